@@ -1,0 +1,89 @@
+import type { Seconds } from '../src/series/series.js';
+
+// Plain data only: settings cross threads and processes.
+
+/** The InfluxQL functions that give one number per bucket. */
+export const AGGREGATIONS = [
+  'mean',
+  'sum',
+  'count',
+  'min',
+  'max',
+  'first',
+  'last',
+  'median',
+  'mode',
+  'spread',
+  'stddev',
+  'integral',
+] as const;
+export type Aggregation = (typeof AGGREGATIONS)[number];
+
+export type Fill = 'null' | 'none' | 'previous' | 'linear' | number;
+
+export interface ConnectionSettings {
+  /** The first is preferred; the rest are replicas. No credentials in them. */
+  readonly urls: readonly string[];
+  readonly db: string;
+  readonly user?: string;
+  readonly password?: string;
+  readonly token?: string;
+  /** PEM text. */
+  readonly ca?: string;
+  readonly verifySsl: boolean;
+}
+
+export interface MemcachedSettings {
+  readonly servers: readonly { readonly host: string; readonly port: number }[];
+  readonly maxValueBytes: number;
+}
+
+/** A rollup that `plumbago rollups apply` creates. */
+export interface ManagedRollup {
+  readonly every: Seconds;
+  /** Unset: for ever. */
+  readonly keep?: Seconds;
+}
+
+/** A rollup that something else fills. In its names, `{measurement}`, `{field}` and `{aggregation}` are replaced. */
+export interface DeclaredRollup {
+  readonly every: Seconds;
+  readonly policy: string;
+  /** What it holds. */
+  readonly aggregations: readonly Aggregation[];
+  readonly measurement: string;
+  readonly field: string;
+}
+
+export interface SectionSettings {
+  readonly connection: ConnectionSettings;
+  /** Leading nodes, dotted, or empty. */
+  readonly prefix: string;
+  readonly templates: readonly string[];
+  readonly separator: string;
+  /** Unset: the defaults, and the step follows each series' own interval. */
+  readonly deltas?: readonly (readonly [longestRange: Seconds, step: Seconds])[];
+  /** Python regular expressions, searched for in the path; the first match wins. */
+  readonly intervals: readonly (readonly [pattern: string, interval: Seconds])[];
+  /** Likewise. Unset: `.min`, `.max`, `.last` and `.sum`. */
+  readonly aggregations?: readonly (readonly [pattern: string, aggregation: Aggregation])[];
+  readonly retentionPolicies: readonly (readonly [step: Seconds, policy: string])[];
+  readonly fill: Fill;
+  readonly memcached?: MemcachedSettings;
+  /** The longest wait between two scans. */
+  readonly reindexInterval: Seconds;
+  readonly rollups: readonly (ManagedRollup | DeclaredRollup)[];
+}
+
+export interface CacheSettings {
+  /** 0: no in-process cache. */
+  readonly bytes: number;
+  readonly ttl: Seconds;
+  readonly settle: Seconds;
+}
+
+export interface FinderSettings {
+  readonly sections: readonly SectionSettings[];
+  readonly cache: CacheSettings;
+  readonly snapshotFile?: string;
+}

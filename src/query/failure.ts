@@ -1,0 +1,22 @@
+/** Why a request failed. Only the HTTP layer turns a kind into a status. */
+export type FailureKind = 'bad-request' | 'over-limit' | 'timeout' | 'cancelled' | 'not-ready' | 'storage';
+
+/** An expected failure. Its message is one line that names the cause, and is shown to the user. */
+export class Failure extends Error {
+  constructor(
+    readonly kind: FailureKind,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+    this.name = 'Failure';
+  }
+}
+
+export function badRequest(message: string): Failure {
+  return new Failure('bad-request', message);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
