@@ -1,0 +1,125 @@
+import { abortFailure } from '../../src/query/budget.js';
+import type { Trace } from '../../src/query/trace.js';
+import type { Observer } from '../observer.js';
+import type { ConnectionSettings } from '../settings.js';
+import { Endpoint } from './endpoint.js';
+import { exchange, StaleSocket } from './exchange.js';
+import { InfluxError } from './influx-error.js';
+import type { Ql } from './influxql.js';
+import { Replicas } from './replicas.js';
+import { ReplyReader, type ReplySeries, type ReplySink } from './reply.js';
+
+export interface QueryOptions {
+  readonly signal?: AbortSignal | undefined;
+  /** Instead of the connection's. */
+  readonly db?: string;
+  /** The unit of the reply's times; seconds by default. */
+  readonly epoch?: 's' | 'ms' | 'u';
+  readonly trace?: Pick<Trace, 'record'>;
+}
+
+export interface WriteOptions {
+  readonly signal?: AbortSignal | undefined;
+  readonly db?: string;
+  readonly precision: 's' | 'ms' | 'ns';
+}
+
+const WRITE_TIMEOUT_MS = 60_000;
+
+/** InfluxQL over the v1 API. Queries move to a replica when a URL fails; writes go to the first URL, once. */
+export class InfluxClient {
+  readonly #replicas: Replicas;
+
+  constructor(
+    readonly settings: ConnectionSettings,
+    private readonly observer: Observer,
+  ) {
+    const endpoints = settings.urls.map((url) => new Endpoint(url, settings));
+    this.#replicas = new Replicas(endpoints, observer.log);
+  }
+
+  /** Each statement's series. For small replies, since it holds an array per row. */
+  async query(statements: readonly Ql[], options: QueryOptions = {}): Promise<ReplySeries[][]> {
+    const { results } = await this.stream(statements, options, () => {
+      const results = statements.map((): ReplySeries[] => []);
+      return { kind: 'rows', results, take: (statement, series) => void results[statement]?.push(series) };
+    });
+    return results;
+  }
+
+  /** Feeds the reply to a sink. Every attempt gets a new one; the one that took a whole reply is returned. */
+  async stream<Sink extends ReplySink>(statements: readonly Ql[], options: QueryOptions, newSink: () => Sink) {
+    const { signal, db = this.settings.db, epoch = 's', trace } = options;
+    const text = statements.join('; ');
+    const form = `db=${encodeURIComponent(db)}&epoch=${epoch}&chunked=true&q=${encodeURIComponent(text)}`;
+    const waiting = [...this.#replicas.inOrder()];
+    const failures: InfluxError[] = [];
+    let retried = false;
+    for (let endpoint; (endpoint = waiting.shift());) {
+      const { url } = endpoint;
+      const began = performance.now();
+      const elapsed = (): number => performance.now() - began;
+      const sink = newSink();
+      try {
+        const reader = new ReplyReader(statements.length, sink, url);
+        await exchange(endpoint, form, reader, { signal, hasAlternative: waiting.length > 0 });
+        this.#replicas.answered(endpoint);
+        this.observer.influxQuery('ok', elapsed() / 1000);
+        trace?.record(() => ({ kind: 'query', server: url, text, milliseconds: elapsed() }));
+        return sink;
+      } catch (error) {
+        this.observer.influxQuery(signal?.aborted ? 'cancelled' : 'error', elapsed() / 1000);
+        if (!(error instanceof InfluxError)) throw error;
+        if (error.cause instanceof StaleSocket && !retried) {
+          retried = true;
+          waiting.unshift(endpoint);
+          continue;
+        }
+        if (error.fault === 'unreachable') this.#replicas.failed(endpoint, error);
+        failures.push(error);
+      }
+    }
+    // A server's own refusal says more than another's absence.
+    throw failures.find(({ fault }) => fault !== 'unreachable') ?? failures[0]!;
+  }
+
+  /** Resolves once InfluxDB has stored the lines. Never retried. */
+  async write(lines: string, { signal, db = this.settings.db, precision }: WriteOptions): Promise<void> {
+    if (signal?.aborted) throw abortFailure(signal);
+    const endpoint = this.#replicas.all[0]!;
+    const connection = new AbortController();
+    const cancel = (): void => connection.abort();
+    const timer = setTimeout(cancel, WRITE_TIMEOUT_MS);
+    signal?.addEventListener('abort', cancel);
+    try {
+      await endpoint.write(new URLSearchParams({ db, precision }), lines, connection.signal);
+    } catch (error) {
+      cancel();
+      throw signal?.aborted ? abortFailure(signal) : endpoint.explain(error);
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', cancel);
+    }
+  }
+
+  /** The version that the first URL to answer names, or ''. */
+  async version(): Promise<string> {
+    let failure: unknown;
+    for (const endpoint of this.#replicas.inOrder()) {
+      try {
+        return await endpoint.ping();
+      } catch (error) {
+        failure ??= error;
+      }
+    }
+    throw failure;
+  }
+
+  close(): void {
+    for (const endpoint of this.#replicas.all) endpoint.close();
+  }
+}
+
+export function majorVersion(version: string): number {
+  return Number(/^v?(\d+)\./.exec(version)?.[1] ?? 1);
+}

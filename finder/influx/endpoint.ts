@@ -1,0 +1,91 @@
+import http from 'node:http';
+import https from 'node:https';
+import { HttpError, InfluxDB, type Transport } from '@influxdata/influxdb-client';
+import { messageOf } from '../../src/query/failure.js';
+import type { ConnectionSettings } from '../settings.js';
+import { InfluxError } from './influx-error.js';
+
+const FORM = { 'content-type': 'application/x-www-form-urlencoded' };
+const LOOPBACK = /^(localhost|127\.[\d.]+|\[::1\])$/;
+const PING_TIMEOUT_MS = 2000;
+
+/** One URL of an InfluxDB. Callers abort their signal after every failure: only that closes the socket. */
+export class Endpoint {
+  readonly #agent: http.Agent;
+  readonly #transport: Transport;
+  readonly #secrets: string[];
+
+  constructor(
+    readonly url: string,
+    { user, password = '', token, ca, verifySsl }: ConnectionSettings,
+  ) {
+    const { protocol, hostname } = new URL(url);
+    this.#agent =
+      protocol === 'https:'
+        ? new https.Agent({ keepAlive: true, ca, rejectUnauthorized: verifySsl })
+        : new http.Agent({ keepAlive: true });
+    const basic = user ? Buffer.from(`${user}:${password}`).toString('base64') : '';
+    const headers: Record<string, string> = {};
+    if (basic && !token) headers.authorization = `Basic ${basic}`;
+    if (!LOOPBACK.test(hostname)) headers['accept-encoding'] = 'gzip';
+    // The client's own timeout leaves the query running, so deadlines come from signals alone.
+    const options = { url, token: token || undefined, headers, timeout: 0, transportOptions: { agent: this.#agent } };
+    this.#transport = new InfluxDB(options).transport;
+    // A short password, such as the default `root`, would blank out ordinary words.
+    this.#secrets = [token ?? '', basic, password === user ? '' : password].filter((secret) => secret.length >= 6);
+  }
+
+  query(form: string, signal: AbortSignal): AsyncIterable<Uint8Array> {
+    return this.#transport.iterate('/query', form, { method: 'POST', headers: FORM, signal });
+  }
+
+  async write(parameters: URLSearchParams, lines: string, signal: AbortSignal): Promise<void> {
+    let status: number | undefined;
+    const options = { method: 'POST', headers: { 'content-type': 'text/plain; charset=utf-8' }, signal };
+    await this.#transport.request(`/write?${parameters.toString()}`, lines, options, (_, code) => (status = code));
+    if (status !== 204) throw new InfluxError('unreachable', `a write got HTTP ${status ?? 0}, not 204`, this.url);
+  }
+
+  /** The server's version, or '' if it names none. */
+  async ping(): Promise<string> {
+    let version = '';
+    try {
+      const options = {
+        method: 'GET',
+        headers: { accept: 'text/plain' },
+        signal: AbortSignal.timeout(PING_TIMEOUT_MS),
+      };
+      await this.#transport.request('/ping', '', options, (headers) => {
+        version = String(headers['x-influxdb-version'] ?? '');
+      });
+    } catch (error) {
+      // A proxy may pass on only /query. Whatever refuses a ping is at least alive.
+      if (!(error instanceof HttpError) || error.statusCode >= 500) throw this.explain(error);
+    }
+    return version;
+  }
+
+  /** Turns what the transport threw into an error that names the cause and no credential. */
+  explain(error: unknown): InfluxError {
+    const { fault, detail } = error instanceof InfluxError ? error : classify(error);
+    const redacted = this.#secrets.reduce((text, secret) => text.replaceAll(secret, '***'), detail);
+    return new InfluxError(fault, redacted, this.url);
+  }
+
+  close(): void {
+    this.#agent.destroy();
+  }
+}
+
+function classify(error: unknown): Pick<InfluxError, 'fault' | 'detail'> {
+  if (!(error instanceof HttpError)) {
+    const cause: unknown = error instanceof AggregateError ? error.errors[0] : error;
+    return { fault: 'unreachable', detail: messageOf(cause) };
+  }
+  const body = error.json as { error?: unknown; message?: unknown } | undefined;
+  const said = [body?.error, body?.message].find((text) => typeof text === 'string');
+  const detail = said ?? `HTTP ${error.statusCode} ${error.body?.replace(/<[^>]*>/g, ' ').slice(0, 200) ?? ''}`;
+  if (error.statusCode === 401) return { fault: 'credentials', detail };
+  if (error.statusCode === 403) return { fault: 'privilege', detail };
+  return { fault: said !== undefined && error.statusCode < 500 ? 'refused' : 'unreachable', detail };
+}

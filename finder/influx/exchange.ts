@@ -1,0 +1,70 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { abortFailure } from '../../src/query/budget.js';
+import type { Endpoint } from './endpoint.js';
+import { InfluxError } from './influx-error.js';
+import type { ReplyReader } from './reply.js';
+
+const SLICE_MS = 4;
+const WATCH_EVERY_MS = 1000;
+/** With a replica to turn to, a reply that has begun may not fall silent for longer than this. */
+const STALL_MS = 10_000;
+
+/** The connection was closed before any reply, as happens to a kept-alive socket when the server restarts. */
+export class StaleSocket extends Error {}
+
+export interface ExchangeOptions {
+  readonly signal: AbortSignal | undefined;
+  /** Whether to give up on a silent server early, because another can be asked. */
+  readonly hasAlternative: boolean;
+}
+
+/** Sends one query to one URL and feeds the reader. The socket is closed on any failure, which stops the query. */
+export async function exchange(endpoint: Endpoint, form: string, reader: ReplyReader, options: ExchangeOptions) {
+  const { signal, hasAlternative } = options;
+  if (signal?.aborted) throw abortFailure(signal);
+  const connection = new AbortController();
+  const cancel = (): void => connection.abort();
+  signal?.addEventListener('abort', cancel);
+
+  const progress = { heardAt: performance.now(), begun: false, over: false };
+  const giveUp = (detail: string): void => {
+    if (!progress.over) connection.abort(new InfluxError('unreachable', detail, endpoint.url));
+  };
+  // Silence may only mean a heavy query, so ask whether the server is alive at all.
+  const watch = (): void => {
+    const silence = performance.now() - progress.heardAt;
+    if (progress.begun && silence > STALL_MS) giveUp('the reply stalled');
+    else if (silence >= WATCH_EVERY_MS / 2)
+      endpoint.ping().catch(() => giveUp('it answers neither a query nor a ping'));
+  };
+  const watchdog = hasAlternative ? setInterval(watch, WATCH_EVERY_MS) : undefined;
+
+  let reading = false;
+  try {
+    let busyMs = 0;
+    for await (const chunk of endpoint.query(form, connection.signal)) {
+      progress.begun = true;
+      progress.heardAt = performance.now();
+      reading = true;
+      reader.push(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength));
+      reading = false;
+      busyMs += performance.now() - progress.heardAt;
+      if (busyMs > SLICE_MS) busyMs = await nextTurn(0);
+    }
+    reader.end();
+  } catch (error) {
+    const givenUp: unknown = connection.signal.reason;
+    connection.abort();
+    if (signal?.aborted) throw abortFailure(signal);
+    // What the sink throws is not the server's fault.
+    if (reading && !(error instanceof InfluxError)) throw error;
+    const failure = endpoint.explain(givenUp instanceof InfluxError ? givenUp : error);
+    const { code } = error as NodeJS.ErrnoException;
+    if (!progress.begun && (code === 'ECONNRESET' || code === 'EPIPE')) failure.cause = new StaleSocket();
+    throw failure;
+  } finally {
+    progress.over = true;
+    clearInterval(watchdog);
+    signal?.removeEventListener('abort', cancel);
+  }
+}

@@ -1,0 +1,26 @@
+import { Failure } from '../../src/query/failure.js';
+
+/**
+ * - `unreachable`: no answer, or one that is not InfluxDB's whole reply.
+ * - `credentials`, `privilege`: HTTP 401 and 403.
+ * - `refused`: InfluxDB itself reported an error.
+ */
+export type InfluxFault = 'unreachable' | 'credentials' | 'privilege' | 'refused';
+
+export class InfluxError extends Failure {
+  constructor(
+    readonly fault: InfluxFault,
+    /** InfluxDB's own words, or the network's. */
+    readonly detail: string,
+    url: string,
+  ) {
+    super('storage', `InfluxDB at ${url} ${DESCRIPTIONS[fault]}: ${detail.replace(/\s+/g, ' ').trim().slice(0, 500)}`);
+  }
+}
+
+const DESCRIPTIONS: Record<InfluxFault, string> = {
+  unreachable: 'did not answer properly',
+  credentials: 'refused the user name, password or token',
+  privilege: 'does not allow this user to do that',
+  refused: 'reported an error',
+};

@@ -1,0 +1,111 @@
+import { InfluxError } from './influx-error.js';
+import { NumberRows } from './number-rows.js';
+
+export type Cell = string | number | boolean | null;
+
+/** Some rows of one series. A long series comes in several pieces. */
+export interface ReplySeries {
+  readonly name?: string;
+  /** Tags that the series lacks are reported as empty. */
+  readonly tags?: Readonly<Record<string, string>>;
+  readonly columns: readonly string[];
+  readonly values?: readonly (readonly Cell[])[];
+}
+
+/** Takes a reply as it arrives. An error can follow good data, so nothing may be used before the query resolves. */
+export type ReplySink =
+  | { readonly kind: 'rows'; take(statement: number, series: ReplySeries): void }
+  | { readonly kind: 'numbers'; take(statement: number, series: ReplySeries, rows: NumberRows): void };
+
+interface ReplyLine {
+  error?: string;
+  results?: { statement_id?: number; error?: string; partial?: boolean; series?: ReplySeries[] }[];
+}
+
+const NEWLINE = 0x0a;
+const VALUES = Buffer.from('"values":[[');
+const MAX_LINE_BYTES = 400_000_000;
+
+// Parsing never pauses inside a line, so all replies can share this.
+const numbers = new NumberRows();
+
+/** Reads a chunked reply, one JSON object a line, and makes sure that it is whole. */
+export class ReplyReader {
+  readonly #finished = new Set<number>();
+  #pending: Buffer[] = [];
+  #pendingBytes = 0;
+
+  constructor(
+    private readonly statements: number,
+    private readonly sink: ReplySink,
+    private readonly url: string,
+  ) {}
+
+  push(chunk: Buffer): void {
+    let start = 0;
+    for (let end; (end = chunk.indexOf(NEWLINE, start)) >= 0; start = end + 1) {
+      this.#line(chunk.subarray(start, end));
+    }
+    if (start === chunk.length) return;
+    this.#pending.push(chunk.subarray(start));
+    this.#pendingBytes += chunk.length - start;
+    if (this.#pendingBytes > MAX_LINE_BYTES) throw this.#broken('a line of the reply never ends');
+  }
+
+  end(): void {
+    this.#line(Buffer.alloc(0));
+    for (let statement = 0; statement < this.statements; statement++) {
+      if (!this.#finished.has(statement)) throw this.#broken('the reply was cut off');
+    }
+  }
+
+  #line(last: Buffer): void {
+    const line = this.#pending.length > 0 ? Buffer.concat([...this.#pending, last]) : last;
+    this.#pending = [];
+    this.#pendingBytes = 0;
+    const withoutRows = this.sink.kind === 'numbers' ? extractNumbers(line) : undefined;
+    const text = withoutRows ?? line.toString();
+    if (!text.trim()) return;
+    for (const { statement_id: statement = 0, error, partial, series = [] } of this.#results(text)) {
+      if (error !== undefined) throw new InfluxError('refused', error, this.url);
+      for (const piece of series) {
+        if (this.sink.kind === 'rows') this.sink.take(statement, piece);
+        else if (!piece.values) continue;
+        else if (withoutRows !== undefined || numbers.load(piece.values)) this.sink.take(statement, piece, numbers);
+        else throw this.#broken('the reply holds text where numbers were asked for');
+      }
+      if (partial) this.#finished.delete(statement);
+      else this.#finished.add(statement);
+    }
+  }
+
+  #results(text: string): NonNullable<ReplyLine['results']> {
+    let line: ReplyLine | null;
+    try {
+      line = JSON.parse(text) as ReplyLine | null;
+    } catch {
+      // This is how InfluxDB 1.6 reports a sum that overflows.
+      if (text.includes('unsupported value')) throw new InfluxError('refused', text, this.url);
+      throw this.#broken(`the reply is cut off or is not JSON (${text.slice(0, 80)})`);
+    }
+    if (typeof line?.error === 'string') throw new InfluxError('refused', line.error, this.url);
+    if (!Array.isArray(line?.results)) throw this.#broken(`the reply is not InfluxDB's (${text.slice(0, 80)})`);
+    return line.results;
+  }
+
+  #broken(detail: string): InfluxError {
+    return new InfluxError('unreachable', detail, this.url);
+  }
+}
+
+/** Parses the rows of a line that holds one series into `numbers`, and returns the line without them. */
+function extractNumbers(line: Buffer): string | undefined {
+  const key = line.indexOf(VALUES);
+  if (key < 0) return undefined;
+  const firstRow = key + VALUES.length - 1;
+  const end = numbers.parse(line, firstRow);
+  if (end < 0) return undefined;
+  const before = line.toString('utf8', 0, firstRow);
+  const after = line.toString('utf8', end);
+  return before.includes('"values":[]') || after.includes('"values"') ? undefined : `${before}]${after}`;
+}

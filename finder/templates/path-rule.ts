@@ -1,0 +1,86 @@
+import { buildNodes, type Nodes, passesFilter } from './backwards.js';
+import { GraphiteInput } from './forwards.js';
+import { isMeasurementPart, parseTemplate, type SeriesName, type Template, WHOLE_PATH } from './template.js';
+
+export interface RulePath extends Nodes {
+  readonly template: Template;
+  /** Whether InfluxDB's Graphite input, sent this path, would store it in this very series and field. */
+  readonly roundTrips: boolean;
+}
+
+const NAME_AS_PATH = parseTemplate('measurement');
+
+/** Decides the paths of a series' field: the first fitting template's, and the one that carbon sent, if that differs. */
+export class PathRule {
+  readonly templates: readonly Template[];
+  readonly #input: GraphiteInput;
+  readonly #candidates: readonly (readonly [whole: Template, shortened: Template])[];
+
+  constructor(
+    texts: readonly string[],
+    readonly separator: string,
+  ) {
+    this.templates = texts.filter((text) => text.trim()).map(parseTemplate);
+    this.#input = new GraphiteInput(this.templates, separator);
+    this.#candidates = [...this.templates, WHOLE_PATH].flatMap((template) =>
+      shortenings(template).map((shortened) => [template, shortened] as const),
+    );
+  }
+
+  paths(series: SeriesName, field: string): RulePath[] {
+    const listed = this.#firstFitting(series, field);
+    if (listed?.roundTrips) return [listed];
+    const sent = this.#asSent(series, field);
+    return [listed, sent].filter((path) => path !== undefined);
+  }
+
+  #firstFitting(series: SeriesName, field: string): RulePath | undefined {
+    for (const template of this.templates.length > 0 ? this.templates : [NAME_AS_PATH]) {
+      const nodes = buildNodes(template, series, field, this.separator);
+      if (nodes && passesFilter(template, nodes)) return this.#finish(nodes, template, series, field);
+    }
+    return undefined;
+  }
+
+  #asSent(series: SeriesName, field: string): RulePath | undefined {
+    for (const [template, shortened] of this.#candidates) {
+      const nodes = buildNodes(shortened, series, field, this.separator);
+      const path = nodes && this.#finish(nodes, template, series, field);
+      if (path?.roundTrips) return path;
+    }
+    return undefined;
+  }
+
+  #finish(nodes: Nodes, template: Template, series: SeriesName, field: string): RulePath {
+    const tail = pathNodes(nodes.tail);
+    const head = pathNodes(nodes.head);
+    if (head.length === 0) head.push('_');
+    const stored = this.#input.store([...head, ...tail]);
+    const roundTrips =
+      stored.measurement === series.measurement &&
+      stored.field === field &&
+      stored.tags.size === series.tags.size &&
+      [...stored.tags].every(([key, value]) => series.tags.get(key) === value);
+    return { head, tail, template, roundTrips };
+  }
+}
+
+export function withoutWhitespace(text: string): string {
+  return text.replace(/\s/g, '_');
+}
+
+export function pathText({ head, tail }: Nodes): string {
+  return [...head, ...tail].join('.');
+}
+
+/** Empty nodes go, as in carbon: no target could name them. */
+function pathNodes(nodes: readonly string[]): string[] {
+  return withoutWhitespace(nodes.join('.')).split('.').filter(Boolean);
+}
+
+/** The template, then with ever more trailing parts removed, for paths that were shorter than it. */
+function shortenings(template: Template): Template[] {
+  return template.parts
+    .map((_, removed) => ({ ...template, parts: template.parts.slice(0, template.parts.length - removed) }))
+    .filter(({ parts }) => parts.some(isMeasurementPart));
+}

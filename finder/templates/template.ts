@@ -1,0 +1,49 @@
+/** One line of `templates`: `[filter] template [tag=value,…]`. */
+export interface Template {
+  readonly text: string;
+  /** Without empty nodes. Empty when there is no filter. */
+  readonly filter: readonly string[];
+  readonly parts: readonly string[];
+  readonly defaultTags: ReadonlyMap<string, string>;
+}
+
+/** A series as InfluxDB names it. Tags are sorted by key. */
+export interface SeriesName {
+  readonly measurement: string;
+  readonly tags: ReadonlyMap<string, string>;
+}
+
+/** The field that holds a carbon metric's value, and that adds no node to a path. */
+export const VALUE_FIELD = 'value';
+
+export const isMeasurementPart = (part: string): boolean => part === 'measurement' || part === 'measurement*';
+export const isFieldPart = (part: string): boolean => part === 'field' || part === 'field*';
+export const isTagPart = (part: string): boolean =>
+  part !== '' && part !== 'tags' && !isMeasurementPart(part) && !isFieldPart(part);
+
+export function parseTemplate(text: string): Template {
+  const refuse = (reason: string): never => {
+    throw new Error(`Template "${text}" ${reason}`);
+  };
+  const words = text.trim().split(/\s+/);
+  const tagsAt = words.findIndex((word, i) => i > 0 && word.includes('='));
+  const assignments = tagsAt < 0 ? [] : words.splice(tagsAt).join(',').split(',').filter(Boolean);
+  if (words.length > 2) refuse('has too many words; the form is "[filter] template [tag=value,...]"');
+
+  const parts = words.at(-1)!.split('.');
+  if (!parts.some(isMeasurementPart)) refuse('has no "measurement" or "measurement*" part');
+  if (parts.filter((part) => part === 'field').length > 1) refuse('has "field" twice; use "field*"');
+  if (parts.includes('measurement*') && parts.includes('field*')) refuse('has both "measurement*" and "field*"');
+
+  const defaultTags = new Map<string, string>();
+  for (const assignment of assignments) {
+    const [key, value] = assignment.split('=');
+    if (key && value) defaultTags.set(key, value);
+    else refuse(`has the default tag "${assignment}", which is not tag=value`);
+  }
+  const filter = words.length === 2 ? words[0]!.split('.').filter(Boolean) : [];
+  return { text, filter, parts, defaultTags };
+}
+
+/** What InfluxDB's Graphite input applies when no template does. */
+export const WHOLE_PATH = parseTemplate('measurement*');
