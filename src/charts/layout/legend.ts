@@ -1,0 +1,87 @@
+import { decodedAgain } from '../options/parameter-reader.js';
+import type { Color } from '../options/color.js';
+import { outline, type Box, type Shape } from '../scene.js';
+import { printable, type Typesetter } from './text.js';
+
+export interface LegendEntry {
+  readonly name: string;
+  readonly color: Color;
+  /** On the second y axis. */
+  readonly right?: boolean;
+}
+
+export interface Legend {
+  readonly height: number;
+  readonly shapes: readonly Shape[];
+}
+
+/** No more names than this are measured; the rest are counted. */
+const MAX_ENTRIES = 400;
+const MAX_LINES_PER_NAME = 3;
+
+/** Lays names out in columns along the bottom of `room`, and counts those that it has no height for. */
+export function layOutLegend(all: readonly LegendEntry[], room: Box, type: Typesetter): Legend {
+  const maxLines = Math.floor((room.bottom - room.top) / type.lineHeight);
+  const entries = all.slice(0, MAX_ENTRIES).map((entry) => ({ ...entry, name: printable(decodedAgain(entry.name)) }));
+  if (maxLines < 1 || entries.length === 0) return { height: 0, shapes: [] };
+
+  const { size } = type.font;
+  const [swatch, indent, gap] = [Math.round(size * 0.9), Math.round(size * 1.3), size * 1.4];
+  const width = room.right - room.left;
+  const widest = Math.max(...entries.map(({ name }) => type.width(name))) + indent;
+  const columns = Math.max(1, Math.floor((width + gap) / (widest + gap)));
+  let rows = rowsOf(entries, columns);
+  const someLeftOut = rows.length > maxLines || entries.length < all.length;
+  if (someLeftOut) rows = rows.slice(0, maxLines - 1);
+  if (rows.length === 0) return { height: 0, shapes: [] };
+
+  const shapes: Shape[] = [];
+  let line = 0;
+  const middleOf = (index: number) => room.top + (index + 0.5) * type.lineHeight;
+  const linesPerName = someLeftOut ? 1 : Math.min(MAX_LINES_PER_NAME, Math.floor(maxLines / rows.length));
+  for (const row of rows) {
+    let tallest = 1;
+    for (const { entry, column } of row) {
+      // A name on the second axis hangs from the right edge, under that axis.
+      const inward = entry.right ? -1 : 1;
+      const edge = Math.round((entry.right ? room.right : room.left) + inward * column * (widest + gap));
+      const top = Math.round(middleOf(line) - swatch / 2);
+      const square = outline({ left: edge, right: edge + inward * swatch, top, bottom: top + swatch });
+      shapes.push({ kind: 'fill', role: 'legend', color: entry.color, runs: [square] });
+      const lines = type.wrap(entry.name, width - indent, linesPerName);
+      for (const [i, text] of lines.entries()) {
+        shapes.push(type.label('legend', text, edge + inward * indent, middleOf(line + i), entry.right ? 1 : 0));
+      }
+      tallest = Math.max(tallest, lines.length);
+    }
+    line += tallest;
+  }
+  if (someLeftOut) {
+    const note = type.elide(`and ${all.length - rows.flat().length} more`, width - indent);
+    shapes.push(type.label('legend', note, room.left + indent, middleOf(line++), 0));
+  }
+  const height = line * type.lineHeight;
+  return { height, shapes: shapes.map((shape) => lowered(shape, Math.floor(room.bottom - room.top - height))) };
+}
+
+interface Cell {
+  readonly entry: LegendEntry;
+  /** Counted from the entry's own side. */
+  readonly column: number;
+}
+
+function rowsOf(entries: readonly LegendEntry[], columns: number): Cell[][] {
+  if (columns === 1) return entries.map((entry) => [{ entry, column: 0 }]);
+  const sides = [entries.filter((entry) => !entry.right), entries.filter((entry) => entry.right)];
+  const perSide = sides.every((side) => side.length > 0) ? columns >> 1 : columns;
+  const rows: Cell[][] = [];
+  for (const side of sides) {
+    side.forEach((entry, i) => (rows[Math.floor(i / perSide)] ??= []).push({ entry, column: i % perSide }));
+  }
+  return rows;
+}
+
+function lowered(shape: Shape, by: number): Shape {
+  if (shape.kind === 'label') return { ...shape, y: shape.y + by };
+  return { ...shape, runs: shape.runs.map((run) => run.map((value, i) => value + (i % 2) * by)) };
+}
