@@ -7,7 +7,7 @@ import { layOutPieChart } from './layout/pie-chart.js';
 import { readChartOptions, type ChartFormat, type ChartOptions } from './options/chart-options.js';
 import { ParameterReader } from './options/parameter-reader.js';
 import { pdfPainter, pngPainter } from './paint/canvas.js';
-import { inPieces, pointsIn } from './paint/painter.js';
+import { pointsIn } from './paint/painter.js';
 import { Skia } from './paint/skia.js';
 import { svgPainter } from './paint/svg.js';
 
@@ -46,7 +46,7 @@ export async function drawChart(
         `This ${format} would hold more than ${MAX_VECTOR_POINTS} points; use format=png or raise minXStep`,
       );
     }
-    for (const piece of format === 'png' ? inPieces(shape) : [shape]) {
+    for (const piece of painter.split?.(shape) ?? [shape]) {
       if (budget.due) await budget.pause();
       painter.paint(piece);
     }

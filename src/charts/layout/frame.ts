@@ -51,7 +51,7 @@ export class Frame {
   /** The words "No data", in the middle of `box`. */
   noData(box = this.room): Label {
     const [width, height] = [box.right - box.left, box.bottom - box.top];
-    const size = Math.max(1, Math.min(this.type.font.size * 1.5, width / 5, height * 0.7));
+    const size = Math.min(this.type.font.size * 1.5, width / 5, height * 0.7);
     const type = this.type.with({ size }, faded(this.options.foreground, 0.65));
     return type.label('notice', 'No data', box.left + width / 2, box.top + height / 2);
   }

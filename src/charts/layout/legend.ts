@@ -23,7 +23,8 @@ const MAX_LINES_PER_NAME = 3;
 export function layOutLegend(all: readonly LegendEntry[], room: Box, type: Typesetter): Legend {
   const maxLines = Math.floor((room.bottom - room.top) / type.lineHeight);
   const entries = all.slice(0, MAX_ENTRIES).map((entry) => ({ ...entry, name: printable(decodedAgain(entry.name)) }));
-  if (maxLines < 1 || entries.length === 0) return { height: 0, shapes: [] };
+  const tooNarrow = room.right - room.left < type.font.size * 4;
+  if (maxLines < 1 || tooNarrow || entries.length === 0) return { height: 0, shapes: [] };
 
   const { size } = type.font;
   const [swatch, indent, gap] = [Math.round(size * 0.9), Math.round(size * 1.3), size * 1.4];

@@ -105,13 +105,15 @@ function multiples(step: number, low: number, high: number): number[] {
 }
 
 function logScale(data: Extent, axis: AxisOptions, base: number, room: Divisions): ValueScale {
-  const positive =
-    data.low > data.high ? { low: 1, high: 10 } : { low: Math.max(data.low, TINY), high: Math.max(data.high, TINY) };
-  const min = axis.min !== undefined && axis.min >= TINY ? axis.min : undefined;
-  const bounds = boundsOf(positive, { ...axis, min }, (value, direction) => value * 2 ** direction);
+  const usable = (value: number) => Math.max(value, TINY * 100);
+  const positive = data.low > data.high ? { low: 1, high: 10 } : { low: usable(data.low), high: usable(data.high) };
+  const min = axis.min !== undefined && axis.min > 0 ? usable(axis.min) : undefined;
+  const max = typeof axis.max === 'number' ? usable(axis.max) : axis.max;
+  const limit = usable(axis.limit ?? Infinity);
+  const bounds = boundsOf(positive, { ...axis, min, max, limit }, (value, direction) => value * 2 ** direction);
   const exponent = (value: number) => Math.log(value) / Math.log(base);
   const low = bounds.lowFixed ? bounds.low : base ** Math.floor(exponent(bounds.low) + SLACK) || bounds.low;
-  const rounded = Math.min(base ** Math.ceil(exponent(bounds.high) - SLACK), axis.limit ?? Infinity);
+  const rounded = Math.min(base ** Math.ceil(exponent(bounds.high) - SLACK), limit);
   const high = bounds.highFixed || rounded === Infinity || rounded <= low ? bounds.high : rounded;
 
   const [from, to] = [exponent(low), exponent(high)];

@@ -2,6 +2,7 @@ import type { SKRSContext2D } from '@napi-rs/canvas';
 import type { ChartOptions } from '../options/chart-options.js';
 import { BASELINE, type Fill, type Label, type Shape, type Stroke } from '../scene.js';
 import { pointsIn, type Painter } from './painter.js';
+import { inPieces } from './pieces.js';
 import type { Skia } from './skia.js';
 
 type Context = Pick<
@@ -39,6 +40,7 @@ export function pngPainter(skia: Skia, { width, height, pixelRatio }: ChartOptio
   let work = 0;
   return {
     contentType: 'image/png',
+    split: (shape) => inPieces(shape, canvas.width / width),
     paint(shape) {
       paintShape(context, shape, skia);
       work += pointsIn(shape) * canvas.height;
