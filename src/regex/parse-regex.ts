@@ -163,7 +163,7 @@ class RegexParser {
     const body = this.#body();
     const [yes, no = { kind: 'sequence', items: [] }, third] = body.kind === 'choice' ? body.items : [body];
     if (third) this.#fail('a condition has more than two branches');
-    return { kind: 'condition', index, yes, no };
+    return { kind: 'condition', index, yes: yes!, no };
   }
 
   #body(): RegexNode {

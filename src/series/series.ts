@@ -30,9 +30,10 @@ export interface SeriesInit {
   /** The expression that the series was fetched by. Combining functions are named after it. */
   readonly pathExpression?: string;
   readonly consolidationFunc?: string;
-
   readonly xFilesFactor?: number;
   readonly draw?: DrawOptions;
+  /** The values are counts, which Graphite writes in a legend as `3`, not `3.0`. */
+  readonly wholeNumbers?: boolean;
 }
 
 const NO_OPTIONS: DrawOptions = {};
@@ -49,6 +50,7 @@ export class Series {
   readonly consolidationFunc: string;
   readonly xFilesFactor: number;
   readonly draw: DrawOptions;
+  readonly wholeNumbers: boolean;
 
   constructor(init: SeriesInit) {
     this.name = init.name;
@@ -61,9 +63,23 @@ export class Series {
     this.consolidationFunc = init.consolidationFunc ?? 'average';
     this.xFilesFactor = init.xFilesFactor ?? 0;
     this.draw = init.draw ?? NO_OPTIONS;
+    this.wholeNumbers = init.wholeNumbers ?? false;
   }
 
   with(changes: Partial<SeriesInit>): Series {
-    return new Series({ ...(this as SeriesInit), ...changes });
+    return new Series({
+      name: changes.name ?? this.name,
+      start: changes.start ?? this.start,
+      step: changes.step ?? this.step,
+      values: changes.values ?? this.values,
+      // An explicit `end: undefined` asks for the end that the values imply.
+      end: 'end' in changes ? changes.end : this.end,
+      tags: changes.tags ?? this.tags,
+      pathExpression: changes.pathExpression ?? this.pathExpression,
+      consolidationFunc: changes.consolidationFunc ?? this.consolidationFunc,
+      xFilesFactor: changes.xFilesFactor ?? this.xFilesFactor,
+      draw: changes.draw ?? this.draw,
+      wholeNumbers: changes.wholeNumbers ?? (this.wholeNumbers && !changes.values),
+    });
   }
 }

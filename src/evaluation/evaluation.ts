@@ -1,0 +1,181 @@
+import type { SeriesList } from '../functions/context.js';
+import { SeriesInput, type CallPlan, type FetchPlan, type Plan } from '../functions/definition.js';
+import type { FunctionRegistry } from '../functions/registry.js';
+import { Failure, messageOf } from '../query/failure.js';
+import type { QueryScope } from '../query/scope.js';
+import type { TimeRange } from '../series/grid.js';
+import type { Series } from '../series/series.js';
+import type { EventSource } from '../store/event-source.js';
+import type { SeriesStore } from '../store/series-store.js';
+import { parseTarget } from '../target/parse-target.js';
+import { TargetFailure } from '../target/target-failure.js';
+import { excerpt } from '../text/excerpt.js';
+import { Binder, type BindingOptions } from './bind.js';
+import { CallContext, type Engine } from './call-context.js';
+import { checkCustomResult, checkNames } from './check-result.js';
+import { Fetcher } from './fetcher.js';
+import type { Frame } from './frame.js';
+
+export interface RenderRequest {
+  readonly range: TimeRange;
+  readonly zone: string;
+  /** The `template[name]` parameters. */
+  readonly template?: ReadonlyMap<string, string>;
+  readonly xFilesFactor?: number;
+  readonly store: SeriesStore;
+  readonly events?: EventSource;
+  readonly functions: FunctionRegistry;
+  readonly scope: QueryScope;
+}
+
+/** Look-backs and made-up targets can multiply calls without ever yielding a series. */
+const LEAST_CALL_LIMIT = 100_000;
+
+/** The evaluation of one request's targets. */
+export class Evaluation implements Engine {
+  readonly scope: QueryScope;
+  readonly zone: string;
+  readonly events: EventSource | undefined;
+  /** What was wrong with the first target that was cut short. */
+  firstDropped: TargetFailure | undefined;
+  readonly #view: TimeRange;
+  readonly #binding: BindingOptions;
+  readonly #fetcher: Fetcher;
+  #calls = 0;
+  #paused = 0;
+  #ended = false;
+
+  constructor({ range, zone, template, store, events, functions, scope }: RenderRequest) {
+    this.scope = scope;
+    this.zone = zone;
+    this.events = events;
+    this.#view = range;
+    this.#binding = { now: scope.now, zone, functions, template, targetBytes: scope.budget.limits.targetBytes };
+    this.#fetcher = new Fetcher(store, scope, () => this.#paused > 0);
+  }
+
+  async evaluateTargets(targets: readonly string[], frame: Frame): Promise<SeriesList[]> {
+    const { budget } = this.scope;
+    if (frame.nesting > budget.limits.depth) {
+      throw new Failure('over-limit', `its targets are nested more than ${budget.limits.depth} deep (limits.depth)`);
+    }
+    const plans: Plan[] = [];
+    for (const target of targets) {
+      while (budget.due) await this.pause();
+      plans.push(this.#prepare(target));
+    }
+    const results: Promise<SeriesList>[] = [];
+    for (const plan of plans) {
+      while (budget.due) await this.pause();
+      results.push(this.evaluate(plan, frame));
+    }
+    return Promise.all(results);
+  }
+
+  /** Starts every fetch that the plan is sure to need before it returns. */
+  evaluate(plan: Plan, frame: Frame): Promise<SeriesList> {
+    if (plan.kind === 'given') return Promise.resolve(plan.list);
+    const limit = Math.max(LEAST_CALL_LIMIT, this.scope.budget.limits.series) * 2;
+    if (++this.#calls > limit) {
+      throw new Failure('over-limit', `The request evaluates more than ${limit} paths and calls (limits.series)`);
+    }
+    return plan.kind === 'fetch' ? this.#fetch(plan, frame) : this.#call(plan, frame);
+  }
+
+  bindGiven(name: string, lists: readonly SeriesList[], caller: CallPlan): Plan {
+    return new Binder(caller.target, this.#binding).bindGiven(name, lists, caller.offset);
+  }
+
+  async pause(): Promise<void> {
+    this.#paused++;
+    try {
+      await this.scope.budget.pause();
+    } finally {
+      this.#paused--;
+    }
+    this.#stopIfEnded();
+  }
+
+  /** After one target fails, the others stop at their next step. */
+  end(): void {
+    this.#ended = true;
+  }
+
+  #stopIfEnded(): void {
+    if (this.#ended) throw new Failure('cancelled', 'The request has ended');
+  }
+
+  #prepare(target: string): Plan {
+    const { targetBytes, depth } = this.scope.budget.limits;
+    if (Buffer.byteLength(target) > targetBytes) {
+      throw new Failure('over-limit', `A target is longer than ${targetBytes} bytes (limits.target_bytes)`);
+    }
+    if (target.trim() === '') return { kind: 'given', offset: 0, list: [] };
+    const { expression, dropped } = parseTarget(target, depth);
+    if (dropped) {
+      this.firstDropped ??= dropped.fault;
+      this.scope.trace.warnings.add(`Ignored "${excerpt(target.slice(dropped.offset), 40)}": ${dropped.fault.message}`);
+    }
+    return new Binder(target, this.#binding).bind(expression);
+  }
+
+  #fetch({ selector, pathExpression }: FetchPlan, { range, consolidation, carried }: Frame): Promise<SeriesList> {
+    const request = { selector, from: range.from, until: range.until, view: this.#view };
+    const fetched = this.#fetcher.fetch(consolidation ? { ...request, consolidation } : request);
+    return carried.inTurn(false, fetched, async (list) => {
+      const changes = { pathExpression, xFilesFactor: carried.xFilesFactor };
+      const labelled: Series[] = [];
+      for (const series of list) {
+        while (labelled.length % 256 === 0 && this.scope.budget.due) await this.pause();
+        labelled.push(series.with(changes));
+      }
+      return labelled;
+    });
+  }
+
+  #call(plan: CallPlan, frame: Frame): Promise<SeriesList> {
+    const { definition } = plan;
+    const consolidation = definition.group === 'Alias' ? frame.consolidation : definition.consolidation?.(plan.args);
+    const inner = consolidation === frame.consolidation ? frame : { ...frame, consolidation };
+    const inputs = Object.values(plan.args)
+      .flat()
+      .filter((value) => value instanceof SeriesInput)
+      .filter((input) => !input.lazy || (input.plan.kind === 'call' && input.plan.carriesOver));
+    const lists = Promise.all(inputs.map((input) => this.evaluate(input.plan, inner)));
+    return frame.carried.inTurn(definition.carriesOver === true, lists, (evaluated) =>
+      this.#run(plan, frame, new Map(inputs.map((input, i) => [input, evaluated[i]!]))),
+    );
+  }
+
+  async #run(plan: CallPlan, frame: Frame, lists: ReadonlyMap<SeriesInput, SeriesList>): Promise<SeriesList> {
+    this.#stopIfEnded();
+    while (this.scope.budget.due) await this.pause();
+    const context = new CallContext(this, plan, frame);
+    const fill = (value: unknown): unknown => {
+      if (Array.isArray(value)) return value.map(fill);
+      if (!(value instanceof SeriesInput)) return value;
+      return value.lazy ? context.lazy(value.plan, lists.get(value)) : context.received(lists.get(value)!);
+    };
+    try {
+      const args = Object.fromEntries(Object.entries(plan.args).map(([key, value]) => [key, fill(value)]));
+      const result = await plan.definition.run(args, context);
+      if (plan.isCustom) checkCustomResult(result);
+      checkNames(result, this.scope.budget.limits);
+      context.chargeFor(result);
+      return result;
+    } catch (error) {
+      throw blamed(error, plan);
+    }
+  }
+}
+
+/** Points at the call for what is its own fault. Faults of the store and bugs of ours pass through. */
+function blamed(error: unknown, { name, target, offset, isCustom }: CallPlan): unknown {
+  if (error instanceof TargetFailure) return error;
+  if (error instanceof Failure) {
+    const isOwn = error.kind === 'bad-request' || error.kind === 'over-limit';
+    return isOwn ? new TargetFailure(`${name}: ${error.message}`, target, offset, error.kind) : error;
+  }
+  if (!isCustom) return error;
+  return new TargetFailure(`The custom function ${name} failed: ${excerpt(messageOf(error), 200)}`, target, offset);
+}

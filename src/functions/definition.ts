@@ -1,0 +1,108 @@
+import type { FetchRequest, Selector } from '../store/series-store.js';
+import type { Literal } from '../target/expression.js';
+import type { Clock } from '../time/parse-time.js';
+import type { FunctionContext, SeriesList } from './context.js';
+
+/** The menus of Grafana's query editor. */
+export type FunctionGroup =
+  | 'Alias'
+  | 'Calculate'
+  | 'Combine'
+  | 'Filter Data'
+  | 'Filter Series'
+  | 'Graph'
+  | 'Sorting'
+  | 'Special'
+  | 'Transform'
+  | 'Custom';
+
+type Choice = string | number | boolean | null;
+
+/** A parameter as `/functions` shows it. */
+export interface ParamInfo {
+  readonly type: string;
+  readonly required?: boolean;
+  readonly default?: Choice;
+  readonly multiple?: boolean;
+  readonly options?: readonly Choice[];
+  readonly suggestions?: readonly Choice[];
+}
+
+/** A kind of parameter, which knows how to check and to describe itself. */
+export interface Param<T> {
+  readonly info: ParamInfo;
+  /** The value when the argument is left out or is None. Without it, the argument is required. */
+  readonly fallback?: { readonly value: T };
+  /** Another name that it can be passed by. */
+  readonly synonym?: string;
+  /** Checks one argument, and throws a Failure that says what it must be. */
+  bind(argument: Argument, site: BindingSite): T | SeriesInput;
+}
+
+export interface BindingSite extends Clock {
+  /** Throws a Failure unless there is such a function, and it can be called with just that many series lists. */
+  checkCallable(name: string, lists: number): void;
+}
+
+export type Params = Readonly<Record<string, Param<unknown>>>;
+
+export type Args<P extends Params> = { readonly [K in keyof P]: P[K] extends Param<infer T> ? T : never };
+
+export interface FunctionDefinition<P extends Params = Params> {
+  readonly name: string;
+  readonly aliases?: readonly string[];
+  readonly group: FunctionGroup;
+  /** reStructuredText: paragraphs and double backticks. */
+  readonly doc: string;
+  readonly examples?: readonly string[];
+  readonly params: P;
+  /** graphite-web does not have it. */
+  readonly extension?: boolean;
+  /** It changes the context for what comes later in the request, so it runs strictly in its turn. */
+  readonly carriesOver?: boolean;
+  /** Whether it returns any series depends on their values. Filters and custom functions need not say so. */
+  readonly selective?: boolean;
+  /** Its result is only for a parameter of type `seriesLists`. */
+  readonly returnsGroups?: boolean;
+  /** Checks arguments against each other, before any fetch. Series arguments have no value yet. */
+  check?(args: Args<P>, site: BindingSite): void;
+  /** How the store should aggregate a path that is this function's input. */
+  consolidation?(args: Args<P>): FetchRequest['consolidation'];
+  run(args: Args<P>, context: FunctionContext): SeriesList | Promise<SeriesList>;
+}
+
+/** A checked expression that yields series. */
+export type Plan =
+  FetchPlan | CallPlan | { readonly kind: 'given'; readonly offset: number; readonly list: SeriesList };
+
+export interface FetchPlan {
+  readonly kind: 'fetch';
+  readonly offset: number;
+  readonly selector: Selector;
+  readonly pathExpression: string;
+}
+
+export interface CallPlan {
+  readonly kind: 'call';
+  readonly offset: number;
+  readonly target: string;
+  readonly name: string;
+  readonly text: string;
+  readonly definition: FunctionDefinition;
+  readonly isCustom: boolean;
+  /** Values, with a SeriesInput wherever series are still to come. */
+  readonly args: Readonly<Record<string, unknown>>;
+  /** True of this call or of one inside it. */
+  readonly carriesOver: boolean;
+  readonly selective: boolean;
+}
+
+export type Argument = Literal | Plan;
+
+/** Stands for a series argument until it is evaluated. */
+export class SeriesInput {
+  constructor(
+    readonly plan: Plan,
+    readonly lazy = false,
+  ) {}
+}
