@@ -21,22 +21,22 @@ export async function withAreas(
       const base = resampled(below, { ...layer, length: layer.values.length });
       const values = layer.values.map((value, at) => (Number.isNaN(base[at]) ? NaN : value));
       result[i] = { ...layer, values, area: { kind: 'band', base } };
-    } else if (draw.stacked || mode === 'stacked') {
+    } else if (draw.stacked || mode === 'stacked' || mode === 'all' || (mode === 'first' && i === 0)) {
       const key = `${layer.side} ${draw.stacked === true}`;
       if (!piles.has(key)) piles.set(key, []);
       piles.get(key)!.push(i);
-    } else if (mode === 'all' || (mode === 'first' && i === 0)) {
-      result[i] = { ...layer, area: { kind: 'overlaid' } };
     }
   }
   for (const pile of piles.values()) {
     const grid = commonGrid(pile.map((i) => layers[i]!));
-    const stack = layers[pile[0]!]!.series.draw.stacked ? stackOfTotals(grid) : stackOfAmounts(grid);
+    const areTotals = layers[pile[0]!]!.series.draw.stacked;
+    const stack = areTotals || mode !== 'stacked' ? stackOfTotals(grid) : stackOfAmounts(grid);
+    const kind = areTotals || mode === 'stacked' ? 'stacked' : 'overlaid';
     for (const i of pile) {
       if (budget.due) await budget.pause();
       const values = resampled(layers[i]!, grid);
       const base = stack(values);
-      result[i] = { ...layers[i]!, start: grid.start, step: grid.step, values, area: { kind: 'stacked', base } };
+      result[i] = { ...layers[i]!, start: grid.start, step: grid.step, values, area: { kind, base } };
     }
   }
   return result;
@@ -57,7 +57,7 @@ function stackOfAmounts({ length }: Grid): Stack {
   };
 }
 
-/** For `stacked()`, whose values are totals already: each fills what lies between zero and itself and is still free. */
+/** For values that are not to be added up: each fills what lies between zero and itself and is still free. */
 function stackOfTotals({ length }: Grid): Stack {
   const [above, below] = [new Float64Array(length), new Float64Array(length)];
   return (values) =>

@@ -23,10 +23,10 @@ export interface Layer {
 }
 
 export interface Area {
-  /** A band lies between two series. Stacked areas lie on each other; overlaid ones cover each other. */
+  /** A band lies between two series. Stacked areas lie on each other; overlaid ones each start at zero. */
   readonly kind: 'band' | 'stacked' | 'overlaid';
-  /** The lower edge at each point; zero where there is none. */
-  readonly base?: Float64Array;
+  /** The lower edge at each point. */
+  readonly base: Float64Array;
 }
 
 /** Points handled between two chances for other requests to run. */

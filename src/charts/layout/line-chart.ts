@@ -2,7 +2,6 @@ import type { Budget } from '../../query/budget.js';
 import type { TimeRange } from '../../series/grid.js';
 import type { Series } from '../../series/series.js';
 import type { ChartOptions } from '../options/chart-options.js';
-import { faded } from '../options/color.js';
 import type { Measure, Shape } from '../scene.js';
 import { withAreas } from './areas.js';
 import { Axes, type Side } from './axes.js';
@@ -33,7 +32,7 @@ export async function layOutLineChart(
   if (!(options.hideLegend ?? list.length > LEGEND_MAX_SERIES)) frame.addLegend(legendEntries(layers, options));
   frame.addVerticalTitle(options.vtitle, 'left');
   if (extents.has('right')) frame.addVerticalTitle(options.vtitleRight, 'right');
-  const axes = new Axes(frame.room, time, extents, options, frame.type.with({}, faded(options.foreground, 0.85)));
+  const axes = new Axes(frame.room, time, extents, options, frame.type);
 
   return (function* () {
     yield* frame.shapes;
@@ -43,7 +42,7 @@ export async function layOutLineChart(
     // From the top of a stack down, so that a layer of zeros does not paint over the edge of the one beneath it.
     const edges = layers.filter((layer) => layer.area).reverse();
     for (const layer of [...edges, ...layers.filter(({ area }) => !area)])
-      yield* lineOf(layer, projection(layer), options);
+      yield* lineOf(layer, projection(layer), options, layers.length);
     if (!options.drawNullAsZero && layers.every((layer) => layer.isEmpty)) yield frame.noData(axes.plot);
   })();
 }

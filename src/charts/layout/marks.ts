@@ -11,7 +11,7 @@ export interface Projection {
   y(value: number): number;
 }
 
-const AREA_OPACITY = { stacked: 0.75, overlaid: 0.3, band: 0.3 };
+const AREA_OPACITY = { stacked: 0.8, overlaid: 0.5, band: 0.3 };
 
 /** A layer's filled area, if it has one. */
 export function* areaOf(layer: Layer, to: Projection, options: ChartOptions): Generator<Shape> {
@@ -30,13 +30,13 @@ export function* areaOf(layer: Layer, to: Projection, options: ChartOptions): Ge
 }
 
 /** A layer's line, and a dot for each point that has no neighbour to be joined to. */
-export function* lineOf(layer: Layer, to: Projection, options: ChartOptions): Generator<Shape> {
+export function* lineOf(layer: Layer, to: Projection, options: ChartOptions, lines: number): Generator<Shape> {
   const { draw } = layer.series;
   if (draw.invisible) return;
   const { plot } = to;
-  const crowded = to.x(layer.start + layer.step) - to.x(layer.start) < 3;
-  // Where points crowd, a one-pixel line shows more detail, and is several times quicker to paint.
-  const width = layer.lineWidth ?? (crowded || layer.area || draw.drawAsInfinite ? 1 : 1.5);
+  const dense = to.x(layer.start + layer.step) - to.x(layer.start) < 3;
+  // Where many dense lines crowd, a one-pixel line shows more detail, and is several times quicker to paint.
+  const width = layer.lineWidth ?? ((dense && lines > 4) || layer.area || draw.drawAsInfinite ? 1 : dense ? 1.3 : 1.6);
   if (width === 0) return;
   const color = faded(layer.color, clamp(draw.alpha ?? 1, 0, 1));
   const line = { kind: 'stroke', role: 'line', color, width, dash: layer.dash } as const;
@@ -75,11 +75,11 @@ function stretchesOf({ values, series, step }: Layer, options: ChartOptions): nu
   return stretches;
 }
 
-function trace(layer: Layer, values: Float64Array | undefined, indexes: readonly number[], to: Projection): number[] {
+function trace(layer: Layer, values: Float64Array, indexes: readonly number[], to: Projection): number[] {
   const run: number[] = [];
   for (const i of indexes) {
     const time = layer.start + i * layer.step;
-    const y = to.y(values?.[i] ?? 0);
+    const y = to.y(values[i]!);
     run.push(to.x(time), y);
     if (layer.staircase) run.push(to.x(time + layer.step), y);
   }

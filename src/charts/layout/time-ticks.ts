@@ -48,7 +48,7 @@ export function timeTicks(
       const time = moment.toSeconds();
       return { time, label: format ? printable(strftime(format, time, zone)) : labelOf(moment, interval) };
     });
-    if (ticks.every(({ label }) => type.width(label) + size * 0.9 <= spacing * 0.97)) return ticks;
+    if (ticks.every(({ label }) => type.width(label) + size * 1.5 <= spacing * 0.97)) return ticks;
   }
   return [];
 }

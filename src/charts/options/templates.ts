@@ -25,7 +25,7 @@ function ramps(name: string, light: string, dark: string): [string, Template][] 
 }
 
 /** Starts blue, green, red, purple as Graphite's does, and is legible on white and on black. */
-const STANDARD = colors('3b73e0 1f9e58 e0443e 9a5bd6 ee8a12 12a5b8 d9519f 8f6b45 93a51c 6b7a90 2c4a9e d4b106');
+const STANDARD = colors('2f6be0 12964c dd3430 9148d4 e87d00 0a9cb0 d93f97 8a6035 8a9e0c 62718a 2c4a9e cfa800');
 const CLASSIC = colors('blue green red purple brown yellow aqua grey magenta pink gold rose');
 const SOLARIZED = colors('268bd2 859900 dc322f d33682 cb4b16 b58900 2aa198 6c71c4');
 const DEFAULT = template('white', STANDARD);
@@ -37,8 +37,8 @@ const TEMPLATES = new Map<string, Template>([
   ['summary', template('black', colors('6666ff 66ff66 ff6666'))],
   ['alphas', template('white', colors('00ff00aa ff000077 00337799'))],
   ['grafana', template('white', colors('7eb26d eab839 6ed0e0 ef843c e24d42 1f78c1 ba43a9 705da0 508642 cca300'))],
-  ['solarized-light', template('fdf6e3', SOLARIZED, '586e75')],
-  ['solarized-dark', template('002b36', SOLARIZED, '93a1a1')],
+  ['solarized-light', template('fdf6e3', SOLARIZED, '3c5259')],
+  ['solarized-dark', template('002b36', SOLARIZED, 'b4c0c0')],
   ...ramps('ocean', 'a5dcc6', '0a3f80'),
   ...ramps('forest', 'b5e0a8', '05552f'),
   ...ramps('sunset', 'fbc98f', '8f3005'),

@@ -112,11 +112,11 @@ describe('areas', () => {
     expect(chart.values('area')).toEqual([[[1, 2, 0, 0]], [[5, 6, 2, 1]]]);
   });
 
-  it('fills the first or all, from zero', async () => {
+  it('fills the first or all, from zero and behind the earlier ones', async () => {
     const list = [series([5, 6]), series([-1, 2])];
     expect((await laidOut(list, 'areaMode=first')).values('area')).toEqual([[[5, 6, 0, 0]]]);
     const all = await laidOut(list, 'areaMode=all&areaAlpha=0.6');
-    expect(all.values('area')[1]).toEqual([[-1, 2, 0, 0]]);
+    expect(all.values('area')[1]).toEqual([[-1, 2, 2, 0]]);
     expect(all.paths('area')[1].color.alpha).toBe(0.6);
   });
 

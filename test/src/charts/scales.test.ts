@@ -68,7 +68,7 @@ describe('the time axis', () => {
   it('follows the clock through its changes', async () => {
     const autumn = await laidOut(over(4 * 3600, Date.UTC(2024, 9, 26, 23) / 1000), '', 'Europe/Berlin');
     expect(autumn.texts('x-label')).toEqual(['01:00', '02:00', '02:00', '03:00', '04:00']);
-    const spring = await laidOut(over(3 * DAY, Date.UTC(2024, 2, 29, 23) / 1000), 'width=200', 'Europe/Berlin');
+    const spring = await laidOut(over(3 * DAY, Date.UTC(2024, 2, 29, 23) / 1000), 'width=240', 'Europe/Berlin');
     const [saturday, sunday, monday] = spring.labels('x-label').map(({ x }) => x);
     expect((monday - sunday) / (sunday - saturday)).toBeCloseTo(23 / 24, 1);
     expect(spring.texts('x-label').slice(0, 3)).toEqual(['Mar 30', 'Mar 31', 'Apr 1']);
