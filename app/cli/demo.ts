@@ -1,0 +1,40 @@
+import { DEMO_DB, startDemo, type Demo } from '../demo/demo.js';
+import { acceptsConnections } from '../demo/private-influx.js';
+import { readArguments, stopSignal, wholeOption } from './command.js';
+import { DEFAULT_ADDRESS } from './serve.js';
+
+function showFilled(fraction: number): void {
+  const line = `Writing a day of data: ${Math.round(fraction * 100)}%`;
+  if (process.stderr.isTTY) process.stderr.write(`\r${line}${fraction === 1 ? '\n' : ''}`);
+  else if (Math.round(fraction * 100) % 20 === 0) console.error(line);
+}
+
+function welcome({ url, influxUrl }: Demo): string {
+  return `
+Plumbago is serving at ${url}/
+
+  curl '${url}/metrics/find?query=*'
+  curl '${url}/render?target=web01.cpu.cpu-total.usage_user&from=-5min&format=json'
+  curl '${url}/render?target=sumSeries(stats.counters.http.*.count)&from=-5min&format=csv'
+  ${url}/render?target=*.cpu.cpu-total.usage_user&width=900&height=400
+
+Its InfluxDB is at ${influxUrl}, database ${DEMO_DB}. Ctrl-C stops both and deletes the data.`;
+}
+
+export async function run(args: string[]): Promise<number> {
+  const { values } = readArguments({ args, options: { port: { type: 'string' } } });
+  const { host, port: usual } = DEFAULT_ADDRESS;
+  const port = wholeOption('port', values.port, 0, 65_535) ?? ((await acceptsConnections(usual)) ? 0 : usual);
+  const interrupt = new AbortController();
+  const stopped = stopSignal().then(() => interrupt.abort());
+  console.error('Starting a private InfluxDB');
+  try {
+    const demo = await startDemo({ host, port }, { report: console.error, filled: showFilled }, interrupt.signal);
+    console.log(welcome(demo));
+    await stopped;
+    await demo.stop();
+  } catch (error) {
+    if (!interrupt.signal.aborted) throw error;
+  }
+  return 0;
+}

@@ -1,0 +1,177 @@
+import type { z } from 'zod';
+import { AGGREGATIONS, type Fill } from '../../finder/settings.js';
+import { parseTemplate } from '../../finder/templates/template.js';
+import { messageOf } from '../../src/query/failure.js';
+import { compileRegex } from '../../src/regex/python-regex.js';
+import { logLevel } from './logging.js';
+import {
+  anything,
+  duration,
+  flag,
+  integer,
+  list,
+  name,
+  number,
+  oneOf,
+  plain,
+  scalar,
+  section,
+  table,
+  text,
+  toNumber,
+} from './values.js';
+
+const URL_KIND = 'a URL such as http://localhost:8086';
+
+export function readUrl(value: string): URL {
+  const url = URL.canParse(value.trim()) ? new URL(value.trim()) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol)) throw new Error(`must be ${URL_KIND}`);
+  if (url.search || url.hash)
+    throw new Error('must have no "?" or "#"; the database and password have keys of their own');
+  return url;
+}
+
+const url = () => scalar(URL_KIND, readUrl);
+
+/** `host`, `host:port`, `[::1]:port` or a bare IPv6 address. */
+const address = () =>
+  scalar('a host, with or without a port', (value) => {
+    const match = /^\[([\da-f:.]+)\](?::(\d+))?$|^([\w.-]+)(?::(\d+))?$|^((?:[\da-f.]*:){2,}[\da-f.]*)$/i.exec(
+      value.trim(),
+    );
+    const host = match?.[1] ?? match?.[3] ?? match?.[5];
+    const port = match?.[2] ?? match?.[4];
+    if (!host || Number(port) > 65_535) throw new Error('must be a host, with or without a port');
+    return { host, port: port === undefined ? undefined : Number(port) };
+  });
+
+const checked = (kind: string, check: (value: string) => unknown) =>
+  scalar(kind, (value) => {
+    check(value);
+    return value;
+  });
+
+const regex = () => checked('a regular expression', compileRegex);
+
+/** InfluxGraph takes these, and then every query that uses them fails. */
+const UNWORKABLE = ['percentile', 'top', 'bottom', 'sample', 'distinct'];
+
+/** InfluxGraph starts without an entry that it cannot read, so we do. */
+function unreadableAggregation(pattern: string, aggregation: unknown): string | undefined {
+  const word = String(aggregation).toLowerCase();
+  if (![...AGGREGATIONS, ...UNWORKABLE].includes(word)) {
+    return `is ignored: ${JSON.stringify(aggregation)} is not one of ${AGGREGATIONS.join(', ')}`;
+  }
+  try {
+    compileRegex(pattern);
+    return undefined;
+  } catch (error) {
+    return `is ignored: ${messageOf(error)}`;
+  }
+}
+
+const fill = () =>
+  plain(
+    'null, none, previous, linear or a number',
+    (value): Fill | undefined =>
+      (['null', 'none', 'previous', 'linear'] as const).find((word) => word === value.toLowerCase()) ?? toNumber(value),
+  );
+
+const prefix = () =>
+  plain('dotted nodes with no wildcard or space', (value) => {
+    const nodes = value.replace(/\.$/, '');
+    return nodes === '' || nodes.split('.').every((node) => /^[^\s*?[\]{};]+$/.test(node)) ? nodes : undefined;
+  });
+
+const keep = () =>
+  scalar('a duration of 1 h or more, or forever', (value) => {
+    if (/^(?:forever|inf)$/i.test(value)) return undefined;
+    const seconds = duration(3600).safeParse(value);
+    if (!seconds.success) throw new Error(seconds.error.issues[0]!.message);
+    return seconds.data;
+  });
+
+const unused = () => anything().optional().describe('InfluxGraph’s. Accepted, and not needed.');
+
+const rollup = section({
+  every: duration().describe('The interval of its points.'),
+  keep: keep().optional().describe('How long a managed rollup is kept. Unset: for ever.'),
+  policy: name()
+    .optional()
+    .describe('The retention policy of a rollup that something else fills. Unset: Plumbago manages it.'),
+  aggregations: list(oneOf(AGGREGATIONS)).optional().describe('With `policy`: what it holds. Unset: `[mean]`.'),
+  measurement: name()
+    .optional()
+    .describe(
+      'With `policy`: its measurements’ names, in which `{measurement}`, `{field}` and `{aggregation}` are replaced. Unset: `{measurement}`.',
+    ),
+  field: name().optional().describe('With `policy`: its fields’ names, likewise. Unset: `{field}`.'),
+}).superRefine((value, context) => {
+  const misplaced = value.policy ? (['keep'] as const) : (['aggregations', 'measurement', 'field'] as const);
+  for (const key of misplaced.filter((each) => value[each] !== undefined)) {
+    const message = value.policy ? 'cannot go with policy, which is not ours to change' : 'needs policy beside it';
+    context.addIssue({ code: 'custom', path: [key], message });
+  }
+});
+
+const memcache = section({
+  host: list(address())
+    .optional()
+    .describe('memcached servers, shared as a second cache level. The port defaults to 11211.'),
+  max_value: number(0.001, 1024).prefault('1').describe('memcached’s largest item, in MiB.'),
+  ttl: anything().optional().describe('InfluxGraph’s. Accepted; `cache.ttl` decides.'),
+  series_loader_mutex_key: unused(),
+  fields_key: unused(),
+});
+
+export const influxdbSection = section(
+  {
+    url: url()
+      .optional()
+      .describe('Instead of `host`, `port` and `ssl`; it may have a base path. With none of the four: `INFLUXDB_URL`.'),
+    host: address().optional().describe('Unset: `localhost`.'),
+    port: integer(1, 65_535).optional().describe('Unset: 8086.'),
+    ssl: flag().optional().describe('Use HTTPS. Unset: false.'),
+    replicas: list(url()).prefault([]).describe('Further servers that hold the same data, tried in order.'),
+    db: name().optional().describe('The database. Unset: `INFLUXDB_DB`, else `graphite`.'),
+    user: text().optional().describe('Unset: the one in `url`, else `root`.'),
+    pass: text().optional().describe('Unset: the one in `url`, else `root`.'),
+    token: text().optional().describe('For InfluxDB 2 and 3, instead of `user` and `pass`.'),
+    ca_file: name().optional().describe('A PEM file of the certificates to trust.'),
+    verify_ssl: flag().prefault('true').describe('Check the server’s certificate.'),
+    prefix: prefix().prefault('').describe('Leading nodes for this section’s paths.'),
+    templates: list(checked('a template', parseTemplate))
+      .prefault([])
+      .describe('`[filter] template [tag=value,…]`: how series become paths.'),
+    separator: text().prefault('.').describe('Joins the parts of a measurement, as in InfluxDB’s Graphite input.'),
+    deltas: table('mapping: longest range to step', duration(), duration())
+      .optional()
+      .describe('The step for each length of range. Unset: built-in steps, raised to each series’ own interval.'),
+    intervals: table('mapping: path regex to duration', regex(), duration())
+      .optional()
+      .describe('The time between a path’s points: a floor for its step. The first match wins.'),
+    aggregation_functions: table('mapping: path regex to function', regex(), oneOf(AGGREGATIONS), unreadableAggregation)
+      .optional()
+      .describe(
+        `The first match wins, else mean. Functions: ${AGGREGATIONS.join(', ')}. Unset: paths that end in \`.min\`, \`.max\`, \`.last\` or \`.sum\` use that.`,
+      ),
+    retention_policies: table('mapping: step to policy', duration(), name())
+      .optional()
+      .describe('The policy of the smallest key at or above the step, else of the largest.'),
+    fill: fill().prefault('null').describe('What a gap becomes.'),
+    rollups: list(rollup).prefault([]).describe('Downsampled copies of the data.'),
+    memcache: memcache.optional().describe('The shared cache.'),
+    reindex_interval: duration(0)
+      .prefault('900')
+      .describe('The longest wait between two scans for new metrics. Scans that are cheap come every 10 s.'),
+    log_file: name().optional().describe('Write the log here instead of to standard output.'),
+    log_level: logLevel().optional().describe('Unset: `logging`’s level, else info.'),
+    loader_limit: unused(),
+    series_loader_interval: unused(),
+    loader_startup_block: unused(),
+    index_lock_file: unused(),
+  },
+  ['aggregation_functions'],
+);
+
+export type InfluxdbSection = z.output<typeof influxdbSection>;

@@ -1,0 +1,122 @@
+import type { z } from 'zod';
+import { DEFAULT_LIMITS } from '../../src/query/budget.js';
+import { isTimeZone } from '../../src/time/parse-time.js';
+import { influxdbSection } from './influxdb-schema.js';
+import { anything, duration, flag, integer, list, name, number, oneOf, plain, scalar, section } from './values.js';
+
+const REPLACED_FINDERS =
+  /^(?:influxgraph(?:\.classes\.finder)?|graphite_influxdb(?:\.classes\.finder)?)\.InfluxDBFinder$/i;
+const BUILT_IN_FUNCTIONS = /^graphite_api\.functions\.(?:Series|Pie)Functions$/;
+
+const finder = () =>
+  scalar('a finder’s Python name', (value) => {
+    if (REPLACED_FINDERS.test(value)) return value;
+    throw new Error(`${value} cannot be replaced: Plumbago reads InfluxDB only, as influxgraph.InfluxDBFinder does`);
+  });
+
+const plugin = () =>
+  scalar('a JavaScript file', (value) => {
+    if (BUILT_IN_FUNCTIONS.test(value)) return undefined;
+    if (/\.[cm]?[jt]s$/.test(value)) return value;
+    throw new Error(`${value} is not a JavaScript file. Python functions must be written again with defineFunction`);
+  });
+
+const secret = () =>
+  scalar('text', (value) => {
+    if (value === '') throw new Error('is empty');
+    return value;
+  });
+
+const auth = section({
+  username: secret().optional().describe('For basic auth.'),
+  password: secret().optional().describe('For basic auth.'),
+  token: secret().optional().describe('For `Authorization: Bearer`.'),
+  protect: oneOf(['all', 'writes'])
+    .prefault('all')
+    .describe('`writes` leaves reading open. `/health` and `/ready` always are.'),
+}).superRefine(({ username, password, token }, context) => {
+  // Half a block must not leave the server open.
+  if (!username !== !password) context.addIssue({ code: 'custom', message: 'needs both username and password' });
+  else if (!username && !token) context.addIssue({ code: 'custom', message: 'needs username and password, or token' });
+});
+
+const limit = (value: number, max?: number) => integer(1, max).prefault(String(value));
+
+const limits = section({
+  target_bytes: limit(DEFAULT_LIMITS.targetBytes, 2 ** 26).describe(
+    'The length of one target, glob or tag expression. A whole request may be four times as long, plus 1 MiB.',
+  ),
+  depth: limit(DEFAULT_LIMITS.depth).describe('How deep calls may nest.'),
+  series: limit(DEFAULT_LIMITS.series).describe('Series in one request.'),
+  points: limit(DEFAULT_LIMITS.points).describe('Points in one request, generated ones and look-backs included.'),
+  timeout: number(0.001, 86_400)
+    .prefault(String(DEFAULT_LIMITS.timeout))
+    .describe('Seconds for one request, from its arrival to its last byte.'),
+  concurrency: limit(16).describe('Renders that run at once.'),
+  queue: integer(0).prefault('1000').describe('Renders that may wait for their turn.'),
+});
+
+const cache = section({
+  size_mb: number(0, 1_000_000).prefault('256').describe('The in-process cache, in MiB. 0 switches it off.'),
+  ttl: duration(0)
+    .prefault('900')
+    .describe('The longest that cached points are kept, and so that a late write can go unseen.'),
+  settle: duration(0).prefault('300').describe('Points newer than this are always fetched again.'),
+});
+
+const events = section({
+  db: name().prefault('plumbago_events').describe('The database that holds events, on the first section’s server.'),
+  sources: list(anything()).prefault([]).describe('Existing measurements to show as read-only events.'),
+});
+
+/** Keys of graphite-api that mean nothing here. Each gives a warning, with this reason. */
+export const FOREIGN_KEYS = {
+  whisper: 'whisper files are not read',
+  carbon: 'carbon’s cache is not read',
+  sentry_dsn: 'errors go to the log',
+  statsd: 'metrics are at /-/metrics',
+  render_errors: 'errors are always text',
+  templates: 'templates for paths belong under influxdb',
+} as const;
+
+const empty = () => new Map();
+
+/** The whole config file. To add a key: declare it here, and hand it on in `config.ts`. */
+export const configSchema = section({
+  finders: list(finder()).optional().describe('Accepted for InfluxGraph’s sake. Any other finder is an error.'),
+  time_zone: plain('a time zone such as Europe/Berlin', (value) => (isTimeZone(value) ? value : undefined))
+    .optional()
+    .describe('For dates in requests, CSV and charts. Unset: the machine’s.'),
+  search_index: name().optional().describe('A file for the index’s snapshot, so that a restart is ready at once.'),
+  allowed_origins: list(name())
+    .prefault([])
+    .describe('Sites whose pages may call the API: `host`, `host:port`, a whole origin, or `*`.'),
+  open_cors: flag()
+    .optional()
+    .describe(
+      'Let any site’s pages read, though not write, as InfluxGraph’s image does. Unset: `PLUMBAGO_OPEN_CORS`, else false.',
+    ),
+  functions: list(plugin())
+    .prefault([])
+    .describe('Modules of custom functions. graphite-api’s two built-in Python names are accepted.'),
+  workers: integer(1, 1024).prefault('1').describe('Processes that serve. The cache size and the limits are for each.'),
+  logging: anything()
+    .optional()
+    .describe(
+      'Python’s logging block. The level and file of its `influxgraph`, `graphite_api` or root logger are used.',
+    ),
+  access_log: flag().prefault('true').describe('Log each request, at level info.'),
+  slow_query: number(0, 86_400)
+    .prefault('5')
+    .describe('Log a request that takes at least this many seconds, at level warning.'),
+  influxdb: list(influxdbSection)
+    .refine((sections) => sections.length > 0, 'must have at least one section')
+    .prefault(empty)
+    .describe('Where the data is: one section, or a list of them that form one tree.'),
+  cache: cache.prefault(empty).describe('The cache of points.'),
+  events: events.prefault(empty).describe('Where events are kept.'),
+  auth: auth.optional().describe('Access control. Unset: none.'),
+  limits: limits.prefault(empty).describe('What one request, and all of them at once, may use.'),
+});
+
+export type ConfigFile = z.output<typeof configSchema>;

@@ -1,0 +1,90 @@
+import { readFileSync } from 'node:fs';
+import { unescape } from 'node:querystring';
+import type { ConnectionSettings, DeclaredRollup, ManagedRollup, SectionSettings } from '../../finder/settings.js';
+import { messageOf } from '../../src/query/failure.js';
+import { readUrl, type InfluxdbSection } from './influxdb-schema.js';
+import { ConfigError, type Environment } from './yaml-source.js';
+
+export interface SectionContext {
+  readonly env: Environment;
+  /** Resolves a path against the config file's folder. */
+  readonly resolve: (path: string) => string;
+  readonly fail: (key: string, message: string) => never;
+}
+
+function urlOf({ url, host, port, ssl }: InfluxdbSection, { env, fail }: SectionContext): URL {
+  const inParts = host !== undefined || port !== undefined || ssl !== undefined;
+  if (url) return inParts ? fail('url', 'cannot go with host, port or ssl') : url;
+  if (!inParts && env.INFLUXDB_URL) {
+    try {
+      return readUrl(env.INFLUXDB_URL);
+    } catch (error) {
+      throw new ConfigError(`INFLUXDB_URL ${messageOf(error)}`);
+    }
+  }
+  const name = host?.host ?? 'localhost';
+  const text = `${ssl ? 'https' : 'http'}://${name.includes(':') ? `[${name}]` : name}:${host?.port ?? port ?? 8086}`;
+  return URL.canParse(text) ? new URL(text) : fail('host', 'is not a valid host');
+}
+
+function readCertificates(file: string, { resolve, fail }: SectionContext): string {
+  let pem: string;
+  try {
+    pem = readFileSync(resolve(file), 'utf8');
+  } catch (error) {
+    return fail('ca_file', `cannot be read: ${messageOf(error)}`);
+  }
+  return pem.includes('-----BEGIN') ? pem : fail('ca_file', 'is not a PEM file');
+}
+
+function connectionOf(section: InfluxdbSection, context: SectionContext): ConnectionSettings {
+  const first = urlOf(section, context);
+  const user = section.user ?? (unescape(first.username) || 'root');
+  const password = section.pass ?? (unescape(first.password) || 'root');
+  if (
+    section.replicas.some(
+      (url) => url.username && (unescape(url.username) !== user || unescape(url.password) !== password),
+    )
+  ) {
+    context.fail('replicas', 'must use the same user and password as the first server');
+  }
+  const token = section.token?.trim();
+  if (token && /[^ -~]/.test(token)) context.fail('token', 'has a character that an HTTP header cannot hold');
+  return {
+    urls: [first, ...section.replicas].map((url) => url.origin + url.pathname.replace(/\/+$/, '')),
+    db: section.db ?? (context.env.INFLUXDB_DB?.length ? context.env.INFLUXDB_DB : 'graphite'),
+    ...(token ? { token } : { user, password }),
+    ca: section.ca_file === undefined ? undefined : readCertificates(section.ca_file, context),
+    verifySsl: section.verify_ssl,
+  };
+}
+
+function rollupOf(rollup: InfluxdbSection['rollups'][number]): ManagedRollup | DeclaredRollup {
+  const { every, keep, policy, aggregations = ['mean'], measurement = '{measurement}', field = '{field}' } = rollup;
+  return policy === undefined ? { every, keep } : { every, policy, aggregations, measurement, field };
+}
+
+const byKey = <T>(pairs: readonly [number, T][]): [number, T][] => pairs.toSorted(([a], [b]) => a - b);
+
+export function sectionSettings(section: InfluxdbSection, context: SectionContext): SectionSettings {
+  const { memcache, deltas } = section;
+  return {
+    connection: connectionOf(section, context),
+    prefix: section.prefix,
+    templates: section.templates,
+    separator: section.separator,
+    deltas: deltas?.length ? byKey(deltas) : undefined,
+    intervals: section.intervals ?? [],
+    aggregations: section.aggregation_functions,
+    retentionPolicies: byKey(section.retention_policies ?? []),
+    fill: section.fill,
+    memcached: memcache?.host?.length
+      ? {
+          servers: memcache.host.map(({ host, port = 11_211 }) => ({ host, port })),
+          maxValueBytes: Math.floor(memcache.max_value * 2 ** 20),
+        }
+      : undefined,
+    reindexInterval: Math.max(1, section.reindex_interval),
+    rollups: section.rollups.map(rollupOf),
+  };
+}

@@ -1,0 +1,154 @@
+import {
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+  type Document,
+  type Scalar,
+} from 'yaml';
+
+/** A fault in the config. Its message has the file and the line, and never a secret. */
+export class ConfigError extends Error {
+  override name = 'ConfigError';
+}
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+export type KeyPath = readonly PropertyKey[];
+
+/** Text from UTF-8, UTF-16 or Windows-1252, as editors save it. */
+export function decodeText(bytes: Uint8Array): string {
+  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return new TextDecoder('utf-16le').decode(bytes);
+  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return new TextDecoder('utf-16be').decode(bytes);
+  try {
+    return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
+  } catch {
+    return new TextDecoder('windows-1252').decode(bytes);
+  }
+}
+
+const NULL = /^(?:~|null|Null|NULL|None|)$/;
+const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
+const QUOTE_IT = 'Put the value in quotes';
+const HINTS = [
+  [/[{[].*\$\{/, '. Inside { } or [ ], put ${NAME} in quotes'],
+  [/[-:] +[*&!|>%@`]/, `. ${QUOTE_IT}`],
+] as const;
+
+/** A config's YAML: its values as text, lists and Maps, and where each key stands. */
+export class YamlSource {
+  readonly value: unknown;
+  readonly warnings: string[] = [];
+  readonly #lines = new LineCounter();
+  readonly #document: Document;
+
+  constructor(
+    text: string,
+    private readonly name: string,
+    env: Environment,
+  ) {
+    const source = text.replace(/^\uFEFF/, '').replace(/\r\n?/g, '\n');
+    const options = { schema: 'failsafe', merge: true, prettyErrors: false, uniqueKeys: false } as const;
+    this.#document = parseDocument(source, { ...options, lineCounter: this.#lines });
+    this.#checkSyntax(source);
+    visit(this.#document, {
+      Alias: (_, node) => {
+        if (!node.resolve(this.#document)) this.#fail(node.range?.[0], `"*" starts an alias. ${QUOTE_IT}`);
+      },
+      Map: (_, node) => this.#checkRepeats(node.items.map((pair) => pair.key)),
+      Scalar: (role, node) => {
+        if (role !== 'key') node.value = this.#read(node, env);
+      },
+    });
+    this.value = this.#document.toJS({ mapAsMap: true }) ?? new Map();
+  }
+
+  /** `file:line: key`, for the start of a message. */
+  place(path: KeyPath): string {
+    let node: unknown = this.#document.contents;
+    let offset = 0;
+    let key = '';
+    for (const step of path) {
+      if (isAlias(node)) node = node.resolve(this.#document);
+      if (typeof step === 'number') {
+        // A lone item stands for a list of one.
+        if (!isSeq(node)) continue;
+        node = node.items[step];
+        if (isNode(node)) offset = node.range?.[0] ?? offset;
+        key += `[${step}]`;
+      } else {
+        const pair = isMap(node)
+          ? node.items.findLast((item) => isScalar(item.key) && item.key.value === step)
+          : undefined;
+        if (isNode(pair?.key)) offset = pair.key.range?.[0] ?? offset;
+        node = pair?.value;
+        key += `${key && '.'}${String(step)}`;
+      }
+    }
+    return `${this.#at(offset)} ${key || 'the file'}`;
+  }
+
+  /** Takes an entry out of `value`. */
+  drop(path: KeyPath): void {
+    let parent = this.value;
+    for (const step of path.slice(0, -1)) {
+      if (typeof step !== 'number') parent = (parent as Map<unknown, unknown>).get(step);
+      else if (Array.isArray(parent)) parent = parent[step];
+    }
+    const entries = parent as Map<unknown, unknown>;
+    for (const key of entries.keys()) if (String(key) === path.at(-1)) entries.delete(key);
+  }
+
+  #at(offset = 0): string {
+    return `${this.name}:${this.#lines.linePos(offset).line}:`;
+  }
+
+  #fail(offset: number | undefined, message: string): never {
+    throw new ConfigError(`${this.#at(offset)} ${message}`);
+  }
+
+  #checkSyntax(source: string): void {
+    const odd = /^ *([\t\u00a0])\s*?[^\s#]/m.exec(
+      source.replace(/^[ \t\u00a0]+$/gm, (blank) => ' '.repeat(blank.length)),
+    );
+    const [error] = this.#document.errors;
+    if (odd && (error ?? odd[1] !== '\t')) {
+      this.#fail(odd.index, `this line is indented with a ${odd[1] === '\t' ? 'tab' : 'no-break space'}. Use spaces`);
+    }
+    if (error) {
+      const line = source.split('\n')[this.#lines.linePos(error.pos[0]).line - 1] ?? '';
+      const hint = HINTS.find(([pattern]) => pattern.test(line))?.[1] ?? '';
+      // The library may quote the file after a colon, and the file holds secrets.
+      this.#fail(error.pos[0], `${error.message.replace(/(?:: |\s+in YAML |(?<=sequence) \\).*/s, '')}${hint}`);
+    }
+    const tag = this.#document.warnings.find(
+      ({ code, pos }) => code === 'TAG_RESOLVE_FAILED' && source[pos[0] + 1] !== '!',
+    );
+    if (tag) this.#fail(tag.pos[0], `"!" starts a tag. ${QUOTE_IT}`);
+  }
+
+  #checkRepeats(keys: readonly unknown[]): void {
+    const seen = new Set<unknown>();
+    for (const key of keys.filter(isScalar)) {
+      if (seen.has(key.value))
+        this.warnings.push(`${this.#at(key.range?.[0])} ${String(key.value)} is set twice; this one wins`);
+      seen.add(key.value);
+    }
+  }
+
+  #read(node: Scalar, env: Environment): string | null {
+    const text = node.value as string;
+    if (node.type === 'PLAIN' && NULL.test(text)) return null;
+    if (node.type === 'PLAIN' && /^[“‘].*[”’]$/.test(text))
+      this.#fail(node.range?.[0], 'this value has curly quotes. Use " or \'');
+    return text.replace(VARIABLE, (whole, escaped: string, name: string, fallback: string | undefined) => {
+      if (escaped) return whole.slice(1);
+      const value = Object.hasOwn(env, name) ? env[name] : undefined;
+      if (fallback !== undefined && !value) return fallback;
+      return value ?? this.#fail(node.range?.[0], `the environment variable ${name} is not set`);
+    });
+  }
+}

@@ -1,0 +1,87 @@
+import { compareCodePoints } from '../../src/paths/code-points.js';
+import { badRequest } from '../../src/query/failure.js';
+import type { MetricNode } from '../../src/store/series-store.js';
+
+/** A node in one role. One that is both branch and leaf is listed twice, the branch first, as whisper's are. */
+export interface Match {
+  readonly path: string;
+  readonly name: string;
+  readonly isLeaf: boolean;
+}
+
+export function matchesByPath(nodes: readonly MetricNode[], leavesOnly: boolean): Match[] {
+  const matches: Match[] = [];
+  for (const { path, isLeaf, isBranch } of nodes) {
+    const name = path.slice(path.lastIndexOf('.') + 1);
+    if (isBranch && !leavesOnly) matches.push({ path, name, isLeaf: false });
+    if (isLeaf) matches.push({ path, name, isLeaf: true });
+  }
+  return matches;
+}
+
+export function byName(matches: readonly Match[]): Match[] {
+  return matches.toSorted((a, b) => compareCodePoints(a.name, b.name));
+}
+
+const LEAF = '"allowChildren":0,"expandable":0,"leaf":1}';
+const BRANCH = '"allowChildren":1,"expandable":1,"leaf":0}';
+
+/** Quoting is most of the cost of a find, and few names need any. */
+function escaped(text: string): string {
+  return /[^ !#-[\]-~]/.test(text) ? JSON.stringify(text).slice(1, -1) : text;
+}
+
+/** The JSON text of each name's entry, branches first. A name that is a branch anywhere is a branch. */
+export function treeEntries(matches: readonly Match[], query: string, wildcards: boolean): string[] {
+  const base = escaped(query.slice(0, query.lastIndexOf('.') + 1));
+  const entry = (name: string, isLeaf: boolean): string => {
+    const text = escaped(name);
+    return `{"text":"${text}","id":"${base}${text}",${isLeaf ? LEAF : BRANCH}`;
+  };
+  const isLeafByName = new Map<string, boolean>();
+  for (const { name, isLeaf } of matches) if (!isLeaf || !isLeafByName.has(name)) isLeafByName.set(name, isLeaf);
+  const branches: string[] = [];
+  const leaves: string[] = [];
+  for (const name of [...isLeafByName.keys()].sort(compareCodePoints)) {
+    const isLeaf = isLeafByName.get(name)!;
+    (isLeaf ? leaves : branches).push(entry(name, isLeaf));
+  }
+  return (wildcards && matches.length > 1 ? [entry('*', branches.length === 0)] : []).concat(branches, leaves);
+}
+
+/** The glob for what has been typed so far. */
+export function completerGlob(query: string, automaticVariants: boolean): string {
+  const open = query.replaceAll('..', '*.');
+  const glob = open.endsWith('*') ? open : `${open}*`;
+  if (!automaticVariants) return glob;
+  return glob
+    .split('.')
+    .map((node) => (node.includes(',') && !node.includes('{') ? `{${node}}` : node))
+    .join('.');
+}
+
+export function completions(matches: readonly Match[], wildcards: boolean): object[] {
+  const entries: object[] = byName(matches).map(({ path, name, isLeaf }) => ({
+    path: isLeaf ? path : `${path}.`,
+    name,
+    is_leaf: isLeaf ? '1' : '0',
+  }));
+  if (wildcards && entries.length > 1) entries.push({ name: '*' });
+  return entries;
+}
+
+export function nodesAt(matches: readonly Match[], position: number): string[] {
+  const nodes = matches.map(({ path }) => {
+    const node = path.split('.').at(position);
+    if (node === undefined) throw badRequest(`The parameter position is ${position}, but ${path} has no such node`);
+    return node;
+  });
+  return [...new Set(nodes)].sort(compareCodePoints);
+}
+
+/** The index does not know when a path has data, so a leaf claims all of time up to `interval`'s end. */
+export function nodeRecords<T>(matches: readonly Match[], interval: T) {
+  return matches.map(({ path, isLeaf }): Record<string, string | boolean | T[]> =>
+    isLeaf ? { path, is_leaf: true, intervals: [interval] } : { path, is_leaf: false },
+  );
+}

@@ -1,0 +1,32 @@
+import { Series } from '../../src/series/series.js';
+import type { Exchange } from '../http/exchange.js';
+import { setImageHeaders } from '../http/page-headers.js';
+import type { RenderRequest } from './render-request.js';
+
+export const CHART_FORMATS = ['png', 'svg', 'pdf'] as const;
+
+/** In a pie, `name:value` is a slice of that size. */
+async function pieSlices({ targets, range, evaluate }: RenderRequest): Promise<Series[]> {
+  const slices = targets.map(async (target) => {
+    const [, name, value] = /^([^:]*):\s*([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)\s*$/i.exec(target) ?? [];
+    if (name === undefined) return evaluate([target]);
+    return [
+      new Series({ name, start: range.from, step: range.until - range.from, values: Float64Array.of(Number(value)) }),
+    ];
+  });
+  return (await Promise.all(slices)).flat();
+}
+
+export async function sendChart(
+  exchange: Exchange,
+  render: RenderRequest,
+  format: (typeof CHART_FORMATS)[number],
+): Promise<void> {
+  const { parseChartOptions, drawChart } = await import('../../src/charts/chart.js');
+  const options = parseChartOptions(format, (name) => exchange.parameters.get(name), render.zone);
+  const series = await (options.graphType === 'pie' ? pieSlices(render) : render.evaluate(render.targets));
+  const { contentType, body } = await drawChart(series, options, render.range, render.scope.budget);
+  if (format === 'svg') setImageHeaders(exchange.response);
+  if (format === 'svg' && exchange.jsonpCallback()) exchange.json(new TextDecoder().decode(body));
+  else exchange.send(contentType, body);
+}

@@ -1,0 +1,52 @@
+import { renderTargets } from '../../src/evaluation/render.js';
+import type { QueryScope } from '../../src/query/scope.js';
+import type { TimeRange } from '../../src/series/grid.js';
+import type { Series } from '../../src/series/series.js';
+import type { Exchange } from '../http/exchange.js';
+import { invalidParameter, type Parameters } from '../http/parameters.js';
+import { readClock, readRange } from './times.js';
+
+export interface RenderRequest {
+  readonly targets: readonly string[];
+  readonly range: TimeRange;
+  readonly zone: string;
+  readonly scope: QueryScope;
+  readonly evaluate: (targets: readonly string[]) => Promise<Series[]>;
+}
+
+function readTemplate(parameters: Parameters): Record<string, string> | undefined {
+  let template: Record<string, string> | undefined;
+  for (const name of parameters.names()) {
+    if (!name.startsWith('template[')) continue;
+    template ??= Object.create(null) as Record<string, string>;
+    template[name.slice('template['.length, -1)] = parameters.get(name)!;
+  }
+  return template;
+}
+
+function readXFilesFactor(parameters: Parameters): number | undefined {
+  const text = parameters.filled('xFilesFactor');
+  if (text === undefined) return undefined;
+  if (Number.isNaN(Number(text))) throw invalidParameter('xFilesFactor', text, 'a number');
+  return Number(text);
+}
+
+/** Reads what /render evaluates, and opens the exchange's scope. */
+export function readRenderRequest(exchange: Exchange, traced = false): RenderRequest {
+  const { parameters } = exchange;
+  const { config, store, functions } = exchange.services;
+  const clock = readClock(parameters, config.timeZone);
+  const range = readRange(parameters, clock);
+  const noCache = parameters.has('noCache') || Number(parameters.filled('cacheTimeout')) === 0;
+  const scope = exchange.openScope({ now: clock.now, noCache, traced });
+  const { zone } = clock;
+  const template = readTemplate(parameters);
+  const xFilesFactor = readXFilesFactor(parameters);
+  return {
+    targets: parameters.all('target').filter((target) => target.trim() !== ''),
+    range,
+    zone,
+    scope,
+    evaluate: (targets) => renderTargets(targets, { range, zone, template, xFilesFactor, store, functions, scope }),
+  };
+}

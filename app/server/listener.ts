@@ -1,0 +1,71 @@
+import { once } from 'node:events';
+import { createServer, IncomingMessage, ServerResponse, STATUS_CODES, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { Express } from 'express';
+import { createApplication, notFound } from '../http/application.js';
+import { requestBytes, tooLarge } from '../http/body.js';
+import { TEXT } from '../http/exchange.js';
+import type { Services } from '../http/services.js';
+import { ROUTES } from '../routes/routes.js';
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+/** Longer than the 60 s after which load balancers commonly drop an idle connection, so that they close first. */
+const KEEP_ALIVE_MS = 75_000;
+const DRAIN_POLL_MS = 50;
+
+/** Express changes the prototype of each request and response, which is slow. Born with the right one, they are spared. */
+function messageClasses(app: Express) {
+  class Request extends IncomingMessage {}
+  class Response<R extends IncomingMessage> extends ServerResponse<R> {}
+  app.request = Object.setPrototypeOf(Request.prototype, app.request) as Express['request'];
+  app.response = Object.setPrototypeOf(Response.prototype, app.response) as Express['response'];
+  return { IncomingMessage: Request, ServerResponse: Response };
+}
+
+/** Answers what Node refuses before Express sees it. */
+function refuse(socket: Duplex, status: number, message: string): void {
+  const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]!}\r\nConnection: close\r\nContent-Type: ${TEXT}`;
+  socket.end(`${head}\r\nContent-Length: ${Buffer.byteLength(message) + 1}\r\n\r\n${message}\n`);
+  // The client may still be sending; closing at once would reset the connection before it reads why.
+  setTimeout(() => socket.destroy(), 1000).unref();
+}
+
+/** The HTTP server of one process. */
+export class Listener {
+  readonly #server: Server;
+
+  constructor(private readonly services: () => Services) {
+    const { limits } = services().config;
+    const app = createApplication(ROUTES, services).use(notFound(services));
+    const options = { ...messageClasses(app), maxHeaderSize: requestBytes(limits), keepAliveTimeout: KEEP_ALIVE_MS };
+    this.#server = createServer(options, app);
+    this.#server.on('clientError', (error: NodeJS.ErrnoException, socket) => {
+      if (socket.writableEnded) return;
+      if (!socket.writable || !error.code?.startsWith('HPE_')) socket.destroy();
+      else if (error.code === 'HPE_HEADER_OVERFLOW') refuse(socket, 431, tooLarge(limits));
+      else refuse(socket, 400, 'The request is not valid HTTP. Is a space or a non-ASCII letter in the URL unescaped?');
+    });
+  }
+
+  /** Resolves with the port. */
+  async listen({ host, port }: Address): Promise<number> {
+    await once(this.#server.listen({ host, port, backlog: 4096 }), 'listening');
+    return (this.#server.address() as AddressInfo).port;
+  }
+
+  /** Takes no more connections, and resolves once the requests under way are answered or past their deadline. */
+  async drain(): Promise<void> {
+    const server = this.#server;
+    server.prependListener('request', (_, response) => response.setHeader('Connection', 'close'));
+    const idle = setInterval(() => server.closeIdleConnections(), DRAIN_POLL_MS);
+    const late = setTimeout(() => server.closeAllConnections(), (this.services().config.limits.timeout + 1) * 1000);
+    await new Promise((resolve) => server.close(resolve));
+    clearInterval(idle);
+    clearTimeout(late);
+  }
+}

@@ -1,0 +1,37 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { stringify } from 'yaml';
+import { loadConfig, parseConfig } from '../config/config.js';
+import { createApplication } from '../http/application.js';
+import { loadFunctions } from '../plugins/load-plugins.js';
+import { ROUTES } from '../routes/routes.js';
+import { Monitors } from './monitors.js';
+import { Standalone } from './standalone.js';
+
+export interface PlumbagoOptions {
+  /** A config file's path, or what one would hold. Unset: the file that `plumbago serve` would read. */
+  readonly config?: string | Readonly<Record<string, unknown>>;
+}
+
+export interface Plumbago {
+  /** An Express app to mount under any prefix. Paths that it does not know go to `next`. */
+  readonly middleware: (request: IncomingMessage, response: ServerResponse, next?: (error?: unknown) => void) => void;
+  /** Stops scanning, and closes its connections. */
+  close(): Promise<void>;
+}
+
+/** Plumbago inside another server. It runs in this process, whatever `workers` says. */
+export async function createPlumbago({ config }: PlumbagoOptions = {}): Promise<Plumbago> {
+  const loaded = typeof config === 'object' ? parseConfig(stringify(config)) : loadConfig(config);
+  const functions = await loadFunctions(loaded.config.plugins);
+  const monitors = new Monitors();
+  monitors.announce(loaded);
+  const standalone = new Standalone(loaded.config, functions, monitors);
+  await standalone.startScanning();
+  return {
+    middleware: createApplication(ROUTES, standalone.runtime.services),
+    async close() {
+      await standalone.stop();
+      await monitors.close();
+    },
+  };
+}

@@ -1,0 +1,29 @@
+import type { Observer } from '../../finder/observer.js';
+import type { LoadedConfig } from '../config/config.js';
+import { LogOutput } from '../monitoring/log.js';
+import { Metrics } from '../monitoring/metrics.js';
+
+/** A process's log and metrics. They outlive every reload. */
+export class Monitors {
+  readonly output = new LogOutput();
+  readonly log = this.output.logger;
+  readonly metrics = new Metrics();
+  readonly observer: Observer = this.metrics.observer(this.log);
+
+  /** Opens the log as a config asks, and reports what is odd about the config. */
+  announce({ config, warnings }: LoadedConfig): void {
+    const unwritable = this.output.configure(config.log);
+    for (const warning of unwritable ? [...warnings, unwritable] : warnings) this.warn(warning);
+  }
+
+  /** For what whoever starts the server should see, even if the log goes to a file. */
+  warn(message: string): void {
+    this.log.warn(message);
+    if (this.output.toFile) process.stderr.write(`plumbago: ${message}\n`);
+  }
+
+  close(): Promise<void> {
+    this.metrics.close();
+    return this.output.close();
+  }
+}
