@@ -53,6 +53,9 @@ export interface DeclaredRollup {
   readonly aggregations: readonly Aggregation[];
   readonly measurement: string;
   readonly field: string;
+  /** The only raw measurement, or field, that it stands for. Needed where its names do not hold them. */
+  readonly rawMeasurement?: string;
+  readonly rawField?: string;
 }
 
 export interface SectionSettings {

@@ -27,3 +27,9 @@ export function gridFor({ from, until }: TimeRange, step: Seconds): Grid {
   const end = Math.max(alignDown(until, step) + step, start + step);
   return { start, end, step, length: (end - start) / step };
 }
+
+/** Buckets from `start` up to `end`, both aligned to some step. */
+export interface Span {
+  readonly start: Seconds;
+  readonly end: Seconds;
+}

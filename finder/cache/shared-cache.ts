@@ -1,0 +1,62 @@
+import { hash } from 'node:crypto';
+import { crc32 } from 'node:zlib';
+import type { Budget } from '../../src/query/budget.js';
+import { groups } from '../../src/query/collections.js';
+import type { Observer } from '../observer.js';
+import { mapFairly } from '../reads/read.js';
+import type { MemcachedSettings } from '../settings.js';
+import { type Block, decodeBlock, encodeBlock } from './block.js';
+import { MemcachedServer } from './memcached-server.js';
+
+const BASE_WAIT_MS = 100;
+const WAIT_MS_PER_BLOCK = 0.25;
+
+/** Blocks in memcached, shared by every server that names the same memcacheds. */
+export class SharedCache {
+  readonly #servers: readonly MemcachedServer[];
+
+  constructor(
+    private readonly settings: MemcachedSettings,
+    observer: Observer,
+  ) {
+    // Sorted, so that the order in each server's config does not matter.
+    const addresses = settings.servers.toSorted((a, b) => a.port - b.port || (a.host < b.host ? -1 : 1));
+    this.#servers = addresses.map((address) => new MemcachedServer(address, observer));
+  }
+
+  /** The blocks that were found intact. */
+  async get(keys: readonly string[], budget: Budget): Promise<Map<string, Block>> {
+    const located = await mapFairly(keys, budget, (key) => ({ key, ...this.#locate(key) }));
+    const deadline = performance.now() + BASE_WAIT_MS + keys.length * WAIT_MS_PER_BLOCK;
+    const found = new Map<string, Block>();
+    const ask = async (items: typeof located): Promise<void> => {
+      const values = await items[0]!.server.get(
+        items.map(({ hashed }) => hashed),
+        deadline,
+      );
+      await mapFairly(values, budget, (value, i) => {
+        const block = value && decodeBlock(items[i]!.key, value);
+        if (block) found.set(items[i]!.key, block);
+      });
+    };
+    await Promise.all(groups(located, ({ server }) => server).map(ask));
+    return found;
+  }
+
+  set(key: string, block: Block): void {
+    const value = encodeBlock(key, block);
+    const { server, hashed } = this.#locate(key);
+    if (value.length <= this.settings.maxValueBytes) {
+      server.set({ key: hashed, value, ttl: block.expires - Date.now() / 1000 });
+    }
+  }
+
+  close(): void {
+    for (const server of this.#servers) server.close();
+  }
+
+  #locate(key: string): { server: MemcachedServer; hashed: string } {
+    const hashed = `plumbago:${hash('sha256', key, 'base64url')}`;
+    return { server: this.#servers[crc32(hashed) % this.#servers.length]!, hashed };
+  }
+}

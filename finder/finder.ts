@@ -1,0 +1,103 @@
+import { Glob } from '../src/paths/glob.js';
+import type { QueryScope } from '../src/query/scope.js';
+import type { Seconds } from '../src/series/series.js';
+import type { FetchRequest, SeriesStore, TagIndex } from '../src/store/series-store.js';
+import { BlockCache } from './cache/block-cache.js';
+import { createMemoryCache, type MemoryCache } from './cache/memory-cache.js';
+import { allPaths } from './index/all-paths.js';
+import type { IndexUpdate } from './index/indexer.js';
+import type { Observer } from './observer.js';
+import type { Leaf } from './query/leaf.js';
+import { MergedTags } from './query/merged-tags.js';
+import { canHold, findNodes, selectLeaves } from './query/selection.js';
+import { SeriesFetcher } from './query/series-fetcher.js';
+import { Section } from './section.js';
+import type { FinderSettings } from './settings.js';
+
+export interface SectionStatus {
+  readonly name: string;
+  readonly loaded: boolean;
+  /** One for each field of each series that has a path, so series that share a path count apart. */
+  readonly paths: number;
+  readonly series: number;
+  readonly indexBytes: number;
+  readonly builtAt?: Seconds | undefined;
+  readonly error?: string | undefined;
+}
+
+export interface FinderStatus {
+  readonly sections: readonly SectionStatus[];
+  readonly cacheBytes: number;
+}
+
+/** Graphite's series, from every configured InfluxDB. An `Indexer` supplies its indexes. */
+export class Finder implements SeriesStore {
+  readonly tags: TagIndex;
+  readonly #sections: readonly Section[];
+  readonly #memory: MemoryCache | undefined;
+  readonly #fetcher: SeriesFetcher;
+
+  constructor({ sections, cache }: FinderSettings, observer: Observer) {
+    this.#sections = sections.map((section) => new Section(section, cache, observer));
+    this.#memory = createMemoryCache(cache.bytes);
+    this.#fetcher = new SeriesFetcher(new BlockCache(cache, this.#memory, observer));
+    this.tags = new MergedTags(this.#sections);
+  }
+
+  install(update: IndexUpdate): void {
+    this.#sections[update.section]?.install(update);
+  }
+
+  /** A section that is down does not keep the others from serving. */
+  get ready(): boolean {
+    const sections = this.#sections;
+    return sections.some(({ index }) => index) && sections.every(({ index, error }) => index ?? error);
+  }
+
+  status(): FinderStatus {
+    return {
+      sections: this.#sections.map(({ name, index, builtAt, error }) => ({
+        name,
+        loaded: index !== undefined,
+        paths: index?.facts.paths ?? 0,
+        series: index?.facts.series ?? 0,
+        indexBytes: index?.byteLength ?? 0,
+        builtAt,
+        error,
+      })),
+      cacheBytes: this.#memory?.calculatedSize ?? 0,
+    };
+  }
+
+  find(pattern: string, scope: QueryScope) {
+    return findNodes(this.#sections, pattern, scope);
+  }
+
+  allPaths(): Iterable<string> {
+    return allPaths(this.#sections.map((section) => section.loadedIndex()));
+  }
+
+  async fetch(requests: readonly FetchRequest[], scope: QueryScope) {
+    const leaves: Leaf[][] = [];
+    for (const { selector } of requests) leaves.push(await selectLeaves(this.#sections, selector, scope));
+    this.#doubtStaleIndexes(requests, leaves, scope);
+    return this.#fetcher.fetch(requests, leaves, scope);
+  }
+
+  close(): void {
+    for (const section of this.#sections) section.close();
+  }
+
+  /** While scans fail, "no such series" is not known to be true, and must not pass for "no data". */
+  #doubtStaleIndexes(requests: readonly FetchRequest[], leaves: readonly Leaf[][], { trace }: QueryScope): void {
+    for (const section of this.#sections.filter(({ error }) => error !== undefined)) {
+      const mightHaveMore = requests.some(
+        ({ selector }, i) =>
+          leaves[i]!.length === 0 && (selector.kind === 'tags' || canHold(section, new Glob(selector.pattern))),
+      );
+      if (!mightHaveMore) continue;
+      if (leaves.every(({ length }) => length === 0)) throw section.notReady();
+      trace.warnings.add(section.notReady().message);
+    }
+  }
+}

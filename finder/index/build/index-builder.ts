@@ -1,0 +1,152 @@
+import { remembered } from '../../../src/query/collections.js';
+import type { Catalog } from '../../schema/catalog.js';
+import type { Field } from '../../schema/fields.js';
+import type { SectionSettings } from '../../settings.js';
+import { withoutDots } from '../../templates/backwards.js';
+import { PathRule, withoutWhitespace } from '../../templates/path-rule.js';
+import { carbonTaggedSeries, isCarbonTagged } from '../../templates/tagged-names.js';
+import type { SeriesName } from '../../templates/template.js';
+import type { IndexData } from '../index-data.js';
+import { SeriesTableBuilder } from './series-table-builder.js';
+import { placeholderPosition, Shapes } from './shapes.js';
+import { StringInterner } from './string-interner.js';
+import { TrieBuilder } from './trie-builder.js';
+
+/** Where the series of one shape hang in the trie. */
+interface Branch {
+  readonly head: readonly HeadNode[];
+  readonly tail: Tail;
+}
+
+type HeadNode =
+  | { readonly kind: 'fixed'; readonly name: number }
+  | { readonly kind: 'tag'; readonly position: number; readonly key: string; readonly unclean: boolean };
+
+interface Tail {
+  readonly root: number;
+  readonly leaves: number;
+}
+
+interface TailLeaf {
+  readonly nodes: readonly string[];
+  readonly field: number;
+}
+
+interface Measurement {
+  readonly name: string;
+  readonly group: number;
+  readonly plainFields: readonly Field[];
+  readonly carbonFields: readonly Field[];
+  readonly branchesByShape: Map<string, readonly Branch[]>;
+}
+
+const MAX_REMEMBERED_SHAPES = 10_000;
+
+export type IndexSettings = Pick<SectionSettings, 'templates' | 'separator' | 'prefix'>;
+
+/** Takes the series of a database one by one, and makes its index. */
+export class IndexBuilder {
+  readonly #strings = new StringInterner();
+  readonly #trie = new TrieBuilder();
+  readonly #table = new SeriesTableBuilder(this.#strings);
+  readonly #groups = new Map<string, number>();
+  readonly #tails = new Map<string, Tail>();
+  readonly #rule: PathRule;
+  readonly #shapes: Shapes;
+  readonly #prefix: readonly string[];
+  readonly #root = this.#trie.addRoot();
+  /** Series come sorted by measurement, so only the current one's shapes are kept. */
+  #measurement: Measurement | undefined;
+  #series = 0;
+  #paths = 0;
+
+  constructor(
+    { templates, separator, prefix }: IndexSettings,
+    private readonly catalog: Pick<Catalog, 'fields' | 'policies'>,
+  ) {
+    this.#rule = new PathRule(templates, separator);
+    this.#shapes = new Shapes(this.#rule);
+    this.#prefix = prefixNodes(prefix);
+  }
+
+  add(series: SeriesName): void {
+    if (this.#measurement?.name !== series.measurement) this.#measurement = this.#begin(series.measurement);
+    const { group, plainFields, carbonFields, branchesByShape } = this.#measurement;
+    const number = this.#table.addSeries(group, series.tags);
+    this.#series++;
+
+    if (branchesByShape.size > MAX_REMEMBERED_SHAPES) branchesByShape.clear();
+    const branches = remembered(branchesByShape, this.#shapes.identity(series), () =>
+      this.#branches(this.#shapes.model(series), plainFields),
+    );
+    for (const { head, tail } of branches) {
+      let node = this.#root;
+      for (const part of head) node = this.#trie.child(node, this.#nameOf(part, series, number));
+      this.#trie.link(node, tail.root, number);
+      this.#paths += tail.leaves;
+    }
+    for (const field of carbonFields) {
+      const { name, ...tags } = carbonTaggedSeries(this.#rule, series, field.name);
+      this.#table.addSeries(this.#table.addGroup(name!, [field], number), Object.entries(tags));
+    }
+  }
+
+  finish(): IndexData {
+    const { ranks, ...strings } = this.#strings.finish();
+    return {
+      arrays: { ...strings, ...this.#trie.finish(ranks, this.#table.fieldCount), ...this.#table.finish(ranks) },
+      facts: { paths: this.#paths, series: this.#series, policies: this.catalog.policies },
+    };
+  }
+
+  #nameOf(part: HeadNode, series: SeriesName, number: number): number {
+    if (part.kind === 'fixed') return part.name;
+    if (!part.unclean) return this.#table.valueId(number, part.position);
+    return this.#strings.intern(withoutWhitespace(withoutDots(series.tags.get(part.key)!)));
+  }
+
+  #begin(name: string): Measurement {
+    const plainFields: Field[] = [];
+    const carbonFields: Field[] = [];
+    for (const field of this.catalog.fields.get(name) ?? []) {
+      (isCarbonTagged(name, field.name) ? carbonFields : plainFields).push(field);
+    }
+    const group = remembered(this.#groups, name, () => this.#table.addGroup(name, plainFields));
+    return { name, group, plainFields, carbonFields, branchesByShape: new Map() };
+  }
+
+  #branches(model: SeriesName, fields: readonly Field[]): Branch[] {
+    const leavesByHead = new Map<string, TailLeaf[]>();
+    for (const field of fields) {
+      for (const { head, tail } of this.#rule.paths(model, field.name)) {
+        remembered(leavesByHead, head.join('.'), () => []).push({ nodes: tail, field: this.#table.field(field) });
+      }
+    }
+    const keys = [...model.tags.keys()];
+    const headNode = (node: string): HeadNode => {
+      const position = placeholderPosition(node);
+      if (position < 0) return { kind: 'fixed', name: this.#strings.intern(node) };
+      return { kind: 'tag', position, key: keys[position]!, unclean: node.length > 1 };
+    };
+    return Array.from(leavesByHead, ([head, leaves]) => ({
+      head: [...this.#prefix, ...head.split('.')].map(headNode),
+      tail: this.#tail(leaves),
+    }));
+  }
+
+  #tail(leaves: readonly TailLeaf[]): Tail {
+    const identity = leaves.map(({ nodes, field }) => `${field} ${nodes.join('.')}`).join(' ');
+    return remembered(this.#tails, identity, () => {
+      const root = this.#trie.addRoot();
+      for (const { nodes, field } of leaves) {
+        const leaf = nodes.reduce((node, name) => this.#trie.child(node, this.#strings.intern(name)), root);
+        this.#trie.link(leaf, field);
+      }
+      return { root, leaves: leaves.length };
+    });
+  }
+}
+
+export function prefixNodes(prefix: string): string[] {
+  return withoutWhitespace(prefix).split('.').filter(Boolean);
+}

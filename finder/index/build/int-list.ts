@@ -1,0 +1,51 @@
+/** A growing list of unsigned integers, outside the JavaScript heap. */
+export class IntList {
+  length = 0;
+  #items = new Uint32Array(64);
+
+  /** Returns the item's position. */
+  push(item: number): number {
+    if (this.length === this.#items.length) {
+      const larger = new Uint32Array(this.length * 2);
+      larger.set(this.#items);
+      this.#items = larger;
+    }
+    this.#items[this.length] = item;
+    return this.length++;
+  }
+
+  at(position: number): number {
+    return this.#items[position]!;
+  }
+
+  view(): Uint32Array {
+    return this.#items.subarray(0, this.length);
+  }
+}
+
+export interface Grouping {
+  /** Positions in `keys`, ordered by their key. */
+  readonly order: Uint32Array;
+  /** Key `k` has `order[starts[k]]` up to `order[starts[k + 1]]`. */
+  readonly starts: Uint32Array;
+}
+
+/** A counting sort. It is stable: equal keys keep the order `within`, or else their own. */
+export function groupByKey(keys: Uint32Array, keyCount: number, within?: Uint32Array): Grouping {
+  const starts = new Uint32Array(keyCount + 2);
+  for (let i = 0; i < keys.length; i++) starts[keys[i]! + 2]!++;
+  for (let key = 2; key < starts.length; key++) starts[key]! += starts[key - 1]!;
+  const order = new Uint32Array(keys.length);
+  for (let i = 0; i < keys.length; i++) {
+    const position = within ? within[i]! : i;
+    order[starts[keys[position]! + 1]!++] = position;
+  }
+  return { order, starts: starts.subarray(0, keyCount + 1) };
+}
+
+/** `items[positions[i]]` for each `i`. */
+export function gather(items: Uint32Array, positions: Uint32Array): Uint32Array {
+  const gathered = new Uint32Array(positions.length);
+  for (let i = 0; i < positions.length; i++) gathered[i] = items[positions[i]!]!;
+  return gathered;
+}

@@ -1,0 +1,116 @@
+import { remembered } from '../../../src/query/collections.js';
+import type { Field } from '../../schema/fields.js';
+import { graphiteTagName } from '../../templates/tagged-names.js';
+import { gather, groupByKey, IntList } from './int-list.js';
+import type { StringInterner } from './string-interner.js';
+
+/** Collects fields, groups and series with their tags, and inverts the tags at the end. */
+export class SeriesTableBuilder {
+  readonly #fieldIds = new Map<string, number>();
+  readonly #fieldName = new IntList();
+  readonly #fieldTypes = new IntList();
+  readonly #fieldSetIds = new Map<string, number>();
+  readonly #fieldSetStart = new IntList();
+  readonly #fieldSetItems = new IntList();
+  readonly #groupName = new IntList();
+  readonly #groupFieldSet = new IntList();
+  readonly #groupOrigin = new IntList();
+  readonly #seriesGroup = new IntList();
+  readonly #tagStart = new IntList();
+  readonly #tagKey = new IntList();
+  readonly #tagValue = new IntList();
+  /** Keys are few, and come with every series. */
+  readonly #keys = new Map<string, { own: number; graphite: number }>();
+
+  constructor(private readonly strings: StringInterner) {
+    this.#fieldSetStart.push(0);
+    this.#tagStart.push(0);
+  }
+
+  get fieldCount(): number {
+    return this.#fieldName.length;
+  }
+
+  field({ name, types }: Field): number {
+    return remembered(this.#fieldIds, `${types}${name}`, () => {
+      this.#fieldTypes.push(types);
+      return this.#fieldName.push(this.strings.intern(name));
+    });
+  }
+
+  /** `fields` are those that tag queries find under this name. */
+  addGroup(name: string, fields: readonly Field[], origin?: number): number {
+    const ids = fields.map((field) => this.field(field));
+    const fieldSet = remembered(this.#fieldSetIds, ids.join(), () => {
+      for (const id of ids) this.#fieldSetItems.push(id);
+      return this.#fieldSetStart.push(this.#fieldSetItems.length) - 1;
+    });
+    this.#groupFieldSet.push(fieldSet);
+    this.#groupOrigin.push(origin === undefined ? 0 : origin + 1);
+    return this.#groupName.push(this.strings.intern(name));
+  }
+
+  addSeries(group: number, tags: Iterable<readonly [string, string]>): number {
+    for (const [key, value] of tags) {
+      let ids = this.#keys.get(key);
+      if (!ids) {
+        ids = { own: this.strings.intern(key), graphite: this.strings.intern(graphiteTagName(key)) };
+        this.#keys.set(key, ids);
+      }
+      this.#tagKey.push(ids.own);
+      this.#tagValue.push(this.strings.intern(value));
+    }
+    this.#tagStart.push(this.#tagKey.length);
+    return this.#seriesGroup.push(group);
+  }
+
+  /** The string id of the value of a series' tag, by the tag's position. */
+  valueId(series: number, position: number): number {
+    return this.#tagValue.at(this.#tagStart.at(series) + position);
+  }
+
+  finish(ranks: Uint32Array) {
+    const groupName = gather(ranks, this.#groupName.view());
+    const tagValue = gather(ranks, this.#tagValue.view());
+    const members = groupByKey(this.#seriesGroup.view(), groupName.length);
+    return {
+      fieldName: gather(ranks, this.#fieldName.view()),
+      fieldTypes: this.#fieldTypes.view(),
+      fieldSetStart: this.#fieldSetStart.view(),
+      fieldSetItems: this.#fieldSetItems.view(),
+      groupName,
+      groupFieldSet: this.#groupFieldSet.view(),
+      groupOrigin: this.#groupOrigin.view(),
+      groupsByName: groupByKey(groupName, ranks.length).order,
+      memberStart: members.starts,
+      members: members.order,
+      seriesGroup: this.#seriesGroup.view(),
+      tagStart: this.#tagStart.view(),
+      tagKey: gather(ranks, this.#tagKey.view()),
+      tagValue,
+      ...this.#postings(ranks, tagValue),
+    };
+  }
+
+  #postings(ranks: Uint32Array, tagValue: Uint32Array) {
+    const keys = [...this.#keys.values()];
+    const postingKey = Uint32Array.from(new Set(keys.map(({ graphite }) => ranks[graphite]!))).sort();
+    const listOfRank = new Map(Array.from(postingKey, (rank, list) => [rank, list]));
+    const listOfKey = new Uint32Array(ranks.length);
+    for (const { own, graphite } of keys) listOfKey[own] = listOfRank.get(ranks[graphite]!)!;
+
+    const tagStart = this.#tagStart.view();
+    const tagSeries = new Uint32Array(tagValue.length);
+    for (let series = 0; series < this.#seriesGroup.length; series++) {
+      for (let tag = tagStart[series]!; tag < tagStart[series + 1]!; tag++) tagSeries[tag] = series;
+    }
+    const byValue = groupByKey(tagValue, ranks.length).order;
+    const { order, starts } = groupByKey(gather(listOfKey, this.#tagKey.view()), postingKey.length, byValue);
+    return {
+      postingKey,
+      postingStart: starts,
+      postingValue: gather(tagValue, order),
+      postingSeries: gather(tagSeries, order),
+    };
+  }
+}

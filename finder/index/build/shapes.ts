@@ -1,0 +1,61 @@
+import { withoutDots } from '../../templates/backwards.js';
+import type { PathRule } from '../../templates/path-rule.js';
+import { isTagPart, type SeriesName } from '../../templates/template.js';
+
+/** Lone surrogates, which no name from InfluxDB can hold, stand for tag values by position. */
+const FIRST_PLACEHOLDER = 0xdc00;
+const PLACEHOLDERS = 1024;
+
+export const NEEDS_CLEANING = /[.\s]/;
+
+/**
+ * Most tag values pass through the path rule without steering it. Series that differ only in such values have one
+ * shape, and the rule runs once, on a model series with placeholders.
+ */
+export class Shapes {
+  readonly #filterWords: ReadonlySet<string>;
+  /** Tags that templates split or compare: each of their values is a shape of its own. */
+  readonly #inspected = new Set<string>();
+  readonly #named = new Set<string>();
+  readonly #namesAll: boolean;
+
+  constructor({ templates }: PathRule) {
+    this.#filterWords = new Set(templates.flatMap(({ filter }) => filter));
+    this.#namesAll = templates.some(({ parts }) => parts.includes('tags'));
+    for (const { parts, defaultTags } of templates) {
+      for (const key of defaultTags.keys()) this.#inspected.add(key);
+      for (const key of parts.filter(isTagPart)) {
+        this.#named.add(key);
+        if (parts.indexOf(key) !== parts.lastIndexOf(key)) this.#inspected.add(key);
+      }
+    }
+  }
+
+  /** Equal for series of one measurement that have one shape. */
+  identity({ tags }: SeriesName): string {
+    let identity = '';
+    let position = 0;
+    for (const [key, value] of tags) identity += `${key}\n${this.#modelValue(key, value, position++)}\n`;
+    return identity;
+  }
+
+  model({ measurement, tags }: SeriesName): SeriesName {
+    return { measurement, tags: new Map([...tags].map(([key, value], i) => [key, this.#modelValue(key, value, i)])) };
+  }
+
+  #modelValue(key: string, value: string, position: number): string {
+    if (this.#inspected.has(key) || position >= PLACEHOLDERS) return value;
+    const placeholder = String.fromCharCode(FIRST_PLACEHOLDER + position);
+    if (!this.#namesAll && !this.#named.has(key)) return placeholder;
+    const unclean = NEEDS_CLEANING.test(value);
+    if (this.#filterWords.size > 0 && this.#filterWords.has(unclean ? withoutDots(value) : value)) return value;
+    // Like the value, this cannot make the round trip.
+    return unclean ? `${placeholder} ` : placeholder;
+  }
+}
+
+/** The position of the tag that a node of a model's path stands for, or -1 for a fixed node. */
+export function placeholderPosition(node: string): number {
+  const position = node.charCodeAt(0) - FIRST_PLACEHOLDER;
+  return position >= 0 && position < PLACEHOLDERS ? position : -1;
+}

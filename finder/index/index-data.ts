@@ -1,0 +1,91 @@
+import { crc32 } from 'node:zlib';
+import type { Policy } from '../schema/policies.js';
+
+/** Raise it whenever the arrays, or the rule that fills them, change: snapshots of other versions are rebuilt. */
+export const INDEX_VERSION = 1;
+
+/**
+ * The index is these flat arrays. Names are ids into the sorted string table, so ids compare as their strings do.
+ * An array called `…Start` cuts another into lists: list `i` runs from `start[i]` to `start[i + 1]`.
+ */
+const ARRAYS = [
+  'stringOffsets',
+  // The trie. Node 0 is the root of the paths. Other roots begin tails: the field nodes that many series share.
+  'childStart',
+  'childName',
+  'childNode',
+  // A path node links to (tail root, series), sorted by tail. A tail node links to (field, 0).
+  'linkStart',
+  'linkKey',
+  'linkSeries',
+  'fieldName',
+  'fieldTypes',
+  'fieldSetStart',
+  'fieldSetItems',
+  // A group is a measurement, or one of carbon's tagged names. The latter has an origin: a series' number plus one.
+  'groupName',
+  'groupFieldSet',
+  'groupOrigin',
+  'groupsByName',
+  'memberStart',
+  'members',
+  'seriesGroup',
+  'tagStart',
+  'tagKey',
+  'tagValue',
+  // The inverted index: for each of Graphite's tags, its (value, series) pairs, sorted by value.
+  'postingKey',
+  'postingStart',
+  'postingValue',
+  'postingSeries',
+] as const;
+
+export type IndexArrays = Readonly<Record<(typeof ARRAYS)[number], Uint32Array>> & { readonly stringBytes: Uint8Array };
+
+export interface IndexFacts {
+  readonly paths: number;
+  readonly series: number;
+  readonly policies: readonly Policy[];
+}
+
+export interface IndexData {
+  readonly arrays: IndexArrays;
+  readonly facts: IndexFacts;
+}
+
+const WORD = Uint32Array.BYTES_PER_ELEMENT;
+
+/** One buffer that can cross threads, processes and restarts: a checksum, each part's length, and the parts. */
+export function packIndex({ arrays, facts }: IndexData): Uint8Array<ArrayBuffer> {
+  const parts = [...ARRAYS.map((name) => arrays[name]), arrays.stringBytes, Buffer.from(JSON.stringify(facts))];
+  let offset = (1 + parts.length) * WORD;
+  const bytes = new Uint8Array(parts.reduce((size, part) => size + part.byteLength, offset));
+  const header = new Uint32Array(bytes.buffer, 0, 1 + parts.length);
+  parts.forEach((part, i) => {
+    header[1 + i] = part.byteLength;
+    bytes.set(new Uint8Array(part.buffer, part.byteOffset, part.byteLength), offset);
+    offset += part.byteLength;
+  });
+  header[0] = crc32(bytes.subarray(WORD));
+  return bytes;
+}
+
+export function isIntact(bytes: Uint8Array): boolean {
+  return (
+    bytes.length > WORD &&
+    new Uint32Array(Uint8Array.from(bytes.subarray(0, WORD)).buffer)[0] === crc32(bytes.subarray(WORD))
+  );
+}
+
+/** The arrays share the given memory, unless it is unaligned. */
+export function unpackIndex(packed: Uint8Array): IndexData {
+  const { buffer, byteOffset } = packed.byteOffset % WORD === 0 ? packed : new Uint8Array(packed);
+  const sizes = new Uint32Array(buffer, byteOffset + WORD, ARRAYS.length + 2);
+  let offset = byteOffset + WORD + sizes.byteLength;
+  const parts = Array.from(sizes, (size) => Buffer.from(buffer, (offset += size) - size, size));
+  const words = ARRAYS.map((name, i) => [name, new Uint32Array(buffer, parts[i]!.byteOffset, sizes[i]! / WORD)]);
+  return {
+    arrays: { ...Object.fromEntries(words), stringBytes: parts.at(-2) } as IndexArrays,
+    facts: JSON.parse(parts.at(-1)!.toString()) as IndexFacts,
+  };
+}

@@ -1,0 +1,139 @@
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../src/query/failure.js';
+import { wallClock } from '../../src/query/scope.js';
+import type { Seconds } from '../../src/series/series.js';
+import { InfluxClient } from '../influx/client.js';
+import { type Observer, SILENT } from '../observer.js';
+import type { FinderSettings, SectionSettings } from '../settings.js';
+import { RescanTimer, waitAfterFailures, waitAfterScan } from './rescan-timer.js';
+import type { Scan } from './scan.js';
+import { Scanner } from './scanner.js';
+import { fingerprintOf, readSnapshot, writeSnapshot } from './snapshot.js';
+
+/** News of one section, by its position in the config. Plain data, so that it can be sent to workers. */
+export interface IndexUpdate {
+  readonly section: number;
+  /** A new index. Unset: keep the one in use. */
+  readonly bytes?: Uint8Array;
+  /** When the index was last found to be current. */
+  readonly builtAt?: Seconds;
+  /** Why the last scan failed. */
+  readonly error?: string;
+}
+
+/** Keeps every section's index current: from the snapshot at first, then by scanning. One runs per server. */
+export class Indexer {
+  readonly #latest = new Map<number, IndexUpdate>();
+  readonly #stopping = new AbortController();
+  #running: Promise<unknown> = Promise.resolve();
+  #saving: Promise<void> = Promise.resolve();
+  #lastSaveError: string | undefined;
+
+  constructor(
+    private readonly settings: FinderSettings,
+    private readonly observer: Observer,
+    private readonly publish: (update: IndexUpdate) => void,
+  ) {
+    setMaxListeners(0, this.#stopping.signal);
+  }
+
+  start(): void {
+    this.#running = this.#restore().then(() =>
+      Promise.all(this.settings.sections.map((section, position) => this.#follow(section, position))),
+    );
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    await this.#running;
+    await this.#saving;
+  }
+
+  /** All that a new worker needs. */
+  latest(): IndexUpdate[] {
+    return [...this.#latest.values()];
+  }
+
+  #announce(update: IndexUpdate): void {
+    this.#latest.set(update.section, { ...this.#latest.get(update.section), error: undefined, ...update });
+    this.publish(update);
+  }
+
+  async #follow(section: SectionSettings, position: number): Promise<void> {
+    const { signal } = this.#stopping;
+    const scanner = new Scanner(section);
+    const client = new InfluxClient(section.connection, SILENT);
+    const timer = new RescanTimer(client, signal);
+    let failures = 0;
+    let hasCardinality = false;
+    while (!signal.aborted) {
+      const began = performance.now();
+      const elapsed = (): Seconds => (performance.now() - began) / 1000;
+      try {
+        if (hasCardinality) await timer.noteCardinality();
+        const scan = await scanner.scan(signal);
+        const duration = elapsed();
+        failures = 0;
+        this.#scanned(position, scan, duration);
+        const wait = waitAfterScan(duration, scan.readData, section.reindexInterval);
+        // Only a slow scan is worth a look at the cardinality. The first has none from before it, so take it now.
+        const wasWatching: boolean = hasCardinality;
+        hasCardinality = !scan.readData && wait > waitAfterScan(0, false, Infinity);
+        if (hasCardinality && !wasWatching) await timer.noteCardinality();
+        await timer.wait(wait, duration);
+      } catch (error) {
+        if (this.#stopping.signal.aborted) break;
+        this.#failed(position, messageOf(error), elapsed());
+        await sleep(waitAfterFailures(++failures, elapsed()) * 1000, undefined, { signal }).catch(() => undefined);
+      }
+    }
+    client.close();
+    await scanner.close();
+  }
+
+  #scanned(section: number, { bytes, series, paths }: Scan, seconds: Seconds): void {
+    this.observer.indexScan('ok', seconds);
+    const previous = this.#latest.get(section);
+    const isSame = previous?.bytes !== undefined && Buffer.compare(previous.bytes, bytes) === 0;
+    const details = { db: this.settings.sections[section]?.connection.db, series, paths, seconds };
+    this.observer.log[previous?.bytes && !previous.error ? 'debug' : 'info'](details, 'Indexed');
+    this.#announce({ section, builtAt: wallClock(), ...(isSame ? {} : { bytes }) });
+    if (!isSame) this.#saving = this.#saving.then(() => this.#save());
+  }
+
+  #failed(section: number, error: string, seconds: Seconds): void {
+    this.observer.indexScan('error', seconds);
+    if (this.#latest.get(section)?.error === error) return;
+    this.observer.log.warn({ db: this.settings.sections[section]?.connection.db }, `Could not list series: ${error}`);
+    this.#announce({ section, error });
+  }
+
+  async #restore(): Promise<void> {
+    const { snapshotFile: file, sections } = this.settings;
+    if (file === undefined) return;
+    const ignore = (reason: string): void => this.observer.log.warn({ file }, `Ignoring search_index: ${reason}`);
+    const entries = await readSnapshot(file).catch((error: unknown) => (ignore(messageOf(error)), []));
+    for (const [section, settings] of sections.entries()) {
+      const entry = entries.find(({ fingerprint }) => fingerprint === fingerprintOf(settings));
+      if (entry) this.#announce({ section, bytes: entry.bytes, builtAt: entry.builtAt });
+      else if (entries.length > 0) ignore(`it holds no index made with this config for ${settings.connection.db}`);
+    }
+  }
+
+  async #save(): Promise<void> {
+    const { snapshotFile: file, sections } = this.settings;
+    if (file === undefined) return;
+    const entries = this.latest().flatMap(({ section, bytes, builtAt = 0 }) =>
+      bytes ? [{ fingerprint: fingerprintOf(sections[section]!), builtAt, bytes }] : [],
+    );
+    try {
+      await writeSnapshot(file, entries);
+      this.#lastSaveError = undefined;
+    } catch (error) {
+      const reason = (error as NodeJS.ErrnoException).code ?? messageOf(error);
+      if (reason !== this.#lastSaveError) this.observer.log.warn({ file }, `Cannot write search_index: ${reason}`);
+      this.#lastSaveError = reason;
+    }
+  }
+}

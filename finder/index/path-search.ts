@@ -1,0 +1,105 @@
+import type { Glob, GlobState, Segment } from '../../src/paths/glob.js';
+import type { Budget } from '../../src/query/budget.js';
+import { remembered } from '../../src/query/collections.js';
+import type { Hit, SectionIndex } from './section-index.js';
+import { lowerBound, type StringTable } from './string-table.js';
+
+/** A path that a glob matches. The same path comes once for each way in which the index holds it. */
+export interface PathMatch {
+  readonly path: string;
+  readonly isLeaf: boolean;
+  readonly isBranch: boolean;
+  hits(): Hit[];
+}
+
+/** A node whose children are being tried. In a tail, `links` is the run of series that share it. */
+interface Frame {
+  readonly path: string;
+  readonly state: GlobState;
+  readonly links: Run | undefined;
+  readonly candidates: Candidates | undefined;
+  readonly edgeEnd: number;
+  edge: number;
+}
+
+type Run = readonly [from: number, to: number];
+
+const NO_HITS = (): Hit[] => [];
+
+/** Walks the trie depth first, giving other requests their turns. */
+export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budget, found: (match: PathMatch) => void) {
+  const { childStart, childName, childNode, linkStart, linkKey, linkSeries } = index.arrays;
+  const candidatesBySegment = new Map<Segment, Candidates>();
+  const stack: Frame[] = [];
+
+  const hitsAt = (tailNode: number, [from, to]: Run): Hit[] =>
+    Array.from(linkKey.subarray(linkStart[tailNode], linkStart[tailNode + 1])).flatMap((field) =>
+      Array.from(linkSeries.subarray(from, to), (series) => ({ series, field })),
+    );
+
+  const visit = (node: number, path: string, state: GlobState, links: Run | undefined): void => {
+    const edge = childStart[node]!;
+    const edgeEnd = childStart[node + 1]!;
+    const linkEnd = linkStart[node + 1]!;
+    const isBranch = edge < edgeEnd;
+    const isLeaf = links !== undefined && linkStart[node]! < linkEnd;
+    if ((isLeaf || isBranch) && glob.isMatch(state)) {
+      found({ path, isLeaf, isBranch, hits: isLeaf ? () => hitsAt(node, links) : NO_HITS });
+    }
+    if (isBranch && glob.goesOn(state)) {
+      const segment = glob.soleSegment(state);
+      const candidates =
+        segment && remembered(candidatesBySegment, segment, () => new Candidates(segment, index.strings));
+      stack.push({ path, state, links, candidates, edge, edgeEnd });
+    }
+    if (links) return;
+    for (let from = linkStart[node]!, to; from < linkEnd; from = to) {
+      to = lowerBound(linkKey, linkKey[from]! + 1, from, linkEnd);
+      visit(linkKey[from]!, path, state, [from, to]);
+    }
+  };
+
+  visit(0, '', glob.start, undefined);
+  for (let frame, steps = 0; (frame = stack.at(-1));) {
+    const { candidates, edgeEnd } = frame;
+    const edge = candidates ? candidates.next(childName, frame.edge, edgeEnd) : frame.edge;
+    frame.edge = edge + 1;
+    if (frame.edge >= edgeEnd) stack.pop();
+    if (edge === edgeEnd) continue;
+    const name = index.strings.text(childName[edge]!);
+    const isSure = candidates !== undefined && !candidates.needsTest;
+    const state = isSure ? glob.enter(frame.state[0]! + 1) : glob.advance(frame.state, name);
+    if (state.length > 0) visit(childNode[edge]!, frame.path ? `${frame.path}.${name}` : name, state, frame.links);
+    if ((!isSure || ++steps % 64 === 0) && budget.due) await budget.pause();
+  }
+}
+
+/** The string ids that a segment can match, as sorted, separate ranges. */
+class Candidates {
+  readonly needsTest: boolean;
+  readonly #firsts: number[] = [];
+  readonly #lasts: number[] = [];
+
+  constructor({ literals, prefixes, needsTest }: Segment, strings: StringTable) {
+    this.needsTest = needsTest;
+    const ids = Array.from(literals, (name) => strings.idOf(name)).filter((id) => id >= 0);
+    const ranges = [...ids.map((id): Run => [id, id + 1]), ...prefixes.map((prefix) => strings.withPrefix(prefix))];
+    for (const [from, to] of ranges.sort((a, b) => a[0] - b[0])) {
+      if (from === to) continue;
+      const overlaps = from <= (this.#lasts.at(-1) ?? -1);
+      if (!overlaps) this.#firsts.push(from);
+      this.#lasts.push(overlaps ? Math.max(this.#lasts.pop()!, to - 1) : to - 1);
+    }
+  }
+
+  /** The next edge whose name is a candidate, or `end`. It leaps through both sorted lists. */
+  next(names: Uint32Array, edge: number, end: number): number {
+    while (edge < end) {
+      const first = this.#firsts[lowerBound(this.#lasts, names[edge]!)];
+      if (first === undefined) return end;
+      if (first <= names[edge]!) return edge;
+      edge = lowerBound(names, first, edge, end);
+    }
+    return end;
+  }
+}

@@ -1,0 +1,67 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Seconds } from '../../src/series/series.js';
+import type { InfluxClient } from '../influx/client.js';
+import { ql } from '../influx/influxql.js';
+
+const SHORTEST_WAIT: Seconds = 10;
+const SHORTEST_WAIT_READING_DATA: Seconds = 120;
+/** Scans take under 5% of the time. */
+const WAIT_PER_SCAN_SECOND = 20;
+/** New series may bring a scan forward to this, but not two scans running. */
+const EARLY_WAIT_PER_SCAN_SECOND = 4;
+
+export function waitAfterScan(duration: Seconds, readData: boolean, longest: Seconds): Seconds {
+  const shortest = readData ? SHORTEST_WAIT_READING_DATA : SHORTEST_WAIT;
+  return Math.min(longest, Math.max(shortest, duration * WAIT_PER_SCAN_SECOND));
+}
+
+export function waitAfterFailures(failures: number, duration: Seconds): Seconds {
+  // A scan that failed slowly may be what InfluxDB is struggling with.
+  return Math.max(Math.min(2 ** (failures - 2), SHORTEST_WAIT / 2), Math.min(duration, 60));
+}
+
+/** Decides when a section is scanned again. */
+export class RescanTimer {
+  #cardinality: string | undefined;
+  #wasEarly = false;
+
+  constructor(
+    private readonly client: InfluxClient,
+    private readonly signal: AbortSignal,
+    private readonly pollEvery: Seconds = SHORTEST_WAIT,
+  ) {}
+
+  /** Call it before each scan, so that series created during the scan count as a change. */
+  async noteCardinality(): Promise<void> {
+    this.#cardinality = await this.#readCardinality();
+  }
+
+  /** Resolves after `wait`, or sooner if the number of series has changed. */
+  async wait(wait: Seconds, scanDuration: Seconds): Promise<void> {
+    const mayBeEarly = !this.#wasEarly && this.#cardinality !== undefined;
+    this.#wasEarly = false;
+    let pause = mayBeEarly ? Math.max(this.pollEvery, scanDuration * EARLY_WAIT_PER_SCAN_SECOND) : wait;
+    for (let left = wait; ; pause = this.pollEvery) {
+      await sleep(Math.min(pause, left) * 1000, undefined, { signal: this.signal });
+      if ((left -= pause) <= 0) return;
+      this.#wasEarly = ((await this.#readCardinality()) ?? this.#cardinality) !== this.#cardinality;
+      if (this.#wasEarly) return;
+    }
+  }
+
+  /** Only InfluxDB 1 has it; without it, the wait is simply never cut short. */
+  async #readCardinality(): Promise<string | undefined> {
+    const giveUp = new AbortController();
+    const abort = (): void => giveUp.abort();
+    const timer = setTimeout(abort, 2000);
+    this.signal.addEventListener('abort', abort);
+    try {
+      return JSON.stringify(await this.client.query([ql`SHOW SERIES CARDINALITY`], { signal: giveUp.signal }));
+    } catch {
+      return undefined;
+    } finally {
+      clearTimeout(timer);
+      this.signal.removeEventListener('abort', abort);
+    }
+  }
+}

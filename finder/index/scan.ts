@@ -1,0 +1,47 @@
+import type { InfluxClient } from '../influx/client.js';
+import { listsFromData, readCatalog } from '../schema/catalog.js';
+import { listSeries } from '../schema/series-listing.js';
+import type { SectionSettings } from '../settings.js';
+import { IndexBuilder } from './build/index-builder.js';
+import { packIndex } from './index-data.js';
+
+export interface Scan {
+  readonly bytes: Uint8Array<ArrayBuffer>;
+  readonly series: number;
+  readonly paths: number;
+  /** Whether listing had to read data, and so should be rare. */
+  readonly readData: boolean;
+}
+
+export interface ScanOptions {
+  readonly signal?: AbortSignal;
+  /** Called now and then with the number of series read so far. */
+  readonly progress?: (series: number) => void;
+}
+
+const PROGRESS_EVERY = 10_000;
+
+/** Lists a section's fields and series, and builds its index as they arrive. */
+export async function scan(client: InfluxClient, settings: SectionSettings, options: ScanOptions = {}): Promise<Scan> {
+  const { signal, progress } = options;
+  const catalog = await readCatalog(client, settings, signal);
+  const { builder } = await listSeries(
+    client,
+    catalog,
+    () => {
+      const builder = new IndexBuilder(settings, catalog);
+      let count = 0;
+      return {
+        builder,
+        add(series) {
+          if (count++ % PROGRESS_EVERY === 0) progress?.(count - 1);
+          builder.add(series);
+        },
+      };
+    },
+    signal,
+  );
+  const data = builder.finish();
+  const { series, paths } = data.facts;
+  return { bytes: packIndex(data), series, paths, readData: listsFromData(catalog) };
+}

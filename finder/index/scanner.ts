@@ -1,0 +1,71 @@
+import { createRequire } from 'node:module';
+import { Worker } from 'node:worker_threads';
+import type { SectionSettings } from '../settings.js';
+import type { ScanMessage } from './scan-thread.js';
+import type { Scan } from './scan.js';
+
+/** After a larger scan the thread ends, which returns its memory at once. Small scans are frequent, and keep it. */
+const KEEP_THREAD_BYTES = 2_000_000;
+const MAX_SILENCE_MS = 600_000;
+
+/** Runs one section's scans off the main thread, one at a time. */
+export class Scanner {
+  #thread: Worker | undefined;
+
+  constructor(private readonly settings: SectionSettings) {}
+
+  /** Rejects if `signal` aborts. */
+  async scan(signal: AbortSignal): Promise<Scan> {
+    const thread = (this.#thread ??= this.#start());
+    let outcome: Scan | string;
+    try {
+      outcome = await nextOutcome(thread, signal);
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+    if (typeof outcome === 'string') throw new Error(outcome);
+    if (outcome.bytes.length > KEEP_THREAD_BYTES) await this.close();
+    return outcome;
+  }
+
+  async close(): Promise<void> {
+    const thread = this.#thread;
+    this.#thread = undefined;
+    await thread?.terminate();
+  }
+
+  #start(): Worker {
+    const file = createRequire(import.meta.url).resolve('#scan-thread');
+    const thread = new Worker(file, { workerData: this.settings, execArgv: [] });
+    // Between scans nobody else listens, and an unheard error would end the process.
+    thread.on('error', () => void this.close());
+    return thread;
+  }
+}
+
+/** A scan, or the message of why there is none. Rejects if the thread can no longer be used. */
+async function nextOutcome(thread: Worker, signal: AbortSignal): Promise<Scan | string> {
+  signal.throwIfAborted();
+  let unsubscribe: (() => void) | undefined;
+  try {
+    return await new Promise((resolve, reject) => {
+      const silent = new Error(`InfluxDB sent nothing for ${MAX_SILENCE_MS / 1000} s while listing series`);
+      const timer = setTimeout(reject, MAX_SILENCE_MS, silent);
+      const onAbort = (): void => reject(signal.reason as Error);
+      const onMessage = (message: ScanMessage): void => {
+        if ('progress' in message) timer.refresh();
+        else resolve('scan' in message ? message.scan : message.error);
+      };
+      signal.addEventListener('abort', onAbort);
+      thread.on('message', onMessage).on('error', reject).postMessage('scan');
+      unsubscribe = () => {
+        clearTimeout(timer);
+        signal.removeEventListener('abort', onAbort);
+        thread.off('message', onMessage).off('error', reject);
+      };
+    });
+  } finally {
+    unsubscribe?.();
+  }
+}

@@ -1,0 +1,102 @@
+import { remembered } from '../../src/query/collections.js';
+import { tagsIdentity } from '../influx/series-key.js';
+import type { Field } from '../schema/fields.js';
+import type { SeriesName } from '../templates/template.js';
+import { type IndexArrays, type IndexFacts, unpackIndex } from './index-data.js';
+import { StringTable } from './string-table.js';
+
+/** One field of one series, by their numbers in an index. */
+export interface Hit {
+  readonly series: number;
+  readonly field: number;
+}
+
+export interface IndexedSeries extends SeriesName {
+  /** Equal for the same series, in any index and any process. */
+  readonly identity: string;
+  readonly siblings: Siblings;
+}
+
+/** All the series of one measurement. They tell how little a WHERE clause needs to say. */
+export interface Siblings {
+  readonly count: number;
+  tagKeys(): readonly string[];
+  /** An empty value stands for a missing tag. */
+  countWith(tags: readonly (readonly [key: string, value: string])[]): number;
+}
+
+/** The index of one `influxdb` section. Immutable: a rescan makes a new one. */
+export class SectionIndex {
+  readonly arrays: IndexArrays;
+  readonly facts: IndexFacts;
+  readonly strings: StringTable;
+  readonly byteLength: number;
+  readonly #tagKeys = new Map<number, readonly string[]>();
+
+  constructor(packed: Uint8Array) {
+    ({ arrays: this.arrays, facts: this.facts } = unpackIndex(packed));
+    this.strings = new StringTable(this.arrays);
+    this.byteLength = packed.byteLength;
+  }
+
+  field(field: number): Field {
+    return { name: this.strings.text(this.arrays.fieldName[field]!), types: this.arrays.fieldTypes[field]! };
+  }
+
+  /** The series that InfluxDB stores. For one of carbon's tagged names, that is its origin. */
+  series(series: number): IndexedSeries {
+    const { seriesGroup, groupOrigin, groupName } = this.arrays;
+    const group = seriesGroup[series]!;
+    if (groupOrigin[group]! > 0) return this.series(groupOrigin[group]! - 1);
+    const measurement = this.strings.text(groupName[group]!);
+    const tags = this.tags(series);
+    return { measurement, tags, identity: measurement + tagsIdentity(tags), siblings: this.#siblings(group) };
+  }
+
+  tags(series: number): Map<string, string> {
+    const { tagStart, tagKey, tagValue } = this.arrays;
+    const tags = new Map<string, string>();
+    for (let tag = tagStart[series]!; tag < tagStart[series + 1]!; tag++) {
+      tags.set(this.strings.text(tagKey[tag]!), this.strings.text(tagValue[tag]!));
+    }
+    return tags;
+  }
+
+  /** The id of a series' value for a key, or -1. */
+  valueOf(series: number, key: number): number {
+    const { tagStart, tagKey, tagValue } = this.arrays;
+    for (let tag = tagStart[series]!; tag < tagStart[series + 1]!; tag++) {
+      if (tagKey[tag] === key) return tagValue[tag]!;
+    }
+    return -1;
+  }
+
+  membersOf(group: number): Uint32Array {
+    const { members, memberStart } = this.arrays;
+    return members.subarray(memberStart[group], memberStart[group + 1]);
+  }
+
+  #siblings(group: number): Siblings {
+    const { memberStart } = this.arrays;
+    const count = memberStart[group + 1]! - memberStart[group]!;
+    return {
+      count,
+      tagKeys: () => (count > 1 ? remembered(this.#tagKeys, group, () => this.#keysOf(group)) : this.#keysOf(group)),
+      countWith: (tags) => {
+        const wanted = tags.map(([key, value]) => [this.strings.idOf(key), value ? this.strings.idOf(value) : -1]);
+        const hasAll = (series: number): boolean =>
+          wanted.every(([key, value]) => this.valueOf(series, key!) === value);
+        return this.membersOf(group).reduce((found, series) => found + Number(hasAll(series)), 0);
+      },
+    };
+  }
+
+  #keysOf(group: number): string[] {
+    const { tagStart, tagKey } = this.arrays;
+    const keys = new Set<number>();
+    for (const series of this.membersOf(group)) {
+      for (let tag = tagStart[series]!; tag < tagStart[series + 1]!; tag++) keys.add(tagKey[tag]!);
+    }
+    return Array.from(keys, (key) => this.strings.text(key));
+  }
+}

@@ -1,0 +1,120 @@
+import type { Budget } from '../../src/query/budget.js';
+import { remembered } from '../../src/query/collections.js';
+import type { TagExpression } from '../../src/store/series-store.js';
+import { taggedSeriesName } from '../templates/tagged-names.js';
+import type { SectionIndex } from './section-index.js';
+import { lowerBound } from './string-table.js';
+
+/** One of Graphite's tagged names, and the field that holds its points. */
+export interface NamedField {
+  readonly name: string;
+  readonly field: number;
+}
+
+const MAX_REMEMBERED = 50_000;
+
+/** Finds the series that pass tag expressions, from the shortest list in the inverted index that must hold them all. */
+export class TagSearch {
+  readonly #onName: readonly TagExpression[];
+  readonly #onTags: readonly TagExpression[];
+  readonly #namesByGroup = new Map<number, readonly NamedField[]>();
+
+  constructor(
+    private readonly index: SectionIndex,
+    expressions: readonly TagExpression[],
+    private readonly budget: Budget,
+  ) {
+    this.#onName = expressions.filter(({ tag }) => tag === 'name');
+    this.#onTags = expressions.filter(({ tag }) => tag !== 'name');
+  }
+
+  /** Reports each series that passes, with those of its names that do. `among` narrows the search. */
+  async forEach(found: (series: number, names: readonly NamedField[]) => void, among?: Uint32Array): Promise<void> {
+    const { tagStart, seriesGroup } = this.index.arrays;
+    const tests = this.#onTags.map((expression) => this.#test(expression));
+    const shortest = among ?? [...this.#lists()].sort((a, b) => a.length - b.length)[0];
+    const count = shortest?.length ?? seriesGroup.length;
+    for (let i = 0; i < count; i++) {
+      if (i % 16 === 0 && this.budget.due) await this.budget.pause();
+      const series = shortest ? shortest[i]! : i;
+      if (tagStart[series] === tagStart[series + 1] || !tests.every((test) => test(series))) continue;
+      const names = this.#names(seriesGroup[series]!);
+      if (names.length > 0) found(series, names);
+    }
+  }
+
+  #names(group: number): readonly NamedField[] {
+    if (this.#namesByGroup.size > MAX_REMEMBERED) this.#namesByGroup.clear();
+    return remembered(this.#namesByGroup, group, () =>
+      namesOfGroup(this.index, group).filter(({ name }) => this.#onName.every((wanted) => wanted.accepts(name))),
+    );
+  }
+
+  #test(expression: TagExpression): (series: number) => boolean {
+    const valueOf = valueReader(this.index, expression.tag);
+    const verdicts = new Map<number, boolean>();
+    return (series) => {
+      const value = valueOf(series);
+      if (verdicts.size > MAX_REMEMBERED) verdicts.clear();
+      return remembered(verdicts, value, () => expression.accepts(value < 0 ? '' : this.index.strings.text(value)));
+    };
+  }
+
+  *#lists(): Generator<Uint32Array> {
+    for (const { operator, value } of this.#onName) if (operator === '=') yield this.#seriesNamed(value);
+    for (const expression of this.#onTags) {
+      if (expression.accepts('')) continue;
+      const { values, series } = postingsOf(this.index, expression.tag);
+      const id = this.index.strings.idOf(expression.value);
+      yield expression.operator === '=' ? series.subarray(lowerBound(values, id), lowerBound(values, id + 1)) : series;
+    }
+  }
+
+  /** Any dot in the name may be the one between measurement and field. */
+  #seriesNamed(name: string): Uint32Array {
+    const { groupsByName, groupName } = this.index.arrays;
+    const lists: Uint32Array[] = [];
+    for (const { index: end } of name.slice(0, MAX_NAME_LENGTH).matchAll(/\.|$/g)) {
+      const id = this.index.strings.idOf(name.slice(0, end));
+      let [from, to] = [0, groupsByName.length];
+      while (from < to) {
+        const middle = (from + to) >>> 1;
+        if (groupName[groupsByName[middle]!]! < id) from = middle + 1;
+        else to = middle;
+      }
+      for (; groupName[groupsByName[from]!] === id; from++) lists.push(this.index.membersOf(groupsByName[from]!));
+    }
+    const series = new Uint32Array(lists.reduce((count, list) => count + list.length, 0));
+    lists.reduce((offset, list) => (series.set(list, offset), offset + list.length), 0);
+    return series;
+  }
+}
+
+/** InfluxDB's limit on a series key. */
+const MAX_NAME_LENGTH = 65_535;
+
+export function namesOfGroup({ arrays, strings }: SectionIndex, group: number): NamedField[] {
+  const { groupName, groupFieldSet, groupOrigin, fieldSetStart, fieldSetItems, fieldName } = arrays;
+  const name = strings.text(groupName[group]!);
+  const set = groupFieldSet[group]!;
+  return Array.from(fieldSetItems.subarray(fieldSetStart[set], fieldSetStart[set + 1]), (field) => ({
+    name: groupOrigin[group] ? name : taggedSeriesName(name, strings.text(fieldName[field]!)),
+    field,
+  }));
+}
+
+/** A tag's (value, series) pairs, sorted by value. */
+export function postingsOf({ arrays, strings }: SectionIndex, tag: string) {
+  const { postingKey, postingStart, postingValue, postingSeries } = arrays;
+  const list = postingKey.indexOf(strings.idOf(tag));
+  const [from, to] = list < 0 ? [0, 0] : [postingStart[list], postingStart[list + 1]];
+  return { values: postingValue.subarray(from, to), series: postingSeries.subarray(from, to) };
+}
+
+/** Reads the id of a series' value for one of Graphite's tags, or -1. */
+export function valueReader(index: SectionIndex, tag: string): (series: number) => number {
+  const key = index.strings.idOf(tag);
+  if (tag !== '_name') return (series) => index.valueOf(series, key);
+  const renamed = index.strings.idOf('name');
+  return (series) => Math.max(index.valueOf(series, key), index.valueOf(series, renamed));
+}

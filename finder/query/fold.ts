@@ -1,0 +1,42 @@
+/** How partial results of an aggregation make a larger one. `last` needs them in time order. */
+const FOLDS = {
+  sum: (a: number, b: number) => a + b,
+  count: (a: number, b: number) => a + b,
+  integral: (a: number, b: number) => a + b,
+  min: Math.min,
+  max: Math.max,
+  last: (_: number, b: number) => b,
+};
+
+export type Foldable = keyof typeof FOLDS;
+
+export function isFoldable(aggregation: string): aggregation is Foldable {
+  return Object.hasOwn(FOLDS, aggregation);
+}
+
+/** Folds columns of equal length into one. A gap is skipped, unless all have it. */
+export function foldColumns(columns: readonly Float64Array[], aggregation: Foldable): Float64Array {
+  const fold = FOLDS[aggregation];
+  return columns.reduce((folded, column) =>
+    folded.map((value, i) => {
+      const other = column[i]!;
+      return Number.isNaN(value) ? other : Number.isNaN(other) ? value : fold(value, other);
+    }),
+  );
+}
+
+/** Folds every `size` neighbouring rows into one bucket. */
+export function foldRows(rows: Float64Array, size: number, aggregation: Foldable): Float64Array {
+  if (size === 1) return rows;
+  const fold = FOLDS[aggregation];
+  const buckets = new Float64Array(rows.length / size);
+  for (let bucket = 0, row = 0; bucket < buckets.length; bucket++) {
+    let folded = NaN;
+    for (const end = row + size; row < end; row++) {
+      const value = rows[row]!;
+      if (!Number.isNaN(value)) folded = Number.isNaN(folded) ? value : fold(folded, value);
+    }
+    buckets[bucket] = folded;
+  }
+  return buckets;
+}

@@ -1,0 +1,57 @@
+import { compileRegex, type PythonRegex } from '../../src/regex/python-regex.js';
+import type { TimeRange } from '../../src/series/grid.js';
+import type { Seconds } from '../../src/series/series.js';
+import type { Aggregation, SectionSettings } from '../settings.js';
+
+const DEFAULT_DELTAS = [
+  [900, 10],
+  [1800, 30],
+  [259_200, 60],
+  [604_800, 300],
+  [1_209_600, 600],
+  [2_419_200, 900],
+  [4_838_400, 1800],
+  [9_676_800, 3600],
+  [31_536_000, 7200],
+  [126_144_000, 43_200],
+] as const;
+const COARSEST_STEP: Seconds = 86_400;
+/** Grafana pads its ranges, which would put each just past a key of `deltas`. */
+const SLACK: Seconds = 5;
+
+const DEFAULT_AGGREGATIONS = (['min', 'max', 'last', 'sum'] as const).map((name) => [`\\.${name}$`, name] as const);
+
+/** What a section's config says of a path, a range or a step. */
+export class PathSettings {
+  readonly detectsIntervals: boolean;
+  readonly #deltas: readonly (readonly [Seconds, Seconds])[];
+  readonly #policies: SectionSettings['retentionPolicies'];
+  readonly #aggregations: readonly (readonly [PythonRegex, Aggregation])[];
+  readonly #intervals: readonly (readonly [PythonRegex, Seconds])[];
+
+  constructor({ deltas = [], retentionPolicies, aggregations = DEFAULT_AGGREGATIONS, intervals }: SectionSettings) {
+    this.detectsIntervals = deltas.length === 0;
+    this.#deltas = this.detectsIntervals ? DEFAULT_DELTAS : deltas.toSorted((a, b) => a[0] - b[0]);
+    this.#policies = retentionPolicies.toSorted((a, b) => a[0] - b[0]);
+    this.#aggregations = aggregations.map(([pattern, aggregation]) => [compileRegex(pattern), aggregation]);
+    this.#intervals = intervals.map(([pattern, interval]) => [compileRegex(pattern), interval]);
+  }
+
+  step({ from, until }: TimeRange): Seconds {
+    const range = until - from;
+    return this.#deltas.find(([longest]) => range <= longest + SLACK)?.[1] ?? COARSEST_STEP;
+  }
+
+  aggregation(path: string): Aggregation {
+    return this.#aggregations.find(([pattern]) => pattern.search(path))?.[1] ?? 'mean';
+  }
+
+  interval(path: string): Seconds | undefined {
+    return this.#intervals.find(([pattern]) => pattern.search(path))?.[1];
+  }
+
+  /** Undefined: the database's default policy. */
+  policy(step: Seconds): string | undefined {
+    return (this.#policies.find(([longest]) => step <= longest) ?? this.#policies.at(-1))?.[1];
+  }
+}

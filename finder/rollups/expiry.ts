@@ -1,0 +1,54 @@
+import { alignDown, alignUp } from '../../src/series/grid.js';
+import type { Seconds } from '../../src/series/series.js';
+import type { Job, Leaf, Source } from '../query/leaf.js';
+import type { Aggregation } from '../settings.js';
+import { serves } from './tier-recipe.js';
+import type { Tier } from './tier.js';
+
+// What changes for a range that reaches back past the raw data.
+
+/** Each is one of a bucket's own values, or lies between them; so another of the list is a fair picture of it. */
+const TYPICAL: readonly Aggregation[] = ['mean', 'median', 'mode', 'last', 'first', 'max', 'min'];
+
+function tiersOfSource({ section, series, field }: Source): Tier[] {
+  return section.tiers.filter((tier) => tier.holds({ measurement: series.measurement, field: field.name }));
+}
+
+export function rawHorizon({ sources: [{ section }] }: Leaf, step: Seconds, now: Seconds): Seconds {
+  return section.horizon(section.paths.policy(step), now);
+}
+
+/** The step, raised if need be to one that the finest rollup which covers the range can give. */
+export function stepWithData(leaf: Leaf, step: Seconds, from: Seconds, now: Seconds): Seconds {
+  const [source] = leaf.sources;
+  if (source.section.tiers.length === 0 || alignDown(from, step) + step >= rawHorizon(leaf, step, now)) return step;
+  const horizon = (tier: Tier): Seconds => source.section.horizon(tier.policy, now);
+  const finestFirst = tiersOfSource(source).reverse();
+  const covering = finestFirst.filter((tier) => horizon(tier) <= from + Math.max(step, tier.every));
+  if (covering.some(({ every }) => step % every === 0)) return step;
+  const chosen = covering[0] ?? finestFirst.sort((a, b) => horizon(a) - horizon(b))[0];
+  return chosen && horizon(chosen) < rawHorizon(leaf, step, now) ? alignUp(step, chosen.every) : step;
+}
+
+/**
+ * For a job that reaches past the raw data with an aggregation that no rollup keeps: the aggregation to show there
+ * instead, or `none` if nothing would be a fair picture. Undefined if the job needs no stand-in.
+ */
+export function standInFor({ leaf, aggregation, step, start }: Job, now: Seconds): Aggregation | 'none' | undefined {
+  const [source] = leaf.sources;
+  if (source.section.tiers.length === 0 || start >= rawHorizon(leaf, step, now)) return undefined;
+  const name = { measurement: source.series.measurement, field: source.field.name };
+  const tiers = tiersOfSource(source).filter(({ every }) => step % every === 0);
+  const isKept = (wanted: Aggregation): boolean => tiers.some((tier) => serves(tier, name, wanted));
+  const parts = partsOf(aggregation, leaf.sources.length > 1);
+  if (tiers.length === 0 || parts?.every(isKept)) return undefined;
+  return (TYPICAL.includes(aggregation) ? TYPICAL.find(isKept) : undefined) ?? 'none';
+}
+
+/** The aggregations of each term that make up the whole's; undefined if only the points themselves can. */
+export function partsOf(aggregation: Aggregation, hasSeveralTerms: boolean): readonly Aggregation[] | undefined {
+  if (aggregation === 'spread') return ['min', 'max'];
+  if (!hasSeveralTerms) return [aggregation];
+  if (aggregation === 'mean') return ['sum', 'count'];
+  return ['sum', 'count', 'min', 'max', 'integral'].includes(aggregation) ? [aggregation] : undefined;
+}

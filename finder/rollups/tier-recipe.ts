@@ -1,0 +1,87 @@
+import { foldRows, isFoldable } from '../query/fold.js';
+import type { Term } from '../query/leaf.js';
+import type { Column, Recipe } from '../query/recipe.js';
+import type { Read } from '../reads/read.js';
+import type { Aggregation } from '../settings.js';
+import { type Tier, TRUE_COUNT } from './tier.js';
+
+export interface TierBuckets {
+  readonly values: Float64Array;
+  /** How many of the rollup's rows each bucket was made from; `NaN` for none. */
+  readonly rows: Float64Array;
+}
+
+/** InfluxDB returns stored rows about four times as fast as buckets, so up to here folding them ourselves is quicker. */
+const MOST_ROWS_TO_FOLD = 4;
+
+/** Whether a rollup can give this aggregation of a term. */
+export function serves(tier: Tier, term: Pick<Term, 'measurement' | 'field'>, aggregation: Aggregation): boolean {
+  return tier.holds(term) && (tier.aggregations.includes(aggregation) || (aggregation === 'mean' && hasTotals(tier)));
+}
+
+function hasTotals({ aggregations }: Tier): boolean {
+  return aggregations.includes('sum') && aggregations.includes('count');
+}
+
+/** A column's buckets from one rollup, whose interval divides the step. */
+export function tierRecipe(tier: Tier, column: Column): Recipe<TierBuckets> {
+  const { term, aggregation, step, start, end } = column;
+  const { section, series } = term;
+  const size = step / tier.every;
+  const read = (part: Aggregation | typeof TRUE_COUNT, as: Read['aggregation']): Read => {
+    const keepsType = part === 'min' || part === 'max' || part === 'first' || part === 'last';
+    const type = keepsType ? term.type : 'float';
+    const resolution = as === 'stored' ? tier.every : step;
+    return {
+      ...tier.stored(term, part),
+      policy: tier.policy,
+      series,
+      type,
+      aggregation: as,
+      step: resolution,
+      start,
+      end,
+    };
+  };
+  const ratio = (sums: Float64Array, counts: Float64Array): Float64Array => sums.map((sum, i) => sum / counts[i]!);
+  const present = (rows: Float64Array): Float64Array =>
+    foldRows(
+      rows.map((value) => (Number.isNaN(value) ? NaN : 1)),
+      size,
+      'sum',
+    );
+  const fromTotals = aggregation === 'mean' && hasTotals(tier);
+
+  if (tier.managed && term.type === 'boolean' && (aggregation === 'sum' || fromTotals)) {
+    return {
+      section,
+      reads: ([TRUE_COUNT, 'count', 'min', 'max'] as const).map((part) => read(part, 'stored')),
+      combine([trues, counts, lows, highs]) {
+        const sums = counts!.map((count, i) => (lows![i] === highs![i] ? lows![i]! * count : trues![i]! + 0 * count));
+        const [rows, allRows] = [present(sums), present(counts!)];
+        // A row that has points, but no count of the true ones, leaves its whole bucket unknown.
+        const total = foldRows(sums, size, 'sum').map((sum, i) => (rows[i] === allRows[i] ? sum : NaN));
+        return { values: fromTotals ? ratio(total, foldRows(counts!, size, 'sum')) : total, rows };
+      },
+    };
+  }
+
+  const parts = fromTotals ? (['sum', 'count'] as const) : [aggregation];
+  const finish = (columns: readonly Float64Array[]) => (fromTotals ? ratio(columns[0]!, columns[1]!) : columns[0]!);
+  // Others' rows need not be on the interval, so InfluxDB puts those into buckets.
+  if (tier.managed && size <= MOST_ROWS_TO_FOLD && parts.every(isFoldable)) {
+    return {
+      section,
+      reads: parts.map((part) => read(part, 'stored')),
+      combine: (columns) => ({
+        values: finish(columns.map((rows, i) => foldRows(rows, size, parts[i]!))),
+        rows: present(columns[0]!),
+      }),
+    };
+  }
+  return {
+    section,
+    reads: [...parts.map((part) => read(part, part === 'count' ? 'sum' : part)), read(parts[0], 'count')],
+    combine: (columns) => ({ values: finish(columns), rows: columns.at(-1)! }),
+  };
+}

@@ -1,0 +1,61 @@
+import { type InfluxClient, majorVersion } from '../influx/client.js';
+import { tiersOf } from '../rollups/tier.js';
+import type { SectionSettings } from '../settings.js';
+import { type Field, readFieldKeys, typeBits } from './fields.js';
+import { findPolicy, type Policy, readPolicies } from './policies.js';
+
+/** All that is known about a database before its series are listed. */
+export interface Catalog {
+  readonly version: string;
+  /** Empty unless the config names a policy or a rollup. */
+  readonly policies: readonly Policy[];
+  /** Each raw measurement's numeric and boolean fields, those that survive only in a rollup included. */
+  readonly fields: ReadonlyMap<string, readonly Field[]>;
+  /** The raw measurement of each measurement that a rollup has renamed. */
+  readonly renamed: ReadonlyMap<string, string>;
+}
+
+type CatalogSettings = Pick<SectionSettings, 'retentionPolicies' | 'rollups'>;
+
+export async function readCatalog(client: InfluxClient, settings: CatalogSettings, signal?: AbortSignal) {
+  const tiers = tiersOf(settings);
+  const namesPolicies = tiers.length > 0 || settings.retentionPolicies.length > 0;
+  const policies = namesPolicies ? await readPolicies(client, signal) : [];
+  const defaultPolicy = findPolicy(policies, undefined)?.name;
+  const rawPolicies = new Set([defaultPolicy, ...settings.retentionPolicies.map(([, policy]) => policy)]);
+  const fields = new Map<string, Field[]>();
+  const renamed = new Map<string, string>();
+  // Only to find a field among many quickly; one measurement at a time is in it.
+  const positions = { measurement: '', byName: new Map<string, number>() };
+
+  const add = (measurement: string, name: string, types: number): void => {
+    const known = fields.get(measurement) ?? [];
+    fields.set(measurement, known);
+    if (positions.measurement !== measurement) {
+      Object.assign(positions, { measurement, byName: new Map(known.map((field, i) => [field.name, i])) });
+    }
+    const position = positions.byName.get(name) ?? known.length;
+    positions.byName.set(name, position);
+    known[position] = { name, types: types | (known[position]?.types ?? 0) };
+  };
+
+  for (const policy of new Set([...rawPolicies, ...tiers.map((tier) => tier.policy)])) {
+    if (policy !== defaultPolicy && !findPolicy(policies, policy)) continue;
+    const keys = await readFieldKeys(client, policy === defaultPolicy ? undefined : policy, signal);
+    const tiersHere = tiers.filter((tier) => tier.policy === policy);
+    for (const key of keys) {
+      const types = typeBits(key.type);
+      if (types === 0) continue;
+      const raw = tiersHere.map((tier) => tier.raw(key)).find(Boolean) ?? (rawPolicies.has(policy) ? key : undefined);
+      if (!raw) continue;
+      if (raw.measurement !== key.measurement) renamed.set(key.measurement, raw.measurement);
+      add(raw.measurement, raw.field, types);
+    }
+  }
+  return { version: await client.version(), policies, fields, renamed } satisfies Catalog;
+}
+
+/** InfluxDB 3 has no series index, so listing series reads data. */
+export function listsFromData({ version }: Pick<Catalog, 'version'>): boolean {
+  return majorVersion(version) >= 3;
+}

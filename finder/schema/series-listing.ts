@@ -1,0 +1,64 @@
+import { wallClock } from '../../src/query/scope.js';
+import type { InfluxClient } from '../influx/client.js';
+import { identifier, ql, type Ql, seconds, select } from '../influx/influxql.js';
+import type { ReplySeries } from '../influx/reply.js';
+import { parseSeriesKey, tagsIdentity } from '../influx/series-key.js';
+import type { SeriesName } from '../templates/template.js';
+import { type Catalog, listsFromData } from './catalog.js';
+
+export interface SeriesCollector {
+  add(series: SeriesName): void;
+}
+
+/** InfluxDB 3 Core refuses a query that spans more than about 72 hours of files. */
+export const LISTED_HOURS = 70;
+
+/**
+ * Streams every series that has a numeric or boolean field into a collector, once each.
+ * A listing that breaks off starts again on a replica, with a new collector.
+ */
+export async function listSeries<Collector extends SeriesCollector>(
+  client: InfluxClient,
+  catalog: Catalog,
+  newCollector: () => Collector,
+  signal?: AbortSignal,
+): Promise<Collector> {
+  const fromData = listsFromData(catalog);
+  const statements = fromData ? [...catalog.fields.keys()].map(recentSeries) : [ql`SHOW SERIES`];
+  if (statements.length === 0) return newCollector();
+  const { collector } = await client.stream(statements, { signal }, () => {
+    const collector = newCollector();
+    const add = underRawNames(catalog, collector);
+    const take = (_: number, series: ReplySeries): void => {
+      if (fromData) add(nameOf(series));
+      else for (const [key] of series.values ?? []) add(parseSeriesKey(key as string));
+    };
+    return { kind: 'rows', collector, take };
+  });
+  return collector;
+}
+
+function recentSeries(measurement: string): Ql {
+  const where = ql`time > ${seconds(wallClock() - LISTED_HOURS * 3600)}`;
+  return select({ columns: [ql`count(*)`], from: [identifier(measurement)], where, perSeries: true });
+}
+
+function nameOf({ name = '', tags = {} }: ReplySeries): SeriesName {
+  const present = Object.entries(tags).filter(([, value]) => value);
+  return { measurement: name, tags: new Map(present.sort(([a], [b]) => (a < b ? -1 : 1))) };
+}
+
+/** A renamed rollup's series stands in for its raw series, which may have expired. */
+function underRawNames({ fields, renamed }: Catalog, collector: SeriesCollector): (series: SeriesName) => void {
+  const seen = new Map([...renamed.values()].map((measurement) => [measurement, new Set<string>()]));
+  const addOnce = (series: SeriesName): void => {
+    const known = seen.get(series.measurement);
+    if (known?.size !== undefined && known.size === known.add(tagsIdentity(series.tags)).size) return;
+    collector.add(series);
+  };
+  return (series) => {
+    if (fields.has(series.measurement)) addOnce(series);
+    const raw = renamed.get(series.measurement);
+    if (raw !== undefined) addOnce({ measurement: raw, tags: series.tags });
+  };
+}

@@ -1,0 +1,17 @@
+/** The map's value for a key, made and stored first if there is none. */
+export function remembered<Key, Value>(map: Map<Key, Value>, key: Key, make: () => Value): Value {
+  let value = map.get(key);
+  if (value === undefined) map.set(key, (value = make()));
+  return value;
+}
+
+/** The items that share a key, in order of first appearance. Node 20 has no `Map.groupBy`. */
+export function groups<Item>(items: Iterable<Item>, keyOf: (item: Item) => unknown): Item[][] {
+  const byKey = new Map<unknown, Item[]>();
+  for (const item of items) remembered(byKey, keyOf(item), () => []).push(item);
+  return [...byKey.values()];
+}
+
+export function chunks<Item>(items: readonly Item[], size: number): Item[][] {
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size));
+}
