@@ -14,12 +14,10 @@ export interface RenderRequest {
   readonly evaluate: (targets: readonly string[]) => Promise<Series[]>;
 }
 
-function readTemplate(parameters: Parameters): Record<string, string> | undefined {
-  let template: Record<string, string> | undefined;
+function readTemplate(parameters: Parameters): Map<string, string> {
+  const template = new Map<string, string>();
   for (const name of parameters.names()) {
-    if (!name.startsWith('template[')) continue;
-    template ??= Object.create(null) as Record<string, string>;
-    template[name.slice('template['.length, -1)] = parameters.get(name)!;
+    if (name.startsWith('template[')) template.set(name.slice('template['.length, -1), parameters.get(name)!);
   }
   return template;
 }
@@ -43,7 +41,7 @@ export function readRenderRequest(exchange: Exchange, traced = false): RenderReq
   const template = readTemplate(parameters);
   const xFilesFactor = readXFilesFactor(parameters);
   return {
-    targets: parameters.all('target').filter((target) => target.trim() !== ''),
+    targets: parameters.all('target'),
     range,
     zone,
     scope,
