@@ -1,4 +1,5 @@
 import type { Route } from '../http/route.js';
+import { explorerRoutes } from '../pages/explorer.js';
 import { dashboardRoutes } from './dashboards.js';
 import { functionRoutes } from './functions.js';
 import { expandRoute, findRoute, indexRoute } from './metrics.js';
@@ -16,4 +17,5 @@ export const ROUTES: readonly Route[] = [
   ...tagRoutes,
   ...functionRoutes,
   ...dashboardRoutes,
+  ...explorerRoutes,
 ];

@@ -1,0 +1,92 @@
+/** The server's root, under whatever prefix it is mounted: this module is served from `-/assets/common/`. */
+const ROOT = new URL('../../../', import.meta.url);
+
+export type Parameters = Readonly<Record<string, string | number | readonly string[] | undefined>>;
+
+export class ServerError extends Error {
+  constructor(
+    message: string,
+    /** 0 when no answer came. */
+    readonly status: number,
+  ) {
+    super(message);
+  }
+}
+
+export function encode(parameters: Parameters): URLSearchParams {
+  const encoded = new URLSearchParams();
+  for (const [name, values] of Object.entries(parameters)) {
+    for (const value of [values ?? []].flat()) encoded.append(name, String(value));
+  }
+  return encoded;
+}
+
+export function serverUrl(route: string, parameters: Parameters = {}): URL {
+  const url = new URL(route, ROOT);
+  url.search = encode(parameters).toString();
+  // fetch refuses a URL with credentials, and a copied link must not carry them.
+  url.username = url.password = '';
+  return url;
+}
+
+/** Resolves only for a successful answer; otherwise the error holds the server's own words. */
+export async function send(url: URL, init: RequestInit = {}): Promise<Response> {
+  const response = await fetch(url, init).catch((error: unknown) => {
+    throw init.signal?.aborted ? error : new ServerError('Plumbago cannot be reached', 0);
+  });
+  if (response.ok) return response;
+  const fromProxy = response.headers.get('content-type')?.includes('html');
+  const text = fromProxy ? '' : (await response.text()).trim();
+  throw new ServerError(text || `The server answered ${response.status} ${response.statusText}`, response.status);
+}
+
+export async function getJson<Answer>(
+  route: string,
+  parameters: Parameters = {},
+  signal?: AbortSignal,
+): Promise<Answer> {
+  return (await send(serverUrl(route, parameters), { signal })).json() as Promise<Answer>;
+}
+
+/** For parameters that may be too long for a URL. */
+export function postForm(route: string, parameters: Parameters, signal?: AbortSignal): Promise<Response> {
+  return send(serverUrl(route), { method: 'POST', body: encode(parameters), signal });
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Runs one task at a time: a new one cancels the last, so that a slow old answer never replaces a newer one. */
+export class LatestTask {
+  #controller: AbortController | undefined;
+
+  constructor(private readonly onFailure: (error: unknown) => void) {}
+
+  get running(): boolean {
+    return this.#controller !== undefined;
+  }
+
+  cancel(): void {
+    this.#controller?.abort();
+    this.#controller = undefined;
+  }
+
+  run<Result>(load: (signal: AbortSignal) => Promise<Result>, show: (result: Result) => void, delayMs = 0): void {
+    this.cancel();
+    const { signal } = (this.#controller = new AbortController());
+    const finish = async () => {
+      try {
+        if (delayMs > 0) await new Promise((resolve) => setTimeout(resolve, delayMs));
+        signal.throwIfAborted();
+        const result = await load(signal);
+        signal.throwIfAborted();
+        show(result);
+      } catch (error) {
+        if (!signal.aborted) this.onFailure(error);
+      }
+      if (!signal.aborted) this.#controller = undefined;
+    };
+    void finish();
+  }
+}

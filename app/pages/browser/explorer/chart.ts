@@ -1,0 +1,162 @@
+import { byId, element, fill } from '../common/dom.js';
+import uPlot from '../vendor/uplot.js';
+import { shortValue } from './format.js';
+import type { Results } from './results.js';
+import { Tooltip } from './tooltip.js';
+import type { Span } from './view.js';
+
+/** A tick's format for each size of step, then what it becomes when it begins a year, a month or a day. */
+const TIME_LABELS = [
+  [365 * 86_400, '{YYYY}', null, null, null, null, null, null, 0],
+  [28 * 86_400, '{MMM}', '{MMM} {YYYY}', null, null, null, null, null, 0],
+  [86_400, '{MMM} {D}', null, null, null, null, null, null, 0],
+  [60, '{HH}:{mm}', '\n{MMM} {D}', null, '\n{MMM} {D}', null, null, null, 1],
+  [0, '{HH}:{mm}:{ss}', '\n{MMM} {D}', null, '\n{MMM} {D}', null, null, null, 1],
+];
+
+/** The lines, with events marked. Dragging across it asks for that range. */
+export class Chart {
+  readonly element = byId('chart', HTMLElement);
+  readonly #notice = element('p', { className: 'notice' });
+  readonly #marks = element('div');
+  readonly #tooltip = new Tooltip();
+  #plot: uPlot | undefined;
+  #results: Results | undefined;
+
+  constructor(private readonly onZoom: (span: Span) => void) {
+    this.element.append(this.#notice);
+    new ResizeObserver(() => this.#plot?.setSize(this.#size())).observe(this.element);
+    this.element.addEventListener('keydown', (event) => this.#onKey(event));
+    this.element.addEventListener('blur', () => this.#plot?.setCursor({ left: -10, top: -10 }));
+  }
+
+  clear(notice: string): void {
+    this.#plot?.destroy();
+    this.#plot = this.#results = undefined;
+    this.#notice.textContent = notice;
+  }
+
+  show(results: Results, hidden: readonly string[]): void {
+    const { lines, span } = results;
+    if (!span) {
+      this.clear(lines.length === 0 ? 'No series matches.' : 'No data in this range.');
+      return;
+    }
+    const data = uPlot.join(lines.map(({ times, values }) => [times, values]));
+    const names = (of: Results | undefined) => JSON.stringify(of?.lines.map(({ name }) => name));
+    const plot = names(results) === names(this.#results) ? this.#plot : undefined;
+    this.#results = results;
+    if (plot) {
+      // A refresh keeps the plot, and with it the cursor and a drag in progress.
+      plot.setData(data);
+    } else {
+      this.#plot?.destroy();
+      this.#plot = new uPlot(this.#options(results), data, this.element);
+      this.#plot.over.append(this.#marks, this.#tooltip.element);
+    }
+    this.hide(hidden);
+    const empty = lines.every(({ values }) => values.every((value) => value === null));
+    this.#notice.textContent = empty ? 'No data in this range.' : '';
+  }
+
+  hide(names: readonly string[]): void {
+    this.#results?.lines.forEach(({ name }, i) => {
+      const show = !names.includes(name);
+      if (this.#plot?.series[i + 1]?.show !== show) this.#plot?.setSeries(i + 1, { show });
+    });
+  }
+
+  /** Dims every line but one. */
+  highlight(index: number | undefined): void {
+    this.#plot?.setSeries(index === undefined ? null : index + 1, { focus: true });
+  }
+
+  repaint(): void {
+    this.#plot?.redraw(false);
+  }
+
+  #size() {
+    return { width: this.element.clientWidth, height: this.element.clientHeight };
+  }
+
+  #options({ lines }: Results): uPlot.Options {
+    const style = getComputedStyle(this.#notice);
+    const axis: uPlot.Axis = {
+      stroke: () => style.color,
+      font: `12px ${style.fontFamily}`,
+      grid: { stroke: '#8892a62b', width: 1 },
+      ticks: { show: false },
+    };
+    return {
+      ...this.#size(),
+      padding: [14, 22, 0, 4],
+      legend: { show: false },
+      focus: { alpha: 0.2 },
+      cursor: { y: false, drag: { setScale: false, dist: 4 }, bind: { dblclick: () => null } },
+      scales: { x: { range: () => [this.#results?.span?.from ?? 0, this.#results?.span?.until ?? 1] } },
+      axes: [
+        { ...axis, space: 80, size: 42, values: TIME_LABELS },
+        {
+          ...axis,
+          space: 44,
+          values: (_, ticks) => ticks.map((tick) => shortValue(tick, 12)),
+          size: (_, labels: string[] | null) => 16 + 8 * Math.max(2, ...(labels ?? []).map(({ length }) => length)),
+        },
+      ],
+      series: [
+        {},
+        ...lines.map(({ name, color }) => ({
+          label: name,
+          stroke: color,
+          fill: lines.length === 1 ? `${color}1c` : undefined,
+          width: lines.length > 12 ? 1 : 1.5,
+          points: { show: false, size: 5, fill: color, filter: lonePoints },
+        })),
+      ],
+      hooks: {
+        draw: [(plot) => this.#markEvents(plot)],
+        setCursor: [(plot) => this.#tooltip.update(plot, this.#results)],
+        setSelect: [(plot) => this.#zoom(plot)],
+      },
+    };
+  }
+
+  #markEvents(plot: uPlot): void {
+    const width = plot.bbox.width / uPlot.pxRatio;
+    const byColumn = new Map(
+      this.#results?.events.map(({ when, what }) => [Math.round(Math.min(width, plot.valToPos(when, 'x'))), what]),
+    );
+    const marks = [...byColumn].map(([left, what]) => {
+      const mark = element('div', { className: 'event-mark', role: 'img', ariaLabel: `Event: ${what}` });
+      mark.style.left = `${left}px`;
+      return mark;
+    });
+    fill(this.#marks, ...marks);
+  }
+
+  #zoom(plot: uPlot): void {
+    const { left, width } = plot.select;
+    plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
+    if (width >= 4) this.onZoom({ from: plot.posToVal(left, 'x'), until: plot.posToVal(left + width, 'x') });
+  }
+
+  #onKey(event: KeyboardEvent): void {
+    const plot = this.#plot;
+    const direction = event.key === 'ArrowLeft' ? -1 : event.key === 'ArrowRight' ? 1 : 0;
+    if (!plot || direction === 0 || event.altKey) return;
+    event.preventDefault();
+    const [times] = plot.data;
+    const index = (plot.cursor.idx ?? (direction > 0 ? -1 : times.length)) + direction * (event.shiftKey ? 10 : 1);
+    const time = times[Math.max(0, Math.min(times.length - 1, index))]!;
+    plot.setCursor({ left: Math.max(0, plot.valToPos(time, 'x')), top: 0 });
+  }
+}
+
+/** A point between two gaps has no line to show it. `undefined` is another series' time, not a gap. */
+function lonePoints(plot: uPlot, series: number): number[] | null {
+  const values = plot.data[series]!;
+  const own = Array.from(values.keys()).filter((i) => values[i] !== undefined);
+  const present = (at: number) => typeof values[own[at] ?? -1] === 'number';
+  const lone = own.filter((_, at) => present(at) && !present(at - 1) && !present(at + 1));
+  return lone.length > 0 ? lone : null;
+}

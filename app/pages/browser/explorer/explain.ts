@@ -1,0 +1,111 @@
+import type { Explanation } from '../../answers.js';
+import { byId, counted, element, fill, table } from '../common/dom.js';
+import { LatestTask, messageOf, postForm } from '../common/server.js';
+import { duration, localTime } from './format.js';
+import { renderParameters } from './results.js';
+import type { View } from './view.js';
+
+const MAX_ENTRIES = 50;
+
+type Entry = Explanation['trace'][number];
+
+/** How the server answers the view's targets. It runs them again, with or without the cache. */
+export class ExplainPanel {
+  readonly #element = byId('explain', HTMLElement);
+  readonly #body = element('div', { className: 'findings' });
+  readonly #noCache = element('input', { type: 'checkbox' });
+  readonly #task = new LatestTask((error) =>
+    fill(this.#body, element('p', { className: 'failure' }, messageOf(error))),
+  );
+  #view: View | undefined;
+
+  constructor() {
+    const option = element('label', { className: 'row push muted' }, this.#noCache, 'Bypass the cache');
+    fill(
+      this.#element,
+      element('div', { className: 'row' }, element('h2', {}, 'How this is answered'), option),
+      this.#body,
+    );
+    this.#noCache.addEventListener('change', () => this.#view && this.show(this.#view));
+  }
+
+  show(view: View): void {
+    this.#view = view;
+    const opening = this.#element.hidden && this.#body.childElementCount === 0;
+    this.#element.hidden = !view.explain || view.targets.length === 0;
+    if (this.#element.hidden) {
+      this.#task.cancel();
+      fill(this.#body);
+      return;
+    }
+    const parameters = { ...renderParameters(view), noCache: this.#noCache.checked ? 1 : undefined };
+    this.#task.run(
+      async (signal) => (await postForm('-/explain', parameters, signal)).json() as Promise<Explanation>,
+      (explanation) => {
+        fill(this.#body, ...findings(explanation));
+        if (opening) this.#element.scrollIntoView({ block: 'nearest' });
+      },
+    );
+  }
+}
+
+function findings({ trace, series, points, milliseconds }: Explanation): HTMLElement[] {
+  const all = <Kind extends Entry['kind']>(kind: Kind) =>
+    trace.filter((entry): entry is Extract<Entry, { kind: Kind }> => entry.kind === kind);
+  const queries = all('query');
+  const figures: [string, string][] = [
+    ['Time', `${milliseconds.toFixed(1)} ms`],
+    ['Series', series.toLocaleString('en')],
+    ['Points', points.toLocaleString('en')],
+    ['InfluxDB', counted(queries.length, 'query', 'queries')],
+  ];
+  for (const level of ['memory', 'memcached']) {
+    const lookups = all('cache').filter((entry) => entry.level === level);
+    const sum = (key: 'hits' | 'misses') => lookups.reduce((total, entry) => total + entry[key], 0);
+    if (lookups.length > 0)
+      figures.push([`Cache (${level})`, `${counted(sum('hits'), 'hit')}, ${counted(sum('misses'), 'miss', 'misses')}`]);
+  }
+  const matches = all('match').map(({ selector, count, sample }) => [
+    element('code', {}, selector),
+    String(count),
+    sample.slice(0, 3).join(', '),
+  ]);
+  const plans = all('plan').map((plan) => [
+    plan.source,
+    duration(plan.step),
+    plan.aggregation,
+    String(plan.series),
+    localTime(plan.from),
+    localTime(plan.until),
+  ]);
+  return [
+    element(
+      'dl',
+      {},
+      ...figures.map(([name, value]) => element('div', {}, element('dt', {}, name), element('dd', {}, value))),
+    ),
+    ...all('note')
+      .slice(0, MAX_ENTRIES)
+      .map(({ text }) => element('p', { className: 'muted' }, text)),
+    ...section('Paths', matches, (rows) => [scrolling(table(['Selector', 'Matches', 'Such as'], rows))]),
+    ...section('Sources', plans, (rows) => [
+      scrolling(table(['Source', 'Step', 'Aggregation', 'Series', 'From', 'Until'], rows)),
+    ]),
+    ...section('InfluxQL', queries, (shown) =>
+      shown.flatMap((query) => [
+        element('p', { className: 'muted' }, `${query.server}, ${query.milliseconds.toFixed(1)} ms`),
+        element('pre', { tabIndex: 0 }, query.text),
+      ]),
+    ),
+  ];
+}
+
+function section<Item>(title: string, items: Item[], show: (items: Item[]) => HTMLElement[]): HTMLElement[] {
+  if (items.length === 0) return [];
+  const heading = items.length > MAX_ENTRIES ? `${title} (the first ${MAX_ENTRIES} of ${items.length})` : title;
+  return [element('h3', {}, heading), ...show(items.slice(0, MAX_ENTRIES))];
+}
+
+function scrolling(wide: HTMLElement): HTMLElement {
+  return element('div', { className: 'scroll' }, wide);
+}
