@@ -31,7 +31,7 @@ export class ExplainPanel {
 
   show(view: View): void {
     this.#view = view;
-    const opening = this.#element.hidden && this.#body.childElementCount === 0;
+    const opening = this.#element.hidden && document.activeElement !== document.body;
     this.#element.hidden = !view.explain || view.targets.length === 0;
     if (this.#element.hidden) {
       this.#task.cancel();

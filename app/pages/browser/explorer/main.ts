@@ -79,11 +79,15 @@ function show(previous?: View): void {
 }
 
 function refresh(): void {
-  if (!document.hidden && !loading.running) load();
+  if (!document.hidden && !loading.running) loadChart();
 }
 
 function load(): void {
   explanation.show(view);
+  loadChart();
+}
+
+function loadChart(): void {
   if (view.targets.length === 0) {
     loading.cancel();
     showResults(undefined);

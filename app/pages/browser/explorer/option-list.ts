@@ -44,6 +44,10 @@ export class OptionList<Value> {
     this.#activate(active);
   }
 
+  narrow(keep: (value: Value) => boolean): void {
+    this.show(this.#options.filter(({ value }) => keep(value)));
+  }
+
   /** Whether the key was the list's. Tab takes the first option if none is chosen; Enter takes only a chosen one. */
   handleKey({ key, shiftKey }: KeyboardEvent): boolean {
     const count = this.#options.length;

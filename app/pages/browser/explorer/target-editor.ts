@@ -45,8 +45,7 @@ export class TargetEditor {
     input.addEventListener('input', () => this.#edited());
     input.addEventListener('keydown', (event) => this.#onKey(event));
     input.addEventListener('mousedown', () => this.#close());
-    input.addEventListener('blur', () => this.#close());
-    input.addEventListener('change', () => this.#commit());
+    input.addEventListener('blur', () => (document.hasFocus() ? this.#commit() : this.#close()));
     this.text = text;
   }
 
@@ -99,6 +98,8 @@ export class TargetEditor {
   #suggest(asked: boolean): void {
     const { typing, call } = readCaret(this.#input.value, this.#input.selectionStart);
     const wanted = typing && (asked || typing.kind !== 'term' || typing.piped || typing.prefix !== '');
+    // Until the answer comes, a quick Tab must not take an option that no longer fits.
+    this.#list.narrow((value) => !!typing?.prefix && value.toLowerCase().includes(typing.prefix.toLowerCase()));
     this.#suggesting.run(
       (signal) => Promise.all([wanted ? suggestionsFor(typing, signal) : [], listFunctions()]),
       ([options, functions]) => {
@@ -138,7 +139,11 @@ export class TargetEditor {
     const target = this.#input.value;
     this.#checking.run(
       async (signal) => (target.trim() ? ((await postForm('-/check', { target }, signal)).json() as TargetCheck) : {}),
-      (check) => this.#showProblem(check),
+      (check) => {
+        // While the user is still typing, an unfinished target is no fault.
+        const unfinished = check.problem?.offset === target.length || this.#input.ariaExpanded === 'true';
+        this.#showProblem(delayMs > 0 && unfinished ? {} : check);
+      },
       delayMs,
     );
   }

@@ -28,7 +28,8 @@ export class TargetList {
     const editor: TargetEditor = new TargetEditor(
       text,
       this.#picker,
-      () => this.onChange(this.targets),
+      // An editor that is being replaced loses the focus, which would commit it.
+      () => this.#editors.includes(editor) && this.onChange(this.targets),
       () => this.#remove(editor),
     );
     this.#editors.push(editor);

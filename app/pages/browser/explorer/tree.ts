@@ -47,12 +47,14 @@ export class MetricTree {
   async load(paths: number, path = ''): Promise<void> {
     this.#note.textContent = this.#summary = counted(paths, 'metric');
     await this.#expand('', 0);
-    const nodes = path.slice(path.lastIndexOf('(') + 1).split('.');
+    const nodes = path.replace(/^(\s*\w+\()+/, '').split('.');
     for (let depth = 1; depth < nodes.length; depth++) {
       const branch = nodes.slice(0, depth).join('.');
       if (!this.#rows.some((row) => row.kind === 'branch' && row.path === branch)) return;
       await this.#expand(branch, depth);
     }
+    const selected = this.#list.querySelector<HTMLElement>('[aria-selected=true]');
+    if (selected) this.#list.scrollTop = selected.offsetTop - this.#list.offsetTop - this.#list.clientHeight / 2;
   }
 
   select(targets: readonly string[]): void {
