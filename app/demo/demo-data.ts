@@ -6,6 +6,7 @@ import { DAY } from '../../src/time/interval.js';
 export const DEMO_INTERVAL: Seconds = 10;
 
 export const DEMO_TEMPLATES = [
+  'stats.* measurement*',
   '*.cpu host.measurement.cpu.field',
   '*.disk host.measurement.device.field',
   '*.net host.measurement.interface.field',

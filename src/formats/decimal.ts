@@ -1,3 +1,4 @@
+import { floatText } from '../text/python-numbers.js';
 import type { ByteWriter } from './byte-writer.js';
 
 /** Room that `putDecimal` may touch. */
@@ -114,10 +115,7 @@ function putSmallInteger(view: DataView, at: number, value: number): number {
 }
 
 function putSlowly(view: DataView, at: number, value: number): number {
-  const size = Math.abs(value);
-  const isPositional = size === 0 || (size >= 1e-4 && size < 1e16);
-  const text = isPositional ? String(size).replace(/^\d+$/, '$&.0') : size.toExponential().replace(/(?<=e.)\d$/, '0$&');
-  return putAscii(view, at, value < 0 || Object.is(value, -0) ? `-${text}` : text);
+  return putAscii(view, at, floatText(value));
 }
 
 export function putAscii(view: DataView, at: number, text: string): number {

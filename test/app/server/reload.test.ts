@@ -1,0 +1,83 @@
+import { existsSync, readFileSync, renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import type { TestServer } from '../../support/plumbago.js';
+import { waitFor } from '../../support/servers.mjs';
+import { useSmallSite, WINDOW } from '../../support/small-site.js';
+
+const site = useSmallSite();
+
+const logFile = (server: TestServer) => join(server.dir, 'plumbago.log');
+const logged = (server: TestServer, wanted: (entry: Record<string, string>) => boolean) =>
+  waitFor(() =>
+    readFileSync(logFile(server), 'utf8')
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line))
+      .find(wanted),
+  );
+const roots = async (server: TestServer) => (await server.json('/metrics/expand', { query: '*' })).results;
+
+describe('a reload', () => {
+  it('switches to a new tree with no failed request', async () => {
+    const server = await site.serve();
+    await server.reload(site.config({ influxdb: { prefix: 'dc1' } }));
+    let seen: string[];
+    do seen = await roots(server);
+    while (seen.includes('a'));
+    expect(seen).toEqual(['dc1']);
+  });
+
+  it('applies auth at once, though the new database never loads', async () => {
+    const server = await site.serve();
+    await server.reload(site.config({ auth: { token: 't' }, influxdb: { db: 'absent' } }));
+    const status = async (headers = {}) =>
+      (await server.get('/render', { ...WINDOW, target: 'a.one' }, { headers })).status;
+    expect([await status(), await status({ authorization: 'Bearer t' })]).toEqual([401, 200]);
+  });
+
+  it('reports a bad config, keeps the old one, and still reopens the log', async () => {
+    const server = await site.serve();
+    renameSync(logFile(server), `${logFile(server)}.1`);
+    await server.reload('workers: many');
+    expect(existsSync(logFile(server))).toBe(true);
+    expect((await logged(server, ({ level }) => level === 'error')).msg).toMatch(
+      /Keeping the old config: .*:1: workers/,
+    );
+    expect(await roots(server)).toContain('a');
+  });
+});
+
+describe('the log', () => {
+  it('has each request under its id, slow ones with their targets, and no secret', async () => {
+    const server = await site.serve({ slow_query: 0, influxdb: { pass: 'hunter2' } });
+    const response = await server.get(
+      '/render',
+      { ...WINDOW, target: 'a.one', p: 'hunter2' },
+      { headers: { 'x-panel-id': '7' } },
+    );
+    const entry = (message: string) =>
+      logged(server, ({ id, msg }) => id === response.headers.get('x-request-id') && msg === message);
+    expect(await entry('request')).toMatchObject({ level: 'info', method: 'GET', path: '/render', status: 200 });
+    expect(await entry('slow query')).toMatchObject({ level: 'warn', targets: ['a.one'], panel: '7' });
+    expect(readFileSync(logFile(server), 'utf8')).not.toContain('hunter2');
+  });
+});
+
+describe('/-/metrics', () => {
+  it('covers requests, InfluxDB, the cache, the index and the event loop', async () => {
+    const server = await site.serve();
+    for (let i = 0; i < 2; i++) await server.json('/render', { ...WINDOW, target: 'a.one' });
+    const text = await (await server.get('/-/metrics')).text();
+    for (const line of [
+      /^plumbago_http_requests_total\{route="\/render",status="200"\} 2$/m,
+      /^plumbago_influxdb_query_duration_seconds_count\{outcome="ok"\} [1-9]/m,
+      /^plumbago_cache_lookups_total\{level="memory",result="hit"\} [1-9]/m,
+      /^plumbago_index_series\{section=".*"\} 8$/m,
+      /^plumbago_index_scan_duration_seconds_count\{outcome="ok"\} [1-9]/m,
+      /^plumbago_event_loop_delay_seconds\{quantile="0.99"\} \d/m,
+    ]) {
+      expect(text).toMatch(line);
+    }
+  });
+});

@@ -1,0 +1,116 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { Daemon } from '../../app/demo/daemon.js';
+import { startGate } from '../support/gate.js';
+import { PLUMBAGO_BIN } from '../support/plumbago-process.mjs';
+import { form } from '../support/plumbago.js';
+import { spawnPlumbago, waitFor } from '../support/servers.mjs';
+import { namesIn, useSmallSite, WINDOW } from '../support/small-site.js';
+
+const site = useSmallSite();
+
+async function spawn(extra: Record<string, unknown>, options?: object) {
+  const server = await spawnPlumbago(site.config(extra), options);
+  onTestFinished(() => server.stop());
+  /** On a new connection, so that the workers take turns. */
+  const get = (path: string, parameters = {}) =>
+    fetch(`${server.url}${path}?${form(parameters)}`, { headers: { connection: 'close' } });
+  const logged = () =>
+    server
+      .output()
+      .split('\n')
+      .filter((line: string) => /^\{.*\}$/.test(line))
+      .map((line: string) => JSON.parse(line));
+  const metrics = async () => (await get('/-/metrics')).text();
+  return { server, get, logged, metrics };
+}
+
+const one = { ...WINDOW, target: 'a.one' };
+
+describe.each([1, 2])('with %d worker(s)', (workers) => {
+  it('SIGTERM, even to every process, finishes the render under way and exits 0', async () => {
+    const gate = await startGate(site.influx.url);
+    onTestFinished(gate.stop);
+    const { server, get, logged } = await spawn({ workers, influxdb: { url: gate.url } });
+    await waitFor(() => logged().length > 1);
+    gate.shut();
+    const render = get('/render', one);
+    await waitFor(gate.held);
+    process.kill(-server.pid, 'SIGTERM');
+    await waitFor(() =>
+      fetch(`${server.url}/health`, { signal: AbortSignal.timeout(2000) }).then(
+        () => false,
+        () => true,
+      ),
+    );
+    gate.open();
+    expect(namesIn(await (await render).json())).toEqual(['a.one']);
+    expect(await server.exit()).toBe(0);
+    expect(logged()).toContainEqual(expect.objectContaining({ path: '/render', status: 200 }));
+  });
+
+  it('SIGHUP changes the tree with no failed request', async () => {
+    const { server, get, logged } = await spawn({ workers });
+    await waitFor(() => logged().some(({ msg }: { msg: string }) => msg.startsWith('Listening')));
+    server.rewriteConfig(site.config({ workers, influxdb: { prefix: 'dc1' } }));
+    process.kill(server.pid, 'SIGHUP');
+    for (let changed = 0; changed < 4;) {
+      const response = await get('/render', { ...WINDOW, target: ['a.one', 'dc1.a.one'] });
+      const names = namesIn(await response.json());
+      expect(names).toHaveLength(1);
+      changed = names[0] === 'dc1.a.one' ? changed + 1 : 0;
+    }
+  });
+});
+
+describe('workers', () => {
+  it('share one scan and one set of metrics, and a dead one is replaced', async () => {
+    const { server, get, logged, metrics } = await spawn({}, { args: ['--workers', '2'] });
+    const pidsOf = (wanted: (entry: Record<string, string>) => boolean) => [
+      ...new Set<number>(
+        logged()
+          .filter(wanted)
+          .map(({ pid }: { pid: number }) => pid),
+      ),
+    ];
+    const serving = () => pidsOf(({ path }) => path === '/metrics/expand');
+    let asked = 0;
+    const askUntil = async (count: number) => {
+      for (; serving().length < count; asked++) {
+        expect((await get('/metrics/expand', { query: '*' })).status).toBe(200);
+        await sleep(100);
+      }
+    };
+    await askUntil(2);
+    expect(await metrics()).toContain(`plumbago_http_requests_total{route="/metrics/expand",status="200"} ${asked}\n`);
+    expect(pidsOf(({ msg }) => msg === 'Indexed')).toEqual([server.pid]);
+
+    process.kill(serving()[0], 'SIGKILL');
+    await waitFor(() => server.output().includes('A worker ended'));
+    await askUntil(3);
+    expect(await metrics()).toContain('plumbago_workers 2\n');
+  });
+});
+
+it('an unwritable log_file is a warning', async () => {
+  const { server } = await spawn({ influxdb: { log_file: '/absent/folder/log' } });
+  await waitFor(() => server.output().includes('log file cannot be written'));
+});
+
+it('a demo that is killed outright takes its InfluxDB with it', async () => {
+  const demo: Daemon = new Daemon({
+    file: process.execPath,
+    args: [PLUMBAGO_BIN, 'demo', '--port', '0'],
+    isUp: async () => demo.output.includes('Ctrl-C'),
+  });
+  await demo.start();
+  const ping = `${/InfluxDB is at ([^,]+)/.exec(demo.output)![1]}/ping`;
+  expect((await fetch(ping)).status).toBe(204);
+  await demo.kill();
+  await waitFor(() =>
+    fetch(ping).then(
+      () => false,
+      () => true,
+    ),
+  );
+}, 120_000);
