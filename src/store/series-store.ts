@@ -1,6 +1,6 @@
 import type { QueryScope } from '../query/scope.js';
 import type { TimeRange } from '../series/grid.js';
-import type { Series } from '../series/series.js';
+import type { Seconds, Series } from '../series/series.js';
 
 /** A node of the metric tree. It may be both leaf and branch. */
 export interface MetricNode {
@@ -64,5 +64,7 @@ export interface SeriesStore {
    * The caller sets `pathExpression`.
    */
   fetch(requests: readonly FetchRequest[], scope: QueryScope): Promise<readonly (readonly Series[])[]>;
+  /** The step of a render over that range, for series that come from elsewhere. A minute, if the store has no say. */
+  stepFor?(view: TimeRange): Seconds;
   readonly tags: TagIndex;
 }
