@@ -167,7 +167,7 @@ export class Binder implements BindingSite {
 
 /** None stands for an optional argument that is left out. */
 function withDefault(param: Param<unknown>, given: readonly Argument[], offset: number): readonly Argument[] {
-  if (param.info.required) return given;
+  if (param.info.required && !param.fallback) return given;
   const present = given.filter((argument) => argument.kind !== 'none');
   const value = param.info.default;
   if (present.length > 0 || param.fallback) return present;

@@ -13,6 +13,7 @@ import { Carried, type Frame } from './frame.js';
 export interface Engine {
   readonly scope: QueryScope;
   readonly zone: string;
+  readonly step: Seconds;
   readonly events: EventSource | undefined;
   evaluate(plan: Plan, frame: Frame): Promise<SeriesList>;
   evaluateTargets(targets: readonly string[], frame: Frame): Promise<SeriesList[]>;
@@ -44,6 +45,10 @@ export class CallContext implements FunctionContext {
 
   get zone(): string {
     return this.engine.zone;
+  }
+
+  get step(): Seconds {
+    return this.engine.step;
   }
 
   get callText(): string {

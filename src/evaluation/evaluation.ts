@@ -4,12 +4,13 @@ import type { FunctionRegistry } from '../functions/registry.js';
 import { Failure, messageOf } from '../query/failure.js';
 import type { QueryScope } from '../query/scope.js';
 import type { TimeRange } from '../series/grid.js';
-import type { Series } from '../series/series.js';
+import type { Seconds, Series } from '../series/series.js';
 import type { EventSource } from '../store/event-source.js';
 import type { SeriesStore } from '../store/series-store.js';
 import { parseTarget } from '../target/parse-target.js';
 import { TargetFailure } from '../target/target-failure.js';
 import { excerpt } from '../text/excerpt.js';
+import { MINUTE } from '../time/interval.js';
 import { Binder, type BindingOptions } from './bind.js';
 import { CallContext, type Engine } from './call-context.js';
 import { checkCustomResult, checkNames } from './check-result.js';
@@ -35,6 +36,7 @@ const LEAST_CALL_LIMIT = 100_000;
 export class Evaluation implements Engine {
   readonly scope: QueryScope;
   readonly zone: string;
+  readonly step: Seconds;
   readonly events: EventSource | undefined;
   /** What was wrong with the first target that was cut short. */
   firstDropped: TargetFailure | undefined;
@@ -48,6 +50,7 @@ export class Evaluation implements Engine {
   constructor({ range, zone, template, store, events, functions, scope }: RenderRequest) {
     this.scope = scope;
     this.zone = zone;
+    this.step = store.stepFor?.(range) ?? MINUTE;
     this.events = events;
     this.#view = range;
     this.#binding = { now: scope.now, zone, functions, template, targetBytes: scope.budget.limits.targetBytes };

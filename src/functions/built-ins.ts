@@ -1,18 +1,44 @@
+import { legends } from './alias/legends.js';
 import { names } from './alias/names.js';
+import { holtWinters } from './calculate/holt-winters.js';
+import { lines } from './calculate/lines.js';
+import { moving } from './calculate/moving.js';
 import { aggregates } from './combine/aggregate.js';
 import { grouping } from './combine/grouping.js';
 import { pairs } from './combine/pairs.js';
 import { ratios } from './combine/ratios.js';
 import type { FunctionDefinition } from './definition.js';
+import { ranking } from './filter/ranking.js';
+import { seriesFilters } from './filter/series-filters.js';
+import { valueFilters } from './filter/value-filters.js';
+import { drawing } from './graph/drawing.js';
+import { settings } from './special/settings.js';
+import { sources } from './special/sources.js';
+import { buckets } from './transform/buckets.js';
+import { gaps } from './transform/gaps.js';
 import { pointwise } from './transform/pointwise.js';
 import { rates } from './transform/rates.js';
+import { shifts } from './transform/shifts.js';
 
 export const BUILT_INS: readonly FunctionDefinition[] = [
+  legends,
   names,
+  holtWinters,
+  lines,
+  moving,
   aggregates,
   grouping,
   pairs,
   ratios,
+  ranking,
+  seriesFilters,
+  valueFilters,
+  drawing,
+  settings,
+  sources,
+  buckets,
+  gaps,
   pointwise,
   rates,
+  shifts,
 ].flat();

@@ -35,6 +35,8 @@ export interface Param<T> {
   readonly fallback?: { readonly value: T };
   /** Another name that it can be passed by. */
   readonly synonym?: string;
+  /** Accepted for another server's sake, and left out of `/functions`. */
+  readonly unlisted?: boolean;
   /** Checks one argument, and throws a Failure that says what it must be. */
   bind(argument: Argument, site: BindingSite): T | SeriesInput;
 }

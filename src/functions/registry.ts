@@ -1,7 +1,7 @@
 import { compareCodePoints } from '../paths/code-points.js';
 import { floatText } from '../text/python-numbers.js';
 import { BUILT_INS } from './built-ins.js';
-import type { FunctionDefinition, ParamInfo } from './definition.js';
+import type { FunctionDefinition, Param, ParamInfo } from './definition.js';
 
 type NamedParamInfo = ParamInfo & { readonly name: string };
 
@@ -51,11 +51,15 @@ export class FunctionRegistry {
         description: examples ? `${definition.doc}\n\n.. code-block:: none\n\n${examples}` : definition.doc,
         module: this.isCustom(definition) ? 'custom' : 'graphite.render.functions',
         group: definition.group,
-        params: Object.entries(definition.params).map(([key, { info }]) => describeParam(key, info)),
+        params: listedParams(definition).map(([key, { info }]) => describeParam(key, info)),
       };
     }
     return entries;
   }
+}
+
+function listedParams(definition: FunctionDefinition): [string, Param<unknown>][] {
+  return Object.entries(definition.params).filter(([, param]) => !param.unlisted);
 }
 
 function describeParam(name: string, { required, ...info }: ParamInfo): NamedParamInfo {
@@ -64,7 +68,7 @@ function describeParam(name: string, { required, ...info }: ParamInfo): NamedPar
 
 /** In Python's notation, as graphite-web gives it. */
 export function signatureOf(name: string, definition: FunctionDefinition): string {
-  const params = Object.entries(definition.params).map(([key, { info }]) => {
+  const params = listedParams(definition).map(([key, { info }]) => {
     if (info.multiple) return `*${key}`;
     return info.required ? key : `${key}=${defaultText(info.default)}`;
   });

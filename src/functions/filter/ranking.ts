@@ -1,0 +1,141 @@
+import { compareCodePoints } from '../../paths/code-points.js';
+import { max, min, reduceAll, REDUCERS, sum, variance, type Reducer } from '../../series/reducers.js';
+import type { Series } from '../../series/series.js';
+import type { FunctionContext, SeriesList } from '../context.js';
+import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
+import { aggregationNamed } from '../params.js';
+import { keepWhere } from './series-filters.js';
+
+type Order = 'highest' | 'lowest';
+
+/** Ties keep their order, and a series with no score counts as the lowest. */
+export async function rankBy(
+  list: SeriesList,
+  score: (series: Series) => number,
+  order: Order,
+  context: FunctionContext,
+): Promise<Series[]> {
+  const scored = await context.map(list, (series) => {
+    const value = score(series);
+    return { series, key: (Number.isNaN(value) ? -Infinity : value) * (order === 'lowest' ? 1 : -1) };
+  });
+  return scored.sort((a, b) => a.key - b.key || 0).map(({ series }) => series);
+}
+
+function rank(list: SeriesList, reduce: Reducer, order: Order, context: FunctionContext): Promise<Series[]> {
+  return rankBy(list, ({ values }) => reduceAll(reduce, values), order, context);
+}
+
+/** graphite-web lists `n` as required, but takes 1 without it. */
+const howMany = { ...p.integer(), fallback: { value: 1 } };
+
+function extreme(order: Order): FunctionDefinition {
+  return defineFunction({
+    name: order,
+    group: 'Filter Series',
+    doc: `The \`\`n\`\` series whose \`\`func\`\` is ${order}, in that order.`,
+    examples: [`${order}(servers.*.cpu.user, 2, "max")`],
+    params: { seriesList: p.seriesList(), n: howMany, func: p.withDefault(p.aggregation(), 'average') },
+    selective: false,
+    run: async ({ seriesList, n, func }, context) => (await rank(seriesList, func.reduce, order, context)).slice(0, n),
+  });
+}
+
+function extremeBy(order: Order, by: string, noun: string, extension = false): FunctionDefinition {
+  const { reduce } = aggregationNamed(by.toLowerCase());
+  return defineFunction({
+    name: order + by,
+    group: 'Filter Series',
+    doc: `The \`\`n\`\` series whose ${noun} is ${order}, in that order.`,
+    examples: [`${order}${by}(servers.*.cpu.user, 2)`],
+    params: { seriesList: p.seriesList(), n: extension ? howMany : p.integer() },
+    extension,
+    selective: false,
+    run: async ({ seriesList, n }, context) => (await rank(seriesList, reduce, order, context)).slice(0, n),
+  });
+}
+
+function descendingBy(by: string, noun: string, reduce: Reducer): FunctionDefinition {
+  return defineFunction({
+    name: `sortBy${by}`,
+    group: 'Sorting',
+    doc: `Sorts series by their ${noun}, highest first.`,
+    examples: [`sortBy${by}(servers.*.cpu.user)`],
+    params: { seriesList: p.seriesList() },
+    run: ({ seriesList }, context) => rank(seriesList, reduce, 'highest', context),
+  });
+}
+
+const padNumbers = (name: string): string =>
+  name.replace(/\d+/g, (digits) => digits.replace(/^0+/, '').padStart(10, '0'));
+
+export const ranking = [
+  extreme('highest'),
+  extreme('lowest'),
+  extremeBy('highest', 'Average', 'mean'),
+  extremeBy('lowest', 'Average', 'mean'),
+  extremeBy('highest', 'Current', 'last value'),
+  extremeBy('lowest', 'Current', 'last value'),
+  extremeBy('highest', 'Max', 'greatest value'),
+  extremeBy('lowest', 'Max', 'greatest value', true),
+  extremeBy('highest', 'Min', 'least value', true),
+  extremeBy('lowest', 'Min', 'least value', true),
+  descendingBy('Total', 'sum', sum),
+  descendingBy('Maxima', 'greatest value', max),
+
+  defineFunction({
+    name: 'mostDeviant',
+    group: 'Filter Series',
+    doc: 'The ``n`` series with the greatest variance, in that order. A series with no values is left out.',
+    examples: ['mostDeviant(servers.*.cpu.user, 2)'],
+    params: { seriesList: p.seriesList(), n: p.integer() },
+    async run({ seriesList, n }, context) {
+      const filled = await keepWhere(seriesList, ({ values }) => reduceAll(REDUCERS.count, values) > 0, context);
+      return (await rank(filled, variance, 'highest', context)).slice(0, n);
+    },
+  }),
+
+  defineFunction({
+    name: 'sortBy',
+    group: 'Sorting',
+    doc: 'Sorts series by ``func`` of their values, lowest first unless ``reverse`` is true.',
+    examples: ['sortBy(servers.*.cpu.user, "last", true)'],
+    params: {
+      seriesList: p.seriesList(),
+      func: p.withDefault(p.aggregation(), 'average'),
+      reverse: p.withDefault(p.boolean(), false),
+    },
+    run: ({ seriesList, func, reverse }, context) =>
+      rank(seriesList, func.reduce, reverse ? 'highest' : 'lowest', context),
+  }),
+
+  defineFunction({
+    name: 'sortByMinima',
+    group: 'Sorting',
+    doc: 'Sorts series by their least value, lowest first. A series with no value above zero is left out.',
+    examples: ['sortByMinima(servers.*.cpu.user)'],
+    params: { seriesList: p.seriesList() },
+    selective: true,
+    run: async ({ seriesList }, context) =>
+      rank(await keepWhere(seriesList, ({ values }) => reduceAll(max, values) > 0, context), min, 'lowest', context),
+  }),
+
+  defineFunction({
+    name: 'sortByName',
+    group: 'Sorting',
+    doc: 'Sorts series by name. With ``natural``, numbers count as numbers, so that ``node2`` comes before ``node10``.',
+    examples: ['sortByName(cluster.*.queue, true)'],
+    params: {
+      seriesList: p.seriesList(),
+      natural: p.withDefault(p.boolean(), false),
+      reverse: p.withDefault(p.boolean(), false),
+    },
+    async run({ seriesList, natural, reverse }, context) {
+      const keyed = await context.map(seriesList, (series) => ({
+        series,
+        key: natural ? padNumbers(series.name) : series.name,
+      }));
+      return keyed.sort((a, b) => (reverse ? -1 : 1) * compareCodePoints(a.key, b.key)).map(({ series }) => series);
+    },
+  }),
+];

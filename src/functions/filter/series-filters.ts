@@ -1,0 +1,172 @@
+import { percentileReducer } from '../../series/percentile.js';
+import { average, count, isEnough, max, reduceAll } from '../../series/reducers.js';
+import type { Series } from '../../series/series.js';
+import { reduceRows } from '../combine/columns.js';
+import type { FunctionContext, SeriesList } from '../context.js';
+import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
+import { aggregationNamed, type Aggregation } from '../params.js';
+
+export async function keepWhere(
+  list: SeriesList,
+  passes: (series: Series, index: number) => boolean,
+  context: FunctionContext,
+): Promise<Series[]> {
+  const verdicts = await context.map(list, passes);
+  return list.filter((_, i) => verdicts[i]);
+}
+
+/** A series with no values counts as lower than any threshold. */
+const COMPARISONS = {
+  '!=': (value, threshold) => value !== threshold,
+  '<': (value, threshold) => !(value >= threshold),
+  '<=': (value, threshold) => !(value > threshold),
+  '=': (value, threshold) => value === threshold,
+  '>': (value, threshold) => value > threshold,
+  '>=': (value, threshold) => value >= threshold,
+} as const satisfies Record<string, (value: number, threshold: number) => boolean>;
+
+type Operator = keyof typeof COMPARISONS;
+
+function comparing({ reduce }: Aggregation, operator: Operator, threshold: number): (series: Series) => boolean {
+  return ({ values }) => COMPARISONS[operator](reduceAll(reduce, values), threshold);
+}
+
+function aboveAndBelow(prefix: string, by: string, noun: string): FunctionDefinition[] {
+  const sides = [
+    ['Above', '>', 'is above ``n``'],
+    ['Below', '<=', 'is at most ``n``, and those with no values'],
+  ] as const;
+  return sides.map(([side, operator, condition]) =>
+    defineFunction({
+      name: prefix + side,
+      group: 'Filter Series',
+      doc: `Keeps the series whose ${noun} ${condition}.`,
+      examples: [`${prefix}${side}(servers.*.cpu.*, 40)`],
+      params: { seriesList: p.seriesList(), n: p.float() },
+      run: ({ seriesList, n }, context) => keepWhere(seriesList, comparing(aggregationNamed(by), operator, n), context),
+    }),
+  );
+}
+
+function byPattern(name: string, verb: string, wanted: boolean): FunctionDefinition {
+  return defineFunction({
+    name,
+    group: 'Filter Series',
+    doc: `${verb} the series whose name holds a match of the Python regular expression \`\`pattern\`\`.`,
+    examples: [`${name}(servers.*.cpu.user, "web0[12]")`],
+    params: { seriesList: p.seriesList(), pattern: p.regex() },
+    run: ({ seriesList, pattern }, context) =>
+      keepWhere(seriesList, (series) => pattern.search(series.name) === wanted, context),
+  });
+}
+
+/** `n` and `100 - n`, the lower first. */
+function percentileBand(n: number): number[] {
+  const upper = n < 50 ? 100 - n : n;
+  return [100 - upper, upper];
+}
+
+export const seriesFilters = [
+  ...aboveAndBelow('average', 'average', 'mean'),
+  ...aboveAndBelow('current', 'last', 'last value'),
+  ...aboveAndBelow('maximum', 'max', 'greatest value'),
+  ...aboveAndBelow('minimum', 'min', 'least value'),
+  byPattern('grep', 'Keeps', true),
+  byPattern('exclude', 'Drops', false),
+
+  defineFunction({
+    name: 'filterSeries',
+    group: 'Filter Series',
+    doc: 'Keeps the series for which ``func`` of their values compares with ``threshold`` as ``operator`` says. A series with no values counts as lower than anything.',
+    examples: ['filterSeries(servers.*.cpu.user, "max", ">=", 50)'],
+    params: {
+      seriesList: p.seriesList(),
+      func: p.aggregation(),
+      operator: p.oneOf(Object.keys(COMPARISONS) as Operator[]),
+      threshold: p.float(),
+    },
+    run: ({ seriesList, func, operator, threshold }, context) =>
+      keepWhere(seriesList, comparing(func, operator, threshold), context),
+  }),
+
+  defineFunction({
+    name: 'limit',
+    group: 'Filter Series',
+    doc: 'Keeps the first ``n`` series.',
+    examples: ['limit(sortByMaxima(servers.*.cpu.user), 2)'],
+    params: { seriesList: p.seriesList(), n: p.integer() },
+    selective: false,
+    run: ({ seriesList, n }) => seriesList.slice(0, n),
+  }),
+
+  defineFunction({
+    name: 'unique',
+    group: 'Filter Series',
+    doc: 'Joins series lists, and keeps only the first series of each name.',
+    examples: ['unique(servers.web*.cpu.user, servers.*01.cpu.user)'],
+    params: { seriesLists: p.many(p.seriesList()) },
+    selective: false,
+    run({ seriesLists }, context) {
+      const seen = new Set<string>();
+      return keepWhere(seriesLists.flat(), ({ name }) => seen.size < seen.add(name).size, context);
+    },
+  }),
+
+  defineFunction({
+    name: 'removeEmptySeries',
+    group: 'Filter Series',
+    doc: 'Drops the series that have no values, or in which less than the share ``xFilesFactor`` of the points has one.',
+    examples: ['removeEmptySeries(servers.*.cpu.user)'],
+    params: { seriesList: p.seriesList(), xFilesFactor: p.optional(p.float()) },
+    run: ({ seriesList, xFilesFactor = 0 }, context) =>
+      keepWhere(seriesList, ({ values }) => isEnough(reduceAll(count, values), values.length, xFilesFactor), context),
+  }),
+
+  defineFunction({
+    name: 'averageOutsidePercentile',
+    group: 'Filter Series',
+    doc: 'Keeps the series whose mean is not strictly between the ``n``-th and the ``100 - n``-th percentile of all the means.',
+    examples: ['averageOutsidePercentile(servers.*.cpu.*, 80)'],
+    params: { seriesList: p.seriesList(), n: p.float() },
+    async run({ seriesList, n }, context) {
+      const means = Float64Array.from(await context.map(seriesList, ({ values }) => reduceAll(average, values)));
+      const [low, high] = percentileBand(n).map((percent) => reduceAll(percentileReducer(percent), means));
+      return seriesList.filter((_, i) => means[i]! <= low! || means[i]! >= high!);
+    },
+  }),
+
+  defineFunction({
+    name: 'removeBetweenPercentile',
+    group: 'Filter Series',
+    doc: 'Drops the series that, at every point, lie strictly between the ``n``-th and the ``100 - n``-th percentile of all series.',
+    examples: ['removeBetweenPercentile(servers.*.cpu.*, 80)'],
+    params: { seriesList: p.seriesList(), n: p.float() },
+    async run({ seriesList, n }, context) {
+      if (seriesList.length === 0) return [];
+      const columns = seriesList.map(({ values }) => values);
+      const [low, high] = await Promise.all(
+        percentileBand(n).map((percent) => reduceRows(columns, percentileReducer(percent), context)),
+      );
+      return keepWhere(
+        seriesList,
+        ({ values }) => values.some((value, i) => value <= low![i]! || value >= high![i]!),
+        context,
+      );
+    },
+  }),
+
+  defineFunction({
+    name: 'useSeriesAbove',
+    group: 'Filter Series',
+    doc: 'For each series that goes above ``value``, yields instead the target that its name becomes when ``search`` is replaced with ``replace``. As in graphite-web, a series with a gap is skipped; ``transformNull`` and ``aliasByNode`` around it prevent that.',
+    examples: ['useSeriesAbove(stats.timers.api.*.count, 100, "count", "mean")'],
+    params: { seriesList: p.seriesList(), value: p.float(), search: p.regex(), replace: p.string() },
+    check: ({ search, replace }) => search.replacement(replace),
+    async run({ seriesList, value, search, replace }, context) {
+      const isAbove = ({ values }: Series): boolean => !values.includes(NaN) && reduceAll(max, values) > value;
+      const chosen = await keepWhere(seriesList, isAbove, context);
+      const lists = await context.evaluate(await context.map(chosen, ({ name }) => search.replace(name, replace)));
+      return lists.flat().filter(({ values }) => values.length > 0);
+    },
+  }),
+];

@@ -1,0 +1,72 @@
+import { mapValues } from '../../series/derive.js';
+import type { ReducerName } from '../../series/reducers.js';
+import { slideMedian } from './median.js';
+import { slideMoments } from './moments.js';
+
+/** For each position, a summary of the `width` values that end there. Where none is present it means nothing. */
+type Slider = (values: Float64Array, width: number) => Float64Array;
+
+/**
+ * Cuts the values into blocks of one window's width, so that every window is the end of one block and the start of
+ * the next. Nothing is ever subtracted, so a huge or infinite value leaves no trace once it is out of the window.
+ */
+function slider(neutral: number, combine: (earlier: number, later: number) => number): Slider {
+  return (values, width) => {
+    const result = new Float64Array(values.length);
+    const ends = new Float64Array(Math.min(width, values.length) + 1).fill(neutral);
+    for (let block = 0; block < values.length; block += width) {
+      const size = Math.min(width, values.length - block);
+      let start = neutral;
+      for (let i = 0; i < size; i++) {
+        if (!Number.isNaN(values[block + i])) start = combine(start, values[block + i]!);
+        result[block + i] = combine(ends[i + 1]!, start);
+      }
+      for (let i = size - 1; i >= 0; i--) {
+        ends[i] = Number.isNaN(values[block + i]) ? ends[i + 1]! : combine(values[block + i]!, ends[i + 1]!);
+      }
+    }
+    return result;
+  };
+}
+
+const slideSum = slider(0, (a, b) => a + b);
+const slideMin = slider(Infinity, (a, b) => (b < a ? b : a));
+const slideMax = slider(-Infinity, (a, b) => (b > a ? b : a));
+const slideFirst = slider(NaN, (a, b) => (Number.isNaN(a) ? b : a));
+
+export const slideCount: Slider = (values, width) => {
+  const counts = new Float64Array(values.length);
+  let present = 0;
+  for (let i = 0; i < values.length; i++) {
+    if (!Number.isNaN(values[i])) present++;
+    if (i >= width && !Number.isNaN(values[i - width])) present--;
+    counts[i] = present;
+  }
+  return counts;
+};
+
+function both(a: Slider, b: Slider, combine: (a: number, b: number) => number): Slider {
+  return (values, width) => {
+    const second = b(values, width);
+    return mapValues(a(values, width), (value, i) => combine(value, second[i]!));
+  };
+}
+
+const slideAverage = both(slideSum, slideCount, (total, present) => total / present);
+
+/** Graphite takes the gaps out of a window first, so even `avg_zero` and `multiply` skip them. */
+export const SLIDERS: Readonly<Record<ReducerName, Slider>> = {
+  average: slideAverage,
+  avg_zero: slideAverage,
+  count: slideCount,
+  diff: both(slideFirst, slideSum, (first, total) => (Number.isFinite(first) ? first - (total - first) : first)),
+  first: slideFirst,
+  last: slider(NaN, (a, b) => (Number.isNaN(b) ? a : b)),
+  max: slideMax,
+  median: slideMedian,
+  min: slideMin,
+  multiply: slider(1, (a, b) => a * b),
+  range: both(slideMax, slideMin, (most, least) => most - least),
+  stddev: (values, width) => slideMoments(values, values, width, (moments) => moments.deviation),
+  sum: slideSum,
+};
