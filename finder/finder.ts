@@ -1,5 +1,6 @@
 import { Glob } from '../src/paths/glob.js';
 import type { QueryScope } from '../src/query/scope.js';
+import type { TimeRange } from '../src/series/grid.js';
 import type { Seconds } from '../src/series/series.js';
 import type { FetchRequest, SeriesStore, TagIndex } from '../src/store/series-store.js';
 import { BlockCache } from './cache/block-cache.js';
@@ -67,6 +68,10 @@ export class Finder implements SeriesStore {
       })),
       cacheBytes: this.#memory?.calculatedSize ?? 0,
     };
+  }
+
+  stepFor(view: TimeRange): Seconds {
+    return this.#sections[0]!.paths.step(view);
   }
 
   find(pattern: string, scope: QueryScope) {
