@@ -13,6 +13,7 @@ import { Carried, type Frame } from './frame.js';
 export interface Engine {
   readonly scope: QueryScope;
   readonly zone: string;
+  readonly serverZone: string;
   readonly step: Seconds;
   readonly events: EventSource | undefined;
   evaluate(plan: Plan, frame: Frame): Promise<SeriesList>;
@@ -45,6 +46,10 @@ export class CallContext implements FunctionContext {
 
   get zone(): string {
     return this.engine.zone;
+  }
+
+  get serverZone(): string {
+    return this.engine.serverZone;
   }
 
   get step(): Seconds {

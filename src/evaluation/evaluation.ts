@@ -20,6 +20,8 @@ import type { Frame } from './frame.js';
 export interface RenderRequest {
   readonly range: TimeRange;
   readonly zone: string;
+  /** The configured zone, if `tz` has overridden it. */
+  readonly serverZone?: string;
   /** The `template[name]` parameters. */
   readonly template?: ReadonlyMap<string, string>;
   readonly xFilesFactor?: number;
@@ -36,6 +38,7 @@ const LEAST_CALL_LIMIT = 100_000;
 export class Evaluation implements Engine {
   readonly scope: QueryScope;
   readonly zone: string;
+  readonly serverZone: string;
   readonly step: Seconds;
   readonly events: EventSource | undefined;
   /** What was wrong with the first target that was cut short. */
@@ -47,9 +50,10 @@ export class Evaluation implements Engine {
   #paused = 0;
   #ended = false;
 
-  constructor({ range, zone, template, store, events, functions, scope }: RenderRequest) {
+  constructor({ range, zone, serverZone = zone, template, store, events, functions, scope }: RenderRequest) {
     this.scope = scope;
     this.zone = zone;
+    this.serverZone = serverZone;
     this.step = store.stepFor?.(range) ?? MINUTE;
     this.events = events;
     this.#view = range;

@@ -8,6 +8,10 @@ import { grouping } from './combine/grouping.js';
 import { pairs } from './combine/pairs.js';
 import { ratios } from './combine/ratios.js';
 import type { FunctionDefinition } from './definition.js';
+import { history } from './extensions/history.js';
+import { lists } from './extensions/lists.js';
+import { objectives } from './extensions/objectives.js';
+import { statistics } from './extensions/statistics.js';
 import { ranking } from './filter/ranking.js';
 import { seriesFilters } from './filter/series-filters.js';
 import { valueFilters } from './filter/value-filters.js';
@@ -30,6 +34,10 @@ export const BUILT_INS: readonly FunctionDefinition[] = [
   grouping,
   pairs,
   ratios,
+  history,
+  lists,
+  objectives,
+  statistics,
   ranking,
   seriesFilters,
   valueFilters,

@@ -10,6 +10,8 @@ export interface FunctionContext {
   readonly range: TimeRange;
   readonly now: Seconds;
   readonly zone: string;
+  /** The configured zone, which `tz` does not change. */
+  readonly serverZone: string;
   /** The step that the store gives the request's range. */
   readonly step: Seconds;
   /** The default for new series. Only a function that `carriesOver` may set it. */

@@ -16,6 +16,8 @@ export interface DrawOptions {
   readonly invisible?: boolean;
   readonly secondYAxis?: boolean;
   readonly drawAsInfinite?: boolean;
+  /** Draw it this much later than its timestamps say. Under `tz`, Graphite misreports a `verticalLine`. */
+  readonly timeOffset?: Seconds;
 }
 
 export interface SeriesInit {

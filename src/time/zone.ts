@@ -35,6 +35,11 @@ export function fromWallTime(wall: Date, zone: string): Seconds {
   return shown - (offsets.find((offset) => zoneOffset(shown - offset, zone) === offset) ?? offsets[0]!);
 }
 
+/** When the server's clock shows what the request's shows at `time`. In places graphite-web takes one for the other. */
+export function onServerClock(time: Seconds, { zone, serverZone }: { zone: string; serverZone: string }): Seconds {
+  return zone === serverZone ? time : fromWallTime(wallTime(time, zone), serverZone);
+}
+
 export function isDaylightSaving(time: Seconds, zone: string): boolean {
   const year = new Date(time * 1000).getUTCFullYear();
   const standard = Math.min(...[0, 6].map((month) => zoneOffset(Date.UTC(year, month) / 1000, zone)));

@@ -2,6 +2,7 @@ import { badRequest } from '../../query/failure.js';
 import { derived, fresh, mapValues } from '../../series/derive.js';
 import type { DrawOptions, Series } from '../../series/series.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
+import { onServerClock } from '../../time/zone.js';
 import type { FunctionContext, SeriesList } from '../context.js';
 import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
 import { constantSeries } from '../special/constant.js';
@@ -137,12 +138,13 @@ export const drawing = [
     run({ ts, label, color }, context) {
       const { from, until } = context.range;
       if (ts < from || ts > until) throw badRequest(`${ts} is ${ts < from ? 'before' : 'after'} the range`);
-      const draw = { drawAsInfinite: true, ...(color ? { color } : {}) };
+      const reported = onServerClock(ts, context);
+      const draw = { drawAsInfinite: true, timeOffset: ts - reported, ...(color ? { color } : {}) };
       const values = context.allocate(2).fill(1);
       const line = fresh({
         name: label ?? 'None',
-        start: ts,
-        end: ts,
+        start: reported,
+        end: reported,
         step: 1,
         values,
         draw,

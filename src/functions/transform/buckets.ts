@@ -1,7 +1,9 @@
+import { badRequest } from '../../query/failure.js';
 import { derived } from '../../series/derive.js';
 import { alignDown } from '../../series/grid.js';
 import { count, isEnough, type Reducer } from '../../series/reducers.js';
 import type { Seconds, Series } from '../../series/series.js';
+import { excerpt } from '../../text/excerpt.js';
 import { DAY, HOUR, MINUTE, parseUnit } from '../../time/interval.js';
 import { zoneOffset } from '../../time/zone.js';
 import { staysWhole } from '../combine/aggregate.js';
@@ -49,6 +51,9 @@ function summarized(
 function parseAlignment(text: string): Alignment | undefined {
   // An older form of this argument, which graphite-web now ignores.
   if (/^(true|false)$/i.test(text)) return undefined;
+  if (!/^(s|sec|second|min|minute|h|hour|d|day|w|week|mon|month|y|year)s?[1-7]?$/.test(text)) {
+    throw badRequest(`must be years, months, weeks, days, hours, minutes or seconds, not "${excerpt(text)}"`);
+  }
   const { name, seconds } = parseUnit(text);
   if (name === 'weeks') {
     // The epoch was a Thursday, day 4 of its week.

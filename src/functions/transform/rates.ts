@@ -1,4 +1,5 @@
 import { derived, mapValues, rewritten } from '../../series/derive.js';
+import { onServerClock } from '../../time/zone.js';
 import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
 import { roundTo6 } from './pointwise.js';
 
@@ -78,7 +79,7 @@ export const rates = [
     params: { seriesList: p.seriesList(), intervalUnit: p.shownAs(p.duration(), { type: 'string' }) },
     run: ({ seriesList, intervalUnit: { text, seconds } }, context) =>
       context.map(seriesList, (series) => {
-        const first = series.start - context.range.from;
+        const first = series.start - onServerClock(context.range.from, context);
         const periodOf = (i: number): number => Math.floor((first + i * series.step) / seconds);
         let total = 0;
         const values = mapValues(series.values, (value, i) => {
