@@ -45,6 +45,16 @@ export function readRenderRequest(exchange: Exchange, traced = false): RenderReq
     range,
     zone,
     scope,
-    evaluate: (targets) => renderTargets(targets, { range, zone, template, xFilesFactor, store, functions, scope }),
+    evaluate: (targets) =>
+      renderTargets(targets, {
+        range,
+        zone,
+        serverZone: config.timeZone,
+        template,
+        xFilesFactor,
+        store,
+        functions,
+        scope,
+      }),
   };
 }

@@ -35,7 +35,7 @@ export async function drawChart(
   const skia = await Skia.load();
   const shapes = await (graphType === 'pie'
     ? layOutPieChart(series, options, skia.measure, budget)
-    : layOutLineChart(series, options, range, skia.measure, budget));
+    : layOutLineChart(series.map(atTrueTime), options, range, skia.measure, budget));
   const painter = format === 'svg' ? svgPainter(options) : (format === 'pdf' ? pdfPainter : pngPainter)(skia, options);
   let points = 0;
   for (const shape of shapes) {
@@ -52,4 +52,9 @@ export async function drawChart(
     }
   }
   return { contentType: painter.contentType, body: await painter.finish() };
+}
+
+function atTrueTime(series: Series): Series {
+  const { timeOffset } = series.draw;
+  return timeOffset ? series.with({ start: series.start + timeOffset, end: series.end + timeOffset }) : series;
 }
