@@ -34,6 +34,7 @@ export async function withAreas(
     const kind = areTotals || mode === 'stacked' ? 'stacked' : 'overlaid';
     for (const i of pile) {
       if (budget.due) await budget.pause();
+      budget.chargePoints(Math.max(0, grid.length - layers[i]!.values.length));
       const values = resampled(layers[i]!, grid);
       const base = stack(values);
       result[i] = { ...layers[i]!, start: grid.start, step: grid.step, values, area: { kind, base } };

@@ -13,18 +13,28 @@ export interface LegendEntry {
 export interface Legend {
   readonly height: number;
   readonly shapes: readonly Shape[];
+  readonly complete: boolean;
 }
+
+const NO_ROOM: Legend = { height: 0, shapes: [], complete: false };
 
 /** No more names than this are measured; the rest are counted. */
 const MAX_ENTRIES = 400;
 const MAX_LINES_PER_NAME = 3;
 
-/** Lays names out in columns along the bottom of `room`, and counts those that it has no height for. */
-export function layOutLegend(all: readonly LegendEntry[], room: Box, type: Typesetter): Legend {
+/** Lays names out along the bottom of `room`: in smaller type if all then fit, else with the rest counted. */
+export function layOutLegend(entries: readonly LegendEntry[], room: Box, type: Typesetter): Legend {
+  const legend = inColumns(entries, room, type);
+  if (legend.complete) return legend;
+  const smaller = inColumns(entries, room, type.with({ size: type.font.size * 0.84 }));
+  return smaller.complete ? smaller : legend;
+}
+
+function inColumns(all: readonly LegendEntry[], room: Box, type: Typesetter): Legend {
   const maxLines = Math.floor((room.bottom - room.top) / type.lineHeight);
   const entries = all.slice(0, MAX_ENTRIES).map((entry) => ({ ...entry, name: printable(decodedAgain(entry.name)) }));
   const tooNarrow = room.right - room.left < type.font.size * 4;
-  if (maxLines < 1 || tooNarrow || entries.length === 0) return { height: 0, shapes: [] };
+  if (maxLines < 1 || tooNarrow || entries.length === 0) return NO_ROOM;
 
   const { size } = type.font;
   const [swatch, indent, gap] = [Math.round(size * 0.9), Math.round(size * 1.3), size * 1.4];
@@ -34,7 +44,7 @@ export function layOutLegend(all: readonly LegendEntry[], room: Box, type: Types
   let rows = rowsOf(entries, columns);
   const someLeftOut = rows.length > maxLines || entries.length < all.length;
   if (someLeftOut) rows = rows.slice(0, maxLines - 1);
-  if (rows.length === 0) return { height: 0, shapes: [] };
+  if (rows.length === 0) return NO_ROOM;
 
   const shapes: Shape[] = [];
   let line = 0;
@@ -62,7 +72,11 @@ export function layOutLegend(all: readonly LegendEntry[], room: Box, type: Types
     shapes.push(type.label('legend', note, room.left + indent, middleOf(line++), 0));
   }
   const height = line * type.lineHeight;
-  return { height, shapes: shapes.map((shape) => lowered(shape, Math.floor(room.bottom - room.top - height))) };
+  return {
+    height,
+    complete: !someLeftOut,
+    shapes: shapes.map((shape) => lowered(shape, Math.floor(room.bottom - room.top - height))),
+  };
 }
 
 interface Cell {

@@ -35,8 +35,9 @@ export function* lineOf(layer: Layer, to: Projection, options: ChartOptions, lin
   if (draw.invisible) return;
   const { plot } = to;
   const dense = to.x(layer.start + layer.step) - to.x(layer.start) < 3;
-  // Where many dense lines crowd, a one-pixel line shows more detail, and is several times quicker to paint.
-  const width = layer.lineWidth ?? ((dense && lines > 4) || layer.area || draw.drawAsInfinite ? 1 : dense ? 1.3 : 1.6);
+  const crowded = lines > 4 && (dense || plot.bottom - plot.top < lines * 15);
+  // Where lines crowd, a one-pixel line shows more detail, and is several times quicker to paint.
+  const width = layer.lineWidth ?? (crowded || layer.area || draw.drawAsInfinite ? 1 : dense ? 1.3 : 1.6);
   if (width === 0) return;
   const color = faded(layer.color, clamp(draw.alpha ?? 1, 0, 1));
   const line = { kind: 'stroke', role: 'line', color, width, dash: layer.dash } as const;

@@ -154,7 +154,7 @@ describe.skipIf(skipChromium)('the explorer in Chromium, under a URL prefix', ()
     await complete('u', 'user');
     await complete(', seriesByT', 'seriesByTag');
     await complete("'name=cpu.idle', 'ho", 'host');
-    await complete('', 'web1');
+    await complete('w', 'web1');
     await page.keyboard.type("'))\n");
     expect(await editor().inputValue()).toBe("maxSeries(web1.cpu.user, seriesByTag('name=cpu.idle', 'host=web1'))");
     await eventually(legend).toEqual([expect.stringMatching(/=90$/)]);
@@ -178,7 +178,7 @@ describe.skipIf(skipChromium)('the explorer in Chromium, under a URL prefix', ()
     const [mark, box] = [(await page.locator('.event-mark').boundingBox())!, await plot()];
     expect((mark.x - box.x) / box.width).toBeCloseTo(0.5, 1);
     await page.mouse.move(mark.x, box.y + 80);
-    expect(await page.locator('.tooltip .event').textContent()).toBe(`▼ ${HOSTILE}`);
+    expect(await page.locator('.tooltip .event').textContent()).toContain(HOSTILE);
     expect(await page.locator('.tooltip .name').textContent()).toBe(`${HOSTILE}.odd.n`);
     expect(await page.locator('body script').count()).toBe(0);
   });

@@ -139,6 +139,12 @@ describe('a big chart', () => {
     await expect(draw(list, query, 'png', budget)).rejects.toMatchObject({ kind: 'timeout' });
   });
 
+  it('is charged for the points that stacking on a finer grid adds', async () => {
+    const list = [...copies(1, 300), ...copies(50, 1)];
+    const budget = new Budget({ ...DEFAULT_LIMITS, points: 10_000 });
+    await expect(draw(list, 'areaMode=stacked', 'png', budget)).rejects.toThrow('limits.points');
+  });
+
   it('is refused as a vector picture past a million points', async () => {
     await expect(draw(copies(1001, 1000), 'width=1100', 'svg')).rejects.toMatchObject({ kind: 'over-limit' });
     await expect(draw(copies(990, 1000), 'width=1100', 'svg')).resolves.toBeDefined();

@@ -138,6 +138,7 @@ describe('the legend and titles', () => {
   it('is hidden above ten series unless asked for, and counts what has no room', async () => {
     expect((await laidOut(many(10))).texts('legend')).toHaveLength(10);
     expect((await laidOut(many(11))).texts('legend')).toEqual([]);
+    expect((await laidOut(many(14), 'hideLegend=false')).texts('legend')).toHaveLength(14);
     const texts = (await laidOut(many(50), 'hideLegend=false')).texts('legend');
     expect(texts.at(-1)).toBe(`and ${50 - (texts.length - 1)} more`);
   });

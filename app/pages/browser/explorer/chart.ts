@@ -107,6 +107,7 @@ export class Chart {
         {},
         ...lines.map(({ name, color }) => ({
           label: name,
+          pxAlign: 0,
           stroke: color,
           fill: lines.length === 1 ? `${color}1c` : undefined,
           width: lines.length > 12 ? 1 : 1.5,

@@ -43,7 +43,9 @@ export class Tooltip {
         ),
       ),
       shown.length > MAX_READINGS && element('p', { className: 'muted' }, `and ${shown.length - MAX_READINGS} more`),
-      ...events.slice(0, MAX_EVENTS).map(({ what }) => element('p', { className: 'event' }, `▼ ${what}`)),
+      ...events
+        .slice(0, MAX_EVENTS)
+        .map(({ when, what }) => element('p', { className: 'event' }, `▼ ${localTime(when).slice(11)} ${what}`)),
     );
     const width = this.element.offsetWidth;
     this.element.style.left = `${left + 14 + width <= room ? left + 14 : Math.max(-30, left - 14 - width)}px`;
