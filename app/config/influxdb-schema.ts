@@ -106,11 +106,30 @@ const rollup = section({
       'With `policy`: its measurements’ names, in which `{measurement}`, `{field}` and `{aggregation}` are replaced. Unset: `{measurement}`.',
     ),
   field: name().optional().describe('With `policy`: its fields’ names, likewise. Unset: `{field}`.'),
+  raw_measurement: name()
+    .optional()
+    .describe('With `policy`: the only raw measurement that it stands for. Needed if no name holds `{measurement}`.'),
+  raw_field: name().optional().describe('With `policy`: the only raw field, likewise.'),
 }).superRefine((value, context) => {
-  const misplaced = value.policy ? (['keep'] as const) : (['aggregations', 'measurement', 'field'] as const);
+  const misplaced = value.policy
+    ? (['keep'] as const)
+    : (['aggregations', 'measurement', 'field', 'raw_measurement', 'raw_field'] as const);
   for (const key of misplaced.filter((each) => value[each] !== undefined)) {
     const message = value.policy ? 'cannot go with policy, which is not ours to change' : 'needs policy beside it';
     context.addIssue({ code: 'custom', path: [key], message });
+  }
+  const names = `${value.measurement ?? '{measurement}'} ${value.field ?? '{field}'}`;
+  for (const key of ['measurement', 'field'] as const) {
+    if (names.includes(`{${key}}`) || value[`raw_${key}`] !== undefined) continue;
+    const message = `needs {${key}} in it, or raw_${key} beside it, to tell which raw data it stands for`;
+    context.addIssue({ code: 'custom', path: [key], message });
+  }
+  if (new Set(value.aggregations).size > 1 && !names.includes('{aggregation}')) {
+    context.addIssue({
+      code: 'custom',
+      path: ['aggregations'],
+      message: 'lists several, so a name needs {aggregation}',
+    });
   }
 });
 

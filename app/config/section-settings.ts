@@ -61,7 +61,8 @@ function connectionOf(section: InfluxdbSection, context: SectionContext): Connec
 
 function rollupOf(rollup: InfluxdbSection['rollups'][number]): ManagedRollup | DeclaredRollup {
   const { every, keep, policy, aggregations = ['mean'], measurement = '{measurement}', field = '{field}' } = rollup;
-  return policy === undefined ? { every, keep } : { every, policy, aggregations, measurement, field };
+  const raw = { rawMeasurement: rollup.raw_measurement, rawField: rollup.raw_field };
+  return policy === undefined ? { every, keep } : { every, policy, aggregations, measurement, field, ...raw };
 }
 
 const byKey = <T>(pairs: readonly [number, T][]): [number, T][] => pairs.toSorted(([a], [b]) => a - b);

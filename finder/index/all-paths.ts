@@ -1,12 +1,12 @@
 import { compareCodePoints } from '../../src/paths/code-points.js';
-import type { SectionIndex } from './section-index.js';
-import { lowerBound } from './string-table.js';
+import type { Hit, Run, SectionIndex } from './section-index.js';
 
 /** One path's place in one index: a node of the path trie, or of a tail. */
 interface Place {
   readonly index: SectionIndex;
   readonly node: number;
-  readonly inTail: boolean;
+  /** In a tail: the links of the series that share it. */
+  readonly links?: Run | undefined;
 }
 
 interface Child {
@@ -22,13 +22,33 @@ interface Level {
   readonly waiting: Child[];
 }
 
-/** Every leaf's path in the indexes, once, in code point order. Memory grows with depth only. */
-export function* allPaths(indexes: readonly SectionIndex[]): Generator<string> {
+/** Every leaf's path in the indexes, once, in code point order. */
+export function allPaths(indexes: readonly SectionIndex[]): Iterable<string> {
+  return mapLeaves(indexes, (path) => path);
+}
+
+export interface LeafSources {
+  readonly path: string;
+  readonly hits: readonly (Hit & { readonly index: SectionIndex })[];
+}
+
+/** Every leaf, with all that maps to it. */
+export function allLeaves(indexes: readonly SectionIndex[]): Iterable<LeafSources> {
+  const hitsAt = ({ index, node, links }: Place) =>
+    links ? index.hits(node, links).map((hit) => ({ ...hit, index })) : [];
+  return mapLeaves(indexes, (path, places) => ({ path, hits: places.flatMap(hitsAt) }));
+}
+
+/** Memory grows with depth only. */
+function* mapLeaves<Result>(
+  indexes: readonly SectionIndex[],
+  map: (path: string, places: readonly Place[]) => Result,
+): Generator<Result> {
   const levelAt = (prefix: string, places: readonly Place[]): Level => {
     const children = childrenOf(places);
     return { prefix, children, next: children.next().value, waiting: [] };
   };
-  const roots = indexes.map((index) => ({ index, node: 0, inTail: false }));
+  const roots = indexes.map((index) => ({ index, node: 0 }));
   const levels = [levelAt('', roots)];
   for (let level; (level = levels.at(-1));) {
     const { prefix, next, waiting } = level;
@@ -37,7 +57,7 @@ export function* allPaths(indexes: readonly SectionIndex[]): Generator<string> {
       levels.push(levelAt(`${prefix}${branch.name}.`, waiting.pop()!.places));
     } else if (next) {
       level.next = level.children.next().value;
-      if (next.places.some(isLeaf)) yield prefix + next.name;
+      if (next.places.some(isLeaf)) yield map(prefix + next.name, next.places);
       if (next.places.some(isBranch)) waiting.push(next);
     } else {
       levels.pop();
@@ -45,8 +65,8 @@ export function* allPaths(indexes: readonly SectionIndex[]): Generator<string> {
   }
 }
 
-function isLeaf({ index: { arrays }, node, inTail }: Place): boolean {
-  return inTail && arrays.linkStart[node]! < arrays.linkStart[node + 1]!;
+function isLeaf({ index: { arrays }, node, links }: Place): boolean {
+  return links !== undefined && arrays.linkStart[node]! < arrays.linkStart[node + 1]!;
 }
 
 function isBranch({ index: { arrays }, node }: Place): boolean {
@@ -68,14 +88,10 @@ function* childrenOf(places: readonly Place[]): Generator<Child, undefined> {
     const child: Child = { name, places: [] };
     for (const cursor of cursors) {
       if (nameAt(cursor) !== name) continue;
-      const { index, inTail } = cursor.place;
-      const { childNode, linkStart, linkKey } = index.arrays;
-      const node = childNode[cursor.edge++]!;
-      child.places.push({ index, node, inTail });
-      const linkEnd = inTail ? 0 : linkStart[node + 1]!;
-      for (let link = linkStart[node]!; link < linkEnd; link = lowerBound(linkKey, linkKey[link]! + 1, link, linkEnd)) {
-        child.places.push({ index, node: linkKey[link]!, inTail: true });
-      }
+      const { index, links } = cursor.place;
+      const node = index.arrays.childNode[cursor.edge++]!;
+      child.places.push({ index, node, links });
+      if (!links) index.forEachTail(node, (root, run) => child.places.push({ index, node: root, links: run }));
     }
     yield child;
   }

@@ -1,7 +1,7 @@
 import type { Glob, GlobState, Segment } from '../../src/paths/glob.js';
 import type { Budget } from '../../src/query/budget.js';
 import { remembered } from '../../src/query/collections.js';
-import type { Hit, SectionIndex } from './section-index.js';
+import type { Hit, Run, SectionIndex } from './section-index.js';
 import { lowerBound, type StringTable } from './string-table.js';
 
 /** A path that a glob matches. The same path comes once for each way in which the index holds it. */
@@ -22,29 +22,21 @@ interface Frame {
   edge: number;
 }
 
-type Run = readonly [from: number, to: number];
-
 const NO_HITS = (): Hit[] => [];
 
 /** Walks the trie depth first, giving other requests their turns. */
 export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budget, found: (match: PathMatch) => void) {
-  const { childStart, childName, childNode, linkStart, linkKey, linkSeries } = index.arrays;
+  const { childStart, childName, childNode, linkStart } = index.arrays;
   const candidatesBySegment = new Map<Segment, Candidates>();
   const stack: Frame[] = [];
-
-  const hitsAt = (tailNode: number, [from, to]: Run): Hit[] =>
-    Array.from(linkKey.subarray(linkStart[tailNode], linkStart[tailNode + 1])).flatMap((field) =>
-      Array.from(linkSeries.subarray(from, to), (series) => ({ series, field })),
-    );
 
   const visit = (node: number, path: string, state: GlobState, links: Run | undefined): void => {
     const edge = childStart[node]!;
     const edgeEnd = childStart[node + 1]!;
-    const linkEnd = linkStart[node + 1]!;
     const isBranch = edge < edgeEnd;
-    const isLeaf = links !== undefined && linkStart[node]! < linkEnd;
+    const isLeaf = links !== undefined && linkStart[node]! < linkStart[node + 1]!;
     if ((isLeaf || isBranch) && glob.isMatch(state)) {
-      found({ path, isLeaf, isBranch, hits: isLeaf ? () => hitsAt(node, links) : NO_HITS });
+      found({ path, isLeaf, isBranch, hits: isLeaf ? () => index.hits(node, links) : NO_HITS });
     }
     if (isBranch && glob.goesOn(state)) {
       const segment = glob.soleSegment(state);
@@ -52,11 +44,7 @@ export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budge
         segment && remembered(candidatesBySegment, segment, () => new Candidates(segment, index.strings));
       stack.push({ path, state, links, candidates, edge, edgeEnd });
     }
-    if (links) return;
-    for (let from = linkStart[node]!, to; from < linkEnd; from = to) {
-      to = lowerBound(linkKey, linkKey[from]! + 1, from, linkEnd);
-      visit(linkKey[from]!, path, state, [from, to]);
-    }
+    if (!links) index.forEachTail(node, (root, run) => visit(root, path, state, run));
   };
 
   visit(0, '', glob.start, undefined);

@@ -1,6 +1,6 @@
 import type { InfluxClient } from '../influx/client.js';
-import { listsFromData, readCatalog } from '../schema/catalog.js';
-import { listSeries } from '../schema/series-listing.js';
+import { type Catalog, listsFromData, readCatalog } from '../schema/catalog.js';
+import { listSeries, type SeriesCollector } from '../schema/series-listing.js';
 import type { SectionSettings } from '../settings.js';
 import { IndexBuilder } from './build/index-builder.js';
 import { packIndex } from './index-data.js';
@@ -17,6 +17,8 @@ export interface ScanOptions {
   readonly signal?: AbortSignal;
   /** Called now and then with the number of series read so far. */
   readonly progress?: (series: number) => void;
+  /** Makes a collector that sees every series too. */
+  readonly watcher?: (catalog: Catalog) => SeriesCollector;
 }
 
 const PROGRESS_EVERY = 10_000;
@@ -30,12 +32,14 @@ export async function scan(client: InfluxClient, settings: SectionSettings, opti
     catalog,
     () => {
       const builder = new IndexBuilder(settings, catalog);
+      const watcher = options.watcher?.(catalog);
       let count = 0;
       return {
         builder,
         add(series) {
           if (count++ % PROGRESS_EVERY === 0) progress?.(count - 1);
           builder.add(series);
+          watcher?.add(series);
         },
       };
     },

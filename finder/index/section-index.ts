@@ -3,13 +3,16 @@ import { tagsIdentity } from '../influx/series-key.js';
 import type { Field } from '../schema/fields.js';
 import type { SeriesName } from '../templates/template.js';
 import { type IndexArrays, type IndexFacts, unpackIndex } from './index-data.js';
-import { StringTable } from './string-table.js';
+import { lowerBound, StringTable } from './string-table.js';
 
 /** One field of one series, by their numbers in an index. */
 export interface Hit {
   readonly series: number;
   readonly field: number;
 }
+
+/** Positions in one of the arrays. */
+export type Run = readonly [from: number, to: number];
 
 export interface IndexedSeries extends SeriesName {
   /** Equal for the same series, in any index and any process. */
@@ -37,6 +40,26 @@ export class SectionIndex {
     ({ arrays: this.arrays, facts: this.facts } = unpackIndex(packed));
     this.strings = new StringTable(this.arrays);
     this.byteLength = packed.byteLength;
+  }
+
+  /** Reports each tail that hangs on a path's node, with the links of the series that share it there. */
+  forEachTail(node: number, found: (root: number, links: Run) => void): void {
+    const { linkStart, linkKey } = this.arrays;
+    const end = linkStart[node + 1]!;
+    for (let from = linkStart[node]!, to; from < end; from = to) {
+      to = lowerBound(linkKey, linkKey[from]! + 1, from, end);
+      found(linkKey[from]!, [from, to]);
+    }
+  }
+
+  /** The fields that end at a tail's node, for each of the linked series. */
+  hits(tailNode: number, [from, to]: Run): Hit[] {
+    const { linkStart, linkKey, linkSeries } = this.arrays;
+    const hits: Hit[] = [];
+    for (let field = linkStart[tailNode]!; field < linkStart[tailNode + 1]!; field++) {
+      for (let link = from; link < to; link++) hits.push({ series: linkSeries[link]!, field: linkKey[field]! });
+    }
+    return hits;
   }
 
   field(field: number): Field {

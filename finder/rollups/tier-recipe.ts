@@ -67,21 +67,28 @@ export function tierRecipe(tier: Tier, column: Column): Recipe<TierBuckets> {
   }
 
   const parts = fromTotals ? (['sum', 'count'] as const) : [aggregation];
-  const finish = (columns: readonly Float64Array[]) => (fromTotals ? ratio(columns[0]!, columns[1]!) : columns[0]!);
+  // A count has no type: it also counts the strings or booleans that a field held in other shards.
+  const witness = tier.managed && aggregation === 'count' ? 'max' : parts[0];
+  const finish = ([first, second]: readonly Float64Array[], rows: Float64Array): TierBuckets => ({
+    values: fromTotals ? ratio(first!, second!) : first!.map((value, i) => (Number.isNaN(rows[i]) ? NaN : value)),
+    rows,
+  });
   // Others' rows need not be on the interval, so InfluxDB puts those into buckets.
   if (tier.managed && size <= MOST_ROWS_TO_FOLD && parts.every(isFoldable)) {
+    const stored = [...new Set([...parts, witness])];
     return {
       section,
-      reads: parts.map((part) => read(part, 'stored')),
-      combine: (columns) => ({
-        values: finish(columns.map((rows, i) => foldRows(rows, size, parts[i]!))),
-        rows: present(columns[0]!),
-      }),
+      reads: stored.map((part) => read(part, 'stored')),
+      combine: (columns) =>
+        finish(
+          parts.map((part, i) => foldRows(columns[i]!, size, part)),
+          present(columns[stored.indexOf(witness)]!),
+        ),
     };
   }
   return {
     section,
-    reads: [...parts.map((part) => read(part, part === 'count' ? 'sum' : part)), read(parts[0], 'count')],
-    combine: (columns) => ({ values: finish(columns), rows: columns.at(-1)! }),
+    reads: [...parts.map((part) => read(part, part === 'count' ? 'sum' : part)), read(witness, 'count')],
+    combine: (columns) => finish(columns, columns.at(-1)!),
   };
 }

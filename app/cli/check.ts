@@ -1,0 +1,43 @@
+import { checkSection } from '../../finder/diagnosis/check.js';
+import { checkCollisions } from '../../finder/diagnosis/collisions.js';
+import { counted, type Finding } from '../../finder/diagnosis/finding.js';
+import type { SectionIndex } from '../../finder/index/section-index.js';
+import { messageOf } from '../../src/query/failure.js';
+import { loadConfig } from '../config/config.js';
+import { loadFunctions } from '../plugins/load-plugins.js';
+import { readArguments } from './command.js';
+import { printFinding, whileListing } from './terminal.js';
+
+export async function run(args: string[]): Promise<number> {
+  const { values } = readArguments({ args, options: { config: { type: 'string' } } });
+  const { config, file, warnings } = loadConfig(values.config);
+  const all: Finding[] = [];
+  const report = (heading: string, findings: readonly Finding[]): void => {
+    console.log(heading);
+    findings.forEach(printFinding);
+    all.push(...findings);
+  };
+
+  const loading = await loadFunctions(config.plugins).then(
+    (): Finding => ({ level: 'ok', text: file ? 'It is valid.' : 'There is no file, so the defaults apply.' }),
+    (error: unknown): Finding => ({
+      level: 'error',
+      text: messageOf(error),
+      fix: 'Mend it, or take it out of "functions".',
+    }),
+  );
+  report(`Config ${file ?? ''}`.trim(), [loading, ...warnings.map((text): Finding => ({ level: 'warning', text }))]);
+
+  const indexes: SectionIndex[] = [];
+  for (const section of config.finder.sections) {
+    const { db } = section.connection;
+    const { findings, index } = await whileListing(db, (progress) => checkSection(section, progress));
+    report(`Database ${db}${section.prefix && `, under ${section.prefix}`}`, findings);
+    if (index) indexes.push(index);
+  }
+  if (indexes.length > 0) report('Paths', [checkCollisions(indexes)]);
+
+  const count = (level: Finding['level']): number => all.filter((finding) => finding.level === level).length;
+  console.log(`\n${counted(count('error'), 'error')}, ${counted(count('warning'), 'warning')}`);
+  return count('error') > 0 ? 1 : 0;
+}

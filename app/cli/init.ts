@@ -1,0 +1,104 @@
+import { resolve } from 'node:path';
+import { stringify } from 'yaml';
+import { collisions, describeCollision } from '../../finder/diagnosis/collisions.js';
+import { fixFor } from '../../finder/diagnosis/connection.js';
+import { counted, EXAMPLES } from '../../finder/diagnosis/finding.js';
+import { type Suggestion, suggestTemplates } from '../../finder/diagnosis/suggest-templates.js';
+import { allLeaves } from '../../finder/index/all-paths.js';
+import { InfluxClient } from '../../finder/influx/client.js';
+import { SILENT } from '../../finder/observer.js';
+import { messageOf } from '../../src/query/failure.js';
+import { parseConfig } from '../config/config.js';
+import { readUrl } from '../config/influxdb-schema.js';
+import { readArguments, UsageError } from './command.js';
+import { printable, whileListing } from './terminal.js';
+
+const SAMPLES = 15;
+
+export async function run(args: string[]): Promise<number> {
+  const { keys, env } = connectionKeys(args);
+  const [settings] = parseConfig(stringify({ influxdb: keys }), undefined, env).config.finder.sections;
+  const client = new InfluxClient(settings!.connection, SILENT);
+  try {
+    const suggestion = await whileListing(keys.db, (progress) => suggestTemplates(client, settings!, progress));
+    console.log(configText(keys, suggestion));
+    if (keys.pass) console.error('The config reads the password from INFLUX_PASSWORD: set it wherever Plumbago runs.');
+    return 0;
+  } catch (error) {
+    throw new Error([messageOf(error), fixFor(error, client)].filter(Boolean).join('\n'), { cause: error });
+  } finally {
+    client.close();
+  }
+}
+
+/** Secrets are named, never printed. */
+function connectionKeys(args: string[]) {
+  const text = { type: 'string' } as const;
+  const options = { url: text, db: text, user: text, 'ca-file': text, insecure: { type: 'boolean' } } as const;
+  const { values } = readArguments({ args, options });
+  const { INFLUXDB_URL = 'http://localhost:8086', INFLUXDB_DB, INFLUX_PASSWORD, INFLUX_TOKEN } = process.env;
+  const db = values.db ?? INFLUXDB_DB;
+  if (!db) throw new UsageError('--db is missing');
+  let url: URL;
+  try {
+    url = readUrl(values.url ?? INFLUXDB_URL);
+  } catch (error) {
+    throw new UsageError(`--url ${messageOf(error)}`);
+  }
+  const user = values.user ?? decodeURIComponent(url.username);
+  const password = url.password ? decodeURIComponent(url.password) : INFLUX_PASSWORD;
+  if (user && password === undefined) throw new UsageError('--user needs its password in INFLUX_PASSWORD');
+  const keys = {
+    url: url.origin + url.pathname.replace(/\/+$/, ''),
+    db,
+    user: user || undefined,
+    pass: user ? '${INFLUX_PASSWORD}' : undefined,
+    token: !user && INFLUX_TOKEN ? '${INFLUX_TOKEN}' : undefined,
+    ca_file: values['ca-file'] && resolve(values['ca-file']),
+    verify_ssl: values.insecure ? false : undefined,
+  };
+  return { keys, env: { ...process.env, INFLUX_PASSWORD: password } };
+}
+
+function configText(keys: object, { templates, index }: Suggestion): string {
+  const { series, paths } = index.facts;
+  const comment = (lines: readonly string[]): string[] => lines.map((line) => `# ${printable(line)}`.trimEnd());
+  const yaml = (value: object): string[] => stringify(value, { lineWidth: 0 }).trimEnd().split('\n');
+  const shared: string[] = [];
+  for (const collision of collisions([index])) if (shared.push(`  ${describeCollision(collision)}`) === EXAMPLES) break;
+
+  const section = [
+    ...yaml(keys),
+    '',
+    ...(templates.length > 0
+      ? [
+          ...comment([
+            'A series takes the first template whose tags it has. "tags" is all its other tags, in key order.',
+          ]),
+          ...yaml({ templates }),
+        ]
+      : comment(['No series has tags, so each measurement’s name is its path and no template is needed.'])),
+    '',
+    ...comment([
+      `${counted(series, 'series', 'series')} with ${counted(paths, 'path')}${paths > 0 ? ', such as:' : ' so far.'}`,
+    ]),
+    ...comment(samplePaths(index).map((path) => `  ${path}`)),
+    ...comment(shared.length > 0 ? ['No template keeps these apart; seriesByTag does:', ...shared] : []),
+    '',
+    ...comment(['For long ranges, add this and run "plumbago rollups apply":']),
+    ...comment(['rollups: [{every: 5m, keep: 90d}, {every: 1h, keep: 5y}]']),
+  ];
+  const heading = comment(['Save this as graphite-api.yaml, then run: plumbago serve --config graphite-api.yaml']);
+  return [...heading, 'influxdb:', ...section.map((line) => line && `  ${line}`)].join('\n');
+}
+
+/** One path of each of the first few measurements. */
+function samplePaths(index: Suggestion['index']): string[] {
+  const byGroup = new Map<number, string>();
+  const wanted = Math.min(SAMPLES, index.arrays.groupName.length);
+  for (const { path, hits } of allLeaves([index])) {
+    const group = index.arrays.seriesGroup[hits[0]!.series]!;
+    if (!byGroup.has(group) && byGroup.set(group, path).size === wanted) break;
+  }
+  return [...byGroup.values()];
+}

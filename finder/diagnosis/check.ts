@@ -1,0 +1,72 @@
+import { scan } from '../index/scan.js';
+import { SectionIndex } from '../index/section-index.js';
+import { InfluxClient } from '../influx/client.js';
+import { SILENT } from '../observer.js';
+import { tiersOf } from '../rollups/tier.js';
+import { readPolicies } from '../schema/policies.js';
+import type { SectionSettings } from '../settings.js';
+import { PathRule } from '../templates/path-rule.js';
+import { checkPolicies, failureFinding } from './connection.js';
+import { counted, type Finding } from './finding.js';
+import { checkManaged, describeSources } from './rollup-check.js';
+import { lintCarbonLosses, lintTemplate } from './template-lint.js';
+import { TemplateUsage } from './template-usage.js';
+
+const CONNECT_TIMEOUT_MS = 15_000;
+
+/** A client for each of a section's URLs, so that no replica hides another's fault. */
+export function clientPerUrl({ connection }: SectionSettings): InfluxClient[] {
+  return connection.urls.map((url) => new InfluxClient({ ...connection, urls: [url] }, SILENT));
+}
+
+/** Checks one section against its live database. The index is there if the series could be listed. */
+export async function checkSection(settings: SectionSettings, progress: (series: number) => void) {
+  const findings: Finding[] = [];
+  let index: SectionIndex | undefined;
+  for (const client of clientPerUrl(settings)) {
+    try {
+      for await (const finding of checkServer(client, settings)) findings.push(finding);
+      index ??= await checkSeries(client, settings, findings, progress);
+    } catch (error) {
+      findings.push(failureFinding(error, client));
+    } finally {
+      client.close();
+    }
+  }
+  return { findings, index };
+}
+
+async function* checkServer(client: InfluxClient, settings: SectionSettings): AsyncGenerator<Finding> {
+  const version = await client.version();
+  const policies = await readPolicies(client, AbortSignal.timeout(CONNECT_TIMEOUT_MS));
+  const { urls, db } = client.settings;
+  yield { level: 'ok', text: `InfluxDB ${version} at ${urls[0]!} answers, and database ${db} is readable.` };
+  yield* checkPolicies(settings, policies);
+  const tiers = tiersOf(settings);
+  if (tiers.length === 0) return;
+  yield* await describeSources(client, policies, tiers);
+  yield* await checkManaged(client, policies, tiers);
+}
+
+async function checkSeries(
+  client: InfluxClient,
+  settings: SectionSettings,
+  findings: Finding[],
+  progress: (series: number) => void,
+) {
+  const rule = new PathRule(settings.templates, settings.separator);
+  let usage: TemplateUsage | undefined;
+  const { bytes, series, paths } = await scan(client, settings, {
+    progress,
+    watcher: (catalog) => (usage = new TemplateUsage(rule, catalog)),
+  });
+  findings.push(
+    series > 0
+      ? { level: 'ok', text: `${counted(series, 'series', 'series')} with ${counted(paths, 'path')}.` }
+      : { level: 'warning', text: 'The database has no numeric series.', fix: 'Check "db", and what writes to it.' },
+    ...(usage?.findings() ?? []),
+    ...rule.templates.flatMap(lintTemplate),
+    ...lintCarbonLosses(rule.templates),
+  );
+  return new SectionIndex(bytes);
+}

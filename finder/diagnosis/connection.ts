@@ -1,0 +1,36 @@
+import { messageOf } from '../../src/query/failure.js';
+import type { InfluxClient } from '../influx/client.js';
+import { InfluxError } from '../influx/influx-error.js';
+import { identifier } from '../influx/influxql.js';
+import { findPolicy, type Policy } from '../schema/policies.js';
+import type { SectionSettings } from '../settings.js';
+import type { Finding } from './finding.js';
+
+/** What to do about a failure to use InfluxDB. */
+export function fixFor(error: unknown, { settings: { db, user = 'USER', token } }: InfluxClient): string | undefined {
+  if (!(error instanceof InfluxError)) return undefined;
+  const { fault, detail } = error;
+  if (fault === 'credentials')
+    return token ? 'Correct "token".' : 'Correct "user" and "pass"; InfluxDB 2 and 3 need "token".';
+  if (fault === 'privilege') return `As an admin, run: GRANT READ ON ${identifier(db)} TO ${identifier(user)}`;
+  if (detail.includes('not found')) return `Correct "db", or create it: CREATE DATABASE ${identifier(db)}`;
+  if (/certificate|altnames/i.test(detail))
+    return 'Name the certificate or its authority in "ca_file", or set "verify_ssl: false".';
+  if (/SSL routines|HTTPS server/.test(detail)) return 'Switch between http and https in "url", or flip "ssl".';
+  return fault === 'unreachable' ? 'Start InfluxDB, or correct "url" (or "host" and "port").' : undefined;
+}
+
+export function failureFinding(error: unknown, client: InfluxClient): Finding {
+  return { level: 'error', text: messageOf(error), fix: fixFor(error, client) };
+}
+
+export function checkPolicies({ retentionPolicies }: SectionSettings, policies: readonly Policy[]): Finding[] {
+  const names = new Set(retentionPolicies.map(([, policy]) => policy));
+  return [...names]
+    .filter((name) => !findPolicy(policies, name))
+    .map((name) => ({
+      level: 'error',
+      text: `"retention_policies" names the policy "${name}", which does not exist. Queries that choose it fail.`,
+      fix: `Create it, or name one of: ${policies.map((policy) => policy.name).join(', ')}.`,
+    }));
+}

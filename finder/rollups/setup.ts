@@ -1,0 +1,90 @@
+import { groups } from '../../src/query/collections.js';
+import { wallClock } from '../../src/query/scope.js';
+import type { Seconds } from '../../src/series/series.js';
+import { type InfluxClient, majorVersion } from '../influx/client.js';
+import { InfluxError } from '../influx/influx-error.js';
+import { identifier, ql, type Ql, seconds } from '../influx/influxql.js';
+import { type FieldKey, readFieldKeys } from '../schema/fields.js';
+import { findPolicy, horizonOf, type Policy, readPolicies } from '../schema/policies.js';
+import { createContinuousQuery, resampled, type Rollup, writerPrefix, writersOf } from './definitions.js';
+import { durationText, type FieldName, isManaged, type Tier } from './tier.js';
+
+/** What `apply` would do for one managed rollup on one server. */
+export interface RollupPlan extends Rollup {
+  readonly statements: readonly Ql[];
+  /** What is left as it is, and why. */
+  readonly notes: readonly string[];
+  readonly typesOf: (raw: FieldName) => readonly FieldKey['type'][];
+  /** From when both policies hold data, once the statements have run. */
+  readonly horizon: () => Seconds;
+}
+
+/** Looks at one server and changes nothing. Throws if it cannot keep these rollups. */
+export async function planRollups(client: InfluxClient, tiers: readonly Tier[]): Promise<RollupPlan[]> {
+  const { db } = client.settings;
+  const existing = await continuousQueries(client);
+  const policies = await readPolicies(client);
+  const raw = findPolicy(policies, undefined);
+  if (!raw) throw new Error(`Database ${db} has no default retention policy to roll up`);
+  const fields = await readFieldKeys(client, undefined);
+  const booleans = [...new Set(fields.filter(({ type }) => type === 'boolean').map(({ field }) => field))];
+  const keyOf = ({ measurement, field }: FieldName): string => `${measurement}\n${field}`;
+  const types = new Map(groups(fields, keyOf).map((alike) => [keyOf(alike[0]!), alike.map(({ type }) => type)]));
+  const typesOf = (name: FieldName) => types.get(keyOf(name)) ?? [];
+
+  return tiers.map((tier) => {
+    const rollup = { tier, db, rawPolicy: raw.name, booleans };
+    const { policy, statements, notes } = planPolicy(rollup, raw, findPolicy(policies, tier.policy));
+    const superseded = existing.filter(
+      (name) => name.startsWith(`${tier.policy}_from_`) && !name.startsWith(writerPrefix(rollup)),
+    );
+    const missing = writersOf(rollup).filter(({ name }) => !existing.includes(name));
+    statements.push(
+      ...missing.map((writer) => createContinuousQuery(rollup, writer)),
+      ...superseded.map((name) => ql`DROP CONTINUOUS QUERY ${identifier(name)} ON ${identifier(db)}`),
+    );
+    const horizon = (): Seconds => Math.max(horizonOf(raw, wallClock()), horizonOf(policy, wallClock()));
+    return { ...rollup, statements, notes, typesOf, horizon };
+  });
+}
+
+function planPolicy({ tier, db }: Rollup, raw: Policy, existing: Policy | undefined) {
+  const keep = (isManaged(tier.settings) ? tier.settings.keep : undefined) ?? 0;
+  const name = `The ${durationText(tier.every)} rollup`;
+  if (tier.policy === raw.name)
+    throw new Error(`${name}'s policy is the database's default; make the raw policy the default again`);
+  // A run over expired raw data would overwrite whole rows with partial ones; a write past the horizon fails.
+  const needed = resampled(tier) + tier.every;
+  for (const [what, duration] of [[`policy ${raw.name}`, raw.duration] as const, ['its "keep"', keep] as const]) {
+    if (duration > 0 && duration < needed) {
+      throw new Error(`${name} needs ${what} to last at least ${durationText(needed)}, not ${durationText(duration)}`);
+    }
+  }
+
+  const policy: Policy = { name: tier.policy, duration: keep, isDefault: false };
+  const settings = ql`${identifier(tier.policy)} ON ${identifier(db)} DURATION ${keep ? seconds(keep) : ql`INF`}`;
+  const only = (...statements: Ql[]) => ({ policy, statements, notes: [] as string[] });
+  if (!existing) return only(ql`CREATE RETENTION POLICY ${settings} REPLICATION 1`);
+  if (existing.duration === keep) return only();
+  if ((existing.duration || Infinity) < (keep || Infinity)) return only(ql`ALTER RETENTION POLICY ${settings}`);
+  const note = `Its policy lasts longer than "keep". That stays, since shortening deletes data: ALTER RETENTION POLICY ${settings}`;
+  return { policy: existing, statements: [] as Ql[], notes: [note] };
+}
+
+async function continuousQueries(client: InfluxClient): Promise<string[]> {
+  const { db, urls } = client.settings;
+  const version = await client.version();
+  const without = (why: string): Error =>
+    new Error(
+      `InfluxDB at ${urls[0]!} has no continuous queries (${why}), so nothing was changed. ` +
+        'Fill a rollup with a task of its own, and declare it with "policy" under "rollups"',
+    );
+  if (majorVersion(version) >= 2) throw without(`version ${version}`);
+  const [databases = []] = await client.query([ql`SHOW CONTINUOUS QUERIES`]).catch((error: unknown) => {
+    throw error instanceof InfluxError && error.fault === 'refused' ? without(error.detail) : error;
+  });
+  // Only an admin may ask this.
+  const [[config] = []] = await client.query([ql`SHOW DIAGNOSTICS FOR 'config-cqs'`]).catch(() => []);
+  if (config?.values?.[0]?.[config.columns.indexOf('enabled')] === false) throw without('they are switched off');
+  return databases.filter(({ name }) => name === db).flatMap(({ values = [] }) => values.map(([name]) => String(name)));
+}
