@@ -14,12 +14,16 @@ export async function run(args: string[]): Promise<number> {
     port: wholeOption('port', values.port, 0, 65_535) ?? DEFAULT_ADDRESS.port,
     workers: wholeOption('workers', values.workers, 1, 1024),
   };
-  const stopped = stopSignal();
+  const stopping = new AbortController();
+  const stopped = stopSignal().then(() => stopping.abort());
   const starting = startServer(options);
   const reload = (): void => void starting.then((server) => server.reload()).catch(console.error);
   process.on('SIGHUP', reload);
-  const server = await starting;
+  const server = await starting.catch((error: unknown) => {
+    // A signal to every process may end a worker that is still starting.
+    if (!stopping.signal.aborted) throw error;
+  });
   await stopped;
-  await server.stop();
+  await server?.stop();
   return 0;
 }

@@ -35,8 +35,8 @@ export function fromPythonLogging(block: unknown): { level?: LogLevel; file?: st
     member(member(block, 'loggers'), name),
   );
   const loggers = [...named, member(block, 'root')];
-  const handlers = loggers.flatMap((logger) => member(logger, 'handlers') ?? []);
-  const files = handlers.map((handler) => member(member(member(block, 'handlers'), String(handler)), 'filename'));
+  const handlers = loggers.flatMap((logger) => member(logger, 'handlers')).filter((name) => typeof name === 'string');
+  const files = handlers.map((handler) => member(member(member(block, 'handlers'), handler), 'filename'));
   return {
     level: loggers.map((logger) => levelOf(String(member(logger, 'level')))).find(Boolean),
     file: files.find((file) => typeof file === 'string'),

@@ -34,6 +34,8 @@ const NULL = /^(?:~|null|Null|NULL|None|)$/;
 const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
 const QUOTE_IT = 'Put the value in quotes';
 const HINTS = [
+  [/^```/, '. Remove the Markdown fence'],
+  [/\u00a0/, '. This line has a no-break space'],
   [/[{[].*\$\{/, '. Inside { } or [ ], put ${NAME} in quotes'],
   [/[-:] +[*&!|>%@`]/, `. ${QUOTE_IT}`],
 ] as const;

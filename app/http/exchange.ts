@@ -30,6 +30,7 @@ function requestId(given: unknown): string {
 /** One request and its answer. It owns the deadline, and cancels the work when the client leaves. */
 export class Exchange {
   readonly id: string;
+  readonly client: string | undefined;
   readonly began = performance.now();
   readonly parameters = new Parameters();
   body: Buffer = NO_BODY;
@@ -48,6 +49,7 @@ export class Exchange {
     readonly services: Services,
   ) {
     this.id = requestId(request.headers['x-request-id']);
+    this.client = request.socket.remoteAddress;
     response.setHeader('X-Request-Id', this.id);
     response.setHeader('X-Content-Type-Options', 'nosniff');
     response.setHeader('Cache-Control', 'no-cache');
@@ -140,6 +142,8 @@ export class Exchange {
 
   /** Stops the work and says why. After the first byte it breaks the connection, so that a part never passes for all. */
   fail(error: unknown): void {
+    // A pipelined response whose connection is gone never closes, so its deadline must free its turn.
+    this.ticket?.release();
     if (this.error !== undefined || this.response.destroyed) return;
     this.error = error ?? new Error('Unknown error');
     const status = statusOf(error);

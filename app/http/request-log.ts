@@ -33,7 +33,7 @@ export function recordRequest(exchange: Exchange): void {
     path: excerpt(request.path, 200),
     status,
     ms: Math.round(milliseconds * 10) / 10,
-    client: request.socket.remoteAddress,
+    client: exchange.client,
     error: error === undefined ? undefined : errorLine(error),
   };
   if (status === 500)

@@ -1,10 +1,12 @@
 import { openSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { pino, type Logger } from 'pino';
 import { messageOf } from '../../src/query/failure.js';
 import type { LogSettings } from '../config/logging.js';
 
 const STDOUT = 1;
 const FLUSH_MS = 50;
+const CLOSE_TIMEOUT_MS = 5000;
 /** A pipe keeps writes up to 4,096 bytes whole, so the workers' lines do not mix. */
 const BATCH_LENGTH = 3000;
 /** If nothing reads the log, lines beyond this are dropped rather than stall the server. */
@@ -51,16 +53,18 @@ export class LogOutput {
     }
   }
 
-  /** Resolves once everything is written. */
+  /** Resolves once everything is written, or it is clear that nothing reads the log. */
   async close(): Promise<void> {
+    clearTimeout(this.#timer);
     this.#flush();
     const open = [this.#file, this.#stdout].filter((destination) => destination !== undefined);
     this.#file = this.#stdout = undefined;
-    await Promise.all(
+    const written = Promise.all(
       open.map(
         (destination) => new Promise((resolve) => destination.once('close', resolve).once('error', resolve).end()),
       ),
     );
+    await Promise.race([written, sleep(CLOSE_TIMEOUT_MS, undefined, { ref: false })]);
   }
 
   #add(line: string): void {

@@ -1,6 +1,6 @@
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { AggregatorRegistry, Counter, Gauge, Histogram, Registry, type Aggregator } from 'prom-client';
-import type { Finder } from '../../finder/finder.js';
+import type { FinderStatus, SectionStatus } from '../../finder/finder.js';
 import type { Log, Observer } from '../../finder/observer.js';
 
 const BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
@@ -11,7 +11,7 @@ export type MetricsSample = object[];
 
 /** What a serving process is doing now. */
 export interface Activity {
-  readonly finder: ReturnType<Finder['status']>;
+  readonly finder: FinderStatus;
   readonly running: number;
   readonly waiting: number;
 }
@@ -117,7 +117,7 @@ export class Metrics {
   }
 
   /** Every worker holds the same index, so these are not added up. */
-  #perSection(name: string, help: string, read: (section: Activity['finder']['sections'][number]) => number): void {
+  #perSection(name: string, help: string, read: (section: SectionStatus) => number): void {
     this.#gauge(name, `For each influxdb section. ${help}`, 'max', ['section'], (gauge) => {
       gauge.reset();
       for (const section of this.activity?.().finder.sections ?? [])

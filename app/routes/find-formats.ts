@@ -9,10 +9,17 @@ export interface Match {
   readonly isLeaf: boolean;
 }
 
+/** `lastIndexOf` leaves compiled code, which costs more than this loop. */
+function lastNode(path: string): string {
+  let start = path.length;
+  while (start > 0 && path[start - 1] !== '.') start--;
+  return path.slice(start);
+}
+
 export function matchesByPath(nodes: readonly MetricNode[], leavesOnly: boolean): Match[] {
   const matches: Match[] = [];
   for (const { path, isLeaf, isBranch } of nodes) {
-    const name = path.slice(path.lastIndexOf('.') + 1);
+    const name = lastNode(path);
     if (isBranch && !leavesOnly) matches.push({ path, name, isLeaf: false });
     if (isLeaf) matches.push({ path, name, isLeaf: true });
   }
@@ -23,30 +30,35 @@ export function byName(matches: readonly Match[]): Match[] {
   return matches.toSorted((a, b) => compareCodePoints(a.name, b.name));
 }
 
-const LEAF = '"allowChildren":0,"expandable":0,"leaf":1}';
-const BRANCH = '"allowChildren":1,"expandable":1,"leaf":0}';
+const LEAF = '","allowChildren":0,"expandable":0,"leaf":1}';
+const BRANCH = '","allowChildren":1,"expandable":1,"leaf":0}';
 
 /** Quoting is most of the cost of a find, and few names need any. */
 function escaped(text: string): string {
   return /[^ !#-[\]-~]/.test(text) ? JSON.stringify(text).slice(1, -1) : text;
 }
 
-/** The JSON text of each name's entry, branches first. A name that is a branch anywhere is a branch. */
-export function treeEntries(matches: readonly Match[], query: string, wildcards: boolean): string[] {
-  const base = escaped(query.slice(0, query.lastIndexOf('.') + 1));
-  const entry = (name: string, isLeaf: boolean): string => {
-    const text = escaped(name);
-    return `{"text":"${text}","id":"${base}${text}",${isLeaf ? LEAF : BRANCH}`;
-  };
-  const isLeafByName = new Map<string, boolean>();
-  for (const { name, isLeaf } of matches) if (!isLeaf || !isLeafByName.has(name)) isLeafByName.set(name, isLeaf);
-  const branches: string[] = [];
-  const leaves: string[] = [];
-  for (const name of [...isLeafByName.keys()].sort(compareCodePoints)) {
-    const isLeaf = isLeafByName.get(name)!;
-    (isLeaf ? leaves : branches).push(entry(name, isLeaf));
+/** One match for each name, in order. A name that is a branch anywhere is a branch. */
+function distinctNames(matches: readonly Match[]): readonly Match[] {
+  // The children of one node, which is what an editor asks for, usually are so already.
+  if (matches.every(({ name }, i) => i === 0 || compareCodePoints(matches[i - 1]!.name, name) < 0)) return matches;
+  const chosen = new Map<string, Match>();
+  for (const match of matches) if (!match.isLeaf || !chosen.has(match.name)) chosen.set(match.name, match);
+  return byName([...chosen.values()]);
+}
+
+/** The `treejson` answer: an entry for each name, branches first. */
+export function treeText(matches: readonly Match[], query: string, wildcards: boolean): string {
+  const toId = `","id":"${escaped(query.slice(0, query.lastIndexOf('.') + 1))}`;
+  const entry = (text: string, isLeaf: boolean): string => ',{"text":"' + text + toId + text + (isLeaf ? LEAF : BRANCH);
+  let branches = '';
+  let leaves = '';
+  for (const { name, isLeaf } of distinctNames(matches)) {
+    if (isLeaf) leaves += entry(escaped(name), true);
+    else branches += entry(escaped(name), false);
   }
-  return (wildcards && matches.length > 1 ? [entry('*', branches.length === 0)] : []).concat(branches, leaves);
+  const wildcard = wildcards && matches.length > 1 ? entry('*', branches === '') : '';
+  return `[${(wildcard + branches + leaves).slice(1)}]`;
 }
 
 /** The glob for what has been typed so far. */

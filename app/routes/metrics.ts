@@ -12,7 +12,7 @@ import {
   matchesByPath,
   nodeRecords,
   nodesAt,
-  treeEntries,
+  treeText,
   type Match,
 } from './find-formats.js';
 import { withinLength } from './length.js';
@@ -24,7 +24,7 @@ const binaryRecords = (exchange: Exchange, matches: readonly Match[]) =>
   nodeRecords(byName(matches), [0, exchange.scope.now]);
 
 const sendTree: Sender = (exchange, matches, query) => {
-  const text = `[${treeEntries(matches, query, exchange.parameters.flag('wildcards')).join(',')}]`;
+  const text = treeText(matches, query, exchange.parameters.flag('wildcards'));
   if (exchange.pretty) exchange.json(JSON.parse(text));
   else exchange.jsonText(text);
 };

@@ -10,6 +10,7 @@ export type Order =
   | { readonly kind: 'listen'; readonly address: Address }
   | { readonly kind: 'sample'; readonly id: number }
   | { readonly kind: 'gathered'; readonly id: number; readonly samples: MetricsSample[] }
+  | { readonly kind: 'reopen' }
   | { readonly kind: 'stop' };
 
 /** From a worker to the primary. */

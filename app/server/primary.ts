@@ -51,6 +51,10 @@ export class Primary implements Processes {
     return this.#feed.follow(config.finder);
   }
 
+  reopenLogs(): void {
+    this.#broadcast({ kind: 'reopen' });
+  }
+
   async stop(): Promise<void> {
     this.#state = 'stopping';
     const exits = [...this.#alive].map((worker) => once(worker, 'exit'));

@@ -55,8 +55,7 @@ export class Runtime {
   #switchWhenLoaded(): void {
     const { store } = this.#services;
     if (store === this.#newest) return;
-    const settled = this.#newest.ready && this.#newest.status().sections.every(({ loaded, error }) => loaded || error);
-    if (store.ready && !settled) return;
+    if (store.ready && !this.#newest.ready) return;
     this.#services = { ...this.#services, store: this.#newest };
     this.#retire(store);
   }

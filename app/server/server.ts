@@ -1,3 +1,4 @@
+import type { FunctionRegistry } from '../../src/functions/registry.js';
 import { messageOf } from '../../src/query/failure.js';
 import type { LoadedConfig } from '../config/config.js';
 import { version } from '../package-info.js';
@@ -55,21 +56,21 @@ export async function startServer({ load, host, port, workers }: ServerOptions):
   const url = `http://${host.includes(':') ? `[${host}]` : host}:${boundPort}`;
   log.info({ version, config: loaded.file, workers: count }, `Listening on ${url}`);
 
-  let current = functions;
   async function reload(): Promise<void> {
-    let failure: string | undefined;
+    let reloaded: FunctionRegistry;
     try {
       const next = load();
-      current = await loadFunctions(next.config.plugins);
+      reloaded = await loadFunctions(next.config.plugins);
       loaded = next;
     } catch (error) {
-      failure = messageOf(error);
+      monitors.output.configure(loaded.config.log);
+      processes.reopenLogs?.();
+      log.error(`Keeping the old config: ${messageOf(error)}`);
+      return;
     }
-    // The old config is applied again if need be, since that is what reopens each process's log.
     announce();
-    await processes.reconfigure(loaded.config, current);
-    if (failure !== undefined) log.error(`Keeping the old config: ${failure}`);
-    else log.info('Reloaded the config');
+    await processes.reconfigure(loaded.config, reloaded);
+    log.info('Reloaded the config');
     if ((workers ?? loaded.config.workers) !== count) log.warn('A change of workers needs a restart');
   }
   return { url, reload: () => (pending = pending.then(reload)), stop };

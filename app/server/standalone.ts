@@ -10,6 +10,8 @@ export interface Processes {
   /** Resolves with the port. */
   listen(address: Address): Promise<number>;
   reconfigure(config: Config, functions: FunctionRegistry): Promise<void>;
+  /** Those of processes other than this one. */
+  reopenLogs?(): void;
   stop(): Promise<void>;
 }
 

@@ -49,6 +49,9 @@ export class Worker {
       case 'sample':
         this.report({ kind: 'sampled', id: order.id, sample: await this.#monitors.metrics.sample() });
         break;
+      case 'reopen':
+        this.#monitors.output.configure(this.#runtime!.services().config.log);
+        break;
       case 'stop':
         await this.#stop(0);
     }
