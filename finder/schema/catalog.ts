@@ -9,6 +9,8 @@ export interface Catalog {
   readonly version: string;
   /** Empty unless the config names a policy or a rollup. */
   readonly policies: readonly Policy[];
+  /** The policies that are read; none if that is only the default one. */
+  readonly sources: readonly string[];
   /** Each raw measurement's numeric and boolean fields, those that survive only in a rollup included. */
   readonly fields: ReadonlyMap<string, readonly Field[]>;
   /** The raw measurement of each measurement that a rollup has renamed. */
@@ -39,8 +41,9 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
     known[position] = { name, types: types | (known[position]?.types ?? 0) };
   };
 
-  for (const policy of new Set([...rawPolicies, ...tiers.map((tier) => tier.policy)])) {
-    if (policy !== defaultPolicy && !findPolicy(policies, policy)) continue;
+  const read = new Set([...rawPolicies, ...tiers.map((tier) => tier.policy)]);
+  const sources = policies.map(({ name }) => name).filter((name) => read.has(name));
+  for (const policy of sources.length > 0 ? sources : [undefined]) {
     const keys = await readFieldKeys(client, policy === defaultPolicy ? undefined : policy, signal);
     const tiersHere = tiers.filter((tier) => tier.policy === policy);
     for (const key of keys) {
@@ -52,7 +55,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
       add(raw.measurement, raw.field, types);
     }
   }
-  return { version: await client.version(), policies, fields, renamed } satisfies Catalog;
+  return { version: await client.version(), policies, sources, fields, renamed } satisfies Catalog;
 }
 
 /** InfluxDB 3 has no series index, so listing series reads data. */

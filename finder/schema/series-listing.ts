@@ -1,6 +1,6 @@
 import { wallClock } from '../../src/query/scope.js';
 import type { InfluxClient } from '../influx/client.js';
-import { identifier, ql, type Ql, seconds, select } from '../influx/influxql.js';
+import { EVERY_MEASUREMENT, identifier, inPolicy, list, ql, type Ql, seconds, select } from '../influx/influxql.js';
 import type { ReplySeries } from '../influx/reply.js';
 import { parseSeriesKey, tagsIdentity } from '../influx/series-key.js';
 import type { SeriesName } from '../templates/template.js';
@@ -24,7 +24,7 @@ export async function listSeries<Collector extends SeriesCollector>(
   signal?: AbortSignal,
 ): Promise<Collector> {
   const fromData = listsFromData(catalog);
-  const statements = fromData ? [...catalog.fields.keys()].map(recentSeries) : [ql`SHOW SERIES`];
+  const statements = fromData ? [...catalog.fields.keys()].map(recentSeries) : [showSeries(catalog.sources)];
   if (statements.length === 0) return newCollector();
   const { collector } = await client.stream(statements, { signal }, () => {
     const collector = newCollector();
@@ -36,6 +36,12 @@ export async function listSeries<Collector extends SeriesCollector>(
     return { kind: 'rows', collector, take };
   });
   return collector;
+}
+
+/** On the tsi1 index, or while the default policy is empty, plain SHOW SERIES misses the other policies' series. */
+function showSeries(policies: readonly string[]): Ql {
+  if (policies.length <= 1) return ql`SHOW SERIES`;
+  return ql`SHOW SERIES FROM ${list(policies.map((policy) => inPolicy(policy, EVERY_MEASUREMENT)))}`;
 }
 
 function recentSeries(measurement: string): Ql {

@@ -1,0 +1,102 @@
+import fc from 'fast-check';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { decodeBlock, encodeBlock } from '../../../finder/cache/block.js';
+import { wallClock } from '../../../src/query/scope.js';
+import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
+import { startInflux, startMemcached } from '../../support/servers.mjs';
+
+let influx, memcached;
+beforeAll(async () => void ([influx, memcached] = await Promise.all([startInflux(), startMemcached()])));
+afterAll(() => Promise.all([influx.stop(), memcached.stop()]));
+
+const HOUR = 3600;
+
+test('cached answers equal uncached ones, over random windows, steps, fills and new writes', async () => {
+  const pattern = fc.constantFrom('*', 'a', '{b,c}', 'c.*');
+  const window = fc.record({
+    pattern,
+    ago: fc.oneof(fc.constant(0), fc.nat(20 * HOUR)),
+    length: fc.integer({ min: 30, max: 20 * HOUR }),
+  });
+  const action = fc.oneof(
+    {
+      weight: 4,
+      arbitrary: fc.record({ window, server: fc.nat(1), consolidation: fc.constantFrom(undefined, undefined, 'max') }),
+    },
+    { weight: 1, arbitrary: fc.record({ write: fc.constantFrom('a', 'b', 'c'), ago: fc.nat(200), value: fc.nat(99) }) },
+  );
+  const setup = fc.record({
+    fill: fc.constantFrom('null', 'previous', 'linear', 0),
+    deltas: fc.constantFrom(undefined, { [10 * HOUR]: 7, [99 * HOUR]: 60 }, ONE_MINUTE_STEPS),
+    size_mb: fc.constantFrom(0, 0.02, 64),
+    memcache: fc.constantFrom(undefined, { host: `127.0.0.1:${memcached.port}` }),
+  });
+  const db = newDb();
+  const began = wallClock();
+  const history = (name, interval, isPresent) =>
+    Array.from({ length: (40 * HOUR) / interval }, (_, i) =>
+      isPresent(i) ? `${name} value=${(i * 37) % 101} ${began - i * interval}` : [],
+    ).flat();
+  await influx.write(db, [
+    ...history('a', 10, () => true),
+    ...history('b', 20, (i) => i % 400 < 300),
+    ...history('c', 30, (i) => i % 7 < 4),
+  ]);
+  await influx.write(
+    db,
+    history('c.max', 60, () => true),
+  );
+
+  let hits = 0;
+  const property = fc.asyncProperty(
+    setup,
+    fc.array(action, { minLength: 10, maxLength: 25 }),
+    async ({ size_mb, ...keys }, actions) => {
+      const config = { influxdb: { url: influx.url, db, ...keys }, cache: { size_mb } };
+      const servers = [await openFinder(config), await openFinder(config)];
+      for (const { write, ago, value, window, server, consolidation } of actions) {
+        if (write) {
+          await influx.write(db, [`${write} value=${value} ${wallClock() - ago}`]);
+          continue;
+        }
+        const until = wallClock() - window.ago;
+        const ask = (options) =>
+          servers[server].traced(window.pattern, until - window.length, until, { consolidation, ...options });
+        const [cached, fresh] = [await ask(), await ask({ noCache: true })];
+        expect(cached.series).toEqual(fresh.series);
+        hits += cached.caches.reduce((sum, lookup) => sum + lookup.hits, 0);
+      }
+      servers.forEach((server) => server.close());
+    },
+  );
+  await fc.assert(property, { seed: 7, numRuns: 20, endOnFailure: true });
+  expect(hits).toBeGreaterThan(100);
+});
+
+test('a refresh asks only for the unsettled tail', async () => {
+  const db = newDb();
+  const now = wallClock();
+  await influx.write(db, [`a value=1 ${now - HOUR}`]);
+  const site = await openFinder({ influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS } });
+  onTestFinished(site.close);
+  await site.fetch('a', now - 24 * HOUR, now);
+  const { plans } = await site.traced('a', now - 24 * HOUR + 60, now + 60);
+  expect(plans).toHaveLength(1);
+  expect(plans[0].from).toBeGreaterThan(now - 300 - 60);
+  expect(site.finder.status().cacheBytes).toBeGreaterThan(1400 * 8);
+});
+
+test('a block survives encoding, and no changed byte or other key passes', () => {
+  const block = fc.record(
+    { first: fc.integer(), expires: fc.nat(), values: fc.float64Array({ minLength: 1 }) },
+    { noNullPrototype: true },
+  );
+  const property = fc.property(block, fc.nat(), (original, position) => {
+    const bytes = Buffer.concat([Buffer.alloc(1), encodeBlock('key', original)]).subarray(1);
+    expect(decodeBlock('key', bytes)).toEqual(original);
+    expect(decodeBlock('other', bytes)).toBeUndefined();
+    bytes[position % bytes.length] ^= 16;
+    expect(decodeBlock('key', bytes)).toBeUndefined();
+  });
+  fc.assert(property, { seed: 8 });
+});

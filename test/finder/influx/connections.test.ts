@@ -1,0 +1,125 @@
+import { networkInterfaces } from 'node:os';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
+import { startInfluxProxy } from '../../support/influx-proxy.js';
+import { startInflux } from '../../support/servers.mjs';
+
+async function open(keys) {
+  const site = await openFinder({ influxdb: { db: 'db', deltas: ONE_MINUTE_STEPS, ...keys } });
+  onTestFinished(site.close);
+  return site;
+}
+
+describe('with auth and a self-signed certificate', () => {
+  let influx, reader;
+  beforeAll(async () => {
+    influx = await startInflux({ auth: true, https: true });
+    await influx.write('db', ['a value=1 60']);
+    await influx.query(
+      `CREATE USER reader WITH PASSWORD 'p@ss:wörd'; GRANT READ ON db TO reader; CREATE USER nobody WITH PASSWORD 'p@ss:wörd'`,
+    );
+    reader = { url: influx.url, user: 'reader', pass: 'p@ss:wörd', ca_file: influx.caFile };
+  });
+  afterAll(() => influx.stop());
+
+  test.each([{}, { ca_file: undefined, verify_ssl: false }, { retention_policies: { 60: 'autogen' } }])(
+    'a read-only user is enough: %j',
+    async (keys) => expect(await (await open({ ...reader, ...keys })).values('*', 0, 60)).toEqual({ a: [1] }),
+  );
+
+  test.each([
+    [{ ca_file: undefined }, 'self-signed certificate'],
+    [{ pass: 'wrong-secret' }, 'refused the user name, password or token'],
+    [{ user: 'nobody' }, 'does not allow this user'],
+  ])('%j fails with its cause and no password', async (keys, cause) => {
+    const { message } = await (await open({ ...reader, ...keys })).fetch('a', 0, 60).catch((error) => error);
+    expect(message).toContain(cause);
+    expect(message).not.toMatch(/wrong-secret|p@ss/);
+  });
+});
+
+describe('under InfluxDB’s own limits', () => {
+  let influx;
+  const hosts = Array.from({ length: 40 }, (_, i) => `h${10 + i}`);
+  const minutes = Array.from({ length: 300 }, (_, i) => i + 1);
+  beforeAll(async () => {
+    const env = {
+      INFLUXDB_HTTP_MAX_ROW_LIMIT: '3',
+      INFLUXDB_COORDINATOR_MAX_SELECT_BUCKETS: '100',
+      INFLUXDB_COORDINATOR_MAX_SELECT_SERIES: '15',
+    };
+    influx = await startInflux({ env });
+    await influx.write(
+      'db',
+      hosts.flatMap((host, h) => minutes.map((i) => `m,host=${host} value=${h * 1000 + i} ${i * 60}`)),
+    );
+  });
+  afterAll(() => influx.stop());
+
+  test('max-row-limit, max-select-buckets and max-select-series cut nothing', async () => {
+    const site = await open({ url: influx.url, templates: ['measurement.host'] });
+    const expected = hosts.map((host, h) => [`m.${host}`, minutes.map((i) => h * 1000 + i)]);
+    expect(await site.values('m.*', 0, 18_000)).toEqual(Object.fromEntries(expected));
+  });
+});
+
+describe('behind a proxy', () => {
+  let influx;
+  const now = Math.floor(Date.now() / 60_000) * 60;
+  beforeAll(async () => {
+    influx = await startInflux();
+    await influx.write('db', [
+      `cpu,host=a idle=1 ${now}`,
+      `cpu,dc=x,host=b idle=2i ${now - 9e5}`,
+      `cpu,dc=x,host=b idle=3 ${now}`,
+    ]);
+  });
+  afterAll(() => influx.stop());
+  const EXPECTED = { 'a.cpu.idle': [1], 'b.cpu.idle': [3] };
+
+  async function through(options, keys, intercept) {
+    const proxy = Object.assign(await startInfluxProxy(influx.url, options), { intercept });
+    onTestFinished(proxy.stop);
+    const site = await open({ url: proxy.url, templates: ['host.measurement.field'], ...keys });
+    return { proxy, values: () => site.values('*.cpu.idle', now - 60, now) };
+  }
+
+  const hasIpv6 = Object.values(networkInterfaces())
+    .flat()
+    .some(({ address }) => address === '::1');
+  test('a base path works, on IPv6 where the machine has it', async () => {
+    const { values } = await through({ base: '/influx/v1', host: hasIpv6 ? '::1' : '127.0.0.1' });
+    expect(await values()).toEqual(EXPECTED);
+  });
+
+  /** The v1 API of a later version, as documented: a token, and some statements missing. */
+  const version =
+    (name, missing) =>
+    ({ q, request, response }) => {
+      if (request.headers.authorization !== 'Token s3cret-token') {
+        const message = `unauthorized: ${request.headers.authorization}`;
+        return response
+          .writeHead(401, { 'content-type': 'application/json' })
+          .end(JSON.stringify({ code: 'unauthorized', message }));
+      }
+      if (request.url === '/ping') return response.writeHead(204, { 'x-influxdb-version': name }).end();
+      return missing.test(q) && response.end('{"results":[{"statement_id":0,"error":"not implemented"}]}\n');
+    };
+
+  test('InfluxDB 2 (a stand-in) takes a token', async () => {
+    const v2 = version('v2.7.12', /CARDINALITY|CONTINUOUS|INTO/);
+    expect(await (await through({}, { token: 's3cret-token' }, v2)).values()).toEqual(EXPECTED);
+    await expect((await through({}, { token: 'other-token' }, v2)).values()).rejects.toThrow('unauthorized: Token ***');
+  });
+
+  test('InfluxDB 3 (a stand-in) is listed without SHOW SERIES, over a bounded time', async () => {
+    const { proxy, values } = await through(
+      {},
+      { token: 's3cret-token' },
+      version('3.10.1', /SHOW SERIES|CONTINUOUS|INTO/),
+    );
+    expect(await values()).toEqual(EXPECTED);
+    const [, since] = /^SELECT count\(\*\) FROM "cpu" WHERE time > (\d+)s GROUP BY \*$/.exec(proxy.selects()[0]);
+    expect(now - since).toBeLessThan(72 * 3600);
+  });
+});

@@ -1,0 +1,237 @@
+import fc from 'fast-check';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { wallClock } from '../../../src/query/scope.js';
+import { plumbago } from '../../support/cli.js';
+import { newDb, openFinder } from '../../support/finder.js';
+import { startInflux } from '../../support/servers.mjs';
+import { ARITHMETIC, expectBuckets, linesOf, pointsEvery } from './points.js';
+
+// On this index, a plain SHOW SERIES knows only the default policy.
+let influx;
+beforeAll(async () => void (influx = await startInflux({ env: { INFLUXDB_DATA_INDEX_VERSION: 'tsi1' } })));
+afterAll(() => influx.stop());
+
+const [HOUR, DAY] = [3600, 86_400];
+const NOW = wallClock();
+const ROLLUPS = [
+  { every: '5m', keep: '90d' },
+  { every: '1h', keep: '5y' },
+];
+const templates = ['measurement.host.field*'];
+
+async function open(keys) {
+  const site = await openFinder({ influxdb: { url: influx.url, templates, ...keys } });
+  onTestFinished(site.close);
+  return site;
+}
+
+async function rolledUp(lines) {
+  const db = newDb();
+  await influx.write(db, lines);
+  expect((await plumbago(['rollups', 'apply'], { influxdb: { url: influx.url, db, rollups: ROLLUPS } })).code).toBe(0);
+  return db;
+}
+
+test('answers equal raw data’s over random ranges, with gaps, uneven sampling and the seam anywhere', async () => {
+  const uneven = (keep, valueAt) => pointsEvery(37, NOW - 2 * DAY, NOW, valueAt).filter((_, i) => keep(i));
+  const POINTS = {
+    'm.dense.v': uneven(
+      (i) => (i * i) % 7 < 3,
+      (i) => ((i * 37) % 101) / 8 - 5,
+    ),
+    'm.gappy.v': uneven((i) => i % 500 < 180 && i % 41 < 20),
+    'm.shared.v': uneven((i) => i % 3 > 0),
+    'ints.a.n': uneven((i) => i % 97 === 0),
+    'flags.a.up': uneven(
+      (i) => i % 300 < 250,
+      (i) => i % 90 < 40 || i % 11 === 0,
+    ),
+    'flags.a.v': uneven(
+      () => true,
+      (i) => i % 5 === 0,
+    ),
+  };
+  const lines = [
+    ...linesOf('m,host=dense', 'v', POINTS['m.dense.v']),
+    ...linesOf('m,host=gappy', 'v', POINTS['m.gappy.v']),
+    ...POINTS['m.shared.v'].map(
+      ([time, value], i) => `m,host=shared,core=${i % 500 < 100 ? 0 : i % 2} v=${value} ${time}`,
+    ),
+    ...linesOf('ints,host=a', 'n', POINTS['ints.a.n'], 'i'),
+    ...linesOf('flags,host=a', 'up', POINTS['flags.a.up']),
+    ...linesOf('flags,host=a', 'v', POINTS['flags.a.v']),
+  ];
+  const source = await rolledUp(lines);
+
+  const ago = fc.nat(2 * DAY + HOUR);
+  // The rollups are copied only outside a hole, as an unfinished backfill or a stopped query would leave them.
+  const hole = fc.tuple(fc.oneof(ago, fc.constant(0)), fc.oneof(ago, fc.constant(3 * DAY)));
+  const query = fc.record({
+    ends: fc.tuple(ago, fc.oneof(ago, fc.constant(0))),
+    step: fc.constantFrom(300, 600, 3600, 7200, 21_600),
+    aggregation: fc.constantFrom(...Object.keys(ARITHMETIC)),
+  });
+  let fromRollups = 0;
+  const property = fc.asyncProperty(
+    hole,
+    hole,
+    fc.array(query, { minLength: 25, maxLength: 25 }),
+    async (fine, coarse, queries) => {
+      const db = newDb();
+      await influx.write(db, lines);
+      for (const [policy, ends] of [
+        ['plumbago_v1_5m', fine],
+        ['plumbago_v1_1h', coarse],
+      ]) {
+        await influx.query(`CREATE RETENTION POLICY ${policy} ON ${db} DURATION INF REPLICATION 1`);
+        for (const when of [`time < ${NOW - Math.max(...ends)}s`, `time > ${NOW - Math.min(...ends)}s`]) {
+          for (const name of ['m', 'ints', 'flags']) {
+            await influx.query(
+              `SELECT * INTO ${db}.${policy}.${name} FROM ${policy}.${name} WHERE ${when} GROUP BY *`,
+              source,
+            );
+          }
+        }
+      }
+      for (const { ends, step, aggregation } of queries) {
+        const site = await open({
+          db,
+          rollups: ROLLUPS,
+          deltas: { [9 * DAY]: step },
+          aggregation_functions: { '.': aggregation },
+        });
+        expect(site.paths()).toEqual(Object.keys(POINTS).sort());
+        const { series, plans } = await site.traced('*.*.*', NOW - Math.max(...ends) - 1, NOW - Math.min(...ends));
+        for (const one of series) expectBuckets(one, POINTS[one.name], aggregation);
+        if (plans.some(({ source }) => source.includes('rollup'))) fromRollups++;
+      }
+    },
+  );
+  await fc.assert(property, { seed: 9, numRuns: 8, endOnFailure: true });
+  expect(fromRollups).toBeGreaterThan(100);
+}, 180_000);
+
+test('the coarsest source that divides the step serves, and raw data only the newest part', async () => {
+  const points = pointsEvery(60, NOW - 3 * DAY, NOW);
+  const db = await rolledUp(linesOf('m,host=a', 'v', points));
+  for (const [step, policy] of [
+    [7200, 'plumbago_v1_1h'],
+    [900, 'plumbago_v1_5m'],
+  ]) {
+    const { plans } = await (
+      await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: step } })
+    ).traced('m.a.v', NOW - 2 * DAY, NOW);
+    expect(plans[0].source).toContain(policy);
+    for (const { from } of plans.slice(1)) expect(from).toBeGreaterThan(NOW - 3 * step);
+  }
+  const { plans } = await (
+    await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: 420 } })
+  ).traced('m.a.v', NOW - 2 * DAY, NOW);
+  expect(plans.map(({ source }) => source)).toEqual([`${db}, raw data`]);
+});
+
+test('rows that a stopped continuous query never revised are not trusted', async () => {
+  const stopped = Math.floor((NOW - 5 * HOUR) / HOUR) * HOUR;
+  const points = pointsEvery(60, stopped - 10 * HOUR, NOW);
+  const db = await rolledUp(
+    linesOf(
+      'm,host=a',
+      'v',
+      points.filter(([time]) => time < stopped - 120),
+    ),
+  );
+  await influx.query(
+    `DROP CONTINUOUS QUERY plumbago_v1_5m_from_autogen ON ${db}; DROP CONTINUOUS QUERY plumbago_v1_1h_from_autogen ON ${db}`,
+  );
+  await influx.write(db, linesOf('m,host=a', 'v', points));
+  const keys = { db, rollups: ROLLUPS, deltas: { [9 * DAY]: HOUR }, aggregation_functions: { '.': 'sum' } };
+  const site = await open(keys);
+  for (const until of [stopped - 1, NOW])
+    expectBuckets((await site.fetch('m.a.v', NOW - DAY, until))[0], points, 'sum');
+
+  const { out } = await plumbago(['check'], { influxdb: { url: influx.url, ...keys } });
+  expect(out).toMatch(/Rollup 1h \(policy plumbago_v1_1h\) serves .* and is [45]h behind/);
+  expect(out).toMatch(/Rollup 5m .* is not fully set up/);
+  expect(out).toMatch(/lacks recent points of 1 field/);
+});
+
+describe('once raw data has expired', () => {
+  const points = pointsEvery(60, NOW - 10 * DAY, NOW - 9 * DAY);
+  const flags = points.map(([time], i) => [time, i % 3 === 0]);
+  const [from, until] = [NOW - 10 * DAY + HOUR, NOW - 10 * DAY + 7 * HOUR];
+  let db;
+  const site = async (aggregation) => {
+    if (!db) {
+      const lines = [
+        ...linesOf('m,host=a', 'v', points),
+        ...linesOf('m,host=a', 'up', flags),
+        ...linesOf('m,host=a', 'note', [[from, '"x"']]),
+      ];
+      db = await rolledUp(lines);
+      await influx.query(
+        `DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY raw ON ${db} DURATION 1d REPLICATION 1 DEFAULT`,
+      );
+    }
+    return open({ db, rollups: ROLLUPS, aggregation_functions: { '.': aggregation } });
+  };
+
+  test.each(Object.keys(ARITHMETIC))(
+    'paths stay listed, the step rises, and the %s is still exact',
+    async (aggregation) => {
+      const expired = await site(aggregation);
+      expect(expired.paths()).toEqual(['m.a.up', 'm.a.v']);
+      const { series, warnings } = await expired.traced('m.a.*', from, until);
+      expect([series.map(({ step }) => step), warnings]).toEqual([[300, 300], []]);
+      expectBuckets(series[0], flags, aggregation);
+      expectBuckets(series[1], points, aggregation);
+    },
+  );
+
+  test('a median shows the mean, a stddev nothing, and both say so', async () => {
+    const median = await (await site('median')).traced('m.a.v', from, until);
+    expectBuckets(median.series[0], points, 'mean');
+    expect(median.warnings).toEqual([expect.stringContaining('no rollup keeps its median: the mean is shown')]);
+    const stddev = await (await site('stddev')).traced('m.a.v', from, until);
+    expectBuckets(stddev.series[0], [], 'mean');
+    expect(stddev.warnings).toEqual([expect.stringContaining('it is empty there')]);
+  });
+});
+
+describe('rollups made by others are read under the raw path', () => {
+  const start = Math.floor(NOW / HOUR) * HOUR - 5 * HOUR;
+  const KAPACITOR = {
+    measurement: 'median_cpu_idle',
+    raw_measurement: 'cpu',
+    raw_field: 'usage_idle',
+    aggregations: ['median'],
+  };
+  test.each([
+    ['a renamed field', { field: '{aggregation}_{field}' }, 'cpu', 'mean_usage_idle', 'mean'],
+    ['a renamed measurement', { measurement: '{measurement}_5m' }, 'cpu_5m', 'usage_idle', 'mean'],
+    ['a task’s own name', KAPACITOR, 'median_cpu_idle', 'usage_idle', 'median'],
+  ])('%s', async (_, names, measurement, field, aggregation) => {
+    const db = newDb();
+    await influx.write(db, [`cpu,host=a usage_idle=1 ${start + 300}`, `cpu,host=a usage_idle=2 ${start + 600}`]);
+    await influx.query(`CREATE RETENTION POLICY rollup_5m ON ${db} DURATION INF REPLICATION 1`);
+    const rows = [
+      ['a', 50, 0],
+      ['a', 60, 300],
+      ['gone', 70, 0],
+    ];
+    await influx.write(
+      db,
+      rows.map(([host, value, at]) => `${measurement},host=${host} ${field}=${value} ${start + at}`),
+      { rp: 'rollup_5m' },
+    );
+    const rollups = [{ every: '5m', policy: 'rollup_5m', ...names }];
+    const site = await open({ db, rollups, deltas: { [DAY]: 300 }, aggregation_functions: { '.': aggregation } });
+    expect(await site.values('**', start - 1, start + 600)).toEqual({
+      'cpu.a.usage_idle': [50, 60, 2],
+      'cpu.gone.usage_idle': [70, null, null],
+    });
+    // It keeps no maximum, so that comes from raw data.
+    expect(await site.values('cpu.a.*', start - 1, start + 600, { consolidation: 'max' })).toEqual({
+      'cpu.a.usage_idle': [null, 1, 2],
+    });
+  });
+});

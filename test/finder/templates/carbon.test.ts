@@ -1,0 +1,50 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { expect, onTestFinished, test } from 'vitest';
+import { ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
+import { startInflux } from '../../support/servers.mjs';
+import { waitFor } from '../../support/wait-for.mjs';
+
+const TEMPLATES = [
+  'host.measurement.field*',
+  'stats.* .service.measurement* region=eu',
+  'stats.timers.* ..service.measurement.field',
+  '*.disk host.measurement.device.device.field',
+  'inner.* .node.field.measurement',
+  'dc.* .rack.measurement.measurement.kind rack=fallback',
+];
+const PATHS = [
+  'web1.cpu.idle',
+  'web1.cpu.load.short',
+  'web1.up',
+  'stats.shop.http.200.count',
+  'stats.timers.shop.login.mean',
+  'web1.disk.sda.p1.used',
+  'inner.web2.idle.cpu',
+  'dc.w3.net.tcp.open',
+  'dc.w3.net.udp',
+];
+
+test.each([
+  ['no templates', [], '.'],
+  ['templates', TEMPLATES, '.'],
+  ['templates and a separator', TEMPLATES, '_'],
+  ['fields', ['measurement.field*'], '.'],
+])('carbon’s lines come back as they were sent, with %s', async (_, templates, separator) => {
+  const influx = await startInflux({ graphite: { templates, separator, db: 'carbon' } });
+  onTestFinished(() => influx.stop());
+  const sent = [...PATHS, 'queue.mail.size;dc=east;v=1.2'];
+  const socket = connect(influx.graphitePort, '127.0.0.1');
+  await once(socket.end(sent.map((path, i) => `${path} ${i} 60\n`).join('')).resume(), 'close');
+
+  const site = await openFinder({
+    influxdb: { url: influx.url, db: 'carbon', templates, separator, deltas: ONE_MINUTE_STEPS },
+  });
+  onTestFinished(site.close);
+  await waitFor(async () => (await site.rescan(), (await site.fetch(['dc=east'], 0, 60)).length > 0));
+  await site.rescan();
+  for (const [i, path] of sent.entries()) expect(await site.values(path, 0, 60)).toEqual({ [path]: [i] });
+  const [tagged] = await site.fetch(['name=queue.mail.size'], 0, 60);
+  expect(tagged.tags).toEqual({ name: 'queue.mail.size', dc: 'east', v: '1.2' });
+  expect(site.paths().filter((path) => path.includes(';'))).toEqual([]);
+});
