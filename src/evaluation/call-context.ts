@@ -76,14 +76,14 @@ export class CallContext implements FunctionContext {
     const { budget } = this.engine.scope;
     const results: Result[] = [];
     for (let i = 0; i < items.length; i++) {
-      while (budget.due) await this.engine.pause();
+      if (budget.due) await this.engine.pause();
       results.push(change(items[i]!, i));
     }
     return results;
   }
 
-  async pause(): Promise<void> {
-    while (this.engine.scope.budget.due) await this.engine.pause();
+  pause(): Promise<void> {
+    return this.engine.scope.budget.due ? this.engine.pause() : Promise.resolve();
   }
 
   allocate(length: number): Float64Array {

@@ -16,6 +16,7 @@ import { CallContext, type Engine } from './call-context.js';
 import { checkCustomResult, checkNames } from './check-result.js';
 import { Fetcher } from './fetcher.js';
 import type { Frame } from './frame.js';
+import { Turns } from './turns.js';
 
 export interface RenderRequest {
   readonly range: TimeRange;
@@ -46,11 +47,13 @@ export class Evaluation implements Engine {
   readonly #view: TimeRange;
   readonly #binding: BindingOptions;
   readonly #fetcher: Fetcher;
+  readonly #turns: Turns;
   #calls = 0;
-  #paused = 0;
-  #ended = false;
 
-  constructor({ range, zone, serverZone = zone, template, store, events, functions, scope }: RenderRequest) {
+  constructor(
+    { range, zone, serverZone = zone, template, store, events, functions, scope }: RenderRequest,
+    onFailure: (error: unknown) => void,
+  ) {
     this.scope = scope;
     this.zone = zone;
     this.serverZone = serverZone;
@@ -58,7 +61,8 @@ export class Evaluation implements Engine {
     this.events = events;
     this.#view = range;
     this.#binding = { now: scope.now, zone, functions, template, targetBytes: scope.budget.limits.targetBytes };
-    this.#fetcher = new Fetcher(store, scope, () => this.#paused > 0);
+    this.#turns = new Turns(scope.budget, onFailure);
+    this.#fetcher = new Fetcher(store, scope, () => this.#turns.busy);
   }
 
   async evaluateTargets(targets: readonly string[], frame: Frame): Promise<SeriesList[]> {
@@ -68,12 +72,12 @@ export class Evaluation implements Engine {
     }
     const plans: Plan[] = [];
     for (const target of targets) {
-      while (budget.due) await this.pause();
+      if (budget.due) await this.pause();
       plans.push(this.#prepare(target));
     }
     const results: Promise<SeriesList>[] = [];
     for (const plan of plans) {
-      while (budget.due) await this.pause();
+      if (budget.due) await this.pause();
       results.push(this.evaluate(plan, frame));
     }
     return Promise.all(results);
@@ -93,23 +97,13 @@ export class Evaluation implements Engine {
     return new Binder(caller.target, this.#binding).bindGiven(name, lists, caller.offset);
   }
 
-  async pause(): Promise<void> {
-    this.#paused++;
-    try {
-      await this.scope.budget.pause();
-    } finally {
-      this.#paused--;
-    }
-    this.#stopIfEnded();
+  pause(): Promise<void> {
+    return this.#turns.wait();
   }
 
   /** After one target fails, the others stop at their next step. */
   end(): void {
-    this.#ended = true;
-  }
-
-  #stopIfEnded(): void {
-    if (this.#ended) throw new Failure('cancelled', 'The request has ended');
+    this.#turns.close();
   }
 
   #prepare(target: string): Plan {
@@ -133,7 +127,7 @@ export class Evaluation implements Engine {
       const changes = { pathExpression, xFilesFactor: carried.xFilesFactor };
       const labelled: Series[] = [];
       for (const series of list) {
-        while (labelled.length % 256 === 0 && this.scope.budget.due) await this.pause();
+        if (labelled.length % 256 === 0 && this.scope.budget.due) await this.pause();
         labelled.push(series.with(changes));
       }
       return labelled;
@@ -155,8 +149,7 @@ export class Evaluation implements Engine {
   }
 
   async #run(plan: CallPlan, frame: Frame, lists: ReadonlyMap<SeriesInput, SeriesList>): Promise<SeriesList> {
-    this.#stopIfEnded();
-    while (this.scope.budget.due) await this.pause();
+    if (this.#turns.closed || this.scope.budget.due) await this.pause();
     const context = new CallContext(this, plan, frame);
     const fill = (value: unknown): unknown => {
       if (Array.isArray(value)) return value.map(fill);

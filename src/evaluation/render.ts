@@ -10,16 +10,15 @@ export type { RenderRequest } from './evaluation.js';
 export async function renderTargets(targets: readonly string[], request: RenderRequest): Promise<Series[]> {
   const { signal, budget } = request.scope;
   budget.check();
-  const evaluation = new Evaluation(request);
+  let interrupt!: (error: unknown) => void;
+  // The answer does not wait for parts that are paused, or for a custom function that never returns.
+  const interrupted = new Promise<never>((_, reject) => (interrupt = reject));
+  const onAbort = (): void => interrupt(abortFailure(signal));
+  const evaluation = new Evaluation(request, interrupt);
   const frame = { range: request.range, carried: new Carried(request.xFilesFactor ?? 0), nesting: 0 };
-  let onAbort = (): void => undefined;
-  // A custom function may never return.
-  const aborted = new Promise<never>((_, reject) => {
-    onAbort = () => reject(abortFailure(signal));
-    signal.addEventListener('abort', onAbort);
-  });
+  signal.addEventListener('abort', onAbort);
   try {
-    const series = (await Promise.race([evaluation.evaluateTargets(targets, frame), aborted])).flat();
+    const series = (await Promise.race([evaluation.evaluateTargets(targets, frame), interrupted])).flat();
     if (series.length === 0 && evaluation.firstDropped) throw evaluation.firstDropped;
     return series;
   } finally {

@@ -35,15 +35,18 @@ export function fromWallTime(wall: Date, zone: string): Seconds {
   return shown - (offsets.find((offset) => zoneOffset(shown - offset, zone) === offset) ?? offsets[0]!);
 }
 
-/** When the server's clock shows what the request's shows at `time`. In places graphite-web takes one for the other. */
+/** In places graphite-web takes the standard time of the request's zone for that of the server's. */
 export function onServerClock(time: Seconds, { zone, serverZone }: { zone: string; serverZone: string }): Seconds {
-  return zone === serverZone ? time : fromWallTime(wallTime(time, zone), serverZone);
+  return zone === serverZone ? time : time + standardOffset(time, zone) - standardOffset(time, serverZone);
 }
 
 export function isDaylightSaving(time: Seconds, zone: string): boolean {
+  return zoneOffset(time, zone) > standardOffset(time, zone);
+}
+
+function standardOffset(time: Seconds, zone: string): Seconds {
   const year = new Date(time * 1000).getUTCFullYear();
-  const standard = Math.min(...[0, 6].map((month) => zoneOffset(Date.UTC(year, month) / 1000, zone)));
-  return zoneOffset(time, zone) > standard;
+  return Math.min(...[0, 6].map((month) => zoneOffset(Date.UTC(year, month) / 1000, zone)));
 }
 
 function offsetAtMidnight(day: number, zone: string): Seconds {

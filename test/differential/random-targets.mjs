@@ -65,6 +65,9 @@ const CHOICES = {
 /** Random by nature, not about the data, or only valid in fixed combinations. */
 const LEFT_OUT = /^(randomWalk.*|events|seriesByTag|map|mapSeries|reduce|reduceSeries)$/;
 
+/** Their defaults are a week of history (too slow), the wall clock (whatever `now=` says), and a null name. */
+const ALWAYS_GIVEN = /^(holtWinters.*\.(delta|bootstrapInterval)|timeSlice.endSliceAt|verticalLine.label)$/;
+
 export function seededRandom(seed) {
   let state = seed;
   return () => {
@@ -98,8 +101,7 @@ export function targetMaker(functions, random) {
     const name = pick(names);
     const args = [];
     for (const param of functions[name].params) {
-      // The default week of history is too slow to repeat thousands of times.
-      const isNeeded = param.required || (/^holtWinters/.test(name) && param.name !== 'seasonality');
+      const isNeeded = param.required || ALWAYS_GIVEN.test(`${name}.${param.name}`);
       if (!isNeeded && random() < 0.35) break;
       do args.push(argument(name, param, depth));
       while (param.multiple && random() < 0.4);

@@ -81,7 +81,8 @@ try {
   const influx = await started(startInflux());
   await loadInflux(influx.url, 'conformance');
   const config = parse(readFileSync(new URL('../conformance/graphite-api.yaml', import.meta.url), 'utf8'));
-  const plumbago = await started(spawnPlumbago({ ...config, influxdb: { ...config.influxdb, url: influx.url } }));
+  config.influxdb.port = Number(new URL(influx.url).port);
+  const plumbago = await started(spawnPlumbago(config));
   const series = SERIES.map(({ path }) => ({ path, points: points(path) }));
   const retention = `60s:${Math.ceil((Date.now() / 1000 - START) / 86_400) + 1}d`;
   const graphite = options.url ? options : await started(startGraphiteWeb({ series, retention }));

@@ -126,7 +126,7 @@ export const aggregates = [
 
   defineFunction({
     name: 'powSeries',
-    group: 'Transform',
+    group: 'Combine',
     doc: 'Raises the first series to the power of the second at each point, the result to the power of the third, and so on.',
     examples: ['powSeries(servers.web01.cpu.user, lab.ratio)'],
     params: { seriesList: p.many(p.seriesList()) },

@@ -1,0 +1,30 @@
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { SLIDERS } from '../../../src/functions/windows/slide.js';
+import { REDUCERS } from '../../../src/series/reducers.js';
+
+const ordinary = fc.oneof(fc.integer({ min: -9, max: 9 }), fc.constant(NaN));
+const extreme = fc.constantFrom(1e150, Infinity, -Infinity);
+
+it.each(Object.keys(SLIDERS))('a sliding %s equals that of each window alone, whatever came before', (name) => {
+  const values = fc.array(fc.oneof({ arbitrary: ordinary, weight: 12 }, extreme), { maxLength: 60, size: 'max' });
+  fc.assert(
+    fc.property(values, fc.integer({ min: 1, max: 12 }), (numbers, width) => {
+      const slid = SLIDERS[name](Float64Array.from(numbers), width);
+      for (let i = 0; i < numbers.length; i++) {
+        const window = Float64Array.from(numbers.slice(Math.max(0, i + 1 - width), i + 1)).filter(
+          (v) => !Number.isNaN(v),
+        );
+        if (window.length === 0 || window.some((value) => Math.abs(value) > 9)) continue;
+        expect(slid[i]).toBeCloseTo(REDUCERS[name](window, 0, window.length), 9);
+      }
+    }),
+    { seed: 1, numRuns: 200 },
+  );
+});
+
+it('keeps an infinity while it is in the window', () => {
+  const values = Float64Array.of(1, Infinity, 2, -Infinity, 3);
+  expect([...SLIDERS.sum(values, 3)]).toEqual([1, Infinity, Infinity, NaN, -Infinity]);
+  expect([...SLIDERS.median(values, 3)]).toEqual([1, Infinity, 2, 2, 2]);
+});
