@@ -21,8 +21,8 @@ function queryOf(url: string): string {
   return /[\x80-\xff]/.test(query) ? Buffer.from(query, 'latin1').toString() : query;
 }
 
-async function run(exchange: Exchange): Promise<void> {
-  const { request, response, route, parameters } = exchange;
+async function run(exchange: Exchange, route: Route): Promise<void> {
+  const { request, response, parameters } = exchange;
   const { config, admission } = exchange.services;
   const { access = 'read' } = route;
   allowOrigin(request, response, access, config);
@@ -47,12 +47,12 @@ async function run(exchange: Exchange): Promise<void> {
 }
 
 function answer(request: Request, response: Response, route: Route, services: Services): void {
-  const exchange = new Exchange(request, response, route, services);
+  const exchange = new Exchange(request, response, route.jsonErrors ?? false, services);
   response.on('close', () => {
     exchange.close();
-    recordRequest(exchange);
+    recordRequest(exchange, route);
   });
-  run(exchange).catch((error: unknown) => exchange.fail(error));
+  run(exchange, route).catch((error: unknown) => exchange.fail(error));
 }
 
 function refusal(status: number, message: string, like: Partial<Route> = {}): Route {

@@ -9,7 +9,6 @@ import { excerpt } from '../../src/text/excerpt.js';
 import type { Ticket } from './admission.js';
 import { errorLine, statusOf } from './http-error.js';
 import { invalidParameter, Parameters } from './parameters.js';
-import type { Route } from './route.js';
 import type { Services } from './services.js';
 
 export const TEXT = 'text/plain; charset=utf-8';
@@ -45,7 +44,7 @@ export class Exchange {
   constructor(
     readonly request: Request,
     readonly response: Response,
-    readonly route: Route,
+    private readonly jsonErrors: boolean,
     readonly services: Services,
   ) {
     this.id = requestId(request.headers['x-request-id']);
@@ -152,7 +151,7 @@ export class Exchange {
       this.response.destroy();
     } else {
       if (status === 503) this.response.setHeader('Retry-After', RETRY_AFTER_SECONDS);
-      if (this.route.jsonErrors) this.send(JSON_TYPE, JSON.stringify({ error: line }), status);
+      if (this.jsonErrors) this.send(JSON_TYPE, JSON.stringify({ error: line }), status);
       else this.send(TEXT, `${line}\n`, status);
     }
     this.#abortController().abort(error);

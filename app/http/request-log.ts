@@ -1,6 +1,7 @@
 import { excerpt } from '../../src/text/excerpt.js';
 import type { Exchange } from './exchange.js';
 import { CLIENT_LEFT, errorLine, statusOf } from './http-error.js';
+import type { Route } from './route.js';
 
 const TARGETS_LOGGED = 10;
 
@@ -17,8 +18,8 @@ function asked({ parameters, request: { headers } }: Exchange): object {
 }
 
 /** Counts and logs a request whose response has closed. */
-export function recordRequest(exchange: Exchange): void {
-  const { id, request, response, route, error, services } = exchange;
+export function recordRequest(exchange: Exchange, route: Route): void {
+  const { id, request, response, error, services } = exchange;
   const { log, metrics, config } = services;
   const milliseconds = performance.now() - exchange.began;
   const status = error === undefined ? (response.writableEnded ? response.statusCode : CLIENT_LEFT) : statusOf(error);
