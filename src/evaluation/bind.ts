@@ -17,6 +17,9 @@ export interface BindingOptions extends Clock {
   readonly targetBytes: number;
 }
 
+/** Every path is searched for each of them. */
+const MAX_VARIABLES = 100;
+
 type Variables = ReadonlyMap<string, Literal>;
 type Site = Pick<Call, 'name' | 'offset' | 'text'>;
 interface NamedArgument {
@@ -73,6 +76,7 @@ export class Binder implements BindingSite {
       return Number.isNaN(value) ? { ...whole, offset } : { kind: 'number', value, isFloat: true, offset };
     }
     for (const [name, value] of pattern.includes('$') ? variables : []) {
+      if (!pattern.includes(`$${name}`)) continue;
       const pieces = pattern.split(`$${name}`);
       const text = literalText(value);
       if (pattern.length + (pieces.length - 1) * (text.length - name.length - 1) > this.options.targetBytes) {
@@ -95,6 +99,7 @@ export class Binder implements BindingSite {
       variables.set(name, value);
     }
     for (const [name, value] of this.options.template ?? []) variables.set(name, { kind: 'string', value, offset });
+    if (variables.size > MAX_VARIABLES) this.#fail(`template: it takes at most ${MAX_VARIABLES} values`, offset);
     // Longest first, so that $host does not take the start of $hostname.
     return this.#argument(body, new Map(Array.from(variables).sort(([a], [b]) => b.length - a.length)));
   }

@@ -6,6 +6,7 @@ import type { TimeRange } from '../series/grid.js';
 import type { Seconds } from '../series/series.js';
 import type { EventSource } from '../store/event-source.js';
 import type { Selector } from '../store/series-store.js';
+import { nameChecker } from './check-result.js';
 import { countPoints } from './fetcher.js';
 import { Carried, type Frame } from './frame.js';
 
@@ -74,10 +75,12 @@ export class CallContext implements FunctionContext {
 
   async map<Item, Result>(items: readonly Item[], change: (item: Item, index: number) => Result): Promise<Result[]> {
     const { budget } = this.engine.scope;
+    const checkName = nameChecker(budget.limits);
     const results: Result[] = [];
     for (let i = 0; i < items.length; i++) {
       if (budget.due) await this.engine.pause();
       results.push(change(items[i]!, i));
+      checkName(results[i]);
     }
     return results;
   }

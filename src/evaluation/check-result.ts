@@ -1,4 +1,3 @@
-import type { SeriesList } from '../functions/context.js';
 import { badRequest, Failure } from '../query/failure.js';
 import type { Limits } from '../query/budget.js';
 import { Series } from '../series/series.js';
@@ -6,16 +5,21 @@ import { Series } from '../series/series.js';
 /** All names of one result together. V8 cannot hold a string of twice this length. */
 const MAX_TOTAL_NAME_LENGTH = 2 ** 28;
 
-/** Some functions repeat their input's name, so nesting them doubles it at every level. */
-export function checkNames(list: SeriesList, { targetBytes }: Limits): void {
+/**
+ * Some functions repeat their input's name, so nesting them doubles it at every level. The checker that this returns
+ * is given each name or series of one result as it is made, and ignores anything else.
+ */
+export function nameChecker({ targetBytes }: Limits): (made: unknown) => void {
   const longest = Math.max(4 * targetBytes, 2 ** 20);
   let total = 0;
-  for (const { name } of list) {
+  return (made) => {
+    const name = made instanceof Series ? made.name : made;
+    if (typeof name !== 'string') return;
     total += name.length;
     if (name.length > longest || total > MAX_TOTAL_NAME_LENGTH) {
       throw new Failure('over-limit', 'the series names grow too long (limits.target_bytes)');
     }
-  }
+  };
 }
 
 /** Whatever a custom function returns must be safe to encode. */

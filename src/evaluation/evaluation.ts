@@ -13,7 +13,7 @@ import { excerpt } from '../text/excerpt.js';
 import { MINUTE } from '../time/interval.js';
 import { Binder, type BindingOptions } from './bind.js';
 import { CallContext, type Engine } from './call-context.js';
-import { checkCustomResult, checkNames } from './check-result.js';
+import { checkCustomResult, nameChecker } from './check-result.js';
 import { Fetcher } from './fetcher.js';
 import type { Frame } from './frame.js';
 import { Turns } from './turns.js';
@@ -160,7 +160,7 @@ export class Evaluation implements Engine {
       const args = Object.fromEntries(Object.entries(plan.args).map(([key, value]) => [key, fill(value)]));
       const result = await plan.definition.run(args, context);
       if (plan.isCustom) checkCustomResult(result);
-      checkNames(result, this.scope.budget.limits);
+      result.forEach(nameChecker(this.scope.budget.limits));
       context.chargeFor(result);
       return result;
     } catch (error) {

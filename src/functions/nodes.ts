@@ -29,6 +29,8 @@ export async function groupBy(
   await context.map(list, (series) => {
     const key = keyOf(series);
     if (!groups.get(key)?.push(series)) groups.set(key, [series]);
+    // Returned so that its length is checked.
+    return key;
   });
   return groups;
 }

@@ -1,3 +1,5 @@
+import { OrderStatistics } from './order-statistics.js';
+
 /** Sums up `values[from..to)`, skipping gaps. `NaN` when there is nothing to sum up. */
 export type Reducer = (values: Float64Array, from: number, to: number) => number;
 
@@ -61,9 +63,9 @@ export const variance: Reducer = (values, from, to) => {
 };
 
 const median: Reducer = (values, from, to) => {
-  const sorted = sortedPresent(values, from, to);
-  const middle = sorted.length >> 1;
-  return sorted.length % 2 ? sorted[middle]! : ((sorted[middle - 1] ?? NaN) + sorted[middle]!) / 2;
+  const order = new OrderStatistics(values, from, to);
+  const middle = order.size >> 1;
+  return order.size % 2 ? order.at(middle) : (order.at(middle - 1) + order.at(middle)) / 2;
 };
 
 const diff: Reducer = (values, from, to) => {
@@ -116,15 +118,6 @@ export function reducerNamed(spelling: string): ReducerName | undefined {
 
 export function reduceAll(reducer: Reducer, values: Float64Array): number {
   return reducer(values, 0, values.length);
-}
-
-/** A sorted copy without the gaps. */
-export function sortedPresent(values: Float64Array, from = 0, to = values.length): Float64Array {
-  // A typed array sorts NaN last.
-  return values
-    .slice(from, to)
-    .sort()
-    .subarray(0, count(values, from, to));
 }
 
 /** Graphite's xFilesFactor rule: some values are present, and at least that share of them. */

@@ -1,4 +1,4 @@
-// Random nested targets over the conformance data, built from a server's own /functions.
+// Random nested targets over the conformance data, built from the parameters that /functions lists.
 
 const PATHS =
   `servers.web01.cpu.user servers.web02.cpu.user servers.web*.cpu.user servers.web*.cpu.system servers.*.cpu.user
@@ -47,6 +47,7 @@ const CHOICES = {
   'aliasQuery.search': ["'user'"],
   'useSeriesAbove.search': ["'user'"],
   'aliasQuery.newName': ["'%d'", "'at %.2f'"],
+  'applyByNode.nodeNum': ['0', '1'],
   'pow.factor': ['2', '0.5', '-1'],
   callback: [
     'sum',

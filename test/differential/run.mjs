@@ -52,11 +52,20 @@ async function findDifference(urls, tree, range) {
   return { name: tree.name, target: print(tree), range, difference, theirs, ours };
 }
 
+/** Those of master's functions that this Graphite has. Its own /functions may be broken, as Debian's is. */
+async function functionsOf(url) {
+  const functions = JSON.parse(readFileSync(new URL('../conformance/functions.json', import.meta.url), 'utf8'));
+  for (const name of Object.keys(functions)) {
+    const { text = '' } = await ask(url, `${name}()`, {});
+    if (text.includes('unknown function')) delete functions[name];
+  }
+  return functions;
+}
+
 async function compare(urls) {
-  const text = async (path) => (await fetch(urls[0] + path)).text();
-  const version = (await text('/version')).trim();
+  const version = (await (await fetch(`${urls[0]}/version`)).text()).trim();
   const random = seededRandom(Number(options.seed));
-  const makeTree = targetMaker(JSON.parse((await text('/functions')).replaceAll(': Infinity', ': 1e9999')), random);
+  const makeTree = targetMaker(await functionsOf(urls[0]), random);
   const tally = new Map();
   for (let i = 0; i < Number(options.count); i++) {
     const tree = makeTree(1 + Math.floor(random() * Number(options.depth)));

@@ -1,7 +1,6 @@
 import { leastCommonMultiple, modulo } from '../../series/arithmetic.js';
 import { consolidate } from '../../series/consolidate.js';
-import { fresh } from '../../series/derive.js';
-import type { Seconds, Series } from '../../series/series.js';
+import { Series, type Seconds } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../context.js';
 
 export interface Span {
@@ -63,7 +62,7 @@ export function zipSeries(
 ): Series {
   const span = commonSpan([a, b]);
   const values = zipValues(valuesAt(a, span.step), valuesAt(b, span.step), combine, context);
-  return fresh({ name, ...span, values, xFilesFactor: context.xFilesFactor });
+  return new Series({ name, ...span, values, xFilesFactor: context.xFilesFactor });
 }
 
 /** The distinct path expressions of a list, which name what is combined from it. */

@@ -1,8 +1,8 @@
 import { compareCodePoints } from '../../paths/code-points.js';
 import { badRequest } from '../../query/failure.js';
 import { divide } from '../../series/arithmetic.js';
-import { fresh, rewritten } from '../../series/derive.js';
-import type { Series } from '../../series/series.js';
+import { rewritten } from '../../series/derive.js';
+import { Series } from '../../series/series.js';
 import { literalText } from '../../target/expression.js';
 import type { FunctionContext, SeriesList } from '../context.js';
 import { defineFunction, p, type Param } from '../define-function.js';
@@ -34,7 +34,7 @@ function percentSeries(part: Series, whole: Series, context: FunctionContext): S
 
 function onGridOf(series: Series, name: string, values: Float64Array, context: FunctionContext): Series {
   const { start, end, step } = series;
-  return fresh({ name, start, end, step, values, xFilesFactor: context.xFilesFactor });
+  return new Series({ name, start, end, step, values, xFilesFactor: context.xFilesFactor });
 }
 
 async function percentByNodes(

@@ -1,6 +1,7 @@
 import { badRequest } from '../../query/failure.js';
 import { derived, mapValues } from '../../series/derive.js';
-import { count, reduceAll, sortedPresent } from '../../series/reducers.js';
+import { OrderStatistics } from '../../series/order-statistics.js';
+import { count, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { commonSpan, valuesAt } from '../combine/align.js';
 import type { SeriesList } from '../context.js';
@@ -53,8 +54,10 @@ function tukey(side: 'Above' | 'Below'): FunctionDefinition {
         pooled.set(values, size);
         size += values.length;
       });
-      const sorted = sortedPresent(pooled, 0, size);
-      const [lower = NaN, upper = NaN] = [0.25, 0.75].map((share) => sorted[Math.trunc(share * sorted.length)]);
+      const order = new OrderStatistics(pooled, 0, size);
+      const [lower = NaN, upper = NaN] = await context.map([0.25, 0.75], (share) =>
+        order.at(Math.trunc(share * order.size)),
+      );
       const margin = basis * (upper - lower);
       const isOutlier = (value: number): boolean =>
         side === 'Above' ? value >= upper + margin : value <= lower - margin;
