@@ -55,7 +55,10 @@ export class Flight {
         if (--this.#waiting === 0) this.#abort.abort();
         reject(abortFailure(signal));
       };
-      if (signal.aborted) return leave();
+      if (signal.aborted) {
+        leave();
+        return;
+      }
       signal.addEventListener('abort', leave);
       void this.landed.then(resolve, reject).finally(() => signal.removeEventListener('abort', leave));
     });
