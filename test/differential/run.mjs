@@ -34,7 +34,8 @@ async function ask(url, tree, range) {
   const body = new URLSearchParams({ target: print(tree), format: 'json', now: NOW, ...range });
   const response = await fetch(`${url}/render`, { method: 'POST', body });
   const text = await response.text();
-  return response.ok ? { status: 200, series: JSON.parse(text) } : { status: response.status, text };
+  const warned = response.headers.has('plumbago-warning');
+  return response.ok ? { status: 200, warned, series: JSON.parse(text) } : { status: response.status, text };
 }
 
 /** The innermost call on which the two differ, since whatever is around it only repeats that. */
