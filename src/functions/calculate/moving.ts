@@ -1,7 +1,7 @@
 import { derived, mapValues } from '../../series/derive.js';
 import { average, isEnough } from '../../series/reducers.js';
-import type { Series } from '../../series/series.js';
-import type { FunctionContext, LazySeriesList } from '../context.js';
+import type { Seconds, Series } from '../../series/series.js';
+import type { FunctionContext, LazySeriesList, SeriesList } from '../context.js';
 import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
 import { aggregationNamed, type Aggregation, type WindowSize } from '../params.js';
 import { roundTo6 } from '../transform/pointwise.js';
@@ -15,6 +15,22 @@ interface WindowArgs {
 
 const windowParams = { seriesList: p.lazySeriesList(), windowSize: p.pointsOrInterval() };
 
+const longestStep = (list: SeriesList): Seconds => list.reduce((most, { step }) => Math.max(most, step), 0);
+
+async function withOneWindow(
+  input: LazySeriesList,
+  size: WindowSize,
+  context: FunctionContext,
+): Promise<{ history: Seconds; list: SeriesList }> {
+  const reach = async (history: Seconds) => ({ history, list: await input.withHistory(history) });
+  if (!('points' in size)) return reach(size.seconds);
+  // How far so many points reach depends on the input's step. It is usually the store's, which saves a fetch.
+  const guess = await reach(size.points * context.step);
+  if (longestStep(guess.list) === context.step) return guess;
+  const current = await input.current();
+  return current.length === 0 ? { history: 0, list: [] } : reach(size.points * longestStep(current));
+}
+
 /** Evaluates the input with one window of history before it, and drops that much from the start of each result. */
 async function mapWindows(
   name: string,
@@ -22,14 +38,9 @@ async function mapWindows(
   compute: (series: Series, width: number) => Float64Array,
   context: FunctionContext,
 ): Promise<Series[]> {
-  let history: number;
-  if ('points' in windowSize) {
-    const current = await seriesList.current();
-    if (current.length === 0) return [];
-    history = windowSize.points * current.reduce((most, { step }) => Math.max(most, step), 0);
-  } else history = windowSize.seconds;
+  const { history, list } = await withOneWindow(seriesList, windowSize, context);
   const size = 'points' in windowSize ? windowSize.text : `"${windowSize.text}"`;
-  return context.map(await seriesList.withHistory(history), (series) => {
+  return context.map(list, (series) => {
     const values = compute(series, 'points' in windowSize ? windowSize.points : Math.floor(history / series.step));
     const changes = { start: series.start + history, values };
     return derived(series, `${name}(${series.name},${size})`, { [name]: windowSize.text }, changes);

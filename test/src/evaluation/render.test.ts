@@ -18,7 +18,7 @@ const nested = (name: string, depth: number, inner: string, args = '') =>
 describe('fetching', () => {
   it('asks once, in one batch, for what all targets need', async () => {
     const store = ones('a', 'b');
-    await render(['sum(a,b)', 'scale(a,2)', 'timeShift(b,"1d")', 'movingSum(a,"5min")'], { store });
+    await render(['sum(a,b)', 'scale(a,2)', 'timeShift(b,"1d")', 'movingSum(a,"5min")', 'movingMax(a,5)'], { store });
     const asked = store.batches.map((batch) =>
       batch.map(({ selector, from }) => `${selector.pattern} ${from - NOW}`).sort(),
     );
