@@ -1,0 +1,27 @@
+# From the repository's root: docker build -f docker/Dockerfile -t plumbago .
+ARG BASE=node:24-trixie-slim
+
+FROM ${BASE} AS build
+WORKDIR /build
+COPY package.json package-lock.json ./
+RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
+COPY . .
+RUN npm run build && docker/stage.sh /opt/plumbago
+
+FROM ${BASE}
+RUN apt-get update \
+  && apt-get install --yes --no-install-recommends memcached tini \
+  && rm -rf /var/lib/apt/lists/* \
+  && install -d -o node -g node /srv/graphite \
+  && ln -s /opt/plumbago/bin/plumbago /usr/local/bin/plumbago
+COPY --from=build /opt/plumbago /opt/plumbago
+COPY --from=build /opt/plumbago/graphite-api.yaml /etc/graphite-api.yaml
+ENV NODE_ENV=production TZ=Etc/UTC
+VOLUME /srv/graphite
+EXPOSE 80
+HEALTHCHECK --interval=15s --timeout=10s --start-period=30s CMD ["node", "/opt/plumbago/bin/health.mjs"]
+ENTRYPOINT ["tini", "--", "/opt/plumbago/bin/entrypoint.sh"]
+CMD ["serve"]
+
+ONBUILD COPY graphite-api.yaml /etc/graphite-api.yaml
+ONBUILD RUN chmod 0644 /etc/graphite-api.yaml

@@ -1,0 +1,12 @@
+search_index: /srv/graphite/index
+influxdb:
+  url: http://influxdb:8086
+  db: telegraf
+  templates:
+    - '*.cpu host.measurement.cpu.field'
+    - '*.disk host.measurement.device.field'
+    - '*.diskio host.measurement.name.field'
+    - '*.net host.measurement.interface.field'
+    - host.measurement.field
+    # What is sent to port 2003 has no tags, and keeps its name.
+    - measurement*
