@@ -8,55 +8,77 @@ import { ask, json, log, medians, now, verify } from './measure.mjs';
 const DB = 'years';
 const DAY = 86_400;
 const SERIES = 20;
-const ROLLUPS = [
+const INTERVALS = { slow: 60, fast: 10 };
+const USUAL = [
   { every: '5m', keep: '90d' },
   { every: '1h', keep: '5y' },
 ];
-/** A day has 1,440 points, 90 days 2,160 and a year 1,460. */
-const DELTAS = { [DAY]: 60, [90 * DAY]: 3600, [365 * DAY]: 21_600 };
+const WITH_SIX_HOURS = [...USUAL, { every: '6h', keep: '5y' }];
 
-function* lines(from, until) {
-  for (let time = from; time <= until; time += 60) {
-    for (let id = 0; id < SERIES; id++) yield `load,host=h${id} value=${valueAt(id, time, false)} ${time}`;
+async function load(influx, measurement, days, until) {
+  const { results } = await influx.query(`SELECT last(value) FROM ${measurement} WHERE host = 'h19'`, DB);
+  function* lines() {
+    for (
+      let time = results[0].series?.[0].values[0][0] ?? until - days * DAY;
+      time <= until;
+      time += INTERVALS[measurement]
+    ) {
+      for (let id = 0; id < SERIES; id++) yield `${measurement},host=h${id} value=${valueAt(id, time, false)} ${time}`;
+    }
   }
+  await influx.write(DB, lines());
 }
 
 export async function rollups({ newInflux, report }) {
   const influx = await newInflux('years');
   const until = now() - (now() % 60);
   await influx.query(`CREATE DATABASE ${DB}`);
-  const last = (await influx.query("SELECT last(value) FROM load WHERE host = 'h19'", DB)).results[0].series?.[0]
-    .values[0][0];
   log('loading a year of 60 s data, and rolling it up');
-  await influx.write(DB, lines(last ?? until - 366 * DAY, until));
-  const influxdb = { url: influx.url, db: DB, templates: ['host.measurement'], deltas: DELTAS };
-  const config = temporaryConfig({ influxdb: { ...influxdb, rollups: ROLLUPS } });
+  await load(influx, 'slow', 366, until);
+  await load(influx, 'fast', 2, until);
+  const influxdb = { url: influx.url, db: DB, templates: ['host.measurement'] };
+  const config = temporaryConfig({ influxdb: { ...influxdb, rollups: WITH_SIX_HOURS } });
   await promisify(execFile)(process.execPath, [PLUMBAGO_BIN, 'rollups', 'apply', '--config', config.file]);
   config.remove();
-  const plain = await spawnPlumbago({ influxdb });
-  const rolled = await spawnPlumbago({ influxdb: { ...influxdb, rollups: ROLLUPS } });
 
-  const parameters = (days) => ({ target: '*.load', from: until - days * DAY, until, format: 'json', noCache: 1 });
-  for (const [server, days] of [
-    [plain, 90],
-    [rolled, 90],
-    [rolled, 1],
-    [rolled, 365],
-  ]) {
-    verify(`${days} days`, await json(`${server.url}/render`, parameters(days)), SERIES, ({ target }, start) => {
-      const count = (Math.min(start + DELTAS[days * DAY] - 60, until) - start) / 60 + 1;
-      const values = Array.from({ length: count }, (_, i) => valueAt(parseInt(target.slice(1)), start + i * 60, false));
-      return values.reduce((sum, value) => sum + value) / count;
-    });
+  /** The median times of two uncached renders, each on a server of its own and checked by arithmetic first. */
+  async function compare(...renders) {
+    const servers = [];
+    const works = [];
+    for (const { days, step, measurement = 'slow', rollups = [] } of renders) {
+      const server = await spawnPlumbago({ influxdb: { ...influxdb, rollups, deltas: { [days * DAY]: step } } });
+      const parameters = { target: `*.${measurement}`, from: until - days * DAY, until, format: 'json', noCache: 1 };
+      const interval = INTERVALS[measurement];
+      verify(`${days} days`, await json(`${server.url}/render`, parameters), SERIES, ({ target }, start) => {
+        const count = (Math.min(start + step - interval, until) - start) / interval + 1;
+        const values = Array.from({ length: count }, (_, i) =>
+          valueAt(parseInt(target.slice(1)), start + i * interval, false),
+        );
+        return values.reduce((sum, value) => sum + value) / count;
+      });
+      servers.push(server);
+      works.push(() => ask(`${server.url}/render`, parameters));
+    }
+    const times = Object.values(await medians({ ...works }));
+    await Promise.all(servers.map((server) => server.stop()));
+    return times;
   }
-  const render = (server, days) => () => ask(`${server.url}/render`, parameters(days));
-  const times = await medians({
-    raw: render(plain, 90),
-    rolled: render(rolled, 90),
-    day: render(rolled, 1),
-    year: render(rolled, 365),
-  });
-  report.ratio('20 series, 90 days, uncached: without rollups', times.raw, times.rolled, 'with them', { atLeast: 4 });
-  report.ratio('20 series, a year from rollups, uncached', times.year, times.day, 'a day', { atMost: 1.5 });
-  await Promise.all([plain.stop(), rolled.stop(), influx.stop()]);
+
+  const quarter = { days: 90, step: 3600 };
+  const [raw, rolled] = await compare(quarter, { ...quarter, rollups: USUAL });
+  report.ratio('20 series, 90 days of 60 s data, uncached: without rollups', raw, rolled, 'with them', { atLeast: 4 });
+  const YEARS = [
+    [
+      'the default 4,380 points, rollups of 5m and 1h',
+      { step: 7200, rollups: USUAL },
+      { step: 20, measurement: 'fast' },
+    ],
+    ['1,460 points, rollups of 5m and 1h', { step: 21_600, rollups: USUAL }, { step: 60 }],
+    ['1,460 points, rollups of 5m, 1h and 6h', { step: 21_600, rollups: WITH_SIX_HOURS }, { step: 60 }],
+  ];
+  for (const [what, year, day] of YEARS) {
+    const times = await compare({ days: 365, ...year }, { days: 1, ...day });
+    report.ratio(`A year, uncached: ${what}`, ...times, 'a day of as many', { atMost: 1.5 });
+  }
+  await influx.stop();
 }

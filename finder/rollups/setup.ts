@@ -9,6 +9,8 @@ import { findPolicy, horizonOf, type Policy, readPolicies } from '../schema/poli
 import { createContinuousQuery, resampled, type Rollup, writerPrefix, writersOf } from './definitions.js';
 import { durationText, type FieldName, isManaged, type Tier } from './tier.js';
 
+const COARSE_SHARD: Seconds = 28 * 86_400;
+
 /** What `apply` would do for one managed rollup on one server. */
 export interface RollupPlan extends Rollup {
   readonly statements: readonly Ql[];
@@ -64,7 +66,10 @@ function planPolicy({ tier, db }: Rollup, raw: Policy, existing: Policy | undefi
   const policy: Policy = { name: tier.policy, duration: keep, isDefault: false };
   const settings = ql`${identifier(tier.policy)} ON ${identifier(db)} DURATION ${keep ? seconds(keep) : ql`INF`}`;
   const only = (...statements: Ql[]) => ({ policy, statements, notes: [] as string[] });
-  if (!existing) return only(ql`CREATE RETENTION POLICY ${settings} REPLICATION 1`);
+  // A query pays for each shard that it opens, and a week of a coarse rollup holds few rows.
+  const isCoarse = tier.every >= 3600 && (keep || Infinity) >= 6 * COARSE_SHARD;
+  const shards = isCoarse ? ql` SHARD DURATION ${seconds(COARSE_SHARD)}` : ql``;
+  if (!existing) return only(ql`CREATE RETENTION POLICY ${settings} REPLICATION 1${shards}`);
   if (existing.duration === keep) return only();
   if ((existing.duration || Infinity) < (keep || Infinity)) return only(ql`ALTER RETENTION POLICY ${settings}`);
   const note = `Its policy lasts longer than "keep". That stays, since shortening deletes data: ALTER RETENTION POLICY ${settings}`;

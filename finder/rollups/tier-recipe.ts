@@ -11,8 +11,8 @@ export interface TierBuckets {
   readonly rows: Float64Array;
 }
 
-/** InfluxDB returns stored rows about four times as fast as buckets, so up to here folding them ourselves is quicker. */
-const MOST_ROWS_TO_FOLD = 4;
+/** A bucket of three aggregations costs InfluxDB as much as about nine stored rows. Below that, folding here is quicker. */
+const MOST_ROWS_TO_FOLD = 8;
 
 /** Whether a rollup can give this aggregation of a term. */
 export function serves(tier: Tier, term: Pick<Term, 'measurement' | 'field'>, aggregation: Aggregation): boolean {
