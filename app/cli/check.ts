@@ -1,9 +1,12 @@
 import { checkSection } from '../../finder/diagnosis/check.js';
 import { checkCollisions } from '../../finder/diagnosis/collisions.js';
 import { counted, type Finding } from '../../finder/diagnosis/finding.js';
+import { checkEvents } from '../../finder/events/check.js';
 import type { SectionIndex } from '../../finder/index/section-index.js';
+import { SILENT } from '../../finder/observer.js';
 import { messageOf } from '../../src/query/failure.js';
 import { loadConfig } from '../config/config.js';
+import { openEvents } from '../config/events.js';
 import { loadFunctions } from '../plugins/load-plugins.js';
 import { readArguments } from './command.js';
 import { printFinding, whileListing } from './terminal.js';
@@ -29,13 +32,20 @@ export async function run(args: string[]): Promise<number> {
   report(`Config ${file ?? ''}`.trim(), [loading, ...warnings.map((text): Finding => ({ level: 'warning', text }))]);
 
   const indexes: SectionIndex[] = [];
+  let eventServerAnswers: boolean | undefined;
   for (const section of config.finder.sections) {
     const { db } = section.connection;
     const { findings, index } = await whileListing(db, (progress) => checkSection(section, progress));
     report(`Database ${db}${section.prefix && `, under ${section.prefix}`}`, findings);
+    eventServerAnswers ??= findings[0]?.level === 'ok';
     if (index) indexes.push(index);
   }
   if (indexes.length > 0) report('Paths', [checkCollisions(indexes)]);
+  // A first section that cannot be read has been reported, and events would only say it again.
+  if (eventServerAnswers) {
+    const events = openEvents(config, SILENT);
+    report('Events', await checkEvents(events).finally(() => events.close()));
+  }
 
   const count = (level: Finding['level']): number => all.filter((finding) => finding.level === level).length;
   console.log(`\n${counted(count('error'), 'error')}, ${counted(count('warning'), 'warning')}`);

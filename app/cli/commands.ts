@@ -4,13 +4,15 @@ const CONFIG_OPTION = { '--config FILE': 'Default: $GRAPHITE_API_CONFIG, else /e
 
 export const COMMANDS: Readonly<Record<string, Command>> = {
   serve: {
-    usage: '[--config FILE] [--host H] [--port N] [--workers N]',
+    usage: '[--config FILE] [--host H] [--port N] [--workers N] [--timeout SECONDS] [--log-level LEVEL]',
     summary: 'Serve the Graphite API',
     options: {
       ...CONFIG_OPTION,
       '--host H': 'The address to listen on. Default: 127.0.0.1',
       '--port N': 'Default: 8888',
       '--workers N': 'Processes that serve. Default: the config’s, else 1',
+      '--timeout SECONDS': 'Instead of the config’s limits.timeout',
+      '--log-level LEVEL': 'Instead of the config’s log level',
     },
     load: () => import('./serve.js'),
   },
@@ -44,10 +46,22 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     options: { ...CONFIG_OPTION, '--from TIME': 'As for /render. Default: -24h', '--until TIME': 'Default: now' },
     load: () => import('./explain.js'),
   },
+  events: {
+    usage: 'import FILE|export [--config FILE]',
+    summary: 'Move events in or out, as the JSON of /events/get_data',
+    options: { ...CONFIG_OPTION, FILE: 'What to import; - is standard input. An export goes to standard output' },
+    load: () => import('./events.js'),
+  },
   rollups: {
     usage: 'plan|apply [--config FILE]',
     summary: 'Show, or create and backfill, the managed rollups',
     options: CONFIG_OPTION,
     load: () => import('./rollups.js'),
+  },
+  whisper: {
+    usage: 'export DIR [--tagged FILE]',
+    summary: 'Print the history in a tree of whisper files as carbon’s plaintext lines',
+    options: { '--tagged FILE': 'The names of the tagged series, one a line, for files that are named by a hash' },
+    load: () => import('./whisper.js'),
   },
 };

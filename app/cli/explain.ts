@@ -13,6 +13,7 @@ import { createScope } from '../../src/query/scope.js';
 import type { TraceEntry } from '../../src/query/trace.js';
 import type { Series } from '../../src/series/series.js';
 import { parseTime } from '../../src/time/parse-time.js';
+import { openEvents } from '../config/events.js';
 import { loadFunctions } from '../plugins/load-plugins.js';
 import { readArguments, UsageError } from './command.js';
 import { loadAndWarn, printable, whileListing } from './terminal.js';
@@ -34,6 +35,7 @@ export async function run(args: string[]): Promise<number> {
   const functions = await loadFunctions(config.plugins);
 
   const finder = new Finder(config.finder, SILENT);
+  const events = openEvents(config, SILENT);
   try {
     const sources: string[] = [];
     for (const [section, settings] of config.finder.sections.entries()) {
@@ -53,7 +55,7 @@ export async function run(args: string[]): Promise<number> {
     );
     const range = { from: Math.min(...times), until: Math.max(...times) };
     const began = performance.now();
-    const series = await renderTargets(targets, { range, zone, store: finder, functions, scope });
+    const series = await renderTargets(targets, { range, zone, store: finder, events, functions, scope });
     const took = `${counted(series.length, 'series', 'series')} in ${(performance.now() - began).toFixed(1)} ms`;
 
     print('Range', [`${timeText(range.from)} to ${timeText(range.until)}`]);
@@ -66,6 +68,7 @@ export async function run(args: string[]): Promise<number> {
     return 0;
   } finally {
     finder.close();
+    events.close();
   }
 }
 

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import type { EventSettings } from '../../finder/events/settings.js';
 import type { FinderSettings } from '../../finder/settings.js';
 import type { Limits } from '../../src/query/budget.js';
 import { messageOf } from '../../src/query/failure.js';
@@ -21,7 +22,7 @@ export interface ServerLimits extends Limits {
 export interface Config {
   readonly timeZone: string;
   readonly finder: FinderSettings;
-  readonly events: ConfigFile['events'];
+  readonly events: EventSettings;
   /** Absolute paths. */
   readonly plugins: readonly string[];
   readonly allowedOrigins: readonly string[];
@@ -113,7 +114,14 @@ function configFrom(
       cache: { bytes: Math.floor(file.cache.size_mb * 2 ** 20), ttl: file.cache.ttl, settle: file.cache.settle },
       snapshotFile: optionalPath(file.search_index),
     },
-    events: file.events,
+    events: {
+      ...file.events,
+      sources: file.events.sources.map(({ add_tags: addTags, filter = [], ...source }) => ({
+        ...source,
+        addTags,
+        filter,
+      })),
+    },
     plugins: file.functions.filter((path) => path !== undefined).map(resolvePath),
     allowedOrigins: file.allowed_origins.map((origin) => origin.toLowerCase().replace(/\/$/, '')),
     openCors: file.open_cors ?? flag().safeParse(env.PLUMBAGO_OPEN_CORS).data ?? false,

@@ -2,7 +2,21 @@ import type { z } from 'zod';
 import { DEFAULT_LIMITS } from '../../src/query/budget.js';
 import { isTimeZone } from '../../src/time/parse-time.js';
 import { influxdbSection } from './influxdb-schema.js';
-import { anything, duration, flag, integer, list, name, number, oneOf, plain, scalar, section } from './values.js';
+import {
+  anything,
+  duration,
+  flag,
+  integer,
+  list,
+  name,
+  number,
+  oneOf,
+  plain,
+  scalar,
+  section,
+  table,
+  text,
+} from './values.js';
 
 const REPLACED_FINDERS =
   /^(?:influxgraph(?:\.classes\.finder)?|graphite_influxdb(?:\.classes\.finder)?)\.InfluxDBFinder$/i;
@@ -64,9 +78,27 @@ const cache = section({
   settle: duration(0).prefault('300').describe('Points newer than this are always fetched again.'),
 });
 
+const eventSource = section({
+  measurement: name().describe('Each of its points is an event.'),
+  db: name().optional().describe('Its database, on the first section’s server. Unset: that section’s.'),
+  policy: name().optional().describe('Its retention policy. Unset: the default one.'),
+  what: name().describe('The field that is `what`. A point without it is skipped.'),
+  data: name().optional().describe('The field that is `data`.'),
+  tags: list(name()).prefault([]).describe('The InfluxDB tags whose values are the event’s tags.'),
+  add_tags: list(name()).prefault([]).describe('Tags that all its events get.'),
+  filter: table(
+    'tag: value or list',
+    name(),
+    list(text()).refine((values) => values.length > 0, 'needs a value'),
+  )
+    .optional()
+    .describe('Only points that have one of the values of each of these tags.'),
+});
+
 const events = section({
   db: name().prefault('plumbago_events').describe('The database that holds events, on the first section’s server.'),
-  sources: list(anything()).prefault([]).describe('Existing measurements to show as read-only events.'),
+  limit: limit(200_000).describe('Events in one reply of `/events/get_data`.'),
+  sources: list(eventSource).prefault([]).describe('Existing measurements to show as read-only events.'),
 });
 
 /** Keys of graphite-api that mean nothing here. Each gives a warning, with this reason. */

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { Events } from '../../finder/events/events.js';
 import type { Finder } from '../../finder/finder.js';
 import type { FunctionRegistry } from '../../src/functions/registry.js';
 import type { Config } from '../config/config.js';
@@ -9,6 +10,7 @@ import type { Admission } from './admission.js';
 export interface Services {
   readonly config: Config;
   readonly store: Finder;
+  readonly events: Events;
   readonly functions: FunctionRegistry;
   readonly log: Logger;
   readonly metrics: Metrics;

@@ -32,7 +32,7 @@ function readXFilesFactor(parameters: Parameters): number | undefined {
 /** Reads what /render evaluates, and opens the exchange's scope. */
 export function readRenderRequest(exchange: Exchange, traced = false): RenderRequest {
   const { parameters } = exchange;
-  const { config, store, functions } = exchange.services;
+  const { config, store, events, functions } = exchange.services;
   const clock = readClock(parameters, config.timeZone);
   const range = readRange(parameters, clock);
   const noCache = parameters.has('noCache') || Number(parameters.filled('cacheTimeout')) === 0;
@@ -53,6 +53,7 @@ export function readRenderRequest(exchange: Exchange, traced = false): RenderReq
         template,
         xFilesFactor,
         store,
+        events,
         functions,
         scope,
       }),

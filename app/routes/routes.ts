@@ -1,6 +1,7 @@
 import type { Route } from '../http/route.js';
 import { explorerRoutes } from '../pages/explorer.js';
 import { dashboardRoutes } from './dashboards.js';
+import { eventRoutes } from './events.js';
 import { functionRoutes } from './functions.js';
 import { expandRoute, findRoute, indexRoute } from './metrics.js';
 import { renderRoute } from './render.js';
@@ -15,6 +16,7 @@ export const ROUTES: readonly Route[] = [
   expandRoute,
   indexRoute,
   ...tagRoutes,
+  ...eventRoutes,
   ...functionRoutes,
   ...dashboardRoutes,
   ...explorerRoutes,

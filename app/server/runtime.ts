@@ -3,16 +3,21 @@ import { Finder } from '../../finder/finder.js';
 import type { FunctionRegistry } from '../../src/functions/registry.js';
 import type { IndexUpdate } from '../../finder/index/indexer.js';
 import type { Config } from '../config/config.js';
+import { openEvents } from '../config/events.js';
 import { Admission } from '../http/admission.js';
 import type { Services } from '../http/services.js';
 import type { Monitors } from './monitors.js';
+
+interface Closable {
+  close(): void;
+}
 
 /** The serving side of a process: it holds the services, and replaces them on a reload with no gap. */
 export class Runtime {
   #services: Services;
   /** The finder of the newest config. Until it has its index, the one before it goes on serving. */
   #newest: Finder;
-  readonly #retired = new Map<Finder, NodeJS.Timeout>();
+  readonly #retired = new Map<Closable, NodeJS.Timeout>();
 
   constructor(
     config: Config,
@@ -22,7 +27,8 @@ export class Runtime {
     const { log, metrics, observer } = monitors;
     const admission = new Admission(() => this.#services.config.limits);
     this.#newest = new Finder(config.finder, observer);
-    this.#services = { config, functions, store: this.#newest, log, metrics, admission };
+    const events = openEvents(config, observer);
+    this.#services = { config, functions, store: this.#newest, events, log, metrics, admission };
     metrics.activity = () => ({
       finder: this.#services.store.status(),
       running: admission.running,
@@ -38,7 +44,8 @@ export class Runtime {
       if (this.#newest !== this.#services.store) this.#retire(this.#newest);
       this.#newest = new Finder(config.finder, this.monitors.observer);
     }
-    this.#services = { ...this.#services, config, functions };
+    this.#retire(this.#services.events);
+    this.#services = { ...this.#services, config, functions, events: openEvents(config, this.monitors.observer) };
     this.#switchWhenLoaded();
   }
 
@@ -49,7 +56,8 @@ export class Runtime {
 
   close(): void {
     for (const timer of this.#retired.values()) clearTimeout(timer);
-    for (const finder of new Set([this.#newest, this.#services.store, ...this.#retired.keys()])) finder.close();
+    const { store, events } = this.#services;
+    for (const each of new Set([this.#newest, store, events, ...this.#retired.keys()])) each.close();
   }
 
   #switchWhenLoaded(): void {
@@ -61,11 +69,11 @@ export class Runtime {
   }
 
   /** Requests that began with it may run until their deadline. */
-  #retire(finder: Finder): void {
+  #retire(service: Closable): void {
     const close = (): void => {
-      this.#retired.delete(finder);
-      finder.close();
+      this.#retired.delete(service);
+      service.close();
     };
-    this.#retired.set(finder, setTimeout(close, this.#services.config.limits.timeout * 1000).unref());
+    this.#retired.set(service, setTimeout(close, this.#services.config.limits.timeout * 1000).unref());
   }
 }

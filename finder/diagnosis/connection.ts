@@ -7,7 +7,10 @@ import type { SectionSettings } from '../settings.js';
 import type { Finding } from './finding.js';
 
 /** What to do about a failure to use InfluxDB. */
-export function fixFor(error: unknown, { settings: { db, user = 'USER', token } }: InfluxClient): string | undefined {
+export function fixFor(
+  error: unknown,
+  { settings: { db, user = 'USER', token } }: Pick<InfluxClient, 'settings'>,
+): string | undefined {
   if (!(error instanceof InfluxError)) return undefined;
   const { fault, detail } = error;
   if (fault === 'credentials')

@@ -26,6 +26,10 @@ export function seconds(time: Seconds): Ql {
   return `${Math.max(-LATEST_TIME, Math.min(LATEST_TIME, Math.floor(time)))}s` as Ql;
 }
 
+export function nanoseconds(time: bigint): Ql {
+  return String(time) as Ql;
+}
+
 export function list(items: readonly Ql[]): Ql {
   return items.join(', ') as Ql;
 }

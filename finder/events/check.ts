@@ -1,0 +1,77 @@
+import { messageOf } from '../../src/query/failure.js';
+import { didYouMean } from '../../src/text/nearest-name.js';
+import { failureFinding } from '../diagnosis/connection.js';
+import type { Finding } from '../diagnosis/finding.js';
+import { InfluxError } from '../influx/influx-error.js';
+import { identifier, ql, type Ql } from '../influx/influxql.js';
+import type { Call, EventDatabase } from './database.js';
+import type { Events } from './events.js';
+import type { Source } from './source.js';
+
+const TIMEOUT_MS = 15_000;
+
+/** Checks the events database and each source. It changes nothing. */
+export async function checkEvents({ store: { database }, sources }: Events): Promise<Finding[]> {
+  const call = { signal: AbortSignal.timeout(TIMEOUT_MS) };
+  const failed = (error: unknown): Finding[] => [failureFinding(error, database.client)];
+  const checks = [checkDatabase(database, call), ...sources.map((source) => checkSource(source, call))];
+  return (await Promise.all(checks.map((check) => check.catch(failed)))).flat();
+}
+
+/** Metrics are served without events, so what only stops events is a warning. */
+async function checkDatabase(database: EventDatabase, call: Call): Promise<Finding[]> {
+  const { client, db } = database;
+  const lacking = async (text: string, isMissing = false): Promise<Finding[]> => [
+    { level: 'warning', text, fix: await database.adminAdvice(isMissing) },
+  ];
+  const writability = await database.writability(call);
+  if (writability === 'missing') {
+    // SHOW USERS needs what CREATE DATABASE does: InfluxDB 1, and an admin.
+    const refusal = await client.query([ql`SHOW USERS`], call).then(() => undefined, messageOf);
+    if (refusal === undefined) return [{ level: 'ok', text: `Database ${db} will be created by the first event.` }];
+    return lacking(`Database ${db} does not exist and this user may not create it, so no event can be added.`, true);
+  }
+  const findings: Finding[] = [];
+  try {
+    const [policies] = await client.query([ql`SHOW RETENTION POLICIES ON ${identifier(db)}`], { ...call, db });
+    const { columns = [], values = [] } = policies?.[0] ?? {};
+    const kept = values.find((row) => row[columns.indexOf('default')])?.[columns.indexOf('duration')];
+    if (kept && kept !== '0s') {
+      const text = `Database ${db} keeps data for ${String(kept)} only, so no event can be added.`;
+      findings.push({ level: 'error', text, fix: database.foreverAdvice });
+    }
+  } catch (error) {
+    if (!(error instanceof InfluxError) || error.fault !== 'privilege') throw error;
+    return lacking(`This user may not read database ${db}, so every request for events fails.`);
+  }
+  if (writability === 'forbidden')
+    findings.push(...(await lacking(`This user may read database ${db}, but not add events to it.`)));
+  return findings.length > 0 ? findings : [{ level: 'ok', text: `Database ${db} is readable and writable.` }];
+}
+
+async function checkSource(source: Source, call: Call): Promise<Finding[]> {
+  const { measurement, what, data, tags, filter } = source.settings;
+  const names = async (statement: Ql): Promise<string[]> => {
+    const found: string[] = [];
+    await source.read(statement, call, ({ values = [] }) => values.forEach(([name]) => found.push(String(name))));
+    return found;
+  };
+  const fields = await names(ql`SHOW FIELD KEYS FROM ${source.from}`);
+  if (fields.length === 0) {
+    const text = `Source ${measurement}: database ${source.db} has no such measurement.`;
+    return [{ level: 'error', text, fix: 'Correct "measurement", "db" or "policy".' }];
+  }
+  const absent = (kind: string, wanted: readonly string[], known: readonly string[]): Finding[] =>
+    wanted
+      .filter((name) => !known.includes(name))
+      .map((name) => ({
+        level: 'error',
+        text: `Source ${measurement} has no ${kind} "${name}"${didYouMean(name, known)}`,
+        fix: `Name one of: ${known.join(', ')}.`,
+      }));
+  const findings = [
+    ...absent('field', data === undefined ? [what] : [what, data], fields),
+    ...absent('tag', [...tags, ...filter.map(([tag]) => tag)], await names(ql`SHOW TAG KEYS FROM ${source.from}`)),
+  ];
+  return findings.length > 0 ? findings : [{ level: 'ok', text: `Source ${measurement} is readable.` }];
+}

@@ -1,0 +1,127 @@
+import { chunks } from '../../src/query/collections.js';
+import { Failure } from '../../src/query/failure.js';
+import { type InfluxClient, majorVersion, type QueryOptions } from '../influx/client.js';
+import { InfluxError } from '../influx/influx-error.js';
+import { identifier, ql, type Ql } from '../influx/influxql.js';
+import type { Row } from './format.js';
+
+/** What a request brings to its reads and writes. */
+export type Call = Pick<QueryOptions, 'signal' | 'trace'>;
+
+const STATEMENTS_PER_QUERY = 500;
+const CHARACTERS_PER_WRITE = 2_000_000;
+
+/** As InfluxDB 1 and 3 say it, and as 2 does. */
+function isMissing(error: unknown): boolean {
+  const words = /database not found|no dbrp mapping|(dbrp|bucket)\b.* not found/i;
+  return error instanceof InfluxError && error.fault === 'refused' && words.test(error.detail);
+}
+
+const isForbidden = (error: unknown): error is InfluxError =>
+  error instanceof InfluxError && error.fault === 'privilege';
+
+/** The database that holds events. Until it exists it reads as empty; the first write creates it. */
+export class EventDatabase {
+  #creating: Promise<void> | undefined;
+
+  constructor(
+    readonly client: InfluxClient,
+    readonly db: string,
+  ) {}
+
+  /** Hands over each row as it arrives, with the number of its statement. */
+  async read(statements: readonly Ql[], call: Call, take: (row: Row, statement: number) => void): Promise<void> {
+    const { signal, trace } = call;
+    try {
+      for (const [i, batch] of chunks(statements, STATEMENTS_PER_QUERY).entries()) {
+        await this.client.stream(batch, { signal, trace, db: this.db }, () => ({
+          kind: 'rows',
+          take(statement, { values = [] }) {
+            for (const row of values) take(row, i * STATEMENTS_PER_QUERY + statement);
+          },
+        }));
+      }
+    } catch (error) {
+      if (isMissing(error)) return;
+      if (!isForbidden(error)) throw error;
+      if ((await this.writability(call)) !== 'missing') throw await this.#needsAdmin('read', error);
+    }
+  }
+
+  /** Resolves once InfluxDB has every line. Lines are sent again only if it had no database to put them in. */
+  async write(lines: readonly string[], { signal }: Call): Promise<void> {
+    for (const batch of batches(lines)) {
+      try {
+        await this.#send(batch, signal).catch(async (error: unknown) => {
+          if (!isMissing(error)) throw error;
+          await (this.#creating ??= this.#create().finally(() => (this.#creating = undefined)));
+          await this.#send(batch, signal);
+        });
+      } catch (error) {
+        if (isForbidden(error)) throw await this.#needsAdmin('write to', error);
+        if (!(error instanceof InfluxError) || !/retention (policy|period)/.test(error.detail)) throw error;
+        throw new Failure('storage', `${error.message}. ${this.foreverAdvice}`);
+      }
+    }
+  }
+
+  /**
+   * Asks by writing nothing. To a query, InfluxDB 1 says "forbidden" even of a database that does not exist;
+   * to a write it tells the two apart.
+   */
+  async writability({ signal }: Call): Promise<'writable' | 'forbidden' | 'missing'> {
+    try {
+      await this.#send('', signal);
+    } catch (error) {
+      if (isMissing(error)) return 'missing';
+      if (isForbidden(error)) return 'forbidden';
+      // Later versions refuse an empty body, once they have let the user in.
+      if (!(error instanceof InfluxError) || error.fault !== 'refused') throw error;
+    }
+    return 'writable';
+  }
+
+  readonly foreverAdvice = 'Events need a database that keeps its data for ever: name another in events.db';
+
+  /** What gives our user the database, on this version of InfluxDB. */
+  async adminAdvice(isMissingToo: boolean): Promise<string> {
+    const major = majorVersion(await this.client.version().catch(() => ''));
+    const name = identifier(this.db);
+    const { user, token } = this.client.settings;
+    if (major === 1) {
+      const grant = `GRANT ALL ON ${name} TO ${identifier(token?.split(':')[0] ?? user ?? 'USER')}`;
+      return `As an admin, run: ${isMissingToo ? `CREATE DATABASE ${name}; ` : ''}${grant}`;
+    }
+    const create = major === 2 ? `influx bucket create --retention 0 --name` : 'influxdb3 create database';
+    return `As an admin, ${isMissingToo ? `run: ${create} ${name}, and ` : ''}give the token read and write access to ${name}`;
+  }
+
+  #send(text: string, signal: AbortSignal | undefined): Promise<void> {
+    return this.client.write(text, { signal, db: this.db, precision: 'ns' });
+  }
+
+  async #create(): Promise<void> {
+    const options = { db: this.db, signal: AbortSignal.timeout(30_000) };
+    await this.client.query([ql`CREATE DATABASE ${identifier(this.db)}`], options).catch(async (error: unknown) => {
+      throw error instanceof InfluxError && error.fault !== 'unreachable'
+        ? await this.#needsAdmin('create', error)
+        : error;
+    });
+  }
+
+  async #needsAdmin(action: 'read' | 'write to' | 'create', cause: InfluxError): Promise<Failure> {
+    const advice = await this.adminAdvice(action === 'create');
+    return new Failure('storage', `Plumbago may not ${action} the events database ${this.db}. ${advice}`, { cause });
+  }
+}
+
+function* batches(lines: readonly string[]): Iterable<string> {
+  let batch = '';
+  for (const line of lines) {
+    batch += `${line}\n`;
+    if (batch.length < CHARACTERS_PER_WRITE) continue;
+    yield batch;
+    batch = '';
+  }
+  if (batch) yield batch;
+}

@@ -1,0 +1,106 @@
+import { Failure } from '../../src/query/failure.js';
+import type { QueryScope } from '../../src/query/scope.js';
+import type { Seconds } from '../../src/series/series.js';
+import type { EventSource } from '../../src/store/event-source.js';
+import { InfluxClient } from '../influx/client.js';
+import type { Observer } from '../observer.js';
+import type { ConnectionSettings } from '../settings.js';
+import { type Call, EventDatabase } from './database.js';
+import { type Event, oldestFirst, type Period } from './event.js';
+import type { EventSettings } from './settings.js';
+import { Source } from './source.js';
+import { EventStore } from './store.js';
+import { matches, type TagMode, type TagQuery } from './tag-query.js';
+
+export const MAX_ASKED_TAGS = 5000;
+/** With `events.limit`, this bounds a reply's memory however long its texts are. */
+const CHARACTERS_PER_EVENT = 1024;
+const LEAST_CHARACTERS = 2 ** 24;
+
+export interface EventQuery extends Period {
+  /** Unset: any event. */
+  readonly tags?: readonly string[] | undefined;
+  readonly mode?: TagMode;
+}
+
+/** Our own events and those of the sources, searched as one. */
+export class Events implements EventSource {
+  readonly store: EventStore;
+  readonly sources: readonly Source[];
+  readonly #client: InfluxClient;
+
+  constructor(
+    connection: ConnectionSettings,
+    private readonly settings: EventSettings,
+    observer: Observer,
+  ) {
+    // Replicas may be filled by a collector that writes twice, and then they hold no events.
+    const client = (this.#client = new InfluxClient({ ...connection, urls: connection.urls.slice(0, 1) }, observer));
+    this.store = new EventStore(new EventDatabase(client, settings.db), observer.log);
+    this.sources = settings.sources.map((source) => new Source(client, source));
+  }
+
+  /** Every match, oldest first. */
+  async find(query: EventQuery, call: Call): Promise<Event[]> {
+    const { limit } = this.settings;
+    const found: Event[] = [];
+    let room = Math.max(limit * CHARACTERS_PER_EVENT, LEAST_CHARACTERS);
+    await this.#scan(query, await this.#tagQuery(query, call), call, (event) => {
+      room -= event.tags.reduce((length, tag) => length + tag.length, event.what.length + event.data.length);
+      if (found.push(event) <= limit && room >= 0) return;
+      const excess = room < 0 ? 'The events hold too much text for one reply' : `More than ${limit} events match`;
+      throw new Failure('over-limit', `${excess} (events.limit). Ask for a shorter time, or for tags`);
+    });
+    return found.sort(oldestFirst);
+  }
+
+  /** The newest `count` matches, newest first. It looks back from `now` in growing steps, until it has enough. */
+  async newest(query: EventQuery, count: number, scope: QueryScope): Promise<Event[]> {
+    const tags = await this.#tagQuery(query, scope);
+    let found: Event[] = [];
+    const keepNewest = (): Event[] => (found = found.sort((a, b) => oldestFirst(b, a)).slice(0, count));
+    for (let { until } = query, length = 3600; until >= query.from && found.length < count; length *= 8) {
+      const from = Math.max(query.from, Math.min(until, scope.now) - length);
+      await this.#scan({ from, until }, tags, scope, (event) => {
+        if (found.push(event) >= 2 * count) keepNewest();
+      });
+      until = from - 1;
+    }
+    return keepNewest();
+  }
+
+  async times(period: Period, tags: readonly string[] | undefined, scope: QueryScope): Promise<Seconds[]> {
+    const times: Seconds[] = [];
+    await this.#scan(period, await this.#tagQuery({ ...period, tags }, scope), scope, ({ when }) => {
+      scope.budget.chargePoints(1);
+      times.push(when);
+    });
+    return times;
+  }
+
+  close(): void {
+    this.#client.close();
+  }
+
+  async #tagQuery({ tags: asked, mode = 'in-use' }: EventQuery, call: Call): Promise<TagQuery | 'nothing' | undefined> {
+    if (!asked) return undefined;
+    let tags = [...new Set(asked)];
+    if (tags.length > MAX_ASKED_TAGS) throw new Failure('over-limit', `More than ${MAX_ASKED_TAGS} tags are asked for`);
+    // A lone tag matches nothing anyway if it is not in use.
+    if (mode === 'in-use' && tags.length > 1) {
+      const lists = [this.store.tagsInUse(tags, call), ...this.sources.map((source) => source.vocabulary(call))];
+      const used = new Set((await Promise.all(lists)).flat());
+      tags = tags.filter((tag) => used.has(tag));
+    }
+    return tags.length > 0 ? { tags, needsAll: mode !== 'union' } : 'nothing';
+  }
+
+  async #scan(period: Period, tags: TagQuery | 'nothing' | undefined, call: Call, take: (event: Event) => void) {
+    if (tags === 'nothing' || period.from > period.until) return;
+    const offer = (event: Event): void => {
+      if (!tags || matches(event, tags)) take(event);
+    };
+    const fromSources = this.sources.map((source) => source.scan(period, tags, call, offer));
+    await Promise.all([this.store.scan(period, call, offer), ...fromSources]);
+  }
+}

@@ -1,0 +1,105 @@
+import { chunks } from '../../src/query/collections.js';
+import { badRequest, messageOf } from '../../src/query/failure.js';
+import type { Call } from './database.js';
+import type { EventContent } from './event.js';
+import {
+  ALL_TIME,
+  digest,
+  idFrom,
+  lines,
+  type Place,
+  readTimeRow,
+  SLOTS,
+  statements,
+  type StoredEvent,
+} from './format.js';
+import { asFields, readEvent } from './input.js';
+import type { EventStore } from './store.js';
+
+const EVENTS_PER_STEP = 10_000;
+
+export interface Incoming {
+  readonly content: EventContent;
+  /** The same on every import of this event, and for no other. */
+  readonly origin: string;
+  /** The ids that it may have, the best first: its own, then one made from its origin. */
+  readonly ids: readonly number[];
+}
+
+const contentDigest = ({ when, what, tags, data }: EventContent): string => digest([when, what, tags, data]);
+
+function readId(value: unknown): number | undefined {
+  if (value === undefined || value === null) return undefined;
+  const id = typeof value === 'string' && /^\s*\d+\s*$/.test(value) ? Number(value) : value;
+  if (typeof id === 'number' && Number.isSafeInteger(id)) return id;
+  throw badRequest('"id" must be a whole number below 2^53');
+}
+
+/** Checks all of a `get_data` answer, so that a bad event stops the import before anything is written. */
+export function readImport(list: unknown, zone: string): Incoming[] {
+  if (!Array.isArray(list)) throw badRequest('The file must hold a JSON array of events, as /events/get_data gives');
+  const repeats = new Map<string, number>();
+  return list.map((item: unknown, i) => {
+    try {
+      const fields = asFields(item);
+      const content = readEvent(fields, zone);
+      const id = readId(fields.id);
+      const key = contentDigest(content);
+      // Equal events without ids are told apart by their count.
+      if (id === undefined) repeats.set(key, (repeats.get(key) ?? 0) + 1);
+      const origin = digest([key, id ?? `#${repeats.get(key)!}`]);
+      return { content, origin, ids: id !== undefined && id > 0 ? [id, idFrom(origin)] : [idFrom(origin)] };
+    } catch (error) {
+      throw badRequest(`Event ${i + 1} of ${list.length}: ${messageOf(error)}. Nothing was imported`);
+    }
+  });
+}
+
+const placeKey = ({ when, slot }: Omit<Place, 'id'>): string => `${when} ${slot}`;
+
+/** The id at each place of the timeline. */
+async function readHolders(store: EventStore, call: Call): Promise<Map<string, number>> {
+  const holders = new Map<string, number>();
+  await store.database.read([statements.timeline(ALL_TIME)], call, (row) => {
+    const place = readTimeRow(row)?.place;
+    if (place) holders.set(placeKey(place), place.id);
+  });
+  return holders;
+}
+
+/** Adds the events that are not there yet, and finishes those that an interrupted import left unlisted. */
+export async function importEvents(store: EventStore, incoming: readonly Incoming[], call: Call = {}) {
+  const stored = await store.byIds(new Set(incoming.flatMap(({ ids }) => ids)), call);
+  const holders = await readHolders(store, call);
+  const created = new Set<StoredEvent>();
+  const unlisted: StoredEvent[] = [];
+  let renumbered = 0;
+
+  function create({ content, origin, ids }: Incoming, order: number): StoredEvent {
+    const id = ids.find((each) => !stored.has(each));
+    if (id === undefined) throw badRequest(`Event ${order + 1}: other events have its ids, ${ids.join(' and ')}`);
+    let slot = id % SLOTS;
+    while ((holders.get(placeKey({ when: content.when, slot })) ?? id) !== id) slot = (slot + 1) % SLOTS;
+    const event = { ...content, id, slot, order, origin };
+    if (id !== ids[0]) renumbered++;
+    stored.set(id, event);
+    created.add(event);
+    return event;
+  }
+
+  for (const [order, each] of incoming.entries()) {
+    const isIt = (event: StoredEvent | undefined): boolean =>
+      event !== undefined && (event.origin === each.origin || contentDigest(event) === contentDigest(each.content));
+    const event = each.ids.map((id) => stored.get(id)).find(isIt) ?? create(each, order);
+    if (holders.has(placeKey(event)) && !created.has(event)) continue;
+    holders.set(placeKey(event), event.id);
+    unlisted.push(event);
+  }
+  const added = [...new Set(unlisted)];
+  for (const step of chunks(added, EVENTS_PER_STEP)) {
+    await store.database.write(step.flatMap(lines.tagsUsed), call);
+    await store.database.write(step.filter((event) => created.has(event)).map(lines.created), call);
+    await store.database.write(step.map(lines.copy), call);
+  }
+  return { added: added.length, present: incoming.length - added.length, renumbered };
+}

@@ -1,0 +1,91 @@
+import { Failure } from '../../src/query/failure.js';
+import { fixFor } from '../diagnosis/connection.js';
+import type { InfluxClient } from '../influx/client.js';
+import { InfluxError } from '../influx/influx-error.js';
+import { allOf, anyOf, identifier, inPolicy, list, ql, type Ql, select, tagEquals } from '../influx/influxql.js';
+import type { ReplySeries } from '../influx/reply.js';
+import type { Call } from './database.js';
+import type { Event, Period } from './event.js';
+import { digest, idFrom, timeIn } from './format.js';
+import type { SourceSettings } from './settings.js';
+import type { TagQuery } from './tag-query.js';
+
+/** A space would split the tag in a request. */
+const asTag = (value: string): string => value.replace(/\s/g, '_');
+
+/** Someone else's measurement, read as events. */
+export class Source {
+  readonly from: Ql;
+  readonly db: string;
+  readonly #filter: Ql | undefined;
+
+  constructor(
+    private readonly client: InfluxClient,
+    readonly settings: SourceSettings,
+  ) {
+    this.from = inPolicy(settings.policy, identifier(settings.measurement));
+    this.db = settings.db ?? client.settings.db;
+    this.#filter = allOf(settings.filter.map(([tag, values]) => anyOf(values.map((value) => tagEquals(tag, value)))));
+  }
+
+  /** Hands over at least the events that `query` can match. */
+  async scan(period: Period, query: TagQuery | undefined, call: Call, take: (event: Event) => void): Promise<void> {
+    const { measurement, what, data, tags: keys, addTags } = this.settings;
+    const narrowing = query && this.#narrowing(query);
+    if (narrowing === 'nothing') return;
+    const fields = data === undefined ? [what] : [what, data];
+    const columns = fields.map((field, i) => ql`${identifier(field)}::field AS ${identifier(`c${i}`)}`);
+    const where = allOf([timeIn(period), this.#filter, narrowing]);
+    await this.read(select({ columns, from: [this.from], where, perSeries: true }), call, (series) => {
+      const present = new Map(Object.entries(series.tags ?? {}).filter(([, value]) => value));
+      const tags = [...addTags, ...keys.flatMap((key) => present.get(key) ?? [])].map(asTag);
+      const identity = [this.db, measurement, what, ...present];
+      for (const [time, title = null, text] of series.values ?? []) {
+        if (title === null) continue;
+        const order = Number(time);
+        const id = -idFrom(digest([identity, order, title]));
+        take({ id, order, when: Math.floor(order / 1e6), what: String(title), data: String(text ?? ''), tags });
+      }
+    });
+  }
+
+  /** Every tag that its events can have. This reads InfluxDB's index, not its points. */
+  async vocabulary(call: Call): Promise<string[]> {
+    const { tags: keys, addTags } = this.settings;
+    const tags = [...addTags];
+    if (keys.length > 0) {
+      const show = ql`SHOW TAG VALUES FROM ${this.from} WITH KEY IN (${list(keys.map(identifier))})`;
+      await this.read(this.#filter ? ql`${show} WHERE ${this.#filter}` : show, call, ({ values = [] }) => {
+        for (const [, value] of values) tags.push(String(value));
+      });
+    }
+    return tags.map(asTag);
+  }
+
+  async read(statement: Ql, { signal, trace }: Call, take: (series: ReplySeries) => void): Promise<void> {
+    const { client, db } = this;
+    try {
+      await client.stream([statement], { signal, trace, db, epoch: 'u' }, () => ({
+        kind: 'rows',
+        take: (_, series) => take(series),
+      }));
+    } catch (error) {
+      if (!(error instanceof InfluxError)) throw error;
+      const fix = error.fault === 'privilege' ? `. ${fixFor(error, { settings: { ...client.settings, db } })!}` : '';
+      throw new Failure('storage', `events.sources, ${this.settings.measurement}: ${error.message}${fix}`);
+    }
+  }
+
+  /** Lets InfluxDB skip the series that cannot match, so that asking for deploys does not read all of a log. */
+  #narrowing({ tags, needsAll }: TagQuery): Ql | 'nothing' | undefined {
+    const { tags: keys, addTags } = this.settings;
+    const open = tags.filter((tag) => !addTags.some((added) => asTag(added) === tag));
+    if (needsAll ? open.length === 0 : open.length < tags.length) return undefined;
+    if (keys.length === 0) return 'nothing';
+    // An underscore may stand for a space, and InfluxQL cannot spell a control character.
+    const exact = open.filter((tag) => !/[_\p{Cc}]/u.test(tag));
+    if (needsAll ? exact.length === 0 : exact.length < open.length) return undefined;
+    const hasTag = exact.map((tag) => anyOf(keys.map((key) => tagEquals(key, tag))));
+    return needsAll ? allOf(hasTag) : anyOf(hasTag);
+  }
+}
