@@ -1,0 +1,57 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { counted } from '../../finder/diagnosis/finding.js';
+import { messageOf } from '../../src/query/failure.js';
+import { wallClock } from '../../src/query/scope.js';
+import { decodeText } from '../config/yaml-source.js';
+import { whisperHistory } from '../whisper/whisper-file.js';
+import { metricName, namesByHash, whisperFiles } from '../whisper/whisper-tree.js';
+import { readArguments, UsageError } from './command.js';
+import { printable } from './terminal.js';
+
+const CHUNK_LENGTH = 65_536;
+
+export async function run(args: string[]): Promise<number> {
+  const options = { tagged: { type: 'string' } } as const;
+  const { values, positionals } = readArguments({ args, options, allowPositionals: true });
+  const [action, folder] = positionals;
+  if (action !== 'export' || !folder || positionals.length > 2) throw new UsageError('Say "whisper export DIR"');
+  const tagged = namesByHash(values.tagged ? decodeText(readFileSync(values.tagged)).split(/\s*[\r\n]\s*/) : []);
+  const total = { series: 0, points: 0, notFinite: 0, failed: 0 };
+
+  function* linesOf(name: string, history: ReadonlyMap<number, number>): Iterable<string> {
+    let chunk = '';
+    for (const time of Uint32Array.from(history.keys()).sort()) {
+      const value = history.get(time)!;
+      total[Number.isFinite(value) ? 'points' : 'notFinite']++;
+      if (Number.isFinite(value)) chunk += `${name} ${value} ${time}\n`;
+      if (chunk.length < CHUNK_LENGTH) continue;
+      yield chunk;
+      chunk = '';
+    }
+    if (chunk) yield chunk;
+    total.series++;
+  }
+
+  function* everything(root: string): Iterable<string> {
+    for (const nodes of whisperFiles(root)) {
+      const file = join(root, ...nodes);
+      let lines: Iterable<string> = [];
+      try {
+        lines = linesOf(metricName(nodes, tagged), whisperHistory(readFileSync(file), wallClock()));
+      } catch (error) {
+        console.error(printable(`plumbago: ${file} is left out: ${messageOf(error)}`));
+        total.failed++;
+      }
+      yield* lines;
+    }
+  }
+
+  await pipeline(everything(folder), process.stdout, { end: false });
+  if (total.series + total.failed === 0) throw new Error(`There is no .wsp file under ${folder}`);
+  console.error(`Exported ${counted(total.points, 'point')} of ${counted(total.series, 'series', 'series')}.`);
+  if (total.notFinite > 0) console.error(`Left out ${total.notFinite} NaN or infinite, which InfluxDB cannot store.`);
+  if (total.failed > 0) console.error(`Left out ${counted(total.failed, 'file')}.`);
+  return total.failed > 0 ? 1 : 0;
+}
