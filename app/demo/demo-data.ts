@@ -43,7 +43,8 @@ function counter(time: Seconds, perSecond: number): number {
 }
 
 /** Ten bad minutes in every seven hours, in which web02 is down and the others take its load. */
-const inIncident = (time: Seconds): boolean => time % (7 * 3600) < 600;
+export const INCIDENT = { every: 7 * 3600, length: 600 };
+const inIncident = (time: Seconds): boolean => time % INCIDENT.every < INCIDENT.length;
 
 function* telegrafLines(time: Seconds): Iterable<string> {
   for (const [index, host] of HOSTS.entries()) {

@@ -7,6 +7,7 @@ import { parseConfig } from '../config/config.js';
 import type { Address } from '../server/listener.js';
 import { startServer } from '../server/server.js';
 import { DEMO_INTERVAL, DEMO_TEMPLATES, demoLines } from './demo-data.js';
+import { demoEvents } from './demo-events.js';
 import { startPrivateInflux } from './private-influx.js';
 
 export const DEMO_DB = 'demo';
@@ -26,7 +27,7 @@ export interface Demo {
 async function post(url: string, body: string | URLSearchParams): Promise<void> {
   const response = await fetch(url, { method: 'POST', body });
   const reply = await response.text();
-  if (!response.ok) throw new Error(`InfluxDB answered ${response.status}: ${reply.trim()}`);
+  if (!response.ok) throw new Error(`${new URL(url).pathname} answered ${response.status}: ${reply.trim()}`);
 }
 
 /** Fills the database with history. Returns the function that writes what has come due since. */
@@ -69,6 +70,9 @@ export async function startDemo(address: Address, progress: DemoProgress, signal
     });
     const server = await startServer({ ...address, load: () => parseConfig(config, undefined, {}) });
     stops.push(() => server.stop());
+    for (const event of demoEvents(wallClock() - HISTORY_HOURS * 3600, wallClock())) {
+      await post(`${server.url}/events/`, JSON.stringify(event));
+    }
     while (!(await fetch(`${server.url}/ready`)).ok) await sleep(50, undefined, { signal });
     return { url: server.url, influxUrl, stop };
   } catch (error) {
