@@ -1,35 +1,34 @@
-import { IntList } from './int-list.js';
-
 /** An open hash table of consecutive ids. The owner keeps the keys, and compares them. */
 export class IdTable {
-  readonly #hashes = new IntList();
-  /** An id plus one, or 0 for a free slot. */
+  /** Pairs of an id plus one (0: free) and its hash, side by side so that a probe touches memory once. */
   #slots = new Uint32Array(1024);
+  #count = 0;
 
   /** The id that has this hash and passes `isSame`; else the next unused id, now taken. */
   findOrAdd(hash: number, isSame: (id: number) => boolean): number {
     const slots = this.#slots;
-    const mask = slots.length - 1;
+    const mask = slots.length - 2;
     let slot = hash & mask;
-    for (; slots[slot] !== 0; slot = (slot + 1) & mask) {
-      const id = slots[slot]! - 1;
-      if (this.#hashes.at(id) === hash && isSame(id)) return id;
+    for (; slots[slot] !== 0; slot = (slot + 2) & mask) {
+      if (slots[slot + 1] === hash && isSame(slots[slot]! - 1)) return slots[slot]! - 1;
     }
-    const id = this.#hashes.push(hash);
-    slots[slot] = id + 1;
-    if (id * 2 > mask) this.#grow();
-    return id;
+    slots[slot] = ++this.#count;
+    slots[slot + 1] = hash;
+    if (this.#count * 3 > slots.length) this.#grow();
+    return this.#count - 1;
   }
 
   #grow(): void {
-    const slots = new Uint32Array(this.#slots.length * 2);
-    const mask = slots.length - 1;
-    for (let id = 0; id < this.#hashes.length; id++) {
-      let slot = this.#hashes.at(id) & mask;
-      while (slots[slot] !== 0) slot = (slot + 1) & mask;
-      slots[slot] = id + 1;
+    const old = this.#slots;
+    const slots = (this.#slots = new Uint32Array(old.length * 2));
+    const mask = slots.length - 2;
+    for (let from = 0; from < old.length; from += 2) {
+      if (old[from] === 0) continue;
+      let slot = old[from + 1]! & mask;
+      while (slots[slot] !== 0) slot = (slot + 2) & mask;
+      slots[slot] = old[from]!;
+      slots[slot + 1] = old[from + 1]!;
     }
-    this.#slots = slots;
   }
 }
 

@@ -19,7 +19,8 @@ export class SeriesTableBuilder {
   readonly #tagStart = new IntList();
   readonly #tagKey = new IntList();
   readonly #tagValue = new IntList();
-  /** Keys are few, and come with every series. */
+  /** Series come sorted, so most tags are the same as the last series' at that position. */
+  readonly #lastTags: { key: string; keyId: number; value: string; valueId: number }[] = [];
   readonly #keys = new Map<string, { own: number; graphite: number }>();
 
   constructor(private readonly strings: StringInterner) {
@@ -51,14 +52,13 @@ export class SeriesTableBuilder {
   }
 
   addSeries(group: number, tags: Iterable<readonly [string, string]>): number {
+    let position = 0;
     for (const [key, value] of tags) {
-      let ids = this.#keys.get(key);
-      if (!ids) {
-        ids = { own: this.strings.intern(key), graphite: this.strings.intern(graphiteTagName(key)) };
-        this.#keys.set(key, ids);
-      }
-      this.#tagKey.push(ids.own);
-      this.#tagValue.push(this.strings.intern(value));
+      const last = (this.#lastTags[position++] ??= { key: '', keyId: 0, value: '', valueId: 0 });
+      if (last.key !== key) last.keyId = this.#keyId((last.key = key));
+      if (last.value !== value) last.valueId = this.strings.intern((last.value = value));
+      this.#tagKey.push(last.keyId);
+      this.#tagValue.push(last.valueId);
     }
     this.#tagStart.push(this.#tagKey.length);
     return this.#seriesGroup.push(group);
@@ -90,6 +90,11 @@ export class SeriesTableBuilder {
       tagValue,
       ...this.#postings(ranks, tagValue),
     };
+  }
+
+  #keyId(key: string): number {
+    const intern = () => ({ own: this.strings.intern(key), graphite: this.strings.intern(graphiteTagName(key)) });
+    return remembered(this.#keys, key, intern).own;
   }
 
   #postings(ranks: Uint32Array, tagValue: Uint32Array) {

@@ -4,9 +4,9 @@ import { isTagPart, type SeriesName } from '../../templates/template.js';
 
 /** Lone surrogates, which no name from InfluxDB can hold, stand for tag values by position. */
 const FIRST_PLACEHOLDER = 0xdc00;
-const PLACEHOLDERS = 1024;
+const PLACEHOLDERS = Array.from({ length: 1024 }, (_, i) => String.fromCharCode(FIRST_PLACEHOLDER + i));
 
-export const NEEDS_CLEANING = /[.\s]/;
+const NEEDS_CLEANING = /[.\s]/;
 
 /**
  * Most tag values pass through the path rule without steering it. Series that differ only in such values have one
@@ -18,6 +18,9 @@ export class Shapes {
   readonly #inspected = new Set<string>();
   readonly #named = new Set<string>();
   readonly #namesAll: boolean;
+  /** Series come sorted, so most have the last one's shape, and many of its tags. */
+  readonly #lastTags: { readonly key: string; value: string; model: string }[] = [];
+  #lastIdentity = '';
 
   constructor({ templates }: PathRule) {
     this.#filterWords = new Set(templates.flatMap(({ filter }) => filter));
@@ -33,10 +36,23 @@ export class Shapes {
 
   /** Equal for series of one measurement that have one shape. */
   identity({ tags }: SeriesName): string {
-    let identity = '';
+    let isSame = tags.size === this.#lastTags.length;
     let position = 0;
-    for (const [key, value] of tags) identity += `${key}\n${this.#modelValue(key, value, position++)}\n`;
-    return identity;
+    this.#lastTags.length = tags.size;
+    for (const [key, value] of tags) {
+      const last = this.#lastTags[position];
+      if (last?.key !== key) {
+        this.#lastTags[position] = { key, value, model: this.#modelValue(key, value, position) };
+        isSame = false;
+      } else if (last.value !== value) {
+        const model = this.#modelValue(last.key, (last.value = value), position);
+        isSame &&= model === last.model;
+        last.model = model;
+      }
+      position++;
+    }
+    if (!isSame) this.#lastIdentity = this.#lastTags.map(({ key, model }) => `${key}\n${model}\n`).join('');
+    return this.#lastIdentity;
   }
 
   model({ measurement, tags }: SeriesName): SeriesName {
@@ -44,8 +60,8 @@ export class Shapes {
   }
 
   #modelValue(key: string, value: string, position: number): string {
-    if (this.#inspected.has(key) || position >= PLACEHOLDERS) return value;
-    const placeholder = String.fromCharCode(FIRST_PLACEHOLDER + position);
+    const placeholder = PLACEHOLDERS[position];
+    if (this.#inspected.has(key) || placeholder === undefined) return value;
     if (!this.#namesAll && !this.#named.has(key)) return placeholder;
     const unclean = NEEDS_CLEANING.test(value);
     if (this.#filterWords.size > 0 && this.#filterWords.has(unclean ? withoutDots(value) : value)) return value;
@@ -57,5 +73,5 @@ export class Shapes {
 /** The position of the tag that a node of a model's path stands for, or -1 for a fixed node. */
 export function placeholderPosition(node: string): number {
   const position = node.charCodeAt(0) - FIRST_PLACEHOLDER;
-  return position >= 0 && position < PLACEHOLDERS ? position : -1;
+  return position >= 0 && position < PLACEHOLDERS.length ? position : -1;
 }
