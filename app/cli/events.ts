@@ -44,6 +44,8 @@ async function exportAll(store: EventStore): Promise<void> {
   await store.scan(ALL_TIME, {}, (event) => events.push(event));
   const last = events.sort(oldestFirst).at(-1);
   const rows = events.map((event) => `${JSON.stringify(graphiteForm(event))}${event === last ? '' : ','}`);
+  // A closed pipe is reported through the callback below.
+  process.stdout.once('error', () => undefined);
   for (const part of chunks(['[', ...rows, ']'], 500)) {
     await new Promise<void>((resolve, reject) => {
       process.stdout.write(`${part.join('\n')}\n`, (error) => (error ? reject(error) : resolve()));

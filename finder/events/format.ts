@@ -125,7 +125,7 @@ export const statements = {
   atPlace: (place: Place) => atPoint(TIME_COLUMNS, timePoint(place)),
   timeline: (period: Period) => select({ columns: TIME_COLUMNS, from: [identifier(BY_TIME)], where: timeIn(period) }),
   /** It has a row if some event has the tag. */
-  tagInUse(tag: string) {
+  tagInUse: (tag: string) => {
     const hex = digest(tag);
     const { lane, time } = tagPoint(hex, 0);
     const window = ql`time >= ${nanoseconds(time)} AND time < ${nanoseconds(time + BigInt(TAG_WINDOW))}`;

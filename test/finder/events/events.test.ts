@@ -86,13 +86,13 @@ describe('the store', () => {
     const { store, list } = open();
     const event = graphiteForm(await store.add(deploy, {}));
     const changes = { when: T + 30 * 86_400, tags: ['moved'] };
-    let crash = crashAfter(store, writes);
+    const crash = crashAfter(store, writes);
     await store.edit(event.id, changes, {}).catch(() => undefined);
     crash.mockRestore();
     const expected = writes < 2 ? event : { ...event, ...changes };
     expect(await list()).toEqual([expected]);
     expect(await list({ until: T })).toHaveLength(writes < 2 ? 1 : 0);
-    crash = crashAfter(store, writes);
+    crashAfter(store, writes);
     await store.delete(new Set([event.id]), {}).catch(() => undefined);
     expect(await list()).toEqual(writes < 2 ? [expected] : []);
     expect(Boolean(await store.get(event.id, {}))).toBe(writes < 2);
