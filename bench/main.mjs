@@ -3,6 +3,7 @@ import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { spawnPlumbago, startInflux } from '../test/support/servers.mjs';
 import { dashboards } from './dashboards.mjs';
+import { measureEvents } from './events.mjs';
 import { loadFleet } from './fleet-site.mjs';
 import { fairness, scaling } from './heavy.mjs';
 import { largeIndex } from './large-index.mjs';
@@ -11,7 +12,6 @@ import { Report } from './report.mjs';
 import { rollups } from './rollups.mjs';
 
 async function events({ influx, report }) {
-  const { measureEvents } = await import('./events.mjs');
   const { dayQuery, byId } = await measureEvents({ influx, spawnPlumbago });
   report.ratio('A day’s events among 100,000', dayQuery.large, dayQuery.small, 'among 1,000', { atMost: 3 });
   report.ratio('An event by id among 100,000', byId.large, byId.small, 'among 1,000', { atMost: 3 });
