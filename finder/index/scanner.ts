@@ -6,11 +6,13 @@ import type { Scan } from './scan.js';
 
 /** After a larger scan the thread ends, which returns its memory at once. Small scans are frequent, and keep it. */
 const KEEP_THREAD_BYTES = 2_000_000;
-const MAX_SILENCE_MS = 600_000;
+/** How long InfluxDB may send nothing: in a first scan, at least and at most. It doubles each time that it runs out. */
+const PATIENCE_MS = { first: 60_000, least: 15_000, most: 600_000 };
 
 /** Runs one section's scans off the main thread, one at a time. */
 export class Scanner {
   #thread: Worker | undefined;
+  #patienceMs = PATIENCE_MS.first;
 
   constructor(private readonly settings: SectionSettings) {}
 
@@ -18,13 +20,16 @@ export class Scanner {
   async scan(signal: AbortSignal): Promise<Scan> {
     const thread = (this.#thread ??= this.#start());
     let outcome: Scan | string;
+    const began = performance.now();
     try {
-      outcome = await nextOutcome(thread, signal);
+      outcome = await nextOutcome(thread, signal, this.#patienceMs);
     } catch (error) {
+      this.#patienceMs = Math.min(PATIENCE_MS.most, 2 * this.#patienceMs);
       await this.close();
       throw error;
     }
     if (typeof outcome === 'string') throw new Error(outcome);
+    this.#patienceMs = Math.min(PATIENCE_MS.most, Math.max(PATIENCE_MS.least, 10 * (performance.now() - began)));
     if (outcome.bytes.length > KEEP_THREAD_BYTES) await this.close();
     return outcome;
   }
@@ -45,13 +50,13 @@ export class Scanner {
 }
 
 /** A scan, or the message of why there is none. Rejects if the thread can no longer be used. */
-async function nextOutcome(thread: Worker, signal: AbortSignal): Promise<Scan | string> {
+async function nextOutcome(thread: Worker, signal: AbortSignal, patienceMs: number): Promise<Scan | string> {
   signal.throwIfAborted();
   let unsubscribe: (() => void) | undefined;
   try {
     return await new Promise((resolve, reject) => {
-      const silent = new Error(`InfluxDB sent nothing for ${MAX_SILENCE_MS / 1000} s while listing series`);
-      const timer = setTimeout(reject, MAX_SILENCE_MS, silent);
+      const silent = new Error(`InfluxDB sent nothing for ${Math.round(patienceMs / 1000)} s while listing series`);
+      const timer = setTimeout(reject, patienceMs, silent);
       const onAbort = (): void => reject(signal.reason as Error);
       const onMessage = (message: ScanMessage): void => {
         if ('progress' in message) timer.refresh();

@@ -1,9 +1,10 @@
 import { abortFailure } from '../../src/query/budget.js';
+import { chunks } from '../../src/query/collections.js';
 import type { Trace } from '../../src/query/trace.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';
 import { Endpoint } from './endpoint.js';
-import { exchange, StaleSocket } from './exchange.js';
+import { exchange, StaleSocket, Stall } from './exchange.js';
 import { InfluxError } from './influx-error.js';
 import type { Ql } from './influxql.js';
 import { Replicas } from './replicas.js';
@@ -23,6 +24,8 @@ export interface WriteOptions {
   readonly db?: string;
   readonly precision: 's' | 'ms' | 'ns';
 }
+
+export { majorVersion } from './dialect.js';
 
 const WRITE_TIMEOUT_MS = 60_000;
 
@@ -50,22 +53,26 @@ export class InfluxClient {
   /** Feeds the reply to a sink. Every attempt gets a new one; the one that took a whole reply is returned. */
   async stream<Sink extends ReplySink>(statements: readonly Ql[], options: QueryOptions, newSink: () => Sink) {
     const { signal, db = this.settings.db, epoch = 's', trace } = options;
-    const text = statements.join('; ');
-    const form = `db=${encodeURIComponent(db)}&epoch=${epoch}&chunked=true&q=${encodeURIComponent(text)}`;
     const waiting = [...this.#replicas.inOrder()];
+    // A server that fell silent may only be slow, so it is waited for if no other answers.
+    const silent: Endpoint[] = [];
     const failures: InfluxError[] = [];
     let retried = false;
-    for (let endpoint; (endpoint = waiting.shift());) {
-      const { url } = endpoint;
+    for (let endpoint; (endpoint = waiting.shift() ?? silent.shift());) {
+      const { url, dialect } = endpoint;
       const began = performance.now();
       const elapsed = (): number => performance.now() - began;
       const sink = newSink();
       try {
-        const reader = new ReplyReader(statements.length, sink, url);
-        await exchange(endpoint, form, reader, { signal, hasAlternative: waiting.length > 0 });
+        const parameters = `db=${encodeURIComponent(db)}&epoch=${epoch}${dialect.chunked ? '&chunked=true' : ''}`;
+        for (const [first, batch] of chunks(statements, dialect.oneStatement ? 1 : statements.length).entries()) {
+          const form = `${parameters}&q=${encodeURIComponent(batch.join('; '))}`;
+          const reader = new ReplyReader(batch.length, sink, url, first);
+          await exchange(endpoint, form, reader, { signal, hasAlternative: waiting.length > 0 });
+        }
         this.#replicas.answered(endpoint);
         this.observer.influxQuery('ok', elapsed() / 1000);
-        trace?.record(() => ({ kind: 'query', server: url, text, milliseconds: elapsed() }));
+        trace?.record(() => ({ kind: 'query', server: url, text: statements.join('; '), milliseconds: elapsed() }));
         return sink;
       } catch (error) {
         this.observer.influxQuery(signal?.aborted ? 'cancelled' : 'error', elapsed() / 1000);
@@ -75,6 +82,11 @@ export class InfluxClient {
           waiting.unshift(endpoint);
           continue;
         }
+        if (await endpoint.changesDialect(dialect, error)) {
+          waiting.unshift(endpoint);
+          continue;
+        }
+        if (error.cause instanceof Stall) silent.push(endpoint);
         if (error.fault === 'unreachable') this.#replicas.failed(endpoint, error);
         failures.push(error);
       }
@@ -118,8 +130,4 @@ export class InfluxClient {
   close(): void {
     for (const endpoint of this.#replicas.all) endpoint.close();
   }
-}
-
-export function majorVersion(version: string): number {
-  return Number(/^v?(\d+)\./.exec(version)?.[1] ?? 1);
 }

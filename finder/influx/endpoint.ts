@@ -3,6 +3,7 @@ import https from 'node:https';
 import { HttpError, InfluxDB, type Transport } from '@influxdata/influxdb-client';
 import { messageOf } from '../../src/query/failure.js';
 import type { ConnectionSettings } from '../settings.js';
+import { type Dialect, majorVersion, USUAL_DIALECT } from './dialect.js';
 import { InfluxError } from './influx-error.js';
 
 const FORM = { 'content-type': 'application/x-www-form-urlencoded' };
@@ -11,6 +12,7 @@ const PING_TIMEOUT_MS = 2000;
 
 /** One URL of an InfluxDB. Callers abort their signal after every failure: only that closes the socket. */
 export class Endpoint {
+  dialect = USUAL_DIALECT;
   readonly #agent: http.Agent;
   readonly #transport: Transport;
   readonly #secrets: string[];
@@ -49,20 +51,29 @@ export class Endpoint {
   /** The server's version, or '' if it names none. */
   async ping(): Promise<string> {
     let version = '';
+    const signal = AbortSignal.timeout(PING_TIMEOUT_MS);
     try {
-      const options = {
-        method: 'GET',
-        headers: { accept: 'text/plain' },
-        signal: AbortSignal.timeout(PING_TIMEOUT_MS),
-      };
-      await this.#transport.request('/ping', '', options, (headers) => {
+      const options = { method: 'GET', headers: { accept: 'text/plain' }, signal };
+      const body: unknown = await this.#transport.request('/ping', '', options, (headers) => {
         version = String(headers['x-influxdb-version'] ?? '');
       });
+      // InfluxDB 3.0 names its version only in the body.
+      version ||= /"version":\s*"([^"]+)"/.exec(String(body))?.[1] ?? '';
     } catch (error) {
+      if (signal.aborted)
+        throw new InfluxError('unreachable', `no answer to a ping within ${PING_TIMEOUT_MS / 1000} s`, this.url);
       // A proxy may pass on only /query. Whatever refuses a ping is at least alive.
       if (!(error instanceof HttpError) || error.statusCode >= 500) throw this.explain(error);
     }
+    if (majorVersion(version) >= 3 && this.dialect.chunked) this.dialect = { ...this.dialect, chunked: false };
     return version;
+  }
+
+  /** Learns from a failure. True if the query was sent in the wrong dialect, and so is worth sending again. */
+  async changesDialect(used: Dialect, { detail }: InfluxError): Promise<boolean> {
+    if (/only one InfluxQL statement/i.test(detail)) this.dialect = { chunked: false, oneStatement: true };
+    else if (this.dialect.chunked && detail.includes('cut off')) await this.ping().catch(() => undefined);
+    return this.dialect.chunked !== used.chunked || this.dialect.oneStatement !== used.oneStatement;
   }
 
   /** Turns what the transport threw into an error that names the cause and no credential. */

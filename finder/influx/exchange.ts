@@ -6,11 +6,15 @@ import type { ReplyReader } from './reply.js';
 
 const SLICE_MS = 4;
 const WATCH_EVERY_MS = 1000;
-/** With a replica to turn to, a reply that has begun may not fall silent for longer than this. */
-const STALL_MS = 10_000;
+/** With a replica to turn to, a server may be silent for this long before its reply, and within it. */
+const LONGEST_WAIT_MS = 10_000;
+const LONGEST_PAUSE_MS = 5000;
 
 /** The connection was closed before any reply, as happens to a kept-alive socket when the server restarts. */
 export class StaleSocket extends Error {}
+
+/** The server was given up on for its silence, although it may be alive. */
+export class Stall extends Error {}
 
 export interface ExchangeOptions {
   readonly signal: AbortSignal | undefined;
@@ -26,14 +30,15 @@ export async function exchange(endpoint: Endpoint, form: string, reader: ReplyRe
   const cancel = (): void => connection.abort();
   signal?.addEventListener('abort', cancel);
 
-  const progress = { heardAt: performance.now(), begun: false, over: false };
+  const progress = { heardAt: performance.now(), begun: false, over: false, stalled: false };
   const giveUp = (detail: string): void => {
     if (!progress.over) connection.abort(new InfluxError('unreachable', detail, endpoint.url));
   };
   // Silence may only mean a heavy query, so ask whether the server is alive at all.
   const watch = (): void => {
     const silence = performance.now() - progress.heardAt;
-    if (progress.begun && silence > STALL_MS) giveUp('the reply stalled');
+    progress.stalled = silence > (progress.begun ? LONGEST_PAUSE_MS : LONGEST_WAIT_MS);
+    if (progress.stalled) giveUp('the reply stalled');
     else if (silence >= WATCH_EVERY_MS / 2)
       endpoint.ping().catch(() => giveUp('it answers neither a query nor a ping'));
   };
@@ -60,7 +65,9 @@ export async function exchange(endpoint: Endpoint, form: string, reader: ReplyRe
     if (reading && !(error instanceof InfluxError)) throw error;
     const failure = endpoint.explain(givenUp instanceof InfluxError ? givenUp : error);
     const { code } = error as NodeJS.ErrnoException;
-    if (!progress.begun && (code === 'ECONNRESET' || code === 'EPIPE')) failure.cause = new StaleSocket();
+    const wasReset = !progress.begun && (code === 'ECONNRESET' || code === 'EPIPE');
+    if (progress.stalled) failure.cause = new Stall();
+    else if (wasReset && !(givenUp instanceof InfluxError)) failure.cause = new StaleSocket();
     throw failure;
   } finally {
     progress.over = true;

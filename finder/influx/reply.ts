@@ -10,6 +10,8 @@ export interface ReplySeries {
   readonly tags?: Readonly<Record<string, string>>;
   readonly columns: readonly string[];
   readonly values?: readonly (readonly Cell[])[];
+  /** More of its rows follow, or `max-row-limit` has cut them. */
+  readonly partial?: boolean;
 }
 
 /** Takes a reply as it arrives. An error can follow good data, so nothing may be used before the query resolves. */
@@ -39,6 +41,8 @@ export class ReplyReader {
     private readonly statements: number,
     private readonly sink: ReplySink,
     private readonly url: string,
+    /** The number by which the sink knows the reply's first statement. */
+    private readonly first = 0,
   ) {}
 
   push(chunk: Buffer): void {
@@ -69,12 +73,13 @@ export class ReplyReader {
     for (const { statement_id: statement = 0, error, partial, series = [] } of this.#results(text)) {
       if (error !== undefined) throw new InfluxError('refused', error, this.url);
       for (const piece of series) {
-        if (this.sink.kind === 'rows') this.sink.take(statement, piece);
+        if (this.sink.kind === 'rows') this.sink.take(this.first + statement, piece);
         else if (!piece.values) continue;
-        else if (withoutRows !== undefined || numbers.load(piece.values)) this.sink.take(statement, piece, numbers);
+        else if (withoutRows !== undefined || numbers.load(piece.values))
+          this.sink.take(this.first + statement, piece, numbers);
         else throw this.#broken('the reply holds text where numbers were asked for');
       }
-      if (partial) this.#finished.delete(statement);
+      if (partial === true || series.at(-1)?.partial) this.#finished.delete(statement);
       else this.#finished.add(statement);
     }
   }

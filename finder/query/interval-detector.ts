@@ -3,8 +3,9 @@ import { groups } from '../../src/query/collections.js';
 import { type QueryScope, wallClock } from '../../src/query/scope.js';
 import type { TimeRange } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
+import { InfluxError } from '../influx/influx-error.js';
 import { timeWithin } from '../influx/influxql.js';
-import { type Leaf, sourceIdentity } from './leaf.js';
+import { type Leaf, sourceIdentity, type Term } from './leaf.js';
 import { type Points, readPoints } from './raw-points.js';
 import { pooled, separateTerms } from './terms.js';
 
@@ -59,26 +60,31 @@ export class IntervalDetector {
       `${leaf.sources[0].section.cacheSpace} ${view.from} ${view.until} ${policy}`;
     for (const batch of groups(all, batchOf)) {
       const { view, policy } = batch[0]!;
-      // An interval beyond the view's length is never used, so no sample that matters starts earlier.
-      const when = timeWithin(view.from - SAMPLE * (view.until - view.from), view.until + 1);
       const termsOfLeaves = batch.map(({ leaf }) =>
         separateTerms(leaf)
           .slice(0, SOURCES_SAMPLED)
           .filter(({ section }) => section === leaf.sources[0].section),
       );
-      const terms = pooled(termsOfLeaves.flat());
-      const replies = await readPoints(
-        terms.map((term) => ({ term, policy, when, newest: SAMPLE })),
-        scope,
-      );
+      // Two panels, or a series and its shift, can ask for one series.
+      const alike = groups(termsOfLeaves.flat(), sampleKey);
+      const terms = pooled(alike.map(([term]) => term!));
+      const since = (from: Seconds) =>
+        readPoints(
+          terms.map((term) => ({ term, policy, when: timeWithin(from, view.until + 1), newest: SAMPLE })),
+          scope,
+        );
+      // An interval beyond the view's length is never used, so no sample that matters starts earlier.
+      const replies = await since(view.from - SAMPLE * (view.until - view.from)).catch((error: unknown) => {
+        // InfluxDB 3 Core refuses long ranges, and the view itself has just been read.
+        if (error instanceof InfluxError && /file limit|Parquet files/i.test(error.detail)) return since(view.from);
+        throw error;
+      });
       const pointsOf = new Map<string, Points>();
       terms.forEach(({ type, field }, i) => {
         for (const [identity, points] of replies[i]!) pointsOf.set(`${type} ${field}\n${identity}`, points);
       });
       batch.forEach((sampled, i) => {
-        const samples = termsOfLeaves[i]!.map(({ type, field, series }) =>
-          timesOf(pointsOf.get(`${type} ${field}\n${series[0]!.identity}`)!),
-        );
+        const samples = termsOfLeaves[i]!.map((term) => timesOf(pointsOf.get(sampleKey(term))!));
         const regular = samples.map(regularInterval).filter(Boolean);
         const interval = regular.length > 0 ? Math.min(...regular) : 0;
         intervals.set(sampled, interval);
@@ -88,6 +94,10 @@ export class IntervalDetector {
     }
     return all.map((sampled) => intervals.get(sampled)!);
   }
+}
+
+function sampleKey({ type, field, series }: Term): string {
+  return `${type} ${field}\n${series[0]!.identity}`;
 }
 
 function timesOf(points: Points): Seconds[] {

@@ -1,5 +1,6 @@
 import { chunks } from '../../src/query/collections.js';
 import type { QueryScope } from '../../src/query/scope.js';
+import { InfluxError } from '../influx/influx-error.js';
 import { allOf, identifier, inPolicy, type Ql, select, typedField } from '../influx/influxql.js';
 import { tagsIdentity } from '../influx/series-key.js';
 import { seriesFilter } from '../reads/series-filter.js';
@@ -17,37 +18,69 @@ export interface PointsQuery {
 export type Points = number[];
 
 const STATEMENTS_PER_QUERY = 500;
+const SERIES_PER_QUERY = 2000;
+
+/** Some series of one query. */
+interface Part extends PointsQuery {
+  readonly result: Map<string, Points>;
+}
 
 /** The stored points of each series of each query, by the series' identity. All queries are for one section. */
-export async function readPoints(queries: readonly PointsQuery[], { signal, trace, budget }: QueryScope) {
-  const results: Map<string, Points>[] = [];
-  for (const batch of chunks(queries, STATEMENTS_PER_QUERY)) {
-    const statements = batch.map(({ term, policy, when, newest }) =>
-      select({
-        columns: [typedField(term.field, term.type)],
-        from: [inPolicy(policy, identifier(term.measurement))],
-        where: allOf([when, seriesFilter(term.series, false)]),
-        perSeries: true,
-        newestFirst: newest !== undefined,
-        limit: newest,
-      }),
-    );
-    const { points } = await batch[0]!.term.section.client.stream(statements, { signal, trace, epoch: 'u' }, () => {
-      const points = batch.map(
-        ({ term }) => new Map(term.series.map(({ identity }): [string, Points] => [identity, []])),
-      );
-      return {
-        kind: 'numbers',
-        points,
-        take(statement, { name = '', tags = {} }, { cells, length }) {
-          const own = points[statement]?.get(name + tagsIdentity(Object.entries(tags)));
-          if (!own) return;
-          budget.chargePoints(length);
-          for (let i = 0; i < length; i += 2) if (!Number.isNaN(cells[i + 1])) own.push(cells[i]!, cells[i + 1]!);
-        },
-      };
-    });
-    results.push(...points);
+export async function readPoints(queries: readonly PointsQuery[], scope: QueryScope) {
+  const whole = queries.map((query): Part => ({ ...query, result: new Map() }));
+  await readParts(whole, SERIES_PER_QUERY, scope);
+  return whole.map(({ result }) => result);
+}
+
+/** InfluxDB limits the size of a form, and perhaps the series of a statement. */
+async function readParts(whole: readonly Part[], mostSeries: number, scope: QueryScope): Promise<void> {
+  const batches: Part[][] = [];
+  let room = 0;
+  for (const part of whole) {
+    for (const series of chunks(part.term.series, mostSeries)) {
+      if (series.length > room || batches.at(-1)!.length === STATEMENTS_PER_QUERY) {
+        batches.push([]);
+        room = SERIES_PER_QUERY;
+      }
+      room -= series.length;
+      batches.at(-1)!.push({ ...part, term: { ...part.term, series } });
+    }
   }
-  return results;
+  for (const batch of batches) {
+    try {
+      await readBatch(batch, scope);
+    } catch (error) {
+      const longest = Math.max(...batch.map(({ term }) => term.series.length));
+      if (longest === 1 || !(error instanceof InfluxError) || !error.detail.includes('max-select-series')) throw error;
+      await readParts(batch, Math.ceil(longest / 2), scope);
+    }
+  }
+}
+
+async function readBatch(batch: readonly Part[], { signal, trace, budget }: QueryScope): Promise<void> {
+  const statements = batch.map(({ term, policy, when, newest }) =>
+    select({
+      columns: [typedField(term.field, term.type)],
+      from: [inPolicy(policy, identifier(term.measurement))],
+      where: allOf([when, seriesFilter(term.series, false)]),
+      perSeries: true,
+      newestFirst: newest !== undefined,
+      limit: newest,
+    }),
+  );
+  await batch[0]!.term.section.client.stream(statements, { signal, trace, epoch: 'u' }, () => {
+    const points = batch.map(({ term, result }) => {
+      for (const { identity } of term.series) result.set(identity, []);
+      return new Map(term.series.map(({ identity }) => [identity, result.get(identity)]));
+    });
+    return {
+      kind: 'numbers',
+      take(statement, { name = '', tags = {} }, { cells, length }) {
+        const own = points[statement]?.get(name + tagsIdentity(Object.entries(tags)));
+        if (!own) return;
+        budget.chargePoints(length);
+        for (let i = 0; i < length; i += 2) if (!Number.isNaN(cells[i + 1])) own.push(cells[i]!, cells[i + 1]!);
+      },
+    };
+  });
 }

@@ -1,12 +1,12 @@
 import { hash } from 'node:crypto';
 import { groups } from '../../src/query/collections.js';
 import { type QueryScope, wallClock } from '../../src/query/scope.js';
-import { gridFor } from '../../src/series/grid.js';
+import { alignDown, alignUp, gridFor } from '../../src/series/grid.js';
 import { type Seconds, Series } from '../../src/series/series.js';
 import type { FetchRequest } from '../../src/store/series-store.js';
 import type { BlockCache, Cacheable } from '../cache/block-cache.js';
 import { gaps, mapFairly } from '../reads/read.js';
-import { standInFor, stepWithData } from '../rollups/expiry.js';
+import { coarserSteps, standInFor, stepWithData } from '../rollups/expiry.js';
 import type { Aggregation } from '../settings.js';
 import { computeJobs } from './compute.js';
 import { applyFill, isEmpty } from './fill.js';
@@ -26,6 +26,8 @@ interface Wanted extends Sampled {
 }
 
 const NOT_LOADED = new Float64Array();
+/** InfluxDB allows no shorter one, so newer raw data has not expired. */
+const SHORTEST_POLICY: Seconds = 3600;
 
 /** Gives leaves their step and aggregation, and turns them into series through the cache. */
 export class SeriesFetcher {
@@ -42,6 +44,7 @@ export class SeriesFetcher {
     const all = byRequest.flat();
     await this.#load(all, scope);
     await this.#followIntervals(all, scope);
+    await this.#reachFurtherBack(all, scope);
     alignEmpty(byRequest);
 
     const results: Series[][] = [];
@@ -97,10 +100,46 @@ export class SeriesFetcher {
     }));
     await this.#load(raised, scope);
   }
+
+  /**
+   * Data also goes without its policy's duration saying so: shards are dropped, policies are made anew, and InfluxDB 2
+   * calls every policy endless. So a series that begins late takes a rollup's step if that has points from before.
+   */
+  async #reachFurtherBack(all: readonly Wanted[], scope: QueryScope): Promise<void> {
+    let open = all.filter(({ leaf }) => leaf.sources[0].section.tiers.length > 0);
+    for (let round = 0; open.length > 0; round++) {
+      const found = await mapFairly(open, scope.budget, (wanted) => trialOf(wanted, round, scope));
+      open = open.filter((_, i) => found[i]);
+      const trials = found.filter((trial) => trial !== undefined);
+      if (trials.length === 0) return;
+      await this.#load(trials, scope);
+      const raised = open.filter((wanted, i) => !isEmpty(trials[i]!.values) && (wanted.step = trials[i]!.step));
+      open = open.filter((_, i) => isEmpty(trials[i]!.values));
+      if (raised.length > 0) await this.#load(raised, scope);
+    }
+  }
+}
+
+/** The whole buckets before a series' first point, at the step of its `n`th rollup. Undefined if there are none. */
+function trialOf(wanted: Wanted, n: number, { budget }: QueryScope): Wanted | undefined {
+  const step = coarserSteps(wanted.leaf, wanted.step)[n];
+  if (step === undefined) return undefined;
+  const { request } = wanted;
+  const firstPoint = firstPointAt(wanted);
+  const end = Math.min(firstPoint ?? alignUp(request.until + 1, step), wallClock() - SHORTEST_POLICY);
+  const before = { ...request, until: alignDown(end, step) - 1 };
+  if (before.until < gridFor(request, step).start) return undefined;
+  budget.chargePoints(gridFor(before, step).length);
+  return { ...wanted, step, request: before };
 }
 
 function stepOf({ leaf, request, baseStep, interval = 0 }: Wanted): Seconds {
   return stepWithData(leaf, stepForInterval(baseStep, interval, request.view), request.from, wallClock());
+}
+
+function firstPointAt({ request, step, values }: Wanted): Seconds | undefined {
+  const first = values.findIndex((value) => !Number.isNaN(value));
+  return first < 0 ? undefined : gridFor(request, step).start + first * step;
 }
 
 /** The newest bucket is often still empty, which says nothing. */

@@ -30,6 +30,12 @@ export function stepWithData(leaf: Leaf, step: Seconds, from: Seconds, now: Seco
   return chosen && horizon(chosen) < rawHorizon(leaf, step, now) ? alignUp(step, chosen.every) : step;
 }
 
+/** The steps, finest first, at which the rollups could serve; none if one serves this step already. */
+export function coarserSteps({ sources: [source] }: Leaf, step: Seconds): Seconds[] {
+  const steps = tiersOfSource(source).map(({ every }) => alignUp(step, every));
+  return steps.includes(step) ? [] : [...new Set(steps)].sort((a, b) => a - b);
+}
+
 /**
  * For a job that reaches past the raw data with an aggregation that no rollup keeps: the aggregation to show there
  * instead, or `none` if nothing would be a fair picture. Undefined if the job needs no stand-in.

@@ -20,6 +20,8 @@ export interface Catalog {
 type CatalogSettings = Pick<SectionSettings, 'retentionPolicies' | 'rollups'>;
 
 export async function readCatalog(client: InfluxClient, settings: CatalogSettings, signal?: AbortSignal) {
+  // First, since only a ping has a deadline: a frozen server would keep the other questions waiting.
+  const version = await client.version();
   const tiers = tiersOf(settings);
   const namesPolicies = tiers.length > 0 || settings.retentionPolicies.length > 0;
   const policies = namesPolicies ? await readPolicies(client, signal) : [];
@@ -55,7 +57,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
       add(raw.measurement, raw.field, types);
     }
   }
-  return { version: await client.version(), policies, sources, fields, renamed } satisfies Catalog;
+  return { version, policies, sources, fields, renamed } satisfies Catalog;
 }
 
 /** InfluxDB 3 has no series index, so listing series reads data. */

@@ -61,6 +61,11 @@ describe('under InfluxDB’s own limits', () => {
     const expected = hosts.map((host, h) => [`m.${host}`, minutes.map((i) => h * 1000 + i)]);
     expect(await site.values('m.*', 0, 18_000)).toEqual(Object.fromEntries(expected));
   });
+
+  test('nor do they stop the step from following the data', async () => {
+    const site = await open({ url: influx.url, templates: ['measurement.host'], deltas: undefined });
+    expect((await site.fetch('m.*', 1200, 1800)).map(({ step }) => step)).toEqual(hosts.map(() => 60));
+  });
 });
 
 describe('behind a proxy', () => {
@@ -121,5 +126,54 @@ describe('behind a proxy', () => {
     expect(await values()).toEqual(EXPECTED);
     const [, since] = /^SELECT count\(\*\) FROM "cpu" WHERE time > (\d+)s GROUP BY \*$/.exec(proxy.selects()[0]);
     expect(now - since).toBeLessThan(72 * 3600);
+  });
+});
+
+describe('a stand-in for InfluxDB 3 that replies as its source does', () => {
+  let influx;
+  const now = Math.floor(Date.now() / 60_000) * 60;
+  beforeAll(async () => {
+    influx = await startInflux();
+    const lines = (key, value) => [0, 1, 2, 3].map((ago) => `${key}=${value} ${now - ago * 300}`);
+    await influx.write('db', [
+      ...lines('cpu,host=a idle', 1),
+      ...lines('cpu,host=b idle', 2),
+      ...lines('link,host=a up', true),
+      `old,host=a v=1 ${now - 86_400 * 2}`,
+    ]);
+  });
+  afterAll(() => influx.stop());
+
+  const three =
+    (version) =>
+    async ({ q, request, response, upstream, chunked }) => {
+      const refuse = (error) => response.end(JSON.stringify({ results: [{ statement_id: 0, error }] }));
+      const isEarly = version === '3.0.3';
+      if (request.url === '/ping') {
+        return response
+          .writeHead(200, isEarly ? {} : { 'x-influxdb-version': version })
+          .end(`{"version":"${version}"}`);
+      }
+      if (isEarly && q.includes(';'))
+        return response.writeHead(500).end('must provide only one InfluxQl statement per query');
+      if (q.includes('SHOW SERIES')) return refuse('invalid SHOW statement');
+      if (now - /time >=? (\d+)s/.exec(q)?.[1] > 72 * 3600)
+        return refuse('Query would scan 432 Parquet files, exceeding the file limit');
+      const text = await (await upstream()).text();
+      if (isEarly || !chunked) return response.end(text.trim());
+      // No line ends, and no chunk for a statement without rows.
+      const lines = text.split('\n').filter((line) => line.includes('"series"'));
+      return response.end(lines.join(''));
+    };
+
+  test.each(['3.0.3', '3.10.1'])('%s is read, empty results and step detection included', async (version) => {
+    const proxy = Object.assign(await startInfluxProxy(influx.url), { intercept: three(version) });
+    onTestFinished(proxy.stop);
+    const keys = { url: proxy.url, templates: ['host.measurement.field'] };
+    expect(await (await open(keys)).values('a.old.v', now - 60, now)).toEqual({ 'a.old.v': [null] });
+    const expected = { 'a.cpu.idle': [1], 'a.link.up': [1], 'a.old.v': [null], 'b.cpu.idle': [2] };
+    expect(await (await open(keys)).values('*.*.*', now - 60, now)).toEqual(expected);
+    const day = await (await open({ ...keys, deltas: undefined })).fetch('*.cpu.idle', now - 86_400, now);
+    expect(day.map(({ step }) => step)).toEqual([300, 300]);
   });
 });

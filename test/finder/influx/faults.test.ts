@@ -32,6 +32,11 @@ const PARTIAL =
 const FAULTS = [
   ['a reply that ends early', (response) => response.end(PARTIAL), 'cut off'],
   [
+    'a series that is marked as cut',
+    (response) => response.end(PARTIAL.replace('}],"partial":true}', ',"partial":true}]}')),
+    'cut off',
+  ],
+  [
     'a connection that breaks',
     (response) => response.write(PARTIAL, () => response.destroy()),
     'did not answer properly',
@@ -80,6 +85,20 @@ test('reads leave a frozen server for its replica, and return when it is back', 
   await waitFor(async () => (await value()) === 100);
   await first.kill();
   expect(await value()).toBe(1);
+});
+
+test('a query that gets no reply moves to the replica although pings do, and comes back if that is down', async () => {
+  const dead = await startInfluxProxy(influx.url);
+  dead.stop();
+  const sites = await Promise.all([influx, dead].map(({ url }) => open(section({ replicas: [url] }))));
+  proxy.intercept = ({ q }) => q !== '' && proxy.selects().length <= sites.length;
+  const answers = await Promise.all(sites.map((site) => site.values('a', 0, 120)));
+  expect([answers, proxy.selects().length]).toEqual([[{ a: [1, 2] }, { a: [1, 2] }], 3]);
+}, 60_000);
+
+test('a scan of a frozen server fails, and says why', async () => {
+  proxy.intercept = () => true;
+  await expect((await open()).fetch('a', 0, 60)).rejects.toThrow('no answer to a ping');
 });
 
 test('a sum that overflows is an error, and only for the request that asked for it', async () => {

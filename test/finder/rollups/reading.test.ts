@@ -197,6 +197,30 @@ describe('once raw data has expired', () => {
   });
 });
 
+test('raw data that went without its policy saying so is read from the finest rollup that has it', async () => {
+  const points = pointsEvery(60, NOW - 2 * DAY, NOW);
+  const db = await rolledUp(linesOf('m,host=a', 'v', points));
+  const remake = (policy, rest = '') =>
+    influx.query(
+      `DROP RETENTION POLICY ${policy} ON ${db}; CREATE RETENTION POLICY ${policy} ON ${db} DURATION INF REPLICATION 1 ${rest}`,
+    );
+  await remake('autogen', 'DEFAULT');
+  const recent = points.filter(([time]) => time >= Math.floor(NOW / HOUR - 3) * HOUR);
+  await influx.write(db, [...linesOf('m,host=a', 'v', recent), ...linesOf('m,host=young', 'v', recent)]);
+  const site = await open({ db, rollups: ROLLUPS });
+  const read = async (from, until) => {
+    const [old, young] = await site.fetch('m.*.v', from, until, { noCache: true });
+    expectBuckets(old, points, 'mean');
+    expectBuckets(young, recent, 'mean');
+    return [old.step, young.step];
+  };
+  expect(await read(NOW - DAY, NOW)).toEqual([300, 60]);
+  expect(await read(NOW - DAY, NOW - DAY + 600)).toEqual([300, 300]);
+  expect(await read(NOW - 2 * HOUR, NOW)).toEqual([60, 60]);
+  await remake('plumbago_v1_5m');
+  expect(await read(NOW - DAY, NOW)).toEqual([3600, 60]);
+});
+
 describe('rollups made by others are read under the raw path', () => {
   const start = Math.floor(NOW / HOUR) * HOUR - 5 * HOUR;
   const KAPACITOR = {
