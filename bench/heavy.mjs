@@ -1,5 +1,16 @@
 import { hostOf, meanAt, userCpu } from './fleet-site.mjs';
-import { ask, json, log, milliseconds, quantile, residentMib, sampledDuring, verify, withQuery } from './measure.mjs';
+import {
+  ask,
+  json,
+  log,
+  medians,
+  milliseconds,
+  quantile,
+  residentMib,
+  sampledDuring,
+  verify,
+  withQuery,
+} from './measure.mjs';
 
 /** A step of 10 s, so that few hours make many points. */
 const serve = (fleet) => fleet.serve({ deltas: { 90000: 10 } }, { limits: { timeout: 600 } });
@@ -46,7 +57,7 @@ export async function scaling({ fleet: loaded, report }) {
     const url = renderUrl(server, fleet.until, target, points, { noCache: 1 });
     let time;
     const sizes = await sampledDuring(
-      async () => (time = await milliseconds(() => ask(url))),
+      async () => ({ time } = await medians({ time: () => ask(url) }, { rounds: 3, warmUp: 0 })),
       () => residentMib(server.pid),
     );
     await server.stop();

@@ -7,6 +7,8 @@ import { SliceFetcher } from './slice-fetcher.js';
 
 /** Older fetches are not joined: their newest buckets are stale, and they may be stuck. */
 const JOINABLE_SECONDS = 10;
+/** Nor are fetches over this many times one's own, which would make a light request wait for a heavy one. */
+const JOINABLE_SIZE = 4;
 /** Fetches up to this size cost InfluxDB more as a query than as data, so those that wait are sent as one. */
 const SMALL_FETCH = 2000;
 const LONGEST_BOARDING_MS = 10;
@@ -33,14 +35,15 @@ export class BucketReader {
     if (noCache || trace.enabled) return this.#readAlone(reads, context);
     setMaxListeners(0, signal);
 
-    const isSmall = reads.reduce((sum, read) => sum + bucketCount(read), 0) <= SMALL_FETCH;
+    const buckets = reads.reduce((sum, read) => sum + bucketCount(read), 0);
+    const isSmall = buckets <= SMALL_FETCH;
     const keys = await mapFairly(reads, budget, readKey);
     const own = isSmall ? this.#boardingFlight() : new Flight(this.#fetcher);
     const ownSeats = new Map<string, Seat>();
     const waits = new Map<Flight, Promise<void>>();
     const seat = (read: Read, i: number): Float64Array => {
       const key = keys[i]!;
-      let found = ownSeats.get(key) ?? this.#joinable(key);
+      let found = ownSeats.get(key) ?? this.#joinable(key, buckets);
       if (!found) ownSeats.set(key, (found = { flight: own, output: own.add(read) }));
       const { flight, output } = found;
       // Waiting at once keeps the flight from being abandoned while this request pauses.
@@ -74,9 +77,10 @@ export class BucketReader {
     return outputs;
   }
 
-  #joinable(key: string): Seat | undefined {
+  #joinable(key: string, buckets: number): Seat | undefined {
     const seat = this.#seats.get(key);
     if (!seat || seat.flight.isAbandoned) return undefined;
+    if (seat.flight.buckets > JOINABLE_SIZE * Math.max(buckets, SMALL_FETCH)) return undefined;
     return Date.now() / 1000 - (seat.flight.launchedAt ?? Infinity) < JOINABLE_SECONDS ? seat : undefined;
   }
 

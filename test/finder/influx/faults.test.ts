@@ -125,6 +125,22 @@ test('identical fetches are made once, and go on until the last request has left
   await waitFor(() => proxy.open.size === 0);
 });
 
+test('a light request does not wait for a heavy one that reads the same', async () => {
+  const site = await open();
+  proxy.intercept = ({ q }) => q.includes('"b"');
+  const leaving = new AbortController();
+  const selector = (pattern) => ({ selector: { kind: 'path', pattern }, view: { from: 0, until: 120 }, from: 0 });
+  const requests = [
+    { ...selector('a'), until: 120 },
+    { ...selector('b'), until: 900_000 },
+  ];
+  const heavy = site.finder.fetch(requests, createScope({ signal: leaving.signal }));
+  await waitFor(() => proxy.selects().length > 0);
+  expect(await site.values('a', 0, 120)).toEqual({ a: [1, 2] });
+  leaving.abort();
+  await expect(heavy).rejects.toMatchObject({ kind: 'cancelled' });
+});
+
 test('a section that is down fails only what needs it', async () => {
   const sections = [section({ prefix: 'up', url: influx.url }), section({ prefix: 'down.x' })];
   const loaded = await open(sections);
