@@ -1,4 +1,4 @@
-import { type SeriesName, type Template, VALUE_FIELD, WHOLE_PATH } from './template.js';
+import { separatorFor, type SeriesName, type Template, VALUE_FIELD, WHOLE_PATH } from './template.js';
 
 interface FilterNode {
   readonly children: Map<string, FilterNode>;
@@ -20,7 +20,9 @@ export class GraphiteInput {
   }
 
   store(nodes: readonly string[]): SeriesName & { readonly field: string } {
-    const { parts, defaultTags } = this.#choose(nodes);
+    const template = this.#choose(nodes);
+    const { parts, defaultTags } = template;
+    const separator = separatorFor(template, this.separator);
     const tags = new Map(defaultTags);
     const measurement: string[] = [];
     let field = VALUE_FIELD;
@@ -29,11 +31,11 @@ export class GraphiteInput {
       if (part === 'measurement') measurement.push(node);
       else if (part === 'field') field = node;
       else if (part === 'measurement*') measurement.push(...nodes.slice(i));
-      else if (part === 'field*') field = nodes.slice(i).join(this.separator);
-      else if (part !== '') tags.set(part, tags.has(part) ? tags.get(part)! + this.separator + node : node);
+      else if (part === 'field*') field = nodes.slice(i).join(separator);
+      else if (part !== '') tags.set(part, tags.has(part) ? tags.get(part)! + separator + node : node);
       if (part === 'measurement*' || part === 'field*') break;
     }
-    return { measurement: measurement.join(this.separator) || nodes.join('.'), tags, field };
+    return { measurement: measurement.join(separator) || nodes.join('.'), tags, field };
   }
 
   #add(template: Template): void {

@@ -1,6 +1,13 @@
 import { buildNodes, type Nodes, passesFilter } from './backwards.js';
 import { GraphiteInput } from './forwards.js';
-import { isMeasurementPart, parseTemplate, type SeriesName, type Template, WHOLE_PATH } from './template.js';
+import {
+  isMeasurementPart,
+  parseTemplate,
+  separatorFor,
+  type SeriesName,
+  type Template,
+  WHOLE_PATH,
+} from './template.js';
 
 export interface RulePath extends Nodes {
   readonly template: Template;
@@ -44,7 +51,7 @@ export class PathRule {
 
   #asSent(series: SeriesName, field: string): RulePath | undefined {
     for (const [template, shortened] of this.#candidates) {
-      const nodes = buildNodes(shortened, series, field, this.separator);
+      const nodes = buildNodes(shortened, series, field, separatorFor(template, this.separator));
       const path = nodes && this.#finish(nodes, template, series, field);
       if (path?.roundTrips) return path;
     }

@@ -45,5 +45,9 @@ export function parseTemplate(text: string): Template {
   return { text, filter, parts, defaultTags };
 }
 
-/** What InfluxDB's Graphite input applies when no template does. */
+/** What InfluxDB's Graphite input applies when no template does. It keeps the path's dots, whatever the separator. */
 export const WHOLE_PATH = parseTemplate('measurement*');
+
+export function separatorFor(template: Template, separator: string): string {
+  return template === WHOLE_PATH ? '.' : separator;
+}

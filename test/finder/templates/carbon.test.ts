@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -47,4 +48,45 @@ test.each([
   const [tagged] = await site.fetch(['name=queue.mail.size'], 0, 60);
   expect(tagged.tags).toEqual({ name: 'queue.mail.size', dc: 'east', v: '1.2' });
   expect(site.paths().filter((path) => path.includes(';'))).toEqual([]);
+});
+
+const word = fc.constantFrom('a', 'b', 'c');
+/** Templates that lose nothing: they end in a part that takes the rest, and skip only what the filter spells out. */
+const lossless = fc
+  .record({
+    filter: fc.array(fc.oneof(word, fc.constant('*')), { maxLength: 3 }),
+    parts: fc.array(fc.constantFrom('', 'host', 'dc', 'measurement'), { maxLength: 3 }),
+    end: fc.constantFrom('measurement*', 'measurement.field*', 'field.measurement*'),
+    tags: fc.constantFrom('', ',dc=a'),
+  })
+  .map(({ filter, parts, end, tags }) => {
+    const kept = parts.map((part, i) => part || ((filter[i] ?? '*') === '*' ? 'rack' : ''));
+    return { filter: filter.join('.'), text: `${filter.join('.')} ${[...kept, end].join('.')}`.trim(), tags };
+  });
+const randomSite = fc.record({
+  templates: fc.uniqueArray(lossless, { selector: ({ filter }) => filter, minLength: 1, maxLength: 5 }),
+  separator: fc.constantFrom('.', '_'),
+  heads: fc.array(fc.array(word, { minLength: 5, maxLength: 6 }), { minLength: 60, maxLength: 60 }),
+});
+
+test.each(fc.sample(randomSite, { seed: 4, numRuns: 5 }))('so do they with random templates, %#', async (random) => {
+  const { separator, heads } = random;
+  // Without a tag of its own, one template could store another path in the same series as the next.
+  const templates = random.templates.map(({ text, tags }, i) => `${text} template=${i}${tags}`);
+  const influx = await startInflux({ graphite: { templates, separator, db: 'carbon' } });
+  onTestFinished(() => influx.stop());
+  const sent = heads.map((nodes, i) => `${nodes.join('.')}.n${i}`);
+  const socket = connect(influx.graphitePort, '127.0.0.1');
+  await once(socket.end(sent.map((path, i) => `${path} ${i} 60\n`).join('')).resume(), 'close');
+  await waitFor(async () => {
+    const { series } = (await influx.query('SELECT * FROM /.*/ GROUP BY *', 'carbon')).results[0];
+    return series.flatMap(({ values }) => values[0].slice(1)).filter((cell) => cell !== null).length === sent.length;
+  });
+  const site = await openFinder({
+    influxdb: { url: influx.url, db: 'carbon', templates, separator, deltas: ONE_MINUTE_STEPS },
+  });
+  onTestFinished(site.close);
+  expect(await site.values('**', 0, 60), templates.join('; ')).toMatchObject(
+    Object.fromEntries(sent.map((path, i) => [path, [i]])),
+  );
 });
