@@ -18,7 +18,8 @@ export interface SliceReport extends Span {
 }
 
 const FIRST_SLICE: Seconds = 3600;
-const LONGEST_SLICE: Seconds = 7 * 86_400;
+const WEEK: Seconds = 7 * 86_400;
+const FIRST_MONDAY: Seconds = 4 * 86_400;
 /** Slices grow and shrink to keep InfluxDB busy for about this long at a time. */
 const AIM_MS = 2000;
 /** The horizon moves while a slice is written, and a write past it fails. */
@@ -40,7 +41,7 @@ export async function* backfill(client: InfluxClient, plan: RollupPlan, history:
   const { every } = plan.tier;
   let length = alignUp(FIRST_SLICE, every);
   for (let end = history.end, earliest; end > (earliest = Math.max(history.start, earliestWritable(plan)));) {
-    const slice = { start: Math.max(earliest, end - length), end };
+    const slice = { start: Math.max(earliest, end - length, weekStart(end, every)), end };
     const began = performance.now();
     let outcome;
     try {
@@ -54,7 +55,7 @@ export async function* backfill(client: InfluxClient, plan: RollupPlan, history:
     if (outcome) {
       const scale = Math.min(2, AIM_MS / (performance.now() - began));
       // A skipped slice says nothing of how long a written one would take.
-      const longest = outcome.wasComplete ? Math.max(length, LONGEST_SLICE / 7) : LONGEST_SLICE;
+      const longest = outcome.wasComplete ? Math.max(length, WEEK / 7) : WEEK;
       length = alignUp(Math.min(longest, length * scale), every);
     } else {
       const newest = await edgeOf(client, plan.rawPolicy, 'newest', { start: earliest, end });
@@ -63,6 +64,12 @@ export async function* backfill(client: InfluxClient, plan: RollupPlan, history:
     const done = (history.end - end) / (history.end - earliest);
     yield { ...slice, done, ...(outcome ?? { wasComplete: true, failed: [] }) };
   }
+}
+
+/** A field can change its type where a shard begins, and a statement has one type for it: so no slice crosses a Monday. */
+function weekStart(end: Seconds, every: Seconds): Seconds {
+  const monday = alignDown(end - 1 - FIRST_MONDAY, WEEK) + FIRST_MONDAY;
+  return alignDown(monday, every);
 }
 
 /** A bucket whose raw data has partly expired must not replace a whole one. */

@@ -1,6 +1,7 @@
 import { alignDown, alignUp } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
 import type { Job, Leaf, Source } from '../query/leaf.js';
+import { separateTerms } from '../query/terms.js';
 import type { Aggregation } from '../settings.js';
 import { serves } from './tier-recipe.js';
 import type { Tier } from './tier.js';
@@ -46,7 +47,7 @@ export function standInFor({ leaf, aggregation, step, start }: Job, now: Seconds
   const name = { measurement: source.series.measurement, field: source.field.name };
   const tiers = tiersOfSource(source).filter(({ every }) => step % every === 0);
   const isKept = (wanted: Aggregation): boolean => tiers.some((tier) => serves(tier, name, wanted));
-  const parts = partsOf(aggregation, leaf.sources.length > 1);
+  const parts = partsOf(aggregation, separateTerms(leaf).length > 1);
   if (tiers.length === 0 || parts?.every(isKept)) return undefined;
   return (TYPICAL.includes(aggregation) ? TYPICAL.find(isKept) : undefined) ?? 'none';
 }

@@ -33,10 +33,11 @@ export async function planRollups(client: InfluxClient, tiers: readonly Tier[]):
   const keyOf = ({ measurement, field }: FieldName): string => `${measurement}\n${field}`;
   const types = new Map(groups(fields, keyOf).map((alike) => [keyOf(alike[0]!), alike.map(({ type }) => type)]));
   const typesOf = (name: FieldName) => types.get(keyOf(name)) ?? [];
+  const typesChange = [...types.values()].some(({ length }) => length > 1);
 
   return tiers.map((tier) => {
     const rollup = { tier, db, rawPolicy: raw.name, booleans };
-    const { policy, statements, notes } = planPolicy(rollup, raw, findPolicy(policies, tier.policy));
+    const { policy, statements, notes } = planPolicy(rollup, raw, findPolicy(policies, tier.policy), typesChange);
     const superseded = existing.filter(
       (name) => name.startsWith(`${tier.policy}_from_`) && !name.startsWith(writerPrefix(rollup)),
     );
@@ -50,7 +51,7 @@ export async function planRollups(client: InfluxClient, tiers: readonly Tier[]):
   });
 }
 
-function planPolicy({ tier, db }: Rollup, raw: Policy, existing: Policy | undefined) {
+function planPolicy({ tier, db }: Rollup, raw: Policy, existing: Policy | undefined, typesChange: boolean) {
   const keep = (isManaged(tier.settings) ? tier.settings.keep : undefined) ?? 0;
   const name = `The ${durationText(tier.every)} rollup`;
   if (tier.policy === raw.name)
@@ -67,7 +68,8 @@ function planPolicy({ tier, db }: Rollup, raw: Policy, existing: Policy | undefi
   const settings = ql`${identifier(tier.policy)} ON ${identifier(db)} DURATION ${keep ? seconds(keep) : ql`INF`}`;
   const only = (...statements: Ql[]) => ({ policy, statements, notes: [] as string[] });
   // A query pays for each shard that it opens, and a week of a coarse rollup holds few rows.
-  const isCoarse = tier.every >= 3600 && (keep || Infinity) >= 6 * COARSE_SHARD;
+  // But a shard has one type for a field, so where types have changed, none may be longer than the raw ones.
+  const isCoarse = !typesChange && tier.every >= 3600 && (keep || Infinity) >= 6 * COARSE_SHARD;
   const shards = isCoarse ? ql` SHARD DURATION ${seconds(COARSE_SHARD)}` : ql``;
   if (!existing) return only(ql`CREATE RETENTION POLICY ${settings} REPLICATION 1${shards}`);
   if (existing.duration === keep) return only();

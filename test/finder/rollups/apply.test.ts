@@ -140,6 +140,43 @@ test('apply mends what a conflict of types made the wildcard drop', async () => 
   expect([await site.rolledUp('ints'), await site.rolledUp('m')]).toEqual([2, 1]);
 });
 
+test('fields that changed their type between shards are rolled up on both sides', async () => {
+  // Of two Mondays in a row, at least one lies inside any longer shard.
+  const monday = Math.floor((NOW - 5 * DAY) / (7 * DAY)) * 7 * DAY + 4 * DAY;
+  const changes = [monday, monday - 7 * DAY].flatMap((at, i) =>
+    [
+      ['0.5', '2i'],
+      ['true', '0.5'],
+      ['"text"', '0.5'],
+    ].map(([before, after], j) => ({ name: `m${i}${j}`, at, before, after })),
+  );
+  const lines = changes.flatMap(({ name, at, before, after }) => [
+    `${name} ${name}=${before} ${at - HOUR}`,
+    `${name} ${name}=${after} ${at}`,
+  ]);
+  const site = await database(lines, { rollups: [{ every: '1h', keep: '5y' }], deltas: { [99 * DAY]: HOUR } });
+  expect((await site.run('apply')).code).toBe(0);
+  await influx.query(
+    `DROP RETENTION POLICY autogen ON ${site.db}; CREATE RETENTION POLICY raw ON ${site.db} DURATION 1d REPLICATION 1 DEFAULT`,
+  );
+  const finder = await openFinder({ influxdb: site.influxdb });
+  onTestFinished(finder.close);
+  const read = [];
+  for (const { name, at } of changes) read.push(...Object.values(await finder.values(`${name}.*`, at - HOUR - 1, at)));
+  const expected = [
+    [0.5, 2],
+    [1, 0.5],
+    [null, 0.5],
+  ];
+  expect(read).toEqual([...expected, ...expected]);
+
+  // Rows do not say which of a boolean and a number came last.
+  const lasts = await openFinder({ influxdb: { ...site.influxdb, aggregation_functions: { '.': 'last' } } });
+  onTestFinished(lasts.close);
+  const { series, warnings } = await lasts.traced('m01.*', monday - HOUR - 1, monday);
+  expect([[...series[0].values], warnings]).toEqual([[1, 0.5], [expect.stringContaining('the mean is shown')]]);
+});
+
 test('where there are no continuous queries, apply says so and changes nothing', async () => {
   const switchedOff = await startInflux({ env: { INFLUXDB_CONTINUOUS_QUERIES_ENABLED: 'false' } });
   const version2 = await startInfluxProxy(influx.url);
