@@ -18,6 +18,7 @@ const STATUSES: Record<FailureKind, number> = {
   'bad-request': 400,
   'over-limit': 400,
   cancelled: 503,
+  'plug-in': 500,
   storage: 502,
   'not-ready': 503,
   timeout: 503,

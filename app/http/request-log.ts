@@ -17,6 +17,11 @@ function asked({ parameters, request: { headers } }: Exchange): object {
   return { targets: targets.map((target) => excerpt(target, 500)), from, until, dashboard, panel };
 }
 
+/** For a custom function, that of its own error. */
+function stackOf(error: unknown): string | undefined {
+  return error instanceof Error ? (stackOf(error.cause) ?? error.stack) : undefined;
+}
+
 /** Counts and logs a request whose response has closed. */
 export function recordRequest(exchange: Exchange, route: Route): void {
   const { id, request, response, error, services } = exchange;
@@ -37,8 +42,7 @@ export function recordRequest(exchange: Exchange, route: Route): void {
     client: exchange.client,
     error: error === undefined ? undefined : errorLine(error),
   };
-  if (status === 500)
-    log.error({ ...entry, ...asked(exchange), stack: (error as Error | undefined)?.stack }, 'request');
+  if (status === 500) log.error({ ...entry, ...asked(exchange), stack: stackOf(error) }, 'request');
   else if (failed) log.warn({ ...entry, ...asked(exchange) }, 'request');
   else if (config.log.access) log[route.access === 'open' ? 'debug' : 'info'](entry, 'request');
   if (slow) log.warn({ ...entry, ...asked(exchange), points: exchange.points }, 'slow query');

@@ -1,4 +1,4 @@
-import { badRequest, Failure } from '../query/failure.js';
+import { Failure } from '../query/failure.js';
 import type { Limits } from '../query/budget.js';
 import { Series } from '../series/series.js';
 
@@ -25,7 +25,7 @@ export function nameChecker({ targetBytes }: Limits): (made: unknown) => void {
 /** Whatever a custom function returns must be safe to encode. */
 export function checkCustomResult(result: unknown): void {
   if (!Array.isArray(result) || !result.every((item) => item instanceof Series)) {
-    throw badRequest('the custom function must return an array of series');
+    throw new Error('it must return an array of series');
   }
   for (const series of result) {
     const { name, pathExpression, values, tags, start, end, step } = series as Record<keyof Series, unknown>;
@@ -36,6 +36,6 @@ export function checkCustomResult(result: unknown): void {
     else if (![start, end, step].every(Number.isSafeInteger)) fault = 'start, end and step are not whole numbers';
     else if (series.step <= 0) fault = 'step is not positive';
     else if (typeof tags !== 'object' || !Object.values(tags ?? [null]).every(isText)) fault = 'tags are not strings';
-    if (fault) throw badRequest(`the custom function returned a series whose ${fault}`);
+    if (fault) throw new Error(`it returned a series whose ${fault}`);
   }
 }

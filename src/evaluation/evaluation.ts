@@ -177,5 +177,6 @@ function blamed(error: unknown, { name, target, offset, isCustom }: CallPlan): u
     return isOwn ? new TargetFailure(`${name}: ${error.message}`, target, offset, error.kind) : error;
   }
   if (!isCustom) return error;
-  return new TargetFailure(`The custom function ${name} failed: ${excerpt(messageOf(error), 200)}`, target, offset);
+  const reason = `The custom function ${name} failed: ${excerpt(messageOf(error), 200)}`;
+  return Object.assign(new TargetFailure(reason, target, offset, 'plug-in'), { cause: error });
 }

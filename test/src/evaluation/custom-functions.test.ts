@@ -37,7 +37,7 @@ it('runs the example in the docs', async () => {
 
 it.each([
   ['mine failed: no luck', () => Promise.reject(new Error('no luck'))],
-  ['mine: the custom function must return an array of series', () => [{ name: 'x' }]],
+  ['mine failed: it must return an array of series', () => [{ name: 'x' }]],
   ['values are not a Float64Array', ({ list }) => [list[0].with({ values: [1] })]],
   ['step is not positive', ({ list }) => [list[0].with({ step: 0 })]],
   ['not whole numbers', ({ list }) => [list[0].with({ start: NaN })]],
@@ -45,7 +45,7 @@ it.each([
   ['tags are not strings', ({ list }) => [list[0].with({ tags: { a: 1 } })]],
 ])('fails with "%s"', async (message, run) => {
   await expect(render('sum(mine(lab.ramp))', { functions: having(run) })).rejects.toMatchObject({
-    kind: 'bad-request',
+    kind: 'plug-in',
     message: expect.stringContaining(message),
     offset: 4,
   });
