@@ -89,6 +89,13 @@ function machineZone(): string {
   return zone && isTimeZone(zone) ? zone : 'UTC';
 }
 
+/** An origin has no path, and no port if that is the usual one. */
+function asBrowsersSendIt(origin: string): string {
+  return /^https?:\/\//i.test(origin) && URL.canParse(origin)
+    ? new URL(origin).origin
+    : origin.toLowerCase().replace(/\/$/, '');
+}
+
 function configFrom(
   file: ConfigFile,
   source: YamlSource,
@@ -123,7 +130,7 @@ function configFrom(
       })),
     },
     plugins: file.functions.filter((path) => path !== undefined).map(resolvePath),
-    allowedOrigins: file.allowed_origins.map((origin) => origin.toLowerCase().replace(/\/$/, '')),
+    allowedOrigins: file.allowed_origins.flatMap((entry) => entry.match(/[^\s,]+/g) ?? []).map(asBrowsersSendIt),
     openCors: file.open_cors ?? flag().safeParse(env.PLUMBAGO_OPEN_CORS).data ?? false,
     auth: file.auth,
     workers: file.workers,

@@ -6,6 +6,7 @@ import { compileRegex } from '../../src/regex/python-regex.js';
 import { logLevel } from './logging.js';
 import {
   anything,
+  blankOr,
   duration,
   flag,
   integer,
@@ -15,6 +16,7 @@ import {
   oneOf,
   plain,
   scalar,
+  seconds,
   section,
   table,
   text,
@@ -134,9 +136,9 @@ const rollup = section({
 });
 
 const memcache = section({
-  host: list(address())
-    .optional()
-    .describe('memcached servers, shared as a second cache level. The port defaults to 11211.'),
+  host: blankOr(list(address())).describe(
+    'memcached servers, shared as a second cache level. The port defaults to 11211.',
+  ),
   max_value: number(0.001, 1024).prefault('1').describe('memcached’s largest item, in MiB.'),
   ttl: anything().optional().describe('InfluxGraph’s. Accepted; `cache.ttl` decides.'),
   series_loader_mutex_key: unused(),
@@ -180,11 +182,11 @@ export const influxdbSection = section(
     fill: fill().prefault('null').describe('What a gap becomes.'),
     rollups: list(rollup).prefault([]).describe('Downsampled copies of the data.'),
     memcache: memcache.optional().describe('The shared cache.'),
-    reindex_interval: duration(0)
+    reindex_interval: seconds(0)
       .prefault('900')
       .describe('The longest wait between two scans for new metrics. Scans that are cheap come every 10 s.'),
-    log_file: name().optional().describe('Write the log here instead of to standard output.'),
-    log_level: logLevel().optional().describe('Unset: `logging`’s level, else info.'),
+    log_file: blankOr(name()).describe('Write the log here instead of to standard output.'),
+    log_level: blankOr(logLevel()).describe('Unset: `logging`’s level, else info.'),
     loader_limit: unused(),
     series_loader_interval: unused(),
     loader_startup_block: unused(),

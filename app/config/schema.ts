@@ -4,6 +4,7 @@ import { isTimeZone } from '../../src/time/parse-time.js';
 import { influxdbSection } from './influxdb-schema.js';
 import {
   anything,
+  blankOr,
   duration,
   flag,
   integer,
@@ -13,6 +14,7 @@ import {
   oneOf,
   plain,
   scalar,
+  seconds,
   section,
   table,
   text,
@@ -56,18 +58,21 @@ const auth = section({
 
 const limit = (value: number, max?: number) => integer(1, max).prefault(String(value));
 
+/** Much deeper calls would overflow the stack. */
+const DEEPEST = 1000;
+
 const limits = section({
   target_bytes: limit(DEFAULT_LIMITS.targetBytes, 2 ** 26).describe(
     'The length of one target, glob or tag expression. A whole request may be four times as long, plus 1 MiB.',
   ),
-  depth: limit(DEFAULT_LIMITS.depth).describe('How deep calls may nest.'),
+  depth: limit(DEFAULT_LIMITS.depth, DEEPEST).describe('How deep calls may nest.'),
   series: limit(DEFAULT_LIMITS.series).describe('Series in one request.'),
   points: limit(DEFAULT_LIMITS.points).describe('Points in one request, generated ones and look-backs included.'),
-  timeout: number(0.001, 86_400)
+  timeout: seconds(0.001, 86_400)
     .prefault(String(DEFAULT_LIMITS.timeout))
     .describe('Seconds for one request, from its arrival to its last byte.'),
-  concurrency: limit(16).describe('Renders that run at once.'),
-  queue: integer(0).prefault('1000').describe('Renders that may wait for their turn.'),
+  concurrency: limit(16).describe('Renders and requests for events that run at once.'),
+  queue: integer(0).prefault('1000').describe('Those that may wait for their turn.'),
 });
 
 const cache = section({
@@ -119,7 +124,7 @@ export const configSchema = section({
   time_zone: plain('a time zone such as Europe/Berlin', (value) => (isTimeZone(value) ? value : undefined))
     .optional()
     .describe('For dates in requests, CSV and charts. Unset: the machine’s.'),
-  search_index: name().optional().describe('A file for the index’s snapshot, so that a restart is ready at once.'),
+  search_index: blankOr(name()).describe('A file for the index’s snapshot, so that a restart is ready at once.'),
   allowed_origins: list(name())
     .prefault([])
     .describe('Sites whose pages may call the API: `host`, `host:port`, a whole origin, or `*`.'),
@@ -138,7 +143,7 @@ export const configSchema = section({
       'Python’s logging block. The level and file of its `influxgraph`, `graphite_api` or root logger are used.',
     ),
   access_log: flag().prefault('true').describe('Log each request, at level info.'),
-  slow_query: number(0, 86_400)
+  slow_query: seconds(0, 86_400)
     .prefault('5')
     .describe('Log a request that takes at least this many seconds, at level warning.'),
   influxdb: list(influxdbSection)

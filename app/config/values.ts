@@ -82,6 +82,12 @@ export function duration(min = 1) {
   return plain(kind, (value) => whole(within(toSeconds(value), min, Number.MAX_SAFE_INTEGER)));
 }
 
+/** A duration that may have a fraction. */
+export function seconds(min: number, max = Number.MAX_SAFE_INTEGER) {
+  const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} s or more` : `from ${min} to ${max} s`;
+  return plain(`a duration ${range}`, (value) => within(toSeconds(value), min, max));
+}
+
 export function flag() {
   return plain('true or false', (value) => {
     if (/^(?:true|yes|on|1)$/i.test(value)) return true;
@@ -100,9 +106,27 @@ export function list<T extends z.ZodType>(item: T) {
   return documented(z.preprocess(items, z.array(item)), { kind: `list: ${info?.kind ?? 'any'}`, keys: info?.keys });
 }
 
+/** Optional, and `''` is absent too: InfluxGraph's configs switch things off that way. */
+export function blankOr<T extends z.ZodType>(schema: T) {
+  const unlessBlank = z.preprocess((value) => (value === '' ? undefined : value), schema.optional());
+  return documented(unlessBlank, valueInfo.get(schema)!).optional();
+}
+
 function isMapping(value: unknown, context: Context): value is Map<unknown, unknown> {
   if (!(value instanceof Map)) context.addIssue({ code: 'custom', message: 'must be a mapping of key: value' });
   return value instanceof Map;
+}
+
+/** Other tools' words for our keys, which are too far off to be taken for typing mistakes. */
+const SYNONYMS = [
+  ['user', 'username'],
+  ['pass', 'password'],
+  ['db', 'database', 'bucket'],
+];
+
+function suggestion(key: string, known: readonly string[]): string {
+  const meant = SYNONYMS.find((words) => words.includes(key))?.find((word) => known.includes(word));
+  return didYouMean(meant ?? key, known);
 }
 
 /** A mapping with known keys. An empty value counts as absent, but for `keepEmpty`'s keys. */
@@ -111,7 +135,7 @@ export function section<T extends Record<string, z.ZodType>>(keys: T, keepEmpty:
     if (!isMapping(value, context)) return z.NEVER;
     const entries = Array.from(value, ([key, item]) => [String(key), item] as const);
     for (const [key] of entries.filter(([each]) => !Object.hasOwn(keys, each))) {
-      ignoreEntry(context, key, `is not a known key, and is ignored${didYouMean(key, Object.keys(keys))}`);
+      ignoreEntry(context, key, `is not a known key, and is ignored${suggestion(key, Object.keys(keys))}`);
     }
     return Object.fromEntries(entries.filter(([key, item]) => item !== null || keepEmpty.includes(key)));
   };

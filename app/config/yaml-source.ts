@@ -2,6 +2,7 @@ import {
   isAlias,
   isMap,
   isNode,
+  isPair,
   isScalar,
   isSeq,
   LineCounter,
@@ -61,8 +62,10 @@ export class YamlSource {
         if (!node.resolve(this.#document)) this.#fail(node.range?.[0], `"*" starts an alias. ${QUOTE_IT}`);
       },
       Map: (_, node) => this.#checkRepeats(node.items.map((pair) => pair.key)),
-      Scalar: (role, node) => {
-        if (role !== 'key') node.value = this.#read(node, env);
+      Scalar: (role, node, path) => {
+        // Python's log formats have a ${name} of their own, and we do not read them.
+        const isLogFormat = path.some((step) => isPair(step) && String(step.key) === 'formatters');
+        if (role !== 'key' && !isLogFormat) node.value = this.#read(node, env);
       },
     });
     this.value = this.#document.toJS({ mapAsMap: true }) ?? new Map();
@@ -120,6 +123,7 @@ export class YamlSource {
     if (odd && (error ?? odd[1] !== '\t')) {
       this.#fail(odd.index, `this line is indented with a ${odd[1] === '\t' ? 'tab' : 'no-break space'}. Use spaces`);
     }
+    if (error?.code === 'MULTIPLE_DOCS') this.#fail(error.pos[0], '"---" starts a second document. Remove it');
     if (error) {
       const line = source.split('\n')[this.#lines.linePos(error.pos[0]).line - 1] ?? '';
       const hint = HINTS.find(([pattern]) => pattern.test(line))?.[1] ?? '';

@@ -123,6 +123,19 @@ describe('an InfluxGraph config', () => {
     expect(sectionOf(`{aggregation_functions: ${value}}`).aggregations).toEqual([]);
   });
 
+  it.each([
+    'search_index: ""',
+    'influxdb: {log_file: "", log_level: "", memcache: {host: ""}}',
+    'logging: {formatters: {plain: {style: $, format: "${asctime} ${message}"}}}',
+    'influxdb: {reindex_interval: 900.0}',
+    'limits: {timeout: 1m}\nslow_query: 5s',
+  ])('reads %j as the defaults', (yaml) => expect(parse(yaml)).toEqual(parse('')));
+
+  it('spells origins as browsers send them', () => {
+    const { config } = parse('allowed_origins: ["https://A.example:443/grafana", "b.example, c.example:3000"]');
+    expect(config.allowedOrigins).toEqual(['https://a.example', 'b.example', 'c.example:3000']);
+  });
+
   it('starts, with warnings, on what InfluxGraph starts on', () => {
     const { config, warnings } = parse(
       'whisper: {}\ncache: {type: redis}\ninfluxdb:\n  db: a\n  db: b\n  tempaltes: []\n  aggregation_functions:\n    x: avg\n    (: sum\n    y: max\n',
@@ -260,6 +273,8 @@ describe('a wrong config', () => {
     ['finders: [graphite_api.finders.whisper.WhisperFinder]', /WhisperFinder cannot be replaced/],
     ['functions: [my.python.Functions]', /defineFunction/],
     ['auth: {username: a, pasword: b}', /auth: needs both.*\n.*did you mean password/],
+    ['auth: {user: a, password: b}', /did you mean username/],
+    ['workers: 1\n---\nworkers: 2', /:2: "---" starts a second document/],
     ['auth: {protect: all}', /auth: needs username and password, or token/],
     ['auth: {token: ""}', /auth.token: is empty/],
     ['auth:\n  token: ${ABSENT}', /:2: the environment variable ABSENT is not set/],
