@@ -9,6 +9,12 @@ const LOOP_RESOLUTION_MS = 10;
 /** One process's metrics, as plain data. */
 export type MetricsSample = object[];
 
+/** The counters and histograms of these samples, added up. */
+export function totalsOf(samples: readonly MetricsSample[]): Promise<MetricsSample> {
+  const counts = samples.map((sample) => sample.filter((metric) => (metric as { type: string }).type !== 'gauge'));
+  return AggregatorRegistry.aggregate(counts).getMetricsAsJSON();
+}
+
 /** What a serving process is doing now. */
 export interface Activity {
   readonly finder: FinderStatus;

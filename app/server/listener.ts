@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer, IncomingMessage, ServerResponse, STATUS_CODES, type Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import type { AddressInfo, Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Express } from 'express';
 import { createApplication, notFound } from '../http/application.js';
@@ -17,6 +17,8 @@ export interface Address {
 /** Longer than the 60 s after which load balancers commonly drop an idle connection, so that they close first. */
 const KEEP_ALIVE_MS = 75_000;
 const DRAIN_POLL_MS = 50;
+/** How long a stop waits for the first byte on a new connection. Browsers open some that they never use. */
+const FIRST_BYTE_MS = 1000;
 
 /** Express changes the prototype of each request and response, which is slow. Born with the right one, they are spared. */
 function messageClasses(app: Express) {
@@ -38,12 +40,21 @@ function refuse(socket: Duplex, status: number, message: string): void {
 /** The HTTP server of one process. */
 export class Listener {
   readonly #server: Server;
+  readonly #sockets = new Set<Socket>();
 
   constructor(private readonly services: () => Services) {
     const { limits } = services().config;
     const app = createApplication(ROUTES, services).use(notFound(services));
     const options = { ...messageClasses(app), maxHeaderSize: requestBytes(limits), keepAliveTimeout: KEEP_ALIVE_MS };
-    this.#server = createServer(options, app);
+    this.#server = createServer(options, (request, response) => {
+      // A base URL that ends in a slash gives `//render`, which the nginx of InfluxGraph's image accepts.
+      if (request.url?.startsWith('//')) request.url = request.url.replace(/^\/+/, '/');
+      app(request, response);
+    });
+    this.#server.on('connection', (socket) => {
+      this.#sockets.add(socket);
+      socket.on('close', () => this.#sockets.delete(socket));
+    });
     this.#server.on('clientError', (error: NodeJS.ErrnoException, socket) => {
       if (socket.writableEnded) return;
       if (!socket.writable || !error.code?.startsWith('HPE_')) socket.destroy();
@@ -63,9 +74,14 @@ export class Listener {
     const server = this.#server;
     server.prependListener('request', (_, response) => response.setHeader('Connection', 'close'));
     const idle = setInterval(() => server.closeIdleConnections(), DRAIN_POLL_MS);
+    // Node does not count a connection as idle until it has carried a request.
+    const unused = setTimeout(() => {
+      for (const socket of this.#sockets) if (socket.bytesRead === 0) socket.destroy();
+    }, FIRST_BYTE_MS);
     const late = setTimeout(() => server.closeAllConnections(), (this.services().config.limits.timeout + 1) * 1000);
     await new Promise((resolve) => server.close(resolve));
     clearInterval(idle);
+    clearTimeout(unused);
     clearTimeout(late);
   }
 }

@@ -1,4 +1,5 @@
 import type { Observer } from '../../finder/observer.js';
+import { messageOf } from '../../src/query/failure.js';
 import type { LoadedConfig } from '../config/config.js';
 import { LogOutput } from '../monitoring/log.js';
 import { Metrics } from '../monitoring/metrics.js';
@@ -22,7 +23,17 @@ export class Monitors {
     if (this.output.toFile) process.stderr.write(`plumbago: ${message}\n`);
   }
 
+  /** For a process of our own: a promise that a custom function forgot must not end everyone's requests. */
+  surviveStrayRejections(): void {
+    process.on('unhandledRejection', this.#logRejection);
+  }
+
+  readonly #logRejection = (error: unknown): void => {
+    this.log.error({ stack: (error as Error | undefined)?.stack }, `Unhandled rejection: ${messageOf(error)}`);
+  };
+
   close(): Promise<void> {
+    process.off('unhandledRejection', this.#logRejection);
     this.metrics.close();
     return this.output.close();
   }

@@ -2,7 +2,7 @@ import cluster, { type Worker } from 'node:cluster';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import type { Config } from '../config/config.js';
-import type { MetricsSample } from '../monitoring/metrics.js';
+import { totalsOf, type MetricsSample } from '../monitoring/metrics.js';
 import { packageRoot } from '../package-info.js';
 import { IndexFeed } from './index-feed.js';
 import type { Address } from './listener.js';
@@ -26,6 +26,9 @@ export class Primary implements Processes {
   /** Those that can hear orders. */
   readonly #started = new Set<Worker>();
   readonly #samples = new Questions<MetricsSample>();
+  /** A sum that falls would read as a restart, so a worker that is silent or dead still counts as last seen. */
+  readonly #lastSamples = new Map<Worker, MetricsSample>();
+  #totalsOfDead = Promise.resolve<MetricsSample>([]);
   #state: 'starting' | 'serving' | 'stopping' = 'starting';
 
   constructor(
@@ -79,8 +82,10 @@ export class Primary implements Processes {
       worker.on('message', (report: Report) => {
         if (report.kind === 'started') this.#brief(worker, address);
         else if (report.kind === 'listening') resolve(report.port);
-        else if (report.kind === 'sampled') this.#samples.answer(report.id, report.sample);
-        else if (report.kind === 'gather')
+        else if (report.kind === 'sampled') {
+          if (this.#alive.has(worker)) this.#lastSamples.set(worker, report.sample);
+          this.#samples.answer(report.id, report.sample);
+        } else if (report.kind === 'gather')
           void this.#gather().then((samples) => tell(worker, { kind: 'gathered', id: report.id, samples }));
         else {
           if (this.#state === 'serving') this.monitors.log.error({ worker: worker.process.pid }, report.message);
@@ -90,6 +95,9 @@ export class Primary implements Processes {
       worker.on('exit', (code, signal) => {
         this.#alive.delete(worker);
         this.#started.delete(worker);
+        const last = this.#lastSamples.get(worker) ?? [];
+        this.#lastSamples.delete(worker);
+        this.#totalsOfDead = this.#totalsOfDead.then((totals) => totalsOf([totals, last]));
         reject(new Error('A worker ended before it listened'));
         if (this.#state === 'stopping') return;
         this.monitors.log.warn({ worker: worker.process.pid, code, signal }, 'A worker ended; starting another');
@@ -115,9 +123,12 @@ export class Primary implements Processes {
     tell(worker, { kind: 'listen', address });
   }
 
-  async #gather(): Promise<MetricsSample[]> {
-    const ask = (worker: Worker) => this.#samples.ask((id) => tell(worker, { kind: 'sample', id }), SAMPLE_TIMEOUT_MS);
-    const samples = await Promise.all([this.monitors.metrics.sample(), ...[...this.#started].map(ask)]);
-    return samples.filter((sample) => sample !== undefined);
+  #gather(): Promise<MetricsSample[]> {
+    const ask = async (worker: Worker): Promise<MetricsSample> => {
+      const last = this.#lastSamples.get(worker) ?? [];
+      const sample = await this.#samples.ask((id) => tell(worker, { kind: 'sample', id }), SAMPLE_TIMEOUT_MS);
+      return sample ?? totalsOf([last]);
+    };
+    return Promise.all([this.monitors.metrics.sample(), this.#totalsOfDead, ...[...this.#started].map(ask)]);
   }
 }

@@ -30,6 +30,7 @@ export async function startServer({ load, host, port, workers }: ServerOptions):
   const functions = await loadFunctions(loaded.config.plugins);
   const count = workers ?? loaded.config.workers;
   const monitors = new Monitors();
+  monitors.surviveStrayRejections();
   const { log } = monitors;
   const announce = (): void => {
     monitors.announce(loaded);

@@ -22,6 +22,7 @@ export class Worker {
     private readonly report: (report: Report) => void,
     private readonly exit: (code: number) => void,
   ) {
+    this.#monitors.surviveStrayRejections();
     this.#monitors.metrics.gather = async () => {
       const samples = await this.#gathers.ask((id) => report({ kind: 'gather', id }), GATHER_TIMEOUT_MS);
       if (!samples) throw new HttpError(503, 'The primary process did not answer');

@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Daemon } from '../../app/demo/daemon.js';
@@ -49,6 +51,17 @@ describe.each([1, 2])('with %d worker(s)', (workers) => {
     expect(logged()).toContainEqual(expect.objectContaining({ path: '/render', status: 200 }));
   });
 
+  it('SIGTERM does not wait for a connection that is never used', async () => {
+    const { server, get, logged } = await spawn({ workers, limits: { timeout: '1h' } });
+    await waitFor(() => logged().some(({ msg }: { msg: string }) => msg.startsWith('Listening')));
+    const socket = connect(server.port, '127.0.0.1').on('error', () => undefined);
+    onTestFinished(() => void socket.destroy());
+    await once(socket, 'connect');
+    await get('/health');
+    process.kill(server.pid, 'SIGTERM');
+    expect(await server.exit()).toBe(0);
+  });
+
   it('SIGHUP changes the tree with no failed request', async () => {
     const { server, get, logged } = await spawn({ workers });
     await waitFor(() => logged().some(({ msg }: { msg: string }) => msg.startsWith('Listening')));
@@ -88,7 +101,10 @@ describe('workers', () => {
     process.kill(serving()[0], 'SIGKILL');
     await waitFor(() => server.output().includes('A worker ended'));
     await askUntil(3);
-    expect(await metrics()).toContain('plumbago_workers 2\n');
+    const after = await metrics();
+    expect(after).toContain('plumbago_workers 2\n');
+    expect(after).toContain(`plumbago_http_requests_total{route="/metrics/expand",status="200"} ${asked}\n`);
+    expect(after).toContain(`plumbago_http_request_duration_seconds_count{route="/metrics/expand"} ${asked}\n`);
   });
 });
 

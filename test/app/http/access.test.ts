@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { ROUTES } from '../../../app/routes/routes.js';
 import { useSmallSite } from '../../support/small-site.js';
 
 const site = useSmallSite();
@@ -13,7 +14,11 @@ describe('auth', () => {
     const server = await site.serve({ auth });
     const status = async (path: string, headers = {}) => (await server.get(path, {}, { headers })).status;
     expect([await status('/health'), await status('/ready')]).toEqual([200, 200]);
-    for (const path of ['/version', '/render', '/-/metrics', '/tags', '/nowhere']) expect(await status(path)).toBe(401);
+    const guarded = ROUTES.flatMap(({ paths }) => paths).filter((path) => !['/health', '/ready'].includes(path));
+    for (const path of [...guarded, '/nowhere', '//version']) {
+      for (const method of ['GET', 'HEAD', 'POST', 'PUT', 'DELETE'])
+        expect((await server.get(path.replace(/[:*]\w+/g, '1'), {}, { method })).status, `${method} ${path}`).toBe(401);
+    }
     for (const headers of [basic('ops:pä:ss'), { authorization: 'bearer tok' }])
       expect(await status('/version', headers)).toBe(200);
     for (const headers of [

@@ -21,6 +21,7 @@ const plugin = (factor: number) => `import { defineFunction, p } from 'plumbago'
 const common = { group: 'Transform', doc: 'For a test.', params: { seriesList: p.seriesList() } };
 export const times = defineFunction({ ...common, name: 'times',
   run: ({ seriesList }) => seriesList.map((series) => series.with({ values: series.values.map((value) => value * ${factor}) })) });
+export const forgetful = defineFunction({ ...common, name: 'forgetful', run: () => (Promise.reject(new Error('forgot')), []) });
 export default [defineFunction({ ...common, name: 'broken', run() { throw new Error('out of cheese'); } })];`;
 
 describe('a module that cannot be used stops the start', () => {
@@ -41,7 +42,10 @@ it('a module far from any node_modules is served, reloaded when edited, and kept
   await waitFor(() => server.output().includes('Listening'));
 
   expect(await (await fetch(`${server.url}/functions/times`)).json()).toMatchObject({ description: 'For a test.' });
-  expect((await render('broken(a.one)'))[1]).toMatch(/broken.*out of cheese/);
+  expect(await render('broken(a.one)')).toEqual([500, expect.stringMatching(/broken.*out of cheese/)]);
+  await waitFor(() => /"stack":"Error: out of cheese.*mine\.mjs/.test(server.output()));
+  expect(await render('forgetful(a.one)')).toEqual([200, '']);
+  await waitFor(() => server.output().includes('Unhandled rejection: forgot'));
   await waitFor(async () => (await values()) === '10.0,20.0,30.0\n');
 
   write('mine.mjs', plugin(100));

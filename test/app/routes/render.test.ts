@@ -42,6 +42,18 @@ describe('/render', () => {
     expect((await server.json('/render', { ...one, maxDataPoints }))[0].datapoints).toHaveLength(count);
   });
 
+  it('takes a doubled slash after a base URL', async () => {
+    expect(namesIn(await server.json('//render', { ...WINDOW, target: 'a.one' }))).toEqual(['a.one']);
+  });
+
+  it('evaluates the deepest calls that a config may allow', async () => {
+    const deep = await site.serve({ limits: { depth: 1000 } });
+    for (const target of [`${'sum('.repeat(1000)}a.one${')'.repeat(1000)}`, `a.one${'|movingMax(1)'.repeat(1000)}`]) {
+      expect(await deep.json('/render', { ...WINDOW, target })).toHaveLength(1);
+    }
+    await expect(site.serve({ limits: { depth: 1001 } })).rejects.toThrow('limits.depth: must be');
+  });
+
   it('skips blank targets and ignores an unknown zone', async () => {
     expect(namesIn(await server.json('/render', { ...WINDOW, target: [' ', 'a.one'], tz: 'Mars/Olympus' }))).toEqual([
       'a.one',
