@@ -13,7 +13,7 @@ const CHARACTERS_PER_WRITE = 2_000_000;
 
 /** As InfluxDB 1 and 3 say it, and as 2 does. */
 function isMissing(error: unknown): boolean {
-  const words = /database not found|no dbrp mapping|(dbrp|bucket)\b.* not found/i;
+  const words = /database (\S+ )?not found|no dbrp mapping|(dbrp|bucket)\b.* not found/i;
   return error instanceof InfluxError && error.fault === 'refused' && words.test(error.detail);
 }
 
@@ -85,14 +85,16 @@ export class EventDatabase {
 
   /** What gives our user the database, on this version of InfluxDB. */
   async adminAdvice(isMissingToo: boolean): Promise<string> {
-    const major = majorVersion(await this.client.version().catch(() => ''));
     const name = identifier(this.db);
-    const { user, token } = this.client.settings;
-    if (major === 1) {
-      const grant = `GRANT ALL ON ${name} TO ${identifier(token?.split(':')[0] ?? user ?? 'USER')}`;
+    const { token } = this.client.settings;
+    // InfluxDB 1 takes only `user:password` as a token. Any other is all secret, and tells of a later version.
+    const user = token === undefined ? (this.client.settings.user ?? 'USER') : /^([^:]*):/.exec(token)?.[1];
+    const major = majorVersion(await this.client.version().catch(() => ''));
+    if (major === 1 && user !== undefined) {
+      const grant = `GRANT ALL ON ${name} TO ${identifier(user)}`;
       return `As an admin, run: ${isMissingToo ? `CREATE DATABASE ${name}; ` : ''}${grant}`;
     }
-    const create = major === 2 ? `influx bucket create --retention 0 --name` : 'influxdb3 create database';
+    const create = major < 3 ? 'influx bucket create --retention 0 --name' : 'influxdb3 create database';
     return `As an admin, ${isMissingToo ? `run: ${create} ${name}, and ` : ''}give the token read and write access to ${name}`;
   }
 

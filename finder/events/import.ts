@@ -88,8 +88,12 @@ export async function importEvents(store: EventStore, incoming: readonly Incomin
   }
 
   for (const [order, each] of incoming.entries()) {
+    // An event that was posted here has a random id, so the file's is that one, however it was edited since.
     const isIt = (event: StoredEvent | undefined): boolean =>
-      event !== undefined && (event.origin === each.origin || contentDigest(event) === contentDigest(each.content));
+      event !== undefined &&
+      (event.origin === undefined ||
+        event.origin === each.origin ||
+        contentDigest(event) === contentDigest(each.content));
     const event = each.ids.map((id) => stored.get(id)).find(isIt) ?? create(each, order);
     if (holders.has(placeKey(event)) && !created.has(event)) continue;
     holders.set(placeKey(event), event.id);

@@ -135,6 +135,15 @@ describe('an import', () => {
       expect(await load([{ ...deploy, id: 2, what: 'Other' }])).toMatchObject({ added: count, renumbered: count });
   });
 
+  it('of an export does not double an event that was edited since', async () => {
+    const { store, list, load } = open();
+    const { id } = await store.add(deploy, {});
+    const exported = await list();
+    await store.edit(id, { what: 'Edited', when: T + 1 }, {});
+    expect(await load(exported)).toMatchObject({ added: 0, present: 1 });
+    expect(await list()).toMatchObject([{ id, what: 'Edited' }]);
+  });
+
   it.each([1, 2])('finishes one that stopped after %i writes', async (writes) => {
     const { store, list, load } = open();
     const crash = crashAfter(store, writes);
