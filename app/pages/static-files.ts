@@ -19,10 +19,13 @@ const FROM_PACKAGES = new Map([
   ['vendor/uplot.css', 'uplot/dist/uPlot.min.css'],
 ]);
 
-async function sendFile(exchange: Exchange, file: URL | string, contentType: string): Promise<void> {
-  const body = await readFile(file).catch((error: unknown) => {
+function readStatic(file: URL | string): Promise<Buffer> {
+  return readFile(file).catch((error: unknown) => {
     throw (error as NodeJS.ErrnoException).code === 'ENOENT' ? noSuchFile() : error;
   });
+}
+
+function sendTagged(exchange: Exchange, contentType: string, body: Buffer | string): void {
   const { request, response } = exchange;
   const tag = `"${createHash('sha256').update(body).digest('base64url')}"`;
   response.setHeader('ETag', tag);
@@ -36,14 +39,12 @@ function noSuchFile(): HttpError {
 
 /** Answers with `browser/<folder>/index.html`, whose links are relative so that it works under any prefix. */
 export async function sendPage(exchange: Exchange, folder: string): Promise<void> {
-  const [, path = '', query = ''] = /^([^?]*)(.*)$/s.exec(exchange.request.originalUrl) ?? [];
-  if (!path.endsWith('/')) {
-    // Without the slash, those links would resolve beside the page instead of below it.
-    exchange.response.writeHead(302, { Location: `./${path.slice(path.lastIndexOf('/') + 1)}/${query}` }).end();
-    return;
-  }
+  const path = exchange.request.originalUrl.split('?', 1)[0]!;
+  const page = (await readStatic(new URL(`${folder}/index.html`, BUILT))).toString();
+  // Without a slash at the end, those links would resolve beside the page instead of below it.
+  const last = path.slice(path.lastIndexOf('/') + 1).replace(/[^\w%.~-]/g, (char) => `&#${char.charCodeAt(0)};`);
   setPageHeaders(exchange.response);
-  await sendFile(exchange, new URL(`${folder}/index.html`, BUILT), HTML);
+  sendTagged(exchange, HTML, last ? page.replace('<head>', `<head><base href="./${last}/" />`) : page);
 }
 
 /** The scripts, styles and images of every page. */
@@ -56,10 +57,7 @@ export const assetRoute: Route = {
     const contentType = TYPES.get(/^[a-z]{1,50}\/[a-z-]{1,50}\.([a-z]+)$/.exec(name)?.[1] ?? '');
     if (!contentType) throw noSuchFile();
     const packaged = FROM_PACKAGES.get(name);
-    await sendFile(
-      exchange,
-      packaged ? createRequire(import.meta.url).resolve(packaged) : new URL(name, BUILT),
-      contentType,
-    );
+    const source = packaged ? createRequire(import.meta.url).resolve(packaged) : new URL(name, BUILT);
+    sendTagged(exchange, contentType, await readStatic(source));
   },
 };

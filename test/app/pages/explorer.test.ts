@@ -183,16 +183,13 @@ describe.skipIf(skipChromium)('the explorer in Chromium, under a URL prefix', ()
     expect(await page.locator('body script').count()).toBe(0);
   });
 
-  it('takes a 404 for no events, and reports any other failure to get them', async () => {
+  it('reports a failure to get events', async () => {
     await open({ target: 'web1.cpu.user' });
     await eventually(legend).toHaveLength(1);
-    for (const [status, caution] of [
-      [502, 'Events are not shown: Down'],
-      [404, ''],
-    ] as const) {
-      await page.route('**/events/get_data*', (route) => route.fulfill({ status, body: 'Down' }));
+    for (const status of [502, 404]) {
+      await page.route('**/events/get_data*', (route) => route.fulfill({ status, body: `Got ${status}` }));
       await button('Refresh now').click();
-      await eventually(() => page.locator('#caution').textContent()).toBe(caution);
+      await eventually(() => page.locator('#caution').textContent()).toBe(`Events are not shown: Got ${status}`);
       forgive(status);
     }
     expect(await legend()).toHaveLength(1);

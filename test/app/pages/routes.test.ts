@@ -27,6 +27,11 @@ describe('the page and its files', () => {
     for (const file of files) expect((await server.get(`/${file}`)).status, file).toBe(200);
   });
 
+  it('is served without its trailing slash, with no redirect', async () => {
+    const page = await server.get('/events', {}, { redirect: 'manual' });
+    expect([page.status, await page.text()]).toEqual([200, expect.stringContaining('<base href="./events/" />')]);
+  });
+
   it('does not send an unchanged file again', async () => {
     const etag = (await server.get('/-/assets/vendor/uplot.js')).headers.get('etag')!;
     expect((await server.get('/-/assets/vendor/uplot.js', {}, { headers: { 'if-none-match': etag } })).status).toBe(

@@ -3,16 +3,6 @@ const ROOT = new URL('../../../', import.meta.url);
 
 export type Parameters = Readonly<Record<string, string | number | readonly string[] | undefined>>;
 
-export class ServerError extends Error {
-  constructor(
-    message: string,
-    /** 0 when no answer came. */
-    readonly status: number,
-  ) {
-    super(message);
-  }
-}
-
 export function encode(parameters: Parameters): URLSearchParams {
   const encoded = new URLSearchParams();
   for (const [name, values] of Object.entries(parameters)) {
@@ -32,12 +22,12 @@ export function serverUrl(route: string, parameters: Parameters = {}): URL {
 /** Resolves only for a successful answer; otherwise the error holds the server's own words. */
 export async function send(url: URL, init: RequestInit = {}): Promise<Response> {
   const response = await fetch(url, init).catch((error: unknown) => {
-    throw init.signal?.aborted ? error : new ServerError('Plumbago cannot be reached', 0);
+    throw init.signal?.aborted ? error : new Error('Plumbago cannot be reached');
   });
   if (response.ok) return response;
   const fromProxy = response.headers.get('content-type')?.includes('html');
   const text = fromProxy ? '' : (await response.text()).trim();
-  throw new ServerError(text || `The server answered ${response.status} ${response.statusText}`, response.status);
+  throw new Error(text || `The server answered ${response.status} ${response.statusText}`);
 }
 
 export async function getJson<Answer>(

@@ -44,7 +44,8 @@ export function setUpEditor(onSaved: (edited: ListedEvent | undefined) => void):
   return (event) => {
     editing = event;
     byId('editor-title', HTMLElement).textContent = event ? 'Edit event' : 'Add event';
-    inputs.what.value = event?.what ?? '';
+    // The field would drop a line break, and so join the words around it.
+    inputs.what.value = event?.what.replace(/[\r\n]+/g, ' ') ?? '';
     inputs.tags.value = event?.tags.join(' ') ?? '';
     inputs.when.value = event ? localTime(event.when) : '';
     inputs.data.value = event?.data ?? '';

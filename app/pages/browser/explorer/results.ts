@@ -1,4 +1,4 @@
-import { getJson, messageOf, postForm, ServerError, type Parameters } from '../common/server.js';
+import { getJson, messageOf, postForm, type Parameters } from '../common/server.js';
 import type { Span, View } from './view.js';
 
 /** More lines than this cannot be told apart, and make the page slow. */
@@ -46,11 +46,19 @@ export function renderParameters({ targets, from, until }: View): Parameters {
   return { target: targets, from, until, tz: Intl.DateTimeFormat().resolvedOptions().timeZone };
 }
 
+/** The header percent-encodes what is not ASCII. */
+function warningOf({ headers }: Response): string {
+  const bytes = (run: string) => Uint8Array.from(run.slice(1).split('%'), (hex) => parseInt(hex, 16));
+  return (headers.get('Plumbago-Warning') ?? '').replace(/(?:%[89A-F][\dA-F])+/g, (run) =>
+    new TextDecoder().decode(bytes(run)),
+  );
+}
+
 export async function loadResults(view: View, maxDataPoints: number, signal: AbortSignal): Promise<Results> {
   const parameters = renderParameters(view);
   const response = await postForm('render', { ...parameters, format: 'json', maxDataPoints }, signal);
   const series = (await response.json()) as RenderedSeries[];
-  const warnings = [response.headers.get('Plumbago-Warning') ?? ''].filter(Boolean);
+  const warnings = [warningOf(response)].filter(Boolean);
   if (series.length > MAX_LINES)
     warnings.push(`Only the first ${MAX_LINES} series are drawn; try highestAverage or a sum.`);
 
@@ -71,8 +79,7 @@ export async function loadResults(view: View, maxDataPoints: number, signal: Abo
         { from: span.from, until: view.until, tz: parameters.tz },
         signal,
       ).catch((error: unknown) => {
-        const noSuchRoute = error instanceof ServerError && error.status === 404;
-        if (!noSuchRoute) warnings.push(`Events are not shown: ${messageOf(error)}`);
+        warnings.push(`Events are not shown: ${messageOf(error)}`);
         return [];
       });
   return { lines, seriesCount: series.length, span, events, warnings };
