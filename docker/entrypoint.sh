@@ -16,13 +16,16 @@ leave_root() {
   local low_ports=(--inh-caps +net_bind_service --ambient-caps +net_bind_service)
   [[ $(id -u "$user") != 0 ]] || { say 'PLUMBAGO_USER must not be root'; exit 1; }
 
+  "${as_user[@]}" true || { say "root cannot hand over to $user: keep CAP_SETUID and CAP_SETGID, or give --user"; exit 1; }
+
   "$bin/dockerhost.sh" /etc/hosts /proc/net/route || say 'the name dockerhost could not be set'
   # Owning the folder is enough to replace root's index in it. Its files keep their owners.
   if [[ -d /srv/graphite ]] && ! "${as_user[@]}" test -w /srv/graphite; then
     chown "$user" /srv/graphite || true
   fi
   if [[ -f $config ]] && ! "${as_user[@]}" test -r "$config"; then
-    GRAPHITE_API_CONFIG=$(mktemp --suffix=.yaml)
+    # With --read-only, only /dev/shm can be written.
+    GRAPHITE_API_CONFIG=$(mktemp --suffix=.yaml 2>/dev/null || mktemp --suffix=.yaml --tmpdir=/dev/shm)
     export GRAPHITE_API_CONFIG
     cat "$config" >"$GRAPHITE_API_CONFIG"
     chown "$user" "$GRAPHITE_API_CONFIG"

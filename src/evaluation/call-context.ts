@@ -3,10 +3,11 @@ import type { CallPlan, Plan } from '../functions/definition.js';
 import { badRequest } from '../query/failure.js';
 import type { QueryScope } from '../query/scope.js';
 import type { TimeRange } from '../series/grid.js';
+import { checkReadable } from '../series/names.js';
 import type { Seconds } from '../series/series.js';
 import type { EventSource } from '../store/event-source.js';
 import type { Selector } from '../store/series-store.js';
-import { nameChecker } from './check-result.js';
+import { checkLengths, nameChecker } from './check-result.js';
 import { countPoints } from './fetcher.js';
 import { Carried, type Frame } from './frame.js';
 
@@ -73,13 +74,17 @@ export class CallContext implements FunctionContext {
     this.frame.carried.xFilesFactor = value;
   }
 
-  async map<Item, Result>(items: readonly Item[], change: (item: Item, index: number) => Result): Promise<Result[]> {
+  async map<Item, Result>(
+    items: readonly Item[],
+    change: (item: Item, index: number) => Result | Promise<Result>,
+  ): Promise<Result[]> {
     const { budget } = this.engine.scope;
-    const checkName = nameChecker(budget.limits);
+    const checkName = nameChecker(budget.limits, this.plan.definition.names === 'wrapped');
     const results: Result[] = [];
     for (let i = 0; i < items.length; i++) {
       if (budget.due) await this.engine.pause();
-      results.push(change(items[i]!, i));
+      const result = change(items[i]!, i);
+      results.push(result instanceof Promise ? await result : result);
       checkName(results[i]);
     }
     return results;
@@ -138,6 +143,8 @@ export class CallContext implements FunctionContext {
 
   /** Notes an input, which has been paid for. */
   received(list: SeriesList): SeriesList {
+    checkLengths(list, this.engine.scope.budget.limits);
+    if (!this.plan.definition.names) checkReadable(list);
     this.#spareSeries += list.length;
     this.#sparePoints += countPoints(list);
     return list;

@@ -1,24 +1,31 @@
+import type { SeriesList } from '../functions/context.js';
 import { Failure } from '../query/failure.js';
-import type { Limits } from '../query/budget.js';
+import { DEFAULT_LIMITS, type Limits } from '../query/budget.js';
+import { checkTotalLength } from '../series/names.js';
 import { Series } from '../series/series.js';
 
-/** All names of one result together. V8 cannot hold a string of twice this length. */
-const MAX_TOTAL_NAME_LENGTH = 2 ** 28;
+/** A pass over one series cannot be interrupted, and needs scratch space that is not charged. */
+export function checkLengths(list: SeriesList, { points }: Limits): void {
+  const most = Math.floor(Math.max(points, DEFAULT_LIMITS.points) / 10);
+  const long = list.find(({ values }) => values.length > most);
+  if (long) {
+    const reason = `it takes series of at most ${most} points, not ${long.values.length} (limits.points)`;
+    throw new Failure('over-limit', reason);
+  }
+}
 
 /**
  * Some functions repeat their input's name, so nesting them doubles it at every level. The checker that this returns
  * is given each name or series of one result as it is made, and ignores anything else.
  */
-export function nameChecker({ targetBytes }: Limits): (made: unknown) => void {
+export function nameChecker({ targetBytes }: Limits, areShared: boolean): (made: unknown) => void {
   const longest = Math.max(4 * targetBytes, 2 ** 20);
   let total = 0;
   return (made) => {
     const name = made instanceof Series ? made.name : made;
     if (typeof name !== 'string') return;
-    total += name.length;
-    if (name.length > longest || total > MAX_TOTAL_NAME_LENGTH) {
-      throw new Failure('over-limit', 'the series names grow too long (limits.target_bytes)');
-    }
+    if (name.length > longest) throw new Failure('over-limit', 'a series name grows too long (limits.target_bytes)');
+    if (!areShared) checkTotalLength((total += name.length));
   };
 }
 

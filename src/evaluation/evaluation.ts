@@ -4,6 +4,7 @@ import type { FunctionRegistry } from '../functions/registry.js';
 import { Failure, messageOf } from '../query/failure.js';
 import type { QueryScope } from '../query/scope.js';
 import type { TimeRange } from '../series/grid.js';
+import { checkReadable } from '../series/names.js';
 import type { Seconds, Series } from '../series/series.js';
 import type { EventSource } from '../store/event-source.js';
 import type { SeriesStore } from '../store/series-store.js';
@@ -157,10 +158,12 @@ export class Evaluation implements Engine {
       return value.lazy ? context.lazy(value.plan, lists.get(value)) : context.received(lists.get(value)!);
     };
     try {
+      // Each list is checked as it is received, but a function may join them.
+      if (lists.size > 1 && !plan.definition.names) checkReadable([...lists.values()].flat());
       const args = Object.fromEntries(Object.entries(plan.args).map(([key, value]) => [key, fill(value)]));
       const result = await plan.definition.run(args, context);
       if (plan.isCustom) checkCustomResult(result);
-      result.forEach(nameChecker(this.scope.budget.limits));
+      result.forEach(nameChecker(this.scope.budget.limits, plan.definition.names === 'wrapped'));
       context.chargeFor(result);
       return result;
     } catch (error) {

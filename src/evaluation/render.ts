@@ -1,4 +1,5 @@
 import { abortFailure } from '../query/budget.js';
+import { checkReadable } from '../series/names.js';
 import type { Series } from '../series/series.js';
 import { Evaluation, type RenderRequest } from './evaluation.js';
 import { Carried } from './frame.js';
@@ -20,6 +21,7 @@ export async function renderTargets(targets: readonly string[], request: RenderR
   try {
     const series = (await Promise.race([evaluation.evaluateTargets(targets, frame), interrupted])).flat();
     if (series.length === 0 && evaluation.firstDropped) throw evaluation.firstDropped;
+    checkReadable(series);
     return series;
   } finally {
     evaluation.end();

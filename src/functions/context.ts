@@ -22,7 +22,10 @@ export interface FunctionContext {
   readonly stacks: Map<string, Float64Array>;
 
   /** `items.map(change)`, which lets other requests run in between and stops at the deadline. */
-  map<Item, Result>(items: readonly Item[], change: (item: Item, index: number) => Result): Promise<Result[]>;
+  map<Item, Result>(
+    items: readonly Item[],
+    change: (item: Item, index: number) => Result | Promise<Result>,
+  ): Promise<Result[]>;
   /** Lets other requests run, if this one has had its turn. */
   pause(): Promise<void>;
   /** An array of gaps. Whatever exceeds the size of the function's input counts against `limits.points`. */

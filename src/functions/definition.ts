@@ -64,6 +64,11 @@ export interface FunctionDefinition<P extends Params = Params> {
   readonly carriesOver?: boolean;
   /** Whether it returns any series depends on their values. Filters and custom functions need not say so. */
   readonly selective?: boolean;
+  /**
+   * It only wraps its inputs' names in further text, or replaces them, without reading them through. A text that
+   * thousands of names share then stays in memory once, so their total length is not limited here.
+   */
+  readonly names?: 'wrapped' | 'replaced';
   /** Its result is only for a parameter of type `seriesLists`. */
   readonly returnsGroups?: boolean;
   /** Checks arguments against each other, before any fetch. Series arguments have no value yet. */

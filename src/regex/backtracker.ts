@@ -5,6 +5,8 @@ type Rest = (at: number) => boolean;
 type Of<Kind> = Extract<RegexNode, { kind: Kind }>;
 
 const MAX_STEPS = 500_000;
+/** On top of those, so that a long name can still be read from end to end. */
+const STEPS_PER_CHAR = 4;
 
 export interface Attempt {
   readonly from: number;
@@ -154,7 +156,7 @@ class Matcher {
   }
 
   #spend(steps: number): void {
-    if ((this.#steps += steps) > MAX_STEPS) throw new RangeError('Too many steps');
+    if ((this.#steps += steps) > MAX_STEPS + STEPS_PER_CHAR * this.text.length) throw new RangeError('Too many steps');
   }
 }
 

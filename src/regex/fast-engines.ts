@@ -14,11 +14,13 @@ export interface FastEngine {
 const NATIVE_STEPS = 1_000_000;
 const LINEAR_STEPS = 2_000_000;
 const MAX_NATIVE_SOURCE = 200_000;
+/** Printing a set tries every character on it. */
+const MAX_NATIVE_SETS = 20_000;
 const MAX_LINEAR_SOURCE = 10_000;
 
 /** JavaScript's own engine, for patterns whose backtracking has a small polynomial bound. */
 export function nativeEngine(root: RegexNode, sourceLength: number): FastEngine | undefined {
-  if (sourceLength > MAX_NATIVE_SOURCE) return undefined;
+  if (sourceLength > MAX_NATIVE_SOURCE || countSets(root) > MAX_NATIVE_SETS) return undefined;
   const { paths, loops } = ambiguityOf(root);
   const maxLength = longestWithin(NATIVE_STEPS / (paths + sourceLength / 8), loops + (isAnchored(root) ? 0 : 1));
   if (maxLength === 0) return undefined;
@@ -75,6 +77,10 @@ function isRegular(node: RegexNode): boolean {
 function expandedSize(node: RegexNode): number {
   const inner = childrenOf(node).reduce((sum, child) => sum + expandedSize(child), 1);
   return node.kind === 'repeat' ? inner * (1 + (node.max === Infinity ? node.min : node.max)) : inner;
+}
+
+function countSets(node: RegexNode): number {
+  return childrenOf(node).reduce((sum, child) => sum + countSets(child), Number(node.kind === 'set'));
 }
 
 function isAnchored(node: RegexNode): boolean {

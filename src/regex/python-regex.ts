@@ -47,13 +47,14 @@ export class PythonRegex {
     let result = '';
     let done = 0;
     let deadline: number | undefined;
+    const isQuick = text.length <= 256 && engine !== undefined && engine === this.#native?.engine;
     for (let match = this.#find(engine, text, 0); match;) {
       result += text.slice(done, match.start);
       for (const piece of pieces) result += typeof piece === 'string' ? piece : (match.groups[piece] ?? '');
       if (result.length > MAX_RESULT_LENGTH)
         throw badRequest(`Replacing "${excerpt(this.source)}" gives too long a name`);
-      // Each search is bounded, but a long text can need very many.
-      if (text.length > 256 && performance.now() > (deadline ??= performance.now() + MAX_REPLACE_MS)) {
+      // Each search is bounded, but one text can need very many.
+      if (!isQuick && performance.now() > (deadline ??= performance.now() + MAX_REPLACE_MS)) {
         throw this.#tooSlow(text);
       }
       done = match.end;

@@ -29,8 +29,19 @@ export interface RegexMatch {
   readonly groups: readonly (string | undefined)[];
 }
 
+type Width = readonly [least: number, most: number];
+
+const repeatWidths = new WeakMap<RegexNode, Width>();
+
 /** The least and the most characters that a node can match. */
-export function widthOf(node: RegexNode): readonly [number, number] {
+export function widthOf(node: RegexNode): Width {
+  if (node.kind !== 'repeat') return measure(node);
+  // Every enclosing repeat asks again.
+  if (!repeatWidths.has(node)) repeatWidths.set(node, measure(node));
+  return repeatWidths.get(node)!;
+}
+
+function measure(node: RegexNode): Width {
   switch (node.kind) {
     case 'char':
     case 'set':

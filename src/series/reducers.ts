@@ -9,6 +9,12 @@ export const count: Reducer = (values, from, to) => {
   return present;
 };
 
+export function countWhere(values: Float64Array, passes: (value: number) => boolean): number {
+  let found = 0;
+  for (let i = 0; i < values.length; i++) if (passes(values[i]!)) found++;
+  return found;
+}
+
 export const sum: Reducer = (values, from, to) => {
   let total = 0;
   let found = false;

@@ -150,6 +150,19 @@ influxdb:
     expect(family(server.pid)).toEqual([server.pid]);
   });
 
+  it('copies a secret config when /tmp cannot be written', async () => {
+    const env = { ...configFile('locked.yaml', 'influxdb: {host: dockerhost}', 0o600), TMPDIR: '/absent' };
+    const inOwnShm = ['unshare', '--mount', 'sh', '-c', 'mount -t tmpfs none /dev/shm && exec "$@"', 'sh'];
+    expect(await container.exec([...inOwnShm, entrypoint(), 'check'], env)).toContain('0 errors');
+  });
+
+  it('says what to do when root may not change its user', async () => {
+    await expect(container.exec(['setpriv', '--bounding-set', '-all', entrypoint()])).rejects.toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('give --user'),
+    });
+  });
+
   it('runs other commands, and fails with the server', async () => {
     expect(await container.exec([entrypoint(), 'check'])).toContain('0 errors');
     await expect(container.exec([entrypoint()], configFile('bad.yaml', 'workers: many'))).rejects.toMatchObject({

@@ -55,6 +55,7 @@ export const names = [
     doc: 'Gives every series the name ``newName``.',
     examples: ['alias(apps.shop.revenue, "Revenue")'],
     params: { seriesList: p.seriesList(), newName: p.string() },
+    names: 'replaced',
     run: ({ seriesList, newName }, context) => renameEach(seriesList, () => newName, context),
   }),
 
@@ -64,6 +65,7 @@ export const names = [
     doc: 'Names each series after some nodes of its path, or some of its tags, joined by dots. Nodes count from 0, or from the end if negative.',
     examples: ['aliasByNode(servers.*.cpu.user, 1, -1)'],
     params: { seriesList: p.seriesList(), nodes: p.many(p.nodeOrTag()) },
+    names: 'replaced',
     run: ({ seriesList, nodes }, context) => renameEach(seriesList, (series) => nodeKey(series, nodes), context),
   }),
 
@@ -73,6 +75,7 @@ export const names = [
     doc: 'Names each series after some of its tags, or some nodes of its path, joined by dots.',
     examples: ['aliasByTags(seriesByTag("name=mem_used"), "dc", "host")'],
     params: { seriesList: p.seriesList(), tags: p.many(p.nodeOrTag()) },
+    names: 'replaced',
     run: ({ seriesList, tags }, context) => renameEach(seriesList, (series) => nodeKey(series, tags), context),
   }),
 

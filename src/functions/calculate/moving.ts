@@ -1,12 +1,12 @@
-import { derived, mapValues } from '../../series/derive.js';
+import { derived } from '../../series/derive.js';
 import { average, isEnough } from '../../series/reducers.js';
 import type { Seconds, Series } from '../../series/series.js';
 import type { FunctionContext, LazySeriesList, SeriesList } from '../context.js';
 import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
 import { aggregationNamed, type Aggregation, type WindowSize } from '../params.js';
+import { inParts, mapInParts } from '../parts.js';
 import { roundTo6 } from '../transform/pointwise.js';
-import { slideMoments } from '../windows/moments.js';
-import { slideCount, SLIDERS } from '../windows/slide.js';
+import { slide, slideCount } from '../windows/slide.js';
 
 interface WindowArgs {
   readonly seriesList: LazySeriesList;
@@ -14,6 +14,9 @@ interface WindowArgs {
 }
 
 const windowParams = { seriesList: p.lazySeriesList(), windowSize: p.pointsOrInterval() };
+
+/** A wrong guess at the step of a wider window could reach far enough to be refused. */
+const MOST_GUESSED_POINTS = 2000;
 
 const longestStep = (list: SeriesList): Seconds => list.reduce((most, { step }) => Math.max(most, step), 0);
 
@@ -25,8 +28,8 @@ async function withOneWindow(
   const reach = async (history: Seconds) => ({ history, list: await input.withHistory(history) });
   if (!('points' in size)) return reach(size.seconds);
   // How far so many points reach depends on the input's step. It is usually the store's, which saves a fetch.
-  const guess = await reach(size.points * context.step);
-  if (longestStep(guess.list) === context.step) return guess;
+  const guess = size.points <= MOST_GUESSED_POINTS && (await reach(size.points * context.step));
+  if (guess && longestStep(guess.list) === context.step) return guess;
   const current = await input.current();
   return current.length === 0 ? { history: 0, list: [] } : reach(size.points * longestStep(current));
 }
@@ -35,13 +38,16 @@ async function withOneWindow(
 async function mapWindows(
   name: string,
   { seriesList, windowSize }: WindowArgs,
-  compute: (series: Series, width: number) => Float64Array,
+  compute: (series: Series, width: number) => Promise<Float64Array>,
   context: FunctionContext,
 ): Promise<Series[]> {
   const { history, list } = await withOneWindow(seriesList, windowSize, context);
   const size = 'points' in windowSize ? windowSize.text : `"${windowSize.text}"`;
-  return context.map(list, (series) => {
-    const values = compute(series, 'points' in windowSize ? windowSize.points : Math.floor(history / series.step));
+  return context.map(list, async (series) => {
+    const values = await compute(
+      series,
+      'points' in windowSize ? windowSize.points : Math.floor(history / series.step),
+    );
     const changes = { start: series.start + history, values };
     return derived(series, `${name}(${series.name},${size})`, { [name]: windowSize.text }, changes);
   });
@@ -52,11 +58,11 @@ function moveWindow(
   { text, name }: Aggregation,
   context: FunctionContext,
 ): Promise<Series[]> {
-  const compute = (series: Series, width: number): Float64Array => {
+  const compute = async (series: Series, width: number): Promise<Float64Array> => {
     if (width === 0) return context.allocate(series.values.length);
     const xFilesFactor = args.xFilesFactor ?? series.xFilesFactor;
     const counts = slideCount(series.values, width);
-    const values = SLIDERS[name](series.values, width);
+    const values = await slide(name, series.values, width, context);
     for (let i = width; i < values.length; i++) if (!isEnough(counts[i]!, width, xFilesFactor)) values[i] = NaN;
     return values.subarray(width);
   };
@@ -84,12 +90,17 @@ const ROUNDING_NOISE = 1e-4;
  * graphite-web keeps running sums, and their rounding shows in its answers. We repeat them, to give the same digits,
  * but where they have drifted (after a huge or infinite value) the true deviation is given instead.
  */
-function deviations(values: Float64Array, width: number, tolerance: number): Float64Array {
+async function deviations(
+  values: Float64Array,
+  width: number,
+  tolerance: number,
+  context: FunctionContext,
+): Promise<Float64Array> {
   const counts = slideCount(values, width);
-  const exact = slideMoments(values, values, width, (moments) => moments.deviation);
-  const sums = SLIDERS.sum(values, width);
+  const exact = await slide('stddev', values, width, context);
+  const sums = await slide('sum', values, width, context);
   let [total, squares] = [0, 0];
-  return mapValues(values, (value, i) => {
+  const deviationAt = (value: number, i: number): number => {
     const [entering, leaving, present] = [value || 0, values[i - width] || 0, counts[i]!];
     total = total - leaving + entering;
     squares = squares - leaving * leaving + entering * entering;
@@ -99,7 +110,8 @@ function deviations(values: Float64Array, width: number, tolerance: number): Flo
     const noise = ROUNDING_NOISE * Math.max(1, Math.abs(sums[i]! / present));
     if (!(Math.abs(running - exact[i]!) <= noise)) return exact[i]!;
     return spread < 0 ? NaN : running;
-  });
+  };
+  return mapInParts(values, deviationAt, context);
 }
 
 export const moving = [
@@ -126,16 +138,19 @@ export const moving = [
     params: windowParams,
     run(args, context) {
       const weight = 2 / (('points' in args.windowSize ? args.windowSize.points : args.windowSize.seconds) + 1);
-      const compute = ({ values }: Series, width: number): Float64Array => {
+      const compute = async ({ values }: Series, width: number): Promise<Float64Array> => {
         const skipped = Math.min(width, values.length);
         const result = new Float64Array(values.length - skipped + 1).fill(NaN);
         let mean = average(values, 0, skipped) || 0;
         result[0] = roundTo6(mean);
-        for (let i = skipped; i < values.length; i++) {
-          if (Number.isNaN(values[i])) continue;
-          mean = weight * values[i]! + (1 - weight) * mean;
-          result[i - skipped + 1] = roundTo6(mean);
-        }
+        const smooth = (from: number, to: number): void => {
+          for (let i = skipped + from; i < skipped + to; i++) {
+            if (Number.isNaN(values[i])) continue;
+            mean = weight * values[i]! + (1 - weight) * mean;
+            result[i - skipped + 1] = roundTo6(mean);
+          }
+        };
+        await inParts(values.length - skipped, smooth, context);
         return result;
       };
       return mapWindows('exponentialMovingAverage', args, compute, context);
@@ -149,8 +164,8 @@ export const moving = [
     examples: ['stdev(servers.web01.cpu.user, 10)'],
     params: { seriesList: p.seriesList(), points: p.integer(1), windowTolerance: p.withDefault(p.float(), 0.1) },
     run: ({ seriesList, points, windowTolerance }, context) =>
-      context.map(seriesList, (series) => {
-        const values = deviations(series.values, points, windowTolerance);
+      context.map(seriesList, async (series) => {
+        const values = await deviations(series.values, points, windowTolerance, context);
         return derived(series, `stdev(${series.name},${points})`, { stdev: String(points) }, { values });
       }),
   }),

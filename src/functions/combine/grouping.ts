@@ -157,7 +157,7 @@ export const grouping = [
     aliases: ['reduce'],
     group: 'Combine',
     doc: 'Calls ``reduceFunction`` once for each set of series that agree up to ``reduceNode``. Its arguments are the series whose ``reduceNode`` is each of ``reduceMatchers``, in that order. A set that lacks one of them is left out.',
-    examples: ['reduceSeries(mapSeries(servers.*.disk.*, 1), "asPercent", 3, "used", "total")'],
+    examples: ['reduceSeries(mapSeries(servers.web*.cpu.*, 1), "diffSeries", 3, "user", "system")'],
     params: {
       seriesLists: p.seriesGroups(),
       reduceFunction: p.string(),

@@ -2,6 +2,7 @@ import { compareCodePoints } from '../../paths/code-points.js';
 import { badRequest } from '../../query/failure.js';
 import { divide } from '../../series/arithmetic.js';
 import { rewritten } from '../../series/derive.js';
+import { checkReadable } from '../../series/names.js';
 import { Series } from '../../series/series.js';
 import { literalText } from '../../target/expression.js';
 import type { FunctionContext, SeriesList } from '../context.js';
@@ -92,12 +93,14 @@ export const ratios = [
     doc: 'Each series as a percentage of ``total``: a number, one series, or as many series, paired in order of name. With no total, their sum is used.\n\nWith ``nodes``, series are paired with the totals that have the same nodes or tags, and one with no partner is all gaps.',
     examples: ['asPercent(servers.web01.cpu.*)', 'asPercent(servers.*.disk.used, servers.*.disk.total, 1)'],
     params: { seriesList: p.seriesList(), total: p.optional(totalParam), nodes: p.rest(p.nodeOrTag()) },
+    names: 'wrapped',
     check({ total, nodes }) {
       if (total && 'value' in total && nodes.length > 0)
         throw badRequest('with nodes, total must be None or a series list');
     },
     async run({ seriesList, total, nodes }, context) {
       if (seriesList.length === 0) return [];
+      checkReadable(total && !('value' in total) ? [...seriesList, ...total] : seriesList);
       if (total && 'value' in total) return percentOfOne(seriesList, total, context);
       if (nodes.length > 0) return percentByNodes(seriesList, total, nodes, context);
       if (total?.length === seriesList.length) {
@@ -114,7 +117,8 @@ export const ratios = [
     group: 'Combine',
     doc: 'Divides each series by one divisor series. Dividing by zero gives a gap, and a missing divisor gives nothing but gaps.',
     examples: ['divideSeries(apps.shop.orders.*, apps.shop.orders)'],
-    params: { dividendSeriesList: p.seriesList(), divisorSeries: p.seriesList() },
+    params: { dividendSeriesList: p.seriesList(), divisorSeries: { ...p.seriesList(), synonym: 'divisorSeriesList' } },
+    names: 'wrapped',
     run({ dividendSeriesList, divisorSeries }, context) {
       if (divisorSeries.length > 1) throw badRequest(`divisorSeries must be 1 series, not ${divisorSeries.length}`);
       const [divisor] = divisorSeries;

@@ -2,7 +2,7 @@ import { compareCodePoints } from '../../paths/code-points.js';
 import { badRequest } from '../../query/failure.js';
 import { power } from '../../series/arithmetic.js';
 import { derived, fresh, mapValues } from '../../series/derive.js';
-import { isEnough } from '../../series/reducers.js';
+import { countWhere, isEnough } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { tagValue } from '../../tags/tagged-name.js';
 import { integerText } from '../../text/python-numbers.js';
@@ -79,7 +79,7 @@ export const lists = [
     run: ({ seriesList, xFilesFactor = 0 }, context) =>
       keepWhere(
         seriesList,
-        ({ values }) => isEnough(values.filter(Boolean).length, values.length, xFilesFactor),
+        ({ values }) => isEnough(countWhere(values, Boolean), values.length, xFilesFactor),
         context,
       ),
   }),

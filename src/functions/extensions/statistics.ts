@@ -1,10 +1,11 @@
 import { badRequest } from '../../query/failure.js';
 import { derived, mapValues } from '../../series/derive.js';
 import { OrderStatistics } from '../../series/order-statistics.js';
-import { count, reduceAll } from '../../series/reducers.js';
+import { count, countWhere, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { commonSpan, valuesAt } from '../combine/align.js';
 import type { SeriesList } from '../context.js';
+import type { FunctionContext } from '../context.js';
 import { defineFunction, p, type FunctionDefinition, type Param } from '../define-function.js';
 import { rankBy } from '../filter/ranking.js';
 import { keepWhere } from '../filter/series-filters.js';
@@ -61,7 +62,7 @@ function tukey(side: 'Above' | 'Below'): FunctionDefinition {
       const margin = basis * (upper - lower);
       const isOutlier = (value: number): boolean =>
         side === 'Above' ? value >= upper + margin : value <= lower - margin;
-      const outliers = (series: Series): number => stretchOf(series, interval).filter(isOutlier).length;
+      const outliers = (series: Series): number => countWhere(stretchOf(series, interval), isOutlier);
       const candidates = await keepWhere(seriesList, (series) => outliers(series) > 0, context);
       return (await rankBy(candidates, outliers, 'highest', context)).slice(0, n);
     },
@@ -72,13 +73,19 @@ function tukey(side: 'Above' | 'Below'): FunctionDefinition {
  * The least-squares polynomial through `values`, written into `fitted`. It is built from polynomials that are
  * orthogonal on the points present, which stays accurate where the normal equations do not.
  */
-function fitPolynomial(values: Float64Array, degree: number, fitted: Float64Array): void {
+async function fitPolynomial(
+  values: Float64Array,
+  degree: number,
+  fitted: Float64Array,
+  context: FunctionContext,
+): Promise<void> {
   const length = Math.max(values.length, fitted.length);
   const place = (i: number): number => (2 * i) / values.length - 1;
   let [basis, earlier] = [new Float64Array(length).fill(1), new Float64Array(length)];
   let earlierNorm = 1;
   fitted.fill(0);
   for (let order = 0; order <= degree; order++) {
+    await context.pause();
     let [norm, moment, projection] = [0, 0, 0];
     for (let i = 0; i < values.length; i++) {
       if (Number.isNaN(values[i])) continue;
@@ -94,6 +101,7 @@ function fitPolynomial(values: Float64Array, degree: number, fitted: Float64Arra
 }
 
 const MAX_DEGREE = 20;
+const MAX_ADDED_POINTS = 5_000_000;
 
 export const statistics = [
   tukey('Above'),
@@ -171,9 +179,12 @@ export const statistics = [
     run({ seriesList, degree: given, offset }, context) {
       const degree = given ?? 1;
       const args = (given === undefined && !offset ? '' : `,${degree}`) + (offset ? `,'${offset.text}'` : '');
-      return context.map(seriesList, (series) => {
-        const values = context.allocate(series.values.length + Math.trunc((offset?.seconds ?? 0) / series.step));
-        if (reduceAll(count, series.values) > degree) fitPolynomial(series.values, degree, values);
+      return context.map(seriesList, async (series) => {
+        const added = Math.trunc((offset?.seconds ?? 0) / series.step);
+        if (added > MAX_ADDED_POINTS)
+          throw badRequest(`offset must add at most ${MAX_ADDED_POINTS} points, not ${added}`);
+        const values = context.allocate(series.values.length + added);
+        if (reduceAll(count, series.values) > degree) await fitPolynomial(series.values, degree, values, context);
         return derived(series, `polyfit(${series.name}${args})`, undefined, { values, end: undefined });
       });
     },

@@ -26,7 +26,7 @@ function rank(list: SeriesList, reduce: Reducer, order: Order, context: Function
   return rankBy(list, ({ values }) => reduceAll(reduce, values), order, context);
 }
 
-/** graphite-web lists `n` as required, but takes 1 without it. */
+/** `/functions` lists `n` as required, but graphite-api and graphite-web's `highest` take 1 without it. */
 const howMany = { ...p.integer(), fallback: { value: 1 } };
 
 function extreme(order: Order): FunctionDefinition {
@@ -37,6 +37,7 @@ function extreme(order: Order): FunctionDefinition {
     examples: [`${order}(servers.*.cpu.user, 2, "max")`],
     params: { seriesList: p.seriesList(), n: howMany, func: p.withDefault(p.aggregation(), 'average') },
     selective: false,
+    names: 'wrapped',
     run: async ({ seriesList, n, func }, context) => (await rank(seriesList, func.reduce, order, context)).slice(0, n),
   });
 }
@@ -48,9 +49,10 @@ function extremeBy(order: Order, by: string, noun: string, extension = false): F
     group: 'Filter Series',
     doc: `The \`\`n\`\` series whose ${noun} is ${order}, in that order.`,
     examples: [`${order}${by}(servers.*.cpu.user, 2)`],
-    params: { seriesList: p.seriesList(), n: extension ? howMany : p.integer() },
+    params: { seriesList: p.seriesList(), n: howMany },
     extension,
     selective: false,
+    names: 'wrapped',
     run: async ({ seriesList, n }, context) => (await rank(seriesList, reduce, order, context)).slice(0, n),
   });
 }
@@ -62,6 +64,7 @@ function descendingBy(by: string, noun: string, reduce: Reducer): FunctionDefini
     doc: `Sorts series by their ${noun}, highest first.`,
     examples: [`sortBy${by}(servers.*.cpu.user)`],
     params: { seriesList: p.seriesList() },
+    names: 'wrapped',
     run: ({ seriesList }, context) => rank(seriesList, reduce, 'highest', context),
   });
 }

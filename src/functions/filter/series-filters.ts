@@ -43,6 +43,7 @@ function aboveAndBelow(prefix: string, by: string, noun: string): FunctionDefini
       doc: `Keeps the series whose ${noun} ${condition}.`,
       examples: [`${prefix}${side}(servers.*.cpu.*, 40)`],
       params: { seriesList: p.seriesList(), n: p.float() },
+      names: 'wrapped',
       run: ({ seriesList, n }, context) => keepWhere(seriesList, comparing(aggregationNamed(by), operator, n), context),
     }),
   );
@@ -96,6 +97,7 @@ export const seriesFilters = [
     examples: ['limit(sortByMaxima(servers.*.cpu.user), 2)'],
     params: { seriesList: p.seriesList(), n: p.integer() },
     selective: false,
+    names: 'wrapped',
     run: ({ seriesList, n }) => seriesList.slice(0, n),
   }),
 

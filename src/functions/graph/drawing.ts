@@ -1,5 +1,5 @@
 import { badRequest } from '../../query/failure.js';
-import { derived, fresh, mapValues } from '../../series/derive.js';
+import { derived, fresh } from '../../series/derive.js';
 import type { DrawOptions, Series } from '../../series/series.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
 import { onServerClock } from '../../time/zone.js';
@@ -88,15 +88,20 @@ export const drawing = [
     group: 'Graph',
     doc: 'Piles series on each other as filled areas, so that their values become running totals. A pile goes on across the targets of a request; ``stack`` names a separate one.',
     examples: ['stacked(servers.web01.cpu.*)'],
-    params: { seriesList: p.seriesList(), stack: { ...p.optional(p.string()), synonym: 'stackName' } },
+    params: {
+      seriesList: { ...p.seriesList(), synonym: 'seriesLists' },
+      stack: { ...p.optional(p.string()), synonym: 'stackName' },
+    },
     carriesOver: true,
     run: ({ seriesList, stack = DEFAULT_STACK }, context) =>
       context.map(seriesList, (series) => {
         const below = context.stacks.get(stack) ?? new Float64Array();
-        const totals = below.length < series.values.length ? new Float64Array(series.values.length) : below;
+        const totals = below.length < series.values.length ? context.allocate(series.values.length).fill(0) : below;
         if (totals !== below) totals.set(below);
         context.stacks.set(stack, totals);
-        const values = mapValues(series.values, (value, i) => (Number.isNaN(value) ? NaN : (totals[i]! += value)));
+        const values = context.allocate(series.values.length);
+        for (let i = 0; i < values.length; i++)
+          if (!Number.isNaN(series.values[i])) values[i] = totals[i]! += series.values[i]!;
         const changes = { values, draw: { stacked: true } };
         return stack === DEFAULT_STACK
           ? derived(series, `stacked(${series.name})`, { stacked: stack }, changes)

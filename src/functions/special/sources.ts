@@ -6,10 +6,10 @@ import { floatText } from '../../text/python-numbers.js';
 import { DAY, MINUTE } from '../../time/interval.js';
 import type { FunctionContext } from '../context.js';
 import { defineFunction, p } from '../define-function.js';
+import { inParts } from '../parts.js';
 import { anyNumber } from '../transform/pointwise.js';
 import { constantSeries } from './constant.js';
 
-const CHUNK = 65_536;
 /** Grafana pads its ranges by a second or two. */
 const SLACK = 5;
 
@@ -22,11 +22,10 @@ async function generated(
 ): Promise<Series> {
   const { from, until } = context.range;
   const values = context.allocate(Math.ceil((until - from) / step));
-  for (let chunk = 0; chunk < values.length; chunk += CHUNK) {
-    await context.pause();
-    for (let i = chunk, end = Math.min(chunk + CHUNK, values.length); i < end; i++)
-      values[i] = valueAt(from + i * step);
-  }
+  const fill = (first: number, end: number): void => {
+    for (let i = first; i < end; i++) values[i] = valueAt(from + i * step);
+  };
+  await inParts(values.length, fill, context);
   return fresh({ name, start: from, end: until, step, values, xFilesFactor: context.xFilesFactor });
 }
 
@@ -89,9 +88,9 @@ export const sources = [
     group: 'Calculate',
     doc: 'A series with a point every minute, whose value is its own time in epoch seconds.',
     examples: ['identity("clock")'],
-    params: { name: p.string() },
-    run: async ({ name }, context) => [
-      (await generated(name, MINUTE, (time) => time, context)).with({
+    params: { name: p.string(), step: { ...stepParam, unlisted: true } },
+    run: async ({ name, step }, context) => [
+      (await generated(name, step, (time) => time, context)).with({
         pathExpression: `identity("${name}")`,
         wholeNumbers: true,
       }),

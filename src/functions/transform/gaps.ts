@@ -3,6 +3,7 @@ import { last } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
 import { aggregateColumns } from '../combine/columns.js';
+import type { FunctionContext } from '../context.js';
 import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
 import { bucketValues } from './buckets.js';
 
@@ -16,6 +17,7 @@ function gapFiller(name: string, doc: string, fill: Filler): FunctionDefinition 
     doc: `${doc} A gap of more than \`\`limit\`\` points is left whole.`,
     examples: [`${name}(lab.gappy)`, `${name}(lab.gappy, 2)`],
     params: { seriesList: p.seriesList(), limit: p.withDefault(p.intOrInf(), Infinity) },
+    names: 'wrapped',
     run: ({ seriesList, limit }, context) =>
       context.map(seriesList, (series) => {
         const values = series.values.slice();
@@ -30,7 +32,7 @@ function gapFiller(name: string, doc: string, fill: Filler): FunctionDefinition 
 }
 
 /** Judged, as in graphite-web, by the first three values that are neither gaps nor zero. */
-function compressed(series: Series): Series {
+function compressed(series: Series, context: FunctionContext): Series {
   const { values } = series;
   const first = values.findIndex(Boolean);
   const second = values.findIndex((value, i) => i > first && Boolean(value));
@@ -39,7 +41,7 @@ function compressed(series: Series): Series {
   if (period < 2 || !values[third] || !Number.isNaN(values[third - 1]) || !Number.isNaN(values[third + 1]))
     return series;
   const [start, step] = [series.start + first * series.step, period * series.step];
-  const buckets = new Float64Array(Math.max(0, Math.ceil((series.end - start) / step))).fill(NaN);
+  const buckets = context.allocate(Math.ceil((series.end - start) / step));
   bucketValues(series, { start, step, values: buckets }, last);
   return series.with({ start, step, end: start + step * (buckets.length - 1), values: buckets, draw: {} });
 }
@@ -68,6 +70,7 @@ export const gaps = [
       default: p.shownAs(p.optional(p.float()), { default: 0 }),
       referenceSeries: p.optional(p.seriesList()),
     },
+    names: 'wrapped',
     async run({ seriesList, default: given, referenceSeries = [] }, context) {
       const filling = given ?? 0;
       const columns = referenceSeries.map(({ values }) => values);
@@ -108,6 +111,8 @@ export const gaps = [
     examples: ['compressPeriodicGaps(lab.every3)'],
     params: { seriesList: p.seriesList() },
     run: ({ seriesList }, context) =>
-      context.map(seriesList, (series) => compressed(rewritten(series, `compressPeriodicGaps(${series.name})`))),
+      context.map(seriesList, (series) =>
+        compressed(rewritten(series, `compressPeriodicGaps(${series.name})`), context),
+      ),
   }),
 ];

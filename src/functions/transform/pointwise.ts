@@ -4,6 +4,7 @@ import { derived, mapValues, rewritten } from '../../series/derive.js';
 import { max, min, reduceAll } from '../../series/reducers.js';
 import { floatText, generalText, integerText, rounder } from '../../text/python-numbers.js';
 import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
+import { mapInParts } from '../parts.js';
 
 export const roundTo6 = rounder(6);
 
@@ -22,9 +23,10 @@ function unary(name: string, tag: string, doc: string, change: (value: number) =
     examples: [`${name}(lab.ratio)`],
     params: { seriesList: p.seriesList() },
     run: ({ seriesList }, context) =>
-      context.map(seriesList, (series) =>
-        rewritten(series, `${name}(${series.name})`, { [name]: tag }, { values: mapValues(series.values, change) }),
-      ),
+      context.map(seriesList, async (series) => {
+        const values = await mapInParts(series.values, change, context);
+        return rewritten(series, `${name}(${series.name})`, { [name]: tag }, { values });
+      }),
   });
 }
 
@@ -48,6 +50,7 @@ function withFactor(name: string, doc: string, example: number, apply: typeof ti
     doc,
     examples: [`${name}(servers.web01.cpu.user, ${example})`],
     params: { seriesList: p.seriesList(), factor: p.float() },
+    names: 'wrapped',
     run({ seriesList, factor }, context) {
       const [text, tags] = [generalText(factor), { [name]: floatText(factor) }];
       return context.map(seriesList, (series) =>
@@ -102,9 +105,9 @@ export const pointwise = [
     params: { seriesList: p.seriesList(), seconds: p.float() },
     run({ seriesList, seconds }, context) {
       const [text, tags] = [integerText(seconds), { scaleToSeconds: floatText(seconds) }];
-      return context.map(seriesList, (series) => {
+      return context.map(seriesList, async (series) => {
         const factor = seconds / series.step;
-        const values = mapValues(series.values, (value) => roundTo6(value * factor));
+        const values = await mapInParts(series.values, (value) => roundTo6(value * factor), context);
         return rewritten(series, `scaleToSeconds(${series.name},${text})`, tags, { values });
       });
     },
@@ -135,14 +138,15 @@ export const pointwise = [
     doc: 'Rounds each value to ``precision`` decimal places, or to tens, hundreds and so on if that is negative. Ties go to the even digit.',
     examples: ['round(servers.web01.cpu.user, 1)'],
     params: { seriesList: p.seriesList(), precision: p.shownAs(p.optional(p.integer()), { default: 0 }) },
+    names: 'wrapped',
     run({ seriesList, precision }, context) {
       const round = rounder(precision ?? 0);
       const [text, tags] = [
         precision === undefined ? '' : `,${generalText(precision)}`,
         { round: String(precision ?? 0) },
       ];
-      return context.map(seriesList, (series) => {
-        const changes = { values: mapValues(series.values, round), wholeNumbers: series.wholeNumbers };
+      return context.map(seriesList, async (series) => {
+        const changes = { values: await mapInParts(series.values, round, context), wholeNumbers: series.wholeNumbers };
         return rewritten(series, `round(${series.name}${text})`, tags, changes);
       });
     },

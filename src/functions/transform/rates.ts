@@ -1,6 +1,7 @@
 import { derived, mapValues, rewritten } from '../../series/derive.js';
 import { onServerClock } from '../../time/zone.js';
 import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
+import { inParts } from '../parts.js';
 import { roundTo6 } from './pointwise.js';
 
 interface CounterBounds {
@@ -23,6 +24,10 @@ function increases(values: Float64Array, { maxValue, minValue }: CounterBounds):
   return result;
 }
 
+function divideRounded(values: Float64Array, from: number, to: number, divisor: number): void {
+  for (let i = from; i < to; i++) values[i] = roundTo6(values[i]! / divisor);
+}
+
 function counterRate(name: string, perSecond: boolean, doc: string): FunctionDefinition {
   return defineFunction({
     name,
@@ -31,9 +36,10 @@ function counterRate(name: string, perSecond: boolean, doc: string): FunctionDef
     examples: [`${name}(servers.web01.net.rx_bytes)`, `${name}(servers.web02.net.rx_bytes, 65535)`],
     params: { seriesList: p.seriesList(), maxValue: p.optional(p.float()), minValue: p.optional(p.float()) },
     run: ({ seriesList, ...bounds }, context) =>
-      context.map(seriesList, (series) => {
+      context.map(seriesList, async (series) => {
         const values = increases(series.values, bounds);
-        if (perSecond) for (let i = 0; i < values.length; i++) values[i] = roundTo6(values[i]! / series.step);
+        if (perSecond)
+          await inParts(values.length, (from, to) => divideRounded(values, from, to, series.step), context);
         return derived(series, `${name}(${series.name})`, { [name]: '1' }, { values });
       }),
   });

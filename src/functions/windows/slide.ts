@@ -1,7 +1,11 @@
 import { mapValues } from '../../series/derive.js';
 import type { ReducerName } from '../../series/reducers.js';
-import { slideMedian } from './median.js';
+import type { FunctionContext } from '../context.js';
+import { mapInParts } from '../parts.js';
+import { runningMedian } from './median.js';
 import { slideMoments } from './moments.js';
+
+const STRETCH = 65_536;
 
 /** For each position, a summary of the `width` values that end there. Where none is present it means nothing. */
 type Slider = (values: Float64Array, width: number) => Float64Array;
@@ -55,7 +59,7 @@ function both(a: Slider, b: Slider, combine: (a: number, b: number) => number): 
 const slideAverage = both(slideSum, slideCount, (total, present) => total / present);
 
 /** Graphite takes the gaps out of a window first, so even `avg_zero` and `multiply` skip them. */
-export const SLIDERS: Readonly<Record<ReducerName, Slider>> = {
+const SLIDERS: Readonly<Record<Exclude<ReducerName, 'median'>, Slider>> = {
   average: slideAverage,
   avg_zero: slideAverage,
   count: slideCount,
@@ -63,10 +67,30 @@ export const SLIDERS: Readonly<Record<ReducerName, Slider>> = {
   first: slideFirst,
   last: slider(NaN, (a, b) => (Number.isNaN(b) ? a : b)),
   max: slideMax,
-  median: slideMedian,
+
   min: slideMin,
   multiply: slider(1, (a, b) => a * b),
   range: both(slideMax, slideMin, (most, least) => most - least),
   stddev: (values, width) => slideMoments(values, values, width, (moments) => moments.deviation),
   sum: slideSum,
 };
+
+/** What a `Slider` gives, with turns for other requests on a long series. */
+export async function slide(
+  name: ReducerName,
+  values: Float64Array,
+  width: number,
+  context: FunctionContext,
+): Promise<Float64Array> {
+  if (name === 'median') return mapInParts(values, runningMedian(values, width), context);
+  // Whole blocks, so that cutting changes no digit.
+  const size = width * Math.max(4, Math.ceil(STRETCH / width));
+  if (values.length <= size) return SLIDERS[name](values, width);
+  const result = new Float64Array(values.length);
+  for (let from = 0; from < values.length; from += size) {
+    await context.pause();
+    const overlap = Math.min(from, width);
+    result.set(SLIDERS[name](values.subarray(from - overlap, from + size), width).subarray(overlap), from);
+  }
+  return result;
+}

@@ -96,6 +96,7 @@ describe('limits', () => {
     ['points', 'points', 'summarize(lab.ramp,"1s","sum",true)', 3600],
     ['points', 'points', 'movingSum(lab.ramp,"1h")', 120],
     ['points', 'points', 'group(lab.ramp,lab.ramp)', 120],
+    ['points', 'points', 'stacked(stacked(lab.ramp,"a"),"b")', 180],
     ['series', 'series', 'group(constantLine(1),lab.twin_*)', 3],
   ])('%s holds on both sides for %s: %s', async (key, setting, target, needed) => {
     await expect(render(target, within({ [key]: needed }))).resolves.not.toEqual([]);

@@ -87,6 +87,11 @@ it('answers catastrophic patterns, or refuses them', () => {
   expect(() => compileRegex('').replace('a'.repeat(5000), 'b'.repeat(5000))).toThrow('too long');
 });
 
+it('reads a name as long as a target from end to end', () => {
+  const name = 'é'.padEnd(2 ** 20, 'a');
+  expect(compileRegex('(^.*$)').replace(name, raw`\1 A`) === `${name} A`).toBe(true);
+});
+
 it('matches a list of 5,000 names', () => {
   const names = Array.from({ length: 5000 }, (_, i) => raw`web\-${i}\.é`).join('|');
   const verdicts = (source: string) =>
