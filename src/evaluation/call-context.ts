@@ -7,6 +7,7 @@ import { checkReadable } from '../series/names.js';
 import type { Seconds } from '../series/series.js';
 import type { EventSource } from '../store/event-source.js';
 import type { Selector } from '../store/series-store.js';
+import { EARLIEST, LATEST } from '../time/parse-time.js';
 import { checkLengths, nameChecker } from './check-result.js';
 import { countPoints } from './fetcher.js';
 import { Carried, type Frame } from './frame.js';
@@ -23,9 +24,6 @@ export interface Engine {
   bindGiven(name: string, lists: readonly SeriesList[], caller: CallPlan): Plan;
   pause(): Promise<void>;
 }
-
-/** The year 1 and the year 9999, between which Graphite has dates. */
-const [EARLIEST, LATEST] = [-62135596800, 253402300799];
 
 /** The context of one call. It also tracks how far the call's output outgrows its input, which is what it pays for. */
 export class CallContext implements FunctionContext {

@@ -1,6 +1,8 @@
+import { mapValues } from '../series/derive.js';
 import type { FunctionContext } from './context.js';
 
-const PART = 8192;
+/** Points between two chances for other requests to run. */
+export const PART = 8192;
 
 /** Covers `0..length` in order, and lets other requests run in between. For work that is slow on a long series. */
 export async function inParts(
@@ -20,6 +22,7 @@ export async function mapInParts(
   change: (value: number, index: number) => number,
   context: FunctionContext,
 ): Promise<Float64Array> {
+  if (values.length <= PART) return mapValues(values, change);
   const result = new Float64Array(values.length);
   const fill = (from: number, to: number): void => {
     for (let i = from; i < to; i++) result[i] = change(values[i]!, i);

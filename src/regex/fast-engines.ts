@@ -12,17 +12,20 @@ export interface FastEngine {
 }
 
 const NATIVE_STEPS = 1_000_000;
+/** Unlike that estimate, this is a strict bound on single comparisons. */
+const CHOICE_STEPS = 100_000_000;
 const LINEAR_STEPS = 2_000_000;
 const MAX_NATIVE_SOURCE = 200_000;
 /** Printing a set tries every character on it. */
-const MAX_NATIVE_SETS = 20_000;
+const MAX_NATIVE_SETS = 5000;
 const MAX_LINEAR_SOURCE = 10_000;
 
 /** JavaScript's own engine, for patterns whose backtracking has a small polynomial bound. */
 export function nativeEngine(root: RegexNode, sourceLength: number): FastEngine | undefined {
-  if (sourceLength > MAX_NATIVE_SOURCE || countSets(root) > MAX_NATIVE_SETS) return undefined;
+  if (sourceLength > MAX_NATIVE_SOURCE || distinctSets(root).size > MAX_NATIVE_SETS) return undefined;
   const { paths, loops } = ambiguityOf(root);
-  const maxLength = longestWithin(NATIVE_STEPS / (paths + sourceLength / 8), loops + (isAnchored(root) ? 0 : 1));
+  const withLoops = longestWithin(NATIVE_STEPS / (paths + sourceLength / 8), loops + (isAnchored(root) ? 0 : 1));
+  const maxLength = Math.max(withLoops, paths < Infinity ? Math.floor(CHOICE_STEPS / choiceCost(root).steps) : 0);
   if (maxLength === 0) return undefined;
   try {
     const source = print(root);
@@ -79,8 +82,22 @@ function expandedSize(node: RegexNode): number {
   return node.kind === 'repeat' ? inner * (1 + (node.max === Infinity ? node.min : node.max)) : inner;
 }
 
-function countSets(node: RegexNode): number {
-  return childrenOf(node).reduce((sum, child) => sum + countSets(child), Number(node.kind === 'set'));
+function distinctSets(node: RegexNode, found = new Set<CharTest>()): Set<CharTest> {
+  if (node.kind === 'set') found.add(node.test);
+  for (const child of childrenOf(node)) distinctSets(child, found);
+  return found;
+}
+
+/** The most comparisons that one attempt makes, for a pattern of choices alone, such as a dashboard's list of names. */
+function choiceCost(node: RegexNode): { paths: number; steps: number } {
+  if (node.kind === 'repeat' || node.kind === 'look') return { paths: Infinity, steps: Infinity };
+  const parts = childrenOf(node).map(choiceCost);
+  return node.kind === 'choice'
+    ? parts.reduce((a, b) => ({ paths: a.paths + b.paths, steps: a.steps + b.steps }))
+    : parts.reduce((a, b) => ({ paths: a.paths * b.paths, steps: a.steps + a.paths * b.steps }), {
+        paths: 1,
+        steps: 1,
+      });
 }
 
 function isAnchored(node: RegexNode): boolean {
@@ -135,6 +152,8 @@ const ANCHORS: Readonly<Record<Anchor, string>> = {
   inside: '\\B',
 };
 
+const printedSets = new WeakMap<CharTest, string>();
+
 /** In the syntax that JavaScript and RE2 share. */
 function print(node: RegexNode): string {
   const inner = childrenOf(node).map(print);
@@ -142,7 +161,8 @@ function print(node: RegexNode): string {
     case 'char':
       return hex(node.codePoint < 127 ? node.codePoint : 0);
     case 'set':
-      return printSet(node.test);
+      if (!printedSets.has(node.test)) printedSets.set(node.test, printSet(node.test));
+      return printedSets.get(node.test)!;
     case 'anchor':
       return ANCHORS[node.anchor];
     case 'choice':

@@ -1,3 +1,4 @@
+import { remembered } from '../query/collections.js';
 import { badRequest } from '../query/failure.js';
 import { excerpt } from '../text/excerpt.js';
 import { classTest, CONTROL_ESCAPES, ignoringCase } from './char-classes.js';
@@ -19,6 +20,7 @@ class RegexParser {
   #nesting = 0;
   #groupCount = 0;
   readonly #groupNames = new Map<string, number>();
+  readonly #eitherCase = new Map<number, CharTest>();
 
   constructor(private readonly source: string) {}
 
@@ -187,7 +189,10 @@ class RegexParser {
 
   #literal(codePoint: number): RegexNode {
     if (!this.#flags.includes('i')) return { kind: 'char', codePoint };
-    return { kind: 'set', test: ignoringCase((other) => other === codePoint) };
+    return {
+      kind: 'set',
+      test: remembered(this.#eitherCase, codePoint, () => ignoringCase((other) => other === codePoint)),
+    };
   }
 
   #anchor(anchor: Anchor): RegexNode {

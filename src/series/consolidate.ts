@@ -18,12 +18,7 @@ export function consolidate(series: Series, valuesPerPoint: number): Series {
   return series.with({ values: merged, step: series.step * valuesPerPoint });
 }
 
-/** graphite-web's `maxDataPoints` for JSON. */
-export function limitDataPoints(seriesList: readonly Series[], maxDataPoints: number): Series[] {
-  return seriesList.map(dataPointLimiter(seriesList, maxDataPoints));
-}
-
-/** `limitDataPoints` one series at a time, for callers that yield in between. */
+/** graphite-web's `maxDataPoints` for JSON, one series at a time, so that callers can yield in between. */
 export function dataPointLimiter(seriesList: readonly Series[], maxDataPoints: number): (series: Series) => Series {
   const start = seriesList.reduce((least, series) => Math.min(least, series.start), Infinity);
   const end = seriesList.reduce((most, series) => Math.max(most, series.end), -Infinity);

@@ -12,7 +12,7 @@ export function parseTagExpressions(texts: readonly string[]): TagExpression[] {
   return expressions;
 }
 
-export function parseTagExpression(text: string): TagExpression {
+function parseTagExpression(text: string): TagExpression {
   const found = /^([^;!=]+)(!?=~?)([^;]*)$/.exec(text);
   if (!found) {
     throw badRequest(

@@ -18,7 +18,7 @@ export class TargetFailure extends Failure {
 }
 
 /** One line that marks the place with `>>>`. */
-export function describePlace(target: string, offset: number): string {
+function describePlace(target: string, offset: number): string {
   const before = (offset > CONTEXT ? '...' : '') + excerpt(target.slice(Math.max(0, offset - CONTEXT), offset));
   return `at character ${offset + 1} of: ${before}>>>${excerpt(target.slice(offset), CONTEXT)}`;
 }

@@ -15,8 +15,9 @@ const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', '
 const WEEKDAYS = ['sun', 'mon', 'tue', 'wed', 'thu', 'fri', 'sat'];
 const NAMED_HOURS = new Map(Object.entries({ midnight: 0, noon: 12, teatime: 16 }));
 const NAMED_DAYS = new Map(Object.entries({ '': 0, today: 0, yesterday: -1, tomorrow: 1 }));
-const EARLIEST = -62135596800;
-const LATEST = 253402300799;
+/** The years 1 and 9999, between which Graphite has dates. */
+export const EARLIEST = -62135596800;
+export const LATEST = 253402300799;
 
 /** Reads a `from` or `until`: epoch seconds, or a time of day, a day and an offset, each optional. */
 export function parseTime(text: string, clock: Clock): Seconds {

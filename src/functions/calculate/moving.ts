@@ -53,6 +53,10 @@ async function mapWindows(
   });
 }
 
+function dropSparse(values: Float64Array, counts: Float64Array, width: number, xFilesFactor: number): void {
+  for (let i = width; i < values.length; i++) if (!isEnough(counts[i]!, width, xFilesFactor)) values[i] = NaN;
+}
+
 function moveWindow(
   args: WindowArgs & { readonly xFilesFactor: number | undefined },
   { text, name }: Aggregation,
@@ -60,10 +64,9 @@ function moveWindow(
 ): Promise<Series[]> {
   const compute = async (series: Series, width: number): Promise<Float64Array> => {
     if (width === 0) return context.allocate(series.values.length);
-    const xFilesFactor = args.xFilesFactor ?? series.xFilesFactor;
-    const counts = slideCount(series.values, width);
+
     const values = await slide(name, series.values, width, context);
-    for (let i = width; i < values.length; i++) if (!isEnough(counts[i]!, width, xFilesFactor)) values[i] = NaN;
+    dropSparse(values, slideCount(series.values, width), width, args.xFilesFactor ?? series.xFilesFactor);
     return values.subarray(width);
   };
   return mapWindows(`moving${text.charAt(0).toUpperCase()}${text.slice(1).toLowerCase()}`, args, compute, context);

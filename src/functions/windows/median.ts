@@ -1,3 +1,6 @@
+import type { FunctionContext } from '../context.js';
+import { PART } from '../parts.js';
+
 /** A heap of positions in `values`, from which any member can be removed. With `sign` -1 the greatest is on top. */
 class Heap {
   size = 0;
@@ -60,16 +63,23 @@ class Heap {
   }
 }
 
-/** Given each value in turn, tells the median of the `width` values that end there, in O(log width). */
-export function runningMedian(values: Float64Array, width: number): (value: number, index: number) => number {
+/** For each position, the median of the `width` values that end there, in O(log width) each. */
+export async function slideMedian(
+  values: Float64Array,
+  width: number,
+  context: FunctionContext,
+): Promise<Float64Array> {
   const capacity = Math.min(width, values.length);
   const [lower, upper] = [new Heap(values, -1, capacity), new Heap(values, 1, capacity)];
-  return (value, i) => {
+  const result = new Float64Array(values.length);
+  for (let i = 0; i < values.length; i++) {
+    if (i % PART === PART - 1) await context.pause();
     if (i >= width && !lower.remove(i - width)) upper.remove(i - width);
-    if (!Number.isNaN(value)) (upper.size > 0 && value >= upper.topValue ? upper : lower).push(i);
+    if (!Number.isNaN(values[i])) (upper.size > 0 && values[i]! >= upper.topValue ? upper : lower).push(i);
     while (lower.size > upper.size + 1) upper.push(lower.pop());
     while (upper.size > lower.size) lower.push(upper.pop());
-    if (lower.size === 0) return NaN;
-    return lower.size > upper.size ? lower.topValue : (lower.topValue + upper.topValue) / 2;
-  };
+    if (lower.size === 0) result[i] = NaN;
+    else result[i] = lower.size > upper.size ? lower.topValue : (lower.topValue + upper.topValue) / 2;
+  }
+  return result;
 }

@@ -1,8 +1,7 @@
 import { mapValues } from '../../series/derive.js';
 import type { ReducerName } from '../../series/reducers.js';
 import type { FunctionContext } from '../context.js';
-import { mapInParts } from '../parts.js';
-import { runningMedian } from './median.js';
+import { slideMedian } from './median.js';
 import { slideMoments } from './moments.js';
 
 const STRETCH = 65_536;
@@ -82,7 +81,7 @@ export async function slide(
   width: number,
   context: FunctionContext,
 ): Promise<Float64Array> {
-  if (name === 'median') return mapInParts(values, runningMedian(values, width), context);
+  if (name === 'median') return slideMedian(values, width, context);
   // Whole blocks, so that cutting changes no digit.
   const size = width * Math.max(4, Math.ceil(STRETCH / width));
   if (values.length <= size) return SLIDERS[name](values, width);

@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { createScope } from '../../../src/query/scope.js';
-import { limitDataPoints } from '../../../src/series/consolidate.js';
+import { dataPointLimiter } from '../../../src/series/consolidate.js';
 import { isTimeZone, parseTime } from '../../../src/time/parse-time.js';
 import { firstDifference } from '../../differential/compare.mjs';
 import { render } from './dataset.js';
@@ -25,13 +25,15 @@ async function answer(params: URLSearchParams) {
     scope: createScope({ now }),
   });
   const most = Number(params.get('maxDataPoints'));
-  return (most ? limitDataPoints(series, most) : series).map(({ name, tags, start, end, step, values }) => ({
-    target: name,
-    tags,
-    datapoints: Array.from(values, (value, i) => [Number.isNaN(value) ? null : value, start + i * step]).filter(
-      ([, time]) => time! <= end,
-    ),
-  }));
+  return (most ? series.map(dataPointLimiter(series, most)) : series).map(
+    ({ name, tags, start, end, step, values }) => ({
+      target: name,
+      tags,
+      datapoints: Array.from(values, (value, i) => [Number.isNaN(value) ? null : value, start + i * step]).filter(
+        ([, time]) => time! <= end,
+      ),
+    }),
+  );
 }
 
 describe.each(readdirSync(CASES))('%s', (file) => {

@@ -92,6 +92,12 @@ it('reads a name as long as a target from end to end', () => {
   expect(compileRegex('(^.*$)').replace(name, raw`\1 A`) === `${name} A`).toBe(true);
 });
 
+it.each(['', '(?i)'])('searches a long path for any of 5,000 names, with flags "%s"', (flags) => {
+  const regex = compileRegex(raw`${flags}\.(${Array.from({ length: 5000 }, (_, i) => raw`web\-${i}`).join('|')})\.`);
+  const pathOf = (host: string) => `${'production.'.repeat(15)}${host}.cpu`;
+  expect(['web-4999', 'web-5000'].map((host) => regex.search(pathOf(host)))).toEqual([true, false]);
+});
+
 it('matches a list of 5,000 names', () => {
   const names = Array.from({ length: 5000 }, (_, i) => raw`web\-${i}\.é`).join('|');
   const verdicts = (source: string) =>
