@@ -33,7 +33,7 @@ function findsFor(i) {
   const host = (i * 7919) % (SERIES / 100);
   const path = `dc${host % 10}.host${String(host).padStart(6, '0')}`;
   return [
-    ['*', 10],
+    ['dc*', 10],
     [`${path.slice(0, -3)}*`, 100],
     [`${path}.*`, 20],
     [`${path}.svc07.*`, 5],

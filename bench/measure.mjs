@@ -51,16 +51,6 @@ export async function medians(works, { rounds = 11, warmUp = 2, before } = {}) {
   return Object.fromEntries(Object.entries(times).map(([name, own]) => [name, quantile(own, 0.5)]));
 }
 
-export async function requestsPerSecond(urlOf, { connections, seconds }) {
-  const began = performance.now();
-  let count = 0;
-  async function connection() {
-    while (performance.now() - began < seconds * 1000) await ask(urlOf(count++));
-  }
-  await Promise.all(Array.from({ length: connections }, connection));
-  return (count * 1000) / (performance.now() - began);
-}
-
 /** Calls `sample` every 20 ms for as long as `work` takes, and gives what it returned. */
 export async function sampledDuring(work, sample) {
   const samples = [];

@@ -1,3 +1,5 @@
+import { upperHalf } from '../../src/formats/decimal.js';
+
 const COMMA = 0x2c;
 const MINUS = 0x2d;
 const DOT = 0x2e;
@@ -8,6 +10,30 @@ const F = 0x66;
 const N = 0x6e;
 const T = 0x74;
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, exponent) => Number(`1e${exponent}`));
+
+/** One more digit keeps a number below this exact. */
+const ROOM_FOR_A_DIGIT = 9e14;
+
+/** What rounding took from `product`, which is `a * b`. */
+function productError(a: number, b: number, product: number): number {
+  const aUpper = upperHalf(a);
+  const bUpper = upperHalf(b);
+  return aUpper * bUpper - product + aUpper * (b - bUpper) + (a - aUpper) * bUpper + (a - aUpper) * (b - bUpper);
+}
+
+/**
+ * The double nearest `(leading * scale + trailing) / divisor`, for means, which have more digits than a double holds.
+ * It works at twice the precision, and gives `NaN` where even that cannot tell which way to round.
+ */
+function longQuotient(leading: number, scale: number, trailing: number, divisor: number): number {
+  const upper = leading * scale;
+  const lower = productError(leading, scale, upper) + trailing;
+  const estimate = upper / divisor;
+  const back = estimate * divisor;
+  const correction = (upper - back - productError(estimate, divisor, back) + lower) / divisor;
+  const value = estimate + correction * (1 - 1e-9);
+  return value === estimate + correction * (1 + 1e-9) ? value : NaN;
+}
 
 /** Rows of numbers, flat. Null is `NaN`; booleans are 0 and 1. The memory is reused for the next series. */
 export class NumberRows {
@@ -37,24 +63,35 @@ export class NumberRows {
         }
         const sign = byte === MINUS ? (at++, -1) : 1;
         let digits = 0;
+        let trailing = 0;
+        let scale = 1;
         let dot = -1;
         for (; at < bytes.length; at++) {
           const digit = bytes[at]! - ZERO;
-          if (digit >= 0 && digit <= 9) digits = digits * 10 + digit;
-          else if (bytes[at] === DOT && dot < 0) dot = at;
-          else break;
+          if (digit < 0 || digit > 9) {
+            if (bytes[at] !== DOT || dot >= 0) break;
+            dot = at;
+          } else if (digits < ROOM_FOR_A_DIGIT) {
+            digits = digits * 10 + digit;
+          } else {
+            trailing = trailing * 10 + digit;
+            scale *= 10;
+          }
         }
         const decimals = dot < 0 ? 0 : at - dot - 1;
         byte = bytes[at];
-        // Both operands are exact, so their quotient is the correctly rounded value.
-        if ((byte === COMMA || byte === CLOSE) && at > cellStart && digits < 2 ** 53 && decimals <= 22) {
-          cells[count++] = (sign * digits) / POWERS_OF_TEN[decimals]!;
-        } else {
-          while (at < bytes.length && bytes[at] !== COMMA && bytes[at] !== CLOSE) at++;
-          const value = Number(bytes.toString('latin1', cellStart, at) || NaN);
-          if (!Number.isFinite(value)) return -1;
-          cells[count++] = value;
+        let value = NaN;
+        if ((byte === COMMA || byte === CLOSE) && at > cellStart && scale <= 1000 && decimals <= 22) {
+          const divisor = POWERS_OF_TEN[decimals]!;
+          // The quotient of two exact operands is correctly rounded.
+          value = sign * (scale === 1 ? digits / divisor : longQuotient(digits, scale, trailing, divisor));
         }
+        if (Number.isNaN(value)) {
+          while (at < bytes.length && bytes[at] !== COMMA && bytes[at] !== CLOSE) at++;
+          value = Number(bytes.toString('latin1', cellStart, at) || NaN);
+          if (!Number.isFinite(value)) return -1;
+        }
+        cells[count++] = value;
         byte = bytes[at++];
       } while (byte === COMMA);
       if (byte !== CLOSE) return -1;

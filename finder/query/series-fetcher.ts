@@ -144,7 +144,8 @@ function firstPointAt({ request, step, values }: Wanted): Seconds | undefined {
 
 /** The newest bucket is often still empty, which says nothing. */
 function showsGaps(values: Float64Array): boolean {
-  return values.subarray(0, -1).includes(NaN) && !isEmpty(values);
+  for (let i = 0; i < values.length - 1; i++) if (Number.isNaN(values[i])) return !isEmpty(values);
+  return false;
 }
 
 function jobOf({ leaf, request, aggregation, step }: Wanted, { trace }: QueryScope): Job & Cacheable {

@@ -6,8 +6,8 @@ import type { Slice } from './statements.js';
 export const LARGE_FETCH = 20_000;
 const BUCKETS_PER_QUERY = 500_000;
 const SLICES_PER_QUERY = 4000;
-/** Cutting time repeats the cost of opening each series, which only long series make up for. */
-const BUCKETS_WORTH_A_CUT = 200;
+/** Cutting time repeats the cost of opening each series, so it is for fetches with too few to share out evenly. */
+const FEW_SLICES_PER_QUERY = 4;
 
 export function bucketsOf(slices: readonly Slice[]): number {
   return slices.reduce((sum, { start, end, read }) => sum + (end - start) / read.step, 0);
@@ -21,7 +21,7 @@ export function split(slices: readonly Slice[], parallel: number): Slice[][] {
       Math.min(parallel, Math.ceil(buckets / LARGE_FETCH)),
       Math.ceil(buckets / BUCKETS_PER_QUERY),
     );
-    return buckets / chunk.length >= count * BUCKETS_WORTH_A_CUT ? byTime(chunk, count) : bySeries(chunk, count);
+    return chunk.length < count * FEW_SLICES_PER_QUERY ? byTime(chunk, count) : bySeries(chunk, count);
   });
 }
 

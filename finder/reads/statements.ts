@@ -29,7 +29,10 @@ interface Wanted {
 /** Enough that the series of a large measurement seldom need listing, and far below InfluxDB's limit on a form. */
 const SERIES_PER_STATEMENT = 2000;
 
-/** As few statements as read these slices. Series share one when they want the same columns. */
+const LONG_SERIES = 400;
+const SIBLINGS_PER_BUCKET = 5;
+
+/** The statements that read these slices. Series can share one when they want the same columns. */
 export function statementsFor(slices: readonly Slice[]): Statement[] {
   const families = new Map<string, { span: Span; wanted: Map<string, Wanted> }>();
   for (const slice of slices) {
@@ -54,10 +57,20 @@ export function statementsFor(slices: readonly Slice[]): Statement[] {
   );
 }
 
+/**
+ * Merging long series into one result costs InfluxDB a fifth of its time, so each is asked for alone; unless the
+ * measurement is so large that looking a series up would cost more.
+ */
+function seriesPerStatement({ series, step }: Read, { start, end }: Span): number {
+  const buckets = (end - start) / step;
+  const isCheaperAlone = buckets >= LONG_SERIES && series[0]!.siblings.count <= buckets * SIBLINGS_PER_BUCKET;
+  return series.length > 1 || isCheaperAlone ? 1 : SERIES_PER_STATEMENT;
+}
+
 function sharingColumns(wanted: readonly Wanted[], span: Span): Statement[] {
   const isPooled = wanted[0]!.read.series.length > 1;
   const selections = groups(wanted, ({ read }) => `${read.measurement}\n${read.series[0]!.measurement}`)
-    .flatMap((ofMeasurement) => chunks(ofMeasurement, isPooled ? 1 : SERIES_PER_STATEMENT))
+    .flatMap((ofMeasurement) => chunks(ofMeasurement, seriesPerStatement(ofMeasurement[0]!.read, span)))
     .map((chunk) => {
       const series: IndexedSeries[] = chunk.flatMap(({ read }) => read.series);
       return { chunk, filter: seriesFilter(series, isPooled) };

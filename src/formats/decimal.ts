@@ -13,7 +13,7 @@ const QUADS = Uint32Array.from({ length: 10_000 }, (_, n) => Buffer.from(String(
 
 /** Splits a double into halves whose products are exact (Dekker). */
 const SPLITTER = 2 ** 27 + 1;
-const upperHalf = (x: number): number => x * SPLITTER - (x * SPLITTER - x);
+export const upperHalf = (x: number): number => x * SPLITTER - (x * SPLITTER - x);
 
 /** Indexed by decimal exponent + 5: that power of ten, and the exact factor that gives 17 digits before the point. */
 const POWERS = Float64Array.from({ length: 22 }, (_, i) => Number(`1e${i - 5}`));

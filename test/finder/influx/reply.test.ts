@@ -43,6 +43,22 @@ test('rows come out as JSON.parse reads them, however the bytes are cut or space
   fc.assert(property, { seed: 5, numRuns: 2000 });
 });
 
+test('numbers of 16 to 19 digits are rounded as Number rounds them, ties included', () => {
+  const text = fc
+    .tuple(fc.bigInt(10n ** 15n, 10n ** 19n), fc.nat(19))
+    .map(([digits, places]) => `${digits}`.replace(new RegExp(`(?<=\\d)(?=\\d{${places || 99}}$)`), '.'));
+  const ties = [
+    '9007199254740993',
+    '9007199254740995',
+    '4503599627370496.5',
+    '4503599627370497.5',
+    '18014398509481986',
+  ];
+  const texts = [...ties, ...fc.sample(text, { seed: 5, numRuns: 50_000, unbiased: true })];
+  const [{ cells }] = read(`{"results":[{"statement_id":0,"series":[{"values":[[${texts}]]}]}]}\n`);
+  expect(texts.filter((one, i) => cells[i] !== Number(one))).toEqual([]);
+});
+
 const GOOD = '{"results":[{"statement_id":0,"series":[{"name":"m","values":[[60,1.5],[120,2]]}]}]}\n';
 
 test('no proper start of a reply passes for the whole', () => {
