@@ -67,7 +67,9 @@ const limits = section({
   ),
   depth: limit(DEFAULT_LIMITS.depth, DEEPEST).describe('How deep calls may nest.'),
   series: limit(DEFAULT_LIMITS.series).describe('Series in one request.'),
-  points: limit(DEFAULT_LIMITS.points).describe('Points in one request, generated ones and look-backs included.'),
+  points: limit(DEFAULT_LIMITS.points).describe(
+    'Points in one request, generated ones and look-backs included. One series that a function reads may have a tenth of this, or 5 million if that is more.',
+  ),
   timeout: seconds(0.001, 86_400)
     .prefault(String(DEFAULT_LIMITS.timeout))
     .describe('Seconds for one request, from its arrival to its last byte.'),

@@ -1,14 +1,13 @@
-import { availableParallelism } from 'node:os';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { bucketsOf, bySeries, byTime, LARGE_FETCH, split } from './splitting.js';
 import { type Slice, statementsFor } from './statements.js';
 import { Turnstile } from './turnstile.js';
 
-/** InfluxDB's cores cannot be asked for, so ours are the guess. */
-const QUERIES_PER_FETCH = Math.max(2, Math.min(4, availableParallelism()));
+/** Even on two cores, four queries end sooner than two: none is left to finish alone. */
+const QUERIES_PER_FETCH = 4;
 /** InfluxDB is shared. Small queries do not count, so they never wait behind large ones. */
-const LARGE_QUERIES_AT_ONCE = 2 * QUERIES_PER_FETCH;
+const LARGE_QUERIES_AT_ONCE = 6;
 const MAX_HALVINGS = 12;
 
 type Options = QueryOptions & { readonly signal: AbortSignal };
