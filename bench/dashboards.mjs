@@ -101,15 +101,15 @@ async function throughput({ fleet, peers, report }) {
   for (const [spelling, spell] of Object.entries(SPELLINGS)) {
     const parameters = (host) => ({ target: spell(userCpu(host)), from: '-1h', format: 'json' });
     const rates = Object.fromEntries(sources.map(({ name }) => [name, []]));
-    for (let round = 0; round < 6; round++) {
+    for (let round = 0; round < 9; round++) {
       for (const { name, url, until } of sources) {
         verify(name, await json(`${url}/render`, parameters(7)), 1, (_, time) => meanAt(7, time, until));
         const urls = Array.from({ length: HOSTS }, (_, host) => withQuery(`${url}/render`, parameters(host)));
         rates[name].push(await requestsPerSecond(urls, { connections: 16, seconds: 3 }));
       }
     }
-    // The first round is warm-up.
-    const rate = (name) => quantile(rates[name].slice(1), 0.5);
+    // Two workers on two busy cores take about four rounds to compile their hot code.
+    const rate = (name) => quantile(rates[name].slice(4), 0.5);
     for (const [i, { name }] of peers.entries()) {
       const work = `One series, 1 h, 16 connections, two workers, ${spelling}`;
       report.ratio(work, rate('ours'), rate(name), name, i === 0 ? { atLeast: 5 } : {}, 'requests/s');

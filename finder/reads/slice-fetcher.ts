@@ -6,6 +6,8 @@ import { Turnstile } from './turnstile.js';
 
 /** Even on two cores, four queries end sooner than two: none is left to finish alone. */
 const QUERIES_PER_FETCH = 4;
+/** A fetch that takes seconds leaves room for other people's queries. */
+const QUERIES_PER_LONG_FETCH = 2;
 /** InfluxDB is shared. Small queries do not count, so they never wait behind large ones. */
 const LARGE_QUERIES_AT_ONCE = 6;
 const MAX_HALVINGS = 12;
@@ -28,7 +30,8 @@ export class SliceFetcher {
         await this.#large.run(options.signal, () => this.#query(next, options));
       }
     };
-    await Promise.all(Array.from({ length: QUERIES_PER_FETCH }, work));
+    const atOnce = queries.length > QUERIES_PER_FETCH ? QUERIES_PER_LONG_FETCH : QUERIES_PER_FETCH;
+    await Promise.all(Array.from({ length: atOnce }, work));
   }
 
   async #query(slices: readonly Slice[], options: Options, halvings = 0): Promise<void> {
