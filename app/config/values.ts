@@ -20,7 +20,7 @@ function documented<T extends z.ZodType>(schema: T, info: ValueInfo): T {
 type Context = z.core.$RefinementCtx;
 
 /** Reports an entry that is dropped with a warning, instead of stopping the start. */
-export function ignoreEntry(context: Context, key: string, message: string): void {
+function ignoreEntry(context: Context, key: string, message: string): void {
   context.addIssue({ code: 'custom', path: [key], message, params: { ignored: true } });
 }
 

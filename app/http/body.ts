@@ -43,7 +43,7 @@ export function readBody(request: Request, limits: Limits): Promise<Buffer> {
 }
 
 /** A body that is a JSON object, whatever its content type says. */
-export function parseJsonObject(body: Buffer): Record<string, unknown> {
+function parseJsonObject(body: Buffer): Record<string, unknown> {
   let value: unknown;
   try {
     value = JSON.parse(new TextDecoder().decode(body));

@@ -12,7 +12,7 @@ import { invalidParameter, Parameters } from './parameters.js';
 import type { Services } from './services.js';
 
 export const TEXT = 'text/plain; charset=utf-8';
-export const JSON_TYPE = 'application/json';
+const JSON_TYPE = 'application/json';
 const JSONP_TYPE = 'text/javascript; charset=utf-8';
 
 const RETRY_AFTER_SECONDS = '5';

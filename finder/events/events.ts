@@ -12,7 +12,7 @@ import { Source } from './source.js';
 import { EventStore } from './store.js';
 import { matches, type TagMode, type TagQuery } from './tag-query.js';
 
-export const MAX_ASKED_TAGS = 5000;
+const MAX_ASKED_TAGS = 5000;
 /** With `events.limit`, this bounds a reply's memory however long its texts are. */
 const CHARACTERS_PER_EVENT = 1024;
 const LEAST_CHARACTERS = 2 ** 24;

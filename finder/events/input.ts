@@ -5,9 +5,9 @@ import { excerpt } from '../../src/text/excerpt.js';
 import { LATEST_TIME } from '../influx/influxql.js';
 import type { EventContent } from './event.js';
 
-export const MAX_TAGS = 200;
+const MAX_TAGS = 200;
 /** Of each text, as JSON. A whole record stays under the 1 MiB that InfluxDB allows a field. */
-export const MAX_BYTES = { what: 2 ** 17, data: 2 ** 19, tags: 2 ** 16 };
+const MAX_BYTES = { what: 2 ** 17, data: 2 ** 19, tags: 2 ** 16 };
 /** As seconds, this is the year 5138; as milliseconds, 1973. */
 const CLEARLY_NOT_SECONDS = 1e11;
 

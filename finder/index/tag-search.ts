@@ -93,7 +93,7 @@ export class TagSearch {
 /** InfluxDB's limit on a series key. */
 const MAX_NAME_LENGTH = 65_535;
 
-export function namesOfGroup({ arrays, strings }: SectionIndex, group: number): NamedField[] {
+function namesOfGroup({ arrays, strings }: SectionIndex, group: number): NamedField[] {
   const { groupName, groupFieldSet, groupOrigin, fieldSetStart, fieldSetItems, fieldName } = arrays;
   const name = strings.text(groupName[group]!);
   const set = groupFieldSet[group]!;

@@ -2,7 +2,7 @@ import type { Seconds } from '../../src/series/series.js';
 import type { Aggregation, DeclaredRollup, ManagedRollup, SectionSettings } from '../settings.js';
 
 /** Part of every policy's and continuous query's name. What is stored under one version never changes its meaning. */
-export const FORMAT_VERSION = 'v1';
+const FORMAT_VERSION = 'v1';
 
 export const MANAGED_AGGREGATIONS = ['sum', 'count', 'min', 'max', 'last'] as const;
 

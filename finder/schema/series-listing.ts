@@ -11,7 +11,7 @@ export interface SeriesCollector {
 }
 
 /** InfluxDB 3 Core refuses a query that spans more than about 72 hours of files. */
-export const LISTED_HOURS = 70;
+const LISTED_HOURS = 70;
 
 /**
  * Streams every series that has a numeric or boolean field into a collector, once each.
