@@ -10,7 +10,6 @@ import { wordListMatcher } from './word-list.js';
 
 const PRINTABLE_ASCII = /^[ -~]+$/;
 const MAX_RESULT_LENGTH = 4 * 2 ** 20;
-const MAX_REPLACE_MS = 1000;
 
 /**
  * A regular expression with Python's syntax and meaning, which cannot stall the process. Each text goes to the
@@ -40,24 +39,19 @@ export class PythonRegex {
     return engine ? engine.matchesStart(text) : this.#backtrack(text, { from: 0, anchored: true }) !== undefined;
   }
 
-  /** `re.sub` */
-  replace(text: string, template: string): string {
+  /** `re.sub`. Each search is bounded, but one text can need very many, so it pauses between them. */
+  async replace(text: string, template: string, context: { pause(): Promise<void> }): Promise<string> {
     const pieces = this.replacement(template);
     const engine = this.#engineFor(text);
     let result = '';
     let done = 0;
-    let deadline: number | undefined;
-    const isQuick = text.length <= 256 && engine !== undefined && engine === this.#native?.engine;
     for (let match = this.#find(engine, text, 0); match;) {
       result += text.slice(done, match.start);
       for (const piece of pieces) result += typeof piece === 'string' ? piece : (match.groups[piece] ?? '');
       if (result.length > MAX_RESULT_LENGTH)
         throw badRequest(`Replacing "${excerpt(this.source)}" gives too long a name`);
-      // Each search is bounded, but one text can need very many.
-      if (!isQuick && performance.now() > (deadline ??= performance.now() + MAX_REPLACE_MS)) {
-        throw this.#tooSlow(text);
-      }
       done = match.end;
+      if (done < text.length) await context.pause();
       if (match.start < done) match = this.#find(engine, text, done);
       else if (done === text.length) break;
       else match = this.#backtrack(text, { from: done, anchored: false, mustAdvance: true });
@@ -89,12 +83,9 @@ export class PythonRegex {
     try {
       return backtrack(this.#parsed, text, attempt);
     } catch (error) {
-      throw error instanceof RangeError ? this.#tooSlow(text) : error;
+      if (!(error instanceof RangeError)) throw error;
+      throw badRequest(`The regular expression "${excerpt(this.source)}" takes too many steps on "${excerpt(text)}"`);
     }
-  }
-
-  #tooSlow(text: string): Error {
-    return badRequest(`The regular expression "${excerpt(this.source)}" takes too many steps on "${excerpt(text)}"`);
   }
 }
 

@@ -106,7 +106,9 @@ export const names = [
     params: { seriesList: p.seriesList(), search: p.regex(), replace: p.string() },
     check: ({ search, replace }) => search.replacement(replace),
     run: ({ seriesList, search, replace }, context) =>
-      renameEach(seriesList, ({ name }) => search.replace(name, replace), context),
+      context.map(seriesList, async (series) =>
+        series.with({ name: await search.replace(series.name, replace, context) }),
+      ),
   }),
 
   defineFunction({
@@ -117,7 +119,7 @@ export const names = [
     params: { seriesList: p.seriesList(), search: p.regex(), replace: p.string(), newName: p.parsed(percentFormatter) },
     check: ({ search, replace }) => search.replacement(replace),
     async run({ seriesList, search, replace, newName }, context) {
-      const targets = await context.map(seriesList, ({ name }) => search.replace(name, replace));
+      const targets = await context.map(seriesList, ({ name }) => search.replace(name, replace, context));
       const lists = await context.evaluate(targets);
       const nameAt = (_: Series, i: number): string => {
         const found = lists[i]![0];

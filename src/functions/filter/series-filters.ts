@@ -167,7 +167,8 @@ export const seriesFilters = [
     async run({ seriesList, value, search, replace }, context) {
       const isAbove = ({ values }: Series): boolean => !values.includes(NaN) && reduceAll(max, values) > value;
       const chosen = await keepWhere(seriesList, isAbove, context);
-      const lists = await context.evaluate(await context.map(chosen, ({ name }) => search.replace(name, replace)));
+      const targets = await context.map(chosen, ({ name }) => search.replace(name, replace, context));
+      const lists = await context.evaluate(targets);
       return lists.flat().filter(({ values }) => values.length > 0);
     },
   }),

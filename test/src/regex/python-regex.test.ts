@@ -6,6 +6,8 @@ import { parseRegex } from '../../../src/regex/parse-regex.js';
 import { compileRegex } from '../../../src/regex/python-regex.js';
 
 const raw = String.raw;
+const replace = (source, text, template, pause = async () => {}) =>
+  compileRegex(source).replace(text, template, { pause });
 
 // As Python 3.11's re.sub gives them.
 it.each([
@@ -32,8 +34,8 @@ it.each([
   ['(?x) a \\  b # note', '!', 'a b', '!'],
   [raw`\x41\u00e9\t\-`, '!', 'Aé\t-', '!'],
   ['.', '-', 'a😀', '--'],
-])('replaces %s with %s', (source, template, text, expected) => {
-  expect(compileRegex(source).replace(text, template)).toBe(expected);
+])('replaces %s with %s', async (source, template, text, expected) => {
+  expect(await replace(source, text, template)).toBe(expected);
 });
 
 it.each([
@@ -79,17 +81,26 @@ it('gives the same match on every engine', () => {
   );
 });
 
-it('answers catastrophic patterns, or refuses them', () => {
+it('answers catastrophic patterns, or refuses them', async () => {
   const text = `${'a'.repeat(200)}!`;
   for (const source of ['(a+)+$', '(a|aa)*b', '.*.*.*.*.*.*.*.*x'])
     expect(compileRegex(source).search(text)).toBe(false);
   expect(() => compileRegex(raw`(a+)+\1$`).search(text)).toThrow('too many steps');
-  expect(() => compileRegex('').replace('a'.repeat(5000), 'b'.repeat(5000))).toThrow('too long');
+  await expect(replace('', 'a'.repeat(5000), 'b'.repeat(5000))).rejects.toThrow('too long');
 });
 
-it('reads a name as long as a target from end to end', () => {
+it('lets others run between the matches in one name, and stops when its request does', async () => {
+  // Every match first reads to the end of the name.
+  const [source, name] = ['(?:a|aa)*b|a', 'a'.repeat(100)];
+  let pauses = 0;
+  expect(await replace(source, name, 'x', async () => void pauses++)).toBe('x'.repeat(100));
+  expect(pauses).toBe(99);
+  await expect(replace(source, name, 'x', () => Promise.reject(new Error('late')))).rejects.toThrow('late');
+});
+
+it('reads a name as long as a target from end to end', async () => {
   const name = 'é'.padEnd(2 ** 20, 'a');
-  expect(compileRegex('(^.*$)').replace(name, raw`\1 A`) === `${name} A`).toBe(true);
+  expect((await replace('(^.*$)', name, raw`\1 A`)) === `${name} A`).toBe(true);
 });
 
 it.each(['', '(?i)'])('searches a long path for any of 5,000 names, with flags "%s"', (flags) => {
