@@ -7,6 +7,7 @@ import { hasGraphiteWeb } from './graphite-web.mjs';
 const OPTIONAL = [
   { name: 'Chromium', isPresent: chromiumPath, packages: ['chromium'] },
   { name: 'graphite-web', isPresent: hasGraphiteWeb, packages: ['graphite-web', 'python3-whisper', 'gunicorn'] },
+  { name: 'pdftoppm', isPresent: () => findOnPath('pdftoppm'), packages: ['poppler-utils'] },
   { name: 'curl', isPresent: () => findOnPath('curl'), packages: ['curl'] },
   { name: 'ip', isPresent: () => process.getuid?.() !== 0 || findOnPath('ip'), packages: ['iproute2'] },
 ];

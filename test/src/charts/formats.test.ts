@@ -82,7 +82,7 @@ describe('PNG', () => {
 });
 
 describe('PDF', () => {
-  it.skipIf(!findOnPath('pdftoppm'))('shows the same picture in pdftoppm', async () => {
+  it.skipIf(!process.env.CI && !findOnPath('pdftoppm'))('shows the same picture in pdftoppm', async () => {
     const { body } = await draw(KNOWN, KNOWN_QUERY, 'pdf');
     await expectKnownPicture(execFileSync('pdftoppm', ['-png', '-r', '72'], { input: body }));
   });
