@@ -73,6 +73,11 @@ export class Section {
     return horizonOf(findPolicy(this.index?.facts.policies ?? [], policy), now);
   }
 
+  /** The horizon of the raw data that is read at this step. */
+  rawHorizon(step: Seconds, now: Seconds): Seconds {
+    return this.horizon(this.paths.policy(step), now);
+  }
+
   close(): void {
     this.client.close();
     this.shared?.close();

@@ -9,7 +9,7 @@ import { InfluxClient } from '../../finder/influx/client.js';
 import { SILENT } from '../../finder/observer.js';
 import { messageOf } from '../../src/query/failure.js';
 import { parseConfig } from '../config/config.js';
-import { readUrl } from '../config/influxdb-schema.js';
+import { baseUrl, readUrl } from '../config/influxdb-schema.js';
 import { readArguments, UsageError } from './command.js';
 import { printable, whileListing } from './terminal.js';
 
@@ -49,7 +49,7 @@ function connectionKeys(args: string[]) {
   const password = url.password ? decodeURIComponent(url.password) : INFLUX_PASSWORD;
   if (user && password === undefined) throw new UsageError('--user needs its password in INFLUX_PASSWORD');
   const keys = {
-    url: url.origin + url.pathname.replace(/\/+$/, ''),
+    url: baseUrl(url),
     db,
     user: user || undefined,
     pass: user ? '${INFLUX_PASSWORD}' : undefined,

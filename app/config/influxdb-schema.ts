@@ -33,6 +33,11 @@ export function readUrl(value: string): URL {
   return url;
 }
 
+/** Without credentials, and without a slash at the end. */
+export function baseUrl({ origin, pathname }: URL): string {
+  return origin + pathname.replace(/\/+$/, '');
+}
+
 const url = () => scalar(URL_KIND, readUrl);
 
 /** `host`, `host:port`, `[::1]:port` or a bare IPv6 address. */

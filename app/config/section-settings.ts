@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { unescape } from 'node:querystring';
 import type { ConnectionSettings, DeclaredRollup, ManagedRollup, SectionSettings } from '../../finder/settings.js';
 import { messageOf } from '../../src/query/failure.js';
-import { readUrl, type InfluxdbSection } from './influxdb-schema.js';
+import { baseUrl, type InfluxdbSection, readUrl } from './influxdb-schema.js';
 import { ConfigError, type Environment } from './yaml-source.js';
 
 export interface SectionContext {
@@ -51,7 +51,7 @@ function connectionOf(section: InfluxdbSection, context: SectionContext): Connec
   const token = section.token?.trim();
   if (token && /[^ -~]/.test(token)) context.fail('token', 'has a character that an HTTP header cannot hold');
   return {
-    urls: [first, ...section.replicas].map((url) => url.origin + url.pathname.replace(/\/+$/, '')),
+    urls: [first, ...section.replicas].map(baseUrl),
     db: section.db ?? (context.env.INFLUXDB_DB?.length ? context.env.INFLUXDB_DB : 'graphite'),
     ...(token ? { token } : { user, password }),
     ca: section.ca_file === undefined ? undefined : readCertificates(section.ca_file, context),

@@ -5,7 +5,7 @@ import { MSGPACK_TYPE, msgpackEncoding } from '../../src/formats/msgpack.js';
 import { PICKLE_TYPE, pickleEncoding } from '../../src/formats/pickle.js';
 import { seriesRecord } from '../../src/formats/plain-data.js';
 import { rawEncoding } from '../../src/formats/raw.js';
-import type { Budget } from '../../src/query/budget.js';
+import { mapFairly } from '../../src/query/collections.js';
 import { dataPointLimiter } from '../../src/series/consolidate.js';
 import type { Series } from '../../src/series/series.js';
 import { TEXT, type Exchange } from '../http/exchange.js';
@@ -16,21 +16,14 @@ import { readRenderRequest } from './render-request.js';
 
 type Sender = (exchange: Exchange, series: readonly Series[], zone: string) => Promise<void>;
 
-async function limited(list: readonly Series[], maxDataPoints: number, budget: Budget): Promise<Series[]> {
-  const limit = dataPointLimiter(list, maxDataPoints);
-  const results: Series[] = [];
-  for (const series of list) {
-    results.push(limit(series));
-    if (budget.due) await budget.pause();
-  }
-  return results;
-}
-
 const sendJson: Sender = async (exchange, series) => {
   const { parameters, pretty } = exchange;
   // Junk and zero are ignored, and a fraction is cut off.
   const maxDataPoints = Math.trunc(Number(parameters.get('maxDataPoints')));
-  const shown = maxDataPoints >= 1 ? await limited(series, maxDataPoints, exchange.scope.budget) : series;
+  const shown =
+    maxDataPoints >= 1
+      ? await mapFairly(series, exchange.scope.budget, dataPointLimiter(series, maxDataPoints))
+      : series;
   return exchange.streamJson(jsonEncoding(shown, { pretty, noNullPoints: parameters.has('noNullPoints') }));
 };
 

@@ -1,8 +1,9 @@
+import { mapFairly } from '../../src/query/collections.js';
 import type { QueryScope } from '../../src/query/scope.js';
 import type { Span } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
 import type { Observer } from '../observer.js';
-import { bucketCount, mapFairly, type ReadContext } from '../reads/read.js';
+import { bucketCount, type ReadContext } from '../reads/read.js';
 import type { CacheSettings } from '../settings.js';
 import { type Block, BLOCK_BUCKETS, joinBlocks } from './block.js';
 import type { MemoryCache } from './memory-cache.js';

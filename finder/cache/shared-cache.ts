@@ -1,9 +1,8 @@
 import { hash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import type { Budget } from '../../src/query/budget.js';
-import { groups } from '../../src/query/collections.js';
+import { groups, mapFairly } from '../../src/query/collections.js';
 import type { Observer } from '../observer.js';
-import { mapFairly } from '../reads/read.js';
 import type { MemcachedSettings } from '../settings.js';
 import { type Block, decodeBlock, encodeBlock } from './block.js';
 import { MemcachedServer } from './memcached-server.js';

@@ -2,11 +2,12 @@ import { wallClock } from '../../src/query/scope.js';
 import { alignDown, alignUp } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
 import type { InfluxClient } from '../influx/client.js';
+import { earliestWritable } from '../rollups/backfill.js';
 import { measureCoverage } from '../rollups/coverage.js';
 import { planRollups } from '../rollups/setup.js';
 import { type Extent, readRollupStatus, type TierStatus } from '../rollups/status.js';
 import { durationText, type Tier } from '../rollups/tier.js';
-import type { Policy } from '../schema/policies.js';
+import { findPolicy, type Policy } from '../schema/policies.js';
 import { counted, EXAMPLES, type Finding } from './finding.js';
 
 const APPLY = 'Run "plumbago rollups apply".';
@@ -45,9 +46,9 @@ function describeTier({ tier, exists, extent, behind, unfilled }: TierStatus): F
 /** Whether the managed rollups are set up, and keep up with every field. */
 export async function checkManaged(client: InfluxClient, policies: readonly Policy[], tiers: readonly Tier[]) {
   const findings: Finding[] = [];
-  const existing = tiers.filter((tier) => tier.managed && policies.some(({ name }) => name === tier.policy));
+  const existing = tiers.filter((tier) => tier.managed && findPolicy(policies, tier.policy));
   for (const plan of existing.length > 0 ? await planRollups(client, existing) : []) {
-    const { tier, statements, typesOf } = plan;
+    const { tier, statements, isMetric } = plan;
     if (statements.length > 0) {
       findings.push({
         level: 'warning',
@@ -57,9 +58,9 @@ export async function checkManaged(client: InfluxClient, policies: readonly Poli
       });
     }
     const end = alignDown(wallClock() - tier.revisedFor - 60, tier.every);
-    const start = Math.max(end - alignUp(SAMPLED, tier.every), alignUp(plan.horizon() + 60, tier.every));
+    const start = Math.max(end - alignUp(SAMPLED, tier.every), earliestWritable(plan));
     const { short } = await measureCoverage(client, plan, { start, end });
-    const metrics = short.filter((name) => typesOf(name).some((type) => type !== 'string'));
+    const metrics = short.filter(isMetric);
     if (metrics.length === 0) continue;
     findings.push({
       level: 'warning',

@@ -1,7 +1,7 @@
 import { chunks } from '../../src/query/collections.js';
 import { Failure } from '../../src/query/failure.js';
 import { type InfluxClient, majorVersion, type QueryOptions } from '../influx/client.js';
-import { InfluxError } from '../influx/influx-error.js';
+import { InfluxError, says } from '../influx/influx-error.js';
 import { identifier, ql, type Ql } from '../influx/influxql.js';
 import type { Row } from './format.js';
 
@@ -14,7 +14,7 @@ const CHARACTERS_PER_WRITE = 2_000_000;
 /** As InfluxDB 1 and 3 say it, and as 2 does. */
 function isMissing(error: unknown): boolean {
   const words = /database (\S+ )?not found|no dbrp mapping|(dbrp|bucket)\b.* not found/i;
-  return error instanceof InfluxError && error.fault === 'refused' && words.test(error.detail);
+  return says(error, words) && error.fault === 'refused';
 }
 
 const isForbidden = (error: unknown): error is InfluxError =>
@@ -59,7 +59,7 @@ export class EventDatabase {
         });
       } catch (error) {
         if (isForbidden(error)) throw await this.#needsAdmin('write to', error);
-        if (!(error instanceof InfluxError) || !/retention (policy|period)/.test(error.detail)) throw error;
+        if (!says(error, /retention (policy|period)/)) throw error;
         throw new Failure('storage', `${error.message}. ${this.foreverAdvice}`);
       }
     }

@@ -24,3 +24,8 @@ const DESCRIPTIONS: Record<InfluxFault, string> = {
   privilege: 'does not allow this user to do that',
   refused: 'reported an error',
 };
+
+/** Whether InfluxDB, or the network, failed in these words. */
+export function says(error: unknown, words: RegExp): error is InfluxError {
+  return error instanceof InfluxError && words.test(error.detail);
+}

@@ -62,6 +62,10 @@ export function typedField(name: string, type: FieldType): Ql {
   return `${identifier(name)}::${type}` as Ql;
 }
 
+export function isTrue(field: string): Ql {
+  return ql`${typedField(field, 'boolean')} = true`;
+}
+
 export function call(name: string, argument: Ql): Ql {
   if (!/^[a-z_]+$/.test(name)) throw new Error(`Not an InfluxQL function: ${name}`);
   return `${name}(${argument})` as Ql;

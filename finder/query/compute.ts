@@ -1,7 +1,8 @@
+import { mapFairly } from '../../src/query/collections.js';
 import { alignUp } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
-import { bucketCount, mapFairly, type ReadContext } from '../reads/read.js';
-import { partsOf, rawHorizon, standInFor } from '../rollups/expiry.js';
+import { bucketCount, type ReadContext } from '../reads/read.js';
+import { partsOf, standInFor } from '../rollups/expiry.js';
 import { TieredColumn, tiersFor } from '../rollups/tiered-column.js';
 import type { Aggregation } from '../settings.js';
 import { type Foldable, foldColumns } from './fold.js';
@@ -87,7 +88,7 @@ function meanOf(sums: readonly Float64Array[], countAt: (term: number, bucket: n
 function withStandIn(plan: Plan, job: Job, now: Seconds): Plan {
   const standIn = standInFor(job, now);
   if (standIn === undefined || standIn === 'none') return plan;
-  const end = Math.min(job.end, alignUp(rawHorizon(job.leaf, job.step, now), job.step));
+  const end = Math.min(job.end, alignUp(job.leaf.sources[0].section.rawHorizon(job.step, now), job.step));
   const terms = separateTerms(job.leaf).filter((term) => isReadable(term, standIn));
   if (terms.length === 0) return plan;
   return {

@@ -1,7 +1,7 @@
-import { groups } from '../../src/query/collections.js';
+import { groups, mapFairly } from '../../src/query/collections.js';
 import type { QueryScope } from '../../src/query/scope.js';
 import { timeWithin } from '../influx/influxql.js';
-import { bucketCount, mapFairly } from '../reads/read.js';
+import { bucketCount } from '../reads/read.js';
 import type { Aggregation } from '../settings.js';
 import type { Job, Term } from './leaf.js';
 import { type Points, readPoints } from './raw-points.js';

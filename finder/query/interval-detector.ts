@@ -3,7 +3,7 @@ import { groups } from '../../src/query/collections.js';
 import { type QueryScope, wallClock } from '../../src/query/scope.js';
 import type { TimeRange } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
-import { InfluxError } from '../influx/influx-error.js';
+import { says } from '../influx/influx-error.js';
 import { timeWithin } from '../influx/influxql.js';
 import { type Leaf, sourceIdentity, type Term } from './leaf.js';
 import { type Points, readPoints } from './raw-points.js';
@@ -76,7 +76,7 @@ export class IntervalDetector {
       // An interval beyond the view's length is never used, so no sample that matters starts earlier.
       const replies = await since(view.from - SAMPLE * (view.until - view.from)).catch((error: unknown) => {
         // InfluxDB 3 Core refuses long ranges, and the view itself has just been read.
-        if (error instanceof InfluxError && /file limit|Parquet files/i.test(error.detail)) return since(view.from);
+        if (says(error, /file limit|Parquet files/i)) return since(view.from);
         throw error;
       });
       const pointsOf = new Map<string, Points>();

@@ -1,5 +1,5 @@
 import { compileRegex, type PythonRegex } from '../../src/regex/python-regex.js';
-import type { TimeRange } from '../../src/series/grid.js';
+import { RANGE_SLACK, type TimeRange } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
 import type { Aggregation, SectionSettings } from '../settings.js';
 
@@ -16,8 +16,6 @@ const DEFAULT_DELTAS = [
   [126_144_000, 43_200],
 ] as const;
 const COARSEST_STEP: Seconds = 86_400;
-/** Grafana pads its ranges, which would put each just past a key of `deltas`. */
-const SLACK: Seconds = 5;
 
 const DEFAULT_AGGREGATIONS = (['min', 'max', 'last', 'sum'] as const).map((name) => [`\\.${name}$`, name] as const);
 
@@ -39,7 +37,7 @@ export class PathSettings {
 
   step({ from, until }: TimeRange): Seconds {
     const range = until - from;
-    return this.#deltas.find(([longest]) => range <= longest + SLACK)?.[1] ?? COARSEST_STEP;
+    return this.#deltas.find(([longest]) => range <= longest + RANGE_SLACK)?.[1] ?? COARSEST_STEP;
   }
 
   aggregation(path: string): Aggregation {

@@ -1,6 +1,6 @@
 import { chunks } from '../../src/query/collections.js';
 import type { QueryScope } from '../../src/query/scope.js';
-import { InfluxError } from '../influx/influx-error.js';
+import { says } from '../influx/influx-error.js';
 import { allOf, identifier, inPolicy, type Ql, select, typedField } from '../influx/influxql.js';
 import { tagsIdentity } from '../influx/series-key.js';
 import { seriesFilter } from '../reads/series-filter.js';
@@ -51,7 +51,7 @@ async function readParts(whole: readonly Part[], mostSeries: number, scope: Quer
       await readBatch(batch, scope);
     } catch (error) {
       const longest = Math.max(...batch.map(({ term }) => term.series.length));
-      if (longest === 1 || !(error instanceof InfluxError) || !error.detail.includes('max-select-series')) throw error;
+      if (longest === 1 || !says(error, /max-select-series/)) throw error;
       await readParts(batch, Math.ceil(longest / 2), scope);
     }
   }

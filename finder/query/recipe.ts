@@ -1,7 +1,7 @@
-import { groups } from '../../src/query/collections.js';
+import { groups, mapFairly } from '../../src/query/collections.js';
 import type { Span } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
-import { mapFairly, type Read, type ReadContext } from '../reads/read.js';
+import type { Read, ReadContext } from '../reads/read.js';
 import type { Section } from '../section.js';
 import type { Aggregation } from '../settings.js';
 import type { Term } from './leaf.js';

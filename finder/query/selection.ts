@@ -1,6 +1,6 @@
 import { compareCodePoints } from '../../src/paths/code-points.js';
 import { Glob } from '../../src/paths/glob.js';
-import { remembered } from '../../src/query/collections.js';
+import { mapFairly, remembered } from '../../src/query/collections.js';
 import type { QueryScope } from '../../src/query/scope.js';
 import type { Tags } from '../../src/series/series.js';
 import type { MetricNode, Selector, TagExpression } from '../../src/store/series-store.js';
@@ -8,7 +8,6 @@ import { formatTaggedName, parseTaggedName } from '../../src/tags/tagged-name.js
 import { type PathMatch, searchPaths } from '../index/path-search.js';
 import type { Hit, SectionIndex } from '../index/section-index.js';
 import { TagSearch } from '../index/tag-search.js';
-import { mapFairly } from '../reads/read.js';
 import type { Section } from '../section.js';
 import { graphiteTags } from '../templates/tagged-names.js';
 import { type Leaf, type Source, sourceIdentity } from './leaf.js';

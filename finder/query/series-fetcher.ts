@@ -1,11 +1,11 @@
 import { hash } from 'node:crypto';
-import { groups } from '../../src/query/collections.js';
+import { groups, mapFairly } from '../../src/query/collections.js';
 import { type QueryScope, wallClock } from '../../src/query/scope.js';
 import { alignDown, alignUp, gridFor } from '../../src/series/grid.js';
 import { type Seconds, Series } from '../../src/series/series.js';
 import type { FetchRequest } from '../../src/store/series-store.js';
 import type { BlockCache, Cacheable } from '../cache/block-cache.js';
-import { gaps, mapFairly } from '../reads/read.js';
+import { gaps } from '../reads/read.js';
 import { coarserSteps, standInFor, stepWithData } from '../rollups/expiry.js';
 import type { Aggregation } from '../settings.js';
 import { computeJobs } from './compute.js';

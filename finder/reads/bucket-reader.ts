@@ -1,8 +1,9 @@
 import { setMaxListeners } from 'node:events';
+import { mapFairly } from '../../src/query/collections.js';
 import type { InfluxClient } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { Flight } from './flight.js';
-import { bucketCount, mapFairly, type Read, type ReadContext, readKey } from './read.js';
+import { bucketCount, type Read, type ReadContext, readKey } from './read.js';
 import { SliceFetcher } from './slice-fetcher.js';
 
 /** Older fetches are not joined: their newest buckets are stale, and they may be stuck. */

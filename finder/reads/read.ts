@@ -1,4 +1,3 @@
-import type { Budget } from '../../src/query/budget.js';
 import type { QueryScope } from '../../src/query/scope.js';
 import type { Span } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
@@ -37,18 +36,4 @@ export function bucketCount({ start, end, step }: Span & { readonly step: Second
 
 export function gaps(length: number): Float64Array {
   return new Float64Array(length).fill(NaN);
-}
-
-/** Maps a list, giving other requests their turns. */
-export async function mapFairly<Item, Result>(
-  items: readonly Item[],
-  budget: Budget,
-  map: (item: Item, position: number) => Result,
-): Promise<Result[]> {
-  const results: Result[] = [];
-  for (const item of items) {
-    if (budget.due) await budget.pause();
-    results.push(map(item, results.length));
-  }
-  return results;
 }

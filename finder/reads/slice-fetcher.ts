@@ -1,5 +1,5 @@
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
-import { InfluxError } from '../influx/influx-error.js';
+import { says } from '../influx/influx-error.js';
 import { bucketsOf, bySeries, byTime, LARGE_FETCH, split } from './splitting.js';
 import { type Slice, statementsFor } from './statements.js';
 import { Turnstile } from './turnstile.js';
@@ -61,7 +61,6 @@ function clear({ read, output, start, end }: Slice): void {
 
 /** InfluxDB's limits on buckets and series are per statement, so smaller statements pass. */
 function underLimit(slices: readonly Slice[], error: unknown): Slice[][] {
-  if (!(error instanceof InfluxError)) return [];
-  if (error.detail.includes('max-select-buckets')) return byTime(slices, 2);
-  return error.detail.includes('max-select-series') ? bySeries(slices, 2) : [];
+  if (says(error, /max-select-buckets/)) return byTime(slices, 2);
+  return says(error, /max-select-series/) ? bySeries(slices, 2) : [];
 }

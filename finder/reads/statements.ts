@@ -1,7 +1,18 @@
 import { chunks, groups, remembered } from '../../src/query/collections.js';
 import type { Span } from '../../src/series/grid.js';
 import type { IndexedSeries } from '../index/section-index.js';
-import { allOf, call, identifier, inPolicy, ql, type Ql, select, timeWithin, typedField } from '../influx/influxql.js';
+import {
+  allOf,
+  call,
+  identifier,
+  inPolicy,
+  isTrue,
+  ql,
+  type Ql,
+  select,
+  timeWithin,
+  typedField,
+} from '../influx/influxql.js';
 import type { NumberRows } from '../influx/number-rows.js';
 import type { ReplySeries } from '../influx/reply.js';
 import { tagsIdentity } from '../influx/series-key.js';
@@ -94,7 +105,7 @@ function statement(wanted: readonly Wanted[], filter: Ql | undefined, { start, e
   for (const one of wanted) {
     remembered(byIdentity, isPooled ? one.read.measurement : replyIdentity(one.read), () => []).push(one);
   }
-  const onlyTrue = aggregation === 'countTrue' ? ql`${typedField(field, 'boolean')} = true` : undefined;
+  const onlyTrue = aggregation === 'countTrue' ? isTrue(field) : undefined;
   return {
     text: select({
       columns: columns.map((column, i) => ql`${column} AS "c${i}"`),

@@ -2,7 +2,7 @@ import { wallClock } from '../../src/query/scope.js';
 import { alignDown, alignUp, type Span } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
 import type { InfluxClient } from '../influx/client.js';
-import { InfluxError } from '../influx/influx-error.js';
+import { says } from '../influx/influx-error.js';
 import { type Ql, timeWithin } from '../influx/influxql.js';
 import { edgeOf, measureCoverage } from './coverage.js';
 import { fieldWriter, writersOf } from './definitions.js';
@@ -73,16 +73,15 @@ function weekStart(end: Seconds, every: Seconds): Seconds {
 }
 
 /** A bucket whose raw data has partly expired must not replace a whole one. */
-function earliestWritable({ horizon, tier }: RollupPlan): Seconds {
+export function earliestWritable({ horizon, tier }: RollupPlan): Seconds {
   return alignUp(horizon() + HORIZON_MARGIN, tier.every);
 }
 
 /** Undefined if the slice has no raw data. */
 async function fillSlice(client: InfluxClient, plan: RollupPlan, slice: Span) {
+  const { isMetric, typesOf } = plan;
   const { hasRawData, short } = await measureCoverage(client, plan, slice);
   if (!hasRawData) return undefined;
-  const { typesOf } = plan;
-  const isMetric = (name: FieldName): boolean => typesOf(name).some((type) => type !== 'string');
   if (!short.some(isMetric)) return { wasComplete: true, failed: [] };
 
   const when = timeWithin(slice.start, slice.end);
@@ -115,8 +114,4 @@ async function writes(client: InfluxClient, statement: Ql): Promise<boolean> {
     if (says(error, /field type conflict/)) return false;
     throw error;
   }
-}
-
-function says(error: unknown, words: RegExp): boolean {
-  return error instanceof InfluxError && words.test(error.detail);
 }

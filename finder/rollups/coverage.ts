@@ -6,6 +6,7 @@ import {
   call,
   EVERY_MEASUREMENT,
   inPolicy,
+  isTrue,
   LATEST_TIME,
   ql,
   type Ql,
@@ -14,7 +15,7 @@ import {
   typedField,
 } from '../influx/influxql.js';
 import type { ReplySeries } from '../influx/reply.js';
-import { isTrue, type Rollup, storedColumn } from './definitions.js';
+import { type Rollup, storedColumn } from './definitions.js';
 import { type FieldName, TRUE_COUNT } from './tier.js';
 
 export interface Coverage {

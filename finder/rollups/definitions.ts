@@ -6,6 +6,7 @@ import {
   type FieldType,
   identifier,
   inPolicy,
+  isTrue,
   ql,
   type Ql,
   seconds,
@@ -27,10 +28,6 @@ export interface Rollup {
 export interface Writer {
   readonly name: string;
   readonly statement: (when?: Ql) => Ql;
-}
-
-export function isTrue(field: string): Ql {
-  return ql`${typedField(field, 'boolean')} = true`;
 }
 
 export function storedColumn({ tier }: Rollup, field: string, part: Parameters<Tier['stored']>[1], value: Ql): Ql {

@@ -15,20 +15,17 @@ function tiersOfSource({ section, series, field }: Source): Tier[] {
   return section.tiers.filter((tier) => tier.holds({ measurement: series.measurement, field: field.name }));
 }
 
-export function rawHorizon({ sources: [{ section }] }: Leaf, step: Seconds, now: Seconds): Seconds {
-  return section.horizon(section.paths.policy(step), now);
-}
-
 /** The step, raised if need be to one that the finest rollup which covers the range can give. */
 export function stepWithData(leaf: Leaf, step: Seconds, from: Seconds, now: Seconds): Seconds {
   const [source] = leaf.sources;
-  if (source.section.tiers.length === 0 || alignDown(from, step) + step >= rawHorizon(leaf, step, now)) return step;
+  if (source.section.tiers.length === 0 || alignDown(from, step) + step >= source.section.rawHorizon(step, now))
+    return step;
   const horizon = (tier: Tier): Seconds => source.section.horizon(tier.policy, now);
   const finestFirst = tiersOfSource(source).reverse();
   const covering = finestFirst.filter((tier) => horizon(tier) <= from + Math.max(step, tier.every));
   if (covering.some(({ every }) => step % every === 0)) return step;
   const chosen = covering[0] ?? finestFirst.sort((a, b) => horizon(a) - horizon(b))[0];
-  return chosen && horizon(chosen) < rawHorizon(leaf, step, now) ? alignUp(step, chosen.every) : step;
+  return chosen && horizon(chosen) < source.section.rawHorizon(step, now) ? alignUp(step, chosen.every) : step;
 }
 
 /** The steps, finest first, at which the rollups could serve; none if one serves this step already. */
@@ -43,7 +40,7 @@ export function coarserSteps({ sources: [source] }: Leaf, step: Seconds): Second
  */
 export function standInFor({ leaf, aggregation, step, start }: Job, now: Seconds): Aggregation | 'none' | undefined {
   const [source] = leaf.sources;
-  if (source.section.tiers.length === 0 || start >= rawHorizon(leaf, step, now)) return undefined;
+  if (source.section.tiers.length === 0 || start >= source.section.rawHorizon(step, now)) return undefined;
   const name = { measurement: source.series.measurement, field: source.field.name };
   const tiers = tiersOfSource(source).filter(({ every }) => step % every === 0);
   const isKept = (wanted: Aggregation): boolean => tiers.some((tier) => serves(tier, name, wanted));

@@ -17,6 +17,8 @@ export interface RollupPlan extends Rollup {
   /** What is left as it is, and why. */
   readonly notes: readonly string[];
   readonly typesOf: (raw: FieldName) => readonly FieldKey['type'][];
+  /** False for a field that has only ever held strings. */
+  readonly isMetric: (raw: FieldName) => boolean;
   /** From when both policies hold data, once the statements have run. */
   readonly horizon: () => Seconds;
 }
@@ -33,6 +35,7 @@ export async function planRollups(client: InfluxClient, tiers: readonly Tier[]):
   const keyOf = ({ measurement, field }: FieldName): string => `${measurement}\n${field}`;
   const types = new Map(groups(fields, keyOf).map((alike) => [keyOf(alike[0]!), alike.map(({ type }) => type)]));
   const typesOf = (name: FieldName) => types.get(keyOf(name)) ?? [];
+  const isMetric = (name: FieldName): boolean => typesOf(name).some((type) => type !== 'string');
   const typesChange = [...types.values()].some(({ length }) => length > 1);
 
   return tiers.map((tier) => {
@@ -47,7 +50,7 @@ export async function planRollups(client: InfluxClient, tiers: readonly Tier[]):
       ...superseded.map((name) => ql`DROP CONTINUOUS QUERY ${identifier(name)} ON ${identifier(db)}`),
     );
     const horizon = (): Seconds => Math.max(horizonOf(raw, wallClock()), horizonOf(policy, wallClock()));
-    return { ...rollup, statements, notes, typesOf, horizon };
+    return { ...rollup, statements, notes, typesOf, isMetric, horizon };
   });
 }
 

@@ -1,3 +1,4 @@
+import { alignUp } from '../../src/series/grid.js';
 import type { Seconds } from '../../src/series/series.js';
 import type { Aggregation, DeclaredRollup, ManagedRollup, SectionSettings } from '../settings.js';
 
@@ -59,7 +60,7 @@ export class Tier {
     this.every = every;
     this.policy = this.#declared.policy;
     this.aggregations = this.#declared.aggregations;
-    this.revisedFor = this.managed ? Math.ceil(LATENESS / every) * every : 0;
+    this.revisedFor = this.managed ? alignUp(LATENESS, every) : 0;
     // `last` keeps a field's type, whereas `count` makes numbers of strings too.
     this.#storedNames = namesPattern(this.#declared, this.managed ? ['last'] : this.aggregations);
   }

@@ -53,7 +53,7 @@ export class TieredColumn {
 
   #fromRaw(span: Span): Recipe<void> {
     const { step, term } = this.column;
-    const horizon = term.section.horizon(term.section.paths.policy(step), this.now);
+    const horizon = term.section.rawHorizon(step, this.now);
     const recipe = rawRecipe({ ...this.column, ...span });
     return {
       ...recipe,
@@ -70,7 +70,7 @@ export class TieredColumn {
     const lookAhead = alignUp(tier.revisedFor, step) / step;
     const end = Math.min(span.end + lookAhead * step, alignDown(this.now, step));
     // Where nothing could be final and raw data is at hand, asking would only cost a round trip.
-    const rawHorizon = this.column.term.section.horizon(this.column.term.section.paths.policy(step), this.now);
+    const rawHorizon = this.column.term.section.rawHorizon(step, this.now);
     if (end <= span.start || (end - lookAhead * step <= span.start && span.start >= rawHorizon)) return [];
     const rowsPerBucket = step / tier.every;
     const recipe = tierRecipe(tier, { ...this.column, start: span.start, end });

@@ -1,3 +1,4 @@
+import { remembered } from '../../src/query/collections.js';
 import { type InfluxClient, majorVersion } from '../influx/client.js';
 import { tiersOf } from '../rollups/tier.js';
 import type { SectionSettings } from '../settings.js';
@@ -33,8 +34,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
   const positions = { measurement: '', byName: new Map<string, number>() };
 
   const add = (measurement: string, name: string, types: number): void => {
-    const known = fields.get(measurement) ?? [];
-    fields.set(measurement, known);
+    const known = remembered(fields, measurement, () => []);
     if (positions.measurement !== measurement) {
       Object.assign(positions, { measurement, byName: new Map(known.map((field, i) => [field.name, i])) });
     }

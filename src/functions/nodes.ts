@@ -1,3 +1,4 @@
+import { remembered } from '../query/collections.js';
 import type { Series, Tags } from '../series/series.js';
 import { tagValue } from '../tags/tagged-name.js';
 import type { Expression } from '../target/expression.js';
@@ -36,7 +37,7 @@ export async function groupBy(
   const groups = new Map<string, Series[]>();
   await context.map(list, (series) => {
     const key = keyOf(series);
-    if (!groups.get(key)?.push(series)) groups.set(key, [series]);
+    remembered(groups, key, () => []).push(series);
     // Returned so that its length is checked.
     return key;
   });

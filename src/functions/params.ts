@@ -5,6 +5,7 @@ import type { Seconds } from '../series/series.js';
 import { literalText } from '../target/expression.js';
 import { excerpt } from '../text/excerpt.js';
 import { didYouMean } from '../text/nearest-name.js';
+import { DECIMAL } from '../text/python-numbers.js';
 import { parseInterval } from '../time/interval.js';
 import { parseTime } from '../time/parse-time.js';
 import type { LazySeriesList, SeriesList } from './context.js';
@@ -26,8 +27,6 @@ export interface Aggregation {
 
 export const AGGREGATION_NAMES =
   'average avg avg_zero count current diff last max median min multiply range rangeOf stddev sum total'.split(' ');
-
-const NUMERIC = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 
 function required<T>(type: string, bind: Param<T>['bind'], info?: Partial<ParamInfo>): Param<T> {
   return { info: { type, required: true, ...info }, bind };
@@ -52,7 +51,7 @@ function numberOf(argument: Argument): number | undefined {
   if (argument.kind === 'string') text = argument.value.trim();
   else if (argument.kind === 'fetch') text = argument.pathExpression;
   if (/^[+-]?inf(inity)?$/i.test(text)) return text.startsWith('-') ? -Infinity : Infinity;
-  return NUMERIC.test(text) ? Number(text) : undefined;
+  return DECIMAL.test(text) ? Number(text) : undefined;
 }
 
 function numeric(type: string, wanted: string, accepts: (value: number) => boolean): Param<number> {

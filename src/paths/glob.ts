@@ -1,3 +1,4 @@
+import { remembered } from '../query/collections.js';
 import { Failure } from '../query/failure.js';
 import { expandBraces } from './braces.js';
 import { checkWildcard, compileWildcard } from './wildcard.js';
@@ -33,9 +34,8 @@ export class Segment {
       const prefix = pattern.slice(0, first);
       const isPrefixOnly = /^\*+$/.test(pattern.slice(first));
       needsTest ||= !isPrefixOnly;
-      const sharing = this.#wildcards.get(prefix) ?? [];
+      const sharing = remembered(this.#wildcards, prefix, () => []);
       sharing.push({ pattern, test: isPrefixOnly ? () => true : undefined });
-      this.#wildcards.set(prefix, sharing);
     }
     this.literals = literals;
     this.needsTest = needsTest;

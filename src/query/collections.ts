@@ -1,3 +1,5 @@
+import type { Budget } from './budget.js';
+
 /** The map's value for a key, made and stored first if there is none. */
 export function remembered<Key, Value>(map: Map<Key, Value>, key: Key, make: () => Value): Value {
   let value = map.get(key);
@@ -14,4 +16,18 @@ export function groups<Item>(items: Iterable<Item>, keyOf: (item: Item) => unkno
 
 export function chunks<Item>(items: readonly Item[], size: number): Item[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size));
+}
+
+/** Maps a list, giving other requests their turns. */
+export async function mapFairly<Item, Result>(
+  items: readonly Item[],
+  budget: Budget,
+  map: (item: Item, position: number) => Result,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  for (const item of items) {
+    if (budget.due) await budget.pause();
+    results.push(map(item, results.length));
+  }
+  return results;
 }

@@ -33,3 +33,6 @@ export interface Span {
   readonly start: Seconds;
   readonly end: Seconds;
 }
+
+/** Grafana pads its ranges by a second or two, which must not put one just past a threshold. */
+export const RANGE_SLACK: Seconds = 5;

@@ -82,3 +82,6 @@ function signOf(value: number): string {
 function nonFiniteText(value: number): string {
   return Number.isNaN(value) ? 'nan' : `${signOf(value)}inf`;
 }
+
+/** A number in decimal digits. `Number` also takes hexadecimal, and blanks. */
+export const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;

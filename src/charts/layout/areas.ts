@@ -1,4 +1,5 @@
 import type { Budget } from '../../query/budget.js';
+import { remembered } from '../../query/collections.js';
 import type { ChartOptions } from '../options/chart-options.js';
 import type { Layer } from './layers.js';
 
@@ -23,8 +24,7 @@ export async function withAreas(
       result[i] = { ...layer, values, area: { kind: 'band', base } };
     } else if (draw.stacked || mode === 'stacked' || mode === 'all' || (mode === 'first' && i === 0)) {
       const key = `${layer.side} ${draw.stacked === true}`;
-      if (!piles.has(key)) piles.set(key, []);
-      piles.get(key)!.push(i);
+      remembered(piles, key, () => []).push(i);
     }
   }
   for (const pile of piles.values()) {

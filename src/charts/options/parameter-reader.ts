@@ -1,9 +1,9 @@
 import { badRequest } from '../../query/failure.js';
+import { DECIMAL } from '../../text/python-numbers.js';
 import { parseColor, type Color } from './color.js';
 
 const MAX_TEXT_LENGTH = 2000;
 const UNSET = /^(default|undefined|null)?$/i;
-const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 /** Graphite decodes titles, names and colour lists a second time, and saved URLs are encoded twice to match. */
 export function decodedAgain(text: string): string {

@@ -1,3 +1,4 @@
+import { remembered } from '../../query/collections.js';
 import type { Box, Fill, Run, Shape, Stroke } from '../scene.js';
 
 const POINTS_PER_PIECE = 256;
@@ -42,8 +43,9 @@ function* stripsOf(area: Fill, clip: Box, width: number): Generator<Fill> {
       while (first < lastTop && run[first + 2]! <= strip * width) first += 2;
       let last = first;
       while (last < lastTop && run[last]! < (strip + 1) * width) last += 2;
-      if (!strips.has(strip)) strips.set(strip, []);
-      strips.get(strip)!.push(run.slice(first, last + 2).concat(run.slice(run.length - last - 2, run.length - first)));
+      remembered(strips, strip, () => []).push(
+        run.slice(first, last + 2).concat(run.slice(run.length - last - 2, run.length - first)),
+      );
     }
   }
   for (const [strip, runs] of strips) {

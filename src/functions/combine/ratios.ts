@@ -77,7 +77,7 @@ async function percentOfOne(
   });
 }
 
-function byName(list: SeriesList): SeriesList {
+export function byName(list: SeriesList): SeriesList {
   return list.toSorted((a, b) => compareCodePoints(a.name, b.name));
 }
 

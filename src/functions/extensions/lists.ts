@@ -1,4 +1,3 @@
-import { compareCodePoints } from '../../paths/code-points.js';
 import { badRequest } from '../../query/failure.js';
 import { power } from '../../series/arithmetic.js';
 import { derived, fresh, mapValues } from '../../series/derive.js';
@@ -9,6 +8,7 @@ import { integerText } from '../../text/python-numbers.js';
 import { renameEach } from '../alias/names.js';
 import { align, zipSeries } from '../combine/align.js';
 import { aggregateColumns, longestOf } from '../combine/columns.js';
+import { byName } from '../combine/ratios.js';
 import type { SeriesList } from '../context.js';
 import { defineFunction, p } from '../define-function.js';
 import { rankBy } from '../filter/ranking.js';
@@ -170,8 +170,7 @@ export const lists = [
       default: p.optional(p.float()),
     },
     async run({ sourceSeriesList, factorSeriesList, matching, default: exponent }, context) {
-      const byName = (a: Series, b: Series): number => compareCodePoints(a.name, b.name);
-      const [bases, factors] = [sourceSeriesList.toSorted(byName), factorSeriesList.toSorted(byName)];
+      const [bases, factors] = [byName(sourceSeriesList), byName(factorSeriesList)];
       const named =
         (matching ?? ![1, bases.length].includes(factors.length)) && new Map(factors.map((s) => [s.name, s]));
       const results = await context.map(bases, (base, i) => {

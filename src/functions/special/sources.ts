@@ -1,5 +1,5 @@
 import { fresh } from '../../series/derive.js';
-import { alignDown, alignUp } from '../../series/grid.js';
+import { alignDown, alignUp, RANGE_SLACK } from '../../series/grid.js';
 import type { Seconds, Series } from '../../series/series.js';
 import { parseTagExpressions } from '../../tags/tag-expression.js';
 import { floatText } from '../../text/python-numbers.js';
@@ -9,9 +9,6 @@ import { defineFunction, p } from '../define-function.js';
 import { inParts } from '../parts.js';
 import { anyNumber } from '../transform/pointwise.js';
 import { constantSeries } from './constant.js';
-
-/** Grafana pads its ranges by a second or two. */
-const SLACK = 5;
 
 /** A series that starts exactly at `from`. */
 async function generated(
@@ -51,7 +48,7 @@ export const sources = [
     params: { tags: p.many(p.string()) },
     async run({ tags }, context) {
       const { from, until } = context.range;
-      const step = until - from <= DAY + SLACK ? 1 : context.step;
+      const step = until - from <= DAY + RANGE_SLACK ? 1 : context.step;
       const start = alignDown(from, step);
       const values = context.allocate((alignUp(until, step) - start) / step);
       for (const time of await context.eventTimes(tags.length === 1 && tags[0] === '*' ? undefined : tags)) {
