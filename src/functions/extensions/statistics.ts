@@ -4,11 +4,9 @@ import { OrderStatistics } from '../../series/order-statistics.js';
 import { count, countWhere, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { commonSpan, valuesAt } from '../combine/align.js';
-import type { SeriesList } from '../context.js';
-import type { FunctionContext } from '../context.js';
+import type { FunctionContext, SeriesList } from '../context.js';
 import { defineFunction, p, type FunctionDefinition, type Param } from '../define-function.js';
 import { rankBy } from '../filter/ranking.js';
-import { keepWhere } from '../filter/series-filters.js';
 import type { Interval } from '../params.js';
 import { Moments, slideMoments } from '../windows/moments.js';
 
@@ -39,6 +37,23 @@ function stretchOf({ values, step }: Series, stretch: number | Interval): Float6
   return points > 0 ? values.subarray(-points) : values.subarray(0, points);
 }
 
+/** The series whose score passes, highest first. A score is a pass over the values, so each is taken once. */
+async function rankPassing(
+  list: SeriesList,
+  score: (series: Series) => number,
+  passes: (score: number) => boolean,
+  context: FunctionContext,
+): Promise<Series[]> {
+  const scores = new Map(await context.map(list, (series) => [series, score(series)] as const));
+  const scoreOf = (series: Series): number => scores.get(series)!;
+  return rankBy(
+    list.filter((series) => passes(scoreOf(series))),
+    scoreOf,
+    'highest',
+    context,
+  );
+}
+
 function tukey(side: 'Above' | 'Below'): FunctionDefinition {
   return defineFunction({
     name: `tukey${side}`,
@@ -63,8 +78,7 @@ function tukey(side: 'Above' | 'Below'): FunctionDefinition {
       const isOutlier = (value: number): boolean =>
         side === 'Above' ? value >= upper + margin : value <= lower - margin;
       const outliers = (series: Series): number => countWhere(stretchOf(series, interval), isOutlier);
-      const candidates = await keepWhere(seriesList, (series) => outliers(series) > 0, context);
-      return (await rankBy(candidates, outliers, 'highest', context)).slice(0, n);
+      return (await rankPassing(seriesList, outliers, (found) => found > 0, context)).slice(0, n);
     },
   });
 }
@@ -157,8 +171,7 @@ export const statistics = [
       const reference = onlySeries(series, 'series');
       const orient = { abs: Math.abs, pos: (r: number) => r, neg: (r: number) => -r }[direction];
       const strength = (other: Series): number => orient(correlation(reference, other));
-      const candidates = await keepWhere(seriesList, (other) => strength(other) >= 0, context);
-      return (await rankBy(candidates, strength, 'highest', context)).slice(0, n);
+      return (await rankPassing(seriesList, strength, (r) => r >= 0, context)).slice(0, n);
     },
   }),
 
