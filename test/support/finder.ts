@@ -1,3 +1,4 @@
+import { onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
 import { parseConfig } from '../../app/config/config.js';
 import { Finder } from '../../finder/finder.js';
@@ -16,10 +17,11 @@ export const nullable = (values) => Array.from(values, (value) => (Number.isNaN(
 let databases = 0;
 export const newDb = () => `db${++databases}`;
 
-/** A finder on a config, scanned in this thread and only when told. */
+/** A finder on a config, scanned in this thread and only when told. It closes when the test ends. */
 export async function openFinder(config, observer = SILENT) {
   const settings = settingsOf(config);
   const finder = new Finder(settings, observer);
+  onTestFinished(() => finder.close());
   async function rescan() {
     for (const [section, own] of settings.sections.entries()) {
       const client = new InfluxClient(own.connection, SILENT);

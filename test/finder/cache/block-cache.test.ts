@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, expect, test } from 'vitest';
 import { decodeBlock, encodeBlock } from '../../../finder/cache/block.js';
 import { wallClock } from '../../../src/query/scope.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
@@ -78,7 +78,6 @@ test('a refresh asks only for the unsettled tail', async () => {
   const now = wallClock();
   await influx.write(db, [`a value=1 ${now - HOUR}`]);
   const site = await openFinder({ influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS } });
-  onTestFinished(site.close);
   await site.fetch('a', now - 24 * HOUR, now);
   const { plans } = await site.traced('a', now - 24 * HOUR + 60, now + 60);
   expect(plans).toHaveLength(1);

@@ -29,7 +29,6 @@ async function setUp({ cache = { size_mb: 0 }, args } = {}) {
       memcache: { host: `127.0.0.1:${memcached.port}` },
     };
     const site = await openFinder({ influxdb, cache });
-    onTestFinished(site.close);
     /** Checks the answer, and says whether it needed no query. */
     async function isCached(from = 0, count = 600) {
       const { series, queries } = await site.traced('a', from * 60, (from + count) * 60);

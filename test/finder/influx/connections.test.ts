@@ -4,11 +4,7 @@ import { ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startInflux } from '../../support/servers.mjs';
 
-async function open(keys) {
-  const site = await openFinder({ influxdb: { db: 'db', deltas: ONE_MINUTE_STEPS, ...keys } });
-  onTestFinished(site.close);
-  return site;
-}
+const open = (keys) => openFinder({ influxdb: { db: 'db', deltas: ONE_MINUTE_STEPS, ...keys } });
 
 describe('with auth and a self-signed certificate', () => {
   let influx, reader;

@@ -21,11 +21,7 @@ afterEach(() => Object.assign(proxy, { intercept: undefined, queries: [] }));
 afterAll(() => (proxy.stop(), influx.stop()));
 
 const section = (keys) => ({ url: proxy.url, db: 'db', deltas: ONE_MINUTE_STEPS, ...keys });
-async function open(influxdb = section()) {
-  const site = await openFinder({ influxdb });
-  onTestFinished(site.close);
-  return site;
-}
+const open = (influxdb = section()) => openFinder({ influxdb });
 
 const PARTIAL =
   '{"results":[{"statement_id":0,"series":[{"name":"a","columns":["time","c0"],"values":[[60,9],[180,9]]}],"partial":true}]}\n';

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { DEFAULT_LIMITS } from '../../../src/query/budget.js';
 import { line, newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -12,11 +12,7 @@ async function section(lines, keys) {
   await influx.write(db, lines);
   return { url: influx.url, db, deltas: ONE_MINUTE_STEPS, ...keys };
 }
-async function open(influxdb) {
-  const site = await openFinder({ influxdb });
-  onTestFinished(site.close);
-  return site;
-}
+const open = (influxdb) => openFinder({ influxdb });
 const serve = async (lines, keys) => open(await section(lines, keys));
 const BY_HOST = { templates: ['host.measurement.field*'] };
 const WEEK = 604_800;

@@ -27,7 +27,6 @@ afterAll(() => influx.stop());
 
 async function steps(keys) {
   const site = await openFinder({ influxdb: { url: influx.url, db: 'db', ...keys } });
-  onTestFinished(site.close);
   return async (pattern, range, until = NOW) =>
     (await site.fetch(pattern, until - range, until)).map(({ step }) => step);
 }

@@ -104,7 +104,6 @@ test('apply killed halfway leaves right answers, and finishes when run again', a
   expect(await site.rolledUp()).toSatisfy((count) => count > 0 && count < points.length);
 
   const finder = await openFinder({ influxdb: site.influxdb });
-  onTestFinished(finder.close);
   const checkAnswer = async () =>
     expectBuckets((await finder.fetch('m.v', NOW - 7 * DAY, NOW, { noCache: true }))[0], points, 'mean');
   await checkAnswer();
@@ -160,7 +159,6 @@ test('fields that changed their type between shards are rolled up on both sides'
     `DROP RETENTION POLICY autogen ON ${site.db}; CREATE RETENTION POLICY raw ON ${site.db} DURATION 1d REPLICATION 1 DEFAULT`,
   );
   const finder = await openFinder({ influxdb: site.influxdb });
-  onTestFinished(finder.close);
   const read = [];
   for (const { name, at } of changes) read.push(...Object.values(await finder.values(`${name}.*`, at - HOUR - 1, at)));
   const expected = [
@@ -172,7 +170,6 @@ test('fields that changed their type between shards are rolled up on both sides'
 
   // Rows do not say which of a boolean and a number came last.
   const lasts = await openFinder({ influxdb: { ...site.influxdb, aggregation_functions: { '.': 'last' } } });
-  onTestFinished(lasts.close);
   const { series, warnings } = await lasts.traced('m01.*', monday - HOUR - 1, monday);
   expect([[...series[0].values], warnings]).toEqual([[1, 0.5], [expect.stringContaining('the mean is shown')]]);
 });

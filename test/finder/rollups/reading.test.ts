@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { wallClock } from '../../../src/query/scope.js';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder } from '../../support/finder.js';
@@ -19,11 +19,7 @@ const ROLLUPS = [
 ];
 const templates = ['measurement.host.field*'];
 
-async function open(keys) {
-  const site = await openFinder({ influxdb: { url: influx.url, templates, ...keys } });
-  onTestFinished(site.close);
-  return site;
-}
+const open = (keys) => openFinder({ influxdb: { url: influx.url, templates, ...keys } });
 
 async function rolledUp(lines) {
   const db = newDb();

@@ -41,7 +41,6 @@ test.each([
   const site = await openFinder({
     influxdb: { url: influx.url, db: 'carbon', templates, separator, deltas: ONE_MINUTE_STEPS },
   });
-  onTestFinished(site.close);
   await waitFor(async () => (await site.rescan(), (await site.fetch(['dc=east'], 0, 60)).length > 0));
   await site.rescan();
   for (const [i, path] of sent.entries()) expect(await site.values(path, 0, 60)).toEqual({ [path]: [i] });
@@ -85,7 +84,6 @@ test.each(fc.sample(randomSite, { seed: 4, numRuns: 5 }))('so do they with rando
   const site = await openFinder({
     influxdb: { url: influx.url, db: 'carbon', templates, separator, deltas: ONE_MINUTE_STEPS },
   });
-  onTestFinished(site.close);
   expect(await site.values('**', 0, 60), templates.join('; ')).toMatchObject(
     Object.fromEntries(sent.map((path, i) => [path, [i]])),
   );

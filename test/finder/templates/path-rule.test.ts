@@ -46,7 +46,6 @@ test.each(EXAMPLES)('%j on %j', async (templates, lines, expected, separator = '
   for (const [path, value] of Object.entries(expected))
     expect(await site.values(path, 0, 60)).toEqual({ [path]: [value] });
   if (site.paths().length === 0) expect(await site.values(['host=w1'], 0, 60)).toEqual({ 'cpu.idle;host=w1': [1] });
-  site.close();
 });
 
 test('going forwards, literals beat file order and the search never backs up', () => {

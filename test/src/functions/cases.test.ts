@@ -59,13 +59,10 @@ describe.each(readdirSync(FOLDER))('%s', (file) => {
 
   beforeAll(async () => {
     const db = file.replace(/\W/g, '_');
-    const post = async (path: string, body: string | URLSearchParams) =>
-      expect((await fetch(influx.url + path, { method: 'POST', body })).ok).toBe(true);
-    await post('/query', new URLSearchParams({ q: `CREATE DATABASE ${db}` }));
     const lines = loaded.flatMap((line) =>
       pointsOf(line).map(([time, value]) => `${line.name} value=${value} ${time}`),
     );
-    await post(`/write?db=${db}&precision=s`, lines.join('\n'));
+    await influx.write(db, lines);
     server = await startPlumbago({ influxdb: { url: influx.url, db, deltas: { 1e9: loaded[0].step } } });
   });
   afterAll(() => server.stop());
