@@ -113,8 +113,17 @@ export class SeriesFetcher {
       const trials = found.filter((trial) => trial !== undefined);
       if (trials.length === 0) return;
       await this.#load(trials, scope);
-      const raised = open.filter((wanted, i) => !isEmpty(trials[i]!.values) && (wanted.step = trials[i]!.step));
-      open = open.filter((_, i) => isEmpty(trials[i]!.values));
+      const raised: Wanted[] = [];
+      const stillOpen: Wanted[] = [];
+      for (const [i, wanted] of open.entries()) {
+        const { step, values } = trials[i]!;
+        if (isEmpty(values)) stillOpen.push(wanted);
+        else {
+          wanted.step = step;
+          raised.push(wanted);
+        }
+      }
+      open = stillOpen;
       if (raised.length > 0) await this.#load(raised, scope);
     }
   }
