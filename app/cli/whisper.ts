@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { counted } from '../../finder/diagnosis/finding.js';
+import { lineBatches } from '../../src/query/collections.js';
 import { messageOf } from '../../src/query/failure.js';
 import { wallClock } from '../../src/query/scope.js';
 import { decodeText } from '../config/yaml-source.js';
@@ -21,16 +22,11 @@ export async function run(args: string[]): Promise<number> {
   const total = { series: 0, points: 0, notFinite: 0, failed: 0 };
 
   function* linesOf(name: string, history: ReadonlyMap<number, number>): Iterable<string> {
-    let chunk = '';
     for (const time of Uint32Array.from(history.keys()).sort()) {
       const value = history.get(time)!;
       total[Number.isFinite(value) ? 'points' : 'notFinite']++;
-      if (Number.isFinite(value)) chunk += `${name} ${value} ${time}\n`;
-      if (chunk.length < CHUNK_LENGTH) continue;
-      yield chunk;
-      chunk = '';
+      if (Number.isFinite(value)) yield `${name} ${value} ${time}`;
     }
-    if (chunk) yield chunk;
     total.series++;
   }
 
@@ -44,7 +40,7 @@ export async function run(args: string[]): Promise<number> {
         console.error(printable(`plumbago: ${file} is left out: ${messageOf(error)}`));
         total.failed++;
       }
-      yield* lines;
+      yield* lineBatches(lines, CHUNK_LENGTH);
     }
   }
 

@@ -1,6 +1,7 @@
-import { chunks } from '../../src/query/collections.js';
+import { chunks, lineBatches } from '../../src/query/collections.js';
 import { Failure } from '../../src/query/failure.js';
-import { type InfluxClient, majorVersion, type QueryOptions } from '../influx/client.js';
+import type { InfluxClient, QueryOptions } from '../influx/client.js';
+import { majorVersion } from '../influx/dialect.js';
 import { InfluxError, says } from '../influx/influx-error.js';
 import { identifier, ql, type Ql } from '../influx/influxql.js';
 import type { Row } from './format.js';
@@ -50,7 +51,7 @@ export class EventDatabase {
 
   /** Resolves once InfluxDB has every line. Lines are sent again only if it had no database to put them in. */
   async write(lines: readonly string[], { signal }: Call): Promise<void> {
-    for (const batch of batches(lines)) {
+    for (const batch of lineBatches(lines, CHARACTERS_PER_WRITE)) {
       try {
         await this.#send(batch, signal).catch(async (error: unknown) => {
           if (!isMissing(error)) throw error;
@@ -115,15 +116,4 @@ export class EventDatabase {
     const advice = await this.adminAdvice(action === 'create');
     return new Failure('storage', `Plumbago may not ${action} the events database ${this.db}. ${advice}`, { cause });
   }
-}
-
-function* batches(lines: readonly string[]): Iterable<string> {
-  let batch = '';
-  for (const line of lines) {
-    batch += `${line}\n`;
-    if (batch.length < CHARACTERS_PER_WRITE) continue;
-    yield batch;
-    batch = '';
-  }
-  if (batch) yield batch;
 }

@@ -25,8 +25,6 @@ export interface WriteOptions {
   readonly precision: 's' | 'ms' | 'ns';
 }
 
-export { majorVersion } from './dialect.js';
-
 const WRITE_TIMEOUT_MS = 60_000;
 
 /** InfluxQL over the v1 API. Queries move to a replica when a URL fails; writes go to the first URL, once. */

@@ -1,7 +1,8 @@
 import { groups } from '../../src/query/collections.js';
 import { wallClock } from '../../src/query/scope.js';
 import type { Seconds } from '../../src/series/series.js';
-import { type InfluxClient, majorVersion } from '../influx/client.js';
+import type { InfluxClient } from '../influx/client.js';
+import { majorVersion } from '../influx/dialect.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { identifier, ql, type Ql, seconds } from '../influx/influxql.js';
 import { type FieldKey, readFieldKeys } from '../schema/fields.js';

@@ -1,5 +1,6 @@
 import { remembered } from '../../src/query/collections.js';
-import { type InfluxClient, majorVersion } from '../influx/client.js';
+import type { InfluxClient } from '../influx/client.js';
+import { majorVersion } from '../influx/dialect.js';
 import { tiersOf } from '../rollups/tier.js';
 import type { SectionSettings } from '../settings.js';
 import { type Field, readFieldKeys, typeBits } from './fields.js';

@@ -1,4 +1,5 @@
 import { RE2JS } from 're2js';
+import { remembered } from '../query/collections.js';
 import { widthOf, type Anchor, type CharTest, type RegexMatch, type RegexNode } from './syntax.js';
 
 /**
@@ -161,8 +162,7 @@ function print(node: RegexNode): string {
     case 'char':
       return hex(node.codePoint < 127 ? node.codePoint : 0);
     case 'set':
-      if (!printedSets.has(node.test)) printedSets.set(node.test, printSet(node.test));
-      return printedSets.get(node.test)!;
+      return remembered(printedSets, node.test, () => printSet(node.test));
     case 'anchor':
       return ANCHORS[node.anchor];
     case 'choice':

@@ -1,3 +1,5 @@
+import { remembered } from '../query/collections.js';
+
 export type Anchor = 'start' | 'end' | 'textEnd' | 'lineStart' | 'lineEnd' | 'boundary' | 'inside';
 
 export type CharTest = (codePoint: number) => boolean;
@@ -37,8 +39,7 @@ const repeatWidths = new WeakMap<RegexNode, Width>();
 export function widthOf(node: RegexNode): Width {
   if (node.kind !== 'repeat') return measure(node);
   // Every enclosing repeat asks again.
-  if (!repeatWidths.has(node)) repeatWidths.set(node, measure(node));
-  return repeatWidths.get(node)!;
+  return remembered(repeatWidths, node, () => measure(node));
 }
 
 function measure(node: RegexNode): Width {
