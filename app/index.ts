@@ -1,4 +1,4 @@
-export { defineFunction, p } from '../src/functions/define-function.js';
+export { defineFunction, p } from '../src/graphite/functions/define-function.js';
 export type {
   FunctionContext,
   FunctionDefinition,
@@ -6,7 +6,8 @@ export type {
   LazySeriesList,
   Param,
   SeriesList,
-} from '../src/functions/define-function.js';
-export { Failure, badRequest, type FailureKind } from '../src/query/failure.js';
-export { Series, type Seconds, type SeriesInit, type Tags } from '../src/series/series.js';
+} from '../src/graphite/functions/define-function.js';
+export { Failure, badRequest, type FailureKind } from '../src/base/failure.js';
+export type { Seconds } from '../src/base/time.js';
+export { Series, type SeriesInit, type Tags } from '../src/graphite/series/series.js';
 export { createPlumbago, type Plumbago, type PlumbagoOptions } from './server/middleware.js';

@@ -6,7 +6,7 @@ import { loadConfig } from '../dist/app/config/config.js';
 import { Finder } from '../dist/finder/finder.js';
 import { readSnapshot } from '../dist/finder/index/snapshot.js';
 import { SILENT } from '../dist/finder/observer.js';
-import { createScope } from '../dist/src/query/scope.js';
+import { createScope } from '../dist/src/base/scope.js';
 import { spawnPlumbago } from '../test/support/servers.mjs';
 import { waitFor } from '../test/support/wait-for.mjs';
 import { INDEX_TEMPLATES, indexLines } from './fleet.mjs';

@@ -1,8 +1,8 @@
-import { Glob } from '../src/paths/glob.js';
-import type { QueryScope } from '../src/query/scope.js';
-import type { TimeRange } from '../src/series/grid.js';
-import type { Seconds } from '../src/series/series.js';
-import type { FetchRequest, SeriesStore, TagIndex } from '../src/store/series-store.js';
+import { Glob } from '../src/graphite/paths/glob.js';
+import type { QueryScope } from '../src/base/scope.js';
+import type { TimeRange } from '../src/graphite/series/grid.js';
+import type { Seconds } from '../src/base/time.js';
+import type { FetchRequest, SeriesStore, TagIndex } from '../src/graphite/store/series-store.js';
 import { BlockCache } from './cache/block-cache.js';
 import { createMemoryCache, type MemoryCache } from './cache/memory-cache.js';
 import { allPaths } from './index/all-paths.js';

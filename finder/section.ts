@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
-import { Failure } from '../src/query/failure.js';
-import type { Seconds } from '../src/series/series.js';
+import { Failure } from '../src/base/failure.js';
+import type { Seconds } from '../src/base/time.js';
 import { CACHE_VERSION } from './cache/block.js';
 import { SharedCache } from './cache/shared-cache.js';
 import { prefixNodes } from './index/build/index-builder.js';

@@ -1,4 +1,4 @@
-import type { Seconds } from '../src/series/series.js';
+import type { Seconds } from '../src/base/time.js';
 
 // Plain data only: settings cross threads and processes.
 

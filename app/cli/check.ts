@@ -4,7 +4,7 @@ import { counted, type Finding } from '../../finder/diagnosis/finding.js';
 import { checkEvents } from '../../finder/events/check.js';
 import type { SectionIndex } from '../../finder/index/section-index.js';
 import { SILENT } from '../../finder/observer.js';
-import { messageOf } from '../../src/query/failure.js';
+import { messageOf } from '../../src/base/failure.js';
 import { loadConfig } from '../config/config.js';
 import { openEvents } from '../config/events.js';
 import { loadFunctions } from '../plugins/load-plugins.js';

@@ -7,7 +7,7 @@ import { importEvents, readImport } from '../../finder/events/import.js';
 import { parseJson } from '../../finder/events/input.js';
 import type { EventStore } from '../../finder/events/store.js';
 import { SILENT } from '../../finder/observer.js';
-import { chunks } from '../../src/query/collections.js';
+import { chunks } from '../../src/base/collections.js';
 import { openEvents } from '../config/events.js';
 import { readArguments, UsageError } from './command.js';
 import { loadAndWarn } from './terminal.js';

@@ -7,7 +7,7 @@ import { type Suggestion, suggestTemplates } from '../../finder/diagnosis/sugges
 import { allLeaves } from '../../finder/index/all-paths.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { SILENT } from '../../finder/observer.js';
-import { messageOf } from '../../src/query/failure.js';
+import { messageOf } from '../../src/base/failure.js';
 import { parseConfig } from '../config/config.js';
 import { baseUrl, readUrl } from '../config/influxdb-schema.js';
 import { readArguments, UsageError } from './command.js';

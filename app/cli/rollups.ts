@@ -6,8 +6,8 @@ import { InfluxError } from '../../finder/influx/influx-error.js';
 import { backfill, historyOf } from '../../finder/rollups/backfill.js';
 import { planRollups, type RollupPlan } from '../../finder/rollups/setup.js';
 import { durationText, type Tier, tiersOf } from '../../finder/rollups/tier.js';
-import { messageOf } from '../../src/query/failure.js';
-import type { Span } from '../../src/series/grid.js';
+import { messageOf } from '../../src/base/failure.js';
+import type { Span } from '../../src/graphite/series/grid.js';
 import { readArguments, UsageError } from './command.js';
 import { loadAndWarn, printable, showProgress } from './terminal.js';
 

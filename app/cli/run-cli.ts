@@ -1,5 +1,5 @@
-import { messageOf } from '../../src/query/failure.js';
-import { didYouMean } from '../../src/text/nearest-name.js';
+import { messageOf } from '../../src/base/failure.js';
+import { didYouMean } from '../../src/base/nearest-name.js';
 import { version } from '../package-info.js';
 import { UsageError, type Command } from './command.js';
 import { COMMANDS } from './commands.js';

@@ -2,12 +2,12 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { counted } from '../../finder/diagnosis/finding.js';
-import { lineBatches } from '../../src/query/collections.js';
-import { messageOf } from '../../src/query/failure.js';
-import { wallClock } from '../../src/query/scope.js';
+import { lineBatches } from '../../src/base/collections.js';
+import { messageOf } from '../../src/base/failure.js';
+import { wallClock } from '../../src/base/scope.js';
 import { decodeText } from '../config/yaml-source.js';
-import { whisperHistory } from '../whisper/whisper-file.js';
-import { metricName, namesByHash, whisperFiles } from '../whisper/whisper-tree.js';
+import { whisperHistory } from '../migration/whisper/whisper-file.js';
+import { metricName, namesByHash, whisperFiles } from '../migration/whisper/whisper-tree.js';
 import { readArguments, UsageError } from './command.js';
 import { printable } from './terminal.js';
 

@@ -1,8 +1,8 @@
 import type { z } from 'zod';
 import { AGGREGATIONS, type Fill } from '../../finder/settings.js';
 import { parseTemplate } from '../../finder/templates/template.js';
-import { messageOf } from '../../src/query/failure.js';
-import { compileRegex } from '../../src/regex/python-regex.js';
+import { messageOf } from '../../src/base/failure.js';
+import { compileRegex } from '../../src/graphite/regex/python-regex.js';
 import { logLevel } from './logging.js';
 import {
   anything,

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
-import { DEFAULT_LIMITS } from '../../src/query/budget.js';
-import { isTimeZone } from '../../src/time/parse-time.js';
+import { DEFAULT_LIMITS } from '../../src/base/budget.js';
+import { isTimeZone } from '../../src/graphite/time/parse-time.js';
 import { influxdbSection } from './influxdb-schema.js';
 import {
   anything,

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { unescape } from 'node:querystring';
 import type { ConnectionSettings, DeclaredRollup, ManagedRollup, SectionSettings } from '../../finder/settings.js';
-import { messageOf } from '../../src/query/failure.js';
+import { messageOf } from '../../src/base/failure.js';
 import { baseUrl, type InfluxdbSection, readUrl } from './influxdb-schema.js';
 import { ConfigError, type Environment } from './yaml-source.js';
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { didYouMean } from '../../src/text/nearest-name.js';
+import { didYouMean } from '../../src/base/nearest-name.js';
 
 // The YAML reader leaves every scalar as the text that was typed, and every mapping as a Map.
 // These give them their types, so `8086` and `'8086'` are one port, and a password of digits stays as it is.

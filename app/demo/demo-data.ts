@@ -1,5 +1,4 @@
-import type { Seconds } from '../../src/series/series.js';
-import { DAY } from '../../src/time/interval.js';
+import { type Seconds, DAY } from '../../src/base/time.js';
 
 // Every value is a function of the time alone, so live points continue the history.
 

@@ -1,5 +1,5 @@
 import type { EventContent } from '../../finder/events/event.js';
-import type { Seconds } from '../../src/series/series.js';
+import type { Seconds } from '../../src/base/time.js';
 import { INCIDENT } from './demo-data.js';
 
 /** Around each incident in the demo's metrics: the deploy that caused it, its rollback, and the fixed release. */

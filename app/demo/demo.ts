@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'yaml';
-import { messageOf } from '../../src/query/failure.js';
-import { wallClock } from '../../src/query/scope.js';
-import { alignDown } from '../../src/series/grid.js';
+import { messageOf } from '../../src/base/failure.js';
+import { wallClock } from '../../src/base/scope.js';
+import { alignDown } from '../../src/graphite/series/grid.js';
 import { parseConfig } from '../config/config.js';
 import type { Address } from '../server/listener.js';
 import { startServer } from '../server/server.js';

@@ -2,7 +2,7 @@ import { accessSync, constants, existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { messageOf } from '../../src/query/failure.js';
+import { messageOf } from '../../src/base/failure.js';
 import { packageRoot } from '../package-info.js';
 import { libraryPath, unpackDebianPackage } from './debian-package.js';
 

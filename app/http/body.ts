@@ -1,6 +1,6 @@
 import type { Request } from 'express';
-import type { Limits } from '../../src/query/budget.js';
-import { badRequest, Failure, messageOf } from '../../src/query/failure.js';
+import type { Limits } from '../../src/base/budget.js';
+import { badRequest, Failure, messageOf } from '../../src/base/failure.js';
 import { HttpError } from './http-error.js';
 import type { Parameters } from './parameters.js';
 

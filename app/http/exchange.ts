@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import type { Request, Response } from 'express';
-import { encode, type Encoding } from '../../src/formats/encoding.js';
-import { timedOut } from '../../src/query/budget.js';
-import { Failure } from '../../src/query/failure.js';
-import { createScope, type QueryScope, type ScopeOptions } from '../../src/query/scope.js';
-import { excerpt } from '../../src/text/excerpt.js';
+import { encode, type Encoding } from '../../src/graphite/formats/encoding.js';
+import { timedOut } from '../../src/base/budget.js';
+import { Failure } from '../../src/base/failure.js';
+import { createScope, type QueryScope, type ScopeOptions } from '../../src/base/scope.js';
+import { excerpt } from '../../src/base/excerpt.js';
 import type { Ticket } from './admission.js';
 import { errorLine, statusOf } from './http-error.js';
 import { invalidParameter, Parameters } from './parameters.js';

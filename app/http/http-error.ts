@@ -1,5 +1,5 @@
-import { Failure, messageOf, type FailureKind } from '../../src/query/failure.js';
-import { excerpt } from '../../src/text/excerpt.js';
+import { Failure, messageOf, type FailureKind } from '../../src/base/failure.js';
+import { excerpt } from '../../src/base/excerpt.js';
 
 /** A refusal that only HTTP knows of. Everything else is a Failure. */
 export class HttpError extends Error {

@@ -1,5 +1,5 @@
-import { badRequest } from '../../src/query/failure.js';
-import { excerpt } from '../../src/text/excerpt.js';
+import { badRequest } from '../../src/base/failure.js';
+import { excerpt } from '../../src/base/excerpt.js';
 
 /** Switches that any value turns on. In JSON, `false` leaves them off. */
 const BY_PRESENCE = new Set(['noCache', 'noNullPoints', 'rawData', 'pickle', 'pretty', 'jsonp']);

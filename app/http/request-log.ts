@@ -1,4 +1,4 @@
-import { excerpt } from '../../src/text/excerpt.js';
+import { excerpt } from '../../src/base/excerpt.js';
 import type { Exchange } from './exchange.js';
 import { CLIENT_LEFT, errorLine, statusOf } from './http-error.js';
 import type { Route } from './route.js';

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import type { Events } from '../../finder/events/events.js';
 import type { Finder } from '../../finder/finder.js';
-import type { FunctionRegistry } from '../../src/functions/registry.js';
+import type { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import type { Config } from '../config/config.js';
 import type { Metrics } from '../monitoring/metrics.js';
 import type { Admission } from './admission.js';

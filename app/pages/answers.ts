@@ -1,5 +1,5 @@
 // What the explorer's routes answer. The browser's code reads these types too, so nothing here may need Node.
-import type { TraceEntry } from '../../src/query/trace.js';
+import type { TraceEntry } from '../../src/base/trace.js';
 
 export interface Child {
   readonly name: string;

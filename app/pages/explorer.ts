@@ -1,7 +1,7 @@
-import { Binder } from '../../src/evaluation/bind.js';
-import { countPoints } from '../../src/evaluation/fetcher.js';
-import { parseTarget } from '../../src/target/parse-target.js';
-import { TargetFailure } from '../../src/target/target-failure.js';
+import { Binder } from '../../src/graphite/evaluation/bind.js';
+import { countPoints } from '../../src/graphite/evaluation/fetcher.js';
+import { parseTarget } from '../../src/graphite/target/parse-target.js';
+import { TargetFailure } from '../../src/graphite/target/target-failure.js';
 import type { Exchange } from '../http/exchange.js';
 import type { Route } from '../http/route.js';
 import { withinLength } from '../routes/length.js';

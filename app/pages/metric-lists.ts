@@ -1,5 +1,5 @@
-import type { QueryScope } from '../../src/query/scope.js';
-import type { SeriesStore } from '../../src/store/series-store.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import type { SeriesStore } from '../../src/graphite/store/series-store.js';
 import type { Child, Children, SearchResult } from './answers.js';
 
 const MAX_MATCHES = 200;

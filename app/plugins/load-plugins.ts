@@ -1,9 +1,9 @@
 import { statSync } from 'node:fs';
 import { register } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import { isFunctionDefinition } from '../../src/functions/define-function.js';
-import { FunctionRegistry } from '../../src/functions/registry.js';
-import { messageOf } from '../../src/query/failure.js';
+import { isFunctionDefinition } from '../../src/graphite/functions/define-function.js';
+import { FunctionRegistry } from '../../src/graphite/functions/registry.js';
+import { messageOf } from '../../src/base/failure.js';
 import { ConfigError } from '../config/yaml-source.js';
 import { packageRoot } from '../package-info.js';
 

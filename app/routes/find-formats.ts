@@ -1,6 +1,6 @@
-import { compareCodePoints } from '../../src/paths/code-points.js';
-import { badRequest } from '../../src/query/failure.js';
-import type { MetricNode } from '../../src/store/series-store.js';
+import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
+import { badRequest } from '../../src/base/failure.js';
+import type { MetricNode } from '../../src/graphite/store/series-store.js';
 
 /** A node in one role. One that is both branch and leaf is listed twice, the branch first, as whisper's are. */
 export interface Match {

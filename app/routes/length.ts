@@ -1,4 +1,4 @@
-import { Failure } from '../../src/query/failure.js';
+import { Failure } from '../../src/base/failure.js';
 import type { Exchange } from '../http/exchange.js';
 
 /** Holds a glob, filter or tag expression to the limit that targets have. */

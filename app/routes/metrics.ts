@@ -1,7 +1,7 @@
-import { jsonArrayEncoding } from '../../src/formats/json.js';
-import { MSGPACK_TYPE, msgpackEncoding } from '../../src/formats/msgpack.js';
-import { PICKLE_TYPE, pickleEncoding } from '../../src/formats/pickle.js';
-import { compareCodePoints } from '../../src/paths/code-points.js';
+import { jsonArrayEncoding } from '../../src/graphite/formats/json.js';
+import { MSGPACK_TYPE, msgpackEncoding } from '../../src/graphite/formats/msgpack.js';
+import { PICKLE_TYPE, pickleEncoding } from '../../src/graphite/formats/pickle.js';
+import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import type { Exchange } from '../http/exchange.js';
 import { invalidParameter } from '../http/parameters.js';
 import type { Route } from '../http/route.js';

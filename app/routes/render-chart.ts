@@ -1,4 +1,4 @@
-import { Series } from '../../src/series/series.js';
+import { Series } from '../../src/graphite/series/series.js';
 import type { Exchange } from '../http/exchange.js';
 import { setImageHeaders } from '../http/page-headers.js';
 import type { RenderRequest } from './render-request.js';
@@ -22,7 +22,7 @@ export async function sendChart(
   render: RenderRequest,
   format: (typeof CHART_FORMATS)[number],
 ): Promise<void> {
-  const { parseChartOptions, drawChart } = await import('../../src/charts/chart.js');
+  const { parseChartOptions, drawChart } = await import('../../src/graphite/charts/chart.js');
   const options = parseChartOptions(format, (name) => exchange.parameters.get(name), render.zone);
   const series = await (options.graphType === 'pie' ? pieSlices(render) : render.evaluate(render.targets));
   const { contentType, body } = await drawChart(series, options, render.range, render.scope.budget);

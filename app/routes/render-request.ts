@@ -1,7 +1,7 @@
-import { renderTargets } from '../../src/evaluation/render.js';
-import type { QueryScope } from '../../src/query/scope.js';
-import type { TimeRange } from '../../src/series/grid.js';
-import type { Series } from '../../src/series/series.js';
+import { renderTargets } from '../../src/graphite/evaluation/render.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import type { TimeRange } from '../../src/graphite/series/grid.js';
+import type { Series } from '../../src/graphite/series/series.js';
 import type { Exchange } from '../http/exchange.js';
 import { invalidParameter, type Parameters } from '../http/parameters.js';
 import { readClock, readRange } from './times.js';

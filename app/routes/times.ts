@@ -1,9 +1,8 @@
-import { badRequest, Failure } from '../../src/query/failure.js';
-import { wallClock } from '../../src/query/scope.js';
-import type { TimeRange } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
-import { DAY } from '../../src/time/interval.js';
-import { isTimeZone, parseTime, type Clock } from '../../src/time/parse-time.js';
+import { badRequest, Failure } from '../../src/base/failure.js';
+import { wallClock } from '../../src/base/scope.js';
+import type { TimeRange } from '../../src/graphite/series/grid.js';
+import { type Seconds, DAY } from '../../src/base/time.js';
+import { isTimeZone, parseTime, type Clock } from '../../src/graphite/time/parse-time.js';
 import type { Parameters } from '../http/parameters.js';
 
 export function readTime(parameters: Parameters, name: string, clock: Clock): Seconds | undefined {

@@ -1,5 +1,5 @@
 import type { Observer } from '../../finder/observer.js';
-import { messageOf } from '../../src/query/failure.js';
+import { messageOf } from '../../src/base/failure.js';
 import type { LoadedConfig } from '../config/config.js';
 import { LogOutput } from '../monitoring/log.js';
 import { Metrics } from '../monitoring/metrics.js';

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Finder } from '../../finder/finder.js';
-import type { FunctionRegistry } from '../../src/functions/registry.js';
+import type { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import type { IndexUpdate } from '../../finder/index/indexer.js';
 import type { Config } from '../config/config.js';
 import { openEvents } from '../config/events.js';

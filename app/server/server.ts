@@ -1,5 +1,5 @@
-import type { FunctionRegistry } from '../../src/functions/registry.js';
-import { messageOf } from '../../src/query/failure.js';
+import type { FunctionRegistry } from '../../src/graphite/functions/registry.js';
+import { messageOf } from '../../src/base/failure.js';
 import type { LoadedConfig } from '../config/config.js';
 import { version } from '../package-info.js';
 import { loadFunctions } from '../plugins/load-plugins.js';

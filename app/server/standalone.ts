@@ -1,4 +1,4 @@
-import type { FunctionRegistry } from '../../src/functions/registry.js';
+import type { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import type { Config } from '../config/config.js';
 import { IndexFeed } from './index-feed.js';
 import { Listener, type Address } from './listener.js';

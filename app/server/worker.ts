@@ -1,4 +1,4 @@
-import { messageOf } from '../../src/query/failure.js';
+import { messageOf } from '../../src/base/failure.js';
 import type { Config } from '../config/config.js';
 import { HttpError } from '../http/http-error.js';
 import type { MetricsSample } from '../monitoring/metrics.js';

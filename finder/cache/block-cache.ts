@@ -1,7 +1,7 @@
-import { mapFairly } from '../../src/query/collections.js';
-import type { QueryScope } from '../../src/query/scope.js';
-import type { Span } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { mapFairly } from '../../src/base/collections.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import type { Span } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { Observer } from '../observer.js';
 import { bucketCount, type ReadContext } from '../reads/read.js';
 import type { CacheSettings } from '../settings.js';

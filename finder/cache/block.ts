@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { Seconds } from '../../src/series/series.js';
+import type { Seconds } from '../../src/base/time.js';
 
 /** Part of every key, so that servers of different versions never share an entry. */
 export const CACHE_VERSION = 1;

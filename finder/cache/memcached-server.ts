@@ -1,7 +1,7 @@
 import memjs from 'memjs';
-import { chunks } from '../../src/query/collections.js';
-import { messageOf } from '../../src/query/failure.js';
-import type { Seconds } from '../../src/series/series.js';
+import { chunks } from '../../src/base/collections.js';
+import { messageOf } from '../../src/base/failure.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { Observer } from '../observer.js';
 
 export interface Item {

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
-import type { Budget } from '../../src/query/budget.js';
-import { groups, mapFairly } from '../../src/query/collections.js';
+import type { Budget } from '../../src/base/budget.js';
+import { groups, mapFairly } from '../../src/base/collections.js';
 import type { Observer } from '../observer.js';
 import type { MemcachedSettings } from '../settings.js';
 import { type Block, decodeBlock, encodeBlock } from './block.js';

@@ -1,4 +1,4 @@
-import { messageOf } from '../../src/query/failure.js';
+import { messageOf } from '../../src/base/failure.js';
 import type { InfluxClient } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { identifier } from '../influx/influxql.js';

@@ -1,6 +1,6 @@
-import { wallClock } from '../../src/query/scope.js';
-import { alignDown, alignUp } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { wallClock } from '../../src/base/scope.js';
+import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
 import { earliestWritable } from '../rollups/backfill.js';
 import { measureCoverage } from '../rollups/coverage.js';

@@ -1,4 +1,4 @@
-import { remembered } from '../../src/query/collections.js';
+import { remembered } from '../../src/base/collections.js';
 import { Shapes } from '../index/build/shapes.js';
 import { formatSeriesKey } from '../influx/series-key.js';
 import type { Catalog } from '../schema/catalog.js';

@@ -1,5 +1,5 @@
-import { messageOf } from '../../src/query/failure.js';
-import { didYouMean } from '../../src/text/nearest-name.js';
+import { messageOf } from '../../src/base/failure.js';
+import { didYouMean } from '../../src/base/nearest-name.js';
 import { failureFinding } from '../diagnosis/connection.js';
 import type { Finding } from '../diagnosis/finding.js';
 import { InfluxError } from '../influx/influx-error.js';

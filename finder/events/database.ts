@@ -1,5 +1,5 @@
-import { chunks, lineBatches } from '../../src/query/collections.js';
-import { Failure } from '../../src/query/failure.js';
+import { chunks, lineBatches } from '../../src/base/collections.js';
+import { Failure } from '../../src/base/failure.js';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
 import { majorVersion } from '../influx/dialect.js';
 import { InfluxError, says } from '../influx/influx-error.js';

@@ -1,7 +1,7 @@
-import { Failure } from '../../src/query/failure.js';
-import type { QueryScope } from '../../src/query/scope.js';
-import type { Seconds } from '../../src/series/series.js';
-import type { EventSource } from '../../src/store/event-source.js';
+import { Failure } from '../../src/base/failure.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import type { Seconds } from '../../src/base/time.js';
+import type { EventSource } from '../../src/graphite/store/event-source.js';
 import { InfluxClient } from '../influx/client.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';

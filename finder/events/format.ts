@@ -1,8 +1,8 @@
 // Version 1 of the storage format. It is a promise: see docs/events.md.
 import { createHash } from 'node:crypto';
-import { Failure } from '../../src/query/failure.js';
-import type { Seconds } from '../../src/series/series.js';
-import { excerpt } from '../../src/text/excerpt.js';
+import { Failure } from '../../src/base/failure.js';
+import type { Seconds } from '../../src/base/time.js';
+import { excerpt } from '../../src/base/excerpt.js';
 import {
   identifier,
   LATEST_TIME,

@@ -1,5 +1,5 @@
-import { chunks } from '../../src/query/collections.js';
-import { badRequest, messageOf } from '../../src/query/failure.js';
+import { chunks } from '../../src/base/collections.js';
+import { badRequest, messageOf } from '../../src/base/failure.js';
 import type { Call } from './database.js';
 import type { EventContent } from './event.js';
 import {

@@ -1,7 +1,7 @@
 import { DateTime } from 'luxon';
-import { badRequest, messageOf } from '../../src/query/failure.js';
-import type { Seconds } from '../../src/series/series.js';
-import { excerpt } from '../../src/text/excerpt.js';
+import { badRequest, messageOf } from '../../src/base/failure.js';
+import type { Seconds } from '../../src/base/time.js';
+import { excerpt } from '../../src/base/excerpt.js';
 import { LATEST_TIME } from '../influx/influxql.js';
 import type { EventContent } from './event.js';
 

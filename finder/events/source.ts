@@ -1,4 +1,4 @@
-import { Failure } from '../../src/query/failure.js';
+import { Failure } from '../../src/base/failure.js';
 import { fixFor } from '../diagnosis/connection.js';
 import type { InfluxClient } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { messageOf } from '../../src/query/failure.js';
+import { messageOf } from '../../src/base/failure.js';
 import type { Log } from '../observer.js';
 import type { Call, EventDatabase } from './database.js';
 import type { EventContent, Period } from './event.js';

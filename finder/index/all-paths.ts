@@ -1,4 +1,4 @@
-import { compareCodePoints } from '../../src/paths/code-points.js';
+import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import type { Hit, Run, SectionIndex } from './section-index.js';
 
 /** One path's place in one index: a node of the path trie, or of a tail. */

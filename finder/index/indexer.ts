@@ -1,8 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../../src/query/failure.js';
-import { wallClock } from '../../src/query/scope.js';
-import type { Seconds } from '../../src/series/series.js';
+import { messageOf } from '../../src/base/failure.js';
+import { wallClock } from '../../src/base/scope.js';
+import type { Seconds } from '../../src/base/time.js';
 import { InfluxClient } from '../influx/client.js';
 import { type Observer, SILENT } from '../observer.js';
 import type { FinderSettings, SectionSettings } from '../settings.js';

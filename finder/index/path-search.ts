@@ -1,6 +1,6 @@
-import type { Glob, GlobState, Segment } from '../../src/paths/glob.js';
-import type { Budget } from '../../src/query/budget.js';
-import { remembered } from '../../src/query/collections.js';
+import type { Glob, GlobState, Segment } from '../../src/graphite/paths/glob.js';
+import type { Budget } from '../../src/base/budget.js';
+import { remembered } from '../../src/base/collections.js';
 import type { Hit, Run, SectionIndex } from './section-index.js';
 import { lowerBound, type StringTable } from './string-table.js';
 

@@ -1,5 +1,5 @@
 import { parentPort, workerData } from 'node:worker_threads';
-import { messageOf } from '../../src/query/failure.js';
+import { messageOf } from '../../src/base/failure.js';
 import { InfluxClient } from '../influx/client.js';
 import { SILENT } from '../observer.js';
 import type { SectionSettings } from '../settings.js';

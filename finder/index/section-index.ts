@@ -1,4 +1,4 @@
-import { remembered } from '../../src/query/collections.js';
+import { remembered } from '../../src/base/collections.js';
 import { tagsIdentity } from '../influx/series-key.js';
 import type { Field } from '../schema/fields.js';
 import type { SeriesName } from '../templates/template.js';

@@ -1,5 +1,5 @@
-import type { Budget } from '../../src/query/budget.js';
-import type { TagExpression, TagValuesQuery } from '../../src/store/series-store.js';
+import type { Budget } from '../../src/base/budget.js';
+import type { TagExpression, TagValuesQuery } from '../../src/graphite/store/series-store.js';
 import { graphiteTagName } from '../templates/tagged-names.js';
 import type { SectionIndex } from './section-index.js';
 import { lowerBound } from './string-table.js';

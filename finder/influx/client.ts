@@ -1,6 +1,6 @@
-import { abortFailure } from '../../src/query/budget.js';
-import { chunks } from '../../src/query/collections.js';
-import type { Trace } from '../../src/query/trace.js';
+import { abortFailure } from '../../src/base/budget.js';
+import { chunks } from '../../src/base/collections.js';
+import type { Trace } from '../../src/base/trace.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';
 import { Endpoint } from './endpoint.js';

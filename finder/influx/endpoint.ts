@@ -1,7 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import { HttpError, InfluxDB, type Transport } from '@influxdata/influxdb-client';
-import { messageOf } from '../../src/query/failure.js';
+import { messageOf } from '../../src/base/failure.js';
 import type { ConnectionSettings } from '../settings.js';
 import { type Dialect, majorVersion, USUAL_DIALECT } from './dialect.js';
 import { InfluxError } from './influx-error.js';

@@ -1,4 +1,4 @@
-import { Failure } from '../../src/query/failure.js';
+import { Failure } from '../../src/base/failure.js';
 
 /**
  * - `unreachable`: no answer, or one that is not InfluxDB's whole reply.

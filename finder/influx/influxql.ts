@@ -1,4 +1,4 @@
-import type { Seconds } from '../../src/series/series.js';
+import type { Seconds } from '../../src/base/time.js';
 
 // The only place where names and values become InfluxQL text.
 

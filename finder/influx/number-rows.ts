@@ -1,4 +1,4 @@
-import { upperHalf } from '../../src/formats/decimal.js';
+import { upperHalf } from '../../src/graphite/formats/decimal.js';
 
 const COMMA = 0x2c;
 const MINUS = 0x2d;

@@ -1,6 +1,6 @@
-import { mapFairly } from '../../src/query/collections.js';
-import { alignUp } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { mapFairly } from '../../src/base/collections.js';
+import { alignUp } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import { bucketCount, type ReadContext } from '../reads/read.js';
 import { partsOf, standInFor } from '../rollups/expiry.js';
 import { TieredColumn, tiersFor } from '../rollups/tiered-column.js';

@@ -1,5 +1,5 @@
-import { groups, mapFairly } from '../../src/query/collections.js';
-import type { QueryScope } from '../../src/query/scope.js';
+import { groups, mapFairly } from '../../src/base/collections.js';
+import type { QueryScope } from '../../src/base/scope.js';
 import { timeWithin } from '../influx/influxql.js';
 import { bucketCount } from '../reads/read.js';
 import type { Aggregation } from '../settings.js';

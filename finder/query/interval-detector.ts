@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
-import { groups } from '../../src/query/collections.js';
-import { type QueryScope, wallClock } from '../../src/query/scope.js';
-import type { TimeRange } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { groups } from '../../src/base/collections.js';
+import { type QueryScope, wallClock } from '../../src/base/scope.js';
+import type { TimeRange } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import { says } from '../influx/influx-error.js';
 import { timeWithin } from '../influx/influxql.js';
 import { type Leaf, sourceIdentity, type Term } from './leaf.js';

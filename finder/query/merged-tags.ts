@@ -1,6 +1,6 @@
-import { compareCodePoints } from '../../src/paths/code-points.js';
-import type { QueryScope } from '../../src/query/scope.js';
-import type { TagExpression, TagIndex, TagValuesQuery } from '../../src/store/series-store.js';
+import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import type { TagExpression, TagIndex, TagValuesQuery } from '../../src/graphite/store/series-store.js';
 import { listTagNames, listTagValues } from '../index/tag-listing.js';
 import type { Section } from '../section.js';
 import { selectLeaves } from './selection.js';

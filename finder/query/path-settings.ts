@@ -1,6 +1,6 @@
-import { compileRegex, type PythonRegex } from '../../src/regex/python-regex.js';
-import { RANGE_SLACK, type TimeRange } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { compileRegex, type PythonRegex } from '../../src/graphite/regex/python-regex.js';
+import { RANGE_SLACK, type TimeRange } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { Aggregation, SectionSettings } from '../settings.js';
 
 const DEFAULT_DELTAS = [

@@ -1,5 +1,5 @@
-import { chunks } from '../../src/query/collections.js';
-import type { QueryScope } from '../../src/query/scope.js';
+import { chunks } from '../../src/base/collections.js';
+import type { QueryScope } from '../../src/base/scope.js';
 import { says } from '../influx/influx-error.js';
 import { allOf, identifier, inPolicy, type Ql, select, typedField } from '../influx/influxql.js';
 import { tagsIdentity } from '../influx/series-key.js';

@@ -1,6 +1,6 @@
-import { groups, mapFairly } from '../../src/query/collections.js';
-import type { Span } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { groups, mapFairly } from '../../src/base/collections.js';
+import type { Span } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { Read, ReadContext } from '../reads/read.js';
 import type { Section } from '../section.js';
 import type { Aggregation } from '../settings.js';

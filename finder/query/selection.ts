@@ -1,10 +1,10 @@
-import { compareCodePoints } from '../../src/paths/code-points.js';
-import { Glob } from '../../src/paths/glob.js';
-import { mapFairly, remembered } from '../../src/query/collections.js';
-import type { QueryScope } from '../../src/query/scope.js';
-import type { Tags } from '../../src/series/series.js';
-import type { MetricNode, Selector, TagExpression } from '../../src/store/series-store.js';
-import { formatTaggedName, parseTaggedName } from '../../src/tags/tagged-name.js';
+import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
+import { Glob } from '../../src/graphite/paths/glob.js';
+import { mapFairly, remembered } from '../../src/base/collections.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import type { Tags } from '../../src/graphite/series/series.js';
+import type { MetricNode, Selector, TagExpression } from '../../src/graphite/store/series-store.js';
+import { formatTaggedName, parseTaggedName } from '../../src/graphite/tags/tagged-name.js';
 import { type PathMatch, searchPaths } from '../index/path-search.js';
 import type { Hit, SectionIndex } from '../index/section-index.js';
 import { TagSearch } from '../index/tag-search.js';

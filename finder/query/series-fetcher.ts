@@ -1,9 +1,10 @@
 import { hash } from 'node:crypto';
-import { groups, mapFairly } from '../../src/query/collections.js';
-import { type QueryScope, wallClock } from '../../src/query/scope.js';
-import { alignDown, alignUp, gridFor } from '../../src/series/grid.js';
-import { type Seconds, Series } from '../../src/series/series.js';
-import type { FetchRequest } from '../../src/store/series-store.js';
+import { groups, mapFairly } from '../../src/base/collections.js';
+import { type QueryScope, wallClock } from '../../src/base/scope.js';
+import { alignDown, alignUp, gridFor } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
+import { Series } from '../../src/graphite/series/series.js';
+import type { FetchRequest } from '../../src/graphite/store/series-store.js';
 import type { BlockCache, Cacheable } from '../cache/block-cache.js';
 import { gaps } from '../reads/read.js';
 import { coarserSteps, standInFor, stepWithData } from '../rollups/expiry.js';

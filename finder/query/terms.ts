@@ -1,4 +1,4 @@
-import { groups } from '../../src/query/collections.js';
+import { groups } from '../../src/base/collections.js';
 import { isFilterable } from '../reads/series-filter.js';
 import { BOOLEAN, NUMBER } from '../schema/fields.js';
 import type { Leaf, Source, Term } from './leaf.js';

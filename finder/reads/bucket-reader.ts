@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { mapFairly } from '../../src/query/collections.js';
+import { mapFairly } from '../../src/base/collections.js';
 import type { InfluxClient } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { Flight } from './flight.js';

@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events';
-import { abortFailure } from '../../src/query/budget.js';
-import type { Trace } from '../../src/query/trace.js';
-import type { Seconds } from '../../src/series/series.js';
+import { abortFailure } from '../../src/base/budget.js';
+import type { Trace } from '../../src/base/trace.js';
+import type { Seconds } from '../../src/base/time.js';
 import { LATEST_TIME } from '../influx/influxql.js';
-import { alignDown, alignUp } from '../../src/series/grid.js';
+import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
 import { gaps, bucketCount, type Read } from './read.js';
 import type { SliceFetcher } from './slice-fetcher.js';
 import type { Slice } from './statements.js';

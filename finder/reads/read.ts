@@ -1,6 +1,6 @@
-import type { QueryScope } from '../../src/query/scope.js';
-import type { Span } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import type { Span } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { IndexedSeries } from '../index/section-index.js';
 import type { Aggregation } from '../settings.js';
 

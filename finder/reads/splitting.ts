@@ -1,5 +1,5 @@
-import { chunks } from '../../src/query/collections.js';
-import { alignUp } from '../../src/series/grid.js';
+import { chunks } from '../../src/base/collections.js';
+import { alignUp } from '../../src/graphite/series/grid.js';
 import type { Slice } from './statements.js';
 
 /** InfluxDB answers a query on one core, so it pays to split a fetch above this many buckets. */

@@ -1,5 +1,5 @@
-import { chunks, groups, remembered } from '../../src/query/collections.js';
-import type { Span } from '../../src/series/grid.js';
+import { chunks, groups, remembered } from '../../src/base/collections.js';
+import type { Span } from '../../src/graphite/series/grid.js';
 import type { IndexedSeries } from '../index/section-index.js';
 import {
   allOf,

@@ -1,6 +1,6 @@
-import { wallClock } from '../../src/query/scope.js';
-import { alignDown, alignUp, type Span } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { wallClock } from '../../src/base/scope.js';
+import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
 import { says } from '../influx/influx-error.js';
 import { type Ql, timeWithin } from '../influx/influxql.js';

@@ -1,5 +1,5 @@
-import type { Span } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import type { Span } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
 import {
   allOf,

@@ -1,5 +1,5 @@
-import { alignDown, alignUp } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { Job, Leaf, Source } from '../query/leaf.js';
 import { separateTerms } from '../query/terms.js';
 import type { Aggregation } from '../settings.js';

@@ -1,6 +1,6 @@
-import { groups } from '../../src/query/collections.js';
-import { wallClock } from '../../src/query/scope.js';
-import type { Seconds } from '../../src/series/series.js';
+import { groups } from '../../src/base/collections.js';
+import { wallClock } from '../../src/base/scope.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
 import { majorVersion } from '../influx/dialect.js';
 import { InfluxError } from '../influx/influx-error.js';

@@ -1,5 +1,5 @@
-import { alignDown } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { alignDown } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
 import { findPolicy, horizonOf, type Policy } from '../schema/policies.js';
 import { edgeOf } from './coverage.js';

@@ -1,5 +1,5 @@
-import { alignUp } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { alignUp } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { Aggregation, DeclaredRollup, ManagedRollup, SectionSettings } from '../settings.js';
 
 /** Part of every policy's and continuous query's name. What is stored under one version never changes its meaning. */

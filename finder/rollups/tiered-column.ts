@@ -1,5 +1,5 @@
-import { alignDown, alignUp, type Span } from '../../src/series/grid.js';
-import type { Seconds } from '../../src/series/series.js';
+import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { Term } from '../query/leaf.js';
 import { type Column, rawRecipe, type Recipe } from '../query/recipe.js';
 import { bucketCount, gaps } from '../reads/read.js';

@@ -1,4 +1,4 @@
-import { remembered } from '../../src/query/collections.js';
+import { remembered } from '../../src/base/collections.js';
 import type { InfluxClient } from '../influx/client.js';
 import { majorVersion } from '../influx/dialect.js';
 import { tiersOf } from '../rollups/tier.js';

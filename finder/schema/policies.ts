@@ -1,4 +1,4 @@
-import type { Seconds } from '../../src/series/series.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
 import { identifier, ql } from '../influx/influxql.js';
 

@@ -1,5 +1,5 @@
-import type { Tags } from '../../src/series/series.js';
-import { parseTaggedName } from '../../src/tags/tagged-name.js';
+import type { Tags } from '../../src/graphite/series/series.js';
+import { parseTaggedName } from '../../src/graphite/tags/tagged-name.js';
 import { type PathRule, pathText } from './path-rule.js';
 import { type SeriesName, VALUE_FIELD } from './template.js';
 

@@ -5,8 +5,8 @@ import { Finder } from '../../finder/finder.js';
 import { scan } from '../../finder/index/scan.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { SILENT } from '../../finder/observer.js';
-import { createScope } from '../../src/query/scope.js';
-import { parseTagExpressions } from '../../src/tags/tag-expression.js';
+import { createScope } from '../../src/base/scope.js';
+import { parseTagExpressions } from '../../src/graphite/tags/tag-expression.js';
 
 export const ONE_MINUTE_STEPS = { 3153600000: 60 };
 

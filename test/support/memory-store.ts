@@ -1,10 +1,16 @@
-import { compareCodePoints } from '../../src/paths/code-points.js';
-import { Glob } from '../../src/paths/glob.js';
-import type { QueryScope } from '../../src/query/scope.js';
-import { gridFor } from '../../src/series/grid.js';
-import { Series, type Tags } from '../../src/series/series.js';
-import type { FetchRequest, MetricNode, SeriesStore, TagExpression, TagIndex } from '../../src/store/series-store.js';
-import { parseTaggedName, tagValue } from '../../src/tags/tagged-name.js';
+import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
+import { Glob } from '../../src/graphite/paths/glob.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import { gridFor } from '../../src/graphite/series/grid.js';
+import { Series, type Tags } from '../../src/graphite/series/series.js';
+import type {
+  FetchRequest,
+  MetricNode,
+  SeriesStore,
+  TagExpression,
+  TagIndex,
+} from '../../src/graphite/store/series-store.js';
+import { parseTaggedName, tagValue } from '../../src/graphite/tags/tagged-name.js';
 
 interface Stored {
   readonly name: string;

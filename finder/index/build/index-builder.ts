@@ -1,4 +1,4 @@
-import { remembered } from '../../../src/query/collections.js';
+import { remembered } from '../../../src/base/collections.js';
 import type { Catalog } from '../../schema/catalog.js';
 import type { Field } from '../../schema/fields.js';
 import type { SectionSettings } from '../../settings.js';

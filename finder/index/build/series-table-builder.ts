@@ -1,4 +1,4 @@
-import { remembered } from '../../../src/query/collections.js';
+import { remembered } from '../../../src/base/collections.js';
 import type { Field } from '../../schema/fields.js';
 import { graphiteTagName } from '../../templates/tagged-names.js';
 import { gather, groupByKey, IntList } from './int-list.js';

@@ -8,12 +8,12 @@ import { Finder } from '../../../finder/finder.js';
 import { formatSeriesKey } from '../../../finder/influx/series-key.js';
 import { SILENT } from '../../../finder/observer.js';
 import { PathRule, pathText } from '../../../finder/templates/path-rule.js';
-import { compareCodePoints } from '../../../src/paths/code-points.js';
-import { Glob } from '../../../src/paths/glob.js';
-import { DEFAULT_LIMITS } from '../../../src/query/budget.js';
-import { createScope } from '../../../src/query/scope.js';
-import { parseTagExpressions } from '../../../src/tags/tag-expression.js';
-import { formatTaggedName } from '../../../src/tags/tagged-name.js';
+import { compareCodePoints } from '../../../src/graphite/paths/code-points.js';
+import { Glob } from '../../../src/graphite/paths/glob.js';
+import { DEFAULT_LIMITS } from '../../../src/base/budget.js';
+import { createScope } from '../../../src/base/scope.js';
+import { parseTagExpressions } from '../../../src/graphite/tags/tag-expression.js';
+import { formatTaggedName } from '../../../src/graphite/tags/tagged-name.js';
 import { settingsOf } from '../../support/finder.js';
 
 const MEASUREMENTS = { m: ['value', 'f'], 'm.f': ['value'], cpu: ['idle', 'a.b', 'a-b', 'a'], 'é 😀': ['\uffee'] };

@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { createScope } from '../../../src/query/scope.js';
+import { createScope } from '../../../src/base/scope.js';
 import { ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startInflux } from '../../support/servers.mjs';

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { DEFAULT_LIMITS } from '../../../src/query/budget.js';
+import { DEFAULT_LIMITS } from '../../../src/base/budget.js';
 import { line, newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';
 

@@ -1,0 +1,37 @@
+import type { Seconds } from './time.js';
+import { Budget, DEFAULT_LIMITS, type Limits } from './budget.js';
+import { Trace } from './trace.js';
+
+/** What every part of one request shares. */
+export interface QueryScope {
+  /** Read once per request; `now=` overrides it. */
+  readonly now: Seconds;
+  /** Aborted, with a Failure as its reason, when the client leaves or the deadline passes. */
+  readonly signal: AbortSignal;
+  readonly budget: Budget;
+  readonly trace: Trace;
+  readonly noCache: boolean;
+}
+
+export interface ScopeOptions {
+  now?: Seconds;
+  signal?: AbortSignal;
+  limits?: Limits;
+  traced?: boolean;
+  noCache?: boolean;
+}
+
+export function wallClock(): Seconds {
+  return Math.floor(Date.now() / 1000);
+}
+
+export function createScope(options: ScopeOptions = {}): QueryScope {
+  const { now = wallClock(), signal = new AbortController().signal, limits = DEFAULT_LIMITS } = options;
+  return {
+    now,
+    signal,
+    budget: new Budget(limits, signal),
+    trace: new Trace(options.traced),
+    noCache: options.noCache ?? false,
+  };
+}

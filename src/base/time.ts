@@ -1,0 +1,6 @@
+/** Epoch seconds, or a duration in seconds. */
+export type Seconds = number;
+
+export const MINUTE = 60;
+export const HOUR = 3600;
+export const DAY = 86400;

@@ -1,0 +1,22 @@
+import type { Seconds } from './time.js';
+
+/** One step of how a request was answered, for `explain` and the slow-query log. */
+export type TraceEntry =
+  | { kind: 'match'; selector: string; count: number; sample: readonly string[] }
+  | { kind: 'plan'; source: string; from: Seconds; until: Seconds; step: Seconds; aggregation: string; series: number }
+  | { kind: 'cache'; level: 'memory' | 'memcached'; hits: number; misses: number }
+  | { kind: 'query'; server: string; text: string; milliseconds: number }
+  | { kind: 'note'; text: string };
+
+export class Trace {
+  readonly entries: TraceEntry[] = [];
+  /** Things that the client should know although the request succeeded. */
+  readonly warnings = new Set<string>();
+
+  /** Entries are only built when someone will read them. */
+  constructor(readonly enabled = false) {}
+
+  record(entry: () => TraceEntry): void {
+    if (this.enabled) this.entries.push(entry());
+  }
+}

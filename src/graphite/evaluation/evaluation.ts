@@ -1,0 +1,185 @@
+import type { SeriesList } from '../functions/context.js';
+import { SeriesInput, type CallPlan, type FetchPlan, type Plan } from '../functions/definition.js';
+import type { FunctionRegistry } from '../functions/registry.js';
+import { Failure, messageOf } from '../../base/failure.js';
+import type { QueryScope } from '../../base/scope.js';
+import type { TimeRange } from '../series/grid.js';
+import { checkReadable } from '../series/names.js';
+import { type Seconds, MINUTE } from '../../base/time.js';
+import type { Series } from '../series/series.js';
+import type { EventSource } from '../store/event-source.js';
+import type { SeriesStore } from '../store/series-store.js';
+import { parseTarget } from '../target/parse-target.js';
+import { TargetFailure } from '../target/target-failure.js';
+import { excerpt } from '../../base/excerpt.js';
+import { Binder, type BindingOptions } from './bind.js';
+import { CallContext, type Engine } from './call-context.js';
+import { checkCustomResult, nameChecker } from './check-result.js';
+import { Fetcher } from './fetcher.js';
+import type { Frame } from './frame.js';
+import { Turns } from './turns.js';
+
+export interface RenderRequest {
+  readonly range: TimeRange;
+  readonly zone: string;
+  /** The configured zone, if `tz` has overridden it. */
+  readonly serverZone?: string;
+  /** The `template[name]` parameters. */
+  readonly template?: ReadonlyMap<string, string>;
+  readonly xFilesFactor?: number;
+  readonly store: SeriesStore;
+  readonly events?: EventSource;
+  readonly functions: FunctionRegistry;
+  readonly scope: QueryScope;
+}
+
+/** Look-backs and made-up targets can multiply calls without ever yielding a series. */
+const LEAST_CALL_LIMIT = 100_000;
+
+/** The evaluation of one request's targets. */
+export class Evaluation implements Engine {
+  readonly scope: QueryScope;
+  readonly zone: string;
+  readonly serverZone: string;
+  readonly step: Seconds;
+  readonly events: EventSource | undefined;
+  /** What was wrong with the first target that was cut short. */
+  firstDropped: TargetFailure | undefined;
+  readonly #view: TimeRange;
+  readonly #binding: BindingOptions;
+  readonly #fetcher: Fetcher;
+  readonly #turns: Turns;
+  #calls = 0;
+
+  constructor(
+    { range, zone, serverZone = zone, template, store, events, functions, scope }: RenderRequest,
+    onFailure: (error: unknown) => void,
+  ) {
+    this.scope = scope;
+    this.zone = zone;
+    this.serverZone = serverZone;
+    this.step = store.stepFor?.(range) ?? MINUTE;
+    this.events = events;
+    this.#view = range;
+    this.#binding = { now: scope.now, zone, functions, template, targetBytes: scope.budget.limits.targetBytes };
+    this.#turns = new Turns(scope.budget, onFailure);
+    this.#fetcher = new Fetcher(store, scope, () => this.#turns.busy);
+  }
+
+  async evaluateTargets(targets: readonly string[], frame: Frame): Promise<SeriesList[]> {
+    const { budget } = this.scope;
+    if (frame.nesting > budget.limits.depth) {
+      throw new Failure('over-limit', `its targets are nested more than ${budget.limits.depth} deep (limits.depth)`);
+    }
+    const plans: Plan[] = [];
+    for (const target of targets) {
+      if (budget.due) await this.pause();
+      plans.push(this.#prepare(target));
+    }
+    const results: Promise<SeriesList>[] = [];
+    for (const plan of plans) {
+      if (budget.due) await this.pause();
+      results.push(this.evaluate(plan, frame));
+    }
+    return Promise.all(results);
+  }
+
+  /** Starts every fetch that the plan is sure to need before it returns. */
+  evaluate(plan: Plan, frame: Frame): Promise<SeriesList> {
+    if (plan.kind === 'given') return Promise.resolve(plan.list);
+    const limit = Math.max(LEAST_CALL_LIMIT, this.scope.budget.limits.series) * 2;
+    if (++this.#calls > limit) {
+      throw new Failure('over-limit', `The request evaluates more than ${limit} paths and calls (limits.series)`);
+    }
+    return plan.kind === 'fetch' ? this.#fetch(plan, frame) : this.#call(plan, frame);
+  }
+
+  bindGiven(name: string, lists: readonly SeriesList[], caller: CallPlan): Plan {
+    return new Binder(caller.target, this.#binding).bindGiven(name, lists, caller.offset);
+  }
+
+  pause(): Promise<void> {
+    return this.#turns.wait();
+  }
+
+  /** After one target fails, the others stop at their next step. */
+  end(): void {
+    this.#turns.close();
+  }
+
+  #prepare(target: string): Plan {
+    const { targetBytes, depth } = this.scope.budget.limits;
+    if (Buffer.byteLength(target) > targetBytes) {
+      throw new Failure('over-limit', `A target is longer than ${targetBytes} bytes (limits.target_bytes)`);
+    }
+    if (target.trim() === '') return { kind: 'given', offset: 0, list: [] };
+    const { expression, dropped } = parseTarget(target, depth);
+    if (dropped) {
+      this.firstDropped ??= dropped.fault;
+      this.scope.trace.warnings.add(`Ignored "${excerpt(target.slice(dropped.offset), 40)}": ${dropped.fault.message}`);
+    }
+    return new Binder(target, this.#binding).bind(expression);
+  }
+
+  #fetch({ selector, pathExpression }: FetchPlan, { range, consolidation, carried }: Frame): Promise<SeriesList> {
+    const request = { selector, from: range.from, until: range.until, view: this.#view };
+    const fetched = this.#fetcher.fetch(consolidation ? { ...request, consolidation } : request);
+    return carried.inTurn(false, fetched, async (list) => {
+      const changes = { pathExpression, xFilesFactor: carried.xFilesFactor };
+      const labelled: Series[] = [];
+      for (const series of list) {
+        if (labelled.length % 256 === 0 && this.scope.budget.due) await this.pause();
+        labelled.push(series.with(changes));
+      }
+      return labelled;
+    });
+  }
+
+  #call(plan: CallPlan, frame: Frame): Promise<SeriesList> {
+    const { definition } = plan;
+    const consolidation = definition.group === 'Alias' ? frame.consolidation : definition.consolidation?.(plan.args);
+    const inner = consolidation === frame.consolidation ? frame : { ...frame, consolidation };
+    const inputs = Object.values(plan.args)
+      .flat()
+      .filter((value) => value instanceof SeriesInput)
+      .filter((input) => !input.lazy || (input.plan.kind === 'call' && input.plan.carriesOver));
+    const lists = Promise.all(inputs.map((input) => this.evaluate(input.plan, inner)));
+    return frame.carried.inTurn(definition.carriesOver === true, lists, (evaluated) =>
+      this.#run(plan, frame, new Map(inputs.map((input, i) => [input, evaluated[i]!]))),
+    );
+  }
+
+  async #run(plan: CallPlan, frame: Frame, lists: ReadonlyMap<SeriesInput, SeriesList>): Promise<SeriesList> {
+    if (this.#turns.closed || this.scope.budget.due) await this.pause();
+    const context = new CallContext(this, plan, frame);
+    const fill = (value: unknown): unknown => {
+      if (Array.isArray(value)) return value.map(fill);
+      if (!(value instanceof SeriesInput)) return value;
+      return value.lazy ? context.lazy(value.plan, lists.get(value)) : context.received(lists.get(value)!);
+    };
+    try {
+      // Each list is checked as it is received, but a function may join them.
+      if (lists.size > 1 && !plan.definition.names) checkReadable([...lists.values()].flat());
+      const args = Object.fromEntries(Object.entries(plan.args).map(([key, value]) => [key, fill(value)]));
+      const result = await plan.definition.run(args, context);
+      if (plan.isCustom) checkCustomResult(result);
+      result.forEach(nameChecker(this.scope.budget.limits, plan.definition.names === 'wrapped'));
+      context.chargeFor(result);
+      return result;
+    } catch (error) {
+      throw blamed(error, plan);
+    }
+  }
+}
+
+/** Points at the call for what is its own fault. Faults of the store and bugs of ours pass through. */
+function blamed(error: unknown, { name, target, offset, isCustom }: CallPlan): unknown {
+  if (error instanceof TargetFailure) return error;
+  if (error instanceof Failure) {
+    const isOwn = error.kind === 'bad-request' || error.kind === 'over-limit';
+    return isOwn ? new TargetFailure(`${name}: ${error.message}`, target, offset, error.kind) : error;
+  }
+  if (!isCustom) return error;
+  const reason = `The custom function ${name} failed: ${excerpt(messageOf(error), 200)}`;
+  return Object.assign(new TargetFailure(reason, target, offset, 'plug-in'), { cause: error });
+}

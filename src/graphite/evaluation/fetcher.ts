@@ -1,0 +1,64 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { SeriesList } from '../functions/context.js';
+import type { QueryScope } from '../../base/scope.js';
+import type { FetchRequest, SeriesStore } from '../store/series-store.js';
+
+interface Batch {
+  readonly requests: FetchRequest[];
+  readonly results: Promise<readonly SeriesList[]>;
+}
+
+/** Sends what one request asks for in one tick as one batch, and remembers the answers. */
+export class Fetcher {
+  readonly #asked = new Map<string, Promise<SeriesList>>();
+  #open: Batch | undefined;
+
+  constructor(
+    private readonly store: SeriesStore,
+    private readonly scope: QueryScope,
+    /** True while a part of the request has only paused, and may be about to ask for more. */
+    private readonly moreToCome: () => boolean,
+  ) {}
+
+  fetch(request: FetchRequest): Promise<SeriesList> {
+    const key = keyOf(request);
+    const known = this.#asked.get(key);
+    if (known) return known.then((list) => this.#chargeAgain(list));
+    const batch = (this.#open ??= this.#openBatch());
+    const index = batch.requests.push(request) - 1;
+    const answer = batch.results.then((lists) => lists[index]!);
+    this.#asked.set(key, answer);
+    return answer;
+  }
+
+  #openBatch(): Batch {
+    const requests: FetchRequest[] = [];
+    const send = async (): Promise<readonly SeriesList[]> => {
+      do await nextTurn();
+      while (this.moreToCome());
+      this.#open = undefined;
+      this.scope.budget.check();
+      return this.store.fetch(requests, this.scope);
+    };
+    return { requests, results: send() };
+  }
+
+  /** A second use costs no fetch, but whatever is computed from it takes as much room. */
+  #chargeAgain(list: SeriesList): SeriesList {
+    this.scope.budget.chargeSeries(list.length);
+    this.scope.budget.chargePoints(countPoints(list));
+    return list;
+  }
+}
+
+export function countPoints(list: SeriesList): number {
+  return list.reduce((total, series) => total + series.values.length, 0);
+}
+
+function keyOf({ selector, from, until, consolidation }: FetchRequest): string {
+  const what =
+    selector.kind === 'path'
+      ? selector.pattern
+      : selector.expressions.map(({ tag, operator, value }) => tag + operator + value).join(';');
+  return `${from} ${until} ${consolidation ?? ''} ${selector.kind} ${what}`;
+}

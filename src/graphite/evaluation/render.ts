@@ -1,0 +1,30 @@
+import { abortFailure } from '../../base/budget.js';
+import { checkReadable } from '../series/names.js';
+import type { Series } from '../series/series.js';
+import { Evaluation, type RenderRequest } from './evaluation.js';
+import { Carried } from './frame.js';
+
+export { TargetFailure } from '../target/target-failure.js';
+export type { RenderRequest } from './evaluation.js';
+
+/** Parses and checks every target, then evaluates them all at once. Blank targets yield nothing. */
+export async function renderTargets(targets: readonly string[], request: RenderRequest): Promise<Series[]> {
+  const { signal, budget } = request.scope;
+  budget.check();
+  let interrupt!: (error: unknown) => void;
+  // The answer does not wait for parts that are paused, or for a custom function that never returns.
+  const interrupted = new Promise<never>((_, reject) => (interrupt = reject));
+  const onAbort = (): void => interrupt(abortFailure(signal));
+  const evaluation = new Evaluation(request, interrupt);
+  const frame = { range: request.range, carried: new Carried(request.xFilesFactor ?? 0), nesting: 0 };
+  signal.addEventListener('abort', onAbort);
+  try {
+    const series = (await Promise.race([evaluation.evaluateTargets(targets, frame), interrupted])).flat();
+    if (series.length === 0 && evaluation.firstDropped) throw evaluation.firstDropped;
+    checkReadable(series);
+    return series;
+  } finally {
+    evaluation.end();
+    signal.removeEventListener('abort', onAbort);
+  }
+}

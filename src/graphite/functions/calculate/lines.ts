@@ -1,0 +1,105 @@
+import { badRequest } from '../../../base/failure.js';
+import { derived, mapValues } from '../../series/derive.js';
+import { percentileReducer } from '../../series/percentile.js';
+import { reduceAll } from '../../series/reducers.js';
+import type { Seconds } from '../../../base/time.js';
+import type { Series } from '../../series/series.js';
+import { floatText, generalText } from '../../text/python-numbers.js';
+import { staysWhole } from '../combine/aggregate.js';
+import { defineFunction, p } from '../define-function.js';
+import { constantSeries } from '../special/constant.js';
+import { valueText } from '../transform/pointwise.js';
+
+/** The least-squares line through a series, as a function of time. Undefined for fewer than two values. */
+function fitLine({ values, start, step }: Series): ((time: Seconds) => number) | undefined {
+  let [n, x, y, xx, xy] = [0, 0, 0, 0, 0];
+  for (let i = 0; i < values.length; i++) {
+    if (Number.isNaN(values[i])) continue;
+    n++;
+    x += i;
+    y += values[i]!;
+    xx += i * i;
+    xy += i * values[i]!;
+  }
+  if (n < 2) return undefined;
+  const determinant = n * xx - x * x;
+  const slope = (n * xy - x * y) / determinant / step;
+  const atEpoch = (xx * y - xy * x) / determinant - slope * start;
+  return (time) => atEpoch + time * slope;
+}
+
+export const lines = [
+  defineFunction({
+    name: 'aggregateLine',
+    group: 'Calculate',
+    doc: 'A flat line at ``func`` of each series. It has three points, or as many as the series if ``keepStep`` is true.',
+    examples: ['aggregateLine(servers.web01.cpu.user, "max")'],
+    params: {
+      seriesList: p.seriesList(),
+      func: p.withDefault(p.aggregation(), 'average'),
+      keepStep: p.withDefault(p.boolean(), false),
+    },
+    run: ({ seriesList, func, keepStep }, context) =>
+      context.map(seriesList, (series) => {
+        const value = reduceAll(func.reduce, series.values);
+        const wholeNumbers = staysWhole(func.name, series.wholeNumbers);
+        const line = keepStep
+          ? series.with({ values: context.allocate(series.values.length).fill(value) })
+          : constantSeries(valueText(value, wholeNumbers), value, context);
+        const name = `aggregateLine(${series.name}, ${Number.isNaN(value) ? 'None' : generalText(value)})`;
+        return derived(line, name, undefined, { wholeNumbers });
+      }),
+  }),
+
+  defineFunction({
+    name: 'nPercentile',
+    group: 'Calculate',
+    doc: 'A flat line at the ``n``-th percentile of each series. A series with no values is left out.',
+    examples: ['nPercentile(servers.web01.cpu.user, 95)'],
+    params: { seriesList: p.seriesList(), n: p.percent() },
+    selective: true,
+    async run({ seriesList, n }, context) {
+      const results = await context.map(seriesList, (series) => {
+        const value = reduceAll(percentileReducer(n), series.values);
+        if (Number.isNaN(value)) return [];
+        const values = context.allocate(Math.trunc((series.end - series.start) / series.step)).fill(value);
+        const changes = { values, wholeNumbers: series.wholeNumbers };
+        return derived(
+          series,
+          `nPercentile(${series.name}, ${generalText(n)})`,
+          { nPercentile: floatText(n) },
+          changes,
+        );
+      });
+      return results.flat();
+    },
+  }),
+
+  defineFunction({
+    name: 'linearRegression',
+    group: 'Calculate',
+    doc: 'The straight line that best fits each series between ``startSourceAt`` and ``endSourceAt``, which default to the range. A series with fewer than two values there is left out.',
+    examples: ['linearRegression(servers.db01.disk.used, "-1d")'],
+    params: { seriesList: p.lazySeriesList(), startSourceAt: p.optional(p.date()), endSourceAt: p.optional(p.date()) },
+    selective: true,
+    async run({ seriesList, startSourceAt, endSourceAt }, context) {
+      const { range } = context;
+      const [from, until] = [startSourceAt ?? range.from, endSourceAt ?? range.until];
+      if (from > until) throw badRequest('startSourceAt must not be after endSourceAt');
+      const isOwnRange = from === range.from && until === range.until;
+      const [current, sources] = await Promise.all([
+        seriesList.current(),
+        isOwnRange ? seriesList.current() : seriesList.over({ from, until }),
+      ]);
+      const linearRegressions = `${from}, ${until}`;
+      const results = await context.map(current.slice(0, sources.length), (series, index) => {
+        const line = fitLine(sources[index]!);
+        if (!line) return [];
+        const values = mapValues(series.values, (_, i) => line(series.start + i * series.step));
+        const name = `linearRegression(${series.name}, ${linearRegressions})`;
+        return derived(series, name, { linearRegressions }, { values, consolidationFunc: 'average' });
+      });
+      return results.flat();
+    },
+  }),
+];

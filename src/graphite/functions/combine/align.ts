@@ -1,0 +1,76 @@
+import { leastCommonMultiple, modulo } from '../../series/arithmetic.js';
+import { consolidate } from '../../series/consolidate.js';
+import type { Seconds } from '../../../base/time.js';
+import { Series } from '../../series/series.js';
+import type { FunctionContext, SeriesList } from '../context.js';
+
+export interface Span {
+  readonly start: Seconds;
+  readonly end: Seconds;
+  readonly step: Seconds;
+}
+
+export interface Aligned {
+  readonly span: Span;
+  /** Each series' values at the span's step. Graphite pairs them by position, not by time. */
+  readonly columns: readonly Float64Array[];
+}
+
+/** The span of a list that is not empty, at the least common multiple of its steps. */
+export function commonSpan(list: SeriesList): Span {
+  let { start, end, step } = list[0]!;
+  for (const series of list) {
+    start = Math.min(start, series.start);
+    end = Math.max(end, series.end);
+    if (series.step !== step) step = Math.min(leastCommonMultiple(step, series.step), Number.MAX_SAFE_INTEGER);
+  }
+  return { start, end: end - modulo(end - start, step), step };
+}
+
+export function valuesAt(series: Series, step: Seconds): Float64Array {
+  return consolidate(series, Math.floor(step / series.step)).values;
+}
+
+export async function align(list: SeriesList, context: FunctionContext): Promise<Aligned> {
+  const span = commonSpan(list);
+  const isEven = list.every((series) => series.step === span.step);
+  const columns = isEven
+    ? list.map(({ values }) => values)
+    : await context.map(list, (series) => valuesAt(series, span.step));
+  return { span, columns };
+}
+
+/** As long as the longer array; the shorter ends in gaps. */
+export function zipValues(
+  a: Float64Array,
+  b: Float64Array,
+  combine: (a: number, b: number) => number,
+  context: FunctionContext,
+): Float64Array {
+  const result = context.allocate(Math.max(a.length, b.length));
+  const shared = Math.min(a.length, b.length);
+  for (let i = 0; i < shared; i++) result[i] = combine(a[i]!, b[i]!);
+  for (let i = shared; i < result.length; i++) result[i] = combine(a[i] ?? NaN, b[i] ?? NaN);
+  return result;
+}
+
+/** Two series combined point by point, at a common step. */
+export function zipSeries(
+  name: string,
+  [a, b]: readonly [Series, Series],
+  combine: (a: number, b: number) => number,
+  context: FunctionContext,
+): Series {
+  const span = commonSpan([a, b]);
+  const values = zipValues(valuesAt(a, span.step), valuesAt(b, span.step), combine, context);
+  return new Series({ name, ...span, values, xFilesFactor: context.xFilesFactor });
+}
+
+/** The distinct path expressions of a list, which name what is combined from it. */
+export function pathExpressionsOf(list: SeriesList): string[] {
+  const distinct = new Set<string>();
+  let previous: string | undefined;
+  // Neighbours mostly share one long string, which is slow to hash again.
+  for (const { pathExpression } of list) if (pathExpression !== previous) distinct.add((previous = pathExpression));
+  return Array.from(distinct);
+}

@@ -1,0 +1,56 @@
+import { remembered } from '../../base/collections.js';
+import type { Series, Tags } from '../series/series.js';
+import { tagValue } from '../tags/tagged-name.js';
+import type { Expression } from '../target/expression.js';
+import { parseTarget } from '../target/parse-target.js';
+import { TargetFailure } from '../target/target-failure.js';
+import type { FunctionContext, SeriesList } from './context.js';
+
+export type NodeOrTag = number | string;
+
+const MAX_NAME_DEPTH = 1000;
+const LONG_NAME = 4096;
+
+/** The chosen nodes and tags of a series, joined by dots. Nodes are those of the first path inside its name. */
+export function nodeKey({ name, tags }: Series, nodes: readonly NodeOrTag[]): string {
+  if (name.length <= LONG_NAME) return pickNodes(name, tags, nodes);
+  // Reading a copy leaves the name's shared text shared, and a copy of the key keeps no hold on what was read.
+  const fromFirstPath = ` ${name}`.slice(1).replace(/^(?:\w+\()+/, '');
+  return structuredClone(pickNodes(fromFirstPath, tags, nodes));
+}
+
+function pickNodes(name: string, tags: Tags, nodes: readonly NodeOrTag[]): string {
+  let parts: readonly string[] | undefined;
+  const pick = (node: number): string | undefined =>
+    (parts ??= ((name.endsWith(')') ? firstPathIn(name) : undefined) ?? name).split(';', 1)[0]!.split('.')).at(node);
+  return nodes
+    .map((node) => (typeof node === 'number' ? pick(node) : undefined) ?? tagValue(tags, String(node)))
+    .join('.');
+}
+
+/** Series by key, with the keys in order of first appearance. */
+export async function groupBy(
+  list: SeriesList,
+  keyOf: (series: Series) => string,
+  context: FunctionContext,
+): Promise<Map<string, Series[]>> {
+  const groups = new Map<string, Series[]>();
+  await context.map(list, (series) => {
+    const key = keyOf(series);
+    remembered(groups, key, () => []).push(series);
+    // Returned so that its length is checked.
+    return key;
+  });
+  return groups;
+}
+
+function firstPathIn(name: string): string | undefined {
+  try {
+    let expression: Expression | undefined = parseTarget(name, MAX_NAME_DEPTH).expression;
+    while (expression?.kind === 'call') expression = expression.args[0];
+    return expression?.kind === 'path' ? expression.pattern : undefined;
+  } catch (error) {
+    if (error instanceof TargetFailure) return undefined;
+    throw error;
+  }
+}

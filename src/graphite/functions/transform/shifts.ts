@@ -1,0 +1,123 @@
+import { badRequest } from '../../../base/failure.js';
+import { derived, mapValues, rewritten } from '../../series/derive.js';
+import type { TimeRange } from '../../series/grid.js';
+import { type Seconds, HOUR } from '../../../base/time.js';
+import { isDaylightSaving } from '../../time/zone.js';
+import { defineFunction, p } from '../define-function.js';
+
+const MOST_SHIFTS = 10_000;
+
+export function shifted({ from, until }: TimeRange, seconds: Seconds): TimeRange {
+  return { from: from + seconds, until: until + seconds };
+}
+
+/** The whole numbers from `start` up to, but not including, `end`. */
+export function shiftNumbers(start: number, end: number): number[] {
+  if (end - start > MOST_SHIFTS) throw badRequest(`it can make at most ${MOST_SHIFTS} shifts, not ${end - start}`);
+  return Array.from({ length: Math.max(0, end - start) }, (_, i) => start + i);
+}
+
+/** An hour, when one range lies wholly in summer time and the other wholly outside it. */
+function daylightCorrection(range: TimeRange, other: TimeRange, zone: string): Seconds {
+  const summerEnds = ({ from, until }: TimeRange): number =>
+    [from, until].filter((t) => isDaylightSaving(t, zone)).length;
+  return Math.trunc((summerEnds(range) - summerEnds(other)) / 2) * HOUR;
+}
+
+export const shiftParam = p.shownAs(p.shift(), { suggestions: ['1h', '6h', '12h', '1d', '2d', '7d', '14d', '30d'] });
+
+export const shifts = [
+  defineFunction({
+    name: 'timeShift',
+    group: 'Transform',
+    doc: "Shows what each series was ``timeShift`` ago, or that much later if it starts with ``+``. ``resetEnd`` makes it end where the unshifted series does. ``alignDst`` allows for a clock change in the request's time zone.",
+    examples: ['timeShift(apps.shop.revenue, "7d")'],
+    params: {
+      seriesList: p.lazySeriesList(),
+      timeShift: shiftParam,
+      resetEnd: p.withDefault(p.boolean(), true),
+      alignDst: { ...p.withDefault(p.boolean(), false), synonym: 'alignDST' },
+    },
+    async run({ seriesList, timeShift: { text, seconds }, resetEnd, alignDst }, context) {
+      let range = shifted(context.range, seconds);
+      if (alignDst) range = shifted(range, daylightCorrection(context.range, range, context.zone));
+      const [[model], list] = await Promise.all([seriesList.current(), seriesList.over(range)]);
+      if (!model) return [];
+      return context.map(list, (series) =>
+        series.with({
+          name: `timeShift(${series.name}, "${text}")`,
+          tags: { ...series.tags, timeShift: text },
+          start: model.start,
+          end: resetEnd ? model.end : series.end - series.start + model.start,
+        }),
+      );
+    },
+  }),
+
+  defineFunction({
+    name: 'timeStack',
+    group: 'Transform',
+    doc: 'Shifts each series by every multiple of ``timeShiftUnit`` from ``timeShiftStart`` up to, but not including, ``timeShiftEnd``.',
+    examples: ['timeStack(apps.shop.revenue, "1d", 0, 3)'],
+    params: {
+      seriesList: p.lazySeriesList(),
+      timeShiftUnit: p.withDefault(shiftParam, '1d'),
+      timeShiftStart: p.withDefault(p.integer(), 0),
+      timeShiftEnd: p.withDefault(p.integer(), 7),
+    },
+    check: ({ timeShiftStart, timeShiftEnd }) => shiftNumbers(timeShiftStart, timeShiftEnd),
+    async run({ seriesList, timeShiftUnit: { text, seconds }, timeShiftStart, timeShiftEnd }, context) {
+      const numbers = shiftNumbers(timeShiftStart, timeShiftEnd);
+      const [[model], ...lists] = await Promise.all([
+        seriesList.current(),
+        ...numbers.map((n) => (n === 0 ? seriesList.current() : seriesList.over(shifted(context.range, n * seconds)))),
+      ]);
+      if (!model) return [];
+      const results = await context.map(numbers, (n, i) => {
+        const [tags, span] = [
+          { timeShiftUnit: text, timeShift: String(n) },
+          { start: model.start, end: model.end },
+        ];
+        return lists[i]!.map((series) => rewritten(series, `timeShift(${series.name}, ${text}, ${n})`, tags, span));
+      });
+      return results.flat();
+    },
+  }),
+
+  defineFunction({
+    name: 'timeSlice',
+    group: 'Transform',
+    doc: 'Turns everything before ``startSliceAt`` and after ``endSliceAt`` into gaps. Both are times as ``from`` takes them.',
+    examples: ['timeSlice(apps.shop.revenue, "-40min", "-10min")'],
+    params: { seriesList: p.seriesList(), startSliceAt: p.date(), endSliceAt: p.withDefault(p.date(), 'now') },
+    run: ({ seriesList, startSliceAt, endSliceAt }, context) =>
+      context.map(seriesList, (series) =>
+        series.with({
+          name: `timeSlice(${series.name}, ${startSliceAt}, ${endSliceAt})`,
+          tags: { ...series.tags, timeSliceStart: String(startSliceAt), timeSliceEnd: String(endSliceAt) },
+          values: mapValues(series.values, (value, i) => {
+            // graphite-web counts from the start of the range, not from the first point.
+            const time = context.range.from + i * series.step;
+            return time < startSliceAt || time > endSliceAt ? NaN : value;
+          }),
+        }),
+      ),
+  }),
+
+  defineFunction({
+    name: 'delay',
+    group: 'Transform',
+    doc: 'Moves the values ``steps`` points later, or earlier if that is negative. No history is fetched, so it leaves gaps.',
+    examples: ['delay(apps.shop.orders, 2)'],
+    params: { seriesList: p.seriesList(), steps: p.integer() },
+    run: ({ seriesList, steps }, context) =>
+      context.map(seriesList, (series) => {
+        const values = context.allocate(series.values.length);
+        const distance = Math.min(Math.abs(steps), values.length);
+        if (steps < 0) values.set(series.values.subarray(distance));
+        else values.set(series.values.subarray(0, values.length - distance), distance);
+        const changes = { values, wholeNumbers: series.wholeNumbers };
+        return derived(series, `delay(${series.name},${steps})`, { delay: String(steps) }, changes);
+      }),
+  }),
+];

@@ -1,0 +1,17 @@
+import { Failure } from '../../base/failure.js';
+import type { Series } from './series.js';
+
+/** V8 cannot hold a string of twice this length. */
+const MAX_TOTAL_LENGTH = 2 ** 28;
+
+export function checkTotalLength(total: number): void {
+  if (total > MAX_TOTAL_LENGTH) {
+    const reason = `Series names take over ${MAX_TOTAL_LENGTH} characters together: shorten them with aliasByNode`;
+    throw new Failure('over-limit', reason);
+  }
+}
+
+/** Reading a name gives it memory of its own, even for the text that it shared with others. Check first. */
+export function checkReadable(list: readonly Series[]): void {
+  checkTotalLength(list.reduce((total, { name }) => total + name.length, 0));
+}

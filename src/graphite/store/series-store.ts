@@ -1,0 +1,71 @@
+import type { QueryScope } from '../../base/scope.js';
+import type { TimeRange } from '../series/grid.js';
+import type { Seconds } from '../../base/time.js';
+import type { Series } from '../series/series.js';
+
+/** A node of the metric tree. It may be both leaf and branch. */
+export interface MetricNode {
+  readonly path: string;
+  readonly isLeaf: boolean;
+  readonly isBranch: boolean;
+}
+
+/** One condition of `seriesByTag`. */
+export interface TagExpression {
+  readonly tag: string;
+  readonly operator: '=' | '!=' | '=~' | '!=~';
+  readonly value: string;
+  /** Whether a series with this value passes, operator included. A missing tag is the empty string. */
+  accepts(value: string): boolean;
+}
+
+/** A glob over paths, or an exact `name;tag=value` (with the target grammar's escapes removed); or a tag query. */
+export type Selector =
+  | { readonly kind: 'path'; readonly pattern: string }
+  | { readonly kind: 'tags'; readonly expressions: readonly TagExpression[] };
+
+export interface FetchRequest extends TimeRange {
+  readonly selector: Selector;
+  /** The render's own range. It decides the step, so that look-backs and shifts line up. */
+  readonly view: TimeRange;
+  /** From a `consolidateBy` around the selector. A store may ignore it. */
+  readonly consolidation?: 'max' | 'min';
+}
+
+export interface TagValueCount {
+  readonly value: string;
+  readonly count: number;
+}
+
+/** The tagged series. Every list is sorted by code point. */
+export interface TagIndex {
+  /** Names, as `name;tag=value`, of the series that pass every expression. */
+  findSeries(expressions: readonly TagExpression[], scope: QueryScope): Promise<readonly string[]>;
+  /** The tags of the series that pass, `name` included; of all series when there is no expression. */
+  tagNames(expressions: readonly TagExpression[], scope: QueryScope): Promise<readonly string[]>;
+  /** The first `limit` values of `tag` that `keep` takes, among the series that pass. */
+  tagValues(query: TagValuesQuery, scope: QueryScope): Promise<readonly TagValueCount[]>;
+}
+
+export interface TagValuesQuery {
+  readonly tag: string;
+  readonly expressions: readonly TagExpression[];
+  readonly keep?: (value: string) => boolean;
+  readonly limit?: number;
+}
+
+/** Where series come from. A failure rejects: it never looks like missing data. */
+export interface SeriesStore {
+  /** The nodes that a glob matches, each once, sorted by code point. */
+  find(pattern: string, scope: QueryScope): Promise<readonly MetricNode[]>;
+  /** Every leaf's path, sorted by code point, produced as it is read. */
+  allPaths(): Iterable<string>;
+  /**
+   * One list per request, in order, each sorted by name. The store charges the budget for what it returns.
+   * The caller sets `pathExpression`.
+   */
+  fetch(requests: readonly FetchRequest[], scope: QueryScope): Promise<readonly (readonly Series[])[]>;
+  /** The step of a render over that range, for series that come from elsewhere. A minute, if the store has no say. */
+  stepFor?(view: TimeRange): Seconds;
+  readonly tags: TagIndex;
+}

@@ -1,0 +1,27 @@
+import { badRequest } from '../../base/failure.js';
+import { compileRegex } from '../regex/python-regex.js';
+import type { TagExpression } from '../store/series-store.js';
+import { excerpt } from '../../base/excerpt.js';
+
+/** The conditions of one tag query. One of them must rule out a missing tag, or the query would list everything. */
+export function parseTagExpressions(texts: readonly string[]): TagExpression[] {
+  const expressions = texts.map(parseTagExpression);
+  if (expressions.every((expression) => expression.accepts(''))) {
+    throw badRequest('At least one tag expression must not match the empty string');
+  }
+  return expressions;
+}
+
+function parseTagExpression(text: string): TagExpression {
+  const found = /^([^;!=]+)(!?=~?)([^;]*)$/.exec(text);
+  if (!found) {
+    throw badRequest(
+      `Invalid tag expression "${excerpt(text)}": write tag=value, tag!=value, tag=~regex or tag!=~regex`,
+    );
+  }
+  const [tag, operator, value] = found.slice(1) as [string, TagExpression['operator'], string];
+  const wanted = !operator.startsWith('!');
+  if (!operator.endsWith('~')) return { tag, operator, value, accepts: (other) => (other === value) === wanted };
+  const regex = compileRegex(value);
+  return { tag, operator, value, accepts: (other) => regex.matchesStart(other) === wanted };
+}
