@@ -9,7 +9,7 @@ import { readPolicies } from '../../finder/schema/policies.js';
 import type { SectionSettings } from '../../finder/settings.js';
 import { renderTargets } from '../../src/graphite/evaluation/render.js';
 import { messageOf } from '../../src/base/failure.js';
-import { createScope } from '../../src/base/scope.js';
+import { currentScope } from '../../finder/clock.js';
 import type { TraceEntry } from '../../src/base/trace.js';
 import type { Series } from '../../src/graphite/series/series.js';
 import { parseTime } from '../../src/graphite/time/parse-time.js';
@@ -44,7 +44,7 @@ export async function run(args: string[]): Promise<number> {
       sources.push(...lines);
     }
     const { limits, timeZone: zone } = config;
-    const scope = createScope({
+    const scope = currentScope({
       limits,
       traced: true,
       noCache: true,

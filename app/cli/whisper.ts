@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { counted } from '../../finder/diagnosis/finding.js';
 import { lineBatches } from '../../src/base/collections.js';
 import { messageOf } from '../../src/base/failure.js';
-import { wallClock } from '../../src/base/scope.js';
+import { wallClock } from '../../finder/clock.js';
 import { decodeText } from '../config/yaml-source.js';
 import { whisperHistory } from '../migration/whisper/whisper-file.js';
 import { metricName, namesByHash, whisperFiles } from '../migration/whisper/whisper-tree.js';

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'yaml';
 import { messageOf } from '../../src/base/failure.js';
-import { wallClock } from '../../src/base/scope.js';
+import { wallClock } from '../../finder/clock.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
 import { parseConfig } from '../config/config.js';
 import type { Address } from '../server/listener.js';

@@ -4,7 +4,8 @@ import type { Request, Response } from 'express';
 import { encode, type Encoding } from '../../src/graphite/formats/encoding.js';
 import { timedOut } from '../../src/base/budget.js';
 import { Failure } from '../../src/base/failure.js';
-import { createScope, type QueryScope, type ScopeOptions } from '../../src/base/scope.js';
+import { currentScope } from '../../finder/clock.js';
+import type { QueryScope, ScopeOptions } from '../../src/base/scope.js';
 import { excerpt } from '../../src/base/excerpt.js';
 import type { Ticket } from './admission.js';
 import { errorLine, statusOf } from './http-error.js';
@@ -64,9 +65,9 @@ export class Exchange {
     return this.#scope?.budget.points ?? 0;
   }
 
-  openScope({ now, noCache, traced }: Pick<ScopeOptions, 'now' | 'noCache' | 'traced'>): QueryScope {
+  openScope({ now, noCache, traced }: Partial<Pick<ScopeOptions, 'now' | 'noCache' | 'traced'>>): QueryScope {
     const { limits } = this.services.config;
-    return (this.#scope = createScope({ now, noCache, traced, limits, signal: this.#abortController().signal }));
+    return (this.#scope = currentScope({ now, noCache, traced, limits, signal: this.#abortController().signal }));
   }
 
   /** At `limits.timeout`, the client is told at once, whether or not the work heeds its signal. */

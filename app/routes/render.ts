@@ -5,7 +5,7 @@ import { MSGPACK_TYPE, msgpackEncoding } from '../../src/graphite/formats/msgpac
 import { PICKLE_TYPE, pickleEncoding } from '../../src/graphite/formats/pickle.js';
 import { seriesRecord } from '../../src/graphite/formats/plain-data.js';
 import { rawEncoding } from '../../src/graphite/formats/raw.js';
-import { mapFairly } from '../../src/base/collections.js';
+import { mapWithPauses } from '../../src/base/collections.js';
 import { dataPointLimiter } from '../../src/graphite/series/consolidate.js';
 import type { Series } from '../../src/graphite/series/series.js';
 import { TEXT, type Exchange } from '../http/exchange.js';
@@ -22,7 +22,7 @@ const sendJson: Sender = async (exchange, series) => {
   const maxDataPoints = Math.trunc(Number(parameters.get('maxDataPoints')));
   const shown =
     maxDataPoints >= 1
-      ? await mapFairly(series, exchange.scope.budget, dataPointLimiter(series, maxDataPoints))
+      ? await mapWithPauses(series, exchange.scope.budget, dataPointLimiter(series, maxDataPoints))
       : series;
   return exchange.streamJson(jsonEncoding(shown, { pretty, noNullPoints: parameters.has('noNullPoints') }));
 };

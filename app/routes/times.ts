@@ -1,5 +1,5 @@
 import { badRequest, Failure } from '../../src/base/failure.js';
-import { wallClock } from '../../src/base/scope.js';
+import { wallClock } from '../../finder/clock.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import { type Seconds, DAY } from '../../src/base/time.js';
 import { isTimeZone, parseTime, type Clock } from '../../src/graphite/time/parse-time.js';

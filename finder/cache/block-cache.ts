@@ -1,4 +1,4 @@
-import { mapFairly } from '../../src/base/collections.js';
+import { mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
@@ -45,15 +45,15 @@ export class BlockCache {
     const context: ReadContext = { scope, began: Date.now() / 1000 };
     if (scope.noCache || this.settings.ttl <= 0) return compute(jobs, context);
 
-    const slots = await mapFairly(jobs, budget, (job) => this.#slotsOf(job, context.began));
+    const slots = await mapWithPauses(jobs, budget, (job) => this.#slotsOf(job, context.began));
     if (this.memory) this.#count('memory', slots.flat(), scope);
     await this.#askShared(jobs, slots, context);
 
-    const holes = await mapFairly(jobs, budget, (job, i) => holesOf(job, slots[i]!));
+    const holes = await mapWithPauses(jobs, budget, (job, i) => holesOf(job, slots[i]!));
     const parts = jobs.flatMap((job, i) => holes[i]!.map((hole) => ({ ...job, ...hole })));
     const fetched = (await compute(parts, context)).values();
 
-    return mapFairly(jobs, budget, (job, i) => {
+    return mapWithPauses(jobs, budget, (job, i) => {
       const fresh = holes[i]!.map(({ start }) => ({ first: start / job.step, values: fetched.next().value! }));
       const values = assemble(job, slots[i]!, fresh);
       for (const run of fresh) this.#store(job, slots[i]!, run, context.began);
@@ -87,7 +87,7 @@ export class BlockCache {
         .filter((slot) => !slot.block || covered(slot, slot.block) + WORTH_ASKING < slot.to - slot.from);
       if (wanting.length === 0) continue;
       const found = await shared.get([...new Set(wanting.map(({ key }) => key))], scope.budget);
-      await mapFairly(wanting, scope.budget, (slot) => {
+      await mapWithPauses(wanting, scope.budget, (slot) => {
         const block = found.get(slot.key);
         if (!block || block.expires <= began || covered(slot, block) <= covered(slot, slot.block)) return;
         slot.block = block;

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import type { Budget } from '../../src/base/budget.js';
-import { groups, mapFairly } from '../../src/base/collections.js';
+import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import type { Observer } from '../observer.js';
 import type { MemcachedSettings } from '../settings.js';
 import { type Block, decodeBlock, encodeBlock } from './block.js';
@@ -25,7 +25,7 @@ export class SharedCache {
 
   /** The blocks that were found intact. */
   async get(keys: readonly string[], budget: Budget): Promise<Map<string, Block>> {
-    const located = await mapFairly(keys, budget, (key) => ({ key, ...this.#locate(key) }));
+    const located = await mapWithPauses(keys, budget, (key) => ({ key, ...this.#locate(key) }));
     const deadline = performance.now() + BASE_WAIT_MS + keys.length * WAIT_MS_PER_BLOCK;
     const found = new Map<string, Block>();
     const ask = async (items: typeof located): Promise<void> => {
@@ -33,12 +33,12 @@ export class SharedCache {
         items.map(({ hashed }) => hashed),
         deadline,
       );
-      await mapFairly(values, budget, (value, i) => {
+      await mapWithPauses(values, budget, (value, i) => {
         const block = value && decodeBlock(items[i]!.key, value);
         if (block) found.set(items[i]!.key, block);
       });
     };
-    await Promise.all(groups(located, ({ server }) => server).map(ask));
+    await Promise.all(groupBy(located, ({ server }) => server).map(ask));
     return found;
   }
 

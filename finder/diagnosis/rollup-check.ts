@@ -1,4 +1,4 @@
-import { wallClock } from '../../src/base/scope.js';
+import { wallClock } from '../clock.js';
 import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';

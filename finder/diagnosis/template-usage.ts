@@ -1,4 +1,4 @@
-import { remembered } from '../../src/base/collections.js';
+import { getOrInsert } from '../../src/base/collections.js';
 import { Shapes } from '../index/build/shapes.js';
 import { formatSeriesKey } from '../influx/series-key.js';
 import type { Catalog } from '../schema/catalog.js';
@@ -41,7 +41,7 @@ export class TemplateUsage {
   add(series: SeriesName): void {
     if (series.measurement !== this.#measurement) this.#outcomes.clear();
     this.#measurement = series.measurement;
-    const { templates, lacksPath } = remembered(this.#outcomes, this.#shapes.identity(series), () =>
+    const { templates, lacksPath } = getOrInsert(this.#outcomes, this.#shapes.identity(series), () =>
       this.#outcome(series),
     );
     for (const template of templates) this.#used.add(template);

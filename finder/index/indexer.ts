@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../src/base/failure.js';
-import { wallClock } from '../../src/base/scope.js';
+import { wallClock } from '../clock.js';
 import type { Seconds } from '../../src/base/time.js';
 import { InfluxClient } from '../influx/client.js';
 import { type Observer, SILENT } from '../observer.js';

@@ -1,6 +1,6 @@
 import type { Glob, GlobState, Segment } from '../../src/graphite/paths/glob.js';
 import type { Budget } from '../../src/base/budget.js';
-import { remembered } from '../../src/base/collections.js';
+import { getOrInsert } from '../../src/base/collections.js';
 import type { Hit, Run, SectionIndex } from './section-index.js';
 import { lowerBound, type StringTable } from './string-table.js';
 
@@ -41,7 +41,7 @@ export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budge
     if (isBranch && glob.goesOn(state)) {
       const segment = glob.soleSegment(state);
       const candidates =
-        segment && remembered(candidatesBySegment, segment, () => new Candidates(segment, index.strings));
+        segment && getOrInsert(candidatesBySegment, segment, () => new Candidates(segment, index.strings));
       stack.push({ path, state, links, candidates, edge, edgeEnd });
     }
     if (!links) index.forEachTail(node, (root, run) => visit(root, path, state, run));

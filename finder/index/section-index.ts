@@ -1,4 +1,4 @@
-import { remembered } from '../../src/base/collections.js';
+import { getOrInsert } from '../../src/base/collections.js';
 import { tagsIdentity } from '../influx/series-key.js';
 import type { Field } from '../schema/fields.js';
 import type { SeriesName } from '../templates/template.js';
@@ -104,7 +104,7 @@ export class SectionIndex {
     const count = memberStart[group + 1]! - memberStart[group]!;
     return {
       count,
-      tagKeys: () => (count > 1 ? remembered(this.#tagKeys, group, () => this.#keysOf(group)) : this.#keysOf(group)),
+      tagKeys: () => (count > 1 ? getOrInsert(this.#tagKeys, group, () => this.#keysOf(group)) : this.#keysOf(group)),
       countWith: (tags) => {
         const wanted = tags.map(([key, value]) => [this.strings.idOf(key), value ? this.strings.idOf(value) : -1]);
         const hasAll = (series: number): boolean =>

@@ -1,5 +1,5 @@
 import type { Budget } from '../../src/base/budget.js';
-import { remembered } from '../../src/base/collections.js';
+import { getOrInsert } from '../../src/base/collections.js';
 import type { TagExpression } from '../../src/graphite/store/series-store.js';
 import { taggedSeriesName } from '../templates/tagged-names.js';
 import type { SectionIndex } from './section-index.js';
@@ -45,7 +45,7 @@ export class TagSearch {
 
   #names(group: number): readonly NamedField[] {
     if (this.#namesByGroup.size > MAX_REMEMBERED) this.#namesByGroup.clear();
-    return remembered(this.#namesByGroup, group, () =>
+    return getOrInsert(this.#namesByGroup, group, () =>
       namesOfGroup(this.index, group).filter(({ name }) => this.#onName.every((wanted) => wanted.accepts(name))),
     );
   }
@@ -56,7 +56,7 @@ export class TagSearch {
     return (series) => {
       const value = valueOf(series);
       if (verdicts.size > MAX_REMEMBERED) verdicts.clear();
-      return remembered(verdicts, value, () => expression.accepts(value < 0 ? '' : this.index.strings.text(value)));
+      return getOrInsert(verdicts, value, () => expression.accepts(value < 0 ? '' : this.index.strings.text(value)));
     };
   }
 

@@ -1,4 +1,4 @@
-import { abortFailure } from '../../src/base/budget.js';
+import { abortFailure } from '../../src/base/failure.js';
 import { chunks } from '../../src/base/collections.js';
 import type { Trace } from '../../src/base/trace.js';
 import type { Observer } from '../observer.js';

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { abortFailure } from '../../src/base/budget.js';
+import { abortFailure } from '../../src/base/failure.js';
 import type { Endpoint } from './endpoint.js';
 import { InfluxError } from './influx-error.js';
 import type { ReplyReader } from './reply.js';

@@ -1,4 +1,4 @@
-import { mapFairly } from '../../src/base/collections.js';
+import { mapWithPauses } from '../../src/base/collections.js';
 import { alignUp } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
 import { bucketCount, type ReadContext } from '../reads/read.js';
@@ -21,7 +21,7 @@ interface Plan {
 export async function computeJobs(jobs: readonly Job[], context: ReadContext): Promise<Float64Array[]> {
   const { budget } = context.scope;
   const now = context.began;
-  const plans = await mapFairly(jobs, budget, (job) => {
+  const plans = await mapWithPauses(jobs, budget, (job) => {
     const plan = withStandIn(planOf(job, context), job, now);
     // The job's own points were charged when it was made.
     budget.chargePoints(Math.max(0, plan.columns.length - 1) * bucketCount(job));
@@ -106,7 +106,7 @@ async function readColumns(columns: readonly Column[], context: ReadContext): Pr
   const { budget } = context.scope;
   const values: Float64Array[] = [];
   const tiered: TieredColumn[] = [];
-  const firstRound = await mapFairly(columns, budget, (column, i) => {
+  const firstRound = await mapWithPauses(columns, budget, (column, i) => {
     const { term, aggregation, step } = column;
     if (term.series.length > 1 || tiersFor(term, aggregation, step).length === 0) {
       const recipe = rawRecipe(column);
@@ -120,7 +120,7 @@ async function readColumns(columns: readonly Column[], context: ReadContext): Pr
   for (
     let recipes = firstRound.flat();
     recipes.length > 0;
-    recipes = (await mapFairly(tiered, budget, charged)).flat()
+    recipes = (await mapWithPauses(tiered, budget, charged)).flat()
   ) {
     await cook(recipes, context);
   }

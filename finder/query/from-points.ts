@@ -1,4 +1,4 @@
-import { groups, mapFairly } from '../../src/base/collections.js';
+import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import { timeWithin } from '../influx/influxql.js';
 import { bucketCount } from '../reads/read.js';
@@ -26,7 +26,7 @@ const OF_POINTS: Partial<Record<Aggregation, (points: Points) => number>> = {
     const sorted = valuesOf(points);
     return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
   },
-  mode: (points) => groups(valuesOf(points), (value) => value).reduce((a, b) => (b.length > a.length ? b : a))[0]!,
+  mode: (points) => groupBy(valuesOf(points), (value) => value).reduce((a, b) => (b.length > a.length ? b : a))[0]!,
   stddev(points) {
     const values = valuesOf(points);
     const mean = values.reduce((sum, value) => sum + value) / values.length;
@@ -46,20 +46,20 @@ const OF_POINTS: Partial<Record<Aggregation, (points: Points) => number>> = {
 export async function aggregatePoints(job: Job, terms: readonly Term[], scope: QueryScope): Promise<Float64Array> {
   const { start, end, step, aggregation } = job;
   const buckets = new Array<Points | undefined>(bucketCount(job)).fill(undefined);
-  for (const own of groups(terms, ({ section }) => section)) {
+  for (const own of groupBy(terms, ({ section }) => section)) {
     const queries = own.map((term) => ({
       term,
       policy: term.section.paths.policy(step),
       when: timeWithin(start, end),
     }));
     const series = (await readPoints(queries, scope)).flatMap((bySeries) => [...bySeries.values()]);
-    await mapFairly(series, scope.budget, (points) => {
+    await mapWithPauses(series, scope.budget, (points) => {
       for (let i = 0; i < points.length; i += 2) {
         (buckets[Math.floor((points[i]! / MICROSECONDS - start) / step)] ??= []).push(points[i]!, points[i + 1]!);
       }
     });
   }
   return Float64Array.from(
-    await mapFairly(buckets, scope.budget, (points) => (points ? OF_POINTS[aggregation]!(points) : NaN)),
+    await mapWithPauses(buckets, scope.budget, (points) => (points ? OF_POINTS[aggregation]!(points) : NaN)),
   );
 }

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { groups } from '../../src/base/collections.js';
-import { type QueryScope, wallClock } from '../../src/base/scope.js';
+import { groupBy } from '../../src/base/collections.js';
+import { wallClock } from '../clock.js';
+import type { QueryScope } from '../../src/base/scope.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
 import { says } from '../influx/influx-error.js';
@@ -58,7 +59,7 @@ export class IntervalDetector {
     const intervals = new Map<Sampled, Seconds>();
     const batchOf = ({ leaf, view, policy = '' }: Sampled): string =>
       `${leaf.sources[0].section.cacheSpace} ${view.from} ${view.until} ${policy}`;
-    for (const batch of groups(all, batchOf)) {
+    for (const batch of groupBy(all, batchOf)) {
       const { view, policy } = batch[0]!;
       const termsOfLeaves = batch.map(({ leaf }) =>
         separateTerms(leaf)
@@ -66,7 +67,7 @@ export class IntervalDetector {
           .filter(({ section }) => section === leaf.sources[0].section),
       );
       // Two panels, or a series and its shift, can ask for one series.
-      const alike = groups(termsOfLeaves.flat(), sampleKey);
+      const alike = groupBy(termsOfLeaves.flat(), sampleKey);
       const terms = pooled(alike.map(([term]) => term!));
       const since = (from: Seconds) =>
         readPoints(

@@ -1,4 +1,4 @@
-import { groups, mapFairly } from '../../src/base/collections.js';
+import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Read, ReadContext } from '../reads/read.js';
@@ -28,11 +28,11 @@ export async function cook<Result>(recipes: readonly Recipe<Result>[], context: 
     tracePlan(own[0]!.section, reads, context);
     const columns = await own[0]!.section.reader.read(reads, context);
     let used = 0;
-    await mapFairly(own, context.scope.budget, (recipe) =>
+    await mapWithPauses(own, context.scope.budget, (recipe) =>
       results.set(recipe, recipe.combine(columns.slice(used, (used += recipe.reads.length)))),
     );
   };
-  await Promise.all(groups(recipes, ({ section }) => section).map(cookSection));
+  await Promise.all(groupBy(recipes, ({ section }) => section).map(cookSection));
   return recipes.map((recipe) => results.get(recipe)!);
 }
 
@@ -76,7 +76,7 @@ export function rawRecipe({ term, aggregation, step, start, end }: Column): Reci
 function tracePlan(section: Section, reads: readonly Read[], { scope: { trace } }: ReadContext): void {
   if (!trace.enabled) return;
   const kindOf = ({ policy, start, end, step }: Read): string => `${start} ${end} ${step} ${policy ?? ''}`;
-  for (const alike of groups(reads, kindOf)) {
+  for (const alike of groupBy(reads, kindOf)) {
     const { policy, start, end, step } = alike[0]!;
     const isRollup = section.tiers.some((tier) => tier.policy === policy);
     const where = policy === undefined ? 'raw data' : `${isRollup ? 'rollup' : 'policy'} ${policy}`;

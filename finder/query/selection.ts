@@ -1,6 +1,6 @@
 import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
-import { mapFairly, remembered } from '../../src/base/collections.js';
+import { mapWithPauses, getOrInsert } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { Tags } from '../../src/graphite/series/series.js';
 import type { MetricNode, Selector, TagExpression } from '../../src/graphite/store/series-store.js';
@@ -75,14 +75,14 @@ async function pathLeaves(sections: readonly Section[], pattern: string, scope: 
     if (!match.isLeaf || !section || !index) return false;
     const hits = match.hits();
     budget.chargeSeries(hits.length);
-    remembered(hitsByPath, match.path, () => []).push({ section, index, hits });
+    getOrInsert(hitsByPath, match.path, () => []).push({ section, index, hits });
     return true;
   });
   const leaves: Leaf[] = [];
   for (const [path, places] of hitsByPath) {
     let sources: Source[] = [];
     for (const { section, index, hits } of places) {
-      sources = sources.concat(await mapFairly(hits, budget, (hit) => sourceOf(section, index, hit)));
+      sources = sources.concat(await mapWithPauses(hits, budget, (hit) => sourceOf(section, index, hit)));
     }
     leaves.push(leafOf(path, path, { ...sharedTags(sources), name: path }, sources));
   }
@@ -123,7 +123,7 @@ async function taggedLeaves(
         const tags = { ...graphiteTags(own), name: path };
         const name = formatTaggedName(tags);
         // Prefixes exist to keep sections apart, so equal names under different ones stay separate series.
-        const { sources } = remembered(byName, `${section.prefix} ${name}`, () => ({ name, tags, sources: [] }));
+        const { sources } = getOrInsert(byName, `${section.prefix} ${name}`, () => ({ name, tags, sources: [] }));
         sources.push(sourceOf(section, index, { series, field }));
       }
     });

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
-import { groups, mapFairly } from '../../src/base/collections.js';
-import { type QueryScope, wallClock } from '../../src/base/scope.js';
+import { groupBy, mapWithPauses } from '../../src/base/collections.js';
+import { wallClock } from '../clock.js';
+import type { QueryScope } from '../../src/base/scope.js';
 import { alignDown, alignUp, gridFor } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
 import { Series } from '../../src/graphite/series/series.js';
@@ -40,7 +41,7 @@ export class SeriesFetcher {
     const { budget } = scope;
     const byRequest: Wanted[][] = [];
     for (const [i, request] of requests.entries()) {
-      byRequest.push(await mapFairly(leaves[i]!, budget, (leaf) => this.#want(leaf, request, scope)));
+      byRequest.push(await mapWithPauses(leaves[i]!, budget, (leaf) => this.#want(leaf, request, scope)));
     }
     const all = byRequest.flat();
     await this.#load(all, scope);
@@ -49,7 +50,7 @@ export class SeriesFetcher {
     alignEmpty(byRequest);
 
     const results: Series[][] = [];
-    for (const wanted of byRequest) results.push(await mapFairly(wanted, budget, seriesOf));
+    for (const wanted of byRequest) results.push(await mapWithPauses(wanted, budget, seriesOf));
     return results;
   }
 
@@ -77,7 +78,7 @@ export class SeriesFetcher {
   }
 
   async #load(wanted: readonly Wanted[], scope: QueryScope): Promise<void> {
-    const jobs = await mapFairly(wanted, scope.budget, (one) => jobOf(one, scope));
+    const jobs = await mapWithPauses(wanted, scope.budget, (one) => jobOf(one, scope));
     const values = await this.cache.load(jobs, scope, computeJobs);
     wanted.forEach((one, i) => (one.values = values[i]!));
   }
@@ -85,7 +86,7 @@ export class SeriesFetcher {
   /** A step finer than the data would make `derivative` all gaps, so series that show gaps get their own. */
   async #followIntervals(all: readonly Wanted[], scope: QueryScope): Promise<void> {
     const unknown = all.filter(({ followsData, interval }) => followsData && interval === undefined);
-    const hasGaps = await mapFairly(unknown, scope.budget, ({ values }) => showsGaps(values));
+    const hasGaps = await mapWithPauses(unknown, scope.budget, ({ values }) => showsGaps(values));
     const gappy = unknown.filter((_, i) => hasGaps[i]);
     if (gappy.length === 0) return;
     const intervals = await this.#intervals.detect(gappy, scope);
@@ -109,7 +110,7 @@ export class SeriesFetcher {
   async #reachFurtherBack(all: readonly Wanted[], scope: QueryScope): Promise<void> {
     let open = all.filter(({ leaf }) => leaf.sources[0].section.tiers.length > 0);
     for (let round = 0; open.length > 0; round++) {
-      const found = await mapFairly(open, scope.budget, (wanted) => trialOf(wanted, round, scope));
+      const found = await mapWithPauses(open, scope.budget, (wanted) => trialOf(wanted, round, scope));
       open = open.filter((_, i) => found[i]);
       const trials = found.filter((trial) => trial !== undefined);
       if (trials.length === 0) return;
@@ -180,7 +181,7 @@ function alignEmpty(byRequest: readonly Wanted[][]): void {
   if (all.every(({ step, baseStep }) => step === baseStep)) return;
   const empty = new Set(all.filter(({ followsData, values }) => followsData && isEmpty(values)));
   const commonStep = (neighbours: readonly Wanted[]): Seconds | undefined =>
-    groups(
+    groupBy(
       neighbours.filter((one) => !empty.has(one)),
       ({ step }) => step,
     ).sort((a, b) => b.length - a.length)[0]?.[0]?.step;

@@ -1,4 +1,4 @@
-import { groups } from '../../src/base/collections.js';
+import { groupBy } from '../../src/base/collections.js';
 import { isFilterable } from '../reads/series-filter.js';
 import { BOOLEAN, NUMBER } from '../schema/fields.js';
 import type { Leaf, Source, Term } from './leaf.js';
@@ -21,7 +21,7 @@ export function pooled(terms: readonly Term[], mayPool: (term: Term) => boolean 
   if (terms.length === 1) return [...terms];
   const keyOf = (term: Term): unknown =>
     mayPool(term) ? `${term.section.cacheSpace} ${term.type} ${term.measurement}\n${term.field}` : term;
-  return groups(terms, keyOf).map((alike) => ({ ...alike[0]!, series: alike.flatMap(({ series }) => series) }));
+  return groupBy(terms, keyOf).map((alike) => ({ ...alike[0]!, series: alike.flatMap(({ series }) => series) }));
 }
 
 /** InfluxDB aggregates a pool blindly, so its filter must be exact. */

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { mapFairly } from '../../src/base/collections.js';
+import { mapWithPauses } from '../../src/base/collections.js';
 import type { InfluxClient } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { Flight } from './flight.js';
@@ -38,7 +38,7 @@ export class BucketReader {
 
     const buckets = reads.reduce((sum, read) => sum + bucketCount(read), 0);
     const isSmall = buckets <= SMALL_FETCH;
-    const keys = await mapFairly(reads, budget, readKey);
+    const keys = await mapWithPauses(reads, budget, readKey);
     const own = isSmall ? this.#boardingFlight() : new Flight(this.#fetcher);
     const ownSeats = new Map<string, Seat>();
     const waits = new Map<Flight, Promise<void>>();
@@ -53,7 +53,7 @@ export class BucketReader {
       return output;
     };
     // A boarding flight may leave at any pause.
-    const outputs = isSmall ? reads.map(seat) : await mapFairly(reads, budget, seat);
+    const outputs = isSmall ? reads.map(seat) : await mapWithPauses(reads, budget, seat);
     this.#offer(own, ownSeats);
     if (!isSmall) own.launch();
     else if (own.buckets > SMALL_FETCH) this.#depart();
@@ -72,7 +72,7 @@ export class BucketReader {
 
   async #readAlone(reads: readonly Read[], { scope }: ReadContext): Promise<Float64Array[]> {
     const flight = new Flight(this.#fetcher);
-    const outputs = await mapFairly(reads, scope.budget, (read) => flight.add(read));
+    const outputs = await mapWithPauses(reads, scope.budget, (read) => flight.add(read));
     flight.launch(scope.trace);
     await flight.wait(scope.signal);
     return outputs;

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { abortFailure } from '../../src/base/budget.js';
+import { abortFailure } from '../../src/base/failure.js';
 import type { Trace } from '../../src/base/trace.js';
 import type { Seconds } from '../../src/base/time.js';
 import { LATEST_TIME } from '../influx/influxql.js';

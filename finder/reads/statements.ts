@@ -1,4 +1,4 @@
-import { chunks, groups, remembered } from '../../src/base/collections.js';
+import { chunks, groupBy, getOrInsert } from '../../src/base/collections.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { IndexedSeries } from '../index/section-index.js';
 import {
@@ -50,7 +50,7 @@ export function statementsFor(slices: readonly Slice[]): Statement[] {
     const { read, start, end } = slice;
     const { policy = '', step, type, aggregation, series } = read;
     const form = aggregation === 'stored' ? 'stored' : aggregation === 'countTrue' ? `true ${read.field}` : '';
-    const family = remembered(
+    const family = getOrInsert(
       families,
       `${start} ${end} ${step} ${type} ${series.length > 1} ${policy}\n${form}`,
       () => ({
@@ -60,11 +60,14 @@ export function statementsFor(slices: readonly Slice[]): Statement[] {
     );
     const key =
       series.length === 1 ? replyIdentity(read) : [read.measurement, ...series.map((one) => one.identity)].join('\n\n');
-    const { slicesByColumn } = remembered(family.wanted, key, () => ({ read, slicesByColumn: new Map<Ql, Slice[]>() }));
-    remembered(slicesByColumn, columnOf(read), () => []).push(slice);
+    const { slicesByColumn } = getOrInsert(family.wanted, key, () => ({
+      read,
+      slicesByColumn: new Map<Ql, Slice[]>(),
+    }));
+    getOrInsert(slicesByColumn, columnOf(read), () => []).push(slice);
   }
   return [...families.values()].flatMap(({ span, wanted }) =>
-    groups([...wanted.values()], (one) => columnsOf(one).join()).flatMap((alike) => sharingColumns(alike, span)),
+    groupBy([...wanted.values()], (one) => columnsOf(one).join()).flatMap((alike) => sharingColumns(alike, span)),
   );
 }
 
@@ -80,14 +83,14 @@ function seriesPerStatement({ series, step }: Read, { start, end }: Span): numbe
 
 function sharingColumns(wanted: readonly Wanted[], span: Span): Statement[] {
   const isPooled = wanted[0]!.read.series.length > 1;
-  const selections = groups(wanted, ({ read }) => `${read.measurement}\n${read.series[0]!.measurement}`)
+  const selections = groupBy(wanted, ({ read }) => `${read.measurement}\n${read.series[0]!.measurement}`)
     .flatMap((ofMeasurement) => chunks(ofMeasurement, seriesPerStatement(ofMeasurement[0]!.read, span)))
     .map((chunk) => {
       const series: IndexedSeries[] = chunk.flatMap(({ read }) => read.series);
       return { chunk, filter: seriesFilter(series, isPooled) };
     });
   // Measurements with the same filter share a FROM list. Pools that no filter tells apart get the same answer.
-  return groups(selections, ({ filter }) => filter ?? '').map((alike) =>
+  return groupBy(selections, ({ filter }) => filter ?? '').map((alike) =>
     statement(
       alike.flatMap(({ chunk }) => chunk),
       alike[0]!.filter,
@@ -103,7 +106,7 @@ function statement(wanted: readonly Wanted[], filter: Ql | undefined, { start, e
   const measurements = new Set(wanted.map(({ read }) => read.measurement));
   const byIdentity = new Map<string, Wanted[]>();
   for (const one of wanted) {
-    remembered(byIdentity, isPooled ? one.read.measurement : replyIdentity(one.read), () => []).push(one);
+    getOrInsert(byIdentity, isPooled ? one.read.measurement : replyIdentity(one.read), () => []).push(one);
   }
   const onlyTrue = aggregation === 'countTrue' ? isTrue(field) : undefined;
   return {

@@ -1,4 +1,4 @@
-import { abortFailure } from '../../src/base/budget.js';
+import { abortFailure } from '../../src/base/failure.js';
 
 /** Lets a bounded number of jobs run at once, in order of arrival. */
 export class Turnstile {

@@ -1,5 +1,5 @@
-import { groups } from '../../src/base/collections.js';
-import { wallClock } from '../../src/base/scope.js';
+import { groupBy } from '../../src/base/collections.js';
+import { wallClock } from '../clock.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
 import { majorVersion } from '../influx/dialect.js';
@@ -34,7 +34,7 @@ export async function planRollups(client: InfluxClient, tiers: readonly Tier[]):
   const fields = await readFieldKeys(client, undefined);
   const booleans = [...new Set(fields.filter(({ type }) => type === 'boolean').map(({ field }) => field))];
   const keyOf = ({ measurement, field }: FieldName): string => `${measurement}\n${field}`;
-  const types = new Map(groups(fields, keyOf).map((alike) => [keyOf(alike[0]!), alike.map(({ type }) => type)]));
+  const types = new Map(groupBy(fields, keyOf).map((alike) => [keyOf(alike[0]!), alike.map(({ type }) => type)]));
   const typesOf = (name: FieldName) => types.get(keyOf(name)) ?? [];
   const isMetric = (name: FieldName): boolean => typesOf(name).some((type) => type !== 'string');
   const typesChange = [...types.values()].some(({ length }) => length > 1);

@@ -1,4 +1,4 @@
-import { remembered } from '../../src/base/collections.js';
+import { getOrInsert } from '../../src/base/collections.js';
 import type { InfluxClient } from '../influx/client.js';
 import { majorVersion } from '../influx/dialect.js';
 import { tiersOf } from '../rollups/tier.js';
@@ -35,7 +35,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
   const positions = { measurement: '', byName: new Map<string, number>() };
 
   const add = (measurement: string, name: string, types: number): void => {
-    const known = remembered(fields, measurement, () => []);
+    const known = getOrInsert(fields, measurement, () => []);
     if (positions.measurement !== measurement) {
       Object.assign(positions, { measurement, byName: new Map(known.map((field, i) => [field.name, i])) });
     }

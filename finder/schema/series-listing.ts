@@ -1,4 +1,4 @@
-import { wallClock } from '../../src/base/scope.js';
+import { wallClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
 import { EVERY_MEASUREMENT, identifier, inPolicy, list, ql, type Ql, seconds, select } from '../influx/influxql.js';
 import type { ReplySeries } from '../influx/reply.js';

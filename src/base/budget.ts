@@ -1,5 +1,5 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Failure } from './failure.js';
+import { abortFailure, Failure } from './failure.js';
+import { TimeSlice } from './time-slice.js';
 
 export interface Limits {
   readonly targetBytes: number;
@@ -18,25 +18,21 @@ export const DEFAULT_LIMITS: Limits = {
   timeout: 60,
 };
 
-/** How long one request may hold the event loop before others get a turn. */
-const SLICE_MS = 4;
-
 export function timedOut(limits: Limits): Failure {
   return new Failure('timeout', `The request took longer than ${limits.timeout} s (limits.timeout)`);
 }
 
 /** What one request may still spend. Charge before allocating. */
-export class Budget {
+export class Budget extends TimeSlice {
   #series = 0;
   #points = 0;
-  #sliceEnd = performance.now() + SLICE_MS;
-  #turn: Promise<void> | undefined;
   readonly #deadline: number;
 
   constructor(
     readonly limits: Limits = DEFAULT_LIMITS,
     private readonly signal?: AbortSignal,
   ) {
+    super();
     this.#deadline = performance.now() + limits.timeout * 1000;
   }
 
@@ -59,27 +55,8 @@ export class Budget {
   }
 
   /** Throws once the request is cancelled or late. Long loops call it, since no timer can interrupt them. */
-  check(): void {
+  override check(): void {
     if (this.signal?.aborted) throw abortFailure(this.signal);
     if (performance.now() > this.#deadline) throw timedOut(this.limits);
   }
-
-  /** True when it is time to `await pause()`. Cheap enough to ask once per series. */
-  get due(): boolean {
-    return performance.now() > this.#sliceEnd;
-  }
-
-  /** Gives other requests a turn. Parts of one request that pause together resume together. */
-  pause(): Promise<void> {
-    return (this.#turn ??= nextTurn().then(() => {
-      this.#turn = undefined;
-      this.#sliceEnd = performance.now() + SLICE_MS;
-      this.check();
-    }));
-  }
-}
-
-/** The failure that an aborted signal stands for: its reason if that is a Failure, else a cancellation. */
-export function abortFailure(signal: AbortSignal): Failure {
-  return signal.reason instanceof Failure ? signal.reason : new Failure('cancelled', 'The request was cancelled');
 }

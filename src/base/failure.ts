@@ -20,3 +20,8 @@ export function badRequest(message: string): Failure {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** The failure that an aborted signal stands for: its reason if that is a Failure, else a cancellation. */
+export function abortFailure(signal: AbortSignal): Failure {
+  return signal.reason instanceof Failure ? signal.reason : new Failure('cancelled', 'The request was cancelled');
+}

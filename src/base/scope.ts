@@ -14,19 +14,15 @@ export interface QueryScope {
 }
 
 export interface ScopeOptions {
-  now?: Seconds;
+  now: Seconds;
   signal?: AbortSignal;
   limits?: Limits;
   traced?: boolean;
   noCache?: boolean;
 }
 
-export function wallClock(): Seconds {
-  return Math.floor(Date.now() / 1000);
-}
-
-export function createScope(options: ScopeOptions = {}): QueryScope {
-  const { now = wallClock(), signal = new AbortController().signal, limits = DEFAULT_LIMITS } = options;
+export function createScope(options: ScopeOptions): QueryScope {
+  const { now, signal = new AbortController().signal, limits = DEFAULT_LIMITS } = options;
   return {
     now,
     signal,

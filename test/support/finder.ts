@@ -5,7 +5,7 @@ import { Finder } from '../../finder/finder.js';
 import { scan } from '../../finder/index/scan.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { SILENT } from '../../finder/observer.js';
-import { createScope } from '../../src/base/scope.js';
+import { currentScope } from '../../finder/clock.js';
 import { parseTagExpressions } from '../../src/graphite/tags/tag-expression.js';
 
 export const ONE_MINUTE_STEPS = { 3153600000: 60 };
@@ -36,7 +36,7 @@ export async function openFinder(config, observer = SILENT) {
       ? { kind: 'tags', expressions: parseTagExpressions(pattern) }
       : { kind: 'path', pattern };
     const request = { selector, from, until, view: { from, until }, consolidation };
-    return (await finder.fetch([request], scope ?? createScope(options)))[0];
+    return (await finder.fetch([request], scope ?? currentScope(options)))[0];
   }
   await rescan();
   return {
@@ -50,7 +50,7 @@ export async function openFinder(config, observer = SILENT) {
     },
     /** The same, with the InfluxQL and the plan behind it. */
     async traced(pattern, from, until, options) {
-      const scope = createScope({ traced: true, ...options });
+      const scope = currentScope({ traced: true, ...options });
       const series = await fetch(pattern, from, until, { ...options, scope });
       const of = (kind) => scope.trace.entries.filter((entry) => entry.kind === kind);
       return {

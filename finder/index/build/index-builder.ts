@@ -1,4 +1,4 @@
-import { remembered } from '../../../src/base/collections.js';
+import { getOrInsert } from '../../../src/base/collections.js';
 import type { Catalog } from '../../schema/catalog.js';
 import type { Field } from '../../schema/fields.js';
 import type { SectionSettings } from '../../settings.js';
@@ -76,7 +76,7 @@ export class IndexBuilder {
     this.#series++;
 
     if (branchesByShape.size > MAX_REMEMBERED_SHAPES) branchesByShape.clear();
-    const branches = remembered(branchesByShape, this.#shapes.identity(series), () =>
+    const branches = getOrInsert(branchesByShape, this.#shapes.identity(series), () =>
       this.#branches(this.#shapes.model(series), plainFields),
     );
     for (const { head, tail } of branches) {
@@ -111,7 +111,7 @@ export class IndexBuilder {
     for (const field of this.catalog.fields.get(name) ?? []) {
       (isCarbonTagged(name, field.name) ? carbonFields : plainFields).push(field);
     }
-    const group = remembered(this.#groups, name, () => this.#table.addGroup(name, plainFields));
+    const group = getOrInsert(this.#groups, name, () => this.#table.addGroup(name, plainFields));
     return { name, group, plainFields, carbonFields, branchesByShape: new Map() };
   }
 
@@ -119,7 +119,7 @@ export class IndexBuilder {
     const leavesByHead = new Map<string, TailLeaf[]>();
     for (const field of fields) {
       for (const { head, tail } of this.#rule.paths(model, field.name)) {
-        remembered(leavesByHead, head.join('.'), () => []).push({ nodes: tail, field: this.#table.field(field) });
+        getOrInsert(leavesByHead, head.join('.'), () => []).push({ nodes: tail, field: this.#table.field(field) });
       }
     }
     const keys = [...model.tags.keys()];
@@ -136,7 +136,7 @@ export class IndexBuilder {
 
   #tail(leaves: readonly TailLeaf[]): Tail {
     const identity = leaves.map(({ nodes, field }) => `${field} ${nodes.join('.')}`).join(' ');
-    return remembered(this.#tails, identity, () => {
+    return getOrInsert(this.#tails, identity, () => {
       const root = this.#trie.addRoot();
       for (const { nodes, field } of leaves) {
         const leaf = nodes.reduce((node, name) => this.#trie.child(node, this.#strings.intern(name)), root);

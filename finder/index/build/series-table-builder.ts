@@ -1,4 +1,4 @@
-import { remembered } from '../../../src/base/collections.js';
+import { getOrInsert } from '../../../src/base/collections.js';
 import type { Field } from '../../schema/fields.js';
 import { graphiteTagName } from '../../templates/tagged-names.js';
 import { gather, groupByKey, IntList } from './int-list.js';
@@ -33,7 +33,7 @@ export class SeriesTableBuilder {
   }
 
   field({ name, types }: Field): number {
-    return remembered(this.#fieldIds, `${types}${name}`, () => {
+    return getOrInsert(this.#fieldIds, `${types}${name}`, () => {
       this.#fieldTypes.push(types);
       return this.#fieldName.push(this.strings.intern(name));
     });
@@ -42,7 +42,7 @@ export class SeriesTableBuilder {
   /** `fields` are those that tag queries find under this name. */
   addGroup(name: string, fields: readonly Field[], origin?: number): number {
     const ids = fields.map((field) => this.field(field));
-    const fieldSet = remembered(this.#fieldSetIds, ids.join(), () => {
+    const fieldSet = getOrInsert(this.#fieldSetIds, ids.join(), () => {
       for (const id of ids) this.#fieldSetItems.push(id);
       return this.#fieldSetStart.push(this.#fieldSetItems.length) - 1;
     });
@@ -94,7 +94,7 @@ export class SeriesTableBuilder {
 
   #keyId(key: string): number {
     const intern = () => ({ own: this.strings.intern(key), graphite: this.strings.intern(graphiteTagName(key)) });
-    return remembered(this.#keys, key, intern).own;
+    return getOrInsert(this.#keys, key, intern).own;
   }
 
   #postings(ranks: Uint32Array, tagValue: Uint32Array) {

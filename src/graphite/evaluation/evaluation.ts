@@ -17,7 +17,6 @@ import { CallContext, type Engine } from './call-context.js';
 import { checkCustomResult, nameChecker } from './check-result.js';
 import { Fetcher } from './fetcher.js';
 import type { Frame } from './frame.js';
-import { Turns } from './turns.js';
 
 export interface RenderRequest {
   readonly range: TimeRange;
@@ -48,12 +47,13 @@ export class Evaluation implements Engine {
   readonly #view: TimeRange;
   readonly #binding: BindingOptions;
   readonly #fetcher: Fetcher;
-  readonly #turns: Turns;
   #calls = 0;
+  #hasEnded = false;
 
   constructor(
     { range, zone, serverZone = zone, template, store, events, functions, scope }: RenderRequest,
-    onFailure: (error: unknown) => void,
+    /** Called when the request is cancelled or late. */
+    private readonly onFailure: (error: unknown) => void,
   ) {
     this.scope = scope;
     this.zone = zone;
@@ -62,8 +62,7 @@ export class Evaluation implements Engine {
     this.events = events;
     this.#view = range;
     this.#binding = { now: scope.now, zone, functions, template, targetBytes: scope.budget.limits.targetBytes };
-    this.#turns = new Turns(scope.budget, onFailure);
-    this.#fetcher = new Fetcher(store, scope, () => this.#turns.busy);
+    this.#fetcher = new Fetcher(store, scope);
   }
 
   async evaluateTargets(targets: readonly string[], frame: Frame): Promise<SeriesList[]> {
@@ -98,13 +97,19 @@ export class Evaluation implements Engine {
     return new Binder(caller.target, this.#binding).bindGiven(name, lists, caller.offset);
   }
 
+  /** `budget.pause()`, except that it never settles once the answer is decided, so no plug-in can catch and go on. */
   pause(): Promise<void> {
-    return this.#turns.wait();
+    return new Promise((resume) => {
+      if (this.#hasEnded) return;
+      this.scope.budget.pause().then(() => {
+        if (!this.#hasEnded) resume();
+      }, this.onFailure);
+    });
   }
 
   /** After one target fails, the others stop at their next step. */
   end(): void {
-    this.#turns.close();
+    this.#hasEnded = true;
   }
 
   #prepare(target: string): Plan {
@@ -150,7 +155,7 @@ export class Evaluation implements Engine {
   }
 
   async #run(plan: CallPlan, frame: Frame, lists: ReadonlyMap<SeriesInput, SeriesList>): Promise<SeriesList> {
-    if (this.#turns.closed || this.scope.budget.due) await this.pause();
+    if (this.#hasEnded || this.scope.budget.due) await this.pause();
     const context = new CallContext(this, plan, frame);
     const fill = (value: unknown): unknown => {
       if (Array.isArray(value)) return value.map(fill);

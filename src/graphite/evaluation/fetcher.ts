@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate } from 'node:timers/promises';
 import type { SeriesList } from '../functions/context.js';
 import type { QueryScope } from '../../base/scope.js';
 import type { FetchRequest, SeriesStore } from '../store/series-store.js';
@@ -16,8 +16,6 @@ export class Fetcher {
   constructor(
     private readonly store: SeriesStore,
     private readonly scope: QueryScope,
-    /** True while a part of the request has only paused, and may be about to ask for more. */
-    private readonly moreToCome: () => boolean,
   ) {}
 
   fetch(request: FetchRequest): Promise<SeriesList> {
@@ -34,8 +32,9 @@ export class Fetcher {
   #openBatch(): Batch {
     const requests: FetchRequest[] = [];
     const send = async (): Promise<readonly SeriesList[]> => {
-      do await nextTurn();
-      while (this.moreToCome());
+      // A part of the request that has only paused may be about to ask for more.
+      do await setImmediate();
+      while (this.scope.budget.isPaused);
       this.#open = undefined;
       this.scope.budget.check();
       return this.store.fetch(requests, this.scope);

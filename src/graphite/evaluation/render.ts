@@ -1,4 +1,4 @@
-import { abortFailure } from '../../base/budget.js';
+import { abortFailure } from '../../base/failure.js';
 import { checkReadable } from '../series/names.js';
 import type { Series } from '../series/series.js';
 import { Evaluation, type RenderRequest } from './evaluation.js';

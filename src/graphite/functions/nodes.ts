@@ -1,4 +1,4 @@
-import { remembered } from '../../base/collections.js';
+import { getOrInsert } from '../../base/collections.js';
 import type { Series, Tags } from '../series/series.js';
 import { tagValue } from '../tags/tagged-name.js';
 import type { Expression } from '../target/expression.js';
@@ -37,7 +37,7 @@ export async function groupBy(
   const groups = new Map<string, Series[]>();
   await context.map(list, (series) => {
     const key = keyOf(series);
-    remembered(groups, key, () => []).push(series);
+    getOrInsert(groups, key, () => []).push(series);
     // Returned so that its length is checked.
     return key;
   });

@@ -1,4 +1,4 @@
-import { remembered } from '../../base/collections.js';
+import { getOrInsert } from '../../base/collections.js';
 import { Failure } from '../../base/failure.js';
 import { expandBraces } from './braces.js';
 import { checkWildcard, compileWildcard } from './wildcard.js';
@@ -34,7 +34,7 @@ export class Segment {
       const prefix = pattern.slice(0, first);
       const isPrefixOnly = /^\*+$/.test(pattern.slice(first));
       needsTest ||= !isPrefixOnly;
-      const sharing = remembered(this.#wildcards, prefix, () => []);
+      const sharing = getOrInsert(this.#wildcards, prefix, () => []);
       sharing.push({ pattern, test: isPrefixOnly ? () => true : undefined });
     }
     this.literals = literals;

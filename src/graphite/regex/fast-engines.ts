@@ -1,5 +1,5 @@
 import { RE2JS } from 're2js';
-import { remembered } from '../../base/collections.js';
+import { getOrInsert } from '../../base/collections.js';
 import { widthOf, type Anchor, type CharTest, type RegexMatch, type RegexNode } from './syntax.js';
 
 /**
@@ -162,7 +162,7 @@ function print(node: RegexNode): string {
     case 'char':
       return hex(node.codePoint < 127 ? node.codePoint : 0);
     case 'set':
-      return remembered(printedSets, node.test, () => printSet(node.test));
+      return getOrInsert(printedSets, node.test, () => printSet(node.test));
     case 'anchor':
       return ANCHORS[node.anchor];
     case 'choice':

@@ -1,4 +1,4 @@
-import { remembered } from '../../base/collections.js';
+import { getOrInsert } from '../../base/collections.js';
 import { badRequest } from '../../base/failure.js';
 import { excerpt } from '../../base/excerpt.js';
 import { classTest, CONTROL_ESCAPES, ignoringCase } from './char-classes.js';
@@ -191,7 +191,7 @@ class RegexParser {
     if (!this.#flags.includes('i')) return { kind: 'char', codePoint };
     return {
       kind: 'set',
-      test: remembered(this.#eitherCase, codePoint, () => ignoringCase((other) => other === codePoint)),
+      test: getOrInsert(this.#eitherCase, codePoint, () => ignoringCase((other) => other === codePoint)),
     };
   }
 

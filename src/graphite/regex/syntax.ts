@@ -1,4 +1,4 @@
-import { remembered } from '../../base/collections.js';
+import { getOrInsert } from '../../base/collections.js';
 
 export type Anchor = 'start' | 'end' | 'textEnd' | 'lineStart' | 'lineEnd' | 'boundary' | 'inside';
 
@@ -39,7 +39,7 @@ const repeatWidths = new WeakMap<RegexNode, Width>();
 export function widthOf(node: RegexNode): Width {
   if (node.kind !== 'repeat') return measure(node);
   // Every enclosing repeat asks again.
-  return remembered(repeatWidths, node, () => measure(node));
+  return getOrInsert(repeatWidths, node, () => measure(node));
 }
 
 function measure(node: RegexNode): Width {

@@ -1,40 +1,45 @@
-import { badRequest } from '../../base/failure.js';
-import { DAY, HOUR, MINUTE, type Seconds } from '../../base/time.js';
+import { findUnit, GRAPHITE_DURATION, parseDuration } from '../../base/duration.js';
 import { excerpt } from '../../base/excerpt.js';
+import { badRequest } from '../../base/failure.js';
+import { type Seconds, YEAR } from '../../base/time.js';
 
-const UNITS = [
-  { prefix: 's', name: 'seconds', seconds: 1 },
-  { prefix: 'min', name: 'minutes', seconds: MINUTE },
-  { prefix: 'h', name: 'hours', seconds: HOUR },
-  { prefix: 'd', name: 'days', seconds: DAY },
-  { prefix: 'w', name: 'weeks', seconds: 7 * DAY },
-  { prefix: 'mon', name: 'months', seconds: 30 * DAY },
-  { prefix: 'y', name: 'years', seconds: 365 * DAY },
-] as const;
+const UNIT_NAMES = {
+  s: 'seconds',
+  min: 'minutes',
+  h: 'hours',
+  d: 'days',
+  w: 'weeks',
+  mon: 'months',
+  y: 'years',
+} as const;
 
-export type TimeUnit = (typeof UNITS)[number];
+type UnitKey = keyof typeof UNIT_NAMES;
 
-const LONGEST = 10_000 * 365 * DAY;
+export interface TimeUnit {
+  readonly name: (typeof UNIT_NAMES)[UnitKey];
+  readonly seconds: Seconds;
+}
+
+const LONGEST = 10_000 * YEAR;
 
 /** A unit is known by its first letters: `min`, `mins` and `minutes` are the same. */
 export function parseUnit(word: string): TimeUnit {
-  const unit = UNITS.find(({ prefix }) => word.startsWith(prefix));
-  if (unit) return unit;
+  const key = findUnit(word, GRAPHITE_DURATION) as UnitKey | undefined;
+  if (key) return { name: UNIT_NAMES[key], seconds: GRAPHITE_DURATION.units[key] };
   if (word.toLowerCase() === 'm') throw badRequest(`"${word}" is not a unit: write min for minutes or mon for months`);
   throw badRequest(`"${excerpt(word)}" is not a unit: write s, min, h, d, w, mon or y`);
 }
 
-/** The signed length of an offset such as `-1h30min`. The empty text is zero. */
+/** The signed length of an offset such as `-1h30min`. The empty text and a lone sign are zero. */
 export function parseInterval(text: string): Seconds {
-  const sign = text.startsWith('-') ? -1 : 1;
-  let rest = text.replace(/^[+-]/, '');
-  let total = 0;
-  while (rest !== '') {
-    const [part, count, unit] = /^(\d+)([a-zA-Z]+)/.exec(rest) ?? [];
-    if (part === undefined) throw badRequest(`"${excerpt(text)}" is not an interval such as 5min, 1h or 7d`);
-    total += Number(count) * parseUnit(unit!).seconds;
-    rest = rest.slice(part.length);
+  const unsigned = text.replace(/^[+-]/, '');
+  if (unsigned === '') return 0;
+  const seconds = parseDuration(text, GRAPHITE_DURATION);
+  if (seconds === undefined) {
+    // A wrong unit has a better message.
+    for (const [, word] of unsigned.matchAll(/\d+([a-zA-Z]+)/gy)) parseUnit(word!);
+    throw badRequest(`"${excerpt(text)}" is not an interval such as 5min, 1h or 7d`);
   }
-  if (total > LONGEST) throw badRequest(`The interval "${excerpt(text)}" is too long`);
-  return total && sign * total;
+  if (Math.abs(seconds) > LONGEST) throw badRequest(`The interval "${excerpt(text)}" is too long`);
+  return seconds;
 }

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { decodeBlock, encodeBlock } from '../../../finder/cache/block.js';
-import { wallClock } from '../../../src/base/scope.js';
+import { wallClock } from '../../../finder/clock.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInflux, startMemcached } from '../../support/servers.mjs';
 

@@ -1,7 +1,7 @@
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { wallClock } from '../../../src/base/scope.js';
+import { wallClock } from '../../../finder/clock.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInflux, startMemcached } from '../../support/servers.mjs';
 import { waitFor } from '../../support/wait-for.mjs';

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { wallClock } from '../../../src/base/scope.js';
+import { wallClock } from '../../../finder/clock.js';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { wallClock } from '../../../src/base/scope.js';
+import { wallClock } from '../../../finder/clock.js';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';

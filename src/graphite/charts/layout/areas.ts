@@ -1,5 +1,5 @@
 import type { Budget } from '../../../base/budget.js';
-import { remembered } from '../../../base/collections.js';
+import { getOrInsert } from '../../../base/collections.js';
 import type { ChartOptions } from '../options/chart-options.js';
 import type { Layer } from './layers.js';
 
@@ -24,7 +24,7 @@ export async function withAreas(
       result[i] = { ...layer, values, area: { kind: 'band', base } };
     } else if (draw.stacked || mode === 'stacked' || mode === 'all' || (mode === 'first' && i === 0)) {
       const key = `${layer.side} ${draw.stacked === true}`;
-      remembered(piles, key, () => []).push(i);
+      getOrInsert(piles, key, () => []).push(i);
     }
   }
   for (const pile of piles.values()) {

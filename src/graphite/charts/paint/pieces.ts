@@ -1,4 +1,4 @@
-import { remembered } from '../../../base/collections.js';
+import { getOrInsert } from '../../../base/collections.js';
 import type { Box, Fill, Run, Shape, Stroke } from '../scene.js';
 
 const POINTS_PER_PIECE = 256;
@@ -43,7 +43,7 @@ function* stripsOf(area: Fill, clip: Box, width: number): Generator<Fill> {
       while (first < lastTop && run[first + 2]! <= strip * width) first += 2;
       let last = first;
       while (last < lastTop && run[last]! < (strip + 1) * width) last += 2;
-      remembered(strips, strip, () => []).push(
+      getOrInsert(strips, strip, () => []).push(
         run.slice(first, last + 2).concat(run.slice(run.length - last - 2, run.length - first)),
       );
     }
