@@ -10,7 +10,7 @@ import { InfluxClient } from './influx/client.js';
 import type { Observer } from './observer.js';
 import { PathSettings } from './query/path-settings.js';
 import { BucketReader } from './reads/bucket-reader.js';
-import { type Tier, tiersOf } from './rollups/tier.js';
+import { type Rollup, rollupsOf } from './schema/rollup.js';
 import { findPolicy, horizonOf } from './schema/policies.js';
 import type { CacheSettings, SectionSettings } from './settings.js';
 
@@ -29,7 +29,7 @@ export class Section {
   /** Why the last scan failed. */
   error: string | undefined;
   /** The rollups whose policies exist, coarsest first. */
-  tiers: readonly Tier[] = [];
+  rollups: readonly Rollup[] = [];
 
   constructor(
     readonly settings: SectionSettings,
@@ -52,7 +52,7 @@ export class Section {
     this.builtAt = builtAt ?? this.builtAt;
     if (!bytes) return;
     const index = (this.index = new SectionIndex(bytes));
-    this.tiers = tiersOf(this.settings).filter(({ policy }) => findPolicy(index.facts.policies, policy));
+    this.rollups = rollupsOf(this.settings).filter(({ policy }) => findPolicy(index.facts.policies, policy));
   }
 
   loadedIndex(): SectionIndex {

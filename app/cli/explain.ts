@@ -4,7 +4,7 @@ import { Finder } from '../../finder/finder.js';
 import { scan } from '../../finder/index/scan.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { SILENT } from '../../finder/observer.js';
-import { tiersOf } from '../../finder/rollups/tier.js';
+import { rollupsOf } from '../../finder/schema/rollup.js';
 import { readPolicies } from '../../finder/schema/policies.js';
 import type { SectionSettings } from '../../finder/settings.js';
 import { renderTargets } from '../../src/graphite/evaluation/render.js';
@@ -78,8 +78,8 @@ async function survey(settings: SectionSettings) {
   const { db } = settings.connection;
   try {
     const { bytes, paths } = await whileListing(db, (progress) => scan(client, settings, { progress }));
-    const tiers = tiersOf(settings);
-    const rollups = tiers.length > 0 ? await describeSources(client, await readPolicies(client), tiers) : [];
+    const configured = rollupsOf(settings);
+    const rollups = configured.length > 0 ? await describeSources(client, await readPolicies(client), configured) : [];
     return {
       update: { bytes },
       lines: [`${db}: ${counted(paths, 'path')}`, ...rollups.map(({ text }) => `  ${text}`)],

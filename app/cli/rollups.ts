@@ -4,8 +4,8 @@ import { timeText } from '../../finder/diagnosis/rollup-check.js';
 import type { InfluxClient } from '../../finder/influx/client.js';
 import { InfluxError } from '../../finder/influx/influx-error.js';
 import { backfill, historyOf } from '../../finder/rollups/backfill.js';
-import { planRollups, type RollupPlan } from '../../finder/rollups/setup.js';
-import { durationText, type Tier, tiersOf } from '../../finder/rollups/tier.js';
+import { planRollups, type SetupPlan } from '../../finder/rollups/setup.js';
+import { durationText, type Rollup, rollupsOf } from '../../finder/schema/rollup.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import { readArguments, UsageError } from './command.js';
@@ -20,17 +20,17 @@ export async function run(args: string[]): Promise<number> {
   const action = positionals.join(' ');
   if (action !== 'plan' && action !== 'apply') throw new UsageError('Say "rollups plan" or "rollups apply"');
   const servers = loadAndWarn(values.config).finder.sections.flatMap((section) => {
-    const tiers = tiersOf(section).filter(({ managed }) => managed);
-    return tiers.length > 0 ? clientPerUrl(section).map((client) => ({ client, tiers: tiers.toReversed() })) : [];
+    const rollups = rollupsOf(section).filter(({ managed }) => managed);
+    return rollups.length > 0 ? clientPerUrl(section).map((client) => ({ client, rollups: rollups.toReversed() })) : [];
   });
   if (servers.length === 0)
     console.log('The config has no managed rollups. Add, say: rollups: [{every: 5m, keep: 90d}]');
 
   let exitCode = 0;
-  for (const { client, tiers } of servers) {
+  for (const { client, rollups } of servers) {
     console.log(`Database ${client.settings.db} at ${client.settings.urls[0]!}`);
     try {
-      if (!(await runOnServer(client, tiers, action === 'apply'))) exitCode = 1;
+      if (!(await runOnServer(client, rollups, action === 'apply'))) exitCode = 1;
     } catch (error) {
       showProgress('');
       const needsAdmin = error instanceof InfluxError && error.fault === 'privilege';
@@ -45,10 +45,10 @@ export async function run(args: string[]): Promise<number> {
   return exitCode;
 }
 
-async function runOnServer(client: InfluxClient, tiers: readonly Tier[], applies: boolean): Promise<boolean> {
-  const plans = await planRollups(client, tiers);
-  const say = ({ tier }: RollupPlan, text: string): void =>
-    console.log(`  ${durationText(tier.every)}: ${printable(text)}`);
+async function runOnServer(client: InfluxClient, rollups: readonly Rollup[], applies: boolean): Promise<boolean> {
+  const plans = await planRollups(client, rollups);
+  const say = ({ rollup }: SetupPlan, text: string): void =>
+    console.log(`  ${durationText(rollup.every)}: ${printable(text)}`);
   // Every continuous query runs before any backfill begins, so that no time falls between the two.
   for (const plan of plans) {
     for (const note of plan.notes) say(plan, note);
@@ -70,7 +70,7 @@ async function runOnServer(client: InfluxClient, tiers: readonly Tier[], applies
   return isComplete;
 }
 
-async function runBackfill(client: InfluxClient, plan: RollupPlan, history: Span, say: (text: string) => void) {
+async function runBackfill(client: InfluxClient, plan: SetupPlan, history: Span, say: (text: string) => void) {
   const failures = new Set<string>();
   let [written, skipped, tenths] = [0, 0, 0];
   for await (const { start, done, wasComplete, failed } of backfill(client, plan, history)) {

@@ -2,7 +2,7 @@ import { scan } from '../index/scan.js';
 import { SectionIndex } from '../index/section-index.js';
 import { InfluxClient } from '../influx/client.js';
 import { SILENT } from '../observer.js';
-import { tiersOf } from '../rollups/tier.js';
+import { rollupsOf } from '../schema/rollup.js';
 import { readPolicies } from '../schema/policies.js';
 import type { SectionSettings } from '../settings.js';
 import { PathRule } from '../templates/path-rule.js';
@@ -42,10 +42,10 @@ async function* checkServer(client: InfluxClient, settings: SectionSettings): As
   const { urls, db } = client.settings;
   yield { level: 'ok', text: `InfluxDB ${version} at ${urls[0]!} answers, and database ${db} is readable.` };
   yield* checkPolicies(settings, policies);
-  const tiers = tiersOf(settings);
-  if (tiers.length === 0) return;
-  yield* await describeSources(client, policies, tiers);
-  yield* await checkManaged(client, policies, tiers);
+  const rollups = rollupsOf(settings);
+  if (rollups.length === 0) return;
+  yield* await describeSources(client, policies, rollups);
+  yield* await checkManaged(client, policies, rollups);
 }
 
 async function checkSeries(

@@ -3,7 +3,8 @@ import { scan } from '../index/scan.js';
 import { SectionIndex } from '../index/section-index.js';
 import type { InfluxClient } from '../influx/client.js';
 import type { SectionSettings } from '../settings.js';
-import { isTagPart, type SeriesName } from '../templates/template.js';
+import type { SeriesName } from '../influx/series-key.js';
+import { isTagPart } from '../templates/template.js';
 import { collisions } from './collisions.js';
 
 /** `tags` takes every other tag, so these also keep apart the series that appear later. */

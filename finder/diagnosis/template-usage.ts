@@ -1,10 +1,10 @@
 import { getOrInsert } from '../../src/base/collections.js';
 import { Shapes } from '../index/build/shapes.js';
-import { formatSeriesKey } from '../influx/series-key.js';
+import { formatSeriesKey, type SeriesName } from '../influx/series-key.js';
 import type { Catalog } from '../schema/catalog.js';
 import type { PathRule } from '../templates/path-rule.js';
 import { isCarbonTagged } from '../templates/tagged-names.js';
-import type { SeriesName, Template } from '../templates/template.js';
+import type { Template } from '../templates/template.js';
 import { counted, EXAMPLES, type Finding } from './finding.js';
 
 /** Counts series, and keeps the first few. */

@@ -1,7 +1,6 @@
 import { getOrInsert } from '../../src/base/collections.js';
-import { tagsIdentity } from '../influx/series-key.js';
+import { tagsIdentity, type SeriesName } from '../influx/series-key.js';
 import type { Field } from '../schema/fields.js';
-import type { SeriesName } from '../templates/template.js';
 import { type IndexArrays, type IndexFacts, unpackIndex } from './index-data.js';
 import { lowerBound, StringTable } from './string-table.js';
 

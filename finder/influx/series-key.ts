@@ -1,4 +1,8 @@
-import type { SeriesName } from '../templates/template.js';
+/** A series as InfluxDB names it. Tags are sorted by key. */
+export interface SeriesName {
+  readonly measurement: string;
+  readonly tags: ReadonlyMap<string, string>;
+}
 
 const MEASUREMENT_ESCAPES = /\\([, ])/g;
 const TAG_ESCAPES = /\\([,= ])/g;

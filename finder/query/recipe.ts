@@ -78,7 +78,7 @@ function tracePlan(section: Section, reads: readonly Read[], { scope: { trace } 
   const kindOf = ({ policy, start, end, step }: Read): string => `${start} ${end} ${step} ${policy ?? ''}`;
   for (const alike of groupBy(reads, kindOf)) {
     const { policy, start, end, step } = alike[0]!;
-    const isRollup = section.tiers.some((tier) => tier.policy === policy);
+    const isRollup = section.rollups.some((rollup) => rollup.policy === policy);
     const where = policy === undefined ? 'raw data' : `${isRollup ? 'rollup' : 'policy'} ${policy}`;
     trace.record(() => ({
       kind: 'plan',

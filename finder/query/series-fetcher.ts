@@ -108,7 +108,7 @@ export class SeriesFetcher {
    * calls every policy endless. So a series that begins late takes a rollup's step if that has points from before.
    */
   async #reachFurtherBack(all: readonly Wanted[], scope: QueryScope): Promise<void> {
-    let open = all.filter(({ leaf }) => leaf.sources[0].section.tiers.length > 0);
+    let open = all.filter(({ leaf }) => leaf.sources[0].section.rollups.length > 0);
     for (let round = 0; open.length > 0; round++) {
       const found = await mapWithPauses(open, scope.budget, (wanted) => trialOf(wanted, round, scope));
       open = open.filter((_, i) => found[i]);

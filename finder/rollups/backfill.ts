@@ -6,8 +6,8 @@ import { says } from '../influx/influx-error.js';
 import { type Ql, timeWithin } from '../influx/influxql.js';
 import { edgeOf, measureCoverage } from './coverage.js';
 import { fieldWriter, writersOf } from './definitions.js';
-import type { RollupPlan } from './setup.js';
-import type { FieldName } from './tier.js';
+import type { SetupPlan } from './setup.js';
+import type { FieldName } from '../schema/rollup.js';
 
 export interface SliceReport extends Span {
   /** How much of the history has been gone through, from 0 to 1. */
@@ -26,8 +26,8 @@ const AIM_MS = 2000;
 const HORIZON_MARGIN: Seconds = 60;
 
 /** The history that a rollup should cover, or undefined if there is none. */
-export async function historyOf(client: InfluxClient, plan: RollupPlan): Promise<Span | undefined> {
-  const { every } = plan.tier;
+export async function historyOf(client: InfluxClient, plan: SetupPlan): Promise<Span | undefined> {
+  const { every } = plan.rollup;
   const span = { start: earliestWritable(plan), end: alignDown(wallClock(), every) };
   const oldest = await edgeOf(client, plan.rawPolicy, 'oldest', span);
   return oldest === undefined ? undefined : { ...span, start: alignDown(oldest, every) };
@@ -37,8 +37,8 @@ export async function historyOf(client: InfluxClient, plan: RollupPlan): Promise
  * Rolls up history, newest first. It keeps no state: a slice whose points are all counted in the rollup is skipped.
  * So it can be stopped at any time, and a later run also mends holes and takes in points that came very late.
  */
-export async function* backfill(client: InfluxClient, plan: RollupPlan, history: Span): AsyncGenerator<SliceReport> {
-  const { every } = plan.tier;
+export async function* backfill(client: InfluxClient, plan: SetupPlan, history: Span): AsyncGenerator<SliceReport> {
+  const { every } = plan.rollup;
   let length = alignUp(FIRST_SLICE, every);
   for (let end = history.end, earliest; end > (earliest = Math.max(history.start, earliestWritable(plan)));) {
     const slice = { start: Math.max(earliest, end - length, weekStart(end, every)), end };
@@ -73,12 +73,12 @@ function weekStart(end: Seconds, every: Seconds): Seconds {
 }
 
 /** A bucket whose raw data has partly expired must not replace a whole one. */
-export function earliestWritable({ horizon, tier }: RollupPlan): Seconds {
-  return alignUp(horizon() + HORIZON_MARGIN, tier.every);
+export function earliestWritable({ horizon, rollup }: SetupPlan): Seconds {
+  return alignUp(horizon() + HORIZON_MARGIN, rollup.every);
 }
 
 /** Undefined if the slice has no raw data. */
-async function fillSlice(client: InfluxClient, plan: RollupPlan, slice: Span) {
+async function fillSlice(client: InfluxClient, plan: SetupPlan, slice: Span) {
   const { isMetric, typesOf } = plan;
   const { hasRawData, short } = await measureCoverage(client, plan, slice);
   if (!hasRawData) return undefined;
@@ -98,7 +98,7 @@ async function fillSlice(client: InfluxClient, plan: RollupPlan, slice: Span) {
   // The newest buckets may just have gained points, and are the continuous query's to finish.
   const settled = {
     ...slice,
-    end: Math.min(slice.end, alignDown(wallClock() - plan.tier.revisedFor, plan.tier.every)),
+    end: Math.min(slice.end, alignDown(wallClock() - plan.rollup.revisedFor, plan.rollup.every)),
   };
   const mayHaveFailed = conflicting.length > 0 && settled.start < settled.end;
   const failed = mayHaveFailed ? await shortIn(settled) : [];

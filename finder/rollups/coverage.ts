@@ -15,8 +15,8 @@ import {
   typedField,
 } from '../influx/influxql.js';
 import type { ReplySeries } from '../influx/reply.js';
-import { type Rollup, storedColumn } from './definitions.js';
-import { type FieldName, TRUE_COUNT } from './tier.js';
+import { type ServerRollup, storedColumn } from './definitions.js';
+import { type FieldName, TRUE_COUNT } from '../schema/rollup.js';
 
 export interface Coverage {
   readonly hasRawData: boolean;
@@ -25,20 +25,24 @@ export interface Coverage {
 }
 
 /** Compares a span's raw points with those that the rollup has counted, field by field. */
-export async function measureCoverage(client: InfluxClient, rollup: Rollup, { start, end }: Span): Promise<Coverage> {
+export async function measureCoverage(
+  client: InfluxClient,
+  target: ServerRollup,
+  { start, end }: Span,
+): Promise<Coverage> {
   const when = timeWithin(start, end);
   const totals = (policy: string, column: Ql, where?: Ql): Ql =>
     select({ columns: [column], from: [inPolicy(policy, EVERY_MEASUREMENT)], where: allOf([when, where]) });
-  const ofBooleans = rollup.booleans.flatMap((field) => {
+  const ofBooleans = target.booleans.flatMap((field) => {
     const count = call('count', typedField(field, 'boolean'));
     return [
-      totals(rollup.rawPolicy, storedColumn(rollup, field, 'count', count)),
-      totals(rollup.rawPolicy, storedColumn(rollup, field, TRUE_COUNT, count), isTrue(field)),
+      totals(target.rawPolicy, storedColumn(target, field, 'count', count)),
+      totals(target.rawPolicy, storedColumn(target, field, TRUE_COUNT, count), isTrue(field)),
     ];
   });
   const [stored = [], ...raw] = await client.query([
-    totals(rollup.tier.policy, ql`sum(/^(count|true)_/)`),
-    totals(rollup.rawPolicy, ql`count(*)`),
+    totals(target.rollup.policy, ql`sum(/^(count|true)_/)`),
+    totals(target.rawPolicy, ql`count(*)`),
     ...ofBooleans,
   ]);
   const counted = new Map(

@@ -4,25 +4,25 @@ import type { Job, Leaf, Source } from '../query/leaf.js';
 import { separateTerms } from '../query/terms.js';
 import type { Aggregation } from '../settings.js';
 import { serves } from './tier-recipe.js';
-import type { Tier } from './tier.js';
+import type { Rollup } from '../schema/rollup.js';
 
 // What changes for a range that reaches back past the raw data.
 
 /** Each is one of a bucket's own values, or lies between them; so another of the list is a fair picture of it. */
 const TYPICAL: readonly Aggregation[] = ['mean', 'median', 'mode', 'last', 'first', 'max', 'min'];
 
-function tiersOfSource({ section, series, field }: Source): Tier[] {
-  return section.tiers.filter((tier) => tier.holds({ measurement: series.measurement, field: field.name }));
+function tiersOfSource({ section, series, field }: Source): Rollup[] {
+  return section.rollups.filter((rollup) => rollup.holds({ measurement: series.measurement, field: field.name }));
 }
 
 /** The step, raised if need be to one that the finest rollup which covers the range can give. */
 export function stepWithData(leaf: Leaf, step: Seconds, from: Seconds, now: Seconds): Seconds {
   const [source] = leaf.sources;
-  if (source.section.tiers.length === 0 || alignDown(from, step) + step >= source.section.rawHorizon(step, now))
+  if (source.section.rollups.length === 0 || alignDown(from, step) + step >= source.section.rawHorizon(step, now))
     return step;
-  const horizon = (tier: Tier): Seconds => source.section.horizon(tier.policy, now);
+  const horizon = (rollup: Rollup): Seconds => source.section.horizon(rollup.policy, now);
   const finestFirst = tiersOfSource(source).reverse();
-  const covering = finestFirst.filter((tier) => horizon(tier) <= from + Math.max(step, tier.every));
+  const covering = finestFirst.filter((rollup) => horizon(rollup) <= from + Math.max(step, rollup.every));
   if (covering.some(({ every }) => step % every === 0)) return step;
   const chosen = covering[0] ?? finestFirst.sort((a, b) => horizon(a) - horizon(b))[0];
   return chosen && horizon(chosen) < source.section.rawHorizon(step, now) ? alignUp(step, chosen.every) : step;
@@ -40,12 +40,12 @@ export function coarserSteps({ sources: [source] }: Leaf, step: Seconds): Second
  */
 export function standInFor({ leaf, aggregation, step, start }: Job, now: Seconds): Aggregation | 'none' | undefined {
   const [source] = leaf.sources;
-  if (source.section.tiers.length === 0 || start >= source.section.rawHorizon(step, now)) return undefined;
+  if (source.section.rollups.length === 0 || start >= source.section.rawHorizon(step, now)) return undefined;
   const name = { measurement: source.series.measurement, field: source.field.name };
-  const tiers = tiersOfSource(source).filter(({ every }) => step % every === 0);
-  const isKept = (wanted: Aggregation): boolean => tiers.some((tier) => serves(tier, name, wanted));
+  const rollups = tiersOfSource(source).filter(({ every }) => step % every === 0);
+  const isKept = (wanted: Aggregation): boolean => rollups.some((rollup) => serves(rollup, name, wanted));
   const parts = partsOf(aggregation, separateTerms(leaf).length > 1);
-  if (tiers.length === 0 || parts?.every(isKept)) return undefined;
+  if (rollups.length === 0 || parts?.every(isKept)) return undefined;
   return (TYPICAL.includes(aggregation) ? TYPICAL.find(isKept) : undefined) ?? 'none';
 }
 

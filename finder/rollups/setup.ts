@@ -7,13 +7,13 @@ import { InfluxError } from '../influx/influx-error.js';
 import { identifier, ql, type Ql, seconds } from '../influx/influxql.js';
 import { type FieldKey, readFieldKeys } from '../schema/fields.js';
 import { findPolicy, horizonOf, type Policy, readPolicies } from '../schema/policies.js';
-import { createContinuousQuery, resampled, type Rollup, writerPrefix, writersOf } from './definitions.js';
-import { durationText, type FieldName, isManaged, type Tier } from './tier.js';
+import { createContinuousQuery, resampled, type ServerRollup, writerPrefix, writersOf } from './definitions.js';
+import { durationText, type FieldName, isManaged, type Rollup } from '../schema/rollup.js';
 
 const COARSE_SHARD: Seconds = 28 * 86_400;
 
 /** What `apply` would do for one managed rollup on one server. */
-export interface RollupPlan extends Rollup {
+export interface SetupPlan extends ServerRollup {
   readonly statements: readonly Ql[];
   /** What is left as it is, and why. */
   readonly notes: readonly string[];
@@ -25,7 +25,7 @@ export interface RollupPlan extends Rollup {
 }
 
 /** Looks at one server and changes nothing. Throws if it cannot keep these rollups. */
-export async function planRollups(client: InfluxClient, tiers: readonly Tier[]): Promise<RollupPlan[]> {
+export async function planRollups(client: InfluxClient, rollups: readonly Rollup[]): Promise<SetupPlan[]> {
   const { db } = client.settings;
   const existing = await continuousQueries(client);
   const policies = await readPolicies(client);
@@ -39,41 +39,41 @@ export async function planRollups(client: InfluxClient, tiers: readonly Tier[]):
   const isMetric = (name: FieldName): boolean => typesOf(name).some((type) => type !== 'string');
   const typesChange = [...types.values()].some(({ length }) => length > 1);
 
-  return tiers.map((tier) => {
-    const rollup = { tier, db, rawPolicy: raw.name, booleans };
-    const { policy, statements, notes } = planPolicy(rollup, raw, findPolicy(policies, tier.policy), typesChange);
+  return rollups.map((rollup) => {
+    const target = { rollup, db, rawPolicy: raw.name, booleans };
+    const { policy, statements, notes } = planPolicy(target, raw, findPolicy(policies, rollup.policy), typesChange);
     const superseded = existing.filter(
-      (name) => name.startsWith(`${tier.policy}_from_`) && !name.startsWith(writerPrefix(rollup)),
+      (name) => name.startsWith(`${rollup.policy}_from_`) && !name.startsWith(writerPrefix(target)),
     );
-    const missing = writersOf(rollup).filter(({ name }) => !existing.includes(name));
+    const missing = writersOf(target).filter(({ name }) => !existing.includes(name));
     statements.push(
-      ...missing.map((writer) => createContinuousQuery(rollup, writer)),
+      ...missing.map((writer) => createContinuousQuery(target, writer)),
       ...superseded.map((name) => ql`DROP CONTINUOUS QUERY ${identifier(name)} ON ${identifier(db)}`),
     );
     const horizon = (): Seconds => Math.max(horizonOf(raw, wallClock()), horizonOf(policy, wallClock()));
-    return { ...rollup, statements, notes, typesOf, isMetric, horizon };
+    return { ...target, statements, notes, typesOf, isMetric, horizon };
   });
 }
 
-function planPolicy({ tier, db }: Rollup, raw: Policy, existing: Policy | undefined, typesChange: boolean) {
-  const keep = (isManaged(tier.settings) ? tier.settings.keep : undefined) ?? 0;
-  const name = `The ${durationText(tier.every)} rollup`;
-  if (tier.policy === raw.name)
+function planPolicy({ rollup, db }: ServerRollup, raw: Policy, existing: Policy | undefined, typesChange: boolean) {
+  const keep = (isManaged(rollup.settings) ? rollup.settings.keep : undefined) ?? 0;
+  const name = `The ${durationText(rollup.every)} rollup`;
+  if (rollup.policy === raw.name)
     throw new Error(`${name}'s policy is the database's default; make the raw policy the default again`);
   // A run over expired raw data would overwrite whole rows with partial ones; a write past the horizon fails.
-  const needed = resampled(tier) + tier.every;
+  const needed = resampled(rollup) + rollup.every;
   for (const [what, duration] of [[`policy ${raw.name}`, raw.duration] as const, ['its "keep"', keep] as const]) {
     if (duration > 0 && duration < needed) {
       throw new Error(`${name} needs ${what} to last at least ${durationText(needed)}, not ${durationText(duration)}`);
     }
   }
 
-  const policy: Policy = { name: tier.policy, duration: keep, isDefault: false };
-  const settings = ql`${identifier(tier.policy)} ON ${identifier(db)} DURATION ${keep ? seconds(keep) : ql`INF`}`;
+  const policy: Policy = { name: rollup.policy, duration: keep, isDefault: false };
+  const settings = ql`${identifier(rollup.policy)} ON ${identifier(db)} DURATION ${keep ? seconds(keep) : ql`INF`}`;
   const only = (...statements: Ql[]) => ({ policy, statements, notes: [] as string[] });
   // A query pays for each shard that it opens, and a week of a coarse rollup holds few rows.
   // But a shard has one type for a field, so where types have changed, none may be longer than the raw ones.
-  const isCoarse = !typesChange && tier.every >= 3600 && (keep || Infinity) >= 6 * COARSE_SHARD;
+  const isCoarse = !typesChange && rollup.every >= 3600 && (keep || Infinity) >= 6 * COARSE_SHARD;
   const shards = isCoarse ? ql` SHARD DURATION ${seconds(COARSE_SHARD)}` : ql``;
   if (!existing) return only(ql`CREATE RETENTION POLICY ${settings} REPLICATION 1${shards}`);
   if (existing.duration === keep) return only();

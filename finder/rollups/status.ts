@@ -3,7 +3,7 @@ import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
 import { findPolicy, horizonOf, type Policy } from '../schema/policies.js';
 import { edgeOf } from './coverage.js';
-import type { Tier } from './tier.js';
+import type { Rollup } from '../schema/rollup.js';
 
 /** The time that a policy has points for, whatever their measurement. */
 export interface Extent {
@@ -11,8 +11,8 @@ export interface Extent {
   readonly until: Seconds;
 }
 
-export interface TierStatus {
-  readonly tier: Tier;
+export interface RollupStatus {
+  readonly rollup: Rollup;
   readonly exists: boolean;
   readonly extent: Extent | undefined;
   /** How far its end is short of the last whole interval of raw data. */
@@ -21,15 +21,15 @@ export interface TierStatus {
   readonly unfilled: Seconds;
 }
 
-export interface RollupStatus {
+export interface RollupsStatus {
   readonly raw: Extent | undefined;
-  readonly tiers: readonly TierStatus[];
+  readonly rollups: readonly RollupStatus[];
 }
 
 export async function readRollupStatus(
   client: InfluxClient,
   policies: readonly Policy[],
-  tiers: readonly Tier[],
+  rollups: readonly Rollup[],
   now: Seconds,
 ) {
   const extentOf = async (policy: string | undefined, every: Seconds): Promise<Extent | undefined> => {
@@ -37,20 +37,20 @@ export async function readRollupStatus(
     return from === undefined ? undefined : { from, until: ((await edgeOf(client, policy, 'newest')) ?? from) + every };
   };
   const raw = await extentOf(undefined, 0);
-  const statuses: TierStatus[] = [];
-  for (const tier of tiers) {
-    const policy = findPolicy(policies, tier.policy);
-    const extent = policy && (await extentOf(tier.policy, tier.every));
+  const statuses: RollupStatus[] = [];
+  for (const rollup of rollups) {
+    const policy = findPolicy(policies, rollup.policy);
+    const extent = policy && (await extentOf(rollup.policy, rollup.every));
     const horizon = Math.max(horizonOf(policy, now), horizonOf(findPolicy(policies, undefined), now));
-    const due = raw ? alignDown(Math.min(raw.until, now), tier.every) : -Infinity;
+    const due = raw ? alignDown(Math.min(raw.until, now), rollup.every) : -Infinity;
     const wanted = Math.max(raw?.from ?? Infinity, horizon);
     statuses.push({
-      tier,
+      rollup,
       exists: policy !== undefined,
       extent,
       behind: Math.max(0, due - (extent?.until ?? wanted)),
       unfilled: extent ? Math.max(0, extent.from - wanted) : 0,
     });
   }
-  return { raw, tiers: statuses } satisfies RollupStatus;
+  return { raw, rollups: statuses } satisfies RollupsStatus;
 }

@@ -3,7 +3,7 @@ import type { Term } from '../query/leaf.js';
 import type { Column, Recipe } from '../query/recipe.js';
 import type { Read } from '../reads/read.js';
 import type { Aggregation } from '../settings.js';
-import { type Tier, TRUE_COUNT } from './tier.js';
+import { type Rollup, TRUE_COUNT } from '../schema/rollup.js';
 
 export interface TierBuckets {
   readonly values: Float64Array;
@@ -15,26 +15,28 @@ export interface TierBuckets {
 const MOST_ROWS_TO_FOLD = 8;
 
 /** Whether a rollup can give this aggregation of a term. */
-export function serves(tier: Tier, term: Pick<Term, 'measurement' | 'field'>, aggregation: Aggregation): boolean {
-  return tier.holds(term) && (tier.aggregations.includes(aggregation) || (aggregation === 'mean' && hasTotals(tier)));
+export function serves(rollup: Rollup, term: Pick<Term, 'measurement' | 'field'>, aggregation: Aggregation): boolean {
+  return (
+    rollup.holds(term) && (rollup.aggregations.includes(aggregation) || (aggregation === 'mean' && hasTotals(rollup)))
+  );
 }
 
-function hasTotals({ aggregations }: Tier): boolean {
+function hasTotals({ aggregations }: Rollup): boolean {
   return aggregations.includes('sum') && aggregations.includes('count');
 }
 
 /** A column's buckets from one rollup, whose interval divides the step. */
-export function tierRecipe(tier: Tier, column: Column): Recipe<TierBuckets> {
+export function tierRecipe(rollup: Rollup, column: Column): Recipe<TierBuckets> {
   const { term, aggregation, step, start, end } = column;
   const { section, series } = term;
-  const size = step / tier.every;
+  const size = step / rollup.every;
   const read = (part: Aggregation | typeof TRUE_COUNT, as: Read['aggregation']): Read => {
     const keepsType = part === 'min' || part === 'max' || part === 'first' || part === 'last';
     const type = keepsType ? term.type : 'float';
-    const resolution = as === 'stored' ? tier.every : step;
+    const resolution = as === 'stored' ? rollup.every : step;
     return {
-      ...tier.stored(term, part),
-      policy: tier.policy,
+      ...rollup.stored(term, part),
+      policy: rollup.policy,
       series,
       type,
       aggregation: as,
@@ -50,9 +52,9 @@ export function tierRecipe(tier: Tier, column: Column): Recipe<TierBuckets> {
       size,
       'sum',
     );
-  const fromTotals = aggregation === 'mean' && hasTotals(tier);
+  const fromTotals = aggregation === 'mean' && hasTotals(rollup);
 
-  if (tier.managed && term.type === 'boolean' && (aggregation === 'sum' || fromTotals)) {
+  if (rollup.managed && term.type === 'boolean' && (aggregation === 'sum' || fromTotals)) {
     return {
       section,
       reads: ([TRUE_COUNT, 'count', 'min', 'max'] as const).map((part) => read(part, 'stored')),
@@ -68,13 +70,13 @@ export function tierRecipe(tier: Tier, column: Column): Recipe<TierBuckets> {
 
   const parts = fromTotals ? (['sum', 'count'] as const) : [aggregation];
   // A count has no type: it also counts the strings or booleans that a field held in other shards.
-  const witness = tier.managed && aggregation === 'count' ? 'max' : parts[0];
+  const witness = rollup.managed && aggregation === 'count' ? 'max' : parts[0];
   const finish = ([first, second]: readonly Float64Array[], rows: Float64Array): TierBuckets => ({
     values: fromTotals ? ratio(first!, second!) : first!.map((value, i) => (Number.isNaN(rows[i]) ? NaN : value)),
     rows,
   });
   // Others' rows need not be on the interval, so InfluxDB puts those into buckets.
-  if (tier.managed && size <= MOST_ROWS_TO_FOLD && parts.every(isFoldable)) {
+  if (rollup.managed && size <= MOST_ROWS_TO_FOLD && parts.every(isFoldable)) {
     const stored = [...new Set([...parts, witness])];
     return {
       section,

@@ -5,13 +5,13 @@ import { type Column, rawRecipe, type Recipe } from '../query/recipe.js';
 import { bucketCount, gaps } from '../reads/read.js';
 import type { Aggregation } from '../settings.js';
 import { serves, tierRecipe } from './tier-recipe.js';
-import type { Tier } from './tier.js';
+import type { Rollup } from '../schema/rollup.js';
 
 const MAX_SPANS = 6;
 
 /** The rollups that can give a term's aggregation at a step, coarsest first. */
-export function tiersFor(term: Term, aggregation: Aggregation, step: Seconds): Tier[] {
-  return term.section.tiers.filter((tier) => step % tier.every === 0 && serves(tier, term, aggregation));
+export function tiersFor(term: Term, aggregation: Aggregation, step: Seconds): Rollup[] {
+  return term.section.rollups.filter((rollup) => step % rollup.every === 0 && serves(rollup, term, aggregation));
 }
 
 /**
@@ -26,7 +26,7 @@ export class TieredColumn {
   /** The share of each bucket that its value stands for. */
   readonly #coverage: Float32Array;
   readonly #isFinal: Uint8Array;
-  readonly #sources: (Tier | 'raw')[];
+  readonly #sources: (Rollup | 'raw')[];
 
   constructor(
     private readonly column: Column,
@@ -42,9 +42,9 @@ export class TieredColumn {
   /** What to read next; nothing once every source that could help has been asked. */
   nextRecipes(): Recipe<void>[] {
     for (let source; (source = this.#sources.shift());) {
-      const tier = source;
+      const rollup = source;
       const recipes = this.#openSpans().flatMap((span) =>
-        tier === 'raw' ? this.#fromRaw(span) : this.#fromTier(tier, span),
+        rollup === 'raw' ? this.#fromRaw(span) : this.#fromTier(rollup, span),
       );
       if (recipes.length > 0) return recipes;
     }
@@ -65,15 +65,15 @@ export class TieredColumn {
     };
   }
 
-  #fromTier(tier: Tier, span: Span): Recipe<void> | [] {
+  #fromTier(rollup: Rollup, span: Span): Recipe<void> | [] {
     const { step } = this.column;
-    const lookAhead = alignUp(tier.revisedFor, step) / step;
+    const lookAhead = alignUp(rollup.revisedFor, step) / step;
     const end = Math.min(span.end + lookAhead * step, alignDown(this.now, step));
     // Where nothing could be final and raw data is at hand, asking would only cost a round trip.
     const rawHorizon = this.column.term.section.rawHorizon(step, this.now);
     if (end <= span.start || (end - lookAhead * step <= span.start && span.start >= rawHorizon)) return [];
-    const rowsPerBucket = step / tier.every;
-    const recipe = tierRecipe(tier, { ...this.column, start: span.start, end });
+    const rowsPerBucket = step / rollup.every;
+    const recipe = tierRecipe(rollup, { ...this.column, start: span.start, end });
     return {
       ...recipe,
       combine: (columns) => {

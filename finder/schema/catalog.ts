@@ -1,7 +1,7 @@
 import { getOrInsert } from '../../src/base/collections.js';
 import type { InfluxClient } from '../influx/client.js';
 import { majorVersion } from '../influx/dialect.js';
-import { tiersOf } from '../rollups/tier.js';
+import { rollupsOf } from './rollup.js';
 import type { SectionSettings } from '../settings.js';
 import { type Field, readFieldKeys, typeBits } from './fields.js';
 import { findPolicy, type Policy, readPolicies } from './policies.js';
@@ -24,8 +24,8 @@ type CatalogSettings = Pick<SectionSettings, 'retentionPolicies' | 'rollups'>;
 export async function readCatalog(client: InfluxClient, settings: CatalogSettings, signal?: AbortSignal) {
   // First, since only a ping has a deadline: a frozen server would keep the other questions waiting.
   const version = await client.version();
-  const tiers = tiersOf(settings);
-  const namesPolicies = tiers.length > 0 || settings.retentionPolicies.length > 0;
+  const rollups = rollupsOf(settings);
+  const namesPolicies = rollups.length > 0 || settings.retentionPolicies.length > 0;
   const policies = namesPolicies ? await readPolicies(client, signal) : [];
   const defaultPolicy = findPolicy(policies, undefined)?.name;
   const rawPolicies = new Set([defaultPolicy, ...settings.retentionPolicies.map(([, policy]) => policy)]);
@@ -44,15 +44,16 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
     known[position] = { name, types: types | (known[position]?.types ?? 0) };
   };
 
-  const read = new Set([...rawPolicies, ...tiers.map((tier) => tier.policy)]);
+  const read = new Set([...rawPolicies, ...rollups.map((rollup) => rollup.policy)]);
   const sources = policies.map(({ name }) => name).filter((name) => read.has(name));
   for (const policy of sources.length > 0 ? sources : [undefined]) {
     const keys = await readFieldKeys(client, policy === defaultPolicy ? undefined : policy, signal);
-    const tiersHere = tiers.filter((tier) => tier.policy === policy);
+    const rollupsHere = rollups.filter((rollup) => rollup.policy === policy);
     for (const key of keys) {
       const types = typeBits(key.type);
       if (types === 0) continue;
-      const raw = tiersHere.map((tier) => tier.raw(key)).find(Boolean) ?? (rawPolicies.has(policy) ? key : undefined);
+      const raw =
+        rollupsHere.map((rollup) => rollup.raw(key)).find(Boolean) ?? (rawPolicies.has(policy) ? key : undefined);
       if (!raw) continue;
       if (raw.measurement !== key.measurement) renamed.set(key.measurement, raw.measurement);
       add(raw.measurement, raw.field, types);

@@ -2,8 +2,7 @@ import { wallClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
 import { EVERY_MEASUREMENT, identifier, inPolicy, list, ql, type Ql, seconds, select } from '../influx/influxql.js';
 import type { ReplySeries } from '../influx/reply.js';
-import { parseSeriesKey, tagsIdentity } from '../influx/series-key.js';
-import type { SeriesName } from '../templates/template.js';
+import { parseSeriesKey, tagsIdentity, type SeriesName } from '../influx/series-key.js';
 import { type Catalog, listsFromData } from './catalog.js';
 
 export interface SeriesCollector {

@@ -1,4 +1,5 @@
-import { isFieldPart, isMeasurementPart, isTagPart, type SeriesName, type Template, VALUE_FIELD } from './template.js';
+import type { SeriesName } from '../influx/series-key.js';
+import { isFieldPart, isMeasurementPart, isTagPart, type Template, VALUE_FIELD } from './template.js';
 
 /** The nodes that one template gives one field of a series. */
 export interface Nodes {

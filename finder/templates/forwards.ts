@@ -1,4 +1,5 @@
-import { separatorFor, type SeriesName, type Template, VALUE_FIELD, WHOLE_PATH } from './template.js';
+import type { SeriesName } from '../influx/series-key.js';
+import { separatorFor, type Template, VALUE_FIELD, WHOLE_PATH } from './template.js';
 
 interface FilterNode {
   readonly children: Map<string, FilterNode>;

@@ -1,13 +1,7 @@
 import { buildNodes, type Nodes, passesFilter } from './backwards.js';
 import { GraphiteInput } from './forwards.js';
-import {
-  isMeasurementPart,
-  parseTemplate,
-  separatorFor,
-  type SeriesName,
-  type Template,
-  WHOLE_PATH,
-} from './template.js';
+import type { SeriesName } from '../influx/series-key.js';
+import { isMeasurementPart, parseTemplate, separatorFor, type Template, WHOLE_PATH } from './template.js';
 
 export interface RulePath extends Nodes {
   readonly template: Template;

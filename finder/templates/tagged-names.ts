@@ -1,7 +1,8 @@
 import type { Tags } from '../../src/graphite/series/series.js';
 import { parseTaggedName } from '../../src/graphite/tags/tagged-name.js';
 import { type PathRule, pathText } from './path-rule.js';
-import { type SeriesName, VALUE_FIELD } from './template.js';
+import type { SeriesName } from '../influx/series-key.js';
+import { VALUE_FIELD } from './template.js';
 
 /** Graphite owns the tag `name`. */
 export function graphiteTagName(key: string): string {

@@ -7,12 +7,6 @@ export interface Template {
   readonly defaultTags: ReadonlyMap<string, string>;
 }
 
-/** A series as InfluxDB names it. Tags are sorted by key. */
-export interface SeriesName {
-  readonly measurement: string;
-  readonly tags: ReadonlyMap<string, string>;
-}
-
 /** The field that holds a carbon metric's value, and that adds no node to a path. */
 export const VALUE_FIELD = 'value';
 

@@ -5,7 +5,7 @@ import type { SectionSettings } from '../../settings.js';
 import { withoutDots } from '../../templates/backwards.js';
 import { PathRule, withoutWhitespace } from '../../templates/path-rule.js';
 import { carbonTaggedSeries, isCarbonTagged } from '../../templates/tagged-names.js';
-import type { SeriesName } from '../../templates/template.js';
+import type { SeriesName } from '../../influx/series-key.js';
 import type { IndexData } from '../index-data.js';
 import { SeriesTableBuilder } from './series-table-builder.js';
 import { placeholderPosition, Shapes } from './shapes.js';

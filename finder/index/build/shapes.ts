@@ -1,6 +1,7 @@
 import { withoutDots } from '../../templates/backwards.js';
 import type { PathRule } from '../../templates/path-rule.js';
-import { isTagPart, type SeriesName } from '../../templates/template.js';
+import type { SeriesName } from '../../influx/series-key.js';
+import { isTagPart } from '../../templates/template.js';
 
 /** Lone surrogates, which no name from InfluxDB can hold, stand for tag values by position. */
 const FIRST_PLACEHOLDER = 0xdc00;

@@ -3,10 +3,14 @@ export function modulo(a: number, b: number): number {
   return a - Math.floor(a / b) * b;
 }
 
-export function leastCommonMultiple(a: number, b: number): number {
+export function greatestCommonDivisor(a: number, b: number): number {
   let [divisor, rest] = [a, b];
   while (rest > 0) [divisor, rest] = [rest, divisor % rest];
-  return (a / divisor) * b;
+  return divisor;
+}
+
+export function leastCommonMultiple(a: number, b: number): number {
+  return (a / greatestCommonDivisor(a, b)) * b;
 }
 
 /** Dividing by zero gives a gap. */

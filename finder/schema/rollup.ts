@@ -35,7 +35,7 @@ export function durationText(seconds: Seconds): string {
 }
 
 /** A rollup, managed or declared: where it keeps each raw field's aggregations. */
-export class Tier {
+export class Rollup {
   readonly managed: boolean;
   readonly every: Seconds;
   readonly policy: string;
@@ -87,8 +87,8 @@ export class Tier {
 }
 
 /** Coarsest first. */
-export function tiersOf({ rollups }: Pick<SectionSettings, 'rollups'>): Tier[] {
-  return rollups.map((rollup) => new Tier(rollup)).sort((a, b) => b.every - a.every);
+export function rollupsOf({ rollups }: Pick<SectionSettings, 'rollups'>): Rollup[] {
+  return rollups.map((rollup) => new Rollup(rollup)).sort((a, b) => b.every - a.every);
 }
 
 const PLACEHOLDER = /\{(measurement|field|aggregation)\}/g;

@@ -1,0 +1,93 @@
+import type { Seconds } from '../../src/base/time.js';
+import { greatestCommonDivisor } from '../../src/graphite/series/arithmetic.js';
+
+/** How far apart the stored points of a series are. */
+export interface Spacing {
+  /** The sender's interval. For irregular points, a grid fine enough to keep most of them apart. */
+  readonly interval: Seconds;
+  /** Whether a point is due every `interval`, so that a longer distance means that points are missing. */
+  readonly isRegular: boolean;
+}
+
+/** For a series with too few points to tell. */
+export const UNKNOWN_SPACING: Spacing = { interval: 10, isRegular: false };
+
+const FEWEST_DISTANCES = 4;
+/** Multiples of an interval agree by chance more easily than the interval itself, so they need more evidence. */
+const FEWEST_DISTANCES_WITH_GAPS = 8;
+const LONGEST_JITTER: Seconds = 10;
+const ROUND_UNITS = [3600, 300, 60, 30, 10, 5, 1, 0.1, 0.01, 0.001];
+
+/** Judges a sample of one series' times, in any order. */
+export function detectSpacing(times: readonly Seconds[]): Spacing {
+  const sorted = times.toSorted((a, b) => a - b);
+  const distances = sorted.slice(1).map((time, i) => time - sorted[i]!);
+  const interval = steadyInterval(distances) ?? intervalWithGaps(distances);
+  if (interval) return { interval, isRegular: true };
+  if (distances.length === 0) return UNKNOWN_SPACING;
+  // A sender that skips idle intervals, as statsd can, still writes on its grid.
+  const grid = distances.reduce((common, distance) => greatestCommonDivisor(common, Math.round(distance)), 60);
+  const usual = Math.max(1, Math.floor(median(distances)));
+  return { interval: Math.max(grid, Math.min(UNKNOWN_SPACING.interval, usual)), isRegular: false };
+}
+
+/**
+ * The time that a counter's change between two neighbouring points counts for. Jitter is taken out, as whisper's grid
+ * would. `NaN` if points are missing between them: Graphite has no rate after a gap.
+ */
+export function elapsedBetween(earlier: Seconds, later: Seconds, { interval, isRegular }: Spacing): Seconds {
+  const distance = later - earlier;
+  if (!isRegular || distance < interval / 2) return distance;
+  return distance <= interval * 1.5 ? interval : NaN;
+}
+
+function median(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1]!;
+}
+
+/** Nearly every distance is the same, but for jitter. */
+function steadyInterval(distances: readonly Seconds[]): Seconds | undefined {
+  if (distances.length < FEWEST_DISTANCES) return undefined;
+  return fittedInterval(distances, median(distances), { jitter: 0.45, single: 0.8, multiple: 0 });
+}
+
+/** Many points are missing, but those that are there keep to one grid. */
+function intervalWithGaps(distances: readonly Seconds[]): Seconds | undefined {
+  if (distances.length < FEWEST_DISTANCES_WITH_GAPS) return undefined;
+  const short = distances.toSorted((a, b) => a - b)[distances.length >> 2]!;
+  const guess = median(distances.filter((distance) => distance < 1.5 * short));
+  return fittedInterval(distances, guess, { jitter: 0.25, single: 0.3, multiple: 0.9 });
+}
+
+interface Demands {
+  /** The most jitter allowed, as a share of a short interval. */
+  readonly jitter: number;
+  /** The shares of the distances that must be one interval, and a whole number of them. */
+  readonly single: number;
+  readonly multiple: number;
+}
+
+function fittedInterval(distances: readonly Seconds[], guess: Seconds, demands: Demands): Seconds | undefined {
+  const neighbours = distances.filter((distance) => Math.round(distance / guess) === 1);
+  if (neighbours.length === 0) return undefined;
+  const interval = roundestInterval(neighbours, distances.length - neighbours.length);
+  const tolerance = Math.max(0.15 * interval, Math.min(demands.jitter * interval, LONGEST_JITTER));
+  const multiples = distances.filter(
+    (distance) => Math.abs(distance - Math.max(1, Math.round(distance / interval)) * interval) <= tolerance,
+  );
+  const singles = multiples.filter((distance) => Math.round(distance / interval) === 1);
+  const fits =
+    singles.length >= demands.single * distances.length && multiples.length >= demands.multiple * distances.length;
+  return fits ? interval : undefined;
+}
+
+/** Jitter cancels within an unbroken run of points, so each run leaves one jitter's error in the sum of distances. */
+function roundestInterval(distances: readonly Seconds[], breaks: number): Seconds {
+  const mean = distances.reduce((sum, distance) => sum + distance) / distances.length;
+  const jitter = Math.max(...distances.map((distance) => Math.abs(distance - mean)));
+  const error = (1.5 * jitter * Math.sqrt(breaks + 1)) / distances.length + 1e-5;
+  const nearest = (unit: number): Seconds => Number((Math.round(mean / unit) * unit).toFixed(3));
+  const unit = ROUND_UNITS.find((each) => nearest(each) > 0 && Math.abs(nearest(each) - mean) <= error);
+  // Steps are whole seconds.
+  return mean >= 1 ? nearest(Math.max(1, unit ?? 1)) : Math.max(0.001, nearest(unit ?? 0.001));
+}
