@@ -1,4 +1,4 @@
-export { defineFunction, p } from '../src/graphite/functions/define-function.js';
+export { defineFunction, p } from '../src/graphite/functions/api/define-function.js';
 export type {
   FunctionContext,
   FunctionDefinition,
@@ -6,8 +6,9 @@ export type {
   LazySeriesList,
   Param,
   SeriesList,
-} from '../src/graphite/functions/define-function.js';
+} from '../src/graphite/functions/api/define-function.js';
 export { Failure, badRequest, type FailureKind } from '../src/base/failure.js';
 export type { Seconds } from '../src/base/time.js';
-export { Series, type SeriesInit, type Tags } from '../src/graphite/series/series.js';
+export { Series, type SeriesInit } from '../src/graphite/series/series.js';
+export type { Tags } from '../src/graphite/tags/tagged-name.js';
 export { createPlumbago, type Plumbago, type PlumbagoOptions } from './server/middleware.js';

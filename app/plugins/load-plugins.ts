@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { register } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import { isFunctionDefinition } from '../../src/graphite/functions/define-function.js';
+import { isFunctionDefinition } from '../../src/graphite/functions/api/define-function.js';
 import { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import { messageOf } from '../../src/base/failure.js';
 import { ConfigError } from '../config/yaml-source.js';

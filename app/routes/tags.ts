@@ -1,8 +1,7 @@
-import { jsonArrayEncoding } from '../../src/graphite/formats/json.js';
 import { badRequest } from '../../src/base/failure.js';
+import { jsonArrayEncoding } from '../../src/graphite/formats/json.js';
 import { compileRegex } from '../../src/graphite/regex/python-regex.js';
-import type { TagExpression } from '../../src/graphite/store/series-store.js';
-import { parseTagExpressions } from '../../src/graphite/tags/tag-expression.js';
+import { type TagExpression, parseTagExpressions } from '../../src/graphite/tags/tag-expression.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
 import type { Route } from '../http/route.js';

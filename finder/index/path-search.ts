@@ -38,7 +38,7 @@ export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budge
     if ((isLeaf || isBranch) && glob.isMatch(state)) {
       found({ path, isLeaf, isBranch, hits: isLeaf ? () => index.hits(node, links) : NO_HITS });
     }
-    if (isBranch && glob.goesOn(state)) {
+    if (isBranch && glob.canMatchDeeper(state)) {
       const segment = glob.soleSegment(state);
       const candidates =
         segment && getOrInsert(candidatesBySegment, segment, () => new Candidates(segment, index.strings));

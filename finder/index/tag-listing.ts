@@ -1,5 +1,6 @@
 import type { Budget } from '../../src/base/budget.js';
-import type { TagExpression, TagValuesQuery } from '../../src/graphite/store/series-store.js';
+import type { TagValuesQuery } from '../../src/graphite/store/series-store.js';
+import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
 import { graphiteTagName } from '../templates/tagged-names.js';
 import type { SectionIndex } from './section-index.js';
 import { lowerBound } from './string-table.js';

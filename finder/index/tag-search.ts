@@ -1,6 +1,6 @@
 import type { Budget } from '../../src/base/budget.js';
 import { getOrInsert } from '../../src/base/collections.js';
-import type { TagExpression } from '../../src/graphite/store/series-store.js';
+import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
 import { taggedSeriesName } from '../templates/tagged-names.js';
 import type { SectionIndex } from './section-index.js';
 import { lowerBound } from './string-table.js';

@@ -1,6 +1,6 @@
-import type { Span } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Tags } from '../../src/graphite/series/series.js';
+import type { Span } from '../../src/graphite/series/grid.js';
+import type { Tags } from '../../src/graphite/tags/tagged-name.js';
 import type { IndexedSeries } from '../index/section-index.js';
 import type { Field } from '../schema/fields.js';
 import type { Section } from '../section.js';

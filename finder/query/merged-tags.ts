@@ -1,6 +1,7 @@
-import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import type { QueryScope } from '../../src/base/scope.js';
-import type { TagExpression, TagIndex, TagValuesQuery } from '../../src/graphite/store/series-store.js';
+import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
+import type { TagIndex, TagValuesQuery } from '../../src/graphite/store/series-store.js';
+import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
 import { listTagNames, listTagValues } from '../index/tag-listing.js';
 import type { Section } from '../section.js';
 import { selectLeaves } from './selection.js';

@@ -1,10 +1,10 @@
+import { getOrInsert, mapWithPauses } from '../../src/base/collections.js';
+import type { QueryScope } from '../../src/base/scope.js';
 import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
-import { mapWithPauses, getOrInsert } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
-import type { Tags } from '../../src/graphite/series/series.js';
-import type { MetricNode, Selector, TagExpression } from '../../src/graphite/store/series-store.js';
-import { formatTaggedName, parseTaggedName } from '../../src/graphite/tags/tagged-name.js';
+import type { MetricNode, Selector } from '../../src/graphite/store/series-store.js';
+import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
+import { type Tags, formatTaggedName, parseTaggedName } from '../../src/graphite/tags/tagged-name.js';
 import { type PathMatch, searchPaths } from '../index/path-search.js';
 import type { Hit, SectionIndex } from '../index/section-index.js';
 import { TagSearch } from '../index/tag-search.js';
@@ -46,7 +46,7 @@ export async function selectLeaves(sections: readonly Section[], selector: Selec
 
 /** Whether a section could hold a path that the glob matches. */
 export function canHold({ prefix }: Section, glob: Glob): boolean {
-  return prefix === '' || glob.goesOn(glob.after(prefix));
+  return prefix === '' || glob.canMatchDeeper(glob.after(prefix));
 }
 
 type Found = (match: PathMatch, section?: Section, index?: SectionIndex) => boolean;

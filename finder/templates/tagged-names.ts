@@ -1,5 +1,4 @@
-import type { Tags } from '../../src/graphite/series/series.js';
-import { parseTaggedName } from '../../src/graphite/tags/tagged-name.js';
+import { type Tags, parseTaggedName } from '../../src/graphite/tags/tagged-name.js';
 import { type PathRule, pathText } from './path-rule.js';
 import type { SeriesName } from '../influx/series-key.js';
 import { VALUE_FIELD } from './template.js';

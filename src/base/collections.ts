@@ -2,7 +2,7 @@ import type { TimeSlice } from './time-slice.js';
 
 /** The map's value for a key, made and stored first if there is none. */
 export function getOrInsert<Key, Value>(
-  map: { get(key: Key): Value | undefined; set(key: Key, value: Value): unknown },
+  map: { get(key: Key): Value | undefined; set(key: Key, value: NoInfer<Value>): unknown },
   key: Key,
   make: () => Value,
 ): Value {

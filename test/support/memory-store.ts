@@ -1,16 +1,16 @@
+import type { QueryScope } from '../../src/base/scope.js';
 import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
-import type { QueryScope } from '../../src/base/scope.js';
 import { gridFor } from '../../src/graphite/series/grid.js';
-import { Series, type Tags } from '../../src/graphite/series/series.js';
+import { Series } from '../../src/graphite/series/series.js';
 import type {
-  FetchRequest,
-  MetricNode,
-  SeriesStore,
-  TagExpression,
-  TagIndex,
+    FetchRequest,
+    MetricNode,
+    SeriesStore,
+    TagIndex,
 } from '../../src/graphite/store/series-store.js';
-import { parseTaggedName, tagValue } from '../../src/graphite/tags/tagged-name.js';
+import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
+import { parseTaggedName, tagValue, type Tags } from '../../src/graphite/tags/tagged-name.js';
 
 interface Stored {
   readonly name: string;

@@ -1,7 +1,13 @@
-import type { SeriesList } from '../functions/context.js';
-import type { Argument, BindingSite, CallPlan, Param, Plan } from '../functions/definition.js';
-import { SeriesInput } from '../functions/definition.js';
-import { isPlan } from '../functions/params.js';
+import type { SeriesList } from '../functions/api/context.js';
+import {
+  type Argument,
+  type BindingContext,
+  type BoundCall,
+  type Param,
+  type BoundExpression,
+  SeriesInput,
+} from '../functions/api/definition.js';
+import { yieldsSeries } from '../functions/api/params.js';
 import { signatureOf, type FunctionRegistry } from '../functions/registry.js';
 import { badRequest, Failure, messageOf } from '../../base/failure.js';
 import { literalText, type Call, type Expression, type Literal, type Path } from '../target/expression.js';
@@ -21,15 +27,15 @@ export interface BindingOptions extends Clock {
 const MAX_VARIABLES = 100;
 
 type Variables = ReadonlyMap<string, Literal>;
-type Site = Pick<Call, 'name' | 'offset' | 'text'>;
+type CallSite = Pick<Call, 'name' | 'offset' | 'text'>;
 interface NamedArgument {
   readonly name: string;
   readonly offset: number;
   readonly value: Argument;
 }
 
-/** Turns one parsed target into a plan, and checks every argument on the way. */
-export class Binder implements BindingSite {
+/** Turns one parsed target into a BoundExpression: resolves its functions and checks every argument. */
+export class Binder implements BindingContext {
   readonly now;
   readonly zone;
 
@@ -41,14 +47,14 @@ export class Binder implements BindingSite {
     this.zone = options.zone;
   }
 
-  bind(expression: Path | Call): Plan {
+  bind(expression: Path | Call): BoundExpression {
     const bound = this.#argument(expression, new Map());
-    return isPlan(bound) ? bound : this.#fail('The target must yield series', expression.offset);
+    return yieldsSeries(bound) ? bound : this.#fail('The target must yield series', expression.offset);
   }
 
   /** A call whose arguments are series that exist already. */
-  bindGiven(name: string, lists: readonly SeriesList[], offset: number): Plan {
-    const args = lists.map((list): Plan => ({ kind: 'given', offset, list }));
+  bindGiven(name: string, lists: readonly SeriesList[], offset: number): BoundExpression {
+    const args = lists.map((list): BoundExpression => ({ kind: 'given', offset, list }));
     return this.#call({ name, offset, text: name }, args, []);
   }
 
@@ -104,7 +110,11 @@ export class Binder implements BindingSite {
     return this.#argument(body, new Map(Array.from(variables).sort(([a], [b]) => b.length - a.length)));
   }
 
-  #call({ name, offset, text }: Site, positional: readonly Argument[], keywords: readonly NamedArgument[]): CallPlan {
+  #call(
+    { name, offset, text }: CallSite,
+    positional: readonly Argument[],
+    keywords: readonly NamedArgument[],
+  ): BoundCall {
     const { functions } = this.options;
     const definition =
       functions.get(name) ??
@@ -125,21 +135,21 @@ export class Binder implements BindingSite {
     const args: Record<string, unknown> = {};
     for (const [i, [key, param]] of params.entries()) {
       const values = withDefault(param, given[i]!, offset).map((argument) =>
-        this.#blame(`${name}: argument ${key}`, argument.offset, () => param.bind(argument, this)),
+        this.#checkAt(`${name}: argument ${key}`, argument.offset, () => param.bind(argument, this)),
       );
       if (values.length > 0) args[key] = param.info.multiple ? values.flat() : values[0];
       else if (param.fallback) args[key] = param.fallback.value;
       else this.#fail(`Argument ${key} is missing in ${signatureOf(name, definition)}`, offset);
     }
-    this.#blame(`${name}:`, offset, () => definition.check?.(args, this));
+    this.#checkAt(`${name}:`, offset, () => definition.check?.(args, this));
 
     const inner = Object.values(args)
       .flat()
-      .flatMap((value) => (value instanceof SeriesInput && value.plan.kind === 'call' ? value.plan : []));
+      .flatMap((value) => (value instanceof SeriesInput && value.expression.kind === 'call' ? value.expression : []));
     const isCustom = functions.isCustom(definition);
     const filters = definition.selective ?? (isCustom || definition.group === 'Filter Series');
-    const selective = filters || inner.some((plan) => plan.selective);
-    const carriesOver = definition.carriesOver === true || inner.some((plan) => plan.carriesOver);
+    const selective = filters || inner.some((call) => call.selective);
+    const carriesOver = definition.carriesOver === true || inner.some((call) => call.carriesOver);
     return {
       kind: 'call',
       offset,
@@ -154,7 +164,7 @@ export class Binder implements BindingSite {
     };
   }
 
-  #blame<T>(subject: string, offset: number, check: () => T): T {
+  #checkAt<T>(subject: string, offset: number, check: () => T): T {
     try {
       return check();
     } catch (error) {

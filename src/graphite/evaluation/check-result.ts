@@ -1,4 +1,4 @@
-import type { SeriesList } from '../functions/context.js';
+import type { SeriesList } from '../functions/api/context.js';
 import { Failure } from '../../base/failure.js';
 import { DEFAULT_LIMITS, type Limits } from '../../base/budget.js';
 import { checkTotalLength } from '../series/names.js';
@@ -25,7 +25,9 @@ export function nameChecker({ targetBytes }: Limits, areShared: boolean): (made:
     const name = made instanceof Series ? made.name : made;
     if (typeof name !== 'string') return;
     if (name.length > longest) throw new Failure('over-limit', 'a series name grows too long (limits.target_bytes)');
-    if (!areShared) checkTotalLength((total += name.length));
+    if (areShared) return;
+    total += name.length;
+    checkTotalLength(total);
   };
 }
 

@@ -1,10 +1,10 @@
-import type { SeriesList } from '../functions/context.js';
-import { SeriesInput, type CallPlan, type FetchPlan, type Plan } from '../functions/definition.js';
+import type { SeriesList } from '../functions/api/context.js';
+import { SeriesInput, type BoundCall, type BoundFetch, type BoundExpression } from '../functions/api/definition.js';
 import type { FunctionRegistry } from '../functions/registry.js';
 import { Failure, messageOf } from '../../base/failure.js';
 import type { QueryScope } from '../../base/scope.js';
 import type { TimeRange } from '../series/grid.js';
-import { checkReadable } from '../series/names.js';
+import { checkNameLengths } from '../series/names.js';
 import { type Seconds, MINUTE } from '../../base/time.js';
 import type { Series } from '../series/series.js';
 import type { EventSource } from '../store/event-source.js';
@@ -13,7 +13,7 @@ import { parseTarget } from '../target/parse-target.js';
 import { TargetFailure } from '../target/target-failure.js';
 import { excerpt } from '../../base/excerpt.js';
 import { Binder, type BindingOptions } from './bind.js';
-import { CallContext, type Engine } from './call-context.js';
+import { CallContext, type Evaluator } from './call-context.js';
 import { checkCustomResult, nameChecker } from './check-result.js';
 import { Fetcher } from './fetcher.js';
 import type { Frame } from './frame.js';
@@ -32,11 +32,11 @@ export interface RenderRequest {
   readonly scope: QueryScope;
 }
 
-/** Look-backs and made-up targets can multiply calls without ever yielding a series. */
-const LEAST_CALL_LIMIT = 100_000;
+/** Look-backs and targets that functions build can multiply calls without ever yielding a series. */
+const MIN_CALL_LIMIT = 100_000;
 
 /** The evaluation of one request's targets. */
-export class Evaluation implements Engine {
+export class Evaluation implements Evaluator {
   readonly scope: QueryScope;
   readonly zone: string;
   readonly serverZone: string;
@@ -70,30 +70,30 @@ export class Evaluation implements Engine {
     if (frame.nesting > budget.limits.depth) {
       throw new Failure('over-limit', `its targets are nested more than ${budget.limits.depth} deep (limits.depth)`);
     }
-    const plans: Plan[] = [];
+    const expressions: BoundExpression[] = [];
     for (const target of targets) {
       if (budget.due) await this.pause();
-      plans.push(this.#prepare(target));
+      expressions.push(this.#prepare(target));
     }
     const results: Promise<SeriesList>[] = [];
-    for (const plan of plans) {
+    for (const expression of expressions) {
       if (budget.due) await this.pause();
-      results.push(this.evaluate(plan, frame));
+      results.push(this.evaluate(expression, frame));
     }
     return Promise.all(results);
   }
 
-  /** Starts every fetch that the plan is sure to need before it returns. */
-  evaluate(plan: Plan, frame: Frame): Promise<SeriesList> {
-    if (plan.kind === 'given') return Promise.resolve(plan.list);
-    const limit = Math.max(LEAST_CALL_LIMIT, this.scope.budget.limits.series) * 2;
+  /** Starts every fetch that the expression is sure to need before it returns. */
+  evaluate(expression: BoundExpression, frame: Frame): Promise<SeriesList> {
+    if (expression.kind === 'given') return Promise.resolve(expression.list);
+    const limit = Math.max(MIN_CALL_LIMIT, this.scope.budget.limits.series) * 2;
     if (++this.#calls > limit) {
       throw new Failure('over-limit', `The request evaluates more than ${limit} paths and calls (limits.series)`);
     }
-    return plan.kind === 'fetch' ? this.#fetch(plan, frame) : this.#call(plan, frame);
+    return expression.kind === 'fetch' ? this.#fetch(expression, frame) : this.#call(expression, frame);
   }
 
-  bindGiven(name: string, lists: readonly SeriesList[], caller: CallPlan): Plan {
+  bindGiven(name: string, lists: readonly SeriesList[], caller: BoundCall): BoundExpression {
     return new Binder(caller.target, this.#binding).bindGiven(name, lists, caller.offset);
   }
 
@@ -112,7 +112,7 @@ export class Evaluation implements Engine {
     this.#hasEnded = true;
   }
 
-  #prepare(target: string): Plan {
+  #prepare(target: string): BoundExpression {
     const { targetBytes, depth } = this.scope.budget.limits;
     if (Buffer.byteLength(target) > targetBytes) {
       throw new Failure('over-limit', `A target is longer than ${targetBytes} bytes (limits.target_bytes)`);
@@ -126,11 +126,11 @@ export class Evaluation implements Engine {
     return new Binder(target, this.#binding).bind(expression);
   }
 
-  #fetch({ selector, pathExpression }: FetchPlan, { range, consolidation, carried }: Frame): Promise<SeriesList> {
+  #fetch({ selector, pathExpression }: BoundFetch, { range, consolidation, shared }: Frame): Promise<SeriesList> {
     const request = { selector, from: range.from, until: range.until, view: this.#view };
     const fetched = this.#fetcher.fetch(consolidation ? { ...request, consolidation } : request);
-    return carried.inTurn(false, fetched, async (list) => {
-      const changes = { pathExpression, xFilesFactor: carried.xFilesFactor };
+    return shared.inOrder(false, fetched, async (list) => {
+      const changes = { pathExpression, xFilesFactor: shared.xFilesFactor };
       const labelled: Series[] = [];
       for (const series of list) {
         if (labelled.length % 256 === 0 && this.scope.budget.due) await this.pause();
@@ -140,45 +140,45 @@ export class Evaluation implements Engine {
     });
   }
 
-  #call(plan: CallPlan, frame: Frame): Promise<SeriesList> {
-    const { definition } = plan;
-    const consolidation = definition.group === 'Alias' ? frame.consolidation : definition.consolidation?.(plan.args);
+  #call(call: BoundCall, frame: Frame): Promise<SeriesList> {
+    const { definition } = call;
+    const consolidation = definition.group === 'Alias' ? frame.consolidation : definition.consolidation?.(call.args);
     const inner = consolidation === frame.consolidation ? frame : { ...frame, consolidation };
-    const inputs = Object.values(plan.args)
+    const inputs = Object.values(call.args)
       .flat()
       .filter((value) => value instanceof SeriesInput)
-      .filter((input) => !input.lazy || (input.plan.kind === 'call' && input.plan.carriesOver));
-    const lists = Promise.all(inputs.map((input) => this.evaluate(input.plan, inner)));
-    return frame.carried.inTurn(definition.carriesOver === true, lists, (evaluated) =>
-      this.#run(plan, frame, new Map(inputs.map((input, i) => [input, evaluated[i]!]))),
+      .filter((input) => !input.lazy || (input.expression.kind === 'call' && input.expression.carriesOver));
+    const lists = Promise.all(inputs.map((input) => this.evaluate(input.expression, inner)));
+    return frame.shared.inOrder(definition.carriesOver === true, lists, (evaluated) =>
+      this.#run(call, frame, new Map(inputs.map((input, i) => [input, evaluated[i]!]))),
     );
   }
 
-  async #run(plan: CallPlan, frame: Frame, lists: ReadonlyMap<SeriesInput, SeriesList>): Promise<SeriesList> {
+  async #run(call: BoundCall, frame: Frame, lists: ReadonlyMap<SeriesInput, SeriesList>): Promise<SeriesList> {
     if (this.#hasEnded || this.scope.budget.due) await this.pause();
-    const context = new CallContext(this, plan, frame);
+    const context = new CallContext(this, call, frame);
     const fill = (value: unknown): unknown => {
       if (Array.isArray(value)) return value.map(fill);
       if (!(value instanceof SeriesInput)) return value;
-      return value.lazy ? context.lazy(value.plan, lists.get(value)) : context.received(lists.get(value)!);
+      return value.lazy ? context.lazy(value.expression, lists.get(value)) : context.acceptInput(lists.get(value)!);
     };
     try {
       // Each list is checked as it is received, but a function may join them.
-      if (lists.size > 1 && !plan.definition.names) checkReadable([...lists.values()].flat());
-      const args = Object.fromEntries(Object.entries(plan.args).map(([key, value]) => [key, fill(value)]));
-      const result = await plan.definition.run(args, context);
-      if (plan.isCustom) checkCustomResult(result);
-      result.forEach(nameChecker(this.scope.budget.limits, plan.definition.names === 'wrapped'));
+      if (lists.size > 1 && !call.definition.names) checkNameLengths([...lists.values()].flat());
+      const args = Object.fromEntries(Object.entries(call.args).map(([key, value]) => [key, fill(value)]));
+      const result = await call.definition.run(args, context);
+      if (call.isCustom) checkCustomResult(result);
+      result.forEach(nameChecker(this.scope.budget.limits, call.definition.names === 'wrapped'));
       context.chargeFor(result);
       return result;
     } catch (error) {
-      throw blamed(error, plan);
+      throw attributedToCall(error, call);
     }
   }
 }
 
-/** Points at the call for what is its own fault. Faults of the store and bugs of ours pass through. */
-function blamed(error: unknown, { name, target, offset, isCustom }: CallPlan): unknown {
+/** Adds the call's position to a failure that the call caused. Storage failures and our own bugs pass through. */
+function attributedToCall(error: unknown, { name, target, offset, isCustom }: BoundCall): unknown {
   if (error instanceof TargetFailure) return error;
   if (error instanceof Failure) {
     const isOwn = error.kind === 'bad-request' || error.kind === 'over-limit';

@@ -1,17 +1,17 @@
 import { setImmediate } from 'node:timers/promises';
-import type { SeriesList } from '../functions/context.js';
+import type { SeriesList } from '../functions/api/context.js';
 import type { QueryScope } from '../../base/scope.js';
 import type { FetchRequest, SeriesStore } from '../store/series-store.js';
 
-interface Batch {
+interface FetchBatch {
   readonly requests: FetchRequest[];
   readonly results: Promise<readonly SeriesList[]>;
 }
 
 /** Sends what one request asks for in one tick as one batch, and remembers the answers. */
 export class Fetcher {
-  readonly #asked = new Map<string, Promise<SeriesList>>();
-  #open: Batch | undefined;
+  readonly #answers = new Map<string, Promise<SeriesList>>();
+  #pendingBatch: FetchBatch | undefined;
 
   constructor(
     private readonly store: SeriesStore,
@@ -20,22 +20,22 @@ export class Fetcher {
 
   fetch(request: FetchRequest): Promise<SeriesList> {
     const key = keyOf(request);
-    const known = this.#asked.get(key);
+    const known = this.#answers.get(key);
     if (known) return known.then((list) => this.#chargeAgain(list));
-    const batch = (this.#open ??= this.#openBatch());
+    const batch = (this.#pendingBatch ??= this.#openBatch());
     const index = batch.requests.push(request) - 1;
     const answer = batch.results.then((lists) => lists[index]!);
-    this.#asked.set(key, answer);
+    this.#answers.set(key, answer);
     return answer;
   }
 
-  #openBatch(): Batch {
+  #openBatch(): FetchBatch {
     const requests: FetchRequest[] = [];
     const send = async (): Promise<readonly SeriesList[]> => {
       // A part of the request that has only paused may be about to ask for more.
       do await setImmediate();
       while (this.scope.budget.isPaused);
-      this.#open = undefined;
+      this.#pendingBatch = undefined;
       this.scope.budget.check();
       return this.store.fetch(requests, this.scope);
     };

@@ -1,8 +1,8 @@
 import { abortFailure } from '../../base/failure.js';
-import { checkReadable } from '../series/names.js';
+import { checkNameLengths } from '../series/names.js';
 import type { Series } from '../series/series.js';
 import { Evaluation, type RenderRequest } from './evaluation.js';
-import { Carried } from './frame.js';
+import { SharedState } from './frame.js';
 
 export { TargetFailure } from '../target/target-failure.js';
 export type { RenderRequest } from './evaluation.js';
@@ -16,12 +16,12 @@ export async function renderTargets(targets: readonly string[], request: RenderR
   const interrupted = new Promise<never>((_, reject) => (interrupt = reject));
   const onAbort = (): void => interrupt(abortFailure(signal));
   const evaluation = new Evaluation(request, interrupt);
-  const frame = { range: request.range, carried: new Carried(request.xFilesFactor ?? 0), nesting: 0 };
+  const frame = { range: request.range, shared: new SharedState(request.xFilesFactor ?? 0), nesting: 0 };
   signal.addEventListener('abort', onAbort);
   try {
     const series = (await Promise.race([evaluation.evaluateTargets(targets, frame), interrupted])).flat();
     if (series.length === 0 && evaluation.firstDropped) throw evaluation.firstDropped;
-    checkReadable(series);
+    checkNameLengths(series);
     return series;
   } finally {
     evaluation.end();

@@ -6,7 +6,7 @@ import { writeValue, type Spellings } from './decimal.js';
 import type { Encoding } from './encoding.js';
 
 const SPELLINGS: Spellings = { gap: '', infinity: 'inf' };
-const BYTES_PER_SLICE = 32_768;
+const BYTES_PER_YIELD = 32_768;
 const TWO_DIGITS = Array.from({ length: 60 }, (_, n) => String(n).padStart(2, '0'));
 
 /** A name as a cell. One that a spreadsheet would run as a formula gets a leading apostrophe; a plain number does not. */
@@ -17,7 +17,7 @@ function cell(name: string): string {
 }
 
 /** Writes times as `2024-03-12 13:02:00`. The zone is asked once an hour, and for each point where the offset changes. */
-function wallClockIn(zone: string): (time: Seconds) => string {
+function localTimeFormatter(zone: string): (time: Seconds) => string {
   let [hour, offset, steady] = [NaN, 0, false];
   let [day, date] = [NaN, ''];
   return (time) => {
@@ -39,17 +39,17 @@ function wallClockIn(zone: string): (time: Seconds) => string {
 /** A row for each point: name, local time, value. */
 export function csvEncoding(list: readonly Series[], zone: string): Encoding {
   return function* (out) {
-    const wallClock = wallClockIn(zone);
+    const localTime = localTimeFormatter(zone);
     for (const { name, start, step, values } of list) {
       const label = Buffer.from(`${cell(name)},`);
       // Every row repeats the name, and a long step asks the zone for every row.
-      const rowsPerSlice = step >= DAY ? 16 : Math.ceil(BYTES_PER_SLICE / (label.length + 40));
+      const rowsPerYield = step >= DAY ? 16 : Math.ceil(BYTES_PER_YIELD / (label.length + 40));
       for (let i = 0; i < values.length; i++) {
         out.raw(label);
-        out.ascii(`${wallClock(start + i * step)},`);
+        out.ascii(`${localTime(start + i * step)},`);
         writeValue(out, values[i]!, SPELLINGS);
         out.ascii('\r\n');
-        if (i % rowsPerSlice === 0) yield;
+        if (i % rowsPerYield === 0) yield;
       }
     }
   };

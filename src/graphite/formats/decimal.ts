@@ -9,7 +9,9 @@ const POINT = 0x2e;
 const MINUS = 0x2d;
 
 /** The four digits of each number below 10,000, as a little-endian word. */
-const QUADS = Uint32Array.from({ length: 10_000 }, (_, n) => Buffer.from(String(n).padStart(4, '0')).readUInt32LE());
+const FOUR_DIGITS = Uint32Array.from({ length: 10_000 }, (_, n) =>
+  Buffer.from(String(n).padStart(4, '0')).readUInt32LE(),
+);
 
 /** Splits a double into halves whose products are exact (Dekker). */
 const SPLITTER = 2 ** 27 + 1;
@@ -61,19 +63,19 @@ export function putDecimal(view: DataView, start: number, value: number): number
   // The first nine digits, one too few so that what remains is positive.
   let high = ((product * 1e-8) | 0) - 1;
   const rest = product - high * 1e8 + error;
-  const reach = HALF_ULPS[binade]! * scale;
+  const halfUlp = HALF_ULPS[binade]! * scale;
   let low = ((rest * 0.01 + 0.5) | 0) * 100;
-  let miss = Math.abs(low - rest) - reach;
-  if (miss > MARGIN) {
+  let excess = Math.abs(low - rest) - halfUlp;
+  if (excess > MARGIN) {
     low = ((rest * 0.1 + 0.5) | 0) * 10;
     const distance = Math.abs(low - rest);
-    miss = distance - reach;
-    if (miss > MARGIN) {
+    excess = distance - halfUlp;
+    if (excess > MARGIN) {
       low = (rest + 0.5) | 0;
-      miss = Math.abs(low - rest) - 0.5;
-    } else if (distance > 5 - MARGIN) miss = 0;
+      excess = Math.abs(low - rest) - 0.5;
+    } else if (distance > 5 - MARGIN) excess = 0;
   }
-  if (miss > -MARGIN) return putSlowly(view, start, value);
+  if (excess > -MARGIN) return putSlowly(view, start, value);
   while (low >= 100_000_000) {
     low -= 100_000_000;
     high++;
@@ -93,11 +95,11 @@ function putDigits(view: DataView, start: number, high: number, low: number, who
   const top = (high / 10_000) | 0;
   const lead = (top / 10_000) | 0;
   view.setUint8(first, ZERO + lead);
-  view.setUint32(first + 1, QUADS[top - lead * 10_000]!, true);
-  view.setUint32(first + 5, QUADS[high - top * 10_000]!, true);
+  view.setUint32(first + 1, FOUR_DIGITS[top - lead * 10_000]!, true);
+  view.setUint32(first + 5, FOUR_DIGITS[high - top * 10_000]!, true);
   const third = (low / 10_000) | 0;
-  view.setUint32(first + 9, QUADS[third]!, true);
-  view.setUint32(first + 13, QUADS[low - third * 10_000]!, true);
+  view.setUint32(first + 9, FOUR_DIGITS[third]!, true);
+  view.setUint32(first + 13, FOUR_DIGITS[low - third * 10_000]!, true);
   if (whole > 0) {
     for (let i = start; i < start + whole; i++) view.setUint8(i, view.getUint8(i + 1));
     view.setUint8(start + whole, POINT);
@@ -109,7 +111,7 @@ function putDigits(view: DataView, start: number, high: number, low: number, who
 
 function putSmallInteger(view: DataView, at: number, value: number): number {
   const digits = value < 10 ? 1 : value < 100 ? 2 : value < 1000 ? 3 : 4;
-  view.setUint32(at, QUADS[value]! >>> (32 - 8 * digits), true);
+  view.setUint32(at, FOUR_DIGITS[value]! >>> (32 - 8 * digits), true);
   view.setUint16(at + digits, POINT | (ZERO << 8), true);
   return at + digits + 2;
 }
@@ -148,7 +150,7 @@ export function putTenDigits(view: DataView, at: number, time: number): void {
   const top = (time / 1e8) | 0;
   const rest = (time - top * 1e8) | 0;
   const middle = (rest / 10_000) | 0;
-  view.setUint16(at, QUADS[top]! >>> 16, true);
-  view.setUint32(at + 2, QUADS[middle]!, true);
-  view.setUint32(at + 6, QUADS[rest - middle * 10_000]!, true);
+  view.setUint16(at, FOUR_DIGITS[top]! >>> 16, true);
+  view.setUint32(at + 2, FOUR_DIGITS[middle]!, true);
+  view.setUint32(at + 6, FOUR_DIGITS[rest - middle * 10_000]!, true);
 }

@@ -1,6 +1,6 @@
 import type { Series } from '../series/series.js';
 import { JSON_SPELLINGS, writeValue } from './decimal.js';
-import { SLICE, type Encoding } from './encoding.js';
+import { POINTS_PER_YIELD, type Encoding } from './encoding.js';
 
 /**
  * `{labels, data: [[milliseconds, value, …]]}`. Series of one length share the first one's times, as in graphite-web.
@@ -22,7 +22,7 @@ export function dygraphEncoding(list: readonly Series[]): Encoding {
     };
 
     out.text(`{"labels":${JSON.stringify(['Time', ...list.map((series) => series.name)])},"data":[`);
-    const rowsPerSlice = Math.ceil(SLICE / list.length);
+    const rowsPerYield = Math.ceil(POINTS_PER_YIELD / list.length);
     for (let row = 0; ; row++) {
       let time = Infinity;
       for (let column = 0; column < list.length; column++) time = Math.min(time, nextTime(column));
@@ -33,7 +33,7 @@ export function dygraphEncoding(list: readonly Series[]): Encoding {
         writeValue(out, nextTime(column) === time ? list[column]!.values[positions[column]!++]! : NaN, JSON_SPELLINGS);
       }
       out.ascii(']');
-      if (row % rowsPerSlice === 0) yield;
+      if (row % rowsPerYield === 0) yield;
     }
     out.ascii(']}');
   };

@@ -5,12 +5,12 @@ import { ByteWriter } from './byte-writer.js';
 export type Encoding = (out: ByteWriter) => Iterable<void>;
 
 /** Points that an encoder writes between two yields. */
-export const SLICE = 2048;
+export const POINTS_PER_YIELD = 2048;
 
 const CHUNK_BYTES = 160 * 1024;
 
 /**
- * Runs an encoding. Full chunks go to `send`, which holds it back by not resolving; other requests get their turns.
+ * Runs an encoding. Full chunks go to `send`, whose promise applies back-pressure. It pauses when the time slice ends.
  * Returns the rest, which for a small body is all of it.
  */
 export async function encode(
@@ -27,10 +27,10 @@ export async function encode(
   return out.written;
 }
 
-/** Calls `write` for each slice of `count` points, yielding after it. */
-export function* inSlices(count: number, write: (from: number, to: number) => void): Iterable<void> {
-  for (let from = 0; from < count; from += SLICE) {
-    write(from, Math.min(from + SLICE, count));
+/** Calls `write` for each range of `count` points, yielding after it. */
+export function* writeInRanges(count: number, write: (from: number, to: number) => void): Iterable<void> {
+  for (let from = 0; from < count; from += POINTS_PER_YIELD) {
+    write(from, Math.min(from + POINTS_PER_YIELD, count));
     yield;
   }
 }

@@ -1,47 +1,59 @@
 import type { Series } from '../series/series.js';
 import type { ByteWriter } from './byte-writer.js';
 import { DECIMAL_BYTES, JSON_SPELLINGS, putAscii, putTenDigits, putValue, writeValue } from './decimal.js';
-import { inSlices, SLICE, type Encoding } from './encoding.js';
+import { writeInRanges, POINTS_PER_YIELD, type Encoding } from './encoding.js';
 
 export interface JsonOptions {
   readonly pretty?: boolean;
   readonly noNullPoints?: boolean;
 }
 
-/** What follows a value. A double and a word copy it. */
-const STAMP = ',0000000000]';
+/** The 12 bytes after a value, which are copied as one 64-bit and one 32-bit number. */
+const TIME_SUFFIX = ',0000000000]';
 const COMMA = 0x2c;
 const BRACKET = 0x5b;
 
-/** The stamps of the slice written last. The series of one answer nearly always share them. */
-const stamps = { view: new DataView(new ArrayBuffer(SLICE * STAMP.length)), start: NaN, step: NaN, count: 0 };
-putAscii(stamps.view, 0, STAMP.repeat(SLICE));
+/** The time suffixes of the range written last. The series of one answer nearly always share them. */
+const timeSuffixes = {
+  view: new DataView(new ArrayBuffer(POINTS_PER_YIELD * TIME_SUFFIX.length)),
+  start: NaN,
+  step: NaN,
+  count: 0,
+};
+putAscii(timeSuffixes.view, 0, TIME_SUFFIX.repeat(POINTS_PER_YIELD));
 
-function stampsFor(start: number, step: number, count: number): DataView {
-  if (start !== stamps.start || step !== stamps.step || count > stamps.count) {
-    for (let i = 0; i < count; i++) putTenDigits(stamps.view, i * STAMP.length + 1, start + i * step);
-    Object.assign(stamps, { start, step, count });
+function timeSuffixesFor(start: number, step: number, count: number): DataView {
+  if (start !== timeSuffixes.start || step !== timeSuffixes.step || count > timeSuffixes.count) {
+    for (let i = 0; i < count; i++) putTenDigits(timeSuffixes.view, i * TIME_SUFFIX.length + 1, start + i * step);
+    Object.assign(timeSuffixes, { start, step, count });
   }
-  return stamps.view;
+  return timeSuffixes.view;
 }
 
 /** The hot loop. Returns whether the list has a point yet. */
-function writeStamped(out: ByteWriter, series: Series, from: number, to: number, gaps: boolean, begun: boolean) {
+function writeTenDigitPoints(
+  out: ByteWriter,
+  series: Series,
+  from: number,
+  to: number,
+  withGaps: boolean,
+  begun: boolean,
+) {
   const { values, start, step } = series;
-  const table = stampsFor(start + from * step, step, to - from);
-  out.reserve((to - from) * (2 + DECIMAL_BYTES + STAMP.length));
+  const table = timeSuffixesFor(start + from * step, step, to - from);
+  out.reserve((to - from) * (2 + DECIMAL_BYTES + TIME_SUFFIX.length));
   const { view } = out;
   let at = out.length;
-  for (let i = from, slot = 0; i < to; i++, slot += STAMP.length) {
+  for (let i = from, slot = 0; i < to; i++, slot += TIME_SUFFIX.length) {
     const value = values[i]!;
-    if (!gaps && Number.isNaN(value)) continue;
+    if (!withGaps && Number.isNaN(value)) continue;
     if (begun) view.setUint8(at++, COMMA);
     begun = true;
     view.setUint8(at, BRACKET);
     at = putValue(view, at + 1, value, JSON_SPELLINGS);
     view.setFloat64(at, table.getFloat64(slot, true), true);
     view.setUint32(at + 8, table.getUint32(slot + 8, true), true);
-    at += STAMP.length;
+    at += TIME_SUFFIX.length;
   }
   out.length = at;
   return begun;
@@ -50,17 +62,24 @@ function writeStamped(out: ByteWriter, series: Series, from: number, to: number,
 /** The text around a point's value, given its time. */
 type PointLayout = (time: number) => readonly [before: string, after: string];
 
-function points(out: ByteWriter, series: Series, count: number, gaps: boolean, layout: PointLayout): Iterable<void> {
+function points(
+  out: ByteWriter,
+  series: Series,
+  count: number,
+  withGaps: boolean,
+  layout: PointLayout,
+): Iterable<void> {
   const { values, start, step } = series;
-  const stamped = layout === PAIR && start >= 1e9 && start + count * step < 1e10 && step % 1 === 0 && start % 1 === 0;
+  const hasTenDigitTimes =
+    layout === PAIR && start >= 1e9 && start + count * step < 1e10 && step % 1 === 0 && start % 1 === 0;
   let begun = false;
-  return inSlices(count, (from, to) => {
-    if (stamped) {
-      begun = writeStamped(out, series, from, to, gaps, begun);
+  return writeInRanges(count, (from, to) => {
+    if (hasTenDigitTimes) {
+      begun = writeTenDigitPoints(out, series, from, to, withGaps, begun);
       return;
     }
     for (let i = from; i < to; i++) {
-      if (!gaps && Number.isNaN(values[i])) continue;
+      if (!withGaps && Number.isNaN(values[i])) continue;
       const [before, after] = layout(start + i * step);
       out.ascii(begun ? `,${before}` : before);
       writeValue(out, values[i]!, JSON_SPELLINGS);
@@ -137,7 +156,7 @@ export function rickshawEncoding(list: readonly Series[], { pretty }: JsonOption
   }));
 }
 
-const ITEMS_PER_SLICE = 500;
+const ITEMS_PER_YIELD = 500;
 
 /** A JSON array whose items are produced as they are written. */
 export function jsonArrayEncoding(items: Iterable<unknown>, pretty = false): Encoding {
@@ -150,7 +169,7 @@ export function jsonArrayEncoding(items: Iterable<unknown>, pretty = false): Enc
       batch = [];
     };
     for (const item of items) {
-      if (batch.push(item) < ITEMS_PER_SLICE) continue;
+      if (batch.push(item) < ITEMS_PER_YIELD) continue;
       flush();
       yield;
     }

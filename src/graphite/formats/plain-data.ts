@@ -1,6 +1,6 @@
 import type { Series } from '../series/series.js';
 import type { ByteWriter } from './byte-writer.js';
-import { inSlices } from './encoding.js';
+import { writeInRanges } from './encoding.js';
 
 /** What the binary formats can hold. In a Float64Array, NaN is null. */
 export type PlainData = string | number | boolean | Float64Array | readonly PlainData[] | PlainRecord;
@@ -22,7 +22,7 @@ export function writeDoubles(
   floatMark: number,
   nullMark: number,
 ): Iterable<void> {
-  return inSlices(values.length, (from, to) => {
+  return writeInRanges(values.length, (from, to) => {
     out.reserve((to - from) * 9);
     for (let i = from; i < to; i++) {
       const gap = Number.isNaN(values[i]);

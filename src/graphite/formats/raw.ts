@@ -1,6 +1,6 @@
 import type { Series } from '../series/series.js';
 import { writeValue, type Spellings } from './decimal.js';
-import { inSlices, type Encoding } from './encoding.js';
+import { writeInRanges, type Encoding } from './encoding.js';
 
 const SPELLINGS: Spellings = { gap: 'None', infinity: 'inf' };
 
@@ -9,7 +9,7 @@ export function rawEncoding(list: readonly Series[]): Encoding {
   return function* (out) {
     for (const { name, start, end, step, values } of list) {
       out.text(`${name.replace(/[\r\n]/g, ' ')},${Math.trunc(start)},${Math.trunc(end)},${Math.trunc(step)}|`);
-      yield* inSlices(values.length, (from, to) => {
+      yield* writeInRanges(values.length, (from, to) => {
         for (let i = from; i < to; i++) {
           if (i > 0) out.ascii(',');
           writeValue(out, values[i]!, SPELLINGS);

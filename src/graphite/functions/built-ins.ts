@@ -7,7 +7,7 @@ import { aggregates } from './combine/aggregate.js';
 import { grouping } from './combine/grouping.js';
 import { pairs } from './combine/pairs.js';
 import { ratios } from './combine/ratios.js';
-import type { FunctionDefinition } from './definition.js';
+import type { FunctionDefinition } from './api/definition.js';
 import { history } from './extensions/history.js';
 import { lists } from './extensions/lists.js';
 import { objectives } from './extensions/objectives.js';

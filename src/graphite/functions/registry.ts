@@ -1,7 +1,7 @@
 import { compareCodePoints } from '../paths/code-points.js';
 import { floatText } from '../text/python-numbers.js';
 import { BUILT_INS } from './built-ins.js';
-import type { FunctionDefinition, Param, ParamInfo } from './definition.js';
+import type { FunctionDefinition, Param, ParamInfo } from './api/definition.js';
 
 type NamedParamInfo = ParamInfo & { readonly name: string };
 

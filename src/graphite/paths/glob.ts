@@ -118,7 +118,7 @@ export class Glob {
   }
 
   /** Whether a longer path could still match. */
-  goesOn(state: GlobState): boolean {
+  canMatchDeeper(state: GlobState): boolean {
     return state.some((position) => position < this.#segments.length);
   }
 

@@ -1,5 +1,5 @@
 import { modulo } from './arithmetic.js';
-import { count, isEnough, reducerNamed, REDUCERS } from './reducers.js';
+import { count, meetsXFilesFactor, reducerNamed, REDUCERS } from './reducers.js';
 import type { Series } from './series.js';
 
 /** Merges every `valuesPerPoint` values by the series' own function and xFilesFactor. Start and end stay. */
@@ -12,7 +12,7 @@ export function consolidate(series: Series, valuesPerPoint: number): Series {
   const merged = new Float64Array(Math.ceil(values.length / valuesPerPoint));
   for (let i = 0, from = 0; i < merged.length; i++, from += valuesPerPoint) {
     const to = Math.min(from + valuesPerPoint, values.length);
-    const tooFew = mustCount && !isEnough(count(values, from, to), valuesPerPoint, xFilesFactor);
+    const tooFew = mustCount && !meetsXFilesFactor(count(values, from, to), valuesPerPoint, xFilesFactor);
     merged[i] = tooFew ? NaN : reduce(values, from, to);
   }
   return series.with({ values: merged, step: series.step * valuesPerPoint });
@@ -28,10 +28,10 @@ export function dataPointLimiter(seriesList: readonly Series[], maxDataPoints: n
     if (points <= maxDataPoints) return series;
     const valuesPerPoint = Math.ceil(points / maxDataPoints);
     const step = valuesPerPoint * series.step;
-    // Starting on a multiple of the new step keeps the bands still from one refresh to the next.
-    const nudge = step + modulo(series.start, series.step) - modulo(series.start, step);
-    const dropped = Math.max(0, Math.trunc(nudge / series.step) - 1);
-    const nudged = series.with({ start: series.start + nudge, values: series.values.subarray(dropped) });
-    return consolidate(nudged, valuesPerPoint);
+    // Starting on a multiple of the new step keeps the buckets the same from one refresh to the next.
+    const offset = step + modulo(series.start, series.step) - modulo(series.start, step);
+    const dropped = Math.max(0, Math.trunc(offset / series.step) - 1);
+    const aligned = series.with({ start: series.start + offset, values: series.values.subarray(dropped) });
+    return consolidate(aligned, valuesPerPoint);
   };
 }

@@ -1,19 +1,19 @@
-import { parseTaggedName } from '../tags/tagged-name.js';
-import { Series, type SeriesInit, type Tags } from './series.js';
+import { parseTaggedName, type Tags } from '../tags/tagged-name.js';
+import { Series, type SeriesInit } from './series.js';
 
-/** The same line under a new name, with `addedTags`. It keeps its drawing options. */
-export function rewritten(series: Series, name: string, addedTags?: Tags, changes?: Partial<SeriesInit>): Series {
+/** The same series under a new name, with `addedTags`. It keeps its drawing options. */
+export function renamedSeries(series: Series, name: string, addedTags?: Tags, changes?: Partial<SeriesInit>): Series {
   const tags = addedTags ? { ...series.tags, ...addedTags } : series.tags;
   return series.with({ name, pathExpression: name, tags, ...changes });
 }
 
-/** A new line made from `series`. Graphite starts it with no drawing options. */
-export function derived(series: Series, name: string, addedTags?: Tags, changes?: Partial<SeriesInit>): Series {
-  return rewritten(series, name, addedTags, { draw: {}, ...changes });
+/** A new series made from `series`. Graphite starts it with no drawing options. */
+export function derivedSeries(series: Series, name: string, addedTags?: Tags, changes?: Partial<SeriesInit>): Series {
+  return renamedSeries(series, name, addedTags, { draw: {}, ...changes });
 }
 
-/** A line that descends from no single series. Its tags are those that its name spells out. */
-export function fresh(init: SeriesInit): Series {
+/** A series that is made from no single input. Its tags are those that its name spells out. */
+export function newSeries(init: SeriesInit): Series {
   const isCall = init.name.endsWith(')') && /^[a-z]+\(./i.test(init.name);
   return new Series({ tags: isCall ? undefined : parseTaggedName(init.name), ...init });
 }

@@ -11,7 +11,7 @@ export function checkTotalLength(total: number): void {
   }
 }
 
-/** Reading a name gives it memory of its own, even for the text that it shared with others. Check first. */
-export function checkReadable(list: readonly Series[]): void {
+/** V8 flattens a concatenated string when it is read, copying the text it shared. Call this before reading names. */
+export function checkNameLengths(list: readonly Series[]): void {
   checkTotalLength(list.reduce((total, { name }) => total + name.length, 0));
 }

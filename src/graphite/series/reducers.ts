@@ -1,6 +1,6 @@
 import { OrderStatistics } from './order-statistics.js';
 
-/** Sums up `values[from..to)`, skipping gaps. `NaN` when there is nothing to sum up. */
+/** Reduces `values[from..to)` to one number, skipping gaps. `NaN` when there is no value. */
 export type Reducer = (values: Float64Array, from: number, to: number) => number;
 
 export const count: Reducer = (values, from, to) => {
@@ -127,6 +127,6 @@ export function reduceAll(reducer: Reducer, values: Float64Array): number {
 }
 
 /** Graphite's xFilesFactor rule: some values are present, and at least that share of them. */
-export function isEnough(present: number, total: number, xFilesFactor: number): boolean {
+export function meetsXFilesFactor(present: number, total: number, xFilesFactor: number): boolean {
   return present > 0 && present / total >= xFilesFactor;
 }

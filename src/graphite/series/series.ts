@@ -1,6 +1,5 @@
 import type { Seconds } from '../../base/time.js';
-
-export type Tags = Readonly<Record<string, string>>;
+import type { Tags } from '../tags/tagged-name.js';
 
 /** What the drawing functions ask of a chart. Data formats ignore it. */
 export interface DrawOptions {

@@ -1,22 +1,14 @@
 import type { QueryScope } from '../../base/scope.js';
-import type { TimeRange } from '../series/grid.js';
 import type { Seconds } from '../../base/time.js';
+import type { TimeRange } from '../series/grid.js';
 import type { Series } from '../series/series.js';
+import type { TagExpression } from '../tags/tag-expression.js';
 
 /** A node of the metric tree. It may be both leaf and branch. */
 export interface MetricNode {
   readonly path: string;
   readonly isLeaf: boolean;
   readonly isBranch: boolean;
-}
-
-/** One condition of `seriesByTag`. */
-export interface TagExpression {
-  readonly tag: string;
-  readonly operator: '=' | '!=' | '=~' | '!=~';
-  readonly value: string;
-  /** Whether a series with this value passes, operator included. A missing tag is the empty string. */
-  accepts(value: string): boolean;
 }
 
 /** A glob over paths, or an exact `name;tag=value` (with the target grammar's escapes removed); or a tag query. */

@@ -1,7 +1,6 @@
+import { excerpt } from '../../base/excerpt.js';
 import { badRequest } from '../../base/failure.js';
 import { compileRegex } from '../regex/python-regex.js';
-import type { TagExpression } from '../store/series-store.js';
-import { excerpt } from '../../base/excerpt.js';
 
 /** The conditions of one tag query. One of them must rule out a missing tag, or the query would list everything. */
 export function parseTagExpressions(texts: readonly string[]): TagExpression[] {
@@ -24,4 +23,13 @@ function parseTagExpression(text: string): TagExpression {
   if (!operator.endsWith('~')) return { tag, operator, value, accepts: (other) => (other === value) === wanted };
   const regex = compileRegex(value);
   return { tag, operator, value, accepts: (other) => regex.matchesStart(other) === wanted };
+}
+
+/** One condition of `seriesByTag`. */
+export interface TagExpression {
+  readonly tag: string;
+  readonly operator: '=' | '!=' | '=~' | '!=~';
+  readonly value: string;
+  /** Whether a series with this value passes, operator included. A missing tag is the empty string. */
+  accepts(value: string): boolean;
 }

@@ -1,5 +1,4 @@
 import { compareCodePoints } from '../paths/code-points.js';
-import type { Tags } from '../series/series.js';
 
 type Pair = readonly [tag: string, value: string];
 
@@ -41,3 +40,5 @@ function openMetricsPairs(text: string): Pair[] | undefined {
 function isValid([tag, value]: Pair): boolean {
   return /^[^;!^=]+$/.test(tag) && /^[^~;][^;]*$/.test(value);
 }
+
+export type Tags = Readonly<Record<string, string>>;

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { IANAZone } from 'luxon';
+import { getOrInsert } from '../../base/collections.js';
 import { type Seconds, DAY } from '../../base/time.js';
 
 const validity = new LRUCache<string, boolean>({ max: 1000 });
@@ -8,9 +9,7 @@ const midnightOffsets = new LRUCache<string, Seconds>({ max: 10_000 });
 export function isTimeZone(name: string): boolean {
   if (name === 'UTC') return true;
   if (name.length > 64) return false;
-  let valid = validity.get(name);
-  if (valid === undefined) validity.set(name, (valid = IANAZone.isValidZone(name)));
-  return valid;
+  return getOrInsert(validity, name, () => IANAZone.isValidZone(name));
 }
 
 /** How far the zone's clocks are ahead of UTC at that time. */
@@ -49,10 +48,7 @@ function standardOffset(time: Seconds, zone: string): Seconds {
 }
 
 function offsetAtMidnight(day: number, zone: string): Seconds {
-  const key = `${day} ${zone}`;
-  let offset = midnightOffsets.get(key);
-  if (offset === undefined) midnightOffsets.set(key, (offset = exactOffset(day * DAY, zone)));
-  return offset;
+  return getOrInsert(midnightOffsets, `${day} ${zone}`, () => exactOffset(day * DAY, zone));
 }
 
 function exactOffset(time: Seconds, zone: string): Seconds {

@@ -3,7 +3,7 @@ import { getOrInsert } from '../../../base/collections.js';
 import type { ChartOptions } from '../options/chart-options.js';
 import type { Layer } from './layers.js';
 
-type Grid = Pick<Layer, 'start' | 'step'> & { readonly length: number };
+type LayerGrid = Pick<Layer, 'start' | 'step'> & { readonly length: number };
 
 /** Gives each layer that is filled its area, and stacks those that `areaMode` stacks. The order is kept. */
 export async function withAreas(
@@ -28,7 +28,7 @@ export async function withAreas(
     }
   }
   for (const pile of piles.values()) {
-    const grid = commonGrid(pile.map((i) => layers[i]!));
+    const grid = finestGrid(pile.map((i) => layers[i]!));
     const areTotals = layers[pile[0]!]!.series.draw.stacked;
     const stack = areTotals || mode !== 'stacked' ? stackOfTotals(grid) : stackOfAmounts(grid);
     const kind = areTotals || mode === 'stacked' ? 'stacked' : 'overlaid';
@@ -46,7 +46,7 @@ export async function withAreas(
 /** Takes the next layer's values, turns them into its upper edge in place, and returns its lower edge. */
 type Stack = (values: Float64Array) => Float64Array;
 
-function stackOfAmounts({ length }: Grid): Stack {
+function stackOfAmounts({ length }: LayerGrid): Stack {
   const total = new Float64Array(length);
   return (values) => {
     const base = total.slice();
@@ -59,7 +59,7 @@ function stackOfAmounts({ length }: Grid): Stack {
 }
 
 /** For values that are not to be added up: each fills what lies between zero and itself and is still free. */
-function stackOfTotals({ length }: Grid): Stack {
+function stackOfTotals({ length }: LayerGrid): Stack {
   const [above, below] = [new Float64Array(length), new Float64Array(length)];
   return (values) =>
     values.map((value, i) => {
@@ -72,7 +72,7 @@ function stackOfTotals({ length }: Grid): Stack {
 }
 
 /** Layers are stacked by time, so those with different steps or starts first share the finest grid. */
-function commonGrid(layers: readonly Layer[]): Grid {
+function finestGrid(layers: readonly Layer[]): LayerGrid {
   let [start, end, step] = [Infinity, -Infinity, Infinity];
   for (const layer of layers) {
     start = Math.min(start, layer.start);
@@ -83,7 +83,7 @@ function commonGrid(layers: readonly Layer[]): Grid {
   return { start, step, length: Math.min(Math.round((end - start) / step), 40_000) };
 }
 
-function resampled(layer: Layer, grid: Grid): Float64Array {
+function resampled(layer: Layer, grid: LayerGrid): Float64Array {
   const values = new Float64Array(grid.length);
   for (let i = 0; i < grid.length; i++) {
     values[i] = layer.values[Math.floor((grid.start + i * grid.step - layer.start) / layer.step + 1e-9)] ?? NaN;

@@ -1,9 +1,9 @@
 import type { TimeRange } from '../../series/grid.js';
 import type { ChartOptions } from '../options/chart-options.js';
-import { faded, type Color } from '../options/color.js';
-import { clamp, crisp, type Box, type Label, type Run, type Shape } from '../scene.js';
+import { faded, type Color } from '../scene/color.js';
+import { clamp, pixelCentre, type Box, type Label, type Polyline, type Shape } from '../scene/shapes.js';
 import type { Projection } from './marks.js';
-import type { Typesetter } from './text.js';
+import type { TextLayout } from './text.js';
 import { timeTicks } from './time-ticks.js';
 import { valueScale, type Extent, type ValueScale } from './value-scale.js';
 
@@ -24,9 +24,9 @@ export class Axes {
     private readonly time: TimeRange,
     extents: ReadonlyMap<Side, Extent>,
     private readonly options: ChartOptions,
-    private readonly type: Typesetter,
+    private readonly textLayout: TextLayout,
   ) {
-    const { size } = type.font;
+    const { size } = textLayout.font;
     const roomy = room.bottom - room.top >= size * 3.5;
     this.showsTime = !options.hideXAxis && roomy;
     const showsValues = !options.hideYAxis && roomy;
@@ -45,7 +45,7 @@ export class Axes {
       this.scales.set(side, scale);
       // With as many divisions as the first axis, the second shares its grid lines.
       if (scale.ticks.length > 3) divisors = [scale.ticks.length - 1];
-      const width = Math.ceil(Math.max(0, ...scale.ticks.map(({ label }) => type.width(label))) + size * 0.6);
+      const width = Math.ceil(Math.max(0, ...scale.ticks.map(({ label }) => textLayout.width(label))) + size * 0.6);
       if (!showsValues || width > (edges.right - edges.left) * 0.6) continue;
       const edge = extents.size === 1 && side === 'left' ? options.yAxisSide : side;
       edges[edge] += edge === 'left' ? width : -width;
@@ -61,21 +61,21 @@ export class Axes {
   }
 
   *shapes(): Generator<Shape> {
-    const { plot, options, type } = this;
+    const { plot, options, textLayout } = this;
     const wanted = this.showsTime || !options.hideGrid;
-    const ticks = wanted ? timeTicks(this.time, plot.right - plot.left, type, options.zone, options.xFormat) : [];
-    const columns = ticks.map(({ time }) => crisp(this.x(time)));
+    const ticks = wanted ? timeTicks(this.time, plot.right - plot.left, textLayout, options.zone, options.xFormat) : [];
+    const columns = ticks.map(({ time }) => pixelCentre(this.x(time)));
     if (!options.hideGrid) yield* this.grid(columns);
     if (this.showsTime) {
       const marks = columns.map((x) => [x, plot.bottom, x, plot.bottom + 3]);
-      yield rules('axis', faded(options.foreground, 0.4), [this.across(0), ...marks]);
-      const y = plot.bottom + type.font.size * 1.2;
-      yield* this.withinPicture(ticks.map(({ label }, i) => type.label('x-label', label, columns[i]!, y)));
+      yield hairlines('axis', faded(options.foreground, 0.4), [this.across(0), ...marks]);
+      const y = plot.bottom + textLayout.font.size * 1.2;
+      yield* this.withinPicture(ticks.map(({ label }, i) => textLayout.label('x-label', label, columns[i]!, y)));
     }
     for (const [edge, scale] of this.labelled) {
-      const x = plot[edge] + (edge === 'left' ? -0.5 : 0.5) * type.font.size;
+      const x = plot[edge] + (edge === 'left' ? -0.5 : 0.5) * textLayout.font.size;
       for (const { value, label } of scale.ticks) {
-        yield type.label('y-label', label, x, this.y(scale.share(value)), edge === 'left' ? 1 : 0);
+        yield textLayout.label('y-label', label, x, this.y(scale.share(value)), edge === 'left' ? 1 : 0);
       }
     }
   }
@@ -91,9 +91,9 @@ export class Axes {
         Array.from({ length: minorY }, (_, n) => values[i]! + ((upper - values[i]!) * (n + 1)) / (minorY + 1)),
       );
     const rows = (list: number[]) => list.map((value) => this.across(scale!.share(value)));
-    yield rules('grid', options.minorGrid, [...rows(minor), ...columns.map((x) => [x, plot.top, x, plot.bottom])]);
-    yield rules('grid', options.majorGrid, rows(values));
-    if (scale!.low < 0 && scale!.high > 0) yield rules('axis', faded(options.foreground, 0.3), rows([0]));
+    yield hairlines('grid', options.minorGrid, [...rows(minor), ...columns.map((x) => [x, plot.top, x, plot.bottom])]);
+    yield hairlines('grid', options.majorGrid, rows(values));
+    if (scale!.low < 0 && scale!.high > 0) yield hairlines('axis', faded(options.foreground, 0.3), rows([0]));
   }
 
   /** Nudges a label that just overhangs the picture back in, and drops one that would have to move far. */
@@ -101,12 +101,12 @@ export class Axes {
     for (const label of labels) {
       const x = clamp(label.x, label.width / 2 + 1, this.options.width - label.width / 2 - 1);
       const fits = label.width + 2 <= this.options.width;
-      if (fits && Math.abs(x - label.x) <= this.type.font.size * 0.6) yield { ...label, x };
+      if (fits && Math.abs(x - label.x) <= this.textLayout.font.size * 0.6) yield { ...label, x };
     }
   }
 
-  private across(share: number): Run {
-    const y = crisp(this.y(share));
+  private across(share: number): Polyline {
+    const y = pixelCentre(this.y(share));
     return [this.plot.left, y, this.plot.right, y];
   }
 
@@ -128,6 +128,6 @@ export class Axes {
   }
 }
 
-function rules(role: 'grid' | 'axis', color: Color, runs: Run[]): Shape {
-  return { kind: 'stroke', role, color, runs, width: 1 };
+function hairlines(role: 'grid' | 'axis', color: Color, polylines: Polyline[]): Shape {
+  return { kind: 'stroke', role, color, polylines, width: 1 };
 }

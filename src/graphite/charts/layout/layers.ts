@@ -4,8 +4,8 @@ import type { TimeRange } from '../../series/grid.js';
 import type { Seconds } from '../../../base/time.js';
 import type { Series } from '../../series/series.js';
 import { MAX_LINE_WIDTH, type ChartOptions } from '../options/chart-options.js';
-import { parseColor, type Color } from '../options/color.js';
-import { clamp } from '../scene.js';
+import { parseColor, type Color } from '../scene/color.js';
+import { clamp } from '../scene/shapes.js';
 
 /** A series as it is drawn: styled, and with no more points than the plot has room for. */
 export interface Layer {
@@ -30,8 +30,8 @@ export interface Area {
   readonly base: Float64Array;
 }
 
-/** Points handled between two chances for other requests to run. */
-export const SLICE = 1 << 18;
+/** How many points are laid out before the time slice is checked. */
+export const LAYOUT_POINTS_PER_PAUSE = 1 << 18;
 
 /** A single point has no slope, so it is drawn across the time that it covers. */
 function isStaircase(series: Series, options: ChartOptions): boolean {
@@ -96,7 +96,7 @@ async function thinned(series: Series, perPoint: number, budget: Budget): Promis
   // An instant must show however many quiet points share its pixel.
   const source = series.draw.drawAsInfinite ? series.with({ consolidationFunc: 'max', xFilesFactor: 0 }) : series;
   const result = new Float64Array(Math.ceil(series.values.length / perPoint));
-  const slice = Math.ceil(SLICE / perPoint) * perPoint;
+  const slice = Math.ceil(LAYOUT_POINTS_PER_PAUSE / perPoint) * perPoint;
   for (let at = 0; at < series.values.length; at += slice) {
     if (budget.due) await budget.pause();
     const values = series.values.subarray(at, at + slice);

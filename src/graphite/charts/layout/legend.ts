@@ -1,7 +1,7 @@
 import { decodedAgain } from '../options/parameter-reader.js';
-import type { Color } from '../options/color.js';
-import { outline, type Box, type Shape } from '../scene.js';
-import { printable, type Typesetter } from './text.js';
+import type { Color } from '../scene/color.js';
+import { outline, type Box, type Shape } from '../scene/shapes.js';
+import { printable, type TextLayout } from './text.js';
 
 export interface LegendEntry {
   readonly name: string;
@@ -23,23 +23,23 @@ const MAX_ENTRIES = 400;
 const MAX_LINES_PER_NAME = 3;
 
 /** Lays names out along the bottom of `room`: in smaller type if all then fit, else with the rest counted. */
-export function layOutLegend(entries: readonly LegendEntry[], room: Box, type: Typesetter): Legend {
-  const legend = inColumns(entries, room, type);
+export function layOutLegend(entries: readonly LegendEntry[], room: Box, textLayout: TextLayout): Legend {
+  const legend = inColumns(entries, room, textLayout);
   if (legend.complete) return legend;
-  const smaller = inColumns(entries, room, type.with({ size: type.font.size * 0.84 }));
+  const smaller = inColumns(entries, room, textLayout.with({ size: textLayout.font.size * 0.84 }));
   return smaller.complete ? smaller : legend;
 }
 
-function inColumns(all: readonly LegendEntry[], room: Box, type: Typesetter): Legend {
-  const maxLines = Math.floor((room.bottom - room.top) / type.lineHeight);
+function inColumns(all: readonly LegendEntry[], room: Box, textLayout: TextLayout): Legend {
+  const maxLines = Math.floor((room.bottom - room.top) / textLayout.lineHeight);
   const entries = all.slice(0, MAX_ENTRIES).map((entry) => ({ ...entry, name: printable(decodedAgain(entry.name)) }));
-  const tooNarrow = room.right - room.left < type.font.size * 4;
+  const tooNarrow = room.right - room.left < textLayout.font.size * 4;
   if (maxLines < 1 || tooNarrow || entries.length === 0) return NO_ROOM;
 
-  const { size } = type.font;
+  const { size } = textLayout.font;
   const [swatch, indent, gap] = [Math.round(size * 0.9), Math.round(size * 1.3), size * 1.4];
   const width = room.right - room.left;
-  const widest = Math.max(...entries.map(({ name }) => type.width(name))) + indent;
+  const widest = Math.max(...entries.map(({ name }) => textLayout.width(name))) + indent;
   const columns = Math.max(1, Math.floor((width + gap) / (widest + gap)));
   let rows = rowsOf(entries, columns);
   const someLeftOut = rows.length > maxLines || entries.length < all.length;
@@ -48,7 +48,7 @@ function inColumns(all: readonly LegendEntry[], room: Box, type: Typesetter): Le
 
   const shapes: Shape[] = [];
   let line = 0;
-  const middleOf = (index: number) => room.top + (index + 0.5) * type.lineHeight;
+  const middleOf = (index: number) => room.top + (index + 0.5) * textLayout.lineHeight;
   const linesPerName = someLeftOut ? 1 : Math.min(MAX_LINES_PER_NAME, Math.floor(maxLines / rows.length));
   for (const row of rows) {
     let tallest = 1;
@@ -58,24 +58,24 @@ function inColumns(all: readonly LegendEntry[], room: Box, type: Typesetter): Le
       const edge = Math.round((entry.right ? room.right : room.left) + inward * column * (widest + gap));
       const top = Math.round(middleOf(line) - swatch / 2);
       const square = outline({ left: edge, right: edge + inward * swatch, top, bottom: top + swatch });
-      shapes.push({ kind: 'fill', role: 'legend', color: entry.color, runs: [square] });
-      const lines = type.wrap(entry.name, width - indent, linesPerName);
+      shapes.push({ kind: 'fill', role: 'legend', color: entry.color, polylines: [square] });
+      const lines = textLayout.wrap(entry.name, width - indent, linesPerName);
       for (const [i, text] of lines.entries()) {
-        shapes.push(type.label('legend', text, edge + inward * indent, middleOf(line + i), entry.right ? 1 : 0));
+        shapes.push(textLayout.label('legend', text, edge + inward * indent, middleOf(line + i), entry.right ? 1 : 0));
       }
       tallest = Math.max(tallest, lines.length);
     }
     line += tallest;
   }
   if (someLeftOut) {
-    const note = type.elide(`and ${all.length - rows.flat().length} more`, width - indent);
-    shapes.push(type.label('legend', note, room.left + indent, middleOf(line++), 0));
+    const note = textLayout.elide(`and ${all.length - rows.flat().length} more`, width - indent);
+    shapes.push(textLayout.label('legend', note, room.left + indent, middleOf(line++), 0));
   }
-  const height = line * type.lineHeight;
+  const height = line * textLayout.lineHeight;
   return {
     height,
     complete: !someLeftOut,
-    shapes: shapes.map((shape) => lowered(shape, Math.floor(room.bottom - room.top - height))),
+    shapes: shapes.map((shape) => movedDown(shape, Math.floor(room.bottom - room.top - height))),
   };
 }
 
@@ -96,7 +96,7 @@ function rowsOf(entries: readonly LegendEntry[], columns: number): Cell[][] {
   return rows;
 }
 
-function lowered(shape: Shape, by: number): Shape {
+function movedDown(shape: Shape, by: number): Shape {
   if (shape.kind === 'label') return { ...shape, y: shape.y + by };
-  return { ...shape, runs: shape.runs.map((run) => run.map((value, i) => value + (i % 2) * by)) };
+  return { ...shape, polylines: shape.polylines.map((run) => run.map((value, i) => value + (i % 2) * by)) };
 }

@@ -2,10 +2,10 @@ import type { Budget } from '../../../base/budget.js';
 import type { TimeRange } from '../../series/grid.js';
 import type { Series } from '../../series/series.js';
 import type { ChartOptions } from '../options/chart-options.js';
-import type { Measure, Shape } from '../scene.js';
+import type { Measure, Shape } from '../scene/shapes.js';
 import { withAreas } from './areas.js';
 import { Axes, type Side } from './axes.js';
-import { Frame } from './frame.js';
+import { ChartFrame } from './frame.js';
 import { layersOf, timeExtent, type Layer } from './layers.js';
 import type { LegendEntry } from './legend.js';
 import { areaOf, lineOf } from './marks.js';
@@ -22,7 +22,7 @@ export async function layOutLineChart(
   measure: Measure,
   budget: Budget,
 ): Promise<Iterable<Shape>> {
-  const frame = new Frame(options, measure);
+  const frame = new ChartFrame(options, measure);
   if (list.length === 0) return [...frame.shapes, frame.noData()];
 
   const time = timeExtent(list, options, range);
@@ -32,7 +32,7 @@ export async function layOutLineChart(
   if (!(options.hideLegend ?? list.length > LEGEND_MAX_SERIES)) frame.addLegend(legendEntries(layers, options));
   frame.addVerticalTitle(options.vtitle, 'left');
   if (extents.has('right')) frame.addVerticalTitle(options.vtitleRight, 'right');
-  const axes = new Axes(frame.room, time, extents, options, frame.type);
+  const axes = new Axes(frame.room, time, extents, options, frame.textLayout);
 
   return (function* () {
     yield* frame.shapes;

@@ -1,11 +1,11 @@
-import type { Color } from '../options/color.js';
-import type { Font, Label, Measure, Role } from '../scene.js';
+import type { Color } from '../scene/color.js';
+import type { Font, Label, Measure, Role } from '../scene/shapes.js';
 
 /** No chart has room for more, and measuring is linear in the length. */
 const MAX_CHARACTERS = 2000;
 
 /** Measures, fits and places text of one font and colour. */
-export class Typesetter {
+export class TextLayout {
   readonly lineHeight: number;
 
   constructor(
@@ -16,8 +16,8 @@ export class Typesetter {
     this.lineHeight = Math.ceil(font.size * 1.3);
   }
 
-  with(changes: Partial<Font>, color = this.color): Typesetter {
-    return new Typesetter(this.measure, { ...this.font, ...changes }, color);
+  with(changes: Partial<Font>, color = this.color): TextLayout {
+    return new TextLayout(this.measure, { ...this.font, ...changes }, color);
   }
 
   width(text: string): number {

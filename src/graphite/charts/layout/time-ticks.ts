@@ -2,7 +2,7 @@ import { DateTime } from 'luxon';
 import { alignUp, type TimeRange } from '../../series/grid.js';
 import type { Seconds } from '../../../base/time.js';
 import { strftime } from '../../time/strftime.js';
-import { printable, type Typesetter } from './text.js';
+import { printable, type TextLayout } from './text.js';
 
 export interface TimeTick {
   readonly time: Seconds;
@@ -11,12 +11,13 @@ export interface TimeTick {
 
 const SECONDS = { second: 1, minute: 60, hour: 3600, day: 86_400, week: 604_800, month: 2_629_800, year: 31_557_600 };
 
-interface Interval {
+interface TickInterval {
   readonly unit: keyof typeof SECONDS;
   readonly count: number;
 }
 
-const every = (unit: Interval['unit'], ...counts: number[]) => counts.map((count): Interval => ({ unit, count }));
+const every = (unit: TickInterval['unit'], ...counts: number[]) =>
+  counts.map((count): TickInterval => ({ unit, count }));
 
 const INTERVALS = [
   ...every('second', 1, 2, 5, 10, 15, 30),
@@ -32,14 +33,14 @@ const INTERVALS = [
 export function timeTicks(
   range: TimeRange,
   width: number,
-  type: Typesetter,
+  textLayout: TextLayout,
   zone: string,
   format?: string,
 ): TimeTick[] {
   const pixelsPerSecond = width / (range.until - range.from);
   const start = DateTime.fromSeconds(range.from, { zone, locale: 'en-US' });
   if (!start.isValid || !DateTime.fromSeconds(range.until).isValid) return [];
-  const { size } = type.font;
+  const { size } = textLayout.font;
   const closest = Math.max(size * 4.2, Math.min(width / 12, size * 8), width / 100);
   for (const interval of INTERVALS) {
     const spacing = SECONDS[interval.unit] * interval.count * pixelsPerSecond;
@@ -48,12 +49,12 @@ export function timeTicks(
       const time = moment.toSeconds();
       return { time, label: format ? printable(strftime(format, time, zone)) : labelOf(moment, interval) };
     });
-    if (ticks.every(({ label }) => type.width(label) + size * 1.5 <= spacing * 0.97)) return ticks;
+    if (ticks.every(({ label }) => textLayout.width(label) + size * 1.5 <= spacing * 0.97)) return ticks;
   }
   return [];
 }
 
-function roundTimes(start: DateTime, until: Seconds, { unit, count }: Interval): DateTime[] {
+function roundTimes(start: DateTime, until: Seconds, { unit, count }: TickInterval): DateTime[] {
   const moments: DateTime[] = [];
   const step = SECONDS[unit] * count;
   if (step <= SECONDS.hour) {
@@ -76,7 +77,7 @@ function roundTimes(start: DateTime, until: Seconds, { unit, count }: Interval):
 }
 
 /** A tick that begins a day or a year names it, so the axis carries its own date. */
-function labelOf(moment: DateTime, { unit }: Interval): string {
+function labelOf(moment: DateTime, { unit }: TickInterval): string {
   if (unit === 'year' || (unit === 'month' && moment.month === 1)) return String(moment.year);
   if (unit === 'month') return moment.toFormat('LLL');
   if (unit === 'second') return moment.toFormat('HH:mm:ss');

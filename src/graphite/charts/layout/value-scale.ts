@@ -1,5 +1,5 @@
 import type { AxisOptions } from '../options/chart-options.js';
-import { clamp } from '../scene.js';
+import { clamp } from '../scene/shapes.js';
 import { evenLabels, shortLabel, unitFor, type Unit } from './units.js';
 
 export interface Extent {

@@ -1,6 +1,6 @@
 import { badRequest, Failure } from '../../../base/failure.js';
-import type { Font } from '../scene.js';
-import { faded, inkOn, parseColor, type Color } from './color.js';
+import type { Font } from '../scene/shapes.js';
+import { faded, textColorOn, parseColor, type Color } from '../scene/color.js';
 import { decodedAgain, type ParameterReader } from './parameter-reader.js';
 import { templateNamed } from './templates.js';
 
@@ -88,7 +88,7 @@ function readSize(format: ChartFormat, read: ParameterReader) {
 function readColors(read: ParameterReader) {
   const template = templateNamed(read.word('template'));
   const background = read.color('bgcolor') ?? template.background;
-  const foreground = read.color('fgcolor') ?? template.foreground ?? inkOn(background);
+  const foreground = read.color('fgcolor') ?? template.foreground ?? textColorOn(background);
   const listed = read.list('colorList').map((text) => parseColor(text, 'colorList'));
   const palette: readonly Color[] = listed.length > 0 ? listed : template.palette;
   const gridColor = (name: string, strength: number) => {

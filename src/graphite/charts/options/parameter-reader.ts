@@ -1,6 +1,6 @@
 import { badRequest } from '../../../base/failure.js';
 import { DECIMAL } from '../../text/python-numbers.js';
-import { parseColor, type Color } from './color.js';
+import { parseColor, type Color } from '../scene/color.js';
 
 const MAX_TEXT_LENGTH = 2000;
 const UNSET = /^(default|undefined|null)?$/i;

@@ -1,6 +1,6 @@
-import { blend, parseColor, type Color } from './color.js';
+import { blend, parseColor, type Color } from '../scene/color.js';
 
-export interface Template {
+export interface ColorTemplate {
   readonly background: Color;
   /** Without one, the background decides. */
   readonly foreground?: Color;
@@ -11,12 +11,12 @@ function colors(list: string): Color[] {
   return list.split(' ').map((text) => parseColor(text));
 }
 
-function template(background: string, palette: readonly Color[], foreground?: string): Template {
+function template(background: string, palette: readonly Color[], foreground?: string): ColorTemplate {
   return { background: parseColor(background), palette, foreground: foreground ? parseColor(foreground) : undefined };
 }
 
 /** `name1` runs from light to dark, `name2` back. */
-function ramps(name: string, light: string, dark: string): [string, Template][] {
+function ramps(name: string, light: string, dark: string): [string, ColorTemplate][] {
   const palette = Array.from({ length: 8 }, (_, i) => blend(parseColor(light), parseColor(dark), i / 7));
   return [
     [`${name}1`, template('white', palette)],
@@ -30,7 +30,7 @@ const CLASSIC = colors('blue green red purple brown yellow aqua grey magenta pin
 const SOLARIZED = colors('268bd2 859900 dc322f d33682 cb4b16 b58900 2aa198 6c71c4');
 const DEFAULT = template('white', STANDARD);
 
-const TEMPLATES = new Map<string, Template>([
+const TEMPLATES = new Map<string, ColorTemplate>([
   ['dark', template('161a22', STANDARD, 'e3e7ee')],
   ['classic', template('black', CLASSIC)],
   ['noc', template('black', colors('blue green red yellow purple brown aqua grey magenta pink gold rose'))],
@@ -47,6 +47,6 @@ const TEMPLATES = new Map<string, Template>([
 ]);
 
 /** As in graphite-web, an unknown name gives the default. */
-export function templateNamed(name = ''): Template {
+export function templateNamed(name = ''): ColorTemplate {
   return TEMPLATES.get(name.toLowerCase()) ?? DEFAULT;
 }

@@ -1,6 +1,6 @@
 import type { SKRSContext2D } from '@napi-rs/canvas';
 import type { ChartOptions } from '../options/chart-options.js';
-import { BASELINE, type Fill, type Label, type Shape, type Stroke } from '../scene.js';
+import { BASELINE, type Fill, type Label, type Shape, type Stroke } from '../scene/shapes.js';
 import { pointsIn, type Painter } from './painter.js';
 import { inPieces } from './pieces.js';
 import type { Skia } from './skia.js';
@@ -45,7 +45,7 @@ export function pngPainter(skia: Skia, { width, height, pixelRatio }: ChartOptio
       paintShape(context, shape, skia);
       work += pointsIn(shape) * canvas.height;
       if (work < WORK_PER_FLUSH) return;
-      // The canvas only records until it is read. Reading now spreads the painting over the request's turns.
+      // The canvas only records until it is read. Reading now spreads the painting over several time slices.
       context.getImageData(0, 0, 1, 1);
       work = 0;
     },
@@ -95,7 +95,7 @@ function paintPath(context: Context, shape: Stroke | Fill): void {
     context.clip();
   }
   context.beginPath();
-  for (const run of shape.runs) {
+  for (const run of shape.polylines) {
     context.moveTo(run[0]!, run[1]!);
     for (let i = 2; i < run.length; i += 2) context.lineTo(run[i]!, run[i + 1]!);
   }

@@ -1,4 +1,4 @@
-import type { Shape } from '../scene.js';
+import type { Shape } from '../scene/shapes.js';
 
 /** Turns shapes into one file format. */
 export interface Painter {
@@ -10,5 +10,5 @@ export interface Painter {
 }
 
 export function pointsIn(shape: Shape): number {
-  return shape.kind === 'label' ? 1 : shape.runs.reduce((count, run) => count + run.length / 2, 0);
+  return shape.kind === 'label' ? 1 : shape.polylines.reduce((count, run) => count + run.length / 2, 0);
 }

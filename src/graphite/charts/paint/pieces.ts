@@ -1,5 +1,5 @@
 import { getOrInsert } from '../../../base/collections.js';
-import type { Box, Fill, Run, Shape, Stroke } from '../scene.js';
+import type { Box, Fill, Polyline, Shape, Stroke } from '../scene/shapes.js';
 
 const POINTS_PER_PIECE = 256;
 /** Pixels of the picture. */
@@ -10,32 +10,32 @@ const STRIP_WIDTH = 32;
  * and the time that a jagged one takes grows with the square of its length. `scale` is pixels per unit.
  */
 export function inPieces(shape: Shape, scale: number): Iterable<Shape> {
-  if (shape.kind === 'stroke') return lengthsOf(shape);
+  if (shape.kind === 'stroke') return splitLine(shape);
   if (shape.kind === 'fill' && shape.role === 'area' && shape.clip)
-    return stripsOf(shape, shape.clip, STRIP_WIDTH / scale);
+    return splitArea(shape, shape.clip, STRIP_WIDTH / scale);
   return [shape];
 }
 
-function* lengthsOf(line: Stroke): Generator<Stroke> {
+function* splitLine(line: Stroke): Generator<Stroke> {
   const most = 2 * POINTS_PER_PIECE;
-  let runs: Run[] = [];
+  let polylines: Polyline[] = [];
   let size = 0;
-  for (const run of line.runs) {
+  for (const run of line.polylines) {
     for (let at = 0; at + 2 < run.length; at += most) {
-      runs.push(run.slice(at, at + most + 2));
-      size += runs.at(-1)!.length;
+      polylines.push(run.slice(at, at + most + 2));
+      size += polylines.at(-1)!.length;
       if (size < most) continue;
-      yield { ...line, runs };
-      [runs, size] = [[], 0];
+      yield { ...line, polylines };
+      [polylines, size] = [[], 0];
     }
   }
-  if (runs.length > 0) yield { ...line, runs };
+  if (polylines.length > 0) yield { ...line, polylines };
 }
 
 /** An area's run goes right along its top and back along its bottom. Strips meet between pixels, so no seam shows. */
-function* stripsOf(area: Fill, clip: Box, width: number): Generator<Fill> {
-  const strips = new Map<number, Run[]>();
-  for (const run of area.runs) {
+function* splitArea(area: Fill, clip: Box, width: number): Generator<Fill> {
+  const strips = new Map<number, Polyline[]>();
+  for (const run of area.polylines) {
     const lastTop = run.length / 2 - 2;
     const end = Math.min(clip.right, run[lastTop]!);
     let first = 0;
@@ -48,8 +48,8 @@ function* stripsOf(area: Fill, clip: Box, width: number): Generator<Fill> {
       );
     }
   }
-  for (const [strip, runs] of strips) {
+  for (const [strip, polylines] of strips) {
     const [left, right] = [Math.max(clip.left, strip * width), Math.min(clip.right, (strip + 1) * width)];
-    yield { ...area, runs, clip: { ...clip, left, right } };
+    yield { ...area, polylines, clip: { ...clip, left, right } };
   }
 }

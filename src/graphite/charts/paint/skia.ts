@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type * as Canvas from '@napi-rs/canvas';
-import type { Font, Measure } from '../scene.js';
+import type { Font, Measure } from '../scene/shapes.js';
 
 export const FAMILY_NAMES = { sans: 'DejaVu Sans', serif: 'DejaVu Serif', mono: 'DejaVu Sans Mono' };
 
@@ -8,11 +8,11 @@ export const FAMILY_NAMES = { sans: 'DejaVu Sans', serif: 'DejaVu Serif', mono: 
 export class Skia {
   static #loading: Promise<Skia> | undefined;
   readonly #registered = new Set<string>();
-  readonly #ruler: Canvas.SKRSContext2D;
-  #rulerFont: Font | undefined;
+  readonly #measuringContext: Canvas.SKRSContext2D;
+  #measuringFont: Font | undefined;
 
   private constructor(readonly library: typeof Canvas) {
-    this.#ruler = library.createCanvas(1, 1).getContext('2d');
+    this.#measuringContext = library.createCanvas(1, 1).getContext('2d');
   }
 
   /** Loads on first use: a server that only answers Grafana never pays for it. */
@@ -23,8 +23,9 @@ export class Skia {
   }
 
   readonly measure: Measure = (text, font) => {
-    if (font !== this.#rulerFont) this.#ruler.font = this.cssFont((this.#rulerFont = font));
-    return text === '' ? 0 : this.#ruler.measureText(text).width;
+    if (font !== this.#measuringFont) this.#measuringContext.font = this.cssFont(font);
+    this.#measuringFont = font;
+    return text === '' ? 0 : this.#measuringContext.measureText(text).width;
   };
 
   /** The value for a context's `font`. Each face is registered, under its file's name, when it is first needed. */

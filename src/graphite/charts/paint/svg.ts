@@ -1,6 +1,6 @@
 import type { ChartOptions } from '../options/chart-options.js';
-import type { Color } from '../options/color.js';
-import { BASELINE, type Box, type Fill, type Label, type Run, type Stroke } from '../scene.js';
+import type { Color } from '../scene/color.js';
+import { BASELINE, type Box, type Fill, type Label, type Polyline, type Stroke } from '../scene/shapes.js';
 import type { Painter } from './painter.js';
 import { FAMILY_NAMES } from './skia.js';
 
@@ -15,7 +15,7 @@ export function svgPainter({ width, height }: ChartOptions): Painter {
 
   function clipTo({ left, top, right, bottom }: Box): string {
     // Named by its box, so that charts inlined in one page cannot take each other's.
-    const [x, y, boxWidth, boxHeight] = [left, top, right - left, bottom - top].map(short);
+    const [x, y, boxWidth, boxHeight] = [left, top, right - left, bottom - top].map(coordinateText);
     const id = `clip_${x}_${y}_${boxWidth}_${boxHeight}`;
     if (!clips.has(id))
       add(`<clipPath id="${id}"><rect x="${x}" y="${y}" width="${boxWidth}" height="${boxHeight}"/></clipPath>`);
@@ -32,37 +32,37 @@ export function svgPainter({ width, height }: ChartOptions): Painter {
   };
 }
 
-function short(value: number): string {
+function coordinateText(value: number): string {
   return String(Math.round(value * 100) / 100);
 }
 
-function ink(property: 'fill' | 'stroke', { rgb, alpha }: Color): string {
-  return `${property}="${rgb}"${alpha < 1 ? ` ${property}-opacity="${short(alpha)}"` : ''}`;
+function paintAttribute(property: 'fill' | 'stroke', { rgb, alpha }: Color): string {
+  return `${property}="${rgb}"${alpha < 1 ? ` ${property}-opacity="${coordinateText(alpha)}"` : ''}`;
 }
 
 function textElement({ role, text, font, color, x, y, width, rotation }: Label): string {
   const attributes = [
-    `class="${role}" x="${short(x - width / 2)}" y="${short(y + font.size * BASELINE)}"`,
+    `class="${role}" x="${coordinateText(x - width / 2)}" y="${coordinateText(y + font.size * BASELINE)}"`,
     // A viewer that lacks the font still keeps the text within the room that it was given.
-    `textLength="${short(width)}" lengthAdjust="spacingAndGlyphs" xml:space="preserve"`,
-    `font-family="${FAMILY_NAMES[font.family]}, ${FALLBACKS[font.family]}" font-size="${short(font.size)}"`,
+    `textLength="${coordinateText(width)}" lengthAdjust="spacingAndGlyphs" xml:space="preserve"`,
+    `font-family="${FAMILY_NAMES[font.family]}, ${FALLBACKS[font.family]}" font-size="${coordinateText(font.size)}"`,
     font.bold && 'font-weight="bold"',
     font.italic && 'font-style="italic"',
-    rotation && `transform="rotate(${short(rotation)} ${short(x)} ${short(y)})"`,
-    ink('fill', color),
+    rotation && `transform="rotate(${coordinateText(rotation)} ${coordinateText(x)} ${coordinateText(y)})"`,
+    paintAttribute('fill', color),
   ];
   const escaped = text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
   return `<text ${attributes.filter(Boolean).join(' ')}>${escaped}</text>`;
 }
 
 function pathElement(shape: Stroke | Fill, clip: string): string {
-  const data = shape.runs.map((run: Run) => `M${run.map(short).join(' ')}`).join('');
+  const data = shape.polylines.map((run: Polyline) => `M${run.map(coordinateText).join(' ')}`).join('');
   const style =
     shape.kind === 'fill'
-      ? [ink('fill', shape.color)]
+      ? [paintAttribute('fill', shape.color)]
       : [
-          `fill="none" ${ink('stroke', shape.color)} stroke-width="${short(shape.width)}"`,
-          shape.dash && `stroke-dasharray="${short(shape.dash)}"`,
+          `fill="none" ${paintAttribute('stroke', shape.color)} stroke-width="${coordinateText(shape.width)}"`,
+          shape.dash && `stroke-dasharray="${coordinateText(shape.dash)}"`,
           shape.roundEnds && 'stroke-linecap="round"',
         ];
   return `<path class="${shape.role}" ${style.filter(Boolean).join(' ')}${clip} d="${data}"/>`;

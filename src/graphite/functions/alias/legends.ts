@@ -1,11 +1,11 @@
 import { last, max, min, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { fixedText } from '../../text/python-numbers.js';
-import { staysWhole } from '../combine/aggregate.js';
-import { defineFunction, p } from '../define-function.js';
-import { AGGREGATION_NAMES, aggregationNamed } from '../params.js';
-import { valueText } from '../transform/pointwise.js';
-import { renameEach } from './names.js';
+import { defineFunction, p } from '../api/define-function.js';
+import { AGGREGATION_NAMES, aggregationNamed } from '../api/params.js';
+import { yieldsIntegers } from '../shared/aggregate-series.js';
+import { renameEach } from '../shared/lists.js';
+import { valueText } from '../shared/numbers.js';
 
 type UnitSystem = keyof typeof UNIT_SYSTEMS;
 
@@ -40,7 +40,7 @@ function summaryOf(series: Series, type: string, system: UnitSystem | undefined)
   const value = reduceAll(reduce, series.values);
   return system && !Number.isNaN(value)
     ? withUnit(value, system)
-    : valueText(value, staysWhole(name, series.wholeNumbers));
+    : valueText(value, yieldsIntegers(name, series.wholeNumbers));
 }
 
 export const legends = [

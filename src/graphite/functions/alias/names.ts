@@ -1,20 +1,11 @@
+import { excerpt } from '../../../base/excerpt.js';
 import { badRequest } from '../../../base/failure.js';
 import { last, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
-import { excerpt } from '../../../base/excerpt.js';
 import { percentFormatter } from '../../text/percent-format.js';
-import type { FunctionContext, SeriesList } from '../context.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
-import { nodeKey } from '../nodes.js';
-
-/** Changes only the names: values are shared, and combining functions still see the old path expression. */
-export function renameEach(
-  list: SeriesList,
-  nameOf: (series: Series, index: number) => string,
-  context: FunctionContext,
-): Promise<Series[]> {
-  return context.map(list, (series, index) => series.with({ name: nameOf(series, index) }));
-}
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { renameEach } from '../shared/lists.js';
+import { nodeKey } from '../shared/nodes.js';
 
 /** Nodes of the text in the name's innermost parentheses, up to its first comma. */
 function nodesOf(name: string, start: number, stop: number): string {

@@ -1,10 +1,11 @@
-import { derived, mapValues } from '../../series/derive.js';
-import type { Series, Tags } from '../../series/series.js';
-import type { FunctionContext, LazySeriesList } from '../context.js';
-import { defineFunction, p } from '../define-function.js';
-import { band } from '../graph/drawing.js';
-import type { Interval } from '../params.js';
-import { anyNumber } from '../transform/pointwise.js';
+import { derivedSeries, mapValues } from '../../series/derive.js';
+import type { Series } from '../../series/series.js';
+import type { Tags } from '../../tags/tagged-name.js';
+import type { FunctionContext, LazySeriesList } from '../api/context.js';
+import { defineFunction, p } from '../api/define-function.js';
+import type { Interval } from '../api/params.js';
+import { filledBand } from '../graph/drawing.js';
+import { anyNumber } from '../shared/numbers.js';
 
 const LEVEL_WEIGHT = 0.1;
 const TREND_WEIGHT = 0.0035;
@@ -40,16 +41,16 @@ function smooth(values: Float64Array, season: number): Omit<Forecast, 'source'> 
     const earlierLevel = Number.isNaN(level) ? value : level;
     const earlierSeasonal = i < season ? 0 : seasonal[i - season]!;
     const earlierDeviation = i < season ? 0 : deviations[i - season]!;
-    level = blend(LEVEL_WEIGHT, value - earlierSeasonal, earlierLevel + trend);
-    trend = blend(TREND_WEIGHT, level - earlierLevel, trend);
-    seasonal[i] = blend(SEASON_WEIGHT, value - level, earlierSeasonal);
-    deviations[i] = blend(SEASON_WEIGHT, Math.abs(value - (expected || 0)), earlierDeviation);
+    level = weightedMean(LEVEL_WEIGHT, value - earlierSeasonal, earlierLevel + trend);
+    trend = weightedMean(TREND_WEIGHT, level - earlierLevel, trend);
+    seasonal[i] = weightedMean(SEASON_WEIGHT, value - level, earlierSeasonal);
+    deviations[i] = weightedMean(SEASON_WEIGHT, Math.abs(value - (expected || 0)), earlierDeviation);
     expected = level + trend + (i + 1 < season ? 0 : seasonal[i + 1 - season]!);
   }
   return { predictions, deviations };
 }
 
-function blend(weight: number, latest: number, earlier: number): number {
+function weightedMean(weight: number, latest: number, earlier: number): number {
   return weight * latest + (1 - weight) * earlier;
 }
 
@@ -78,7 +79,7 @@ async function bands(args: ModelArgs & { readonly delta: number }, context: Func
       const values = context.allocate(predictions.length);
       for (let i = 0; i < values.length; i++) values[i] = predictions[i]! + delta * deviations[i]!;
       const changes = { values, pathExpression: source.pathExpression };
-      return derived(source, `holtWintersConfidence${side}(${source.name})`, tags, changes);
+      return derivedSeries(source, `holtWintersConfidence${side}(${source.name})`, tags, changes);
     };
     return { source, edges: [edge('Lower', -args.delta), edge('Upper', args.delta)] };
   });
@@ -99,7 +100,7 @@ export const holtWinters = [
     params: { seriesList: p.lazySeriesList(), ...modelParams },
     run: async (args, context) =>
       context.map(await forecasts(args, context), ({ source, predictions }) =>
-        derived(source, `holtWintersForecast(${source.name})`, undefined, { values: predictions }),
+        derivedSeries(source, `holtWintersForecast(${source.name})`, undefined, { values: predictions }),
       ),
   }),
 
@@ -120,7 +121,7 @@ export const holtWinters = [
     params: bandParams,
     run: async (args, context) =>
       (await bands(args, context))
-        .flatMap(({ edges }) => band('holtWintersConfidenceArea', edges))
+        .flatMap(({ edges }) => filledBand('holtWintersConfidenceArea', edges))
         .map((series) => series.with({ pathExpression: series.name })),
   }),
 
@@ -143,7 +144,7 @@ export const holtWinters = [
           return value < lower ? value - lower : 0;
         });
         const changes = { values, consolidationFunc: 'average' };
-        return derived(series, `holtWintersAberration(${series.name})`, { holtWintersAberration: '1' }, changes);
+        return derivedSeries(series, `holtWintersAberration(${series.name})`, { holtWintersAberration: '1' }, changes);
       });
     },
   }),

@@ -1,14 +1,14 @@
 import { badRequest } from '../../../base/failure.js';
-import { derived, mapValues } from '../../series/derive.js';
+import type { Seconds } from '../../../base/time.js';
+import { derivedSeries, mapValues } from '../../series/derive.js';
 import { percentileReducer } from '../../series/percentile.js';
 import { reduceAll } from '../../series/reducers.js';
-import type { Seconds } from '../../../base/time.js';
 import type { Series } from '../../series/series.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
-import { staysWhole } from '../combine/aggregate.js';
-import { defineFunction, p } from '../define-function.js';
-import { constantSeries } from '../special/constant.js';
-import { valueText } from '../transform/pointwise.js';
+import { defineFunction, p } from '../api/define-function.js';
+import { yieldsIntegers } from '../shared/aggregate-series.js';
+import { constantSeries } from '../shared/constant.js';
+import { valueText } from '../shared/numbers.js';
 
 /** The least-squares line through a series, as a function of time. Undefined for fewer than two values. */
 function fitLine({ values, start, step }: Series): ((time: Seconds) => number) | undefined {
@@ -42,12 +42,12 @@ export const lines = [
     run: ({ seriesList, func, keepStep }, context) =>
       context.map(seriesList, (series) => {
         const value = reduceAll(func.reduce, series.values);
-        const wholeNumbers = staysWhole(func.name, series.wholeNumbers);
+        const wholeNumbers = yieldsIntegers(func.name, series.wholeNumbers);
         const line = keepStep
           ? series.with({ values: context.allocate(series.values.length).fill(value) })
           : constantSeries(valueText(value, wholeNumbers), value, context);
         const name = `aggregateLine(${series.name}, ${Number.isNaN(value) ? 'None' : generalText(value)})`;
-        return derived(line, name, undefined, { wholeNumbers });
+        return derivedSeries(line, name, undefined, { wholeNumbers });
       }),
   }),
 
@@ -64,7 +64,7 @@ export const lines = [
         if (Number.isNaN(value)) return [];
         const values = context.allocate(Math.trunc((series.end - series.start) / series.step)).fill(value);
         const changes = { values, wholeNumbers: series.wholeNumbers };
-        return derived(
+        return derivedSeries(
           series,
           `nPercentile(${series.name}, ${generalText(n)})`,
           { nPercentile: floatText(n) },
@@ -97,7 +97,7 @@ export const lines = [
         if (!line) return [];
         const values = mapValues(series.values, (_, i) => line(series.start + i * series.step));
         const name = `linearRegression(${series.name}, ${linearRegressions})`;
-        return derived(series, name, { linearRegressions }, { values, consolidationFunc: 'average' });
+        return derivedSeries(series, name, { linearRegressions }, { values, consolidationFunc: 'average' });
       });
       return results.flat();
     },

@@ -1,12 +1,12 @@
-import { derived } from '../../series/derive.js';
-import { average, isEnough } from '../../series/reducers.js';
 import type { Seconds } from '../../../base/time.js';
+import { derivedSeries } from '../../series/derive.js';
+import { average, meetsXFilesFactor } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
-import type { FunctionContext, LazySeriesList, SeriesList } from '../context.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
-import { aggregationNamed, type Aggregation, type WindowSize } from '../params.js';
-import { inParts, mapInParts } from '../parts.js';
-import { roundTo6 } from '../transform/pointwise.js';
+import type { FunctionContext, LazySeriesList, SeriesList } from '../api/context.js';
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { aggregationNamed, type Aggregation, type WindowSize } from '../api/params.js';
+import { roundTo6 } from '../shared/numbers.js';
+import { forEachRange, mapValuesWithPauses } from '../shared/pauses.js';
 import { slide, slideCount } from '../windows/slide.js';
 
 interface WindowArgs {
@@ -16,23 +16,23 @@ interface WindowArgs {
 
 const windowParams = { seriesList: p.lazySeriesList(), windowSize: p.pointsOrInterval() };
 
-/** A wrong guess at the step of a wider window could reach far enough to be refused. */
-const MOST_GUESSED_POINTS = 2000;
+/** For a wider window, a wrong guess at the step could fetch enough history to exceed the limits. */
+const MAX_GUESSED_POINTS = 2000;
 
 const longestStep = (list: SeriesList): Seconds => list.reduce((most, { step }) => Math.max(most, step), 0);
 
-async function withOneWindow(
+async function evaluateWithHistory(
   input: LazySeriesList,
   size: WindowSize,
   context: FunctionContext,
 ): Promise<{ history: Seconds; list: SeriesList }> {
-  const reach = async (history: Seconds) => ({ history, list: await input.withHistory(history) });
-  if (!('points' in size)) return reach(size.seconds);
+  const lookBack = async (history: Seconds) => ({ history, list: await input.withHistory(history) });
+  if (!('points' in size)) return lookBack(size.seconds);
   // How far so many points reach depends on the input's step. It is usually the store's, which saves a fetch.
-  const guess = size.points <= MOST_GUESSED_POINTS && (await reach(size.points * context.step));
+  const guess = size.points <= MAX_GUESSED_POINTS && (await lookBack(size.points * context.step));
   if (guess && longestStep(guess.list) === context.step) return guess;
   const current = await input.current();
-  return current.length === 0 ? { history: 0, list: [] } : reach(size.points * longestStep(current));
+  return current.length === 0 ? { history: 0, list: [] } : lookBack(size.points * longestStep(current));
 }
 
 /** Evaluates the input with one window of history before it, and drops that much from the start of each result. */
@@ -42,7 +42,7 @@ async function mapWindows(
   compute: (series: Series, width: number) => Promise<Float64Array>,
   context: FunctionContext,
 ): Promise<Series[]> {
-  const { history, list } = await withOneWindow(seriesList, windowSize, context);
+  const { history, list } = await evaluateWithHistory(seriesList, windowSize, context);
   const size = 'points' in windowSize ? windowSize.text : `"${windowSize.text}"`;
   return context.map(list, async (series) => {
     const values = await compute(
@@ -50,12 +50,12 @@ async function mapWindows(
       'points' in windowSize ? windowSize.points : Math.floor(history / series.step),
     );
     const changes = { start: series.start + history, values };
-    return derived(series, `${name}(${series.name},${size})`, { [name]: windowSize.text }, changes);
+    return derivedSeries(series, `${name}(${series.name},${size})`, { [name]: windowSize.text }, changes);
   });
 }
 
 function dropSparse(values: Float64Array, counts: Float64Array, width: number, xFilesFactor: number): void {
-  for (let i = width; i < values.length; i++) if (!isEnough(counts[i]!, width, xFilesFactor)) values[i] = NaN;
+  for (let i = width; i < values.length; i++) if (!meetsXFilesFactor(counts[i]!, width, xFilesFactor)) values[i] = NaN;
 }
 
 function moveWindow(
@@ -108,14 +108,14 @@ async function deviations(
     const [entering, leaving, present] = [value || 0, values[i - width] || 0, counts[i]!];
     total = total - leaving + entering;
     squares = squares - leaving * leaving + entering * entering;
-    if (!isEnough(present, width, tolerance)) return NaN;
+    if (!meetsXFilesFactor(present, width, tolerance)) return NaN;
     const spread = present * squares - total * total;
     const running = Math.sqrt(Math.abs(spread)) / present;
     const noise = ROUNDING_NOISE * Math.max(1, Math.abs(sums[i]! / present));
     if (!(Math.abs(running - exact[i]!) <= noise)) return exact[i]!;
     return spread < 0 ? NaN : running;
   };
-  return mapInParts(values, deviationAt, context);
+  return mapValuesWithPauses(values, deviationAt, context);
 }
 
 export const moving = [
@@ -154,7 +154,7 @@ export const moving = [
             result[i - skipped + 1] = roundTo6(mean);
           }
         };
-        await inParts(values.length - skipped, smooth, context);
+        await forEachRange(values.length - skipped, smooth, context);
         return result;
       };
       return mapWindows('exponentialMovingAverage', args, compute, context);
@@ -170,7 +170,7 @@ export const moving = [
     run: ({ seriesList, points, windowTolerance }, context) =>
       context.map(seriesList, async (series) => {
         const values = await deviations(series.values, points, windowTolerance, context);
-        return derived(series, `stdev(${series.name},${points})`, { stdev: String(points) }, { values });
+        return derivedSeries(series, `stdev(${series.name},${points})`, { stdev: String(points) }, { values });
       }),
   }),
 ];

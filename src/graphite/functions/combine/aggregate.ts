@@ -1,50 +1,14 @@
 import { power } from '../../series/arithmetic.js';
-import { fresh } from '../../series/derive.js';
+import { newSeries } from '../../series/derive.js';
 import { percentileReducer } from '../../series/percentile.js';
-import type { Reducer, ReducerName } from '../../series/reducers.js';
-import { Series, type Tags } from '../../series/series.js';
+import type { Reducer } from '../../series/reducers.js';
 import { generalText } from '../../text/python-numbers.js';
-import type { FunctionContext, SeriesList } from '../context.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
-import { aggregationNamed, type Aggregation } from '../params.js';
-import { constantSeries } from '../special/constant.js';
-import { align, pathExpressionsOf } from './align.js';
-import { aggregateColumns, longestOf, reduceRows } from './columns.js';
-
-/** Whether the aggregation of whole numbers, or of any, is one that Python holds as an integer. */
-export function staysWhole(name: ReducerName, inputIsWhole: boolean): boolean {
-  return name === 'count' || (inputIsWhole && ['sum', 'min', 'max', 'last', 'diff'].includes(name));
-}
-
-/** One series from a list that is not empty. It keeps the tags that all of them share. */
-export async function aggregateSeries(
-  list: SeriesList,
-  aggregation: Aggregation,
-  context: FunctionContext,
-  xFilesFactor = context.xFilesFactor,
-): Promise<Series> {
-  const { span, columns } = await align(list, context);
-  const aggregatedBy = aggregation.text.replace(/Series$/, '');
-  const name = `${aggregatedBy}Series(${pathExpressionsOf(list).join(',')})`;
-  const values = await aggregateColumns(columns, aggregation.name, xFilesFactor, context);
-  const wholeNumbers = staysWhole(
-    aggregation.name,
-    list.every((series) => series.wholeNumbers),
-  );
-  return new Series({
-    name,
-    ...span,
-    values,
-    xFilesFactor,
-    wholeNumbers,
-    tags: { name, ...sharedTags(list), aggregatedBy },
-  });
-}
-
-function sharedTags(list: SeriesList): Tags {
-  const isShared = ([tag, value]: [string, string]): boolean => list.every((series) => series.tags[tag] === value);
-  return Object.fromEntries(Object.entries(list[0]!.tags).filter(isShared));
-}
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { aggregationNamed } from '../api/params.js';
+import { aggregateSeries } from '../shared/aggregate-series.js';
+import { align, pathExpressionsOf } from '../shared/align.js';
+import { longestLength, reduceRows } from '../shared/columns.js';
+import { constantSeries } from '../shared/constant.js';
 
 function combiner(by: string, doc: string, aliases?: readonly string[]): FunctionDefinition {
   const aggregation = aggregationNamed(by);
@@ -63,7 +27,7 @@ function combiner(by: string, doc: string, aliases?: readonly string[]): Functio
   });
 }
 
-const raiseInTurn: Reducer = (row, from, to) => {
+const powerOfAll: Reducer = (row, from, to) => {
   let result = row[from]!;
   for (let i = from + 1; i < to; i++) result = power(result, row[i]!);
   return result;
@@ -102,10 +66,10 @@ export const aggregates = [
       }
       const list = seriesLists.flat();
       if (list.length === 0) return [];
-      const { span, columns } = await align(list, context);
+      const { grid, columns } = await align(list, context);
       const name = `countSeries(${pathExpressionsOf(list).join(',')})`;
-      const values = context.allocate(longestOf(columns)).fill(list.length);
-      return [fresh({ name, ...span, values, xFilesFactor: context.xFilesFactor, wholeNumbers: true })];
+      const values = context.allocate(longestLength(columns)).fill(list.length);
+      return [newSeries({ name, ...grid, values, xFilesFactor: context.xFilesFactor, wholeNumbers: true })];
     },
   }),
 
@@ -117,10 +81,10 @@ export const aggregates = [
     params: { seriesList: p.seriesList(), n: p.percent(), interpolate: p.withDefault(p.boolean(), false) },
     async run({ seriesList, n, interpolate }, context) {
       if (!seriesList[0]) return [];
-      const { span, columns } = await align(seriesList, context);
+      const { grid, columns } = await align(seriesList, context);
       const name = `percentileOfSeries(${seriesList[0].pathExpression},${generalText(n)})`;
       const values = await reduceRows(columns, percentileReducer(n, interpolate), context);
-      return [fresh({ name, ...span, values, xFilesFactor: context.xFilesFactor })];
+      return [newSeries({ name, ...grid, values, xFilesFactor: context.xFilesFactor })];
     },
   }),
 
@@ -133,10 +97,10 @@ export const aggregates = [
     async run({ seriesList }, context) {
       const list = seriesList.flat();
       if (list.length === 0) return [];
-      const { span, columns } = await align(list, context);
+      const { grid, columns } = await align(list, context);
       const name = `powSeries(${list.map((series) => series.name).join(',')})`;
-      const values = await reduceRows(columns, raiseInTurn, context);
-      return [fresh({ name, ...span, values, xFilesFactor: context.xFilesFactor })];
+      const values = await reduceRows(columns, powerOfAll, context);
+      return [newSeries({ name, ...grid, values, xFilesFactor: context.xFilesFactor })];
     },
   }),
 

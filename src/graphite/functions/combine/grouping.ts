@@ -1,14 +1,15 @@
-import { compareCodePoints } from '../../paths/code-points.js';
+import { excerpt } from '../../../base/excerpt.js';
 import { badRequest } from '../../../base/failure.js';
+import { compareCodePoints } from '../../paths/code-points.js';
 import { reducerNamed } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { tagValue } from '../../tags/tagged-name.js';
-import { excerpt } from '../../../base/excerpt.js';
-import type { FunctionContext, SeriesList } from '../context.js';
-import { defineFunction, p, type FunctionDefinition, type Param } from '../define-function.js';
-import { groupBy, nodeKey } from '../nodes.js';
-import { AGGREGATION_NAMES, aggregationNamed, type Aggregation } from '../params.js';
-import { aggregateSeries } from './aggregate.js';
+import type { FunctionContext, SeriesList } from '../api/context.js';
+import { defineFunction, p, type FunctionDefinition, type Param } from '../api/define-function.js';
+import { AGGREGATION_NAMES, aggregationNamed, type Aggregation } from '../api/params.js';
+import { aggregateSeries } from '../shared/aggregate-series.js';
+import { groupSeries } from '../shared/lists.js';
+import { nodeKey } from '../shared/nodes.js';
 
 const COMBINING_FUNCTIONS = [
   ...['average', 'count', 'diff', 'max', 'min', 'multiply', 'pow', 'rangeOf', 'stddev', 'sum'].map(
@@ -25,11 +26,11 @@ type Callback = Aggregation | string;
 
 const callbackParam: Param<Callback> = {
   info: { type: 'aggOrSeriesFunc', required: true, options: [...AGGREGATION_NAMES, ...COMBINING_FUNCTIONS].sort() },
-  bind(argument, site) {
-    const text = p.string().bind(argument, site) as string;
+  bind(argument, binding) {
+    const text = p.string().bind(argument, binding) as string;
     // Where a word is both, graphite-web calls the function, whose tags or values differ.
     if (reducerNamed(text) && !['avg', 'countSeries', 'multiplySeries'].includes(text)) return aggregationNamed(text);
-    site.checkCallable(text, 1);
+    binding.checkCallable(text, 1);
     return text;
   },
 };
@@ -42,7 +43,7 @@ async function combineGroups(
   context: FunctionContext,
 ): Promise<Series[]> {
   const results: Series[] = [];
-  for (const [name, members] of await groupBy(list, keyOf, context)) {
+  for (const [name, members] of await groupSeries(list, keyOf, context)) {
     const combined =
       typeof callback === 'string'
         ? (await context.call(callback, [members]))[0]
@@ -52,7 +53,7 @@ async function combineGroups(
   return results;
 }
 
-function without(positions: readonly number[]): (series: Series) => string {
+function nameWithoutNodes(positions: readonly number[]): (series: Series) => string {
   const dropped = new Set(positions);
   return ({ name }) =>
     name
@@ -69,7 +70,7 @@ function withWildcards(by: string, verb: string): FunctionDefinition {
     examples: [`${by}SeriesWithWildcards(servers.web*.cpu.*, 1)`],
     params: { seriesList: p.seriesList(), position: p.rest(p.node()) },
     run: ({ seriesList, position }, context) =>
-      combineGroups(seriesList, without(position), aggregationNamed(by), context),
+      combineGroups(seriesList, nameWithoutNodes(position), aggregationNamed(by), context),
   });
 }
 
@@ -84,7 +85,8 @@ export const grouping = [
     doc: 'Combines with ``func`` the series whose names are the same once the nodes at each ``position`` are taken out.',
     examples: ['aggregateWithWildcards(servers.web*.cpu.*, "max", 1)'],
     params: { seriesList: p.seriesList(), func: p.aggregation(), position: p.rest(p.node()) },
-    run: ({ seriesList, func, position }, context) => combineGroups(seriesList, without(position), func, context),
+    run: ({ seriesList, func, position }, context) =>
+      combineGroups(seriesList, nameWithoutNodes(position), func, context),
   }),
 
   defineFunction({
@@ -149,7 +151,7 @@ export const grouping = [
     returnsGroups: true,
     // reduceSeries regroups by name, so only the order of the groups reaches it.
     run: async ({ seriesList, mapNodes }, context) =>
-      Array.from((await groupBy(seriesList, (series) => nodeKey(series, mapNodes), context)).values()).flat(),
+      Array.from((await groupSeries(seriesList, (series) => nodeKey(series, mapNodes), context)).values()).flat(),
   }),
 
   defineFunction({
@@ -164,11 +166,12 @@ export const grouping = [
       reduceNode: p.node(),
       reduceMatchers: p.many(p.string()),
     },
-    check: ({ reduceFunction, reduceMatchers }, site) => site.checkCallable(reduceFunction, reduceMatchers.length),
+    check: ({ reduceFunction, reduceMatchers }, binding) =>
+      binding.checkCallable(reduceFunction, reduceMatchers.length),
     async run({ seriesLists, reduceFunction, reduceNode, reduceMatchers }, context) {
       const nodeOf = (series: Series): string | undefined => series.name.split('.').at(reduceNode);
       const matchers = new Set<string | undefined>(reduceMatchers);
-      const sets = await groupBy(
+      const sets = await groupSeries(
         seriesLists.filter((series) => matchers.has(nodeOf(series))),
         ({ name }) => `${name.split('.').slice(0, reduceNode).join('.')}.reduce.${reduceFunction}`,
         context,
@@ -200,8 +203,8 @@ export const grouping = [
     },
     selective: true,
     async run({ seriesList, nodeNum, templateFunction, newName }, context) {
-      const model = seriesList.at(-1);
-      if (!model) return [];
+      const lastInput = seriesList.at(-1);
+      if (!lastInput) return [];
       const starts = await context.map(seriesList, ({ name }) => {
         const nodes = name.split('.');
         if (nodeNum >= nodes.length) throw badRequest(`${excerpt(name)} has no node ${nodeNum}`);
@@ -216,7 +219,7 @@ export const grouping = [
       };
       const lists = await context.evaluate(await context.map(prefixes, (prefix) => fill(templateFunction, prefix)));
       const labelled = await context.map(prefixes, (prefix, i) => {
-        const changes = { pathExpression: prefix, start: model.start, end: model.end };
+        const changes = { pathExpression: prefix, start: lastInput.start, end: lastInput.end };
         return lists[i]!.map((series) =>
           series.with({ ...changes, name: newName ? fill(newName, prefix) : series.name }),
         );

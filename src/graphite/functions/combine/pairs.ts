@@ -1,9 +1,9 @@
 import { badRequest } from '../../../base/failure.js';
 import type { Series } from '../../series/series.js';
-import type { FunctionContext, SeriesList } from '../context.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
-import { aggregationNamed, type Aggregation } from '../params.js';
-import { aggregateSeries } from './aggregate.js';
+import type { FunctionContext, SeriesList } from '../api/context.js';
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { aggregationNamed, type Aggregation } from '../api/params.js';
+import { aggregateSeries } from '../shared/aggregate-series.js';
 
 export function pairUp(first: SeriesList, second: SeriesList): (readonly [Series, Series])[] {
   if (first.length !== second.length) {

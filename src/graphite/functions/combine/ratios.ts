@@ -1,16 +1,17 @@
-import { compareCodePoints } from '../../paths/code-points.js';
 import { badRequest } from '../../../base/failure.js';
+import { compareCodePoints } from '../../paths/code-points.js';
 import { divide } from '../../series/arithmetic.js';
-import { rewritten } from '../../series/derive.js';
-import { checkReadable } from '../../series/names.js';
+import { renamedSeries } from '../../series/derive.js';
+import { checkNameLengths } from '../../series/names.js';
 import { Series } from '../../series/series.js';
 import { literalText } from '../../target/expression.js';
-import type { FunctionContext, SeriesList } from '../context.js';
-import { defineFunction, p, type Param } from '../define-function.js';
-import { groupBy, nodeKey, type NodeOrTag } from '../nodes.js';
-import { aggregationNamed, isPlan } from '../params.js';
-import { aggregateSeries } from './aggregate.js';
-import { commonSpan, pathExpressionsOf, valuesAt, zipSeries, zipValues } from './align.js';
+import type { FunctionContext, SeriesList } from '../api/context.js';
+import { defineFunction, p, type Param } from '../api/define-function.js';
+import { aggregationNamed, yieldsSeries } from '../api/params.js';
+import { aggregateSeries } from '../shared/aggregate-series.js';
+import { commonGrid, pathExpressionsOf, valuesAtStep, zipSeries, zipValues } from '../shared/align.js';
+import { groupSeries, sortedByName } from '../shared/lists.js';
+import { nodeKey, type NodeOrTag } from '../shared/nodes.js';
 import { pairUp } from './pairs.js';
 
 interface FixedTotal {
@@ -23,10 +24,10 @@ const percentOf = (part: number, whole: number): number => divide(part, whole) *
 
 const totalParam: Param<SeriesList | FixedTotal> = {
   info: { type: 'any' },
-  bind: (argument, site) =>
-    isPlan(argument)
-      ? p.seriesList().bind(argument, site)
-      : { text: literalText(argument), value: p.float().bind(argument, site) as number },
+  bind: (argument, binding) =>
+    yieldsSeries(argument)
+      ? p.seriesList().bind(argument, binding)
+      : { text: literalText(argument), value: p.float().bind(argument, binding) as number },
 };
 
 function percentSeries(part: Series, whole: Series, context: FunctionContext): Series {
@@ -44,8 +45,8 @@ async function percentByNodes(
   nodes: readonly NodeOrTag[],
   context: FunctionContext,
 ): Promise<Series[]> {
-  const parts = await groupBy(list, (series) => nodeKey(series, nodes), context);
-  const wholes = totals ? await groupBy(totals, (series) => nodeKey(series, nodes), context) : parts;
+  const parts = await groupSeries(list, (series) => nodeKey(series, nodes), context);
+  const wholes = totals ? await groupSeries(totals, (series) => nodeKey(series, nodes), context) : parts;
   const unmatched = (series: Series, names: string): Series =>
     onGridOf(series, `asPercent(${names})`, context.allocate(series.values.length), context);
   const results: Series[][] = [];
@@ -67,18 +68,14 @@ async function percentOfOne(
   context: FunctionContext,
 ): Promise<Series[]> {
   const whole = total ?? (await aggregateSeries(list, SUM, context, 0));
-  const { step } = commonSpan('value' in whole ? list : [...list, whole]);
+  const { step } = commonGrid('value' in whole ? list : [...list, whole]);
   const label = 'value' in whole ? whole.text : whole.name;
   const divisors =
-    'value' in whole ? new Float64Array(list[0]!.values.length).fill(whole.value) : valuesAt(whole, step);
+    'value' in whole ? new Float64Array(list[0]!.values.length).fill(whole.value) : valuesAtStep(whole, step);
   return context.map(list, (series) => {
-    const values = zipValues(valuesAt(series, step), divisors, percentOf, context);
+    const values = zipValues(valuesAtStep(series, step), divisors, percentOf, context);
     return onGridOf(series, `asPercent(${series.name},${label || series.pathExpression})`, values, context);
   });
-}
-
-export function byName(list: SeriesList): SeriesList {
-  return list.toSorted((a, b) => compareCodePoints(a.name, b.name));
 }
 
 function quotient(pair: readonly [Series, Series], context: FunctionContext): Series {
@@ -100,12 +97,12 @@ export const ratios = [
     },
     async run({ seriesList, total, nodes }, context) {
       if (seriesList.length === 0) return [];
-      checkReadable(total && !('value' in total) ? [...seriesList, ...total] : seriesList);
+      checkNameLengths(total && !('value' in total) ? [...seriesList, ...total] : seriesList);
       if (total && 'value' in total) return percentOfOne(seriesList, total, context);
       if (nodes.length > 0) return percentByNodes(seriesList, total, nodes, context);
       if (total?.length === seriesList.length) {
-        const wholes = byName(total);
-        return context.map(byName(seriesList), (part, i) => percentSeries(part, wholes[i]!, context));
+        const wholes = sortedByName(total);
+        return context.map(sortedByName(seriesList), (part, i) => percentSeries(part, wholes[i]!, context));
       }
       if (!total || total.length === 1) return percentOfOne(seriesList, total?.[0], context);
       throw badRequest(`total must be 1 series or ${seriesList.length}, like seriesList, not ${total.length}`);
@@ -125,7 +122,7 @@ export const ratios = [
       return context.map(dividendSeriesList, (series) =>
         divisor
           ? quotient([series, divisor], context)
-          : rewritten(
+          : renamedSeries(
               series,
               `divideSeries(${series.name},MISSING)`,
               {},

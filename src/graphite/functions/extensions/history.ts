@@ -1,12 +1,12 @@
 import { badRequest } from '../../../base/failure.js';
-import { derived, mapValues } from '../../series/derive.js';
+import { derivedSeries, mapValues } from '../../series/derive.js';
 import { average, count, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { tagValue } from '../../tags/tagged-name.js';
-import { aggregateColumns } from '../combine/columns.js';
-import type { SeriesList } from '../context.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
-import { groupBy } from '../nodes.js';
+import type { SeriesList } from '../api/context.js';
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { aggregateColumns } from '../shared/columns.js';
+import { groupSeries } from '../shared/lists.js';
 import { shifted, shiftNumbers, shiftParam } from '../transform/shifts.js';
 
 function baseline(name: 'baseline' | 'baselineAberration', doc: string): FunctionDefinition {
@@ -41,7 +41,7 @@ function baseline(name: 'baseline' | 'baselineAberration', doc: string): Functio
       ]);
       const currentByName = new Map(current.map((series) => [series.name, series.values]));
       const results: Series[] = [];
-      for (const [key, group] of await groupBy(past.flat(), (series) => series.name, context)) {
+      for (const [key, group] of await groupSeries(past.flat(), (series) => series.name, context)) {
         const present = currentByName.get(key);
         if (name !== 'baseline' && !present) continue;
         const columns = group.filter(({ step }) => step === group[0]!.step).map(({ values }) => values);
@@ -50,7 +50,9 @@ function baseline(name: 'baseline' | 'baselineAberration', doc: string): Functio
         if ((100 * absent) / medians.length > maxAbsentPercent || reduceAll(average, medians) < minAvg) continue;
         const ratio = (median: number, i: number): number => (median === 0 ? present![i]! * 0 : present![i]! / median);
         results.push(
-          derived(group[0]!, `${name}(${key})`, undefined, { values: present ? mapValues(medians, ratio) : medians }),
+          derivedSeries(group[0]!, `${name}(${key})`, undefined, {
+            values: present ? mapValues(medians, ratio) : medians,
+          }),
         );
       }
       return results;
@@ -112,7 +114,7 @@ export const history = [
           (releases.find(({ mark }) => mark === version) ?? releases.findLast(({ mark }) => mark.startsWith(version)));
         if (!release) return [];
         const by = releases[0]!.time - release.time;
-        return derived(series, `timeShiftByMetric(${series.name})`, undefined, {
+        return derivedSeries(series, `timeShiftByMetric(${series.name})`, undefined, {
           start: series.start + by,
           end: series.end + by,
         });

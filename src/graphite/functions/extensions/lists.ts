@@ -1,22 +1,18 @@
 import { badRequest } from '../../../base/failure.js';
 import { power } from '../../series/arithmetic.js';
-import { derived, fresh, mapValues } from '../../series/derive.js';
-import { countWhere, isEnough } from '../../series/reducers.js';
+import { derivedSeries, mapValues, newSeries } from '../../series/derive.js';
+import { countWhere, meetsXFilesFactor } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { tagValue } from '../../tags/tagged-name.js';
 import { integerText } from '../../text/python-numbers.js';
-import { renameEach } from '../alias/names.js';
-import { align, zipSeries } from '../combine/align.js';
-import { aggregateColumns, longestOf } from '../combine/columns.js';
-import { byName } from '../combine/ratios.js';
-import type { SeriesList } from '../context.js';
-import { defineFunction, p } from '../define-function.js';
-import { rankBy } from '../filter/ranking.js';
-import { keepWhere } from '../filter/series-filters.js';
-import { onlySeries } from './statistics.js';
+import type { SeriesList } from '../api/context.js';
+import { defineFunction, p } from '../api/define-function.js';
+import { align, zipSeries } from '../shared/align.js';
+import { aggregateColumns, longestLength } from '../shared/columns.js';
+import { keepWhere, onlySeries, rankBy, renameEach, sortedByName } from '../shared/lists.js';
 
 const JOIN_TYPES = ['AND', 'OR', 'XOR', 'SUB'];
-const WEIGHING_POINTS = 5;
+const POINTS_FOR_SORTING = 5;
 
 function fromBase64(text: string): string | undefined {
   const bytes = Buffer.from(text, 'base64');
@@ -28,7 +24,7 @@ function joinType(text: string): string {
   throw badRequest(`must be one of ${JOIN_TYPES.join(' ')}`);
 }
 
-function whoseNameIs(wanted: 'in' | 'not in', others: SeriesList, list: SeriesList): Series[] {
+function filterByNames(wanted: 'in' | 'not in', others: SeriesList, list: SeriesList): Series[] {
   const names = new Set(others.map(({ name }) => name));
   return list.filter(({ name }) => names.has(name) === (wanted === 'in'));
 }
@@ -64,8 +60,8 @@ export const lists = [
       type: p.withDefault(p.shownAs(p.parsed(joinType), { options: JOIN_TYPES }), 'AND'),
     },
     run({ seriesA, seriesB, type }) {
-      const first = type === 'OR' ? seriesA : whoseNameIs(type === 'AND' ? 'in' : 'not in', seriesB, seriesA);
-      return type.endsWith('OR') ? [...first, ...whoseNameIs('not in', seriesA, seriesB)] : first;
+      const first = type === 'OR' ? seriesA : filterByNames(type === 'AND' ? 'in' : 'not in', seriesB, seriesA);
+      return type.endsWith('OR') ? [...first, ...filterByNames('not in', seriesA, seriesB)] : first;
     },
   }),
 
@@ -79,7 +75,7 @@ export const lists = [
     run: ({ seriesList, xFilesFactor = 0 }, context) =>
       keepWhere(
         seriesList,
-        ({ values }) => isEnough(countWhere(values, Boolean), values.length, xFilesFactor),
+        ({ values }) => meetsXFilesFactor(countWhere(values, Boolean), values.length, xFilesFactor),
         context,
       ),
   }),
@@ -94,8 +90,8 @@ export const lists = [
     params: { seriesList: p.seriesList(), valuesLimit: p.withDefault(p.integer(0), 32) },
     async run({ seriesList, valuesLimit }, context) {
       if (seriesList.length === 0) return [];
-      const { span, columns } = await align(seriesList, context);
-      const length = longestOf(columns);
+      const { grid, columns } = await align(seriesList, context);
+      const length = longestLength(columns);
       const counts = new Map<number, Float64Array>();
       await context.map(columns, (column) => {
         for (let i = 0; i < column.length && counts.size <= valuesLimit; i++) {
@@ -106,10 +102,10 @@ export const lists = [
         }
       });
       if (counts.size > valuesLimit)
-        return [fresh({ name: 'valuesLimitReached', ...span, values: new Float64Array(length) })];
+        return [newSeries({ name: 'valuesLimitReached', ...grid, values: new Float64Array(length) })];
       return Array.from(counts)
         .sort(([a], [b]) => a - b)
-        .map(([whole, values]) => fresh({ name: integerText(whole), ...span, values, wholeNumbers: true }));
+        .map(([whole, values]) => newSeries({ name: integerText(whole), ...grid, values, wholeNumbers: true }));
     },
   }),
 
@@ -125,7 +121,7 @@ export const lists = [
       const { columns } = await align(seriesList, context);
       const complete = await aggregateColumns(columns, 'count', 1, context);
       const places: number[] = [];
-      for (let i = 0; i < complete.length && places.length < WEIGHING_POINTS; i++) if (complete[i]) places.push(i);
+      for (let i = 0; i < complete.length && places.length < POINTS_FOR_SORTING; i++) if (complete[i]) places.push(i);
       const weights = new Map(
         seriesList.map((series, c) => [series, places.reduce((sum, i) => sum + columns[c]![i]!, 0)]),
       );
@@ -148,8 +144,11 @@ export const lists = [
       const resets = onlySeries(resettingSeries, 'resettingSeries');
       return context.map(seriesList, (series) => {
         let total = 0;
-        const add = (value: number, reset: number): number =>
-          Number.isNaN(value) ? NaN : (total = reset ? 0 : total + value);
+        const add = (value: number, reset: number): number => {
+          if (Number.isNaN(value)) return NaN;
+          total = reset ? 0 : total + value;
+          return total;
+        };
         return zipSeries(`integralWithReset(${series.name},${resets.name})`, [series, resets], add, context).with({
           tags: series.tags,
         });
@@ -170,7 +169,7 @@ export const lists = [
       default: p.optional(p.float()),
     },
     async run({ sourceSeriesList, factorSeriesList, matching, default: exponent }, context) {
-      const [bases, factors] = [byName(sourceSeriesList), byName(factorSeriesList)];
+      const [bases, factors] = [sortedByName(sourceSeriesList), sortedByName(factorSeriesList)];
       const named =
         (matching ?? ![1, bases.length].includes(factors.length)) && new Map(factors.map((s) => [s.name, s]));
       const results = await context.map(bases, (base, i) => {
@@ -181,7 +180,7 @@ export const lists = [
           });
         if (exponent === undefined) return [];
         const values = mapValues(base.values, (value) => power(value, exponent));
-        return derived(base, `powSeries(${base.name},${exponent})`, undefined, { values });
+        return derivedSeries(base, `powSeries(${base.name},${exponent})`, undefined, { values });
       });
       return results.flat();
     },

@@ -1,9 +1,9 @@
-import { derived, mapValues } from '../../series/derive.js';
+import { derivedSeries, mapValues } from '../../series/derive.js';
 import { average } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
-import type { FunctionContext, LazySeriesList } from '../context.js';
-import { defineFunction, p } from '../define-function.js';
-import type { Interval } from '../params.js';
+import type { FunctionContext, LazySeriesList } from '../api/context.js';
+import { defineFunction, p } from '../api/define-function.js';
+import type { Interval } from '../api/params.js';
 import { bucketInterval, bucketValues } from '../transform/buckets.js';
 
 const METHODS = {
@@ -44,7 +44,7 @@ async function byBucket(
     if (series.step <= step)
       bucketValues(series.with({ values: passes, xFilesFactor: 0 }), { start: series.start, step, values }, average);
     for (let i = 0; i < values.length; i++) values[i] = finish(values[i]!, Math.min(step, length - i * step));
-    return derived(series, nameOf(series.name), undefined, {
+    return derivedSeries(series, nameOf(series.name), undefined, {
       start: series.start + missing,
       step,
       values,

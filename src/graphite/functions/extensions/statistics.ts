@@ -1,38 +1,33 @@
 import { badRequest } from '../../../base/failure.js';
-import { derived, mapValues } from '../../series/derive.js';
+import { derivedSeries, mapValues } from '../../series/derive.js';
 import { OrderStatistics } from '../../series/order-statistics.js';
 import { count, countWhere, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
-import { commonSpan, valuesAt } from '../combine/align.js';
-import type { FunctionContext, SeriesList } from '../context.js';
-import { defineFunction, p, type FunctionDefinition, type Param } from '../define-function.js';
-import { rankBy } from '../filter/ranking.js';
-import type { Interval } from '../params.js';
+import type { FunctionContext, SeriesList } from '../api/context.js';
+import { defineFunction, p, type FunctionDefinition, type Param } from '../api/define-function.js';
+import type { Interval } from '../api/params.js';
+import { commonGrid, valuesAtStep } from '../shared/align.js';
+import { onlySeries, rankBy } from '../shared/lists.js';
 import { Moments, slideMoments } from '../windows/moments.js';
 
-export function onlySeries(list: SeriesList, argument: string): Series {
-  if (list.length !== 1) throw badRequest(`${argument} must be 1 series, not ${list.length}`);
-  return list[0]!;
-}
-
 function correlation(a: Series, b: Series): number {
-  const { step } = commonSpan([a, b]);
-  const [xs, ys] = [valuesAt(a, step), valuesAt(b, step)];
+  const { step } = commonGrid([a, b]);
+  const [xs, ys] = [valuesAtStep(a, step), valuesAtStep(b, step)];
   const moments = new Moments();
   for (let i = 0; i < xs.length; i++) moments.add(xs[i]!, ys[i] ?? NaN);
   return moments.correlation;
 }
 
 /** Unlike a window, it may be negative. */
-const stretchParam: Param<number | Interval> = {
+const recentParam: Param<number | Interval> = {
   info: { type: 'intOrInterval', default: 0 },
-  bind: (argument, site) =>
-    (argument.kind === 'string' && /[a-z]/i.test(argument.value) ? p.interval() : p.integer()).bind(argument, site),
+  bind: (argument, binding) =>
+    (argument.kind === 'string' && /[a-z]/i.test(argument.value) ? p.interval() : p.integer()).bind(argument, binding),
 };
 
-/** The last `stretch` of a series; if that is negative, all but so much; all of it for 0 or too much. */
-function stretchOf({ values, step }: Series, stretch: number | Interval): Float64Array {
-  const points = typeof stretch === 'number' ? stretch : Math.trunc(stretch.seconds / step);
+/** The last `recent` points or seconds of a series; if that is negative, all but so much; all of it for 0 or too much. */
+function recentValues({ values, step }: Series, recent: number | Interval): Float64Array {
+  const points = typeof recent === 'number' ? recent : Math.trunc(recent.seconds / step);
   if (points === 0 || Math.abs(points) >= values.length) return values;
   return points > 0 ? values.subarray(-points) : values.subarray(0, points);
 }
@@ -61,12 +56,12 @@ function tukey(side: 'Above' | 'Below'): FunctionDefinition {
     extension: true,
     doc: `The \`\`n\`\` series with the most outliers: values at least \`\`basis\`\` interquartile ranges ${side === 'Above' ? 'above the upper' : 'below the lower'} quartile of all the series' values. A positive \`\`interval\`\` looks only at that many last points, or that much time; a negative one leaves them out.`,
     examples: [`tukey${side}(servers.*.cpu.user, 0.1, 2)`],
-    params: { seriesList: p.seriesList(), basis: p.float(), n: p.integer(1), interval: stretchParam },
+    params: { seriesList: p.seriesList(), basis: p.float(), n: p.integer(1), interval: recentParam },
     async run({ seriesList, basis, n, interval }, context) {
       const pooled = context.allocate(seriesList.reduce((total, { values }) => total + values.length, 0));
       let size = 0;
       await context.map(seriesList, (series) => {
-        const values = stretchOf(series, interval);
+        const values = recentValues(series, interval);
         pooled.set(values, size);
         size += values.length;
       });
@@ -77,7 +72,7 @@ function tukey(side: 'Above' | 'Below'): FunctionDefinition {
       const margin = basis * (upper - lower);
       const isOutlier = (value: number): boolean =>
         side === 'Above' ? value >= upper + margin : value <= lower - margin;
-      const outliers = (series: Series): number => countWhere(stretchOf(series, interval), isOutlier);
+      const outliers = (series: Series): number => countWhere(recentValues(series, interval), isOutlier);
       return (await rankPassing(seriesList, outliers, (found) => found > 0, context)).slice(0, n);
     },
   });
@@ -132,10 +127,12 @@ export const statistics = [
     run: ({ seriesList, alpha }, context) =>
       context.map(seriesList, (series) => {
         let mean: number | undefined;
-        const values = mapValues(series.values, (value) =>
-          Number.isNaN(value) ? NaN : (mean = mean === undefined ? value : alpha * value + (1 - alpha) * mean),
-        );
-        return derived(series, `ewma(${series.name},${alpha})`, undefined, { values });
+        const values = mapValues(series.values, (value) => {
+          if (Number.isNaN(value)) return NaN;
+          mean = mean === undefined ? value : alpha * value + (1 - alpha) * mean;
+          return mean;
+        });
+        return derivedSeries(series, `ewma(${series.name},${alpha})`, undefined, { values });
       }),
   }),
 
@@ -148,10 +145,15 @@ export const statistics = [
     params: { seriesA: p.seriesList(), seriesB: p.seriesList(), windowSize: p.integer(1) },
     run({ seriesA, seriesB, windowSize }) {
       const [a, b] = [onlySeries(seriesA, 'seriesA'), onlySeries(seriesB, 'seriesB')];
-      const span = commonSpan([a, b]);
-      const values = slideMoments(valuesAt(a, span.step), valuesAt(b, span.step), windowSize, (m) => m.correlation);
+      const grid = commonGrid([a, b]);
+      const values = slideMoments(
+        valuesAtStep(a, grid.step),
+        valuesAtStep(b, grid.step),
+        windowSize,
+        (m) => m.correlation,
+      );
       values.fill(NaN, 0, windowSize - 1);
-      return [derived(a, `pearson(${a.name},${b.name},${windowSize})`, undefined, { ...span, values })];
+      return [derivedSeries(a, `pearson(${a.name},${b.name},${windowSize})`, undefined, { ...grid, values })];
     },
   }),
 
@@ -198,7 +200,7 @@ export const statistics = [
           throw badRequest(`offset must add at most ${MAX_ADDED_POINTS} points, not ${added}`);
         const values = context.allocate(series.values.length + added);
         if (reduceAll(count, series.values) > degree) await fitPolynomial(series.values, degree, values, context);
-        return derived(series, `polyfit(${series.name}${args})`, undefined, { values, end: undefined });
+        return derivedSeries(series, `polyfit(${series.name}${args})`, undefined, { values, end: undefined });
       });
     },
   }),

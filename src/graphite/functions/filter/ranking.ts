@@ -1,26 +1,10 @@
 import { compareCodePoints } from '../../paths/code-points.js';
 import { max, min, reduceAll, REDUCERS, sum, variance, type Reducer } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
-import type { FunctionContext, SeriesList } from '../context.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
-import { aggregationNamed } from '../params.js';
-import { keepWhere } from './series-filters.js';
-
-type Order = 'highest' | 'lowest';
-
-/** Ties keep their order, and a series with no score counts as the lowest. */
-export async function rankBy(
-  list: SeriesList,
-  score: (series: Series) => number,
-  order: Order,
-  context: FunctionContext,
-): Promise<Series[]> {
-  const scored = await context.map(list, (series) => {
-    const value = score(series);
-    return { series, key: (Number.isNaN(value) ? -Infinity : value) * (order === 'lowest' ? 1 : -1) };
-  });
-  return scored.sort((a, b) => a.key - b.key || 0).map(({ series }) => series);
-}
+import type { FunctionContext, SeriesList } from '../api/context.js';
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { aggregationNamed } from '../api/params.js';
+import { keepWhere, type Order, rankBy } from '../shared/lists.js';
 
 function rank(list: SeriesList, reduce: Reducer, order: Order, context: FunctionContext): Promise<Series[]> {
   return rankBy(list, ({ values }) => reduceAll(reduce, values), order, context);
@@ -29,7 +13,7 @@ function rank(list: SeriesList, reduce: Reducer, order: Order, context: Function
 /** `/functions` lists `n` as required, but graphite-api and graphite-web's `highest` take 1 without it. */
 const howMany = { ...p.integer(), fallback: { value: 1 } };
 
-function extreme(order: Order): FunctionDefinition {
+function topN(order: Order): FunctionDefinition {
   return defineFunction({
     name: order,
     group: 'Filter Series',
@@ -42,7 +26,7 @@ function extreme(order: Order): FunctionDefinition {
   });
 }
 
-function extremeBy(order: Order, by: string, noun: string, extension = false): FunctionDefinition {
+function topNBy(order: Order, by: string, noun: string, extension = false): FunctionDefinition {
   const { reduce } = aggregationNamed(by.toLowerCase());
   return defineFunction({
     name: order + by,
@@ -73,16 +57,16 @@ const padNumbers = (name: string): string =>
   name.replace(/\d+/g, (digits) => digits.replace(/^0+/, '').padStart(10, '0'));
 
 export const ranking = [
-  extreme('highest'),
-  extreme('lowest'),
-  extremeBy('highest', 'Average', 'mean'),
-  extremeBy('lowest', 'Average', 'mean'),
-  extremeBy('highest', 'Current', 'last value'),
-  extremeBy('lowest', 'Current', 'last value'),
-  extremeBy('highest', 'Max', 'greatest value'),
-  extremeBy('lowest', 'Max', 'greatest value', true),
-  extremeBy('highest', 'Min', 'least value', true),
-  extremeBy('lowest', 'Min', 'least value', true),
+  topN('highest'),
+  topN('lowest'),
+  topNBy('highest', 'Average', 'mean'),
+  topNBy('lowest', 'Average', 'mean'),
+  topNBy('highest', 'Current', 'last value'),
+  topNBy('lowest', 'Current', 'last value'),
+  topNBy('highest', 'Max', 'greatest value'),
+  topNBy('lowest', 'Max', 'greatest value', true),
+  topNBy('highest', 'Min', 'least value', true),
+  topNBy('lowest', 'Min', 'least value', true),
   descendingBy('Total', 'sum', sum),
   descendingBy('Maxima', 'greatest value', max),
 

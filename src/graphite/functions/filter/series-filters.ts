@@ -1,19 +1,10 @@
 import { percentileReducer } from '../../series/percentile.js';
-import { average, count, isEnough, max, reduceAll } from '../../series/reducers.js';
+import { average, count, max, meetsXFilesFactor, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
-import { reduceRows } from '../combine/columns.js';
-import type { FunctionContext, SeriesList } from '../context.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
-import { aggregationNamed, type Aggregation } from '../params.js';
-
-export async function keepWhere(
-  list: SeriesList,
-  passes: (series: Series, index: number) => boolean,
-  context: FunctionContext,
-): Promise<Series[]> {
-  const verdicts = await context.map(list, passes);
-  return list.filter((_, i) => verdicts[i]);
-}
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { aggregationNamed, type Aggregation } from '../api/params.js';
+import { reduceRows } from '../shared/columns.js';
+import { keepWhere } from '../shared/lists.js';
 
 /** A series with no values counts as lower than any threshold. */
 const COMPARISONS = {
@@ -110,7 +101,12 @@ export const seriesFilters = [
     selective: false,
     run({ seriesLists }, context) {
       const seen = new Set<string>();
-      return keepWhere(seriesLists.flat(), ({ name }) => seen.size < seen.add(name).size, context);
+      const isFirst = ({ name }: Series): boolean => {
+        if (seen.has(name)) return false;
+        seen.add(name);
+        return true;
+      };
+      return keepWhere(seriesLists.flat(), isFirst, context);
     },
   }),
 
@@ -121,7 +117,11 @@ export const seriesFilters = [
     examples: ['removeEmptySeries(servers.*.cpu.user)'],
     params: { seriesList: p.seriesList(), xFilesFactor: p.optional(p.float()) },
     run: ({ seriesList, xFilesFactor = 0 }, context) =>
-      keepWhere(seriesList, ({ values }) => isEnough(reduceAll(count, values), values.length, xFilesFactor), context),
+      keepWhere(
+        seriesList,
+        ({ values }) => meetsXFilesFactor(reduceAll(count, values), values.length, xFilesFactor),
+        context,
+      ),
   }),
 
   defineFunction({

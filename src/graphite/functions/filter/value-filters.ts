@@ -1,8 +1,8 @@
-import { rewritten } from '../../series/derive.js';
+import { renamedSeries } from '../../series/derive.js';
 import { percentileReducer } from '../../series/percentile.js';
 import { reduceAll } from '../../series/reducers.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 
 function within(values: Float64Array, least: number, most: number): Float64Array {
   const result = new Float64Array(values.length);
@@ -24,7 +24,7 @@ function remover(side: 'Above' | 'Below', by: 'Value' | 'Percentile'): FunctionD
         const values =
           side === 'Above' ? within(series.values, -Infinity, bound) : within(series.values, bound, Infinity);
         const tags = by === 'Value' || Number.isNaN(bound) ? undefined : { nPercentile: floatText(n) };
-        return rewritten(series, `${name}(${series.name}, ${generalText(n)})`, tags, {
+        return renamedSeries(series, `${name}(${series.name}, ${generalText(n)})`, tags, {
           values,
           wholeNumbers: series.wholeNumbers,
         });

@@ -1,28 +1,28 @@
 import { badRequest } from '../../../base/failure.js';
-import { derived, fresh } from '../../series/derive.js';
+import { derivedSeries, newSeries } from '../../series/derive.js';
 import type { DrawOptions, Series } from '../../series/series.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
 import { onServerClock } from '../../time/zone.js';
-import type { FunctionContext, SeriesList } from '../context.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
-import { constantSeries } from '../special/constant.js';
-import { anyNumber, numberText } from '../transform/pointwise.js';
+import type { FunctionContext, SeriesList } from '../api/context.js';
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { constantSeries } from '../shared/constant.js';
+import { anyNumber, numberText } from '../shared/numbers.js';
 
 const DEFAULT_STACK = '__DEFAULT__';
 
-function drawn(series: Series, options: DrawOptions): Series {
+function withDrawOptions(series: Series, options: DrawOptions): Series {
   return series.with({ draw: { ...series.draw, ...options } });
 }
 
 function drawEach(list: SeriesList, options: DrawOptions, context: FunctionContext): Promise<Series[]> {
-  return context.map(list, (series) => drawn(series, options));
+  return context.map(list, (series) => withDrawOptions(series, options));
 }
 
-function marked(series: Series, name: string, tag: string, args = ''): Series {
+function wrapName(series: Series, name: string, tag: string, args = ''): Series {
   return series.with({ name: `${name}(${series.name}${args})`, tags: { ...series.tags, [name]: tag } });
 }
 
-function drawingSwitch(name: 'secondYAxis' | 'drawAsInfinite', doc: string, example: string): FunctionDefinition {
+function drawingFlag(name: 'secondYAxis' | 'drawAsInfinite', doc: string, example: string): FunctionDefinition {
   return defineFunction({
     name,
     group: 'Graph',
@@ -30,19 +30,22 @@ function drawingSwitch(name: 'secondYAxis' | 'drawAsInfinite', doc: string, exam
     examples: [`${name}(${example})`],
     params: { seriesList: p.seriesList() },
     run: ({ seriesList }, context) =>
-      context.map(seriesList, (series) => marked(drawn(series, { [name]: true }), name, '1')),
+      context.map(seriesList, (series) => wrapName(withDrawOptions(series, { [name]: true }), name, '1')),
   });
 }
 
 /** Two edges with the area between them filled. Both take their name and tags from the upper one. */
-export function band(name: string, [lower, upper]: readonly [Series, Series]): Series[] {
+export function filledBand(name: string, [lower, upper]: readonly [Series, Series]): Series[] {
   const shared = { name: `${name}(${upper.pathExpression})`, tags: { ...upper.tags, [name]: '1' } };
-  return [drawn(lower, { stacked: true, invisible: true }).with(shared), drawn(upper, { stacked: true }).with(shared)];
+  return [
+    withDrawOptions(lower, { stacked: true, invisible: true }).with(shared),
+    withDrawOptions(upper, { stacked: true }).with(shared),
+  ];
 }
 
 export const drawing = [
-  drawingSwitch('secondYAxis', 'Draws series against the right-hand axis.', 'apps.shop.revenue'),
-  drawingSwitch('drawAsInfinite', 'Draws a vertical line wherever a series is above zero.', 'lab.sparse'),
+  drawingFlag('secondYAxis', 'Draws series against the right-hand axis.', 'apps.shop.revenue'),
+  drawingFlag('drawAsInfinite', 'Draws a vertical line wherever a series is above zero.', 'lab.sparse'),
 
   defineFunction({
     name: 'color',
@@ -79,7 +82,12 @@ export const drawing = [
     params: { seriesList: p.seriesList(), dashLength: p.withDefault(anyNumber, 5) },
     run: ({ seriesList, dashLength }, context) =>
       context.map(seriesList, (series) =>
-        marked(drawn(series, { dashed: dashLength }), 'dashed', numberText(dashLength), `, ${generalText(dashLength)}`),
+        wrapName(
+          withDrawOptions(series, { dashed: dashLength }),
+          'dashed',
+          numberText(dashLength),
+          `, ${generalText(dashLength)}`,
+        ),
       ),
   }),
 
@@ -104,8 +112,8 @@ export const drawing = [
           if (!Number.isNaN(series.values[i])) values[i] = totals[i]! += series.values[i]!;
         const changes = { values, draw: { stacked: true } };
         return stack === DEFAULT_STACK
-          ? derived(series, `stacked(${series.name})`, { stacked: stack }, changes)
-          : derived(series, series.name, undefined, changes);
+          ? derivedSeries(series, `stacked(${series.name})`, { stacked: stack }, changes)
+          : derivedSeries(series, series.name, undefined, changes);
       }),
   }),
 
@@ -119,7 +127,7 @@ export const drawing = [
       const list = [...seriesList, ...upper];
       if (list.length === 0) return [];
       if (list.length !== 2) throw badRequest(`seriesList must be 2 series, not ${list.length}`);
-      return band('areaBetween', [list[0]!, list[1]!]);
+      return filledBand('areaBetween', [list[0]!, list[1]!]);
     },
   }),
 
@@ -146,7 +154,7 @@ export const drawing = [
       const reported = onServerClock(ts, context);
       const draw = { drawAsInfinite: true, timeOffset: ts - reported, ...(color ? { color } : {}) };
       const values = context.allocate(2).fill(1);
-      const line = fresh({
+      const line = newSeries({
         name: label ?? 'None',
         start: reported,
         end: reported,

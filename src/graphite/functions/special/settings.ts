@@ -1,10 +1,10 @@
-import { rewritten } from '../../series/derive.js';
+import { renamedSeries } from '../../series/derive.js';
 import type { Series } from '../../series/series.js';
 import { floatText } from '../../text/python-numbers.js';
-import { defineFunction, p } from '../define-function.js';
+import { defineFunction, p } from '../api/define-function.js';
 
 function consolidatedBy(series: Series, func: string): Series {
-  return rewritten(
+  return renamedSeries(
     series,
     `consolidateBy(${series.name},"${func}")`,
     { consolidateBy: func },

@@ -1,14 +1,14 @@
-import { fresh } from '../../series/derive.js';
-import { alignDown, alignUp, RANGE_SLACK } from '../../series/grid.js';
 import { type Seconds, DAY, MINUTE } from '../../../base/time.js';
+import { newSeries } from '../../series/derive.js';
+import { alignDown, alignUp, RANGE_SLACK } from '../../series/grid.js';
 import type { Series } from '../../series/series.js';
 import { parseTagExpressions } from '../../tags/tag-expression.js';
 import { floatText } from '../../text/python-numbers.js';
-import type { FunctionContext } from '../context.js';
-import { defineFunction, p } from '../define-function.js';
-import { inParts } from '../parts.js';
-import { anyNumber } from '../transform/pointwise.js';
-import { constantSeries } from './constant.js';
+import type { FunctionContext } from '../api/context.js';
+import { defineFunction, p } from '../api/define-function.js';
+import { constantSeries } from '../shared/constant.js';
+import { anyNumber } from '../shared/numbers.js';
+import { forEachRange } from '../shared/pauses.js';
 
 /** A series that starts exactly at `from`. */
 async function generated(
@@ -22,8 +22,8 @@ async function generated(
   const fill = (first: number, end: number): void => {
     for (let i = first; i < end; i++) values[i] = valueAt(from + i * step);
   };
-  await inParts(values.length, fill, context);
-  return fresh({ name, start: from, end: until, step, values, xFilesFactor: context.xFilesFactor });
+  await forEachRange(values.length, fill, context);
+  return newSeries({ name, start: from, end: until, step, values, xFilesFactor: context.xFilesFactor });
 }
 
 const stepParam = p.withDefault(p.integer(1), MINUTE);
@@ -58,7 +58,7 @@ export const sources = [
       }
       const name = `events("${tags.join('", "')}")`;
       return [
-        fresh({
+        newSeries({
           name,
           start,
           step,
@@ -125,7 +125,10 @@ export const sources = [
     params: { name: p.string(), step: stepParam },
     async run({ name, step }, context) {
       let position = 0;
-      const walk = (time: Seconds): number => (time === context.range.from ? 0 : (position += Math.random() - 0.5));
+      const walk = (time: Seconds): number => {
+        if (time !== context.range.from) position += Math.random() - 0.5;
+        return position;
+      };
       return [await generated(name, step, walk, context)];
     },
   }),

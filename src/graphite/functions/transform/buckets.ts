@@ -1,16 +1,16 @@
-import { badRequest } from '../../../base/failure.js';
-import { derived } from '../../series/derive.js';
-import { alignDown } from '../../series/grid.js';
-import { count, isEnough, type Reducer } from '../../series/reducers.js';
-import { type Seconds, DAY, HOUR, MINUTE } from '../../../base/time.js';
-import type { Series } from '../../series/series.js';
 import { excerpt } from '../../../base/excerpt.js';
+import { badRequest } from '../../../base/failure.js';
+import { DAY, HOUR, MINUTE, type Seconds } from '../../../base/time.js';
+import { derivedSeries } from '../../series/derive.js';
+import { alignDown } from '../../series/grid.js';
+import { count, meetsXFilesFactor, type Reducer } from '../../series/reducers.js';
+import type { Series } from '../../series/series.js';
 import { parseUnit } from '../../time/interval.js';
 import { zoneOffset } from '../../time/zone.js';
-import { staysWhole } from '../combine/aggregate.js';
-import type { FunctionContext, LazySeriesList, SeriesList } from '../context.js';
-import { defineFunction, p } from '../define-function.js';
-import type { Aggregation } from '../params.js';
+import type { FunctionContext, LazySeriesList, SeriesList } from '../api/context.js';
+import { defineFunction, p } from '../api/define-function.js';
+import type { Aggregation } from '../api/params.js';
+import { yieldsIntegers } from '../shared/aggregate-series.js';
 
 interface Buckets {
   readonly start: Seconds;
@@ -29,7 +29,7 @@ export function bucketValues(series: Series, { start, step, values }: Buckets, r
     Math.min(usable, Math.max(0, Math.ceil((time - series.start) / series.step)));
   for (let i = 0, from = indexAt(start); i < values.length && from < usable; i++) {
     const to = indexAt(start + (i + 1) * step);
-    const isFilled = isEnough(count(series.values, from, to), step / series.step, series.xFilesFactor);
+    const isFilled = meetsXFilesFactor(count(series.values, from, to), step / series.step, series.xFilesFactor);
     if (isFilled) values[i] = reduce(series.values, from, to);
     from = to;
   }
@@ -46,7 +46,7 @@ function summarized(
   const end = onEpoch ? alignDown(series.end, step) + step : series.end;
   const buckets = { start, step, values: context.allocate(Math.ceil((end - start) / step)) };
   bucketValues(series, buckets, func.reduce);
-  return series.with({ ...buckets, end: undefined, wholeNumbers: staysWhole(func.name, series.wholeNumbers) });
+  return series.with({ ...buckets, end: undefined, wholeNumbers: yieldsIntegers(func.name, series.wholeNumbers) });
 }
 
 function parseAlignment(text: string): Alignment | undefined {
@@ -112,7 +112,7 @@ export const buckets = [
     },
     run: ({ seriesList, intervalString: { text, seconds }, func, alignToFrom }, context) =>
       context.map(seriesList, (series) =>
-        derived(
+        derivedSeries(
           summarized(series, seconds, func, !alignToFrom, context),
           `summarize(${series.name}, "${text}", "${func.text}"${alignToFrom ? ', true' : ''})`,
           { summarize: text, summarizeFunction: func.text },
@@ -135,7 +135,7 @@ export const buckets = [
     },
     run: async ({ seriesList, intervalString: { text, seconds }, func, alignTo }, context) =>
       context.map(await fromAligned(seriesList, alignTo, context), (series) =>
-        derived(
+        derivedSeries(
           summarized(series, seconds, func, false, context),
           `smartSummarize(${series.name}, "${text}", "${func.text}")`,
           { smartSummarize: text, smartSummarizeFunction: func.text },
@@ -162,7 +162,7 @@ export const buckets = [
         const totals = { start: end - values.length * step, step, values };
         addHits(series, totals);
         const name = `hitcount(${series.name}, "${text}"${alignToInterval ? ', true' : ''})`;
-        return derived(series, name, { hitcount: text }, { ...totals, end });
+        return derivedSeries(series, name, { hitcount: text }, { ...totals, end });
       });
     },
   }),

@@ -1,10 +1,10 @@
-import { mapValues, rewritten } from '../../series/derive.js';
+import { mapValues, renamedSeries } from '../../series/derive.js';
 import { last } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
-import { aggregateColumns } from '../combine/columns.js';
-import type { FunctionContext } from '../context.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
+import { aggregateColumns } from '../shared/columns.js';
+import type { FunctionContext } from '../api/context.js';
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { bucketValues } from './buckets.js';
 
 /** Fills `values[from..to)`. There is a value before the gap, and one after it unless the series ends there. */
@@ -26,7 +26,7 @@ function gapFiller(name: string, doc: string, fill: Filler): FunctionDefinition 
           if (from > 0 && to > from && to - from <= limit) fill(values, from, to);
         }
         const wholeNumbers = series.wholeNumbers && name === 'keepLastValue';
-        return rewritten(series, `${name}(${series.name})`, undefined, { values, wholeNumbers });
+        return renamedSeries(series, `${name}(${series.name})`, undefined, { values, wholeNumbers });
       }),
   });
 }
@@ -85,7 +85,7 @@ export const gaps = [
         for (let i = 0; i < values.length; i++) {
           if (Number.isNaN(values[i]) && (!references || references[i]! > 0)) values[i] = filling;
         }
-        return rewritten(series, `transformNull(${series.name},${args})`, tags, { values });
+        return renamedSeries(series, `transformNull(${series.name},${args})`, tags, { values });
       });
     },
   }),
@@ -100,7 +100,7 @@ export const gaps = [
     run: ({ seriesList }, context) =>
       context.map(seriesList, (series) => {
         const values = mapValues(series.values, (value) => (Number.isNaN(value) ? 0 : 1));
-        return rewritten(series, `isNonNull(${series.name})`, { isNonNull: '1' }, { values, wholeNumbers: true });
+        return renamedSeries(series, `isNonNull(${series.name})`, { isNonNull: '1' }, { values, wholeNumbers: true });
       }),
   }),
 
@@ -112,7 +112,7 @@ export const gaps = [
     params: { seriesList: p.seriesList() },
     run: ({ seriesList }, context) =>
       context.map(seriesList, (series) =>
-        compressed(rewritten(series, `compressPeriodicGaps(${series.name})`), context),
+        compressed(renamedSeries(series, `compressPeriodicGaps(${series.name})`), context),
       ),
   }),
 ];

@@ -1,19 +1,11 @@
 import { badRequest } from '../../../base/failure.js';
 import { divide, power } from '../../series/arithmetic.js';
-import { derived, mapValues, rewritten } from '../../series/derive.js';
+import { derivedSeries, mapValues, renamedSeries } from '../../series/derive.js';
 import { max, min, reduceAll } from '../../series/reducers.js';
 import { floatText, generalText, integerText, rounder } from '../../text/python-numbers.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
-import { mapInParts } from '../parts.js';
-
-export const roundTo6 = rounder(6);
-
-/** A number that `/functions` calls an integer, though a fraction makes sense and graphite-web serves it. */
-export const anyNumber = p.shownAs(p.float(), { type: 'integer' });
-
-export function numberText(value: number): string {
-  return Number.isInteger(value) ? integerText(value) : floatText(value);
-}
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { anyNumber, numberText, roundTo6, valueText } from '../shared/numbers.js';
+import { mapValuesWithPauses } from '../shared/pauses.js';
 
 function unary(name: string, tag: string, doc: string, change: (value: number) => number): FunctionDefinition {
   return defineFunction({
@@ -24,8 +16,8 @@ function unary(name: string, tag: string, doc: string, change: (value: number) =
     params: { seriesList: p.seriesList() },
     run: ({ seriesList }, context) =>
       context.map(seriesList, async (series) => {
-        const values = await mapInParts(series.values, change, context);
-        return rewritten(series, `${name}(${series.name})`, { [name]: tag }, { values });
+        const values = await mapValuesWithPauses(series.values, change, context);
+        return renamedSeries(series, `${name}(${series.name})`, { [name]: tag }, { values });
       }),
   });
 }
@@ -54,7 +46,7 @@ function withFactor(name: string, doc: string, example: number, apply: typeof ti
     run({ seriesList, factor }, context) {
       const [text, tags] = [generalText(factor), { [name]: floatText(factor) }];
       return context.map(seriesList, (series) =>
-        rewritten(series, `${name}(${series.name},${text})`, tags, { values: apply(series.values, factor) }),
+        renamedSeries(series, `${name}(${series.name},${text})`, tags, { values: apply(series.values, factor) }),
       );
     },
   });
@@ -92,7 +84,7 @@ export const pointwise = [
     run({ seriesList, constant }, context) {
       const [text, tags] = [integerText(constant), { add: floatText(constant) }];
       return context.map(seriesList, (series) =>
-        rewritten(series, `add(${series.name},${text})`, tags, { values: plus(series.values, constant) }),
+        renamedSeries(series, `add(${series.name},${text})`, tags, { values: plus(series.values, constant) }),
       );
     },
   }),
@@ -107,8 +99,8 @@ export const pointwise = [
       const [text, tags] = [integerText(seconds), { scaleToSeconds: floatText(seconds) }];
       return context.map(seriesList, async (series) => {
         const factor = seconds / series.step;
-        const values = await mapInParts(series.values, (value) => roundTo6(value * factor), context);
-        return rewritten(series, `scaleToSeconds(${series.name},${text})`, tags, { values });
+        const values = await mapValuesWithPauses(series.values, (value) => roundTo6(value * factor), context);
+        return renamedSeries(series, `scaleToSeconds(${series.name},${text})`, tags, { values });
       });
     },
   }),
@@ -127,7 +119,7 @@ export const pointwise = [
       const [log, divisor] = [numberText(base), Math.log(base)];
       return context.map(seriesList, (series) => {
         const values = mapValues(series.values, (value) => logOfPositive(value) / divisor);
-        return derived(series, `log(${series.name}, ${log})`, { log }, { values });
+        return derivedSeries(series, `log(${series.name}, ${log})`, { log }, { values });
       });
     },
   }),
@@ -146,8 +138,11 @@ export const pointwise = [
         { round: String(precision ?? 0) },
       ];
       return context.map(seriesList, async (series) => {
-        const changes = { values: await mapInParts(series.values, round, context), wholeNumbers: series.wholeNumbers };
-        return rewritten(series, `round(${series.name}${text})`, tags, changes);
+        const changes = {
+          values: await mapValuesWithPauses(series.values, round, context),
+          wholeNumbers: series.wholeNumbers,
+        };
+        return renamedSeries(series, `round(${series.name}${text})`, tags, changes);
       });
     },
   }),
@@ -163,7 +158,7 @@ export const pointwise = [
         const { wholeNumbers } = series;
         const least = reduceAll(min, series.values);
         const changes = { values: plus(series.values, -least), wholeNumbers };
-        return rewritten(
+        return renamedSeries(
           series,
           `offsetToZero(${series.name})`,
           { offsetToZero: valueText(least, wholeNumbers) },
@@ -183,13 +178,7 @@ export const pointwise = [
         const least = reduceAll(min, series.values);
         const spread = reduceAll(max, series.values) - least || 1;
         const values = mapValues(series.values, (value) => (value - least) / spread);
-        return rewritten(series, `minMax(${series.name})`, undefined, { values });
+        return renamedSeries(series, `minMax(${series.name})`, undefined, { values });
       }),
   }),
 ];
-
-/** A series' value as Python's `str` gives it. */
-export function valueText(value: number, isWhole: boolean): string {
-  if (Number.isNaN(value)) return 'None';
-  return isWhole ? integerText(value) : floatText(value);
-}

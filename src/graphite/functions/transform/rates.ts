@@ -1,8 +1,8 @@
-import { derived, mapValues, rewritten } from '../../series/derive.js';
+import { derivedSeries, mapValues, renamedSeries } from '../../series/derive.js';
 import { onServerClock } from '../../time/zone.js';
-import { defineFunction, p, type FunctionDefinition } from '../define-function.js';
-import { inParts } from '../parts.js';
-import { roundTo6 } from './pointwise.js';
+import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { roundTo6 } from '../shared/numbers.js';
+import { forEachRange } from '../shared/pauses.js';
 
 interface CounterBounds {
   readonly maxValue: number | undefined;
@@ -39,8 +39,8 @@ function counterRate(name: string, perSecond: boolean, doc: string): FunctionDef
       context.map(seriesList, async (series) => {
         const values = increases(series.values, bounds);
         if (perSecond)
-          await inParts(values.length, (from, to) => divideRounded(values, from, to, series.step), context);
-        return derived(series, `${name}(${series.name})`, { [name]: '1' }, { values });
+          await forEachRange(values.length, (from, to) => divideRounded(values, from, to, series.step), context);
+        return derivedSeries(series, `${name}(${series.name})`, { [name]: '1' }, { values });
       }),
   });
 }
@@ -59,7 +59,7 @@ export const rates = [
       context.map(seriesList, (series) => {
         const values = mapValues(series.values, (value, i) => (i === 0 ? NaN : value - series.values[i - 1]!));
         const changes = { values, wholeNumbers: series.wholeNumbers };
-        return derived(series, `derivative(${series.name})`, { derivative: '1' }, changes);
+        return derivedSeries(series, `derivative(${series.name})`, { derivative: '1' }, changes);
       }),
   }),
 
@@ -72,8 +72,12 @@ export const rates = [
     run: ({ seriesList }, context) =>
       context.map(seriesList, (series) => {
         let total = 0;
-        const values = mapValues(series.values, (value) => (Number.isNaN(value) ? NaN : (total += value)));
-        return derived(series, `integral(${series.name})`, { integral: '1' }, { values });
+        const values = mapValues(series.values, (value) => {
+          if (Number.isNaN(value)) return NaN;
+          total += value;
+          return total;
+        });
+        return derivedSeries(series, `integral(${series.name})`, { integral: '1' }, { values });
       }),
   }),
 
@@ -90,9 +94,10 @@ export const rates = [
         let total = 0;
         const values = mapValues(series.values, (value, i) => {
           if (periodOf(i) !== periodOf(i - 1)) total = 0;
-          return (total += value || 0);
+          total += value || 0;
+          return total;
         });
-        return derived(
+        return derivedSeries(
           series,
           `integralByInterval(${series.name},'${text}')`,
           { integralByInterval: text },
@@ -115,7 +120,7 @@ export const rates = [
           if (!Number.isNaN(value)) previous = value;
           return Number(differs);
         });
-        return rewritten(series, `changed(${series.name})`, undefined, { values, wholeNumbers: true });
+        return renamedSeries(series, `changed(${series.name})`, undefined, { values, wholeNumbers: true });
       }),
   }),
 ];

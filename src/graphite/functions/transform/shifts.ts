@@ -1,11 +1,11 @@
 import { badRequest } from '../../../base/failure.js';
-import { derived, mapValues, rewritten } from '../../series/derive.js';
+import { derivedSeries, mapValues, renamedSeries } from '../../series/derive.js';
 import type { TimeRange } from '../../series/grid.js';
 import { type Seconds, HOUR } from '../../../base/time.js';
 import { isDaylightSaving } from '../../time/zone.js';
-import { defineFunction, p } from '../define-function.js';
+import { defineFunction, p } from '../api/define-function.js';
 
-const MOST_SHIFTS = 10_000;
+const MAX_SHIFTS = 10_000;
 
 export function shifted({ from, until }: TimeRange, seconds: Seconds): TimeRange {
   return { from: from + seconds, until: until + seconds };
@@ -13,7 +13,7 @@ export function shifted({ from, until }: TimeRange, seconds: Seconds): TimeRange
 
 /** The whole numbers from `start` up to, but not including, `end`. */
 export function shiftNumbers(start: number, end: number): number[] {
-  if (end - start > MOST_SHIFTS) throw badRequest(`it can make at most ${MOST_SHIFTS} shifts, not ${end - start}`);
+  if (end - start > MAX_SHIFTS) throw badRequest(`it can make at most ${MAX_SHIFTS} shifts, not ${end - start}`);
   return Array.from({ length: Math.max(0, end - start) }, (_, i) => start + i);
 }
 
@@ -41,14 +41,14 @@ export const shifts = [
     async run({ seriesList, timeShift: { text, seconds }, resetEnd, alignDst }, context) {
       let range = shifted(context.range, seconds);
       if (alignDst) range = shifted(range, daylightCorrection(context.range, range, context.zone));
-      const [[model], list] = await Promise.all([seriesList.current(), seriesList.over(range)]);
-      if (!model) return [];
+      const [[unshifted], list] = await Promise.all([seriesList.current(), seriesList.over(range)]);
+      if (!unshifted) return [];
       return context.map(list, (series) =>
         series.with({
           name: `timeShift(${series.name}, "${text}")`,
           tags: { ...series.tags, timeShift: text },
-          start: model.start,
-          end: resetEnd ? model.end : series.end - series.start + model.start,
+          start: unshifted.start,
+          end: resetEnd ? unshifted.end : series.end - series.start + unshifted.start,
         }),
       );
     },
@@ -68,17 +68,17 @@ export const shifts = [
     check: ({ timeShiftStart, timeShiftEnd }) => shiftNumbers(timeShiftStart, timeShiftEnd),
     async run({ seriesList, timeShiftUnit: { text, seconds }, timeShiftStart, timeShiftEnd }, context) {
       const numbers = shiftNumbers(timeShiftStart, timeShiftEnd);
-      const [[model], ...lists] = await Promise.all([
+      const [[unshifted], ...lists] = await Promise.all([
         seriesList.current(),
         ...numbers.map((n) => (n === 0 ? seriesList.current() : seriesList.over(shifted(context.range, n * seconds)))),
       ]);
-      if (!model) return [];
+      if (!unshifted) return [];
       const results = await context.map(numbers, (n, i) => {
-        const [tags, span] = [
+        const [tags, grid] = [
           { timeShiftUnit: text, timeShift: String(n) },
-          { start: model.start, end: model.end },
+          { start: unshifted.start, end: unshifted.end },
         ];
-        return lists[i]!.map((series) => rewritten(series, `timeShift(${series.name}, ${text}, ${n})`, tags, span));
+        return lists[i]!.map((series) => renamedSeries(series, `timeShift(${series.name}, ${text}, ${n})`, tags, grid));
       });
       return results.flat();
     },
@@ -117,7 +117,7 @@ export const shifts = [
         if (steps < 0) values.set(series.values.subarray(distance));
         else values.set(series.values.subarray(0, values.length - distance), distance);
         const changes = { values, wholeNumbers: series.wholeNumbers };
-        return derived(series, `delay(${series.name},${steps})`, { delay: String(steps) }, changes);
+        return derivedSeries(series, `delay(${series.name},${steps})`, { delay: String(steps) }, changes);
       }),
   }),
 ];

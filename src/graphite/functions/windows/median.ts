@@ -1,5 +1,5 @@
-import type { FunctionContext } from '../context.js';
-import { PART } from '../parts.js';
+import type { FunctionContext } from '../api/context.js';
+import { POINTS_PER_PAUSE } from '../shared/pauses.js';
 
 /** A heap of positions in `values`, from which any member can be removed. With `sign` -1 the greatest is on top. */
 class Heap {
@@ -22,7 +22,7 @@ class Heap {
   }
 
   push(position: number): void {
-    this.#settle(position, this.size++);
+    this.#siftInto(position, this.size++);
   }
 
   pop(): number {
@@ -34,11 +34,11 @@ class Heap {
   remove(position: number): boolean {
     const place = this.#places[position % this.capacity]!;
     if (place >= this.size || this.#members[place] !== position) return false;
-    if (place < --this.size) this.#settle(this.#members[this.size]!, place);
+    if (place < --this.size) this.#siftInto(this.#members[this.size]!, place);
     return true;
   }
 
-  #settle(position: number, place: number): void {
+  #siftInto(position: number, place: number): void {
     const key = this.sign * this.values[position]!;
     for (let parent = (place - 1) >> 1; place > 0 && this.#keyAt(parent) > key; parent = (place - 1) >> 1) {
       this.#put(this.#members[parent]!, place);
@@ -73,7 +73,7 @@ export async function slideMedian(
   const [lower, upper] = [new Heap(values, -1, capacity), new Heap(values, 1, capacity)];
   const result = new Float64Array(values.length);
   for (let i = 0; i < values.length; i++) {
-    if (i % PART === PART - 1) await context.pause();
+    if (i % POINTS_PER_PAUSE === POINTS_PER_PAUSE - 1) await context.pause();
     if (i >= width && !lower.remove(i - width)) upper.remove(i - width);
     if (!Number.isNaN(values[i])) (upper.size > 0 && values[i]! >= upper.topValue ? upper : lower).push(i);
     while (lower.size > upper.size + 1) upper.push(lower.pop());

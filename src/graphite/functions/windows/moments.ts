@@ -57,7 +57,7 @@ export class Moments {
   }
 }
 
-/** For each position, what `read` takes from the moments of the `width` pairs that end there. Works by blocks, like `slider`. */
+/** For each position, what `read` takes from the moments of the `width` pairs that end there. Works by blocks, like `blockWindow`. */
 export function slideMoments(
   xs: Float64Array,
   ys: Float64Array,

@@ -1,19 +1,19 @@
 import { mapValues } from '../../series/derive.js';
 import type { ReducerName } from '../../series/reducers.js';
-import type { FunctionContext } from '../context.js';
+import type { FunctionContext } from '../api/context.js';
 import { slideMedian } from './median.js';
 import { slideMoments } from './moments.js';
 
-const STRETCH = 65_536;
+const POINTS_PER_PASS = 65_536;
 
 /** For each position, a summary of the `width` values that end there. Where none is present it means nothing. */
-type Slider = (values: Float64Array, width: number) => Float64Array;
+type WindowFunction = (values: Float64Array, width: number) => Float64Array;
 
 /**
  * Cuts the values into blocks of one window's width, so that every window is the end of one block and the start of
  * the next. Nothing is ever subtracted, so a huge or infinite value leaves no trace once it is out of the window.
  */
-function slider(neutral: number, combine: (earlier: number, later: number) => number): Slider {
+function blockWindow(neutral: number, combine: (earlier: number, later: number) => number): WindowFunction {
   return (values, width) => {
     const result = new Float64Array(values.length);
     const ends = new Float64Array(Math.min(width, values.length) + 1).fill(neutral);
@@ -32,12 +32,12 @@ function slider(neutral: number, combine: (earlier: number, later: number) => nu
   };
 }
 
-const slideSum = slider(0, (a, b) => a + b);
-const slideMin = slider(Infinity, (a, b) => (b < a ? b : a));
-const slideMax = slider(-Infinity, (a, b) => (b > a ? b : a));
-const slideFirst = slider(NaN, (a, b) => (Number.isNaN(a) ? b : a));
+const slideSum = blockWindow(0, (a, b) => a + b);
+const slideMin = blockWindow(Infinity, (a, b) => (b < a ? b : a));
+const slideMax = blockWindow(-Infinity, (a, b) => (b > a ? b : a));
+const slideFirst = blockWindow(NaN, (a, b) => (Number.isNaN(a) ? b : a));
 
-export const slideCount: Slider = (values, width) => {
+export const slideCount: WindowFunction = (values, width) => {
   const counts = new Float64Array(values.length);
   let present = 0;
   for (let i = 0; i < values.length; i++) {
@@ -48,33 +48,33 @@ export const slideCount: Slider = (values, width) => {
   return counts;
 };
 
-function both(a: Slider, b: Slider, combine: (a: number, b: number) => number): Slider {
+function combining(a: WindowFunction, b: WindowFunction, combine: (a: number, b: number) => number): WindowFunction {
   return (values, width) => {
     const second = b(values, width);
     return mapValues(a(values, width), (value, i) => combine(value, second[i]!));
   };
 }
 
-const slideAverage = both(slideSum, slideCount, (total, present) => total / present);
+const slideAverage = combining(slideSum, slideCount, (total, present) => total / present);
 
 /** Graphite takes the gaps out of a window first, so even `avg_zero` and `multiply` skip them. */
-const SLIDERS: Readonly<Record<Exclude<ReducerName, 'median'>, Slider>> = {
+const WINDOW_FUNCTIONS: Readonly<Record<Exclude<ReducerName, 'median'>, WindowFunction>> = {
   average: slideAverage,
   avg_zero: slideAverage,
   count: slideCount,
-  diff: both(slideFirst, slideSum, (first, total) => (Number.isFinite(first) ? first - (total - first) : first)),
+  diff: combining(slideFirst, slideSum, (first, total) => (Number.isFinite(first) ? first - (total - first) : first)),
   first: slideFirst,
-  last: slider(NaN, (a, b) => (Number.isNaN(b) ? a : b)),
+  last: blockWindow(NaN, (a, b) => (Number.isNaN(b) ? a : b)),
   max: slideMax,
 
   min: slideMin,
-  multiply: slider(1, (a, b) => a * b),
-  range: both(slideMax, slideMin, (most, least) => most - least),
+  multiply: blockWindow(1, (a, b) => a * b),
+  range: combining(slideMax, slideMin, (most, least) => most - least),
   stddev: (values, width) => slideMoments(values, values, width, (moments) => moments.deviation),
   sum: slideSum,
 };
 
-/** What a `Slider` gives, with turns for other requests on a long series. */
+/** Applies a `WindowFunction`, pausing between passes over a long series. */
 export async function slide(
   name: ReducerName,
   values: Float64Array,
@@ -83,13 +83,13 @@ export async function slide(
 ): Promise<Float64Array> {
   if (name === 'median') return slideMedian(values, width, context);
   // Whole blocks, so that cutting changes no digit.
-  const size = width * Math.max(4, Math.ceil(STRETCH / width));
-  if (values.length <= size) return SLIDERS[name](values, width);
+  const size = width * Math.max(4, Math.ceil(POINTS_PER_PASS / width));
+  if (values.length <= size) return WINDOW_FUNCTIONS[name](values, width);
   const result = new Float64Array(values.length);
   for (let from = 0; from < values.length; from += size) {
     await context.pause();
     const overlap = Math.min(from, width);
-    result.set(SLIDERS[name](values.subarray(from - overlap, from + size), width).subarray(overlap), from);
+    result.set(WINDOW_FUNCTIONS[name](values.subarray(from - overlap, from + size), width).subarray(overlap), from);
   }
   return result;
 }

@@ -1,7 +1,7 @@
 import { parseChartOptions } from '../../../../src/graphite/charts/chart.js';
 import { layOutLineChart } from '../../../../src/graphite/charts/layout/line-chart.js';
 import { layOutPieChart } from '../../../../src/graphite/charts/layout/pie-chart.js';
-import type { Font, Label, Role, Shape } from '../../../../src/graphite/charts/scene.js';
+import type { Font, Label, Role, Shape } from '../../../../src/graphite/charts/scene/shapes.js';
 import { Budget } from '../../../../src/base/budget.js';
 import { Series, type SeriesInit } from '../../../../src/graphite/series/series.js';
 
@@ -39,8 +39,8 @@ export async function laidOut(list: Series[], query = '', zone = 'UTC') {
     Math.round((Number(low.text) + ((y - low.y) / (high.y - low.y)) * (Number(high.text) - Number(low.text))) * 1e6) /
       1e6 +
     0;
-  /** For each shape of a role, the values along each of its runs. */
+  /** For each shape of a role, the values along each of its polylines. */
   const values = (role: Role) =>
-    paths(role).map(({ runs }) => runs.map((run) => run.filter((_, i) => i % 2).map((y) => valueAt(y))));
+    paths(role).map(({ polylines }) => polylines.map((run) => run.filter((_, i) => i % 2).map((y) => valueAt(y))));
   return { options, shapes, labels, paths, texts, valueAt, values };
 }

@@ -6,7 +6,7 @@ describe('lines', () => {
     const chart = await laidOut([series([10, 35, 20, 50, 40])]);
     expect(chart.values('line')).toEqual([[[10, 35, 20, 50, 40]]]);
     const label = chart.labels('x-label').find(({ text }) => text === '00:02')!;
-    expect(Math.abs(chart.paths('line')[0].runs[0][4] - label.x)).toBeLessThanOrEqual(0.5);
+    expect(Math.abs(chart.paths('line')[0].polylines[0][4] - label.x)).toBeLessThanOrEqual(0.5);
   });
 
   const gappy = series([1, 2, _, 3, _, _, 4, 5]);
@@ -40,13 +40,13 @@ describe('lines', () => {
         [4, 4, 5, 5],
       ],
     ],
-  ])('with %s', async (query, runs) => {
-    expect((await laidOut([gappy], query)).values('line')).toEqual([runs]);
+  ])('with %s', async (query, polylines) => {
+    expect((await laidOut([gappy], query)).values('line')).toEqual([polylines]);
   });
 
   it('draws a series of one point across its step', async () => {
     expect(
-      (await laidOut([series([7])], 'graphOnly=1&width=100&height=101&yMin=0&yMax=14')).paths('line')[0].runs,
+      (await laidOut([series([7])], 'graphOnly=1&width=100&height=101&yMin=0&yMax=14')).paths('line')[0].polylines,
     ).toEqual([[0.5, 50.5, 99.5, 50.5]]);
   });
 
@@ -80,7 +80,7 @@ describe('lines', () => {
       [series([0, 1, 1, 1, 1]), series([0, _, 900, 0, 0], { draw }), verticalLine],
       'graphOnly=1&width=401&height=100',
     );
-    expect(chart.paths('line').map(({ runs }) => runs.map((run) => run.slice(0, 4)))).toEqual([
+    expect(chart.paths('line').map(({ polylines }) => polylines.map((run) => run.slice(0, 4)))).toEqual([
       [[0.5, 99.5, 100.5, 0.5]],
       [[200.5, 0, 200.5, 100]],
       [[100.5, 0, 100.5, 100]],
@@ -194,7 +194,7 @@ describe('a pie', () => {
 
   it('gives each series its share, clockwise from the top', async () => {
     const chart = await laidOut(list, 'graphType=pie&hideLegend=1&width=220&height=220');
-    const [quarter] = chart.paths('slice')[0].runs;
+    const [quarter] = chart.paths('slice')[0].polylines;
     expect([...quarter.slice(0, 4), ...quarter.slice(-2)].map(Math.round)).toEqual([110, 110, 110, 10, 210, 110]);
     expect(chart.texts('slice-label')).toEqual(['25%', '75%']);
   });

@@ -26,12 +26,12 @@ describe('the value axis', () => {
 
   it('ends at the highest value with yMax=max', async () => {
     const { paths } = await laidOut([series([0, 97])], 'yMax=max&graphOnly=true&height=100&width=200');
-    expect(paths('line')[0].runs).toEqual([[0.5, 99.5, 199.5, 0.5]]);
+    expect(paths('line')[0].polylines).toEqual([[0.5, 99.5, 199.5, 0.5]]);
   });
 
   it('spaces powers evenly on a logarithmic axis, and leaves a gap at zero', async () => {
     const { paths } = await laidOut([series([1, 10, 100, 0, 1, 1])], 'logBase=10&graphOnly=1&height=101&width=101');
-    expect(paths('line')[0].runs.map((run) => run.map(Math.floor))).toEqual([
+    expect(paths('line')[0].polylines.map((run) => run.map(Math.floor))).toEqual([
       [0, 100, 20, 50, 40, 0],
       [80, 100, 100, 100],
     ]);
@@ -42,7 +42,7 @@ describe('the value axis', () => {
     const [left, right] = [true, false].map((side) => chart.labels('y-label').filter(({ x }) => x < 165 === side));
     expect(right.map(({ text }) => text)).toEqual(['0', '1', '2', '3', '4', '5']);
     right.forEach(({ y }, i) => expect(y).toBeCloseTo(left[i].y));
-    expect(chart.valueAt(chart.paths('line')[1].runs[0][3], right[0], right[1])).toBe(3.7);
+    expect(chart.valueAt(chart.paths('line')[1].polylines[0][3], right[0], right[1])).toBe(3.7);
   });
 
   it('moves to the right with yAxisSide', async () => {
@@ -113,7 +113,7 @@ describe('any chart', () => {
   it('has finite geometry, and labels that stay in the picture and never touch', async () => {
     const property = fc.asyncProperty(fc.array(anySeries, { maxLength: 6 }), anyQuery, async (list, query) => {
       const { shapes, labels, options } = await laidOut(list, String(new URLSearchParams(query as never)));
-      const numbers = shapes.flatMap((shape) => (shape.kind === 'label' ? [shape.x, shape.y] : shape.runs.flat()));
+      const numbers = shapes.flatMap((shape) => (shape.kind === 'label' ? [shape.x, shape.y] : shape.polylines.flat()));
       expect(numbers.every(Number.isFinite)).toBe(true);
       const upright = labels().filter(({ rotation }) => !rotation);
       for (const [i, a] of upright.entries()) {

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, it, onTestFinished } from 'vitest';
-import { defineFunction, isFunctionDefinition, p } from '../../../../src/graphite/functions/define-function.js';
+import { defineFunction, isFunctionDefinition, p } from '../../../../src/graphite/functions/api/define-function.js';
 import { FunctionRegistry } from '../../../../src/graphite/functions/registry.js';
 import { createScope } from '../../../../src/base/scope.js';
 import { MemoryStore } from '../../../support/memory-store.js';
@@ -14,7 +14,7 @@ const having = (run) => new FunctionRegistry([defineFunction({ ...declared, run 
 
 it('runs the example in the docs', async () => {
   const page = readFileSync(new URL('../../../../docs/custom-functions.md', import.meta.url), 'utf8');
-  const source = fileURLToPath(new URL('../../../../src/graphite/functions/define-function.ts', import.meta.url));
+  const source = fileURLToPath(new URL('../../../../src/graphite/functions/api/define-function.ts', import.meta.url));
   const dir = mkdtempSync(join(tmpdir(), 'plumbago-example-'));
   onTestFinished(() => rmSync(dir, { recursive: true }));
   writeFileSync(

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { csvEncoding } from '../../../../src/graphite/formats/csv.js';
 import { dygraphEncoding } from '../../../../src/graphite/formats/dygraph.js';
-import { encode, SLICE, type Encoding } from '../../../../src/graphite/formats/encoding.js';
+import { encode, POINTS_PER_YIELD, type Encoding } from '../../../../src/graphite/formats/encoding.js';
 import { jsonArrayEncoding, jsonEncoding, rickshawEncoding } from '../../../../src/graphite/formats/json.js';
 import { msgpackEncoding } from '../../../../src/graphite/formats/msgpack.js';
 import { pickleEncoding } from '../../../../src/graphite/formats/pickle.js';
@@ -29,7 +29,7 @@ const anySeries = fc
   .tuple(
     fc.string({ unit: 'grapheme', maxLength: 12 }),
     fc.array(fc.oneof(fc.double(), fc.constant(NaN)), { minLength: 1, maxLength: 8 }),
-    fc.constantFrom(1, 3, SLICE - 1, 2 * SLICE + 1),
+    fc.constantFrom(1, 3, POINTS_PER_YIELD - 1, 2 * POINTS_PER_YIELD + 1),
     fc.constantFrom(-120, 0, 999_999_960, 1_710_244_620, 9_999_999_960),
     fc.constantFrom(1, 60),
   )

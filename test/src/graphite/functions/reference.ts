@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { BUILT_INS } from '../../../../src/graphite/functions/built-ins.js';
-import type { FunctionDefinition } from '../../../../src/graphite/functions/definition.js';
+import type { FunctionDefinition } from '../../../../src/graphite/functions/api/definition.js';
 import { signatureOf } from '../../../../src/graphite/functions/registry.js';
 
 /** graphite-web's own /functions. */

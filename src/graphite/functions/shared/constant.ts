@@ -1,11 +1,11 @@
-import { fresh } from '../../series/derive.js';
+import { newSeries } from '../../series/derive.js';
 import type { Series } from '../../series/series.js';
-import type { FunctionContext } from '../context.js';
+import type { FunctionContext } from '../api/context.js';
 
 /** Graphite's flat line: three points, at the start, the middle and the end of the range. */
 export function constantSeries(name: string, value: number, context: FunctionContext): Series {
   const { from, until } = context.range;
-  return fresh({
+  return newSeries({
     name,
     pathExpression: `constantLine(${name})`,
     start: from,

@@ -1,6 +1,6 @@
-import type { FetchRequest, Selector } from '../store/series-store.js';
-import type { Literal } from '../target/expression.js';
-import type { Clock } from '../time/parse-time.js';
+import type { FetchRequest, Selector } from '../../store/series-store.js';
+import type { Literal } from '../../target/expression.js';
+import type { Clock } from '../../time/parse-time.js';
 import type { FunctionContext, SeriesList } from './context.js';
 
 /** The menus of Grafana's query editor. */
@@ -38,10 +38,10 @@ export interface Param<T> {
   /** Accepted for another server's sake, and left out of `/functions`. */
   readonly unlisted?: boolean;
   /** Checks one argument, and throws a Failure that says what it must be. */
-  bind(argument: Argument, site: BindingSite): T | SeriesInput;
+  bind(argument: Argument, binding: BindingContext): T | SeriesInput;
 }
 
-export interface BindingSite extends Clock {
+export interface BindingContext extends Clock {
   /** Throws a Failure unless there is such a function, and it can be called with just that many series lists. */
   checkCallable(name: string, lists: number): void;
 }
@@ -60,7 +60,7 @@ export interface FunctionDefinition<P extends Params = Params> {
   readonly params: P;
   /** graphite-web does not have it. */
   readonly extension?: boolean;
-  /** It changes the context for what comes later in the request, so it runs strictly in its turn. */
+  /** It changes the context for what comes later in the request, so it runs in graphite-web's left-to-right order. */
   readonly carriesOver?: boolean;
   /** Whether it returns any series depends on their values. Filters and custom functions need not say so. */
   readonly selective?: boolean;
@@ -72,24 +72,24 @@ export interface FunctionDefinition<P extends Params = Params> {
   /** Its result is only for a parameter of type `seriesLists`. */
   readonly returnsGroups?: boolean;
   /** Checks arguments against each other, before any fetch. Series arguments have no value yet. */
-  check?(args: Args<P>, site: BindingSite): void;
+  check?(args: Args<P>, binding: BindingContext): void;
   /** How the store should aggregate a path that is this function's input. */
   consolidation?(args: Args<P>): FetchRequest['consolidation'];
   run(args: Args<P>, context: FunctionContext): SeriesList | Promise<SeriesList>;
 }
 
 /** A checked expression that yields series. */
-export type Plan =
-  FetchPlan | CallPlan | { readonly kind: 'given'; readonly offset: number; readonly list: SeriesList };
+export type BoundExpression =
+  BoundFetch | BoundCall | { readonly kind: 'given'; readonly offset: number; readonly list: SeriesList };
 
-export interface FetchPlan {
+export interface BoundFetch {
   readonly kind: 'fetch';
   readonly offset: number;
   readonly selector: Selector;
   readonly pathExpression: string;
 }
 
-export interface CallPlan {
+export interface BoundCall {
   readonly kind: 'call';
   readonly offset: number;
   readonly target: string;
@@ -104,12 +104,12 @@ export interface CallPlan {
   readonly selective: boolean;
 }
 
-export type Argument = Literal | Plan;
+export type Argument = Literal | BoundExpression;
 
 /** Stands for a series argument until it is evaluated. */
 export class SeriesInput {
   constructor(
-    readonly plan: Plan,
+    readonly expression: BoundExpression,
     readonly lazy = false,
   ) {}
 }

@@ -1,7 +1,7 @@
-import type { TimeRange } from '../series/grid.js';
-import type { Seconds } from '../../base/time.js';
-import type { Series } from '../series/series.js';
-import type { Selector } from '../store/series-store.js';
+import type { TimeRange } from '../../series/grid.js';
+import type { Seconds } from '../../../base/time.js';
+import type { Series } from '../../series/series.js';
+import type { Selector } from '../../store/series-store.js';
 
 export type SeriesList = readonly Series[];
 
@@ -27,7 +27,7 @@ export interface FunctionContext {
     items: readonly Item[],
     change: (item: Item, index: number) => Result | Promise<Result>,
   ): Promise<Result[]>;
-  /** Lets other requests run, if this one has had its turn. */
+  /** Yields to the event loop, if the request has used up its time slice. */
   pause(): Promise<void>;
   /** An array of gaps. Whatever exceeds the size of the function's input counts against `limits.points`. */
   allocate(length: number): Float64Array;

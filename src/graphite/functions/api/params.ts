@@ -1,15 +1,15 @@
-import { badRequest } from '../../base/failure.js';
-import { compileRegex, type PythonRegex } from '../regex/python-regex.js';
-import { reducerNamed, REDUCERS, type Reducer, type ReducerName } from '../series/reducers.js';
-import type { Seconds } from '../../base/time.js';
-import { literalText } from '../target/expression.js';
-import { excerpt } from '../../base/excerpt.js';
-import { didYouMean } from '../../base/nearest-name.js';
-import { DECIMAL } from '../text/python-numbers.js';
-import { parseInterval } from '../time/interval.js';
-import { parseTime } from '../time/parse-time.js';
+import { badRequest } from '../../../base/failure.js';
+import { compileRegex, type PythonRegex } from '../../regex/python-regex.js';
+import { reducerNamed, REDUCERS, type Reducer, type ReducerName } from '../../series/reducers.js';
+import type { Seconds } from '../../../base/time.js';
+import { literalText } from '../../target/expression.js';
+import { excerpt } from '../../../base/excerpt.js';
+import { didYouMean } from '../../../base/nearest-name.js';
+import { DECIMAL } from '../../text/python-numbers.js';
+import { parseInterval } from '../../time/interval.js';
+import { parseTime } from '../../time/parse-time.js';
 import type { LazySeriesList, SeriesList } from './context.js';
-import { SeriesInput, type Argument, type Param, type ParamInfo, type Plan } from './definition.js';
+import { SeriesInput, type Argument, type Param, type ParamInfo, type BoundExpression } from './definition.js';
 
 /** Names and tags repeat an argument as it was spelled. */
 export interface Interval {
@@ -32,16 +32,16 @@ function required<T>(type: string, bind: Param<T>['bind'], info?: Partial<ParamI
   return { info: { type, required: true, ...info }, bind };
 }
 
-export function isPlan(argument: Argument): argument is Plan {
+export function yieldsSeries(argument: Argument): argument is BoundExpression {
   return argument.kind === 'fetch' || argument.kind === 'call' || argument.kind === 'given';
 }
 
-export function refuse(wanted: string, argument: Argument): never {
+export function refuse(expected: string, argument: Argument): never {
   let found = 'a series list';
   if (argument.kind === 'fetch') found = `the path ${excerpt(argument.pathExpression)}`;
   else if (argument.kind === 'string') found = `"${excerpt(argument.value)}"`;
-  else if (!isPlan(argument)) found = excerpt(literalText(argument));
-  throw badRequest(`must be ${wanted}, not ${found}`);
+  else if (!yieldsSeries(argument)) found = excerpt(literalText(argument));
+  throw badRequest(`must be ${expected}, not ${found}`);
 }
 
 /** Grafana quotes some numbers, and the grammar reads `1e+3` and `-inf` as paths. */
@@ -54,19 +54,19 @@ function numberOf(argument: Argument): number | undefined {
   return DECIMAL.test(text) ? Number(text) : undefined;
 }
 
-function numeric(type: string, wanted: string, accepts: (value: number) => boolean): Param<number> {
+function numeric(type: string, expected: string, accepts: (value: number) => boolean): Param<number> {
   return required(type, (argument) => {
     const value = numberOf(argument);
-    return value !== undefined && accepts(value) ? value : refuse(wanted, argument);
+    return value !== undefined && accepts(value) ? value : refuse(expected, argument);
   });
 }
 
-function textOf(argument: Argument, wanted = 'a quoted string'): string {
-  return isPlan(argument) || argument.kind === 'none' ? refuse(wanted, argument) : literalText(argument);
+function textOf(argument: Argument, expected = 'a quoted string'): string {
+  return yieldsSeries(argument) || argument.kind === 'none' ? refuse(expected, argument) : literalText(argument);
 }
 
-function planOf(argument: Argument): Plan {
-  if (!isPlan(argument)) return refuse('a series list', argument);
+function seriesExpressionOf(argument: Argument): BoundExpression {
+  if (!yieldsSeries(argument)) return refuse('a series list', argument);
   if (returnsGroups(argument)) throw badRequest('is a list of groups, which only reduceSeries takes');
   return argument;
 }
@@ -90,14 +90,16 @@ export function aggregationNamed(text: string): Aggregation {
 /** The kinds of parameter. Each is required until `optional` or `withDefault` says otherwise. */
 export const p = {
   seriesList: (): Param<SeriesList> =>
-    required<SeriesList>('seriesList', (argument) => new SeriesInput(planOf(argument))),
+    required<SeriesList>('seriesList', (argument) => new SeriesInput(seriesExpressionOf(argument))),
 
   lazySeriesList: (): Param<LazySeriesList> =>
-    required<LazySeriesList>('seriesList', (argument) => new SeriesInput(planOf(argument), true)),
+    required<LazySeriesList>('seriesList', (argument) => new SeriesInput(seriesExpressionOf(argument), true)),
 
   seriesGroups: (): Param<SeriesList> =>
     required<SeriesList>('seriesLists', (argument) =>
-      isPlan(argument) && returnsGroups(argument) ? new SeriesInput(argument) : refuse('a call of mapSeries', argument),
+      yieldsSeries(argument) && returnsGroups(argument)
+        ? new SeriesInput(argument)
+        : refuse('a call of mapSeries', argument),
     ),
 
   float: (): Param<number> => numeric('float', 'a number', () => true),
@@ -178,7 +180,7 @@ export const p = {
     ),
 
   /** Anything that `from` takes, in epoch seconds. */
-  date: (): Param<Seconds> => required('date', (argument, site) => parseTime(textOf(argument, 'a time'), site)),
+  date: (): Param<Seconds> => required('date', (argument, binding) => parseTime(textOf(argument, 'a time'), binding)),
 
   aggregation: (): Param<Aggregation> =>
     required('aggFunc', (argument) => aggregationNamed(textOf(argument)), { options: AGGREGATION_NAMES }),
@@ -198,8 +200,8 @@ export const p = {
   /** Takes all remaining arguments, of which there must be one. */
   many: <T>(param: Param<T>): Param<readonly T[]> => ({
     info: { ...param.info, multiple: true },
-    bind(argument, site) {
-      const value = param.bind(argument, site);
+    bind(argument, binding) {
+      const value = param.bind(argument, binding);
       return value instanceof SeriesInput ? value : [value];
     },
   }),

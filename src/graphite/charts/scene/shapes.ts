@@ -1,4 +1,4 @@
-import type { Color } from './options/color.js';
+import type { Color } from './color.js';
 
 export interface Box {
   readonly left: number;
@@ -19,7 +19,7 @@ export interface Font {
 export type Measure = (text: string, font: Font) => number;
 
 /** Connected points, as `x, y, x, y, …`. */
-export type Run = readonly number[];
+export type Polyline = readonly number[];
 
 /** What a shape is for. It becomes the class of the SVG element. */
 export type Role =
@@ -57,7 +57,7 @@ export interface Label extends Painted {
 
 export interface Stroke extends Painted {
   readonly kind: 'stroke';
-  readonly runs: readonly Run[];
+  readonly polylines: readonly Polyline[];
   readonly width: number;
   readonly dash?: number;
   readonly roundEnds?: boolean;
@@ -66,7 +66,7 @@ export interface Stroke extends Painted {
 
 export interface Fill extends Painted {
   readonly kind: 'fill';
-  readonly runs: readonly Run[];
+  readonly polylines: readonly Polyline[];
   readonly clip?: Box;
 }
 
@@ -76,7 +76,7 @@ export type Shape = Label | Stroke | Fill;
 /** How far a label's baseline lies below its centre, in font sizes. */
 export const BASELINE = 0.36;
 
-export function outline({ left, top, right, bottom }: Box): Run {
+export function outline({ left, top, right, bottom }: Box): Polyline {
   return [left, top, right, top, right, bottom, left, bottom];
 }
 
@@ -85,6 +85,6 @@ export function clamp(value: number, low: number, high: number): number {
 }
 
 /** The centre of the nearest pixel, where a one-pixel line is sharp. */
-export function crisp(position: number): number {
+export function pixelCentre(position: number): number {
   return Math.floor(position) + 0.5;
 }

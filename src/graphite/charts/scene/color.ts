@@ -61,7 +61,7 @@ export function blend(from: Color, to: Color, share: number): Color {
 }
 
 /** A text colour that can be read on `background`. What shows through a clear one is taken to be white. */
-export function inkOn(background: Color): Color {
+export function textColorOn(background: Color): Color {
   const [red, green, blue] = channels(blend(parseColor('white'), background, background.alpha));
   return parseColor(0.299 * red! + 0.587 * green! + 0.114 * blue! < 145 ? 'ffffff' : '05070c');
 }

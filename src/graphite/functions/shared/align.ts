@@ -2,22 +2,22 @@ import { leastCommonMultiple, modulo } from '../../series/arithmetic.js';
 import { consolidate } from '../../series/consolidate.js';
 import type { Seconds } from '../../../base/time.js';
 import { Series } from '../../series/series.js';
-import type { FunctionContext, SeriesList } from '../context.js';
+import type { FunctionContext, SeriesList } from '../api/context.js';
 
-export interface Span {
+export interface CommonGrid {
   readonly start: Seconds;
   readonly end: Seconds;
   readonly step: Seconds;
 }
 
 export interface Aligned {
-  readonly span: Span;
-  /** Each series' values at the span's step. Graphite pairs them by position, not by time. */
+  readonly grid: CommonGrid;
+  /** Each series' values at the grid's step. Graphite pairs them by position, not by time. */
   readonly columns: readonly Float64Array[];
 }
 
-/** The span of a list that is not empty, at the least common multiple of its steps. */
-export function commonSpan(list: SeriesList): Span {
+/** The grid of a list that is not empty, at the least common multiple of its steps. */
+export function commonGrid(list: SeriesList): CommonGrid {
   let { start, end, step } = list[0]!;
   for (const series of list) {
     start = Math.min(start, series.start);
@@ -27,17 +27,17 @@ export function commonSpan(list: SeriesList): Span {
   return { start, end: end - modulo(end - start, step), step };
 }
 
-export function valuesAt(series: Series, step: Seconds): Float64Array {
+export function valuesAtStep(series: Series, step: Seconds): Float64Array {
   return consolidate(series, Math.floor(step / series.step)).values;
 }
 
 export async function align(list: SeriesList, context: FunctionContext): Promise<Aligned> {
-  const span = commonSpan(list);
-  const isEven = list.every((series) => series.step === span.step);
-  const columns = isEven
+  const grid = commonGrid(list);
+  const hasOneStep = list.every((series) => series.step === grid.step);
+  const columns = hasOneStep
     ? list.map(({ values }) => values)
-    : await context.map(list, (series) => valuesAt(series, span.step));
-  return { span, columns };
+    : await context.map(list, (series) => valuesAtStep(series, grid.step));
+  return { grid, columns };
 }
 
 /** As long as the longer array; the shorter ends in gaps. */
@@ -61,9 +61,9 @@ export function zipSeries(
   combine: (a: number, b: number) => number,
   context: FunctionContext,
 ): Series {
-  const span = commonSpan([a, b]);
-  const values = zipValues(valuesAt(a, span.step), valuesAt(b, span.step), combine, context);
-  return new Series({ name, ...span, values, xFilesFactor: context.xFilesFactor });
+  const grid = commonGrid([a, b]);
+  const values = zipValues(valuesAtStep(a, grid.step), valuesAtStep(b, grid.step), combine, context);
+  return new Series({ name, ...grid, values, xFilesFactor: context.xFilesFactor });
 }
 
 /** The distinct path expressions of a list, which name what is combined from it. */
@@ -71,6 +71,9 @@ export function pathExpressionsOf(list: SeriesList): string[] {
   const distinct = new Set<string>();
   let previous: string | undefined;
   // Neighbours mostly share one long string, which is slow to hash again.
-  for (const { pathExpression } of list) if (pathExpression !== previous) distinct.add((previous = pathExpression));
+  for (const { pathExpression } of list) {
+    if (pathExpression !== previous) distinct.add(pathExpression);
+    previous = pathExpression;
+  }
   return Array.from(distinct);
 }

@@ -1,11 +1,11 @@
-import { count, isEnough, REDUCERS, type Reducer, type ReducerName } from '../../series/reducers.js';
-import type { FunctionContext } from '../context.js';
+import { count, meetsXFilesFactor, REDUCERS, type Reducer, type ReducerName } from '../../series/reducers.js';
+import type { FunctionContext } from '../api/context.js';
 
 type Columns = readonly Float64Array[];
 type Fold = (result: Float64Array, present: Uint32Array, column: Float64Array) => void;
 
 /** How many values are turned from columns into rows at a time: few enough to stay in the processor's cache. */
-const BLOCK = 32_768;
+const VALUES_PER_TRANSPOSE = 32_768;
 
 const addUp: Fold = (result, present, column) => {
   for (let i = 0; i < column.length; i++) {
@@ -34,7 +34,7 @@ const FOLDS: Partial<Record<ReducerName, Fold>> = {
   },
 };
 
-export function longestOf(columns: Columns): number {
+export function longestLength(columns: Columns): number {
   return columns.reduce((most, column) => Math.max(most, column.length), 0);
 }
 
@@ -50,14 +50,14 @@ export async function aggregateColumns(
   if (!fold) {
     const reduce = REDUCERS[name];
     const ifEnough: Reducer = (row, from, to) =>
-      isEnough(count(row, from, to), width, xFilesFactor) ? reduce(row, from, to) : NaN;
+      meetsXFilesFactor(count(row, from, to), width, xFilesFactor) ? reduce(row, from, to) : NaN;
     return reduceRows(columns, ifEnough, context);
   }
-  const result = context.allocate(longestOf(columns));
+  const result = context.allocate(longestLength(columns));
   const present = new Uint32Array(result.length);
   await context.map(columns, (column) => fold(result, present, column));
   for (let i = 0; i < result.length; i++) {
-    if (!isEnough(present[i]!, width, xFilesFactor)) result[i] = NaN;
+    if (!meetsXFilesFactor(present[i]!, width, xFilesFactor)) result[i] = NaN;
     else if (name === 'average') result[i]! /= present[i]!;
     else if (name === 'avg_zero') result[i]! /= width;
     else if (name === 'count') result[i] = present[i]!;
@@ -68,8 +68,8 @@ export async function aggregateColumns(
 /** Gives `reduce` the values of all columns at each position. Short columns end in gaps. */
 export async function reduceRows(columns: Columns, reduce: Reducer, context: FunctionContext): Promise<Float64Array> {
   const width = columns.length;
-  const result = context.allocate(longestOf(columns));
-  const height = Math.min(Math.ceil(BLOCK / width), result.length);
+  const result = context.allocate(longestLength(columns));
+  const height = Math.min(Math.ceil(VALUES_PER_TRANSPOSE / width), result.length);
   const rows = new Float64Array(height * width);
   for (let top = 0; top < result.length; top += height) {
     await context.pause();

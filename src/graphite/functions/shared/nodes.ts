@@ -1,10 +1,8 @@
-import { getOrInsert } from '../../base/collections.js';
-import type { Series, Tags } from '../series/series.js';
-import { tagValue } from '../tags/tagged-name.js';
-import type { Expression } from '../target/expression.js';
-import { parseTarget } from '../target/parse-target.js';
-import { TargetFailure } from '../target/target-failure.js';
-import type { FunctionContext, SeriesList } from './context.js';
+import type { Series } from '../../series/series.js';
+import { type Tags, tagValue } from '../../tags/tagged-name.js';
+import type { Expression } from '../../target/expression.js';
+import { parseTarget } from '../../target/parse-target.js';
+import { TargetFailure } from '../../target/target-failure.js';
 
 export type NodeOrTag = number | string;
 
@@ -14,7 +12,8 @@ const LONG_NAME = 4096;
 /** The chosen nodes and tags of a series, joined by dots. Nodes are those of the first path inside its name. */
 export function nodeKey({ name, tags }: Series, nodes: readonly NodeOrTag[]): string {
   if (name.length <= LONG_NAME) return pickNodes(name, tags, nodes);
-  // Reading a copy leaves the name's shared text shared, and a copy of the key keeps no hold on what was read.
+  // V8 flattens a concatenated string when it is read, and a slice keeps its whole parent alive.
+  // So read a copy of the name, and return a copy of the key.
   const fromFirstPath = ` ${name}`.slice(1).replace(/^(?:\w+\()+/, '');
   return structuredClone(pickNodes(fromFirstPath, tags, nodes));
 }
@@ -26,22 +25,6 @@ function pickNodes(name: string, tags: Tags, nodes: readonly NodeOrTag[]): strin
   return nodes
     .map((node) => (typeof node === 'number' ? pick(node) : undefined) ?? tagValue(tags, String(node)))
     .join('.');
-}
-
-/** Series by key, with the keys in order of first appearance. */
-export async function groupBy(
-  list: SeriesList,
-  keyOf: (series: Series) => string,
-  context: FunctionContext,
-): Promise<Map<string, Series[]>> {
-  const groups = new Map<string, Series[]>();
-  await context.map(list, (series) => {
-    const key = keyOf(series);
-    getOrInsert(groups, key, () => []).push(series);
-    // Returned so that its length is checked.
-    return key;
-  });
-  return groups;
 }
 
 function firstPathIn(name: string): string | undefined {
