@@ -6,14 +6,20 @@ import type { SectionIndex } from '../../finder/index/section-index.js';
 import { SILENT } from '../../finder/observer.js';
 import { messageOf } from '../../src/base/failure.js';
 import { loadConfig } from '../config/config.js';
-import { openEvents } from '../config/events.js';
-import { loadFunctions } from '../plugins/load-plugins.js';
-import { readArguments } from './command.js';
+import { loadFunctions } from '../core/load-plugins.js';
+import { openEvents } from '../core/services.js';
+import { defineCommand } from './command.js';
+import { configOption } from './options.js';
 import { printFinding, whileListing } from './terminal.js';
 
-export async function run(args: string[]): Promise<number> {
-  const { values } = readArguments({ args, options: { config: { type: 'string' } } });
-  const { config, file, warnings } = loadConfig(values.config);
+export const command = defineCommand({
+  summary: 'Check the config against the live database',
+  options: { config: configOption },
+  run: ({ config }) => check(config),
+});
+
+async function check(configFile: string | undefined): Promise<number> {
+  const { config, file, warnings } = loadConfig(configFile);
   const all: Finding[] = [];
   const report = (heading: string, findings: readonly Finding[]): void => {
     console.log(heading);

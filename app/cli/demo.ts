@@ -1,7 +1,9 @@
 import { DEMO_DB, startDemo, type Demo } from '../demo/demo.js';
 import { acceptsConnections } from '../demo/private-influx.js';
-import { readArguments, stopSignal, wholeOption } from './command.js';
+import { defineCommand } from './command.js';
+import { wholeNumber } from './options.js';
 import { DEFAULT_ADDRESS } from './serve.js';
+import { stopSignal } from './signals.js';
 
 function showFilled(fraction: number): void {
   const line = `Writing a day of data: ${Math.round(fraction * 100)}%`;
@@ -21,10 +23,15 @@ Plumbago is serving at ${url}/
 Its InfluxDB is at ${influxUrl}, database ${DEMO_DB}. Ctrl-C stops both and deletes the data.`;
 }
 
-export async function run(args: string[]): Promise<number> {
-  const { values } = readArguments({ args, options: { port: { type: 'string' } } });
+export const command = defineCommand({
+  summary: 'Start a private InfluxDB, fill it, keep writing, and serve it',
+  options: { port: wholeNumber('N', 'Default: 8888, or a free port if that one is taken', 0, 65_535) },
+  run: ({ port }) => runDemo(port),
+});
+
+async function runDemo(chosenPort: number | undefined): Promise<number> {
   const { host, port: usual } = DEFAULT_ADDRESS;
-  const port = wholeOption('port', values.port, 0, 65_535) ?? ((await acceptsConnections(usual)) ? 0 : usual);
+  const port = chosenPort ?? ((await acceptsConnections(usual)) ? 0 : usual);
   const interrupt = new AbortController();
   const stopped = stopSignal().then(() => interrupt.abort());
   console.error('Starting a private InfluxDB');

@@ -8,25 +8,37 @@ import { parseJson } from '../../finder/events/input.js';
 import type { EventStore } from '../../finder/events/store.js';
 import { SILENT } from '../../finder/observer.js';
 import { chunks } from '../../src/base/collections.js';
-import { openEvents } from '../config/events.js';
-import { readArguments, UsageError } from './command.js';
+import { openEvents } from '../core/services.js';
+import { defineCommand, type CommandGroup } from './command.js';
+import { configOption } from './options.js';
 import { loadAndWarn } from './terminal.js';
 
-export async function run(args: string[]): Promise<number> {
-  const options = { config: { type: 'string' } } as const;
-  const { values, positionals } = readArguments({ args, options, allowPositionals: true });
-  const [action, file] = positionals;
-  if (positionals.length !== (action === 'import' ? 2 : action === 'export' ? 1 : NaN)) {
-    throw new UsageError('Say "events import FILE" or "events export"');
-  }
-  const config = loadAndWarn(values.config);
+export const command: CommandGroup = {
+  summary: 'Move events in or out, as the JSON of /events/get_data',
+  actions: {
+    import: defineCommand({
+      summary: 'Add the events of a file, but for those that are already there',
+      operands: {
+        name: 'FILE',
+        help: 'The JSON of /events/get_data, or of an export; - is standard input',
+        count: 'one',
+      },
+      options: { config: configOption },
+      run: ({ config }, [file]) => withStore(config, (store, zone) => importFile(store, file!, zone)),
+    }),
+    export: defineCommand({
+      summary: 'Print every stored event as JSON',
+      options: { config: configOption },
+      run: ({ config }) => withStore(config, exportAll),
+    }),
+  },
+};
+
+async function withStore(configFile: string | undefined, use: (store: EventStore, zone: string) => Promise<void>) {
+  const config = loadAndWarn(configFile);
   const events = openEvents(config, SILENT);
-  try {
-    await (file === undefined ? exportAll(events.store) : importFile(events.store, file, config.timeZone));
-    return 0;
-  } finally {
-    events.close();
-  }
+  await use(events.store, config.timeZone).finally(() => events.close());
+  return 0;
 }
 
 async function importFile(store: EventStore, file: string, zone: string): Promise<void> {

@@ -10,13 +10,28 @@ import { SILENT } from '../../finder/observer.js';
 import { messageOf } from '../../src/base/failure.js';
 import { parseConfig } from '../config/config.js';
 import { baseUrl, readUrl } from '../config/influxdb-schema.js';
-import { readArguments, UsageError } from './command.js';
+import { defineCommand, type Values } from './command.js';
+import { flag, text, UsageError } from './options.js';
 import { printable, whileListing } from './terminal.js';
 
 const SAMPLES = 15;
 
-export async function run(args: string[]): Promise<number> {
-  const { keys, env } = connectionKeys(args);
+const options = {
+  url: text('URL', 'InfluxDB’s. Default: $INFLUXDB_URL, else http://localhost:8086'),
+  db: text('NAME', 'Needed, unless $INFLUXDB_DB is set'),
+  user: text('NAME', 'Its password is read from $INFLUX_PASSWORD. For a token, set $INFLUX_TOKEN instead'),
+  'ca-file': text('FILE', 'The certificates to trust'),
+  insecure: flag('Do not check the server’s certificate'),
+};
+
+export const command = defineCommand({
+  summary: 'Read a database’s schema and print a working config',
+  options,
+  run: init,
+});
+
+async function init(values: Values<typeof options>): Promise<number> {
+  const { keys, env } = connectionKeys(values);
   const [settings] = parseConfig(stringify({ influxdb: keys }), undefined, env).config.finder.sections;
   const client = new InfluxClient(settings!.connection, SILENT);
   try {
@@ -32,10 +47,7 @@ export async function run(args: string[]): Promise<number> {
 }
 
 /** Secrets are named, never printed. */
-function connectionKeys(args: string[]) {
-  const text = { type: 'string' } as const;
-  const options = { url: text, db: text, user: text, 'ca-file': text, insecure: { type: 'boolean' } } as const;
-  const { values } = readArguments({ args, options });
+function connectionKeys(values: Values<typeof options>) {
   const { INFLUXDB_URL = 'http://localhost:8086', INFLUXDB_DB, INFLUX_PASSWORD, INFLUX_TOKEN } = process.env;
   const db = values.db ?? INFLUXDB_DB;
   if (!db) throw new UsageError('--db is missing');

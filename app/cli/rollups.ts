@@ -8,18 +8,28 @@ import { planRollups, type SetupPlan } from '../../finder/rollups/setup.js';
 import { durationText, type Rollup, rollupsOf } from '../../finder/schema/rollup.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { Span } from '../../src/graphite/series/grid.js';
-import { readArguments, UsageError } from './command.js';
+import { defineCommand, type CommandGroup } from './command.js';
+import { configOption } from './options.js';
 import { loadAndWarn, printable, showProgress } from './terminal.js';
 
-export async function run(args: string[]): Promise<number> {
-  const { values, positionals } = readArguments({
-    args,
-    options: { config: { type: 'string' } },
-    allowPositionals: true,
-  });
-  const action = positionals.join(' ');
-  if (action !== 'plan' && action !== 'apply') throw new UsageError('Say "rollups plan" or "rollups apply"');
-  const servers = loadAndWarn(values.config).finder.sections.flatMap((section) => {
+export const command: CommandGroup = {
+  summary: 'Show, or create and backfill, the managed rollups',
+  actions: {
+    plan: defineCommand({
+      summary: 'Show what "rollups apply" would do',
+      options: { config: configOption },
+      run: ({ config }) => runOnEachServer(config, 'plan'),
+    }),
+    apply: defineCommand({
+      summary: 'Create and backfill the managed rollups',
+      options: { config: configOption },
+      run: ({ config }) => runOnEachServer(config, 'apply'),
+    }),
+  },
+};
+
+async function runOnEachServer(configFile: string | undefined, action: 'plan' | 'apply'): Promise<number> {
+  const servers = loadAndWarn(configFile).finder.sections.flatMap((section) => {
     const rollups = rollupsOf(section).filter(({ managed }) => managed);
     return rollups.length > 0 ? clientPerUrl(section).map((client) => ({ client, rollups: rollups.toReversed() })) : [];
   });

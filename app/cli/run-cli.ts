@@ -1,29 +1,14 @@
 import { messageOf } from '../../src/base/failure.js';
 import { didYouMean } from '../../src/base/nearest-name.js';
-import { version } from '../package-info.js';
-import { UsageError, type Command } from './command.js';
+import { version } from '../core/package-info.js';
+import type { Command, CommandGroup } from './command.js';
 import { COMMANDS } from './commands.js';
+import { helpFor, overview } from './help.js';
+import { UsageError } from './options.js';
+import { parseArguments } from './parse-arguments.js';
 
-function columns(rows: readonly (readonly [string, string])[]): string {
-  const width = Math.max(...rows.map(([left]) => left.length));
-  return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`).join('\n');
-}
-
-function overview(): string {
-  const commands = columns(Object.entries(COMMANDS).map(([name, { summary }]) => [name, summary]));
-  const options = columns([
-    ['-h, --help', 'Show this, or a command’s options'],
-    ['-V, --version', 'Show the version'],
-  ]);
-  return `A Graphite-API query server on InfluxDB.\n\nUsage: plumbago COMMAND [OPTIONS]\n\n${commands}\n\n${options}`;
-}
-
-function helpFor(name: string, { usage, summary, options }: Command): string {
-  return `${summary}.\n\nUsage: plumbago ${name} ${usage}\n\n${columns(Object.entries(options))}`;
-}
-
-function commandCalled(name: string): Command {
-  if (Object.hasOwn(COMMANDS, name)) return COMMANDS[name]!;
+async function loadCommand(name: string): Promise<Command | CommandGroup> {
+  if (Object.hasOwn(COMMANDS, name)) return (await COMMANDS[name]!()).command;
   throw new UsageError(`There is no command ${JSON.stringify(name)}${didYouMean(name, Object.keys(COMMANDS))}`);
 }
 
@@ -31,14 +16,17 @@ const asksForHelp = (argument: string): boolean => argument === '--help' || argu
 
 async function dispatch([name, ...args]: readonly string[]): Promise<number> {
   if (name === undefined) {
-    console.error(overview());
+    console.error(await overview());
     return 2;
   }
   if (name === '--version' || name === '-V') console.log(version);
   else if (name === 'help' || asksForHelp(name))
-    console.log(args[0] ? helpFor(args[0], commandCalled(args[0])) : overview());
-  else if (args.some(asksForHelp)) console.log(helpFor(name, commandCalled(name)));
-  else return (await commandCalled(name).load()).run(args);
+    console.log(args[0] ? helpFor(args[0], await loadCommand(args[0])) : await overview());
+  else if (args.some(asksForHelp)) console.log(helpFor(name, await loadCommand(name)));
+  else {
+    const { command, values, operands } = parseArguments(name, await loadCommand(name), args);
+    return command.run(values, operands);
+  }
   return 0;
 }
 

@@ -8,17 +8,28 @@ import { wallClock } from '../../finder/clock.js';
 import { decodeText } from '../config/yaml-source.js';
 import { whisperHistory } from '../migration/whisper/whisper-file.js';
 import { metricName, namesByHash, whisperFiles } from '../migration/whisper/whisper-tree.js';
-import { readArguments, UsageError } from './command.js';
+import { defineCommand, type CommandGroup } from './command.js';
+import { text } from './options.js';
 import { printable } from './terminal.js';
 
 const CHUNK_LENGTH = 65_536;
 
-export async function run(args: string[]): Promise<number> {
-  const options = { tagged: { type: 'string' } } as const;
-  const { values, positionals } = readArguments({ args, options, allowPositionals: true });
-  const [action, folder] = positionals;
-  if (action !== 'export' || !folder || positionals.length > 2) throw new UsageError('Say "whisper export DIR"');
-  const tagged = namesByHash(values.tagged ? decodeText(readFileSync(values.tagged)).split(/\s*[\r\n]\s*/) : []);
+export const command: CommandGroup = {
+  summary: 'Take the history out of a tree of whisper files',
+  actions: {
+    export: defineCommand({
+      summary: 'Print the history in a tree of whisper files as carbon’s plaintext lines',
+      operands: { name: 'DIR', help: 'The root of the tree', count: 'one' },
+      options: {
+        tagged: text('FILE', 'The names of the tagged series, one a line, for files that are named by a hash'),
+      },
+      run: ({ tagged }, [folder]) => exportTree(folder!, tagged),
+    }),
+  },
+};
+
+async function exportTree(folder: string, taggedFile: string | undefined): Promise<number> {
+  const tagged = namesByHash(taggedFile ? decodeText(readFileSync(taggedFile)).split(/\s*[\r\n]\s*/) : []);
   const total = { series: 0, points: 0, notFinite: 0, failed: 0 };
 
   function* linesOf(name: string, history: ReadonlyMap<number, number>): Iterable<string> {

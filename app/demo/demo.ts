@@ -4,7 +4,7 @@ import { messageOf } from '../../src/base/failure.js';
 import { wallClock } from '../../finder/clock.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
 import { parseConfig } from '../config/config.js';
-import type { Address } from '../server/listener.js';
+import type { Address } from '../server/address.js';
 import { startServer } from '../server/server.js';
 import { DEMO_INTERVAL, DEMO_TEMPLATES, demoLines } from './demo-data.js';
 import { demoEvents } from './demo-events.js';

@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { delimiter, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { messageOf } from '../../src/base/failure.js';
-import { packageRoot } from '../package-info.js';
+import { packageRoot } from '../core/package-info.js';
 import { libraryPath, unpackDebianPackage } from './debian-package.js';
 
 export interface Program {

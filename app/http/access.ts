@@ -1,10 +1,9 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
-import type { Request, Response } from 'express';
+import type { RequestHandler } from 'express';
 import type { Config } from '../config/config.js';
+import { contextOf } from './context.js';
 import { HttpError } from './http-error.js';
-
-/** What a route does. Grafana reads with POST, so the method cannot tell. */
-export type Access = 'open' | 'read' | 'write';
+import { isAllowedOrigin, isCrossSite } from './origin.js';
 
 const digest = (secret: string | Buffer): Buffer => createHash('sha256').update(secret).digest();
 
@@ -18,55 +17,20 @@ function authenticates(header: string, { username, password, token }: NonNullabl
   return same(Buffer.from(credentials, 'base64'), `${username}:${password!}`);
 }
 
-function hostOf(origin: string): string {
-  return origin.toLowerCase().replace(/^[a-z][a-z\d+.-]*:\/\//, '');
-}
-
-function isAllowed(origin: string, { allowedOrigins }: Config): boolean {
-  return allowedOrigins.some((allowed) => ['*', origin.toLowerCase(), hostOf(origin)].includes(allowed));
-}
-
-/** Browsers say where a request comes from. Older ones only name the origin. */
-function isCrossSite({ headers }: Request): boolean {
-  const site = headers['sec-fetch-site'];
-  if (site !== undefined) return site !== 'same-origin' && site !== 'none';
-  const ours = [headers.host, headers['x-forwarded-host']].map((host) => String(host).toLowerCase());
-  return headers.origin !== undefined && !ours.includes(hostOf(headers.origin));
-}
-
-/** Sets the CORS headers that the request's origin is due, on errors too. */
-export function allowOrigin(request: Request, response: Response, access: Access, config: Config): void {
-  const { origin } = request.headers;
-  if (config.allowedOrigins.length > 0) response.setHeader('Vary', 'Origin');
-  if (origin !== undefined && isAllowed(origin, config)) {
-    response.setHeader('Access-Control-Allow-Origin', origin);
-    response.setHeader('Access-Control-Allow-Credentials', 'true');
-  } else if (config.openCors && access !== 'write') {
-    response.setHeader('Access-Control-Allow-Origin', '*');
-  } else return;
-  response.setHeader('Access-Control-Expose-Headers', 'Plumbago-Warning, Retry-After, X-Request-Id');
-  if (request.method !== 'OPTIONS') return;
-  response.setHeader(
-    'Access-Control-Allow-Methods',
-    access === 'write' ? 'GET, POST, PUT, DELETE, OPTIONS' : 'GET, POST, OPTIONS',
-  );
-  const asked = request.headers['access-control-request-headers'];
-  response.setHeader(
-    'Access-Control-Allow-Headers',
-    `Authorization, Content-Type, Origin, Accept${asked ? `, ${asked}` : ''}`,
-  );
-  response.setHeader('Access-Control-Max-Age', '600');
-}
-
-/** Throws unless the request may use a route with this access. */
-export function checkAccess(request: Request, response: Response, access: Access, config: Config): void {
+/** Refuses the request unless it may use its route. */
+export const checkAccess: RequestHandler = (request, response, next) => {
+  const { route, services } = contextOf(response);
+  const { access = 'read' } = route;
+  const { config } = services;
   const { auth } = config;
+  const { authorization, origin } = request.headers;
   const guarded = access === 'write' || (access === 'read' && auth?.protect === 'all');
-  if (auth && guarded && !authenticates(request.headers.authorization ?? '', auth)) {
+  if (auth && guarded && !authenticates(authorization ?? '', auth)) {
     response.setHeader('WWW-Authenticate', auth.username ? 'Basic realm="Plumbago", charset="UTF-8"' : 'Bearer');
-    throw new HttpError(401, request.headers.authorization ? 'The credentials are wrong' : 'Credentials are needed');
+    throw new HttpError(401, authorization ? 'The credentials are wrong' : 'Credentials are needed');
   }
-  if (access === 'write' && isCrossSite(request) && !isAllowed(request.headers.origin ?? 'null', config)) {
+  if (access === 'write' && isCrossSite(request, origin) && !isAllowedOrigin(origin ?? 'null', config)) {
     throw new HttpError(403, 'A page of another site may not write here unless it is in allowed_origins');
   }
-}
+  next();
+};

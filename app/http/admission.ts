@@ -1,4 +1,7 @@
+import type { RequestHandler } from 'express';
 import type { ServerLimits } from '../config/config.js';
+import type { ProcessContext } from '../core/job.js';
+import { extendContext } from './context.js';
 import { HttpError } from './http-error.js';
 
 /** A request's place: in the queue, running, or parked while its client reads. */
@@ -75,4 +78,18 @@ export class Admission {
       run();
     }
   }
+}
+
+/** Makes requests wait for their turn. */
+export function admitInTurn({ services, metrics }: ProcessContext): RequestHandler {
+  const admission = new Admission(() => services().config.limits);
+  metrics.gauge('renders_running', 'Renders that hold a turn.', () => admission.running);
+  metrics.gauge('renders_waiting', 'Renders in the queue.', () => admission.waiting);
+  return async (_, response, next) => {
+    const turn = admission.enter();
+    extendContext(response, { turn });
+    response.on('close', () => turn.release());
+    if (turn.turn) await turn.turn;
+    next();
+  };
 }

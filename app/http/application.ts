@@ -1,60 +1,46 @@
-import express, {
-  type ErrorRequestHandler,
-  type Express,
-  type Request,
-  type RequestHandler,
-  type Response,
-} from 'express';
-import { allowOrigin, checkAccess } from './access.js';
-import { addBody, hasBody, readBody } from './body.js';
-import { Exchange } from './exchange.js';
+import express, { Router, type ErrorRequestHandler, type Express, type RequestHandler } from 'express';
+import type { ProcessContext } from '../core/job.js';
+import { checkAccess } from './access.js';
+import { admitInTurn } from './admission.js';
+import { readParameters } from './body.js';
+import { compressResponse } from './compress.js';
+import { contextOf, openContext } from './context.js';
+import { allowOrigins, answerPreflight } from './cors.js';
+import { enforceDeadline } from './deadline.js';
+import { answerErrors } from './errors.js';
 import { HttpError } from './http-error.js';
-import { recordRequest } from './request-log.js';
-import type { Method, Route } from './route.js';
-import type { Services } from './services.js';
+import { checkJsonp } from './jsonp.js';
+import { recordRequests } from './request-log.js';
+import type { Method } from './route-options.js';
+import type { Route } from './route.js';
 
 const READ_METHODS: readonly Method[] = ['GET', 'POST'];
 
-/** The query string. Node reads bytes that were sent unescaped as Latin-1. */
-function queryOf(url: string): string {
-  const query = url.slice(url.indexOf('?') + 1 || url.length);
-  return /[\x80-\xff]/.test(query) ? Buffer.from(query, 'latin1').toString() : query;
+/** The middleware of one route, in order. */
+interface Chains {
+  readonly request: (route: Route) => RequestHandler[];
+  readonly preflight: (route: Route) => RequestHandler[];
 }
 
-async function run(exchange: Exchange, route: Route): Promise<void> {
-  const { request, response, parameters } = exchange;
-  const { config, admission } = exchange.services;
-  const { access = 'read' } = route;
-  allowOrigin(request, response, access, config);
-  if (request.method === 'OPTIONS') {
-    response.writeHead(204).end();
-    return;
-  }
-  checkAccess(request, response, access, config);
-  exchange.startDeadline();
-  parameters.addForm(queryOf(request.url));
-  if (hasBody(request)) {
-    const body = await readBody(request, config.limits);
-    if (route.rawBody) exchange.body = body;
-    else await addBody(parameters, body, request.headers['content-type']);
-    if (response.writableEnded || response.destroyed) return;
-  }
-  if (route.queued) {
-    exchange.ticket = admission.enter();
-    if (exchange.ticket.turn) await exchange.ticket.turn;
-  }
-  await route.handle(exchange);
+function middlewareChains(process: ProcessContext): Chains {
+  const record = recordRequests(process.metrics);
+  const admit = admitInTurn(process);
+  const opening = (route: Route): RequestHandler[] => [openContext(route, process), record, allowOrigins];
+  return {
+    preflight: (route) => [...opening(route), answerPreflight],
+    request: (route) => [
+      ...opening(route),
+      checkAccess,
+      enforceDeadline,
+      compressResponse,
+      readParameters,
+      ...(route.queued ? [checkJsonp, admit] : []),
+      (_, response) => route.handle(contextOf(response), response),
+    ],
+  };
 }
 
-function answer(request: Request, response: Response, route: Route, services: Services): void {
-  const exchange = new Exchange(request, response, route.jsonErrors ?? false, services);
-  response.on('close', () => {
-    exchange.close();
-    recordRequest(exchange, route);
-  });
-  run(exchange, route).catch((error: unknown) => exchange.fail(error));
-}
-
+/** A route that only refuses. It is guarded and logged like any other. */
 function refusal(status: number, message: string, like: Partial<Route> = {}): Route {
   return {
     paths: like.paths ?? ['other'],
@@ -65,44 +51,64 @@ function refusal(status: number, message: string, like: Partial<Route> = {}): Ro
   };
 }
 
-/** Picks among the routes of one path by method. A preflight is judged as the request that it announces. */
-function dispatcher(routes: readonly Route[], services: () => Services): RequestHandler {
-  const byMethod = new Map<string | undefined, Route>(
+/** Answers any method with a refusal, and a preflight as for a read. */
+function refusingRouter(route: Route, chains: Chains): Router {
+  const onlyPreflights: RequestHandler = (request, _, next) =>
+    next(request.method === 'OPTIONS' ? undefined : 'router');
+  return Router().use(Router().use(onlyPreflights, chains.preflight(route)), chains.request(route), answerErrors);
+}
+
+/** Adds the routes that share one path. The first that takes a method gets it. */
+function addPath(router: Router, path: string, routes: readonly Route[], chains: Chains): void {
+  const byMethod = new Map(
     routes.toReversed().flatMap((route) => (route.methods ?? READ_METHODS).map((method) => [method, route] as const)),
   );
+  const handlers = router.route(path);
+  for (const [method, route] of byMethod) handlers[method.toLowerCase() as Lowercase<Method>](chains.request(route));
+
+  // A preflight is judged as the request that it announces.
+  const preflights = new Map<string, Router>();
+  for (const [method, route] of byMethod) preflights.set(method, Router().use(chains.preflight(route)));
+  handlers.options((request, response, next) => {
+    const method = request.headers['access-control-request-method'] ?? 'GET';
+    const preflight = preflights.get(method === 'HEAD' ? 'GET' : method);
+    if (preflight) preflight(request, response, next);
+    else next();
+  });
+
   const allowed = [...byMethod.keys()].join(', ');
-  const wrongMethod = refusal(405, `This route takes ${allowed}`, routes[0]);
-  return (request, response) => {
-    const method =
-      request.method === 'OPTIONS' ? (request.headers['access-control-request-method'] ?? 'GET') : request.method;
-    const route = byMethod.get(method === 'HEAD' ? 'GET' : method);
-    if (!route) response.setHeader('Allow', allowed);
-    answer(request, response, route ?? wrongMethod, services());
+  const listMethods: RequestHandler = (_, response, next) => {
+    response.setHeader('Allow', allowed);
+    next();
   };
+  handlers.all(listMethods, refusingRouter(refusal(405, `This route takes ${allowed}`, routes[0]), chains));
 }
 
-/** The Express app. Paths are tried in the order of `routes`; others are left to whatever comes next. */
-export function createApplication(routes: readonly Route[], services: () => Services): Express {
-  const app = express();
-  app.disable('x-powered-by').disable('etag');
+export interface ApplicationOptions {
+  /** A server of our own refuses them; inside another app they go on to its next handler. */
+  readonly unknownPaths: 'refuse' | 'pass on';
+}
+
+/** The Express app of one serving process. Paths are tried in the order of `routes`. */
+export function createApplication(
+  routes: readonly Route[],
+  process: ProcessContext,
+  { unknownPaths }: ApplicationOptions,
+): Express {
+  process.metrics.gauge('workers', 'Processes that serve.', () => 1);
+  const chains = middlewareChains(process);
+  const app = express().disable('x-powered-by').disable('etag');
   for (const path of new Set(routes.flatMap((route) => route.paths))) {
-    app.all(
-      path,
-      dispatcher(
-        routes.filter((route) => route.paths.includes(path)),
-        services,
-      ),
-    );
+    const sharing = routes.filter((route) => route.paths.includes(path));
+    addPath(app.router, path, sharing, chains);
   }
-  const badPath: ErrorRequestHandler = (error, request, response, next) => {
-    if (error instanceof URIError) answer(request, response, refusal(400, 'The path has a stray %'), services());
+  if (unknownPaths === 'refuse') app.use(refusingRouter(refusal(404, 'There is no such route'), chains));
+
+  // Express throws while it decodes a path's parameters, before any route is chosen.
+  const badPath = refusingRouter(refusal(400, 'The path has a stray %'), chains);
+  const refuseBadPath: ErrorRequestHandler = (error, request, response, next) => {
+    if (error instanceof URIError) badPath(request, response, next);
     else next(error);
   };
-  return app.use(badPath);
-}
-
-/** For a server of our own, where nothing comes next. */
-export function notFound(services: () => Services): RequestHandler {
-  const route = refusal(404, 'There is no such route');
-  return (request, response) => answer(request, response, route, services());
+  return app.use(answerErrors, refuseBadPath);
 }

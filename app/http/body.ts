@@ -1,8 +1,13 @@
-import type { Request } from 'express';
+import { promisify } from 'node:util';
+import { gunzip } from 'node:zlib';
+import type { Request, RequestHandler } from 'express';
+import { z } from 'zod';
 import type { Limits } from '../../src/base/budget.js';
 import { badRequest, Failure, messageOf } from '../../src/base/failure.js';
+import { contextOf, extendContext } from './context.js';
 import { HttpError } from './http-error.js';
-import type { Parameters } from './parameters.js';
+import { Parameters } from './parameters.js';
+import { isOver } from './reply.js';
 
 /** The longest URL or body: a target at its limit, percent-encoded, with room for everything else. */
 export function requestBytes({ targetBytes }: Limits): number {
@@ -13,7 +18,7 @@ export function tooLarge(limits: Limits): string {
   return `The request is longer than ${requestBytes(limits)} bytes (4 × limits.target_bytes, plus 1 MiB)`;
 }
 
-export function hasBody({ headers }: Request): boolean {
+function hasBody({ headers }: Request): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
 }
 
@@ -23,12 +28,9 @@ function alreadyRead(body: unknown): Buffer {
   return Buffer.from(typeof body === 'string' ? body : JSON.stringify(body ?? {}));
 }
 
-export function readBody(request: Request, limits: Limits): Promise<Buffer> {
-  if (request.readableEnded) return Promise.resolve(alreadyRead(request.body));
+function receive(request: Request, limits: Limits): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const limit = requestBytes(limits);
-    const encoding = request.headers['content-encoding'] ?? 'identity';
-    if (encoding !== 'identity') throw new HttpError(415, 'A compressed request body is not supported');
     if (Number(request.headers['content-length']) > limit) throw new HttpError(413, tooLarge(limits));
     const chunks: Buffer[] = [];
     let size = 0;
@@ -42,17 +44,39 @@ export function readBody(request: Request, limits: Limits): Promise<Buffer> {
   });
 }
 
-/** A body that is a JSON object, whatever its content type says. */
-function parseJsonObject(body: Buffer): Record<string, unknown> {
+/** The size limit holds for the body both as sent and as inflated. */
+async function readBody(request: Request, limits: Limits): Promise<Buffer> {
+  if (request.readableEnded) return alreadyRead(request.body);
+  const encoding = request.headers['content-encoding']?.trim().toLowerCase() ?? 'identity';
+  if (encoding === 'identity' || encoding === '') return receive(request, limits);
+  if (encoding !== 'gzip' && encoding !== 'x-gzip') throw new HttpError(415, 'A body may only be compressed with gzip');
+  const compressed = await receive(request, limits);
+  return promisify(gunzip)(compressed, { maxOutputLength: requestBytes(limits) }).catch((error: unknown) => {
+    if (error instanceof RangeError) throw new HttpError(413, tooLarge(limits));
+    throw badRequest(`The body is not valid gzip: ${messageOf(error)}`);
+  });
+}
+
+/** Checks a parsed JSON body. A mistake is a 400 that names the member at fault. */
+export function checkBody<Body>(value: unknown, schema: z.ZodType<Body>): Body {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  const { path, message } = result.error.issues[0]!;
+  throw badRequest(path.length > 0 ? `"${path.join('.')}" ${message}` : message);
+}
+
+/** Reads a body as JSON, whatever its content type says. */
+export function jsonBody<Body>(body: Buffer, schema: z.ZodType<Body>): Body {
   let value: unknown;
   try {
     value = JSON.parse(new TextDecoder().decode(body));
   } catch (error) {
     throw badRequest(`The body is not valid JSON: ${messageOf(error)}`);
   }
-  if (typeof value !== 'object' || !value || Array.isArray(value)) throw badRequest('The body must be a JSON object');
-  return value as Record<string, unknown>;
+  return checkBody(value, schema);
 }
+
+const PARAMETER_OBJECT = z.record(z.string(), z.unknown(), 'The body must be a JSON object');
 
 async function addMultipart(parameters: Parameters, body: Buffer, type: string): Promise<void> {
   // eslint-disable-next-line @typescript-eslint/no-deprecated -- The advice is against unbounded bodies; ours is bounded.
@@ -63,12 +87,32 @@ async function addMultipart(parameters: Parameters, body: Buffer, type: string):
 }
 
 /** Adds the parameters of a form, multipart or JSON body. `curl -d` labels JSON as a form, so the text decides. */
-export async function addBody(parameters: Parameters, body: Buffer, type = ''): Promise<void> {
+async function addBody(parameters: Parameters, body: Buffer, type = ''): Promise<void> {
   if (/^\s*\{\s*["}]/.test(body.toString('latin1', 0, 256)) || /^application\/json/i.test(type)) {
-    parameters.addObject(parseJsonObject(body));
+    parameters.addObject(jsonBody(body, PARAMETER_OBJECT));
   } else if (/^multipart\/form-data/i.test(type)) {
     await addMultipart(parameters, body, type);
   } else {
     parameters.addForm(body.toString());
   }
 }
+
+/** Node reads bytes that were sent unescaped as Latin-1. */
+function queryString(url: string): string {
+  const query = url.slice(url.indexOf('?') + 1 || url.length);
+  return /[\x80-\xff]/.test(query) ? Buffer.from(query, 'latin1').toString() : query;
+}
+
+/** Puts the parameters of the URL and the body into the context; for a `rawBody` route, the body itself. */
+export const readParameters: RequestHandler = async (request, response, next) => {
+  const parameters = new Parameters();
+  parameters.addForm(queryString(request.url));
+  extendContext(response, { parameters });
+  if (hasBody(request)) {
+    const { route, services } = contextOf(response);
+    const body = await readBody(request, services.config.limits);
+    if (route.rawBody) extendContext(response, { body });
+    else await addBody(parameters, body, request.headers['content-type']);
+  }
+  if (!isOver(response)) next();
+};

@@ -78,6 +78,8 @@ export class Parameters {
   }
 }
 
+export type ReadonlyParameters = Omit<Parameters, 'add' | 'addForm' | 'addObject'>;
+
 export function invalidParameter(name: string, value: string, expected: string): Error {
   return badRequest(`The parameter ${name} must be ${expected}, not ${JSON.stringify(excerpt(value))}`);
 }

@@ -1,12 +1,14 @@
+import type { RequestHandler, Response } from 'express';
 import { excerpt } from '../../src/base/excerpt.js';
-import type { Exchange } from './exchange.js';
+import type { Metrics } from '../core/monitoring/metrics.js';
+import { contextOf, type RequestContext } from './context.js';
+import { errorOf } from './errors.js';
 import { CLIENT_LEFT, errorLine, statusOf } from './http-error.js';
-import type { Route } from './route.js';
 
 const TARGETS_LOGGED = 10;
 
 /** What was asked. Nothing else of the URL is logged: it may be megabytes long. */
-function asked({ parameters, request: { headers } }: Exchange): object {
+function asked({ parameters, request: { headers } }: RequestContext): object {
   const targets = ['target', 'query', 'expr'].flatMap((name) => parameters.all(name).slice(0, TARGETS_LOGGED));
   const [from, until, dashboard, panel] = [
     parameters.get('from'),
@@ -17,19 +19,17 @@ function asked({ parameters, request: { headers } }: Exchange): object {
   return { targets: targets.map((target) => excerpt(target, 500)), from, until, dashboard, panel };
 }
 
-/** For a custom function, that of its own error. */
+/** The stack of the innermost cause, so that a custom function's failure shows its own lines. */
 function stackOf(error: unknown): string | undefined {
   return error instanceof Error ? (stackOf(error.cause) ?? error.stack) : undefined;
 }
 
-/** Counts and logs a request whose response has closed. */
-export function recordRequest(exchange: Exchange, route: Route): void {
-  const { id, request, response, error, services } = exchange;
-  const { log, metrics, config } = services;
-  const milliseconds = performance.now() - exchange.began;
-  const status = error === undefined ? (response.writableEnded ? response.statusCode : CLIENT_LEFT) : statusOf(error);
-  metrics.request(route.paths[0], status, milliseconds / 1000);
-
+function logRequest(response: Response, status: number, milliseconds: number, client: string | undefined): void {
+  const context = contextOf(response);
+  const { id, request, route, scope } = context;
+  const { log } = context.process;
+  const { config } = context.services;
+  const error = errorOf(response);
   const slow = milliseconds >= config.log.slowQuery * 1000;
   const failed = status >= 500 && route.access !== 'open';
   if (!config.log.access && !slow && !failed) return;
@@ -39,11 +39,33 @@ export function recordRequest(exchange: Exchange, route: Route): void {
     path: excerpt(request.path, 200),
     status,
     ms: Math.round(milliseconds * 10) / 10,
-    client: exchange.client,
+    client,
     error: error === undefined ? undefined : errorLine(error),
   };
-  if (status === 500) log.error({ ...entry, ...asked(exchange), stack: stackOf(error) }, 'request');
-  else if (failed) log.warn({ ...entry, ...asked(exchange) }, 'request');
+  if (status === 500) log.error({ ...entry, ...asked(context), stack: stackOf(error) }, 'request');
+  else if (failed) log.warn({ ...entry, ...asked(context) }, 'request');
   else if (config.log.access) log[route.access === 'open' ? 'debug' : 'info'](entry, 'request');
-  if (slow) log.warn({ ...entry, ...asked(exchange), points: exchange.points }, 'slow query');
+  if (slow) log.warn({ ...entry, ...asked(context), points: scope.budget.points }, 'slow query');
+}
+
+/** Counts and logs each request when its response closes. */
+export function recordRequests(metrics: Metrics): RequestHandler {
+  const requests = metrics.counter('http_requests_total', 'Requests answered.', ['route', 'status']);
+  const seconds = metrics.histogram('http_request_duration_seconds', 'From arrival to last byte.', ['route']);
+  return (request, response, next) => {
+    const began = performance.now();
+    // A closed socket no longer knows its peer.
+    const client = request.socket.remoteAddress;
+    response.on('close', () => {
+      const milliseconds = performance.now() - began;
+      const error = errorOf(response);
+      const sentStatus = response.writableEnded ? response.statusCode : CLIENT_LEFT;
+      const status = error === undefined ? sentStatus : statusOf(error);
+      const [route] = contextOf(response).route.paths;
+      requests.inc({ route, status });
+      seconds.observe({ route }, milliseconds / 1000);
+      logRequest(response, status, milliseconds, client);
+    });
+    next();
+  };
 }

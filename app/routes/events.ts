@@ -1,29 +1,32 @@
+import { z } from 'zod';
 import { type Event, graphiteForm } from '../../finder/events/event.js';
 import type { EventQuery } from '../../finder/events/events.js';
 import { ALL_TIME } from '../../finder/events/format.js';
-import { asFields, type Fields, parseJson, readChanges, readEvent, splitTags } from '../../finder/events/input.js';
-import type { Encoding } from '../../src/graphite/formats/encoding.js';
-import { badRequest } from '../../src/base/failure.js';
+import { type Fields, parseJson, readChanges, readEvent, splitTags } from '../../finder/events/input.js';
 import { excerpt } from '../../src/base/excerpt.js';
-import type { Exchange } from '../http/exchange.js';
+import { badRequest } from '../../src/base/failure.js';
+import type { Encoding } from '../../src/graphite/formats/encoding.js';
+import { checkBody } from '../http/body.js';
+import type { RequestContext } from '../http/context.js';
 import { HttpError } from '../http/http-error.js';
 import { invalidParameter } from '../http/parameters.js';
+import { sendJson, streamJson, wantsPretty } from '../http/reply.js';
 import type { Route } from '../http/route.js';
 import { sendPage } from '../pages/static-files.js';
 import { withinLength } from './length.js';
 import { readClock, readTime } from './times.js';
 
-const MOST_DELETED = 1000;
+const MAX_IDS_PER_DELETE = 1000;
 const PAGE_SIZE = 50;
 
-function readQuery(exchange: Exchange, latest?: number): EventQuery {
-  const { parameters, services } = exchange;
+function readQuery(context: RequestContext, latest?: number): EventQuery {
+  const { parameters, services } = context;
   const clock = readClock(parameters, services.config.timeZone);
   const [tags, set] = [parameters.get('tags'), parameters.get('set')];
   return {
     from: readTime(parameters, 'from', clock) ?? 0,
     until: readTime(parameters, 'until', clock) ?? latest ?? clock.now,
-    tags: tags === undefined ? undefined : splitTags(withinLength(exchange, tags)),
+    tags: tags === undefined ? undefined : splitTags(withinLength(context, tags)),
     mode: set === 'union' || set === 'intersection' ? set : 'in-use',
   };
 }
@@ -39,12 +42,19 @@ function listEncoding(events: readonly Event[], indent?: number): Encoding {
   };
 }
 
-function bodyOf(exchange: Exchange): Fields {
-  // A bad callback is refused before anything is written.
-  exchange.jsonpCallback();
-  const fields = asFields(parseJson(exchange.body, 'The body'));
-  if (typeof fields.what === 'string' && !fields.what.trim()) throw badRequest('"what" is empty');
-  return fields;
+/** The members' values are checked where an imported event's are. */
+const EVENT_BODY = z.looseObject(
+  {
+    what: z
+      .unknown()
+      .refine((what) => typeof what !== 'string' || what.trim() !== '', 'is empty')
+      .optional(),
+  },
+  'An event must be a JSON object, such as {"what": "Deployed", "tags": ["deploy"]}',
+);
+
+function bodyOf({ body }: RequestContext): Fields {
+  return checkBody(parseJson(body, 'The body'), EVENT_BODY);
 }
 
 /** The words are graphite-web's, and its clients may look for them. */
@@ -58,7 +68,7 @@ function readId(text: string): number {
   return Number(text);
 }
 
-const idOf = ({ request }: Exchange): number => readId(String(request.params.id));
+const idOf = ({ request }: RequestContext): number => readId(String(request.params.id));
 
 function existing(event: Event | undefined) {
   if (!event) throw noSuchEvent();
@@ -71,20 +81,20 @@ export const eventRoutes: readonly Route[] = [
   {
     paths: ['/events/get_data'],
     queued: true,
-    async handle(exchange) {
-      const events = await exchange.services.events.find(readQuery(exchange), exchange.scope);
-      await exchange.streamJson(listEncoding(events, exchange.pretty ? 2 : undefined));
+    async handle(context, response) {
+      const events = await context.services.events.find(readQuery(context), context.scope);
+      await streamJson(response, listEncoding(events, wantsPretty(context) ? 2 : undefined));
     },
   },
-  { paths: ['/events'], methods: ['GET'], handle: (exchange) => sendPage(exchange, 'events') },
+  { paths: ['/events'], methods: ['GET'], handle: (_, response) => sendPage(response, 'events') },
   {
     ...WRITE,
     paths: ['/events'],
     methods: ['POST'],
-    async handle(exchange) {
-      const { services, scope } = exchange;
-      const content = readEvent(bodyOf(exchange), services.config.timeZone, scope.now);
-      exchange.json(graphiteForm(await services.events.store.add(content, scope)));
+    async handle(context, response) {
+      const { services, scope } = context;
+      const content = readEvent(bodyOf(context), services.config.timeZone, scope.now);
+      sendJson(response, graphiteForm(await services.events.store.add(content, scope)));
     },
   },
   {
@@ -92,12 +102,12 @@ export const eventRoutes: readonly Route[] = [
     paths: ['/events'],
     methods: ['DELETE'],
     rawBody: false,
-    async handle(exchange) {
-      exchange.jsonpCallback();
-      const ids = exchange.parameters.all('id');
-      if (ids.length === 0 || ids.length > MOST_DELETED) throw badRequest(`Give id from 1 to ${MOST_DELETED} times`);
-      const deleted = await exchange.services.events.store.delete(new Set(ids.map(readId)), exchange.scope);
-      exchange.json({ deleted: deleted.map(({ id }) => id) });
+    async handle(context, response) {
+      const ids = context.parameters.all('id');
+      if (ids.length === 0 || ids.length > MAX_IDS_PER_DELETE)
+        throw badRequest(`Give id from 1 to ${MAX_IDS_PER_DELETE} times`);
+      const deleted = await context.services.events.store.delete(new Set(ids.map(readId)), context.scope);
+      sendJson(response, { deleted: deleted.map(({ id }) => id) });
     },
   },
   {
@@ -105,49 +115,48 @@ export const eventRoutes: readonly Route[] = [
     methods: ['GET'],
     queued: true,
     jsonErrors: true,
-    async handle(exchange) {
-      const event = existing(await exchange.services.events.store.get(idOf(exchange), exchange.scope));
+    async handle(context, response) {
+      const event = existing(await context.services.events.store.get(idOf(context), context.scope));
       // graphite-web answers in JSON only to this very header, and only here spells the time out.
-      const asGraphite = exchange.request.headers.accept === 'application/json';
+      const asGraphite = context.request.headers.accept === 'application/json';
       const when = asGraphite ? new Date(event.when * 1000).toISOString().replace('.000', '') : event.when;
-      exchange.response.vary('Accept');
-      exchange.json({ ...event, when });
+      response.vary('Accept');
+      sendJson(response, { ...event, when });
     },
   },
   {
     ...WRITE,
     paths: ['/events/:id'],
-    methods: ['PUT'],
-    async handle(exchange) {
-      const { services, scope } = exchange;
-      const id = idOf(exchange);
-      const changes = readChanges(bodyOf(exchange), services.config.timeZone);
+    methods: ['PUT', 'PATCH'],
+    async handle(context, response) {
+      const { services, scope } = context;
+      const id = idOf(context);
+      const changes = readChanges(bodyOf(context), services.config.timeZone);
       if (Object.keys(changes).length === 0) throw badRequest('Give "what", "tags", "when" or "data" to change');
-      exchange.json(existing(await services.events.store.edit(id, changes, scope)));
+      sendJson(response, existing(await services.events.store.edit(id, changes, scope)));
     },
   },
   {
     ...WRITE,
     paths: ['/events/:id'],
     methods: ['DELETE'],
-    async handle(exchange) {
-      exchange.jsonpCallback();
-      const [deleted] = await exchange.services.events.store.delete(new Set([idOf(exchange)]), exchange.scope);
-      exchange.json(existing(deleted));
+    async handle(context, response) {
+      const [deleted] = await context.services.events.store.delete(new Set([idOf(context)]), context.scope);
+      sendJson(response, existing(deleted));
     },
   },
   {
     // For the events page: newest first, future events included.
     paths: ['/-/events'],
     queued: true,
-    async handle(exchange) {
-      const { parameters, services, scope } = exchange;
+    async handle(context, response) {
+      const { parameters, services, scope } = context;
       const page = parameters.integer('page') ?? 1;
       const lastPage = Math.ceil(services.config.events.limit / PAGE_SIZE);
       if (page < 1 || page > lastPage) throw invalidParameter('page', String(page), `1 to ${lastPage} (events.limit)`);
       const [start, end] = [(page - 1) * PAGE_SIZE, page * PAGE_SIZE];
-      const events = await services.events.newest(readQuery(exchange, ALL_TIME.until), end + 1, scope);
-      exchange.json({ events: events.slice(start, end).map(graphiteForm), start, hasMore: events.length > end });
+      const events = await services.events.newest(readQuery(context, ALL_TIME.until), end + 1, scope);
+      sendJson(response, { events: events.slice(start, end).map(graphiteForm), start, hasMore: events.length > end });
     },
   },
 ];

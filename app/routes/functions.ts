@@ -1,5 +1,7 @@
-import type { Exchange } from '../http/exchange.js';
+import type { Response } from 'express';
+import type { RequestContext } from '../http/context.js';
 import { HttpError } from '../http/http-error.js';
+import { sendJsonText, wantsPretty } from '../http/reply.js';
 import type { Route } from '../http/route.js';
 
 interface Description {
@@ -13,36 +15,38 @@ const PIE_MODES = Object.entries({ average: 'mean', maximum: 'largest', minimum:
   return [name, { name, function: `${name}(series)`, description, module: 'plumbago', group: 'Pie', params }] as const;
 });
 
-function descriptions({ parameters, services }: Exchange): readonly (readonly [string, Description])[] {
+function descriptions({ parameters, services }: RequestContext): readonly (readonly [string, Description])[] {
   return parameters.get('type') === 'pie' ? PIE_MODES : Object.entries(services.functions.describe());
 }
 
 /** JSON.stringify would write an infinite default as null. */
-function send(exchange: Exchange, value: unknown): void {
+function sendDescriptions(context: RequestContext, response: Response, value: unknown): void {
   const marked = (_: string, item: unknown): unknown =>
     item === Infinity ? '\0 1e9999' : item === -Infinity ? '\0 -1e9999' : item;
-  exchange.jsonText(
-    JSON.stringify(value, marked, exchange.pretty ? 2 : undefined).replace(/"\\u0000 (-?1e9999)"/g, '$1'),
+  sendJsonText(
+    response,
+    JSON.stringify(value, marked, wantsPretty(context) ? 2 : undefined).replace(/"\\u0000 (-?1e9999)"/g, '$1'),
   );
 }
 
-function listFunctions(exchange: Exchange): void {
-  const wanted = exchange.parameters.get('group');
-  const entries = descriptions(exchange).filter(([, { group }]) => wanted === undefined || group === wanted);
+function listFunctions(context: RequestContext, response: Response): void {
+  const wanted = context.parameters.get('group');
+  const entries = descriptions(context).filter(([, { group }]) => wanted === undefined || group === wanted);
   const inGroup = (name: string) =>
     [name, Object.fromEntries(entries.filter(([, { group }]) => group === name))] as const;
-  const grouped = /^(?:1|true)$/i.test(exchange.parameters.get('grouped') ?? '');
-  send(
-    exchange,
+  const grouped = /^(?:1|true)$/i.test(context.parameters.get('grouped') ?? '');
+  sendDescriptions(
+    context,
+    response,
     Object.fromEntries<unknown>(grouped ? [...new Set(entries.map(([, { group }]) => group))].map(inGroup) : entries),
   );
 }
 
-function describeFunction(exchange: Exchange): void {
-  const name = String(exchange.request.params.name);
-  const entry = descriptions(exchange).find(([each]) => each === name);
+function describeFunction(context: RequestContext, response: Response): void {
+  const name = String(context.request.params.name);
+  const entry = descriptions(context).find(([each]) => each === name);
   if (!entry) throw new HttpError(404, `There is no function called ${name}`);
-  send(exchange, entry[1]);
+  sendDescriptions(context, response, entry[1]);
 }
 
 export const functionRoutes: readonly Route[] = [

@@ -1,9 +1,11 @@
+import type { Response } from 'express';
 import { jsonArrayEncoding } from '../../src/graphite/formats/json.js';
 import { MSGPACK_TYPE, msgpackEncoding } from '../../src/graphite/formats/msgpack.js';
 import { PICKLE_TYPE, pickleEncoding } from '../../src/graphite/formats/pickle.js';
 import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
-import type { Exchange } from '../http/exchange.js';
+import type { RequestContext } from '../http/context.js';
 import { invalidParameter } from '../http/parameters.js';
+import { sendJson, sendJsonText, stream, streamJson, wantsPretty } from '../http/reply.js';
 import type { Route } from '../http/route.js';
 import {
   byName,
@@ -18,40 +20,54 @@ import {
 import { withinLength } from './length.js';
 import { readClock, readTime } from './times.js';
 
-type Sender = (exchange: Exchange, matches: readonly Match[], query: string) => void | Promise<void>;
+type Sender = (
+  context: RequestContext,
+  response: Response,
+  matches: readonly Match[],
+  query: string,
+) => void | Promise<void>;
 
-const binaryRecords = (exchange: Exchange, matches: readonly Match[]) =>
-  nodeRecords(byName(matches), [0, exchange.scope.now]);
+const binaryRecords = (context: RequestContext, matches: readonly Match[]) =>
+  nodeRecords(byName(matches), [0, context.scope.now]);
 
-const sendTree: Sender = (exchange, matches, query) => {
-  const text = treeText(matches, query, exchange.parameters.flag('wildcards'));
-  if (exchange.pretty) exchange.json(JSON.parse(text));
-  else exchange.jsonText(text);
+const sendTree: Sender = (context, response, matches, query) => {
+  const text = treeText(matches, query, context.parameters.flag('wildcards'));
+  if (wantsPretty(context)) sendJson(response, JSON.parse(text));
+  else sendJsonText(response, text);
 };
 
 const FIND_FORMATS = new Map<string, Sender>([
   ['treejson', sendTree],
   [
     'completer',
-    (exchange, matches) => exchange.json({ metrics: completions(matches, exchange.parameters.flag('wildcards')) }),
+    (context, response, matches) =>
+      sendJson(response, { metrics: completions(matches, context.parameters.flag('wildcards')) }),
   ],
   [
     'nodelist',
-    (exchange, matches) => exchange.json({ nodes: nodesAt(matches, exchange.parameters.integer('position') ?? -1) }),
+    (context, response, matches) =>
+      sendJson(response, { nodes: nodesAt(matches, context.parameters.integer('position') ?? -1) }),
   ],
   [
     'json',
-    (exchange, matches) =>
-      exchange.streamJson(
-        jsonArrayEncoding(nodeRecords(matches, { start: 0, end: exchange.scope.now }), exchange.pretty),
+    (context, response, matches) =>
+      streamJson(
+        response,
+        jsonArrayEncoding(nodeRecords(matches, { start: 0, end: context.scope.now }), wantsPretty(context)),
       ),
   ],
-  ['pickle', (exchange, matches) => exchange.stream(PICKLE_TYPE, pickleEncoding(binaryRecords(exchange, matches)))],
-  ['msgpack', (exchange, matches) => exchange.stream(MSGPACK_TYPE, msgpackEncoding(binaryRecords(exchange, matches)))],
+  [
+    'pickle',
+    (context, response, matches) => stream(response, PICKLE_TYPE, pickleEncoding(binaryRecords(context, matches))),
+  ],
+  [
+    'msgpack',
+    (context, response, matches) => stream(response, MSGPACK_TYPE, msgpackEncoding(binaryRecords(context, matches))),
+  ],
 ]);
 
 /** Times do not narrow a find, but one that cannot be read is refused. Grafana sends `undefined` for none. */
-function checkTimes({ parameters, services }: Exchange): void {
+function checkTimes({ parameters, services }: RequestContext): void {
   for (const name of ['from', 'until', 'now']) {
     const text = parameters.filled(name);
     if (text === undefined || text === '-1' || text === 'undefined') continue;
@@ -61,43 +77,44 @@ function checkTimes({ parameters, services }: Exchange): void {
 
 export const findRoute: Route = {
   paths: ['/metrics/find', '/metrics'],
-  async handle(exchange) {
-    const { parameters } = exchange;
+  async handle(context, response) {
+    const { parameters } = context;
     const format = parameters.filled('format') ?? 'treejson';
-    const send = FIND_FORMATS.get(format);
-    if (!send) throw invalidParameter('format', format, `one of ${[...FIND_FORMATS.keys()].join(', ')}`);
+    const sendMatches = FIND_FORMATS.get(format);
+    if (!sendMatches) throw invalidParameter('format', format, `one of ${[...FIND_FORMATS.keys()].join(', ')}`);
     const completing = format === 'completer';
     const query = withinLength(
-      exchange,
+      context,
       completing && parameters.get('query') === '' ? '' : parameters.required('query'),
     );
-    checkTimes(exchange);
+    checkTimes(context);
     const glob = completing ? completerGlob(query, parameters.flag('automatic_variants')) : query;
-    const nodes = await exchange.services.store.find(glob, exchange.scope);
-    await send(exchange, matchesByPath(nodes, parameters.flag('leavesOnly')), query);
+    const nodes = await context.services.store.find(glob, context.scope);
+    await sendMatches(context, response, matchesByPath(nodes, parameters.flag('leavesOnly')), query);
   },
 };
 
 export const expandRoute: Route = {
   paths: ['/metrics/expand'],
-  async handle(exchange) {
-    const { parameters, scope } = exchange;
+  async handle(context, response) {
+    const { parameters, scope } = context;
     const leavesOnly = parameters.flag('leavesOnly');
     const grouped = parameters.flag('groupByExpr');
     const groups: [string, string[]][] = [];
     let count = 0;
     for (const query of new Set(parameters.all('query'))) {
-      const nodes = await exchange.services.store.find(withinLength(exchange, query), scope);
+      const nodes = await context.services.store.find(withinLength(context, query), scope);
       if ((count += nodes.length) > scope.budget.limits.series) scope.budget.chargeSeries(count);
       groups.push([query, nodes.filter((node) => node.isLeaf || !leavesOnly).map((node) => node.path)]);
       if (scope.budget.due) await scope.budget.pause();
     }
     const merged = (): string[] => [...new Set(groups.flatMap(([, paths]) => paths))].sort(compareCodePoints);
-    exchange.json({ results: grouped ? Object.fromEntries(groups) : merged() });
+    sendJson(response, { results: grouped ? Object.fromEntries(groups) : merged() });
   },
 };
 
 export const indexRoute: Route = {
   paths: ['/metrics/index.json'],
-  handle: (exchange) => exchange.streamJson(jsonArrayEncoding(exchange.services.store.allPaths(), exchange.pretty)),
+  handle: (context, response) =>
+    streamJson(response, jsonArrayEncoding(context.services.store.allPaths(), wantsPretty(context))),
 };

@@ -1,6 +1,9 @@
+import type { Response } from 'express';
 import { Series } from '../../src/graphite/series/series.js';
-import type { Exchange } from '../http/exchange.js';
+import type { RequestContext } from '../http/context.js';
+import { jsonpCallback } from '../http/jsonp.js';
 import { setImageHeaders } from '../http/page-headers.js';
+import { send, sendJson } from '../http/reply.js';
 import type { RenderRequest } from './render-request.js';
 
 export const CHART_FORMATS = ['png', 'svg', 'pdf'] as const;
@@ -18,15 +21,16 @@ async function pieSlices({ targets, range, evaluate }: RenderRequest): Promise<S
 }
 
 export async function sendChart(
-  exchange: Exchange,
+  context: RequestContext,
+  response: Response,
   render: RenderRequest,
   format: (typeof CHART_FORMATS)[number],
 ): Promise<void> {
   const { parseChartOptions, drawChart } = await import('../../src/graphite/charts/chart.js');
-  const options = parseChartOptions(format, (name) => exchange.parameters.get(name), render.zone);
+  const options = parseChartOptions(format, (name) => context.parameters.get(name), render.zone);
   const series = await (options.graphType === 'pie' ? pieSlices(render) : render.evaluate(render.targets));
   const { contentType, body } = await drawChart(series, options, render.range, render.scope.budget);
-  if (format === 'svg') setImageHeaders(exchange.response);
-  if (format === 'svg' && exchange.jsonpCallback()) exchange.json(new TextDecoder().decode(body));
-  else exchange.send(contentType, body);
+  if (format === 'svg') setImageHeaders(response);
+  if (format === 'svg' && jsonpCallback(context)) sendJson(response, new TextDecoder().decode(body));
+  else send(response, contentType, body);
 }

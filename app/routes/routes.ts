@@ -1,5 +1,5 @@
 import type { Route } from '../http/route.js';
-import { explorerRoutes } from '../pages/explorer.js';
+import { explorerRoutes } from './explorer.js';
 import { dashboardRoutes } from './dashboards.js';
 import { eventRoutes } from './events.js';
 import { functionRoutes } from './functions.js';

@@ -1,84 +1,92 @@
+import type { Response } from 'express';
 import { badRequest } from '../../src/base/failure.js';
 import { jsonArrayEncoding } from '../../src/graphite/formats/json.js';
 import { compileRegex } from '../../src/graphite/regex/python-regex.js';
 import { type TagExpression, parseTagExpressions } from '../../src/graphite/tags/tag-expression.js';
-import type { Exchange } from '../http/exchange.js';
+import type { RequestContext } from '../http/context.js';
 import { HttpError } from '../http/http-error.js';
+import { sendJson, streamJson, wantsPretty } from '../http/reply.js';
 import type { Route } from '../http/route.js';
 import { withinLength } from './length.js';
 
 const AUTOCOMPLETE_LIMIT = 100;
 
-function expressionsOf(exchange: Exchange): readonly TagExpression[] {
-  const texts = exchange.parameters.all('expr').filter(Boolean);
-  return texts.length > 0 ? parseTagExpressions(texts.map((text) => withinLength(exchange, text))) : [];
+function expressionsOf(context: RequestContext): readonly TagExpression[] {
+  const texts = context.parameters.all('expr').filter(Boolean);
+  return texts.length > 0 ? parseTagExpressions(texts.map((text) => withinLength(context, text))) : [];
 }
 
 /** Zero or less is no limit. */
-function limitOf({ parameters }: Exchange, fallback?: number): number | undefined {
+function limitOf({ parameters }: RequestContext, fallback?: number): number | undefined {
   const limit = parameters.integer('limit') ?? fallback;
   return limit !== undefined && limit > 0 ? limit : undefined;
 }
 
-function filterOf(exchange: Exchange): (text: string) => boolean {
-  const filter = exchange.parameters.filled('filter');
+function filterOf(context: RequestContext): (text: string) => boolean {
+  const filter = context.parameters.filled('filter');
   if (filter === undefined) return () => true;
-  const regex = compileRegex(withinLength(exchange, filter));
+  const regex = compileRegex(withinLength(context, filter));
   return (text) => regex.matchesStart(text);
 }
 
-const sendList = (exchange: Exchange, items: Iterable<unknown>) =>
-  exchange.streamJson(jsonArrayEncoding(items, exchange.pretty));
+const sendList = (context: RequestContext, response: Response, items: Iterable<unknown>) =>
+  streamJson(response, jsonArrayEncoding(items, wantsPretty(context)));
 
-async function listTags(exchange: Exchange): Promise<void> {
-  const keep = filterOf(exchange);
-  const names = await exchange.services.store.tags.tagNames([], exchange.scope);
+async function listTags(context: RequestContext, response: Response): Promise<void> {
+  const keep = filterOf(context);
+  const names = await context.services.store.tags.tagNames([], context.scope);
   const entries = names.map((tag, index) => ({ id: index + 1, tag })).filter(({ tag }) => keep(tag));
-  await sendList(exchange, entries.slice(0, limitOf(exchange)));
+  await sendList(context, response, entries.slice(0, limitOf(context)));
 }
 
-async function describeTag(exchange: Exchange): Promise<void> {
-  const { tags } = exchange.services.store;
-  const tag = [exchange.request.params.tag].flat().filter(Boolean).join('/');
-  const query = { tag, expressions: [], keep: filterOf(exchange), limit: limitOf(exchange) };
-  const id = (await tags.tagNames([], exchange.scope)).indexOf(tag) + 1;
-  const values = id ? await tags.tagValues(query, exchange.scope) : undefined;
-  exchange.json(
+async function describeTag(context: RequestContext, response: Response): Promise<void> {
+  const { tags } = context.services.store;
+  const tag = [context.request.params.tag].flat().filter(Boolean).join('/');
+  const query = { tag, expressions: [], keep: filterOf(context), limit: limitOf(context) };
+  const id = (await tags.tagNames([], context.scope)).indexOf(tag) + 1;
+  const values = id ? await tags.tagValues(query, context.scope) : undefined;
+  sendJson(
+    response,
     values ? { id, tag, values: values.map(({ value, count }, index) => ({ id: index + 1, value, count })) } : null,
   );
 }
 
-async function findSeries(exchange: Exchange): Promise<void> {
-  const expressions = expressionsOf(exchange);
+async function findSeries(context: RequestContext, response: Response): Promise<void> {
+  const expressions = expressionsOf(context);
   if (expressions.length === 0) throw badRequest('The parameter expr is missing');
-  await sendList(exchange, await exchange.services.store.tags.findSeries(expressions, exchange.scope));
+  await sendList(context, response, await context.services.store.tags.findSeries(expressions, context.scope));
 }
 
-async function completeTags(exchange: Exchange): Promise<void> {
-  const expressions = expressionsOf(exchange);
-  const limit = limitOf(exchange, AUTOCOMPLETE_LIMIT);
-  const prefix = exchange.parameters.get('tagPrefix') ?? '';
+async function completeTags(context: RequestContext, response: Response): Promise<void> {
+  const expressions = expressionsOf(context);
+  const limit = limitOf(context, AUTOCOMPLETE_LIMIT);
+  const prefix = context.parameters.get('tagPrefix') ?? '';
   const searched = new Set(expressions.map(({ tag }) => tag));
-  const names = await exchange.services.store.tags.tagNames(expressions, exchange.scope);
-  await sendList(exchange, names.filter((tag) => tag.startsWith(prefix) && !searched.has(tag)).slice(0, limit));
+  const names = await context.services.store.tags.tagNames(expressions, context.scope);
+  await sendList(
+    context,
+    response,
+    names.filter((tag) => tag.startsWith(prefix) && !searched.has(tag)).slice(0, limit),
+  );
 }
 
-async function completeValues(exchange: Exchange): Promise<void> {
-  const tag = exchange.parameters.required('tag');
-  const prefix = exchange.parameters.get('valuePrefix') ?? '';
+async function completeValues(context: RequestContext, response: Response): Promise<void> {
+  const tag = context.parameters.required('tag');
+  const prefix = context.parameters.get('valuePrefix') ?? '';
   // graphite-web adds this condition, so expressions that all accept a missing tag are enough here.
-  const given = exchange.parameters.all('expr').filter(Boolean);
+  const given = context.parameters.all('expr').filter(Boolean);
   const expressions =
-    given.length > 0 ? parseTagExpressions([...given, `${tag}!=`].map((text) => withinLength(exchange, text))) : [];
+    given.length > 0 ? parseTagExpressions([...given, `${tag}!=`].map((text) => withinLength(context, text))) : [];
   const query = {
     tag,
     expressions,
     keep: (value: string) => value.startsWith(prefix),
-    limit: limitOf(exchange, AUTOCOMPLETE_LIMIT),
+    limit: limitOf(context, AUTOCOMPLETE_LIMIT),
   };
-  const values = await exchange.services.store.tags.tagValues(query, exchange.scope);
+  const values = await context.services.store.tags.tagValues(query, context.scope);
   await sendList(
-    exchange,
+    context,
+    response,
     values.map(({ value }) => value),
   );
 }

@@ -1,26 +1,22 @@
-import { once } from 'node:events';
 import { createServer, IncomingMessage, ServerResponse, STATUS_CODES, type Server } from 'node:http';
-import type { AddressInfo, Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Express } from 'express';
-import { createApplication, notFound } from '../http/application.js';
+import type { ProcessContext } from '../core/job.js';
+import { createApplication } from '../http/application.js';
 import { requestBytes, tooLarge } from '../http/body.js';
-import { TEXT } from '../http/exchange.js';
-import type { Services } from '../http/services.js';
+import { TEXT } from '../http/reply.js';
 import { ROUTES } from '../routes/routes.js';
-
-export interface Address {
-  readonly host: string;
-  readonly port: number;
-}
+import { listenOn, type Address } from './address.js';
 
 /** Longer than the 60 s after which load balancers commonly drop an idle connection, so that they close first. */
 const KEEP_ALIVE_MS = 75_000;
-const DRAIN_POLL_MS = 50;
+const DRAIN_POLL_MS = 20;
 /** How long a stop waits for the first byte on a new connection. Browsers open some that they never use. */
 const FIRST_BYTE_MS = 1000;
 
-/** Express changes the prototype of each request and response, which is slow. Born with the right one, they are spared. */
+/** Express sets the prototype of each request and response, which is slow unless they already have that prototype. */
 function messageClasses(app: Express) {
   class Request extends IncomingMessage {}
   class Response<R extends IncomingMessage> extends ServerResponse<R> {}
@@ -41,10 +37,11 @@ function refuse(socket: Duplex, status: number, message: string): void {
 export class Listener {
   readonly #server: Server;
   readonly #sockets = new Set<Socket>();
+  #isDraining = false;
 
-  constructor(private readonly services: () => Services) {
-    const { limits } = services().config;
-    const app = createApplication(ROUTES, services).use(notFound(services));
+  constructor(private readonly context: ProcessContext) {
+    const { limits } = context.services().config;
+    const app = createApplication(ROUTES, context, { unknownPaths: 'refuse' });
     const options = { ...messageClasses(app), maxHeaderSize: requestBytes(limits), keepAliveTimeout: KEEP_ALIVE_MS };
     this.#server = createServer(options, (request, response) => {
       // A base URL that ends in a slash gives `//render`, which the nginx of InfluxGraph's image accepts.
@@ -64,24 +61,39 @@ export class Listener {
   }
 
   /** Resolves with the port. */
-  async listen({ host, port }: Address): Promise<number> {
-    await once(this.#server.listen({ host, port, backlog: 4096 }), 'listening');
-    return (this.#server.address() as AddressInfo).port;
+  listen(address: Address): Promise<number> {
+    return listenOn(this.#server, address);
+  }
+
+  /** For a worker, in place of `listen`. Node starts to track idle and slow connections at this event. */
+  expectConnections(): void {
+    this.#server.emit('listening');
+  }
+
+  /** Serves a connection that another process has accepted, unless this one is stopping. */
+  take(socket: Socket | undefined): boolean {
+    if (this.#isDraining) socket?.destroy();
+    // Node's HTTP server sets these two on the connections that it accepts itself.
+    else if (socket) this.#server.emit('connection', Object.assign(socket.setNoDelay(), { allowHalfOpen: true }));
+    return !this.#isDraining;
   }
 
   /** Takes no more connections, and resolves once the requests under way are answered or past their deadline. */
   async drain(): Promise<void> {
+    this.#isDraining = true;
     const server = this.#server;
     server.prependListener('request', (_, response) => response.setHeader('Connection', 'close'));
-    const idle = setInterval(() => server.closeIdleConnections(), DRAIN_POLL_MS);
-    // Node does not count a connection as idle until it has carried a request.
-    const unused = setTimeout(() => {
-      for (const socket of this.#sockets) if (socket.bytesRead === 0) socket.destroy();
-    }, FIRST_BYTE_MS);
-    const late = setTimeout(() => server.closeAllConnections(), (this.services().config.limits.timeout + 1) * 1000);
-    await new Promise((resolve) => server.close(resolve));
-    clearInterval(idle);
-    clearTimeout(unused);
-    clearTimeout(late);
+    server.close();
+    const began = performance.now();
+    const deadlineMs = (this.context.services().config.limits.timeout + 1) * 1000;
+    while (this.#sockets.size > 0) {
+      await sleep(DRAIN_POLL_MS);
+      server.closeIdleConnections();
+      const waitedMs = performance.now() - began;
+      // Node does not count a connection as idle until it has carried a request.
+      for (const socket of this.#sockets) {
+        if (waitedMs > (socket.bytesRead === 0 ? FIRST_BYTE_MS : deadlineMs)) socket.destroy();
+      }
+    }
   }
 }

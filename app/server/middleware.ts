@@ -1,11 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { stringify } from 'yaml';
 import { loadConfig, parseConfig } from '../config/config.js';
+import { Primary } from '../core/processes/primary.js';
 import { createApplication } from '../http/application.js';
-import { loadFunctions } from '../plugins/load-plugins.js';
+import { loadFunctions } from '../core/load-plugins.js';
 import { ROUTES } from '../routes/routes.js';
-import { Monitors } from './monitors.js';
-import { Standalone } from './standalone.js';
+import { Monitors } from '../core/monitoring/monitors.js';
+import { JOBS } from './jobs.js';
 
 export interface PlumbagoOptions {
   /** A config file's path, or what one would hold. Unset: the file that `plumbago serve` would read. */
@@ -15,7 +16,7 @@ export interface PlumbagoOptions {
 export interface Plumbago {
   /** An Express app to mount under any prefix. Paths that it does not know go to `next`. */
   readonly middleware: (request: IncomingMessage, response: ServerResponse, next?: (error?: unknown) => void) => void;
-  /** Stops scanning, and closes its connections. */
+  /** Stops its background jobs, and closes its connections. */
   close(): Promise<void>;
 }
 
@@ -25,13 +26,15 @@ export async function createPlumbago({ config }: PlumbagoOptions = {}): Promise<
   const functions = await loadFunctions(loaded.config.plugins);
   const monitors = new Monitors();
   monitors.announce(loaded);
-  const standalone = new Standalone(loaded.config, functions, monitors);
-  await standalone.startScanning();
-  return {
-    middleware: createApplication(ROUTES, standalone.runtime.services),
-    async close() {
-      await standalone.stop();
-      await monitors.close();
-    },
+  const primary = new Primary(loaded.config, functions, monitors, JOBS);
+  const middleware = createApplication(ROUTES, primary.becomeWorker(), { unknownPaths: 'pass on' });
+  const close = async (): Promise<void> => {
+    await primary.stop();
+    await monitors.close();
   };
+  await primary.startJobs().catch(async (error: unknown) => {
+    await close();
+    throw error;
+  });
+  return { middleware, close };
 }

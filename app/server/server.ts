@@ -1,12 +1,14 @@
 import type { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { LoadedConfig } from '../config/config.js';
-import { version } from '../package-info.js';
-import { loadFunctions } from '../plugins/load-plugins.js';
-import type { Address } from './listener.js';
-import { Monitors } from './monitors.js';
-import { Primary } from './primary.js';
-import { Standalone, type Processes } from './standalone.js';
+import { version } from '../core/package-info.js';
+import { loadFunctions } from '../core/load-plugins.js';
+import type { Address } from './address.js';
+import { JOBS } from './jobs.js';
+import { Listener } from './listener.js';
+import { Monitors } from '../core/monitoring/monitors.js';
+import { Primary } from '../core/processes/primary.js';
+import { WorkerPool } from './worker-pool.js';
 
 export interface ServerOptions extends Address {
   /** Called at the start and at each reload. */
@@ -42,18 +44,25 @@ export async function startServer({ load, host, port, workers }: ServerOptions):
   };
   announce();
 
-  const processes: Processes =
-    count > 1 ? new Primary(loaded.config, count, monitors) : new Standalone(loaded.config, functions, monitors);
-  let pending = Promise.resolve();
+  const primary = new Primary(loaded.config, functions, monitors, JOBS);
+  const front = count > 1 ? new WorkerPool(primary, count) : new Listener(primary.becomeWorker());
+  let reloading = Promise.resolve();
   const stop = async (): Promise<void> => {
-    await pending;
-    await processes.stop();
+    await reloading;
+    await front.drain();
+    await primary.stop();
     await monitors.close();
   };
-  const boundPort = await processes.listen({ host, port }).catch(async (error: unknown) => {
+  let boundPort: number;
+  try {
+    boundPort = await front.listen({ host, port }).catch((error: unknown) => {
+      throw new Error(`Cannot serve on ${host}:${port}: ${messageOf(error)}`, { cause: error });
+    });
+    await primary.startJobs();
+  } catch (error) {
     await stop();
-    throw new Error(`Cannot serve on ${host}:${port}: ${messageOf(error)}`, { cause: error });
-  });
+    throw error;
+  }
   const url = `http://${host.includes(':') ? `[${host}]` : host}:${boundPort}`;
   log.info({ version, config: loaded.file, workers: count }, `Listening on ${url}`);
 
@@ -65,14 +74,14 @@ export async function startServer({ load, host, port, workers }: ServerOptions):
       loaded = next;
     } catch (error) {
       monitors.output.configure(loaded.config.log);
-      processes.reopenLogs?.();
+      primary.reopenChildLogs();
       log.error(`Keeping the old config: ${messageOf(error)}`);
       return;
     }
     announce();
-    await processes.reconfigure(loaded.config, reloaded);
+    await primary.reconfigure(loaded.config, reloaded);
     log.info('Reloaded the config');
     if ((workers ?? loaded.config.workers) !== count) log.warn('A change of workers needs a restart');
   }
-  return { url, reload: () => (pending = pending.then(reload)), stop };
+  return { url, reload: () => (reloading = reloading.then(reload)), stop };
 }

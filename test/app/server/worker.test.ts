@@ -1,57 +1,64 @@
-import { expect, it } from 'vitest';
+import { createServer } from 'node:net';
+import { expect, it, onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
 import { parseConfig } from '../../../app/config/config.js';
-import { IndexFeed } from '../../../app/server/index-feed.js';
-import type { Report } from '../../../app/server/messages.js';
-import { Worker } from '../../../app/server/worker.js';
+import { Channel, Handlers } from '../../../app/core/calls.js';
+import { IndexJob } from '../../../app/core/index-job.js';
+import { Child } from '../../../app/core/processes/child.js';
+import * as calls from '../../../app/core/processes/protocol.js';
+import { listenOn } from '../../../app/server/address.js';
+import { TAKE_CONNECTION } from '../../../app/server/worker-pool.js';
+import { startWorker } from '../../../app/server/worker.js';
 import { SILENT } from '../../../finder/observer.js';
 import { waitFor } from '../../support/servers.mjs';
 import { useSmallSite } from '../../support/small-site.js';
 
 const site = useSmallSite();
 
-function startWorker(extra = {}) {
+/** A worker in this process, with the test as its primary. */
+function connect(extra = {}) {
   const { config } = parseConfig(stringify(site.config({ ...extra, influxdb: { log_level: 'silent' } })));
-  const reports: Report[] = [];
+  const failures: string[] = [];
   const codes: number[] = [];
-  const worker = new Worker(
-    (report) => reports.push(report),
+  const primary = new Handlers(console.error);
+  primary.handle(calls.REPORT_FAILURE, (message) => void failures.push(message));
+  const worker: Channel = new Channel('worker', (message, socket) => child.channel.receive(message, socket), primary);
+  const child = new Child(
+    startWorker,
+    (message) => worker.receive(message),
     (code) => codes.push(code),
   );
-  worker.receive({ kind: 'configure', config });
-  return {
-    worker,
-    config,
-    codes,
-    reported: (kind: string) => waitFor(() => reports.find((report) => report.kind === kind)),
-  };
+  worker.notify(calls.CONFIGURE, config);
+  return { worker, primary, config, codes, failures };
 }
 
 it('serves the index that it is handed, and the metrics that the primary gathers', async () => {
-  const { worker, config, codes, reported } = startWorker();
-  worker.receive({ kind: 'listen', address: { host: '127.0.0.1', port: 0 } });
-  const url = `http://127.0.0.1:${(await reported('listening')).port}`;
+  const { worker, primary, config, codes } = connect();
+  await worker.call(calls.START, undefined);
+  const front = createServer((socket) => void worker.call(TAKE_CONNECTION, undefined, { socket }));
+  onTestFinished(() => void front.close());
+  const url = `http://127.0.0.1:${await listenOn(front, { host: '127.0.0.1', port: 0 })}`;
   expect((await fetch(`${url}/ready`)).status).toBe(503);
 
-  const feed = new IndexFeed(SILENT, (update) => worker.receive({ kind: 'index', update }));
-  await feed.follow(config.finder);
+  const index = new IndexJob(SILENT, (news) => worker.notify(calls.INSTALL_INDEX, news));
+  index.start(config);
   await waitFor(async () => (await fetch(`${url}/ready`)).ok);
-  await feed.stop();
+  await index.stop();
 
-  const scrape = fetch(`${url}/-/metrics`);
-  worker.receive({ kind: 'sample', id: 1 });
-  const { sample } = await reported('sampled');
-  worker.receive({ kind: 'gathered', id: (await reported('gather')).id, samples: [sample, sample] });
-  expect(await (await scrape).text()).toMatch(/^plumbago_workers 2$.*^plumbago_index_series\S+ 8$/ms);
+  const sample = await worker.call(calls.SAMPLE_METRICS, undefined);
+  primary.handle(calls.GATHER_METRICS, () => [sample, sample]);
+  const metrics = await (await fetch(`${url}/-/metrics`)).text();
+  expect(metrics).toMatch(/^plumbago_workers 2$/m);
+  expect(metrics).toMatch(/^plumbago_index_series\S+ 8$/m);
 
-  worker.receive({ kind: 'stop' });
+  worker.notify(calls.STOP, undefined);
   await waitFor(() => codes.length);
   expect(codes).toEqual([0]);
 });
 
 it('says why and ends if it cannot follow an order', async () => {
-  const { codes, reported } = startWorker({ functions: ['absent.mjs'] });
-  expect((await reported('failed')).message).toContain('absent.mjs');
+  const { codes, failures } = connect({ functions: ['absent.mjs'] });
+  expect(await waitFor(() => failures[0])).toContain('absent.mjs');
   await waitFor(() => codes.length);
   expect(codes).toEqual([1]);
 });

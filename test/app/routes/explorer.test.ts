@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { startPlumbago, type TestServer } from '../../support/plumbago.js';
 import { freePorts, startInflux, waitFor } from '../../support/servers.mjs';
-import { explorerConfig, explorerLines } from './explorer-data.js';
+import { explorerConfig, explorerLines } from '../pages/explorer-data.js';
 
 let influx: Awaited<ReturnType<typeof startInflux>>;
 let server: TestServer;

@@ -1,7 +1,7 @@
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
-import { loadFunctions } from '../../../app/plugins/load-plugins.js';
+import { loadFunctions } from '../../../app/core/load-plugins.js';
 import { temporaryConfig } from '../../support/plumbago-process.mjs';
 import { form } from '../../support/plumbago.js';
 import { spawnPlumbago, waitFor } from '../../support/servers.mjs';

@@ -1,8 +1,8 @@
 import { openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pino, type Logger } from 'pino';
-import { messageOf } from '../../src/base/failure.js';
-import type { LogSettings } from '../config/logging.js';
+import { messageOf } from '../../../src/base/failure.js';
+import type { LogSettings } from '../../config/logging.js';
 
 const STDOUT = 1;
 const FLUSH_MS = 50;

@@ -5,7 +5,7 @@ import { isFunctionDefinition } from '../../src/graphite/functions/api/define-fu
 import { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import { messageOf } from '../../src/base/failure.js';
 import { ConfigError } from '../config/yaml-source.js';
-import { packageRoot } from '../package-info.js';
+import { packageRoot } from './package-info.js';
 
 let resolvesOwnName = false;
 

@@ -1,15 +1,18 @@
-import type { Observer } from '../../finder/observer.js';
-import { messageOf } from '../../src/base/failure.js';
-import type { LoadedConfig } from '../config/config.js';
-import { LogOutput } from '../monitoring/log.js';
-import { Metrics } from '../monitoring/metrics.js';
+import type { Observer } from '../../../finder/observer.js';
+import { messageOf } from '../../../src/base/failure.js';
+import type { LoadedConfig } from '../../config/config.js';
+import { meteredObserver } from './finder-metrics.js';
+import { LogOutput } from './log.js';
+import { Metrics } from './metrics.js';
+import { registerProcessGauges } from './process-metrics.js';
 
 /** A process's log and metrics. They outlive every reload. */
 export class Monitors {
   readonly output = new LogOutput();
   readonly log = this.output.logger;
   readonly metrics = new Metrics();
-  readonly observer: Observer = this.metrics.observer(this.log);
+  readonly observer: Observer = meteredObserver(this.metrics, this.log);
+  readonly #stopWatching = registerProcessGauges(this.metrics);
 
   /** Opens the log as a config asks, and reports what is odd about the config. */
   announce({ config, warnings }: LoadedConfig): void {
@@ -34,7 +37,7 @@ export class Monitors {
 
   close(): Promise<void> {
     process.off('unhandledRejection', this.#logRejection);
-    this.metrics.close();
+    this.#stopWatching();
     return this.output.close();
   }
 }

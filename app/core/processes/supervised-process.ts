@@ -1,0 +1,111 @@
+import { fork, type ChildProcess } from 'node:child_process';
+import type { Socket } from 'node:net';
+import { fileURLToPath } from 'node:url';
+import type { Logger } from 'pino';
+import { Failure } from '../../../src/base/failure.js';
+import { Channel, type Call, type CallOptions, type Handlers, type Message, type Peer } from '../calls.js';
+import type { JobProcess } from '../job.js';
+import { packageRoot } from '../package-info.js';
+import { REPORT_FAILURE, START, STOP } from './protocol.js';
+
+/** A child that dies sooner than this after its start is replaced only after as long, so that a crash cannot spin. */
+const RESTART_DELAY_MS = 1000;
+
+/** What a supervised process needs from the primary. */
+export interface Supervisor {
+  readonly log: Logger;
+  readonly handlers: Handlers;
+  /** Sends a new child the config and the index, and keeps it up to date until the returned function is called. */
+  attach(child: Peer): () => void;
+  /** How long a child may take to stop before it is killed. */
+  stopTimeoutMs(): number;
+}
+
+interface Instance {
+  readonly process: ChildProcess;
+  readonly channel: Channel;
+  readonly ended: Promise<void>;
+  isStarted: boolean;
+}
+
+/** A child process as the primary sees it. Once it has started, it is replaced whenever it ends. */
+export class SupervisedProcess implements JobProcess {
+  readonly started: Promise<void>;
+  #instance: Instance | undefined;
+  #hasEverStarted = false;
+  #isStopping = false;
+  #restart: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly name: string,
+    private readonly module: string,
+    private readonly supervisor: Supervisor,
+    /** Called each time that an instance has started. */
+    private readonly onStart?: () => void,
+  ) {
+    this.started = this.#launch();
+  }
+
+  get running(): boolean {
+    return this.#instance?.isStarted ?? false;
+  }
+
+  call<Request, Reply>(call: Call<Request, Reply>, request: Request, options?: CallOptions): Promise<Reply> {
+    if (this.#instance?.isStarted) return this.#instance.channel.call(call, request, options);
+    return Promise.reject(new Failure('not-ready', `The ${this.name} is not running`));
+  }
+
+  notify<Request>(call: Call<Request, unknown>, request: Request): void {
+    if (this.#instance?.isStarted) this.#instance.channel.notify(call, request);
+  }
+
+  async stop(): Promise<void> {
+    this.#isStopping = true;
+    clearTimeout(this.#restart);
+    const instance = this.#instance;
+    if (!instance) return;
+    instance.channel.notify(STOP, undefined);
+    const stuck = setTimeout(() => instance.process.kill('SIGKILL'), this.supervisor.stopTimeoutMs());
+    await instance.ended;
+    clearTimeout(stuck);
+  }
+
+  async #launch(): Promise<void> {
+    const { log, handlers } = this.supervisor;
+    const launchedAt = Date.now();
+    const child = fork(fileURLToPath(new URL(this.module, packageRoot)), [], { serialization: 'advanced' });
+    // A failure to send means that the child is gone, which its end reports.
+    const send = (message: Message, socket?: Socket) =>
+      child.send(message, socket, { keepOpen: true }, () => undefined);
+    const channel = new Channel(this.name, send, handlers);
+    const detach = this.supervisor.attach(channel);
+    let failure: string | undefined;
+    child.on('message', (message: Message) => {
+      if ('name' in message && message.name === REPORT_FAILURE.name) failure = String(message.request);
+      else channel.receive(message);
+    });
+    const ended = new Promise<void>((resolve) => {
+      child.on('close', () => resolve());
+      child.on('error', (error) => {
+        failure = error.message;
+        resolve();
+      });
+    }).then(() => {
+      this.#instance = undefined;
+      channel.close();
+      detach();
+      if (this.#isStopping || !this.#hasEverStarted) return;
+      const details = { worker: child.pid, code: child.exitCode, signal: child.signalCode };
+      if (failure !== undefined) log.error(details, failure);
+      log.warn(details, `A ${this.name} ended; starting another`);
+      const relaunch = (): void => void this.#launch().catch(() => undefined);
+      this.#restart = setTimeout(relaunch, Date.now() - launchedAt < RESTART_DELAY_MS ? RESTART_DELAY_MS : 0);
+    });
+    const instance = (this.#instance = { process: child, channel, ended, isStarted: false as boolean });
+    await channel.call(START, undefined).catch((error: unknown) => {
+      throw new Error(failure ?? `A ${this.name} ended before it had started`, { cause: error });
+    });
+    instance.isStarted = this.#hasEverStarted = true;
+    this.onStart?.();
+  }
+}

@@ -1,0 +1,33 @@
+import { currentScope } from '../../finder/clock.js';
+import type { QueryScope, ScopeOptions } from '../../src/base/scope.js';
+import { renderTargets } from '../../src/graphite/evaluation/render.js';
+import type { TimeRange } from '../../src/graphite/series/grid.js';
+import type { Series } from '../../src/graphite/series/series.js';
+import type { Services } from './services.js';
+
+export interface RenderQuery {
+  readonly targets: readonly string[];
+  readonly range: TimeRange;
+  /** Unset: the config's `time_zone`. */
+  readonly zone?: string;
+  /** The `template[name]` parameters. */
+  readonly template?: ReadonlyMap<string, string>;
+  readonly xFilesFactor?: number;
+}
+
+/** A scope under the config's limits. Without a `signal` of its own, it is aborted at `limits.timeout`. */
+export function openScope(
+  { config: { limits } }: Services,
+  options: Partial<Omit<ScopeOptions, 'limits'>> = {},
+): QueryScope {
+  const signal = options.signal ?? AbortSignal.timeout(Math.ceil(limits.timeout * 1000));
+  return currentScope({ ...options, limits, signal });
+}
+
+/** Evaluates Graphite targets. Routes, commands and tasks all render through here. */
+export function render(services: Services, query: RenderQuery, scope = openScope(services)): Promise<Series[]> {
+  const { config, store, events, functions } = services;
+  const { targets, range, zone = config.timeZone, template, xFilesFactor } = query;
+  const serverZone = config.timeZone;
+  return renderTargets(targets, { range, zone, serverZone, template, xFilesFactor, store, events, functions, scope });
+}

@@ -1,0 +1,22 @@
+export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+
+/** What a route does. Grafana reads with POST, so the method cannot tell. */
+export type Access = 'open' | 'read' | 'write';
+
+/** The part of a route's declaration that chooses its middleware. */
+export interface RouteOptions {
+  /** Express paths. The first labels the route's metrics. A trailing slash is always optional. */
+  readonly paths: readonly [string, ...string[]];
+  /** Unset: GET and POST. HEAD goes with GET. Routes may share a path if their methods differ. */
+  readonly methods?: readonly Method[];
+  /** Unset: `read`. A `write` is also refused to other sites' pages. */
+  readonly access?: Access;
+  /** It takes a turn among `limits.concurrency`. */
+  readonly queued?: boolean;
+  /** Its errors are `{"error": …}`, as graphite-web's are there. */
+  readonly jsonErrors?: boolean;
+  /** The body is left in `context.body`, and not read as parameters. */
+  readonly rawBody?: boolean;
+  /** Its scope records how the request was answered. */
+  readonly traced?: boolean;
+}

@@ -1,0 +1,72 @@
+import { Binder } from '../../src/graphite/evaluation/bind.js';
+import { countPoints } from '../../src/graphite/evaluation/fetcher.js';
+import { parseTarget } from '../../src/graphite/target/parse-target.js';
+import { TargetFailure } from '../../src/graphite/target/target-failure.js';
+import type { RequestContext } from '../http/context.js';
+import { sendJson } from '../http/reply.js';
+import type { Route } from '../http/route.js';
+import type { Explanation, TargetCheck } from '../pages/answers.js';
+import { indexReport } from '../pages/index-report.js';
+import { listChildren, searchPaths } from '../pages/metric-lists.js';
+import { assetRoute, sendPage } from '../pages/static-files.js';
+import { withinLength } from './length.js';
+import { readRenderRequest } from './render-request.js';
+
+const DEFAULT_LIMIT = 200;
+
+function textOf(context: RequestContext, name: string): string {
+  return withinLength(context, context.parameters.get(name) ?? '');
+}
+
+/** A fault is an answer here, not an error: the editor asks while a target is half written. */
+function checkTarget(context: RequestContext): TargetCheck {
+  const { config, functions } = context.services;
+  const { targetBytes, depth } = config.limits;
+  const target = textOf(context, 'target');
+  try {
+    const { expression, dropped } = parseTarget(target, depth);
+    if (dropped) throw dropped.fault;
+    new Binder(target, { now: context.scope.now, zone: config.timeZone, functions, targetBytes }).bind(expression);
+    return {};
+  } catch (error) {
+    if (error instanceof TargetFailure) return { problem: { message: error.reason, offset: error.offset } };
+    throw error;
+  }
+}
+
+async function explain(context: RequestContext): Promise<Explanation> {
+  const { evaluate, targets, scope } = readRenderRequest(context);
+  const began = performance.now();
+  const series = await evaluate(targets);
+  const milliseconds = performance.now() - began;
+  return { milliseconds, series: series.length, points: countPoints(series), trace: scope.trace.entries };
+}
+
+export const explorerRoutes: readonly Route[] = [
+  { paths: ['/'], methods: ['GET'], handle: (_, response) => sendPage(response, 'explorer') },
+  assetRoute,
+  { paths: ['/-/status'], handle: (context, response) => sendJson(response, indexReport(context.services.store)) },
+  { paths: ['/-/check'], handle: (context, response) => sendJson(response, checkTarget(context)) },
+  {
+    paths: ['/-/explain'],
+    queued: true,
+    traced: true,
+    handle: async (context, response) => sendJson(response, await explain(context)),
+  },
+  {
+    paths: ['/-/children'],
+    queued: true,
+    async handle(context, response) {
+      const limit = context.parameters.integer('limit') ?? DEFAULT_LIMIT;
+      const query = { parent: textOf(context, 'parent'), prefix: textOf(context, 'prefix'), limit };
+      sendJson(response, await listChildren(context.services.store, query, context.scope));
+    },
+  },
+  {
+    paths: ['/-/search'],
+    queued: true,
+    async handle(context, response) {
+      sendJson(response, await searchPaths(context.services.store, textOf(context, 'query').trim(), context.scope));
+    },
+  },
+];

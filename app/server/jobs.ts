@@ -1,0 +1,4 @@
+import type { JobDefinition } from '../core/job.js';
+
+/** The background jobs besides the index's scans, in the order in which they start. */
+export const JOBS: readonly JobDefinition[] = [];
