@@ -1,10 +1,10 @@
 import { widthOf, type CharTest, type ParsedRegex, type RegexMatch, type RegexNode } from './syntax.js';
 
 /** Tries the rest of the pattern from a position. */
-type Rest = (at: number) => boolean;
+type Continuation = (at: number) => boolean;
 type Of<Kind> = Extract<RegexNode, { kind: Kind }>;
 
-const MAX_STEPS = 500_000;
+const MAX_STEPS = 5_000_000;
 /** On top of those, so that a long name can still be read from end to end. */
 const STEPS_PER_CHAR = 4;
 
@@ -20,7 +20,10 @@ export function backtrack(regex: ParsedRegex, text: string, attempt: Attempt): R
   const matcher = new Matcher(text);
   for (let start = attempt.from; start <= text.length; start = matcher.after(start)) {
     let end = start;
-    const accept: Rest = (at) => (end = at) > attempt.from || !attempt.mustAdvance;
+    const accept: Continuation = (at) => {
+      end = at;
+      return at > attempt.from || !attempt.mustAdvance;
+    };
     if (matcher.match(regex.root, start, accept)) {
       matcher.groups[0] = text.slice(start, end);
       return { start, end, groups: matcher.groups };
@@ -40,14 +43,14 @@ class Matcher {
     return at + ((this.text.codePointAt(at) ?? 0) > 0xffff ? 2 : 1);
   }
 
-  match(node: RegexNode, at: number, rest: Rest): boolean {
+  match(node: RegexNode, at: number, rest: Continuation): boolean {
     this.#spend(1);
     switch (node.kind) {
       case 'char':
       case 'set':
-        return this.#takes(node, at) && rest(this.after(at));
+        return this.#matchesChar(node, at) && rest(this.after(at));
       case 'anchor':
-        return this.#holds(node, at) && rest(at);
+        return this.#isAtAnchor(node, at) && rest(at);
       case 'sequence':
         return this.#sequence(node.items, 0, at, rest);
       case 'choice':
@@ -64,7 +67,7 @@ class Matcher {
         return this.#repeat(node, 0, at, -1, rest);
       case 'atomic':
       case 'look':
-        return this.#once(node, at, rest);
+        return this.#matchAtomically(node, at, rest);
       case 'reference': {
         const wanted = this.groups[node.index];
         if (wanted === undefined) return false;
@@ -78,18 +81,18 @@ class Matcher {
     }
   }
 
-  #sequence(items: readonly RegexNode[], index: number, at: number, rest: Rest): boolean {
+  #sequence(items: readonly RegexNode[], index: number, at: number, rest: Continuation): boolean {
     for (; index < items.length; index++) {
       const item = items[index]!;
       if (!isOneChar(item)) return this.match(item, at, (end) => this.#sequence(items, index + 1, end, rest));
-      if (!this.#takes(item, at)) return false;
+      if (!this.#matchesChar(item, at)) return false;
       at = this.after(at);
     }
     return rest(at);
   }
 
-  #repeat(node: Of<'repeat'>, count: number, at: number, previous: number, rest: Rest): boolean {
-    if (isOneChar(node.body)) return this.#run(node, node.body, at, rest);
+  #repeat(node: Of<'repeat'>, count: number, at: number, previous: number, rest: Continuation): boolean {
+    if (isOneChar(node.body)) return this.#repeatOneChar(node, node.body, at, rest);
     const again = (): boolean => this.match(node.body, at, (end) => this.#repeat(node, count + 1, end, at, rest));
     if (count < node.min) return again();
     if (count >= node.max || at === previous) return rest(at);
@@ -97,31 +100,35 @@ class Matcher {
   }
 
   /** A repeated single character needs no recursion, so long names do not exhaust the stack. */
-  #run({ min, max, lazy }: Of<'repeat'>, body: Of<'char' | 'set'>, at: number, rest: Rest): boolean {
+  #repeatOneChar({ min, max, lazy }: Of<'repeat'>, body: Of<'char' | 'set'>, at: number, rest: Continuation): boolean {
     let count = 0;
     for (; ; count++, at = this.after(at)) {
       if (lazy && count >= min && rest(at)) return true;
-      if (count >= max || !this.#takes(body, at)) break;
+      if (count >= max || !this.#matchesChar(body, at)) break;
     }
     for (; !lazy && count >= min; count--, at = this.#before(at)) if (rest(at)) return true;
     return false;
   }
 
   /** Takes the body's first match and never returns into it. */
-  #once(node: Of<'atomic' | 'look'>, at: number, rest: Rest): boolean {
+  #matchAtomically(node: Of<'atomic' | 'look'>, at: number, rest: Continuation): boolean {
     const saved = this.groups.slice();
     let start = at;
     const back = node.kind === 'look' && node.behind ? widthOf(node.body)[0] : 0;
     for (let i = 0; i < back && start >= 0; i++) start = this.#before(start);
     this.#spend(saved.length + at - start);
     let end = at;
-    const found = start >= 0 && this.match(node.body, start, (stop) => (end = stop) >= 0);
+    const accept: Continuation = (stop) => {
+      end = stop;
+      return true;
+    };
+    const found = start >= 0 && this.match(node.body, start, accept);
     if (node.kind === 'atomic' ? found && rest(end) : found !== node.negated && rest(at)) return true;
     this.groups = saved;
     return false;
   }
 
-  #holds({ anchor, isWord }: Of<'anchor'>, at: number): boolean {
+  #isAtAnchor({ anchor, isWord }: Of<'anchor'>, at: number): boolean {
     const { text } = this;
     switch (anchor) {
       case 'start':
@@ -141,7 +148,7 @@ class Matcher {
     }
   }
 
-  #takes(node: Of<'char' | 'set'>, at: number): boolean {
+  #matchesChar(node: Of<'char' | 'set'>, at: number): boolean {
     this.#spend(1);
     return node.kind === 'char' ? this.text.codePointAt(at) === node.codePoint : this.#passes(node.test, at);
   }
@@ -156,7 +163,8 @@ class Matcher {
   }
 
   #spend(steps: number): void {
-    if ((this.#steps += steps) > MAX_STEPS + STEPS_PER_CHAR * this.text.length) throw new RangeError('Too many steps');
+    this.#steps += steps;
+    if (this.#steps > MAX_STEPS + STEPS_PER_CHAR * this.text.length) throw new RangeError('Too many steps');
   }
 }
 

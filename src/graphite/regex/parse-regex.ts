@@ -136,13 +136,15 @@ class RegexParser {
       }
       return { kind: 'group', index, body: this.#body() };
     }
-    if ((found = this.#take(/\?(<?)([=!])/y))) {
+    found = this.#take(/\?(<?)([=!])/y);
+    if (found) {
       const look = { behind: found[1] === '<', negated: found[2] === '!', body: this.#body() };
       const [least, most] = widthOf(look.body);
       if (look.behind && least !== most) this.#fail('a look-behind needs a fixed width');
       return { kind: 'look', ...look };
     }
-    if ((found = this.#take(/\?([aimsux]*)(?:-([imsx]+))?:/y))) {
+    found = this.#take(/\?([aimsux]*)(?:-([imsx]+))?:/y);
+    if (found) {
       const [, on = '', off = ''] = found;
       const outer = this.#flags;
       this.#flags = Array.from(new Set(outer + on), (flag) => (off.includes(flag) ? '' : flag)).join('');
@@ -150,12 +152,15 @@ class RegexParser {
       this.#flags = outer;
       return body;
     }
-    if ((found = this.#take(/\?([aimsux]+)\)|\?#[^)]*\)/y))) {
+    found = this.#take(/\?([aimsux]+)\)|\?#[^)]*\)/y);
+    if (found) {
       this.#flags = Array.from(new Set(this.#flags + (found[1] ?? ''))).join('');
       return undefined;
     }
-    if ((found = this.#take(/\?P=([^)]+)\)/y))) return this.#reference(found[1]!);
-    if ((found = this.#take(/\?\(([^)]+)\)/y))) return this.#condition(found[1]!);
+    found = this.#take(/\?P=([^)]+)\)/y);
+    if (found) return this.#reference(found[1]!);
+    found = this.#take(/\?\(([^)]+)\)/y);
+    if (found) return this.#condition(found[1]!);
     if (this.#take(/\?>/y)) return { kind: 'atomic', body: this.#body() };
     return this.#fail('unknown extension');
   }

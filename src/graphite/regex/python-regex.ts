@@ -1,58 +1,56 @@
 import { LRUCache } from 'lru-cache';
+import { getOrInsert } from '../../base/collections.js';
 import { badRequest } from '../../base/failure.js';
 import { excerpt } from '../../base/excerpt.js';
 import { backtrack, type Attempt } from './backtracker.js';
-import { linearEngine, nativeEngine, type FastEngine } from './fast-engines.js';
+import { Re2Engine, type Searcher } from './re2-engine.js';
 import { parseRegex } from './parse-regex.js';
 import { parseReplacement, type Replacement } from './replacement.js';
 import type { ParsedRegex, RegexMatch } from './syntax.js';
 import { wordListMatcher } from './word-list.js';
 
-const PRINTABLE_ASCII = /^[ -~]+$/;
 const MAX_RESULT_LENGTH = 4 * 2 ** 20;
 
 /**
- * A regular expression with Python's syntax and meaning, which cannot stall the process. Each text goes to the
- * fastest engine that is safe for its length: JavaScript's, RE2, or a backtracker that gives up with a Failure.
+ * A regular expression with Python's syntax and meaning, which cannot stall the process. It runs on RE2.
+ * What RE2 lacks, such as look-around, runs on a backtracker that gives up with a Failure after a number of steps.
  */
 export class PythonRegex {
   readonly #parsed: ParsedRegex;
   readonly #wordList: ((text: string) => boolean) | undefined;
-  #native: { engine: FastEngine | undefined } | undefined;
-  #linear: { engine: FastEngine | undefined } | undefined;
+  readonly #re2: Re2Engine | undefined;
   #lastReplacement: { template: string; pieces: Replacement } | undefined;
 
   constructor(readonly source: string) {
     this.#parsed = parseRegex(source);
+    this.#re2 = Re2Engine.for(this.#parsed.root, source.length);
     this.#wordList = wordListMatcher(this.#parsed.root);
   }
 
   /** `re.search` */
   search(text: string): boolean {
-    return this.#find(this.#engineFor(text), text, 0) !== undefined;
+    return this.#searcher(text).test();
   }
 
   /** `re.match` */
   matchesStart(text: string): boolean {
-    if (this.#wordList) return this.#wordList(text);
-    const engine = this.#engineFor(text);
-    return engine ? engine.matchesStart(text) : this.#backtrack(text, { from: 0, anchored: true }) !== undefined;
+    return this.#wordList ? this.#wordList(text) : this.#searcher(text).matchesStart();
   }
 
   /** `re.sub`. Each search is bounded, but one text can need very many, so it pauses between them. */
   async replace(text: string, template: string, context: { pause(): Promise<void> }): Promise<string> {
     const pieces = this.replacement(template);
-    const engine = this.#engineFor(text);
+    const searcher = this.#searcher(text);
     let result = '';
     let done = 0;
-    for (let match = this.#find(engine, text, 0); match;) {
+    for (let match = searcher.find(0); match;) {
       result += text.slice(done, match.start);
       for (const piece of pieces) result += typeof piece === 'string' ? piece : (match.groups[piece] ?? '');
       if (result.length > MAX_RESULT_LENGTH)
         throw badRequest(`Replacing "${excerpt(this.source)}" gives too long a name`);
       done = match.end;
       if (done < text.length) await context.pause();
-      if (match.start < done) match = this.#find(engine, text, done);
+      if (match.start < done) match = searcher.find(done);
       else if (done === text.length) break;
       else match = this.#backtrack(text, { from: done, anchored: false, mustAdvance: true });
     }
@@ -67,16 +65,14 @@ export class PythonRegex {
     return this.#lastReplacement.pieces;
   }
 
-  #engineFor(text: string): FastEngine | undefined {
-    if (!PRINTABLE_ASCII.test(text)) return undefined;
-    const native = (this.#native ??= { engine: nativeEngine(this.#parsed.root, this.source.length) }).engine;
-    if (native && text.length <= native.maxLength) return native;
-    const linear = (this.#linear ??= { engine: linearEngine(this.#parsed.root, this.source.length) }).engine;
-    return linear && text.length <= linear.maxLength ? linear : undefined;
-  }
-
-  #find(engine: FastEngine | undefined, text: string, from: number): RegexMatch | undefined {
-    return engine ? engine.find(text, from) : this.#backtrack(text, { from, anchored: false });
+  #searcher(text: string): Searcher {
+    return (
+      this.#re2?.searcher(text) ?? {
+        test: () => this.#backtrack(text, { from: 0, anchored: false }) !== undefined,
+        matchesStart: () => this.#backtrack(text, { from: 0, anchored: true }) !== undefined,
+        find: (from) => this.#backtrack(text, { from, anchored: false }),
+      }
+    );
   }
 
   #backtrack(text: string, attempt: Attempt): RegexMatch | undefined {
@@ -97,7 +93,5 @@ const compiled = new LRUCache<string, PythonRegex>({
 
 /** Throws a bad-request Failure for an invalid expression. */
 export function compileRegex(source: string): PythonRegex {
-  let regex = compiled.get(source);
-  if (!regex) compiled.set(source, (regex = new PythonRegex(source)));
-  return regex;
+  return getOrInsert(compiled, source, () => new PythonRegex(source));
 }

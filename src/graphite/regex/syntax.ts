@@ -31,6 +31,11 @@ export interface RegexMatch {
   readonly groups: readonly (string | undefined)[];
 }
 
+export function childrenOf(node: RegexNode): readonly RegexNode[] {
+  if ('items' in node) return node.items;
+  return 'body' in node ? [node.body] : [];
+}
+
 type Width = readonly [least: number, most: number];
 
 const repeatWidths = new WeakMap<RegexNode, Width>();

@@ -1,6 +1,9 @@
 import type { RegexNode } from './syntax.js';
 
-/** Answers `^(a|b|c)$` and its unanchored forms by look-up, however many words there are. */
+/**
+ * Answers `^(a|b|c)$` and its unanchored forms from a Set. Grafana sends a variable's thousands of values this way,
+ * and RE2 would block the event loop for hundreds of milliseconds to compile them.
+ */
 export function wordListMatcher(root: RegexNode): ((text: string) => boolean) | undefined {
   const whole = new Set<string>();
   const prefixes = new Set<string>();

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { backtrack } from '../../../../src/graphite/regex/backtracker.js';
-import { linearEngine, nativeEngine } from '../../../../src/graphite/regex/fast-engines.js';
+import { Re2Engine } from '../../../../src/graphite/regex/re2-engine.js';
 import { parseRegex } from '../../../../src/graphite/regex/parse-regex.js';
 import { compileRegex } from '../../../../src/graphite/regex/python-regex.js';
 
@@ -60,7 +60,23 @@ it('gives the same match on every engine', () => {
   const { pattern } = fc.letrec((tie) => ({
     pattern: fc.oneof(
       { maxDepth: 4 },
-      fc.constantFrom('a', 'b', 'ab', '.', '[^a]', raw`\w`, raw`\b`, '^', '$', ''),
+      fc.constantFrom(
+        'a',
+        'b',
+        'ab',
+        '.',
+        '[^a]',
+        raw`\w`,
+        raw`\b`,
+        '^',
+        '$',
+        '',
+        'ü',
+        '[^ü]',
+        '(?i:Ü)',
+        raw`\d`,
+        '😀',
+      ),
       fc.tuple(tie('pattern'), fc.constantFrom('', '', '|'), tie('pattern')).map((parts) => parts.join('')),
       fc
         .tuple(fc.constantFrom('(', '(', '(?:', '(?!'), tie('pattern'), fc.constantFrom(')', ')*', ')+?', ')?', '){2}'))
@@ -69,16 +85,32 @@ it('gives the same match on every engine', () => {
   }));
   const summary = (match) => match && [match.start, match.end, ...[1, 2, 3].map((i) => match.groups[i] ?? '')];
   fc.assert(
-    fc.property(pattern, fc.stringMatching(/^[ab.]{1,7}$/), (source: string, text) => {
-      const parsed = parseRegex(source);
-      const expected = backtrack(parsed, text, { from: 0, anchored: false });
-      for (const engine of [nativeEngine, linearEngine].map((make) => make(parsed.root, source.length))) {
-        if (engine) expect(summary(engine.find(text, 0))).toEqual(summary(expected));
-      }
-      expect(compileRegex(source).matchesStart(text)).toBe(expected?.start === 0);
-    }),
-    { seed: 1, numRuns: 3000 },
+    fc.property(
+      pattern,
+      fc.oneof(
+        fc.stringMatching(/^[ab.]{1,7}$/),
+        fc.string({ unit: fc.constantFrom(...'ab.üÜé東٣😀😁\t\n'), maxLength: 7 }),
+      ),
+      (source: string, text) => {
+        const parsed = parseRegex(source);
+        const expected = backtrack(parsed, text, { from: 0, anchored: false });
+        const searcher = Re2Engine.for(parsed.root, source.length)?.searcher(text);
+        if (searcher) expect(summary(searcher.find(0))).toEqual(summary(expected));
+        expect(compileRegex(source).search(text)).toBe(expected !== undefined);
+        expect(compileRegex(source).matchesStart(text)).toBe(expected?.start === 0);
+      },
+    ),
+    { seed: 1, numRuns: 6000 },
   );
+});
+
+it.each(['zurich', 'zürich', '東京', '😀'])('is as quick on a long name with %s in it', async (city) => {
+  const name = `${city}${'.ab'.repeat(300)}`;
+  for (const end of ['', raw`\b`]) {
+    const source = raw`(.*)\.(.*)\.(.*)\.total${end}`;
+    expect(await replace(source, name, 'x')).toBe(name);
+    expect(await replace(source, `${name}.total`, raw`\3 \1`)).toBe(`ab ${name.slice(0, -6)}`);
+  }
 });
 
 it('answers catastrophic patterns, or refuses them', async () => {
