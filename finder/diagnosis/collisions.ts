@@ -1,10 +1,10 @@
-import { allLeaves, type LeafSources } from '../index/all-paths.js';
+import { allLeaves, type LeafHits } from '../index/all-paths.js';
 import type { SectionIndex } from '../index/section-index.js';
 import { formatSeriesKey } from '../influx/series-key.js';
 import { counted, EXAMPLES, type Finding } from './finding.js';
 
 /** The paths that more than one series or field maps to. */
-export function* collisions(indexes: readonly SectionIndex[]): Generator<LeafSources> {
+export function* collisions(indexes: readonly SectionIndex[]): Generator<LeafHits> {
   for (const leaf of allLeaves(indexes)) {
     const first = leaf.hits[0]!;
     const differs = leaf.hits.some(
@@ -14,7 +14,7 @@ export function* collisions(indexes: readonly SectionIndex[]): Generator<LeafSou
   }
 }
 
-export function describeCollision({ path, hits }: LeafSources): string {
+export function describeCollision({ path, hits }: LeafHits): string {
   const names = hits
     .slice(0, 2)
     .map(({ index, series, field }) => `${formatSeriesKey(index.series(series))} ${index.field(field).name}`);

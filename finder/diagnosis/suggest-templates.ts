@@ -1,4 +1,4 @@
-import type { LeafSources } from '../index/all-paths.js';
+import type { LeafHits } from '../index/all-paths.js';
 import { scan } from '../index/scan.js';
 import { SectionIndex } from '../index/section-index.js';
 import type { InfluxClient } from '../influx/client.js';
@@ -43,7 +43,7 @@ export async function suggestTemplates(
 }
 
 /** Series with different tags can have the same values. Then the tags' names go into the path as well. */
-function labelling({ hits }: LeafSources): string[] {
+function labelling({ hits }: LeafHits): string[] {
   const series = hits.map((hit) => hit.index.series(hit.series));
   const differ = new Set(series.map(({ tags }) => [...tags.keys()].join('\n'))).size > 1;
   return differ ? series.flatMap(labelledTemplate) : [];

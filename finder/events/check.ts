@@ -4,9 +4,9 @@ import { failureFinding } from '../diagnosis/connection.js';
 import type { Finding } from '../diagnosis/finding.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { identifier, ql, type Ql } from '../influx/influxql.js';
-import type { Call, EventDatabase } from './database.js';
+import type { CallOptions, EventDatabase } from './database.js';
 import type { Events } from './events.js';
-import type { Source } from './source.js';
+import type { MeasurementSource } from './source.js';
 
 const TIMEOUT_MS = 15_000;
 
@@ -19,7 +19,7 @@ export async function checkEvents({ store: { database }, sources }: Events): Pro
 }
 
 /** Metrics are served without events, so what only stops events is a warning. */
-async function checkDatabase(database: EventDatabase, call: Call): Promise<Finding[]> {
+async function checkDatabase(database: EventDatabase, call: CallOptions): Promise<Finding[]> {
   const { client, db } = database;
   const lacking = async (text: string, isMissing = false): Promise<Finding[]> => [
     { level: 'warning', text, fix: await database.adminAdvice(isMissing) },
@@ -49,7 +49,7 @@ async function checkDatabase(database: EventDatabase, call: Call): Promise<Findi
   return findings.length > 0 ? findings : [{ level: 'ok', text: `Database ${db} is readable and writable.` }];
 }
 
-async function checkSource(source: Source, call: Call): Promise<Finding[]> {
+async function checkSource(source: MeasurementSource, call: CallOptions): Promise<Finding[]> {
   const { measurement, what, data, tags, filter } = source.settings;
   const names = async (statement: Ql): Promise<string[]> => {
     const found: string[] = [];

@@ -6,13 +6,13 @@ import { InfluxError, says } from '../influx/influx-error.js';
 import { identifier, ql, type Ql } from '../influx/influxql.js';
 import type { Row } from './format.js';
 
-/** What a request brings to its reads and writes. */
-export type Call = Pick<QueryOptions, 'signal' | 'trace'>;
+/** The request's abort signal and trace. */
+export type CallOptions = Pick<QueryOptions, 'signal' | 'trace'>;
 
 const STATEMENTS_PER_QUERY = 500;
 const CHARACTERS_PER_WRITE = 2_000_000;
 
-/** As InfluxDB 1 and 3 say it, and as 2 does. */
+/** Matches the messages of InfluxDB 1, 2 and 3. */
 function isMissing(error: unknown): boolean {
   const words = /database (\S+ )?not found|no dbrp mapping|(dbrp|bucket)\b.* not found/i;
   return says(error, words) && error.fault === 'refused';
@@ -30,8 +30,8 @@ export class EventDatabase {
     readonly db: string,
   ) {}
 
-  /** Hands over each row as it arrives, with the number of its statement. */
-  async read(statements: readonly Ql[], call: Call, take: (row: Row, statement: number) => void): Promise<void> {
+  /** Calls `take` for each row as it arrives, with the number of its statement. */
+  async read(statements: readonly Ql[], call: CallOptions, take: (row: Row, statement: number) => void): Promise<void> {
     const { signal, trace } = call;
     try {
       for (const [i, batch] of chunks(statements, STATEMENTS_PER_QUERY).entries()) {
@@ -50,7 +50,7 @@ export class EventDatabase {
   }
 
   /** Resolves once InfluxDB has every line. Lines are sent again only if it had no database to put them in. */
-  async write(lines: readonly string[], { signal }: Call): Promise<void> {
+  async write(lines: readonly string[], { signal }: CallOptions): Promise<void> {
     for (const batch of lineBatches(lines, CHARACTERS_PER_WRITE)) {
       try {
         await this.#send(batch, signal).catch(async (error: unknown) => {
@@ -67,10 +67,10 @@ export class EventDatabase {
   }
 
   /**
-   * Asks by writing nothing. To a query, InfluxDB 1 says "forbidden" even of a database that does not exist;
+   * Finds out by sending an empty write. To a query, InfluxDB 1 says "forbidden" even of a database that does not exist;
    * to a write it tells the two apart.
    */
-  async writability({ signal }: Call): Promise<'writable' | 'forbidden' | 'missing'> {
+  async writability({ signal }: CallOptions): Promise<'writable' | 'forbidden' | 'missing'> {
     try {
       await this.#send('', signal);
     } catch (error) {

@@ -5,17 +5,17 @@ import type { EventSource } from '../../src/graphite/store/event-source.js';
 import { InfluxClient } from '../influx/client.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';
-import { type Call, EventDatabase } from './database.js';
+import { type CallOptions, EventDatabase } from './database.js';
 import { type Event, oldestFirst, type Period } from './event.js';
 import type { EventSettings } from './settings.js';
-import { Source } from './source.js';
+import { MeasurementSource } from './source.js';
 import { EventStore } from './store.js';
 import { matches, type TagMode, type TagQuery } from './tag-query.js';
 
 const MAX_ASKED_TAGS = 5000;
 /** With `events.limit`, this bounds a reply's memory however long its texts are. */
 const CHARACTERS_PER_EVENT = 1024;
-const LEAST_CHARACTERS = 2 ** 24;
+const MIN_CHARACTERS = 2 ** 24;
 
 export interface EventQuery extends Period {
   /** Unset: any event. */
@@ -26,7 +26,7 @@ export interface EventQuery extends Period {
 /** Our own events and those of the sources, searched as one. */
 export class Events implements EventSource {
   readonly store: EventStore;
-  readonly sources: readonly Source[];
+  readonly sources: readonly MeasurementSource[];
   readonly #client: InfluxClient;
 
   constructor(
@@ -35,20 +35,22 @@ export class Events implements EventSource {
     observer: Observer,
   ) {
     // Replicas may be filled by a collector that writes twice, and then they hold no events.
-    const client = (this.#client = new InfluxClient({ ...connection, urls: connection.urls.slice(0, 1) }, observer));
+    const client = new InfluxClient({ ...connection, urls: connection.urls.slice(0, 1) }, observer);
+    this.#client = client;
     this.store = new EventStore(new EventDatabase(client, settings.db), observer.log);
-    this.sources = settings.sources.map((source) => new Source(client, source));
+    this.sources = settings.sources.map((source) => new MeasurementSource(client, source));
   }
 
   /** Every match, oldest first. */
-  async find(query: EventQuery, call: Call): Promise<Event[]> {
+  async find(query: EventQuery, call: CallOptions): Promise<Event[]> {
     const { limit } = this.settings;
     const found: Event[] = [];
-    let room = Math.max(limit * CHARACTERS_PER_EVENT, LEAST_CHARACTERS);
+    let charactersLeft = Math.max(limit * CHARACTERS_PER_EVENT, MIN_CHARACTERS);
     await this.#scan(query, await this.#tagQuery(query, call), call, (event) => {
-      room -= event.tags.reduce((length, tag) => length + tag.length, event.what.length + event.data.length);
-      if (found.push(event) <= limit && room >= 0) return;
-      const excess = room < 0 ? 'The events hold too much text for one reply' : `More than ${limit} events match`;
+      charactersLeft -= event.tags.reduce((length, tag) => length + tag.length, event.what.length + event.data.length);
+      if (found.push(event) <= limit && charactersLeft >= 0) return;
+      const excess =
+        charactersLeft < 0 ? 'The events hold too much text for one reply' : `More than ${limit} events match`;
       throw new Failure('over-limit', `${excess} (events.limit). Ask for a shorter time, or for tags`);
     });
     return found.sort(oldestFirst);
@@ -58,15 +60,15 @@ export class Events implements EventSource {
   async newest(query: EventQuery, count: number, scope: QueryScope): Promise<Event[]> {
     const tags = await this.#tagQuery(query, scope);
     let found: Event[] = [];
-    const keepNewest = (): Event[] => (found = found.sort((a, b) => oldestFirst(b, a)).slice(0, count));
+    const newest = (): Event[] => found.sort((a, b) => oldestFirst(b, a)).slice(0, count);
     for (let { until } = query, length = 3600; until >= query.from && found.length < count; length *= 8) {
       const from = Math.max(query.from, Math.min(until, scope.now) - length);
       await this.#scan({ from, until }, tags, scope, (event) => {
-        if (found.push(event) >= 2 * count) keepNewest();
+        if (found.push(event) >= 2 * count) found = newest();
       });
       until = from - 1;
     }
-    return keepNewest();
+    return newest();
   }
 
   async times(period: Period, tags: readonly string[] | undefined, scope: QueryScope): Promise<Seconds[]> {
@@ -82,20 +84,23 @@ export class Events implements EventSource {
     this.#client.close();
   }
 
-  async #tagQuery({ tags: asked, mode = 'in-use' }: EventQuery, call: Call): Promise<TagQuery | 'nothing' | undefined> {
+  async #tagQuery(
+    { tags: asked, mode = 'in-use' }: EventQuery,
+    call: CallOptions,
+  ): Promise<TagQuery | 'nothing' | undefined> {
     if (!asked) return undefined;
     let tags = [...new Set(asked)];
     if (tags.length > MAX_ASKED_TAGS) throw new Failure('over-limit', `More than ${MAX_ASKED_TAGS} tags are asked for`);
     // A lone tag matches nothing anyway if it is not in use.
     if (mode === 'in-use' && tags.length > 1) {
-      const lists = [this.store.tagsInUse(tags, call), ...this.sources.map((source) => source.vocabulary(call))];
+      const lists = [this.store.tagsInUse(tags, call), ...this.sources.map((source) => source.possibleTags(call))];
       const used = new Set((await Promise.all(lists)).flat());
       tags = tags.filter((tag) => used.has(tag));
     }
     return tags.length > 0 ? { tags, needsAll: mode !== 'union' } : 'nothing';
   }
 
-  async #scan(period: Period, tags: TagQuery | 'nothing' | undefined, call: Call, take: (event: Event) => void) {
+  async #scan(period: Period, tags: TagQuery | 'nothing' | undefined, call: CallOptions, take: (event: Event) => void) {
     if (tags === 'nothing' || period.from > period.until) return;
     const offer = (event: Event): void => {
       if (!tags || matches(event, tags)) take(event);

@@ -18,7 +18,7 @@ import type { Cell } from '../influx/reply.js';
 import { type Event, type Period, searchableTags } from './event.js';
 
 const VERSION = 1;
-/** Each event by id. This record is the truth. */
+/** Each event by id. Where the records disagree, this one holds. */
 const BY_ID = 'plumbago_event_ids';
 /** Each event by time: a copy, or once it has been edited, a reference. */
 const BY_TIME = 'plumbago_events';
@@ -26,19 +26,19 @@ const BY_TAG = 'plumbago_event_tags';
 
 /** The values of the only tag, and so the series of each measurement. */
 const LANES = 64;
-/** The places in one second: a lane and a nanosecond. */
+/** The slots in one second: a lane and a nanosecond. */
 export const SLOTS = LANES * 1e9;
 /** The nanoseconds that one tag's records are spread over. */
 const TAG_WINDOW = 2 ** 30;
 
-/** Where an event stands in the timeline. */
-export interface Place {
+/** An event's position in the by-time measurement. */
+export interface TimelineSlot {
   readonly id: number;
   readonly when: Seconds;
   readonly slot: number;
 }
 
-export interface StoredEvent extends Event, Place {
+export interface StoredEvent extends Event, TimelineSlot {
   /** For an imported event, the digest of what the file said. */
   readonly origin?: string | undefined;
 }
@@ -53,33 +53,33 @@ export function idFrom(hex: string): number {
   return parseInt(hex.slice(0, 13), 16) + 1;
 }
 
-interface Point {
+interface PointKey {
   readonly measurement: string;
   readonly lane: number;
   /** Nanoseconds, which outgrow a number. */
   readonly time: bigint;
 }
 
-const idPoint = (id: number): Point => ({ measurement: BY_ID, lane: id % LANES, time: BigInt(id) });
+const idPoint = (id: number): PointKey => ({ measurement: BY_ID, lane: id % LANES, time: BigInt(id) });
 
-const timePoint = ({ when, slot }: Place): Point => ({
+const timePoint = ({ when, slot }: TimelineSlot): PointKey => ({
   measurement: BY_TIME,
   lane: slot % LANES,
   time: BigInt(when) * 1_000_000_000n + BigInt(Math.floor(slot / LANES)),
 });
 
-function tagPoint(hex: string, id: number): Point {
+function tagPoint(hex: string, id: number): PointKey {
   const time = BigInt(parseInt(hex.slice(0, 5), 16) * TAG_WINDOW + (id % TAG_WINDOW));
   return { measurement: BY_TAG, lane: parseInt(hex.slice(5, 7), 16) % LANES, time };
 }
 
 /** Every field is a string, so none is a metric. JSON leaves no line break, NUL or lone surrogate in one. */
-function line({ measurement, lane, time }: Point, fields: Record<string, string>): string {
+function line({ measurement, lane, time }: PointKey, fields: Record<string, string>): string {
   const pairs = Object.entries(fields).map(([name, text]) => `${name}="${text.replace(/["\\]/g, '\\$&')}"`);
   return `${measurement},lane=${lane} ${pairs.join(',')} ${time}`;
 }
 
-function record({ id, when, slot, order, origin, what, tags, data }: Place & Partial<StoredEvent>): string {
+function record({ id, when, slot, order, origin, what, tags, data }: TimelineSlot & Partial<StoredEvent>): string {
   return JSON.stringify({ v: VERSION, id, when, slot, order, origin, what, tags, data });
 }
 
@@ -92,11 +92,11 @@ export const lines = {
   created: (event: StoredEvent) => line(idPoint(event.id), { event: record(event), deleted: '' }),
   /** It leaves `deleted` alone, so that an edit which races a deletion cannot undo it. */
   edited: (event: StoredEvent) => line(idPoint(event.id), { event: record(event) }),
-  deleted: ({ id }: Place) => line(idPoint(id), { event: '', deleted: 'yes' }),
+  deleted: ({ id }: TimelineSlot) => line(idPoint(id), { event: '', deleted: 'yes' }),
   copy: (event: StoredEvent) => line(timePoint(event), { event: record(event) }),
-  reference: ({ id, when, slot }: Place) =>
+  reference: ({ id, when, slot }: TimelineSlot) =>
     line(timePoint({ id, when, slot }), { event: '', ref: record({ id, when, slot }) }),
-  vacated: (place: Place) => line(timePoint(place), { event: '', ref: '' }),
+  cleared: (place: TimelineSlot) => line(timePoint(place), { event: '', ref: '' }),
   tagsUsed: ({ id, tags }: Event) => tagLines(id, searchableTags(tags), true),
   tagsDropped({ id, tags }: Event, kept: readonly string[]) {
     const stillUsed = new Set(searchableTags(kept));
@@ -108,7 +108,7 @@ export const lines = {
 const ID_COLUMNS = ['event', 'deleted'].map(identifier);
 const TIME_COLUMNS = ['event', 'ref'].map(identifier);
 
-function atPoint(columns: readonly Ql[], { measurement, lane, time }: Point): Ql {
+function atPoint(columns: readonly Ql[], { measurement, lane, time }: PointKey): Ql {
   const where = ql`${tagEquals('lane', String(lane))} AND time = ${nanoseconds(time)}`;
   return select({ columns, from: [identifier(measurement)], where });
 }
@@ -122,7 +122,7 @@ export const ALL_TIME: Period = { from: 0, until: LATEST_TIME };
 export const statements = {
   byId: (id: number) => atPoint(ID_COLUMNS, idPoint(id)),
   everyId: () => select({ columns: ID_COLUMNS, from: [identifier(BY_ID)] }),
-  atPlace: (place: Place) => atPoint(TIME_COLUMNS, timePoint(place)),
+  atSlot: (place: TimelineSlot) => atPoint(TIME_COLUMNS, timePoint(place)),
   timeline: (period: Period) => select({ columns: TIME_COLUMNS, from: [identifier(BY_TIME)], where: timeIn(period) }),
   /** It has a row if some event has the tag. */
   tagInUse: (tag: string) => {
@@ -152,8 +152,8 @@ export function readIdRow([, event, deleted]: Row): StoredEvent | undefined {
   return event && !deleted ? parseRecord(event) : undefined;
 }
 
-/** A row of `atPlace` or `timeline`. A reference has no `copy`. */
-export function readTimeRow([, event, ref]: Row): { place: Place; copy?: StoredEvent } | undefined {
+/** A row of `atSlot` or `timeline`. A reference has no `copy`. */
+export function readTimeRow([, event, ref]: Row): { place: TimelineSlot; copy?: StoredEvent } | undefined {
   if (ref) return { place: parseRecord(ref) };
   if (!event) return undefined;
   const copy = parseRecord(event);

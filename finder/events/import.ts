@@ -1,13 +1,13 @@
 import { chunks } from '../../src/base/collections.js';
 import { badRequest, messageOf } from '../../src/base/failure.js';
-import type { Call } from './database.js';
+import type { CallOptions } from './database.js';
 import type { EventContent } from './event.js';
 import {
   ALL_TIME,
   digest,
   idFrom,
   lines,
-  type Place,
+  type TimelineSlot,
   readTimeRow,
   SLOTS,
   statements,
@@ -16,9 +16,9 @@ import {
 import { asFields, readEvent } from './input.js';
 import type { EventStore } from './store.js';
 
-const EVENTS_PER_STEP = 10_000;
+const EVENTS_PER_BATCH = 10_000;
 
-export interface Incoming {
+export interface ImportedEvent {
   readonly content: EventContent;
   /** The same on every import of this event, and for no other. */
   readonly origin: string;
@@ -36,7 +36,7 @@ function readId(value: unknown): number | undefined {
 }
 
 /** Checks all of a `get_data` answer, so that a bad event stops the import before anything is written. */
-export function readImport(list: unknown, zone: string): Incoming[] {
+export function readImport(list: unknown, zone: string): ImportedEvent[] {
   if (!Array.isArray(list)) throw badRequest('The file must hold a JSON array of events, as /events/get_data gives');
   const repeats = new Map<string, number>();
   return list.map((item: unknown, i) => {
@@ -55,31 +55,31 @@ export function readImport(list: unknown, zone: string): Incoming[] {
   });
 }
 
-const placeKey = ({ when, slot }: Omit<Place, 'id'>): string => `${when} ${slot}`;
+const slotKey = ({ when, slot }: Omit<TimelineSlot, 'id'>): string => `${when} ${slot}`;
 
-/** The id at each place of the timeline. */
-async function readHolders(store: EventStore, call: Call): Promise<Map<string, number>> {
-  const holders = new Map<string, number>();
+/** The id at each slot of the timeline. */
+async function readIdsBySlot(store: EventStore, call: CallOptions): Promise<Map<string, number>> {
+  const idsBySlot = new Map<string, number>();
   await store.database.read([statements.timeline(ALL_TIME)], call, (row) => {
     const place = readTimeRow(row)?.place;
-    if (place) holders.set(placeKey(place), place.id);
+    if (place) idsBySlot.set(slotKey(place), place.id);
   });
-  return holders;
+  return idsBySlot;
 }
 
 /** Adds the events that are not there yet, and finishes those that an interrupted import left unlisted. */
-export async function importEvents(store: EventStore, incoming: readonly Incoming[], call: Call = {}) {
+export async function importEvents(store: EventStore, incoming: readonly ImportedEvent[], call: CallOptions = {}) {
   const stored = await store.byIds(new Set(incoming.flatMap(({ ids }) => ids)), call);
-  const holders = await readHolders(store, call);
+  const idsBySlot = await readIdsBySlot(store, call);
   const created = new Set<StoredEvent>();
   const unlisted: StoredEvent[] = [];
   let renumbered = 0;
 
-  function create({ content, origin, ids }: Incoming, order: number): StoredEvent {
+  function create({ content, origin, ids }: ImportedEvent, order: number): StoredEvent {
     const id = ids.find((each) => !stored.has(each));
     if (id === undefined) throw badRequest(`Event ${order + 1}: other events have its ids, ${ids.join(' and ')}`);
     let slot = id % SLOTS;
-    while ((holders.get(placeKey({ when: content.when, slot })) ?? id) !== id) slot = (slot + 1) % SLOTS;
+    while ((idsBySlot.get(slotKey({ when: content.when, slot })) ?? id) !== id) slot = (slot + 1) % SLOTS;
     const event = { ...content, id, slot, order, origin };
     if (id !== ids[0]) renumbered++;
     stored.set(id, event);
@@ -89,18 +89,18 @@ export async function importEvents(store: EventStore, incoming: readonly Incomin
 
   for (const [order, each] of incoming.entries()) {
     // An event that was posted here has a random id, so the file's is that one, however it was edited since.
-    const isIt = (event: StoredEvent | undefined): boolean =>
+    const isSameEvent = (event: StoredEvent | undefined): boolean =>
       event !== undefined &&
       (event.origin === undefined ||
         event.origin === each.origin ||
         contentDigest(event) === contentDigest(each.content));
-    const event = each.ids.map((id) => stored.get(id)).find(isIt) ?? create(each, order);
-    if (holders.has(placeKey(event)) && !created.has(event)) continue;
-    holders.set(placeKey(event), event.id);
+    const event = each.ids.map((id) => stored.get(id)).find(isSameEvent) ?? create(each, order);
+    if (idsBySlot.has(slotKey(event)) && !created.has(event)) continue;
+    idsBySlot.set(slotKey(event), event.id);
     unlisted.push(event);
   }
   const added = [...new Set(unlisted)];
-  for (const step of chunks(added, EVENTS_PER_STEP)) {
+  for (const step of chunks(added, EVENTS_PER_BATCH)) {
     await store.database.write(step.flatMap(lines.tagsUsed), call);
     await store.database.write(step.filter((event) => created.has(event)).map(lines.created), call);
     await store.database.write(step.map(lines.copy), call);

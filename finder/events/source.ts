@@ -4,7 +4,7 @@ import type { InfluxClient } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { allOf, anyOf, identifier, inPolicy, list, ql, type Ql, select, tagEquals } from '../influx/influxql.js';
 import type { ReplySeries } from '../influx/reply.js';
-import type { Call } from './database.js';
+import type { CallOptions } from './database.js';
 import type { Event, Period } from './event.js';
 import { digest, idFrom, timeIn } from './format.js';
 import type { SourceSettings } from './settings.js';
@@ -14,7 +14,7 @@ import type { TagQuery } from './tag-query.js';
 const asTag = (value: string): string => value.replace(/\s/g, '_');
 
 /** Someone else's measurement, read as events. */
-export class Source {
+export class MeasurementSource {
   readonly from: Ql;
   readonly db: string;
   readonly #filter: Ql | undefined;
@@ -28,14 +28,19 @@ export class Source {
     this.#filter = allOf(settings.filter.map(([tag, values]) => anyOf(values.map((value) => tagEquals(tag, value)))));
   }
 
-  /** Hands over at least the events that `query` can match. */
-  async scan(period: Period, query: TagQuery | undefined, call: Call, take: (event: Event) => void): Promise<void> {
+  /** Calls `take` for at least the events that `query` can match. */
+  async scan(
+    period: Period,
+    query: TagQuery | undefined,
+    call: CallOptions,
+    take: (event: Event) => void,
+  ): Promise<void> {
     const { measurement, what, data, tags: keys, addTags } = this.settings;
-    const narrowing = query && this.#narrowing(query);
-    if (narrowing === 'nothing') return;
+    const tagCondition = query && this.#tagCondition(query);
+    if (tagCondition === 'nothing') return;
     const fields = data === undefined ? [what] : [what, data];
     const columns = fields.map((field, i) => ql`${identifier(field)}::field AS ${identifier(`c${i}`)}`);
-    const where = allOf([timeIn(period), this.#filter, narrowing]);
+    const where = allOf([timeIn(period), this.#filter, tagCondition]);
     await this.read(select({ columns, from: [this.from], where, perSeries: true }), call, (series) => {
       const present = new Map(Object.entries(series.tags ?? {}).filter(([, value]) => value));
       const tags = [...addTags, ...keys.flatMap((key) => present.get(key) ?? [])].map(asTag);
@@ -50,7 +55,7 @@ export class Source {
   }
 
   /** Every tag that its events can have. This reads InfluxDB's index, not its points. */
-  async vocabulary(call: Call): Promise<string[]> {
+  async possibleTags(call: CallOptions): Promise<string[]> {
     const { tags: keys, addTags } = this.settings;
     const tags = [...addTags];
     if (keys.length > 0) {
@@ -62,7 +67,7 @@ export class Source {
     return tags.map(asTag);
   }
 
-  async read(statement: Ql, { signal, trace }: Call, take: (series: ReplySeries) => void): Promise<void> {
+  async read(statement: Ql, { signal, trace }: CallOptions, take: (series: ReplySeries) => void): Promise<void> {
     const { client, db } = this;
     try {
       await client.stream([statement], { signal, trace, db, epoch: 'u' }, () => ({
@@ -77,14 +82,14 @@ export class Source {
   }
 
   /** Lets InfluxDB skip the series that cannot match, so that asking for deploys does not read all of a log. */
-  #narrowing({ tags, needsAll }: TagQuery): Ql | 'nothing' | undefined {
+  #tagCondition({ tags, needsAll }: TagQuery): Ql | 'nothing' | undefined {
     const { tags: keys, addTags } = this.settings;
-    const open = tags.filter((tag) => !addTags.some((added) => asTag(added) === tag));
-    if (needsAll ? open.length === 0 : open.length < tags.length) return undefined;
+    const unmatched = tags.filter((tag) => !addTags.some((added) => asTag(added) === tag));
+    if (needsAll ? unmatched.length === 0 : unmatched.length < tags.length) return undefined;
     if (keys.length === 0) return 'nothing';
     // An underscore may stand for a space, and InfluxQL cannot spell a control character.
-    const exact = open.filter((tag) => !/[_\p{Cc}]/u.test(tag));
-    if (needsAll ? exact.length === 0 : exact.length < open.length) return undefined;
+    const exact = unmatched.filter((tag) => !/[_\p{Cc}]/u.test(tag));
+    if (needsAll ? exact.length === 0 : exact.length < unmatched.length) return undefined;
     const hasTag = exact.map((tag) => anyOf(keys.map((key) => tagEquals(key, tag))));
     return needsAll ? allOf(hasTag) : anyOf(hasTag);
   }

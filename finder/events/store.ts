@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { messageOf } from '../../src/base/failure.js';
 import type { Log } from '../observer.js';
-import type { Call, EventDatabase } from './database.js';
+import type { CallOptions, EventDatabase } from './database.js';
 import type { EventContent, Period } from './event.js';
-import { lines, type Place, readIdRow, readTimeRow, SLOTS, statements, type StoredEvent } from './format.js';
+import { lines, type TimelineSlot, readIdRow, readTimeRow, SLOTS, statements, type StoredEvent } from './format.js';
 
 /** Past this many ids, reading every event is quicker than asking for each. */
-const MOST_LOOKUPS = 2000;
+const MAX_LOOKUPS = 2000;
 
 function randomId(): number {
   return Number(randomBytes(8).readBigUInt64BE() >> 11n) || 1;
@@ -14,7 +14,7 @@ function randomId(): number {
 
 /**
  * The events that we keep. InfluxDB has no transactions, so every change is ordered around one point, the record by
- * id: what is written before it changes no answer, and what is written after it only tidies up.
+ * id: what is written before it changes no answer, and what is written after it only removes leftovers.
  */
 export class EventStore {
   #lastOrder = 0;
@@ -25,9 +25,9 @@ export class EventStore {
   ) {}
 
   /** Those of the events that exist. */
-  async byIds(ids: ReadonlySet<number>, call: Call): Promise<Map<number, StoredEvent>> {
+  async byIds(ids: ReadonlySet<number>, call: CallOptions): Promise<Map<number, StoredEvent>> {
     const found = new Map<number, StoredEvent>();
-    const asked = ids.size > MOST_LOOKUPS ? [statements.everyId()] : [...ids].map(statements.byId);
+    const asked = ids.size > MAX_LOOKUPS ? [statements.everyId()] : [...ids].map(statements.byId);
     await this.database.read(asked, call, (row) => {
       const event = readIdRow(row);
       if (event && ids.has(event.id)) found.set(event.id, event);
@@ -35,12 +35,12 @@ export class EventStore {
     return found;
   }
 
-  async get(id: number, call: Call): Promise<StoredEvent | undefined> {
+  async get(id: number, call: CallOptions): Promise<StoredEvent | undefined> {
     return (await this.byIds(new Set([id]), call)).get(id);
   }
 
-  /** Hands over each event of the period once, in no order. */
-  async scan(period: Period, call: Call, take: (event: StoredEvent) => void): Promise<void> {
+  /** Calls `take` once for each event of the period, in no order. */
+  async scan(period: Period, call: CallOptions, take: (event: StoredEvent) => void): Promise<void> {
     const taken = new Set<number>();
     const referred = new Set<number>();
     await this.database.read([statements.timeline(period)], call, (row) => {
@@ -55,15 +55,16 @@ export class EventStore {
   }
 
   /** Those of the tags that some event has, at any time. */
-  async tagsInUse(tags: readonly string[], call: Call): Promise<string[]> {
+  async tagsInUse(tags: readonly string[], call: CallOptions): Promise<string[]> {
     const used: string[] = [];
     await this.database.read(tags.map(statements.tagInUse), call, (_, statement) => used.push(tags[statement]!));
     return used;
   }
 
-  async add(content: EventContent, call: Call): Promise<StoredEvent> {
-    const order = (this.#lastOrder = Math.max(Date.now() * 1000, this.#lastOrder + 1));
-    const event = { ...content, ...(await this.#freePlace(randomId(), content.when, call)), order };
+  async add(content: EventContent, call: CallOptions): Promise<StoredEvent> {
+    const order = Math.max(Date.now() * 1000, this.#lastOrder + 1);
+    this.#lastOrder = order;
+    const event = { ...content, ...(await this.#freeSlot(randomId(), content.when, call)), order };
     // Until it is listed, nobody knows its id. Listed first, it could be seen and not be deleted.
     await this.database.write([...lines.tagsUsed(event), lines.created(event)], call);
     await this.database.write([lines.copy(event)], call);
@@ -71,31 +72,31 @@ export class EventStore {
   }
 
   /** The references stay for good, so that of two edits at once only the last to write its record shows. */
-  async edit(id: number, changes: Partial<EventContent>, call: Call): Promise<StoredEvent | undefined> {
+  async edit(id: number, changes: Partial<EventContent>, call: CallOptions): Promise<StoredEvent | undefined> {
     const old = await this.get(id, call);
     if (!old) return undefined;
     const { when = old.when } = changes;
-    const event = { ...old, ...changes, ...(when !== old.when && (await this.#freePlace(id, when, call))) };
+    const event = { ...old, ...changes, ...(when !== old.when && (await this.#freeSlot(id, when, call))) };
     await this.database.write([lines.reference(old), lines.reference(event), ...lines.tagsUsed(event)], call);
     await this.database.write([lines.edited(event)], call);
-    await this.#tidy(lines.tagsDropped(old, event.tags), call);
+    await this.#cleanUp(lines.tagsDropped(old, event.tags), call);
     return event;
   }
 
-  /** Gives the events that there were to delete. Nothing uses DELETE, which InfluxDB 3 lacks. */
-  async delete(ids: ReadonlySet<number>, call: Call): Promise<StoredEvent[]> {
+  /** Returns the events that existed. Nothing uses DELETE, which InfluxDB 3 lacks. */
+  async delete(ids: ReadonlySet<number>, call: CallOptions): Promise<StoredEvent[]> {
     const events = [...(await this.byIds(ids, call)).values()];
     await this.database.write(events.map(lines.reference), call);
     await this.database.write(events.map(lines.deleted), call);
-    const leftovers = events.flatMap((event) => [lines.vacated(event), ...lines.tagsDropped(event, [])]);
-    await this.#tidy(leftovers, call);
+    const leftovers = events.flatMap((event) => [lines.cleared(event), ...lines.tagsDropped(event, [])]);
+    await this.#cleanUp(leftovers, call);
     return events;
   }
 
-  async #freePlace(id: number, when: number, call: Call): Promise<Place> {
+  async #freeSlot(id: number, when: number, call: CallOptions): Promise<TimelineSlot> {
     for (let slot = id % SLOTS; ; slot = (slot + 1) % SLOTS) {
       let holder = id;
-      await this.database.read([statements.atPlace({ id, when, slot })], call, (row) => {
+      await this.database.read([statements.atSlot({ id, when, slot })], call, (row) => {
         holder = readTimeRow(row)?.place.id ?? id;
       });
       if (holder === id) return { id, when, slot };
@@ -103,7 +104,7 @@ export class EventStore {
   }
 
   /** The change has been made, so a failure here is not the caller's. */
-  async #tidy(leftovers: readonly string[], call: Call): Promise<void> {
+  async #cleanUp(leftovers: readonly string[], call: CallOptions): Promise<void> {
     await this.database.write(leftovers, call).catch((error: unknown) => {
       this.log.warn({}, `An event was changed, but its old tags may still count as in use: ${messageOf(error)}`);
     });

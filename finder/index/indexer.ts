@@ -11,7 +11,7 @@ import type { Scan } from './scan.js';
 import { Scanner } from './scanner.js';
 import { fingerprintOf, readSnapshot, writeSnapshot } from './snapshot.js';
 
-/** News of one section, by its position in the config. Plain data, so that it can be sent to workers. */
+/** A change to one section's index, by its position in the config. Plain data, so that it can be sent to workers. */
 export interface IndexUpdate {
   readonly section: number;
   /** A new index. Unset: keep the one in use. */
@@ -40,7 +40,7 @@ export class Indexer {
 
   start(): void {
     this.#running = this.#restore().then(() =>
-      Promise.all(this.settings.sections.map((section, position) => this.#follow(section, position))),
+      Promise.all(this.settings.sections.map((section, position) => this.#keepScanning(section, position))),
     );
   }
 
@@ -50,17 +50,17 @@ export class Indexer {
     await this.#saving;
   }
 
-  /** All that a new worker needs. */
+  /** Each section's current state, for a worker that has just started. */
   latest(): IndexUpdate[] {
     return [...this.#latest.values()];
   }
 
-  #announce(update: IndexUpdate): void {
+  #record(update: IndexUpdate): void {
     this.#latest.set(update.section, { ...this.#latest.get(update.section), error: undefined, ...update });
     this.publish(update);
   }
 
-  async #follow(section: SectionSettings, position: number): Promise<void> {
+  async #keepScanning(section: SectionSettings, position: number): Promise<void> {
     const { signal } = this.#stopping;
     const scanner = new Scanner(section);
     const client = new InfluxClient(section.connection, SILENT);
@@ -75,16 +75,16 @@ export class Indexer {
         const scan = await scanner.scan(signal);
         const duration = elapsed();
         failures = 0;
-        this.#scanned(position, scan, duration);
+        this.#onScan(position, scan, duration);
         const wait = waitAfterScan(duration, scan.readData, section.reindexInterval);
-        // Only a slow scan is worth a look at the cardinality. The first has none from before it, so take it now.
+        // Cardinality is polled only between slow scans. The first of those has no earlier reading, so take one now.
         const wasWatching: boolean = hasCardinality;
         hasCardinality = !scan.readData && wait > waitAfterScan(0, false, Infinity);
         if (hasCardinality && !wasWatching) await timer.noteCardinality();
         await timer.wait(wait, duration);
       } catch (error) {
         if (this.#stopping.signal.aborted) break;
-        this.#failed(position, messageOf(error), elapsed());
+        this.#onFailure(position, messageOf(error), elapsed());
         await sleep(waitAfterFailures(++failures, elapsed()) * 1000, undefined, { signal }).catch(() => undefined);
       }
     }
@@ -92,31 +92,34 @@ export class Indexer {
     await scanner.close();
   }
 
-  #scanned(section: number, { bytes, series, paths }: Scan, seconds: Seconds): void {
+  #onScan(section: number, { bytes, series, paths }: Scan, seconds: Seconds): void {
     this.observer.indexScan('ok', seconds);
     const previous = this.#latest.get(section);
     const isSame = previous?.bytes !== undefined && Buffer.compare(previous.bytes, bytes) === 0;
     const details = { db: this.settings.sections[section]?.connection.db, series, paths, seconds };
     this.observer.log[previous?.bytes && !previous.error ? 'debug' : 'info'](details, 'Indexed');
-    this.#announce({ section, builtAt: wallClock(), ...(isSame ? {} : { bytes }) });
+    this.#record({ section, builtAt: wallClock(), ...(isSame ? {} : { bytes }) });
     if (!isSame) this.#saving = this.#saving.then(() => this.#save());
   }
 
-  #failed(section: number, error: string, seconds: Seconds): void {
+  #onFailure(section: number, error: string, seconds: Seconds): void {
     this.observer.indexScan('error', seconds);
     if (this.#latest.get(section)?.error === error) return;
     this.observer.log.warn({ db: this.settings.sections[section]?.connection.db }, `Could not list series: ${error}`);
-    this.#announce({ section, error });
+    this.#record({ section, error });
   }
 
   async #restore(): Promise<void> {
     const { snapshotFile: file, sections } = this.settings;
     if (file === undefined) return;
     const ignore = (reason: string): void => this.observer.log.warn({ file }, `Ignoring search_index: ${reason}`);
-    const entries = await readSnapshot(file).catch((error: unknown) => (ignore(messageOf(error)), []));
+    const entries = await readSnapshot(file).catch((error: unknown) => {
+      ignore(messageOf(error));
+      return [];
+    });
     for (const [section, settings] of sections.entries()) {
       const entry = entries.find(({ fingerprint }) => fingerprint === fingerprintOf(settings));
-      if (entry) this.#announce({ section, bytes: entry.bytes, builtAt: entry.builtAt });
+      if (entry) this.#record({ section, bytes: entry.bytes, builtAt: entry.builtAt });
       else if (entries.length > 0) ignore(`it holds no index made with this config for ${settings.connection.db}`);
     }
   }

@@ -1,8 +1,8 @@
 import type { Glob, GlobState, Segment } from '../../src/graphite/paths/glob.js';
 import type { Budget } from '../../src/base/budget.js';
 import { getOrInsert } from '../../src/base/collections.js';
-import type { Hit, Run, SectionIndex } from './section-index.js';
-import { lowerBound, type StringTable } from './string-table.js';
+import type { Hit, ArrayRange, SectionIndex } from './section-index.js';
+import { lowerBound, type StringTable } from './data/string-table.js';
 
 /** A path that a glob matches. The same path comes once for each way in which the index holds it. */
 export interface PathMatch {
@@ -12,11 +12,11 @@ export interface PathMatch {
   hits(): Hit[];
 }
 
-/** A node whose children are being tried. In a tail, `links` is the run of series that share it. */
-interface Frame {
+/** A node whose children are being tried. In a tail, `links` is the range of series that share it. */
+interface SearchFrame {
   readonly path: string;
   readonly state: GlobState;
-  readonly links: Run | undefined;
+  readonly links: ArrayRange | undefined;
   readonly candidates: Candidates | undefined;
   readonly edgeEnd: number;
   edge: number;
@@ -24,13 +24,13 @@ interface Frame {
 
 const NO_HITS = (): Hit[] => [];
 
-/** Walks the trie depth first, giving other requests their turns. */
+/** Walks the trie depth first, pausing whenever the time slice is used up. */
 export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budget, found: (match: PathMatch) => void) {
   const { childStart, childName, childNode, linkStart } = index.arrays;
   const candidatesBySegment = new Map<Segment, Candidates>();
-  const stack: Frame[] = [];
+  const stack: SearchFrame[] = [];
 
-  const visit = (node: number, path: string, state: GlobState, links: Run | undefined): void => {
+  const visit = (node: number, path: string, state: GlobState, links: ArrayRange | undefined): void => {
     const edge = childStart[node]!;
     const edgeEnd = childStart[node + 1]!;
     const isBranch = edge < edgeEnd;
@@ -48,17 +48,19 @@ export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budge
   };
 
   visit(0, '', glob.start, undefined);
-  for (let frame, steps = 0; (frame = stack.at(-1));) {
+  let steps = 0;
+  while (stack.length > 0) {
+    const frame = stack.at(-1)!;
     const { candidates, edgeEnd } = frame;
     const edge = candidates ? candidates.next(childName, frame.edge, edgeEnd) : frame.edge;
     frame.edge = edge + 1;
     if (frame.edge >= edgeEnd) stack.pop();
     if (edge === edgeEnd) continue;
     const name = index.strings.text(childName[edge]!);
-    const isSure = candidates !== undefined && !candidates.needsTest;
-    const state = isSure ? glob.enter(frame.state[0]! + 1) : glob.advance(frame.state, name);
+    const matchesUntested = candidates !== undefined && !candidates.needsTest;
+    const state = matchesUntested ? glob.enter(frame.state[0]! + 1) : glob.advance(frame.state, name);
     if (state.length > 0) visit(childNode[edge]!, frame.path ? `${frame.path}.${name}` : name, state, frame.links);
-    if ((!isSure || ++steps % 64 === 0) && budget.due) await budget.pause();
+    if ((!matchesUntested || ++steps % 64 === 0) && budget.due) await budget.pause();
   }
 }
 
@@ -71,7 +73,10 @@ class Candidates {
   constructor({ literals, prefixes, needsTest }: Segment, strings: StringTable) {
     this.needsTest = needsTest;
     const ids = Array.from(literals, (name) => strings.idOf(name)).filter((id) => id >= 0);
-    const ranges = [...ids.map((id): Run => [id, id + 1]), ...prefixes.map((prefix) => strings.withPrefix(prefix))];
+    const ranges = [
+      ...ids.map((id): ArrayRange => [id, id + 1]),
+      ...prefixes.map((prefix) => strings.withPrefix(prefix)),
+    ];
     for (const [from, to] of ranges.sort((a, b) => a[0] - b[0])) {
       if (from === to) continue;
       const overlaps = from <= (this.#lasts.at(-1) ?? -1);
@@ -80,7 +85,7 @@ class Candidates {
     }
   }
 
-  /** The next edge whose name is a candidate, or `end`. It leaps through both sorted lists. */
+  /** The next edge whose name is a candidate, or `end`. It binary-searches the two sorted lists in turn. */
   next(names: Uint32Array, edge: number, end: number): number {
     while (edge < end) {
       const first = this.#firsts[lowerBound(this.#lasts, names[edge]!)];

@@ -7,7 +7,7 @@ const SHORTEST_WAIT: Seconds = 10;
 const SHORTEST_WAIT_READING_DATA: Seconds = 120;
 /** Scans take under 5% of the time. */
 const WAIT_PER_SCAN_SECOND = 20;
-/** New series may bring a scan forward to this, but not two scans running. */
+/** When the number of series changes, the wait may be this short, but not twice in a row. */
 const EARLY_WAIT_PER_SCAN_SECOND = 4;
 
 export function waitAfterScan(duration: Seconds, readData: boolean, longest: Seconds): Seconds {
@@ -43,7 +43,8 @@ export class RescanTimer {
     let pause = mayBeEarly ? Math.max(this.pollEvery, scanDuration * EARLY_WAIT_PER_SCAN_SECOND) : wait;
     for (let left = wait; ; pause = this.pollEvery) {
       await sleep(Math.min(pause, left) * 1000, undefined, { signal: this.signal });
-      if ((left -= pause) <= 0) return;
+      left -= pause;
+      if (left <= 0) return;
       this.#wasEarly = ((await this.#readCardinality()) ?? this.#cardinality) !== this.#cardinality;
       if (this.#wasEarly) return;
     }

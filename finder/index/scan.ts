@@ -3,7 +3,7 @@ import { type Catalog, listsFromData, readCatalog } from '../schema/catalog.js';
 import { listSeries, type SeriesCollector } from '../schema/series-listing.js';
 import type { SectionSettings } from '../settings.js';
 import { IndexBuilder } from './build/index-builder.js';
-import { packIndex } from './index-data.js';
+import { packIndex } from './data/index-data.js';
 
 export interface Scan {
   readonly bytes: Uint8Array<ArrayBuffer>;

@@ -7,12 +7,12 @@ import type { Scan } from './scan.js';
 /** After a larger scan the thread ends, which returns its memory at once. Small scans are frequent, and keep it. */
 const KEEP_THREAD_BYTES = 2_000_000;
 /** How long InfluxDB may send nothing: in a first scan, at least and at most. It doubles each time that it runs out. */
-const PATIENCE_MS = { first: 60_000, least: 15_000, most: 600_000 };
+const IDLE_TIMEOUT_MS = { first: 60_000, least: 15_000, most: 600_000 };
 
 /** Runs one section's scans off the main thread, one at a time. */
 export class Scanner {
   #thread: Worker | undefined;
-  #patienceMs = PATIENCE_MS.first;
+  #idleTimeoutMs = IDLE_TIMEOUT_MS.first;
 
   constructor(private readonly settings: SectionSettings) {}
 
@@ -22,14 +22,17 @@ export class Scanner {
     let outcome: Scan | string;
     const began = performance.now();
     try {
-      outcome = await nextOutcome(thread, signal, this.#patienceMs);
+      outcome = await nextOutcome(thread, signal, this.#idleTimeoutMs);
     } catch (error) {
-      this.#patienceMs = Math.min(PATIENCE_MS.most, 2 * this.#patienceMs);
+      this.#idleTimeoutMs = Math.min(IDLE_TIMEOUT_MS.most, 2 * this.#idleTimeoutMs);
       await this.close();
       throw error;
     }
     if (typeof outcome === 'string') throw new Error(outcome);
-    this.#patienceMs = Math.min(PATIENCE_MS.most, Math.max(PATIENCE_MS.least, 10 * (performance.now() - began)));
+    this.#idleTimeoutMs = Math.min(
+      IDLE_TIMEOUT_MS.most,
+      Math.max(IDLE_TIMEOUT_MS.least, 10 * (performance.now() - began)),
+    );
     if (outcome.bytes.length > KEEP_THREAD_BYTES) await this.close();
     return outcome;
   }
@@ -43,20 +46,22 @@ export class Scanner {
   #start(): Worker {
     const file = createRequire(import.meta.url).resolve('#scan-thread');
     const thread = new Worker(file, { workerData: this.settings, execArgv: [] });
-    // Between scans nobody else listens, and an unheard error would end the process.
+    // Between scans nobody else listens, and an 'error' event with no listener would end the process.
     thread.on('error', () => void this.close());
     return thread;
   }
 }
 
 /** A scan, or the message of why there is none. Rejects if the thread can no longer be used. */
-async function nextOutcome(thread: Worker, signal: AbortSignal, patienceMs: number): Promise<Scan | string> {
+async function nextOutcome(thread: Worker, signal: AbortSignal, idleTimeoutMs: number): Promise<Scan | string> {
   signal.throwIfAborted();
   let unsubscribe: (() => void) | undefined;
   try {
     return await new Promise((resolve, reject) => {
-      const silent = new Error(`InfluxDB sent nothing for ${Math.round(patienceMs / 1000)} s while listing series`);
-      const timer = setTimeout(reject, patienceMs, silent);
+      const timedOut = new Error(
+        `InfluxDB sent nothing for ${Math.round(idleTimeoutMs / 1000)} s while listing series`,
+      );
+      const timer = setTimeout(reject, idleTimeoutMs, timedOut);
       const onAbort = (): void => reject(signal.reason as Error);
       const onMessage = (message: ScanMessage): void => {
         if ('progress' in message) timer.refresh();

@@ -1,8 +1,8 @@
 import { getOrInsert } from '../../src/base/collections.js';
 import { tagsIdentity, type SeriesName } from '../influx/series-key.js';
 import type { Field } from '../schema/fields.js';
-import { type IndexArrays, type IndexFacts, unpackIndex } from './index-data.js';
-import { lowerBound, StringTable } from './string-table.js';
+import { type IndexArrays, type IndexFacts, unpackIndex } from './data/index-data.js';
+import { lowerBound, StringTable } from './data/string-table.js';
 
 /** One field of one series, by their numbers in an index. */
 export interface Hit {
@@ -10,8 +10,8 @@ export interface Hit {
   readonly field: number;
 }
 
-/** Positions in one of the arrays. */
-export type Run = readonly [from: number, to: number];
+/** A half-open range of positions in one of the arrays. */
+export type ArrayRange = readonly [from: number, to: number];
 
 export interface IndexedSeries extends SeriesName {
   /** Equal for the same series, in any index and any process. */
@@ -19,7 +19,7 @@ export interface IndexedSeries extends SeriesName {
   readonly siblings: Siblings;
 }
 
-/** All the series of one measurement. They tell how little a WHERE clause needs to say. */
+/** All the series of one measurement. The planner uses them to shorten a WHERE clause. */
 export interface Siblings {
   readonly count: number;
   tagKeys(): readonly string[];
@@ -41,8 +41,8 @@ export class SectionIndex {
     this.byteLength = packed.byteLength;
   }
 
-  /** Reports each tail that hangs on a path's node, with the links of the series that share it there. */
-  forEachTail(node: number, found: (root: number, links: Run) => void): void {
+  /** Reports each tail that is linked to a path's node, with the links of the series that share it there. */
+  forEachTail(node: number, found: (root: number, links: ArrayRange) => void): void {
     const { linkStart, linkKey } = this.arrays;
     const end = linkStart[node + 1]!;
     for (let from = linkStart[node]!, to; from < end; from = to) {
@@ -52,7 +52,7 @@ export class SectionIndex {
   }
 
   /** The fields that end at a tail's node, for each of the linked series. */
-  hits(tailNode: number, [from, to]: Run): Hit[] {
+  hits(tailNode: number, [from, to]: ArrayRange): Hit[] {
     const { linkStart, linkKey, linkSeries } = this.arrays;
     const hits: Hit[] = [];
     for (let field = linkStart[tailNode]!; field < linkStart[tailNode + 1]!; field++) {

@@ -2,7 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { open, readFile, rename, rm } from 'node:fs/promises';
 import { endianness } from 'node:os';
 import type { SectionSettings } from '../settings.js';
-import { INDEX_VERSION, isIntact } from './index-data.js';
+import { INDEX_VERSION, hasValidChecksum } from './data/index-data.js';
 
 // A snapshot is one line of JSON, padded to keep what follows aligned, and then each section's packed index.
 
@@ -43,7 +43,7 @@ export async function readSnapshot(file: string): Promise<SnapshotEntry[]> {
   return header.entries.map(({ fingerprint, builtAt, size }) => {
     const bytes = content.subarray(offset, offset + size);
     offset += padded(size);
-    if (!isIntact(bytes)) throw new Error('it is truncated or corrupt');
+    if (!hasValidChecksum(bytes)) throw new Error('it is truncated or corrupt');
     return { fingerprint, builtAt, bytes };
   });
 }

@@ -3,7 +3,7 @@ import type { TagValuesQuery } from '../../src/graphite/store/series-store.js';
 import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
 import { graphiteTagName } from '../templates/tagged-names.js';
 import type { SectionIndex } from './section-index.js';
-import { lowerBound } from './string-table.js';
+import { lowerBound } from './data/string-table.js';
 import { postingsOf, TagSearch, valueReader } from './tag-search.js';
 
 /** The tags of the series that pass, in no order. */
@@ -43,7 +43,8 @@ export async function listTagValues(
   let counts: Uint32Array | undefined;
   if (expressions.length > 0) {
     const valueOf = valueReader(index, tag);
-    const tally = (counts = new Uint32Array(index.arrays.stringOffsets.length));
+    const tally = new Uint32Array(index.arrays.stringOffsets.length);
+    counts = tally;
     await search.forEach((series, names) => {
       const value = valueOf(series);
       if (value >= 0) tally[value]! += names.length;

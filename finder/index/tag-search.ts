@@ -3,7 +3,7 @@ import { getOrInsert } from '../../src/base/collections.js';
 import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
 import { taggedSeriesName } from '../templates/tagged-names.js';
 import type { SectionIndex } from './section-index.js';
-import { lowerBound } from './string-table.js';
+import { lowerBound } from './data/string-table.js';
 
 /** One of Graphite's tagged names, and the field that holds its points. */
 export interface NamedField {
@@ -11,7 +11,7 @@ export interface NamedField {
   readonly field: number;
 }
 
-const MAX_REMEMBERED = 50_000;
+const MAX_CACHED = 50_000;
 
 /** Finds the series that pass tag expressions, from the shortest list in the inverted index that must hold them all. */
 export class TagSearch {
@@ -44,7 +44,7 @@ export class TagSearch {
   }
 
   #names(group: number): readonly NamedField[] {
-    if (this.#namesByGroup.size > MAX_REMEMBERED) this.#namesByGroup.clear();
+    if (this.#namesByGroup.size > MAX_CACHED) this.#namesByGroup.clear();
     return getOrInsert(this.#namesByGroup, group, () =>
       namesOfGroup(this.index, group).filter(({ name }) => this.#onName.every((wanted) => wanted.accepts(name))),
     );
@@ -55,7 +55,7 @@ export class TagSearch {
     const verdicts = new Map<number, boolean>();
     return (series) => {
       const value = valueOf(series);
-      if (verdicts.size > MAX_REMEMBERED) verdicts.clear();
+      if (verdicts.size > MAX_CACHED) verdicts.clear();
       return getOrInsert(verdicts, value, () => expression.accepts(value < 0 ? '' : this.index.strings.text(value)));
     };
   }
@@ -85,7 +85,11 @@ export class TagSearch {
       for (; groupName[groupsByName[from]!] === id; from++) lists.push(this.index.membersOf(groupsByName[from]!));
     }
     const series = new Uint32Array(lists.reduce((count, list) => count + list.length, 0));
-    lists.reduce((offset, list) => (series.set(list, offset), offset + list.length), 0);
+    let offset = 0;
+    for (const list of lists) {
+      series.set(list, offset);
+      offset += list.length;
+    }
     return series;
   }
 }

@@ -1,9 +1,9 @@
-import { buildNodes, type Nodes, passesFilter } from './backwards.js';
-import { GraphiteInput } from './forwards.js';
+import { buildNodes, type PathNodes, passesFilter } from './series-to-path.js';
+import { GraphiteInput } from './graphite-input.js';
 import type { SeriesName } from '../influx/series-key.js';
 import { isMeasurementPart, parseTemplate, separatorFor, type Template, WHOLE_PATH } from './template.js';
 
-export interface RulePath extends Nodes {
+export interface RulePath extends PathNodes {
   readonly template: Template;
   /** Whether InfluxDB's Graphite input, sent this path, would store it in this very series and field. */
   readonly roundTrips: boolean;
@@ -52,7 +52,7 @@ export class PathRule {
     return undefined;
   }
 
-  #finish(nodes: Nodes, template: Template, series: SeriesName, field: string): RulePath {
+  #finish(nodes: PathNodes, template: Template, series: SeriesName, field: string): RulePath {
     const tail = pathNodes(nodes.tail);
     const head = pathNodes(nodes.head);
     if (head.length === 0) head.push('_');
@@ -70,7 +70,7 @@ export function withoutWhitespace(text: string): string {
   return text.replace(/\s/g, '_');
 }
 
-export function pathText({ head, tail }: Nodes): string {
+export function pathText({ head, tail }: PathNodes): string {
   return [...head, ...tail].join('.');
 }
 

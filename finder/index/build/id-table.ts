@@ -20,7 +20,8 @@ export class IdTable {
 
   #grow(): void {
     const old = this.#slots;
-    const slots = (this.#slots = new Uint32Array(old.length * 2));
+    const slots = new Uint32Array(old.length * 2);
+    this.#slots = slots;
     const mask = slots.length - 2;
     for (let from = 0; from < old.length; from += 2) {
       if (old[from] === 0) continue;
@@ -32,8 +33,8 @@ export class IdTable {
   }
 }
 
-/** Spreads the bits of a 32-bit number, and leaves a small integer that the engine need not box. */
-export function scramble(value: number): number {
+/** Spreads the bits of a 32-bit number, and leaves a small integer that V8 stores without a heap allocation. */
+export function mixHash(value: number): number {
   const mixed = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
   return Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35) >>> 2;
 }

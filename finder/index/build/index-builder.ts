@@ -2,17 +2,17 @@ import { getOrInsert } from '../../../src/base/collections.js';
 import type { Catalog } from '../../schema/catalog.js';
 import type { Field } from '../../schema/fields.js';
 import type { SectionSettings } from '../../settings.js';
-import { withoutDots } from '../../templates/backwards.js';
+import { withoutDots } from '../../templates/series-to-path.js';
 import { PathRule, withoutWhitespace } from '../../templates/path-rule.js';
 import { carbonTaggedSeries, isCarbonTagged } from '../../templates/tagged-names.js';
 import type { SeriesName } from '../../influx/series-key.js';
-import type { IndexData } from '../index-data.js';
+import type { IndexData } from '../data/index-data.js';
 import { SeriesTableBuilder } from './series-table-builder.js';
 import { placeholderPosition, Shapes } from './shapes.js';
 import { StringInterner } from './string-interner.js';
 import { TrieBuilder } from './trie-builder.js';
 
-/** Where the series of one shape hang in the trie. */
+/** The path of the series of one shape: its nodes from measurement and tags, and the subtree of its fields. */
 interface Branch {
   readonly head: readonly HeadNode[];
   readonly tail: Tail;
@@ -40,7 +40,7 @@ interface Measurement {
   readonly branchesByShape: Map<string, readonly Branch[]>;
 }
 
-const MAX_REMEMBERED_SHAPES = 10_000;
+const MAX_CACHED_SHAPES = 10_000;
 
 export type IndexSettings = Pick<SectionSettings, 'templates' | 'separator' | 'prefix'>;
 
@@ -75,7 +75,7 @@ export class IndexBuilder {
     const number = this.#table.addSeries(group, series.tags);
     this.#series++;
 
-    if (branchesByShape.size > MAX_REMEMBERED_SHAPES) branchesByShape.clear();
+    if (branchesByShape.size > MAX_CACHED_SHAPES) branchesByShape.clear();
     const branches = getOrInsert(branchesByShape, this.#shapes.identity(series), () =>
       this.#branches(this.#shapes.model(series), plainFields),
     );

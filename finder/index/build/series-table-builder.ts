@@ -55,8 +55,10 @@ export class SeriesTableBuilder {
     let position = 0;
     for (const [key, value] of tags) {
       const last = (this.#lastTags[position++] ??= { key: '', keyId: 0, value: '', valueId: 0 });
-      if (last.key !== key) last.keyId = this.#keyId((last.key = key));
-      if (last.value !== value) last.valueId = this.strings.intern((last.value = value));
+      if (last.key !== key) last.keyId = this.#keyId(key);
+      if (last.value !== value) last.valueId = this.strings.intern(value);
+      last.key = key;
+      last.value = value;
       this.#tagKey.push(last.keyId);
       this.#tagValue.push(last.valueId);
     }

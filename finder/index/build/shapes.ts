@@ -1,4 +1,4 @@
-import { withoutDots } from '../../templates/backwards.js';
+import { withoutDots } from '../../templates/series-to-path.js';
 import type { PathRule } from '../../templates/path-rule.js';
 import type { SeriesName } from '../../influx/series-key.js';
 import { isTagPart } from '../../templates/template.js';
@@ -10,7 +10,7 @@ const PLACEHOLDERS = Array.from({ length: 1024 }, (_, i) => String.fromCharCode(
 const NEEDS_CLEANING = /[.\s]/;
 
 /**
- * Most tag values pass through the path rule without steering it. Series that differ only in such values have one
+ * Most tag values are copied into the path without affecting which template applies. Series that differ only in such values have one
  * shape, and the rule runs once, on a model series with placeholders.
  */
 export class Shapes {
@@ -46,7 +46,8 @@ export class Shapes {
         this.#lastTags[position] = { key, value, model: this.#modelValue(key, value, position) };
         isSame = false;
       } else if (last.value !== value) {
-        const model = this.#modelValue(last.key, (last.value = value), position);
+        const model = this.#modelValue(key, value, position);
+        last.value = value;
         isSame &&= model === last.model;
         last.model = model;
       }
@@ -66,7 +67,7 @@ export class Shapes {
     if (!this.#namesAll && !this.#named.has(key)) return placeholder;
     const unclean = NEEDS_CLEANING.test(value);
     if (this.#filterWords.size > 0 && this.#filterWords.has(unclean ? withoutDots(value) : value)) return value;
-    // Like the value, this cannot make the round trip.
+    // The space is cleaned as the value's dots or spaces are, so the model's path fails the round trip as the real one does.
     return unclean ? `${placeholder} ` : placeholder;
   }
 }

@@ -1,4 +1,4 @@
-import { IdTable, scramble } from './id-table.js';
+import { IdTable, mixHash } from './id-table.js';
 import { IntList } from './int-list.js';
 
 const SMALL_RUN = 16;
@@ -35,8 +35,11 @@ export class StringInterner {
       bytes[start + i] = unit;
     }
     this.#end = start + (widest < 0x80 ? text.length : bytes.write(text, start));
-    const id = this.#ids.findOrAdd(scramble(hash), this.#isPending);
-    if (id === this.count) this.#offsets.push((this.#start = this.#end));
+    const id = this.#ids.findOrAdd(mixHash(hash), this.#isPending);
+    if (id === this.count) {
+      this.#start = this.#end;
+      this.#offsets.push(this.#end);
+    }
     return id;
   }
 
@@ -80,8 +83,8 @@ export class StringInterner {
     const spare = new Uint32Array(ids.length);
     const next = new Uint32Array(258);
     const runs: [from: number, to: number, depth: number][] = [[0, ids.length, 0]];
-    for (let run; (run = runs.pop());) {
-      const [from, to, depth] = run;
+    while (runs.length > 0) {
+      const [from, to, depth] = runs.pop()!;
       if (to - from <= SMALL_RUN) {
         for (let i = from + 1; i < to; i++) {
           const id = ids[i]!;

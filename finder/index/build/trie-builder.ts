@@ -1,4 +1,4 @@
-import { IdTable, scramble } from './id-table.js';
+import { IdTable, mixHash } from './id-table.js';
 import { gather, groupByKey, IntList } from './int-list.js';
 
 /** Grows a forest whose edges are string ids, and lays it out as flat arrays. */
@@ -21,7 +21,7 @@ export class TrieBuilder {
   child(parent: number, name: number): number {
     this.#parent = parent;
     this.#name = name;
-    const edge = this.#edges.findOrAdd(scramble(Math.imul(parent, 0x9e3779b1) ^ name), this.#isWanted);
+    const edge = this.#edges.findOrAdd(mixHash(Math.imul(parent, 0x9e3779b1) ^ name), this.#isWanted);
     if (edge === this.#edgeChild.length) {
       this.#edgeParent.push(parent);
       this.#edgeName.push(name);

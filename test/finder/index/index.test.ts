@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { allLeaves } from '../../../finder/index/all-paths.js';
 import { IndexBuilder } from '../../../finder/index/build/index-builder.js';
-import { packIndex } from '../../../finder/index/index-data.js';
+import { packIndex } from '../../../finder/index/data/index-data.js';
 import { SectionIndex } from '../../../finder/index/section-index.js';
 import { Finder } from '../../../finder/finder.js';
 import { formatSeriesKey } from '../../../finder/influx/series-key.js';

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { GraphiteInput } from '../../../finder/templates/forwards.js';
+import { GraphiteInput } from '../../../finder/templates/graphite-input.js';
 import { parseTemplate } from '../../../finder/templates/template.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';

@@ -2,7 +2,7 @@ import type { SeriesName } from '../influx/series-key.js';
 import { isFieldPart, isMeasurementPart, isTagPart, type Template, VALUE_FIELD } from './template.js';
 
 /** The nodes that one template gives one field of a series. */
-export interface Nodes {
+export interface PathNodes {
   /** From the measurement and tags, and from the field where parts follow it. */
   readonly head: readonly string[];
   /** From the field, where it ends the path. */
@@ -18,7 +18,7 @@ export function buildNodes(
   series: SeriesName,
   field: string,
   separator: string,
-): Nodes | undefined {
+): PathNodes | undefined {
   const { parts, filter } = template;
   const pieces = tagPieces(template, series, separator);
   const measurement = splitName(series.measurement, parts.filter(isMeasurementPart), separator);
@@ -48,7 +48,7 @@ export function buildNodes(
 }
 
 /** InfluxGraph's test: the filter is a prefix of the nodes, and `*` matches a missing node too. */
-export function passesFilter({ filter }: Template, { head, tail }: Nodes): boolean {
+export function passesFilter({ filter }: Template, { head, tail }: PathNodes): boolean {
   return filter.every((wanted, i) => wanted === '*' || wanted === (head[i] ?? tail[i - head.length]));
 }
 

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { Policy } from '../schema/policies.js';
+import type { Policy } from '../../schema/policies.js';
 
 /** Raise it whenever the arrays, or the rule that fills them, change: snapshots of other versions are rebuilt. */
 export const INDEX_VERSION = 1;
@@ -70,7 +70,7 @@ export function packIndex({ arrays, facts }: IndexData): Uint8Array<ArrayBuffer>
   return bytes;
 }
 
-export function isIntact(bytes: Uint8Array): boolean {
+export function hasValidChecksum(bytes: Uint8Array): boolean {
   return (
     bytes.length > WORD &&
     new Uint32Array(Uint8Array.from(bytes.subarray(0, WORD)).buffer)[0] === crc32(bytes.subarray(WORD))
@@ -82,7 +82,11 @@ export function unpackIndex(packed: Uint8Array): IndexData {
   const { buffer, byteOffset } = packed.byteOffset % WORD === 0 ? packed : new Uint8Array(packed);
   const sizes = new Uint32Array(buffer, byteOffset + WORD, ARRAYS.length + 2);
   let offset = byteOffset + WORD + sizes.byteLength;
-  const parts = Array.from(sizes, (size) => Buffer.from(buffer, (offset += size) - size, size));
+  const parts = Array.from(sizes, (size) => {
+    const part = Buffer.from(buffer, offset, size);
+    offset += size;
+    return part;
+  });
   const words = ARRAYS.map((name, i) => [name, new Uint32Array(buffer, parts[i]!.byteOffset, sizes[i]! / WORD)]);
   return {
     arrays: { ...Object.fromEntries(words), stringBytes: parts.at(-2) } as IndexArrays,

@@ -10,15 +10,15 @@ export function lowerBound(sorted: ArrayLike<number>, wanted: number, from = 0, 
   return from;
 }
 
-const RECENT = 4096;
+const DECODED_CACHE_SIZE = 4096;
 
 /** Every name in the index, sorted by code point. A string's id is its position. */
 export class StringTable {
   readonly #bytes: Buffer;
   readonly #offsets: Uint32Array;
   // Field names and tag keys are decoded again and again.
-  readonly #recentIds = new Int32Array(RECENT).fill(-1);
-  readonly #recentTexts = new Array<string>(RECENT).fill('');
+  readonly #recentIds = new Int32Array(DECODED_CACHE_SIZE).fill(-1);
+  readonly #recentTexts = new Array<string>(DECODED_CACHE_SIZE).fill('');
 
   constructor({ stringBytes, stringOffsets }: IndexArrays) {
     this.#bytes = Buffer.from(stringBytes.buffer, stringBytes.byteOffset, stringBytes.length);
@@ -26,7 +26,7 @@ export class StringTable {
   }
 
   text(id: number): string {
-    const slot = id % RECENT;
+    const slot = id % DECODED_CACHE_SIZE;
     if (this.#recentIds[slot] !== id) {
       this.#recentIds[slot] = id;
       this.#recentTexts[slot] = this.#bytes.toString('utf8', this.#offsets[id], this.#offsets[id + 1]);
