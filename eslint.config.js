@@ -19,4 +19,17 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true, allowBoolean: true }],
     },
   },
+  {
+    files: ['src/**/*.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            "MemberExpression[object.name=/^Date(Time)?$/][property.name='now'], NewExpression[callee.name='Date'][arguments.length=0]",
+          message: 'src/ reads no wall clock: take the time as an argument.',
+        },
+      ],
+    },
+  },
 );

@@ -15,6 +15,6 @@ export function readPage(name: string) {
   return { name, blocks, prose: text.replace(FENCE, '') };
 }
 
-const manual = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
+const manual = readdirSync(join(ROOT, 'docs'), { recursive: true }).filter((name) => name.endsWith('.md'));
 
-export const PAGES = ['README.md', ...manual.map((name) => `docs/${name}`)].map(readPage);
+export const PAGES = ['README.md', 'CONTRIBUTING.md', ...manual.map((name) => `docs/${name}`)].map(readPage);

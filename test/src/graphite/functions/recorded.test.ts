@@ -36,17 +36,26 @@ async function answer(params: URLSearchParams) {
   );
 }
 
-describe.each(readdirSync(CASES))('%s', (file) => {
+/** Cases of other routes and formats need the HTTP layer, and only the end-to-end run has them. */
+function isPlainRender({ id, path, params, ignore }) {
+  const form = new URLSearchParams(params);
+  const isPlainJson = form.get('format') === 'json' && !['noNullPoints', 'jsonp'].some((key) => form.has(key));
+  return path.startsWith('/render') && isPlainJson && !id.startsWith('errors/request') && !ignore;
+}
+
+const WITHOUT_RENDERS = ['expand.jsonl', 'find.jsonl', 'index.jsonl'];
+
+describe.each(readdirSync(CASES).filter((file) => !WITHOUT_RENDERS.includes(file)))('%s', (file) => {
   const cases = readFileSync(new URL(file, CASES), 'utf8')
     .trim()
     .split('\n')
-    .map((line) => JSON.parse(line));
+    .map((line) => JSON.parse(line))
+    .filter(isPlainRender);
   it('gives what graphite-web gave', async () => {
+    expect(cases.length).toBeGreaterThan(0);
     const faults: string[] = [];
-    for (const { id, path, params, expect: wanted, ignore } of cases) {
+    for (const { id, params, expect: wanted } of cases) {
       const form = new URLSearchParams(params);
-      const isPlainJson = form.get('format') === 'json' && !['noNullPoints', 'jsonp'].some((key) => form.has(key));
-      if (!path.startsWith('/render') || !isPlainJson || id.startsWith('errors/request') || ignore) continue;
       const fault = await answer(form).then(
         (body) => (wanted.status === 200 ? firstDifference(wanted.body, body) : 'it did not fail'),
         (error) => (wanted.status === 400 && error.kind === 'bad-request' ? undefined : error.stack),
