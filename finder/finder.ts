@@ -7,11 +7,14 @@ import { BlockCache } from './cache/block-cache.js';
 import { createMemoryCache, type MemoryCache } from './cache/memory-cache.js';
 import { allPaths } from './index/all-paths.js';
 import type { IndexUpdate } from './index/indexer.js';
+import type { SeriesRule } from './index/restricted-index.js';
 import type { Observer } from './observer.js';
 import type { Leaf } from './query/leaf.js';
 import { MergedTags } from './query/merged-tags.js';
 import { canHold, findNodes, selectLeaves } from './query/selection.js';
 import { SeriesFetcher } from './query/series-fetcher.js';
+import { restrictSection } from './restrict-section.js';
+import { sectionNames } from './section-names.js';
 import { Section } from './section.js';
 import type { FinderSettings } from './settings.js';
 
@@ -31,6 +34,10 @@ export interface FinderStatus {
   readonly cacheBytes: number;
 }
 
+function sectionsNeeded(leaves: readonly Leaf[][]): string[] {
+  return [...new Set(leaves.flat().flatMap(({ sources }) => sources.map(({ section }) => section.cacheSpace)))];
+}
+
 /** Graphite's series, from every configured InfluxDB. An `Indexer` supplies its indexes. */
 export class Finder implements SeriesStore {
   readonly tags: TagIndex;
@@ -38,11 +45,26 @@ export class Finder implements SeriesStore {
   readonly #memory: MemoryCache | undefined;
   readonly #fetcher: SeriesFetcher;
 
-  constructor({ sections, cache }: FinderSettings, observer: Observer) {
-    this.#sections = sections.map((section) => new Section(section, cache, observer));
-    this.#memory = createMemoryCache(cache.bytes);
-    this.#fetcher = new SeriesFetcher(new BlockCache(cache, this.#memory, observer));
+  /** `original` is for `restrictedTo`: the finder whose caches this one shares, and the sections that it shows. */
+  constructor(
+    private readonly settings: FinderSettings,
+    private readonly observer: Observer,
+    original?: { readonly finder: Finder; readonly sections: readonly Section[] },
+  ) {
+    const { sections, cache } = settings;
+    this.#sections =
+      original?.sections ?? sectionNames(sections).map((name, i) => new Section(name, sections[i]!, cache, observer));
+    this.#memory = original ? undefined : createMemoryCache(cache.bytes);
+    this.#fetcher = original
+      ? original.finder.#fetcher
+      : new SeriesFetcher(new BlockCache(cache, this.#memory, observer));
     this.tags = new MergedTags(this.#sections);
+  }
+
+  /** For one request: a finder that knows only of the series that the rule shows. It needs no closing. */
+  async restrictedTo(rule: SeriesRule): Promise<Finder> {
+    const sections = await Promise.all(this.#sections.map((section, i) => restrictSection(section, i, rule)));
+    return new Finder(this.settings, this.observer, { finder: this, sections });
   }
 
   install(update: IndexUpdate): void {
@@ -86,6 +108,7 @@ export class Finder implements SeriesStore {
     const leaves: Leaf[][] = [];
     for (const { selector } of requests) leaves.push(await selectLeaves(this.#sections, selector, scope));
     this.#doubtStaleIndexes(requests, leaves, scope);
+    await scope.waitForServers?.(sectionsNeeded(leaves));
     return this.#fetcher.fetch(requests, leaves, scope);
   }
 

@@ -16,8 +16,9 @@ import type { CacheSettings, SectionSettings } from './settings.js';
 
 /** One `influxdb` section of the config, at work. */
 export class Section {
-  readonly name: string;
   readonly prefix: string;
+  /** Whether finds leave out its prefix while it has no index. */
+  readonly hidesPrefix: boolean = false;
   readonly client: InfluxClient;
   readonly reader: BucketReader;
   readonly paths: PathSettings;
@@ -32,13 +33,13 @@ export class Section {
   rollups: readonly Rollup[] = [];
 
   constructor(
+    readonly name: string,
     readonly settings: SectionSettings,
     { ttl, settle }: CacheSettings,
     observer: Observer,
   ) {
     const { connection, prefix, memcached, retentionPolicies, rollups } = settings;
     this.prefix = prefixNodes(prefix).join('.');
-    this.name = this.prefix ? `${this.prefix} (${connection.db})` : connection.db;
     this.client = new InfluxClient(connection, observer);
     this.reader = new BucketReader(this.client);
     this.paths = new PathSettings(settings);
@@ -53,6 +54,11 @@ export class Section {
     if (!bytes) return;
     const index = (this.index = new SectionIndex(bytes));
     this.rollups = rollupsOf(this.settings).filter(({ policy }) => findPolicy(index.facts.policies, policy));
+  }
+
+  /** A copy that shares this one's connections and caches. */
+  with(changes: Partial<Pick<Section, 'name' | 'index' | 'error' | 'hidesPrefix'>>): Section {
+    return Object.assign(Object.create(Section.prototype) as Section, this, changes);
   }
 
   loadedIndex(): SectionIndex {

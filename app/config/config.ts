@@ -5,9 +5,12 @@ import type { FinderSettings } from '../../finder/settings.js';
 import type { Limits } from '../../src/base/budget.js';
 import { messageOf } from '../../src/base/failure.js';
 import { isTimeZone } from '../../src/graphite/time/parse-time.js';
+import { authSettings, type AuthSettings } from './auth.js';
 import { fromPythonLogging, type LogSettings } from './logging.js';
+import { availableMemory, MIB } from './memory.js';
 import { configSchema, FOREIGN_KEYS, type ConfigFile } from './schema.js';
 import { sectionSettings } from './section-settings.js';
+import { readTls, type TlsSettings } from './tls.js';
 import { flag } from './values.js';
 import { ConfigError, decodeText, YamlSource, type Environment } from './yaml-source.js';
 
@@ -16,6 +19,7 @@ const DEFAULT_FILE = '/etc/graphite-api.yaml';
 export interface ServerLimits extends Limits {
   readonly concurrency: number;
   readonly queue: number;
+  readonly memoryBytes: number;
 }
 
 /** Plain data: it is sent to the workers. */
@@ -27,7 +31,8 @@ export interface Config {
   readonly plugins: readonly string[];
   readonly allowedOrigins: readonly string[];
   readonly openCors: boolean;
-  readonly auth: ConfigFile['auth'];
+  readonly auth: AuthSettings | undefined;
+  readonly tls: TlsSettings | undefined;
   readonly workers: number;
   readonly limits: ServerLimits;
   readonly log: LogSettings;
@@ -89,11 +94,19 @@ function machineZone(): string {
   return zone && isTimeZone(zone) ? zone : 'UTC';
 }
 
-/** An origin has no path, and no port if that is the usual one. */
-function asBrowsersSendIt(origin: string): string {
+/** As browsers send it: with no path, and no port if that is the scheme's default. */
+function normalizeOrigin(origin: string): string {
   return /^https?:\/\//i.test(origin) && URL.canParse(origin)
     ? new URL(origin).origin
     : origin.toLowerCase().replace(/\/$/, '');
+}
+
+function tlsFrom({ tls }: ConfigFile, source: YamlSource, resolvePath: (path: string) => string) {
+  try {
+    return tls && readTls(tls, resolvePath);
+  } catch (error) {
+    throw new ConfigError(`${source.place(['tls'])}: ${messageOf(error)}`);
+  }
 }
 
 function configFrom(
@@ -112,7 +125,7 @@ function configFrom(
       },
     }),
   );
-  const { target_bytes: targetBytes, ...limits } = file.limits;
+  const { target_bytes: targetBytes, memory_mb: memoryMib, ...limits } = file.limits;
   const python = fromPythonLogging(file.logging);
   return {
     timeZone: file.time_zone ?? machineZone(),
@@ -130,11 +143,12 @@ function configFrom(
       })),
     },
     plugins: file.functions.filter((path) => path !== undefined).map(resolvePath),
-    allowedOrigins: file.allowed_origins.flatMap((entry) => entry.match(/[^\s,]+/g) ?? []).map(asBrowsersSendIt),
+    allowedOrigins: file.allowed_origins.flatMap((entry) => entry.match(/[^\s,]+/g) ?? []).map(normalizeOrigin),
     openCors: file.open_cors ?? flag().safeParse(env.PLUMBAGO_OPEN_CORS).data ?? false,
-    auth: file.auth,
+    auth: file.auth && authSettings(file.auth),
+    tls: tlsFrom(file, source, resolvePath),
     workers: file.workers,
-    limits: { targetBytes, ...limits },
+    limits: { targetBytes, memoryBytes: memoryMib === undefined ? availableMemory() : memoryMib * MIB, ...limits },
     log: {
       level: file.influxdb.find((section) => section.log_level)?.log_level ?? python.level ?? 'info',
       file: optionalPath(file.influxdb.find((section) => section.log_file)?.log_file ?? python.file),

@@ -197,7 +197,7 @@ export const influxdbSection = section(
     loader_startup_block: unused(),
     index_lock_file: unused(),
   },
-  ['aggregation_functions'],
+  { keepEmpty: ['aggregation_functions'] },
 );
 
 export type InfluxdbSection = z.output<typeof influxdbSection>;

@@ -1,7 +1,9 @@
 import type { z } from 'zod';
 import { DEFAULT_LIMITS } from '../../src/base/budget.js';
 import { isTimeZone } from '../../src/graphite/time/parse-time.js';
+import { authSchema } from './auth.js';
 import { influxdbSection } from './influxdb-schema.js';
+import { tlsSchema } from './tls.js';
 import {
   anything,
   blankOr,
@@ -11,7 +13,6 @@ import {
   list,
   name,
   number,
-  oneOf,
   plain,
   scalar,
   seconds,
@@ -37,25 +38,6 @@ const plugin = () =>
     throw new Error(`${value} is not a JavaScript file. Python functions must be written again with defineFunction`);
   });
 
-const secret = () =>
-  scalar('text', (value) => {
-    if (value === '') throw new Error('is empty');
-    return value;
-  });
-
-const auth = section({
-  username: secret().optional().describe('For basic auth.'),
-  password: secret().optional().describe('For basic auth.'),
-  token: secret().optional().describe('For `Authorization: Bearer`.'),
-  protect: oneOf(['all', 'writes'])
-    .prefault('all')
-    .describe('`writes` leaves reading open. `/health` and `/ready` always are.'),
-}).superRefine(({ username, password, token }, context) => {
-  // Half a block must not leave the server open.
-  if (!username !== !password) context.addIssue({ code: 'custom', message: 'needs both username and password' });
-  else if (!username && !token) context.addIssue({ code: 'custom', message: 'needs username and password, or token' });
-});
-
 const limit = (value: number, max?: number) => integer(1, max).prefault(String(value));
 
 /** Much deeper calls would overflow the stack. */
@@ -73,12 +55,23 @@ const limits = section({
   timeout: seconds(0.001, 86_400)
     .prefault(String(DEFAULT_LIMITS.timeout))
     .describe('Seconds for one request, from its arrival to its last byte.'),
-  concurrency: limit(16).describe('Renders and requests for events that run at once.'),
+  concurrency: limit(16).describe(
+    'Renders that run at once. Each section, reading events and writing events have this many of their own.',
+  ),
   queue: integer(0).prefault('1000').describe('Those that may wait for their turn.'),
+  memory_mb: integer(1, 2 ** 30)
+    .optional()
+    .describe(
+      'MiB for all of the server’s processes together. Unset: the container’s limit, else the machine’s memory.',
+    ),
 });
 
 const cache = section({
-  size_mb: number(0, 1_000_000).prefault('256').describe('The in-process cache, in MiB. 0 switches it off.'),
+  size_mb: number(0, 1_000_000)
+    .prefault('256')
+    .describe(
+      'The in-process cache, in MiB. 0 switches it off. All workers’ caches together get at most a quarter of `limits.memory_mb`.',
+    ),
   ttl: duration(0)
     .prefault('900')
     .describe('The longest that cached points are kept, and so that a late write can go unseen.'),
@@ -138,7 +131,9 @@ export const configSchema = section({
   functions: list(plugin())
     .prefault([])
     .describe('Modules of custom functions. graphite-api’s two built-in Python names are accepted.'),
-  workers: integer(1, 1024).prefault('1').describe('Processes that serve. The cache size and the limits are for each.'),
+  workers: integer(1, 1024)
+    .prefault('1')
+    .describe('Processes that serve. The cache size and the limits, but for `memory_mb`, are for each.'),
   logging: anything()
     .optional()
     .describe(
@@ -154,7 +149,8 @@ export const configSchema = section({
     .describe('Where the data is: one section, or a list of them that form one tree.'),
   cache: cache.prefault(empty).describe('The cache of points.'),
   events: events.prefault(empty).describe('Where events are kept.'),
-  auth: auth.optional().describe('Access control. Unset: none.'),
+  auth: authSchema.optional().describe('Access control. Unset: none.'),
+  tls: tlsSchema.optional().describe('Serve HTTPS in place of HTTP. SIGHUP reads the files again.'),
   limits: limits.prefault(empty).describe('What one request, and all of them at once, may use.'),
 });
 

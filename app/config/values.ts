@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { CONFIG_DURATION, parseDuration } from '../../src/base/duration.js';
 import { didYouMean } from '../../src/base/nearest-name.js';
 
 // The YAML reader leaves every scalar as the text that was typed, and every mapping as a Map.
@@ -70,11 +71,8 @@ export function number(min: number, max: number) {
   return plain(`a number from ${min} to ${max}`, (value) => within(toNumber(value), min, max));
 }
 
-const UNITS = new Map(Object.entries({ s: 1, m: 60, min: 60, h: 3600, d: 86_400, w: 604_800, y: 31_536_000 }));
-
 export function toSeconds(value: string): number | undefined {
-  const [, count, unit] = /^([\d.]+) ?([a-z]+)$/.exec(value) ?? [];
-  return unit ? within(Number(count) * (UNITS.get(unit) ?? NaN), 0, Infinity) : toNumber(value);
+  return parseDuration(value, CONFIG_DURATION) ?? toNumber(value);
 }
 
 export function duration(min = 1) {
@@ -129,13 +127,22 @@ function suggestion(key: string, known: readonly string[]): string {
   return didYouMean(meant ?? key, known);
 }
 
-/** A mapping with known keys. An empty value counts as absent, but for `keepEmpty`'s keys. */
-export function section<T extends Record<string, z.ZodType>>(keys: T, keepEmpty: readonly string[] = []) {
+interface SectionOptions {
+  /** Keys whose empty value is passed on. For any other, an empty value counts as absent. */
+  readonly keepEmpty?: readonly string[];
+  readonly unknownKeys?: 'warn' | 'refuse';
+}
+
+/** A mapping with known keys. */
+export function section<T extends Record<string, z.ZodType>>(keys: T, options: SectionOptions = {}) {
+  const { keepEmpty = [], unknownKeys = 'warn' } = options;
   const known = (value: unknown, context: Context): unknown => {
     if (!isMapping(value, context)) return z.NEVER;
     const entries = Array.from(value, ([key, item]) => [String(key), item] as const);
     for (const [key] of entries.filter(([each]) => !Object.hasOwn(keys, each))) {
-      ignoreEntry(context, key, `is not a known key, and is ignored${suggestion(key, Object.keys(keys))}`);
+      const hint = suggestion(key, Object.keys(keys));
+      if (unknownKeys === 'warn') ignoreEntry(context, key, `is not a known key, and is ignored${hint}`);
+      else context.addIssue({ code: 'custom', path: [key], message: `is not a known key${hint}` });
     }
     return Object.fromEntries(entries.filter(([key, item]) => item !== null || keepEmpty.includes(key)));
   };

@@ -88,7 +88,11 @@ export class IndexJob implements Job {
   #learn(generation: Generation, update: IndexUpdate): void {
     generation.known.set(update.section, { ...generation.known.get(update.section), error: undefined, ...update });
     if (generation === this.#serving) this.publish({ updates: [update], awaited: this.#awaited() });
-    else if (generation === this.#next) this.#review();
+    if (generation !== this.#next) return;
+    this.#review();
+    if (update.error !== undefined && generation === this.#next) {
+      this.observer.log.warn({}, `Serving with the influxdb settings from before the reload: ${update.error}`);
+    }
   }
 
   #awaited(): AwaitedSection[] {

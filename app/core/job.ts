@@ -4,7 +4,7 @@ import type { Config } from '../config/config.js';
 import type { Peer, Receiver } from './calls.js';
 import type { AwaitedSection } from './monitoring/finder-metrics.js';
 import type { Metrics } from './monitoring/metrics.js';
-import type { Services } from './services.js';
+import type { OwnedServices } from './services.js';
 
 /** What code gets in any process of a server. With one worker, the primary and the worker are the same process. */
 export interface ProcessContext extends Receiver {
@@ -16,7 +16,7 @@ export interface ProcessContext extends Receiver {
   /** Reaches the handlers that jobs have registered in the primary. */
   readonly primary: Peer;
   /** The services of the config in force, with a current index. Ask again for each piece of work. */
-  readonly services: () => Services;
+  readonly services: () => OwnedServices;
   /** Sections of a reloaded config that have no index yet. Until they do, the store keeps its previous settings. */
   readonly awaitedSections: () => readonly AwaitedSection[];
 }

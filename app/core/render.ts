@@ -3,6 +3,7 @@ import type { QueryScope, ScopeOptions } from '../../src/base/scope.js';
 import { renderTargets } from '../../src/graphite/evaluation/render.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Series } from '../../src/graphite/series/series.js';
+import type { EventSource } from '../../src/graphite/store/event-source.js';
 import type { Services } from './services.js';
 
 export interface RenderQuery {
@@ -26,7 +27,13 @@ export function openScope(
 
 /** Evaluates Graphite targets. Routes, commands and tasks all render through here. */
 export function render(services: Services, query: RenderQuery, scope = openScope(services)): Promise<Series[]> {
-  const { config, store, events, functions } = services;
+  const { config, store, functions } = services;
+  const events: EventSource = {
+    async times(...query) {
+      await scope.waitForServers?.(['events']);
+      return services.events.times(...query);
+    },
+  };
   const { targets, range, zone = config.timeZone, template, xFilesFactor } = query;
   const serverZone = config.timeZone;
   return renderTargets(targets, { range, zone, serverZone, template, xFilesFactor, store, events, functions, scope });

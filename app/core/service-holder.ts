@@ -6,7 +6,7 @@ import type { Config } from '../config/config.js';
 import type { IndexNews } from './index-job.js';
 import { registerStoreGauges, type AwaitedSection } from './monitoring/finder-metrics.js';
 import type { Monitors } from './monitoring/monitors.js';
-import { closeServices, openEvents, openServices, type Services } from './services.js';
+import { closeServices, openEvents, openServices, type OwnedServices } from './services.js';
 
 interface Closable {
   close(): void;
@@ -14,7 +14,7 @@ interface Closable {
 
 /** Holds the services of one process, and replaces them on a reload with no gap. */
 export class ServiceHolder {
-  #services: Services;
+  #services: OwnedServices;
   /** Those of the store, which may be older than the config's: the index job says when to change them. */
   #storeSettings: FinderSettings;
   #awaited: readonly AwaitedSection[] = [];
@@ -30,7 +30,7 @@ export class ServiceHolder {
     registerStoreGauges(monitors.metrics, () => ({ ...this.#services.store.status(), awaited: this.#awaited }));
   }
 
-  readonly services = (): Services => this.#services;
+  readonly services = (): OwnedServices => this.#services;
 
   readonly awaitedSections = (): readonly AwaitedSection[] => this.#awaited;
 

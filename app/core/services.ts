@@ -1,4 +1,5 @@
 import { Events } from '../../finder/events/events.js';
+import type { EventAccess } from '../../finder/events/restricted-events.js';
 import { Finder } from '../../finder/finder.js';
 import { scan } from '../../finder/index/scan.js';
 import { InfluxClient } from '../../finder/influx/client.js';
@@ -13,8 +14,13 @@ import { loadFunctions } from './load-plugins.js';
 export interface Services {
   readonly config: Config;
   readonly store: Finder;
-  readonly events: Events;
+  readonly events: EventAccess;
   readonly functions: FunctionRegistry;
+}
+
+/** Services as their owner holds them, with no user's scope applied. */
+export interface OwnedServices extends Services {
+  readonly events: Events;
 }
 
 /** Events live on the first section's server. The caller closes them. */
@@ -23,11 +29,11 @@ export function openEvents({ finder, events }: Config, observer: Observer): Even
 }
 
 /** The store has no index yet. The caller ends with `closeServices`. */
-export function openServices(config: Config, functions: FunctionRegistry, observer: Observer): Services {
+export function openServices(config: Config, functions: FunctionRegistry, observer: Observer): OwnedServices {
   return { config, functions, store: new Finder(config.finder, observer), events: openEvents(config, observer) };
 }
 
-export function closeServices({ store, events }: Services): void {
+export function closeServices({ store, events }: OwnedServices): void {
   store.close();
   events.close();
 }
@@ -56,7 +62,7 @@ async function scanOnce(settings: SectionSettings, showProgress: ScanProgress) {
  */
 export async function withServices<Result>(
   config: Config,
-  use: (services: Services) => Promise<Result>,
+  use: (services: OwnedServices) => Promise<Result>,
   showProgress: ScanProgress = (_, run) => run(() => undefined),
 ): Promise<Result> {
   const services = openServices(config, await loadFunctions(config.plugins), SILENT);

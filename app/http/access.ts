@@ -1,36 +1,69 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
-import type { RequestHandler } from 'express';
-import type { Config } from '../config/config.js';
-import { contextOf } from './context.js';
+import type { RequestHandler, Response } from 'express';
+import { Failure } from '../../src/base/failure.js';
+import { isScoped, type AuthSettings, type Right, type User } from '../config/auth.js';
+import { servicesFor } from '../core/user-services.js';
+import { contextOf, extendContext } from './context.js';
+import { identify } from './credentials.js';
 import { HttpError } from './http-error.js';
 import { isAllowedOrigin, isCrossSite } from './origin.js';
+import { changesState, type Access } from './route-options.js';
 
-const digest = (secret: string | Buffer): Buffer => createHash('sha256').update(secret).digest();
+const RIGHT_NEEDED: Record<Access, Right | undefined> = {
+  open: undefined,
+  read: 'read',
+  monitor: 'read',
+  write: 'events',
+  tasks: 'tasks',
+};
 
-/** Digests have one length, so the comparison's time says nothing about the secret's. */
-const same = (given: string | Buffer, expected: string): boolean => timingSafeEqual(digest(given), digest(expected));
-
-function authenticates(header: string, { username, password, token }: NonNullable<Config['auth']>): boolean {
-  const [, scheme = '', credentials = ''] = /^(\w+) +(.*)$/.exec(header) ?? [];
-  if (scheme.toLowerCase() === 'bearer') return token !== undefined && same(Buffer.from(credentials, 'latin1'), token);
-  if (scheme.toLowerCase() !== 'basic' || username === undefined) return false;
-  return same(Buffer.from(credentials, 'base64'), `${username}:${password!}`);
+function challenge(response: Response, { users }: AuthSettings): void {
+  const basic = 'Basic realm="Plumbago", charset="UTF-8"';
+  response.setHeader('WWW-Authenticate', users.some(({ token }) => token) ? [basic, 'Bearer'] : basic);
 }
 
-/** Refuses the request unless it may use its route. */
+function checkRights(user: User, access: Access): void {
+  const right = RIGHT_NEEDED[access];
+  if (right && !user.can.includes(right)) {
+    throw new Failure('forbidden', `The user ${user.name} does not have "${right}" in its "can"`);
+  }
+  if (access === 'monitor' && isScoped(user)) {
+    throw new Failure('forbidden', 'This route describes the whole server, so it is not for a user with a scope');
+  }
+}
+
+/** Identifies the user, and refuses the request unless that user may use its route. */
 export const checkAccess: RequestHandler = (request, response, next) => {
   const { route, services } = contextOf(response);
   const { access = 'read' } = route;
   const { config } = services;
   const { auth } = config;
   const { authorization, origin } = request.headers;
-  const guarded = access === 'write' || (access === 'read' && auth?.protect === 'all');
-  if (auth && guarded && !authenticates(authorization ?? '', auth)) {
-    response.setHeader('WWW-Authenticate', auth.username ? 'Basic realm="Plumbago", charset="UTF-8"' : 'Bearer');
-    throw new HttpError(401, authorization ? 'The credentials are wrong' : 'Credentials are needed');
+  if (auth && access !== 'open') {
+    const user = authorization === undefined ? undefined : identify(authorization, auth);
+    if (user) extendContext(response, { user });
+    if (changesState(access) || auth.protect === 'all') {
+      if (!user) {
+        challenge(response, auth);
+        throw new HttpError(401, authorization ? 'The credentials are wrong' : 'Credentials are needed');
+      }
+      checkRights(user, access);
+    }
   }
-  if (access === 'write' && isCrossSite(request, origin) && !isAllowedOrigin(origin ?? 'null', config)) {
-    throw new HttpError(403, 'A page of another site may not write here unless it is in allowed_origins');
+  if (changesState(access) && isCrossSite(request, origin) && !isAllowedOrigin(origin ?? 'null', config)) {
+    throw new Failure('forbidden', 'A page of another site may not write here unless it is in allowed_origins');
   }
   next();
+};
+
+/** Gives a user with a scope services that hold nothing outside it. No route has to know about scopes. */
+export const applyScope: RequestHandler = (_, response, next) => {
+  const { user, services } = contextOf(response);
+  if (!user || !isScoped(user)) {
+    next();
+    return;
+  }
+  servicesFor(user, services).then((restricted) => {
+    extendContext(response, { services: restricted });
+    next();
+  }, next);
 };

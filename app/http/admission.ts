@@ -1,95 +1,144 @@
 import type { RequestHandler } from 'express';
+import { getOrInsert } from '../../src/base/collections.js';
+import { Failure } from '../../src/base/failure.js';
+import { Semaphore, type Permit } from '../../src/base/semaphore.js';
 import type { ServerLimits } from '../config/config.js';
 import type { ProcessContext } from '../core/job.js';
-import { extendContext } from './context.js';
-import { HttpError } from './http-error.js';
+import { contextOf, extendContext, type Turn } from './context.js';
+import type { RouteOptions } from './route-options.js';
 
-/** A request's place: in the queue, running, or parked while its client reads. */
-export interface Ticket {
-  /** Set if it has to wait. It never settles for a ticket that is released first. */
-  turn?: Promise<void>;
-  /** Gives up the turn while a slow client reads `points`, if there is room to park them. */
-  park(points: number): void;
-  release(): void;
-}
+/** Where every render starts. */
+const RENDERS = 'renders';
 
-/** Bounds the renders that run and wait. One that is only waiting for its client keeps nobody else waiting. */
+/**
+ * Bounds the requests that run and wait, in separate queues, so that those stuck on one server hold up no others.
+ * Each queue has `limits.concurrency` turns and `limits.queue` places.
+ */
 export class Admission {
-  #running = 0;
-  #parkedPoints = 0;
-  readonly #waiting = new Set<() => void>();
+  readonly #queues = new Map<string, Semaphore>();
+  /** Answers that only wait for their clients, by their points. */
+  readonly #parked = new Semaphore(0);
 
   constructor(private readonly limits: () => ServerLimits) {}
 
   get running(): number {
-    return this.#running;
+    return [...this.#queues.values()].reduce((sum, { used }) => sum + used, 0);
   }
 
   get waiting(): number {
-    return this.#waiting.size;
+    return [...this.#queues.values()].reduce((sum, { waiting }) => sum + waiting, 0);
   }
 
-  enter(): Ticket {
+  /** Throws if the queue is full. */
+  enter(queue = RENDERS): QueuedTurn {
+    return new QueuedTurn(this, queue);
+  }
+
+  /** The queue's semaphore, under the limits in force. Throws if a newcomer could neither run nor wait. */
+  semaphoreWithRoom(name: string): Semaphore {
     const { concurrency, queue } = this.limits();
-    const mustWait = this.#running >= concurrency;
-    if (mustWait && this.#waiting.size >= queue) {
-      const message = `Too many requests: ${this.#running} running (limits.concurrency) and ${queue} waiting (limits.queue)`;
-      throw new HttpError(503, message);
-    }
-
-    let running = false;
-    let parked = 0;
-    let wake: (() => void) | undefined;
-    const run = (): void => {
-      running = true;
-      this.#running++;
-      wake?.();
-    };
-    const leave = (): void => {
-      this.#waiting.delete(run);
-      if (running) this.#running--;
-      running = false;
-      this.#admitWaiting();
-    };
-    const ticket: Ticket = {
-      park: (points) => {
-        // Parked answers may hold as much memory again as the running ones.
-        if (!running || this.#parkedPoints + points > this.limits().points * concurrency) return;
-        this.#parkedPoints += parked = points;
-        leave();
-      },
-      release: () => {
-        this.#parkedPoints -= parked;
-        parked = 0;
-        leave();
-      },
-    };
-    if (mustWait) {
-      ticket.turn = new Promise((resolve) => (wake = resolve));
-      this.#waiting.add(run);
-    } else run();
-    return ticket;
+    const semaphore = getOrInsert(this.#queues, name, () => new Semaphore(concurrency));
+    semaphore.capacity = concurrency;
+    const { used, waiting } = semaphore;
+    if (used < concurrency || waiting < queue) return semaphore;
+    const message = `Too many requests: ${used} running (limits.concurrency) and ${queue} waiting (limits.queue)`;
+    throw new Failure('not-ready', message);
   }
 
-  #admitWaiting(): void {
-    for (const run of this.#waiting) {
-      if (this.#running >= this.limits().concurrency) return;
-      this.#waiting.delete(run);
-      run();
-    }
+  /** Parked answers may hold as many points as one queue's running requests may. */
+  tryPark(points: number): Permit | undefined {
+    const limits = this.limits();
+    this.#parked.capacity = limits.points * limits.concurrency;
+    return this.#parked.tryAcquire(points);
   }
 }
 
-/** Makes requests wait for their turn. */
-export function admitInTurn({ services, metrics }: ProcessContext): RequestHandler {
+/** One request's place: waiting, running, or parked. It is in one queue at a time, so no two can block each other. */
+class QueuedTurn implements Turn {
+  /** Unset if it did not have to wait. It never settles for a turn that is released first. */
+  granted: Promise<void> | undefined;
+  #permit: Permit | undefined;
+  #parkedPermit: Permit | undefined;
+  #waiting: AbortController | undefined;
+  #wakeAll: (() => void) | undefined;
+  #servers: string[] = [];
+  #isReleased = false;
+
+  constructor(
+    private readonly admission: Admission,
+    queue: string,
+  ) {
+    this.#join(queue);
+  }
+
+  waitForServers(servers: readonly string[]): Promise<void> | undefined {
+    const added = servers.filter((server) => !this.#servers.includes(server));
+    if (added.length > 0 && !this.#isReleased) {
+      this.#servers = [...this.#servers, ...added].sort();
+      this.#leave();
+      this.#join(this.#servers.join('\n'));
+    }
+    return this.granted;
+  }
+
+  park(points: number): void {
+    if (!this.#permit) return;
+    this.#parkedPermit = this.admission.tryPark(points);
+    if (this.#parkedPermit) this.#leave();
+  }
+
+  giveUp(): void {
+    this.#leave();
+    this.#servers = [];
+  }
+
+  release(): void {
+    this.#isReleased = true;
+    this.#parkedPermit?.release();
+    this.#leave();
+  }
+
+  #join(queue: string): void {
+    const semaphore = this.admission.semaphoreWithRoom(queue);
+    const grant = (permit: Permit): void => {
+      this.#permit = permit;
+      this.#wakeAll?.();
+      this.granted = this.#wakeAll = this.#waiting = undefined;
+    };
+    const permit = semaphore.tryAcquire();
+    if (permit) {
+      grant(permit);
+      return;
+    }
+    // Parts of the request that waited for the previous queue now wait for this one.
+    this.granted ??= new Promise((resolve) => (this.#wakeAll = resolve));
+    const { signal } = (this.#waiting = new AbortController());
+    semaphore.acquire({ signal }).then(
+      (late) => (signal.aborted ? late.release() : grant(late)),
+      () => undefined,
+    );
+  }
+
+  #leave(): void {
+    this.#waiting?.abort();
+    this.#permit?.release();
+    this.#permit = this.#waiting = undefined;
+  }
+}
+
+/** Returns the middleware that makes a route's requests wait for their turn. */
+export function admitInTurn({ services, metrics }: ProcessContext): (route: RouteOptions) => RequestHandler {
   const admission = new Admission(() => services().config.limits);
-  metrics.gauge('renders_running', 'Renders that hold a turn.', () => admission.running);
-  metrics.gauge('renders_waiting', 'Renders in the queue.', () => admission.waiting);
-  return async (_, response, next) => {
-    const turn = admission.enter();
-    extendContext(response, { turn });
+  metrics.gauge('renders_running', 'Requests that hold a turn.', () => admission.running);
+  metrics.gauge('renders_waiting', 'Requests that wait for a turn.', () => admission.waiting);
+  return (route) => (_, response, next) => {
+    const turn = admission.enter(typeof route.queued === 'string' ? route.queued : RENDERS);
+    const { scope, services } = contextOf(response);
+    // With one section, every render waits on the same server, and stays in the queue where it began.
+    const waitForServers = services.config.finder.sections.length > 1 ? turn.waitForServers.bind(turn) : undefined;
+    extendContext(response, { turn, scope: { ...scope, waitForServers } });
     response.on('close', () => turn.release());
-    if (turn.turn) await turn.turn;
-    next();
+    if (turn.granted) void turn.granted.then(next);
+    else next();
   };
 }

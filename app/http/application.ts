@@ -1,10 +1,10 @@
 import express, { Router, type ErrorRequestHandler, type Express, type RequestHandler } from 'express';
 import type { ProcessContext } from '../core/job.js';
-import { checkAccess } from './access.js';
+import { applyScope, checkAccess } from './access.js';
 import { admitInTurn } from './admission.js';
 import { readParameters } from './body.js';
 import { compressResponse } from './compress.js';
-import { contextOf, openContext } from './context.js';
+import { openContext } from './context.js';
 import { allowOrigins, answerPreflight } from './cors.js';
 import { enforceDeadline } from './deadline.js';
 import { answerErrors } from './errors.js';
@@ -13,6 +13,7 @@ import { checkJsonp } from './jsonp.js';
 import { recordRequests } from './request-log.js';
 import type { Method } from './route-options.js';
 import type { Route } from './route.js';
+import { handleWithinMemory, openMemoryBudget } from './within-memory.js';
 
 const READ_METHODS: readonly Method[] = ['GET', 'POST'];
 
@@ -24,8 +25,9 @@ interface Chains {
 
 function middlewareChains(process: ProcessContext): Chains {
   const record = recordRequests(process.metrics);
+  const memory = openMemoryBudget(process);
   const admit = admitInTurn(process);
-  const opening = (route: Route): RequestHandler[] => [openContext(route, process), record, allowOrigins];
+  const opening = (route: Route): RequestHandler[] => [openContext(route, process, memory), record, allowOrigins];
   return {
     preflight: (route) => [...opening(route), answerPreflight],
     request: (route) => [
@@ -34,8 +36,9 @@ function middlewareChains(process: ProcessContext): Chains {
       enforceDeadline,
       compressResponse,
       readParameters,
-      ...(route.queued ? [checkJsonp, admit] : []),
-      (_, response) => route.handle(contextOf(response), response),
+      applyScope,
+      ...(route.queued ? [checkJsonp, admit(route)] : []),
+      handleWithinMemory(route, memory),
     ],
   };
 }

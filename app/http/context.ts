@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import type { Request, RequestHandler, Response } from 'express';
 import type { QueryScope } from '../../src/base/scope.js';
+import type { User } from '../config/auth.js';
 import type { ProcessContext } from '../core/job.js';
+import { Reservation, type MemoryBudget } from '../core/memory/memory-budget.js';
 import { openScope } from '../core/render.js';
 import type { Services } from '../core/services.js';
 import { Parameters, type ReadonlyParameters } from './parameters.js';
@@ -11,6 +13,8 @@ import type { RouteOptions } from './route-options.js';
 export interface Turn {
   /** Gives up the turn while a slow client reads an answer of `points`, if there is room for such answers. */
   park(points: number): void;
+  /** Gives up the turn before a wait for something else. */
+  giveUp(): void;
   release(): void;
 }
 
@@ -25,9 +29,12 @@ export interface RequestContext {
   readonly scope: QueryScope;
   /** Aborts the scope's signal. */
   readonly abort: (reason: unknown) => void;
+  readonly memory: Reservation;
   readonly parameters: ReadonlyParameters;
   /** Empty unless the route has `rawBody`. */
   readonly body: Buffer;
+  /** Set where `auth` is, once credentials have been accepted. */
+  readonly user?: User;
   readonly turn?: Turn;
 }
 
@@ -52,21 +59,31 @@ export function extendContext(response: Response, more: Partial<RequestContext>)
   response.locals.plumbago = { ...contextOf(response), ...more };
 }
 
+/** A scope for one attempt at the request, and the way to stop that attempt. */
+export function newWork(services: Services, { traced }: RouteOptions, memory: Reservation) {
+  const controller = new AbortController();
+  const scope = openScope(services, { signal: controller.signal, traced, memory });
+  return { scope, abort: (reason: unknown) => controller.abort(reason) };
+}
+
 /** The first middleware of every route. */
-export function openContext(route: RouteOptions, process: ProcessContext): RequestHandler {
+export function openContext(route: RouteOptions, process: ProcessContext, budget: MemoryBudget): RequestHandler {
   return (request, response, next) => {
     const services = process.services();
-    const controller = new AbortController();
+    const memory = new Reservation(budget);
+    const { scope, abort } = newWork(services, route, memory);
     const context: RequestContext = {
       id: requestId(request.headers['x-request-id']),
       request,
       route,
       process,
       services,
-      scope: openScope(services, { signal: controller.signal, traced: route.traced }),
-      abort: (reason) => controller.abort(reason),
+      scope,
+      abort,
+      memory,
       parameters: NO_PARAMETERS,
       body: NO_BODY,
+      user: undefined,
       turn: undefined,
     };
     response.locals.plumbago = context;

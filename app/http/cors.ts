@@ -1,6 +1,7 @@
 import type { RequestHandler } from 'express';
 import { contextOf } from './context.js';
 import { isAllowedOrigin } from './origin.js';
+import { changesState } from './route-options.js';
 
 /** Sets the CORS headers that the request's origin is due, on errors too. */
 export const allowOrigins: RequestHandler = ({ headers: { origin } }, response, next) => {
@@ -9,7 +10,7 @@ export const allowOrigins: RequestHandler = ({ headers: { origin } }, response, 
   if (config.allowedOrigins.length > 0) response.setHeader('Vary', 'Origin');
   const isListed = origin !== undefined && isAllowedOrigin(origin, config);
   if (isListed) response.setHeader('Access-Control-Allow-Credentials', 'true');
-  if (isListed || (config.openCors && route.access !== 'write')) {
+  if (isListed || (config.openCors && !changesState(route.access))) {
     response.setHeader('Access-Control-Allow-Origin', isListed ? origin : '*');
     response.setHeader('Access-Control-Expose-Headers', 'Plumbago-Warning, Retry-After, X-Request-Id');
   }
@@ -19,7 +20,7 @@ export const allowOrigins: RequestHandler = ({ headers: { origin } }, response, 
 /** Answers OPTIONS, after `allowOrigins`. Browsers send it without credentials. */
 export const answerPreflight: RequestHandler = (request, response) => {
   if (response.hasHeader('Access-Control-Allow-Origin')) {
-    const methods = contextOf(response).route.access === 'write' ? 'GET, POST, PUT, PATCH, DELETE' : 'GET, POST';
+    const methods = changesState(contextOf(response).route.access) ? 'GET, POST, PUT, PATCH, DELETE' : 'GET, POST';
     const headers = ['Authorization, Content-Type, Origin, Accept', request.headers['access-control-request-headers']];
     response.setHeader('Access-Control-Allow-Methods', `${methods}, OPTIONS`);
     response.setHeader('Access-Control-Allow-Headers', headers.filter(Boolean).join(', '));

@@ -14,9 +14,10 @@ export function errorOf(response: Response): unknown {
 
 /** Stops the work and says why. After the first byte it breaks the connection, so that a part never passes for all. */
 export function fail(response: Response, error: unknown): void {
-  const { route, turn, abort } = contextOf(response);
-  // A pipelined response whose connection is gone never closes, so its deadline must free its turn.
+  const { route, turn, memory, abort } = contextOf(response);
+  // A pipelined response whose connection is gone never closes, so its deadline must free its turn and memory.
   turn?.release();
+  memory.release();
   if (errors.has(response) || response.destroyed) return;
   errors.set(response, error);
   const status = statusOf(error);

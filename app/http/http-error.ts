@@ -16,6 +16,7 @@ export const CLIENT_LEFT = 499;
 
 const STATUSES: Record<FailureKind, number> = {
   'bad-request': 400,
+  forbidden: 403,
   'over-limit': 400,
   cancelled: 503,
   'plug-in': 500,

@@ -56,7 +56,7 @@ export function sendJson(response: Response, value: unknown, status = 200): void
 }
 
 export function sendJsonText(response: Response, text: string, status = 200): void {
-  const callback = jsonpCallback(contextOf(response));
+  const callback = jsonpCallback(response);
   send(response, callback ? JSONP_TYPE : JSON_TYPE, callback ? `${callback}(${text})` : text, status);
 }
 
@@ -94,7 +94,7 @@ export async function stream(response: Response, contentType: string, encoding: 
 
 /** Streams JSON, heeding `jsonp`. */
 export function streamJson(response: Response, encoding: Encoding): Promise<void> {
-  const callback = jsonpCallback(contextOf(response));
+  const callback = jsonpCallback(response);
   if (!callback) return stream(response, JSON_TYPE, encoding);
   return stream(response, JSONP_TYPE, function* (out) {
     out.ascii(`${callback}(`);

@@ -40,6 +40,7 @@ function logRequest(response: Response, status: number, milliseconds: number, cl
     status,
     ms: Math.round(milliseconds * 10) / 10,
     client,
+    user: context.user?.name,
     error: error === undefined ? undefined : errorLine(error),
   };
   if (status === 500) log.error({ ...entry, ...asked(context), stack: stackOf(error) }, 'request');

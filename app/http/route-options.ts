@@ -1,7 +1,15 @@
 export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
 
-/** What a route does. Grafana reads with POST, so the method cannot tell. */
-export type Access = 'open' | 'read' | 'write';
+/**
+ * What a route does. Grafana reads with POST, so the method cannot tell. `monitor` reads what describes the whole
+ * server, `write` changes events, and `tasks` is the tasks' API.
+ */
+export type Access = 'open' | 'read' | 'monitor' | 'write' | 'tasks';
+
+/** Such a route always needs credentials where `auth` is set, and is refused to other sites' pages. */
+export function changesState(access: Access | undefined): boolean {
+  return access === 'write' || access === 'tasks';
+}
 
 /** The part of a route's declaration that chooses its middleware. */
 export interface RouteOptions {
@@ -9,10 +17,10 @@ export interface RouteOptions {
   readonly paths: readonly [string, ...string[]];
   /** Unset: GET and POST. HEAD goes with GET. Routes may share a path if their methods differ. */
   readonly methods?: readonly Method[];
-  /** Unset: `read`. A `write` is also refused to other sites' pages. */
+  /** Unset: `read`. */
   readonly access?: Access;
-  /** It takes a turn among `limits.concurrency`. */
-  readonly queued?: boolean;
+  /** It takes a turn among `limits.concurrency`: with the renders, or in the queue of this name. */
+  readonly queued?: boolean | string;
   /** Its errors are `{"error": …}`, as graphite-web's are there. */
   readonly jsonErrors?: boolean;
   /** The body is left in `context.body`, and not read as parameters. */

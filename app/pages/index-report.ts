@@ -3,6 +3,11 @@ import type { IndexProblem, IndexReport } from './answers.js';
 
 type Section = ReturnType<Finder['status']>['sections'][number];
 
+const EMPTY_SCOPE: IndexProblem = {
+  reason: 'No metric is within your scope.',
+  advice: 'Whoever runs the server sets it, with `paths` and `tags` under `auth.users`.',
+};
+
 function problemOf({ name, loaded, error, paths }: Section): IndexProblem | undefined {
   if (error) {
     return {
@@ -24,11 +29,13 @@ function problemOf({ name, loaded, error, paths }: Section): IndexProblem | unde
   };
 }
 
-/** How many metrics there are, and what keeps each section from having any. */
-export function indexReport(store: Finder): IndexReport {
+/** How many metrics there are, and what keeps each section from having any. A scope may well leave a section empty. */
+export function indexReport(store: Finder, isScoped: boolean): IndexReport {
   const { sections } = store.status();
-  return {
-    paths: sections.reduce((sum, { paths }) => sum + paths, 0),
-    problems: sections.flatMap((section) => problemOf(section) ?? []),
-  };
+  const paths = sections.reduce((sum, section) => sum + section.paths, 0);
+  const problems = sections
+    .filter(({ loaded, error }) => !isScoped || !loaded || error)
+    .flatMap((section) => problemOf(section) ?? []);
+  if (isScoped && paths === 0 && problems.length === 0) problems.push(EMPTY_SCOPE);
+  return { paths, problems };
 }

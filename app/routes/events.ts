@@ -75,12 +75,12 @@ function existing(event: Event | undefined) {
   return graphiteForm(event);
 }
 
-const WRITE = { access: 'write', queued: true, jsonErrors: true, rawBody: true } as const;
+const WRITE = { access: 'write', queued: 'writing events', jsonErrors: true, rawBody: true } as const;
 
 export const eventRoutes: readonly Route[] = [
   {
     paths: ['/events/get_data'],
-    queued: true,
+    queued: 'reading events',
     async handle(context, response) {
       const events = await context.services.events.find(readQuery(context), context.scope);
       await streamJson(response, listEncoding(events, wantsPretty(context) ? 2 : undefined));
@@ -113,7 +113,7 @@ export const eventRoutes: readonly Route[] = [
   {
     paths: ['/events/:id'],
     methods: ['GET'],
-    queued: true,
+    queued: 'reading events',
     jsonErrors: true,
     async handle(context, response) {
       const event = existing(await context.services.events.store.get(idOf(context), context.scope));
@@ -148,7 +148,7 @@ export const eventRoutes: readonly Route[] = [
   {
     // For the events page: newest first, future events included.
     paths: ['/-/events'],
-    queued: true,
+    queued: 'reading events',
     async handle(context, response) {
       const { parameters, services, scope } = context;
       const page = parameters.integer('page') ?? 1;

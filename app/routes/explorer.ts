@@ -45,7 +45,11 @@ async function explain(context: RequestContext): Promise<Explanation> {
 export const explorerRoutes: readonly Route[] = [
   { paths: ['/'], methods: ['GET'], handle: (_, response) => sendPage(response, 'explorer') },
   assetRoute,
-  { paths: ['/-/status'], handle: (context, response) => sendJson(response, indexReport(context.services.store)) },
+  {
+    paths: ['/-/status'],
+    handle: (context, response) =>
+      sendJson(response, indexReport(context.services.store, context.user?.series !== undefined)),
+  },
   { paths: ['/-/check'], handle: (context, response) => sendJson(response, checkTarget(context)) },
   {
     paths: ['/-/explain'],

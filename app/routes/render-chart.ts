@@ -31,6 +31,6 @@ export async function sendChart(
   const series = await (options.graphType === 'pie' ? pieSlices(render) : render.evaluate(render.targets));
   const { contentType, body } = await drawChart(series, options, render.range, render.scope.budget);
   if (format === 'svg') setImageHeaders(response);
-  if (format === 'svg' && jsonpCallback(context)) sendJson(response, new TextDecoder().decode(body));
+  if (format === 'svg' && jsonpCallback(response)) sendJson(response, new TextDecoder().decode(body));
   else send(response, contentType, body);
 }

@@ -1,5 +1,7 @@
+import type { Response } from 'express';
 import { exposition } from '../core/monitoring/metrics.js';
 import { GATHER_METRICS, JOB_STATUSES } from '../core/processes/protocol.js';
+import type { RequestContext } from '../http/context.js';
 import { HttpError } from '../http/http-error.js';
 import { send, sendJson, TEXT } from '../http/reply.js';
 import type { Route } from '../http/route.js';
@@ -9,28 +11,32 @@ const GRAPHITE_VERSION = '1.2.0';
 
 const PRIMARY_TIMEOUT = { timeoutMs: 8000 };
 
+/** A reload that cannot take effect leaves the server ready, since it still answers, but the answer says so. */
+function sendReadiness({ services: { store, config }, process }: RequestContext, response: Response): void {
+  // A cause names servers and databases, and this route is open to all.
+  const causeAmong = (sections: readonly { error?: string | undefined }[]): string => {
+    const error = config.auth?.protect === 'all' ? undefined : sections.find((section) => section.error)?.error;
+    return error ? `: ${error}` : '';
+  };
+  if (!store.ready) throw new HttpError(503, `No index is loaded yet${causeAmong(store.status().sections)}`);
+  const awaited = process.awaitedSections();
+  const caveat = `, with the influxdb settings from before the last reload. The new ones have no index${causeAmong(awaited)}`;
+  send(response, TEXT, `ready${awaited.length > 0 ? caveat : ''}\n`);
+}
+
 export const statusRoutes: readonly Route[] = [
   { paths: ['/health'], methods: ['GET'], access: 'open', handle: (_, response) => send(response, TEXT, 'ok\n') },
   {
     paths: ['/ready'],
     methods: ['GET'],
     access: 'open',
-    handle(context, response) {
-      const { store, config } = context.services;
-      if (store.ready) {
-        send(response, TEXT, 'ready\n');
-        return;
-      }
-      // The cause names servers and databases, and this route is open to all.
-      const cause =
-        config.auth?.protect === 'all' ? undefined : store.status().sections.find(({ error }) => error)?.error;
-      throw new HttpError(503, `No index is loaded yet${cause ? `: ${cause}` : ''}`);
-    },
+    handle: sendReadiness,
   },
   { paths: ['/version'], handle: (_, response) => send(response, TEXT, `${GRAPHITE_VERSION}\n`) },
   {
     paths: ['/-/metrics'],
     methods: ['GET'],
+    access: 'monitor',
     async handle({ process }, response) {
       const samples = await process.primary.call(GATHER_METRICS, undefined, PRIMARY_TIMEOUT);
       send(response, 'text/plain; version=0.0.4; charset=utf-8', await exposition(samples));
@@ -39,6 +45,7 @@ export const statusRoutes: readonly Route[] = [
   {
     paths: ['/-/jobs'],
     methods: ['GET'],
+    access: 'monitor',
     async handle({ process }, response) {
       sendJson(response, await process.primary.call(JOB_STATUSES, undefined, PRIMARY_TIMEOUT));
     },

@@ -1,8 +1,10 @@
 import { createServer, IncomingMessage, ServerResponse, STATUS_CODES, type Server } from 'node:http';
+import { createServer as createHttpsServer, Server as HttpsServer } from 'node:https';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Express } from 'express';
+import type { Config } from '../config/config.js';
 import type { ProcessContext } from '../core/job.js';
 import { createApplication } from '../http/application.js';
 import { requestBytes, tooLarge } from '../http/body.js';
@@ -40,10 +42,11 @@ export class Listener {
   #isDraining = false;
 
   constructor(private readonly context: ProcessContext) {
-    const { limits } = context.services().config;
+    const { limits, tls } = context.services().config;
     const app = createApplication(ROUTES, context, { unknownPaths: 'refuse' });
     const options = { ...messageClasses(app), maxHeaderSize: requestBytes(limits), keepAliveTimeout: KEEP_ALIVE_MS };
-    this.#server = createServer(options, (request, response) => {
+    this.#server = tls ? createHttpsServer({ ...options, ...tls }) : createServer(options);
+    this.#server.on('request', (request, response) => {
       // A base URL that ends in a slash gives `//render`, which the nginx of InfluxGraph's image accepts.
       if (request.url?.startsWith('//')) request.url = request.url.replace(/^\/+/, '/');
       app(request, response);
@@ -63,6 +66,11 @@ export class Listener {
   /** Resolves with the port. */
   listen(address: Address): Promise<number> {
     return listenOn(this.#server, address);
+  }
+
+  /** New connections get the config's certificate. Switching TLS on or off needs a restart. */
+  reconfigure({ tls }: Config): void {
+    if (tls && this.#server instanceof HttpsServer) this.#server.setSecureContext(tls);
   }
 
   /** For a worker, in place of `listen`. Node starts to track idle and slow connections at this event. */

@@ -3,6 +3,7 @@ import { stringify } from 'yaml';
 import { loadConfig, parseConfig } from '../config/config.js';
 import { Primary } from '../core/processes/primary.js';
 import { createApplication } from '../http/application.js';
+import { fitToMemory } from '../core/memory/memory-plan.js';
 import { loadFunctions } from '../core/load-plugins.js';
 import { ROUTES } from '../routes/routes.js';
 import { Monitors } from '../core/monitoring/monitors.js';
@@ -26,7 +27,7 @@ export async function createPlumbago({ config }: PlumbagoOptions = {}): Promise<
   const functions = await loadFunctions(loaded.config.plugins);
   const monitors = new Monitors();
   monitors.announce(loaded);
-  const primary = new Primary(loaded.config, functions, monitors, JOBS);
+  const primary = new Primary(fitToMemory(loaded.config, 1), functions, monitors, JOBS);
   const middleware = createApplication(ROUTES, primary.becomeWorker(), { unknownPaths: 'pass on' });
   const close = async (): Promise<void> => {
     await primary.stop();

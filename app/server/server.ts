@@ -2,6 +2,7 @@ import type { FunctionRegistry } from '../../src/graphite/functions/registry.js'
 import { messageOf } from '../../src/base/failure.js';
 import type { LoadedConfig } from '../config/config.js';
 import { version } from '../core/package-info.js';
+import { fitToMemory } from '../core/memory/memory-plan.js';
 import { loadFunctions } from '../core/load-plugins.js';
 import type { Address } from './address.js';
 import { JOBS } from './jobs.js';
@@ -44,7 +45,7 @@ export async function startServer({ load, host, port, workers }: ServerOptions):
   };
   announce();
 
-  const primary = new Primary(loaded.config, functions, monitors, JOBS);
+  const primary = new Primary(fitToMemory(loaded.config, count), functions, monitors, JOBS);
   const front = count > 1 ? new WorkerPool(primary, count) : new Listener(primary.becomeWorker());
   let reloading = Promise.resolve();
   const stop = async (): Promise<void> => {
@@ -63,13 +64,14 @@ export async function startServer({ load, host, port, workers }: ServerOptions):
     await stop();
     throw error;
   }
-  const url = `http://${host.includes(':') ? `[${host}]` : host}:${boundPort}`;
+  const url = `${loaded.config.tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${boundPort}`;
   log.info({ version, config: loaded.file, workers: count }, `Listening on ${url}`);
 
   async function reload(): Promise<void> {
     let reloaded: FunctionRegistry;
     try {
       const next = load();
+      if (!next.config.tls !== !loaded.config.tls) throw new Error('Switching tls on or off needs a restart');
       reloaded = await loadFunctions(next.config.plugins);
       loaded = next;
     } catch (error) {
@@ -79,7 +81,8 @@ export async function startServer({ load, host, port, workers }: ServerOptions):
       return;
     }
     announce();
-    await primary.reconfigure(loaded.config, reloaded);
+    if (front instanceof Listener) front.reconfigure(loaded.config);
+    await primary.reconfigure(fitToMemory(loaded.config, count), reloaded);
     log.info('Reloaded the config');
     if ((workers ?? loaded.config.workers) !== count) log.warn('A change of workers needs a restart');
   }

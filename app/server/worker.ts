@@ -10,5 +10,5 @@ export function startWorker(context: ProcessContext): Role {
   const listener = new Listener(context);
   listener.expectConnections();
   context.handle(TAKE_CONNECTION, (_, socket) => listener.take(socket));
-  return { stop: () => listener.drain() };
+  return { reconfigure: (config) => listener.reconfigure(config), stop: () => listener.drain() };
 }

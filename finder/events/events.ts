@@ -21,6 +21,8 @@ export interface EventQuery extends Period {
   /** Unset: any event. */
   readonly tags?: readonly string[] | undefined;
   readonly mode?: TagMode;
+  /** Unset: every event is. */
+  readonly isVisible?: (event: Event) => boolean;
 }
 
 /** Our own events and those of the sources, searched as one. */
@@ -63,7 +65,7 @@ export class Events implements EventSource {
     const newest = (): Event[] => found.sort((a, b) => oldestFirst(b, a)).slice(0, count);
     for (let { until } = query, length = 3600; until >= query.from && found.length < count; length *= 8) {
       const from = Math.max(query.from, Math.min(until, scope.now) - length);
-      await this.#scan({ from, until }, tags, scope, (event) => {
+      await this.#scan({ ...query, from, until }, tags, scope, (event) => {
         if (found.push(event) >= 2 * count) found = newest();
       });
       until = from - 1;
@@ -71,7 +73,7 @@ export class Events implements EventSource {
     return newest();
   }
 
-  async times(period: Period, tags: readonly string[] | undefined, scope: QueryScope): Promise<Seconds[]> {
+  async times(period: EventQuery, tags: readonly string[] | undefined, scope: QueryScope): Promise<Seconds[]> {
     const times: Seconds[] = [];
     await this.#scan(period, await this.#tagQuery({ ...period, tags }, scope), scope, ({ when }) => {
       scope.budget.chargePoints(1);
@@ -100,10 +102,15 @@ export class Events implements EventSource {
     return tags.length > 0 ? { tags, needsAll: mode !== 'union' } : 'nothing';
   }
 
-  async #scan(period: Period, tags: TagQuery | 'nothing' | undefined, call: CallOptions, take: (event: Event) => void) {
+  async #scan(
+    period: EventQuery,
+    tags: TagQuery | 'nothing' | undefined,
+    call: CallOptions,
+    take: (event: Event) => void,
+  ) {
     if (tags === 'nothing' || period.from > period.until) return;
     const offer = (event: Event): void => {
-      if (!tags || matches(event, tags)) take(event);
+      if ((!tags || matches(event, tags)) && (period.isVisible?.(event) ?? true)) take(event);
     };
     const fromSources = this.sources.map((source) => source.scan(period, tags, call, offer));
     await Promise.all([this.store.scan(period, call, offer), ...fromSources]);

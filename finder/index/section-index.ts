@@ -1,7 +1,7 @@
 import { getOrInsert } from '../../src/base/collections.js';
 import { tagsIdentity, type SeriesName } from '../influx/series-key.js';
 import type { Field } from '../schema/fields.js';
-import { type IndexArrays, type IndexFacts, unpackIndex } from './data/index-data.js';
+import { type IndexArrays, type IndexData, type IndexFacts, unpackIndex } from './data/index-data.js';
 import { lowerBound, StringTable } from './data/string-table.js';
 
 /** One field of one series, by their numbers in an index. */
@@ -34,11 +34,15 @@ export class SectionIndex {
   readonly strings: StringTable;
   readonly byteLength: number;
   readonly #tagKeys = new Map<number, readonly string[]>();
+  /** Set in a restricted index: whether tag searches may report a series' field. */
+  readonly shows: ((series: number, field: number) => boolean) | undefined;
 
-  constructor(packed: Uint8Array) {
-    ({ arrays: this.arrays, facts: this.facts } = unpackIndex(packed));
+  constructor(source: Uint8Array | (IndexData & Partial<Pick<SectionIndex, 'shows'>>)) {
+    const isPacked = source instanceof Uint8Array;
+    ({ arrays: this.arrays, facts: this.facts } = isPacked ? unpackIndex(source) : source);
     this.strings = new StringTable(this.arrays);
-    this.byteLength = packed.byteLength;
+    this.byteLength = isPacked ? source.byteLength : 0;
+    this.shows = isPacked ? undefined : source.shows;
   }
 
   /** Reports each tail that is linked to a path's node, with the links of the series that share it there. */

@@ -9,8 +9,9 @@ import { postingsOf, TagSearch, valueReader } from './tag-search.js';
 /** The tags of the series that pass, in no order. */
 export async function listTagNames(index: SectionIndex, expressions: readonly TagExpression[], budget: Budget) {
   const { postingKey, tagStart, tagKey } = index.arrays;
-  const keys = new Set<number>(expressions.length === 0 ? postingKey : []);
-  if (expressions.length > 0) {
+  const needsSearch = expressions.length > 0 || index.shows !== undefined;
+  const keys = new Set<number>(needsSearch ? [] : postingKey);
+  if (needsSearch) {
     await new TagSearch(index, expressions, budget).forEach((series) => {
       for (let tag = tagStart[series]!; tag < tagStart[series + 1]!; tag++) keys.add(tagKey[tag]!);
     });

@@ -31,6 +31,7 @@ export class TagSearch {
   /** Reports each series that passes, with those of its names that do. `among` narrows the search. */
   async forEach(found: (series: number, names: readonly NamedField[]) => void, among?: Uint32Array): Promise<void> {
     const { tagStart, seriesGroup } = this.index.arrays;
+    const { shows } = this.index;
     const tests = this.#onTags.map((expression) => this.#test(expression));
     const shortest = among ?? [...this.#lists()].sort((a, b) => a.length - b.length)[0];
     const count = shortest?.length ?? seriesGroup.length;
@@ -38,7 +39,8 @@ export class TagSearch {
       if (i % 16 === 0 && this.budget.due) await this.budget.pause();
       const series = shortest ? shortest[i]! : i;
       if (tagStart[series] === tagStart[series + 1] || !tests.every((test) => test(series))) continue;
-      const names = this.#names(seriesGroup[series]!);
+      const named = this.#names(seriesGroup[series]!);
+      const names = shows ? named.filter(({ field }) => shows(series, field)) : named;
       if (names.length > 0) found(series, names);
     }
   }

@@ -62,6 +62,7 @@ async function searchSections(sections: readonly Section[], pattern: string, sco
   for (const section of sections.filter(({ index }) => !index)) {
     // One plain path that another section has is no reason to wait for this one.
     if (canHold(section, glob) && (taken === 0 || /[*?[{]/.test(pattern))) throw section.notReady();
+    if (section.hidesPrefix) continue;
     const paths = Array.from(section.prefix.matchAll(/(?<=.)(\.|$)/g), ({ index }) => section.prefix.slice(0, index));
     for (const path of paths) if (glob.matches(path)) found({ path, isLeaf: false, isBranch: true, hits: () => [] });
   }

@@ -22,6 +22,15 @@ export function timedOut(limits: Limits): Failure {
   return new Failure('timeout', `The request took longer than ${limits.timeout} s (limits.timeout)`);
 }
 
+/** Told of a request's memory before it is allocated. It throws if there is no room. */
+export interface MemoryAccount {
+  charge(bytes: number): void;
+}
+
+/** Measured peaks: a point is held as read, as cached and as a function's result; a series has names, tags and plans. */
+const BYTES_PER_POINT = 20;
+const BYTES_PER_SERIES = 2000;
+
 /** What one request may still spend. Charge before allocating. */
 export class Budget extends TimeSlice {
   #series = 0;
@@ -31,6 +40,7 @@ export class Budget extends TimeSlice {
   constructor(
     readonly limits: Limits = DEFAULT_LIMITS,
     private readonly signal?: AbortSignal,
+    private readonly memory?: MemoryAccount,
   ) {
     super();
     this.#deadline = performance.now() + limits.timeout * 1000;
@@ -45,6 +55,7 @@ export class Budget extends TimeSlice {
     if (this.#series > this.limits.series) {
       throw new Failure('over-limit', `The request needs more than ${this.limits.series} series (limits.series)`);
     }
+    this.chargeBytes(count * BYTES_PER_SERIES);
   }
 
   chargePoints(count: number): void {
@@ -52,6 +63,12 @@ export class Budget extends TimeSlice {
     if (!(this.#points <= this.limits.points)) {
       throw new Failure('over-limit', `The request needs more than ${this.limits.points} points (limits.points)`);
     }
+    this.chargeBytes(count * BYTES_PER_POINT);
+  }
+
+  /** For memory that is neither series nor points. */
+  chargeBytes(bytes: number): void {
+    this.memory?.charge(bytes);
   }
 
   /** Throws once the request is cancelled or late. Long loops call it, since no timer can interrupt them. */

@@ -1,5 +1,6 @@
 /** Why a request failed. Only the HTTP layer turns a kind into a status. */
-export type FailureKind = 'bad-request' | 'over-limit' | 'timeout' | 'cancelled' | 'not-ready' | 'storage' | 'plug-in';
+export type FailureKind =
+  'bad-request' | 'forbidden' | 'over-limit' | 'timeout' | 'cancelled' | 'not-ready' | 'storage' | 'plug-in';
 
 /** An expected failure. Its message is one line that names the cause, and is shown to the user. */
 export class Failure extends Error {

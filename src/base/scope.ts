@@ -1,5 +1,5 @@
 import type { Seconds } from './time.js';
-import { Budget, DEFAULT_LIMITS, type Limits } from './budget.js';
+import { Budget, DEFAULT_LIMITS, type Limits, type MemoryAccount } from './budget.js';
 import { Trace } from './trace.js';
 
 /** What every part of one request shares. */
@@ -11,12 +11,15 @@ export interface QueryScope {
   readonly budget: Budget;
   readonly trace: Trace;
   readonly noCache: boolean;
+  /** Call it before asking these servers. The request then waits among those that depend on the same ones. */
+  readonly waitForServers?: ((servers: readonly string[]) => Promise<void> | undefined) | undefined;
 }
 
 export interface ScopeOptions {
   now: Seconds;
   signal?: AbortSignal;
   limits?: Limits;
+  memory?: MemoryAccount;
   traced?: boolean;
   noCache?: boolean;
 }
@@ -26,7 +29,7 @@ export function createScope(options: ScopeOptions): QueryScope {
   return {
     now,
     signal,
-    budget: new Budget(limits, signal),
+    budget: new Budget(limits, signal, options.memory),
     trace: new Trace(options.traced),
     noCache: options.noCache ?? false,
   };

@@ -14,8 +14,18 @@ const BACKLOG_BYTES = 16 * 2 ** 20;
 
 type Destination = ReturnType<typeof pino.destination>;
 
-function destinationFor(fd: number): Destination {
-  return pino.destination({ fd, sync: false, maxWrite: 4096, maxLength: BACKLOG_BYTES }).on('error', () => undefined);
+/**
+ * Writes what is left and closes. If that fails, as on a full disk, the rest is dropped: at exit, pino would retry it
+ * for ever.
+ */
+function finish(destination: Destination): Promise<void> {
+  return new Promise((resolve) => {
+    const giveUp = (): void => {
+      destination.destroy();
+      resolve();
+    };
+    destination.once('close', resolve).once('error', giveUp).end();
+  });
 }
 
 /** The log: JSON lines, written in batches. `configure` reopens its file, for log rotation. */
@@ -23,6 +33,8 @@ export class LogOutput {
   readonly logger: Logger;
   #stdout: Destination | undefined;
   #file: Destination | undefined;
+  /** Includes files that were rotated away and still have lines to write. */
+  readonly #unclosed = new Set<Destination>();
   #batch = '';
   #timer: NodeJS.Timeout | undefined;
 
@@ -42,11 +54,11 @@ export class LogOutput {
   /** Returns a warning if the file cannot be written, in which case the log goes to standard output. */
   configure({ level, file }: Pick<LogSettings, 'level' | 'file'>): string | undefined {
     this.#flush();
-    this.#file?.end();
+    if (this.#file) void finish(this.#file);
     this.#file = undefined;
     this.logger.level = level;
     try {
-      if (file !== undefined) this.#file = destinationFor(openSync(file, 'a'));
+      if (file !== undefined) this.#file = this.#open(openSync(file, 'a'));
       return undefined;
     } catch (error) {
       return `Logging to standard output, since the log file cannot be written: ${messageOf(error)}`;
@@ -57,14 +69,19 @@ export class LogOutput {
   async close(): Promise<void> {
     clearTimeout(this.#timer);
     this.#flush();
-    const open = [this.#file, this.#stdout].filter((destination) => destination !== undefined);
+    const current = [this.#file, this.#stdout].filter((destination) => destination !== undefined);
     this.#file = this.#stdout = undefined;
-    const written = Promise.all(
-      open.map(
-        (destination) => new Promise((resolve) => destination.once('close', resolve).once('error', resolve).end()),
-      ),
-    );
-    await Promise.race([written, sleep(CLOSE_TIMEOUT_MS, undefined, { ref: false })]);
+    const waiting = new AbortController();
+    const timeout = sleep(CLOSE_TIMEOUT_MS, undefined, waiting).catch(() => undefined);
+    await Promise.race([Promise.all(current.map(finish)), timeout]);
+    waiting.abort();
+    for (const destination of this.#unclosed) destination.destroy();
+  }
+
+  #open(fd: number): Destination {
+    const destination = pino.destination({ fd, sync: false, maxWrite: 4096, maxLength: BACKLOG_BYTES });
+    this.#unclosed.add(destination);
+    return destination.on('error', () => undefined).on('close', () => this.#unclosed.delete(destination));
   }
 
   #add(line: string): void {
@@ -77,7 +94,7 @@ export class LogOutput {
   }
 
   #flush(): void {
-    if (this.#batch) (this.#file ?? (this.#stdout ??= destinationFor(STDOUT))).write(this.#batch);
+    if (this.#batch) (this.#file ?? (this.#stdout ??= this.#open(STDOUT))).write(this.#batch);
     this.#batch = '';
   }
 }

@@ -15,6 +15,8 @@ export type { ChartOptions };
 
 /** SVG and PDF keep every point that is drawn, so their size has to be bounded. */
 const MAX_VECTOR_POINTS = 1_000_000;
+/** Four for the canvas, and four for the copy that is encoded. */
+const BYTES_PER_PIXEL = 8;
 
 /** Reads graphite-web's graph parameters. Call it before fetching: it refuses what cannot be drawn. */
 export function parseChartOptions(
@@ -31,7 +33,8 @@ export async function drawChart(
   range: TimeRange,
   budget: Budget,
 ): Promise<{ contentType: string; body: Uint8Array }> {
-  const { format, graphType } = options;
+  const { format, graphType, width, height, pixelRatio } = options;
+  if (format === 'png') budget.chargeBytes(BYTES_PER_PIXEL * width * height * pixelRatio ** 2);
   const skia = await Skia.load();
   const shapes = await (graphType === 'pie'
     ? layOutPieChart(series, options, skia.measure, budget)

@@ -120,7 +120,8 @@ export class Evaluation implements Evaluator {
     if (target.trim() === '') return { kind: 'given', offset: 0, list: [] };
     const { expression, dropped } = parseTarget(target, depth);
     if (dropped) {
-      this.firstDropped ??= dropped.fault;
+      // Dots at the end are what an empty Grafana variable leaves, and no mistake in the target.
+      if (/[^.\s]/.test(target.slice(dropped.offset))) this.firstDropped ??= dropped.fault;
       this.scope.trace.warnings.add(`Ignored "${excerpt(target.slice(dropped.offset), 40)}": ${dropped.fault.message}`);
     }
     return new Binder(target, this.#binding).bind(expression);

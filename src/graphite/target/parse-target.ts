@@ -46,13 +46,13 @@ class TargetParser {
       if (expression) return { expression, dropped: { offset: end, fault } };
       // A broken call is read as a path that has the function's name.
       this.#at = start;
-      return { expression: this.#path(), dropped: { offset: this.#at, fault } };
+      return { expression: this.#path(0), dropped: { offset: this.#at, fault } };
     }
   }
 
   #primary(depth: number): Path | Call {
     this.#height = 0;
-    return this.#call(depth, undefined) ?? this.#path();
+    return this.#call(depth, undefined) ?? this.#path(depth);
   }
 
   #piped(input: Path | Call, depth: number): Call {
@@ -116,16 +116,18 @@ class TargetParser {
     return this.#fail('This string is never closed');
   }
 
-  #path(): Path {
+  /** A node may be empty, as an empty Grafana variable leaves it. Such a path is valid, and matches nothing. */
+  #path(depth: number): Path {
     const offset = this.#at;
     this.#pathFault = undefined;
     let end = this.#endOfNode(offset);
-    if (end === offset) this.#unexpected('a metric path or a function call');
-    while (this.text[end] === '.') {
-      const next = this.#endOfNode(end + 1);
-      if (next === end + 1) break;
-      end = next;
+    for (let at = end; this.text[at] === '.';) {
+      const nodeStart = at + 1;
+      at = this.#endOfNode(nodeStart);
+      // graphite-web reads a whole target `a.b.` as `a.b`.
+      if (at > nodeStart || depth > 0 || end === offset) end = at;
     }
+    if (end === offset) this.#unexpected('a metric path or a function call');
     this.#at = end;
     const text = this.text.slice(offset, end);
     return { kind: 'path', pattern: text.includes('\\') ? text.replace(/\\(.)/g, '$1') : text, text, offset };

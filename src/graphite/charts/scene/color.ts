@@ -39,9 +39,10 @@ const NAMED = new Map(
 export function parseColor(text: string, source = 'color'): Color {
   const plain = text.trim().toLowerCase();
   const digits = NAMED.get(plain) ?? plain.replace(/^(#|%23)/, '').replace(/^(.)(.)(.)$/, '$1$1$2$2$3$3');
-  if (!/^[\da-f]{6}([\da-f]{2})?$/.test(digits)) {
+  if (!/^[\da-f]{6,8}$/.test(digits)) {
     throw badRequest(`${source}: ${JSON.stringify(text)} is not a colour; use a name such as red, RRGGBB or RRGGBBAA`);
   }
+  // Icinga Web sends seven digits. As in graphite-web, the seventh is ignored.
   return { rgb: `#${digits.slice(0, 6)}`, alpha: digits.length === 8 ? parseInt(digits.slice(6), 16) / 255 : 1 };
 }
 

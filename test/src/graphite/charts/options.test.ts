@@ -14,6 +14,7 @@ describe('chart options', () => {
 
   it.each([
     ['0000003F', { rgb: '#000000', alpha: 63 / 255 }],
+    ['0000003', { rgb: '#000000', alpha: 1 }],
     ['%23FF8800', { rgb: '#ff8800', alpha: 1 }],
     ['%2523f80', { rgb: '#ff8800', alpha: 1 }],
     ['red', { rgb: '#c80032', alpha: 1 }],

@@ -65,6 +65,13 @@ it('reads any text, or points at a place inside it', () => {
   );
 });
 
+it.each(['.system.uptime', 'a..b', '.', "alias(.system.uptime,'x')", 'f(a.,a..b,..)'])(
+  'reads all of %s, where an empty variable has left an empty node',
+  (target) => {
+    expect(parseTarget(target, 9)).toEqual({ expression: expect.objectContaining({ text: target }) });
+  },
+);
+
 it.each([
   ['a.b}', 'a.b', 'Expected the end of the target, at character 4 of: a.b>>>}'],
   ['a.b.', 'a.b', 'a.b>>>.'],

@@ -1,0 +1,114 @@
+import type { MemoryAccount } from '../../../src/base/budget.js';
+import { Failure } from '../../../src/base/failure.js';
+import { Semaphore, type Permit } from '../../../src/base/semaphore.js';
+import { MIB } from '../../config/memory.js';
+import { GarbageWatch } from './garbage-watch.js';
+import type { MemoryPlan } from './memory-plan.js';
+
+/** A request this small reserves nothing. `limits.concurrency` bounds how many there are. */
+const UNRESERVED_BYTES = MIB;
+/** This part is kept for ordinary renders, so that they never wait behind heavy ones. */
+const LIGHT_SHARE = 1 / 16;
+/** A request that runs short again asks for this much more than it had, so that it starts over only a few times. */
+const GROWTH = 2;
+
+const inMib = (bytes: number): number => Math.ceil(bytes / MIB);
+
+/** The memory that the requests of one process may reserve. */
+export class MemoryBudget {
+  readonly #light = new Semaphore(0);
+  readonly #heavy = new Semaphore(0);
+  readonly #garbage: GarbageWatch;
+
+  constructor(private readonly plan: () => MemoryPlan) {
+    this.#garbage = new GarbageWatch(
+      () => plan().resident,
+      () => this.reserved > 0,
+    );
+  }
+
+  get reserved(): number {
+    return this.#light.used + this.#heavy.used;
+  }
+
+  get waiting(): number {
+    return this.#heavy.waiting;
+  }
+
+  /** The most that one request may reserve. */
+  get largest(): number {
+    const { requests } = this.plan();
+    this.#light.capacity = Math.floor(requests * LIGHT_SHARE);
+    return (this.#heavy.capacity = requests - this.#light.capacity);
+  }
+
+  /** Grows or replaces `held` if that needs no wait. */
+  tryReserve(bytes: number, held: Permit | undefined): Permit | undefined {
+    const growth = bytes - (held?.weight ?? 0);
+    const permit = held?.tryResize(bytes) ? held : (this.#light.tryAcquire(bytes) ?? this.#heavy.tryAcquire(bytes));
+    if (!permit) return undefined;
+    if (permit !== held) held?.release();
+    this.#prepareFor(growth);
+    return permit;
+  }
+
+  async reserve(bytes: number, signal: AbortSignal): Promise<Permit> {
+    const permit = await this.#heavy.acquire({ weight: Math.min(bytes, this.largest), signal });
+    this.#prepareFor(permit.weight);
+    return permit;
+  }
+
+  #prepareFor(bytes: number): void {
+    this.#garbage.start();
+    if (bytes > this.#light.capacity) this.#garbage.makeRoom(bytes);
+  }
+}
+
+/**
+ * What one request has reserved. A request never waits while it holds memory, so there is no deadlock: when a charge
+ * finds no room it throws, and the request drops what it has, waits for the larger amount, and starts over.
+ */
+export class Reservation implements MemoryAccount {
+  /** Set once a charge has found no room. The work so far is then void, whatever became of the error. */
+  isShort = false;
+  #charged = 0;
+  #permit: Permit | undefined;
+  #isReleased = false;
+
+  constructor(private readonly budget: MemoryBudget) {}
+
+  charge(bytes: number): void {
+    this.#charged += bytes;
+    if (this.#charged <= (this.#permit?.weight ?? UNRESERVED_BYTES)) return;
+    const { largest } = this.budget;
+    if (this.#charged > largest) {
+      this.isShort = false;
+      const message = `The request needs ${inMib(this.#charged)} MiB of memory or more, and one request can have ${inMib(largest)}`;
+      throw new Failure('over-limit', `${message} (limits.memory_mb)`);
+    }
+    // Whole MiB, so that a loop of small charges rarely comes this far.
+    const wanted = Math.min(inMib(this.#charged) * MIB, largest);
+    const permit = this.isShort || this.#isReleased ? undefined : this.budget.tryReserve(wanted, this.#permit);
+    if (permit) {
+      this.#permit = permit;
+      return;
+    }
+    this.isShort = true;
+    throw new Failure('not-ready', 'There is no memory free for the request (limits.memory_mb)');
+  }
+
+  /** After running short: drops what it holds, and waits in line for enough to get further. */
+  async waitForMore(signal: AbortSignal): Promise<void> {
+    const wanted = Math.max(this.#charged, GROWTH * (this.#permit?.weight ?? 0));
+    this.#permit?.release();
+    this.#permit = await this.budget.reserve(wanted, signal);
+    if (this.#isReleased) this.#permit.release();
+    this.#charged = 0;
+    this.isShort = false;
+  }
+
+  release(): void {
+    this.#isReleased = true;
+    this.#permit?.release();
+  }
+}

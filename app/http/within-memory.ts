@@ -1,0 +1,59 @@
+import type { RequestHandler, Response } from 'express';
+import { Failure } from '../../src/base/failure.js';
+import { MIB } from '../config/memory.js';
+import type { ProcessContext } from '../core/job.js';
+import { MemoryBudget } from '../core/memory/memory-budget.js';
+import { planMemory, type MemoryPlan } from '../core/memory/memory-plan.js';
+import { contextOf, extendContext, newWork } from './context.js';
+import type { Route } from './route.js';
+
+/** The memory budget of a serving process, with its metrics. */
+export function openMemoryBudget({ services, metrics, log }: ProcessContext): MemoryBudget {
+  let wasShort = false;
+  const plan = (): MemoryPlan => {
+    const { config, store } = services();
+    const indexBytes = store.status().sections.reduce((sum, section) => sum + section.indexBytes, 0);
+    const current = planMemory(config, indexBytes);
+    if (current.isShort && !wasShort) {
+      const needed = Math.ceil(current.resident / MIB);
+      log.warn(`limits.memory_mb is too low for these workers, caches and indexes: each worker may take ${needed} MiB`);
+    }
+    wasShort = current.isShort;
+    return current;
+  };
+  const budget = new MemoryBudget(plan);
+  metrics.gauge('memory_for_requests_bytes', 'What requests may reserve.', () => plan().requests);
+  metrics.gauge('memory_reserved_bytes', 'What requests have reserved.', () => budget.reserved);
+  metrics.gauge('memory_waiting', 'Requests that wait for memory.', () => budget.waiting);
+  return budget;
+}
+
+/** Stops what is left of the attempt, and waits for memory without keeping others from their turns. */
+async function prepareRetry(response: Response, budget: MemoryBudget, reason: unknown): Promise<void> {
+  const { services, route, scope, abort, memory, turn } = contextOf(response);
+  abort(reason);
+  turn?.giveUp();
+  const work = newWork(services, route, memory);
+  extendContext(response, { ...work, scope: { ...work.scope, now: scope.now, waitForServers: scope.waitForServers } });
+  if (budget.waiting >= services.config.limits.queue) {
+    throw new Failure('not-ready', `Too many requests wait for memory (limits.memory_mb and limits.queue)`);
+  }
+  await memory.waitForMore(work.scope.signal);
+}
+
+/** Runs a route's handler, again from its start whenever it ran short of memory. Only reading charges memory. */
+export function handleWithinMemory(route: Route, budget: MemoryBudget): RequestHandler {
+  return async (_, response) => {
+    const { memory } = contextOf(response);
+    response.on('close', () => memory.release());
+    for (;;) {
+      try {
+        await route.handle(contextOf(response), response);
+        return;
+      } catch (error) {
+        if (!memory.isShort || response.headersSent || contextOf(response).scope.signal.aborted) throw error;
+        await prepareRetry(response, budget, error);
+      }
+    }
+  };
+}
