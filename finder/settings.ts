@@ -58,6 +58,38 @@ export interface DeclaredRollup {
   readonly rawField?: string;
 }
 
+export const WHISPER_METHODS = ['average', 'sum', 'last', 'max', 'min', 'avg_zero', 'absmax', 'absmin'] as const;
+export type WhisperMethod = (typeof WHISPER_METHODS)[number];
+
+export interface WhisperArchive {
+  readonly step: Seconds;
+  readonly retention: Seconds;
+}
+
+/** A section of one of carbon's storage files. */
+export interface WhisperRule {
+  readonly name: string;
+  /** A Python regular expression, searched for in the path, or in `name;tag=value`. */
+  readonly pattern: string;
+}
+
+export interface WhisperSchema extends WhisperRule {
+  /** Finest first. */
+  readonly archives: readonly WhisperArchive[];
+}
+
+export interface WhisperAggregation extends WhisperRule {
+  readonly method: WhisperMethod;
+  /** Rounded to 32 bits, as in a whisper file. */
+  readonly xFilesFactor: number;
+}
+
+/** Carbon's storage files. In each list the first match wins, and the last rule matches every path. */
+export interface WhisperSettings {
+  readonly schemas: readonly WhisperSchema[];
+  readonly aggregations: readonly WhisperAggregation[];
+}
+
 export interface SectionSettings {
   readonly connection: ConnectionSettings;
   /** Leading nodes, dotted, or empty. */
@@ -70,6 +102,7 @@ export interface SectionSettings {
   readonly intervals: readonly (readonly [pattern: string, interval: Seconds])[];
   /** Likewise. Unset: `.min`, `.max`, `.last` and `.sum`. */
   readonly aggregations?: readonly (readonly [pattern: string, aggregation: Aggregation])[];
+  readonly whisper?: WhisperSettings;
   readonly retentionPolicies: readonly (readonly [step: Seconds, policy: string])[];
   readonly fill: Fill;
   readonly memcached?: MemcachedSettings;

@@ -19,7 +19,7 @@ export const command = defineCommand({
 });
 
 async function check(configFile: string | undefined): Promise<number> {
-  const { config, file, warnings } = loadConfig(configFile);
+  const { config, file, warnings, mistakes } = loadConfig(configFile);
   const all: Finding[] = [];
   const report = (heading: string, findings: readonly Finding[]): void => {
     console.log(heading);
@@ -35,7 +35,7 @@ async function check(configFile: string | undefined): Promise<number> {
       fix: 'Mend it, or take it out of "functions".',
     }),
   );
-  report(`Config ${file ?? ''}`.trim(), [loading, ...warnings.map((text): Finding => ({ level: 'warning', text }))]);
+  report(`Config ${file ?? ''}`.trim(), [loading, ...warnings.map((text): Finding => ({ level: mistakes.includes(text) ? 'error' : 'warning', text }))]);
 
   const indexes: SectionIndex[] = [];
   let eventServerAnswers: boolean | undefined;

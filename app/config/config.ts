@@ -43,6 +43,8 @@ export interface LoadedConfig {
   /** Unset: there was no file. */
   readonly file?: string;
   readonly warnings: readonly string[];
+  /** Those of the warnings that change numbers. The start goes on, as InfluxGraph's does; `check` and a reload do not. */
+  readonly mistakes: readonly string[];
 }
 
 /** Reads `file`, else the one that GRAPHITE_API_CONFIG names, else /etc/graphite-api.yaml, else uses the defaults. */
@@ -63,7 +65,7 @@ export function parseConfig(yaml: string, file?: string, env: Environment = proc
   const source = new YamlSource(yaml, file ?? 'config', env);
   const folder = file === undefined ? '.' : dirname(file);
   const config = configFrom(validate(source), source, env, (path) => resolve(folder, path));
-  return { config, file, warnings: source.warnings };
+  return { config, file, warnings: source.warnings, mistakes: source.mistakes };
 }
 
 /** Checks the source against the schema, again and again while that only finds entries to ignore. */
@@ -83,7 +85,9 @@ function validate(source: YamlSource): ConfigFile {
       throw new ConfigError([...lines, ...source.warnings].join('\n'));
     }
     for (const { path, message } of ignored) {
-      source.warnings.push(`${source.place(path)} ${message}`);
+      const warning = `${source.place(path)} ${message}`;
+      source.warnings.push(warning);
+      if (path.at(-2) === 'aggregation_functions') source.mistakes.push(warning);
       source.drop(path);
     }
   }
@@ -120,6 +124,7 @@ function configFrom(
     sectionSettings(section, {
       env,
       resolve: resolvePath,
+      warn: (message) => source.warnings.push(message),
       fail: (key, message) => {
         throw new ConfigError(`${source.place(['influxdb', index, key])}: ${message}`);
       },

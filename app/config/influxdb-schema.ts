@@ -60,13 +60,20 @@ const checked = (kind: string, check: (value: string) => unknown) =>
 
 const regex = () => checked('a regular expression', compileRegex);
 
+/** `average` is carbon's word for `mean`. */
+const aggregationFunction = () =>
+  plain(`one of ${AGGREGATIONS.join(', ')}`, (value) => {
+    const word = value.toLowerCase();
+    return word === 'average' ? 'mean' : AGGREGATIONS.find((each) => each === word);
+  });
+
 /** InfluxGraph takes these, and then every query that uses them fails. */
 const UNWORKABLE = ['percentile', 'top', 'bottom', 'sample', 'distinct'];
 
 /** InfluxGraph starts without an entry that it cannot read, so we do. */
 function unreadableAggregation(pattern: string, aggregation: unknown): string | undefined {
   const word = String(aggregation).toLowerCase();
-  if (![...AGGREGATIONS, ...UNWORKABLE].includes(word)) {
+  if (![...AGGREGATIONS, ...UNWORKABLE, 'average'].includes(word)) {
     return `is ignored: ${JSON.stringify(aggregation)} is not one of ${AGGREGATIONS.join(', ')}`;
   }
   try {
@@ -170,16 +177,18 @@ export const influxdbSection = section(
       .prefault([])
       .describe('`[filter] template [tag=value,…]`: how series become paths.'),
     separator: text().prefault('.').describe('Joins the parts of a measurement, as in InfluxDB’s Graphite input.'),
+    storage_schemas: name().optional().describe('Carbon’s `storage-schemas.conf`. Each path then has the steps that whisper would give it.'),
+    storage_aggregation: name().optional().describe('Carbon’s `storage-aggregation.conf`, with `storage_schemas`. Unset: `average`, with an `xFilesFactor` of 0.5.'),
     deltas: table('mapping: longest range to step', duration(), duration())
       .optional()
       .describe('The step for each length of range. Unset: built-in steps, raised to each series’ own interval.'),
     intervals: table('mapping: path regex to duration', regex(), duration())
       .optional()
       .describe('The time between a path’s points: a floor for its step. The first match wins.'),
-    aggregation_functions: table('mapping: path regex to function', regex(), oneOf(AGGREGATIONS), unreadableAggregation)
+    aggregation_functions: table('mapping: path regex to function', regex(), aggregationFunction(), unreadableAggregation)
       .optional()
       .describe(
-        `The first match wins, else mean. Functions: ${AGGREGATIONS.join(', ')}. Unset: paths that end in \`.min\`, \`.max\`, \`.last\` or \`.sum\` use that.`,
+        `The first match wins, else mean (or average). Functions: ${AGGREGATIONS.join(', ')}. Unset: paths that end in \`.min\`, \`.max\`, \`.last\` or \`.sum\` use that.`,
       ),
     retention_policies: table('mapping: step to policy', duration(), name())
       .optional()

@@ -1,15 +1,17 @@
 import { readFileSync } from 'node:fs';
 import { unescape } from 'node:querystring';
-import type { ConnectionSettings, DeclaredRollup, ManagedRollup, SectionSettings } from '../../finder/settings.js';
+import type { ConnectionSettings, DeclaredRollup, ManagedRollup, SectionSettings, WhisperSettings } from '../../finder/settings.js';
 import { messageOf } from '../../src/base/failure.js';
+import { parseStorageAggregation, parseStorageSchemas } from './carbon/storage-files.js';
 import { baseUrl, type InfluxdbSection, readUrl } from './influxdb-schema.js';
-import { ConfigError, type Environment } from './yaml-source.js';
+import { ConfigError, decodeText, type Environment } from './yaml-source.js';
 
 export interface SectionContext {
   readonly env: Environment;
   /** Resolves a path against the config file's folder. */
   readonly resolve: (path: string) => string;
   readonly fail: (key: string, message: string) => never;
+  readonly warn: (message: string) => void;
 }
 
 function urlOf({ url, host, port, ssl }: InfluxdbSection, { env, fail }: SectionContext): URL {
@@ -65,6 +67,25 @@ function rollupOf(rollup: InfluxdbSection['rollups'][number]): ManagedRollup | D
   return policy === undefined ? { every, keep } : { every, policy, aggregations, measurement, field, ...raw };
 }
 
+function whisperOf(section: InfluxdbSection, { resolve, fail, warn }: SectionContext): WhisperSettings | undefined {
+  const read = (key: 'storage_schemas' | 'storage_aggregation'): [text: string, file: string] => {
+    if (section[key] === undefined) return ['', ''];
+    const file = resolve(section[key]);
+    try {
+      return [decodeText(readFileSync(file)), file];
+    } catch (error) {
+      return fail(key, `cannot be read: ${messageOf(error)}`);
+    }
+  };
+  if (section.storage_schemas === undefined) {
+    return section.storage_aggregation === undefined ? undefined : fail('storage_aggregation', 'needs storage_schemas beside it');
+  }
+  return {
+    schemas: parseStorageSchemas(...read('storage_schemas'), warn),
+    aggregations: parseStorageAggregation(...read('storage_aggregation'), warn),
+  };
+}
+
 const byKey = <T>(pairs: readonly [number, T][]): [number, T][] => pairs.toSorted(([a], [b]) => a - b);
 
 export function sectionSettings(section: InfluxdbSection, context: SectionContext): SectionSettings {
@@ -77,6 +98,7 @@ export function sectionSettings(section: InfluxdbSection, context: SectionContex
     deltas: deltas?.length ? byKey(deltas) : undefined,
     intervals: section.intervals ?? [],
     aggregations: section.aggregation_functions,
+    whisper: whisperOf(section, context),
     retentionPolicies: byKey(section.retention_policies ?? []),
     fill: section.fill,
     memcached: memcache?.host?.length

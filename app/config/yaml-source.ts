@@ -45,6 +45,7 @@ const HINTS = [
 export class YamlSource {
   readonly value: unknown;
   readonly warnings: string[] = [];
+  readonly mistakes: string[] = [];
   readonly #lines = new LineCounter();
   readonly #document: Document;
 

@@ -71,6 +71,7 @@ export async function startServer({ load, host, port, workers }: ServerOptions):
     let reloaded: FunctionRegistry;
     try {
       const next = load();
+      if (next.mistakes.length > 0) throw new Error(next.mistakes.join('\n'));
       if (!next.config.tls !== !loaded.config.tls) throw new Error('Switching tls on or off needs a restart');
       reloaded = await loadFunctions(next.config.plugins);
       loaded = next;

@@ -1,5 +1,6 @@
 // Runs before `npm test`: gets the programs that tests need, or says which tests will be skipped.
 import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { findOnPath, findProgram } from '../../dist/app/demo/programs.js';
 import { chromiumPath } from './chromium.mjs';
 import { hasGraphiteWeb } from './graphite-web.mjs';
@@ -7,6 +8,7 @@ import { hasGraphiteWeb } from './graphite-web.mjs';
 const OPTIONAL = [
   { name: 'Chromium', isPresent: chromiumPath, packages: ['chromium'] },
   { name: 'graphite-web', isPresent: hasGraphiteWeb, packages: ['graphite-web', 'python3-whisper', 'gunicorn'] },
+  { name: 'carbon', isPresent: () => existsSync('/usr/lib/python3/dist-packages/carbon'), packages: ['graphite-carbon'] },
   { name: 'pdftoppm', isPresent: () => findOnPath('pdftoppm'), packages: ['poppler-utils'] },
   { name: 'curl', isPresent: () => findOnPath('curl'), packages: ['curl'] },
   { name: 'ip', isPresent: () => process.getuid?.() !== 0 || findOnPath('ip'), packages: ['iproute2'] },
