@@ -35,7 +35,10 @@ async function check(configFile: string | undefined): Promise<number> {
       fix: 'Mend it, or take it out of "functions".',
     }),
   );
-  report(`Config ${file ?? ''}`.trim(), [loading, ...warnings.map((text): Finding => ({ level: mistakes.includes(text) ? 'error' : 'warning', text }))]);
+  report(`Config ${file ?? ''}`.trim(), [
+    loading,
+    ...warnings.map((text): Finding => ({ level: mistakes.includes(text) ? 'error' : 'warning', text })),
+  ]);
 
   const indexes: SectionIndex[] = [];
   let eventServerAnswers: boolean | undefined;

@@ -177,15 +177,26 @@ export const influxdbSection = section(
       .prefault([])
       .describe('`[filter] template [tag=value,…]`: how series become paths.'),
     separator: text().prefault('.').describe('Joins the parts of a measurement, as in InfluxDB’s Graphite input.'),
-    storage_schemas: name().optional().describe('Carbon’s `storage-schemas.conf`. Each path then has the steps that whisper would give it.'),
-    storage_aggregation: name().optional().describe('Carbon’s `storage-aggregation.conf`, with `storage_schemas`. Unset: `average`, with an `xFilesFactor` of 0.5.'),
+    storage_schemas: name()
+      .optional()
+      .describe('Carbon’s `storage-schemas.conf`. Each path then has the steps that whisper would give it.'),
+    storage_aggregation: name()
+      .optional()
+      .describe(
+        'Carbon’s `storage-aggregation.conf`, with `storage_schemas`. Unset: `average`, with an `xFilesFactor` of 0.5.',
+      ),
     deltas: table('mapping: longest range to step', duration(), duration())
       .optional()
       .describe('The step for each length of range. Unset: built-in steps, raised to each series’ own interval.'),
     intervals: table('mapping: path regex to duration', regex(), duration())
       .optional()
       .describe('The time between a path’s points: a floor for its step. The first match wins.'),
-    aggregation_functions: table('mapping: path regex to function', regex(), aggregationFunction(), unreadableAggregation)
+    aggregation_functions: table(
+      'mapping: path regex to function',
+      regex(),
+      aggregationFunction(),
+      unreadableAggregation,
+    )
       .optional()
       .describe(
         `The first match wins, else mean (or average). Functions: ${AGGREGATIONS.join(', ')}. Unset: paths that end in \`.min\`, \`.max\`, \`.last\` or \`.sum\` use that.`,

@@ -1,6 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { unescape } from 'node:querystring';
-import type { ConnectionSettings, DeclaredRollup, ManagedRollup, SectionSettings, WhisperSettings } from '../../finder/settings.js';
+import type {
+  ConnectionSettings,
+  DeclaredRollup,
+  ManagedRollup,
+  SectionSettings,
+  WhisperSettings,
+} from '../../finder/settings.js';
 import { messageOf } from '../../src/base/failure.js';
 import { parseStorageAggregation, parseStorageSchemas } from './carbon/storage-files.js';
 import { baseUrl, type InfluxdbSection, readUrl } from './influxdb-schema.js';
@@ -78,7 +84,9 @@ function whisperOf(section: InfluxdbSection, { resolve, fail, warn }: SectionCon
     }
   };
   if (section.storage_schemas === undefined) {
-    return section.storage_aggregation === undefined ? undefined : fail('storage_aggregation', 'needs storage_schemas beside it');
+    return section.storage_aggregation === undefined
+      ? undefined
+      : fail('storage_aggregation', 'needs storage_schemas beside it');
   }
   return {
     schemas: parseStorageSchemas(...read('storage_schemas'), warn),

@@ -54,7 +54,7 @@ async function checkSeries(
   findings: Finding[],
   progress: (series: number) => void,
 ) {
-  const rule = new PathRule(settings.templates, settings.separator);
+  const rule = new PathRule(settings.templates, settings.separator, settings.whisper !== undefined);
   let usage: TemplateUsage | undefined;
   const { bytes, series, paths } = await scan(client, settings, {
     progress,

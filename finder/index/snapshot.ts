@@ -25,7 +25,7 @@ export function fingerprintOf(section: SectionSettings): string {
   const { connection, templates, separator, prefix, retentionPolicies, rollups } = section;
   const shaping = [connection.urls[0], connection.db, templates, separator, prefix, retentionPolicies, rollups];
   return createHash('sha256')
-    .update(JSON.stringify([endianness(), shaping]))
+    .update(JSON.stringify([endianness(), shaping, section.whisper !== undefined]))
     .digest('base64url');
 }
 

@@ -7,7 +7,7 @@ interface FilterNode {
   readonly inherited: Template | undefined;
 }
 
-/** InfluxDB's Graphite input: where it stores a path that is sent to it. */
+/** InfluxDB's Graphite input: where it stores a path that is sent to it. A repeated `field` is joined, as by Telegraf. */
 export class GraphiteInput {
   readonly #root: FilterNode = { children: new Map(), inherited: undefined };
   readonly #fallback: Template;
@@ -26,17 +26,21 @@ export class GraphiteInput {
     const separator = separatorFor(template, this.separator);
     const tags = new Map(defaultTags);
     const measurement: string[] = [];
-    let field = VALUE_FIELD;
+    let field: string[] = [];
     for (const [i, part] of parts.slice(0, nodes.length).entries()) {
       const node = nodes[i]!;
       if (part === 'measurement') measurement.push(node);
-      else if (part === 'field') field = node;
+      else if (part === 'field') field.push(node);
       else if (part === 'measurement*') measurement.push(...nodes.slice(i));
-      else if (part === 'field*') field = nodes.slice(i).join(separator);
+      else if (part === 'field*') field = nodes.slice(i);
       else if (part !== '') tags.set(part, tags.has(part) ? tags.get(part)! + separator + node : node);
       if (part === 'measurement*' || part === 'field*') break;
     }
-    return { measurement: measurement.join(separator) || nodes.join('.'), tags, field };
+    return {
+      measurement: measurement.join(separator) || nodes.join('.'),
+      tags,
+      field: field.join(separator) || VALUE_FIELD,
+    };
   }
 
   #add(template: Template): void {

@@ -1,7 +1,16 @@
 import { buildNodes, type PathNodes, passesFilter } from './series-to-path.js';
 import { GraphiteInput } from './graphite-input.js';
 import type { SeriesName } from '../influx/series-key.js';
-import { isMeasurementPart, parseTemplate, separatorFor, type Template, WHOLE_PATH } from './template.js';
+import {
+  isFieldPart,
+  isForCarbonOnly,
+  VALUE_FIELD,
+  isMeasurementPart,
+  parseTemplate,
+  separatorFor,
+  type Template,
+  WHOLE_PATH,
+} from './template.js';
 
 export interface RulePath extends PathNodes {
   readonly template: Template;
@@ -11,7 +20,7 @@ export interface RulePath extends PathNodes {
 
 const NAME_AS_PATH = parseTemplate('measurement');
 
-/** Decides the paths of a series' field: the first fitting template's, and the one that carbon sent, if that differs. */
+/** Decides the paths of a series' field: the one that carbon sent, the first fitting template's, or both. */
 export class PathRule {
   readonly templates: readonly Template[];
   readonly #input: GraphiteInput;
@@ -20,6 +29,8 @@ export class PathRule {
   constructor(
     texts: readonly string[],
     readonly separator: string,
+    /** Everything in the database is known to have been sent in carbon's protocol. */
+    private readonly isAllFromCarbon = false,
   ) {
     this.templates = texts.filter((text) => text.trim()).map(parseTemplate);
     this.#input = new GraphiteInput(this.templates, separator);
@@ -32,7 +43,11 @@ export class PathRule {
     const listed = this.#firstFitting(series, field);
     if (listed?.roundTrips) return [listed];
     const sent = this.#asSent(series, field);
-    return [listed, sent].filter((path) => path !== undefined);
+    if (!listed || !sent) return [listed, sent].filter((path) => path !== undefined);
+    // The listed path is another series', or nobody's. It stays only where InfluxGraph's users may depend on it.
+    const isHiddenByInfluxGraph = field === VALUE_FIELD && listed.template.parts.some(isFieldPart);
+    const isSentByCarbon = this.isAllFromCarbon || isForCarbonOnly(sent.template) || isForCarbonOnly(listed.template);
+    return isSentByCarbon || isHiddenByInfluxGraph ? [sent] : [listed, sent];
   }
 
   #firstFitting(series: SeriesName, field: string): RulePath | undefined {

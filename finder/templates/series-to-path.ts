@@ -22,7 +22,9 @@ export function buildNodes(
   const { parts, filter } = template;
   const pieces = tagPieces(template, series, separator);
   const measurement = splitName(series.measurement, parts.filter(isMeasurementPart), separator);
-  if (!pieces || !measurement) return undefined;
+  const fieldParts = parts.filter((part) => part === 'field');
+  const fieldPieces = fieldParts.length > 0 ? splitName(field, fieldParts, separator) : [];
+  if (!pieces || !measurement || !fieldPieces) return undefined;
 
   const head: string[] = [];
   let tail = parts.some(isFieldPart) || field === VALUE_FIELD ? [] : [field];
@@ -33,7 +35,7 @@ export function buildNodes(
       const later = parts.slice(i + 1).filter(isMeasurementPart).length;
       head.push(...measurement.splice(0, part === 'measurement' ? 1 : measurement.length - later));
     } else if (isFieldPart(part)) {
-      const nodes = part === 'field' ? [field] : field.split(separator);
+      const nodes = part === 'field' ? fieldPieces.splice(0, 1) : field.split(separator);
       if (parts.slice(i + 1).some(Boolean)) head.push(...nodes);
       else if (field !== VALUE_FIELD) tail = nodes;
     } else if (part === 'tags') {

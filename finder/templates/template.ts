@@ -15,6 +15,12 @@ export const isFieldPart = (part: string): boolean => part === 'field' || part =
 export const isTagPart = (part: string): boolean =>
   part !== '' && part !== 'tags' && !isMeasurementPart(part) && !isFieldPart(part);
 
+/** Whether InfluxGraph cannot read the template backwards: it skips a node, repeats a part, or has parts after the field. */
+export function isForCarbonOnly({ parts }: Template): boolean {
+  const used = parts.slice(0, parts.findLastIndex(Boolean) + 1);
+  return used.includes('') || new Set(used).size < used.length || used.slice(0, -1).some(isFieldPart);
+}
+
 export function parseTemplate(text: string): Template {
   const refuse = (reason: string): never => {
     throw new Error(`Template "${text}" ${reason}`);
@@ -26,7 +32,6 @@ export function parseTemplate(text: string): Template {
 
   const parts = words.at(-1)!.split('.');
   if (!parts.some(isMeasurementPart)) refuse('has no "measurement" or "measurement*" part');
-  if (parts.filter((part) => part === 'field').length > 1) refuse('has "field" twice; use "field*"');
   if (parts.includes('measurement*') && parts.includes('field*')) refuse('has both "measurement*" and "field*"');
 
   const defaultTags = new Map<string, string>();

@@ -8,7 +8,11 @@ import { hasGraphiteWeb } from './graphite-web.mjs';
 const OPTIONAL = [
   { name: 'Chromium', isPresent: chromiumPath, packages: ['chromium'] },
   { name: 'graphite-web', isPresent: hasGraphiteWeb, packages: ['graphite-web', 'python3-whisper', 'gunicorn'] },
-  { name: 'carbon', isPresent: () => existsSync('/usr/lib/python3/dist-packages/carbon'), packages: ['graphite-carbon'] },
+  {
+    name: 'carbon',
+    isPresent: () => existsSync('/usr/lib/python3/dist-packages/carbon'),
+    packages: ['graphite-carbon'],
+  },
   { name: 'pdftoppm', isPresent: () => findOnPath('pdftoppm'), packages: ['poppler-utils'] },
   { name: 'curl', isPresent: () => findOnPath('curl'), packages: ['curl'] },
   { name: 'ip', isPresent: () => process.getuid?.() !== 0 || findOnPath('ip'), packages: ['iproute2'] },

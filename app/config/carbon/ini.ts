@@ -21,7 +21,10 @@ const DEFAULTS = 'DEFAULT';
 export function parseIni(text: string, file: string): IniSection[] {
   const sections: (IniSection & { values: Map<string, IniValue> })[] = [];
   let last: { key: string; indent: number } | undefined;
-  for (const [i, raw] of text.replace(/^\uFEFF/, '').split(/\r\n?|\n/).entries()) {
+  for (const [i, raw] of text
+    .replace(/^\uFEFF/, '')
+    .split(/\r\n?|\n/)
+    .entries()) {
     const line = raw.trim();
     if (line === '' || /^[#;]/.test(line)) continue;
     const place = `${file}:${i + 1}`;
@@ -47,7 +50,13 @@ export function parseIni(text: string, file: string): IniSection[] {
     } else if (section.values.has(key)) {
       throw new ConfigError(`${place}: ${key} is set twice in [${section.name}]`);
     } else {
-      section.values.set(key, { text: line.slice(separator + 1).trim().replaceAll('%%', '%'), place });
+      section.values.set(key, {
+        text: line
+          .slice(separator + 1)
+          .trim()
+          .replaceAll('%%', '%'),
+        place,
+      });
       last = { key, indent };
     }
   }

@@ -1,4 +1,9 @@
-import { WHISPER_METHODS, type WhisperAggregation, type WhisperArchive, type WhisperSchema } from '../../../finder/settings.js';
+import {
+  WHISPER_METHODS,
+  type WhisperAggregation,
+  type WhisperArchive,
+  type WhisperSchema,
+} from '../../../finder/settings.js';
 import { type DurationSyntax, formatDuration, parseDuration } from '../../../src/base/duration.js';
 import { messageOf } from '../../../src/base/failure.js';
 import { didYouMean } from '../../../src/base/nearest-name.js';
@@ -16,7 +21,9 @@ const UNIT_NAMES = { seconds: 1, minutes: MINUTE, hours: HOUR, days: DAY, weeks:
 const CARBON_DURATION: DurationSyntax = {
   units: Object.fromEntries([
     ['', 1] as const,
-    ...Object.entries(UNIT_NAMES).flatMap(([name, length]) => Array.from(name, (_, i) => [name.slice(0, i + 1), length] as const)),
+    ...Object.entries(UNIT_NAMES).flatMap(([name, length]) =>
+      Array.from(name, (_, i) => [name.slice(0, i + 1), length] as const),
+    ),
   ]),
   spaceBeforeUnit: true,
 };
@@ -43,9 +50,13 @@ export function parseStorageAggregation(text: string, file: string, warn: Warn):
     const [share, method] = [values.get('xfilesfactor'), values.get('aggregationmethod')];
     const xFilesFactor = share ? toNumber(share.text.replace(/\s+;.*/, '')) : DEFAULT_AGGREGATION.xFilesFactor;
     if (xFilesFactor === undefined) return `its xFilesFactor, "${share!.text}", is not a number`;
-    if (xFilesFactor < 0 || xFilesFactor > 1) throw new ConfigError(`${share!.place}: xFilesFactor must be from 0 to 1`);
+    if (xFilesFactor < 0 || xFilesFactor > 1)
+      throw new ConfigError(`${share!.place}: xFilesFactor must be from 0 to 1`);
     // Whisper stores it in 32 bits, so one point in ten does not reach its 0.1.
-    return { method: method ? readMethod(method) : DEFAULT_AGGREGATION.method, xFilesFactor: Math.fround(xFilesFactor) };
+    return {
+      method: method ? readMethod(method) : DEFAULT_AGGREGATION.method,
+      xFilesFactor: Math.fround(xFilesFactor),
+    };
   });
   return [...rules, DEFAULT_AGGREGATION];
 }
@@ -66,7 +77,8 @@ function readRules<Settings extends object>(
       return [];
     };
     for (const [key, value] of values) {
-      if (!known.includes(key)) warn(`${value.place}: ${key} is ignored, as carbon ignores it${didYouMean(key, known)}`);
+      if (!known.includes(key))
+        warn(`${value.place}: ${key} is ignored, as carbon ignores it${didYouMean(key, known)}`);
     }
     const pattern = values.get('pattern');
     if (!pattern?.text) return name === 'DEFAULT' ? [] : skip('it has no pattern');

@@ -42,7 +42,7 @@ interface Measurement {
 
 const MAX_CACHED_SHAPES = 10_000;
 
-export type IndexSettings = Pick<SectionSettings, 'templates' | 'separator' | 'prefix'>;
+export type IndexSettings = Pick<SectionSettings, 'templates' | 'separator' | 'prefix' | 'whisper'>;
 
 /** Takes the series of a database one by one, and makes its index. */
 export class IndexBuilder {
@@ -61,10 +61,10 @@ export class IndexBuilder {
   #paths = 0;
 
   constructor(
-    { templates, separator, prefix }: IndexSettings,
+    { templates, separator, prefix, whisper }: IndexSettings,
     private readonly catalog: Pick<Catalog, 'fields' | 'policies'>,
   ) {
-    this.#rule = new PathRule(templates, separator);
+    this.#rule = new PathRule(templates, separator, whisper !== undefined);
     this.#shapes = new Shapes(this.#rule);
     this.#prefix = prefixNodes(prefix);
   }

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import type { Policy } from '../../schema/policies.js';
 
 /** Raise it whenever the arrays, or the rule that fills them, change: snapshots of other versions are rebuilt. */
-export const INDEX_VERSION = 1;
+export const INDEX_VERSION = 2;
 
 /**
  * The index is these flat arrays. Names are ids into the sorted string table, so ids compare as their strings do.

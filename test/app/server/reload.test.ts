@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { plumbago } from '../../support/cli.js';
 import type { TestServer } from '../../support/plumbago.js';
 import { waitFor } from '../../support/servers.mjs';
 import { useSmallSite, WINDOW } from '../../support/small-site.js';
@@ -34,6 +35,17 @@ describe('a reload', () => {
     const status = async (headers = {}) =>
       (await server.get('/render', { ...WINDOW, target: 'a.one' }, { headers })).status;
     expect([await status(), await status({ authorization: 'Bearer t' })]).toEqual([401, 200]);
+  });
+
+  it('refuses a misspelt aggregation, which only warns at the start and fails `check`', async () => {
+    const misspelt = (prefix) =>
+      site.config({ influxdb: { prefix, aggregation_functions: { x: 'summ', y: 'average' } } });
+    const server = await site.serve({ influxdb: { aggregation_functions: { x: 'summ' } } });
+    await logged(server, ({ level, msg }) => level === 'warn' && msg.includes('summ'));
+    await server.reload(misspelt('dc1'));
+    await logged(server, ({ msg }) => /^Keeping the old config: .*"summ"[^\n]*$/.test(msg));
+    const { code, out } = await plumbago(['check'], misspelt(''));
+    expect([code, out]).toEqual([1, expect.stringMatching(/error .*"summ"[^]*\n1 error,/)]);
   });
 
   it('reports a bad config, keeps the old one, and still reopens the log', async () => {

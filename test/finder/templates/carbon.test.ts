@@ -47,6 +47,9 @@ test.each([
   const [tagged] = await site.fetch(['name=queue.mail.size'], 0, 60);
   expect(tagged.tags).toEqual({ name: 'queue.mail.size', dc: 'east', v: '1.2' });
   expect(site.paths().filter((path) => path.includes(';'))).toEqual([]);
+  // Fields are listed by measurement, so there are further paths, but they are empty.
+  const filled = Object.entries(await site.values('**', 0, 60)).filter(([, [value]]) => Number.isFinite(value));
+  expect(filled.map(([path]) => path)).toEqual(PATHS.toSorted());
 });
 
 const word = fc.constantFrom('a', 'b', 'c');

@@ -1,5 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { GraphiteInput } from '../../../finder/templates/graphite-input.js';
+import { parseSeriesKey } from '../../../finder/influx/series-key.js';
+import { PathRule, pathText } from '../../../finder/templates/path-rule.js';
 import { parseTemplate } from '../../../finder/templates/template.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -32,6 +34,10 @@ const EXAMPLES = [
   [['host.measurement* host=fallback'], ['up,host=fallback.w1 value=1'], { 'w1.up': 1 }],
   [['host.field.measurement'], ['cpu,host=w1 value=1'], { 'w1.value.cpu': 1 }],
   [['measurement.k'], ['m,k=a\\\\,b value=1', 'm,k=a\\\\b value=2'], { 'm.a\\,b': 1, 'm.a\\\\b': 2 }],
+  [['measurement.measurement.field.field.job.node'], ['a_b,job=j,node=n c_d=1', 'x_y e=2'], { 'a.b.c.d.j.n': 1, 'x.y.e': 2 }, '_'],
+  [['measurement.field.field'], ['a b.c=1'], { 'a.b.c': 1 }],
+  [['sim.*.*.* measurement.plan.request.field', 'v2.sim.*.*.*.* .measurement.run.plan.request.field'], ['sim,plan=shop,request=home count=1', 'sim,plan=shop,request=home,run=r1 count=7', 'sim,plan=blog,request=home,run=r1 count=9'], { 'sim.shop.home.count': 1, 'v2.sim.r1.blog.home.count': 9, 'v2.sim.r1.shop.home.count': 7 }],
+  [['*.cpu host.measurement.field', 'dc.host.measurement.field'], ['cpu,dc=eu,host=w1 idle=1'], { 'eu.w1.cpu.idle': 1, 'w1.cpu.idle': 1 }],
   [[], ['a.b value=1,peak=2,note="x"', 'a..c\\ d. value=3'], { 'a.b': 1, 'a.b.peak': 2, 'a.c_d': 3 }],
 ];
 
@@ -48,6 +54,11 @@ test.each(EXAMPLES)('%j on %j', async (templates, lines, expected, separator = '
   if (site.paths().length === 0) expect(await site.values(['host=w1'], 0, 60)).toEqual({ 'cpu.idle;host=w1': [1] });
 });
 
+test('where all data is carbon’s, even plain templates give a series only the path that was sent', () => {
+  const rule = new PathRule(['prod.* env.host.measurement*', 'eu.* dc.env.host.measurement*'], '.', true);
+  expect(rule.paths(parseSeriesKey('up,dc=eu,env=prod,host=w1'), 'value').map(pathText)).toEqual(['eu.prod.w1.up']);
+});
+
 test('going forwards, literals beat file order and the search never backs up', () => {
   const input = new GraphiteInput(['a.* wild.measurement*', 'a.b.c literal.measurement*'].map(parseTemplate), '.');
   expect([...input.store(['a', 'b', 'c']).tags.keys()]).toEqual(['literal']);
@@ -57,7 +68,6 @@ test('going forwards, literals beat file order and the search never backs up', (
 
 test.each([
   ['host.field', 'no "measurement"'],
-  ['measurement.field.field', '"field" twice'],
   ['measurement*.field*', 'both'],
   ['a b measurement', 'too many words'],
   ['measurement dc=', 'not tag=value'],
