@@ -9,13 +9,11 @@ import { allPaths } from './index/all-paths.js';
 import type { IndexUpdate } from './index/indexer.js';
 import type { SeriesRule } from './index/restricted-index.js';
 import type { Observer } from './observer.js';
-import type { Leaf } from './query/leaf.js';
-import { MergedTags } from './query/merged-tags.js';
-import { canHold, findNodes, selectLeaves } from './query/selection.js';
-import { SeriesFetcher } from './query/series-fetcher.js';
-import { restrictSection } from './restrict-section.js';
-import { sectionNames } from './section-names.js';
-import { Section } from './section.js';
+import type { Leaf } from './plan/leaf.js';
+import { MergedTags } from './fetch/merged-tags.js';
+import { canHold, findNodes, selectLeaves } from './fetch/select.js';
+import { SeriesFetcher } from './fetch/series-fetcher.js';
+import { Section } from './fetch/section.js';
 import type { FinderSettings } from './settings.js';
 
 export interface SectionStatus {

@@ -3,7 +3,7 @@ import type { QueryScope } from '../../src/base/scope.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Observer } from '../observer.js';
-import { bucketCount, type ReadContext } from '../reads/read.js';
+import { bucketCount, type ReadContext } from '../plan/read-plan.js';
 import type { CacheSettings } from '../settings.js';
 import { type Block, BLOCK_BUCKETS, joinBlocks } from './block.js';
 import type { MemoryCache } from './memory-cache.js';

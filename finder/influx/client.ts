@@ -4,7 +4,7 @@ import type { Trace } from '../../src/base/trace.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';
 import { Endpoint } from './endpoint.js';
-import { exchange, StaleSocket, Stall } from './exchange.js';
+import { exchange, StaleSocket, Stall } from './send-query.js';
 import { InfluxError } from './influx-error.js';
 import type { Ql } from './influxql.js';
 import { Replicas } from './replicas.js';

@@ -2,9 +2,9 @@ import { setMaxListeners } from 'node:events';
 import { mapWithPauses } from '../../src/base/collections.js';
 import type { InfluxClient } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';
-import { Flight } from './flight.js';
-import { bucketCount, type Read, type ReadContext, readKey } from './read.js';
-import { SliceFetcher } from './slice-fetcher.js';
+import { Flight } from './query-batch.js';
+import { bucketCount, type Read, type ReadContext, readKey } from '../plan/read-plan.js';
+import { SliceFetcher } from './query-runner.js';
 
 /** Older fetches are not joined: their newest buckets are stale, and they may be stuck. */
 const JOINABLE_SECONDS = 10;

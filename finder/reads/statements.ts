@@ -16,7 +16,7 @@ import {
 import type { NumberRows } from '../influx/number-rows.js';
 import type { ReplySeries } from '../influx/reply.js';
 import { tagsIdentity } from '../influx/series-key.js';
-import type { Read } from './read.js';
+import type { Read } from '../plan/read-plan.js';
 import { seriesFilter } from './series-filter.js';
 
 /** Part of a read's time, and the array that takes the whole read. */

@@ -1,7 +1,7 @@
-import { foldRows, isFoldable } from '../query/fold.js';
-import type { Term } from '../query/leaf.js';
-import type { Column, Recipe } from '../query/recipe.js';
-import type { Read } from '../reads/read.js';
+import { foldRows, isFoldable } from './fold.js';
+import type { Term } from './leaf.js';
+import type { Column, Recipe } from '../reads/execute-plans.js';
+import type { Read } from './read-plan.js';
 import type { Aggregation } from '../settings.js';
 import { type Rollup, TRUE_COUNT } from '../schema/rollup.js';
 

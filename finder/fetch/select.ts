@@ -8,9 +8,9 @@ import { type Tags, formatTaggedName, parseTaggedName } from '../../src/graphite
 import { type PathMatch, searchPaths } from '../index/path-search.js';
 import type { Hit, SectionIndex } from '../index/section-index.js';
 import { TagSearch } from '../index/tag-search.js';
-import type { Section } from '../section.js';
+import type { Section } from './section.js';
 import { graphiteTags } from '../templates/tagged-names.js';
-import { type Leaf, type Source, sourceIdentity } from './leaf.js';
+import { type Leaf, type Source, sourceIdentity } from '../plan/leaf.js';
 
 /** The nodes of every section that a glob matches. */
 export async function findNodes(sections: readonly Section[], pattern: string, scope: QueryScope) {

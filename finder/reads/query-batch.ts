@@ -4,8 +4,8 @@ import type { Trace } from '../../src/base/trace.js';
 import type { Seconds } from '../../src/base/time.js';
 import { LATEST_TIME } from '../influx/influxql.js';
 import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
-import { gaps, bucketCount, type Read } from './read.js';
-import type { SliceFetcher } from './slice-fetcher.js';
+import { gaps, bucketCount, type Read } from '../plan/read-plan.js';
+import type { SliceFetcher } from './query-runner.js';
 import type { Slice } from './statements.js';
 
 /** Reads that go to InfluxDB together. It lasts as long as some request waits for it. */

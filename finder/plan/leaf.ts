@@ -3,7 +3,7 @@ import type { Span } from '../../src/graphite/series/grid.js';
 import type { Tags } from '../../src/graphite/tags/tagged-name.js';
 import type { IndexedSeries } from '../index/section-index.js';
 import type { Field } from '../schema/fields.js';
-import type { Section } from '../section.js';
+import type { Section } from '../fetch/section.js';
 import type { Aggregation } from '../settings.js';
 
 /** One field of one series in InfluxDB. */

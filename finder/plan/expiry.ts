@@ -1,9 +1,9 @@
 import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Job, Leaf, Source } from '../query/leaf.js';
-import { separateTerms } from '../query/terms.js';
+import type { Job, Leaf, Source } from './leaf.js';
+import { separateTerms } from './field-selection.js';
 import type { Aggregation } from '../settings.js';
-import { serves } from './tier-recipe.js';
+import { serves } from './plan-rollup.js';
 import type { Rollup } from '../schema/rollup.js';
 
 // What changes for a range that reaches back past the raw data.

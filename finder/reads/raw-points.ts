@@ -3,8 +3,8 @@ import type { QueryScope } from '../../src/base/scope.js';
 import { says } from '../influx/influx-error.js';
 import { allOf, identifier, inPolicy, type Ql, select, typedField } from '../influx/influxql.js';
 import { tagsIdentity } from '../influx/series-key.js';
-import { seriesFilter } from '../reads/series-filter.js';
-import type { Term } from './leaf.js';
+import { seriesFilter } from './series-filter.js';
+import type { Term } from '../plan/leaf.js';
 
 export interface PointsQuery {
   readonly term: Term;

@@ -1,10 +1,10 @@
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Term } from '../query/leaf.js';
-import { type Column, rawRecipe, type Recipe } from '../query/recipe.js';
-import { bucketCount, gaps } from '../reads/read.js';
+import type { Term } from '../plan/leaf.js';
+import { type Column, rawRecipe, type Recipe } from './execute-plans.js';
+import { bucketCount, gaps } from '../plan/read-plan.js';
 import type { Aggregation } from '../settings.js';
-import { serves, tierRecipe } from './tier-recipe.js';
+import { serves, tierRecipe } from '../plan/plan-rollup.js';
 import type { Rollup } from '../schema/rollup.js';
 
 const MAX_SPANS = 6;

@@ -6,9 +6,9 @@ import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
 import { says } from '../influx/influx-error.js';
 import { timeWithin } from '../influx/influxql.js';
-import { type Leaf, sourceIdentity, type Term } from './leaf.js';
-import { type Points, readPoints } from './raw-points.js';
-import { pooled, separateTerms } from './terms.js';
+import { type Leaf, sourceIdentity, type Term } from '../plan/leaf.js';
+import { type Points, readPoints } from '../reads/raw-points.js';
+import { pooled, separateTerms } from '../plan/field-selection.js';
 
 const SAMPLE = 10;
 const FEWEST_GAPS = 2;

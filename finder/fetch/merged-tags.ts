@@ -3,8 +3,8 @@ import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import type { TagIndex, TagValuesQuery } from '../../src/graphite/store/series-store.js';
 import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
 import { listTagNames, listTagValues } from '../index/tag-listing.js';
-import type { Section } from '../section.js';
-import { selectLeaves } from './selection.js';
+import type { Section } from './section.js';
+import { selectLeaves } from './select.js';
 
 /** The tagged series of all sections as one. */
 export class MergedTags implements TagIndex {

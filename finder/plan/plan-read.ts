@@ -1,15 +1,15 @@
 import { mapWithPauses } from '../../src/base/collections.js';
 import { alignUp } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import { bucketCount, type ReadContext } from '../reads/read.js';
-import { partsOf, standInFor } from '../rollups/expiry.js';
-import { TieredColumn, tiersFor } from '../rollups/tiered-column.js';
+import { bucketCount, type ReadContext } from './read-plan.js';
+import { partsOf, standInFor } from './expiry.js';
+import { TieredColumn, tiersFor } from '../reads/column-builder.js';
 import type { Aggregation } from '../settings.js';
 import { type Foldable, foldColumns } from './fold.js';
-import { aggregatePoints } from './from-points.js';
+import { aggregatePoints } from '../reads/point-aggregates.js';
 import type { Job, Term } from './leaf.js';
-import { type Column, cook, isReadable, rawRecipe } from './recipe.js';
-import { canAggregateTogether, pooled, separateTerms } from './terms.js';
+import { type Column, cook, isReadable, rawRecipe } from '../reads/execute-plans.js';
+import { canAggregateTogether, pooled, separateTerms } from './field-selection.js';
 
 /** How a job's buckets come about: columns to read, and what to make of them. */
 interface Plan {

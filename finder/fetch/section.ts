@@ -1,18 +1,18 @@
 import { hash } from 'node:crypto';
-import { Failure } from '../src/base/failure.js';
-import type { Seconds } from '../src/base/time.js';
-import { CACHE_VERSION } from './cache/block.js';
-import { SharedCache } from './cache/shared-cache.js';
-import { prefixNodes } from './index/build/index-builder.js';
-import type { IndexUpdate } from './index/indexer.js';
-import { SectionIndex } from './index/section-index.js';
-import { InfluxClient } from './influx/client.js';
-import type { Observer } from './observer.js';
-import { PathSettings } from './query/path-settings.js';
-import { BucketReader } from './reads/bucket-reader.js';
-import { type Rollup, rollupsOf } from './schema/rollup.js';
-import { findPolicy, horizonOf } from './schema/policies.js';
-import type { CacheSettings, SectionSettings } from './settings.js';
+import { Failure } from '../../src/base/failure.js';
+import type { Seconds } from '../../src/base/time.js';
+import { CACHE_VERSION } from '../cache/block.js';
+import { SharedCache } from '../cache/shared-cache.js';
+import { prefixNodes } from '../index/build/index-builder.js';
+import type { IndexUpdate } from '../index/indexer.js';
+import { SectionIndex } from '../index/section-index.js';
+import { InfluxClient } from '../influx/client.js';
+import type { Observer } from '../observer.js';
+import { PathSettings } from '../plan/section-rules.js';
+import { BucketReader } from '../reads/bucket-reader.js';
+import { type Rollup, rollupsOf } from '../schema/rollup.js';
+import { findPolicy, horizonOf } from '../schema/policies.js';
+import type { CacheSettings, SectionSettings } from '../settings.js';
 
 /** One `influxdb` section of the config, at work. */
 export class Section {

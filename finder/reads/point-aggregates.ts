@@ -1,9 +1,9 @@
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import { timeWithin } from '../influx/influxql.js';
-import { bucketCount } from '../reads/read.js';
+import { bucketCount } from '../plan/read-plan.js';
 import type { Aggregation } from '../settings.js';
-import type { Job, Term } from './leaf.js';
+import type { Job, Term } from '../plan/leaf.js';
 import { type Points, readPoints } from './raw-points.js';
 
 const MICROSECONDS = 1e6;

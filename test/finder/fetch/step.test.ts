@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { regularInterval } from '../../../finder/query/interval-detector.js';
+import { regularInterval } from '../../../finder/fetch/spacing-detector.js';
 import { openFinder } from '../../support/finder.js';
 import { startPlumbago } from '../../support/plumbago.js';
 import { startInflux } from '../../support/servers.mjs';

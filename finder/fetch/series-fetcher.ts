@@ -7,13 +7,13 @@ import type { Seconds } from '../../src/base/time.js';
 import { Series } from '../../src/graphite/series/series.js';
 import type { FetchRequest } from '../../src/graphite/store/series-store.js';
 import type { BlockCache, Cacheable } from '../cache/block-cache.js';
-import { gaps } from '../reads/read.js';
-import { coarserSteps, standInFor, stepWithData } from '../rollups/expiry.js';
+import { gaps } from '../plan/read-plan.js';
+import { coarserSteps, standInFor, stepWithData } from '../plan/expiry.js';
 import type { Aggregation } from '../settings.js';
-import { computeJobs } from './compute.js';
+import { computeJobs } from '../plan/plan-read.js';
 import { applyFill, isEmpty } from './fill.js';
-import { IntervalDetector, type Sampled, stepForInterval } from './interval-detector.js';
-import { type Job, type Leaf, sourceIdentity } from './leaf.js';
+import { IntervalDetector, type Sampled, stepForInterval } from './spacing-detector.js';
+import { type Job, type Leaf, sourceIdentity } from '../plan/leaf.js';
 
 /** One series on its way. Its step may still rise. */
 interface Wanted extends Sampled {

@@ -1,10 +1,10 @@
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Read, ReadContext } from '../reads/read.js';
-import type { Section } from '../section.js';
+import type { Read, ReadContext } from '../plan/read-plan.js';
+import type { Section } from '../fetch/section.js';
 import type { Aggregation } from '../settings.js';
-import type { Term } from './leaf.js';
+import type { Term } from '../plan/leaf.js';
 
 /** One aggregation of one term. */
 export interface Column extends Span {
