@@ -4,7 +4,7 @@ import type { Trace } from '../../src/base/trace.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';
 import { Endpoint } from './endpoint.js';
-import { exchange, StaleSocket, Stall } from './send-query.js';
+import { sendQuery, StaleSocket, Stall } from './send-query.js';
 import { InfluxError } from './influx-error.js';
 import type { Ql } from './influxql.js';
 import { Replicas } from './replicas.js';
@@ -66,7 +66,7 @@ export class InfluxClient {
         for (const [first, batch] of chunks(statements, dialect.oneStatement ? 1 : statements.length).entries()) {
           const form = `${parameters}&q=${encodeURIComponent(batch.join('; '))}`;
           const reader = new ReplyReader(batch.length, sink, url, first);
-          await exchange(endpoint, form, reader, { signal, hasAlternative: waiting.length > 0 });
+          await sendQuery(endpoint, form, reader, { signal, hasAlternative: waiting.length > 0 });
         }
         this.#replicas.answered(endpoint);
         this.observer.influxQuery('ok', elapsed() / 1000);

@@ -83,14 +83,17 @@ export interface Select {
   readonly from: readonly Ql[];
   readonly where?: Ql | undefined;
   readonly step?: Seconds | undefined;
+  /** Moves the buckets off the epoch. */
+  readonly offset?: Seconds;
   /** Keeps series apart. */
   readonly perSeries?: boolean;
   readonly newestFirst?: boolean;
-  readonly limit?: number;
+  readonly limit?: number | undefined;
 }
 
-export function select({ columns, into, from, where, step, perSeries, newestFirst, limit }: Select): Ql {
-  const groups = [step !== undefined && `time(${seconds(step)})`, perSeries && '*'].filter(Boolean);
+export function select({ columns, into, from, where, step, offset, perSeries, newestFirst, limit }: Select): Ql {
+  const shift = offset ? `, ${seconds(offset)}` : '';
+  const groups = [step !== undefined && `time(${seconds(step)}${shift})`, perSeries && '*'].filter(Boolean);
   return [
     `SELECT ${list(columns)}`,
     into && `INTO ${into}`,

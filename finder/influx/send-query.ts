@@ -1,10 +1,9 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { TimeSlice } from '../../src/base/time-slice.js';
 import { abortFailure } from '../../src/base/failure.js';
 import type { Endpoint } from './endpoint.js';
 import { InfluxError } from './influx-error.js';
 import type { ReplyReader } from './reply.js';
 
-const SLICE_MS = 4;
 const WATCH_EVERY_MS = 1000;
 /** With a replica to turn to, a server may be silent for this long before its reply, and within it. */
 const LONGEST_WAIT_MS = 10_000;
@@ -16,14 +15,14 @@ export class StaleSocket extends Error {}
 /** The server was given up on for its silence, although it may be alive. */
 export class Stall extends Error {}
 
-export interface ExchangeOptions {
+export interface SendOptions {
   readonly signal: AbortSignal | undefined;
   /** Whether to give up on a silent server early, because another can be asked. */
   readonly hasAlternative: boolean;
 }
 
 /** Sends one query to one URL and feeds the reader. The socket is closed on any failure, which stops the query. */
-export async function exchange(endpoint: Endpoint, form: string, reader: ReplyReader, options: ExchangeOptions) {
+export async function sendQuery(endpoint: Endpoint, form: string, reader: ReplyReader, options: SendOptions) {
   const { signal, hasAlternative } = options;
   if (signal?.aborted) throw abortFailure(signal);
   const connection = new AbortController();
@@ -46,15 +45,14 @@ export async function exchange(endpoint: Endpoint, form: string, reader: ReplyRe
 
   let reading = false;
   try {
-    let busyMs = 0;
+    const slice = new TimeSlice();
     for await (const chunk of endpoint.query(form, connection.signal)) {
       progress.begun = true;
       progress.heardAt = performance.now();
       reading = true;
       reader.push(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength));
       reading = false;
-      busyMs += performance.now() - progress.heardAt;
-      if (busyMs > SLICE_MS) busyMs = await nextTurn(0);
+      if (slice.due) await slice.pause();
     }
     reader.end();
   } catch (error) {

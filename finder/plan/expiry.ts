@@ -1,58 +1,89 @@
-import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Job, Leaf, Source } from './leaf.js';
-import { separateTerms } from './field-selection.js';
-import type { Aggregation } from '../settings.js';
-import { serves } from './plan-rollup.js';
+import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
 import type { Rollup } from '../schema/rollup.js';
+import type { Aggregation } from '../settings.js';
+import { separateSelections } from './field-selection.js';
+import type { Leaf } from './leaf.js';
+import { rollupsFitting, serves } from './plan-rollup.js';
+import type { BucketRequest } from './read-plan.js';
+import { horizon, type PlanContext, sectionOf } from './section-layout.js';
+import { WHISPER_PARTS } from './whisper-rule.js';
 
 // What changes for a range that reaches back past the raw data.
 
 /** Each is one of a bucket's own values, or lies between them; so another of the list is a fair picture of it. */
 const TYPICAL: readonly Aggregation[] = ['mean', 'median', 'mode', 'last', 'first', 'max', 'min'];
 
-function tiersOfSource({ section, series, field }: Source): Rollup[] {
-  return section.rollups.filter((rollup) => rollup.holds({ measurement: series.measurement, field: field.name }));
+function nameOf({ fields: [{ series, field }] }: Leaf) {
+  return { measurement: series.measurement, field: field.name };
 }
 
-/** The step, raised if need be to one that the finest rollup which covers the range can give. */
-export function stepWithData(leaf: Leaf, step: Seconds, from: Seconds, now: Seconds): Seconds {
-  const [source] = leaf.sources;
-  if (source.section.rollups.length === 0 || alignDown(from, step) + step >= source.section.rawHorizon(step, now))
-    return step;
-  const horizon = (rollup: Rollup): Seconds => source.section.horizon(rollup.policy, now);
-  const finestFirst = tiersOfSource(source).reverse();
-  const covering = finestFirst.filter((rollup) => horizon(rollup) <= from + Math.max(step, rollup.every));
-  if (covering.some(({ every }) => step % every === 0)) return step;
-  const chosen = covering[0] ?? finestFirst.sort((a, b) => horizon(a) - horizon(b))[0];
-  return chosen && horizon(chosen) < source.section.rawHorizon(step, now) ? alignUp(step, chosen.every) : step;
-}
-
-/** The steps, finest first, at which the rollups could serve; none if one serves this step already. */
-export function coarserSteps({ sources: [source] }: Leaf, step: Seconds): Seconds[] {
-  const steps = tiersOfSource(source).map(({ every }) => alignUp(step, every));
-  return steps.includes(step) ? [] : [...new Set(steps)].sort((a, b) => a - b);
+/** Finest first. */
+export function rollupsOfLeaf(leaf: Leaf, context: PlanContext): Rollup[] {
+  const { rollups } = sectionOf(leaf, context);
+  return rollups.length === 0 ? [] : rollups.filter((rollup) => rollup.holds(nameOf(leaf))).reverse();
 }
 
 /**
- * For a job that reaches past the raw data with an aggregation that no rollup keeps: the aggregation to show there
- * instead, or `none` if nothing would be a fair picture. Undefined if the job needs no stand-in.
+ * The intervals of the rollups that reach back to `from`, finest first; failing that, of the one that reaches furthest.
+ * None if raw data reaches that far, or further than they do.
  */
-export function standInFor({ leaf, aggregation, step, start }: Job, now: Seconds): Aggregation | 'none' | undefined {
-  const [source] = leaf.sources;
-  if (source.section.rollups.length === 0 || start >= source.section.rawHorizon(step, now)) return undefined;
-  const name = { measurement: source.series.measurement, field: source.field.name };
-  const rollups = tiersOfSource(source).filter(({ every }) => step % every === 0);
-  const isKept = (wanted: Aggregation): boolean => rollups.some((rollup) => serves(rollup, name, wanted));
-  const parts = partsOf(aggregation, separateTerms(leaf).length > 1);
-  if (rollups.length === 0 || parts?.every(isKept)) return undefined;
-  return (TYPICAL.includes(aggregation) ? TYPICAL.find(isKept) : undefined) ?? 'none';
+export function coveringIntervals(leaf: Leaf, step: Seconds, from: Seconds, rawFrom: Seconds, context: PlanContext) {
+  if (alignDown(from, step) + step >= rawFrom) return [];
+  const reach = ({ policy }: Rollup): Seconds => horizon(sectionOf(leaf, context), [policy], context.clock);
+  const older = rollupsOfLeaf(leaf, context).filter((rollup) => reach(rollup) < rawFrom);
+  const covering = older.filter((rollup) => reach(rollup) <= from + Math.max(step, rollup.every));
+  const chosen = covering.length > 0 ? covering : older.sort((a, b) => reach(a) - reach(b)).slice(0, 1);
+  return chosen.map(({ every }) => every);
 }
 
-/** The aggregations of each term that make up the whole's; undefined if only the points themselves can. */
-export function partsOf(aggregation: Aggregation, hasSeveralTerms: boolean): readonly Aggregation[] | undefined {
+/** The step, raised if need be to one that a rollup with one of these intervals can give. */
+export function stepForRollups(step: Seconds, intervals: readonly Seconds[]): Seconds {
+  return intervals.length === 0 || intervals.some((every) => step % every === 0) ? step : alignUp(step, intervals[0]!);
+}
+
+/** What is shown where raw data is gone and no rollup keeps the statistic. */
+export interface Replacement {
+  /** Unset: nothing would be a fair picture. */
+  readonly aggregation?: Aggregation | undefined;
+  readonly factor: number;
+  readonly warning: string;
+}
+
+/** Undefined if the request needs none. */
+export function replacementFor(request: BucketRequest, context: PlanContext): Replacement | undefined {
+  const { leaf, statistic, step, interval } = request;
+  if (request.start >= request.rawFrom) return undefined;
+  const name = nameOf(leaf);
+  const rollups = rollupsFitting(sectionOf(leaf, context), request).filter((rollup) => rollup.holds(name));
+  if (rollups.length === 0) return undefined;
+  const isKept = (wanted: Aggregation): boolean => rollups.some((rollup) => serves(rollup, name, wanted));
+  const replacement = (what: string, aggregation: Aggregation | undefined, shown: string, factor = 1): Replacement => {
+    const there = aggregation ? `${shown} is shown there` : 'it is empty there';
+    const warning = `Part of the range is older than the raw data and no rollup keeps its ${what}: ${there}`;
+    return { aggregation, factor, warning };
+  };
+
+  if (statistic.kind === 'rate') {
+    const { aggregation, rate, spacing } = statistic;
+    const perPoint = rate.name === 'perSecond' ? 1 / step : spacing.interval / step;
+    const factor = aggregation === 'sum' ? (perPoint * step) / spacing.interval : perPoint;
+    const near = (['last', 'max', 'mean'] as const).find(isKept);
+    return replacement('rate', near, `the change of the ${near ?? ''} from step to step`, factor);
+  }
+  const aggregation = statistic.kind === 'whisper' ? WHISPER_PARTS[statistic.method][0] : statistic.aggregation;
+  if (partsOf(aggregation, separateSelections(leaf).length > 1)?.every(isKept)) return undefined;
+  if (aggregation === 'sum' && interval && isKept('mean')) {
+    return replacement(aggregation, 'mean', 'the mean times the usual number of points', step / interval);
+  }
+  const near = TYPICAL.includes(aggregation) ? TYPICAL.find(isKept) : undefined;
+  return replacement(aggregation, near, `the ${near ?? ''}`);
+}
+
+/** The aggregations of each selection that make up the whole's; undefined if only the points themselves can. */
+export function partsOf(aggregation: Aggregation, hasSeveralSelections: boolean): readonly Aggregation[] | undefined {
   if (aggregation === 'spread') return ['min', 'max'];
-  if (!hasSeveralTerms) return [aggregation];
+  if (!hasSeveralSelections) return [aggregation];
   if (aggregation === 'mean') return ['sum', 'count'];
   return ['sum', 'count', 'min', 'max', 'integral'].includes(aggregation) ? [aggregation] : undefined;
 }

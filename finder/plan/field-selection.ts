@@ -1,30 +1,45 @@
 import { groupBy } from '../../src/base/collections.js';
-import { isFilterable } from '../reads/series-filter.js';
+import type { IndexedSeries } from '../index/section-index.js';
 import { BOOLEAN, NUMBER } from '../schema/fields.js';
-import type { Leaf, Source, Term } from './leaf.js';
+import type { Leaf, StoredField } from './leaf.js';
 
-/** A field whose type differs between shards needs a term for each. */
-function termsOfSource({ section, series, field }: Source): Term[] {
+/** InfluxDB keeps this key for the measurement, so no condition can name such a tag. */
+export const UNFILTERABLE_TAG = '_name';
+
+/** Series that InfluxDB can aggregate in one go: one measurement, field and type. */
+export interface FieldSelection {
+  readonly section: number;
+  readonly measurement: string;
+  readonly series: readonly IndexedSeries[];
+  readonly field: string;
+  readonly type: 'float' | 'boolean';
+}
+
+/** A field whose type differs between shards needs a selection for each. */
+function selectionsOfField({ section, series, field }: StoredField): FieldSelection[] {
   const base = { section, measurement: series.measurement, series: [series], field: field.name };
-  const terms: Term[] = field.types & NUMBER ? [{ ...base, type: 'float' }] : [];
-  if (field.types & BOOLEAN) terms.push({ ...base, type: 'boolean' });
-  return terms;
+  const selections: FieldSelection[] = field.types & NUMBER ? [{ ...base, type: 'float' }] : [];
+  if (field.types & BOOLEAN) selections.push({ ...base, type: 'boolean' });
+  return selections;
 }
 
-/** One term for each series and type. */
-export function separateTerms({ sources }: Pick<Leaf, 'sources'>): Term[] {
-  return sources.flatMap(termsOfSource);
+/** One selection for each series and type. */
+export function separateSelections({ fields }: Pick<Leaf, 'fields'>): FieldSelection[] {
+  return fields.flatMap(selectionsOfField);
 }
 
-/** Joins the terms that differ only in their series. */
-export function pooled(terms: readonly Term[], mayPool: (term: Term) => boolean = () => true): Term[] {
-  if (terms.length === 1) return [...terms];
-  const keyOf = (term: Term): unknown =>
-    mayPool(term) ? `${term.section.cacheSpace} ${term.type} ${term.measurement}\n${term.field}` : term;
-  return groupBy(terms, keyOf).map((alike) => ({ ...alike[0]!, series: alike.flatMap(({ series }) => series) }));
+/** Joins the selections that differ only in their series. */
+export function pooled(
+  selections: readonly FieldSelection[],
+  mayPool: (selection: FieldSelection) => boolean = () => true,
+): FieldSelection[] {
+  if (selections.length === 1) return [...selections];
+  const keyOf = (one: FieldSelection): unknown =>
+    mayPool(one) ? `${one.section} ${one.type} ${one.measurement}\n${one.field}` : one;
+  return groupBy(selections, keyOf).map((alike) => ({ ...alike[0]!, series: alike.flatMap(({ series }) => series) }));
 }
 
-/** InfluxDB aggregates a pool blindly, so its filter must be exact. */
-export function canAggregateTogether({ series }: Term): boolean {
-  return isFilterable(series[0]!);
+/** InfluxDB aggregates a pool blindly, so a condition must be able to select exactly its series. */
+export function canAggregateTogether({ series }: FieldSelection): boolean {
+  return !series[0]!.siblings.tagKeys().includes(UNFILTERABLE_TAG);
 }

@@ -1,135 +1,165 @@
-import { mapWithPauses } from '../../src/base/collections.js';
-import { alignUp } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import { bucketCount, type ReadContext } from './read-plan.js';
-import { partsOf, standInFor } from './expiry.js';
-import { TieredColumn, tiersFor } from '../reads/column-builder.js';
+import { alignUp } from '../../src/graphite/series/grid.js';
 import type { Aggregation } from '../settings.js';
-import { type Foldable, foldColumns } from './fold.js';
-import { aggregatePoints } from '../reads/point-aggregates.js';
-import type { Job, Term } from './leaf.js';
-import { type Column, cook, isReadable, rawRecipe } from '../reads/execute-plans.js';
-import { canAggregateTogether, pooled, separateTerms } from './field-selection.js';
+import { partsOf, replacementFor } from './expiry.js';
+import { canAggregateTogether, type FieldSelection, pooled, separateSelections } from './field-selection.js';
+import type { Foldable } from './fold.js';
+import { planRollup, rollupsFitting, serves } from './plan-rollup.js';
+import type {
+  BucketRequest,
+  Column,
+  ColumnPlan,
+  Merge,
+  PointsSource,
+  RateStatistic,
+  RawSource,
+  ReadPlan,
+  Source,
+  Statistic,
+  Substitute,
+} from './read-plan.js';
+import { horizon, type PlanContext, policiesAt, type RawPolicies } from './section-layout.js';
+import { UNKNOWN_SPACING } from './spacing.js';
+import { WHISPER_PARTS, type WhisperRule } from './whisper-rule.js';
 
-/** How a job's buckets come about: columns to read, and what to make of them. */
-interface Plan {
-  readonly columns: readonly Column[];
-  finish(values: readonly Float64Array[]): Float64Array | Promise<Float64Array>;
+const NATIVE_TO_BOOLEANS: readonly Aggregation[] = ['count', 'min', 'max', 'first', 'last'];
+/** Up to this many points a bucket, reading them costs InfluxDB less than an aggregation and a count. */
+const MOST_POINTS_TO_READ = 6;
+
+type Body = Pick<ReadPlan, 'columns' | 'merge' | 'refine'>;
+
+/** Decides what to read for some buckets of a leaf, and how to put it together. Pure. */
+export function planRead(request: BucketRequest, context: PlanContext): ReadPlan {
+  const { start, end, step } = request;
+  const planner = new LeafPlanner(request, context);
+  const substitute = planner.substitute();
+  return { start, end, step, ...planner.body(), ...(substitute && { substitute }) };
 }
 
-/** Each job's buckets from InfluxDB, with no cache and no fill. */
-export async function computeJobs(jobs: readonly Job[], context: ReadContext): Promise<Float64Array[]> {
-  const { budget } = context.scope;
-  const now = context.began;
-  const plans = await mapWithPauses(jobs, budget, (job) => {
-    const plan = withStandIn(planOf(job, context), job, now);
-    // The job's own points were charged when it was made.
-    budget.chargePoints(Math.max(0, plan.columns.length - 1) * bucketCount(job));
-    return plan;
-  });
-  const values = await readColumns(
-    plans.flatMap(({ columns }) => columns),
-    context,
-  );
-  const results: Float64Array[] = [];
-  let used = 0;
-  for (const plan of plans) {
-    if (budget.due) await budget.pause();
-    const result = plan.finish(values.slice(used, (used += plan.columns.length)));
-    results.push(result instanceof Promise ? await result : result);
-  }
-  return results;
-}
+class LeafPlanner {
+  readonly #selections: readonly FieldSelection[];
 
-function planOf(job: Job, { scope }: ReadContext): Plan {
-  const { leaf, aggregation, step } = job;
-  const separate = separateTerms(leaf);
-  // Rollups are checked for holes series by series, so nothing is pooled where they can serve.
-  const separateParts = partsOf(aggregation, separate.length > 1) ?? [];
-  const usesRollups = (term: Term): boolean => separateParts.some((part) => tiersFor(term, part, step).length > 0);
-  const terms = pooled(separate, (term) => !usesRollups(term) && canAggregateTogether(term));
-  const parts = partsOf(aggregation, terms.length > 1);
-  if (!parts?.every((part) => terms.every((term) => isReadable(term, part)))) {
-    return { columns: [], finish: () => aggregatePoints(job, pooled(separate), scope) };
-  }
-  return {
-    columns: parts.flatMap((part) => columnsOf(job, terms, part)),
-    finish: (values) => (values.length === 1 ? values[0]! : merge(aggregation, values)),
-  };
-}
-
-function columnsOf({ step, start, end }: Job, terms: readonly Term[], aggregation: Aggregation): Column[] {
-  return terms.map((term) => ({ term, aggregation, step, start, end }));
-}
-
-/** `values` has every term's first part, then every term's second. */
-function merge(aggregation: Aggregation, values: readonly Float64Array[]): Float64Array {
-  if (aggregation !== 'mean' && aggregation !== 'spread') return foldColumns(values, aggregation as Foldable);
-  const [firsts, seconds] = [values.slice(0, values.length / 2), values.slice(values.length / 2)];
-  if (aggregation === 'mean') return meanOf(firsts, (term, i) => seconds[term]![i]!);
-  const lows = foldColumns(firsts, 'min');
-  return foldColumns(seconds, 'max').map((high, i) => high - lows[i]!);
-}
-
-/** A term counts only where it has both a sum and a count. */
-function meanOf(sums: readonly Float64Array[], countAt: (term: number, bucket: number) => number): Float64Array {
-  return sums[0]!.map((_, i) => {
-    let [total, count] = [0, 0];
-    sums.forEach((column, term) => {
-      if (Number.isNaN(column[i]! + countAt(term, i))) return;
-      total += column[i]!;
-      count += countAt(term, i);
-    });
-    return total / count;
-  });
-}
-
-/** Fills the gaps before the raw data begins with the nearest aggregation that a rollup keeps. */
-function withStandIn(plan: Plan, job: Job, now: Seconds): Plan {
-  const standIn = standInFor(job, now);
-  if (standIn === undefined || standIn === 'none') return plan;
-  const end = Math.min(job.end, alignUp(job.leaf.sources[0].section.rawHorizon(job.step, now), job.step));
-  const terms = separateTerms(job.leaf).filter((term) => isReadable(term, standIn));
-  if (terms.length === 0) return plan;
-  return {
-    columns: [...plan.columns, ...columnsOf({ ...job, end }, terms, standIn)],
-    async finish(values) {
-      const exact = await plan.finish(values.slice(0, plan.columns.length));
-      const near = meanOf(values.slice(plan.columns.length), () => 1);
-      return exact.map((value, i) => (Number.isNaN(value) ? (near[i] ?? NaN) : value));
-    },
-  };
-}
-
-/** Reads in rounds, one batch each: plain columns and the coarsest rollups first, then what those left open. */
-async function readColumns(columns: readonly Column[], context: ReadContext): Promise<Float64Array[]> {
-  const { budget } = context.scope;
-  const values: Float64Array[] = [];
-  const tiered: TieredColumn[] = [];
-  const firstRound = await mapWithPauses(columns, budget, (column, i) => {
-    const { term, aggregation, step } = column;
-    if (term.series.length > 1 || tiersFor(term, aggregation, step).length === 0) {
-      const recipe = rawRecipe(column);
-      return [{ ...recipe, combine: (read: readonly Float64Array[]) => void (values[i] = recipe.combine(read)) }];
-    }
-    const fromTiers = new TieredColumn(column, context.began);
-    tiered.push(fromTiers);
-    values[i] = fromTiers.values;
-    return charged(fromTiers);
-  });
-  for (
-    let recipes = firstRound.flat();
-    recipes.length > 0;
-    recipes = (await mapWithPauses(tiered, budget, charged)).flat()
+  constructor(
+    private readonly request: BucketRequest,
+    private readonly context: PlanContext,
   ) {
-    await cook(recipes, context);
+    this.#selections = separateSelections(request.leaf);
   }
-  return values;
 
-  function charged(column: TieredColumn) {
-    const recipes = column.nextRecipes();
-    const buckets = recipes.flatMap(({ reads }) => reads).reduce((sum, read) => sum + bucketCount(read), 0);
-    budget.chargePoints(Math.max(0, buckets - 2 * column.values.length));
-    return recipes;
+  body(): Body {
+    const { statistic } = this.request;
+    if (statistic.kind === 'rate') return this.#rate(statistic);
+    return statistic.kind === 'whisper' ? this.#whisper(statistic) : this.#aggregate(statistic.aggregation);
   }
+
+  substitute(): Substitute | undefined {
+    const { statistic, start, end, step, rawFrom } = this.request;
+    const { aggregation, factor = 1 } = replacementFor(this.request, this.context) ?? {};
+    if (!aggregation) return undefined;
+    const selections = this.#selections.filter((selection) => isReadable(selection, aggregation));
+    if (selections.length === 0) return undefined;
+    return {
+      end: Math.min(end, start + alignUp(rawFrom - start, step)),
+      columns: selections.map((selection) => this.#column(selection, aggregation)),
+      ...(statistic.kind === 'rate' && { rate: statistic.rate }),
+      factor,
+    };
+  }
+
+  #aggregate(aggregation: Aggregation): Body {
+    const separate = this.#selections;
+    // Rollups are checked for holes series by series, so nothing is pooled where they can serve.
+    const usesRollups = (selection: FieldSelection): boolean =>
+      (partsOf(aggregation, true) ?? []).some((part) => this.#rollups(selection, part).length > 0);
+    const selections = pooled(separate, (selection) => !usesRollups(selection) && canAggregateTogether(selection));
+    const parts = partsOf(aggregation, selections.length > 1);
+    if (!parts?.every((part) => selections.every((selection) => isReadable(selection, part)))) return this.#allPoints();
+    const columns = parts.flatMap((part) => selections.map((selection) => this.#column(selection, part)));
+    const merge: Merge = aggregation === 'mean' ? 'pooled-mean' : (aggregation as Foldable | 'spread');
+    return { columns, merge: columns.length === 1 ? 'only' : merge };
+  }
+
+  /** Each stored series is a counter of its own, so their rates are taken before they are merged. */
+  #rate(statistic: RateStatistic): Body {
+    const { aggregation } = statistic;
+    const columns = this.#selections.map((selection) => ({ sources: [this.#points([selection], statistic)] }));
+    if (columns.length === 1) return { columns, merge: 'only' };
+    return { columns, merge: aggregation === 'mean' || aggregation === 'first' ? 'average' : aggregation };
+  }
+
+  /** Whisper aggregates archive by archive. Where a bucket has all its points, one aggregation gives the same. */
+  #whisper({ method, xFilesFactor, archives }: WhisperRule): Body {
+    const [selection, ...others] = this.#selections;
+    if (!selection || others.length > 0 || selection.type !== 'float') return this.#allPoints();
+    const parts = WHISPER_PARTS[method];
+    const hasFewPoints = this.request.step / archives[0]!.step <= MOST_POINTS_TO_READ;
+    if (hasFewPoints && this.#rollups(selection, parts[0]).length === 0) return this.#allPoints();
+    return {
+      columns: ['count' as const, ...parts].map((part) => this.#column(selection, part)),
+      merge: { method, xFilesFactor, archives },
+      refine: this.#points([selection], this.request.statistic),
+    };
+  }
+
+  #allPoints(): Body {
+    return { columns: [{ sources: [this.#points(pooled(this.#selections), this.request.statistic)] }], merge: 'only' };
+  }
+
+  #column(selection: FieldSelection, aggregation: Aggregation): ColumnPlan {
+    const raw = this.#raw(selection, aggregation);
+    const times = { clock: this.context.clock, rawFrom: raw.from };
+    const rollups = selection.series.length > 1 ? [] : this.#rollups(selection, aggregation);
+    const sources: Source[] = rollups.map((rollup) => planRollup(rollup, selection, aggregation, this.request, times));
+    sources.push(raw);
+    // A point can be in two policies, so a bucket that several have is worked out from its points.
+    if (raw.policies.length > 1) sources.push(this.#points([selection], { kind: 'aggregate', aggregation }));
+    return { sources };
+  }
+
+  #rollups(selection: FieldSelection, aggregation: Aggregation) {
+    const section = this.context.sections[selection.section]!;
+    if (section.rollups.length === 0) return [];
+    return rollupsFitting(section, this.request).filter((rollup) => serves(rollup, selection, aggregation));
+  }
+
+  #raw(selection: FieldSelection, aggregation: Aggregation): RawSource {
+    const { step } = this.request;
+    const isNative = selection.type === 'float' || NATIVE_TO_BOOLEANS.includes(aggregation);
+    // InfluxDB neither sums nor averages booleans, but it counts them.
+    const reads: readonly Column['aggregation'][] = isNative ? [aggregation] : ['countTrue', 'count'];
+    return {
+      kind: 'raw',
+      from: this.#horizon(selection),
+      policies: this.#policies(selection).map((policy) =>
+        reads.map((read) => ({ ...selection, policy, aggregation: read, step })),
+      ),
+      formula: isNative ? 'value' : aggregation === 'mean' ? 'true-share' : 'true-count',
+    };
+  }
+
+  #points(selections: readonly FieldSelection[], statistic: Statistic): PointsSource {
+    return {
+      kind: 'points',
+      from: this.#horizon(selections[0]!),
+      selections: selections.map((selection) => ({ ...selection, policies: this.#policies(selection) })),
+      statistic,
+      interval: this.request.interval ?? UNKNOWN_SPACING.interval,
+    };
+  }
+
+  #policies({ section }: FieldSelection): RawPolicies {
+    const { leaf, policies, step } = this.request;
+    return section === leaf.fields[0].section ? policies : policiesAt(this.context.sections[section]!, step);
+  }
+
+  #horizon(selection: FieldSelection): Seconds {
+    return horizon(this.context.sections[selection.section]!, this.#policies(selection), this.context.clock);
+  }
+}
+
+/** Whether InfluxDB can compute this aggregation of a selection. */
+function isReadable({ type }: FieldSelection, aggregation: Aggregation): boolean {
+  return (
+    type === 'float' || aggregation === 'sum' || aggregation === 'mean' || NATIVE_TO_BOOLEANS.includes(aggregation)
+  );
 }

@@ -1,36 +1,137 @@
-import type { QueryScope } from '../../src/base/scope.js';
-import type { Span } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { IndexedSeries } from '../index/section-index.js';
+import type { Span } from '../../src/graphite/series/grid.js';
+import type { CounterRate, PointAggregation } from '../../src/graphite/series/need.js';
 import type { Aggregation } from '../settings.js';
+import type { FieldSelection } from './field-selection.js';
+import type { Foldable } from './fold.js';
+import type { Leaf } from './leaf.js';
+import type { RawPolicies } from './section-layout.js';
+import type { Spacing } from './spacing.js';
+import type { WhisperRule } from './whisper-rule.js';
 
-/** One column of buckets that InfluxDB can compute by itself. */
-export interface Read extends Span {
+// What the planner is asked for, and what it answers. All of it is data.
+
+/** Whole buckets from `start` up to `end`. They need not be aligned to the epoch. */
+export interface Buckets extends Span {
+  readonly step: Seconds;
+}
+
+/** What is computed from the points of each bucket. */
+export type Statistic =
+  | { readonly kind: 'aggregate'; readonly aggregation: Aggregation }
+  | RateStatistic
+  | ({ readonly kind: 'whisper' } & WhisperRule);
+
+/** An aggregation of a counter's changes, each of which belongs to the later of its two points. */
+export interface RateStatistic {
+  readonly kind: 'rate';
+  readonly aggregation: PointAggregation;
+  readonly rate: CounterRate;
+  readonly spacing: Spacing;
+}
+
+export interface BucketRequest extends Buckets {
+  readonly leaf: Leaf;
+  readonly statistic: Statistic;
+  /** Of the leaf's own section. */
+  readonly policies: RawPolicies;
+  /** Only rollups have what is older. */
+  readonly rawFrom: Seconds;
+  /** The time between stored points, where it is known. */
+  readonly interval?: Seconds | undefined;
+}
+
+/** How the buckets of one request come about. */
+export interface ReadPlan extends Buckets {
+  readonly columns: readonly ColumnPlan[];
+  readonly merge: Merge;
+  /** For the buckets that `merge` cannot decide. */
+  readonly refine?: PointsSource;
+  readonly substitute?: Substitute;
+}
+
+/**
+ * How columns become one.
+ * - `only`: there is just one.
+ * - `pooled-mean`, `spread`: the first half of the columns has the sums or minima, the second the counts or maxima.
+ * - `average`: the plain mean of the columns.
+ * - A whisper rule: the counts, and then the parts of its method.
+ */
+export type Merge = 'only' | Foldable | 'pooled-mean' | 'spread' | 'average' | WhisperRule;
+
+/** One value for each bucket, from the first source that is complete for it. */
+export interface ColumnPlan {
+  readonly sources: readonly Source[];
+}
+
+export type Source = RollupSource | RawSource | PointsSource;
+
+/** A column that InfluxDB computes by itself. */
+export interface Column extends FieldSelection {
   readonly policy: string | undefined;
-  /** The series' own, or a rollup's name for it. */
-  readonly measurement: string;
-  /** The points of several are aggregated together. */
-  readonly series: readonly IndexedSeries[];
-  readonly field: string;
-  readonly type: 'float' | 'boolean';
   /** `stored`: the rows are on the step already. `countTrue`: how many booleans are true. */
   readonly aggregation: Aggregation | 'stored' | 'countTrue';
   readonly step: Seconds;
 }
 
-/** One request's reading. */
-export interface ReadContext {
-  readonly scope: QueryScope;
-  /** When the oldest query that it drew on was sent, by the wall clock. Sharing a fetch moves it back. */
-  began: Seconds;
+export type ColumnRead = Column & Span;
+
+export interface RawSource {
+  readonly kind: 'raw';
+  /** Its retention keeps nothing older for sure. */
+  readonly from: Seconds;
+  /** For each policy, the same columns. */
+  readonly policies: readonly (readonly Column[])[];
+  /** `value` has one column. The others have the count of true points, and of all. */
+  readonly formula: 'value' | 'true-count' | 'true-share';
 }
 
-export function readKey({ policy, measurement, series, field, type, aggregation, step, start, end }: Read): string {
-  const identities = series.length === 1 ? series[0]!.identity : series.map(({ identity }) => identity).join('\n\n');
-  return `${start} ${end} ${step} ${aggregation} ${type} ${policy ?? ''}\n${measurement}\n${field}\n${identities}`;
+export interface RollupSource {
+  readonly kind: 'rollup';
+  readonly every: Seconds;
+  /** No bucket after this can be complete yet. */
+  readonly until: Seconds;
+  /** How many complete buckets must follow one before its rows can no longer be rewritten. */
+  readonly lookAhead: number;
+  /** From here on raw data can stand in for it. */
+  readonly rawFrom: Seconds;
+  readonly columns: readonly Column[];
+  readonly formula: RollupFormula;
 }
 
-export function bucketCount({ start, end, step }: Span & { readonly step: Seconds }): number {
+/**
+ * - `rows`: stored rows, to be folded by `parts`; and last, a column that every row has.
+ * - `buckets`: `parts` as InfluxDB has folded them; and last, the count of rows.
+ * - `booleans`: stored rows of the count of true points, the count, the minimum and the maximum.
+ *
+ * Two parts are a sum and a count, which give a mean.
+ */
+export type RollupFormula =
+  | { readonly kind: 'rows'; readonly parts: readonly Foldable[] }
+  | { readonly kind: 'buckets'; readonly parts: readonly Aggregation[] }
+  | { readonly kind: 'booleans'; readonly gives: 'sum' | 'mean' };
+
+/** The stored points themselves, for what InfluxDB cannot compute. */
+export interface PointsSource {
+  readonly kind: 'points';
+  readonly from: Seconds;
+  readonly selections: readonly (FieldSelection & { readonly policies: RawPolicies })[];
+  readonly statistic: Statistic;
+  /** About how far apart the points are, to size the queries. */
+  readonly interval: Seconds;
+}
+
+/** The nearest that rollups can give for the buckets before `end`, where raw data is gone. */
+export interface Substitute {
+  readonly end: Seconds;
+  /** Their mean is used. */
+  readonly columns: readonly ColumnPlan[];
+  /** Use its change from bucket to bucket, for which the columns begin one bucket early. */
+  readonly rate?: CounterRate;
+  readonly factor: number;
+}
+
+export function bucketCount({ start, end, step }: Buckets): number {
   return (end - start) / step;
 }
 

@@ -1,7 +1,7 @@
 import { compileRegex, type PythonRegex } from '../../src/graphite/regex/python-regex.js';
 import { RANGE_SLACK, type TimeRange } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Aggregation, SectionSettings } from '../settings.js';
+import type { Aggregation, Fill, SectionSettings, SeriesMode } from '../settings.js';
 
 const DEFAULT_DELTAS = [
   [900, 10],
@@ -19,18 +19,29 @@ const COARSEST_STEP: Seconds = 86_400;
 
 const DEFAULT_AGGREGATIONS = (['min', 'max', 'last', 'sum'] as const).map((name) => [`\\.${name}$`, name] as const);
 
+const DEFAULT_POLICY = [undefined];
+
 /** What a section's config says of a path, a range or a step. */
-export class PathSettings {
+export class SectionRules {
+  readonly mode: SeriesMode;
+  readonly fill: Fill;
+  /** Whether a step also follows the interval of the data. */
   readonly detectsIntervals: boolean;
+  /** Finest first. */
+  readonly retentionPolicies: SectionSettings['retentionPolicies'];
+  readonly #rawPolicies: readonly (string | undefined)[];
   readonly #deltas: readonly (readonly [Seconds, Seconds])[];
-  readonly #policies: SectionSettings['retentionPolicies'];
   readonly #aggregations: readonly (readonly [PythonRegex, Aggregation])[];
   readonly #intervals: readonly (readonly [PythonRegex, Seconds])[];
 
-  constructor({ deltas = [], retentionPolicies, aggregations = DEFAULT_AGGREGATIONS, intervals }: SectionSettings) {
-    this.detectsIntervals = deltas.length === 0;
-    this.#deltas = this.detectsIntervals ? DEFAULT_DELTAS : deltas.toSorted((a, b) => a[0] - b[0]);
-    this.#policies = retentionPolicies.toSorted((a, b) => a[0] - b[0]);
+  constructor(settings: SectionSettings) {
+    const { mode, deltas = [], retentionPolicies, policies, aggregations = DEFAULT_AGGREGATIONS, intervals } = settings;
+    this.mode = mode;
+    this.fill = settings.fill;
+    this.detectsIntervals = mode === 'exact' || (mode === 'buckets' && deltas.length === 0);
+    this.retentionPolicies = retentionPolicies.toSorted((a, b) => a[0] - b[0]);
+    this.#rawPolicies = policies.length > 0 ? policies : DEFAULT_POLICY;
+    this.#deltas = deltas.length === 0 ? DEFAULT_DELTAS : deltas.toSorted((a, b) => a[0] - b[0]);
     this.#aggregations = aggregations.map(([pattern, aggregation]) => [compileRegex(pattern), aggregation]);
     this.#intervals = intervals.map(([pattern, interval]) => [compileRegex(pattern), interval]);
   }
@@ -48,8 +59,9 @@ export class PathSettings {
     return this.#intervals.find(([pattern]) => pattern.search(path))?.[1];
   }
 
-  /** Undefined: the database's default policy. */
-  policy(step: Seconds): string | undefined {
-    return (this.#policies.find(([longest]) => step <= longest) ?? this.#policies.at(-1))?.[1];
+  /** The raw policies that are read at a step. Undefined: the database's default policy. */
+  policies(step: Seconds): readonly (string | undefined)[] {
+    const byStep = this.retentionPolicies.find(([longest]) => step <= longest) ?? this.retentionPolicies.at(-1);
+    return byStep ? [byStep[1]] : this.#rawPolicies;
   }
 }

@@ -1,4 +1,4 @@
-import type { Seconds } from '../../src/base/time.js';
+import { DAY, type Seconds } from '../../src/base/time.js';
 import { greatestCommonDivisor } from '../../src/graphite/series/arithmetic.js';
 
 /** How far apart the stored points of a series are. */
@@ -35,10 +35,15 @@ export function detectSpacing(times: readonly Seconds[]): Spacing {
  * The time that a counter's change between two neighbouring points counts for. Jitter is taken out, as whisper's grid
  * would. `NaN` if points are missing between them: Graphite has no rate after a gap.
  */
-export function elapsedBetween(earlier: Seconds, later: Seconds, { interval, isRegular }: Spacing): Seconds {
+export function elapsedBetween(earlier: Seconds, later: Seconds, spacing: Spacing): Seconds {
   const distance = later - earlier;
-  if (!isRegular || distance < interval / 2) return distance;
-  return distance <= interval * 1.5 ? interval : NaN;
+  if (distance > longestDistance(spacing)) return NaN;
+  return spacing.isRegular && distance >= spacing.interval / 2 ? spacing.interval : distance;
+}
+
+/** Two points further apart than this are not neighbours. */
+export function longestDistance({ interval, isRegular }: Spacing): Seconds {
+  return isRegular ? interval * 1.5 : DAY;
 }
 
 function median(values: readonly number[]): number {

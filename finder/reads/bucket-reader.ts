@@ -1,120 +1,134 @@
 import { setMaxListeners } from 'node:events';
 import { mapWithPauses } from '../../src/base/collections.js';
-import type { InfluxClient } from '../influx/client.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import type { Seconds } from '../../src/base/time.js';
 import { InfluxError } from '../influx/influx-error.js';
-import { Flight } from './query-batch.js';
-import { bucketCount, type Read, type ReadContext, readKey } from '../plan/read-plan.js';
-import { SliceFetcher } from './query-runner.js';
+import { bucketCount, type ColumnRead } from '../plan/read-plan.js';
+import { QueryBatch } from './query-batch.js';
+import type { QueryRunner } from './query-runner.js';
 
-/** Older fetches are not joined: their newest buckets are stale, and they may be stuck. */
+/** Older batches are not joined: their newest buckets are stale, and they may be stuck. */
 const JOINABLE_SECONDS = 10;
-/** Nor are fetches over this many times one's own, which would make a light request wait for a heavy one. */
+/** Nor are batches over this many times one's own, which would make a light request wait for a heavy one. */
 const JOINABLE_SIZE = 4;
-/** Fetches up to this size cost InfluxDB more as a query than as data, so those that wait are sent as one. */
-const SMALL_FETCH = 2000;
-const LONGEST_BOARDING_MS = 10;
+/** Reads of up to this many buckets cost InfluxDB more as a query than as data, so those that wait are sent as one. */
+const SMALL_BATCH = 2000;
+const LONGEST_PENDING_MS = 10;
 
-interface Seat {
-  readonly flight: Flight;
+/** A read that is under way, which other requests may wait for too. */
+interface SharedRead {
+  readonly batch: QueryBatch;
   readonly output: Float64Array;
 }
 
-/** Reads buckets from one InfluxDB. Identical reads in flight are made once. The arrays are shared: never write to them. */
+export interface ColumnValues {
+  /** One array for each read. They may be shared: never write to them. */
+  readonly values: readonly Float64Array[];
+  /** When the oldest batch that was joined had been sent; infinite if none had. */
+  readonly sharedSince: Seconds;
+}
+
+/** Reads buckets from one InfluxDB. Identical reads that are under way together are made once. */
 export class BucketReader {
-  readonly #fetcher: SliceFetcher;
-  readonly #seats = new Map<string, Seat>();
-  /** Collects small fetches while another is under way. */
-  #boarding: { readonly flight: Flight; readonly timer: NodeJS.Timeout } | undefined;
+  readonly #shared = new Map<string, SharedRead>();
+  /** Collects small reads while another small batch is under way. */
+  #pending: { readonly batch: QueryBatch; readonly timer: NodeJS.Timeout } | undefined;
   #smallUnderWay = 0;
 
-  constructor(client: InfluxClient) {
-    this.#fetcher = new SliceFetcher(client);
-  }
+  constructor(private readonly runner: QueryRunner) {}
 
-  async read(reads: readonly Read[], context: ReadContext): Promise<Float64Array[]> {
-    const { noCache, trace, signal, budget } = context.scope;
-    if (noCache || trace.enabled) return this.#readAlone(reads, context);
+  async read(reads: readonly ColumnRead[], scope: QueryScope): Promise<ColumnValues> {
+    const { noCache, trace, signal, budget } = scope;
+    if (noCache || trace.enabled) return this.#readAlone(reads, scope);
     setMaxListeners(0, signal);
 
     const buckets = reads.reduce((sum, read) => sum + bucketCount(read), 0);
-    const isSmall = buckets <= SMALL_FETCH;
+    const isSmall = buckets <= SMALL_BATCH;
     const keys = await mapWithPauses(reads, budget, readKey);
-    const own = isSmall ? this.#boardingFlight() : new Flight(this.#fetcher);
-    const ownSeats = new Map<string, Seat>();
-    const waits = new Map<Flight, Promise<void>>();
-    const seat = (read: Read, i: number): Float64Array => {
+    const own = isSmall ? this.#pendingBatch() : new QueryBatch(this.runner);
+    const ownReads = new Map<string, SharedRead>();
+    const waits = new Map<QueryBatch, Promise<void>>();
+    let sharedSince = Infinity;
+    const joinOrAdd = (read: ColumnRead, i: number): Float64Array => {
       const key = keys[i]!;
-      let found = ownSeats.get(key) ?? this.#joinable(key, buckets);
-      if (!found) ownSeats.set(key, (found = { flight: own, output: own.add(read) }));
-      const { flight, output } = found;
-      // Waiting at once keeps the flight from being abandoned while this request pauses.
-      if (!waits.has(flight)) waits.set(flight, handled(flight.wait(signal)));
-      context.began = Math.min(context.began, flight.launchedAt ?? Infinity);
+      let shared = ownReads.get(key) ?? this.#joinable(key, buckets);
+      if (!shared) {
+        shared = { batch: own, output: own.add(read) };
+        ownReads.set(key, shared);
+      }
+      const { batch, output } = shared;
+      // Waiting at once keeps the batch from being abandoned while this request pauses.
+      if (!waits.has(batch)) waits.set(batch, handled(batch.wait(signal)));
+      sharedSince = Math.min(sharedSince, batch.sentAt ?? Infinity);
       return output;
     };
-    // A boarding flight may leave at any pause.
-    const outputs = isSmall ? reads.map(seat) : await mapWithPauses(reads, budget, seat);
-    this.#offer(own, ownSeats);
-    if (!isSmall) own.launch();
-    else if (own.buckets > SMALL_FETCH) this.#depart();
+    // The pending batch may be sent at any pause.
+    const values = isSmall ? reads.map(joinOrAdd) : await mapWithPauses(reads, budget, joinOrAdd);
+    this.#share(own, ownReads);
+    if (!isSmall) own.send();
+    else if (own.buckets > SMALL_BATCH) this.#sendPending();
 
     try {
       await Promise.all(waits.values());
-      return outputs;
+      return { values, sharedSince };
     } catch (error) {
       // What InfluxDB refused may have been another request's statement.
-      const wasShared = [...waits.keys()].some(({ passengers }) => passengers > 1);
-      if (wasShared && error instanceof InfluxError && error.fault === 'refused')
-        return this.#readAlone(reads, context);
+      const wasShared = [...waits.keys()].some(({ requests }) => requests > 1);
+      if (wasShared && error instanceof InfluxError && error.fault === 'refused') return this.#readAlone(reads, scope);
       throw error;
     }
   }
 
-  async #readAlone(reads: readonly Read[], { scope }: ReadContext): Promise<Float64Array[]> {
-    const flight = new Flight(this.#fetcher);
-    const outputs = await mapWithPauses(reads, scope.budget, (read) => flight.add(read));
-    flight.launch(scope.trace);
-    await flight.wait(scope.signal);
-    return outputs;
+  async #readAlone(reads: readonly ColumnRead[], scope: QueryScope): Promise<ColumnValues> {
+    const batch = new QueryBatch(this.runner);
+    const values = await mapWithPauses(reads, scope.budget, (read) => batch.add(read));
+    batch.send(scope.trace);
+    await batch.wait(scope.signal);
+    return { values, sharedSince: Infinity };
   }
 
-  #joinable(key: string, buckets: number): Seat | undefined {
-    const seat = this.#seats.get(key);
-    if (!seat || seat.flight.isAbandoned) return undefined;
-    if (seat.flight.buckets > JOINABLE_SIZE * Math.max(buckets, SMALL_FETCH)) return undefined;
-    return Date.now() / 1000 - (seat.flight.launchedAt ?? Infinity) < JOINABLE_SECONDS ? seat : undefined;
+  #joinable(key: string, buckets: number): SharedRead | undefined {
+    const shared = this.#shared.get(key);
+    if (!shared || shared.batch.isAbandoned) return undefined;
+    if (shared.batch.buckets > JOINABLE_SIZE * Math.max(buckets, SMALL_BATCH)) return undefined;
+    return Date.now() / 1000 - (shared.batch.sentAt ?? Infinity) < JOINABLE_SECONDS ? shared : undefined;
   }
 
-  #offer(flight: Flight, seats: ReadonlyMap<string, Seat>): void {
-    for (const [key, seat] of seats) this.#seats.set(key, seat);
+  #share(batch: QueryBatch, reads: ReadonlyMap<string, SharedRead>): void {
+    for (const [key, read] of reads) this.#shared.set(key, read);
     const withdraw = (): void => {
-      for (const [key, seat] of seats) if (this.#seats.get(key) === seat) this.#seats.delete(key);
+      for (const [key, read] of reads) if (this.#shared.get(key) === read) this.#shared.delete(key);
     };
-    flight.landed.then(withdraw, withdraw);
+    batch.finished.then(withdraw, withdraw);
   }
 
-  #boardingFlight(): Flight {
-    if (this.#boarding?.flight.isAbandoned) this.#depart();
-    if (!this.#boarding) {
-      const timer = setTimeout(() => this.#depart(), LONGEST_BOARDING_MS);
-      this.#boarding = { flight: new Flight(this.#fetcher), timer };
-      if (this.#smallUnderWay === 0) setImmediate(() => this.#depart());
+  #pendingBatch(): QueryBatch {
+    if (this.#pending?.batch.isAbandoned) this.#sendPending();
+    if (!this.#pending) {
+      const timer = setTimeout(() => this.#sendPending(), LONGEST_PENDING_MS);
+      this.#pending = { batch: new QueryBatch(this.runner), timer };
+      if (this.#smallUnderWay === 0) setImmediate(() => this.#sendPending());
     }
-    return this.#boarding.flight;
+    return this.#pending.batch;
   }
 
-  #depart(): void {
-    if (!this.#boarding) return;
-    const { flight, timer } = this.#boarding;
-    this.#boarding = undefined;
+  #sendPending(): void {
+    if (!this.#pending) return;
+    const { batch, timer } = this.#pending;
+    this.#pending = undefined;
     clearTimeout(timer);
     this.#smallUnderWay++;
     const next = (): void => {
-      if (--this.#smallUnderWay === 0) this.#depart();
+      if (--this.#smallUnderWay === 0) this.#sendPending();
     };
-    flight.landed.then(next, next);
-    flight.launch();
+    batch.finished.then(next, next);
+    batch.send();
   }
+}
+
+function readKey({ policy, measurement, series, field, type, aggregation, step, start, end }: ColumnRead): string {
+  const identities = series.length === 1 ? series[0]!.identity : series.map(({ identity }) => identity).join('\n\n');
+  return `${start} ${end} ${step} ${aggregation} ${type} ${policy ?? ''}\n${measurement}\n${field}\n${identities}`;
 }
 
 /** The caller awaits the promise later, perhaps after it has rejected. */

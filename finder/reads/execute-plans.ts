@@ -1,93 +1,152 @@
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
-import type { Span } from '../../src/graphite/series/grid.js';
+import type { QueryScope } from '../../src/base/scope.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Read, ReadContext } from '../plan/read-plan.js';
-import type { Section } from '../fetch/section.js';
-import type { Aggregation } from '../settings.js';
-import type { Term } from '../plan/leaf.js';
+import { bucketCount, type ColumnRead, type ReadPlan } from '../plan/read-plan.js';
+import type { BucketReader } from './bucket-reader.js';
+import { type ColumnBuilder, createColumnBuilder, type SourceRead } from './column-builder.js';
+import { applySubstitute, mergeColumns } from './formulas.js';
+import { openSpans } from './open-spans.js';
+import { type PointsRead, reducePoints } from './points-reducer.js';
+import type { PointsReader } from './raw-points.js';
+import { estimateWhisper, TOO_FEW_POINTS } from './whisper.js';
 
-/** One aggregation of one term. */
-export interface Column extends Span {
-  readonly term: Term;
-  readonly aggregation: Aggregation;
-  readonly step: Seconds;
+/** Each is a statement of its own, so scattered gaps are read together with what lies between them. */
+const MOST_REFINED_SPANS = 24;
+
+/** The way to one section's InfluxDB. */
+export interface SectionReaders {
+  readonly buckets: BucketReader;
+  readonly points: PointsReader;
 }
 
-/** What to read from a section, and what to make of it. */
-export interface Recipe<Result> {
-  readonly section: Section;
-  readonly reads: readonly Read[];
-  combine(columns: readonly Float64Array[]): Result;
+export interface Executed {
+  /** One array for each plan. They may be shared: never write to them. */
+  readonly values: readonly Float64Array[];
+  /** When the oldest query that they draw on was sent, by the wall clock; infinite if none was sent before the call. */
+  readonly sharedSince: Seconds;
+  /** Everything that was asked of a source. */
+  readonly reads: readonly SourceRead[];
 }
 
-/** Makes all the reads as one batch per section. */
-export async function cook<Result>(recipes: readonly Recipe<Result>[], context: ReadContext): Promise<Result[]> {
-  const results = new Map<Recipe<Result>, Result>();
-  const cookSection = async (own: Recipe<Result>[]): Promise<void> => {
-    const reads = own.flatMap((recipe) => recipe.reads);
-    tracePlan(own[0]!.section, reads, context);
-    const columns = await own[0]!.section.reader.read(reads, context);
-    let used = 0;
-    await mapWithPauses(own, context.scope.budget, (recipe) =>
-      results.set(recipe, recipe.combine(columns.slice(used, (used += recipe.reads.length)))),
-    );
-  };
-  await Promise.all(groupBy(recipes, ({ section }) => section).map(cookSection));
-  return recipes.map((recipe) => results.get(recipe)!);
+/** Carries plans out, in rounds of one batch each: plain columns and the coarsest rollups first, then what is left open. */
+export async function executePlans(
+  plans: readonly ReadPlan[],
+  readers: readonly SectionReaders[],
+  scope: QueryScope,
+): Promise<Executed> {
+  const { budget } = scope;
+  const rounds = new Rounds(readers, scope);
+  const builders = await mapWithPauses(plans, budget, (plan) => {
+    const own = plan.columns.map((column) => createColumnBuilder(column, plan));
+    const substitutes = substituteBuilders(plan);
+    // The caller has paid for one column.
+    budget.chargePoints((own.length + substitutes.length - 1) * bucketCount(plan));
+    return { own, substitutes };
+  });
+  await rounds.complete(builders.flatMap(({ own, substitutes }) => (substitutes.length ? own.concat(substitutes) : own)));
+
+  const refiners: ColumnBuilder[] = [];
+  const merged = await mapWithPauses(plans, budget, (plan, i) => {
+    const columns = builders[i]!.own.map(({ values }) => values);
+    if (typeof plan.merge === 'string') return mergeColumns(plan.merge, columns);
+    const { values, isFinal } = estimateWhisper(plan.merge, plan, columns);
+    refiners.push(refinerOf(plan, values, isFinal));
+    return values;
+  });
+  await rounds.complete(refiners);
+
+  const values = await mapWithPauses(plans, budget, (plan, i) => {
+    const own = isWhisper(plan) ? merged[i]!.map((value) => (value === TOO_FEW_POINTS ? NaN : value)) : merged[i]!;
+    const columns = builders[i]!.substitutes.map((builder) => builder.values);
+    return plan.substitute ? applySubstitute(own, plan.substitute, columns) : own;
+  });
+  return { values, sharedSince: rounds.sharedSince, reads: rounds.reads };
 }
 
-const NATIVE_TO_BOOLEANS: readonly Aggregation[] = ['count', 'min', 'max', 'first', 'last'];
-
-/** Whether `rawRecipe` can give this aggregation of a term. */
-export function isReadable({ type }: Term, aggregation: Aggregation): boolean {
-  return (
-    type === 'float' || aggregation === 'sum' || aggregation === 'mean' || NATIVE_TO_BOOLEANS.includes(aggregation)
-  );
+function isWhisper({ merge, columns }: ReadPlan): boolean {
+  const source = columns[0]!.sources[0]!;
+  return typeof merge !== 'string' || (source.kind === 'points' && source.statistic.kind === 'whisper');
 }
 
-export function rawRecipe({ term, aggregation, step, start, end }: Column): Recipe<Float64Array> {
-  const { section, measurement, series, field, type } = term;
-  const read: Read = {
-    policy: section.paths.policy(step),
-    measurement,
-    series,
-    field,
-    type,
-    aggregation,
-    step,
-    start,
-    end,
-  };
-  if (type === 'float' || NATIVE_TO_BOOLEANS.includes(aggregation)) {
-    return { section, reads: [read], combine: ([values]) => values! };
-  }
-  // InfluxDB neither sums nor averages booleans, but it counts them. The counts are taken at slightly different moments.
+function substituteBuilders({ substitute, start, step }: ReadPlan): ColumnBuilder[] {
+  if (!substitute) return [];
+  const buckets = { start: substitute.rate ? start - step : start, end: substitute.end, step };
+  return substitute.columns.map((column) => createColumnBuilder(column, buckets));
+}
+
+/** Replaces estimates by what the points say, where there are any. */
+function refinerOf(plan: ReadPlan, values: Float64Array, isFinal: Uint8Array): ColumnBuilder {
+  const { refine: source, start, step } = plan;
+  isFinal.fill(1, 0, Math.max(0, Math.min(values.length, Math.ceil((source!.from - start) / step))));
+  const reads = openSpans(isFinal, plan, MOST_REFINED_SPANS).map((span) => ({ source: source!, ...span, step }));
   return {
-    section,
-    reads: [
-      { ...read, aggregation: 'countTrue' },
-      { ...read, aggregation: 'count' },
-    ],
-    combine: ([trues, counts]) =>
-      counts!.map((count, i) => Math.min(count, trues![i]! || 0) / (aggregation === 'mean' ? count : 1)),
+    values,
+    nextReads: () => reads.splice(0),
+    accept(read, [refined]) {
+      const offset = (read.start - start) / step;
+      refined!.forEach((value, i) => {
+        if (!Number.isNaN(value)) values[offset + i] = value;
+      });
+    },
   };
 }
 
-function tracePlan(section: Section, reads: readonly Read[], { scope: { trace } }: ReadContext): void {
-  if (!trace.enabled) return;
-  const kindOf = ({ policy, start, end, step }: Read): string => `${start} ${end} ${step} ${policy ?? ''}`;
-  for (const alike of groupBy(reads, kindOf)) {
-    const { policy, start, end, step } = alike[0]!;
-    const isRollup = section.rollups.some((rollup) => rollup.policy === policy);
-    const where = policy === undefined ? 'raw data' : `${isRollup ? 'rollup' : 'policy'} ${policy}`;
-    trace.record(() => ({
-      kind: 'plan',
-      source: `${section.name}, ${where}`,
-      from: start,
-      until: end,
-      step,
-      aggregation: [...new Set(alike.map((read) => read.aggregation))].join(', '),
-      series: new Set(alike.flatMap(({ series }) => series.map(({ identity }) => identity))).size,
-    }));
+class Rounds {
+  sharedSince = Infinity;
+  reads: SourceRead[] = [];
+
+  constructor(
+    private readonly readers: readonly SectionReaders[],
+    private readonly scope: QueryScope,
+  ) {}
+
+  async complete(builders: readonly ColumnBuilder[]): Promise<void> {
+    const { budget } = this.scope;
+    for (let open = builders; open.length > 0;) {
+      const asked = await mapWithPauses(open, budget, (builder) => ({ builder, reads: builder.nextReads() }));
+      const active = asked.filter(({ reads }) => reads.length > 0);
+      if (active.length === 0) return;
+      const reads = active.flatMap((one) => one.reads);
+      const answers = (await this.#read(reads)).values();
+      await mapWithPauses(active, budget, (one) => {
+        for (const read of one.reads) one.builder.accept(read, answers.next().value!);
+      });
+      this.reads = this.reads.concat(reads);
+      open = active.map(({ builder }) => builder);
+    }
   }
+
+  /** The columns of each read, from one batch for each section. */
+  async #read(reads: readonly SourceRead[]): Promise<Float64Array[][]> {
+    const { budget } = this.scope;
+    const columnReads = await mapWithPauses(reads, budget, (read) => {
+      const columns = columnReadsOf(read);
+      // A rollup's rows can outnumber the buckets that they make.
+      const rows = columns.reduce((sum, column) => sum + bucketCount(column), 0);
+      budget.chargePoints(Math.max(0, rows - 3 * bucketCount(read)));
+      return columns;
+    });
+    const pointsReads = reads.filter((read): read is PointsRead => read.source.kind === 'points');
+    const columns = new Map<ColumnRead, Float64Array>();
+    const readSection = async (own: readonly ColumnRead[]): Promise<void> => {
+      const { values, sharedSince } = await this.readers[own[0]!.section]!.buckets.read(own, this.scope);
+      this.sharedSince = Math.min(this.sharedSince, sharedSince);
+      own.forEach((read, i) => columns.set(read, values[i]!));
+    };
+    const pointsReaders = this.readers.map(({ points }) => points);
+    const [reduced] = await Promise.all([
+      reducePoints(pointsReads, pointsReaders, this.scope),
+      ...groupBy(columnReads.flat(), ({ section }) => section).map(readSection),
+    ]);
+    const results = reduced.values();
+    return reads.map(({ source }, i) =>
+      source.kind === 'points' ? [results.next().value!] : columnReads[i]!.map((read) => columns.get(read)!),
+    );
+  }
+}
+
+export function columnReadsOf({ source, start, end }: SourceRead): ColumnRead[] {
+  if (source.kind === 'points') return [];
+  const columns = source.kind === 'raw' ? source.policies.flat() : source.columns;
+  return columns.map((column) => ({ ...column, start, end }));
 }

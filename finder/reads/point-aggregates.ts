@@ -1,65 +1,78 @@
-import { groupBy, mapWithPauses } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
-import { timeWithin } from '../influx/influxql.js';
-import { bucketCount } from '../plan/read-plan.js';
+import { groupBy } from '../../src/base/collections.js';
+import { BucketFolder } from '../../src/graphite/series/bucket-folder.js';
+import { counterChange } from '../../src/graphite/series/counter.js';
+import { bucketCount, type Buckets, type RateStatistic } from '../plan/read-plan.js';
+import { elapsedBetween } from '../plan/spacing.js';
 import type { Aggregation } from '../settings.js';
-import type { Job, Term } from '../plan/leaf.js';
-import { type Points, readPoints } from './raw-points.js';
+import { noPoints, type Points } from './raw-points.js';
 
-const MICROSECONDS = 1e6;
-
-const valuesOf = (points: Points): Float64Array => Float64Array.from(points.filter((_, i) => i % 2 === 1)).sort();
+const sorted = ({ values }: Points): Float64Array => Float64Array.from(values).sort();
+const sum = ({ values }: Points): number => values.reduce((total, value) => total + value);
 
 /** The value at the first or last time; of several there, the largest, as InfluxDB chooses. */
-function atEdge(points: Points, direction: 1 | -1): number {
+function atEdge({ times, values }: Points, direction: 1 | -1): number {
   let best = 0;
-  for (let i = 2; i < points.length; i += 2) {
-    if ((direction * (points[i]! - points[best]!) || points[i + 1]! - points[best + 1]!) > 0) best = i;
+  for (let i = 1; i < times.length; i++) {
+    if ((direction * (times[i]! - times[best]!) || values[i]! - values[best]!) > 0) best = i;
   }
-  return points[best + 1]!;
+  return values[best]!;
 }
 
-const OF_POINTS: Partial<Record<Aggregation, (points: Points) => number>> = {
+/** InfluxDB's aggregations, of the points of one bucket: series after series, each in time order. */
+const OF_POINTS: Readonly<Record<Aggregation, (points: Points) => number>> = {
+  sum,
+  count: ({ values }) => values.length,
+  mean: (points) => sum(points) / points.values.length,
+  min: (points) => sorted(points)[0]!,
+  max: (points) => sorted(points).at(-1)!,
+  spread: (points) => OF_POINTS.max(points) - OF_POINTS.min(points),
   first: (points) => atEdge(points, -1),
   last: (points) => atEdge(points, 1),
   median(points) {
-    const sorted = valuesOf(points);
-    return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
+    const values = sorted(points);
+    return (values[(values.length - 1) >> 1]! + values[values.length >> 1]!) / 2;
   },
-  mode: (points) => groupBy(valuesOf(points), (value) => value).reduce((a, b) => (b.length > a.length ? b : a))[0]!,
+  mode: (points) => groupBy(sorted(points), (value) => value).reduce((a, b) => (b.length > a.length ? b : a))[0]!,
   stddev(points) {
-    const values = valuesOf(points);
-    const mean = values.reduce((sum, value) => sum + value) / values.length;
-    return Math.sqrt(values.reduce((sum, value) => sum + (value - mean) ** 2, 0) / (values.length - 1));
+    const mean = OF_POINTS.mean(points);
+    const squares = points.values.reduce((total, value) => total + (value - mean) ** 2, 0);
+    return Math.sqrt(squares / (points.values.length - 1));
   },
-  // Only booleans come here, each series' points in time order.
-  integral(points) {
+  integral({ times, values }) {
     let area = 0;
-    for (let i = 2; i < points.length; i += 2) {
-      area += (Math.max(0, points[i]! - points[i - 2]!) * (points[i + 1]! + points[i - 1]!)) / 2;
+    // Time runs backwards only where the next series begins.
+    for (let i = 1; i < times.length; i++) {
+      area += (Math.max(0, times[i]! - times[i - 1]!) * (values[i]! + values[i - 1]!)) / 2;
     }
-    return area / MICROSECONDS;
+    return area;
   },
 };
 
-/** The last resort, for what InfluxDB cannot do: a median or the like across measurements, fields or types. */
-export async function aggregatePoints(job: Job, terms: readonly Term[], scope: QueryScope): Promise<Float64Array> {
-  const { start, end, step, aggregation } = job;
-  const buckets = new Array<Points | undefined>(bucketCount(job)).fill(undefined);
-  for (const own of groupBy(terms, ({ section }) => section)) {
-    const queries = own.map((term) => ({
-      term,
-      policy: term.section.paths.policy(step),
-      when: timeWithin(start, end),
-    }));
-    const series = (await readPoints(queries, scope)).flatMap((bySeries) => [...bySeries.values()]);
-    await mapWithPauses(series, scope.budget, (points) => {
-      for (let i = 0; i < points.length; i += 2) {
-        (buckets[Math.floor((points[i]! / MICROSECONDS - start) / step)] ??= []).push(points[i]!, points[i + 1]!);
-      }
+/** For what InfluxDB cannot do: a median or the like across measurements, fields, types or policies. */
+export function aggregatePoints(series: readonly Points[], aggregation: Aggregation, buckets: Buckets): Float64Array {
+  const byBucket = new Array<Points | undefined>(bucketCount(buckets)).fill(undefined);
+  for (const { times, values } of series) {
+    times.forEach((time, i) => {
+      const own = (byBucket[Math.floor((time - buckets.start) / buckets.step)] ??= noPoints());
+      own.times.push(time);
+      own.values.push(values[i]!);
     });
   }
-  return Float64Array.from(
-    await mapWithPauses(buckets, scope.budget, (points) => (points ? OF_POINTS[aggregation]!(points) : NaN)),
-  );
+  return Float64Array.from(byBucket, (points) => (points ? OF_POINTS[aggregation](points) : NaN));
+}
+
+/** Resets and wraps are judged between stored points, before anything is aggregated. */
+export function aggregateRate({ times, values }: Points, statistic: RateStatistic, buckets: Buckets): Float64Array {
+  const { aggregation, rate, spacing } = statistic;
+  const folder = new BucketFolder({ ...buckets, length: bucketCount(buckets) }, aggregation);
+  const isPerSecond = rate.name === 'perSecond';
+  for (let i = 1; i < times.length; i++) {
+    const elapsed = elapsedBetween(times[i - 1]!, times[i]!, spacing);
+    if (!(elapsed > 0)) continue;
+    const change = counterChange(values[i - 1]!, values[i]!, rate);
+    // A mean per second weighs each change by the time that it took.
+    const weight = isPerSecond && aggregation === 'mean' ? elapsed : 1;
+    folder.add(times[i]!, isPerSecond ? change / elapsed : change, weight);
+  }
+  return folder.values;
 }

@@ -1,8 +1,7 @@
 import type { IndexedSeries } from '../index/section-index.js';
 import { allOf, anyOf, type Ql, tagEquals } from '../influx/influxql.js';
+import { UNFILTERABLE_TAG } from '../plan/field-selection.js';
 
-/** InfluxDB keeps this key for the measurement, so no condition can name such a tag. */
-const UNFILTERABLE = '_name';
 /** Beyond this, listing every series costs more than a series that is newer than the index could. */
 const LONGEST_EXACT_LIST = 500;
 /** Counting siblings must stay cheap next to the fetch itself. */
@@ -20,7 +19,7 @@ export function seriesFilter(series: readonly IndexedSeries[], exact: boolean): 
 
   const keys = new Set(siblings.tagKeys());
   for (const { tags } of series) for (const key of tags.keys()) keys.add(key);
-  keys.delete(UNFILTERABLE);
+  keys.delete(UNFILTERABLE_TAG);
   const shared = [...keys].filter((key) => series.every(({ tags }) => tags.get(key) === first.tags.get(key)));
   const varying = [...keys].filter((key) => !shared.includes(key));
   const tagsOf = ({ tags }: IndexedSeries, chosen: string[]) =>
@@ -35,9 +34,4 @@ export function seriesFilter(series: readonly IndexedSeries[], exact: boolean): 
       siblings.countWith(tagsOf(first, shared)) === series.length);
   const alternatives = sharedIsEnough ? undefined : anyOf(series.map((one) => condition(one, varying)!));
   return allOf([condition(first, shared), alternatives]);
-}
-
-/** Whether `seriesFilter` can select exactly this series. */
-export function isFilterable({ siblings }: IndexedSeries): boolean {
-  return !siblings.tagKeys().includes(UNFILTERABLE);
 }

@@ -1,4 +1,5 @@
 import { chunks, groupBy, getOrInsert } from '../../src/base/collections.js';
+import { modulo } from '../../src/graphite/series/arithmetic.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { IndexedSeries } from '../index/section-index.js';
 import {
@@ -16,12 +17,12 @@ import {
 import type { NumberRows } from '../influx/number-rows.js';
 import type { ReplySeries } from '../influx/reply.js';
 import { tagsIdentity } from '../influx/series-key.js';
-import type { Read } from '../plan/read-plan.js';
+import type { ColumnRead } from '../plan/read-plan.js';
 import { seriesFilter } from './series-filter.js';
 
 /** Part of a read's time, and the array that takes the whole read. */
-export interface Slice extends Span {
-  readonly read: Read;
+export interface ReadPiece extends Span {
+  readonly read: ColumnRead;
   readonly output: Float64Array;
 }
 
@@ -32,9 +33,9 @@ export interface Statement {
 }
 
 /** What is wanted of one series, or of one pool of series, in one span. */
-interface Wanted {
-  readonly read: Read;
-  readonly slicesByColumn: Map<Ql, Slice[]>;
+interface SeriesReads {
+  readonly read: ColumnRead;
+  readonly piecesByColumn: Map<Ql, ReadPiece[]>;
 }
 
 /** Enough that the series of a large measurement seldom need listing, and far below InfluxDB's limit on a form. */
@@ -43,31 +44,31 @@ const SERIES_PER_STATEMENT = 2000;
 const LONG_SERIES = 400;
 const SIBLINGS_PER_BUCKET = 5;
 
-/** The statements that read these slices. Series can share one when they want the same columns. */
-export function statementsFor(slices: readonly Slice[]): Statement[] {
-  const families = new Map<string, { span: Span; wanted: Map<string, Wanted> }>();
-  for (const slice of slices) {
-    const { read, start, end } = slice;
+/** The statements that read these pieces. Series can share one when they want the same columns. */
+export function statementsFor(pieces: readonly ReadPiece[]): Statement[] {
+  const families = new Map<string, { span: Span; bySeries: Map<string, SeriesReads> }>();
+  for (const piece of pieces) {
+    const { read, start, end } = piece;
     const { policy = '', step, type, aggregation, series } = read;
     const form = aggregation === 'stored' ? 'stored' : aggregation === 'countTrue' ? `true ${read.field}` : '';
     const family = getOrInsert(
       families,
       `${start} ${end} ${step} ${type} ${series.length > 1} ${policy}\n${form}`,
       () => ({
-        span: slice,
-        wanted: new Map<string, Wanted>(),
+        span: piece,
+        bySeries: new Map<string, SeriesReads>(),
       }),
     );
     const key =
       series.length === 1 ? replyIdentity(read) : [read.measurement, ...series.map((one) => one.identity)].join('\n\n');
-    const { slicesByColumn } = getOrInsert(family.wanted, key, () => ({
+    const { piecesByColumn } = getOrInsert(family.bySeries, key, () => ({
       read,
-      slicesByColumn: new Map<Ql, Slice[]>(),
+      piecesByColumn: new Map<Ql, ReadPiece[]>(),
     }));
-    getOrInsert(slicesByColumn, columnOf(read), () => []).push(slice);
+    getOrInsert(piecesByColumn, columnOf(read), () => []).push(piece);
   }
-  return [...families.values()].flatMap(({ span, wanted }) =>
-    groupBy([...wanted.values()], (one) => columnsOf(one).join()).flatMap((alike) => sharingColumns(alike, span)),
+  return [...families.values()].flatMap(({ span, bySeries }) =>
+    groupBy([...bySeries.values()], (one) => columnsOf(one).join()).flatMap((alike) => sharingColumns(alike, span)),
   );
 }
 
@@ -75,15 +76,15 @@ export function statementsFor(slices: readonly Slice[]): Statement[] {
  * Merging long series into one result costs InfluxDB a fifth of its time, so each is asked for alone; unless the
  * measurement is so large that looking a series up would cost more.
  */
-function seriesPerStatement({ series, step }: Read, { start, end }: Span): number {
+function seriesPerStatement({ series, step }: ColumnRead, { start, end }: Span): number {
   const buckets = (end - start) / step;
   const isCheaperAlone = buckets >= LONG_SERIES && series[0]!.siblings.count <= buckets * SIBLINGS_PER_BUCKET;
   return series.length > 1 || isCheaperAlone ? 1 : SERIES_PER_STATEMENT;
 }
 
-function sharingColumns(wanted: readonly Wanted[], span: Span): Statement[] {
-  const isPooled = wanted[0]!.read.series.length > 1;
-  const selections = groupBy(wanted, ({ read }) => `${read.measurement}\n${read.series[0]!.measurement}`)
+function sharingColumns(bySeries: readonly SeriesReads[], span: Span): Statement[] {
+  const isPooled = bySeries[0]!.read.series.length > 1;
+  const selections = groupBy(bySeries, ({ read }) => `${read.measurement}\n${read.series[0]!.measurement}`)
     .flatMap((ofMeasurement) => chunks(ofMeasurement, seriesPerStatement(ofMeasurement[0]!.read, span)))
     .map((chunk) => {
       const series: IndexedSeries[] = chunk.flatMap(({ read }) => read.series);
@@ -99,13 +100,13 @@ function sharingColumns(wanted: readonly Wanted[], span: Span): Statement[] {
   );
 }
 
-function statement(wanted: readonly Wanted[], filter: Ql | undefined, { start, end }: Span): Statement {
-  const { policy, step, aggregation, field, series } = wanted[0]!.read;
+function statement(bySeries: readonly SeriesReads[], filter: Ql | undefined, { start, end }: Span): Statement {
+  const { policy, step, aggregation, field, series } = bySeries[0]!.read;
   const isPooled = series.length > 1;
-  const columns = columnsOf(wanted[0]!);
-  const measurements = new Set(wanted.map(({ read }) => read.measurement));
-  const byIdentity = new Map<string, Wanted[]>();
-  for (const one of wanted) {
+  const columns = columnsOf(bySeries[0]!);
+  const measurements = new Set(bySeries.map(({ read }) => read.measurement));
+  const byIdentity = new Map<string, SeriesReads[]>();
+  for (const one of bySeries) {
     getOrInsert(byIdentity, isPooled ? one.read.measurement : replyIdentity(one.read), () => []).push(one);
   }
   const onlyTrue = aggregation === 'countTrue' ? isTrue(field) : undefined;
@@ -115,20 +116,21 @@ function statement(wanted: readonly Wanted[], filter: Ql | undefined, { start, e
       from: Array.from(measurements, (measurement) => inPolicy(policy, identifier(measurement))),
       where: allOf([timeWithin(start, end), filter, onlyTrue]),
       step: aggregation === 'stored' ? undefined : step,
+      offset: modulo(start, step),
       perSeries: !isPooled,
     }),
     take({ name = '', tags = {}, columns: names }, rows) {
-      for (const { slicesByColumn } of byIdentity.get(name + tagsIdentity(Object.entries(tags))) ?? []) {
+      for (const { piecesByColumn } of byIdentity.get(name + tagsIdentity(Object.entries(tags))) ?? []) {
         columns.forEach((column, i) => {
-          for (const slice of slicesByColumn.get(column)!) copyColumn(rows, names, `c${i}`, slice);
+          for (const piece of piecesByColumn.get(column)!) copyColumn(rows, names, `c${i}`, piece);
         });
       }
     },
   };
 }
 
-function copyColumn({ cells, length }: NumberRows, names: readonly string[], name: string, slice: Slice): void {
-  const { read, output, start, end } = slice;
+function copyColumn({ cells, length }: NumberRows, names: readonly string[], name: string, piece: ReadPiece): void {
+  const { read, output, start, end } = piece;
   const { start: origin, step } = read;
   const [timeColumn, column] = [names.indexOf('time'), names.indexOf(name)];
   if (column < 0) return;
@@ -141,17 +143,17 @@ function copyColumn({ cells, length }: NumberRows, names: readonly string[], nam
   }
 }
 
-function columnOf({ field, type, aggregation }: Read): Ql {
+function columnOf({ field, type, aggregation }: ColumnRead): Ql {
   const column = typedField(field, type);
   return aggregation === 'stored' ? column : call(aggregation === 'countTrue' ? 'count' : aggregation, column);
 }
 
-function columnsOf({ slicesByColumn }: Wanted): Ql[] {
-  return [...slicesByColumn.keys()].sort();
+function columnsOf({ piecesByColumn }: SeriesReads): Ql[] {
+  return [...piecesByColumn.keys()].sort();
 }
 
 /** The identity of a read's one series as the reply will name it. */
-function replyIdentity({ measurement, series }: Read): string {
+function replyIdentity({ measurement, series }: ColumnRead): string {
   const { identity, measurement: own } = series[0]!;
   return measurement === own ? identity : measurement + identity.slice(own.length);
 }

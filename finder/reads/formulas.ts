@@ -1,0 +1,82 @@
+import { counterChanges } from '../../src/graphite/series/counter.js';
+import { foldColumns, foldRows } from '../plan/fold.js';
+import type { Merge, RawSource, RollupFormula, Substitute } from '../plan/read-plan.js';
+import type { WhisperRule } from '../plan/whisper-rule.js';
+
+// The arithmetic that a plan names, on the columns that have been read.
+
+type Columns = readonly Float64Array[];
+
+export function applyRawFormula(formula: RawSource['formula'], [first, counts]: Columns): Float64Array {
+  if (formula === 'value') return first!;
+  // The two counts are taken at slightly different moments.
+  return counts!.map((count, i) => Math.min(count, first![i]! || 0) / (formula === 'true-share' ? count : 1));
+}
+
+export interface RollupBuckets {
+  readonly values: Float64Array;
+  /** How many of the rollup's rows each bucket was made from; `NaN` for none. */
+  readonly rows: Float64Array;
+}
+
+export function applyRollupFormula(formula: RollupFormula, columns: Columns, rowsPerBucket: number): RollupBuckets {
+  const countRows = (column: Float64Array): Float64Array => {
+    const present = column.map((value) => (Number.isNaN(value) ? NaN : 1));
+    return foldRows(present, rowsPerBucket, 'sum');
+  };
+  if (formula.kind === 'booleans') {
+    const [trues, counts, lows, highs] = columns as [Float64Array, Float64Array, Float64Array, Float64Array];
+    const sums = counts.map((count, i) => {
+      if (Number.isNaN(count)) return NaN;
+      return lows[i] === highs[i] ? lows[i]! * count : trues[i]!;
+    });
+    const rows = countRows(sums);
+    const allRows = countRows(counts);
+    // A row that has points, but no count of the true ones, leaves its whole bucket unknown.
+    const total = foldRows(sums, rowsPerBucket, 'sum').map((sum, i) => (rows[i] === allRows[i] ? sum : NaN));
+    return { values: formula.gives === 'mean' ? ratio(total, foldRows(counts, rowsPerBucket, 'sum')) : total, rows };
+  }
+  const isStored = formula.kind === 'rows';
+  const rows = isStored ? countRows(columns.at(-1)!) : columns.at(-1)!;
+  const [first, counts] = isStored
+    ? formula.parts.map((part, i) => foldRows(columns[i]!, rowsPerBucket, part))
+    : columns.slice(0, -1);
+  const values = counts ? ratio(first!, counts) : first!.map((value, i) => (Number.isNaN(rows[i]) ? NaN : value));
+  return { values, rows };
+}
+
+export function mergeColumns(merge: Exclude<Merge, WhisperRule>, columns: Columns): Float64Array {
+  if (merge === 'only') return columns[0]!;
+  if (merge === 'average') return meanOf(columns);
+  if (merge !== 'pooled-mean' && merge !== 'spread') return foldColumns(columns, merge);
+  const firsts = columns.slice(0, columns.length / 2);
+  const seconds = columns.slice(columns.length / 2);
+  if (merge === 'pooled-mean') return meanOf(firsts, seconds);
+  const lows = foldColumns(firsts, 'min');
+  return foldColumns(seconds, 'max').map((high, i) => high - lows[i]!);
+}
+
+/** Fills the gaps at the start of `values`. */
+export function applySubstitute(values: Float64Array, { rate, factor }: Substitute, columns: Columns): Float64Array {
+  const near = meanOf(rate ? columns.map((column) => counterChanges(column, rate).subarray(1)) : columns);
+  return values.map((value, i) => (Number.isNaN(value) ? (near[i] ?? NaN) * factor : value));
+}
+
+function ratio(sums: Float64Array, counts: Float64Array): Float64Array {
+  return sums.map((sum, i) => sum / counts[i]!);
+}
+
+/** A column counts only where it has both a sum and a count. Without counts, each value counts once. */
+function meanOf(sums: Columns, counts?: Columns): Float64Array {
+  return sums[0]!.map((_, bucket) => {
+    let total = 0;
+    let points = 0;
+    for (const [i, column] of sums.entries()) {
+      const count = counts ? counts[i]![bucket]! : 1;
+      if (Number.isNaN(column[bucket]) || Number.isNaN(count)) continue;
+      total += column[bucket]!;
+      points += count;
+    }
+    return total / points;
+  });
+}
