@@ -14,6 +14,7 @@ import { MergedTags } from './fetch/merged-tags.js';
 import { canHold, findNodes, selectLeaves } from './fetch/select.js';
 import { SeriesFetcher } from './fetch/series-fetcher.js';
 import { Section } from './fetch/section.js';
+import { SpacingDetector } from './fetch/spacing-detector.js';
 import type { FinderSettings } from './settings.js';
 
 export interface SectionStatus {
@@ -39,23 +40,18 @@ function sectionsNeeded(leaves: readonly Leaf[][]): string[] {
 /** Graphite's series, from every configured InfluxDB. An `Indexer` supplies its indexes. */
 export class Finder implements SeriesStore {
   readonly tags: TagIndex;
+  readonly meetsNeeds: boolean;
   readonly #sections: readonly Section[];
   readonly #memory: MemoryCache | undefined;
-  readonly #fetcher: SeriesFetcher;
+  readonly #cache: BlockCache;
+  readonly #spacings: SpacingDetector;
 
-  /** `original` is for `restrictedTo`: the finder whose caches this one shares, and the sections that it shows. */
-  constructor(
-    private readonly settings: FinderSettings,
-    private readonly observer: Observer,
-    original?: { readonly finder: Finder; readonly sections: readonly Section[] },
-  ) {
-    const { sections, cache } = settings;
-    this.#sections =
-      original?.sections ?? sectionNames(sections).map((name, i) => new Section(name, sections[i]!, cache, observer));
-    this.#memory = original ? undefined : createMemoryCache(cache.bytes);
-    this.#fetcher = original
-      ? original.finder.#fetcher
-      : new SeriesFetcher(new BlockCache(cache, this.#memory, observer));
+  constructor({ sections, cache }: FinderSettings, observer: Observer) {
+    this.#sections = sections.map((section, position) => new Section(position, section, cache, observer));
+    this.#memory = createMemoryCache(cache.bytes);
+    this.#cache = new BlockCache(cache, this.#memory, observer);
+    this.#spacings = new SpacingDetector(this.#sections.map(({ points }) => points));
+    this.meetsNeeds = sections.some(({ mode }) => mode === 'exact');
     this.tags = new MergedTags(this.#sections);
   }
 
@@ -91,7 +87,7 @@ export class Finder implements SeriesStore {
   }
 
   stepFor(view: TimeRange): Seconds {
-    return this.#sections[0]!.paths.step(view);
+    return this.#sections[0]!.layout.rules.step(view);
   }
 
   find(pattern: string, scope: QueryScope) {
@@ -106,8 +102,8 @@ export class Finder implements SeriesStore {
     const leaves: Leaf[][] = [];
     for (const { selector } of requests) leaves.push(await selectLeaves(this.#sections, selector, scope));
     this.#doubtStaleIndexes(requests, leaves, scope);
-    await scope.waitForServers?.(sectionsNeeded(leaves));
-    return this.#fetcher.fetch(requests, leaves, scope);
+    const storage = { sections: this.#sections, cache: this.#cache };
+    return new SeriesFetcher(storage, this.#spacings, scope, Date.now() / 1000).fetch(requests, leaves);
   }
 
   close(): void {

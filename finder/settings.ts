@@ -19,7 +19,15 @@ export const AGGREGATIONS = [
 ] as const;
 export type Aggregation = (typeof AGGREGATIONS)[number];
 
-export type Fill = 'null' | 'none' | 'previous' | 'linear' | number;
+export type Fill = 'null' | 'none' | 'previous' | 'last_known' | 'linear' | number;
+
+/**
+ * What a series is.
+ * - `exact`: its stored points. Totals, peaks and rates do not depend on the step.
+ * - `buckets`: InfluxDB's buckets at the step, as with InfluxGraph.
+ * - `whisper`: what whisper would hold.
+ */
+export type SeriesMode = 'exact' | 'buckets' | 'whisper';
 
 export interface ConnectionSettings {
   /** The first is preferred; the rest are replicas. No credentials in them. */
@@ -104,6 +112,9 @@ export interface SectionSettings {
   readonly aggregations?: readonly (readonly [pattern: string, aggregation: Aggregation])[];
   readonly whisper?: WhisperSettings;
   readonly retentionPolicies: readonly (readonly [step: Seconds, policy: string])[];
+  /** Raw policies that are read as one. Empty: the database's default. */
+  readonly policies: readonly string[];
+  readonly mode: SeriesMode;
   readonly fill: Fill;
   readonly memcached?: MemcachedSettings;
   /** The longest wait between two scans. */

@@ -70,6 +70,7 @@ async function describeRollups(settings: SectionSettings): Promise<string[]> {
 
 const HEADINGS = [
   ['Paths', 'match'],
+  ['Read as', 'reading'],
   ['Reads', 'plan'],
   ['InfluxQL', 'query'],
   ['Notes', 'note'],
@@ -85,6 +86,8 @@ function describeEntry(entry: TraceEntry): string[] {
       const more = entry.count > entry.sample.length ? ['  …'] : [];
       return [`${entry.selector} matches ${entry.count}`, ...entry.sample.map((name) => `  ${name}`), ...more];
     }
+    case 'reading':
+      return [`${entry.selector}, ${entry.series} series: ${entry.readAs} (${entry.why})`];
     case 'plan': {
       const { source, from, until, step, aggregation, series } = entry;
       return [`${source}: ${timeText(from)} to ${timeText(until)}, step ${step} s, ${aggregation}, ${series} series`];

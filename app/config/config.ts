@@ -123,6 +123,7 @@ function configFrom(
   const sections = file.influxdb.map((section, index) =>
     sectionSettings(section, {
       env,
+      isInfluxGraph: (file.finders ?? []).length > 0,
       resolve: resolvePath,
       warn: (message) => source.warnings.push(message),
       fail: (key, message) => {

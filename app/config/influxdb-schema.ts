@@ -86,9 +86,10 @@ function unreadableAggregation(pattern: string, aggregation: unknown): string | 
 
 const fill = () =>
   plain(
-    'null, none, previous, linear or a number',
+    'null, none, previous, last_known, linear or a number',
     (value): Fill | undefined =>
-      (['null', 'none', 'previous', 'linear'] as const).find((word) => word === value.toLowerCase()) ?? toNumber(value),
+      (['null', 'none', 'previous', 'last_known', 'linear'] as const).find((word) => word === value.toLowerCase()) ??
+      toNumber(value),
   );
 
 const prefix = () =>
@@ -204,7 +205,17 @@ export const influxdbSection = section(
     retention_policies: table('mapping: step to policy', duration(), name())
       .optional()
       .describe('The policy of the smallest key at or above the step, else of the largest.'),
-    fill: fill().prefault('null').describe('What a gap becomes.'),
+    policies: list(name())
+      .prefault([])
+      .describe('Retention policies of raw data that are read as one. Unset: the default policy.'),
+    exact: flag()
+      .optional()
+      .describe(
+        'Totals, peaks and rates come from the stored points, at every range. Unset: true, unless the file has `deltas`, `retention_policies`, `storage_schemas` or InfluxGraph’s `finders`.',
+      ),
+    fill: fill()
+      .prefault('null')
+      .describe('What a gap becomes. `last_known` is `previous`, starting from the last point before the range.'),
     rollups: list(rollup).prefault([]).describe('Downsampled copies of the data.'),
     memcache: memcache.optional().describe('The shared cache.'),
     reindex_interval: seconds(0)

@@ -5,7 +5,7 @@ import type {
   DeclaredRollup,
   ManagedRollup,
   SectionSettings,
-  WhisperSettings,
+  SeriesMode,
 } from '../../finder/settings.js';
 import { messageOf } from '../../src/base/failure.js';
 import { parseStorageAggregation, parseStorageSchemas } from './carbon/storage-files.js';
@@ -14,6 +14,8 @@ import { ConfigError, decodeText, type Environment } from './yaml-source.js';
 
 export interface SectionContext {
   readonly env: Environment;
+  /** Whether the file names InfluxGraph's finder. */
+  readonly isInfluxGraph: boolean;
   /** Resolves a path against the config file's folder. */
   readonly resolve: (path: string) => string;
   readonly fail: (key: string, message: string) => never;
@@ -96,8 +98,20 @@ function whisperOf(section: InfluxdbSection, { resolve, fail, warn }: SectionCon
 
 const byKey = <T>(pairs: readonly [number, T][]): [number, T][] => pairs.toSorted(([a], [b]) => a - b);
 
+/** A config that InfluxGraph ran keeps its numbers until it asks for others. */
+function modeOf(
+  { exact, deltas, retention_policies: policies }: InfluxdbSection,
+  { isInfluxGraph }: SectionContext,
+): SeriesMode {
+  if (exact !== undefined) return exact ? 'exact' : 'buckets';
+  return isInfluxGraph || deltas?.length || policies?.length ? 'buckets' : 'exact';
+}
+
 export function sectionSettings(section: InfluxdbSection, context: SectionContext): SectionSettings {
   const { memcache, deltas } = section;
+  if (section.policies.length > 0 && section.retention_policies?.length) {
+    context.fail('policies', 'cannot go with retention_policies');
+  }
   return {
     connection: connectionOf(section, context),
     prefix: section.prefix,
@@ -108,6 +122,8 @@ export function sectionSettings(section: InfluxdbSection, context: SectionContex
     aggregations: section.aggregation_functions,
     whisper: whisperOf(section, context),
     retentionPolicies: byKey(section.retention_policies ?? []),
+    policies: [...new Set(section.policies)],
+    mode: modeOf(section, context),
     fill: section.fill,
     memcached: memcache?.host?.length
       ? {

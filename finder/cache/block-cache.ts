@@ -3,23 +3,26 @@ import type { QueryScope } from '../../src/base/scope.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Observer } from '../observer.js';
-import { bucketCount, type ReadContext } from '../plan/read-plan.js';
+import { bucketCount, type Buckets } from '../plan/read-plan.js';
 import type { CacheSettings } from '../settings.js';
 import { type Block, BLOCK_BUCKETS, joinBlocks } from './block.js';
 import type { MemoryCache } from './memory-cache.js';
 import type { SharedCache } from './shared-cache.js';
 
-export interface Cacheable extends Span {
-  readonly step: Seconds;
+export interface CacheRequest extends Buckets {
   /** Names everything that shapes the buckets, but for their position. Unset: never cached. */
   readonly key: string | undefined;
   readonly shared: SharedCache | undefined;
 }
 
-/** Fetches parts of jobs: one array for each, in order. */
-export type Compute<Job> = (parts: readonly Job[], context: ReadContext) => Promise<Float64Array[]>;
+/** What the cache has of a request, and the holes that are left to read. */
+export interface Lookup {
+  readonly request: CacheRequest;
+  readonly holes: readonly Span[];
+  readonly slots: readonly Slot[];
+}
 
-/** One block's share of a job, in bucket numbers. */
+/** One block's share of a request. A bucket's number is its time divided by the step, rounded down. */
 interface Slot {
   readonly key: string;
   readonly from: number;
@@ -32,7 +35,7 @@ const MAX_HOLES = 3;
 /** A block that only lacks its newest few buckets is not worth a trip to memcached: the tail is fetched anyway. */
 const WORTH_ASKING = 16;
 
-/** Answers from cached blocks where it can, and fetches only the rest. Unsettled buckets are always fetched. */
+/** Settled buckets in aligned blocks, in memory and in memcached. Unsettled ones are always left to read. */
 export class BlockCache {
   constructor(
     private readonly settings: CacheSettings,
@@ -40,36 +43,39 @@ export class BlockCache {
     private readonly observer: Observer,
   ) {}
 
-  async load<Job extends Cacheable>(jobs: readonly Job[], scope: QueryScope, compute: Compute<Job>) {
+  async lookUp(requests: readonly CacheRequest[], clock: Seconds, scope: QueryScope): Promise<Lookup[]> {
     const { budget } = scope;
-    const context: ReadContext = { scope, began: Date.now() / 1000 };
-    if (scope.noCache || this.settings.ttl <= 0) return compute(jobs, context);
-
-    const slots = await mapWithPauses(jobs, budget, (job) => this.#slotsOf(job, context.began));
+    if (scope.noCache || this.settings.ttl <= 0) {
+      return requests.map((request) => ({ request, holes: [{ start: request.start, end: request.end }], slots: [] }));
+    }
+    const slots = await mapWithPauses(requests, budget, (request) => this.#slotsOf(request, clock));
     if (this.memory) this.#count('memory', slots.flat(), scope);
-    await this.#askShared(jobs, slots, context);
-
-    const holes = await mapWithPauses(jobs, budget, (job, i) => holesOf(job, slots[i]!));
-    const parts = jobs.flatMap((job, i) => holes[i]!.map((hole) => ({ ...job, ...hole })));
-    const fetched = (await compute(parts, context)).values();
-
-    return mapWithPauses(jobs, budget, (job, i) => {
-      const fresh = holes[i]!.map(({ start }) => ({ first: start / job.step, values: fetched.next().value! }));
-      const values = assemble(job, slots[i]!, fresh);
-      for (const run of fresh) this.#store(job, slots[i]!, run, context.began);
-      return values;
-    });
+    await this.#askShared(requests, slots, clock, scope);
+    return mapWithPauses(requests, budget, (request, i) => ({
+      request,
+      holes: holesOf(request, slots[i]!),
+      slots: slots[i]!,
+    }));
   }
 
-  #firstUnsettled(step: Seconds, began: Seconds): number {
-    return Math.floor((began - this.settings.settle) / step);
+  /** The whole request's buckets, given those of each hole. It keeps the ones that had settled at `readAt`. */
+  complete({ request, holes, slots }: Lookup, fresh: readonly Float64Array[], readAt: Seconds): Float64Array {
+    const runs = holes.map(({ start }, i) => ({ first: Math.floor(start / request.step), values: fresh[i]! }));
+    const values = assemble(request, slots, runs);
+    for (const run of runs) this.#store(request, slots, run, readAt);
+    return values;
   }
 
-  #slotsOf({ key, shared, start, end, step }: Cacheable, now: Seconds): Slot[] {
+  #firstUnsettled({ start, step }: Buckets, time: Seconds): number {
+    return Math.floor(start / step) + Math.floor((time - this.settings.settle - start) / step);
+  }
+
+  #slotsOf(request: CacheRequest, now: Seconds): Slot[] {
+    const { key, shared, start, end, step } = request;
     if (key === undefined || !(this.memory ?? shared)) return [];
     const slots: Slot[] = [];
-    const settledEnd = Math.min(end / step, this.#firstUnsettled(step, now));
-    for (let from = start / step, to; from < settledEnd; from = to) {
+    const settledEnd = Math.min(Math.floor(end / step), this.#firstUnsettled(request, now));
+    for (let from = Math.floor(start / step), to; from < settledEnd; from = to) {
       const position = Math.floor(from / BLOCK_BUCKETS);
       to = Math.min(settledEnd, (position + 1) * BLOCK_BUCKETS);
       const blockKey = `${position} ${key}`;
@@ -79,17 +85,17 @@ export class BlockCache {
     return slots;
   }
 
-  async #askShared(jobs: readonly Cacheable[], slots: readonly Slot[][], { scope, began }: ReadContext) {
-    for (const shared of new Set(jobs.map((job) => job.shared))) {
+  async #askShared(requests: readonly CacheRequest[], slots: readonly Slot[][], clock: Seconds, scope: QueryScope) {
+    for (const shared of new Set(requests.map((request) => request.shared))) {
       if (!shared) continue;
       const wanting = slots
-        .flatMap((ofJob, i) => (jobs[i]!.shared === shared ? ofJob : []))
+        .flatMap((own, i) => (requests[i]!.shared === shared ? own : []))
         .filter((slot) => !slot.block || covered(slot, slot.block) + WORTH_ASKING < slot.to - slot.from);
       if (wanting.length === 0) continue;
       const found = await shared.get([...new Set(wanting.map(({ key }) => key))], scope.budget);
       await mapWithPauses(wanting, scope.budget, (slot) => {
         const block = found.get(slot.key);
-        if (!block || block.expires <= began || covered(slot, block) <= covered(slot, slot.block)) return;
+        if (!block || block.expires <= clock || covered(slot, block) <= covered(slot, slot.block)) return;
         slot.block = block;
         this.memory?.set(slot.key, block);
       });
@@ -109,15 +115,15 @@ export class BlockCache {
     trace.record(() => ({ kind: 'cache', level, hits, misses }));
   }
 
-  #store({ step, shared }: Cacheable, slots: readonly Slot[], run: Run, began: Seconds): void {
-    const settledEnd = Math.min(run.first + run.values.length, this.#firstUnsettled(step, began));
+  #store(request: CacheRequest, slots: readonly Slot[], run: Run, readAt: Seconds): void {
+    const settledEnd = Math.min(run.first + run.values.length, this.#firstUnsettled(request, readAt));
     for (const slot of slots) {
       const [first, end] = [Math.max(slot.from, run.first), Math.min(slot.to, settledEnd)];
       if (first >= end) continue;
       const values = run.values.subarray(first - run.first, end - run.first);
-      slot.block = joinBlocks({ first, values, expires: began + this.settings.ttl }, slot.block);
+      slot.block = joinBlocks({ first, values, expires: readAt + this.settings.ttl }, slot.block);
       this.memory?.set(slot.key, slot.block);
-      shared?.set(slot.key, slot.block);
+      request.shared?.set(slot.key, slot.block);
     }
   }
 }
@@ -138,24 +144,25 @@ function isUseful(slot: Slot): boolean {
   return covered(slot, slot.block) > 0;
 }
 
-function holesOf({ start, end, step }: Cacheable, slots: readonly Slot[]): Span[] {
+function holesOf({ start, end, step }: CacheRequest, slots: readonly Slot[]): Span[] {
   const holes: Span[] = [];
+  const timeOf = (bucket: number): Seconds => start + (bucket - Math.floor(start / step)) * step;
   let known = start;
   for (const slot of slots.filter(isUseful)) {
     const [from, to] = overlap(slot, slot.block!);
-    if (from * step > known) holes.push({ start: known, end: from * step });
-    known = to * step;
+    if (timeOf(from) > known) holes.push({ start: known, end: timeOf(from) });
+    known = timeOf(to);
   }
   if (known < end) holes.push({ start: known, end });
   if (holes.length <= MAX_HOLES) return holes;
   return [{ start: holes[0]!.start, end: holes.at(-2)!.end }, holes.at(-1)!];
 }
 
-function assemble(job: Cacheable, slots: readonly Slot[], fresh: readonly Run[]): Float64Array {
-  const length = bucketCount(job);
+function assemble(request: CacheRequest, slots: readonly Slot[], fresh: readonly Run[]): Float64Array {
+  const length = bucketCount(request);
   if (fresh[0]?.values.length === length) return fresh[0].values;
   const values = new Float64Array(length);
-  const origin = job.start / job.step;
+  const origin = Math.floor(request.start / request.step);
   for (const slot of slots.filter(isUseful)) {
     const { first, values: cached } = slot.block!;
     const [from, to] = overlap(slot, slot.block!);

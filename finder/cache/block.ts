@@ -2,13 +2,13 @@ import { crc32 } from 'node:zlib';
 import type { Seconds } from '../../src/base/time.js';
 
 /** Part of every key, so that servers of different versions never share an entry. */
-export const CACHE_VERSION = 1;
+export const CACHE_VERSION = 2;
 
 export const BLOCK_BUCKETS = 512;
 
 /** A run of settled buckets, inside one aligned block of `BLOCK_BUCKETS`. */
 export interface Block {
-  /** The first bucket's time divided by the step. */
+  /** The first bucket's time divided by the step, rounded down. */
   readonly first: number;
   readonly values: Float64Array;
   /** By the wall clock. Copying a block between caches, or extending it, never moves this later. */

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { Failure } from '../../src/base/failure.js';
+import { Semaphore } from '../../src/base/semaphore.js';
 import type { Seconds } from '../../src/base/time.js';
 import { CACHE_VERSION } from '../cache/block.js';
 import { SharedCache } from '../cache/shared-cache.js';
@@ -8,52 +9,63 @@ import type { IndexUpdate } from '../index/indexer.js';
 import { SectionIndex } from '../index/section-index.js';
 import { InfluxClient } from '../influx/client.js';
 import type { Observer } from '../observer.js';
-import { PathSettings } from '../plan/section-rules.js';
+import type { SectionLayout } from '../plan/section-layout.js';
+import { SectionRules } from '../plan/section-rules.js';
 import { BucketReader } from '../reads/bucket-reader.js';
-import { type Rollup, rollupsOf } from '../schema/rollup.js';
-import { findPolicy, horizonOf } from '../schema/policies.js';
+import type { SectionReaders } from '../reads/execute-plans.js';
+import { QueryRunner } from '../reads/query-runner.js';
+import { PointsReader } from '../reads/raw-points.js';
+import { findPolicy } from '../schema/policies.js';
+import { rollupsOf } from '../schema/rollup.js';
 import type { CacheSettings, SectionSettings } from '../settings.js';
 
-/** One `influxdb` section of the config, at work. */
-export class Section {
+/** InfluxDB is shared. Small queries do not count, so they never wait behind large ones. */
+const LARGE_QUERIES_AT_ONCE = 6;
+
+/** One `influxdb` section of the config at work: its connections, and its newest index. */
+export class Section implements SectionReaders {
+  readonly name: string;
   readonly prefix: string;
-  /** Whether finds leave out its prefix while it has no index. */
-  readonly hidesPrefix: boolean = false;
-  readonly client: InfluxClient;
-  readonly reader: BucketReader;
-  readonly paths: PathSettings;
+  readonly buckets: BucketReader;
+  readonly points: PointsReader;
   readonly shared: SharedCache | undefined;
   /** Starts every cache key: equal only where sections would cache the same buckets, for equally long. */
   readonly cacheSpace: string;
+  layout: SectionLayout;
   index: SectionIndex | undefined;
   builtAt: Seconds | undefined;
   /** Why the last scan failed. */
   error: string | undefined;
-  /** The rollups whose policies exist, coarsest first. */
-  rollups: readonly Rollup[] = [];
+  readonly #client: InfluxClient;
 
   constructor(
-    readonly name: string,
-    readonly settings: SectionSettings,
+    /** In the config. */
+    readonly position: number,
+    private readonly settings: SectionSettings,
     { ttl, settle }: CacheSettings,
     observer: Observer,
   ) {
     const { connection, prefix, memcached, retentionPolicies, rollups } = settings;
     this.prefix = prefixNodes(prefix).join('.');
-    this.client = new InfluxClient(connection, observer);
-    this.reader = new BucketReader(this.client);
-    this.paths = new PathSettings(settings);
+    this.name = this.prefix ? `${this.prefix} (${connection.db})` : connection.db;
+    this.#client = new InfluxClient(connection, observer);
+    const largeQueries = new Semaphore(LARGE_QUERIES_AT_ONCE);
+    this.buckets = new BucketReader(new QueryRunner(this.#client, largeQueries));
+    this.points = new PointsReader(this.#client, largeQueries);
     this.shared = memcached?.servers.length ? new SharedCache(memcached, observer) : undefined;
     const shaping = [CACHE_VERSION, connection.urls[0], connection.db, retentionPolicies, rollups, ttl, settle];
     this.cacheSpace = hash('sha256', JSON.stringify(shaping), 'base64url').slice(0, 16);
+    this.layout = { name: this.name, rules: new SectionRules(settings), policies: [], rollups: [] };
   }
 
   install({ bytes, builtAt, error }: IndexUpdate): void {
     this.error = error;
     this.builtAt = builtAt ?? this.builtAt;
     if (!bytes) return;
-    const index = (this.index = new SectionIndex(bytes));
-    this.rollups = rollupsOf(this.settings).filter(({ policy }) => findPolicy(index.facts.policies, policy));
+    this.index = new SectionIndex(bytes);
+    const { policies } = this.index.facts;
+    const rollups = rollupsOf(this.settings).filter(({ policy }) => findPolicy(policies, policy));
+    this.layout = { ...this.layout, policies, rollups };
   }
 
   /** A copy that shares this one's connections and caches. */
@@ -74,18 +86,8 @@ export class Section {
     );
   }
 
-  /** The time from which a policy is sure to hold its data. Known only where rollups or policies are configured. */
-  horizon(policy: string | undefined, now: Seconds): Seconds {
-    return horizonOf(findPolicy(this.index?.facts.policies ?? [], policy), now);
-  }
-
-  /** The horizon of the raw data that is read at this step. */
-  rawHorizon(step: Seconds, now: Seconds): Seconds {
-    return this.horizon(this.paths.policy(step), now);
-  }
-
   close(): void {
-    this.client.close();
+    this.#client.close();
     this.shared?.close();
   }
 }

@@ -10,7 +10,7 @@ import type { Hit, SectionIndex } from '../index/section-index.js';
 import { TagSearch } from '../index/tag-search.js';
 import type { Section } from './section.js';
 import { graphiteTags } from '../templates/tagged-names.js';
-import { type Leaf, type Source, sourceIdentity } from '../plan/leaf.js';
+import { type Leaf, fieldIdentity, type StoredField } from '../plan/leaf.js';
 
 /** The nodes of every section that a glob matches. */
 export async function findNodes(sections: readonly Section[], pattern: string, scope: QueryScope) {
@@ -34,14 +34,16 @@ export async function selectLeaves(sections: readonly Section[], selector: Selec
   leaves.sort((a, b) => compareCodePoints(a.name, b.name));
   scope.trace.record(() => ({
     kind: 'match',
-    selector:
-      selector.kind === 'path'
-        ? selector.pattern
-        : selector.expressions.map(({ tag, operator, value }) => tag + operator + value).join(', '),
+    selector: describeSelector(selector),
     count: leaves.length,
     sample: leaves.slice(0, 20).map(({ name }) => name),
   }));
   return leaves;
+}
+
+export function describeSelector(selector: Selector): string {
+  if (selector.kind === 'path') return selector.pattern;
+  return selector.expressions.map(({ tag, operator, value }) => tag + operator + value).join(', ');
 }
 
 /** Whether a section could hold a path that the glob matches. */
@@ -81,11 +83,11 @@ async function pathLeaves(sections: readonly Section[], pattern: string, scope: 
   });
   const leaves: Leaf[] = [];
   for (const [path, places] of hitsByPath) {
-    let sources: Source[] = [];
+    let fields: StoredField[] = [];
     for (const { section, index, hits } of places) {
-      sources = sources.concat(await mapWithPauses(hits, budget, (hit) => sourceOf(section, index, hit)));
+      fields = fields.concat(await mapWithPauses(hits, budget, (hit) => storedField(section, index, hit)));
     }
-    leaves.push(leafOf(path, path, { ...sharedTags(sources), name: path }, sources));
+    leaves.push(leafOf(path, path, { ...sharedTags(fields), name: path }, fields));
   }
   return leaves;
 }
@@ -113,7 +115,7 @@ async function taggedLeaves(
   { budget }: QueryScope,
   tagCount?: number,
 ): Promise<Leaf[]> {
-  const byName = new Map<string, { name: string; tags: Tags; sources: Source[] }>();
+  const byName = new Map<string, { name: string; tags: Tags; fields: StoredField[] }>();
   for (const section of sections) {
     const index = section.loadedIndex();
     await new TagSearch(index, expressions, budget).forEach((series, names) => {
@@ -124,25 +126,28 @@ async function taggedLeaves(
         const tags = { ...graphiteTags(own), name: path };
         const name = formatTaggedName(tags);
         // Prefixes exist to keep sections apart, so equal names under different ones stay separate series.
-        const { sources } = getOrInsert(byName, `${section.prefix} ${name}`, () => ({ name, tags, sources: [] }));
-        sources.push(sourceOf(section, index, { series, field }));
+        const { fields } = getOrInsert(byName, `${section.prefix} ${name}`, () => ({ name, tags, fields: [] }));
+        fields.push(storedField(section, index, { series, field }));
       }
     });
   }
-  return Array.from(byName.values(), ({ name, tags, sources }) => leafOf(name, tags.name!, tags, sources));
+  return Array.from(byName.values(), ({ name, tags, fields }) => leafOf(name, tags.name!, tags, fields));
 }
 
-function sourceOf(section: Section, index: SectionIndex, { series, field }: Hit): Source {
-  return { section, series: index.series(series), field: index.field(field) };
+function storedField(section: Section, index: SectionIndex, { series, field }: Hit): StoredField {
+  return { section: section.position, series: index.series(series), field: index.field(field) };
 }
 
-/** A source counts once, even if two templates give it the same path. */
-function leafOf(name: string, path: string, tags: Tags, all: readonly Source[]): Leaf {
-  const sources = all.length === 1 ? all : [...new Map(all.map((source) => [sourceIdentity(source), source])).values()];
-  return { name, path, tags, sources: sources as Leaf['sources'] };
+/** A field counts once, even if two templates give it the same path. */
+function leafOf(name: string, path: string, tags: Tags, all: readonly StoredField[]): Leaf {
+  const fields =
+    all.length === 1
+      ? all
+      : [...new Map(all.map((field) => [`${field.section} ${fieldIdentity(field)}`, field])).values()];
+  return { name, path, tags, fields: fields as Leaf['fields'] };
 }
 
-function sharedTags(sources: readonly Source[]): Tags {
-  const tags = [...sources[0]!.series.tags];
-  return graphiteTags(tags.filter(([key, value]) => sources.every(({ series }) => series.tags.get(key) === value)));
+function sharedTags(fields: readonly StoredField[]): Tags {
+  const tags = [...fields[0]!.series.tags];
+  return graphiteTags(tags.filter(([key, value]) => fields.every(({ series }) => series.tags.get(key) === value)));
 }

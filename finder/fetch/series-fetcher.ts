@@ -1,202 +1,258 @@
-import { hash } from 'node:crypto';
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
-import { wallClock } from '../clock.js';
 import type { QueryScope } from '../../src/base/scope.js';
+import { HOUR, type Seconds } from '../../src/base/time.js';
 import { alignDown, alignUp, gridFor } from '../../src/graphite/series/grid.js';
-import type { Seconds } from '../../src/base/time.js';
-import { Series } from '../../src/graphite/series/series.js';
+import type { Series } from '../../src/graphite/series/series.js';
 import type { FetchRequest } from '../../src/graphite/store/series-store.js';
-import type { BlockCache, Cacheable } from '../cache/block-cache.js';
-import { gaps } from '../plan/read-plan.js';
-import { coarserSteps, standInFor, stepWithData } from '../plan/expiry.js';
-import type { Aggregation } from '../settings.js';
-import { computeJobs } from '../plan/plan-read.js';
-import { applyFill, isEmpty } from './fill.js';
-import { IntervalDetector, type Sampled, stepForInterval } from './spacing-detector.js';
-import { type Job, type Leaf, sourceIdentity } from '../plan/leaf.js';
+import { LATEST_TIME } from '../influx/influxql.js';
+import { replacementFor, rollupsOfLeaf } from '../plan/expiry.js';
+import { separateSelections } from '../plan/field-selection.js';
+import type { Leaf } from '../plan/leaf.js';
+import { bucketCount } from '../plan/read-plan.js';
+import { needToMeet, policiesForNeed } from '../plan/resolve-need.js';
+import { resolveSeries } from '../plan/resolve-series.js';
+import { type PlanContext, policiesFor, sectionOf } from '../plan/section-layout.js';
+import type { SelectedLeaf, SeriesPart, SeriesPlan, StepContext } from '../plan/series-plan.js';
+import { mergePoints, type PointsQuery } from '../reads/raw-points.js';
+import { assemble, type LoadedSeries, takesFill, toSeries } from './assemble.js';
+import { alignEmptySeries } from './empty-series.js';
+import { isEmpty } from './fill.js';
+import { loadBuckets, type Storage } from './load-buckets.js';
+import type { SampleRequest, SpacingDetector } from './spacing-detector.js';
+import { traceSeries } from './explain.js';
 
-/** One series on its way. Its step may still rise. */
-interface Wanted extends Sampled {
-  readonly request: FetchRequest;
-  readonly aggregation: Aggregation;
-  /** The step by the config alone. */
-  readonly baseStep: Seconds;
-  readonly followsData: boolean;
-  interval: Seconds | undefined;
-  step: Seconds;
-  values: Float64Array;
-}
-
-const NOT_LOADED = new Float64Array();
 /** InfluxDB allows no shorter one, so newer raw data has not expired. */
-const SHORTEST_POLICY: Seconds = 3600;
+const SHORTEST_POLICY: Seconds = HOUR;
+/** Of the series that show no gaps, so many are sampled. The others are too only if one of those needs another step. */
+const SPOT_CHECKS = 32;
 
-/** Gives leaves their step and aggregation, and turns them into series through the cache. */
+/** One batch of requests on its way from selected leaves to series. Each stage makes a new list from the last. */
 export class SeriesFetcher {
-  readonly #intervals = new IntervalDetector();
+  readonly #context: PlanContext & StepContext;
 
-  constructor(private readonly cache: BlockCache) {}
-
-  async fetch(requests: readonly FetchRequest[], leaves: readonly (readonly Leaf[])[], scope: QueryScope) {
-    const { budget } = scope;
-    const byRequest: Wanted[][] = [];
-    for (const [i, request] of requests.entries()) {
-      byRequest.push(await mapWithPauses(leaves[i]!, budget, (leaf) => this.#want(leaf, request, scope)));
-    }
-    const all = byRequest.flat();
-    await this.#load(all, scope);
-    await this.#followIntervals(all, scope);
-    await this.#reachFurtherBack(all, scope);
-    alignEmpty(byRequest);
-
-    const results: Series[][] = [];
-    for (const wanted of byRequest) results.push(await mapWithPauses(wanted, budget, seriesOf));
-    return results;
+  constructor(
+    private readonly storage: Storage,
+    private readonly spacings: SpacingDetector,
+    private readonly scope: QueryScope,
+    clock: Seconds,
+  ) {
+    const sections = storage.sections.map(({ layout }) => layout);
+    this.#context = { sections, clock, now: scope.now, pointsToSpare: scope.budget.limits.points / 3 };
   }
 
-  #want(leaf: Leaf, request: FetchRequest, { budget, noCache }: QueryScope): Wanted {
-    const { paths } = leaf.sources[0].section;
-    const { view } = request;
-    const floor = paths.interval(leaf.path);
-    const baseStep = Math.max(paths.step(view), floor ?? 0);
-    const wanted: Wanted = {
-      leaf,
-      request,
-      view,
-      policy: paths.policy(baseStep),
-      aggregation: request.consolidation ?? paths.aggregation(leaf.path),
-      baseStep,
-      followsData: paths.detectsIntervals && floor === undefined,
-      interval: undefined,
-      step: baseStep,
-      values: NOT_LOADED,
-    };
-    if (wanted.followsData && !noCache) wanted.interval = this.#intervals.recall(wanted);
-    wanted.step = stepOf(wanted);
-    budget.chargePoints(gridFor(request, wanted.step).length);
-    return wanted;
-  }
-
-  async #load(wanted: readonly Wanted[], scope: QueryScope): Promise<void> {
-    const jobs = await mapWithPauses(wanted, scope.budget, (one) => jobOf(one, scope));
-    const values = await this.cache.load(jobs, scope, computeJobs);
-    wanted.forEach((one, i) => (one.values = values[i]!));
-  }
-
-  /** A step finer than the data would make `derivative` all gaps, so series that show gaps get their own. */
-  async #followIntervals(all: readonly Wanted[], scope: QueryScope): Promise<void> {
-    const unknown = all.filter(({ followsData, interval }) => followsData && interval === undefined);
-    const hasGaps = await mapWithPauses(unknown, scope.budget, ({ values }) => showsGaps(values));
-    const gappy = unknown.filter((_, i) => hasGaps[i]);
-    if (gappy.length === 0) return;
-    const intervals = await this.#intervals.detect(gappy, scope);
-    const raised = gappy.filter((wanted, i) => {
-      const before = wanted.step;
-      wanted.interval = intervals[i];
-      return (wanted.step = stepOf(wanted)) !== before;
+  async fetch(requests: readonly FetchRequest[], leaves: readonly (readonly Leaf[])[]): Promise<Series[][]> {
+    const { budget } = this.scope;
+    const selected = requests.flatMap((request, i) =>
+      leaves[i]!.map((leaf): SelectedLeaf => ({ leaf, request, siblings: leaves[i]!.length })),
+    );
+    const plans = await mapWithPauses(await this.#withSamples(selected), budget, (one) => {
+      const plan = resolveSeries(one, this.#context);
+      budget.chargePoints(plan.grid.length);
+      return plan;
     });
-    if (raised.length === 0) return;
-    scope.trace.record(() => ({
+    let loaded: readonly LoadedSeries[] = await this.#load(plans);
+    loaded = await this.#followIntervals(loaded);
+    loaded = await this.#reachFurtherBack(loaded);
+    loaded = alignEmptySeries(loaded, (plan) => resolveSeries({ ...plan.selected, sample: undefined }, this.#context));
+    loaded = await this.#withLastKnown(loaded);
+    if (this.scope.trace.enabled)
+      traceSeries(
+        loaded.map(({ plan }) => plan),
+        this.scope.trace,
+      );
+
+    const series = (await mapWithPauses(loaded, budget, (one) => this.#finish(one))).values();
+    return leaves.map((own) => own.map(() => series.next().value).filter((one) => one !== undefined));
+  }
+
+  /** Adds what is remembered of each leaf's spacing. A need cannot be planned without it, so for those it is read. */
+  async #withSamples(selected: readonly SelectedLeaf[]): Promise<readonly SelectedLeaf[]> {
+    const recalled = await mapWithPauses(selected, this.scope.budget, (one) => {
+      const { rules } = sectionOf(one.leaf, this.#context);
+      if (this.scope.noCache || (!rules.detectsIntervals && rules.retentionPolicies.length === 0)) return one;
+      return { ...one, sample: this.spacings.recall(this.#sampleRequest(one), this.#context.clock) };
+    });
+    const unknown = recalled.filter((one) => !one.sample && needToMeet(one, this.#context));
+    return unknown.length === 0 ? recalled : replaced(recalled, unknown, await this.#sample(unknown));
+  }
+
+  #sampleRequest(selected: SelectedLeaf): SampleRequest {
+    const { leaf, request } = selected;
+    if (needToMeet(selected, this.#context)) {
+      return { leaf, range: request, policies: policiesForNeed(selected, this.#context), bothEnds: true };
+    }
+    // The view decides, so that a series and its shifts get one step.
+    const section = sectionOf(leaf, this.#context);
+    const policies = policiesFor(section, section.rules.step(request.view), request.from, this.#context.clock);
+    return { leaf, range: request.view, policies, bothEnds: false };
+  }
+
+  async #sample(selected: readonly SelectedLeaf[]): Promise<SelectedLeaf[]> {
+    const requests = selected.map((one) => this.#sampleRequest(one));
+    const samples = await this.spacings.detect(requests, this.#context.clock, this.scope);
+    return selected.map((one, i) => ({ ...one, sample: samples[i] }));
+  }
+
+  async #load(plans: readonly SeriesPlan[]): Promise<LoadedSeries[]> {
+    const { budget } = this.scope;
+    const partsOf = ({ parts, exact }: SeriesPlan): readonly SeriesPart[] =>
+      exact ? [...parts, ...exact.countParts] : parts;
+    for (const plan of plans) {
+      if (!plan.exact) continue;
+      const buckets = partsOf(plan).reduce((sum, part) => sum + bucketCount(part), 0);
+      budget.chargePoints(Math.max(0, buckets - plan.grid.length));
+    }
+    const columns = (await loadBuckets(plans.flatMap(partsOf), this.storage, this.#context, this.scope)).values();
+    return mapWithPauses(plans, budget, (plan) =>
+      assemble(
+        plan,
+        partsOf(plan).map(() => columns.next().value!),
+      ),
+    );
+  }
+
+  /** Resolves some series anew, and loads those whose buckets change. */
+  async #revise(all: readonly LoadedSeries[], old: readonly LoadedSeries[], selected: readonly SelectedLeaf[]) {
+    const plans = await mapWithPauses(selected, this.scope.budget, (one) => resolveSeries(one, this.#context));
+    const changed = plans.flatMap((plan, i) => (plan.exact || plan.grid.step !== old[i]!.plan.grid.step ? i : []));
+    if (changed.length === 0) return all;
+    const loaded = await this.#load(changed.map((i) => plans[i]!));
+    return replaced(
+      all,
+      changed.map((i) => old[i]!),
+      loaded,
+    );
+  }
+
+  /** Raises the step of series whose points are further apart than it, or do not divide it. */
+  async #followIntervals(all: readonly LoadedSeries[]): Promise<readonly LoadedSeries[]> {
+    const unknown = all.filter(({ plan }) => plan.followsData && !plan.selected.sample);
+    if (unknown.length === 0) return all;
+    const shapes = await mapWithPauses(unknown, this.scope.budget, ({ values }) => shapeOf(values));
+    const gappy = unknown.filter((_, i) => shapes[i] === 'gappy');
+    const full = unknown.filter((_, i) => shapes[i] === 'full');
+    const stride = Math.ceil(full.length / SPOT_CHECKS);
+    const checked = full.filter((_, i) => i % stride === 0);
+    const resample = async (list: readonly LoadedSeries[], some: readonly LoadedSeries[]) =>
+      some.length === 0 ? list : this.#revise(list, some, await this.#sample(some.map(({ plan }) => plan.selected)));
+
+    let revised = await resample(all, [...gappy, ...checked]);
+    if (revised === all) return all;
+    const kept = new Set(revised);
+    if (checked.some((one) => !kept.has(one)))
+      revised = await resample(
+        revised,
+        full.filter((_, i) => i % stride > 0),
+      );
+    const raised = revised.filter((one, i) => one !== all[i]).length;
+    this.scope.trace.record(() => ({
       kind: 'note',
-      text: `${raised.length} series have points further apart than the step`,
+      text: `${raised} series have points that do not fit the range's step`,
     }));
-    await this.#load(raised, scope);
+    return revised;
   }
 
   /**
    * Data also goes without its policy's duration saying so: shards are dropped, policies are made anew, and InfluxDB 2
-   * calls every policy endless. So a series that begins late takes a rollup's step if that has points from before.
+   * calls every policy endless. So a series that begins late is read from a rollup if that has points from before.
    */
-  async #reachFurtherBack(all: readonly Wanted[], scope: QueryScope): Promise<void> {
-    let open = all.filter(({ leaf }) => leaf.sources[0].section.rollups.length > 0);
-    for (let round = 0; open.length > 0; round++) {
-      const found = await mapWithPauses(open, scope.budget, (wanted) => trialOf(wanted, round, scope));
-      open = open.filter((_, i) => found[i]);
-      const trials = found.filter((trial) => trial !== undefined);
-      if (trials.length === 0) return;
-      await this.#load(trials, scope);
-      const raised: Wanted[] = [];
-      const stillOpen: Wanted[] = [];
-      for (const [i, wanted] of open.entries()) {
-        const { step, values } = trials[i]!;
-        if (isEmpty(values)) stillOpen.push(wanted);
-        else {
-          wanted.step = step;
-          raised.push(wanted);
-        }
-      }
-      open = stillOpen;
-      if (raised.length > 0) await this.#load(raised, scope);
+  async #reachFurtherBack(all: readonly LoadedSeries[]): Promise<readonly LoadedSeries[]> {
+    if (this.#context.sections.every(({ rollups }) => rollups.length === 0)) return all;
+    let revised = all;
+    for (let round = 0, open = all; open.length > 0; round++) {
+      const found = await mapWithPauses(open, this.scope.budget, (one) => ({ one, probe: this.#probeOf(one, round) }));
+      const probed = found.flatMap(({ one, probe }) => (probe ? { one, probe } : []));
+      if (probed.length === 0) break;
+      const earlier = await this.#load(probed.map(({ probe }) => probe));
+      const reaching = probed.filter((_, i) => !isEmpty(earlier[i]!.values));
+      const selected = reaching.map(({ one, probe }) => ({
+        ...one.plan.selected,
+        olderRollup: probe.selected.olderRollup,
+      }));
+      revised = await this.#revise(
+        revised,
+        reaching.map(({ one }) => one),
+        selected,
+      );
+      open = probed.filter((_, i) => isEmpty(earlier[i]!.values)).map(({ one }) => one);
     }
+    return revised;
   }
-}
 
-/** The whole buckets before a series' first point, at the step of its `n`th rollup. Undefined if there are none. */
-function trialOf(wanted: Wanted, n: number, { budget }: QueryScope): Wanted | undefined {
-  const step = coarserSteps(wanted.leaf, wanted.step)[n];
-  if (step === undefined) return undefined;
-  const { request } = wanted;
-  const firstPoint = firstPointAt(wanted);
-  const end = Math.min(firstPoint ?? alignUp(request.until + 1, step), wallClock() - SHORTEST_POLICY);
-  const before = { ...request, until: alignDown(end, step) - 1 };
-  if (before.until < gridFor(request, step).start) return undefined;
-  budget.chargePoints(gridFor(before, step).length);
-  return { ...wanted, step, request: before };
-}
+  /** The whole buckets before a series' first raw point, from its `n`th rollup. Undefined if there is no need. */
+  #probeOf({ plan, values }: LoadedSeries, n: number): SeriesPlan | undefined {
+    const { selected, grid, exact, parts } = plan;
+    const { leaf, request, sample } = selected;
+    const intervals = rollupsOfLeaf(leaf, this.#context).map(({ every }) => every);
+    const isServed = exact
+      ? parts.some(({ rawFrom }) => rawFrom > request.from)
+      : intervals.some((every) => grid.step % every === 0);
+    const olderRollup = intervals[n];
+    if (isServed || olderRollup === undefined) return undefined;
 
-function stepOf({ leaf, request, baseStep, interval = 0 }: Wanted): Seconds {
-  return stepWithData(leaf, stepForInterval(baseStep, interval, request.view), request.from, wallClock());
-}
-
-function firstPointAt({ request, step, values }: Wanted): Seconds | undefined {
-  const first = values.findIndex((value) => !Number.isNaN(value));
-  return first < 0 ? undefined : gridFor(request, step).start + first * step;
-}
-
-/** The newest bucket is often still empty, which says nothing. */
-function showsGaps(values: Float64Array): boolean {
-  for (let i = 0; i < values.length - 1; i++) if (Number.isNaN(values[i])) return !isEmpty(values);
-  return false;
-}
-
-function jobOf({ leaf, request, aggregation, step }: Wanted, { trace }: QueryScope): Job & Cacheable {
-  const { start, end } = gridFor(request, step);
-  const { sources } = leaf;
-  const identity =
-    sources.length === 1 ? sourceIdentity(sources[0]) : hash('sha256', sources.map(sourceIdentity).join('\n\n'));
-  // An integral's buckets depend on where the query begins and ends.
-  const key = aggregation === 'integral' ? undefined : `${step} ${aggregation} ${identity}`;
-  const job = { leaf, aggregation, step, start, end, key, shared: sources[0].section.shared };
-  const standIn = standInFor(job, wallClock());
-  if (standIn) {
-    const shown = standIn === 'none' ? 'it is empty there' : `the ${standIn} is shown there`;
-    trace.warnings.add(`Part of the range is older than the raw data and no rollup keeps its ${aggregation}: ${shown}`);
+    const firstValue = values.findIndex((value) => !Number.isNaN(value));
+    const firstTime = exact ? sample!.firstTime! : firstValue < 0 ? Infinity : grid.start + firstValue * grid.step;
+    const step = alignUp(exact ? plan.configuredStep : grid.step, olderRollup);
+    const end = Math.min(firstTime, alignUp(request.until + 1, step), this.#context.clock - SHORTEST_POLICY);
+    const before = { ...request, need: undefined, until: alignDown(end, step) - 1 };
+    if (before.until < gridFor(request, step).start) return undefined;
+    const probe = resolveSeries({ ...selected, request: before, olderRollup }, this.#context);
+    this.scope.budget.chargePoints(probe.grid.length);
+    return probe;
   }
-  return job;
-}
 
-/** A series with no points takes its neighbours' step, so that it does not coarsen or shift what it is combined with. */
-function alignEmpty(byRequest: readonly Wanted[][]): void {
-  const all = byRequest.flat();
-  if (all.every(({ step, baseStep }) => step === baseStep)) return;
-  const empty = new Set(all.filter(({ followsData, values }) => followsData && isEmpty(values)));
-  const commonStep = (neighbours: readonly Wanted[]): Seconds | undefined =>
-    groupBy(
-      neighbours.filter((one) => !empty.has(one)),
-      ({ step }) => step,
-    ).sort((a, b) => b.length - a.length)[0]?.[0]?.step;
-  const ofBatch = commonStep(all);
-  for (const siblings of byRequest) {
-    const step = commonStep(siblings) ?? ofBatch;
-    for (const wanted of siblings.filter((one) => empty.has(one))) {
-      wanted.step = Math.max(step ?? 0, stepOf({ ...wanted, interval: 0 }));
-      wanted.values = gaps(gridFor(wanted.request, wanted.step).length);
+  async #withLastKnown(all: readonly LoadedSeries[]): Promise<readonly LoadedSeries[]> {
+    if (this.#context.sections.every(({ rules }) => rules.fill !== 'last_known')) return all;
+    const open = all.filter(({ plan, values }) => {
+      const { fill } = sectionOf(plan.selected.leaf, this.#context).rules;
+      return fill === 'last_known' && Number.isNaN(values[0]) && takesFill(plan, fill);
+    });
+    const queries = open.map(({ plan: { selected, grid, parts } }) =>
+      separateSelections(selected.leaf).flatMap((selection) =>
+        (parts[0]?.policies ?? []).map((policy): PointsQuery => {
+          const limit = { count: 1, from: 'newest' } as const;
+          return { selection, policy, start: -LATEST_TIME, end: grid.start, limit };
+        }),
+      ),
+    );
+    const points = new Map<PointsQuery, Parameters<typeof mergePoints>[0][0]>();
+    for (const own of groupBy(queries.flat(), ({ selection }) => selection.section)) {
+      const replies = await this.storage.sections[own[0]!.selection.section]!.points.read(own, this.scope);
+      own.forEach((query, i) => points.set(query, replies[i]!.get(query.selection.series[0]!.identity)!));
     }
+    const lastOf = (own: readonly PointsQuery[]) =>
+      mergePoints(
+        own.map((query) => points.get(query)!),
+        false,
+      ).values.at(-1);
+    return replaced(
+      all,
+      open,
+      open.map((one, i) => ({ ...one, lastKnown: lastOf(queries[i]!) })),
+    );
+  }
+
+  #finish(loaded: LoadedSeries): Series | undefined {
+    const { selected, parts, warnings } = loaded.plan;
+    const { trace, now } = this.scope;
+    const section = sectionOf(selected.leaf, this.#context);
+    for (const warning of warnings) trace.warnings.add(warning);
+    for (const part of section.rollups.length > 0 ? parts : []) {
+      const replacement = replacementFor(part, this.#context);
+      if (replacement) trace.warnings.add(replacement.warning);
+    }
+    return toSeries(loaded, section.rules.fill, now);
   }
 }
 
-function seriesOf({ leaf, request, step, values }: Wanted): Series {
-  const { start } = gridFor(request, step);
-  const { fill } = leaf.sources[0].section.settings;
-  return new Series({ name: leaf.name, tags: leaf.tags, start, step, values: applyFill(values, fill) });
+/** The list with each of `old` replaced by the item of `fresh` at the same position. */
+function replaced<Item>(list: readonly Item[], old: readonly Item[], fresh: readonly Item[]): Item[] {
+  const replacements = new Map(old.map((item, i) => [item, fresh[i]!]));
+  return list.map((item) => replacements.get(item) ?? item);
+}
+
+/** The newest bucket is often still empty, which is no gap. */
+function shapeOf(values: Float64Array): 'empty' | 'gappy' | 'full' {
+  if (isEmpty(values)) return 'empty';
+  return values.subarray(0, -1).some(Number.isNaN) ? 'gappy' : 'full';
 }

@@ -1,112 +1,129 @@
 import { LRUCache } from 'lru-cache';
-import { groupBy } from '../../src/base/collections.js';
-import { wallClock } from '../clock.js';
+import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
-import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
+import type { TimeRange } from '../../src/graphite/series/grid.js';
 import { says } from '../influx/influx-error.js';
-import { timeWithin } from '../influx/influxql.js';
-import { type Leaf, sourceIdentity, type Term } from '../plan/leaf.js';
-import { type Points, readPoints } from '../reads/raw-points.js';
-import { pooled, separateTerms } from '../plan/field-selection.js';
+import { separateSelections } from '../plan/field-selection.js';
+import { fieldIdentity, type Leaf } from '../plan/leaf.js';
+import type { RawPolicies } from '../plan/section-layout.js';
+import type { Sample } from '../plan/series-plan.js';
+import { detectSpacing, type Spacing } from '../plan/spacing.js';
+import { mergePoints, type PointsQuery, type PointsReader } from '../reads/raw-points.js';
 
-const SAMPLE = 10;
-const FEWEST_GAPS = 2;
-const AGREEING_SHARE = 0.8;
-const TOLERANCE = 0.1;
-const SOURCES_SAMPLED = 10;
+const SAMPLE = 20;
+const FIELDS_SAMPLED = 10;
+/** An interval beyond the range's length is never used, so this many ranges hold enough points of any that is. */
+const RANGES_BACK = 10;
 const REMEMBER_MS = 900_000;
-/** A series with fewer points than the sample is new, and will soon show more. */
+/** A series with few points is new, and will soon show more. */
 const REMEMBER_YOUNG_MS = 10_000;
 const LIVE: Seconds = 120;
 
-/** The gap that most neighbouring times agree on; 0 if there is none. Times may come in any order. */
-export function regularInterval(times: readonly Seconds[]): Seconds {
-  const sorted = times.toSorted((a, b) => a - b);
-  const gaps = sorted.slice(1).map((time, i) => time - sorted[i]!);
-  if (gaps.length < FEWEST_GAPS) return 0;
-  const median = gaps.toSorted((a, b) => a - b)[gaps.length >> 1]!;
-  const agreeing = gaps.filter((gap) => Math.abs(gap - median) <= median * TOLERANCE);
-  return agreeing.length >= gaps.length * AGREEING_SHARE ? median : 0;
-}
-
-/** The multiple of the step that is nearest the interval, unless a single bucket would then outgrow the view. */
-export function stepForInterval(step: Seconds, interval: Seconds, view: TimeRange): Seconds {
-  const raised = Math.max(1, Math.round(Math.round(interval) / step)) * step;
-  return raised <= view.until - view.from ? raised : step;
-}
-
-export interface Sampled {
+export interface SampleRequest {
   readonly leaf: Leaf;
-  readonly view: TimeRange;
-  readonly policy: string | undefined;
+  readonly range: TimeRange;
+  readonly policies: RawPolicies;
+  /** Sample the start of the range too, and not only its end. */
+  readonly bothEnds: boolean;
 }
 
-/** Finds, and remembers, how far apart a series' points are. */
-export class IntervalDetector {
-  readonly #known = new LRUCache<string, Seconds>({
+/** Finds, and remembers, how far apart the points of a leaf are. */
+export class SpacingDetector {
+  readonly #known = new LRUCache<string, { sample: Sample; from: Seconds }>({
     maxSize: 32_000_000,
-    sizeCalculation: (_, key) => key.length + 100,
+    sizeCalculation: (_, key) => key.length + 200,
     ttl: REMEMBER_MS,
   });
 
-  recall(sampled: Sampled): Seconds | undefined {
-    return this.#known.get(keyOf(sampled));
+  constructor(private readonly readers: readonly PointsReader[]) {}
+
+  recall(request: SampleRequest, clock: Seconds): Sample | undefined {
+    const known = this.#known.get(keyOf(request, clock));
+    // What was sampled from a later start does not tell where the raw data begins.
+    return known && (!request.bothEnds || known.from <= request.range.from) ? known.sample : undefined;
   }
 
-  /** Each leaf's interval, or 0. Of several series in one leaf, the densest decides. */
-  async detect(all: readonly Sampled[], scope: QueryScope): Promise<Seconds[]> {
-    const intervals = new Map<Sampled, Seconds>();
-    const batchOf = ({ leaf, view, policy = '' }: Sampled): string =>
-      `${leaf.sources[0].section.cacheSpace} ${view.from} ${view.until} ${policy}`;
-    for (const batch of groupBy(all, batchOf)) {
-      const { view, policy } = batch[0]!;
-      const termsOfLeaves = batch.map(({ leaf }) =>
-        separateTerms(leaf)
-          .slice(0, SOURCES_SAMPLED)
-          .filter(({ section }) => section === leaf.sources[0].section),
-      );
-      // Two panels, or a series and its shift, can ask for one series.
-      const alike = groupBy(termsOfLeaves.flat(), sampleKey);
-      const terms = pooled(alike.map(([term]) => term!));
-      const since = (from: Seconds) =>
-        readPoints(
-          terms.map((term) => ({ term, policy, when: timeWithin(from, view.until + 1), newest: SAMPLE })),
-          scope,
-        );
-      // An interval beyond the view's length is never used, so no sample that matters starts earlier.
-      const replies = await since(view.from - SAMPLE * (view.until - view.from)).catch((error: unknown) => {
-        // InfluxDB 3 Core refuses long ranges, and the view itself has just been read.
-        if (says(error, /file limit|Parquet files/i)) return since(view.from);
+  /** One sample for each request. Of several series in one leaf, the densest decides. */
+  async detect(requests: readonly SampleRequest[], clock: Seconds, scope: QueryScope): Promise<Sample[]> {
+    const samples = new Map<SampleRequest, Sample>();
+    const detectIn = async (own: readonly SampleRequest[]): Promise<void> => {
+      const ends = await this.#readEnds(own, RANGES_BACK, scope).catch((error: unknown) => {
+        // InfluxDB 3 Core refuses long ranges.
+        if (says(error, /file limit|Parquet files/i)) return this.#readEnds(own, 0, scope);
         throw error;
       });
-      const pointsOf = new Map<string, Points>();
-      terms.forEach(({ type, field }, i) => {
-        for (const [identity, points] of replies[i]!) pointsOf.set(`${type} ${field}\n${identity}`, points);
+      await mapWithPauses(own, scope.budget, (request, i) => {
+        const sample = sampleOf(ends[i]!);
+        samples.set(request, sample);
+        if (scope.noCache) return;
+        const isYoung = ends[i]!.newest.every(({ length }) => length < SAMPLE / 2);
+        const ttl = isYoung ? REMEMBER_YOUNG_MS : REMEMBER_MS;
+        this.#known.set(keyOf(request, clock), { sample, from: request.range.from }, { ttl });
       });
-      batch.forEach((sampled, i) => {
-        const samples = termsOfLeaves[i]!.map((term) => timesOf(pointsOf.get(sampleKey(term))!));
-        const regular = samples.map(regularInterval).filter(Boolean);
-        const interval = regular.length > 0 ? Math.min(...regular) : 0;
-        intervals.set(sampled, interval);
-        const ttl = samples.some(({ length }) => length >= SAMPLE) ? REMEMBER_MS : REMEMBER_YOUNG_MS;
-        if (!scope.noCache) this.#known.set(keyOf(sampled), interval, { ttl });
-      });
-    }
-    return all.map((sampled) => intervals.get(sampled)!);
+    };
+    await Promise.all(groupBy(requests, ({ leaf }) => leaf.fields[0].section).map(detectIn));
+    return requests.map((request) => samples.get(request)!);
+  }
+
+  async #readEnds(requests: readonly SampleRequest[], rangesBack: number, scope: QueryScope): Promise<Ends[]> {
+    const queries = await mapWithPauses(requests, scope.budget, (request) => ({
+      newest: queriesOf(request, 'newest', rangesBack),
+      oldest: request.bothEnds ? queriesOf(request, 'oldest', 0) : undefined,
+    }));
+    const all = queries.flatMap(({ newest, oldest = [] }) => [...newest, ...oldest].flat());
+    const replies = await this.readers[requests[0]!.leaf.fields[0].section]!.read(all, scope, false);
+    const replyTo = new Map(all.map((query, i) => [query, replies[i]!]));
+    const timesOf = (ofPolicies: readonly PointsQuery[]): Seconds[] => {
+      const lists = ofPolicies.map((query) => replyTo.get(query)!.get(query.selection.series[0]!.identity)!);
+      const { times } = mergePoints(lists, true);
+      return ofPolicies[0]!.limit!.from === 'newest' ? times.slice(-SAMPLE) : times.slice(0, SAMPLE);
+    };
+    return mapWithPauses(queries, scope.budget, ({ newest, oldest }) => ({
+      newest: newest.map(timesOf),
+      oldest: oldest?.map(timesOf),
+    }));
   }
 }
 
-function sampleKey({ type, field, series }: Term): string {
-  return `${type} ${field}\n${series[0]!.identity}`;
+/** For each sampled field of a leaf, the times of its points at the end of the range, and at the start. */
+interface Ends {
+  readonly newest: readonly Seconds[][];
+  readonly oldest: readonly Seconds[][] | undefined;
 }
 
-function timesOf(points: Points): Seconds[] {
-  return points.filter((_, i) => i % 2 === 0).map((microseconds) => microseconds / 1e6);
+/** For each sampled field, a query for each policy. */
+function queriesOf({ leaf, range, policies }: SampleRequest, from: 'newest' | 'oldest', rangesBack: number) {
+  const start = range.from - rangesBack * (range.until - range.from);
+  const limit = { count: SAMPLE, from };
+  return separateSelections(leaf)
+    .filter(({ section }) => section === leaf.fields[0].section)
+    .slice(0, FIELDS_SAMPLED)
+    .map((selection) =>
+      policies.map((policy): PointsQuery => ({ selection, policy, start, end: range.until + 1, limit })),
+    );
+}
+
+function densest(samples: readonly Seconds[][]): Spacing {
+  const filled = samples.filter(({ length }) => length > 1);
+  const spacings = (filled.length > 0 ? filled : [[]]).map(detectSpacing);
+  return spacings.sort((a, b) => Number(b.isRegular) - Number(a.isRegular) || a.interval - b.interval)[0]!;
+}
+
+function sampleOf({ newest, oldest }: Ends): Sample {
+  const atEnd = densest(newest);
+  if (!oldest) return { spacing: atEnd };
+  const atStart = densest(oldest);
+  const firstTime = Math.min(...oldest.map((times) => times[0] ?? Infinity));
+  if (!atEnd.isRegular) return { spacing: atStart.isRegular ? atStart : atEnd, firstTime };
+  if (!atStart.isRegular || atStart.interval === atEnd.interval) return { spacing: atEnd, firstTime };
+  return { spacing: { interval: atEnd.interval, isRegular: false }, firstTime, intervalChanges: true };
 }
 
 /** A series may have changed its interval, so what was true at one time says nothing of another. */
-function keyOf({ leaf, view: { from, until }, policy = '' }: Sampled): string {
-  const when = Math.abs(until - wallClock()) < LIVE ? 'live' : until;
-  return `${when} ${Math.round(Math.log2(until - from))} ${policy} ${leaf.sources.length} ${sourceIdentity(leaf.sources[0])}`;
+function keyOf({ leaf, range: { from, until }, policies, bothEnds }: SampleRequest, clock: Seconds): string {
+  const scale = Math.round(Math.log2(until - from));
+  const when = Math.abs(until - clock) < LIVE ? 'live' : Math.floor(until / Math.max(LIVE, 2 ** scale / 16));
+  const [first] = leaf.fields;
+  return `${when} ${scale} ${bothEnds} ${first.section} ${policies.join()} ${leaf.fields.length} ${fieldIdentity(first)}`;
 }

@@ -22,8 +22,17 @@ const padded = (size: number): number => Math.ceil(size / 8) * 8;
 
 /** Equal for sections that would build the same index. */
 export function fingerprintOf(section: SectionSettings): string {
-  const { connection, templates, separator, prefix, retentionPolicies, rollups } = section;
-  const shaping = [connection.urls[0], connection.db, templates, separator, prefix, retentionPolicies, rollups];
+  const { connection, templates, separator, prefix, retentionPolicies, policies, rollups } = section;
+  const shaping = [
+    connection.urls[0],
+    connection.db,
+    templates,
+    separator,
+    prefix,
+    retentionPolicies,
+    policies,
+    rollups,
+  ];
   return createHash('sha256')
     .update(JSON.stringify([endianness(), shaping, section.whisper !== undefined]))
     .digest('base64url');

@@ -45,7 +45,7 @@ export function policiesForNeed({ leaf, request }: SelectedLeaf, context: PlanCo
 }
 
 export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanContext & StepContext): SeriesPlan {
-  const { leaf, request, sample } = selected;
+  const { leaf, request } = selected;
   const section = sectionOf(leaf, context);
   const spacing = spacingOf(selected, context);
   const policies = policiesForNeed(selected, context);
@@ -112,9 +112,9 @@ export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanCon
     selected,
     grid,
     parts: partsOf(aggregation),
-    followsData: sample === undefined,
+    followsData: false,
     configuredStep,
-    exact: { aggregation, countParts, stored, endByNow, interval },
+    exact: { aggregation, countParts, stored, taken: read, endByNow, interval },
     warnings,
   };
 }

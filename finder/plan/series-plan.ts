@@ -60,6 +60,8 @@ export interface ExactPlan {
   readonly countParts: readonly SeriesPart[];
   /** The times of the points that the range takes in. */
   readonly stored: Span;
+  /** The part of those that the grid shows. */
+  readonly taken: Span;
   /** Where those end unless there are points after now. */
   readonly endByNow: Seconds;
   readonly interval: Seconds;

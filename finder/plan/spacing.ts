@@ -12,8 +12,8 @@ export interface Spacing {
 /** For a series with too few points to tell. */
 export const UNKNOWN_SPACING: Spacing = { interval: 10, isRegular: false };
 
-const FEWEST_DISTANCES = 4;
-/** Multiples of an interval agree by chance more easily than the interval itself, so they need more evidence. */
+const FEWEST_DISTANCES = 3;
+/** With gaps or much jitter, distances agree by chance more easily, so more of them must. */
 const FEWEST_DISTANCES_WITH_GAPS = 8;
 const LONGEST_JITTER: Seconds = 10;
 const ROUND_UNITS = [3600, 300, 60, 30, 10, 5, 1, 0.1, 0.01, 0.001];
@@ -53,7 +53,8 @@ function median(values: readonly number[]): number {
 /** Nearly every distance is the same, but for jitter. */
 function steadyInterval(distances: readonly Seconds[]): Seconds | undefined {
   if (distances.length < FEWEST_DISTANCES) return undefined;
-  return fittedInterval(distances, median(distances), { jitter: 0.45, single: 0.8, multiple: 0 });
+  const jitter = distances.length >= FEWEST_DISTANCES_WITH_GAPS ? 0.45 : 0;
+  return fittedInterval(distances, median(distances), { jitter, single: 0.8, multiple: 0 });
 }
 
 /** Many points are missing, but those that are there keep to one grid. */

@@ -43,7 +43,9 @@ export async function executePlans(
     budget.chargePoints((own.length + substitutes.length - 1) * bucketCount(plan));
     return { own, substitutes };
   });
-  await rounds.complete(builders.flatMap(({ own, substitutes }) => (substitutes.length ? own.concat(substitutes) : own)));
+  await rounds.complete(
+    builders.flatMap(({ own, substitutes }) => (substitutes.length ? own.concat(substitutes) : own)),
+  );
 
   const refiners: ColumnBuilder[] = [];
   const merged = await mapWithPauses(plans, budget, (plan, i) => {

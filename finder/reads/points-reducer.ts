@@ -61,7 +61,12 @@ function cutByTime(whole: Piece): Piece[] {
   const pieces: Piece[] = [];
   for (let from = start; from < end; from += length) {
     const to = Math.min(end, from + length);
-    pieces.push({ ...whole, start: from, end: to, output: output.subarray((from - start) / step, (to - start) / step) });
+    pieces.push({
+      ...whole,
+      start: from,
+      end: to,
+      output: output.subarray((from - start) / step, (to - start) / step),
+    });
   }
   return pieces;
 }
@@ -101,7 +106,9 @@ async function reduceBatch(batch: readonly Piece[], readers: readonly PointsRead
         own.map((query) => results.get(query)!.get(identity)!),
         true,
       );
-    const series = queries[i]!.flatMap((own) => own[0]!.selection.series.map(({ identity }) => pointsOf(own, identity)));
+    const series = queries[i]!.flatMap((own) =>
+      own[0]!.selection.series.map(({ identity }) => pointsOf(own, identity)),
+    );
     piece.output.set(reduce(piece.source.statistic, series, piece));
   });
 }

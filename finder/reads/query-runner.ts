@@ -14,7 +14,10 @@ type Options = QueryOptions & { readonly signal: AbortSignal };
 
 /** Fills pieces from one InfluxDB, splitting the work over its cores and under its limits. */
 export class QueryRunner {
-  constructor(private readonly client: InfluxClient, private readonly largeQueries: Semaphore) {}
+  constructor(
+    private readonly client: InfluxClient,
+    private readonly largeQueries: Semaphore,
+  ) {}
 
   /** After a failure the caller aborts the signal, which stops the other queries. */
   async run(pieces: readonly ReadPiece[], options: Options): Promise<void> {

@@ -19,16 +19,17 @@ export interface Catalog {
   readonly renamed: ReadonlyMap<string, string>;
 }
 
-type CatalogSettings = Pick<SectionSettings, 'retentionPolicies' | 'rollups'>;
+type CatalogSettings = Pick<SectionSettings, 'retentionPolicies' | 'policies' | 'rollups'>;
 
 export async function readCatalog(client: InfluxClient, settings: CatalogSettings, signal?: AbortSignal) {
   // First, since only a ping has a deadline: a frozen server would keep the other questions waiting.
   const version = await client.version();
   const rollups = rollupsOf(settings);
-  const namesPolicies = rollups.length > 0 || settings.retentionPolicies.length > 0;
+  const named = [...settings.policies, ...settings.retentionPolicies.map(([, policy]) => policy)];
+  const namesPolicies = rollups.length > 0 || named.length > 0;
   const policies = namesPolicies ? await readPolicies(client, signal) : [];
   const defaultPolicy = findPolicy(policies, undefined)?.name;
-  const rawPolicies = new Set([defaultPolicy, ...settings.retentionPolicies.map(([, policy]) => policy)]);
+  const rawPolicies = new Set([defaultPolicy, ...named]);
   const fields = new Map<string, Field[]>();
   const renamed = new Map<string, string>();
   // Only to find a field among many quickly; one measurement at a time is in it.

@@ -3,6 +3,7 @@ import type { Seconds } from './time.js';
 /** One step of how a request was answered, for `explain` and the slow-query log. */
 export type TraceEntry =
   | { kind: 'match'; selector: string; count: number; sample: readonly string[] }
+  | { kind: 'reading'; selector: string; series: number; readAs: string; why: string }
   | { kind: 'plan'; source: string; from: Seconds; until: Seconds; step: Seconds; aggregation: string; series: number }
   | { kind: 'cache'; level: 'memory' | 'memcached'; hits: number; misses: number }
   | { kind: 'query'; server: string; text: string; milliseconds: number }

@@ -27,6 +27,8 @@ export interface Need {
   readonly origin?: Seconds | 'start' | 'end' | undefined;
   /** At the render's step, also give the part of a bucket with which the range begins. */
   readonly wholeRange?: boolean | undefined;
+  /** The function multiplies by the interval, so series that are combined on the way must have the same. */
+  readonly oneInterval?: boolean | undefined;
   /** Also count the points of each bucket. */
   readonly counted?: boolean | undefined;
   /**
@@ -48,6 +50,10 @@ export interface Sampling {
   readonly counts?: Float64Array | undefined;
   /** The values are the need's rate already. */
   readonly isRate?: boolean | undefined;
+  /** They come from a rate, which has no value at the first point. */
+  readonly lacksFirstPoint?: boolean | undefined;
+  /** They were combined from series whose gaps or intervals differ, so only the points themselves can tell. */
+  readonly isInexact?: boolean | undefined;
   /** The sender changed its interval within the range, so `interval` holds only for the newest points. */
   readonly intervalChanges?: boolean | undefined;
 }
@@ -69,5 +75,15 @@ export function gridForNeed(need: Need, range: TimeRange, stored: Span, interval
 
 /** Equal for needs that ask for the same thing. */
 export function needKey({ aggregation, rate, step, origin, wholeRange, counted, everyPoint }: Need): string {
-  return [aggregation, rate?.name, rate?.maxValue, rate?.minValue, step, origin, wholeRange, counted, everyPoint].join();
+  return [
+    aggregation,
+    rate?.name,
+    rate?.maxValue,
+    rate?.minValue,
+    step,
+    origin,
+    wholeRange,
+    counted,
+    everyPoint,
+  ].join();
 }

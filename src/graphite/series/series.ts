@@ -1,4 +1,5 @@
 import type { Seconds } from '../../base/time.js';
+import type { Sampling } from './need.js';
 import type { Tags } from '../tags/tagged-name.js';
 
 /** What the drawing functions ask of a chart. Data formats ignore it. */
@@ -34,6 +35,9 @@ export interface SeriesInit {
   readonly draw?: DrawOptions;
   /** The values are counts, which Graphite writes in a legend as `3`, not `3.0`. */
   readonly wholeNumbers?: boolean;
+  /** The step was chosen to fit the data, so it is no reason to combine series at a far-off common multiple. */
+  readonly hasDetectedStep?: boolean;
+  readonly sampling?: Sampling | undefined;
 }
 
 const NO_OPTIONS: DrawOptions = {};
@@ -51,6 +55,8 @@ export class Series {
   readonly xFilesFactor: number;
   readonly draw: DrawOptions;
   readonly wholeNumbers: boolean;
+  readonly hasDetectedStep: boolean;
+  readonly sampling: Sampling | undefined;
 
   constructor(init: SeriesInit) {
     this.name = init.name;
@@ -64,6 +70,8 @@ export class Series {
     this.xFilesFactor = init.xFilesFactor ?? 0;
     this.draw = init.draw ?? NO_OPTIONS;
     this.wholeNumbers = init.wholeNumbers ?? false;
+    this.hasDetectedStep = init.hasDetectedStep ?? false;
+    this.sampling = init.sampling;
   }
 
   with(changes: Partial<SeriesInit>): Series {
@@ -80,6 +88,8 @@ export class Series {
       xFilesFactor: changes.xFilesFactor ?? this.xFilesFactor,
       draw: changes.draw ?? this.draw,
       wholeNumbers: changes.wholeNumbers ?? (this.wholeNumbers && !changes.values),
+      hasDetectedStep: changes.hasDetectedStep ?? (this.hasDetectedStep && changes.step === undefined),
+      sampling: 'sampling' in changes ? changes.sampling : this.sampling,
     });
   }
 }

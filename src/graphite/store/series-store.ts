@@ -1,6 +1,7 @@
 import type { QueryScope } from '../../base/scope.js';
 import type { Seconds } from '../../base/time.js';
 import type { TimeRange } from '../series/grid.js';
+import type { Need } from '../series/need.js';
 import type { Series } from '../series/series.js';
 import type { TagExpression } from '../tags/tag-expression.js';
 
@@ -21,7 +22,9 @@ export interface FetchRequest extends TimeRange {
   /** The render's own range. It decides the step, so that look-backs and shifts line up. */
   readonly view: TimeRange;
   /** From a `consolidateBy` around the selector. A store may ignore it. */
-  readonly consolidation?: 'max' | 'min';
+  readonly consolidation?: 'max' | 'min' | undefined;
+  /** A store may ignore this too. If it meets it, each series has a `sampling`. */
+  readonly need?: Need | undefined;
 }
 
 export interface TagValueCount {
@@ -59,5 +62,7 @@ export interface SeriesStore {
   fetch(requests: readonly FetchRequest[], scope: QueryScope): Promise<readonly (readonly Series[])[]>;
   /** The step of a render over that range, for series that come from elsewhere. A minute, if the store has no say. */
   stepFor?(view: TimeRange): Seconds;
+  /** Whether any of its series are stored points, for which it can meet a `Need`. */
+  readonly meetsNeeds?: boolean;
   readonly tags: TagIndex;
 }

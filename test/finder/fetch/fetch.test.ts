@@ -216,7 +216,9 @@ test('a large fetch is split, and put together again in the right places', async
 test('times beyond InfluxDB’s range are empty, not wrapped; limits are checked on both sides', async () => {
   const site = await serve(['a value=1 60', 'b value=1 60']);
   const wraps = 2 ** 64 / 1e9;
-  expect((await site.values('a', Math.floor(wraps) - 120, Math.floor(wraps) + 120)).a).toEqual(Array(4).fill(null));
+  expect((await site.values('a', Math.floor(wraps) - 120, Math.floor(wraps) + 120, { now: 2 * wraps })).a).toEqual(
+    Array(4).fill(null),
+  );
   const within = (limits) => site.fetch('*', 0, 600, { limits: { ...DEFAULT_LIMITS, ...limits } });
   expect(await within({ series: 2, points: 20 })).toHaveLength(2);
   await expect(within({ series: 1 })).rejects.toThrow('limits.series');

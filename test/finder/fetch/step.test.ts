@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { regularInterval } from '../../../finder/fetch/spacing-detector.js';
+import { detectSpacing } from '../../../finder/plan/spacing.js';
 import { openFinder } from '../../support/finder.js';
 import { startPlumbago } from '../../support/plumbago.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -57,7 +57,10 @@ test.each([
   [[0, 60, 120, 180, 240, 360], 60],
   [[0, 60, 120, 180, 300, 420], 0],
   [[0, 60], 0],
-])('the interval of %j is %i', (times, expected) => expect(regularInterval(times)).toBe(expected));
+])('the interval of %j is %i', (times, expected) => {
+  const { interval, isRegular } = detectSpacing(times);
+  expect(isRegular ? interval : 0).toBe(expected);
+});
 
 test('with no config, perSecond of 60 s data is a line, and a spike survives a month', async () => {
   const server = await startPlumbago({ influxdb: { url: influx.url, db: 'db' } });

@@ -70,6 +70,12 @@ function findings({ trace, series, points, milliseconds }: Explanation): HTMLEle
     String(count),
     sample.slice(0, 3).join(', '),
   ]);
+  const readings = all('reading').map(({ selector, series, readAs, why }) => [
+    element('code', {}, selector),
+    String(series),
+    readAs,
+    why,
+  ]);
   const plans = all('plan').map((plan) => [
     plan.source,
     duration(plan.step),
@@ -88,6 +94,7 @@ function findings({ trace, series, points, milliseconds }: Explanation): HTMLEle
       .slice(0, MAX_ENTRIES)
       .map(({ text }) => element('p', { className: 'muted' }, text)),
     ...section('Paths', matches, (rows) => [scrolling(table(['Selector', 'Matches', 'Such as'], rows))]),
+    ...section('Read as', readings, (rows) => [scrolling(table(['Selector', 'Series', 'Read as', 'Why'], rows))]),
     ...section('Sources', plans, (rows) => [
       scrolling(table(['Source', 'Step', 'Aggregation', 'Series', 'From', 'Until'], rows)),
     ]),
