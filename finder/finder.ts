@@ -13,6 +13,8 @@ import type { Leaf } from './plan/leaf.js';
 import { MergedTags } from './fetch/merged-tags.js';
 import { canHold, findNodes, selectLeaves } from './fetch/select.js';
 import { SeriesFetcher } from './fetch/series-fetcher.js';
+import { restrictSection } from './fetch/restrict-section.js';
+import { sectionNames } from './section-names.js';
 import { Section } from './fetch/section.js';
 import { SpacingDetector } from './fetch/spacing-detector.js';
 import type { FinderSettings } from './settings.js';
@@ -33,8 +35,10 @@ export interface FinderStatus {
   readonly cacheBytes: number;
 }
 
-function sectionsNeeded(leaves: readonly Leaf[][]): string[] {
-  return [...new Set(leaves.flat().flatMap(({ sources }) => sources.map(({ section }) => section.cacheSpace)))];
+function sectionsNeeded(leaves: readonly Leaf[][], sections: readonly Section[]): string[] {
+  return [
+    ...new Set(leaves.flat().flatMap(({ fields }) => fields.map(({ section }) => sections[section]!.cacheSpace))),
+  ];
 }
 
 /** Graphite's series, from every configured InfluxDB. An `Indexer` supplies its indexes. */
@@ -46,18 +50,28 @@ export class Finder implements SeriesStore {
   readonly #cache: BlockCache;
   readonly #spacings: SpacingDetector;
 
-  constructor({ sections, cache }: FinderSettings, observer: Observer) {
-    this.#sections = sections.map((section, position) => new Section(position, section, cache, observer));
-    this.#memory = createMemoryCache(cache.bytes);
-    this.#cache = new BlockCache(cache, this.#memory, observer);
-    this.#spacings = new SpacingDetector(this.#sections.map(({ points }) => points));
+  /** `original` is for `restrictedTo`: the finder whose caches this one shares, and the sections that it shows. */
+  constructor(
+    private readonly settings: FinderSettings,
+    private readonly observer: Observer,
+    original?: { readonly finder: Finder; readonly sections: readonly Section[] },
+  ) {
+    const { sections, cache } = settings;
+    this.#sections =
+      original?.sections ??
+      sectionNames(sections).map((name, i) => new Section(i, name, sections[i]!, cache, observer));
+    this.#memory = original ? undefined : createMemoryCache(cache.bytes);
+    this.#cache = original ? original.finder.#cache : new BlockCache(cache, this.#memory, observer);
+    this.#spacings = original
+      ? original.finder.#spacings
+      : new SpacingDetector(this.#sections.map(({ points }) => points));
     this.meetsNeeds = sections.some(({ mode }) => mode === 'exact');
     this.tags = new MergedTags(this.#sections);
   }
 
   /** For one request: a finder that knows only of the series that the rule shows. It needs no closing. */
   async restrictedTo(rule: SeriesRule): Promise<Finder> {
-    const sections = await Promise.all(this.#sections.map((section, i) => restrictSection(section, i, rule)));
+    const sections = await Promise.all(this.#sections.map((section) => restrictSection(section, rule)));
     return new Finder(this.settings, this.observer, { finder: this, sections });
   }
 
@@ -102,6 +116,7 @@ export class Finder implements SeriesStore {
     const leaves: Leaf[][] = [];
     for (const { selector } of requests) leaves.push(await selectLeaves(this.#sections, selector, scope));
     this.#doubtStaleIndexes(requests, leaves, scope);
+    await scope.waitForServers?.(sectionsNeeded(leaves, this.#sections));
     const storage = { sections: this.#sections, cache: this.#cache };
     return new SeriesFetcher(storage, this.#spacings, scope, Date.now() / 1000).fetch(requests, leaves);
   }

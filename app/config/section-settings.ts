@@ -6,6 +6,7 @@ import type {
   ManagedRollup,
   SectionSettings,
   SeriesMode,
+  WhisperSettings,
 } from '../../finder/settings.js';
 import { messageOf } from '../../src/base/failure.js';
 import { parseStorageAggregation, parseStorageSchemas } from './carbon/storage-files.js';
@@ -100,10 +101,11 @@ const byKey = <T>(pairs: readonly [number, T][]): [number, T][] => pairs.toSorte
 
 /** A config that InfluxGraph ran keeps its numbers until it asks for others. */
 function modeOf(
-  { exact, deltas, retention_policies: policies }: InfluxdbSection,
+  { exact, deltas, retention_policies: policies, storage_schemas: schemas }: InfluxdbSection,
   { isInfluxGraph }: SectionContext,
 ): SeriesMode {
   if (exact !== undefined) return exact ? 'exact' : 'buckets';
+  if (schemas !== undefined) return 'whisper';
   return isInfluxGraph || deltas?.length || policies?.length ? 'buckets' : 'exact';
 }
 

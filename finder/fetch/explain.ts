@@ -29,9 +29,9 @@ function readAs({ parts, grid, exact, selected }: SeriesPlan): string {
   return `${statistic} per ${step}${apart}`;
 }
 
-function reasonOf({ selected: { request }, exact, parts, grid, configuredStep }: SeriesPlan): string {
+function reasonOf({ selected: { request }, exact, whisperFile, grid, configuredStep }: SeriesPlan): string {
   if (exact) return `${request.need!.by} needs it`;
-  if (parts[0]?.statistic.kind === 'whisper') return "carbon's storage files give this archive for the range's age";
+  if (whisperFile) return `${whisperFile}, at the range's age`;
   const aggregation = request.consolidation ? 'consolidateBy chooses the aggregation' : "the path's own aggregation";
   const step = grid.step === configuredStep ? "the range's step" : 'a step raised to fit the data';
   return `${aggregation}, at ${step}`;

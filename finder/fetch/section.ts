@@ -24,8 +24,9 @@ const LARGE_QUERIES_AT_ONCE = 6;
 
 /** One `influxdb` section of the config at work: its connections, and its newest index. */
 export class Section implements SectionReaders {
-  readonly name: string;
   readonly prefix: string;
+  /** Whether finds leave out its prefix while it has no index. */
+  readonly hidesPrefix: boolean = false;
   readonly buckets: BucketReader;
   readonly points: PointsReader;
   readonly shared: SharedCache | undefined;
@@ -41,13 +42,13 @@ export class Section implements SectionReaders {
   constructor(
     /** In the config. */
     readonly position: number,
+    readonly name: string,
     private readonly settings: SectionSettings,
     { ttl, settle }: CacheSettings,
     observer: Observer,
   ) {
     const { connection, prefix, memcached, retentionPolicies, rollups } = settings;
     this.prefix = prefixNodes(prefix).join('.');
-    this.name = this.prefix ? `${this.prefix} (${connection.db})` : connection.db;
     this.#client = new InfluxClient(connection, observer);
     const largeQueries = new Semaphore(LARGE_QUERIES_AT_ONCE);
     this.buckets = new BucketReader(new QueryRunner(this.#client, largeQueries));
@@ -55,7 +56,7 @@ export class Section implements SectionReaders {
     this.shared = memcached?.servers.length ? new SharedCache(memcached, observer) : undefined;
     const shaping = [CACHE_VERSION, connection.urls[0], connection.db, retentionPolicies, rollups, ttl, settle];
     this.cacheSpace = hash('sha256', JSON.stringify(shaping), 'base64url').slice(0, 16);
-    this.layout = { name: this.name, rules: new SectionRules(settings), policies: [], rollups: [] };
+    this.layout = { name, rules: new SectionRules(settings), policies: [], rollups: [] };
   }
 
   install({ bytes, builtAt, error }: IndexUpdate): void {
@@ -70,7 +71,9 @@ export class Section implements SectionReaders {
 
   /** A copy that shares this one's connections and caches. */
   with(changes: Partial<Pick<Section, 'name' | 'index' | 'error' | 'hidesPrefix'>>): Section {
-    return Object.assign(Object.create(Section.prototype) as Section, this, changes);
+    return Object.assign(Object.create(Section.prototype) as Section, this, changes, {
+      layout: { ...this.layout, name: changes.name ?? this.name },
+    });
   }
 
   loadedIndex(): SectionIndex {

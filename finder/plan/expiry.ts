@@ -7,7 +7,7 @@ import type { Leaf } from './leaf.js';
 import { rollupsFitting, serves } from './plan-rollup.js';
 import type { BucketRequest } from './read-plan.js';
 import { horizon, type PlanContext, sectionOf } from './section-layout.js';
-import { WHISPER_PARTS } from './whisper-rule.js';
+import { WHISPER_PARTS } from './whisper-propagation.js';
 
 // What changes for a range that reaches back past the raw data.
 

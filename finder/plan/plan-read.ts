@@ -20,7 +20,7 @@ import type {
 } from './read-plan.js';
 import { horizon, type PlanContext, policiesAt, type RawPolicies } from './section-layout.js';
 import { UNKNOWN_SPACING } from './spacing.js';
-import { WHISPER_PARTS, type WhisperRule } from './whisper-rule.js';
+import { WHISPER_PARTS, type WhisperPropagation } from './whisper-propagation.js';
 
 const NATIVE_TO_BOOLEANS: readonly Aggregation[] = ['count', 'min', 'max', 'first', 'last'];
 /** Up to this many points a bucket, reading them costs InfluxDB less than an aggregation and a count. */
@@ -88,7 +88,7 @@ class LeafPlanner {
   }
 
   /** Whisper aggregates archive by archive. Where a bucket has all its points, one aggregation gives the same. */
-  #whisper({ method, xFilesFactor, archives }: WhisperRule): Body {
+  #whisper({ method, xFilesFactor, archives }: WhisperPropagation): Body {
     const [selection, ...others] = this.#selections;
     if (!selection || others.length > 0 || selection.type !== 'float') return this.#allPoints();
     const parts = WHISPER_PARTS[method];

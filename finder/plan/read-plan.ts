@@ -7,7 +7,7 @@ import type { Foldable } from './fold.js';
 import type { Leaf } from './leaf.js';
 import type { RawPolicies } from './section-layout.js';
 import type { Spacing } from './spacing.js';
-import type { WhisperRule } from './whisper-rule.js';
+import type { WhisperPropagation } from './whisper-propagation.js';
 
 // What the planner is asked for, and what it answers. All of it is data.
 
@@ -20,7 +20,7 @@ export interface Buckets extends Span {
 export type Statistic =
   | { readonly kind: 'aggregate'; readonly aggregation: Aggregation }
   | RateStatistic
-  | ({ readonly kind: 'whisper' } & WhisperRule);
+  | ({ readonly kind: 'whisper' } & WhisperPropagation);
 
 /** An aggregation of a counter's changes, each of which belongs to the later of its two points. */
 export interface RateStatistic {
@@ -55,9 +55,9 @@ export interface ReadPlan extends Buckets {
  * - `only`: there is just one.
  * - `pooled-mean`, `spread`: the first half of the columns has the sums or minima, the second the counts or maxima.
  * - `average`: the plain mean of the columns.
- * - A whisper rule: the counts, and then the parts of its method.
+ * - A whisper propagation: the counts, and then the parts of its method.
  */
-export type Merge = 'only' | Foldable | 'pooled-mean' | 'spread' | 'average' | WhisperRule;
+export type Merge = 'only' | Foldable | 'pooled-mean' | 'spread' | 'average' | WhisperPropagation;
 
 /** One value for each bucket, from the first source that is complete for it. */
 export interface ColumnPlan {

@@ -1,7 +1,7 @@
 import { compileRegex, type PythonRegex } from '../../src/graphite/regex/python-regex.js';
 import { RANGE_SLACK, type TimeRange } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Aggregation, Fill, SectionSettings, SeriesMode } from '../settings.js';
+import type { Aggregation, Fill, SectionSettings, SeriesMode, WhisperAggregation, WhisperSchema } from '../settings.js';
 
 const DEFAULT_DELTAS = [
   [900, 10],
@@ -33,6 +33,9 @@ export class SectionRules {
   readonly #deltas: readonly (readonly [Seconds, Seconds])[];
   readonly #aggregations: readonly (readonly [PythonRegex, Aggregation])[];
   readonly #intervals: readonly (readonly [PythonRegex, Seconds])[];
+  readonly #prefix: string;
+  readonly #schemas: readonly (readonly [PythonRegex, WhisperSchema])[];
+  readonly #methods: readonly (readonly [PythonRegex, WhisperAggregation])[];
 
   constructor(settings: SectionSettings) {
     const { mode, deltas = [], retentionPolicies, policies, aggregations = DEFAULT_AGGREGATIONS, intervals } = settings;
@@ -44,6 +47,9 @@ export class SectionRules {
     this.#deltas = deltas.length === 0 ? DEFAULT_DELTAS : deltas.toSorted((a, b) => a[0] - b[0]);
     this.#aggregations = aggregations.map(([pattern, aggregation]) => [compileRegex(pattern), aggregation]);
     this.#intervals = intervals.map(([pattern, interval]) => [compileRegex(pattern), interval]);
+    this.#prefix = settings.prefix && `${settings.prefix}.`;
+    this.#schemas = (settings.whisper?.schemas ?? []).map((schema) => [compileRegex(schema.pattern), schema]);
+    this.#methods = (settings.whisper?.aggregations ?? []).map((rule) => [compileRegex(rule.pattern), rule]);
   }
 
   step({ from, until }: TimeRange): Seconds {
@@ -57,6 +63,16 @@ export class SectionRules {
 
   interval(path: string): Seconds | undefined {
     return this.#intervals.find(([pattern]) => pattern.search(path))?.[1];
+  }
+
+  /** In whisper mode, how carbon would have made a series' file. It never saw the section's prefix. */
+  whisperFile(name: string): { readonly schema: WhisperSchema; readonly aggregation: WhisperAggregation } {
+    const sent = name.startsWith(this.#prefix) ? name.slice(this.#prefix.length) : name;
+    // The last of each list is carbon's default, which matches everything.
+    return {
+      schema: this.#schemas.find(([pattern]) => pattern.search(sent))![1],
+      aggregation: this.#methods.find(([pattern]) => pattern.search(sent))![1],
+    };
   }
 
   /** The raw policies that are read at a step. Undefined: the database's default policy. */

@@ -50,6 +50,8 @@ export interface SeriesPlan {
   /** The step by the config alone. */
   readonly configuredStep: Seconds;
   readonly exact?: ExactPlan;
+  /** In whisper mode, the sections of carbon's files that apply. */
+  readonly whisperFile?: string;
   readonly warnings: readonly string[];
 }
 

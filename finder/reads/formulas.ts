@@ -1,7 +1,7 @@
 import { counterChanges } from '../../src/graphite/series/counter.js';
 import { foldColumns, foldRows } from '../plan/fold.js';
 import type { Merge, RawSource, RollupFormula, Substitute } from '../plan/read-plan.js';
-import type { WhisperRule } from '../plan/whisper-rule.js';
+import type { WhisperPropagation } from '../plan/whisper-propagation.js';
 
 // The arithmetic that a plan names, on the columns that have been read.
 
@@ -45,7 +45,7 @@ export function applyRollupFormula(formula: RollupFormula, columns: Columns, row
   return { values, rows };
 }
 
-export function mergeColumns(merge: Exclude<Merge, WhisperRule>, columns: Columns): Float64Array {
+export function mergeColumns(merge: Exclude<Merge, WhisperPropagation>, columns: Columns): Float64Array {
   if (merge === 'only') return columns[0]!;
   if (merge === 'average') return meanOf(columns);
   if (merge !== 'pooled-mean' && merge !== 'spread') return foldColumns(columns, merge);

@@ -1,7 +1,8 @@
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
 import { bucketCount, type Buckets, gaps } from '../plan/read-plan.js';
-import type { WhisperMethod, WhisperRule } from '../plan/whisper-rule.js';
+import type { WhisperPropagation } from '../plan/whisper-propagation.js';
+import type { WhisperMethod } from '../settings.js';
 import type { Points } from './raw-points.js';
 
 // What a whisper file would hold, had it been sent the stored points.
@@ -30,7 +31,7 @@ interface Archive extends Points {
 }
 
 /** Fills the finest archive, and each coarser one from the one before it. */
-export function propagateLikeWhisper(points: Points, rule: WhisperRule, buckets: Buckets): Float64Array {
+export function propagateLikeWhisper(points: Points, rule: WhisperPropagation, buckets: Buckets): Float64Array {
   let archive = finestArchive(points, rule);
   for (let level = 1; level < rule.archives.length; level++) archive = propagate(archive, level, rule);
   const values = gaps(bucketCount(buckets));
@@ -43,7 +44,7 @@ export function propagateLikeWhisper(points: Points, rule: WhisperRule, buckets:
 }
 
 /** The last point of a slot replaces the others. */
-function finestArchive({ times, values }: Points, { archives }: WhisperRule): Archive {
+function finestArchive({ times, values }: Points, { archives }: WhisperPropagation): Archive {
   const archive: Archive = { times: [], values: [], origins: [] };
   times.forEach((time, i) => {
     const slot = alignDown(time, archives[0]!.step);
@@ -65,7 +66,7 @@ function finestArchive({ times, values }: Points, { archives }: WhisperRule): Ar
   return archive;
 }
 
-function propagate(finer: Archive, level: number, { method, xFilesFactor, archives }: WhisperRule): Archive {
+function propagate(finer: Archive, level: number, { method, xFilesFactor, archives }: WhisperPropagation): Archive {
   const { step } = archives[level]!;
   const slots = step / archives[level - 1]!.step;
   const coarser: Archive = { times: [], values: [], origins: [] };
@@ -85,7 +86,7 @@ function propagate(finer: Archive, level: number, { method, xFilesFactor, archiv
  * The buckets as far as counts and one aggregation can tell. Those with no points, or a point for each slot of the
  * finest archive, are final. The others are estimates, for when the points themselves have expired.
  */
-export function estimateWhisper(rule: WhisperRule, { start, step }: Buckets, columns: readonly Float64Array[]) {
+export function estimateWhisper(rule: WhisperPropagation, { start, step }: Buckets, columns: readonly Float64Array[]) {
   const { method, xFilesFactor, archives } = rule;
   const [counts, first, second] = columns as [Float64Array, Float64Array, Float64Array | undefined];
   const isFinal = new Uint8Array(counts.length);
@@ -95,7 +96,7 @@ export function estimateWhisper(rule: WhisperRule, { start, step }: Buckets, col
     isFinal[i] = Number(Number.isNaN(count) || (count === step / archives[0]!.step && !isAmbiguous));
     // Imported history has as few points in the buckets around it.
     const most = Math.max(count, counts[i - 1] || 0, counts[i + 1] || 0);
-    const isImportedFrom = (archive: WhisperRule['archives'][0]): boolean =>
+    const isImportedFrom = (archive: WhisperPropagation['archives'][0]): boolean =>
       start + i * step < archive.importedBefore && most <= step / archive.step;
     const slots = step / (archives.findLast(isImportedFrom) ?? archives[0]!).step;
     if (!(count / slots >= xFilesFactor)) return NaN;

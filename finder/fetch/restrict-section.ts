@@ -1,7 +1,7 @@
-import { getOrInsert } from '../src/base/collections.js';
-import { IndexBuilder } from './index/build/index-builder.js';
-import { canShowUnder, restrictIndex, type SeriesRule } from './index/restricted-index.js';
-import { SectionIndex } from './index/section-index.js';
+import { getOrInsert } from '../../src/base/collections.js';
+import { IndexBuilder } from '../index/build/index-builder.js';
+import { canShowUnder, restrictIndex, type SeriesRule } from '../index/restricted-index.js';
+import { SectionIndex } from '../index/section-index.js';
 import type { Section } from './section.js';
 
 const NOTHING = new SectionIndex(
@@ -21,8 +21,8 @@ function indexFor({ index, prefix }: Section, rule: SeriesRule): Promise<Section
  * A section as a user with a scope sees it, for one request. It shares the original's connections and caches. Its name
  * and its errors are withheld, since they may be those of another team's database.
  */
-export async function restrictSection(section: Section, position: number, rule: SeriesRule): Promise<Section> {
-  const name = `#${position + 1}`;
+export async function restrictSection(section: Section, rule: SeriesRule): Promise<Section> {
+  const name = `#${section.position + 1}`;
   if (!canShowUnder(section.prefix, rule)) return section.with({ name, index: NOTHING, error: undefined });
   return section.with({
     name,

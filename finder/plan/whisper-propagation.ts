@@ -1,10 +1,8 @@
 import type { Seconds } from '../../src/base/time.js';
-import type { Aggregation } from '../settings.js';
-
-export type WhisperMethod = 'average' | 'sum' | 'last' | 'max' | 'min' | 'avg_zero' | 'absmax' | 'absmin';
+import type { Aggregation, WhisperMethod } from '../settings.js';
 
 /** How whisper would have filled the archive that a fetch reads. */
-export interface WhisperRule {
+export interface WhisperPropagation {
   readonly method: WhisperMethod;
   readonly xFilesFactor: number;
   /**
