@@ -80,10 +80,14 @@ export class Listener {
 
   /** Serves a connection that another process has accepted, unless this one is stopping. */
   take(socket: Socket | undefined): boolean {
-    if (this.#isDraining) socket?.destroy();
-    // Node's HTTP server sets these two on the connections that it accepts itself.
-    else if (socket) this.#server.emit('connection', Object.assign(socket.setNoDelay(), { allowHalfOpen: true }));
-    return !this.#isDraining;
+    if (this.#isDraining) {
+      socket?.destroy();
+      return false;
+    }
+    // Node's servers set these two on the connections that they accept themselves.
+    const allowHalfOpen = !(this.#server instanceof HttpsServer);
+    if (socket) this.#server.emit('connection', Object.assign(socket.setNoDelay(), { allowHalfOpen }));
+    return true;
   }
 
   /** Takes no more connections, and resolves once the requests under way are answered or past their deadline. */

@@ -108,6 +108,30 @@ describe('workers', () => {
   });
 });
 
+it('a connection that was handed to a stuck worker is served by another once that one is killed', async () => {
+  const { get, logged } = await spawn({ workers: 2 });
+  const served = () => logged().find(({ path }: { path: string }) => path === '/version');
+  await waitFor(async () => (await get('/version')).ok && served());
+  const { pid } = served();
+  process.kill(pid, 'SIGSTOP');
+  let answered = 0;
+  const requests = Array.from({ length: 6 }, async () => (await get('/version')).text().then(() => answered++));
+  await waitFor(() => answered === 5);
+  process.kill(pid, 'SIGKILL');
+  await Promise.all(requests);
+  expect(answered).toBe(6);
+});
+
+it.each([1, 2])('SIGTERM ends a server of %d worker(s) whose log is on a full disk', async (workers) => {
+  const { server, get } = await spawn({ workers, influxdb: { log_file: '/dev/full' } });
+  for (let i = 0; i < 4; i++) expect((await get('/version')).status).toBe(200);
+  process.kill(server.pid, 'SIGHUP');
+  await sleep(200);
+  await get('/version');
+  process.kill(server.pid, 'SIGTERM');
+  expect(await server.exit()).toBe(0);
+});
+
 it('an unwritable log_file is a warning', async () => {
   const { server } = await spawn({ influxdb: { log_file: '/absent/folder/log' } });
   await waitFor(() => server.output().includes('log file cannot be written'));

@@ -12,7 +12,7 @@ import { waitFor } from './wait-for.mjs';
 
 const LINES_PER_WRITE = 20_000;
 
-function selfSignedCertificate() {
+export function selfSignedCertificate() {
   const dir = mkdtempSync(join(tmpdir(), 'plumbago-tls-'));
   const [caFile, keyFile] = [join(dir, 'cert.pem'), join(dir, 'key.pem')];
   const request = 'req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=localhost -addext'.split(' ');
@@ -23,7 +23,7 @@ function selfSignedCertificate() {
     INFLUXDB_HTTP_HTTPS_CERTIFICATE: caFile,
     INFLUXDB_HTTP_HTTPS_PRIVATE_KEY: keyFile,
   };
-  return { dir, caFile, ca: readFileSync(caFile, 'utf8'), env };
+  return { dir, caFile, keyFile, ca: readFileSync(caFile, 'utf8'), env };
 }
 
 const graphiteInput = (port, { templates = [], separator = '.', db = 'graphite' }) => `[[graphite]]

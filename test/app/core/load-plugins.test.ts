@@ -17,7 +17,7 @@ function write(name: string, text: string): string {
   return join(dir, name);
 }
 
-const plugin = (factor: number) => `import { defineFunction, p } from 'plumbago';
+const plugin = (factor: number | string) => `import { defineFunction, p } from 'plumbago';
 const common = { group: 'Transform', doc: 'For a test.', params: { seriesList: p.seriesList() } };
 export const times = defineFunction({ ...common, name: 'times',
   run: ({ seriesList }) => seriesList.map((series) => series.with({ values: series.values.map((value) => value * ${factor}) })) });
@@ -57,4 +57,23 @@ it('a module far from any node_modules is served, reloaded when edited, and kept
   await waitFor(() => server.output().includes('Keeping the old config'));
   for (let i = 0; i < 4; i++) expect(await values()).toBe('100.0,200.0,300.0\n');
   expect(server.output()).not.toContain('A worker ended');
+});
+
+it('the files that a module imports are reloaded with it', async () => {
+  write('tens.mjs', 'export { default as units } from "./units.cjs"; export const tens = 10;');
+  write('units.cjs', 'module.exports = 1;');
+  const file = write('outer.mjs', `import { tens, units } from './tens.mjs';\n${plugin('(tens + units)')}`);
+  const server = await spawnPlumbago(site.config({ functions: [file] }));
+  onTestFinished(() => server.stop());
+  const first = async () =>
+    (await (await fetch(`${server.url}/render?${form({ ...WINDOW, target: 'times(a.one)' })}`)).json())[0]
+      .datapoints[0][0];
+  expect(await first()).toBe(11);
+
+  write('units.cjs', 'module.exports = 2;');
+  process.kill(server.pid, 'SIGHUP');
+  await waitFor(async () => (await first()) === 12);
+  write('tens.mjs', 'export { default as units } from "./units.cjs"; export const tens = 30;');
+  process.kill(server.pid, 'SIGHUP');
+  await waitFor(async () => (await first()) === 32);
 });

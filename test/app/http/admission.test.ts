@@ -1,11 +1,11 @@
 import { get, type IncomingMessage } from 'node:http';
 import { finished } from 'node:stream/promises';
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { Admission } from '../../../app/http/admission.js';
 import { startGate } from '../../support/gate.js';
-import { form, type TestServer } from '../../support/plumbago.js';
+import { form, startPlumbago, type TestServer } from '../../support/plumbago.js';
 import { waitFor } from '../../support/servers.mjs';
-import { statusAndText, useSmallSite, WINDOW } from '../../support/small-site.js';
+import { START, statusAndText, useSmallSite, WINDOW } from '../../support/small-site.js';
 
 const site = useSmallSite();
 let gate: Awaited<ReturnType<typeof startGate>>;
@@ -52,6 +52,33 @@ describe('concurrency and queue', () => {
     first.release();
     second.park(6);
     expect(admission.running).toBe(0);
+  });
+});
+
+describe.each([
+  ['under prefixes', ['east', 'west'], 'east.a.one', 'west.far'],
+  ['in one tree', ['', ''], 'a.one', 'far'],
+])('a section that hangs, with sections %s', (_, prefixes, eastern, western) => {
+  it('holds up neither the other section nor events', async () => {
+    await site.influx.write('west', `far value=1 ${START}`);
+    const server = await startPlumbago({
+      influxdb: [
+        { url: site.influx.url, db: 'site', prefix: prefixes[0] },
+        { url: gate.url, db: 'west', prefix: prefixes[1] },
+      ],
+    });
+    onTestFinished(server.stop);
+    const status = async (target: string | string[]) =>
+      (await server.get('/render', { ...WINDOW, target, noCache: 1 })).status;
+    gate.shut();
+    const stuck = [western, [eastern, western]].flatMap((target) => Array.from({ length: 20 }, () => status(target)));
+    await reports(server, 'plumbago_renders_waiting 8');
+    expect(await status(eastern)).toBe(200);
+    expect((await server.get('/events/', {}, { method: 'POST', body: '{"what": "x"}' })).status).toBe(200);
+    expect(await server.json('/events/get_data')).not.toEqual([]);
+    gate.open();
+    expect(new Set(await Promise.all(stuck))).toEqual(new Set([200]));
+    await reports(server, 'plumbago_renders_running 0');
   });
 });
 

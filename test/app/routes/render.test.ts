@@ -118,3 +118,10 @@ describe('with InfluxDB down', () => {
     ]);
   });
 });
+
+it.each(["alias(.system.uptime,'x')", '.system.uptime', 'sumSeries(a..one)', 'scale(a.,2)', 'nothing.'])(
+  'gives no series for %s, which an empty Grafana variable leaves',
+  async (target) => {
+    expect(await server.json('/render', { ...WINDOW, target })).toEqual([]);
+  },
+);

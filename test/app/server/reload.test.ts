@@ -1,10 +1,11 @@
 import { existsSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { plumbago } from '../../support/cli.js';
-import type { TestServer } from '../../support/plumbago.js';
-import { waitFor } from '../../support/servers.mjs';
-import { useSmallSite, WINDOW } from '../../support/small-site.js';
+import { startInfluxProxy } from '../../support/influx-proxy.js';
+import { startPlumbago, type TestServer } from '../../support/plumbago.js';
+import { freePorts, waitFor } from '../../support/servers.mjs';
+import { START, useSmallSite, WINDOW } from '../../support/small-site.js';
 
 const site = useSmallSite();
 
@@ -48,6 +49,40 @@ describe('a reload', () => {
     expect([code, out]).toEqual([1, expect.stringMatching(/error .*"summ"[^]*\n1 error,/)]);
   });
 
+  it('to a wrong database keeps the old index current, and says that the new one fails', async () => {
+    const good = { db: 'growing', reindex_interval: 1 };
+    await site.influx.write('growing', `first value=1 ${START}`);
+    const server = await site.serve({ influxdb: good });
+    const text = async (path: string) => (await server.get(path)).text();
+    await server.reload(site.config({ influxdb: { db: 'absent' } }));
+    await waitFor(async () => (await text('/-/metrics')).includes('plumbago_index_failing{section="absent"} 1'));
+    expect(await text('/ready')).toMatch(/from before the last reload.*absent/);
+    expect(await server.json('/-/jobs')).toMatchObject({ index: { state: 'failing' } });
+    await site.influx.write('growing', `second value=1 ${START}`);
+    await waitFor(async () => (await roots(server)).includes('second'));
+
+    await server.reload(site.config({ influxdb: good }));
+    expect(await text('/ready')).toBe('ready\n');
+    expect(await text('/-/metrics')).not.toContain('absent');
+  });
+
+  it('while a section is down keeps that section’s index', async () => {
+    const west = await startInfluxProxy(site.influx.url);
+    const config = (prefix: string) => ({
+      influxdb: [
+        { url: site.influx.url, db: 'site', prefix },
+        { url: west.url, db: 'site', prefix: 'west' },
+      ],
+    });
+    const server = await startPlumbago(config('east'));
+    onTestFinished(server.stop);
+    west.stop();
+    await server.reload(config('north'));
+    const found = async () => (await server.json('/metrics/expand', { query: '*.a.one' })).results;
+    while ((await found()).includes('east.a.one'));
+    expect(await found()).toEqual(['north.a.one', 'west.a.one']);
+  });
+
   it('reports a bad config, keeps the old one, and still reopens the log', async () => {
     const server = await site.serve();
     renameSync(logFile(server), `${logFile(server)}.1`);
@@ -77,6 +112,16 @@ describe('the log', () => {
 });
 
 describe('/-/metrics', () => {
+  it('tells apart two sections with one database name', async () => {
+    const [deadPort] = await freePorts(1);
+    const urls = [`http://127.0.0.1:${deadPort}`, site.influx.url];
+    const server = await startPlumbago({ influxdb: urls.map((url) => ({ url, db: 'site' })) });
+    onTestFinished(server.stop);
+    expect(await (await server.get('/-/metrics')).text()).toContain(
+      'plumbago_index_failing{section="site #1"} 1\nplumbago_index_failing{section="site #2"} 0\n',
+    );
+  });
+
   it('covers requests, InfluxDB, the cache, the index and the event loop', async () => {
     const server = await site.serve();
     for (let i = 0; i < 2; i++) await server.json('/render', { ...WINDOW, target: 'a.one' });
