@@ -1,5 +1,5 @@
-import { currentScope } from '../../finder/clock.js';
-import type { QueryScope, ScopeOptions } from '../../src/base/scope.js';
+import { wallClock } from '../../finder/clock.js';
+import { createScope, type QueryScope, type ScopeOptions } from '../../src/base/scope.js';
 import { renderTargets } from '../../src/graphite/evaluation/render.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Series } from '../../src/graphite/series/series.js';
@@ -21,8 +21,9 @@ export function openScope(
   { config: { limits } }: Services,
   options: Partial<Omit<ScopeOptions, 'limits'>> = {},
 ): QueryScope {
-  const signal = options.signal ?? AbortSignal.timeout(Math.ceil(limits.timeout * 1000));
-  return currentScope({ ...options, limits, signal });
+  const { now = wallClock(), signal = AbortSignal.timeout(Math.ceil(limits.timeout * 1000)) } = options;
+  const { traced, noCache, memory } = options;
+  return createScope({ now, signal, limits, traced, noCache, memory });
 }
 
 /** Evaluates Graphite targets. Routes, commands and tasks all render through here. */

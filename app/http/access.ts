@@ -6,6 +6,7 @@ import { contextOf, extendContext } from './context.js';
 import { identify } from './credentials.js';
 import { HttpError } from './http-error.js';
 import { isAllowedOrigin, isCrossSite } from './origin.js';
+import { isOver } from './reply.js';
 import { changesState, type Access } from './route-options.js';
 
 const RIGHT_NEEDED: Record<Access, Right | undefined> = {
@@ -64,6 +65,6 @@ export const applyScope: RequestHandler = (_, response, next) => {
   }
   servicesFor(user, services).then((restricted) => {
     extendContext(response, { services: restricted });
-    next();
+    if (!isOver(response)) next();
   }, next);
 };

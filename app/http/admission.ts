@@ -134,9 +134,11 @@ export function admitInTurn({ services, metrics }: ProcessContext): (route: Rout
   return (route) => (_, response, next) => {
     const turn = admission.enter(typeof route.queued === 'string' ? route.queued : RENDERS);
     const { scope, services } = contextOf(response);
+    extendContext(response, { turn });
     // With one section, every render waits on the same server, and stays in the queue where it began.
-    const waitForServers = services.config.finder.sections.length > 1 ? turn.waitForServers.bind(turn) : undefined;
-    extendContext(response, { turn, scope: { ...scope, waitForServers } });
+    if (services.config.finder.sections.length > 1) {
+      extendContext(response, { scope: { ...scope, waitForServers: (servers) => turn.waitForServers(servers) } });
+    }
     response.on('close', () => turn.release());
     if (turn.granted) void turn.granted.then(next);
     else next();

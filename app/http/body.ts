@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
-import type { Request, RequestHandler } from 'express';
+import type { Request, RequestHandler, Response } from 'express';
 import { z } from 'zod';
 import type { Limits } from '../../src/base/budget.js';
 import { badRequest, Failure, messageOf } from '../../src/base/failure.js';
@@ -103,16 +103,23 @@ function queryString(url: string): string {
   return /[\x80-\xff]/.test(query) ? Buffer.from(query, 'latin1').toString() : query;
 }
 
+async function takeBody(response: Response, parameters: Parameters): Promise<void> {
+  const { request, route, services } = contextOf(response);
+  const body = await readBody(request, services.config.limits);
+  if (route.rawBody) extendContext(response, { body });
+  else await addBody(parameters, body, request.headers['content-type']);
+}
+
 /** Puts the parameters of the URL and the body into the context; for a `rawBody` route, the body itself. */
-export const readParameters: RequestHandler = async (request, response, next) => {
+export const readParameters: RequestHandler = (request, response, next) => {
   const parameters = new Parameters();
   parameters.addForm(queryString(request.url));
   extendContext(response, { parameters });
-  if (hasBody(request)) {
-    const { route, services } = contextOf(response);
-    const body = await readBody(request, services.config.limits);
-    if (route.rawBody) extendContext(response, { body });
-    else await addBody(parameters, body, request.headers['content-type']);
+  if (!hasBody(request)) {
+    next();
+    return;
   }
-  if (!isOver(response)) next();
+  takeBody(response, parameters).then(() => {
+    if (!isOver(response)) next();
+  }, next);
 };
