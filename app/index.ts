@@ -7,6 +7,7 @@ export type {
   Param,
   SeriesList,
 } from '../src/graphite/functions/api/define-function.js';
+export type { Need, Sampling } from '../src/graphite/series/need.js';
 export { Failure, badRequest, type FailureKind } from '../src/base/failure.js';
 export type { Seconds } from '../src/base/time.js';
 export { Series, type SeriesInit } from '../src/graphite/series/series.js';

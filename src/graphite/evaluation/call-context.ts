@@ -1,16 +1,22 @@
 import type { FunctionContext, LazySeriesList, SeriesList } from '../functions/api/context.js';
-import type { BoundCall, BoundExpression } from '../functions/api/definition.js';
+import { type BoundCall, type BoundExpression, seriesInputsOf } from '../functions/api/definition.js';
 import { badRequest } from '../../base/failure.js';
 import type { QueryScope } from '../../base/scope.js';
 import type { TimeRange } from '../series/grid.js';
 import { checkNameLengths } from '../series/names.js';
 import type { Seconds } from '../../base/time.js';
+import type { Need } from '../series/need.js';
+import { reduceAll, REDUCERS, type ReducerName } from '../series/reducers.js';
+import { isAggregated } from '../series/resample.js';
+import type { Series } from '../series/series.js';
 import type { EventSource } from '../store/event-source.js';
 import type { Selector } from '../store/series-store.js';
 import { EARLIEST, LATEST } from '../time/parse-time.js';
 import { checkLengths, nameChecker } from './check-result.js';
 import { countPoints } from './fetcher.js';
 import { SharedState, type Frame } from './frame.js';
+import { movedNeed, type SeenInputs } from './need-routing.js';
+import type { Summaries } from './summaries.js';
 
 /** What a call needs from the evaluation of its request. */
 export interface Evaluator {
@@ -26,7 +32,9 @@ export interface Evaluator {
 }
 
 /** The context of one call. The budget is charged only for the series and points by which its output exceeds its input. */
-export class CallContext implements FunctionContext {
+export class CallContext implements FunctionContext, SeenInputs {
+  isSampled = false;
+  estimatedInterval: Seconds | undefined;
   #paidSeries = 0;
   #paidPoints = 0;
 
@@ -34,6 +42,8 @@ export class CallContext implements FunctionContext {
     private readonly evaluator: Evaluator,
     private readonly boundCall: BoundCall,
     private readonly frame: Frame,
+    readonly need: Need | undefined,
+    private readonly summaries: Summaries | undefined,
   ) {}
 
   get range(): TimeRange {
@@ -101,17 +111,32 @@ export class CallContext implements FunctionContext {
   }
 
   async evaluate(targets: readonly string[]): Promise<SeriesList[]> {
-    const frame = { ...this.#inner(this.range), nesting: this.frame.nesting + 1 };
+    // Its own inputs' need says nothing of these targets, unless the function runs on every point.
+    const need = this.need?.everyPoint ? this.need : undefined;
+    const frame = { ...this.#inner(this.range, need), nesting: this.frame.nesting + 1 };
     return (await this.evaluator.evaluateTargets(targets, frame)).map((list) => this.acceptInput(list));
   }
 
   call(name: string, lists: readonly SeriesList[]): Promise<SeriesList> {
-    return this.#evaluate(this.evaluator.bindGiven(name, lists, this.boundCall), this.#inner(this.range));
+    return this.#evaluate(this.evaluator.bindGiven(name, lists, this.boundCall), this.#inner(this.range, this.need));
   }
 
   fetch(selector: Selector, pathExpression: string): Promise<SeriesList> {
-    const frame = { ...this.#inner(this.range), consolidation: this.frame.consolidation };
+    const frame = { ...this.#inner(this.range, this.need), consolidation: this.frame.consolidation };
     return this.#evaluate({ kind: 'fetch', offset: this.boundCall.offset, selector, pathExpression }, frame);
+  }
+
+  inputWith(changes: Partial<Need>, range = this.range): Promise<SeriesList> {
+    const need = { by: this.boundCall.name, ...this.need, ...changes };
+    return this.#evaluate(seriesInputsOf(this.boundCall)[0]!.expression, this.#inner(range, need));
+  }
+
+  summary(series: Series, reducer: ReducerName): number {
+    return this.summaries ? this.summaries.of(series, reducer) : reduceAll(REDUCERS[reducer], series.values);
+  }
+
+  warn(message: string): void {
+    this.evaluator.scope.trace.warnings.add(message);
   }
 
   eventTimes(tags: readonly string[] | undefined): Promise<readonly Seconds[]> {
@@ -127,7 +152,7 @@ export class CallContext implements FunctionContext {
       if (!(range.from >= EARLIEST && range.until <= LATEST))
         throw badRequest('it reaches outside the years 1 to 9999');
       await this.pause();
-      return this.#evaluate(expression, this.#inner(range));
+      return this.#evaluate(expression, this.#inner(range, movedNeed(this.need, range.until - this.range.until)));
     };
     const current = (): Promise<SeriesList> => (inRange ??= over(this.range));
     const withHistory = async (seconds: Seconds): Promise<SeriesList> => {
@@ -145,6 +170,11 @@ export class CallContext implements FunctionContext {
     if (!this.boundCall.definition.names) checkNameLengths(list);
     this.#paidSeries += list.length;
     this.#paidPoints += countPoints(list);
+    for (const series of this.need ? list : []) {
+      this.isSampled ||= series.sampling !== undefined;
+      if (!isAggregated(series)) continue;
+      this.estimatedInterval = Math.min(this.estimatedInterval ?? Infinity, series.sampling!.interval);
+    }
     return list;
   }
 
@@ -156,7 +186,7 @@ export class CallContext implements FunctionContext {
     return this.acceptInput(await this.evaluator.evaluate(expression, frame));
   }
 
-  #inner(range: TimeRange): Frame {
-    return { range, shared: new SharedState(this.xFilesFactor), nesting: this.frame.nesting };
+  #inner(range: TimeRange, need?: Need): Frame {
+    return { range, need, shared: new SharedState(this.xFilesFactor), nesting: this.frame.nesting };
   }
 }

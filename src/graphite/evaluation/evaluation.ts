@@ -1,5 +1,6 @@
+import { getOrInsert } from '../../base/collections.js';
 import type { SeriesList } from '../functions/api/context.js';
-import { SeriesInput, type BoundCall, type BoundFetch, type BoundExpression } from '../functions/api/definition.js';
+import { SeriesInput, seriesInputsOf, type BoundCall, type BoundFetch, type BoundExpression } from '../functions/api/definition.js';
 import type { FunctionRegistry } from '../functions/registry.js';
 import { Failure, messageOf } from '../../base/failure.js';
 import type { QueryScope } from '../../base/scope.js';
@@ -12,11 +13,15 @@ import type { SeriesStore } from '../store/series-store.js';
 import { parseTarget } from '../target/parse-target.js';
 import { TargetFailure } from '../target/target-failure.js';
 import { excerpt } from '../../base/excerpt.js';
+import { needKey } from '../series/need.js';
+import type { ReducerName } from '../series/reducers.js';
 import { Binder, type BindingOptions } from './bind.js';
 import { CallContext, type Evaluator } from './call-context.js';
 import { checkCustomResult, nameChecker } from './check-result.js';
 import { Fetcher } from './fetcher.js';
-import type { Frame } from './frame.js';
+import { type Frame, SharedState } from './frame.js';
+import { finishRoute, type NeedRoute, NO_ROUTE, pointByPoint, routeNeed } from './need-routing.js';
+import { Summaries, summaryNeed } from './summaries.js';
 
 export interface RenderRequest {
   readonly range: TimeRange;
@@ -47,6 +52,9 @@ export class Evaluation implements Evaluator {
   readonly #view: TimeRange;
   readonly #binding: BindingOptions;
   readonly #fetcher: Fetcher;
+  readonly #meetsNeeds: boolean;
+  /** Nested filters would otherwise evaluate their inputs twice at every level. */
+  readonly #forSummaries = new Map<BoundExpression, Map<string, Promise<SeriesList>>>();
   #calls = 0;
   #hasEnded = false;
 
@@ -61,6 +69,7 @@ export class Evaluation implements Evaluator {
     this.step = store.stepFor?.(range) ?? MINUTE;
     this.events = events;
     this.#view = range;
+    this.#meetsNeeds = store.meetsNeeds ?? false;
     this.#binding = { now: scope.now, zone, functions, template, targetBytes: scope.budget.limits.targetBytes };
     this.#fetcher = new Fetcher(store, scope);
   }
@@ -127,9 +136,10 @@ export class Evaluation implements Evaluator {
     return new Binder(target, this.#binding).bind(expression);
   }
 
-  #fetch({ selector, pathExpression }: BoundFetch, { range, consolidation, shared }: Frame): Promise<SeriesList> {
+  #fetch({ selector, pathExpression }: BoundFetch, frame: Frame): Promise<SeriesList> {
+    const { range, consolidation, need, shared } = frame;
     const request = { selector, from: range.from, until: range.until, view: this.#view };
-    const fetched = this.#fetcher.fetch(consolidation ? { ...request, consolidation } : request);
+    const fetched = this.#fetcher.fetch({ ...request, ...(consolidation && { consolidation }), ...(need && { need }) });
     return shared.inOrder(false, fetched, async (list) => {
       const changes = { pathExpression, xFilesFactor: shared.xFilesFactor };
       const labelled: Series[] = [];
@@ -142,22 +152,62 @@ export class Evaluation implements Evaluator {
   }
 
   #call(call: BoundCall, frame: Frame): Promise<SeriesList> {
-    const { definition } = call;
-    const consolidation = definition.group === 'Alias' ? frame.consolidation : definition.consolidation?.(call.args);
-    const inner = consolidation === frame.consolidation ? frame : { ...frame, consolidation };
-    const inputs = Object.values(call.args)
-      .flat()
-      .filter((value) => value instanceof SeriesInput)
-      .filter((input) => !input.lazy || (input.expression.kind === 'call' && input.expression.carriesOver));
-    const lists = Promise.all(inputs.map((input) => this.evaluate(input.expression, inner)));
-    return frame.shared.inOrder(definition.carriesOver === true, lists, (evaluated) =>
-      this.#run(call, frame, new Map(inputs.map((input, i) => [input, evaluated[i]!]))),
-    );
+    // Series that a function hands to another cannot be evaluated again, and their need is that function's business.
+    if (frame.need && seriesInputsOf(call)[0]?.expression.kind === 'given') {
+      return this.#callBy({ kind: 'none', inner: frame.need }, call, frame);
+    }
+    const route = this.#meetsNeeds ? routeNeed(call, frame.need) : NO_ROUTE;
+    const result = this.#callBy(route, call, frame);
+    if (route.kind !== 'passed') return result;
+    return result.then((list) => {
+      if (!list.some(({ sampling }) => sampling?.isInexact)) return list;
+      const shared = new SharedState(frame.shared.xFilesFactor);
+      return this.#callBy(pointByPoint(call, route.outer!), call, { ...frame, shared });
+    });
   }
 
-  async #run(call: BoundCall, frame: Frame, lists: ReadonlyMap<SeriesInput, SeriesList>): Promise<SeriesList> {
+  #callBy(route: NeedRoute, call: BoundCall, frame: Frame): Promise<SeriesList> {
+    const { definition } = call;
+    const consolidation = definition.group === 'Alias' ? frame.consolidation : definition.consolidation?.(call.args);
+    const isSame = consolidation === frame.consolidation && route.inner === frame.need;
+    const inner = isSame ? frame : { ...frame, consolidation, need: route.inner };
+    const inputs = seriesInputsOf(call).filter(
+      (input) => !input.lazy || (input.expression.kind === 'call' && input.expression.carriesOver),
+    );
+    const forSummaries = this.#meetsNeeds ? this.#evaluateForSummaries(call, frame) : [];
+    const lists = Promise.all([
+      ...inputs.map((input) => this.evaluate(input.expression, inner)),
+      ...forSummaries.map(({ list }) => list),
+    ]);
+    return frame.shared.inOrder(definition.carriesOver === true, lists, (evaluated) => {
+      const byReducer = forSummaries.map(({ reducer }, i) => [reducer, evaluated[inputs.length + i]!] as const);
+      const summaries = byReducer.length > 0 ? new Summaries(evaluated[0]!, new Map(byReducer)) : undefined;
+      const context = new CallContext(this, call, frame, route.inner, summaries);
+      return this.#run(call, route, context, new Map(inputs.map((input, i) => [input, evaluated[i]!])));
+    });
+  }
+
+  #evaluateForSummaries(call: BoundCall, frame: Frame): { reducer: ReducerName; list: Promise<SeriesList> }[] {
+    const { range, nesting, shared } = frame;
+    return [...new Set(call.definition.summaries?.(call.args))].flatMap((reducer) => {
+      const need = summaryNeed(reducer, call.name, this.step, frame.need);
+      if (!need) return [];
+      const { expression } = seriesInputsOf(call)[0]!;
+      const known = getOrInsert(this.#forSummaries, expression, () => new Map<string, Promise<SeriesList>>());
+      const list = getOrInsert(known, `${range.from} ${range.until} ${needKey(need)}`, () =>
+        this.evaluate(expression, { range, need, nesting, shared: new SharedState(shared.xFilesFactor) }),
+      );
+      return { reducer, list };
+    });
+  }
+
+  async #run(
+    call: BoundCall,
+    route: NeedRoute,
+    context: CallContext,
+    lists: ReadonlyMap<SeriesInput, SeriesList>,
+  ): Promise<SeriesList> {
     if (this.#hasEnded || this.scope.budget.due) await this.pause();
-    const context = new CallContext(this, call, frame);
     const fill = (value: unknown): unknown => {
       if (Array.isArray(value)) return value.map(fill);
       if (!(value instanceof SeriesInput)) return value;
@@ -171,7 +221,12 @@ export class Evaluation implements Evaluator {
       if (call.isCustom) checkCustomResult(result);
       result.forEach(nameChecker(this.scope.budget.limits, call.definition.names === 'wrapped'));
       context.chargeFor(result);
-      return result;
+      if (!context.isSampled) return result;
+      if (route.kind === 'point-by-point' && route.outer?.step && !route.outer.everyPoint) {
+        // Its buckets may be finer than the points.
+        this.scope.budget.chargePoints((result.length * (context.range.until - context.range.from)) / route.outer.step);
+      }
+      return await context.map(result, (series) => finishRoute(series, route, context));
     } catch (error) {
       throw attributedToCall(error, call);
     }

@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import type { SeriesList } from '../functions/api/context.js';
 import type { QueryScope } from '../../base/scope.js';
+import { needKey } from '../series/need.js';
 import type { FetchRequest, SeriesStore } from '../store/series-store.js';
 
 interface FetchBatch {
@@ -54,10 +55,10 @@ export function countPoints(list: SeriesList): number {
   return list.reduce((total, series) => total + series.values.length, 0);
 }
 
-function keyOf({ selector, from, until, consolidation }: FetchRequest): string {
+function keyOf({ selector, from, until, consolidation, need }: FetchRequest): string {
   const what =
     selector.kind === 'path'
       ? selector.pattern
       : selector.expressions.map(({ tag, operator, value }) => tag + operator + value).join(';');
-  return `${from} ${until} ${consolidation ?? ''} ${selector.kind} ${what}`;
+  return `${from} ${until} ${consolidation ?? ''} ${need ? needKey(need) : ''} ${selector.kind} ${what}`;
 }

@@ -1,7 +1,8 @@
-import { last, max, min, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { fixedText } from '../../text/python-numbers.js';
+import type { FunctionContext } from '../api/context.js';
 import { defineFunction, p } from '../api/define-function.js';
+import { judgesBy } from '../api/needs.js';
 import { AGGREGATION_NAMES, aggregationNamed } from '../api/params.js';
 import { yieldsIntegers } from '../shared/aggregate-series.js';
 import { renameEach } from '../shared/lists.js';
@@ -19,6 +20,8 @@ const UNIT_SYSTEMS = {
   '': {},
 } as const;
 
+const CACTI_COLUMNS = { Current: 'last', Max: 'max', Min: 'min' } as const;
+
 function withUnit(value: number, system: UnitSystem, units = ''): string {
   const prefixes: [string, number][] = Object.entries(UNIT_SYSTEMS[system]);
   const [prefix, size] = prefixes.find(([, least]) => Math.abs(value) >= least) ?? ['', 1];
@@ -34,10 +37,10 @@ function pad(text: string, width: number): string {
   return text + ' '.repeat(Math.max(0, width - lengthOf(text)));
 }
 
-function summaryOf(series: Series, type: string, system: UnitSystem | undefined): string {
+function summaryOf(series: Series, type: string, system: UnitSystem | undefined, context: FunctionContext): string {
   if (!AGGREGATION_NAMES.includes(type)) return '(?)';
-  const { name, reduce } = aggregationNamed(type);
-  const value = reduceAll(reduce, series.values);
+  const { name } = aggregationNamed(type);
+  const value = context.summary(series, name);
   return system && !Number.isNaN(value)
     ? withUnit(value, system)
     : valueText(value, yieldsIntegers(name, series.wholeNumbers));
@@ -55,11 +58,12 @@ export const legends = [
         options: [...AGGREGATION_NAMES.flatMap((name) => [name, `${name}Series`]), 'binary', 'si'].sort(),
       }),
     },
+    ...judgesBy(({ valuesTypes }: { readonly valuesTypes: readonly string[] }) => valuesTypes.filter((type) => AGGREGATION_NAMES.includes(type)).map((type) => aggregationNamed(type).name)),
     run({ seriesList, valuesTypes }, context) {
       const system = (['si', 'binary'] as const).find((word) => word === valuesTypes.at(-1));
       const types = system ? valuesTypes.slice(0, -1) : valuesTypes;
       const nameOf = (series: Series): string => {
-        const parts = new Map(Array.from(new Set(types), (type) => [type, summaryOf(series, type, system)]));
+        const parts = new Map(Array.from(new Set(types), (type) => [type, summaryOf(series, type, system, context)]));
         const append = (type: string): string =>
           system ? pad(type, 5) + pad(parts.get(type)!, 10) : ` (${type}: ${parts.get(type)!})`;
         return (system && types.length > 0 ? pad(series.name, 20) : series.name) + types.map(append).join('');
@@ -78,13 +82,14 @@ export const legends = [
       system: p.shownAs(p.optional(p.oneOf(Object.keys(UNIT_SYSTEMS) as UnitSystem[])), { options: ['binary', 'si'] }),
       units: p.optional(p.string()),
     },
+    ...judgesBy(() => Object.values(CACTI_COLUMNS)),
     async run({ seriesList, system = 'none', units }, context) {
       const format = (value: number): string => (Number.isNaN(value) ? 'nan' : withUnit(value, system, units));
       const widest = (texts: readonly string[]): number =>
         texts.reduce((most, text) => Math.max(most, lengthOf(text)), 0);
       const columns: string[][] = [];
-      for (const [label, reduce] of Object.entries({ Current: last, Max: max, Min: min })) {
-        const values = await context.map(seriesList, (series) => reduceAll(reduce, series.values));
+      for (const [label, reducer] of Object.entries(CACTI_COLUMNS)) {
+        const values = await context.map(seriesList, (series) => context.summary(series, reducer));
         // graphite-web measures the whole part of each value, and 3 in place of nothing.
         const width = widest(await context.map(values, (value) => format(Math.trunc(value || 3) + 0))) + 3;
         columns.push(await context.map(values, (value) => ` ${label}:${pad(format(value), width)}`));

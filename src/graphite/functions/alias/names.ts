@@ -4,6 +4,7 @@ import { last, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { percentFormatter } from '../../text/percent-format.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { passesAll } from '../api/needs.js';
 import { renameEach } from '../shared/lists.js';
 import { nodeKey } from '../shared/nodes.js';
 
@@ -23,6 +24,7 @@ function caseChanger(name: 'upper' | 'lower', change: (text: string) => string):
     doc: `Puts each name in ${name} case; with \`\`pos\`\`, only the characters at those places. Negative places count from the end.`,
     examples: [`${name}(cluster.*.queue)`, `${name}(cluster.*.queue, 8)`],
     params: { seriesList: p.seriesList(), pos: p.rest(p.integer()) },
+    passes: passesAll,
     run({ seriesList, pos }, context) {
       const places = new Set(pos);
       const changeSome = (char: string, i: number, all: string[]): string =>
@@ -47,6 +49,7 @@ export const names = [
     examples: ['alias(apps.shop.revenue, "Revenue")'],
     params: { seriesList: p.seriesList(), newName: p.string() },
     names: 'replaced',
+    passes: passesAll,
     run: ({ seriesList, newName }, context) => renameEach(seriesList, () => newName, context),
   }),
 
@@ -57,6 +60,7 @@ export const names = [
     examples: ['aliasByNode(servers.*.cpu.user, 1, -1)'],
     params: { seriesList: p.seriesList(), nodes: p.many(p.nodeOrTag()) },
     names: 'replaced',
+    passes: passesAll,
     run: ({ seriesList, nodes }, context) => renameEach(seriesList, (series) => nodeKey(series, nodes), context),
   }),
 
@@ -67,6 +71,7 @@ export const names = [
     examples: ['aliasByTags(seriesByTag("name=mem_used"), "dc", "host")'],
     params: { seriesList: p.seriesList(), tags: p.many(p.nodeOrTag()) },
     names: 'replaced',
+    passes: passesAll,
     run: ({ seriesList, tags }, context) => renameEach(seriesList, (series) => nodeKey(series, tags), context),
   }),
 
@@ -76,6 +81,7 @@ export const names = [
     doc: 'Names each series after the last node of its path.',
     examples: ['aliasByMetric(servers.web01.cpu.*)'],
     params: { seriesList: p.seriesList() },
+    passes: passesAll,
     run: ({ seriesList }, context) => renameEach(seriesList, ({ name }) => nodesOf(name, -1, 0), context),
   }),
 
@@ -85,6 +91,7 @@ export const names = [
     doc: 'Names each series after the nodes of its path from ``start`` up to, but not including, ``stop``. A ``stop`` of 0 means the end.',
     examples: ['substr(servers.*.cpu.user, 1, 3)'],
     params: { seriesList: p.seriesList(), start: p.withDefault(p.node(), 0), stop: p.withDefault(p.node(), 0) },
+    passes: passesAll,
     run: ({ seriesList, start, stop }, context) =>
       renameEach(seriesList, ({ name }) => nodesOf(name, start, stop), context),
   }),
@@ -96,6 +103,7 @@ export const names = [
     examples: ['aliasSub(servers.*.cpu.user, "^servers\\.([^.]+).*", "\\1 CPU")'],
     params: { seriesList: p.seriesList(), search: p.regex(), replace: p.string() },
     check: ({ search, replace }) => search.replacement(replace),
+    passes: passesAll,
     run: ({ seriesList, search, replace }, context) =>
       context.map(seriesList, async (series) =>
         series.with({ name: await search.replace(series.name, replace, context) }),
@@ -109,6 +117,7 @@ export const names = [
     examples: ['aliasQuery(servers.*.disk.used, "used$", "total", "of %d GB")'],
     params: { seriesList: p.seriesList(), search: p.regex(), replace: p.string(), newName: p.parsed(percentFormatter) },
     check: ({ search, replace }) => search.replacement(replace),
+    passes: passesAll,
     async run({ seriesList, search, replace, newName }, context) {
       const targets = await context.map(seriesList, ({ name }) => search.replace(name, replace, context));
       const lists = await context.evaluate(targets);

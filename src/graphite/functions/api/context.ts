@@ -1,5 +1,7 @@
 import type { TimeRange } from '../../series/grid.js';
 import type { Seconds } from '../../../base/time.js';
+import type { Need } from '../../series/need.js';
+import type { ReducerName } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import type { Selector } from '../../store/series-store.js';
 
@@ -21,6 +23,8 @@ export interface FunctionContext {
   readonly callText: string;
   /** Running totals by name, for a function that `carriesOver`. */
   readonly stacks: Map<string, Float64Array>;
+  /** What the inputs were asked to meet. Those that do have a `sampling`. */
+  readonly need: Need | undefined;
 
   /** `items.map(change)`, which lets other requests run in between and stops at the deadline. */
   map<Item, Result>(
@@ -36,6 +40,12 @@ export interface FunctionContext {
   /** Calls a function by name, with one series list for each argument. */
   call(name: string, lists: readonly SeriesList[]): Promise<SeriesList>;
   fetch(selector: Selector, pathExpression: string): Promise<SeriesList>;
+  /** The first series argument once more, with changes to its need. */
+  inputWith(changes: Partial<Need>, range?: TimeRange): Promise<SeriesList>;
+  /** A reducer's result over the whole range. It is that of the stored points, if `summaries` has named the reducer. */
+  summary(series: Series, reducer: ReducerName): number;
+  /** Tells the client something about an answer that is given all the same. */
+  warn(message: string): void;
   eventTimes(tags: readonly string[] | undefined): Promise<readonly Seconds[]>;
 }
 

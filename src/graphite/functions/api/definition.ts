@@ -1,3 +1,5 @@
+import type { Need } from '../../series/need.js';
+import type { ReducerName } from '../../series/reducers.js';
 import type { FetchRequest, Selector } from '../../store/series-store.js';
 import type { Literal } from '../../target/expression.js';
 import type { Clock } from '../../time/parse-time.js';
@@ -73,7 +75,18 @@ export interface FunctionDefinition<P extends Params = Params> {
   readonly returnsGroups?: boolean;
   /** Checks arguments against each other, before any fetch. Series arguments have no value yet. */
   check?(args: Args<P>, binding: BindingContext): void;
-  /** How the store should aggregate a path that is this function's input. */
+  /** In exact mode, what it needs of the stored points behind its inputs when nothing is asked of its result. */
+  needs?(args: Args<P>): Omit<Need, 'by'> | undefined;
+  /**
+   * What its inputs must meet for its result to meet `need`. Without an answer, it runs on every stored point and its
+   * result is aggregated afterwards, which is right for any function but slower.
+   */
+  passes?(need: Need, args: Args<P>): Need | undefined;
+  /** Its result has a step of its own, and is never aggregated for another function. `needs` always applies. */
+  readonly keepsInterval?: boolean;
+  /** The reducers that it will ask `context.summary` for. */
+  summaries?(args: Args<P>): readonly ReducerName[];
+  /** Outside exact mode, how the store should aggregate a path that is this function's input. */
   consolidation?(args: Args<P>): FetchRequest['consolidation'];
   run(args: Args<P>, context: FunctionContext): SeriesList | Promise<SeriesList>;
 }
@@ -112,4 +125,10 @@ export class SeriesInput {
     readonly expression: BoundExpression,
     readonly lazy = false,
   ) {}
+}
+
+export function seriesInputsOf({ args }: BoundCall): SeriesInput[] {
+  return Object.values(args)
+    .flat()
+    .filter((value) => value instanceof SeriesInput);
 }

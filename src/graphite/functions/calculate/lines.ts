@@ -39,9 +39,10 @@ export const lines = [
       func: p.withDefault(p.aggregation(), 'average'),
       keepStep: p.withDefault(p.boolean(), false),
     },
+    summaries: ({ func }) => [func.name],
     run: ({ seriesList, func, keepStep }, context) =>
       context.map(seriesList, (series) => {
-        const value = reduceAll(func.reduce, series.values);
+        const value = context.summary(series, func.name);
         const wholeNumbers = yieldsIntegers(func.name, series.wholeNumbers);
         const line = keepStep
           ? series.with({ values: context.allocate(series.values.length).fill(value) })

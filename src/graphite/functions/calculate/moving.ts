@@ -1,6 +1,8 @@
 import type { Seconds } from '../../../base/time.js';
-import { derivedSeries } from '../../series/derive.js';
+import { derivedSeries, mapValues } from '../../series/derive.js';
+import type { Need } from '../../series/need.js';
 import { average, meetsXFilesFactor } from '../../series/reducers.js';
+import { isAggregated } from '../../series/resample.js';
 import type { Series } from '../../series/series.js';
 import type { FunctionContext, LazySeriesList, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
@@ -45,11 +47,12 @@ async function mapWindows(
   const { history, list } = await evaluateWithHistory(seriesList, windowSize, context);
   const size = 'points' in windowSize ? windowSize.text : `"${windowSize.text}"`;
   return context.map(list, async (series) => {
-    const values = await compute(
-      series,
-      'points' in windowSize ? windowSize.points : Math.floor(history / series.step),
-    );
-    const changes = { start: series.start + history, values };
+    // Where there were too many points to read, the window is the nearest number of buckets.
+    const isEstimate = !('points' in windowSize) && isAggregated(series);
+    let width = 'points' in windowSize ? windowSize.points : Math.floor(history / series.step);
+    if (isEstimate) width = Math.max(1, Math.round(history / series.step));
+    const values = await compute(series, width);
+    const changes = { start: series.start + (isEstimate ? width * series.step : history), values };
     return derivedSeries(series, `${name}(${series.name},${size})`, { [name]: windowSize.text }, changes);
   });
 }
@@ -68,9 +71,17 @@ function moveWindow(
 
     const values = await slide(name, series.values, width, context);
     dropSparse(values, slideCount(series.values, width), width, args.xFilesFactor ?? series.xFilesFactor);
-    return values.subarray(width);
+    if (name !== 'sum' || 'points' in args.windowSize || !isAggregated(series)) return values.subarray(width);
+    const share = args.windowSize.seconds / (width * series.step);
+    return mapValues(values.subarray(width), (sum) => sum * share);
   };
   return mapWindows(`moving${text.charAt(0).toUpperCase()}${text.slice(1).toLowerCase()}`, args, compute, context);
+}
+
+/** A window of time slides from point to point, so no bucket has its total or its peak. */
+function windowNeed(size: WindowSize, { name }: Aggregation): Omit<Need, 'by'> | undefined {
+  const isExact = name === 'sum' || name === 'min' || name === 'max';
+  return isExact && !('points' in size) ? { aggregation: name, everyPoint: 'if-affordable' } : undefined;
 }
 
 const WINDOW_DOC =
@@ -83,6 +94,7 @@ function movingBy(by: string, noun: string): FunctionDefinition {
     doc: `Replaces each point with the ${noun} of a trailing window.\n\n${WINDOW_DOC}`,
     examples: [`moving${by}(servers.web01.cpu.user, 10)`, `moving${by}(servers.web02.cpu.user, "5min", 0.5)`],
     params: { ...windowParams, xFilesFactor: p.optional(p.float()) },
+    needs: ({ windowSize }) => windowNeed(windowSize, aggregationNamed(by.toLowerCase())),
     run: (args, context) => moveWindow(args, aggregationNamed(by.toLowerCase()), context),
   });
 }
@@ -131,6 +143,7 @@ export const moving = [
     doc: `Replaces each point with \`\`func\`\` of the values in a trailing window.\n\n${WINDOW_DOC}`,
     examples: ['movingWindow(servers.web01.cpu.user, "10min", "stddev")'],
     params: { ...windowParams, func: p.withDefault(p.aggregation(), 'average'), xFilesFactor: p.optional(p.float()) },
+    needs: ({ windowSize, func }) => windowNeed(windowSize, func),
     run: (args, context) => moveWindow(args, args.func, context),
   }),
 

@@ -4,6 +4,7 @@ import { percentileReducer } from '../../series/percentile.js';
 import type { Reducer } from '../../series/reducers.js';
 import { generalText } from '../../text/python-numbers.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { passesAll, passesCombined } from '../api/needs.js';
 import { aggregationNamed } from '../api/params.js';
 import { aggregateSeries } from '../shared/aggregate-series.js';
 import { align, pathExpressionsOf } from '../shared/align.js';
@@ -19,6 +20,7 @@ function combiner(by: string, doc: string, aliases?: readonly string[]): Functio
     doc,
     examples: [`${by}Series(servers.web*.cpu.user)`],
     params: { seriesLists: p.many(p.seriesList()) },
+    passes: (need) => passesCombined(need, aggregation.name),
     async run({ seriesLists }, context) {
       const list = seriesLists.flat();
       const isLoneFactor = by === 'multiply' && seriesLists.length === 1 && list.length === 1;
@@ -49,6 +51,7 @@ export const aggregates = [
     doc: 'Combines all series into one with ``func``. A point is a gap unless at least the share ``xFilesFactor`` of the series has a value there.',
     examples: ['aggregate(servers.web*.cpu.user, "median")'],
     params: { seriesList: p.seriesList(), func: p.aggregation(), xFilesFactor: p.optional(p.float()) },
+    passes: (need, { func }) => passesCombined(need, func.name),
     run: async ({ seriesList, func, xFilesFactor }, context) =>
       seriesList.length === 0 ? [] : [await aggregateSeries(seriesList, func, context, xFilesFactor)],
   }),
@@ -110,6 +113,7 @@ export const aggregates = [
     doc: 'Puts several series lists into one, for a function that takes only one.',
     examples: ['group(servers.web01.cpu.user, servers.db01.cpu.*)'],
     params: { seriesLists: p.rest(p.seriesList()) },
+    passes: passesAll,
     run: ({ seriesLists }) => seriesLists.flat(),
   }),
 ];

@@ -1,11 +1,13 @@
 import { excerpt } from '../../../base/excerpt.js';
 import { badRequest } from '../../../base/failure.js';
 import { compareCodePoints } from '../../paths/code-points.js';
+import type { Need } from '../../series/need.js';
 import { reducerNamed } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { tagValue } from '../../tags/tagged-name.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition, type Param } from '../api/define-function.js';
+import { passesAll, passesCombined } from '../api/needs.js';
 import { AGGREGATION_NAMES, aggregationNamed, type Aggregation } from '../api/params.js';
 import { aggregateSeries } from '../shared/aggregate-series.js';
 import { groupSeries } from '../shared/lists.js';
@@ -34,6 +36,10 @@ const callbackParam: Param<Callback> = {
     return text;
   },
 };
+
+function passesCallback(need: Need, { callback }: { readonly callback: Callback }): Need | undefined {
+  return passesCombined(need, typeof callback === 'string' ? reducerNamed(callback) : callback.name);
+}
 
 /** One series for each group, named by its key. */
 async function combineGroups(
@@ -69,6 +75,7 @@ function withWildcards(by: string, verb: string): FunctionDefinition {
     doc: `${verb} the series whose names are the same once the nodes at each \`\`position\`\` are taken out.`,
     examples: [`${by}SeriesWithWildcards(servers.web*.cpu.*, 1)`],
     params: { seriesList: p.seriesList(), position: p.rest(p.node()) },
+    passes: (need) => passesCombined(need, aggregationNamed(by).name),
     run: ({ seriesList, position }, context) =>
       combineGroups(seriesList, nameWithoutNodes(position), aggregationNamed(by), context),
   });
@@ -85,6 +92,7 @@ export const grouping = [
     doc: 'Combines with ``func`` the series whose names are the same once the nodes at each ``position`` are taken out.',
     examples: ['aggregateWithWildcards(servers.web*.cpu.*, "max", 1)'],
     params: { seriesList: p.seriesList(), func: p.aggregation(), position: p.rest(p.node()) },
+    passes: (need, { func }) => passesCombined(need, func.name),
     run: ({ seriesList, func, position }, context) =>
       combineGroups(seriesList, nameWithoutNodes(position), func, context),
   }),
@@ -95,6 +103,7 @@ export const grouping = [
     doc: 'Combines with ``callback`` the series that have the same node or tag, and names each result after it.',
     examples: ['groupByNode(servers.*.cpu.*, 3, "sum")'],
     params: { seriesList: p.seriesList(), nodeNum: p.nodeOrTag(), callback: p.withDefault(callbackParam, 'average') },
+    passes: passesCallback,
     run: ({ seriesList, nodeNum, callback }, context) =>
       combineGroups(seriesList, (series) => nodeKey(series, [nodeNum]), callback, context),
   }),
@@ -105,6 +114,7 @@ export const grouping = [
     doc: 'Combines with ``callback`` the series that agree in all the given nodes or tags, and names each result after them.',
     examples: ['groupByNodes(servers.*.*.*, "max", 1, 2)'],
     params: { seriesList: p.seriesList(), callback: callbackParam, nodes: p.rest(p.nodeOrTag()) },
+    passes: passesCallback,
     run: ({ seriesList, callback, nodes }, context) =>
       combineGroups(seriesList, (series) => nodeKey(series, nodes), callback, context),
   }),
@@ -119,6 +129,7 @@ export const grouping = [
       callback: callbackParam,
       tags: p.many(p.shownAs(p.string(), { type: 'tag' })),
     },
+    passes: passesCallback,
     async run({ seriesList, callback, tags }, context) {
       const names = new Set(seriesList.map((series) => series.tags.name));
       const keepsName = tags.includes('name') || names.size === 1;
@@ -150,6 +161,7 @@ export const grouping = [
     params: { seriesList: p.seriesList(), mapNodes: p.many(p.nodeOrTag()) },
     returnsGroups: true,
     // reduceSeries regroups by name, so only the order of the groups reaches it.
+    passes: passesAll,
     run: async ({ seriesList, mapNodes }, context) =>
       Array.from((await groupSeries(seriesList, (series) => nodeKey(series, mapNodes), context)).values()).flat(),
   }),

@@ -7,6 +7,7 @@ import { tagValue } from '../../tags/tagged-name.js';
 import { integerText } from '../../text/python-numbers.js';
 import type { SeriesList } from '../api/context.js';
 import { defineFunction, p } from '../api/define-function.js';
+import { passesAll } from '../api/needs.js';
 import { align, zipSeries } from '../shared/align.js';
 import { aggregateColumns, longestLength } from '../shared/columns.js';
 import { keepWhere, onlySeries, rankBy, renameEach, sortedByName } from '../shared/lists.js';
@@ -37,6 +38,7 @@ export const lists = [
     doc: 'Decodes each name from Base64; with ``nodeNum``, only that node of its path, counted from 1. Anything else keeps its name.',
     examples: ['aliasByBase64(alias(apps.blog.views, "dmlld3M="))'],
     params: { seriesList: p.seriesList(), nodeNum: p.optional(p.integer(1)) },
+    passes: passesAll,
     run({ seriesList, nodeNum }, context) {
       const nameOf = ({ name, tags }: Series): string => {
         if (nodeNum === undefined) return fromBase64(name) ?? name;
@@ -59,6 +61,7 @@ export const lists = [
       seriesB: p.seriesList(),
       type: p.withDefault(p.shownAs(p.parsed(joinType), { options: JOIN_TYPES }), 'AND'),
     },
+    passes: passesAll,
     run({ seriesA, seriesB, type }) {
       const first = type === 'OR' ? seriesA : filterByNames(type === 'AND' ? 'in' : 'not in', seriesB, seriesA);
       return type.endsWith('OR') ? [...first, ...filterByNames('not in', seriesA, seriesB)] : first;

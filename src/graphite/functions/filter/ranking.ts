@@ -1,14 +1,17 @@
 import { compareCodePoints } from '../../paths/code-points.js';
-import { max, min, reduceAll, REDUCERS, sum, variance, type Reducer } from '../../series/reducers.js';
+import { reduceAll, REDUCERS, type ReducerName, variance } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
-import { aggregationNamed } from '../api/params.js';
+import { judgesBy, passesAll } from '../api/needs.js';
+import { type Aggregation, aggregationNamed } from '../api/params.js';
 import { keepWhere, type Order, rankBy } from '../shared/lists.js';
 
-function rank(list: SeriesList, reduce: Reducer, order: Order, context: FunctionContext): Promise<Series[]> {
-  return rankBy(list, ({ values }) => reduceAll(reduce, values), order, context);
+function rank(list: SeriesList, reducer: ReducerName, order: Order, context: FunctionContext): Promise<Series[]> {
+  return rankBy(list, (series) => context.summary(series, reducer), order, context);
 }
+
+const judgesByFunc = judgesBy(({ func }: { readonly func: Aggregation }) => [func.name]);
 
 /** `/functions` lists `n` as required, but graphite-api and graphite-web's `highest` take 1 without it. */
 const howMany = { ...p.integer(), fallback: { value: 1 } };
@@ -22,12 +25,13 @@ function topN(order: Order): FunctionDefinition {
     params: { seriesList: p.seriesList(), n: howMany, func: p.withDefault(p.aggregation(), 'average') },
     selective: false,
     names: 'wrapped',
-    run: async ({ seriesList, n, func }, context) => (await rank(seriesList, func.reduce, order, context)).slice(0, n),
+    ...judgesByFunc,
+    run: async ({ seriesList, n, func }, context) => (await rank(seriesList, func.name, order, context)).slice(0, n),
   });
 }
 
 function topNBy(order: Order, by: string, noun: string, extension = false): FunctionDefinition {
-  const { reduce } = aggregationNamed(by.toLowerCase());
+  const reducer = aggregationNamed(by.toLowerCase()).name;
   return defineFunction({
     name: order + by,
     group: 'Filter Series',
@@ -37,11 +41,12 @@ function topNBy(order: Order, by: string, noun: string, extension = false): Func
     extension,
     selective: false,
     names: 'wrapped',
-    run: async ({ seriesList, n }, context) => (await rank(seriesList, reduce, order, context)).slice(0, n),
+    ...judgesBy(() => [reducer]),
+    run: async ({ seriesList, n }, context) => (await rank(seriesList, reducer, order, context)).slice(0, n),
   });
 }
 
-function descendingBy(by: string, noun: string, reduce: Reducer): FunctionDefinition {
+function descendingBy(by: string, noun: string, reducer: ReducerName): FunctionDefinition {
   return defineFunction({
     name: `sortBy${by}`,
     group: 'Sorting',
@@ -49,7 +54,8 @@ function descendingBy(by: string, noun: string, reduce: Reducer): FunctionDefini
     examples: [`sortBy${by}(servers.*.cpu.user)`],
     params: { seriesList: p.seriesList() },
     names: 'wrapped',
-    run: ({ seriesList }, context) => rank(seriesList, reduce, 'highest', context),
+    ...judgesBy(() => [reducer]),
+    run: ({ seriesList }, context) => rank(seriesList, reducer, 'highest', context),
   });
 }
 
@@ -67,8 +73,8 @@ export const ranking = [
   topNBy('lowest', 'Max', 'greatest value', true),
   topNBy('highest', 'Min', 'least value', true),
   topNBy('lowest', 'Min', 'least value', true),
-  descendingBy('Total', 'sum', sum),
-  descendingBy('Maxima', 'greatest value', max),
+  descendingBy('Total', 'sum', 'sum'),
+  descendingBy('Maxima', 'greatest value', 'max'),
 
   defineFunction({
     name: 'mostDeviant',
@@ -78,7 +84,7 @@ export const ranking = [
     params: { seriesList: p.seriesList(), n: p.integer() },
     async run({ seriesList, n }, context) {
       const filled = await keepWhere(seriesList, ({ values }) => reduceAll(REDUCERS.count, values) > 0, context);
-      return (await rank(filled, variance, 'highest', context)).slice(0, n);
+      return (await rankBy(filled, ({ values }) => reduceAll(variance, values), 'highest', context)).slice(0, n);
     },
   }),
 
@@ -92,8 +98,9 @@ export const ranking = [
       func: p.withDefault(p.aggregation(), 'average'),
       reverse: p.withDefault(p.boolean(), false),
     },
+    ...judgesByFunc,
     run: ({ seriesList, func, reverse }, context) =>
-      rank(seriesList, func.reduce, reverse ? 'highest' : 'lowest', context),
+      rank(seriesList, func.name, reverse ? 'highest' : 'lowest', context),
   }),
 
   defineFunction({
@@ -103,8 +110,9 @@ export const ranking = [
     examples: ['sortByMinima(servers.*.cpu.user)'],
     params: { seriesList: p.seriesList() },
     selective: true,
+    ...judgesBy(() => ['min', 'max']),
     run: async ({ seriesList }, context) =>
-      rank(await keepWhere(seriesList, ({ values }) => reduceAll(max, values) > 0, context), min, 'lowest', context),
+      rank(await keepWhere(seriesList, (series) => context.summary(series, 'max') > 0, context), 'min', 'lowest', context),
   }),
 
   defineFunction({
@@ -117,6 +125,7 @@ export const ranking = [
       natural: p.withDefault(p.boolean(), false),
       reverse: p.withDefault(p.boolean(), false),
     },
+    passes: passesAll,
     async run({ seriesList, natural, reverse }, context) {
       const keyed = await context.map(seriesList, (series) => ({
         series,

@@ -1,7 +1,9 @@
 import { percentileReducer } from '../../series/percentile.js';
-import { average, count, max, meetsXFilesFactor, reduceAll } from '../../series/reducers.js';
+import { count, max, meetsXFilesFactor, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
+import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { judgesBy, passesAll } from '../api/needs.js';
 import { aggregationNamed, type Aggregation } from '../api/params.js';
 import { reduceRows } from '../shared/columns.js';
 import { keepWhere } from '../shared/lists.js';
@@ -18,8 +20,8 @@ const COMPARISONS = {
 
 type Operator = keyof typeof COMPARISONS;
 
-function comparing({ reduce }: Aggregation, operator: Operator, threshold: number): (series: Series) => boolean {
-  return ({ values }) => COMPARISONS[operator](reduceAll(reduce, values), threshold);
+function keepComparing(list: SeriesList, { name }: Aggregation, operator: Operator, threshold: number, context: FunctionContext): Promise<Series[]> {
+  return keepWhere(list, (series) => COMPARISONS[operator](context.summary(series, name), threshold), context);
 }
 
 function aboveAndBelow(prefix: string, by: string, noun: string): FunctionDefinition[] {
@@ -35,7 +37,8 @@ function aboveAndBelow(prefix: string, by: string, noun: string): FunctionDefini
       examples: [`${prefix}${side}(servers.*.cpu.*, 40)`],
       params: { seriesList: p.seriesList(), n: p.float() },
       names: 'wrapped',
-      run: ({ seriesList, n }, context) => keepWhere(seriesList, comparing(aggregationNamed(by), operator, n), context),
+    ...judgesBy(() => [aggregationNamed(by).name]),
+      run: ({ seriesList, n }, context) => keepComparing(seriesList, aggregationNamed(by), operator, n, context),
     }),
   );
 }
@@ -47,6 +50,7 @@ function byPattern(name: string, verb: string, wanted: boolean): FunctionDefinit
     doc: `${verb} the series whose name holds a match of the Python regular expression \`\`pattern\`\`.`,
     examples: [`${name}(servers.*.cpu.user, "web0[12]")`],
     params: { seriesList: p.seriesList(), pattern: p.regex() },
+    passes: passesAll,
     run: ({ seriesList, pattern }, context) =>
       keepWhere(seriesList, (series) => pattern.search(series.name) === wanted, context),
   });
@@ -77,8 +81,9 @@ export const seriesFilters = [
       operator: p.oneOf(Object.keys(COMPARISONS) as Operator[]),
       threshold: p.float(),
     },
+    ...judgesBy(({ func }: { readonly func: Aggregation }) => [func.name]),
     run: ({ seriesList, func, operator, threshold }, context) =>
-      keepWhere(seriesList, comparing(func, operator, threshold), context),
+      keepComparing(seriesList, func, operator, threshold, context),
   }),
 
   defineFunction({
@@ -89,6 +94,7 @@ export const seriesFilters = [
     params: { seriesList: p.seriesList(), n: p.integer() },
     selective: false,
     names: 'wrapped',
+    passes: passesAll,
     run: ({ seriesList, n }) => seriesList.slice(0, n),
   }),
 
@@ -99,6 +105,7 @@ export const seriesFilters = [
     examples: ['unique(servers.web*.cpu.user, servers.*01.cpu.user)'],
     params: { seriesLists: p.many(p.seriesList()) },
     selective: false,
+    passes: passesAll,
     run({ seriesLists }, context) {
       const seen = new Set<string>();
       const isFirst = ({ name }: Series): boolean => {
@@ -116,6 +123,7 @@ export const seriesFilters = [
     doc: 'Drops the series that have no values, or in which less than the share ``xFilesFactor`` of the points has one.',
     examples: ['removeEmptySeries(servers.*.cpu.user)'],
     params: { seriesList: p.seriesList(), xFilesFactor: p.optional(p.float()) },
+    passes: (need, { xFilesFactor }) => (xFilesFactor || need.rate ? undefined : need),
     run: ({ seriesList, xFilesFactor = 0 }, context) =>
       keepWhere(
         seriesList,
@@ -130,8 +138,9 @@ export const seriesFilters = [
     doc: 'Keeps the series whose mean is not strictly between the ``n``-th and the ``100 - n``-th percentile of all the means.',
     examples: ['averageOutsidePercentile(servers.*.cpu.*, 80)'],
     params: { seriesList: p.seriesList(), n: p.float() },
+    ...judgesBy(() => ['average']),
     async run({ seriesList, n }, context) {
-      const means = Float64Array.from(await context.map(seriesList, ({ values }) => reduceAll(average, values)));
+      const means = Float64Array.from(await context.map(seriesList, (series) => context.summary(series, 'average')));
       const [low, high] = percentileBand(n).map((percent) => reduceAll(percentileReducer(percent), means));
       return seriesList.filter((_, i) => means[i]! <= low! || means[i]! >= high!);
     },

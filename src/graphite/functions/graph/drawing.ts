@@ -5,6 +5,7 @@ import { floatText, generalText } from '../../text/python-numbers.js';
 import { onServerClock } from '../../time/zone.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { passesAll } from '../api/needs.js';
 import { constantSeries } from '../shared/constant.js';
 import { anyNumber, numberText } from '../shared/numbers.js';
 
@@ -29,6 +30,7 @@ function drawingFlag(name: 'secondYAxis' | 'drawAsInfinite', doc: string, exampl
     doc,
     examples: [`${name}(${example})`],
     params: { seriesList: p.seriesList() },
+    passes: passesAll,
     run: ({ seriesList }, context) =>
       context.map(seriesList, (series) => wrapName(withDrawOptions(series, { [name]: true }), name, '1')),
   });
@@ -53,6 +55,7 @@ export const drawing = [
     doc: 'Draws series in a colour: a name, or hexadecimal ``RRGGBB`` or ``RRGGBBAA``.',
     examples: ['color(apps.shop.orders.failed, "red")'],
     params: { seriesList: p.seriesList(), theColor: p.string() },
+    passes: passesAll,
     run: ({ seriesList, theColor }, context) => drawEach(seriesList, { color: theColor }, context),
   }),
 
@@ -62,6 +65,7 @@ export const drawing = [
     doc: 'Draws series with an opacity from 0 to 1.',
     examples: ['alpha(apps.shop.orders, 0.5)'],
     params: { seriesList: p.seriesList(), alpha: p.float() },
+    passes: passesAll,
     run: ({ seriesList, alpha }, context) => drawEach(seriesList, { alpha }, context),
   }),
 
@@ -71,6 +75,7 @@ export const drawing = [
     doc: 'Draws series with lines ``width`` pixels wide.',
     examples: ['lineWidth(apps.shop.orders, 3)'],
     params: { seriesList: p.seriesList(), width: p.float() },
+    passes: passesAll,
     run: ({ seriesList, width }, context) => drawEach(seriesList, { lineWidth: width }, context),
   }),
 
@@ -80,6 +85,7 @@ export const drawing = [
     doc: 'Draws series with dashes ``dashLength`` pixels long.',
     examples: ['dashed(apps.shop.orders)'],
     params: { seriesList: p.seriesList(), dashLength: p.withDefault(anyNumber, 5) },
+    passes: passesAll,
     run: ({ seriesList, dashLength }, context) =>
       context.map(seriesList, (series) =>
         wrapName(
@@ -123,6 +129,7 @@ export const drawing = [
     doc: 'Fills the area between exactly two series, the lower one first.',
     examples: ['areaBetween(stats.timers.api.login.{mean,upper_90})'],
     params: { seriesList: p.seriesList(), upper: { ...p.optional(p.seriesList()), unlisted: true } },
+    passes: passesAll,
     run({ seriesList, upper = [] }) {
       const list = [...seriesList, ...upper];
       if (list.length === 0) return [];

@@ -5,6 +5,7 @@ import type { FunctionContext, SeriesList } from '../api/context.js';
 import type { Aggregation } from '../api/params.js';
 import { align, pathExpressionsOf } from './align.js';
 import { aggregateColumns } from './columns.js';
+import { combineSamplings } from './combine-samplings.js';
 
 /** Whether the aggregation of whole numbers, or of any, is one that Python holds as an integer. */
 export function yieldsIntegers(name: ReducerName, inputIsWhole: boolean): boolean {
@@ -23,7 +24,8 @@ export async function aggregateSeries(
   context: FunctionContext,
   xFilesFactor = context.xFilesFactor,
 ): Promise<Series> {
-  const { grid, columns } = await align(list, context);
+  const aligned = await align(list, context);
+  const { columns, sampling } = await combineSamplings(list, aligned, aggregation.name, xFilesFactor, context);
   const aggregatedBy = aggregation.text.replace(/Series$/, '');
   const name = `${aggregatedBy}Series(${pathExpressionsOf(list).join(',')})`;
   const values = await aggregateColumns(columns, aggregation.name, xFilesFactor, context);
@@ -33,7 +35,8 @@ export async function aggregateSeries(
   );
   return new Series({
     name,
-    ...grid,
+    ...aligned.grid,
+    sampling,
     values,
     xFilesFactor,
     wholeNumbers,

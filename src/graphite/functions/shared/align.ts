@@ -1,13 +1,19 @@
 import { leastCommonMultiple, modulo } from '../../series/arithmetic.js';
 import { consolidate } from '../../series/consolidate.js';
 import type { Seconds } from '../../../base/time.js';
+import { BucketFolder } from '../../series/bucket-folder.js';
+import { alignUp } from '../../series/grid.js';
+import { reducerNamed } from '../../series/reducers.js';
+import { isAggregated } from '../../series/resample.js';
 import { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
+import { aggregationOf } from '../api/needs.js';
 
 export interface CommonGrid {
   readonly start: Seconds;
   readonly end: Seconds;
   readonly step: Seconds;
+  readonly hasDetectedStep: boolean;
 }
 
 export interface Aligned {
@@ -16,28 +22,59 @@ export interface Aligned {
   readonly columns: readonly Float64Array[];
 }
 
-/** The grid of a list that is not empty, at the least common multiple of its steps. */
+/**
+ * The grid of a list that is not empty, at the least common multiple of its steps. Steps that were chosen to fit the
+ * data can have a far-off one, so then the coarsest step is taken.
+ */
 export function commonGrid(list: SeriesList): CommonGrid {
   let { start, end, step } = list[0]!;
+  let coarsest = step;
   for (const series of list) {
     start = Math.min(start, series.start);
     end = Math.max(end, series.end);
+    coarsest = Math.max(coarsest, series.step);
     if (series.step !== step) step = Math.min(leastCommonMultiple(step, series.step), Number.MAX_SAFE_INTEGER);
   }
-  return { start, end: end - modulo(end - start, step), step };
+  const hasDetectedStep = list.some((series) => series.hasDetectedStep);
+  if (hasDetectedStep && step > 2 * coarsest) step = coarsest;
+  return { start, end: end - modulo(end - start, step), step, hasDetectedStep };
 }
 
 export function valuesAtStep(series: Series, step: Seconds): Float64Array {
-  return consolidate(series, Math.floor(step / series.step)).values;
+  if (step % series.step === 0 || step === Number.MAX_SAFE_INTEGER) {
+    return consolidate(series, Math.floor(step / series.step)).values;
+  }
+  const length = Math.ceil((series.values.length * series.step) / step);
+  const aggregation = aggregationOf(reducerNamed(series.consolidationFunc) ?? 'average') ?? 'mean';
+  return foldByTime(series, new BucketFolder({ start: series.start, step, length }, aggregation));
+}
+
+function foldByTime({ start, step, values }: Series, folder: BucketFolder): Float64Array {
+  values.forEach((value, i) => folder.add(start + i * step, value));
+  return folder.values;
 }
 
 export async function align(list: SeriesList, context: FunctionContext): Promise<Aligned> {
+  if (list.some(isAggregated) && list.every(({ sampling }) => sampling)) return alignByTime(list, context);
   const grid = commonGrid(list);
   const hasOneStep = list.every((series) => series.step === grid.step);
   const columns = hasOneStep
     ? list.map(({ values }) => values)
     : await context.map(list, (series) => valuesAtStep(series, grid.step));
   return { grid, columns };
+}
+
+/** Buckets of stored points are paired by their times, and merged by the aggregation that made them. */
+async function alignByTime(list: SeriesList, context: FunctionContext): Promise<Aligned> {
+  const step = list.reduce((most, series) => Math.max(most, series.step), 0);
+  const start = list.reduce((least, series) => (series.step === step ? Math.min(least, series.start) : least), Infinity);
+  const end = start + alignUp(list.reduce((most, series) => Math.max(most, series.end), start) - start, step);
+  const columns = await context.map(list, (series) => {
+    if (series.start === start && series.step === step) return series.values;
+    const folder = new BucketFolder({ start, step, length: (end - start) / step }, series.sampling!.aggregation);
+    return foldByTime(series, folder);
+  });
+  return { grid: { start, end, step, hasDetectedStep: true }, columns };
 }
 
 /** As long as the longer array; the shorter ends in gaps. */

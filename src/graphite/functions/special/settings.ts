@@ -1,7 +1,10 @@
 import { renamedSeries } from '../../series/derive.js';
+import type { Need, PointAggregation } from '../../series/need.js';
+import type { ReducerName } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { floatText } from '../../text/python-numbers.js';
 import { defineFunction, p } from '../api/define-function.js';
+import { aggregationOf, passesAll } from '../api/needs.js';
 
 function consolidatedBy(series: Series, func: string): Series {
   return renamedSeries(
@@ -12,11 +15,21 @@ function consolidatedBy(series: Series, func: string): Series {
   );
 }
 
+/** The mean is what a series is drawn by anyway. */
+function drawnBy(reducer: ReducerName): PointAggregation | undefined {
+  return reducer === 'average' || reducer === 'count' ? undefined : aggregationOf(reducer);
+}
+
+/** A rate around it that is only drawn takes on its aggregation. */
+function passesDrawn(need: Need, aggregation: PointAggregation | undefined): Need {
+  return need.aggregation || need.everyPoint ? need : { ...need, aggregation };
+}
+
 export const settings = [
   defineFunction({
     name: 'consolidateBy',
     group: 'Special',
-    doc: "Chooses how points are merged when there are too many to show, instead of by their mean. Directly around a path, or with only aliases between, ``max`` and ``min`` also choose the store's aggregation, so that a peak survives a long range.",
+    doc: "Chooses how points are merged when there are too many to show, instead of by their mean. In exact mode, ``sum``, ``max``, ``min``, ``first`` and ``last`` apply to the stored points. With ``exact: false`` only ``max`` and ``min`` do, and only directly around a path or with aliases between.",
     examples: ['consolidateBy(servers.web01.cpu.user, "max")'],
     params: {
       seriesList: p.seriesList(),
@@ -26,6 +39,11 @@ export const settings = [
       }),
     },
     consolidation: ({ consolidationFunc: { name } }) => (name === 'max' || name === 'min' ? name : undefined),
+    needs({ consolidationFunc }) {
+      const aggregation = drawnBy(consolidationFunc.name);
+      return aggregation && { aggregation };
+    },
+    passes: (need, { consolidationFunc }) => passesDrawn(need, drawnBy(consolidationFunc.name)),
     run: ({ seriesList, consolidationFunc }, context) =>
       context.map(seriesList, (series) => consolidatedBy(series, consolidationFunc.text)),
   }),
@@ -36,6 +54,8 @@ export const settings = [
     doc: 'Short for ``consolidateBy`` with ``sum``.',
     examples: ['cumulative(apps.shop.orders)'],
     params: { seriesList: p.seriesList() },
+    needs: () => ({ aggregation: 'sum' }),
+    passes: (need) => passesDrawn(need, 'sum'),
     run: ({ seriesList }, context) => context.map(seriesList, (series) => consolidatedBy(series, 'sum')),
   }),
 
@@ -47,6 +67,7 @@ export const settings = [
     examples: ['summarize(setXFilesFactor(lab.gappy, 0.5), "5min")'],
     params: { seriesList: p.seriesList(), xFilesFactor: p.float() },
     carriesOver: true,
+    passes: passesAll,
     run({ seriesList, xFilesFactor }, context) {
       context.xFilesFactor = xFilesFactor;
       const tag = floatText(xFilesFactor);
@@ -62,6 +83,7 @@ export const settings = [
     doc: 'The series list, or ``fallback`` if it holds no series at all.',
     examples: ['fallbackSeries(apps.shop.refunds, constantLine(0))'],
     params: { seriesList: p.seriesList(), fallback: p.seriesList() },
+    passes: passesAll,
     run: ({ seriesList, fallback }) => (seriesList.length > 0 ? seriesList : fallback),
   }),
 ];

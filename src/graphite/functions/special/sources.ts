@@ -6,6 +6,7 @@ import { parseTagExpressions } from '../../tags/tag-expression.js';
 import { floatText } from '../../text/python-numbers.js';
 import type { FunctionContext } from '../api/context.js';
 import { defineFunction, p } from '../api/define-function.js';
+import { passesAll } from '../api/needs.js';
 import { constantSeries } from '../shared/constant.js';
 import { anyNumber } from '../shared/numbers.js';
 import { forEachRange } from '../shared/pauses.js';
@@ -36,6 +37,7 @@ export const sources = [
     examples: ['seriesByTag("name=http_requests", "env=prod", "status=~[45]")'],
     params: { tagExpressions: p.many(p.string()) },
     check: ({ tagExpressions }) => parseTagExpressions(tagExpressions),
+    passes: passesAll,
     run: ({ tagExpressions }, context) =>
       context.fetch({ kind: 'tags', expressions: parseTagExpressions(tagExpressions) }, context.callText),
   }),

@@ -1,16 +1,20 @@
 import { excerpt } from '../../../base/excerpt.js';
 import { badRequest } from '../../../base/failure.js';
 import { DAY, HOUR, MINUTE, type Seconds } from '../../../base/time.js';
-import { derivedSeries } from '../../series/derive.js';
-import { alignDown } from '../../series/grid.js';
+import { derivedSeries, mapValues } from '../../series/derive.js';
+import { alignDown, type TimeRange } from '../../series/grid.js';
+import type { Need } from '../../series/need.js';
 import { count, meetsXFilesFactor, type Reducer } from '../../series/reducers.js';
+import { storedSpan } from '../../series/resample.js';
 import type { Series } from '../../series/series.js';
 import { parseUnit } from '../../time/interval.js';
 import { zoneOffset } from '../../time/zone.js';
 import type { FunctionContext, LazySeriesList, SeriesList } from '../api/context.js';
 import { defineFunction, p } from '../api/define-function.js';
+import { aggregationOf } from '../api/needs.js';
 import type { Aggregation } from '../api/params.js';
 import { yieldsIntegers } from '../shared/aggregate-series.js';
+import { intervalOf } from '../shared/stored-points.js';
 
 interface Buckets {
   readonly start: Seconds;
@@ -35,6 +39,27 @@ export function bucketValues(series: Series, { start, step, values }: Buckets, r
   }
 }
 
+/** For a series that the store has put into these buckets already. */
+function copyBuckets(series: Series, { start, step, values }: Buckets, isCount: boolean): void {
+  const { counts, interval } = series.sampling!;
+  series.values.forEach((value, i) => {
+    const bucket = Math.round((series.start - start) / step) + i;
+    const isFilled = !counts || meetsXFilesFactor(counts[i]!, step / interval, series.xFilesFactor);
+    if (isFilled && series.start + i * step < series.end) values[bucket] = isCount ? counts![i]! : value;
+  });
+}
+
+function bucketsNeed(step: Seconds, { name }: Aggregation, onEpoch: boolean): Omit<Need, 'by'> {
+  const aggregation = aggregationOf(name);
+  return { step, origin: onEpoch ? 0 : 'start', ...(aggregation ? { aggregation } : { everyPoint: 'if-few' }) };
+}
+
+/** An `xFilesFactor` is known only once the series are there, and it takes the counts of their points. */
+async function withCountsIfNeeded(list: SeriesList, range: TimeRange, context: FunctionContext): Promise<SeriesList> {
+  const lacksCounts = list.some(({ sampling, xFilesFactor }) => sampling && !sampling.counts && xFilesFactor > 0);
+  return lacksCounts && !context.need?.everyPoint ? context.inputWith({ counted: true }, range) : list;
+}
+
 function summarized(
   series: Series,
   step: Seconds,
@@ -42,10 +67,12 @@ function summarized(
   onEpoch: boolean,
   context: FunctionContext,
 ): Series {
-  const start = onEpoch ? alignDown(series.start, step) : series.start;
-  const end = onEpoch ? alignDown(series.end, step) + step : series.end;
+  const stored = storedSpan(series);
+  const start = onEpoch ? alignDown(stored.start, step) : stored.start;
+  const end = onEpoch ? alignDown(stored.end, step) + step : stored.end;
   const buckets = { start, step, values: context.allocate(Math.ceil((end - start) / step)) };
-  bucketValues(series, buckets, func.reduce);
+  if (series.sampling && !context.need?.everyPoint) copyBuckets(series, buckets, func.name === 'count');
+  else bucketValues(series, buckets, func.reduce);
   return series.with({ ...buckets, end: undefined, wholeNumbers: yieldsIntegers(func.name, series.wholeNumbers) });
 }
 
@@ -69,30 +96,36 @@ function parseAlignment(text: string): Alignment | undefined {
 }
 
 /** Like graphite-web, this keeps the offset from UTC that the start of the range has, even across a clock change. */
-function fromAligned(
-  input: LazySeriesList,
-  align: Alignment | undefined,
-  context: FunctionContext,
-): Promise<SeriesList> {
-  if (!align) return input.current();
-  const { from, until } = context.range;
-  const offset = zoneOffset(from, context.zone);
-  return input.over({ from: align(from + offset) - offset, until });
+function alignedRange(align: Alignment | undefined, { range, zone }: FunctionContext): TimeRange {
+  if (!align) return range;
+  const offset = zoneOffset(range.from, zone);
+  return { from: align(range.from + offset) - offset, until: range.until };
+}
+
+function evaluateOver(input: LazySeriesList, range: TimeRange, context: FunctionContext): Promise<SeriesList> {
+  return range === context.range ? input.current() : input.over(range);
 }
 
 /** Spreads each rate over the buckets that its step overlaps. */
-function addHits(series: Series, { start, step, values }: Buckets): void {
+function addHits(series: Series, rates: Float64Array, { start, step, values }: Buckets): void {
   const lastBucket = values.length - 1;
   for (let i = 0; i < series.values.length; i++) {
-    const rate = series.values[i]!;
+    const rate = rates[i]!;
     if (Number.isNaN(rate)) continue;
     const from = series.start + i * series.step - start;
     const to = Math.min(from + series.step, values.length * step);
-    for (let bucket = Math.floor(from / step); bucket <= lastBucket && bucket * step < to; bucket++) {
+    for (let bucket = Math.max(0, Math.floor(from / step)); bucket <= lastBucket && bucket * step < to; bucket++) {
       const hits = rate * (Math.min(to, (bucket + 1) * step) - Math.max(from, bucket * step));
       values[bucket] = Number.isNaN(values[bucket]) ? hits : values[bucket]! + hits;
     }
   }
+}
+
+/** The rate that gives each value's hits when it is multiplied by the series' step. */
+function ratesOf(series: Series, context: FunctionContext): Float64Array {
+  if (!series.sampling) return series.values;
+  const share = intervalOf(series, 'hitcount', context) / series.step;
+  return mapValues(series.values, (sum) => sum * share);
 }
 
 export const bucketInterval = p.shownAs(p.duration(), { suggestions: ['10min', '1h', '1d'] });
@@ -110,8 +143,10 @@ export const buckets = [
       func: sumByDefault,
       alignToFrom: p.withDefault(p.boolean(), false),
     },
-    run: ({ seriesList, intervalString: { text, seconds }, func, alignToFrom }, context) =>
-      context.map(seriesList, (series) =>
+    keepsInterval: true,
+    needs: ({ intervalString, func, alignToFrom }) => bucketsNeed(intervalString.seconds, func, !alignToFrom),
+    run: async ({ seriesList, intervalString: { text, seconds }, func, alignToFrom }, context) =>
+      context.map(await withCountsIfNeeded(seriesList, context.range, context), (series) =>
         derivedSeries(
           summarized(series, seconds, func, !alignToFrom, context),
           `summarize(${series.name}, "${text}", "${func.text}"${alignToFrom ? ', true' : ''})`,
@@ -133,14 +168,19 @@ export const buckets = [
         options: [false, null, true, 'days', 'hours', 'minutes', 'months', 'seconds', 'weeks', 'years'],
       }),
     },
-    run: async ({ seriesList, intervalString: { text, seconds }, func, alignTo }, context) =>
-      context.map(await fromAligned(seriesList, alignTo, context), (series) =>
+    keepsInterval: true,
+    needs: ({ intervalString, func }) => bucketsNeed(intervalString.seconds, func, false),
+    async run({ seriesList, intervalString: { text, seconds }, func, alignTo }, context) {
+      const range = alignedRange(alignTo, context);
+      const list = await withCountsIfNeeded(await evaluateOver(seriesList, range, context), range, context);
+      return context.map(list, (series) =>
         derivedSeries(
           summarized(series, seconds, func, false, context),
           `smartSummarize(${series.name}, "${text}", "${func.text}")`,
           { smartSummarize: text, smartSummarizeFunction: func.text },
         ),
-      ),
+      );
+    },
   }),
 
   defineFunction({
@@ -153,14 +193,21 @@ export const buckets = [
       intervalString: bucketInterval,
       alignToInterval: p.withDefault(p.boolean(), false),
     },
+    keepsInterval: true,
+    needs: ({ intervalString, alignToInterval }) => ({ aggregation: 'sum', step: intervalString.seconds, origin: alignToInterval ? 'start' : 'end', oneInterval: true }),
     async run({ seriesList, intervalString: { text, seconds: step }, alignToInterval }, context) {
       const unit = alignToInterval ? [DAY, HOUR, MINUTE].find((length) => length <= step) : undefined;
-      const list = await fromAligned(seriesList, unit ? (local) => alignDown(local, unit) : undefined, context);
+      const range = alignedRange(unit ? (local) => alignDown(local, unit) : undefined, context);
+      let list = await evaluateOver(seriesList, range, context);
+      // A point that straddles two buckets is shared out between them.
+      const straddles = list.some(({ sampling }) => sampling && sampling.interval >= 1 && step % sampling.interval > 0);
+      if (straddles) list = await context.inputWith({ everyPoint: 'if-few' }, range);
       return context.map(list, (series) => {
-        const end = alignToInterval ? series.start + alignDown(series.end - series.start, step) + step : series.end;
-        const values = context.allocate(Math.ceil((end - series.start) / step));
+        const stored = storedSpan(series);
+        const end = alignToInterval ? stored.start + alignDown(stored.end - stored.start, step) + step : stored.end;
+        const values = context.allocate(Math.ceil((end - stored.start) / step));
         const totals = { start: end - values.length * step, step, values };
-        addHits(series, totals);
+        addHits(series, ratesOf(series, context), totals);
         const name = `hitcount(${series.name}, "${text}"${alignToInterval ? ', true' : ''})`;
         return derivedSeries(series, name, { hitcount: text }, { ...totals, end });
       });

@@ -1,11 +1,14 @@
 import { badRequest } from '../../../base/failure.js';
 import { divide, power } from '../../series/arithmetic.js';
 import { derivedSeries, mapValues, renamedSeries } from '../../series/derive.js';
+import type { Need } from '../../series/need.js';
 import { max, min, reduceAll } from '../../series/reducers.js';
 import { floatText, generalText, integerText, rounder } from '../../text/python-numbers.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
-import { anyNumber, numberText, roundTo6, valueText } from '../shared/numbers.js';
+import { passesOffset, passesOrder, passesScaled } from '../api/needs.js';
+import { anyNumber, numberText, valueText } from '../shared/numbers.js';
 import { mapValuesWithPauses } from '../shared/pauses.js';
+import { intervalOf, roundUnlessSum } from '../shared/stored-points.js';
 
 function unary(name: string, tag: string, doc: string, change: (value: number) => number): FunctionDefinition {
   return defineFunction({
@@ -35,7 +38,7 @@ function plus(values: Float64Array, amount: number): Float64Array {
   return result;
 }
 
-function withFactor(name: string, doc: string, example: number, apply: typeof times): FunctionDefinition {
+function withFactor(name: string, doc: string, example: number, apply: typeof times, passes?: (need: Need, factor: number) => Need | undefined): FunctionDefinition {
   return defineFunction({
     name,
     group: 'Transform',
@@ -43,6 +46,7 @@ function withFactor(name: string, doc: string, example: number, apply: typeof ti
     examples: [`${name}(servers.web01.cpu.user, ${example})`],
     params: { seriesList: p.seriesList(), factor: p.float() },
     names: 'wrapped',
+    passes: (need, { factor }) => passes?.(need, factor),
     run({ seriesList, factor }, context) {
       const [text, tags] = [generalText(factor), { [name]: floatText(factor) }];
       return context.map(seriesList, (series) =>
@@ -66,8 +70,8 @@ export const pointwise = [
     'Applies ``log(x / (1 - x))`` to each value. One that is not between 0 and 1 gives a gap.',
     (value) => logOfPositive(divide(value, 1 - value)),
   ),
-  withFactor('scale', 'Multiplies each value by ``factor``.', 0.01, times),
-  withFactor('offset', 'Adds ``factor`` to each value.', -10, plus),
+  withFactor('scale', 'Multiplies each value by ``factor``.', 0.01, times, passesScaled),
+  withFactor('offset', 'Adds ``factor`` to each value.', -10, plus, passesOffset),
   withFactor(
     'pow',
     'Raises each value to the power ``factor``. A result that is not real, or too large, is a gap.',
@@ -81,6 +85,7 @@ export const pointwise = [
     doc: 'Adds ``constant`` to each value.',
     examples: ['add(sensors.oslo.temp, 273)'],
     params: { seriesList: p.seriesList(), constant: p.float() },
+    passes: passesOffset,
     run({ seriesList, constant }, context) {
       const [text, tags] = [integerText(constant), { add: floatText(constant) }];
       return context.map(seriesList, (series) =>
@@ -92,14 +97,16 @@ export const pointwise = [
   defineFunction({
     name: 'scaleToSeconds',
     group: 'Transform',
-    doc: 'Turns amounts per step into amounts per ``seconds``, rounded to 6 places.',
+    doc: 'Turns amounts per point into amounts per ``seconds``, rounded to 6 places.',
     examples: ['scaleToSeconds(stats.counters.http.200.count, 1)'],
     params: { seriesList: p.seriesList(), seconds: p.float() },
+    needs: () => ({ aggregation: 'mean', oneInterval: true }),
+    passes: (need, { seconds }) => need.rate || !need.aggregation ? undefined : passesScaled({ ...need, oneInterval: true }, seconds),
     run({ seriesList, seconds }, context) {
       const [text, tags] = [integerText(seconds), { scaleToSeconds: floatText(seconds) }];
       return context.map(seriesList, async (series) => {
-        const factor = seconds / series.step;
-        const values = await mapValuesWithPauses(series.values, (value) => roundTo6(value * factor), context);
+        const factor = seconds / intervalOf(series, 'scaleToSeconds', context);
+        const values = await roundUnlessSum(series, times(series.values, factor), context);
         return renamedSeries(series, `scaleToSeconds(${series.name},${text})`, tags, { values });
       });
     },
@@ -131,6 +138,7 @@ export const pointwise = [
     examples: ['round(servers.web01.cpu.user, 1)'],
     params: { seriesList: p.seriesList(), precision: p.shownAs(p.optional(p.integer()), { default: 0 }) },
     names: 'wrapped',
+    passes: passesOrder,
     run({ seriesList, precision }, context) {
       const round = rounder(precision ?? 0);
       const [text, tags] = [

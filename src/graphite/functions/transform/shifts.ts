@@ -1,9 +1,12 @@
 import { badRequest } from '../../../base/failure.js';
 import { derivedSeries, mapValues, renamedSeries } from '../../series/derive.js';
-import type { TimeRange } from '../../series/grid.js';
+import { alignUp, type TimeRange } from '../../series/grid.js';
 import { type Seconds, HOUR } from '../../../base/time.js';
+import { isAggregated } from '../../series/resample.js';
+import type { Series, SeriesInit } from '../../series/series.js';
 import { isDaylightSaving } from '../../time/zone.js';
 import { defineFunction, p } from '../api/define-function.js';
+import { passesAll } from '../api/needs.js';
 
 const MAX_SHIFTS = 10_000;
 
@@ -24,6 +27,19 @@ function daylightCorrection(range: TimeRange, other: TimeRange, zone: string): S
   return Math.trunc((summerEnds(range) - summerEnds(other)) / 2) * HOUR;
 }
 
+/** Graphite gives a shifted series the times of the first unshifted one. Buckets of stored points have moved exactly. */
+function movedOnto(unshifted: Series, series: Series, shift: Seconds, resetEnd: boolean): Partial<SeriesInit> {
+  const { sampling } = series;
+  if (!sampling || (!isAggregated(series) && shift % series.step !== 0)) {
+    return { start: unshifted.start, end: resetEnd ? unshifted.end : series.end - series.start + unshifted.start };
+  }
+  const start = series.start - shift;
+  const end = series.end - shift;
+  // The unshifted series ends at now, but the shifted one can go on.
+  const shownEnd = start + alignUp(unshifted.end - start, series.step);
+  return resetEnd && shownEnd < end ? { start, end: shownEnd, sampling: { ...sampling, trail: unshifted.sampling?.trail ?? 0 } } : { start, end };
+}
+
 export const shiftParam = p.shownAs(p.shift(), { suggestions: ['1h', '6h', '12h', '1d', '2d', '7d', '14d', '30d'] });
 
 export const shifts = [
@@ -38,6 +54,7 @@ export const shifts = [
       resetEnd: p.withDefault(p.boolean(), true),
       alignDst: { ...p.withDefault(p.boolean(), false), synonym: 'alignDST' },
     },
+    passes: passesAll,
     async run({ seriesList, timeShift: { text, seconds }, resetEnd, alignDst }, context) {
       let range = shifted(context.range, seconds);
       if (alignDst) range = shifted(range, daylightCorrection(context.range, range, context.zone));
@@ -47,8 +64,7 @@ export const shifts = [
         series.with({
           name: `timeShift(${series.name}, "${text}")`,
           tags: { ...series.tags, timeShift: text },
-          start: unshifted.start,
-          end: resetEnd ? unshifted.end : series.end - series.start + unshifted.start,
+          ...movedOnto(unshifted, series, range.from - context.range.from, resetEnd),
         }),
       );
     },
@@ -66,6 +82,7 @@ export const shifts = [
       timeShiftEnd: p.withDefault(p.integer(), 7),
     },
     check: ({ timeShiftStart, timeShiftEnd }) => shiftNumbers(timeShiftStart, timeShiftEnd),
+    passes: passesAll,
     async run({ seriesList, timeShiftUnit: { text, seconds }, timeShiftStart, timeShiftEnd }, context) {
       const numbers = shiftNumbers(timeShiftStart, timeShiftEnd);
       const [[unshifted], ...lists] = await Promise.all([
@@ -74,11 +91,8 @@ export const shifts = [
       ]);
       if (!unshifted) return [];
       const results = await context.map(numbers, (n, i) => {
-        const [tags, grid] = [
-          { timeShiftUnit: text, timeShift: String(n) },
-          { start: unshifted.start, end: unshifted.end },
-        ];
-        return lists[i]!.map((series) => renamedSeries(series, `timeShift(${series.name}, ${text}, ${n})`, tags, grid));
+        const tags = { timeShiftUnit: text, timeShift: String(n) };
+        return lists[i]!.map((series) => renamedSeries(series, `timeShift(${series.name}, ${text}, ${n})`, tags, movedOnto(unshifted, series, n * seconds, true)));
       });
       return results.flat();
     },

@@ -1,0 +1,210 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { wallClock } from '../../../finder/clock.js';
+import { plumbago } from '../../support/cli.js';
+import { newDb, openFinder } from '../../support/finder.js';
+import { startInflux } from '../../support/servers.mjs';
+
+const [MINUTE, HOUR, DAY] = [60, 3600, 86_400];
+/** In the middle of a bucket at every step. */
+const NOW = Math.floor(wallClock() / HOUR) * HOUR - HOUR + 1025;
+const MIDNIGHT = Math.floor(NOW / DAY) * DAY;
+const TOP = 2 ** 32;
+
+function every(interval, length, name, valueAt, timeOf = (time) => time) {
+  const last = Math.floor(NOW / interval) * interval;
+  const times = Array.from({ length: length / interval }, (_, i) => last - length + (i + 1) * interval);
+  return times.filter((time) => timeOf(time) <= NOW).map((time) => `${name} value=${valueAt(time)} ${timeOf(time)}`);
+}
+
+let influx;
+beforeAll(async () => {
+  influx = await startInflux();
+  const lateness = (host) => (time) => time + 10 * host + (((time / 60) * 7 + host * 3) % 9);
+  await influx.write('db', [
+    ...every(10, 31 * DAY, 'orders.count', () => 1),
+    ...every(10, 31 * DAY, 'bytes', (time) => (time - NOW + 40 * DAY) * 1000),
+    ...every(15, 7 * HOUR, 'octets', (time) => `${((time - NOW + DAY) * 5e6) % TOP}i`),
+    ...every(10, 3 * DAY, 'saw', (time) => (time % 60) / 10),
+    ...[0, 1, 2, 3, 4, 5].flatMap((host) => every(60, HOUR, `late.h${host}`, () => 100, lateness(host))),
+    ...every(60, 2 * DAY, 'mixed.minutely', () => 1),
+    ...[7, 11, 13].flatMap((apart) => [1, 2, 3].map((n) => `mixed.c${apart} value=1 ${NOW - HOUR - n * apart * MINUTE}`)),
+    ...[7, 11, 13].flatMap((apart) => every(apart * MINUTE, 50 * apart * MINUTE, `slow.s${apart}`, () => apart)),
+    ...every(45, 45 * 2000, 'uneven.sum', () => 1),
+    ...every(10, HOUR, 'changed', (time) => time - NOW + DAY),
+    ...every(60, 6 * HOUR, 'changed', (time) => time - NOW + DAY),
+    `ahead value=1 ${NOW - MINUTE}`,
+    `ahead value=2 ${NOW + HOUR}`,
+  ]);
+}, 300_000);
+afterAll(() => influx.stop());
+
+async function open(keys, top) {
+  const site = await openFinder({ influxdb: { url: influx.url, db: 'db', ...keys }, ...top });
+  return async (target, length, until = NOW) => {
+    const { series, ...rest } = await site.render(target, NOW - length, until, { now: NOW });
+    return { ...series[0], series, ...rest };
+  };
+}
+const distinct = (values) => [...new Set(values)];
+const total = (values) => values.reduce((sum, value) => sum + value, 0);
+const at = ({ start, step, values }, time) => values[(time - start) / step];
+
+test.each([2, 7, 30])('a day has 8640 orders when it is asked for over %i days, from the cache too', async (days) => {
+  const render = await open();
+  for (let i = 0; i < 2; i++) {
+    expect(at(await render("summarize(orders.count,'1d','sum')", days * DAY), MIDNIGHT - DAY)).toBe(8640);
+    expect((await render('integral(orders.count)', days * DAY)).values.at(-1)).toBe(days * 8640);
+    expect((await render("legendValue(orders.count,'total')", days * DAY)).name).toContain(`total: ${days * 8640}.0`);
+  }
+});
+
+test('a counter that wraps has no spikes', async () => {
+  expect(distinct((await (await open())(`perSecond(octets,${TOP - 1})`, 6 * HOUR)).values)).toEqual([5e6]);
+});
+
+test.each([HOUR, 7 * DAY, 30 * DAY])('the newest rate does not dip over %i s, and a change is per point', async (length) => {
+  const render = await open();
+  expect(distinct((await render('perSecond(bytes)', length)).values)).toEqual([1000]);
+  expect(distinct((await render('nonNegativeDerivative(bytes)', length)).values)).toEqual([10_000]);
+});
+
+test('hosts that send at different moments, and a little late, add up', async () => {
+  const { step, values } = await (await open())('sumSeries(late.*)', 15 * MINUTE);
+  expect([step, distinct(values.slice(0, -1))]).toEqual([60, [600]]);
+});
+
+test('three points are no interval, and intervals that are detected have no far-off common multiple', async () => {
+  const render = await open();
+  const { values } = await render('sumSeries(mixed.*)', DAY);
+  expect([values.length, total(values)]).toEqual([1440, 1449]);
+  const slow = await render('sumSeries(slow.*)', 4 * HOUR);
+  expect([slow.step, distinct(slow.values.slice(0, -2))]).toEqual([13 * MINUTE, [31]]);
+});
+
+test('the step is a multiple of the interval, so all buckets hold equally many points', async () => {
+  const { step, values } = await (await open())('uneven.sum', 6 * HOUR);
+  expect([step, distinct(values.slice(0, -1))]).toEqual([90, [2]]);
+});
+
+test('a legend has the true average, while the line has the peaks', async () => {
+  const { name, values } = await (await open())("consolidateBy(legendValue(saw,'avg'),'max')", 2 * DAY);
+  expect([Number(/avg: ([\d.]+)/.exec(name)[1]), distinct(values.slice(0, -1))]).toEqual([expect.closeTo(2.5, 9), [5]]);
+});
+
+describe.each([{}, { exact: false }])('with %j', (keys) => {
+  test.each(['transformNull', 'keepLastValue', 'isNonNull'])('%s invents nothing after now', async (name) => {
+    const { start, step, values } = await (await open(keys))(`${name}(saw)`, HOUR, NOW + 3 * HOUR);
+    expect(start + (values.length - 1) * step).toBe(Math.floor(NOW / 60) * 60);
+  });
+
+  test('a point that is stored after now is shown, and a range after all points has no series', async () => {
+    const render = await open(keys);
+    expect((await render('ahead', HOUR, NOW + 3 * HOUR)).values.at(-1)).toBe(2);
+    expect((await render('transformNull(saw)', -HOUR, NOW + 3 * HOUR)).series).toEqual([]);
+  });
+});
+
+test('the peak of a sum is exact up to 20,000 points, and says when it is not', async () => {
+  const render = await open();
+  const target = "consolidateBy(sumSeries(saw,orders.count),'max')";
+  const near = await render(target, 2 * DAY);
+  expect([Math.max(...near.values), near.warnings]).toEqual([6, []]);
+  const far = await render(target, 2.5 * DAY);
+  expect([Math.max(...far.values), far.warnings]).toEqual([3.5, [expect.stringMatching(/^consolidateBy is approximate/)]]);
+});
+
+test('functions keep their own interval below the step, and a moving total is the same at any range', async () => {
+  const render = await open();
+  const { step, values } = await render("summarize(orders.count,'1min')", 7 * DAY);
+  expect([step, distinct(values.slice(1, -1))]).toEqual([60, [6]]);
+  expect(distinct((await render("hitcount(orders.count,'1min')", 7 * DAY)).values)).toEqual([60]);
+  for (const length of [HOUR, 30 * DAY]) {
+    expect(distinct((await render("movingSum(orders.count,'5min')", length)).values)).toEqual([30]);
+  }
+});
+
+test('a sender that changes its interval keeps its rate, and what multiplies by the interval warns', async () => {
+  const render = await open();
+  expect(distinct((await render('perSecond(changed)', 5 * HOUR)).values)).toEqual([1]);
+  expect((await render("hitcount(changed,'1h')", 5 * HOUR)).warnings).toEqual([expect.stringContaining('changes its interval')]);
+});
+
+test.each([
+  [{}, { finders: ['influxgraph.InfluxDBFinder'] }, 288],
+  [{ deltas: { [7 * DAY]: 300 } }, {}, 288],
+  [{ exact: false }, {}, 288],
+  [{ exact: true, deltas: { [7 * DAY]: 300 } }, { finders: ['influxgraph.InfluxDBFinder'] }, 8640],
+])('%j in a file with %j counts %i a day', async (keys, top, expected) => {
+  const day = await (await open(keys, top))("summarize(orders.count,'1d')", 7 * DAY);
+  expect(at(day, MIDNIGHT - DAY)).toBe(expected);
+  const { out } = await plumbago(['check'], { influxdb: { url: influx.url, db: 'db', ...keys }, ...top });
+  expect(out.includes('exact: true')).toBe(expected === 288 && keys.exact === undefined);
+});
+
+test('explain says what each path was read as, and why', async () => {
+  const config = { influxdb: { url: influx.url, db: 'db' } };
+  const { out } = await plumbago(['explain', "summarize(perSecond(bytes),'1h','max')", 'saw'], config);
+  expect(out).toContain('bytes, 1 series: max of perSecond per 1h, from points 10 s apart (summarize needs it)');
+  expect(out).toContain("saw, 1 series: mean per 1m (the path's own aggregation, at the range's step)");
+});
+
+test('last_known starts from the last point before the range', async () => {
+  const values = async (fill) => distinct((await (await open({ fill }))('mixed.c7', 30 * MINUTE)).values);
+  expect([await values('previous'), await values('last_known')]).toEqual([[null], [1]]);
+});
+
+describe('retention policies', () => {
+  const day = MIDNIGHT - 10 * DAY;
+  const tenMinutely = Array.from({ length: 144 }, (_, i) => `m value=${i} ${day + i * 600}`);
+
+  test.each([{}, { deltas: { [DAY]: 60 } }])('a range that its policy no longer keeps comes from the next: %j', async (keys) => {
+    const db = newDb();
+    await influx.query(`CREATE DATABASE ${db} WITH DURATION 2d NAME "default"`);
+    await influx.query(`CREATE RETENTION POLICY "10m" ON ${db} DURATION 60d REPLICATION 1`);
+    await influx.write(db, tenMinutely, { rp: '10m' });
+    const site = await openFinder({ influxdb: { url: influx.url, db, retention_policies: { 600: '10m', 300: 'default' }, ...keys } });
+    expect(await site.values('m', day - 1, day + DAY - 1)).toEqual({ m: [...tenMinutely.keys()] });
+  });
+
+  test('several are read as one, a point in both counts once, and check and init name those that are not read', async () => {
+    const db = newDb();
+    await influx.write(db, tenMinutely.slice(0, 80));
+    await influx.query(`CREATE RETENTION POLICY year ON ${db} DURATION 365d REPLICATION 1 DEFAULT`);
+    await influx.query(`CREATE RETENTION POLICY unused ON ${db} DURATION 365d REPLICATION 1`);
+    await influx.write(db, tenMinutely.slice(70));
+    const keys = { url: influx.url, db };
+    const site = await openFinder({ influxdb: { ...keys, policies: ['autogen', 'year'] } });
+    const first = async (target) => (await site.render(target, day - 1, day + DAY - 1)).series[0].values;
+    expect(await first('m')).toEqual([...tenMinutely.keys()]);
+    expect((await first("summarize(m,'1d')"))[0]).toBe((143 * 144) / 2);
+    expect(distinct(await first('derivative(m)'))).toEqual([null, 1]);
+
+    const { out } = await plumbago(['check'], { influxdb: keys });
+    expect([out.includes('policies: [year, autogen]'), out.includes('unused')]).toEqual([true, false]);
+    expect((await plumbago(['check'], { influxdb: { ...keys, policies: ['year', 'autogen'] } })).out).not.toContain('policies:');
+    const written = await plumbago(['init', '--url', influx.url, '--db', db]);
+    expect(written.out + written.err).toContain('policies: [year, autogen]');
+  });
+});
+
+test('where only a rollup remains, whole buckets are exact, and the rest is the nearest with a warning', async () => {
+  const db = newDb();
+  const day = MIDNIGHT - 10 * DAY;
+  const times = Array.from({ length: 3 * 1440 }, (_, i) => day - DAY + i * 60);
+  await influx.write(db, times.map((time) => `m ones=1,counter=${(time - day + DAY) * 2} ${time}`));
+  const config = { influxdb: { url: influx.url, db, rollups: [{ every: '5m' }] } };
+  expect((await plumbago(['rollups', 'apply'], config)).code).toBe(0);
+  for (const duration of ['INF', '1d']) {
+    await influx.query(`DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY autogen ON ${db} DURATION ${duration} REPLICATION 1 DEFAULT`);
+    const site = await openFinder(config);
+    const ask = async (target, from = day - 1) => {
+      const { series, warnings } = await site.render(target, from, day + DAY - 1);
+      return [distinct(series[0].values.filter((value) => value !== null)), warnings.length];
+    };
+    expect(await ask("summarize(m.ones,'1d')")).toEqual([[1440], 0]);
+    expect(await ask("consolidateBy(m.ones,'sum')")).toEqual([[5], 0]);
+    expect(await ask("summarize(m.ones,'1min')")).toEqual([[1], 1]);
+    expect(await ask("summarize(m.ones,'1d')", day + 119)).toEqual([[1438], 1]);
+    expect((await ask('perSecond(m.counter)'))[0]).toEqual([2]);
+  }
+});
