@@ -115,6 +115,8 @@ export interface SectionSettings {
   /** Raw policies that are read as one. Empty: the database's default. */
   readonly policies: readonly string[];
   readonly mode: SeriesMode;
+  /** The config has no `exact`. */
+  readonly isModeImplied: boolean;
   readonly fill: Fill;
   readonly memcached?: MemcachedSettings;
   /** The longest wait between two scans. */

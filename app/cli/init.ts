@@ -3,10 +3,12 @@ import { stringify } from 'yaml';
 import { collisions, describeCollision } from '../../finder/diagnosis/collisions.js';
 import { fixFor } from '../../finder/diagnosis/connection.js';
 import { counted, EXAMPLES } from '../../finder/diagnosis/finding.js';
+import { checkUnreadPolicies } from '../../finder/diagnosis/policies.js';
 import { type Suggestion, suggestTemplates } from '../../finder/diagnosis/suggest-templates.js';
 import { allLeaves } from '../../finder/index/all-paths.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { SILENT } from '../../finder/observer.js';
+import { readPolicies } from '../../finder/schema/policies.js';
 import { messageOf } from '../../src/base/failure.js';
 import { parseConfig } from '../config/config.js';
 import { baseUrl, readUrl } from '../config/influxdb-schema.js';
@@ -37,6 +39,9 @@ async function init(values: Values<typeof options>): Promise<number> {
   try {
     const suggestion = await whileListing(keys.db, (progress) => suggestTemplates(client, settings!, progress));
     console.log(configText(keys, suggestion));
+    for (const { text, fix = '' } of await checkUnreadPolicies(client, settings!, await readPolicies(client))) {
+      console.error(printable(`${text} ${fix}`));
+    }
     if (keys.pass) console.error('The config reads the password from INFLUX_PASSWORD: set it wherever Plumbago runs.');
     return 0;
   } catch (error) {

@@ -126,6 +126,7 @@ export function sectionSettings(section: InfluxdbSection, context: SectionContex
     retentionPolicies: byKey(section.retention_policies ?? []),
     policies: [...new Set(section.policies)],
     mode: modeOf(section, context),
+    isModeImplied: section.exact === undefined,
     fill: section.fill,
     memcached: memcache?.host?.length
       ? {

@@ -6,8 +6,10 @@ import { rollupsOf } from '../schema/rollup.js';
 import { readPolicies } from '../schema/policies.js';
 import type { SectionSettings } from '../settings.js';
 import { PathRule } from '../templates/path-rule.js';
-import { checkPolicies, failureFinding } from './connection.js';
+import { failureFinding } from './connection.js';
 import { counted, type Finding } from './finding.js';
+import { modeNotice } from './mode.js';
+import { checkPolicies, checkUnreadPolicies } from './policies.js';
 import { checkManaged, describeSources } from './rollup-check.js';
 import { lintCarbonLosses, lintTemplate } from './template-lint.js';
 import { TemplateUsage } from './template-usage.js';
@@ -33,6 +35,8 @@ export async function checkSection(settings: SectionSettings, progress: (series:
       client.close();
     }
   }
+  const notice = modeNotice(settings);
+  if (notice && index) findings.push({ level: 'note', text: notice });
   return { findings, index };
 }
 
@@ -42,6 +46,7 @@ async function* checkServer(client: InfluxClient, settings: SectionSettings): As
   const { urls, db } = client.settings;
   yield { level: 'ok', text: `InfluxDB ${version} at ${urls[0]!} answers, and database ${db} is readable.` };
   yield* checkPolicies(settings, policies);
+  yield* await checkUnreadPolicies(client, settings, policies);
   const rollups = rollupsOf(settings);
   if (rollups.length === 0) return;
   yield* await describeSources(client, policies, rollups);

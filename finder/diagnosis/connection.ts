@@ -2,8 +2,6 @@ import { messageOf } from '../../src/base/failure.js';
 import type { InfluxClient } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { identifier } from '../influx/influxql.js';
-import { findPolicy, type Policy } from '../schema/policies.js';
-import type { SectionSettings } from '../settings.js';
 import type { Finding } from './finding.js';
 
 /** What to do about a failure to use InfluxDB. */
@@ -25,15 +23,4 @@ export function fixFor(
 
 export function failureFinding(error: unknown, client: InfluxClient): Finding {
   return { level: 'error', text: messageOf(error), fix: fixFor(error, client) };
-}
-
-export function checkPolicies({ retentionPolicies }: SectionSettings, policies: readonly Policy[]): Finding[] {
-  const names = new Set(retentionPolicies.map(([, policy]) => policy));
-  return [...names]
-    .filter((name) => !findPolicy(policies, name))
-    .map((name) => ({
-      level: 'error',
-      text: `"retention_policies" names the policy "${name}", which does not exist. Queries that choose it fail.`,
-      fix: `Create it, or name one of: ${policies.map((policy) => policy.name).join(', ')}.`,
-    }));
 }

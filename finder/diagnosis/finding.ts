@@ -1,5 +1,5 @@
 export interface Finding {
-  readonly level: 'ok' | 'warning' | 'error';
+  readonly level: 'ok' | 'note' | 'warning' | 'error';
   readonly text: string;
   readonly examples?: readonly string[];
   readonly fix?: string;

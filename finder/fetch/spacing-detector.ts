@@ -116,7 +116,8 @@ function sampleOf({ newest, oldest }: Ends): Sample {
   const atStart = densest(oldest);
   const firstTime = Math.min(...oldest.map((times) => times[0] ?? Infinity));
   if (!atEnd.isRegular) return { spacing: atStart.isRegular ? atStart : atEnd, firstTime };
-  if (!atStart.isRegular || atStart.interval === atEnd.interval) return { spacing: atEnd, firstTime };
+  const isSame = Math.abs(atStart.interval - atEnd.interval) <= 0.05 * atEnd.interval;
+  if (!atStart.isRegular || isSame) return { spacing: atEnd, firstTime };
   return { spacing: { interval: atEnd.interval, isRegular: false }, firstTime, intervalChanges: true };
 }
 

@@ -18,7 +18,7 @@ import type {
   Statistic,
   Substitute,
 } from './read-plan.js';
-import { horizon, type PlanContext, policiesAt, type RawPolicies } from './section-layout.js';
+import { horizon, type PlanContext, type RawPolicies } from './section-layout.js';
 import { UNKNOWN_SPACING } from './spacing.js';
 import { WHISPER_PARTS, type WhisperPropagation } from './whisper-propagation.js';
 
@@ -149,7 +149,7 @@ class LeafPlanner {
 
   #policies({ section }: FieldSelection): RawPolicies {
     const { leaf, policies, step } = this.request;
-    return section === leaf.fields[0].section ? policies : policiesAt(this.context.sections[section]!, step);
+    return section === leaf.fields[0].section ? policies : this.context.sections[section]!.rules.policies(step);
   }
 
   #horizon(selection: FieldSelection): Seconds {

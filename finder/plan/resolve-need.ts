@@ -7,7 +7,7 @@ import type { Aggregation } from '../settings.js';
 import { coveringIntervals, rollupsOfLeaf, stepForRollups } from './expiry.js';
 import type { Buckets, Statistic } from './read-plan.js';
 import { configuredStepOf, stepForSpacing } from './resolve-step.js';
-import { horizon, type PlanContext, policiesAt, policiesFor, sectionOf } from './section-layout.js';
+import { horizon, type PlanContext, policiesFor, sectionOf } from './section-layout.js';
 import type { SelectedLeaf, SeriesPart, SeriesPlan, StepContext } from './series-plan.js';
 import { type Spacing, UNKNOWN_SPACING } from './spacing.js';
 
@@ -53,7 +53,7 @@ export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanCon
   const { rawFrom, rollupIntervals } = reachOf(selected, horizon(section, policies, context.clock), context);
   const renderStep = stepForRollups(stepForSpacing(configuredStep, spacing, request.view, section), rollupIntervals);
   const warnings: string[] = [];
-  if (policies[0] !== policiesAt(section, 1)[0]) {
+  if (policies[0] !== section.rules.policies(1)[0]) {
     warnings.push(`${need.by} reads policy ${policies[0] ?? 'default'}, since the finest no longer has the range`);
   }
 

@@ -3,7 +3,7 @@ import { leastCommonMultiple } from '../../src/graphite/series/arithmetic.js';
 import { alignUp, gridFor, type TimeRange } from '../../src/graphite/series/grid.js';
 import { coveringIntervals, stepForRollups } from './expiry.js';
 import type { Statistic } from './read-plan.js';
-import { horizon, type PlanContext, policiesAt, policiesFor, type SectionLayout, sectionOf } from './section-layout.js';
+import { horizon, type PlanContext, policiesFor, type SectionLayout, sectionOf } from './section-layout.js';
 import type { SelectedLeaf, SeriesPlan } from './series-plan.js';
 import type { Spacing } from './spacing.js';
 
@@ -38,7 +38,7 @@ export function resolveBuckets(selected: SelectedLeaf, context: PlanContext): Se
   const policiesOfStep = (step: Seconds) => policiesFor(section, step, request.from, context.clock);
   // A coarser policy than the step asks for has its points further apart, whatever `deltas` says.
   const isCoarser =
-    rules.retentionPolicies.length > 0 && policiesOfStep(configuredStep)[0] !== policiesAt(section, configuredStep)[0];
+    rules.retentionPolicies.length > 0 && policiesOfStep(configuredStep)[0] !== rules.policies(configuredStep)[0];
   const followsData = (rules.detectsIntervals && rules.interval(leaf.path) === undefined) || isCoarser;
 
   const ofData = followsData ? stepForSpacing(configuredStep, sample?.spacing, request.view, section) : configuredStep;

@@ -34,24 +34,14 @@ export function horizon({ policies }: SectionLayout, names: RawPolicies, clock: 
   return Math.min(...names.map((name) => horizonOf(findPolicy(policies, name), clock)));
 }
 
-/** The policies that the config names for a step. */
-export function policiesAt({ rules, policies }: SectionLayout, step: Seconds): RawPolicies {
-  return rules.policies(step).map((name) => existing(policies, name));
-}
-
-/** Likewise, but a range that is older than those keep comes from the finest of `retention_policies` that has it. */
+/** The policies that the config names for a step; for a range older than those keep, the finest that has it. */
 export function policiesFor(section: SectionLayout, step: Seconds, from: Seconds, clock: Seconds): RawPolicies {
-  const chosen = policiesAt(section, step);
+  const chosen = section.rules.policies(step);
   const reach = (names: RawPolicies): Seconds => horizon(section, names, clock);
   if (section.rules.retentionPolicies.length === 0 || reach(chosen) <= from + step) return chosen;
   const finestFirst = section.rules.retentionPolicies
-    .map(([, name]) => [existing(section.policies, name)])
+    .map(([, name]) => [name])
     .filter(([name]) => findPolicy(section.policies, name));
   const longest = finestFirst.reduce((best, other) => (reach(other) < reach(best) ? other : best), chosen);
   return finestFirst.find((names) => reach(names) <= from + step) ?? longest;
-}
-
-/** InfluxGraph's examples call the default policy `default`, which was its name before InfluxDB 1.0. */
-function existing(policies: readonly Policy[], name: string | undefined): string | undefined {
-  return name === 'default' && !findPolicy(policies, name) ? undefined : name;
 }

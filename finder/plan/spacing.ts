@@ -91,7 +91,7 @@ function fittedInterval(distances: readonly Seconds[], guess: Seconds, demands: 
 function roundestInterval(distances: readonly Seconds[], breaks: number): Seconds {
   const mean = distances.reduce((sum, distance) => sum + distance) / distances.length;
   const jitter = Math.max(...distances.map((distance) => Math.abs(distance - mean)));
-  const error = (1.5 * jitter * Math.sqrt(breaks + 1)) / distances.length + 1e-5;
+  const error = Math.min(0.1 * mean, (2 * jitter * (breaks + 1)) / distances.length) + 1e-5;
   const nearest = (unit: number): Seconds => Number((Math.round(mean / unit) * unit).toFixed(3));
   const unit = ROUND_UNITS.find((each) => nearest(each) > 0 && Math.abs(nearest(each) - mean) <= error);
   // Steps are whole seconds.

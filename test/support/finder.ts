@@ -6,6 +6,8 @@ import { scan } from '../../finder/index/scan.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { SILENT } from '../../finder/observer.js';
 import { currentScope } from '../../finder/clock.js';
+import { renderTargets } from '../../src/graphite/evaluation/render.js';
+import { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import { parseTagExpressions } from '../../src/graphite/tags/tag-expression.js';
 
 export const ONE_MINUTE_STEPS = { 3153600000: 60 };
@@ -58,6 +60,16 @@ export async function openFinder(config, observer = SILENT) {
         queries: of('query').map(({ text }) => text),
         plans: of('plan'),
         caches: of('cache'),
+        warnings: [...scope.trace.warnings],
+      };
+    },
+    /** A whole target's series, with null for a gap. */
+    async render(target, from, until, { zone = 'UTC', ...options } = {}) {
+      const scope = currentScope(options);
+      const request = { range: { from, until }, zone, store: finder, functions: new FunctionRegistry(), scope };
+      const series = await renderTargets([target], request);
+      return {
+        series: series.map(({ name, start, step, values }) => ({ name, start, step, values: nullable(values) })),
         warnings: [...scope.trace.warnings],
       };
     },

@@ -1,6 +1,12 @@
 import { getOrInsert } from '../../base/collections.js';
 import type { SeriesList } from '../functions/api/context.js';
-import { SeriesInput, seriesInputsOf, type BoundCall, type BoundFetch, type BoundExpression } from '../functions/api/definition.js';
+import {
+  SeriesInput,
+  seriesInputsOf,
+  type BoundCall,
+  type BoundFetch,
+  type BoundExpression,
+} from '../functions/api/definition.js';
 import type { FunctionRegistry } from '../functions/registry.js';
 import { Failure, messageOf } from '../../base/failure.js';
 import type { QueryScope } from '../../base/scope.js';

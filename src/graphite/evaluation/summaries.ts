@@ -15,7 +15,12 @@ import type { Series } from '../series/series.js';
 const LEAST_STEP: Seconds = 600;
 
 /** Undefined if the values that are shown must do. */
-export function summaryNeed(reducer: ReducerName, by: string, step: Seconds, outer: Need | undefined): Need | undefined {
+export function summaryNeed(
+  reducer: ReducerName,
+  by: string,
+  step: Seconds,
+  outer: Need | undefined,
+): Need | undefined {
   const aggregation = aggregationOf(reducer);
   // The current value is the last that is drawn. Only under another need is that not at hand.
   if (!aggregation || (aggregation === 'last' && !outer)) return undefined;

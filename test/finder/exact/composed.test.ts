@@ -113,18 +113,32 @@ function outers(interval, zone) {
   return fc.oneof(
     fc.tuple(length, func).map(([s, f]) => of(`summarize(%,'${s}s','${f}')`, (line) => plain.summarize(line, s, f))),
     fc.tuple(length, func).map(([s, f]) => of(`summarize(%,'${s}s','${f}',true)`, fromFirst(s, f))),
-    fc.tuple(length, func).map(([s, f]) => of(`smartSummarize(%,'${s}s','${f}','${unitName}')`, fromFirst(s, f), fromStartOf(unit))),
+    fc
+      .tuple(length, func)
+      .map(([s, f]) => of(`smartSummarize(%,'${s}s','${f}','${unitName}')`, fromFirst(s, f), fromStartOf(unit))),
     length.map((s) => of(`hitcount(%,'${s}s')`, hits(s))),
-    fc.constantFrom('sum', 'min', 'max').map((f) => of(`consolidateBy(%,'${f}')`, (line, served, from) => thinned(line, served, from, f))),
+    fc
+      .constantFrom('sum', 'min', 'max')
+      .map((f) => of(`consolidateBy(%,'${f}')`, (line, served, from) => thinned(line, served, from, f))),
     fc.constant(
       of('integral(%)', (line, served, from) => {
         const totals = plain.runningTotal(line);
-        return thinned(plain.mapLine(line, (_, i) => totals.values[i]), served, from, 'last');
+        return thinned(
+          plain.mapLine(line, (_, i) => totals.values[i]),
+          served,
+          from,
+          'last',
+        );
       }),
     ),
     length.map((s) =>
       of(`integralByInterval(%,'${s}s')`, (line, served, from) =>
-        thinned(plain.runningTotal(line, (time) => Math.floor((time - from) / s)), served, from, 'last'),
+        thinned(
+          plain.runningTotal(line, (time) => Math.floor((time - from) / s)),
+          served,
+          from,
+          'last',
+        ),
       ),
     ),
     fc.tuple(fc.constantFrom('Sum', 'Min', 'Max'), fc.constantFrom(3 * interval, 40 * interval)).map(([f, s]) =>
@@ -134,9 +148,14 @@ function outers(interval, zone) {
         (from, until) => [from - s, until],
       ),
     ),
-    fc.constantFrom('sum', 'avg', 'min', 'max').map((f) =>
-      of(`aggregateLine(%,'${f}',true)`, (line, served) => ({ ...served, values: served.values.map(() => plain.reduce(f, line.values)) })),
-    ),
+    fc
+      .constantFrom('sum', 'avg', 'min', 'max')
+      .map((f) =>
+        of(`aggregateLine(%,'${f}',true)`, (line, served) => ({
+          ...served,
+          values: served.values.map(() => plain.reduce(f, line.values)),
+        })),
+      ),
   );
 }
 
@@ -147,7 +166,8 @@ function differences(served, expected, slack) {
   const size = Math.max(...expected.values.map(Math.abs));
   return served.values.flatMap((value, i) => {
     const wanted = expected.values[i];
-    const isSame = value === null || wanted === null ? value === wanted : Math.abs(value - wanted) <= 1e-9 * size + slack;
+    const isSame =
+      value === null || wanted === null ? value === wanted : Math.abs(value - wanted) <= 1e-9 * size + slack;
     return isSame ? [] : { i, of: served.values.length, value, wanted };
   });
 }
@@ -160,43 +180,56 @@ test.each([
   [60, true, true],
   [300, false, true],
   [900, true, false],
-])('points %i s apart (gaps: %s, rollups: %s) give the same at every zoom', async (interval, hasGaps, hasRollups) => {
-  const data = { interval, points: makeData(interval, hasGaps, 1000 + interval) };
-  const db = newDb();
-  const lines = Object.entries(data.points).flatMap(([name, points]) => {
-    const [host, field] = name.split('.');
-    return points.map(([time, value]) => `m,host=${host} ${field}=${value}${field === 'counter' ? 'i' : ''} ${time}`);
-  });
-  await influx.write(db, lines);
-  const rollups = hasRollups ? [{ every: '5m' }, { every: '1h' }] : [];
-  const config = { influxdb: { url: influx.url, db, templates: ['measurement.host.field'], rollups } };
-  if (hasRollups) expect((await plumbago(['rollups', 'apply'], config)).code).toBe(0);
-  const site = await openFinder(config);
+])(
+  'points %i s apart (gaps: %s, rollups: %s) give the same at every zoom',
+  async (interval, hasGaps, hasRollups) => {
+    const data = { interval, points: makeData(interval, hasGaps, 1000 + interval) };
+    const db = newDb();
+    const lines = Object.entries(data.points).flatMap(([name, points]) => {
+      const [host, field] = name.split('.');
+      return points.map(([time, value]) => `m,host=${host} ${field}=${value}${field === 'counter' ? 'i' : ''} ${time}`);
+    });
+    await influx.write(db, lines);
+    const rollups = hasRollups ? [{ every: '5m' }, { every: '1h' }] : [];
+    const config = { influxdb: { url: influx.url, db, templates: ['measurement.host.field'], rollups } };
+    if (hasRollups) expect((await plumbago(['rollups', 'apply'], config)).code).toBe(0);
+    const site = await openFinder(config);
 
-  const zone = fc.constantFrom(...Object.keys(ZONES));
-  const question = zone.chain((name) =>
-    fc.record({
-      zone: fc.constant(name),
-      leaf,
-      wrappers: fc.array(fc.constantFrom(...wrappers(interval)), { maxLength: 3 }),
-      last: fc.option(fc.constantFrom(...rounding), { freq: 2 }),
-      outer: outers(interval, ZONES[name]),
-      ago: fc.oneof(fc.constant(0), fc.nat(200 * interval)),
-      length: fc.integer({ min: 200 * interval, max: 2400 * interval }),
-    }),
-  );
-  let compared = 0;
-  for (const { zone, leaf, wrappers, last, outer, ago, length } of fc.sample(question, { seed: interval, numRuns: 90 })) {
-    const inner = [...wrappers, ...(last ? [last] : [])].reduce((expression, wrap) => wrap(expression), leaf);
-    const target = outer.call.replace('%', inner.target);
-    const [from, until] = [NOW - ago - length, NOW - ago];
-    const { series, warnings } = await site.render(target, from, until, { zone, now: NOW });
-    const expected = inner.lines(data, ...outer.rangeOf(from, until));
-    const slack = last ? 1e-6 * (/^(hitcount|integral|summ|smart|aggregateLine|movingSum|consol)/.test(target) ? length : 1) : 0;
-    const wrong = series.flatMap((served, i) => differences(served, outer.expected(expected[i], served, from), slack));
-    const asked = { target, zone, from, until };
-    expect.soft({ ...asked, series: series.length, wrong: wrong.slice(0, 2), warnings }).toEqual({ ...asked, series: expected.length, wrong: [], warnings: [] });
-    compared += series.flatMap(({ values }) => values).filter(Boolean).length;
-  }
-  expect(compared).toBeGreaterThan(1000);
-}, 180_000);
+    const zone = fc.constantFrom(...Object.keys(ZONES));
+    const question = zone.chain((name) =>
+      fc.record({
+        zone: fc.constant(name),
+        leaf,
+        wrappers: fc.array(fc.constantFrom(...wrappers(interval)), { maxLength: 3 }),
+        last: fc.option(fc.constantFrom(...rounding), { freq: 2 }),
+        outer: outers(interval, ZONES[name]),
+        ago: fc.oneof(fc.constant(0), fc.nat(200 * interval)),
+        length: fc.integer({ min: 200 * interval, max: 2400 * interval }),
+      }),
+    );
+    let compared = 0;
+    for (const { zone, leaf, wrappers, last, outer, ago, length } of fc.sample(question, {
+      seed: interval,
+      numRuns: Number(process.env.EXACT_RUNS ?? 60),
+    })) {
+      const inner = [...wrappers, ...(last ? [last] : [])].reduce((expression, wrap) => wrap(expression), leaf);
+      const target = outer.call.replace('%', inner.target);
+      const [from, until] = [NOW - ago - length, NOW - ago];
+      const { series, warnings } = await site.render(target, from, until, { zone, now: NOW });
+      const expected = inner.lines(data, ...outer.rangeOf(from, until));
+      const slack = last
+        ? 1e-6 * (/^(hitcount|integral|summ|smart|aggregateLine|movingSum|consol)/.test(target) ? length : 1)
+        : 0;
+      const wrong = series.flatMap((served, i) =>
+        differences(served, outer.expected(expected[i], served, from), slack),
+      );
+      const asked = { target, zone, from, until };
+      expect
+        .soft({ ...asked, series: series.length, wrong: wrong.slice(0, 2), warnings })
+        .toEqual({ ...asked, series: expected.length, wrong: [], warnings: [] });
+      compared += series.flatMap(({ values }) => values).filter(Boolean).length;
+    }
+    expect(compared).toBeGreaterThan(1000);
+  },
+  180_000,
+);

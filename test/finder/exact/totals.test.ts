@@ -27,7 +27,9 @@ beforeAll(async () => {
     ...every(10, 3 * DAY, 'saw', (time) => (time % 60) / 10),
     ...[0, 1, 2, 3, 4, 5].flatMap((host) => every(60, HOUR, `late.h${host}`, () => 100, lateness(host))),
     ...every(60, 2 * DAY, 'mixed.minutely', () => 1),
-    ...[7, 11, 13].flatMap((apart) => [1, 2, 3].map((n) => `mixed.c${apart} value=1 ${NOW - HOUR - n * apart * MINUTE}`)),
+    ...[7, 11, 13].flatMap((apart) =>
+      [1, 2, 3].map((n) => `mixed.c${apart} value=1 ${NOW - HOUR - n * apart * MINUTE}`),
+    ),
     ...[7, 11, 13].flatMap((apart) => every(apart * MINUTE, 50 * apart * MINUTE, `slow.s${apart}`, () => apart)),
     ...every(45, 45 * 2000, 'uneven.sum', () => 1),
     ...every(10, HOUR, 'changed', (time) => time - NOW + DAY),
@@ -62,11 +64,14 @@ test('a counter that wraps has no spikes', async () => {
   expect(distinct((await (await open())(`perSecond(octets,${TOP - 1})`, 6 * HOUR)).values)).toEqual([5e6]);
 });
 
-test.each([HOUR, 7 * DAY, 30 * DAY])('the newest rate does not dip over %i s, and a change is per point', async (length) => {
-  const render = await open();
-  expect(distinct((await render('perSecond(bytes)', length)).values)).toEqual([1000]);
-  expect(distinct((await render('nonNegativeDerivative(bytes)', length)).values)).toEqual([10_000]);
-});
+test.each([HOUR, 7 * DAY, 30 * DAY])(
+  'the newest rate does not dip over %i s, and a change is per point',
+  async (length) => {
+    const render = await open();
+    expect(distinct((await render('perSecond(bytes)', length)).values)).toEqual([1000]);
+    expect(distinct((await render('nonNegativeDerivative(bytes)', length)).values)).toEqual([10_000]);
+  },
+);
 
 test('hosts that send at different moments, and a little late, add up', async () => {
   const { step, values } = await (await open())('sumSeries(late.*)', 15 * MINUTE);
@@ -110,7 +115,10 @@ test('the peak of a sum is exact up to 20,000 points, and says when it is not', 
   const near = await render(target, 2 * DAY);
   expect([Math.max(...near.values), near.warnings]).toEqual([6, []]);
   const far = await render(target, 2.5 * DAY);
-  expect([Math.max(...far.values), far.warnings]).toEqual([3.5, [expect.stringMatching(/^consolidateBy is approximate/)]]);
+  expect([Math.max(...far.values), far.warnings]).toEqual([
+    3.5,
+    [expect.stringMatching(/^consolidateBy is approximate/)],
+  ]);
 });
 
 test('functions keep their own interval below the step, and a moving total is the same at any range', async () => {
@@ -126,7 +134,9 @@ test('functions keep their own interval below the step, and a moving total is th
 test('a sender that changes its interval keeps its rate, and what multiplies by the interval warns', async () => {
   const render = await open();
   expect(distinct((await render('perSecond(changed)', 5 * HOUR)).values)).toEqual([1]);
-  expect((await render("hitcount(changed,'1h')", 5 * HOUR)).warnings).toEqual([expect.stringContaining('changes its interval')]);
+  expect((await render("hitcount(changed,'1h')", 5 * HOUR)).warnings).toEqual([
+    expect.stringContaining('changes its interval'),
+  ]);
 });
 
 test.each([
@@ -157,14 +167,19 @@ describe('retention policies', () => {
   const day = MIDNIGHT - 10 * DAY;
   const tenMinutely = Array.from({ length: 144 }, (_, i) => `m value=${i} ${day + i * 600}`);
 
-  test.each([{}, { deltas: { [DAY]: 60 } }])('a range that its policy no longer keeps comes from the next: %j', async (keys) => {
-    const db = newDb();
-    await influx.query(`CREATE DATABASE ${db} WITH DURATION 2d NAME "default"`);
-    await influx.query(`CREATE RETENTION POLICY "10m" ON ${db} DURATION 60d REPLICATION 1`);
-    await influx.write(db, tenMinutely, { rp: '10m' });
-    const site = await openFinder({ influxdb: { url: influx.url, db, retention_policies: { 600: '10m', 300: 'default' }, ...keys } });
-    expect(await site.values('m', day - 1, day + DAY - 1)).toEqual({ m: [...tenMinutely.keys()] });
-  });
+  test.each([{}, { deltas: { [DAY]: 60 } }])(
+    'a range that its policy no longer keeps comes from the next: %j',
+    async (keys) => {
+      const db = newDb();
+      await influx.query(`CREATE DATABASE ${db} WITH DURATION 2d NAME "default"`);
+      await influx.query(`CREATE RETENTION POLICY "10m" ON ${db} DURATION 60d REPLICATION 1`);
+      await influx.write(db, tenMinutely, { rp: '10m' });
+      const site = await openFinder({
+        influxdb: { url: influx.url, db, retention_policies: { 600: '10m', 300: 'default' }, ...keys },
+      });
+      expect(await site.values('m', day - 1, day + DAY - 1)).toEqual({ m: [...tenMinutely.keys()] });
+    },
+  );
 
   test('several are read as one, a point in both counts once, and check and init name those that are not read', async () => {
     const db = newDb();
@@ -181,7 +196,9 @@ describe('retention policies', () => {
 
     const { out } = await plumbago(['check'], { influxdb: keys });
     expect([out.includes('policies: [year, autogen]'), out.includes('unused')]).toEqual([true, false]);
-    expect((await plumbago(['check'], { influxdb: { ...keys, policies: ['year', 'autogen'] } })).out).not.toContain('policies:');
+    expect((await plumbago(['check'], { influxdb: { ...keys, policies: ['year', 'autogen'] } })).out).not.toContain(
+      'policies:',
+    );
     const written = await plumbago(['init', '--url', influx.url, '--db', db]);
     expect(written.out + written.err).toContain('policies: [year, autogen]');
   });
@@ -191,11 +208,16 @@ test('where only a rollup remains, whole buckets are exact, and the rest is the 
   const db = newDb();
   const day = MIDNIGHT - 10 * DAY;
   const times = Array.from({ length: 3 * 1440 }, (_, i) => day - DAY + i * 60);
-  await influx.write(db, times.map((time) => `m ones=1,counter=${(time - day + DAY) * 2} ${time}`));
+  await influx.write(
+    db,
+    times.map((time) => `m ones=1,counter=${(time - day + DAY) * 2} ${time}`),
+  );
   const config = { influxdb: { url: influx.url, db, rollups: [{ every: '5m' }] } };
   expect((await plumbago(['rollups', 'apply'], config)).code).toBe(0);
   for (const duration of ['INF', '1d']) {
-    await influx.query(`DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY autogen ON ${db} DURATION ${duration} REPLICATION 1 DEFAULT`);
+    await influx.query(
+      `DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY autogen ON ${db} DURATION ${duration} REPLICATION 1 DEFAULT`,
+    );
     const site = await openFinder(config);
     const ask = async (target, from = day - 1) => {
       const { series, warnings } = await site.render(target, from, day + DAY - 1);

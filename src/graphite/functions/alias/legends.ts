@@ -58,7 +58,9 @@ export const legends = [
         options: [...AGGREGATION_NAMES.flatMap((name) => [name, `${name}Series`]), 'binary', 'si'].sort(),
       }),
     },
-    ...judgesBy(({ valuesTypes }: { readonly valuesTypes: readonly string[] }) => valuesTypes.filter((type) => AGGREGATION_NAMES.includes(type)).map((type) => aggregationNamed(type).name)),
+    ...judgesBy(({ valuesTypes }: { readonly valuesTypes: readonly string[] }) =>
+      valuesTypes.filter((type) => AGGREGATION_NAMES.includes(type)).map((type) => aggregationNamed(type).name),
+    ),
     run({ seriesList, valuesTypes }, context) {
       const system = (['si', 'binary'] as const).find((word) => word === valuesTypes.at(-1));
       const types = system ? valuesTypes.slice(0, -1) : valuesTypes;

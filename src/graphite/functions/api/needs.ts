@@ -52,7 +52,8 @@ export function passesScaled(need: Need, factor: number): Need | undefined {
 export function passesCombined(need: Need, reducer: ReducerName | undefined): Need | undefined {
   const { aggregation, rate } = need;
   if (rate || !aggregation) return undefined;
-  if (reducer === 'min' || reducer === 'max') return aggregation === reducer || aggregation === 'count' ? need : undefined;
+  if (reducer === 'min' || reducer === 'max')
+    return aggregation === reducer || aggregation === 'count' ? need : undefined;
   if (reducer !== 'sum' && reducer !== 'average' && reducer !== 'diff') return undefined;
   if (aggregation === 'count' || (reducer === 'sum' && aggregation === 'sum')) return need;
   return aggregation === 'sum' || aggregation === 'mean' ? { ...need, counted: true } : undefined;

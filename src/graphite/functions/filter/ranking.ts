@@ -112,7 +112,12 @@ export const ranking = [
     selective: true,
     ...judgesBy(() => ['min', 'max']),
     run: async ({ seriesList }, context) =>
-      rank(await keepWhere(seriesList, (series) => context.summary(series, 'max') > 0, context), 'min', 'lowest', context),
+      rank(
+        await keepWhere(seriesList, (series) => context.summary(series, 'max') > 0, context),
+        'min',
+        'lowest',
+        context,
+      ),
   }),
 
   defineFunction({

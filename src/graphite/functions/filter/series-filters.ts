@@ -20,7 +20,13 @@ const COMPARISONS = {
 
 type Operator = keyof typeof COMPARISONS;
 
-function keepComparing(list: SeriesList, { name }: Aggregation, operator: Operator, threshold: number, context: FunctionContext): Promise<Series[]> {
+function keepComparing(
+  list: SeriesList,
+  { name }: Aggregation,
+  operator: Operator,
+  threshold: number,
+  context: FunctionContext,
+): Promise<Series[]> {
   return keepWhere(list, (series) => COMPARISONS[operator](context.summary(series, name), threshold), context);
 }
 
@@ -37,7 +43,7 @@ function aboveAndBelow(prefix: string, by: string, noun: string): FunctionDefini
       examples: [`${prefix}${side}(servers.*.cpu.*, 40)`],
       params: { seriesList: p.seriesList(), n: p.float() },
       names: 'wrapped',
-    ...judgesBy(() => [aggregationNamed(by).name]),
+      ...judgesBy(() => [aggregationNamed(by).name]),
       run: ({ seriesList, n }, context) => keepComparing(seriesList, aggregationNamed(by), operator, n, context),
     }),
   );

@@ -67,7 +67,10 @@ export async function align(list: SeriesList, context: FunctionContext): Promise
 /** Buckets of stored points are paired by their times, and merged by the aggregation that made them. */
 async function alignByTime(list: SeriesList, context: FunctionContext): Promise<Aligned> {
   const step = list.reduce((most, series) => Math.max(most, series.step), 0);
-  const start = list.reduce((least, series) => (series.step === step ? Math.min(least, series.start) : least), Infinity);
+  const start = list.reduce(
+    (least, series) => (series.step === step ? Math.min(least, series.start) : least),
+    Infinity,
+  );
   const end = start + alignUp(list.reduce((most, series) => Math.max(most, series.end), start) - start, step);
   const columns = await context.map(list, (series) => {
     if (series.start === start && series.step === step) return series.values;

@@ -29,7 +29,7 @@ export const settings = [
   defineFunction({
     name: 'consolidateBy',
     group: 'Special',
-    doc: "Chooses how points are merged when there are too many to show, instead of by their mean. In exact mode, ``sum``, ``max``, ``min``, ``first`` and ``last`` apply to the stored points. With ``exact: false`` only ``max`` and ``min`` do, and only directly around a path or with aliases between.",
+    doc: 'Chooses how points are merged when there are too many to show, instead of by their mean. In exact mode, ``sum``, ``max``, ``min``, ``first`` and ``last`` apply to the stored points. With ``exact: false`` only ``max`` and ``min`` do, and only directly around a path or with aliases between.',
     examples: ['consolidateBy(servers.web01.cpu.user, "max")'],
     params: {
       seriesList: p.seriesList(),

@@ -194,7 +194,12 @@ export const buckets = [
       alignToInterval: p.withDefault(p.boolean(), false),
     },
     keepsInterval: true,
-    needs: ({ intervalString, alignToInterval }) => ({ aggregation: 'sum', step: intervalString.seconds, origin: alignToInterval ? 'start' : 'end', oneInterval: true }),
+    needs: ({ intervalString, alignToInterval }) => ({
+      aggregation: 'sum',
+      step: intervalString.seconds,
+      origin: alignToInterval ? 'start' : 'end',
+      oneInterval: true,
+    }),
     async run({ seriesList, intervalString: { text, seconds: step }, alignToInterval }, context) {
       const unit = alignToInterval ? [DAY, HOUR, MINUTE].find((length) => length <= step) : undefined;
       const range = alignedRange(unit ? (local) => alignDown(local, unit) : undefined, context);

@@ -71,7 +71,8 @@ export const gaps = [
       referenceSeries: p.optional(p.seriesList()),
     },
     names: 'wrapped',
-    passes: (need, { default: filling, referenceSeries }) => need.aggregation === 'sum' && !need.rate && !need.counted && !filling && !referenceSeries ? need : undefined,
+    passes: (need, { default: filling, referenceSeries }) =>
+      need.aggregation === 'sum' && !need.rate && !need.counted && !filling && !referenceSeries ? need : undefined,
     async run({ seriesList, default: given, referenceSeries = [] }, context) {
       const filling = given ?? 0;
       const columns = referenceSeries.map(({ values }) => values);

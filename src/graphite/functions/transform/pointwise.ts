@@ -38,7 +38,13 @@ function plus(values: Float64Array, amount: number): Float64Array {
   return result;
 }
 
-function withFactor(name: string, doc: string, example: number, apply: typeof times, passes?: (need: Need, factor: number) => Need | undefined): FunctionDefinition {
+function withFactor(
+  name: string,
+  doc: string,
+  example: number,
+  apply: typeof times,
+  passes?: (need: Need, factor: number) => Need | undefined,
+): FunctionDefinition {
   return defineFunction({
     name,
     group: 'Transform',
@@ -101,7 +107,8 @@ export const pointwise = [
     examples: ['scaleToSeconds(stats.counters.http.200.count, 1)'],
     params: { seriesList: p.seriesList(), seconds: p.float() },
     needs: () => ({ aggregation: 'mean', oneInterval: true }),
-    passes: (need, { seconds }) => need.rate || !need.aggregation ? undefined : passesScaled({ ...need, oneInterval: true }, seconds),
+    passes: (need, { seconds }) =>
+      need.rate || !need.aggregation ? undefined : passesScaled({ ...need, oneInterval: true }, seconds),
     run({ seriesList, seconds }, context) {
       const [text, tags] = [integerText(seconds), { scaleToSeconds: floatText(seconds) }];
       return context.map(seriesList, async (series) => {

@@ -24,7 +24,11 @@ async function rateOf(series: Series, rate: CounterRate, context: FunctionContex
     if (!sampling?.isRate) values = mapValues(values, (change) => change / series.step);
     values = await roundUnlessSum(series, values, context);
   }
-  const changes = { values, wholeNumbers: name === 'derivative' && series.wholeNumbers, sampling: sampling && { ...sampling, isRate: false } };
+  const changes = {
+    values,
+    wholeNumbers: name === 'derivative' && series.wholeNumbers,
+    sampling: sampling && { ...sampling, isRate: false },
+  };
   return derivedSeries(series, `${name}(${series.name})`, { [name]: '1' }, changes);
 }
 
@@ -51,7 +55,8 @@ function counterRate(name: 'nonNegativeDerivative' | 'perSecond', doc: string): 
     examples: [`${name}(servers.web01.net.rx_bytes)`, `${name}(servers.web02.net.rx_bytes, 65535)`],
     params: { seriesList: p.seriesList(), maxValue: p.optional(p.float()), minValue: p.optional(p.float()) },
     ...asRate(({ maxValue, minValue }: Omit<CounterRate, 'name'>) => ({ name, maxValue, minValue })),
-    run: ({ seriesList, ...bounds }, context) => context.map(seriesList, (series) => rateOf(series, { name, ...bounds }, context)),
+    run: ({ seriesList, ...bounds }, context) =>
+      context.map(seriesList, (series) => rateOf(series, { name, ...bounds }, context)),
   });
 }
 
@@ -66,7 +71,8 @@ export const rates = [
     examples: ['derivative(servers.web01.disk.used)'],
     params: { seriesList: p.seriesList() },
     ...asRate(() => ({ name: 'derivative' })),
-    run: ({ seriesList }, context) => context.map(seriesList, (series) => rateOf(series, { name: 'derivative' }, context)),
+    run: ({ seriesList }, context) =>
+      context.map(seriesList, (series) => rateOf(series, { name: 'derivative' }, context)),
   }),
 
   defineFunction({
@@ -98,7 +104,9 @@ export const rates = [
     async run({ seriesList, intervalUnit: { text, seconds } }, context) {
       const origin = onServerClock(context.range.from, context);
       // A period can end in the middle of a bucket, so the periods are read as buckets of their own.
-      const periods = seriesList.some(isAggregated) ? await context.inputWith({ step: seconds, origin, everyPoint: undefined }) : [];
+      const periods = seriesList.some(isAggregated)
+        ? await context.inputWith({ step: seconds, origin, everyPoint: undefined })
+        : [];
       const pointByPoint = ({ start, step, values }: Series): Float64Array => {
         const periodOf = (i: number): number => Math.floor((start - origin + i * step) / seconds);
         let total = 0;

@@ -37,7 +37,9 @@ function movedOnto(unshifted: Series, series: Series, shift: Seconds, resetEnd: 
   const end = series.end - shift;
   // The unshifted series ends at now, but the shifted one can go on.
   const shownEnd = start + alignUp(unshifted.end - start, series.step);
-  return resetEnd && shownEnd < end ? { start, end: shownEnd, sampling: { ...sampling, trail: unshifted.sampling?.trail ?? 0 } } : { start, end };
+  return resetEnd && shownEnd < end
+    ? { start, end: shownEnd, sampling: { ...sampling, trail: unshifted.sampling?.trail ?? 0 } }
+    : { start, end };
 }
 
 export const shiftParam = p.shownAs(p.shift(), { suggestions: ['1h', '6h', '12h', '1d', '2d', '7d', '14d', '30d'] });
@@ -92,7 +94,14 @@ export const shifts = [
       if (!unshifted) return [];
       const results = await context.map(numbers, (n, i) => {
         const tags = { timeShiftUnit: text, timeShift: String(n) };
-        return lists[i]!.map((series) => renamedSeries(series, `timeShift(${series.name}, ${text}, ${n})`, tags, movedOnto(unshifted, series, n * seconds, true)));
+        return lists[i]!.map((series) =>
+          renamedSeries(
+            series,
+            `timeShift(${series.name}, ${text}, ${n})`,
+            tags,
+            movedOnto(unshifted, series, n * seconds, true),
+          ),
+        );
       });
       return results.flat();
     },
