@@ -62,9 +62,7 @@ export class Finder implements SeriesStore {
       sectionNames(sections).map((name, i) => new Section(i, name, sections[i]!, cache, observer));
     this.#memory = original ? undefined : createMemoryCache(cache.bytes);
     this.#cache = original ? original.finder.#cache : new BlockCache(cache, this.#memory, observer);
-    this.#spacings = original
-      ? original.finder.#spacings
-      : new SpacingDetector(this.#sections.map(({ points }) => points));
+    this.#spacings = original ? original.finder.#spacings : new SpacingDetector(this.#sections);
     this.meetsNeeds = sections.some(({ mode }) => mode === 'exact');
     this.tags = new MergedTags(this.#sections);
   }

@@ -51,12 +51,17 @@ export interface ManagedRollup {
   readonly every: Seconds;
   /** Unset: for ever. */
   readonly keep?: Seconds;
+  /** A database of its own. Unset: a policy of the section's. */
+  readonly db?: string;
 }
 
 /** A rollup that something else fills. In its names, `{measurement}`, `{field}` and `{aggregation}` are replaced. */
 export interface DeclaredRollup {
   readonly every: Seconds;
-  readonly policy: string;
+  /** Unset: the section's. */
+  readonly db?: string;
+  /** Unset: the default one of `db`. */
+  readonly policy?: string;
   /** What it holds. */
   readonly aggregations: readonly Aggregation[];
   readonly measurement: string;
@@ -122,6 +127,8 @@ export interface SectionSettings {
   /** The longest wait between two scans. */
   readonly reindexInterval: Seconds;
   readonly rollups: readonly (ManagedRollup | DeclaredRollup)[];
+  /** False: `serve` only watches the managed rollups. */
+  readonly rollupUpkeep?: boolean;
 }
 
 export interface CacheSettings {

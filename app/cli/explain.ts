@@ -2,8 +2,6 @@ import { counted } from '../../finder/diagnosis/finding.js';
 import { describeSources, timeText } from '../../finder/diagnosis/rollup-check.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { SILENT } from '../../finder/observer.js';
-import { rollupsOf } from '../../finder/schema/rollup.js';
-import { readPolicies } from '../../finder/schema/policies.js';
 import type { SectionSettings } from '../../finder/settings.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { TraceEntry } from '../../src/base/trace.js';
@@ -56,11 +54,10 @@ async function describeSections({ config, store }: Services): Promise<string[]> 
 }
 
 async function describeRollups(settings: SectionSettings): Promise<string[]> {
-  const rollups = rollupsOf(settings);
-  if (rollups.length === 0) return [];
+  if (settings.rollups.length === 0) return [];
   const client = new InfluxClient(settings.connection, SILENT);
   try {
-    return (await describeSources(client, await readPolicies(client), rollups)).map(({ text }) => text);
+    return (await describeSources(client, settings)).map(({ text }) => text);
   } catch (error) {
     return [messageOf(error)];
   } finally {

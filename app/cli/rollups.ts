@@ -1,100 +1,189 @@
-import { clientPerUrl } from '../../finder/diagnosis/check.js';
+import { wallClock } from '../../finder/clock.js';
 import { counted } from '../../finder/diagnosis/finding.js';
-import { timeText } from '../../finder/diagnosis/rollup-check.js';
+import { heldRowsFinding, timeText } from '../../finder/diagnosis/rollup-check.js';
 import type { InfluxClient } from '../../finder/influx/client.js';
 import { InfluxError } from '../../finder/influx/influx-error.js';
-import { backfill, historyOf } from '../../finder/rollups/backfill.js';
-import { planRollups, type SetupPlan } from '../../finder/rollups/setup.js';
-import { durationText, type Rollup, rollupsOf } from '../../finder/schema/rollup.js';
+import { identifier } from '../../finder/influx/influxql.js';
+import { SILENT } from '../../finder/observer.js';
+import { type ApplyOptions, backfill, spanToApply } from '../../finder/rollups/apply.js';
+import { continuousQueryDrops, migrate, needsMigration } from '../../finder/rollups/migration.js';
+import { planSetup } from '../../finder/rollups/setup.js';
+import { clientPerUrl, managedRollups, type RollupSettings, RollupTarget } from '../../finder/rollups/target.js';
+import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { Span } from '../../src/graphite/series/grid.js';
+import { parseTime } from '../../src/graphite/time/parse-time.js';
+import type { Config } from '../config/config.js';
 import { defineCommand, type CommandGroup } from './command.js';
-import { configOption } from './options.js';
+import { configOption, flag, time, UsageError } from './options.js';
 import { loadAndWarn, printable, showProgress } from './terminal.js';
 
 export const command: CommandGroup = {
-  summary: 'Show, or create and backfill, the managed rollups',
+  summary: 'Set up, backfill and mend the managed rollups',
   actions: {
     plan: defineCommand({
       summary: 'Show what "rollups apply" would do',
       options: { config: configOption },
-      run: ({ config }) => runOnEachServer(config, 'plan'),
+      run: ({ config }) => onEachServer(loadAndWarn(config), plan),
     }),
     apply: defineCommand({
-      summary: 'Create and backfill the managed rollups',
-      options: { config: configOption },
-      run: ({ config }) => runOnEachServer(config, 'apply'),
+      summary: 'Set up the managed rollups, migrate format 1, and bring them in line with the raw data',
+      options: {
+        config: configOption,
+        from: time('Only the rows from this time on. Default: all history'),
+        until: time('Only the rows up to this time. Default: now'),
+        force: flag('Also take points that the raw data no longer has out of the rows. It needs --from and --until'),
+      },
+      run({ config: file, from, until, force }) {
+        if (force && (from === undefined || until === undefined)) {
+          throw new UsageError('--force can erase history, so it needs both --from and --until');
+        }
+        const config = loadAndWarn(file);
+        const options = { force, range: rangeOf(from, until, config.timeZone) };
+        return onEachServer(config, (client, rollups) => apply(client, rollups, options));
+      },
     }),
   },
 };
 
-async function runOnEachServer(configFile: string | undefined, action: 'plan' | 'apply'): Promise<number> {
-  const servers = loadAndWarn(configFile).finder.sections.flatMap((section) => {
-    const rollups = rollupsOf(section).filter(({ managed }) => managed);
-    return rollups.length > 0 ? clientPerUrl(section).map((client) => ({ client, rollups: rollups.toReversed() })) : [];
-  });
-  if (servers.length === 0)
-    console.log('The config has no managed rollups. Add, say: rollups: [{every: 5m, keep: 90d}]');
-
-  let exitCode = 0;
-  for (const { client, rollups } of servers) {
-    console.log(`Database ${client.settings.db} at ${client.settings.urls[0]!}`);
+function rangeOf(from: string | undefined, until: string | undefined, timeZone: string): Span | undefined {
+  if (from === undefined && until === undefined) return undefined;
+  const clock = { now: wallClock(), zone: timeZone };
+  const read = (option: string, text: string): number => {
     try {
-      if (!(await runOnServer(client, rollups, action === 'apply'))) exitCode = 1;
+      return parseTime(text, clock);
     } catch (error) {
-      showProgress('');
-      const needsAdmin = error instanceof InfluxError && error.fault === 'privilege';
-      const hint =
-        '\nRun it as an admin, or have one run the statements of "plumbago rollups plan" and grant ALL on the database.';
-      console.error(`plumbago: ${messageOf(error)}${needsAdmin ? hint : ''}`);
-      exitCode = 1;
-    } finally {
-      client.close();
+      throw new UsageError(`${option}: ${messageOf(error)}`);
+    }
+  };
+  const range = { start: from === undefined ? 0 : read('--from', from), end: read('--until', until ?? 'now') };
+  if (range.start >= range.end) throw new UsageError('--from must be before --until');
+  return range;
+}
+
+/** `work` gives false if some of it failed. */
+async function onEachServer(
+  { finder }: Config,
+  work: (client: InfluxClient, rollups: readonly RollupSettings[]) => Promise<boolean>,
+): Promise<number> {
+  const sections = finder.sections.filter((section) => managedRollups(section).length > 0);
+  if (sections.length === 0)
+    console.log('The config has no managed rollups. Add, say: rollups: [{every: 5m, keep: 90d}]');
+  let exitCode = 0;
+  for (const section of sections) {
+    for (const client of clientPerUrl(section, SILENT)) {
+      console.log(`Database ${client.settings.db} at ${client.settings.urls[0]!}`);
+      try {
+        if (!(await work(client, managedRollups(section)))) exitCode = 1;
+      } catch (error) {
+        showProgress('');
+        const needsAdmin = error instanceof InfluxError && error.fault === 'privilege';
+        const hint =
+          '\nRun it as an admin, or have one run the statements of "plumbago rollups plan" and grant ALL on the database.';
+        console.error(`plumbago: ${messageOf(error)}${needsAdmin ? hint : ''}`);
+        exitCode = 1;
+      } finally {
+        client.close();
+      }
     }
   }
   return exitCode;
 }
 
-async function runOnServer(client: InfluxClient, rollups: readonly Rollup[], applies: boolean): Promise<boolean> {
-  const plans = await planRollups(client, rollups);
-  const say = ({ rollup }: SetupPlan, text: string): void =>
-    console.log(`  ${durationText(rollup.every)}: ${printable(text)}`);
-  // Every continuous query runs before any backfill begins, so that no time falls between the two.
-  for (const plan of plans) {
-    for (const note of plan.notes) say(plan, note);
-    if (plan.statements.length === 0) say(plan, 'its policy and continuous queries are in place');
-    for (const statement of plan.statements) {
-      say(plan, statement);
-      if (applies) await client.query([statement]);
+function say({ every }: RollupTarget, text: string): void {
+  console.log(`  ${formatDuration(every)}: ${printable(text)}`);
+}
+
+/** Looks at every rollup before any is changed, so that a mistake in one changes nothing. */
+async function planAll(client: InfluxClient, rollups: readonly RollupSettings[]) {
+  const plans = [];
+  for (const rollup of rollups) {
+    const target = await RollupTarget.inspect(client, rollup);
+    const { steps, notes } = await planSetup(target);
+    for (const note of notes) say(target, note);
+    if (steps.length === 0) say(target, `its ${target.place} is in place`);
+    plans.push({ target, steps });
+  }
+  return plans;
+}
+
+function spanText({ start, end }: Span): string {
+  return start < end ? `backfill and mend from ${timeText(start)} to ${timeText(end)}` : 'no history to backfill';
+}
+
+async function plan(client: InfluxClient, rollups: readonly RollupSettings[]): Promise<boolean> {
+  for (const { target, steps } of await planAll(client, rollups)) {
+    for (const { text } of steps) say(target, text);
+    if (needsMigration(target)) say(target, `copy format 1's rows from policy ${target.format1!.name}`);
+    say(target, spanText(await spanToApply(target, {})));
+  }
+  console.log('Nothing was changed. "plumbago rollups apply" does the above.');
+  return true;
+}
+
+async function apply(
+  client: InfluxClient,
+  rollups: readonly RollupSettings[],
+  options: ApplyOptions,
+): Promise<boolean> {
+  const targets = [];
+  for (const { target, steps } of await planAll(client, rollups)) {
+    for (const step of steps) {
+      say(target, step.text);
+      await step.run();
     }
+    const ready = await RollupTarget.inspect(client, target.settings);
+    if (!ready.policy)
+      throw new Error(
+        `${ready.name}'s ${ready.place} cannot be read. On InfluxDB 2, map it with "influx v1 dbrp create"`,
+      );
+    // The first record marks the place as this rollup's.
+    if (!ready.state) await ready.record(() => ({}));
+    targets.push(ready);
   }
   let isComplete = true;
-  for (const plan of plans) {
-    const history = await historyOf(client, plan);
-    if (!history) say(plan, 'no history to backfill');
-    else say(plan, `backfill what is missing from ${timeText(history.start)} to ${timeText(history.end)}`);
-    if (applies && history && !(await runBackfill(client, plan, history, (text) => say(plan, text))))
-      isComplete = false;
+  for (const target of targets) {
+    if (needsMigration(target)) await runMigration(target);
+    if (!(await runBackfill(target, options))) isComplete = false;
   }
-  if (!applies) console.log('Nothing was changed. "plumbago rollups apply" does the above.');
+  if (targets.some(({ state }) => !state?.servedAt)) {
+    console.log('From here on "plumbago serve" keeps the rollups up. Its user needs the right to write to them.');
+  }
   return isComplete;
 }
 
-async function runBackfill(client: InfluxClient, plan: SetupPlan, history: Span, say: (text: string) => void) {
-  const failures = new Set<string>();
-  let [written, skipped, tenths] = [0, 0, 0];
-  for await (const { start, done, wasComplete, failed } of backfill(client, plan, history)) {
-    if (wasComplete) skipped++;
-    else written++;
-    for (const { measurement, field } of failed) failures.add(`${measurement} ${field}`);
-    const progress = `${Math.floor(done * 100)}%, back to ${timeText(start)}`;
-    if (process.stderr.isTTY) showProgress(`  ${progress}`);
-    else if (Math.floor(done * 10) > tenths) say(progress);
-    tenths = Math.floor(done * 10);
+async function runMigration(target: RollupTarget): Promise<void> {
+  const policy = target.format1!.name;
+  let rows = 0;
+  for await (const { slice, copied } of migrate(target)) {
+    rows += copied;
+    showProgress(`  copying format 1, up to ${timeText(slice.end)}`);
   }
   showProgress('');
-  say(`done: ${counted(written, 'slice')} written, ${skipped} already complete`);
-  for (const name of failures)
-    say(`${name} changed its type, and could not be rolled up everywhere. Raw data is read there`);
+  say(target, `copied ${counted(rows, 'row')} of format 1 from policy ${policy}`);
+  const drop = `DROP RETENTION POLICY ${identifier(policy)} ON ${identifier(target.client.settings.db)}`;
+  const hasQueries = (await continuousQueryDrops(target)).length > 0;
+  if (hasQueries) say(target, 'format 1’s continuous queries stay until "plumbago serve" has kept this rollup up');
+  else say(target, `format 1 is no longer read, and can go: ${drop}`);
+}
+
+async function runBackfill(target: RollupTarget, options: ApplyOptions): Promise<boolean> {
+  const span = await spanToApply(target, options);
+  say(target, spanText(span));
+  let tenths = 0;
+  const { created, repaired, held, failures } = await backfill(target, span, options, ({ start }) => {
+    const done = (span.end - start) / (span.end - span.start);
+    const progress = `${Math.floor(done * 100)}%, back to ${timeText(start)}`;
+    if (process.stderr.isTTY) showProgress(`  ${progress}`);
+    else if (Math.floor(done * 10) > tenths) say(target, progress);
+    tenths = Math.floor(done * 10);
+  });
+  showProgress('');
+  say(target, `done: ${counted(created, 'row')} written, ${repaired.toLocaleString('en-US')} mended`);
+  if (held.count > 0) {
+    const { text, fix = '' } = heldRowsFinding('It', held);
+    say(target, `${text} ${fix}`);
+  }
+  for (const [measurement, message] of failures) say(target, `${measurement} could not be rolled up: ${message}`);
   return failures.size === 0;
 }

@@ -121,15 +121,18 @@ function configFrom(
 ): Config {
   const optionalPath = (path: string | undefined) => (path === undefined ? undefined : resolvePath(path));
   const sections = file.influxdb.map((section, index) =>
-    sectionSettings(section, {
-      env,
-      isInfluxGraph: (file.finders ?? []).length > 0,
-      resolve: resolvePath,
-      warn: (message) => source.warnings.push(message),
-      fail: (key, message) => {
-        throw new ConfigError(`${source.place(['influxdb', index, key])}: ${message}`);
+    sectionSettings(
+      { ...section, rollup_upkeep: section.rollup_upkeep ?? file.rollup_upkeep },
+      {
+        env,
+        isInfluxGraph: (file.finders ?? []).length > 0,
+        resolve: resolvePath,
+        warn: (message) => source.warnings.push(message),
+        fail: (key, message) => {
+          throw new ConfigError(`${source.place(['influxdb', index, key])}: ${message}`);
+        },
       },
-    }),
+    ),
   );
   const { target_bytes: targetBytes, memory_mb: memoryMib, ...limits } = file.limits;
   const python = fromPythonLogging(file.logging);

@@ -111,10 +111,13 @@ const unused = () => anything().optional().describe('InfluxGraph’s. Accepted, 
 const rollup = section({
   every: duration().describe('The interval of its points.'),
   keep: keep().optional().describe('How long a managed rollup is kept. Unset: for ever.'),
+  db: name().optional().describe('Another database or bucket on the same server that holds it. Unset: the section’s.'),
   policy: name()
     .optional()
     .describe('The retention policy of a rollup that something else fills. Unset: Plumbago manages it.'),
-  aggregations: list(oneOf(AGGREGATIONS)).optional().describe('With `policy`: what it holds. Unset: `[mean]`.'),
+  aggregations: list(oneOf(AGGREGATIONS))
+    .optional()
+    .describe('With `policy`, or with `db` for its default policy: what a rollup of others holds. Unset: `[mean]`.'),
   measurement: name()
     .optional()
     .describe(
@@ -126,11 +129,12 @@ const rollup = section({
     .describe('With `policy`: the only raw measurement that it stands for. Needed if no name holds `{measurement}`.'),
   raw_field: name().optional().describe('With `policy`: the only raw field, likewise.'),
 }).superRefine((value, context) => {
-  const misplaced = value.policy
+  const isDeclared = value.policy !== undefined || (value.db !== undefined && value.aggregations !== undefined);
+  const misplaced = isDeclared
     ? (['keep'] as const)
     : (['aggregations', 'measurement', 'field', 'raw_measurement', 'raw_field'] as const);
   for (const key of misplaced.filter((each) => value[each] !== undefined)) {
-    const message = value.policy ? 'cannot go with policy, which is not ours to change' : 'needs policy beside it';
+    const message = isDeclared ? 'cannot go with a policy that is not ours to change' : 'needs policy beside it';
     context.addIssue({ code: 'custom', path: [key], message });
   }
   const names = `${value.measurement ?? '{measurement}'} ${value.field ?? '{field}'}`;
@@ -217,6 +221,7 @@ export const influxdbSection = section(
       .prefault('null')
       .describe('What a gap becomes. `last_known` is `previous`, starting from the last point before the range.'),
     rollups: list(rollup).prefault([]).describe('Downsampled copies of the data.'),
+    rollup_upkeep: flag().optional().describe('Instead of the file’s `rollup_upkeep`, for this section.'),
     memcache: memcache.optional().describe('The shared cache.'),
     reindex_interval: seconds(0)
       .prefault('900')

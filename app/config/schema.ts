@@ -147,6 +147,7 @@ export const configSchema = section({
     .refine((sections) => sections.length > 0, 'must have at least one section')
     .prefault(empty)
     .describe('Where the data is: one section, or a list of them that form one tree.'),
+  rollup_upkeep: flag().optional().describe('Whether `serve` keeps up the managed rollups. Unset: true.'),
   cache: cache.prefault(empty).describe('The cache of points.'),
   events: events.prefault(empty).describe('Where events are kept.'),
   auth: authSchema.optional().describe('Access control. Unset: none.'),

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { unescape } from 'node:querystring';
+import { isManaged } from '../../finder/schema/rollup.js';
 import type {
   ConnectionSettings,
   DeclaredRollup,
@@ -71,9 +72,22 @@ function connectionOf(section: InfluxdbSection, context: SectionContext): Connec
 }
 
 function rollupOf(rollup: InfluxdbSection['rollups'][number]): ManagedRollup | DeclaredRollup {
-  const { every, keep, policy, aggregations = ['mean'], measurement = '{measurement}', field = '{field}' } = rollup;
+  const { every, keep, db, policy, aggregations, measurement = '{measurement}', field = '{field}' } = rollup;
+  if (policy === undefined && aggregations === undefined) return { every, keep, db };
   const raw = { rawMeasurement: rollup.raw_measurement, rawField: rollup.raw_field };
-  return policy === undefined ? { every, keep } : { every, policy, aggregations, measurement, field, ...raw };
+  return { every, db, policy, aggregations: aggregations ?? ['mean'], measurement, field, ...raw };
+}
+
+/** Rows of two rollups, or rows and raw points, could not be told apart in one place. */
+function rollupsOf(section: InfluxdbSection, { db }: ConnectionSettings, { fail }: SectionContext) {
+  const rollups = section.rollups.map(rollupOf);
+  const taken = new Set([db]);
+  for (const { db: own } of rollups.filter(isManaged)) {
+    if (own === undefined) continue;
+    if (taken.has(own)) fail('rollups', `cannot share the database ${own}: each needs one of its own, or no "db"`);
+    taken.add(own);
+  }
+  return rollups;
 }
 
 function whisperOf(section: InfluxdbSection, { resolve, fail, warn }: SectionContext): WhisperSettings | undefined {
@@ -114,8 +128,9 @@ export function sectionSettings(section: InfluxdbSection, context: SectionContex
   if (section.policies.length > 0 && section.retention_policies?.length) {
     context.fail('policies', 'cannot go with retention_policies');
   }
+  const connection = connectionOf(section, context);
   return {
-    connection: connectionOf(section, context),
+    connection,
     prefix: section.prefix,
     templates: section.templates,
     separator: section.separator,
@@ -135,6 +150,7 @@ export function sectionSettings(section: InfluxdbSection, context: SectionContex
         }
       : undefined,
     reindexInterval: Math.max(1, section.reindex_interval),
-    rollups: section.rollups.map(rollupOf),
+    rollups: rollupsOf(section, connection, context),
+    rollupUpkeep: section.rollup_upkeep,
   };
 }

@@ -1,4 +1,5 @@
 import type { JobDefinition } from '../core/job.js';
+import { rollupJob } from '../core/rollup-job.js';
 
 /** The background jobs besides the index's scans, in the order in which they start. */
-export const JOBS: readonly JobDefinition[] = [];
+export const JOBS: readonly JobDefinition[] = [rollupJob];

@@ -1,8 +1,8 @@
 import { scan } from '../index/scan.js';
 import { SectionIndex } from '../index/section-index.js';
-import { InfluxClient } from '../influx/client.js';
+import type { InfluxClient } from '../influx/client.js';
 import { SILENT } from '../observer.js';
-import { rollupsOf } from '../schema/rollup.js';
+import { clientPerUrl } from '../rollups/target.js';
 import { readPolicies } from '../schema/policies.js';
 import type { SectionSettings } from '../settings.js';
 import { PathRule } from '../templates/path-rule.js';
@@ -16,16 +16,11 @@ import { TemplateUsage } from './template-usage.js';
 
 const CONNECT_TIMEOUT_MS = 15_000;
 
-/** A client for each of a section's URLs, so that no replica hides another's fault. */
-export function clientPerUrl({ connection }: SectionSettings): InfluxClient[] {
-  return connection.urls.map((url) => new InfluxClient({ ...connection, urls: [url] }, SILENT));
-}
-
 /** Checks one section against its live database. The index is there if the series could be listed. */
 export async function checkSection(settings: SectionSettings, progress: (series: number) => void) {
   const findings: Finding[] = [];
   let index: SectionIndex | undefined;
-  for (const client of clientPerUrl(settings)) {
+  for (const client of clientPerUrl(settings, SILENT)) {
     try {
       for await (const finding of checkServer(client, settings)) findings.push(finding);
       index ??= await checkSeries(client, settings, findings, progress);
@@ -47,10 +42,9 @@ async function* checkServer(client: InfluxClient, settings: SectionSettings): As
   yield { level: 'ok', text: `InfluxDB ${version} at ${urls[0]!} answers, and database ${db} is readable.` };
   yield* checkPolicies(settings, policies);
   yield* await checkUnreadPolicies(client, settings, policies);
-  const rollups = rollupsOf(settings);
-  if (rollups.length === 0) return;
-  yield* await describeSources(client, policies, rollups);
-  yield* await checkManaged(client, policies, rollups);
+  if (settings.rollups.length === 0) return;
+  yield* await describeSources(client, settings);
+  yield* await checkManaged(client, settings);
 }
 
 async function checkSeries(

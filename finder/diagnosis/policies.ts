@@ -1,7 +1,7 @@
 import type { InfluxClient } from '../influx/client.js';
 import { findPolicy, type Policy } from '../schema/policies.js';
 import { readFieldKeys } from '../schema/fields.js';
-import { rollupsOf } from '../schema/rollup.js';
+import { ownPolicies } from '../schema/rollup.js';
 import type { SectionSettings } from '../settings.js';
 import type { Finding } from './finding.js';
 
@@ -31,7 +31,7 @@ export async function checkUnreadPolicies(
   const defaultPolicy = findPolicy(policies, undefined)?.name ?? 'default';
   const byStep = settings.retentionPolicies.map(([, name]) => name);
   const raw = [settings.policies, byStep].find(({ length }) => length > 0) ?? [defaultPolicy];
-  const read = new Set([...raw, ...rollupsOf(settings).map(({ policy }) => policy)]);
+  const read = new Set([...raw, ...ownPolicies(settings)]);
   const unread: string[] = [];
   for (const { name } of policies) {
     if (read.has(name) || MANAGED_POLICY.test(name)) continue;

@@ -1,73 +1,191 @@
+import { formatDuration } from '../../src/base/duration.js';
+import { messageOf } from '../../src/base/failure.js';
+import { DAY, HOUR, type Seconds, WEEK } from '../../src/base/time.js';
 import { wallClock } from '../clock.js';
-import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
-import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
-import { earliestWritable } from '../rollups/backfill.js';
-import { measureCoverage } from '../rollups/coverage.js';
-import { planRollups } from '../rollups/setup.js';
-import { type Extent, readRollupStatus, type RollupStatus } from '../rollups/status.js';
-import { durationText, type Rollup } from '../schema/rollup.js';
-import { findPolicy, type Policy } from '../schema/policies.js';
-import { counted, EXAMPLES, type Finding } from './finding.js';
+import { majorVersion } from '../influx/dialect.js';
+import { InfluxError } from '../influx/influx-error.js';
+import { identifier, ql } from '../influx/influxql.js';
+import { compareHistory } from '../rollups/comparison.js';
+import { readExtent } from '../rollups/extent.js';
+import { continuousQueryDrops, needsMigration } from '../rollups/migration.js';
+import type { RowTally } from '../rollups/outcome.js';
+import { planSetup } from '../rollups/setup.js';
+import { managedRollups, RollupTarget } from '../rollups/target.js';
+import { readPolicies } from '../schema/policies.js';
+import { isManaged } from '../schema/rollup.js';
+import { locationOf, policyAt, type RollupServer } from '../schema/rollup-places.js';
+import type { RollupLocation } from '../schema/rollup-state.js';
+import type { SectionSettings } from '../settings.js';
+import { counted, type Finding } from './finding.js';
 
 const APPLY = 'Run "plumbago rollups apply".';
-const SAMPLED: Seconds = 3600;
+const KEEP_UP =
+  'Run "plumbago serve" with this config and a user who may write, or "plumbago rollups apply" on a timer.';
+/** For each rollup. What does not fit is judged by samples. */
+const COMPARING_MS = 20_000;
+/** Raw data is still needed for the finest graphs, and for mending. */
+const SUGGESTED_RAW: Seconds = 2 * WEEK;
 
 export function timeText(time: Seconds): string {
   return new Date(time * 1000).toISOString().replace('.000', '');
 }
 
-function extentText(extent: Extent | undefined): string {
-  return extent ? `serves ${timeText(extent.from)} to ${timeText(extent.until)}` : 'is empty';
+function nameOf(every: Seconds, { db, policy }: RollupLocation, ownDb: string): string {
+  const places = [db !== ownDb && `database ${db}`, policy !== undefined && `policy ${policy}`];
+  return `Rollup ${formatDuration(every)} (${places.filter(Boolean).join(', ')})`;
 }
 
-function nameOf({ every, policy }: Rollup): string {
-  return `Rollup ${durationText(every)} (policy ${policy})`;
-}
-
-/** Which source serves which range, and how far each rollup is behind. */
-export async function describeSources(client: InfluxClient, policies: readonly Policy[], rollups: readonly Rollup[]) {
-  const status = await readRollupStatus(client, policies, rollups, wallClock());
-  const raw: Finding = { level: 'ok', text: `Raw data ${extentText(status.raw)}.` };
-  return [raw, ...status.rollups.toReversed().map(describeRollup)];
-}
-
-function describeRollup({ rollup, exists, extent, behind, unfilled }: RollupStatus): Finding {
-  const fix = rollup.managed ? APPLY : 'Check "policy", and the continuous query or task that fills it.';
-  if (!exists) return { level: rollup.managed ? 'warning' : 'error', text: `${nameOf(rollup)} does not exist.`, fix };
-  const text = `${nameOf(rollup)} ${extentText(extent)}, and is ${behind > 0 ? `${durationText(behind)} behind` : 'not behind'}.`;
-  const slack = 2 * rollup.every + 60;
-  if (behind > slack) return { level: 'warning', text: `${text} Finer data stands in while it lasts.`, fix };
-  if (unfilled > slack && rollup.managed)
-    return { level: 'warning', text: `${text} Older raw data is not rolled up.`, fix };
-  return { level: 'ok', text };
-}
-
-/** Whether the managed rollups are set up, and keep up with every field. */
-export async function checkManaged(client: InfluxClient, policies: readonly Policy[], rollups: readonly Rollup[]) {
-  const findings: Finding[] = [];
-  const existing = rollups.filter((rollup) => rollup.managed && findPolicy(policies, rollup.policy));
-  for (const plan of existing.length > 0 ? await planRollups(client, existing) : []) {
-    const { rollup, statements, isMetric } = plan;
-    if (statements.length > 0) {
-      findings.push({
-        level: 'warning',
-        text: `${nameOf(rollup)} is not fully set up.`,
-        examples: statements,
-        fix: APPLY,
-      });
+/** Which source holds which range. */
+export async function describeSources(client: InfluxClient, { rollups }: SectionSettings): Promise<Finding[]> {
+  const server: RollupServer = { client, version: await client.version(), policies: await readPolicies(client) };
+  const { db } = client.settings;
+  const holding = async (location: RollupLocation, every: Seconds) => {
+    const extent = await readExtent(server, location);
+    const text = extent ? `serves ${timeText(extent.start)} to ${timeText(extent.end + every)}` : 'is empty';
+    return { text, end: extent && extent.end + every };
+  };
+  const raw = await holding({ db, policy: undefined }, 0);
+  const findings: Finding[] = [{ level: 'ok', text: `Raw data ${raw.text}.` }];
+  for (const rollup of rollups.toSorted((a, b) => a.every - b.every)) {
+    const location = locationOf(rollup, server);
+    const name = nameOf(rollup.every, location, db);
+    const fix = isManaged(rollup) ? APPLY : 'Check "policy", and the continuous query or task that fills it.';
+    if (!(await policyAt(location, server))) {
+      findings.push({ level: isManaged(rollup) ? 'warning' : 'error', text: `${name} does not exist.`, fix });
+      continue;
     }
-    const end = alignDown(wallClock() - rollup.revisedFor - 60, rollup.every);
-    const start = Math.max(end - alignUp(SAMPLED, rollup.every), earliestWritable(plan));
-    const { short } = await measureCoverage(client, plan, { start, end });
-    const metrics = short.filter(isMetric);
-    if (metrics.length === 0) continue;
-    findings.push({
-      level: 'warning',
-      text: `${nameOf(rollup)} lacks recent points of ${counted(metrics.length, 'field')}: they came very late, a continuous query has stopped, or a field's type conflicts.`,
-      examples: metrics.slice(0, EXAMPLES).map(({ measurement, field }) => `${measurement} ${field}`),
-      fix: `${APPLY} Do so before the raw data expires.`,
-    });
+    const { text, end = 0 } = await holding(location, rollup.every);
+    const isBehind = !isManaged(rollup) && Math.min(raw.end ?? 0, wallClock()) - end > 3 * rollup.every + 60;
+    if (isBehind) findings.push({ level: 'warning', text: `${name} ${text}, and is behind the raw data.`, fix });
+    else findings.push({ level: 'ok', text: `${name} ${text}.` });
   }
   return findings;
+}
+
+/** Whether each managed rollup is set up, is kept up, and agrees with the raw data. */
+export async function checkManaged(client: InfluxClient, settings: SectionSettings): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  const targets: RollupTarget[] = [];
+  for (const rollup of managedRollups(settings)) {
+    try {
+      const target = await RollupTarget.inspect(client, rollup);
+      targets.push(target);
+      for await (const finding of checkRollup(target, settings.rollupUpkeep !== false)) findings.push(finding);
+    } catch (error) {
+      if (error instanceof InfluxError) throw error;
+      findings.push({ level: 'error', text: `${messageOf(error)}.` });
+    }
+  }
+  const isSound =
+    targets.every(({ state }) => state?.rolledFrom === 0) && findings.every(({ level }) => level === 'ok');
+  return isSound ? [...findings, ...shorteningAdvice(targets)] : findings;
+}
+
+async function* checkRollup(target: RollupTarget, isKeptByServe: boolean): AsyncGenerator<Finding> {
+  const name = nameOf(target.every, target.location, target.client.settings.db);
+  const { steps } = await planSetup(target);
+  const hasContinuousQueries = (await continuousQueryDrops(target)).length > 0;
+  if (!target.policy) {
+    if (!target.format1) return;
+    const text = `Policy ${target.format1.name} holds format 1, which does not mend itself`;
+    if (hasContinuousQueries) yield { level: 'warning', text: `${text}.`, fix: APPLY };
+    else yield { level: 'error', text: `${text}, and no continuous query keeps it up.`, fix: APPLY };
+    return;
+  }
+  if (steps.length > 0) {
+    yield {
+      level: 'warning',
+      text: `${name} is not fully set up.`,
+      examples: steps.map(({ text }) => text),
+      fix: APPLY,
+    };
+  }
+  if (isKeptByServe) yield* checkRightToWrite(target, name);
+  yield checkUpkeep(target, name, hasContinuousQueries);
+  yield* checkRows(target, name);
+  if (target.format1 && !needsMigration(target)) {
+    const drop = ql`DROP RETENTION POLICY ${identifier(target.format1.name)} ON ${identifier(target.client.settings.db)}`;
+    yield { level: 'ok', text: `Format 1 has been migrated, and is no longer read. To free its space: ${drop}` };
+  }
+}
+
+async function* checkRightToWrite(target: RollupTarget, name: string): AsyncGenerator<Finding> {
+  try {
+    await target.write('');
+  } catch (error) {
+    // Some versions refuse a write of nothing, but only after they have checked the right to it.
+    if (!(error instanceof InfluxError) || error.fault !== 'privilege') return;
+    const { user = 'USER', token } = target.client.settings;
+    const grant = `As an admin, run: GRANT ALL ON ${identifier(target.location.db)} TO ${identifier(user)}`;
+    yield {
+      level: 'error',
+      text: `${name} cannot be kept up, since this user may not write to it.`,
+      fix: token ? `Let the token write to ${target.location.db}.` : grant,
+    };
+  }
+}
+
+function checkUpkeep({ state, due, every }: RollupTarget, name: string, hasContinuousQueries: boolean): Finding {
+  const meanwhile = hasContinuousQueries ? ' Format 1’s continuous queries still run.' : '';
+  if (!state) return { level: 'error', text: `${name} is kept up by nobody.${meanwhile}`, fix: KEEP_UP };
+  const behind = due - state.rolledUntil;
+  if (behind > every + Math.min(every, 60)) {
+    const text = `${name} is kept up by nobody: it ends at ${timeText(state.rolledUntil)}, and is ${formatDuration(behind)} behind.`;
+    return { level: 'error', text: text + meanwhile, fix: KEEP_UP };
+  }
+  const served = state.servedAt ? `last kept it up at ${timeText(state.servedAt)}` : 'has yet to keep it up';
+  return { level: 'ok', text: `${name} is not behind. "plumbago serve" ${served}.${meanwhile}` };
+}
+
+async function* checkRows(target: RollupTarget, name: string): AsyncGenerator<Finding> {
+  const { outcome, share } = await compareHistory(target, COMPARING_MS);
+  const { differing, held, failures } = outcome;
+  const scope = share < 1 ? ` (judged by samples of ${Math.max(1, Math.floor(share * 100))}% of its range)` : '';
+  if (differing.count > 0) {
+    yield {
+      level: 'warning',
+      text: `${name} differs from the raw data in ${rowsText(differing)}${scope}.`,
+      examples: [...differing.examples],
+      fix: `Upkeep mends that in time. To mend it now, run "plumbago rollups apply".`,
+    };
+  }
+  if (held.count > 0) yield heldRowsFinding(name, held);
+  for (const [measurement, message] of failures) {
+    yield { level: 'error', text: `${name} cannot be checked for ${measurement}: ${message}` };
+  }
+  if (differing.count + held.count + failures.size === 0) {
+    yield { level: 'ok', text: `${name} agrees with the raw data${scope}.` };
+  }
+}
+
+function rowsText({ count, start, end }: RowTally): string {
+  return `${counted(count, 'row')} from ${timeText(start)} to ${timeText(end)}`;
+}
+
+export function heldRowsFinding(name: string, held: RowTally): Finding {
+  return {
+    level: 'warning',
+    text: `${name} keeps ${rowsText(held)} whose raw points have gone, wholly or in part.`,
+    examples: [...held.examples],
+    fix: `If they were deleted on purpose, run: plumbago rollups apply --force --from ${held.start} --until ${held.end}`,
+  };
+}
+
+/** InfluxDB refuses a duration below the policy's shard duration, so the statement sets both. */
+function shorteningAdvice(targets: readonly RollupTarget[]): Finding[] {
+  const coarsest = targets.at(-1);
+  if (!coarsest || majorVersion(coarsest.server.version) >= 2) return [];
+  const { raw } = coarsest;
+  const duration = Math.max(SUGGESTED_RAW, 3 * coarsest.every + HOUR);
+  if (raw.duration > 0 && raw.duration <= duration) return [];
+  const days = Math.ceil(duration / DAY);
+  const alter = ql`ALTER RETENTION POLICY ${identifier(raw.name)} ON ${identifier(coarsest.client.settings.db)}`;
+  return [
+    {
+      level: 'ok',
+      text: `Raw data can now be kept for less long, which deletes the older points. For ${days} days:`,
+      examples: [ql`${alter} DURATION ${days}d SHARD DURATION 1d`],
+    },
+  ];
 }

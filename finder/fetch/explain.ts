@@ -43,7 +43,7 @@ function describeStatistic(statistic: Statistic): string {
   return `whisper's ${statistic.method} with xFilesFactor ${statistic.xFilesFactor}`;
 }
 
-interface TracedRead extends Pick<ColumnRead, 'section' | 'policy' | 'series' | 'start' | 'end' | 'step'> {
+interface TracedRead extends Pick<ColumnRead, 'section' | 'db' | 'policy' | 'series' | 'start' | 'end' | 'step'> {
   readonly kind: Source['kind'];
   readonly aggregation: string;
 }
@@ -58,10 +58,12 @@ export function traceReads(reads: readonly SourceRead[], { sections }: PlanConte
       policies.map((policy) => ({ kind: source.kind, section, policy, series, aggregation, start, end, step })),
     );
   });
-  const kindOf = ({ section, policy, start, end, step }: TracedRead) => [section, start, end, step, policy].join();
+  const kindOf = ({ section, db, policy, start, end, step }: TracedRead) =>
+    [section, start, end, step, db, policy].join();
   for (const alike of groupBy(columns, kindOf)) {
-    const { kind, section, policy, start, end, step } = alike[0]!;
-    const where = policy === undefined ? 'raw data' : `${kind === 'rollup' ? 'rollup' : 'policy'} ${policy}`;
+    const { kind, section, db, policy, start, end, step } = alike[0]!;
+    const raw = policy === undefined ? 'raw data' : `policy ${policy}`;
+    const where = kind === 'rollup' ? `rollup ${policy ?? db!}` : raw;
     trace.record(() => ({
       kind: 'plan',
       source: `${sections[section]!.name}, ${where}`,

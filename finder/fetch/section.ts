@@ -15,8 +15,7 @@ import { BucketReader } from '../reads/bucket-reader.js';
 import type { SectionReaders } from '../reads/execute-plans.js';
 import { QueryRunner } from '../reads/query-runner.js';
 import { PointsReader } from '../reads/raw-points.js';
-import { findPolicy } from '../schema/policies.js';
-import { rollupsOf } from '../schema/rollup.js';
+import { rollupsAt } from '../schema/rollup.js';
 import type { CacheSettings, SectionSettings } from '../settings.js';
 
 /** InfluxDB is shared. Small queries do not count, so they never wait behind large ones. */
@@ -64,9 +63,8 @@ export class Section implements SectionReaders {
     this.builtAt = builtAt ?? this.builtAt;
     if (!bytes) return;
     this.index = new SectionIndex(bytes);
-    const { policies } = this.index.facts;
-    const rollups = rollupsOf(this.settings).filter(({ policy }) => findPolicy(policies, policy));
-    this.layout = { ...this.layout, policies, rollups };
+    const { policies, rollups } = this.index.facts;
+    this.layout = { ...this.layout, policies, rollups: rollupsAt(this.settings, rollups) };
   }
 
   /** A copy that shares this one's connections and caches. */

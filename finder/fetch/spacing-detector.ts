@@ -9,7 +9,9 @@ import { fieldIdentity, type Leaf } from '../plan/leaf.js';
 import type { RawPolicies } from '../plan/section-layout.js';
 import type { Sample } from '../plan/series-plan.js';
 import { detectSpacing, type Spacing } from '../plan/spacing.js';
-import { mergePoints, type PointsQuery, type PointsReader } from '../reads/raw-points.js';
+import { mergePoints, type PointsQuery } from '../reads/raw-points.js';
+import { spacingFromRollups } from './rollup-spacing.js';
+import type { Section } from './section.js';
 
 const SAMPLE = 20;
 const FIELDS_SAMPLED = 10;
@@ -36,7 +38,7 @@ export class SpacingDetector {
     ttl: REMEMBER_MS,
   });
 
-  constructor(private readonly readers: readonly PointsReader[]) {}
+  constructor(private readonly sections: readonly Pick<Section, 'points' | 'layout'>[]) {}
 
   recall(request: SampleRequest, clock: Seconds): Sample | undefined {
     const known = this.#known.get(keyOf(request, clock));
@@ -53,11 +55,12 @@ export class SpacingDetector {
         if (says(error, /file limit|Parquet files/i)) return this.#readEnds(own, 0, scope);
         throw error;
       });
+      const expired = await this.#spacingOfExpired(own, ends, scope);
       await mapWithPauses(own, scope.budget, (request, i) => {
-        const sample = sampleOf(ends[i]!);
+        const sample = { ...sampleOf(ends[i]!), ...(expired.get(request) && { spacing: expired.get(request)! }) };
         samples.set(request, sample);
         if (scope.noCache) return;
-        const isYoung = ends[i]!.newest.every(({ length }) => length < SAMPLE / 2);
+        const isYoung = !expired.get(request) && ends[i]!.newest.every(({ length }) => length < SAMPLE / 2);
         const ttl = isYoung ? REMEMBER_YOUNG_MS : REMEMBER_MS;
         this.#known.set(keyOf(request, clock), { sample, from: request.range.from }, { ttl });
       });
@@ -66,13 +69,21 @@ export class SpacingDetector {
     return requests.map((request) => samples.get(request)!);
   }
 
+  /** Where too few raw points are left to tell, rollups may. */
+  async #spacingOfExpired(requests: readonly SampleRequest[], ends: readonly Ends[], scope: QueryScope) {
+    const { layout, points } = this.sections[requests[0]!.leaf.fields[0].section]!;
+    const lacking = requests.filter((_, i) => ends[i]!.newest.every(({ length }) => length < SAMPLE / 4));
+    const spacings = await spacingFromRollups(lacking, layout.rollups, points, scope);
+    return new Map(lacking.map((request, i) => [request, spacings[i]]));
+  }
+
   async #readEnds(requests: readonly SampleRequest[], rangesBack: number, scope: QueryScope): Promise<Ends[]> {
     const queries = await mapWithPauses(requests, scope.budget, (request) => ({
       newest: queriesOf(request, 'newest', rangesBack),
       oldest: request.bothEnds ? queriesOf(request, 'oldest', 0) : undefined,
     }));
     const all = queries.flatMap(({ newest, oldest = [] }) => [...newest, ...oldest].flat());
-    const replies = await this.readers[requests[0]!.leaf.fields[0].section]!.read(all, scope, false);
+    const replies = await this.sections[requests[0]!.leaf.fields[0].section]!.points.read(all, scope, false);
     const replyTo = new Map(all.map((query, i) => [query, replies[i]!]));
     const timesOf = (ofPolicies: readonly PointsQuery[]): Seconds[] => {
       const lists = ofPolicies.map((query) => replyTo.get(query)!.get(query.selection.series[0]!.identity)!);

@@ -13,7 +13,7 @@ import { ReplyReader, type ReplySeries, type ReplySink } from './reply.js';
 export interface QueryOptions {
   readonly signal?: AbortSignal | undefined;
   /** Instead of the connection's. */
-  readonly db?: string;
+  readonly db?: string | undefined;
   /** The unit of the reply's times; seconds by default. */
   readonly epoch?: 's' | 'ms' | 'u';
   readonly trace?: Pick<Trace, 'record'>;
@@ -22,6 +22,8 @@ export interface QueryOptions {
 export interface WriteOptions {
   readonly signal?: AbortSignal | undefined;
   readonly db?: string;
+  /** Unset: the default one. */
+  readonly policy?: string | undefined;
   readonly precision: 's' | 'ms' | 'ns';
 }
 
@@ -94,7 +96,7 @@ export class InfluxClient {
   }
 
   /** Resolves once InfluxDB has stored the lines. Never retried. */
-  async write(lines: string, { signal, db = this.settings.db, precision }: WriteOptions): Promise<void> {
+  async write(lines: string, { signal, db = this.settings.db, policy, precision }: WriteOptions): Promise<void> {
     if (signal?.aborted) throw abortFailure(signal);
     const endpoint = this.#replicas.all[0]!;
     const connection = new AbortController();
@@ -102,7 +104,11 @@ export class InfluxClient {
     const timer = setTimeout(cancel, WRITE_TIMEOUT_MS);
     signal?.addEventListener('abort', cancel);
     try {
-      await endpoint.write(new URLSearchParams({ db, precision }), lines, connection.signal);
+      await endpoint.write(
+        new URLSearchParams({ db, precision, ...(policy !== undefined && { rp: policy }) }),
+        lines,
+        connection.signal,
+      );
     } catch (error) {
       cancel();
       throw signal?.aborted ? abortFailure(signal) : endpoint.explain(error);
@@ -110,6 +116,11 @@ export class InfluxClient {
       clearTimeout(timer);
       signal?.removeEventListener('abort', cancel);
     }
+  }
+
+  /** Calls the first URL's JSON API, with a POST if there is a body. For what InfluxQL cannot do on versions 2 and 3. */
+  callApi(path: string, body?: object): Promise<unknown> {
+    return this.#replicas.all[0]!.callApi(path, body, AbortSignal.timeout(WRITE_TIMEOUT_MS));
   }
 
   /** The version that the first URL to answer names, or ''. */

@@ -48,6 +48,15 @@ export class Endpoint {
     if (status !== 204) throw new InfluxError('unreachable', `a write got HTTP ${status ?? 0}, not 204`, this.url);
   }
 
+  async callApi(path: string, body: object | undefined, signal: AbortSignal): Promise<unknown> {
+    const options = { method: body ? 'POST' : 'GET', headers: { 'content-type': 'application/json' }, signal };
+    try {
+      return (await this.#transport.request(path, body ? JSON.stringify(body) : '', options)) as unknown;
+    } catch (error) {
+      throw this.explain(error);
+    }
+  }
+
   /** The server's version, or '' if it names none. */
   async ping(): Promise<string> {
     let version = '';

@@ -2,11 +2,11 @@ import type { Seconds } from '../../src/base/time.js';
 import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
 import type { Rollup } from '../schema/rollup.js';
 import type { Aggregation } from '../settings.js';
-import { separateSelections } from './field-selection.js';
+import { hasBothTypes, separateSelections } from './field-selection.js';
 import type { Leaf } from './leaf.js';
-import { rollupsFitting, serves } from './plan-rollup.js';
+import { mergesTypes, rollupsFitting, serves, servesRate } from './plan-rollup.js';
 import type { BucketRequest } from './read-plan.js';
-import { horizon, type PlanContext, sectionOf } from './section-layout.js';
+import { type PlanContext, sectionOf } from './section-layout.js';
 import { WHISPER_PARTS } from './whisper-propagation.js';
 
 // What changes for a range that reaches back past the raw data.
@@ -30,7 +30,7 @@ export function rollupsOfLeaf(leaf: Leaf, context: PlanContext): Rollup[] {
  */
 export function coveringIntervals(leaf: Leaf, step: Seconds, from: Seconds, rawFrom: Seconds, context: PlanContext) {
   if (alignDown(from, step) + step >= rawFrom) return [];
-  const reach = ({ policy }: Rollup): Seconds => horizon(sectionOf(leaf, context), [policy], context.clock);
+  const reach = (rollup: Rollup): Seconds => rollup.horizon(context.clock);
   const older = rollupsOfLeaf(leaf, context).filter((rollup) => reach(rollup) < rawFrom);
   const covering = older.filter((rollup) => reach(rollup) <= from + Math.max(step, rollup.every));
   const chosen = covering.length > 0 ? covering : older.sort((a, b) => reach(a) - reach(b)).slice(0, 1);
@@ -65,6 +65,10 @@ export function replacementFor(request: BucketRequest, context: PlanContext): Re
   };
 
   if (statistic.kind === 'rate') {
+    const hasChanges = (rollup: Rollup): boolean =>
+      servesRate(rollup, statistic) &&
+      Math.max(request.start, rollup.horizon(context.clock)) >= changesFrom(rollup, rollups);
+    if (rollups.some(hasChanges) && !leaf.fields.some(hasBothTypes)) return undefined;
     const { aggregation, rate, spacing } = statistic;
     const perPoint = rate.name === 'perSecond' ? 1 / step : spacing.interval / step;
     const factor = aggregation === 'sum' ? (perPoint * step) / spacing.interval : perPoint;
@@ -72,12 +76,19 @@ export function replacementFor(request: BucketRequest, context: PlanContext): Re
     return replacement('rate', near, `the change of the ${near ?? ''} from step to step`, factor);
   }
   const aggregation = statistic.kind === 'whisper' ? WHISPER_PARTS[statistic.method][0] : statistic.aggregation;
-  if (partsOf(aggregation, separateSelections(leaf).length > 1)?.every(isKept)) return undefined;
+  const columns = mergesTypes(rollups) ? leaf.fields : separateSelections(leaf);
+  if (partsOf(aggregation, columns.length > 1)?.every(isKept)) return undefined;
   if (aggregation === 'sum' && interval && isKept('mean')) {
     return replacement(aggregation, 'mean', 'the mean times the usual number of points', step / interval);
   }
   const near = TYPICAL.includes(aggregation) ? TYPICAL.find(isKept) : undefined;
   return replacement(aggregation, near, `the ${near ?? ''}`);
+}
+
+/** Until format 1 has been copied, nothing says which history only it has. */
+function changesFrom({ place }: Rollup, all: readonly Rollup[]): Seconds {
+  const awaitsCopy = !place.isBackfilled && all.some((other) => other.place.format === 1);
+  return awaitsCopy ? Infinity : place.changesFrom || -Infinity;
 }
 
 /** The aggregations of each selection that make up the whole's; undefined if only the points themselves can. */

@@ -13,11 +13,24 @@ export interface FieldSelection {
   readonly series: readonly IndexedSeries[];
   readonly field: string;
   readonly type: 'float' | 'boolean';
+  /** Whether the field has been a number in some shards and a boolean in others. */
+  readonly isMixed?: boolean;
+}
+
+export function hasBothTypes({ field }: StoredField): boolean {
+  return field.types === (NUMBER | BOOLEAN);
 }
 
 /** A field whose type differs between shards needs a selection for each. */
-function selectionsOfField({ section, series, field }: StoredField): FieldSelection[] {
-  const base = { section, measurement: series.measurement, series: [series], field: field.name };
+function selectionsOfField(stored: StoredField): FieldSelection[] {
+  const { section, series, field } = stored;
+  const base = {
+    section,
+    measurement: series.measurement,
+    series: [series],
+    field: field.name,
+    isMixed: hasBothTypes(stored),
+  };
   const selections: FieldSelection[] = field.types & NUMBER ? [{ ...base, type: 'float' }] : [];
   if (field.types & BOOLEAN) selections.push({ ...base, type: 'boolean' });
   return selections;

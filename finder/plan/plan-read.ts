@@ -1,10 +1,11 @@
 import type { Seconds } from '../../src/base/time.js';
 import { alignUp } from '../../src/graphite/series/grid.js';
+import type { Rollup } from '../schema/rollup.js';
 import type { Aggregation } from '../settings.js';
 import { partsOf, replacementFor } from './expiry.js';
 import { canAggregateTogether, type FieldSelection, pooled, separateSelections } from './field-selection.js';
 import type { Foldable } from './fold.js';
-import { planRollup, rollupsFitting, serves } from './plan-rollup.js';
+import { mergesTypes, planRollup, rollupsFitting, serves, servesPool, servesRate } from './plan-rollup.js';
 import type {
   BucketRequest,
   Column,
@@ -14,6 +15,7 @@ import type {
   RateStatistic,
   RawSource,
   ReadPlan,
+  RowStatistic,
   Source,
   Statistic,
   Substitute,
@@ -25,6 +27,7 @@ import { WHISPER_PARTS, type WhisperPropagation } from './whisper-propagation.js
 const NATIVE_TO_BOOLEANS: readonly Aggregation[] = ['count', 'min', 'max', 'first', 'last'];
 /** Up to this many points a bucket, reading them costs InfluxDB less than an aggregation and a count. */
 const MOST_POINTS_TO_READ = 6;
+const MOST_SERIES_APART = 20;
 
 type Body = Pick<ReadPlan, 'columns' | 'merge' | 'refine'>;
 
@@ -56,7 +59,7 @@ class LeafPlanner {
     const { statistic, start, end, step, rawFrom } = this.request;
     const { aggregation, factor = 1 } = replacementFor(this.request, this.context) ?? {};
     if (!aggregation) return undefined;
-    const selections = this.#selections.filter((selection) => isReadable(selection, aggregation));
+    const selections = this.#withTypesMerged(aggregation).filter((selection) => isReadable(selection, aggregation));
     if (selections.length === 0) return undefined;
     return {
       end: Math.min(end, start + alignUp(rawFrom - start, step)),
@@ -67,11 +70,11 @@ class LeafPlanner {
   }
 
   #aggregate(aggregation: Aggregation): Body {
-    const separate = this.#selections;
-    // Rollups are checked for holes series by series, so nothing is pooled where they can serve.
-    const usesRollups = (selection: FieldSelection): boolean =>
-      (partsOf(aggregation, true) ?? []).some((part) => this.#rollups(selection, part).length > 0);
-    const selections = pooled(separate, (selection) => !usesRollups(selection) && canAggregateTogether(selection));
+    const [part] = partsOf(aggregation, this.request.leaf.fields.length > 1) ?? [];
+    const separate = part ? this.#withTypesMerged(part) : this.#selections;
+    const selections = pooled(separate, canAggregateTogether).flatMap((pool) =>
+      this.#keepsPooled(pool, aggregation) ? [pool] : pool.series.map((series) => ({ ...pool, series: [series] })),
+    );
     const parts = partsOf(aggregation, selections.length > 1);
     if (!parts?.every((part) => selections.every((selection) => isReadable(selection, part)))) return this.#allPoints();
     const columns = parts.flatMap((part) => selections.map((selection) => this.#column(selection, part)));
@@ -79,10 +82,34 @@ class LeafPlanner {
     return { columns, merge: columns.length === 1 ? 'only' : merge };
   }
 
+  /** A few series are read apart, so that each one's rollups are checked for holes. Many would cost more than raw data. */
+  #keepsPooled(pool: FieldSelection, aggregation: Aggregation): boolean {
+    if (pool.series.length === 1) return true;
+    const parts = partsOf(aggregation, true) ?? [];
+    const rollups = parts.flatMap((part) => this.#rollups(pool, part));
+    if (rollups.length === 0) return true;
+    if (pool.series.length <= MOST_SERIES_APART) return false;
+    const hasRawData = this.request.start >= this.request.rawFrom;
+    return hasRawData || rollups.every((rollup) => parts.every((part) => servesPool(rollup, pool, part)));
+  }
+
+  /** Where a rollup holds both types of a field as one, the selection of its numbers stands for both. */
+  #withTypesMerged(aggregation: Aggregation): readonly FieldSelection[] {
+    return this.#selections.filter((one) => one.type === 'float' || !this.#isMerged(one, aggregation));
+  }
+
+  #isMerged(selection: FieldSelection, aggregation: Aggregation): boolean {
+    return selection.isMixed === true && mergesTypes(this.#rollups(selection, aggregation));
+  }
+
   /** Each stored series is a counter of its own, so their rates are taken before they are merged. */
   #rate(statistic: RateStatistic): Body {
     const { aggregation } = statistic;
-    const columns = this.#selections.map((selection) => ({ sources: [this.#points([selection], statistic)] }));
+    const columns = this.#selections.map((selection) => {
+      const rollups = this.#fitting(selection).filter((rollup) => servesRate(rollup, statistic) && !selection.isMixed);
+      const fromRollups = rollups.map((rollup) => this.#fromRollup(rollup, selection, statistic));
+      return { sources: [...fromRollups, this.#points([selection], statistic)] };
+    });
     if (columns.length === 1) return { columns, merge: 'only' };
     return { columns, merge: aggregation === 'mean' || aggregation === 'first' ? 'average' : aggregation };
   }
@@ -106,20 +133,33 @@ class LeafPlanner {
   }
 
   #column(selection: FieldSelection, aggregation: Aggregation): ColumnPlan {
+    const statistic = { kind: 'aggregate', aggregation } as const;
+    const sources: Source[] = this.#rollups(selection, aggregation)
+      .filter((rollup) => selection.series.length === 1 || servesPool(rollup, selection, aggregation))
+      .map((rollup) => this.#fromRollup(rollup, selection, statistic));
+    if (this.#isMerged(selection, aggregation)) {
+      return { sources: [...sources, this.#points([selection, { ...selection, type: 'boolean' }], statistic)] };
+    }
     const raw = this.#raw(selection, aggregation);
-    const times = { clock: this.context.clock, rawFrom: raw.from };
-    const rollups = selection.series.length > 1 ? [] : this.#rollups(selection, aggregation);
-    const sources: Source[] = rollups.map((rollup) => planRollup(rollup, selection, aggregation, this.request, times));
     sources.push(raw);
     // A point can be in two policies, so a bucket that several have is worked out from its points.
-    if (raw.policies.length > 1) sources.push(this.#points([selection], { kind: 'aggregate', aggregation }));
+    if (raw.policies.length > 1) sources.push(this.#points([selection], statistic));
     return { sources };
   }
 
-  #rollups(selection: FieldSelection, aggregation: Aggregation) {
-    const section = this.context.sections[selection.section]!;
-    if (section.rollups.length === 0) return [];
-    return rollupsFitting(section, this.request).filter((rollup) => serves(rollup, selection, aggregation));
+  #fitting({ section }: FieldSelection): readonly Rollup[] {
+    const layout = this.context.sections[section]!;
+    return layout.rollups.length === 0 ? layout.rollups : rollupsFitting(layout, this.request);
+  }
+
+  #rollups(selection: FieldSelection, aggregation: Aggregation): Rollup[] {
+    const serving = this.#fitting(selection).filter((rollup) => serves(rollup, selection, aggregation));
+    return selection.isMixed && !mergesTypes(serving) ? serving.filter(({ place }) => place.format !== 2) : serving;
+  }
+
+  #fromRollup(rollup: Rollup, selection: FieldSelection, statistic: RowStatistic): Source {
+    const times = { clock: this.context.clock, rawFrom: this.#horizon(selection) };
+    return planRollup(rollup, selection, statistic, this.request, times);
   }
 
   #raw(selection: FieldSelection, aggregation: Aggregation): RawSource {

@@ -1,6 +1,7 @@
 import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { CounterRate, PointAggregation } from '../../src/graphite/series/need.js';
+import type { RowPart } from '../schema/rollup-row.js';
 import type { Aggregation } from '../settings.js';
 import type { FieldSelection } from './field-selection.js';
 import type { Foldable } from './fold.js';
@@ -68,7 +69,11 @@ export type Source = RollupSource | RawSource | PointsSource;
 
 /** A column that InfluxDB computes by itself. */
 export interface Column extends FieldSelection {
+  /** Unset: the section's. */
+  readonly db?: string | undefined;
   readonly policy: string | undefined;
+  /** Only the rows in which this field is above 0. */
+  readonly wherePositive?: string;
   /** `stored`: the rows are on the step already. `countTrue`: how many booleans are true. */
   readonly aggregation: Aggregation | 'stored' | 'countTrue';
   readonly step: Seconds;
@@ -93,6 +98,8 @@ export interface RollupSource {
   readonly until: Seconds;
   /** How many complete buckets must follow one before its rows can no longer be rewritten. */
   readonly lookAhead: number;
+  /** Set if InfluxDB merges several series' rows, so that their number says nothing of what is missing. */
+  readonly pool?: { readonly isBackfilled: boolean };
   /** From here on raw data can stand in for it. */
   readonly rawFrom: Seconds;
   readonly columns: readonly Column[];
@@ -100,16 +107,26 @@ export interface RollupSource {
 }
 
 /**
- * - `rows`: stored rows, to be folded by `parts`; and last, a column that every row has.
- * - `buckets`: `parts` as InfluxDB has folded them; and last, the count of rows.
- * - `booleans`: stored rows of the count of true points, the count, the minimum and the maximum.
- *
- * Two parts are a sum and a count, which give a mean.
+ * - `declared`: the aggregation, or a sum and a count for a mean, as InfluxDB has folded them; and the count of rows.
+ * - `booleans`: format 1's stored rows of the count of true points, the count, the minimum and the maximum.
  */
 export type RollupFormula =
-  | { readonly kind: 'rows'; readonly parts: readonly Foldable[] }
-  | { readonly kind: 'buckets'; readonly parts: readonly Aggregation[] }
-  | { readonly kind: 'booleans'; readonly gives: 'sum' | 'mean' };
+  PartsFormula | { readonly kind: 'declared' } | { readonly kind: 'booleans'; readonly gives: 'sum' | 'mean' };
+
+/** What a rollup can give. */
+export type RowStatistic = Exclude<Statistic, { kind: 'whisper' }>;
+
+/** A statistic from the parts of a managed rollup's rows, which are the columns. */
+export interface PartsFormula {
+  readonly kind: 'parts';
+  readonly statistic: RowStatistic;
+  /** Every usable row has the first. */
+  readonly parts: readonly RowPart[];
+  /** Whether InfluxDB has folded the rows into buckets. One more column then counts them. */
+  readonly isFolded: boolean;
+  /** Whether the sums are format 1's integers. */
+  readonly mayWrap: boolean;
+}
 
 /** The stored points themselves, for what InfluxDB cannot compute. */
 export interface PointsSource {

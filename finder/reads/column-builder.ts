@@ -97,9 +97,11 @@ class FromSeveralSources implements ColumnBuilder {
     const { values, rows } = applyRollupFormula(source.formula, columns, rowsPerBucket);
     let completeRun = 0;
     for (let i = values.length - 1; i >= 0; i--) {
-      const coverage = Number.isNaN(values[i]) ? 0 : Math.min(1, rows[i]! / rowsPerBucket);
+      const coverage = Number.isNaN(values[i]) ? 0 : source.pool ? 1 : Math.min(1, rows[i]! / rowsPerBucket);
       completeRun = coverage === 1 ? completeRun + 1 : 0;
-      this.#offer(start + i * step, values[i]!, coverage, completeRun > source.lookAhead);
+      // A backfill goes from new to old, and may have stopped inside the oldest bucket that has rows.
+      const mayBeCut = source.pool?.isBackfilled === false && Number.isNaN(values[i - 1] ?? NaN);
+      this.#offer(start + i * step, values[i]!, coverage, completeRun > source.lookAhead && !mayBeCut);
     }
   }
 

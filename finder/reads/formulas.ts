@@ -2,6 +2,7 @@ import { counterChanges } from '../../src/graphite/series/counter.js';
 import { foldColumns, foldRows } from '../plan/fold.js';
 import type { Merge, RawSource, RollupFormula, Substitute } from '../plan/read-plan.js';
 import type { WhisperPropagation } from '../plan/whisper-propagation.js';
+import { applyPartsFormula, type RollupBuckets } from './rollup-parts.js';
 
 // The arithmetic that a plan names, on the columns that have been read.
 
@@ -13,13 +14,8 @@ export function applyRawFormula(formula: RawSource['formula'], [first, counts]: 
   return counts!.map((count, i) => Math.min(count, first![i]! || 0) / (formula === 'true-share' ? count : 1));
 }
 
-export interface RollupBuckets {
-  readonly values: Float64Array;
-  /** How many of the rollup's rows each bucket was made from; `NaN` for none. */
-  readonly rows: Float64Array;
-}
-
 export function applyRollupFormula(formula: RollupFormula, columns: Columns, rowsPerBucket: number): RollupBuckets {
+  if (formula.kind === 'parts') return applyPartsFormula(formula, columns, rowsPerBucket);
   const countRows = (column: Float64Array): Float64Array => {
     const present = column.map((value) => (Number.isNaN(value) ? NaN : 1));
     return foldRows(present, rowsPerBucket, 'sum');
@@ -36,11 +32,8 @@ export function applyRollupFormula(formula: RollupFormula, columns: Columns, row
     const total = foldRows(sums, rowsPerBucket, 'sum').map((sum, i) => (rows[i] === allRows[i] ? sum : NaN));
     return { values: formula.gives === 'mean' ? ratio(total, foldRows(counts, rowsPerBucket, 'sum')) : total, rows };
   }
-  const isStored = formula.kind === 'rows';
-  const rows = isStored ? countRows(columns.at(-1)!) : columns.at(-1)!;
-  const [first, counts] = isStored
-    ? formula.parts.map((part, i) => foldRows(columns[i]!, rowsPerBucket, part))
-    : columns.slice(0, -1);
+  const rows = columns.at(-1)!;
+  const [first, counts] = columns.slice(0, -1);
   const values = counts ? ratio(first!, counts) : first!.map((value, i) => (Number.isNaN(rows[i]) ? NaN : value));
   return { values, rows };
 }

@@ -1,3 +1,4 @@
+import { groupBy } from '../../src/base/collections.js';
 import { Semaphore } from '../../src/base/semaphore.js';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
 import { says } from '../influx/influx-error.js';
@@ -21,6 +22,12 @@ export class QueryRunner {
 
   /** After a failure the caller aborts the signal, which stops the other queries. */
   async run(pieces: readonly ReadPiece[], options: Options): Promise<void> {
+    // InfluxDB 3 takes one database for each request.
+    const byDatabase = groupBy(pieces, ({ read }) => read.db);
+    await Promise.all(byDatabase.map((own) => this.#runIn(own, { ...options, db: own[0]!.read.db })));
+  }
+
+  async #runIn(pieces: readonly ReadPiece[], options: Options): Promise<void> {
     const queries = split(pieces, QUERIES_PER_FETCH);
     if (queries.length === 1 && bucketsOf(pieces) <= LARGE_FETCH) return this.#query(pieces, options);
     const atOnce = new Semaphore(queries.length > QUERIES_PER_FETCH ? QUERIES_PER_LONG_FETCH : QUERIES_PER_FETCH);

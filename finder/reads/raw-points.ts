@@ -1,4 +1,4 @@
-import { chunks, getOrInsert } from '../../src/base/collections.js';
+import { chunks, getOrInsert, groupBy } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { Semaphore } from '../../src/base/semaphore.js';
 import type { Seconds } from '../../src/base/time.js';
@@ -12,6 +12,8 @@ import { seriesFilter } from './series-filter.js';
 
 export interface PointsQuery extends Span {
   readonly selection: FieldSelection;
+  /** Unset: the section's. */
+  readonly db?: string | undefined;
   readonly policy: string | undefined;
   /** Only so many of each series' newest or oldest points. */
   readonly limit?: { readonly count: number; readonly from: 'newest' | 'oldest' } | undefined;
@@ -46,9 +48,9 @@ export class PointsReader {
   async read(queries: readonly PointsQuery[], scope: QueryScope, isCharged = true): Promise<PointsBySeries[]> {
     const joined = new Map<string, { query: PointsQuery; series: Map<string, FieldSelection['series'][0]> }>();
     const keys = queries.map((query) => {
-      const { selection, policy = '', start, end, limit } = query;
+      const { selection, db, policy = '', start, end, limit } = query;
       const { type, measurement, field } = selection;
-      const key = [start, end, limit?.count, limit?.from, type, policy, measurement, field].join('\n');
+      const key = [start, end, limit?.count, limit?.from, type, db, policy, measurement, field].join('\n');
       const { series } = getOrInsert(joined, key, () => ({ query, series: new Map() }));
       for (const one of selection.series) series.set(one.identity, one);
       return key;
@@ -57,7 +59,8 @@ export class PointsReader {
     for (const [key, { query, series }] of joined) {
       parts.set(key, { ...query, selection: { ...query.selection, series: [...series.values()] }, result: new Map() });
     }
-    await this.#readParts([...parts.values()], SERIES_PER_QUERY, scope, isCharged);
+    for (const own of groupBy(parts.values(), ({ db }) => db))
+      await this.#readParts(own, SERIES_PER_QUERY, scope, isCharged);
     return keys.map((key) => parts.get(key)!.result);
   }
 
@@ -87,25 +90,29 @@ export class PointsReader {
   }
 
   async #readBatch(batch: readonly Part[], { signal, trace, budget }: QueryScope, isCharged: boolean): Promise<void> {
-    const { points } = await this.client.stream(batch.map(pointsStatement), { signal, trace, epoch: 'u' }, () => {
-      const points = batch.map(
-        ({ selection }) => new Map(selection.series.map(({ identity }) => [identity, noPoints()])),
-      );
-      return {
-        kind: 'numbers',
-        points,
-        take(statement, { name = '', tags = {} }, { cells, length }) {
-          const own = points[statement]?.get(name + tagsIdentity(Object.entries(tags)));
-          if (!own) return;
-          if (isCharged) budget.chargePoints(length);
-          for (let i = 0; i < length; i += 2) {
-            if (Number.isNaN(cells[i + 1])) continue;
-            own.times.push(cells[i]! / MICROSECONDS);
-            own.values.push(cells[i + 1]!);
-          }
-        },
-      };
-    });
+    const { points } = await this.client.stream(
+      batch.map(pointsStatement),
+      { signal, trace, db: batch[0]!.db, epoch: 'u' },
+      () => {
+        const points = batch.map(
+          ({ selection }) => new Map(selection.series.map(({ identity }) => [identity, noPoints()])),
+        );
+        return {
+          kind: 'numbers',
+          points,
+          take(statement, { name = '', tags = {} }, { cells, length }) {
+            const own = points[statement]?.get(name + tagsIdentity(Object.entries(tags)));
+            if (!own) return;
+            if (isCharged) budget.chargePoints(length);
+            for (let i = 0; i < length; i += 2) {
+              if (Number.isNaN(cells[i + 1])) continue;
+              own.times.push(cells[i]! / MICROSECONDS);
+              own.values.push(cells[i + 1]!);
+            }
+          },
+        };
+      },
+    );
     for (const [i, { result, limit }] of batch.entries()) {
       for (const [identity, own] of points[i]!) {
         if (limit?.from === 'newest') for (const column of [own.times, own.values]) column.reverse();

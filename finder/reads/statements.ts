@@ -50,7 +50,12 @@ export function statementsFor(pieces: readonly ReadPiece[]): Statement[] {
   for (const piece of pieces) {
     const { read, start, end } = piece;
     const { policy = '', step, type, aggregation, series } = read;
-    const form = aggregation === 'stored' ? 'stored' : aggregation === 'countTrue' ? `true ${read.field}` : '';
+    const form =
+      aggregation === 'stored'
+        ? 'stored'
+        : aggregation === 'countTrue'
+          ? `true ${read.field}`
+          : (read.wherePositive ?? '');
     const family = getOrInsert(
       families,
       `${start} ${end} ${step} ${type} ${series.length > 1} ${policy}\n${form}`,
@@ -101,7 +106,7 @@ function sharingColumns(bySeries: readonly SeriesReads[], span: Span): Statement
 }
 
 function statement(bySeries: readonly SeriesReads[], filter: Ql | undefined, { start, end }: Span): Statement {
-  const { policy, step, aggregation, field, series } = bySeries[0]!.read;
+  const { policy, step, aggregation, field, series, wherePositive } = bySeries[0]!.read;
   const isPooled = series.length > 1;
   const columns = columnsOf(bySeries[0]!);
   const measurements = new Set(bySeries.map(({ read }) => read.measurement));
@@ -110,11 +115,12 @@ function statement(bySeries: readonly SeriesReads[], filter: Ql | undefined, { s
     getOrInsert(byIdentity, isPooled ? one.read.measurement : replyIdentity(one.read), () => []).push(one);
   }
   const onlyTrue = aggregation === 'countTrue' ? isTrue(field) : undefined;
+  const onlyPositive = wherePositive === undefined ? undefined : ql`${typedField(wherePositive, 'float')} > 0`;
   return {
     text: select({
       columns: columns.map((column, i) => ql`${column} AS "c${i}"`),
       from: Array.from(measurements, (measurement) => inPolicy(policy, identifier(measurement))),
-      where: allOf([timeWithin(start, end), filter, onlyTrue]),
+      where: allOf([timeWithin(start, end), filter, onlyTrue, onlyPositive]),
       step: aggregation === 'stored' ? undefined : step,
       offset: modulo(start, step),
       perSeries: !isPooled,
@@ -138,7 +144,8 @@ function copyColumn({ cells, length }: NumberRows, names: readonly string[], nam
   for (let row = 0; row < length; row += names.length) {
     const time = cells[row + timeColumn]!;
     const value = cells[row + column]!;
-    if (time < start || time >= end || (zeroIsGap && value === 0)) continue;
+    if (time < start || time >= end || (zeroIsGap && value === 0) || Number.isNaN(value)) continue;
+    // Of a row's revisions, the latest comes last.
     output[Math.floor((time - origin) / step)] = value;
   }
 }

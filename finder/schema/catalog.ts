@@ -1,18 +1,22 @@
 import { getOrInsert } from '../../src/base/collections.js';
 import type { InfluxClient } from '../influx/client.js';
 import { majorVersion } from '../influx/dialect.js';
-import { rollupsOf } from './rollup.js';
 import type { SectionSettings } from '../settings.js';
-import { type Field, readFieldKeys, typeBits } from './fields.js';
+import { type Field, type FieldKey, readFieldKeys, typeBits } from './fields.js';
 import { findPolicy, type Policy, readPolicies } from './policies.js';
+import { fieldKey, Rollup, type RollupPlace } from './rollup.js';
+import { findRollups } from './rollup-places.js';
+import { partField } from './rollup-row.js';
 
 /** All that is known about a database before its series are listed. */
 export interface Catalog {
   readonly version: string;
   /** Empty unless the config names a policy or a rollup. */
   readonly policies: readonly Policy[];
-  /** The policies that are read; none if that is only the default one. */
+  /** The policies of the section's own database that are read; none if that is only the default one. */
   readonly sources: readonly string[];
+  /** The rollups that exist. */
+  readonly rollups: readonly RollupPlace[];
   /** Each raw measurement's numeric and boolean fields, those that survive only in a rollup included. */
   readonly fields: ReadonlyMap<string, readonly Field[]>;
   /** The raw measurement of each measurement that a rollup has renamed. */
@@ -24,43 +28,69 @@ type CatalogSettings = Pick<SectionSettings, 'retentionPolicies' | 'policies' | 
 export async function readCatalog(client: InfluxClient, settings: CatalogSettings, signal?: AbortSignal) {
   // First, since only a ping has a deadline: a frozen server would keep the other questions waiting.
   const version = await client.version();
-  const rollups = rollupsOf(settings);
   const named = [...settings.policies, ...settings.retentionPolicies.map(([, policy]) => policy)];
-  const namesPolicies = rollups.length > 0 || named.length > 0;
+  const namesPolicies = settings.rollups.length > 0 || named.length > 0;
   const policies = namesPolicies ? await readPolicies(client, signal) : [];
   const defaultPolicy = findPolicy(policies, undefined)?.name;
-  const rawPolicies = new Set([defaultPolicy, ...named]);
-  const fields = new Map<string, Field[]>();
+  const places = await findRollups(settings.rollups, { client, version, policies, signal });
+  const ownPlaces = places.filter(({ db }) => db === client.settings.db);
+  const rawPolicies = policies.map(({ name }) => name).filter((name) => name === defaultPolicy || named.includes(name));
+
+  const fields = new FieldLists();
   const renamed = new Map<string, string>();
-  // Only to find a field among many quickly; one measurement at a time is in it.
-  const positions = { measurement: '', byName: new Map<string, number>() };
-
-  const add = (measurement: string, name: string, types: number): void => {
-    const known = getOrInsert(fields, measurement, () => []);
-    if (positions.measurement !== measurement) {
-      Object.assign(positions, { measurement, byName: new Map(known.map((field, i) => [field.name, i])) });
-    }
-    const position = positions.byName.get(name) ?? known.length;
-    positions.byName.set(name, position);
-    known[position] = { name, types: types | (known[position]?.types ?? 0) };
-  };
-
-  const read = new Set([...rawPolicies, ...rollups.map((rollup) => rollup.policy)]);
-  const sources = policies.map(({ name }) => name).filter((name) => read.has(name));
-  for (const policy of sources.length > 0 ? sources : [undefined]) {
+  for (const policy of rawPolicies.length > 0 ? rawPolicies : [undefined]) {
     const keys = await readFieldKeys(client, policy === defaultPolicy ? undefined : policy, signal);
-    const rollupsHere = rollups.filter((rollup) => rollup.policy === policy);
+    // A declared rollup may share a policy with raw data.
+    const sharing = ownPlaces.filter((place) => (place.policy ?? defaultPolicy) === policy).map(rollupAt);
+    for (const key of keys) if (!sharing.some((rollup) => rollup.raw(key))) fields.add(key, typeBits(key.type));
+  }
+
+  const doubtful = new Map<RollupPlace, string[]>();
+  // Format 2 holds booleans as numbers, so it tells the type only of fields that nothing else knows.
+  for (const place of places.toSorted((a, b) => Number(a.format === 2) - Number(b.format === 2))) {
+    const rollup = rollupAt(place);
+    const keys = await readFieldKeys(client, place.policy, signal, place.db);
     for (const key of keys) {
-      const types = typeBits(key.type);
-      if (types === 0) continue;
-      const raw =
-        rollupsHere.map((rollup) => rollup.raw(key)).find(Boolean) ?? (rawPolicies.has(policy) ? key : undefined);
+      const raw = typeBits(key.type) === 0 ? undefined : rollup.raw(key);
       if (!raw) continue;
       if (raw.measurement !== key.measurement) renamed.set(key.measurement, raw.measurement);
-      add(raw.measurement, raw.field, types);
+      fields.add(raw, typeBits(key.type), place.format === 2);
     }
+    doubtful.set(place, doubtfulSums(place, keys));
   }
-  return { version, policies, sources, fields, renamed } satisfies Catalog;
+
+  const sources = [...new Set([...rawPolicies, ...ownPlaces.flatMap(({ policy }) => policy ?? [])])];
+  const rollups = places.map((place) => ({ ...place, doubtfulSums: doubtful.get(place)! }));
+  return { version, policies, sources, rollups, fields: fields.byMeasurement, renamed } satisfies Catalog;
+
+  function rollupAt(place: RollupPlace): Rollup {
+    return new Rollup(settings.rollups[place.position]!, place);
+  }
+}
+
+function doubtfulSums({ format }: RollupPlace, keys: readonly FieldKey[]): string[] {
+  if (format === 'declared') return [];
+  const prefix = partField(format === 1 ? 'sum' : 'unsummed', '');
+  return keys
+    .filter(({ field, type }) => field.startsWith(prefix) && (format === 2 || type === 'integer'))
+    .map(({ measurement, field }) => fieldKey({ measurement, field: field.slice(prefix.length) }));
+}
+
+class FieldLists {
+  readonly byMeasurement = new Map<string, Field[]>();
+  /** Only to find a field among many quickly; one measurement at a time is in it. */
+  #positions = { measurement: '', byName: new Map<string, number>() };
+
+  add({ measurement, field: name }: { measurement: string; field: string }, types: number, onlyIfNew = false): void {
+    if (types === 0) return;
+    const known = getOrInsert(this.byMeasurement, measurement, () => []);
+    if (this.#positions.measurement !== measurement) {
+      this.#positions = { measurement, byName: new Map(known.map((field, i) => [field.name, i])) };
+    }
+    const position = getOrInsert(this.#positions.byName, name, () => known.length);
+    if (onlyIfNew && position < known.length) return;
+    known[position] = { name, types: types | (known[position]?.types ?? 0) };
+  }
 }
 
 /** InfluxDB 3 has no series index, so listing series reads data. */

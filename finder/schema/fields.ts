@@ -22,10 +22,15 @@ export function typeBits(type: FieldKey['type']): number {
 }
 
 /** The fields of one policy, once per type. SHOW FIELD KEYS covers only the default policy unless told. */
-export async function readFieldKeys(client: InfluxClient, policy: string | undefined, signal?: AbortSignal) {
+export async function readFieldKeys(
+  client: InfluxClient,
+  policy: string | undefined,
+  signal?: AbortSignal,
+  db = client.settings.db,
+) {
   const statement =
     policy === undefined ? ql`SHOW FIELD KEYS` : ql`SHOW FIELD KEYS FROM ${inPolicy(policy, EVERY_MEASUREMENT)}`;
-  const { keys } = await client.stream([statement], { signal }, () => {
+  const { keys } = await client.stream([statement], { db, signal }, () => {
     const keys: FieldKey[] = [];
     return {
       kind: 'rows',

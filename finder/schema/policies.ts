@@ -1,3 +1,4 @@
+import { INFLUXQL_DURATION, parseDuration } from '../../src/base/duration.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
 import { identifier, ql } from '../influx/influxql.js';
@@ -9,16 +10,18 @@ export interface Policy {
   readonly isDefault: boolean;
 }
 
-const UNIT_SECONDS: Readonly<Record<string, Seconds>> = { w: 604_800, d: 86_400, h: 3600, m: 60, s: 1 };
-
 /** Fails if the database does not exist, which the other SHOW statements do not all report. */
-export async function readPolicies(client: InfluxClient, signal?: AbortSignal): Promise<Policy[]> {
-  const statement = ql`SHOW RETENTION POLICIES ON ${identifier(client.settings.db)}`;
-  const [series = []] = await client.query([statement], { signal });
+export async function readPolicies(
+  client: InfluxClient,
+  signal?: AbortSignal,
+  db = client.settings.db,
+): Promise<Policy[]> {
+  const statement = ql`SHOW RETENTION POLICIES ON ${identifier(db)}`;
+  const [series = []] = await client.query([statement], { db, signal });
   return series.flatMap(({ columns, values = [] }) =>
     values.map((row) => ({
       name: String(row[columns.indexOf('name')]),
-      duration: parseDuration(String(row[columns.indexOf('duration')])),
+      duration: parseDuration(String(row[columns.indexOf('duration')]), INFLUXQL_DURATION) ?? 0,
       // InfluxDB 3 has no such column.
       isDefault: columns.includes('default')
         ? row[columns.indexOf('default')] === true
@@ -35,10 +38,4 @@ export function findPolicy(policies: readonly Policy[], name: string | undefined
 /** The time from which a policy is sure to hold its data. */
 export function horizonOf(policy: Policy | undefined, now: Seconds): Seconds {
   return policy?.duration ? now - policy.duration : -Infinity;
-}
-
-/** Go's spelling: `168h0m0s`. */
-function parseDuration(text: string): Seconds {
-  const terms = [...text.matchAll(/([\d.]+)([a-zµ]+)/g)];
-  return terms.reduce((sum, [, count, unit]) => sum + Number(count) * (UNIT_SECONDS[unit!] ?? 0), 0);
 }

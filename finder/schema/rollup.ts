@@ -1,16 +1,13 @@
-import { alignUp } from '../../src/graphite/series/grid.js';
+import { formatDuration } from '../../src/base/duration.js';
 import type { Seconds } from '../../src/base/time.js';
+import { alignUp } from '../../src/graphite/series/grid.js';
 import type { Aggregation, DeclaredRollup, ManagedRollup, SectionSettings } from '../settings.js';
+import { type RowPart, VALUE_PARTS } from './rollup-row.js';
 
-/** Part of every policy's and continuous query's name. What is stored under one version never changes its meaning. */
-const FORMAT_VERSION = 'v1';
-
-export const MANAGED_AGGREGATIONS = ['sum', 'count', 'min', 'max', 'last'] as const;
-
-/** The prefix of the field that counts a boolean's true points, since InfluxDB cannot sum booleans. */
+/** Format 1's count of a boolean's true points, since InfluxDB cannot sum booleans. */
 export const TRUE_COUNT = 'true';
 
-/** A point that arrives within this long of its timestamp still reaches managed rollups. */
+/** Points that are up to this late are common, so newer rows are not relied on. */
 const LATENESS: Seconds = 600;
 
 export interface FieldName {
@@ -18,51 +15,82 @@ export interface FieldName {
   readonly field: string;
 }
 
+export function fieldKey({ measurement, field }: FieldName): string {
+  return `${measurement}\n${field}`;
+}
+
 export function isManaged(rollup: ManagedRollup | DeclaredRollup): rollup is ManagedRollup {
-  return !('policy' in rollup);
+  return !('aggregations' in rollup);
 }
 
-const UNITS = [
-  ['d', 86_400],
-  ['h', 3600],
-  ['m', 60],
-  ['s', 1],
-] as const;
-
-export function durationText(seconds: Seconds): string {
-  const [unit, size] = UNITS.find(([, size]) => seconds % size === 0) ?? UNITS[3];
-  return `${seconds / size}${unit}`;
+/** What is stored under one format's name never changes its meaning. */
+export function managedPolicy(format: 1 | 2, every: Seconds): string {
+  return `plumbago_v${format}_${formatDuration(every)}`;
 }
 
-/** A rollup, managed or declared: where it keeps each raw field's aggregations. */
+/** The policies of a section's own database that its rollups may be in. */
+export function ownPolicies({ rollups, connection }: Pick<SectionSettings, 'rollups' | 'connection'>): string[] {
+  return rollups.flatMap((rollup) => {
+    if (isManaged(rollup)) return [managedPolicy(1, rollup.every), managedPolicy(2, rollup.every)];
+    return (rollup.db ?? connection.db) === connection.db ? (rollup.policy ?? []) : [];
+  });
+}
+
+/** What a scan has found of a configured rollup. It is part of the index, so nothing in it may change often. */
+export interface RollupPlace {
+  /** In the section's `rollups`. */
+  readonly position: number;
+  readonly format: 1 | 2 | 'declared';
+  readonly db: string;
+  /** Unset: the database's default one. */
+  readonly policy?: string | undefined;
+  /** 0: for ever. */
+  readonly duration: Seconds;
+  /** Whether upkeep has been through all the raw history. */
+  readonly isBackfilled?: boolean;
+  /** Rows before this time may have come from format 1, and then hold no changes. */
+  readonly changesFrom?: Seconds;
+  /** Whether a row may have later revisions, which only reading the rows themselves can tell apart. */
+  readonly hasRevisions?: boolean;
+  /** The raw fields, by `fieldKey`, whose sums may have wrapped in format 1, or have been left out since. */
+  readonly doubtfulSums?: readonly string[];
+}
+
+/** A rollup that exists, managed or declared: where it keeps each raw field's aggregations. */
 export class Rollup {
   readonly managed: boolean;
   readonly every: Seconds;
-  readonly policy: string;
   readonly aggregations: readonly Aggregation[];
-  /** How long after its end a row may still be rewritten. */
+  /** How long after its end a row is likely to be rewritten. */
   readonly revisedFor: Seconds;
   readonly #declared: DeclaredRollup;
   readonly #storedNames: RegExp;
+  readonly #doubtfulSums: ReadonlySet<string>;
 
-  constructor(readonly settings: ManagedRollup | DeclaredRollup) {
+  constructor(
+    settings: ManagedRollup | DeclaredRollup,
+    readonly place: RollupPlace,
+  ) {
     const { every } = settings;
     this.managed = isManaged(settings);
     this.#declared = isManaged(settings)
-      ? {
-          every,
-          policy: `plumbago_${FORMAT_VERSION}_${durationText(every)}`,
-          aggregations: MANAGED_AGGREGATIONS,
-          measurement: '{measurement}',
-          field: '{aggregation}_{field}',
-        }
+      ? { every, aggregations: VALUE_PARTS, measurement: '{measurement}', field: '{aggregation}_{field}' }
       : settings;
     this.every = every;
-    this.policy = this.#declared.policy;
     this.aggregations = this.#declared.aggregations;
     this.revisedFor = this.managed ? alignUp(LATENESS, every) : 0;
-    // `last` keeps a field's type, whereas `count` makes numbers of strings too.
+    // In format 1 `last` keeps a field's type, whereas `count` makes numbers of strings too.
     this.#storedNames = namesPattern(this.#declared, this.managed ? ['last'] : this.aggregations);
+    this.#doubtfulSums = new Set(place.doubtfulSums);
+  }
+
+  /** The time from which it is sure to keep its rows. */
+  horizon(now: Seconds): Seconds {
+    return this.place.duration ? now - this.place.duration : -Infinity;
+  }
+
+  hasDoubtfulSums(name: FieldName): boolean {
+    return this.#doubtfulSums.size > 0 && this.#doubtfulSums.has(fieldKey(name));
   }
 
   holds({ measurement, field }: FieldName): boolean {
@@ -70,7 +98,7 @@ export class Rollup {
     return rawMeasurement === measurement && rawField === field;
   }
 
-  stored(raw: FieldName, aggregation: Aggregation | typeof TRUE_COUNT): FieldName {
+  stored(raw: FieldName, aggregation: Aggregation | RowPart | typeof TRUE_COUNT): FieldName {
     const values = { measurement: raw.measurement, field: raw.field, aggregation };
     const fill = (name: string): string => name.replace(PLACEHOLDER, (_, key: keyof typeof values) => values[key]);
     return { measurement: fill(this.#declared.measurement), field: fill(this.#declared.field) };
@@ -86,9 +114,9 @@ export class Rollup {
   }
 }
 
-/** Coarsest first. */
-export function rollupsOf({ rollups }: Pick<SectionSettings, 'rollups'>): Rollup[] {
-  return rollups.map((rollup) => new Rollup(rollup)).sort((a, b) => b.every - a.every);
+/** Coarsest first, and format 2 before format 1. */
+export function rollupsAt({ rollups }: Pick<SectionSettings, 'rollups'>, places: readonly RollupPlace[]): Rollup[] {
+  return places.map((place) => new Rollup(rollups[place.position]!, place)).sort((a, b) => b.every - a.every);
 }
 
 const PLACEHOLDER = /\{(measurement|field|aggregation)\}/g;

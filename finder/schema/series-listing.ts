@@ -25,16 +25,29 @@ export async function listSeries<Collector extends SeriesCollector>(
   const fromData = listsFromData(catalog);
   const statements = fromData ? [...catalog.fields.keys()].map(recentSeries) : [showSeries(catalog.sources)];
   if (statements.length === 0) return newCollector();
-  const { collector } = await client.stream(statements, { signal }, () => {
+  const elsewhere = fromData ? [] : catalog.rollups.filter(({ db }) => db !== client.settings.db);
+  const { collector, add } = await client.stream(statements, { signal }, () => {
     const collector = newCollector();
-    const add = underRawNames(catalog, collector);
+    const add = underRawNames(catalog, collector, elsewhere.length > 0);
     const take = (_: number, series: ReplySeries): void => {
       if (fromData) add(nameOf(series));
-      else for (const [key] of series.values ?? []) add(parseSeriesKey(key as string));
+      else addKeys(series, add);
     };
-    return { kind: 'rows', collector, take };
+    return { kind: 'rows', collector, add, take };
   });
+  // A rollup in another database can have series whose raw data has gone.
+  for (const { db, policy } of elsewhere) {
+    const statement = ql`SHOW SERIES FROM ${inPolicy(policy, EVERY_MEASUREMENT)}`;
+    await client.stream([statement], { db, signal }, () => ({
+      kind: 'rows',
+      take: (_, series) => addKeys(series, add),
+    }));
+  }
   return collector;
+}
+
+function addKeys({ values = [] }: ReplySeries, add: (series: SeriesName) => void): void {
+  for (const [key] of values) add(parseSeriesKey(key as string));
 }
 
 /** On the tsi1 index, or while the default policy is empty, plain SHOW SERIES misses the other policies' series. */
@@ -54,14 +67,15 @@ function nameOf({ name = '', tags = {} }: ReplySeries): SeriesName {
 }
 
 /** A renamed rollup's series stands in for its raw series, which may have expired. */
-function underRawNames({ fields, renamed }: Catalog, collector: SeriesCollector): (series: SeriesName) => void {
-  const seen = new Map([...renamed.values()].map((measurement) => [measurement, new Set<string>()]));
+function underRawNames({ fields, renamed }: Catalog, collector: SeriesCollector, mayAllRepeat: boolean) {
+  const repeating = mayAllRepeat ? fields.keys() : renamed.values();
+  const seen = new Map([...repeating].map((measurement) => [measurement, new Set<string>()]));
   const addOnce = (series: SeriesName): void => {
     const known = seen.get(series.measurement);
     if (known?.size !== undefined && known.size === known.add(tagsIdentity(series.tags)).size) return;
     collector.add(series);
   };
-  return (series) => {
+  return (series: SeriesName): void => {
     if (fields.has(series.measurement)) addOnce(series);
     const raw = renamed.get(series.measurement);
     if (raw !== undefined) addOnce({ measurement: raw, tags: series.tags });

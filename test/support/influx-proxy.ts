@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers';
 
 /**
  * Stands in front of a real InfluxDB, to break its replies or to play a version that cannot run here.
- * `intercept({q, chunked, request, response, upstream})` returns true if it has taken over the response.
+ * `intercept({q, body, chunked, request, response, upstream})` returns true if it has taken over the response.
  */
 export async function startInfluxProxy(target, { host = '127.0.0.1', base = '' } = {}) {
   const proxy = { intercept: undefined, queries: [], open: new Set() };
@@ -22,7 +22,7 @@ export async function startInfluxProxy(target, { host = '127.0.0.1', base = '' }
         headers: { 'content-type': request.headers['content-type'] ?? '' },
         body: request.method === 'GET' ? undefined : body,
       });
-    if (await proxy.intercept?.({ q, chunked, request, response, upstream })) return;
+    if (await proxy.intercept?.({ q, body, chunked, request, response, upstream })) return;
     const reply = await upstream();
     const headers = ['content-type', 'x-influxdb-version'].map((name) => [name, reply.headers.get(name) ?? '']);
     response.writeHead(reply.status, Object.fromEntries(headers)).end(await reply.text());

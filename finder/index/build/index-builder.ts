@@ -62,7 +62,7 @@ export class IndexBuilder {
 
   constructor(
     { templates, separator, prefix, whisper }: IndexSettings,
-    private readonly catalog: Pick<Catalog, 'fields' | 'policies'>,
+    private readonly catalog: Pick<Catalog, 'fields' | 'policies'> & Partial<Pick<Catalog, 'rollups'>>,
   ) {
     this.#rule = new PathRule(templates, separator, whisper !== undefined);
     this.#shapes = new Shapes(this.#rule);
@@ -95,7 +95,12 @@ export class IndexBuilder {
     const { ranks, ...strings } = this.#strings.finish();
     return {
       arrays: { ...strings, ...this.#trie.finish(ranks, this.#table.fieldCount), ...this.#table.finish(ranks) },
-      facts: { paths: this.#paths, series: this.#series, policies: this.catalog.policies },
+      facts: {
+        paths: this.#paths,
+        series: this.#series,
+        policies: this.catalog.policies,
+        rollups: this.catalog.rollups ?? [],
+      },
     };
   }
 

@@ -1,8 +1,9 @@
 import { crc32 } from 'node:zlib';
 import type { Policy } from '../../schema/policies.js';
+import type { RollupPlace } from '../../schema/rollup.js';
 
 /** Raise it whenever the arrays, or the rule that fills them, change: snapshots of other versions are rebuilt. */
-export const INDEX_VERSION = 2;
+export const INDEX_VERSION = 3;
 
 /**
  * The index is these flat arrays. Names are ids into the sorted string table, so ids compare as their strings do.
@@ -46,6 +47,7 @@ export interface IndexFacts {
   readonly paths: number;
   readonly series: number;
   readonly policies: readonly Policy[];
+  readonly rollups: readonly RollupPlace[];
 }
 
 export interface IndexData {

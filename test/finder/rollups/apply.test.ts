@@ -1,193 +1,293 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { wallClock } from '../../../finder/clock.js';
-import { plumbago } from '../../support/cli.js';
-import { newDb, openFinder } from '../../support/finder.js';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { line, newDb } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { PLUMBAGO_BIN, temporaryConfig } from '../../support/plumbago-process.mjs';
 import { startInflux } from '../../support/servers.mjs';
-import { waitFor } from '../../support/wait-for.mjs';
 import { expectBuckets, linesOf, pointsEvery } from './points.js';
+import { DAY, HOUR, newSite, NOW, settle } from './site.js';
 
 let influx;
 beforeAll(async () => void (influx = await startInflux()));
 afterAll(() => influx.stop());
 
-const [HOUR, DAY] = [3600, 86_400];
-const NOW = Math.floor(wallClock() / HOUR) * HOUR;
-
-async function database(lines, keys) {
-  const db = newDb();
-  await influx.write(db, lines);
-  const rows = async (q) => (await influx.query(q, db)).results[0].series?.flatMap(({ values = [] }) => values) ?? [];
-  const influxdb = { url: influx.url, db, rollups: [{ every: '5m', keep: '90d' }], ...keys };
-  return {
-    db,
-    rows,
-    influxdb,
-    run: (action, changes) => plumbago(['rollups', action], { influxdb: { ...influxdb, ...changes } }),
-    policies: async () => Object.fromEntries(await rows('SHOW RETENTION POLICIES')),
-    rolledUp: async (measurement = 'm') =>
-      (await rows(`SELECT sum(count_v) FROM plumbago_v1_5m.${measurement}`))[0]?.[1] ?? 0,
-  };
+async function proxyFor(target = influx) {
+  const proxy = await startInfluxProxy(target.url);
+  onTestFinished(() => proxy.stop());
+  return proxy;
 }
 
-test('plan changes nothing; apply stores format v1; a second apply has nothing to do', async () => {
+const weekOf = async (site, changes) => (await (await site.open(changes)).fetch('m.v', NOW - 7 * DAY + 60, NOW))[0];
+
+test('plan changes nothing; apply stores format 2; a second apply has nothing to do', async () => {
   const at = NOW - 2 * HOUR;
-  const site = await database([
-    `m,host=a v=1,up=t ${at}`,
-    `m,host=a v=5,up=f ${at + 10}`,
-    `m,host=a v=3,up=f ${at + 20}`,
-  ]);
-  const plan = await site.run('plan');
-  expect(plan.out).toContain(`CREATE RETENTION POLICY "plumbago_v1_5m" ON "${site.db}" DURATION 7776000s`);
+  const values = [1, 5, 3, 4, 2, 9];
+  const site = await newSite(
+    influx,
+    values.map((v, i) => `m,host=a v=${v}i,up=${i === 0},note="x" ${at + 260 + i * 10}`),
+  );
+  const plan = await site.run('rollups plan');
+  expect(plan.out).toContain(`CREATE RETENTION POLICY "plumbago_v2_5m" ON "${site.db}" DURATION 7776000s`);
   expect(await site.policies()).toEqual({ autogen: '0s' });
 
-  expect((await site.run('apply')).code).toBe(0);
-  const { columns, values, tags } = (await influx.query('SELECT * FROM plumbago_v1_5m.m GROUP BY *', site.db))
-    .results[0].series[0];
-  expect([tags, values.length]).toEqual([{ host: 'a' }, 1]);
+  expect((await site.run('rollups apply')).code).toBe(0);
+  const stored = async (fields) => {
+    const [series] = (await influx.query(`SELECT ${fields} FROM plumbago_v2_5m.m GROUP BY *`, site.db)).results[0]
+      .series;
+    expect(series.tags).toEqual({ host: 'a' });
+    return series.values.map((row) =>
+      Object.fromEntries(series.columns.flatMap((name, i) => (row[i] === null ? [] : [[name, row[i]]]))),
+    );
+  };
   // prettier-ignore
-  expect(Object.fromEntries(columns.map((name, i) => [name, values[0][i]]))).toEqual({
-    time: at, sum_v: 9, count_v: 3, min_v: 1, max_v: 5, last_v: 3,
-    true_up: 1, count_up: 3, min_up: false, max_up: true, last_up: false,
-  });
-  expect((await site.run('apply')).out).toMatch(/are in place[^]*0 slices written/);
+  expect(await stored('/_(v|note)$/')).toEqual([
+    {
+      time: at, count_v: 4, sum_v: 13, min_v: 1, max_v: 5, last_v: 4,
+      rises_v: 2, riseSum_v: 5, riseMin_v: 1, riseMax_v: 4, riseTime_v: 20,
+      falls_v: 1, fallSum_v: -2, fallMin_v: -2, fallMax_v: -2, fallTime_v: 10, resetSum_v: 3, resetMin_v: 3, resetMax_v: 3,
+    },
+    {
+      time: at + 300, count_v: 2, sum_v: 11, min_v: 2, max_v: 9, last_v: 9,
+      rises_v: 1, riseSum_v: 7, riseMin_v: 7, riseMax_v: 7, riseTime_v: 10,
+      falls_v: 1, fallSum_v: -2, fallMin_v: -2, fallMax_v: -2, fallTime_v: 10, resetSum_v: 2, resetMin_v: 2, resetMax_v: 2,
+    },
+  ]);
+  await site.write([`m,host=a w=1 ${at}`, `m,host=a w=7 ${at + 20}`, `m,host=a w=17 ${at + 70}`]);
+  await site.run('rollups apply');
+  const uneven = { riseTime_w: 70, interval_w: 10, irregular_w: 1, rateSum_w: 0.5, rateMin_w: 0.2, rateMax_w: 0.3 };
+  expect(await stored('/_w$/')).toMatchObject([uneven]);
+  expect((await stored('/_up$/'))[0]).toMatchObject({ count_up: 4, sum_up: 1, min_up: 0, max_up: 1, last_up: 0 });
+  expect((await site.run('rollups apply')).out).toMatch(/is in place[^]*0 rows written, 0 mended/);
+  expect((await site.open()).paths()).toEqual(['m.up', 'm.v', 'm.w']);
+});
+
+test('names with delimiters, quotes and backslashes keep their spelling, and huge values stop nothing', async () => {
+  const names = ['a b', 'a,b', 'a=b', 'a"b', "a'b", 'a\\b', 'ü/ß'];
+  const site = await newSite(influx, [
+    ...names.map((name) => line(name, { [`k${name}`]: name }, { [name]: 1 }, NOW - HOUR)),
+    `huge v=1e308 ${NOW - HOUR}`,
+    `huge v=1e308 ${NOW - HOUR + 1}`,
+  ]);
+  const before = await (await site.open()).values(['name=~^[^h]'], NOW - 7 * DAY + 60, NOW);
+  expect((await site.run('rollups apply')).code).toBe(0);
+  expect((await site.run('rollups apply')).out).toContain('0 rows written, 0 mended');
+  expect(await site.rolledUp('huge')).toBe(2);
+  await site.expire();
+  expect(Object.keys(before)).toHaveLength(names.length);
+  expect(await (await site.open()).values(['name=~^[^h]'], NOW - 7 * DAY + 60, NOW)).toEqual(before);
 });
 
 test('apply lengthens a policy, never shortens one, and refuses what raw data cannot feed', async () => {
-  const site = await database([`m v=1 ${NOW - HOUR}`]);
-  const keeping = (keep) => site.run('apply', { rollups: [{ every: '5m', keep }] });
+  const site = await newSite(influx, [`m v=1 ${NOW - HOUR}`]);
+  const keeping = (keep) => site.run('rollups apply', { rollups: [{ every: '5m', keep }] });
   await keeping('2d');
   await keeping('4d');
   expect((await keeping('1d')).out).toContain('shortening deletes data');
-  expect(await site.policies()).toEqual({ autogen: '0s', plumbago_v1_5m: '96h0m0s' });
+  expect(await site.policies()).toEqual({ autogen: '0s', plumbago_v2_5m: '96h0m0s' });
 
   await influx.query(`CREATE RETENTION POLICY brief ON ${site.db} DURATION 1d REPLICATION 1 DEFAULT`);
-  expect(await site.run('apply', { rollups: [{ every: '1d' }] })).toMatchObject({
+  expect(await site.run('rollups apply', { rollups: [{ every: '1d' }] })).toMatchObject({
     code: 1,
     err: expect.stringContaining('at least 3d'),
   });
-  await keeping('4d');
-  const queries = (await influx.query('SHOW CONTINUOUS QUERIES')).results[0].series.find(
-    ({ name }) => name === site.db,
-  );
-  expect(queries.values.map(([name]) => name)).toEqual(['plumbago_v1_5m_from_brief']);
 });
 
-test('a real continuous query fills a short rollup, for a new measurement and a late point too', async () => {
-  const site = await database([`old v=1 ${NOW - HOUR}`], { rollups: [{ every: '2s', keep: '1d' }] });
-  await site.run('apply');
-  const at = Math.floor(wallClock() / 2) * 2;
-  const row = async () => (await site.rows('SELECT sum_v, count_v FROM plumbago_v1_2s.later'))[0];
-  await influx.write(site.db, [`later v=4 ${at}`]);
-  expect(await waitFor(row)).toEqual([at, 4, 1]);
-  await influx.write(site.db, [`later v=6 ${at + 1}`]);
-  await waitFor(async () => (await row())[2] === 2);
-  expect(await row()).toEqual([at, 10, 2]);
-  await influx.query(`DROP DATABASE ${site.db}`);
+describe('a flat line with one spike', () => {
+  const flat = pointsEvery(60, NOW - 2 * DAY, NOW, () => 1);
+  const spikeAt = NOW - DAY + 420;
+  const withSpike = [...linesOf('m', 'v', flat), `m v=1000000 ${spikeAt}`];
+
+  test.each([
+    ['overwritten', (site) => site.write([`m v=1 ${spikeAt}`])],
+    ['deleted', (site) => site.rows(`DELETE FROM m WHERE time = ${spikeAt}s`)],
+  ])('is flat at every range once the spike is %s and apply has run', async (_, correct) => {
+    const site = await newSite(influx, withSpike, { rollups: [{ every: '5m' }, { every: '1h' }] });
+    await site.run('rollups apply');
+    await correct(site);
+    expect((await site.run('check')).out).toMatch(/warning +Rollup 5m .* differs from the raw data in 1 row/);
+    expect((await site.run('rollups apply')).out).toMatch(/5m: done: 0 rows written, 1 mended/);
+    expect((await site.run('check')).out).toMatch(/Rollup 5m .* agrees with[^]*Rollup 1h .* agrees with/);
+    await site.expire();
+    for (const aggregation of ['mean', 'max', 'min']) {
+      const finder = await site.open({ aggregation_functions: { '.': aggregation } });
+      for (const days of [2, 7, 30, 365]) {
+        const [{ values }] = await finder.fetch('m.v', NOW - days * DAY, NOW);
+        expect(new Set(values.filter((value) => !Number.isNaN(value)))).toEqual(new Set([1]));
+      }
+    }
+  });
+});
+
+test('a deleted stretch is held and reported, until apply is forced', async () => {
+  const points = pointsEvery(60, NOW - DAY, NOW);
+  const [from, until] = [NOW - 9 * HOUR, NOW - 8 * HOUR];
+  const site = await newSite(influx, linesOf('m', 'v', points), { rollups: [{ every: '5m', db: newDb() }] });
+  await site.run('rollups apply');
+  await site.rows(`DELETE FROM m WHERE time >= ${from}s AND time < ${until}s`);
+  const force = `rollups apply --force --from ${from} --until ${until}`;
+  expect((await site.run('rollups apply')).out).toContain(force);
+  expect(await settle(site.keepers())).toBeUndefined();
+  expect((await site.run('check')).out).toMatch(/keeps 12 rows from .* whose raw points have gone/);
+  expectBuckets(await weekOf(site), points, 'mean');
+
+  expect(await site.run('rollups apply --force')).toMatchObject({ code: 2 });
+  expect((await site.run(force)).code).toBe(0);
+  expect((await site.run('check')).out).toContain('agrees with the raw data');
+  await site.expire();
+  const left = points.filter(([time]) => time < from || time >= until);
+  for (const aggregation of ['mean', 'sum', 'count', 'min', 'max', 'last']) {
+    for (const step of [300, 600, 7200]) {
+      const changes = { deltas: { [9 * DAY]: step }, aggregation_functions: { '.': aggregation } };
+      expectBuckets(await weekOf(site, changes), left, aggregation);
+    }
+  }
 });
 
 test('apply killed halfway leaves right answers, and finishes when run again', async () => {
   const points = pointsEvery(60, NOW - 6 * DAY, NOW - HOUR);
-  const proxy = await startInfluxProxy(influx.url);
-  const site = await database(linesOf('m', 'v', points));
+  const proxy = await proxyFor();
+  const site = await newSite(influx, linesOf('m', 'v', points));
   const config = temporaryConfig({ influxdb: { ...site.influxdb, url: proxy.url } });
-  onTestFinished(() => (proxy.stop(), config.remove()));
+  onTestFinished(config.remove);
   const child = spawn(process.execPath, [PLUMBAGO_BIN, 'rollups', 'apply', '--config', config.file], {
     stdio: 'ignore',
   });
   let writes = 0;
-  proxy.intercept = ({ q }) => /^SELECT.* INTO /.test(q) && ++writes === 6 && child.kill('SIGKILL');
+  proxy.intercept = ({ request }) => request.url.startsWith('/write') && ++writes === 8 && child.kill('SIGKILL');
   expect(await once(child, 'exit')).toEqual([null, 'SIGKILL']);
   expect(await site.rolledUp()).toSatisfy((count) => count > 0 && count < points.length);
 
-  const finder = await openFinder({ influxdb: site.influxdb });
-  const checkAnswer = async () =>
-    expectBuckets((await finder.fetch('m.v', NOW - 7 * DAY, NOW, { noCache: true }))[0], points, 'mean');
-  await checkAnswer();
-  expect((await site.run('apply')).code).toBe(0);
+  expectBuckets(await weekOf(site), points, 'mean');
+  expect((await site.run('rollups apply')).code).toBe(0);
   expect(await site.rolledUp()).toBe(points.length);
-  await checkAnswer();
+  expectBuckets(await weekOf(site), points, 'mean');
 });
 
-test('a backfill skips empty years, stays within both policies, and runs on every replica', async () => {
+test('a backfill skips empty years, stays within both policies, and uses each replica’s own data', async () => {
   const lines = [`m v=1 ${NOW - HOUR}`, `m v=1 ${NOW - 80 * DAY}`, `m v=1 ${NOW - 100 * DAY}`, 'm v=1 60'];
-  const replica = await startInflux();
+  const replica = await startInflux({ env: { INFLUXDB_COORDINATOR_MAX_SELECT_BUCKETS: '20000' } });
   onTestFinished(() => replica.stop());
-  const site = await database(lines, {
+  const site = await newSite(influx, lines, {
     replicas: [replica.url],
     rollups: [{ every: '5m', keep: '90d' }, { every: '1h' }],
   });
-  await replica.write(site.db, lines);
-  expect((await site.run('apply')).code).toBe(0);
-  for (const server of [influx, replica]) {
-    const { results } = await server.query(
-      'SELECT sum(count_v) FROM plumbago_v1_5m.m; SELECT sum(count_v) FROM plumbago_v1_1h.m',
-      site.db,
-    );
-    expect(results.map(({ series }) => series[0].values[0][1])).toEqual([2, 4]);
-  }
-});
-
-test('apply mends what a conflict of types made the wildcard drop', async () => {
-  const site = await database([`ints v=1i ${NOW - 3 * HOUR}`]);
-  await site.run('apply');
-  await influx.write(site.db, [`ints v=2i ${NOW - 3 * HOUR + 300}`, `m v=0.5 ${NOW - 3 * HOUR + 300}`]);
-  expect((await site.run('apply')).code).toBe(0);
-  expect([await site.rolledUp('ints'), await site.rolledUp('m')]).toEqual([2, 1]);
-});
-
-test('fields that changed their type between shards are rolled up on both sides', async () => {
-  // Of two Mondays in a row, at least one lies inside any longer shard.
-  const monday = Math.floor((NOW - 5 * DAY) / (7 * DAY)) * 7 * DAY + 4 * DAY;
-  const changes = [monday, monday - 7 * DAY].flatMap((at, i) =>
-    [
-      ['0.5', '2i'],
-      ['true', '0.5'],
-      ['"text"', '0.5'],
-    ].map(([before, after], j) => ({ name: `m${i}${j}`, at, before, after })),
-  );
-  const lines = changes.flatMap(({ name, at, before, after }) => [
-    `${name} ${name}=${before} ${at - HOUR}`,
-    `${name} ${name}=${after} ${at}`,
+  await replica.write(site.db, lines.slice(1));
+  expect((await site.run('rollups apply')).code).toBe(0);
+  const counts = async (server) => {
+    const q = 'SELECT sum(count_v) FROM plumbago_v2_5m.m; SELECT sum(count_v) FROM plumbago_v2_1h.m';
+    return (await server.query(q, site.db)).results.map(({ series }) => series[0].values[0][1]);
+  };
+  expect([await counts(influx), await counts(replica)]).toEqual([
+    [2, 4],
+    [1, 3],
   ]);
-  const site = await database(lines, { rollups: [{ every: '1h', keep: '5y' }], deltas: { [99 * DAY]: HOUR } });
-  expect((await site.run('apply')).code).toBe(0);
-  await influx.query(
-    `DROP RETENTION POLICY autogen ON ${site.db}; CREATE RETENTION POLICY raw ON ${site.db} DURATION 1d REPLICATION 1 DEFAULT`,
-  );
-  const finder = await openFinder({ influxdb: site.influxdb });
-  const read = [];
-  for (const { name, at } of changes) read.push(...Object.values(await finder.values(`${name}.*`, at - HOUR - 1, at)));
-  const expected = [
-    [0.5, 2],
-    [1, 0.5],
-    [null, 0.5],
-  ];
-  expect(read).toEqual([...expected, ...expected]);
-
-  // Rows do not say which of a boolean and a number came last.
-  const lasts = await openFinder({ influxdb: { ...site.influxdb, aggregation_functions: { '.': 'last' } } });
-  const { series, warnings } = await lasts.traced('m01.*', monday - HOUR - 1, monday);
-  expect([[...series[0].values], warnings]).toEqual([[1, 0.5], [expect.stringContaining('the mean is shown')]]);
 });
 
-test('where there are no continuous queries, apply says so and changes nothing', async () => {
-  const switchedOff = await startInflux({ env: { INFLUXDB_CONTINUOUS_QUERIES_ENABLED: 'false' } });
-  const version2 = await startInfluxProxy(influx.url);
-  onTestFinished(() => (version2.stop(), switchedOff.stop()));
-  version2.intercept = ({ request, response }) =>
-    request.url === '/ping' && response.writeHead(204, { 'x-influxdb-version': 'v2.7.12' }).end();
-  const site = await database([`m v=1 ${NOW - HOUR}`]);
-  await switchedOff.write(site.db, [`m v=1 ${NOW - HOUR}`]);
-  for (const { url } of [version2, switchedOff]) {
-    expect(await site.run('apply', { url })).toMatchObject({
-      code: 1,
-      err: expect.stringContaining('has no continuous queries'),
-    });
-  }
+test('no statement names a field that its measurement lacks', async () => {
+  const proxy = await proxyFor();
+  const lines = Array.from({ length: 300 }, (_, i) => `m${i} a${i}=1,b${i}=2 ${NOW - HOUR}`);
+  const site = await newSite(influx, lines, { url: proxy.url });
+  expect((await site.run('rollups apply')).out).toContain('600 rows written');
+  const statements = proxy
+    .selects()
+    .flatMap((q) => q.split('; '))
+    .filter((q) => !q.includes('plumbago_upkeep'));
+  const numbersIn = (q) => new Set(Array.from(q.matchAll(/["_][mab](\d+)"/g), ([, number]) => number));
+  expect(statements.filter((q) => numbersIn(q).size !== 1 || /\(\*\)|\/\.\*\//.test(q))).toEqual([]);
+});
+
+test('several raw policies are rolled up as one', async () => {
+  const points = pointsEvery(60, NOW - DAY, NOW);
+  const site = await newSite(influx, linesOf('m', 'v', points.slice(0, 702)), { policies: ['later', 'autogen'] });
+  await site.rows(`CREATE RETENTION POLICY later ON ${site.db} DURATION 30d REPLICATION 1 DEFAULT`);
+  await site.write(linesOf('m', 'v', points.slice(690)));
+  await site.run('rollups apply');
+  expect(await site.rolledUp()).toBe(points.length);
+});
+
+test('a database of its own is created, and one that holds anything else is refused', async () => {
+  const [own, foreign] = [newDb(), newDb()];
+  await influx.write(foreign, [`theirs v=1 ${NOW - HOUR}`]);
+  const site = await newSite(influx, [`m v=1 ${NOW - HOUR}`]);
+  const applyTo = (db, every = '5m') => site.run('rollups apply', { rollups: [{ every, keep: '90d', db }] });
+  expect((await applyTo(own)).out).toContain(`CREATE DATABASE "${own}" WITH DURATION 7776000s`);
   expect(await site.policies()).toEqual({ autogen: '0s' });
-  expect((await switchedOff.query('SHOW RETENTION POLICIES', site.db)).results[0].series[0].values).toHaveLength(1);
+  expect(await applyTo(foreign)).toMatchObject({ code: 1, err: expect.stringContaining('holds other data') });
+  expect(await applyTo(own, '1h')).toMatchObject({ code: 1, err: expect.stringContaining('holds the 5m rollup') });
+  expect(await applyTo(site.db)).toMatchObject({ code: 1, err: expect.stringContaining('cannot share the database') });
+});
+
+test('check gives a statement for shortening raw retention that InfluxDB takes', async () => {
+  const site = await newSite(influx, [`m v=1 ${NOW - HOUR}`], {}, 'WITH SHARD DURATION 30d');
+  await site.run('rollups apply');
+  const { code, out } = await site.run('check');
+  expect(code).toBe(0);
+  await site.rows(/ALTER RETENTION POLICY .*/.exec(out)[0]);
+  expect((await site.policies()).autogen).toBe('336h0m0s');
+});
+
+describe('on a stand-in for later versions', () => {
+  /** Refuses what those versions lack, and creates a database for their own calls. */
+  async function standIn(version, { mayCreate = true } = {}) {
+    const proxy = await proxyFor();
+    const calls = [];
+    proxy.intercept = async ({ q, body, request, response }) => {
+      const send = (status, value) =>
+        response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(value));
+      if (request.url === '/ping') return response.writeHead(204, { 'x-influxdb-version': version }).end();
+      if (/^(CREATE|ALTER|DROP|SHOW CONTINUOUS)| INTO /.test(q))
+        return send(200, { results: [{ error: 'not implemented' }] });
+      if (!request.url.startsWith('/api/')) return false;
+      if (!mayCreate) return send(403, { message: 'insufficient permissions' });
+      if (request.method === 'GET') return send(200, { buckets: [{ orgID: 'org1' }] });
+      const call = JSON.parse(body);
+      calls.push([request.url, call]);
+      await influx.query(`CREATE DATABASE ${call.name ?? call.db}`);
+      return send(201, {});
+    };
+    return { url: proxy.url, calls };
+  }
+  const points = pointsEvery(60, NOW - 6 * HOUR, NOW);
+
+  test('InfluxDB 2 gets a bucket, or its operator the command for one', async () => {
+    const site = await newSite(influx, linesOf('m', 'v', points));
+    const name = `${site.db}_plumbago_5m`;
+    expect(
+      await site.run('rollups apply', { url: (await standIn('v2.7.12', { mayCreate: false })).url }),
+    ).toMatchObject({
+      code: 1,
+      err: expect.stringContaining(`influx bucket create --name ${name} --retention 7776000s`),
+    });
+    const { url, calls } = await standIn('v2.7.12');
+    expect((await site.run('rollups apply', { url })).code).toBe(0);
+    const retentionRules = [{ type: 'expire', everySeconds: 7_776_000 }];
+    expect(calls).toEqual([['/api/v2/buckets', { orgID: 'org1', name, retentionRules }]]);
+    await site.expire();
+    expectBuckets(await weekOf(site, { url }), points, 'mean');
+  });
+
+  test('InfluxDB 3 gets a database, where a mended row is a later revision', async () => {
+    const { url, calls } = await standIn('3.10.1');
+    const at = NOW - 3 * HOUR;
+    const site = await newSite(influx, [...linesOf('m', 'v', points), `m v=5000 ${at + 60}`], { url });
+    const db = `${site.db}_plumbago_5m`;
+    await site.run('rollups apply');
+    expect(calls).toEqual([['/api/v3/configure/database', { db, retention_period: '90d' }]]);
+    for (const value of [4000, points.find(([time]) => time === at + 60)[1]]) {
+      await site.write([`m v=${value} ${at + 60}`]);
+      expect(await settle(site.keepers(), ['digests'])).toBeUndefined();
+    }
+    const { values } = (await influx.query(`SELECT max_v FROM m WHERE time >= ${at}s AND time < ${at + 300}s`, db))
+      .results[0].series[0];
+    expect(values.map(([, max]) => Math.max(max, 100))).toEqual([5000, 4000, 100]);
+    expect((await site.run('rollups apply')).out).toContain('0 rows written, 0 mended');
+
+    await site.rows(`DELETE FROM m WHERE time < ${NOW - 60}s`);
+    for (const aggregation of ['mean', 'sum', 'max']) {
+      const series = await weekOf(site, { deltas: { [9 * DAY]: HOUR }, aggregation_functions: { '.': aggregation } });
+      const older = { ...series, values: series.values.subarray(0, -2) };
+      expectBuckets(older, points, aggregation);
+    }
+  });
 });

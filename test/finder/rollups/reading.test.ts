@@ -1,9 +1,11 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { wallClock } from '../../../finder/clock.js';
+import { DEFAULT_LIMITS } from '../../../src/base/budget.js';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';
+import { makeFormat1, makeUsualFormat1 } from './format1.js';
 import { ARITHMETIC, expectBuckets, linesOf, pointsEvery } from './points.js';
 
 // On this index, a plain SHOW SERIES knows only the default policy.
@@ -21,110 +23,121 @@ const templates = ['measurement.host.field*'];
 
 const open = (keys) => openFinder({ influxdb: { url: influx.url, templates, ...keys } });
 
-async function rolledUp(lines) {
+async function rolledUp(lines, format) {
   const db = newDb();
   await influx.write(db, lines);
-  expect((await plumbago(['rollups', 'apply'], { influxdb: { url: influx.url, db, rollups: ROLLUPS } })).code).toBe(0);
+  if (format === 1) await makeUsualFormat1(influx, db, NOW - 11 * DAY);
+  else
+    expect((await plumbago(['rollups', 'apply'], { influxdb: { url: influx.url, db, rollups: ROLLUPS } })).code).toBe(
+      0,
+    );
   return db;
 }
 
-test('answers equal raw data’s over random ranges, with gaps, uneven sampling and the seam anywhere', async () => {
-  const uneven = (keep, valueAt) => pointsEvery(37, NOW - 2 * DAY, NOW, valueAt).filter((_, i) => keep(i));
-  const POINTS = {
-    'm.dense.v': uneven(
-      (i) => (i * i) % 7 < 3,
-      (i) => ((i * 37) % 101) / 8 - 5,
-    ),
-    'm.gappy.v': uneven((i) => i % 500 < 180 && i % 41 < 20),
-    'm.shared.v': uneven((i) => i % 3 > 0),
-    'ints.a.n': uneven((i) => i % 97 === 0),
-    'flags.a.up': uneven(
-      (i) => i % 300 < 250,
-      (i) => i % 90 < 40 || i % 11 === 0,
-    ),
-    'flags.a.v': uneven(
-      () => true,
-      (i) => i % 5 === 0,
-    ),
-  };
-  const lines = [
-    ...linesOf('m,host=dense', 'v', POINTS['m.dense.v']),
-    ...linesOf('m,host=gappy', 'v', POINTS['m.gappy.v']),
-    ...POINTS['m.shared.v'].map(
-      ([time, value], i) => `m,host=shared,core=${i % 500 < 100 ? 0 : i % 2} v=${value} ${time}`,
-    ),
-    ...linesOf('ints,host=a', 'n', POINTS['ints.a.n'], 'i'),
-    ...linesOf('flags,host=a', 'up', POINTS['flags.a.up']),
-    ...linesOf('flags,host=a', 'v', POINTS['flags.a.v']),
-  ];
-  const source = await rolledUp(lines);
+test.each([1, 2])(
+  'format %i equals raw data over random ranges, with gaps, uneven sampling and the seam anywhere',
+  async (format) => {
+    const uneven = (keep, valueAt) => pointsEvery(37, NOW - 2 * DAY, NOW, valueAt).filter((_, i) => keep(i));
+    const POINTS = {
+      'm.dense.v': uneven(
+        (i) => (i * i) % 7 < 3,
+        (i) => ((i * 37) % 101) / 8 - 5,
+      ),
+      'm.gappy.v': uneven((i) => i % 500 < 180 && i % 41 < 20),
+      'm.shared.v': uneven((i) => i % 3 > 0),
+      'ints.a.n': uneven((i) => i % 97 === 0),
+      'flags.a.up': uneven(
+        (i) => i % 300 < 250,
+        (i) => i % 90 < 40 || i % 11 === 0,
+      ),
+      'flags.a.v': uneven(
+        () => true,
+        (i) => i % 5 === 0,
+      ),
+    };
+    const lines = [
+      ...linesOf('m,host=dense', 'v', POINTS['m.dense.v']),
+      ...linesOf('m,host=gappy', 'v', POINTS['m.gappy.v']),
+      ...POINTS['m.shared.v'].map(
+        ([time, value], i) => `m,host=shared,core=${i % 500 < 100 ? 0 : i % 2} v=${value} ${time}`,
+      ),
+      ...linesOf('ints,host=a', 'n', POINTS['ints.a.n'], 'i'),
+      ...linesOf('flags,host=a', 'up', POINTS['flags.a.up']),
+      ...linesOf('flags,host=a', 'v', POINTS['flags.a.v']),
+    ];
+    const source = await rolledUp(lines, format);
 
-  const ago = fc.nat(2 * DAY + HOUR);
-  // The rollups are copied only outside a hole, as an unfinished backfill or a stopped query would leave them.
-  const hole = fc.tuple(fc.oneof(ago, fc.constant(0)), fc.oneof(ago, fc.constant(3 * DAY)));
-  const query = fc.record({
-    ends: fc.tuple(ago, fc.oneof(ago, fc.constant(0))),
-    step: fc.constantFrom(300, 600, 3600, 7200, 21_600),
-    aggregation: fc.constantFrom(...Object.keys(ARITHMETIC)),
-  });
-  let fromRollups = 0;
-  const property = fc.asyncProperty(
-    hole,
-    hole,
-    fc.array(query, { minLength: 25, maxLength: 25 }),
-    async (fine, coarse, queries) => {
-      const db = newDb();
-      await influx.write(db, lines);
-      for (const [policy, ends] of [
-        ['plumbago_v1_5m', fine],
-        ['plumbago_v1_1h', coarse],
-      ]) {
-        await influx.query(`CREATE RETENTION POLICY ${policy} ON ${db} DURATION INF REPLICATION 1`);
-        for (const when of [`time < ${NOW - Math.max(...ends)}s`, `time > ${NOW - Math.min(...ends)}s`]) {
-          for (const name of ['m', 'ints', 'flags']) {
-            await influx.query(
-              `SELECT * INTO ${db}.${policy}.${name} FROM ${policy}.${name} WHERE ${when} GROUP BY *`,
-              source,
-            );
+    const ago = fc.nat(2 * DAY + HOUR);
+    // The rollups are copied only outside a hole, as an unfinished backfill or a stopped query would leave them.
+    const hole = fc.tuple(fc.oneof(ago, fc.constant(0)), fc.oneof(ago, fc.constant(3 * DAY)));
+    const query = fc.record({
+      ends: fc.tuple(ago, fc.oneof(ago, fc.constant(0))),
+      step: fc.constantFrom(300, 600, 3600, 7200, 21_600),
+      aggregation: fc.constantFrom(...Object.keys(ARITHMETIC)),
+    });
+    let fromRollups = 0;
+    const property = fc.asyncProperty(
+      hole,
+      hole,
+      fc.array(query, { minLength: 25, maxLength: 25 }),
+      async (fine, coarse, queries) => {
+        const db = newDb();
+        await influx.write(db, lines);
+        for (const [policy, ends] of [
+          [`plumbago_v${format}_5m`, fine],
+          [`plumbago_v${format}_1h`, coarse],
+        ]) {
+          await influx.query(`CREATE RETENTION POLICY ${policy} ON ${db} DURATION INF REPLICATION 1`);
+          for (const when of [`time < ${NOW - Math.max(...ends)}s`, `time > ${NOW - Math.min(...ends)}s`]) {
+            for (const name of ['m', 'ints', 'flags']) {
+              await influx.query(
+                `SELECT * INTO ${db}.${policy}.${name} FROM ${policy}.${name} WHERE ${when} GROUP BY *`,
+                source,
+              );
+            }
           }
         }
-      }
-      for (const { ends, step, aggregation } of queries) {
-        const site = await open({
-          db,
-          rollups: ROLLUPS,
-          deltas: { [9 * DAY]: step },
-          aggregation_functions: { '.': aggregation },
-        });
-        expect(site.paths()).toEqual(Object.keys(POINTS).sort());
-        const { series, plans } = await site.traced('*.*.*', NOW - Math.max(...ends) - 1, NOW - Math.min(...ends));
-        for (const one of series) expectBuckets(one, POINTS[one.name], aggregation);
-        if (plans.some(({ source }) => source.includes('rollup'))) fromRollups++;
-      }
-    },
-  );
-  await fc.assert(property, { seed: 9, numRuns: 8, endOnFailure: true });
-  expect(fromRollups).toBeGreaterThan(100);
-}, 180_000);
+        for (const { ends, step, aggregation } of queries) {
+          const site = await open({
+            db,
+            rollups: ROLLUPS,
+            deltas: { [9 * DAY]: step },
+            aggregation_functions: { '.': aggregation },
+          });
+          expect(site.paths()).toEqual(Object.keys(POINTS).sort());
+          const { series, plans } = await site.traced('*.*.*', NOW - Math.max(...ends) - 1, NOW - Math.min(...ends));
+          for (const one of series) expectBuckets(one, POINTS[one.name], aggregation);
+          if (plans.some(({ source }) => source.includes('rollup'))) fromRollups++;
+        }
+      },
+    );
+    await fc.assert(property, { seed: 9, numRuns: 5, endOnFailure: true });
+    expect(fromRollups).toBeGreaterThan(60);
+  },
+  180_000,
+);
 
-test('the coarsest source that divides the step serves, and raw data only the newest part', async () => {
-  const points = pointsEvery(60, NOW - 3 * DAY, NOW);
-  const db = await rolledUp(linesOf('m,host=a', 'v', points));
-  for (const [step, policy] of [
-    [7200, 'plumbago_v1_1h'],
-    [900, 'plumbago_v1_5m'],
-  ]) {
+test.each([1, 2])(
+  'the coarsest source of format %i that divides the step serves, and raw data only the newest part',
+  async (format) => {
+    const points = pointsEvery(60, NOW - 3 * DAY, NOW);
+    const db = await rolledUp(linesOf('m,host=a', 'v', points), format);
+    for (const [step, policy] of [
+      [7200, `plumbago_v${format}_1h`],
+      [900, `plumbago_v${format}_5m`],
+    ]) {
+      const { plans } = await (
+        await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: step } })
+      ).traced('m.a.v', NOW - 2 * DAY, NOW);
+      expect(plans[0].source).toContain(policy);
+      for (const { from } of plans.slice(1)) expect(from).toBeGreaterThan(NOW - 3 * step);
+    }
     const { plans } = await (
-      await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: step } })
+      await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: 420 } })
     ).traced('m.a.v', NOW - 2 * DAY, NOW);
-    expect(plans[0].source).toContain(policy);
-    for (const { from } of plans.slice(1)) expect(from).toBeGreaterThan(NOW - 3 * step);
-  }
-  const { plans } = await (
-    await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: 420 } })
-  ).traced('m.a.v', NOW - 2 * DAY, NOW);
-  expect(plans.map(({ source }) => source)).toEqual([`${db}, raw data`]);
-});
+    expect(plans.map(({ source }) => source)).toEqual([`${db}, raw data`]);
+  },
+);
 
 test('rows that a stopped continuous query never revised are not trusted', async () => {
   const stopped = Math.floor((NOW - 5 * HOUR) / HOUR) * HOUR;
@@ -135,6 +148,7 @@ test('rows that a stopped continuous query never revised are not trusted', async
       'v',
       points.filter(([time]) => time < stopped - 120),
     ),
+    1,
   );
   await influx.query(
     `DROP CONTINUOUS QUERY plumbago_v1_5m_from_autogen ON ${db}; DROP CONTINUOUS QUERY plumbago_v1_1h_from_autogen ON ${db}`,
@@ -145,13 +159,14 @@ test('rows that a stopped continuous query never revised are not trusted', async
   for (const until of [stopped - 1, NOW])
     expectBuckets((await site.fetch('m.a.v', NOW - DAY, until))[0], points, 'sum');
 
-  const { out } = await plumbago(['check'], { influxdb: { url: influx.url, ...keys } });
-  expect(out).toMatch(/Rollup 1h \(policy plumbago_v1_1h\) serves .* and is [45]h behind/);
-  expect(out).toMatch(/Rollup 5m .* is not fully set up/);
-  expect(out).toMatch(/lacks recent points of 1 field/);
+  const { code, out } = await plumbago(['check'], { influxdb: { url: influx.url, ...keys } });
+  expect([code, out]).toEqual([
+    1,
+    expect.stringContaining('holds format 1, which does not mend itself, and no continuous query keeps it up'),
+  ]);
 });
 
-describe('once raw data has expired', () => {
+describe.each([1, 2])('format %i, once raw data has expired', (format) => {
   const points = pointsEvery(60, NOW - 10 * DAY, NOW - 9 * DAY);
   const flags = points.map(([time], i) => [time, i % 3 === 0]);
   const [from, until] = [NOW - 10 * DAY + HOUR, NOW - 10 * DAY + 7 * HOUR];
@@ -163,7 +178,7 @@ describe('once raw data has expired', () => {
         ...linesOf('m,host=a', 'up', flags),
         ...linesOf('m,host=a', 'note', [[from, '"x"']]),
       ];
-      db = await rolledUp(lines);
+      db = await rolledUp(lines, format);
       await influx.query(
         `DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY raw ON ${db} DURATION 1d REPLICATION 1 DEFAULT`,
       );
@@ -193,29 +208,32 @@ describe('once raw data has expired', () => {
   });
 });
 
-test('raw data that went without its policy saying so is read from the finest rollup that has it', async () => {
-  const points = pointsEvery(60, NOW - 2 * DAY, NOW);
-  const db = await rolledUp(linesOf('m,host=a', 'v', points));
-  const remake = (policy, rest = '') =>
-    influx.query(
-      `DROP RETENTION POLICY ${policy} ON ${db}; CREATE RETENTION POLICY ${policy} ON ${db} DURATION INF REPLICATION 1 ${rest}`,
-    );
-  await remake('autogen', 'DEFAULT');
-  const recent = points.filter(([time]) => time >= Math.floor(NOW / HOUR - 3) * HOUR);
-  await influx.write(db, [...linesOf('m,host=a', 'v', recent), ...linesOf('m,host=young', 'v', recent)]);
-  const site = await open({ db, rollups: ROLLUPS });
-  const read = async (from, until) => {
-    const [old, young] = await site.fetch('m.*.v', from, until, { noCache: true });
-    expectBuckets(old, points, 'mean');
-    expectBuckets(young, recent, 'mean');
-    return [old.step, young.step];
-  };
-  expect(await read(NOW - DAY, NOW)).toEqual([300, 60]);
-  expect(await read(NOW - DAY, NOW - DAY + 600)).toEqual([300, 300]);
-  expect(await read(NOW - 2 * HOUR, NOW)).toEqual([60, 60]);
-  await remake('plumbago_v1_5m');
-  expect(await read(NOW - DAY, NOW)).toEqual([3600, 60]);
-});
+test.each([1, 2])(
+  'raw data that went without its policy saying so is read from the finest rollup of format %i',
+  async (format) => {
+    const points = pointsEvery(60, NOW - 2 * DAY, NOW);
+    const db = await rolledUp(linesOf('m,host=a', 'v', points), format);
+    const remake = (policy, rest = '') =>
+      influx.query(
+        `DROP RETENTION POLICY ${policy} ON ${db}; CREATE RETENTION POLICY ${policy} ON ${db} DURATION INF REPLICATION 1 ${rest}`,
+      );
+    await remake('autogen', 'DEFAULT');
+    const recent = points.filter(([time]) => time >= Math.floor(NOW / HOUR - 3) * HOUR);
+    await influx.write(db, [...linesOf('m,host=a', 'v', recent), ...linesOf('m,host=young', 'v', recent)]);
+    const site = await open({ db, rollups: ROLLUPS });
+    const read = async (from, until) => {
+      const [old, young] = await site.fetch('m.*.v', from, until, { noCache: true });
+      expectBuckets(old, points, 'mean');
+      expectBuckets(young, recent, 'mean');
+      return [old.step, young.step];
+    };
+    expect(await read(NOW - DAY, NOW)).toEqual([300, 60]);
+    expect(await read(NOW - DAY, NOW - DAY + 600)).toEqual([300, 300]);
+    expect(await read(NOW - 2 * HOUR, NOW)).toEqual([60, 60]);
+    await remake(`plumbago_v${format}_5m`);
+    expect(await read(NOW - DAY, NOW)).toEqual([3600, 60]);
+  },
+);
 
 describe('rollups made by others are read under the raw path', () => {
   const start = Math.floor(NOW / HOUR) * HOUR - 5 * HOUR;
@@ -253,5 +271,133 @@ describe('rollups made by others are read under the raw path', () => {
     expect(await site.values('cpu.a.*', start - 1, start + 600, { consolidation: 'max' })).toEqual({
       'cpu.a.usage_idle': [null, 1, 2],
     });
+  });
+});
+
+test('a declared rollup can be in another database', async () => {
+  const [db, other] = [newDb(), newDb()];
+  const start = Math.floor(NOW / HOUR) * HOUR - 5 * HOUR;
+  await influx.write(db, [`cpu,host=a v=2 ${start + 600}`]);
+  await influx.write(other, [`cpu,host=a v=50 ${start}`, `cpu,host=gone v=70 ${start + 300}`]);
+  for (const where of [{ policy: 'autogen' }, { aggregations: ['mean'] }]) {
+    const site = await open({ db, rollups: [{ every: '5m', db: other, ...where }], deltas: { [DAY]: 300 } });
+    expect(await site.values('cpu.*.v', start - 1, start + 600)).toEqual({
+      'cpu.a.v': [50, null, 2],
+      'cpu.gone.v': [null, 70, null],
+    });
+  }
+});
+
+describe.each([1, 2])('format %i', (format) => {
+  const expire = (db) =>
+    influx.query(
+      `DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY raw ON ${db} DURATION 1h REPLICATION 1 DEFAULT`,
+    );
+  const END = Math.floor(NOW / HOUR) * HOUR - 2 * HOUR;
+
+  test('never serves an integer sum that has wrapped', async () => {
+    const NO_LIMIT = '9223372036854771712';
+    const constant = pointsEvery(10, END - DAY, END, () => NO_LIMIT);
+    const varying = pointsEvery(10, END - DAY, END, (i) => (i % 3 ? NO_LIMIT : 1e9));
+    const db = await rolledUp(
+      [...linesOf('m,host=a', 'v', constant, 'i'), ...linesOf('m,host=b', 'v', varying, 'i')],
+      format,
+    );
+    const read = async (step) =>
+      (await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: step } })).fetch('m.*.v', NOW - 7 * DAY, NOW);
+    for (const step of [300, 1800, 6 * HOUR]) {
+      const [a, b] = await read(step);
+      expectBuckets(a, constant, 'mean');
+      expectBuckets(b, varying, 'mean');
+    }
+    await expire(db);
+    for (const step of [300, 1800, 6 * HOUR]) {
+      const [a, b] = await read(step);
+      expectBuckets(a, constant, 'mean');
+      // Format 1 has lost these sums for good.
+      expectBuckets(b, format === 1 ? [] : varying, 'mean');
+    }
+  });
+
+  test('a path that many short-lived series share costs no more than without rollups', async () => {
+    const pods = Array.from({ length: 400 }, (_, i) =>
+      pointsEvery(60, END - (i + 3) * 600, END - i * 600, (j) => i + j),
+    );
+    const db = await rolledUp(
+      pods.flatMap((points, i) => linesOf(`m,app=shop,pod=p${i}`, 'v', points)),
+      format,
+    );
+    const points = pods.flat().sort(([a], [b]) => a - b);
+    const check = async () => {
+      for (const aggregation of ['mean', 'sum', 'count', 'min', 'max']) {
+        const site = await open({
+          db,
+          rollups: ROLLUPS,
+          templates: ['app.measurement.field'],
+          aggregation_functions: { '.': aggregation },
+        });
+        const limits = { ...DEFAULT_LIMITS, points: 40_000 };
+        const { series, plans, queries } = await site.traced('shop.m.v', NOW - 28 * DAY, NOW, { limits });
+        expectBuckets(series[0], points, aggregation);
+        expect(plans[0].source).toContain(`plumbago_v${format}_5m`);
+        expect(queries.join(';').split(';').length).toBeLessThan(40);
+      }
+    };
+    await check();
+    await expire(db);
+    await check();
+  });
+
+  test('a series keeps its own step when only rollups remain', async () => {
+    const points = pointsEvery(900, END - 2 * DAY, END);
+    const db = await rolledUp(linesOf('m,host=a', 'v', points), format);
+    await expire(db);
+    const [series] = await (await open({ db, rollups: ROLLUPS })).fetch('m.a.v', END - DAY, END);
+    expect(series.step).toBe(900);
+    expectBuckets(series, points, 'mean');
+  });
+
+  test('fields that changed their type between shards are there on both sides', async () => {
+    // Of two Mondays in a row, at least one lies inside any longer shard.
+    const monday = Math.floor((NOW - 5 * DAY) / (7 * DAY)) * 7 * DAY + 4 * DAY;
+    const changes = [monday, monday - 7 * DAY].flatMap((at, i) =>
+      [
+        ['0.5', '2i'],
+        ['true', '0.5'],
+        ['"text"', '0.5'],
+      ].map(([before, after], j) => ({ name: `m${i}${j}`, at, before, after })),
+    );
+    const db = newDb();
+    await influx.write(
+      db,
+      changes.flatMap(({ name, at, before, after }) => [
+        `${name} ${name}=${before} ${at - HOUR}`,
+        `${name} ${name}=${after} ${at}`,
+      ]),
+    );
+    const influxdb = { url: influx.url, db, rollups: [ROLLUPS[1]], deltas: { [99 * DAY]: HOUR } };
+    if (format === 1) await makeFormat1(influx, db, { every: HOUR, label: '1h', from: monday - 8 * DAY });
+    else expect((await plumbago(['rollups', 'apply'], { influxdb })).code).toBe(0);
+    const read = async (aggregation) => {
+      const finder = await openFinder({ influxdb: { ...influxdb, aggregation_functions: { '.': aggregation } } });
+      const values = [];
+      for (const { name, at } of changes)
+        values.push(...Object.values(await finder.values(`${name}.*`, at - HOUR - 1, at)));
+      return values;
+    };
+    const expected = [
+      [0.5, 2],
+      [1, 0.5],
+      [null, 0.5],
+    ];
+    expect(await read('sum')).toEqual([...expected, ...expected]);
+    await expire(db);
+    expect(await read('mean')).toEqual([...expected, ...expected]);
+
+    // Format 1's rows do not say which of a boolean and a number came last.
+    const lasts = await openFinder({ influxdb: { ...influxdb, aggregation_functions: { '.': 'last' } } });
+    const { series, warnings } = await lasts.traced('m01.*', monday - HOUR - 1, monday);
+    expect([...series[0].values]).toEqual([1, 0.5]);
+    expect(warnings).toEqual(format === 1 ? [expect.stringContaining('the mean is shown')] : []);
   });
 });

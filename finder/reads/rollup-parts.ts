@@ -1,0 +1,113 @@
+import type { CounterRate } from '../../src/graphite/series/need.js';
+import type { PartsFormula, RateStatistic, RowStatistic } from '../plan/read-plan.js';
+import { blankRow, type Row, unwrappedSum } from '../schema/rollup-row.js';
+
+export interface RollupBuckets {
+  readonly values: Float64Array;
+  /** How many of the rollup's rows each bucket was made from; `NaN` or 0 for none. */
+  readonly rows: Float64Array;
+}
+
+/** A row whose value is near, but not exact, counts for this much. Its bucket then goes to raw data while that lasts. */
+const INEXACT_ROW = 0.99;
+
+/** What one row, or several that InfluxDB has folded, gives to its bucket. */
+interface Share {
+  /** `NaN` for nothing. For a mean, the sum. */
+  value: number;
+  /** What a mean divides by. */
+  weight: number;
+  state: 'exact' | 'inexact' | 'unusable';
+}
+
+/** Makes buckets from the parts of a managed rollup's rows. */
+export function applyPartsFormula(
+  { statistic, parts, isFolded, mayWrap }: PartsFormula,
+  columns: readonly Float64Array[],
+  rowsPerBucket: number,
+): RollupBuckets {
+  const size = isFolded ? 1 : rowsPerBucket;
+  const witness = columns[0]!;
+  const values = new Float64Array(witness.length / size);
+  const rows = new Float64Array(values.length);
+  const { aggregation } = statistic;
+  const row = blankRow();
+  const share: Share = { value: NaN, weight: 0, state: 'exact' };
+  let followsUnusable = false;
+
+  for (let bucket = 0, i = 0; bucket < values.length; bucket++) {
+    let folded = NaN;
+    let weight = 0;
+    for (const end = i + size; i < end; i++) {
+      if (Number.isNaN(witness[i])) continue;
+      for (let part = 0; part < parts.length; part++) row[parts[part]!] = columns[part]![i]!;
+      if (mayWrap) row.sum = unwrappedSum(row.sum, row.count, row.min, row.max);
+      takeShare(row, statistic, share);
+      // The change that leads to a row's first point starts from the row before.
+      const isInexact = share.state === 'inexact' || (followsUnusable && statistic.kind === 'rate');
+      followsUnusable = share.state === 'unusable';
+      if (followsUnusable) continue;
+      rows[bucket]! += (isFolded ? columns[parts.length]![i]! : 1) * (isInexact ? INEXACT_ROW : 1);
+      if (Number.isNaN(share.value)) continue;
+      folded = Number.isNaN(folded) ? share.value : fold(aggregation, folded, share.value);
+      weight += share.weight;
+    }
+    values[bucket] = aggregation === 'mean' ? folded / weight : folded;
+  }
+  return { values, rows };
+}
+
+function fold(aggregation: string, earlier: number, later: number): number {
+  if (aggregation === 'min') return Math.min(earlier, later);
+  if (aggregation === 'max') return Math.max(earlier, later);
+  return aggregation === 'last' ? later : earlier + later;
+}
+
+function takeShare(row: Row, statistic: RowStatistic, share: Share): void {
+  if (statistic.kind === 'rate') {
+    takeRateShare(row, statistic, share);
+    return;
+  }
+  const { aggregation } = statistic;
+  share.value = row[aggregation === 'mean' ? 'sum' : (aggregation as keyof Row)];
+  share.weight = row.count;
+  share.state = row.count === 0 || row.unsummed > 0 || Number.isNaN(share.value) ? 'unusable' : 'exact';
+}
+
+function takeRateShare(row: Row, { aggregation, rate }: RateStatistic, share: Share): void {
+  // Graphite passes over points that are out of bounds, and a row does not say which those were.
+  const isOutOfBounds = row.max > (rate.maxValue ?? Infinity) || row.min < (rate.minValue ?? -Infinity);
+  share.state = isOutOfBounds ? 'unusable' : 'exact';
+  // `falls` has been read only if they count.
+  const { rises } = row;
+  const falls = row.falls || 0;
+  if (rises + falls === 0 || aggregation === 'count') {
+    share.value = rises + falls || NaN;
+    return;
+  }
+
+  const ending = aggregation === 'min' || aggregation === 'max' ? aggregation : 'sum';
+  let ofRises = ending === 'sum' ? row.riseSum : ending === 'min' ? row.riseMin : row.riseMax;
+  let ofFalls = falls > 0 ? changeOfFalls(row, ending, rate) : NaN;
+  share.weight = rises + falls;
+  if (rate.name === 'perSecond' && aggregation === 'mean') {
+    share.weight = (row.riseTime || 0) + (row.fallTime || 0);
+  } else if (rate.name === 'perSecond') {
+    const isUneven = row.interval > 0;
+    if (isUneven) ofRises = ending === 'sum' ? row.rateSum : ending === 'min' ? row.rateMin : row.rateMax;
+    else ofRises /= row.riseTime / rises;
+    ofFalls /= row.fallTime / falls;
+    if (isUneven && falls > 1 && !isOutOfBounds) share.state = 'inexact';
+  }
+  if (rises === 0) share.value = ofFalls;
+  else share.value = falls === 0 ? ofRises : fold(ending, ofRises, ofFalls);
+}
+
+/** The sum, the least or the greatest of what `counterChange` makes of a row's falls. */
+function changeOfFalls(row: Row, ending: 'sum' | 'min' | 'max', { name, maxValue, minValue = 0 }: CounterRate): number {
+  const times = ending === 'sum' ? row.falls : 1;
+  const fall = ending === 'sum' ? row.fallSum : ending === 'min' ? row.fallMin : row.fallMax;
+  if (name === 'derivative') return fall;
+  if (maxValue !== undefined) return fall + (maxValue + 1 - minValue) * times;
+  return (ending === 'sum' ? row.resetSum : ending === 'min' ? row.resetMin : row.resetMax) - minValue * times;
+}

@@ -1,0 +1,143 @@
+import { getOrInsert } from '../../src/base/collections.js';
+import { HOUR, type Seconds } from '../../src/base/time.js';
+import { alignDown, type Span } from '../../src/graphite/series/grid.js';
+import { says } from '../influx/influx-error.js';
+import { identifier, inPolicy, type Ql, select, timeWithin, typedField } from '../influx/influxql.js';
+import { BOOLEAN, type Field, type FieldKey, NUMBER, readFieldKeys, typeBits } from '../schema/fields.js';
+import { partField } from '../schema/rollup-row.js';
+import type { RollupServer } from '../schema/rollup-places.js';
+import type { RollupLocation } from '../schema/rollup-state.js';
+import type { RollupTarget } from './target.js';
+
+/** A raw measurement, with its numeric and boolean fields. */
+export interface Measurement {
+  readonly name: string;
+  readonly fields: readonly Field[];
+}
+
+/** Some of a measurement's series and fields. */
+export interface Selection extends Measurement {
+  readonly filter?: Ql | undefined;
+}
+
+const FIELDS_PER_BATCH = 500;
+
+export function measurementsOf(keys: readonly FieldKey[]): Measurement[] {
+  const types = new Map<string, Map<string, number>>();
+  for (const { measurement, field, type } of keys) {
+    if (typeBits(type) === 0) continue;
+    const ofFields = getOrInsert(types, measurement, () => new Map<string, number>());
+    ofFields.set(field, (ofFields.get(field) ?? 0) | typeBits(type));
+  }
+  return [...types].map(([name, fields]) => ({
+    name,
+    fields: [...fields].map(([name, types]) => ({ name, types })),
+  }));
+}
+
+/** The raw fields that a rollup's field keys stand for. */
+export function rolledUpKeys(keys: readonly FieldKey[]): FieldKey[] {
+  const prefix = partField('last', '');
+  return keys
+    .filter(({ field }) => field.startsWith(prefix))
+    .map((key) => ({ ...key, field: key.field.slice(prefix.length) }));
+}
+
+/** With `withGone`, also those that only the rollup still holds. */
+export async function readMeasurements(target: RollupTarget, withGone = false): Promise<Measurement[]> {
+  const { client, location, signal } = target;
+  const raw: FieldKey[][] = [];
+  for (const policy of target.rawPolicies) raw.push(await readFieldKeys(client, policy, signal));
+  const stored = withGone ? await readFieldKeys(client, location.policy, signal, location.db) : [];
+  return measurementsOf([...raw.flat(), ...rolledUpKeys(stored)]);
+}
+
+/** Groups that are small enough for one request. */
+export function inBatches<Item>(items: readonly Item[], sizeOf: (item: Item) => number, limit: number): Item[][] {
+  const batches: Item[][] = [];
+  let size = Infinity;
+  for (const item of items) {
+    size += sizeOf(item);
+    if (size > limit) {
+      batches.push([]);
+      size = sizeOf(item);
+    }
+    batches.at(-1)!.push(item);
+  }
+  return batches;
+}
+
+export function measurementBatches(measurements: readonly Measurement[]): Measurement[][] {
+  return inBatches(measurements, ({ fields }) => fields.length, FIELDS_PER_BATCH);
+}
+
+/** A statement reads a field as one type, so numbers and booleans are asked for apart. */
+export function byType(fields: readonly Field[]): { type: 'float' | 'boolean'; names: string[] }[] {
+  const having = (bit: number): string[] => fields.filter(({ types }) => types & bit).map(({ name }) => name);
+  const kinds = [
+    { type: 'float' as const, names: having(NUMBER) },
+    { type: 'boolean' as const, names: having(BOOLEAN) },
+  ];
+  return kinds.filter(({ names }) => names.length > 0);
+}
+
+/** Whether InfluxDB would answer if it were asked about less time. */
+export function wantsLessTime(error: unknown): boolean {
+  return says(error, /max-select-|query-timeout|file limit/);
+}
+
+/** The time of the oldest or the newest point of these fields in a span. */
+export async function edgeOf(
+  server: RollupServer,
+  location: RollupLocation,
+  measurements: readonly Measurement[],
+  edge: 'oldest' | 'newest',
+  span: Span,
+): Promise<Seconds | undefined> {
+  const newestFirst = edge === 'newest';
+  let found: Seconds | undefined;
+  try {
+    for (const batch of measurementBatches(measurements)) {
+      const statements = batch.flatMap(({ name, fields }) =>
+        byType(fields).map(({ type, names }) =>
+          select({
+            columns: names.map((field) => typedField(field, type)),
+            from: [inPolicy(location.policy, identifier(name))],
+            where: newestFirst ? timeWithin(found ?? span.start, span.end) : timeWithin(span.start, found ?? span.end),
+            newestFirst,
+            limit: 1,
+          }),
+        ),
+      );
+      const results = await server.client.query(statements, { db: location.db, signal: server.signal });
+      for (const { columns, values = [] } of results.flat()) {
+        const times = values.map((row) => Number(row[columns.indexOf('time')]));
+        for (const time of times) found = newestFirst ? Math.max(found ?? time, time) : Math.min(found ?? time, time);
+      }
+    }
+    return found;
+  } catch (error) {
+    if (!wantsLessTime(error) || span.end - span.start <= HOUR) throw error;
+    const middle = Math.floor((span.start + span.end) / 2);
+    const halves = [
+      { ...span, end: middle },
+      { ...span, start: middle },
+    ];
+    for (const half of newestFirst ? halves.reverse() : halves) {
+      const time = await edgeOf(server, location, measurements, edge, half);
+      if (time !== undefined) return time;
+    }
+    return undefined;
+  }
+}
+
+/** The part of a span from the first row on that has a point in a policy of the raw database. It may be empty. */
+export async function fromOldestRow(
+  { server, every }: RollupTarget,
+  policy: string | undefined,
+  measurements: readonly Measurement[],
+  span: Span,
+): Promise<Span> {
+  const oldest = await edgeOf(server, { db: server.client.settings.db, policy }, measurements, 'oldest', span);
+  return { ...span, start: oldest === undefined ? span.end : alignDown(oldest, every) };
+}

@@ -1,0 +1,92 @@
+import { groupBy } from '../../src/base/collections.js';
+import { TimeSlice } from '../../src/base/time-slice.js';
+import { computeRows, type Points } from './compute-rows.js';
+import { inBatches } from './measurements.js';
+import { emptiedRow, shouldWrite } from './mend-rule.js';
+import type { Outcome } from './outcome.js';
+import { readRawPoints } from './raw-points.js';
+import { readStoredRows, RowWriter, type StoredRow } from './stored-rows.js';
+import { type IsWhole, selectionsOf, type Suspect } from './suspects.js';
+import { tagValuesOf } from './tables.js';
+import type { RollupTarget } from './target.js';
+
+/** Bounds the memory of one batch: the numbers that its points and stored rows come to. */
+const CELLS_PER_BATCH = 2_000_000;
+/** What a field costs besides its points, and what a stored row does. */
+const CELLS_PER_FIELD = 200;
+const CELLS_PER_ROW = 20;
+
+/** Computes the suspects' rows from their points, and writes those that should change. */
+export async function mend(target: RollupTarget, suspects: readonly Suspect[], isWhole: IsWhole, outcome: Outcome) {
+  const sizeOf = ({ digest }: Suspect): number => {
+    const points = digest.total('rawCount');
+    return CELLS_PER_FIELD + 2 * points + CELLS_PER_ROW * Math.min(points, digest.rows);
+  };
+  // Rare series are followed far past the slice, which would be dear for the others.
+  for (const alike of groupBy(suspects, ({ span, digest }) => span.end > digest.span.end + digest.every)) {
+    for (const batch of inBatches(inFilterOrder(alike), sizeOf, CELLS_PER_BATCH)) {
+      const began = performance.now();
+      const written = outcome.created + outcome.repaired;
+      await mendBatch(target, batch, isWhole, outcome);
+      if (outcome.created + outcome.repaired > written) outcome.writingMs += performance.now() - began;
+    }
+  }
+}
+
+/** So ordered that a batch's filter selects little else, and that a series' fields are neighbours. */
+function inFilterOrder(suspects: readonly Suspect[]): Suspect[] {
+  return groupBy(suspects, ({ digest }) => digest.series.measurement).flatMap((own) => {
+    const bySeries = groupBy(own, ({ digest }) => digest.series.identity);
+    const [key = ''] = tagValuesOf(bySeries.map(([first]) => first!.digest.series))[0] ?? [];
+    return groupBy(bySeries, ([first]) => first!.digest.series.tags.get(key)).flat(2);
+  });
+}
+
+async function mendBatch(
+  target: RollupTarget,
+  batch: readonly Suspect[],
+  isWhole: IsWhole,
+  outcome: Outcome,
+): Promise<void> {
+  const digests = batch.map(({ digest }) => digest);
+  const selections = selectionsOf(digests, isWhole);
+  const span = batch.reduce(
+    ({ start, end }, { span }) => ({ start: Math.min(start, span.start), end: Math.max(end, span.end) }),
+    batch[0]!.span,
+  );
+  // Asking for every part of rows that are not there would be a large share of the cost of new ones.
+  const mayHaveRows = span.end > digests[0]!.span.end || digests.some(({ hasStoredRows }) => hasStoredRows);
+  const storedOf = mayHaveRows ? await readStoredRows(target, selections, span) : () => new Map<number, StoredRow>();
+  const pointsOf = await readRawPoints(target, selections, digests, span);
+
+  const writer = new RowWriter(target);
+  const slice = new TimeSlice();
+  const written = { created: 0, repaired: 0 };
+  for (const suspect of batch) {
+    if (slice.due) await slice.pause();
+    mendField(suspect, pointsOf(suspect.digest), storedOf(suspect.digest.key), writer, written);
+    await writer.flushIfFull();
+  }
+  await writer.flush();
+  outcome.created += written.created;
+  outcome.repaired += written.repaired;
+}
+
+function mendField(
+  { digest, span, fallen }: Suspect,
+  points: Points,
+  storedRows: ReadonlyMap<number, StoredRow>,
+  writer: RowWriter,
+  written: { created: number; repaired: number },
+): void {
+  const rows = computeRows(points, digest.every, span);
+  for (const start of fallen) if (!rows.has(start)) rows.set(start, emptiedRow());
+  let followsWrite = false;
+  for (const [start, row] of [...rows].sort(([a], [b]) => a - b)) {
+    const stored = storedRows.get(start);
+    followsWrite = shouldWrite(start, row, stored?.row, { digest, fallen, followsWrite });
+    if (!followsWrite) continue;
+    writer.add(digest.series, digest.field.name, start, row, stored);
+    written[stored ? 'repaired' : 'created']++;
+  }
+}

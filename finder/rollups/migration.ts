@@ -1,0 +1,168 @@
+import { getOrInsert } from '../../src/base/collections.js';
+import type { Seconds } from '../../src/base/time.js';
+import { TimeSlice } from '../../src/base/time-slice.js';
+import { alignDown, type Span } from '../../src/graphite/series/grid.js';
+import { majorVersion } from '../influx/dialect.js';
+import { identifier, inPolicy, ql, type Ql, timeWithin, typedField } from '../influx/influxql.js';
+import { type FieldKey, readFieldKeys } from '../schema/fields.js';
+import { fieldKey, TRUE_COUNT } from '../schema/rollup.js';
+import { blankRow, partField, type Row, unwrappedSum } from '../schema/rollup-row.js';
+import { columnKey } from './digests.js';
+import {
+  byType,
+  type Measurement,
+  measurementBatches,
+  measurementsOf,
+  fromOldestRow,
+  readMeasurements,
+  rolledUpKeys,
+} from './measurements.js';
+import { SliceCutter } from './slices.js';
+import { readStoredRows, RowWriter } from './stored-rows.js';
+import { rawHistory } from './sweep.js';
+import { readTables, type Table } from './tables.js';
+import type { RollupTarget } from './target.js';
+
+// From format 1 to format 2. Format 1's rows are only read, and its policy is never dropped.
+
+/** Format 1's continuous queries rewrite a row for this long, and a little more. */
+const REWRITTEN_FOR: Seconds = 900;
+const PARTS = ['count', 'sum', TRUE_COUNT, 'min', 'max', 'last'] as const;
+const ROWS_PER_SLICE = 30_000;
+
+/** Whether format 1 may hold rows that format 2 lacks. */
+export function needsMigration({ format1, state }: RollupTarget): boolean {
+  return format1 !== undefined && !state?.migrated;
+}
+
+/** The statements that drop format 1's continuous queries. */
+export async function continuousQueryDrops({ client, format1, server, signal }: RollupTarget): Promise<Ql[]> {
+  if (!format1 || majorVersion(server.version) >= 2) return [];
+  const { db } = client.settings;
+  const [databases = []] = await client.query([ql`SHOW CONTINUOUS QUERIES`], { signal });
+  return databases
+    .filter(({ name }) => name === db)
+    .flatMap(({ values = [] }) => values.map(([name]) => String(name)))
+    .filter((name) => name.startsWith(`${format1.name}_from_`))
+    .map((name) => ql`DROP CONTINUOUS QUERY ${identifier(name)} ON ${identifier(db)}`);
+}
+
+/**
+ * Copies format 1's rows, oldest first, from where the last run stopped. Yields after each slice, with the number of
+ * rows copied. If no continuous query is left to add rows, the migration is then recorded as finished.
+ */
+export async function* migrate(target: RollupTarget): AsyncGenerator<{ slice: Span; copied: number }> {
+  const { client, format1, every, signal } = target;
+  if (!format1) return;
+  const isLastRun = (await continuousQueryDrops(target)).length === 0;
+  const keys = await readFieldKeys(client, format1.name, signal);
+  const measurements = measurementsOf(rolledUpKeys(keys));
+  const mayWrap = integerSums(keys);
+
+  const whole = { start: Math.max(target.earliestRow, target.state?.migratedUntil ?? 0), end: target.history.end };
+  const settled = alignDown(whole.end - REWRITTEN_FOR, every) - every;
+  const lasts = measurements.map(({ name, fields }) => ({
+    name,
+    fields: fields.map((field) => ({ ...field, name: partField('last', field.name) })),
+  }));
+  const rawStart = (await rawHistory(target, await readMeasurements(target))).start;
+  const cutter = new SliceCutter(every, 'oldest first');
+  let left = await fromOldestRow(target, format1.name, lasts, whole);
+  while (left.start < left.end) {
+    const step = await cutter.next(left, async (slice, mostCells) => {
+      const total = { copied: 0, found: 0, load: 0 };
+      for (const batch of measurementBatches(measurements)) {
+        const { copied, rows } = await copySlice(target, batch, slice, { mostCells, mayWrap });
+        total.copied += copied;
+        total.found += rows;
+        total.load += rows / ROWS_PER_SLICE;
+      }
+      return total;
+    });
+    left = step.left;
+    // Rows that still have their raw points will be computed again. The first of them may have only some.
+    const withoutChanges = step.slice.start < rawStart ? Math.min(step.slice.end, rawStart + every) : 0;
+    await target.record(({ migratedUntil, changesFrom }) => ({
+      migratedUntil: Math.max(migratedUntil, Math.min(settled, left.start)),
+      changesFrom: Math.max(changesFrom, step.result.found ? withoutChanges : 0),
+    }));
+    yield { slice: step.slice, copied: step.result.copied };
+  }
+  await target.record(({ migratedUntil }) => ({
+    migratedUntil: Math.max(migratedUntil, settled),
+    migrated: Number(isLastRun),
+  }));
+}
+
+type MayWrap = (measurement: string, field: string) => boolean;
+
+function integerSums(keys: readonly FieldKey[]): MayWrap {
+  const integers = new Set(keys.filter(({ type }) => type === 'integer').map(fieldKey));
+  return (measurement, field) => integers.has(fieldKey({ measurement, field: partField('sum', field) }));
+}
+
+async function copySlice(
+  target: RollupTarget,
+  batch: readonly Measurement[],
+  slice: Span,
+  { mostCells, mayWrap }: { mostCells: number; mayWrap: MayWrap },
+) {
+  const reads = batch.flatMap(({ name, fields }) =>
+    byType(fields).map(({ type, names }) => ({
+      type,
+      names,
+      columns: names.flatMap((field) =>
+        PARTS.map((part) => typedField(partField(part, field), ['min', 'max', 'last'].includes(part) ? type : 'float')),
+      ),
+      from: [inPolicy(target.format1!.name, identifier(name))],
+      where: timeWithin(slice.start, slice.end),
+    })),
+  );
+  const results = await readTables(target.client, reads, { signal: target.signal, mostCells });
+  const storedOf = await readStoredRows(target, batch, slice, { mostCells });
+  const writer = new RowWriter(target);
+  const timeSlice = new TimeSlice();
+  const counts = { copied: 0, rows: 0 };
+  for (const [statement, { type, names }] of reads.entries()) {
+    for (const table of results[statement]!) {
+      for (const [i, field] of names.entries()) {
+        if (timeSlice.due) await timeSlice.pause();
+        const storedRows = storedOf(columnKey(table.series, field));
+        for (const [start, old] of oldRows(table, i * PARTS.length)) {
+          counts.rows++;
+          const row = convertRow(old, type === 'boolean', mayWrap(table.series.measurement, field));
+          const stored = storedRows.get(start);
+          // Where raw data has gone in part, format 1 has counted more than a row made since.
+          if (!row || (stored && stored.row.count >= row.count)) continue;
+          if (stored && row.unsummed) continue;
+          // The changes that the stored row has are better than none.
+          writer.add(table.series, field, start, row, stored && { ...stored, row: blankRow() });
+          counts.copied++;
+        }
+        await writer.flushIfFull();
+      }
+    }
+  }
+  await writer.flush();
+  return counts;
+}
+
+type OldRow = Partial<Record<(typeof PARTS)[number], number>>;
+
+function oldRows(table: Table, firstColumn: number): Map<Seconds, OldRow> {
+  const rows = new Map<Seconds, OldRow>();
+  for (const [i, part] of PARTS.entries()) {
+    table.forEach(firstColumn + i, (start, value) => (getOrInsert(rows, start, (): OldRow => ({}))[part] = value));
+  }
+  return rows;
+}
+
+/** Undefined for a row of another type than was asked for. A sum that cannot be known is left out. */
+function convertRow(old: OldRow, isBoolean: boolean, mayWrap: boolean): Row | undefined {
+  const { count, min, max, last } = old;
+  if (!count || min === undefined || max === undefined || last === undefined) return undefined;
+  let sum = old.sum ?? NaN;
+  if (isBoolean) sum = min === max ? min * count : (old[TRUE_COUNT] ?? NaN);
+  else if (mayWrap) sum = unwrappedSum(sum, count, min, max);
+  return { ...blankRow(), count, sum, min, max, last, unsummed: Number.isNaN(sum) ? 1 : NaN };
+}

@@ -1,0 +1,50 @@
+import { HOUR, type Seconds } from '../../src/base/time.js';
+import { alignUp, type Span } from '../../src/graphite/series/grid.js';
+import { wantsLessTime } from './measurements.js';
+import { TooLarge } from './tables.js';
+
+/** The most numbers that the replies about one slice may come to, unless it is a single row long. */
+export const MOST_CELLS = 8_000_000;
+const GREATEST_GROWTH = 4;
+
+/** Cuts time into slices whose length follows how much data they turn out to hold. */
+export class SliceCutter {
+  #length: Seconds;
+
+  constructor(
+    private readonly every: Seconds,
+    private readonly direction: 'oldest first' | 'newest first',
+  ) {
+    this.#length = alignUp(Math.min(HOUR, 12 * every), every);
+  }
+
+  /**
+   * Works on the next slice of what is left, and gives that slice and what is left then.
+   * `work` says how full its slice was, 1 being ideal. It is called again, with less time, if that was too much.
+   */
+  async next<Result extends { readonly load: number }>(
+    left: Span,
+    work: (slice: Span, mostCells: number) => Promise<Result>,
+  ): Promise<{ slice: Span; left: Span; result: Result }> {
+    const { every } = this;
+    const isForwards = this.direction === 'oldest first';
+    for (;;) {
+      const length = Math.min(this.#length, left.end - left.start);
+      const cut = isForwards ? left.start + length : left.end - length;
+      const [earlier, later] = [
+        { start: left.start, end: cut },
+        { start: cut, end: left.end },
+      ];
+      const [slice, rest] = isForwards ? [earlier, later] : [later, earlier];
+      try {
+        const result = await work(slice, length > every ? MOST_CELLS : Infinity);
+        const fitting = Math.min(length / result.load, Math.max(this.#length, length * GREATEST_GROWTH));
+        this.#length = alignUp(fitting, every);
+        return { slice, left: rest, result };
+      } catch (error) {
+        if (length <= every || !(error instanceof TooLarge || wantsLessTime(error))) throw error;
+        this.#length = alignUp(length / GREATEST_GROWTH, every);
+      }
+    }
+  }
+}

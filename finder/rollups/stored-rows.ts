@@ -1,0 +1,104 @@
+import { getOrInsert } from '../../src/base/collections.js';
+import type { Seconds } from '../../src/base/time.js';
+import { alignDown, type Span } from '../../src/graphite/series/grid.js';
+import { allOf, identifier, inPolicy, timeWithin, typedField } from '../influx/influxql.js';
+import { formatLine } from '../influx/line-protocol.js';
+import { blankRow, partField, type Row, ROW_PARTS, type RowPart } from '../schema/rollup-row.js';
+import { columnKey } from './digests.js';
+import type { Selection } from './measurements.js';
+import { readTables, type ReplyName, type Table } from './tables.js';
+import type { RollupTarget } from './target.js';
+
+export interface StoredRow {
+  readonly row: Row;
+  /** How many milliseconds after its interval's start the newest revision is stamped. */
+  revision: number;
+}
+
+/** The rollup's rows in a span: for a `columnKey`, by their start. Parts that are not asked for stay `NaN`. */
+export async function readStoredRows(
+  { client, location, every, signal }: RollupTarget,
+  selections: readonly Selection[],
+  { start, end }: Span,
+  { parts = ROW_PARTS, mostCells = Infinity }: { parts?: readonly RowPart[]; mostCells?: number } = {},
+): Promise<(key: string) => Map<Seconds, StoredRow>> {
+  const reads = selections.map(({ name, fields, filter }) => ({
+    columns: fields.flatMap((field) => parts.map((part) => typedField(partField(part, field.name), 'float'))),
+    from: [inPolicy(location.policy, identifier(name))],
+    where: allOf([timeWithin(start, end), filter]),
+  }));
+  const results = await readTables(client, reads, { db: location.db, signal, mostCells });
+  const places = new Map<string, { table: Table; first: number }>();
+  for (const [statement, { fields }] of selections.entries()) {
+    for (const table of results[statement]!) {
+      fields.forEach(({ name }, i) => places.set(columnKey(table.series, name), { table, first: i * parts.length }));
+    }
+  }
+  return (key) => {
+    const rows = new Map<Seconds, StoredRow>();
+    const place = places.get(key);
+    for (const [i, part] of parts.entries()) {
+      place?.table.forEach(place.first + i, (time, value) => {
+        const rowStart = alignDown(time, every);
+        const stored = getOrInsert(rows, rowStart, () => ({ row: blankRow(), revision: 0 }));
+        stored.row[part] = value;
+        stored.revision = Math.max(stored.revision, Math.round((time - rowStart) * 1000));
+      });
+    }
+    return rows;
+  };
+}
+
+/** InfluxDB takes no infinity. */
+export function storable(value: number): number {
+  return Math.max(-Number.MAX_VALUE, Math.min(Number.MAX_VALUE, value));
+}
+
+/** Far below InfluxDB's limit on a request. */
+const BATCH_LENGTH = 1_000_000;
+const ROWS_PER_BATCH = 3000;
+
+/** Writes rows in batches. The rows of one series that are added together share lines. */
+export class RowWriter {
+  #batch = '';
+  #pendingRows = 0;
+  #series: ReplyName | undefined;
+  /** The fields of the present series, by timestamp. */
+  readonly #fields = new Map<number, [string, number][]>();
+
+  constructor(private readonly target: RollupTarget) {}
+
+  add(series: ReplyName, field: string, start: Seconds, row: Row, replaces?: StoredRow): void {
+    if (series.identity !== this.#series?.identity) this.#endSeries();
+    this.#series = series;
+    this.#pendingRows++;
+    const revision = replaces && this.target.hasRevisions ? replaces.revision + 1 : 0;
+    const fields = getOrInsert(this.#fields, start * 1000 + revision, () => []);
+    for (const part of ROW_PARTS) {
+      // A write cannot remove a field, so one that the old row had becomes 0.
+      if (!Number.isNaN(row[part])) fields.push([partField(part, field), storable(row[part])]);
+      else if (replaces && !Number.isNaN(replaces.row[part])) fields.push([partField(part, field), 0]);
+    }
+  }
+
+  /** Call it between two fields, so that a row and the one that depends on it are written together. */
+  async flushIfFull(): Promise<void> {
+    if (this.#batch.length >= BATCH_LENGTH || this.#pendingRows >= ROWS_PER_BATCH) await this.flush();
+  }
+
+  async flush(): Promise<void> {
+    this.#endSeries();
+    const batch = this.#batch;
+    this.#batch = '';
+    this.#pendingRows = 0;
+    if (batch) await this.target.write(batch);
+  }
+
+  #endSeries(): void {
+    const series = this.#series;
+    if (!series) return;
+    for (const [time, fields] of this.#fields)
+      this.#batch += `${formatLine(series.measurement, series.tags, fields, time)}\n`;
+    this.#fields.clear();
+  }
+}

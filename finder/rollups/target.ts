@@ -1,0 +1,148 @@
+import { formatDuration } from '../../src/base/duration.js';
+import type { Seconds } from '../../src/base/time.js';
+import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
+import { wallClock } from '../clock.js';
+import { InfluxClient } from '../influx/client.js';
+import { majorVersion } from '../influx/dialect.js';
+import { formatLine } from '../influx/line-protocol.js';
+import type { Observer } from '../observer.js';
+import { findPolicy, horizonOf, type Policy, readPolicies } from '../schema/policies.js';
+import { isManaged, managedPolicy } from '../schema/rollup.js';
+import { locationOf, mismatchOf, policyAt, type RollupServer, stateAt } from '../schema/rollup-places.js';
+import { type RollupLocation, type RollupState, STATE_MEASUREMENT } from '../schema/rollup-state.js';
+import type { ManagedRollup, SectionSettings } from '../settings.js';
+
+/** A row is first written this long after its interval ends, by when most agents have delivered. */
+const LONGEST_DELAY: Seconds = 30;
+/** A horizon moves while a slice is written, and a write past it fails. */
+const HORIZON_MARGIN: Seconds = 60;
+
+export interface RollupSettings extends ManagedRollup {
+  /** The raw policies that are read as one. None: the default one. */
+  readonly rawPolicies: readonly string[];
+}
+
+/** Finest first. */
+export function managedRollups({ rollups, policies }: Pick<SectionSettings, 'rollups' | 'policies'>): RollupSettings[] {
+  const managed = rollups.filter(isManaged).map((rollup) => ({ ...rollup, rawPolicies: policies }));
+  return managed.sort((a, b) => a.every - b.every);
+}
+
+/** A client for each of a section's URLs, so that no replica stands in for another. */
+export function clientPerUrl({ connection }: Pick<SectionSettings, 'connection'>, observer: Observer): InfluxClient[] {
+  return connection.urls.map((url) => new InfluxClient({ ...connection, urls: [url] }, observer));
+}
+
+/** A managed rollup on one server, as it was when `inspect` looked. */
+export class RollupTarget {
+  readonly every: Seconds;
+  readonly client: InfluxClient;
+  readonly signal: AbortSignal | undefined;
+  /** The raw policy that lasts longest. */
+  readonly raw: Policy;
+  /** Undefined stands for the default one. */
+  readonly rawPolicies: readonly (string | undefined)[];
+  /** The same rollup's policy in format 1, if there is one. */
+  readonly format1: Policy | undefined;
+  /** InfluxDB 3 does not promise that an overwrite wins, so a mended row is written as a later revision. */
+  readonly hasRevisions: boolean;
+
+  private constructor(
+    readonly settings: RollupSettings,
+    readonly server: RollupServer,
+    readonly location: RollupLocation,
+    /** Unset until it has been set up. */
+    readonly policy: Policy | undefined,
+    public state: RollupState | undefined,
+  ) {
+    this.every = settings.every;
+    this.client = server.client;
+    this.signal = server.signal;
+    const named = settings.rawPolicies.filter((name) => findPolicy(server.policies, name));
+    this.rawPolicies = named.length > 0 ? named : [undefined];
+    const [raw] = this.rawPolicies
+      .flatMap((name) => findPolicy(server.policies, name) ?? [])
+      .sort((a, b) => (b.duration || Number.MAX_VALUE) - (a.duration || Number.MAX_VALUE));
+    if (!raw) throw new Error(`Database ${this.client.settings.db} has no default retention policy to roll up`);
+    if (raw.name === location.policy) {
+      throw new Error(`${this.name}'s policy is the database's default; make the raw policy the default again`);
+    }
+    this.raw = raw;
+    this.format1 = findPolicy(server.policies, managedPolicy(1, settings.every));
+    this.hasRevisions = majorVersion(server.version) >= 3;
+  }
+
+  /** Changes nothing. `client` has one URL. Throws if the rollup's place holds another rollup. */
+  static async inspect(client: InfluxClient, settings: RollupSettings, signal?: AbortSignal): Promise<RollupTarget> {
+    const server = { client, signal, version: await client.version(), policies: await readPolicies(client, signal) };
+    const location = locationOf(settings, server);
+    const policy = await policyAt(location, server);
+    const target = new RollupTarget(settings, server, location, policy, policy && (await stateAt(location, server)));
+    const mismatch = mismatchOf(target.state, settings.every, client.settings.db);
+    if (mismatch) throw new Error(`${target.name} cannot be kept in ${target.place}, which ${mismatch}`);
+    return target;
+  }
+
+  get name(): string {
+    return `The ${formatDuration(this.every)} rollup`;
+  }
+
+  get place(): string {
+    return this.location.policy === undefined ? `database ${this.location.db}` : `policy ${this.location.policy}`;
+  }
+
+  /** The earliest row that the rollup's policy takes. */
+  get earliestRow(): Seconds {
+    return alignUp(Math.max(0, horizonOf(this.policy, wallClock()) + HORIZON_MARGIN), this.every);
+  }
+
+  /** The finished intervals that both policies hold whole. */
+  get history(): Span {
+    const now = wallClock();
+    const rawStart = alignUp(Math.max(0, horizonOf(this.raw, now) + HORIZON_MARGIN), this.every);
+    return { start: Math.max(rawStart, this.earliestRow), end: alignDown(now, this.every) };
+  }
+
+  /** The end of the last row that upkeep should have written by now. */
+  get due(): Seconds {
+    return dueRow(this.every);
+  }
+
+  /** Timestamps are in milliseconds. */
+  async write(lines: string): Promise<void> {
+    await this.client.write(lines, { ...this.location, precision: 'ms', signal: this.signal });
+  }
+
+  /** Adds a record. It starts from the newest one, which `apply` or another server may have written meanwhile. */
+  async record(change: (state: RollupState) => Partial<RollupState>): Promise<RollupState> {
+    const known = (await stateAt(this.location, this.server)) ?? {
+      format: 2,
+      every: this.every,
+      source: this.client.settings.db,
+      rolledFrom: this.due,
+      rolledUntil: this.due,
+      checkedBackTo: 0,
+      migratedUntil: 0,
+      migrated: 0,
+      changesFrom: 0,
+      servedAt: 0,
+    };
+    const state = { ...known, ...change(known) };
+    await this.write(formatLine(STATE_MEASUREMENT, [], Object.entries(state), Date.now()));
+    return (this.state = state);
+  }
+
+  /** Notes that a span has been rolled up, if it touches what was before. */
+  async recordRolledUp(span: Span, also: Partial<RollupState> = {}): Promise<void> {
+    const isFromStart = span.start <= this.history.start;
+    await this.record(({ rolledFrom, rolledUntil }) => {
+      const start = isFromStart ? 0 : span.start;
+      if (start > rolledUntil || span.end < rolledFrom) return also;
+      return { rolledFrom: Math.min(rolledFrom, start), rolledUntil: Math.max(rolledUntil, span.end), ...also };
+    });
+  }
+}
+
+export function dueRow(every: Seconds): Seconds {
+  return alignDown(wallClock() - Math.min(every, LONGEST_DELAY), every);
+}
