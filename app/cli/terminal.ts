@@ -16,7 +16,7 @@ export async function whileListing<Result>(db: string, job: (progress: (series: 
   }
 }
 
-/** Names from a database must not steer the terminal. */
+/** Escapes control characters, so that a name from a database cannot send the terminal commands. */
 export function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, (character) =>
     JSON.stringify(character)

@@ -41,13 +41,13 @@ const plugin = () =>
 const limit = (value: number, max?: number) => integer(1, max).prefault(String(value));
 
 /** Much deeper calls would overflow the stack. */
-const DEEPEST = 1000;
+const MAX_DEPTH = 1000;
 
 const limits = section({
   target_bytes: limit(DEFAULT_LIMITS.targetBytes, 2 ** 26).describe(
     'The length of one target, glob or tag expression. A whole request may be four times as long, plus 1 MiB.',
   ),
-  depth: limit(DEFAULT_LIMITS.depth, DEEPEST).describe('How deep calls may nest.'),
+  depth: limit(DEFAULT_LIMITS.depth, MAX_DEPTH).describe('How deep calls may nest.'),
   series: limit(DEFAULT_LIMITS.series).describe('Series in one request.'),
   points: limit(DEFAULT_LIMITS.points).describe(
     'Points in one request, generated ones and look-backs included. One series that a function reads may have a tenth of this, or 5 million if that is more.',
@@ -70,7 +70,7 @@ const cache = section({
   size_mb: number(0, 1_000_000)
     .prefault('256')
     .describe(
-      'The in-process cache, in MiB. 0 switches it off. All workers’ caches together get at most a quarter of `limits.memory_mb`.',
+      'The in-process cache, in MiB. 0 switches it off. All workers’ caches together get at most a sixth of `limits.memory_mb`.',
     ),
   ttl: duration(0)
     .prefault('900')

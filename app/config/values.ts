@@ -149,18 +149,18 @@ export function section<T extends Record<string, z.ZodType>>(keys: T, options: S
   return documented(z.preprocess(known, z.object(keys)), { kind: 'mapping', keys });
 }
 
-/** A mapping with free keys, as pairs in the file's order. `excuse` gives the reason to drop an entry with a warning. */
+/** A mapping with free keys, as pairs in the file's order. `reasonToDrop` gives the reason to drop an entry with a warning. */
 export function table<K, V>(
   kind: string,
   keySchema: z.ZodType<K>,
   valueSchema: z.ZodType<V>,
-  excuse?: (key: string, value: unknown) => string | undefined,
+  reasonToDrop?: (key: string, value: unknown) => string | undefined,
 ) {
   const schema = z.unknown().transform((value, context): [K, V][] => {
     if (value === null) return [];
     if (!isMapping(value, context)) return z.NEVER;
     return Array.from(value).flatMap(([key, item]): [K, V][] => {
-      const reason = excuse?.(String(key), item);
+      const reason = reasonToDrop?.(String(key), item);
       const pair = z.tuple([keySchema, valueSchema]).safeParse([key, item]);
       if (reason) ignoreEntry(context, String(key), reason);
       else if (pair.success) return [pair.data];
@@ -173,10 +173,10 @@ export function table<K, V>(
 
 /** Anything, as plain objects and lists. */
 export function anything() {
-  const plainly = (value: unknown): unknown => {
-    if (Array.isArray(value)) return value.map(plainly);
+  const toPlain = (value: unknown): unknown => {
+    if (Array.isArray(value)) return value.map(toPlain);
     if (!(value instanceof Map)) return value;
-    return Object.fromEntries(Array.from(value, ([key, item]) => [String(key), plainly(item)]));
+    return Object.fromEntries(Array.from(value, ([key, item]) => [String(key), toPlain(item)]));
   };
-  return documented(z.unknown().transform(plainly), { kind: 'any' });
+  return documented(z.unknown().transform(toPlain), { kind: 'any' });
 }

@@ -16,7 +16,7 @@ export interface DaemonOptions {
 const START_TIMEOUT_MS = 90_000;
 const OUTPUT_KEPT = 65_536;
 
-/** Its input closes when we die, however we die; it then ends the daemon's process group. */
+/** A shell script. Its input closes when this process ends for any reason, and it then kills the daemon's group. */
 const WATCHDOG = 'read _; kill -9 "-$1"; [ -z "$2" ] || { sleep 1; rm -rf "$2"; }';
 
 /** A server in a child process that cannot outlive this one. */

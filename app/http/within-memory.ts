@@ -28,17 +28,29 @@ export function openMemoryBudget({ services, metrics, log }: ProcessContext): Me
   return budget;
 }
 
-/** Stops what is left of the attempt, and waits for memory without keeping others from their turns. */
-async function prepareRetry(response: Response, budget: MemoryBudget, reason: unknown): Promise<void> {
-  const { services, route, scope, abort, memory, turn } = contextOf(response);
-  abort(reason);
+/** Resolves with false if the handler ran short of memory. Its error is dropped here, as it can keep its data alive. */
+async function attempt(route: Route, response: Response): Promise<boolean> {
+  const context = contextOf(response);
+  try {
+    await route.handle(context, response);
+    return true;
+  } catch (error) {
+    if (!context.memory.isShort || response.headersSent || context.scope.signal.aborted) throw error;
+    context.abort(new Failure('cancelled', 'The request starts over with more memory'));
+    return false;
+  }
+}
+
+/** Gives the request a new scope, and waits for memory without keeping others from their turns. */
+function waitForMemory(response: Response, budget: MemoryBudget): Promise<void> {
+  const { services, route, scope, memory, turn } = contextOf(response);
   turn?.giveUp();
+  if (budget.waiting >= services.config.limits.queue) {
+    throw new Failure('not-ready', 'Too many requests wait for memory (limits.memory_mb and limits.queue)');
+  }
   const work = newWork(services, route, memory);
   extendContext(response, { ...work, scope: { ...work.scope, now: scope.now, waitForServers: scope.waitForServers } });
-  if (budget.waiting >= services.config.limits.queue) {
-    throw new Failure('not-ready', `Too many requests wait for memory (limits.memory_mb and limits.queue)`);
-  }
-  await memory.waitForMore(work.scope.signal);
+  return memory.waitForMore(work.scope.signal);
 }
 
 /** Runs a route's handler, again from its start whenever it ran short of memory. Only reading charges memory. */
@@ -46,14 +58,6 @@ export function handleWithinMemory(route: Route, budget: MemoryBudget): RequestH
   return async (_, response) => {
     const { memory } = contextOf(response);
     response.on('close', () => memory.release());
-    for (;;) {
-      try {
-        await route.handle(contextOf(response), response);
-        return;
-      } catch (error) {
-        if (!memory.isShort || response.headersSent || contextOf(response).scope.signal.aborted) throw error;
-        await prepareRetry(response, budget, error);
-      }
-    }
+    while (!(await attempt(route, response))) await waitForMemory(response, budget);
   };
 }

@@ -4,8 +4,8 @@ import type { Child, Children, SearchResult } from './answers.js';
 
 const MAX_MATCHES = 200;
 const MAX_WORDS = 20;
-/** Paths looked at between two glances at the clock. */
-const STRIDE = 1024;
+/** Reading the clock costs more than testing a path. */
+const PATHS_PER_CLOCK_CHECK = 1024;
 
 /** A path as a target has to spell it. */
 function escaped(path: string): string {
@@ -26,7 +26,7 @@ export async function listChildren(
   const nodes = await store.find(unescaped(query.parent === '' ? last : `${query.parent}.${last}`), scope);
   const byName = new Map<string, Child | undefined>();
   for (const [i, { path, isLeaf, isBranch }] of nodes.entries()) {
-    if (i % STRIDE === 0 && scope.budget.due) await scope.budget.pause();
+    if (i % PATHS_PER_CLOCK_CHECK === 0 && scope.budget.due) await scope.budget.pause();
     const name = path.slice(path.lastIndexOf('.') + 1);
     if (!byName.has(name)) {
       byName.set(name, byName.size < query.limit ? { name, escaped: escaped(name), isLeaf, isBranch } : undefined);
@@ -46,7 +46,7 @@ export async function searchPaths(store: SeriesStore, query: string, scope: Quer
     const words = query.toLowerCase().split(/[\s*]+/, MAX_WORDS);
     let seen = 0;
     for (const path of store.allPaths()) {
-      if (++seen % STRIDE === 0 && scope.budget.due) await scope.budget.pause();
+      if (++seen % PATHS_PER_CLOCK_CHECK === 0 && scope.budget.due) await scope.budget.pause();
       const lowered = path.toLowerCase();
       if (words.every((word) => lowered.includes(word)) && paths.push(path) > MAX_MATCHES) break;
     }

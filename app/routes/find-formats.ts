@@ -9,7 +9,7 @@ export interface Match {
   readonly isLeaf: boolean;
 }
 
-/** `lastIndexOf` leaves compiled code, which costs more than this loop. */
+/** V8 does not inline `lastIndexOf`, and the call costs more than this loop. */
 function lastNode(path: string): string {
   let start = path.length;
   while (start > 0 && path[start - 1] !== '.') start--;
@@ -40,7 +40,7 @@ function escaped(text: string): string {
 
 /** One match for each name, in order. A name that is a branch anywhere is a branch. */
 function distinctNames(matches: readonly Match[]): readonly Match[] {
-  // The children of one node, which is what an editor asks for, usually are so already.
+  // The children of one node, which is what an editor asks for, are usually distinct and in order already.
   if (matches.every(({ name }, i) => i === 0 || compareCodePoints(matches[i - 1]!.name, name) < 0)) return matches;
   const chosen = new Map<string, Match>();
   for (const match of matches) if (!match.isLeaf || !chosen.has(match.name)) chosen.set(match.name, match);

@@ -63,6 +63,8 @@ export class BlockCache {
     const runs = holes.map(({ start }, i) => ({ first: Math.floor(start / request.step), values: fresh[i]! }));
     const values = assemble(request, slots, runs);
     for (const run of runs) this.#store(request, slots, run, readAt);
+    // A fetch larger than the cache would otherwise keep every evicted block alive until it ends.
+    for (const slot of slots) slot.block = undefined;
     return values;
   }
 

@@ -15,6 +15,8 @@ import { matches, type TagMode, type TagQuery } from './tag-query.js';
 const MAX_ASKED_TAGS = 5000;
 /** With `events.limit`, this bounds a reply's memory however long its texts are. */
 const CHARACTERS_PER_EVENT = 1024;
+/** What an event's objects take besides its text. */
+const BYTES_PER_EVENT = 300;
 const MIN_CHARACTERS = 2 ** 24;
 
 export interface EventQuery extends Period {
@@ -44,12 +46,14 @@ export class Events implements EventSource {
   }
 
   /** Every match, oldest first. */
-  async find(query: EventQuery, call: CallOptions): Promise<Event[]> {
+  async find(query: EventQuery, call: CallOptions & Partial<Pick<QueryScope, 'budget'>>): Promise<Event[]> {
     const { limit } = this.settings;
     const found: Event[] = [];
     let charactersLeft = Math.max(limit * CHARACTERS_PER_EVENT, MIN_CHARACTERS);
     await this.#scan(query, await this.#tagQuery(query, call), call, (event) => {
-      charactersLeft -= event.tags.reduce((length, tag) => length + tag.length, event.what.length + event.data.length);
+      const characters = event.tags.reduce((length, tag) => length + tag.length, event.what.length + event.data.length);
+      charactersLeft -= characters;
+      call.budget?.chargeBytes(BYTES_PER_EVENT + 2 * characters);
       if (found.push(event) <= limit && charactersLeft >= 0) return;
       const excess =
         charactersLeft < 0 ? 'The events hold too much text for one reply' : `More than ${limit} events match`;

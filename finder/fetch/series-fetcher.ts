@@ -25,6 +25,8 @@ import { traceSeries } from './explain.js';
 const SHORTEST_POLICY: Seconds = HOUR;
 /** Of the series that show no gaps, so many are sampled. The others are too only if one of those needs another step. */
 const SPOT_CHECKS = 32;
+/** What V8 spends on one series' plan, cache keys and reads. */
+const BYTES_PER_PLAN = 3000;
 
 /** One batch of requests on its way from selected leaves to series. Each stage makes a new list from the last. */
 export class SeriesFetcher {
@@ -45,11 +47,11 @@ export class SeriesFetcher {
     const selected = requests.flatMap((request, i) =>
       leaves[i]!.map((leaf): SelectedLeaf => ({ leaf, request, siblings: leaves[i]!.length })),
     );
-    const plans = await mapWithPauses(await this.#withSamples(selected), budget, (one) => {
-      const plan = resolveSeries(one, this.#context);
-      budget.chargePoints(plan.grid.length);
-      return plan;
-    });
+    budget.chargeBytes(selected.length * BYTES_PER_PLAN);
+    const plans = await mapWithPauses(await this.#withSamples(selected), budget, (one) =>
+      resolveSeries(one, this.#context),
+    );
+    budget.chargePoints(plans.reduce((sum, { grid }) => sum + grid.length, 0));
     let loaded: readonly LoadedSeries[] = await this.#load(plans);
     loaded = await this.#followIntervals(loaded);
     loaded = await this.#reachFurtherBack(loaded);

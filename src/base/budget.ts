@@ -27,14 +27,18 @@ export interface MemoryAccount {
   charge(bytes: number): void;
 }
 
-/** Measured peaks: a point is held as read, as cached and as a function's result; a series has names, tags and plans. */
-const BYTES_PER_POINT = 20;
-const BYTES_PER_SERIES = 2000;
+/** Eight for the value, and one for its share of the buffers that it is read through. */
+const BYTES_PER_POINT = 9;
+/** Its name and its tags. A store charges for its own plans. */
+const BYTES_PER_SERIES = 600;
+/** Nested functions hold one call's input and output at a time. Earlier results are garbage by then. */
+const RESULTS_HELD = 2;
 
 /** What one request may still spend. Charge before allocating. */
 export class Budget extends TimeSlice {
   #series = 0;
   #points = 0;
+  #resultPoints = 0;
   readonly #deadline: number;
 
   constructor(
@@ -64,6 +68,13 @@ export class Budget extends TimeSlice {
       throw new Failure('over-limit', `The request needs more than ${this.limits.points} points (limits.points)`);
     }
     this.chargeBytes(count * BYTES_PER_POINT);
+  }
+
+  /** For what a function has made of points that are already charged. It takes memory, but counts against no limit. */
+  chargeResult(points: number): void {
+    const counted = Math.min(points, RESULTS_HELD * this.#points - this.#resultPoints);
+    this.#resultPoints += counted;
+    this.chargeBytes(counted * Float64Array.BYTES_PER_ELEMENT);
   }
 
   /** For memory that is neither series nor points. */

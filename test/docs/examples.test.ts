@@ -7,6 +7,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { parse, stringify } from 'yaml';
 import { parseConfig } from '../../app/config/config.js';
 import { DEMO_DB, startDemo } from '../../app/demo/demo.js';
+import { selfSignedCertificate } from '../support/influx.mjs';
 import { startPlumbago } from '../support/plumbago.js';
 import { spawnPlumbago } from '../support/servers.mjs';
 import { PAGES } from './pages.js';
@@ -25,6 +26,7 @@ const QUERIES = inLanguage(/^(?:sh|bash|shell|console)$/).flatMap(({ place, code
 );
 
 const dir = mkdtempSync(join(tmpdir(), 'plumbago-docs-'));
+const tls = selfSignedCertificate();
 let demo;
 beforeAll(async () => {
   const quiet = { report: console.error, filled: () => undefined };
@@ -37,7 +39,7 @@ beforeAll(async () => {
 }, 240_000);
 afterAll(async () => {
   await demo?.stop();
-  rmSync(dir, { recursive: true, force: true });
+  for (const each of [dir, tls.dir]) rmSync(each, { recursive: true, force: true });
 });
 
 it('finds the examples', () => {
@@ -51,7 +53,7 @@ const without = (object, keys) => Object.fromEntries(Object.entries(object).filt
 function onTheDemo(config) {
   const elsewhere = 'host port ssl replicas ca_file token memcache log_file'.split(' ');
   return {
-    ...without(config, ['search_index', 'logging', 'workers']),
+    ...without(config, ['search_index', 'logging', 'workers', 'tls']),
     functions: [config.functions ?? []].flat().map((name) => (name.endsWith('js') ? join(dir, name) : name)),
     influxdb: [config.influxdb ?? {}].flat().map((section) => ({
       ...without(section, elsewhere),
@@ -63,10 +65,11 @@ function onTheDemo(config) {
 
 describe('a config', () => {
   it.each(CONFIGS)('at $place is valid, and serves the demo’s database', async ({ code }) => {
-    const env = Object.fromEntries([...code.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [name, 'secret']));
+    const env = Object.fromEntries([...code.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [name, `secret-${name}`]));
     const certificate = join(dir, 'ca.pem');
     writeFileSync(certificate, '-----BEGIN CERTIFICATE-----');
-    const asWritten = code.replace(/(?<=\bca_file: )[^\s,}]+/g, certificate);
+    const files = { ca_file: certificate, cert_file: tls.caFile, key_file: tls.keyFile };
+    const asWritten = code.replace(/(?<=\b(ca_file|cert_file|key_file): )[^\s,}]+/g, (_, key) => files[key]);
     expect(parseConfig(asWritten, undefined, env).warnings).toEqual([]);
 
     const config = onTheDemo(parse(code));
@@ -74,7 +77,7 @@ describe('a config', () => {
     const server = await (config.functions.length > 0 ? spawnPlumbago : startPlumbago)(stringify(config), { env });
     onTestFinished(server.stop);
     const { username, token } = config.auth ?? {};
-    const secret = (text) => text.replace(/\$\{\w+\}/, 'secret');
+    const secret = (text) => text.replace(/\$\{(\w+)\}/, 'secret-$1');
     const authorization = token
       ? `Bearer ${secret(token)}`
       : `Basic ${btoa(`${username}:${secret(config.auth?.password ?? '')}`)}`;

@@ -9,8 +9,8 @@ import type { MemoryPlan } from './memory-plan.js';
 const UNRESERVED_BYTES = MIB;
 /** This part is kept for ordinary renders, so that they never wait behind heavy ones. */
 const LIGHT_SHARE = 1 / 16;
-/** A request that runs short again asks for this much more than it had, so that it starts over only a few times. */
-const GROWTH = 2;
+/** A request reserves this many times what it has charged, since functions will make copies of what it fetched. */
+const HEADROOM = 2;
 
 const inMib = (bytes: number): number => Math.ceil(bytes / MIB);
 
@@ -78,7 +78,7 @@ export class Reservation implements MemoryAccount {
   constructor(private readonly budget: MemoryBudget) {}
 
   charge(bytes: number): void {
-    this.#charged += bytes;
+    this.#charged += Math.ceil(bytes);
     if (this.#charged <= (this.#permit?.weight ?? UNRESERVED_BYTES)) return;
     const { largest } = this.budget;
     if (this.#charged > largest) {
@@ -86,8 +86,7 @@ export class Reservation implements MemoryAccount {
       const message = `The request needs ${inMib(this.#charged)} MiB of memory or more, and one request can have ${inMib(largest)}`;
       throw new Failure('over-limit', `${message} (limits.memory_mb)`);
     }
-    // Whole MiB, so that a loop of small charges rarely comes this far.
-    const wanted = Math.min(inMib(this.#charged) * MIB, largest);
+    const wanted = Math.min(HEADROOM * this.#charged, largest);
     const permit = this.isShort || this.#isReleased ? undefined : this.budget.tryReserve(wanted, this.#permit);
     if (permit) {
       this.#permit = permit;
@@ -99,9 +98,8 @@ export class Reservation implements MemoryAccount {
 
   /** After running short: drops what it holds, and waits in line for enough to get further. */
   async waitForMore(signal: AbortSignal): Promise<void> {
-    const wanted = Math.max(this.#charged, GROWTH * (this.#permit?.weight ?? 0));
     this.#permit?.release();
-    this.#permit = await this.budget.reserve(wanted, signal);
+    this.#permit = await this.budget.reserve(HEADROOM * this.#charged, signal);
     if (this.#isReleased) this.#permit.release();
     this.#charged = 0;
     this.isShort = false;

@@ -7,7 +7,9 @@ const IDLE_PROCESS = 140 * MIB;
 const INDEX_COPIES = 2;
 /** A scan builds its index in lists that grow by doubling, and then packs it into one buffer. */
 const SCAN_COPIES = 4;
-const LARGEST_CACHE_SHARE = 0.25;
+const LARGEST_CACHE_SHARE = 1 / 6;
+/** For garbage that is not yet collected, and for freed memory that the allocator keeps. */
+const SLACK_SHARE = 0.12;
 /** However low the limit, ordinary renders still run. */
 const LEAST_FOR_REQUESTS = 64 * MIB;
 
@@ -26,12 +28,12 @@ export function planMemory({ limits, workers, finder }: Config, indexBytes: numb
   const scanning = SCAN_COPIES * indexBytes;
   const share = workers > 1 ? (limits.memoryBytes - IDLE_PROCESS - scanning) / workers : limits.memoryBytes;
   const indexes = workers > 1 ? INDEX_COPIES * indexBytes : indexBytes + scanning;
-  const fixed = IDLE_PROCESS + indexes + finder.cache.bytes;
+  const fixed = IDLE_PROCESS + indexes + finder.cache.bytes + SLACK_SHARE * Math.max(share, 0);
   const requests = Math.floor(Math.max(share - fixed, LEAST_FOR_REQUESTS));
   return { resident: fixed + requests, requests, isShort: share - fixed < LEAST_FOR_REQUESTS };
 }
 
-/** The config for this many workers. Their caches together take at most a quarter of `limits.memory_mb`. */
+/** The config for this many workers. Their caches together take at most a sixth of `limits.memory_mb`. */
 export function fitToMemory(config: Config, workers: number): Config {
   const { finder, limits } = config;
   const bytes = Math.min(finder.cache.bytes, Math.floor((LARGEST_CACHE_SHARE * limits.memoryBytes) / workers));

@@ -4,11 +4,11 @@ import { badRequest } from '../../base/failure.js';
 import type { QueryScope } from '../../base/scope.js';
 import type { TimeRange } from '../series/grid.js';
 import { checkNameLengths } from '../series/names.js';
+import { Series } from '../series/series.js';
 import type { Seconds } from '../../base/time.js';
 import type { Need } from '../series/need.js';
 import { reduceAll, REDUCERS, type ReducerName } from '../series/reducers.js';
 import { isAggregated } from '../series/resample.js';
-import type { Series } from '../series/series.js';
 import type { EventSource } from '../store/event-source.js';
 import type { Selector } from '../store/series-store.js';
 import { EARLIEST, LATEST } from '../time/parse-time.js';
@@ -94,6 +94,7 @@ export class CallContext implements FunctionContext, SeenInputs {
       const result = change(items[i]!, i);
       results.push(result instanceof Promise ? await result : result);
       checkName(results[i]);
+      budget.chargeResult(newPoints(results[i], items[i]));
     }
     return results;
   }
@@ -189,4 +190,11 @@ export class CallContext implements FunctionContext, SeenInputs {
   #inner(range: TimeRange, need?: Need): Frame {
     return { range, need, shared: new SharedState(this.xFilesFactor), nesting: this.frame.nesting };
   }
+}
+
+/** How many points one step of `map` has allocated. A result that shares its input's values has none. */
+function newPoints(result: unknown, input: unknown): number {
+  const values = result instanceof Series ? result.values : result;
+  const isShared = values === (input instanceof Series ? input.values : input);
+  return values instanceof Float64Array && !isShared ? values.length : 0;
 }

@@ -15,6 +15,14 @@ export function* knownLines(seconds) {
   }
 }
 
+export const AUTH = {
+  token: 'admin',
+  users: [
+    { name: 'by-path', token: 'by-path', paths: ['h0*.load'] },
+    { name: 'by-tag', token: 'by-tag', tags: { host: ['h04', 'h15'] }, event_tags: ['other'] },
+  ],
+};
+
 /** Each kind of request: given a picker of numbers, what to send, and how to check a 200. */
 export function requestKinds(acknowledged) {
   const render = (pick, target, expected) => {
@@ -41,6 +49,17 @@ export function requestKinds(acknowledged) {
       render(pick, 'sumSeries(*.load)', [(time) => HOSTS.reduce((sum, host) => sum + valueAt(host, time), 0)]),
     shifted: (pick) => render(pick, 'timeShift(h03.load,"1h")', [(time) => valueAt(3, time - 3600)]),
     tagged: (pick) => render(pick, "seriesByTag('host=~h1')", HOSTS.slice(10).map(ofHost)),
+    byPath: (pick) => ({ ...render(pick, '*.load', HOSTS.slice(0, 10).map(ofHost)), token: 'by-path' }),
+    byTag: (pick) => ({
+      ...render(pick, 'sumSeries(*.load)', [(time) => valueAt(4, time) + valueAt(15, time)]),
+      token: 'by-tag',
+    }),
+    teamEvents: () => ({
+      path: '/events/get_data?from=-1d&until=%2B1h',
+      token: 'by-tag',
+      check: (events) => assert.deepEqual(events, [], 'another team’s events are shown'),
+    }),
+    far: (pick) => render(pick, 'far.h07.load', [ofHost(7)]),
     find: () => ({
       path: '/metrics/expand?query=*.load',
       check: ({ results }) => assert.deepEqual(results, HOSTS.map(pathOf)),

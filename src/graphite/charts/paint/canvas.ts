@@ -51,6 +51,8 @@ export function pngPainter(skia: Skia, { width, height, pixelRatio }: ChartOptio
     },
     // Charts are flat colour, which row filters only make larger, and the higher levels take thrice the time.
     finish: () => canvas.encode('png', { compressionLevel: 2, filters: NO_FILTER }),
+    // Resizing frees the pixels at once.
+    dispose: () => void (canvas.width = canvas.height = 1),
   };
 }
 

@@ -7,6 +7,8 @@ export interface Painter {
   split?(shape: Shape): Iterable<Shape>;
   paint(shape: Shape): void;
   finish(): Uint8Array | Promise<Uint8Array>;
+  /** Frees native memory without waiting for the garbage collector. */
+  dispose?(): void;
 }
 
 export function pointsIn(shape: Shape): number {

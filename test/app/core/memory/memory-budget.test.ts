@@ -50,13 +50,13 @@ it('refuses only what could never fit, and lets a light request pass the heavy o
   expect([huge.isShort, budget.waiting]).toEqual([false, 1]);
   running.release();
   await granted;
-  expect(budget.reserved).toBe(104 * MIB);
+  expect(budget.reserved).toBe(158 * MIB);
 });
 
 it.each([1, 2, 3])('keeps %d worker(s), their caches and the primary within the limit together', (workers) => {
   const config = fitToMemory(parseConfig('limits: {memory_mb: 1024}').config, workers);
   const { resident, isShort } = planMemory(config, 2 * MIB);
-  expect(workers * config.finder.cache.bytes).toBeLessThanOrEqual(256 * MIB);
+  expect(workers * config.finder.cache.bytes).toBeLessThanOrEqual((1024 / 6) * MIB);
   expect(isShort || workers * resident <= 1024 * MIB).toBe(true);
   expect(planMemory(config, 300 * MIB).isShort).toBe(true);
 });
