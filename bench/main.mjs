@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util';
 import { spawnPlumbago, startInflux } from '../test/support/servers.mjs';
 import { dashboards } from './dashboards.mjs';
 import { measureEvents } from './events.mjs';
+import { exact } from './exact.mjs';
 import { loadFleet } from './fleet-site.mjs';
 import { fairness, scaling } from './heavy.mjs';
 import { largeIndex } from './large-index.mjs';
@@ -17,7 +18,7 @@ async function events({ influx, report }) {
   report.ratio('An event by id among 100,000', byId.large, byId.small, 'among 1,000', { atMost: 3 });
 }
 
-const PARTS = { measurements, events, dashboards, fairness, scaling, rollups, index: largeIndex };
+const PARTS = { measurements, events, dashboards, exact, fairness, scaling, rollups, index: largeIndex };
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,

@@ -1,6 +1,4 @@
 import { onTestFinished } from 'vitest';
-import { stringify } from 'yaml';
-import { parseConfig } from '../../app/config/config.js';
 import { Finder } from '../../finder/finder.js';
 import { scan } from '../../finder/index/scan.js';
 import { InfluxClient } from '../../finder/influx/client.js';
@@ -9,10 +7,11 @@ import { currentScope } from '../../finder/clock.js';
 import { renderTargets } from '../../src/graphite/evaluation/render.js';
 import { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import { parseTagExpressions } from '../../src/graphite/tags/tag-expression.js';
+import { settingsOf } from './settings.js';
 
 export const ONE_MINUTE_STEPS = { 3153600000: 60 };
 
-export const settingsOf = (config) => parseConfig(stringify(config), undefined, {}).config.finder;
+export { settingsOf };
 
 export const nullable = (values) => Array.from(values, (value) => (Number.isNaN(value) ? null : value));
 

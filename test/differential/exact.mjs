@@ -1,0 +1,191 @@
+// Compares exact mode with graphite-web on one full-resolution archive, over ranges of an hour to a year.
+//
+//   npm run differential:exact -- [--count 400] [--seed 1] [--days 365] [--verbose]
+import { parseArgs } from 'node:util';
+import { spawnPlumbago, startGraphiteWeb, startInflux } from '../support/servers.mjs';
+import { seededRandom } from './random-targets.mjs';
+
+const { values: options } = parseArgs({
+  options: {
+    count: { type: 'string', default: '400' },
+    seed: { type: 'string', default: '1' },
+    days: { type: 'string', default: '365' },
+    verbose: { type: 'boolean' },
+  },
+});
+
+const [INTERVAL, HOUR, DAY] = [10, 3600, 86_400];
+const WRAP = 2 ** 32 - 1;
+const DAYS = Number(options.days);
+const NOW = Math.floor(Date.now() / 1000 / INTERVAL) * INTERVAL - 600;
+const ZONES = ['UTC', 'Europe/Berlin', 'America/New_York', 'Asia/Kolkata'];
+/** Each with its share of the targets: graphite-web takes many seconds for a year. */
+const RANGES = [
+  [HOUR, 25],
+  [6 * HOUR, 25],
+  [DAY, 25],
+  [7 * DAY, 15],
+  [30 * DAY, 7],
+  [DAYS * DAY, 3],
+].flatMap(([length, share]) => Array(share).fill(Math.min(length, DAYS * DAY)));
+
+/** Spikes, resets, wraps, lone gaps and outages. Only the first host has the whole year. */
+function* pointsOf(path, seed) {
+  const random = seededRandom(seed);
+  const days = path.startsWith('a.') ? DAYS + 2 : Math.min(DAYS, 30) + 2;
+  // graphite-web 1.1.8 crashes on a gap under `maxValue`.
+  const hasGaps = path !== 'a.counter';
+  let count = 0;
+  for (let time = NOW - days * DAY; time <= NOW + 100; time += INTERVAL) {
+    count = random() < 1e-4 ? 0 : (count + Math.floor(random() * 4e6)) % (WRAP + 1);
+    if (hasGaps && random() < 1e-4) time += Math.floor(random() * 500) * INTERVAL;
+    else if (hasGaps && random() < 0.002) continue;
+    else yield [time, path.endsWith('counter') ? count : Math.round(random() * (random() < 1e-3 ? 1e6 : 1e4)) / 100];
+  }
+}
+const SERIES = ['a.gauge', 'a.counter', 'b.gauge', 'b.counter'].map((path, i) => ({
+  path,
+  points: { [Symbol.iterator]: () => pointsOf(path, i + 1) },
+}));
+
+const random = seededRandom(Number(options.seed));
+const pick = (items) => items[Math.floor(random() * items.length)];
+
+const INPUTS = [
+  'H.gauge',
+  'H.gauge',
+  'derivative(H.gauge)',
+  'perSecond(H.counter)',
+  `perSecond(a.counter,${WRAP})`,
+  'nonNegativeDerivative(H.counter)',
+  `nonNegativeDerivative(a.counter,${WRAP})`,
+  'scaleToSeconds(H.gauge,60)',
+];
+const AROUND = [
+  '%',
+  '%',
+  'aliasSub(%,"^","x")',
+  'scale(%,8)',
+  'scale(%,-2)',
+  'sumSeries(%)',
+  'maxSeries(%)',
+  'transformNull(%,0)',
+  'timeShift(%,"1d")',
+  'highestMax(%,1)',
+];
+
+/** `thin` is how graphite-web's points become ours. Without it, both must have the same points. */
+function randomQuestion() {
+  const length = pick(RANGES);
+  const input = pick(INPUTS).replace('H', length > 30 * DAY ? 'a' : pick(['a', 'b', '*']));
+  const inner = pick(AROUND).replace('%', input);
+  const interval = length > 7 * DAY ? pick(['1h', '1d', '7d']) : pick(['1min', '7min', '1h', '1d']);
+  const func = pick(['sum', 'count', 'avg', 'min', 'max', 'last']);
+  const peak = pick(['sum', 'min', 'max']);
+  const [target, thin] = pick([
+    [`summarize(${inner},"${interval}","${func}")`],
+    [`summarize(${inner},"${interval}","${func}",true)`],
+    [`smartSummarize(${inner},"${interval}","${func}","days")`],
+    [`hitcount(${inner},"${interval}")`],
+    [`aggregateLine(${inner},"${peak}")`],
+    [`consolidateBy(${inner},"${peak}")`, peak],
+    [`integral(${inner})`, 'last'],
+    [`integralByInterval(${inner},"${interval}")`, 'last'],
+    [`${pick(['movingSum', 'movingMin', 'movingMax'])}(${inner},"5min")`, 'avg'],
+    input.endsWith(')') ? [input, 'avg'] : [`perSecond(${input})`, 'avg'],
+  ]);
+  const until = NOW - Math.floor(random() * HOUR);
+  return { target, thin, from: until - length, until, tz: pick(ZONES) };
+}
+
+async function ask({ url }, { target, from, until, tz }) {
+  const body = new URLSearchParams({ target, from, until, tz, format: 'json' });
+  const response = await fetch(`${url}/render`, { method: 'POST', body });
+  if (!response.ok) return { status: response.status };
+  return { series: await response.json(), warning: response.headers.get('plumbago-warning') };
+}
+
+const THIN = {
+  sum: (values) => values.reduce((a, b) => a + b),
+  avg: (values) => THIN.sum(values) / values.length,
+  min: (values) => values.reduce((a, b) => Math.min(a, b)),
+  max: (values) => values.reduce((a, b) => Math.max(a, b)),
+  last: (values) => values.at(-1),
+};
+
+function thinned(theirs, ours, thin) {
+  const [start, step] = [ours[0][1], ours[1][1] - ours[0][1]];
+  const buckets = ours.map(() => []);
+  for (const [value, time] of theirs) if (value !== null) buckets[Math.floor((time - start) / step)]?.push(value);
+  return buckets.map((values, i) => [values.length > 0 ? THIN[thin](values) : null, ours[i][1]]);
+}
+
+function firstDifference(theirs, ours, { target, thin }) {
+  if (theirs.length !== ours.length) return `${theirs.length} series, not ${ours.length}`;
+  for (const [i, { datapoints: found }] of ours.entries()) {
+    const wanted = thin ? thinned(theirs[i].datapoints, found, thin) : theirs[i].datapoints;
+    if (wanted.length !== found.length) return `${wanted.length} points, not ${found.length}`;
+    // graphite-web rounds each rate to 6 places, and we round their mean.
+    const size = wanted.reduce((most, [value]) => Math.max(most, Math.abs(value)), 0);
+    const tolerance = 1e-9 * size + (/perSecond|scaleToSeconds/.test(target) ? 1e-5 : 0);
+    for (const [j, [value, time]] of wanted.entries()) {
+      const [other, otherTime] = found[j];
+      const isSame = value === null || other === null ? value === other : Math.abs(value - other) <= tolerance;
+      if (time !== otherTime || !isSame)
+        return `${value} at ${time}, not ${other} at ${otherTime} (point ${j} of ${found.length})`;
+    }
+  }
+  return undefined;
+}
+
+/** Before graphite-web's master, a moving window ended one point earlier. */
+async function askGraphite(graphite, question, isOld) {
+  if (!isOld || !question.target.startsWith('moving')) return ask(graphite, question);
+  const answer = await ask(graphite, { ...question, until: question.until + INTERVAL });
+  for (const series of answer.series ?? []) {
+    series.datapoints = series.datapoints.slice(1).map(([value, time]) => [value, time - INTERVAL]);
+  }
+  return answer;
+}
+
+async function compare(graphite, plumbago) {
+  const version = (await (await fetch(`${graphite.url}/version`)).text()).trim();
+  const tally = new Map();
+  for (let i = 0; i < Number(options.count); i++) {
+    const question = randomQuestion();
+    const [theirs, ours] = await Promise.all([
+      askGraphite(graphite, question, version === '1.1.8'),
+      ask(plumbago, question),
+    ]);
+    const difference =
+      theirs.series && ours.series
+        ? firstDifference(theirs.series, ours.series, question)
+        : `status ${theirs.status ?? 200}, not ${ours.status ?? 200}`;
+    let outcome = difference ? 'UNEXPLAINED' : 'the same';
+    if (difference && ours.warning?.includes('is approximate')) outcome = 'approximate, and says so';
+    else if (theirs.status >= 500 && ours.series) outcome = 'graphite-web crashes';
+    tally.set(outcome, (tally.get(outcome) ?? 0) + 1);
+    if (outcome === 'UNEXPLAINED' || (difference && options.verbose))
+      console.log(`${outcome}: ${JSON.stringify(question)}\n    ${difference}`);
+  }
+  console.log(`Against Graphite ${version}, seed ${options.seed}:`);
+  for (const [outcome, count] of tally) console.log(`${String(count).padStart(6)}  ${outcome}`);
+  return !tally.has('UNEXPLAINED');
+}
+
+const running = [];
+const started = async (starting) => running[running.push(await starting) - 1];
+try {
+  const influx = await started(startInflux());
+  function* lines() {
+    for (const { path, points } of SERIES) for (const [time, value] of points) yield `${path} value=${value} ${time}`;
+  }
+  await influx.write('exact', lines());
+  const plumbago = await started(
+    spawnPlumbago({ influxdb: { url: influx.url, db: 'exact' }, time_zone: 'UTC', limits: { timeout: 300 } }),
+  );
+  const graphite = await started(startGraphiteWeb({ series: SERIES, retention: `${INTERVAL}s:${DAYS + 4}d` }));
+  process.exitCode = (await compare(graphite, plumbago)) ? 0 : 1;
+} finally {
+  for (const server of running.reverse()) await server.stop();
+}
