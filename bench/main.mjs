@@ -11,6 +11,7 @@ import { largeIndex } from './large-index.mjs';
 import { measurements } from './measurements.mjs';
 import { Report } from './report.mjs';
 import { rollups } from './rollups.mjs';
+import { whisperImport } from './whisper-import.mjs';
 
 async function events({ influx, report }) {
   const { dayQuery, byId } = await measureEvents({ influx, spawnPlumbago });
@@ -18,7 +19,17 @@ async function events({ influx, report }) {
   report.ratio('An event by id among 100,000', byId.large, byId.small, 'among 1,000', { atMost: 3 });
 }
 
-const PARTS = { measurements, events, dashboards, exact, fairness, scaling, rollups, index: largeIndex };
+const PARTS = {
+  measurements,
+  events,
+  dashboards,
+  exact,
+  fairness,
+  scaling,
+  rollups,
+  import: whisperImport,
+  index: largeIndex,
+};
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,

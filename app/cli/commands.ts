@@ -9,5 +9,6 @@ export const COMMANDS: Readonly<Record<string, () => Promise<{ command: Command 
   explain: () => import('./explain.js'),
   events: () => import('./events.js'),
   rollups: () => import('./rollups.js'),
+  compare: () => import('./compare.js'),
   whisper: () => import('./whisper.js'),
 };

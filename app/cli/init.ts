@@ -12,6 +12,7 @@ import { readPolicies } from '../../finder/schema/policies.js';
 import { messageOf } from '../../src/base/failure.js';
 import { parseConfig } from '../config/config.js';
 import { baseUrl, readUrl } from '../config/influxdb-schema.js';
+import { carbonConfig } from '../migration/carbon-config.js';
 import { defineCommand, type Values } from './command.js';
 import { flag, text, UsageError } from './options.js';
 import { printable, whileListing } from './terminal.js';
@@ -23,6 +24,7 @@ const options = {
   db: text('NAME', 'Needed, unless $INFLUXDB_DB is set'),
   user: text('NAME', 'Its password is read from $INFLUX_PASSWORD. For a token, set $INFLUX_TOKEN instead'),
   'ca-file': text('FILE', 'The certificates to trust'),
+  'carbon-conf': text('DIR', 'Carbon’s config folder: read paths by its storage files, with rollups to match'),
   insecure: flag('Do not check the server’s certificate'),
 };
 
@@ -37,6 +39,12 @@ async function init(values: Values<typeof options>): Promise<number> {
   const [settings] = parseConfig(stringify({ influxdb: keys }), undefined, env).config.finder.sections;
   const client = new InfluxClient(settings!.connection, SILENT);
   try {
+    if (values['carbon-conf'] !== undefined) {
+      console.log(
+        await carbonConfig(keys, values['carbon-conf'], client, (text) => console.error(`plumbago: warning: ${text}`)),
+      );
+      return 0;
+    }
     const suggestion = await whileListing(keys.db, (progress) => suggestTemplates(client, settings!, progress));
     console.log(configText(keys, suggestion));
     for (const { text, fix = '' } of await checkUnreadPolicies(client, settings!, await readPolicies(client))) {

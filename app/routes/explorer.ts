@@ -44,6 +44,16 @@ async function explain(context: RequestContext): Promise<Explanation> {
 
 export const explorerRoutes: readonly Route[] = [
   { paths: ['/'], methods: ['GET'], handle: (_, response) => sendPage(response, 'explorer') },
+  {
+    paths: ['/composer'],
+    methods: ['GET'],
+    // graphite-web's bookmarks have the explorer's parameters, but show a day by default.
+    handle({ request }, response) {
+      const { pathname, searchParams } = new URL(request.originalUrl, 'http://localhost');
+      if (!searchParams.has('from')) searchParams.set('from', '-1d');
+      response.writeHead(302, { Location: `${pathname.endsWith('/') ? '..' : '.'}/?${searchParams.toString()}` }).end();
+    },
+  },
   assetRoute,
   {
     paths: ['/-/status'],

@@ -9,7 +9,7 @@ import { type PathMatch, searchPaths } from '../index/path-search.js';
 import type { Hit, SectionIndex } from '../index/section-index.js';
 import { TagSearch } from '../index/tag-search.js';
 import type { Section } from './section.js';
-import { graphiteTags } from '../templates/tagged-names.js';
+import { graphiteTags, taggedSeriesName } from '../templates/tagged-names.js';
 import { type Leaf, fieldIdentity, type StoredField } from '../plan/leaf.js';
 
 /** The nodes of every section that a glob matches. */
@@ -28,7 +28,7 @@ export async function findNodes(sections: readonly Section[], pattern: string, s
 export async function selectLeaves(sections: readonly Section[], selector: Selector, scope: QueryScope) {
   const leaves =
     selector.kind === 'tags'
-      ? await taggedLeaves(sections, selector.expressions, scope)
+      ? await leavesByTags(sections, selector.expressions, scope)
       : ((await namedLeaves(sections, selector.pattern, scope)) ??
         (await pathLeaves(sections, selector.pattern, scope)));
   leaves.sort((a, b) => compareCodePoints(a.name, b.name));
@@ -107,6 +107,21 @@ async function namedLeaves(sections: readonly Section[], text: string, scope: Qu
   if (leaves.length > 0) return leaves;
   for (const section of sections) section.loadedIndex();
   return undefined;
+}
+
+/** As on graphite-web, `name=a.b` also finds the plain path `a.b`, unless its series have that tagged name anyway. */
+async function leavesByTags(sections: readonly Section[], expressions: readonly TagExpression[], scope: QueryScope) {
+  const tagged = await taggedLeaves(sections, expressions, scope);
+  const path = expressions.find(({ tag, operator }) => tag === 'name' && operator === '=')?.value;
+  if (!path || /[*?[{\\]/.test(path)) return tagged;
+  const passes = (expression: TagExpression): boolean => expression.accepts(expression.tag === 'name' ? path : '');
+  if (!expressions.every(passes)) return tagged;
+  const plain = (await pathLeaves(sections, path, scope)).flatMap(({ fields }) =>
+    fields.filter(
+      ({ series, field }) => series.tags.size === 0 || taggedSeriesName(series.measurement, field.name) !== path,
+    ),
+  );
+  return plain.length > 0 ? [...tagged, leafOf(path, path, { name: path }, plain)] : tagged;
 }
 
 async function taggedLeaves(

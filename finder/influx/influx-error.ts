@@ -25,6 +25,13 @@ const DESCRIPTIONS: Record<InfluxFault, string> = {
   refused: 'reported an error',
 };
 
+/** Matches the messages of InfluxDB 1, 2 and 3. */
+export function isMissingDatabase(error: unknown): boolean {
+  return (
+    says(error, /database (\S+ )?not found|no dbrp mapping|(dbrp|bucket)\b.* not found/i) && error.fault === 'refused'
+  );
+}
+
 /** Whether InfluxDB, or the network, failed in these words. */
 export function says(error: unknown, words: RegExp): error is InfluxError {
   return error instanceof InfluxError && words.test(error.detail);

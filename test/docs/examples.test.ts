@@ -51,7 +51,9 @@ const without = (object, keys) => Object.fromEntries(Object.entries(object).filt
 
 /** The same config with nothing in it that leads to another server, or to a file outside the test's folders. */
 function onTheDemo(config) {
-  const elsewhere = 'host port ssl replicas ca_file token memcache log_file'.split(' ');
+  const elsewhere = 'host port ssl replicas ca_file token memcache log_file storage_schemas storage_aggregation'.split(
+    ' ',
+  );
   return {
     ...without(config, ['search_index', 'logging', 'workers', 'tls']),
     functions: [config.functions ?? []].flat().map((name) => (name.endsWith('js') ? join(dir, name) : name)),
@@ -68,8 +70,14 @@ describe('a config', () => {
     const env = Object.fromEntries([...code.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [name, `secret-${name}`]));
     const certificate = join(dir, 'ca.pem');
     writeFileSync(certificate, '-----BEGIN CERTIFICATE-----');
-    const files = { ca_file: certificate, cert_file: tls.caFile, key_file: tls.keyFile };
-    const asWritten = code.replace(/(?<=\b(ca_file|cert_file|key_file): )[^\s,}]+/g, (_, key) => files[key]);
+    const carbon = { storage_schemas: join(dir, 'schemas.conf'), storage_aggregation: join(dir, 'aggregation.conf') };
+    writeFileSync(carbon.storage_schemas, '[all]\npattern = .\nretentions = 1m:1d\n');
+    writeFileSync(carbon.storage_aggregation, '');
+    const files = { ...carbon, ca_file: certificate, cert_file: tls.caFile, key_file: tls.keyFile };
+    const asWritten = code.replace(
+      /(?<=\b(ca_file|cert_file|key_file|storage_\w+): )[^\s,}]+/g,
+      (_, key) => files[key],
+    );
     expect(parseConfig(asWritten, undefined, env).warnings).toEqual([]);
 
     const config = onTheDemo(parse(code));

@@ -1,56 +1,135 @@
-import { alignDown } from '../../../src/graphite/series/grid.js';
+import { WHISPER_METHODS, type WhisperArchive, type WhisperMethod } from '../../../finder/settings.js';
 import type { Seconds } from '../../../src/base/time.js';
+import { alignDown } from '../../../src/graphite/series/grid.js';
 
-// All numbers are big-endian. The header ends with the count of archives; each then has an offset, a step and a length.
+// All numbers are big-endian. The header has the method, the longest retention, xFilesFactor and the count of archives.
+// Each archive then has an offset, a step and a count of points. A point is a 32-bit time and a double.
 const HEADER_BYTES = 16;
 const ARCHIVE_BYTES = 12;
 const POINT_BYTES = 12;
 
-interface Archive {
+interface Archive extends WhisperArchive {
   readonly offset: number;
-  readonly step: Seconds;
   readonly length: number;
 }
 
-/** Finest first. */
-function archivesOf(file: Buffer): Archive[] {
-  const damaged = new Error('it is cut short, or not a whisper file');
+export interface WhisperHeader {
+  readonly method: WhisperMethod;
+  readonly xFilesFactor: number;
+  /** Finest first. */
+  readonly archives: readonly Archive[];
+}
+
+/** Oldest first. Point `i` stands for the `steps[i]` seconds from `times[i]`, and no two points overlap. */
+export interface History {
+  readonly times: Uint32Array;
+  readonly steps: Uint32Array;
+  readonly values: Float64Array;
+}
+
+export function readHeader(file: Buffer): WhisperHeader {
+  const damaged = (): Error => new Error('it is cut short, or not a whisper file');
   const count = file.length < HEADER_BYTES ? 0 : file.readUInt32BE(HEADER_BYTES - 4);
   const headerEnd = HEADER_BYTES + count * ARCHIVE_BYTES;
-  if (count === 0 || headerEnd > file.length) throw damaged;
+  if (count === 0 || headerEnd > file.length) throw damaged();
+  let end = headerEnd;
   const archives = Array.from({ length: count }, (_, i): Archive => {
     const field = (n: number): number => file.readUInt32BE(HEADER_BYTES + i * ARCHIVE_BYTES + n * 4);
-    return { offset: field(0), step: field(1), length: field(2) };
+    const [offset, step, length] = [field(0), field(1), field(2)];
+    if (step === 0 || length === 0 || offset < end || offset + length * POINT_BYTES > file.length) throw damaged();
+    end = offset + length * POINT_BYTES;
+    return { offset, step, length, retention: step * length };
   });
-  for (const { offset, step, length } of archives) {
-    if (step === 0 || offset < headerEnd || offset + length * POINT_BYTES > file.length) throw damaged;
-  }
-  return archives.sort((a, b) => a.step - b.step);
+  // The oldest files have the time of their last update where the method is, and whisper averages them.
+  const method = WHISPER_METHODS[file.readUInt32BE(0) - 1] ?? 'average';
+  return { method, xFilesFactor: file.readFloatBE(8), archives: archives.sort((a, b) => a.step - b.step) };
 }
 
-/** An archive is a ring, so slots can hold points that have expired. */
-function livePoints(file: Buffer, { offset, step, length }: Archive, now: Seconds): Map<Seconds, number> {
-  const points = new Map<Seconds, number>();
-  for (let at = offset; at < offset + length * POINT_BYTES; at += POINT_BYTES) {
-    const time = file.readUInt32BE(at);
-    if (time > Math.max(0, now - step * length)) points.set(time, file.readDoubleBE(at + 4));
-  }
-  return points;
-}
-
-/** A file's history by time, each stretch from the finest archive that holds all of it, so that nothing counts twice. */
-export function whisperHistory(file: Buffer, now: Seconds): Map<Seconds, number> {
-  const history = new Map<Seconds, number>();
+/** Each stretch of time from the finest archive that holds all of it, so that nothing counts twice. */
+export function readHistory(file: Buffer, now: Seconds): History {
+  let history = emptyHistory(0);
   let finerAfter = Infinity;
-  for (const archive of archivesOf(file)) {
-    const coarse = livePoints(file, archive, now);
-    for (const time of history.keys()) {
-      const bucket = alignDown(time, archive.step);
-      if (bucket > finerAfter) coarse.delete(bucket);
-      else if (coarse.has(bucket)) history.delete(time);
-    }
-    for (const [time, value] of coarse) history.set(time, value);
-    finerAfter = now - archive.step * archive.length;
+  for (const archive of readHeader(file).archives) {
+    history = addCoarser(history, readArchive(file, archive, now), archive.step, finerAfter);
+    finerAfter = now - archive.retention;
   }
   return history;
+}
+
+/** The points for which `keep` is true. It is called once for each. */
+export function filterHistory(history: History, keep: (position: number) => boolean): History {
+  const { length } = history.times;
+  let firstDropped = 0;
+  while (firstDropped < length && keep(firstDropped)) firstDropped++;
+  if (firstDropped === length) return history;
+  const kept = new HistoryBuilder(length);
+  for (let i = 0; i < length; i++) if (i < firstDropped || (i > firstDropped && keep(i))) kept.copy(history, i);
+  return kept.finish();
+}
+
+/** An archive is a ring whose first slot fixes the time of every other. A slot with another time has expired. */
+function readArchive(file: Buffer, { offset, step, length, retention }: Archive, now: Seconds): History {
+  const view = new DataView(file.buffer, file.byteOffset + offset, length * POINT_BYTES);
+  const base = view.getUint32(0);
+  const history = new HistoryBuilder(length);
+  if (base % step !== 0) throw new Error('its points are damaged');
+  const first = Math.max(alignDown(now - retention, step), 0) + step;
+  let slot = ((((first - base) / step) % length) + length) % length;
+  for (let time = first; time <= now && base > 0; time += step) {
+    const at = slot * POINT_BYTES;
+    if (view.getUint32(at) === time) history.add(time, step, view.getFloat64(at + 4));
+    slot = slot + 1 === length ? 0 : slot + 1;
+  }
+  return history.finish();
+}
+
+/**
+ * Finer points win where they cover a coarse point's whole step, which they do after `finerAfter`.
+ * At the seam some of them have expired, so there the coarse point replaces them.
+ */
+function addCoarser(finer: History, coarse: History, step: Seconds, finerAfter: Seconds): History {
+  const merged = new HistoryBuilder(finer.times.length + coarse.times.length);
+  const isBefore = (position: number, time: Seconds): boolean =>
+    position < finer.times.length && finer.times[position]! < time;
+  let next = 0;
+  for (let i = 0; i < coarse.times.length; i++) {
+    const time = coarse.times[i]!;
+    while (isBefore(next, time)) merged.copy(finer, next++);
+    if (time > finerAfter && isBefore(next, time + step)) continue;
+    merged.copy(coarse, i);
+    while (isBefore(next, time + step)) next++;
+  }
+  while (next < finer.times.length) merged.copy(finer, next++);
+  return merged.finish();
+}
+
+function emptyHistory(length: number): History {
+  return { times: new Uint32Array(length), steps: new Uint32Array(length), values: new Float64Array(length) };
+}
+
+class HistoryBuilder {
+  readonly #history: History;
+  #length = 0;
+
+  constructor(capacity: number) {
+    this.#history = emptyHistory(capacity);
+  }
+
+  add(time: Seconds, step: Seconds, value: number): void {
+    this.#history.times[this.#length] = time;
+    this.#history.steps[this.#length] = step;
+    this.#history.values[this.#length++] = value;
+  }
+
+  copy({ times, steps, values }: History, position: number): void {
+    this.add(times[position]!, steps[position]!, values[position]!);
+  }
+
+  finish(): History {
+    return sliceHistory(this.#history, 0, this.#length);
+  }
+}
+
+export function sliceHistory({ times, steps, values }: History, from: number, to: number): History {
+  return { times: times.subarray(from, to), steps: steps.subarray(from, to), values: values.subarray(from, to) };
 }

@@ -32,6 +32,12 @@ describe('the page and its files', () => {
     expect([page.status, await page.text()]).toEqual([200, expect.stringContaining('<base href="./events/" />')]);
   });
 
+  it.each(['/composer', '/composer/'])('opens a bookmark of %s, under any prefix', async (path) => {
+    const { headers } = await server.get(path, { target: ['a.*', 'b'] }, { redirect: 'manual' });
+    const opened = new URL(headers.get('location'), `http://example.org/graphite${path}`);
+    expect(opened.pathname + opened.search).toBe('/graphite/?target=a.*&target=b&from=-1d');
+  });
+
   it('does not send an unchanged file again', async () => {
     const etag = (await server.get('/-/assets/vendor/uplot.js')).headers.get('etag')!;
     expect((await server.get('/-/assets/vendor/uplot.js', {}, { headers: { 'if-none-match': etag } })).status).toBe(

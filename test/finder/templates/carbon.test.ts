@@ -46,6 +46,8 @@ test.each([
   for (const [i, path] of sent.entries()) expect(await site.values(path, 0, 60)).toEqual({ [path]: [i] });
   const [tagged] = await site.fetch(['name=queue.mail.size'], 0, 60);
   expect(tagged.tags).toEqual({ name: 'queue.mail.size', dc: 'east', v: '1.2' });
+  expect(await site.values(['name=web1.cpu.idle', 'dc!=east'], 0, 60)).toEqual({ 'web1.cpu.idle': [0] });
+  expect(await site.values(['name=web1.cpu.idle', 'dc=east'], 0, 60)).toEqual({});
   expect(site.paths().filter((path) => path.includes(';'))).toEqual([]);
   // Fields are listed by measurement, so there are further paths, but they are empty.
   const filled = Object.entries(await site.values('**', 0, 60)).filter(([, [value]]) => Number.isFinite(value));

@@ -54,6 +54,13 @@ test.each(EXAMPLES)('%j on %j', async (templates, lines, expected, separator = '
   if (site.paths().length === 0) expect(await site.values(['host=w1'], 0, 60)).toEqual({ 'cpu.idle;host=w1': [1] });
 });
 
+test('a series whose path is also its tagged name is found once by that name', async () => {
+  const db = newDb();
+  await influx.write(db, ['mem,host=w1 used=1 60']);
+  const site = await openFinder({ influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS } });
+  expect(await site.values(['name=mem.used'], 0, 60)).toEqual({ 'mem.used;host=w1': [1] });
+});
+
 test('where all data is carbon’s, even plain templates give a series only the path that was sent', () => {
   const rule = new PathRule(['prod.* env.host.measurement*', 'eu.* dc.env.host.measurement*'], '.', true);
   expect(rule.paths(parseSeriesKey('up,dc=eu,env=prod,host=w1'), 'value').map(pathText)).toEqual(['eu.prod.w1.up']);

@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { whisperHistory } from '../../../../app/migration/whisper/whisper-file.js';
+import { readHistory } from '../../../../app/migration/whisper/whisper-file.js';
 import { plumbago } from '../../../support/cli.js';
 import { startPlumbago } from '../../../support/plumbago.js';
 import { skipGraphiteWeb, startInflux, waitFor } from '../../../support/servers.mjs';
@@ -79,7 +79,7 @@ describe.skipIf(skipGraphiteWeb)('whisper export, of files that graphite-web’s
     const file = readFileSync(join(tree, 'web/hits/sum.wsp'));
     const written = held('web.hits.sum', 600).reduce((sum, [value]) => sum + value, 0);
     for (let later = 0; later < 1300; later += 35) {
-      expect([...whisperHistory(file, now + later).values()].reduce((a, b) => a + b)).toBe(written);
+      expect(readHistory(file, now + later).values.reduce((a, b) => a + b)).toBe(written);
     }
   });
 

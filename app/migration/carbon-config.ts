@@ -1,0 +1,88 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { stringify } from 'yaml';
+import type { InfluxClient } from '../../finder/influx/client.js';
+import { isMissingDatabase } from '../../finder/influx/influx-error.js';
+import { findPolicy, readPolicies } from '../../finder/schema/policies.js';
+import type { WhisperSchema } from '../../finder/settings.js';
+import { formatDuration } from '../../src/base/duration.js';
+import { DAY, MINUTE } from '../../src/base/time.js';
+import { parseStorageAggregation, parseStorageSchemas } from '../config/carbon/storage-files.js';
+import { decodeText } from '../config/yaml-source.js';
+
+/**
+ * A config that reads a database by the storage files in carbon's config folder. It guesses no templates: only those
+ * of InfluxDB's Graphite input give carbon's paths back.
+ */
+export async function carbonConfig(
+  connectionKeys: object,
+  folder: string,
+  client: InfluxClient,
+  warn: (text: string) => void,
+): Promise<string> {
+  const [schemasFile, aggregationFile] = [
+    resolve(folder, 'storage-schemas.conf'),
+    resolve(folder, 'storage-aggregation.conf'),
+  ];
+  if (!existsSync(schemasFile)) throw new Error(`There is no storage-schemas.conf in ${folder}`);
+  const schemas = parseStorageSchemas(decodeText(readFileSync(schemasFile)), schemasFile, warn);
+  const hasAggregation = existsSync(aggregationFile);
+  if (hasAggregation) parseStorageAggregation(decodeText(readFileSync(aggregationFile)), aggregationFile, warn);
+  else warn(`there is no ${aggregationFile}, so every path is averaged, as by carbon`);
+  await checkRetention(client, schemas, warn);
+
+  const yaml = (value: object): string[] => stringify(value, { lineWidth: 0 }).trimEnd().split('\n');
+  const section = [
+    ...yaml(connectionKeys),
+    '',
+    '# Each path gets the steps and the aggregation that whisper would give it. Keep these files when carbon goes.',
+    ...yaml({ storage_schemas: schemasFile, storage_aggregation: hasAggregation ? aggregationFile : undefined }),
+    '',
+    '# If InfluxDB’s Graphite input has templates or a separator, copy them here before you import.',
+    'templates: []',
+    '',
+    '# These match carbon’s archives. After the import, run: plumbago rollups apply',
+    ...yaml({ rollups: matchingRollups(schemas) }),
+  ];
+  const heading = '# Save this as graphite-api.yaml, then run: plumbago whisper import DIR --config graphite-api.yaml';
+  return [heading, 'influxdb:', ...section.map((line) => line && `  ${line}`)].join('\n');
+}
+
+/** The database may not exist yet: the Graphite input or the import creates it, with no limit on its retention. */
+async function checkRetention(
+  client: InfluxClient,
+  schemas: readonly WhisperSchema[],
+  warn: (text: string) => void,
+): Promise<void> {
+  const policies = await readPolicies(client).catch((error: unknown) => {
+    if (isMissingDatabase(error)) return [];
+    throw error;
+  });
+  const { name, duration = 0 } = findPolicy(policies, undefined) ?? {};
+  const longest = Math.max(...schemas.map(({ archives }) => archives.at(-1)!.retention));
+  if (duration > 0 && duration < longest) {
+    warn(
+      `policy ${name!} keeps points for ${formatDuration(duration)}, and carbon for ${formatDuration(longest)}. Lengthen it before you import`,
+    );
+  }
+}
+
+/**
+ * A rollup for each step that some schema aggregates to, from a minute up, kept a day longer than its archive.
+ * That of a last archive never expires, since a path keeps that step however old the range is.
+ */
+function matchingRollups(schemas: readonly WhisperSchema[]): { every: string; keep?: string }[] {
+  const keeps = new Map<number, number>();
+  for (const { archives } of schemas) {
+    for (const archive of archives.slice(1).filter(({ step }) => step >= MINUTE)) {
+      const keep = archive === archives.at(-1) ? Infinity : archive.retention;
+      keeps.set(archive.step, Math.max(keep, keeps.get(archive.step) ?? 0));
+    }
+  }
+  return Array.from(keeps)
+    .sort(([a], [b]) => a - b)
+    .map(([step, keep]) => ({
+      every: formatDuration(step),
+      ...(keep < Infinity && { keep: formatDuration(keep + DAY) }),
+    }));
+}

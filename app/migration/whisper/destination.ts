@@ -1,0 +1,73 @@
+import { formatSeriesKey, type SeriesName } from '../../../finder/influx/series-key.js';
+import type { SectionSettings } from '../../../finder/settings.js';
+import { GraphiteInput } from '../../../finder/templates/graphite-input.js';
+import { PathRule, pathText, withoutWhitespace } from '../../../finder/templates/path-rule.js';
+import { carbonTaggedSeries, isCarbonTagged } from '../../../finder/templates/tagged-names.js';
+import { VALUE_FIELD } from '../../../finder/templates/template.js';
+import { formatTaggedName, parseTaggedName } from '../../../src/graphite/tags/tagged-name.js';
+
+/** Where one metric is stored. */
+export interface Destination extends SeriesName {
+  readonly section: SectionSettings;
+  readonly field: string;
+}
+
+/** Sends each metric where InfluxDB's Graphite input would, so that history and live points share a series. */
+export class Destinations {
+  readonly #sections;
+
+  constructor(sections: readonly SectionSettings[]) {
+    this.#sections = sections.map((section) => {
+      const rule = new PathRule(section.templates, section.separator, section.whisper !== undefined);
+      return { section, rule, input: new GraphiteInput(rule.templates, section.separator) };
+    });
+  }
+
+  /** Throws if the metric would not be read back under its name. */
+  of(name: string): Destination {
+    const prefixed = this.#sections.find(({ section: { prefix } }) => prefix && name.startsWith(`${prefix}.`));
+    const { section, rule, input } =
+      prefixed ?? this.#sections.find((each) => !each.section.prefix) ?? this.#sections[0]!;
+    const tags = name.includes(';') ? parseTaggedName(name) : undefined;
+    const sent = prefixed && !tags ? name.slice(section.prefix.length + 1) : name;
+    const stored = input.store(sent.split('.'));
+    const destination = { ...stored, tags: sortedByKey(stored.tags), section };
+    if (tags) {
+      const isReadBack =
+        isCarbonTagged(stored.measurement, stored.field) &&
+        formatTaggedName(carbonTaggedSeries(rule, destination, stored.field)) === formatTaggedName(tags);
+      if (isReadBack) return checked(destination);
+      // The templates cut this name apart, so it becomes a series with InfluxDB's own tags.
+      const { name: measurement, ...others } = tags;
+      return checked({
+        section,
+        measurement: measurement!,
+        tags: sortedByKey(Object.entries(others)),
+        field: VALUE_FIELD,
+      });
+    }
+    const paths = rule.paths(destination, stored.field).map(pathText);
+    if (paths.includes(withoutWhitespace(sent))) return checked(destination);
+    const outcome = paths.length > 0 ? `be read as ${paths.join(' and ')}` : 'have no path';
+    throw new Error(`under the config’s templates, ${sent} would ${outcome}`);
+  }
+}
+
+/** A line of line protocol, up to its value. */
+export function linePrefix(destination: Destination): string {
+  return `${formatSeriesKey(destination)} ${destination.field.replace(/[,= ]/g, '\\$&')}=`;
+}
+
+function sortedByKey(tags: Iterable<[string, string]>): Map<string, string> {
+  return new Map([...tags].sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** A line that starts with `#` is a comment, and line protocol has no escape for the other cases. */
+function checked(destination: Destination): Destination {
+  const { measurement, tags, field } = destination;
+  const isUnwritable = (text: string): boolean => /\p{Cc}|\\(?:[,= ]|$)/u.test(text);
+  if (measurement.startsWith('#') || [measurement, field, ...[...tags].flat()].some(isUnwritable)) {
+    throw new Error('InfluxDB’s line protocol cannot hold its name');
+  }
+  return destination;
+}

@@ -1,0 +1,148 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { wallClock } from '../../../finder/clock.js';
+import { InfluxClient } from '../../../finder/influx/client.js';
+import { InfluxError, isMissingDatabase, says } from '../../../finder/influx/influx-error.js';
+import { allOf, identifier, ql, select, tagEquals, timeWithin, typedField } from '../../../finder/influx/influxql.js';
+import { tagsIdentity } from '../../../finder/influx/series-key.js';
+import { SILENT } from '../../../finder/observer.js';
+import { findPolicy, horizonOf, type Policy, readPolicies } from '../../../finder/schema/policies.js';
+import type { SectionSettings } from '../../../finder/settings.js';
+import type { Seconds } from '../../../src/base/time.js';
+import { ByteWriter } from '../../../src/graphite/formats/byte-writer.js';
+import { DECIMAL_BYTES, putAscii, putDecimal, putTenDigits } from '../../../src/graphite/formats/decimal.js';
+import { type Destination, linePrefix } from './destination.js';
+import type { History } from './whisper-file.js';
+
+/** Some of one metric's points. */
+export interface SeriesHistory extends History {
+  readonly destination: Destination;
+}
+
+const RETRY_WAITS: readonly Seconds[] = [0.5, 1, 2, 4, 8, 16];
+const OVERLOADED = /too many requests|rate limit|limit exceeded.*retry|timeout|max-concurrent/i;
+/** A point this near the end of retention could expire between our check and InfluxDB's. */
+const RETENTION_MARGIN: Seconds = 300;
+
+/** The first server of one section. Writing a point again changes nothing, so every request may be retried. */
+export class HistoryStore {
+  readonly client: InfluxClient;
+  policy: Policy | undefined;
+
+  constructor({ connection }: SectionSettings) {
+    this.client = new InfluxClient({ ...connection, urls: connection.urls.slice(0, 1) }, SILENT);
+  }
+
+  /** Creates the database if there is none, as the Graphite input does. */
+  async open(): Promise<void> {
+    try {
+      this.policy = findPolicy(await readPolicies(this.client), undefined);
+    } catch (error) {
+      if (!isMissingDatabase(error)) throw error;
+      // InfluxDB 2 and 3 lack the statement. The first write then creates the database, or says that there is none.
+      await this.client.query([ql`CREATE DATABASE ${identifier(this.client.settings.db)}`]).catch(() => undefined);
+    }
+  }
+
+  /** The oldest time that the default retention policy takes. */
+  get oldestWritable(): Seconds {
+    return horizonOf(this.policy, wallClock()) + RETENTION_MARGIN;
+  }
+
+  /** For each point, the value of a point that InfluxDB holds within its step, or NaN. One at its very time wins. */
+  async read(list: readonly SeriesHistory[]): Promise<Float64Array[]> {
+    const stored = list.map(({ times }) => new Float64Array(times.length).fill(NaN));
+    const start = Math.min(...list.map(({ times }) => times[0]!));
+    const end = Math.max(...list.map(({ times, steps }) => times.at(-1)! + steps.at(-1)!));
+    await this.#readBetween(list, start, end, stored);
+    return stored;
+  }
+
+  /** Resolves once InfluxDB has acknowledged every point. */
+  async write(list: readonly SeriesHistory[]): Promise<void> {
+    const lines = formatLines(list);
+    if (lines.length > 0) await retrying(() => this.client.write(lines, { precision: 's' }));
+  }
+
+  async #readBetween(list: readonly SeriesHistory[], start: Seconds, end: Seconds, stored: Float64Array[]) {
+    const statements = list.map(({ destination: { measurement, tags, field }, times, steps }) => {
+      const range = timeWithin(Math.max(start, times[0]!), Math.min(end, times.at(-1)! + steps.at(-1)!));
+      const where = allOf([range, ...Array.from(tags, ([key, value]) => tagEquals(key, value))]);
+      return select({ columns: [typedField(field, 'float')], from: [identifier(measurement)], where, perSeries: true });
+    });
+    try {
+      await retrying(() =>
+        this.client.stream(statements, {}, () => ({
+          kind: 'rows',
+          take(statement, { tags = {}, values = [] }) {
+            const series = list[statement]!;
+            if (tagsIdentity(Object.entries(tags)) !== tagsIdentity(series.destination.tags)) return;
+            for (const [time, value] of values) noteStored(series, stored[statement]!, Number(time), Number(value));
+          },
+        })),
+      );
+    } catch (error) {
+      // InfluxDB 3 Core bounds the files that one statement reads.
+      if (says(error, /file limit/i) && end - start > 600) {
+        const middle = Math.floor((start + end) / 2);
+        await this.#readBetween(list, start, middle, stored);
+        await this.#readBetween(list, middle, end, stored);
+      } else if (!isMissingDatabase(error)) throw error;
+    }
+  }
+}
+
+/** Whether InfluxDB refused these very points, so that others may still be written. */
+export function isRefusalOfPoints(error: unknown): error is InfluxError {
+  return (
+    error instanceof InfluxError &&
+    error.fault === 'refused' &&
+    !isMissingDatabase(error) &&
+    !OVERLOADED.test(error.detail)
+  );
+}
+
+/** Line protocol, written straight into bytes: building it as strings took most of an import's CPU time. */
+export function formatLines(list: readonly SeriesHistory[]): Buffer {
+  const out = new ByteWriter();
+  const prefixes = list.map(({ destination }) => Buffer.from(linePrefix(destination)));
+  const longestRest = DECIMAL_BYTES + ' 0000000000\n'.length;
+  out.reserve(list.reduce((size, { times }, k) => size + times.length * (prefixes[k]!.length + longestRest), 0));
+  const { view } = out;
+  for (const [k, { times, values }] of list.entries()) {
+    for (let i = 0; i < times.length; i++) {
+      out.raw(prefixes[k]!);
+      let at = putAscii(view, putDecimal(view, out.length, values[i]!), ' ');
+      if (times[i]! >= 1e9) {
+        putTenDigits(view, at, times[i]!);
+        at += 10;
+      } else at = putAscii(view, at, String(times[i]));
+      out.length = putAscii(view, at, '\n');
+    }
+  }
+  return out.written;
+}
+
+function noteStored({ times, steps }: History, stored: Float64Array, time: Seconds, value: number): void {
+  let [low, high] = [0, times.length];
+  while (high - low > 1) {
+    const middle = (low + high) >>> 1;
+    if (times[middle]! <= time) low = middle;
+    else high = middle;
+  }
+  const isWithin = time >= times[low]! && time < times[low]! + steps[low]!;
+  if (isWithin && (time === times[low] || Number.isNaN(stored[low]))) stored[low] = value;
+}
+
+async function retrying<Result>(request: () => Promise<Result>): Promise<Result> {
+  for (const wait of RETRY_WAITS) {
+    try {
+      return await request();
+    } catch (error) {
+      const isPassing =
+        error instanceof InfluxError && (error.fault === 'unreachable' || OVERLOADED.test(error.detail));
+      if (!isPassing || /file limit/i.test(error.detail)) throw error;
+      await sleep(wait * 1000);
+    }
+  }
+  return request();
+}
