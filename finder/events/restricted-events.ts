@@ -41,8 +41,8 @@ export function restrictEvents(events: EventAccess, ownTags: readonly string[]):
         return (await get(id, call)) && store.edit(id, changes, call);
       },
       async delete(ids, call) {
-        const own = new Set<number>();
-        for (const id of ids) if (await get(id, call)) own.add(id);
+        const found = await Promise.all(Array.from(ids, (id) => get(id, call)));
+        const own = new Set(found.flatMap((event) => event?.id ?? []));
         return store.delete(own, call);
       },
     },
