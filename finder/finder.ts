@@ -1,15 +1,19 @@
 import { Glob } from '../src/graphite/paths/glob.js';
+import type { Limits } from '../src/base/budget.js';
 import type { QueryScope } from '../src/base/scope.js';
 import type { TimeRange } from '../src/graphite/series/grid.js';
 import type { Seconds } from '../src/base/time.js';
 import type { FetchRequest, SeriesStore, TagIndex } from '../src/graphite/store/series-store.js';
 import { BlockCache } from './cache/block-cache.js';
-import { createMemoryCache, type MemoryCache } from './cache/memory-cache.js';
+import { BlockStore } from './cache/block-store.js';
+import { createMemoryCache } from './cache/memory-cache.js';
 import { allPaths } from './index/all-paths.js';
 import type { IndexUpdate } from './index/indexer.js';
 import type { SeriesRule } from './index/restricted-index.js';
 import type { Observer } from './observer.js';
 import type { Leaf } from './plan/leaf.js';
+import { CachedBuckets } from './fetch/load-buckets.js';
+import { type RenewalReport, type Select, Warmer } from './fetch/warmer.js';
 import { MergedTags } from './fetch/merged-tags.js';
 import { canHold, findNodes, selectLeaves } from './fetch/select.js';
 import { SeriesFetcher } from './fetch/series-fetcher.js';
@@ -46,7 +50,10 @@ export class Finder implements SeriesStore {
   readonly tags: TagIndex;
   readonly meetsNeeds: boolean;
   readonly #sections: readonly Section[];
-  readonly #memory: MemoryCache | undefined;
+  readonly #store: BlockStore;
+  readonly #warmer: Warmer;
+  /** Set in a restricted finder. */
+  readonly #rule: SeriesRule | undefined;
   readonly #cache: BlockCache;
   readonly #spacings: SpacingDetector;
 
@@ -54,15 +61,23 @@ export class Finder implements SeriesStore {
   constructor(
     private readonly settings: FinderSettings,
     private readonly observer: Observer,
-    original?: { readonly finder: Finder; readonly sections: readonly Section[] },
+    original?: { readonly finder: Finder; readonly sections: readonly Section[]; readonly rule: SeriesRule },
   ) {
     const { sections, cache } = settings;
     this.#sections =
       original?.sections ??
       sectionNames(sections).map((name, i) => new Section(i, name, sections[i]!, cache, observer));
-    this.#memory = original ? undefined : createMemoryCache(cache.bytes);
-    this.#cache = original ? original.finder.#cache : new BlockCache(cache, this.#memory, observer);
+    this.#rule = original?.rule;
+    this.#store = original ? original.finder.#store : new BlockStore(createMemoryCache(cache.bytes));
+    this.#cache = original ? original.finder.#cache : new BlockCache(cache, this.#store, observer);
     this.#spacings = original ? original.finder.#spacings : new SpacingDetector(this.#sections);
+    const select: Select = async (request, rule, scope) => {
+      const finder = rule ? await this.restrictedTo(rule) : this;
+      return { leaves: (await finder.#select([request], scope))[0]!, sections: finder.#sections };
+    };
+    this.#warmer = original
+      ? original.finder.#warmer
+      : new Warmer(cache, { store: this.#store, spacings: this.#spacings, select, log: observer.log });
     this.meetsNeeds = sections.some(({ mode }) => mode === 'exact');
     this.tags = new MergedTags(this.#sections);
   }
@@ -70,7 +85,7 @@ export class Finder implements SeriesStore {
   /** For one request: a finder that knows only of the series that the rule shows. It needs no closing. */
   async restrictedTo(rule: SeriesRule): Promise<Finder> {
     const sections = await Promise.all(this.#sections.map((section) => restrictSection(section, rule)));
-    return new Finder(this.settings, this.observer, { finder: this, sections });
+    return new Finder(this.settings, this.observer, { finder: this, sections, rule });
   }
 
   install(update: IndexUpdate): void {
@@ -94,7 +109,7 @@ export class Finder implements SeriesStore {
         builtAt,
         error,
       })),
-      cacheBytes: this.#memory?.calculatedSize ?? 0,
+      cacheBytes: this.#store.memory?.calculatedSize ?? 0,
     };
   }
 
@@ -111,12 +126,38 @@ export class Finder implements SeriesStore {
   }
 
   async fetch(requests: readonly FetchRequest[], scope: QueryScope) {
-    const leaves: Leaf[][] = [];
-    for (const { selector } of requests) leaves.push(await selectLeaves(this.#sections, selector, scope));
+    const leaves = await this.#select(requests, scope);
     this.#doubtStaleIndexes(requests, leaves, scope);
     await scope.waitForServers?.(sectionsNeeded(leaves, this.#sections));
-    const storage = { sections: this.#sections, cache: this.#cache };
-    return new SeriesFetcher(storage, this.#spacings, scope, Date.now() / 1000).fetch(requests, leaves);
+    const loader = new CachedBuckets(this.#sections, this.#cache);
+    const clock = Date.now() / 1000;
+    const fetcher = new SeriesFetcher({ sections: this.#sections, loader }, this.#spacings, scope, clock);
+    const results = await fetcher.fetch(requests, leaves);
+    const ruleKey = this.#rule ? JSON.stringify(this.#rule) : '';
+    for (const [i, series] of results.entries()) {
+      const outcome = { series: series.length, buckets: series[0]?.values.length ?? 0, expires: loader.expires };
+      this.#warmer.wanted.note(requests[i]!, this.#rule, ruleKey, outcome, clock);
+    }
+    return results;
+  }
+
+  /** Renews, for about so long, the cached blocks that are in use and will soon expire. */
+  renewCache(allowedMs: number, limits: Limits): Promise<RenewalReport> {
+    return this.#warmer.renew(allowedMs, limits);
+  }
+
+  /** Takes the blocks that another process has renewed. */
+  adoptBlocks(blocks: RenewalReport['blocks']): void {
+    // Each array came as a view of the whole message, which it would keep alive.
+    for (const [key, block] of blocks) {
+      this.#store.adopt(key, { ...block, values: block.values.slice(), digests: block.digests?.slice() });
+    }
+  }
+
+  async #select(requests: readonly FetchRequest[], scope: QueryScope): Promise<Leaf[][]> {
+    const leaves: Leaf[][] = [];
+    for (const { selector } of requests) leaves.push(await selectLeaves(this.#sections, selector, scope));
+    return leaves;
   }
 
   close(): void {

@@ -136,6 +136,10 @@ export interface CacheSettings {
   readonly bytes: number;
   readonly ttl: Seconds;
   readonly settle: Seconds;
+  /** For how long after a fetch its blocks go on being renewed. */
+  readonly keepWarm: Seconds;
+  /** For how long requests share buckets that have not settled. */
+  readonly recent: Seconds;
 }
 
 export interface FinderSettings {

@@ -113,8 +113,13 @@ function configText(keys: object, { templates, index }: Suggestion): string {
     ...comment(['For long ranges, add this and run "plumbago rollups apply":']),
     ...comment(['rollups: [{every: 5m, keep: 90d}, {every: 1h, keep: 5y}]']),
   ];
+  const cache = [
+    'cache:',
+    '  # A dashboard that was opened within this time opens as fast as it refreshes.',
+    '  keep_warm: 3d',
+  ];
   const heading = comment(['Save this as graphite-api.yaml, then run: plumbago serve --config graphite-api.yaml']);
-  return [...heading, 'influxdb:', ...section.map((line) => line && `  ${line}`)].join('\n');
+  return [...heading, 'influxdb:', ...section.map((line) => line && `  ${line}`), ...cache].join('\n');
 }
 
 /** One path of each of the first few measurements. */

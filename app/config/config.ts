@@ -140,7 +140,13 @@ function configFrom(
     timeZone: file.time_zone ?? machineZone(),
     finder: {
       sections,
-      cache: { bytes: Math.floor(file.cache.size_mb * 2 ** 20), ttl: file.cache.ttl, settle: file.cache.settle },
+      cache: {
+        bytes: Math.floor(file.cache.size_mb * 2 ** 20),
+        ttl: file.cache.ttl,
+        settle: file.cache.settle,
+        keepWarm: file.cache.keep_warm,
+        recent: file.cache.recent,
+      },
       snapshotFile: optionalPath(file.search_index),
     },
     events: {

@@ -75,7 +75,13 @@ const cache = section({
   ttl: duration(0)
     .prefault('900')
     .describe('The longest that cached points are kept, and so that a late write can go unseen.'),
-  settle: duration(0).prefault('300').describe('Points newer than this are always fetched again.'),
+  settle: duration(0).prefault('300').describe('Points newer than this are fetched again by each request.'),
+  keep_warm: duration(0)
+    .prefault('0')
+    .describe('Go on renewing what was asked for within this time, such as `3d`. 0: only what is in use.'),
+  recent: seconds(0, 3600)
+    .prefault('0')
+    .describe('Seconds for which requests share the points that are newer than `settle`.'),
 });
 
 const eventSource = section({

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { TimeShare } from '../../finder/influx/time-share.js';
 import type { Observer } from '../../finder/observer.js';
 import type { Config } from '../config/config.js';
 import type { Peer, Receiver } from './calls.js';
@@ -33,6 +34,8 @@ export interface JobProcess extends Peer {
 export interface JobContext extends ProcessContext {
   /** The processes that serve HTTP. They answer what `inEachWorker` has registered. */
   readonly workers: () => readonly Peer[];
+  /** The time of the InfluxDB at this URL that checks which no request is waiting for may take, all jobs together. */
+  readonly checkShare: (url: string) => TimeShare;
   /**
    * Runs a built module that calls `runChildProcess`, as in `startProcess("task runner", "dist/app/tasks/main.js")`.
    * The job stops it.

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { InfluxClient } from '../../finder/influx/client.js';
-import { TimeShare } from '../../finder/influx/time-share.js';
 import type { KeeperStatus } from '../../finder/rollups/keeper.js';
 import { clientPerUrl, managedRollups } from '../../finder/rollups/target.js';
 import { Upkeep } from '../../finder/rollups/upkeep.js';
@@ -8,9 +7,6 @@ import { sectionNames } from '../../finder/section-names.js';
 import { formatDuration } from '../../src/base/duration.js';
 import type { Config } from '../config/config.js';
 import type { Job, JobContext, JobDefinition, JobStatus } from './job.js';
-
-/** Of each server's time. The cache's renewals have one more per cent. */
-const SHARE_FOR_CHECKS = 0.035;
 
 const LABELS = ['section', 'url', 'rollup'] as const;
 type Labels = Record<(typeof LABELS)[number], string>;
@@ -76,13 +72,10 @@ class RollupJob implements Job {
     this.#settings = wanted;
     await this.stop();
 
-    const { observer, log } = this.context;
-    const shares = new Map<string, TimeShare>();
+    const { observer, log, checkShare } = this.context;
     for (const { name, connection, rollups, writes } of wanted.filter(({ rollups }) => rollups.length > 0)) {
       for (const client of clientPerUrl({ connection }, observer)) {
-        const url = client.settings.urls[0]!;
-        const share = shares.get(url) ?? new TimeShare(SHARE_FOR_CHECKS);
-        shares.set(url, share);
+        const share = checkShare(client.settings.urls[0]!);
         this.#running.push({ section: name, client, upkeep: new Upkeep(client, rollups, { writes, share, log }) });
       }
     }

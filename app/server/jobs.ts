@@ -1,5 +1,6 @@
+import { cacheJob } from '../core/cache-job.js';
 import type { JobDefinition } from '../core/job.js';
 import { rollupJob } from '../core/rollup-job.js';
 
 /** The background jobs besides the index's scans, in the order in which they start. */
-export const JOBS: readonly JobDefinition[] = [rollupJob];
+export const JOBS: readonly JobDefinition[] = [cacheJob, rollupJob];

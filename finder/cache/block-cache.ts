@@ -1,33 +1,32 @@
 import { mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
-import type { Span } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
+import type { Span } from '../../src/graphite/series/grid.js';
 import type { Observer } from '../observer.js';
-import { bucketCount, type Buckets } from '../plan/read-plan.js';
+import { bucketCount } from '../plan/read-plan.js';
 import type { CacheSettings } from '../settings.js';
-import { type Block, BLOCK_BUCKETS, joinBlocks } from './block.js';
-import type { MemoryCache } from './memory-cache.js';
-import type { SharedCache } from './shared-cache.js';
-
-export interface CacheRequest extends Buckets {
-  /** Names everything that shapes the buckets, but for their position. Unset: never cached. */
-  readonly key: string | undefined;
-  readonly shared: SharedCache | undefined;
-}
+import { endOf, joinBlocks, type Run } from './block.js';
+import { type BlockStore, type CacheRequest, covered, overlap, type Slot } from './block-store.js';
+import { RecentTails } from './recent-tails.js';
+import { bucketAt, firstUnsettled } from './settling.js';
 
 /** What the cache has of a request, and the holes that are left to read. */
 export interface Lookup {
   readonly request: CacheRequest;
   readonly holes: readonly Span[];
   readonly slots: readonly Slot[];
+  /** The newest buckets, from another request of a moment ago. */
+  readonly tail?: Run | undefined;
+  /** False if nothing of it is to be kept. */
+  readonly isKept: boolean;
 }
 
-/** One block's share of a request. A bucket's number is its time divided by the step, rounded down. */
-interface Slot {
-  readonly key: string;
-  readonly from: number;
-  readonly to: number;
-  block: Block | undefined;
+/** How the holes were read. */
+export interface Reading {
+  /** When the oldest query was sent, by the wall clock. */
+  readonly readAt: Seconds;
+  /** Set if a replica answered: the outage during which that may be kept, or `none` if there is no outage. */
+  readonly replica?: number | 'none' | undefined;
 }
 
 /** More holes than this are fetched as one. */
@@ -35,111 +34,100 @@ const MAX_HOLES = 3;
 /** A block that only lacks its newest few buckets is not worth a trip to memcached: the tail is fetched anyway. */
 const WORTH_ASKING = 16;
 
-/** Settled buckets in aligned blocks, in memory and in memcached. Unsettled ones are always left to read. */
+/** Settled buckets in aligned blocks, in memory and in memcached. Unsettled ones are left to read, but for `recent`. */
 export class BlockCache {
+  readonly #tails: RecentTails | undefined;
+
   constructor(
     private readonly settings: CacheSettings,
-    private readonly memory: MemoryCache | undefined,
+    private readonly store: BlockStore,
     private readonly observer: Observer,
-  ) {}
+  ) {
+    const lifetime = Math.min(settings.recent, settings.ttl);
+    this.#tails = lifetime > 0 ? new RecentTails(lifetime) : undefined;
+  }
 
   async lookUp(requests: readonly CacheRequest[], clock: Seconds, scope: QueryScope): Promise<Lookup[]> {
     const { budget } = scope;
     if (scope.noCache || this.settings.ttl <= 0) {
-      return requests.map((request) => ({ request, holes: [{ start: request.start, end: request.end }], slots: [] }));
-    }
-    const slots = await mapWithPauses(requests, budget, (request) => this.#slotsOf(request, clock));
-    if (this.memory) this.#count('memory', slots.flat(), scope);
-    await this.#askShared(requests, slots, clock, scope);
-    return mapWithPauses(requests, budget, (request, i) => ({
-      request,
-      holes: holesOf(request, slots[i]!),
-      slots: slots[i]!,
-    }));
-  }
-
-  /** The whole request's buckets, given those of each hole. It keeps the ones that had settled at `readAt`. */
-  complete({ request, holes, slots }: Lookup, fresh: readonly Float64Array[], readAt: Seconds): Float64Array {
-    const runs = holes.map(({ start }, i) => ({ first: Math.floor(start / request.step), values: fresh[i]! }));
-    const values = assemble(request, slots, runs);
-    for (const run of runs) this.#store(request, slots, run, readAt);
-    // A fetch larger than the cache would otherwise keep every evicted block alive until it ends.
-    for (const slot of slots) slot.block = undefined;
-    return values;
-  }
-
-  #firstUnsettled({ start, step }: Buckets, time: Seconds): number {
-    return Math.floor(start / step) + Math.floor((time - this.settings.settle - start) / step);
-  }
-
-  #slotsOf(request: CacheRequest, now: Seconds): Slot[] {
-    const { key, shared, start, end, step } = request;
-    if (key === undefined || !(this.memory ?? shared)) return [];
-    const slots: Slot[] = [];
-    const settledEnd = Math.min(Math.floor(end / step), this.#firstUnsettled(request, now));
-    for (let from = Math.floor(start / step), to; from < settledEnd; from = to) {
-      const position = Math.floor(from / BLOCK_BUCKETS);
-      to = Math.min(settledEnd, (position + 1) * BLOCK_BUCKETS);
-      const blockKey = `${position} ${key}`;
-      const block = this.memory?.get(blockKey);
-      slots.push({ key: blockKey, from, to, block: block && block.expires > now ? block : undefined });
-    }
-    return slots;
-  }
-
-  async #askShared(requests: readonly CacheRequest[], slots: readonly Slot[][], clock: Seconds, scope: QueryScope) {
-    for (const shared of new Set(requests.map((request) => request.shared))) {
-      if (!shared) continue;
-      const wanting = slots
-        .flatMap((own, i) => (requests[i]!.shared === shared ? own : []))
-        .filter((slot) => !slot.block || covered(slot, slot.block) + WORTH_ASKING < slot.to - slot.from);
-      if (wanting.length === 0) continue;
-      const found = await shared.get([...new Set(wanting.map(({ key }) => key))], scope.budget);
-      await mapWithPauses(wanting, scope.budget, (slot) => {
-        const block = found.get(slot.key);
-        if (!block || block.expires <= clock || covered(slot, block) <= covered(slot, slot.block)) return;
-        slot.block = block;
-        this.memory?.set(slot.key, block);
+      return requests.map((request) => {
+        return { request, holes: [{ start: request.start, end: request.end }], slots: [], isKept: false };
       });
-      this.#count(
-        'memcached',
+    }
+    const slots = await mapWithPauses(requests, budget, (request) => {
+      const settledEnd = bucketAt(request, Math.min(request.end, clock - this.settings.settle));
+      return this.store.slotsOf(request, settledEnd, clock);
+    });
+    const all = slots.flat();
+    if (this.store.memory) this.#count('memory', all.filter(isUseful).length, all.length, scope);
+    const wanting = all.filter(
+      (slot) => slot.shared && (!slot.block || covered(slot, slot.block) + WORTH_ASKING < slot.to - slot.from),
+    );
+    if (wanting.length > 0) {
+      const hits = await this.store.takeShared(
         wanting,
-        scope,
-        (slot) => slot.block !== undefined && slot.block === found.get(slot.key),
+        budget,
+        (found, slot) => found.expires > clock && covered(slot, found) > covered(slot, slot.block),
       );
+      this.#count('memcached', hits, wanting.length, scope);
+    }
+    return mapWithPauses(requests, budget, (request, i) => this.#lookupOf(request, slots[i]!, clock));
+  }
+
+  /** The whole request's buckets, given those of each hole; and when the first of its blocks expires. */
+  complete(lookup: Lookup, fresh: readonly Float64Array[], reading: Reading) {
+    const { request, holes, slots, tail } = lookup;
+    const runs = holes.map(({ start }, i) => ({ first: Math.floor(start / request.step), values: fresh[i]! }));
+    const values = assemble(request, slots, tail ? [...runs, tail] : runs);
+    if (lookup.isKept && runs.length > 0) this.#keep(lookup, runs, values, reading);
+    let expires = Infinity;
+    for (const slot of slots) {
+      expires = Math.min(expires, slot.block?.expires ?? Infinity);
+      // A fetch larger than the cache would otherwise keep every evicted block alive until it ends.
+      slot.block = undefined;
+    }
+    return { values, expires };
+  }
+
+  /** Keeps the fresh buckets that had settled when they were read. `values` are the whole request's. */
+  #keep({ request, holes, slots }: Lookup, runs: readonly Run[], values: Float64Array, { readAt, replica }: Reading) {
+    if (replica === 'none') return;
+    const settledEnd = firstUnsettled(request, values, readAt - this.settings.settle);
+    const expires = readAt + this.settings.ttl;
+    for (const run of runs) {
+      for (const slot of slots) {
+        const [first, end] = [Math.max(slot.from, run.first), Math.min(slot.to, endOf(run), settledEnd)];
+        if (first >= end) continue;
+        const own = run.values.subarray(first - run.first, end - run.first);
+        this.store.set(slot, joinBlocks({ first, values: own, expires, outage: replica }, slot.block));
+      }
+    }
+    if (this.#tails && holes.at(-1)!.end === request.end && replica === undefined) {
+      const last = runs.at(-1)!;
+      const first = slots.length > 0 ? Math.max(last.first, settledEnd) : last.first;
+      if (first < endOf(last))
+        this.#tails.set(tailKey(request), { first, values: last.values.slice(first - last.first) }, readAt);
     }
   }
 
-  #count(level: 'memory' | 'memcached', slots: readonly Slot[], { trace }: QueryScope, isHit = isUseful): void {
-    const hits = slots.filter(isHit).length;
-    const misses = slots.length - hits;
+  #lookupOf(request: CacheRequest, slots: readonly Slot[], clock: Seconds): Lookup {
+    const holes = holesOf(request, slots);
+    const last = holes.at(-1);
+    const tail =
+      last && this.#tails?.get(tailKey(request), bucketAt(request, last.start), bucketAt(request, last.end), clock);
+    return { request, holes: tail ? holes.slice(0, -1) : holes, slots, tail, isKept: true };
+  }
+
+  #count(level: 'memory' | 'memcached', hits: number, lookups: number, { trace }: QueryScope): void {
+    const misses = lookups - hits;
     this.observer.cacheLookup(level, hits, misses);
     trace.record(() => ({ kind: 'cache', level, hits, misses }));
   }
-
-  #store(request: CacheRequest, slots: readonly Slot[], run: Run, readAt: Seconds): void {
-    const settledEnd = Math.min(run.first + run.values.length, this.#firstUnsettled(request, readAt));
-    for (const slot of slots) {
-      const [first, end] = [Math.max(slot.from, run.first), Math.min(slot.to, settledEnd)];
-      if (first >= end) continue;
-      const values = run.values.subarray(first - run.first, end - run.first);
-      slot.block = joinBlocks({ first, values, expires: readAt + this.settings.ttl }, slot.block);
-      this.memory?.set(slot.key, slot.block);
-      request.shared?.set(slot.key, slot.block);
-    }
-  }
 }
 
-type Run = Pick<Block, 'first' | 'values'>;
-
-/** The buckets of a slot that a block has. */
-function overlap({ from, to }: Slot, { first, values }: Block): [from: number, to: number] {
-  return [Math.max(from, first), Math.min(to, first + values.length)];
-}
-
-function covered(slot: Slot, block: Block | undefined): number {
-  const [from, to] = block ? overlap(slot, block) : [0, 0];
-  return Math.max(0, to - from);
+/** A look-back or a shift of the same series has a tail of its own. */
+function tailKey({ key, end }: CacheRequest): string {
+  return `${end} ${key}`;
 }
 
 function isUseful(slot: Slot): boolean {
@@ -147,13 +135,14 @@ function isUseful(slot: Slot): boolean {
 }
 
 function holesOf({ start, end, step }: CacheRequest, slots: readonly Slot[]): Span[] {
+  const offset = start - Math.floor(start / step) * step;
   const holes: Span[] = [];
-  const timeOf = (bucket: number): Seconds => start + (bucket - Math.floor(start / step)) * step;
   let known = start;
-  for (const slot of slots.filter(isUseful)) {
+  for (const slot of slots) {
+    if (!isUseful(slot)) continue;
     const [from, to] = overlap(slot, slot.block!);
-    if (timeOf(from) > known) holes.push({ start: known, end: timeOf(from) });
-    known = timeOf(to);
+    if (from * step + offset > known) holes.push({ start: known, end: from * step + offset });
+    known = to * step + offset;
   }
   if (known < end) holes.push({ start: known, end });
   if (holes.length <= MAX_HOLES) return holes;
@@ -165,7 +154,8 @@ function assemble(request: CacheRequest, slots: readonly Slot[], fresh: readonly
   if (fresh[0]?.values.length === length) return fresh[0].values;
   const values = new Float64Array(length);
   const origin = Math.floor(request.start / request.step);
-  for (const slot of slots.filter(isUseful)) {
+  for (const slot of slots) {
+    if (!isUseful(slot)) continue;
     const { first, values: cached } = slot.block!;
     const [from, to] = overlap(slot, slot.block!);
     values.set(cached.subarray(from - first, to - first), from - origin);

@@ -52,6 +52,13 @@ export class MemcachedServer {
     setImmediate(() => void this.#flush());
   }
 
+  /** False only if the key is known to be there already. */
+  async add(key: string, ttl: Seconds): Promise<boolean> {
+    if (this.#state !== 'up') return true;
+    const add = (client: memjs.Client) => client.add(key, '', { expires: expiryOf(ttl) }).catch(unlessRefused);
+    return (await this.#send([key], add))?.[0] !== false;
+  }
+
   close(): void {
     this.#state = 'closed';
     clearTimeout(this.#probe);
@@ -61,7 +68,7 @@ export class MemcachedServer {
   async #flush(): Promise<void> {
     while (this.#state === 'up' && this.#writes.length > 0) {
       await this.#send(this.#writes.splice(0, BATCH), (client, { key, value, ttl }) =>
-        client.set(key, value, { expires: Math.min(LONGEST_TTL, Math.max(1, Math.ceil(ttl))) }).catch(unlessRefused),
+        client.set(key, value, { expires: expiryOf(ttl) }).catch(unlessRefused),
       );
     }
     this.#writes = [];
@@ -120,7 +127,11 @@ export class MemcachedServer {
   }
 }
 
+function expiryOf(ttl: Seconds): number {
+  return Math.min(LONGEST_TTL, Math.max(1, Math.ceil(ttl)));
+}
+
 /** A full server refuses writes but still serves reads. */
 function unlessRefused(error: unknown): void {
-  if (!messageOf(error).startsWith('MemJS SET')) throw error;
+  if (!/^MemJS (SET|ADD)/.test(messageOf(error))) throw error;
 }

@@ -10,6 +10,7 @@ export function createMemoryCache(bytes: number): MemoryCache | undefined {
   if (bytes < 1) return undefined;
   return new LRUCache({
     maxSize: Math.floor(bytes),
-    sizeCalculation: ({ values }, key) => values.byteLength + key.length + ENTRY_OVERHEAD,
+    sizeCalculation: ({ values, digests }, key) =>
+      values.byteLength + (digests?.byteLength ?? 0) + key.length + ENTRY_OVERHEAD,
   });
 }

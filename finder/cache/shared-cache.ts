@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import type { Budget } from '../../src/base/budget.js';
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { Observer } from '../observer.js';
 import type { MemcachedSettings } from '../settings.js';
 import { type Block, decodeBlock, encodeBlock } from './block.js';
@@ -48,6 +49,12 @@ export class SharedCache {
     if (value.length <= this.settings.maxValueBytes) {
       server.set({ key: hashed, value, ttl: block.expires - Date.now() / 1000 });
     }
+  }
+
+  /** False if another server has claimed this key within the last so many seconds. */
+  claim(key: string, lifetime: Seconds): Promise<boolean> {
+    const { server, hashed } = this.#locate(`claim ${key}`);
+    return server.add(hashed, lifetime);
   }
 
   close(): void {

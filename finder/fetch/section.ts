@@ -8,6 +8,7 @@ import { prefixNodes } from '../index/build/index-builder.js';
 import type { IndexUpdate } from '../index/indexer.js';
 import { SectionIndex } from '../index/section-index.js';
 import { InfluxClient } from '../influx/client.js';
+import type { Failover } from '../influx/replicas.js';
 import type { Observer } from '../observer.js';
 import type { SectionLayout } from '../plan/section-layout.js';
 import { SectionRules } from '../plan/section-rules.js';
@@ -26,6 +27,9 @@ export class Section implements SectionReaders {
   readonly prefix: string;
   /** Whether finds leave out its prefix while it has no index. */
   readonly hidesPrefix: boolean = false;
+  /** The first one. */
+  readonly url: string;
+  readonly replicas: Failover;
   readonly buckets: BucketReader;
   readonly points: PointsReader;
   readonly shared: SharedCache | undefined;
@@ -49,6 +53,8 @@ export class Section implements SectionReaders {
     const { connection, prefix, memcached, retentionPolicies, rollups } = settings;
     this.prefix = prefixNodes(prefix).join('.');
     this.#client = new InfluxClient(connection, observer);
+    this.url = connection.urls[0]!;
+    this.replicas = this.#client.failover;
     const largeQueries = new Semaphore(LARGE_QUERIES_AT_ONCE);
     this.buckets = new BucketReader(new QueryRunner(this.#client, largeQueries));
     this.points = new PointsReader(this.#client, largeQueries);

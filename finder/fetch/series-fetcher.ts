@@ -17,7 +17,7 @@ import { mergePoints, type PointsQuery } from '../reads/raw-points.js';
 import { assemble, type LoadedSeries, takesFill, toSeries } from './assemble.js';
 import { alignEmptySeries } from './empty-series.js';
 import { isEmpty } from './fill.js';
-import { loadBuckets, type Storage } from './load-buckets.js';
+import type { Storage } from './load-buckets.js';
 import type { SampleRequest, SpacingDetector } from './spacing-detector.js';
 import { traceSeries } from './explain.js';
 
@@ -67,6 +67,16 @@ export class SeriesFetcher {
     return leaves.map((own) => own.map(() => series.next().value).filter((one) => one !== undefined));
   }
 
+  /** Takes some of a request's leaves as far as the loader, and renews what is known of them for another `ahead` seconds. */
+  async rehearse(request: FetchRequest, leaves: readonly Leaf[], siblings: number, ahead: Seconds): Promise<void> {
+    const selected = leaves.map((leaf): SelectedLeaf => ({ leaf, request, siblings }));
+    const { clock } = this.#context;
+    const expiring = selected.filter((one) => this.spacings.expiresWithin(this.#sampleRequest(one), clock, ahead));
+    if (expiring.length > 0) await this.#sample(expiring);
+    const plans = (await this.#withSamples(selected)).map((one) => resolveSeries(one, this.#context));
+    await this.#reachFurtherBack(await this.#load(plans));
+  }
+
   /** Adds what is remembered of each leaf's spacing. A need cannot be planned without it, so for those it is read. */
   async #withSamples(selected: readonly SelectedLeaf[]): Promise<readonly SelectedLeaf[]> {
     const recalled = await mapWithPauses(selected, this.scope.budget, (one) => {
@@ -104,7 +114,7 @@ export class SeriesFetcher {
       const buckets = partsOf(plan).reduce((sum, part) => sum + bucketCount(part), 0);
       budget.chargePoints(Math.max(0, buckets - plan.grid.length));
     }
-    const columns = (await loadBuckets(plans.flatMap(partsOf), this.storage, this.#context, this.scope)).values();
+    const columns = (await this.storage.loader.load(plans.flatMap(partsOf), this.#context, this.scope)).values();
     return mapWithPauses(plans, budget, (plan) =>
       assemble(
         plan,

@@ -46,6 +46,12 @@ export class SpacingDetector {
     return known && (!request.bothEnds || known.from <= request.range.from) ? known.sample : undefined;
   }
 
+  /** Whether a sample is known, and will be forgotten within so many seconds. */
+  expiresWithin(request: SampleRequest, clock: Seconds, time: Seconds): boolean {
+    const key = keyOf(request, clock);
+    return this.#known.has(key) && this.#known.getRemainingTTL(key) < time * 1000;
+  }
+
   /** One sample for each request. Of several series in one leaf, the densest decides. */
   async detect(requests: readonly SampleRequest[], clock: Seconds, scope: QueryScope): Promise<Sample[]> {
     const samples = new Map<SampleRequest, Sample>();

@@ -7,7 +7,7 @@ import { Endpoint } from './endpoint.js';
 import { sendQuery, StaleSocket, Stall } from './send-query.js';
 import { InfluxError } from './influx-error.js';
 import type { Ql } from './influxql.js';
-import { Replicas } from './replicas.js';
+import { type Failover, Replicas } from './replicas.js';
 import { ReplyReader, type ReplySeries, type ReplySink } from './reply.js';
 
 export interface QueryOptions {
@@ -39,6 +39,10 @@ export class InfluxClient {
   ) {
     const endpoints = settings.urls.map((url) => new Endpoint(url, settings));
     this.#replicas = new Replicas(endpoints, observer.log);
+  }
+
+  get failover(): Failover {
+    return this.#replicas;
   }
 
   /** Each statement's series. For small replies, since it holds an array per row. */
@@ -140,6 +144,7 @@ export class InfluxClient {
   }
 
   close(): void {
+    this.#replicas.close();
     for (const endpoint of this.#replicas.all) endpoint.close();
   }
 }

@@ -1,13 +1,26 @@
+import type { Seconds } from '../../src/base/time.js';
 import type { Log } from '../observer.js';
 import type { Endpoint } from './endpoint.js';
 import type { InfluxError } from './influx-error.js';
 
-const PROBE_EVERY_MS = 1000;
+const PROBE_EVERY_MS = 500;
+
+/** What a cache needs to know, since a replica may lack points that the first URL has. */
+export interface Failover {
+  /** When a replica last answered a query, by the wall clock. */
+  readonly answeredAt: Seconds;
+  /** Set while the first URL is down: a number that none of its other outages has. */
+  readonly outage: number | undefined;
+}
 
 /** Which of several URLs with the same data to ask first. */
-export class Replicas {
-  /** For each URL that is down, when it may be probed again. */
-  readonly #down = new Map<Endpoint, number>();
+export class Replicas implements Failover {
+  answeredAt = -Infinity;
+  outage: number | undefined;
+  /** The URLs that are down, each with the timer of its next probe. */
+  readonly #down = new Map<Endpoint, NodeJS.Timeout>();
+  #outages = 0;
+  #isClosed = false;
 
   constructor(
     readonly all: readonly Endpoint[],
@@ -17,25 +30,38 @@ export class Replicas {
   /** In the configured order, but those that are down last. They are probed meanwhile, off the request's path. */
   inOrder(): readonly Endpoint[] {
     if (this.#down.size === 0) return this.all;
-    for (const [endpoint, due] of this.#down) if (performance.now() >= due) this.#probe(endpoint);
     return this.all.toSorted((a, b) => Number(this.#down.has(a)) - Number(this.#down.has(b)));
   }
 
   failed(endpoint: Endpoint, error: InfluxError): void {
-    if (this.all.length === 1 || this.#down.has(endpoint)) return;
-    this.#down.set(endpoint, performance.now() + PROBE_EVERY_MS);
+    if (this.all.length === 1 || this.#down.has(endpoint) || this.#isClosed) return;
+    this.#down.set(endpoint, setTimeout(() => this.#probe(endpoint), PROBE_EVERY_MS).unref());
+    if (endpoint === this.all[0]) this.outage = ++this.#outages;
     this.log.warn({ url: endpoint.url }, `${error.message}; reading from its replicas`);
   }
 
   answered(endpoint: Endpoint): void {
-    if (this.#down.delete(endpoint)) this.log.info({ url: endpoint.url }, 'InfluxDB is back');
+    if (endpoint !== this.all[0]) this.answeredAt = Date.now() / 1000;
+    this.#recovered(endpoint);
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    for (const timer of this.#down.values()) clearTimeout(timer);
+    this.#down.clear();
+  }
+
+  #recovered(endpoint: Endpoint): void {
+    clearTimeout(this.#down.get(endpoint));
+    if (!this.#down.delete(endpoint)) return;
+    if (endpoint === this.all[0]) this.outage = undefined;
+    this.log.info({ url: endpoint.url }, 'InfluxDB is back');
   }
 
   #probe(endpoint: Endpoint): void {
-    this.#down.set(endpoint, Infinity);
     endpoint.ping().then(
-      () => this.answered(endpoint),
-      () => this.#down.has(endpoint) && this.#down.set(endpoint, performance.now() + PROBE_EVERY_MS),
+      () => this.#recovered(endpoint),
+      () => this.#down.get(endpoint)?.refresh(),
     );
   }
 }

@@ -1,27 +1,35 @@
-/** Unused time adds up to no more than this, so that any minute stays near the share. */
-const MOST_CREDIT_MS = 400;
-
 /** Holds work that no request is waiting for to a share of InfluxDB's time. */
 export class TimeShare {
-  #creditMs = MOST_CREDIT_MS;
+  #creditMs: number;
   #countedAt = performance.now();
 
-  /** `share` is from 0 to 1. */
-  constructor(private readonly share: number) {}
+  /** `share` is from 0 to 1. Unused time adds up to `mostCreditMs`. */
+  constructor(
+    private readonly share: number,
+    private readonly mostCreditMs: number,
+  ) {
+    this.#creditMs = mostCreditMs;
+  }
 
   /** Whether more work may start now. */
   get isAvailable(): boolean {
-    return this.#credit() > 0;
+    return this.creditMs > 0;
   }
 
-  charge(milliseconds: number): void {
-    this.#creditMs = this.#credit() - milliseconds;
-  }
-
-  #credit(): number {
+  /** Below 0 while work that took longer is being paid off. */
+  get creditMs(): number {
     const now = performance.now();
-    this.#creditMs = Math.min(MOST_CREDIT_MS, this.#creditMs + (now - this.#countedAt) * this.share);
+    this.#creditMs = Math.min(this.mostCreditMs, this.#creditMs + (now - this.#countedAt) * this.share);
     this.#countedAt = now;
     return this.#creditMs;
   }
+
+  charge(milliseconds: number): void {
+    this.#creditMs = this.creditMs - milliseconds;
+  }
+}
+
+/** For all the checks of one server together. Little is saved up, so that any minute stays under 5%. */
+export function shareForChecks(): TimeShare {
+  return new TimeShare(0.04, 400);
 }

@@ -1,3 +1,5 @@
+import { shareForChecks, type TimeShare } from '../../../finder/influx/time-share.js';
+import { getOrInsert } from '../../../src/base/collections.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { FunctionRegistry } from '../../../src/graphite/functions/registry.js';
 import type { Config } from '../../config/config.js';
@@ -46,9 +48,11 @@ export class Primary {
 
     this.#index = new IndexJob(monitors.observer, (news) => this.#publishIndex(news));
     this.#jobs.set('index', this.#index);
+    const shares = new Map<string, TimeShare>();
     const context: JobContext = {
       ...this.#context(this.#handlers),
       workers: () => this.#workers.filter((worker) => worker.running),
+      checkShare: (url) => getOrInsert(shares, url, shareForChecks),
       startProcess: (name, module) => new SupervisedProcess(name, module, this.#supervisor()),
     };
     for (const definition of definitions) this.#jobs.set(definition.name, definition.create(context));

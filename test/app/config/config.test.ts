@@ -71,7 +71,7 @@ describe('an InfluxGraph config', () => {
     });
     expect(config.finder).toEqual({
       snapshotFile: '/conf/index',
-      cache: { bytes: 256 * 2 ** 20, ttl: 900, settle: 300 },
+      cache: { bytes: 256 * 2 ** 20, ttl: 900, settle: 300, keepWarm: 0, recent: 0 },
       sections: [
         {
           connection: {

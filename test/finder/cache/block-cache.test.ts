@@ -76,7 +76,7 @@ test('cached answers equal uncached ones, over random windows, steps, fills and 
 test('a refresh asks only for the unsettled tail', async () => {
   const db = newDb();
   const now = wallClock();
-  await influx.write(db, [`a value=1 ${now - HOUR}`]);
+  await influx.write(db, [`a value=1 ${now - HOUR}`, `a value=1 ${now}`]);
   const site = await openFinder({ influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS } });
   await site.fetch('a', now - 24 * HOUR, now);
   const { plans } = await site.traced('a', now - 24 * HOUR + 60, now + 60);
@@ -87,7 +87,12 @@ test('a refresh asks only for the unsettled tail', async () => {
 
 test('a block survives encoding, and no changed byte or other key passes', () => {
   const block = fc.record(
-    { first: fc.integer(), expires: fc.nat(), values: fc.float64Array({ minLength: 1 }) },
+    {
+      first: fc.integer(),
+      expires: fc.nat(),
+      values: fc.float64Array({ minLength: 1 }),
+      digests: fc.option(fc.float64Array({ minLength: 16, maxLength: 16 }), { nil: undefined }),
+    },
     { noNullPrototype: true },
   );
   const property = fc.property(block, fc.nat(), (original, position) => {

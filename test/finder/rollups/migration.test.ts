@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
+import { startPlumbago } from '../../support/plumbago.js';
 import { PLUMBAGO_BIN, temporaryConfig } from '../../support/plumbago-process.mjs';
 import { startInflux } from '../../support/servers.mjs';
 import { continuousQueries, makeUsualFormat1 } from './format1.js';
@@ -81,6 +82,29 @@ test('answers are the same before, during and after a migration that is killed a
   for (const statement of drops) await site.rows(statement);
   await expectWholeHistory(site);
 }, 180_000);
+
+test('rates are exact where raw data was left at the migration, and come with a warning before that', async () => {
+  const site = await releasedSite();
+  await site.run('rollups apply');
+  await settle(site.keepers());
+  await site.expire();
+  const server = await startPlumbago({ influxdb: site.influxdb });
+  onTestFinished(server.stop);
+  for (const [from, isWarned] of [
+    [NOW - 20 * HOUR, false],
+    [NOW - 3 * DAY, true],
+  ]) {
+    const response = await server.get('/render', {
+      target: 'perSecond(counter.n)',
+      from: from - 1,
+      until: NOW - 2 * HOUR - 1,
+      format: 'json',
+    });
+    const values = (await response.json())[0].datapoints.slice(1).map(([value]) => value);
+    expect(new Set(values)).toEqual(new Set([2]));
+    expect(/no rollup keeps its rate/.test(response.headers.get('plumbago-warning'))).toBe(isWarned);
+  }
+});
 
 test('a sum that has wrapped beyond recovery is left out, and the row’s other parts are kept', async () => {
   const points = pointsEvery(10, NOW - 9 * HOUR, NOW - 3 * HOUR, (i) => (i % 3 && i < 100 ? '9000000000000000000' : i));
