@@ -100,10 +100,7 @@ export class InfluxClient {
   }
 
   /** Resolves once InfluxDB has stored the lines. Never retried. */
-  async write(
-    lines: string | Buffer,
-    { signal, db = this.settings.db, policy, precision }: WriteOptions,
-  ): Promise<void> {
+  async write(lines: string, { signal, db = this.settings.db, policy, precision }: WriteOptions): Promise<void> {
     if (signal?.aborted) throw abortFailure(signal);
     const endpoint = this.#replicas.all[0]!;
     const connection = new AbortController();

@@ -41,7 +41,7 @@ export class Endpoint {
     return this.#transport.iterate('/query', form, { method: 'POST', headers: FORM, signal });
   }
 
-  async write(parameters: URLSearchParams, lines: string | Buffer, signal: AbortSignal): Promise<void> {
+  async write(parameters: URLSearchParams, lines: string, signal: AbortSignal): Promise<void> {
     let status: number | undefined;
     const options = { method: 'POST', headers: { 'content-type': 'text/plain; charset=utf-8' }, signal };
     await this.#transport.request(`/write?${parameters.toString()}`, lines, options, (_, code) => (status = code));

@@ -59,7 +59,7 @@ export class HistoryStore {
 
   /** Resolves once InfluxDB has acknowledged every point. */
   async write(list: readonly SeriesHistory[]): Promise<void> {
-    const lines = formatLines(list);
+    const lines = formatLines(list).toString();
     if (lines.length > 0) await retrying(() => this.client.write(lines, { precision: 's' }));
   }
 
