@@ -10,6 +10,7 @@ import { fromPythonLogging, type LogSettings } from './logging.js';
 import { availableMemory, MIB } from './memory.js';
 import { configSchema, FOREIGN_KEYS, type ConfigFile } from './schema.js';
 import { sectionSettings } from './section-settings.js';
+import { type TaskSettings, taskSettings } from './tasks/settings.js';
 import { readTls, type TlsSettings } from './tls.js';
 import { flag } from './values.js';
 import { ConfigError, decodeText, YamlSource, type Environment } from './yaml-source.js';
@@ -33,6 +34,9 @@ export interface Config {
   readonly openCors: boolean;
   readonly auth: AuthSettings | undefined;
   readonly tls: TlsSettings | undefined;
+  readonly tasks: TaskSettings | undefined;
+  /** Where the server listens. Unset in a command, and inside another app. */
+  readonly address?: { readonly host: string; readonly port: number; readonly isLoopback: boolean };
   readonly workers: number;
   readonly limits: ServerLimits;
   readonly log: LogSettings;
@@ -162,6 +166,14 @@ function configFrom(
     openCors: file.open_cors ?? flag().safeParse(env.PLUMBAGO_OPEN_CORS).data ?? false,
     auth: file.auth && authSettings(file.auth),
     tls: tlsFrom(file, source, resolvePath),
+    tasks:
+      file.tasks &&
+      taskSettings(file.tasks, {
+        env,
+        ownConnection: sections[0]!.connection,
+        resolve: resolvePath,
+        warn: (message) => source.warnings.push(message),
+      }),
     workers: file.workers,
     limits: { targetBytes, memoryBytes: memoryMib === undefined ? availableMemory() : memoryMib * MIB, ...limits },
     log: {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { configSchema, FOREIGN_KEYS } from './schema.js';
-import { valueInfo, type ValueInfo } from './values.js';
+import { infoOf, type ValueInfo } from './values.js';
 
 const INTRODUCTION = `# Configuration
 
@@ -29,12 +29,6 @@ influxdb:
   .map((key) => `\`${key}\``)
   .join(', ')}.
 `;
-
-function infoOf(schema: z.core.$ZodType): ValueInfo {
-  const inner =
-    schema instanceof z.ZodOptional || schema instanceof z.ZodPrefault ? schema.unwrap() : schema._zod.parent;
-  return valueInfo.get(schema) ?? infoOf(inner!);
-}
 
 function defaultOf(schema: z.ZodType): string {
   const value = schema instanceof z.ZodPrefault ? schema.def.defaultValue : undefined;

@@ -3,6 +3,7 @@ import { DEFAULT_LIMITS } from '../../src/base/budget.js';
 import { isTimeZone } from '../../src/graphite/time/parse-time.js';
 import { authSchema } from './auth.js';
 import { influxdbSection } from './influxdb-schema.js';
+import { tasksSchema } from './tasks/schema.js';
 import { tlsSchema } from './tls.js';
 import {
   anything,
@@ -158,6 +159,7 @@ export const configSchema = section({
   events: events.prefault(empty).describe('Where events are kept.'),
   auth: authSchema.optional().describe('Access control. Unset: none.'),
   tls: tlsSchema.optional().describe('Serve HTTPS in place of HTTP. SIGHUP reads the files again.'),
+  tasks: tasksSchema.optional().describe('Alerts and other TICKscript tasks. Unset: they are off.'),
   limits: limits.prefault(empty).describe('What one request, and all of them at once, may use.'),
 });
 

@@ -13,6 +13,12 @@ export interface ValueInfo {
 
 export const valueInfo = new WeakMap<object, ValueInfo>();
 
+export function infoOf(schema: z.core.$ZodType): ValueInfo {
+  const inner =
+    schema instanceof z.ZodOptional || schema instanceof z.ZodPrefault ? schema.unwrap() : schema._zod.parent;
+  return valueInfo.get(schema) ?? infoOf(inner!);
+}
+
 function documented<T extends z.ZodType>(schema: T, info: ValueInfo): T {
   valueInfo.set(schema, info);
   return schema;

@@ -1,5 +1,6 @@
 import type { Route } from '../http/route.js';
 import { explorerRoutes } from './explorer.js';
+import { taskRoutes } from '../tasks/routes.js';
 import { dashboardRoutes } from './dashboards.js';
 import { eventRoutes } from './events.js';
 import { functionRoutes } from './functions.js';
@@ -19,5 +20,6 @@ export const ROUTES: readonly Route[] = [
   ...eventRoutes,
   ...functionRoutes,
   ...dashboardRoutes,
+  ...taskRoutes,
   ...explorerRoutes,
 ];

@@ -28,7 +28,11 @@ export interface RunningServer {
 
 const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|::1)$/i;
 
-export async function startServer({ load, host, port, workers }: ServerOptions): Promise<RunningServer> {
+export async function startServer({ load: read, host, port, workers }: ServerOptions): Promise<RunningServer> {
+  const load = (): LoadedConfig => {
+    const { config, ...rest } = read();
+    return { ...rest, config: { ...config, address: { host, port, isLoopback: LOOPBACK.test(host) } } };
+  };
   let loaded = load();
   const functions = await loadFunctions(loaded.config.plugins);
   const count = workers ?? loaded.config.workers;

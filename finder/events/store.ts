@@ -3,7 +3,16 @@ import { messageOf } from '../../src/base/failure.js';
 import type { Log } from '../observer.js';
 import type { CallOptions, EventDatabase } from './database.js';
 import type { EventContent, Period } from './event.js';
-import { lines, type TimelineSlot, readIdRow, readTimeRow, SLOTS, statements, type StoredEvent } from './format.js';
+import {
+  idFrom,
+  lines,
+  type TimelineSlot,
+  readIdRow,
+  readTimeRow,
+  SLOTS,
+  statements,
+  type StoredEvent,
+} from './format.js';
 
 /** Past this many ids, reading every event is quicker than asking for each. */
 const MAX_LOOKUPS = 2000;
@@ -69,6 +78,16 @@ export class EventStore {
     await this.database.write([...lines.tagsUsed(event), lines.created(event)], call);
     await this.database.write([lines.copy(event)], call);
     return event;
+  }
+
+  /** Adds events whose ids and places follow from their origins, so that adding them again changes nothing. */
+  async addOnce(incoming: readonly { content: EventContent; origin: string }[], call: CallOptions): Promise<void> {
+    const events = incoming.map(({ content, origin }) => {
+      const id = idFrom(origin);
+      return { ...content, id, slot: id % SLOTS, order: content.when * 1e6, origin };
+    });
+    await this.database.write([...events.flatMap(lines.tagsUsed), ...events.map(lines.created)], call);
+    await this.database.write(events.map(lines.copy), call);
   }
 
   /** The references stay for good, so that of two edits at once only the last to write its record shows. */

@@ -15,7 +15,7 @@ export interface QueryOptions {
   /** Instead of the connection's. */
   readonly db?: string | undefined;
   /** The unit of the reply's times; seconds by default. */
-  readonly epoch?: 's' | 'ms' | 'u';
+  readonly epoch?: 's' | 'ms' | 'u' | 'ns';
   readonly trace?: Pick<Trace, 'record'>;
 }
 
@@ -24,6 +24,8 @@ export interface WriteOptions {
   readonly db?: string;
   /** Unset: the default one. */
   readonly policy?: string | undefined;
+  /** For InfluxDB Enterprise. */
+  readonly consistency?: string;
   readonly precision: 's' | 'ms' | 'ns';
 }
 
@@ -100,7 +102,10 @@ export class InfluxClient {
   }
 
   /** Resolves once InfluxDB has stored the lines. Never retried. */
-  async write(lines: string, { signal, db = this.settings.db, policy, precision }: WriteOptions): Promise<void> {
+  async write(
+    lines: string,
+    { signal, db = this.settings.db, policy, precision, consistency }: WriteOptions,
+  ): Promise<void> {
     if (signal?.aborted) throw abortFailure(signal);
     const endpoint = this.#replicas.all[0]!;
     const connection = new AbortController();
@@ -109,7 +114,12 @@ export class InfluxClient {
     signal?.addEventListener('abort', cancel);
     try {
       await endpoint.write(
-        new URLSearchParams({ db, precision, ...(policy !== undefined && { rp: policy }) }),
+        new URLSearchParams({
+          db,
+          precision,
+          ...(policy !== undefined && { rp: policy }),
+          ...(consistency && { consistency }),
+        }),
         lines,
         connection.signal,
       );

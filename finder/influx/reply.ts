@@ -16,7 +16,12 @@ export interface ReplySeries {
 
 /** Takes a reply as it arrives. An error can follow good data, so nothing may be used before the query resolves. */
 export type ReplySink =
-  | { readonly kind: 'rows'; take(statement: number, series: ReplySeries): void }
+  | {
+      readonly kind: 'rows';
+      take(statement: number, series: ReplySeries): void;
+      /** Rewrites each line of JSON before it is parsed. */
+      prepare?(line: string): string;
+    }
   | { readonly kind: 'numbers'; take(statement: number, series: ReplySeries, rows: NumberRows): void };
 
 interface ReplyLine {
@@ -68,7 +73,8 @@ export class ReplyReader {
     this.#pending = [];
     this.#pendingBytes = 0;
     const withoutRows = this.sink.kind === 'numbers' ? extractNumbers(line) : undefined;
-    const text = withoutRows ?? line.toString();
+    const whole = withoutRows ?? line.toString();
+    const text = (this.sink.kind === 'rows' ? this.sink.prepare?.(whole) : undefined) ?? whole;
     if (!text.trim()) return;
     for (const { statement_id: statement = 0, error, partial, series = [] } of this.#results(text)) {
       if (error !== undefined) throw new InfluxError('refused', error, this.url);

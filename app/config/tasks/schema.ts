@@ -1,0 +1,39 @@
+import { DEFAULT_ENVIRONMENT } from '../../../src/tick/engine/ports.js';
+import { duration, integer, list, name, oneOf, scalar, seconds, section } from '../values.js';
+import { KAPACITOR_KEYS } from './sections.js';
+
+const limit = (value: number) => integer(1).prefault(String(value));
+const { groups, bufferedPoints, scriptBytes } = DEFAULT_ENVIRONMENT.limits;
+
+const limits = section({
+  tasks: limit(5000).describe('Tasks, and likewise templates and topic handlers.'),
+  script_bytes: limit(scriptBytes).describe('The length of one script.'),
+  groups: limit(groups).describe('Groups in one node. Points of further groups are dropped and counted.'),
+  buffered_points: limit(bufferedPoints).describe('Points that one node holds, and that one query may return.'),
+  queued: limit(100_000).describe('Deliveries that wait for one receiver. Further ones are set aside.'),
+});
+
+const httpUrl = () =>
+  scalar('a URL', (value) => {
+    if (/^https?:\/\//.test(value) && URL.canParse(value)) return value;
+    throw new Error('must be a URL that starts with http:// or https://');
+  });
+
+export const tasksSchema = section({
+  data_dir: name().describe('A folder for definitions, state and undelivered alerts. One server holds it at a time.'),
+  config: name().optional().describe('A `kapacitor.conf`. A section that is also written here is taken from here.'),
+  feed: oneOf(['follow', 'write', 'subscribe']).prefault('follow').describe('How stream tasks get their points.'),
+  lag: seconds(0, 86_400).prefault('30s').describe('How far behind now `follow` reads.'),
+  catch_up: duration().prefault('1d').describe('The longest downtime that `follow` and batch tasks make up for.'),
+  subscription_url: httpUrl()
+    .optional()
+    .describe(
+      'Where InfluxDB reaches the server under `subscribe`, with credentials if it has `auth`. Unset: `hostname` and the port.',
+    ),
+  allow: list(oneOf(['exec', 'log']))
+    .prefault([])
+    .describe('Handlers that reach the host, which the API may then use too.'),
+  forget_after: duration().prefault('7d').describe('Groups that have had no point for this long are dropped.'),
+  limits: limits.prefault(() => new Map()).describe('What tasks may use.'),
+  ...KAPACITOR_KEYS,
+});

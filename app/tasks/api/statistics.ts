@@ -1,0 +1,48 @@
+import type { Pipeline } from '../../../src/tick/engine/definition.js';
+import type { RunningNode } from '../../../src/tick/engine/running-node.js';
+import type { RunningTask } from '../../../src/tick/engine/running-task.js';
+
+function nodeStatistics({ collected, emitted, errors, groupCount, statistics }: RunningNode): Record<string, number> {
+  return { ...statistics, collected, emitted, errors, working_cardinality: groupCount, avg_exec_time_ns: 0 };
+}
+
+/** A task's `stats`, under Kapacitor's names. `last_error` and `waiting` are ours. */
+export function taskStatistics(task: RunningTask | undefined) {
+  if (!task) return {};
+  const describe = (node: RunningNode) => ({
+    ...nodeStatistics(node),
+    last_error: node.lastFault?.reason,
+    waiting: node.waiting,
+  });
+  return {
+    'task-stats': { throughput: 0 },
+    'node-stats': Object.fromEntries(task.nodes.map((node) => [node.name, describe(node)])),
+  };
+}
+
+/** The pipeline in Graphviz's language, with its counts if it runs. */
+export function toDot(id: string, pipeline: Pipeline, task: RunningTask | undefined, asLabels: boolean): string {
+  const quoted = (text: string | number): string => JSON.stringify(String(text));
+  const attributes = (values: Record<string, string | number | undefined>): string => {
+    const pairs = Object.entries(values).filter((pair): pair is [string, string | number] => pair[1] !== undefined);
+    if (asLabels) return ` [label=${quoted(pairs.map((pair) => pair.join('=')).join('\n'))}]`;
+    return ` [${pairs.map(([name, value]) => `${name}=${quoted(value)}`).join(' ')}]`;
+  };
+  const lines = (task?.pipeline ?? pipeline).nodes.flatMap(({ name, parents }, i) => {
+    const node = task?.nodes[i];
+    const edges = parents.map((parent) => {
+      const processed = task?.nodes.find((each) => each.name === parent.name)?.emitted;
+      return `${parent.name} -> ${name}${processed === undefined ? '' : attributes({ processed })};`;
+    });
+    if (!node) return edges;
+    const shown = {
+      ...node.statistics,
+      errors: node.errors,
+      working_cardinality: node.groupCount,
+      last_error: node.lastFault?.reason,
+      waiting: node.waiting,
+    };
+    return [...edges, `${name}${attributes(shown)};`];
+  });
+  return `digraph ${/^[a-z_]\w*$/i.test(id) ? id : quoted(id)} {\n${lines.join('\n')}\n}`;
+}

@@ -1,0 +1,23 @@
+import { defineCall } from '../core/calls.js';
+import type { JobStatus } from '../core/job.js';
+
+/** An HTTP request that a worker has let in, for the runner to answer. */
+export interface ApiRequest {
+  readonly method: string;
+  /** Still percent-encoded. */
+  readonly path: string;
+  readonly query: string;
+  readonly body: Uint8Array;
+}
+
+export interface ApiReply {
+  readonly status: number;
+  /** JSON, or nothing. */
+  readonly body: string;
+}
+
+/** From a worker to the primary, and on to the runner. */
+export const ASK_TASKS = defineCall<ApiRequest, ApiReply>('tasks.ask');
+
+/** From the runner to the primary. */
+export const REPORT_TASKS = defineCall<JobStatus>('tasks.report');

@@ -1,0 +1,102 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { badRequest } from '../../../src/base/failure.js';
+import { didYouMean } from '../../../src/base/nearest-name.js';
+import type { Health } from '../runner/health.js';
+import type { Catalog } from './catalog.js';
+import {
+  describeFault,
+  type Folder,
+  FOLDERS,
+  idOfFile,
+  isScript,
+  listFolder,
+  placedInHandler,
+  placedInTask,
+  readHandler,
+  readTemplatedTask,
+  readText,
+} from './load-directory.js';
+
+/** Defines what one file holds. `claim` refuses an id that an earlier file has. */
+type Loader = (catalog: Catalog, path: string, file: string, claim: (id: string) => void) => void;
+
+const LOADERS: Record<Folder, Loader> = {
+  templates(catalog, path, file, claim) {
+    claim(idOfFile(path));
+    catalog.saveTemplate({ id: idOfFile(path), file, script: readText(path) });
+  },
+  tasks(catalog, path, file, claim) {
+    const common = { id: idOfFile(path), file, status: 'enabled' as const };
+    claim(common.id);
+    if (isScript(path)) {
+      catalog.saveTask(
+        { ...common, script: readText(path), templateId: undefined, vars: {}, dbrps: [], isTrusted: true },
+        { restarts: true },
+      );
+      return;
+    }
+    const document = readTemplatedTask(path);
+    placedInTask(document, () => {
+      const { templateId } = document.content;
+      const template = catalog.templates.get(templateId);
+      if (!template)
+        throw badRequest(`there is no template ${templateId}${didYouMean(templateId, catalog.templates.keys())}`);
+      catalog.saveTask(
+        { ...common, ...document.content, script: template.script, isTrusted: template.file !== undefined },
+        { restarts: true },
+      );
+    });
+  },
+  handlers(catalog, path, file, claim) {
+    const document = readHandler(path);
+    claim(`${document.content.topic}/${document.content.id}`);
+    placedInHandler(document, () => catalog.saveHandler({ ...document.content, file }));
+  },
+};
+
+function remove(catalog: Catalog, folder: Folder, key: string): void {
+  if (folder === 'tasks') catalog.deleteTask(key);
+  else if (folder === 'templates') catalog.deleteTemplate(key);
+  else catalog.deleteHandler(...(key.split('/') as [string, string]));
+}
+
+/**
+ * Makes the catalog agree with the load directory. A bad file is reported, and its last good version stays. What has
+ * lost its file is deleted, unless the whole folder is missing.
+ */
+export function loadDirectory(dir: string | undefined, catalog: Catalog, health: Health): void {
+  const faults = new Set<string>();
+  const report = (subject: string, tasks: string[], message: string): void => {
+    faults.add(subject);
+    health.report('file', subject, tasks, message);
+  };
+  const isMissing = dir !== undefined && !existsSync(dir);
+  if (isMissing) report('', [], `The load directory ${dir} is missing; what was loaded from it stays as it is`);
+  for (const folder of isMissing ? [] : FOLDERS) {
+    const loaded = () => [...catalog[folder]].filter(([, { file }]) => file !== undefined);
+    const names = dir === undefined ? [] : listFolder(dir, folder);
+    if (!names && loaded().length > 0)
+      report(folder, [], `${join(dir!, folder)} cannot be listed; what was loaded from it stays as it is`);
+    if (!names) continue;
+    const claimed = new Map<string, string>();
+    for (const name of names) {
+      const file = `${folder}/${name}`;
+      try {
+        LOADERS[folder](catalog, join(dir!, file), file, (id) => {
+          if (claimed.has(id)) throw badRequest(`${claimed.get(id)!} already defines ${id}`);
+          claimed.set(id, file);
+        });
+      } catch (error) {
+        const isKept = loaded().some(([, definition]) => definition.file === file);
+        report(
+          file,
+          folder === 'tasks' ? [idOfFile(name)] : [],
+          `${describeFault(join(dir!, file), error)}${isKept ? '. Its last good version stays' : ''}`,
+        );
+      }
+    }
+    for (const [key, { file }] of loaded()) if (!claimed.has(key) && !faults.has(file!)) remove(catalog, folder, key);
+  }
+  for (const subject of health.subjects('file')) if (!faults.has(subject)) health.clear('file', subject);
+}

@@ -1,0 +1,69 @@
+import { excerpt } from '../../../src/base/excerpt.js';
+import { messageOf } from '../../../src/base/failure.js';
+import type { SwarmCluster } from '../../config/tasks/settings.js';
+import { type HttpReply, httpRequest } from './http-request.js';
+
+const TIMEOUT_MS = 10_000;
+const CONFLICT_ATTEMPTS = 5;
+/** Marks numbers while they pass through JSON.parse as text, since a spec's 64-bit limits would be rounded. */
+const NUMBER_MARK = '\u0000number:';
+
+interface Service {
+  readonly ID: string;
+  readonly Version: { readonly Index: string };
+  readonly Spec: { readonly Mode?: { readonly Replicated?: { Replicas?: string | number } } };
+}
+
+const markNumbers = (json: string): string =>
+  json.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g, (text) =>
+    text.startsWith('"') ? text : JSON.stringify(NUMBER_MARK + text),
+  );
+const unmarkNumbers = (json: string): string => json.replace(/"\\u0000number:([\d.eE+-]+)"/g, '$1');
+const unmarked = (value: string | number): string => String(value).replace(NUMBER_MARK, '');
+
+function complaint({ status, body }: HttpReply): string {
+  return `Docker answered HTTP ${status}: ${excerpt(/"message":\s*"(.*)"/.exec(body)?.[1] ?? body, 300)}`;
+}
+
+/** Asks the managers in order, until one answers. With no version in the path, each speaks its own. */
+async function ask({ servers, tls }: SwarmCluster, path: string, body?: string): Promise<HttpReply> {
+  let failure: unknown;
+  for (const server of servers) {
+    const socketPath = server.startsWith('unix://') ? server.slice('unix://'.length) : undefined;
+    const url = new URL(`${socketPath ? 'http://docker' : server.replace(/\/$/, '')}${path}`);
+    const request = body === undefined ? {} : { method: 'POST', headers: { 'content-type': 'application/json' }, body };
+    try {
+      const reply = await httpRequest(url, { ...tls, ...request, socketPath, timeoutMs: TIMEOUT_MS });
+      // A node that is no longer a manager answers 503.
+      if (reply.status !== 503) return reply;
+      failure = complaint(reply);
+    } catch (error) {
+      failure = error;
+    }
+  }
+  throw new Error(`Cannot reach Docker: ${messageOf(failure)}`);
+}
+
+/** Sets a service's replicas to what `decide` makes of the present number. The rest of its spec goes back as it came. */
+export async function scaleService(
+  cluster: SwarmCluster,
+  name: string,
+  decide: (replicas: number) => number | undefined,
+): Promise<void> {
+  if (!/^\w[\w.-]*$/.test(name)) throw new Error(`'${excerpt(name)}' is not the name of a service`);
+  for (let attempt = 1; ; attempt++) {
+    const found = await ask(cluster, `/services/${name}`);
+    if (found.status !== 200) throw new Error(complaint(found));
+    const { ID, Version, Spec } = JSON.parse(markNumbers(found.body)) as Service;
+    const replicated = Spec.Mode?.Replicated;
+    if (!replicated) throw new Error(`The service ${name} is not in replicated mode`);
+    const wanted = decide(Number(unmarked(replicated.Replicas ?? 0)));
+    if (wanted === undefined) return;
+    replicated.Replicas = wanted;
+    const path = `/services/${encodeURIComponent(ID)}/update?version=${unmarked(Version.Index)}`;
+    const reply = await ask(cluster, path, unmarkNumbers(JSON.stringify(Spec)));
+    if (reply.status === 200) return;
+    const isConflict = reply.status === 409 || reply.body.includes('out of sequence');
+    if (!isConflict || attempt === CONFLICT_ATTEMPTS) throw new Error(complaint(reply));
+  }
+}

@@ -1,0 +1,55 @@
+import type { Response } from 'express';
+import { Failure } from '../../src/base/failure.js';
+import { version } from '../core/package-info.js';
+import type { RequestContext } from '../http/context.js';
+import { HttpError } from '../http/http-error.js';
+import { isOver, JSON_TYPE, send } from '../http/reply.js';
+import type { Route } from '../http/route.js';
+import { ASK_TASKS } from './calls.js';
+
+/** Clients choose their features by this header. The first part is the release of Kapacitor that we answer as. */
+const KAPACITOR_VERSION = `1.5.7-plumbago-${version}`;
+const LOOPBACK = /^(?:(?:::ffff:)?127\.|::1$)/;
+
+function checkTasksAreOn({ services }: RequestContext, response: Response): void {
+  if (!services.config.tasks) throw new HttpError(404, 'Tasks are off: the config has no tasks section');
+  response.setHeader('X-Kapacitor-Version', KAPACITOR_VERSION);
+}
+
+async function askRunner(context: RequestContext, response: Response): Promise<void> {
+  checkTasksAreOn(context, response);
+  const { request, services, body, process } = context;
+  const { auth, address } = services.config;
+  // Mounted in another app, we know only the address that this request came to.
+  if (!auth && !(address?.isLoopback ?? LOOPBACK.test(request.socket.localAddress ?? ''))) {
+    throw new Failure('forbidden', "The tasks' API needs auth in the config, since the server listens beyond loopback");
+  }
+  const query = request.url.includes('?') ? request.url.slice(request.url.indexOf('?') + 1) : '';
+  const method = request.method === 'HEAD' ? 'GET' : request.method;
+  const reply = await process.primary.call(ASK_TASKS, { method, path: request.path, query, body });
+  if (reply.body) send(response, JSON_TYPE, reply.body, reply.status);
+  else if (!isOver(response)) response.status(reply.status).end();
+}
+
+const FORWARDED = { access: 'tasks', jsonErrors: true, rawBody: true, handle: askRunner } as const;
+
+/** Kapacitor's API, and the one that the page at /tasks/ reads. */
+export const taskRoutes: readonly Route[] = [
+  { ...FORWARDED, paths: ['/kapacitor/v1/write', '/write'], methods: ['POST'] },
+  {
+    paths: ['/kapacitor/v1/ping'],
+    methods: ['GET'],
+    access: 'tasks',
+    jsonErrors: true,
+    handle(context, response) {
+      checkTasksAreOn(context, response);
+      response.status(204).end();
+    },
+  },
+  {
+    ...FORWARDED,
+    paths: ['/kapacitor/v1/*rest', '/kapacitor/v1preview/*rest'],
+    methods: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'],
+  },
+  { ...FORWARDED, paths: ['/tasks/api/*rest'] },
+];

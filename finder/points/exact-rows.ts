@@ -1,0 +1,57 @@
+import { Failure } from '../../src/base/failure.js';
+import type { Nanos } from '../../src/tick/data/time.js';
+import type { InfluxClient, QueryOptions } from '../influx/client.js';
+import type { Ql } from '../influx/influxql.js';
+import type { Cell, ReplySeries } from '../influx/reply.js';
+
+/** A whole number of 16 digits or more comes as a list of its digits, since a float would round it. */
+export type ExactCell = Cell | readonly [digits: string];
+
+export interface ExactSeries {
+  readonly name: string;
+  readonly tags: Readonly<Record<string, string>>;
+  readonly columns: readonly string[];
+  readonly rows: (readonly ExactCell[])[];
+}
+
+export class TooManyRows extends Failure {
+  constructor(limit: number) {
+    super('over-limit', `The query gives more than ${limit} points (tasks.limits.buffered_points)`);
+  }
+}
+
+const STRING_OR_LONG_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<=[[,])-?\d{16,}(?=[,\]])/g;
+
+const protectLongNumbers = (line: string): string =>
+  line.replace(STRING_OR_LONG_NUMBER, (text) => (text.startsWith('"') ? text : `["${text}"]`));
+
+export const digitsOf = (cell: ExactCell): string | undefined =>
+  typeof cell === 'object' && cell !== null ? cell[0] : undefined;
+
+export function toInteger(cell: ExactCell): Nanos {
+  return BigInt(digitsOf(cell) ?? (cell as number));
+}
+
+/** One statement's series, whole, with times in nanoseconds and every digit of its integers. */
+export async function readExactRows(
+  client: InfluxClient,
+  statement: Ql,
+  maxRows: number,
+  options: QueryOptions,
+): Promise<ExactSeries[]> {
+  const { found } = await client.stream([statement], { ...options, epoch: 'ns' }, () => {
+    const found: ExactSeries[] = [];
+    let continues = false;
+    let count = 0;
+    const take = (_: number, { name = '', tags = {}, columns, values = [], partial }: ReplySeries): void => {
+      count += values.length;
+      if (count > maxRows) throw new TooManyRows(maxRows);
+      if (!continues) found.push({ name, tags, columns, rows: [] });
+      const { rows } = found.at(-1)!;
+      for (const row of values) rows.push(row);
+      continues = partial === true;
+    };
+    return { kind: 'rows', found, take, prepare: protectLongNumbers };
+  });
+  return found;
+}

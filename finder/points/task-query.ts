@@ -1,0 +1,32 @@
+import { emptyRecord, type FieldValue, recordOf } from '../../src/tick/data/records.js';
+import type { ReadSeries } from '../../src/tick/engine/ports.js';
+import { Select } from '../../src/tick/queries/select.js';
+import type { InfluxClient, QueryOptions } from '../influx/client.js';
+import type { Ql } from '../influx/influxql.js';
+import { digitsOf, type ExactSeries, readExactRows, toInteger } from './exact-rows.js';
+
+function toReadSeries({ name, tags, columns, rows }: ExactSeries): ReadSeries {
+  const points = rows.flatMap((row) => {
+    const fields = emptyRecord<FieldValue>();
+    for (let i = 1; i < columns.length; i++) {
+      const cell = row[i] ?? null;
+      if (cell !== null) fields[columns[i]!] = typeof cell === 'object' ? Number(digitsOf(cell)) : cell;
+    }
+    return Object.keys(fields).length > 0 ? [{ time: toInteger(row[0]!), fields }] : [];
+  });
+  return { name, tags: recordOf(Object.entries(tags)), points };
+}
+
+/**
+ * Runs a task's own `query()`: the one way in which a user's InfluxQL reaches InfluxDB. It is checked here again to be
+ * one SELECT without INTO. Every number comes back as a float, as in Kapacitor.
+ */
+export async function runTaskQuery(
+  client: InfluxClient,
+  statement: string,
+  maxRows: number,
+  options: QueryOptions,
+): Promise<ReadSeries[]> {
+  new Select(statement);
+  return (await readExactRows(client, statement as Ql, maxRows, options)).map(toReadSeries);
+}

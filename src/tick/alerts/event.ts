@@ -1,0 +1,63 @@
+import type { Message } from '../data/messages.js';
+import type { Fields, Tags } from '../data/records.js';
+import { toRow } from '../data/row.js';
+import { formatTime, type Nanos } from '../data/time.js';
+
+export const LEVELS = ['OK', 'INFO', 'WARNING', 'CRITICAL'] as const;
+export type Level = (typeof LEVELS)[number];
+
+export const rankOf = (level: Level): number => LEVELS.indexOf(level);
+
+export interface AlertEvent {
+  readonly id: string;
+  readonly message: string;
+  readonly details: string;
+  readonly time: Nanos;
+  readonly duration: Nanos;
+  readonly level: Level;
+  /** Of the same id, in the topic that passes the event on. */
+  readonly previousLevel: Level;
+  readonly recoverable: boolean;
+  readonly task: string;
+  readonly node: string;
+  readonly name: string;
+  readonly group: string;
+  readonly tags: Tags;
+  readonly fields: Fields;
+  readonly data: Message;
+}
+
+/** A handler's kind and options, as Kapacitor's API and handler files give them. */
+export interface HandlerSpec {
+  readonly kind: string;
+  readonly options: Readonly<Record<string, unknown>>;
+}
+
+/** The event as Kapacitor posts it. Its 64-bit integers need `toJson`. */
+export function wireEvent({
+  id,
+  message,
+  details,
+  time,
+  duration,
+  level,
+  data,
+  previousLevel,
+  recoverable,
+}: AlertEvent) {
+  const series = [toRow(data)];
+  return {
+    id,
+    message,
+    details,
+    time: formatTime(time),
+    duration,
+    level,
+    data: { series },
+    previousLevel,
+    recoverable,
+  };
+}
+
+/** The topic that holds the levels of one alert node. */
+export const ownTopic = (scope: string, task: string, node: string): string => `${scope}:${task}:${node}`;

@@ -1,0 +1,158 @@
+import type { HandlerSpec } from '../alerts/event.js';
+import type { Barrier, Batch, Message, Point } from '../data/messages.js';
+import type { Dbrp, Series } from '../data/series.js';
+import type { Nanos } from '../data/time.js';
+import type { Lambda } from '../lambda/lambda.js';
+import type { Term } from '../lambda/term.js';
+import type { Applied, Properties } from '../parameters/properties.js';
+import type { Bound, Parameters } from '../parameters/types.js';
+import type { Schedule } from '../queries/schedule.js';
+import type { Position } from '../syntax/diagnostic.js';
+import type { Environment, Ports, Sources } from './ports.js';
+
+export type Edge = 'stream' | 'batch';
+
+/** What a running node can ask of the engine. */
+export interface NodeContext {
+  readonly name: string;
+  readonly task: string;
+  readonly ports: Ports;
+  readonly parents: readonly string[];
+  /** What its parents give. */
+  readonly input: Edge | 'nothing';
+  readonly handlers: readonly HandlerSpec[];
+  /** The task's clock: the wall clock, or under the `follow` feed the time up to which points have been read. */
+  now(): Nanos;
+  emit(message: Message): void;
+  emitBarrier(barrier: Barrier): void;
+  /** Counts a dropped point, and keeps the reason. */
+  fail(reason: unknown): void;
+  count(statistic: string, amount?: number): void;
+  lambda(term: Term): Lambda;
+  /** State of the whole node, as plain data: what was saved, or else `initial`. */
+  state<State extends object>(initial: State): State;
+  /** Accounts for points that the node takes or, if negative, lets go. False once it holds too many. */
+  hold(points: number): boolean;
+  forget(group: string): void;
+}
+
+/**
+ * What a node does. `State` is kept for each group, and must be plain data: the engine saves it, and forgets it when
+ * the group falls idle. Whatever a hook throws drops that one point.
+ */
+export interface Behaviour<State = unknown> {
+  perGroup?(first: Message): State;
+  /** The key of a series' state, where that is not its group. */
+  groupOf?(series: Series): string;
+  /** Changes or drops each point, whether it comes alone or in a batch. */
+  mapPoint?(point: Point, state: State): Point | undefined;
+  /** With `mapPoint`: changes a batch itself. */
+  mapBatch?(batch: Batch): Batch;
+  /** With `mapPoint`: each batch starts from a new state. */
+  readonly restartsPerBatch?: boolean;
+  onMessage?(message: Message, state: State, parent: number): void;
+  /** For a node that waits on the network. Messages queue, and are taken one at a time. */
+  onMessageAsync?(message: Message, state: State): Promise<void>;
+  onBarrier?(barrier: Barrier, state: State, parent: number): void;
+  /** The node passes barriers on itself. */
+  readonly holdsBarriers?: boolean;
+  /** When `onTimer` is next due on the task's clock. */
+  timer?(): Nanos | undefined;
+  onTimer?(now: Nanos, groups: Iterable<State>): void;
+  /** The clock jumped over a time in which no points could arrive. */
+  onClockJump?(now: Nanos, groups: Iterable<State>): void;
+  /** A replay has ended. */
+  onEnd?(groups: Iterable<State>): void;
+  onRestore?(state: State): void;
+  onForget?(state: State): void;
+  onStop?(): void;
+  /** True for a state that `perGroup` would make again, which need not be saved. */
+  isBlank?(state: State): boolean;
+  /** Why the node is holding points back, if it is. */
+  waiting?(groups: Iterable<State>): string | undefined;
+}
+
+/** A behaviour with state for each group. */
+export function perGroup<State>(initial: (first: Message) => State, behaviour: Behaviour<State>): Behaviour {
+  return { ...behaviour, perGroup: initial };
+}
+
+/** Where a batch task's points come from. */
+export interface BatchSource {
+  readonly schedule: Schedule;
+  readonly offset: Nanos;
+  /** The batches of the period that ends at `stop`. */
+  read(sources: Sources, stop: Nanos): Promise<Batch[]>;
+}
+
+/** For a node's `check`. Each report is placed at the property named, else at the node. */
+export interface Checker {
+  readonly environment: Environment;
+  readonly dbrps: readonly Dbrp[];
+  readonly parents: readonly PlannedNode[];
+  error(message: string, property?: string): never;
+  /** The task can be defined, but not enabled. */
+  block(message: string, property?: string): void;
+  warn(message: string, property?: string): void;
+  /** Makes a blocker of the `bad-request` failure that `attempt` throws. */
+  blockOnFailure(attempt: () => unknown, property?: string): void;
+}
+
+export type Settings<Args extends Parameters, Props extends Properties> = Bound<Args> & Applied<Props>;
+
+export interface NodeDefinition<Args extends Parameters = Parameters, Props extends Properties = Properties> {
+  readonly name: string;
+  /** Kapacitor's name for it in statistics, where that differs. */
+  readonly label?: string;
+  readonly doc: string;
+  /** Printed in the reference, and compiled by its test. */
+  readonly example: string;
+  /** The only nodes that it can follow. */
+  readonly after?: readonly string[];
+  readonly wants?: Edge;
+  /** By default what it is given. */
+  readonly provides?: Edge | 'nothing';
+  readonly args: Args;
+  readonly properties: Props;
+  /** By default its lambdas are conditions. */
+  readonly lambdasGive?: 'int' | 'any';
+  readonly statistics?: readonly string[];
+  check?(settings: Settings<Args, Props>, checker: Checker): void;
+  /** For a node that takes points off the stream: whether it wants those of a series. */
+  selects?(settings: Settings<Args, Props>): Selection;
+  source?(settings: Settings<Args, Props>): BatchSource;
+  create(settings: Settings<Args, Props>, node: NodeContext): Behaviour;
+}
+
+/** An empty string selects any. */
+export interface Selection extends Dbrp {
+  readonly measurement: string;
+}
+
+export function isSelected({ db, rp, measurement }: Selection, { name, origin }: Series): boolean {
+  return (!measurement || measurement === name) && (!db || db === origin.db) && (!rp || rp === origin.rp);
+}
+
+export function defineNode<Args extends Parameters, Props extends Properties>(
+  definition: NodeDefinition<Args, Props>,
+): NodeDefinition {
+  return definition;
+}
+
+export interface PlannedNode {
+  /** Such as `alert2`. */
+  readonly name: string;
+  readonly definition: NodeDefinition;
+  readonly settings: Readonly<Record<string, unknown>>;
+  readonly parents: readonly PlannedNode[];
+  readonly provides: Edge | 'nothing';
+  readonly handlers: readonly HandlerSpec[];
+  readonly at: Position;
+}
+
+/** A script's nodes, parents before children. The first is `stream` or `batch`. */
+export interface Pipeline {
+  readonly type: Edge;
+  readonly dbrps: readonly Dbrp[];
+  readonly nodes: readonly PlannedNode[];
+}

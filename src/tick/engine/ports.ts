@@ -1,0 +1,114 @@
+import type { AlertEvent, HandlerSpec, Level } from '../alerts/event.js';
+import type { Inhibitions } from '../alerts/inhibitions.js';
+import type { ServerInfo } from '../alerts/messages.js';
+import type { Topics } from '../alerts/topics.js';
+import type { Message, Point } from '../data/messages.js';
+import type { Fields, Tags } from '../data/records.js';
+import { type Nanos, SECOND } from '../data/time.js';
+import type { PostOptions } from '../handlers/http-post.js';
+import { NO_RECEIVERS, type Receivers } from '../handlers/receivers.js';
+
+export interface Limits {
+  /** Of one node. */
+  readonly groups: number;
+  /** Held by one node. */
+  readonly bufferedPoints: number;
+  readonly scriptBytes: number;
+}
+
+export interface DeadmanDefaults {
+  /** Every stream task gets a deadman. */
+  readonly global: boolean;
+  readonly interval: Nanos;
+  readonly threshold: number;
+  readonly id: string;
+  readonly message: string;
+}
+
+/** What scripts can refer to on this server. */
+export interface Environment {
+  readonly server: ServerInfo;
+  readonly limits: Limits;
+  readonly receivers: Receivers;
+  readonly deadman: DeadmanDefaults;
+  readonly influxClusters: readonly string[];
+  readonly swarmClusters: readonly string[];
+  /** What is wrong with a Graphite target, if anything. */
+  checkTarget(target: string): string | undefined;
+}
+
+export const DEFAULT_ENVIRONMENT: Environment = {
+  server: { hostname: 'localhost', clusterId: '', serverId: '' },
+  limits: { groups: 200_000, bufferedPoints: 1_000_000, scriptBytes: 262_144 },
+  receivers: NO_RECEIVERS,
+  deadman: {
+    global: false,
+    interval: 10n * SECOND,
+    threshold: 0,
+    id: "{{ .Group }}:NODE_NAME for task '{{ .TaskName }}'",
+    message:
+      '{{ .ID }} is {{ if eq .Level "OK" }}alive{{ else }}dead{{ end }}: {{ index .Fields "emitted" | printf "%0.3f" }} points/INTERVAL.',
+  },
+  influxClusters: [],
+  swarmClusters: [],
+  checkTarget: () => undefined,
+};
+
+export interface WriteTarget {
+  readonly cluster: string;
+  readonly db: string;
+  readonly rp: string;
+  readonly consistency: string;
+  /** Whether to create the database and the policy. */
+  readonly create: boolean;
+}
+
+export interface Scaling {
+  readonly node: string;
+  readonly service: string;
+  readonly time: Nanos;
+  readonly old: number;
+  readonly new: number;
+}
+
+/** Where one task's results go. All but the two promises only queue something. */
+export interface Outputs {
+  /** An alert node raised an event, for these handlers of its own. */
+  alert(event: AlertEvent, handlers: readonly HandlerSpec[]): void;
+  levelChanged(event: AlertEvent, from: Level): void;
+  /** A line of line protocol, timed in nanoseconds. */
+  write(target: WriteTarget, line: string): void;
+  post(options: PostOptions, message: Message): void;
+  /** Resolves to the reply's status. */
+  postNow(options: PostOptions, message: Message): Promise<number>;
+  loopback(point: Point): void;
+  log(level: string, prefix: string, message: Message): void;
+  /** Reads a service's replicas and sets them to what `decide` gives, if anything. `decide` may be asked again. */
+  scale(cluster: string, service: string, decide: (replicas: number) => number | undefined): Promise<void>;
+  scaled(scaling: Scaling): void;
+}
+
+export interface ReadSeries {
+  readonly name: string;
+  readonly tags: Tags;
+  readonly points: readonly { readonly time: Nanos; readonly fields: Fields }[];
+}
+
+/** Where batch tasks read. A failure rejects. */
+export interface Sources {
+  /** Every number comes back as a float. */
+  query(cluster: string, db: string, statement: string): Promise<readonly ReadSeries[]>;
+  /** The points of `[from, until)`, as field `value`. */
+  graphite(target: string, from: Nanos, until: Nanos): Promise<readonly ReadSeries[]>;
+}
+
+export interface Ports {
+  readonly environment: Environment;
+  readonly outputs: Outputs;
+  readonly topics: Topics;
+  readonly inhibitions: Inhibitions;
+  /** Starts the names of alert nodes' own topics: `main`, or a replay's id. */
+  readonly scope: string;
+  /** Is shown every message that reaches a node. */
+  readonly observe?: (node: string, message: Message) => void;
+}

@@ -1,0 +1,300 @@
+import { excerpt } from '../../base/excerpt.js';
+import { messageOf } from '../../base/failure.js';
+import type { HandlerSpec } from '../alerts/event.js';
+import { type Barrier, type Batch, type Message, Point, sizeOf } from '../data/messages.js';
+import { PointFault } from '../data/point-fault.js';
+import { type Nanos, toSeconds } from '../data/time.js';
+import type { Memory } from '../lambda/built-in.js';
+import { Lambda } from '../lambda/lambda.js';
+import type { Term } from '../lambda/term.js';
+import type { Behaviour, NodeContext, PlannedNode } from './definition.js';
+import type { Ports } from './ports.js';
+
+interface SavedGroup {
+  state: unknown;
+  /** One for each of the node's stateful lambdas. */
+  readonly memories: Memory[] | undefined;
+  /** When it last had a point, in seconds on the task's clock. */
+  seenAt: number;
+}
+
+interface Group extends SavedGroup {
+  /** Undefined once it is forgotten. */
+  key: string | undefined;
+  /** The group whose point came next last time. Agents write in a fixed order, so this saves most look-ups. */
+  next: Group | undefined;
+}
+
+export interface SavedNode {
+  readonly shared: object | undefined;
+  readonly groups: Map<string, SavedGroup>;
+  readonly queue: Message[];
+  readonly held: number;
+}
+
+/** What the nodes of one task share. */
+export interface TaskContext {
+  readonly id: string;
+  readonly ports: Ports;
+  readonly clock: Nanos;
+  /** The clock as a small integer, which costs nothing to store. */
+  readonly seconds: number;
+  markChanged(): void;
+}
+
+export interface NodeFault {
+  readonly reason: string;
+  /** On the task's clock, in seconds. */
+  readonly at: number;
+}
+
+/** One node of a running task: its groups' state, its counts, and the edges to its children. */
+export class RunningNode implements NodeContext {
+  readonly name: string;
+  readonly task: string;
+  readonly ports: Ports;
+  readonly parents: readonly string[];
+  readonly input: PlannedNode['provides'];
+  readonly handlers: readonly HandlerSpec[];
+  readonly behaviour: Behaviour;
+  readonly children: { readonly node: RunningNode; readonly parent: number }[] = [];
+  readonly statistics: Record<string, number>;
+  collected = 0;
+  emitted = 0;
+  errors = 0;
+  held: number;
+  /** Settles when the queue of an asynchronous node is empty. */
+  draining: Promise<void> | undefined;
+  #lastError: unknown;
+  #lastErrorAt = 0;
+  #shared: object | undefined;
+  #isStopped = false;
+  #lastGroup: Group | undefined;
+  readonly #groups = new Map<string, Group>();
+  readonly #queue: Message[];
+  readonly #stateful: Lambda[] = [];
+  readonly #hasGroups: boolean;
+
+  constructor(
+    readonly planned: PlannedNode,
+    private readonly context: TaskContext,
+    saved: SavedNode | undefined,
+  ) {
+    this.name = planned.name;
+    this.task = context.id;
+    this.ports = context.ports;
+    this.parents = planned.parents.map(({ name }) => name);
+    this.input = planned.parents[0]?.provides ?? 'nothing';
+    this.handlers = planned.handlers;
+    this.statistics = Object.fromEntries((planned.definition.statistics ?? []).map((name) => [name, 0]));
+    this.#shared = saved?.shared;
+    for (const [key, { state, memories, seenAt }] of saved?.groups ?? [])
+      this.#groups.set(key, { state, memories, seenAt, key, next: undefined });
+    this.#queue = saved?.queue ?? [];
+    this.held = saved?.held ?? 0;
+    this.behaviour = planned.definition.create(planned.settings, this);
+    this.#hasGroups = this.behaviour.perGroup !== undefined || this.#stateful.length > 0;
+    for (const state of this.states()) this.behaviour.onRestore?.(state);
+  }
+
+  get groupCount(): number {
+    return this.#groups.size;
+  }
+
+  get lastFault(): NodeFault | undefined {
+    return this.errors > 0 ? { reason: excerpt(messageOf(this.#lastError), 500), at: this.#lastErrorAt } : undefined;
+  }
+
+  get waiting(): string | undefined {
+    return this.behaviour.waiting?.(this.states());
+  }
+
+  *states(): Iterable<unknown> {
+    for (const { state } of this.#groups.values()) yield state;
+  }
+
+  receive(message: Message, parent: number): void {
+    this.collected++;
+    const { behaviour } = this;
+    try {
+      this.ports.observe?.(this.name, message);
+      if (behaviour.onMessageAsync) {
+        this.#enqueue(message);
+        return;
+      }
+      const group = this.#hasGroups ? this.#enter(message) : undefined;
+      if (behaviour.onMessage) behaviour.onMessage(message, group?.state, parent);
+      else if (!behaviour.mapPoint) this.emit(message);
+      else if (message instanceof Point) {
+        const point = behaviour.mapPoint(message, group?.state);
+        if (point) this.emit(point);
+      } else this.#mapBatch(message, group);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  receiveBarrier(barrier: Barrier, parent: number): void {
+    const { behaviour } = this;
+    const group = this.#groups.get(barrier.series.group);
+    if (group) this.#useMemories(group);
+    if (group || !behaviour.perGroup) this.attempt(() => behaviour.onBarrier?.(barrier, group?.state, parent));
+    if (barrier.deletes) this.forget(barrier.series.group);
+    if (!behaviour.holdsBarriers) this.emitBarrier(barrier);
+  }
+
+  attempt(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  emit(message: Message): void {
+    if (this.#isStopped) return;
+    this.emitted++;
+    const { children } = this;
+    for (let i = 0; i < children.length; i++) children[i]!.node.receive(message, children[i]!.parent);
+  }
+
+  emitBarrier(barrier: Barrier): void {
+    for (const { node, parent } of this.children) node.receiveBarrier(barrier, parent);
+  }
+
+  now(): Nanos {
+    return this.context.clock;
+  }
+
+  fail(reason: unknown): void {
+    this.errors++;
+    this.#lastError = reason;
+    this.#lastErrorAt = this.context.seconds;
+  }
+
+  count(statistic: string, amount = 1): void {
+    this.statistics[statistic]! += amount;
+  }
+
+  lambda(term: Term): Lambda {
+    const lambda = new Lambda(term, () => this.now());
+    if (lambda.stateful) this.#stateful.push(lambda);
+    return lambda;
+  }
+
+  state<State extends object>(initial: State): State {
+    this.#shared ??= initial;
+    return this.#shared as State;
+  }
+
+  hold(points: number): boolean {
+    this.held += points;
+    return this.held <= this.ports.environment.limits.bufferedPoints;
+  }
+
+  forget(key: string): void {
+    const group = this.#groups.get(key);
+    if (!group) return;
+    this.#groups.delete(key);
+    group.key = undefined;
+    group.next = undefined;
+    this.attempt(() => this.behaviour.onForget?.(group.state));
+    this.context.markChanged();
+  }
+
+  forgetIdle(since: Nanos): void {
+    const seconds = toSeconds(since);
+    for (const [key, { seenAt }] of this.#groups) if (seenAt < seconds) this.forget(key);
+  }
+
+  save(): SavedNode {
+    const { behaviour } = this;
+    const groups = new Map<string, SavedGroup>();
+    for (const [key, { state, memories, seenAt }] of this.#groups) {
+      if (memories || !behaviour.isBlank?.(state)) groups.set(key, { state, memories, seenAt });
+    }
+    return { shared: this.#shared, groups, queue: this.#queue, held: this.held };
+  }
+
+  /** Takes up a queue that was saved. */
+  resume(): void {
+    if (this.#queue.length > 0) this.draining ??= this.#drain();
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    this.behaviour.onStop?.();
+  }
+
+  #enter(message: Message): Group {
+    const key = this.behaviour.groupOf?.(message.series) ?? message.series.group;
+    const last = this.#lastGroup;
+    let group = last?.next;
+    if (group?.key !== key) {
+      group = this.#groups.get(key) ?? this.#addGroup(key, message);
+      if (last) last.next = group;
+    }
+    this.#lastGroup = group;
+    group.seenAt = this.context.seconds;
+    if (group.memories) this.#useMemories(group);
+    return group;
+  }
+
+  #addGroup(key: string, first: Message): Group {
+    const limit = this.ports.environment.limits.groups;
+    if (this.#groups.size >= limit) throw new PointFault(`the node already has ${limit} groups (tasks.limits.groups)`);
+    const memories = this.#stateful.length > 0 ? this.#stateful.map(() => ({})) : undefined;
+    const group = { state: this.behaviour.perGroup?.(first), memories, seenAt: 0, key, next: undefined };
+    this.#groups.set(key, group);
+    return group;
+  }
+
+  #useMemories({ memories }: Group): void {
+    memories?.forEach((memory, i) => (this.#stateful[i]!.memory = memory));
+  }
+
+  #mapBatch(batch: Batch, group: Group | undefined): void {
+    const { behaviour } = this;
+    if (group && behaviour.restartsPerBatch) group.state = behaviour.perGroup?.(batch);
+    const points: Point[] = [];
+    for (const given of batch.points) {
+      try {
+        const point = behaviour.mapPoint!(given, group?.state);
+        if (point) points.push(point);
+      } catch (error) {
+        this.fail(error);
+      }
+    }
+    const mapped = batch.withPoints(points);
+    this.emit(behaviour.mapBatch?.(mapped) ?? mapped);
+  }
+
+  #enqueue(message: Message): void {
+    if (!this.hold(sizeOf(message))) {
+      this.hold(-sizeOf(message));
+      throw new PointFault(overflow(this, 'new ones are dropped'));
+    }
+    this.#queue.push(message);
+    this.resume();
+  }
+
+  /** A message stays in the queue until it is done, so that a save in between does not lose it. */
+  async #drain(): Promise<void> {
+    await Promise.resolve();
+    for (let message; !this.#isStopped && (message = this.#queue[0]);) {
+      try {
+        await this.behaviour.onMessageAsync!(message, this.#hasGroups ? this.#enter(message).state : undefined);
+      } catch (error) {
+        this.fail(error);
+      }
+      this.#queue.shift();
+      this.hold(-sizeOf(message));
+      this.context.markChanged();
+    }
+    this.draining = undefined;
+  }
+}
+
+export function overflow({ ports }: NodeContext, consequence: string): string {
+  return `the node holds ${ports.environment.limits.bufferedPoints} points (tasks.limits.buffered_points), so ${consequence}`;
+}

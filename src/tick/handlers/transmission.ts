@@ -1,0 +1,18 @@
+export interface HttpTransmission {
+  readonly kind: 'http';
+  readonly url: string;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: string;
+  readonly timeoutMs?: number;
+  readonly skipVerify?: boolean;
+  /** Whether a failure may quote the reply. */
+  readonly quotesReply?: boolean;
+}
+
+/** What to put on the wire for one event. */
+export type Transmission =
+  | HttpTransmission
+  | { readonly kind: 'mail'; readonly to: readonly string[]; readonly subject: string; readonly html: string }
+  | { readonly kind: 'tcp'; readonly address: string; readonly text: string }
+  | { readonly kind: 'file'; readonly path: string; readonly mode: number; readonly text: string }
+  | { readonly kind: 'program'; readonly program: string; readonly args: readonly string[]; readonly input: string };

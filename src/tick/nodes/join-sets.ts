@@ -1,0 +1,82 @@
+import { type Message, sizeOf } from '../data/messages.js';
+import type { Nanos } from '../data/time.js';
+import type { NodeContext } from '../engine/definition.js';
+import { overflow } from '../engine/running-node.js';
+
+/** What the parents gave for one time. A parent that gives two for a time starts a second set. */
+interface JoinSet {
+  readonly time: Nanos;
+  readonly messages: (Message | undefined)[];
+}
+
+/** One group's open sets, in time order, and the time that each parent has reached. */
+export interface JoinGroup {
+  readonly sets: JoinSet[];
+  readonly reached: (Nanos | undefined)[];
+}
+
+export class JoinSets {
+  constructor(
+    private readonly node: NodeContext,
+    private readonly merge: (messages: readonly (Message | undefined)[], time: Nanos) => Message | undefined,
+  ) {}
+
+  newGroup(): JoinGroup {
+    return { sets: [], reached: this.node.parents.map(() => undefined) };
+  }
+
+  add(group: JoinGroup, parent: number, message: Message, time: Nanos): void {
+    const { sets } = group;
+    // Each parent fills the sets of one time in order, so the place is found by bisection.
+    let [low, high] = [0, sets.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      const set = sets[middle]!;
+      if (set.time < time || (set.time === time && set.messages[parent])) low = middle + 1;
+      else high = middle;
+    }
+    if (sets[low]?.time !== time) sets.splice(low, 0, { time, messages: this.node.parents.map(() => undefined) });
+    sets[low]!.messages[parent] = message;
+    this.node.hold(sizeOf(message));
+    this.reach(group, parent, time);
+  }
+
+  /** Emits the sets that are complete, or that every parent has passed. */
+  reach(group: JoinGroup, parent: number, time: Nanos): void {
+    group.reached[parent] = time;
+    while (group.sets.length > 0) {
+      const awaited = this.awaited(group);
+      if (awaited !== undefined && this.node.hold(0)) return;
+      if (awaited !== undefined) this.node.fail(overflow(this.node, `it no longer waits for ${awaited}`));
+      this.#emitOldest(group);
+    }
+  }
+
+  /** The parent that the group's oldest set waits for. */
+  awaited({ sets: [oldest], reached }: JoinGroup): string | undefined {
+    if (!oldest || !oldest.messages.includes(undefined)) return undefined;
+    const isBehind = (parent: number): boolean => (reached[parent] ?? oldest.time) <= oldest.time;
+    const { parents } = this.node;
+    return parents.find((_, i) => isBehind(i) && !oldest.messages[i]) ?? parents.find((_, i) => isBehind(i));
+  }
+
+  flush(group: JoinGroup): void {
+    while (group.sets.length > 0) this.#emitOldest(group);
+  }
+
+  drop({ sets }: JoinGroup): void {
+    for (const set of sets.splice(0)) this.#release(set);
+  }
+
+  #emitOldest({ sets }: JoinGroup): void {
+    const set = sets.shift()!;
+    this.#release(set);
+    const merged = this.merge(set.messages, set.time);
+    if (merged) this.node.emit(merged);
+    else this.node.count('unmatched');
+  }
+
+  #release({ messages }: JoinSet): void {
+    for (const message of messages) if (message) this.node.hold(-sizeOf(message));
+  }
+}

@@ -1,0 +1,189 @@
+import { Batch, Point } from '../data/messages.js';
+import { copyOf } from '../data/records.js';
+import { Series } from '../data/series.js';
+import { modulo, type Nanos, round, truncate } from '../data/time.js';
+import { type Checker, defineNode, isSelected } from '../engine/definition.js';
+import type { ReadSeries } from '../engine/ports.js';
+import { plainDecimal } from '../lambda/conversions.js';
+import { p } from '../parameters/properties.js';
+import { STAR, TimeDimension } from '../parameters/script-values.js';
+import { t } from '../parameters/types.js';
+import { scheduleOf } from '../queries/schedule.js';
+import { quoteName, Select } from '../queries/select.js';
+import { checkInfluxCluster } from './checks.js';
+import { checkDimensions, regrouping } from './grouping.js';
+
+const root = (name: 'stream' | 'batch', doc: string, example: string) =>
+  defineNode({ name, doc, example, after: [], provides: name, args: {}, properties: {}, create: () => ({}) });
+
+export const stream = root('stream', 'Starts a task that takes points as they come.', 'stream|from()');
+export const batch = root(
+  'batch',
+  'Starts a task that reads on a schedule.',
+  "batch|graphite('web.*.hits').period(5m).every(1m)",
+);
+
+export const from = defineNode({
+  name: 'from',
+  doc: "Selects points from the stream of the task's databases.",
+  example: `stream|from().measurement('cpu').where(lambda: "cpu" == 'cpu-total').groupBy('host')`,
+  after: ['stream', 'from'],
+  args: {},
+  properties: {
+    database: p.value(t.string, '', 'Only this database.'),
+    retentionPolicy: p.value(t.string, '', 'Only this retention policy.'),
+    measurement: p.value(t.string, '', 'Only this measurement.'),
+    where: p.calls({ condition: t.lambda }, 'Only points for which this holds.'),
+    groupBy: p.value(t.many(t.tag), [], 'Groups by these tags.'),
+    groupByMeasurement: p.flag('Groups by measurement too.'),
+    truncate: p.value(t.duration, 0n, 'Cuts times down to a multiple of this.'),
+    round: p.value(t.duration, 0n, 'Rounds times to a multiple of this.'),
+  },
+  check({ groupBy, database, retentionPolicy }, checker) {
+    checkDimensions(groupBy, checker);
+    if (
+      checker.dbrps.some(({ db, rp }) => (!database || db === database) && (!retentionPolicy || rp === retentionPolicy))
+    )
+      return;
+    if (checker.dbrps.length > 0)
+      checker.warn(
+        "selects nothing: its database and policy are not among the task's",
+        database ? 'database' : 'retentionPolicy',
+      );
+  },
+  selects: ({ database, retentionPolicy, measurement }) => ({ db: database, rp: retentionPolicy, measurement }),
+  create(settings, node) {
+    const selection = { db: settings.database, rp: settings.retentionPolicy, measurement: settings.measurement };
+    const conditions = settings.where.map(({ condition }) => node.lambda(condition));
+    const regroup = regrouping(settings.groupBy, [], settings.groupByMeasurement);
+    const movesTimes = settings.truncate > 0n || settings.round > 0n;
+    return {
+      mapPoint(point) {
+        if (!isSelected(selection, point.series)) return undefined;
+        for (const condition of conditions) if (!condition.test(point)) return undefined;
+        const time = movesTimes ? round(truncate(point.time, settings.truncate), settings.round) : point.time;
+        return new Point(regroup(point.series), point.fields, time);
+      },
+    };
+  },
+});
+
+const SCHEDULE = {
+  period: p.value(t.duration, 0n, 'How much time each run covers.'),
+  every: p.value(t.duration, 0n, 'How often to run.'),
+  cron: p.value(
+    t.string,
+    '',
+    "When to run, in the server's time zone: five fields, six with a year, or seven with seconds first.",
+  ),
+  align: p.flag('Runs at whole multiples of `every`.'),
+  offset: p.value(t.duration, 0n, 'Reads this much further back.'),
+};
+const QUERIED = ['batches_queried', 'points_queried'];
+const FILLS = ['null', 'none', 'previous', 'linear'];
+
+function checkSchedule(
+  settings: { period: Nanos; every: Nanos; cron: string; align: boolean },
+  checker: Checker,
+): void {
+  checker.blockOnFailure(() => scheduleOf(settings), settings.cron ? 'cron' : 'every');
+  if (settings.period <= 0n) checker.warn('has no .period(), so it reads nothing', 'period');
+}
+
+function toBatch({ name, tags, points }: ReadSeries, byName: boolean, time: Nanos): Batch {
+  const series = Series.ofBatch(name, tags, byName);
+  return new Batch(
+    series,
+    points.map((point) => new Point(series, point.fields, point.time)),
+    time,
+  );
+}
+
+export const query = defineNode({
+  name: 'query',
+  doc: "Runs one SELECT on a schedule, over `[stop - period, stop)`. Its sources must name a database and policy of the task's. Every number that it gives is a float.",
+  example: `batch|query('SELECT mean(usage_idle) FROM "telegraf"."autogen"."cpu"').period(5m).every(1m).groupBy('host')`,
+  after: ['batch'],
+  args: { text: t.string },
+  properties: {
+    ...SCHEDULE,
+    groupBy: p.value(t.many(t.dimension), [], "The query's GROUP BY: tags, `*`, and `time(length, offset)`."),
+    groupByMeasurement: p.flag('Groups by measurement too.'),
+    alignGroup: p.flag('Starts the `time()` buckets at the start of each period.'),
+    fill: p.optional(t.scalar, "A number, `'null'`, `'none'`, `'previous'` or `'linear'`."),
+    cluster: p.value(t.string, '', 'The name of an `influxdb` section; by default the default one.'),
+  },
+  statistics: QUERIED,
+  check(settings, checker) {
+    const { text, fill, groupBy } = settings;
+    checkSchedule(settings, checker);
+    checkInfluxCluster(settings.cluster, checker);
+    if (typeof fill === 'string' && !FILLS.includes(fill))
+      checker.block(`.fill() takes a number or one of ${FILLS.join(', ')}`, 'fill');
+    const times = groupBy.filter((dimension) => dimension instanceof TimeDimension);
+    if (times.length > 1 || times.some(({ length }) => length <= 0n))
+      checker.block('.groupBy() takes one time(), longer than zero', 'groupBy');
+    checker.blockOnFailure(() => {
+      const select = new Select(text);
+      if (select.hasGroupBy) checker.warn("ignores the query's own GROUP BY, as Kapacitor does; use .groupBy()");
+      for (const { db, rp } of select.sources) {
+        if (checker.dbrps.some((own) => own.db === db && own.rp === rp)) continue;
+        checker.block(`reads ${quoteName(db)}.${quoteName(rp)}, which is not among the task's dbrps`);
+      }
+    });
+  },
+  source(settings) {
+    const { groupBy, fill, period, offset } = settings;
+    const select = new Select(settings.text);
+    const byTime = groupBy.some((dimension) => dimension instanceof TimeDimension);
+    const filling =
+      typeof fill === 'number' ? plainDecimal(fill) : typeof fill === 'boolean' ? undefined : fill?.toString();
+    return {
+      schedule: scheduleOf(settings),
+      offset,
+      async read(sources, stop) {
+        const start = stop - period;
+        const dimensions = groupBy.map((dimension) => {
+          if (!(dimension instanceof TimeDimension)) return dimension === STAR ? '*' : quoteName(dimension);
+          const shift = modulo(settings.alignGroup ? start : dimension.offset, dimension.length);
+          return `time(${dimension.length}ns, ${shift}ns)`;
+        });
+        const found = await sources.query(
+          settings.cluster,
+          select.sources[0]!.db,
+          select.statement(start, stop, dimensions, filling),
+        );
+        const latest = ({ points }: ReadSeries): Nanos =>
+          points.reduce((most, { time }) => (time > most ? time : most), points[0]?.time ?? stop);
+        return found.map((series) => toBatch(series, settings.groupByMeasurement, byTime ? latest(series) : stop));
+      },
+    };
+  },
+  create: () => ({}),
+});
+
+export const graphite = defineNode({
+  name: 'graphite',
+  doc: 'Renders a Graphite target on a schedule. Each series is a group named `graphite`, with its tags, its name as tag `target`, and its points as field `value`. The task needs no `dbrp`.',
+  example: `batch|graphite('sumSeries(web.*.errors)').period(5m).every(1m)|mean('value')`,
+  after: ['batch'],
+  args: { target: t.string },
+  properties: SCHEDULE,
+  statistics: QUERIED,
+  check(settings, checker) {
+    checkSchedule(settings, checker);
+    const fault = checker.environment.checkTarget(settings.target);
+    if (fault) checker.error(fault);
+  },
+  source: (settings) => ({
+    schedule: scheduleOf(settings),
+    offset: settings.offset,
+    async read(sources, stop) {
+      const found = await sources.graphite(settings.target, stop - settings.period, stop);
+      return found.map(({ name, tags, points }) =>
+        toBatch({ name: 'graphite', tags: Object.assign(copyOf(tags), { target: name }), points }, false, stop),
+      );
+    },
+  }),
+  create: () => ({}),
+});
