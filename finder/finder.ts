@@ -117,8 +117,8 @@ export class Finder implements SeriesStore {
     return this.#sections[0]!.layout.rules.step(view);
   }
 
-  find(pattern: string, scope: QueryScope) {
-    return findNodes(this.#sections, pattern, scope);
+  find(pattern: string, scope: QueryScope, range: Partial<TimeRange> = {}) {
+    return findNodes(this.#sections, pattern, range, scope);
   }
 
   allPaths(): Iterable<string> {
@@ -156,7 +156,7 @@ export class Finder implements SeriesStore {
 
   async #select(requests: readonly FetchRequest[], scope: QueryScope): Promise<Leaf[][]> {
     const leaves: Leaf[][] = [];
-    for (const { selector } of requests) leaves.push(await selectLeaves(this.#sections, selector, scope));
+    for (const request of requests) leaves.push(await selectLeaves(this.#sections, request, scope));
     return leaves;
   }
 

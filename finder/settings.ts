@@ -39,6 +39,8 @@ export interface ConnectionSettings {
   /** PEM text. */
   readonly ca?: string;
   readonly verifySsl: boolean;
+  /** The major version. Unset: it is detected. */
+  readonly version?: number | undefined;
 }
 
 export interface MemcachedSettings {
@@ -126,6 +128,10 @@ export interface SectionSettings {
   readonly memcached?: MemcachedSettings;
   /** The longest wait between two scans. */
   readonly reindexInterval: Seconds;
+  /** The shortest. Unset: as often as scans are cheap. */
+  readonly scanInterval?: Seconds | undefined;
+  /** Finds and globs leave out a series that was silent for this long before the range. */
+  readonly hideIdle?: Seconds | undefined;
   readonly rollups: readonly (ManagedRollup | DeclaredRollup)[];
   /** False: `serve` only watches the managed rollups. */
   readonly rollupUpkeep?: boolean;

@@ -175,6 +175,7 @@ export const influxdbSection = section(
     user: text().optional().describe('Unset: the one in `url`, else `root`.'),
     pass: text().optional().describe('Unset: the one in `url`, else `root`.'),
     token: text().optional().describe('For InfluxDB 2 and 3, instead of `user` and `pass`.'),
+    version: integer(1, 3).optional().describe('InfluxDB’s major version. Unset: it is detected.'),
     ca_file: name().optional().describe('A PEM file of the certificates to trust.'),
     verify_ssl: flag().prefault('true').describe('Check the server’s certificate.'),
     prefix: prefix().prefault('').describe('Leading nodes for this section’s paths.'),
@@ -226,6 +227,14 @@ export const influxdbSection = section(
     reindex_interval: seconds(0)
       .prefault('900')
       .describe('The longest wait between two scans for new metrics. Scans that are cheap come every 10 s.'),
+    scan_interval: duration()
+      .optional()
+      .describe(
+        'The shortest wait between two scans, for an InfluxDB that bills by the query. Unset: 10 s, or 2 min on InfluxDB 3.',
+      ),
+    hide_idle: duration()
+      .optional()
+      .describe('Leave out of finds and globs the series that were silent for this long before the range began.'),
     log_file: blankOr(name()).describe('Write the log here instead of to standard output.'),
     log_level: blankOr(logLevel()).describe('Unset: `logging`’s level, else info.'),
     loader_limit: unused(),

@@ -68,6 +68,7 @@ function connectionOf(section: InfluxdbSection, context: SectionContext): Connec
     ...(token ? { token } : { user, password }),
     ca: section.ca_file === undefined ? undefined : readCertificates(section.ca_file, context),
     verifySsl: section.verify_ssl,
+    version: section.version,
   };
 }
 
@@ -150,6 +151,8 @@ export function sectionSettings(section: InfluxdbSection, context: SectionContex
         }
       : undefined,
     reindexInterval: Math.max(1, section.reindex_interval),
+    scanInterval: section.scan_interval,
+    hideIdle: section.hide_idle,
     rollups: rollupsOf(section, connection, context),
     rollupUpkeep: section.rollup_upkeep,
   };

@@ -18,7 +18,7 @@ import {
   type Match,
 } from './find-formats.js';
 import { withinLength } from './length.js';
-import { readClock, readTime } from './times.js';
+import { readListedRange } from './times.js';
 
 type Sender = (
   context: RequestContext,
@@ -66,15 +66,6 @@ const FIND_FORMATS = new Map<string, Sender>([
   ],
 ]);
 
-/** Times do not narrow a find, but one that cannot be read is refused. Grafana sends `undefined` for none. */
-function checkTimes({ parameters, services }: RequestContext): void {
-  for (const name of ['from', 'until', 'now']) {
-    const text = parameters.filled(name);
-    if (text === undefined || text === '-1' || text === 'undefined') continue;
-    readTime(parameters, name, readClock(parameters, services.config.timeZone));
-  }
-}
-
 export const findRoute: Route = {
   paths: ['/metrics/find', '/metrics'],
   async handle(context, response) {
@@ -87,9 +78,9 @@ export const findRoute: Route = {
       context,
       completing && parameters.get('query') === '' ? '' : parameters.required('query'),
     );
-    checkTimes(context);
+    const range = readListedRange(parameters, context.services.config.timeZone);
     const glob = completing ? completerGlob(query, parameters.flag('automatic_variants')) : query;
-    const nodes = await context.services.store.find(glob, context.scope);
+    const nodes = await context.services.store.find(glob, context.scope, range);
     await sendMatches(context, response, matchesByPath(nodes, parameters.flag('leavesOnly')), query);
   },
 };
@@ -100,10 +91,11 @@ export const expandRoute: Route = {
     const { parameters, scope } = context;
     const leavesOnly = parameters.flag('leavesOnly');
     const grouped = parameters.flag('groupByExpr');
+    const range = readListedRange(parameters, context.services.config.timeZone, 'ignore');
     const groups: [string, string[]][] = [];
     let count = 0;
     for (const query of new Set(parameters.all('query'))) {
-      const nodes = await context.services.store.find(withinLength(context, query), scope);
+      const nodes = await context.services.store.find(withinLength(context, query), scope, range);
       if ((count += nodes.length) > scope.budget.limits.series) scope.budget.chargeSeries(count);
       groups.push([query, nodes.filter((node) => node.isLeaf || !leavesOnly).map((node) => node.path)]);
       if (scope.budget.due) await scope.budget.pause();

@@ -8,6 +8,7 @@ import { HttpError } from '../http/http-error.js';
 import { sendJson, streamJson, wantsPretty } from '../http/reply.js';
 import type { Route } from '../http/route.js';
 import { withinLength } from './length.js';
+import { readListedRange } from './times.js';
 
 const AUTOCOMPLETE_LIMIT = 100;
 
@@ -28,6 +29,9 @@ function filterOf(context: RequestContext): (text: string) => boolean {
   const regex = compileRegex(withinLength(context, filter));
   return (text) => regex.matchesStart(text);
 }
+
+const rangeOf = ({ parameters, services }: RequestContext) =>
+  readListedRange(parameters, services.config.timeZone, 'ignore');
 
 const sendList = (context: RequestContext, response: Response, items: Iterable<unknown>) =>
   streamJson(response, jsonArrayEncoding(items, wantsPretty(context)));
@@ -62,7 +66,7 @@ async function completeTags(context: RequestContext, response: Response): Promis
   const limit = limitOf(context, AUTOCOMPLETE_LIMIT);
   const prefix = context.parameters.get('tagPrefix') ?? '';
   const searched = new Set(expressions.map(({ tag }) => tag));
-  const names = await context.services.store.tags.tagNames(expressions, context.scope);
+  const names = await context.services.store.tags.tagNames(expressions, context.scope, rangeOf(context));
   await sendList(
     context,
     response,
@@ -83,7 +87,7 @@ async function completeValues(context: RequestContext, response: Response): Prom
     keep: (value: string) => value.startsWith(prefix),
     limit: limitOf(context, AUTOCOMPLETE_LIMIT),
   };
-  const values = await context.services.store.tags.tagValues(query, context.scope);
+  const values = await context.services.store.tags.tagValues(query, context.scope, rangeOf(context));
   await sendList(
     context,
     response,

@@ -14,10 +14,15 @@ export function readTime(parameters: ReadonlyParameters, name: string, clock: Cl
   }
 }
 
-/** `tz` and `now`. As in graphite-web, an unknown zone is ignored. */
-export function readClock(parameters: ReadonlyParameters, defaultZone: string): Clock {
+/** As in graphite-web, an unknown zone is ignored. */
+function readZone(parameters: ReadonlyParameters, defaultZone: string): string {
   const tz = parameters.filled('tz');
-  const clock = { now: wallClock(), zone: tz !== undefined && isTimeZone(tz) ? tz : defaultZone };
+  return tz !== undefined && isTimeZone(tz) ? tz : defaultZone;
+}
+
+/** `tz` and `now`. */
+export function readClock(parameters: ReadonlyParameters, defaultZone: string): Clock {
+  const clock = { now: wallClock(), zone: readZone(parameters, defaultZone) };
   return { now: readTime(parameters, 'now', clock) ?? clock.now, zone: clock.zone };
 }
 
@@ -27,4 +32,27 @@ export function readRange(parameters: ReadonlyParameters, clock: Clock): TimeRan
   const until = readTime(parameters, 'until', clock) ?? clock.now;
   if (from === until) throw badRequest('The time range is empty: from and until are the same');
   return from < until ? { from, until } : { from: until, until: from };
+}
+
+/**
+ * `from` and `until` of a find or a completion, either of which may be absent. Grafana sends `undefined` for none, and
+ * graphite-web -1. Where graphite-web does not look at them, one that cannot be read is ignored.
+ */
+export function readListedRange(
+  parameters: ReadonlyParameters,
+  zone: string,
+  unreadable: 'refuse' | 'ignore' = 'refuse',
+): Partial<TimeRange> {
+  const isGiven = (name: string): boolean => !['-1', 'undefined', undefined].includes(parameters.filled(name));
+  if (!['from', 'until', 'now'].some(isGiven)) return {};
+  try {
+    const clock = isGiven('now') ? readClock(parameters, zone) : { now: wallClock(), zone: readZone(parameters, zone) };
+    const [from, until] = ['from', 'until'].map((name) =>
+      isGiven(name) ? readTime(parameters, name, clock) : undefined,
+    );
+    return from !== undefined && until !== undefined && from > until ? { from: until, until: from } : { from, until };
+  } catch (error) {
+    if (unreadable === 'ignore' && error instanceof Failure) return {};
+    throw error;
+  }
 }

@@ -3,7 +3,7 @@ import { SectionIndex } from '../index/section-index.js';
 import type { InfluxClient } from '../influx/client.js';
 import { SILENT } from '../observer.js';
 import { clientPerUrl } from '../rollups/target.js';
-import { readPolicies } from '../schema/policies.js';
+import { namedPolicies, readNamedPolicies } from '../schema/policies.js';
 import type { SectionSettings } from '../settings.js';
 import { PathRule } from '../templates/path-rule.js';
 import { failureFinding } from './connection.js';
@@ -37,7 +37,12 @@ export async function checkSection(settings: SectionSettings, progress: (series:
 
 async function* checkServer(client: InfluxClient, settings: SectionSettings): AsyncGenerator<Finding> {
   const version = await client.version();
-  const policies = await readPolicies(client, AbortSignal.timeout(CONNECT_TIMEOUT_MS));
+  const policies = await readNamedPolicies(
+    client,
+    version,
+    namedPolicies(settings),
+    AbortSignal.timeout(CONNECT_TIMEOUT_MS),
+  );
   const { urls, db } = client.settings;
   yield { level: 'ok', text: `InfluxDB ${version} at ${urls[0]!} answers, and database ${db} is readable.` };
   yield* checkPolicies(settings, policies);

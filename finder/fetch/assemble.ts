@@ -3,7 +3,7 @@ import { BucketFolder } from '../../src/graphite/series/bucket-folder.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
 import type { PointAggregation, Sampling } from '../../src/graphite/series/need.js';
 import { Series } from '../../src/graphite/series/series.js';
-import type { Buckets } from '../plan/read-plan.js';
+import { type Buckets, gaps } from '../plan/read-plan.js';
 import type { SeriesPlan } from '../plan/series-plan.js';
 import type { Fill } from '../settings.js';
 import { applyFill } from './fill.js';
@@ -13,13 +13,24 @@ export interface LoadedSeries {
   readonly plan: SeriesPlan;
   readonly values: Float64Array;
   readonly counts?: Float64Array | undefined;
+  /** Set if it is known to be, without a look at the values. */
+  readonly isEmpty?: boolean;
   /** The last point before the range, for `fill: last_known`. */
   readonly lastKnown?: number | undefined;
+}
+
+/** Dead series come in thousands, and can all have the same array. */
+let sharedGaps = gaps(0);
+
+export function withoutPoints(plan: SeriesPlan): LoadedSeries {
+  if (sharedGaps.length !== plan.grid.length) sharedGaps = gaps(plan.grid.length);
+  return { plan, values: sharedGaps, counts: plan.exact && sharedGaps, isEmpty: true };
 }
 
 /** `columns` has the buckets of each of the plan's parts, and then of each of its count parts. */
 export function assemble(plan: SeriesPlan, columns: readonly Float64Array[]): LoadedSeries {
   const { exact, parts } = plan;
+  if (plan.selected.leaf.isEmpty) return withoutPoints(plan);
   if (!exact) return { plan, values: columns[0]! };
   const own = columns.slice(0, parts.length);
   if (exact.aggregation === 'count') {

@@ -1,9 +1,8 @@
 import { groupBy } from '../../src/base/collections.js';
 import { gridFor } from '../../src/graphite/series/grid.js';
 import { needKey } from '../../src/graphite/series/need.js';
-import { gaps } from '../plan/read-plan.js';
 import type { SeriesPlan } from '../plan/series-plan.js';
-import type { LoadedSeries } from './assemble.js';
+import { type LoadedSeries, withoutPoints } from './assemble.js';
 import { isEmpty } from './fill.js';
 
 /**
@@ -15,7 +14,9 @@ export function alignEmptySeries(
   withoutSample: (plan: SeriesPlan) => SeriesPlan,
 ): readonly LoadedSeries[] {
   if (all.every(({ plan }) => !plan.exact && plan.grid.step === plan.configuredStep)) return all;
-  const empty = new Set(all.filter(({ plan, values }) => (plan.followsData || plan.exact) && isEmpty(values)));
+  const empty = new Set(
+    all.filter((one) => (one.plan.followsData || one.plan.exact) && (one.isEmpty ?? isEmpty(one.values))),
+  );
   if (empty.size === 0) return all;
   const typical = (neighbours: readonly LoadedSeries[]): SeriesPlan | undefined => {
     const filled = neighbours.filter((one) => !empty.has(one));
@@ -45,7 +46,5 @@ function like(own: SeriesPlan, model: SeriesPlan | undefined, withoutSample: (pl
     ? (model ?? own).grid
     : gridFor(selected.request, Math.max(model?.grid.step ?? 0, withoutSample(own).grid.step));
   // With no points, nothing about it is approximate.
-  const plan = { ...own, grid, exact: own.exact && (model ?? own).exact, warnings: [] };
-  const values = gaps(grid.length);
-  return { plan, values, counts: own.exact && values };
+  return withoutPoints({ ...own, grid, exact: own.exact && (model ?? own).exact, warnings: [] });
 }

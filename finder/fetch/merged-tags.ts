@@ -1,32 +1,47 @@
 import type { QueryScope } from '../../src/base/scope.js';
 import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
+import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { TagIndex, TagValuesQuery } from '../../src/graphite/store/series-store.js';
 import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
+import type { SectionIndex } from '../index/section-index.js';
 import { listTagNames, listTagValues } from '../index/tag-listing.js';
 import type { Section } from './section.js';
-import { selectLeaves } from './select.js';
+import { listedSeries } from './idle-series.js';
+import { matchTagQuery } from './select.js';
+
+function listedIndex(section: Section, range: Partial<TimeRange>, scope: QueryScope): SectionIndex {
+  const index = section.loadedIndex();
+  return index.narrowedTo(listedSeries(section, index, range, scope));
+}
 
 /** The tagged series of all sections as one. */
 export class MergedTags implements TagIndex {
   constructor(private readonly sections: readonly Section[]) {}
 
   async findSeries(expressions: readonly TagExpression[], scope: QueryScope) {
-    const leaves = await selectLeaves(this.sections, { kind: 'tags', expressions }, scope);
-    return [...new Set(leaves.map(({ name }) => name))];
+    const matches = await matchTagQuery(
+      this.sections,
+      expressions,
+      (...where) => listedSeries(...where, {}, scope),
+      scope,
+    );
+    return [...new Set(matches.map(({ name }) => name))].sort(compareCodePoints);
   }
 
-  async tagNames(expressions: readonly TagExpression[], { budget }: QueryScope) {
+  async tagNames(expressions: readonly TagExpression[], scope: QueryScope, range: Partial<TimeRange> = {}) {
+    const { budget } = scope;
     const names = new Set<string>();
     for (const section of this.sections) {
-      for (const name of await listTagNames(section.loadedIndex(), expressions, budget)) names.add(name);
+      for (const name of await listTagNames(listedIndex(section, range, scope), expressions, budget)) names.add(name);
     }
     return [...names].sort(compareCodePoints);
   }
 
-  async tagValues(query: TagValuesQuery, { budget }: QueryScope) {
+  async tagValues(query: TagValuesQuery, scope: QueryScope, range: Partial<TimeRange> = {}) {
+    const { budget } = scope;
     const counts = new Map<string, number>();
     for (const section of this.sections) {
-      await listTagValues(section.loadedIndex(), query, budget, (value, count) => {
+      await listTagValues(listedIndex(section, range, scope), query, budget, (value, count) => {
         if (query.tag !== 'name') budget.chargeSeries(1);
         counts.set(value, (counts.get(value) ?? 0) + count);
       });

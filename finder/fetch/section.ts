@@ -6,6 +6,7 @@ import { CACHE_VERSION } from '../cache/block.js';
 import { SharedCache } from '../cache/shared-cache.js';
 import { prefixNodes } from '../index/build/index-builder.js';
 import type { IndexUpdate } from '../index/indexer.js';
+import { Lifetimes } from '../index/lifetimes.js';
 import { SectionIndex } from '../index/section-index.js';
 import { InfluxClient } from '../influx/client.js';
 import type { Failover } from '../influx/replicas.js';
@@ -37,39 +38,42 @@ export class Section implements SectionReaders {
   readonly cacheSpace: string;
   layout: SectionLayout;
   index: SectionIndex | undefined;
+  lifetimes: Lifetimes | undefined;
   builtAt: Seconds | undefined;
   /** Why the last scan failed. */
   error: string | undefined;
-  readonly #client: InfluxClient;
+  readonly client: InfluxClient;
 
   constructor(
     /** In the config. */
     readonly position: number,
     readonly name: string,
-    private readonly settings: SectionSettings,
+    readonly settings: SectionSettings,
     { ttl, settle }: CacheSettings,
     observer: Observer,
   ) {
     const { connection, prefix, memcached, retentionPolicies, rollups } = settings;
     this.prefix = prefixNodes(prefix).join('.');
-    this.#client = new InfluxClient(connection, observer);
+    this.client = new InfluxClient(connection, observer);
     this.url = connection.urls[0]!;
-    this.replicas = this.#client.failover;
+    this.replicas = this.client.failover;
     const largeQueries = new Semaphore(LARGE_QUERIES_AT_ONCE);
-    this.buckets = new BucketReader(new QueryRunner(this.#client, largeQueries));
-    this.points = new PointsReader(this.#client, largeQueries);
+    this.buckets = new BucketReader(new QueryRunner(this.client, largeQueries));
+    this.points = new PointsReader(this.client, largeQueries);
     this.shared = memcached?.servers.length ? new SharedCache(memcached, observer) : undefined;
     const shaping = [CACHE_VERSION, connection.urls[0], connection.db, retentionPolicies, rollups, ttl, settle];
     this.cacheSpace = hash('sha256', JSON.stringify(shaping), 'base64url').slice(0, 16);
     this.layout = { name, rules: new SectionRules(settings), policies: [], rollups: [] };
   }
 
-  install({ bytes, builtAt, error }: IndexUpdate): void {
+  install({ bytes, lifetimes, builtAt, error }: IndexUpdate): void {
+    if (lifetimes) this.lifetimes = new Lifetimes(lifetimes);
     this.error = error;
     this.builtAt = builtAt ?? this.builtAt;
     if (!bytes) return;
     this.index = new SectionIndex(bytes);
-    const { policies, rollups } = this.index.facts;
+    const { policies, rollups, majorVersion } = this.index.facts;
+    this.client.keepsPoliciesApart = majorVersion >= 3;
     this.layout = { ...this.layout, policies, rollups: rollupsAt(this.settings, rollups) };
   }
 
@@ -94,7 +98,7 @@ export class Section implements SectionReaders {
   }
 
   close(): void {
-    this.#client.close();
+    this.client.close();
     this.shared?.close();
   }
 }

@@ -1,36 +1,71 @@
-import { getOrInsert, mapWithPauses } from '../../src/base/collections.js';
+import { getOrInsert } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
-import type { MetricNode, Selector } from '../../src/graphite/store/series-store.js';
+import type { TimeRange } from '../../src/graphite/series/grid.js';
+import type { FetchRequest, MetricNode, Selector } from '../../src/graphite/store/series-store.js';
 import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
-import { type Tags, formatTaggedName, parseTaggedName } from '../../src/graphite/tags/tagged-name.js';
+import { formatTaggedName, parseTaggedName } from '../../src/graphite/tags/tagged-name.js';
 import { type PathMatch, searchPaths } from '../index/path-search.js';
 import type { Hit, SectionIndex } from '../index/section-index.js';
 import { TagSearch } from '../index/tag-search.js';
-import type { Section } from './section.js';
 import { graphiteTags, taggedSeriesName } from '../templates/tagged-names.js';
-import { type Leaf, fieldIdentity, type StoredField } from '../plan/leaf.js';
+import { listedSeries, matchedSeries, type SeriesTest } from './idle-series.js';
+import { leavesOf, type Match } from './leaves.js';
+import type { Section } from './section.js';
 
-/** The nodes of every section that a glob matches. */
-export async function findNodes(sections: readonly Section[], pattern: string, scope: QueryScope) {
+const WILDCARD = /[*?[{]/;
+/** The series behind shared paths may outnumber `limits.series` this many times, as long as most have no points. */
+const MOST_HITS_PER_SERIES = 20;
+
+/** Which series of a section's index count. Undefined: all. */
+export type Narrowing = (section: Section, index: SectionIndex) => SeriesTest | undefined;
+
+const ALL_SERIES: Narrowing = () => undefined;
+
+/** The nodes of every section that a glob matches, and that may have had points in the range. */
+export async function findNodes(
+  sections: readonly Section[],
+  pattern: string,
+  range: Partial<TimeRange>,
+  scope: QueryScope,
+) {
+  const { budget } = scope;
   const nodes = new Map<string, MetricNode>();
-  await searchSections(sections, pattern, scope, ({ path, isLeaf, isBranch }) => {
+  const add = ({ path, isLeaf, isBranch }: PathMatch): void => {
     const known = nodes.get(path);
-    if (!known) scope.budget.chargeSeries(1);
+    if (!known) budget.chargeSeries(1);
     nodes.set(path, { path, isLeaf: isLeaf || !!known?.isLeaf, isBranch: isBranch || !!known?.isBranch });
+  };
+  const addIfAlive = async (match: PathMatch, isAlive: SeriesTest): Promise<void> => {
+    let tested = 0;
+    for (const series of match.series()) {
+      if (isAlive(series)) return add(match);
+      if (++tested % 1024 === 0 && budget.due) await budget.pause();
+    }
+  };
+  const tests = new Map(
+    sections.map((section) => [section, section.index && listedSeries(section, section.index, range, scope)]),
+  );
+  await searchSections(sections, pattern, scope, (match, section) => {
+    const isAlive = section && tests.get(section);
+    if (isAlive) return addIfAlive(match, isAlive);
+    add(match);
     return true;
   });
   return [...nodes.values()].sort((a, b) => compareCodePoints(a.path, b.path));
 }
 
-/** The series that a selector names, sorted by name. */
-export async function selectLeaves(sections: readonly Section[], selector: Selector, scope: QueryScope) {
-  const leaves =
+/** The series that a request's selector names, sorted by name. */
+export async function selectLeaves(sections: readonly Section[], request: FetchRequest, scope: QueryScope) {
+  const { selector } = request;
+  const notHidden: Narrowing = (section, index) => matchedSeries(section, index, request);
+  const matches =
     selector.kind === 'tags'
-      ? await leavesByTags(sections, selector.expressions, scope)
-      : ((await namedLeaves(sections, selector.pattern, scope)) ??
-        (await pathLeaves(sections, selector.pattern, scope)));
+      ? await matchTagQuery(sections, selector.expressions, notHidden, scope)
+      : ((await matchTaggedName(sections, selector.pattern, scope)) ??
+        (await matchPaths(sections, selector.pattern, notHidden, scope)));
+  const leaves = await leavesOf(matches, request, scope);
   leaves.sort((a, b) => compareCodePoints(a.name, b.name));
   scope.trace.record(() => ({
     kind: 'match',
@@ -51,49 +86,58 @@ export function canHold({ prefix }: Section, glob: Glob): boolean {
   return prefix === '' || glob.canMatchDeeper(glob.after(prefix));
 }
 
-type Found = (match: PathMatch, section?: Section, index?: SectionIndex) => boolean;
+type Found = (match: PathMatch, section?: Section, index?: SectionIndex) => boolean | Promise<void>;
 
-/** `found` says whether it took the match. A backslash is a name's own if that finds anything, else an escape. */
+/** `found` gives false for a match of the wrong kind. A backslash is a name's own if that finds anything, else an escape. */
 async function searchSections(sections: readonly Section[], pattern: string, scope: QueryScope, found: Found) {
   const glob = new Glob(pattern);
   let taken = 0;
   for (const section of sections) {
     const { index } = section;
-    if (index) await searchPaths(index, glob, scope.budget, (match) => (taken += Number(found(match, section, index))));
+    if (!index) continue;
+    await searchPaths(index, glob, scope.budget, (match) => {
+      const outcome = found(match, section, index);
+      if (outcome) taken++;
+      return outcome instanceof Promise ? outcome : undefined;
+    });
   }
   for (const section of sections.filter(({ index }) => !index)) {
     // One plain path that another section has is no reason to wait for this one.
-    if (canHold(section, glob) && (taken === 0 || /[*?[{]/.test(pattern))) throw section.notReady();
+    if (canHold(section, glob) && (taken === 0 || WILDCARD.test(pattern))) throw section.notReady();
     if (section.hidesPrefix) continue;
     const paths = Array.from(section.prefix.matchAll(/(?<=.)(\.|$)/g), ({ index }) => section.prefix.slice(0, index));
-    for (const path of paths) if (glob.matches(path)) found({ path, isLeaf: false, isBranch: true, hits: () => [] });
+    for (const path of paths)
+      if (glob.matches(path)) await found({ path, isLeaf: false, isBranch: true, hits: () => [], series: () => [] });
   }
   if (taken === 0 && pattern.includes('\\')) await searchSections(sections, pattern.replaceAll('\\', ''), scope, found);
 }
 
-async function pathLeaves(sections: readonly Section[], pattern: string, scope: QueryScope): Promise<Leaf[]> {
+/** A path that is asked for by name stays, however long it has been idle. */
+async function matchPaths(sections: readonly Section[], pattern: string, narrow: Narrowing, scope: QueryScope) {
   const { budget } = scope;
-  const hitsByPath = new Map<string, { section: Section; index: SectionIndex; hits: Hit[] }[]>();
+  const isGlob = WILDCARD.test(pattern);
+  const tests = new Map(sections.map((section) => [section, section.index && narrow(section, section.index)]));
+  const byPath = new Map<string, Match>();
+  let hitCount = 0;
   await searchSections(sections, pattern, scope, (match, section, index) => {
-    if (!match.isLeaf || !section || !index) return false;
-    const hits = match.hits();
-    budget.chargeSeries(hits.length);
-    getOrInsert(hitsByPath, match.path, () => []).push({ section, index, hits });
+    const { path, isLeaf } = match;
+    if (!isLeaf || !section || !index) return false;
+    const all = match.hits();
+    const isAlive = tests.get(section);
+    let hits = isAlive ? all.filter(({ series }) => isAlive(series)) : all;
+    if (hits.length === 0 && isGlob) return true;
+    if (hits.length === 0) hits = all;
+    hitCount += hits.length;
+    if (hitCount > MOST_HITS_PER_SERIES * budget.limits.series) budget.chargeSeries(hitCount);
+    if (!byPath.has(path)) budget.chargeSeries(1);
+    getOrInsert(byPath, path, () => ({ name: path, places: [] })).places.push({ section, index, hits });
     return true;
   });
-  const leaves: Leaf[] = [];
-  for (const [path, places] of hitsByPath) {
-    let fields: StoredField[] = [];
-    for (const { section, index, hits } of places) {
-      fields = fields.concat(await mapWithPauses(hits, budget, (hit) => storedField(section, index, hit)));
-    }
-    leaves.push(leafOf(path, path, { ...sharedTags(fields), name: path }, fields));
-  }
-  return leaves;
+  return [...byPath.values()];
 }
 
 /** `name;tag=value`. Undefined if no tagged series has the name, since a path may hold a semicolon too. */
-async function namedLeaves(sections: readonly Section[], text: string, scope: QueryScope) {
+async function matchTaggedName(sections: readonly Section[], text: string, scope: QueryScope) {
   const tags = text.includes(';') ? parseTaggedName(text) : undefined;
   if (!tags) return undefined;
   const expressions = Object.entries(tags).map(([tag, value]): TagExpression => ({
@@ -103,37 +147,46 @@ async function namedLeaves(sections: readonly Section[], text: string, scope: Qu
     accepts: (other) => other === value,
   }));
   const loaded = sections.filter(({ index }) => index);
-  const leaves = await taggedLeaves(loaded, expressions, scope, expressions.length);
-  if (leaves.length > 0) return leaves;
+  const matches = await matchTags(loaded, expressions, ALL_SERIES, scope, expressions.length);
+  if (matches.length > 0) return matches;
   for (const section of sections) section.loadedIndex();
   return undefined;
 }
 
 /** As on graphite-web, `name=a.b` also finds the plain path `a.b`, unless its series have that tagged name anyway. */
-async function leavesByTags(sections: readonly Section[], expressions: readonly TagExpression[], scope: QueryScope) {
-  const tagged = await taggedLeaves(sections, expressions, scope);
-  const path = expressions.find(({ tag, operator }) => tag === 'name' && operator === '=')?.value;
-  if (!path || /[*?[{\\]/.test(path)) return tagged;
-  const passes = (expression: TagExpression): boolean => expression.accepts(expression.tag === 'name' ? path : '');
-  if (!expressions.every(passes)) return tagged;
-  const plain = (await pathLeaves(sections, path, scope)).flatMap(({ fields }) =>
-    fields.filter(
-      ({ series, field }) => series.tags.size === 0 || taggedSeriesName(series.measurement, field.name) !== path,
-    ),
-  );
-  return plain.length > 0 ? [...tagged, leafOf(path, path, { name: path }, plain)] : tagged;
-}
-
-async function taggedLeaves(
+export async function matchTagQuery(
   sections: readonly Section[],
   expressions: readonly TagExpression[],
+  narrow: Narrowing,
+  scope: QueryScope,
+): Promise<Match[]> {
+  const tagged = await matchTags(sections, expressions, narrow, scope);
+  const path = expressions.find(({ tag, operator }) => tag === 'name' && operator === '=')?.value;
+  if (!path || WILDCARD.test(path) || path.includes('\\')) return tagged;
+  const passes = (expression: TagExpression): boolean => expression.accepts(expression.tag === 'name' ? path : '');
+  if (!expressions.every(passes)) return tagged;
+  const isPlain = (index: SectionIndex, hit: Hit): boolean => {
+    const { measurement, tags } = index.series(hit.series);
+    return tags.size === 0 || taggedSeriesName(measurement, index.field(hit.field).name) !== path;
+  };
+  const places = (await matchPaths(sections, path, ALL_SERIES, scope))
+    .flatMap((match) => match.places)
+    .map((place) => ({ ...place, hits: place.hits.filter((hit) => isPlain(place.index, hit)) }))
+    .filter(({ hits }) => hits.length > 0);
+  return places.length > 0 ? [...tagged, { name: path, tags: { name: path }, places }] : tagged;
+}
+
+async function matchTags(
+  sections: readonly Section[],
+  expressions: readonly TagExpression[],
+  narrow: Narrowing,
   { budget }: QueryScope,
   tagCount?: number,
-): Promise<Leaf[]> {
-  const byName = new Map<string, { name: string; tags: Tags; fields: StoredField[] }>();
+): Promise<Match[]> {
+  const byName = new Map<string, Match>();
   for (const section of sections) {
     const index = section.loadedIndex();
-    await new TagSearch(index, expressions, budget).forEach((series, names) => {
+    await new TagSearch(index.narrowedTo(narrow(section, index)), expressions, budget).forEach((series, names) => {
       const own = index.tags(series);
       if (tagCount !== undefined && own.size + 1 !== tagCount) return;
       budget.chargeSeries(names.length);
@@ -141,28 +194,10 @@ async function taggedLeaves(
         const tags = { ...graphiteTags(own), name: path };
         const name = formatTaggedName(tags);
         // Prefixes exist to keep sections apart, so equal names under different ones stay separate series.
-        const { fields } = getOrInsert(byName, `${section.prefix} ${name}`, () => ({ name, tags, fields: [] }));
-        fields.push(storedField(section, index, { series, field }));
+        const { places } = getOrInsert(byName, `${section.prefix} ${name}`, () => ({ name, tags, places: [] }));
+        places.push({ section, index, hits: [{ series, field }] });
       }
     });
   }
-  return Array.from(byName.values(), ({ name, tags, fields }) => leafOf(name, tags.name!, tags, fields));
-}
-
-function storedField(section: Section, index: SectionIndex, { series, field }: Hit): StoredField {
-  return { section: section.position, series: index.series(series), field: index.field(field) };
-}
-
-/** A field counts once, even if two templates give it the same path. */
-function leafOf(name: string, path: string, tags: Tags, all: readonly StoredField[]): Leaf {
-  const fields =
-    all.length === 1
-      ? all
-      : [...new Map(all.map((field) => [`${field.section} ${fieldIdentity(field)}`, field])).values()];
-  return { name, path, tags, fields: fields as Leaf['fields'] };
-}
-
-function sharedTags(fields: readonly StoredField[]): Tags {
-  const tags = [...fields[0]!.series.tags];
-  return graphiteTags(tags.filter(([key, value]) => fields.every(({ series }) => series.tags.get(key) === value)));
+  return [...byName.values()];
 }

@@ -12,7 +12,8 @@ import { bucketCount } from '../plan/read-plan.js';
 import { needToMeet, policiesForNeed } from '../plan/resolve-need.js';
 import { resolveSeries } from '../plan/resolve-series.js';
 import { type PlanContext, policiesFor, sectionOf } from '../plan/section-layout.js';
-import type { SelectedLeaf, SeriesPart, SeriesPlan, StepContext } from '../plan/series-plan.js';
+import type { Sample, SelectedLeaf, SeriesPart, SeriesPlan, StepContext } from '../plan/series-plan.js';
+import { UNKNOWN_SPACING } from '../plan/spacing.js';
 import { mergePoints, type PointsQuery } from '../reads/raw-points.js';
 import { assemble, type LoadedSeries, takesFill, toSeries } from './assemble.js';
 import { alignEmptySeries } from './empty-series.js';
@@ -25,6 +26,7 @@ import { traceSeries } from './explain.js';
 const SHORTEST_POLICY: Seconds = HOUR;
 /** Of the series that show no gaps, so many are sampled. The others are too only if one of those needs another step. */
 const SPOT_CHECKS = 32;
+const NO_POINTS: Sample = { spacing: UNKNOWN_SPACING, firstTime: Infinity };
 /** What V8 spends on one series' plan, cache keys and reads. */
 const BYTES_PER_PLAN = 3000;
 
@@ -81,6 +83,7 @@ export class SeriesFetcher {
   async #withSamples(selected: readonly SelectedLeaf[]): Promise<readonly SelectedLeaf[]> {
     const recalled = await mapWithPauses(selected, this.scope.budget, (one) => {
       const { rules } = sectionOf(one.leaf, this.#context);
+      if (one.leaf.isEmpty) return { ...one, sample: NO_POINTS };
       if (this.scope.noCache || (!rules.detectsIntervals && rules.retentionPolicies.length === 0)) return one;
       return { ...one, sample: this.spacings.recall(this.#sampleRequest(one), this.#context.clock) };
     });
@@ -107,8 +110,8 @@ export class SeriesFetcher {
 
   async #load(plans: readonly SeriesPlan[]): Promise<LoadedSeries[]> {
     const { budget } = this.scope;
-    const partsOf = ({ parts, exact }: SeriesPlan): readonly SeriesPart[] =>
-      exact ? [...parts, ...exact.countParts] : parts;
+    const partsOf = ({ selected, parts, exact }: SeriesPlan): readonly SeriesPart[] =>
+      selected.leaf.isEmpty ? [] : [...parts, ...(exact?.countParts ?? [])];
     for (const plan of plans) {
       if (!plan.exact) continue;
       const buckets = partsOf(plan).reduce((sum, part) => sum + bucketCount(part), 0);
@@ -200,7 +203,7 @@ export class SeriesFetcher {
       ? parts.some(({ rawFrom }) => rawFrom > request.from)
       : intervals.some((every) => grid.step % every === 0);
     const olderRollup = intervals[n];
-    if (isServed || olderRollup === undefined) return undefined;
+    if (leaf.isEmpty || isServed || olderRollup === undefined) return undefined;
 
     const firstValue = values.findIndex((value) => !Number.isNaN(value));
     const firstTime = exact ? sample!.firstTime! : firstValue < 0 ? Infinity : grid.start + firstValue * grid.step;

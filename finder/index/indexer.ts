@@ -6,9 +6,11 @@ import type { Seconds } from '../../src/base/time.js';
 import { InfluxClient } from '../influx/client.js';
 import { type Observer, SILENT } from '../observer.js';
 import type { FinderSettings, SectionSettings } from '../settings.js';
-import { RescanTimer, waitAfterFailures, waitAfterScan } from './rescan-timer.js';
-import type { Scan } from './scan.js';
-import { Scanner } from './scanner.js';
+import { LifetimeTracker } from './lifetime-tracker.js';
+import { RescanTimer, waitAfterFailures, waitAfterScan, waitAfterThrottling } from './rescan-timer.js';
+import type { EarlierScan, Scan } from './scan.js';
+import { ScanError, Scanner } from './scanner.js';
+import { SectionIndex } from './section-index.js';
 import { fingerprintOf, readSnapshot, writeSnapshot } from './snapshot.js';
 
 /** A change to one section's index, by its position in the config. Plain data, so that it can be sent to workers. */
@@ -16,11 +18,19 @@ export interface IndexUpdate {
   readonly section: number;
   /** A new index. Unset: keep the one in use. */
   readonly bytes?: Uint8Array;
+  /** New lifetimes. Unset: keep those in use. */
+  readonly lifetimes?: Uint8Array;
   /** When the index was last found to be current. */
   readonly builtAt?: Seconds;
   /** Why the last scan failed. */
   readonly error?: string;
 }
+
+/** A database up to this size has its lifetimes before it is first served, if they come this soon. */
+const SMALL_INDEX = { series: 20_000, waitMs: 2000 };
+/** After each scan, reading lifetimes may take as long as the scan did, and at least this. */
+const LEAST_LIFETIMES_MS = 400;
+const NO_LIFETIMES: Uint8Array = new Uint8Array();
 
 /** Keeps every section's index current: from the snapshot at first, then by scanning. One runs per server. */
 export class Indexer {
@@ -65,31 +75,63 @@ export class Indexer {
     const scanner = new Scanner(section);
     const client = new InfluxClient(section.connection, SILENT);
     const timer = new RescanTimer(client, signal);
+    const tracker = new LifetimeTracker(client, section);
+    const { scanInterval = 0, reindexInterval } = section;
     let failures = 0;
     let hasCardinality = false;
+    let earlier: EarlierScan | undefined;
     while (!signal.aborted) {
       const began = performance.now();
       const elapsed = (): Seconds => (performance.now() - began) / 1000;
       try {
         if (hasCardinality) await timer.noteCardinality();
-        const scan = await scanner.scan(signal);
+        const scan = await scanner.scan(signal, earlier ?? this.#restored(position));
         const duration = elapsed();
         failures = 0;
+        earlier = scan.readData ? { bytes: scan.bytes, listing: scan.listing } : undefined;
+        const tracking = scan.readData ? undefined : this.#trackLifetimes(position, tracker, scan, duration);
+        if (tracking && scan.series <= SMALL_INDEX.series && !this.#latest.get(position)?.bytes) {
+          await Promise.race([tracking, sleep(SMALL_INDEX.waitMs, undefined, { ref: false })]);
+        }
         this.#onScan(position, scan, duration);
-        const wait = waitAfterScan(duration, scan.readData, section.reindexInterval);
+        await tracking;
+        // History that a first scan had no time for is read at once.
+        if (scan.listing?.wholeAt === 0) continue;
+        const wait = Math.max(scanInterval, waitAfterScan(elapsed(), scan.readData, reindexInterval));
         // Cardinality is polled only between slow scans. The first of those has no earlier reading, so take one now.
         const wasWatching: boolean = hasCardinality;
-        hasCardinality = !scan.readData && wait > waitAfterScan(0, false, Infinity);
+        hasCardinality = !scan.readData && scanInterval === 0 && wait > waitAfterScan(0, false, Infinity);
         if (hasCardinality && !wasWatching) await timer.noteCardinality();
-        await timer.wait(wait, duration);
+        await timer.wait(wait, elapsed());
       } catch (error) {
         if (this.#stopping.signal.aborted) break;
         this.#onFailure(position, messageOf(error), elapsed());
-        await sleep(waitAfterFailures(++failures, elapsed()) * 1000, undefined, { signal }).catch(() => undefined);
+        const throttled = error instanceof ScanError ? error.failure.throttled : undefined;
+        const wait = throttled ? waitAfterThrottling(throttled.retryAfter) : waitAfterFailures(++failures, elapsed());
+        await sleep(wait * 1000, undefined, { signal }).catch(() => undefined);
       }
     }
     client.close();
     await scanner.close();
+  }
+
+  /** A snapshot of InfluxDB 3 is being served, so the first scan can take its time over the history. */
+  #restored(section: number): EarlierScan | undefined {
+    const bytes = this.#latest.get(section)?.bytes;
+    return bytes && new SectionIndex(bytes).facts.majorVersion >= 3 ? { bytes } : undefined;
+  }
+
+  /** Never rejects: without lifetimes, every series counts as alive. */
+  async #trackLifetimes(section: number, tracker: LifetimeTracker, { bytes }: Scan, scanSeconds: Seconds) {
+    const { signal } = this.#stopping;
+    const allowanceMs = Math.max(LEAST_LIFETIMES_MS, scanSeconds * 1000);
+    const lifetimes = await tracker.update(new SectionIndex(bytes), allowanceMs, signal).catch((error: unknown) => {
+      const details = { db: this.settings.sections[section]?.connection.db };
+      if (!signal.aborted) this.observer.log.info(details, `Could not tell idle series: ${messageOf(error)}`);
+      return NO_LIFETIMES;
+    });
+    const { lifetimes: previous = NO_LIFETIMES, error } = this.#latest.get(section) ?? {};
+    if (!signal.aborted && Buffer.compare(previous, lifetimes) !== 0) this.#record({ section, lifetimes, error });
   }
 
   #onScan(section: number, { bytes, series, paths }: Scan, seconds: Seconds): void {
@@ -106,7 +148,8 @@ export class Indexer {
     this.observer.indexScan('error', seconds);
     if (this.#latest.get(section)?.error === error) return;
     this.observer.log.warn({ db: this.settings.sections[section]?.connection.db }, `Could not list series: ${error}`);
-    this.#record({ section, error });
+    // They would grow older than a series that resumes may wait.
+    this.#record({ section, error, lifetimes: NO_LIFETIMES });
   }
 
   async #restore(): Promise<void> {

@@ -10,6 +10,8 @@ export interface PathMatch {
   readonly isLeaf: boolean;
   readonly isBranch: boolean;
   hits(): Hit[];
+  /** The series at the path or below it. One may come several times. */
+  series(): Iterable<number>;
 }
 
 /** A node whose children are being tried. In a tail, `links` is the range of series that share it. */
@@ -24,11 +26,17 @@ interface SearchFrame {
 
 const NO_HITS = (): Hit[] => [];
 
-/** Walks the trie depth first, pausing whenever the time slice is used up. */
-export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budget, found: (match: PathMatch) => void) {
+/** Walks the trie depth first. It waits for what `found` returns, and pauses whenever the time slice is used up. */
+export async function searchPaths(
+  index: SectionIndex,
+  glob: Glob,
+  budget: Budget,
+  found: (match: PathMatch) => Promise<unknown> | undefined,
+) {
   const { childStart, childName, childNode, linkStart } = index.arrays;
   const candidatesBySegment = new Map<Segment, Candidates>();
   const stack: SearchFrame[] = [];
+  const pending: Promise<unknown>[] = [];
 
   const visit = (node: number, path: string, state: GlobState, links: ArrayRange | undefined): void => {
     const edge = childStart[node]!;
@@ -36,7 +44,9 @@ export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budge
     const isBranch = edge < edgeEnd;
     const isLeaf = links !== undefined && linkStart[node]! < linkStart[node + 1]!;
     if ((isLeaf || isBranch) && glob.isMatch(state)) {
-      found({ path, isLeaf, isBranch, hits: isLeaf ? () => index.hits(node, links) : NO_HITS });
+      const series = () => (links ? index.arrays.linkSeries.subarray(...links) : seriesBelow(index, node));
+      const work = found({ path, isLeaf, isBranch, hits: isLeaf ? () => index.hits(node, links) : NO_HITS, series });
+      if (work) pending.push(work);
     }
     if (isBranch && glob.canMatchDeeper(state)) {
       const segment = glob.soleSegment(state);
@@ -50,6 +60,7 @@ export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budge
   visit(0, '', glob.start, undefined);
   let steps = 0;
   while (stack.length > 0) {
+    if (pending.length > 0) await Promise.all(pending.splice(0));
     const frame = stack.at(-1)!;
     const { candidates, edgeEnd } = frame;
     const edge = candidates ? candidates.next(childName, frame.edge, edgeEnd) : frame.edge;
@@ -61,6 +72,19 @@ export async function searchPaths(index: SectionIndex, glob: Glob, budget: Budge
     const state = matchesUntested ? glob.enter(frame.state[0]! + 1) : glob.advance(frame.state, name);
     if (state.length > 0) visit(childNode[edge]!, frame.path ? `${frame.path}.${name}` : name, state, frame.links);
     if ((!matchesUntested || ++steps % 64 === 0) && budget.due) await budget.pause();
+  }
+  await Promise.all(pending);
+}
+
+function* seriesBelow({ arrays }: SectionIndex, root: number): Generator<number> {
+  const { childStart, childNode, linkStart, linkSeries } = arrays;
+  for (const stack = [root]; stack.length > 0;) {
+    const parent = stack.pop()!;
+    for (let edge = childStart[parent]!; edge < childStart[parent + 1]!; edge++) {
+      const node = childNode[edge]!;
+      for (let link = linkStart[node]!; link < linkStart[node + 1]!; link++) yield linkSeries[link]!;
+      stack.push(node);
+    }
   }
 }
 

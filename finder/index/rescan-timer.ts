@@ -15,6 +15,13 @@ export function waitAfterScan(duration: Seconds, readData: boolean, longest: Sec
   return Math.min(longest, Math.max(shortest, duration * WAIT_PER_SCAN_SECOND));
 }
 
+/** InfluxDB Cloud counts its quota over five minutes. */
+const QUOTA_WINDOW: Seconds = 300;
+
+export function waitAfterThrottling(retryAfter: Seconds | undefined): Seconds {
+  return Math.max(SHORTEST_WAIT, retryAfter ?? QUOTA_WINDOW);
+}
+
 export function waitAfterFailures(failures: number, duration: Seconds): Seconds {
   // A scan that failed slowly may be what InfluxDB is struggling with.
   return Math.max(Math.min(2 ** (failures - 2), SHORTEST_WAIT / 2), Math.min(duration, 60));

@@ -1,9 +1,11 @@
 import type { InfluxClient } from '../influx/client.js';
 import { type Catalog, listsFromData, readCatalog } from '../schema/catalog.js';
+import type { ListingProgress } from '../schema/series-from-data.js';
 import { listSeries, type SeriesCollector } from '../schema/series-listing.js';
 import type { SectionSettings } from '../settings.js';
 import { IndexBuilder } from './build/index-builder.js';
 import { packIndex } from './data/index-data.js';
+import { SectionIndex } from './section-index.js';
 
 export interface Scan {
   readonly bytes: Uint8Array<ArrayBuffer>;
@@ -11,10 +13,15 @@ export interface Scan {
   readonly paths: number;
   /** Whether listing had to read data, and so should be rare. */
   readonly readData: boolean;
+  readonly listing?: ListingProgress | undefined;
 }
+
+/** What a scan that reads data can start from. */
+export type EarlierScan = Pick<Scan, 'listing'> & { readonly bytes: Uint8Array };
 
 export interface ScanOptions {
   readonly signal?: AbortSignal;
+  readonly earlier?: EarlierScan | undefined;
   /** Called now and then with the number of series read so far. */
   readonly progress?: (series: number) => void;
   /** Makes a collector that sees every series too. */
@@ -27,7 +34,11 @@ const PROGRESS_EVERY = 10_000;
 export async function scan(client: InfluxClient, settings: SectionSettings, options: ScanOptions = {}): Promise<Scan> {
   const { signal, progress } = options;
   const catalog = await readCatalog(client, settings, signal);
-  const { builder } = await listSeries(
+  const earlier = options.earlier && {
+    ...options.earlier.listing,
+    series: new SectionIndex(options.earlier.bytes).storedSeries(),
+  };
+  const { collector, listing } = await listSeries(
     client,
     catalog,
     () => {
@@ -43,9 +54,9 @@ export async function scan(client: InfluxClient, settings: SectionSettings, opti
         },
       };
     },
-    signal,
+    { signal, earlier, progress },
   );
-  const data = builder.finish();
+  const data = collector.builder.finish();
   const { series, paths } = data.facts;
-  return { bytes: packIndex(data), series, paths, readData: listsFromData(catalog) };
+  return { bytes: packIndex(data), series, paths, readData: listsFromData(catalog), listing };
 }

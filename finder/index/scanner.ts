@@ -1,13 +1,19 @@
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import type { SectionSettings } from '../settings.js';
-import type { ScanMessage } from './scan-thread.js';
-import type { Scan } from './scan.js';
+import type { ScanFailure, ScanMessage } from './scan-thread.js';
+import type { EarlierScan, Scan } from './scan.js';
 
 /** After a larger scan the thread ends, which returns its memory at once. Small scans are frequent, and keep it. */
 const KEEP_THREAD_BYTES = 2_000_000;
 /** How long InfluxDB may send nothing: in a first scan, at least and at most. It doubles each time that it runs out. */
 const IDLE_TIMEOUT_MS = { first: 60_000, least: 15_000, most: 600_000 };
+
+export class ScanError extends Error {
+  constructor(readonly failure: ScanFailure) {
+    super(failure.error);
+  }
+}
 
 /** Runs one section's scans off the main thread, one at a time. */
 export class Scanner {
@@ -17,18 +23,18 @@ export class Scanner {
   constructor(private readonly settings: SectionSettings) {}
 
   /** Rejects if `signal` aborts. */
-  async scan(signal: AbortSignal): Promise<Scan> {
+  async scan(signal: AbortSignal, earlier?: EarlierScan): Promise<Scan> {
     const thread = (this.#thread ??= this.#start());
-    let outcome: Scan | string;
+    let outcome: Scan | ScanFailure;
     const began = performance.now();
     try {
-      outcome = await nextOutcome(thread, signal, this.#idleTimeoutMs);
+      outcome = await nextOutcome(thread, earlier, signal, this.#idleTimeoutMs);
     } catch (error) {
       this.#idleTimeoutMs = Math.min(IDLE_TIMEOUT_MS.most, 2 * this.#idleTimeoutMs);
       await this.close();
       throw error;
     }
-    if (typeof outcome === 'string') throw new Error(outcome);
+    if ('error' in outcome) throw new ScanError(outcome);
     this.#idleTimeoutMs = Math.min(
       IDLE_TIMEOUT_MS.most,
       Math.max(IDLE_TIMEOUT_MS.least, 10 * (performance.now() - began)),
@@ -52,8 +58,13 @@ export class Scanner {
   }
 }
 
-/** A scan, or the message of why there is none. Rejects if the thread can no longer be used. */
-async function nextOutcome(thread: Worker, signal: AbortSignal, idleTimeoutMs: number): Promise<Scan | string> {
+/** A scan, or why there is none. Rejects if the thread can no longer be used. */
+async function nextOutcome(
+  thread: Worker,
+  earlier: EarlierScan | undefined,
+  signal: AbortSignal,
+  idleTimeoutMs: number,
+): Promise<Scan | ScanFailure> {
   signal.throwIfAborted();
   let unsubscribe: (() => void) | undefined;
   try {
@@ -65,10 +76,10 @@ async function nextOutcome(thread: Worker, signal: AbortSignal, idleTimeoutMs: n
       const onAbort = (): void => reject(signal.reason as Error);
       const onMessage = (message: ScanMessage): void => {
         if ('progress' in message) timer.refresh();
-        else resolve('scan' in message ? message.scan : message.error);
+        else resolve('scan' in message ? message.scan : message);
       };
       signal.addEventListener('abort', onAbort);
-      thread.on('message', onMessage).on('error', reject).postMessage('scan');
+      thread.on('message', onMessage).on('error', reject).postMessage(earlier);
       unsubscribe = () => {
         clearTimeout(timer);
         signal.removeEventListener('abort', onAbort);

@@ -97,6 +97,35 @@ export class SectionIndex {
     return -1;
   }
 
+  /** The tags that all of these series have, with the same values. */
+  sharedTags(series: readonly number[]): [key: string, value: string][] {
+    const { tagStart, tagKey, tagValue } = this.arrays;
+    const shared: [string, string][] = [];
+    for (let tag = tagStart[series[0]!]!; tag < tagStart[series[0]! + 1]!; tag++) {
+      const [key, value] = [tagKey[tag]!, tagValue[tag]!];
+      if (series.every((one) => this.valueOf(one, key) === value))
+        shared.push([this.strings.text(key), this.strings.text(value)]);
+    }
+    return shared;
+  }
+
+  /** Every series that InfluxDB stores. */
+  *storedSeries(): Generator<SeriesName> {
+    const { seriesGroup, groupOrigin } = this.arrays;
+    for (const [series, group] of seriesGroup.entries()) if (groupOrigin[group] === 0) yield this.series(series);
+  }
+
+  /** For tag searches: the same index, but of only the series that pass a test. */
+  narrowedTo(passes: ((series: number) => boolean) | undefined): SectionIndex {
+    if (!passes) return this;
+    const { arrays, facts, shows } = this;
+    return new SectionIndex({
+      arrays,
+      facts,
+      shows: (series, field) => passes(series) && (shows?.(series, field) ?? true),
+    });
+  }
+
   membersOf(group: number): Uint32Array {
     const { members, memberStart } = this.arrays;
     return members.subarray(memberStart[group], memberStart[group + 1]);

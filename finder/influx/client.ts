@@ -3,6 +3,7 @@ import { chunks } from '../../src/base/collections.js';
 import type { Trace } from '../../src/base/trace.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';
+import { policyDatabase } from './dialect.js';
 import { Endpoint } from './endpoint.js';
 import { sendQuery, StaleSocket, Stall } from './send-query.js';
 import { InfluxError } from './influx-error.js';
@@ -33,6 +34,8 @@ const WRITE_TIMEOUT_MS = 60_000;
 
 /** InfluxQL over the v1 API. Queries move to a replica when a URL fails; writes go to the first URL, once. */
 export class InfluxClient {
+  /** Set once the index has shown the server to be InfluxDB 3. */
+  keepsPoliciesApart = false;
   readonly #replicas: Replicas;
 
   constructor(
@@ -45,6 +48,12 @@ export class InfluxClient {
 
   get failover(): Failover {
     return this.#replicas;
+  }
+
+  /** The same read, with the database and policy under which this server has them. */
+  locate<Read extends { readonly db?: string | undefined; readonly policy?: string | undefined }>(read: Read): Read {
+    if (!this.keepsPoliciesApart || read.policy === undefined) return read;
+    return { ...read, db: policyDatabase(read.db ?? this.settings.db, read.policy), policy: undefined };
   }
 
   /** Each statement's series. For small replies, since it holds an array per row. */

@@ -14,3 +14,8 @@ export const USUAL_DIALECT: Dialect = { chunked: true, oneStatement: false };
 export function majorVersion(version: string): number {
   return Number(/^v?(\d+)\./.exec(version)?.[1] ?? 1);
 }
+
+/** InfluxDB 3 keeps a policy as a database of its own, and silently ignores one that is named before a measurement. */
+export function policyDatabase(db: string, policy: string | undefined): string {
+  return policy === undefined || policy === 'autogen' || policy === 'default' ? db : `${db}/${policy}`;
+}

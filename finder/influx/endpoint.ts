@@ -16,11 +16,17 @@ export class Endpoint {
   readonly #agent: http.Agent;
   readonly #transport: Transport;
   readonly #secrets: string[];
+  readonly #db: string;
+  /** From the config, or found out by a query. */
+  #version: string | undefined;
 
   constructor(
     readonly url: string,
-    { user, password = '', token, ca, verifySsl }: ConnectionSettings,
+    { user, password = '', token, ca, verifySsl, db, version }: ConnectionSettings,
   ) {
+    this.#db = db;
+    this.#version = version === undefined ? undefined : `${version}.x`;
+    this.#learn(this.#version ?? '');
     const { protocol, hostname } = new URL(url);
     this.#agent =
       protocol === 'https:'
@@ -57,7 +63,7 @@ export class Endpoint {
     }
   }
 
-  /** The server's version, or '' if it names none. */
+  /** The server's version, or '' if it names none and is not 3. */
   async ping(): Promise<string> {
     let version = '';
     const signal = AbortSignal.timeout(PING_TIMEOUT_MS);
@@ -74,8 +80,36 @@ export class Endpoint {
       // A proxy may pass on only /query. Whatever refuses a ping is at least alive.
       if (!(error instanceof HttpError) || error.statusCode >= 500) throw this.explain(error);
     }
-    if (majorVersion(version) >= 3 && this.dialect.chunked) this.dialect = { ...this.dialect, chunked: false };
+    const isNamed =
+      /^v?\d+\./.test(version) && (!this.#version || majorVersion(version) === majorVersion(this.#version));
+    if (!isNamed) {
+      this.#version ??= await this.#probeVersion();
+      version = this.#version || version;
+    }
+    this.#learn(version);
     return version;
+  }
+
+  #learn(version: string): void {
+    if (majorVersion(version) >= 3 && this.dialect.chunked) this.dialect = { ...this.dialect, chunked: false };
+  }
+
+  /**
+   * Cloud's ping names no version, and Enterprise's needs a right of its own. Only version 3 lacks SHOW SERIES.
+   * Undefined if the server gave no answer to go by.
+   */
+  async #probeVersion(): Promise<string | undefined> {
+    const form = new URLSearchParams({ db: this.#db, q: 'SHOW SERIES FROM "plumbago_probe" LIMIT 1' });
+    let reply = '';
+    try {
+      for await (const chunk of this.query(form.toString(), AbortSignal.timeout(PING_TIMEOUT_MS))) {
+        reply += Buffer.from(chunk).toString();
+      }
+    } catch (error) {
+      reply = classify(error).detail;
+    }
+    if (reply.includes('invalid SHOW statement')) return '3.x';
+    return reply.includes('"results"') ? '' : undefined;
   }
 
   /** Learns from a failure. True if the query was sent in the wrong dialect, and so is worth sending again. */
@@ -87,9 +121,9 @@ export class Endpoint {
 
   /** Turns what the transport threw into an error that names the cause and no credential. */
   explain(error: unknown): InfluxError {
-    const { fault, detail } = error instanceof InfluxError ? error : classify(error);
+    const { fault, detail, retryAfter } = error instanceof InfluxError ? error : classify(error);
     const redacted = this.#secrets.reduce((text, secret) => text.replaceAll(secret, '***'), detail);
-    return new InfluxError(fault, redacted, this.url);
+    return new InfluxError(fault, redacted, this.url, retryAfter);
   }
 
   close(): void {
@@ -97,7 +131,9 @@ export class Endpoint {
   }
 }
 
-function classify(error: unknown): Pick<InfluxError, 'fault' | 'detail'> {
+function classify(
+  error: unknown,
+): Pick<InfluxError, 'fault' | 'detail'> & { readonly retryAfter?: number | undefined } {
   if (!(error instanceof HttpError)) {
     const cause: unknown = error instanceof AggregateError ? error.errors[0] : error;
     return { fault: 'unreachable', detail: messageOf(cause) };
@@ -107,5 +143,6 @@ function classify(error: unknown): Pick<InfluxError, 'fault' | 'detail'> {
   const detail = said ?? `HTTP ${error.statusCode} ${error.body?.replace(/<[^>]*>/g, ' ').slice(0, 200) ?? ''}`;
   if (error.statusCode === 401) return { fault: 'credentials', detail };
   if (error.statusCode === 403) return { fault: 'privilege', detail };
+  if (error.statusCode === 429) return { fault: 'throttled', detail, retryAfter: error.retryAfter() || undefined };
   return { fault: said !== undefined && error.statusCode < 500 ? 'refused' : 'unreachable', detail };
 }

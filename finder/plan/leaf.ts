@@ -17,6 +17,8 @@ export interface Leaf {
   readonly path: string;
   readonly tags: Tags;
   readonly fields: readonly [StoredField, ...StoredField[]];
+  /** InfluxDB has just said that it has no points for the request, so there is nothing to read. */
+  readonly isEmpty?: boolean;
 }
 
 /** Equal for the same field within one section, in any index and any process. */

@@ -1,6 +1,7 @@
 import { groupBy } from '../../src/base/collections.js';
 import { Semaphore } from '../../src/base/semaphore.js';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
+import { isOverFileLimit } from '../influx/file-limit.js';
 import { says } from '../influx/influx-error.js';
 import { bucketsOf, bySeries, byTime, LARGE_FETCH, split } from './splitting.js';
 import { type ReadPiece, statementsFor } from './statements.js';
@@ -22,8 +23,12 @@ export class QueryRunner {
 
   /** After a failure the caller aborts the signal, which stops the other queries. */
   async run(pieces: readonly ReadPiece[], options: Options): Promise<void> {
+    const { client } = this;
+    const located = client.keepsPoliciesApart
+      ? pieces.map((piece) => ({ ...piece, read: client.locate(piece.read) }))
+      : pieces;
     // InfluxDB 3 takes one database for each request.
-    const byDatabase = groupBy(pieces, ({ read }) => read.db);
+    const byDatabase = groupBy(located, ({ read }) => read.db);
     await Promise.all(byDatabase.map((own) => this.#runIn(own, { ...options, db: own[0]!.read.db })));
   }
 
@@ -60,8 +65,8 @@ function clear({ read, output, start, end }: ReadPiece): void {
   output.fill(NaN, (start - read.start) / read.step, (end - read.start) / read.step);
 }
 
-/** InfluxDB's limits on buckets and series are per statement, so smaller statements pass. */
+/** InfluxDB's limits on buckets, series and files are per statement, so smaller statements pass. */
 function underLimit(pieces: readonly ReadPiece[], error: unknown): ReadPiece[][] {
-  if (says(error, /max-select-buckets/)) return byTime(pieces, 2);
+  if (says(error, /max-select-buckets/) || isOverFileLimit(error)) return byTime(pieces, 2);
   return says(error, /max-select-series/) ? bySeries(pieces, 2) : [];
 }

@@ -4,6 +4,7 @@ import type { Semaphore } from '../../src/base/semaphore.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { InfluxClient } from '../influx/client.js';
+import { halvesUnderFileLimit, isOverFileLimit } from '../influx/file-limit.js';
 import { says } from '../influx/influx-error.js';
 import { allOf, identifier, inPolicy, type Ql, select, timeWithin, typedField } from '../influx/influxql.js';
 import { tagsIdentity } from '../influx/series-key.js';
@@ -15,7 +16,7 @@ export interface PointsQuery extends Span {
   /** Unset: the section's. */
   readonly db?: string | undefined;
   readonly policy: string | undefined;
-  /** Only so many of each series' newest or oldest points. */
+  /** Only so many of each series' newest or oldest points. A read that had to be split may give more. */
   readonly limit?: { readonly count: number; readonly from: 'newest' | 'oldest' } | undefined;
 }
 
@@ -57,7 +58,11 @@ export class PointsReader {
     });
     const parts = new Map<string, Part>();
     for (const [key, { query, series }] of joined) {
-      parts.set(key, { ...query, selection: { ...query.selection, series: [...series.values()] }, result: new Map() });
+      parts.set(key, {
+        ...this.client.locate(query),
+        selection: { ...query.selection, series: [...series.values()] },
+        result: new Map(),
+      });
     }
     for (const own of groupBy(parts.values(), ({ db }) => db))
       await this.#readParts(own, SERIES_PER_QUERY, scope, isCharged);
@@ -82,10 +87,37 @@ export class PointsReader {
       try {
         await this.#readBatch(batch, scope, isCharged);
       } catch (error) {
+        if (isOverFileLimit(error)) {
+          for (const part of batch) await this.#readByTime(part, scope, isCharged);
+          continue;
+        }
         const longest = Math.max(...batch.map(({ selection }) => selection.series.length));
         if (longest === 1 || !says(error, /max-select-series/)) throw error;
         await this.#readParts(batch, Math.ceil(longest / 2), scope, isCharged);
       }
+    }
+  }
+
+  /** Halves the span until InfluxDB takes it. With a limit, the second half is read only for series that need more. */
+  async #readByTime(part: Part, scope: QueryScope, isCharged: boolean): Promise<void> {
+    let halves: Span[] | undefined;
+    try {
+      return await this.#readBatch([part], scope, isCharged);
+    } catch (error) {
+      halves = halvesUnderFileLimit(part, error);
+      if (!halves) throw error;
+    }
+    const { limit, result, selection } = part;
+    for (const { identity } of selection.series) result.set(identity, noPoints());
+    for (const half of limit?.from === 'newest' ? halves.toReversed() : halves) {
+      const series = selection.series.filter(
+        ({ identity }) => result.get(identity)!.times.length < (limit?.count ?? Infinity),
+      );
+      if (series.length === 0) return;
+      const own: Part = { ...part, ...half, selection: { ...selection, series }, result: new Map() };
+      await this.#readByTime(own, scope, isCharged);
+      for (const [identity, points] of own.result)
+        result.set(identity, mergePoints([result.get(identity)!, points], true));
     }
   }
 

@@ -1,9 +1,9 @@
 import { getOrInsert } from '../../src/base/collections.js';
 import type { InfluxClient } from '../influx/client.js';
-import { majorVersion } from '../influx/dialect.js';
+import { majorVersion, policyDatabase } from '../influx/dialect.js';
 import type { SectionSettings } from '../settings.js';
 import { type Field, type FieldKey, readFieldKeys, typeBits } from './fields.js';
-import { findPolicy, type Policy, readPolicies } from './policies.js';
+import { findPolicy, namedPolicies, type Policy, readNamedPolicies } from './policies.js';
 import { fieldKey, Rollup, type RollupPlace } from './rollup.js';
 import { findRollups } from './rollup-places.js';
 import { partField } from './rollup-row.js';
@@ -28,9 +28,9 @@ type CatalogSettings = Pick<SectionSettings, 'retentionPolicies' | 'policies' | 
 export async function readCatalog(client: InfluxClient, settings: CatalogSettings, signal?: AbortSignal) {
   // First, since only a ping has a deadline: a frozen server would keep the other questions waiting.
   const version = await client.version();
-  const named = [...settings.policies, ...settings.retentionPolicies.map(([, policy]) => policy)];
+  const named = namedPolicies(settings);
   const namesPolicies = settings.rollups.length > 0 || named.length > 0;
-  const policies = namesPolicies ? await readPolicies(client, signal) : [];
+  const policies = namesPolicies ? await readNamedPolicies(client, version, named, signal) : [];
   const defaultPolicy = findPolicy(policies, undefined)?.name;
   const places = await findRollups(settings.rollups, { client, version, policies, signal });
   const ownPlaces = places.filter(({ db }) => db === client.settings.db);
@@ -39,7 +39,9 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
   const fields = new FieldLists();
   const renamed = new Map<string, string>();
   for (const policy of rawPolicies.length > 0 ? rawPolicies : [undefined]) {
-    const keys = await readFieldKeys(client, policy === defaultPolicy ? undefined : policy, signal);
+    const keys = listsFromData({ version })
+      ? await readFieldKeys(client, undefined, signal, policyDatabase(client.settings.db, policy))
+      : await readFieldKeys(client, policy === defaultPolicy ? undefined : policy, signal);
     // A declared rollup may share a policy with raw data.
     const sharing = ownPlaces.filter((place) => (place.policy ?? defaultPolicy) === policy).map(rollupAt);
     for (const key of keys) if (!sharing.some((rollup) => rollup.raw(key))) fields.add(key, typeBits(key.type));

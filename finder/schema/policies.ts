@@ -1,7 +1,10 @@
 import { INFLUXQL_DURATION, parseDuration } from '../../src/base/duration.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
+import { majorVersion, policyDatabase } from '../influx/dialect.js';
+import { says } from '../influx/influx-error.js';
 import { identifier, ql } from '../influx/influxql.js';
+import type { SectionSettings } from '../settings.js';
 
 export interface Policy {
   readonly name: string;
@@ -28,6 +31,32 @@ export async function readPolicies(
         : row[columns.indexOf('name')] === 'autogen',
     })),
   );
+}
+
+/** The database's policies. On InfluxDB 3, each of those `named` is a database of its own, and is looked for too. */
+export async function readNamedPolicies(
+  client: InfluxClient,
+  version: string,
+  named: readonly string[],
+  signal?: AbortSignal,
+): Promise<Policy[]> {
+  const policies = await readPolicies(client, signal);
+  for (const name of majorVersion(version) >= 3 ? new Set(named) : []) {
+    if (findPolicy(policies, name)) continue;
+    const [own] = await readPolicies(client, signal, policyDatabase(client.settings.db, name)).catch(
+      (error: unknown) => {
+        if (says(error, /not found|does not exist/i)) return [];
+        throw error;
+      },
+    );
+    if (own) policies.push({ name, duration: own.duration, isDefault: false });
+  }
+  return policies;
+}
+
+/** The raw policies that a section's config names. */
+export function namedPolicies(settings: Pick<SectionSettings, 'policies' | 'retentionPolicies'>): string[] {
+  return [...settings.policies, ...settings.retentionPolicies.map(([, policy]) => policy)];
 }
 
 /** A policy by name, or the default one. */

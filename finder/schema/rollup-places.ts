@@ -2,7 +2,7 @@ import { formatDuration } from '../../src/base/duration.js';
 import type { Seconds } from '../../src/base/time.js';
 import { wallClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
-import { majorVersion } from '../influx/dialect.js';
+import { majorVersion, policyDatabase } from '../influx/dialect.js';
 import { says } from '../influx/influx-error.js';
 import type { DeclaredRollup, ManagedRollup } from '../settings.js';
 import { findPolicy, type Policy, readPolicies } from './policies.js';
@@ -21,7 +21,11 @@ export interface RollupServer {
 /** Where a rollup's rows belong, whether or not that exists. */
 export function locationOf(rollup: ManagedRollup | DeclaredRollup, server: RollupServer): RollupLocation {
   const { db } = server.client.settings;
-  if (!isManaged(rollup)) return { db: rollup.db ?? db, policy: rollup.policy };
+  if (!isManaged(rollup)) {
+    const isApart = majorVersion(server.version) >= 3;
+    const { db: own = db, policy } = rollup;
+    return isApart ? { db: policyDatabase(own, policy), policy: undefined } : { db: own, policy };
+  }
   if (rollup.db !== undefined) return { db: rollup.db, policy: undefined };
   const policy = managedPolicy(2, rollup.every);
   // Later versions cannot create policies, but an upgrade to InfluxDB 2 keeps those that there are.

@@ -1,16 +1,13 @@
-import { wallClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
-import { EVERY_MEASUREMENT, identifier, inPolicy, list, ql, type Ql, seconds, select } from '../influx/influxql.js';
+import { EVERY_MEASUREMENT, inPolicy, list, ql, type Ql } from '../influx/influxql.js';
 import type { ReplySeries } from '../influx/reply.js';
 import { parseSeriesKey, tagsIdentity, type SeriesName } from '../influx/series-key.js';
 import { type Catalog, listsFromData } from './catalog.js';
+import { type DataListingOptions, type ListingProgress, listSeriesFromData } from './series-from-data.js';
 
 export interface SeriesCollector {
   add(series: SeriesName): void;
 }
-
-/** InfluxDB 3 Core refuses a query that spans more than about 72 hours of files. */
-const LISTED_HOURS = 70;
 
 /**
  * Streams every series that has a numeric or boolean field into a collector, once each.
@@ -20,20 +17,20 @@ export async function listSeries<Collector extends SeriesCollector>(
   client: InfluxClient,
   catalog: Catalog,
   newCollector: () => Collector,
-  signal?: AbortSignal,
-): Promise<Collector> {
-  const fromData = listsFromData(catalog);
-  const statements = fromData ? [...catalog.fields.keys()].map(recentSeries) : [showSeries(catalog.sources)];
-  if (statements.length === 0) return newCollector();
-  const elsewhere = fromData ? [] : catalog.rollups.filter(({ db }) => db !== client.settings.db);
-  const { collector, add } = await client.stream(statements, { signal }, () => {
+  options: DataListingOptions = {},
+): Promise<{ collector: Collector; listing?: ListingProgress }> {
+  if (listsFromData(catalog)) {
+    const { series, listing } = await listSeriesFromData(client, catalog, options);
+    const collector = newCollector();
+    series.forEach(underRawNames(catalog, collector, false));
+    return { collector, listing };
+  }
+  const { signal } = options;
+  const elsewhere = catalog.rollups.filter(({ db }) => db !== client.settings.db);
+  const { collector, add } = await client.stream([showSeries(catalog.sources)], { signal }, () => {
     const collector = newCollector();
     const add = underRawNames(catalog, collector, elsewhere.length > 0);
-    const take = (_: number, series: ReplySeries): void => {
-      if (fromData) add(nameOf(series));
-      else addKeys(series, add);
-    };
-    return { kind: 'rows', collector, add, take };
+    return { kind: 'rows', collector, add, take: (_, series) => addKeys(series, add) };
   });
   // A rollup in another database can have series whose raw data has gone.
   for (const { db, policy } of elsewhere) {
@@ -43,7 +40,7 @@ export async function listSeries<Collector extends SeriesCollector>(
       take: (_, series) => addKeys(series, add),
     }));
   }
-  return collector;
+  return { collector };
 }
 
 function addKeys({ values = [] }: ReplySeries, add: (series: SeriesName) => void): void {
@@ -54,16 +51,6 @@ function addKeys({ values = [] }: ReplySeries, add: (series: SeriesName) => void
 function showSeries(policies: readonly string[]): Ql {
   if (policies.length <= 1) return ql`SHOW SERIES`;
   return ql`SHOW SERIES FROM ${list(policies.map((policy) => inPolicy(policy, EVERY_MEASUREMENT)))}`;
-}
-
-function recentSeries(measurement: string): Ql {
-  const where = ql`time > ${seconds(wallClock() - LISTED_HOURS * 3600)}`;
-  return select({ columns: [ql`count(*)`], from: [identifier(measurement)], where, perSeries: true });
-}
-
-function nameOf({ name = '', tags = {} }: ReplySeries): SeriesName {
-  const present = Object.entries(tags).filter(([, value]) => value);
-  return { measurement: name, tags: new Map(present.sort(([a], [b]) => (a < b ? -1 : 1))) };
 }
 
 /** A renamed rollup's series stands in for its raw series, which may have expired. */

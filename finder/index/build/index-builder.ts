@@ -1,4 +1,5 @@
 import { getOrInsert } from '../../../src/base/collections.js';
+import { majorVersion } from '../../influx/dialect.js';
 import type { Catalog } from '../../schema/catalog.js';
 import type { Field } from '../../schema/fields.js';
 import type { SectionSettings } from '../../settings.js';
@@ -7,6 +8,7 @@ import { PathRule, withoutWhitespace } from '../../templates/path-rule.js';
 import { carbonTaggedSeries, isCarbonTagged } from '../../templates/tagged-names.js';
 import type { SeriesName } from '../../influx/series-key.js';
 import type { IndexData } from '../data/index-data.js';
+import { seriesHash } from '../data/series-hash.js';
 import { SeriesTableBuilder } from './series-table-builder.js';
 import { placeholderPosition, Shapes } from './shapes.js';
 import { StringInterner } from './string-interner.js';
@@ -62,7 +64,7 @@ export class IndexBuilder {
 
   constructor(
     { templates, separator, prefix, whisper }: IndexSettings,
-    private readonly catalog: Pick<Catalog, 'fields' | 'policies'> & Partial<Pick<Catalog, 'rollups'>>,
+    private readonly catalog: Pick<Catalog, 'fields' | 'policies'> & Partial<Pick<Catalog, 'rollups' | 'version'>>,
   ) {
     this.#rule = new PathRule(templates, separator, whisper !== undefined);
     this.#shapes = new Shapes(this.#rule);
@@ -72,7 +74,8 @@ export class IndexBuilder {
   add(series: SeriesName): void {
     if (this.#measurement?.name !== series.measurement) this.#measurement = this.#begin(series.measurement);
     const { group, plainFields, carbonFields, branchesByShape } = this.#measurement;
-    const number = this.#table.addSeries(group, series.tags);
+    const hash = seriesHash(series.measurement, series.tags);
+    const number = this.#table.addSeries(group, hash, series.tags);
     this.#series++;
 
     if (branchesByShape.size > MAX_CACHED_SHAPES) branchesByShape.clear();
@@ -87,7 +90,7 @@ export class IndexBuilder {
     }
     for (const field of carbonFields) {
       const { name, ...tags } = carbonTaggedSeries(this.#rule, series, field.name);
-      this.#table.addSeries(this.#table.addGroup(name!, [field], number), Object.entries(tags));
+      this.#table.addSeries(this.#table.addGroup(name!, [field], number), hash, Object.entries(tags));
     }
   }
 
@@ -98,6 +101,7 @@ export class IndexBuilder {
       facts: {
         paths: this.#paths,
         series: this.#series,
+        majorVersion: majorVersion(this.catalog.version ?? ''),
         policies: this.catalog.policies,
         rollups: this.catalog.rollups ?? [],
       },

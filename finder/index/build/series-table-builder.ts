@@ -16,6 +16,7 @@ export class SeriesTableBuilder {
   readonly #groupFieldSet = new IntList();
   readonly #groupOrigin = new IntList();
   readonly #seriesGroup = new IntList();
+  readonly #seriesHash = new IntList();
   readonly #tagStart = new IntList();
   readonly #tagKey = new IntList();
   readonly #tagValue = new IntList();
@@ -51,7 +52,7 @@ export class SeriesTableBuilder {
     return this.#groupName.push(this.strings.intern(name));
   }
 
-  addSeries(group: number, tags: Iterable<readonly [string, string]>): number {
+  addSeries(group: number, hash: number, tags: Iterable<readonly [string, string]>): number {
     let position = 0;
     for (const [key, value] of tags) {
       const last = (this.#lastTags[position++] ??= { key: '', keyId: 0, value: '', valueId: 0 });
@@ -63,6 +64,7 @@ export class SeriesTableBuilder {
       this.#tagValue.push(last.valueId);
     }
     this.#tagStart.push(this.#tagKey.length);
+    this.#seriesHash.push(hash);
     return this.#seriesGroup.push(group);
   }
 
@@ -87,6 +89,7 @@ export class SeriesTableBuilder {
       memberStart: members.starts,
       members: members.order,
       seriesGroup: this.#seriesGroup.view(),
+      seriesHash: this.#seriesHash.view(),
       tagStart: this.#tagStart.view(),
       tagKey: gather(ranks, this.#tagKey.view()),
       tagValue,

@@ -3,7 +3,7 @@ import type { Policy } from '../../schema/policies.js';
 import type { RollupPlace } from '../../schema/rollup.js';
 
 /** Raise it whenever the arrays, or the rule that fills them, change: snapshots of other versions are rebuilt. */
-export const INDEX_VERSION = 3;
+export const INDEX_VERSION = 4;
 
 /**
  * The index is these flat arrays. Names are ids into the sorted string table, so ids compare as their strings do.
@@ -31,6 +31,8 @@ const ARRAYS = [
   'memberStart',
   'members',
   'seriesGroup',
+  // By which lifetimes know a series. One of carbon's tagged names has its origin's.
+  'seriesHash',
   'tagStart',
   'tagKey',
   'tagValue',
@@ -46,6 +48,7 @@ export type IndexArrays = Readonly<Record<(typeof ARRAYS)[number], Uint32Array>>
 export interface IndexFacts {
   readonly paths: number;
   readonly series: number;
+  readonly majorVersion: number;
   readonly policies: readonly Policy[];
   readonly rollups: readonly RollupPlace[];
 }

@@ -37,9 +37,13 @@ export interface TagIndex {
   /** Names, as `name;tag=value`, of the series that pass every expression. */
   findSeries(expressions: readonly TagExpression[], scope: QueryScope): Promise<readonly string[]>;
   /** The tags of the series that pass, `name` included; of all series when there is no expression. */
-  tagNames(expressions: readonly TagExpression[], scope: QueryScope): Promise<readonly string[]>;
+  tagNames(
+    expressions: readonly TagExpression[],
+    scope: QueryScope,
+    range?: Partial<TimeRange>,
+  ): Promise<readonly string[]>;
   /** The first `limit` values of `tag` that `keep` takes, among the series that pass. */
-  tagValues(query: TagValuesQuery, scope: QueryScope): Promise<readonly TagValueCount[]>;
+  tagValues(query: TagValuesQuery, scope: QueryScope, range?: Partial<TimeRange>): Promise<readonly TagValueCount[]>;
 }
 
 export interface TagValuesQuery {
@@ -51,8 +55,8 @@ export interface TagValuesQuery {
 
 /** Where series come from. A failure rejects: it never looks like missing data. */
 export interface SeriesStore {
-  /** The nodes that a glob matches, each once, sorted by code point. */
-  find(pattern: string, scope: QueryScope): Promise<readonly MetricNode[]>;
+  /** The nodes that a glob matches, each once, sorted by code point. Those with no points in `range` may be left out. */
+  find(pattern: string, scope: QueryScope, range?: Partial<TimeRange>): Promise<readonly MetricNode[]>;
   /** Every leaf's path, sorted by code point, produced as it is read. */
   allPaths(): Iterable<string>;
   /**

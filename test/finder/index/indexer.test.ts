@@ -70,7 +70,7 @@ test.each([
   ['InfluxGraph’s', () => '[["a",[["b",null]]]]', 'not a Plumbago snapshot'],
   [
     'of another version',
-    (bytes) => Buffer.from(bytes.latin1Slice().replace('"version":1', '"version":0'), 'latin1'),
+    (bytes) => Buffer.from(bytes.latin1Slice().replace(/"version":\d/, '"version":0'), 'latin1'),
     'another version',
   ],
   ['of another config', (bytes, config) => ((config.influxdb.prefix = 'dc1'), bytes), 'this config'],
