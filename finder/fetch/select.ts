@@ -40,7 +40,10 @@ export async function findNodes(
   const addIfAlive = async (match: PathMatch, isAlive: SeriesTest): Promise<void> => {
     let tested = 0;
     for (const series of match.series()) {
-      if (isAlive(series)) return add(match);
+      if (isAlive(series)) {
+        add(match);
+        return;
+      }
       if (++tested % 1024 === 0 && budget.due) await budget.pause();
     }
   };

@@ -102,7 +102,8 @@ export class PointsReader {
   async #readByTime(part: Part, scope: QueryScope, isCharged: boolean): Promise<void> {
     let halves: Span[] | undefined;
     try {
-      return await this.#readBatch([part], scope, isCharged);
+      await this.#readBatch([part], scope, isCharged);
+      return;
     } catch (error) {
       halves = halvesUnderFileLimit(part, error);
       if (!halves) throw error;
