@@ -10,6 +10,8 @@ const SCAN_COPIES = 4;
 const LARGEST_CACHE_SHARE = 1 / 6;
 /** For garbage that is not yet collected, and for freed memory that the allocator keeps. */
 const SLACK_SHARE = 0.12;
+/** Set aside for the process that runs tasks. Their own limits bound what it really takes. */
+const TASKS_SHARE = 0.25;
 /** However low the limit, ordinary renders still run. */
 const LEAST_FOR_REQUESTS = 64 * MIB;
 
@@ -23,10 +25,12 @@ export interface MemoryPlan {
   readonly isShort: boolean;
 }
 
-/** Every worker gets an equal part of what the primary leaves. */
-export function planMemory({ limits, workers, finder }: Config, indexBytes: number): MemoryPlan {
+/** Every worker gets an equal part of what the primary and the tasks leave. */
+export function planMemory({ limits, workers, finder, tasks }: Config, indexBytes: number): MemoryPlan {
   const scanning = SCAN_COPIES * indexBytes;
-  const share = workers > 1 ? (limits.memoryBytes - IDLE_PROCESS - scanning) / workers : limits.memoryBytes;
+  const forTasks = tasks ? Math.max(IDLE_PROCESS, TASKS_SHARE * limits.memoryBytes) + INDEX_COPIES * indexBytes : 0;
+  const forServing = limits.memoryBytes - forTasks;
+  const share = workers > 1 ? (forServing - IDLE_PROCESS - scanning) / workers : forServing;
   const indexes = workers > 1 ? INDEX_COPIES * indexBytes : indexBytes + scanning;
   const fixed = IDLE_PROCESS + indexes + finder.cache.bytes + SLACK_SHARE * Math.max(share, 0);
   const requests = Math.floor(Math.max(share - fixed, LEAST_FOR_REQUESTS));

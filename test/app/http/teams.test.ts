@@ -130,6 +130,17 @@ describe('a user with a scope', () => {
     if (route in QUESTIONS) expect(adminSaw).toMatch(FOREIGN);
   });
 
+  it('is refused by every route of the tasks', async () => {
+    const ofTasks = ROUTES.filter(({ access }) => access === 'tasks');
+    expect(ofTasks.length).toBeGreaterThan(0);
+    for (const { paths, methods = ['GET', 'POST'] } of ofTasks) {
+      for (const path of paths.map((each) => each.replace(/[{}]/g, '').replace(/[:*]\w+/g, 'x'))) {
+        for (const method of methods)
+          expect((await as('p', path, {}, { method })).status, `${method} ${path}`).toBe(403);
+      }
+    }
+  });
+
   it('sees its own series whole', async () => {
     expect(await json('p', '/metrics/index.json')).toEqual(['hosts.h1.load.shopmem', 'shop.s1.orders']);
     expect(await json('p', '/tags/findSeries', { expr: 'name=~.' })).toEqual([

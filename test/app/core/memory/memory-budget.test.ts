@@ -53,6 +53,11 @@ it('refuses only what could never fit, and lets a light request pass the heavy o
   expect(budget.reserved).toBe(158 * MIB);
 });
 
+it('sets a quarter aside where tasks run', () => {
+  const { config } = parseConfig('limits: {memory_mb: 2048}\ntasks: {data_dir: state}');
+  expect(planMemory(config, 0).resident / MIB).toBeCloseTo(1536);
+});
+
 it.each([1, 2, 3])('keeps %d worker(s), their caches and the primary within the limit together', (workers) => {
   const config = fitToMemory(parseConfig('limits: {memory_mb: 1024}').config, workers);
   const { resident, isShort } = planMemory(config, 2 * MIB);
