@@ -4,6 +4,7 @@ import { CONFIG_DURATION, GRAPHITE_DURATION, parseDuration } from '../../src/bas
 import { excerpt } from '../../src/base/excerpt.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { Seconds } from '../../src/base/time.js';
+import { compileRegex } from '../../src/graphite/regex/python-regex.js';
 import { parseTime } from '../../src/graphite/time/parse-time.js';
 import type { Config } from '../config/config.js';
 import { withServices } from '../core/services.js';
@@ -56,6 +57,7 @@ const options = {
     `How far back to ask. Default: ${DEFAULT_RANGES}, and for a log each request’s own length`,
     readRanges,
   ),
+  skip: parsed('REGEX', 'Leave out the targets that match, such as those whose differences you accept', compileRegex),
   now: time('The pinned time, at which every range ends. Default: the start of the run'),
   report: text('FILE', 'Also write an HTML report, with both servers’ lines overlaid'),
 };
@@ -102,7 +104,10 @@ async function gather(values: Values<typeof options>, targets: readonly string[]
   if (targets.length + dashboards.length + logs.length === 0 && !grafana) {
     throw new UsageError('Give a target, --dashboards, --grafana or --access-log');
   }
-  const questions = new Questions(ranges ?? readRanges(DEFAULT_RANGES));
+  const questions = new Questions(
+    ranges ?? readRanges(DEFAULT_RANGES),
+    (target) => values.skip?.search(target) ?? false,
+  );
   for (const target of targets) questions.add('Command line', excerpt(target), () => target);
   for (const path of dashboards) addDashboardFiles(path, questions);
   if (grafana) await addGrafanaDashboards(new Remote(grafana, process.env.GRAFANA_AUTH), questions);

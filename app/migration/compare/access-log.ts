@@ -51,8 +51,7 @@ export async function addAccessLog(file: string, questions: Questions, { now, li
   const ranked = [...requests.values()].sort((a, b) => b.count - a.count);
   if (ranked.length > limit) skip('the target is beyond --limit', ranked.length - limit);
   for (const { target, range } of ranked.slice(0, limit)) {
-    if (keepsRanges) questions.list.push({ dashboard: file, panel: excerpt(target), target, range });
-    else questions.add(file, excerpt(target), () => target);
+    questions.add(file, excerpt(target), () => target, keepsRanges ? [range] : undefined);
   }
   for (const [reason, count] of skipped) questions.skip(reason, file, count);
 }

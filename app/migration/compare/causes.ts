@@ -16,10 +16,19 @@ export const REFUSED: Cause = {
   fix: 'If the message names a limit, raise it. If it names a function, add that under "functions".',
 };
 
-export const FUNCTION_DIFFERS: Cause = {
-  title: 'The stored series agree, but a function gives another result',
-  fix: 'Check that "time_zone" is the old server’s. The manual’s "Differences" page lists where functions differ on purpose.',
-};
+/** The cause of a difference in a target whose stored series agree. */
+export function functionCause(target: string): Cause {
+  if (/\bmoving(?:Average|Max|Median|Min|Sum|Window)\s*\(/.test(target)) {
+    return {
+      title: 'A moving window ends at the point itself, where older Graphite servers end it one point earlier',
+      fix: 'No setting changes this: Plumbago follows graphite-web’s master branch. Look at the lines in the report, and accept them with --skip moving.',
+    };
+  }
+  return {
+    title: 'The stored series agree, but a function gives another result',
+    fix: 'Check that "time_zone" is the old server’s. The manual’s "Differences" page lists where functions differ on purpose. --skip accepts a difference.',
+  };
+}
 
 /** The cause of a difference in a stored series. With the config's sections, it names the rule that applies. */
 export function causeOf(difference: Difference, sections: readonly SectionSettings[] | undefined): Cause {

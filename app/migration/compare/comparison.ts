@@ -3,7 +3,7 @@ import type { SectionSettings } from '../../../finder/settings.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import type { Seconds } from '../../../src/base/time.js';
 import type { TimeRange } from '../../../src/graphite/series/grid.js';
-import { type Cause, causeOf, describeDifference, FUNCTION_DIFFERS, REFUSED } from './causes.js';
+import { type Cause, causeOf, describeDifference, formatTime, functionCause, REFUSED } from './causes.js';
 import { overlay, type Overlay } from './overlay.js';
 import { type Difference, findDifferences, hasSettledValue, type SettledRange } from './differences.js';
 import type { Question } from './question.js';
@@ -39,6 +39,13 @@ export interface ComparisonOptions {
   readonly sections?: readonly SectionSettings[] | undefined;
 }
 
+/** What comparing a target's paths shows. */
+interface Probe {
+  readonly causes: Outcome['causes'];
+  /** From when the old server has them. */
+  readonly from: Seconds;
+}
+
 const MAX_DETAILS = 3;
 const MAX_PROBED_INPUTS = 4;
 const MAX_FAILURES_IN_A_ROW = 5;
@@ -48,7 +55,7 @@ const SEAM_SHARE = 0.005;
 /** Asks two servers the same questions, one at a time and each only once. */
 export class Comparison {
   readonly #outcomes = new Map<string, Promise<Outcome>>();
-  readonly #inputCauses = new Map<string, Promise<Outcome['causes']>>();
+  readonly #probes = new Map<string, Promise<Probe>>();
   #failuresInARow = 0;
 
   constructor(private readonly options: ComparisonOptions) {}
@@ -61,7 +68,7 @@ export class Comparison {
     return { ...question, ...(await getOrInsert(this.#outcomes, `${range.seconds} ${target}`, compare)) };
   }
 
-  async #compare(target: string, range: TimeRange): Promise<Outcome> {
+  async #compare(target: string, range: TimeRange, mayNarrow = true): Promise<Outcome> {
     const [old, ours] = await this.#askBoth(target, range);
     if (old instanceof RequestError || ours instanceof RequestError) return this.#withoutAnswer(old, ours);
     this.#failuresInARow = 0;
@@ -70,26 +77,30 @@ export class Comparison {
     const milliseconds = { old: old.milliseconds, ours: ours.milliseconds };
     if (differences.length === 0) {
       const line = old.lines.find((each) => hasSettledValue(each, settled));
-      const overlays = line
-        ? [
-            overlay(
-              line,
-              ours.lines.find(({ name }) => name === line.name),
-              range,
-            ),
-          ]
-        : [];
-      return { verdict: line ? 'agrees' : 'empty', details: [], causes: [], overlays, milliseconds };
+      if (!line) return { verdict: 'empty', details: [], causes: [], overlays: [], milliseconds };
+      const partner = ours.lines.find(({ name }) => name === line.name);
+      return { verdict: 'agrees', details: [], causes: [], overlays: [overlay(line, partner, range)], milliseconds };
     }
+
     const shown = differences.slice(0, MAX_DETAILS);
     const more = differences.length > shown.length ? [`and ${differences.length - shown.length} more series`] : [];
-    return {
-      verdict: 'differs',
+    const differing = {
+      verdict: 'differs' as const,
       details: [...shown.map(describeDifference), ...more],
-      causes: await this.#diagnose(target, range, differences),
       overlays: shown.map((difference) => overlay(difference.old, difference.ours, range)),
       milliseconds,
     };
+    if (storedInputs(target)[0]?.target === target.trim()) return { ...differing, causes: this.#causesOf(differences) };
+    const { causes, from } = await this.#probeInputs(target, range);
+    if (causes.length > 0) return { ...differing, causes };
+
+    // A function spreads what is missing at the edge of whisper's retention: timeShift then moves every point.
+    if (mayNarrow && from < range.until) {
+      const narrowed = await this.#compare(target, { from, until: range.until }, false);
+      const note = `Compared from ${formatTime(from)}, since the old server’s history is not whole before that`;
+      if (narrowed.verdict === 'agrees') return { ...narrowed, details: [note] };
+    }
+    return { ...differing, causes: [{ ...functionCause(target), example: differing.details[0]! }] };
   }
 
   #withoutAnswer(old: Answer | RequestError, ours: Answer | RequestError): Outcome {
@@ -111,21 +122,27 @@ export class Comparison {
   }
 
   /** Functions hide which series differs and how, so the target's paths are compared on their own. */
-  async #diagnose(target: string, range: TimeRange, differences: readonly Difference[]): Promise<Outcome['causes']> {
-    const inputs = storedInputs(target);
-    if (inputs[0]?.target === target.trim()) return this.#causesOf(differences);
+  async #probeInputs(target: string, range: TimeRange): Promise<Probe> {
     const causes: Outcome['causes'][] = [];
-    for (const { target: path, shift } of inputs.slice(0, MAX_PROBED_INPUTS)) {
+    let from = range.from;
+    for (const { target: path, shift } of storedInputs(target).slice(0, MAX_PROBED_INPUTS)) {
       const shifted = { from: range.from - shift, until: range.until - shift };
-      const probe = async (): Promise<Outcome['causes']> => {
-        const [old, ours] = await this.#askBoth(path, shifted);
-        if (old instanceof RequestError || ours instanceof RequestError) return [];
-        return this.#causesOf(findDifferences(old.lines, ours.lines, this.#settled(shifted)));
-      };
-      causes.push(await getOrInsert(this.#inputCauses, `${shifted.from} ${shifted.until} ${path}`, probe));
+      const key = `${shifted.from} ${shifted.until} ${path}`;
+      const probe = await getOrInsert(this.#probes, key, () => this.#probe(path, shifted));
+      causes.push(probe.causes);
+      from = Math.max(from, probe.from + shift);
     }
-    const found = distinctCauses(causes.flat());
-    return found.length > 0 ? found : [{ ...FUNCTION_DIFFERS, example: describeDifference(differences[0]!) }];
+    return {
+      causes: distinctCauses(causes.flat()),
+      from: Math.ceil(this.#settled({ from, until: range.until }).gapsFrom),
+    };
+  }
+
+  async #probe(path: string, range: TimeRange): Promise<Probe> {
+    const [old, ours] = await this.#askBoth(path, range);
+    if (old instanceof RequestError || ours instanceof RequestError) return { causes: [], from: range.from };
+    const causes = this.#causesOf(findDifferences(old.lines, ours.lines, this.#settled(range)));
+    return { causes, from: old.lines.reduce((latest, { start }) => Math.max(latest, start), range.from) };
   }
 
   #causesOf(differences: readonly Difference[]): Outcome['causes'] {
@@ -145,7 +162,7 @@ export class Comparison {
 
   #settled({ from, until }: TimeRange): SettledRange {
     const sincePinned = Math.max(0, wallClock() - this.options.now);
-    // Only while the pinned time is recent: a comparison of the past must not pass over its whole range.
+    // The bound keeps a comparison pinned in the past from passing over its whole range.
     return { gapsFrom: from + (until - from) * SEAM_SHARE + Math.min(sincePinned, (until - from) / 10), until };
   }
 }

@@ -30,7 +30,8 @@ summary { cursor: pointer; } summary .dim { float: right; } .question { border-t
 .verdict { display: inline-block; min-width: 4.2rem; text-align: center; border-radius: 4px; color: #fff; background: #6b7280; font-size: 13px; }
 .agrees { background: #15803d; } .differs { background: #c62828; } .failed { background: #a16207; }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(20rem, 100%), 1fr)); gap: 1rem; }
-figure { margin: .3rem 0; font-size: 12px; } figure div { display: flex; justify-content: space-between; }
+figure { margin: .3rem 0; font-size: 12px; } figure div { display: flex; justify-content: space-between; gap: 1rem; white-space: nowrap; }
+figure span:first-child { overflow: hidden; text-overflow: ellipsis; } .charts > div { min-width: 0; } .charts ul { font-size: 13px; padding-left: 1.1rem; }
 svg { display: block; width: 100%; height: 110px; border: 1px solid var(--line); box-sizing: border-box; }
 path { fill: none; vector-effect: non-scaling-stroke; stroke-linejoin: round; stroke-linecap: round; }
 path.old { stroke: var(--old); stroke-width: 5; opacity: .6; } path.ours { stroke: var(--ours); stroke-width: 1.3; }

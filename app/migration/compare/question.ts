@@ -22,11 +22,16 @@ export class Questions {
   /** For each reason, how often and where it applied. */
   readonly skipped = new Map<string, { count: number; places: Set<string> }>();
 
-  constructor(readonly ranges: readonly LookBack[]) {}
+  constructor(
+    readonly ranges: readonly LookBack[],
+    private readonly isUnwanted: (target: string) => boolean = () => false,
+  ) {}
 
-  /** Asks a target over every range. */
-  add(dashboard: string, panel: string, targetOver: (range: LookBack) => string): void {
-    this.list.push(...this.ranges.map((range) => ({ dashboard, panel, range, target: targetOver(range) })));
+  /** Asks a target over each range, by default the comparison's. */
+  add(dashboard: string, panel: string, targetOver: (range: LookBack) => string, ranges = this.ranges): void {
+    const asked = ranges.map((range) => ({ dashboard, panel, range, target: targetOver(range) }));
+    if (this.isUnwanted(asked[0]!.target)) this.skip('--skip matches the target', `${dashboard} / ${panel}`);
+    else this.list.push(...asked);
   }
 
   skip(reason: string, place: string, count = 1): void {

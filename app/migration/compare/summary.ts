@@ -76,15 +76,15 @@ export function tally({ results, stopped }: Summary): string {
   const phrases = {
     agrees: 'agree',
     differs: 'differ',
-    empty: 'have no data on either side',
-    invalid: 'are refused by the old server',
+    empty: 'with no data on either side',
+    invalid: 'refused by the old server',
     failed: 'failed',
   };
   const parts = Object.entries(phrases).flatMap(([verdict, phrase]) => {
     const count = results.filter((result) => result.verdict === verdict).length;
     return count > 0 || verdict === 'agrees' || verdict === 'differs' ? [`${count} ${phrase}`] : [];
   });
-  if (stopped) parts.push(`${stopped.unasked} were not asked`);
+  if (stopped) parts.push(`${stopped.unasked} not asked`);
   return `${counted(results.length + (stopped?.unasked ?? 0), 'question')}: ${parts.join(', ')}.`;
 }
 

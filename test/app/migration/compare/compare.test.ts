@@ -89,6 +89,21 @@ describe.skipIf(skipGraphiteWeb)('compare, against graphite-web', () => {
     expect(report).not.toMatch(/<script|Shop <b>|(src|href)=/);
   });
 
+  it('is not misled where a range, or its shift, meets the end of an archive', async () => {
+    const targets = ["timeShift(shop.w1.count, '3h')", 'integral(shop.w1.count)'];
+    const { code, out } = await compare([...targets, '--ranges', '2h,30d,1y'], config());
+    expect([code, out]).toEqual([0, expect.stringContaining('6 agree, 0 differ')]);
+  });
+
+  it('explains moving windows, and leaves them out when told to', async () => {
+    const targets = ['movingAverage(shop.w1.load, 3)', 'shop.w1.load'];
+    expect(await compare(targets, config())).toMatchObject({ code: 1, out: expect.stringContaining('--skip moving') });
+    expect(await compare([...targets, '--skip', 'moving'], config())).toMatchObject({
+      code: 0,
+      out: expect.stringContaining('Skipped 1'),
+    });
+  });
+
   it('names the schema where the step differs', async () => {
     const { code, out } = await compare(['shop.w1.load'], config(AGGREGATION, '1m:1d,10m:30d'));
     expect([code, out]).toEqual([
