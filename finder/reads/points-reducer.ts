@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import { Semaphore } from '../../src/base/semaphore.js';
@@ -36,6 +37,8 @@ export async function reducePoints(
   // A failure ends the other queries too.
   const failed = new AbortController();
   const own = { ...scope, signal: AbortSignal.any([scope.signal, failed.signal]) };
+  // Every batch that waits or runs listens to it.
+  setMaxListeners(0, own.signal);
   const run = (batch: readonly Piece[]): Promise<void> => {
     const { largeQueries } = readers[batch[0]!.source.selections[0]!.section]!;
     const work = () => reduceBatch(batch, readers, own);

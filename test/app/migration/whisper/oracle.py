@@ -5,6 +5,7 @@ import sys
 
 import whisper
 
+whisper.CACHE_HEADERS = True
 results = []
 for job in json.load(sys.stdin):
     file = job["file"]
@@ -13,8 +14,9 @@ for job in json.load(sys.stdin):
         archives = [whisper.parseRetentionDef(text) for text in job["archives"].split(",")]
         whisper.create(file, archives, job["xFilesFactor"], job["method"])
     # The clock moves with the points, so the rings wrap and the archives fill as they do under carbon.
-    for time, value in job.get("points", []):
-        whisper.update(file, value, time, now=time)
+    with open(file, "r+b") as handle:
+        for time, value in job.get("points", []):
+            whisper.file_update(handle, value, time, now=time)
     for start, end, now in job.get("fetches", []):
         (first, _, step), values = whisper.fetch(file, start, end, now=now)
         results.append([[value, first + i * step] for i, value in enumerate(values)])

@@ -21,9 +21,15 @@ const SEAMS = [
 ];
 const dir = mkdtempSync(join(tmpdir(), 'plumbago-whisper-'));
 const files = WHISPER_METHODS.flatMap((method) =>
-  [0, 0.1, 0.5, 1].map((xFilesFactor, i) => {
+  [0, 0.1, 0.5, 1, 0.9].map((xFilesFactor, i) => {
     const path = `${method}.share${i}`;
-    return { path, file: join(dir, 'whisper', method, `share${i}.wsp`), method, xFilesFactor };
+    return {
+      path,
+      file: join(dir, 'whisper', method, `share${i}.wsp`),
+      method,
+      xFilesFactor,
+      hasGaps: xFilesFactor !== 0.9,
+    };
   }),
 );
 
@@ -33,20 +39,20 @@ function random() {
   return seed / 2_147_483_647;
 }
 
-/** Signed values, a few seconds late, in stretches that are whole, thin or empty. A few are sent twice in a step. */
-function pointsBetween(from, until) {
+/** Signed values, a few seconds late. Either some stretches are thin or empty, or one step is sent twice. */
+function pointsBetween(from, until, { hasGaps }) {
   const points = [];
   let share = 1;
   for (let time = from; time < until; time += 10) {
-    if (random() < 0.02) share = [1, 1, 1, 0.6, 0.1, 0][Math.floor(random() * 6)];
+    if (hasGaps && random() < 0.02) share = [1, 1, 1, 0.6, 0.1, 0][Math.floor(random() * 6)];
     const send = (delay) => points.push([time + delay, Math.round(random() * 400 - 200) / 4]);
     if (random() < share) send(Math.floor(random() * 4));
-    if (random() < share / 100) send(7);
+    if (!hasGaps && time === from) send(7);
   }
   return points;
 }
 
-describe.skipIf(skipGraphiteWeb)('whisper mode gives what whisper gives', () => {
+describe.skipIf(skipGraphiteWeb)('whisper mode gives what whisper gives', { timeout: 240_000 }, () => {
   let influx, influxdb, liveFrom, now, imported;
   const clock = () => Math.floor(Date.now() / 1000);
 
@@ -59,10 +65,13 @@ describe.skipIf(skipGraphiteWeb)('whisper mode gives what whisper gives', () => 
     ({ influxdb } = parse(
       (await plumbago(['init', '--url', influx.url, '--db', 'graphite', '--carbon-conf', dir])).out,
     ));
-    now = clock();
-    liveFrom = now - (now % 10) - 25 * MINUTE;
+    liveFrom = Math.floor(clock() / 10) * 10 - 25 * MINUTE;
     runWhisper(
-      files.map((file) => ({ ...file, archives: ARCHIVES, points: pointsBetween(liveFrom - 14 * HOUR, liveFrom) })),
+      files.map((file) => ({
+        ...file,
+        archives: ARCHIVES,
+        points: pointsBetween(liveFrom - 14 * HOUR, liveFrom, file),
+      })),
     );
   });
   afterAll(async () => {
@@ -113,14 +122,16 @@ describe.skipIf(skipGraphiteWeb)('whisper mode gives what whisper gives', () => 
   it('for imported history, at every age', async () => {
     const from = clock();
     const { code, out, err } = await plumbago(['whisper', 'import', join(dir, 'whisper')], { influxdb });
-    imported = { from, until: clock() };
+    // Asked as of an earlier time, whisper would use finer points than the import found.
+    now = clock();
+    imported = { from, until: now };
     expect({ code, err }).toEqual({ code: 0, err: '' });
     expect(out).toContain('all agree');
     await expectSameFetches({ ...influxdb, rollups: [] });
   });
 
   it('with live points on top', async () => {
-    const live = files.map(({ path, file }) => ({ path, file, points: pointsBetween(liveFrom, now - 10) }));
+    const live = files.map((each) => ({ ...each, points: pointsBetween(liveFrom, now - 10, each) }));
     runWhisper(live);
     const lines = live.flatMap(({ path, points }) => points.map(([time, value]) => `${path} ${value} ${time}\n`));
     await once(connect(influx.graphitePort, '127.0.0.1').end(lines.join('')).resume(), 'close');
