@@ -19,6 +19,16 @@ export function serverUrl(route: string, parameters: Parameters = {}): URL {
   return url;
 }
 
+/** The server answered, with an error. */
+export class ServerError extends Error {
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message);
+  }
+}
+
 /** Resolves only for a successful answer; otherwise the error holds the server's own words. */
 export async function send(url: URL, init: RequestInit = {}): Promise<Response> {
   const response = await fetch(url, init).catch((error: unknown) => {
@@ -27,7 +37,8 @@ export async function send(url: URL, init: RequestInit = {}): Promise<Response> 
   if (response.ok) return response;
   const fromProxy = response.headers.get('content-type')?.includes('html');
   const text = fromProxy ? '' : (await response.text()).trim();
-  throw new Error(text || `The server answered ${response.status} ${response.statusText}`);
+  const message = /^\{\s*"error"\s*:/.test(text) ? (JSON.parse(text) as { error: string }).error : text;
+  throw new ServerError(message || `The server answered ${response.status} ${response.statusText}`, response.status);
 }
 
 export async function getJson<Answer>(
@@ -41,6 +52,11 @@ export async function getJson<Answer>(
 /** For parameters that may be too long for a URL. */
 export function postForm(route: string, parameters: Parameters, signal?: AbortSignal): Promise<Response> {
   return send(serverUrl(route), { method: 'POST', body: encode(parameters), signal });
+}
+
+export function sendJson(method: string, route: string, body: unknown, signal?: AbortSignal): Promise<Response> {
+  const headers = { 'content-type': 'application/json' };
+  return send(serverUrl(route), { method, headers, body: JSON.stringify(body), signal });
 }
 
 export function messageOf(error: unknown): string {
