@@ -34,3 +34,29 @@ jobs:
       - uses: actions/checkout@v4
       - run: docker build --file docker/Dockerfile --tag plumbago .
       - run: docker run --rm --entrypoint plumbago plumbago --version
+
+  influxdb:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 20
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - image: influxdb:1.11
+          - image: influxdb:2.7
+            options: >-
+              --env DOCKER_INFLUXDB_INIT_MODE=setup --env DOCKER_INFLUXDB_INIT_USERNAME=ci
+              --env DOCKER_INFLUXDB_INIT_PASSWORD=for-tests-only --env DOCKER_INFLUXDB_INIT_ORG=ci
+              --env DOCKER_INFLUXDB_INIT_BUCKET=ci --env DOCKER_INFLUXDB_INIT_ADMIN_TOKEN=for-tests-only
+            credentials: --token for-tests-only
+          - image: influxdb:3-core
+            command: influxdb3 serve --node-id ci --object-store memory --without-auth --http-bind 0.0.0.0:8086
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 22
+      - run: docker run --detach --publish 8086:8086 ${{ matrix.options }} ${{ matrix.image }} ${{ matrix.command }}
+      - run: npm ci
+      - run: curl --fail --retry 30 --retry-all-errors --retry-delay 1 http://127.0.0.1:8086/health
+      - run: npm run test:influx -- --url http://127.0.0.1:8086 ${{ matrix.credentials }}

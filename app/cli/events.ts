@@ -52,6 +52,10 @@ async function importFile(store: EventStore, file: string, zone: string): Promis
 
 /** Nothing is printed until all is read, so that a failure cannot leave what looks like a short export. */
 async function exportAll(store: EventStore): Promise<void> {
+  const { database } = store;
+  if (!(await database.exists({}))) {
+    throw new Error(`Database ${database.db} does not exist, so there is nothing to export. Check events.db`);
+  }
   const events: Event[] = [];
   await store.scan(ALL_TIME, {}, (event) => events.push(event));
   const last = events.sort(oldestFirst).at(-1);

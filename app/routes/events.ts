@@ -94,7 +94,8 @@ export const eventRoutes: readonly Route[] = [
     async handle(context, response) {
       const { services, scope } = context;
       const content = readEvent(bodyOf(context), services.config.timeZone, scope.now);
-      sendJson(response, graphiteForm(await services.events.store.add(content, scope)));
+      const key = context.request.get('Idempotency-Key') || undefined;
+      sendJson(response, graphiteForm(await services.events.store.add(content, scope, key)));
     },
   },
   {

@@ -27,7 +27,10 @@ async function checkDatabase(database: EventDatabase, call: CallOptions): Promis
   const writability = await database.writability(call);
   if (writability === 'missing') {
     // SHOW USERS needs what CREATE DATABASE does: InfluxDB 1, and an admin.
-    const refusal = await client.query([ql`SHOW USERS`], call).then(() => undefined, messageOf);
+    const isCreatedByWrites = (await database.majorVersion()) >= 3;
+    const refusal = isCreatedByWrites
+      ? undefined
+      : await client.query([ql`SHOW USERS`], call).then(() => undefined, messageOf);
     if (refusal === undefined) return [{ level: 'ok', text: `Database ${db} will be created by the first event.` }];
     return lacking(`Database ${db} does not exist and this user may not create it, so no event can be added.`, true);
   }
@@ -51,12 +54,12 @@ async function checkDatabase(database: EventDatabase, call: CallOptions): Promis
 
 async function checkSource(source: MeasurementSource, call: CallOptions): Promise<Finding[]> {
   const { measurement, what, data, tags, filter } = source.settings;
-  const names = async (statement: Ql): Promise<string[]> => {
+  const names = async (statementFrom: (from: Ql) => Ql): Promise<string[]> => {
     const found: string[] = [];
-    await source.read(statement, call, ({ values = [] }) => values.forEach(([name]) => found.push(String(name))));
+    await source.read(statementFrom, call, ({ values = [] }) => values.forEach(([name]) => found.push(String(name))));
     return found;
   };
-  const fields = await names(ql`SHOW FIELD KEYS FROM ${source.from}`);
+  const fields = await names((from) => ql`SHOW FIELD KEYS FROM ${from}`);
   if (fields.length === 0) {
     const text = `Source ${measurement}: database ${source.db} has no such measurement.`;
     return [{ level: 'error', text, fix: 'Correct "measurement", "db" or "policy".' }];
@@ -71,7 +74,7 @@ async function checkSource(source: MeasurementSource, call: CallOptions): Promis
       }));
   const findings = [
     ...absent('field', data === undefined ? [what] : [what, data], fields),
-    ...absent('tag', [...tags, ...filter.map(([tag]) => tag)], await names(ql`SHOW TAG KEYS FROM ${source.from}`)),
+    ...absent('tag', [...tags, ...filter.map(([tag]) => tag)], await names((from) => ql`SHOW TAG KEYS FROM ${from}`)),
   ];
   return findings.length > 0 ? findings : [{ level: 'ok', text: `Source ${measurement} is readable.` }];
 }

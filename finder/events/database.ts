@@ -1,10 +1,12 @@
 import { chunks, lineBatches } from '../../src/base/collections.js';
 import { Failure } from '../../src/base/failure.js';
+import type { Span } from '../../src/graphite/series/grid.js';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
 import { majorVersion } from '../influx/dialect.js';
-import { InfluxError, says } from '../influx/influx-error.js';
+import { readUnderFileLimit } from '../influx/file-limit.js';
+import { InfluxError, isMissingDatabase, says } from '../influx/influx-error.js';
 import { identifier, ql, type Ql } from '../influx/influxql.js';
-import type { Row } from './format.js';
+import type { Row, SpanStatement } from './format.js';
 
 /** The request's abort signal and trace. */
 export type CallOptions = Pick<QueryOptions, 'signal' | 'trace'>;
@@ -12,30 +14,41 @@ export type CallOptions = Pick<QueryOptions, 'signal' | 'trace'>;
 const STATEMENTS_PER_QUERY = 500;
 const CHARACTERS_PER_WRITE = 2_000_000;
 
-/** Matches the messages of InfluxDB 1, 2 and 3. */
-function isMissing(error: unknown): boolean {
-  const words = /database (\S+ )?not found|no dbrp mapping|(dbrp|bucket)\b.* not found/i;
-  return says(error, words) && error.fault === 'refused';
-}
-
 const isForbidden = (error: unknown): error is InfluxError =>
   error instanceof InfluxError && error.fault === 'privilege';
 
 /** The database that holds events. Until it exists it reads as empty; the first write creates it. */
 export class EventDatabase {
   #creating: Promise<void> | undefined;
+  #majorVersion: number | undefined;
 
   constructor(
     readonly client: InfluxClient,
     readonly db: string,
   ) {}
 
+  async majorVersion(): Promise<number> {
+    return (this.#majorVersion ??= majorVersion(await this.client.version()));
+  }
+
+  /** Asks in a way that never creates it. */
+  async exists(call: CallOptions): Promise<boolean> {
+    let policies = 0;
+    await this.read([ql`SHOW RETENTION POLICIES ON ${identifier(this.db)}`], call, () => policies++);
+    return policies > 0;
+  }
+
+  /** `read`, in as many parts of the span as InfluxDB 3 Core needs. */
+  async readSpan(statement: SpanStatement, span: Span, call: CallOptions, take: (row: Row) => void): Promise<void> {
+    await readUnderFileLimit(span, (part) => this.read([statement(part)], call, take));
+  }
+
   /** Calls `take` for each row as it arrives, with the number of its statement. */
   async read(statements: readonly Ql[], call: CallOptions, take: (row: Row, statement: number) => void): Promise<void> {
     const { signal, trace } = call;
     try {
       for (const [i, batch] of chunks(statements, STATEMENTS_PER_QUERY).entries()) {
-        await this.client.stream(batch, { signal, trace, db: this.db }, () => ({
+        await this.client.stream(batch, { signal, trace, db: this.db, epoch: 'ns' }, () => ({
           kind: 'rows',
           take(statement, { values = [] }) {
             for (const row of values) take(row, i * STATEMENTS_PER_QUERY + statement);
@@ -43,9 +56,10 @@ export class EventDatabase {
         }));
       }
     } catch (error) {
-      if (isMissing(error)) return;
+      if (isMissingDatabase(error)) return;
       if (!isForbidden(error)) throw error;
-      if ((await this.writability(call)) !== 'missing') throw await this.#needsAdmin('read', error);
+      const mayBeMissing = (await this.majorVersion()) < 3;
+      if (!mayBeMissing || (await this.writability(call)) !== 'missing') throw await this.#needsAdmin('read', error);
     }
   }
 
@@ -54,7 +68,7 @@ export class EventDatabase {
     for (const batch of lineBatches(lines, CHARACTERS_PER_WRITE)) {
       try {
         await this.#send(batch, signal).catch(async (error: unknown) => {
-          if (!isMissing(error)) throw error;
+          if (!isMissingDatabase(error)) throw error;
           await (this.#creating ??= this.#create().finally(() => (this.#creating = undefined)));
           await this.#send(batch, signal);
         });
@@ -68,13 +82,14 @@ export class EventDatabase {
 
   /**
    * Finds out by sending an empty write. To a query, InfluxDB 1 says "forbidden" even of a database that does not exist;
-   * to a write it tells the two apart.
+   * to a write it tells the two apart. On InfluxDB 3 any write would create the database.
    */
-  async writability({ signal }: CallOptions): Promise<'writable' | 'forbidden' | 'missing'> {
+  async writability(call: CallOptions): Promise<'writable' | 'forbidden' | 'missing'> {
+    if ((await this.majorVersion()) >= 3 && !(await this.exists(call))) return 'missing';
     try {
-      await this.#send('', signal);
+      await this.#send('', call.signal);
     } catch (error) {
-      if (isMissing(error)) return 'missing';
+      if (isMissingDatabase(error)) return 'missing';
       if (isForbidden(error)) return 'forbidden';
       // Later versions refuse an empty body, once they have let the user in.
       if (!(error instanceof InfluxError) || error.fault !== 'refused') throw error;

@@ -41,8 +41,11 @@ export class Events implements EventSource {
     // Replicas may be filled by a collector that writes twice, and then they hold no events.
     const client = new InfluxClient({ ...connection, urls: connection.urls.slice(0, 1) }, observer);
     this.#client = client;
-    this.store = new EventStore(new EventDatabase(client, settings.db), observer.log);
-    this.sources = settings.sources.map((source) => new MeasurementSource(client, source));
+    const database = new EventDatabase(client, settings.db);
+    this.store = new EventStore(database, observer.log);
+    this.sources = settings.sources.map(
+      (source) => new MeasurementSource(client, source, () => database.majorVersion()),
+    );
   }
 
   /** Every match, oldest first. */

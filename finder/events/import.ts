@@ -10,6 +10,7 @@ import {
   type TimelineSlot,
   readTimeRow,
   SLOTS,
+  spanOf,
   statements,
   type StoredEvent,
 } from './format.js';
@@ -60,7 +61,7 @@ const slotKey = ({ when, slot }: Omit<TimelineSlot, 'id'>): string => `${when} $
 /** The id at each slot of the timeline. */
 async function readIdsBySlot(store: EventStore, call: CallOptions): Promise<Map<string, number>> {
   const idsBySlot = new Map<string, number>();
-  await store.database.read([statements.timeline(ALL_TIME)], call, (row) => {
+  await store.database.readSpan(statements.timeline, spanOf(ALL_TIME), call, (row) => {
     const place = readTimeRow(row)?.place;
     if (place) idsBySlot.set(slotKey(place), place.id);
   });
@@ -69,7 +70,8 @@ async function readIdsBySlot(store: EventStore, call: CallOptions): Promise<Map<
 
 /** Adds the events that are not there yet, and finishes those that an interrupted import left unlisted. */
 export async function importEvents(store: EventStore, incoming: readonly ImportedEvent[], call: CallOptions = {}) {
-  const stored = await store.byIds(new Set(incoming.flatMap(({ ids }) => ids)), call);
+  const histories = await store.histories(new Set(incoming.flatMap(({ ids }) => ids)), call);
+  const stored = new Map([...histories].flatMap(([id, { event }]) => (event ? [[id, event]] : [])));
   const idsBySlot = await readIdsBySlot(store, call);
   const created = new Set<StoredEvent>();
   const unlisted: StoredEvent[] = [];
@@ -93,14 +95,25 @@ export async function importEvents(store: EventStore, incoming: readonly Importe
       event !== undefined &&
       (event.origin === undefined ||
         event.origin === each.origin ||
-        contentDigest(event) === contentDigest(each.content));
+        (histories.get(event.id)?.versions ?? [event]).some(
+          (version) => contentDigest(version) === contentDigest(each.content),
+        ));
     const event = each.ids.map((id) => stored.get(id)).find(isSameEvent) ?? create(each, order);
-    if (idsBySlot.has(slotKey(event)) && !created.has(event)) continue;
+    const isListed = idsBySlot.has(slotKey(event)) || Boolean(histories.get(event.id)?.changes.length);
+    if (isListed && !created.has(event)) continue;
     idsBySlot.set(slotKey(event), event.id);
     unlisted.push(event);
   }
   const added = [...new Set(unlisted)];
-  for (const step of chunks(added, EVENTS_PER_BATCH)) {
+  const wasDeleted = (event: StoredEvent): boolean => created.has(event) && histories.has(event.id);
+  await store.restore(
+    added.filter(wasDeleted).map((event) => ({ event, history: histories.get(event.id)! })),
+    call,
+  );
+  for (const step of chunks(
+    added.filter((event) => !wasDeleted(event)),
+    EVENTS_PER_BATCH,
+  )) {
     await store.database.write(step.flatMap(lines.tagsUsed), call);
     await store.database.write(step.filter((event) => created.has(event)).map(lines.created), call);
     await store.database.write(step.map(lines.copy), call);

@@ -32,9 +32,10 @@ export function restrictEvents(events: EventAccess, ownTags: readonly string[]):
     times: (period, tags, scope) => events.times(narrowed(period), tags, scope),
     store: {
       get,
-      async add(content, ...rest) {
+      async add(content, call, key) {
         checkTags(content);
-        return store.add(content, ...rest);
+        // A key names an event, which must not be another team's.
+        return store.add(content, call, key && JSON.stringify([ownTags, key]));
       },
       async edit(id, changes, call) {
         checkTags(changes);

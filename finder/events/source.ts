@@ -1,12 +1,25 @@
 import { Failure } from '../../src/base/failure.js';
 import { fixFor } from '../diagnosis/connection.js';
 import type { InfluxClient } from '../influx/client.js';
+import { policyDatabase } from '../influx/dialect.js';
+import { readUnderFileLimit } from '../influx/file-limit.js';
 import { InfluxError } from '../influx/influx-error.js';
-import { allOf, anyOf, identifier, inPolicy, list, ql, type Ql, select, tagEquals } from '../influx/influxql.js';
+import {
+  allOf,
+  anyOf,
+  identifier,
+  inPolicy,
+  list,
+  ql,
+  type Ql,
+  select,
+  tagEquals,
+  timeWithin,
+} from '../influx/influxql.js';
 import type { ReplySeries } from '../influx/reply.js';
 import type { CallOptions } from './database.js';
 import type { Event, Period } from './event.js';
-import { digest, idFrom, timeIn } from './format.js';
+import { digest, idFrom, spanOf, ALL_TIME } from './format.js';
 import type { SourceSettings } from './settings.js';
 import type { TagQuery } from './tag-query.js';
 
@@ -15,15 +28,14 @@ const asTag = (value: string): string => value.replace(/\s/g, '_');
 
 /** Someone else's measurement, read as events. */
 export class MeasurementSource {
-  readonly from: Ql;
   readonly db: string;
   readonly #filter: Ql | undefined;
 
   constructor(
     private readonly client: InfluxClient,
     readonly settings: SourceSettings,
+    private readonly majorVersion: () => Promise<number>,
   ) {
-    this.from = inPolicy(settings.policy, identifier(settings.measurement));
     this.db = settings.db ?? client.settings.db;
     this.#filter = allOf(settings.filter.map(([tag, values]) => anyOf(values.map((value) => tagEquals(tag, value)))));
   }
@@ -40,8 +52,9 @@ export class MeasurementSource {
     if (tagCondition === 'nothing') return;
     const fields = data === undefined ? [what] : [what, data];
     const columns = fields.map((field, i) => ql`${identifier(field)}::field AS ${identifier(`c${i}`)}`);
-    const where = allOf([timeIn(period), this.#filter, tagCondition]);
-    await this.read(select({ columns, from: [this.from], where, perSeries: true }), call, (series) => {
+    const statement = (from: Ql, when: Ql): Ql =>
+      select({ columns, from: [from], where: allOf([when, this.#filter, tagCondition]), perSeries: true });
+    const takeSeries = (series: ReplySeries): void => {
       const present = new Map(Object.entries(series.tags ?? {}).filter(([, value]) => value));
       const tags = [...addTags, ...keys.flatMap((key) => present.get(key) ?? [])].map(asTag);
       const identity = [this.db, measurement, what, ...present];
@@ -51,33 +64,52 @@ export class MeasurementSource {
         const id = -idFrom(digest([identity, order, title]));
         take({ id, order, when: Math.floor(order / 1e6), what: String(title), data: String(text ?? ''), tags });
       }
-    });
+    };
+    await this.read(statement, call, takeSeries, period);
   }
 
-  /** Every tag that its events can have. This reads InfluxDB's index, not its points. */
+  /** Every tag that its events can have. Before InfluxDB 3, this reads the index and no points. */
   async possibleTags(call: CallOptions): Promise<string[]> {
     const { tags: keys, addTags } = this.settings;
     const tags = [...addTags];
     if (keys.length > 0) {
-      const show = ql`SHOW TAG VALUES FROM ${this.from} WITH KEY IN (${list(keys.map(identifier))})`;
-      await this.read(this.#filter ? ql`${show} WHERE ${this.#filter}` : show, call, ({ values = [] }) => {
+      // InfluxDB 3 looks back only one day unless it is given a time.
+      const needsTime = (await this.majorVersion()) >= 3;
+      const show = (from: Ql, when: Ql): Ql => {
+        const where = allOf([needsTime ? when : undefined, this.#filter]);
+        const statement = ql`SHOW TAG VALUES FROM ${from} WITH KEY IN (${list(keys.map(identifier))})`;
+        return where ? ql`${statement} WHERE ${where}` : statement;
+      };
+      await this.read(show, call, ({ values = [] }) => {
         for (const [, value] of values) tags.push(String(value));
       });
     }
     return tags.map(asTag);
   }
 
-  async read(statement: Ql, { signal, trace }: CallOptions, take: (series: ReplySeries) => void): Promise<void> {
-    const { client, db } = this;
+  /** `statement` is given the measurement, and the period or each part of it that InfluxDB 3 Core allows. */
+  async read(
+    statement: (from: Ql, when: Ql) => Ql,
+    { signal, trace }: CallOptions,
+    take: (series: ReplySeries) => void,
+    period = ALL_TIME,
+  ): Promise<void> {
+    const { client } = this;
+    const { policy, measurement } = this.settings;
+    const isApart = policy !== undefined && (await this.majorVersion()) >= 3;
+    const db = isApart ? policyDatabase(this.db, policy) : this.db;
+    const from = inPolicy(isApart ? undefined : policy, identifier(measurement));
     try {
-      await client.stream([statement], { signal, trace, db, epoch: 'u' }, () => ({
-        kind: 'rows',
-        take: (_, series) => take(series),
-      }));
+      await readUnderFileLimit(spanOf(period), ({ start, end }) =>
+        client.stream([statement(from, timeWithin(start, end))], { signal, trace, db, epoch: 'u' }, () => ({
+          kind: 'rows',
+          take: (_, series) => take(series),
+        })),
+      );
     } catch (error) {
       if (!(error instanceof InfluxError)) throw error;
       const fix = error.fault === 'privilege' ? `. ${fixFor(error, { settings: { ...client.settings, db } })!}` : '';
-      throw new Failure('storage', `events.sources, ${this.settings.measurement}: ${error.message}${fix}`);
+      throw new Failure('storage', `events.sources, ${measurement}: ${error.message}${fix}`);
     }
   }
 

@@ -1,29 +1,44 @@
 import { randomBytes } from 'node:crypto';
+import { getOrInsert } from '../../src/base/collections.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { Log } from '../observer.js';
-import type { CallOptions, EventDatabase } from './database.js';
-import type { EventContent, Period } from './event.js';
 import {
+  type Change,
+  changeLines,
+  changeStatements,
+  type History,
+  nextChange,
+  readChangeRow,
+  replay,
+} from './changes.js';
+import type { CallOptions, EventDatabase } from './database.js';
+import { type EventContent, type Period, searchableTags } from './event.js';
+import {
+  digest,
+  ID_SPAN,
   idFrom,
   lines,
-  type TimelineSlot,
   readIdRow,
   readTimeRow,
+  type Row,
   SLOTS,
+  spanOf,
   statements,
   type StoredEvent,
+  type TimelineSlot,
+  WINDOW,
 } from './format.js';
 
 /** Past this many ids, reading every event is quicker than asking for each. */
-const MAX_LOOKUPS = 2000;
+const MAX_LOOKUPS = 1000;
 
 function randomId(): number {
   return Number(randomBytes(8).readBigUInt64BE() >> 11n) || 1;
 }
 
 /**
- * The events that we keep. InfluxDB has no transactions, so every change is ordered around one point, the record by
- * id: what is written before it changes no answer, and what is written after it only removes leftovers.
+ * The events that we keep. InfluxDB has no transactions, so every change is ordered around one point, the change's own:
+ * what is written before it changes no answer, and nothing depends on what is written after it.
  */
 export class EventStore {
   #lastOrder = 0;
@@ -33,50 +48,87 @@ export class EventStore {
     private readonly log: Log,
   ) {}
 
+  /** Of those ids under which anything was ever stored. */
+  async histories(ids: ReadonlySet<number>, call: CallOptions): Promise<Map<number, History>> {
+    const added = new Map<number, StoredEvent | undefined>();
+    // Two ids can share a window, so a change can come twice.
+    const changes = new Map<number, Map<number, Change>>();
+    const takeRecord = (row: Row): void => {
+      const id = Number(row[0]);
+      if (ids.has(id)) added.set(id, readIdRow(row));
+    };
+    const takeChange = (row: Row): void => {
+      const change = readChangeRow(row);
+      if (change && ids.has(change.id)) getOrInsert(changes, change.id, () => new Map()).set(change.place, change);
+    };
+    if (ids.size > MAX_LOOKUPS) {
+      await this.database.readSpan(statements.everyId, ID_SPAN, call, takeRecord);
+      await this.database.readSpan(changeStatements.every, ID_SPAN, call, takeChange);
+    } else {
+      const asked = [...ids].flatMap((id) => [statements.byId(id), changeStatements.byId(id)]);
+      await this.database.read(asked, call, (row, statement) => (statement % 2 === 0 ? takeRecord : takeChange)(row));
+    }
+    const known = new Set([...added.keys(), ...changes.keys()]);
+    return new Map(Array.from(known, (id) => [id, replay(added.get(id), [...(changes.get(id)?.values() ?? [])])]));
+  }
+
   /** Those of the events that exist. */
-  async byIds(ids: ReadonlySet<number>, call: CallOptions): Promise<Map<number, StoredEvent>> {
-    const found = new Map<number, StoredEvent>();
-    const asked = ids.size > MAX_LOOKUPS ? [statements.everyId()] : [...ids].map(statements.byId);
-    await this.database.read(asked, call, (row) => {
-      const event = readIdRow(row);
-      if (event && ids.has(event.id)) found.set(event.id, event);
-    });
-    return found;
+  async byIds(ids: ReadonlySet<number>, call: CallOptions): Promise<StoredEvent[]> {
+    return [...(await this.histories(ids, call)).values()].flatMap(({ event }) => event ?? []);
   }
 
   async get(id: number, call: CallOptions): Promise<StoredEvent | undefined> {
-    return (await this.byIds(new Set([id]), call)).get(id);
+    return (await this.byIds(new Set([id]), call))[0];
   }
 
   /** Calls `take` once for each event of the period, in no order. */
   async scan(period: Period, call: CallOptions, take: (event: StoredEvent) => void): Promise<void> {
+    const span = spanOf(period);
     const taken = new Set<number>();
-    const referred = new Set<number>();
-    await this.database.read([statements.timeline(period)], call, (row) => {
+    const changed = new Set<number>();
+    await this.database.readSpan(changeStatements.marks, span, call, ([, id]) => changed.add(Number(id)));
+    await this.database.readSpan(statements.timeline, span, call, (row) => {
       const entry = readTimeRow(row);
-      if (!entry || taken.has(entry.place.id)) return;
+      if (!entry || taken.has(entry.place.id) || changed.has(entry.place.id)) return;
       if (entry.copy) take(entry.copy);
-      (entry.copy ? taken : referred).add(entry.place.id);
+      (entry.copy ? taken : changed).add(entry.place.id);
     });
-    for (const event of (await this.byIds(referred, call)).values()) {
-      if (event.when >= period.from && event.when <= period.until && !taken.has(event.id)) take(event);
+    for (const event of await this.byIds(changed, call)) {
+      if (event.when >= period.from && event.when <= period.until) take(event);
     }
   }
 
   /** Those of the tags that some event has, at any time. */
   async tagsInUse(tags: readonly string[], call: CallOptions): Promise<string[]> {
-    const used: string[] = [];
-    await this.database.read(tags.map(statements.tagInUse), call, (_, statement) => used.push(tags[statement]!));
-    return used;
+    const doubted = tags.map(() => new Set<number>());
+    await this.database.read(tags.map(changeStatements.drops), call, ([, id], i) => doubted[i]!.add(Number(id)));
+    // Among one row more than were dropped, one must be of an event that has kept the tag.
+    const asked = tags.map((tag, i) => statements.tagUses(tag, doubted[i]!.size + 1));
+    const doubtedPlaces = doubted.map((ids) => new Set(Array.from(ids, (id) => id % WINDOW)));
+    const used = new Set<string>();
+    await this.database.read(asked, call, ([time], i) => {
+      if (!doubtedPlaces[i]!.has(Number(time) % WINDOW)) used.add(tags[i]!);
+    });
+    const toCheck = new Set(tags.flatMap((tag, i) => (used.has(tag) ? [] : [...doubted[i]!])));
+    for (const event of await this.byIds(toCheck, call)) for (const tag of searchableTags(event.tags)) used.add(tag);
+    return tags.filter((tag) => used.has(tag));
   }
 
-  async add(content: EventContent, call: CallOptions): Promise<StoredEvent> {
+  /** With the same `key` again, it leaves one event, which has the newest content. */
+  async add(content: EventContent, call: CallOptions, key?: string): Promise<StoredEvent> {
+    const id = key === undefined ? randomId() : idFrom(digest(['key', key]));
+    const history = key === undefined ? undefined : (await this.histories(new Set([id]), call)).get(id);
     const order = Math.max(Date.now() * 1000, this.#lastOrder + 1);
     this.#lastOrder = order;
-    const event = { ...content, ...(await this.#freeSlot(randomId(), content.when, call)), order };
-    // Until it is listed, nobody knows its id. Listed first, it could be seen and not be deleted.
-    await this.database.write([...lines.tagsUsed(event), lines.created(event)], call);
-    await this.database.write([lines.copy(event)], call);
+    // Its marks list the event, even if the first attempt stopped before the copy.
+    if (history?.event) return this.#edit(history.event, history, content, call);
+    const event = { ...content, ...(await this.#freeSlot(id, content.when, call)), order };
+    if (history) await this.restore([{ event, history }], call);
+    else {
+      // Until it is listed, nobody knows its id. Listed first, it could be seen and not be deleted.
+      await this.database.write([...lines.tagsUsed(event), lines.created(event)], call);
+      await this.database.write([lines.copy(event)], call);
+    }
     return event;
   }
 
@@ -90,26 +142,50 @@ export class EventStore {
     await this.database.write(events.map(lines.copy), call);
   }
 
-  /** The references stay for good, so that of two edits at once only the last to write its record shows. */
+  /** Adds events under the ids of deleted ones. */
+  async restore(all: readonly { event: StoredEvent; history: History }[], call: CallOptions): Promise<void> {
+    await this.database.write(
+      all.flatMap(({ event }) => [changeLines.mark(event.id, event.when), ...lines.tagsUsed(event)]),
+      call,
+    );
+    await this.database.write(
+      all.map(({ event, history }) => changeLines.change({ ...nextChange(event.id, history), kind: 'restore', event })),
+      call,
+    );
+  }
+
+  /** Edits that are made at once all hold, as far as they set different fields. */
   async edit(id: number, changes: Partial<EventContent>, call: CallOptions): Promise<StoredEvent | undefined> {
-    const old = await this.get(id, call);
-    if (!old) return undefined;
-    const { when = old.when } = changes;
-    const event = { ...old, ...changes, ...(when !== old.when && (await this.#freeSlot(id, when, call))) };
-    await this.database.write([lines.reference(old), lines.reference(event), ...lines.tagsUsed(event)], call);
-    await this.database.write([lines.edited(event)], call);
-    await this.#cleanUp(lines.tagsDropped(old, event.tags), call);
+    const history = (await this.histories(new Set([id]), call)).get(id);
+    return history?.event && this.#edit(history.event, history, changes, call);
+  }
+
+  async #edit(old: StoredEvent, history: History, set: Partial<EventContent>, call: CallOptions): Promise<StoredEvent> {
+    const event = { ...old, ...set };
+    const marks = [...new Set([old.when, event.when])].map((when) => changeLines.mark(old.id, when));
+    await this.database.write([...marks, ...lines.tagsUsed(event), ...changeLines.tagsDropped(old, event.tags)], call);
+    await this.database.write([changeLines.change({ ...nextChange(old.id, history), kind: 'edit', set })], call);
     return event;
   }
 
   /** Returns the events that existed. Nothing uses DELETE, which InfluxDB 3 lacks. */
   async delete(ids: ReadonlySet<number>, call: CallOptions): Promise<StoredEvent[]> {
-    const events = [...(await this.byIds(ids, call)).values()];
-    await this.database.write(events.map(lines.reference), call);
-    await this.database.write(events.map(lines.deleted), call);
-    const leftovers = events.flatMap((event) => [lines.cleared(event), ...lines.tagsDropped(event, [])]);
-    await this.#cleanUp(leftovers, call);
-    return events;
+    const histories = [...(await this.histories(ids, call)).values()];
+    const all = histories.flatMap((history) => (history.event ? { event: history.event, history } : []));
+    await this.database.write(
+      all.flatMap(({ event }) => [changeLines.mark(event.id, event.when), ...changeLines.tagsDropped(event, [])]),
+      call,
+    );
+    await this.database.write(
+      all.map(({ event, history }) => changeLines.change({ ...nextChange(event.id, history), kind: 'delete' })),
+      call,
+    );
+    if (all.length > 0)
+      await this.#eraseTexts(
+        all.map(({ history }) => history),
+        call,
+      );
+    return all.map(({ event }) => event);
   }
 
   async #freeSlot(id: number, when: number, call: CallOptions): Promise<TimelineSlot> {
@@ -122,10 +198,17 @@ export class EventStore {
     }
   }
 
-  /** The change has been made, so a failure here is not the caller's. */
-  async #cleanUp(leftovers: readonly string[], call: CallOptions): Promise<void> {
-    await this.database.write(leftovers, call).catch((error: unknown) => {
-      this.log.warn({}, `An event was changed, but its old tags may still count as in use: ${messageOf(error)}`);
-    });
+  /** Where overwriting works, a deleted event's text does not stay behind. It is deleted either way. */
+  async #eraseTexts(histories: readonly History[], call: CallOptions): Promise<void> {
+    const erasing = histories.flatMap(({ versions: [first], changes }) => [
+      lines.erased(first!),
+      ...(changes.some(({ kind }) => kind === 'restore') ? [] : [lines.cleared(first!)]),
+      ...changes.filter(({ kind }) => kind !== 'delete').map(changeLines.erased),
+    ]);
+    try {
+      if ((await this.database.majorVersion()) < 3) await this.database.write(erasing, call);
+    } catch (error) {
+      this.log.warn({}, `An event was deleted, but its text is still in the database: ${messageOf(error)}`);
+    }
   }
 }

@@ -24,7 +24,9 @@ export async function startInflux3(influx, { ping = 'named' } = {}) {
     return { status: response.status, text: await response.text() };
   };
   const ask = async (place, q, epoch = 's') =>
-    JSON.parse((await post('/query', { ...place, epoch }, new URLSearchParams({ q }))).text).results?.[0] ?? { error: 'syntax' };
+    JSON.parse((await post('/query', { ...place, epoch }, new URLSearchParams({ q }))).text).results?.[0] ?? {
+      error: 'syntax',
+    };
 
   async function filesOf(place, statement) {
     const [, from, where = ''] = /FROM (.*?)(?: WHERE (.*?))?(?: GROUP BY| ORDER BY| LIMIT|$)/s.exec(statement);
@@ -73,7 +75,9 @@ export async function startInflux3(influx, { ping = 'named' } = {}) {
   proxy.intercept = async ({ q, body, chunked, request, response }) => {
     const { pathname, searchParams } = new URL(request.url, proxy.url);
     if (pathname === '/ping') {
-      return response.writeHead(ping === 'forbidden' ? 403 : 200, ping === 'named' ? { 'x-influxdb-version': '3.10.1' } : {}).end();
+      return response
+        .writeHead(ping === 'forbidden' ? 403 : 200, ping === 'named' ? { 'x-influxdb-version': '3.10.1' } : {})
+        .end();
     }
     if (proxy.retryAfter) return response.writeHead(429, { 'retry-after': proxy.retryAfter }).end('over quota');
     if (pathname === '/write') {

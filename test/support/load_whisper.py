@@ -22,4 +22,7 @@ for line in sys.stdin.buffer:
     file = os.path.join(settings.WHISPER_DIR, TaggedSeries.encode(path, os.sep, hash_only=True) + ".wsp")
     os.makedirs(os.path.dirname(file), exist_ok=True)
     whisper.create(file, archives, xFilesFactor=0, sparse=True)
-    whisper.update_many(file, [point for point in points if point[1] is not None])
+    known = [point for point in points if point[1] is not None]
+    # update_many takes time by the square of a run of points, so a long series goes in parts.
+    for start in range(0, len(known), 5000):
+        whisper.update_many(file, known[start : start + 5000])

@@ -48,12 +48,24 @@ describe('format version 1', () => {
     expect(await store.get(5, {})).toBeUndefined();
   });
 
+  it('can be edited, deleted and added to', async () => {
+    const { db, list, store, load } = open();
+    await influx.write(db, fixture, { precision: 'ns' });
+    await store.edit(130, { when: T + 2 }, {});
+    await store.delete(new Set([first.id]), {});
+    await load([{ ...deploy, id: 5 }]);
+    expect(await list()).toEqual([
+      { ...deploy, id: 5 },
+      { id: 130, when: T + 2, what: 'Moved', tags: [], data: '' },
+    ]);
+  });
+
   it('is written', () => {
     const event = { ...first, slot: first.id % 64e9, order: 7 };
     expect([...lines.tagsUsed(event), lines.created(event), lines.copy(event)]).toEqual(fixture.split('\n', 3));
   });
 
-  it('is the only one that is read', async () => {
+  it('refuses a record of another version', async () => {
     const { db, list } = open();
     await influx.write(db, String.raw`plumbago_events,lane=0 event="{\"v\":2}" 5`);
     await expect(list()).rejects.toThrow('not in format version 1');
@@ -108,6 +120,44 @@ describe('the store', () => {
     expect(await list()).toEqual([]);
   });
 
+  it('keeps both of two edits at once that set different fields', async () => {
+    const { db, store, list } = open();
+    const { id } = await store.add(deploy, {});
+    await Promise.all([store.edit(id, { what: 'Renamed' }, {}), open({ db }).store.edit(id, { tags: ['new'] }, {})]);
+    expect(await list()).toEqual([{ ...deploy, id, what: 'Renamed', tags: ['new'] }]);
+  });
+
+  it('counts a tag as in use for as long as some event has it', async () => {
+    const { store } = open();
+    const [a, b] = [await store.add(deploy, {}), await store.add(deploy, {})];
+    const inUse = () => store.tagsInUse(['deploy', 'new'], {});
+    await store.edit(a.id, { tags: ['new'] }, {});
+    expect(await inUse()).toEqual(['deploy', 'new']);
+    await store.delete(new Set([b.id]), {});
+    expect(await inUse()).toEqual(['new']);
+    await store.edit(a.id, { tags: ['deploy'] }, {});
+    expect(await inUse()).toEqual(['deploy']);
+  });
+
+  it.each([1, 2])('has one event after a post with a key stops after %i writes and is sent again', async (writes) => {
+    const { store, list } = open();
+    const crash = crashAfter(store, writes);
+    await store.add(deploy, {}, 'key').catch(() => undefined);
+    crash.mockRestore();
+    const { id } = await store.add({ ...deploy, what: 'Corrected' }, {}, 'key');
+    expect(await list()).toEqual([{ ...deploy, id, what: 'Corrected' }]);
+  });
+
+  it('leaves no text of a deleted event in InfluxDB 1', async () => {
+    const { db, store } = open();
+    const { id } = await store.add({ ...deploy, data: 'secret' }, {});
+    await store.edit(id, { what: 'secret', when: T + 9 }, {});
+    const dump = async () => JSON.stringify(await influx.query('SELECT * FROM /.*/', db));
+    expect(await dump()).toContain('secret');
+    await store.delete(new Set([id]), {});
+    expect(await dump()).not.toContain('secret');
+  });
+
   it('keeps events whose ids ask for one place', async () => {
     const { store, list, load } = open();
     await load([
@@ -142,6 +192,16 @@ describe('an import', () => {
     await store.edit(id, { what: 'Edited', when: T + 1 }, {});
     expect(await load(exported)).toMatchObject({ added: 0, present: 1 });
     expect(await list()).toMatchObject([{ id, what: 'Edited' }]);
+  });
+
+  it('of a backup does not double an imported event that was edited before and after it', async () => {
+    const { store, list, load } = open();
+    await load([{ ...deploy, id: 1 }]);
+    await store.edit(1, { what: 'Before' }, {});
+    const backup = await list();
+    await store.edit(1, { what: 'After' }, {});
+    expect(await load(backup)).toMatchObject({ added: 0, present: 1 });
+    expect(await list()).toMatchObject([{ id: 1, what: 'After' }]);
   });
 
   it.each([1, 2])('finishes one that stopped after %i writes', async (writes) => {

@@ -6,6 +6,7 @@ import { ALL_TIME } from '../../../finder/events/format.js';
 import { importEvents, readImport } from '../../../finder/events/import.js';
 import { SILENT } from '../../../finder/observer.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
+import { startInflux3 } from '../../support/influx3.js';
 import { startInflux } from '../../support/servers.mjs';
 
 const T = 1_700_000_000;
@@ -24,7 +25,7 @@ afterAll(() => influx?.stop());
 /** The v1 API of a later InfluxDB, as its source has it, in front of a real 1.6. */
 const standIn =
   (version: string, { readOnly = false } = {}) =>
-  async ({ q, chunked, request, response, upstream }) => {
+  async ({ q, body, chunked, request, response, upstream }) => {
     const isThree = version.startsWith('3');
     const fail = (status, code, message) =>
       response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify({ code, message }));
@@ -43,7 +44,8 @@ const standIn =
     }
     const text = await (await upstream()).text();
     if (!isThree) return response.end(text);
-    const missing = /database not found: (\w+)/.exec(text)?.[1];
+    // Unchunked, 1.6 hides the cause behind "not executed" when there are several statements.
+    const missing = /database not found: |not executed/.test(text) && new URLSearchParams(body).get("db");
     if (missing) return refuse(`Database ${missing} not found`);
     // Its chunks have no line ends, and a statement without rows has none.
     const chunks = text.split('\n').filter((line) => line.includes('"series"'));
@@ -107,3 +109,46 @@ it.each(['v2.7.12', '3.10.1', 'dev', ''])(
     expect(message).not.toContain(TOKEN);
   },
 );
+
+describe('on a stand-in for InfluxDB 3 Core that never overwrites a point', () => {
+  async function openCore(sources = []) {
+    const three = await startInflux3(influx);
+    const db = `events${++databases}`;
+    const events = new Events({ urls: [three.url], db: 'logs', verifySsl: true }, { db, limit: 2000, sources }, SILENT);
+    onTestFinished(() => (events.close(), three.stop()));
+    const list = async (query = {}) => (await events.find({ ...ALL_TIME, ...query }, {})).map(graphiteForm);
+    return { events, store: events.store, db, list };
+  }
+
+  it('edits, deletions and an import that undoes one all hold', async () => {
+    const { store, list } = await openCore();
+    const file = readImport([{ ...deploy, id: 1 }], 'UTC');
+    await importEvents(store, file);
+    for (const what of ['Second', 'Third']) await store.edit(1, { what, tags: ['web'] }, {});
+    expect(await list({ tags: ['deploy', 'web'] })).toEqual([{ ...deploy, id: 1, what: 'Third', tags: ['web'] }]);
+    await store.delete(new Set([1]), {});
+    expect(await list()).toEqual([]);
+    await importEvents(store, file);
+    expect(await list()).toEqual([{ ...deploy, id: 1 }]);
+  });
+
+  it('a list that is over the file limit is read in parts', async () => {
+    const { store, list } = await openCore();
+    const items = Array.from({ length: 1100 }, (_, i) => ({ ...deploy, when: T + 600 * i }));
+    for (const added of [1100, 0]) expect(await importEvents(store, readImport(items, 'UTC'))).toMatchObject({ added });
+    expect((await list()).map(({ when }) => when)).toEqual(items.map(({ when }) => when));
+  });
+
+  it('check creates no database', async () => {
+    const { events, db } = await openCore();
+    expect(await checkEvents(events)).toMatchObject([
+      { level: 'ok', text: expect.stringContaining('will be created') },
+    ]);
+    expect(JSON.stringify(await influx.query('SHOW DATABASES'))).not.toContain(`"${db}"`);
+  });
+
+  it('a source’s tag counts as in use however old its points are', async () => {
+    const { list } = await openCore([syslog]);
+    expect([await list({ tags: ['ssh', 'db'] }), (await list({ tags: ['ssh', 'unused'] })).length]).toEqual([[], 1]);
+  });
+});

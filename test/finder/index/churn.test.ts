@@ -22,7 +22,8 @@ async function serve(lines, keys, top) {
   const influxdb = { url: influx.url, db, templates: ['app.pod.measurement.field'], ...keys };
   const server = await startPlumbago({ influxdb, ...top });
   onTestFinished(server.stop);
-  const find = async (query, range) => (await server.json('/metrics/find', { query, ...range })).map(({ text }) => text);
+  const find = async (query, range) =>
+    (await server.json('/metrics/find', { query, ...range })).map(({ text }) => text);
   const render = (target, from = '-1h') => server.json('/render', { target, from, format: 'json' });
   return { db, influxdb, server, find, render };
 }
@@ -33,7 +34,9 @@ test('find, expand and completion list what was alive between from and until', a
   await waitFor(async () => (await find('shop.*', lastHour)).length === 1);
   expect([await find('*', lastHour), await find('shop.*', lastHour)]).toEqual([['shop'], ['live']]);
   expect(await find('shop.dead1.cpu.*', lastHour)).toEqual([]);
-  expect(await server.json('/metrics/expand', { query: 'shop.*.cpu.used', ...lastHour })).toEqual({ results: ['shop.live.cpu.used'] });
+  expect(await server.json('/metrics/expand', { query: 'shop.*.cpu.used', ...lastHour })).toEqual({
+    results: ['shop.live.cpu.used'],
+  });
   expect(await server.json('/tags/autoComplete/values', { tag: 'pod', ...lastHour })).toEqual(['live']);
   expect(await server.json('/tags/autoComplete/tags', { from: '-30d', until: '-20d' })).toEqual([]);
 
@@ -59,14 +62,18 @@ test('a series whose points are left only in a rollup was alive then', async () 
   await influx.write(db, [...dead(1), pod('live', NOW)]);
   const influxdb = { url: influx.url, db, templates: ['app.pod.measurement.field'], rollups: [{ every: '1h' }] };
   expect((await plumbago(['rollups', 'apply'], { influxdb })).code).toBe(0);
-  await influx.query(`DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY raw ON ${db} DURATION 2d REPLICATION 1 DEFAULT`);
+  await influx.query(
+    `DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY raw ON ${db} DURATION 2d REPLICATION 1 DEFAULT`,
+  );
   const { find } = await serve([], { ...influxdb });
   await waitFor(async () => !(await find('shop.*', { from: '-1d' })).includes('dead0'));
   expect(await find('shop.*', { from: NOW - 10 * DAY, until: NOW - 9 * DAY })).toContain('dead0');
 });
 
 test('hide_idle leaves long-silent series out of finds and globs, but not a path that is asked for by name', async () => {
-  const { find, render } = await serve([...dead(50), pod('live', NOW), pod('resting', NOW - 3 * DAY)], { hide_idle: '7d' });
+  const { find, render } = await serve([...dead(50), pod('live', NOW), pod('resting', NOW - 3 * DAY)], {
+    hide_idle: '7d',
+  });
   await waitFor(async () => (await find('shop.*')).length === 2);
   const names = async (...args) => (await render(...args)).map(({ target }) => target);
   expect(await names('shop.*.cpu.used')).toEqual(['shop.live.cpu.used', 'shop.resting.cpu.used']);
@@ -79,7 +86,10 @@ test('one path over more dead pods than limits.series is answered, and one that 
   const lines = [...dead(3000), pod('live', NOW - HOUR / 2, 4)];
   const { db, render } = await serve(lines, { templates: ['app.measurement.field'] }, { limits: { series: 2000 } });
   const points = async () => (await render('shop.cpu.used'))[0].datapoints.flatMap(([value]) => value ?? []);
-  expect([await points(), (await render('shop.cpu.used'))[0].tags]).toEqual([[4], { name: 'shop.cpu.used', app: 'shop' }]);
+  expect([await points(), (await render('shop.cpu.used'))[0].tags]).toEqual([
+    [4],
+    { name: 'shop.cpu.used', app: 'shop' },
+  ]);
   await influx.write(db, [pod('dead7', NOW, 6)]);
   expect(await points()).toEqual([4, 6]);
 });

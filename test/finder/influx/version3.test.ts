@@ -81,7 +81,8 @@ test('a policy of retention_policies is read from its own database, and never fr
   await influx.write(db, [`m,host=a v=2 ${NOW - HOUR}`, `m,host=b v=3 ${NOW - HOUR}`], { rp: 'hourly' });
   const keys = { db, deltas: { [DAY]: 60, [9 * DAY]: HOUR }, retention_policies: { 60: 'autogen', 3600: 'hourly' } };
   const site = await openFinder({ influxdb: (await open({}, keys)).influxdb });
-  const found = async (length) => (await site.fetch('*.m.v', NOW - length, NOW)).map(({ values }) => values.find(Boolean));
+  const found = async (length) =>
+    (await site.fetch('*.m.v', NOW - length, NOW)).map(({ values }) => values.find(Boolean));
   expect([await found(DAY), await found(2 * DAY)]).toEqual([
     [1, undefined],
     [2, 3],
@@ -94,12 +95,18 @@ test('a scan that is throttled waits as long as it is told, or for the quota’s
   const scanner = new Scanner(settingsOf({ influxdb }).sections[0]);
   onTestFinished(() => scanner.close());
   const { failure } = await scanner.scan(new AbortController().signal).catch((error) => error);
-  expect(failure).toEqual({ error: expect.stringContaining('asks for fewer requests'), throttled: { retryAfter: 120 } });
+  expect(failure).toEqual({
+    error: expect.stringContaining('asks for fewer requests'),
+    throttled: { retryAfter: 120 },
+  });
   expect([120, undefined].map(waitAfterThrottling)).toEqual([120, 300]);
 });
 
 test('scan_interval slows scans that reindex_interval would hurry', async () => {
-  const [slow, quick] = [await open({}, { scan_interval: '10m', reindex_interval: 1 }), await open({}, { reindex_interval: 1 })];
+  const [slow, quick] = [
+    await open({}, { scan_interval: '10m', reindex_interval: 1 }),
+    await open({}, { reindex_interval: 1 }),
+  ];
   for (const { influxdb } of [slow, quick]) onTestFinished((await startPlumbago({ influxdb })).stop);
   const scans = ({ three }) => three.queries.filter((q) => q === 'SHOW FIELD KEYS').length;
   const before = scans(slow);
