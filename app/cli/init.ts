@@ -85,24 +85,19 @@ function connectionKeys(values: Values<typeof options>) {
   return { keys, env: { ...process.env, INFLUX_PASSWORD: password } };
 }
 
-function configText(keys: object, { templates, index }: Suggestion): string {
+const comment = (lines: readonly string[]): string[] => lines.map((line) => `# ${printable(line)}`.trimEnd());
+const yaml = (value: object): string[] => stringify(value, { lineWidth: 0 }).trimEnd().split('\n');
+
+function configText(keys: object, suggestion: Suggestion): string {
+  const { index } = suggestion;
   const { series, paths } = index.facts;
-  const comment = (lines: readonly string[]): string[] => lines.map((line) => `# ${printable(line)}`.trimEnd());
-  const yaml = (value: object): string[] => stringify(value, { lineWidth: 0 }).trimEnd().split('\n');
   const shared: string[] = [];
   for (const collision of collisions([index])) if (shared.push(`  ${describeCollision(collision)}`) === EXAMPLES) break;
 
   const section = [
     ...yaml(keys),
     '',
-    ...(templates.length > 0
-      ? [
-          ...comment([
-            'A series takes the first template whose tags it has. "tags" is all its other tags, in key order.',
-          ]),
-          ...yaml({ templates }),
-        ]
-      : comment(['No series has tags, so each measurement’s name is its path and no template is needed.'])),
+    ...templateLines(suggestion),
     '',
     ...comment([
       `${counted(series, 'series', 'series')} with ${counted(paths, 'path')}${paths > 0 ? ', such as:' : ' so far.'}`,
@@ -120,6 +115,29 @@ function configText(keys: object, { templates, index }: Suggestion): string {
   ];
   const heading = comment(['Save this as graphite-api.yaml, then run: plumbago serve --config graphite-api.yaml']);
   return [...heading, 'influxdb:', ...section.map((line) => line && `  ${line}`), ...cache].join('\n');
+}
+
+function templateLines({ measurements, general }: Suggestion): string[] {
+  if (general.length === 0)
+    return comment(['No series has tags, so each measurement’s name is its path and no template is needed.']);
+  const items = [
+    ...measurements.flatMap(({ measurement, templates, leftOut }) => [
+      ...comment(leftOut.length > 0 ? [`${measurement}: left out ${leftOut.join(', ')}`] : []),
+      ...yaml(templates),
+    ]),
+    ...comment(['Any other measurement. "tags" is all of a series’ other tags, in key order.']),
+    ...yaml(general),
+  ];
+  const advice = [
+    'The tags that are left out only describe today’s series, and seriesByTag still has them. Series that come to',
+    'differ in those alone share a path: "plumbago check" lists them.',
+  ];
+  return [
+    ...comment(['A series takes the first template whose filter and tags fit it.']),
+    ...comment(measurements.some(({ leftOut }) => leftOut.length > 0) ? advice : []),
+    'templates:',
+    ...items.map((line) => `  ${line}`),
+  ];
 }
 
 /** One path of each of the first few measurements. */

@@ -1,6 +1,7 @@
 import { scan } from '../index/scan.js';
 import { SectionIndex } from '../index/section-index.js';
 import type { InfluxClient } from '../influx/client.js';
+import { majorVersion } from '../influx/dialect.js';
 import { SILENT } from '../observer.js';
 import { clientPerUrl } from '../rollups/target.js';
 import { namedPolicies, readNamedPolicies } from '../schema/policies.js';
@@ -11,7 +12,7 @@ import { counted, type Finding } from './finding.js';
 import { modeNotice } from './mode.js';
 import { checkPolicies, checkUnreadPolicies } from './policies.js';
 import { checkManaged, describeSources } from './rollup-check.js';
-import { lintCarbonLosses, lintTemplate } from './template-lint.js';
+import { lintCarbonLosses, lintMisreadings, lintSkippedNodes } from './template-lint.js';
 import { TemplateUsage } from './template-usage.js';
 
 const CONNECT_TIMEOUT_MS = 15_000;
@@ -64,13 +65,16 @@ async function checkSeries(
     progress,
     watcher: (catalog) => (usage = new TemplateUsage(rule, catalog)),
   });
+  const isFromInfluxGraph = settings.mode === 'buckets';
+  const hasGraphiteInput = majorVersion(await client.version()) === 1;
   findings.push(
     series > 0
       ? { level: 'ok', text: `${counted(series, 'series', 'series')} with ${counted(paths, 'path')}.` }
       : { level: 'warning', text: 'The database has no numeric series.', fix: 'Check "db", and what writes to it.' },
-    ...(usage?.findings() ?? []),
-    ...rule.templates.flatMap(lintTemplate),
-    ...lintCarbonLosses(rule.templates),
+    ...(usage?.findings(isFromInfluxGraph) ?? []),
+    ...rule.templates.flatMap(lintSkippedNodes),
+    ...(isFromInfluxGraph ? rule.templates.flatMap(lintMisreadings) : []),
+    ...lintCarbonLosses(hasGraphiteInput && usage ? usage.carbonTemplates() : []),
   );
   return new SectionIndex(bytes);
 }

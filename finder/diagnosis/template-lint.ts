@@ -1,18 +1,21 @@
 import { isFieldPart, isTagPart, type Template } from '../templates/template.js';
 import type { Finding } from './finding.js';
 
-/** What can be told from a template alone. */
-export function lintTemplate({ text, filter, parts }: Template): Finding[] {
-  const findings: Finding[] = [];
-  const isLiteral = (node: string | undefined): boolean => node !== undefined && node !== '*';
-  if (parts.some((part, i) => part === '' && !isLiteral(filter[i]))) {
-    findings.push({
+const isLiteral = (node: string | undefined): boolean => node !== undefined && node !== '*';
+
+export function lintSkippedNodes({ text, filter, parts }: Template): Finding[] {
+  if (!parts.some((part, i) => part === '' && !isLiteral(filter[i]))) return [];
+  return [
+    {
       level: 'warning',
       text: `Template "${text}" skips a node that its filter does not spell out, so paths come back without it.`,
       fix: 'Give it a filter with that node, or store the node as a tag.',
-    });
-  }
+    },
+  ];
+}
 
+/** For a config that was InfluxGraph's. */
+export function lintMisreadings({ text, filter, parts }: Template): Finding[] {
   const named = parts.filter((part) => part === 'measurement' || isTagPart(part));
   const fieldAt = parts.findIndex(isFieldPart);
   const restAt = parts.findIndex((part) => isFieldPart(part) || part === 'measurement*');
@@ -22,17 +25,17 @@ export function lintTemplate({ text, filter, parts }: Template): Finding[] {
     fieldAt >= 0 && fieldAt < parts.length - 1 && 'a field that is not last',
     restAt >= 0 && filter.slice(restAt).some(isLiteral) && 'a filter on the field or on measurement*',
   ].filter(Boolean);
-  if (mishandled.length > 0) {
-    findings.push({
+  if (mishandled.length === 0) return [];
+  return [
+    {
       level: 'warning',
       text: `Template "${text}" has ${mishandled.join(' and ')}, which InfluxGraph misread. Its series may have had other paths there.`,
-      fix: 'If you come from InfluxGraph, compare /metrics/index.json from both. Otherwise nothing.',
-    });
-  }
-  return findings;
+      fix: 'Compare /metrics/index.json from both.',
+    },
+  ];
 }
 
-/** InfluxDB's Graphite input stores some paths with a loss, which no template can undo. */
+/** InfluxDB 1's Graphite input stores some paths with a loss, which no template can undo. */
 export function lintCarbonLosses(templates: readonly Template[]): Finding[] {
   const closed = templates.filter(({ parts }) => !parts.some((part) => part.endsWith('*')));
   if (closed.length === 0) return [];

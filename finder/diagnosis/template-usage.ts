@@ -20,11 +20,17 @@ class Tally {
 interface Outcome {
   readonly templates: readonly Template[];
   readonly lacksPath: boolean;
+  /** The templates whose paths InfluxDB's Graphite input would not have stored in this series. */
+  readonly notFromCarbon: readonly Template[];
 }
+
+/** Such a template is there for the series of the future, so it need not have any yet. */
+const takesAnySeries = ({ filter, parts }: Template): boolean => filter.length === 0 && parts.includes('tags');
 
 /** Watches a listing of series for templates that nothing uses, and series that no template fits. */
 export class TemplateUsage {
   readonly #used = new Set<Template>();
+  readonly #notFromCarbon = new Set<Template>();
   readonly #unmatched = new Tally();
   readonly #escaped = new Tally();
   readonly #shapes: Shapes;
@@ -41,18 +47,24 @@ export class TemplateUsage {
   add(series: SeriesName): void {
     if (series.measurement !== this.#measurement) this.#outcomes.clear();
     this.#measurement = series.measurement;
-    const { templates, lacksPath } = getOrInsert(this.#outcomes, this.#shapes.identity(series), () =>
+    const { templates, lacksPath, notFromCarbon } = getOrInsert(this.#outcomes, this.#shapes.identity(series), () =>
       this.#outcome(series),
     );
     for (const template of templates) this.#used.add(template);
+    for (const template of notFromCarbon) this.#notFromCarbon.add(template);
     if (lacksPath) this.#unmatched.add(series);
     const isEscaped = (part: string): boolean => /[\\, =]/.test(series.tags.get(part) ?? '');
     if (templates.some(({ parts }) => parts.some(isEscaped))) this.#escaped.add(series);
   }
 
-  findings(): Finding[] {
+  /** The templates that have series, all of which the Graphite input could have written. */
+  carbonTemplates(): Template[] {
+    return this.rule.templates.filter((template) => this.#used.has(template) && !this.#notFromCarbon.has(template));
+  }
+
+  findings(isFromInfluxGraph: boolean): Finding[] {
     const findings = this.rule.templates
-      .filter((template) => !this.#used.has(template))
+      .filter((template) => !this.#used.has(template) && !takesAnySeries(template))
       .map(({ text }): Finding => ({
         level: 'warning',
         text: `Template "${text}" is unused: no series has its tags and passes its filter, or an earlier template takes them.`,
@@ -66,12 +78,12 @@ export class TemplateUsage {
         fix: 'Add "measurement.tags.field*" as the last template, or see what "plumbago init" suggests.',
       });
     }
-    if (this.#escaped.count > 0) {
+    if (isFromInfluxGraph && this.#escaped.count > 0) {
       findings.push({
         level: 'warning',
         text: `InfluxGraph ignored a tag of ${counted(this.#escaped.count, 'series', 'series')} for its space, comma, "=" or backslash. It is part of the path here.`,
         examples: this.#escaped.examples,
-        fix: 'If you come from InfluxGraph, update the dashboards that show them. Otherwise nothing.',
+        fix: 'Update the dashboards that show them.',
       });
     }
     return findings;
@@ -86,6 +98,7 @@ export class TemplateUsage {
     return {
       templates: [...new Set(paths.flat().map(({ template }) => template))],
       lacksPath: paths.some(({ length }) => length === 0),
+      notFromCarbon: paths.flat().flatMap(({ template, roundTrips }) => (roundTrips ? [] : template)),
     };
   }
 }

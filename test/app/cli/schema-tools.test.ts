@@ -30,7 +30,7 @@ describe('init', () => {
 
     const check = await plumbago(['check'], config);
     expect(check).toMatchObject({ code: 0, out: expect.stringContaining('No two series share a path') });
-    expect(check.out).not.toMatch(/No template matches|is unused/);
+    expect(check.out).not.toMatch(/^warning/im);
 
     const server = await startPlumbago(config, { env: process.env });
     onTestFinished(server.stop);
@@ -44,6 +44,7 @@ describe('init', () => {
       format: 'json',
     });
     expect(byTag.map(({ target, datapoints }) => [target, datapoints[0][0]])).toEqual([
+      ['sum;host=db1', 14],
       ['sum;host=web1.example.org', 10 + 12],
     ]);
   });
@@ -73,7 +74,7 @@ describe('check', () => {
       'x.* ..app.field.measurement',
       'host.measurement.field*',
     ];
-    const { code, out } = await plumbago(['check'], { influxdb: { ...reader, templates } });
+    const { code, out } = await plumbago(['check'], { influxdb: { ...reader, templates, exact: false } });
     expect(code).toBe(0);
     for (const text of [
       'Template "rack.measurement.field*" is unused',
@@ -83,10 +84,17 @@ describe('check', () => {
       'InfluxGraph ignored a tag of 1 series',
       'has a skipped part and a field that is not last',
       'skips a node that its filter does not spell out',
-      'discards the nodes',
     ]) {
       expect(out).toContain(text);
     }
+    const notFromInfluxGraph = await plumbago(['check'], { influxdb: { ...reader, templates } });
+    expect(notFromInfluxGraph.out).not.toContain('InfluxGraph');
+  });
+
+  test('warns of the Graphite input’s losses only where it could have written the series', async () => {
+    const check = async (db, templates) => (await plumbago(['check'], { influxdb: { ...reader, db, templates } })).out;
+    expect(await check('carbon', ['measurement.measurement'])).toContain('discards the nodes');
+    expect(await check('telegraf', ['host.measurement.field'])).not.toContain('discards the nodes');
   });
 
   test.each([
