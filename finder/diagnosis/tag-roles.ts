@@ -18,7 +18,20 @@ export type TagRole = (typeof TAG_ROLES)[number];
 const ORIGINS = ['host', 'hostname', 'agent_host', 'server', 'node', 'node_name', 'source', 'instance', 'namespace'];
 const IDENTITIES = [
   ...['pod', 'pod_name', 'container', 'container_name', 'db', 'database', 'table', 'queue', 'topic', 'partition'],
-  ...['cpu', 'interface', 'network', 'path', 'url', 'port', 'method', 'status', 'status_code', 'code', 'le', 'quantile'],
+  ...[
+    'cpu',
+    'interface',
+    'network',
+    'path',
+    'url',
+    'port',
+    'method',
+    'status',
+    'status_code',
+    'code',
+    'le',
+    'quantile',
+  ],
 ];
 /** These describe a host. Where there is none, they identify the series. */
 const PLACES = /^(dc|data_?center|region|zone|az|rack|site|cluster|env|environment|tier|role|team|owner|project)$/i;

@@ -101,7 +101,11 @@ export class EventStore {
   /** Those of the tags that some event has, at any time. */
   async tagsInUse(tags: readonly string[], call: CallOptions): Promise<string[]> {
     const doubted = tags.map(() => new Set<number>());
-    await this.database.read(tags.map(changeStatements.drops), call, ([, id], i) => doubted[i]!.add(Number(id)));
+    await this.database.read(
+      tags.map((tag) => changeStatements.drops(tag)),
+      call,
+      ([, id], i) => doubted[i]!.add(Number(id)),
+    );
     // Among one row more than were dropped, one must be of an event that has kept the tag.
     const asked = tags.map((tag, i) => statements.tagUses(tag, doubted[i]!.size + 1));
     const doubtedPlaces = doubted.map((ids) => new Set(Array.from(ids, (id) => id % WINDOW)));

@@ -4,7 +4,13 @@ import { measurementTemplates } from '../../../finder/diagnosis/measurement-temp
 import { PathRule, pathText } from '../../../finder/templates/path-rule.js';
 
 const GENERAL = ['host.measurement.tags.field*', 'measurement.tags.field*'];
-const tagsOf = (text) => new Map(text.split(',').map((tag) => tag.split('=')).sort());
+const tagsOf = (text) =>
+  new Map(
+    text
+      .split(',')
+      .map((tag) => tag.split('='))
+      .sort(),
+  );
 
 /** The paths of `later` too, by the templates that were made without them. */
 function paths(measurement, series, later = []) {
@@ -28,7 +34,10 @@ test.each([
   ],
   [
     'if',
-    ['host=p,agent_host=sw,ifIndex=1,ifName=Gi1,ifDescr=Gig1', 'host=p,agent_host=sw,ifIndex=2,ifName=Gi2,ifDescr=Gig2'],
+    [
+      'host=p,agent_host=sw,ifIndex=1,ifName=Gi1,ifDescr=Gig1',
+      'host=p,agent_host=sw,ifIndex=2,ifName=Gi2,ifDescr=Gig2',
+    ],
     ['p.if.sw.Gi1.f', 'p.if.sw.Gi2.f'],
   ],
   ['pods', ['host=a,container_name=c,namespace=n,pod_name=p,pod_uid=9'], ['a.pods.n.p.c.f']],

@@ -45,7 +45,7 @@ const standIn =
     const text = await (await upstream()).text();
     if (!isThree) return response.end(text);
     // Unchunked, 1.6 hides the cause behind "not executed" when there are several statements.
-    const missing = /database not found: |not executed/.test(text) && new URLSearchParams(body).get("db");
+    const missing = /database not found: |not executed/.test(text) && new URLSearchParams(body).get('db');
     if (missing) return refuse(`Database ${missing} not found`);
     // Its chunks have no line ends, and a statement without rows has none.
     const chunks = text.split('\n').filter((line) => line.includes('"series"'));
