@@ -1,9 +1,7 @@
-import { DB, hostOf, HOSTS, meanAt, startPeers, userCpu } from './fleet-site.mjs';
+import { DAY, directDay, GLOB, hostOf, HOSTS, loadGraphiteWeb, meanAt, userCpu } from './fleet-site.mjs';
 import { requestsPerSecond } from './load.mjs';
-import { asGrafanaSends, ask, direct, json, medians, now, quantile, verify, withQuery } from './measure.mjs';
+import { asGrafanaSends, ask, json, medians, now, quantile, verify, withQuery } from './measure.mjs';
 
-const DAY = 86_400;
-const GLOB = '*.cpu.cpu-total.usage_user';
 const SPELLINGS = { bare: (target) => target, wrapped: asGrafanaSends };
 
 const sumAt = (time, until) =>
@@ -22,24 +20,19 @@ const PANELS = [
   { name: '`sumSeries`', target: `sumSeries(${GLOB})`, count: 1, at: (_, ...when) => sumAt(...when), ofDirect: 0.025 },
 ];
 
-/** What dashboards and alert mails ask, against InfluxDB itself and against other Graphite servers. */
-export async function dashboards({ influx, fleet, report, options }) {
-  const { peers, stop } = await startPeers(await fleet(), options.peer);
-  const site = { influx, fleet: await fleet(), peers, report };
+/** What dashboards and alert mails ask, against InfluxDB itself and against graphite-web. */
+export async function dashboards({ influx, fleet, report }) {
+  const graphiteWeb = await loadGraphiteWeb(await fleet());
+  const site = { influx, fleet: await fleet(), graphiteWeb, report };
   const server = await site.fleet.serve();
   for (const [spelling, spell] of Object.entries(SPELLINGS)) await day(site, server, spelling, spell);
   await pictures(site, server);
   await server.stop();
   await throughput(site);
-  await stop();
+  await graphiteWeb.stop();
 }
 
-async function day({ influx, fleet, peers, report }, server, spelling, spell) {
-  const directly = () => {
-    const until = now() - (now() % 60) + 60;
-    const where = `cpu = 'cpu-total' AND time >= ${until - DAY}s AND time < ${until}s`;
-    return direct(influx, DB, `SELECT mean(usage_user) FROM cpu WHERE ${where} GROUP BY time(60s), host fill(none)`);
-  };
+async function day({ influx, fleet, graphiteWeb, report }, server, spelling, spell) {
   // A test cannot wait a minute for each refresh, so the window's start moves on by a bucket a round.
   const parameters = (target, round = 0) => ({
     target: spell(target),
@@ -55,11 +48,11 @@ async function day({ influx, fleet, peers, report }, server, spelling, spell) {
 
   await check(server, PANELS[0], { noCache: 1 });
   const uncached = () => ask(`${server.url}/render`, { ...parameters(GLOB, 10), noCache: 1 });
-  const cold = await medians({ direct: directly, ours: uncached }, { warmUp: 1, rounds: 7 });
+  const cold = await medians({ direct: () => directDay(influx), ours: uncached }, { warmUp: 1, rounds: 7 });
   report.ratio(`100 series, 24 h, \`noCache=1\`, ${spelling}`, cold.ours, cold.direct, 'direct', { atMost: 0.8 });
 
   for (const panel of PANELS) {
-    const sources = [{ ...server, name: 'ours' }, ...peers];
+    const sources = [{ ...server, name: 'ours' }, graphiteWeb];
     for (const source of sources) await check(source, panel);
     const works = sources.map((source) => [source.name, (round) => render(source, panel.target, round)]);
     // A server that has served dashboards for a while has compiled its hot code.
@@ -68,12 +61,11 @@ async function day({ influx, fleet, peers, report }, server, spelling, spell) {
     await check(server, panel);
     const work = `${panel.name}, 24 h, refresh, ${spelling}`;
     report.ratio(work, times.ours, cold.direct, 'direct', { atMost: panel.ofDirect });
-    for (const [i, { name }] of peers.entries())
-      report.ratio(work, times.ours, times[name], name, i === 0 ? { atMost: 0.25 } : {});
+    report.ratio(work, times.ours, times[graphiteWeb.name], graphiteWeb.name, { atMost: 0.25 });
   }
 }
 
-async function pictures({ peers: [graphiteWeb], report }, server) {
+async function pictures({ graphiteWeb, report }, server) {
   for (const [from, width, height] of [
     ['-24h', 330, 250],
     ['-24h', 800, 400],
@@ -95,9 +87,9 @@ async function pictures({ peers: [graphiteWeb], report }, server) {
 }
 
 /** Each request names another host than its neighbours, so that none can share a fetch. Neither side logs requests. */
-async function throughput({ fleet, peers, report }) {
+async function throughput({ fleet, graphiteWeb, report }) {
   const server = await fleet.serve({}, { workers: 2, access_log: false });
-  const sources = [{ ...server, name: 'ours', until: fleet.until }, ...peers];
+  const sources = [{ ...server, name: 'ours', until: fleet.until }, graphiteWeb];
   for (const [spelling, spell] of Object.entries(SPELLINGS)) {
     const parameters = (host) => ({ target: spell(userCpu(host)), from: '-1h', format: 'json' });
     const rates = Object.fromEntries(sources.map(({ name }) => [name, []]));
@@ -110,10 +102,8 @@ async function throughput({ fleet, peers, report }) {
     }
     // Two workers on two busy cores take about four rounds to compile their hot code.
     const rate = (name) => quantile(rates[name].slice(4), 0.5);
-    for (const [i, { name }] of peers.entries()) {
       const work = `One series, 1 h, 16 connections, two workers, ${spelling}`;
-      report.ratio(work, rate('ours'), rate(name), name, i === 0 ? { atLeast: 5 } : {}, 'requests/s');
-    }
+    report.ratio(work, rate('ours'), rate(graphiteWeb.name), graphiteWeb.name, { atLeast: 5 }, 'requests/s');
   }
   await server.stop();
 }

@@ -1,12 +1,11 @@
-import { once } from 'node:events';
-import { connect } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { spawnPlumbago, startGraphiteWeb } from '../test/support/servers.mjs';
 import { fleetLines, TEMPLATES, valueAt } from './fleet.mjs';
-import { log, now } from './measure.mjs';
+import { direct, log, now } from './measure.mjs';
 
 export const HOSTS = 100;
 export const DB = 'fleet';
+export const DAY = 86_400;
+export const GLOB = '*.cpu.cpu-total.usage_user';
 const INTERVAL = 10;
 const HISTORY = 25 * 3600;
 const PATHS_PER_HOST = 20;
@@ -27,10 +26,16 @@ export async function loadFleet(influx) {
   await influx.query(`CREATE DATABASE ${DB}`);
   const { results } = await influx.query("SELECT last(bytes_recv) FROM net WHERE host = 'web099'", DB);
   const fleet = {
+    hosts: HOSTS,
+    interval: INTERVAL,
+    from: now() - HISTORY,
+    /** Each is called with the range of the points that `catchUp` has added. */
+    followers: [],
     until: Math.max(results[0].series?.[0].values[0][0] ?? 0, now() - HISTORY),
     async catchUp() {
       const [from, until] = [fleet.until + INTERVAL, now() - (now() % INTERVAL)];
       await influx.write(DB, fleetLines({ hosts: HOSTS, from, until, step: INTERVAL }));
+      if (from <= until) for (const follow of fleet.followers) await follow(from, until);
       fleet.until = until;
     },
     serve: (influxdb, rest) =>
@@ -41,9 +46,16 @@ export async function loadFleet(influx) {
   return fleet;
 }
 
-/** Debian's graphite-web, and any servers given as `NAME=URL,CARBON_HOST:PORT`, all holding the 60 s means. */
-export async function startPeers(fleet, given) {
-  log('loading the peers');
+/** InfluxDB's own answer for a day of the 100 series. */
+export function directDay(influx) {
+  const until = now() - (now() % 60) + 60;
+  const where = `cpu = 'cpu-total' AND time >= ${until - DAY}s AND time < ${until}s`;
+  return direct(influx, DB, `SELECT mean(usage_user) FROM cpu WHERE ${where} GROUP BY time(60s), host fill(none)`);
+}
+
+/** Debian's graphite-web, holding the 60 s means of the 100 series. */
+export async function loadGraphiteWeb(fleet) {
+  log('loading graphite-web');
   await fleet.catchUp();
   const { until } = fleet;
   const times = Array.from({ length: HISTORY / 60 }, (_, i) => until - (until % 60) - i * 60).reverse();
@@ -52,14 +64,5 @@ export async function startPeers(fleet, given) {
     points: times.map((time) => [time, meanAt(host, time, until)]),
   }));
   const graphiteWeb = await startGraphiteWeb({ series, retention: '60s:2d', workers: 2 });
-  const peers = [{ name: 'graphite-web', url: graphiteWeb.url, until }];
-  for (const text of given) {
-    const [, name, url, host, port] = /^([^=]+)=([^,]+),(.+):(\d+)$/.exec(text) ?? [];
-    if (!name) throw new Error(`--peer takes NAME=URL,CARBON_HOST:PORT, not ${text}`);
-    const lines = series.flatMap(({ path, points }) => points.map(([time, value]) => `${path} ${value} ${time}\n`));
-    await once(connect(Number(port), host).end(lines.join('')).resume(), 'close');
-    await sleep(10_000);
-    peers.push({ name, url, until });
-  }
-  return { peers, stop: graphiteWeb.stop };
+  return { name: 'graphite-web', url: graphiteWeb.url, until, stop: graphiteWeb.stop };
 }

@@ -9,8 +9,11 @@ import { loadFleet } from './fleet-site.mjs';
 import { fairness, scaling } from './heavy.mjs';
 import { largeIndex } from './large-index.mjs';
 import { measurements } from './measurements.mjs';
+import { addPeer } from './peers.mjs';
+import { refreshes } from './refreshes.mjs';
 import { Report } from './report.mjs';
 import { rollups } from './rollups.mjs';
+import { upkeep } from './upkeep.mjs';
 import { whisperImport } from './whisper-import.mjs';
 
 async function events({ influx, report }) {

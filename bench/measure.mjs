@@ -70,6 +70,13 @@ export function residentMib(pid) {
   return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
 }
 
+/** The CPU time that a process has used, from Linux's /proc, which counts it in hundredths of a second. */
+export function cpuSeconds(pid) {
+  const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+  const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  return (Number(fields[11]) + Number(fields[12])) / 100;
+}
+
 /** Throws unless `series` are `count` in number, and every point is what `expected(series, time)` gives. */
 export function verify(what, series, count, expected) {
   if (series.length !== count) throw new Error(`${what}: ${series.length} series instead of ${count}`);
