@@ -25,11 +25,11 @@ async function events({ influx, report }) {
 const PARTS = {
   measurements,
   events,
-  dashboards,
+  dashboards, refreshes,
   exact,
   fairness,
   scaling,
-  rollups,
+  rollups, upkeep,
   import: whisperImport,
   index: largeIndex,
 };
@@ -52,6 +52,11 @@ console.log(
 const influx = await newInflux('main');
 let fleet;
 const context = { influx, newInflux, options, report: new Report(), fleet: () => (fleet ??= loadFleet(influx)) };
+context.peers = async () => {
+  const peers = [];
+  for (const text of options.peer) peers.push(await addPeer(await context.fleet(), text));
+  return peers;
+};
 for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) await PARTS[name](context);
 await influx.stop();
 console.log(`\n${context.report.missed} targets missed`);

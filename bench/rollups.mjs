@@ -46,7 +46,7 @@ export async function rollups({ newInflux, report }) {
     const servers = [];
     const works = [];
     for (const { days, step, measurement = 'slow', rollups = [] } of renders) {
-      const server = await spawnPlumbago({ influxdb: { ...influxdb, rollups, deltas: { [days * DAY]: step } } });
+      const server = await spawnPlumbago({ influxdb: { ...influxdb, rollups, deltas: { [days * DAY]: step } }, rollup_upkeep: false });
       const parameters = { target: `*.${measurement}`, from: until - days * DAY, until, format: 'json', noCache: 1 };
       const interval = INTERVALS[measurement];
       verify(`${days} days`, await json(`${server.url}/render`, parameters), SERIES, ({ target }, start) => {
@@ -66,7 +66,7 @@ export async function rollups({ newInflux, report }) {
 
   const quarter = { days: 90, step: 3600 };
   const [raw, rolled] = await compare(quarter, { ...quarter, rollups: USUAL });
-  report.ratio('20 series, 90 days of 60 s data, uncached: without rollups', raw, rolled, 'with them', { atLeast: 4 });
+  report.ratio('20 series, 90 days of 60 s data, uncached: without rollups', raw, rolled, 'with them', { atLeast: 6 });
   const YEARS = [
     [
       'the default 4,380 points, rollups of 5m and 1h',

@@ -68,16 +68,16 @@ export class Keeper {
 
   /** Whether older rows may be checked. While format 1 is being copied, a row that is missing may yet come from it. */
   get mayCheck(): boolean {
-    return this.#hasKeptUp && this.#target !== undefined && this.#migration === undefined;
+    return this.#hasKeptUp && this.#target?.policy !== undefined && this.#migration === undefined;
   }
 
   /** Takes one step towards the newest rows, or of the migration. False if there was nothing to do. */
   async keepUp(): Promise<boolean> {
     if (performance.now() < this.#retryAt) return false;
     return this.#guarded(async () => {
-      const isDue = this.options.writes && (this.#rolledUntil ?? 0) < dueRow(this.settings.every);
+      const isDue = this.options.writes && (this.#rolledUntil ?? Infinity) < dueRow(this.settings.every);
       const target = await this.#currentTarget(isDue);
-      if (!this.options.writes) return false;
+      if (!this.options.writes || !target.policy) return false;
       if (!this.#hasKeptUp || (this.#rolledUntil ?? 0) < target.due) await this.#rollUpNewest(target);
       else if (needsMigration(target) && this.#refusal === undefined) await this.#migrate(target);
       else return false;
@@ -111,10 +111,11 @@ export class Keeper {
     if (this.#target && !mustBeFresh && performance.now() - this.#inspectedAt < INSPECT_EVERY_MS) return this.#target;
     const target = await RollupTarget.inspect(this.client, this.settings, this.#attempt.signal);
     this.#rolledUntil = target.state?.rolledUntil;
-    if (!target.policy) throw new Error(`${target.name} has no ${target.place}. Run "plumbago rollups apply"`);
+    // Until format 1 is migrated, its continuous queries do the work.
+    if (!target.policy && (await continuousQueryDrops(target)).length === 0) throw new Error(`${target.name} has no ${target.place}. Run "plumbago rollups apply"`);
     await checkIsOurs(target);
     this.#inspectedAt = performance.now();
-    if (!this.options.writes) this.#recovered();
+    if (!this.options.writes || !target.policy) this.#recovered();
     return (this.#target = target);
   }
 

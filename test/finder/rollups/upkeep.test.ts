@@ -67,6 +67,7 @@ test('with a user who may only read, format 1’s continuous queries stay, and c
   onTestFinished(() => guarded.stop());
   const site = await newSite(guarded, [`m v=1 ${NOW - HOUR}`], { user: guarded.user, pass: guarded.password });
   await makeUsualFormat1(guarded, site.db, NOW - DAY);
+  expect(await settle(site.keepers())).toBeUndefined();
   await site.run('rollups apply');
   await guarded.query(`CREATE USER reader WITH PASSWORD 'reader-secret'; GRANT READ ON ${site.db} TO reader`);
   const reader = { user: 'reader', pass: 'reader-secret' };
