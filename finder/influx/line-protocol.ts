@@ -5,19 +5,21 @@ export function formatLine(
   fields: Iterable<readonly [string, number | string]>,
   timestamp: number,
 ): string {
-  let line = escaped(measurement, /[, ]/g);
-  for (const [key, value] of tags) line += `,${escaped(key, TAG_DELIMITERS)}=${escaped(value, TAG_DELIMITERS)}`;
-  let separator = ' ';
-  for (const [key, value] of fields) {
-    const text = typeof value === 'number' ? value : `"${escaped(value, /["\\]/g)}"`;
-    line += `${separator}${escaped(key, FIELD_DELIMITERS)}=${text}`;
-    separator = ',';
-  }
-  return `${line} ${timestamp}`;
+  const pairs = Array.from(fields, ([key, value]) => {
+    return `${formatFieldKey(key)}=${typeof value === 'number' ? value : `"${escaped(value, /["\\]/g)}"`}`;
+  });
+  return `${formatLineKey(measurement, tags)} ${pairs.join()} ${timestamp}`;
 }
 
-const TAG_DELIMITERS = /[,= ]/g;
-const FIELD_DELIMITERS = /[,= "]/g;
+/** The start of a line, for a writer that has many for one series. */
+export function formatLineKey(measurement: string, tags: Iterable<readonly [string, string]>): string {
+  const pairs = Array.from(tags, (pair) => pair.map((text) => escaped(text, /[,= ]/g)).join('='));
+  return [escaped(measurement, /[, ]/g), ...pairs].join();
+}
+
+export function formatFieldKey(key: string): string {
+  return escaped(key, /[,= "]/g);
+}
 
 function escaped(text: string, delimiters: RegExp): string {
   return text.replace(delimiters, '\\$&');

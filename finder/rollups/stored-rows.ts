@@ -1,8 +1,8 @@
-import { getOrInsert } from '../../src/base/collections.js';
+import { chunks, getOrInsert } from '../../src/base/collections.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { allOf, identifier, inPolicy, timeWithin, typedField } from '../influx/influxql.js';
-import { formatLine } from '../influx/line-protocol.js';
+import { formatFieldKey, formatLineKey } from '../influx/line-protocol.js';
 import { blankRow, partField, type Row, ROW_PARTS, type RowPart } from '../schema/rollup-row.js';
 import { columnKey } from './digests.js';
 import type { Selection } from './measurements.js';
@@ -54,17 +54,18 @@ export function storable(value: number): number {
   return Math.max(-Number.MAX_VALUE, Math.min(Number.MAX_VALUE, value));
 }
 
-/** Far below InfluxDB's limit on a request. */
-const BATCH_LENGTH = 1_000_000;
-const ROWS_PER_BATCH = 3000;
+/** About a megabyte, which is far below InfluxDB's limit on a request. */
+const ROWS_PER_BATCH = 2000;
 
 /** Writes rows in batches. The rows of one series that are added together share lines. */
 export class RowWriter {
-  #batch = '';
+  #lines: string[] = [];
   #pendingRows = 0;
   #series: ReplyName | undefined;
-  /** The fields of the present series, by timestamp. */
-  readonly #fields = new Map<number, [string, number][]>();
+  /** The text of the present series' fields, by timestamp. */
+  readonly #fields = new Map<number, string[]>();
+  /** For each raw field, what comes before each part's value. Escaping it for each row would double the cost. */
+  readonly #keys = new Map<string, string[]>();
 
   constructor(private readonly target: RollupTarget) {}
 
@@ -72,33 +73,36 @@ export class RowWriter {
     if (series.identity !== this.#series?.identity) this.#endSeries();
     this.#series = series;
     this.#pendingRows++;
-    const revision = replaces && this.target.hasRevisions ? replaces.revision + 1 : 0;
-    const fields = getOrInsert(this.#fields, start * 1000 + revision, () => []);
-    for (const part of ROW_PARTS) {
+    const keys = getOrInsert(this.#keys, field, () => ROW_PARTS.map((part) => `${formatFieldKey(partField(part, field))}=`));
+    const pairs: string[] = [];
+    for (const [i, part] of ROW_PARTS.entries()) {
+      const value = row[part];
+      if (!Number.isNaN(value)) pairs.push(`${keys[i]!}${storable(value)}`);
       // A write cannot remove a field, so one that the old row had becomes 0.
-      if (!Number.isNaN(row[part])) fields.push([partField(part, field), storable(row[part])]);
-      else if (replaces && !Number.isNaN(replaces.row[part])) fields.push([partField(part, field), 0]);
+      else if (replaces && !Number.isNaN(replaces.row[part])) pairs.push(`${keys[i]!}0`);
     }
+    const revision = replaces && this.target.hasRevisions ? replaces.revision + 1 : 0;
+    getOrInsert(this.#fields, start * 1000 + revision, () => []).push(pairs.join());
   }
 
   /** Call it between two fields, so that a row and the one that depends on it are written together. */
   async flushIfFull(): Promise<void> {
-    if (this.#batch.length >= BATCH_LENGTH || this.#pendingRows >= ROWS_PER_BATCH) await this.flush();
+    if (this.#pendingRows >= ROWS_PER_BATCH) await this.flush();
   }
 
   async flush(): Promise<void> {
     this.#endSeries();
-    const batch = this.#batch;
-    this.#batch = '';
+    const lines = this.#lines;
+    this.#lines = [];
     this.#pendingRows = 0;
-    if (batch) await this.target.write(batch);
+    // One field of a long slice can have many rows.
+    for (const batch of chunks(lines, 5 * ROWS_PER_BATCH)) await this.target.write(batch.join('\n'));
   }
 
   #endSeries(): void {
-    const series = this.#series;
-    if (!series) return;
-    for (const [time, fields] of this.#fields)
-      this.#batch += `${formatLine(series.measurement, series.tags, fields, time)}\n`;
+    if (!this.#series) return;
+    const key = formatLineKey(this.#series.measurement, this.#series.tags);
+    for (const [time, fields] of this.#fields) this.#lines.push(`${key} ${fields.join()} ${time}`);
     this.#fields.clear();
   }
 }
