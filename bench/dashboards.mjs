@@ -102,7 +102,7 @@ async function throughput({ fleet, graphiteWeb, report }) {
     }
     // Two workers on two busy cores take about four rounds to compile their hot code.
     const rate = (name) => quantile(rates[name].slice(4), 0.5);
-      const work = `One series, 1 h, 16 connections, two workers, ${spelling}`;
+    const work = `One series, 1 h, 16 connections, two workers, ${spelling}`;
     report.ratio(work, rate('ours'), rate(graphiteWeb.name), graphiteWeb.name, { atLeast: 5 }, 'requests/s');
   }
   await server.stop();

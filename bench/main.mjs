@@ -25,11 +25,13 @@ async function events({ influx, report }) {
 const PARTS = {
   measurements,
   events,
-  dashboards, refreshes,
+  dashboards,
+  refreshes,
   exact,
   fairness,
   scaling,
-  rollups, upkeep,
+  rollups,
+  upkeep,
   import: whisperImport,
   index: largeIndex,
 };

@@ -47,7 +47,10 @@ export async function addPeer(fleet, text) {
 
 /** Servers cut and stamp their buckets differently, so a peer's answer is only checked for being as large as ours. */
 export function verifyPeer(name, theirs, ours) {
-  const pointsIn = (series) => series.flatMap(({ datapoints }) => datapoints).filter(([value]) => value !== null).length;
+  const pointsIn = (series) =>
+    series.flatMap(({ datapoints }) => datapoints).filter(([value]) => value !== null).length;
   if (theirs.length === ours.length && Math.abs(pointsIn(theirs) / pointsIn(ours) - 1) < 0.1) return;
-  throw new Error(`${name} gave ${theirs.length} series of ${pointsIn(theirs)} points, not ${ours.length} of ${pointsIn(ours)}`);
+  throw new Error(
+    `${name} gave ${theirs.length} series of ${pointsIn(theirs)} points, not ${ours.length} of ${pointsIn(ours)}`,
+  );
 }

@@ -9,7 +9,12 @@ const TTL = 30;
 const TWO_WORKERS = { workers: 2, access_log: false };
 
 /** Five kinds of panel, for each of four metrics. */
-const DASHBOARD = ['cpu.cpu-total.usage_user', 'cpu.cpu-total.usage_system', 'cpu.cpu-total.usage_iowait', 'mem.used_percent'].flatMap((metric) => [
+const DASHBOARD = [
+  'cpu.cpu-total.usage_user',
+  'cpu.cpu-total.usage_system',
+  'cpu.cpu-total.usage_iowait',
+  'mem.used_percent',
+].flatMap((metric) => [
   `sumSeries(*.${metric})`,
   `highestAverage(*.${metric},5)`,
   `movingAverage(averageSeries(*.${metric}),"10min")`,
@@ -62,7 +67,9 @@ async function panels(site) {
     // A server that has served dashboards for a while has compiled its hot code.
     for (let i = 0; i < 400 / Math.max(2, targets.length); i++) await Promise.all([refresh(server), refresh(server)]);
     const works = sources.map((source) => [source.name, (round) => refresh(source, round)]);
-    against(site, work, await medians(Object.fromEntries(works), { rounds: 21, warmUp: 5, before: fleet.catchUp }), { atMost });
+    against(site, work, await medians(Object.fromEntries(works), { rounds: 21, warmUp: 5, before: fleet.catchUp }), {
+      atMost,
+    });
   }
   await server.stop();
 }

@@ -46,7 +46,10 @@ export async function rollups({ newInflux, report }) {
     const servers = [];
     const works = [];
     for (const { days, step, measurement = 'slow', rollups = [] } of renders) {
-      const server = await spawnPlumbago({ influxdb: { ...influxdb, rollups, deltas: { [days * DAY]: step } }, rollup_upkeep: false });
+      const server = await spawnPlumbago({
+        influxdb: { ...influxdb, rollups, deltas: { [days * DAY]: step } },
+        rollup_upkeep: false,
+      });
       const parameters = { target: `*.${measurement}`, from: until - days * DAY, until, format: 'json', noCache: 1 };
       const interval = INTERVALS[measurement];
       verify(`${days} days`, await json(`${server.url}/render`, parameters), SERIES, ({ target }, start) => {

@@ -45,7 +45,13 @@ export async function upkeep({ newInflux, report }) {
   const [theirs, ours, rows] = (await read()).map((value, i) => value - before[i]);
   if (rows !== PATHS) throw new Error(`Upkeep wrote ${rows} rows in an interval, not ${PATHS}`);
   const detail = `InfluxDB ${theirs.toFixed(1)} s and Plumbago ${ours.toFixed(1)} s in ${EVERY} s`;
-  report.amount('Upkeep of a 5m rollup for 100,000 paths of 10 s data', (theirs + ours) / EVERY, 'of a core', { atMost: 0.2 }, detail);
+  report.amount(
+    'Upkeep of a 5m rollup for 100,000 paths of 10 s data',
+    (theirs + ours) / EVERY,
+    'of a core',
+    { atMost: 0.2 },
+    detail,
+  );
   await server.stop();
   await influx.stop();
 }

@@ -4,6 +4,7 @@ import { renderTargets } from '../../src/graphite/evaluation/render.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Series } from '../../src/graphite/series/series.js';
 import type { EventSource } from '../../src/graphite/store/event-source.js';
+import { shareRecent } from './recent-renders.js';
 import type { Services } from './services.js';
 
 export interface RenderQuery {
@@ -37,5 +38,9 @@ export function render(services: Services, query: RenderQuery, scope = openScope
   };
   const { targets, range, zone = config.timeZone, template, xFilesFactor } = query;
   const serverZone = config.timeZone;
-  return renderTargets(targets, { range, zone, serverZone, template, xFilesFactor, store, events, functions, scope });
+  const evaluate = () =>
+    renderTargets(targets, { range, zone, serverZone, template, xFilesFactor, store, events, functions, scope });
+  if (config.finder.cache.recent === 0 || scope.noCache || scope.trace.enabled) return evaluate();
+  const key = JSON.stringify([targets, range.from, range.until, scope.now, zone, xFilesFactor, ...(template ?? [])]);
+  return shareRecent(services, key, scope, evaluate);
 }

@@ -7,7 +7,7 @@ import { bucketCount } from '../plan/read-plan.js';
 import type { CacheSettings } from '../settings.js';
 import { endOf, joinBlocks, type Run } from './block.js';
 import { type BlockStore, type CacheRequest, covered, overlap, type Slot } from './block-store.js';
-import { RecentTails } from './recent-tails.js';
+import { type Asker, RecentTails } from './recent-tails.js';
 import { bucketAt, firstUnsettled } from './settling.js';
 
 /** What the cache has of a request, and the holes that are left to read. */
@@ -36,15 +36,14 @@ const WORTH_ASKING = 16;
 
 /** Settled buckets in aligned blocks, in memory and in memcached. Unsettled ones are left to read, but for `recent`. */
 export class BlockCache {
-  readonly #tails: RecentTails | undefined;
+  readonly #tails: RecentTails;
 
   constructor(
     private readonly settings: CacheSettings,
     private readonly store: BlockStore,
     private readonly observer: Observer,
   ) {
-    const lifetime = Math.min(settings.recent, settings.ttl);
-    this.#tails = lifetime > 0 ? new RecentTails(lifetime) : undefined;
+    this.#tails = new RecentTails(Math.min(settings.recent, settings.ttl));
   }
 
   async lookUp(requests: readonly CacheRequest[], clock: Seconds, scope: QueryScope): Promise<Lookup[]> {
@@ -71,7 +70,8 @@ export class BlockCache {
       );
       this.#count('memcached', hits, wanting.length, scope);
     }
-    return mapWithPauses(requests, budget, (request, i) => this.#lookupOf(request, slots[i]!, clock));
+    const asker = { clock, arrivedAt: budget.startedAt };
+    return mapWithPauses(requests, budget, (request, i) => this.#lookupOf(request, slots[i]!, asker, scope));
   }
 
   /** The whole request's buckets, given those of each hole; and when the first of its blocks expires. */
@@ -102,19 +102,20 @@ export class BlockCache {
         this.store.set(slot, joinBlocks({ first, values: own, expires, outage: replica }, slot.block));
       }
     }
-    if (this.#tails && holes.at(-1)!.end === request.end && replica === undefined) {
+    if (holes.at(-1)!.end === request.end && replica === undefined) {
       const last = runs.at(-1)!;
       const first = slots.length > 0 ? Math.max(last.first, settledEnd) : last.first;
-      if (first < endOf(last))
-        this.#tails.set(tailKey(request), { first, values: last.values.slice(first - last.first) }, readAt);
+      const values = first > last.first ? last.values.slice(first - last.first) : last.values;
+      if (values.length > 0) this.#tails.set(tailKey(request), { first, values }, readAt);
     }
   }
 
-  #lookupOf(request: CacheRequest, slots: readonly Slot[], clock: Seconds): Lookup {
+  #lookupOf(request: CacheRequest, slots: readonly Slot[], asker: Asker, { trace }: QueryScope): Lookup {
     const holes = holesOf(request, slots);
     const last = holes.at(-1);
     const tail =
-      last && this.#tails?.get(tailKey(request), bucketAt(request, last.start), bucketAt(request, last.end), clock);
+      last && this.#tails.get(tailKey(request), bucketAt(request, last.start), bucketAt(request, last.end), asker);
+    if (tail) trace.sharedSince = Math.min(trace.sharedSince, tail.readAt);
     return { request, holes: tail ? holes.slice(0, -1) : holes, slots, tail, isKept: true };
   }
 

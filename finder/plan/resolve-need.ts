@@ -19,6 +19,9 @@ export const MOST_POINTS_EACH = 20_000;
 const LEAST_READ_STEP: Seconds = 600;
 /** Every time zone's midnight is on a multiple of this. */
 const ZONE_GRID: Seconds = 900;
+/** A view that ends this near the clock is likely to be refreshed. */
+const SLIDING: Seconds = 120;
+const MOST_HEAD_POINTS = 200;
 
 /** What each of the config's aggregations makes of a bucket with one point. The others make no series of points. */
 const OF_ONE_POINT: Partial<Record<Aggregation, PointAggregation>> = {
@@ -94,7 +97,9 @@ export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanCon
     );
   }
 
-  const buckets = [...older, ...newer];
+  const isSliding = request.view.until > context.clock - SLIDING && spacing.isRegular && !byPoint;
+  const foldsFreely = aggregation !== 'mean' || need.counted === true;
+  const buckets = [...older, ...(isSliding && foldsFreely ? withHeadByPoint(newer, slot, readStep) : newer)];
   const isSteady = modulo(grid.start, readStep) === 0 || modulo(grid.start, ZONE_GRID) <= slot;
   const partsOf = (wanted: PointAggregation): SeriesPart[] => {
     const statistic: Statistic = need.rate
@@ -169,6 +174,17 @@ function cutAtEdges({ start, end }: Span, origin: Seconds, step: Seconds, rollup
   const whole = { start: wholeStart, end: wholeEnd, step };
   const all = [one(start, headCut), one(headCut, wholeStart), whole, one(wholeEnd, tailCut), one(tailCut, end)];
   return all.filter((buckets) => buckets.start < buckets.end);
+}
+
+/**
+ * A sliding range cuts into its first bucket at another point with each refresh. Read as a bucket for each point,
+ * that part can be cached, and the later refreshes need no statement for it.
+ */
+function withHeadByPoint(buckets: readonly Buckets[], interval: Seconds, readStep: Seconds): readonly Buckets[] {
+  const [head, ...rest] = buckets;
+  if (!head || rest.length === 0 || head.step >= readStep || head.step !== head.end - head.start) return buckets;
+  const fits = head.start % interval === 0 && head.end % interval === 0 && head.step / interval <= MOST_HEAD_POINTS;
+  return fits ? [{ ...head, step: interval }, ...rest] : buckets;
 }
 
 /** Buckets of whole rollup rows that cover a span. A row that one of its ends cuts into is a bucket by itself. */

@@ -112,7 +112,8 @@ export class Keeper {
     const target = await RollupTarget.inspect(this.client, this.settings, this.#attempt.signal);
     this.#rolledUntil = target.state?.rolledUntil;
     // Until format 1 is migrated, its continuous queries do the work.
-    if (!target.policy && (await continuousQueryDrops(target)).length === 0) throw new Error(`${target.name} has no ${target.place}. Run "plumbago rollups apply"`);
+    if (!target.policy && (await continuousQueryDrops(target)).length === 0)
+      throw new Error(`${target.name} has no ${target.place}. Run "plumbago rollups apply"`);
     await checkIsOurs(target);
     this.#inspectedAt = performance.now();
     if (!this.options.writes || !target.policy) this.#recovered();

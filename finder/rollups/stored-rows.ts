@@ -73,7 +73,9 @@ export class RowWriter {
     if (series.identity !== this.#series?.identity) this.#endSeries();
     this.#series = series;
     this.#pendingRows++;
-    const keys = getOrInsert(this.#keys, field, () => ROW_PARTS.map((part) => `${formatFieldKey(partField(part, field))}=`));
+    const keys = getOrInsert(this.#keys, field, () =>
+      ROW_PARTS.map((part) => `${formatFieldKey(partField(part, field))}=`),
+    );
     const pairs: string[] = [];
     for (const [i, part] of ROW_PARTS.entries()) {
       const value = row[part];

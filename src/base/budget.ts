@@ -39,6 +39,8 @@ export class Budget extends TimeSlice {
   #series = 0;
   #points = 0;
   #resultPoints = 0;
+  /** By `performance.now()`. */
+  readonly startedAt = performance.now();
   readonly #deadline: number;
 
   constructor(
@@ -47,7 +49,7 @@ export class Budget extends TimeSlice {
     private readonly memory?: MemoryAccount,
   ) {
     super();
-    this.#deadline = performance.now() + limits.timeout * 1000;
+    this.#deadline = this.startedAt + limits.timeout * 1000;
   }
 
   get points(): number {

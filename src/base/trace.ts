@@ -13,6 +13,8 @@ export class Trace {
   readonly entries: TraceEntry[] = [];
   /** Things that the client should know although the request succeeded. */
   readonly warnings = new Set<string>();
+  /** When the oldest of the unsettled points that it took over from other requests were read, by the wall clock. */
+  sharedSince: Seconds = Infinity;
 
   /** Entries are only built when someone will read them. */
   constructor(readonly enabled = false) {}

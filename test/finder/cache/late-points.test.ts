@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { wallClock } from '../../../finder/clock.js';
+import { currentScope, wallClock } from '../../../finder/clock.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startPlumbago } from '../../support/plumbago.js';
 import { startInflux, startMemcached } from '../../support/servers.mjs';
@@ -97,4 +97,46 @@ test('with recent, requests share the newest points for that long and no longer'
   expect([again.queries, again.series]).toEqual([[], before.series]);
   expect((await read(patient, { noCache: true })).series[0].values.at(-1)).toBeGreaterThan(1e5);
   await waitFor(async () => (await read(brief)).series[0].values.at(-1) > 1e5);
+});
+
+test('a request that was already waiting takes over a tail, and one that came later does not', async () => {
+  const db = newDb();
+  const now = wallClock();
+  await influx.write(db, linesOf('m', 'v', pointsEvery(10, now - 2 * HOUR, now)));
+  const site = await openFinder({ influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS } });
+  const waiting = currentScope({ traced: true });
+  const first = await site.fetch('m.v', now - HOUR, now);
+  await influx.write(db, [`m v=1e6 ${now}`]);
+  expect(await site.fetch('m.v', now - HOUR, now, { scope: waiting })).toEqual(first);
+  expect((await site.fetch('m.v', now - HOUR, now))[0].values.at(-1)).toBeGreaterThan(1e5);
+});
+
+test('with recent, each render gets its own answer, and a new point shows soon after', async () => {
+  const db = newDb();
+  const now = wallClock();
+  await influx.write(db, [`m a=1,b=2 ${now - 60}`]);
+  const server = await startPlumbago({
+    influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS },
+    cache: { recent: 1 },
+  });
+  onTestFinished(server.stop);
+  const newest = async (target, more) => {
+    const [{ datapoints }] = await server.json('/render', {
+      target,
+      from: now - HOUR,
+      until: now,
+      format: 'json',
+      ...more,
+    });
+    return datapoints.findLast(([value]) => value !== null)?.[0];
+  };
+  for (let i = 0; i < 5; i++) {
+    const templated = ['a', 'b'].map((name) => newest('template(m.$x)', { 'template[x]': name }));
+    expect(
+      await Promise.all([newest('m.a'), newest('m.b'), newest('m.a', { until: now - 600 }), ...templated]),
+    ).toEqual([1, 2, undefined, 1, 2]);
+  }
+  await influx.write(db, [`m a=7 ${now}`]);
+  expect(await newest('m.a', { noCache: 1 })).toBe(7);
+  await waitFor(async () => (await newest('m.a')) === 7);
 });
