@@ -66,7 +66,7 @@ const REFERENCE_INTRODUCTION = `# Commands
 command line, unless it says otherwise.
 `;
 
-/** The text of docs/commands.md. */
+/** The text of docs/reference/commands.md. */
 export async function commandReference(): Promise<string> {
   const cell = (text: string): string => text.replaceAll('|', '\\|');
   const sections = (await loadAll())

@@ -47,7 +47,7 @@ function tables(path: readonly string[], keys: NonNullable<ValueInfo['keys']>): 
   return [table, ...entries.flatMap((entry) => (entry.keys ? tables([...path, entry.key], entry.keys) : []))];
 }
 
-/** The text of docs/configuration.md. */
+/** The text of docs/reference/configuration.md. */
 export function configReference(): string {
   return [INTRODUCTION, ...tables([], infoOf(configSchema).keys!)].join('\n');
 }

@@ -1,5 +1,5 @@
 // What version 2 of the storage format adds to version 1: edits and deletions as points of their own, since InfluxDB 3
-// does not promise that overwriting a point wins. It is a promise: see docs/events.md.
+// does not promise that overwriting a point wins. It is a promise: see docs/reference/events.md.
 import { randomInt } from 'node:crypto';
 import type { Seconds } from '../../src/base/time.js';
 import { identifier, literal, ql, select } from '../influx/influxql.js';

@@ -1,4 +1,4 @@
-// How an event is stored when it is added, as in version 1 of the format. It is a promise: see docs/events.md.
+// How an event is stored when it is added, as in version 1 of the format. It is a promise: see docs/reference/events.md.
 import { createHash } from 'node:crypto';
 import { Failure } from '../../src/base/failure.js';
 import type { Seconds } from '../../src/base/time.js';

@@ -1,4 +1,4 @@
-// Each cause was traced in graphite-web's source. Those that are our choice are in docs/differences.md.
+// Each cause was traced in graphite-web's source. Those that are our choice are in docs/reference/differences.md.
 import { firstDifference } from './compare.mjs';
 
 const WINDOWS = /^moving(Average|Max|Median|Min|Sum|Window)$/;

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { commandReference } from '../../../app/cli/help.js';
 
-it('docs/commands.md is what the declarations give', async () => {
-  await expect(await commandReference()).toMatchFileSnapshot('../../../docs/commands.md');
+it('docs/reference/commands.md is what the declarations give', async () => {
+  await expect(await commandReference()).toMatchFileSnapshot('../../../docs/reference/commands.md');
 });

@@ -2,8 +2,8 @@ import { expect, it } from 'vitest';
 import { parseConfig } from '../../../app/config/config.js';
 import { configReference } from '../../../app/config/reference.js';
 
-it('docs/configuration.md is current (npm run docs:config)', async () => {
-  await expect(configReference()).toMatchFileSnapshot('../../../docs/configuration.md');
+it('docs/reference/configuration.md is current (npm run docs:config)', async () => {
+  await expect(configReference()).toMatchFileSnapshot('../../../docs/reference/configuration.md');
 });
 
 it('describes every key', () => {

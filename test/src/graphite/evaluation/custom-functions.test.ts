@@ -13,7 +13,7 @@ const declared = { name: 'mine', group: 'Custom', doc: '', params: { list: p.ser
 const having = (run) => new FunctionRegistry([defineFunction({ ...declared, run })]);
 
 it('runs the example in the docs', async () => {
-  const page = readFileSync(new URL('../../../../docs/custom-functions.md', import.meta.url), 'utf8');
+  const page = readFileSync(new URL('../../../../docs/reference/custom-functions.md', import.meta.url), 'utf8');
   const source = fileURLToPath(new URL('../../../../src/graphite/functions/api/define-function.ts', import.meta.url));
   const dir = mkdtempSync(join(tmpdir(), 'plumbago-example-'));
   onTestFinished(() => rmSync(dir, { recursive: true }));

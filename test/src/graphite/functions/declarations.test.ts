@@ -39,7 +39,7 @@ describe('the declarations', () => {
     },
   );
 
-  it('are what docs/functions.md says', async () => {
-    await expect(referencePage()).toMatchFileSnapshot('../../../../docs/functions.md');
+  it('are what docs/reference/functions.md says', async () => {
+    await expect(referencePage()).toMatchFileSnapshot('../../../../docs/reference/functions.md');
   });
 });

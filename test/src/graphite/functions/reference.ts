@@ -35,7 +35,7 @@ function section(definition: FunctionDefinition): string[] {
   ];
 }
 
-/** The text of docs/functions.md. */
+/** The text of docs/reference/functions.md. */
 export function referencePage(): string {
   const sorted = BUILT_INS.toSorted((a, b) => (a.name < b.name ? -1 : 1));
   const groups = [...new Set(sorted.map(({ group }) => group))].sort().flatMap((title) => {
