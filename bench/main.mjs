@@ -14,6 +14,7 @@ import { refreshes } from './refreshes.mjs';
 import { Report } from './report.mjs';
 import { rollups } from './rollups.mjs';
 import { upkeep } from './upkeep.mjs';
+import { tasks } from './tasks.mjs';
 import { whisperImport } from './whisper-import.mjs';
 
 async function events({ influx, report }) {
@@ -32,17 +33,22 @@ const PARTS = {
   scaling,
   rollups,
   upkeep,
+  tasks,
   import: whisperImport,
   index: largeIndex,
 };
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,
-  options: { peer: { type: 'string', multiple: true, default: [] }, data: { type: 'string' } },
+  options: {
+    peer: { type: 'string', multiple: true, default: [] },
+    data: { type: 'string' },
+    kapacitor: { type: 'string' },
+  },
 });
 if (!positionals.every((name) => Object.hasOwn(PARTS, name))) {
   console.error(
-    `Usage: npm run bench -- [${Object.keys(PARTS).join('|')}]... [--data DIR] [--peer NAME=URL,CARBON_HOST:PORT]...`,
+    `Usage: npm run bench -- [${Object.keys(PARTS).join('|')}]... [--data DIR] [--kapacitor KAPACITORD] [--peer NAME=URL,CARBON_HOST:PORT]...`,
   );
   process.exit(2);
 }

@@ -10,5 +10,6 @@ export const COMMANDS: Readonly<Record<string, () => Promise<{ command: Command 
   events: () => import('./events.js'),
   rollups: () => import('./rollups.js'),
   compare: () => import('./compare.js'),
+  tasks: () => import('./tasks.js'),
   whisper: () => import('./whisper.js'),
 };

@@ -19,6 +19,7 @@ Plumbago is serving at ${url}/
   curl '${url}/render?target=web01.cpu.cpu-total.usage_user&from=-5min&format=json'
   curl '${url}/render?target=sumSeries(stats.counters.http.*.count)&from=-5min&format=csv'
   ${url}/render?target=*.cpu.cpu-total.usage_user&width=900&height=400
+  ${url}/tasks/
 
 Its InfluxDB is at ${influxUrl}, database ${DEMO_DB}. Ctrl-C stops both and deletes the data.`;
 }

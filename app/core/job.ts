@@ -40,7 +40,7 @@ export interface JobContext extends ProcessContext {
    * Runs a built module that calls `runChildProcess`, as in `startProcess("task runner", "dist/app/tasks/main.js")`.
    * The job stops it.
    */
-  readonly startProcess: (name: string, module: string) => JobProcess;
+  readonly startProcess: (name: string, module: string, nodeOptions?: readonly string[]) => JobProcess;
 }
 
 export interface JobStatus {

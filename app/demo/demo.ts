@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'yaml';
 import { messageOf } from '../../src/base/failure.js';
@@ -8,6 +11,7 @@ import type { Address } from '../server/address.js';
 import { startServer } from '../server/server.js';
 import { DEMO_INTERVAL, DEMO_TEMPLATES, demoLines } from './demo-data.js';
 import { demoEvents } from './demo-events.js';
+import { demoTasks } from './demo-tasks.js';
 import { startPrivateInflux } from './private-influx.js';
 
 export const DEMO_DB = 'demo';
@@ -65,7 +69,10 @@ export async function startDemo(address: Address, progress: DemoProgress, signal
     );
     stops.push(() => clearInterval(writer));
 
+    const folder = mkdtempSync(join(tmpdir(), 'plumbago-demo-'));
+    stops.push(() => rmSync(folder, { recursive: true, force: true }));
     const config = stringify({
+      tasks: demoTasks(folder, DEMO_DB),
       influxdb: { url: influxUrl, db: DEMO_DB, templates: DEMO_TEMPLATES, log_level: 'warning' },
     });
     const server = await startServer({ ...address, load: () => parseConfig(config, undefined, {}) });

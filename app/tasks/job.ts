@@ -3,6 +3,9 @@ import type { Config } from '../config/config.js';
 import type { JobDefinition, JobProcess, JobStatus } from '../core/job.js';
 import { ASK_TASKS, REPORT_TASKS } from './calls.js';
 
+/** By default V8's heap may grow to four times its use, and its collector's threads take cores from renders. */
+const HEAP_OPTIONS = ['--single-threaded-gc', '--max-semi-space-size=4', '--heap-growing-percent=40'];
+
 /** Runs the tasks in a process of their own, so that no task can slow a render, and none runs twice. */
 export const tasksJob: JobDefinition = {
   name: 'tasks',
@@ -30,7 +33,7 @@ export const tasksJob: JobDefinition = {
       await stop();
       dataDir = tasks?.dataDir;
       if (!tasks) return;
-      runner = context.startProcess('task runner', 'dist/app/tasks/main.js');
+      runner = context.startProcess('task runner', 'dist/app/tasks/main.js', HEAP_OPTIONS);
       starting = runner.started.catch(() => undefined);
       await runner.started.catch((error: unknown) => {
         dataDir = undefined;

@@ -1,10 +1,12 @@
+import { toJson } from '../../src/tick/data/row.js';
 import { runChildProcess } from '../core/processes/child.js';
 import { answer } from './api/api.js';
+import { overview } from './api/page.js';
 import { ASK_TASKS } from './calls.js';
 import { Runner } from './runner.js';
 
 runChildProcess(async (context) => {
-  const runner = await Runner.open(context);
+  const runner = await Runner.open(context, (opened) => toJson(overview(opened)));
   context.handle(ASK_TASKS, (request) => answer(runner, request));
   return runner;
 });

@@ -1,5 +1,6 @@
 import type { Response } from 'express';
 import { Failure } from '../../src/base/failure.js';
+import { collectGarbage } from '../core/memory/garbage-watch.js';
 import { version } from '../core/package-info.js';
 import type { RequestContext } from '../http/context.js';
 import { HttpError } from '../http/http-error.js';
@@ -16,6 +17,16 @@ function checkTasksAreOn({ services }: RequestContext, response: Response): void
   response.setHeader('X-Kapacitor-Version', KAPACITOR_VERSION);
 }
 
+let forwardedBytes = 0;
+
+/** Passing writes on makes almost nothing but buffers, which V8 lets pile up by the tens of megabytes. */
+function releaseBodies(bytes: number): void {
+  forwardedBytes += bytes;
+  if (forwardedBytes < 2 ** 20) return;
+  forwardedBytes = 0;
+  collectGarbage('young');
+}
+
 async function askRunner(context: RequestContext, response: Response): Promise<void> {
   checkTasksAreOn(context, response);
   const { request, services, body, process } = context;
@@ -27,6 +38,7 @@ async function askRunner(context: RequestContext, response: Response): Promise<v
   const query = request.url.includes('?') ? request.url.slice(request.url.indexOf('?') + 1) : '';
   const method = request.method === 'HEAD' ? 'GET' : request.method;
   const reply = await process.primary.call(ASK_TASKS, { method, path: request.path, query, body });
+  releaseBodies(body.length);
   if (reply.body) send(response, JSON_TYPE, reply.body, reply.status);
   else if (!isOver(response)) response.status(reply.status).end();
 }

@@ -33,16 +33,18 @@ export class Runner {
   #sweptAt = Date.now();
   #reported: JobStatus | undefined;
 
-  static async open(context: ProcessContext): Promise<Runner> {
+  /** `describe` gives what `plumbago tasks list` is told. */
+  static async open(context: ProcessContext, describe: (runner: Runner) => string): Promise<Runner> {
     const { dataDir } = context.services().config.tasks!;
     try {
       mkdirSync(dataDir, { recursive: true, mode: 0o700 });
     } catch (error) {
       throw new Error(`Cannot make tasks.data_dir: ${messageOf(error)}`, { cause: error });
     }
-    if (!(await lockFolder(dataDir)))
+    let runner: Runner | undefined = undefined;
+    if (!(await lockFolder(dataDir, () => (runner ? describe(runner) : ''))))
       context.log.warn(`Cannot lock ${dataDir}; make sure that no other server uses it`);
-    const runner = new Runner(context, new Store(dataDir));
+    runner = new Runner(context, new Store(dataDir));
     await runner.engine.commit();
     return runner;
   }

@@ -32,7 +32,11 @@ services:
       # Grafana asks from its own server, so no web page needs to.
       PLUMBAGO_OPEN_CORS: 'false'
     ports: ['127.0.0.1:8888:80']
-    volumes: ['./graphite-api.yaml:/etc/graphite-api.yaml:ro', 'plumbago:/srv/graphite']
+    volumes:
+      - ./graphite-api.yaml:/etc/graphite-api.yaml:ro
+      - ./load:/etc/plumbago/load:ro
+      # The index, and the tasks' state and undelivered alerts.
+      - plumbago:/srv/graphite
 
   grafana:
     image: grafana/grafana:12.3.3

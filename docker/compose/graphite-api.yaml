@@ -1,4 +1,8 @@
 search_index: /srv/graphite/index
+# Put scripts in load/tasks/ beside this file. The tasks' API and page also need `auth`.
+tasks:
+  data_dir: /srv/graphite/tasks
+  load: { dir: /etc/plumbago/load }
 influxdb:
   url: http://influxdb:8086
   db: telegraf

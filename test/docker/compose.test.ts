@@ -72,12 +72,20 @@ describe('the stack’s config and dashboard', () => {
     server = await startPlumbago({
       ...config,
       search_index: 'index',
+      tasks: { data_dir: 'state', load: { dir: join(FOLDER, 'load') } },
       influxdb: { ...config.influxdb, url: influx.url },
     });
   });
   afterAll(async () => {
     await server?.stop();
     await influx?.stop();
+  });
+
+  it('runs the example task', async () => {
+    expect(await server.json('/tasks/api/overview')).toMatchObject({
+      tasks: [{ id: 'disk-full', health: 'ok', warnings: [] }],
+      problems: [],
+    });
   });
 
   /** Asks as Grafana does. */

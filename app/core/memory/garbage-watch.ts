@@ -8,15 +8,16 @@ const FORCE_ABOVE = 0.7;
 /** Another is forced only when this part has been allocated since, so that live data alone causes no more. */
 const LEAST_GROWTH = 0.05;
 
-let collect: (() => void) | undefined;
+let collect: ((options?: { type: 'minor' }) => void) | undefined;
 
-function collectGarbage(): void {
+export function collectGarbage(generation: 'all' | 'young' = 'all'): void {
   if (!collect) {
     // The flag gives `gc` to contexts that are made after it, so Node needs no option.
     setFlagsFromString('--expose-gc');
     collect = runInNewContext('gc') as () => void;
   }
-  collect();
+  if (generation === 'young') collect({ type: 'minor' });
+  else collect();
 }
 
 function allocatedBytes(): number {

@@ -53,7 +53,8 @@ export class Primary {
       ...this.#context(this.#handlers),
       workers: () => this.#workers.filter((worker) => worker.running),
       checkShare: (url) => getOrInsert(shares, url, shareForChecks),
-      startProcess: (name, module) => new SupervisedProcess(name, module, this.#supervisor()),
+      startProcess: (name, module, nodeOptions) =>
+        new SupervisedProcess(name, module, this.#supervisor(), undefined, nodeOptions),
     };
     for (const definition of definitions) this.#jobs.set(definition.name, definition.create(context));
   }

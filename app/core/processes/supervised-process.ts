@@ -42,6 +42,7 @@ export class SupervisedProcess implements JobProcess {
     private readonly supervisor: Supervisor,
     /** Called each time that an instance has started. */
     private readonly onStart?: () => void,
+    private readonly nodeOptions: readonly string[] = [],
   ) {
     this.started = this.#launch();
   }
@@ -73,7 +74,10 @@ export class SupervisedProcess implements JobProcess {
   async #launch(): Promise<void> {
     const { log, handlers } = this.supervisor;
     const launchedAt = Date.now();
-    const child = fork(fileURLToPath(new URL(this.module, packageRoot)), [], { serialization: 'advanced' });
+    const child = fork(fileURLToPath(new URL(this.module, packageRoot)), [], {
+      serialization: 'advanced',
+      execArgv: [...this.nodeOptions, ...process.execArgv],
+    });
     // A failure to send means that the child is gone, which its end reports.
     const send = (message: Message, socket?: Socket) =>
       child.send(message, socket, { keepOpen: true }, () => undefined);

@@ -57,7 +57,9 @@ function summarize(
   };
 }
 
-function overview({ runner }: Call) {
+export type Overview = ReturnType<typeof overview>;
+
+export function overview(runner: Runner) {
   const { engine, catalog } = runner;
   const { feed, lag } = engine.surroundings.settings;
   const all = firingAlerts(engine).sort((a, b) => rankOf(b.level) - rankOf(a.level) || Number(b.time - a.time));
@@ -136,7 +138,7 @@ async function runBacktest(call: Call) {
 
 /** What the page at /tasks/ and `plumbago tasks list` read. Times are epoch seconds. */
 export const PAGE_ENDPOINTS: readonly Endpoint[] = [
-  { route: 'GET /overview', handle: overview },
+  { route: 'GET /overview', handle: ({ runner }) => overview(runner) },
   {
     route: 'GET /history',
     handle({ runner, query }) {

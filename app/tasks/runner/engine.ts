@@ -23,7 +23,7 @@ import { type OutputHost, TaskOutputs } from './task-outputs.js';
 /** Nodes' state is rebuilt when this differs. Definitions, alert levels and deliveries do not depend on it. */
 const STATE_VERSION = 1;
 /** Written points cannot be had again, so this bounds what a kill loses. */
-const SAVE_EVERY_MS = 5000;
+const SAVE_EVERY_MS = 7000;
 /** What can be read again needs saving only with its results, and now and then to shorten the catching up. */
 const SAVE_REPLAYABLE_EVERY_MS = 60_000;
 const COMMIT_DELAY_MS = 10;
@@ -38,6 +38,8 @@ interface Entry {
   /** Of the script and vars that the state belongs to. */
   readonly fingerprint: string;
   savedAt: number;
+  /** How long its last save took. */
+  saveMs: number;
   mustSave: boolean;
 }
 
@@ -151,7 +153,7 @@ export class Engine implements OutputHost {
       );
     }
     task ??= create(clock === undefined ? fresh : BigInt(clock));
-    const entry = { task, fingerprint, savedAt: 0, mustSave: true };
+    const entry = { task, fingerprint, savedAt: 0, saveMs: 0, mustSave: true };
     if (!running && !this.#isReplayable(entry)) task.jump(wallTime());
     this.#entries.set(id, entry);
     this.#router = undefined;
@@ -235,12 +237,17 @@ export class Engine implements OutputHost {
   #isDue(entry: Entry): boolean {
     const age = Date.now() - entry.savedAt;
     if (entry.mustSave) return true;
+    // A state that takes long to save is saved less often, so that saving takes at most a tenth of the time.
+    if (age < 10 * entry.saveMs) return false;
     return this.#isReplayable(entry) ? age >= SAVE_REPLAYABLE_EVERY_MS : entry.task.hasChanged && age >= SAVE_EVERY_MS;
   }
 
   #save(entry: Entry): string {
+    const began = Date.now();
+    const saved = `${STATE_VERSION}\n${entry.fingerprint}\n${entry.task.clock}\n${entry.task.save()}`;
     entry.savedAt = Date.now();
+    entry.saveMs = entry.savedAt - began;
     entry.mustSave = false;
-    return [STATE_VERSION, entry.fingerprint, entry.task.clock, entry.task.save()].join('\n');
+    return saved;
   }
 }

@@ -1,44 +1,62 @@
 import { once } from 'node:events';
 import { rmSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { connect, createServer, type Socket } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const SOCKET = 'plumbago-tasks.lock';
 /** The runner of a server that was just killed is still saving its state. */
 const PATIENCE_MS = 8000;
+const ANSWER_TIMEOUT_MS = 10_000;
 
-async function isHeld(): Promise<boolean> {
+/** A socket's path may have only about 100 bytes, so it is named from within its folder. */
+async function inFolder<Result>(folder: string, use: () => Promise<Result>): Promise<Result> {
+  const previous = process.cwd();
+  process.chdir(folder);
+  try {
+    return await use();
+  } finally {
+    process.chdir(previous);
+  }
+}
+
+async function reachHolder(): Promise<Socket | undefined> {
   const socket = connect(SOCKET);
-  const answered = await once(socket, 'connect').then(
-    () => true,
-    () => false,
-  );
-  socket.destroy();
-  return answered;
+  try {
+    await once(socket, 'connect');
+    return socket;
+  } catch {
+    return undefined;
+  }
 }
 
 /**
  * Holds a folder until this process ends, by listening on a socket in it. Unlike a process id, that means the same in
- * every container, and cannot outlive its holder. Resolves to false where the file system has no sockets.
+ * every container, and cannot outlive its holder. Whoever connects is told `status()`. Resolves to false where the
+ * file system has no sockets.
  */
-export async function lockFolder(folder: string): Promise<boolean> {
-  // A socket's path may have only about 100 bytes.
-  const previous = process.cwd();
-  process.chdir(folder);
-  try {
-    for (const deadline = Date.now() + PATIENCE_MS; await isHeld();) {
-      await sleep(100);
+export function lockFolder(folder: string, status: () => string): Promise<boolean> {
+  return inFolder(folder, async () => {
+    const deadline = Date.now() + PATIENCE_MS;
+    for (let holder; (holder = await reachHolder());) {
+      holder.destroy();
       if (Date.now() > deadline) throw new Error(`Another server is using ${folder} (tasks.data_dir)`);
+      await sleep(200);
     }
     rmSync(SOCKET, { force: true });
-    const server = createServer((socket) => socket.destroy())
-      .listen(SOCKET)
-      .unref();
-    return await once(server, 'listening').then(
+    const server = createServer((socket) => socket.on('error', () => undefined).end(status()));
+    return once(server.listen(SOCKET).unref(), 'listening').then(
       () => true,
       () => false,
     );
-  } finally {
-    process.chdir(previous);
-  }
+  });
+}
+
+/** What the folder's holder says of itself, if it has one. */
+export async function askHolder(folder: string): Promise<string | undefined> {
+  const socket = await inFolder(folder, reachHolder);
+  socket?.setTimeout(ANSWER_TIMEOUT_MS, () =>
+    socket.destroy(new Error(`The server that holds ${folder} does not answer`)),
+  );
+  return socket && text(socket);
 }

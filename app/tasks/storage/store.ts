@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { chmodSync } from 'node:fs';
+import { chmodSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { open, type RootDatabase } from 'lmdb';
 
@@ -14,6 +14,17 @@ type Change = readonly [Key, string | undefined];
 /** Sorts after every id and number. */
 const LAST = '\u{10ffff}';
 
+const FILE = 'tasks.mdb';
+
+/** The records of one kind, for a command that only looks. */
+export async function readStored(folder: string, kind: string): Promise<string[]> {
+  if (!existsSync(join(folder, FILE))) return [];
+  const db = open<string>({ path: join(folder, FILE), encoding: 'string', readOnly: true });
+  const values = [...db.getRange({ start: [kind], end: [kind, LAST] })].map(({ value }) => value);
+  await db.close();
+  return values;
+}
+
 /** The tasks' records, as text in LMDB. Staged changes are written together, or not at all. */
 export class Store {
   /** Stays the same for as long as the folder does. */
@@ -23,7 +34,7 @@ export class Store {
   #flushing: ReadonlyMap<string, Change> | undefined;
 
   constructor(folder: string) {
-    const path = join(folder, 'tasks.mdb');
+    const path = join(folder, FILE);
     this.#db = open({ path, encoding: 'string' });
     // Scripts and handlers can hold secrets.
     chmodSync(path, 0o600);

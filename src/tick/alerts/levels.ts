@@ -5,7 +5,9 @@ type Condition = ((point: Point) => boolean) | undefined;
 
 /** Finds a point's level from the group's present one. Both lists are indexed by rank. */
 export function levelFinder(conditions: readonly Condition[], resets: readonly Condition[]) {
+  const [, info, warn, crit] = conditions;
   return (point: Point, present: number): number => {
+    if (present === 0) return crit?.(point) ? 3 : warn?.(point) ? 2 : Number(info?.(point) ?? 0);
     for (let rank = 3; rank > 0; rank--) {
       if (rank === present - 1 && resets[present]?.(point) === false) return present;
       if (conditions[rank]?.(point)) return rank;

@@ -1,7 +1,7 @@
 import { excerpt } from '../../base/excerpt.js';
 import { badRequest } from '../../base/failure.js';
 import { Point } from './messages.js';
-import { emptyRecord, type FieldValue, wrapInt64 } from './records.js';
+import { emptyRecord, type FieldValue, interned, wrapInt64 } from './records.js';
 import { type Dbrp, Series } from './series.js';
 import { HOUR, MILLISECOND, MINUTE, type Nanos, SECOND } from './time.js';
 
@@ -165,8 +165,8 @@ class Scanner {
     do {
       let name = names[count];
       if (!name || !this.skip(name, EQUALS)) {
-        const written = detached(this.until(EQUALS, SPACE));
-        name = written.replace(/\\([,= "])/g, '$1');
+        const written = this.until(EQUALS, SPACE);
+        name = interned(written.replace(/\\([,= "])/g, '$1'));
         names[count] = written.includes('\\') ? '' : name;
       }
       if (!name || !this.take(EQUALS)) throw new BadLine('expected a field, as name=value');
@@ -233,7 +233,7 @@ function parseKey(key: string, origin: Dbrp): Series {
     if (tag in tags) throw new BadLine(`the tag ${excerpt(tag)} is given twice`);
     tags[tag] = value;
   }
-  return new Series(name, tags, undefined, origin);
+  return new Series(interned(name), tags, undefined, origin);
 }
 
 function readValue(written: string): FieldValue {

@@ -40,3 +40,6 @@ export function sortedKeys(record: object): string[] {
 }
 
 export const wrapInt64 = (value: bigint): bigint => BigInt.asIntN(64, value);
+
+/** V8 keeps one copy of each property name. That copy compares by identity, and is the quickest key for a record. */
+export const interned = (text: string): string => Object.keys({ [text]: true })[0]!;

@@ -1,4 +1,4 @@
-import { copyOf, recordOf, sortedKeys, type Tags } from './records.js';
+import { copyOf, interned, recordOf, sortedKeys, type Tags } from './records.js';
 
 export interface Grouping {
   readonly byName: boolean;
@@ -86,7 +86,6 @@ export class Series {
 
 /** Makes a change of series that is worked out once for each series. `description` must determine the change. */
 export function perSeries(description: unknown, change: (series: Series) => Series): (series: Series) => Series {
-  // A property's name is interned by V8, so equal keys of different tasks compare by identity.
-  const key = Object.keys({ [JSON.stringify(description)]: true })[0]!;
+  const key = interned(JSON.stringify(description));
   return (series) => series.variant(key, change);
 }

@@ -46,6 +46,8 @@ export interface Behaviour<State = unknown> {
   groupOf?(series: Series): string;
   /** Changes or drops each point, whether it comes alone or in a batch. */
   mapPoint?(point: Point, state: State): Point | undefined;
+  /** With `mapPoint`: the result depends only on the point, the settings and the lambdas, so equal nodes can share it. */
+  readonly isPure?: boolean;
   /** With `mapPoint`: changes a batch itself. */
   mapBatch?(batch: Batch): Batch;
   /** With `mapPoint`: each batch starts from a new state. */

@@ -1,3 +1,4 @@
+import { getOrInsert } from '../../base/collections.js';
 import type { Point } from '../data/messages.js';
 import type { Dbrp, Series } from '../data/series.js';
 import type { RunningTask } from './running-task.js';
@@ -7,19 +8,28 @@ const MAX_ROUTES = 100_000;
 /** Hands each point to the tasks that select its series. The choice is made once for each measurement. */
 export class Router {
   readonly #routes = new WeakMap<Dbrp, Map<string, readonly RunningTask[]>>();
+  /** Of the last point. */
+  #origin: Dbrp | undefined;
+  #byName = new Map<string, readonly RunningTask[]>();
 
   constructor(readonly tasks: readonly RunningTask[]) {}
 
   push(point: Point): void {
-    for (const task of this.tasksFor(point.series)) task.push(point);
+    const tasks = this.tasksFor(point.series);
+    for (let i = 0; i < tasks.length; i++) tasks[i]!.push(point);
   }
 
   tasksFor(series: Series): readonly RunningTask[] {
-    let routes = this.#routes.get(series.origin);
-    if (!routes || routes.size > MAX_ROUTES)
-      this.#routes.set(series.origin, (routes = new Map<string, RunningTask[]>()));
-    let tasks = routes.get(series.name);
-    if (!tasks) routes.set(series.name, (tasks = this.tasks.filter((task) => task.wants(series))));
+    if (series.origin !== this.#origin) {
+      this.#origin = series.origin;
+      this.#byName = getOrInsert(this.#routes, series.origin, () => new Map<string, RunningTask[]>());
+    }
+    let tasks = this.#byName.get(series.name);
+    if (!tasks) {
+      if (this.#byName.size > MAX_ROUTES) this.#byName.clear();
+      tasks = this.tasks.filter((task) => task.wants(series));
+      this.#byName.set(series.name, tasks);
+    }
     return tasks;
   }
 }

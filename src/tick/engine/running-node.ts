@@ -9,6 +9,7 @@ import { Lambda } from '../lambda/lambda.js';
 import type { Term } from '../lambda/term.js';
 import type { Behaviour, NodeContext, PlannedNode } from './definition.js';
 import type { Ports } from './ports.js';
+import { type SharedResult, sharedResultOf } from './shared-results.js';
 
 interface SavedGroup {
   state: unknown;
@@ -74,6 +75,14 @@ export class RunningNode implements NodeContext {
   readonly #queue: Message[];
   readonly #stateful: Lambda[] = [];
   readonly #hasGroups: boolean;
+  #varies = false;
+  // Behaviours differ in shape, so reading a hook off one for every point would be a slow look-up.
+  readonly #onMessage: Behaviour['onMessage'];
+  readonly #mapPoint: Behaviour['mapPoint'];
+  readonly #groupOf: Behaviour['groupOf'];
+  readonly #isAsync: boolean;
+  readonly #observe: Ports['observe'];
+  readonly #sharedResult: SharedResult | undefined;
 
   constructor(
     readonly planned: PlannedNode,
@@ -93,6 +102,14 @@ export class RunningNode implements NodeContext {
     this.#queue = saved?.queue ?? [];
     this.held = saved?.held ?? 0;
     this.behaviour = planned.definition.create(planned.settings, this);
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- Hooks are closures, and use no `this`.
+    const { onMessage, mapPoint, groupOf, onMessageAsync, isPure } = this.behaviour;
+    this.#onMessage = onMessage;
+    this.#mapPoint = mapPoint;
+    this.#groupOf = groupOf;
+    this.#isAsync = onMessageAsync !== undefined;
+    this.#observe = this.ports.observe;
+    this.#sharedResult = isPure && !this.#varies && !this.#observe ? sharedResultOf(planned) : undefined;
     this.#hasGroups = this.behaviour.perGroup !== undefined || this.#stateful.length > 0;
     for (const state of this.states()) this.behaviour.onRestore?.(state);
   }
@@ -115,18 +132,26 @@ export class RunningNode implements NodeContext {
 
   receive(message: Message, parent: number): void {
     this.collected++;
-    const { behaviour } = this;
+    const shared = this.#sharedResult;
+    if (shared?.input === message) {
+      if (shared.output) this.emit(shared.output);
+      return;
+    }
     try {
-      this.ports.observe?.(this.name, message);
-      if (behaviour.onMessageAsync) {
+      this.#observe?.(this.name, message);
+      if (this.#isAsync) {
         this.#enqueue(message);
         return;
       }
       const group = this.#hasGroups ? this.#enter(message) : undefined;
-      if (behaviour.onMessage) behaviour.onMessage(message, group?.state, parent);
-      else if (!behaviour.mapPoint) this.emit(message);
+      if (this.#onMessage) this.#onMessage(message, group?.state, parent);
+      else if (!this.#mapPoint) this.emit(message);
       else if (message instanceof Point) {
-        const point = behaviour.mapPoint(message, group?.state);
+        const point = this.#mapPoint(message, group?.state);
+        if (shared) {
+          shared.input = message;
+          shared.output = point;
+        }
         if (point) this.emit(point);
       } else this.#mapBatch(message, group);
     } catch (error) {
@@ -178,6 +203,7 @@ export class RunningNode implements NodeContext {
 
   lambda(term: Term): Lambda {
     const lambda = new Lambda(term, () => this.now());
+    this.#varies ||= lambda.varies;
     if (lambda.stateful) this.#stateful.push(lambda);
     return lambda;
   }
@@ -227,7 +253,7 @@ export class RunningNode implements NodeContext {
   }
 
   #enter(message: Message): Group {
-    const key = this.behaviour.groupOf?.(message.series) ?? message.series.group;
+    const key = this.#groupOf?.(message.series) ?? message.series.group;
     const last = this.#lastGroup;
     let group = last?.next;
     if (group?.key !== key) {

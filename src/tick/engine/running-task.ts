@@ -78,7 +78,8 @@ export class RunningTask implements TaskContext {
 
   push(point: Point): void {
     this.hasChanged = true;
-    this.#root.receive(point, 0);
+    this.#root.collected++;
+    this.#root.emit(point);
     if (this.#doubled?.has(point.series.name)) this.#root.receive(point, 0);
   }
 

@@ -30,6 +30,8 @@ export interface BuiltIn {
   /** Undefined where it depends on the arguments. */
   readonly returns: TypeName | undefined;
   readonly stateful?: boolean;
+  /** Its result does not follow from its arguments. */
+  readonly varies?: boolean;
   /** Is given undefined for a field that the point lacks, instead of failing. */
   readonly takesMissing?: boolean;
   run(args: readonly Value[], context: CallContext): Value;

@@ -13,7 +13,8 @@ const ofOrder = (doc: string, run: (order: number, x: number) => number): BuiltI
   builtIn(['int', 'float'], 'float', doc, ([order, x]) => run(Number(order), x));
 const calendar = (doc: string, read: (date: Date) => number): BuiltIn =>
   builtIn(['time'], 'int', `${doc}, in the server's time zone.`, ([time]) => BigInt(read(toDate(time.nanos))));
-const stateful = (definition: BuiltIn): BuiltIn => ({ ...definition, stateful: true });
+const varying = (definition: BuiltIn): BuiltIn => ({ ...definition, varies: true });
+const stateful = (definition: BuiltIn): BuiltIn => ({ ...varying(definition), stateful: true });
 
 const MATH: Readonly<Record<string, BuiltIn>> = {
   abs: unary('The absolute value.', Math.abs),
@@ -49,7 +50,7 @@ const MATH: Readonly<Record<string, BuiltIn>> = {
   mod: binary('The remainder, with the sign of the first.', (x, y) => x % y),
   pow: binary('The first to the power of the second.', (x, y) => (x === 1 ? 1 : x ** y)),
   pow10: builtIn(['int'], 'float', '10 to this power.', ([power]) => Number(`1e${power}`)),
-  rand: builtIn([], 'float', 'A random number from 0 up to 1.', () => Math.random()),
+  rand: varying(builtIn([], 'float', 'A random number from 0 up to 1.', () => Math.random())),
   sin: unary('The sine.', Math.sin),
   sinh: unary('The hyperbolic sine.', Math.sinh),
   sqrt: unary('The square root.', Math.sqrt),
@@ -62,7 +63,7 @@ const MATH: Readonly<Record<string, BuiltIn>> = {
 };
 
 const TIME: Readonly<Record<string, BuiltIn>> = {
-  now: builtIn([], 'time', "The task's clock.", (_, context) => new Instant(context.now())),
+  now: varying(builtIn([], 'time', "The task's clock.", (_, context) => new Instant(context.now()))),
   unixNano: builtIn(['time'], 'int', 'Nanoseconds since 1970.', ([time]) => time.nanos),
   minute: calendar('The minute, 0 to 59', (date) => date.getMinutes()),
   hour: calendar('The hour, 0 to 23', (date) => date.getHours()),

@@ -10,10 +10,19 @@ import { Instant, typeOf, type TypeName, type Value, withArticle } from './value
 
 type Evaluate = (point: Point) => Value;
 
+const FLOAT_COMPARISONS: Partial<Record<string, (left: number, right: number) => boolean>> = {
+  '<': (left, right) => left < right,
+  '<=': (left, right) => left <= right,
+  '>': (left, right) => left > right,
+  '>=': (left, right) => left >= right,
+};
+
 /** A lambda compiled to closures. A fault, such as a missing field, is thrown as a `PointFault`. */
 export class Lambda implements CallContext {
   /** Whether it remembers earlier points. If so, its node sets `memory` to the group's before each use. */
   stateful = false;
+  /** Whether the same point can give another result. */
+  varies = false;
   memory: Memory = {};
   /** Names that hide the point's own fields and tags, such as the earlier results of an `eval`. */
   locals: Readonly<Record<string, Value>> | undefined;
@@ -73,6 +82,16 @@ export class Lambda implements CallContext {
     const apply = OPERATORS[operator]!;
     const left = this.#compile(term.left);
     const right = this.#compile(term.right);
+    const limit = term.right.kind === 'constant' ? term.right.value : undefined;
+    const compare = FLOAT_COMPARISONS[operator];
+    if (compare && (typeof limit === 'number' || typeof limit === 'bigint')) {
+      // A threshold is the most common lambda by far.
+      const asFloat = Number(limit);
+      return (point) => {
+        const value = left(point);
+        return typeof value === 'number' ? compare(value, asFloat) : apply(value, limit);
+      };
+    }
     if (operator !== 'AND' && operator !== 'OR') return (point) => apply(left(point), right(point));
     const decisive = operator === 'OR';
     // Kapacitor checks the type of a bare field on the right even where it does not need the value.
@@ -93,6 +112,7 @@ export class Lambda implements CallContext {
       };
     }
     if (definition.stateful) this.stateful = true;
+    if (definition.varies) this.varies = true;
     const args = terms.map((term) =>
       definition.takesMissing && term.kind === 'reference' ? this.#reference(term.name, false) : this.#compile(term),
     );

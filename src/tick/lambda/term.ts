@@ -1,7 +1,7 @@
 import { excerpt } from '../../base/excerpt.js';
 import { messageOf } from '../../base/failure.js';
 import { parseInfluxDuration } from '../data/parse-duration.js';
-import { wrapInt64 } from '../data/records.js';
+import { interned, wrapInt64 } from '../data/records.js';
 import { type Position, ScriptError } from '../syntax/diagnostic.js';
 import { unquote } from '../syntax/lexer.js';
 import type { Expression, Literal } from '../syntax/tree.js';
@@ -27,7 +27,7 @@ export function toTerm(expression: Expression, lookUp: (name: string, at: Positi
       case 'name':
         return lookUp(part.name, at);
       case 'reference':
-        return { kind: 'reference', at, name: unquote(part.text) };
+        return { kind: 'reference', at, name: interned(unquote(part.text)) };
       case 'parentheses':
         return convert(part.body);
       case 'unary':
@@ -87,7 +87,7 @@ export function readRegex(source: string, at?: Position): Regex {
 
 function readLiteral({ kind, text, at }: Literal): Value {
   if (kind === 'boolean') return text === 'TRUE';
-  if (kind === 'string') return unquote(text);
+  if (kind === 'string') return interned(unquote(text));
   if (kind === 'regex') return readRegex(unquote(text), at);
   if (kind === 'duration') {
     const nanos = parseInfluxDuration(text);

@@ -146,8 +146,12 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
   return perGroup(newState, {
     onMessage(message, state) {
       if (unverified.size > 0 && unverified.delete(state)) adoptLastEvent(state, message.series);
-      if (message instanceof Point) decide(message, state, levelOf(message, state.level), message, message.time);
-      else onBatch(message, state);
+      if (!(message instanceof Point)) {
+        onBatch(message, state);
+        return;
+      }
+      const level = levelOf(message, state.level);
+      if (level > 0 || state.level > 0 || flapping) decide(message, state, level, message, message.time);
     },
     isBlank: ({ level, raised, history }) => level === 0 && !raised && !history?.some(Boolean),
     onRestore(state) {

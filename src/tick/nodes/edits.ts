@@ -21,7 +21,7 @@ export const where = defineNode({
   properties: {},
   create({ condition }, node) {
     const lambda = node.lambda(condition);
-    return { mapPoint: (point) => (lambda.test(point) ? point : undefined) };
+    return { isPure: true, mapPoint: (point) => (lambda.test(point) ? point : undefined) };
   },
 });
 

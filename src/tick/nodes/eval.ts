@@ -45,6 +45,7 @@ export const evalNode = defineNode({
     if (lambdas.length === 1 && keep === undefined && tags.length === 0) {
       const [{ evaluate }, name] = [lambdas[0]!, as[0]!];
       return {
+        isPure: true,
         mapPoint(point) {
           const fields = emptyRecord<FieldValue>();
           fields[name] = toField(name, evaluate(point));
@@ -53,6 +54,7 @@ export const evalNode = defineNode({
       };
     }
     return {
+      isPure: true,
       mapPoint(point) {
         const results = emptyRecord<Value>();
         lambdas.forEach((lambda, i) => {

@@ -16,6 +16,9 @@ export interface JoinGroup {
 }
 
 export class JoinSets {
+  /** When the node is full this group gives way, so that one whose parent has gone cannot starve the others. */
+  #fullest: JoinGroup | undefined;
+
   constructor(
     private readonly node: NodeContext,
     private readonly merge: (messages: readonly (Message | undefined)[], time: Nanos) => Message | undefined,
@@ -25,7 +28,8 @@ export class JoinSets {
     return { sets: [], reached: this.node.parents.map(() => undefined) };
   }
 
-  add(group: JoinGroup, parent: number, message: Message, time: Nanos): void {
+  /** Follow it with `reach`. */
+  put(group: JoinGroup, parent: number, message: Message, time: Nanos): void {
     const { sets } = group;
     // Each parent fills the sets of one time in order, so the place is found by bisection.
     let [low, high] = [0, sets.length];
@@ -38,17 +42,23 @@ export class JoinSets {
     if (sets[low]?.time !== time) sets.splice(low, 0, { time, messages: this.node.parents.map(() => undefined) });
     sets[low]!.messages[parent] = message;
     this.node.hold(sizeOf(message));
-    this.reach(group, parent, time);
+    group.reached[parent] = time;
+    this.weigh(group);
+  }
+
+  weigh(group: JoinGroup): void {
+    if (group.sets.length >= (this.#fullest?.sets.length ?? 0)) this.#fullest = group;
   }
 
   /** Emits the sets that are complete, or that every parent has passed. */
   reach(group: JoinGroup, parent: number, time: Nanos): void {
     group.reached[parent] = time;
-    while (group.sets.length > 0) {
-      const awaited = this.awaited(group);
-      if (awaited !== undefined && this.node.hold(0)) return;
-      if (awaited !== undefined) this.node.fail(overflow(this.node, `it no longer waits for ${awaited}`));
-      this.#emitOldest(group);
+    this.#emitReady(group);
+    while (!this.node.hold(0) && group.sets.length > 0) {
+      const fullest = this.#fullest?.sets.length ? this.#fullest : group;
+      this.node.fail(overflow(this.node, `it no longer waits for ${this.awaited(fullest) ?? 'a parent'}`));
+      this.#emitOldest(fullest);
+      this.#emitReady(fullest);
     }
   }
 
@@ -66,6 +76,10 @@ export class JoinSets {
 
   drop({ sets }: JoinGroup): void {
     for (const set of sets.splice(0)) this.#release(set);
+  }
+
+  #emitReady(group: JoinGroup): void {
+    while (group.sets.length > 0 && this.awaited(group) === undefined) this.#emitOldest(group);
   }
 
   #emitOldest({ sets }: JoinGroup): void {

@@ -19,12 +19,17 @@ function describeWaits(awaited: Iterable<string | undefined>): string | undefine
 
 function joinEqualGroups(sets: JoinSets, tolerance: Nanos): Behaviour {
   return perGroup(() => sets.newGroup(), {
-    onMessage: (message, group, parent) => sets.add(group, parent, message, round(message.time, tolerance)),
+    onMessage(message, group, parent) {
+      const time = round(message.time, tolerance);
+      sets.put(group, parent, message, time);
+      sets.reach(group, parent, time);
+    },
     onBarrier(barrier, group, parent) {
       sets.reach(group, parent, round(barrier.time, tolerance));
       if (barrier.deletes) sets.flush(group);
     },
     onEnd: (groups) => [...groups].forEach((group) => sets.flush(group)),
+    onRestore: (group) => sets.weigh(group),
     onForget: (group) => sets.drop(group),
     waiting: (groups) => describeWaits([...groups].map((group) => sets.awaited(group))),
   });
@@ -52,9 +57,10 @@ function joinOnTags(sets: JoinSets, tolerance: Nanos, on: readonly string[], nod
   const add = (family: Family, fine: Arrival, partners: readonly Arrival[]): void => {
     const { series } = fine.message;
     const group = getOrInsert(family.members, series.group, () => sets.newGroup());
-    sets.add(group, fine.parent, fine.message, fine.time);
+    sets.put(group, fine.parent, fine.message, fine.time);
     for (const { parent, message } of partners)
-      sets.add(group, parent, message.withSeries(series.groupSeries.withName(message.series.name)), fine.time);
+      sets.put(group, parent, message.withSeries(series.groupSeries.withName(message.series.name)), fine.time);
+    sets.reach(group, fine.parent, fine.time);
     if (group.sets.length === 0) family.members.delete(series.group);
   };
   const takeWhile = (arrivals: Arrival[], holds: (arrival: Arrival) => boolean): Arrival[] => {
@@ -65,6 +71,17 @@ function joinOnTags(sets: JoinSets, tolerance: Nanos, on: readonly string[], nod
   };
   const awaited = ({ fine: [oldest], reached }: Family): string | undefined =>
     oldest && node.parents.find((_, i) => i !== oldest.parent && (reached[i] ?? oldest.time) <= oldest.time);
+  let fullest: Family | undefined;
+  const makeRoom = (grown: Family): void => {
+    const size = ({ coarse, fine }: Family): number => coarse.length + fine.length;
+    if (!fullest || size(grown) > size(fullest)) fullest = grown;
+    if (node.hold(0)) return;
+    const family = fullest;
+    node.fail(overflow(node, `it no longer waits for ${awaited(family) ?? 'the finer groups'}`));
+    const oldest = family.fine[0] ?? family.coarse[0];
+    for (const fine of takeWhile(family.fine, (each) => each === oldest)) add(family, fine, []);
+    takeWhile(family.coarse, (each) => each === oldest);
+  };
   const newFamily = (): Family => ({
     coarse: [],
     fine: [],
@@ -89,11 +106,7 @@ function joinOnTags(sets: JoinSets, tolerance: Nanos, on: readonly string[], nod
       if (partners.length > 0) add(family, arrival, partners);
       else if (!isFine)
         for (const fine of takeWhile(family.fine, ({ time }) => time === arrival.time)) add(family, fine, [arrival]);
-      if (node.hold(0)) return;
-      node.fail(overflow(node, `it no longer waits for ${awaited(family) ?? 'the finer groups'}`));
-      const oldest = (isFine ? family.fine : family.coarse)[0];
-      for (const fine of takeWhile(family.fine, (each) => each === oldest)) add(family, fine, []);
-      takeWhile(family.coarse, (each) => each === oldest);
+      makeRoom(family);
     },
     onEnd(families) {
       for (const { members } of families) for (const group of members.values()) sets.flush(group);

@@ -58,6 +58,7 @@ export const from = defineNode({
     const regroup = regrouping(settings.groupBy, [], settings.groupByMeasurement);
     const movesTimes = settings.truncate > 0n || settings.round > 0n;
     return {
+      isPure: true,
       mapPoint(point) {
         if (!isSelected(selection, point.series)) return undefined;
         for (const condition of conditions) if (!condition.test(point)) return undefined;

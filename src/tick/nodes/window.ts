@@ -1,4 +1,5 @@
 import { Batch, type Point } from '../data/messages.js';
+import { append, dropOldest, lengthOf, newPointBuffer, type PointBuffer, toPoints } from '../data/point-buffer.js';
 import type { Series } from '../data/series.js';
 import { type Nanos, truncate } from '../data/time.js';
 import { type Behaviour, defineNode, type NodeContext, perGroup } from '../engine/definition.js';
@@ -8,61 +9,68 @@ import { t } from '../parameters/types.js';
 
 interface Window {
   readonly series: Series;
-  points: Point[];
+  readonly points: PointBuffer;
 }
 
-function add(window: Window, point: Point, node: NodeContext): void {
-  window.points.push(point);
+function add({ points }: Window, point: Point, node: NodeContext): void {
+  append(points, point);
   if (node.hold(1)) return;
-  window.points.shift();
-  node.hold(-1);
+  drop(points, 1, node);
   node.fail(overflow(node, 'the oldest are dropped'));
 }
 
+function drop(points: PointBuffer, count: number, node: NodeContext): void {
+  dropOldest(points, count);
+  node.hold(-count);
+}
+
 /** Points stay in the order in which they came, so only those at the front are dropped. */
-function dropBefore(window: Window, oldest: Nanos, node: NodeContext): void {
-  const first = window.points.findIndex(({ time }) => time >= oldest);
-  const dropped = first < 0 ? window.points.length : first;
-  if (dropped > 0) window.points = window.points.slice(dropped);
-  node.hold(-dropped);
+function dropBefore({ points }: Window, oldest: Nanos, node: NodeContext): void {
+  let first = points.start;
+  while (first < points.end && points.times[first]! < oldest) first++;
+  drop(points, first - points.start, node);
 }
 
 function byTime(period: Nanos, every: Nanos, align: boolean, fillPeriod: boolean, node: NodeContext): Behaviour {
+  const isPerPoint = every === 0n;
   const step = align ? every : 0n;
   const firstEnd = (time: Nanos): Nanos =>
     fillPeriod ? truncate(time + period + step, step) : truncate(time + every, step);
   const close = (window: Window & { end: Nanos }, now: Nanos): void => {
     if (now < window.end) return;
-    const end = every === 0n ? now : window.end;
-    dropBefore(window, every === 0n ? end - period + 1n : end - period, node);
-    const batch = new Batch(window.series, window.points.slice(), end);
+    const end = isPerPoint ? now : window.end;
+    dropBefore(window, isPerPoint ? end - period + 1n : end - period, node);
+    const batch = new Batch(window.series, toPoints(window.points), end);
     window.end = truncate(now + every, step);
     dropBefore(window, window.end - period, node);
     node.emit(batch);
   };
-  return perGroup((first) => ({ series: first.series.groupSeries, points: [] as Point[], end: firstEnd(first.time) }), {
-    onMessage(point, window) {
-      if (every !== 0n) close(window, point.time);
-      add(window, point as Point, node);
-      if (every === 0n) close(window, point.time);
+  return perGroup(
+    (first) => ({ series: first.series.groupSeries, points: newPointBuffer(), end: firstEnd(first.time) }),
+    {
+      onMessage(point, window) {
+        if (!isPerPoint) close(window, point.time);
+        add(window, point as Point, node);
+        if (isPerPoint) close(window, point.time);
+      },
+      onBarrier: ({ time }, window) => close(window, time),
+      onForget: ({ points }) => node.hold(-lengthOf(points)),
     },
-    onBarrier: ({ time }, window) => close(window, time),
-    onForget: ({ points }) => node.hold(-points.length),
-  });
+  );
 }
 
 function byCount(period: number, every: number, fillPeriod: boolean, node: NodeContext): Behaviour {
   return perGroup(
-    (first) => ({ series: first.series.groupSeries, points: [] as Point[], due: fillPeriod ? period : every }),
+    (first) => ({ series: first.series.groupSeries, points: newPointBuffer(), due: fillPeriod ? period : every }),
     {
       onMessage(point, window) {
-        if (window.points.length >= period && window.points.shift()) node.hold(-1);
+        if (lengthOf(window.points) >= period) drop(window.points, 1, node);
         add(window, point as Point, node);
         if (--window.due > 0) return;
         window.due = every;
-        node.emit(new Batch(window.series, window.points.slice(), point.time));
+        node.emit(new Batch(window.series, toPoints(window.points), point.time));
       },
-      onForget: ({ points }) => node.hold(-points.length),
+      onForget: ({ points }) => node.hold(-lengthOf(points)),
     },
   );
 }

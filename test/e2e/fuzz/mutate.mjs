@@ -49,7 +49,7 @@ const PATHS = [
 const FORMATS = ['json', 'raw', 'csv', 'dygraph', 'rickshaw', 'pickle', 'msgpack', 'svg'];
 
 /** Repeatable numbers from 0 up to 1. */
-function randomFrom(seed) {
+export function randomFrom(seed) {
   let state = seed;
   return () => {
     state = (state + 0x9e3779b9) | 0;

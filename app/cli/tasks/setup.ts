@@ -1,0 +1,35 @@
+import type { Dbrp } from '../../../src/tick/data/series.js';
+import type { Config } from '../../config/config.js';
+import { tasksSchema } from '../../config/tasks/schema.js';
+import { type TaskSettings, taskSettings } from '../../config/tasks/settings.js';
+import type { FileContext } from '../../tasks/definitions/check-file.js';
+import { environmentOf } from '../../tasks/surroundings.js';
+import type { Option } from '../options.js';
+import { loadAndWarn } from '../terminal.js';
+
+export const dbrpOption: Option<Dbrp[]> = {
+  placeholder: 'DB.RP',
+  help: 'The database and policy of a task that names none. May be repeated',
+  read: (given) =>
+    given.map((text) => {
+      const match = /^(?:"([^"]+)"|([^."]+))\.(?:"([^"]+)"|([^"]+))$/.exec(text);
+      if (!match) throw new Error(`must be like telegraf.autogen, not ${JSON.stringify(text)}`);
+      return { db: match[1] ?? match[2]!, rp: match[3] ?? match[4]! };
+    }),
+};
+
+/** The config, with the defaults for `tasks` if it has none: a script can be tried before tasks are switched on. */
+export function loadWithTasks(file: string | undefined): Config & { tasks: TaskSettings } {
+  const config = loadAndWarn(file);
+  const context = {
+    env: {},
+    ownConnection: config.finder.sections[0]!.connection,
+    resolve: String,
+    warn: console.error,
+  };
+  return { ...config, tasks: config.tasks ?? taskSettings(tasksSchema.parse(new Map([['data_dir', '.']])), context) };
+}
+
+export function fileContext(config: Config & { tasks: TaskSettings }, dbrps: readonly Dbrp[]): FileContext {
+  return { environment: environmentOf(config, config.tasks), loadDir: config.tasks.loadDir, dbrps };
+}

@@ -1,0 +1,134 @@
+import { DateTime } from 'luxon';
+import { wallClock } from '../../../finder/clock.js';
+import { counted } from '../../../finder/diagnosis/finding.js';
+import { SILENT } from '../../../finder/observer.js';
+import { messageOf } from '../../../src/base/failure.js';
+import { parseTime as parseGraphiteTime } from '../../../src/graphite/time/parse-time.js';
+import { type AlertEvent, wireEvent } from '../../../src/tick/alerts/event.js';
+import { toJson } from '../../../src/tick/data/row.js';
+import { formatGoDuration, fromSeconds, type Nanos, parseTime } from '../../../src/tick/data/time.js';
+import type { Compiled } from '../../../src/tick/pipeline/compile.js';
+import { type Services, withServices } from '../../core/services.js';
+import { backtest, type BacktestReport } from '../../tasks/backtest/backtest.js';
+import { compileFile } from '../../tasks/definitions/check-file.js';
+import { describeFault, idOfFile } from '../../tasks/definitions/load-directory.js';
+import { Surroundings } from '../../tasks/surroundings.js';
+import { defineCommand } from '../command.js';
+import { configOption, oneOf, required, time, UsageError } from '../options.js';
+import { printable, showProgress, whileListing } from '../terminal.js';
+import { printDiagnostic } from './check.js';
+import { dbrpOption, fileContext, loadWithTasks } from './setup.js';
+import { printTable } from './table.js';
+
+function readTime(name: string, text: string, zone: string): Nanos {
+  try {
+    return parseTime(text) ?? fromSeconds(parseGraphiteTime(text, { now: wallClock(), zone }));
+  } catch (error) {
+    throw new UsageError(`--${name}: ${messageOf(error)}`);
+  }
+}
+
+function printAlerts({ episodes, events, until }: BacktestReport, show: (seconds: number) => string): void {
+  if (episodes.length === 0) {
+    console.log('No alert would have fired.');
+    return;
+  }
+  const lengthOf = (from: number, end: number | undefined): string =>
+    `${formatGoDuration(fromSeconds(Math.round(Math.max(0, (end ?? until) - from))))}${end === undefined ? ', not over' : ''}`;
+  const inOrder = episodes.toSorted((a, b) => a.id.localeCompare(b.id) || a.from - b.from);
+  printTable([
+    ['ALERT', 'LEVEL', 'FROM', 'FOR'],
+    ...inOrder.map(({ id, level, from, until: end }) => [
+      id.replaceAll('\n', ' '),
+      level,
+      show(from),
+      lengthOf(from, end),
+    ]),
+  ]);
+  console.log(
+    `\n${counted(new Set(episodes.map(({ id }) => id)).size, 'alert')} would have fired, and sent ${counted(events, 'event')}.`,
+  );
+}
+
+/** What the task would have done besides, and what it could not use. */
+function otherFindings(
+  { writes, scalings, posts, nodes }: BacktestReport,
+  show: (seconds: number) => string,
+): string[] {
+  const lines = writes.flatMap(({ cluster, db, rp, points, sample }) => [
+    `influxDBOut would have written ${counted(points, 'point')} to ${[db, rp].filter(Boolean).join('.')}${cluster && ` on ${cluster}`}, such as:`,
+    ...sample.map((line) => `  ${line}`),
+  ]);
+  if (scalings.length > 0)
+    lines.push(
+      `swarmAutoscale would have made ${counted(scalings.length, 'change')}, had each service begun with 1 replica:`,
+    );
+  for (const { time: when, service, old, new: wanted } of scalings)
+    lines.push(`  ${show(when)}  ${service}  ${old} -> ${wanted}`);
+  if (posts > 0) lines.push(`httpPost would have made ${counted(posts, 'post')}.`);
+  if (nodes[0]!.counts!.collected === 0)
+    lines.push('The task got no points. Check its database, its measurement or target, and the time range.');
+  for (const { name, at, counts } of nodes) {
+    if (counts?.lastError)
+      lines.push(
+        `${name} (line ${at.line}) had ${counted(counts.errors, 'error')}; the last: ${counts.lastError.reason}`,
+      );
+    if (counts?.waiting) lines.push(`${name} (line ${at.line}) ended ${counts.waiting}.`);
+  }
+  return lines.map(printable);
+}
+
+export const test = defineCommand({
+  summary: 'Run a task over stored history, and print its alerts. It sends and writes nothing',
+  operands: { name: 'FILE', help: 'A script, or a templated task', count: 'one' },
+  options: {
+    from: required(time('As in /render, or RFC 3339')),
+    until: time('Default: now'),
+    format: oneOf(['text', 'json'], 'With json: Kapacitor’s event, one a line. Default: text'),
+    dbrp: dbrpOption,
+    config: configOption,
+  },
+  async run(values, [path = '']) {
+    const config = loadWithTasks(values.config);
+    const zone = config.timeZone;
+    const [asked, now] = [readTime('until', values.until ?? 'now', zone), fromSeconds(wallClock())];
+    const span = { from: readTime('from', values.from, zone), until: asked < now ? asked : now };
+    if (span.from >= span.until) throw new UsageError('--from must be before --until, and before now');
+    let compiled: Compiled;
+    try {
+      compiled = compileFile(path, fileContext(config, values.dbrp));
+    } catch (error) {
+      throw new Error(describeFault(path, error), { cause: error });
+    }
+    const { pipeline, diagnostics } = compiled;
+    for (const diagnostic of diagnostics) printDiagnostic(path, diagnostic, console.error);
+    if (diagnostics.some(({ severity }) => severity !== 'warning')) return 1;
+
+    const isJson = values.format === 'json';
+    const run = async (services?: Services): Promise<BacktestReport> => {
+      const surroundings = new Surroundings(config, () => services!, SILENT);
+      const alert = (event: AlertEvent): void => {
+        showProgress('');
+        console.log(toJson(wireEvent(event)));
+      };
+      const progress = (share: number): void => showProgress(`Testing ${idOfFile(path)}: ${Math.floor(share * 100)}%`);
+      try {
+        return await backtest(idOfFile(path), pipeline, span, surroundings, {
+          signal: new AbortController().signal,
+          progress,
+          alert: isJson ? alert : undefined,
+        });
+      } finally {
+        showProgress('');
+        surroundings.close();
+      }
+    };
+    // Only Graphite targets need the index.
+    const rendersTargets = pipeline.nodes.some(({ definition }) => definition.name === 'graphite');
+    const report = await (rendersTargets ? withServices(config, run, whileListing) : run());
+    const show = (seconds: number): string => DateTime.fromSeconds(seconds, { zone }).toFormat('yyyy-MM-dd HH:mm:ss');
+    if (!isJson && pipeline.nodes.some(({ definition }) => definition.name === 'alert')) printAlerts(report, show);
+    for (const line of otherFindings(report, show)) (isJson ? console.error : console.log)(line);
+    return 0;
+  },
+});

@@ -1,0 +1,35 @@
+import { LRUCache } from 'lru-cache';
+import { getOrInsert } from '../../base/collections.js';
+import type { Point } from '../data/messages.js';
+import { Duration, Regex } from '../lambda/values.js';
+import type { PlannedNode } from './definition.js';
+
+/** The last point that any of several equal nodes was given, and what it made of it. */
+export interface SharedResult {
+  input: Point | undefined;
+  output: Point | undefined;
+}
+
+const results = new LRUCache<string, SharedResult>({
+  max: 10_000,
+  maxSize: 2 ** 24,
+  sizeCalculation: (_, key) => key.length,
+});
+
+/**
+ * Rules made from one template begin alike, and each point goes to all of them in turn. The first works it out, and the
+ * others take its result, which their next nodes then recognise in the same way.
+ */
+export function sharedResultOf({ definition, settings }: PlannedNode): SharedResult {
+  const describe = (key: string, value: unknown): unknown => {
+    if (key === 'at') return undefined;
+    if (value instanceof Regex) return { regex: value.source };
+    if (value instanceof Duration) return { duration: String(value.nanos) };
+    if (typeof value === 'number') return { float: Object.is(value, -0) ? '-0' : String(value) };
+    return typeof value === 'bigint' || typeof value === 'symbol' ? { [typeof value]: value.toString() } : value;
+  };
+  return getOrInsert(results, JSON.stringify([definition.name, settings], describe), () => ({
+    input: undefined,
+    output: undefined,
+  }));
+}

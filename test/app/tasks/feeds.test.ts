@@ -1,0 +1,207 @@
+import { execFile } from 'node:child_process';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { plumbago } from '../../support/cli.js';
+import { freePorts, startInflux, waitFor } from '../../support/servers.mjs';
+import { spawnTaskServer, startReceiver, temporaryFolder } from '../../support/tasks.mjs';
+
+const now = () => Math.floor(Date.now() / 1000);
+let influx, receiver;
+
+beforeAll(async () => {
+  [influx, receiver] = await Promise.all([startInflux(), startReceiver()]);
+});
+
+afterAll(async () => {
+  await influx?.stop();
+  receiver.stop();
+});
+
+async function start(tasks, options) {
+  const server = await spawnTaskServer(influx, tasks, options);
+  onTestFinished(server.stop);
+  return server;
+}
+
+it('follow keeps types, digits and nanoseconds, takes no writes, and counts late points', async () => {
+  const server = await start({ lag: 1 });
+  await server.define(
+    'types',
+    `stream|from().measurement('types')|eval(lambda: string("i" + 1), lambda: "f" / 2.0, lambda: !"b", lambda: "s").as('i', 'f', 'b', 's')|httpPost('${receiver.url}/types')`,
+  );
+  const second = now() + 3;
+  await influx.write(
+    'db',
+    [
+      `types,host=a i=9007199254740993i,f=3,b=true,s="[12345678901234567890]" ${second}000000123`,
+      `types,dc=x i=1i,f=1e17,b=false,s="" ${second}000000124`,
+    ],
+    { precision: 'ns' },
+  );
+  await waitFor(() => receiver.at('/types').length === 2);
+  const time = new Date(second * 1000).toISOString().slice(0, -1);
+  expect(receiver.at('/types').map(({ json }) => [json.series[0].tags, ...json.series[0].values])).toEqual([
+    [{ host: 'a' }, [`${time}000123Z`, false, 1.5, '9007199254740994', '[12345678901234567890]']],
+    [{ dc: 'x' }, [`${time}000124Z`, true, 5e16, '2', '']],
+  ]);
+  expect((await server.call('POST', '/write?db=db', 'a v=1')).body.error).toContain('tasks.feed');
+
+  await influx.write('db', [`types,host=b i=1i,f=1 ${second}`, `types,host=c i=1i ${second}`]);
+  await waitFor(async () => (await server.overview()).tasks[0].latePoints === 2);
+  expect((await server.api('GET', '/tasks/types')).error).toContain(
+    '2 points of db.autogen.types came more than 1 s late',
+  );
+});
+
+it('follow reports a database that is missing, and that stops no other task', async () => {
+  const server = await start({ lag: 0 });
+  await server.api('POST', '/tasks', {
+    id: 'lost',
+    script: `dbrp "later"."autogen"\nstream|from()|httpPost('${receiver.url}/later')`,
+    status: 'enabled',
+  });
+  await server.define('fine', `stream|from().measurement('fine')|httpPost('${receiver.url}/fine')`);
+  await influx.write('db', `fine v=1 ${now() + 3}`);
+  await waitFor(() => receiver.at('/fine').length === 1);
+  expect((await server.api('GET', '/tasks/lost')).error).toContain('database not found');
+  await influx.write('later', `m v=1 ${now() + 3}`);
+  await waitFor(() => receiver.at('/later').length === 1);
+  expect((await server.api('GET', '/tasks/lost')).error).toBe('');
+});
+
+it('a real subscription feeds a task, whose deadman does not take a stopped InfluxDB for silence', async () => {
+  const server = await start({ feed: 'subscribe' });
+  await server.define(
+    'sub',
+    `stream|from().measurement('sub').groupBy('host')|deadman(0.0, 4s, lambda: isPresent("host")).stateChangesOnly().post('${receiver.url}/dead')`,
+  );
+  await waitFor(async () => JSON.stringify(await influx.query('SHOW SUBSCRIPTIONS')).includes(server.url));
+  await waitFor(async () => {
+    await influx.write('db', 'sub,host=a v=1');
+    return (await server.overview()).tasks[0].received > 0;
+  });
+  await influx.kill();
+  await waitFor(async () => (await server.api('GET', '/tasks/sub')).error.includes('get no points'));
+  await sleep(9000);
+  expect(receiver.at('/dead')).toEqual([]);
+  await influx.restart();
+  await waitFor(() => receiver.at('/dead').length === 1);
+}, 120_000);
+
+it("the load script's crash scenario loses nothing over a clean stop", async () => {
+  const server = await start({ feed: 'write' });
+  const [sinkPort] = await freePorts(1);
+  const script = fileURLToPath(new URL('../../conformance/tasks/load.mjs', import.meta.url));
+  const play = (scenario) =>
+    promisify(execFile)(process.execPath, [
+      script,
+      '--url',
+      server.url,
+      '--sink-port',
+      String(sinkPort),
+      '--scenario',
+      scenario,
+    ]);
+  await play('before-crash');
+  await server.restartCleanly();
+  expect((await play('after-crash')).stdout).toMatch(/window 6 .*derivatives 4 .*state 60 .*repeated alerts 0 /);
+});
+
+it('a Graphite task makes up for the runs that it missed, and what it writes is found as a path', async () => {
+  const begin = now();
+  await influx.write(
+    'db',
+    Array.from({ length: 300 }, (_, i) => `web.hits value=${begin - 60 + i} ${begin - 60 + i}`),
+  );
+  const server = await start({}, { config: { influxdb: { url: influx.url, db: 'db', templates: ['measurement*'] } } });
+  const script = `batch|graphite('scale(web.hits, 2)').period(30s).every(1s).align()|last('value').as('value')|httpPost('${receiver.url}/runs')|influxDBOut().database('db').measurement('web.doubled')`;
+  await server.api('POST', '/tasks', { id: 'graphite', script, status: 'enabled' });
+  await waitFor(() => receiver.at('/runs').length >= 2);
+  await server.kill();
+  await sleep(3000);
+  await server.restart();
+  const resumed = now();
+  const rows = () =>
+    [...new Set(receiver.at('/runs').map(({ body }) => body))].map((body) => JSON.parse(body).series[0]);
+  await waitFor(() => Date.parse(rows().at(-1).values[0][0]) / 1000 > resumed);
+  const first = Date.parse(rows()[0].values[0][0]) / 1000;
+  // The series has a step of 10 s, so a run's last value is twice the mean of the bucket that it ends in.
+  expect(rows().map(({ values: [[time, value]] }) => [Date.parse(time) / 1000, value])).toEqual(
+    rows().map((_, i) => [first + i, 2 * (Math.floor((first + i - 1) / 10) * 10 + 4.5)]),
+  );
+  expect(rows()[0].tags).toMatchObject({ target: 'scale(web.hits,2)', name: 'web.hits' });
+  await waitFor(async () => (await server.get('/metrics/find?query=web.doubled')).length === 1, 100_000);
+}, 180_000);
+
+it('`tasks test` says what a task would have done, and does none of it', async () => {
+  const T = 1614556800;
+  await influx.write(
+    'db',
+    [1, 9, 9, 1, 1, 9].flatMap((v, i) => [`past,host=a v=${v} ${T + 60 * i}`, `past,host=b other=1 ${T + 60 * i}`]),
+  );
+  const folder = temporaryFolder({
+    'hot.tick': `dbrp "db"."autogen"
+      var points = stream|from().measurement('past').groupBy('host')
+      points|alert().crit(lambda: "v" > 5).post('${receiver.url}/never')|influxDBOut().measurement('never')
+      points|swarmAutoscale().cluster('prod').serviceName('web').replicas(lambda: int("v"))`,
+  });
+  onTestFinished(() => folder.remove());
+  const config = {
+    time_zone: 'UTC',
+    influxdb: { url: influx.url, db: 'db' },
+    tasks: { data_dir: 'x', swarm: { id: 'prod', servers: receiver.url } },
+  };
+  const args = [
+    'tasks',
+    'test',
+    `${folder.path}/hot.tick`,
+    '--from',
+    '2021-03-01T00:00:00Z',
+    '--until',
+    String(T + 600),
+  ];
+  const { code, out } = await plumbago(args, config);
+  expect(code).toBe(0);
+  expect(out).toContain(
+    'past:host=a  CRITICAL  2021-03-01 00:01:00  2m0s\npast:host=a  CRITICAL  2021-03-01 00:05:00  5m0s, not over\n',
+  );
+  expect(out).toContain('would have written 4 points to db.autogen');
+  expect(out).toContain('2021-03-01 00:03:00  web  9 -> 1');
+  expect(out).toContain('alert2 (line 3) had 6 errors; the last: the point has no field or tag "v"');
+  const events = (await plumbago([...args, '--format', 'json'], config)).out
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  expect(events.map(({ level, previousLevel, duration }) => [previousLevel, level, duration / 1e9])).toEqual([
+    ['OK', 'CRITICAL', 0],
+    ['CRITICAL', 'CRITICAL', 60],
+    ['CRITICAL', 'OK', 120],
+    ['OK', 'CRITICAL', 0],
+  ]);
+  expect(receiver.requests.filter(({ path }) => /never|services/.test(path))).toEqual([]);
+  expect((await influx.query('SELECT * FROM never', 'db')).results[0].series).toBeUndefined();
+});
+
+it('the API needs auth beyond loopback, and then a user who may use tasks', async () => {
+  const open = await start({ feed: 'write' }, { args: ['--host', '0.0.0.0'] });
+  for (const [method, path] of [
+    ['GET', '/kapacitor/v1/tasks'],
+    ['POST', '/write?db=db'],
+    ['GET', '/tasks/api/overview'],
+  ]) {
+    expect(await open.call(method, path)).toMatchObject({
+      status: 403,
+      body: { error: expect.stringContaining('needs auth') },
+    });
+  }
+  const users = [
+    { name: 'ops', token: 'ops-token', can: ['tasks'] },
+    { name: 'viewer', token: 'viewer-token', can: ['read'] },
+  ];
+  const guarded = await start({}, { args: ['--host', '0.0.0.0'], config: { auth: { users } } });
+  const statusAs = async (token) =>
+    (await guarded.call('GET', '/kapacitor/v1/tasks', undefined, token && { authorization: `Bearer ${token}` })).status;
+  expect([await statusAs(), await statusAs('viewer-token'), await statusAs('ops-token')]).toEqual([401, 403, 200]);
+});

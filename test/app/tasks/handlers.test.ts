@@ -1,0 +1,199 @@
+import { once } from 'node:events';
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { SMTPServer } from 'smtp-server';
+import { afterAll, beforeAll, beforeEach, expect, it, onTestFinished } from 'vitest';
+import { startInflux, waitFor } from '../../support/servers.mjs';
+import { spawnTaskServer, startReceiver, temporaryFolder } from '../../support/tasks.mjs';
+
+const T = 1614556800;
+/** Text that would do harm if it were not kept as text. */
+const AWKWARD = '<b>$(touch x)</b>\r\nBcc: other@example.com';
+const folder = temporaryFolder();
+const mails = [];
+let influx, receiver, server, smtp;
+
+beforeAll(async () => {
+  [influx, receiver] = await Promise.all([startInflux(), startReceiver()]);
+  smtp = new SMTPServer({
+    allowInsecureAuth: true,
+    disabledCommands: ['STARTTLS'],
+    onAuth: ({ username, password }, _, done) =>
+      done(password === 'mail-secret' ? null : new Error('wrong'), { user: username }),
+    onData: (stream, { envelope }, done) =>
+      void text(stream).then((raw) =>
+        done(null, void mails.push({ raw, to: envelope.rcptTo.map(({ address }) => address) })),
+      ),
+  });
+  await once(smtp.listen(0, '127.0.0.1'), 'listening');
+  folder.write(
+    'kapacitor.conf',
+    `[[slack]]\nenabled = true\nurl = "${receiver.url}/slack-secret"\nchannel = "#ops"
+     [smtp]\nenabled = true\nhost = "127.0.0.1"\nport = ${smtp.server.address().port}\nusername = "u"\npassword = "mail-secret"\nfrom = "k@example.com"\nto = ["ops@example.com"]
+     [telegram]\nenabled = true\nurl = "${receiver.url}/bot"\ntoken = "telegram-secret"\nchat-id = "7"
+     [pagerduty2]\nenabled = true\nurl = "${receiver.url}/pagerduty"\nrouting-key = "pagerduty-secret"
+     [[httppost]]\nendpoint = "chat"\nurl = "${receiver.url}/chat"\nheaders = {X-Team = "a"}\nbasic-auth = {username = "u", password = "post-secret"}\nalert-template = "{{.Level}} {{range .Data.Series}}{{.Tags.host}}{{end}}"`,
+  );
+  server = await spawnTaskServer(
+    influx,
+    { feed: 'write', config: join(folder.path, 'kapacitor.conf'), allow: ['exec', 'log'] },
+    { args: ['--workers', '2'] },
+  );
+});
+
+afterAll(async () => {
+  await Promise.all([server?.stop(), influx?.stop()]);
+  receiver.stop();
+  smtp.close();
+  folder.remove();
+});
+
+beforeEach(() => void (receiver.answer = () => 200));
+
+const define = (name, handlers) =>
+  server.define(
+    name,
+    `stream|from().measurement('${name}').groupBy('host')|alert().crit(lambda: "v" > 1).message('{{ .Fields.s }}').details('<p>{{ .Fields.s }}</p>')${handlers}`,
+  );
+const write = (name, values, message = 'hot') =>
+  server.write(values.map((v, i) => `${name},host=a v=${v},s="${message}" ${T + i}`).join('\n'));
+const taken = (path, count = 1) => waitFor(() => receiver.at(path).length >= count && receiver.at(path));
+
+it('post sends the event, or what an endpoint makes of it', async () => {
+  await define('post', `.post('${receiver.url}/post').header('X-Key', 'k').post().endpoint('chat')`);
+  await write('post', [2]);
+  const [{ json, headers }] = await taken('/post');
+  expect(json).toMatchObject({ id: 'post:host=a', level: 'CRITICAL', time: '2021-03-01T00:00:00Z', message: 'hot' });
+  expect(headers).toMatchObject({ 'x-key': 'k', 'content-type': 'application/json' });
+  expect((await taken('/chat'))[0]).toMatchObject({
+    body: 'CRITICAL a',
+    headers: { 'x-team': 'a', authorization: `Basic ${btoa('u:post-secret')}` },
+  });
+});
+
+it('slack, telegram and pagerDuty2 send what their services expect', async () => {
+  await define('chat', `.slack().iconEmoji(':fire:').telegram().disableNotification().pagerDuty2()`);
+  await write('chat', [2, 0]);
+  const attachment = { fallback: 'hot', text: 'hot', mrkdwn_in: ['text'] };
+  expect((await taken('/slack-secret', 2)).map(({ json }) => json)).toEqual(
+    ['danger', 'good'].map((color) => ({
+      channel: '#ops',
+      username: 'kapacitor',
+      icon_emoji: ':fire:',
+      text: '',
+      attachments: [{ ...attachment, color }],
+    })),
+  );
+  expect((await taken('/bottelegram-secret/sendMessage'))[0].json).toEqual({
+    chat_id: '7',
+    text: 'hot',
+    disable_notification: true,
+  });
+  expect((await taken('/pagerduty', 2)).map(({ json }) => json)).toMatchObject([
+    {
+      routing_key: 'pagerduty-secret',
+      event_action: 'trigger',
+      dedup_key: 'chat:host=a',
+      payload: { summary: 'hot', source: 'a', severity: 'critical', class: 'chat' },
+    },
+    { event_action: 'resolve', payload: { severity: 'info' } },
+  ]);
+});
+
+it("email keeps a metric's text out of the headers and the markup", async () => {
+  await define('mail', '.email()');
+  await write('mail', [2], AWKWARD);
+  const { raw, to } = await waitFor(() => mails[0]);
+  const [headers, body] = raw.split('\r\n\r\n');
+  expect(to).toEqual(['ops@example.com']);
+  expect(headers).toMatch(/^Subject: <b>\$\(touch x\)<\/b> Bcc: other@example.com/m);
+  expect(headers).not.toMatch(/^Bcc/m);
+  expect(headers).toContain('Content-Type: text/html');
+  expect(body).toContain('<p>&lt;b&gt;$(touch x)&lt;/b&gt;');
+});
+
+it('tcp, log and exec get the event as a line, and exec its arguments as they are', async () => {
+  const lines = [];
+  const tcp = createServer((socket) => void text(socket).then((line) => lines.push(line)));
+  await once(tcp.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void tcp.close());
+  const [log, ran] = [join(folder.path, 'alerts.log'), join(folder.path, 'ran.json')];
+  folder.write(
+    'notify.cjs',
+    `const fs = require('fs'); fs.writeFileSync(process.argv[2], JSON.stringify([process.argv[3], fs.readFileSync(0, 'utf8')]));`,
+  );
+  await define(
+    'host',
+    `.tcp('127.0.0.1:${tcp.address().port}').log('${log}').exec('${process.execPath}', '${folder.path}/notify.cjs', '${ran}', '$HOME; {{ .ID }}')`,
+  );
+  await write('host', [2], AWKWARD);
+  const [argument, input] = await waitFor(() => JSON.parse(readFileSync(ran, 'utf8')));
+  await waitFor(() => lines.length > 0 && existsSync(log) && statSync(log).size > 0);
+  expect(argument).toBe('$HOME; {{ .ID }}');
+  expect(JSON.parse(input).message).toBe(AWKWARD);
+  expect([readFileSync(log, 'utf8'), lines[0]]).toEqual([input, `${input}\n`]);
+  expect(statSync(log).mode & 0o777).toBe(0o600);
+});
+
+it('keeps alerts over a kill, and retries them in order, while a receiver that hangs holds up no other', async () => {
+  receiver.answer = ({ path }) => ({ '/down': 503, '/hangs': new Promise(() => undefined) })[path] ?? 200;
+  await define('retry', `.post('${receiver.url}/hangs').post('${receiver.url}/down').post('${receiver.url}/up')`);
+  await write('retry', [2, 3, 0]);
+  await taken('/up', 3);
+  await waitFor(async () => (await server.api('GET', '/tasks/retry')).error.includes('HTTP 503'));
+  expect(await server.get('/-/metrics')).toContain('plumbago_task_failing{task="retry",kind="receiver"} 1');
+  await waitFor(async () => (await server.get('/events/get_data?from=-1h&tags=failing%20retry')).length === 1);
+  await server.kill();
+  receiver.answer = () => 200;
+  await server.restart();
+  for (const path of ['/down', '/hangs'])
+    expect((await taken(path, 3)).map(({ json }) => json.data.series[0].values[0][2])).toEqual([2, 3, 0]);
+  expect((await server.api('GET', '/tasks/retry')).error).toBe('');
+  const events = await waitFor(async () => {
+    const found = await server.get(`/events/get_data?from=${T}&until=${T + 9}&tags=alert%20retry`);
+    return found.length >= 2 && found;
+  });
+  expect(events).toMatchObject([
+    { when: T, what: 'hot', tags: ['alert', 'retry', 'critical'] },
+    { when: T + 2, what: 'hot', tags: ['alert', 'retry', 'ok'] },
+  ]);
+});
+
+it('sets aside what is refused for good, but retries a 429', async () => {
+  const answers = [400, 429];
+  receiver.answer = ({ path }) => (path === '/picky' ? (answers.shift() ?? 200) : 200);
+  await define('picky', `.post('${receiver.url}/picky')`);
+  await write('picky', [2, 0]);
+  expect((await taken('/picky')).map(({ json }) => json.level)).toEqual(['OK']);
+  expect(await waitFor(async () => (await server.overview()).setAside[0])).toMatchObject({
+    task: 'picky',
+    what: 'hot',
+    reason: 'it answered HTTP 400',
+  });
+  expect((await server.api('GET', '/tasks/picky')).error).toContain('Set aside');
+});
+
+it('shows no secret in the API or the log, even of receivers that fail', async () => {
+  receiver.answer = () => 500;
+  const options = {
+    url: `http://u:url-secret@${receiver.url.slice(7)}/x?token=query-secret`,
+    headers: { Authorization: 'header-secret' },
+  };
+  await server.api('POST', '/alerts/topics/t/handlers', { id: 'a', kind: 'post', options });
+  await server.api('POST', '/alerts/topics/t/handlers', {
+    id: 'b',
+    kind: 'pagerduty2',
+    options: { 'routing-key': 'key-secret' },
+  });
+  await define('failing', `.topic('t').slack().telegram().post().endpoint('chat')`);
+  await write('failing', [2]);
+  await waitFor(
+    async () => (await server.overview()).problems.filter(({ tasks }) => tasks.includes('failing')).length === 5,
+  );
+  const shown = await Promise.all(
+    ['/config', '/tasks', '/alerts/topics/t/handlers'].map((path) => server.api('GET', path)),
+  );
+  expect(JSON.stringify([shown, await server.overview(), server.output()])).not.toContain('-secret');
+});
