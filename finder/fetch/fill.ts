@@ -5,9 +5,9 @@ import type { Fill } from '../settings.js';
  * A series with no point stays empty, unless `lastKnown` is given.
  */
 export function applyFill(values: Float64Array, fill: Fill, lastKnown?: number): Float64Array {
-  if (fill === 'last_known') return carryForward(values, lastKnown ?? NaN);
-  if (fill === 'previous') return carryForward(values, NaN);
+  if (fill === 'last_known' && lastKnown !== undefined) return carryForward(values, lastKnown);
   if (fill === 'null' || fill === 'none' || isEmpty(values)) return values;
+  if (fill === 'previous' || fill === 'last_known') return carryForward(values, NaN);
   if (typeof fill === 'number') return values.map((value) => (Number.isNaN(value) ? fill : value));
   const filled = values.slice();
   let known = -1;

@@ -53,7 +53,8 @@ export class SeriesFetcher {
     const plans = await mapWithPauses(await this.#withSamples(selected), budget, (one) =>
       resolveSeries(one, this.#context),
     );
-    budget.chargePoints(plans.reduce((sum, { grid }) => sum + grid.length, 0));
+    budget.chargeSharedPoints(pointsOf(plans.filter(({ selected }) => selected.leaf.isEmpty)));
+    budget.chargePoints(pointsOf(plans.filter(({ selected }) => !selected.leaf.isEmpty)));
     let loaded: readonly LoadedSeries[] = await this.#load(plans);
     loaded = await this.#followIntervals(loaded);
     loaded = await this.#reachFurtherBack(loaded);
@@ -258,6 +259,10 @@ export class SeriesFetcher {
     }
     return toSeries(loaded, section.rules.fill, now);
   }
+}
+
+function pointsOf(plans: readonly SeriesPlan[]): number {
+  return plans.reduce((sum, { grid }) => sum + grid.length, 0);
 }
 
 /** The list with each of `old` replaced by the item of `fresh` at the same position. */

@@ -65,11 +65,16 @@ export class Budget extends TimeSlice {
   }
 
   chargePoints(count: number): void {
+    this.chargeSharedPoints(count);
+    this.chargeBytes(count * BYTES_PER_POINT);
+  }
+
+  /** For points that share one array. They take no memory, but functions still spend time on each. */
+  chargeSharedPoints(count: number): void {
     this.#points += count;
     if (!(this.#points <= this.limits.points)) {
       throw new Failure('over-limit', `The request needs more than ${this.limits.points} points (limits.points)`);
     }
-    this.chargeBytes(count * BYTES_PER_POINT);
   }
 
   /** For what a function has made of points that are already charged. It takes memory, but counts against no limit. */

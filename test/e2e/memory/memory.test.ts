@@ -19,6 +19,11 @@ it.each(Object.keys(CASES))(
   900_000,
 );
 
+it('dead series reserve no memory for their points, so they fit the share of one worker in two', async () => {
+  const [panel] = CASES['six 3-day panels over 11,000 dead pods'];
+  expect((await runUnderWatchdog(influx, [panel], 2)).outcomes).toEqual([200]);
+}, 900_000);
+
 it('a request that could never fit is refused', async ({ onTestFinished }) => {
   const server = await spawnPlumbago({ influxdb: { url: influx.url, db: 'pods' }, limits: { memory_mb: 400 } });
   onTestFinished(() => server.stop());
