@@ -74,6 +74,7 @@ export class Section implements SectionReaders {
     this.index = new SectionIndex(bytes);
     const { policies, rollups, majorVersion } = this.index.facts;
     this.client.keepsPoliciesApart = majorVersion >= 3;
+    this.client.isVersion1 = majorVersion === 1;
     this.layout = { ...this.layout, policies, rollups: rollupsAt(this.settings, rollups) };
   }
 

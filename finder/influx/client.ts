@@ -18,6 +18,8 @@ export interface QueryOptions {
   /** The unit of the reply's times; seconds by default. */
   readonly epoch?: 's' | 'ms' | 'u' | 'ns';
   readonly trace?: Pick<Trace, 'record'>;
+  /** Ask for MessagePack, which InfluxDB 1 writes in less than half the time of JSON. For many rows of finite numbers. */
+  readonly prefersMessagePack?: boolean;
 }
 
 export interface WriteOptions {
@@ -36,6 +38,8 @@ const WRITE_TIMEOUT_MS = 60_000;
 export class InfluxClient {
   /** Set once the index has shown the server to be InfluxDB 3. */
   keepsPoliciesApart = false;
+  /** Likewise for InfluxDB 1, the only version whose MessagePack has been tried. */
+  isVersion1 = false;
   readonly #replicas: Replicas;
 
   constructor(
@@ -73,18 +77,22 @@ export class InfluxClient {
     const silent: Endpoint[] = [];
     const failures: InfluxError[] = [];
     let retried = false;
+    const triesMessagePack = options.prefersMessagePack === true && this.isVersion1;
+    let failedInMessagePack: Endpoint | undefined;
     for (let endpoint; (endpoint = waiting.shift() ?? silent.shift());) {
       const { url, dialect } = endpoint;
       const began = performance.now();
       const elapsed = (): number => performance.now() - began;
       const sink = newSink();
+      const asMessagePack = triesMessagePack && endpoint.takesMessagePack && !failedInMessagePack;
       try {
         const parameters = `db=${encodeURIComponent(db)}&epoch=${epoch}${dialect.chunked ? '&chunked=true' : ''}`;
         for (const [first, batch] of chunks(statements, dialect.oneStatement ? 1 : statements.length).entries()) {
           const form = `${parameters}&q=${encodeURIComponent(batch.join('; '))}`;
           const reader = new ReplyReader(batch.length, sink, url, first);
-          await sendQuery(endpoint, form, reader, { signal, hasAlternative: waiting.length > 0 });
+          await sendQuery(endpoint, form, reader, { signal, hasAlternative: waiting.length > 0, asMessagePack });
         }
+        if (endpoint === failedInMessagePack) endpoint.takesMessagePack = false;
         this.#replicas.answered(endpoint);
         this.observer.influxQuery('ok', elapsed() / 1000);
         trace?.record(() => ({ kind: 'query', server: url, text: statements.join('; '), milliseconds: elapsed() }));
@@ -94,6 +102,12 @@ export class InfluxClient {
         if (!(error instanceof InfluxError)) throw error;
         if (error.cause instanceof StaleSocket && !retried) {
           retried = true;
+          waiting.unshift(endpoint);
+          continue;
+        }
+        // InfluxDB's own errors can be read only in JSON, too.
+        if (asMessagePack && error.fault !== 'refused' && !(error.cause instanceof Stall)) {
+          failedInMessagePack = endpoint;
           waiting.unshift(endpoint);
           continue;
         }

@@ -13,6 +13,8 @@ const PING_TIMEOUT_MS = 2000;
 /** One URL of an InfluxDB. Callers abort their signal after every failure: only that closes the socket. */
 export class Endpoint {
   dialect = USUAL_DIALECT;
+  /** False once a query has failed in MessagePack and then worked in JSON, as behind a proxy that reads replies. */
+  takesMessagePack = true;
   readonly #agent: http.Agent;
   readonly #transport: Transport;
   readonly #secrets: string[];
@@ -43,8 +45,9 @@ export class Endpoint {
     this.#secrets = [token ?? '', basic, password === user ? '' : password].filter((secret) => secret.length >= 6);
   }
 
-  query(form: string, signal: AbortSignal): AsyncIterable<Uint8Array> {
-    return this.#transport.iterate('/query', form, { method: 'POST', headers: FORM, signal });
+  query(form: string, signal: AbortSignal, asMessagePack = false): AsyncIterable<Uint8Array> {
+    const headers = asMessagePack ? { ...FORM, accept: 'application/x-msgpack' } : FORM;
+    return this.#transport.iterate('/query', form, { method: 'POST', headers, signal });
   }
 
   async write(parameters: URLSearchParams, lines: string, signal: AbortSignal): Promise<void> {

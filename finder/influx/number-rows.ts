@@ -103,13 +103,17 @@ export class NumberRows {
     return -1;
   }
 
-  /** Takes rows that `JSON.parse` has read. False if a cell is no number. */
+  /** Takes rows that have been decoded already. False if a cell is no number. */
   load(rows: readonly (readonly unknown[])[]): boolean {
-    const flat = rows.flat();
-    this.#reserve(flat.length);
-    this.length = flat.length;
-    this.cells.set(flat.map((cell) => (cell === null ? NaN : Number(cell))));
-    return flat.every((cell) => cell === null || typeof cell === 'number' || typeof cell === 'boolean');
+    this.#reserve(rows.reduce((sum, { length }) => sum + length, 0));
+    this.length = 0;
+    for (const row of rows) {
+      for (const cell of row) {
+        if (typeof cell !== 'number' && typeof cell !== 'boolean' && cell !== null) return false;
+        this.cells[this.length++] = cell === null ? NaN : Number(cell);
+      }
+    }
+    return true;
   }
 
   #reserve(size: number): void {

@@ -76,12 +76,21 @@ export class ReplyReader {
     const whole = withoutRows ?? line.toString();
     const text = (this.sink.kind === 'rows' ? this.sink.prepare?.(whole) : undefined) ?? whole;
     if (!text.trim()) return;
-    for (const { statement_id: statement = 0, error, partial, series = [] } of this.#results(text)) {
+    this.#take(this.#parse(text), withoutRows !== undefined);
+  }
+
+  /** Takes one chunk of a reply in MessagePack. */
+  pushDecoded(line: unknown): void {
+    this.#take(this.#resultsOf(line as ReplyLine | null, 'MessagePack'), false);
+  }
+
+  #take(results: NonNullable<ReplyLine['results']>, hasParsedRows: boolean): void {
+    for (const { statement_id: statement = 0, error, partial, series = [] } of results) {
       if (error !== undefined) throw new InfluxError('refused', error, this.url);
       for (const piece of series) {
         if (this.sink.kind === 'rows') this.sink.take(this.first + statement, piece);
         else if (!piece.values) continue;
-        else if (withoutRows !== undefined || numbers.load(piece.values))
+        else if (hasParsedRows || numbers.load(piece.values))
           this.sink.take(this.first + statement, piece, numbers);
         else throw this.#broken('the reply holds text where numbers were asked for');
       }
@@ -90,7 +99,7 @@ export class ReplyReader {
     }
   }
 
-  #results(text: string): NonNullable<ReplyLine['results']> {
+  #parse(text: string): NonNullable<ReplyLine['results']> {
     let line: ReplyLine | null;
     try {
       line = JSON.parse(text) as ReplyLine | null;
@@ -99,6 +108,10 @@ export class ReplyReader {
       if (text.includes('unsupported value')) throw new InfluxError('refused', text, this.url);
       throw this.#broken(`the reply is cut off or is not JSON (${text.slice(0, 80)})`);
     }
+    return this.#resultsOf(line, text);
+  }
+
+  #resultsOf(line: ReplyLine | null, text: string): NonNullable<ReplyLine['results']> {
     if (typeof line?.error === 'string') throw new InfluxError('refused', line.error, this.url);
     if (!Array.isArray(line?.results)) throw this.#broken(`the reply is not InfluxDB's (${text.slice(0, 80)})`);
     return line.results;

@@ -1,3 +1,4 @@
+import { decodeMultiStream } from '@msgpack/msgpack';
 import { TimeSlice } from '../../src/base/time-slice.js';
 import { abortFailure } from '../../src/base/failure.js';
 import type { Endpoint } from './endpoint.js';
@@ -19,11 +20,12 @@ export interface SendOptions {
   readonly signal: AbortSignal | undefined;
   /** Whether to give up on a silent server early, because another can be asked. */
   readonly hasAlternative: boolean;
+  readonly asMessagePack?: boolean;
 }
 
 /** Sends one query to one URL and feeds the reader. The socket is closed on any failure, which stops the query. */
 export async function sendQuery(endpoint: Endpoint, form: string, reader: ReplyReader, options: SendOptions) {
-  const { signal, hasAlternative } = options;
+  const { signal, hasAlternative, asMessagePack } = options;
   if (signal?.aborted) throw abortFailure(signal);
   const connection = new AbortController();
   const cancel = (): void => connection.abort();
@@ -46,11 +48,13 @@ export async function sendQuery(endpoint: Endpoint, form: string, reader: ReplyR
   let reading = false;
   try {
     const slice = new TimeSlice();
-    for await (const chunk of endpoint.query(form, connection.signal)) {
+    const chunks = endpoint.query(form, connection.signal, asMessagePack);
+    for await (const chunk of asMessagePack ? decodedIfMessagePack(chunks) : chunks) {
       progress.begun = true;
       progress.heardAt = performance.now();
       reading = true;
-      reader.push(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength));
+      if (chunk instanceof Uint8Array) reader.push(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength));
+      else reader.pushDecoded(chunk);
       reading = false;
       if (slice.due) await slice.pause();
     }
@@ -72,4 +76,19 @@ export async function sendQuery(endpoint: Endpoint, form: string, reader: ReplyR
     clearInterval(watchdog);
     signal?.removeEventListener('abort', cancel);
   }
+}
+
+/** A map of one key, `results`, begins each chunk. */
+const MESSAGE_PACK_START = 0x81;
+
+/** A server or a proxy may answer in JSON all the same. Its bytes are then passed on. */
+async function* decodedIfMessagePack(chunks: AsyncIterable<Uint8Array>): AsyncGenerator {
+  const rest = chunks[Symbol.asyncIterator]();
+  const first = await rest.next();
+  if (first.done) return;
+  const all = (async function* () {
+    yield first.value;
+    yield* { [Symbol.asyncIterator]: () => rest };
+  })();
+  yield* first.value[0] === MESSAGE_PACK_START ? decodeMultiStream(all) : all;
 }

@@ -7,8 +7,8 @@ import type { FieldSelection } from './field-selection.js';
 import type { Buckets, Column, RateStatistic, RollupSource, RowStatistic } from './read-plan.js';
 import type { SectionLayout } from './section-layout.js';
 
-/** InfluxDB sends a bucket of three aggregations at the cost of about four stored rows. Up to that, they are folded here. */
-const MOST_ROWS_TO_FOLD = 4;
+/** InfluxDB sends a bucket of three aggregations at the cost of about eight stored rows. Up to that, they are folded here. */
+const MOST_ROWS_TO_FOLD = 8;
 
 /** Whether a rollup can give this aggregation of a field. */
 export function serves(rollup: Rollup, name: FieldName, aggregation: Aggregation): boolean {

@@ -10,6 +10,7 @@ import { type ReadPiece, statementsFor } from './statements.js';
 const QUERIES_PER_FETCH = 4;
 /** A fetch that takes seconds leaves room for other people's queries. */
 const QUERIES_PER_LONG_FETCH = 2;
+const MANY_CELLS = 5000;
 const MAX_HALVINGS = 12;
 
 type Options = QueryOptions & { readonly signal: AbortSignal };
@@ -46,7 +47,7 @@ export class QueryRunner {
     try {
       await this.client.stream(
         statements.map(({ text }) => text),
-        options,
+        { ...options, prefersMessagePack: isManyRows(pieces) },
         () => {
           if (attempts++ > 0) pieces.forEach(clear);
           return { kind: 'numbers', take: (statement, series, rows) => statements[statement]?.take(series, rows) };
@@ -58,6 +59,11 @@ export class QueryRunner {
       for (const half of halves) await this.#query(half, options, halvings + 1);
     }
   }
+}
+
+/** Sending a rollup's rows is most of what they cost InfluxDB. */
+function isManyRows(pieces: readonly ReadPiece[]): boolean {
+  return pieces.every(({ read }) => read.aggregation === 'stored') && bucketsOf(pieces) >= MANY_CELLS;
 }
 
 /** A reply that broke off may have left points that the next server does not have. */

@@ -1,6 +1,6 @@
 import type { CounterRate } from '../../src/graphite/series/need.js';
-import type { PartsFormula, RateStatistic, RowStatistic } from '../plan/read-plan.js';
-import { blankRow, type Row, unwrappedSum } from '../schema/rollup-row.js';
+import type { PartsFormula, RateStatistic } from '../plan/read-plan.js';
+import { blankRow, type Row, type RowPart, unwrappedSum } from '../schema/rollup-row.js';
 
 export interface RollupBuckets {
   readonly values: Float64Array;
@@ -21,33 +21,25 @@ interface Share {
 }
 
 /** Makes buckets from the parts of a managed rollup's rows. */
-export function applyPartsFormula(
-  { statistic, parts, isFolded, mayWrap }: PartsFormula,
-  columns: readonly Float64Array[],
-  rowsPerBucket: number,
-): RollupBuckets {
+export function applyPartsFormula(formula: PartsFormula, columns: readonly Float64Array[], rowsPerBucket: number): RollupBuckets {
+  const { statistic, parts, isFolded } = formula;
   const size = isFolded ? 1 : rowsPerBucket;
   const witness = columns[0]!;
+  const rowCounts = isFolded ? columns[parts.length]! : undefined;
   const values = new Float64Array(witness.length / size);
   const rows = new Float64Array(values.length);
   const { aggregation } = statistic;
-  const row = blankRow();
+  const takeShare = statistic.kind === 'rate' ? rateShares(statistic, parts, columns) : aggregateShares(formula, columns);
   const share: Share = { value: NaN, weight: 0, state: 'exact' };
-  let followsUnusable = false;
 
   for (let bucket = 0, i = 0; bucket < values.length; bucket++) {
     let folded = NaN;
     let weight = 0;
     for (const end = i + size; i < end; i++) {
       if (Number.isNaN(witness[i])) continue;
-      for (let part = 0; part < parts.length; part++) row[parts[part]!] = columns[part]![i]!;
-      if (mayWrap) row.sum = unwrappedSum(row.sum, row.count, row.min, row.max);
-      takeShare(row, statistic, share);
-      // The change that leads to a row's first point starts from the row before.
-      const isInexact = share.state === 'inexact' || (followsUnusable && statistic.kind === 'rate');
-      followsUnusable = share.state === 'unusable';
-      if (followsUnusable) continue;
-      rows[bucket]! += (isFolded ? columns[parts.length]![i]! : 1) * (isInexact ? INEXACT_ROW : 1);
+      takeShare(i, share);
+      if (share.state === 'unusable') continue;
+      rows[bucket]! += (rowCounts?.[i] ?? 1) * (share.state === 'inexact' ? INEXACT_ROW : 1);
       if (Number.isNaN(share.value)) continue;
       folded = Number.isNaN(folded) ? share.value : fold(aggregation, folded, share.value);
       weight += share.weight;
@@ -63,15 +55,31 @@ function fold(aggregation: string, earlier: number, later: number): number {
   return aggregation === 'last' ? later : earlier + later;
 }
 
-function takeShare(row: Row, statistic: RowStatistic, share: Share): void {
-  if (statistic.kind === 'rate') {
+/** Fills in the share of the row at a position. It is called in time order. */
+type TakeShare = (position: number, share: Share) => void;
+
+function aggregateShares({ statistic: { aggregation }, parts, mayWrap }: PartsFormula, columns: readonly Float64Array[]): TakeShare {
+  const columnOf = (part: string): Float64Array | undefined => columns[parts.indexOf(part as RowPart)];
+  const values = columnOf(aggregation === 'mean' ? 'sum' : aggregation)!;
+  const [counts, mins, maxes, unsummed] = ['count', 'min', 'max', 'unsummed'].map(columnOf);
+  return (i, share) => {
+    share.weight = counts?.[i] ?? 1;
+    share.value = mayWrap ? unwrappedSum(values[i]!, share.weight, mins![i]!, maxes![i]!) : values[i]!;
+    const isUnusable = share.weight === 0 || Number.isNaN(share.value) || (unsummed?.[i] ?? 0) > 0;
+    share.state = isUnusable ? 'unusable' : 'exact';
+  };
+}
+
+function rateShares(statistic: RateStatistic, parts: readonly RowPart[], columns: readonly Float64Array[]): TakeShare {
+  const row = blankRow();
+  let followsUnusable = false;
+  return (i, share) => {
+    for (let part = 0; part < parts.length; part++) row[parts[part]!] = columns[part]![i]!;
     takeRateShare(row, statistic, share);
-    return;
-  }
-  const { aggregation } = statistic;
-  share.value = row[aggregation === 'mean' ? 'sum' : (aggregation as keyof Row)];
-  share.weight = row.count;
-  share.state = row.count === 0 || row.unsummed > 0 || Number.isNaN(share.value) ? 'unusable' : 'exact';
+    // The change that leads to a row's first point starts from the row before.
+    if (followsUnusable && share.state === 'exact') share.state = 'inexact';
+    followsUnusable = share.state === 'unusable';
+  };
 }
 
 function takeRateShare(row: Row, { aggregation, rate }: RateStatistic, share: Share): void {

@@ -1,9 +1,10 @@
 import fc from 'fast-check';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { wallClock } from '../../../finder/clock.js';
 import { DEFAULT_LIMITS } from '../../../src/base/budget.js';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder } from '../../support/finder.js';
+import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startInflux } from '../../support/servers.mjs';
 import { makeFormat1, makeUsualFormat1 } from './format1.js';
 import { ARITHMETIC, expectBuckets, linesOf, pointsEvery } from './points.js';
@@ -400,4 +401,31 @@ describe.each([1, 2])('format %i', (format) => {
     expect([...series[0].values]).toEqual([1, 0.5]);
     expect(warnings).toEqual(format === 1 ? [expect.stringContaining('the mean is shown')] : []);
   });
+});
+
+test('many rows come in MessagePack, and in JSON where that is ignored, mangled or cut off', async () => {
+  const points = pointsEvery(300, NOW - 12 * DAY, NOW, (i) => (i % 7 ? i / 3 : -(2 ** (i % 70))));
+  const db = await rolledUp(linesOf('m,host=a', 'v', points), 2);
+  const proxy = await startInfluxProxy(influx.url);
+  onTestFinished(() => proxy.stop());
+  const CHANGES = {
+    none: (bytes) => bytes,
+    ignored: undefined,
+    mangled: (bytes) => bytes.toString(),
+    cut: (bytes) => bytes.subarray(0, -40),
+  };
+  for (const [name, change] of Object.entries(CHANGES)) {
+    let asked = 0;
+    proxy.intercept = async ({ body, request: { headers }, response }) => {
+      if (headers.accept !== 'application/x-msgpack') return false;
+      asked++;
+      if (!change) return false;
+      const own = { accept: headers.accept, 'content-type': headers['content-type'] };
+      const reply = await fetch(`${influx.url}/query`, { method: 'POST', headers: own, body });
+      return response.end(change(Buffer.from(await reply.arrayBuffer())));
+    };
+    const site = await open({ url: proxy.url, db, rollups: ROLLUPS, deltas: { [99 * DAY]: 300 } });
+    for (let i = 0; i < 2; i++) expectBuckets((await site.fetch('m.a.v', NOW - 12 * DAY, NOW, { noCache: true }))[0], points, 'mean');
+    expect([name, asked]).toEqual([name, name === 'none' || name === 'ignored' ? 2 : 1]);
+  }
 });
