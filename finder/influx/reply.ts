@@ -90,8 +90,7 @@ export class ReplyReader {
       for (const piece of series) {
         if (this.sink.kind === 'rows') this.sink.take(this.first + statement, piece);
         else if (!piece.values) continue;
-        else if (hasParsedRows || numbers.load(piece.values))
-          this.sink.take(this.first + statement, piece, numbers);
+        else if (hasParsedRows || numbers.load(piece.values)) this.sink.take(this.first + statement, piece, numbers);
         else throw this.#broken('the reply holds text where numbers were asked for');
       }
       if (partial === true || series.at(-1)?.partial) this.#finished.delete(statement);

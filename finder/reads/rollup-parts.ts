@@ -21,7 +21,11 @@ interface Share {
 }
 
 /** Makes buckets from the parts of a managed rollup's rows. */
-export function applyPartsFormula(formula: PartsFormula, columns: readonly Float64Array[], rowsPerBucket: number): RollupBuckets {
+export function applyPartsFormula(
+  formula: PartsFormula,
+  columns: readonly Float64Array[],
+  rowsPerBucket: number,
+): RollupBuckets {
   const { statistic, parts, isFolded } = formula;
   const size = isFolded ? 1 : rowsPerBucket;
   const witness = columns[0]!;
@@ -29,7 +33,8 @@ export function applyPartsFormula(formula: PartsFormula, columns: readonly Float
   const values = new Float64Array(witness.length / size);
   const rows = new Float64Array(values.length);
   const { aggregation } = statistic;
-  const takeShare = statistic.kind === 'rate' ? rateShares(statistic, parts, columns) : aggregateShares(formula, columns);
+  const takeShare =
+    statistic.kind === 'rate' ? rateShares(statistic, parts, columns) : aggregateShares(formula, columns);
   const share: Share = { value: NaN, weight: 0, state: 'exact' };
 
   for (let bucket = 0, i = 0; bucket < values.length; bucket++) {
@@ -58,7 +63,10 @@ function fold(aggregation: string, earlier: number, later: number): number {
 /** Fills in the share of the row at a position. It is called in time order. */
 type TakeShare = (position: number, share: Share) => void;
 
-function aggregateShares({ statistic: { aggregation }, parts, mayWrap }: PartsFormula, columns: readonly Float64Array[]): TakeShare {
+function aggregateShares(
+  { statistic: { aggregation }, parts, mayWrap }: PartsFormula,
+  columns: readonly Float64Array[],
+): TakeShare {
   const columnOf = (part: string): Float64Array | undefined => columns[parts.indexOf(part as RowPart)];
   const values = columnOf(aggregation === 'mean' ? 'sum' : aggregation)!;
   const [counts, mins, maxes, unsummed] = ['count', 'min', 'max', 'unsummed'].map(columnOf);

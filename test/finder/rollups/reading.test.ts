@@ -425,7 +425,8 @@ test('many rows come in MessagePack, and in JSON where that is ignored, mangled 
       return response.end(change(Buffer.from(await reply.arrayBuffer())));
     };
     const site = await open({ url: proxy.url, db, rollups: ROLLUPS, deltas: { [99 * DAY]: 300 } });
-    for (let i = 0; i < 2; i++) expectBuckets((await site.fetch('m.a.v', NOW - 12 * DAY, NOW, { noCache: true }))[0], points, 'mean');
+    for (let i = 0; i < 2; i++)
+      expectBuckets((await site.fetch('m.a.v', NOW - 12 * DAY, NOW, { noCache: true }))[0], points, 'mean');
     expect([name, asked]).toEqual([name, name === 'none' || name === 'ignored' ? 2 : 1]);
   }
 });
