@@ -84,13 +84,13 @@ beforeAll(async () => {
   influx = await startInflux();
   const lines = Object.entries(SERIES).flatMap(([name, [, points]]) => linesOf(name, 'v', points, 'i'));
   site = await newSite(influx, lines, { rollups: [{ every: '5m' }, { every: '1h' }] });
-  await site.run('rollups apply');
 });
 afterAll(() => influx.stop());
 
 test.each(['with raw data', 'from rollups alone'])(
   '%s, every total, mean and peak of a rate equals arithmetic',
   async (when) => {
+    await site.run('rollups apply');
     if (when === 'from rollups alone') await site.expire();
     const server = await startPlumbago({ influxdb: site.influxdb, rollup_upkeep: false, time_zone: 'UTC' });
     // Early enough to take in the first bucket's first point, and the change that leads to it.
