@@ -6,6 +6,7 @@ import type { RequestContext } from '../http/context.js';
 import { HttpError } from '../http/http-error.js';
 import { isOver, JSON_TYPE, send } from '../http/reply.js';
 import type { Route } from '../http/route.js';
+import { sendPage } from '../pages/static-files.js';
 import { ASK_TASKS } from './calls.js';
 
 /** Clients choose their features by this header. The first part is the release of Kapacitor that we answer as. */
@@ -64,4 +65,5 @@ export const taskRoutes: readonly Route[] = [
     methods: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'],
   },
   { ...FORWARDED, paths: ['/tasks/api/*rest'] },
+  { paths: ['/tasks'], methods: ['GET'], handle: (_, response) => sendPage(response, 'tasks') },
 ];

@@ -14,7 +14,7 @@ import { reportNodes } from '../backtest/node-report.js';
 import { DBRPS, type TaskDefinition, TEXT, VARS } from '../definitions/definitions.js';
 import type { Runner } from '../runner.js';
 import { firingAlerts, secondsBehind } from '../runner/task-metrics.js';
-import { bodyOf, type Call, type Endpoint, found, wholeNumber } from './endpoint.js';
+import { bodyOf, type Call, checkNotFromFile, type Endpoint, found, wholeNumber } from './endpoint.js';
 
 const MAX_FIRING_SHOWN = 1000;
 const MAX_EPISODES_SHOWN = 5000;
@@ -158,6 +158,18 @@ export const PAGE_ENDPOINTS: readonly Endpoint[] = [
       const compiled = runner.catalog.compiled.get(id);
       const nodes = compiled ? reportNodes(compiled.pipeline, runner.engine.task(id)) : [];
       return { ...summarize(runner, task), script: task.script, vars: task.vars, nodes };
+    },
+  },
+  {
+    // Unlike Kapacitor's PATCH, this takes effect at once. A script that is refused leaves the old one running.
+    route: 'POST /tasks/:id/script',
+    async handle(call) {
+      const { catalog, engine } = call.runner;
+      const task = found(catalog.tasks.get(call.parts[0]!), 'task');
+      checkNotFromFile(task);
+      const { script } = bodyOf(call, SOURCE);
+      catalog.saveTask({ ...task, script, templateId: undefined, isTrusted: false }, { restarts: true });
+      await engine.commit();
     },
   },
   { route: 'POST /check', handle: check },

@@ -106,7 +106,7 @@ const QUESTIONS: Record<string, Parameters[]> = {
 };
 /** Routes that show no series and no events even to an admin. They are asked all the same. */
 const WITHOUT_DATA =
-  /^\/(|health|ready|version|composer|events|functions.*|dashboard.*|tags\/\w+Series|-\/(jobs|status|check|assets.*))$/;
+  /^\/(|health|ready|version|composer|events|tasks|functions.*|dashboard.*|tags\/\w+Series|-\/(jobs|status|check|assets.*))$/;
 
 describe('a user with a scope', () => {
   const routes = [...new Set(ROUTES.filter(({ access }) => access !== 'tasks').map(({ paths }) => paths[0]))];

@@ -1,4 +1,4 @@
-type Child = Node | string | false | undefined;
+export type Child = Node | string | false | undefined;
 
 /** Builds an element. Strings become text nodes, never markup. */
 export function element<Tag extends keyof HTMLElementTagNameMap>(
@@ -14,6 +14,25 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
 /** Replaces what an element holds. */
 export function fill(parent: Element, ...children: Child[]): void {
   parent.replaceChildren(...children.filter((child) => child !== false && child !== undefined));
+}
+
+/**
+ * Like `fill`, but keeps the nodes that are alike, and with them the focus, the selection and scroll positions.
+ * A node that is kept keeps its own listeners, so new children should have none.
+ */
+export function update(parent: Element, ...children: Child[]): void {
+  updateChildren(parent, element('div', {}, ...children));
+}
+
+function updateChildren(parent: Node, wanted: Node): void {
+  const present = [...parent.childNodes];
+  for (const child of [...wanted.childNodes]) {
+    const old = present.shift();
+    if (!old) parent.appendChild(child);
+    else if (old.cloneNode().isEqualNode(child.cloneNode())) updateChildren(old, child);
+    else old.replaceWith(child);
+  }
+  for (const old of present) old.remove();
 }
 
 /** An element that the page's HTML is known to have. */

@@ -1,0 +1,173 @@
+import { getJson, send, sendJson, serverUrl } from '../common/server.js';
+
+// Times are epoch seconds.
+
+export type Level = 'OK' | 'INFO' | 'WARNING' | 'CRITICAL';
+export type Status = 'enabled' | 'disabled';
+
+export interface Position {
+  readonly line: number;
+  readonly column: number;
+}
+
+export interface Diagnostic {
+  /** A script with a `blocker` can be saved, but not enabled. */
+  readonly severity: 'error' | 'blocker' | 'warning';
+  readonly message: string;
+  readonly at?: Position;
+}
+
+export interface Problem {
+  readonly message: string;
+  readonly tasks: readonly string[];
+  readonly since: number;
+}
+
+export interface TaskSummary {
+  readonly id: string;
+  readonly type: string;
+  readonly status: Status;
+  readonly health: 'ok' | 'failing' | 'disabled';
+  /** Set if it comes from the load directory. */
+  readonly file?: string;
+  readonly templateId?: string;
+  readonly dbrps: readonly { db: string; rp: string }[];
+  readonly secondsBehind?: number;
+  readonly received?: number;
+  readonly errors?: number;
+  readonly latePoints?: number;
+}
+
+export interface NodeCounts {
+  readonly collected: number;
+  readonly emitted: number;
+  readonly errors: number;
+  readonly groups: number;
+  readonly buffered: number;
+  readonly statistics: Readonly<Record<string, number>>;
+  readonly lastError?: { readonly reason: string };
+  readonly waiting?: string;
+}
+
+export interface PipelineNode {
+  readonly name: string;
+  readonly kind: string;
+  readonly parents: readonly string[];
+  readonly at: Position;
+  readonly handlers: readonly string[];
+  readonly counts?: NodeCounts;
+}
+
+export interface Source {
+  readonly script: string;
+  readonly vars?: Readonly<Record<string, { value: unknown }>>;
+  readonly dbrps?: TaskSummary['dbrps'];
+}
+
+export type Task = TaskSummary & Source & { readonly nodes: readonly PipelineNode[] };
+
+export interface Alert {
+  readonly task: string;
+  readonly id: string;
+  readonly level: Level;
+  readonly message: string;
+  readonly time: number;
+}
+
+export interface Overview {
+  readonly now: number;
+  readonly firing: readonly (Alert & { since: number })[];
+  readonly firingCount: number;
+  readonly tasks: readonly TaskSummary[];
+  readonly problems: readonly Problem[];
+  readonly queues: readonly { receiver: string; waiting: number; tasks: readonly string[] }[];
+  readonly setAside: readonly { time: number; task: string; receiver: string; what: string; reason: string }[];
+}
+
+export type LevelChange = Alert & { readonly previousLevel: Level };
+
+export interface Snapshot {
+  readonly overview: Overview;
+  readonly changes: readonly LevelChange[];
+  readonly task?: Task;
+}
+
+export interface Check {
+  readonly diagnostics: readonly Diagnostic[];
+  readonly nodes: readonly PipelineNode[];
+  readonly formatted?: string;
+}
+
+export interface Episode {
+  readonly node: string;
+  readonly group: string;
+  readonly id: string;
+  readonly level: Level;
+  readonly message: string;
+  readonly from: number;
+  readonly until?: number;
+}
+
+export interface Series {
+  readonly node: string;
+  readonly group: string;
+  readonly field: string;
+  readonly tags: Readonly<Record<string, string>>;
+  readonly points: readonly (readonly [time: number, value: number])[];
+}
+
+export interface Backtest {
+  readonly from: number;
+  readonly until: number;
+  readonly events: number;
+  readonly posts: number;
+  readonly episodes: readonly Episode[];
+  readonly episodeCount: number;
+  readonly series: readonly Series[];
+  readonly hasMoreSeries: boolean;
+  readonly writes: readonly { cluster: string; db: string; rp: string; points: number; sample: readonly string[] }[];
+  readonly scalings: readonly { service: string; time: number; old: number; new: number }[];
+  readonly nodes: readonly PipelineNode[];
+}
+
+export const HISTORY_LENGTH = 100;
+
+const pageRoute = (id: string) => `tasks/api/tasks/${encodeURIComponent(id)}`;
+const kapacitorRoute = (id: string) => `kapacitor/v1/tasks/${encodeURIComponent(id)}`;
+
+export async function loadSnapshot(id: string | undefined, signal: AbortSignal): Promise<Snapshot> {
+  const [overview, { changes }, task] = await Promise.all([
+    getJson<Overview>('tasks/api/overview', {}, signal),
+    getJson<Pick<Snapshot, 'changes'>>('tasks/api/history', { task: id, limit: HISTORY_LENGTH }, signal),
+    id === undefined ? undefined : getJson<Task>(pageRoute(id), {}, signal),
+  ]);
+  return { overview, changes, task };
+}
+
+export async function checkScript(source: Source, signal: AbortSignal): Promise<Check> {
+  return (await sendJson('POST', 'tasks/api/check', source, signal)).json() as Promise<Check>;
+}
+
+export async function runBacktest(
+  request: Source & { id?: string; from: string; until: string },
+  signal: AbortSignal,
+): Promise<Backtest> {
+  return (await sendJson('POST', 'tasks/api/backtest', request, signal)).json() as Promise<Backtest>;
+}
+
+export async function createTask(id: string, script: string, status: Status): Promise<void> {
+  await sendJson('POST', 'kapacitor/v1/tasks', { id, script, status });
+}
+
+/** Kapacitor's API would need the task disabled and enabled again, and a failure between the two would leave it off. */
+export async function replaceScript(id: string, script: string): Promise<void> {
+  await sendJson('POST', `${pageRoute(id)}/script`, { script });
+}
+
+export async function setStatus(id: string, status: Status): Promise<void> {
+  await sendJson('PATCH', kapacitorRoute(id), { status });
+}
+
+export async function deleteTask(id: string): Promise<void> {
+  await send(serverUrl(kapacitorRoute(id)), { method: 'DELETE' });
+}

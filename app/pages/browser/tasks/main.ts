@@ -1,0 +1,77 @@
+import { byId } from '../common/dom.js';
+import { RequestState } from '../common/request-state.js';
+import { messageOf, ServerError } from '../common/server.js';
+import { setUpTheme } from '../common/theme.js';
+import { localTime } from '../common/time.js';
+import { loadSnapshot, type Snapshot } from './api.js';
+import { draftFor } from './new-task.js';
+import { showStatus } from './status.js';
+import { TaskHeader } from './task-header.js';
+import { Workbench } from './workbench.js';
+
+// The URL chooses the view: all tasks, `?task=ID`, or a new one for `?new` and `?target=…`.
+
+const REFRESH_MS = 3000;
+const TIMEOUT_MS = 15_000;
+
+const part = (id: string) => byId(id, HTMLElement);
+const parameters = new URLSearchParams(location.search);
+const taskId = parameters.get('task') || undefined;
+const isNew = taskId === undefined && (parameters.has('new') || parameters.has('target'));
+let shownAt: number | undefined;
+
+const workbench = new Workbench(refresh);
+const header = new TaskHeader({
+  changed: refresh,
+  deleted() {
+    workbench.discardEdits();
+    location.replace('./');
+  },
+});
+
+const loading = new RequestState({
+  onChange({ pending, error }) {
+    const isOff = error instanceof ServerError && error.message.startsWith('Tasks are off');
+    part('off').hidden = !isOff;
+    part('main').ariaBusy = String(pending && shownAt === undefined && error === undefined);
+    part('main').classList.toggle('outdated', error !== undefined);
+    const age = shownAt === undefined || isNew ? '' : `. This page shows how things stood at ${localTime(shownAt)}.`;
+    const message = error === undefined || isOff ? '' : messageOf(error) + age;
+    if (part('failure').textContent !== message) part('failure').textContent = message;
+  },
+});
+
+async function load(signal: AbortSignal): Promise<Snapshot> {
+  const timeout = AbortSignal.timeout(TIMEOUT_MS);
+  try {
+    return await loadSnapshot(taskId, AbortSignal.any([signal, timeout]));
+  } catch (error) {
+    throw timeout.aborted ? new Error(`Plumbago has not answered for ${TIMEOUT_MS / 1000} seconds`) : error;
+  }
+}
+
+function show(snapshot: Snapshot): void {
+  const isFirst = shownAt === undefined;
+  shownAt = Date.now() / 1000;
+  if (!isNew) showStatus(snapshot);
+  if (snapshot.task) {
+    header.show(snapshot.task);
+    workbench.showTask(snapshot.task);
+  } else if (isNew && isFirst) {
+    header.show();
+    workbench.showDraft(draftFor(parameters));
+  }
+}
+
+function refresh(): void {
+  loading.run(load, show);
+}
+
+function refreshIfIdle(): void {
+  if (!document.hidden && !loading.pending) refresh();
+}
+
+setUpTheme(byId('theme', HTMLButtonElement), () => workbench.backtest.repaint());
+document.addEventListener('visibilitychange', refreshIfIdle);
+setInterval(refreshIfIdle, REFRESH_MS);
+refresh();
