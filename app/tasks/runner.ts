@@ -115,7 +115,15 @@ export class Runner {
 
   /** A node that drops points at a limit, or alerts for want of a handler, is not merely meeting odd data. */
   #reportLimits(): void {
-    for (const { id, nodes, seconds } of this.engine.tasks) {
+    for (const { id, nodes, seconds, suspension } of this.engine.tasks) {
+      if (suspension)
+        this.engine.health.report(
+          'limit',
+          id,
+          [id],
+          `The task ${id} is suspended until it is enabled anew: ${suspension}`,
+        );
+      else this.engine.health.clear('limit', id);
       for (const { name, lastFault } of nodes) {
         if (
           !lastFault ||

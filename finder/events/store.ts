@@ -137,10 +137,13 @@ export class EventStore {
   }
 
   /** Adds events whose ids and places follow from their origins, so that adding them again changes nothing. */
-  async addOnce(incoming: readonly { content: EventContent; origin: string }[], call: CallOptions): Promise<void> {
-    const events = incoming.map(({ content, origin }) => {
+  async addOnce(
+    incoming: readonly { content: EventContent; origin: string; order: number }[],
+    call: CallOptions,
+  ): Promise<void> {
+    const events = incoming.map(({ content, origin, order }) => {
       const id = idFrom(origin);
-      return { ...content, id, slot: id % SLOTS, order: content.when * 1e6, origin };
+      return { ...content, id, slot: id % SLOTS, order, origin };
     });
     await this.database.write([...events.flatMap(lines.tagsUsed), ...events.map(lines.created)], call);
     await this.database.write(events.map(lines.copy), call);

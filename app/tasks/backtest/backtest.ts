@@ -142,6 +142,7 @@ export async function backtest(
   const task = new RunningTask(id, pipeline, ports, from);
   const afterStep = async (): Promise<void> => {
     signal.throwIfAborted();
+    if (task.suspension) throw new Failure('over-limit', `The task stopped: ${task.suspension}`);
     if (report.episodes.length > MAX_LISTED)
       throw new Failure('over-limit', `The alerts changed level more than ${MAX_LISTED} times; try a shorter range`);
     await task.settled();

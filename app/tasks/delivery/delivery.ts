@@ -16,7 +16,7 @@ export type Delivery = { readonly task: string } & (
     }
   | { readonly kind: 'post'; readonly options: PostOptions; readonly message: Message }
   | { readonly kind: 'write'; readonly target: WriteTarget; readonly lines: string }
-  | { readonly kind: 'event'; readonly content: EventContent; readonly origin: string }
+  | { readonly kind: 'event'; readonly content: EventContent; readonly origin: string; readonly order: number }
 );
 
 /** Deliveries with the same value go to the same receiver, in order. */

@@ -73,7 +73,7 @@ export class Dispatch implements Courier {
         await writePoints(this.surroundings.client(first.target.cluster), first.target, lines, signal);
       } else {
         const events = deliveries.flatMap((each) =>
-          each.kind === 'event' ? { content: each.content, origin: digest(each.origin) } : [],
+          each.kind === 'event' ? { ...each, origin: digest(each.origin) } : [],
         );
         await this.context.services().events.store.addOnce(events, { signal: AbortSignal.timeout(EVENT_TIMEOUT_MS) });
       }

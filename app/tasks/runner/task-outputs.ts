@@ -145,6 +145,12 @@ export class TaskOutputs {
       data: data.slice(0, LONGEST_EVENT_TEXT),
       tags: [...new Set(tags)],
     };
-    this.add({ kind: 'event', task, content, origin: JSON.stringify([formatTime(time), content, distinction]) });
+    this.add({
+      kind: 'event',
+      task,
+      content,
+      origin: JSON.stringify([formatTime(time), content, distinction]),
+      order: Math.max(0, Number(time / 1000n)),
+    });
   }
 }

@@ -40,8 +40,15 @@ export interface TaskContext {
   readonly clock: Nanos;
   /** The clock as a small integer, which costs nothing to store. */
   readonly seconds: number;
+  /** How many more messages the nodes may emit before the task's next input. */
+  allowance: number;
+  /** The allowance is used up. */
+  suspend(node: string): void;
   markChanged(): void;
 }
+
+/** Enough for a full node to let go of all its points, and for several more nodes to pass them on. */
+export const allowanceOf = ({ environment }: Ports): number => Math.max(100_000, 5 * environment.limits.bufferedPoints);
 
 export interface NodeFault {
   readonly reason: string;
@@ -178,12 +185,18 @@ export class RunningNode implements NodeContext {
 
   emit(message: Message): void {
     if (this.#isStopped) return;
+    if (--this.context.allowance < 0) {
+      this.context.suspend(this.name);
+      return;
+    }
     this.emitted++;
     const { children } = this;
     for (let i = 0; i < children.length; i++) children[i]!.node.receive(message, children[i]!.parent);
   }
 
   emitBarrier(barrier: Barrier): void {
+    if (this.#isStopped) return;
+    if (--this.context.allowance < 0) this.context.suspend(this.name);
     for (const { node, parent } of this.children) node.receiveBarrier(barrier, parent);
   }
 
@@ -313,6 +326,7 @@ export class RunningNode implements NodeContext {
       } catch (error) {
         this.fail(error);
       }
+      this.context.allowance = allowanceOf(this.ports);
       this.#queue.shift();
       this.hold(-sizeOf(message));
       this.context.markChanged();

@@ -4,7 +4,7 @@ import type { Series } from '../data/series.js';
 import { type Nanos, SECOND } from '../data/time.js';
 import { type BatchSource, isSelected, type Pipeline, type PlannedNode, type Selection } from './definition.js';
 import type { Ports, Sources } from './ports.js';
-import { RunningNode, type SavedNode, type TaskContext } from './running-node.js';
+import { allowanceOf, RunningNode, type SavedNode, type TaskContext } from './running-node.js';
 
 interface SavedTask {
   readonly clock: Nanos;
@@ -27,6 +27,10 @@ export class RunningTask implements TaskContext {
   seconds = 0;
   /** Whether its state differs from the last that was saved. */
   hasChanged = false;
+  /** Why it has stopped itself, if it has. */
+  suspension: string | undefined;
+  allowance: number;
+  readonly #fullAllowance: number;
   readonly #root: RunningNode;
   readonly #doubled: ReadonlySet<string> | undefined;
   readonly #timed: readonly RunningNode[];
@@ -41,6 +45,8 @@ export class RunningTask implements TaskContext {
     readonly ports: Ports,
     start: Nanos | string,
   ) {
+    this.#fullAllowance = allowanceOf(ports);
+    this.allowance = this.#fullAllowance;
     const saved = typeof start === 'string' ? (decodeState(start) as SavedTask) : undefined;
     this.#setClock(saved?.clock ?? (start as Nanos));
     const byName = new Map<string, RunningNode>();
@@ -69,6 +75,12 @@ export class RunningTask implements TaskContext {
     this.hasChanged = true;
   }
 
+  /** Nodes that multiply each other's points would otherwise keep every other task waiting. */
+  suspend(node: string): void {
+    this.suspension ??= `one input made over ${this.#fullAllowance} points, the last in ${node} (5 × tasks.limits.buffered_points)`;
+    this.stop();
+  }
+
   wants(series: Series): boolean {
     const { db, rp } = series.origin;
     return this.selections.some(
@@ -78,6 +90,7 @@ export class RunningTask implements TaskContext {
 
   push(point: Point): void {
     this.hasChanged = true;
+    this.allowance = this.#fullAllowance;
     this.#root.collected++;
     this.#root.emit(point);
     if (this.#doubled?.has(point.series.name)) this.#root.receive(point, 0);
@@ -95,6 +108,7 @@ export class RunningTask implements TaskContext {
       const { node, time } = due;
       if (time > this.clock) this.#setClock(time);
       this.hasChanged = true;
+      this.allowance = this.#fullAllowance;
       node.attempt(() => node.behaviour.onTimer!(time, node.states()));
     }
     this.#setClock(now);
@@ -137,6 +151,7 @@ export class RunningTask implements TaskContext {
     this.hasChanged = true;
     for (const batch of batches) {
       this.#root.collected++;
+      this.allowance = this.#fullAllowance;
       node.count('batches_queried');
       node.count('points_queried', batch.points.length);
       node.receive(batch, 0);

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { readStored } from '../../../app/tasks/storage/store.js';
 import { plumbago } from '../../support/cli.js';
 import { freePorts, startInflux, waitFor } from '../../support/servers.mjs';
 import { spawnTaskServer, startReceiver, temporaryFolder } from '../../support/tasks.mjs';
@@ -107,6 +108,35 @@ it("the load script's crash scenario loses nothing over a clean stop", async () 
   await play('before-crash');
   await server.restartCleanly();
   expect((await play('after-crash')).stdout).toMatch(/window 6 .*derivatives 4 .*state 60 .*repeated alerts 0 /);
+});
+
+it('under write, a kill keeps the state that was saved, and repeats no alert that was sent since', async () => {
+  const server = await start({ feed: 'write' });
+  await server.define(
+    'kill',
+    `stream|from().groupBy('host')|stateCount(lambda: TRUE).as('n')|alert().crit(lambda: "v" > 1).stateChangesOnly().post('${receiver.url}/kill')`,
+  );
+  await server.write('m,host=saved v=0 1\nm,host=saved v=0 2');
+  await waitFor(async () => (await readStored(`${server.dir}/state`, 'state')).join().includes('host=saved'));
+  await server.write('m,host=new v=2 3');
+  await waitFor(async () => receiver.at('/kill').length === 1 && (await server.overview()).queues.length === 0);
+  await server.restart();
+  await server.write('m,host=new v=2 4\nm,host=saved v=2 4');
+  await waitFor(() => receiver.at('/kill').length >= 2);
+  expect(receiver.at('/kill').map(({ json }) => [json.id, json.data.series[0].values[0][1]])).toEqual([
+    ['m:host=new', 1],
+    ['m:host=saved', 3],
+  ]);
+});
+
+it('a task that multiplies its points is suspended, and stops no other', async () => {
+  const server = await start({ feed: 'write', limits: { buffered_points: 1000 } });
+  const doublings = Array.from({ length: 40 }, (_, i) => `var n${i + 1} = n${i}|union(n${i})`);
+  await server.define('runaway', ['var n0 = stream|from()', ...doublings].join('\n'));
+  await server.define('calm', `stream|from()|httpPost('${receiver.url}/calm')`);
+  await server.write('m v=1 1\nm v=2 2');
+  await waitFor(() => receiver.at('/calm').length === 2);
+  await waitFor(async () => (await server.api('GET', '/tasks/runaway')).error.includes('is suspended'));
 });
 
 it('a Graphite task makes up for the runs that it missed, and what it writes is found as a path', async () => {

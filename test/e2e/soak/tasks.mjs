@@ -21,7 +21,7 @@ const scripts = (url) => {
     duration: `${from('cpu')}|stateDuration(lambda: "v" > 40)${alert('duration', '"state_duration" >= 1')}.stateChangesOnly()`,
     sigma: `${from('cpu')}${alert('sigma', 'sigma("v") > 1.5')}`,
     deadman: `${from('cpu')}|deadman(0.0, 1s, lambda: isPresent("host")).id('deadman {{ .Group }}').stateChangesOnly().post('${url}')`,
-    batch: `batch|query('SELECT max(v) FROM db.autogen.cpu').period(2s).every(1s).align().groupBy('host')${alert('batch', '"max" > 90')}`,
+    batch: `batch|query('SELECT max(v) FROM db.autogen.cpu').period(1s).every(1s).align().groupBy('host')${alert('batch', '"max" > 90')}`,
   };
 };
 
