@@ -75,6 +75,25 @@ function existing(event: Event | undefined) {
   return graphiteForm(event);
 }
 
+/** For the events page: a page of matches, newest first and future ones included, or `only` their total or ids. */
+async function listForPage(context: RequestContext): Promise<object> {
+  const { parameters, services, scope } = context;
+  const asked = readQuery(context, ALL_TIME.until);
+  const isReversed = asked.from > asked.until;
+  const query = isReversed ? { ...asked, from: asked.until, until: asked.from } : asked;
+  const only = parameters.get('only');
+  if (only === 'ids') return { ids: await services.events.ids(query, scope) };
+  if (only === 'total') return { total: (await services.events.ids(query, scope)).length };
+  if (only !== undefined) throw invalidParameter('only', only, 'total or ids');
+
+  const page = parameters.integer('page') ?? 1;
+  const lastPage = Math.ceil(services.config.events.limit / PAGE_SIZE);
+  if (page < 1 || page > lastPage) throw invalidParameter('page', String(page), `1 to ${lastPage} (events.limit)`);
+  const [start, end] = [(page - 1) * PAGE_SIZE, page * PAGE_SIZE];
+  const events = await services.events.newest(query, end + 1, scope);
+  return { events: events.slice(start, end).map(graphiteForm), start, hasMore: events.length > end, isReversed };
+}
+
 const WRITE = { access: 'write', queued: 'writing events', jsonErrors: true, rawBody: true } as const;
 
 export const eventRoutes: readonly Route[] = [
@@ -147,17 +166,8 @@ export const eventRoutes: readonly Route[] = [
     },
   },
   {
-    // For the events page: newest first, future events included.
     paths: ['/-/events'],
     queued: 'reading events',
-    async handle(context, response) {
-      const { parameters, services, scope } = context;
-      const page = parameters.integer('page') ?? 1;
-      const lastPage = Math.ceil(services.config.events.limit / PAGE_SIZE);
-      if (page < 1 || page > lastPage) throw invalidParameter('page', String(page), `1 to ${lastPage} (events.limit)`);
-      const [start, end] = [(page - 1) * PAGE_SIZE, page * PAGE_SIZE];
-      const events = await services.events.newest(readQuery(context, ALL_TIME.until), end + 1, scope);
-      sendJson(response, { events: events.slice(start, end).map(graphiteForm), start, hasMore: events.length > end });
-    },
+    handle: async (context, response) => sendJson(response, await listForPage(context)),
   },
 ];

@@ -80,17 +80,26 @@ export class Events implements EventSource {
     return newest();
   }
 
-  async times(period: EventQuery, tags: readonly string[] | undefined, scope: QueryScope): Promise<Seconds[]> {
-    const times: Seconds[] = [];
-    await this.#scan(period, await this.#tagQuery({ ...period, tags }, scope), scope, ({ when }) => {
-      scope.budget.chargePoints(1);
-      times.push(when);
-    });
-    return times;
+  times(period: EventQuery, tags: readonly string[] | undefined, scope: QueryScope): Promise<Seconds[]> {
+    return this.#pluck('when', { ...period, tags }, scope);
+  }
+
+  /** Of every match, in no order. `events.limit` does not apply, since no text is kept. */
+  ids(query: EventQuery, scope: QueryScope): Promise<number[]> {
+    return this.#pluck('id', query, scope);
   }
 
   close(): void {
     this.#client.close();
+  }
+
+  async #pluck(field: 'id' | 'when', query: EventQuery, scope: QueryScope): Promise<number[]> {
+    const values: number[] = [];
+    await this.#scan(query, await this.#tagQuery(query, scope), scope, (event) => {
+      scope.budget.chargePoints(1);
+      values.push(event[field]);
+    });
+    return values;
   }
 
   async #tagQuery(

@@ -4,7 +4,7 @@ import type { EventQuery, Events } from './events.js';
 import type { EventStore } from './store.js';
 
 /** What requests may do with events. */
-export interface EventAccess extends Pick<Events, 'find' | 'newest' | 'times'> {
+export interface EventAccess extends Pick<Events, 'find' | 'newest' | 'times' | 'ids'> {
   readonly store: Pick<EventStore, 'get' | 'add' | 'edit' | 'delete'>;
 }
 
@@ -30,6 +30,7 @@ export function restrictEvents(events: EventAccess, ownTags: readonly string[]):
     find: (query, call) => events.find(narrowed(query), call),
     newest: (query, count, scope) => events.newest(narrowed(query), count, scope),
     times: (period, tags, scope) => events.times(narrowed(period), tags, scope),
+    ids: (query, scope) => events.ids(narrowed(query), scope),
     store: {
       get,
       async add(content, call, key) {

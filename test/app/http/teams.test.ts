@@ -162,6 +162,8 @@ describe('a user with a scope', () => {
   it('counts only its own events, and cannot change or make another team’s', async () => {
     const [{ datapoints }] = await json('p', '/render', { ...WINDOW, target: 'events("deploy")' });
     expect(datapoints.filter(([count]: number[]) => count)).toEqual([[1, START]]);
+    expect((await json('admin', '/-/events', { only: 'ids' })).ids).toContain(foreignEvent);
+    expect((await json('p', '/-/events', { only: 'ids' })).ids).not.toContain(foreignEvent);
     const change = (method: string, id: number, body?: object) =>
       as('p', `/events/${id}`, {}, { method, body: body && JSON.stringify(body) });
     for (const method of ['PUT', 'PATCH']) expect((await change(method, foreignEvent, { what: 'x' })).status).toBe(404);

@@ -41,7 +41,7 @@ it.skipIf(skipChromium)('adds, edits, filters, pages and bulk-deletes by keyboar
   await page.keyboard.insertText(SCRIPT);
   await page.fill('#when', '1700000000000');
   await page.keyboard.press('Enter');
-  await eventually(() => page.textContent('#editor-failure')).toMatch(/^"when" .* milliseconds/);
+  await eventually(() => page.textContent('#editor-failure')).toMatch(/looks like milliseconds/);
   await page.fill('#when', '2023-11-14 23:13:20');
   await page.keyboard.press('Enter');
   await eventually(async () => (await whats())[0]).toBe(SCRIPT);

@@ -1,4 +1,8 @@
-import { messageOf, type Parameters, send, serverUrl } from '../common/server.js';
+import { getJson, type Parameters, send, serverUrl } from '../common/server.js';
+import { timeZone } from '../common/time.js';
+
+/** Keeps a URL within what proxies take. */
+const IDS_PER_REQUEST = 200;
 
 export interface ListedEvent {
   /** Negative: it comes from a source, and is read-only. */
@@ -14,24 +18,43 @@ export interface EventPage {
   /** How many newer events come before it. */
   readonly start: number;
   readonly hasMore: boolean;
+  /** From was after Until, and they were swapped. */
+  readonly isReversed: boolean;
 }
 
-async function write(method: string, route: string, parameters: Parameters, body?: string): Promise<Response> {
-  try {
-    return await send(serverUrl(route, parameters), { method, body, headers: { 'content-type': 'application/json' } });
-  } catch (error) {
-    const text = messageOf(error);
-    throw text.startsWith('{"error":') ? new Error((JSON.parse(text) as { error: string }).error) : error;
+function list<Answer>(parameters: Parameters, signal: AbortSignal): Promise<Answer> {
+  return getJson<Answer>('-/events', { set: 'intersection', tz: timeZone(), ...parameters }, signal);
+}
+
+export function loadPage(filter: Parameters, page: number, signal: AbortSignal): Promise<EventPage> {
+  return list({ ...filter, page }, signal);
+}
+
+export async function loadTotal(filter: Parameters, signal: AbortSignal): Promise<number> {
+  return (await list<{ total: number }>({ ...filter, only: 'total' }, signal)).total;
+}
+
+export async function loadIds(filter: Parameters, signal: AbortSignal): Promise<number[]> {
+  return (await list<{ ids: number[] }>({ ...filter, only: 'ids' }, signal)).ids;
+}
+
+/** Sent again with the same key, it leaves one event. */
+export async function addEvent(fields: object, key: string): Promise<void> {
+  const headers = { 'content-type': 'application/json', 'Idempotency-Key': key };
+  await send(serverUrl('events/'), { method: 'POST', headers, body: JSON.stringify(fields) });
+}
+
+/** With no fields, it only checks that the event still exists. */
+export async function changeEvent(id: number, fields: object): Promise<void> {
+  const change = { method: 'PUT', headers: { 'content-type': 'application/json' }, body: JSON.stringify(fields) };
+  await send(serverUrl(`events/${id}`), Object.keys(fields).length > 0 ? change : { cache: 'no-store' });
+}
+
+/** Deletes a part at a time. Of each it yields the ids, and the number that were still there to delete. */
+export async function* deleteEvents(ids: readonly number[]): AsyncGenerator<[part: number[], deleted: number]> {
+  for (let start = 0; start < ids.length; start += IDS_PER_REQUEST) {
+    const part = ids.slice(start, start + IDS_PER_REQUEST);
+    const response = await send(serverUrl('events/', { id: part.map(String) }), { method: 'DELETE' });
+    yield [part, ((await response.json()) as { deleted: number[] }).deleted.length];
   }
-}
-
-/** Adds an event, or with an id changes the given fields of that one. */
-export async function saveEvent(id: number | undefined, fields: Readonly<Record<string, string>>): Promise<void> {
-  await write(id === undefined ? 'POST' : 'PUT', `events/${id ?? ''}`, {}, JSON.stringify(fields));
-}
-
-/** Gives the number that were still there to delete. */
-export async function deleteEvents(ids: readonly number[]): Promise<number> {
-  const response = await write('DELETE', 'events/', { id: ids.map(String) });
-  return ((await response.json()) as { deleted: number[] }).deleted.length;
 }

@@ -1,56 +1,124 @@
 import { byId } from '../common/dom.js';
-import { messageOf } from '../common/server.js';
-import { localTime, timeFromInput } from '../explorer/format.js';
-import { type ListedEvent, saveEvent } from './api.js';
+import { RequestState } from '../common/request-state.js';
+import { messageOf, ServerError } from '../common/server.js';
+import { TimeField } from '../common/time-field.js';
+import { addEvent, changeEvent, type ListedEvent } from './api.js';
+import { Draft, FIELDS } from './draft.js';
+import { Notice } from './notice.js';
 
-/** Sets up the dialog that adds and edits, and gives the function that opens it. */
-export function setUpEditor(onSaved: (edited: ListedEvent | undefined) => void): (event?: ListedEvent) => void {
-  const dialog = byId('editor', HTMLDialogElement);
-  const failure = byId('editor-failure', HTMLElement);
-  const inputs = {
+const DELETED = 'This event has been deleted meanwhile, so nothing was saved. You can add it as a new one.';
+
+/** A draft, the request that saves it, and the notice that reports on that once the dialog has been closed. */
+interface Edit {
+  readonly draft: Draft;
+  readonly request: RequestState;
+  readonly notice: Notice;
+}
+
+const part = (id: string) => byId(id, HTMLElement);
+
+function titleOf({ texts }: Draft): string {
+  const characters = Array.from(texts.what.trim());
+  return `“${characters.slice(0, 60).join('')}${characters.length > 60 ? '…' : ''}”`;
+}
+
+/** The dialog that adds and edits. A save goes on when it is closed. */
+export class EventEditor {
+  readonly #dialog = byId('editor', HTMLDialogElement);
+  readonly #inputs = {
     what: byId('what', HTMLInputElement),
     tags: byId('tags', HTMLInputElement),
     when: byId('when', HTMLInputElement),
     data: byId('data', HTMLTextAreaElement),
   };
-  const typed = () => Object.entries(inputs).map(([name, { value }]) => [name, value] as const);
-  let editing: ListedEvent | undefined;
-  let shown = new Map<string, string>();
-  let isSaving = false;
+  readonly #when = new TimeField(this.#inputs.when);
+  #open: Edit | undefined;
 
-  async function save(): Promise<void> {
-    // Only what was changed is sent, since a form field alters the line breaks of the text that it shows.
-    const fields = Object.fromEntries(typed().filter(([name, value]) => value !== shown.get(name)));
-    if (fields.when !== undefined) {
-      const isNow = /^(now)?$/i.test(fields.when.trim());
-      const withTime = fields.when.replace(/^\s*\d{4}-\d\d-\d\d(?=\s*$)/, '$& 00:00');
-      fields.when = isNow ? String(Date.now() / 1000) : timeFromInput(withTime);
-    }
-    if (Object.keys(fields).length > 0) await saveEvent(editing?.id, fields);
-    dialog.close();
-    onSaved(editing);
+  /** `onWrite` is called when the stored events may have changed, with the id of the one that was edited. */
+  constructor(private readonly onWrite: (id: number | undefined) => void) {
+    const form = byId('editor-form', HTMLFormElement);
+    form.oninput = () => {
+      if (this.#open) for (const name of FIELDS) this.#open.draft.texts[name] = this.#inputs[name].value;
+    };
+    form.onsubmit = (submission) => {
+      submission.preventDefault();
+      if (this.#open && !this.#open.request.pending) this.#save(this.#open);
+    };
+    part('editor-cancel').onclick = () => this.#close({ discard: true });
+    // A browser lets a page refuse the dialog's `cancel` event only once in a row, so the key itself is stopped.
+    addEventListener('keydown', (event) => {
+      if (event.key !== 'Escape' || !this.#open?.draft.isChanged || this.#open.request.pending) return;
+      event.preventDefault();
+      part('editor-status').textContent = 'Press Cancel to discard this.';
+    });
+    this.#dialog.oncancel = () => this.#close({ discard: false });
   }
 
-  byId('editor-cancel', HTMLButtonElement).onclick = () => dialog.close();
-  byId('editor-form', HTMLFormElement).onsubmit = (submission) => {
-    submission.preventDefault();
-    if (isSaving) return;
-    isSaving = true;
-    void save()
-      .catch((error: unknown) => (failure.textContent = messageOf(error)))
-      .finally(() => (isSaving = false));
-  };
+  open(event?: ListedEvent): void {
+    const request: RequestState = new RequestState({ onChange: () => this.#render(edit) });
+    const edit = { draft: new Draft(event), request, notice: new Notice() };
+    this.#reopen(edit);
+  }
 
-  return (event) => {
-    editing = event;
-    byId('editor-title', HTMLElement).textContent = event ? 'Edit event' : 'Add event';
-    // The field would drop a line break, and so join the words around it.
-    inputs.what.value = event?.what.replace(/[\r\n]+/g, ' ') ?? '';
-    inputs.tags.value = event?.tags.join(' ') ?? '';
-    inputs.when.value = event ? localTime(event.when) : '';
-    inputs.data.value = event?.data ?? '';
-    shown = new Map(typed());
-    failure.textContent = '';
-    dialog.showModal();
-  };
+  #reopen(edit: Edit): void {
+    this.#open = edit;
+    this.#inputs.when.ariaInvalid = null;
+    for (const name of FIELDS) this.#inputs[name].value = edit.draft.texts[name];
+    this.#render(edit);
+    this.#dialog.showModal();
+  }
+
+  #close({ discard }: { discard: boolean }): void {
+    const edit = this.#open;
+    this.#open = undefined;
+    this.#dialog.close();
+    if (edit && (edit.request.pending || (!discard && edit.draft.isChanged))) this.#render(edit);
+  }
+
+  #save(edit: Edit): void {
+    const { draft, request, notice } = edit;
+    const { id } = draft;
+    Notice.clearFinished();
+    const write = async () => {
+      const fields = draft.fieldsToSend(() => this.#when.read());
+      try {
+        await (id === undefined ? addEvent(fields, draft.key) : changeEvent(id, fields));
+      } catch (error) {
+        const isRefused = error instanceof ServerError && error.status < 500;
+        const isGone = isRefused && error.status === 404 && id !== undefined;
+        if (isRefused && !isGone) throw error;
+        draft.isDeleted ||= isGone;
+        this.onWrite(id);
+        const doubt = `This may not have been saved, and saving again is safe. ${messageOf(error)}`;
+        throw new Error(isGone ? DELETED : doubt, { cause: error });
+      }
+      if (id === undefined) return 'Added';
+      return Object.keys(fields).length > 0 ? 'Saved' : 'No changes to';
+    };
+    request.run(write, (outcome) => {
+      if (this.#open === edit) this.#close({ discard: true });
+      notice.done(`${outcome} ${titleOf(draft)}.`);
+      this.onWrite(id);
+    });
+  }
+
+  #render(edit: Edit): void {
+    const { draft, request, notice } = edit;
+    const failure = request.phase === 'failed' ? messageOf(request.error) : '';
+    if (this.#open !== edit) {
+      const reopen = { label: 'Reopen', run: () => this.#reopen(edit) };
+      if (request.pending) notice.pending(`Still saving ${titleOf(draft)}…`);
+      else if (request.phase !== 'done') notice.failed(`${titleOf(draft)}: ${failure || 'Not saved.'}`, reopen);
+      return;
+    }
+    const save = byId('save', HTMLButtonElement);
+    this.#dialog.ariaBusy = String(request.pending);
+    for (const name of FIELDS) this.#inputs[name].readOnly = request.pending;
+    // Not `disabled`, which would drop the keyboard's focus.
+    save.ariaDisabled = String(request.pending);
+    save.textContent = draft.isDeleted ? 'Add as new' : 'Save';
+    part('editor-title').textContent = draft.id === undefined && !draft.isDeleted ? 'Add event' : 'Edit event';
+    part('editor-status').textContent = request.pending ? 'Saving…' : '';
+    part('editor-failure').textContent = failure;
+  }
 }

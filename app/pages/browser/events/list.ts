@@ -1,49 +1,58 @@
 import { byId, element, fill } from '../common/dom.js';
-import { localTime } from '../explorer/format.js';
+import { localTime } from '../common/time.js';
 import type { ListedEvent } from './api.js';
 
 export interface ListActions {
   edit(event: ListedEvent): void;
   filterBy(tag: string): void;
-  selectionChanged(count: number): void;
+  selectionChanged(): void;
 }
 
-/** The table of events, and which of them are ticked. */
+/** The table of events, and which of them are ticked. Ticks are kept from page to page. */
 export class EventList {
   readonly #all = byId('select-all', HTMLInputElement);
+  readonly #ticked = new Set<number>();
   #boxes = new Map<number, HTMLInputElement>();
 
   constructor(private readonly actions: ListActions) {
-    this.#all.onchange = () => {
-      for (const box of this.#boxes.values()) box.checked = this.#all.checked;
-      this.#selectionChanged();
-    };
+    this.#all.onchange = () => this.#tick([...this.#boxes.keys()], this.#all.checked);
   }
 
   get selected(): number[] {
-    return [...this.#boxes].filter(([, box]) => box.checked).map(([id]) => id);
+    return [...this.#ticked];
+  }
+
+  get isPageTicked(): boolean {
+    return this.#all.checked;
   }
 
   show(events: readonly ListedEvent[]): void {
-    const ticked = new Set(this.selected);
     this.#boxes = new Map();
-    fill(byId('rows', HTMLElement), ...events.map((event) => this.#row(event, ticked.has(event.id))));
+    fill(byId('rows', HTMLElement), ...events.map((event) => this.#row(event)));
     byId('list', HTMLElement).hidden = events.length === 0;
-    this.#selectionChanged();
+    this.#showTicks();
   }
 
-  focus(id: number): boolean {
-    const button = document.getElementById(`edit-${id}`);
-    button?.focus();
-    return button !== null;
+  untick(ids: readonly number[]): void {
+    this.#tick(ids, false);
   }
 
-  #row(event: ListedEvent, checked: boolean): HTMLElement {
+  #tick(ids: readonly number[], isTicked: boolean): void {
+    for (const id of ids) {
+      if (isTicked) this.#ticked.add(id);
+      else this.#ticked.delete(id);
+    }
+    this.#showTicks();
+  }
+
+  #row(event: ListedEvent): HTMLElement {
     const { id, when, what, data, tags } = event;
     const name = what.slice(0, 80);
-    const onchange = () => this.#selectionChanged();
-    const box = id > 0 && element('input', { type: 'checkbox', ariaLabel: `Select ${name}`, checked, onchange });
-    if (box) this.#boxes.set(id, box);
+    const box = id > 0 && element('input', { type: 'checkbox', ariaLabel: `Select ${name}` });
+    if (box) {
+      box.onchange = () => this.#tick([id], box.checked);
+      this.#boxes.set(id, box);
+    }
     const tagButtons = tags.map((tag) =>
       element(
         'button',
@@ -67,10 +76,11 @@ export class EventList {
     return element('tr', {}, ...cells.map((children) => element('td', {}, ...children)));
   }
 
-  #selectionChanged(): void {
-    const count = this.selected.length;
+  #showTicks(): void {
+    for (const [id, box] of this.#boxes) box.checked = this.#ticked.has(id);
+    const count = [...this.#boxes.values()].filter(({ checked }) => checked).length;
     this.#all.checked = count > 0 && count === this.#boxes.size;
     this.#all.indeterminate = count > 0 && !this.#all.checked;
-    this.actions.selectionChanged(count);
+    this.actions.selectionChanged();
   }
 }

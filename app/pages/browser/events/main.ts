@@ -1,130 +1,201 @@
+import { confirmDelete } from '../common/confirm.js';
 import { byId, counted } from '../common/dom.js';
-import { getJson, LatestTask, messageOf, serverUrl } from '../common/server.js';
+import { RequestState } from '../common/request-state.js';
+import { messageOf, serverUrl } from '../common/server.js';
 import { setUpTheme } from '../common/theme.js';
-import { timeForInput, timeFromInput } from '../explorer/format.js';
-import { deleteEvents, type EventPage } from './api.js';
-import { setUpEditor } from './editor.js';
+import { type EventPage, loadIds, loadPage, loadTotal } from './api.js';
+import { deleteAndReport } from './deletion.js';
+import { EventEditor } from './editor.js';
+import { describeFilter, type Filter, FilterForm, filterFrom } from './filter.js';
 import { EventList } from './list.js';
+import { Notice } from './notice.js';
 
 // The filter and the page number live in the URL, and everything shown follows from it.
 
 const part = (id: string) => byId(id, HTMLElement);
 const button = (id: string) => byId(id, HTMLButtonElement);
-const input = (name: string) => byId(`filter-${name}`, HTMLInputElement);
-const set = byId('filter-set', HTMLSelectElement);
-const confirmation = byId('confirm', HTMLDialogElement);
 
-const view = () => new URLSearchParams(location.search);
-const pageNumber = () => Number(view().get('page') ?? 1);
+let filter: Filter = {};
+let pageNumber = 1;
+/** Unset until the present filter's answer has come. */
+let page: EventPage | undefined;
+let total: number | undefined;
 
-const loading = new LatestTask((error) => {
-  // Old rows would pass for the answer.
-  list.show([]);
-  part('empty').hidden = part('pages').hidden = true;
-  part('failure').textContent = messageOf(error);
-});
-
-const openEditor = setUpEditor((edited) => {
-  part('notice').textContent = edited ? 'Saved.' : 'Added.';
-  load(() => (edited && list.focus(edited.id)) ?? false);
-});
-
-const list = new EventList({
-  edit: openEditor,
-  filterBy(tag) {
-    input('tags').value = tag;
-    input('tags').focus();
-    applyFilter();
-  },
-  selectionChanged(count) {
-    button('delete').disabled = count === 0;
-    button('delete').textContent = count === 0 ? 'Delete selected' : `Delete ${count} selected`;
+const loading = new RequestState({
+  busy: part('events'),
+  failure: part('failure'),
+  onChange({ phase }) {
+    // Old rows would pass for the answer.
+    if (phase === 'failed') showPage(undefined);
+    else render();
   },
 });
+const counting = new RequestState({ onChange: render });
+const collecting = new RequestState({ failure: part('collect-failure'), onChange: render });
 
-function show({ events, start, hasMore }: EventPage): void {
-  list.show(events);
-  const isFiltered = ['tags', 'from', 'until'].some((name) => view().has(name));
+const form = new FilterForm((chosen) => go(chosen, 1));
+const editor = new EventEditor((id) => {
+  // The edit may have taken it out of the filter.
+  if (id !== undefined) list.untick([id]);
+  reload(id);
+});
+const list: EventList = new EventList({
+  edit: (event) => editor.open(event),
+  filterBy(tags) {
+    go({ ...filter, tags }, 1);
+    part('filter-tags').focus();
+  },
+  selectionChanged: render,
+});
+
+function render(): void {
+  const count = page?.events.length ?? 0;
+  const ticked = list.selected.length;
+  const isFiltered = describeFilter(filter) !== '';
+  const isCurrent = loading.phase === 'done' && page !== undefined;
+  button('delete').disabled = ticked === 0 || !isCurrent;
+  button('delete').textContent = ticked === 0 ? 'Delete selected' : `Delete ${ticked} selected`;
+  // With no filter, it is offered only to someone who has just ticked a whole page.
+  button('delete-all').hidden = count === 0 || !(isFiltered || list.isPageTicked);
+  button('delete-all').disabled = !isCurrent || collecting.pending;
+  button('delete-all').textContent = total === undefined ? 'Delete all' : `Delete all ${total.toLocaleString('en')}`;
+  part('total').textContent = totalText();
+  part('retry').hidden = loading.phase !== 'failed';
+  part('reversed').hidden = !page?.isReversed;
+
   const example = `curl ${serverUrl('events/').href} -d '{"what": "Deployed v2", "tags": "deploy"}'`;
-  part('failure').textContent = '';
-  part('empty').hidden = events.length > 0;
-  part('empty-text').textContent = isFiltered ? 'No event matches.' : 'No events yet. Add one here, or from a script:';
-  part('empty-command').textContent = isFiltered ? '' : example;
-  part('pages').hidden = events.length === 0;
-  const isAll = start === 0 && !hasMore;
-  part('position').textContent = isAll
-    ? counted(events.length, 'event')
-    : `Events ${start + 1} to ${start + events.length}`;
+  const none = isFiltered ? 'No event matches.' : 'No events yet. Add one here, or from a script:';
+  part('empty').hidden = count > 0 || loading.phase === 'failed';
+  part('empty-text').textContent = page ? none : 'Loading…';
+  part('empty-command').textContent = page && !isFiltered ? example : '';
+
+  part('pages').hidden = !page || (page.start === 0 && !page.hasMore);
+  if (!page) return;
+  const ofTotal = total === undefined ? '' : ` of ${total.toLocaleString('en')}`;
+  part('position').textContent = `Events ${page.start + 1} to ${page.start + count}${ofTotal}`;
   const [newer, older, focused] = [button('newer'), button('older'), document.activeElement];
-  newer.disabled = start === 0;
-  older.disabled = !hasMore;
-  if (focused === older && older.disabled) newer.focus();
-  if (focused === newer && newer.disabled) older.focus();
+  newer.disabled = page.start === 0;
+  older.disabled = !page.hasMore;
+  if (focused === older && older.disabled) newer.focus({ preventScroll: true });
+  if (focused === newer && newer.disabled) older.focus({ preventScroll: true });
 }
 
-/** After a change, `refocus` puts the keyboard back on a row; if it cannot, Add gets it. */
-function load(refocus?: () => boolean): void {
-  const tz = Intl.DateTimeFormat().resolvedOptions().timeZone;
-  const parameters = { set: 'intersection', tz, ...Object.fromEntries(view()) };
+function totalText(): string {
+  if (!page?.events.length) return '';
+  if (total !== undefined) return counted(total, 'event');
+  return counting.phase === 'failed' ? `Not counted: ${messageOf(counting.error)}` : 'Counting…';
+}
+
+function showPage(shown: EventPage | undefined): void {
+  page = shown;
+  list.show(shown?.events ?? []);
+}
+
+function load(then?: () => void): void {
+  counting.cancel();
   loading.run(
-    (signal) => getJson<EventPage>('-/events', parameters, signal),
-    (page) => {
-      if (page.events.length === 0 && page.start > 0) {
-        history.replaceState(null, '', addressOf({ page: '' }));
-        load(refocus);
+    (signal) => loadPage(filter, pageNumber, signal),
+    (loaded) => {
+      if (loaded.events.length === 0 && loaded.start > 0) {
+        pageNumber = 1;
+        history.replaceState(null, '', addressOf(filter, 1));
+        load(then);
         return;
       }
-      show(page);
-      if (refocus && !refocus()) button('add').focus();
+      // The last page gives the total for free. Otherwise every match must be read, so the rows do not wait for it.
+      if (!loaded.hasMore) total = loaded.start + loaded.events.length;
+      showPage(loaded);
+      if (total === undefined) countMatches();
+      then?.();
     },
   );
 }
 
-function addressOf(changes: Record<string, string>): string {
-  const entries = Object.entries({ ...Object.fromEntries(view()), ...changes }).filter(([, value]) => value !== '');
-  return entries.length > 0 ? `?${new URLSearchParams(entries).toString()}` : './';
+function countMatches(): void {
+  counting.run(
+    (signal) => loadTotal(filter, signal),
+    (count) => {
+      total = count;
+      render();
+    },
+  );
 }
 
-function go(changes: Record<string, string>): void {
-  history.pushState(null, '', addressOf(changes));
-  part('notice').textContent = '';
-  load();
+function reload(id?: number): void {
+  total = undefined;
+  load(() => restoreFocus(id));
 }
 
-function applyFilter(): void {
-  const [from, until] = [timeFromInput(input('from').value), timeFromInput(input('until').value)];
-  go({ tags: input('tags').value.trim(), set: set.value === 'union' ? 'union' : '', from, until, page: '' });
+/** When the element that had the keyboard has gone, the edited row gets it, or else Add. */
+function restoreFocus(id: number | undefined): void {
+  const { activeElement } = document;
+  if (activeElement !== document.body && activeElement?.checkVisibility() && !activeElement.matches(':disabled'))
+    return;
+  (document.getElementById(`edit-${id}`) ?? button('add')).focus({ preventScroll: true });
 }
 
-function followAddress(): void {
-  input('tags').value = view().get('tags') ?? '';
-  for (const name of ['from', 'until']) input(name).value = timeForInput(view().get(name) ?? '');
-  set.value = view().get('set') === 'union' ? 'union' : 'intersection';
-  load();
+function addressOf(chosen: Filter, number: number): string {
+  const query = new URLSearchParams({ ...chosen, ...(number > 1 && { page: String(number) }) }).toString();
+  return query ? `?${query}` : './';
 }
 
-async function deleteSelected(): Promise<void> {
-  const count = await deleteEvents(list.selected);
-  part('notice').textContent = `Deleted ${counted(count, 'event')}.`;
-  load(() => false);
+function go(chosen: Filter, number: number): void {
+  history.pushState(null, '', addressOf(chosen, number));
+  if (chosen !== filter) total = undefined;
+  Notice.clearFinished();
+  followAddress(() => scrollTo({ top: 0 }));
+}
+
+function followAddress(then?: () => void): void {
+  const parameters = new URLSearchParams(location.search);
+  const isSameFilter = addressOf(filterFrom(parameters), 1) === addressOf(filter, 1);
+  filter = filterFrom(parameters);
+  pageNumber = Number(parameters.get('page') ?? 1);
+  form.show(filter);
+  if (!isSameFilter) {
+    // Nothing of the old filter may be left to choose or delete.
+    total = undefined;
+    collecting.cancel();
+    list.untick(list.selected);
+    showPage(undefined);
+  }
+  load(then);
+}
+
+function askAndDelete(ids: readonly number[], detail = ''): void {
+  const listener = { gone: (gone: readonly number[]) => list.untick(gone), ended: () => reload() };
+  const question = `Delete ${counted(ids.length, 'event')}?`;
+  confirmDelete(question, () => deleteAndReport(ids, listener), `${detail} This cannot be undone.`);
+}
+
+/** The ids are read before asking, so exactly the number that was confirmed is deleted, whatever is added meanwhile. */
+function deleteAll(): void {
+  const description = describeFilter(filter);
+  const collect = async (signal: AbortSignal) => {
+    const ids = await loadIds(filter, signal);
+    if (!ids.some((id) => id > 0)) throw new Error('None of these events can be deleted: they are read-only, or gone.');
+    return ids;
+  };
+  collecting.run(collect, (ids) => {
+    const own = ids.filter((id) => id > 0);
+    const kept = own.length < ids.length ? `, except ${counted(ids.length - own.length, 'read-only event')}` : '';
+    askAndDelete(own, `That is every event ${description || 'there is'}${kept}.`);
+  });
 }
 
 setUpTheme(button('theme'));
-byId('filter', HTMLFormElement).onsubmit = (submission) => {
-  submission.preventDefault();
-  applyFilter();
-};
-button('add').onclick = () => openEditor();
-button('newer').onclick = () => go({ page: pageNumber() > 2 ? String(pageNumber() - 1) : '' });
-button('older').onclick = () => go({ page: String(pageNumber() + 1) });
+button('add').onclick = () => editor.open();
+button('retry').onclick = () => reload();
+button('newer').onclick = () => go(filter, pageNumber - 1);
+button('older').onclick = () => go(filter, pageNumber + 1);
+button('delete-all').onclick = deleteAll;
 button('delete').onclick = () => {
-  part('confirm-title').textContent = `Delete ${counted(list.selected.length, 'event')}?`;
-  confirmation.returnValue = '';
-  confirmation.showModal();
+  const { selected } = list;
+  const elsewhere = selected.filter((id) => !page?.events.some((event) => event.id === id)).length;
+  askAndDelete(selected, elsewhere > 0 ? `${counted(elsewhere, 'of them is', 'of them are')} not on this page.` : '');
 };
-confirmation.onclose = () => {
-  if (confirmation.returnValue !== 'delete') return;
-  deleteSelected().catch((error: unknown) => (part('failure').textContent = messageOf(error)));
-};
-addEventListener('popstate', followAddress);
+addEventListener('beforeunload', (event) => {
+  if (Notice.isAnyPending) event.preventDefault();
+});
+addEventListener('popstate', () => followAddress());
 followAddress();
