@@ -127,7 +127,7 @@ export class Finder implements SeriesStore {
 
   async fetch(requests: readonly FetchRequest[], scope: QueryScope) {
     const leaves = await this.#select(requests, scope);
-    this.#doubtStaleIndexes(requests, leaves, scope);
+    this.#failIfIndexIsStale(requests, leaves, scope);
     await scope.waitForServers?.(sectionsNeeded(leaves, this.#sections));
     const loader = new CachedBuckets(this.#sections, this.#cache);
     const clock = Date.now() / 1000;
@@ -165,7 +165,7 @@ export class Finder implements SeriesStore {
   }
 
   /** While scans fail, "no such series" is not known to be true, and must not pass for "no data". */
-  #doubtStaleIndexes(requests: readonly FetchRequest[], leaves: readonly Leaf[][], { trace }: QueryScope): void {
+  #failIfIndexIsStale(requests: readonly FetchRequest[], leaves: readonly Leaf[][], { trace }: QueryScope): void {
     for (const section of this.#sections.filter(({ error }) => error !== undefined)) {
       const mightHaveMore = requests.some(
         ({ selector }, i) =>

@@ -11,10 +11,10 @@ const BYTES_WITHOUT_MEMORY = 64 * 2 ** 20;
 const ENTRY_BYTES = 2000;
 const BYTES_PER_SERIES = 1500;
 
-/** A fetch whose blocks are kept from expiring. `View` says whose it is. */
-export interface WantedFetch<View> {
+/** A fetch whose blocks are kept from expiring. `Rule` says whose it is. */
+export interface WantedFetch<Rule> {
   request: FetchRequest;
-  readonly view: View;
+  readonly rule: Rule;
   askedAt: Seconds;
   isRepeated: boolean;
   /** About how many buckets each of its series has. */
@@ -35,8 +35,8 @@ export interface FetchOutcome {
 }
 
 /** The fetches that are in use, or were within `keep_warm`. No more are remembered than half the cache holds. */
-export class WantedFetches<View> {
-  readonly #fetches: LRUCache<string, WantedFetch<View>>;
+export class WantedFetches<Rule> {
+  readonly #fetches: LRUCache<string, WantedFetch<Rule>>;
 
   constructor(private readonly settings: CacheSettings) {
     this.#fetches = new LRUCache({ maxSize: Math.ceil((settings.bytes || BYTES_WITHOUT_MEMORY) / 2) });
@@ -47,10 +47,10 @@ export class WantedFetches<View> {
     return expires - this.settings.ttl / 3;
   }
 
-  /** `viewKey` is equal for equal views. */
-  note(request: FetchRequest, view: View, viewKey: string, { series, buckets, expires }: FetchOutcome, clock: Seconds) {
+  /** `ruleKey` is equal for equal rules. */
+  note(request: FetchRequest, rule: Rule, ruleKey: string, { series, buckets, expires }: FetchOutcome, clock: Seconds) {
     if (series === 0 || expires === Infinity) return;
-    const key = `${viewKey}\n${keyOf(request, clock)}`;
+    const key = `${ruleKey}\n${keyOf(request, clock)}`;
     const known = this.#fetches.get(key);
     if (known) {
       known.request = request;
@@ -60,13 +60,13 @@ export class WantedFetches<View> {
     }
     const progress = { dueAt: this.dueAt(expires), done: 0, expires: Infinity, renewals: 0 };
     const size = ENTRY_BYTES + key.length + series * (BYTES_PER_SERIES + buckets * Float64Array.BYTES_PER_ELEMENT);
-    this.#fetches.set(key, { request, view, askedAt: clock, isRepeated: false, buckets, ...progress }, { size });
+    this.#fetches.set(key, { request, rule, askedAt: clock, isRepeated: false, buckets, ...progress }, { size });
   }
 
   /** Those to renew now, the most recently asked for first. */
-  due(clock: Seconds): WantedFetch<View>[] {
+  due(clock: Seconds): WantedFetch<Rule>[] {
     const { ttl, keepWarm } = this.settings;
-    const due: WantedFetch<View>[] = [];
+    const due: WantedFetch<Rule>[] = [];
     for (const [key, fetch] of [...this.#fetches.entries()]) {
       const age = clock - fetch.askedAt;
       if (age > Math.max(ttl, keepWarm)) this.#fetches.delete(key);

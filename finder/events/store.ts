@@ -37,8 +37,8 @@ function randomId(): number {
 }
 
 /**
- * The events that we keep. InfluxDB has no transactions, so every change is ordered around one point, the change's own:
- * what is written before it changes no answer, and nothing depends on what is written after it.
+ * The events that we keep. InfluxDB has no transactions, so each change commits by writing one InfluxDB point. What is
+ * written before that changes no answer, and what is written after it only cleans up.
  */
 export class EventStore {
   #lastOrder = 0;

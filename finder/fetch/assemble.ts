@@ -70,8 +70,9 @@ function foldParts(
 /** A filled gap is no stored point, so it has no part in a total or a rate. */
 export function takesFill({ exact, selected }: SeriesPlan, fill: Fill): boolean {
   if (!exact) return true;
-  const { rate, counted } = selected.request.need!;
-  return !rate && !counted && exact.aggregation !== 'count' && (exact.aggregation !== 'sum' || fill === 0);
+  const { rate, counted, keepsGaps } = selected.request.need!;
+  if (rate || counted || keepsGaps) return false;
+  return exact.aggregation !== 'count' && (exact.aggregation !== 'sum' || fill === 0);
 }
 
 /** It ends at now, or at its last point if that is later. Undefined if nothing is left of it then. */

@@ -105,8 +105,11 @@ async function searchSections(sections: readonly Section[], pattern: string, sco
     });
   }
   for (const section of sections.filter(({ index }) => !index)) {
-    // One plain path that another section has is no reason to wait for this one.
-    if (canHold(section, glob) && (taken === 0 || WILDCARD.test(pattern))) throw section.notReady();
+    if (canHold(section, glob)) {
+      if (taken === 0 || WILDCARD.test(pattern)) throw section.notReady();
+      // One plain path that another section has is no reason to wait for this one, although it may have points too.
+      scope.trace.warnings.add(section.notReady().message);
+    }
     if (section.hidesPrefix) continue;
     const paths = Array.from(section.prefix.matchAll(/(?<=.)(\.|$)/g), ({ index }) => section.prefix.slice(0, index));
     for (const path of paths)

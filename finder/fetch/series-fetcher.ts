@@ -71,7 +71,7 @@ export class SeriesFetcher {
   }
 
   /** Takes some of a request's leaves as far as the loader, and renews what is known of them for another `ahead` seconds. */
-  async rehearse(request: FetchRequest, leaves: readonly Leaf[], siblings: number, ahead: Seconds): Promise<void> {
+  async warmCache(request: FetchRequest, leaves: readonly Leaf[], siblings: number, ahead: Seconds): Promise<void> {
     const selected = leaves.map((leaf): SelectedLeaf => ({ leaf, request, siblings }));
     const { clock } = this.#context;
     const expiring = selected.filter((one) => this.spacings.expiresWithin(this.#sampleRequest(one), clock, ahead));
@@ -249,10 +249,16 @@ export class SeriesFetcher {
   }
 
   #finish(loaded: LoadedSeries): Series | undefined {
-    const { selected, parts, warnings } = loaded.plan;
+    const { selected, parts, warnings, exact, grid } = loaded.plan;
     const { trace, now } = this.scope;
     const section = sectionOf(selected.leaf, this.#context);
     for (const warning of warnings) trace.warnings.add(warning);
+    if (exact?.mayShareBuckets && !loaded.isEmpty && loaded.counts?.some((count) => count > 1)) {
+      const { by } = selected.request.need!;
+      trace.warnings.add(
+        `${by} is approximate: it needs every point, but some fall into the same ${grid.step} s and were taken as one`,
+      );
+    }
     for (const part of section.rollups.length > 0 ? parts : []) {
       const replacement = replacementFor(part, this.#context);
       if (replacement) trace.warnings.add(replacement.warning);

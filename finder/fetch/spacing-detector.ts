@@ -8,7 +8,7 @@ import { separateSelections } from '../plan/field-selection.js';
 import { fieldIdentity, type Leaf } from '../plan/leaf.js';
 import type { RawPolicies } from '../plan/section-layout.js';
 import type { Sample } from '../plan/series-plan.js';
-import { detectSpacing, type Spacing } from '../plan/spacing.js';
+import { detectSpacing, endsAtOtherInterval, type Spacing } from '../plan/spacing.js';
 import { mergePoints, type PointsQuery } from '../reads/raw-points.js';
 import { spacingFromRollups } from './rollup-spacing.js';
 import type { Section } from './section.js';
@@ -132,10 +132,17 @@ function sampleOf({ newest, oldest }: Ends): Sample {
   if (!oldest) return { spacing: atEnd };
   const atStart = densest(oldest);
   const firstTime = Math.min(...oldest.map((times) => times[0] ?? Infinity));
-  if (!atEnd.isRegular) return { spacing: atStart.isRegular ? atStart : atEnd, firstTime };
-  const isSame = Math.abs(atStart.interval - atEnd.interval) <= 0.05 * atEnd.interval;
-  if (!atStart.isRegular || isSame) return { spacing: atEnd, firstTime };
-  return { spacing: { interval: atEnd.interval, isRegular: false }, firstTime, intervalChanges: true };
+  const spacing = atEnd.isRegular || !atStart.isRegular ? atEnd : atStart;
+  if (!spacing.isRegular) return { spacing, firstTime };
+  // Where one interval does not hold for every point, rates must go by the real distances.
+  const irregular = { interval: spacing.interval, isRegular: false };
+  const differs = ({ interval }: Spacing): boolean => Math.abs(interval - spacing.interval) > 0.05 * spacing.interval;
+  const hasChanged =
+    (atStart.isRegular && differs(atStart)) ||
+    (newest.length === 1 && endsAtOtherInterval(newest[0]!, spacing.interval));
+  if (hasChanged) return { spacing: irregular, firstTime, intervalChanges: true };
+  const senders = newest.length > 1 ? newest.filter(({ length }) => length >= SAMPLE / 2).map(detectSpacing) : [];
+  return { spacing: senders.some(differs) ? irregular : spacing, firstTime };
 }
 
 /** A series may have changed its interval, so what was true at one time says nothing of another. */

@@ -17,11 +17,11 @@ import { SeriesFetcher } from './series-fetcher.js';
 import type { SpacingDetector } from './spacing-detector.js';
 
 /** So many series at a time make one query, which leaves InfluxDB's other cores to the requests. */
-const BUCKETS_PER_STEP = 0.9 * LARGE_FETCH;
-const MOST_SERIES_PER_STEP = 200;
+const BUCKETS_PER_BATCH = 0.9 * LARGE_FETCH;
+const MOST_SERIES_PER_BATCH = 200;
 /** Every so many renewals, a fetch is read again whatever its digests say. */
 const FULL_READ_EVERY = 16;
-const LONGEST_STEP_MS = 20_000;
+const LONGEST_BATCH_MS = 20_000;
 
 /** What a turn at renewing has done. Plain data. */
 export interface RenewalReport {
@@ -45,7 +45,7 @@ export class Warmer {
 
   constructor(
     private readonly settings: CacheSettings,
-    private readonly parts: { store: BlockStore; spacings: SpacingDetector; select: Select; log: Log },
+    private readonly dependencies: { store: BlockStore; spacings: SpacingDetector; select: Select; log: Log },
   ) {
     this.wanted = new WantedFetches(settings);
   }
@@ -62,20 +62,21 @@ export class Warmer {
         const { ttl } = this.settings;
         fetch.dueAt = Date.now() / 1000 + (error instanceof Postponed ? Math.min(1, ttl / 24) : ttl / 3);
         // The blocks then expire, and the next request reports the failure if it lasts.
-        if (error instanceof Failure) this.parts.log.debug({}, `Could not renew cached blocks: ${error.message}`);
+        if (error instanceof Failure)
+          this.dependencies.log.debug({}, `Could not renew cached blocks: ${error.message}`);
         else if (!(error instanceof Postponed))
-          this.parts.log.warn({}, `Could not renew cached blocks: ${messageOf(error)}`);
+          this.dependencies.log.warn({}, `Could not renew cached blocks: ${messageOf(error)}`);
       }
     }
     return report;
   }
 
   async #renewFetch(fetch: Fetch, limits: Limits, deadline: number, report: RenewalReport): Promise<void> {
-    const { store, spacings, select } = this.parts;
+    const { store, spacings, select } = this.dependencies;
     const { ttl } = this.settings;
     const request = movedOn(fetch, Date.now() / 1000);
-    const { leaves, sections } = await withScope(limits, (scope) => select(request, fetch.view, scope));
-    const size = Math.max(1, Math.min(MOST_SERIES_PER_STEP, Math.floor(BUCKETS_PER_STEP / fetch.buckets)));
+    const { leaves, sections } = await withScope(limits, (scope) => select(request, fetch.rule, scope));
+    const size = Math.max(1, Math.min(MOST_SERIES_PER_BATCH, Math.floor(BUCKETS_PER_BATCH / fetch.buckets)));
     const distrustsDigests = fetch.renewals % FULL_READ_EVERY === FULL_READ_EVERY - 1;
 
     for (; fetch.done < leaves.length; fetch.done += size) {
@@ -85,7 +86,7 @@ export class Warmer {
       const loader = new RenewingLoader(sections, store, this.settings, distrustsDigests);
       try {
         await withScope(limits, (scope, clock) =>
-          new SeriesFetcher({ sections, loader }, spacings, scope, clock).rehearse(request, some, leaves.length, ttl),
+          new SeriesFetcher({ sections, loader }, spacings, scope, clock).warmCache(request, some, leaves.length, ttl),
         );
       } finally {
         report.blocks.push(...loader.renewed);
@@ -103,5 +104,5 @@ export class Warmer {
 
 function withScope<Result>(limits: Limits, work: (scope: QueryScope, clock: Seconds) => Promise<Result>) {
   const clock = Date.now() / 1000;
-  return work(createScope({ now: Math.floor(clock), limits, signal: AbortSignal.timeout(LONGEST_STEP_MS) }), clock);
+  return work(createScope({ now: Math.floor(clock), limits, signal: AbortSignal.timeout(LONGEST_BATCH_MS) }), clock);
 }

@@ -87,13 +87,13 @@ export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanCon
   const rollupSteps = rollupsOfLeaf(leaf, context).map(({ every }) => every);
   const readStep = readStepFor(grid, renderStep, rollupSteps, aggregation === 'mean' && !need.counted);
   const read = { start: first, end };
-  const seam = rollupIntervals.length > 0 ? grid.start + alignUp(rawFrom - grid.start, step) : -Infinity;
-  const rows = rollupIntervals[0] ?? 1;
-  const older = rollupBuckets({ ...read, end: Math.min(end, seam) }, grid, readStep, rows);
-  const newer = cutAtEdges({ ...read, start: Math.max(first, seam) }, grid.start, readStep, rollupSteps[0]);
+  const rawStart = rollupIntervals.length > 0 ? grid.start + alignUp(rawFrom - grid.start, step) : -Infinity;
+  const rollupInterval = rollupIntervals[0] ?? 1;
+  const older = rollupBuckets({ ...read, end: Math.min(end, rawStart) }, grid, readStep, rollupInterval);
+  const newer = cutAtEdges({ ...read, start: Math.max(first, rawStart) }, grid.start, readStep, rollupSteps[0]);
   if (older.some((buckets) => !fitsInto(buckets, grid, read))) {
     warnings.push(
-      `${need.by} is approximate where only a ${formatDuration(rows)} rollup remains, and its rows straddle the range's edges or its buckets`,
+      `${need.by} is approximate where only a ${formatDuration(rollupInterval)} rollup remains, and its rows straddle the range's edges or its buckets`,
     );
   }
 
@@ -111,7 +111,9 @@ export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanCon
     });
   };
   const mergesMeans = aggregation === 'mean' && !byPoint && buckets.some((own) => sharesBuckets(own, grid, read));
-  const countParts = aggregation !== 'count' && (need.counted === true || mergesMeans) ? partsOf('count') : [];
+  const mayShareBuckets = byPoint && (!spacing.isRegular || spacing.interval < 1 || leaf.fields.length > 1);
+  const isCounted = need.counted === true || mergesMeans || mayShareBuckets;
+  const countParts = aggregation !== 'count' && isCounted ? partsOf('count') : [];
   const interval = byPoint ? pointStep : spacing.interval;
   return {
     selected,
@@ -119,7 +121,7 @@ export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanCon
     parts: partsOf(aggregation),
     followsData: false,
     configuredStep,
-    exact: { aggregation, countParts, stored, taken: read, endByNow, interval },
+    exact: { aggregation, countParts, stored, taken: read, endByNow, interval, mayShareBuckets },
     warnings,
   };
 }

@@ -66,5 +66,7 @@ export interface ExactPlan {
   readonly taken: Span;
   /** Where those end unless there are points after now. */
   readonly endByNow: Seconds;
+  /** Each point should have a bucket of its own, but only the counts can tell whether it has. */
+  readonly mayShareBuckets: boolean;
   readonly interval: Seconds;
 }

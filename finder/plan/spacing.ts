@@ -16,12 +16,17 @@ const FEWEST_DISTANCES = 3;
 /** With gaps or much jitter, distances agree by chance more easily, so more of them must. */
 const FEWEST_DISTANCES_WITH_GAPS = 8;
 const LONGEST_JITTER: Seconds = 10;
+/** As a share of a short interval. */
+const MOST_JITTER = 0.45;
+/** A point's rate depends on so many distances before it. */
+export const STEADY_RUN = 3;
+/** So many equal distances are a new interval, and not points that are missing by chance. */
+const CHANGED_RUN = 5;
 const ROUND_UNITS = [3600, 300, 60, 30, 10, 5, 1, 0.1, 0.01, 0.001];
 
 /** Judges a sample of one series' times, in any order. */
 export function detectSpacing(times: readonly Seconds[]): Spacing {
-  const sorted = times.toSorted((a, b) => a - b);
-  const distances = sorted.slice(1).map((time, i) => time - sorted[i]!);
+  const distances = distancesOf(times.toSorted((a, b) => a - b));
   const interval = steadyInterval(distances) ?? intervalWithGaps(distances);
   if (interval) return { interval, isRegular: true };
   if (distances.length === 0) return UNKNOWN_SPACING;
@@ -38,7 +43,39 @@ export function detectSpacing(times: readonly Seconds[]): Spacing {
 export function elapsedBetween(earlier: Seconds, later: Seconds, spacing: Spacing): Seconds {
   const distance = later - earlier;
   if (distance > longestDistance(spacing)) return NaN;
-  return spacing.isRegular && distance >= spacing.interval / 2 ? spacing.interval : distance;
+  const { interval, isRegular } = spacing;
+  const shortestJittered = Math.min(0.6 * interval, interval - jitterAllowed(interval, MOST_JITTER));
+  return isRegular && distance >= shortestJittered ? interval : distance;
+}
+
+/** The same for the point at `i`, but a sender that has just changed its interval counts by the new one. */
+export function elapsedAt(times: readonly Seconds[], i: number, spacing: Spacing): Seconds {
+  const elapsed = elapsedBetween(times[i - 1]!, times[i]!, spacing);
+  if (!(elapsed > 0) || i < STEADY_RUN) return elapsed;
+  const distance = times[i]! - times[i - 1]!;
+  // Jitter never adds up to a whole interval.
+  const drift = Math.abs(times[i]! - times[i - STEADY_RUN]! - STEADY_RUN * spacing.interval);
+  if (drift < 0.95 * spacing.interval) return elapsed;
+  const run = distancesOf(times.slice(i - STEADY_RUN, i + 1));
+  return areAlike(run) && Math.max(...run) <= longestDistance(spacing) ? distance : elapsed;
+}
+
+/** Whether the newest of some ordered times keep to another interval than this one. */
+export function endsAtOtherInterval(times: readonly Seconds[], interval: Seconds): boolean {
+  const run = distancesOf(times.slice(-CHANGED_RUN - 1));
+  return run.length === CHANGED_RUN && areAlike(run) && Math.abs(run[0]! - interval) > 0.3 * interval;
+}
+
+function distancesOf(times: readonly Seconds[]): Seconds[] {
+  return times.slice(1).map((time, i) => time - times[i]!);
+}
+
+function areAlike(distances: readonly Seconds[]): boolean {
+  return Math.max(...distances) <= 1.1 * Math.min(...distances);
+}
+
+function jitterAllowed(interval: Seconds, share: number): Seconds {
+  return Math.max(0.15 * interval, Math.min(share * interval, LONGEST_JITTER));
 }
 
 /** Two points further apart than this are not neighbours. */
@@ -53,7 +90,7 @@ function median(values: readonly number[]): number {
 /** Nearly every distance is the same, but for jitter. */
 function steadyInterval(distances: readonly Seconds[]): Seconds | undefined {
   if (distances.length < FEWEST_DISTANCES) return undefined;
-  const jitter = distances.length >= FEWEST_DISTANCES_WITH_GAPS ? 0.45 : 0;
+  const jitter = distances.length >= FEWEST_DISTANCES_WITH_GAPS ? MOST_JITTER : 0;
   return fittedInterval(distances, median(distances), { jitter, single: 0.8, multiple: 0 });
 }
 
@@ -77,7 +114,7 @@ function fittedInterval(distances: readonly Seconds[], guess: Seconds, demands: 
   const neighbours = distances.filter((distance) => Math.round(distance / guess) === 1);
   if (neighbours.length === 0) return undefined;
   const interval = roundestInterval(neighbours, distances.length - neighbours.length);
-  const tolerance = Math.max(0.15 * interval, Math.min(demands.jitter * interval, LONGEST_JITTER));
+  const tolerance = jitterAllowed(interval, demands.jitter);
   const multiples = distances.filter(
     (distance) => Math.abs(distance - Math.max(1, Math.round(distance / interval)) * interval) <= tolerance,
   );

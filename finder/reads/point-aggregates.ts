@@ -2,7 +2,7 @@ import { groupBy } from '../../src/base/collections.js';
 import { BucketFolder } from '../../src/graphite/series/bucket-folder.js';
 import { counterChange } from '../../src/graphite/series/counter.js';
 import { bucketCount, type Buckets, type RateStatistic } from '../plan/read-plan.js';
-import { elapsedBetween } from '../plan/spacing.js';
+import { elapsedAt } from '../plan/spacing.js';
 import type { Aggregation } from '../settings.js';
 import { noPoints, type Points } from './raw-points.js';
 
@@ -67,7 +67,7 @@ export function aggregateRate({ times, values }: Points, statistic: RateStatisti
   const folder = new BucketFolder({ ...buckets, length: bucketCount(buckets) }, aggregation);
   const isPerSecond = rate.name === 'perSecond';
   for (let i = 1; i < times.length; i++) {
-    const elapsed = elapsedBetween(times[i - 1]!, times[i]!, spacing);
+    const elapsed = elapsedAt(times, i, spacing);
     if (!(elapsed > 0)) continue;
     const change = counterChange(values[i - 1]!, values[i]!, rate);
     // A mean per second weighs each change by the time that it took.

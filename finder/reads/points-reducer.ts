@@ -5,7 +5,7 @@ import { Semaphore } from '../../src/base/semaphore.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
 import { bucketCount, type Buckets, gaps, type PointsSource, type Statistic } from '../plan/read-plan.js';
-import { longestDistance } from '../plan/spacing.js';
+import { longestDistance, STEADY_RUN } from '../plan/spacing.js';
 import { aggregatePoints, aggregateRate } from './point-aggregates.js';
 import { mergePoints, type Points, type PointsQuery, type PointsReader } from './raw-points.js';
 import { propagateLikeWhisper } from './whisper.js';
@@ -116,12 +116,12 @@ async function reduceBatch(batch: readonly Piece[], readers: readonly PointsRead
   });
 }
 
-/** A rate needs the point before the first bucket, and so does telling an imported point from a lone one. */
+/** A rate needs the points just before the first bucket, and so does telling an imported point from a lone one. */
 function queriesOf({ source, start, end, step }: Piece, selection: PointsSource['selections'][0]): PointsQuery[] {
   const { statistic } = source;
   let before: Seconds = statistic.kind === 'whisper' ? step : 0;
-  if (statistic.kind === 'rate') before = Math.ceil(longestDistance(statistic.spacing));
   const isNear = statistic.kind !== 'rate' || statistic.spacing.isRegular;
+  if (statistic.kind === 'rate') before = Math.ceil((isNear ? STEADY_RUN : 1) * longestDistance(statistic.spacing));
   return selection.policies.flatMap((policy): PointsQuery[] =>
     isNear
       ? [{ selection, policy, start: start - before, end }]

@@ -28,9 +28,9 @@ export function applyPartsFormula(
 ): RollupBuckets {
   const { statistic, parts, isFolded } = formula;
   const size = isFolded ? 1 : rowsPerBucket;
-  const witness = columns[0]!;
+  const firstColumn = columns[0]!;
   const rowCounts = isFolded ? columns[parts.length]! : undefined;
-  const values = new Float64Array(witness.length / size);
+  const values = new Float64Array(firstColumn.length / size);
   const rows = new Float64Array(values.length);
   const { aggregation } = statistic;
   const takeShare =
@@ -41,7 +41,7 @@ export function applyPartsFormula(
     let folded = NaN;
     let weight = 0;
     for (const end = i + size; i < end; i++) {
-      if (Number.isNaN(witness[i])) continue;
+      if (Number.isNaN(firstColumn[i])) continue;
       takeShare(i, share);
       if (share.state === 'unusable') continue;
       rows[bucket]! += (rowCounts?.[i] ?? 1) * (share.state === 'inexact' ? INEXACT_ROW : 1);

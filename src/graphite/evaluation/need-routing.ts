@@ -44,8 +44,13 @@ export function pointByPoint(call: BoundCall, outer: Need): NeedRoute {
     aggregation: own?.aggregation,
     rate: own?.rate,
     everyPoint: own?.everyPoint ?? everyPoint,
+    ...(isTotalOrRate(outer) && { keepsGaps: true }),
   };
   return { kind: 'point-by-point', inner, outer };
+}
+
+function isTotalOrRate({ aggregation, rate, keepsGaps }: Need): boolean {
+  return keepsGaps === true || rate !== undefined || aggregation === 'sum' || aggregation === 'count';
 }
 
 function ownNeed({ definition, args, name }: BoundCall): Need | undefined {

@@ -32,10 +32,12 @@ export interface Need {
   /** Also count the points of each bucket. */
   readonly counted?: boolean | undefined;
   /**
-   * Give each point its own bucket: if a series has few enough, or as long as the request can afford it.
+   * Make a bucket of each interval of the data: if a series has few enough, or as long as the request can afford it.
    * Otherwise the rest of the need applies.
    */
   readonly everyPoint?: 'if-few' | 'if-affordable' | undefined;
+  /** A total or a rate is taken further out, so gaps must not be filled. */
+  readonly keepsGaps?: boolean | undefined;
 }
 
 /** How the values of a series come from stored points. Only a series that was asked for with a need has it. */
@@ -74,7 +76,8 @@ export function gridForNeed(need: Need, range: TimeRange, stored: Span, interval
 }
 
 /** Equal for needs that ask for the same thing. */
-export function needKey({ aggregation, rate, step, origin, wholeRange, counted, everyPoint }: Need): string {
+export function needKey(need: Need): string {
+  const { aggregation, rate, step, origin, wholeRange, counted, everyPoint, keepsGaps } = need;
   return [
     aggregation,
     rate?.name,
@@ -85,5 +88,6 @@ export function needKey({ aggregation, rate, step, origin, wholeRange, counted, 
     wholeRange,
     counted,
     everyPoint,
+    keepsGaps,
   ].join();
 }

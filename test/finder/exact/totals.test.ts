@@ -16,6 +16,8 @@ function every(interval, length, name, valueAt, timeOf = (time) => time) {
   return times.filter((time) => timeOf(time) <= NOW).map((time) => `${name} value=${valueAt(time)} ${timeOf(time)}`);
 }
 
+const sinceStart = (time) => time - NOW + DAY;
+
 let influx;
 beforeAll(async () => {
   influx = await startInflux();
@@ -34,6 +36,20 @@ beforeAll(async () => {
     ...every(45, 45 * 2000, 'uneven.sum', () => 1),
     ...every(10, HOUR, 'changed', (time) => time - NOW + DAY),
     ...every(60, 6 * HOUR, 'changed', (time) => time - NOW + DAY),
+    ...Object.entries({ halved: [60, 30], quicker: [15, 10], longer: [10, 15], slowed: [10, 60] }).flatMap(
+      ([name, [before, after]]) => {
+        const change = Math.floor(NOW / 60) * 60 - (name === 'halved' ? MINUTE : name === 'slowed' ? 10 * MINUTE : 0);
+        const lines = [...every(before, 3 * HOUR, name, sinceStart), ...every(after, 3 * HOUR, name, sinceStart)];
+        const isLater = (line) =>
+          Number(line.split(' ')[2]) >= change - (after === 10 || after === 15 ? 30 * MINUTE : 0);
+        return lines.filter((line, i) => i >= (3 * HOUR) / before === isLater(line));
+      },
+    ),
+    ...every(10, 3 * HOUR, 'shared,sender=a', sinceStart),
+    ...every(60, 3 * HOUR, 'shared,sender=b', (time) => 100 * sinceStart(time)),
+    ...every(10, 3 * HOUR, 'relay,pod=old', () => 1).slice(0, 900),
+    ...every(10, 3 * HOUR, 'relay,pod=new', () => 1).slice(900),
+    ...every(10, 3 * HOUR, 'holed', sinceStart).filter((_, i) => i < 900 || i >= 960),
     `ahead value=1 ${NOW - MINUTE}`,
     `ahead value=2 ${NOW + HOUR}`,
   ]);
@@ -230,3 +246,33 @@ test('where only a rollup remains, whole buckets are exact, and the rest is the 
     expect((await ask('perSecond(m.counter)'))[0]).toEqual([2]);
   }
 });
+
+test.each(['halved', 'quicker', 'longer', 'slowed'])(
+  'a counter whose interval was just %s has its rate',
+  async (name) => {
+    const { values } = await (await open())(`perSecond(${name})`, 2 * HOUR);
+    expect(distinct(values.slice(-10))).toEqual([1]);
+  },
+);
+
+test('each sender on a shared path has its rate, whatever its interval', async () => {
+  const { values } = await (await open())("consolidateBy(perSecond(shared),'max')", HOUR);
+  expect(distinct(values)).toEqual([100]);
+});
+
+test('a function that sees several points as one says so', async () => {
+  const render = await open();
+  const warningsOf = async (path) => (await render(`summarize(absolute(${path}),'1h')`, HOUR)).warnings;
+  expect(await warningsOf('shared')).toEqual([expect.stringContaining('taken as one')]);
+  expect(await warningsOf('relay')).toEqual([]);
+});
+
+test.each([0, 'previous', 'linear'])(
+  'fill: %s adds nothing to a rate or a total through another function',
+  async (fill) => {
+    const render = await open({ fill });
+    const peaks = await render("summarize(perSecond(sumSeries(holed)),'1h','max')", HOUR);
+    expect(distinct(peaks.values)).toEqual([1]);
+    expect(total((await render("summarize(isNonNull(holed),'1h','sum')", HOUR)).values)).toBe(300);
+  },
+);
