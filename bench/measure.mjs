@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import http from 'node:http';
+import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const agent = new http.Agent({ keepAlive: true });
@@ -14,8 +15,9 @@ export function ask(url, form) {
   const headers = form ? { 'content-type': 'application/x-www-form-urlencoded' } : {};
   return new Promise((resolve, reject) => {
     const request = http.request(url, { agent, headers, method: form ? 'POST' : 'GET' }, (response) => {
-      if (response.statusCode !== 200) reject(new Error(`${url} answered ${response.statusCode}`));
-      response.on('end', resolve).on('error', reject).resume();
+      const fail = (body) => reject(new Error(`${url} answered ${response.statusCode}: ${body}`));
+      if (response.statusCode === 200) response.on('end', resolve).on('error', reject).resume();
+      else text(response).then(fail, reject);
     });
     request.on('error', reject).end(form && String(new URLSearchParams(form)));
   });

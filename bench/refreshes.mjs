@@ -64,6 +64,8 @@ async function panels(site) {
       for (const peer of peers) verifyPeer(peer.name, await answer(peer, target), await answer(server, target));
     }
     const refresh = (source, round) => Promise.all(targets.map((target) => render(source, target, round)));
+    // First views one after another: all at once, they can outlast limits.timeout on a busy machine.
+    for (const target of targets) await Promise.all([render(server, target), render(server, target)]);
     // A server that has served dashboards for a while has compiled its hot code.
     for (let i = 0; i < 400 / Math.max(2, targets.length); i++) await Promise.all([refresh(server), refresh(server)]);
     const works = sources.map((source) => [source.name, (round) => refresh(source, round)]);

@@ -43,6 +43,7 @@ export async function upkeep({ newInflux, report }) {
   await sleep(EVERY * 1000);
   while ((await metric('lag_seconds')) !== 0) await sleep(1000);
   const [theirs, ours, rows] = (await read()).map((value, i) => value - before[i]);
+  if (now() > began + AHEAD + EVERY) throw new Error('The machine was so slow that upkeep ran out of points');
   if (rows !== PATHS) throw new Error(`Upkeep wrote ${rows} rows in an interval, not ${PATHS}`);
   const detail = `InfluxDB ${theirs.toFixed(1)} s and Plumbago ${ours.toFixed(1)} s in ${EVERY} s`;
   report.amount(
