@@ -137,7 +137,8 @@ export async function readDigests(
   const rawReads = (withSums: boolean) =>
     selections.flatMap((one) => rawReadsOf(target, one, { span, step, withSums }));
   try {
-    await take(rawReads(true));
+    // With no rows to compare with, as for each new interval, counts are enough and cost half.
+    await take(rawReads(digests.size > 0));
   } catch (error) {
     // A sum has overflowed. Without sums the rows seem to differ, and are compared point by point.
     if (asOneRow || !overflowed(error)) throw error;

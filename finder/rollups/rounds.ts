@@ -74,7 +74,9 @@ export class Round {
 
   async *#run(target: RollupTarget): AsyncGenerator<Outcome> {
     const { ages, depth } = this.kind;
-    const { due, every } = target;
+    const { every } = target;
+    // What has yet to be rolled up would differ for every series.
+    const due = Math.min(target.due, target.state?.rolledUntil ?? Infinity);
     const measurements = await readMeasurements(target);
     const isEndless = ages[1] === Infinity;
     const end = due - alignUp(ages[0], every);

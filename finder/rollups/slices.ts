@@ -1,4 +1,4 @@
-import { HOUR, type Seconds } from '../../src/base/time.js';
+import type { Seconds } from '../../src/base/time.js';
 import { alignUp, type Span } from '../../src/graphite/series/grid.js';
 import { wantsLessTime } from './measurements.js';
 import { TooLarge } from './tables.js';
@@ -15,7 +15,8 @@ export class SliceCutter {
     private readonly every: Seconds,
     private readonly direction: 'oldest first' | 'newest first',
   ) {
-    this.#length = alignUp(Math.min(HOUR, 12 * every), every);
+    // The first slice is cut before anything is known of the database's size.
+    this.#length = 2 * every;
   }
 
   /**

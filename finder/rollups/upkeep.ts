@@ -50,7 +50,7 @@ export class Upkeep {
     while (!signal.aborted) {
       let isBusy = false;
       for (const keeper of this.#keepers) if (await keeper.keepUp()) isBusy = true;
-      if (await this.#checkNext()) isBusy = true;
+      isBusy ||= await this.#checkNext();
       if (!isBusy) await sleep(IDLE_MS, undefined, { signal }).catch(() => undefined);
     }
   }
