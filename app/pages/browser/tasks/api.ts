@@ -1,4 +1,4 @@
-import { getJson, send, sendJson, serverUrl } from '../common/server.js';
+import { getJson, messageOf, send, sendJson, serverUrl } from '../common/server.js';
 
 // Times are epoch seconds.
 
@@ -58,9 +58,14 @@ export interface PipelineNode {
   readonly counts?: NodeCounts;
 }
 
+export interface Var {
+  readonly type: string;
+  readonly value: unknown;
+}
+
 export interface Source {
   readonly script: string;
-  readonly vars?: Readonly<Record<string, { value: unknown }>>;
+  readonly vars?: Readonly<Record<string, Var>>;
   readonly dbrps?: TaskSummary['dbrps'];
 }
 
@@ -135,11 +140,18 @@ export const HISTORY_LENGTH = 100;
 const pageRoute = (id: string) => `tasks/api/tasks/${encodeURIComponent(id)}`;
 const kapacitorRoute = (id: string) => `kapacitor/v1/tasks/${encodeURIComponent(id)}`;
 
+function loadTask(id: string, signal: AbortSignal): Promise<Task> {
+  return getJson<Task>(pageRoute(id), {}, signal).catch((error: unknown) => {
+    // Those are Kapacitor's words.
+    throw messageOf(error) === 'no task exists' ? new Error(`There is no task named ${id}`) : error;
+  });
+}
+
 export async function loadSnapshot(id: string | undefined, signal: AbortSignal): Promise<Snapshot> {
   const [overview, { changes }, task] = await Promise.all([
     getJson<Overview>('tasks/api/overview', {}, signal),
     getJson<Pick<Snapshot, 'changes'>>('tasks/api/history', { task: id, limit: HISTORY_LENGTH }, signal),
-    id === undefined ? undefined : getJson<Task>(pageRoute(id), {}, signal),
+    id === undefined ? undefined : loadTask(id, signal),
   ]);
   return { overview, changes, task };
 }

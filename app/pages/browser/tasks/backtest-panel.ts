@@ -72,7 +72,11 @@ export class BacktestPanel {
     const names = new Map(report.series.map((series) => [series.group, groupName(series)]));
     const chosen = this.#group.selectedIndex > 0 ? this.#group.value : undefined;
     const options = [...names].map(([group, name]) => new Option(name, group, false, group === chosen));
-    fill(this.#group, new Option('All groups, worst level shaded'), ...options);
+    fill(
+      this.#group,
+      new Option(report.episodeCount > 0 ? 'All groups, worst level shaded' : 'All groups'),
+      ...options,
+    );
     this.#group.hidden = names.size < 2;
 
     const used = SHADES.filter(([level]) => report.episodes.some((episode) => episode.level === level));

@@ -68,7 +68,9 @@ function refresh(): void {
 }
 
 function refreshIfIdle(): void {
-  if (!document.hidden && !loading.pending) refresh();
+  // Asking again would ask for credentials again.
+  const isSignedOut = loading.error instanceof ServerError && loading.error.status === 401;
+  if (!document.hidden && !loading.pending && !isSignedOut) refresh();
 }
 
 setUpTheme(byId('theme', HTMLButtonElement), () => workbench.backtest.repaint());

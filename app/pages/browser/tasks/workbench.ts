@@ -1,9 +1,9 @@
 import { byId, element, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
-import { type Check, checkScript, createTask, replaceScript, type Source, type Task } from './api.js';
+import { type Check, checkScript, createTask, replaceScript, type Source, type Task, type Var } from './api.js';
 import { BacktestPanel } from './backtest-panel.js';
 import type { Draft } from './new-task.js';
-import { listing, taskAddress } from './parts.js';
+import { lengthOfTime, listing, taskAddress } from './parts.js';
 import { PipelineGraph } from './pipeline.js';
 import { ScriptEditor } from './script-editor.js';
 
@@ -13,6 +13,12 @@ const part = (id: string) => byId(id, HTMLElement);
 const button = (id: string) => byId(id, HTMLButtonElement);
 /** A textarea turns every kind of line break into a newline. */
 const asEdited = (script: string) => script.replace(/\r\n?/g, '\n');
+
+function describeVar({ type, value }: Var): string {
+  if (type !== 'duration' || typeof value !== 'number') return JSON.stringify(value);
+  // The API has durations in nanoseconds.
+  return value >= 0 && value % 1e9 === 0 ? lengthOfTime(value / 1e9) : `${value / 1e9} s`;
+}
 
 /** One task's script, with its pipeline and its backtest. */
 export class Workbench {
@@ -59,7 +65,7 @@ export class Workbench {
     const vars = Object.entries(task.vars ?? {});
     const varTable = listing(vars, [
       { name: 'Var', cell: ([name]) => name },
-      { name: 'Value', kind: 'long', cell: ([, { value }]) => element('code', {}, JSON.stringify(value)) },
+      { name: 'Value', kind: 'long', cell: ([, given]) => element('code', {}, describeVar(given)) },
     ]);
     fill(part('vars'), vars.length > 0 && varTable);
     if (isFirst || (!this.#isEdited && asEdited(task.script) !== this.#original)) this.#load(task.script);
