@@ -1,6 +1,6 @@
 import { wallClock } from '../../finder/clock.js';
 import { createScope, type QueryScope, type ScopeOptions } from '../../src/base/scope.js';
-import { renderTargets } from '../../src/graphite/evaluation/render.js';
+import { renderEachTarget, renderTargets, type RenderRequest } from '../../src/graphite/evaluation/render.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Series } from '../../src/graphite/series/series.js';
 import type { EventSource } from '../../src/graphite/store/event-source.js';
@@ -27,8 +27,7 @@ export function openScope(
   return createScope({ now, signal, limits, traced, noCache, memory });
 }
 
-/** Evaluates Graphite targets. Routes, commands and tasks all render through here. */
-export function render(services: Services, query: RenderQuery, scope = openScope(services)): Promise<Series[]> {
+function requestFor(services: Services, query: RenderQuery, scope: QueryScope): RenderRequest {
   const { config, store, functions } = services;
   const events: EventSource = {
     async times(...query) {
@@ -36,11 +35,21 @@ export function render(services: Services, query: RenderQuery, scope = openScope
       return services.events.times(...query);
     },
   };
+  const { range, zone = config.timeZone, template, xFilesFactor } = query;
+  return { range, zone, serverZone: config.timeZone, template, xFilesFactor, store, events, functions, scope };
+}
+
+/** Evaluates Graphite targets. Routes, commands and tasks all render through here. */
+export function render(services: Services, query: RenderQuery, scope = openScope(services)): Promise<Series[]> {
+  const { config } = services;
   const { targets, range, zone = config.timeZone, template, xFilesFactor } = query;
-  const serverZone = config.timeZone;
-  const evaluate = () =>
-    renderTargets(targets, { range, zone, serverZone, template, xFilesFactor, store, events, functions, scope });
+  const evaluate = () => renderTargets(targets, requestFor(services, query, scope));
   if (config.finder.cache.recent === 0 || scope.noCache || scope.trace.enabled) return evaluate();
   const key = JSON.stringify([targets, range.from, range.until, scope.now, zone, xFilesFactor, ...(template ?? [])]);
   return shareRecent(services, key, scope, evaluate);
+}
+
+/** As `render`, with a list for each target. */
+export function renderByTarget(services: Services, query: RenderQuery, scope: QueryScope) {
+  return renderEachTarget(query.targets, requestFor(services, query, scope));
 }

@@ -18,10 +18,46 @@ export interface Children {
 export interface SearchResult {
   readonly matches: readonly { readonly path: string; readonly escaped: string }[];
   readonly truncated: boolean;
+  /** For a glob: the target that charts every match. */
+  readonly target?: string;
 }
 
 export interface TargetCheck {
   readonly problem?: { readonly message: string; readonly offset?: number };
+}
+
+export interface ChartLine {
+  /** The position of its target in the request. */
+  readonly target: number;
+  readonly name: string;
+  readonly start: number;
+  /** The series' own step, also when it is thinned. */
+  readonly step: number;
+  readonly values: readonly (number | null)[];
+  /** Set if only some points are sent: how far apart to draw them, and when each really was. */
+  readonly thinned?: { readonly step: number; readonly times: readonly number[] };
+  /** Of every point, sent or not. None if all are gaps. */
+  readonly figures?: { readonly min: number; readonly mean: number; readonly max: number; readonly last: number };
+}
+
+/** A target that gave no series. */
+export interface EmptyTarget {
+  readonly target: number;
+  /** The first of its paths that matches no metric. */
+  readonly path?: string;
+  /** The closest path that does, and the target with that in its place. */
+  readonly nearest?: { readonly path: string; readonly target: string };
+}
+
+export interface ChartAnswer {
+  /** Epoch seconds, on the server's clock. */
+  readonly now: number;
+  readonly span: { readonly from: number; readonly until: number };
+  readonly lines: readonly ChartLine[];
+  /** How many there are without the limit on lines. */
+  readonly seriesCount: number;
+  readonly emptyTargets: readonly EmptyTarget[];
+  readonly warnings: readonly string[];
 }
 
 export interface Explanation {
@@ -37,7 +73,15 @@ export interface IndexProblem {
   readonly advice: string;
 }
 
+/** Who is asking. It never holds the secret. */
+export interface Login {
+  readonly name: string;
+  readonly hasToken: boolean;
+}
+
 export interface IndexReport {
+  /** Set if reading needs credentials. */
+  readonly login?: Login;
   readonly paths: number;
   readonly problems: readonly IndexProblem[];
 }

@@ -5,7 +5,9 @@ import { TargetFailure } from '../../src/graphite/target/target-failure.js';
 import type { RequestContext } from '../http/context.js';
 import { sendJson } from '../http/reply.js';
 import type { Route } from '../http/route.js';
-import type { Explanation, TargetCheck } from '../pages/answers.js';
+import type { ChartAnswer, Explanation, IndexReport, TargetCheck } from '../pages/answers.js';
+import { chartLines } from '../pages/chart-lines.js';
+import { describeEmptyTarget } from '../pages/empty-targets.js';
 import { indexReport } from '../pages/index-report.js';
 import { listChildren, searchPaths } from '../pages/metric-lists.js';
 import { assetRoute, sendPage } from '../pages/static-files.js';
@@ -42,6 +44,25 @@ async function explain(context: RequestContext): Promise<Explanation> {
   return { milliseconds, series: series.length, points: countPoints(series), trace: scope.trace.entries };
 }
 
+async function chart(context: RequestContext): Promise<ChartAnswer> {
+  const { evaluateByTarget, targets, range, scope } = readRenderRequest(context);
+  const lists = await evaluateByTarget();
+  const lines = await chartLines(lists, scope.budget);
+  const emptyTargets = [];
+  for (const [target, text] of targets.entries()) {
+    if (lists[target]!.length > 0 || text.trim() === '') continue;
+    emptyTargets.push({ target, ...(await describeEmptyTarget(context.services.store, text, scope)) });
+  }
+  const seriesCount = lists.reduce((sum, list) => sum + list.length, 0);
+  return { now: scope.now, span: range, lines, seriesCount, emptyTargets, warnings: [...scope.trace.warnings] };
+}
+
+function status({ services, user }: RequestContext): IndexReport {
+  const report = indexReport(services.store, user?.series !== undefined);
+  if (!user || services.config.auth?.protect !== 'all') return report;
+  return { ...report, login: { name: user.name, hasToken: Boolean(user.token) } };
+}
+
 export const explorerRoutes: readonly Route[] = [
   { paths: ['/'], methods: ['GET'], handle: (_, response) => sendPage(response, 'explorer') },
   {
@@ -55,11 +76,8 @@ export const explorerRoutes: readonly Route[] = [
     },
   },
   assetRoute,
-  {
-    paths: ['/-/status'],
-    handle: (context, response) =>
-      sendJson(response, indexReport(context.services.store, context.user?.series !== undefined)),
-  },
+  { paths: ['/-/status'], handle: (context, response) => sendJson(response, status(context)) },
+  { paths: ['/-/chart'], queued: true, handle: async (context, response) => sendJson(response, await chart(context)) },
   { paths: ['/-/check'], handle: (context, response) => sendJson(response, checkTarget(context)) },
   {
     paths: ['/-/explain'],

@@ -1,7 +1,7 @@
 import type { QueryScope } from '../../src/base/scope.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Series } from '../../src/graphite/series/series.js';
-import { render } from '../core/render.js';
+import { render, renderByTarget } from '../core/render.js';
 import type { RequestContext } from '../http/context.js';
 import { invalidParameter, type ReadonlyParameters } from '../http/parameters.js';
 import { readClock, readRange } from './times.js';
@@ -12,6 +12,7 @@ export interface RenderRequest {
   readonly zone: string;
   readonly scope: QueryScope;
   readonly evaluate: (targets: readonly string[]) => Promise<Series[]>;
+  readonly evaluateByTarget: () => Promise<(readonly Series[])[]>;
 }
 
 function readTemplate(parameters: ReadonlyParameters): Map<string, string> {
@@ -38,11 +39,13 @@ export function readRenderRequest(context: RequestContext): RenderRequest {
   const scope = { ...context.scope, now, noCache };
   const template = readTemplate(parameters);
   const xFilesFactor = readXFilesFactor(parameters);
+  const query = { targets: parameters.all('target'), range, zone, template, xFilesFactor };
   return {
-    targets: parameters.all('target'),
+    targets: query.targets,
     range,
     zone,
     scope,
-    evaluate: (targets) => render(services, { targets, range, zone, template, xFilesFactor }, scope),
+    evaluate: (targets) => render(services, { ...query, targets }, scope),
+    evaluateByTarget: () => renderByTarget(services, query, scope),
   };
 }

@@ -1,4 +1,5 @@
 import { abortFailure } from '../../base/failure.js';
+import type { SeriesList } from '../functions/api/context.js';
 import { checkNameLengths } from '../series/names.js';
 import type { Series } from '../series/series.js';
 import { Evaluation, type RenderRequest } from './evaluation.js';
@@ -9,6 +10,11 @@ export type { RenderRequest } from './evaluation.js';
 
 /** Parses and checks every target, then evaluates them all at once. Blank targets yield nothing. */
 export async function renderTargets(targets: readonly string[], request: RenderRequest): Promise<Series[]> {
+  return (await renderEachTarget(targets, request)).flat();
+}
+
+/** The same, with a list for each target. */
+export async function renderEachTarget(targets: readonly string[], request: RenderRequest): Promise<SeriesList[]> {
   const { signal, budget } = request.scope;
   budget.check();
   let interrupt!: (error: unknown) => void;
@@ -19,10 +25,11 @@ export async function renderTargets(targets: readonly string[], request: RenderR
   const frame = { range: request.range, shared: new SharedState(request.xFilesFactor ?? 0), nesting: 0 };
   signal.addEventListener('abort', onAbort);
   try {
-    const series = (await Promise.race([evaluation.evaluateTargets(targets, frame), interrupted])).flat();
+    const lists = await Promise.race([evaluation.evaluateTargets(targets, frame), interrupted]);
+    const series = lists.flat();
     if (series.length === 0 && evaluation.firstDropped) throw evaluation.firstDropped;
     checkNameLengths(series);
-    return series;
+    return lists;
   } finally {
     evaluation.end();
     signal.removeEventListener('abort', onAbort);

@@ -100,6 +100,7 @@ const QUESTIONS: Record<string, Parameters[]> = {
   '/events/:id': [{}],
   '/-/events': [{}, { tags: 'deploy' }],
   '/-/explain': TARGETS.map((target) => ({ target })),
+  '/-/chart': [...TARGETS, 'bamk.*.*'].map((target) => ({ target })),
   '/-/children': [{ parent: '' }, { parent: '*' }, { parent: 'hosts.h1.load' }],
   '/-/search': [{ query: 'a' }, { query: '**' }],
   '/-/metrics': [{}],

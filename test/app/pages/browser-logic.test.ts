@@ -1,8 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { duration, shortValue, timeForInput, timeFromInput } from '../../../app/pages/browser/explorer/format.js';
-import { readCaret, wrapped } from '../../../app/pages/browser/explorer/syntax.js';
+import { duration, shortValue } from '../../../app/pages/browser/explorer/format.js';
+import { thresholdAbove } from '../../../app/pages/browser/explorer/alert-link.js';
+import { completed, readCaret } from '../../../app/pages/browser/explorer/syntax.js';
+import { wrapped } from '../../../app/pages/browser/explorer/wrap-target.js';
 import { curlCommand, moved, queryFromView, viewFromQuery } from '../../../app/pages/browser/explorer/view.js';
 
 describe('what is being typed', () => {
@@ -65,11 +67,13 @@ describe('the view', () => {
     expect(viewFromQuery('?refresh=0.001&from=&target=+&x=1')).toEqual(viewFromQuery(''));
   });
 
-  it('zooms about the middle, and stops at the present', () => {
+  it('zooms about the middle, and follows the present once it is there', () => {
     const span = { from: 1e9, until: 1e9 + 400 };
     expect(moved(span, 0.5, 0, 2e9)).toEqual({ from: '1000000100', until: '1000000300' });
     expect(moved(span, 1, -0.5, 2e9)).toEqual({ from: '999999800', until: '1000000200' });
-    expect(moved(span, 2, 0, span.until)).toEqual({ from: '999999600', until: '1000000400' });
+    expect(moved(span, 2, 0, span.until)).toEqual({ from: '-800s', until: 'now' });
+    expect(moved(span, 0.3, 0, span.until)).toEqual({ from: '-2min', until: 'now' });
+    expect(moved(span, 1, 0.5, span.until + 100)).toEqual({ from: '-400s', until: 'now' });
   });
 
   it('quotes a curl command so that a shell passes it on as it is', () => {
@@ -89,9 +93,21 @@ describe('formatting', () => {
     expect([10, 90, 300, 7200, 86_400].map(duration)).toEqual(['10 s', '90 s', '5 min', '2 h', '1 d']);
   });
 
-  it("reads back the times that it shows, and passes on Graphite's", () => {
-    expect(timeForInput('1709510400')).toMatch(/^2024-03-0[34] \d\d:\d\d:00$/);
-    expect(timeFromInput(timeForInput('1709510400'))).toBe('1709510400');
-    expect(['-2h', '20240304'].map((time) => timeFromInput(timeForInput(time)))).toEqual(['-2h', '20240304']);
+  it('rounds a peak up to a threshold', () => {
+    expect([1548, 87, 100, 0.3, 0, -12, 2.3e9].map(thresholdAbove)).toEqual([1600, 90, 110, 0.35, 1, -11, 2.5e9]);
   });
+});
+
+it.each([
+  ['web0^1.mem.used', 'web02.', 'web02.^mem.used'],
+  ['sum(a.us^ed, b)', 'a.user', 'sum(a.user^, b)'],
+  ['a.^{x,y}.c', 'a.b.', 'a.b.^c'],
+  ['sumS^eries(a.b)', 'sumSeriesLists(', 'sumSeriesLists(^a.b)'],
+  ['sumS^a.b', 'sumSeries(', 'sumSeries(^a.b'],
+  ["seriesByTag('ho^st!=~w')", 'hour=', "seriesByTag('hour!=~^w')"],
+  ["seriesByTag('host=w^eb1', 'a=b')", 'web2', "seriesByTag('host=web2^', 'a=b')"],
+  ["seriesByTag('host=w^)", 'web2', "seriesByTag('host=web2^)"],
+])('completing %s with %s gives %s', (before, option, after) => {
+  const { text, caret } = completed(before.replace('^', ''), before.indexOf('^'), option);
+  expect(`${text.slice(0, caret)}^${text.slice(caret)}`).toBe(after);
 });

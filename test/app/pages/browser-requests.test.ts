@@ -1,5 +1,4 @@
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { LatestTask } from '../../../app/pages/browser/common/server.js';
 import { suggestionsFor } from '../../../app/pages/browser/explorer/catalog.js';
 import { loadResults } from '../../../app/pages/browser/explorer/results.js';
 import { readCaret } from '../../../app/pages/browser/explorer/syntax.js';
@@ -19,20 +18,19 @@ beforeAll(async () => {
 afterAll(() => vi.unstubAllGlobals());
 
 describe('the explorer’s results', () => {
-  const load = (...targets) =>
-    loadResults({ targets, from: String(START - 60), until: String(START + 120) }, 100, signal);
+  const load = (...targets) => loadResults({ targets, from: String(START - 60), until: String(START + 120) }, signal);
 
   it('hold the lines, their span and the events in it', async () => {
     await fetch(`${server.url}/events/`, { method: 'POST', body: JSON.stringify({ what: 'deploy', when: START + 5 }) });
     expect(await load('a.two')).toMatchObject({
       lines: [{ name: 'a.two', times: [START, START + 60, START + 120], values: [2, 4, 6] }],
-      span: { from: START, until: START + 120 },
+      span: { from: START - 60, until: START + 120 },
       events: [{ what: 'deploy' }],
       warnings: [],
     });
   });
 
-  it('show a warning with its letters restored, and an error in the server’s words', async () => {
+  it('show a warning whole, and an error in the server’s words', async () => {
     expect((await load('a.one ) zürich')).warnings).toEqual([expect.stringContaining('zürich')]);
     await expect(load('sumSeres(a.one)')).rejects.toThrow('did you mean sumSeries');
   });
@@ -51,23 +49,4 @@ it.each([
 ])('typing %s suggests %j', async (text, values) => {
   const options = await suggestionsFor(readCaret(text, text.length).typing, signal);
   expect(options.map(({ value }) => value)).toEqual(values);
-});
-
-it('a slow old answer never replaces a newer one, and only the newest failure is reported', async () => {
-  const seen = [];
-  const task = new LatestTask((error) => seen.push(error.message));
-  let finishOld;
-  task.run(
-    () => new Promise((resolve) => (finishOld = resolve)),
-    (text) => seen.push(text),
-  );
-  task.run(
-    async () => 'new',
-    (text) => seen.push(text),
-  );
-  finishOld('old');
-  await vi.waitFor(() => expect(task.running).toBe(false));
-  for (const name of ['first', 'second']) task.run(() => Promise.reject(new Error(name)), vi.fn());
-  await vi.waitFor(() => expect(task.running).toBe(false));
-  expect(seen).toEqual(['new', 'second']);
 });

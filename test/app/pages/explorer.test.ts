@@ -1,81 +1,26 @@
-import { once } from 'node:events';
-import type { Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
-import express from 'express';
-import type { Browser, BrowserContextOptions, Page } from 'playwright-core';
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
-import { createPlumbago, type Plumbago } from '../../../app/server/middleware.js';
+import { describe, expect, it } from 'vitest';
 import { startPlumbago } from '../../support/plumbago.js';
-import { launchChromium, skipChromium, startInflux, waitFor } from '../../support/servers.mjs';
+import { skipChromium } from '../../support/servers.mjs';
 import { explorerConfig, explorerLines, HOSTILE } from './explorer-data.js';
-
-const now = Math.floor(Date.now() / 1000);
-const eventually = <Value>(read: () => Value | Promise<Value>) => expect.poll(read, { timeout: 30_000 });
+import {
+  button,
+  copied,
+  editor,
+  eventually,
+  forgive,
+  inUrl,
+  item,
+  legend,
+  now,
+  open,
+  page,
+  plot,
+  useExplorer,
+} from './explorer-page.js';
 
 describe.skipIf(skipChromium)('the explorer in Chromium, under a URL prefix', () => {
-  let influx: Awaited<ReturnType<typeof startInflux>>;
-  let plumbago: Plumbago;
-  let listener: Server;
-  let browser: Browser;
-  let base: string;
-  let page: Page;
-  /** Console errors, uncaught exceptions, dialogs, and requests that leave the prefix. */
-  let complaints: string[];
-
-  beforeAll(async () => {
-    [influx, browser] = await Promise.all([startInflux(), launchChromium()]);
-    await influx.write('explorer', explorerLines(now));
-    plumbago = await createPlumbago({
-      config: { ...explorerConfig(influx.url), logging: { root: { level: 'CRITICAL' } } },
-    });
-    listener = express().use('/tools/graphite', plumbago.middleware).listen(0, '127.0.0.1');
-    await once(listener, 'listening');
-    base = `http://127.0.0.1:${(listener.address() as AddressInfo).port}/tools/graphite`;
-    await waitFor(async () => (await fetch(`${base}/ready`)).ok);
-  });
-
-  afterEach(async () => {
-    await page.context().close();
-    expect(complaints).toEqual([]);
-  });
-
-  afterAll(async () => {
-    await browser?.close();
-    listener?.close().closeAllConnections();
-    await plumbago?.close();
-    await influx?.stop();
-  });
-
-  interface Setting extends BrowserContextOptions {
-    events?: object[];
-    root?: string;
-  }
-
-  async function open(query: Record<string, string> = {}, { events = [], root = base, ...options }: Setting = {}) {
-    page = await (
-      await browser.newContext({ permissions: ['clipboard-read', 'clipboard-write'], ...options })
-    ).newPage();
-    complaints = [];
-    page.on('console', (message) => message.type() === 'error' && complaints.push(message.text()));
-    page.on('pageerror', (error) => complaints.push(error.message));
-    page.on('dialog', (dialog) => complaints.push(dialog.message()));
-    page.on('request', (request) => request.url().startsWith(root) || complaints.push(request.url()));
-    await page.route('**/events/get_data*', (route) => route.fulfill({ json: events }));
-    await page.goto(`${root}?${new URLSearchParams(query)}`);
-  }
-
-  const legend = () =>
-    page
-      .locator('#legend tbody tr')
-      .evaluateAll((rows) => rows.map((row) => `${row.firstChild.textContent}=${row.lastChild.textContent}`));
-  const inUrl = (name: string) => new URL(page.url()).searchParams.getAll(name);
-  const item = (name: string) => page.getByRole('treeitem', { name, exact: true });
-  const button = (name: string) => page.getByRole('button', { name, exact: true });
-  const editor = () => page.getByRole('combobox', { name: 'Target' });
-  const plot = async () => (await page.locator('.u-over').boundingBox())!;
+  const site = useExplorer(explorerLines(now));
   const picture = () => page.locator('#chart canvas').evaluate((canvas: HTMLCanvasElement) => canvas.toDataURL());
-  /** The browser itself reports each answer that is not a success. */
-  const forgive = (status: number) => (complaints = complaints.filter((text) => !text.includes(`status of ${status}`)));
 
   it('goes from the tree to a chart, applies a function, zooms, and reloads to the same view', async () => {
     await open();
@@ -97,7 +42,7 @@ describe.skipIf(skipChromium)('the explorer in Chromium, under a URL prefix', ()
     await page.mouse.move(box.x + box.width / 2, box.y + 50, { steps: 4 });
     await page.mouse.up();
     await eventually(() => inUrl('until')).toHaveLength(1);
-    expect((Number(inUrl('until')[0]) - Number(inUrl('from')[0])) / 60).toBeCloseTo(59 / 4, 0);
+    expect((Number(inUrl('until')[0]) - Number(inUrl('from')[0])) / 60).toBeCloseTo(15, 0);
     await page.locator('#chart[aria-busy=false]').waitFor();
 
     const view = async () => [
@@ -195,31 +140,21 @@ describe.skipIf(skipChromium)('the explorer in Chromium, under a URL prefix', ()
     expect(await legend()).toHaveLength(1);
   });
 
-  it('copies queries that work, and explains them', async () => {
+  it('copies queries that work', async () => {
     await open({ target: 'web1.cpu.user' });
-    async function copied(name: string) {
-      await page.evaluate(() => navigator.clipboard.writeText(''));
-      await button(name).click();
-      const read = () => page.evaluate(() => navigator.clipboard.readText());
-      await eventually(read).not.toBe('');
-      return read();
-    }
-    expect(await copied('Copy curl')).toContain(`curl -sS '${base}/render' --data-urlencode 'target=web1.cpu.user'`);
+    expect(await copied('Copy curl')).toContain(
+      `curl -sS '${site.base}/render' --data-urlencode 'target=web1.cpu.user'`,
+    );
     expect((await fetch(await copied('Copy PNG link'))).headers.get('content-type')).toBe('image/png');
     expect(await (await fetch(await copied('Copy CSV link'))).text()).toMatch(/^web1\.cpu\.user,.*,10\.0/);
-
-    await button('Explain').click();
-    await eventually(() => page.locator('#explain').innerText()).toMatch(/Cache \(memory\)\s+\d+ hit[^]*1 min\s+mean/);
-    await page.getByLabel('Bypass the cache').check();
-    await eventually(() => page.locator('#explain').innerText()).toMatch(/SELECT .*"user"/);
   });
 
   it('refreshes by itself, and keeps a hidden line hidden', async () => {
     await open({ target: 'web*.cpu.user', refresh: '1' });
     await button('web1.cpu.user').click();
     expect(inUrl('hide')).toEqual(['web1.cpu.user']);
-    await page.waitForResponse('**/render');
-    await page.waitForResponse('**/render');
+    await page.waitForResponse('**/-/chart');
+    await page.waitForResponse('**/-/chart');
     expect(await button('web1.cpu.user').getAttribute('aria-pressed')).toBe('false');
   });
 
@@ -238,12 +173,12 @@ describe.skipIf(skipChromium)('the explorer in Chromium, under a URL prefix', ()
   });
 
   it('says why there are no metrics, and carries on when some arrive', async () => {
-    await influx.query('CREATE DATABASE later');
-    const empty = await startPlumbago(explorerConfig(influx.url, 'later'));
+    await site.influx.query('CREATE DATABASE later');
+    const empty = await startPlumbago(explorerConfig(site.influx.url, 'later'));
     try {
       await open({}, { root: empty.url });
       await eventually(() => page.locator('#index-status').innerText()).toMatch(/No metrics yet[^]*plumbago check/);
-      await influx.write('later', explorerLines(now));
+      await site.influx.write('later', explorerLines(now));
       await item('web1').waitFor({ timeout: 45_000 });
       expect(await page.locator('#index-status').isHidden()).toBe(true);
     } finally {

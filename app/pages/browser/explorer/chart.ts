@@ -1,8 +1,9 @@
 import { byId, element, fill } from '../common/dom.js';
 import uPlot from '../vendor/uplot.js';
 import { shortValue } from './format.js';
-import type { Results } from './results.js';
+import { drawnPoints, type Results } from './results.js';
 import { Tooltip } from './tooltip.js';
+import { followTouch } from './touch-drag.js';
 import type { Span } from './view.js';
 
 /** A tick's format for each size of step, then what it becomes when it begins a year, a month or a day. */
@@ -17,52 +18,51 @@ const TIME_LABELS = [
 /** The lines, with events marked. Dragging across it asks for that range. */
 export class Chart {
   readonly element = byId('chart', HTMLElement);
-  readonly #notice = element('p', { className: 'notice' });
+  readonly #notice = element('p', { className: 'notice', role: 'status' });
   readonly #marks = element('div');
   readonly #tooltip = new Tooltip();
   #plot: uPlot | undefined;
   #results: Results | undefined;
+  /** Where the arrow keys have put the cursor, until the pointer moves it. */
+  #keyedTime: number | undefined;
 
   constructor(private readonly onZoom: (span: Span) => void) {
     this.element.append(this.#notice);
     new ResizeObserver(() => this.#plot?.setSize(this.#size())).observe(this.element);
     this.element.addEventListener('keydown', (event) => this.#onKey(event));
+    for (const type of ['pointerdown', 'pointermove'])
+      this.element.addEventListener(type, () => (this.#keyedTime = undefined), true);
     this.element.addEventListener('blur', () => this.#plot?.setCursor({ left: -10, top: -10 }));
   }
 
-  clear(notice: string): void {
-    this.#plot?.destroy();
-    this.#plot = this.#results = undefined;
-    this.#notice.textContent = notice;
+  set notice(text: string) {
+    if (text !== this.#notice.textContent) fill(this.#notice, text !== '' && element('span', {}, text));
   }
 
-  show(results: Results, hidden: readonly string[]): void {
-    const { lines, span } = results;
-    if (!span) {
-      this.clear(lines.length === 0 ? 'No series matches.' : 'No data in this range.');
-      return;
-    }
-    const data = uPlot.join(lines.map(({ times, values }) => [times, values]));
-    const names = (of: Results | undefined) => JSON.stringify(of?.lines.map(({ name }) => name));
-    const plot = names(results) === names(this.#results) ? this.#plot : undefined;
-    this.#results = results;
-    if (plot) {
-      // A refresh keeps the plot, and with it the cursor and a drag in progress.
-      plot.setData(data);
-    } else {
+  /** The time axis is the range that was asked for, wherever the points lie. */
+  show(results: Results | undefined): void {
+    const shape = (of: Results | undefined) =>
+      JSON.stringify(of?.lines.map(({ name, isStepped }) => [name, isStepped]));
+    // A refresh keeps the plot, and with it the cursor and a drag in progress.
+    if (shape(results) !== shape(this.#results)) {
       this.#plot?.destroy();
+      this.#plot = undefined;
+    }
+    this.#results = results;
+    if (!results || results.lines.length === 0) return;
+    const data = uPlot.join(results.lines.map((line) => drawnPoints(line, results.span)));
+    if (this.#plot) {
+      this.#plot.setData(data);
+    } else {
       this.#plot = new uPlot(this.#options(results), data, this.element);
       this.#plot.over.append(this.#marks, this.#tooltip.element);
+      followTouch(this.#plot);
     }
-    this.hide(hidden);
-    const empty = lines.every(({ values }) => values.every((value) => value === null));
-    this.#notice.textContent = empty ? 'No data in this range.' : '';
   }
 
-  hide(names: readonly string[]): void {
-    this.#results?.lines.forEach(({ name }, i) => {
-      const show = !names.includes(name);
-      if (this.#plot?.series[i + 1]?.show !== show) this.#plot?.setSeries(i + 1, { show });
+  hide(isHidden: readonly boolean[]): void {
+    isHidden.forEach((hidden, i) => {
+      if (this.#plot?.series[i + 1]?.show === hidden) this.#plot.setSeries(i + 1, { show: !hidden });
     });
   }
 
@@ -92,8 +92,8 @@ export class Chart {
       padding: [14, 22, 0, 4],
       legend: { show: false },
       focus: { alpha: 0.2 },
-      cursor: { y: false, drag: { setScale: false, dist: 4 }, bind: { dblclick: () => null } },
-      scales: { x: { range: () => [this.#results?.span?.from ?? 0, this.#results?.span?.until ?? 1] } },
+      cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 4 }, bind: { dblclick: () => null } },
+      scales: { x: { range: () => [this.#results?.span.from ?? 0, this.#results?.span.until ?? 1] } },
       axes: [
         { ...axis, space: 80, size: 42, values: TIME_LABELS },
         {
@@ -105,8 +105,9 @@ export class Chart {
       ],
       series: [
         {},
-        ...lines.map(({ name, color }) => ({
+        ...lines.map(({ name, color, isStepped }) => ({
           label: name,
+          ...(isStepped && { paths: uPlot.paths.stepped!({ align: 1 }) }),
           pxAlign: 0,
           stroke: color,
           fill: lines.length === 1 ? `${color}1c` : undefined,
@@ -116,7 +117,7 @@ export class Chart {
       ],
       hooks: {
         draw: [(plot) => this.#markEvents(plot)],
-        setCursor: [(plot) => this.#tooltip.update(plot, this.#results)],
+        setCursor: [(plot) => this.#tooltip.update(plot, this.#results, this.#keyedTime)],
         setSelect: [(plot) => this.#zoom(plot)],
       },
     };
@@ -146,10 +147,18 @@ export class Chart {
     const direction = event.key === 'ArrowLeft' ? -1 : event.key === 'ArrowRight' ? 1 : 0;
     if (!plot || direction === 0 || event.altKey) return;
     event.preventDefault();
-    const [times] = plot.data;
-    const index = (plot.cursor.idx ?? (direction > 0 ? -1 : times.length)) + direction * (event.shiftKey ? 10 : 1);
-    const time = times[Math.max(0, Math.min(times.length - 1, index))]!;
-    plot.setCursor({ left: Math.max(0, plot.valToPos(time, 'x')), top: 0 });
+    const { span, lines } = this.#results!;
+    const inRange = lines.flatMap(({ times }) =>
+      times.filter((time) => time <= span.until).map((time) => Math.max(span.from, time)),
+    );
+    const times = [...new Set(inRange)].sort((a, b) => a - b);
+    const { left = -1 } = plot.cursor;
+    const current = left < 0 ? undefined : (this.#keyedTime ?? plot.posToVal(left, 'x'));
+    const ahead = times.filter((time) => current === undefined || (time - current) * direction > 0);
+    if (direction < 0) ahead.reverse();
+    this.#keyedTime = ahead.slice(0, event.shiftKey ? 10 : 1).at(-1) ?? current;
+    if (this.#keyedTime !== undefined)
+      plot.setCursor({ left: Math.max(0, plot.valToPos(this.#keyedTime, 'x')), top: 0 });
   }
 }
 

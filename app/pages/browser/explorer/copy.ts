@@ -1,14 +1,15 @@
+import type { Login } from '../../answers.js';
 import { byId, element, fill } from '../common/dom.js';
 import { encode, serverUrl } from '../common/server.js';
 import { renderParameters } from './results.js';
 import { curlCommand, type View } from './view.js';
 
 /** The buttons that copy the query for use elsewhere. */
-export function setUpCopying(currentView: () => View): void {
+export function setUpCopying(current: () => { view: View; login: Login | undefined }): void {
   const status = byId('copied', HTMLElement);
-  const parameters = () => renderParameters(currentView());
+  const parameters = () => renderParameters(current().view);
   const texts = {
-    curl: () => curlCommand(serverUrl('render').href, encode({ ...parameters(), format: 'json' })),
+    curl: () => curlCommand(serverUrl('render').href, encode({ ...parameters(), format: 'json' }), current().login),
     png: () => serverUrl('render', { ...parameters(), width: 800, height: 400 }).href,
     csv: () => serverUrl('render', { ...parameters(), format: 'csv' }).href,
   };

@@ -1,7 +1,9 @@
 import type { Explanation } from '../../answers.js';
 import { byId, counted, element, fill, table } from '../common/dom.js';
-import { LatestTask, messageOf, postForm } from '../common/server.js';
-import { duration, localTime } from './format.js';
+import { RequestState } from '../common/request-state.js';
+import { postForm } from '../common/server.js';
+import { localTime } from '../common/time.js';
+import { duration } from './format.js';
 import { renderParameters } from './results.js';
 import type { View } from './view.js';
 
@@ -9,14 +11,17 @@ const MAX_ENTRIES = 50;
 
 type Entry = Explanation['trace'][number];
 
-/** How the server answers the view's targets. It runs them again, with or without the cache. */
+/** How the server answers the view's targets. It runs them again, at first without the cache, which would leave no queries to show. */
 export class ExplainPanel {
   readonly #element = byId('explain', HTMLElement);
   readonly #body = element('div', { className: 'findings' });
-  readonly #noCache = element('input', { type: 'checkbox' });
-  readonly #task = new LatestTask((error) =>
-    fill(this.#body, element('p', { className: 'failure' }, messageOf(error))),
-  );
+  readonly #noCache = element('input', { type: 'checkbox', checked: true });
+  readonly #failure = element('p', { className: 'failure', role: 'alert' });
+  readonly #task = new RequestState({
+    busy: this.#element,
+    failure: this.#failure,
+    onChange: ({ pending }) => fill(this.#body, pending && element('p', { className: 'muted' }, 'Loading…')),
+  });
   #view: View | undefined;
 
   constructor() {
@@ -24,6 +29,7 @@ export class ExplainPanel {
     fill(
       this.#element,
       element('div', { className: 'row' }, element('h2', {}, 'How this is answered'), option),
+      this.#failure,
       this.#body,
     );
     this.#noCache.addEventListener('change', () => this.#view && this.show(this.#view));
@@ -33,11 +39,8 @@ export class ExplainPanel {
     this.#view = view;
     const opening = this.#element.hidden && document.activeElement !== document.body;
     this.#element.hidden = !view.explain || view.targets.length === 0;
-    if (this.#element.hidden) {
-      this.#task.cancel();
-      fill(this.#body);
-      return;
-    }
+    this.#task.cancel();
+    if (this.#element.hidden) return;
     const parameters = { ...renderParameters(view), noCache: this.#noCache.checked ? 1 : undefined };
     this.#task.run(
       async (signal) => (await postForm('-/explain', parameters, signal)).json() as Promise<Explanation>,
@@ -45,11 +48,12 @@ export class ExplainPanel {
         fill(this.#body, ...findings(explanation));
         if (opening) this.#element.scrollIntoView({ block: 'nearest' });
       },
+      { background: !opening },
     );
   }
 }
 
-function findings({ trace, series, points, milliseconds }: Explanation): HTMLElement[] {
+function findings({ trace, series, points, milliseconds }: Explanation): (HTMLElement | false)[] {
   const all = <Kind extends Entry['kind']>(kind: Kind) =>
     trace.filter((entry): entry is Extract<Entry, { kind: Kind }> => entry.kind === kind);
   const queries = all('query');
@@ -90,6 +94,9 @@ function findings({ trace, series, points, milliseconds }: Explanation): HTMLEle
       {},
       ...figures.map(([name, value]) => element('div', {}, element('dt', {}, name), element('dd', {}, value))),
     ),
+    queries.length === 0 &&
+      all('cache').some(({ hits }) => hits > 0) &&
+      element('p', { className: 'muted' }, 'The cache held all of it. Bypass it to see the InfluxQL.'),
     ...all('note')
       .slice(0, MAX_ENTRIES)
       .map(({ text }) => element('p', { className: 'muted' }, text)),

@@ -11,6 +11,15 @@ export function shortValue(value: number | null | undefined, digits = 4): string
   return `${Number((rounded / 1000 ** power).toPrecision(digits))}${SUFFIXES[power]!}`;
 }
 
+/** A value in full, to three decimals. */
+export function exactValue(value: number | null): string {
+  if (value === null) return '–';
+  return value.toLocaleString(
+    'en',
+    Math.abs(value) >= 1 ? { maximumFractionDigits: 3 } : { maximumSignificantDigits: 4 },
+  );
+}
+
 export function duration(seconds: number): string {
   const units = [
     [86_400, 'd'],

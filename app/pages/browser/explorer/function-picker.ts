@@ -1,8 +1,9 @@
 import { byId, element } from '../common/dom.js';
-import { messageOf } from '../common/server.js';
+import { RequestState } from '../common/request-state.js';
 import { functionOptions, listFunctions } from './catalog.js';
 import { OptionList } from './option-list.js';
-import { takesSeries, type FunctionInfo } from './syntax.js';
+import type { FunctionInfo } from './syntax.js';
+import { canWrap } from './wrap-target.js';
 
 /** A dialog that offers the functions that take a series. */
 export class FunctionPicker {
@@ -13,6 +14,7 @@ export class FunctionPicker {
     this.#dialog.close();
     this.#onPick?.(info);
   });
+  readonly #loading = new RequestState({ busy: this.#dialog, failure: this.#failure });
   #onPick: ((info: FunctionInfo) => void) | undefined;
 
   constructor() {
@@ -20,7 +22,7 @@ export class FunctionPicker {
     this.#dialog.addEventListener('click', ({ target }) => {
       if (target === this.#dialog) this.#dialog.close();
     });
-    this.#input.addEventListener('input', () => void this.#filter());
+    this.#input.addEventListener('input', () => this.#filter());
     this.#input.addEventListener('keydown', (event) => {
       if (this.#list.handleKey(event)) event.preventDefault();
     });
@@ -30,16 +32,12 @@ export class FunctionPicker {
     this.#onPick = onPick;
     this.#input.value = '';
     this.#dialog.showModal();
-    void this.#filter();
+    this.#filter();
   }
 
-  async #filter(): Promise<void> {
-    try {
-      const usable = (await listFunctions()).filter(takesSeries);
-      this.#failure.textContent = '';
-      this.#list.show(functionOptions(usable, this.#input.value.trim()), 0);
-    } catch (error) {
-      this.#failure.textContent = messageOf(error);
-    }
+  #filter(): void {
+    this.#loading.run(listFunctions, (all) =>
+      this.#list.show(functionOptions(all.filter(canWrap), this.#input.value.trim()), 0),
+    );
   }
 }

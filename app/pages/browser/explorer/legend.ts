@@ -1,6 +1,8 @@
 import { byId, element, fill, table } from '../common/dom.js';
-import { shortValue } from './format.js';
+import { exactValue, shortValue } from './format.js';
 import type { Line } from './results.js';
+
+const FIGURES = ['min', 'mean', 'max', 'last'] as const;
 
 export function swatch(color: string): HTMLElement {
   const square = element('span', { className: 'swatch' });
@@ -8,39 +10,52 @@ export function swatch(color: string): HTMLElement {
   return square;
 }
 
+/** A long name breaks after a dot or a semicolon rather than inside a word. */
+export function breakable(name: string): (Node | string)[] {
+  return name.split(/(?<=[.;,(])/).flatMap((part, i) => (i > 0 ? [element('wbr'), part] : [part]));
+}
+
 /** A row for each line, with its figures. A click on a name hides or shows the line. */
 export class Legend {
   readonly #element = byId('legend', HTMLElement);
+  #names = '';
 
   constructor(
-    private readonly onToggle: (name: string) => void,
+    private readonly onToggle: (index: number) => void,
     private readonly onHighlight: (index: number | undefined) => void,
   ) {}
 
-  show(lines: readonly Line[], hidden: readonly string[]): void {
-    const buttons = () => [...this.#element.querySelectorAll('button')];
-    const focused = buttons().findIndex((button) => button === document.activeElement);
-    const rows = lines.map(({ name, color, values }, i) => {
-      const known = values.filter((value) => value !== null);
-      const mean = known.reduce((sum, value) => sum + value, 0) / known.length;
-      const figures =
-        known.length > 0 ? [Math.min(...known), mean, Math.max(...known), known.at(-1)] : [NaN, NaN, NaN, NaN];
-      const button = element(
+  show(lines: readonly Line[], isHidden: readonly boolean[]): void {
+    // The same lines keep their rows, so a refresh loses neither the focus nor a click in progress.
+    const names = JSON.stringify(lines.map(({ name }) => name));
+    if (names !== this.#names) this.#build(lines);
+    this.#names = names;
+    this.onHighlight(undefined);
+    this.#element.querySelectorAll<HTMLTableRowElement>('tbody tr').forEach((row, i) => {
+      row.querySelector('button')!.ariaPressed = String(!isHidden[i]);
+      FIGURES.forEach((figure, column) => {
+        const value = lines[i]!.figures?.[figure] ?? null;
+        Object.assign(row.cells[column + 1]!, { textContent: shortValue(value), title: exactValue(value) });
+      });
+    });
+  }
+
+  #build(lines: readonly Line[]): void {
+    const rows = lines.map(({ name, color }, i) => {
+      const button: HTMLButtonElement = element(
         'button',
         {
           type: 'button',
-          ariaPressed: String(!hidden.includes(name)),
-          onclick: () => this.onToggle(name),
-          onpointerenter: () => this.onHighlight(hidden.includes(name) ? undefined : i),
+          ariaLabel: name,
+          onclick: () => this.onToggle(i),
+          onpointerenter: () => this.onHighlight(button.ariaPressed === 'true' ? i : undefined),
           onpointerleave: () => this.onHighlight(undefined),
         },
         swatch(color),
-        name,
+        element('span', {}, ...breakable(name)),
       );
-      return [button, ...figures.map((figure) => shortValue(figure))];
+      return [button, ...FIGURES.map(() => '')];
     });
-    this.onHighlight(undefined);
     fill(this.#element, rows.length > 0 && table(['Series', 'Min', 'Mean', 'Max', 'Last'], rows));
-    buttons()[focused]?.focus();
   }
 }

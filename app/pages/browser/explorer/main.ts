@@ -1,55 +1,51 @@
-import { byId, counted } from '../common/dom.js';
-import { LatestTask, messageOf } from '../common/server.js';
+import { byId } from '../common/dom.js';
 import { setUpTheme } from '../common/theme.js';
-import { Chart } from './chart.js';
+import { alertUrl } from './alert-link.js';
+import { ChartCard } from './chart-card.js';
 import { setUpCopying } from './copy.js';
 import { ExplainPanel } from './explain.js';
-import { duration, localTime } from './format.js';
-import { waitForMetrics } from './index-status.js';
-import { Legend } from './legend.js';
-import { loadResults, type Results } from './results.js';
+import { IndexStatus } from './index-status.js';
 import { TargetList } from './target-list.js';
 import { TimeControls } from './time-controls.js';
 import { MetricTree } from './tree.js';
-import { moved, queryFromView, viewFromQuery, type Span, type View } from './view.js';
+import { asksTheSame, fixedRange, moved, queryFromView, spanOf, viewFromQuery, type View } from './view.js';
 
-const failure = byId('failure', HTMLElement);
-const caution = byId('caution', HTMLElement);
-const summary = byId('summary', HTMLElement);
+/** One host can replace another and leave the number of metrics as it was. */
+const TREE_RELOAD_MS = 60_000;
+
 const explainToggle = byId('explain-toggle', HTMLButtonElement);
 
 let view = viewFromQuery(location.search);
-let results: Results | undefined;
 let refreshTimer: number | undefined;
 
-const chart = new Chart((span) => move(span, 1, 0));
-const legend = new Legend(
-  (name) => change({ hidden: toggled(view.hidden, name) }),
-  (index) => chart.highlight(index),
-);
-const tree = new MetricTree((path) => change({ targets: toggled(view.targets, path) }));
-const editors = new TargetList((targets) => change({ targets }));
-const time = new TimeControls(change, (factor, shift) => results?.span && move(results.span, factor, shift));
+const card = new ChartCard(view, {
+  onChange: change,
+  onZoom: (span) => change(fixedRange(span)),
+  onResults: showActions,
+});
+const tree = new MetricTree(toggleTarget, view.targets[0]);
+const editors = new TargetList((targets) => change({ targets }), showActions);
+const time = new TimeControls(change, move);
 const explanation = new ExplainPanel();
-const loading = new LatestTask((error) => {
-  // The old lines stay, faded, so that a failure looks like neither fresh data nor none.
-  failure.textContent = messageOf(error);
-  chart.element.classList.add('stale');
-  chart.element.ariaBusy = 'false';
-  if (!results?.span) chart.clear('');
+const index = new IndexStatus(({ paths }) => {
+  if (paths > 0) tree.load(paths);
+  card.retryIncomplete();
 });
 
-function toggled(list: readonly string[], item: string): string[] {
-  return list.includes(item) ? list.filter((other) => other !== item) : [...list, item];
+function toggleTarget(target: string): void {
+  const { targets } = view;
+  change({ targets: targets.includes(target) ? targets.filter((other) => other !== target) : [...targets, target] });
 }
 
-function move(span: Span, factor: number, shift: number): void {
-  change(moved(span, factor, shift, Date.now() / 1000));
+function move(factor: number, shift: number): void {
+  const { now } = card;
+  const span = spanOf(view, now) ?? card.results?.span;
+  if (span) change(moved(span, factor, shift, view.until === 'now' ? span.until : now));
 }
 
 /** Each change is a step in the browser's history, so Back undoes a zoom. */
 function change(changes: Partial<View>): void {
-  const query = queryFromView({ ...view, ...changes });
+  const query = queryFromView({ ...view, hidden: card.hiddenFor(changes.targets ?? view.targets), ...changes });
   if (query === queryFromView(view)) return;
   history.pushState(null, '', query ? `?${query}` : location.pathname);
   show(view);
@@ -62,70 +58,32 @@ function show(previous?: View): void {
   editors.show(view.targets);
   tree.select(view.targets);
   time.show(view);
+  card.show(view);
+  showActions();
   explainToggle.ariaPressed = String(view.explain);
-  for (const button of byId('actions', HTMLElement).querySelectorAll('button'))
-    button.disabled = view.targets.length === 0;
-
-  const asked = (of?: View) => JSON.stringify([of?.targets, of?.from, of?.until]);
-  if (asked(view) !== asked(previous)) {
-    load();
-  } else {
-    chart.hide(view.hidden);
-    legend.show(results?.lines ?? [], view.hidden);
-    if (view.explain !== previous?.explain) explanation.show(view);
-  }
+  if (view.explain !== previous?.explain || !asksTheSame(view, previous)) explanation.show(view);
   clearInterval(refreshTimer);
-  if (view.refresh > 0) refreshTimer = setInterval(refresh, view.refresh * 1000);
+  if (view.refresh > 0) refreshTimer = setInterval(() => card.refresh(), view.refresh * 1000);
 }
 
-function refresh(): void {
-  if (!document.hidden && !loading.running) loadChart();
+/** They follow what is typed: a click on a disabled button would not even commit the first target. */
+function showActions(): void {
+  const hasTargets = editors.targets.length > 0;
+  for (const button of byId('actions', HTMLElement).querySelectorAll('button')) button.disabled = !hasTargets;
+  time.movable = hasTargets && (spanOf(view, card.now) ?? card.results) !== undefined;
+  editors.linkAlerts((target) => alertUrl(target, card.peakOf(target)));
 }
 
-function load(): void {
-  explanation.show(view);
-  loadChart();
-}
-
-function loadChart(): void {
-  if (view.targets.length === 0) {
-    loading.cancel();
-    showResults(undefined);
-    return;
-  }
-  chart.element.ariaBusy = 'true';
-  loading.run((signal) => loadResults(view, Math.max(400, chart.element.clientWidth) * 2, signal), showResults);
-}
-
-function showResults(loaded: Results | undefined): void {
-  results = loaded;
-  failure.textContent = '';
-  caution.textContent = loaded?.warnings.join(' ') ?? '';
-  summary.textContent = loaded ? describe(loaded) : '';
-  chart.element.classList.remove('stale');
-  chart.element.ariaBusy = 'false';
-  if (loaded) chart.show(loaded, view.hidden);
-  else chart.clear('Pick a metric from the tree, or type a target.');
-  legend.show(loaded?.lines ?? [], view.hidden);
-  time.movable = loaded?.span !== undefined;
-}
-
-function describe({ seriesCount, lines }: Results): string {
-  const step = Math.min(
-    ...lines.map(({ times: [first, second] }) => (second === undefined ? Infinity : second - first!)),
-  );
-  const parts = [counted(seriesCount, 'series', 'series'), step < Infinity && `a point every ${duration(step)}`];
-  return [...parts, `as of ${localTime(Date.now() / 1000).slice(11)}`].filter(Boolean).join(' · ');
-}
-
-setUpTheme(byId('theme', HTMLButtonElement), () => chart.repaint());
-setUpCopying(() => view);
+setUpTheme(byId('theme', HTMLButtonElement), () => card.repaint());
+setUpCopying(() => ({ view, login: index.login }));
 explainToggle.addEventListener('click', () => change({ explain: !view.explain }));
-byId('reload', HTMLButtonElement).addEventListener('click', load);
+byId('reload', HTMLButtonElement).addEventListener('click', () => {
+  card.load();
+  explanation.show(view);
+  tree.reload();
+  index.poll();
+});
 addEventListener('popstate', () => show(view));
+setInterval(() => document.hidden || tree.reload(), TREE_RELOAD_MS);
 show();
-
-let polls = 0;
-const paths = await waitForMetrics(() => polls++);
-if (polls > 0) load();
-await tree.load(paths, view.targets[0]);
+index.poll();

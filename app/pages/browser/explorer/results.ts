@@ -1,8 +1,8 @@
+import type { ChartAnswer, ChartLine } from '../../answers.js';
 import { getJson, messageOf, postForm, type Parameters } from '../common/server.js';
+import { timeZone } from '../common/time.js';
 import type { Span, View } from './view.js';
 
-/** More lines than this cannot be told apart, and make the page slow. */
-const MAX_LINES = 200;
 const COLORS = [
   '#4c82ee',
   '#27a862',
@@ -15,12 +15,14 @@ const COLORS = [
   '#93a51c',
   '#7d8ba1',
 ];
+/** A line with fewer steps than this in the range is drawn as stairs, since its points may all lie outside. */
+const FEWEST_JOINED_STEPS = 4;
 
-export interface Line {
-  readonly name: string;
+export interface Line extends ChartLine {
   readonly color: string;
-  readonly times: number[];
-  readonly values: (number | null)[];
+  /** When each value was, as `/render` gives it. */
+  readonly times: readonly number[];
+  readonly isStepped: boolean;
 }
 
 export interface GraphiteEvent {
@@ -28,59 +30,52 @@ export interface GraphiteEvent {
   readonly what: string;
 }
 
-export interface Results {
+export interface Results extends ChartAnswer {
+  /** What was asked for. */
+  readonly view: View;
   readonly lines: readonly Line[];
-  readonly seriesCount: number;
-  /** The time that the lines cover; none when they have no points. */
-  readonly span?: Span;
   readonly events: readonly GraphiteEvent[];
-  readonly warnings: readonly string[];
-}
-
-interface RenderedSeries {
-  readonly target: string;
-  readonly datapoints: readonly [number | null, number][];
+  readonly eventsFailure?: unknown;
+  /** The server's clock less the browser's, in seconds. */
+  readonly clockOffset: number;
 }
 
 export function renderParameters({ targets, from, until }: View): Parameters {
-  return { target: targets, from, until, tz: Intl.DateTimeFormat().resolvedOptions().timeZone };
+  return { target: targets, from, until, tz: timeZone() };
 }
 
-/** The header percent-encodes what is not ASCII. */
-function warningOf({ headers }: Response): string {
-  const bytes = (run: string) => Uint8Array.from(run.slice(1).split('%'), (hex) => parseInt(hex, 16));
-  return (headers.get('Plumbago-Warning') ?? '').replace(/(?:%[89A-F][\dA-F])+/g, (run) =>
-    new TextDecoder().decode(bytes(run)),
-  );
-}
-
-export async function loadResults(view: View, maxDataPoints: number, signal: AbortSignal): Promise<Results> {
-  const parameters = renderParameters(view);
-  const response = await postForm('render', { ...parameters, format: 'json', maxDataPoints }, signal);
-  const series = (await response.json()) as RenderedSeries[];
-  const warnings = [warningOf(response)].filter(Boolean);
-  if (series.length > MAX_LINES)
-    warnings.push(`Only the first ${MAX_LINES} series are drawn; try highestAverage or a sum.`);
-
-  const lines = series.slice(0, MAX_LINES).map(({ target, datapoints }, i) => ({
-    name: target,
+export async function loadResults(view: View, signal: AbortSignal): Promise<Results> {
+  const askedAt = Date.now() / 1000;
+  const answer = (await (await postForm('-/chart', renderParameters(view), signal)).json()) as ChartAnswer;
+  const { span, seriesCount } = answer;
+  const lines = answer.lines.map((line, i) => ({
+    ...line,
     color: COLORS[i % COLORS.length]!,
-    times: datapoints.map(([, time]) => time),
-    values: datapoints.map(([value]) => (Number.isFinite(value) ? value : null)),
+    times: line.thinned?.times ?? line.values.map((_, at) => line.start + at * line.step),
+    isStepped: line.step * FEWEST_JOINED_STEPS > span.until - span.from,
   }));
-  const ends = lines.flatMap(({ times }) => (times.length > 0 ? [times[0]!, times.at(-1)!] : []));
-  const [from, until] = [Math.min(...ends), Math.max(...ends)];
-  const span = from < until ? { from, until } : from === until ? { from: from - 30, until: until + 30 } : undefined;
+  const warnings = [...answer.warnings];
+  if (seriesCount > lines.length) {
+    warnings.push(`Only the first ${lines.length} series are drawn; try highestAverage or a sum.`);
+  }
+  const results = { ...answer, view, lines, warnings, events: [], clockOffset: answer.now - askedAt };
+  if (lines.length === 0) return results;
+  try {
+    return { ...results, events: await getJson<GraphiteEvent[]>('events/get_data', { ...span }, signal) };
+  } catch (error) {
+    return { ...results, warnings: [...warnings, `Events are not shown: ${messageOf(error)}`], eventsFailure: error };
+  }
+}
 
-  const events = !span
-    ? []
-    : await getJson<GraphiteEvent[]>(
-        'events/get_data',
-        { from: span.from, until: view.until, tz: parameters.tz },
-        signal,
-      ).catch((error: unknown) => {
-        warnings.push(`Events are not shown: ${messageOf(error)}`);
-        return [];
-      });
-  return { lines, seriesCount: series.length, span, events, warnings };
+/** Where a line is drawn. Thinned points go on a regular grid, so that lines can share their times. */
+export function drawnPoints(line: Line, { from, until }: Span): [number[], (number | null)[]] {
+  const { start, step, thinned, times, values } = line;
+  if (!line.isStepped) return [values.map((_, i) => start + i * (thinned?.step ?? step)), [...values]];
+  const inRange = [...times.keys()].filter((i) => times[i]! + step > from && times[i]! < until);
+  const last = inRange.at(-1);
+  if (last === undefined) return [[], []];
+  return [
+    [...inRange.map((i) => Math.max(from, times[i]!)), Math.min(until, times[last]! + step)],
+    [...inRange, last].map((i) => values[i] ?? null),
+  ];
 }

@@ -1,4 +1,4 @@
-/** What is being typed at the caret. A completion replaces the text from `start` to the caret. */
+/** What is being typed at the caret. `prefix` is the text from `start` to the caret. */
 export type Typing = { readonly start: number; readonly prefix: string } & (
   | { readonly kind: 'term'; readonly piped: boolean }
   | { readonly kind: 'tag'; readonly others: readonly string[] }
@@ -54,6 +54,33 @@ export function readCaret(text: string, caret: number): Caret {
   };
 }
 
+/** The rest of the word that the caret is in. */
+const REST = {
+  term: /^(?:\\.|\{[^{}]*\}|[^\s(){},.'"\\|=])*/,
+  tag: /^[^!='"]*/,
+  value: /^[^'"]*(?=['"]|$)/,
+};
+
+/** Puts an option in place of the whole word at the caret. `isOpen` if it ends in a separator that nothing follows yet. */
+export function completed(
+  text: string,
+  caret: number,
+  option: string,
+): { text: string; caret: number; isOpen: boolean } {
+  const { typing } = readCaret(text, caret);
+  if (!typing) return { text, caret, isOpen: false };
+  const separator = typing.kind === 'value' ? '' : (/(?<!\\)[.(=]$/.exec(option)?.[0] ?? '');
+  const following = text.slice(caret);
+  const afterWord = following.replace(REST[typing.kind], '');
+  const existing = (separator === '=' ? /^!?=~?/ : separator === '(' ? /^\(/ : /^\./).exec(afterWord)?.[0];
+  const isThere = separator !== '' && existing !== undefined;
+  // A function that is typed in front of a path, or a value whose quote is still open, replaces nothing after the caret.
+  const isInserted = separator === '(' ? !isThere : typing.kind !== 'term' && !/['"]/.test(following);
+  const head = text.slice(0, typing.start) + (isThere ? option.slice(0, -1) + existing : option);
+  const tail = isInserted ? following : afterWord.slice(isThere ? existing.length : 0);
+  return { text: head + tail, caret: head.length, isOpen: separator !== '' && (!isThere || /^([)'"]|$)/.test(tail)) };
+}
+
 export interface FunctionInfo {
   readonly name: string;
   readonly description: string;
@@ -66,25 +93,4 @@ export interface FunctionInfo {
     readonly suggestions?: readonly unknown[];
     readonly options?: readonly unknown[];
   }[];
-}
-
-export function takesSeries({ params }: FunctionInfo): boolean {
-  return params[0]?.type.startsWith('seriesList') ?? false;
-}
-
-/** Calls a function on a target, with a first guess at each required argument. `select` spans the first guess. */
-export function wrapped(target: string, info: FunctionInfo): { text: string; select: [number, number] } {
-  const guesses = info.params
-    .slice(1)
-    .filter(({ required }) => required)
-    .map(({ name, type, ...given }) => {
-      const fallback = /^(node|int|float)/.test(type) ? 1 : type === 'interval' ? '5min' : name;
-      const guess = given.default ?? given.suggestions?.[0] ?? given.options?.[0] ?? fallback;
-      return type.startsWith('seriesList') ? target : JSON.stringify(guess);
-    });
-  const text = `${info.name}(${[target, ...guesses].join(', ')})`;
-  const [first] = guesses;
-  if (first === undefined) return { text, select: [text.length, text.length] };
-  const [start, inset] = [info.name.length + target.length + 3, first.startsWith('"') ? 1 : 0];
-  return { text, select: [start + inset, start + first.length - inset] };
 }

@@ -1,10 +1,13 @@
 import type { TargetCheck } from '../../answers.js';
 import { element, fill, symbolButton } from '../common/dom.js';
-import { LatestTask, postForm } from '../common/server.js';
+import { RequestState } from '../common/request-state.js';
+import { postForm } from '../common/server.js';
 import { listFunctions, suggestionsFor } from './catalog.js';
 import type { FunctionPicker } from './function-picker.js';
+import { outsidePress } from './mouse-press.js';
 import { OptionList } from './option-list.js';
-import { readCaret, wrapped, type Call, type FunctionInfo } from './syntax.js';
+import { completed, readCaret, type Call, type FunctionInfo } from './syntax.js';
+import { wrapped } from './wrap-target.js';
 
 const TYPING_PAUSE_MS = 60;
 const CHECK_PAUSE_MS = 700;
@@ -22,9 +25,12 @@ export class TargetEditor {
   readonly #signature = element('code', { className: 'signature' });
   readonly #problem = element('div', { className: 'failure', role: 'alert' });
   readonly #list = new OptionList<string>(this.#input, (text) => this.#complete(text));
+  readonly #alert = element('a', { className: 'alert-link' }, 'Alert on this');
   // Both are conveniences: when the server is down, the chart says so.
-  readonly #suggesting = new LatestTask(() => this.#close());
-  readonly #checking = new LatestTask(() => this.#showProblem({}));
+  readonly #suggesting = new RequestState({ onChange: ({ phase }) => phase === 'failed' && this.#close() });
+  readonly #checking = new RequestState({ onChange: ({ phase }) => phase === 'failed' && this.#showProblem({}) });
+  /** What had been typed when the options on show were asked for. */
+  #offeredFor = '';
 
   constructor(
     text: string,
@@ -39,13 +45,17 @@ export class TargetEditor {
       { className: 'target' },
       element('div', { className: 'field' }, input, popup),
       symbolButton('ƒ(x)', 'Apply a function', () => picker.open((info) => this.#apply(info))),
+      this.#alert,
       symbolButton('✕', 'Remove the target', onRemove),
       this.#problem,
     );
     input.addEventListener('input', () => this.#edited());
     input.addEventListener('keydown', (event) => this.#onKey(event));
     input.addEventListener('mousedown', () => this.#close());
-    input.addEventListener('blur', () => (document.hasFocus() ? this.#commit() : this.#close()));
+    input.addEventListener('blur', () => {
+      this.#close();
+      if (document.hasFocus()) outsidePress(() => this.#commit());
+    });
     this.text = text;
   }
 
@@ -56,6 +66,11 @@ export class TargetEditor {
   set text(text: string) {
     this.#input.value = text;
     this.#check(0);
+  }
+
+  set alertUrl(url: string | undefined) {
+    if (url === undefined) this.#alert.removeAttribute('href');
+    else this.#alert.href = url;
   }
 
   focus(): void {
@@ -98,26 +113,32 @@ export class TargetEditor {
   #suggest(asked: boolean): void {
     const { typing, call } = readCaret(this.#input.value, this.#input.selectionStart);
     const wanted = typing && (asked || typing.kind !== 'term' || typing.piped || typing.prefix !== '');
+    const prefix = typing?.prefix ?? '';
     // Until the answer comes, a quick Tab must not take an option that no longer fits.
-    this.#list.narrow((value) => !!typing?.prefix && value.toLowerCase().includes(typing.prefix.toLowerCase()));
+    const isLonger = prefix !== '' && prefix.startsWith(this.#offeredFor);
+    this.#list.narrow((value) => isLonger && value.toLowerCase().includes(prefix.toLowerCase()));
     this.#suggesting.run(
       (signal) => Promise.all([wanted ? suggestionsFor(typing, signal) : [], listFunctions()]),
       ([options, functions]) => {
-        this.#list.show(options.filter(({ value }) => value !== typing?.prefix));
+        // What is complete already comes first, so that Tab keeps it. Alone, it needs no list.
+        const exact = options.filter(({ value }) => value === prefix);
+        const others = options.filter(({ value }) => value !== prefix);
+        this.#offeredFor = prefix;
+        this.#list.show(others.length > 0 ? [...exact, ...others] : []);
         fill(this.#signature, ...signatureOf(call, functions));
       },
-      TYPING_PAUSE_MS,
+      { delayMs: TYPING_PAUSE_MS },
     );
   }
 
-  #complete(text: string): void {
+  #complete(option: string): void {
     const input = this.#input;
-    const { typing } = readCaret(input.value, input.selectionStart);
-    if (!typing) return;
-    input.setRangeText(text, typing.start, input.selectionEnd, 'end');
+    const { text, caret, isOpen } = completed(input.value, input.selectionStart, option);
+    input.value = text;
+    input.setSelectionRange(caret, caret);
     this.#close();
-    if (/[.(=]$/.test(text)) this.#edited();
-    else if (input.value === text) this.#commit();
+    if (isOpen) this.#edited();
+    else if (readCaret(text, caret).call === undefined) this.#commit();
     else this.#check(CHECK_PAUSE_MS);
   }
 
@@ -144,7 +165,7 @@ export class TargetEditor {
         const unfinished = check.problem?.offset === target.length || this.#input.ariaExpanded === 'true';
         this.#showProblem(delayMs > 0 && unfinished ? {} : check);
       },
-      delayMs,
+      { delayMs },
     );
   }
 

@@ -8,7 +8,11 @@ export class TargetList {
   readonly #picker = new FunctionPicker();
   #editors: TargetEditor[] = [];
 
-  constructor(private readonly onChange: (targets: string[]) => void) {
+  constructor(
+    private readonly onChange: (targets: string[]) => void,
+    onTyping: () => void,
+  ) {
+    this.#element.addEventListener('input', onTyping);
     byId('add-target', HTMLButtonElement).addEventListener('click', () => this.#add('').focus());
     this.#add('');
   }
@@ -22,6 +26,10 @@ export class TargetList {
     this.#editors = [];
     this.#element.replaceChildren();
     for (const target of targets.length > 0 ? targets : ['']) this.#add(target);
+  }
+
+  linkAlerts(urlOf: (target: string) => string): void {
+    for (const editor of this.#editors) editor.alertUrl = editor.text === '' ? undefined : urlOf(editor.text);
   }
 
   #add(text: string): TargetEditor {

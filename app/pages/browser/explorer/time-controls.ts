@@ -1,5 +1,7 @@
 import { byId, symbolButton } from '../common/dom.js';
-import { duration, timeForInput, timeFromInput } from './format.js';
+import { messageOf } from '../common/server.js';
+import { TimeField } from '../common/time-field.js';
+import { duration } from './format.js';
 import type { View } from './view.js';
 
 const MOVES = [
@@ -9,12 +11,15 @@ const MOVES = [
   { symbol: '›', name: 'Later', factor: 1, shift: 0.5 },
 ];
 
+const TIME_FIELD = { relative: true, wholeSeconds: true };
+
 /** The range and how often it is refreshed. */
 export class TimeControls {
   readonly #preset = byId('preset', HTMLSelectElement);
   readonly #custom = byId('custom-range', HTMLElement);
-  readonly #from = byId('from', HTMLInputElement);
-  readonly #until = byId('until', HTMLInputElement);
+  readonly #from = new TimeField(byId('from', HTMLInputElement), TIME_FIELD);
+  readonly #until = new TimeField(byId('until', HTMLInputElement), TIME_FIELD);
+  readonly #mistake = byId('range-mistake', HTMLElement);
   readonly #refresh = byId('refresh', HTMLSelectElement);
   readonly #moves: HTMLButtonElement[];
 
@@ -25,7 +30,12 @@ export class TimeControls {
     });
     byId('range', HTMLFormElement).addEventListener('submit', (event) => {
       event.preventDefault();
-      onChange({ from: timeFromInput(this.#from.value), until: timeFromInput(this.#until.value) });
+      this.#mistake.textContent = '';
+      try {
+        onChange({ from: this.#from.read(), until: this.#until.read() });
+      } catch (error) {
+        this.#mistake.textContent = messageOf(error);
+      }
     });
     this.#refresh.addEventListener('change', () => onChange({ refresh: Number(this.#refresh.value) }));
     this.#moves = MOVES.map(({ symbol, name, factor, shift }) =>
@@ -44,8 +54,9 @@ export class TimeControls {
     const isPreset = until === 'now' && offers(this.#preset, from);
     this.#preset.value = isPreset ? from : '';
     this.#custom.hidden = isPreset;
-    this.#from.value = timeForInput(from);
-    this.#until.value = timeForInput(until);
+    this.#mistake.textContent = '';
+    this.#from.show(from);
+    this.#until.show(until);
     if (!offers(this.#refresh, String(refresh)))
       this.#refresh.add(new Option(`Every ${duration(refresh)}`, String(refresh)));
     this.#refresh.value = String(refresh);

@@ -1,17 +1,17 @@
 import type { SearchResult } from '../../answers.js';
-import { byId, counted, element, fill } from '../common/dom.js';
-import { getJson, LatestTask, messageOf } from '../common/server.js';
+import { byId, counted, element } from '../common/dom.js';
+import { RequestState } from '../common/request-state.js';
+import { getJson } from '../common/server.js';
 import { listChildren } from './catalog.js';
+import { breakable } from './legend.js';
+import { foundRows, rowsOf, type Row } from './tree-rows.js';
 
 const PAGE = 200;
 
-interface Row {
-  readonly kind: 'leaf' | 'branch' | 'more';
-  /** As a target spells it. For `more`, the path of the branch that has more. */
-  readonly path: string;
-  readonly label: string;
-  readonly hint?: string;
+interface Branch {
   readonly depth: number;
+  readonly limit: number;
+  readonly rows: readonly Row[];
 }
 
 /** The metric tree, loaded a branch at a time, and the results of a search in its place. */
@@ -19,18 +19,33 @@ export class MetricTree {
   readonly #list = byId('tree', HTMLUListElement);
   readonly #search = byId('search', HTMLInputElement);
   readonly #note = byId('tree-note', HTMLElement);
-  readonly #searching = new LatestTask((error) => this.#fail(error));
-  /** The rows of each open branch, by its path. The root's is empty. */
-  readonly #open = new Map<string, readonly Row[]>();
-  #found: readonly Row[] | undefined;
+  readonly #signs = { busy: this.#list, failure: byId('tree-failure', HTMLElement), onChange: () => this.#showNote() };
+  readonly #searching = new RequestState(this.#signs);
+  readonly #loading = new RequestState(this.#signs);
+  /** The open branches, by path. The root's is empty. */
+  readonly #open = new Map<string, Branch>();
+  /** The open branches whose rows are yet to be loaded, or loaded again. */
+  readonly #wanted = new Set<string>();
+  #found: { readonly rows: readonly Row[]; readonly note: string } | undefined;
   #rows: readonly Row[] = [];
+  /** Each row's element, which lasts as long as the row does: one that is replaced during a click loses the click. */
+  #items = new Map<string, HTMLElement>();
   #selected = new Set<string>();
   #current = 0;
-  #summary = '';
+  #paths = 0;
 
-  constructor(private readonly onToggle: (path: string) => void) {
+  /** The tree starts out open on the way to `firstTarget`'s path, as far as that exists. */
+  constructor(
+    private readonly onToggle: (path: string) => void,
+    firstTarget = '',
+  ) {
+    const nodes = firstTarget
+      .replace(/^(\s*\w+\()+/, '')
+      .split(/[(),|'"](?<!\\.)/, 1)[0]!
+      .split('.');
+    for (const depth of nodes.keys()) this.#open.set(nodes.slice(0, depth).join('.'), { depth, limit: PAGE, rows: [] });
     this.#list.addEventListener('keydown', (event) => this.#onKey(event));
-    this.#search.addEventListener('input', () => this.#find());
+    this.#search.addEventListener('input', () => this.#find(false));
     this.#search.addEventListener('keydown', (event) => {
       if (event.key !== 'ArrowDown' && event.key !== 'Enter') return;
       event.preventDefault();
@@ -43,18 +58,18 @@ export class MetricTree {
     });
   }
 
-  /** Loads the top level, and opens the way to `path` as far as it exists. */
-  async load(paths: number, path = ''): Promise<void> {
-    this.#note.textContent = this.#summary = counted(paths, 'metric');
-    await this.#expand('', 0);
-    const nodes = path.replace(/^(\s*\w+\()+/, '').split('.');
-    for (let depth = 1; depth < nodes.length; depth++) {
-      const branch = nodes.slice(0, depth).join('.');
-      if (!this.#rows.some((row) => row.kind === 'branch' && row.path === branch)) return;
-      await this.#expand(branch, depth);
-    }
-    const selected = this.#list.querySelector<HTMLElement>('[aria-selected=true]');
-    if (selected) this.#list.scrollTop = selected.offsetTop - this.#list.offsetTop - this.#list.clientHeight / 2;
+  /** Call it whenever the index has changed. */
+  load(paths: number): void {
+    this.#paths = paths;
+    this.reload();
+  }
+
+  /** Brings the open branches and the search up to date. */
+  reload(): void {
+    if (this.#paths === 0) return;
+    for (const path of this.#open.keys()) this.#wanted.add(path);
+    this.#loadWanted(true);
+    if (this.#found) this.#find(true);
   }
 
   select(targets: readonly string[]): void {
@@ -62,53 +77,59 @@ export class MetricTree {
     this.#draw();
   }
 
-  async #expand(parent: string, depth: number): Promise<void> {
-    try {
-      const limit = PAGE + 2 * (this.#open.get(parent)?.length ?? 0);
-      const { children, total } = await listChildren(parent, '', limit);
-      const rows: Row[] = [];
-      const add = (kind: Row['kind'], label: string, node: string, hint?: string) =>
-        rows.push({ kind, label, hint, depth, path: parent === '' ? node : `${parent}.${node}` });
-      for (const kind of ['branch', 'leaf'] as const) {
-        const ofKind = children.filter((child) => (kind === 'leaf' ? child.isLeaf : child.isBranch));
-        if (ofKind.length > 1) add(kind, '*', '*', 'all');
-        for (const { name, escaped } of ofKind) add(kind, name, escaped);
-      }
-      const left = total - children.length;
-      if (left > 0)
-        rows.push({ kind: 'more', path: parent, depth, label: '…', hint: `${left.toLocaleString('en')} more` });
-      this.#open.set(parent, rows);
-      if (!this.#found) this.#note.textContent = this.#summary;
-      this.#draw();
-    } catch (error) {
-      this.#fail(error);
-    }
+  /** One request at a time, parents first. A branch that is out of sight waits until it is in sight. */
+  #loadWanted(background: boolean): void {
+    const inSight = ['', ...this.#below('').flatMap((row) => (this.#isOpen(row) ? [row.path] : []))];
+    const path = inSight.find((each) => this.#wanted.has(each));
+    if (path === undefined) return;
+    const branch = this.#open.get(path)!;
+    this.#loading.run(
+      (signal) => listChildren(path, '', branch.limit, signal),
+      (children) => {
+        this.#wanted.delete(path);
+        if (this.#open.has(path)) this.#open.set(path, { ...branch, rows: rowsOf(path, branch.depth, children) });
+        this.#draw();
+        if (background && branch.rows.length === 0) this.#revealSelected();
+        this.#loadWanted(background);
+      },
+      { background },
+    );
   }
 
-  #find(): void {
+  #revealSelected(): void {
+    const selected = this.#list.querySelector<HTMLElement>('[aria-selected=true]');
+    if (selected) this.#list.scrollTop = selected.offsetTop - this.#list.offsetTop - this.#list.clientHeight / 2;
+  }
+
+  #expand(path: string, depth: number): void {
+    const { limit = 0, rows = [] } = this.#open.get(path) ?? {};
+    this.#open.set(path, { depth, limit: PAGE + 2 * limit, rows });
+    this.#wanted.add(path);
+    this.#draw();
+    this.#loadWanted(false);
+  }
+
+  #find(background: boolean): void {
     const query = this.#search.value.trim();
-    const show = (found: Row[] | undefined, note: string) => {
-      [this.#found, this.#current, this.#note.textContent] = [found, 0, note];
+    const show = (result?: SearchResult) => {
+      this.#found = result && foundRows(result);
+      if (!background) this.#current = 0;
       this.#draw();
     };
     if (query === '') {
       this.#searching.cancel();
-      show(undefined, this.#summary);
-      return;
+      show();
+    } else {
+      this.#searching.run((signal) => getJson<SearchResult>('-/search', { query }, signal), show, {
+        delayMs: 150,
+        background,
+      });
     }
-    this.#note.textContent = 'Searching…';
-    this.#searching.run(
-      (signal) => getJson<SearchResult>('-/search', { query }, signal),
-      ({ matches, truncated }) => {
-        const rows = matches.map(({ path, escaped }): Row => ({ kind: 'leaf', path: escaped, label: path, depth: 0 }));
-        show(rows, `${truncated ? 'The first ' : ''}${counted(rows.length, 'match', 'matches')}`);
-      },
-      150,
-    );
   }
 
-  #fail(error: unknown): void {
-    fill(this.#note, element('span', { className: 'failure' }, messageOf(error)));
+  #showNote(): void {
+    const total = this.#paths > 0 ? counted(this.#paths, 'metric') : '';
+    this.#note.textContent = this.#searching.pending ? 'Searching…' : (this.#found?.note ?? total);
   }
 
   #isOpen(row: Row): boolean {
@@ -116,31 +137,46 @@ export class MetricTree {
   }
 
   #below(parent: string): Row[] {
-    return (this.#open.get(parent) ?? []).flatMap((row) => [row, ...(this.#isOpen(row) ? this.#below(row.path) : [])]);
+    return (this.#open.get(parent)?.rows ?? []).flatMap((row) => [
+      row,
+      ...(this.#isOpen(row) ? this.#below(row.path) : []),
+    ]);
   }
 
   #draw(): void {
-    const focused = this.#list.contains(document.activeElement);
-    this.#rows = this.#found ?? this.#below('');
-    this.#current = Math.max(0, Math.min(this.#current, this.#rows.length - 1));
-    fill(this.#list, ...this.#rows.map((row, i) => this.#item(row, i)));
-    if (focused) this.#focus(this.#current);
+    const hadFocus = this.#list.contains(document.activeElement);
+    const currentItem = this.#list.children[this.#current];
+    this.#rows = this.#found?.rows ?? this.#below('');
+    const keyed = this.#rows.map((row) => [JSON.stringify(row), row] as const);
+    this.#items = new Map(keyed.map(([key, row]) => [key, this.#items.get(key) ?? this.#item(row)]));
+    const items = [...this.#items.values()];
+    const kept = hadFocus ? items.findIndex((item) => item === currentItem) : -1;
+    this.#current = kept >= 0 ? kept : Math.max(0, Math.min(this.#current, items.length - 1));
+    const wanted = new Set<Element>(items);
+    for (const child of [...this.#list.children]) if (!wanted.has(child)) child.remove();
+    let next = this.#list.firstElementChild;
+    for (const [i, item] of items.entries()) {
+      const row = this.#rows[i]!;
+      item.tabIndex = i === this.#current ? 0 : -1;
+      item.ariaExpanded = row.kind === 'branch' ? String(this.#isOpen(row)) : null;
+      item.ariaSelected = row.kind === 'leaf' ? String(this.#selected.has(row.path)) : null;
+      if (item === next) next = item.nextElementSibling;
+      else this.#list.insertBefore(item, next);
+    }
+    if (hadFocus && kept < 0) this.#focus(this.#current);
+    this.#showNote();
   }
 
-  #item(row: Row, index: number): HTMLElement {
-    const item = element(
+  #item(row: Row): HTMLElement {
+    const item: HTMLElement = element(
       'li',
       {
         role: 'treeitem',
-        tabIndex: index === this.#current ? 0 : -1,
         ariaLevel: String(row.depth + 1),
-        ariaExpanded: row.kind === 'branch' ? String(this.#isOpen(row)) : null,
-        ariaSelected: row.kind === 'leaf' ? String(this.#selected.has(row.path)) : null,
-        onclick: () => this.#activate(index),
+        onclick: () => this.#activate([...this.#list.children].indexOf(item)),
       },
       element('span', { className: 'sign' }),
-      // A long path breaks after a dot rather than inside a name.
-      element('span', {}, ...row.label.split(/(?<=\.)/).flatMap((part, i) => [i > 0 && element('wbr'), part])),
+      element('span', {}, ...breakable(row.label)),
       row.hint !== undefined && element('span', { className: 'muted' }, row.hint),
     );
     item.style.setProperty('--depth', String(row.depth));
@@ -156,7 +192,7 @@ export class MetricTree {
       this.#open.delete(row.path);
       this.#draw();
     } else {
-      void this.#expand(row.path, row.depth + (row.kind === 'branch' ? 1 : 0));
+      this.#expand(row.path, row.depth + (row.kind === 'branch' ? 1 : 0));
     }
   }
 
