@@ -62,37 +62,3 @@ export function sendJson(method: string, route: string, body: unknown, signal?: 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
-
-/** Runs one task at a time: a new one cancels the last, so that a slow old answer never replaces a newer one. */
-export class LatestTask {
-  #controller: AbortController | undefined;
-
-  constructor(private readonly onFailure: (error: unknown) => void) {}
-
-  get running(): boolean {
-    return this.#controller !== undefined;
-  }
-
-  cancel(): void {
-    this.#controller?.abort();
-    this.#controller = undefined;
-  }
-
-  run<Result>(load: (signal: AbortSignal) => Promise<Result>, show: (result: Result) => void, delayMs = 0): void {
-    this.cancel();
-    const { signal } = (this.#controller = new AbortController());
-    const finish = async () => {
-      try {
-        if (delayMs > 0) await new Promise((resolve) => setTimeout(resolve, delayMs));
-        signal.throwIfAborted();
-        const result = await load(signal);
-        signal.throwIfAborted();
-        show(result);
-      } catch (error) {
-        if (!signal.aborted) this.onFailure(error);
-      }
-      if (!signal.aborted) this.#controller = undefined;
-    };
-    void finish();
-  }
-}

@@ -29,19 +29,3 @@ export function duration(seconds: number): string {
   const [size, name] = units.find(([unit]) => seconds % unit === 0) ?? [1, 's'];
   return `${seconds / size} ${name}`;
 }
-
-/** `2026-03-01 14:05:00`, on the browser's clock. */
-export function localTime(seconds: number): string {
-  return new Date(seconds * 1000).toLocaleString('sv-SE');
-}
-
-/** Shows an epoch as a local time, and leaves Graphite's other spellings as they are. */
-export function timeForInput(time: string): string {
-  return /^\d{9,10}$/.test(time) ? localTime(Number(time)) : time;
-}
-
-export function timeFromInput(text: string): string {
-  const local = /^\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?$/.test(text.trim());
-  const milliseconds = local ? new Date(text.trim().replace(' ', 'T')).getTime() : NaN;
-  return Number.isNaN(milliseconds) ? text.trim() : String(milliseconds / 1000);
-}
