@@ -62,7 +62,7 @@ export class Catalog {
           this.engine.start(task.id, running.pipeline, fingerprint!);
         else if (task.status === 'enabled') this.#start(task, compiled);
       } catch (error) {
-        if (running) this.engine.stop(task.id);
+        this.engine.pause(task.id);
         if (task.status === 'enabled')
           health.report('start', task.id, [task.id], `The task ${task.id} cannot run: ${messageOf(error)}`);
       }
@@ -208,12 +208,19 @@ export class Catalog {
 
   #usesReceiver(delivery: Delivery): boolean {
     if (delivery.kind === 'event') return true;
-    if (delivery.kind !== 'alert' || !this.compiled.has(delivery.task)) return this.tasks.has(delivery.task);
+    const isDefined = this.tasks.has(delivery.task);
+    if (delivery.kind === 'post') return isDefined;
+    // A task that was renamed is another task, with the same receivers.
+    const nodes = [...this.compiled.values(), ...this.engine.tasks].flatMap(({ pipeline }) => pipeline.nodes);
+    if (delivery.kind === 'write') {
+      const writers = nodes.filter(({ definition }) => definition.name === 'influxDBOut');
+      return isDefined || writers.some(({ settings }) => settings.database === delivery.target.db);
+    }
+    if (isDefined && !this.compiled.has(delivery.task)) return true;
     const { kind, options } = delivery.handler;
-    const pipelines = [...this.compiled.values(), ...this.engine.tasks].map(({ pipeline }) => pipeline);
     const isGlobal = globalHandlers(this.engine.surroundings.settings.receivers).some((each) => each.kind === kind);
     const isSame = (handler: typeof delivery.handler): boolean =>
       handler.kind === kind && JSON.stringify(handler.options) === JSON.stringify(options);
-    return isGlobal || pipelines.some(({ nodes }) => nodes.some(({ handlers }) => handlers.some(isSame)));
+    return isGlobal || nodes.some(({ handlers }) => handlers.some(isSame));
   }
 }

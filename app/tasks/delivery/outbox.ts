@@ -140,7 +140,7 @@ export class Outbox {
       } catch (error) {
         if (this.#abandoning.signal.aborted) return false;
         const { retryAfterMs = 0, maxAttempts = Infinity } = error instanceof Setback ? error.options : {};
-        const isWanted = this.courier.isWanted(deliveries[0]!);
+        const isWanted = deliveries.some((each) => this.courier.isWanted(each));
         if (error instanceof Refusal || attempt >= maxAttempts || !isWanted) {
           this.courier.setAside(
             queue,

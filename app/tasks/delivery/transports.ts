@@ -37,8 +37,9 @@ export async function post({
     const { location = '' } = reply.headers;
     const next =
       [307, 308].includes(reply.status) && URL.canParse(location, target.href) ? new URL(location, target) : undefined;
-    // The headers may hold credentials, so they go to no other host.
+    // The headers may hold credentials, so they go to no other host, and never from HTTPS to HTTP.
     if (next?.hostname !== target.hostname || redirects === MAX_REDIRECTS) return reply;
+    if (target.protocol === 'https:' && next.protocol !== 'https:') return reply;
     target = next;
   }
 }

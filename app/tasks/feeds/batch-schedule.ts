@@ -44,6 +44,7 @@ export class BatchSchedule {
     const isRunning = (): boolean => !signal.aborted && engine.task(task.id) === task;
     this.#busy.add(task);
     let attempts = 0;
+    let refusals = 0;
     for (let run: Run | undefined; isRunning() && (run = task.nextRun()) && run.time <= wallTime();) {
       limitCatchUp(engine, task, run.time, wallTime());
       if (task.nextRun()?.time !== run.time) continue;
@@ -54,7 +55,7 @@ export class BatchSchedule {
         if (!isRunning()) break;
         task.complete(due, batches);
         engine.health.clear('query', subject);
-        attempts = 0;
+        attempts = refusals = 0;
       } catch (error) {
         if (!isRunning()) break;
         due.node.fail(error);
@@ -64,8 +65,13 @@ export class BatchSchedule {
           [task.id],
           `${due.node.name} of the task ${task.id} fails: ${messageOf(error)}`,
         );
-        if (++attempts >= REFUSED_ATTEMPTS && isRefusal(error)) task.abandon(due);
-        else await sleep(Math.min(LONGEST_RETRY_MS, 125 * 2 ** attempts), undefined, { signal }).catch(() => undefined);
+        attempts++;
+        if (isRefusal(error) && ++refusals >= REFUSED_ATTEMPTS) {
+          task.abandon(due);
+          attempts = refusals = 0;
+          continue;
+        }
+        await sleep(Math.min(LONGEST_RETRY_MS, 125 * 2 ** attempts), undefined, { signal }).catch(() => undefined);
       }
     }
     this.#busy.delete(task);

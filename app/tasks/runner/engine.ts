@@ -172,6 +172,15 @@ export class Engine implements OutputHost {
     setTimeout(() => this.#lastClocks.get(id) === task.clock && this.#lastClocks.delete(id), RELOAD_MS).unref();
   }
 
+  /** Stops a task but keeps its state, from which `start` goes on. */
+  pause(id: string): void {
+    const entry = this.#entries.get(id);
+    if (!entry) return;
+    const saved = this.#save(entry);
+    this.stop(id);
+    this.store.stage(['state', id], saved);
+  }
+
   produced(id: string): void {
     const entry = this.#entries.get(id);
     if (entry && this.#isReplayable(entry)) entry.mustSave = true;

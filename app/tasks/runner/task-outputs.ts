@@ -74,7 +74,12 @@ export class TaskOutputs {
         this.host.produced(task);
       },
       post: (options, message) => this.add({ kind: 'post', task, options, message }),
-      postNow: async (options, message) => (await this.dispatch.postRow(options, message)).status,
+      postNow: async (options, message) => {
+        const { status } = await this.dispatch.postRow(options, message);
+        // Otherwise a kill would repeat every post since the last routine save.
+        this.host.produced(task);
+        return status;
+      },
       loopback: (point) => this.host.loopback(task, point),
       log: (level, prefix, message) =>
         this.log[LOG_LEVELS[level] ?? 'info']({ task }, `${prefix} ${toJson(toRow(message))}`.trim()),
