@@ -46,7 +46,7 @@ function printAlerts({ episodes, events, until }: BacktestReport, show: (seconds
     ]),
   ]);
   console.log(
-    `\n${counted(new Set(episodes.map(({ id }) => id)).size, 'alert')} would have fired, and sent ${counted(events, 'event')}.`,
+    `\n${counted(new Set(episodes.map(({ id }) => id)).size, 'alert')} would have fired, with ${counted(events, 'event')}. Nothing was sent.`,
   );
 }
 

@@ -87,9 +87,7 @@ function aggregate<Args extends Parameters & typeof FIELD>(definition: Aggregate
           if (fallback !== undefined) node.emit(toPoint(batch, { value: fallback, time: batch.time }));
           return;
         }
-        const points = definition
-          .reduce(samples, settings as unknown as Bound<Args>, batch.time)
-          .map((sample) => toPoint(batch, sample));
+        const points = definition.reduce(samples, settings, batch.time).map((sample) => toPoint(batch, sample));
         const end = points.reduce((latest, { time }) => (time > latest ? time : latest), batch.time);
         if (gives === 'batch') node.emit(new Batch(batch.series, points, end));
         else if (points[0]) node.emit(points[0]);

@@ -42,7 +42,7 @@ function transformation<Args extends Parameters & typeof FIELD, State>(
       usePointTimes: p.flag('Has no effect: results always have the times of their points.'),
     },
     check(settings, checker) {
-      const fault = definition.fault?.(settings as unknown as Bound<Args>);
+      const fault = definition.fault?.(settings);
       if (fault) checker.block(fault);
     },
     create: (settings) =>
@@ -61,7 +61,7 @@ function transformation<Args extends Parameters & typeof FIELD, State>(
             state.first ??= value;
             if (typeof value !== typeof state.first)
               throw unusableField(point, field, `${withArticle(typeOf(state.first))} like the first`);
-            const result = definition.next(state.own, value as Numeric, point.time, settings as unknown as Bound<Args>);
+            const result = definition.next(state.own, value as Numeric, point.time, settings);
             return result === undefined ? undefined : new Point(state.series, singleField(as, result), point.time);
           },
         },
