@@ -3,12 +3,7 @@ import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
 import { gridFor } from '../../src/graphite/series/grid.js';
 import { Series } from '../../src/graphite/series/series.js';
-import type {
-    FetchRequest,
-    MetricNode,
-    SeriesStore,
-    TagIndex,
-} from '../../src/graphite/store/series-store.js';
+import type { FetchRequest, MetricNode, SeriesStore, TagIndex } from '../../src/graphite/store/series-store.js';
 import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
 import { parseTaggedName, tagValue, type Tags } from '../../src/graphite/tags/tagged-name.js';
 

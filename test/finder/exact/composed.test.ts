@@ -148,14 +148,12 @@ function outers(interval, zone) {
         (from, until) => [from - s, until],
       ),
     ),
-    fc
-      .constantFrom('sum', 'avg', 'min', 'max')
-      .map((f) =>
-        of(`aggregateLine(%,'${f}',true)`, (line, served) => ({
-          ...served,
-          values: served.values.map(() => plain.reduce(f, line.values)),
-        })),
-      ),
+    fc.constantFrom('sum', 'avg', 'min', 'max').map((f) =>
+      of(`aggregateLine(%,'${f}',true)`, (line, served) => ({
+        ...served,
+        values: served.values.map(() => plain.reduce(f, line.values)),
+      })),
+    ),
   );
 }
 
