@@ -4,12 +4,12 @@ import type { Trace } from '../../src/base/trace.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';
 import { policyDatabase } from './dialect.js';
-import { Endpoint } from './endpoint.js';
+import { Endpoint, type ReplyForm } from './endpoint.js';
 import { sendQuery, StaleSocket, Stall } from './send-query.js';
 import { InfluxError } from './influx-error.js';
-import type { Ql } from './influxql.js';
+import { ql, type Ql } from './influxql.js';
 import { type Failover, Replicas } from './replicas.js';
-import { ReplyReader, type ReplySeries, type ReplySink } from './reply.js';
+import { CUT_OFF, ReplyReader, type ReplySeries, type ReplySink } from './reply.js';
 
 export interface QueryOptions {
   readonly signal?: AbortSignal | undefined;
@@ -18,8 +18,8 @@ export interface QueryOptions {
   /** The unit of the reply's times; seconds by default. */
   readonly epoch?: 's' | 'ms' | 'u' | 'ns';
   readonly trace?: Pick<Trace, 'record'>;
-  /** Ask for MessagePack, which InfluxDB 1 writes in less than half the time of JSON. For many rows of finite numbers. */
-  readonly prefersMessagePack?: boolean;
+  /** A quicker form than chunked JSON. Only InfluxDB 1 is asked for it, and is asked again without if it fails. */
+  readonly prefers?: ReplyForm | undefined;
 }
 
 export interface WriteOptions {
@@ -33,12 +33,14 @@ export interface WriteOptions {
 }
 
 const WRITE_TIMEOUT_MS = 60_000;
+/** `max-row-limit` can cut an unchunked reply without a word. It then also drops this last statement's empty result. */
+const END_MARK = ql`SELECT "end" FROM "plumbago_end" WHERE time > now()`;
 
 /** InfluxQL over the v1 API. Queries move to a replica when a URL fails; writes go to the first URL, once. */
 export class InfluxClient {
   /** Set once the index has shown the server to be InfluxDB 3. */
   keepsPoliciesApart = false;
-  /** Likewise for InfluxDB 1, the only version whose MessagePack has been tried. */
+  /** Likewise for InfluxDB 1, the only version whose other forms of reply have been tried. */
   isVersion1 = false;
   readonly #replicas: Replicas;
 
@@ -77,22 +79,25 @@ export class InfluxClient {
     const silent: Endpoint[] = [];
     const failures: InfluxError[] = [];
     let retried = false;
-    const triesMessagePack = options.prefersMessagePack === true && this.isVersion1;
-    let failedInMessagePack: Endpoint | undefined;
+    const preferred = this.isVersion1 ? options.prefers : undefined;
+    let failedInPreferred: Endpoint | undefined;
     for (let endpoint; (endpoint = waiting.shift() ?? silent.shift());) {
       const { url, dialect } = endpoint;
       const began = performance.now();
       const elapsed = (): number => performance.now() - began;
       const sink = newSink();
-      const asMessagePack = triesMessagePack && endpoint.takesMessagePack && !failedInMessagePack;
+      const replyForm = preferred && !failedInPreferred && endpoint.takes(preferred) ? preferred : undefined;
+      const asMessagePack = replyForm === 'message-pack';
+      const sent = replyForm === 'unchunked' ? [...statements, END_MARK] : statements;
       try {
-        const parameters = `db=${encodeURIComponent(db)}&epoch=${epoch}${dialect.chunked ? '&chunked=true' : ''}`;
-        for (const [first, batch] of chunks(statements, dialect.oneStatement ? 1 : statements.length).entries()) {
+        const isChunked = dialect.chunked && replyForm !== 'unchunked';
+        const parameters = `db=${encodeURIComponent(db)}&epoch=${epoch}${isChunked ? '&chunked=true' : ''}`;
+        for (const [first, batch] of chunks(sent, dialect.oneStatement ? 1 : sent.length).entries()) {
           const form = `${parameters}&q=${encodeURIComponent(batch.join('; '))}`;
           const reader = new ReplyReader(batch.length, sink, url, first);
           await sendQuery(endpoint, form, reader, { signal, hasAlternative: waiting.length > 0, asMessagePack });
         }
-        if (endpoint === failedInMessagePack) endpoint.takesMessagePack = false;
+        if (endpoint === failedInPreferred) endpoint.avoid(preferred!);
         this.#replicas.answered(endpoint);
         this.observer.influxQuery('ok', elapsed() / 1000);
         trace?.record(() => ({ kind: 'query', server: url, text: statements.join('; '), milliseconds: elapsed() }));
@@ -105,9 +110,8 @@ export class InfluxClient {
           waiting.unshift(endpoint);
           continue;
         }
-        // InfluxDB's own errors can be read only in JSON, too.
-        if (asMessagePack && error.fault !== 'refused' && !(error.cause instanceof Stall)) {
-          failedInMessagePack = endpoint;
+        if (replyForm && mayBeDueTo(replyForm, error)) {
+          failedInPreferred = endpoint;
           waiting.unshift(endpoint);
           continue;
         }
@@ -177,4 +181,10 @@ export class InfluxClient {
     this.#replicas.close();
     for (const endpoint of this.#replicas.all) endpoint.close();
   }
+}
+
+/** InfluxDB's own errors are hidden too: by MessagePack if they have a status, and by "not executed" if unchunked. */
+function mayBeDueTo(form: ReplyForm, { fault, detail, cause }: InfluxError): boolean {
+  if (form === 'unchunked') return fault === 'refused' || detail === CUT_OFF;
+  return fault !== 'refused' && !(cause instanceof Stall);
 }

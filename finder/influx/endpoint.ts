@@ -9,12 +9,18 @@ import { InfluxError } from './influx-error.js';
 const FORM = { 'content-type': 'application/x-www-form-urlencoded' };
 const LOOPBACK = /^(localhost|127\.[\d.]+|\[::1\])$/;
 const PING_TIMEOUT_MS = 2000;
+const AVOID_FORM_MS = 600_000;
+
+/**
+ * - `message-pack` takes InfluxDB under half the time of JSON. For many rows of finite numbers.
+ * - `unchunked` saves a write for each series, which is a quarter of the cost of a few rows each. For small replies.
+ */
+export type ReplyForm = 'message-pack' | 'unchunked';
 
 /** One URL of an InfluxDB. Callers abort their signal after every failure: only that closes the socket. */
 export class Endpoint {
   dialect = USUAL_DIALECT;
-  /** False once a query has failed in MessagePack and then worked in JSON, as behind a proxy that reads replies. */
-  takesMessagePack = true;
+  readonly #avoidedUntil = new Map<ReplyForm, number>();
   readonly #agent: http.Agent;
   readonly #transport: Transport;
   readonly #secrets: string[];
@@ -43,6 +49,15 @@ export class Endpoint {
     this.#transport = new InfluxDB(options).transport;
     // A short password, such as the default `root`, would blank out ordinary words.
     this.#secrets = [token ?? '', basic, password === user ? '' : password].filter((secret) => secret.length >= 6);
+  }
+
+  takes(form: ReplyForm): boolean {
+    return performance.now() >= (this.#avoidedUntil.get(form) ?? 0);
+  }
+
+  /** For when a query has failed in this form and then worked without, as under a row limit or behind a proxy. */
+  avoid(form: ReplyForm): void {
+    this.#avoidedUntil.set(form, performance.now() + AVOID_FORM_MS);
   }
 
   query(form: string, signal: AbortSignal, asMessagePack = false): AsyncIterable<Uint8Array> {

@@ -29,6 +29,8 @@ interface ReplyLine {
   results?: { statement_id?: number; error?: string; partial?: boolean; series?: ReplySeries[] }[];
 }
 
+export const CUT_OFF = 'the reply was cut off';
+
 const NEWLINE = 0x0a;
 const VALUES = Buffer.from('"values":[[');
 const MAX_LINE_BYTES = 400_000_000;
@@ -64,7 +66,7 @@ export class ReplyReader {
   end(): void {
     this.#line(Buffer.alloc(0));
     for (let statement = 0; statement < this.statements; statement++) {
-      if (!this.#finished.has(statement)) throw this.#broken('the reply was cut off');
+      if (!this.#finished.has(statement)) throw this.#broken(CUT_OFF);
     }
   }
 
@@ -127,8 +129,8 @@ function extractNumbers(line: Buffer): string | undefined {
   if (key < 0) return undefined;
   const firstRow = key + VALUES.length - 1;
   const end = numbers.parse(line, firstRow);
-  if (end < 0) return undefined;
+  if (end < 0 || line.includes('"values"', end)) return undefined;
   const before = line.toString('utf8', 0, firstRow);
   const after = line.toString('utf8', end);
-  return before.includes('"values":[]') || after.includes('"values"') ? undefined : `${before}]${after}`;
+  return before.includes('"values":[]') ? undefined : `${before}]${after}`;
 }

@@ -1,6 +1,7 @@
 import { groupBy } from '../../src/base/collections.js';
 import { Semaphore } from '../../src/base/semaphore.js';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
+import type { ReplyForm } from '../influx/endpoint.js';
 import { isOverFileLimit } from '../influx/file-limit.js';
 import { says } from '../influx/influx-error.js';
 import { bucketsOf, bySeries, byTime, LARGE_FETCH, split } from './splitting.js';
@@ -11,6 +12,7 @@ const QUERIES_PER_FETCH = 4;
 /** A fetch that takes seconds leaves room for other people's queries. */
 const QUERIES_PER_LONG_FETCH = 2;
 const MANY_CELLS = 5000;
+const MANY_SERIES = 20;
 const MAX_HALVINGS = 12;
 
 type Options = QueryOptions & { readonly signal: AbortSignal };
@@ -47,7 +49,7 @@ export class QueryRunner {
     try {
       await this.client.stream(
         statements.map(({ text }) => text),
-        { ...options, prefersMessagePack: isManyRows(pieces) },
+        { ...options, prefers: quickestForm(pieces) },
         () => {
           if (attempts++ > 0) pieces.forEach(clear);
           return { kind: 'numbers', take: (statement, series, rows) => statements[statement]?.take(series, rows) };
@@ -61,9 +63,10 @@ export class QueryRunner {
   }
 }
 
-/** Sending a rollup's rows is most of what they cost InfluxDB. */
-function isManyRows(pieces: readonly ReadPiece[]): boolean {
-  return pieces.every(({ read }) => read.aggregation === 'stored') && bucketsOf(pieces) >= MANY_CELLS;
+function quickestForm(pieces: readonly ReadPiece[]): ReplyForm | undefined {
+  if (bucketsOf(pieces) < MANY_CELLS) return pieces.length >= MANY_SERIES ? 'unchunked' : undefined;
+  // Sending a rollup's rows is most of what they cost InfluxDB.
+  return pieces.every(({ read }) => read.aggregation === 'stored') ? 'message-pack' : undefined;
 }
 
 /** A reply that broke off may have left points that the next server does not have. */

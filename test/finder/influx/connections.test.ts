@@ -64,6 +64,40 @@ describe('under InfluxDB’s own limits', () => {
   });
 });
 
+describe('a few buckets of many series, which are asked for unchunked', () => {
+  let influx;
+  const hosts = Array.from({ length: 40 }, (_, i) => `h${10 + i}`);
+  beforeAll(async () => {
+    influx = await startInflux({
+      env: { INFLUXDB_HTTP_MAX_ROW_LIMIT: '60', INFLUXDB_COORDINATOR_MAX_SELECT_BUCKETS: '9' },
+    });
+    const minutes = Array.from({ length: 12 }, (_, i) => i + 1);
+    await influx.write(
+      'db',
+      hosts.flatMap((host, h) => minutes.map((i) => `m,host=${host} value=${h * 100 + i} ${i * 60}`)),
+    );
+  });
+  afterAll(() => influx.stop());
+
+  test.each([
+    ['under max-row-limit', 1, [false, false]],
+    // InfluxDB marks nothing as partial then.
+    ['with max-row-limit between two series', 2, [false, true, true]],
+    ['with max-row-limit inside a series', 7, [false, true, true]],
+    ['over max-select-buckets, whose name only a chunked reply gives', 12, expect.any(Array)],
+  ])('are whole %s', async (_, length, expectedChunking) => {
+    const proxy = await startInfluxProxy(influx.url);
+    onTestFinished(proxy.stop);
+    const site = await open({ url: proxy.url, templates: ['measurement.host'] });
+    const chunking = [];
+    proxy.intercept = ({ chunked }) => void chunking.push(chunked);
+    const expected = hosts.map((host, h) => [`m.${host}`, Array.from({ length }, (_, i) => h * 100 + i + 1)]);
+    for (let i = 0; i < 2; i++)
+      expect(await site.values('m.*', 0, length * 60, { noCache: true })).toEqual(Object.fromEntries(expected));
+    expect(chunking).toEqual(expectedChunking);
+  });
+});
+
 describe('behind a proxy', () => {
   let influx;
   const now = Math.floor(Date.now() / 60_000) * 60;
