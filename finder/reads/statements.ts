@@ -17,7 +17,7 @@ import {
 import type { NumberRows } from '../influx/number-rows.js';
 import type { ReplySeries } from '../influx/reply.js';
 import { tagsIdentity } from '../influx/series-key.js';
-import type { ColumnRead } from '../plan/read-plan.js';
+import type { Buckets, ColumnRead } from '../plan/read-plan.js';
 import { seriesFilter } from './series-filter.js';
 
 /** Part of a read's time, and the array that takes the whole read. */
@@ -38,6 +38,14 @@ interface SeriesReads {
   readonly piecesByColumn: Map<Ql, ReadPiece[]>;
 }
 
+/** Reads of one span, step and type. */
+interface Family {
+  buckets: Buckets;
+  /** What else they must have in common to share a statement. */
+  readonly kind: string;
+  readonly bySeries: Map<string, SeriesReads>;
+}
+
 /** Enough that the series of a large measurement seldom need listing, and far below InfluxDB's limit on a form. */
 const SERIES_PER_STATEMENT = 2000;
 
@@ -46,7 +54,7 @@ const SIBLINGS_PER_BUCKET = 5;
 
 /** The statements that read these pieces. Series can share one when they want the same columns. */
 export function statementsFor(pieces: readonly ReadPiece[]): Statement[] {
-  const families = new Map<string, { span: Span; bySeries: Map<string, SeriesReads> }>();
+  const families = new Map<string, Family>();
   for (const piece of pieces) {
     const { read, start, end } = piece;
     const { policy = '', step, type, aggregation, series } = read;
@@ -56,14 +64,12 @@ export function statementsFor(pieces: readonly ReadPiece[]): Statement[] {
         : aggregation === 'countTrue'
           ? `true ${read.field}`
           : (read.wherePositive ?? '');
-    const family = getOrInsert(
-      families,
-      `${start} ${end} ${step} ${type} ${series.length > 1} ${policy}\n${form}`,
-      () => ({
-        span: piece,
-        bySeries: new Map<string, SeriesReads>(),
-      }),
-    );
+    const kind = `${type} ${series.length > 1} ${policy}\n${form}`;
+    const family = getOrInsert(families, `${start} ${end} ${step} ${kind}`, () => ({
+      buckets: { start, end, step },
+      kind,
+      bySeries: new Map<string, SeriesReads>(),
+    }));
     const key =
       series.length === 1 ? replyIdentity(read) : [read.measurement, ...series.map((one) => one.identity)].join('\n\n');
     const { piecesByColumn } = getOrInsert(family.bySeries, key, () => ({
@@ -72,25 +78,52 @@ export function statementsFor(pieces: readonly ReadPiece[]): Statement[] {
     }));
     getOrInsert(piecesByColumn, columnOf(read), () => []).push(piece);
   }
-  return [...families.values()].flatMap(({ span, bySeries }) =>
-    groupBy([...bySeries.values()], (one) => columnsOf(one).join()).flatMap((alike) => sharingColumns(alike, span)),
+  if (families.size > 1) joinLastBuckets([...families.values()]);
+  return [...families.values()].flatMap(({ buckets, bySeries }) =>
+    groupBy(bySeries.values(), (one) => columnsOf(one).join()).flatMap((alike) => sharingColumns(alike, buckets)),
   );
+}
+
+/**
+ * A range that ends inside a bucket has one short bucket after its whole ones. InfluxDB gives that as the last row of
+ * the same statement, and so opens each series once.
+ */
+function joinLastBuckets(families: readonly Family[]): void {
+  const byEnd = new Map(families.map((family) => [`${family.buckets.end} ${family.kind}`, family]));
+  for (const { buckets, kind, bySeries } of families) {
+    const { start, end, step } = buckets;
+    const whole = end - start === step ? byEnd.get(`${start} ${kind}`) : undefined;
+    if (whole?.buckets.end !== start || whole.buckets.step <= step) continue;
+    // The value of an integral depends on the points beyond its bucket.
+    if ([...whole.bySeries.values()].some(hasIntegral)) continue;
+    for (const [key, { piecesByColumn }] of bySeries) {
+      const own = whole.bySeries.get(key)?.piecesByColumn;
+      if (!own || ![...piecesByColumn.keys()].every((column) => own.has(column))) continue;
+      for (const [column, pieces] of piecesByColumn) own.get(column)!.push(...pieces);
+      bySeries.delete(key);
+      whole.buckets = { ...whole.buckets, end };
+    }
+  }
+}
+
+function hasIntegral({ piecesByColumn }: SeriesReads): boolean {
+  return [...piecesByColumn.values()].some(([piece]) => piece!.read.aggregation === 'integral');
 }
 
 /**
  * Merging long series into one result costs InfluxDB a fifth of its time, so each is asked for alone; unless the
  * measurement is so large that looking a series up would cost more.
  */
-function seriesPerStatement({ series, step }: ColumnRead, { start, end }: Span): number {
+function seriesPerStatement({ series }: ColumnRead, { start, end, step }: Buckets): number {
   const buckets = (end - start) / step;
   const isCheaperAlone = buckets >= LONG_SERIES && series[0]!.siblings.count <= buckets * SIBLINGS_PER_BUCKET;
   return series.length > 1 || isCheaperAlone ? 1 : SERIES_PER_STATEMENT;
 }
 
-function sharingColumns(bySeries: readonly SeriesReads[], span: Span): Statement[] {
+function sharingColumns(bySeries: readonly SeriesReads[], buckets: Buckets): Statement[] {
   const isPooled = bySeries[0]!.read.series.length > 1;
   const selections = groupBy(bySeries, ({ read }) => `${read.measurement}\n${read.series[0]!.measurement}`)
-    .flatMap((ofMeasurement) => chunks(ofMeasurement, seriesPerStatement(ofMeasurement[0]!.read, span)))
+    .flatMap((ofMeasurement) => chunks(ofMeasurement, seriesPerStatement(ofMeasurement[0]!.read, buckets)))
     .map((chunk) => {
       const series: IndexedSeries[] = chunk.flatMap(({ read }) => read.series);
       return { chunk, filter: seriesFilter(series, isPooled) };
@@ -100,13 +133,13 @@ function sharingColumns(bySeries: readonly SeriesReads[], span: Span): Statement
     statement(
       alike.flatMap(({ chunk }) => chunk),
       alike[0]!.filter,
-      span,
+      buckets,
     ),
   );
 }
 
-function statement(bySeries: readonly SeriesReads[], filter: Ql | undefined, { start, end }: Span): Statement {
-  const { policy, step, aggregation, field, series, wherePositive } = bySeries[0]!.read;
+function statement(bySeries: readonly SeriesReads[], filter: Ql | undefined, { start, end, step }: Buckets): Statement {
+  const { policy, aggregation, field, series, wherePositive } = bySeries[0]!.read;
   const isPooled = series.length > 1;
   const columns = columnsOf(bySeries[0]!);
   const measurements = new Set(bySeries.map(({ read }) => read.measurement));

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { wallClock } from '../../../finder/clock.js';
+import { currentScope, wallClock } from '../../../finder/clock.js';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -276,3 +276,23 @@ test.each([0, 'previous', 'linear'])(
     expect(total((await render("summarize(isNonNull(holed),'1h','sum')", HOUR)).values)).toBe(300);
   },
 );
+
+test('a range that ends inside a bucket is read in one statement, without the points after its end', async () => {
+  const site = await openFinder({ influxdb: { url: influx.url, db: 'db' } });
+  const until = NOW - 2 * HOUR;
+  const from = Math.floor(until / HOUR) * HOUR - 3 * HOUR;
+  const scope = currentScope({ traced: true, now: NOW });
+  const need = { by: 'summarize', aggregation: 'sum', step: 600 };
+  const request = {
+    selector: { kind: 'path', pattern: 'orders.count' },
+    from: from - 1,
+    until,
+    view: { from, until },
+    need,
+  };
+  const [[{ values }]] = await site.finder.fetch([request], scope);
+  // The last bucket has the points from its 0th second to its 420th.
+  expect([...values]).toEqual([...Array(19).fill(60), 43]);
+  const asked = scope.trace.entries.flatMap(({ kind, text }) => (kind === 'query' ? text : [])).join();
+  expect(asked.match(/sum\(/g)).toHaveLength(1);
+});

@@ -108,11 +108,7 @@ describe('a need', () => {
     expect(series.grid).toEqual({ start: NOW - 2 * DAY, end: NOW, step: DAY, length: 2 });
     const sum = (start, end, by) =>
       `SELECT sum("idle"::float) AS "c0" FROM "cpu" WHERE time >= ${start}s AND time < ${end}s AND "host"::tag = 'a' GROUP BY time(${by}), * fill(none)`;
-    expect(influxQl(plans)).toEqual([
-      sum(NOW - DAY - 70, NOW - DAY, '10s'),
-      sum(NOW - DAY, NOW - 600, '600s'),
-      sum(NOW - 600, NOW - 90, '510s'),
-    ]);
+    expect(influxQl(plans)).toEqual([sum(NOW - DAY - 70, NOW - DAY, '10s'), sum(NOW - DAY, NOW - 90, '600s')]);
   });
 
   test('for a rate reads the stored points', () => {
