@@ -41,7 +41,9 @@ export class RecentTails {
     const isFresh = (this.lifetime > 0 && age < this.lifetime) || (tail.receivedAt > arrivedAt && age < LONGEST_READ);
     if (!isFresh) return undefined;
     const isWhole = tail.first === first && endOf(tail) === end;
-    return isWhole ? tail : { ...tail, first, values: tail.values.subarray(first - tail.first, end - tail.first) };
+    if (isWhole) return tail;
+    const { values, readAt, receivedAt } = tail;
+    return { first, values: values.subarray(first - tail.first, end - tail.first), readAt, receivedAt };
   }
 
   /** Takes the values as they are: nobody may write to them. */

@@ -6,7 +6,7 @@ import type { BlockCache, Reading } from '../cache/block-cache.js';
 import type { CacheRequest } from '../cache/block-store.js';
 import { fieldIdentity, type Leaf, type StoredField } from '../plan/leaf.js';
 import { planRead } from '../plan/plan-read.js';
-import type { Statistic } from '../plan/read-plan.js';
+import type { BucketRequest, Statistic } from '../plan/read-plan.js';
 import type { PlanContext } from '../plan/section-layout.js';
 import type { SeriesPart } from '../plan/series-plan.js';
 import { executePlans } from '../reads/execute-plans.js';
@@ -38,7 +38,11 @@ export class CachedBuckets implements BucketLoader {
     const { budget } = scope;
     const requests = await mapWithPauses(parts, budget, (part) => cacheRequestOf(part, sections));
     const lookups = await cache.lookUp(requests, context.clock, scope);
-    const holes = parts.flatMap((part, i) => lookups[i]!.holes.map((hole) => ({ ...part, ...hole })));
+    const holes: BucketRequest[] = [];
+    for (const [i, { leaf, statistic, policies, rawFrom, interval, step }] of parts.entries()) {
+      for (const { start, end } of lookups[i]!.holes)
+        holes.push({ leaf, statistic, policies, rawFrom, interval, step, start, end });
+    }
     const { values, readAt } = holes.length > 0 ? await this.#read(holes, context, scope) : NOTHING_READ;
 
     const fresh = values.values();
@@ -50,7 +54,7 @@ export class CachedBuckets implements BucketLoader {
     });
   }
 
-  async #read(holes: readonly SeriesPart[], context: PlanContext, scope: QueryScope) {
+  async #read(holes: readonly BucketRequest[], context: PlanContext, scope: QueryScope) {
     const plans = await mapWithPauses(holes, scope.budget, (hole) => planRead(hole, context));
     const { values, sharedSince, reads } = await executePlans(plans, this.sections, scope);
     if (scope.trace.enabled) traceReads(reads, context, scope.trace);

@@ -86,7 +86,8 @@ export class SeriesFetcher {
       const { rules } = sectionOf(one.leaf, this.#context);
       if (one.leaf.isEmpty) return { ...one, sample: NO_POINTS };
       if (this.scope.noCache || (!rules.detectsIntervals && rules.retentionPolicies.length === 0)) return one;
-      return { ...one, sample: this.spacings.recall(this.#sampleRequest(one), this.#context.clock) };
+      const { leaf, request, siblings } = one;
+      return { leaf, request, siblings, sample: this.spacings.recall(this.#sampleRequest(one), this.#context.clock) };
     });
     const unknown = recalled.filter((one) => !one.sample && needToMeet(one, this.#context));
     return unknown.length === 0 ? recalled : replaced(recalled, unknown, await this.#sample(unknown));

@@ -14,7 +14,7 @@ export interface FieldSelection {
   readonly field: string;
   readonly type: 'float' | 'boolean';
   /** Whether the field has been a number in some shards and a boolean in others. */
-  readonly isMixed?: boolean;
+  readonly isMixed?: boolean | undefined;
 }
 
 export function hasBothTypes({ field }: StoredField): boolean {
@@ -24,21 +24,18 @@ export function hasBothTypes({ field }: StoredField): boolean {
 /** A field whose type differs between shards needs a selection for each. */
 function selectionsOfField(stored: StoredField): FieldSelection[] {
   const { section, series, field } = stored;
-  const base = {
-    section,
-    measurement: series.measurement,
-    series: [series],
-    field: field.name,
-    isMixed: hasBothTypes(stored),
+  const ofType = (type: FieldSelection['type']): FieldSelection => {
+    const { measurement } = series;
+    return { section, measurement, series: [series], field: field.name, type, isMixed: hasBothTypes(stored) };
   };
-  const selections: FieldSelection[] = field.types & NUMBER ? [{ ...base, type: 'float' }] : [];
-  if (field.types & BOOLEAN) selections.push({ ...base, type: 'boolean' });
+  const selections = field.types & NUMBER ? [ofType('float')] : [];
+  if (field.types & BOOLEAN) selections.push(ofType('boolean'));
   return selections;
 }
 
 /** One selection for each series and type. */
 export function separateSelections({ fields }: Pick<Leaf, 'fields'>): FieldSelection[] {
-  return fields.flatMap(selectionsOfField);
+  return fields.length === 1 ? selectionsOfField(fields[0]) : fields.flatMap(selectionsOfField);
 }
 
 /** Joins the selections that differ only in their series. */

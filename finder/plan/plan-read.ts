@@ -36,7 +36,8 @@ export function planRead(request: BucketRequest, context: PlanContext): ReadPlan
   const { start, end, step } = request;
   const planner = new LeafPlanner(request, context);
   const substitute = planner.substitute();
-  return { start, end, step, ...planner.body(), ...(substitute && { substitute }) };
+  const { columns, merge, refine } = planner.body();
+  return { start, end, step, columns, merge, refine, substitute };
 }
 
 class LeafPlanner {
@@ -70,6 +71,10 @@ class LeafPlanner {
   }
 
   #aggregate(aggregation: Aggregation): Body {
+    const [first] = this.#selections;
+    // Nearly every leaf is one field of numbers.
+    if (this.#selections.length === 1 && first!.type === 'float')
+      return { columns: [this.#column(first!, aggregation)], merge: 'only' };
     const [part] = partsOf(aggregation, this.request.leaf.fields.length > 1) ?? [];
     const separate = part ? this.#withTypesMerged(part) : this.#selections;
     const selections = pooled(separate, canAggregateTogether).flatMap((pool) =>
@@ -164,14 +169,15 @@ class LeafPlanner {
 
   #raw(selection: FieldSelection, aggregation: Aggregation): RawSource {
     const { step } = this.request;
-    const isNative = selection.type === 'float' || NATIVE_TO_BOOLEANS.includes(aggregation);
+    const { section, measurement, series, field, type, isMixed } = selection;
+    const isNative = type === 'float' || NATIVE_TO_BOOLEANS.includes(aggregation);
     // InfluxDB neither sums nor averages booleans, but it counts them.
     const reads: readonly Column['aggregation'][] = isNative ? [aggregation] : ['countTrue', 'count'];
     return {
       kind: 'raw',
       from: this.#horizon(selection),
       policies: this.#policies(selection).map((policy) =>
-        reads.map((read) => ({ ...selection, policy, aggregation: read, step })),
+        reads.map((read) => ({ section, measurement, series, field, type, isMixed, policy, aggregation: read, step })),
       ),
       formula: isNative ? 'value' : aggregation === 'mean' ? 'true-share' : 'true-count',
     };

@@ -47,8 +47,8 @@ export interface ReadPlan extends Buckets {
   readonly columns: readonly ColumnPlan[];
   readonly merge: Merge;
   /** For the buckets that `merge` cannot decide. */
-  readonly refine?: PointsSource;
-  readonly substitute?: Substitute;
+  readonly refine?: PointsSource | undefined;
+  readonly substitute?: Substitute | undefined;
 }
 
 /**
@@ -73,7 +73,7 @@ export interface Column extends FieldSelection {
   readonly db?: string | undefined;
   readonly policy: string | undefined;
   /** Only the rows in which this field is above 0. */
-  readonly wherePositive?: string;
+  readonly wherePositive?: string | undefined;
   /** `stored`: the rows are on the step already. `countTrue`: how many booleans are true. */
   readonly aggregation: Aggregation | 'stored' | 'countTrue';
   readonly step: Seconds;

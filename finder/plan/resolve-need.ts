@@ -78,7 +78,13 @@ export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanCon
   const endByNow = Math.min(end, gridFor({ from: request.from, until: context.now }, slot).end);
   const gridNeed = byPoint ? { ...need, origin: 0 } : need;
   const origin = gridNeed.origin === 'end' ? endByNow : gridNeed.origin;
-  const grid = gridForNeed({ ...gridNeed, origin }, request, stored, slot, step);
+  const grid = gridForNeed(
+    origin === gridNeed.origin ? gridNeed : { ...gridNeed, origin },
+    request,
+    stored,
+    slot,
+    step,
+  );
 
   // Graphite has no rate at the first point of a range.
   const first = Math.max(grid.start, start + (need.rate && spacing.isRegular ? slot : 0));
@@ -105,9 +111,9 @@ export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanCon
     const statistic: Statistic = need.rate
       ? { kind: 'rate', aggregation: wanted, rate: need.rate, spacing }
       : { kind: 'aggregate', aggregation: wanted };
-    return buckets.map((own) => {
-      const isReusable = isSteady && (own.step === readStep || own.end - own.start > own.step);
-      return { leaf, statistic, ...own, policies, rawFrom, interval: spacing.interval, isReusable };
+    return buckets.map(({ start, end, step }) => {
+      const isReusable = isSteady && (step === readStep || end - start > step);
+      return { leaf, statistic, start, end, step, policies, rawFrom, interval: spacing.interval, isReusable };
     });
   };
   const mergesMeans = aggregation === 'mean' && !byPoint && buckets.some((own) => sharesBuckets(own, grid, read));

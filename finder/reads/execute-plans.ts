@@ -149,6 +149,24 @@ class Rounds {
 
 export function columnReadsOf({ source, start, end }: SourceRead): ColumnRead[] {
   if (source.kind === 'points') return [];
-  const columns = source.kind === 'raw' ? source.policies.flat() : source.columns;
-  return columns.map((column) => ({ ...column, start, end }));
+  const reads: ColumnRead[] = [];
+  for (const columns of source.kind === 'raw' ? source.policies : [source.columns]) {
+    // Spelt out, because V8 is many times slower at a spread with further keys, and at reading what that makes.
+    for (const { section, db, policy, measurement, series, field, type, wherePositive, aggregation, step } of columns)
+      reads.push({
+        section,
+        db,
+        policy,
+        measurement,
+        series,
+        field,
+        type,
+        wherePositive,
+        aggregation,
+        step,
+        start,
+        end,
+      });
+  }
+  return reads;
 }

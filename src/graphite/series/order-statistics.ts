@@ -1,10 +1,17 @@
+const SCRATCH = new Float64Array(4096);
+
 /** The values of `values[from..to)` by rank, without the gaps. Each look-up takes linear time, with no full sort. */
 export class OrderStatistics {
   readonly size: number;
   readonly #values: Float64Array;
 
-  constructor(values: Float64Array, from: number, to: number) {
-    this.#values = new Float64Array(to - from);
+  /** For a reducer, which runs for each position and would spend most on allocating. Valid only until the next call. */
+  static transient(values: Float64Array, from: number, to: number): OrderStatistics {
+    return new OrderStatistics(values, from, to, to - from <= SCRATCH.length ? SCRATCH : undefined);
+  }
+
+  constructor(values: Float64Array, from: number, to: number, room: Float64Array = new Float64Array(to - from)) {
+    this.#values = room;
     let size = 0;
     for (let i = from; i < to; i++) if (!Number.isNaN(values[i])) this.#values[size++] = values[i]!;
     this.size = size;

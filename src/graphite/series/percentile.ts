@@ -4,7 +4,7 @@ import type { Reducer } from './reducers.js';
 /** Graphite's percentile: the value of rank `percent / 100 * (n + 1)`, rounded up or interpolated. */
 export function percentileReducer(percent: number, interpolate = false): Reducer {
   return (values, from, to) => {
-    const order = new OrderStatistics(values, from, to);
+    const order = OrderStatistics.transient(values, from, to);
     const exactRank = (percent / 100) * (order.size + 1);
     const rank = interpolate ? Math.trunc(exactRank) : Math.ceil(exactRank);
     const value = order.at(Math.max(0, Math.min(rank, order.size) - 1));

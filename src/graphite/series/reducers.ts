@@ -69,7 +69,7 @@ export const variance: Reducer = (values, from, to) => {
 };
 
 const median: Reducer = (values, from, to) => {
-  const order = new OrderStatistics(values, from, to);
+  const order = OrderStatistics.transient(values, from, to);
   const middle = order.size >> 1;
   return order.size % 2 ? order.at(middle) : (order.at(middle - 1) + order.at(middle)) / 2;
 };
