@@ -13,6 +13,8 @@ import type { RollupTarget } from './target.js';
 const COLUMNS = { rawCount: 0, rawSum: 1, storedCount: 2, storedSum: 3 } as const;
 type Column = keyof typeof COLUMNS;
 const WIDTH = 4;
+/** Up to this many rows of a field, InfluxDB sends them sooner than it adds them up. */
+const MOST_ROWS_TO_SEND = 12;
 
 /** For one field of one series: each row's count and sum, as the raw data has them and as the rollup has. */
 export class Digest {
@@ -104,6 +106,7 @@ export async function readDigests(
   const every = asOneRow ? span.end - span.start : target.every;
   const digests = new Map<string, Digest>();
   const slice = new TimeSlice();
+  const isShort = span.end - span.start <= MOST_ROWS_TO_SEND * target.every;
   const cellsEach = ((span.end - span.start) / every) * WIDTH;
 
   const take = async (reads: readonly DigestRead[], db?: string): Promise<void> => {
@@ -122,7 +125,7 @@ export async function readDigests(
             });
             const row = asOneRow ? 0 : digest.rowAt(time);
             // Numbers and booleans add up, whereas a later revision of a stored row replaces the earlier.
-            digest.set(column, row, isRaw ? digest.get(column, row) + value : value);
+            digest.set(column, row, isRaw || asOneRow ? digest.get(column, row) + value : value);
           });
         }
       }
@@ -130,7 +133,7 @@ export async function readDigests(
   };
 
   await take(
-    selections.map((selection) => storedRead(target, selection, span, asOneRow)),
+    selections.map((selection) => storedRead(target, selection, span, asOneRow && !isShort)),
     location.db,
   );
   const step = asOneRow ? undefined : every;

@@ -57,14 +57,14 @@ async function mendBatch(
   // Asking for every part of rows that are not there would be a large share of the cost of new ones.
   const mayHaveRows = span.end > digests[0]!.span.end || digests.some(({ hasStoredRows }) => hasStoredRows);
   const storedOf = mayHaveRows ? await readStoredRows(target, selections, span) : () => new Map<number, StoredRow>();
-  const pointsOf = await readRawPoints(target, selections, digests, span);
+  const raw = await readRawPoints(target, selections, span, { wanted: digests });
 
   const writer = new RowWriter(target);
   const slice = new TimeSlice();
   const written = { created: 0, repaired: 0 };
   for (const suspect of batch) {
     if (slice.due) await slice.pause();
-    mendField(suspect, pointsOf(suspect.digest), storedOf(suspect.digest.key), writer, written);
+    mendField(suspect, raw.pointsOf(suspect.digest), storedOf(suspect.digest.key), writer, written);
     await writer.flushIfFull();
   }
   await writer.flush();

@@ -31,6 +31,8 @@ export class Outcome {
   /** Rows that count more points than the raw data has, and are kept as they are. */
   readonly held = new RowTally();
   /** Rows written for the first time, and rows replaced. */
+  /** About how many raw points one slice had. */
+  points = 0;
   created = 0;
   repaired = 0;
   /** The time that went into writing rows, rather than into checking. */

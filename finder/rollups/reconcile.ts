@@ -3,6 +3,7 @@ import { InfluxError } from '../influx/influx-error.js';
 import { type Digest, overflowed, readDigests } from './digests.js';
 import { type Measurement, measurementBatches, type Selection, wantsLessTime } from './measurements.js';
 import { mend } from './mend.js';
+import { writeNewRows } from './new-rows.js';
 import { Outcome } from './outcome.js';
 import { MOST_CELLS } from './slices.js';
 import { type Depth, findSuspects, selectionsOf, wholeAmong } from './suspects.js';
@@ -19,6 +20,8 @@ export interface ReconcileOptions {
   readonly depth: Depth;
   /** Only compare. */
   readonly dryRun?: boolean;
+  /** The slice is likely to have no rows yet, and few enough points to read at once. */
+  readonly isNew?: boolean;
 }
 
 /**
@@ -29,7 +32,7 @@ export async function reconcile(
   target: RollupTarget,
   measurements: readonly Measurement[],
   slice: Span,
-  { depth, dryRun, mostCells }: ReconcileOptions & { readonly mostCells: number },
+  { depth, dryRun, isNew, mostCells }: ReconcileOptions & { readonly mostCells: number },
 ): Promise<{ outcome: Outcome; load: number }> {
   const outcome = new Outcome();
   const rowsEach = (slice.end - slice.start) / target.every;
@@ -56,7 +59,16 @@ export async function reconcile(
     }
     outcome.include(own);
   };
-  for (const batch of measurementBatches(measurements)) await run(batch);
+  for (const batch of measurementBatches(measurements)) {
+    const written = isNew && rowsEach === 1 ? await writeNewRows(target, batch, slice) : undefined;
+    if (written) {
+      outcome.created += written.rows;
+      size.fields += written.rows;
+      size.rows += written.rows;
+      size.points += written.points;
+    } else await run(batch);
+  }
+  outcome.points = size.points;
 
   const load = Math.max(
     size.points / Math.max(POINTS_PER_SLICE, POINTS_PER_FIELD * size.fields),

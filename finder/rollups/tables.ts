@@ -43,7 +43,7 @@ export class TooLarge extends Error {}
 export async function readTables(
   client: InfluxClient,
   statements: readonly Select[],
-  { mostCells = Infinity, ...options }: QueryOptions & { readonly mostCells?: number },
+  { mostCells = Infinity, ...options }: QueryOptions & { readonly mostCells?: number | undefined },
 ): Promise<Table[][]> {
   if (statements.length === 0) return [];
   const texts = statements.map(({ columns, ...rest }) =>

@@ -16,6 +16,8 @@ export interface PointsPlace {
   readonly policy?: string | undefined;
   /** How long after its timestamp a row's last point may lie. */
   readonly rowLength: Seconds;
+  /** Set for a rollup in format 2, whose rows have many fields for each raw one, and always a count. */
+  readonly hasCounts?: boolean;
 }
 
 /** Everywhere that a series can have points. Undefined if a rollup keeps them under another measurement's name. */
@@ -25,7 +27,15 @@ export function placesOf(settings: SectionSettings, rollups: readonly Rollup[]):
   // A policy that is chosen by the step holds rows of up to that step.
   const rowLength = Math.max(0, ...settings.retentionPolicies.map(([step]) => step));
   const raw = named.size > 0 ? Array.from(named, (policy) => ({ policy, rowLength })) : [{ rowLength }];
-  return [...raw, ...rollups.map(({ place: { db, policy }, every }) => ({ db, policy, rowLength: every }))];
+  return [
+    ...raw,
+    ...rollups.map(({ place: { db, policy, format }, every }) => ({
+      db,
+      policy,
+      rowLength: every,
+      hasCounts: format === 2,
+    })),
+  ];
 }
 
 export interface EdgeQuery {
@@ -44,12 +54,12 @@ export async function readEdges(
 ): Promise<void> {
   const newestFirst = edge === 'newest';
   for (const place of places) {
-    const { db, policy, rowLength } = client.locate(place);
+    const { db, policy, rowLength, hasCounts } = client.locate(place);
     const when = timeWithin(span.start - rowLength, span.end);
     // One statement has one type for each field name, so each measurement gets its own.
     const statements = measurements.map(({ name, where }) =>
       select({
-        columns: [ql`*`],
+        columns: [hasCounts ? ql`/^count_/` : ql`*`],
         from: [inPolicy(policy, identifier(name))],
         where: allOf([when, where]),
         perSeries: true,

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { wallClock } from '../../../finder/clock.js';
 import { newDb } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
@@ -107,6 +107,46 @@ test('the row after a mended one gets its first change anew, however far on it i
   await settle(site.keepers(), ['digests']);
   const expected = changed.slice(1).map(([time, value], i) => [time, value - changed[i][1]]);
   expect(await site.rows('SELECT riseSum_v FROM plumbago_v2_5m.m')).toEqual(expected);
+});
+
+test('each new interval is rolled up from its points alone, for dense, sparse and new series', async () => {
+  const START = NOW - 6 * HOUR;
+  const all = {
+    dense: pointsEvery(10, START, START + 2 * HOUR),
+    jittered: pointsEvery(60, START, START + 2 * HOUR).map(([time, value], i) => [time + ((i * 7) % 9), value]),
+    rare: pointsEvery(1100, START - 9 * HOUR, START + 2 * HOUR),
+    new: pointsEvery(10, START + HOUR + 610, START + 2 * HOUR),
+  };
+  const lines = Object.entries(all).flatMap(([host, points]) => linesOf(`m,host=${host}`, 'v', points));
+  const proxy = await startInfluxProxy(influx.url);
+  onTestFinished(() => (proxy.stop(), void vi.useRealTimers()));
+  const site = await newSite(influx, lines);
+  vi.useFakeTimers({ toFake: ['Date'], now: (START + HOUR + 40) * 1000, shouldAdvanceTime: true });
+  await site.run('rollups apply');
+  const [keeper] = site.keepers({ url: proxy.url });
+  await settle([keeper], []);
+  proxy.queries.length = 0;
+  for (let time = START + HOUR + 300; time <= START + 2 * HOUR; time += 300) {
+    vi.setSystemTime((time + 40) * 1000);
+    expect(await settle([keeper], [])).toBeUndefined();
+  }
+  expect(proxy.queries.filter((q) => q.includes('count("v"'))).toEqual([]);
+
+  for (const [host, points] of Object.entries(all)) {
+    const expected = new Map();
+    points.forEach(([time, value], i) => {
+      const [start, count, sum, change] = expected.get(time - (time % 300)) ?? [time - (time % 300), 0, 0, 0];
+      expected.set(start, [start, count + 1, sum + value, change + (i > 0 ? value - points[i - 1][1] : 0)]);
+    });
+    const rows = await site.rows(
+      `SELECT count_v, sum_v, riseSum_v, fallSum_v FROM plumbago_v2_5m.m WHERE host = '${host}'`,
+    );
+    expect(rows.map(([time, count, sum, rise, fall]) => [time, count, sum, rise + fall])).toEqual([
+      ...expected.values(),
+    ]);
+  }
+  await settle([keeper]);
+  expect(keeper.status().repaired).toBe(0);
 });
 
 test('once upkeep settles, rollups equal the raw data, and keep what has expired', async () => {
