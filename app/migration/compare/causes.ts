@@ -68,9 +68,9 @@ export function causeOf(difference: Difference, sections: readonly SectionSettin
         `The aggregation differs: the old server seems to ${difference.ratio > 1 ? 'sum where Plumbago averages' : 'average where Plumbago sums'}`,
       );
     case 'old higher':
-      return aggregation('The aggregation may differ: the old server is always higher, as with max or sum');
+      return aggregation('The aggregation may differ: the old server is always higher, as if it kept maxima or sums');
     case 'old lower':
-      return aggregation('The aggregation may differ: the old server is always lower, as with min');
+      return aggregation('The aggregation may differ: the old server is always lower, as if it kept minima');
     case 'values':
       return aggregation('Values differ: the aggregation, or the points that each side was sent');
   }

@@ -29,8 +29,8 @@ stream|from().measurement('cpu').groupBy('host')|eval(lambda: "value" * 2.0).as(
     folder?.remove();
   });
 
-  async function open(path) {
-    const page = await browser.newPage({ timezoneId: 'UTC' });
+  async function open(path, { url } = server, options = {}) {
+    const page = await browser.newPage({ timezoneId: 'UTC', ...options });
     page.setDefaultTimeout(30_000);
     const complaints = [];
     page.on('pageerror', (error) => complaints.push(error.message));
@@ -39,7 +39,7 @@ stream|from().measurement('cpu').groupBy('host')|eval(lambda: "value" * 2.0).as(
       await page.close();
       expect(complaints).toEqual([]);
     });
-    await page.goto(server.url + path);
+    await page.goto(url + path);
     const press = (name) => page.getByRole('button', { name, exact: true }).click();
     return { page, press, text: (selector) => eventually(() => page.innerText(selector)) };
   }
@@ -87,6 +87,26 @@ stream|from().measurement('cpu').groupBy('host')|eval(lambda: "value" * 2.0).as(
     await page.getByRole('dialog').getByRole('button', { name: 'Delete' }).click();
     await text('#tasks').toContain('hot');
     expect(await page.innerText('#tasks')).not.toContain('web_load');
+  });
+
+  it('opens from the explorer’s “Alert on this”, and saves the task, with only a token set', async () => {
+    const guarded = await spawnTaskServer(influx, {}, { config: { auth: { token: 'secret-1' } } });
+    onTestFinished(() => guarded.stop());
+    const httpCredentials = { username: 'anyone', password: 'secret-1' };
+    const { page, press, text } = await open(`/?target=web.load&from=${START}&until=${START + 3600}`, guarded, {
+      httpCredentials,
+    });
+    await eventually(() => page.getAttribute('.alert-link', 'href')).toContain('threshold=');
+    await page.getByRole('link', { name: 'Alert on this' }).click();
+    await eventually(() => page.inputValue('#script')).toContain("graphite('web.load')");
+    await press('Save and enable');
+    await text('#task-health').toBe('Running');
+
+    await page.goto(`${guarded.url}/events`);
+    await press('Add event');
+    await page.keyboard.insertText('Alert set up');
+    await page.keyboard.press('Enter');
+    await text('.what').toBe('Alert set up');
   });
 
   it('shows what fires, what is dropped and what waits, and says when it is out of date', async () => {

@@ -183,6 +183,7 @@ it('imports and exports on the command line', async () => {
     (printed = ''),
     [await runCli(['events', ...args, '--config', configFile]), printed]
   );
+  expect(await run('export')).toEqual([1, expect.stringMatching(/^[^[]*does not exist/)]);
   writeFileSync(file, JSON.stringify([...events, { what: 'x' }]));
   expect(await run('import', file)).toEqual([1, expect.stringContaining('Event 3 of 3: "when" is missing')]);
   writeFileSync(file, JSON.stringify(events), 'latin1');
