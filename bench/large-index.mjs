@@ -22,6 +22,7 @@ import {
   quantile,
   residentMib,
   sampledDuring,
+  untilIdle,
   withQuery,
 } from './measure.mjs';
 
@@ -65,15 +66,19 @@ export async function largeIndex({ newInflux, report }) {
   );
   report.ratio('First index at 5M paths, start-up included', first.ours, first.direct, '`SHOW SERIES`', { atMost: 2 });
   await waitFor(() => existsSync(file));
+  // Lifetimes are read after the scan, which would take both cores from the finds.
+  await untilIdle(influx.pid);
   await finding(server, file, report);
   const byTag = await json(`${server.url}/tags/findSeries`, { expr: 'host=host000042' });
   if (byTag.length !== 500) throw new Error(`A host has ${byTag.length} tagged series instead of 500`);
   report.amount('Memory at 5M paths', residentMib(server.pid), 'MiB', { atMost: 400 });
-  await server.stop();
 
-  report.amount('Restart from a snapshot at 5M paths', (await start({ reindex_interval: 2 })) / 1000, 's', {
-    atMost: 2,
-  });
+  const stop = async () => (await server.stop(), await untilIdle(influx.pid));
+  const { restart } = await medians(
+    { restart: () => start({ reindex_interval: 2 }) },
+    { warmUp: 0, rounds: 3, before: stop },
+  );
+  report.amount('Restart from a snapshot at 5M paths', restart / 1000, 's', { atMost: 2 });
   await rescanning(server, influx, report);
   await server.stop();
   rmSync(dir, { recursive: true });

@@ -79,6 +79,11 @@ export function cpuSeconds(pid) {
   return (Number(fields[11]) + Number(fields[12])) / 100;
 }
 
+/** Waits until a process uses under a tenth of a core. */
+export async function untilIdle(pid) {
+  for (let before = -1; cpuSeconds(pid) - before > 0.5; await sleep(5000)) before = cpuSeconds(pid);
+}
+
 /** Throws unless `series` are `count` in number, and every point is what `expected(series, time)` gives. */
 export function verify(what, series, count, expected) {
   if (series.length !== count) throw new Error(`${what}: ${series.length} series instead of ${count}`);

@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import { PLUMBAGO_BIN, temporaryConfig } from '../test/support/plumbago-process.mjs';
 import { spawnPlumbago } from '../test/support/servers.mjs';
 import { fleetLines, TEMPLATES } from './fleet.mjs';
-import { cpuSeconds, log, now } from './measure.mjs';
+import { cpuSeconds, log, now, untilIdle } from './measure.mjs';
 
 const DB = 'upkeep';
 const [HOSTS, PATHS] = [5000, 100_000];
@@ -13,10 +13,6 @@ const EVERY = 300;
 const AHEAD = 5 * EVERY;
 /** The checks come in bursts, which one interval would hold whole or not at all. */
 const INTERVALS = 2;
-
-async function untilIdle(pid) {
-  for (let before = -1; cpuSeconds(pid) - before > 0.5; await sleep(5000)) before = cpuSeconds(pid);
-}
 
 /** The CPU time of InfluxDB and Plumbago over two intervals: two new rows for each path, and the checks. */
 export async function upkeep({ newInflux, report }) {

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { InfluxClient } from '../../finder/influx/client.js';
 import type { KeeperStatus } from '../../finder/rollups/keeper.js';
 import { clientPerUrl, managedRollups } from '../../finder/rollups/target.js';
-import { Upkeep } from '../../finder/rollups/upkeep.js';
+import type { Upkeep } from '../../finder/rollups/upkeep.js';
 import { sectionNames } from '../../finder/section-names.js';
 import { formatDuration } from '../../src/base/duration.js';
 import type { Config } from '../config/config.js';
@@ -74,6 +74,8 @@ class RollupJob implements Job {
 
     const { observer, log, checkShare } = this.context;
     for (const { name, connection, rollups, writes } of wanted.filter(({ rollups }) => rollups.length > 0)) {
+      // Most servers have no rollups, and start sooner without these modules.
+      const { Upkeep } = await import('../../finder/rollups/upkeep.js');
       for (const client of clientPerUrl({ connection }, observer)) {
         const share = checkShare(client.settings.urls[0]!);
         this.#running.push({ section: name, client, upkeep: new Upkeep(client, rollups, { writes, share, log }) });

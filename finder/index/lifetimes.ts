@@ -47,7 +47,8 @@ export class Lifetimes {
 
   constructor(packed: Uint8Array) {
     // Bytes from another process may be unaligned.
-    const words = new Uint32Array(new Uint8Array(packed).buffer);
+    const { buffer, byteOffset } = packed.byteOffset % 4 === 0 ? packed : new Uint8Array(packed);
+    const words = new Uint32Array(buffer, byteOffset, packed.length / 4);
     const column = (i: number): Uint32Array => words.subarray((i * words.length) / 3, ((i + 1) * words.length) / 3);
     this.#columns = { hashes: column(0), firsts: column(1), lasts: column(2) };
     this.#latestFirst = this.#columns.firsts.reduce((a, b) => Math.max(a, b), 0);
