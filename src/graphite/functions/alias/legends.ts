@@ -4,9 +4,9 @@ import type { FunctionContext } from '../api/context.js';
 import { defineFunction, p } from '../api/define-function.js';
 import { judgesBy } from '../api/needs.js';
 import { AGGREGATION_NAMES, aggregationNamed } from '../api/params.js';
-import { yieldsIntegers } from '../shared/aggregate-series.js';
-import { renameEach } from '../shared/lists.js';
-import { valueText } from '../shared/numbers.js';
+import { yieldsIntegers } from '../common/aggregate-series.js';
+import { renameEach } from '../common/lists.js';
+import { valueText } from '../common/numbers.js';
 
 type UnitSystem = keyof typeof UNIT_SYSTEMS;
 

@@ -5,8 +5,8 @@ import type { Series } from '../../series/series.js';
 import { percentFormatter } from '../../text/percent-format.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { passesAll } from '../api/needs.js';
-import { renameEach } from '../shared/lists.js';
-import { nodeKey } from '../shared/nodes.js';
+import { renameEach } from '../common/lists.js';
+import { nodeKey } from '../common/nodes.js';
 
 /** Nodes of the text in the name's innermost parentheses, up to its first comma. */
 function nodesOf(name: string, start: number, stop: number): string {

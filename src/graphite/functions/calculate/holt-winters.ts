@@ -5,7 +5,7 @@ import type { FunctionContext, LazySeriesList } from '../api/context.js';
 import { defineFunction, p } from '../api/define-function.js';
 import type { Interval } from '../api/params.js';
 import { filledBand } from '../graph/drawing.js';
-import { anyNumber } from '../shared/numbers.js';
+import { anyNumber } from '../common/numbers.js';
 
 const LEVEL_WEIGHT = 0.1;
 const TREND_WEIGHT = 0.0035;

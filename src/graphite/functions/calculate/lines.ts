@@ -6,9 +6,9 @@ import { reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
 import { defineFunction, p } from '../api/define-function.js';
-import { yieldsIntegers } from '../shared/aggregate-series.js';
-import { constantSeries } from '../shared/constant.js';
-import { valueText } from '../shared/numbers.js';
+import { yieldsIntegers } from '../common/aggregate-series.js';
+import { constantSeries } from '../common/constant.js';
+import { valueText } from '../common/numbers.js';
 
 /** The least-squares line through a series, as a function of time. Undefined for fewer than two values. */
 function fitLine({ values, start, step }: Series): ((time: Seconds) => number) | undefined {

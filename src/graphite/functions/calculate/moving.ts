@@ -7,8 +7,8 @@ import type { Series } from '../../series/series.js';
 import type { FunctionContext, LazySeriesList, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { aggregationNamed, type Aggregation, type WindowSize } from '../api/params.js';
-import { roundTo6 } from '../shared/numbers.js';
-import { forEachRange, mapValuesWithPauses } from '../shared/pauses.js';
+import { roundTo6 } from '../common/numbers.js';
+import { forEachRange, mapValuesWithPauses } from '../common/pauses.js';
 import { slide, slideCount } from '../windows/slide.js';
 
 interface WindowArgs {

@@ -6,10 +6,10 @@ import { generalText } from '../../text/python-numbers.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { passesAll, passesCombined } from '../api/needs.js';
 import { aggregationNamed } from '../api/params.js';
-import { aggregateSeries } from '../shared/aggregate-series.js';
-import { align, pathExpressionsOf } from '../shared/align.js';
-import { longestLength, reduceRows } from '../shared/columns.js';
-import { constantSeries } from '../shared/constant.js';
+import { aggregateSeries } from '../common/aggregate-series.js';
+import { align, pathExpressionsOf } from '../common/align.js';
+import { longestLength, reduceRows } from '../common/columns.js';
+import { constantSeries } from '../common/constant.js';
 
 function combiner(by: string, doc: string, aliases?: readonly string[]): FunctionDefinition {
   const aggregation = aggregationNamed(by);

@@ -9,9 +9,9 @@ import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition, type Param } from '../api/define-function.js';
 import { passesAll, passesCombined } from '../api/needs.js';
 import { AGGREGATION_NAMES, aggregationNamed, type Aggregation } from '../api/params.js';
-import { aggregateSeries } from '../shared/aggregate-series.js';
-import { groupSeries } from '../shared/lists.js';
-import { nodeKey } from '../shared/nodes.js';
+import { aggregateSeries } from '../common/aggregate-series.js';
+import { groupSeries } from '../common/lists.js';
+import { nodeKey } from '../common/nodes.js';
 
 const COMBINING_FUNCTIONS = [
   ...['average', 'count', 'diff', 'max', 'min', 'multiply', 'pow', 'rangeOf', 'stddev', 'sum'].map(

@@ -4,7 +4,7 @@ import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { passesCombined } from '../api/needs.js';
 import { aggregationNamed, type Aggregation } from '../api/params.js';
-import { aggregateSeries } from '../shared/aggregate-series.js';
+import { aggregateSeries } from '../common/aggregate-series.js';
 
 export function pairUp(first: SeriesList, second: SeriesList): (readonly [Series, Series])[] {
   if (first.length !== second.length) {

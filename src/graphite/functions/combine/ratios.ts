@@ -8,10 +8,10 @@ import { literalText } from '../../target/expression.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type Param } from '../api/define-function.js';
 import { aggregationNamed, yieldsSeries } from '../api/params.js';
-import { aggregateSeries } from '../shared/aggregate-series.js';
-import { commonGrid, pathExpressionsOf, valuesAtStep, zipSeries, zipValues } from '../shared/align.js';
-import { groupSeries, sortedByName } from '../shared/lists.js';
-import { nodeKey, type NodeOrTag } from '../shared/nodes.js';
+import { aggregateSeries } from '../common/aggregate-series.js';
+import { commonGrid, pathExpressionsOf, valuesAtStep, zipSeries, zipValues } from '../common/align.js';
+import { groupSeries, sortedByName } from '../common/lists.js';
+import { nodeKey, type NodeOrTag } from '../common/nodes.js';
 import { pairUp } from './pairs.js';
 
 interface FixedTotal {

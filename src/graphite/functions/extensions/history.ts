@@ -5,8 +5,8 @@ import type { Series } from '../../series/series.js';
 import { tagValue } from '../../tags/tagged-name.js';
 import type { SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
-import { aggregateColumns } from '../shared/columns.js';
-import { groupSeries } from '../shared/lists.js';
+import { aggregateColumns } from '../common/columns.js';
+import { groupSeries } from '../common/lists.js';
 import { shifted, shiftNumbers, shiftParam } from '../transform/shifts.js';
 
 function baseline(name: 'baseline' | 'baselineAberration', doc: string): FunctionDefinition {

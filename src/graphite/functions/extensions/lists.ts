@@ -8,9 +8,9 @@ import { integerText } from '../../text/python-numbers.js';
 import type { SeriesList } from '../api/context.js';
 import { defineFunction, p } from '../api/define-function.js';
 import { passesAll } from '../api/needs.js';
-import { align, zipSeries } from '../shared/align.js';
-import { aggregateColumns, longestLength } from '../shared/columns.js';
-import { keepWhere, onlySeries, rankBy, renameEach, sortedByName } from '../shared/lists.js';
+import { align, zipSeries } from '../common/align.js';
+import { aggregateColumns, longestLength } from '../common/columns.js';
+import { keepWhere, onlySeries, rankBy, renameEach, sortedByName } from '../common/lists.js';
 
 const JOIN_TYPES = ['AND', 'OR', 'XOR', 'SUB'];
 const POINTS_FOR_SORTING = 5;

@@ -6,8 +6,8 @@ import type { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition, type Param } from '../api/define-function.js';
 import type { Interval } from '../api/params.js';
-import { commonGrid, valuesAtStep } from '../shared/align.js';
-import { onlySeries, rankBy } from '../shared/lists.js';
+import { commonGrid, valuesAtStep } from '../common/align.js';
+import { onlySeries, rankBy } from '../common/lists.js';
 import { Moments, slideMoments } from '../windows/moments.js';
 
 function correlation(a: Series, b: Series): number {

@@ -5,7 +5,7 @@ import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { judgesBy, passesAll } from '../api/needs.js';
 import { type Aggregation, aggregationNamed } from '../api/params.js';
-import { keepWhere, type Order, rankBy } from '../shared/lists.js';
+import { keepWhere, type Order, rankBy } from '../common/lists.js';
 
 function rank(list: SeriesList, reducer: ReducerName, order: Order, context: FunctionContext): Promise<Series[]> {
   return rankBy(list, (series) => context.summary(series, reducer), order, context);

@@ -5,8 +5,8 @@ import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { judgesBy, passesAll } from '../api/needs.js';
 import { aggregationNamed, type Aggregation } from '../api/params.js';
-import { reduceRows } from '../shared/columns.js';
-import { keepWhere } from '../shared/lists.js';
+import { reduceRows } from '../common/columns.js';
+import { keepWhere } from '../common/lists.js';
 
 /** A series with no values counts as lower than any threshold. */
 const COMPARISONS = {

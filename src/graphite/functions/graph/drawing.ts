@@ -6,8 +6,8 @@ import { onServerClock } from '../../time/zone.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { passesAll } from '../api/needs.js';
-import { constantSeries } from '../shared/constant.js';
-import { anyNumber, numberText } from '../shared/numbers.js';
+import { constantSeries } from '../common/constant.js';
+import { anyNumber, numberText } from '../common/numbers.js';
 
 const DEFAULT_STACK = '__DEFAULT__';
 

@@ -7,9 +7,9 @@ import { floatText } from '../../text/python-numbers.js';
 import type { FunctionContext } from '../api/context.js';
 import { defineFunction, p } from '../api/define-function.js';
 import { passesAll } from '../api/needs.js';
-import { constantSeries } from '../shared/constant.js';
-import { anyNumber } from '../shared/numbers.js';
-import { forEachRange } from '../shared/pauses.js';
+import { constantSeries } from '../common/constant.js';
+import { anyNumber } from '../common/numbers.js';
+import { forEachRange } from '../common/pauses.js';
 
 /** A series that starts exactly at `from`. */
 async function generated(

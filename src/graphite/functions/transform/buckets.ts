@@ -13,8 +13,8 @@ import type { FunctionContext, LazySeriesList, SeriesList } from '../api/context
 import { defineFunction, p } from '../api/define-function.js';
 import { aggregationOf } from '../api/needs.js';
 import type { Aggregation } from '../api/params.js';
-import { yieldsIntegers } from '../shared/aggregate-series.js';
-import { intervalOf } from '../shared/stored-points.js';
+import { yieldsIntegers } from '../common/aggregate-series.js';
+import { intervalOf } from '../common/stored-points.js';
 
 interface Buckets {
   readonly start: Seconds;

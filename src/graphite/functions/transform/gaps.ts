@@ -2,7 +2,7 @@ import { mapValues, renamedSeries } from '../../series/derive.js';
 import { last } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
-import { aggregateColumns } from '../shared/columns.js';
+import { aggregateColumns } from '../common/columns.js';
 import type { FunctionContext } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { bucketValues } from './buckets.js';

@@ -6,9 +6,9 @@ import { max, min, reduceAll } from '../../series/reducers.js';
 import { floatText, generalText, integerText, rounder } from '../../text/python-numbers.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { passesOffset, passesOrder, passesScaled } from '../api/needs.js';
-import { anyNumber, numberText, valueText } from '../shared/numbers.js';
-import { mapValuesWithPauses } from '../shared/pauses.js';
-import { intervalOf, roundUnlessSum } from '../shared/stored-points.js';
+import { anyNumber, numberText, valueText } from '../common/numbers.js';
+import { mapValuesWithPauses } from '../common/pauses.js';
+import { intervalOf, roundUnlessSum } from '../common/stored-points.js';
 
 function unary(name: string, tag: string, doc: string, change: (value: number) => number): FunctionDefinition {
   return defineFunction({

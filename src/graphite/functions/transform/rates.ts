@@ -6,7 +6,7 @@ import type { Series } from '../../series/series.js';
 import { onServerClock } from '../../time/zone.js';
 import type { FunctionContext } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
-import { roundUnlessSum } from '../shared/stored-points.js';
+import { roundUnlessSum } from '../common/stored-points.js';
 
 /** A rate is taken between stored points, and then aggregated as its own result must be. */
 function asRate<Args>(ruleOf: (args: Args) => CounterRate) {

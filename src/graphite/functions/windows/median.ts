@@ -1,5 +1,5 @@
 import type { FunctionContext } from '../api/context.js';
-import { POINTS_PER_PAUSE } from '../shared/pauses.js';
+import { POINTS_PER_PAUSE } from '../common/pauses.js';
 
 /** A heap of positions in `values`, from which any member can be removed. With `sign` -1 the greatest is on top. */
 class Heap {
