@@ -72,8 +72,8 @@ class LeafPlanner {
 
   #aggregate(aggregation: Aggregation): Body {
     const [first] = this.#selections;
-    // Nearly every leaf is one field of numbers.
-    if (this.#selections.length === 1 && first!.type === 'float')
+    // Nearly every leaf is one field of numbers, and needs one column.
+    if (this.#selections.length === 1 && first!.type === 'float' && partsOf(aggregation, false)!.length === 1)
       return { columns: [this.#column(first!, aggregation)], merge: 'only' };
     const [part] = partsOf(aggregation, this.request.leaf.fields.length > 1) ?? [];
     const separate = part ? this.#withTypesMerged(part) : this.#selections;

@@ -4,7 +4,7 @@ import { wallClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
 import type { Log } from '../observer.js';
 import { continuousQueryDrops, migrate, needsMigration } from './migration.js';
-import { MOST_POINTS_AT_ONCE } from './new-rows.js';
+import { fitsOneRead } from './new-rows.js';
 import type { Outcome } from './outcome.js';
 import { Round, ROUND_KINDS } from './rounds.js';
 import { checkIsOurs } from './setup.js';
@@ -42,7 +42,8 @@ export class Keeper {
   /** What InfluxDB refused of the newest rows. */
   #refusal: string | undefined;
   #rolledUntil: Seconds | undefined;
-  #pointsPerInterval = Infinity;
+  /** By the size of the last one; but never again once that has misled, as where most cells are null. */
+  #intervalFitsOneRead: boolean | 'never' = false;
   readonly #written = { created: 0, repaired: 0 };
   readonly #cutter: SliceCutter;
 
@@ -126,9 +127,12 @@ export class Keeper {
     const { due, every } = target;
     // The last row is done again at the start, which shows at once whether upkeep can work.
     const span = { start: Math.min(this.#rolledUntil ?? due, due - every), end: due };
-    const isNew = this.#hasKeptUp && this.#pointsPerInterval <= MOST_POINTS_AT_ONCE;
+    const isNew = this.#hasKeptUp && this.#intervalFitsOneRead === true;
     for await (const { slice, outcome } of sweep(target, span, { depth: 'digests', isNew, cutter: this.#cutter })) {
-      this.#pointsPerInterval = (outcome.points * every) / (slice.end - slice.start);
+      const { fields, points } = outcome.size;
+      if (outcome.wasTooLarge) this.#intervalFitsOneRead = 'never';
+      else if (this.#intervalFitsOneRead !== 'never')
+        this.#intervalFitsOneRead = fitsOneRead(fields, (points * every) / (slice.end - slice.start));
       await target.recordRolledUp(slice, { servedAt: wallClock() });
       this.#count(outcome);
       [this.#refusal] = outcome.failures.values();

@@ -3,7 +3,7 @@ import type { Span } from '../../src/graphite/series/grid.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { NUMBER } from '../schema/fields.js';
 import { partField } from '../schema/rollup-row.js';
-import { computeRows } from './compute-rows.js';
+import { computeRows, FEWEST_TIMES } from './compute-rows.js';
 import { edgeOf, type Measurement } from './measurements.js';
 import { readRawPoints } from './raw-points.js';
 import { MOST_CELLS } from './slices.js';
@@ -11,12 +11,17 @@ import { RowWriter } from './stored-rows.js';
 import { TooLarge } from './tables.js';
 import type { RollupTarget } from './target.js';
 
-/** Up to this many points, an interval is read at once. A row of one field has two cells for its point. */
-export const MOST_POINTS_AT_ONCE = 0.44 * MOST_CELLS;
+/** A point's time and value, and the margin before the interval. */
+const CELLS_PER_POINT = 2.25;
+
+/** Whether an interval of this size may be read at once. Sparse fields need their earlier points too. */
+export function fitsOneRead(fields: number, points: number): boolean {
+  return CELLS_PER_POINT * Math.max(points, FEWEST_TIMES * fields) <= MOST_CELLS;
+}
 
 /**
  * Writes the newest interval's rows straight from its points, which costs InfluxDB half of comparing first.
- * Gives the number of rows and points; or nothing if rows are there already, or it cannot be done at once.
+ * Gives the number of rows and points; or nothing if rows are there already, or InfluxDB refuses.
  */
 export async function writeNewRows(target: RollupTarget, measurements: readonly Measurement[], slice: Span) {
   try {
@@ -37,7 +42,8 @@ export async function writeNewRows(target: RollupTarget, measurements: readonly 
     await writer.flush();
     return written;
   } catch (error) {
-    if (error instanceof TooLarge || (error instanceof InfluxError && error.fault === 'refused')) return undefined;
+    if (error instanceof TooLarge) return 'too large';
+    if (error instanceof InfluxError && error.fault === 'refused') return undefined;
     throw error;
   }
 }

@@ -30,9 +30,11 @@ export class Outcome {
   readonly differing = new RowTally();
   /** Rows that count more points than the raw data has, and are kept as they are. */
   readonly held = new RowTally();
+  /** Of one slice: how many fields of series it had, and about how many raw points. */
+  size = { fields: 0, points: 0 };
+  /** Set if it was expected to fit into one read, and did not. */
+  wasTooLarge = false;
   /** Rows written for the first time, and rows replaced. */
-  /** About how many raw points one slice had. */
-  points = 0;
   created = 0;
   repaired = 0;
   /** The time that went into writing rows, rather than into checking. */

@@ -60,7 +60,7 @@ export async function readRawPoints(
     const limit = lacking.reduce((most, one) => Math.max(most, needs.get(one)!), 0);
     const before = { start: span.start - reach, end: read.start };
     if (before.start >= before.end) return;
-    const cells = await readCells(target, selectionsOf(lacking), before, { newestFirst: true, limit });
+    const cells = await readCells(target, selectionsOf(lacking), before, { newestFirst: true, limit, mostCells });
     for (const one of lacking) earlier.set(one, pointsOf(cells, one));
   };
 
@@ -123,6 +123,7 @@ async function readCells(
     const { fields, policy = '', columns } = reads[statement]!;
     for (const table of tables) {
       for (const [position, field] of fields.entries()) {
+        if (table.isEmpty(position)) continue;
         if (seen.size === seen.add(columnKey(table.series, policy + columns[position]!)).size) continue;
         getOrInsert(cells, columnKey(table.series, field.name), () => []).push({ table, position, field });
       }

@@ -61,14 +61,15 @@ export async function reconcile(
   };
   for (const batch of measurementBatches(measurements)) {
     const written = isNew && rowsEach === 1 ? await writeNewRows(target, batch, slice) : undefined;
-    if (written) {
+    if (written === 'too large') outcome.wasTooLarge = true;
+    if (typeof written === 'object') {
       outcome.created += written.rows;
       size.fields += written.rows;
       size.rows += written.rows;
       size.points += written.points;
     } else await run(batch);
   }
-  outcome.points = size.points;
+  outcome.size = size;
 
   const load = Math.max(
     size.points / Math.max(POINTS_PER_SLICE, POINTS_PER_FIELD * size.fields),

@@ -22,6 +22,16 @@ export class Table {
     this.#pieces.push(cells);
   }
 
+  /** Whether the statement's column at this position has only nulls. */
+  isEmpty(position: number): boolean {
+    const { names } = this;
+    const column = names.indexOf(`c${position}`);
+    for (const cells of column < 0 ? [] : this.#pieces) {
+      for (let at = column; at < cells.length; at += names.length) if (!Number.isNaN(cells[at])) return false;
+    }
+    return true;
+  }
+
   /** Visits the cells of the statement's column at this position that are not null. */
   forEach(position: number, visit: (time: Seconds, value: number) => void): void {
     const { names } = this;

@@ -151,6 +151,13 @@ test('a section that is down fails only what needs it', async () => {
   }
 });
 
+test('a plain path is answered with a warning while a section that could also have it has no index', async () => {
+  proxy.intercept = ({ response }) => response.writeHead(503).end();
+  const site = await open([section({ url: influx.url }), section({})]);
+  const { series, warnings } = await site.traced('b', 0, 60);
+  expect([[...series[0].values], warnings]).toEqual([[5], [expect.stringContaining('is not loaded')]]);
+});
+
 test('while scans fail, a path that the index lacks is an error, not an empty graph', async () => {
   const site = await open();
   expect(await site.values('new', 0, 60)).toEqual({});

@@ -9,6 +9,7 @@ export const ARITHMETIC = {
   min: (values) => Math.min(...values),
   max: (values) => Math.max(...values),
   last: (values) => values.at(-1),
+  spread: (values) => Math.max(...values) - Math.min(...values),
 };
 
 /** Checks a series against plain arithmetic on `[time, value]` pairs, oldest first. */
