@@ -17,7 +17,7 @@ const INTERVALS = 2;
 /** The CPU time of InfluxDB and Plumbago over two intervals: two new rows for each path, and the checks. */
 export async function upkeep({ newInflux, report }) {
   const influx = await newInflux('upkeep');
-  await influx.query(`DROP DATABASE ${DB}`);
+  await influx.query(`DROP DATABASE ${DB}; CREATE DATABASE ${DB}`);
   log('loading 100,000 paths of 10 s data');
   const began = now() - (now() % EVERY);
   await influx.write(DB, fleetLines({ hosts: HOSTS, from: began - EVERY, until: began + AHEAD, step: 10 }));
