@@ -33,8 +33,9 @@ export async function upkeep({ newInflux, report }) {
     const text = await (await fetch(`${server.url}/-/metrics`)).text();
     return Number(new RegExp(`^plumbago_rollup_${name}\\{.*\\} (\\S+)$`, 'm').exec(text)?.[1]);
   };
-  // From a moment when no row is being written to the same moment of a later interval.
+  // From a moment when the start is over and no row is being written, to the same moment of a later interval.
   await sleep(20_000);
+  await untilIdle(influx.pid);
   while ((await metric('lag_seconds')) !== 0) await sleep(1000);
   log('measuring upkeep for ten minutes');
   const read = async () => [cpuSeconds(influx.pid), cpuSeconds(server.pid), await metric('written_rows_total')];
