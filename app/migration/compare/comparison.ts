@@ -2,7 +2,7 @@ import { wallClock } from '../../../finder/clock.js';
 import type { SectionSettings } from '../../../finder/settings.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import type { Seconds } from '../../../src/base/time.js';
-import type { TimeRange } from '../../../src/graphite/series/grid.js';
+import { alignDown, type TimeRange } from '../../../src/graphite/series/grid.js';
 import { type Cause, causeOf, describeDifference, formatTime, functionCause, REFUSED } from './causes.js';
 import { overlay, type Overlay } from './overlay.js';
 import { type Difference, findDifferences, hasSettledValue, type SettledRange } from './differences.js';
@@ -42,15 +42,15 @@ export interface ComparisonOptions {
 /** What comparing a target's paths shows. */
 interface Probe {
   readonly causes: Outcome['causes'];
-  /** From when the old server has them. */
+  /** From when both servers can be expected to have them. */
   readonly from: Seconds;
 }
 
 const MAX_DETAILS = 3;
 const MAX_PROBED_INPUTS = 4;
 const MAX_FAILURES_IN_A_ROW = 5;
-/** The share of a range, at its start, in which an import leaves a coarse point for the finer ones. */
-const SEAM_SHARE = 0.005;
+/** The share of a range, at its start, in which whisper may be overwriting its slots. */
+const EXPIRING_SHARE = 0.005;
 
 /** Asks two servers the same questions, one at a time and each only once. */
 export class Comparison {
@@ -72,7 +72,8 @@ export class Comparison {
     const [old, ours] = await this.#askBoth(target, range);
     if (old instanceof RequestError || ours instanceof RequestError) return this.#withoutAnswer(old, ours);
     this.#failuresInARow = 0;
-    const settled = this.#settled(range);
+    const isPath = storedInputs(target)[0]?.target === target.trim();
+    const settled = isPath ? await this.#settledForPath(target, range, old, ours) : this.#settled(range);
     const differences = findDifferences(old.lines, ours.lines, settled);
     const milliseconds = { old: old.milliseconds, ours: ours.milliseconds };
     if (differences.length === 0) {
@@ -90,7 +91,7 @@ export class Comparison {
       overlays: shown.map((difference) => overlay(difference.old, difference.ours, range)),
       milliseconds,
     };
-    if (storedInputs(target)[0]?.target === target.trim()) return { ...differing, causes: this.#causesOf(differences) };
+    if (isPath) return { ...differing, causes: this.#causesOf(differences) };
     const { causes, from } = await this.#probeInputs(target, range);
     if (causes.length > 0) return { ...differing, causes };
 
@@ -132,17 +133,16 @@ export class Comparison {
       causes.push(probe.causes);
       from = Math.max(from, probe.from + shift);
     }
-    return {
-      causes: distinctCauses(causes.flat()),
-      from: Math.ceil(this.#settled({ from, until: range.until }).gapsFrom),
-    };
+    return { causes: distinctCauses(causes.flat()), from: Math.ceil(from) };
   }
 
   async #probe(path: string, range: TimeRange): Promise<Probe> {
     const [old, ours] = await this.#askBoth(path, range);
     if (old instanceof RequestError || ours instanceof RequestError) return { causes: [], from: range.from };
-    const causes = this.#causesOf(findDifferences(old.lines, ours.lines, this.#settled(range)));
-    return { causes, from: old.lines.reduce((latest, { start }) => Math.max(latest, start), range.from) };
+    const settled = await this.#settledForPath(path, range, old, ours);
+    const causes = this.#causesOf(findDifferences(old.lines, ours.lines, settled));
+    const start = old.lines.reduce((latest, line) => Math.max(latest, line.start), range.from);
+    return { causes, from: Math.max(settled.gapsFrom, this.#settled({ from: start, until: range.until }).gapsFrom) };
   }
 
   #causesOf(differences: readonly Difference[]): Outcome['causes'] {
@@ -153,18 +153,37 @@ export class Comparison {
 
   async #askBoth(target: string, range: TimeRange): Promise<[Answer | RequestError, Answer | RequestError]> {
     const { old, ours, now } = this.options;
-    const asError = (error: unknown): RequestError => {
-      if (error instanceof RequestError) return error;
-      throw error;
-    };
     return [await old(target, range, now).catch(asError), await ours(target, range, now).catch(asError)];
+  }
+
+  /**
+   * Where an archive ends, an import keeps the next archive's point in place of the finer ones within its step.
+   * A slightly longer range shows whether this one starts near such an end, and how long that step is.
+   */
+  async #settledForPath(path: string, range: TimeRange, old: Answer, ours: Answer): Promise<SettledRange> {
+    const settled = this.#settled(range);
+    if (!findDifferences(old.lines, ours.lines, settled).some(({ kind }) => kind === 'missing history')) return settled;
+    const longer = { from: range.from - Math.ceil((range.until - range.from) / 10), until: range.until };
+    const coarser = await this.options.old(path, longer, this.options.now).catch(asError);
+    if (coarser instanceof RequestError) return settled;
+    const steps = new Map(old.lines.map(({ name, step }) => [name, step]));
+    let { gapsFrom } = settled;
+    for (const { name, step } of coarser.lines) {
+      if (step && step !== steps.get(name)) gapsFrom = Math.max(gapsFrom, alignDown(range.from, step) + step);
+    }
+    return { ...settled, gapsFrom };
   }
 
   #settled({ from, until }: TimeRange): SettledRange {
     const sincePinned = Math.max(0, wallClock() - this.options.now);
     // The bound keeps a comparison pinned in the past from passing over its whole range.
-    return { gapsFrom: from + (until - from) * SEAM_SHARE + Math.min(sincePinned, (until - from) / 10), until };
+    return { gapsFrom: from + (until - from) * EXPIRING_SHARE + Math.min(sincePinned, (until - from) / 10), until };
   }
+}
+
+function asError(error: unknown): RequestError {
+  if (error instanceof RequestError) return error;
+  throw error;
 }
 
 export const causeKey = ({ title, fix }: Cause): string => `${title}\n${fix}`;

@@ -95,6 +95,24 @@ describe.skipIf(skipGraphiteWeb)('compare, against graphite-web', () => {
     expect([code, out]).toEqual([0, expect.stringContaining('6 agree, 0 differ')]);
   });
 
+  it('passes over the points that an import replaced with a coarser one, and over no others', async () => {
+    const archives = '10s:2h,10m:30d';
+    const now = Math.floor(Date.now() / 10_000) * 10;
+    const points = Array.from({ length: 900 }, (_, i) => [now - (900 - i) * 10, 1 + (i % 7)]);
+    runWhisper([{ file: inDir('whisper/depot/count.wsp'), archives, method: 'sum', xFilesFactor: 0, points }]);
+    const settings = config(AGGREGATION, archives);
+    settings.influxdb.db = 'depot';
+    expect((await plumbago(['whisper', 'import', inDir('whisper')], settings)).code).toBe(0);
+    const args = ['depot.count', 'integral(depot.count)', '--ranges', '2h'];
+    expect(await compare(args, settings)).toMatchObject({ code: 0, out: expect.stringContaining('2 agree') });
+
+    await influx.query(`DELETE FROM "depot.count" WHERE time < ${now - 7200 + 900}s`, 'depot');
+    expect(await compare(args, settings)).toMatchObject({
+      code: 1,
+      out: expect.stringContaining('Older points are missing (2 questions)'),
+    });
+  });
+
   it('explains moving windows, and leaves them out when told to', async () => {
     const targets = ['movingAverage(shop.w1.load, 3)', 'shop.w1.load'];
     expect(await compare(targets, config())).toMatchObject({ code: 1, out: expect.stringContaining('--skip moving') });
