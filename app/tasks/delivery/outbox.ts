@@ -139,6 +139,7 @@ export class Outbox {
         return true;
       } catch (error) {
         if (this.#abandoning.signal.aborted) return false;
+        if (error instanceof Refusal && deliveries.length > 1) return this.#deliverHalves(queue, deliveries);
         const { retryAfterMs = 0, maxAttempts = Infinity } = error instanceof Setback ? error.options : {};
         const isWanted = deliveries.some((each) => this.courier.isWanted(each));
         if (error instanceof Refusal || attempt >= maxAttempts || !isWanted) {
@@ -158,5 +159,11 @@ export class Outbox {
       }
     }
     return false;
+  }
+
+  /** A refusal does not say whose points caused it, nor whether the others were stored. */
+  async #deliverHalves(queue: Queue, deliveries: readonly Delivery[]): Promise<boolean> {
+    const half = deliveries.length >> 1;
+    return (await this.#deliver(queue, deliveries.slice(0, half))) && this.#deliver(queue, deliveries.slice(half));
   }
 }

@@ -70,8 +70,9 @@ it('writes that wait go in one request, in order, and neither a deleted task nor
     'merged v=5 3000000000',
     'merged v=6 6000000000',
   ];
-  // The 503 is retried, and the type conflict is not.
-  expect(requests).toEqual([['merged v=1 1000000000'], merged, merged]);
+  // The 503 is retried. The type conflict is traced by halves to its own delivery.
+  const halves = [merged.slice(0, 2), merged.slice(2), merged.slice(2, 3), merged.slice(3)];
+  expect(requests).toEqual([['merged v=1 1000000000'], merged, merged, ...halves]);
   expect((await influx.query('SELECT v FROM merged', 'db')).results[0].series[0].values).toEqual([
     [1, 1],
     [2, 2],
