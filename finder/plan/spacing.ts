@@ -53,9 +53,9 @@ export function elapsedAt(times: readonly Seconds[], i: number, spacing: Spacing
   const elapsed = elapsedBetween(times[i - 1]!, times[i]!, spacing);
   if (!(elapsed > 0) || i < STEADY_RUN) return elapsed;
   const distance = times[i]! - times[i - 1]!;
-  // Jitter never adds up to a whole interval.
+  // Jitter does not add up: over a run it is still that of the first point and the last.
   const drift = Math.abs(times[i]! - times[i - STEADY_RUN]! - STEADY_RUN * spacing.interval);
-  if (drift < 0.95 * spacing.interval) return elapsed;
+  if (drift <= 2 * jitterAllowed(spacing.interval, MOST_JITTER)) return elapsed;
   const run = distancesOf(times.slice(i - STEADY_RUN, i + 1));
   return areAlike(run) && Math.max(...run) <= longestDistance(spacing) ? distance : elapsed;
 }
@@ -113,7 +113,7 @@ interface Demands {
 function fittedInterval(distances: readonly Seconds[], guess: Seconds, demands: Demands): Seconds | undefined {
   const neighbours = distances.filter((distance) => Math.round(distance / guess) === 1);
   if (neighbours.length === 0) return undefined;
-  const interval = roundestInterval(neighbours, distances.length - neighbours.length);
+  const interval = roundestInterval(ofOneInterval(neighbours), distances.length - neighbours.length);
   const tolerance = jitterAllowed(interval, demands.jitter);
   const multiples = distances.filter(
     (distance) => Math.abs(distance - Math.max(1, Math.round(distance / interval)) * interval) <= tolerance,
@@ -122,6 +122,20 @@ function fittedInterval(distances: readonly Seconds[], guess: Seconds, demands: 
   const fits =
     singles.length >= demands.single * distances.length && multiples.length >= demands.multiple * distances.length;
   return fits ? interval : undefined;
+}
+
+/** Where a sender changed its interval once, the longer of the two runs: the mean of both is neither interval. */
+function ofOneInterval(distances: readonly Seconds[]): readonly Seconds[] {
+  const [head, tail] = [leadingRun(distances), leadingRun(distances.toReversed())];
+  const [shorter, longer] = head.length < tail.length ? [head, tail] : [tail, head];
+  // The distance across the change can be of any length.
+  const isOneChange = shorter.length >= 2 && head.length + tail.length >= distances.length - 1;
+  return isOneChange && longer.length >= CHANGED_RUN && !areAlike([head[0]!, tail[0]!]) ? longer : distances;
+}
+
+function leadingRun(distances: readonly Seconds[]): readonly Seconds[] {
+  const end = distances.findIndex((distance) => !areAlike([distances[0]!, distance]));
+  return end < 0 ? distances : distances.slice(0, end);
 }
 
 /** Jitter cancels within an unbroken run of points, so each run leaves one jitter's error in the sum of distances. */

@@ -1,6 +1,6 @@
 import { DAY, type Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
-import { detectSpacing, elapsedBetween, type Spacing } from '../plan/spacing.js';
+import { detectSpacing, elapsedAt, type Spacing } from '../plan/spacing.js';
 import { blankRow, type Row } from '../schema/rollup-row.js';
 
 /** One field of one series, oldest first. */
@@ -88,7 +88,7 @@ function addChanges(row: Row, { times, values }: Points, first: number, end: num
   let fallTime = 0;
   let isEven = spacing.isRegular;
   for (let i = first; i < end; i++) {
-    const elapsed = elapsedBetween(times[i - 1]!, times[i]!, spacing);
+    const elapsed = elapsedAt(times, i, spacing);
     if (!(elapsed > 0)) continue;
     if (elapsed !== spacing.interval) isEven = false;
     const change = values[i]! - values[i - 1]!;

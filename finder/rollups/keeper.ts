@@ -42,8 +42,9 @@ export class Keeper {
   /** What InfluxDB refused of the newest rows. */
   #refusal: string | undefined;
   #rolledUntil: Seconds | undefined;
-  /** By the size of the last one; but never again once that has misled, as where most cells are null. */
-  #intervalFitsOneRead: boolean | 'never' = false;
+  #lastIntervalFitsOneRead = false;
+  /** An interval's size has misled once, as it does where most cells are null. */
+  #hasReadTooMuch = false;
   readonly #written = { created: 0, repaired: 0 };
   readonly #cutter: SliceCutter;
 
@@ -127,12 +128,11 @@ export class Keeper {
     const { due, every } = target;
     // The last row is done again at the start, which shows at once whether upkeep can work.
     const span = { start: Math.min(this.#rolledUntil ?? due, due - every), end: due };
-    const isNew = this.#hasKeptUp && this.#intervalFitsOneRead === true;
+    const isNew = this.#hasKeptUp && this.#lastIntervalFitsOneRead && !this.#hasReadTooMuch;
     for await (const { slice, outcome } of sweep(target, span, { depth: 'digests', isNew, cutter: this.#cutter })) {
       const { fields, points } = outcome.size;
-      if (outcome.wasTooLarge) this.#intervalFitsOneRead = 'never';
-      else if (this.#intervalFitsOneRead !== 'never')
-        this.#intervalFitsOneRead = fitsOneRead(fields, (points * every) / (slice.end - slice.start));
+      this.#hasReadTooMuch ||= outcome.wasTooLarge;
+      this.#lastIntervalFitsOneRead = fitsOneRead(fields, (points * every) / (slice.end - slice.start));
       await target.recordRolledUp(slice, { servedAt: wallClock() });
       this.#count(outcome);
       [this.#refusal] = outcome.failures.values();

@@ -3,6 +3,7 @@ import { HOUR, type Seconds } from '../../src/base/time.js';
 import { TimeSlice } from '../../src/base/time-slice.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { allOf, identifier, inPolicy, type Select, timeWithin, typedField } from '../influx/influxql.js';
+import { STEADY_RUN } from '../plan/spacing.js';
 import type { Field } from '../schema/fields.js';
 import { LONGEST_QUERY_ON_3 } from '../schema/rollup-state.js';
 import { FEWEST_TIMES, LONGEST_LOOK_BACK, type Points } from './compute-rows.js';
@@ -95,7 +96,7 @@ function earlierPointsNeeded({ times }: Points, start: Seconds, every: Seconds):
   if (first < 0) return 0;
   const firstRowEnd = alignDown(times[first]!, every) + every;
   const inFirstRow = times.slice(first, first + FEWEST_TIMES).filter((time) => time < firstRowEnd).length;
-  return Math.max(1, FEWEST_TIMES - inFirstRow) - first;
+  return Math.max(STEADY_RUN, FEWEST_TIMES - inFirstRow) - first;
 }
 
 async function readCells(
