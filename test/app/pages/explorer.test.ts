@@ -117,7 +117,8 @@ describe.skipIf(skipChromium)('the explorer in Chromium, under a URL prefix', ()
   });
 
   it('marks events, and keeps names and events as text', async () => {
-    await open({ target: '*.odd.n' }, { events: [{ id: 1, when: now - 1800, what: HOSTILE, tags: [], data: '' }] });
+    const when = Math.floor(Date.now() / 1000) - 1800;
+    await open({ target: '*.odd.n' }, { events: [{ id: 1, when, what: HOSTILE, tags: [], data: '' }] });
     await eventually(legend).toEqual([`${HOSTILE}.odd.n=1`]);
     await item(HOSTILE).waitFor();
     const [mark, box] = [(await page.locator('.event-mark').boundingBox())!, await plot()];

@@ -64,10 +64,11 @@ it('follow reports a database that is missing, and that stops no other task', as
     status: 'enabled',
   });
   await server.define('fine', `stream|from().measurement('fine')|httpPost('${receiver.url}/fine')`);
-  await influx.write('db', `fine v=1 ${now() + 3}`);
+  await influx.write('db', `fine v=1 ${now() + 5}`);
   await waitFor(() => receiver.at('/fine').length === 1);
   expect((await server.api('GET', '/tasks/lost')).error).toContain('database not found');
-  await influx.write('later', `m v=1 ${now() + 3}`);
+  await influx.query('CREATE DATABASE later');
+  await influx.write('later', `m v=1 ${now() + 5}`);
   await waitFor(() => receiver.at('/later').length === 1);
   expect((await server.api('GET', '/tasks/lost')).error).toBe('');
 });

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { decodeBlock, encodeBlock } from '../../../finder/cache/block.js';
 import { wallClock } from '../../../finder/clock.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
@@ -31,6 +31,9 @@ test('cached answers equal uncached ones, over random windows, steps, fills and 
     size_mb: fc.constantFrom(0, 0.02, 64),
     memcache: fc.constantFrom(undefined, { host: `127.0.0.1:${memcached.port}` }),
   });
+  // The seed fixes the case only if it also fixes where new points fall among the old ones.
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.UTC(2026, 2, 4, 5, 6, 7) });
+  onTestFinished(() => void vi.useRealTimers());
   const db = newDb();
   const began = wallClock();
   const history = (name, interval, isPresent) =>
@@ -55,6 +58,7 @@ test('cached answers equal uncached ones, over random windows, steps, fills and 
       const config = { influxdb: { url: influx.url, db, ...keys }, cache: { size_mb } };
       const servers = [await openFinder(config), await openFinder(config)];
       for (const { write, ago, value, window, server, consolidation } of actions) {
+        vi.setSystemTime(Date.now() + 50);
         if (write) {
           await influx.write(db, [`${write} value=${value} ${wallClock() - ago}`]);
           continue;

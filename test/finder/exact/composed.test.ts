@@ -1,6 +1,5 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { wallClock } from '../../../finder/clock.js';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -11,7 +10,7 @@ beforeAll(async () => void (influx = await startInflux()));
 afterAll(() => influx.stop());
 
 const [HOUR, DAY] = [3600, 86_400];
-const NOW = wallClock() - 1234;
+const NOW = Date.UTC(2026, 2, 4, 5, 6, 7) / 1000;
 const SLOTS = 3000;
 const WRAP = 65_535;
 const HOSTS = ['a', 'b', 'c'];
