@@ -111,9 +111,10 @@ interface Demands {
 }
 
 function fittedInterval(distances: readonly Seconds[], guess: Seconds, demands: Demands): Seconds | undefined {
-  const neighbours = distances.filter((distance) => Math.round(distance / guess) === 1);
+  const between = withoutExtraPoints(distances, guess);
+  const neighbours = between.filter((distance) => Math.round(distance / guess) === 1);
   if (neighbours.length === 0) return undefined;
-  const interval = roundestInterval(ofOneInterval(neighbours), distances.length - neighbours.length);
+  const interval = roundestInterval(ofOneInterval(neighbours), between.length - neighbours.length);
   const tolerance = jitterAllowed(interval, demands.jitter);
   const multiples = distances.filter(
     (distance) => Math.abs(distance - Math.max(1, Math.round(distance / interval)) * interval) <= tolerance,
@@ -122,6 +123,16 @@ function fittedInterval(distances: readonly Seconds[], guess: Seconds, demands: 
   const fits =
     singles.length >= demands.single * distances.length && multiples.length >= demands.multiple * distances.length;
   return fits ? interval : undefined;
+}
+
+/** A point between two that are one interval apart, such as a correction, must not shorten the interval. */
+function withoutExtraPoints(distances: readonly Seconds[], guess: Seconds): Seconds[] {
+  const joined: Seconds[] = [];
+  for (const distance of distances) {
+    if (joined.length > 0 && joined.at(-1)! + distance <= 1.1 * guess) joined[joined.length - 1]! += distance;
+    else joined.push(distance);
+  }
+  return joined;
 }
 
 /** Where a sender changed its interval once, the longer of the two runs: the mean of both is neither interval. */

@@ -17,6 +17,18 @@ test('neither a few seconds of jitter nor a few missing points hide an interval'
   fc.assert(property, { seed: 14, numRuns: 2000 });
 });
 
+test('extra points between those of a sender never give it another interval', () => {
+  const extras = fc.uniqueArray(fc.nat(150), { maxLength: 5 });
+  const property = fc.property(extras, (extra) => {
+    const times = new Set([...Array.from({ length: 16 }, (_, i) => 10 * i), ...extra]);
+    const { interval, isRegular } = detectSpacing([...times]);
+    if (extra.length <= 2) expect(interval).toBe(10);
+    // Many of them can make a finer grid, or leave none.
+    else expect(isRegular ? 10 % interval : 0).toBe(0);
+  });
+  fc.assert(property, { seed: 15, numRuns: 2000 });
+});
+
 test.each([
   ['three points', [0, 420, 840], { interval: 60, isRegular: false }],
   ['rare events', [5, 70, 95, 300, 320, 701], { interval: 10, isRegular: false }],
