@@ -1,4 +1,6 @@
+import { keepGarbageYoung } from '../core/memory/garbage-watch.js';
 import { runChildProcess } from '../core/processes/child.js';
 import { startWorker } from './worker.js';
 
+keepGarbageYoung();
 runChildProcess(startWorker);

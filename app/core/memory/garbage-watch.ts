@@ -20,6 +20,14 @@ export function collectGarbage(generation: 'all' | 'young' = 'all'): void {
   else collect();
 }
 
+/**
+ * V8 allocates in the old generation at places in the code whose objects once lived long, as they do during a scan.
+ * Every later request's garbage would then pile up there.
+ */
+export function keepGarbageYoung(): void {
+  setFlagsFromString('--no-allocation-site-pretenuring');
+}
+
 function allocatedBytes(): number {
   const { heapTotal, external } = process.memoryUsage();
   return heapTotal + external;
