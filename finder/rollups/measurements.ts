@@ -3,10 +3,12 @@ import { HOUR, type Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { says } from '../influx/influx-error.js';
 import { identifier, inPolicy, type Ql, select, timeWithin, typedField } from '../influx/influxql.js';
+import type { SeriesName } from '../influx/series-key.js';
 import { BOOLEAN, type Field, type FieldKey, NUMBER, readFieldKeys, typeBits } from '../schema/fields.js';
 import { partField } from '../schema/rollup-row.js';
 import type { RollupServer } from '../schema/rollup-places.js';
 import type { RollupLocation } from '../schema/rollup-state.js';
+import { looseFilter } from './tables.js';
 import type { RollupTarget } from './target.js';
 
 /** A raw measurement, with its numeric and boolean fields. */
@@ -21,6 +23,15 @@ export interface Selection extends Measurement {
 }
 
 const FIELDS_PER_BATCH = 500;
+
+/** Selects at least these fields of one measurement; of all its series, if `isWhole`. */
+export function selectionOf(wanted: readonly { series: SeriesName; field: Field }[], isWhole = false): Selection {
+  return {
+    name: wanted[0]!.series.measurement,
+    fields: [...new Set(wanted.map(({ field }) => field))],
+    filter: isWhole ? undefined : looseFilter([...new Set(wanted.map(({ series }) => series))]),
+  };
+}
 
 export function measurementsOf(keys: readonly FieldKey[]): Measurement[] {
   const types = new Map<string, Map<string, number>>();

@@ -8,8 +8,8 @@ import type { Field } from '../schema/fields.js';
 import { LONGEST_QUERY_ON_3 } from '../schema/rollup-state.js';
 import { FEWEST_TIMES, LONGEST_LOOK_BACK, type Points } from './compute-rows.js';
 import { columnKey } from './digests.js';
-import { byType, type Selection } from './measurements.js';
-import { looseFilter, readTables, type ReplyName, type Table } from './tables.js';
+import { byType, type Selection, selectionOf } from './measurements.js';
+import { readTables, type ReplyName, type Table } from './tables.js';
 import type { RollupTarget } from './target.js';
 
 /** One field of one series. */
@@ -83,11 +83,7 @@ export async function readRawPoints(
 
 /** A selection for each group of fields, which must be of one measurement. */
 function selecting(fields: readonly SeriesField[], groupOf: (field: SeriesField) => string): Selection[] {
-  return groupBy(fields, groupOf).map((alike) => ({
-    name: alike[0]!.series.measurement,
-    fields: [...new Set(alike.map(({ field }) => field))],
-    filter: looseFilter(alike.map(({ series }) => series)),
-  }));
+  return groupBy(fields, groupOf).map((alike) => selectionOf(alike));
 }
 
 /** How many more points the first row from `start` on depends on, before those at hand. */

@@ -4,10 +4,9 @@ import { TimeSlice } from '../../src/base/time-slice.js';
 import { alignUp, type Span } from '../../src/graphite/series/grid.js';
 import { formatSeriesKey } from '../influx/series-key.js';
 import { type Digest, readDigests } from './digests.js';
-import type { Selection } from './measurements.js';
+import { type Selection, selectionOf } from './measurements.js';
 import { mayFall } from './mend-rule.js';
 import type { Outcome } from './outcome.js';
-import { looseFilter } from './tables.js';
 import type { RollupTarget } from './target.js';
 
 /**
@@ -117,9 +116,5 @@ function byMeasurement(digests: readonly Digest[]): Digest[][] {
 
 /** Selects at least these fields. */
 export function selectionsOf(digests: readonly Digest[], isWhole: IsWhole = () => false): Selection[] {
-  return byMeasurement(digests).map((own) => ({
-    name: own[0]!.series.measurement,
-    fields: [...new Set(own.map(({ field }) => field))],
-    filter: isWhole(own) ? undefined : looseFilter([...new Set(own.map(({ series }) => series))]),
-  }));
+  return byMeasurement(digests).map((own) => selectionOf(own, isWhole(own)));
 }
