@@ -8,7 +8,7 @@ import { separateSelections } from '../plan/field-selection.js';
 import { fieldIdentity, type Leaf } from '../plan/leaf.js';
 import type { RawPolicies } from '../plan/section-layout.js';
 import type { Sample } from '../plan/series-plan.js';
-import { detectSpacing, endsAtOtherInterval, type Spacing } from '../plan/spacing.js';
+import { changesInterval, detectSpacing, endsAtOtherInterval, type Spacing } from '../plan/spacing.js';
 import { mergePoints, type PointsQuery } from '../reads/raw-points.js';
 import { spacingFromRollups } from './rollup-spacing.js';
 import type { Section } from './section.js';
@@ -139,7 +139,8 @@ function sampleOf({ newest, oldest }: Ends): Sample {
   const differs = ({ interval }: Spacing): boolean => Math.abs(interval - spacing.interval) > 0.05 * spacing.interval;
   const hasChanged =
     (atStart.isRegular && differs(atStart)) ||
-    (newest.length === 1 && endsAtOtherInterval(newest[0]!, spacing.interval));
+    (newest.length === 1 && endsAtOtherInterval(newest[0]!, spacing.interval)) ||
+    [...newest, ...oldest].some(changesInterval);
   if (hasChanged) return { spacing: irregular, firstTime, intervalChanges: true };
   const senders = newest.length > 1 ? newest.filter(({ length }) => length >= SAMPLE / 2).map(detectSpacing) : [];
   return { spacing: senders.some(differs) ? irregular : spacing, firstTime };

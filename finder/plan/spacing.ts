@@ -66,6 +66,24 @@ export function endsAtOtherInterval(times: readonly Seconds[], interval: Seconds
   return run.length === CHANGED_RUN && areAlike(run) && Math.abs(run[0]! - interval) > 0.3 * interval;
 }
 
+/** Whether ordered times keep to one interval and then to a nearby one, which `detectSpacing` would take for jitter. */
+export function changesInterval(times: readonly Seconds[]): boolean {
+  const distances = distancesOf(times);
+  const runs = [leadingRun(distances), leadingRun(distances.toReversed())];
+  // The distance across the change can be of any length.
+  if (Math.min(...runs) < 2 || Math.max(...runs) < CHANGED_RUN || runs[0]! + runs[1]! < distances.length - 1) {
+    return false;
+  }
+  const ends = [distances[0]!, distances.at(-1)!];
+  return !areAlike(ends) && Math.max(...ends) < 2 * Math.min(...ends);
+}
+
+/** How many distances are like the first, in a row. */
+function leadingRun(distances: readonly Seconds[]): number {
+  const end = distances.findIndex((distance) => !areAlike([distances[0]!, distance]));
+  return end < 0 ? distances.length : end;
+}
+
 function distancesOf(times: readonly Seconds[]): Seconds[] {
   return times.slice(1).map((time, i) => time - times[i]!);
 }
@@ -114,7 +132,7 @@ function fittedInterval(distances: readonly Seconds[], guess: Seconds, demands: 
   const between = withoutExtraPoints(distances, guess);
   const neighbours = between.filter((distance) => Math.round(distance / guess) === 1);
   if (neighbours.length === 0) return undefined;
-  const interval = roundestInterval(ofOneInterval(neighbours), between.length - neighbours.length);
+  const interval = roundestInterval(neighbours, between.length - neighbours.length);
   const tolerance = jitterAllowed(interval, demands.jitter);
   const multiples = distances.filter(
     (distance) => Math.abs(distance - Math.max(1, Math.round(distance / interval)) * interval) <= tolerance,
@@ -133,20 +151,6 @@ function withoutExtraPoints(distances: readonly Seconds[], guess: Seconds): Seco
     else joined.push(distance);
   }
   return joined;
-}
-
-/** Where a sender changed its interval once, the longer of the two runs: the mean of both is neither interval. */
-function ofOneInterval(distances: readonly Seconds[]): readonly Seconds[] {
-  const [head, tail] = [leadingRun(distances), leadingRun(distances.toReversed())];
-  const [shorter, longer] = head.length < tail.length ? [head, tail] : [tail, head];
-  // The distance across the change can be of any length.
-  const isOneChange = shorter.length >= 2 && head.length + tail.length >= distances.length - 1;
-  return isOneChange && longer.length >= CHANGED_RUN && !areAlike([head[0]!, tail[0]!]) ? longer : distances;
-}
-
-function leadingRun(distances: readonly Seconds[]): readonly Seconds[] {
-  const end = distances.findIndex((distance) => !areAlike([distances[0]!, distance]));
-  return end < 0 ? distances : distances.slice(0, end);
 }
 
 /** Jitter cancels within an unbroken run of points, so each run leaves one jitter's error in the sum of distances. */

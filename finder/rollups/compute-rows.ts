@@ -1,6 +1,6 @@
 import { DAY, type Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
-import { detectSpacing, elapsedAt, type Spacing } from '../plan/spacing.js';
+import { changesInterval, detectSpacing, elapsedAt, type Spacing } from '../plan/spacing.js';
 import { blankRow, type Row } from '../schema/rollup-row.js';
 
 /** One field of one series, oldest first. */
@@ -47,7 +47,10 @@ function spacingJudge(): (times: readonly Seconds[]) => Spacing {
   return (times) => {
     const distance = times[1]! - times[0]!;
     const isSteady = times.length >= FEWEST_TIMES && times.every((time, i) => time === times[0]! + i * distance);
-    if (!isSteady) return detectSpacing(times);
+    if (!isSteady) {
+      const spacing = detectSpacing(times);
+      return spacing.isRegular && changesInterval(times) ? { ...spacing, isRegular: false } : spacing;
+    }
     if (known?.distance !== distance) known = { distance, spacing: detectSpacing(times) };
     return known.spacing;
   };

@@ -45,6 +45,9 @@ beforeAll(async () => {
         return lines.filter((line, i) => i >= (3 * HOUR) / before === isLater(line));
       },
     ),
+    ...Array.from({ length: 600 }, (_, i) => NOW - 45 * Math.min(i, 2) - 60 * Math.max(0, i - 2)).map(
+      (time) => `hastened value=${sinceStart(time)} ${time}`,
+    ),
     ...every(10, 3 * HOUR, 'shared,sender=a', sinceStart),
     ...every(60, 3 * HOUR, 'shared,sender=b', (time) => 100 * sinceStart(time)),
     ...every(10, 3 * HOUR, 'relay,pod=old', () => 1).slice(0, 900),
@@ -153,6 +156,11 @@ test('a sender that changes its interval keeps its rate, and what multiplies by 
   expect((await render("hitcount(changed,'1h')", 5 * HOUR)).warnings).toEqual([
     expect.stringContaining('changes its interval'),
   ]);
+});
+
+test('a small change of interval in the last few points is not taken for jitter', async () => {
+  const { values } = await (await open())('perSecond(hastened)', HOUR);
+  expect(distinct(values.filter((value) => value !== null))).toEqual([1]);
 });
 
 test.each([
