@@ -98,7 +98,7 @@ export class Comparison {
     // A function spreads what is missing at the edge of whisper's retention: timeShift then moves every point.
     if (mayNarrow && from < range.until) {
       const narrowed = await this.#compare(target, { from, until: range.until }, false);
-      const note = `Compared from ${formatTime(from)}, since the old server’s history is not whole before that`;
+      const note = `Compared from ${formatTime(from)}, since the two histories are not both whole before that`;
       if (narrowed.verdict === 'agrees') return { ...narrowed, details: [note] };
     }
     return { ...differing, causes: [{ ...functionCause(target), example: differing.details[0]! }] };
@@ -142,7 +142,8 @@ export class Comparison {
     const settled = await this.#settledForPath(path, range, old, ours);
     const causes = this.#causesOf(findDifferences(old.lines, ours.lines, settled));
     const start = old.lines.reduce((latest, line) => Math.max(latest, line.start), range.from);
-    return { causes, from: Math.max(settled.gapsFrom, this.#settled({ from: start, until: range.until }).gapsFrom) };
+    const { gapsFrom } = this.#settled({ from: start, until: range.until });
+    return { causes, from: Math.max(gapsFrom, ...new Set(settled.seamEnds?.values())) };
   }
 
   #causesOf(differences: readonly Difference[]): Outcome['causes'] {
@@ -156,22 +157,26 @@ export class Comparison {
     return [await old(target, range, now).catch(asError), await ours(target, range, now).catch(asError)];
   }
 
-  /**
-   * Where an archive ends, an import keeps the next archive's point in place of the finer ones within its step.
-   * A slightly longer range shows whether this one starts near such an end, and how long that step is.
-   */
+  /** Where an archive ends, an import keeps the next archive's point in place of the finer ones within its step. */
   async #settledForPath(path: string, range: TimeRange, old: Answer, ours: Answer): Promise<SettledRange> {
     const settled = this.#settled(range);
-    if (!findDifferences(old.lines, ours.lines, settled).some(({ kind }) => kind === 'missing history')) return settled;
-    const longer = { from: range.from - Math.ceil((range.until - range.from) / 10), until: range.until };
-    const coarser = await this.options.old(path, longer, this.options.now).catch(asError);
-    if (coarser instanceof RequestError) return settled;
-    const steps = new Map(old.lines.map(({ name, step }) => [name, step]));
-    let { gapsFrom } = settled;
-    for (const { name, step } of coarser.lines) {
-      if (step && step !== steps.get(name)) gapsFrom = Math.max(gapsFrom, alignDown(range.from, step) + step);
+    const lacking = findDifferences(old.lines, ours.lines, settled).filter(({ kind }) => kind === 'missing history');
+    const answers = new Map<Seconds, Promise<Answer | RequestError>>();
+    const stepFrom = async (from: Seconds, name: string): Promise<Seconds | undefined> => {
+      const ask = () => this.options.old(path, { from, until: range.until }, this.options.now).catch(asError);
+      const answer = await getOrInsert(answers, from, ask);
+      return answer instanceof RequestError ? undefined : answer.lines.find((line) => line.name === name)?.step;
+    };
+    const reach = Math.ceil((range.until - range.from) / 10);
+    const seamEnds = new Map<string, Seconds>();
+    for (const { name, step } of lacking.map((difference) => difference.old!)) {
+      const coarser = await stepFrom(range.from - reach, name);
+      if (!coarser || coarser === step || coarser > reach) continue;
+      // The finer archive must end within the coarse step in which the range begins.
+      const start = alignDown(range.from, coarser);
+      if ((await stepFrom(start - 1, name)) === coarser) seamEnds.set(name, start + coarser);
     }
-    return { ...settled, gapsFrom };
+    return { ...settled, seamEnds };
   }
 
   #settled({ from, until }: TimeRange): SettledRange {

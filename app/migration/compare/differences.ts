@@ -35,6 +35,8 @@ export interface PointPair {
 export interface SettledRange {
   /** Before this, a gap on one side is no difference: whisper's oldest slots are being overwritten. */
   readonly gapsFrom: Seconds;
+  /** By series: before this, an import has left a coarser point in place of ours. */
+  readonly seamEnds?: ReadonlyMap<string, Seconds>;
   /** A bucket that ends after this is unfinished. */
   readonly until: Seconds;
 }
@@ -78,6 +80,7 @@ function compareLines(old: Line, ours: Line, range: SettledRange): Difference | 
   const peak = old.values.reduce((most, value) => (Number.isFinite(value) ? Math.max(most, Math.abs(value)) : most), 0);
   const differing: PointPair[] = [];
   const agreed = { count: 0, first: Infinity, last: -Infinity };
+  const seamEnd = range.seamEnds?.get(old.name) ?? -Infinity;
   // Ours may start earlier, since whisper cuts a range at its longest retention.
   for (let i = 0; i < Math.max(old.values.length, ours.values.length - shift); i++) {
     const time = old.start + i * step;
@@ -85,6 +88,7 @@ function compareLines(old: Line, ours: Line, range: SettledRange): Difference | 
     if (time + step > range.until) break;
     if (!hasValue(theirs) && !hasValue(own)) continue;
     if (hasValue(theirs) !== hasValue(own) && time < range.gapsFrom) continue;
+    if (!hasValue(own) && time < seamEnd) continue;
     if (isClose(theirs, own, peak)) {
       agreed.count++;
       agreed.first = Math.min(agreed.first, time);

@@ -35,6 +35,15 @@ it('compares names and steps, and takes a series with no value for absent', () =
   expect(kinds(old, ours)).toEqual(['step', 'missing series', 'extra series']);
 });
 
+it('passes over an import’s seam only in its own series, and only for points that we lack', () => {
+  const range = { gapsFrom: 0, until: 45, seamEnds: new Map([['a', 20]]) };
+  const differing = (old, ours) => findDifferences(old, ours, range).map((each) => each.old.name);
+  const both = (text) => [line(text), line(text, { name: 'b' })];
+  expect(differing(both('1 2 3 4'), both('_ _ 3 4'))).toEqual(['b']);
+  expect(differing([line('1 2 3 4')], [line('_ _ _ 4')])).toEqual(['a']);
+  expect(differing([line('_ 2 3 4')], [line('1 2 3 4')])).toEqual(['a']);
+});
+
 it('passes over what whisper has cut off or is overwriting, but not over a wrong value there', () => {
   expect(kinds([line('3 4', { start: 20 })], [line('1 2 3 4')])).toEqual([]);
   expect(kinds([line('_ 2 3 4')], [line('1 2 3 4')], 10)).toEqual([]);
