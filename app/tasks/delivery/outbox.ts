@@ -12,6 +12,8 @@ const LONGEST_RETRY_MS = 10_000;
 const LONGEST_RETRY_AFTER_MS = 300_000;
 /** Points and events can be repeated without harm, so those that wait are sent together. */
 const CHARACTERS_PER_SEND = 500_000;
+/** Enough to find a few refused deliveries among thousands, but not to send each of thousands alone. */
+const MOST_HALVINGS = 32;
 
 /** The deliveries that wait for one receiver. */
 export interface Queue {
@@ -130,7 +132,7 @@ export class Outbox {
   }
 
   /** False if the server is stopping, and they have to stay. */
-  async #deliver(queue: Queue, deliveries: readonly Delivery[]): Promise<boolean> {
+  async #deliver(queue: Queue, deliveries: readonly Delivery[], halvings = { left: MOST_HALVINGS }): Promise<boolean> {
     const { signal } = this.#stopping;
     for (let attempt = 1; !signal.aborted; attempt++) {
       try {
@@ -139,7 +141,14 @@ export class Outbox {
         return true;
       } catch (error) {
         if (this.#abandoning.signal.aborted) return false;
-        if (error instanceof Refusal && deliveries.length > 1) return this.#deliverHalves(queue, deliveries);
+        if (error instanceof Refusal && deliveries.length > 1 && halvings.left-- > 0) {
+          // A refusal does not say whose points caused it, nor whether the others were stored.
+          const half = deliveries.length >> 1;
+          return (
+            (await this.#deliver(queue, deliveries.slice(0, half), halvings)) &&
+            this.#deliver(queue, deliveries.slice(half), halvings)
+          );
+        }
         const { retryAfterMs = 0, maxAttempts = Infinity } = error instanceof Setback ? error.options : {};
         const isWanted = deliveries.some((each) => this.courier.isWanted(each));
         if (error instanceof Refusal || attempt >= maxAttempts || !isWanted) {
@@ -159,11 +168,5 @@ export class Outbox {
       }
     }
     return false;
-  }
-
-  /** A refusal does not say whose points caused it, nor whether the others were stored. */
-  async #deliverHalves(queue: Queue, deliveries: readonly Delivery[]): Promise<boolean> {
-    const half = deliveries.length >> 1;
-    return (await this.#deliver(queue, deliveries.slice(0, half))) && this.#deliver(queue, deliveries.slice(half));
   }
 }
