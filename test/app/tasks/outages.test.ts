@@ -82,6 +82,30 @@ it('writes that wait go in one request, in order, and neither a deleted task nor
   expect((await server.api('GET', '/tasks/kept')).error).toContain('field type conflict');
 });
 
+it('writes that are all refused are not sent one by one', async () => {
+  const { server, proxy } = await start({ feed: 'write' });
+  await server.define('refused', `stream|from().measurement('in')|influxDBOut().measurement('refused')`);
+  let requests = 0;
+  let release;
+  const released = new Promise((resolve) => (release = resolve));
+  proxy.intercept = async ({ body, response }) => {
+    if (!body.startsWith('refused ')) return false;
+    requests++;
+    await released;
+    return fail(response, 400, 'partial write: points beyond retention policy');
+  };
+  const writeQueue = async () => (await server.overview()).queues.find(({ kind }) => kind === 'write');
+
+  for (let i = 1; i <= 41; i++) {
+    await server.write(`in v=1 ${i}`);
+    await waitFor(async () => requests === 1 && (await writeQueue()).waiting === i);
+  }
+  release();
+  await waitFor(async () => !(await writeQueue()));
+  // The first alone, the other 40 together, and two more for each of 32 halvings.
+  expect(requests).toBe(2 + 2 * 32);
+});
+
 it('a batch run is skipped at its own third refusal, whatever failed before it', async () => {
   const { server, proxy, receiver } = await start({});
   const [DOWN, REFUSED, ANSWERED] = [503, 400, undefined];
