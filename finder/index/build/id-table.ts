@@ -1,3 +1,5 @@
+import { allocateWords } from './allocate.js';
+
 /** An open hash table of consecutive ids. The owner keeps the keys, and compares them. */
 export class IdTable {
   /** Pairs of an id plus one (0: free) and its hash, side by side so that a probe touches memory once. */
@@ -20,7 +22,7 @@ export class IdTable {
 
   #grow(): void {
     const old = this.#slots;
-    const slots = new Uint32Array(old.length * 2);
+    const slots = allocateWords(old.length * 2);
     this.#slots = slots;
     const mask = slots.length - 2;
     for (let from = 0; from < old.length; from += 2) {

@@ -1,3 +1,5 @@
+import { allocateWords } from './allocate.js';
+
 /** A growing list of unsigned integers, outside the JavaScript heap. */
 export class IntList {
   length = 0;
@@ -6,7 +8,8 @@ export class IntList {
   /** Returns the item's position. */
   push(item: number): number {
     if (this.length === this.#items.length) {
-      const larger = new Uint32Array(this.length * 2);
+      // A large array's buffer has room to spare, which saves the next copies.
+      const larger = new Uint32Array(allocateWords(this.length * 2).buffer);
       larger.set(this.#items);
       this.#items = larger;
     }
@@ -32,10 +35,10 @@ export interface Grouping {
 
 /** A counting sort. It is stable: equal keys keep the order `within`, or else their own. */
 export function groupByKey(keys: Uint32Array, keyCount: number, within?: Uint32Array): Grouping {
-  const starts = new Uint32Array(keyCount + 2);
+  const starts = allocateWords(keyCount + 2);
   for (let i = 0; i < keys.length; i++) starts[keys[i]! + 2]!++;
   for (let key = 2; key < starts.length; key++) starts[key]! += starts[key - 1]!;
-  const order = new Uint32Array(keys.length);
+  const order = allocateWords(keys.length);
   for (let i = 0; i < keys.length; i++) {
     const position = within ? within[i]! : i;
     order[starts[keys[position]! + 1]!++] = position;
@@ -45,7 +48,7 @@ export function groupByKey(keys: Uint32Array, keyCount: number, within?: Uint32A
 
 /** `items[positions[i]]` for each `i`. */
 export function gather(items: Uint32Array, positions: Uint32Array): Uint32Array {
-  const gathered = new Uint32Array(positions.length);
+  const gathered = allocateWords(positions.length);
   for (let i = 0; i < positions.length; i++) gathered[i] = items[positions[i]!]!;
   return gathered;
 }

@@ -1,6 +1,7 @@
 import { getOrInsert } from '../../../src/base/collections.js';
 import type { Field } from '../../schema/fields.js';
 import { graphiteTagName } from '../../templates/tagged-names.js';
+import { allocateWords } from './allocate.js';
 import { gather, groupByKey, IntList } from './int-list.js';
 import type { StringInterner } from './string-interner.js';
 
@@ -106,11 +107,11 @@ export class SeriesTableBuilder {
     const keys = [...this.#keys.values()];
     const postingKey = Uint32Array.from(new Set(keys.map(({ graphite }) => ranks[graphite]!))).sort();
     const listOfRank = new Map(Array.from(postingKey, (rank, list) => [rank, list]));
-    const listOfKey = new Uint32Array(ranks.length);
+    const listOfKey = allocateWords(ranks.length);
     for (const { own, graphite } of keys) listOfKey[own] = listOfRank.get(ranks[graphite]!)!;
 
     const tagStart = this.#tagStart.view();
-    const tagSeries = new Uint32Array(tagValue.length);
+    const tagSeries = allocateWords(tagValue.length);
     for (let series = 0; series < this.#seriesGroup.length; series++) {
       for (let tag = tagStart[series]!; tag < tagStart[series + 1]!; tag++) tagSeries[tag] = series;
     }

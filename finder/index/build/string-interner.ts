@@ -1,3 +1,4 @@
+import { allocateWords } from './allocate.js';
 import { IdTable, mixHash } from './id-table.js';
 import { IntList } from './int-list.js';
 
@@ -48,8 +49,8 @@ export class StringInterner {
     const order = this.#sortedIds();
     const offsets = this.#offsets.view();
     const stringBytes = new Uint8Array(this.#start);
-    const stringOffsets = new Uint32Array(order.length + 1);
-    const ranks = new Uint32Array(order.length);
+    const stringOffsets = allocateWords(order.length + 1);
+    const ranks = allocateWords(order.length);
     let written = 0;
     order.forEach((id, rank) => {
       ranks[id] = rank;
@@ -79,8 +80,9 @@ export class StringInterner {
       while (digit(a, depth) === digit(b, depth)) depth++;
       return digit(a, depth) < digit(b, depth);
     };
-    const ids = new Uint32Array(this.count).map((_, id) => id);
-    const spare = new Uint32Array(ids.length);
+    const ids = allocateWords(this.count);
+    for (let id = 0; id < ids.length; id++) ids[id] = id;
+    const spare = allocateWords(ids.length);
     const next = new Uint32Array(258);
     const runs: [from: number, to: number, depth: number][] = [[0, ids.length, 0]];
     while (runs.length > 0) {
