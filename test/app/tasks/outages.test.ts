@@ -100,6 +100,8 @@ it('writes that are all refused are not sent one by one', async () => {
     await server.write(`in v=1 ${i}`);
     await waitFor(async () => requests === 1 && (await writeQueue()).waiting === i);
   }
+  // A delivery is sent only once it is on disk, and a definition is answered after that.
+  await server.api('POST', '/tasks', { id: 'idle', script: 'dbrp "db"."autogen"\nstream|from()' });
   release();
   await waitFor(async () => !(await writeQueue()));
   // The first alone, the other 40 together, and two more for each of 32 halvings.
