@@ -1,6 +1,6 @@
 import { wallClock } from '../../../finder/clock.js';
 import type { SectionSettings } from '../../../finder/settings.js';
-import { getOrInsert } from '../../../src/base/collections.js';
+import { getOrInsert, groupBy } from '../../../src/base/collections.js';
 import type { Seconds } from '../../../src/base/time.js';
 import { alignDown, type TimeRange } from '../../../src/graphite/series/grid.js';
 import { type Cause, causeOf, describeDifference, formatTime, functionCause, REFUSED } from './causes.js';
@@ -8,7 +8,7 @@ import { overlay, type Overlay } from './overlay.js';
 import { type Difference, findDifferences, hasSettledValue, type SettledRange } from './differences.js';
 import type { Question } from './question.js';
 import { RequestError } from './remote.js';
-import type { Answer, GraphiteServer } from './servers.js';
+import type { Answer, GraphiteServer, Line } from './servers.js';
 import { storedInputs } from './stored-inputs.js';
 
 /**
@@ -73,8 +73,7 @@ export class Comparison {
     if (old instanceof RequestError || ours instanceof RequestError) return this.#withoutAnswer(old, ours);
     this.#failuresInARow = 0;
     const isPath = storedInputs(target)[0]?.target === target.trim();
-    const settled = isPath ? await this.#settledForPath(target, range, old, ours) : this.#settled(range);
-    const differences = findDifferences(old.lines, ours.lines, settled);
+    const { settled, differences } = await this.#differences(old, ours, range, isPath ? target : undefined);
     const milliseconds = { old: old.milliseconds, ours: ours.milliseconds };
     if (differences.length === 0) {
       const line = old.lines.find((each) => hasSettledValue(each, settled));
@@ -139,8 +138,8 @@ export class Comparison {
   async #probe(path: string, range: TimeRange): Promise<Probe> {
     const [old, ours] = await this.#askBoth(path, range);
     if (old instanceof RequestError || ours instanceof RequestError) return { causes: [], from: range.from };
-    const settled = await this.#settledForPath(path, range, old, ours);
-    const causes = this.#causesOf(findDifferences(old.lines, ours.lines, settled));
+    const { settled, differences } = await this.#differences(old, ours, range, path);
+    const causes = this.#causesOf(differences);
     const start = old.lines.reduce((latest, line) => Math.max(latest, line.start), range.from);
     const { gapsFrom } = this.#settled({ from: start, until: range.until });
     return { causes, from: Math.max(gapsFrom, ...new Set(settled.seamEnds?.values())) };
@@ -157,26 +156,36 @@ export class Comparison {
     return [await old(target, range, now).catch(asError), await ours(target, range, now).catch(asError)];
   }
 
-  /** Where an archive ends, an import keeps the next archive's point in place of the finer ones within its step. */
-  async #settledForPath(path: string, range: TimeRange, old: Answer, ours: Answer): Promise<SettledRange> {
+  /** `path` is given if the answers are a path's own, in which an import's seam can be told. */
+  async #differences(old: Answer, ours: Answer, range: TimeRange, path: string | undefined) {
     const settled = this.#settled(range);
-    const lacking = findDifferences(old.lines, ours.lines, settled).filter(({ kind }) => kind === 'missing history');
-    const answers = new Map<Seconds, Promise<Answer | RequestError>>();
-    const stepFrom = async (from: Seconds, name: string): Promise<Seconds | undefined> => {
-      const ask = () => this.options.old(path, { from, until: range.until }, this.options.now).catch(asError);
-      const answer = await getOrInsert(answers, from, ask);
-      return answer instanceof RequestError ? undefined : answer.lines.find((line) => line.name === name)?.step;
+    const differences = findDifferences(old.lines, ours.lines, settled);
+    const lacking = differences.filter(({ kind }) => kind === 'missing history').map((each) => each.old!);
+    if (path === undefined || lacking.length === 0) return { settled, differences };
+    const withSeams = { ...settled, seamEnds: await this.#seamEnds(path, range, lacking) };
+    return { settled: withSeams, differences: findDifferences(old.lines, ours.lines, withSeams) };
+  }
+
+  /** Where an archive ends, an import keeps the next archive's point in place of the finer ones within its step. */
+  async #seamEnds(path: string, range: TimeRange, lacking: readonly Line[]): Promise<Map<string, Seconds>> {
+    const readSteps = async (from: Seconds) => {
+      const answer = await this.options.old(path, { from, until: range.until }, this.options.now).catch(asError);
+      const lines = answer instanceof RequestError ? [] : answer.lines;
+      return new Map(groupBy(lines, ({ name }) => name).map(([first]) => [first!.name, first!.step]));
     };
+    const stepsByStart = new Map<Seconds, ReturnType<typeof readSteps>>();
+    const stepFrom = async (from: Seconds, name: string): Promise<Seconds | undefined> =>
+      (await getOrInsert(stepsByStart, from, () => readSteps(from))).get(name);
     const reach = Math.ceil((range.until - range.from) / 10);
     const seamEnds = new Map<string, Seconds>();
-    for (const { name, step } of lacking.map((difference) => difference.old!)) {
+    for (const { name, step } of lacking) {
       const coarser = await stepFrom(range.from - reach, name);
       if (!coarser || coarser === step || coarser > reach) continue;
       // The finer archive must end within the coarse step in which the range begins.
       const start = alignDown(range.from, coarser);
       if ((await stepFrom(start - 1, name)) === coarser) seamEnds.set(name, start + coarser);
     }
-    return { ...settled, seamEnds };
+    return seamEnds;
   }
 
   #settled({ from, until }: TimeRange): SettledRange {
