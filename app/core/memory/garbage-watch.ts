@@ -21,7 +21,7 @@ export function collectGarbage(generation: 'all' | 'young' = 'all'): void {
 }
 
 /**
- * V8 allocates in the old generation at places in the code whose objects once lived long, as they do during a scan.
+ * V8 allocates in the old generation at places in the code whose objects once lived long, as some do at the start.
  * Every later request's garbage would then pile up there.
  */
 export function keepGarbageYoung(): void {
