@@ -1,8 +1,21 @@
+import type { Clock } from '../src/base/clock.js';
 import { createScope, type QueryScope, type ScopeOptions } from '../src/base/scope.js';
 import type { Seconds } from '../src/base/time.js';
 
+/** Node runs a longer timer at once. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+export const systemClock: Clock = {
+  now: () => Date.now(),
+  elapsed: () => performance.now(),
+  after(milliseconds, callback) {
+    const timer = setTimeout(callback, Math.min(milliseconds, LONGEST_TIMER_MS));
+    return () => clearTimeout(timer);
+  },
+};
+
 export function wallClock(): Seconds {
-  return Math.floor(Date.now() / 1000);
+  return Math.floor(systemClock.now() / 1000);
 }
 
 /** A scope whose `now` is the wall clock's, unless the options give one. */

@@ -5,6 +5,8 @@ export interface Receivers {
   readonly smtp?: SmtpServer | undefined;
   readonly telegram?: TelegramBot | undefined;
   readonly pagerduty2?: PagerDutyService | undefined;
+  /** Sections with `global = true` of handlers that Plumbago cannot deliver to. */
+  readonly lackingGlobals?: readonly string[];
 }
 
 export interface GlobalHandler {
