@@ -43,8 +43,11 @@ export interface ConnectionSettings {
   readonly version?: number | undefined;
 }
 
+/** A TCP address, or the path of a Unix socket. */
+export type MemcachedAddress = { readonly host: string; readonly port: number } | { readonly path: string };
+
 export interface MemcachedSettings {
-  readonly servers: readonly { readonly host: string; readonly port: number }[];
+  readonly servers: readonly MemcachedAddress[];
   readonly maxValueBytes: number;
 }
 

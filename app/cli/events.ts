@@ -53,7 +53,7 @@ async function importFile(store: EventStore, file: string, zone: string): Promis
 /** Nothing is printed until all is read, so that a failure cannot leave what looks like a short export. */
 async function exportAll(store: EventStore): Promise<void> {
   const { database } = store;
-  if (!(await database.exists({}))) {
+  if (!(await database.policy({}))) {
     throw new Error(`Database ${database.db} does not exist, so there is nothing to export. Check events.db`);
   }
   const events: Event[] = [];

@@ -7,8 +7,8 @@ import { checkUnreadPolicies } from '../../finder/diagnosis/policies.js';
 import { type Suggestion, suggestTemplates } from '../../finder/diagnosis/suggest-templates.js';
 import { allLeaves } from '../../finder/index/all-paths.js';
 import { InfluxClient } from '../../finder/influx/client.js';
+import { readPolicies } from '../../finder/influx/policies.js';
 import { SILENT } from '../../finder/observer.js';
-import { readPolicies } from '../../finder/schema/policies.js';
 import { messageOf } from '../../src/base/failure.js';
 import { parseConfig } from '../config/config.js';
 import { baseUrl, readUrl } from '../config/influxdb-schema.js';
@@ -53,7 +53,7 @@ async function init(values: Values<typeof options>): Promise<number> {
     if (keys.pass) console.error('The config reads the password from INFLUX_PASSWORD: set it wherever Plumbago runs.');
     return 0;
   } catch (error) {
-    throw new Error([messageOf(error), fixFor(error, client)].filter(Boolean).join('\n'), { cause: error });
+    throw new Error([messageOf(error), await fixFor(error, client)].filter(Boolean).join('\n'), { cause: error });
   } finally {
     client.close();
   }

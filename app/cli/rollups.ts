@@ -2,7 +2,7 @@ import { wallClock } from '../../finder/clock.js';
 import { counted } from '../../finder/diagnosis/finding.js';
 import { heldRowsFinding, timeText } from '../../finder/diagnosis/rollup-check.js';
 import type { InfluxClient } from '../../finder/influx/client.js';
-import { InfluxError } from '../../finder/influx/influx-error.js';
+import { hasCode } from '../../finder/influx/influx-error.js';
 import { identifier } from '../../finder/influx/influxql.js';
 import { SILENT } from '../../finder/observer.js';
 import { type ApplyOptions, backfill, spanToApply } from '../../finder/rollups/apply.js';
@@ -77,7 +77,7 @@ async function onEachServer(
         if (!(await work(client, managedRollups(section)))) exitCode = 1;
       } catch (error) {
         showProgress('');
-        const needsAdmin = error instanceof InfluxError && error.fault === 'privilege';
+        const needsAdmin = hasCode(error, 'privilege');
         const hint =
           '\nRun it as an admin, or have one run the statements of "plumbago rollups plan" and grant ALL on the database.';
         console.error(`plumbago: ${messageOf(error)}${needsAdmin ? hint : ''}`);

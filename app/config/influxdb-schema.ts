@@ -41,15 +41,25 @@ export function baseUrl({ origin, pathname }: URL): string {
 const url = () => scalar(URL_KIND, readUrl);
 
 /** `host`, `host:port`, `[::1]:port` or a bare IPv6 address. */
-const address = () =>
-  scalar('a host, with or without a port', (value) => {
-    const match = /^\[([\da-f:.]+)\](?::(\d+))?$|^([\w.-]+)(?::(\d+))?$|^((?:[\da-f.]*:){2,}[\da-f.]*)$/i.exec(
-      value.trim(),
-    );
-    const host = match?.[1] ?? match?.[3] ?? match?.[5];
-    const port = match?.[2] ?? match?.[4];
-    if (!host || Number(port) > 65_535) throw new Error('must be a host, with or without a port');
-    return { host, port: port === undefined ? undefined : Number(port) };
+function readAddress(value: string) {
+  const match = /^\[([\da-f:.]+)\](?::(\d+))?$|^([\w.-]+)(?::(\d+))?$|^((?:[\da-f.]*:){2,}[\da-f.]*)$/i.exec(
+    value.trim(),
+  );
+  const host = match?.[1] ?? match?.[3] ?? match?.[5];
+  const port = match?.[2] ?? match?.[4];
+  if (!host || Number(port) > 65_535) throw new Error('must be a host, with or without a port');
+  return { host, port: port === undefined ? undefined : Number(port) };
+}
+
+const address = () => scalar('a host, with or without a port', readAddress);
+
+/** InfluxGraph's memcached client also takes `unix:/path`, `inet:host:port` and `inet6:[address]:port`. */
+const memcachedAddress = () =>
+  scalar('a host, with or without a port, or unix:/path', (value) => {
+    const [, path] = /^unix:(.+)$/.exec(value.trim()) ?? [];
+    if (path !== undefined) return { path };
+    const { host, port = 11_211 } = readAddress(value.trim().replace(/^inet6?:(?!\d+$)/, ''));
+    return { host, port };
   });
 
 const checked = (kind: string, check: (value: string) => unknown) =>
@@ -153,8 +163,8 @@ const rollup = section({
 });
 
 const memcache = section({
-  host: blankOr(list(address())).describe(
-    'memcached servers, shared as a second cache level. The port defaults to 11211.',
+  host: blankOr(list(memcachedAddress())).describe(
+    'memcached servers, shared as a second cache level: `host`, `host:port`, `inet6:[address]:port` or `unix:/path`. The port defaults to 11211.',
   ),
   max_value: number(0.001, 1024).prefault('1').describe('memcached’s largest item, in MiB.'),
   ttl: anything().optional().describe('InfluxGraph’s. Accepted; `cache.ttl` decides.'),

@@ -146,7 +146,7 @@ export function sectionSettings(section: InfluxdbSection, context: SectionContex
     fill: section.fill,
     memcached: memcache?.host?.length
       ? {
-          servers: memcache.host.map(({ host, port = 11_211 }) => ({ host, port })),
+          servers: memcache.host,
           maxValueBytes: Math.floor(memcache.max_value * 2 ** 20),
         }
       : undefined,

@@ -2,8 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { stringify } from 'yaml';
 import type { InfluxClient } from '../../finder/influx/client.js';
-import { isMissingDatabase } from '../../finder/influx/influx-error.js';
-import { findPolicy, readPolicies } from '../../finder/schema/policies.js';
+import { findPolicy, noneIfMissing, readPolicies } from '../../finder/influx/policies.js';
 import type { WhisperSchema } from '../../finder/settings.js';
 import { formatDuration } from '../../src/base/duration.js';
 import { DAY, MINUTE } from '../../src/base/time.js';
@@ -54,10 +53,7 @@ async function checkRetention(
   schemas: readonly WhisperSchema[],
   warn: (text: string) => void,
 ): Promise<void> {
-  const policies = await readPolicies(client).catch((error: unknown) => {
-    if (isMissingDatabase(error)) return [];
-    throw error;
-  });
+  const policies = await readPolicies(client).catch(noneIfMissing);
   const { name, duration = 0 } = findPolicy(policies, undefined) ?? {};
   const longest = Math.max(...schemas.map(({ archives }) => archives.at(-1)!.retention));
   if (duration > 0 && duration < longest) {

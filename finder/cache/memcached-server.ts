@@ -1,8 +1,10 @@
+import { resolve } from 'node:path';
 import memjs from 'memjs';
 import { chunks } from '../../src/base/collections.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Observer } from '../observer.js';
+import type { MemcachedAddress } from '../settings.js';
 
 export interface Item {
   readonly key: string;
@@ -19,6 +21,11 @@ const OPERATIONS_PER_CLIENT = 2 ** 30;
 /** memcached reads a longer expiry as a date, and 0 as never. */
 const LONGEST_TTL: Seconds = 30 * 86_400;
 
+export function addressText(address: MemcachedAddress): string {
+  if ('path' in address) return `unix:${address.path}`;
+  return `${address.host.includes(':') ? `[${address.host}]` : address.host}:${address.port}`;
+}
+
 /** One memcached. Nothing here rejects: while it is down or slow, every key is a miss and nothing waits for it. */
 export class MemcachedServer {
   #connection: { client: memjs.Client; server: memjs.Server; operations: number } | undefined;
@@ -28,7 +35,7 @@ export class MemcachedServer {
   #isWriting = false;
 
   constructor(
-    private readonly address: { readonly host: string; readonly port: number },
+    private readonly address: MemcachedAddress,
     private readonly observer: Observer,
   ) {}
 
@@ -96,7 +103,12 @@ export class MemcachedServer {
   }
 
   #connect() {
-    const server = new memjs.Server(this.address.host, this.address.port);
+    const { address } = this;
+    // memjs hands its port to `net.connect`, which takes a path in that place.
+    const server =
+      'path' in address
+        ? new memjs.Server('', resolve(address.path) as unknown as number)
+        : new memjs.Server(address.host, address.port);
     const client = new memjs.Client([server], { retries: 1, logger: { log: () => undefined } });
     return { client, server, operations: 0 };
   }

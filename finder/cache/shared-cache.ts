@@ -6,7 +6,7 @@ import type { Seconds } from '../../src/base/time.js';
 import type { Observer } from '../observer.js';
 import type { MemcachedSettings } from '../settings.js';
 import { type Block, decodeBlock, encodeBlock } from './block.js';
-import { MemcachedServer } from './memcached-server.js';
+import { addressText, MemcachedServer } from './memcached-server.js';
 
 const BASE_WAIT_MS = 100;
 const WAIT_MS_PER_BLOCK = 0.25;
@@ -20,7 +20,7 @@ export class SharedCache {
     observer: Observer,
   ) {
     // Sorted, so that the order in each server's config does not matter.
-    const addresses = settings.servers.toSorted((a, b) => a.port - b.port || (a.host < b.host ? -1 : 1));
+    const addresses = settings.servers.toSorted((a, b) => (addressText(a) < addressText(b) ? -1 : 1));
     this.#servers = addresses.map((address) => new MemcachedServer(address, observer));
   }
 

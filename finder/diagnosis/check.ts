@@ -1,10 +1,10 @@
 import { scan } from '../index/scan.js';
 import { SectionIndex } from '../index/section-index.js';
 import type { InfluxClient } from '../influx/client.js';
-import { majorVersion } from '../influx/dialect.js';
+import { readPolicies } from '../influx/policies.js';
 import { SILENT } from '../observer.js';
 import { clientPerUrl } from '../rollups/target.js';
-import { namedPolicies, readNamedPolicies } from '../schema/policies.js';
+import { namedPolicies } from '../schema/policies.js';
 import type { SectionSettings } from '../settings.js';
 import { PathRule } from '../templates/path-rule.js';
 import { failureFinding } from './connection.js';
@@ -26,7 +26,7 @@ export async function checkSection(settings: SectionSettings, progress: (series:
       for await (const finding of checkServer(client, settings)) findings.push(finding);
       index ??= await checkSeries(client, settings, findings, progress);
     } catch (error) {
-      findings.push(failureFinding(error, client));
+      findings.push(await failureFinding(error, client));
     } finally {
       client.close();
     }
@@ -37,13 +37,9 @@ export async function checkSection(settings: SectionSettings, progress: (series:
 }
 
 async function* checkServer(client: InfluxClient, settings: SectionSettings): AsyncGenerator<Finding> {
-  const version = await client.version();
-  const policies = await readNamedPolicies(
-    client,
-    version,
-    namedPolicies(settings),
-    AbortSignal.timeout(CONNECT_TIMEOUT_MS),
-  );
+  const { version } = await client.ping();
+  const signal = AbortSignal.timeout(CONNECT_TIMEOUT_MS);
+  const policies = await readPolicies(client, { named: namedPolicies(settings), signal });
   const { urls, db } = client.settings;
   yield { level: 'ok', text: `InfluxDB ${version} at ${urls[0]!} answers, and database ${db} is readable.` };
   yield* checkPolicies(settings, policies);
@@ -66,7 +62,7 @@ async function checkSeries(
     watcher: (catalog) => (usage = new TemplateUsage(rule, catalog)),
   });
   const isFromInfluxGraph = settings.mode === 'buckets';
-  const hasGraphiteInput = majorVersion(await client.version()) === 1;
+  const hasGraphiteInput = (await client.capabilities()).hasServices;
   findings.push(
     series > 0
       ? { level: 'ok', text: `${counted(series, 'series', 'series')} with ${counted(paths, 'path')}.` }

@@ -1,6 +1,6 @@
+import { formatSeriesKey } from '../../src/base/line-protocol.js';
 import { allLeaves, type LeafHits } from '../index/all-paths.js';
 import type { SectionIndex } from '../index/section-index.js';
-import { formatSeriesKey } from '../influx/series-key.js';
 import { counted, EXAMPLES, type Finding } from './finding.js';
 
 /** The paths that more than one series or field maps to. */

@@ -1,26 +1,35 @@
 import { messageOf } from '../../src/base/failure.js';
+import { administrationOf } from '../influx/administration.js';
 import type { InfluxClient } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';
-import { identifier } from '../influx/influxql.js';
 import type { Finding } from './finding.js';
 
 /** What to do about a failure to use InfluxDB. */
-export function fixFor(
-  error: unknown,
-  { settings: { db, user = 'USER', token } }: Pick<InfluxClient, 'settings'>,
-): string | undefined {
+export async function fixFor(error: unknown, client: InfluxClient): Promise<string | undefined> {
   if (!(error instanceof InfluxError)) return undefined;
-  const { fault, detail } = error;
-  if (fault === 'credentials')
-    return token ? 'Correct "token".' : 'Correct "user" and "pass"; InfluxDB 2 and 3 need "token".';
-  if (fault === 'privilege') return `As an admin, run: GRANT READ ON ${identifier(db)} TO ${identifier(user)}`;
-  if (detail.includes('not found')) return `Correct "db", or create it: CREATE DATABASE ${identifier(db)}`;
-  if (/certificate|altnames/i.test(detail))
-    return 'Name the certificate or its authority in "ca_file", or set "verify_ssl: false".';
-  if (/SSL routines|HTTPS server/.test(detail)) return 'Switch between http and https in "url", or flip "ssl".';
-  return fault === 'unreachable' ? 'Start InfluxDB, or correct "url" (or "host" and "port").' : undefined;
+  const { db, token } = client.settings;
+  // A user who may not read may not be told the version either.
+  const administration = () => administrationOf(client).catch(() => undefined);
+  switch (error.code) {
+    case 'credentials':
+      return token ? 'Correct "token".' : 'Correct "user" and "pass"; InfluxDB 2 and 3 need "token".';
+    case 'privilege':
+      return (await administration())?.grantAdvice(db, 'read');
+    case 'no-database': {
+      const rights = token ? ' give the token read access to it,' : '';
+      return `Correct "db",${rights} or create it: ${(await administration())?.createDatabase({ db }).text ?? db}`;
+    }
+    case 'too-old':
+      return 'Upgrade InfluxDB.';
+    case 'untrusted-certificate':
+      return 'Name the certificate or its authority in "ca_file", or set "verify_ssl: false".';
+    case 'wrong-protocol':
+      return 'Switch between http and https in "url", or flip "ssl".';
+    default:
+      return error.fault === 'unreachable' ? 'Start InfluxDB, or correct "url" (or "host" and "port").' : undefined;
+  }
 }
 
-export function failureFinding(error: unknown, client: InfluxClient): Finding {
-  return { level: 'error', text: messageOf(error), fix: fixFor(error, client) };
+export async function failureFinding(error: unknown, client: InfluxClient): Promise<Finding> {
+  return { level: 'error', text: messageOf(error), fix: await fixFor(error, client) };
 }

@@ -1,5 +1,5 @@
 import type { InfluxClient } from '../influx/client.js';
-import { findPolicy, type Policy } from '../schema/policies.js';
+import { findPolicy, type Policy } from '../influx/policies.js';
 import { readFieldKeys } from '../schema/fields.js';
 import { ownPolicies } from '../schema/rollup.js';
 import type { SectionSettings } from '../settings.js';
@@ -35,7 +35,7 @@ export async function checkUnreadPolicies(
   const unread: string[] = [];
   for (const { name } of policies) {
     if (read.has(name) || MANAGED_POLICY.test(name)) continue;
-    const fields = await readFieldKeys(client, name === defaultPolicy ? undefined : name);
+    const fields = await readFieldKeys(client, { policy: name });
     if (fields.some(({ type }) => type !== 'string')) unread.push(name);
   }
   if (unread.length === 0) return [];

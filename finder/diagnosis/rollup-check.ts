@@ -2,9 +2,9 @@ import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';
 import { DAY, HOUR, type Seconds, WEEK } from '../../src/base/time.js';
 import { wallClock } from '../clock.js';
+import { administrationOf } from '../influx/administration.js';
 import type { InfluxClient } from '../influx/client.js';
-import { majorVersion } from '../influx/dialect.js';
-import { InfluxError } from '../influx/influx-error.js';
+import { hasCode, InfluxError } from '../influx/influx-error.js';
 import { identifier, ql } from '../influx/influxql.js';
 import { compareHistory } from '../rollups/comparison.js';
 import { readExtent } from '../rollups/extent.js';
@@ -12,9 +12,8 @@ import { continuousQueryDrops, needsMigration } from '../rollups/migration.js';
 import type { RowTally } from '../rollups/outcome.js';
 import { planSetup } from '../rollups/setup.js';
 import { managedRollups, RollupTarget } from '../rollups/target.js';
-import { readPolicies } from '../schema/policies.js';
 import { isManaged } from '../schema/rollup.js';
-import { locationOf, policyAt, type RollupServer } from '../schema/rollup-places.js';
+import { inspectServer, locationOf, policyAt } from '../schema/rollup-places.js';
 import type { RollupLocation } from '../schema/rollup-state.js';
 import type { SectionSettings } from '../settings.js';
 import { counted, type Finding } from './finding.js';
@@ -38,7 +37,7 @@ function nameOf(every: Seconds, { db, policy }: RollupLocation, ownDb: string): 
 
 /** Which source holds which range. */
 export async function describeSources(client: InfluxClient, { rollups }: SectionSettings): Promise<Finding[]> {
-  const server: RollupServer = { client, version: await client.version(), policies: await readPolicies(client) };
+  const server = await inspectServer(client, []);
   const { db } = client.settings;
   const holding = async (location: RollupLocation, every: Seconds) => {
     const extent = await readExtent(server, location);
@@ -115,13 +114,11 @@ async function* checkRightToWrite(target: RollupTarget, name: string): AsyncGene
     await target.write('');
   } catch (error) {
     // Some versions refuse a write of nothing, but only after they have checked the right to it.
-    if (!(error instanceof InfluxError) || error.fault !== 'privilege') return;
-    const { user = 'USER', token } = target.client.settings;
-    const grant = `As an admin, run: GRANT ALL ON ${identifier(target.location.db)} TO ${identifier(user)}`;
+    if (!hasCode(error, 'privilege')) return;
     yield {
       level: 'error',
       text: `${name} cannot be kept up, since this user may not write to it.`,
-      fix: token ? `Let the token write to ${target.location.db}.` : grant,
+      fix: (await administrationOf(target.client)).grantAdvice(target.location.db, 'write'),
     };
   }
 }
@@ -175,7 +172,7 @@ export function heldRowsFinding(name: string, held: RowTally): Finding {
 /** InfluxDB refuses a duration below the policy's shard duration, so the statement sets both. */
 function shorteningAdvice(targets: readonly RollupTarget[]): Finding[] {
   const coarsest = targets.at(-1);
-  if (!coarsest || majorVersion(coarsest.server.version) >= 2) return [];
+  if (!coarsest || coarsest.server.capabilities.administration !== 'influxql') return [];
   const { raw } = coarsest;
   const duration = Math.max(SUGGESTED_RAW, 3 * coarsest.every + HOUR);
   if (raw.duration > 0 && raw.duration <= duration) return [];

@@ -1,6 +1,7 @@
 import { getOrInsert } from '../../src/base/collections.js';
+import { formatSeriesKey } from '../../src/base/line-protocol.js';
 import { Shapes } from '../index/build/shapes.js';
-import { formatSeriesKey, type SeriesName } from '../influx/series-key.js';
+import type { SeriesName } from '../influx/series-key.js';
 import type { Catalog } from '../schema/catalog.js';
 import type { PathRule } from '../templates/path-rule.js';
 import { isCarbonTagged } from '../templates/tagged-names.js';

@@ -1,9 +1,9 @@
-import { messageOf } from '../../src/base/failure.js';
+import { formatDuration } from '../../src/base/duration.js';
 import { didYouMean } from '../../src/base/nearest-name.js';
 import { failureFinding } from '../diagnosis/connection.js';
 import type { Finding } from '../diagnosis/finding.js';
-import { InfluxError } from '../influx/influx-error.js';
-import { identifier, ql, type Ql } from '../influx/influxql.js';
+import { hasCode } from '../influx/influx-error.js';
+import { ql, type Ql } from '../influx/influxql.js';
 import type { CallOptions, EventDatabase } from './database.js';
 import type { Events } from './events.js';
 import type { MeasurementSource } from './source.js';
@@ -13,7 +13,7 @@ const TIMEOUT_MS = 15_000;
 /** Checks the events database and each source. It changes nothing. */
 export async function checkEvents({ store: { database }, sources }: Events): Promise<Finding[]> {
   const call = { signal: AbortSignal.timeout(TIMEOUT_MS) };
-  const failed = (error: unknown): Finding[] => [failureFinding(error, database.client)];
+  const failed = async (error: unknown): Promise<Finding[]> => [await failureFinding(error, database.client)];
   const checks = [checkDatabase(database, call), ...sources.map((source) => checkSource(source, call))];
   return (await Promise.all(checks.map((check) => check.catch(failed)))).flat();
 }
@@ -26,25 +26,34 @@ async function checkDatabase(database: EventDatabase, call: CallOptions): Promis
   ];
   const writability = await database.writability(call);
   if (writability === 'missing') {
-    // SHOW USERS needs what CREATE DATABASE does: InfluxDB 1, and an admin.
-    const isCreatedByWrites = (await database.majorVersion()) >= 3;
-    const refusal = isCreatedByWrites
-      ? undefined
-      : await client.query([ql`SHOW USERS`], call).then(() => undefined, messageOf);
-    if (refusal === undefined) return [{ level: 'ok', text: `Database ${db} will be created by the first event.` }];
+    const { createsDatabaseOnWrite, administration } = await client.capabilities(call.signal);
+    if (!createsDatabaseOnWrite && administration !== 'influxql') {
+      return lacking(
+        `Database ${db} does not exist. The first event creates it only if the token may create buckets.`,
+        true,
+      );
+    }
+    // SHOW USERS needs what CREATE DATABASE does: an admin.
+    const mayCreate =
+      createsDatabaseOnWrite ||
+      (await client.query([ql`SHOW USERS`], call).then(
+        () => true,
+        () => false,
+      ));
+    if (mayCreate) return [{ level: 'ok', text: `Database ${db} will be created by the first event.` }];
     return lacking(`Database ${db} does not exist and this user may not create it, so no event can be added.`, true);
   }
   const findings: Finding[] = [];
   try {
-    const [policies] = await client.query([ql`SHOW RETENTION POLICIES ON ${identifier(db)}`], { ...call, db });
-    const { columns = [], values = [] } = policies?.[0] ?? {};
-    const kept = values.find((row) => row[columns.indexOf('default')])?.[columns.indexOf('duration')];
-    if (kept && kept !== '0s') {
-      const text = `Database ${db} keeps data for ${String(kept)} only, so no event can be added.`;
+    const policy = await database.policy(call);
+    // InfluxDB 2 shows a bucket only to a token that may read it.
+    if (!policy) return await lacking(`This user may not read database ${db}, so every request for events fails.`);
+    if (policy.duration > 0) {
+      const text = `Database ${db} keeps data for ${formatDuration(policy.duration)} only, so no event can be added.`;
       findings.push({ level: 'error', text, fix: database.foreverAdvice });
     }
   } catch (error) {
-    if (!(error instanceof InfluxError) || error.fault !== 'privilege') throw error;
+    if (!hasCode(error, 'privilege')) throw error;
     return lacking(`This user may not read database ${db}, so every request for events fails.`);
   }
   if (writability === 'forbidden')

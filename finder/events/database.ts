@@ -1,46 +1,38 @@
 import { chunks, lineBatches } from '../../src/base/collections.js';
 import { Failure } from '../../src/base/failure.js';
 import type { Span } from '../../src/graphite/series/grid.js';
+import { administrationOf } from '../influx/administration.js';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
-import { majorVersion } from '../influx/dialect.js';
-import { readUnderFileLimit } from '../influx/file-limit.js';
-import { InfluxError, isMissingDatabase, says } from '../influx/influx-error.js';
-import { identifier, ql, type Ql } from '../influx/influxql.js';
+import { hasCode, isMissing, isPassing, isRefusal } from '../influx/influx-error.js';
+import type { Ql } from '../influx/influxql.js';
+import { findPolicy, noneIfMissing, type Policy, readPolicies } from '../influx/policies.js';
+import { halves, readInParts } from '../influx/read-in-parts.js';
 import type { Row, SpanStatement } from './format.js';
 
 /** The request's abort signal and trace. */
 export type CallOptions = Pick<QueryOptions, 'signal' | 'trace'>;
 
 const STATEMENTS_PER_QUERY = 500;
+const CREATION_TIMEOUT_MS = 30_000;
 const CHARACTERS_PER_WRITE = 2_000_000;
-
-const isForbidden = (error: unknown): error is InfluxError =>
-  error instanceof InfluxError && error.fault === 'privilege';
 
 /** The database that holds events. Until it exists it reads as empty; the first write creates it. */
 export class EventDatabase {
   #creating: Promise<void> | undefined;
-  #majorVersion: number | undefined;
 
   constructor(
     readonly client: InfluxClient,
     readonly db: string,
   ) {}
 
-  async majorVersion(): Promise<number> {
-    return (this.#majorVersion ??= majorVersion(await this.client.version()));
-  }
-
-  /** Asks in a way that never creates it. */
-  async exists(call: CallOptions): Promise<boolean> {
-    let policies = 0;
-    await this.read([ql`SHOW RETENTION POLICIES ON ${identifier(this.db)}`], call, () => policies++);
-    return policies > 0;
+  /** The policy that events go to. Undefined if the database does not exist: asking never creates it. */
+  async policy({ signal }: CallOptions): Promise<Policy | undefined> {
+    return findPolicy(await readPolicies(this.client, { db: this.db, signal }).catch(noneIfMissing), undefined);
   }
 
   /** `read`, in as many parts of the span as InfluxDB 3 Core needs. */
   async readSpan(statement: SpanStatement, span: Span, call: CallOptions, take: (row: Row) => void): Promise<void> {
-    await readUnderFileLimit(span, (part) => this.read([statement(part)], call, take));
+    await readInParts(span, (part) => this.read([statement(part)], call, take), { byTime: halves });
   }
 
   /** Calls `take` for each row as it arrives, with the number of its statement. */
@@ -56,9 +48,9 @@ export class EventDatabase {
         }));
       }
     } catch (error) {
-      if (isMissingDatabase(error)) return;
-      if (!isForbidden(error)) throw error;
-      const mayBeMissing = (await this.majorVersion()) < 3;
+      if (isMissing(error)) return;
+      if (!hasCode(error, 'privilege')) throw error;
+      const mayBeMissing = !(await this.client.capabilities(signal)).createsDatabaseOnWrite;
       if (!mayBeMissing || (await this.writability(call)) !== 'missing') throw await this.#needsAdmin('read', error);
     }
   }
@@ -68,13 +60,13 @@ export class EventDatabase {
     for (const batch of lineBatches(lines, CHARACTERS_PER_WRITE)) {
       try {
         await this.#send(batch, signal).catch(async (error: unknown) => {
-          if (!isMissingDatabase(error)) throw error;
+          if (!isMissing(error)) throw error;
           await (this.#creating ??= this.#create().finally(() => (this.#creating = undefined)));
           await this.#send(batch, signal);
         });
       } catch (error) {
-        if (isForbidden(error)) throw await this.#needsAdmin('write to', error);
-        if (!says(error, /retention (policy|period)/)) throw error;
+        if (hasCode(error, 'privilege')) throw await this.#needsAdmin('write to', error);
+        if (!hasCode(error, 'expired-points')) throw error;
         throw new Failure('storage', `${error.message}. ${this.foreverAdvice}`);
       }
     }
@@ -85,14 +77,15 @@ export class EventDatabase {
    * to a write it tells the two apart. On InfluxDB 3 any write would create the database.
    */
   async writability(call: CallOptions): Promise<'writable' | 'forbidden' | 'missing'> {
-    if ((await this.majorVersion()) >= 3 && !(await this.exists(call))) return 'missing';
+    const { createsDatabaseOnWrite } = await this.client.capabilities(call.signal);
+    if (createsDatabaseOnWrite && !(await this.policy(call))) return 'missing';
     try {
       await this.#send('', call.signal);
     } catch (error) {
-      if (isMissingDatabase(error)) return 'missing';
-      if (isForbidden(error)) return 'forbidden';
+      if (isMissing(error)) return 'missing';
+      if (hasCode(error, 'privilege')) return 'forbidden';
       // Later versions refuse an empty body, once they have let the user in.
-      if (!(error instanceof InfluxError) || error.fault !== 'refused') throw error;
+      if (!isRefusal(error)) throw error;
     }
     return 'writable';
   }
@@ -101,17 +94,9 @@ export class EventDatabase {
 
   /** What gives our user the database, on this version of InfluxDB. */
   async adminAdvice(isMissingToo: boolean): Promise<string> {
-    const name = identifier(this.db);
-    const { token } = this.client.settings;
-    // InfluxDB 1 takes only `user:password` as a token. Any other is all secret, and tells of a later version.
-    const user = token === undefined ? (this.client.settings.user ?? 'USER') : /^([^:]*):/.exec(token)?.[1];
-    const major = majorVersion(await this.client.version().catch(() => ''));
-    if (major === 1 && user !== undefined) {
-      const grant = `GRANT ALL ON ${name} TO ${identifier(user)}`;
-      return `As an admin, run: ${isMissingToo ? `CREATE DATABASE ${name}; ` : ''}${grant}`;
-    }
-    const create = major < 3 ? 'influx bucket create --retention 0 --name' : 'influxdb3 create database';
-    return `As an admin, ${isMissingToo ? `run: ${create} ${name}, and ` : ''}give the token read and write access to ${name}`;
+    const administration = await administrationOf(this.client);
+    const { db } = this;
+    return administration.grantAdvice(db, 'write', isMissingToo ? administration.createDatabase({ db }) : undefined);
   }
 
   #send(text: string, signal: AbortSignal | undefined): Promise<void> {
@@ -119,15 +104,15 @@ export class EventDatabase {
   }
 
   async #create(): Promise<void> {
-    const options = { db: this.db, signal: AbortSignal.timeout(30_000) };
-    await this.client.query([ql`CREATE DATABASE ${identifier(this.db)}`], options).catch(async (error: unknown) => {
-      throw error instanceof InfluxError && error.fault !== 'unreachable'
-        ? await this.#needsAdmin('create', error)
-        : error;
-    });
+    const signal = AbortSignal.timeout(CREATION_TIMEOUT_MS);
+    try {
+      await (await administrationOf(this.client, signal)).createDatabase({ db: this.db }).run(signal);
+    } catch (error) {
+      throw isPassing(error) || signal.aborted ? error : await this.#needsAdmin('create', error);
+    }
   }
 
-  async #needsAdmin(action: 'read' | 'write to' | 'create', cause: InfluxError): Promise<Failure> {
+  async #needsAdmin(action: 'read' | 'write to' | 'create', cause: unknown): Promise<Failure> {
     const advice = await this.adminAdvice(action === 'create');
     return new Failure('storage', `Plumbago may not ${action} the events database ${this.db}. ${advice}`, { cause });
   }

@@ -43,9 +43,7 @@ export class Events implements EventSource {
     this.#client = client;
     const database = new EventDatabase(client, settings.db);
     this.store = new EventStore(database, observer.log);
-    this.sources = settings.sources.map(
-      (source) => new MeasurementSource(client, source, () => database.majorVersion()),
-    );
+    this.sources = settings.sources.map((source) => new MeasurementSource(client, source));
   }
 
   /** Every match, oldest first. */

@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { Failure } from '../../src/base/failure.js';
 import type { Seconds } from '../../src/base/time.js';
 import { excerpt } from '../../src/base/excerpt.js';
+import { formatLine } from '../../src/base/line-protocol.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import {
   identifier,
@@ -76,8 +77,7 @@ export function tagPoint(hex: string, id: number): PointKey {
 
 /** Every field is a string, so none is a metric. JSON leaves no line break, NUL or lone surrogate in one. */
 export function line({ measurement, lane, time }: PointKey, fields: Record<string, string>): string {
-  const pairs = Object.entries(fields).map(([name, text]) => `${name}="${text.replace(/["\\]/g, '\\$&')}"`);
-  return `${measurement},lane=${lane} ${pairs.join(',')} ${time}`;
+  return formatLine(measurement, [['lane', String(lane)]], Object.entries(fields), time);
 }
 
 function record({ id, when, slot, order, origin, what, tags, data }: StoredEvent): string {

@@ -1,21 +1,10 @@
 import { Failure } from '../../src/base/failure.js';
-import { fixFor } from '../diagnosis/connection.js';
+import type { Span } from '../../src/graphite/series/grid.js';
+import { administrationOf } from '../influx/administration.js';
 import type { InfluxClient } from '../influx/client.js';
-import { policyDatabase } from '../influx/dialect.js';
-import { readUnderFileLimit } from '../influx/file-limit.js';
 import { InfluxError } from '../influx/influx-error.js';
-import {
-  allOf,
-  anyOf,
-  identifier,
-  inPolicy,
-  list,
-  ql,
-  type Ql,
-  select,
-  tagEquals,
-  timeWithin,
-} from '../influx/influxql.js';
+import { allOf, anyOf, identifier, list, type Ql, ql, select, tagEquals, timeWithin } from '../influx/influxql.js';
+import { halves, readInParts } from '../influx/read-in-parts.js';
 import type { ReplySeries } from '../influx/reply.js';
 import type { CallOptions } from './database.js';
 import type { Event, Period } from './event.js';
@@ -34,7 +23,6 @@ export class MeasurementSource {
   constructor(
     private readonly client: InfluxClient,
     readonly settings: SourceSettings,
-    private readonly majorVersion: () => Promise<number>,
   ) {
     this.db = settings.db ?? client.settings.db;
     this.#filter = allOf(settings.filter.map(([tag, values]) => anyOf(values.map((value) => tagEquals(tag, value)))));
@@ -73,8 +61,7 @@ export class MeasurementSource {
     const { tags: keys, addTags } = this.settings;
     const tags = [...addTags];
     if (keys.length > 0) {
-      // InfluxDB 3 looks back only one day unless it is given a time.
-      const needsTime = (await this.majorVersion()) >= 3;
+      const needsTime = !(await this.client.capabilities(call.signal)).hasSeriesIndex;
       const show = (from: Ql, when: Ql): Ql => {
         const where = allOf([needsTime ? when : undefined, this.#filter]);
         const statement = ql`SHOW TAG VALUES FROM ${from} WITH KEY IN (${list(keys.map(identifier))})`;
@@ -96,19 +83,18 @@ export class MeasurementSource {
   ): Promise<void> {
     const { client } = this;
     const { policy, measurement } = this.settings;
-    const isApart = policy !== undefined && (await this.majorVersion()) >= 3;
-    const db = isApart ? policyDatabase(this.db, policy) : this.db;
-    const from = inPolicy(isApart ? undefined : policy, identifier(measurement));
+    const options = { signal, trace, db: this.db, policy, epoch: 'u' } as const;
+    const readPart = ({ start, end }: Span) =>
+      client.stream([statement(identifier(measurement), timeWithin(start, end))], options, () => ({
+        kind: 'rows',
+        take: (_, series) => take(series),
+      }));
     try {
-      await readUnderFileLimit(spanOf(period), ({ start, end }) =>
-        client.stream([statement(from, timeWithin(start, end))], { signal, trace, db, epoch: 'u' }, () => ({
-          kind: 'rows',
-          take: (_, series) => take(series),
-        })),
-      );
+      await readInParts(spanOf(period), readPart, { byTime: halves });
     } catch (error) {
       if (!(error instanceof InfluxError)) throw error;
-      const fix = error.fault === 'privilege' ? `. ${fixFor(error, { settings: { ...client.settings, db } })!}` : '';
+      const fix =
+        error.code === 'privilege' ? `. ${(await administrationOf(client)).grantAdvice(this.db, 'read')}` : '';
       throw new Failure('storage', `events.sources, ${measurement}: ${error.message}${fix}`);
     }
   }

@@ -213,7 +213,8 @@ export class EventStore {
       ...changes.filter(({ kind }) => kind !== 'delete').map(changeLines.erased),
     ]);
     try {
-      if ((await this.database.majorVersion()) < 3) await this.database.write(erasing, call);
+      if ((await this.database.client.capabilities(call.signal)).overwritesPoints)
+        await this.database.write(erasing, call);
     } catch (error) {
       this.log.warn({}, `An event was deleted, but its text is still in the database: ${messageOf(error)}`);
     }

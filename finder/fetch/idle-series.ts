@@ -6,7 +6,7 @@ import type { FetchRequest } from '../../src/graphite/store/series-store.js';
 import { seriesHash } from '../index/data/series-hash.js';
 import { canTellPresence } from '../index/lifetime-tracker.js';
 import type { Hit, SectionIndex } from '../index/section-index.js';
-import { InfluxError } from '../influx/influx-error.js';
+import { isRefusal } from '../influx/influx-error.js';
 import { allOf, tagEquals } from '../influx/influxql.js';
 import { UNFILTERABLE_TAG } from '../plan/field-selection.js';
 import { placesOf, readEdges } from '../schema/presence.js';
@@ -82,7 +82,7 @@ export async function findEmptySeries(
     });
   } catch (error) {
     // One of InfluxDB's limits may forbid the check. The series are then read like any other.
-    if (error instanceof InfluxError && error.fault === 'refused') return empty;
+    if (isRefusal(error)) return empty;
     throw error;
   }
   for (const [, own] of checked) for (const series of own) if (!present.has(hashes[series]!)) empty.add(series);

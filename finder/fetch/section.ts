@@ -72,9 +72,7 @@ export class Section implements SectionReaders {
     this.builtAt = builtAt ?? this.builtAt;
     if (!bytes) return;
     this.index = new SectionIndex(bytes);
-    const { policies, rollups, majorVersion } = this.index.facts;
-    this.client.keepsPoliciesApart = majorVersion >= 3;
-    this.client.isVersion1 = majorVersion === 1;
+    const { policies, rollups } = this.index.facts;
     this.layout = { ...this.layout, policies, rollups: rollupsAt(this.settings, rollups) };
   }
 

@@ -3,7 +3,6 @@ import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
-import { says } from '../influx/influx-error.js';
 import { separateSelections } from '../plan/field-selection.js';
 import { fieldIdentity, type Leaf } from '../plan/leaf.js';
 import type { RawPolicies } from '../plan/section-layout.js';
@@ -56,11 +55,7 @@ export class SpacingDetector {
   async detect(requests: readonly SampleRequest[], clock: Seconds, scope: QueryScope): Promise<Sample[]> {
     const samples = new Map<SampleRequest, Sample>();
     const detectIn = async (own: readonly SampleRequest[]): Promise<void> => {
-      const ends = await this.#readEnds(own, RANGES_BACK, scope).catch((error: unknown) => {
-        // InfluxDB 3 Core refuses long ranges.
-        if (says(error, /file limit|Parquet files/i)) return this.#readEnds(own, 0, scope);
-        throw error;
-      });
+      const ends = await this.#readEnds(own, RANGES_BACK, scope);
       const expired = await this.#spacingOfExpired(own, ends, scope);
       await mapWithPauses(own, scope.budget, (request, i) => {
         const sample = { ...sampleOf(ends[i]!), ...(expired.get(request) && { spacing: expired.get(request)! }) };

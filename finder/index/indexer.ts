@@ -118,7 +118,7 @@ export class Indexer {
   /** A snapshot of InfluxDB 3 is being served, so the first scan can take its time over the history. */
   #restored(section: number): EarlierScan | undefined {
     const bytes = this.#latest.get(section)?.bytes;
-    return bytes && new SectionIndex(bytes).facts.majorVersion >= 3 ? { bytes } : undefined;
+    return bytes && new SectionIndex(bytes).facts.isListedFromData ? { bytes } : undefined;
   }
 
   /** Never rejects: without lifetimes, every series counts as alive. */

@@ -2,8 +2,8 @@ import { chunks, getOrInsert } from '../../src/base/collections.js';
 import { MINUTE, type Seconds } from '../../src/base/time.js';
 import { wallClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
-import { says } from '../influx/influx-error.js';
 import { LATEST_TIME } from '../influx/influxql.js';
+import { isTooLarge } from '../influx/read-in-parts.js';
 import { BOOLEAN, NUMBER } from '../schema/fields.js';
 import { type EdgeQuery, placesOf, type PointsPlace, readEdges } from '../schema/presence.js';
 import { rollupsAt } from '../schema/rollup.js';
@@ -144,7 +144,7 @@ export class LifetimeTracker {
       );
       return true;
     } catch (error) {
-      if (!says(error, /max-select-|query-timeout/)) throw error;
+      if (!isTooLarge(error, { afterTimeouts: true })) throw error;
       for (const { name } of query.measurements) this.#known.delete(name);
       return false;
     }

@@ -1,5 +1,5 @@
 import type { InfluxClient } from '../influx/client.js';
-import { type Catalog, listsFromData, readCatalog } from '../schema/catalog.js';
+import { type Catalog, readCatalog } from '../schema/catalog.js';
 import type { ListingProgress } from '../schema/series-from-data.js';
 import { listSeries, type SeriesCollector } from '../schema/series-listing.js';
 import type { SectionSettings } from '../settings.js';
@@ -58,5 +58,5 @@ export async function scan(client: InfluxClient, settings: SectionSettings, opti
   );
   const data = collector.builder.finish();
   const { series, paths } = data.facts;
-  return { bytes: packIndex(data), series, paths, readData: listsFromData(catalog), listing };
+  return { bytes: packIndex(data), series, paths, readData: data.facts.isListedFromData, listing };
 }

@@ -1,48 +1,41 @@
 import { abortFailure } from '../../src/base/failure.js';
-import { chunks } from '../../src/base/collections.js';
 import type { Trace } from '../../src/base/trace.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';
-import { policyDatabase } from './dialect.js';
-import { Endpoint, type ReplyForm } from './endpoint.js';
-import { sendQuery, StaleSocket, Stall } from './send-query.js';
+import { type Capabilities, locate, type Place, type ReplyForm } from './capabilities.js';
+import { Detector } from './detection.js';
+import { Endpoint } from './endpoint.js';
 import { InfluxError } from './influx-error.js';
 import { ql, type Ql } from './influxql.js';
 import { type Failover, Replicas } from './replicas.js';
-import { CUT_OFF, ReplyReader, type ReplySeries, type ReplySink } from './reply.js';
+import { ReplyReader, type ReplySeries, type ReplySink } from './reply.js';
+import { sendQuery, StaleSocket, Stall } from './send-query.js';
 
-export interface QueryOptions {
+/** The place is that of the measurements for which the statements name none. */
+export interface QueryOptions extends Place {
   readonly signal?: AbortSignal | undefined;
-  /** Instead of the connection's. */
-  readonly db?: string | undefined;
   /** The unit of the reply's times; seconds by default. */
   readonly epoch?: 's' | 'ms' | 'u' | 'ns';
-  readonly trace?: Pick<Trace, 'record'>;
-  /** A quicker form than chunked JSON. Only InfluxDB 1 is asked for it, and is asked again without if it fails. */
+  readonly trace?: Pick<Trace, 'record'> | undefined;
+  /** A quicker form than chunked JSON. It is used where the server has it, and given up if it fails. */
   readonly prefers?: ReplyForm | undefined;
 }
 
-export interface WriteOptions {
+export interface WriteOptions extends Place {
   readonly signal?: AbortSignal | undefined;
-  readonly db?: string;
-  /** Unset: the default one. */
-  readonly policy?: string | undefined;
   /** For InfluxDB Enterprise. */
   readonly consistency?: string;
   readonly precision: 's' | 'ms' | 'ns';
 }
 
-const WRITE_TIMEOUT_MS = 60_000;
+const REQUEST_TIMEOUT_MS = 60_000;
 /** `max-row-limit` can cut an unchunked reply without a word. It then also drops this last statement's empty result. */
 const END_MARK = ql`SELECT "end" FROM "plumbago_end" WHERE time > now()`;
 
 /** InfluxQL over the v1 API. Queries move to a replica when a URL fails; writes go to the first URL, once. */
 export class InfluxClient {
-  /** Set once the index has shown the server to be InfluxDB 3. */
-  keepsPoliciesApart = false;
-  /** Likewise for InfluxDB 1, the only version whose other forms of reply have been tried. */
-  isVersion1 = false;
   readonly #replicas: Replicas;
+  readonly #detectors: ReadonlyMap<Endpoint, Detector>;
 
   constructor(
     readonly settings: ConnectionSettings,
@@ -50,16 +43,27 @@ export class InfluxClient {
   ) {
     const endpoints = settings.urls.map((url) => new Endpoint(url, settings));
     this.#replicas = new Replicas(endpoints, observer.log);
+    this.#detectors = new Map(endpoints.map((endpoint) => [endpoint, new Detector(endpoint, settings)]));
   }
 
   get failover(): Failover {
     return this.#replicas;
   }
 
-  /** The same read, with the database and policy under which this server has them. */
-  locate<Read extends { readonly db?: string | undefined; readonly policy?: string | undefined }>(read: Read): Read {
-    if (!this.keepsPoliciesApart || read.policy === undefined) return read;
-    return { ...read, db: policyDatabase(read.db ?? this.settings.db, read.policy), policy: undefined };
+  /** What the first URL to answer can do. Only the first call waits for a server. */
+  capabilities(signal?: AbortSignal): Promise<Capabilities> {
+    return this.#firstAnswer((detector, hasAlternative) => detector.capabilities(signal, hasAlternative));
+  }
+
+  /** Like `capabilities`, but always asks, and fails within seconds if no URL answers. */
+  ping(): Promise<Capabilities> {
+    return this.#firstAnswer((detector) => detector.refresh());
+  }
+
+  /** For statements that name a policy themselves: gives the database to ask, and the policy to name, for a place. */
+  async locator(signal?: AbortSignal): Promise<(place: Place) => { db: string; policy: string | undefined }> {
+    const capabilities = await this.capabilities(signal);
+    return ({ db = this.settings.db, policy }) => locate(capabilities, db, policy);
   }
 
   /** Each statement's series. For small replies, since it holds an array per row. */
@@ -73,49 +77,20 @@ export class InfluxClient {
 
   /** Feeds the reply to a sink. Every attempt gets a new one; the one that took a whole reply is returned. */
   async stream<Sink extends ReplySink>(statements: readonly Ql[], options: QueryOptions, newSink: () => Sink) {
-    const { signal, db = this.settings.db, epoch = 's', trace } = options;
     const waiting = [...this.#replicas.inOrder()];
     // A server that fell silent may only be slow, so it is waited for if no other answers.
     const silent: Endpoint[] = [];
     const failures: InfluxError[] = [];
     let retried = false;
-    const preferred = this.isVersion1 ? options.prefers : undefined;
-    let failedInPreferred: Endpoint | undefined;
     for (let endpoint; (endpoint = waiting.shift() ?? silent.shift());) {
-      const { url, dialect } = endpoint;
-      const began = performance.now();
-      const elapsed = (): number => performance.now() - began;
-      const sink = newSink();
-      const replyForm = preferred && !failedInPreferred && endpoint.takes(preferred) ? preferred : undefined;
-      const asMessagePack = replyForm === 'message-pack';
-      const sent = replyForm === 'unchunked' ? [...statements, END_MARK] : statements;
       try {
-        const isChunked = dialect.chunked && replyForm !== 'unchunked';
-        const parameters = `db=${encodeURIComponent(db)}&epoch=${epoch}${isChunked ? '&chunked=true' : ''}`;
-        for (const [first, batch] of chunks(sent, dialect.oneStatement ? 1 : sent.length).entries()) {
-          const form = `${parameters}&q=${encodeURIComponent(batch.join('; '))}`;
-          const reader = new ReplyReader(batch.length, sink, url, first);
-          await sendQuery(endpoint, form, reader, { signal, hasAlternative: waiting.length > 0, asMessagePack });
-        }
-        if (endpoint === failedInPreferred) endpoint.avoid(preferred!);
+        const sink = await this.#streamFrom(endpoint, statements, options, newSink, waiting.length > 0);
         this.#replicas.answered(endpoint);
-        this.observer.influxQuery('ok', elapsed() / 1000);
-        trace?.record(() => ({ kind: 'query', server: url, text: statements.join('; '), milliseconds: elapsed() }));
         return sink;
       } catch (error) {
-        this.observer.influxQuery(signal?.aborted ? 'cancelled' : 'error', elapsed() / 1000);
         if (!(error instanceof InfluxError)) throw error;
         if (error.cause instanceof StaleSocket && !retried) {
           retried = true;
-          waiting.unshift(endpoint);
-          continue;
-        }
-        if (replyForm && mayBeDueTo(replyForm, error)) {
-          failedInPreferred = endpoint;
-          waiting.unshift(endpoint);
-          continue;
-        }
-        if (await endpoint.changesDialect(dialect, error)) {
           waiting.unshift(endpoint);
           continue;
         }
@@ -124,67 +99,128 @@ export class InfluxClient {
         failures.push(error);
       }
     }
-    // A server's own refusal says more than another's absence.
-    throw failures.find(({ fault }) => fault !== 'unreachable') ?? failures[0]!;
+    throw mostTelling(failures);
   }
 
   /** Resolves once InfluxDB has stored the lines. Never retried. */
-  async write(
-    lines: string,
-    { signal, db = this.settings.db, policy, precision, consistency }: WriteOptions,
-  ): Promise<void> {
-    if (signal?.aborted) throw abortFailure(signal);
+  async write(lines: string, options: WriteOptions): Promise<void> {
+    const { signal, precision, consistency } = options;
     const endpoint = this.#replicas.all[0]!;
-    const connection = new AbortController();
-    const cancel = (): void => connection.abort();
-    const timer = setTimeout(cancel, WRITE_TIMEOUT_MS);
-    signal?.addEventListener('abort', cancel);
-    try {
-      await endpoint.write(
-        new URLSearchParams({
-          db,
-          precision,
-          ...(policy !== undefined && { rp: policy }),
-          ...(consistency && { consistency }),
-        }),
-        lines,
-        connection.signal,
-      );
-    } catch (error) {
-      cancel();
-      throw signal?.aborted ? abortFailure(signal) : endpoint.explain(error);
-    } finally {
-      clearTimeout(timer);
-      signal?.removeEventListener('abort', cancel);
-    }
+    const capabilities = await this.#detectors.get(endpoint)!.capabilities(signal, false);
+    const { db, policy } = locate(capabilities, options.db ?? this.settings.db, options.policy);
+    const parameters = new URLSearchParams({
+      db,
+      precision,
+      ...(policy !== undefined && { rp: policy }),
+      ...(consistency && { consistency }),
+    });
+    await withConnection(signal, (connection) => endpoint.write(parameters, lines, connection));
   }
 
-  /** Calls the first URL's JSON API, with a POST if there is a body. For what InfluxQL cannot do on versions 2 and 3. */
-  callApi(path: string, body?: object): Promise<unknown> {
-    return this.#replicas.all[0]!.callApi(path, body, AbortSignal.timeout(WRITE_TIMEOUT_MS));
-  }
-
-  /** The version that the first URL to answer names, or ''. */
-  async version(): Promise<string> {
-    let failure: unknown;
-    for (const endpoint of this.#replicas.inOrder()) {
-      try {
-        return await endpoint.ping();
-      } catch (error) {
-        failure ??= error;
-      }
-    }
-    throw failure;
+  /** Calls the first URL's JSON API. It is for what InfluxQL cannot do on versions 2 and 3. */
+  callApi(method: string, path: string, body?: object, signal?: AbortSignal): Promise<unknown> {
+    const endpoint = method === 'GET' ? this.#replicas.inOrder()[0]! : this.#replicas.all[0]!;
+    return withConnection(signal, (connection) => endpoint.callApi(method, path, body, connection));
   }
 
   close(): void {
     this.#replicas.close();
     for (const endpoint of this.#replicas.all) endpoint.close();
   }
+
+  /** Asks one URL, and asks it again in another form of reply where that may help. */
+  async #streamFrom<Sink extends ReplySink>(
+    endpoint: Endpoint,
+    statements: readonly Ql[],
+    { signal, epoch = 's', trace, prefers, ...place }: QueryOptions,
+    newSink: () => Sink,
+    hasAlternative: boolean,
+  ): Promise<Sink> {
+    const capabilities = await this.#detectors.get(endpoint)!.capabilities(signal, hasAlternative);
+    const { db, policy } = locate(capabilities, place.db ?? this.settings.db, place.policy);
+    let sink: Sink | undefined;
+    const send = async (form: ReplyForm | undefined): Promise<Sink> => {
+      const sent = form === 'unchunked' ? [...statements, END_MARK] : statements;
+      const isChunked = capabilities.chunksReplies && form !== 'unchunked';
+      const rp = policy === undefined ? '' : `&rp=${encodeURIComponent(policy)}`;
+      const parameters = `db=${encodeURIComponent(db)}${rp}&epoch=${epoch}${isChunked ? '&chunked=true' : ''}`;
+      const reader = new ReplyReader(sent.length, (sink = newSink()), endpoint.url);
+      const began = performance.now();
+      try {
+        const options = { signal, hasAlternative, asMessagePack: form === 'message-pack' };
+        await sendQuery(endpoint, `${parameters}&q=${encodeURIComponent(sent.join('; '))}`, reader, options);
+      } catch (error) {
+        this.observer.influxQuery(signal?.aborted ? 'cancelled' : 'error', (performance.now() - began) / 1000);
+        throw error;
+      }
+      const milliseconds = performance.now() - began;
+      this.observer.influxQuery('ok', milliseconds / 1000);
+      trace?.record(() => ({ kind: 'query', server: endpoint.url, text: statements.join('; '), milliseconds }));
+      return sink;
+    };
+    const sendAsJson = () =>
+      send(undefined).catch((error: unknown) => {
+        // One infinite sum would otherwise fail every series of the query.
+        const isOverflow = error instanceof InfluxError && error.code === 'overflow' && sink?.kind === 'numbers';
+        if (!isOverflow || !capabilities.replyForms.includes('message-pack')) throw error;
+        return send('message-pack');
+      });
+
+    if (!prefers || !capabilities.replyForms.includes(prefers) || !endpoint.takes(prefers)) return sendAsJson();
+    try {
+      return await send(prefers);
+    } catch (error) {
+      if (!(error instanceof InfluxError) || !mayBeDueTo(prefers, error)) throw error;
+      const answered = await sendAsJson();
+      endpoint.avoid(prefers);
+      return answered;
+    }
+  }
+
+  async #firstAnswer(ask: (detector: Detector, hasAlternative: boolean) => Promise<Capabilities>) {
+    const endpoints = this.#replicas.inOrder();
+    const failures: InfluxError[] = [];
+    for (const endpoint of endpoints) {
+      try {
+        return await ask(this.#detectors.get(endpoint)!, endpoint !== endpoints.at(-1));
+      } catch (error) {
+        if (!(error instanceof InfluxError)) throw error;
+        if (error.fault === 'unreachable') this.#replicas.failed(endpoint, error);
+        failures.push(error);
+      }
+    }
+    throw mostTelling(failures);
+  }
+}
+
+/** A server's own refusal says more than another's absence. */
+function mostTelling(failures: readonly InfluxError[]): InfluxError {
+  return failures.find(({ fault }) => fault !== 'unreachable') ?? failures[0]!;
 }
 
 /** InfluxDB's own errors are hidden too: by MessagePack if they have a status, and by "not executed" if unchunked. */
-function mayBeDueTo(form: ReplyForm, { fault, detail, cause }: InfluxError): boolean {
-  if (form === 'unchunked') return fault === 'refused' || detail === CUT_OFF;
-  return fault !== 'refused' && !(cause instanceof Stall);
+function mayBeDueTo(form: ReplyForm, { code, fault, cause }: InfluxError): boolean {
+  if (cause instanceof Stall || cause instanceof StaleSocket) return false;
+  return form === 'unchunked' ? fault === 'refused' || code === 'cut-off' : fault !== 'refused';
+}
+
+/** Gives a request a signal of its own, and aborts that after any failure, since only that closes the socket. */
+async function withConnection<Result>(
+  signal: AbortSignal | undefined,
+  request: (connection: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  if (signal?.aborted) throw abortFailure(signal);
+  const connection = new AbortController();
+  const cancel = (): void => connection.abort();
+  const timer = setTimeout(cancel, REQUEST_TIMEOUT_MS);
+  signal?.addEventListener('abort', cancel);
+  try {
+    return await request(connection.signal);
+  } catch (error) {
+    cancel();
+    throw signal?.aborted ? abortFailure(signal) : error;
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', cancel);
+  }
 }

@@ -1,3 +1,4 @@
+import { codeOfMessage } from './error-codes.js';
 import { InfluxError } from './influx-error.js';
 import { NumberRows } from './number-rows.js';
 
@@ -29,8 +30,6 @@ interface ReplyLine {
   results?: { statement_id?: number; error?: string; partial?: boolean; series?: ReplySeries[] }[];
 }
 
-export const CUT_OFF = 'the reply was cut off';
-
 const NEWLINE = 0x0a;
 const VALUES = Buffer.from('"values":[[');
 const MAX_LINE_BYTES = 400_000_000;
@@ -48,8 +47,6 @@ export class ReplyReader {
     private readonly statements: number,
     private readonly sink: ReplySink,
     private readonly url: string,
-    /** The number by which the sink knows the reply's first statement. */
-    private readonly first = 0,
   ) {}
 
   push(chunk: Buffer): void {
@@ -66,7 +63,7 @@ export class ReplyReader {
   end(): void {
     this.#line(Buffer.alloc(0));
     for (let statement = 0; statement < this.statements; statement++) {
-      if (!this.#finished.has(statement)) throw this.#broken(CUT_OFF);
+      if (!this.#finished.has(statement)) throw new InfluxError('cut-off', 'the reply was cut off', this.url);
     }
   }
 
@@ -88,11 +85,11 @@ export class ReplyReader {
 
   #take(results: NonNullable<ReplyLine['results']>, hasParsedRows: boolean): void {
     for (const { statement_id: statement = 0, error, partial, series = [] } of results) {
-      if (error !== undefined) throw new InfluxError('refused', error, this.url);
+      if (error !== undefined) throw this.#reported(error);
       for (const piece of series) {
-        if (this.sink.kind === 'rows') this.sink.take(this.first + statement, piece);
+        if (this.sink.kind === 'rows') this.sink.take(statement, piece);
         else if (!piece.values) continue;
-        else if (hasParsedRows || numbers.load(piece.values)) this.sink.take(this.first + statement, piece, numbers);
+        else if (hasParsedRows || numbers.load(piece.values)) this.sink.take(statement, piece, numbers);
         else throw this.#broken('the reply holds text where numbers were asked for');
       }
       if (partial === true || series.at(-1)?.partial) this.#finished.delete(statement);
@@ -106,16 +103,20 @@ export class ReplyReader {
       line = JSON.parse(text) as ReplyLine | null;
     } catch {
       // This is how InfluxDB 1.6 reports a sum that overflows.
-      if (text.includes('unsupported value')) throw new InfluxError('refused', text, this.url);
+      if (codeOfMessage(text) === 'overflow') throw this.#reported(text);
       throw this.#broken(`the reply is cut off or is not JSON (${text.slice(0, 80)})`);
     }
     return this.#resultsOf(line, text);
   }
 
   #resultsOf(line: ReplyLine | null, text: string): NonNullable<ReplyLine['results']> {
-    if (typeof line?.error === 'string') throw new InfluxError('refused', line.error, this.url);
+    if (typeof line?.error === 'string') throw this.#reported(line.error);
     if (!Array.isArray(line?.results)) throw this.#broken(`the reply is not InfluxDB's (${text.slice(0, 80)})`);
     return line.results;
+  }
+
+  #reported(message: string): InfluxError {
+    return new InfluxError(codeOfMessage(message), message, this.url);
   }
 
   #broken(detail: string): InfluxError {

@@ -84,11 +84,15 @@ const MESSAGE_PACK_START = 0x81;
 /** A server or a proxy may answer in JSON all the same. Its bytes are then passed on. */
 async function* decodedIfMessagePack(chunks: AsyncIterable<Uint8Array>): AsyncGenerator {
   const rest = chunks[Symbol.asyncIterator]();
-  const first = await rest.next();
-  if (first.done) return;
-  const all = (async function* () {
-    yield first.value;
-    yield* { [Symbol.asyncIterator]: () => rest };
-  })();
-  yield* first.value[0] === MESSAGE_PACK_START ? decodeMultiStream(all) : all;
+  try {
+    const first = await rest.next();
+    if (first.done) return;
+    const all = (async function* () {
+      yield first.value;
+      yield* { [Symbol.asyncIterator]: () => rest };
+    })();
+    yield* first.value[0] === MESSAGE_PACK_START ? decodeMultiStream(all) : all;
+  } finally {
+    await rest.return?.();
+  }
 }

@@ -31,13 +31,6 @@ function nextDelimiter(key: string, delimiter: string, from: number): number {
   return at < 0 ? key.length : at;
 }
 
-/** As InfluxDB shows it; for messages. */
-export function formatSeriesKey({ measurement, tags }: SeriesName): string {
-  const escape = (text: string): string => text.replace(/[,= ]/g, '\\$&');
-  const pairs = [...tags].map(([key, value]) => `,${escape(key)}=${escape(value)}`);
-  return measurement.replace(/[, ]/g, '\\$&') + pairs.join('');
-}
-
 /** Equal for equal tags, in whatever order; empty values count as absent. No name can hold a newline. */
 export function tagsIdentity(tags: Iterable<readonly [string, string]>): string {
   const pairs: string[] = [];

@@ -1,5 +1,5 @@
 import type { Seconds } from '../../src/base/time.js';
-import { findPolicy, horizonOf, type Policy } from '../schema/policies.js';
+import { findPolicy, horizonOf, type Policy } from '../influx/policies.js';
 import type { Rollup } from '../schema/rollup.js';
 import type { Leaf } from './leaf.js';
 import type { SectionRules } from './section-rules.js';

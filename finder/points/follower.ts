@@ -4,8 +4,8 @@ import type { Point } from '../../src/tick/data/messages.js';
 import { compareTimes, DAY, MILLISECOND, MINUTE, type Nanos, SECOND } from '../../src/tick/data/time.js';
 import type { Selection } from '../../src/tick/engine/definition.js';
 import type { RunningTask } from '../../src/tick/engine/running-task.js';
-import { says } from '../influx/influx-error.js';
-import { TooManyRows } from './exact-rows.js';
+import { isMissing } from '../influx/influx-error.js';
+import { isTooLarge } from '../influx/read-in-parts.js';
 import { type PointReader, selectionKey, type SeriesPoints, type TimeSpan } from './point-reader.js';
 
 const POINTS_PER_STEP = 100_000;
@@ -119,8 +119,8 @@ export class Follower {
       this.#steps.set(key, count < wanted / 4 && length * 2n > step && step < DAY ? step * 2n : step);
       return series;
     } catch (error) {
-      if (says(error, /(?:database|retention policy) not found/) && this.listener.isOptional(selection)) return [];
-      const isTooMuch = error instanceof TooManyRows || says(error, /max-select-point|file limit/);
+      if (isMissing(error) && this.listener.isOptional(selection)) return [];
+      const isTooMuch = isTooLarge(error);
       if (canShorten && (isTooMuch || (timeout.aborted && length > SECOND))) this.#steps.set(key, length / 4n);
       if (canShorten && isTooMuch) return undefined;
       throw timeout.aborted ? either.signal.reason : error;

@@ -5,9 +5,10 @@ import { emptyRecord, type FieldValue, recordOf } from '../../src/tick/data/reco
 import { type Dbrp, Series } from '../../src/tick/data/series.js';
 import type { Nanos } from '../../src/tick/data/time.js';
 import type { Selection } from '../../src/tick/engine/definition.js';
+import type { Place } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
+import { digitsOf, type ExactCell, type ExactSeries, readExactRows, toInteger } from '../influx/exact-rows.js';
 import { EVERY_MEASUREMENT, identifier, nanoseconds, type Ql, ql } from '../influx/influxql.js';
-import { digitsOf, type ExactCell, type ExactSeries, readExactRows, toInteger } from './exact-rows.js';
 
 const FIELD_TYPES_MS = 60_000;
 
@@ -28,9 +29,12 @@ type FieldTypes = ReadonlyMap<string, boolean>;
 
 export const selectionKey = ({ db, rp, measurement }: Selection): string => JSON.stringify([db, rp, measurement]);
 
-function sourceOf({ db, rp, measurement }: Selection): Ql {
-  return ql`${identifier(db)}.${rp ? identifier(rp) : ql``}.${measurement ? identifier(measurement) : EVERY_MEASUREMENT}`;
+function sourceOf({ measurement }: Selection): Ql {
+  return measurement ? identifier(measurement) : EVERY_MEASUREMENT;
 }
+
+/** InfluxDB 3 refuses a database or a policy in a SHOW statement, so they go with the request. */
+const placeOf = ({ db, rp }: Selection): Place => ({ db, policy: rp || undefined });
 
 const within = ({ from, until }: TimeSpan): Ql => ql`time >= ${nanoseconds(from)} AND time < ${nanoseconds(until)}`;
 
@@ -52,7 +56,7 @@ export class PointReader {
   async read(selection: Selection, span: TimeSpan, maxPoints: number, signal: AbortSignal): Promise<SeriesPoints[]> {
     const { db, rp } = selection;
     const statement = ql`SELECT * FROM ${sourceOf(selection)} WHERE ${within(span)} GROUP BY *`;
-    const found = await readExactRows(this.client(), statement, maxPoints, { db, signal });
+    const found = await readExactRows(this.client(), statement, maxPoints, { ...placeOf(selection), signal });
     if (found.length === 0) return [];
     const types = await this.#fieldTypes(selection, found, signal);
     const originKey = JSON.stringify([db, rp]);
@@ -77,7 +81,7 @@ export class PointReader {
   /** How many values each field has in the span, by `measurement\nfield`. */
   async count(selection: Selection, span: TimeSpan, signal: AbortSignal): Promise<Map<string, number>> {
     const statement = ql`SELECT count(*) FROM ${sourceOf(selection)} WHERE ${within(span)}`;
-    const [found = []] = await this.client().query([statement], { db: selection.db, signal });
+    const [found = []] = await this.client().query([statement], { ...placeOf(selection), signal });
     const counts = new Map<string, number>();
     for (const { name = '', columns, values: [row = []] = [] } of found) {
       for (let i = 1; i < columns.length; i++)
@@ -97,10 +101,8 @@ export class PointReader {
     const isKnown = ({ name, columns, rows }: ExactSeries): boolean =>
       columns.every((column, i) => i === 0 || known!.has(`${name}\n${column}`) || rows.every((row) => row[i] === null));
     if (known && found.every(isKnown)) return known;
-    const [listed = []] = await this.client().query([ql`SHOW FIELD KEYS FROM ${sourceOf(selection)}`], {
-      db: selection.db,
-      signal,
-    });
+    const from = selection.measurement ? ql` FROM ${sourceOf(selection)}` : ql``;
+    const [listed = []] = await this.client().query([ql`SHOW FIELD KEYS${from}`], { ...placeOf(selection), signal });
     const types = new Map<string, boolean>();
     for (const { name = '', values = [] } of listed) {
       for (const [field, type] of values) {

@@ -1,38 +1,31 @@
 import type { WriteTarget } from '../../src/tick/engine/ports.js';
+import { administrationOf } from '../influx/administration.js';
 import type { InfluxClient } from '../influx/client.js';
-import { says } from '../influx/influx-error.js';
-import { identifier, type Ql, ql } from '../influx/influxql.js';
+import { hasCode, isMissing } from '../influx/influx-error.js';
+import { writeEach } from '../influx/write-each.js';
 
-function creation({ db, rp }: WriteTarget, failure: unknown): Ql | undefined {
-  if (says(failure, /database not found/))
-    return ql`CREATE DATABASE ${identifier(db)}${rp ? ql` WITH NAME ${identifier(rp)}` : ql``}`;
-  if (!says(failure, /retention policy not found/) || !rp) return undefined;
-  return ql`CREATE RETENTION POLICY ${identifier(rp)} ON ${identifier(db)} DURATION INF REPLICATION 1`;
-}
-
-/** Writes lines that are timed in nanoseconds. Writing them again changes nothing. */
+/**
+ * Writes lines that are timed in nanoseconds. Writing them again changes nothing.
+ * After an error for which `refusesPoints` holds, every line but the refused ones has been stored.
+ */
 export async function writePoints(
   client: InfluxClient,
-  target: WriteTarget,
-  lines: string,
+  { db, rp, consistency, create }: WriteTarget,
+  lines: readonly string[],
   signal: AbortSignal,
 ): Promise<void> {
-  const { db, rp, consistency } = target;
-  const write = () => client.write(lines, { db, policy: rp || undefined, consistency, precision: 'ns', signal });
+  const policy = rp || undefined;
+  const write = () => writeEach(client, lines, { db, policy, consistency, precision: 'ns', signal });
   try {
     await write();
   } catch (error) {
-    const statement = target.create ? creation(target, error) : undefined;
-    if (!statement) throw error;
-    await client.query([statement], { db, signal });
+    if (!create || !isMissing(error)) throw error;
+    const administration = await administrationOf(client, signal);
+    const change =
+      policy !== undefined && hasCode(error, 'no-policy')
+        ? administration.createPolicy({ db, policy })
+        : administration.createDatabase({ db, policy });
+    await change.run(signal);
     await write();
   }
-}
-
-/** Whether InfluxDB will never take some of the points. It has then stored the others. */
-export function refusesPoints(error: unknown): boolean {
-  return says(
-    error,
-    /partial write|unable to parse|parsing failed|type conflict|retention policy.*dropped|beyond retention|too large|invalid consistency/i,
-  );
 }

@@ -2,8 +2,8 @@ import { emptyRecord, type FieldValue, recordOf } from '../../src/tick/data/reco
 import type { ReadSeries } from '../../src/tick/engine/ports.js';
 import { Select } from '../../src/tick/queries/select.js';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
+import { digitsOf, type ExactSeries, readExactRows, toInteger } from '../influx/exact-rows.js';
 import type { Ql } from '../influx/influxql.js';
-import { digitsOf, type ExactSeries, readExactRows, toInteger } from './exact-rows.js';
 
 function toReadSeries({ name, tags, columns, rows }: ExactSeries): ReadSeries {
   const points = rows.flatMap((row) => {

@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { Seconds } from '../../src/base/time.js';
-import { InfluxError } from '../influx/influx-error.js';
+import { isRefusal } from '../influx/influx-error.js';
 import { bucketCount, type ColumnRead } from '../plan/read-plan.js';
 import { QueryBatch } from './query-batch.js';
 import type { QueryRunner } from './query-runner.js';
@@ -74,7 +74,7 @@ export class BucketReader {
     } catch (error) {
       // What InfluxDB refused may have been another request's statement.
       const wasShared = [...waits.keys()].some(({ requests }) => requests > 1);
-      if (wasShared && error instanceof InfluxError && error.fault === 'refused') return this.#readAlone(reads, scope);
+      if (wasShared && isRefusal(error)) return this.#readAlone(reads, scope);
       throw error;
     }
   }

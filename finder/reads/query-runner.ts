@@ -1,10 +1,9 @@
 import { groupBy } from '../../src/base/collections.js';
 import { Semaphore } from '../../src/base/semaphore.js';
+import type { ReplyForm } from '../influx/capabilities.js';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
-import type { ReplyForm } from '../influx/endpoint.js';
-import { isOverFileLimit } from '../influx/file-limit.js';
-import { says } from '../influx/influx-error.js';
-import { bucketsOf, bySeries, byTime, LARGE_FETCH, split } from './splitting.js';
+import { halvesOfList, readInParts } from '../influx/read-in-parts.js';
+import { bucketsOf, byTime, LARGE_FETCH, split } from './splitting.js';
 import { type ReadPiece, statementsFor } from './statements.js';
 
 /** Even on two cores, four queries end sooner than two: none is left to finish alone. */
@@ -13,7 +12,6 @@ const QUERIES_PER_FETCH = 4;
 const QUERIES_PER_LONG_FETCH = 2;
 const MANY_CELLS = 5000;
 const MANY_SERIES = 20;
-const MAX_HALVINGS = 12;
 
 type Options = QueryOptions & { readonly signal: AbortSignal };
 
@@ -26,9 +24,10 @@ export class QueryRunner {
 
   /** After a failure the caller aborts the signal, which stops the other queries. */
   async run(pieces: readonly ReadPiece[], options: Options): Promise<void> {
-    const { client } = this;
-    const located = client.keepsPoliciesApart
-      ? pieces.map((piece) => ({ ...piece, read: client.locate(piece.read) }))
+    const { policiesAreDatabases } = await this.client.capabilities(options.signal);
+    const locate = await this.client.locator(options.signal);
+    const located = policiesAreDatabases
+      ? pieces.map((piece) => ({ ...piece, read: { ...piece.read, ...locate(piece.read) } }))
       : pieces;
     // InfluxDB 3 takes one database for each request.
     const byDatabase = groupBy(located, ({ read }) => read.db);
@@ -43,11 +42,11 @@ export class QueryRunner {
     await Promise.all(queries.map((query) => atOnce.run(() => send(query), options)));
   }
 
-  async #query(pieces: readonly ReadPiece[], options: Options, halvings = 0): Promise<void> {
-    const statements = statementsFor(pieces);
-    let attempts = halvings;
-    try {
-      await this.client.stream(
+  async #query(whole: readonly ReadPiece[], options: Options): Promise<void> {
+    let attempts = 0;
+    const read = (pieces: readonly ReadPiece[]) => {
+      const statements = statementsFor(pieces);
+      return this.client.stream(
         statements.map(({ text }) => text),
         { ...options, prefers: quickestForm(pieces) },
         () => {
@@ -55,11 +54,8 @@ export class QueryRunner {
           return { kind: 'numbers', take: (statement, series, rows) => statements[statement]?.take(series, rows) };
         },
       );
-    } catch (error) {
-      const halves = halvings < MAX_HALVINGS ? underLimit(pieces, error) : [];
-      if (halves.length < 2) throw error;
-      for (const half of halves) await this.#query(half, options, halvings + 1);
-    }
+    };
+    await readInParts(whole, read, { byTime: halvesByTime, bySeries: halvesOfList });
   }
 }
 
@@ -74,8 +70,7 @@ function clear({ read, output, start, end }: ReadPiece): void {
   output.fill(NaN, (start - read.start) / read.step, (end - read.start) / read.step);
 }
 
-/** InfluxDB's limits on buckets, series and files are per statement, so smaller statements pass. */
-function underLimit(pieces: readonly ReadPiece[], error: unknown): ReadPiece[][] {
-  if (says(error, /max-select-buckets/) || isOverFileLimit(error)) return byTime(pieces, 2);
-  return says(error, /max-select-series/) ? bySeries(pieces, 2) : [];
+function halvesByTime(pieces: readonly ReadPiece[]): ReadPiece[][] {
+  const parts = byTime(pieces, 2);
+  return parts.length > 1 ? parts : [];
 }

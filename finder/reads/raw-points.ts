@@ -1,13 +1,13 @@
-import { chunks, getOrInsert, groupBy } from '../../src/base/collections.js';
+import { chunks, getOrInsert } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { Semaphore } from '../../src/base/semaphore.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
+import type { IndexedSeries } from '../index/section-index.js';
 import type { InfluxClient } from '../influx/client.js';
-import { halvesUnderFileLimit, isOverFileLimit } from '../influx/file-limit.js';
-import { says } from '../influx/influx-error.js';
-import { allOf, identifier, inPolicy, type Ql, select, timeWithin, typedField } from '../influx/influxql.js';
-import { tagsIdentity } from '../influx/series-key.js';
+import { readTables, type TableRead } from '../influx/float-tables.js';
+import { allOf, timeWithin, typedField } from '../influx/influxql.js';
+import { halves, halvesOfList, readInParts } from '../influx/read-in-parts.js';
 import type { FieldSelection } from '../plan/field-selection.js';
 import { seriesFilter } from './series-filter.js';
 
@@ -31,7 +31,6 @@ export type PointsBySeries = ReadonlyMap<string, Points>;
 
 const STATEMENTS_PER_QUERY = 500;
 const SERIES_PER_QUERY = 2000;
-const MICROSECONDS = 1e6;
 
 /** Some series of the queries that differ in nothing else. */
 interface Part extends PointsQuery {
@@ -59,111 +58,91 @@ export class PointsReader {
     const parts = new Map<string, Part>();
     for (const [key, { query, series }] of joined) {
       parts.set(key, {
-        ...this.client.locate(query),
+        ...query,
         selection: { ...query.selection, series: [...series.values()] },
-        result: new Map(),
+        result: new Map(Array.from(series.keys(), (identity) => [identity, noPoints()])),
       });
     }
-    for (const own of groupBy(parts.values(), ({ db }) => db))
-      await this.#readParts(own, SERIES_PER_QUERY, scope, isCharged);
+    const readBatch = (batch: readonly Part[]) => this.#readBatch(batch, scope, isCharged);
+    for (const batch of inBatches(parts.values())) await readInParts(batch, readBatch, { byTime, bySeries });
     return keys.map((key) => parts.get(key)!.result);
   }
 
-  /** InfluxDB limits the size of a form, and perhaps the series of a statement. */
-  async #readParts(whole: readonly Part[], mostSeries: number, scope: QueryScope, isCharged: boolean): Promise<void> {
-    const batches: Part[][] = [];
-    let room = 0;
-    for (const part of whole) {
-      for (const series of chunks(part.selection.series, mostSeries)) {
-        if (series.length > room || batches.at(-1)!.length === STATEMENTS_PER_QUERY) {
-          batches.push([]);
-          room = SERIES_PER_QUERY;
-        }
-        room -= series.length;
-        batches.at(-1)!.push({ ...part, selection: { ...part.selection, series } });
-      }
-    }
-    for (const batch of batches) {
-      try {
-        await this.#readBatch(batch, scope, isCharged);
-      } catch (error) {
-        if (isOverFileLimit(error)) {
-          for (const part of batch) await this.#readByTime(part, scope, isCharged);
-          continue;
-        }
-        const longest = Math.max(...batch.map(({ selection }) => selection.series.length));
-        if (longest === 1 || !says(error, /max-select-series/)) throw error;
-        await this.#readParts(batch, Math.ceil(longest / 2), scope, isCharged);
-      }
-    }
-  }
-
-  /** Halves the span until InfluxDB takes it. With a limit, the second half is read only for series that need more. */
-  async #readByTime(part: Part, scope: QueryScope, isCharged: boolean): Promise<void> {
-    let halves: Span[] | undefined;
-    try {
-      await this.#readBatch([part], scope, isCharged);
-      return;
-    } catch (error) {
-      halves = halvesUnderFileLimit(part, error);
-      if (!halves) throw error;
-    }
-    const { limit, result, selection } = part;
-    for (const { identity } of selection.series) result.set(identity, noPoints());
-    for (const half of limit?.from === 'newest' ? halves.toReversed() : halves) {
-      const series = selection.series.filter(
-        ({ identity }) => result.get(identity)!.times.length < (limit?.count ?? Infinity),
-      );
-      if (series.length === 0) return;
-      const own: Part = { ...part, ...half, selection: { ...selection, series }, result: new Map() };
-      await this.#readByTime(own, scope, isCharged);
-      for (const [identity, points] of own.result)
+  /** Adds to each part's result. A series that already has as many points as its limit is not asked for again. */
+  async #readBatch(whole: readonly Part[], { signal, trace, budget }: QueryScope, isCharged: boolean): Promise<void> {
+    const batch = whole.flatMap((part) => {
+      const lacks = ({ identity }: IndexedSeries) =>
+        part.result.get(identity)!.times.length < (part.limit?.count ?? Infinity);
+      const series = part.selection.series.filter(lacks);
+      return series.length > 0 ? [withSeries(part, series)] : [];
+    });
+    const charge = isCharged ? (cells: number) => budget.chargePoints(cells) : undefined;
+    const replies = await readTables(this.client, batch.map(tableReadOf), { signal, trace, charge });
+    for (const [i, { selection, result, limit }] of batch.entries()) {
+      const asked = new Set(selection.series.map(({ identity }) => identity));
+      for (const table of replies[i]!) {
+        const { identity } = table.series;
+        if (!asked.has(identity)) continue;
+        if (budget.due) await budget.pause();
+        const points = noPoints();
+        table.forEach(0, (time, value) => {
+          points.times.push(time);
+          points.values.push(value);
+        });
+        if (limit?.from === 'newest') for (const column of [points.times, points.values]) column.reverse();
         result.set(identity, mergePoints([result.get(identity)!, points], true));
-    }
-  }
-
-  async #readBatch(batch: readonly Part[], { signal, trace, budget }: QueryScope, isCharged: boolean): Promise<void> {
-    const { points } = await this.client.stream(
-      batch.map(pointsStatement),
-      { signal, trace, db: batch[0]!.db, epoch: 'u' },
-      () => {
-        const points = batch.map(
-          ({ selection }) => new Map(selection.series.map(({ identity }) => [identity, noPoints()])),
-        );
-        return {
-          kind: 'numbers',
-          points,
-          take(statement, { name = '', tags = {} }, { cells, length }) {
-            const own = points[statement]?.get(name + tagsIdentity(Object.entries(tags)));
-            if (!own) return;
-            if (isCharged) budget.chargePoints(length);
-            for (let i = 0; i < length; i += 2) {
-              if (Number.isNaN(cells[i + 1])) continue;
-              own.times.push(cells[i]! / MICROSECONDS);
-              own.values.push(cells[i + 1]!);
-            }
-          },
-        };
-      },
-    );
-    for (const [i, { result, limit }] of batch.entries()) {
-      for (const [identity, own] of points[i]!) {
-        if (limit?.from === 'newest') for (const column of [own.times, own.values]) column.reverse();
-        result.set(identity, own);
       }
     }
   }
 }
 
-export function pointsStatement({ selection, policy, start, end, limit }: PointsQuery): Ql {
-  return select({
+function withSeries(part: Part, series: readonly IndexedSeries[]): Part {
+  return { ...part, selection: { ...part.selection, series } };
+}
+
+/** InfluxDB limits the size of a form. */
+function inBatches(parts: Iterable<Part>): Part[][] {
+  const batches: Part[][] = [];
+  let room = 0;
+  for (const part of parts) {
+    for (const series of chunks(part.selection.series, SERIES_PER_QUERY)) {
+      if (series.length > room || batches.at(-1)!.length === STATEMENTS_PER_QUERY) {
+        batches.push([]);
+        room = SERIES_PER_QUERY;
+      }
+      room -= series.length;
+      batches.at(-1)!.push(withSeries(part, series));
+    }
+  }
+  return batches;
+}
+
+/** A read of the newest points takes the later half first, so that the earlier may not be needed. */
+function byTime(batch: readonly Part[]): Part[][] {
+  return regroup(batch, (part) => (part.limit?.from === 'newest' ? halves(part).reverse() : halves(part)));
+}
+
+function bySeries(batch: readonly Part[]): Part[][] {
+  return regroup(batch, (part) => halvesOfList(part.selection.series).map((series) => withSeries(part, series)));
+}
+
+/** Two batches, of each part's first and second half. None if no part can be cut. */
+function regroup(batch: readonly Part[], cut: (part: Part) => Part[]): Part[][] {
+  const cuts = batch.map(cut);
+  const seconds = cuts.flatMap(([, second]) => second ?? []);
+  return seconds.length > 0 ? [cuts.map(([first], i) => first ?? batch[i]!), seconds] : [];
+}
+
+export function tableReadOf({ selection, db, policy, start, end, limit }: PointsQuery): TableRead {
+  return {
+    db,
+    policy,
+    measurement: selection.measurement,
     columns: [typedField(selection.field, selection.type)],
-    from: [inPolicy(policy, identifier(selection.measurement))],
     where: allOf([timeWithin(start, end), seriesFilter(selection.series, false)]),
-    perSeries: true,
     newestFirst: limit?.from === 'newest',
     limit: limit?.count,
-  });
+  };
 }
 
 export function noPoints(): Points {

@@ -2,12 +2,12 @@ import { getOrInsert } from '../../src/base/collections.js';
 import type { Seconds } from '../../src/base/time.js';
 import { TimeSlice } from '../../src/base/time-slice.js';
 import type { Span } from '../../src/graphite/series/grid.js';
-import { says } from '../influx/influx-error.js';
-import { allOf, call, identifier, inPolicy, isTrue, type Select, timeWithin, typedField } from '../influx/influxql.js';
+import { readTables, type ReplyName, type TableRead } from '../influx/float-tables.js';
+import { hasCode, TooManyRows } from '../influx/influx-error.js';
+import { allOf, call, isTrue, timeWithin, typedField } from '../influx/influxql.js';
 import type { Field } from '../schema/fields.js';
 import { partField } from '../schema/rollup-row.js';
 import { byType, type Selection } from './measurements.js';
-import { readTables, type ReplyName, TooLarge } from './tables.js';
 import type { RollupTarget } from './target.js';
 
 const COLUMNS = { rawCount: 0, rawSum: 1, storedCount: 2, storedSum: 3 } as const;
@@ -88,7 +88,7 @@ export function columnKey({ identity }: ReplyName, field: string): string {
 }
 
 /** A statement, and what each of its columns is. */
-interface DigestRead extends Select {
+interface DigestRead extends TableRead {
   readonly meanings: readonly { readonly field: Field; readonly column: Column }[];
 }
 
@@ -102,15 +102,15 @@ export async function readDigests(
   span: Span,
   { mostCells = Infinity, asOneRow = false } = {},
 ): Promise<Map<string, Digest>> {
-  const { client, location, signal } = target;
+  const { client, signal } = target;
   const every = asOneRow ? span.end - span.start : target.every;
   const digests = new Map<string, Digest>();
   const slice = new TimeSlice();
   const isShort = span.end - span.start <= MOST_ROWS_TO_SEND * target.every;
   const cellsEach = ((span.end - span.start) / every) * WIDTH;
 
-  const take = async (reads: readonly DigestRead[], db?: string): Promise<void> => {
-    const results = await readTables(client, reads, { signal, mostCells, db });
+  const take = async (reads: readonly DigestRead[]): Promise<void> => {
+    const results = await readTables(client, reads, { signal, mostCells });
     for (const [statement, { meanings }] of reads.entries()) {
       for (const table of results[statement]!) {
         if (slice.due) await slice.pause();
@@ -120,7 +120,8 @@ export async function readDigests(
           table.forEach(position, (time, value) => {
             if (isRaw && value === 0) return;
             digest ??= getOrInsert(digests, columnKey(table.series, field.name), () => {
-              if ((digests.size + 1) * cellsEach > mostCells) throw new TooLarge();
+              if ((digests.size + 1) * cellsEach > mostCells)
+                throw new TooManyRows(`The digests have more than ${mostCells} numbers`);
               return new Digest(table.series, field, span, every);
             });
             const row = asOneRow ? 0 : digest.rowAt(time);
@@ -132,26 +133,21 @@ export async function readDigests(
     }
   };
 
-  await take(
-    selections.map((selection) => storedRead(target, selection, span, asOneRow && !isShort)),
-    location.db,
-  );
+  await take(selections.map((selection) => storedRead(target, selection, span, asOneRow && !isShort)));
   const step = asOneRow ? undefined : every;
   const rawReads = (withSums: boolean) =>
-    selections.flatMap((one) => rawReadsOf(target, one, { span, step, withSums }));
+    target.rawPolicies.flatMap((policy) =>
+      selections.flatMap((one) => rawReadsOf(policy, one, { span, step, withSums })),
+    );
   try {
     // With no rows to compare with, as for each new interval, counts are enough and cost half.
     await take(rawReads(digests.size > 0));
   } catch (error) {
     // A sum has overflowed. Without sums the rows seem to differ, and are compared point by point.
-    if (asOneRow || !overflowed(error)) throw error;
+    if (asOneRow || !hasCode(error, 'overflow')) throw error;
     await take(rawReads(false));
   }
   return digests;
-}
-
-export function overflowed(error: unknown): boolean {
-  return says(error, /unsupported value/);
 }
 
 function storedRead(
@@ -169,18 +165,19 @@ function storedRead(
       { field, column: 'storedCount' as const },
       { field, column: 'storedSum' as const },
     ]),
-    from: [inPolicy(location.policy, identifier(name))],
+    ...location,
+    measurement: name,
     where: allOf([timeWithin(span.start, span.end), filter]),
   };
 }
 
 function rawReadsOf(
-  { rawPolicies }: RollupTarget,
+  policy: string | undefined,
   { name, fields, filter }: Selection,
   { span, step, withSums }: { span: Span; step: Seconds | undefined; withSums: boolean },
 ): DigestRead[] {
   const where = allOf([timeWithin(span.start, span.end), filter]);
-  const common = { from: rawPolicies.map((policy) => inPolicy(policy, identifier(name))), where, step };
+  const common = { policy, measurement: name, where, step };
   const byName = new Map(fields.map((field) => [field.name, field]));
   return byType(fields).flatMap(({ type, names }): DigestRead[] => {
     const aggregate = (aggregation: string, column: Column, of = names) => ({

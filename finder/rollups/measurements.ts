@@ -1,14 +1,15 @@
 import { getOrInsert } from '../../src/base/collections.js';
-import { HOUR, type Seconds } from '../../src/base/time.js';
+import type { Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
-import { says } from '../influx/influx-error.js';
+import { locate } from '../influx/capabilities.js';
 import { identifier, inPolicy, type Ql, select, timeWithin, typedField } from '../influx/influxql.js';
+import { eachPart, halves } from '../influx/read-in-parts.js';
 import type { SeriesName } from '../influx/series-key.js';
 import { BOOLEAN, type Field, type FieldKey, NUMBER, readFieldKeys, typeBits } from '../schema/fields.js';
 import { partField } from '../schema/rollup-row.js';
 import type { RollupServer } from '../schema/rollup-places.js';
 import type { RollupLocation } from '../schema/rollup-state.js';
-import { looseFilter } from './tables.js';
+import { looseFilter } from './loose-filter.js';
 import type { RollupTarget } from './target.js';
 
 /** A raw measurement, with its numeric and boolean fields. */
@@ -58,8 +59,8 @@ export function rolledUpKeys(keys: readonly FieldKey[]): FieldKey[] {
 export async function readMeasurements(target: RollupTarget, withGone = false): Promise<Measurement[]> {
   const { client, location, signal } = target;
   const raw: FieldKey[][] = [];
-  for (const policy of target.rawPolicies) raw.push(await readFieldKeys(client, policy, signal));
-  const stored = withGone ? await readFieldKeys(client, location.policy, signal, location.db) : [];
+  for (const policy of target.rawPolicies) raw.push(await readFieldKeys(client, { policy }, signal));
+  const stored = withGone ? await readFieldKeys(client, location, signal) : [];
   return measurementsOf([...raw.flat(), ...rolledUpKeys(stored)]);
 }
 
@@ -92,11 +93,6 @@ export function byType(fields: readonly Field[]): { type: 'float' | 'boolean'; n
   return kinds.filter(({ names }) => names.length > 0);
 }
 
-/** Whether InfluxDB would answer if it were asked about less time. */
-export function wantsLessTime(error: unknown): boolean {
-  return says(error, /max-select-|query-timeout|file limit/);
-}
-
 /** The time of the oldest or the newest point of these fields in a span. */
 export async function edgeOf(
   server: RollupServer,
@@ -106,40 +102,34 @@ export async function edgeOf(
   span: Span,
 ): Promise<Seconds | undefined> {
   const newestFirst = edge === 'newest';
-  let found: Seconds | undefined;
-  try {
+  const { db, policy } = locate(server.capabilities, location.db, location.policy);
+  const edgeWithin = async ({ start, end }: Span): Promise<Seconds | undefined> => {
+    let found: Seconds | undefined;
     for (const batch of measurementBatches(measurements)) {
       const statements = batch.flatMap(({ name, fields }) =>
         byType(fields).map(({ type, names }) =>
           select({
             columns: names.map((field) => typedField(field, type)),
-            from: [inPolicy(location.policy, identifier(name))],
-            where: newestFirst ? timeWithin(found ?? span.start, span.end) : timeWithin(span.start, found ?? span.end),
+            from: [inPolicy(policy, identifier(name))],
+            where: newestFirst ? timeWithin(found ?? start, end) : timeWithin(start, found ?? end),
             newestFirst,
             limit: 1,
           }),
         ),
       );
-      const results = await server.client.query(statements, { db: location.db, signal: server.signal });
+      const results = await server.client.query(statements, { db, signal: server.signal });
       for (const { columns, values = [] } of results.flat()) {
         const times = values.map((row) => Number(row[columns.indexOf('time')]));
         for (const time of times) found = newestFirst ? Math.max(found ?? time, time) : Math.min(found ?? time, time);
       }
     }
     return found;
-  } catch (error) {
-    if (!wantsLessTime(error) || span.end - span.start <= HOUR) throw error;
-    const middle = Math.floor((span.start + span.end) / 2);
-    const halves = [
-      { ...span, end: middle },
-      { ...span, start: middle },
-    ];
-    for (const half of newestFirst ? halves.reverse() : halves) {
-      const time = await edgeOf(server, location, measurements, edge, half);
-      if (time !== undefined) return time;
-    }
-    return undefined;
+  };
+  const byTime = (part: Span): Span[] => (newestFirst ? halves(part).reverse() : halves(part));
+  for await (const time of eachPart(span, edgeWithin, { byTime, afterTimeouts: true })) {
+    if (time !== undefined) return time;
   }
+  return undefined;
 }
 
 /** The part of a span from the first row on that has a point in a policy of the raw database. It may be empty. */

@@ -1,13 +1,13 @@
 import { groupBy } from '../../src/base/collections.js';
 import { TimeSlice } from '../../src/base/time-slice.js';
 import { computeRows, type Points } from './compute-rows.js';
+import { tagValuesOf } from './loose-filter.js';
 import { inBatches } from './measurements.js';
 import { emptiedRow, shouldWrite } from './mend-rule.js';
 import type { Outcome } from './outcome.js';
 import { readRawPoints } from './raw-points.js';
 import { readStoredRows, RowWriter, type StoredRow } from './stored-rows.js';
 import { type IsWhole, selectionsOf, type Suspect } from './suspects.js';
-import { tagValuesOf } from './tables.js';
 import type { RollupTarget } from './target.js';
 
 /** Bounds the memory of one batch: the numbers that its points and stored rows come to. */

@@ -2,8 +2,8 @@ import { getOrInsert } from '../../src/base/collections.js';
 import type { Seconds } from '../../src/base/time.js';
 import { TimeSlice } from '../../src/base/time-slice.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
-import { majorVersion } from '../influx/dialect.js';
-import { identifier, inPolicy, ql, type Ql, timeWithin, typedField } from '../influx/influxql.js';
+import { readTables, type Table } from '../influx/float-tables.js';
+import { identifier, type Ql, ql, timeWithin, typedField } from '../influx/influxql.js';
 import { type FieldKey, readFieldKeys } from '../schema/fields.js';
 import { fieldKey, TRUE_COUNT } from '../schema/rollup.js';
 import { blankRow, partField, type Row, unwrappedSum } from '../schema/rollup-row.js';
@@ -20,7 +20,6 @@ import {
 import { SliceCutter } from './slices.js';
 import { readStoredRows, RowWriter } from './stored-rows.js';
 import { rawHistory } from './sweep.js';
-import { readTables, type Table } from './tables.js';
 import type { RollupTarget } from './target.js';
 
 // From format 1 to format 2. Format 1's rows are only read, and its policy is never dropped.
@@ -37,7 +36,7 @@ export function needsMigration({ format1, state }: RollupTarget): boolean {
 
 /** The statements that drop format 1's continuous queries. */
 export async function continuousQueryDrops({ client, format1, server, signal }: RollupTarget): Promise<Ql[]> {
-  if (!format1 || majorVersion(server.version) >= 2) return [];
+  if (!format1 || !server.capabilities.hasServices) return [];
   const { db } = client.settings;
   const [databases = []] = await client.query([ql`SHOW CONTINUOUS QUERIES`], { signal });
   return databases
@@ -55,7 +54,7 @@ export async function* migrate(target: RollupTarget): AsyncGenerator<{ slice: Sp
   const { client, format1, every, signal } = target;
   if (!format1) return;
   const isLastRun = (await continuousQueryDrops(target)).length === 0;
-  const keys = await readFieldKeys(client, format1.name, signal);
+  const keys = await readFieldKeys(client, { policy: format1.name }, signal);
   const measurements = measurementsOf(rolledUpKeys(keys));
   const mayWrap = integerSums(keys);
 
@@ -114,7 +113,8 @@ async function copySlice(
       columns: names.flatMap((field) =>
         PARTS.map((part) => typedField(partField(part, field), ['min', 'max', 'last'].includes(part) ? type : 'float')),
       ),
-      from: [inPolicy(target.format1!.name, identifier(name))],
+      policy: target.format1!.name,
+      measurement: name,
       where: timeWithin(slice.start, slice.end),
     })),
   );

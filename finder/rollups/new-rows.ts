@@ -1,6 +1,6 @@
 import { TimeSlice } from '../../src/base/time-slice.js';
 import type { Span } from '../../src/graphite/series/grid.js';
-import { InfluxError } from '../influx/influx-error.js';
+import { isRefusal, TooManyRows } from '../influx/influx-error.js';
 import { NUMBER } from '../schema/fields.js';
 import { partField } from '../schema/rollup-row.js';
 import { computeRows, FEWEST_TIMES } from './compute-rows.js';
@@ -8,7 +8,6 @@ import { edgeOf, type Measurement } from './measurements.js';
 import { readRawPoints } from './raw-points.js';
 import { MOST_CELLS } from './slices.js';
 import { RowWriter } from './stored-rows.js';
-import { TooLarge } from './tables.js';
 import type { RollupTarget } from './target.js';
 
 /** A point's time and value, and the margin before the interval. */
@@ -42,8 +41,8 @@ export async function writeNewRows(target: RollupTarget, measurements: readonly 
     await writer.flush();
     return written;
   } catch (error) {
-    if (error instanceof TooLarge) return 'too large';
-    if (error instanceof InfluxError && error.fault === 'refused') return undefined;
+    if (error instanceof TooManyRows) return 'too large';
+    if (isRefusal(error)) return undefined;
     throw error;
   }
 }

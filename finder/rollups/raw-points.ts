@@ -2,14 +2,13 @@ import { getOrInsert, groupBy } from '../../src/base/collections.js';
 import { HOUR, type Seconds } from '../../src/base/time.js';
 import { TimeSlice } from '../../src/base/time-slice.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
-import { allOf, identifier, inPolicy, type Select, timeWithin, typedField } from '../influx/influxql.js';
+import { readTables, type ReplyName, type Table } from '../influx/float-tables.js';
+import { allOf, type Select, timeWithin, typedField } from '../influx/influxql.js';
 import { STEADY_RUN } from '../plan/spacing.js';
 import type { Field } from '../schema/fields.js';
-import { LONGEST_QUERY_ON_3 } from '../schema/rollup-state.js';
 import { FEWEST_TIMES, LONGEST_LOOK_BACK, type Points } from './compute-rows.js';
 import { columnKey } from './digests.js';
 import { byType, type Selection, selectionOf } from './measurements.js';
-import { readTables, type ReplyName, type Table } from './tables.js';
 import type { RollupTarget } from './target.js';
 
 /** One field of one series. */
@@ -69,7 +68,7 @@ export async function readRawPoints(
     lacking.length > fields.length / 2 ? selections : selecting(lacking, ({ series }) => series.measurement),
   );
   // A limit counts the rows of all fields together, so a field that is rarer than the others is asked for alone.
-  await lookBack(target.hasRevisions ? LONGEST_QUERY_ON_3 : LONGEST_LOOK_BACK, (lacking) =>
+  await lookBack(Math.min(target.server.capabilities.longestQuery, LONGEST_LOOK_BACK), (lacking) =>
     selecting(lacking, ({ series, field }) => `${series.measurement}\n${field.name}`),
   );
   return {
@@ -107,7 +106,7 @@ async function readCells(
         fields: fields.filter((field) => names.includes(field.name)),
         policy,
         columns: names.map((field) => typedField(field, type)),
-        from: [inPolicy(policy, identifier(name))],
+        measurement: name,
         where: allOf([timeWithin(start, end), filter]),
         ...order,
       })),

@@ -1,7 +1,8 @@
 import type { Span } from '../../src/graphite/series/grid.js';
-import { InfluxError } from '../influx/influx-error.js';
-import { type Digest, overflowed, readDigests } from './digests.js';
-import { type Measurement, measurementBatches, type Selection, wantsLessTime } from './measurements.js';
+import { hasCode, isRefusal } from '../influx/influx-error.js';
+import { isTooLarge } from '../influx/read-in-parts.js';
+import { type Digest, readDigests } from './digests.js';
+import { type Measurement, measurementBatches, type Selection } from './measurements.js';
 import { mend } from './mend.js';
 import { writeNewRows } from './new-rows.js';
 import { Outcome } from './outcome.js';
@@ -51,8 +52,7 @@ export async function reconcile(
         size.rows += Math.min(rowsEach, Math.max(digest.total('rawCount'), digest.total('storedCount')));
       }
     } catch (error) {
-      const isRefusal = error instanceof InfluxError && error.fault === 'refused';
-      if (!isRefusal || (wantsLessTime(error) && rowsEach > 1)) throw error;
+      if (!isRefusal(error) || (isTooLarge(error, { afterTimeouts: true }) && rowsEach > 1)) throw error;
       // One measurement's fault must not stop the others.
       if (batch.length > 1) for (const one of batch) await run([one]);
       else own.failures.set(batch[0]!.name, error.message);
@@ -99,7 +99,7 @@ async function digestsToJudge(
       const selected = await read(selectionsOf(differing, wholeAmong(all)), false);
       return { all, digests: selected.filter(({ key }) => keys.has(key)) };
     } catch (error) {
-      if (!overflowed(error)) throw error;
+      if (!hasCode(error, 'overflow')) throw error;
     }
   }
   const all = await read(batch, false);

@@ -1,7 +1,6 @@
 import type { Seconds } from '../../src/base/time.js';
 import { alignUp, type Span } from '../../src/graphite/series/grid.js';
-import { wantsLessTime } from './measurements.js';
-import { TooLarge } from './tables.js';
+import { readInParts } from '../influx/read-in-parts.js';
 
 /** The most numbers that the replies about one slice may come to, unless it is a single row long. */
 export const MOST_CELLS = 8_000_000;
@@ -29,23 +28,19 @@ export class SliceCutter {
   ): Promise<{ slice: Span; left: Span; result: Result }> {
     const { every } = this;
     const isForwards = this.direction === 'oldest first';
-    for (;;) {
-      const length = Math.min(this.#length, left.end - left.start);
-      const cut = isForwards ? left.start + length : left.end - length;
-      const [earlier, later] = [
-        { start: left.start, end: cut },
-        { start: cut, end: left.end },
-      ];
-      const [slice, rest] = isForwards ? [earlier, later] : [later, earlier];
-      try {
-        const result = await work(slice, length > every ? MOST_CELLS : Infinity);
-        const fitting = Math.min(length / result.load, Math.max(this.#length, length * GREATEST_GROWTH));
-        this.#length = alignUp(fitting, every);
-        return { slice, left: rest, result };
-      } catch (error) {
-        if (length <= every || !(error instanceof TooLarge || wantsLessTime(error))) throw error;
-        this.#length = alignUp(length / GREATEST_GROWTH, every);
-      }
-    }
+    const sliceOf = (length: Seconds): Span =>
+      isForwards ? { start: left.start, end: left.start + length } : { start: left.end - length, end: left.end };
+    const attempt = async (length: Seconds) => ({
+      length,
+      result: await work(sliceOf(length), length > every ? MOST_CELLS : Infinity),
+    });
+    const shorten = (length: Seconds): Seconds[] =>
+      length > every ? [(this.#length = alignUp(length / GREATEST_GROWTH, every))] : [];
+    const longest = Math.min(this.#length, left.end - left.start);
+    const [done] = await readInParts(longest, attempt, { byTime: shorten, afterTimeouts: true });
+    const { length, result } = done!;
+    this.#length = alignUp(Math.min(length / result.load, Math.max(this.#length, length * GREATEST_GROWTH)), every);
+    const slice = sliceOf(length);
+    return { slice, left: isForwards ? { ...left, start: slice.end } : { ...left, end: slice.start }, result };
   }
 }

@@ -1,12 +1,12 @@
 import { chunks, getOrInsert } from '../../src/base/collections.js';
+import { formatFieldKey, formatSeriesKey } from '../../src/base/line-protocol.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
-import { allOf, identifier, inPolicy, timeWithin, typedField } from '../influx/influxql.js';
-import { formatFieldKey, formatLineKey } from '../influx/line-protocol.js';
+import { readTables, type ReplyName, type Table } from '../influx/float-tables.js';
+import { allOf, timeWithin, typedField } from '../influx/influxql.js';
 import { blankRow, partField, type Row, ROW_PARTS, type RowPart } from '../schema/rollup-row.js';
 import { columnKey } from './digests.js';
 import type { Selection } from './measurements.js';
-import { readTables, type ReplyName, type Table } from './tables.js';
 import type { RollupTarget } from './target.js';
 
 export interface StoredRow {
@@ -24,10 +24,11 @@ export async function readStoredRows(
 ): Promise<(key: string) => Map<Seconds, StoredRow>> {
   const reads = selections.map(({ name, fields, filter }) => ({
     columns: fields.flatMap((field) => parts.map((part) => typedField(partField(part, field.name), 'float'))),
-    from: [inPolicy(location.policy, identifier(name))],
+    ...location,
+    measurement: name,
     where: allOf([timeWithin(start, end), filter]),
   }));
-  const results = await readTables(client, reads, { db: location.db, signal, mostCells });
+  const results = await readTables(client, reads, { signal, mostCells });
   const places = new Map<string, { table: Table; first: number }>();
   for (const [statement, { fields }] of selections.entries()) {
     for (const table of results[statement]!) {
@@ -103,7 +104,7 @@ export class RowWriter {
 
   #endSeries(): void {
     if (!this.#series) return;
-    const key = formatLineKey(this.#series.measurement, this.#series.tags);
+    const key = formatSeriesKey(this.#series);
     for (const [time, fields] of this.#fields) this.#lines.push(`${key} ${fields.join()} ${time}`);
     this.#fields.clear();
   }

@@ -1,8 +1,8 @@
 import { chunks, groupBy } from '../../src/base/collections.js';
+import { formatSeriesKey } from '../../src/base/line-protocol.js';
 import { DAY, type Seconds } from '../../src/base/time.js';
 import { TimeSlice } from '../../src/base/time-slice.js';
 import { alignUp, type Span } from '../../src/graphite/series/grid.js';
-import { formatSeriesKey } from '../influx/series-key.js';
 import { type Digest, readDigests } from './digests.js';
 import { type Selection, selectionOf } from './measurements.js';
 import { mayFall } from './mend-rule.js';

@@ -1,14 +1,20 @@
 import { formatDuration } from '../../src/base/duration.js';
+import { formatLine } from '../../src/base/line-protocol.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
 import { wallClock } from '../clock.js';
 import { InfluxClient } from '../influx/client.js';
-import { majorVersion } from '../influx/dialect.js';
-import { formatLine } from '../influx/line-protocol.js';
+import { findPolicy, horizonOf, type Policy } from '../influx/policies.js';
 import type { Observer } from '../observer.js';
-import { findPolicy, horizonOf, type Policy, readPolicies } from '../schema/policies.js';
 import { isManaged, managedPolicy } from '../schema/rollup.js';
-import { locationOf, mismatchOf, policyAt, type RollupServer, stateAt } from '../schema/rollup-places.js';
+import {
+  inspectServer,
+  locationOf,
+  managedPolicyAt,
+  mismatchOf,
+  type RollupServer,
+  stateAt,
+} from '../schema/rollup-places.js';
 import { type RollupLocation, type RollupState, STATE_MEASUREMENT } from '../schema/rollup-state.js';
 import type { ManagedRollup, SectionSettings } from '../settings.js';
 
@@ -69,14 +75,14 @@ export class RollupTarget {
     }
     this.raw = raw;
     this.format1 = findPolicy(server.policies, managedPolicy(1, settings.every));
-    this.hasRevisions = majorVersion(server.version) >= 3;
+    this.hasRevisions = !server.capabilities.overwritesPoints;
   }
 
   /** Changes nothing. `client` has one URL. Throws if the rollup's place holds another rollup. */
   static async inspect(client: InfluxClient, settings: RollupSettings, signal?: AbortSignal): Promise<RollupTarget> {
-    const server = { client, signal, version: await client.version(), policies: await readPolicies(client, signal) };
+    const server = await inspectServer(client, settings.rawPolicies, signal);
     const location = locationOf(settings, server);
-    const policy = await policyAt(location, server);
+    const policy = await managedPolicyAt(settings, server);
     const target = new RollupTarget(settings, server, location, policy, policy && (await stateAt(location, server)));
     const mismatch = mismatchOf(target.state, settings.every, client.settings.db);
     if (mismatch) throw new Error(`${target.name} cannot be kept in ${target.place}, which ${mismatch}`);

@@ -1,16 +1,17 @@
 import { getOrInsert } from '../../src/base/collections.js';
+import type { Capabilities } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
-import { majorVersion, policyDatabase } from '../influx/dialect.js';
+import { findPolicy, type Policy, readPolicies } from '../influx/policies.js';
 import type { SectionSettings } from '../settings.js';
 import { type Field, type FieldKey, readFieldKeys, typeBits } from './fields.js';
-import { findPolicy, namedPolicies, type Policy, readNamedPolicies } from './policies.js';
+import { namedPolicies } from './policies.js';
 import { fieldKey, Rollup, type RollupPlace } from './rollup.js';
 import { findRollups } from './rollup-places.js';
 import { partField } from './rollup-row.js';
 
 /** All that is known about a database before its series are listed. */
 export interface Catalog {
-  readonly version: string;
+  readonly capabilities: Capabilities;
   /** Empty unless the config names a policy or a rollup. */
   readonly policies: readonly Policy[];
   /** The policies of the section's own database that are read; none if that is only the default one. */
@@ -27,21 +28,18 @@ type CatalogSettings = Pick<SectionSettings, 'retentionPolicies' | 'policies' | 
 
 export async function readCatalog(client: InfluxClient, settings: CatalogSettings, signal?: AbortSignal) {
   // First, since only a ping has a deadline: a frozen server would keep the other questions waiting.
-  const version = await client.version();
+  const capabilities = await client.ping();
   const named = namedPolicies(settings);
-  const namesPolicies = settings.rollups.length > 0 || named.length > 0;
-  const policies = namesPolicies ? await readNamedPolicies(client, version, named, signal) : [];
+  const policies = await readPolicies(client, { named, signal });
   const defaultPolicy = findPolicy(policies, undefined)?.name;
-  const places = await findRollups(settings.rollups, { client, version, policies, signal });
+  const places = await findRollups(settings.rollups, { client, capabilities, policies, signal });
   const ownPlaces = places.filter(({ db }) => db === client.settings.db);
   const rawPolicies = policies.map(({ name }) => name).filter((name) => name === defaultPolicy || named.includes(name));
 
   const fields = new FieldLists();
   const renamed = new Map<string, string>();
-  for (const policy of rawPolicies.length > 0 ? rawPolicies : [undefined]) {
-    const keys = listsFromData({ version })
-      ? await readFieldKeys(client, undefined, signal, policyDatabase(client.settings.db, policy))
-      : await readFieldKeys(client, policy === defaultPolicy ? undefined : policy, signal);
+  for (const policy of rawPolicies) {
+    const keys = await readFieldKeys(client, { policy }, signal);
     // A declared rollup may share a policy with raw data.
     const sharing = ownPlaces.filter((place) => (place.policy ?? defaultPolicy) === policy).map(rollupAt);
     for (const key of keys) if (!sharing.some((rollup) => rollup.raw(key))) fields.add(key, typeBits(key.type));
@@ -51,7 +49,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
   // Format 2 holds booleans as numbers, so it tells the type only of fields that nothing else knows.
   for (const place of places.toSorted((a, b) => Number(a.format === 2) - Number(b.format === 2))) {
     const rollup = rollupAt(place);
-    const keys = await readFieldKeys(client, place.policy, signal, place.db);
+    const keys = await readFieldKeys(client, place, signal);
     for (const key of keys) {
       const raw = typeBits(key.type) === 0 ? undefined : rollup.raw(key);
       if (!raw) continue;
@@ -63,7 +61,15 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
 
   const sources = [...new Set([...rawPolicies, ...ownPlaces.flatMap(({ policy }) => policy ?? [])])];
   const rollups = places.map((place) => ({ ...place, doubtfulSums: doubtful.get(place)! }));
-  return { version, policies, sources, rollups, fields: fields.byMeasurement, renamed } satisfies Catalog;
+  const namesPolicies = settings.rollups.length > 0 || named.length > 0;
+  return {
+    capabilities,
+    policies: namesPolicies ? policies : [],
+    sources,
+    rollups,
+    fields: fields.byMeasurement,
+    renamed,
+  } satisfies Catalog;
 
   function rollupAt(place: RollupPlace): Rollup {
     return new Rollup(settings.rollups[place.position]!, place);
@@ -93,9 +99,4 @@ class FieldLists {
     if (onlyIfNew && position < known.length) return;
     known[position] = { name, types: types | (known[position]?.types ?? 0) };
   }
-}
-
-/** InfluxDB 3 has no series index, so listing series reads data. */
-export function listsFromData({ version }: Pick<Catalog, 'version'>): boolean {
-  return majorVersion(version) >= 3;
 }

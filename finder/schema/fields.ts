@@ -1,5 +1,6 @@
+import type { Place } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
-import { EVERY_MEASUREMENT, type FieldType, inPolicy, ql } from '../influx/influxql.js';
+import { type FieldType, ql } from '../influx/influxql.js';
 
 /** Bits, since a field's type can differ between shards. */
 export const NUMBER = 1;
@@ -22,15 +23,9 @@ export function typeBits(type: FieldKey['type']): number {
 }
 
 /** The fields of one policy, once per type. SHOW FIELD KEYS covers only the default policy unless told. */
-export async function readFieldKeys(
-  client: InfluxClient,
-  policy: string | undefined,
-  signal?: AbortSignal,
-  db = client.settings.db,
-) {
-  const statement =
-    policy === undefined ? ql`SHOW FIELD KEYS` : ql`SHOW FIELD KEYS FROM ${inPolicy(policy, EVERY_MEASUREMENT)}`;
-  const { keys } = await client.stream([statement], { db, signal }, () => {
+export async function readFieldKeys(client: InfluxClient, { db, policy }: Place, signal?: AbortSignal) {
+  // Naming the policy in the statement would cost InfluxDB 1 the square of the number of measurements.
+  const { keys } = await client.stream([ql`SHOW FIELD KEYS`], { db, policy, signal }, () => {
     const keys: FieldKey[] = [];
     return {
       kind: 'rows',

@@ -1,6 +1,7 @@
 import { chunks } from '../../src/base/collections.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
+import type { Place } from '../influx/capabilities.js';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
 import { allOf, identifier, inPolicy, ql, type Ql, select, timeWithin } from '../influx/influxql.js';
 import type { ReplySeries } from '../influx/reply.js';
@@ -11,9 +12,7 @@ import { isManaged, type Rollup } from './rollup.js';
 const STATEMENTS_PER_QUERY = 200;
 
 /** A policy that holds some of a section's points. */
-export interface PointsPlace {
-  readonly db?: string | undefined;
-  readonly policy?: string | undefined;
+export interface PointsPlace extends Place {
   /** How long after its timestamp a row's last point may lie. */
   readonly rowLength: Seconds;
   /** Set for a rollup in format 2, whose rows have many fields for each raw one, and always a count. */
@@ -53,8 +52,9 @@ export async function readEdges(
   found: (series: ReplySeries, time: Seconds) => void,
 ): Promise<void> {
   const newestFirst = edge === 'newest';
-  for (const place of places) {
-    const { db, policy, rowLength, hasCounts } = client.locate(place);
+  const locate = await client.locator(options.signal);
+  for (const { rowLength, hasCounts, ...place } of places) {
+    const { db, policy } = locate(place);
     const when = timeWithin(span.start - rowLength, span.end);
     // One statement has one type for each field name, so each measurement gets its own.
     const statements = measurements.map(({ name, where }) =>

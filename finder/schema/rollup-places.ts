@@ -1,18 +1,17 @@
 import { formatDuration } from '../../src/base/duration.js';
 import type { Seconds } from '../../src/base/time.js';
 import { wallClock } from '../clock.js';
+import { type Capabilities, locate } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
-import { majorVersion, policyDatabase } from '../influx/dialect.js';
-import { says } from '../influx/influx-error.js';
+import { findPolicy, noneIfMissing, type Policy, readPolicies } from '../influx/policies.js';
 import type { DeclaredRollup, ManagedRollup } from '../settings.js';
-import { findPolicy, type Policy, readPolicies } from './policies.js';
 import { isManaged, managedPolicy, type RollupPlace } from './rollup.js';
-import { LONGEST_QUERY_ON_3, readState, type RollupLocation, type RollupState } from './rollup-state.js';
+import { readState, type RollupLocation, type RollupState } from './rollup-state.js';
 
 /** One server, as far as finding its rollups goes. */
 export interface RollupServer {
   readonly client: InfluxClient;
-  readonly version: string;
+  readonly capabilities: Capabilities;
   /** Of the raw database. */
   readonly policies: readonly Policy[];
   readonly signal?: AbortSignal | undefined;
@@ -21,32 +20,40 @@ export interface RollupServer {
 /** Where a rollup's rows belong, whether or not that exists. */
 export function locationOf(rollup: ManagedRollup | DeclaredRollup, server: RollupServer): RollupLocation {
   const { db } = server.client.settings;
-  if (!isManaged(rollup)) {
-    const isApart = majorVersion(server.version) >= 3;
-    const { db: own = db, policy } = rollup;
-    return isApart ? { db: policyDatabase(own, policy), policy: undefined } : { db: own, policy };
-  }
+  if (!isManaged(rollup)) return locate(server.capabilities, rollup.db ?? db, rollup.policy);
   if (rollup.db !== undefined) return { db: rollup.db, policy: undefined };
   const policy = managedPolicy(2, rollup.every);
   // Later versions cannot create policies, but an upgrade to InfluxDB 2 keeps those that there are.
-  if (majorVersion(server.version) < 2 || findPolicy(server.policies, policy)) return { db, policy };
+  if (server.capabilities.administration === 'influxql' || findPolicy(server.policies, policy)) return { db, policy };
   return { db: `${db}_plumbago_${formatDuration(rollup.every)}`, policy: undefined };
+}
+
+/** The server as it is now. `named` are the raw policies that the config names. */
+export async function inspectServer(
+  client: InfluxClient,
+  named: readonly string[],
+  signal?: AbortSignal,
+): Promise<RollupServer> {
+  return { client, signal, capabilities: await client.ping(), policies: await readPolicies(client, { named, signal }) };
+}
+
+/** Where InfluxDB does not tell a managed rollup's retention, it is taken to be what the config asked for. */
+export async function managedPolicyAt(rollup: ManagedRollup, server: RollupServer): Promise<Policy | undefined> {
+  const policy = await policyAt(locationOf(rollup, server), server);
+  return policy?.isDurationUnknown ? { ...policy, duration: rollup.keep ?? 0 } : policy;
 }
 
 /** Undefined if the policy, or its database, does not exist. */
 export async function policyAt({ db, policy }: RollupLocation, server: RollupServer): Promise<Policy | undefined> {
   if (db === server.client.settings.db) return findPolicy(server.policies, policy);
-  try {
-    return findPolicy(await readPolicies(server.client, server.signal, db), policy);
-  } catch (error) {
-    if (says(error, /not found|does not exist/i)) return undefined;
-    throw error;
-  }
+  return findPolicy(await readPolicies(server.client, { db, signal: server.signal }).catch(noneIfMissing), policy);
 }
 
-export function stateAt(location: RollupLocation, { client, version, signal }: RollupServer) {
-  const since = majorVersion(version) >= 3 ? wallClock() - LONGEST_QUERY_ON_3 : undefined;
-  return readState(client, location, { since, signal });
+export function stateAt(location: RollupLocation, { client, capabilities: { longestQuery }, signal }: RollupServer) {
+  return readState(client, location, {
+    since: longestQuery < Infinity ? wallClock() - longestQuery : undefined,
+    signal,
+  });
 }
 
 /** Why the rows that this record belongs to are not this rollup's; undefined if they are. */
@@ -60,11 +67,11 @@ export function mismatchOf(state: RollupState | undefined, every: Seconds, sourc
 /** The rollups that can be read. A managed one has two places until it has been migrated from format 1. */
 export async function findRollups(rollups: readonly (ManagedRollup | DeclaredRollup)[], server: RollupServer) {
   const { db } = server.client.settings;
-  const hasRevisions = majorVersion(server.version) >= 3;
+  const hasRevisions = !server.capabilities.overwritesPoints;
   const places: RollupPlace[] = [];
   for (const [position, rollup] of rollups.entries()) {
     const location = locationOf(rollup, server);
-    const policy = await policyAt(location, server);
+    const policy = await (isManaged(rollup) ? managedPolicyAt(rollup, server) : policyAt(location, server));
     if (!isManaged(rollup)) {
       if (policy) places.push({ position, format: 'declared', ...location, duration: policy.duration });
       continue;

@@ -1,4 +1,4 @@
-import { DAY, type Seconds } from '../../src/base/time.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { InfluxClient } from '../influx/client.js';
 import { identifier, inPolicy, ql, seconds, select } from '../influx/influxql.js';
 
@@ -32,9 +32,6 @@ export interface RollupState {
   /** When `serve` last kept it up; 0 if it never has. */
   readonly servedAt: Seconds;
 }
-
-/** InfluxDB 3 Core refuses a query over more than about three days of files. */
-export const LONGEST_QUERY_ON_3: Seconds = 2 * DAY;
 
 /** `since` bounds the search. */
 export async function readState(

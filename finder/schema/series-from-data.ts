@@ -3,9 +3,8 @@ import { DAY, HOUR, type Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import { wallClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
-import { policyDatabase } from '../influx/dialect.js';
-import { isOverFileLimit, readUnderFileLimit } from '../influx/file-limit.js';
 import { identifier, LATEST_TIME, ql, type Ql, seconds, select } from '../influx/influxql.js';
+import { halves, isTooLarge, readInParts } from '../influx/read-in-parts.js';
 import type { ReplySeries } from '../influx/reply.js';
 import { type SeriesName, tagsIdentity } from '../influx/series-key.js';
 import type { Catalog } from './catalog.js';
@@ -49,12 +48,9 @@ export async function listSeriesFromData(client: InfluxClient, catalog: Catalog,
     const before = own.size;
     count += own.set(tagsIdentity(series.tags), series).size - before;
   };
-  const { db: own } = client.settings;
-  const databases = new Set([
-    own,
-    ...catalog.sources.map((policy) => policyDatabase(own, policy)),
-    ...catalog.rollups.map(({ db }) => db),
-  ]);
+  const locate = await client.locator(signal);
+  const places = [{}, ...catalog.sources.map((policy) => ({ policy })), ...catalog.rollups];
+  const databases = new Set(places.map((place) => locate(place).db));
   const measurements = [...new Set([...catalog.fields.keys(), ...catalog.renamed.keys()])];
 
   const ask = async (db: string, names: readonly string[], span: Span): Promise<void> => {
@@ -62,23 +58,16 @@ export async function listSeriesFromData(client: InfluxClient, catalog: Catalog,
     await client.stream(statements, { db, signal }, () => ({ kind: 'rows', take: (_, series) => add(nameOf(series)) }));
     progress?.(count);
   };
-  const readTable = async (db: string, name: string, span: Span): Promise<void> => {
-    try {
-      await readUnderFileLimit(span, (part) => ask(db, [name], part));
-    } catch (error) {
-      // History that is over the limit even for ten minutes cannot be rendered either.
-      if (span.end === LATEST_TIME || !isOverFileLimit(error)) throw error;
-    }
-  };
   const read = async (span: Span): Promise<void> => {
     for (const db of databases) {
       for (const names of chunks(measurements, STATEMENTS_PER_QUERY)) {
-        try {
-          await ask(db, names, span);
-        } catch (error) {
-          if (!isOverFileLimit(error)) throw error;
-          for (const name of names) await readTable(db, name, span);
-        }
+        const readPart = (part: Listing) =>
+          ask(db, part.names, part).catch((error: unknown) => {
+            // History that is over the limit even for ten minutes cannot be rendered either.
+            const isHopeless = span.end !== LATEST_TIME && smallerListings(part).length === 0;
+            if (!isHopeless || !isTooLarge(error)) throw error;
+          });
+        await readInParts({ ...span, names }, readPart, { byTime: smallerListings });
       }
     }
   };
@@ -99,6 +88,16 @@ export async function listSeriesFromData(client: InfluxClient, catalog: Catalog,
   }
   const byKey = <Value>(map: ReadonlyMap<string, Value>): Value[] => [...map.keys()].sort().map((key) => map.get(key)!);
   return { series: byKey(found).flatMap(byKey), listing: { until: now, wholeAt } satisfies ListingProgress };
+}
+
+/** Some measurements over a span. */
+interface Listing extends Span {
+  readonly names: readonly string[];
+}
+
+/** The limit is for each table, so only the tables that are over it have their time cut. */
+function smallerListings(listing: Listing): Listing[] {
+  return listing.names.length > 1 ? listing.names.map((name) => ({ ...listing, names: [name] })) : halves(listing);
 }
 
 function seriesStatement(measurement: string, { start, end }: Span): Ql {

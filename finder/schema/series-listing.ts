@@ -2,7 +2,7 @@ import type { InfluxClient } from '../influx/client.js';
 import { EVERY_MEASUREMENT, inPolicy, list, ql, type Ql } from '../influx/influxql.js';
 import type { ReplySeries } from '../influx/reply.js';
 import { parseSeriesKey, tagsIdentity, type SeriesName } from '../influx/series-key.js';
-import { type Catalog, listsFromData } from './catalog.js';
+import type { Catalog } from './catalog.js';
 import { type DataListingOptions, type ListingProgress, listSeriesFromData } from './series-from-data.js';
 
 export interface SeriesCollector {
@@ -19,7 +19,7 @@ export async function listSeries<Collector extends SeriesCollector>(
   newCollector: () => Collector,
   options: DataListingOptions = {},
 ): Promise<{ collector: Collector; listing?: ListingProgress }> {
-  if (listsFromData(catalog)) {
+  if (!catalog.capabilities.hasSeriesIndex) {
     const { series, listing } = await listSeriesFromData(client, catalog, options);
     const collector = newCollector();
     series.forEach(underRawNames(catalog, collector, false));

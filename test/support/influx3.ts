@@ -1,94 +1,145 @@
+import { backendOf, statementsOf } from './influx-backend.js';
 import { startInfluxProxy } from './influx-proxy.js';
 
 const FILE_LIMIT = 432;
 const MISSING = /^(DELETE|DROP|CREATE|ALTER)|\bINTO\b|SLIMIT/;
-const POLICY_BEFORE_NAME = /(FROM |, )"(?:[^"\\]|\\.)*"\.(?=["/])/g;
+const NAME = String.raw`"((?:[^"\\]|\\.)*)"`;
+const DATABASE_BEFORE_NAME = new RegExp(String.raw`(?<=FROM |, )${NAME}\.(?:${NAME})?\.(?=["/])`, 'g');
+const POLICY_BEFORE_NAME = new RegExp(String.raw`(?<=FROM |, )${NAME}\.(?=["/])`, 'g');
+const LINE = /^((?:[^ ,\\]|\\.)+)((?:[^ \\]|\\.)*) ((?:"(?:[^"\\]|\\.)*"|[^ \\]|\\.)+)( -?\d+)?$/s;
+const FIELD = /((?:[^=,\\]|\\.)+)=("(?:[^"\\]|\\.)*"|[^,]*)/gs;
+const TYPES = [
+  [/^"/, 'string'],
+  [/^-?\d+i$/, 'integer'],
+  [/^(t|f|true|false)$/i, 'boolean'],
+  [/^-?[\d.]+(e[+-]?\d+)?$/i, 'float'],
+];
+const UNITS = { h: 3600, d: 86_400, w: 604_800, y: 31_557_600 };
+
+const nameOf = (db, rp) => (rp && rp !== 'autogen' && rp !== 'default' ? `${db}/${rp}` : db);
 
 /**
- * A stand-in for InfluxDB 3 Core in front of a real 1.x, with the traits that its source and docs give:
+ * A stand-in for InfluxDB 3 Core in front of a real 1.x, with the traits that its source gives at 3.10.1:
  *
  * - No SHOW SERIES, DELETE, CREATE or INTO, and errors come with status 200.
  * - A statement may touch 432 files of a table, one for each ten minutes that hold data.
- * - Database `db/rp` is a policy. A policy before a measurement is ignored by SELECT, and refused by SHOW.
+ * - Database `db/rp` is a policy. SELECT ignores a policy that is named without its database. SHOW refuses either.
+ * - SHOW RETENTION POLICIES gives one row, which is named after the database.
  * - SHOW TAG VALUES looks back one day unless it is given a time.
- * - Any write creates its database, and overwriting a point is not promised to win: here it never does.
+ * - A write is all or nothing, creates its database, and is refused in JSON that has no Content-Type.
+ * - Overwriting a point is not promised to win: here it never does, unless `overwrites` is set.
  * - Chunks have no line ends, and a statement without rows has none.
  *
  * `ping` is `named`, `unnamed` (Cloud) or `forbidden` (Enterprise). Set `retryAfter` on the result to have it throttle.
  */
-export async function startInflux3(influx, { ping = 'named' } = {}) {
+export async function startInflux3(influx, { ping = 'named', version = '3.10.1', overwrites = false } = {}) {
   const proxy = await startInfluxProxy(influx.url);
+  const backend = backendOf(influx);
   const written = new Set();
-  const post = async (path, parameters, body) => {
-    const response = await fetch(`${influx.url}${path}?${new URLSearchParams(parameters)}`, { method: 'POST', body });
-    return { status: response.status, text: await response.text() };
-  };
-  const ask = async (place, q, epoch = 's') =>
-    JSON.parse((await post('/query', { ...place, epoch }, new URLSearchParams({ q }))).text).results?.[0] ?? {
-      error: 'syntax',
-    };
+  const columnTypes = new Map();
 
   async function filesOf(place, statement) {
     const [, from, where = ''] = /FROM (.*?)(?: WHERE (.*?))?(?: GROUP BY| ORDER BY| LIMIT|$)/s.exec(statement);
     const when = where.match(/\btime [<>]=? -?\d+s?/g)?.join(' AND ') ?? 'time >= 0s';
-    const { series = [] } = await ask(place, `SELECT * FROM ${from} WHERE ${when}`);
+    const { series = [] } = await backend.ask(`SELECT * FROM ${from} WHERE ${when}`, { ...place, epoch: 's' });
     return Math.max(0, ...series.map(({ values }) => new Set(values.map(([time]) => Math.floor(time / 600))).size));
   }
 
-  async function answer(statement, name, epoch) {
-    const [, asked = name] = /^SHOW RETENTION POLICIES ON "(.*)"/.exec(statement) ?? [];
-    const [db, rp] = asked.split('/');
-    const place = rp ? { db, rp } : { db };
-    const policies = await ask({}, `SHOW RETENTION POLICIES ON "${db}"`);
-    const own = policies.series?.[0].values.find((row) => (rp ? row[0] === rp : row.at(-1)));
-    if (statement.startsWith('SHOW DATABASES')) return ask({}, statement);
-    if (/^SHOW (SERIES|CONTINUOUS|DIAGNOSTICS|SHARDS)/.test(statement)) return { error: 'invalid SHOW statement' };
+  async function answer(statement, requested, epoch) {
+    if (statement.startsWith('SHOW DATABASES')) return backend.ask(statement);
+    if (/^SHOW (SERIES|CONTINUOUS|DIAGNOSTICS|SHARDS|USERS|SUBSCRIPTIONS)/.test(statement))
+      return { error: 'invalid SHOW statement' };
     if (MISSING.test(statement)) return { error: 'This feature is not implemented' };
-    if (!own) return { error: `database not found: ${asked}` };
+    const [[, db, rp] = []] = statement.matchAll(DATABASE_BEFORE_NAME);
+    const name = /^SHOW RETENTION POLICIES ON "(.*)"/.exec(statement)?.[1] ?? (db ? nameOf(db, rp) : requested);
+    const own = await backend.find(name);
+    if (!own) return { error: `database not found: ${name}` };
     if (statement.startsWith('SHOW RETENTION')) {
-      return { series: [{ columns: ['name', 'duration'], values: [['autogen', own[1]]] }] };
+      const columns = ['name', 'duration', 'default'];
+      return { series: [{ name: 'retention_policies', columns, values: [[name, own.text, true]] }] };
     }
-    const plain = statement.replace(POLICY_BEFORE_NAME, '$1');
-    if (statement.startsWith('SHOW TAG VALUES') && !statement.includes('time')) {
-      return ask(place, `${plain} WHERE time > now() - 1d`);
-    }
+    const place = { db: own.db, rp: own.name };
+    const plain = statement.replace(DATABASE_BEFORE_NAME, '').replace(POLICY_BEFORE_NAME, '');
     if (statement.startsWith('SHOW')) {
-      return plain === statement ? ask(place, statement) : { error: 'a retention policy is not supported here' };
+      if (plain !== statement) return { error: 'This feature is not implemented: retention policy in from clause' };
+      const isUnbounded = statement.startsWith('SHOW TAG VALUES') && !statement.includes('time');
+      return backend.ask(isUnbounded ? `${plain} WHERE time > now() - 1d` : plain, place);
     }
     if ((await filesOf(place, plain)) > FILE_LIMIT) {
       return { error: `Query would scan ${FILE_LIMIT} Parquet files, exceeding the file limit` };
     }
-    return ask(place, plain, epoch);
+    return backend.ask(plain, { ...place, epoch });
+  }
+
+  /** Why a line is refused, if it is. `types` gains its columns. */
+  function refusalOf(name, line, types) {
+    const [, table, , fields] = LINE.exec(line) ?? [];
+    if (!fields?.includes('=')) return 'No fields were provided';
+    for (const [, field, value] of fields.matchAll(FIELD)) {
+      const [, type] = TYPES.find(([pattern]) => pattern.test(value)) ?? [];
+      if (!type) return 'Could not parse entire line';
+      const column = `${name} ${table} ${field}`;
+      const known = columnTypes.get(column) ?? types.get(column) ?? type;
+      if (known !== type) {
+        const kind = 'iox::column_type::field::';
+        return `invalid column type for column '${field}', expected ${kind}${known}, got ${kind}${type}`;
+      }
+      types.set(column, type);
+    }
   }
 
   async function write(parameters, body) {
-    const [db, rp] = parameters.get('db').split('/');
-    await ask({}, `CREATE DATABASE "${db}"`);
+    const name = nameOf(parameters.get('db'), parameters.get('rp'));
+    if (!(await backend.find(name))) await backend.create(name);
+    const lines = body.match(/(?:"(?:[^"\\]|\\.)*"(?=[, ])|[^\n])+/gs) ?? [];
+    if (lines.length === 0) return [400, 'incoming write was empty'];
+    const types = new Map();
+    for (const [i, line] of lines.entries()) {
+      const reason = refusalOf(name, line, types);
+      if (!reason) continue;
+      const data = { original_line: line, line_number: i + 1, error_message: reason };
+      return [400, JSON.stringify({ error: 'line protocol parsing error', data })];
+    }
+    for (const [column, type] of types) columnTypes.set(column, type);
     const isNew = (line) => {
-      const point = `${db}/${rp} ${/^(?:[^ \\]|\\.)*/.exec(line)[0]} ${line.slice(line.lastIndexOf(' '))}`;
-      return !written.has(point) && written.add(point);
+      const [, table, tags, fields, time] = LINE.exec(line);
+      const cells = Array.from(fields.matchAll(FIELD), ([, field]) => `${name} ${table}${tags} ${field}${time}`);
+      const isFirst = !cells.some((cell) => written.has(cell));
+      if (isFirst) for (const cell of cells) written.add(cell);
+      return isFirst || overwrites;
     };
-    const lines = body.split('\n').filter(Boolean).filter(isNew);
-    return post('/write', { db, ...(rp && { rp }), precision: parameters.get('precision') ?? 'ns' }, lines.join('\n'));
+    const { db, name: rp } = await backend.find(name);
+    const precision = parameters.get('precision') ?? 'ns';
+    const { status, text } = await backend.post('/write', { db, rp, precision }, lines.filter(isNew).join('\n'));
+    // It takes points that have expired, and only never gives them back.
+    return status === 204 || text.includes('beyond retention') ? [204] : [500, text];
+  }
+
+  async function configure(method, parameters, body) {
+    if (method === 'DELETE') return (await backend.drop(parameters.get('db')), [200]);
+    const { db, retention_period: period = '0h' } = JSON.parse(body);
+    const duration = parseInt(period) * UNITS[period.at(-1)];
+    const exists = await backend.find(db);
+    if (method === 'POST' && exists) return [409, 'attempted to create a resource that already exists'];
+    const { error } = await (method === 'POST' ? backend.create(db, duration) : backend.setDuration(db, duration));
+    return error ? [500, error] : [200];
   }
 
   proxy.intercept = async ({ q, body, chunked, request, response }) => {
     const { pathname, searchParams } = new URL(request.url, proxy.url);
+    const send = ([status, text]) => response.writeHead(status).end(text);
     if (pathname === '/ping') {
-      return response
-        .writeHead(ping === 'forbidden' ? 403 : 200, ping === 'named' ? { 'x-influxdb-version': '3.10.1' } : {})
-        .end();
+      const headers = ping === 'named' ? { 'x-influxdb-version': version } : {};
+      return response.writeHead(ping === 'forbidden' ? 403 : 200, headers).end();
     }
     if (proxy.retryAfter) return response.writeHead(429, { 'retry-after': proxy.retryAfter }).end('over quota');
-    if (pathname === '/write') {
-      const { status, text } = await write(searchParams, body);
-      return response.writeHead(status).end(text);
-    }
-    if (pathname !== '/query') return response.writeHead(404).end();
-    const form = new URLSearchParams(body);
+    if (pathname === '/write') return send(await write(searchParams, body));
+    if (pathname === '/api/v3/configure/database') return send(await configure(request.method, searchParams, body));
+    if (pathname !== '/query') return send([404, 'not found']);
+    const form = new URLSearchParams(`${searchParams}&${body}`);
     const results = [];
-    for (const statement of q.match(/(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|[^;])+/gs) ?? []) {
-      const result = await answer(statement.trim(), form.get('db') ?? '', form.get('epoch') ?? 's');
+    for (const statement of statementsOf(q || form.get('q'))) {
+      const result = await answer(statement, nameOf(form.get('db') ?? '', form.get('rp')), form.get('epoch') ?? 's');
       results.push({ ...result, statement_id: results.length });
     }
     const sent = results.filter(({ series, error }) => series || error).map((result) => ({ results: [result] }));

@@ -1,9 +1,10 @@
-import { formatSeriesKey, type SeriesName } from '../../../finder/influx/series-key.js';
+import type { SeriesName } from '../../../finder/influx/series-key.js';
 import type { SectionSettings } from '../../../finder/settings.js';
 import { GraphiteInput } from '../../../finder/templates/graphite-input.js';
 import { PathRule, pathText, withoutWhitespace } from '../../../finder/templates/path-rule.js';
 import { carbonTaggedSeries, isCarbonTagged } from '../../../finder/templates/tagged-names.js';
 import { VALUE_FIELD } from '../../../finder/templates/template.js';
+import { isWritableMeasurement, isWritableName } from '../../../src/base/line-protocol.js';
 import { formatTaggedName, parseTaggedName } from '../../../src/graphite/tags/tagged-name.js';
 
 /** Where one metric is stored. */
@@ -53,20 +54,14 @@ export class Destinations {
   }
 }
 
-/** A line of line protocol, up to its value. */
-export function linePrefix(destination: Destination): string {
-  return `${formatSeriesKey(destination)} ${destination.field.replace(/[,= ]/g, '\\$&')}=`;
-}
-
 function sortedByKey(tags: Iterable<[string, string]>): Map<string, string> {
   return new Map([...tags].sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
-/** A line that starts with `#` is a comment, and line protocol has no escape for the other cases. */
 function checked(destination: Destination): Destination {
   const { measurement, tags, field } = destination;
-  const isUnwritable = (text: string): boolean => /\p{Cc}|\\(?:[,= ]|$)/u.test(text);
-  if (measurement.startsWith('#') || [measurement, field, ...[...tags].flat()].some(isUnwritable)) {
+  const isUnwritable = (text: string): boolean => /\p{Cc}/u.test(text) || !isWritableName(text);
+  if (!isWritableMeasurement(measurement) || [measurement, field, ...[...tags].flat()].some(isUnwritable)) {
     throw new Error('InfluxDB’s line protocol cannot hold its name');
   }
   return destination;

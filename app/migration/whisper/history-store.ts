@@ -1,16 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { wallClock } from '../../../finder/clock.js';
+import { administrationOf } from '../../../finder/influx/administration.js';
 import { InfluxClient } from '../../../finder/influx/client.js';
-import { InfluxError, isMissingDatabase, says } from '../../../finder/influx/influx-error.js';
-import { allOf, identifier, ql, select, tagEquals, timeWithin, typedField } from '../../../finder/influx/influxql.js';
+import { readTables } from '../../../finder/influx/float-tables.js';
+import { type InfluxError, isMissing, isPassing, isRefusal } from '../../../finder/influx/influx-error.js';
+import { allOf, tagEquals, timeWithin, typedField } from '../../../finder/influx/influxql.js';
+import { findPolicy, horizonOf, noneIfMissing, type Policy, readPolicies } from '../../../finder/influx/policies.js';
+import { halves, readInParts } from '../../../finder/influx/read-in-parts.js';
 import { tagsIdentity } from '../../../finder/influx/series-key.js';
 import { SILENT } from '../../../finder/observer.js';
-import { findPolicy, horizonOf, type Policy, readPolicies } from '../../../finder/schema/policies.js';
 import type { SectionSettings } from '../../../finder/settings.js';
+import { formatFieldKey, formatSeriesKey } from '../../../src/base/line-protocol.js';
 import type { Seconds } from '../../../src/base/time.js';
 import { ByteWriter } from '../../../src/graphite/formats/byte-writer.js';
 import { DECIMAL_BYTES, putAscii, putDecimal, putTenDigits } from '../../../src/graphite/formats/decimal.js';
-import { type Destination, linePrefix } from './destination.js';
+import type { Span } from '../../../src/graphite/series/grid.js';
+import type { Destination } from './destination.js';
 import type { History } from './whisper-file.js';
 
 /** Some of one metric's points. */
@@ -19,7 +24,6 @@ export interface SeriesHistory extends History {
 }
 
 const RETRY_WAITS: readonly Seconds[] = [0.5, 1, 2, 4, 8, 16];
-const OVERLOADED = /too many requests|rate limit|limit exceeded.*retry|timeout|max-concurrent/i;
 /** A point this near the end of retention could expire between our check and InfluxDB's. */
 const RETENTION_MARGIN: Seconds = 300;
 
@@ -37,9 +41,8 @@ export class HistoryStore {
     try {
       this.policy = findPolicy(await readPolicies(this.client), undefined);
     } catch (error) {
-      if (!isMissingDatabase(error)) throw error;
-      // InfluxDB 2 and 3 lack the statement. The first write then creates the database, or says that there is none.
-      await this.client.query([ql`CREATE DATABASE ${identifier(this.client.settings.db)}`]).catch(() => undefined);
+      if (!isMissing(error)) throw error;
+      await (await administrationOf(this.client)).createDatabase({ db: this.client.settings.db }).run();
     }
   }
 
@@ -53,7 +56,8 @@ export class HistoryStore {
     const stored = list.map(({ times }) => new Float64Array(times.length).fill(NaN));
     const start = Math.min(...list.map(({ times }) => times[0]!));
     const end = Math.max(...list.map(({ times, steps }) => times.at(-1)! + steps.at(-1)!));
-    await this.#readBetween(list, start, end, stored);
+    const readPart = (span: Span) => retrying(() => this.#readBetween(list, span, stored));
+    await readInParts({ start, end }, readPart, { byTime: halves });
     return stored;
   }
 
@@ -63,48 +67,32 @@ export class HistoryStore {
     if (lines.length > 0) await retrying(() => this.client.write(lines, { precision: 's' }));
   }
 
-  async #readBetween(list: readonly SeriesHistory[], start: Seconds, end: Seconds, stored: Float64Array[]) {
-    const statements = list.map(({ destination: { measurement, tags, field }, times, steps }) => {
+  async #readBetween(list: readonly SeriesHistory[], { start, end }: Span, stored: Float64Array[]): Promise<void> {
+    const reads = list.map(({ destination: { measurement, tags, field }, times, steps }) => {
       const range = timeWithin(Math.max(start, times[0]!), Math.min(end, times.at(-1)! + steps.at(-1)!));
       const where = allOf([range, ...Array.from(tags, ([key, value]) => tagEquals(key, value))]);
-      return select({ columns: [typedField(field, 'float')], from: [identifier(measurement)], where, perSeries: true });
+      return { measurement, columns: [typedField(field, 'float')], where };
     });
-    try {
-      await retrying(() =>
-        this.client.stream(statements, {}, () => ({
-          kind: 'rows',
-          take(statement, { tags = {}, values = [] }) {
-            const series = list[statement]!;
-            if (tagsIdentity(Object.entries(tags)) !== tagsIdentity(series.destination.tags)) return;
-            for (const [time, value] of values) noteStored(series, stored[statement]!, Number(time), Number(value));
-          },
-        })),
-      );
-    } catch (error) {
-      // InfluxDB 3 Core bounds the files that one statement reads.
-      if (says(error, /file limit/i) && end - start > 600) {
-        const middle = Math.floor((start + end) / 2);
-        await this.#readBetween(list, start, middle, stored);
-        await this.#readBetween(list, middle, end, stored);
-      } else if (!isMissingDatabase(error)) throw error;
+    const replies = await readTables(this.client, reads, {}).catch(noneIfMissing);
+    for (const [i, tables] of replies.entries()) {
+      const series = list[i]!;
+      const own = tables.find((table) => tagsIdentity(table.series.tags) === tagsIdentity(series.destination.tags));
+      own?.forEach(0, (time, value) => noteStored(series, stored[i]!, time, value));
     }
   }
 }
 
 /** Whether InfluxDB refused these very points, so that others may still be written. */
 export function isRefusalOfPoints(error: unknown): error is InfluxError {
-  return (
-    error instanceof InfluxError &&
-    error.fault === 'refused' &&
-    !isMissingDatabase(error) &&
-    !OVERLOADED.test(error.detail)
-  );
+  return isRefusal(error) && !isMissing(error) && !isPassing(error);
 }
 
 /** Line protocol, written straight into bytes: building it as strings took most of an import's CPU time. */
 export function formatLines(list: readonly SeriesHistory[]): Buffer {
   const out = new ByteWriter();
-  const prefixes = list.map(({ destination }) => Buffer.from(linePrefix(destination)));
+  const prefixes = list.map(({ destination }) =>
+    Buffer.from(`${formatSeriesKey(destination)} ${formatFieldKey(destination.field)}=`),
+  );
   const longestRest = DECIMAL_BYTES + ' 0000000000\n'.length;
   out.reserve(list.reduce((size, { times }, k) => size + times.length * (prefixes[k]!.length + longestRest), 0));
   const { view } = out;
@@ -138,9 +126,7 @@ async function retrying<Result>(request: () => Promise<Result>): Promise<Result>
     try {
       return await request();
     } catch (error) {
-      const isPassing =
-        error instanceof InfluxError && (error.fault === 'unreachable' || OVERLOADED.test(error.detail));
-      if (!isPassing || /file limit/i.test(error.detail)) throw error;
+      if (!isPassing(error)) throw error;
       await sleep(wait * 1000);
     }
   }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { InfluxError } from '../../../finder/influx/influx-error.js';
+import { InfluxError, isPassing } from '../../../finder/influx/influx-error.js';
 import { Failure, messageOf } from '../../../src/base/failure.js';
 import { Semaphore } from '../../../src/base/semaphore.js';
 import type { Run, RunningTask } from '../../../src/tick/engine/running-task.js';
@@ -11,10 +11,9 @@ const READS_AT_ONCE = 8;
 const LONGEST_RETRY_MS = 5000;
 /** A query that is refused this often is given up, so that later runs get their turn. */
 const REFUSED_ATTEMPTS = 3;
-const PASSING_TROUBLE = /timeout|interrupt|shutdown|closed|max-concurrent|not executed/i;
 
 function isRefusal(error: unknown): boolean {
-  if (error instanceof InfluxError) return error.fault === 'refused' && !PASSING_TROUBLE.test(error.detail);
+  if (error instanceof InfluxError) return error.fault === 'refused' && !isPassing(error);
   return !(error instanceof Failure) || ['bad-request', 'over-limit', 'plug-in'].includes(error.kind);
 }
 

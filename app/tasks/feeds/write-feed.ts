@@ -78,7 +78,7 @@ export class WriteFeed {
     const isTimerDue = router.tasks.some((task) => (task.nextTimer()?.time ?? soon) < soon);
     if (isTimerDue || Date.now() - this.#pingedAt >= PING_EVERY_MS) {
       try {
-        await surroundings.client('').version();
+        await surroundings.client('').ping();
         if (health.has('feed', '')) this.#subscribeAt = 0;
         health.clear('feed', '');
       } catch (error) {

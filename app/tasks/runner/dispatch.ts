@@ -1,5 +1,6 @@
 import { digest } from '../../../finder/events/format.js';
-import { refusesPoints, writePoints } from '../../../finder/points/point-writer.js';
+import { refusesPoints } from '../../../finder/influx/influx-error.js';
+import { writePoints } from '../../../finder/points/point-writer.js';
 import { excerpt } from '../../../src/base/excerpt.js';
 import { Failure, messageOf } from '../../../src/base/failure.js';
 import type { HandlerSpec } from '../../../src/tick/alerts/event.js';
@@ -69,7 +70,7 @@ export class Dispatch implements Courier {
         const { status, complaint } = await this.postRow(first.options, first.message);
         if (status >= 300) throw new Refusal(complaint);
       } else if (first.kind === 'write') {
-        const lines = deliveries.flatMap((each) => (each.kind === 'write' ? each.lines : [])).join('\n');
+        const lines = deliveries.flatMap((each) => (each.kind === 'write' ? each.lines : []));
         await writePoints(this.surroundings.client(first.target.cluster), first.target, lines, signal);
       } else {
         const events = deliveries.flatMap((each) =>

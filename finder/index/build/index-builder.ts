@@ -1,5 +1,4 @@
 import { getOrInsert } from '../../../src/base/collections.js';
-import { majorVersion } from '../../influx/dialect.js';
 import type { Catalog } from '../../schema/catalog.js';
 import type { Field } from '../../schema/fields.js';
 import type { SectionSettings } from '../../settings.js';
@@ -64,7 +63,7 @@ export class IndexBuilder {
 
   constructor(
     { templates, separator, prefix, whisper }: IndexSettings,
-    private readonly catalog: Pick<Catalog, 'fields' | 'policies'> & Partial<Pick<Catalog, 'rollups' | 'version'>>,
+    private readonly catalog: Pick<Catalog, 'fields' | 'policies'> & Partial<Pick<Catalog, 'rollups' | 'capabilities'>>,
   ) {
     this.#rule = new PathRule(templates, separator, whisper !== undefined);
     this.#shapes = new Shapes(this.#rule);
@@ -101,7 +100,7 @@ export class IndexBuilder {
       facts: {
         paths: this.#paths,
         series: this.#series,
-        majorVersion: majorVersion(this.catalog.version ?? ''),
+        isListedFromData: this.catalog.capabilities?.hasSeriesIndex === false,
         policies: this.catalog.policies,
         rollups: this.catalog.rollups ?? [],
       },

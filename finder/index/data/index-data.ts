@@ -1,9 +1,9 @@
 import { crc32 } from 'node:zlib';
-import type { Policy } from '../../schema/policies.js';
+import type { Policy } from '../../influx/policies.js';
 import type { RollupPlace } from '../../schema/rollup.js';
 
 /** Raise it whenever the arrays, or the rule that fills them, change: snapshots of other versions are rebuilt. */
-export const INDEX_VERSION = 4;
+export const INDEX_VERSION = 5;
 
 /**
  * The index is these flat arrays. Names are ids into the sorted string table, so ids compare as their strings do.
@@ -48,7 +48,8 @@ export type IndexArrays = Readonly<Record<(typeof ARRAYS)[number], Uint32Array>>
 export interface IndexFacts {
   readonly paths: number;
   readonly series: number;
-  readonly majorVersion: number;
+  /** Whether the server has no series index, so that listing had to read data. */
+  readonly isListedFromData: boolean;
   readonly policies: readonly Policy[];
   readonly rollups: readonly RollupPlace[];
 }

@@ -5,12 +5,11 @@ import { Events } from '../../../finder/events/events.js';
 import { ALL_TIME } from '../../../finder/events/format.js';
 import { importEvents, readImport } from '../../../finder/events/import.js';
 import { SILENT } from '../../../finder/observer.js';
-import { startInfluxProxy } from '../../support/influx-proxy.js';
+import { startInflux2, TOKEN } from '../../support/influx2.js';
 import { startInflux3 } from '../../support/influx3.js';
 import { startInflux } from '../../support/servers.mjs';
 
 const T = 1_700_000_000;
-const TOKEN = 's3cret-token';
 const deploy = { when: T, what: 'Deployed', data: '', tags: ['deploy', 'web'] };
 const syslog = { measurement: 'syslog', what: 'message', tags: ['app'], addTags: [], filter: [] };
 let influx;
@@ -22,38 +21,8 @@ beforeAll(async () => {
 });
 afterAll(() => influx?.stop());
 
-/** The v1 API of a later InfluxDB, as its source has it, in front of a real 1.6. */
-const standIn =
-  (version: string, { readOnly = false } = {}) =>
-  async ({ q, body, chunked, request, response, upstream }) => {
-    const isThree = version.startsWith('3');
-    const fail = (status, code, message) =>
-      response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify({ code, message }));
-    const refuse = (error) => response.end(`${JSON.stringify({ results: [{ statement_id: 0, error }] })}\n`);
-    if (request.headers.authorization !== `Token ${TOKEN}`) return fail(401, 'unauthorized', 'unauthorized access');
-    if (request.url === '/ping') return response.writeHead(204, { 'x-influxdb-version': version }).end();
-    if (/(^|; )(CREATE|DELETE|DROP|ALTER|SHOW USERS)/.test(q)) return refuse('not implemented');
-    if (version === '3.0.3' && q.includes('; '))
-      return response.writeHead(500).end('must provide only one InfluxQl statement per query');
-    if (request.url.startsWith('/write')) {
-      if (readOnly) return fail(403, 'forbidden', 'insufficient permissions for write');
-      // InfluxDB 3 creates a database by writing to it.
-      if (isThree) await influx.query(`CREATE DATABASE ${/db=(\w+)/.exec(request.url)![1]}`);
-      const { status } = await upstream();
-      return status === 404 ? fail(404, 'not found', 'no dbrp mapping found') : response.writeHead(status).end();
-    }
-    const text = await (await upstream()).text();
-    if (!isThree) return response.end(text);
-    // Unchunked, 1.6 hides the cause behind "not executed" when there are several statements.
-    const missing = /database not found: |not executed/.test(text) && new URLSearchParams(body).get('db');
-    if (missing) return refuse(`Database ${missing} not found`);
-    // Its chunks have no line ends, and a statement without rows has none.
-    const chunks = text.split('\n').filter((line) => line.includes('"series"'));
-    return response.end(chunked ? chunks.join('') : text.trim());
-  };
-
-async function open(intercept, sources = []) {
-  const proxy = Object.assign(await startInfluxProxy(influx.url), { intercept });
+async function open(start, options = {}, sources = []) {
+  const proxy = await start(influx, options);
   const db = `events${++databases}`;
   const connection = { urls: [proxy.url], db: 'logs', token: TOKEN, verifySsl: true };
   const events = new Events(connection, { db, limit: 100, sources }, SILENT);
@@ -62,11 +31,13 @@ async function open(intercept, sources = []) {
   return { events, store: events.store, db, list };
 }
 
-describe.each(['v2.7.12', '3.0.3', '3.10.1'])('on a stand-in for InfluxDB %s', (version) => {
+describe.each([
+  [2, startInflux2],
+  [3, startInflux3],
+])('on a stand-in for InfluxDB %s', (_, start) => {
   it('events are added, found, edited, imported and deleted', async () => {
-    const { events, store, db, list } = await open(standIn(version));
+    const { events, store, list } = await open(start);
     expect(await list()).toEqual([]);
-    if (version.startsWith('v2')) await influx.query(`CREATE DATABASE ${db}`);
     const { id } = await store.add(deploy, {});
     expect(await list({ tags: ['unused', 'web', 'deploy'] })).toEqual([{ ...deploy, id }]);
     await store.edit(id, { when: T + 5 }, {});
@@ -88,27 +59,33 @@ describe.each(['v2.7.12', '3.0.3', '3.10.1'])('on a stand-in for InfluxDB %s', (
     [['ssh', 'unused'], ['one']],
     [undefined, ['one', 'two']],
   ])('a first request for a source’s events with tags %j gives each once', async (tags, whats) => {
-    const { list } = await open(standIn(version), [syslog]);
+    const { list } = await open(start, {}, [syslog]);
     expect((await list({ tags })).map(({ what }) => what)).toEqual(whats);
   });
 });
 
 it('names the command that creates a bucket', async () => {
-  const { events, store, db } = await open(standIn('v2.7.12'));
-  const command = `influx bucket create --retention 0 --name "${db}"`;
+  const { events, store, db } = await open(startInflux2, { mayCreate: false });
+  const command = `influx bucket create --name ${db} --retention 0s`;
   await expect(store.add(deploy, {})).rejects.toThrow(command);
   expect(await checkEvents(events)).toMatchObject([{ level: 'warning', fix: expect.stringContaining(command) }]);
 });
 
-it.each(['v2.7.12', '3.10.1', 'dev', ''])(
-  'asks for access, and keeps the token secret, on version "%s"',
-  async (version) => {
-    const { store } = await open(standIn(version, { readOnly: true }));
-    const { message } = await store.add(deploy, {}).catch((error) => error);
-    expect(message).toContain('give the token read and write access');
-    expect(message).not.toContain(TOKEN);
-  },
-);
+it.each(['v2.9.1', 'dev', ''])('asks for access, and keeps the token secret, on version "%s"', async (version) => {
+  const { store } = await open(startInflux2, { version, mayWrite: false });
+  const { message } = await store.add(deploy, {}).catch((error) => error);
+  expect(message).toContain('give the token read and write access');
+  expect(message).not.toContain(TOKEN);
+});
+
+it.each([
+  [2, startInflux2],
+  [3, startInflux3],
+])('an events database that expires is an error on InfluxDB %s', async (_, start) => {
+  const { events, db } = await open(start);
+  await influx.query(`CREATE DATABASE ${db} WITH DURATION 30d`);
+  expect(await checkEvents(events)).toMatchObject([{ level: 'error', text: expect.stringContaining('for 30d only') }]);
+});
 
 describe('on a stand-in for InfluxDB 3 Core that never overwrites a point', () => {
   async function openCore(sources = []) {

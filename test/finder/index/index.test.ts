@@ -5,7 +5,7 @@ import { IndexBuilder } from '../../../finder/index/build/index-builder.js';
 import { packIndex } from '../../../finder/index/data/index-data.js';
 import { SectionIndex } from '../../../finder/index/section-index.js';
 import { Finder } from '../../../finder/finder.js';
-import { formatSeriesKey } from '../../../finder/influx/series-key.js';
+import { formatSeriesKey } from '../../../src/base/line-protocol.js';
 import { SILENT } from '../../../finder/observer.js';
 import { PathRule, pathText } from '../../../finder/templates/path-rule.js';
 import { compareCodePoints } from '../../../src/graphite/paths/code-points.js';

@@ -2,6 +2,7 @@ import { networkInterfaces } from 'node:os';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
+import { startInflux2, TOKEN } from '../../support/influx2.js';
 import { startInflux } from '../../support/servers.mjs';
 
 const open = (keys) => openFinder({ influxdb: { db: 'db', deltas: ONE_MINUTE_STEPS, ...keys } });
@@ -90,7 +91,7 @@ describe('a few buckets of many series, which are asked for unchunked', () => {
     onTestFinished(proxy.stop);
     const site = await open({ url: proxy.url, templates: ['measurement.host'] });
     const chunking = [];
-    proxy.intercept = ({ chunked }) => void chunking.push(chunked);
+    proxy.intercept = ({ q, chunked }) => void (q && chunking.push(chunked));
     const expected = hosts.map((host, h) => [`m.${host}`, Array.from({ length }, (_, i) => h * 100 + i + 1)]);
     for (let i = 0; i < 2; i++)
       expect(await site.values('m.*', 0, length * 60, { noCache: true })).toEqual(Object.fromEntries(expected));
@@ -127,83 +128,14 @@ describe('behind a proxy', () => {
     expect(await values()).toEqual(EXPECTED);
   });
 
-  /** The v1 API of a later version, as documented: a token, and some statements missing. */
-  const version =
-    (name, missing) =>
-    ({ q, request, response }) => {
-      if (request.headers.authorization !== 'Token s3cret-token') {
-        const message = `unauthorized: ${request.headers.authorization}`;
-        return response
-          .writeHead(401, { 'content-type': 'application/json' })
-          .end(JSON.stringify({ code: 'unauthorized', message }));
-      }
-      if (request.url === '/ping') return response.writeHead(204, { 'x-influxdb-version': name }).end();
-      return missing.test(q) && response.end('{"results":[{"statement_id":0,"error":"not implemented"}]}\n');
-    };
-
-  test('InfluxDB 2 (a stand-in) takes a token', async () => {
-    const v2 = version('v2.7.12', /CARDINALITY|CONTINUOUS|INTO/);
-    expect(await (await through({}, { token: 's3cret-token' }, v2)).values()).toEqual(EXPECTED);
-    await expect((await through({}, { token: 'other-token' }, v2)).values()).rejects.toThrow('unauthorized: Token ***');
-  });
-
-  test('InfluxDB 3 (a stand-in) is listed without SHOW SERIES, over a bounded time', async () => {
-    const { proxy, values } = await through(
-      {},
-      { token: 's3cret-token' },
-      version('3.10.1', /SHOW SERIES|CONTINUOUS|INTO/),
+  test('InfluxDB 2 (a stand-in) takes a token, which no error shows', async () => {
+    const two = await startInflux2(influx);
+    onTestFinished(two.stop);
+    expect(await (await through({}, { url: two.url, token: TOKEN })).values()).toEqual(EXPECTED);
+    const echo = ({ request, response }) =>
+      response.writeHead(401).end(JSON.stringify({ message: `unauthorized: ${request.headers.authorization}` }));
+    await expect((await through({}, { token: 'other-token' }, echo)).values()).rejects.toThrow(
+      'unauthorized: Token ***',
     );
-    expect(await values()).toEqual(EXPECTED);
-    const [, since] = /^SELECT count\(\*\) FROM "cpu" WHERE time > (\d+)s GROUP BY \*$/.exec(proxy.selects()[0]);
-    expect(now - since).toBeLessThan(72 * 3600);
-  });
-});
-
-describe('a stand-in for InfluxDB 3 that replies as its source does', () => {
-  let influx;
-  const now = Math.floor(Date.now() / 60_000) * 60;
-  beforeAll(async () => {
-    influx = await startInflux();
-    const lines = (key, value) => [0, 1, 2, 3].map((ago) => `${key}=${value} ${now - ago * 300}`);
-    await influx.write('db', [
-      ...lines('cpu,host=a idle', 1),
-      ...lines('cpu,host=b idle', 2),
-      ...lines('link,host=a up', true),
-      `old,host=a v=1 ${now - 86_400 * 2}`,
-    ]);
-  });
-  afterAll(() => influx.stop());
-
-  const three =
-    (version) =>
-    async ({ q, request, response, upstream, chunked }) => {
-      const refuse = (error) => response.end(JSON.stringify({ results: [{ statement_id: 0, error }] }));
-      const isEarly = version === '3.0.3';
-      if (request.url === '/ping') {
-        return response
-          .writeHead(200, isEarly ? {} : { 'x-influxdb-version': version })
-          .end(`{"version":"${version}"}`);
-      }
-      if (isEarly && q.includes(';'))
-        return response.writeHead(500).end('must provide only one InfluxQl statement per query');
-      if (q.includes('SHOW SERIES')) return refuse('invalid SHOW statement');
-      if (now - /time >=? (\d+)s/.exec(q)?.[1] > 72 * 3600)
-        return refuse('Query would scan 432 Parquet files, exceeding the file limit');
-      const text = await (await upstream()).text();
-      if (isEarly || !chunked) return response.end(text.trim());
-      // No line ends, and no chunk for a statement without rows.
-      const lines = text.split('\n').filter((line) => line.includes('"series"'));
-      return response.end(lines.join(''));
-    };
-
-  test.each(['3.0.3', '3.10.1'])('%s is read, empty results and step detection included', async (version) => {
-    const proxy = Object.assign(await startInfluxProxy(influx.url), { intercept: three(version) });
-    onTestFinished(proxy.stop);
-    const keys = { url: proxy.url, templates: ['host.measurement.field'] };
-    expect(await (await open(keys)).values('a.old.v', now - 60, now)).toEqual({ 'a.old.v': [null] });
-    const expected = { 'a.cpu.idle': [1], 'a.link.up': [1], 'a.old.v': [null], 'b.cpu.idle': [2] };
-    expect(await (await open(keys)).values('*.*.*', now - 60, now)).toEqual(expected);
-    const day = await (await open({ ...keys, deltas: undefined })).fetch('*.cpu.idle', now - 86_400, now);
-    expect(day.map(({ step }) => step)).toEqual([300, 300]);
   });
 });

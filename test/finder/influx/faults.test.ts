@@ -14,6 +14,9 @@ beforeAll(async () => {
     'b value=5 60',
     'huge value=1e308 60',
     'huge value=1e308 61',
+    'huge value=7 120',
+    'tiny value=-1e308 60',
+    'tiny value=-1e308 61',
   ]);
   proxy = await startInfluxProxy(influx.url);
 });
@@ -50,7 +53,7 @@ const FAULTS = [
 
 test.each(FAULTS)('%s is an error, and is not cached', async (_, answer, cause) => {
   const site = await open();
-  proxy.intercept = ({ response }) => (answer(response), true);
+  proxy.intercept = ({ q, response }) => q !== '' && (answer(response), true);
   await expect(site.fetch('a', 0, 180)).rejects.toMatchObject({
     kind: 'storage',
     message: expect.stringContaining(cause),
@@ -63,7 +66,7 @@ test.each(FAULTS)(
   'after %s, the same request reads a replica and keeps nothing of the first try',
   async (_, answer) => {
     const site = await open(section({ replicas: [influx.url] }));
-    proxy.intercept = ({ response }) => (answer(response), true);
+    proxy.intercept = ({ q, response }) => q !== '' && (answer(response), true);
     expect(await site.values('a', 0, 180)).toEqual({ a: [1, 2, null] });
   },
 );
@@ -97,16 +100,25 @@ test('a scan of a frozen server fails, and says why', async () => {
   await expect((await open()).fetch('a', 0, 60)).rejects.toThrow('no answer to a ping');
 });
 
-test('a sum that overflows is an error, and only for the request that asked for it', async () => {
+test('a sum that overflows is infinite, and the other series of its glob have their values', async () => {
+  const site = await open(section({ url: influx.url, aggregation_functions: { '.': 'sum' } }));
+  expect(await site.values('*', 0, 120)).toEqual({
+    a: [1, 2],
+    b: [5, null],
+    huge: [Infinity, 7],
+    tiny: [-Infinity, null],
+  });
+});
+
+test('behind a proxy that passes on only JSON, it fails only the request that asked for it', async () => {
   const site = await open(section({ aggregation_functions: { '.': 'sum' } }));
   const [huge, small] = await Promise.allSettled([site.values('huge', 0, 60), site.values('a', 0, 60)]);
-  expect(huge.reason.kind).toBe('storage');
-  expect(small.value).toEqual({ a: [1] });
+  expect([huge.reason.code, small.value]).toEqual(['overflow', { a: [1] }]);
 });
 
 test('identical fetches are made once, and go on until the last request has left', async () => {
   const site = await open();
-  proxy.intercept = () => true;
+  proxy.intercept = ({ q }) => q !== '';
   const [first, second] = [new AbortController(), new AbortController()];
   const one = site.fetch('a', 0, 600_000, { signal: first.signal });
   await waitFor(() => proxy.selects().length === 1);

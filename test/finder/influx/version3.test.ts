@@ -47,6 +47,11 @@ test.each([
   expect(three.queries.some((q) => q.includes('SHOW SERIES'))).toBe(ping !== 'named' && !keys.version);
 });
 
+test.each(['3.0.3', '3.6.0'])('version %s is told plainly that it is too old', async (version) => {
+  const site = await openFinder({ influxdb: (await open({ version })).influxdb });
+  await expect(site.fetch('a.busy.ones', NOW - 60, NOW)).rejects.toThrow(`3.7 or later: it is version ${version}`);
+});
+
 test('a week is read in parts that the file limit allows', async () => {
   const site = await openFinder({ influxdb: (await open()).influxdb });
   const distinct = async (target) => {

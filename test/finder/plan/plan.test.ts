@@ -3,7 +3,8 @@ import { planRead } from '../../../finder/plan/plan-read.js';
 import { resolveSeries } from '../../../finder/plan/resolve-series.js';
 import { SectionRules } from '../../../finder/plan/section-rules.js';
 import { columnReadsOf } from '../../../finder/reads/execute-plans.js';
-import { pointsStatement } from '../../../finder/reads/raw-points.js';
+import { tableStatement } from '../../../finder/influx/float-tables.js';
+import { tableReadOf } from '../../../finder/reads/raw-points.js';
 import { statementsFor } from '../../../finder/reads/statements.js';
 import { BOOLEAN, NUMBER } from '../../../finder/schema/fields.js';
 import { rollupsAt } from '../../../finder/schema/rollup.js';
@@ -122,8 +123,8 @@ describe('a need', () => {
       interval: 10,
     };
     expect(plans).toEqual([{ start: NOW - HOUR, end: NOW, step: 60, columns: [{ sources: [source] }], merge: 'only' }]);
-    expect(pointsStatement({ selection: SELECTION, policy: undefined, start: 0, end: 60 })).toBe(
-      `SELECT "idle"::float FROM "cpu" WHERE time >= 0s AND time < 60s AND "host"::tag = 'a' GROUP BY *`,
+    expect(tableStatement(tableReadOf({ selection: SELECTION, policy: undefined, start: 0, end: 60 }))).toBe(
+      `SELECT "idle"::float AS "c0" FROM "cpu" WHERE time >= 0s AND time < 60s AND "host"::tag = 'a' GROUP BY *`,
     );
   });
 

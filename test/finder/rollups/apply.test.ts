@@ -4,6 +4,8 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { line, newDb } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { PLUMBAGO_BIN, temporaryConfig } from '../../support/plumbago-process.mjs';
+import { OWN_ORG, startInflux2, TOKEN } from '../../support/influx2.js';
+import { startInflux3 } from '../../support/influx3.js';
 import { startInflux } from '../../support/servers.mjs';
 import { expectBuckets, linesOf, pointsEvery } from './points.js';
 import { DAY, HOUR, newSite, NOW, settle } from './site.js';
@@ -228,52 +230,37 @@ test('check gives a statement for shortening raw retention that InfluxDB takes',
 });
 
 describe('on a stand-in for later versions', () => {
-  /** Refuses what those versions lack, and creates a database for their own calls. */
-  async function standIn(version, { mayCreate = true } = {}) {
-    const proxy = await proxyFor();
-    const calls = [];
-    proxy.intercept = async ({ q, body, request, response }) => {
-      const send = (status, value) =>
-        response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(value));
-      if (request.url === '/ping') return response.writeHead(204, { 'x-influxdb-version': version }).end();
-      if (/^(CREATE|ALTER|DROP|SHOW CONTINUOUS)| INTO /.test(q))
-        return send(200, { results: [{ error: 'not implemented' }] });
-      if (!request.url.startsWith('/api/')) return false;
-      if (!mayCreate) return send(403, { message: 'insufficient permissions' });
-      if (request.method === 'GET') return send(200, { buckets: [{ orgID: 'org1' }] });
-      const call = JSON.parse(body);
-      calls.push([request.url, call]);
-      await influx.query(`CREATE DATABASE ${call.name ?? call.db}`);
-      return send(201, {});
-    };
-    return { url: proxy.url, calls };
+  async function standIn(start, options) {
+    const server = await start(influx, options);
+    onTestFinished(server.stop);
+    return server;
   }
   const points = pointsEvery(60, NOW - 6 * HOUR, NOW);
 
-  test('InfluxDB 2 gets a bucket, or its operator the command for one', async () => {
+  test('InfluxDB 2 gets a bucket in the raw one’s organisation, or its operator the command for one', async () => {
     const site = await newSite(influx, linesOf('m', 'v', points));
     const name = `${site.db}_plumbago_5m`;
     expect(
-      await site.run('rollups apply', { url: (await standIn('v2.7.12', { mayCreate: false })).url }),
+      await site.run('rollups apply', { url: (await standIn(startInflux2, { mayCreate: false })).url, token: TOKEN }),
     ).toMatchObject({
       code: 1,
       err: expect.stringContaining(`influx bucket create --name ${name} --retention 7776000s`),
     });
-    const { url, calls } = await standIn('v2.7.12');
-    expect((await site.run('rollups apply', { url })).code).toBe(0);
+    const { url, created } = await standIn(startInflux2);
+    expect((await site.run('rollups apply', { url, token: TOKEN })).code).toBe(0);
     const retentionRules = [{ type: 'expire', everySeconds: 7_776_000 }];
-    expect(calls).toEqual([['/api/v2/buckets', { orgID: 'org1', name, retentionRules }]]);
+    expect(created).toEqual([{ orgID: OWN_ORG, name, retentionRules }]);
     await site.expire();
-    expectBuckets(await weekOf(site, { url }), points, 'mean');
+    expectBuckets(await weekOf(site, { url, token: TOKEN }), points, 'mean');
   });
 
   test('InfluxDB 3 gets a database, where a mended row is a later revision', async () => {
-    const { url, calls } = await standIn('3.10.1');
+    const { url } = await standIn(startInflux3);
     const at = NOW - 3 * HOUR;
     const site = await newSite(influx, [...linesOf('m', 'v', points), `m v=5000 ${at + 60}`], { url });
     const db = `${site.db}_plumbago_5m`;
     await site.run('rollups apply');
-    expect(calls).toEqual([['/api/v3/configure/database', { db, retention_period: '90d' }]]);
+    expect(JSON.stringify(await influx.query(`SHOW RETENTION POLICIES ON ${db}`))).toContain('2160h0m0s');
     for (const value of [4000, points.find(([time]) => time === at + 60)[1]]) {
       await site.write([`m v=${value} ${at + 60}`]);
       expect(await settle(site.keepers(), ['digests'])).toBeUndefined();

@@ -1,8 +1,10 @@
-import { Failure } from '../../src/base/failure.js';
 import type { Nanos } from '../../src/tick/data/time.js';
-import type { InfluxClient, QueryOptions } from '../influx/client.js';
-import type { Ql } from '../influx/influxql.js';
-import type { Cell, ReplySeries } from '../influx/reply.js';
+import type { InfluxClient, QueryOptions } from './client.js';
+import { TooManyRows } from './influx-error.js';
+import type { Ql } from './influxql.js';
+import type { Cell, ReplySeries } from './reply.js';
+
+// The reader of points for tasks. Renders and rollups need only floats, and use float-tables.ts.
 
 /** A whole number of 16 digits or more comes as a list of its digits, since a float would round it. */
 export type ExactCell = Cell | readonly [digits: string];
@@ -12,12 +14,6 @@ export interface ExactSeries {
   readonly tags: Readonly<Record<string, string>>;
   readonly columns: readonly string[];
   readonly rows: (readonly ExactCell[])[];
-}
-
-export class TooManyRows extends Failure {
-  constructor(limit: number) {
-    super('over-limit', `The query gives more than ${limit} points (tasks.limits.buffered_points)`);
-  }
 }
 
 const STRING_OR_LONG_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<=[[,])-?\d{16,}(?=[,\]])/g;
@@ -45,7 +41,8 @@ export async function readExactRows(
     let count = 0;
     const take = (_: number, { name = '', tags = {}, columns, values = [], partial }: ReplySeries): void => {
       count += values.length;
-      if (count > maxRows) throw new TooManyRows(maxRows);
+      if (count > maxRows)
+        throw new TooManyRows(`The query gives more than ${maxRows} points (tasks.limits.buffered_points)`);
       if (!continues) found.push({ name, tags, columns, rows: [] });
       const { rows } = found.at(-1)!;
       for (const row of values) rows.push(row);
