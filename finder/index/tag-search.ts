@@ -35,8 +35,10 @@ export class TagSearch {
     const tests = this.#onTags.map((expression) => this.#test(expression));
     const shortest = among ?? [...this.#lists()].sort((a, b) => a.length - b.length)[0];
     const count = shortest?.length ?? seriesGroup.length;
+    // Reading the clock costs more than comparing a value, but much less than a regular expression can.
+    const stride = [...this.#onName, ...this.#onTags].some(({ operator }) => operator.endsWith('~')) ? 1 : 16;
     for (let i = 0; i < count; i++) {
-      if (i % 16 === 0 && this.budget.due) await this.budget.pause();
+      if (i % stride === 0 && this.budget.due) await this.budget.pause();
       const series = shortest ? shortest[i]! : i;
       if (tagStart[series] === tagStart[series + 1] || !tests.every((test) => test(series))) continue;
       const named = this.#names(seriesGroup[series]!);

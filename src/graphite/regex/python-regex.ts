@@ -3,13 +3,14 @@ import { getOrInsert } from '../../base/collections.js';
 import { badRequest } from '../../base/failure.js';
 import { excerpt } from '../../base/excerpt.js';
 import { backtrack, type Attempt } from './backtracker.js';
-import { Re2Engine, type Searcher } from './re2-engine.js';
+import { MAX_SIZE, Re2Engine, type Searcher } from './re2-engine.js';
 import { parseRegex } from './parse-regex.js';
 import { parseReplacement, type Replacement } from './replacement.js';
 import type { ParsedRegex, RegexMatch } from './syntax.js';
 import { wordListMatcher } from './word-list.js';
 
 const MAX_RESULT_LENGTH = 4 * 2 ** 20;
+const BACKTRACKING_COST = 1 / 16;
 
 /**
  * A regular expression with Python's syntax and meaning, which cannot stall the process. It runs on RE2.
@@ -25,6 +26,12 @@ export class PythonRegex {
     this.#parsed = parseRegex(source);
     this.#re2 = Re2Engine.for(this.#parsed.root, source.length);
     this.#wordList = wordListMatcher(this.#parsed.root);
+  }
+
+  /** What the first `matchesStart` may cost, as a share of the most that one expression can. */
+  get cost(): number {
+    if (this.#wordList) return 0;
+    return this.#re2 ? this.#re2.size / MAX_SIZE : BACKTRACKING_COST;
   }
 
   /** `re.search` */

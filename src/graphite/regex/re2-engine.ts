@@ -10,7 +10,7 @@ const TYPICAL_NAME_LENGTH = 256;
 /** What counted repeats may expand a short pattern to. */
 const MAX_EXPANDED_SIZE = 10_000;
 /** Compiling cannot be interrupted. */
-const MAX_SIZE = 100_000;
+export const MAX_SIZE = 100_000;
 /** Printing a set tries every character of the alphabet on it. */
 const MAX_SETS = 5000;
 
@@ -30,6 +30,8 @@ export class Re2Engine {
     private readonly root: RegexNode,
     private readonly alphabet: Alphabet,
     private readonly maxLength: number,
+    /** With counted repeats written out. */
+    readonly size: number,
   ) {}
 
   /** Undefined if the pattern needs what RE2 lacks, or is too large. */
@@ -40,7 +42,7 @@ export class Re2Engine {
     if (size > (isSpelledOut ? MAX_SIZE : MAX_EXPANDED_SIZE)) return undefined;
     const alphabet = new Alphabet(root);
     if (alphabet.setCount > MAX_SETS) return undefined;
-    return new Re2Engine(root, alphabet, Math.max(MAX_STEPS / size, isSpelledOut ? TYPICAL_NAME_LENGTH : 0));
+    return new Re2Engine(root, alphabet, Math.max(MAX_STEPS / size, isSpelledOut ? TYPICAL_NAME_LENGTH : 0), size);
   }
 
   /** Undefined if the text is too long, or one on which RE2 and Python differ. */

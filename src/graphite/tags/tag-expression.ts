@@ -1,10 +1,21 @@
 import { excerpt } from '../../base/excerpt.js';
-import { badRequest } from '../../base/failure.js';
+import { badRequest, Failure } from '../../base/failure.js';
 import { compileRegex } from '../regex/python-regex.js';
+
+/** A series is tried on all of a query's expressions without a pause. */
+const MAX_EXPRESSIONS = 1000;
 
 /** The conditions of one tag query. One of them must rule out a missing tag, or the query would list everything. */
 export function parseTagExpressions(texts: readonly string[]): TagExpression[] {
-  const expressions = texts.map(parseTagExpression);
+  if (texts.length > MAX_EXPRESSIONS)
+    throw new Failure('over-limit', `A tag query may have at most ${MAX_EXPRESSIONS} expressions`);
+  let cost = 0;
+  const expressions = texts.map((text) => {
+    const expression = parseTagExpression(text);
+    if (expression.operator.endsWith('~')) cost += compileRegex(expression.value).cost;
+    if (cost > 1) throw new Failure('over-limit', 'The regular expressions of a tag query are too large together');
+    return expression;
+  });
   if (expressions.every((expression) => expression.accepts(''))) {
     throw badRequest('At least one tag expression must not match the empty string');
   }

@@ -7,6 +7,7 @@ import { Duration, Regex } from '../lambda/values.js';
 import { isList, LambdaValue, scriptTypeOf, type ScriptValue, STAR } from '../parameters/script-values.js';
 import { ScriptError } from '../syntax/diagnostic.js';
 import { parseLambda } from '../syntax/parse.js';
+import { checkRegexSizes } from '../syntax/regex-size.js';
 
 /** A var as Kapacitor's API and vars files write it. */
 export interface Var {
@@ -66,7 +67,15 @@ function readValue({ type, value }: Var, isItem = false): ScriptValue {
   throw badRequest(`${excerpt(JSON.stringify(value ?? null), 40)} is no ${type}`);
 }
 
+/** The texts of the vars, and of their lists' items, that may hold a regular expression. */
+function patternsIn(given: unknown): { text: string }[] {
+  const { type, value } = (given ?? {}) as Partial<Var>;
+  if (type === 'list' && Array.isArray(value)) return value.flatMap(patternsIn);
+  return (type === 'regex' || type === 'lambda') && typeof value === 'string' ? [{ text: value }] : [];
+}
+
 export function readVars(vars: Vars): Map<string, ScriptValue> {
+  checkRegexSizes(Object.values(vars).flatMap(patternsIn));
   return new Map(
     Object.entries(vars).map(([name, given]) => {
       try {

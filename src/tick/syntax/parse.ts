@@ -1,6 +1,7 @@
 import { excerpt } from '../../base/excerpt.js';
 import { ScriptError } from './diagnostic.js';
 import { type Token, tokenize } from './lexer.js';
+import { checkRegexSizes } from './regex-size.js';
 import type { Expression, Link, Located, Script, Statement } from './tree.js';
 
 const LEVELS = [['OR'], ['AND'], ['==', '!=', '=~', '!~'], ['<', '<=', '>', '>='], ['+', '-'], ['*', '/', '%']];
@@ -26,6 +27,7 @@ class Parser {
 
   constructor(source: string) {
     this.#tokens = tokenize(source);
+    checkRegexSizes(this.#tokens.filter(({ kind }) => kind === 'regex'));
   }
 
   script(): Script {
