@@ -1,8 +1,10 @@
+import { excerpt } from '../../src/base/excerpt.js';
 import { badRequest, Failure } from '../../src/base/failure.js';
 import { wallClock } from '../../finder/clock.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import { type Seconds, DAY } from '../../src/base/time.js';
 import { isTimeZone, parseTime, type Clock } from '../../src/graphite/time/parse-time.js';
+import { nearestZone } from '../../src/graphite/time/zone.js';
 import type { ReadonlyParameters } from '../http/parameters.js';
 
 export function readTime(parameters: ReadonlyParameters, name: string, clock: Clock): Seconds | undefined {
@@ -14,10 +16,13 @@ export function readTime(parameters: ReadonlyParameters, name: string, clock: Cl
   }
 }
 
-/** As in graphite-web, an unknown zone is ignored. */
+/** graphite-web ignores an unknown zone, but other hours are a wrong answer. */
 function readZone(parameters: ReadonlyParameters, defaultZone: string): string {
   const tz = parameters.filled('tz');
-  return tz !== undefined && isTimeZone(tz) ? tz : defaultZone;
+  if (tz === undefined || isTimeZone(tz)) return tz ?? defaultZone;
+  const nearest = nearestZone(tz);
+  const hint = nearest === undefined ? '. Write a name such as Europe/Berlin' : ` (did you mean ${nearest}?)`;
+  throw badRequest(`tz: there is no time zone ${JSON.stringify(excerpt(tz))}${hint}`);
 }
 
 /** `tz` and `now`. */

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { IANAZone } from 'luxon';
 import { getOrInsert } from '../../base/collections.js';
+import { nearestName } from '../../base/nearest-name.js';
 import { type Seconds, DAY } from '../../base/time.js';
 
 const validity = new LRUCache<string, boolean>({ max: 1000 });
@@ -10,6 +11,15 @@ export function isTimeZone(name: string): boolean {
   if (name === 'UTC') return true;
   if (name.length > 64) return false;
   return getOrInsert(validity, name, () => IANAZone.isValidZone(name));
+}
+
+/** The zone that an unknown name most likely stands for, by its whole name or by its city. */
+export function nearestZone(name: string): string | undefined {
+  if (name.length > 64) return undefined;
+  const zones = ['UTC', ...Intl.supportedValuesOf('timeZone')];
+  const cityOf = (zone: string): string => zone.slice(zone.lastIndexOf('/') + 1);
+  const city = nearestName(cityOf(name), zones.map(cityOf));
+  return zones.find((zone) => cityOf(zone) === city) ?? nearestName(name, zones);
 }
 
 /** How far the zone's clocks are ahead of UTC at that time. */

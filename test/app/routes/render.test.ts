@@ -54,10 +54,19 @@ describe('/render', () => {
     await expect(site.serve({ limits: { depth: 1001 } })).rejects.toThrow('limits.depth: must be');
   });
 
-  it('skips blank targets and ignores an unknown zone', async () => {
-    expect(namesIn(await server.json('/render', { ...WINDOW, target: [' ', 'a.one'], tz: 'Mars/Olympus' }))).toEqual([
-      'a.one',
-    ]);
+  it('skips blank targets', async () => {
+    expect(namesIn(await server.json('/render', { ...WINDOW, target: [' ', 'a.one'] }))).toEqual(['a.one']);
+  });
+
+  it.each([
+    ['America/NewYork', 'did you mean America/New_York?'],
+    ['Berlin', 'did you mean Europe/Berlin?'],
+    ['US/Nowhere', 'Write a name such as'],
+  ])('refuses the zone %s, as do the events', async (tz, hint) => {
+    for (const path of ['/render', '/events/get_data', '/metrics/find']) {
+      const response = await server.get(path, { ...WINDOW, target: 'a.one', query: '*', tz });
+      expect([response.status, await response.text()]).toEqual([400, expect.stringContaining(hint)]);
+    }
   });
 
   it('warns in a header of text that it dropped', async () => {
