@@ -10,6 +10,7 @@ import { describeDiagnostic, type Diagnostic } from '../../../src/tick/syntax/di
 import { parseScript } from '../../../src/tick/syntax/parse.js';
 import { checkId } from './definitions.js';
 import {
+  checkVarNames,
   idOfFile,
   isScript,
   placedInHandler,
@@ -40,6 +41,7 @@ export function compileFile(path: string, { environment, loadDir, dbrps }: FileC
     ];
     const template = folders.map((folder) => join(folder, `${templateId}.tick`)).find((file) => existsSync(file));
     if (!template) throw badRequest(`there is no template ${templateId} in ${folders[0]!}`);
+    checkVarNames(vars, readText(template));
     const compiled = compileTask(
       { script: readText(template), vars, dbrps: own.length > 0 ? own : dbrps },
       environment,

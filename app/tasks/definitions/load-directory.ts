@@ -1,15 +1,17 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, extname, join } from 'node:path';
-import { isNode, LineCounter, parseDocument } from 'yaml';
 import { z } from 'zod';
-import { messageOf } from '../../../src/base/failure.js';
+import { badRequest, messageOf } from '../../../src/base/failure.js';
 import { didYouMean } from '../../../src/base/nearest-name.js';
 import type { TopicHandler } from '../../../src/tick/alerts/topics.js';
 import type { Dbrp } from '../../../src/tick/data/series.js';
 import type { Vars } from '../../../src/tick/pipeline/vars.js';
-import { type Position, ScriptError } from '../../../src/tick/syntax/diagnostic.js';
+import { ScriptError } from '../../../src/tick/syntax/diagnostic.js';
+import { parseScript } from '../../../src/tick/syntax/parse.js';
 import { decodeText } from '../../config/yaml-source.js';
 import { DBRPS, HANDLER, TEXT, VARS } from './definitions.js';
+import { checkHandlerKeys, checkTaskKeys } from './file-slips.js';
+import { parseYamlFile, type PlacedContent } from './yaml-file.js';
 
 export const FOLDERS = ['templates', 'tasks', 'handlers'] as const;
 export type Folder = (typeof FOLDERS)[number];
@@ -37,12 +39,6 @@ export interface TemplatedTask {
   readonly vars: Vars;
 }
 
-/** A YAML or JSON file's content, and where its keys stand. */
-export interface Document<Content> {
-  readonly content: Content;
-  readonly placeOf: (...path: readonly PropertyKey[]) => Position;
-}
-
 export const idOfFile = (path: string): string => basename(path, extname(path));
 export const isScript = (path: string): boolean => extname(path).toLowerCase() === '.tick';
 export const readText = (path: string): string => decodeText(readFileSync(path));
@@ -59,55 +55,40 @@ export function listFolder(dir: string, folder: Folder): string[] | undefined {
   }
 }
 
-function readDocument<Shape extends z.ZodObject>(path: string, schema: Shape): Document<z.output<Shape>> {
-  const lines = new LineCounter();
-  const text = readText(path).replace(/\r\n?/g, '\n');
-  // JSON may be indented with tabs, and YAML may not.
-  const document = parseDocument(
-    /^\s*\{/.test(text) ? text.replace(/^\t+/gm, (tabs) => ' '.repeat(tabs.length)) : text,
-    { lineCounter: lines, prettyErrors: false, merge: true },
-  );
-  const placeAt = (offset = 0): Position => ({
-    line: Math.max(1, lines.linePos(offset).line),
-    column: lines.linePos(offset).col,
-  });
-  const placeOf = (...keys: readonly PropertyKey[]): Position => {
-    const node: unknown = document.getIn(keys, true);
-    return isNode(node) || keys.length === 0
-      ? placeAt(isNode(node) ? node.range?.[0] : 0)
-      : placeOf(...keys.slice(0, -1));
-  };
-  const [error] = document.errors;
-  // After a colon the library may quote the file, which can hold a secret.
-  if (error) throw new ScriptError(error.message.replace(/: .*/s, ''), placeAt(error.pos[0]));
-  const value: unknown = document.toJS();
-  const known = Object.keys(schema.shape);
-  const stray =
-    typeof value === 'object' && value !== null && !Array.isArray(value)
-      ? Object.keys(value).find((key) => !known.includes(key) && didYouMean(key, known))
-      : undefined;
-  if (stray) throw new ScriptError(`${stray} is not a known key${didYouMean(stray, known)}`, placeOf(stray));
-  const result = schema.safeParse(value);
-  if (result.success) return { content: result.data, placeOf };
+function readDocument<Shape extends z.ZodObject>(path: string, schema: Shape, checkKeys: typeof checkTaskKeys) {
+  const file = parseYamlFile(readText(path));
+  checkKeys(file);
+  const result = schema.safeParse(file.content);
+  if (result.success) return { content: result.data, placeOf: file.placeOf };
   const { path: keys, message } = result.error.issues[0]!;
-  throw new ScriptError(`${keys.join('.') || 'the file'} ${message}`, placeOf(...keys));
+  throw new ScriptError(`${keys.join('.') || 'the file'} ${message}`, file.placeOf(...keys));
 }
 
-export function readTemplatedTask(path: string): Document<TemplatedTask> {
-  const { content, placeOf } = readDocument(path, TEMPLATED_TASK);
+export function readTemplatedTask(path: string): PlacedContent<TemplatedTask> {
+  const { content, placeOf } = readDocument(path, TEMPLATED_TASK, checkTaskKeys);
   return {
     content: { templateId: content['template-id'], dbrps: content.dbrps ?? [], vars: content.vars ?? {} },
     placeOf,
   };
 }
 
-export function readHandler(path: string): Document<TopicHandler> {
-  const { content, placeOf } = readDocument(path, HANDLER.extend({ topic: TEXT }));
+export function readHandler(path: string): PlacedContent<TopicHandler> {
+  const { content, placeOf } = readDocument(path, HANDLER.extend({ topic: TEXT }), checkHandlerKeys);
   return { content: { ...content, match: content.match ?? '', options: content.options ?? {} }, placeOf };
 }
 
+/** A mistyped var would leave its default in force. Others that the template lacks are passed over, as in Kapacitor. */
+export function checkVarNames(vars: Vars, template: string): void {
+  const declared = parseScript(template).statements.flatMap((statement) => ('name' in statement ? statement.name : []));
+  const unset = declared.filter((name) => !Object.hasOwn(vars, name));
+  for (const name of Object.keys(vars).filter((each) => !declared.includes(each))) {
+    const hint = didYouMean(name, unset);
+    if (hint) throw badRequest(`the var ${name} is not in the template${hint}`);
+  }
+}
+
 /** Runs `use`, and places its failure at the key of a templated task's file that it concerns. */
-export function placedInTask<Result>({ content, placeOf }: Document<TemplatedTask>, use: () => Result): Result {
+export function placedInTask<Result>({ content, placeOf }: PlacedContent<TemplatedTask>, use: () => Result): Result {
   try {
     return use();
   } catch (error) {
@@ -120,7 +101,7 @@ export function placedInTask<Result>({ content, placeOf }: Document<TemplatedTas
 }
 
 /** The same for a handler's file. */
-export function placedInHandler<Result>({ placeOf }: Document<TopicHandler>, use: () => Result): Result {
+export function placedInHandler<Result>({ placeOf }: PlacedContent<TopicHandler>, use: () => Result): Result {
   try {
     return use();
   } catch (error) {

@@ -5,6 +5,7 @@ import { didYouMean } from '../../../src/base/nearest-name.js';
 import type { Health } from '../runner/health.js';
 import type { Catalog } from './catalog.js';
 import {
+  checkVarNames,
   describeFault,
   type Folder,
   FOLDERS,
@@ -42,6 +43,7 @@ const LOADERS: Record<Folder, Loader> = {
       const template = catalog.templates.get(templateId);
       if (!template)
         throw badRequest(`there is no template ${templateId}${didYouMean(templateId, catalog.templates.keys())}`);
+      checkVarNames(document.content.vars, template.script);
       catalog.saveTask(
         { ...common, ...document.content, script: template.script, isTrusted: template.file !== undefined },
         { restarts: true },
