@@ -63,7 +63,7 @@ export async function tasks({ influx, report, options }) {
     spawnPlumbago({
       influxdb: { url: influx.url, db: 'beside_tasks' },
       access_log: false,
-      tasks: { data_dir: 'state', feed: 'write' },
+      tasks: { data_dir: 'state', open: true, feed: 'write' },
     });
   for (const { scenario, work, cpuShare, mib } of ROWS) {
     const ours = await using(start(), (server) => putLoad(server, scenario));

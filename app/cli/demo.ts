@@ -11,15 +11,21 @@ function showFilled(fraction: number): void {
   else if (Math.round(fraction * 100) % 20 === 0) console.error(line);
 }
 
-function welcome({ url, influxUrl }: Demo): string {
+function welcome({ url, linkTo, influxUrl }: Demo): string {
   return `
 Plumbago is serving at ${url}/
+
+These links also let your browser save alerts:
+
+  ${linkTo('')}
+  ${linkTo('tasks/')}
+
+Or try:
 
   curl '${url}/metrics/find?query=*'
   curl '${url}/render?target=web01.cpu.cpu-total.usage_user&from=-5min&format=json'
   curl '${url}/render?target=sumSeries(stats.counters.http.*.count)&from=-5min&format=csv'
   ${url}/render?target=*.cpu.cpu-total.usage_user&width=900&height=400
-  ${url}/tasks/
 
 Its InfluxDB is at ${influxUrl}, database ${DEMO_DB}. Ctrl-C stops both and deletes the data.`;
 }

@@ -48,6 +48,8 @@ async function serve(values: Values<typeof options>): Promise<number> {
     // A signal to every process may end a worker that is still starting.
     if (!stopping.signal.aborted) throw error;
   });
+  // The link may hold a token, so it is for the person at the terminal, and never for a log.
+  if (server && process.stderr.isTTY) console.error(`Open ${server.linkTo('')}`);
   await stopped;
   await server?.stop();
   return 0;

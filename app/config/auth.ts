@@ -4,7 +4,8 @@ import { Glob } from '../../src/graphite/paths/glob.js';
 import { list, name, oneOf, scalar, section, table } from './values.js';
 
 export const RIGHTS = ['read', 'events', 'tasks'] as const;
-export type Right = (typeof RIGHTS)[number];
+/** Only our own subscription has `feed`, which allows nothing but `/write`. */
+export type Right = (typeof RIGHTS)[number] | 'feed';
 
 export interface User {
   /** For the log. */
@@ -66,8 +67,8 @@ const USER_KEYS = {
     .describe('`events` is adding, editing and deleting events. `tasks` is for users with no scope.'),
 };
 
-/** A scope that is mistyped or left empty must not show a user everything, so both are errors here. */
-const user = section(USER_KEYS, { unknownKeys: 'refuse', keepEmpty: ['paths', 'tags', 'event_tags'] });
+/** A scope that is left empty must not show a user everything, so it is an error. */
+const user = section(USER_KEYS, { keepEmpty: ['paths', 'tags', 'event_tags'] });
 
 type UserFile = z.output<typeof user>;
 

@@ -8,10 +8,12 @@ import { isTimeZone } from '../../src/graphite/time/parse-time.js';
 import { authSettings, type AuthSettings } from './auth.js';
 import { fromPythonLogging, type LogSettings } from './logging.js';
 import { availableMemory, MIB } from './memory.js';
-import { configSchema, FOREIGN_KEYS, type ConfigFile } from './schema.js';
+import type { ConfigFile } from './schema.js';
 import { sectionSettings } from './section-settings.js';
+import { normalizeOrigin, type Subnet } from './sites.js';
 import { type TaskSettings, taskSettings } from './tasks/settings.js';
 import { readTls, type TlsSettings } from './tls.js';
+import { validate } from './validate.js';
 import { flag } from './values.js';
 import { ConfigError, decodeText, YamlSource, type Environment } from './yaml-source.js';
 
@@ -23,6 +25,14 @@ export interface ServerLimits extends Limits {
   readonly memoryBytes: number;
 }
 
+/** Secrets that the server makes for itself, and keeps in `tasks.data_dir`. */
+export interface TaskTokens {
+  /** For the tasks' API and `/write`, where there is no `auth`. */
+  readonly api?: string | undefined;
+  /** For our subscription, and good only for `/write`. */
+  readonly write?: string | undefined;
+}
+
 /** Plain data: it is sent to the workers. */
 export interface Config {
   readonly timeZone: string;
@@ -32,9 +42,17 @@ export interface Config {
   readonly plugins: readonly string[];
   readonly allowedOrigins: readonly string[];
   readonly openCors: boolean;
+  /** It ends with a slash. */
+  readonly publicUrl: string | undefined;
+  readonly allowedHosts: readonly string[];
+  readonly trustedProxies: readonly Subnet[];
+  /** Seconds. */
+  readonly keepAlive: number;
   readonly auth: AuthSettings | undefined;
   readonly tls: TlsSettings | undefined;
   readonly tasks: TaskSettings | undefined;
+  /** Unset in a command. */
+  readonly taskTokens?: TaskTokens;
   /** Where the server listens. Unset in a command, and inside another app. */
   readonly address?: { readonly host: string; readonly port: number; readonly isLoopback: boolean };
   readonly workers: number;
@@ -46,6 +64,8 @@ export interface LoadedConfig {
   readonly config: Config;
   /** Unset: there was no file. */
   readonly file?: string;
+  /** The config and its `kapacitor.conf` as they were read, by name. */
+  readonly texts: ReadonlyMap<string, string>;
   readonly warnings: readonly string[];
   /** Those of the warnings that change numbers. The start goes on, as InfluxGraph's does; `check` and a reload do not. */
   readonly mistakes: readonly string[];
@@ -66,47 +86,19 @@ export function loadConfig(file?: string, env: Environment = process.env): Loade
 
 /** Paths in the YAML are relative to `file`'s folder, or to the working folder if there is no file. */
 export function parseConfig(yaml: string, file?: string, env: Environment = process.env): LoadedConfig {
-  const source = new YamlSource(yaml, file ?? 'config', env);
   const folder = file === undefined ? '.' : dirname(file);
-  const config = configFrom(validate(source), source, env, (path) => resolve(folder, path));
-  return { config, file, warnings: source.warnings, mistakes: source.mistakes };
-}
-
-/** Checks the source against the schema, again and again while that only finds entries to ignore. */
-function validate(source: YamlSource): ConfigFile {
-  for (const [key, reason] of Object.entries(FOREIGN_KEYS)) {
-    if (source.value instanceof Map && source.value.delete(key))
-      source.warnings.push(`${source.place([key])} is ignored: ${reason}`);
-  }
-  for (;;) {
-    const result = configSchema.safeParse(source.value);
-    if (result.success) return result.data;
-    const { issues } = result.error;
-    const ignored = issues.filter((issue) => issue.code === 'custom' && issue.params?.ignored);
-    if (ignored.length === 0) {
-      // A mistyped key is often the cause.
-      const lines = issues.map(({ path, message }) => `${source.place(path)}: ${message}`);
-      throw new ConfigError([...lines, ...source.warnings].join('\n'));
-    }
-    for (const { path, message } of ignored) {
-      const warning = `${source.place(path)} ${message}`;
-      source.warnings.push(warning);
-      if (path.at(-2) === 'aggregation_functions') source.mistakes.push(warning);
-      source.drop(path);
-    }
-  }
+  const resolvePath = (path: string): string => resolve(folder, path);
+  const source = new YamlSource(yaml, file ?? 'config', env, resolvePath);
+  if (file !== undefined && source.isEmpty)
+    throw new ConfigError(`${file}:1: the file is empty. For the defaults, write {} in it`);
+  const texts = new Map([[file ?? 'config', yaml]]);
+  const config = configFrom(validate(source), source, { env, resolvePath, texts });
+  return { config, file, texts, warnings: source.warnings, mistakes: source.mistakes };
 }
 
 function machineZone(): string {
   const zone = Intl.DateTimeFormat().resolvedOptions().timeZone as string | undefined;
   return zone && isTimeZone(zone) ? zone : 'UTC';
-}
-
-/** As browsers send it: with no path, and no port if that is the scheme's default. */
-function normalizeOrigin(origin: string): string {
-  return /^https?:\/\//i.test(origin) && URL.canParse(origin)
-    ? new URL(origin).origin
-    : origin.toLowerCase().replace(/\/$/, '');
 }
 
 function tlsFrom({ tls }: ConfigFile, source: YamlSource, resolvePath: (path: string) => string) {
@@ -117,12 +109,16 @@ function tlsFrom({ tls }: ConfigFile, source: YamlSource, resolvePath: (path: st
   }
 }
 
-function configFrom(
-  file: ConfigFile,
-  source: YamlSource,
-  env: Environment,
-  resolvePath: (path: string) => string,
-): Config {
+interface ReadContext {
+  readonly env: Environment;
+  readonly resolvePath: (path: string) => string;
+  /** Takes the text of each further config file that is read. */
+  readonly texts: Map<string, string>;
+}
+
+function configFrom(file: ConfigFile, source: YamlSource, { env, resolvePath, texts }: ReadContext): Config {
+  if (file.auth && file.tasks?.open)
+    source.warnings.push(`${source.place(['tasks', 'open'])} is ignored: auth says who may use tasks`);
   const optionalPath = (path: string | undefined) => (path === undefined ? undefined : resolvePath(path));
   const sections = file.influxdb.map((section, index) =>
     sectionSettings(
@@ -164,12 +160,17 @@ function configFrom(
     plugins: file.functions.filter((path) => path !== undefined).map(resolvePath),
     allowedOrigins: file.allowed_origins.flatMap((entry) => entry.match(/[^\s,]+/g) ?? []).map(normalizeOrigin),
     openCors: file.open_cors ?? flag().safeParse(env.PLUMBAGO_OPEN_CORS).data ?? false,
+    publicUrl: file.public_url,
+    allowedHosts: file.allowed_hosts,
+    trustedProxies: file.trusted_proxies,
+    keepAlive: file.keep_alive,
     auth: file.auth && authSettings(file.auth),
     tls: tlsFrom(file, source, resolvePath),
     tasks:
       file.tasks &&
       taskSettings(file.tasks, {
         env,
+        texts,
         ownConnection: sections[0]!.connection,
         resolve: resolvePath,
         warn: (message) => source.warnings.push(message),

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { configSchema, FOREIGN_KEYS } from './schema.js';
+import { FOREIGN_KEYS } from './foreign-keys.js';
+import { configSchema } from './schema.js';
 import { infoOf, type ValueInfo } from './values.js';
 
 const INTRODUCTION = `# Configuration
@@ -21,9 +22,12 @@ influxdb:
 
 - \`\${NAME}\` in a value reads the environment, and is an error if that is not set. \`\${NAME:-text}\` has a default, and
   \`$\${NAME}\` is the text itself. Inside \`{ }\` or \`[ ]\`, put it in quotes.
-- A wrong value stops the start with file, line and key. An unknown key is a warning that suggests the nearest.
+- \`\${file:PATH}\` reads a file, without its last line break. SIGHUP reads it again, so a secret can change with no restart.
+- A slip is an error with file, line and key: a wrong value, an empty file, a key that is close to a known one, or a known
+  key at the wrong depth. Any other unknown key is a warning, except under \`auth\`.
 - Paths are relative to the file. A duration is seconds, or a number with \`s\`, \`m\` (minutes), \`h\`, \`d\`, \`w\` or \`y\`.
 - A key that is empty, \`null\` or \`None\` counts as absent, but an empty \`aggregation_functions\` means mean for every path.
+  An \`auth\`, \`tls\` or \`tasks\` with nothing after it is an error, as is a key that is set twice in them.
 - Where a list is wanted, a lone item will do. Numbers and switches may be quoted.
 - These keys of graphite-api are ignored, with a warning: ${Object.keys(FOREIGN_KEYS)
   .map((key) => `\`${key}\``)

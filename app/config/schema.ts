@@ -3,6 +3,7 @@ import { DEFAULT_LIMITS } from '../../src/base/budget.js';
 import { isTimeZone } from '../../src/graphite/time/parse-time.js';
 import { authSchema } from './auth.js';
 import { influxdbSection } from './influxdb-schema.js';
+import { hostName, publicUrl, subnet } from './sites.js';
 import { tasksSchema } from './tasks/schema.js';
 import { tlsSchema } from './tls.js';
 import {
@@ -108,16 +109,6 @@ const events = section({
   sources: list(eventSource).prefault([]).describe('Existing measurements to show as read-only events.'),
 });
 
-/** Keys of graphite-api that mean nothing here. Each gives a warning, with this reason. */
-export const FOREIGN_KEYS = {
-  whisper: 'whisper files are not read',
-  carbon: 'carbon’s cache is not read',
-  sentry_dsn: 'errors go to the log',
-  statsd: 'metrics are at /-/metrics',
-  render_errors: 'errors are always text',
-  templates: 'templates for paths belong under influxdb',
-} as const;
-
 const empty = () => new Map();
 
 /** The whole config file. To add a key: declare it here, and hand it on in `config.ts`. */
@@ -132,9 +123,21 @@ export const configSchema = section({
     .describe('Sites whose pages may call the API: `host`, `host:port`, a whole origin, or `*`.'),
   open_cors: flag()
     .optional()
+    .describe('Let any site’s pages read, though not write. Unset: `PLUMBAGO_OPEN_CORS`, else false.'),
+  public_url: publicUrl()
+    .optional()
     .describe(
-      'Let any site’s pages read, though not write, as InfluxGraph’s image does. Unset: `PLUMBAGO_OPEN_CORS`, else false.',
+      'Where users reach the server, if that is through a proxy. Its origin is the pages’ own, and links use it.',
     ),
+  allowed_hosts: list(hostName())
+    .prefault([])
+    .describe('Further names by which requests without credentials may address the server, or `*`.'),
+  trusted_proxies: list(subnet())
+    .prefault(['127.0.0.0/8', '::1'])
+    .describe('Proxies whose `X-Forwarded-For` names the client in the log. Unset: those on loopback.'),
+  keep_alive: seconds(1, 86_400)
+    .prefault('120')
+    .describe('Seconds for which an idle connection stays open. Keep it above your proxy’s; Grafana’s is 90.'),
   functions: list(plugin())
     .prefault([])
     .describe('Modules of custom functions. graphite-api’s two built-in Python names are accepted.'),

@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import { CONFIG_DURATION, parseDuration } from '../../src/base/duration.js';
-import { didYouMean } from '../../src/base/nearest-name.js';
 
 // The YAML reader leaves every scalar as the text that was typed, and every mapping as a Map.
 // These give them their types, so `8086` and `'8086'` are one port, and a password of digits stays as it is.
@@ -121,38 +120,19 @@ function isMapping(value: unknown, context: Context): value is Map<unknown, unkn
   return value instanceof Map;
 }
 
-/** Other tools' words for our keys, which are too far off to be taken for typing mistakes. */
-const SYNONYMS = [
-  ['user', 'username'],
-  ['pass', 'password'],
-  ['db', 'database', 'bucket'],
-];
-
-function suggestion(key: string, known: readonly string[]): string {
-  const meant = SYNONYMS.find((words) => words.includes(key))?.find((word) => known.includes(word));
-  return didYouMean(meant ?? key, known);
-}
-
 interface SectionOptions {
   /** Keys whose empty value is passed on. For any other, an empty value counts as absent. */
   readonly keepEmpty?: readonly string[];
-  readonly unknownKeys?: 'warn' | 'refuse';
 }
 
-/** A mapping with known keys. */
-export function section<T extends Record<string, z.ZodType>>(keys: T, options: SectionOptions = {}) {
-  const { keepEmpty = [], unknownKeys = 'warn' } = options;
-  const known = (value: unknown, context: Context): unknown => {
+/** A mapping with known keys. The reader of the file has dealt with any others. */
+export function section<T extends Record<string, z.ZodType>>(keys: T, { keepEmpty = [] }: SectionOptions = {}) {
+  const filled = (value: unknown, context: Context): unknown => {
     if (!isMapping(value, context)) return z.NEVER;
     const entries = Array.from(value, ([key, item]) => [String(key), item] as const);
-    for (const [key] of entries.filter(([each]) => !Object.hasOwn(keys, each))) {
-      const hint = suggestion(key, Object.keys(keys));
-      if (unknownKeys === 'warn') ignoreEntry(context, key, `is not a known key, and is ignored${hint}`);
-      else context.addIssue({ code: 'custom', path: [key], message: `is not a known key${hint}` });
-    }
     return Object.fromEntries(entries.filter(([key, item]) => item !== null || keepEmpty.includes(key)));
   };
-  return documented(z.preprocess(known, z.object(keys)), { kind: 'mapping', keys });
+  return documented(z.preprocess(filled, z.object(keys)), { kind: 'mapping', keys });
 }
 
 /** A mapping with free keys, as pairs in the file's order. `reasonToDrop` gives the reason to drop an entry with a warning. */

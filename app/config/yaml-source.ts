@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import {
   isAlias,
   isMap,
@@ -9,8 +10,11 @@ import {
   parseDocument,
   visit,
   type Document,
+  type Pair,
   type Scalar,
 } from 'yaml';
+import { messageOf } from '../../src/base/failure.js';
+import { isBlank, isCommentedOut } from './yaml-blanks.js';
 
 /** A fault in the config. Its message has the file and the line, and never a secret. */
 export class ConfigError extends Error {
@@ -32,7 +36,8 @@ export function decodeText(bytes: Uint8Array): string {
 }
 
 const NULL = /^(?:~|null|Null|NULL|None|)$/;
-const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
+/** `${file:PATH}`, whose path may hold variables, `${NAME}` or `${NAME:-text}`. A second `$` escapes each. */
+const REFERENCE = /\$(\$?)\{(?:file:(?!-)((?:\$\{[^{}]*\}|[^{}])+)|([A-Za-z_]\w*)(?::-([^}]*))?)\}/g;
 const QUOTE_IT = 'Put the value in quotes';
 const HINTS = [
   [/^```/, '. Remove the Markdown fence'],
@@ -41,18 +46,31 @@ const HINTS = [
   [/[-:] +[*&!|>%@`]/, `. ${QUOTE_IT}`],
 ] as const;
 
+export interface PlacedKey {
+  /** Without positions in lists. */
+  readonly path: KeyPath;
+  /** `file:line: key`. */
+  readonly place: string;
+}
+
 /** A config's YAML: its values as text, lists and Maps, and where each key stands. */
 export class YamlSource {
   readonly value: unknown;
   readonly warnings: string[] = [];
   readonly mistakes: string[] = [];
+  readonly repeatedKeys: PlacedKey[] = [];
+  /** Keys with nothing after them, or only what was read as a comment. */
+  readonly blankValues: (PlacedKey & { readonly isComment: boolean })[] = [];
+  /** Whether the text holds nothing but comments and blank lines. */
+  readonly isEmpty: boolean;
   readonly #lines = new LineCounter();
   readonly #document: Document;
 
   constructor(
     text: string,
     private readonly name: string,
-    env: Environment,
+    private readonly env: Environment,
+    private readonly resolvePath: (path: string) => string,
   ) {
     const source = text.replace(/^\uFEFF/, '').replace(/\r\n?/g, '\n');
     const options = { schema: 'failsafe', merge: true, prettyErrors: false, uniqueKeys: false } as const;
@@ -62,18 +80,31 @@ export class YamlSource {
       Alias: (_, node) => {
         if (!node.resolve(this.#document)) this.#fail(node.range?.[0], `"*" starts an alias. ${QUOTE_IT}`);
       },
-      Map: (_, node) => this.#checkRepeats(node.items.map((pair) => pair.key)),
+      Map: (_, node, ancestors) => this.#noteOddKeys(node.items, ancestors.filter(isPair), source),
       Scalar: (role, node, path) => {
         // Python's log formats have a ${name} of their own, and we do not read them.
         const isLogFormat = path.some((step) => isPair(step) && String(step.key) === 'formatters');
-        if (role !== 'key' && !isLogFormat) node.value = this.#read(node, env);
+        if (role !== 'key' && !isLogFormat) node.value = this.#read(node);
       },
     });
-    this.value = this.#document.toJS({ mapAsMap: true }) ?? new Map();
+    const value: unknown = this.#document.toJS({ mapAsMap: true });
+    this.isEmpty = value === null;
+    this.value = value ?? new Map();
   }
 
   /** `file:line: key`, for the start of a message. */
   place(path: KeyPath): string {
+    const { offset, key } = this.#locate(path);
+    return `${this.#at(offset)} ${key || 'the file'}`;
+  }
+
+  /** Whether the value is there to be used elsewhere, by an alias. */
+  hasAnchor(path: KeyPath): boolean {
+    const { node } = this.#locate(path);
+    return isNode(node) && node.anchor !== undefined;
+  }
+
+  #locate(path: KeyPath): { node: unknown; offset: number; key: string } {
     let node: unknown = this.#document.contents;
     let offset = 0;
     let key = '';
@@ -94,7 +125,7 @@ export class YamlSource {
         key += `${key && '.'}${String(step)}`;
       }
     }
-    return `${this.#at(offset)} ${key || 'the file'}`;
+    return { node, offset, key };
   }
 
   /** Takes an entry out of `value`. */
@@ -137,25 +168,43 @@ export class YamlSource {
     if (tag) this.#fail(tag.pos[0], `"!" starts a tag. ${QUOTE_IT}`);
   }
 
-  #checkRepeats(keys: readonly unknown[]): void {
+  #noteOddKeys(pairs: readonly Pair[], ancestors: readonly Pair[], source: string): void {
     const seen = new Set<unknown>();
-    for (const key of keys.filter(isScalar)) {
-      if (seen.has(key.value))
-        this.warnings.push(`${this.#at(key.range?.[0])} ${String(key.value)} is set twice; this one wins`);
-      seen.add(key.value);
+    for (const pair of pairs) {
+      if (!isScalar(pair.key)) continue;
+      const path = [...ancestors, pair].map(({ key }) => String(key));
+      const placed = { path, place: `${this.#at(pair.key.range?.[0])} ${path.join('.')}` };
+      if (seen.has(pair.key.value)) this.repeatedKeys.push(placed);
+      if (isBlank(pair)) this.blankValues.push({ ...placed, isComment: isCommentedOut(pair, source) });
+      seen.add(pair.key.value);
     }
   }
 
-  #read(node: Scalar, env: Environment): string | null {
+  #read(node: Scalar): string | null {
     const text = node.value as string;
     if (node.type === 'PLAIN' && NULL.test(text)) return null;
     if (node.type === 'PLAIN' && /^[“‘].*[”’]$/.test(text))
       this.#fail(node.range?.[0], 'this value has curly quotes. Use " or \'');
-    return text.replace(VARIABLE, (whole, escaped: string, name: string, fallback: string | undefined) => {
+    return this.#fillIn(text, node.range?.[0]);
+  }
+
+  #fillIn(text: string, offset: number | undefined): string {
+    return text.replace(REFERENCE, (whole, escaped: string, path?: string, name?: string, fallback?: string) => {
       if (escaped) return whole.slice(1);
-      const value = Object.hasOwn(env, name) ? env[name] : undefined;
+      if (path !== undefined) return this.#readSecret(this.resolvePath(this.#fillIn(path.trim(), offset)), offset);
+      const value = Object.hasOwn(this.env, name!) ? this.env[name!] : undefined;
       if (fallback !== undefined && !value) return fallback;
-      return value ?? this.#fail(node.range?.[0], `the environment variable ${name} is not set`);
+      return value ?? this.#fail(offset, `the environment variable ${name!} is not set`);
     });
+  }
+
+  #readSecret(file: string, offset: number | undefined): string {
+    let secret: string;
+    try {
+      secret = decodeText(readFileSync(file)).replace(/[\r\n]+$/, '');
+    } catch (error) {
+      this.#fail(offset, `cannot read a secret: ${messageOf(error)}`);
+    }
+    return secret || this.#fail(offset, `the secret in ${file} is empty`);
   }
 }

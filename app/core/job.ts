@@ -30,6 +30,12 @@ export interface JobProcess extends Peer {
   stop(): Promise<void>;
 }
 
+export interface ProcessOptions {
+  readonly nodeOptions?: readonly string[];
+  /** The config to start with, for a reload that is not applied yet. Unset: the one in force. */
+  readonly config?: Config;
+}
+
 /** What a job gets in the primary. */
 export interface JobContext extends ProcessContext {
   /** The processes that serve HTTP. They answer what `inEachWorker` has registered. */
@@ -40,7 +46,7 @@ export interface JobContext extends ProcessContext {
    * Runs a built module that calls `runChildProcess`, as in `startProcess("task runner", "dist/app/tasks/main.js")`.
    * The job stops it.
    */
-  readonly startProcess: (name: string, module: string, nodeOptions?: readonly string[]) => JobProcess;
+  readonly startProcess: (name: string, module: string, options?: ProcessOptions) => JobProcess;
 }
 
 export interface JobStatus {
@@ -53,6 +59,8 @@ export interface JobStatus {
 export interface Job {
   /** Begins the work and returns. A throw stops the server's start. It is called even if the config turns the job off. */
   start(config: Config): void | Promise<void>;
+  /** Called before a reload is applied. A throw refuses the reload, so it must leave nothing changed. */
+  prepare?(config: Config): Promise<void>;
   /** Called at every reload, whether or not its settings changed. A throw is logged. */
   reconfigure(config: Config): void | Promise<void>;
   /** Called once the requests under way are answered, if `start` was called. */

@@ -2,12 +2,12 @@ import { restrictEvents } from '../../finder/events/restricted-events.js';
 import type { User } from '../config/auth.js';
 import type { Services } from './services.js';
 
-/** The services as a user sees them. Scopes are enforced here, below every route, function, cache and shared read. */
+/** The services as a user with a scope sees them. Scopes are enforced here, below every route, function, cache and shared read. */
 export async function servicesFor({ series, eventTags }: User, services: Services): Promise<Services> {
   const { store, events } = services;
   return {
     ...services,
     store: series ? await store.restrictedTo(series) : store,
-    events: eventTags ? restrictEvents(events, eventTags) : events,
+    events: restrictEvents(events, eventTags),
   };
 }

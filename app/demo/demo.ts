@@ -24,6 +24,8 @@ export interface DemoProgress {
 
 export interface Demo {
   readonly url: string;
+  /** A link to a page that also signs the browser in to the tasks' API. */
+  readonly linkTo: (page: string) => string;
   readonly influxUrl: string;
   stop(): Promise<void>;
 }
@@ -81,7 +83,7 @@ export async function startDemo(address: Address, progress: DemoProgress, signal
       await post(`${server.url}/events/`, JSON.stringify(event));
     }
     while (!(await fetch(`${server.url}/ready`)).ok) await sleep(50, undefined, { signal });
-    return { url: server.url, influxUrl, stop };
+    return { url: server.url, linkTo: server.linkTo, influxUrl, stop };
   } catch (error) {
     await stop();
     throw error;

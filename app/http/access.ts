@@ -1,57 +1,83 @@
-import type { RequestHandler, Response } from 'express';
+import type { Request, RequestHandler, Response } from 'express';
+import { excerpt } from '../../src/base/excerpt.js';
 import { Failure } from '../../src/base/failure.js';
-import { isScoped, type AuthSettings, type Right, type User } from '../config/auth.js';
+import { isScoped, type Right, type User } from '../config/auth.js';
+import type { Config } from '../config/config.js';
 import { servicesFor } from '../core/user-services.js';
+import { cameThroughProxy, servesOnlyLoopback } from './client.js';
 import { contextOf, extendContext } from './context.js';
 import { identify } from './credentials.js';
+import { hasForeignHost } from './host.js';
 import { HttpError } from './http-error.js';
 import { isAllowedOrigin, isCrossSite } from './origin.js';
 import { isOver } from './reply.js';
-import { changesState, type Access } from './route-options.js';
+import { changesState, isForTasks, type Access } from './route-options.js';
 
-const RIGHT_NEEDED: Record<Access, Right | undefined> = {
-  open: undefined,
-  read: 'read',
-  monitor: 'read',
-  write: 'events',
-  tasks: 'tasks',
+/** A user needs one of these. */
+const RIGHTS_NEEDED: Record<Exclude<Access, 'open'>, readonly [Right, ...Right[]]> = {
+  read: ['read'],
+  monitor: ['read'],
+  write: ['events'],
+  edit: ['events'],
+  tasks: ['tasks'],
+  feed: ['tasks', 'feed'],
 };
 
-function challenge(response: Response, { users }: AuthSettings): void {
-  const basic = 'Basic realm="Plumbago", charset="UTF-8"';
-  response.setHeader('WWW-Authenticate', users.some(({ token }) => token) ? [basic, 'Bearer'] : basic);
+const forbidden = (message: string): Failure => new Failure('forbidden', message);
+
+function needsCredentials(request: Request, access: Access, config: Config): boolean {
+  const { auth, tasks } = config;
+  if (auth) return auth.protect === 'all' || changesState(access);
+  if (!tasks || !isForTasks(access)) return false;
+  // Loopback is no proof of a local user, since a proxy forwards every path there.
+  return !(tasks.isOpen && servesOnlyLoopback(request, config) && !cameThroughProxy(request));
 }
 
-function checkRights(user: User, access: Access): void {
-  const right = RIGHT_NEEDED[access];
-  if (right && !user.can.includes(right)) {
-    throw new Failure('forbidden', `The user ${user.name} does not have "${right}" in its "can"`);
-  }
-  if (access === 'monitor' && isScoped(user)) {
-    throw new Failure('forbidden', 'This route describes the whole server, so it is not for a user with a scope');
-  }
+function challenge({ headers: { authorization } }: Request, response: Response, { auth }: Config): HttpError {
+  const basic = 'Basic realm="Plumbago", charset="UTF-8"';
+  const takesTokens = auth?.users.some(({ token }) => token) ?? true;
+  // Offered `Basic`, a browser would ask for a password while our page still sends its outdated token.
+  const isBearer = /^bearer /i.test(authorization ?? '');
+  response.setHeader('WWW-Authenticate', isBearer ? 'Bearer' : [basic, ...(takesTokens ? ['Bearer'] : [])]);
+  const problem = authorization ? 'The credentials are wrong' : 'Credentials are needed';
+  const advice = auth ? '' : '. Give the text of the file "token" in tasks.data_dir as the password, with any name';
+  return new HttpError(401, problem + advice);
+}
+
+function checkRights(user: User, access: Exclude<Access, 'open'>): void {
+  const rights = RIGHTS_NEEDED[access];
+  if (!rights.some((right) => user.can.includes(right)))
+    throw forbidden(`The user ${user.name} does not have "${rights[0]}" in its "can"`);
+  if (access === 'monitor' && isScoped(user))
+    throw forbidden('This route describes the whole server, so it is not for a user with a scope');
 }
 
 /** Identifies the user, and refuses the request unless that user may use its route. */
 export const checkAccess: RequestHandler = (request, response, next) => {
   const { route, services } = contextOf(response);
   const { access = 'read' } = route;
-  const { config } = services;
-  const { auth } = config;
-  const { authorization, origin } = request.headers;
-  if (auth && access !== 'open') {
-    const user = authorization === undefined ? undefined : identify(authorization, auth);
-    if (user) extendContext(response, { user });
-    if (changesState(access) || auth.protect === 'all') {
-      if (!user) {
-        challenge(response, auth);
-        throw new HttpError(401, authorization ? 'The credentials are wrong' : 'Credentials are needed');
-      }
-      checkRights(user, access);
-    }
+  if (access === 'open') {
+    next();
+    return;
   }
-  if (changesState(access) && isCrossSite(request, origin) && !isAllowedOrigin(origin ?? 'null', config)) {
-    throw new Failure('forbidden', 'A page of another site may not write here unless it is in allowed_origins');
+  const { config } = services;
+  const { authorization, origin, host = '' } = request.headers;
+  const user = authorization === undefined ? undefined : identify(authorization, config);
+  if (user) extendContext(response, { user });
+  const isGuarded = needsCredentials(request, access, config);
+  if (!(config.auth && isGuarded) && hasForeignHost(request, config)) {
+    throw forbidden(`This server is not ${excerpt(host)}. If it is, add that name to allowed_hosts, or set public_url`);
+  }
+  if (isGuarded) {
+    if (!user) throw challenge(request, response, config);
+    checkRights(user, access);
+  } else if (access === 'edit' && cameThroughProxy(request)) {
+    throw forbidden('Through a proxy, events can be edited or deleted only if the config has auth');
+  }
+  if (changesState(access) && isCrossSite(request, origin, config) && !isAllowedOrigin(origin ?? '', config, access)) {
+    throw forbidden(
+      'A page of another site may not write here. Add it to allowed_origins, or set public_url if it is ours',
+    );
   }
   next();
 };

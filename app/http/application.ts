@@ -3,6 +3,7 @@ import type { ProcessContext } from '../core/job.js';
 import { applyScope, checkAccess } from './access.js';
 import { admitInTurn } from './admission.js';
 import { readParameters } from './body.js';
+import { isTrustedProxy } from './client.js';
 import { compressResponse } from './compress.js';
 import { openContext } from './context.js';
 import { allowOrigins, answerPreflight } from './cors.js';
@@ -26,6 +27,7 @@ interface Chains {
 function middlewareChains(process: ProcessContext): Chains {
   const record = recordRequests(process.metrics);
   const memory = openMemoryBudget(process);
+  const read = readParameters(process);
   const admit = admitInTurn(process);
   const opening = (route: Route): RequestHandler[] => [openContext(route, process, memory), record, allowOrigins];
   return {
@@ -35,7 +37,7 @@ function middlewareChains(process: ProcessContext): Chains {
       checkAccess,
       enforceDeadline,
       compressResponse,
-      readParameters,
+      read,
       applyScope,
       ...(route.queued ? [checkJsonp, admit(route)] : []),
       handleWithinMemory(route, memory),
@@ -101,6 +103,7 @@ export function createApplication(
   process.metrics.gauge('workers', 'Processes that serve.', () => 1);
   const chains = middlewareChains(process);
   const app = express().disable('x-powered-by').disable('etag');
+  app.set('trust proxy', (peer?: string) => isTrustedProxy(peer, process.services().config));
   for (const path of new Set(routes.flatMap((route) => route.paths))) {
     const sharing = routes.filter((route) => route.paths.includes(path));
     addPath(app.router, path, sharing, chains);

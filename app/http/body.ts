@@ -1,22 +1,21 @@
+import { once } from 'node:events';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import type { Request, RequestHandler, Response } from 'express';
 import { z } from 'zod';
 import type { Limits } from '../../src/base/budget.js';
 import { badRequest, Failure, messageOf } from '../../src/base/failure.js';
+import type { Permit } from '../../src/base/semaphore.js';
+import type { ProcessContext } from '../core/job.js';
 import { contextOf, extendContext } from './context.js';
 import { HttpError } from './http-error.js';
 import { Parameters } from './parameters.js';
 import { isOver } from './reply.js';
+import { requestBytes, RequestMemory, tooLarge } from './request-memory.js';
+import { isForTasks } from './route-options.js';
 
-/** The longest URL or body: a target at its limit, percent-encoded, with room for everything else. */
-export function requestBytes({ targetBytes }: Limits): number {
-  return 4 * targetBytes + 2 ** 20;
-}
-
-export function tooLarge(limits: Limits): string {
-  return `The request is longer than ${requestBytes(limits)} bytes (4 × limits.target_bytes, plus 1 MiB)`;
-}
+/** A body of this size holds about as much as its connection does anyway. */
+const SMALL_BODY_BYTES = 32 * 1024;
 
 function hasBody({ headers }: Request): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
@@ -31,7 +30,6 @@ function alreadyRead(body: unknown): Buffer {
 function receive(request: Request, limits: Limits): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const limit = requestBytes(limits);
-    if (Number(request.headers['content-length']) > limit) throw new HttpError(413, tooLarge(limits));
     const chunks: Buffer[] = [];
     let size = 0;
     request.on('data', (chunk: Buffer) => {
@@ -103,23 +101,57 @@ function queryString(url: string): string {
   return /[\x80-\xff]/.test(query) ? Buffer.from(query, 'latin1').toString() : query;
 }
 
-async function takeBody(response: Response, parameters: Parameters): Promise<void> {
+/** The most that the body can be once it is read. */
+function largestSize({ headers }: Request, limits: Limits): number {
+  const limit = requestBytes(limits);
+  const length = Number(headers['content-length'] ?? limit);
+  if (length > limit) throw new HttpError(413, tooLarge(limits));
+  return headers['content-encoding'] === undefined ? length : limit;
+}
+
+/** Waits until there is room for the body, which it keeps until the request and all who hold its body are done. */
+async function reserveForBody(response: Response, memory: RequestMemory, bytes: number): Promise<Permit> {
+  const { scope } = contextOf(response);
+  const permit = await memory.reserve(bytes, scope.signal);
+  // A pipelined response whose connection is gone never closes, but its deadline aborts the signal.
+  const ended = Promise.race([once(response, 'close'), once(scope.signal, 'abort')]).catch(() => undefined);
+  const holders: Promise<unknown>[] = isOver(response) ? [] : [ended];
+  extendContext(response, { holdBody: (work) => void holders.push(work) });
+  void Promise.all(holders)
+    .then(() => Promise.allSettled(holders))
+    .then(() => memory.release(permit));
+  return permit;
+}
+
+async function takeBody(response: Response, parameters: Parameters, memory: RequestMemory): Promise<void> {
   const { request, route, services } = contextOf(response);
-  const body = await readBody(request, services.config.limits);
+  const { limits } = services.config;
+  const size = largestSize(request, limits);
+  // The tasks' process keeps a body even after its sender has left, so small ones can pile up too.
+  const isCounted = size > SMALL_BODY_BYTES || isForTasks(route.access);
+  const permit = isCounted ? await reserveForBody(response, memory, size) : undefined;
+  if (isOver(response)) return;
+  const body = await readBody(request, limits);
+  permit?.tryResize(body.length);
   if (route.rawBody) extendContext(response, { body });
   else await addBody(parameters, body, request.headers['content-type']);
 }
 
-/** Puts the parameters of the URL and the body into the context; for a `rawBody` route, the body itself. */
-export const readParameters: RequestHandler = (request, response, next) => {
-  const parameters = new Parameters();
-  parameters.addForm(queryString(request.url));
-  extendContext(response, { parameters });
-  if (!hasBody(request)) {
-    next();
-    return;
-  }
-  takeBody(response, parameters).then(() => {
-    if (!isOver(response)) next();
-  }, next);
-};
+/** Returns the middleware that puts the parameters of the URL and the body into the context, or a `rawBody` itself. */
+export function readParameters({ services }: ProcessContext): RequestHandler {
+  // Neither a flood of renders may keep points from the tasks, nor a stalled task hold up renders.
+  const forTasks = new RequestMemory(() => services().config);
+  const forOthers = new RequestMemory(() => services().config);
+  return (request, response, next) => {
+    const parameters = new Parameters();
+    parameters.addForm(queryString(request.url));
+    extendContext(response, { parameters });
+    if (!hasBody(request)) {
+      next();
+      return;
+    }
+    takeBody(response, parameters, isForTasks(contextOf(response).route.access) ? forTasks : forOthers).then(() => {
+      if (!isOver(response)) next();
+    }, next);
+  };
+}

@@ -1,9 +1,7 @@
 import { constants } from 'node:zlib';
 import compression from 'compression';
 import type { Request, RequestHandler } from 'express';
-
-const LOOPBACK = /^(?:(?:::ffff:)?127\.|::1$)/;
-const PROXY_HEADERS = ['x-forwarded-for', 'forwarded', 'x-real-ip', 'via', 'x-forwarded-host', 'x-forwarded-proto'];
+import { hasProxyHeader, isLoopbackAddress } from './client.js';
 
 /** The fastest levels: on lists of numbers, higher ones cost several times the CPU for a few percent. */
 const compressor = compression({
@@ -17,8 +15,8 @@ const compressor = compression({
 });
 
 /** A client on this machine gains nothing, unless it is a proxy for one elsewhere. */
-function isRemote({ socket, headers }: Request): boolean {
-  return !LOOPBACK.test(socket.remoteAddress ?? '::1') || PROXY_HEADERS.some((name) => name in headers);
+function isRemote(request: Request): boolean {
+  return !isLoopbackAddress(request.socket.remoteAddress ?? '::1') || hasProxyHeader(request);
 }
 
 export const compressResponse: RequestHandler = (request, response, next) => {

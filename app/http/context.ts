@@ -33,8 +33,10 @@ export interface RequestContext {
   readonly parameters: ReadonlyParameters;
   /** Empty unless the route has `rawBody`. */
   readonly body: Buffer;
-  /** Set where `auth` is, once credentials have been accepted. */
+  /** Set once credentials have been accepted. */
   readonly user?: User;
+  /** Keeps the body's memory reserved until this work is done, even if the client leaves. */
+  readonly holdBody?: (work: Promise<unknown>) => void;
   readonly turn?: Turn;
 }
 
@@ -84,6 +86,7 @@ export function openContext(route: RouteOptions, process: ProcessContext, budget
       parameters: NO_PARAMETERS,
       body: NO_BODY,
       user: undefined,
+      holdBody: undefined,
       turn: undefined,
     };
     response.locals.plumbago = context;

@@ -8,7 +8,7 @@ export const allowOrigins: RequestHandler = ({ headers: { origin } }, response, 
   const { route, services } = contextOf(response);
   const { config } = services;
   if (config.allowedOrigins.length > 0) response.setHeader('Vary', 'Origin');
-  const isListed = origin !== undefined && isAllowedOrigin(origin, config);
+  const isListed = origin !== undefined && isAllowedOrigin(origin, config, route.access);
   if (isListed) response.setHeader('Access-Control-Allow-Credentials', 'true');
   if (isListed || (config.openCors && !changesState(route.access))) {
     response.setHeader('Access-Control-Allow-Origin', isListed ? origin : '*');

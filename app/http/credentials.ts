@@ -1,6 +1,7 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import { getOrInsert } from '../../src/base/collections.js';
-import type { AuthSettings, User } from '../config/auth.js';
+import type { User } from '../config/auth.js';
+import type { Config } from '../config/config.js';
 
 /** Digests have one length, so the time that a comparison takes says nothing about the secret. */
 const digest = (secret: string | Buffer): Buffer => hash('sha256', secret, 'buffer');
@@ -12,7 +13,15 @@ interface Credential {
   readonly digest: Buffer;
 }
 
-const credentialsByAuth = new WeakMap<AuthSettings, readonly Credential[]>();
+const credentialsByConfig = new WeakMap<Config, readonly Credential[]>();
+
+function usersOf({ auth, taskTokens = {} }: Config): User[] {
+  const own: User[] = [
+    { name: 'token', token: taskTokens.api, can: ['tasks'] },
+    { name: 'subscription', token: taskTokens.write, can: ['feed'] },
+  ];
+  return [...own, ...(auth?.users ?? [])];
+}
 
 function credentialsOf(user: User): Credential[] {
   const { login, password, token } = user;
@@ -34,9 +43,9 @@ function digestsIn(header: string): Partial<Record<Credential['kind'], Buffer>> 
 }
 
 /** The user whom an Authorization header identifies, if any. */
-export function identify(header: string, auth: AuthSettings): User | undefined {
+export function identify(header: string, config: Config): User | undefined {
   const given = digestsIn(header);
-  const credentials = getOrInsert(credentialsByAuth, auth, () => auth.users.flatMap(credentialsOf));
+  const credentials = getOrInsert(credentialsByConfig, config, () => usersOf(config).flatMap(credentialsOf));
   const matches = credentials.filter(({ kind, digest }) => given[kind] && timingSafeEqual(given[kind], digest));
   // A match by name goes before one by the password alone.
   return matches.at(-1)?.user;

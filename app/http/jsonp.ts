@@ -10,25 +10,29 @@ const LONGEST_CALLBACK = 256;
 /** A script element ignores CORS and sends the browser's stored password, so any site could read with it. */
 function guardAgainstOtherSites(response: Response): void {
   const { request, services } = contextOf(response);
-  const { origin, referer = '' } = request.headers;
+  const { config } = services;
+  const { origin, referer = '', 'user-agent': agent = '', 'sec-fetch-site': relation } = request.headers;
   const site = origin ?? (URL.canParse(referer) ? new URL(referer).origin : undefined);
-  if (site !== undefined && isAllowedOrigin(site, services.config)) return;
-  if (isCrossSite(request, site)) {
-    throw new Failure('forbidden', 'Where auth is set, only sites in allowed_origins may use jsonp');
+  if ((config.openCors && config.auth?.protect !== 'all') || isAllowedOrigin(site ?? '', config)) return;
+  // Over plain HTTP a page can hide where it comes from.
+  const isUnknownPage = agent.startsWith('Mozilla/') && site === undefined && relation === undefined;
+  if (isUnknownPage || isCrossSite(request, site, config)) {
+    throw new Failure(
+      'forbidden',
+      'A page may use jsonp only if its site is in allowed_origins, and it sends a Referer',
+    );
   }
-  // Over plain HTTP a page can hide where it comes from. This makes the browser itself withhold the answer.
   response.setHeader('Cross-Origin-Resource-Policy', 'same-origin');
 }
 
 /** The function that a JSON answer is to be wrapped in, if any. */
 export function jsonpCallback(response: Response): string | undefined {
-  const { parameters, services } = contextOf(response);
-  const callback = parameters.filled('jsonp');
+  const callback = contextOf(response).parameters.filled('jsonp');
   if (callback === undefined) return undefined;
   if (callback.length > LONGEST_CALLBACK || !DOTTED_IDENTIFIER.test(callback)) {
     throw invalidParameter('jsonp', callback, 'a dotted identifier');
   }
-  if (services.config.auth) guardAgainstOtherSites(response);
+  guardAgainstOtherSites(response);
   return callback;
 }
 

@@ -1,4 +1,4 @@
-import type { RequestHandler, Response } from 'express';
+import type { Request, RequestHandler, Response } from 'express';
 import { excerpt } from '../../src/base/excerpt.js';
 import type { Metrics } from '../core/monitoring/metrics.js';
 import { contextOf, type RequestContext } from './context.js';
@@ -7,16 +7,23 @@ import { CLIENT_LEFT, errorLine, statusOf } from './http-error.js';
 
 const TARGETS_LOGGED = 10;
 
+const clipped = (value: unknown) => (typeof value === 'string' ? excerpt(value, 100) : undefined);
+
 /** What was asked. Nothing else of the URL is logged: it may be megabytes long. */
-function asked({ parameters, request: { headers } }: RequestContext): object {
+function asked({ parameters }: RequestContext): object {
   const targets = ['target', 'query', 'expr'].flatMap((name) => parameters.all(name).slice(0, TARGETS_LOGGED));
-  const [from, until, dashboard, panel] = [
-    parameters.get('from'),
-    parameters.get('until'),
-    headers['x-dashboard-uid'] ?? headers['x-dashboard-id'],
-    headers['x-panel-id'],
-  ].map((value) => value && excerpt(String(value), 100));
-  return { targets: targets.map((target) => excerpt(target, 500)), from, until, dashboard, panel };
+  const [from, until] = [parameters.get('from'), parameters.get('until')].map(clipped);
+  return { targets: targets.map((target) => excerpt(target, 500)), from, until };
+}
+
+/** Which of Grafana's panels asked. By default it names the dashboard only by its page's URL, `/d/UID/slug`. */
+function grafanaPanel({ headers }: Request): object {
+  const [, uid, slug] = /\/d(?:-solo)?\/([^/?#]+)(?:\/([^/?#]+))?/.exec(String(headers['x-grafana-referer'])) ?? [];
+  return {
+    dashboard: clipped(headers['x-dashboard-uid'] ?? uid ?? headers['x-dashboard-id']),
+    dashboard_name: clipped(slug),
+    panel: clipped(headers['x-panel-id']),
+  };
 }
 
 /** The stack of the innermost cause, so that a custom function's failure shows its own lines. */
@@ -41,6 +48,7 @@ function logRequest(response: Response, status: number, milliseconds: number, cl
     ms: Math.round(milliseconds * 10) / 10,
     client,
     user: context.user?.name,
+    ...grafanaPanel(request),
     error: error === undefined ? undefined : errorLine(error),
   };
   if (status === 500) log.error({ ...entry, ...asked(context), stack: stackOf(error) }, 'request');
@@ -56,7 +64,7 @@ export function recordRequests(metrics: Metrics): RequestHandler {
   return (request, response, next) => {
     const began = performance.now();
     // A closed socket no longer knows its peer.
-    const client = request.socket.remoteAddress;
+    const client = 'x-forwarded-for' in request.headers ? clipped(request.ip) : request.socket.remoteAddress;
     response.on('close', () => {
       const milliseconds = performance.now() - began;
       const error = errorOf(response);

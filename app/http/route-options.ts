@@ -2,13 +2,17 @@ export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
 
 /**
  * What a route does. Grafana reads with POST, so the method cannot tell. `monitor` reads what describes the whole
- * server, `write` changes events, and `tasks` is the tasks' API.
+ * server, `write` adds events, `edit` changes or deletes them, `tasks` is the tasks' API, and `feed` gives them points.
  */
-export type Access = 'open' | 'read' | 'monitor' | 'write' | 'tasks';
+export type Access = 'open' | 'read' | 'monitor' | 'write' | 'edit' | 'tasks' | 'feed';
+
+export function isForTasks(access: Access | undefined): boolean {
+  return access === 'tasks' || access === 'feed';
+}
 
 /** Such a route always needs credentials where `auth` is set, and is refused to other sites' pages. */
 export function changesState(access: Access | undefined): boolean {
-  return access === 'write' || access === 'tasks';
+  return access === 'write' || access === 'edit' || isForTasks(access);
 }
 
 /** The part of a route's declaration that chooses its middleware. */

@@ -7,6 +7,7 @@ import { excerpt } from '../../src/base/excerpt.js';
 import { badRequest } from '../../src/base/failure.js';
 import type { Encoding } from '../../src/graphite/formats/encoding.js';
 import { checkBody } from '../http/body.js';
+import { cameThroughProxy } from '../http/client.js';
 import type { RequestContext } from '../http/context.js';
 import { HttpError } from '../http/http-error.js';
 import { invalidParameter } from '../http/parameters.js';
@@ -95,6 +96,13 @@ async function listForPage(context: RequestContext): Promise<object> {
 }
 
 const WRITE = { access: 'write', queued: 'writing events', jsonErrors: true, rawBody: true } as const;
+const EDIT = { ...WRITE, access: 'edit' } as const;
+
+/** Posting again under a key edits its event. For those who may not edit, only the same body repeats a key. */
+function idempotencyKey({ request, services, body }: RequestContext): string | undefined {
+  const key = request.get('Idempotency-Key') || undefined;
+  return key && !services.config.auth && cameThroughProxy(request) ? JSON.stringify([key, body.toString()]) : key;
+}
 
 export const eventRoutes: readonly Route[] = [
   {
@@ -113,12 +121,11 @@ export const eventRoutes: readonly Route[] = [
     async handle(context, response) {
       const { services, scope } = context;
       const content = readEvent(bodyOf(context), services.config.timeZone, scope.now);
-      const key = context.request.get('Idempotency-Key') || undefined;
-      sendJson(response, graphiteForm(await services.events.store.add(content, scope, key)));
+      sendJson(response, graphiteForm(await services.events.store.add(content, scope, idempotencyKey(context))));
     },
   },
   {
-    ...WRITE,
+    ...EDIT,
     paths: ['/events'],
     methods: ['DELETE'],
     rawBody: false,
@@ -145,7 +152,7 @@ export const eventRoutes: readonly Route[] = [
     },
   },
   {
-    ...WRITE,
+    ...EDIT,
     paths: ['/events/:id'],
     methods: ['PUT', 'PATCH'],
     async handle(context, response) {
@@ -157,7 +164,7 @@ export const eventRoutes: readonly Route[] = [
     },
   },
   {
-    ...WRITE,
+    ...EDIT,
     paths: ['/events/:id'],
     methods: ['DELETE'],
     async handle(context, response) {

@@ -2,6 +2,7 @@ import type { Response } from 'express';
 import { exposition } from '../core/monitoring/metrics.js';
 import { GATHER_METRICS, JOB_STATUSES } from '../core/processes/protocol.js';
 import type { RequestContext } from '../http/context.js';
+import { hasForeignHost } from '../http/host.js';
 import { HttpError } from '../http/http-error.js';
 import { send, sendJson, TEXT } from '../http/reply.js';
 import type { Route } from '../http/route.js';
@@ -12,10 +13,11 @@ const GRAPHITE_VERSION = '1.2.0';
 const PRIMARY_TIMEOUT = { timeoutMs: 8000 };
 
 /** A reload that cannot take effect leaves the server ready, since it still answers, but the answer says so. */
-function sendReadiness({ services: { store, config }, process }: RequestContext, response: Response): void {
+function sendReadiness({ request, services: { store, config }, process }: RequestContext, response: Response): void {
   // A cause names servers and databases, and this route is open to all.
   const causeAmong = (sections: readonly { error?: string | undefined }[]): string => {
-    const error = config.auth?.protect === 'all' ? undefined : sections.find((section) => section.error)?.error;
+    const isSecret = config.auth?.protect === 'all' || hasForeignHost(request, config);
+    const error = isSecret ? undefined : sections.find((section) => section.error)?.error;
     return error ? `: ${error}` : '';
   };
   if (!store.ready) throw new HttpError(503, `No index is loaded yet${causeAmong(store.status().sections)}`);

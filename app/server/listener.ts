@@ -7,13 +7,12 @@ import type { Express } from 'express';
 import type { Config } from '../config/config.js';
 import type { ProcessContext } from '../core/job.js';
 import { createApplication } from '../http/application.js';
-import { requestBytes, tooLarge } from '../http/body.js';
 import { TEXT } from '../http/reply.js';
+import { NO_MEMORY, requestBytes, RequestMemory, tooLarge } from '../http/request-memory.js';
 import { ROUTES } from '../routes/routes.js';
 import { listenOn, type Address } from './address.js';
+import { boundLongHeaders } from './long-headers.js';
 
-/** Longer than the 60 s after which load balancers commonly drop an idle connection, so that they close first. */
-const KEEP_ALIVE_MS = 75_000;
 const DRAIN_POLL_MS = 20;
 /** How long a stop waits for the first byte on a new connection. Browsers open some that they never use. */
 const FIRST_BYTE_MS = 1000;
@@ -42,10 +41,16 @@ export class Listener {
   #isDraining = false;
 
   constructor(private readonly context: ProcessContext) {
-    const { limits, tls } = context.services().config;
+    const { limits, tls, keepAlive } = context.services().config;
     const app = createApplication(ROUTES, context, { unknownPaths: 'refuse' });
-    const options = { ...messageClasses(app), maxHeaderSize: requestBytes(limits), keepAliveTimeout: KEEP_ALIVE_MS };
+    const options = {
+      ...messageClasses(app),
+      maxHeaderSize: requestBytes(limits),
+      keepAliveTimeout: Math.ceil(keepAlive * 1000),
+    };
     this.#server = tls ? createHttpsServer({ ...options, ...tls }) : createServer(options);
+    const headerMemory = new RequestMemory(() => context.services().config);
+    boundLongHeaders(this.#server, headerMemory, (socket) => refuse(socket, 503, NO_MEMORY));
     this.#server.on('request', (request, response) => {
       // A base URL that ends in a slash gives `//render`, which the nginx of InfluxGraph's image accepts.
       if (request.url?.startsWith('//')) request.url = request.url.replace(/^\/+/, '/');
@@ -69,7 +74,8 @@ export class Listener {
   }
 
   /** New connections get the config's certificate. Switching TLS on or off needs a restart. */
-  reconfigure({ tls }: Config): void {
+  reconfigure({ tls, keepAlive }: Config): void {
+    this.#server.keepAliveTimeout = Math.ceil(keepAlive * 1000);
     if (tls && this.#server instanceof HttpsServer) this.#server.setSecureContext(tls);
   }
 

@@ -7,6 +7,7 @@ import { fitToMemory } from '../core/memory/memory-plan.js';
 import { loadFunctions } from '../core/load-plugins.js';
 import { ROUTES } from '../routes/routes.js';
 import { Monitors } from '../core/monitoring/monitors.js';
+import { withTaskTokens } from '../tasks/tokens.js';
 import { JOBS } from './jobs.js';
 
 export interface PlumbagoOptions {
@@ -27,7 +28,8 @@ export async function createPlumbago({ config }: PlumbagoOptions = {}): Promise<
   const functions = await loadFunctions(loaded.config.plugins);
   const monitors = new Monitors();
   monitors.announce(loaded);
-  const primary = new Primary(fitToMemory(loaded.config, 1), functions, monitors, JOBS);
+  const withTokens = withTaskTokens(loaded.config, undefined, (warning) => monitors.warn(warning));
+  const primary = new Primary(fitToMemory(withTokens, 1), functions, monitors, JOBS);
   const middleware = createApplication(ROUTES, primary.becomeWorker(), { unknownPaths: 'pass on' });
   const close = async (): Promise<void> => {
     await primary.stop();

@@ -1,6 +1,6 @@
 import type { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import { messageOf } from '../../src/base/failure.js';
-import type { LoadedConfig } from '../config/config.js';
+import type { Config, LoadedConfig } from '../config/config.js';
 import { version } from '../core/package-info.js';
 import { fitToMemory } from '../core/memory/memory-plan.js';
 import { loadFunctions } from '../core/load-plugins.js';
@@ -9,6 +9,8 @@ import { JOBS } from './jobs.js';
 import { Listener } from './listener.js';
 import { Monitors } from '../core/monitoring/monitors.js';
 import { Primary } from '../core/processes/primary.js';
+import { signInLink, withTaskTokens } from '../tasks/tokens.js';
+import { checkReload } from './reload-rules.js';
 import { WorkerPool } from './worker-pool.js';
 
 export interface ServerOptions extends Address {
@@ -20,7 +22,9 @@ export interface ServerOptions extends Address {
 
 export interface RunningServer {
   readonly url: string;
-  /** Reads the config again and reopens the log. A bad config is logged, and the old one kept. */
+  /** A link to a page, such as `tasks/`, that also signs the browser in to the tasks' API if that needs a token. */
+  readonly linkTo: (page: string) => string;
+  /** Reads the config again and reopens the log. If any part of it cannot be applied, that is logged and none is. */
   reload(): Promise<void>;
   /** Resolves once the requests under way are answered. */
   stop(): Promise<void>;
@@ -29,9 +33,12 @@ export interface RunningServer {
 const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|::1)$/i;
 
 export async function startServer({ load: read, host, port, workers }: ServerOptions): Promise<RunningServer> {
-  const load = (): LoadedConfig => {
-    const { config, ...rest } = read();
-    return { ...rest, config: { ...config, address: { host, port, isLoopback: LOOPBACK.test(host) } } };
+  const isLoopback = LOOPBACK.test(host);
+  const load = (inForce?: Config): LoadedConfig => {
+    const next = read();
+    const warnings = [...next.warnings];
+    const config = { ...next.config, address: { host, port, isLoopback } };
+    return { ...next, warnings, config: withTaskTokens(config, inForce, (warning) => warnings.push(warning)) };
   };
   let loaded = load();
   const functions = await loadFunctions(loaded.config.plugins);
@@ -41,11 +48,9 @@ export async function startServer({ load: read, host, port, workers }: ServerOpt
   const { log } = monitors;
   const announce = (): void => {
     monitors.announce(loaded);
-    if (!LOOPBACK.test(host) && !loaded.config.auth) {
-      monitors.warn(
-        `Listening on ${host} with no auth: anyone who can reach it can read every metric and write events`,
-      );
-    }
+    if (isLoopback || loaded.config.auth) return;
+    monitors.warn(`Listening on ${host} with no auth: anyone who can reach it can read every metric and write events`);
+    if (loaded.config.tasks?.isOpen) monitors.warn('tasks.open is ignored, since the server listens beyond loopback');
   };
   announce();
 
@@ -74,10 +79,10 @@ export async function startServer({ load: read, host, port, workers }: ServerOpt
   async function reload(): Promise<void> {
     let reloaded: FunctionRegistry;
     try {
-      const next = load();
-      if (next.mistakes.length > 0) throw new Error(next.mistakes.join('\n'));
-      if (!next.config.tls !== !loaded.config.tls) throw new Error('Switching tls on or off needs a restart');
+      const next = load(loaded.config);
+      checkReload(loaded, next);
       reloaded = await loadFunctions(next.config.plugins);
+      await primary.prepare(fitToMemory(next.config, count));
       loaded = next;
     } catch (error) {
       monitors.output.configure(loaded.config.log);
@@ -91,5 +96,6 @@ export async function startServer({ load: read, host, port, workers }: ServerOpt
     log.info('Reloaded the config');
     if ((workers ?? loaded.config.workers) !== count) log.warn('A change of workers needs a restart');
   }
-  return { url, reload: () => (reloading = reloading.then(reload)), stop };
+  const linkTo = (page: string): string => signInLink(`${loaded.config.publicUrl ?? `${url}/`}${page}`, loaded.config);
+  return { url, linkTo, reload: () => (reloading = reloading.then(reload)), stop };
 }

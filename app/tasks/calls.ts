@@ -1,3 +1,4 @@
+import type { Config } from '../config/config.js';
 import { defineCall } from '../core/calls.js';
 import type { JobStatus } from '../core/job.js';
 
@@ -18,6 +19,9 @@ export interface ApiReply {
 
 /** From a worker to the primary, and on to the runner. */
 export const ASK_TASKS = defineCall<ApiRequest, ApiReply>('tasks.ask');
+
+/** From the primary, before a reload is applied. The reply is why the config would stop a task, if it would. */
+export const CHECK_RELOAD = defineCall<Config, string | undefined>('tasks.check reload');
 
 /** From the runner to the primary. */
 export const REPORT_TASKS = defineCall<JobStatus>('tasks.report');

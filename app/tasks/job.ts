@@ -1,53 +1,121 @@
-import { Failure } from '../../src/base/failure.js';
+import { Failure, messageOf } from '../../src/base/failure.js';
 import type { Config } from '../config/config.js';
-import type { JobDefinition, JobProcess, JobStatus } from '../core/job.js';
-import { ASK_TASKS, REPORT_TASKS } from './calls.js';
+import { ConfigError } from '../config/yaml-source.js';
+import type { Job, JobContext, JobDefinition, JobProcess, JobStatus } from '../core/job.js';
+import { ASK_TASKS, CHECK_RELOAD, REPORT_TASKS } from './calls.js';
+import { tokenFile } from './tokens.js';
 
 /** By default V8's heap may grow to four times its use, and its collector's threads take cores from renders. */
 const HEAP_OPTIONS = ['--single-threaded-gc', '--max-semi-space-size=4', '--heap-growing-percent=40'];
+const RETRY_MS = 10_000;
+const CHECK_TIMEOUT_MS = 20_000;
+
+class TasksJob implements Job {
+  #config: Config | undefined;
+  #runner: JobProcess | undefined;
+  /** Started for a reload's new `data_dir`. It takes over when the reload is applied. */
+  #successor: JobProcess | undefined;
+  #startFailure: string | undefined;
+  #reported: JobStatus = { state: 'running' };
+  #retry: NodeJS.Timeout | undefined;
+  #isStopped = false;
+  /** The port opens before the jobs start, and a write that comes in between should wait, not fail. */
+  #starting: Promise<unknown>;
+  #announceStart!: (attempt: Promise<unknown>) => void;
+
+  constructor(private readonly context: JobContext) {
+    this.#starting = new Promise((resolve) => (this.#announceStart = resolve));
+    context.handle(REPORT_TASKS, (status) => void (this.#reported = status));
+    context.handle(ASK_TASKS, async (request) => {
+      await this.#starting;
+      if (!this.#runner) throw new Failure('not-ready', this.#startFailure ?? 'Tasks are not running');
+      return this.#runner.call(ASK_TASKS, request);
+    });
+  }
+
+  /** Only a wrong config stops the server. With a full disk or a damaged file, renders are still served. */
+  async start(config: Config): Promise<void> {
+    this.#adopt(config);
+    const attempt = this.#tryToStart();
+    this.#announceStart(attempt);
+    const failure = await attempt;
+    if (failure instanceof ConfigError) throw failure;
+  }
+
+  async prepare(config: Config): Promise<void> {
+    await this.#starting;
+    if (!config.tasks) return;
+    if (config.tasks.dataDir !== this.#config?.tasks?.dataDir) {
+      this.#successor = await this.#startRunner(config);
+      return;
+    }
+    // A runner that cannot answer must not keep a revoked password valid.
+    const objection = await this.#runner
+      ?.call(CHECK_RELOAD, config, { timeoutMs: CHECK_TIMEOUT_MS })
+      .catch(() => undefined);
+    if (objection) throw new ConfigError(objection);
+  }
+
+  async reconfigure(config: Config): Promise<void> {
+    this.#adopt(config);
+    await this.#starting;
+    const successor = this.#successor;
+    this.#successor = undefined;
+    if (successor) {
+      const retired = this.#runner;
+      this.#runner = successor;
+      this.#startFailure = undefined;
+      await retired?.stop();
+    }
+    await (this.#starting = this.#tryToStart());
+  }
+
+  async stop(): Promise<void> {
+    this.#isStopped = true;
+    clearTimeout(this.#retry);
+    await this.#starting;
+    await this.#runner?.stop();
+  }
+
+  status(): JobStatus {
+    if (this.#startFailure !== undefined) return { state: 'failing', detail: this.#startFailure };
+    if (!this.#runner) return { state: 'off' };
+    return this.#runner.running ? this.#reported : { state: 'failing', detail: 'The task runner is not running' };
+  }
+
+  #adopt(config: Config): void {
+    const { tasks, taskTokens } = config;
+    if (tasks && taskTokens?.api !== undefined && taskTokens.api !== this.#config?.taskTokens?.api)
+      this.context.log.info(`The token for the tasks' API and /write is in ${tokenFile(tasks.dataDir)}`);
+    this.#config = config;
+  }
+
+  async #startRunner(config: Config): Promise<JobProcess> {
+    const options = { nodeOptions: HEAP_OPTIONS, config };
+    const runner = this.context.startProcess('task runner', 'dist/app/tasks/main.js', options);
+    await runner.started;
+    return runner;
+  }
+
+  /** Starts the runner if one is due. Resolves with the failure, if any, and then tries again later. */
+  async #tryToStart(): Promise<unknown> {
+    clearTimeout(this.#retry);
+    const config = this.#config!;
+    if (this.#runner || !config.tasks) return undefined;
+    try {
+      this.#runner = await this.#startRunner(config);
+      if (this.#startFailure !== undefined) this.context.log.info('The tasks have started');
+      this.#startFailure = undefined;
+      return undefined;
+    } catch (error) {
+      const message = `Tasks cannot start from ${config.tasks.dataDir}: ${messageOf(error)}`;
+      if (message !== this.#startFailure) this.context.log.error(message);
+      this.#startFailure = message;
+      if (!this.#isStopped) this.#retry = setTimeout(() => void (this.#starting = this.#tryToStart()), RETRY_MS);
+      return error;
+    }
+  }
+}
 
 /** Runs the tasks in a process of their own, so that no task can slow a render, and none runs twice. */
-export const tasksJob: JobDefinition = {
-  name: 'tasks',
-  create(context) {
-    let runner: JobProcess | undefined;
-    let dataDir: string | undefined;
-    let reported: JobStatus = { state: 'running' };
-    let announceStart: () => void;
-    /** The port opens before the jobs start, and a write that comes in between should wait, not fail. */
-    let starting = new Promise<unknown>((resolve) => (announceStart = () => resolve(undefined)));
-
-    context.handle(REPORT_TASKS, (status) => void (reported = status));
-    context.handle(ASK_TASKS, async (request) => {
-      await starting;
-      if (!runner) throw new Failure('not-ready', 'Tasks are not running');
-      return runner.call(ASK_TASKS, request);
-    });
-
-    const stop = async (): Promise<void> => {
-      await runner?.stop();
-      runner = undefined;
-    };
-    const follow = async ({ tasks }: Config): Promise<void> => {
-      if (runner && tasks?.dataDir === dataDir) return;
-      await stop();
-      dataDir = tasks?.dataDir;
-      if (!tasks) return;
-      runner = context.startProcess('task runner', 'dist/app/tasks/main.js', HEAP_OPTIONS);
-      starting = runner.started.catch(() => undefined);
-      await runner.started.catch((error: unknown) => {
-        dataDir = undefined;
-        throw error;
-      });
-    };
-    return {
-      start: (config) => follow(config).finally(announceStart),
-      reconfigure: follow,
-      stop,
-      status() {
-        if (!runner) return { state: 'off' };
-        return runner.running ? reported : { state: 'failing', detail: 'The task runner is not running' };
-      },
-    };
-  },
-};
+export const tasksJob: JobDefinition = { name: 'tasks', create: (context) => new TasksJob(context) };

@@ -1,5 +1,4 @@
 import type { Response } from 'express';
-import { Failure } from '../../src/base/failure.js';
 import { collectGarbage } from '../core/memory/garbage-watch.js';
 import { version } from '../core/package-info.js';
 import type { RequestContext } from '../http/context.js';
@@ -11,7 +10,6 @@ import { ASK_TASKS } from './calls.js';
 
 /** Clients choose their features by this header. The first part is the release of Kapacitor that we answer as. */
 const KAPACITOR_VERSION = `1.5.7-plumbago-${version}`;
-const LOOPBACK = /^(?:(?:::ffff:)?127\.|::1$)/;
 
 function checkTasksAreOn({ services }: RequestContext, response: Response): void {
   if (!services.config.tasks) throw new HttpError(404, 'Tasks are off: the config has no tasks section');
@@ -30,15 +28,12 @@ function releaseBodies(bytes: number): void {
 
 async function askRunner(context: RequestContext, response: Response): Promise<void> {
   checkTasksAreOn(context, response);
-  const { request, services, body, process } = context;
-  const { auth, address } = services.config;
-  // Mounted in another app, we know only the address that this request came to.
-  if (!auth && !(address?.isLoopback ?? LOOPBACK.test(request.socket.localAddress ?? ''))) {
-    throw new Failure('forbidden', "The tasks' API needs auth in the config, since the server listens beyond loopback");
-  }
+  const { request, body, holdBody, process } = context;
   const query = request.url.includes('?') ? request.url.slice(request.url.indexOf('?') + 1) : '';
   const method = request.method === 'HEAD' ? 'GET' : request.method;
-  const reply = await process.primary.call(ASK_TASKS, { method, path: request.path, query, body });
+  const answered = process.primary.call(ASK_TASKS, { method, path: request.path, query, body });
+  holdBody?.(answered);
+  const reply = await answered;
   releaseBodies(body.length);
   if (reply.body) send(response, JSON_TYPE, reply.body, reply.status);
   else if (!isOver(response)) response.status(reply.status).end();
@@ -48,11 +43,11 @@ const FORWARDED = { access: 'tasks', jsonErrors: true, rawBody: true, handle: as
 
 /** Kapacitor's API, and the one that the page at /tasks/ reads. */
 export const taskRoutes: readonly Route[] = [
-  { ...FORWARDED, paths: ['/kapacitor/v1/write', '/write'], methods: ['POST'] },
+  { ...FORWARDED, paths: ['/kapacitor/v1/write', '/write'], methods: ['POST'], access: 'feed' },
   {
     paths: ['/kapacitor/v1/ping'],
     methods: ['GET'],
-    access: 'tasks',
+    access: 'open',
     jsonErrors: true,
     handle(context, response) {
       checkTasksAreOn(context, response);

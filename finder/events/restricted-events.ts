@@ -1,6 +1,7 @@
 import { Failure } from '../../src/base/failure.js';
 import type { Event, EventContent } from './event.js';
 import type { EventQuery, Events } from './events.js';
+import type { StoredEvent } from './format.js';
 import type { EventStore } from './store.js';
 
 /** What requests may do with events. */
@@ -8,18 +9,29 @@ export interface EventAccess extends Pick<Events, 'find' | 'newest' | 'times' | 
   readonly store: Pick<EventStore, 'get' | 'add' | 'edit' | 'delete'>;
 }
 
-/** The events that have one of `ownTags`. Any other is treated as if it did not exist. */
-export function restrictEvents(events: EventAccess, ownTags: readonly string[]): EventAccess {
+/** A task's event is stored with an origin, which a posted one lacks, and has one of these sets of tags. */
+function isFromTask(event: Event & Pick<StoredEvent, 'origin'>): boolean {
+  const has = (...tags: string[]): boolean => tags.some((tag) => event.tags.includes(tag));
+  const isAlert = has('alert') && has('ok', 'info', 'warning', 'critical');
+  return event.origin !== undefined && (isAlert || has('scaling') || (has('task') && has('failing', 'recovered')));
+}
+
+/**
+ * The events that a user with a scope sees: those with one of `ownTags`, or with none given, all but the tasks', which
+ * can tell of any series. Any other is treated as if it did not exist.
+ */
+export function restrictEvents(events: EventAccess, ownTags: readonly string[] | undefined): EventAccess {
   const { store } = events;
-  const isOwn = ({ tags }: Pick<Event, 'tags'>): boolean => tags.some((tag) => ownTags.includes(tag));
-  // The usual mode ignores tags that no event has, which would tell whether another team uses a tag.
+  const hasOwnTag = (tags: readonly string[]): boolean => tags.some((tag) => ownTags?.includes(tag));
+  const isOwn = (event: Event): boolean => (ownTags ? hasOwnTag(event.tags) : !isFromTask(event));
   const narrowed = <Query extends EventQuery>(query: Query): Query => ({
     ...query,
-    mode: query.mode === 'union' ? 'union' : 'intersection',
+    // The usual mode ignores tags that no event has, which would tell whether another team uses a tag.
+    mode: ownTags && query.mode !== 'union' ? 'intersection' : query.mode,
     isVisible: isOwn,
   });
   const checkTags = ({ tags }: Partial<EventContent>): void => {
-    if (tags && !isOwn({ tags }))
+    if (ownTags && tags && !hasOwnTag(tags))
       throw new Failure('forbidden', `The event needs one of the tags ${ownTags.join(', ')}`);
   };
   const get: EventStore['get'] = async (id, call) => {
@@ -36,7 +48,7 @@ export function restrictEvents(events: EventAccess, ownTags: readonly string[]):
       async add(content, call, key) {
         checkTags(content);
         // A key names an event, which must not be another team's.
-        return store.add(content, call, key && JSON.stringify([ownTags, key]));
+        return store.add(content, call, key && ownTags ? JSON.stringify([ownTags, key]) : key);
       },
       async edit(id, changes, call) {
         checkTags(changes);

@@ -98,7 +98,8 @@ describe('a query', () => {
   it.each(QUERIES)('at $place is answered: $command', async ({ command }) => {
     // Whatever address it names, curl connects to the demo.
     const flags = `--silent --show-error --noproxy '*' --connect-to ::${new URL(demo.url).host}`;
-    const script = `curl() { command curl -q ${flags} --write-out '%{stderr}%{http_code}' "$@"; }\n${command}`;
+    const token = demo.linkTo('').split('#token=')[1];
+    const script = `TOKEN=${token}\ncurl() { command curl -q ${flags} --write-out '%{stderr}%{http_code}' "$@"; }\n${command}`;
     const { stdout, stderr } = await promisify(execFile)('sh', ['-c', script], { cwd: dir, maxBuffer: 2 ** 26 });
     expect(stderr, stdout).toMatch(/^20\d$/);
     if (!/\/(?:render|metrics|tags)/.test(command)) return;

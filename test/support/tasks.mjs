@@ -43,7 +43,12 @@ export function temporaryFolder(files = {}) {
 export async function spawnTaskServer(influx, tasks, { config = {}, ...options } = {}) {
   await influx.query('CREATE DATABASE db');
   const server = await spawnPlumbago(
-    { influxdb: { url: influx.url, db: 'db' }, access_log: false, tasks: { data_dir: 'state', ...tasks }, ...config },
+    {
+      influxdb: { url: influx.url, db: 'db' },
+      access_log: false,
+      tasks: { data_dir: 'state', open: true, ...tasks },
+      ...config,
+    },
     options,
   );
   async function call(method, path, body, headers) {
@@ -60,7 +65,7 @@ export async function spawnTaskServer(influx, tasks, { config = {}, ...options }
     if (reply.status >= 300) throw new Error(`${method} ${path}: ${reply.status} ${JSON.stringify(reply.body)}`);
     return reply.body;
   }
-  const reloads = () => server.output().split('Reloaded the config').length;
+  const reloads = () => server.output().split(/Reloaded the config|Keeping the old config/).length;
   return Object.assign(server, {
     call,
     api: (method, path, body) => succeed(method, `/kapacitor/v1${path}`, body),
@@ -69,7 +74,7 @@ export async function spawnTaskServer(influx, tasks, { config = {}, ...options }
       succeed('POST', '/kapacitor/v1/tasks', { id, script, status: 'enabled', dbrps: [{ db: 'db', rp: 'autogen' }] }),
     write: (lines) => succeed('POST', '/write?db=db&rp=autogen&precision=s', lines),
     overview: () => succeed('GET', '/tasks/api/overview'),
-    /** SIGHUP. */
+    /** SIGHUP. It resolves once the config is applied or refused. */
     async reload() {
       const before = reloads();
       process.kill(server.pid, 'SIGHUP');

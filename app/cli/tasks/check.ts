@@ -1,10 +1,11 @@
-import { existsSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { text as readStream } from 'node:stream/consumers';
 import { counted } from '../../../finder/diagnosis/finding.js';
 import { type Diagnostic, ScriptError } from '../../../src/tick/syntax/diagnostic.js';
 import { formatScript } from '../../../src/tick/syntax/format.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
+import { replaceFile } from '../../core/replace-file.js';
 import { checkFile } from '../../tasks/definitions/check-file.js';
 import { describeFault, FOLDERS, listFolder, readText } from '../../tasks/definitions/load-directory.js';
 import { defineCommand } from '../command.js';
@@ -89,7 +90,7 @@ export const fmt = defineCommand({
           console.log(path);
           exitCode = 1;
         } else if (!write || path === '-') process.stdout.write(formatted);
-        else if (formatted !== source) writeFileSync(path, formatted);
+        else if (formatted !== source) replaceFile(realpathSync(path), formatted, statSync(path).mode);
       } catch (error) {
         console.error(printable(describeFault(path, error)));
         exitCode = 1;

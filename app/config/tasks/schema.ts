@@ -1,5 +1,5 @@
 import { DEFAULT_ENVIRONMENT } from '../../../src/tick/engine/ports.js';
-import { duration, integer, list, name, oneOf, scalar, seconds, section } from '../values.js';
+import { duration, flag, integer, list, name, oneOf, scalar, seconds, section } from '../values.js';
 import { KAPACITOR_KEYS } from './sections.js';
 
 const limit = (value: number) => integer(1).prefault(String(value));
@@ -10,7 +10,9 @@ const limits = section({
   script_bytes: limit(scriptBytes).describe('The length of one script.'),
   groups: limit(groups).describe('Groups in one node. Points of further groups are dropped and counted.'),
   buffered_points: limit(bufferedPoints).describe('Points that one node holds, and that one query may return.'),
-  queued: limit(100_000).describe('Deliveries that wait for one receiver. Further ones are set aside.'),
+  queued: limit(100_000).describe(
+    'Deliveries that wait for one receiver. Beyond it repeats and superseded levels give way, and points and posts are set aside.',
+  ),
 });
 
 const httpUrl = () =>
@@ -22,14 +24,17 @@ const httpUrl = () =>
 export const tasksSchema = section({
   data_dir: name().describe('A folder for definitions, state and undelivered alerts. One server holds it at a time.'),
   config: name().optional().describe('A `kapacitor.conf`. A section that is also written here is taken from here.'),
+  open: flag()
+    .prefault('false')
+    .describe('With no `auth`, and on loopback: the API and `/write` need no token, unless a proxy sent the request.'),
   feed: oneOf(['follow', 'write', 'subscribe']).prefault('follow').describe('How stream tasks get their points.'),
-  lag: seconds(0, 86_400).prefault('30s').describe('How far behind now `follow` reads.'),
+  lag: seconds(0, 86_400)
+    .prefault('30s')
+    .describe('How long tasks wait for all series under `follow`. Later points still arrive.'),
   catch_up: duration().prefault('1d').describe('The longest downtime that `follow` and batch tasks make up for.'),
   subscription_url: httpUrl()
     .optional()
-    .describe(
-      'Where InfluxDB reaches the server under `subscribe`, with credentials if it has `auth`. Unset: `hostname` and the port.',
-    ),
+    .describe('Where InfluxDB reaches the server under `subscribe`. Unset: `hostname` and the port.'),
   allow: list(oneOf(['exec', 'log']))
     .prefault([])
     .describe('Handlers that reach the host, which the API may then use too.'),

@@ -125,7 +125,7 @@ export const KAPACITOR_KEYS = {
   hostname: name().optional().describe("For `.ServerInfo.Hostname` and subscriptions. Unset: the machine's."),
   'default-retention-policy': text()
     .optional()
-    .describe('The policy of a write that names none. Unset: the empty name, which no `autogen` task takes.'),
+    .describe('The policy of a write that names none. Unset: the database’s default.'),
   load: load.optional().describe('Tasks, templates and handlers from files.'),
   influxdb: list(influxdb).optional().describe('Clusters for `.cluster()`.'),
   httppost: list(httppost).optional().describe('Endpoints for `.post()` and `httpPost()`.'),

@@ -40,6 +40,8 @@ export interface SwarmCluster {
 export interface TaskSettings {
   readonly dataDir: string;
   readonly loadDir: string | undefined;
+  /** Whether local requests need no token. */
+  readonly isOpen: boolean;
   readonly feed: 'follow' | 'write' | 'subscribe';
   readonly lag: Seconds;
   readonly catchUp: Seconds;
@@ -58,6 +60,8 @@ export interface TaskSettings {
 
 export interface TasksContext {
   readonly env: Environment;
+  /** Takes the text of kapacitor.conf. */
+  readonly texts?: Map<string, string>;
   /** Of the first `influxdb` section at the top level. */
   readonly ownConnection: ConnectionSettings;
   readonly resolve: (path: string) => string;
@@ -69,7 +73,9 @@ type ReadFile = (section: keyof KapacitorSections, path: string) => string | und
 
 export function taskSettings(file: z.output<typeof tasksSchema>, context: TasksContext): TaskSettings {
   const confFile = file.config === undefined ? undefined : context.resolve(file.config);
-  const sections = { ...(confFile !== undefined && readKapacitorConf(confFile, context.env, context.warn)), ...file };
+  const conf = confFile === undefined ? undefined : readKapacitorConf(confFile, context.env, context.warn);
+  if (conf) context.texts?.set(confFile!, conf.text);
+  const sections = { ...conf?.sections, ...file };
   const pathOf = (section: keyof KapacitorSections, path: string): string =>
     confFile === undefined || section in file ? context.resolve(path) : resolve(dirname(confFile), path);
   const read: ReadFile = (section, path) => {
@@ -85,6 +91,7 @@ export function taskSettings(file: z.output<typeof tasksSchema>, context: TasksC
   return {
     dataDir: context.resolve(file.data_dir),
     loadDir: load?.enabled && load.dir ? pathOf('load', load.dir) : undefined,
+    isOpen: file.open,
     feed: file.feed,
     lag: file.lag,
     catchUp: file.catch_up,
@@ -96,7 +103,7 @@ export function taskSettings(file: z.output<typeof tasksSchema>, context: TasksC
     limits: { ...limits, scriptBytes, bufferedPoints },
     clusters: clustersOf(sections, !('influxdb' in file), context, read),
     swarms: swarmsOf(sections, read),
-    receivers: receiversOf(sections, read),
+    receivers: { ...receiversOf(sections, read), ...(conf && { lackingGlobals: conf.lackingGlobals }) },
     deadman: deadman
       ? {
           ...deadman,

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import { messageOf } from '../../../src/base/failure.js';
 import type { Config } from '../../config/config.js';
+import { ConfigError } from '../../config/yaml-source.js';
 import { Channel, Handlers, type Call, type Message } from '../calls.js';
 import type { ProcessContext } from '../job.js';
 import { loadFunctions } from '../load-plugins.js';
@@ -77,7 +78,10 @@ export class Child {
         try {
           if (!this.#stopping) await step(request);
         } catch (error) {
-          this.channel.notify(REPORT_FAILURE, messageOf(error));
+          this.channel.notify(REPORT_FAILURE, {
+            message: messageOf(error),
+            isConfigError: error instanceof ConfigError,
+          });
           void this.stop(1);
         }
       });

@@ -14,6 +14,7 @@ import { SupervisedProcess, type Supervisor } from './supervised-process.js';
 
 /** What a child gets to stop in, beyond the deadline of its last request. */
 const STOP_GRACE_SECONDS = 5;
+const CONFIGURE_TIMEOUT_MS = 10_000;
 
 /** The first process of a server. It runs the jobs, and gives every child the config and the index. */
 export class Primary {
@@ -53,8 +54,8 @@ export class Primary {
       ...this.#context(this.#handlers),
       workers: () => this.#workers.filter((worker) => worker.running),
       checkShare: (url) => getOrInsert(shares, url, shareForChecks),
-      startProcess: (name, module, nodeOptions) =>
-        new SupervisedProcess(name, module, this.#supervisor(), undefined, nodeOptions),
+      startProcess: (name, module, { nodeOptions, config: first } = {}) =>
+        new SupervisedProcess(name, module, this.#supervisor(first), undefined, nodeOptions),
     };
     for (const definition of definitions) this.#jobs.set(definition.name, definition.create(context));
   }
@@ -83,11 +84,20 @@ export class Primary {
     }
   }
 
+  /** Throws, with nothing changed, if a job cannot work under the config. */
+  async prepare(config: Config): Promise<void> {
+    for (const job of this.#jobs.values()) await job.prepare?.(config);
+  }
+
+  /** Resolves once every process that answers has the config. */
   async reconfigure(config: Config, functions: FunctionRegistry): Promise<void> {
     this.config = config;
     this.functions = functions;
     this.#holder?.reconfigure(config, functions);
-    this.#broadcast(CONFIGURE, config);
+    const timeout = { timeoutMs: CONFIGURE_TIMEOUT_MS };
+    const configured = Promise.allSettled(
+      Array.from(this.#children, (child) => child.call(CONFIGURE, config, timeout)),
+    );
     for (const [name, job] of this.#jobs) {
       try {
         await job.reconfigure(config);
@@ -95,6 +105,7 @@ export class Primary {
         this.monitors.log.error({ job: name }, `A job could not take the new config: ${messageOf(error)}`);
       }
     }
+    await configured;
   }
 
   reopenChildLogs(): void {
@@ -134,14 +145,16 @@ export class Primary {
     return this.#holder;
   }
 
-  #supervisor(): Supervisor {
+  /** `upcoming` stands in for the config in force until the next reload is applied. */
+  #supervisor(upcoming?: Config): Supervisor {
+    const before = this.config;
     return {
       log: this.monitors.log,
       handlers: this.#handlers,
       stopTimeoutMs: () => (this.config.limits.timeout + STOP_GRACE_SECONDS) * 1000,
       attach: (child) => {
         // The index comes before the start, so that a replacement never answers "not ready".
-        child.notify(CONFIGURE, this.config);
+        child.notify(CONFIGURE, upcoming && this.config === before ? upcoming : this.config);
         child.notify(INSTALL_INDEX, this.#index.everything());
         this.#children.add(child);
         this.#childMetrics.add(child);

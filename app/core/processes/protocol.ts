@@ -15,5 +15,11 @@ export const SAMPLE_METRICS = defineCall<undefined, MetricsSample>('sample metri
 // To the primary.
 export const GATHER_METRICS = defineCall<undefined, MetricsSample[]>('gather metrics');
 export const JOB_STATUSES = defineCall<undefined, Record<string, JobStatus>>('job statuses');
+export interface ChildFailure {
+  readonly message: string;
+  /** Whether only a change of the config can mend it. */
+  readonly isConfigError: boolean;
+}
+
 /** A child says why it is about to end. */
-export const REPORT_FAILURE = defineCall<string>('report failure');
+export const REPORT_FAILURE = defineCall<ChildFailure>('report failure');

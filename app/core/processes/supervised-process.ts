@@ -3,10 +3,11 @@ import type { Socket } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import type { Logger } from 'pino';
 import { Failure } from '../../../src/base/failure.js';
+import { ConfigError } from '../../config/yaml-source.js';
 import { Channel, type Call, type CallOptions, type Handlers, type Message, type Peer } from '../calls.js';
 import type { JobProcess } from '../job.js';
 import { packageRoot } from '../package-info.js';
-import { REPORT_FAILURE, START, STOP } from './protocol.js';
+import { type ChildFailure, REPORT_FAILURE, START, STOP } from './protocol.js';
 
 /** A child that dies sooner than this after its start is replaced only after as long, so that a crash cannot spin. */
 const RESTART_DELAY_MS = 1000;
@@ -83,15 +84,15 @@ export class SupervisedProcess implements JobProcess {
       child.send(message, socket, { keepOpen: true }, () => undefined);
     const channel = new Channel(this.name, send, handlers);
     const detach = this.supervisor.attach(channel);
-    let failure: string | undefined;
+    let failure: ChildFailure | undefined;
     child.on('message', (message: Message) => {
-      if ('name' in message && message.name === REPORT_FAILURE.name) failure = String(message.request);
+      if ('name' in message && message.name === REPORT_FAILURE.name) failure = message.request as ChildFailure;
       else channel.receive(message);
     });
     const ended = new Promise<void>((resolve) => {
       child.on('close', () => resolve());
       child.on('error', (error) => {
-        failure = error.message;
+        failure = { message: error.message, isConfigError: false };
         resolve();
       });
     }).then(() => {
@@ -100,15 +101,21 @@ export class SupervisedProcess implements JobProcess {
       detach();
       if (this.#isStopping || !this.#hasEverStarted) return;
       const details = { worker: child.pid, code: child.exitCode, signal: child.signalCode };
-      if (failure !== undefined) log.error(details, failure);
+      if (failure !== undefined) log.error(details, failure.message);
       log.warn(details, `A ${this.name} ended; starting another`);
       const relaunch = (): void => void this.#launch().catch(() => undefined);
       this.#restart = setTimeout(relaunch, Date.now() - launchedAt < RESTART_DELAY_MS ? RESTART_DELAY_MS : 0);
     });
     const instance = (this.#instance = { process: child, channel, ended, isStarted: false as boolean });
-    await channel.call(START, undefined).catch((error: unknown) => {
-      throw new Error(failure ?? `A ${this.name} ended before it had started`, { cause: error });
-    });
+    try {
+      await channel.call(START, undefined);
+    } catch (cause) {
+      // A SIGHUP to every process ends one that is still loading its modules.
+      if (child.signalCode === 'SIGHUP' && !this.#hasEverStarted && !this.#isStopping) return this.#launch();
+      const end = child.signalCode ?? `exit code ${child.exitCode}`;
+      const message = failure?.message ?? `A ${this.name} ended with ${end} before it had started`;
+      throw failure?.isConfigError ? new ConfigError(message, { cause }) : new Error(message, { cause });
+    }
     instance.isStarted = this.#hasEverStarted = true;
     this.onStart?.();
   }

@@ -8,6 +8,7 @@ import type { Dbrp } from '../../../src/tick/data/series.js';
 import { SECOND } from '../../../src/tick/data/time.js';
 import type { InfluxCluster } from '../../config/tasks/settings.js';
 import { type Engine, wallTime } from '../runner/engine.js';
+import { subscriptionUrl } from '../tokens.js';
 
 const TICK_MS = 50;
 /** After a longer stall of this process, writes are still waiting to be read, and their absence means nothing. */
@@ -99,7 +100,11 @@ export class WriteFeed {
         ),
       ).values(),
     ];
-    const subscribedTo = JSON.stringify([wanted, clusters, surroundings.settings.subscriptionUrl]);
+    const subscribedTo = JSON.stringify([
+      wanted,
+      clusters,
+      clusters.map((each) => subscriptionUrl(surroundings.config, each)),
+    ]);
     if (subscribedTo !== this.#subscribedTo || Date.now() >= this.#subscribeAt) {
       this.#subscribedTo = subscribedTo;
       await this.#subscribe(clusters, wanted, signal);
@@ -119,7 +124,7 @@ export class WriteFeed {
       const failed = await keepSubscriptions(
         surroundings.client(cluster.name),
         `plumbago-${store.id}`,
-        this.#urlFor(cluster),
+        subscriptionUrl(surroundings.config, cluster),
         own,
         AbortSignal.timeout(10_000),
       ).catch((error: unknown) => own.map((dbrp) => ({ dbrp, error })));
@@ -141,15 +146,5 @@ export class WriteFeed {
         health.report('feed', id, [id], `The task ${id} has no subscription to ${dbrp.db}.${dbrp.rp}: ${reason!}`);
       else health.clear('feed', id);
     }
-  }
-
-  #urlFor({ subscriptions }: InfluxCluster): string {
-    const { config, settings } = this.engine.surroundings;
-    const { host = '', port = 0, isLoopback = false } = config.address ?? {};
-    const name = subscriptions!.hostname || (isLoopback ? host : settings.hostname);
-    return (
-      settings.subscriptionUrl ??
-      `${config.tls ? 'https' : 'http'}://${name.includes(':') ? `[${name}]` : name}:${port}`
-    );
   }
 }

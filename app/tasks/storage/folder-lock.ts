@@ -3,6 +3,7 @@ import { rmSync } from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { ConfigError } from '../../config/yaml-source.js';
 
 const SOCKET = 'plumbago-tasks.lock';
 /** The runner of a server that was just killed is still saving its state. */
@@ -40,7 +41,7 @@ export function lockFolder(folder: string, status: () => string): Promise<boolea
     const deadline = Date.now() + PATIENCE_MS;
     for (let holder; (holder = await reachHolder());) {
       holder.destroy();
-      if (Date.now() > deadline) throw new Error(`Another server is using ${folder} (tasks.data_dir)`);
+      if (Date.now() > deadline) throw new ConfigError(`Another server is using ${folder} (tasks.data_dir)`);
       await sleep(200);
     }
     rmSync(SOCKET, { force: true });

@@ -132,7 +132,10 @@ describe('an InfluxGraph config', () => {
     'logging: {formatters: {plain: {style: $, format: "${asctime} ${message}"}}}',
     'influxdb: {reindex_interval: 900.0}',
     'limits: {timeout: 1m}\nslow_query: 5s',
-  ])('reads %j as the defaults', (yaml) => expect(parse(yaml)).toEqual(parse('')));
+  ])('reads %j as the defaults', (yaml) => {
+    expect(parse(yaml)).toMatchObject({ warnings: [] });
+    expect(parse(yaml).config).toEqual(parse('{}').config);
+  });
 
   it('spells origins as browsers send them', () => {
     const { config } = parse('allowed_origins: ["https://A.example:443/grafana", "b.example, c.example:3000"]');
@@ -141,14 +144,14 @@ describe('an InfluxGraph config', () => {
 
   it('starts, with warnings, on what InfluxGraph starts on', () => {
     const { config, warnings } = parse(
-      'whisper: {}\ncache: {type: redis}\ninfluxdb:\n  db: a\n  db: b\n  tempaltes: []\n  aggregation_functions:\n    x: avg\n    (: sum\n    y: max\n',
+      'whisper: {}\ncache: {type: redis}\ninfluxdb:\n  db: a\n  db: b\n  colour: red\n  aggregation_functions:\n    x: avg\n    (: sum\n    y: max\n',
     );
     expect(config.finder.sections[0]).toMatchObject({ connection: { db: 'b' }, aggregations: [['y', 'max']] });
     expect(warnings.toSorted()).toEqual([
       expect.stringMatching(/^\/conf\/g.yaml:1: whisper is ignored/),
-      expect.stringMatching(/:2: cache.type is not a known key/),
-      expect.stringMatching(/:5: db is set twice/),
-      expect.stringMatching(/:6: influxdb.tempaltes .*did you mean templates\?/),
+      expect.stringMatching(/:2: cache.type is ignored: it is for graphite-api/),
+      expect.stringMatching(/:5: influxdb.db is set twice/),
+      expect.stringMatching(/:6: influxdb.colour is ignored: it is not a known key/),
       expect.stringMatching(/:8: influxdb.aggregation_functions.x is ignored: "avg"/),
       expect.stringMatching(/:9: influxdb.aggregation_functions.\( is ignored/),
     ]);
@@ -178,7 +181,7 @@ describe('a file as people save it', () => {
     ['yes for true', INFLUXGRAPH.replace('true', 'yes')],
   ])('is the same with %s', (_, contents) => {
     writeFileSync(file, contents);
-    expect(loadConfig(undefined, { GRAPHITE_API_CONFIG: file })).toEqual(clean);
+    expect(loadConfig(undefined, { GRAPHITE_API_CONFIG: file })).toEqual({ ...clean, texts: expect.any(Map) });
   });
 
   it('reads ca_file beside it', () => {
@@ -242,7 +245,7 @@ describe('the environment', () => {
   it('gives defaults only where the file is silent', () => {
     expect(sectionOf('', env).connection).toMatchObject({ urls: ['http://env:1'], db: 'envdb' });
     expect(sectionOf('{host: a, db: b}', env).connection).toMatchObject({ urls: ['http://a:8086'], db: 'b' });
-    expect([parse('', env), parse('open_cors: no', env), parse('')].map(({ config }) => config.openCors)).toEqual([
+    expect([parse('{}', env), parse('open_cors: no', env), parse('{}')].map(({ config }) => config.openCors)).toEqual([
       true,
       false,
       false,
@@ -275,7 +278,7 @@ describe('a wrong config', () => {
     ['\ntime_zone: Mars/Olympus', /:2: time_zone: must be a time zone/],
     ['finders: [graphite_api.finders.whisper.WhisperFinder]', /WhisperFinder cannot be replaced/],
     ['functions: [my.python.Functions]', /defineFunction/],
-    ['auth: {username: a, pasword: b}', /auth: needs both.*\n.*did you mean password/],
+    ['auth: {username: a, pasword: b}', /did you mean password.*\n.*auth: needs both/],
     ['auth: {user: a, password: b}', /did you mean username/],
     ['workers: 1\n---\nworkers: 2', /:2: "---" starts a second document/],
     ['auth: {protect: all}', /auth: needs username and password, or token/],
@@ -302,7 +305,7 @@ describe('a wrong config', () => {
   });
 
   it('never repeats the secret in INFLUXDB_URL', () => {
-    expect(errorOf('', { INFLUXDB_URL: 'me:hunter2@a' })).toBe(
+    expect(errorOf('{}', { INFLUXDB_URL: 'me:hunter2@a' })).toBe(
       'INFLUXDB_URL must be a URL such as http://localhost:8086',
     );
   });

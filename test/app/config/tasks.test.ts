@@ -67,10 +67,10 @@ it('lets the environment override the file, and the YAML replace a section', () 
 });
 
 it("takes the first cluster that is marked as the default, else the server's own InfluxDB", () => {
-  const marked = load('', '  influxdb: [{name: a}, {name: b, default: true}, {name: c, default: true}]');
+  const marked = load('hostname = "k1"', '  influxdb: [{name: a}, {name: b, default: true}, {name: c, default: true}]');
   expect(marked.clusters.map(({ name }) => name)).toEqual(['b', 'a', 'c']);
   expect(marked.warnings).toEqual([expect.stringContaining('the first, b, is used')]);
-  expect(load('', '  influxdb: [{name: a}]').clusters.map(({ name }) => name)).toEqual(['', 'a']);
+  expect(load('hostname = "k1"', '  influxdb: [{name: a}]').clusters.map(({ name }) => name)).toEqual(['', 'a']);
 });
 
 it('names the line of a syntax error, and not what it holds', () => {

@@ -9,7 +9,9 @@ it("the demo's tasks run, its Graphite alert fires, and its join writes a path",
     new AbortController().signal,
   );
   onTestFinished(demo.stop);
-  const get = async (path) => (await fetch(demo.url + path)).json();
+  expect((await fetch(`${demo.url}/tasks/api/overview`)).status).toBe(401);
+  const headers = { authorization: `Bearer ${demo.linkTo('').split('#token=')[1]}` };
+  const get = async (path) => (await fetch(demo.url + path, { headers })).json();
   await waitFor(
     async () =>
       (await get('/tasks/api/overview')).firing.some(({ id, level }) => id === 'disk of db01' && level === 'CRITICAL'),

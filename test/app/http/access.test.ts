@@ -10,11 +10,13 @@ const auth = { username: 'ops', password: 'pä:ss', token: 'tok' };
 const WRITE = '/tags/tagSeries';
 
 describe('auth', () => {
-  it('guards everything but /health and /ready', async () => {
+  it('guards everything but /health, /ready and Kapacitor’s ping', async () => {
     const server = await site.serve({ auth });
     const status = async (path: string, headers = {}) => (await server.get(path, {}, { headers })).status;
     expect([await status('/health'), await status('/ready')]).toEqual([200, 200]);
-    const guarded = ROUTES.flatMap(({ paths }) => paths).filter((path) => !['/health', '/ready'].includes(path));
+    const guarded = ROUTES.flatMap(({ paths }) => paths).filter(
+      (path) => !['/health', '/ready', '/kapacitor/v1/ping'].includes(path),
+    );
     for (const path of [...guarded, '/nowhere', '//version']) {
       for (const method of ['GET', 'HEAD', 'POST', 'PUT', 'DELETE'])
         expect((await server.get(path.replace(/[:*]\w+/g, '1'), {}, { method })).status, `${method} ${path}`).toBe(401);

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { parseConfig } from '../../../app/config/config.js';
+import { isForTasks } from '../../../app/http/route-options.js';
 import { ROUTES } from '../../../app/routes/routes.js';
 import { form, startPlumbago, type Parameters, type TestServer } from '../../support/plumbago.js';
 import { startInflux, waitFor } from '../../support/servers.mjs';
@@ -107,10 +108,10 @@ const QUESTIONS: Record<string, Parameters[]> = {
 };
 /** Routes that show no series and no events even to an admin. They are asked all the same. */
 const WITHOUT_DATA =
-  /^\/(|health|ready|version|composer|events|tasks|functions.*|dashboard.*|tags\/\w+Series|-\/(jobs|status|check|assets.*))$/;
+  /^\/(|health|ready|version|composer|events|tasks|kapacitor\/v1\/ping|functions.*|dashboard.*|tags\/\w+Series|-\/(jobs|status|check|assets.*))$/;
 
 describe('a user with a scope', () => {
-  const routes = [...new Set(ROUTES.filter(({ access }) => access !== 'tasks').map(({ paths }) => paths[0]))];
+  const routes = [...new Set(ROUTES.filter(({ access }) => !isForTasks(access)).map(({ paths }) => paths[0]))];
 
   it.each(routes)('finds no trace of another team at %s, even just after an admin asked', async (route) => {
     expect(route in QUESTIONS || WITHOUT_DATA.test(route), 'a new route needs its questions').toBe(true);
@@ -132,7 +133,7 @@ describe('a user with a scope', () => {
   });
 
   it('is refused by every route of the tasks', async () => {
-    const ofTasks = ROUTES.filter(({ access }) => access === 'tasks');
+    const ofTasks = ROUTES.filter(({ access }) => isForTasks(access));
     expect(ofTasks.length).toBeGreaterThan(0);
     for (const { paths, methods = ['GET', 'POST'] } of ofTasks) {
       for (const path of paths.map((each) => each.replace(/[{}]/g, '').replace(/[:*]\w+/g, 'x'))) {

@@ -21,7 +21,7 @@ function connect(extra = {}) {
   const failures: string[] = [];
   const codes: number[] = [];
   const primary = new Handlers(console.error);
-  primary.handle(calls.REPORT_FAILURE, (message) => void failures.push(message));
+  primary.handle(calls.REPORT_FAILURE, ({ message }) => void failures.push(message));
   const worker: Channel = new Channel('worker', (message, socket) => child.channel.receive(message, socket), primary);
   const child = new Child(
     startWorker,

@@ -79,7 +79,9 @@ it('a real subscription feeds a task, whose deadman does not take a stopped Infl
     'sub',
     `stream|from().measurement('sub').groupBy('host')|deadman(0.0, 4s, lambda: isPresent("host")).stateChangesOnly().post('${receiver.url}/dead')`,
   );
-  await waitFor(async () => JSON.stringify(await influx.query('SHOW SUBSCRIPTIONS')).includes(server.url));
+  await waitFor(async () =>
+    JSON.stringify(await influx.query('SHOW SUBSCRIPTIONS')).includes(`@127.0.0.1:${server.port}`),
+  );
   await waitFor(async () => {
     await influx.write('db', 'sub,host=a v=1');
     return (await server.overview()).tasks[0].received > 0;
@@ -213,26 +215,4 @@ it('`tasks test` says what a task would have done, and does none of it', async (
   ]);
   expect(receiver.requests.filter(({ path }) => /never|services/.test(path))).toEqual([]);
   expect((await influx.query('SELECT * FROM never', 'db')).results[0].series).toBeUndefined();
-});
-
-it('the API needs auth beyond loopback, and then a user who may use tasks', async () => {
-  const open = await start({ feed: 'write' }, { args: ['--host', '0.0.0.0'] });
-  for (const [method, path] of [
-    ['GET', '/kapacitor/v1/tasks'],
-    ['POST', '/write?db=db'],
-    ['GET', '/tasks/api/overview'],
-  ]) {
-    expect(await open.call(method, path)).toMatchObject({
-      status: 403,
-      body: { error: expect.stringContaining('needs auth') },
-    });
-  }
-  const users = [
-    { name: 'ops', token: 'ops-token', can: ['tasks'] },
-    { name: 'viewer', token: 'viewer-token', can: ['read'] },
-  ];
-  const guarded = await start({}, { args: ['--host', '0.0.0.0'], config: { auth: { users } } });
-  const statusAs = async (token) =>
-    (await guarded.call('GET', '/kapacitor/v1/tasks', undefined, token && { authorization: `Bearer ${token}` })).status;
-  expect([await statusAs(), await statusAs('viewer-token'), await statusAs('ops-token')]).toEqual([401, 403, 200]);
 });

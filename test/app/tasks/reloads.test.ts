@@ -41,14 +41,14 @@ it('an alert that waits for its receiver outlives the renaming of its task', asy
   expect((await server.overview()).setAside).toEqual([]);
 });
 
-it('a task keeps its state while a slip in the config keeps it from running', async () => {
+it('a task keeps its state while a config that it cannot run under is in force', async () => {
   const count = async (time) => {
     await server.write(`n v=1 ${time}`);
     return (await server.api('GET', '/tasks/count/n')).series[0].values[0][1];
   };
   const reloadWith = async (config, executing) => {
     server.rewriteConfig(config);
-    await server.reload();
+    await server.restartCleanly();
     await waitFor(async () => (await taskOf('count')).executing === executing);
   };
   const good = parse(readFileSync(server.configFile, 'utf8'));

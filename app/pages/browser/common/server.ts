@@ -1,3 +1,5 @@
+import { withToken } from './token.js';
+
 /** The server's root, under whatever prefix it is mounted: this module is served from `-/assets/common/`. */
 const ROOT = new URL('../../../', import.meta.url);
 
@@ -31,7 +33,7 @@ export class ServerError extends Error {
 
 /** Resolves only for a successful answer; otherwise the error holds the server's own words. */
 export async function send(url: URL, init: RequestInit = {}): Promise<Response> {
-  const response = await fetch(url, init).catch((error: unknown) => {
+  const response = await withToken(url, init).catch((error: unknown) => {
     throw init.signal?.aborted ? error : new Error('Plumbago cannot be reached');
   });
   if (response.ok) return response;

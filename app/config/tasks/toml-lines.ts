@@ -1,0 +1,27 @@
+import { namesIn } from '../slips.js';
+import type { KeyPath } from '../yaml-source.js';
+
+const HEADER = /^\s*\[\[?([^\]]+)\]/;
+const ASSIGNMENT = /^\s*([\w"'. -]+?)\s*=/;
+
+const namesOf = (dotted: string): string[] => dotted.split('.').map((name) => name.trim().replace(/["']/g, ''));
+
+/** The line that sets a key, or else that of the nearest table around it. The TOML library keeps no positions. */
+export function lineOfKey(text: string, path: KeyPath): number {
+  const wanted = namesIn(path).map((name) => name.toLowerCase());
+  const position = typeof path[1] === 'number' ? path[1] : 0;
+  let table: string[] = [];
+  let tablesSeen = 0;
+  let best = { line: 1, depth: 0 };
+  for (const [i, line] of text.toLowerCase().split('\n').entries()) {
+    const header = HEADER.exec(line)?.[1];
+    const key = ASSIGNMENT.exec(line)?.[1];
+    if (header !== undefined) table = namesOf(header);
+    else if (key === undefined) continue;
+    if (header !== undefined && table.join('.') === wanted[0]) tablesSeen++;
+    const names = header === undefined ? [...table, ...namesOf(key!)] : table;
+    const leadsThere = Math.max(tablesSeen - 1, 0) === position && names.every((name, depth) => name === wanted[depth]);
+    if (leadsThere && names.length > best.depth) best = { line: i + 1, depth: names.length };
+  }
+  return best.line;
+}
