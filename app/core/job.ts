@@ -27,6 +27,8 @@ export interface JobProcess extends Peer {
   /** Resolves once its first start has succeeded. */
   readonly started: Promise<void>;
   readonly running: boolean;
+  /** Ends it at once, for one that is stuck. Another is started. */
+  replace(): void;
   stop(): Promise<void>;
 }
 

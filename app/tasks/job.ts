@@ -1,9 +1,12 @@
+import { systemClock } from '../../finder/clock.js';
+import { repeat } from '../../src/base/clock.js';
 import { Failure, messageOf } from '../../src/base/failure.js';
 import type { Config } from '../config/config.js';
 import { ConfigError } from '../config/yaml-source.js';
 import type { Job, JobContext, JobDefinition, JobProcess, JobStatus } from '../core/job.js';
 import { ASK_TASKS, CHECK_RELOAD, REPORT_TASKS } from './calls.js';
 import { tokenFile } from './tokens.js';
+import { Watchdog } from './watchdog.js';
 
 /** By default V8's heap may grow to four times its use, and its collector's threads take cores from renders. */
 const HEAP_OPTIONS = ['--single-threaded-gc', '--max-semi-space-size=4', '--heap-growing-percent=40'];
@@ -17,18 +20,24 @@ class TasksJob implements Job {
   #successor: JobProcess | undefined;
   #startFailure: string | undefined;
   #reported: JobStatus = { state: 'running' };
-  #retry: NodeJS.Timeout | undefined;
-  #isStopped = false;
+  #cancelRetry: (() => void) | undefined;
+  readonly #stopping = new AbortController();
+  readonly #watchdog: Watchdog;
   /** The port opens before the jobs start, and a write that comes in between should wait, not fail. */
   #starting: Promise<unknown>;
   #announceStart!: (attempt: Promise<unknown>) => void;
 
   constructor(private readonly context: JobContext) {
     this.#starting = new Promise((resolve) => (this.#announceStart = resolve));
-    context.handle(REPORT_TASKS, (status) => void (this.#reported = status));
+    this.#watchdog = new Watchdog(() => this.#runner, context.log);
+    context.handle(REPORT_TASKS, (status) => {
+      this.#reported = status;
+      this.#watchdog.heard();
+    });
     context.handle(ASK_TASKS, async (request) => {
       await this.#starting;
       if (!this.#runner) throw new Failure('not-ready', this.#startFailure ?? 'Tasks are not running');
+      if (this.#watchdog.complaint) throw new Failure('not-ready', this.#watchdog.complaint);
       return this.#runner.call(ASK_TASKS, request);
     });
   }
@@ -36,6 +45,7 @@ class TasksJob implements Job {
   /** Only a wrong config stops the server. With a full disk or a damaged file, renders are still served. */
   async start(config: Config): Promise<void> {
     this.#adopt(config);
+    void repeat(systemClock, this.#stopping.signal, () => this.#watchdog.check());
     const attempt = this.#tryToStart();
     this.#announceStart(attempt);
     const failure = await attempt;
@@ -71,8 +81,8 @@ class TasksJob implements Job {
   }
 
   async stop(): Promise<void> {
-    this.#isStopped = true;
-    clearTimeout(this.#retry);
+    this.#stopping.abort();
+    this.#cancelRetry?.();
     await this.#starting;
     await this.#runner?.stop();
   }
@@ -80,6 +90,7 @@ class TasksJob implements Job {
   status(): JobStatus {
     if (this.#startFailure !== undefined) return { state: 'failing', detail: this.#startFailure };
     if (!this.#runner) return { state: 'off' };
+    if (this.#watchdog.complaint) return { state: 'failing', detail: this.#watchdog.complaint };
     return this.#runner.running ? this.#reported : { state: 'failing', detail: 'The task runner is not running' };
   }
 
@@ -99,7 +110,7 @@ class TasksJob implements Job {
 
   /** Starts the runner if one is due. Resolves with the failure, if any, and then tries again later. */
   async #tryToStart(): Promise<unknown> {
-    clearTimeout(this.#retry);
+    this.#cancelRetry?.();
     const config = this.#config!;
     if (this.#runner || !config.tasks) return undefined;
     try {
@@ -111,7 +122,8 @@ class TasksJob implements Job {
       const message = `Tasks cannot start from ${config.tasks.dataDir}: ${messageOf(error)}`;
       if (message !== this.#startFailure) this.context.log.error(message);
       this.#startFailure = message;
-      if (!this.#isStopped) this.#retry = setTimeout(() => void (this.#starting = this.#tryToStart()), RETRY_MS);
+      if (!this.#stopping.signal.aborted)
+        this.#cancelRetry = systemClock.after(RETRY_MS, () => void (this.#starting = this.#tryToStart()));
       return error;
     }
   }

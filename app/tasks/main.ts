@@ -4,10 +4,10 @@ import { answer } from './api/api.js';
 import { overview } from './api/page.js';
 import { ASK_TASKS, CHECK_RELOAD } from './calls.js';
 import { objectionToReload } from './definitions/check-reload.js';
-import { Runner } from './runner.js';
+import { openRunner } from './open-runner.js';
 
 runChildProcess(async (context) => {
-  const runner = await Runner.open(context, (opened) => toJson(overview(opened)));
+  const runner = await openRunner(context, (opened) => toJson(overview(opened)));
   context.handle(ASK_TASKS, (request) => answer(runner, request));
   context.handle(CHECK_RELOAD, (next) => objectionToReload(runner.catalog, context.services().config, next));
   return runner;

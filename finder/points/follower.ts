@@ -1,159 +1,167 @@
-import { getOrInsert, groupBy } from '../../src/base/collections.js';
-import { Semaphore } from '../../src/base/semaphore.js';
-import type { Point } from '../../src/tick/data/messages.js';
-import { compareTimes, DAY, MILLISECOND, MINUTE, type Nanos, SECOND } from '../../src/tick/data/time.js';
-import type { Selection } from '../../src/tick/engine/definition.js';
+import { type Nanos, SECOND } from '../../src/tick/data/time.js';
 import type { RunningTask } from '../../src/tick/engine/running-task.js';
-import { isMissing } from '../influx/influx-error.js';
-import { isTooLarge } from '../influx/read-in-parts.js';
-import { type PointReader, selectionKey, type SeriesPoints, type TimeSpan } from './point-reader.js';
+import type { Cursors } from './cursors.js';
+import { deliverPoints } from './deliver-points.js';
+import { findLatest, type LateSeries, planLateReads } from './late-series.js';
+import {
+  earlier,
+  later,
+  type Origin,
+  originKey,
+  type SeriesPoints,
+  type SeriesTime,
+  type TimeSpan,
+} from './point-source.js';
+import { type OriginPoints, type RunRead, StepReader } from './step-reader.js';
 
-const POINTS_PER_STEP = 100_000;
-const READS_AT_ONCE = 4;
-const READ_TIMEOUT_MS = 15_000;
+/** In a read of no more series, each is checked for late points before its newer ones are taken. */
+const FEW_SERIES = 100;
 
-export interface FollowListener {
+export interface FollowedTask {
+  readonly task: RunningTask;
+  readonly cursors: Cursors;
+  /** Series that the sweep has found to be ahead of their cursors, by `originKey`. */
+  readonly swept: Map<string, SeriesTime[]>;
+}
+
+export interface FollowStep {
+  /** Tasks whose clocks are equal. */
+  readonly tasks: readonly FollowedTask[];
+  readonly origins: readonly Origin[];
+  readonly target: Nanos;
+  /** No late point before this is taken. */
+  readonly oldest: Nanos;
+  /** Whether to ask which series have late points. Those that have newer points too are found anyway. */
+  readonly looksBack: (until: Nanos) => boolean;
   /** Whether the task is still wanted, now that its points have come. */
-  isRunning(task: RunningTask): boolean;
-  /** A database or policy that need not exist, because a loopback feeds it. */
-  isOptional(selection: Selection): boolean;
-  read?(selection: Selection, span: TimeSpan, series: readonly SeriesPoints[]): void;
-  /** After each step of a task: with the reason, if it could not be made. */
-  stepped(task: RunningTask, failure?: unknown): void;
+  readonly isRunning: (task: FollowedTask) => boolean;
+  /** Throws if the tasks should not move on with only these reads. */
+  readonly check: (reads: readonly OriginPoints[]) => void;
+  /** Is told what the tasks are about to get. `span` is unset for late points. */
+  readonly onRead: (origin: Origin, found: readonly SeriesPoints[], span?: TimeSpan) => void;
+}
+
+export interface StepResult {
+  readonly until: Nanos;
+  readonly hasLookedBack: boolean;
 }
 
 /**
- * Feeds stream tasks from stored points, in time order. A task's clock is the time up to which it has been fed, so a
- * task that was saved goes on exactly where it stopped. Tasks at the same time share their reads.
+ * Feeds stream tasks from stored points. A task's clock is the time up to which it has read, and its cursors say which
+ * point of each series it had last. So a task that was saved goes on exactly where it stopped, and a series that is
+ * stored late still reaches it, whole and in order.
  */
 export class Follower {
-  /** How long a step of each selection can be, and still give about `POINTS_PER_STEP`. */
-  readonly #steps = new Map<string, Nanos>();
-  readonly #reads = new Semaphore(READS_AT_ONCE);
+  readonly #reader: StepReader;
 
-  constructor(
-    private readonly reader: PointReader,
-    private readonly maxPoints: () => number,
-    private readonly listener: FollowListener,
-  ) {}
-
-  /** Moves each task one bounded step towards `target`. True if one that did not fail is still behind. */
-  async step(tasks: readonly RunningTask[], target: Nanos, signal: AbortSignal): Promise<boolean> {
-    const cohorts = groupBy(
-      tasks.filter(({ clock }) => clock < target),
-      ({ clock }) => clock,
-    );
-    const outcomes = await Promise.all(cohorts.map((cohort) => this.#stepCohort(cohort, target, signal)));
-    return outcomes.includes(true);
+  constructor(private readonly run: RunRead) {
+    this.#reader = new StepReader(run);
   }
 
-  async #stepCohort(tasks: readonly RunningTask[], target: Nanos, signal: AbortSignal): Promise<boolean> {
-    const from = tasks[0]!.clock;
-    const selections = new Map(
-      tasks.flatMap((task) => task.selections.map((selection) => [selectionKey(selection), selection] as const)),
+  /** Moves the tasks one bounded step towards the target. Rejects with a `ReadFailure`. */
+  async step(step: FollowStep): Promise<StepResult> {
+    const { tasks, origins, target } = step;
+    const from = tasks[0]!.task.clock;
+    const { until, reads } = await this.#reader.next(
+      origins.map((origin) => ({ origin, from })),
+      { from, until: target },
     );
-    const until = [...selections.keys()]
-      .map((key) => from + (this.#steps.get(key) ?? MINUTE))
-      .reduce((a, b) => (a < b ? a : b), target);
-    const span = { from, until };
-    const results = await Promise.allSettled(
-      [...selections.values()].map((selection) =>
-        this.#reads.run(() => this.#read(selection, span, selections.size, signal)),
-      ),
-    );
-    if (signal.aborted) return false;
-    const resultOf = new Map([...selections.keys()].map((key, i) => [key, results[i]!]));
-    const readers = new Map<string, RunningTask[]>();
-    const fed: RunningTask[] = [];
-    let isRetried = false;
-    for (const task of tasks) {
-      if (!this.listener.isRunning(task) || task.clock !== from) continue;
-      const own = task.selections.map((selection) => resultOf.get(selectionKey(selection))!);
-      const failure = own.find((result) => result.status === 'rejected');
-      if (failure) this.listener.stepped(task, failure.reason);
-      else if (own.some((result) => result.status === 'fulfilled' && !result.value)) isRetried = true;
-      else {
-        fed.push(task);
-        for (const selection of task.selections) getOrInsert(readers, selectionKey(selection), () => []).push(task);
+    step.check(reads);
+    const hasLookedBack = step.looksBack(until);
+    const swept = tasks.map((each) => [...each.swept]);
+    const late = await this.#findLate(step, from, reads, hasLookedBack);
+    await this.#readLate(step, from, late);
+    for (const { origin, found } of reads) step.onRead(origin, found, { from, until });
+    this.#deliver(step, from, reads, until);
+    tasks.forEach((each, i) => {
+      for (const [key, found] of swept[i]!)
+        if (each.swept.get(key) === found && origins.some((origin) => originKey(origin) === key))
+          each.swept.delete(key);
+    });
+    return { until, hasLookedBack };
+  }
+
+  async #findLate({ tasks, oldest }: FollowStep, clock: Nanos, reads: readonly OriginPoints[], looksBack: boolean) {
+    const late = new Map<number, LateSeries>();
+    const find = async ({ origin, found, missing }: OriginPoints): Promise<void> => {
+      const starts = tasks.map(({ cursors }) => cursors.startOfNew(origin.source.cluster, clock));
+      const lastOf = (id: number): Nanos =>
+        later(
+          oldest,
+          tasks.reduce((least, { cursors }, i) => earlier(least, cursors.get(id) ?? starts[i]!), clock),
+        );
+      const note = ({ stored, time }: SeriesTime, last = lastOf(stored.id)): void => {
+        if (time > last && last + 1n < clock) late.set(stored.id, { origin, stored, from: last + 1n });
+      };
+      for (const { stored, points } of found) {
+        const [last, { time }] = [lastOf(stored.id), points[0]!];
+        // Once this point is taken, an earlier one would be older than the series' last.
+        const leavesRoom = 2n * (time - last) > 3n * (stored.shortestDistance ?? 0n);
+        if (leavesRoom || found.length <= FEW_SERIES) note({ stored, time }, last);
       }
-    }
-    const reads = [...readers].map(([key, takers]) => ({
-      key,
-      takers,
-      series: (resultOf.get(key) as PromiseFulfilledResult<SeriesPoints[]>).value,
-    }));
-    for (const { key, series } of reads) this.listener.read?.(selections.get(key)!, span, series);
-    feed(fed, reads, until);
-    for (const task of fed) this.listener.stepped(task);
-    return isRetried || (fed.length > 0 && until < target);
+      for (const { swept } of tasks) for (const each of swept.get(originKey(origin)) ?? []) note(each);
+      if (!looksBack || missing) return;
+      const span = { from: later(oldest, starts.reduce(earlier)), until: clock };
+      for (const each of await findLatest(origin, span, this.run)) note(each);
+    };
+    await Promise.all(reads.map(find));
+    return late;
   }
 
-  /** Undefined if the span holds too many points, and a shorter one should be tried. */
-  async #read(
-    selection: Selection,
-    span: TimeSpan,
-    sharers: number,
-    stop: AbortSignal,
-  ): Promise<SeriesPoints[] | undefined> {
-    const key = selectionKey(selection);
-    const length = span.until - span.from;
-    const canShorten = length > MILLISECOND;
-    const wanted = Math.max(1000, POINTS_PER_STEP / sharers);
-    const timeout = AbortSignal.timeout(READ_TIMEOUT_MS);
-    const either = new AbortController();
-    const abort = (): void =>
-      either.abort(
-        timeout.aborted ? new Error(`InfluxDB did not answer within ${READ_TIMEOUT_MS / 1000} s`) : stop.reason,
-      );
-    for (const signal of [timeout, stop]) signal.addEventListener('abort', abort);
-    try {
-      stop.throwIfAborted();
-      const series = await this.reader.read(
-        selection,
-        span,
-        length > SECOND ? Math.min(2 * wanted, this.maxPoints()) : this.maxPoints(),
-        either.signal,
-      );
-      const count = series.reduce((sum, { points }) => sum + points.length, 0);
-      const step = this.#steps.get(key) ?? MINUTE;
-      this.#steps.set(key, count < wanted / 4 && length * 2n > step && step < DAY ? step * 2n : step);
-      return series;
-    } catch (error) {
-      if (isMissing(error) && this.listener.isOptional(selection)) return [];
-      const isTooMuch = isTooLarge(error);
-      if (canShorten && (isTooMuch || (timeout.aborted && length > SECOND))) this.#steps.set(key, length / 4n);
-      if (canShorten && isTooMuch) return undefined;
-      throw timeout.aborted ? either.signal.reason : error;
-    } finally {
-      for (const signal of [timeout, stop]) signal.removeEventListener('abort', abort);
+  async #readLate(step: FollowStep, clock: Nanos, late: ReadonlyMap<number, LateSeries>): Promise<void> {
+    if (late.size === 0) return;
+    const requests = planLateReads(late.values(), clock);
+    let from = requests.map((request) => request.from).reduce(earlier);
+    // Many series are read in short steps at first, since a step that is too large is read in vain.
+    const reader = new StepReader(
+      this.run,
+      late.size > FEW_SERIES ? (1_000_000n * SECOND) / BigInt(late.size) : clock - from,
+    );
+    while (from < clock && step.tasks.some(step.isRunning)) {
+      const { until, reads } = await reader.next(requests, { from, until: clock });
+      // A series may be in several reads, of which the longest has all its points.
+      const longest = new Map<number, OriginPoints>();
+      for (const { origin, found } of reads) {
+        for (const each of found) {
+          const { id } = each.stored;
+          if (late.has(id) && each.points.length > (longest.get(id)?.found[0]!.points.length ?? 0))
+            longest.set(id, { origin, found: [each] });
+        }
+      }
+      const wanted = [...longest].filter(([id]) => late.get(id)!.from < until).map(([, read]) => read);
+      for (const { origin, found } of wanted) step.onRead(origin, found);
+      this.#deliver(step, clock, wanted);
+      from = until;
     }
   }
-}
 
-/** Runs without a pause, so that no task is ever saved in the middle of a step. */
-function feed(
-  tasks: readonly RunningTask[],
-  reads: readonly { takers: readonly RunningTask[]; series: readonly SeriesPoints[] }[],
-  until: Nanos,
-): void {
-  const bySeries = reads
-    .flatMap(({ takers, series }) => series.map((each) => ({ ...each, takers })))
-    .sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key));
-  const queue: { time: Nanos; point: Point; takers: readonly RunningTask[] }[] = [];
-  for (const { points, takers } of bySeries)
-    for (const point of points) queue.push({ time: point.time, point, takers });
-  const timed = tasks.filter((task) => task.hasTimers);
-  let second = 0n;
-  for (const { time, point, takers } of queue.sort(compareTimes)) {
-    // One task's deadman can inhibit another's alerts, so timers keep pace even where a task gets no points.
-    if (timed.length > 0 && time / SECOND !== second) {
-      second = time / SECOND;
-      for (const task of timed) task.advance(second * SECOND);
-    }
-    for (const task of takers) {
-      task.advance(time);
-      task.push(point);
-    }
+  #deliver(
+    { tasks: all, isRunning, oldest }: FollowStep,
+    clock: Nanos,
+    reads: readonly OriginPoints[],
+    until?: Nanos,
+  ): void {
+    const tasks = all.filter((each) => isRunning(each) && each.task.clock === clock);
+    const wanted = reads.flatMap(({ origin: { source }, found }) => {
+      const starts = tasks.map(({ cursors }) => cursors.startOfNew(source.cluster, clock));
+      if (found.length > 0) for (const { cursors } of tasks) cursors.clusters.add(source.cluster);
+      return found.map(({ stored, points }) => {
+        const last = points.at(-1)!.time;
+        let previous = tasks[0]?.cursors.get(stored.id);
+        for (const { time } of points) {
+          if (previous !== undefined && time > previous)
+            stored.shortestDistance = earlier(stored.shortestDistance ?? time - previous, time - previous);
+          previous = time;
+        }
+        const after = tasks.map(({ cursors }, i) => later(oldest, cursors.get(stored.id) ?? starts[i]!));
+        tasks.forEach(({ cursors }, i) => cursors.set(stored.id, later(last, after[i]!)));
+        return { stored, points, after };
+      });
+    });
+    deliverPoints(
+      tasks.map(({ task }) => task),
+      wanted,
+      until,
+    );
   }
-  for (const task of tasks) task.advance(until);
 }

@@ -1,37 +1,45 @@
+import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { getOrInsert } from '../../src/base/collections.js';
 import { Point } from '../../src/tick/data/messages.js';
-import { emptyRecord, type FieldValue, recordOf } from '../../src/tick/data/records.js';
+import { emptyRecord, type FieldValue, recordOf, type Tags } from '../../src/tick/data/records.js';
 import { type Dbrp, Series } from '../../src/tick/data/series.js';
-import type { Nanos } from '../../src/tick/data/time.js';
 import type { Selection } from '../../src/tick/engine/definition.js';
 import type { Place } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
 import { digitsOf, type ExactCell, type ExactSeries, readExactRows, toInteger } from '../influx/exact-rows.js';
-import { EVERY_MEASUREMENT, identifier, nanoseconds, type Ql, ql } from '../influx/influxql.js';
+import {
+  allOf,
+  anyOf,
+  EVERY_MEASUREMENT,
+  identifier,
+  nanoseconds,
+  type Ql,
+  ql,
+  tagEquals,
+} from '../influx/influxql.js';
+import {
+  type PointSource,
+  type ReadOptions,
+  type ReadResult,
+  selectionKey,
+  type SeriesTime,
+  type StoredSeries,
+  type TimeSpan,
+} from './point-source.js';
 
 const FIELD_TYPES_MS = 60_000;
+/** What a point weighs besides its fields, counted in values. */
+const POINT_OVERHEAD = 5;
 
-export interface TimeSpan {
-  readonly from: Nanos;
-  /** Exclusive. */
-  readonly until: Nanos;
+interface FieldTypes {
+  /** Whether each field holds integers, by `measurement\nfield`. */
+  readonly isInteger: ReadonlyMap<string, boolean>;
+  /** A row has a cell for every field of every measurement that is read. */
+  readonly width: number;
 }
 
-/** The points of one series. `key` orders the series, whatever span was read. */
-export interface SeriesPoints {
-  readonly key: string;
-  readonly points: readonly Point[];
-}
-
-/** Whether each field holds integers, by `measurement\nfield`. */
-type FieldTypes = ReadonlyMap<string, boolean>;
-
-export const selectionKey = ({ db, rp, measurement }: Selection): string => JSON.stringify([db, rp, measurement]);
-
-function sourceOf({ measurement }: Selection): Ql {
-  return measurement ? identifier(measurement) : EVERY_MEASUREMENT;
-}
+const sourceOf = ({ measurement }: Selection): Ql => (measurement ? identifier(measurement) : EVERY_MEASUREMENT);
 
 /** InfluxDB 3 refuses a database or a policy in a SHOW statement, so they go with the request. */
 const placeOf = ({ db, rp }: Selection): Place => ({ db, policy: rp || undefined });
@@ -44,44 +52,59 @@ function toField(cell: NonNullable<ExactCell>, isInteger: boolean): FieldValue {
   return isInteger ? toInteger(cell) : Number(digitsOf(cell) ?? cell);
 }
 
-/** Reads stored points as a write would have given them: with their own tags, field types and nanoseconds. */
-export class PointReader {
-  readonly #series = new LRUCache<string, Series>({ max: 250_000, ttl: 3_600_000, updateAgeOnGet: true });
+/** Selects these series and perhaps others. One list of values for each tag is far cheaper than one for each series. */
+function amongSeries(all: readonly Tags[]): Ql | undefined {
+  const keys = Object.keys(all[0] ?? {}).filter((key) => all.every((tags) => key in tags));
+  return allOf(
+    keys.map((key) => anyOf([...new Set(all.map((tags) => tags[key]!))].map((value) => tagEquals(key, value)))),
+  );
+}
+
+/** Reads one cluster's stored points as a write would have given them: with their own tags, field types and nanoseconds. */
+export class PointReader implements PointSource {
+  readonly #series = new LRUCache<string, StoredSeries>({ max: 250_000, ttl: 3_600_000, updateAgeOnGet: true });
   readonly #origins = new Map<string, Dbrp>();
   readonly #types = new LRUCache<string, FieldTypes>({ max: 10_000, ttl: FIELD_TYPES_MS });
 
-  constructor(private readonly client: () => InfluxClient) {}
+  constructor(
+    readonly cluster: string,
+    private readonly client: () => InfluxClient,
+    private readonly maxPoints: () => number,
+  ) {}
 
-  /** Rejects with `TooManyRows` beyond `maxPoints`. */
-  async read(selection: Selection, span: TimeSpan, maxPoints: number, signal: AbortSignal): Promise<SeriesPoints[]> {
-    const { db, rp } = selection;
-    const statement = ql`SELECT * FROM ${sourceOf(selection)} WHERE ${within(span)} GROUP BY *`;
-    const found = await readExactRows(this.client(), statement, maxPoints, { ...placeOf(selection), signal });
-    if (found.length === 0) return [];
-    const types = await this.#fieldTypes(selection, found, signal);
-    const originKey = JSON.stringify([db, rp]);
-    const origin = getOrInsert(this.#origins, originKey, () => ({ db, rp }));
-    return found.map(({ name, tags, columns, rows }) => {
-      const present = Object.entries(tags).filter(([, value]) => value !== '');
-      const key = [originKey, name, ...present.map((pair) => pair.join('\0')).sort()].join('\n');
-      const series = getOrInsert(this.#series, key, () => new Series(name, recordOf(present), undefined, origin));
-      const isInteger = columns.map((column) => types.get(`${name}\n${column}`) ?? false);
-      const points = rows.map((row) => {
-        const fields = emptyRecord<FieldValue>();
-        for (let i = 1; i < columns.length; i++) {
-          const cell = row[i] ?? null;
-          if (cell !== null) fields[columns[i]!] = toField(cell, isInteger[i]!);
-        }
-        return new Point(series, fields, toInteger(row[0]!));
-      });
-      return { key, points };
-    });
+  async read(selection: Selection, span: TimeSpan, { maxValues, among, signal }: ReadOptions): Promise<ReadResult> {
+    const known = this.#types.get(selectionKey(selection)) ?? (await this.#readTypes(selection, signal));
+    const maxRows = Math.min(this.maxPoints(), Math.ceil(maxValues / (known.width + POINT_OVERHEAD)));
+    const where = allOf([within(span), among && amongSeries(among.map(({ series }) => series.tags))])!;
+    const rows = await readExactRows(
+      this.client(),
+      ql`SELECT * FROM ${sourceOf(selection)} WHERE ${where} GROUP BY *`,
+      maxRows,
+      { ...placeOf(selection), signal },
+    );
+    // JSON does not tell 3 from 3.0, so InfluxDB is asked: each minute, and whenever a new field has a value.
+    const isKnown = ({ name, columns, rows: cells }: ExactSeries): boolean =>
+      columns.every(
+        (column, i) => i === 0 || known.isInteger.has(`${name}\n${column}`) || cells.every((row) => row[i] === null),
+      );
+    const types = rows.every(isKnown) ? known : await this.#readTypes(selection, signal);
+    const found = rows.map((each) => this.#toPoints(this.#identify(selection, each), each, types));
+    return { found, values: rows.reduce((sum, each) => sum + each.rows.length, 0) * (types.width + POINT_OVERHEAD) };
   }
 
-  /** How many values each field has in the span, by `measurement\nfield`. */
+  async latest(selection: Selection, span: TimeSpan, signal: AbortSignal): Promise<SeriesTime[]> {
+    const statement = ql`SELECT * FROM ${sourceOf(selection)} WHERE ${within(span)} GROUP BY * ORDER BY time DESC LIMIT 1`;
+    const found = await readExactRows(this.client(), statement, Infinity, { ...placeOf(selection), signal });
+    return found.flatMap((each) =>
+      each.rows[0] ? { stored: this.#identify(selection, each), time: toInteger(each.rows[0][0]!) } : [],
+    );
+  }
+
   async count(selection: Selection, span: TimeSpan, signal: AbortSignal): Promise<Map<string, number>> {
-    const statement = ql`SELECT count(*) FROM ${sourceOf(selection)} WHERE ${within(span)}`;
-    const [found = []] = await this.client().query([statement], { ...placeOf(selection), signal });
+    const [found = []] = await this.client().query(
+      [ql`SELECT count(*) FROM ${sourceOf(selection)} WHERE ${within(span)}`],
+      { ...placeOf(selection), signal },
+    );
     const counts = new Map<string, number>();
     for (const { name = '', columns, values: [row = []] = [] } of found) {
       for (let i = 1; i < columns.length; i++)
@@ -95,22 +118,51 @@ export class PointReader {
     this.#series.purgeStale();
   }
 
-  /** JSON does not tell 3 from 3.0, so InfluxDB is asked: each minute, and whenever a new field has a value. */
-  async #fieldTypes(selection: Selection, found: readonly ExactSeries[], signal: AbortSignal): Promise<FieldTypes> {
-    const known = this.#types.get(selectionKey(selection));
-    const isKnown = ({ name, columns, rows }: ExactSeries): boolean =>
-      columns.every((column, i) => i === 0 || known!.has(`${name}\n${column}`) || rows.every((row) => row[i] === null));
-    if (known && found.every(isKnown)) return known;
+  #identify({ db, rp }: Selection, { name, tags }: ExactSeries): StoredSeries {
+    const originKey = JSON.stringify([db, rp]);
+    const present = Object.entries(tags).filter(([, value]) => value !== '');
+    const key = [originKey, name, ...present.map((pair) => pair.join('\0')).sort()].join('\n');
+    return getOrInsert(this.#series, key, () => ({
+      key,
+      // Cursors are stored under it, so it must be the same in every release.
+      id: Number(createHash('sha256').update(`${this.cluster}\n${key}`).digest().readBigUInt64BE() >> 11n),
+      series: new Series(
+        name,
+        recordOf(present),
+        undefined,
+        getOrInsert(this.#origins, originKey, () => ({ db, rp })),
+      ),
+      shortestDistance: undefined,
+    }));
+  }
+
+  #toPoints(stored: StoredSeries, { name, columns, rows }: ExactSeries, types: FieldTypes) {
+    const isInteger = columns.map((column) => types.isInteger.get(`${name}\n${column}`) ?? false);
+    const points = rows.map((row) => {
+      const fields = emptyRecord<FieldValue>();
+      for (let i = 1; i < columns.length; i++) {
+        const cell = row[i] ?? null;
+        if (cell !== null) fields[columns[i]!] = toField(cell, isInteger[i]!);
+      }
+      return new Point(stored.series, fields, toInteger(row[0]!));
+    });
+    return { stored, points };
+  }
+
+  async #readTypes(selection: Selection, signal: AbortSignal): Promise<FieldTypes> {
     const from = selection.measurement ? ql` FROM ${sourceOf(selection)}` : ql``;
     const [listed = []] = await this.client().query([ql`SHOW FIELD KEYS${from}`], { ...placeOf(selection), signal });
-    const types = new Map<string, boolean>();
+    const isInteger = new Map<string, boolean>();
+    const names = new Set<unknown>();
     for (const { name = '', values = [] } of listed) {
       for (const [field, type] of values) {
         // Where shards disagree, InfluxDB reads the field as a float.
         const key = `${name}\n${String(field)}`;
-        if (type === 'float' || !types.has(key)) types.set(key, type === 'integer' || type === 'unsigned');
+        if (type === 'float' || !isInteger.has(key)) isInteger.set(key, type === 'integer' || type === 'unsigned');
+        names.add(field);
       }
     }
+    const types = { isInteger, width: names.size };
     this.#types.set(selectionKey(selection), types);
     return types;
   }

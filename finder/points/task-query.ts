@@ -1,7 +1,7 @@
 import { emptyRecord, type FieldValue, recordOf } from '../../src/tick/data/records.js';
-import type { ReadSeries } from '../../src/tick/engine/ports.js';
+import type { ReadSeries, TaskQuery } from '../../src/tick/queries/sources.js';
 import { Select } from '../../src/tick/queries/select.js';
-import type { InfluxClient, QueryOptions } from '../influx/client.js';
+import type { InfluxClient } from '../influx/client.js';
 import { digitsOf, type ExactSeries, readExactRows, toInteger } from '../influx/exact-rows.js';
 import type { Ql } from '../influx/influxql.js';
 
@@ -23,10 +23,13 @@ function toReadSeries({ name, tags, columns, rows }: ExactSeries): ReadSeries {
  */
 export async function runTaskQuery(
   client: InfluxClient,
-  statement: string,
+  { select, from, until, grouping }: TaskQuery,
   maxRows: number,
-  options: QueryOptions,
+  signal: AbortSignal,
 ): Promise<ReadSeries[]> {
+  const statement = select.statement(from, until, grouping);
   new Select(statement);
-  return (await readExactRows(client, statement as Ql, maxRows, options)).map(toReadSeries);
+  return (await readExactRows(client, statement as Ql, maxRows, { db: select.sources[0]!.db, signal })).map(
+    toReadSeries,
+  );
 }

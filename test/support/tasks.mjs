@@ -7,18 +7,25 @@ import { text } from 'node:stream/consumers';
 import { spawnPlumbago } from './plumbago-process.mjs';
 import { waitFor } from './wait-for.mjs';
 
-/** Takes posts. `answer(request)` gives each one's status, or a promise of it; `taken` has those that got a 2xx. */
+/** Takes posts. `answer(request)` gives each one's status or `{status, headers, body}`, or a promise of it; `taken` has those that got a 2xx. */
 export async function startReceiver() {
   const receiver = { requests: [], taken: [], answer: () => 200 };
   const server = createServer(async (request, response) => {
     const body = await text(request).catch(() => undefined);
     if (body === undefined) return;
     const { url: path, headers } = request;
-    const received = { path, headers, body, json: /^[{[]/.test(body) ? JSON.parse(body) : undefined };
+    const received = {
+      method: request.method,
+      path,
+      headers,
+      body,
+      json: /^[{[]/.test(body) ? JSON.parse(body) : undefined,
+    };
     receiver.requests.push(received);
-    const status = await receiver.answer(received);
+    const answer = await receiver.answer(received);
+    const { status = answer, headers: replyHeaders, body: reply } = answer;
     if (status < 300) receiver.taken.push(received);
-    response.writeHead(status).end();
+    response.writeHead(status, replyHeaders).end(reply);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return Object.assign(receiver, {

@@ -4,7 +4,7 @@ import type { Overview } from '../../tasks/api/page.js';
 import type { TaskDefinition } from '../../tasks/definitions/definitions.js';
 import { idOfFile, listFolder } from '../../tasks/definitions/load-directory.js';
 import { askHolder } from '../../tasks/storage/folder-lock.js';
-import { readStored } from '../../tasks/storage/store.js';
+import { readStored } from '../../tasks/storage/lmdb-file.js';
 import { defineCommand } from '../command.js';
 import { configOption, oneOf } from '../options.js';
 import { loadAndWarn, printable } from '../terminal.js';

@@ -3,7 +3,7 @@ import type { Config } from '../../config/config.js';
 import { tasksSchema } from '../../config/tasks/schema.js';
 import { type TaskSettings, taskSettings } from '../../config/tasks/settings.js';
 import type { FileContext } from '../../tasks/definitions/check-file.js';
-import { environmentOf } from '../../tasks/surroundings.js';
+import { environmentOf } from '../../tasks/task-services.js';
 import type { Option } from '../options.js';
 import { loadAndWarn } from '../terminal.js';
 

@@ -10,9 +10,10 @@ import { formatGoDuration, fromSeconds, type Nanos, parseTime } from '../../../s
 import type { Compiled } from '../../../src/tick/pipeline/compile.js';
 import { type Services, withServices } from '../../core/services.js';
 import { backtest, type BacktestReport } from '../../tasks/backtest/backtest.js';
+import type { NodeReport } from '../../tasks/backtest/node-report.js';
 import { compileFile } from '../../tasks/definitions/check-file.js';
 import { describeFault, idOfFile } from '../../tasks/definitions/load-directory.js';
-import { Surroundings } from '../../tasks/surroundings.js';
+import { renderForTask, TaskServices } from '../../tasks/task-services.js';
 import { defineCommand } from '../command.js';
 import { configOption, oneOf, required, time, UsageError } from '../options.js';
 import { printable, showProgress, whileListing } from '../terminal.js';
@@ -52,7 +53,7 @@ function printAlerts({ episodes, events, until }: BacktestReport, show: (seconds
 
 /** What the task would have done besides, and what it could not use. */
 function otherFindings(
-  { writes, scalings, posts, nodes }: BacktestReport,
+  { writes, scalings, posts, nodes, warnings }: BacktestReport,
   show: (seconds: number) => string,
 ): string[] {
   const lines = writes.flatMap(({ cluster, db, rp, points, sample }) => [
@@ -66,8 +67,7 @@ function otherFindings(
   for (const { time: when, service, old, new: wanted } of scalings)
     lines.push(`  ${show(when)}  ${service}  ${old} -> ${wanted}`);
   if (posts > 0) lines.push(`httpPost would have made ${counted(posts, 'post')}.`);
-  if (nodes[0]!.counts!.collected === 0)
-    lines.push('The task got no points. Check its database, its measurement or target, and the time range.');
+  lines.push(...warnings.map((warning) => `Warning: ${warning}`));
   for (const { name, at, counts } of nodes) {
     if (counts?.lastError)
       lines.push(
@@ -76,6 +76,19 @@ function otherFindings(
     if (counts?.waiting) lines.push(`${name} (line ${at.line}) ended ${counts.waiting}.`);
   }
   return lines.map(printable);
+}
+
+/** A run in which no point got anywhere has shown nothing, and must not pass for one in which all was well. */
+function whyUntested({ nodes }: BacktestReport): string | undefined {
+  if (nodes[0]!.counts!.collected === 0)
+    return 'The task got no points. Check its database, its measurement or target, and the time range.';
+  const ends = nodes.filter(
+    ({ name, kind }) => kind === 'alert' || !nodes.some(({ parents }) => parents.includes(name)),
+  );
+  const hasUsed = ({ counts }: NodeReport): boolean => counts!.collected > counts!.dropped;
+  return ends.some(hasUsed)
+    ? undefined
+    : 'The task dropped every point. Check its conditions, and the names of its fields.';
 }
 
 export const test = defineCommand({
@@ -106,21 +119,20 @@ export const test = defineCommand({
 
     const isJson = values.format === 'json';
     const run = async (services?: Services): Promise<BacktestReport> => {
-      const surroundings = new Surroundings(config, () => services!, SILENT);
+      const forTasks = new TaskServices(config, (...target) => renderForTask(services!, ...target), SILENT);
       const alert = (event: AlertEvent): void => {
         showProgress('');
         console.log(toJson(wireEvent(event)));
       };
       const progress = (share: number): void => showProgress(`Testing ${idOfFile(path)}: ${Math.floor(share * 100)}%`);
       try {
-        return await backtest(idOfFile(path), pipeline, span, surroundings, {
-          signal: new AbortController().signal,
+        return await backtest(idOfFile(path), pipeline, span, forTasks, {
           progress,
           alert: isJson ? alert : undefined,
         });
       } finally {
         showProgress('');
-        surroundings.close();
+        forTasks.close();
       }
     };
     // Only Graphite targets need the index.
@@ -129,6 +141,8 @@ export const test = defineCommand({
     const show = (seconds: number): string => DateTime.fromSeconds(seconds, { zone }).toFormat('yyyy-MM-dd HH:mm:ss');
     if (!isJson && pipeline.nodes.some(({ definition }) => definition.name === 'alert')) printAlerts(report, show);
     for (const line of otherFindings(report, show)) (isJson ? console.error : console.log)(line);
-    return 0;
+    const idleness = whyUntested(report);
+    if (idleness) (isJson ? console.error : console.log)(idleness);
+    return idleness ? 1 : 0;
   },
 });

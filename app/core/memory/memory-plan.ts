@@ -10,7 +10,7 @@ const SCAN_COPIES = 4;
 const LARGEST_CACHE_SHARE = 1 / 6;
 /** For garbage that is not yet collected, and for freed memory that the allocator keeps. */
 const SLACK_SHARE = 0.12;
-/** Set aside for the process that runs tasks. Their own limits bound what it really takes. */
+/** Set aside for the process that runs tasks. */
 const TASKS_SHARE = 0.25;
 /** However low the limit, ordinary renders still run. */
 const LEAST_FOR_REQUESTS = 64 * MIB;
@@ -25,10 +25,14 @@ export interface MemoryPlan {
   readonly isShort: boolean;
 }
 
+/** What the tasks' state may take, in bytes. */
+export const tasksShare = ({ limits }: Config): number => Math.max(IDLE_PROCESS, TASKS_SHARE * limits.memoryBytes);
+
 /** Every worker gets an equal part of what the primary and the tasks leave. */
-export function planMemory({ limits, workers, finder, tasks }: Config, indexBytes: number): MemoryPlan {
+export function planMemory(config: Config, indexBytes: number): MemoryPlan {
+  const { limits, workers, finder, tasks } = config;
   const scanning = SCAN_COPIES * indexBytes;
-  const forTasks = tasks ? Math.max(IDLE_PROCESS, TASKS_SHARE * limits.memoryBytes) + INDEX_COPIES * indexBytes : 0;
+  const forTasks = tasks ? tasksShare(config) + INDEX_COPIES * indexBytes : 0;
   const forServing = limits.memoryBytes - forTasks;
   const share = workers > 1 ? (forServing - IDLE_PROCESS - scanning) / workers : forServing;
   const indexes = workers > 1 ? INDEX_COPIES * indexBytes : indexBytes + scanning;

@@ -61,6 +61,10 @@ export class SupervisedProcess implements JobProcess {
     if (this.#instance?.isStarted) this.#instance.channel.notify(call, request);
   }
 
+  replace(): void {
+    this.#instance?.process.kill('SIGKILL');
+  }
+
   async stop(): Promise<void> {
     this.#isStopping = true;
     clearTimeout(this.#restart);

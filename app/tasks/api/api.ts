@@ -3,7 +3,7 @@ import { toJson } from '../../../src/tick/data/row.js';
 import { errorLine, HttpError, statusOf } from '../../http/http-error.js';
 import type { ApiReply, ApiRequest } from '../calls.js';
 import type { Runner } from '../runner.js';
-import type { Endpoint } from './endpoint.js';
+import { type Endpoint, JsonText } from './endpoint.js';
 import { PAGE_ENDPOINTS } from './page.js';
 import { REPLAY_ENDPOINTS } from './replays.js';
 import { SERVER_ENDPOINTS } from './server-info.js';
@@ -12,7 +12,7 @@ import { TOPIC_ENDPOINTS } from './topics.js';
 
 const WRITE: Endpoint = {
   route: 'POST /write',
-  handle: ({ runner, body, query }) => runner.writes.write(body.toString(), query),
+  handle: ({ runner, body, query }) => runner.write(body.toString(), query),
 };
 
 function under(prefix: string, endpoints: readonly Endpoint[], changesDefinitions = false) {
@@ -31,7 +31,6 @@ const ROUTES = [
   ...under('/tasks/api', PAGE_ENDPOINTS),
 ];
 
-/** A change of a definition is answered only once it is on disk. */
 export async function answer(runner: Runner, { method, path, query, body }: ApiRequest): Promise<ApiReply> {
   try {
     if (runner.stopping.signal.aborted) throw new Failure('not-ready', 'The server is stopping');
@@ -48,13 +47,13 @@ export async function answer(runner: Runner, { method, path, query, body }: ApiR
       body: Buffer.from(body.buffer, body.byteOffset, body.byteLength),
     };
     const value = await route.endpoint.handle(call);
-    if (route.commits) await runner.engine.commit();
+    if (route.commits) runner.commits.commit();
     return value === undefined
       ? { status: 204, body: '' }
-      : { status: route.endpoint.status ?? 200, body: toJson(value) };
+      : { status: route.endpoint.status ?? 200, body: value instanceof JsonText ? value.text : toJson(value) };
   } catch (error) {
     const status = statusOf(error);
-    if (status === 500) runner.engine.context.log.error({ err: error }, `${method} ${path} failed`);
+    if (status === 500) runner.log.error({ err: error }, `${method} ${path} failed`);
     return { status, body: JSON.stringify({ error: errorLine(error) }) };
   }
 }

@@ -15,6 +15,11 @@ export interface Call {
   readonly body: Buffer;
 }
 
+/** An answer that is JSON already. */
+export class JsonText {
+  constructor(readonly text: string) {}
+}
+
 /** Answers with a value as JSON, or with 204 if it gives none. */
 export interface Endpoint {
   /** Such as `GET /tasks/:id`. The last part may be `*rest`. */

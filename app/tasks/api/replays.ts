@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
+import { sleep } from '../../../src/base/clock.js';
 import { badRequest, messageOf } from '../../../src/base/failure.js';
 import { Semaphore } from '../../../src/base/semaphore.js';
 import { ownTopic } from '../../../src/tick/alerts/event.js';
@@ -12,7 +12,6 @@ import { RunningTask } from '../../../src/tick/engine/running-task.js';
 import { refuseBlocked } from '../../../src/tick/pipeline/compile.js';
 import { checkId, TEXT } from '../definitions/definitions.js';
 import type { Runner } from '../runner.js';
-import { wallTime } from '../runner/engine.js';
 import { bodyOf, type Endpoint, found, link, matching } from './endpoint.js';
 import { taskStatistics } from './statistics.js';
 
@@ -52,16 +51,12 @@ function timeOf(text: string, name: string): Nanos {
   return time;
 }
 
-async function play(
-  { engine, stopping }: Runner,
-  replay: Replay,
-  pipeline: Pipeline,
-  start: Nanos,
-  stop: Nanos,
-): Promise<void> {
+async function play(runner: Runner, replay: Replay, pipeline: Pipeline, start: Nanos, stop: Nanos): Promise<void> {
   const scope = `replay-${replay.id}`;
-  const task = new RunningTask(replay.task, pipeline, engine.portsFor(replay.task, scope), start);
-  const began = wallTime();
+  const { clock, engine, alerts, services, commits, stopping } = runner;
+  const ports = runner.portsFor(replay.task, alerts.levelsForReplay(scope));
+  const task = new RunningTask(replay.task, pipeline, ports, { kind: 'new', clock: start });
+  const began = engine.now();
   const shift = replay['recording-time'] ? 0n : began - start;
   const shifted = ({ series, points, time }: Batch): Batch =>
     new Batch(
@@ -73,22 +68,21 @@ async function play(
     task.scheduleReplay(start);
     for (let run; (run = task.nextRun()) && run.time <= stop && replays.peek(replay.id) === replay;) {
       if (replay.clock === 'real')
-        await sleep(Math.max(0, toMilliseconds(run.time - start - (wallTime() - began))), undefined, {
-          signal: stopping.signal,
-        });
+        await sleep(clock, toMilliseconds(run.time - start - (engine.now() - began)), stopping.signal);
       stopping.signal.throwIfAborted();
-      task.complete(run, (await task.read(run, engine.surroundings)).map(shifted));
+      const { batches, warnings } = await task.read(run, services);
+      task.complete(run, { batches: batches.map(shifted), warnings });
       await task.settled();
       replay.progress = Number(run.time - start) / Number(stop - start);
     }
     await task.end();
-    await engine.commit();
+    commits.commit();
     Object.assign(replay, { status: 'finished', progress: 1, stats: taskStatistics(task) });
   } catch (error) {
     Object.assign(replay, { status: 'failed', error: messageOf(error) });
   } finally {
     task.stop();
-    for (const { name } of task.nodes) engine.topics.delete(ownTopic(scope, task.id, name));
+    for (const { name } of task.nodes) alerts.topics.delete(ownTopic(scope, task.id, name));
   }
 }
 
@@ -109,7 +103,7 @@ export const REPLAY_ENDPOINTS: readonly Endpoint[] = [
       const [from, asked, now] = [
         timeOf(start, 'start'),
         stop && !stop.startsWith('0001') ? timeOf(stop, 'stop') : undefined,
-        wallTime(),
+        runner.engine.now(),
       ];
       if (start.startsWith('0001')) throw badRequest('a replay needs a start');
       const replay: Replay = {
@@ -122,7 +116,7 @@ export const REPLAY_ENDPOINTS: readonly Endpoint[] = [
         },
         ...{
           clock: request.clock ?? 'fast',
-          date: new Date().toISOString(),
+          date: new Date(runner.clock.now()).toISOString(),
           status: 'running',
           progress: 0,
           error: '',

@@ -40,7 +40,7 @@ function configSections({ receivers: { slack, smtp, telegram, pagerduty2 } }: Ta
 
 function sectionsOf({ runner }: Call) {
   return new Map(
-    Object.entries(configSections(runner.engine.surroundings.settings)).map(([section, elements]) => [
+    Object.entries(configSections(runner.services.settings)).map(([section, elements]) => [
       section,
       {
         link: link(`/config/${section}`),
@@ -78,8 +78,8 @@ export const SERVER_ENDPOINTS: readonly Endpoint[] = [
   { route: 'GET /recordings', handle: () => ({ recordings: [] }) },
   {
     route: 'GET /debug/vars',
-    handle({ runner: { engine, catalog, pointsReceived } }) {
-      const { hostname, serverId } = engine.surroundings.environment.server;
+    handle({ runner: { engine, catalog, services, pointsReceived } }) {
+      const { hostname, serverId } = services.environment.server;
       const ingress = { name: 'ingress', tags: { task_master: 'main' }, values: { points_received: pointsReceived } };
       const counts = { num_tasks: catalog.tasks.size, num_enabled_tasks: engine.tasks.length, num_subscriptions: 0 };
       return {

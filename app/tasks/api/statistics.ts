@@ -1,6 +1,24 @@
 import type { Pipeline } from '../../../src/tick/engine/definition.js';
 import type { RunningNode } from '../../../src/tick/engine/running-node.js';
 import type { RunningTask } from '../../../src/tick/engine/running-task.js';
+import type { Diagnostic } from '../../../src/tick/syntax/diagnostic.js';
+import type { TaskDefinition } from '../definitions/definitions.js';
+import type { Runner } from '../runner.js';
+
+const OLD_SCRIPT = 'the task still runs its old script; disable and enable it to run this one';
+
+/** What is doubtful in a task's script, and what its runs have warned of. */
+export function warningsOf({ catalog, engine }: Runner, task: TaskDefinition): Diagnostic[] {
+  const warning = (message: string, at?: Diagnostic['at']): Diagnostic => ({ severity: 'warning', message, at });
+  const ofRuns = [...(engine.task(task.id)?.warnings ?? [])].flatMap(([node, texts]) =>
+    texts.map((text) => warning(text, node.planned.at)),
+  );
+  return [
+    ...(catalog.runsOldScript(task) ? [warning(OLD_SCRIPT)] : []),
+    ...(catalog.compiled.get(task.id)?.diagnostics ?? []),
+    ...ofRuns,
+  ];
+}
 
 function nodeStatistics({ collected, emitted, errors, groupCount, statistics }: RunningNode): Record<string, number> {
   return { ...statistics, collected, emitted, errors, working_cardinality: groupCount, avg_exec_time_ns: 0 };

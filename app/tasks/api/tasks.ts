@@ -4,13 +4,14 @@ import { badRequest } from '../../../src/base/failure.js';
 import { toRow } from '../../../src/tick/data/row.js';
 import type { Latest } from '../../../src/tick/nodes/outputs.js';
 import { compileTemplate } from '../../../src/tick/pipeline/compile.js';
+import { describeGivenVars } from '../../../src/tick/pipeline/vars.js';
 import { describeDiagnostic } from '../../../src/tick/syntax/diagnostic.js';
 import { formatScript } from '../../../src/tick/syntax/format.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
 import type { TaskDraft } from '../definitions/catalog.js';
 import { DBRPS, type TaskDefinition, type TemplateDefinition, TEXT, VARS } from '../definitions/definitions.js';
 import { bodyOf, type Call, checkNotFromFile, type Endpoint, found, link, members, page } from './endpoint.js';
-import { taskStatistics, toDot } from './statistics.js';
+import { taskStatistics, toDot, warningsOf } from './statistics.js';
 
 const NEVER = '0001-01-01T00:00:00Z';
 
@@ -33,11 +34,10 @@ function scriptFor({ query }: Call, script: string): string {
 }
 
 function describeTask(call: Call, task: TaskDefinition): Record<string, () => unknown> {
-  const { engine, catalog } = call.runner;
+  const { engine, catalog, health } = call.runner;
   const { id } = task;
   const running = engine.task(id);
   const compiled = catalog.compiled.get(id);
-  const problems = () => engine.health.problems.filter(({ tasks }) => tasks.includes(id));
   return {
     link: () => link(`/tasks/${id}`),
     id: () => id,
@@ -45,15 +45,16 @@ function describeTask(call: Call, task: TaskDefinition): Record<string, () => un
     type: () => task.type,
     dbrps: () => task.dbrps,
     script: () => scriptFor(call, task.script),
-    vars: () => task.vars,
+    vars: () => describeGivenVars(task.vars),
     dot: () => (compiled ? toDot(id, compiled.pipeline, running, call.query.get('dot-view') === 'labels') : ''),
     status: () => task.status,
     executing: () => running !== undefined,
     error: () =>
-      problems()
+      health
+        .of(id)
         .map(({ message }) => message)
         .join('; '),
-    warnings: () => compiled?.diagnostics.map(describeDiagnostic) ?? [],
+    warnings: () => warningsOf(call.runner, task).map(describeDiagnostic),
     stats: () => taskStatistics(running),
     created: () => task.created,
     modified: () => task.modified,
@@ -65,7 +66,7 @@ function describeTemplate(
   call: Call,
   { id, script, created, modified }: TemplateDefinition,
 ): Record<string, () => unknown> {
-  const compiled = () => compileTemplate(script, call.runner.engine.surroundings.environment);
+  const compiled = () => compileTemplate(script, call.runner.services.environment);
   return {
     link: () => link(`/templates/${id}`),
     id: () => id,

@@ -45,7 +45,7 @@ function describeHandler(handler: HandlerDefinition) {
   return { link: link(`${topicPath(topic)}/handlers/${id}`), id, kind, options: redactOptions(handler), match };
 }
 
-const topicOf = ({ runner, parts }: Call): Topic => found(runner.engine.topics.all.get(parts[0]!), 'topic');
+const topicOf = ({ runner, parts }: Call): Topic => found(runner.alerts.topics.all.get(parts[0]!), 'topic');
 const handlerOf = ({ runner, parts }: Call): HandlerDefinition =>
   found(runner.catalog.handlers.get(parts.join('/')), 'handler');
 
@@ -93,7 +93,7 @@ export const TOPIC_ENDPOINTS: readonly Endpoint[] = [
   {
     route: 'GET /alerts/topics',
     handle(call) {
-      const all = [...call.runner.engine.topics.all].map(([id, topic]) => describeTopic(id, topic));
+      const all = [...call.runner.alerts.topics.all].map(([id, topic]) => describeTopic(id, topic));
       const rank = lowestRank(call);
       return {
         link: link('/alerts/topics'),
@@ -102,7 +102,7 @@ export const TOPIC_ENDPOINTS: readonly Endpoint[] = [
     },
   },
   { route: 'GET /alerts/topics/:topic', handle: (call) => describeTopic(call.parts[0]!, topicOf(call)) },
-  { route: 'DELETE /alerts/topics/:topic', handle: ({ runner, parts }) => runner.engine.topics.delete(parts[0]!) },
+  { route: 'DELETE /alerts/topics/:topic', handle: ({ runner, parts }) => runner.alerts.topics.delete(parts[0]!) },
   {
     route: 'GET /alerts/topics/:topic/events',
     handle(call) {
@@ -119,6 +119,16 @@ export const TOPIC_ENDPOINTS: readonly Endpoint[] = [
   {
     route: 'GET /alerts/topics/:topic/events/*id',
     handle: (call) => describeEvent(call.parts[0]!, found(topicOf(call).events.get(call.parts[1]!), 'event')),
+  },
+  {
+    route: 'DELETE /alerts/topics/:topic/events/*id',
+    handle({ runner: { alerts, engine }, parts: [topic = '', id = ''] }) {
+      for (const alert of alerts.levels.withId(id).filter(({ audience }) => audience.topics.includes(topic))) {
+        alerts.end(alert, 'it was cleared');
+        // Otherwise a deadman would miss a retired host again.
+        engine.task(alert.event.task)?.forget(alert.event.group);
+      }
+    },
   },
   {
     route: 'GET /alerts/topics/:topic/handlers',

@@ -1,20 +1,26 @@
-import { Follower } from '../../../finder/points/follower.js';
-import type { TimeSpan } from '../../../finder/points/point-reader.js';
+import { deliverPoints } from '../../../finder/points/deliver-points.js';
+import { originsOf, type TimeSpan } from '../../../finder/points/point-source.js';
+import { queryAhead } from '../../../finder/points/query-ahead.js';
+import { lackingSelections, ReadFailure, type RunRead, StepReader } from '../../../finder/points/step-reader.js';
+import { systemClock } from '../../../finder/clock.js';
+import { withTimeout } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { Failure } from '../../../src/base/failure.js';
 import type { AlertEvent, Level } from '../../../src/tick/alerts/event.js';
 import { Inhibitions } from '../../../src/tick/alerts/inhibitions.js';
+import { type LevelListener, LevelTable } from '../../../src/tick/alerts/level-table.js';
 import { Topics } from '../../../src/tick/alerts/topics.js';
 import type { Message } from '../../../src/tick/data/messages.js';
 import type { Tags } from '../../../src/tick/data/records.js';
-import { toSeconds } from '../../../src/tick/data/time.js';
+import { fromSeconds, type Nanos, toSeconds } from '../../../src/tick/data/time.js';
 import type { Pipeline } from '../../../src/tick/engine/definition.js';
 import type { Outputs } from '../../../src/tick/engine/ports.js';
 import { RunningTask } from '../../../src/tick/engine/running-task.js';
-import type { Surroundings } from '../surroundings.js';
+import type { TaskServices } from '../task-services.js';
 import { type NodeReport, reportNodes } from './node-report.js';
 
 const MAX_LISTED = 100_000;
+const MAX_WARNINGS = 10;
 const SAMPLE_LINES = 3;
 
 /** A time for which a group was at one level above OK. Times are epoch seconds. */
@@ -53,23 +59,22 @@ export interface BacktestReport {
     readonly new: number;
   }[];
   nodes: NodeReport[];
+  /** What its Graphite targets were warned of, and the databases that it lacks. */
+  warnings: string[];
 }
 
 export interface BacktestOptions {
-  readonly signal: AbortSignal;
   /** From 0 to 1. */
   readonly progress?: (share: number) => void;
   readonly alert?: (event: AlertEvent) => void;
   readonly observe?: (node: string, message: Message) => void;
 }
 
-/** Outputs that send and write nothing, but fill in the report. */
-function recordingOutputs(report: BacktestReport, { alert }: BacktestOptions): Outputs {
+function recordingListener(report: BacktestReport, { alert }: BacktestOptions): LevelListener {
   const open = new Map<string, Episode>();
-  const writes = new Map<string, BacktestReport['writes'][number]>();
-  const replicas = new Map<string, number>();
   return {
-    alert(event) {
+    stored: () => undefined,
+    send(event) {
       report.events++;
       alert?.(event);
     },
@@ -83,6 +88,14 @@ function recordingOutputs(report: BacktestReport, { alert }: BacktestOptions): O
       open.set(key, episode);
       if (report.episodes.length <= MAX_LISTED) report.episodes.push(episode);
     },
+  };
+}
+
+/** Outputs that send and write nothing, but fill in the report. */
+function recordingOutputs(report: BacktestReport): Outputs {
+  const writes = new Map<string, BacktestReport['writes'][number]>();
+  const replicas = new Map<string, number>();
+  return {
     write({ cluster, db, rp }, line) {
       const target = getOrInsert(writes, JSON.stringify([cluster, db, rp]), () => {
         report.writes.push({ cluster, db, rp, points: 0, sample: [] });
@@ -111,15 +124,52 @@ function recordingOutputs(report: BacktestReport, { alert }: BacktestOptions): O
   };
 }
 
+type Services = Pick<TaskServices, 'config' | 'settings' | 'environment' | 'pointSources' | 'query' | 'graphite'>;
+
+/** Each step gives the warnings that it met. */
+async function* batchSteps(task: RunningTask, until: Nanos, services: Services): AsyncGenerator<readonly string[]> {
+  const sources = { query: queryAhead((query) => services.query(query), until), graphite: services.graphite };
+  for (let run; (run = task.nextRun()) && run.time <= until;) {
+    const result = await task.read(run, sources);
+    task.complete(run, result);
+    yield result.warnings;
+  }
+  task.advance(until);
+}
+
+async function* streamSteps(task: RunningTask, until: Nanos, services: Services): AsyncGenerator<readonly string[]> {
+  const { timeout } = services.config.limits;
+  const limit = {
+    milliseconds: timeout * 1000,
+    message: `InfluxDB did not answer within ${timeout} s (limits.timeout)`,
+  };
+  const run: RunRead = (_, read) => withTimeout(systemClock, limit, read);
+  const reader = new StepReader(run);
+  const requests = originsOf(services.pointSources, task.selections).map((origin) => ({ origin, from: task.clock }));
+  while (task.clock < until) {
+    const step = await reader.next(requests, { from: task.clock, until }).catch((error: unknown) => {
+      throw error instanceof ReadFailure ? error.cause : error;
+    });
+    const lacking = lackingSelections(task.selections, step.reads);
+    if (lacking.length > 0 && lacking.length === task.selections.length) throw lacking[0]!.error as Error;
+    deliverPoints(
+      [task],
+      step.reads.flatMap(({ found }) => found),
+      step.until,
+    );
+    yield lacking.map(({ selection: { db, rp } }) => `${db}.${rp} does not exist`);
+  }
+}
+
 /** Runs a task over stored history, as it would have run live, and sends and writes nothing. */
 export async function backtest(
   id: string,
   pipeline: Pipeline,
   { from, until }: TimeSpan,
-  surroundings: Surroundings,
+  services: Services,
   options: BacktestOptions,
 ): Promise<BacktestReport> {
-  const { signal, progress, observe } = options;
+  const { progress, observe } = options;
   const report: BacktestReport = {
     from: toSeconds(from),
     until: toSeconds(until),
@@ -129,49 +179,35 @@ export async function backtest(
     writes: [],
     scalings: [],
     nodes: [],
+    warnings: [],
   };
   const topics = new Topics({ deliver: () => undefined, changed: () => undefined });
   const ports = {
-    environment: surroundings.environment,
-    outputs: recordingOutputs(report, options),
-    topics,
+    environment: services.environment,
+    outputs: recordingOutputs(report),
+    levels: new LevelTable(topics, recordingListener(report, options)),
     inhibitions: new Inhibitions(),
-    scope: 'test',
     observe,
   };
-  const task = new RunningTask(id, pipeline, ports, from);
-  const afterStep = async (): Promise<void> => {
-    signal.throwIfAborted();
-    if (task.suspension) throw new Failure('over-limit', `The task stopped: ${task.suspension}`);
-    if (report.episodes.length > MAX_LISTED)
-      throw new Failure('over-limit', `The alerts changed level more than ${MAX_LISTED} times; try a shorter range`);
-    await task.settled();
-    progress?.(Number(task.clock - from) / Number(until - from));
-  };
+  const task = new RunningTask(id, pipeline, ports, { kind: 'new', clock: from });
+  const forgetAfter = fromSeconds(services.settings.forgetAfter);
+  const warnings = new Set<string>();
+  let sweptAt = from;
   try {
-    if (pipeline.type === 'batch') {
-      for (let run; (run = task.nextRun()) && run.time <= until;) {
-        task.complete(run, await task.read(run, surroundings));
-        await afterStep();
+    for await (const met of (pipeline.type === 'batch' ? batchSteps : streamSteps)(task, until, services)) {
+      if (task.suspension) throw new Failure('over-limit', `The task stopped: ${task.suspension}`);
+      if (report.episodes.length > MAX_LISTED)
+        throw new Failure('over-limit', `The alerts changed level more than ${MAX_LISTED} times; try a shorter range`);
+      await task.settled();
+      for (const warning of met) if (warnings.size < MAX_WARNINGS) warnings.add(warning);
+      if (task.clock - sweptAt >= forgetAfter / 4n) {
+        task.forgetIdle(forgetAfter);
+        sweptAt = task.clock;
       }
-      task.advance(until);
-    } else {
-      const stepped = (_: RunningTask, failure?: unknown): void => {
-        if (failure !== undefined) throw failure as Error;
-      };
-      const follower = new Follower(surroundings.points, () => surroundings.settings.limits.bufferedPoints, {
-        isRunning: () => true,
-        isOptional: () => false,
-        stepped,
-      });
-      while (task.clock < until) {
-        await follower.step([task], until, signal);
-        await afterStep();
-      }
+      progress?.(Number(task.clock - from) / Number(until - from));
     }
     await task.settled();
-    report.nodes = reportNodes(pipeline, task);
-    return report;
+    return { ...report, nodes: reportNodes(pipeline, task), warnings: [...warnings] };
   } finally {
     task.stop();
   }

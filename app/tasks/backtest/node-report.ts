@@ -14,6 +14,8 @@ export interface NodeReport {
     readonly collected: number;
     readonly emitted: number;
     readonly errors: number;
+    /** Of those collected, the points and batches that it could make nothing of. */
+    readonly dropped: number;
     readonly groups: number;
     readonly buffered: number;
     readonly statistics: Readonly<Record<string, number>>;
@@ -37,12 +39,16 @@ export function reportNodes(pipeline: Pipeline, task?: RunningTask): NodeReport[
       collected,
       emitted,
       errors,
+      dropped,
       groupCount: groups,
       held: buffered,
       statistics,
       lastFault: lastError,
       waiting,
     } = node;
-    return { ...planned, counts: { collected, emitted, errors, groups, buffered, statistics, lastError, waiting } };
+    return {
+      ...planned,
+      counts: { collected, emitted, errors, dropped, groups, buffered, statistics, lastError, waiting },
+    };
   });
 }

@@ -1,7 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Logger } from 'pino';
 import { digest } from '../../../finder/events/format.js';
+import type { Clock } from '../../../src/base/clock.js';
+import { getOrInsert } from '../../../src/base/collections.js';
 import { badRequest, Failure, messageOf } from '../../../src/base/failure.js';
-import { ownTopic } from '../../../src/tick/alerts/event.js';
+import { handlerKey } from '../../../src/tick/alerts/event.js';
+import { compileMatch } from '../../../src/tick/alerts/match.js';
+import type { Pipeline } from '../../../src/tick/engine/definition.js';
 import { checkAllowed, checkHandler, globalHandlers } from '../../../src/tick/handlers/check.js';
 import {
   type Allowed,
@@ -13,13 +18,31 @@ import {
 import { describeDiagnostic } from '../../../src/tick/syntax/diagnostic.js';
 import { tokenize } from '../../../src/tick/syntax/lexer.js';
 import type { Delivery } from '../delivery/delivery.js';
+import type { Outbox } from '../delivery/outbox.js';
+import type { Alerts } from '../runner/alerts.js';
 import type { Engine } from '../runner/engine.js';
+import type { Health } from '../runner/health.js';
+import type { Key, Store } from '../storage/store.js';
+import type { TaskServices } from '../task-services.js';
 import { checkId, type HandlerDefinition, type TaskDefinition, type TemplateDefinition } from './definitions.js';
 
 export type TaskDraft = Omit<TaskDefinition, 'type' | 'created' | 'modified' | 'lastEnabled'>;
 export type TemplateDraft = Omit<TemplateDefinition, 'created' | 'modified'>;
 
-/** The tasks, templates and topic handlers that are defined. A change is staged: the caller commits it. */
+export interface CatalogParts {
+  readonly clock: Clock;
+  readonly log: Logger;
+  readonly store: Store;
+  readonly health: Health;
+  readonly engine: Pick<Engine, 'start' | 'stop' | 'task' | 'tasks' | 'fingerprintOf'>;
+  readonly alerts: Pick<Alerts, 'topics' | 'endTask' | 'deleteOwnTopics'>;
+  readonly outbox: Pick<Outbox, 'sendAgain'>;
+  readonly services: Pick<TaskServices, 'settings' | 'environment'>;
+}
+
+const asStored = (definition: unknown): unknown => JSON.parse(JSON.stringify(definition ?? null));
+
+/** The tasks, templates and topic handlers that are defined. A change takes effect only once it is on disk. */
 export class Catalog {
   readonly tasks = new Map<string, TaskDefinition>();
   readonly templates = new Map<string, TemplateDefinition>();
@@ -27,20 +50,46 @@ export class Catalog {
   readonly handlers = new Map<string, HandlerDefinition>();
   /** Absent for a stored task that the present config no longer allows. */
   readonly compiled = new Map<string, Compiled>();
+  readonly #fingerprints = new WeakMap<TaskDefinition, string>();
 
-  constructor(private readonly engine: Engine) {
-    const stored = <Definition>(kind: string) =>
-      [...engine.store.entries([kind])].map(({ value }) => JSON.parse(value) as Definition);
+  constructor(private readonly parts: CatalogParts) {
+    const stored = <Definition extends { readonly id: string }>(kind: string): Definition[] => {
+      const decode = (text: string): Definition => {
+        const definition = JSON.parse(text) as Definition;
+        if (typeof definition.id !== 'string') throw new Error('it has no id');
+        return definition;
+      };
+      return [...parts.store.entries([kind], decode)].map(([, definition]) => definition);
+    };
     for (const template of stored<TemplateDefinition>('template')) this.templates.set(template.id, template);
     for (const task of stored<TaskDefinition>('task')) this.tasks.set(task.id, task);
     for (const handler of stored<HandlerDefinition>('handler'))
       this.handlers.set(`${handler.topic}/${handler.id}`, handler);
-    engine.usesReceiver = (delivery) => this.#usesReceiver(delivery);
+  }
+
+  /** Undefined for a task that is not defined, or does not compile. */
+  pipelineOf(id: string): Pipeline | undefined {
+    const task = this.tasks.get(id);
+    try {
+      return task && this.#compile(task).pipeline;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Whether it was edited while it ran, and has not been restarted since. */
+  runsOldScript(task: TaskDefinition): boolean {
+    const running = this.parts.engine.fingerprintOf(task.id);
+    return running !== undefined && running !== this.#fingerprint(task);
   }
 
   /** Brings what is defined into force under the present config. Tasks that run keep their state. */
   activate(): void {
-    const { topics, health } = this.engine;
+    const {
+      health,
+      engine,
+      alerts: { topics },
+    } = this.parts;
     for (const [key, handler] of this.handlers) {
       try {
         checkAllowed(handler, this.#allowed(handler.file !== undefined));
@@ -53,16 +102,15 @@ export class Catalog {
     }
     for (const task of this.tasks.values()) {
       // One that was edited while it runs stays on its old script, as in Kapacitor.
-      const running = this.engine.task(task.id);
-      const fingerprint = this.engine.fingerprintOf(task.id);
+      const running = engine.task(task.id);
       try {
         const compiled = this.#compile(task);
         this.compiled.set(task.id, compiled);
-        if (running && fingerprint !== this.#fingerprint(task) && task.file === undefined)
-          this.engine.start(task.id, running.pipeline, fingerprint!);
+        if (running && this.runsOldScript(task) && task.file === undefined)
+          engine.start(task.id, running.pipeline, engine.fingerprintOf(task.id)!);
         else if (task.status === 'enabled') this.#start(task, compiled);
       } catch (error) {
-        this.engine.pause(task.id);
+        if (running) this.#stop(task.id, 'pause');
         if (task.status === 'enabled')
           health.report('start', task.id, [task.id], `The task ${task.id} cannot run: ${messageOf(error)}`);
       }
@@ -77,9 +125,9 @@ export class Catalog {
     const compiled = this.#compile(draft);
     if (status === 'enabled') refuseBlocked(compiled);
     const old = this.tasks.get(id);
-    const running = this.engine.fingerprintOf(id);
+    const running = this.parts.engine.fingerprintOf(id);
     const { type, dbrps } = compiled.pipeline;
-    const now = new Date().toISOString();
+    const now = this.#now();
     let task: TaskDefinition = {
       ...old,
       ...draft,
@@ -89,33 +137,33 @@ export class Catalog {
       modified: old?.modified ?? now,
     };
     const starts = status === 'enabled' && (running === undefined || (restarts && running !== this.#fingerprint(task)));
-    const asStored = (definition: unknown): unknown => JSON.parse(JSON.stringify(definition ?? null));
     const hasChanged = !isDeepStrictEqual(asStored(task), asStored(old));
     if (hasChanged) task = { ...task, modified: now, lastEnabled: starts ? now : old?.lastEnabled };
-    if (starts) this.#start(task, compiled);
-    if (status === 'disabled') this.engine.stop(id);
-    this.#keep(task);
+    this.#put(this.tasks, id, ['task', id], task);
     this.compiled.set(id, compiled);
+    if (starts) this.#start(task, compiled);
+    if (status === 'disabled' && old?.status === 'enabled') this.#stop(id, 'disable');
     if (task.script !== old?.script)
       for (const each of compiled.diagnostics)
-        this.engine.context.log.warn({ task: id }, `${task.file ?? id}: ${describeDiagnostic(each)}`);
+        this.parts.log.warn({ task: id }, `${task.file ?? id}: ${describeDiagnostic(each)}`);
     return task;
   }
 
   /** Works even where the script no longer compiles. */
   disableTask(task: TaskDefinition): TaskDefinition {
-    this.engine.stop(task.id);
-    return this.#keep({ ...task, status: 'disabled', modified: new Date().toISOString() });
+    const disabled = { ...task, status: 'disabled' as const, modified: this.#now() };
+    this.#put(this.tasks, task.id, ['task', task.id], disabled);
+    this.#stop(task.id, 'disable');
+    return disabled;
   }
 
   deleteTask(id: string): void {
-    const { engine } = this;
-    engine.stop(id);
-    this.tasks.delete(id);
+    const { alerts } = this.parts;
+    this.#put(this.tasks, id, ['task', id], undefined);
     this.compiled.delete(id);
-    engine.store.stage(['task', id], undefined);
-    for (const name of engine.topics.all.keys())
-      if (name.startsWith(ownTopic('main', id, ''))) engine.topics.delete(name);
+    this.#stop(id, 'delete');
+    alerts.endTask(id, 'its task was deleted');
+    alerts.deleteOwnTopics(id);
   }
 
   /** Its tasks that came through the API take the change at once. If one of them cannot, nothing changes. */
@@ -123,7 +171,7 @@ export class Catalog {
     const { id, script } = draft;
     checkId(id, 'template');
     this.#checkRoom(this.templates, id);
-    compileTemplate(script, this.engine.surroundings.environment);
+    compileTemplate(script, this.parts.services.environment);
     const old = this.templates.get(id);
     const dependents = [...this.tasks.values()].filter(
       (task) =>
@@ -138,18 +186,16 @@ export class Catalog {
         throw badRequest(`the task ${task.id} could not use the changed template: ${messageOf(error)}`);
       }
     }
-    const now = new Date().toISOString();
+    const now = this.#now();
     const template = { ...draft, created: old?.created ?? now, modified: old?.script === script ? old.modified : now };
-    this.templates.set(id, template);
-    this.engine.store.stage(['template', id], JSON.stringify(template));
+    this.#put(this.templates, id, ['template', id], template);
     for (const task of updated) this.saveTask(task, { restarts: true });
     return template;
   }
 
   /** Its tasks go on with their copy of the script. */
   deleteTemplate(id: string): void {
-    this.templates.delete(id);
-    this.engine.store.stage(['template', id], undefined);
+    this.#put(this.templates, id, ['template', id], undefined);
   }
 
   saveHandler(handler: HandlerDefinition): void {
@@ -159,68 +205,89 @@ export class Catalog {
     checkId(topic.replaceAll(':', '.'), 'topic');
     this.#checkRoom(this.handlers, key);
     checkAllowed(handler, this.#allowed(handler.file !== undefined));
-    const lack = checkHandler(handler, this.engine.surroundings.settings.receivers);
-    this.engine.topics.setHandler(handler);
-    this.engine.health.clear('start', key);
-    if (lack) this.engine.context.log.warn({}, `The handler ${key}: ${lack}`);
-    this.handlers.set(key, handler);
-    this.engine.store.stage(['handler', topic, id], JSON.stringify(handler));
+    const { services, alerts, health, log, outbox } = this.parts;
+    const lack = checkHandler(handler, services.settings.receivers);
+    compileMatch(handler.match);
+    const hasChanged = this.#put(this.handlers, key, ['handler', topic, id], handler);
+    alerts.topics.setHandler(handler);
+    health.clear('start', key);
+    if (lack) log.warn({}, `The handler ${key}: ${lack}`);
+    if (hasChanged)
+      outbox.sendAgain((each) => each.kind === 'alert' && isDeepStrictEqual({ ...each.subscription }, { topic, id }));
   }
 
   deleteHandler(topic: string, id: string): void {
-    if (!this.handlers.delete(`${topic}/${id}`)) return;
-    this.engine.topics.removeHandler(topic, id);
-    this.engine.health.clear('start', `${topic}/${id}`);
-    this.engine.store.stage(['handler', topic, id], undefined);
+    if (!this.#put(this.handlers, `${topic}/${id}`, ['handler', topic, id], undefined)) return;
+    this.parts.alerts.topics.removeHandler(topic, id);
+    this.parts.health.clear('start', `${topic}/${id}`);
   }
 
-  #keep(task: TaskDefinition): TaskDefinition {
-    this.tasks.set(task.id, task);
-    this.engine.store.stage(['task', task.id], JSON.stringify(task));
-    return task;
-  }
-
-  #allowed(isTrusted: boolean): Allowed {
-    return isTrusted ? 'all' : this.engine.surroundings.settings.allow;
-  }
-
-  #compile(task: TaskDraft): Compiled {
-    return compileTask(task, this.engine.surroundings.environment, this.#allowed(task.isTrusted));
-  }
-
-  /** Comments and layout are left out, so changing them keeps a task's state. */
-  #fingerprint({ script, vars, dbrps }: TaskDraft): string {
-    const values = Object.entries(vars).map(([name, { type, value }]) => JSON.stringify([name, type, value]));
-    return digest([tokenize(script).map(({ text }) => text), values.sort(), dbrps]);
-  }
-
-  #start(task: TaskDefinition, compiled: Compiled): void {
-    refuseBlocked(compiled);
-    this.engine.start(task.id, compiled.pipeline, this.#fingerprint(task));
-    this.engine.health.clear('start', task.id);
-  }
-
-  #checkRoom(defined: ReadonlyMap<string, unknown>, id: string): void {
-    const { tasks: limit } = this.engine.surroundings.settings.limits;
-    if (!defined.has(id) && defined.size >= limit)
-      throw new Failure('over-limit', `There are ${limit} of these already (tasks.limits.tasks)`);
-  }
-
-  #usesReceiver(delivery: Delivery): boolean {
+  /** Whether a task or a topic still names the delivery's receiver. */
+  namesReceiver(delivery: Delivery): boolean {
     if (delivery.kind === 'event') return true;
     const isDefined = this.tasks.has(delivery.task);
     if (delivery.kind === 'post') return isDefined;
     // A task that was renamed is another task, with the same receivers.
-    const nodes = [...this.compiled.values(), ...this.engine.tasks].flatMap(({ pipeline }) => pipeline.nodes);
+    const nodes = [...this.compiled.values(), ...this.parts.engine.tasks].flatMap(({ pipeline }) => pipeline.nodes);
     if (delivery.kind === 'write') {
       const writers = nodes.filter(({ definition }) => definition.name === 'influxDBOut');
       return isDefined || writers.some(({ settings }) => settings.database === delivery.target.db);
     }
+    const { handler, subscription } = delivery;
+    if (subscription) return this.handlers.has(`${subscription.topic}/${subscription.id}`);
     if (isDefined && !this.compiled.has(delivery.task)) return true;
-    const { kind, options } = delivery.handler;
-    const isGlobal = globalHandlers(this.engine.surroundings.settings.receivers).some((each) => each.kind === kind);
-    const isSame = (handler: typeof delivery.handler): boolean =>
-      handler.kind === kind && JSON.stringify(handler.options) === JSON.stringify(options);
-    return isGlobal || nodes.some(({ handlers }) => handlers.some(isSame));
+    const isGlobal = globalHandlers(this.parts.services.settings.receivers).some(({ kind }) => kind === handler.kind);
+    return isGlobal || nodes.some(({ handlers }) => handlers.some((each) => handlerKey(each) === handlerKey(handler)));
+  }
+
+  /** Sets or removes a definition, on disk first. False if it was so already. */
+  #put<Definition>(
+    defined: Map<string, Definition>,
+    name: string,
+    key: Key,
+    definition: Definition | undefined,
+  ): boolean {
+    if (isDeepStrictEqual(asStored(definition), asStored(defined.get(name)))) return false;
+    this.parts.store.writeNow([[key, definition && JSON.stringify(definition)]]);
+    if (definition) defined.set(name, definition);
+    else defined.delete(name);
+    return true;
+  }
+
+  #now(): string {
+    return new Date(this.parts.clock.now()).toISOString();
+  }
+
+  #allowed(isTrusted: boolean): Allowed {
+    return isTrusted ? 'all' : this.parts.services.settings.allow;
+  }
+
+  #compile(task: TaskDraft): Compiled {
+    return compileTask(task, this.parts.services.environment, this.#allowed(task.isTrusted));
+  }
+
+  /** Comments and layout are left out, so changing them keeps a task's state. */
+  #fingerprint(task: TaskDefinition): string {
+    return getOrInsert(this.#fingerprints, task, () => {
+      const values = Object.entries(task.vars).map(([name, { type, value }]) => JSON.stringify([name, type, value]));
+      return digest([tokenize(task.script).map(({ text }) => text), values.sort(), task.dbrps]);
+    });
+  }
+
+  #start(task: TaskDefinition, compiled: Compiled): void {
+    refuseBlocked(compiled);
+    this.parts.engine.start(task.id, compiled.pipeline, this.#fingerprint(task));
+    this.parts.health.forgetTask(task.id);
+  }
+
+  #stop(id: string, how: Parameters<Engine['stop']>[1]): void {
+    this.parts.engine.stop(id, how);
+    this.parts.health.forgetTask(id);
+  }
+
+  #checkRoom(defined: ReadonlyMap<string, unknown>, id: string): void {
+    const { tasks: limit } = this.parts.services.settings.limits;
+    if (!defined.has(id) && defined.size >= limit)
+      throw new Failure('over-limit', `There are ${limit} of these already (tasks.limits.tasks)`);
   }
 }

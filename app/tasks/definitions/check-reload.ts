@@ -7,7 +7,7 @@ import { UNDELIVERED_HANDLERS } from '../../../src/tick/handlers/built-in.js';
 import { checkAllowed, checkHandler } from '../../../src/tick/handlers/check.js';
 import { type Compiled, compileTask, refuseBlocked } from '../../../src/tick/pipeline/compile.js';
 import type { Config } from '../../config/config.js';
-import { environmentOf } from '../surroundings.js';
+import { environmentOf } from '../task-services.js';
 import { compileFile } from './check-file.js';
 import type { HandlerDefinition, TaskDefinition } from './definitions.js';
 import { readHandler } from './load-directory.js';

@@ -19,7 +19,7 @@ import {
   readText,
 } from './load-directory.js';
 
-/** Defines what one file holds. `claim` refuses an id that an earlier file has. */
+/** Defines what one file holds. `claim` refuses an id that an earlier file or the API has taken. */
 type Loader = (catalog: Catalog, path: string, file: string, claim: (id: string) => void) => void;
 
 const LOADERS: Record<Folder, Loader> = {
@@ -28,8 +28,10 @@ const LOADERS: Record<Folder, Loader> = {
     catalog.saveTemplate({ id: idOfFile(path), file, script: readText(path) });
   },
   tasks(catalog, path, file, claim) {
-    const common = { id: idOfFile(path), file, status: 'enabled' as const };
-    claim(common.id);
+    const id = idOfFile(path);
+    claim(id);
+    // A task that was disabled on the page stays so.
+    const common = { id, file, status: catalog.tasks.get(id)?.status ?? 'enabled' };
     if (isScript(path)) {
       catalog.saveTask(
         { ...common, script: readText(path), templateId: undefined, vars: {}, dbrps: [], isTrusted: true },
@@ -87,6 +89,11 @@ export function loadDirectory(dir: string | undefined, catalog: Catalog, health:
       try {
         LOADERS[folder](catalog, join(dir!, file), file, (id) => {
           if (claimed.has(id)) throw badRequest(`${claimed.get(id)!} already defines ${id}`);
+          const defined = catalog[folder].get(id);
+          if (defined && defined.file === undefined)
+            throw badRequest(
+              `${id} conflicts with one of that name that was defined through the API, which stays; delete or rename either`,
+            );
           claimed.set(id, file);
         });
       } catch (error) {

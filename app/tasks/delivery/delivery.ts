@@ -19,11 +19,13 @@ export type Delivery = { readonly task: string } & (
   | { readonly kind: 'event'; readonly content: EventContent; readonly origin: string; readonly order: number }
 );
 
+export const receiverOfHandler = ({ kind, options }: HandlerSpec): unknown => [kind, options];
+
 /** Deliveries with the same value go to the same receiver, in order. */
 export function receiverOf(delivery: Delivery): unknown {
   switch (delivery.kind) {
     case 'alert':
-      return delivery.subscription ?? [delivery.handler.kind, delivery.handler.options];
+      return delivery.subscription ?? receiverOfHandler(delivery.handler);
     case 'post':
       return delivery.options;
     case 'write':

@@ -1,172 +1,334 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { digest } from '../../../finder/events/format.js';
+import { backoff, type Clock, sleep } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { messageOf } from '../../../src/base/failure.js';
 import { decodeState, encodeState } from '../../../src/tick/data/saved-state.js';
-import type { Key, Store } from '../storage/store.js';
+import type { Store } from '../storage/store.js';
+import { DeliveryError, faultOf } from './delivery-error.js';
 import { type Delivery, describeReceiver, receiverOf } from './delivery.js';
-import { Refusal, Setback } from './refusal.js';
+import { type Entry, entryOf, Queue } from './queue.js';
 
-const FIRST_RETRY_MS = 250;
-const LONGEST_RETRY_MS = 10_000;
+const RETRIES = { firstMs: 250, longestMs: 10_000 };
 const LONGEST_RETRY_AFTER_MS = 300_000;
 /** Points and events can be repeated without harm, so those that wait are sent together. */
 const CHARACTERS_PER_SEND = 500_000;
 /** Enough to find a few refused deliveries among thousands, but not to send each of thousands alone. */
 const MOST_HALVINGS = 32;
+/** Between two waits, so that a receiver which rejects everything is not sent the whole queue. */
+const MOST_REJECTIONS_PER_ROUND = 3;
+const UNNAMED_PATIENCE_MS = 86_400_000;
 
-/** The deliveries that wait for one receiver. */
-export interface Queue {
-  readonly key: string;
-  readonly receiver: string;
-  readonly kind: Delivery['kind'];
-  /** The tasks that have put something in it since it was last empty. */
-  readonly tasks: Set<string>;
-  waiting: number;
-  sending: Promise<void> | undefined;
-}
-
-export interface Courier {
+export interface Sender {
   /** Resolves once the receiver has taken them. Several are given only of `write` and `event`. */
-  send(deliveries: readonly Delivery[], signal: AbortSignal): Promise<void>;
-  /** Whether anything still names this delivery's receiver. If not, it is given up at its next failure. */
-  isWanted(delivery: Delivery): boolean;
-  sent(queue: Queue, count: number): void;
-  failed(queue: Queue, reason: string): void;
-  setAside(queue: Queue, deliveries: readonly Delivery[], reason: string): void;
+  send(deliveries: readonly Delivery[], signal: AbortSignal, reached: Set<string>): Promise<void>;
 }
 
-/** Sends what is on disk, in order and one at a time for each receiver, until it is taken or refused for good. */
+export interface OutboxListener {
+  sent(queue: Queue, count: number): void;
+  failed(queue: Queue, error: unknown, delivery: Delivery): void;
+  setAside(queue: Queue, deliveries: readonly Delivery[], reason: string): void;
+  /** An alert's repeat, or a level that it has since left, made room in a full queue. */
+  gaveWay(queue: Queue): void;
+  emptied(queue: Queue): void;
+  /** What it had refused has been queued again, here or elsewhere. */
+  requeued(queue: Queue): void;
+}
+
+export interface OutboxOptions {
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly sender: Sender;
+  readonly listener: OutboxListener;
+  readonly maxQueued: () => number;
+  /** Whether a task or a topic still names the delivery's receiver. */
+  readonly isNamed: (delivery: Delivery) => boolean;
+}
+
+interface Loaded {
+  readonly entry: Entry;
+  readonly delivery: Delivery;
+  /** In characters. */
+  readonly size: number;
+}
+
+function decodeDelivery(text: string): Delivery {
+  const delivery = decodeState(text) as Delivery;
+  if (!describeReceiver(delivery) || (delivery.kind === 'alert' && typeof delivery.event.id !== 'string'))
+    throw new Error('it is no delivery');
+  return delivery;
+}
+
+/** Sends what tasks have produced, in order and one at a time for each receiver, until it is taken or refused. */
 export class Outbox {
   readonly queues = new Map<string, Queue>();
   readonly #stopping = new AbortController();
   readonly #abandoning = new AbortController();
   #next = 0;
-  /** Deliveries below this number are safely on disk. */
-  #released: number;
+  /** Deliveries below this number may be sent. */
+  #released = 0;
 
-  constructor(
-    private readonly store: Store,
-    private readonly courier: Courier,
-    private readonly maxQueued: () => number,
-  ) {
-    for (const { key, value } of store.entries(['outbox'])) {
-      const queue = this.queues.get(String(key[1])) ?? this.#queueFor(decodeState(value) as Delivery, String(key[1]));
-      queue.waiting++;
-      this.#next = Math.max(this.#next, Number(key[2]) + 1);
+  constructor(private readonly options: OutboxOptions) {
+    for (const kind of ['outbox', 'refused'] as const) {
+      for (const [, , number] of options.store.keys([kind])) this.#next = Math.max(this.#next, Number(number) + 1);
+      for (const [[, key, number], delivery] of options.store.entries([kind], decodeDelivery)) {
+        const queue = this.#queueFor(delivery, String(key));
+        const entry = entryOf(delivery, Number(number));
+        if (kind === 'outbox') queue.add(entry);
+        else queue.refused.set(entry.alert!.owner, entry);
+      }
     }
-    this.#released = this.#next;
+  }
+
+  /** The number that the next delivery will get. */
+  get nextNumber(): number {
+    return this.#next;
+  }
+
+  /** Whether an alert, post or point from this number on has not been taken yet. */
+  holdsSince(first: number): boolean {
+    const holds = ({ kind, entries, refused }: Queue): boolean =>
+      kind !== 'event' && [...entries, ...refused.values()].some(({ number }) => number >= first);
+    return [...this.queues.values()].some(holds);
   }
 
   /** Stages it in the store. It is sent only after `release`. */
   add(delivery: Delivery): void {
-    const queue = this.#queueFor(delivery, digest(receiverOf(delivery)));
-    if (queue.waiting >= this.maxQueued()) {
-      this.courier.setAside(queue, [delivery], `${queue.waiting} deliveries are waiting already (tasks.limits.queued)`);
+    const { store, listener, maxQueued } = this.options;
+    const queue = this.#queueFor(delivery);
+    const entry = entryOf(delivery, this.#next++);
+    const isFull = queue.waiting >= maxQueued();
+    if (isFull && !entry.alert) {
+      listener.setAside(queue, [delivery], `${queue.waiting} deliveries are waiting already (tasks.limits.queued)`);
       return;
     }
-    queue.waiting++;
-    queue.tasks.add(delivery.task);
-    this.store.stage(['outbox', queue.key, this.#next++], encodeState(delivery));
+    if (isFull && queue.isRepeat(entry)) {
+      listener.gaveWay(queue);
+      return;
+    }
+    if (entry.alert) this.#forgetRefused(queue, entry.alert.owner);
+    queue.add(entry);
+    store.stage(queue.keyOf(entry), encodeState(delivery));
+    // Where every entry is an alert's latest level, the queue grows beyond its limit.
+    const spare = isFull ? queue.mostExpendable() : undefined;
+    if (!spare) return;
+    queue.delete(spare);
+    store.stage(queue.keyOf(spare), undefined);
+    listener.gaveWay(queue);
   }
 
-  /** Call it just before the store is flushed, and what it returns just after. */
-  prepareRelease(): () => void {
-    const next = this.#next;
-    return () => {
-      this.#released = next;
-      for (const queue of this.queues.values()) queue.sending ??= this.#drain(queue);
-    };
+  /** Sends all that has been added. */
+  release(): void {
+    this.#released = this.#next;
+    for (const queue of this.queues.values()) if (queue.waiting > 0) queue.sending ??= this.#drain(queue);
   }
 
-  /** Lets the deliveries under way finish, for a while. The rest stay on disk. */
+  /** Queues the refused alerts that `isChosen` picks once more, and ends the waits of what it picks. Gives their number. */
+  sendAgain(isChosen: (delivery: Delivery) => boolean): number {
+    let count = 0;
+    for (const queue of this.queues.values()) {
+      for (const entry of [...queue.refused.values()].sort((a, b) => a.number - b.number)) {
+        const delivery = this.options.store.decode(queue.keyOf(entry, 'refused'), decodeDelivery);
+        if (!delivery || !isChosen(delivery)) continue;
+        this.add(delivery);
+        count++;
+        this.options.listener.requeued(queue);
+      }
+      const [oldest] = queue.entries;
+      const waiting = oldest && this.#load(queue, oldest);
+      if (waiting && isChosen(waiting.delivery)) queue.pause.abort();
+    }
+    return count;
+  }
+
+  /** Moves what a task has waiting or refused for one receiver to the one that `change` gives. False if there is none. */
+  readdress(task: string, receiver: unknown, change: (delivery: Delivery) => Delivery): boolean {
+    const queue = this.queues.get(digest(receiver));
+    if (!queue) return false;
+    const { store } = this.options;
+    // A first attempt that is under way will most likely succeed.
+    const isStuck = (entry: Entry): boolean => entry.attempts > 0 || !queue.inFlight.includes(entry);
+    const moved = [...queue.refused.values(), ...queue.entries].filter(
+      (entry) => entry.task === task && isStuck(entry),
+    );
+    for (const entry of moved.sort((a, b) => a.number - b.number)) {
+      const key = queue.keyOf(entry, queue.entries.has(entry) ? 'outbox' : 'refused');
+      const delivery = store.decode(key, decodeDelivery);
+      if (!queue.entries.has(entry)) queue.refused.delete(entry.alert!.owner);
+      queue.delete(entry);
+      store.stage(key, undefined);
+      if (delivery) this.add(change(delivery));
+    }
+    if (moved.length > 0) this.options.listener.requeued(queue);
+    queue.pause.abort();
+    if (!queue.sending) this.#closeIfEmpty(queue);
+    return moved.length > 0;
+  }
+
+  /** Resolves once no queue is being worked on, or after the time. */
+  async idle(milliseconds: number): Promise<void> {
+    const waiting = new AbortController();
+    const sending = [...this.queues.values()].flatMap((queue) => queue.sending ?? []);
+    await Promise.race([Promise.all(sending), sleep(this.options.clock, milliseconds, waiting.signal)]);
+    waiting.abort();
+  }
+
+  /** Lets the deliveries under way finish, for a while. The rest stay in the store. */
   async stop(graceMs: number): Promise<void> {
     this.#stopping.abort();
-    const sending = [...this.queues.values()].flatMap((queue) => queue.sending ?? []);
-    await Promise.race([Promise.all(sending), sleep(graceMs, undefined, { ref: false })]);
+    for (const queue of this.queues.values()) queue.pause.abort();
+    await this.idle(graceMs);
     this.#abandoning.abort();
   }
 
-  #queueFor(delivery: Delivery, key: string): Queue {
-    return getOrInsert(this.queues, key, () => {
-      const { kind, task } = delivery;
-      return {
-        key,
-        receiver: describeReceiver(delivery),
-        kind,
-        tasks: new Set([task]),
-        waiting: 0,
-        sending: undefined,
-      };
-    });
+  #queueFor(delivery: Delivery, key = digest(receiverOf(delivery))): Queue {
+    return getOrInsert(this.queues, key, () => new Queue(key, describeReceiver(delivery), delivery.kind));
   }
 
-  #oldest({ key: queueKey, kind }: Queue): { key: Key; delivery: Delivery }[] {
-    const found = [];
+  #forgetRefused(queue: Queue, owner: string): void {
+    const entry = queue.refused.get(owner);
+    if (entry) this.options.store.stage(queue.keyOf(entry, 'refused'), undefined);
+    queue.refused.delete(owner);
+  }
+
+  #closeIfEmpty(queue: Queue): void {
+    if (queue.waiting > 0) return;
+    if (queue.refused.size === 0) this.queues.delete(queue.key);
+    this.options.listener.emptied(queue);
+  }
+
+  #load(queue: Queue, entry: Entry): Loaded | undefined {
+    return this.options.store.decode(queue.keyOf(entry), (text) => ({
+      entry,
+      delivery: decodeDelivery(text),
+      size: text.length,
+    }));
+  }
+
+  /** The entry, and for points and events those that follow it. */
+  #batchFrom(queue: Queue, first: Entry): Loaded[] {
+    const batch: Loaded[] = [];
     let size = 0;
-    for (const { key, value } of this.store.entries(['outbox', queueKey])) {
-      if (Number(key[2]) >= this.#released) break;
-      found.push({ key, delivery: decodeState(value) as Delivery });
-      size += value.length;
-      if (kind === 'alert' || kind === 'post' || size >= CHARACTERS_PER_SEND) break;
+    for (const entry of queue.kind === 'write' || queue.kind === 'event' ? queue.entries : [first]) {
+      if (entry.number >= this.#released || size >= CHARACTERS_PER_SEND) break;
+      const loaded = this.#load(queue, entry);
+      if (!loaded) this.#remove(queue, [entry]);
+      else {
+        batch.push(loaded);
+        size += loaded.size;
+      }
     }
-    return found;
+    return batch;
+  }
+
+  #remove(queue: Queue, entries: readonly Entry[]): void {
+    if (this.#abandoning.signal.aborted) return;
+    const { store } = this.options;
+    for (const entry of entries) queue.delete(entry);
+    const changes = entries.map((entry) => [queue.keyOf(entry), undefined] as const);
+    try {
+      store.writeNow(changes, { isFlushed: false });
+    } catch {
+      // The next commit tries again, and reports the disk.
+      for (const [key] of changes) store.stage(key, undefined);
+    }
   }
 
   async #drain(queue: Queue): Promise<void> {
     await Promise.resolve();
-    try {
-      for (let entries; !this.#stopping.signal.aborted && (entries = this.#oldest(queue)).length > 0;) {
-        const deliveries = entries.map(({ delivery }) => delivery);
-        if (!(await this.#deliver(queue, deliveries))) break;
-        await this.store.writeNow(entries.map(({ key }) => [key, undefined]));
-        queue.waiting -= entries.length;
+    /** Those that have failed since the last wait. */
+    const failed = new Set<Entry>();
+    let waits = 0;
+    while (!this.#stopping.signal.aborted) {
+      const entry = queue.next(this.#released, failed);
+      if (!entry && failed.size === 0) break;
+      const error = entry && (await this.#attempt(queue, this.#batchFrom(queue, entry), { left: MOST_HALVINGS }));
+      if (entry && error === undefined) {
+        if (failed.size === 0) waits = 0;
+        continue;
       }
-    } catch (error) {
-      // The next release tries again.
-      if (!this.#stopping.signal.aborted)
-        this.courier.failed(queue, `cannot update tasks.data_dir: ${messageOf(error)}`);
+      if (entry && faultOf(error) === 'rejected') {
+        entry.rejections++;
+        const isPassed = failed.size > 0 || queue.canBePassed(entry);
+        if (isPassed && failed.add(entry).size < MOST_REJECTIONS_PER_ROUND) continue;
+      }
+      const asked = error instanceof DeliveryError ? (error.retry.retryAfterMs ?? 0) : 0;
+      await this.#wait(queue, Math.max(backoff(++waits, RETRIES), Math.min(asked, LONGEST_RETRY_AFTER_MS)));
+      failed.clear();
     }
     queue.sending = undefined;
-    if (queue.waiting === 0) this.queues.delete(queue.key);
+    this.#closeIfEmpty(queue);
   }
 
-  /** False if the server is stopping, and they have to stay. */
-  async #deliver(queue: Queue, deliveries: readonly Delivery[], halvings = { left: MOST_HALVINGS }): Promise<boolean> {
-    const { signal } = this.#stopping;
-    for (let attempt = 1; !signal.aborted; attempt++) {
-      try {
-        await this.courier.send(deliveries, this.#abandoning.signal);
-        this.courier.sent(queue, deliveries.length);
-        return true;
-      } catch (error) {
-        if (this.#abandoning.signal.aborted) return false;
-        if (error instanceof Refusal && deliveries.length > 1 && halvings.left-- > 0) {
-          // A refusal does not say whose points caused it, nor whether the others were stored.
-          const half = deliveries.length >> 1;
-          return (
-            (await this.#deliver(queue, deliveries.slice(0, half), halvings)) &&
-            this.#deliver(queue, deliveries.slice(half), halvings)
-          );
-        }
-        const { retryAfterMs = 0, maxAttempts = Infinity } = error instanceof Setback ? error.options : {};
-        const isWanted = deliveries.some((each) => this.courier.isWanted(each));
-        if (error instanceof Refusal || attempt >= maxAttempts || !isWanted) {
-          this.courier.setAside(
-            queue,
-            deliveries,
-            `${messageOf(error)}${isWanted ? '' : ', and nothing names this receiver any more'}`,
-          );
-          return true;
-        }
-        for (const { task } of deliveries) queue.tasks.add(task);
-        this.courier.failed(queue, messageOf(error));
-        const backoff = Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** (attempt - 1));
-        await sleep(Math.max(backoff, Math.min(retryAfterMs, LONGEST_RETRY_AFTER_MS)), undefined, { signal }).catch(
-          () => undefined,
+  async #wait(queue: Queue, milliseconds: number): Promise<void> {
+    queue.pause = new AbortController();
+    if (!this.#stopping.signal.aborted && queue.waiting > 0)
+      await sleep(this.options.clock, milliseconds, queue.pause.signal);
+  }
+
+  /** Gives the error, if some of them have to be tried again. */
+  async #attempt(queue: Queue, batch: readonly Loaded[], halvings: { left: number }): Promise<unknown> {
+    if (batch.length === 0) return undefined;
+    const { sender, listener } = this.options;
+    const [entries, deliveries] = [batch.map(({ entry }) => entry), batch.map(({ delivery }) => delivery)];
+    const first = entries[0]!;
+    try {
+      queue.inFlight = entries;
+      await sender.send(deliveries, this.#abandoning.signal, (first.reached ??= new Set()));
+      this.#remove(queue, entries);
+      listener.sent(queue, entries.length);
+      return undefined;
+    } catch (error) {
+      if (this.#abandoning.signal.aborted) return error;
+      if (faultOf(error) === 'refused' && batch.length > 1 && halvings.left-- > 0) {
+        // A refusal does not say whose points caused it, nor whether the others were stored.
+        const half = batch.length >> 1;
+        return (
+          (await this.#attempt(queue, batch.slice(0, half), halvings)) ??
+          (await this.#attempt(queue, batch.slice(half), halvings))
         );
       }
+      const maxAttempts = (error instanceof DeliveryError && error.retry.maxAttempts) || Infinity;
+      const isRefused = ++first.attempts >= maxAttempts || faultOf(error) === 'refused';
+      if (isRefused) this.#setAside(queue, batch, messageOf(error), { keeps: true });
+      else if (this.#isAbandoned(queue, deliveries))
+        this.#setAside(queue, batch, `${messageOf(error)}, and nothing names this receiver any more`, { keeps: false });
+      else {
+        listener.failed(queue, error, deliveries[0]!);
+        return error;
+      }
+      return undefined;
+    } finally {
+      queue.inFlight = [];
     }
-    return false;
+  }
+
+  /** Whether to give deliveries up after a failure. The OKs of a deleted task must still get through a short outage. */
+  #isAbandoned(queue: Queue, deliveries: readonly Delivery[]): boolean {
+    const { isNamed, clock } = this.options;
+    if (deliveries.some(isNamed)) {
+      queue.unnamedSince = undefined;
+      return false;
+    }
+    const isScripts = deliveries.some((each) => each.kind === 'alert' && !each.subscription);
+    return !isScripts || clock.elapsed() - (queue.unnamedSince ??= clock.elapsed()) >= UNNAMED_PATIENCE_MS;
+  }
+
+  #setAside(queue: Queue, batch: readonly Loaded[], reason: string, { keeps }: { keeps: boolean }): void {
+    const { store, listener, maxQueued } = this.options;
+    for (const { entry, delivery } of batch) {
+      if (keeps && queue.isLatest(entry)) {
+        queue.refused.set(entry.alert!.owner, entry);
+        store.stage(queue.keyOf(entry, 'refused'), encodeState(delivery));
+        const [oldest] = queue.refused.keys();
+        if (queue.refused.size > maxQueued()) this.#forgetRefused(queue, oldest!);
+      }
+      queue.delete(entry);
+      store.stage(queue.keyOf(entry), undefined);
+    }
+    listener.setAside(
+      queue,
+      batch.map(({ delivery }) => delivery),
+      reason,
+    );
   }
 }

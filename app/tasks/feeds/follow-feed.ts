@@ -1,103 +1,156 @@
-import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { Follower } from '../../../finder/points/follower.js';
-import { LatePoints } from '../../../finder/points/late-points.js';
-import { selectionKey } from '../../../finder/points/point-reader.js';
-import { messageOf } from '../../../src/base/failure.js';
+import { LATE_WINDOW } from '../../../finder/points/cursors.js';
+import type { FollowedTask } from '../../../finder/points/follower.js';
+import { findLatest } from '../../../finder/points/late-series.js';
+import { MissedPoints } from '../../../finder/points/missed-points.js';
+import { type Origin, originKey, type PointSource, selectionKey } from '../../../finder/points/point-source.js';
+import type { RunRead } from '../../../finder/points/step-reader.js';
+import { repeat, sleep, withTimeout } from '../../../src/base/clock.js';
+import { groupBy } from '../../../src/base/collections.js';
 import { fromSeconds, MINUTE } from '../../../src/tick/data/time.js';
-import type { Selection } from '../../../src/tick/engine/definition.js';
+import type { Router } from '../../../src/tick/engine/router.js';
 import type { RunningTask } from '../../../src/tick/engine/running-task.js';
-import { type Engine, wallTime } from '../runner/engine.js';
-import { limitCatchUp } from './catch-up.js';
+import type { FeedContext } from './feed-context.js';
+import { FollowGroup, type FollowListener } from './follow-group.js';
+import { ReadSlots } from './read-slots.js';
 
-const LATE_SHOWN_MS = 600_000;
+const TICK_MS = 100;
+const READ_TIMEOUT_MS = 15_000;
+const MISSED_SHOWN_MS = 600_000;
+/** The sweep for points that are later than `LATE_WINDOW` takes this share of InfluxDB's time. */
+const SWEEP = { share: 0.01, leastPauseMs: 10_000, longestChargedMs: 3000 };
+
+export interface FollowOptions {
+  /** The same list for as long as the config is the same. */
+  readonly sources: () => readonly PointSource[];
+  /** How long saving the tasks' states last took. */
+  readonly saveMs: () => number;
+  readonly received: (points: number) => void;
+  readonly missed: (points: number) => void;
+}
 
 /** Under `feed: follow`, reads new points from InfluxDB for the stream tasks. */
 export class FollowFeed {
-  /** Points that came too late, by task. */
-  readonly lateCounts = new WeakMap<RunningTask, number>();
-  readonly #late = new LatePoints();
-  readonly #follower: Follower;
-  readonly #lateTotal;
+  /** Points that were older than their series' last one, by task. */
+  readonly missedCounts = new WeakMap<RunningTask, number>();
+  readonly #missed = new MissedPoints();
+  readonly #slots: ReadSlots;
+  #groups = new Map<string, FollowGroup>();
+  #groupedFor: { router?: Router; sources?: readonly PointSource[] } = {};
 
   constructor(
-    private readonly engine: Engine,
-    received: (points: number) => void,
+    private readonly context: FeedContext,
+    private readonly options: FollowOptions,
   ) {
-    const { surroundings, health, context } = engine;
-    this.#lateTotal = context.metrics.counter(
-      'task_late_points_total',
-      'Points that were stored more than tasks.lag after their time, which tasks missed.',
+    this.#slots = new ReadSlots(context.clock);
+  }
+
+  async run(): Promise<void> {
+    const { clock, signal } = this.context;
+    await Promise.all(
+      [() => this.#poll(), () => this.#sweep(), () => this.#recount()].map((step) => repeat(clock, signal, step)),
     );
-    this.#follower = new Follower(surroundings.points, () => surroundings.settings.limits.bufferedPoints, {
-      isRunning: (task) => engine.task(task.id) === task && this.#isOn,
-      isOptional: (selection) => engine.isLoopbackTarget(selection),
-      read: (selection, span, series) => {
-        received(series.reduce((sum, { points }) => sum + points.length, 0));
-        this.#late.record(selection, span, series);
-      },
-      stepped({ id }, failure) {
-        if (failure === undefined) health.clear('feed', id);
-        else
-          health.report(
-            'feed',
-            id,
-            [id],
-            `The task ${id} cannot read its points, and will catch up when it can: ${messageOf(failure)}`,
-          );
-      },
-    });
   }
 
-  get #isOn(): boolean {
-    return this.engine.surroundings.settings.feed === 'follow';
+  readonly #runRead: RunRead = (origin, read) => {
+    const { clock, signal } = this.context;
+    const limit = {
+      milliseconds: READ_TIMEOUT_MS,
+      message: `InfluxDB did not answer within ${READ_TIMEOUT_MS / 1000} s`,
+      signal,
+    };
+    return this.#slots.run(origin, () => withTimeout(clock, limit, read));
+  };
+
+  readonly #listener: FollowListener = {
+    read: (origin, found, span) => {
+      this.options.received(this.#missed.record(origin, found, span));
+    },
+    lookedBack: (origin, lookedAt) => {
+      const count = this.#missed.settle(origin, lookedAt);
+      if (count > 0) this.#reportMissed(origin, count);
+    },
+  };
+
+  #poll(): number {
+    const { engine, settings } = this.context;
+    const { lag } = settings();
+    const target = engine.now() - fromSeconds(lag);
+    this.#regroup();
+    // Polling adds a sixth to the lag, and slows down where saving large states would take over a tenth of the time.
+    const everyMs = Math.max(Math.min(Math.max(200, (lag * 1000) / 6), 5000), 10 * this.options.saveMs());
+    for (const group of this.#groups.values()) group.poll(target, everyMs);
+    return TICK_MS;
   }
 
-  async run(signal: AbortSignal): Promise<void> {
-    setMaxListeners(0, signal);
-    await Promise.all([this.#follow(signal), this.#watchLatePoints(signal)]);
-  }
-
-  async #follow(signal: AbortSignal): Promise<void> {
-    const { engine } = this;
-    while (!signal.aborted) {
-      const { lag } = engine.surroundings.settings;
-      const target = wallTime() - fromSeconds(lag);
-      const tasks = this.#isOn ? engine.router.tasks : [];
-      for (const task of tasks) limitCatchUp(engine, task, task.clock, target);
-      const isBehind = await this.#follower.step(tasks, target, signal);
-      await engine.commit().catch(() => undefined);
-      // Polling adds a sixth to the lag, and slows down where saving large states would take over a tenth of the time.
-      const pauseMs = Math.max(Math.min(Math.max(200, (lag * 1000) / 6), 5000), 10 * engine.lastSaveMs);
-      if (!isBehind) await sleep(pauseMs, undefined, { signal }).catch(() => undefined);
+  #regroup(): void {
+    const { engine } = this.context;
+    const [router, sources] = [engine.router, this.options.sources()];
+    if (router === this.#groupedFor.router && sources === this.#groupedFor.sources) return;
+    const kept = sources === this.#groupedFor.sources ? this.#groups : undefined;
+    for (const group of this.#groups.values()) group.tasks = [];
+    this.#groupedFor = { router, sources };
+    this.#groups = new Map();
+    const keyOf = ({ task }: FollowedTask): string => task.selections.map(selectionKey).sort().join();
+    for (const tasks of groupBy(
+      router.tasks.flatMap(({ id }) => engine.followed(id) ?? []),
+      keyOf,
+    )) {
+      const key = keyOf(tasks[0]!);
+      const group =
+        kept?.get(key) ??
+        new FollowGroup(this.context, sources, tasks[0]!.task.selections, this.#runRead, this.#listener);
+      group.tasks = tasks;
+      this.#groups.set(key, group);
     }
   }
 
-  async #watchLatePoints(signal: AbortSignal): Promise<void> {
-    const { surroundings } = this.engine;
-    while (!signal.aborted) {
-      const every = Math.max(2, 2 * surroundings.settings.lag);
-      await sleep(every * 1000, undefined, { signal }).catch(() => undefined);
-      const oldest = wallTime() - fromSeconds(10 * every) - MINUTE;
-      for (const { selection, count } of await this.#late.check(surroundings.points, oldest, signal))
-        this.#reportLate(selection, count);
+  /** Finds the series whose new points are too late for a group's own looks, and leaves them for its next step. */
+  async #sweep(): Promise<number> {
+    const { clock, engine, settings, signal } = this.context;
+    for (const group of [...this.#groups.values()]) {
+      for (const origin of group.origins) {
+        const { lag, catchUp } = settings();
+        const [now, began] = [engine.now(), clock.elapsed()];
+        const span = { from: now - fromSeconds(lag + catchUp), until: now - fromSeconds(lag) - LATE_WINDOW };
+        // The group itself reports an InfluxDB that fails.
+        const latest = await findLatest(origin, span, this.#runRead).catch(() => undefined);
+        for (const { task, cursors, swept } of latest ? group.tasks : []) {
+          const start = cursors.startOfNew(origin.source.cluster, task.clock);
+          // A new series is taken from here on, even if all its points come this late.
+          for (const { stored } of latest!) if (cursors.get(stored.id) === undefined) cursors.set(stored.id, start);
+          const ahead = latest!.filter(({ stored, time }) => time > cursors.get(stored.id)!);
+          if (ahead.length > 0) swept.set(originKey(origin), ahead);
+        }
+        const spentMs = clock.elapsed() - began;
+        await sleep(clock, (latest ? spentMs : Math.min(spentMs, SWEEP.longestChargedMs)) / SWEEP.share, signal);
+      }
     }
+    return SWEEP.leastPauseMs;
   }
 
-  #reportLate(selection: Selection, count: number): void {
-    const { engine } = this;
+  async #recount(): Promise<number> {
+    const { clock, engine, settings } = this.context;
+    const every = Math.max(2, 2 * settings().lag);
+    await this.#missed.recount(this.#runRead, engine.now() - fromSeconds(10 * every) - MINUTE, () => clock.elapsed());
+    return every * 1000;
+  }
+
+  #reportMissed(origin: Origin, count: number): void {
+    const { selection } = origin;
     const key = selectionKey(selection);
-    const tasks = engine.router.tasks.filter(({ selections }) => selections.some((each) => selectionKey(each) === key));
-    for (const task of tasks) this.lateCounts.set(task, (this.lateCounts.get(task) ?? 0) + count);
-    this.#lateTotal.inc(count);
+    const tasks = this.context.engine.router.tasks.filter(({ selections }) =>
+      selections.some((each) => selectionKey(each) === key),
+    );
+    for (const task of tasks) this.missedCounts.set(task, (this.missedCounts.get(task) ?? 0) + count);
+    this.options.missed(count);
     const where = [selection.db, selection.rp, selection.measurement].filter(Boolean).join('.');
-    const message = `${count} point${count === 1 ? '' : 's'} of ${where} came more than ${engine.surroundings.settings.lag} s late, so tasks missed ${count === 1 ? 'it' : 'them'}; raise tasks.lag`;
-    engine.health.report(
+    const message = `Tasks missed ${count} point${count === 1 ? '' : 's'} of ${where} that came more than ${this.context.settings().lag} s late and after a newer point of the same series; raise tasks.lag`;
+    this.context.health.report(
       'late',
-      key,
+      originKey(origin),
       tasks.map(({ id }) => id),
       message,
-      LATE_SHOWN_MS,
+      { lastsMs: MISSED_SHOWN_MS },
     );
   }
 }

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
+import type { Clock } from '../../../src/base/clock.js';
 
-export type ProblemKind = 'feed' | 'late' | 'query' | 'receiver' | 'storage' | 'file' | 'start' | 'limit';
+export type ProblemKind = 'feed' | 'late' | 'query' | 'receiver' | 'storage' | 'file' | 'start' | 'limit' | 'clock';
 
 /** Something that keeps tasks from doing their work, for as long as it lasts. */
 export interface Problem {
@@ -12,43 +13,75 @@ export interface Problem {
   readonly since: number;
 }
 
+export interface ReportOptions {
+  /** For what happens at a moment, and has no end of its own. */
+  readonly lastsMs?: number;
+  /** It is logged and shown, but is no event. */
+  readonly isQuiet?: boolean;
+}
+
+interface Known extends ReportOptions {
+  readonly kind: ProblemKind;
+  readonly subject: string;
+  readonly since: number;
+  readonly tasks: Set<string>;
+  message: string;
+  reportedAt: number;
+  /** As it was announced. Unset until then. */
+  announced?: Problem;
+}
+
+const toProblem = ({ kind, message, tasks, since }: Known): Problem => ({ kind, message, tasks: [...tasks], since });
+
 /** What is wrong now. The start and the end of each problem are logged, and told to `announce`. */
 export class Health {
-  readonly #problems = new Map<string, Problem & { expiresAt: number }>();
+  readonly #problems = new Map<string, Known>();
 
   constructor(
+    private readonly clock: Clock,
     private readonly log: Logger,
     private readonly announce: (problem: Problem, hasEnded: boolean) => void,
   ) {}
 
   get problems(): Problem[] {
-    return [...this.#problems.values()].map(({ kind, message, tasks, since }) => ({ kind, message, tasks, since }));
+    return [...this.#problems.values()].map(toProblem);
   }
 
-  /** `lastsMs` is for what happens at a moment, and has no end of its own. */
-  report(kind: ProblemKind, subject: string, tasks: Iterable<string>, message: string, lastsMs = Infinity): void {
-    const key = `${kind} ${subject}`;
-    const known = this.#problems.get(key);
-    const problem = {
-      kind,
-      message,
-      tasks: [...tasks].filter(Boolean),
-      since: known?.since ?? Math.floor(Date.now() / 1000),
-    };
-    this.#problems.set(key, { ...problem, expiresAt: Date.now() + lastsMs });
-    if (known && (kind !== 'file' || known.message === message)) return;
-    this.log.error({ tasks: problem.tasks }, message);
-    this.announce(problem, false);
+  of(task: string): Problem[] {
+    return [...this.#problems.values()].filter(({ tasks }) => tasks.has(task)).map(toProblem);
+  }
+
+  report(
+    kind: ProblemKind,
+    subject: string,
+    tasks: Iterable<string>,
+    message: string,
+    options: ReportOptions = {},
+  ): void {
+    const known = this.#open(kind, subject, message, options);
+    known.tasks.clear();
+    for (const task of tasks) if (task) known.tasks.add(task);
+  }
+
+  /** Adds a task to a problem that many can have at once, such as an outage. It ends when the last has left. */
+  join(kind: ProblemKind, subject: string, task: string, message: string): void {
+    this.#open(kind, subject, message, {}).tasks.add(task);
+  }
+
+  leave(kind: ProblemKind, subject: string, task: string): void {
+    const tasks = this.#problems.get(`${kind} ${subject}`)?.tasks;
+    if (tasks?.size === 1 && tasks.has(task)) this.clear(kind, subject);
+    else tasks?.delete(task);
   }
 
   clear(kind: ProblemKind, subject: string): void {
-    const key = `${kind} ${subject}`;
-    const problem = this.#problems.get(key);
-    if (!problem) return;
-    this.#problems.delete(key);
-    if (problem.expiresAt !== Infinity) return;
+    const known = this.#problems.get(`${kind} ${subject}`);
+    if (!known) return;
+    this.#problems.delete(`${kind} ${subject}`);
+    const problem = this.#announceStart(known);
+    if (known.lastsMs !== undefined) return;
     this.log.info({ tasks: problem.tasks }, `No longer so: ${problem.message}`);
-    this.announce(problem, true);
+    if (!known.isQuiet) this.announce(problem, true);
   }
 
   has(kind: ProblemKind, subject: string): boolean {
@@ -56,18 +89,42 @@ export class Health {
   }
 
   subjects(kind: ProblemKind): string[] {
-    return [...this.#problems.keys()]
-      .filter((key) => key.startsWith(`${kind} `))
-      .map((key) => key.slice(kind.length + 1));
+    return [...this.#problems.values()].filter((known) => known.kind === kind).map(({ subject }) => subject);
   }
 
-  /** Drops, without a word, the problems that concern only a task that has stopped. */
+  /** Takes a task that has stopped out of its problems, but for those that outlast its running. */
   forgetTask(id: string): void {
-    for (const [key, { kind, tasks }] of this.#problems)
-      if (kind !== 'file' && tasks.length === 1 && tasks[0] === id) this.#problems.delete(key);
+    for (const { kind, subject } of this.#problems.values())
+      if (kind !== 'file' && kind !== 'receiver') this.leave(kind, subject, id);
   }
 
-  expire(): void {
-    for (const [key, { expiresAt }] of this.#problems) if (expiresAt < Date.now()) this.#problems.delete(key);
+  /** Announces the new problems, which have had a moment to gather their tasks, and drops those that have expired. */
+  update(): void {
+    for (const [key, known] of this.#problems) {
+      this.#announceStart(known);
+      if (this.clock.elapsed() > known.reportedAt + (known.lastsMs ?? Infinity)) this.#problems.delete(key);
+    }
+  }
+
+  #open(kind: ProblemKind, subject: string, message: string, options: ReportOptions): Known {
+    const key = `${kind} ${subject}`;
+    let known = this.#problems.get(key);
+    // A file that is still wrong in another way has been edited, and its editor is watching the log.
+    if (!known || (kind === 'file' && known.message !== message)) {
+      const since = known?.since ?? Math.floor(this.clock.now() / 1000);
+      known = { ...options, kind, subject, since, message, tasks: new Set(), reportedAt: 0 };
+      this.#problems.set(key, known);
+      this.log.error({ kind }, message);
+    }
+    known.message = message;
+    known.reportedAt = this.clock.elapsed();
+    return known;
+  }
+
+  #announceStart(known: Known): Problem {
+    if (known.announced) return known.announced;
+    known.announced = toProblem(known);
+    if (!known.isQuiet) this.announce(known.announced, false);
+    return known.announced;
   }
 }

@@ -1,25 +1,31 @@
 import { LEVELS } from '../../../src/tick/alerts/event.js';
-import type { EventState } from '../../../src/tick/alerts/topics.js';
-import { toSeconds } from '../../../src/tick/data/time.js';
+import type { Clock } from '../../../src/base/clock.js';
+import { toMilliseconds } from '../../../src/tick/data/time.js';
 import type { RunningNode } from '../../../src/tick/engine/running-node.js';
 import type { RunningTask } from '../../../src/tick/engine/running-task.js';
-import { type Engine, wallTime } from './engine.js';
-
-/** The alerts of running tasks that are not OK. */
-export function firingAlerts(engine: Engine): EventState[] {
-  const own = [...engine.topics.all]
-    .filter(([name]) => name.startsWith('main:'))
-    .flatMap(([, { events }]) => [...events.values()]);
-  const isRunning = ({ task, node }: EventState): boolean =>
-    engine.task(task)?.nodes.some(({ name }) => name === node) ?? false;
-  return own.filter((event) => event.level !== 'OK' && !event.hasRecovered && isRunning(event));
-}
+import type { Metrics } from '../../core/monitoring/metrics.js';
+import type { Outbox } from '../delivery/outbox.js';
+import type { Alerts } from './alerts.js';
+import type { Engine } from './engine.js';
+import type { Health } from './health.js';
 
 /** How far a task's clock is behind now. Under `follow` that is `tasks.lag` at least. */
-export const secondsBehind = ({ clock }: RunningTask): number => Math.max(0, toSeconds(wallTime() - clock));
+export const secondsBehind = (task: RunningTask, clock: Clock): number =>
+  Math.max(0, clock.now() - toMilliseconds(task.clock)) / 1000;
 
-export function registerTaskMetrics(engine: Engine, definedCount: () => number): void {
-  const { metrics } = engine.context;
+interface Measured {
+  readonly clock: Clock;
+  readonly engine: Engine;
+  readonly outbox: Outbox;
+  readonly health: Health;
+  readonly alerts: Alerts;
+  readonly catalog: { readonly tasks: ReadonlyMap<string, unknown> };
+}
+
+export function registerTaskMetrics(
+  metrics: Metrics,
+  { clock, engine, outbox, health, alerts, catalog }: Measured,
+): void {
   const perTask = (name: string, help: string, read: (task: RunningTask) => number): void =>
     metrics.labelledGauge(name, help, {
       labels: ['task'],
@@ -29,14 +35,14 @@ export function registerTaskMetrics(engine: Engine, definedCount: () => number):
   const sum = (read: (node: RunningNode) => number) => (task: RunningTask) =>
     task.nodes.reduce((total, node) => total + read(node), 0);
 
-  metrics.gauge('tasks_defined', 'Tasks that are defined.', definedCount);
+  metrics.gauge('tasks_defined', 'Tasks that are defined.', () => catalog.tasks.size);
   metrics.gauge('tasks_running', 'Tasks that run.', () => engine.tasks.length);
   metrics.gauge(
     'task_deliveries_waiting',
     'Alerts, posts, writes and events that their receivers have not taken yet.',
-    () => [...engine.outbox.queues.values()].reduce((total, { waiting }) => total + waiting, 0),
+    () => [...outbox.queues.values()].reduce((total, { waiting }) => total + waiting, 0),
   );
-  perTask('task_behind_seconds', "How far a task's clock is behind now.", secondsBehind);
+  perTask('task_behind_seconds', "How far a task's clock is behind now.", (task) => secondsBehind(task, clock));
   perTask(
     'task_errors',
     'Points that a task has dropped, and queries that failed, since it started.',
@@ -59,7 +65,7 @@ export function registerTaskMetrics(engine: Engine, definedCount: () => number):
       labels: ['task', 'kind'],
       combine: 'max',
       read: () =>
-        engine.health.problems.flatMap(({ kind, tasks }) =>
+        health.problems.flatMap(({ kind, tasks }) =>
           (tasks.length > 0 ? tasks : ['']).map((task) => [{ task, kind }, 1] as const),
         ),
     },
@@ -68,7 +74,7 @@ export function registerTaskMetrics(engine: Engine, definedCount: () => number):
     labels: ['level'],
     combine: 'sum',
     read() {
-      const firing = firingAlerts(engine);
+      const firing = alerts.levels.all.map(({ event }) => event);
       return LEVELS.slice(1).map(
         (level) => [{ level: level.toLowerCase() }, firing.filter((event) => event.level === level).length] as const,
       );

@@ -1,28 +1,32 @@
-import type { Logger } from 'pino';
+import type { Clock } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { excerpt } from '../../../src/base/excerpt.js';
-import type { AlertEvent, Level } from '../../../src/tick/alerts/event.js';
-import type { Point } from '../../../src/tick/data/messages.js';
+import type { AlertEvent, HandlerSpec, Level } from '../../../src/tick/alerts/event.js';
 import type { Tags } from '../../../src/tick/data/records.js';
-import { toJson, toRow } from '../../../src/tick/data/row.js';
-import { formatTime, type Nanos, toSeconds } from '../../../src/tick/data/time.js';
-import type { Outputs, WriteTarget } from '../../../src/tick/engine/ports.js';
+import { formatTime, fromMilliseconds, type Nanos, toSeconds } from '../../../src/tick/data/time.js';
+import type { Scaling, WriteTarget } from '../../../src/tick/engine/ports.js';
 import type { Delivery } from '../delivery/delivery.js';
-import { scaleService } from '../delivery/docker.js';
 import type { Outbox } from '../delivery/outbox.js';
 import { Journal } from '../storage/journal.js';
 import type { Store } from '../storage/store.js';
-import type { Surroundings } from '../surroundings.js';
-import type { Dispatch } from './dispatch.js';
-import type { Problem } from './health.js';
+import type { Problem, ProblemKind } from './health.js';
 
 const HISTORY_KEPT = 10_000;
 const LINES_PER_DELIVERY = 5000;
 const LONGEST_EVENT_TEXT = 10_000;
-const LOG_LEVELS: Readonly<Record<string, 'debug' | 'warn' | 'error'>> = {
-  DEBUG: 'debug',
-  WARN: 'warn',
-  ERROR: 'error',
+const MOST_TASKS_TAGGED = 100;
+
+/** Users who may not see scripts can read events, and a problem's own message may quote one. */
+const PROBLEM_SUMMARIES: Readonly<Record<ProblemKind, string>> = {
+  feed: 'Tasks cannot read from or write to InfluxDB',
+  late: "Tasks missed points that were older than their series' last",
+  query: "A task's query fails",
+  receiver: 'A receiver does not take what tasks send',
+  storage: "The tasks' records cannot be read or written",
+  file: 'A file of the load directory cannot be loaded',
+  start: 'A task or a handler cannot run as it is defined',
+  limit: 'A task drops points or alerts',
+  clock: "The server's clock has jumped",
 };
 
 export interface LevelChange {
@@ -37,67 +41,36 @@ export interface LevelChange {
   readonly tags: Tags;
 }
 
-export interface OutputHost {
-  /** The task has produced something, which may be sent only once the state that produced it is saved. */
-  produced(task: string): void;
-  loopback(task: string, point: Point): void;
-}
-
 /** Turns what tasks produce into deliveries. */
 export class TaskOutputs {
   readonly history: Journal<LevelChange>;
   readonly #lines = new Map<string, { task: string; target: WriteTarget; lines: string[] }>();
 
+  /** `produced` is told of each task whose state must be saved with what it has added. */
   constructor(
-    private readonly host: OutputHost,
-    private readonly outbox: Outbox,
-    private readonly dispatch: Dispatch,
-    private readonly surroundings: Surroundings,
-    private readonly log: Logger,
     store: Store,
+    private readonly clock: Clock,
+    private readonly outbox: Outbox,
+    private readonly produced: (task: string) => void,
   ) {
     this.history = new Journal(store, 'history', HISTORY_KEPT);
   }
 
-  /** A replay's level changes are not made events, nor kept as history. */
-  forTask(task: string, { isReplay = false } = {}): Outputs {
-    return {
-      alert: (event, handlers) => {
-        this.host.produced(task);
-        for (const { kind, options } of handlers) this.add({ kind: 'alert', task, event, handler: { kind, options } });
-      },
-      levelChanged: (event, from) => (isReplay ? undefined : this.#levelChanged(event, from)),
-      write: (target, line) => {
-        const key = [task, target.cluster, target.db, target.rp, target.consistency, target.create].join('\n');
-        const { lines } = getOrInsert(this.#lines, key, () => ({ task, target, lines: [] }));
-        if (lines.push(line) >= LINES_PER_DELIVERY) this.flushLines();
-        this.host.produced(task);
-      },
-      post: (options, message) => this.add({ kind: 'post', task, options, message }),
-      postNow: async (options, message) => {
-        const { status } = await this.dispatch.postRow(options, message);
-        // Otherwise a kill would repeat every post since the last routine save.
-        this.host.produced(task);
-        return status;
-      },
-      loopback: (point) => this.host.loopback(task, point),
-      log: (level, prefix, message) =>
-        this.log[LOG_LEVELS[level] ?? 'info']({ task }, `${prefix} ${toJson(toRow(message))}`.trim()),
-      scale: async (id, service, decide) => {
-        const cluster = this.surroundings.settings.swarms.find((each) => each.id === id);
-        if (!cluster) throw new Error(`The config has no swarm section with the id '${id}'`);
-        await scaleService(cluster, service, decide);
-      },
-      scaled: ({ node, service, time, old, new: wanted }) => {
-        const what = `Scaled ${service} from ${old} to ${wanted} replicas`;
-        this.#addEvent(task, time, what, '', ['scaling', task, service], [node, old, wanted]);
-      },
-    };
-  }
-
   add(delivery: Delivery): void {
     this.outbox.add(delivery);
-    this.host.produced(delivery.task);
+    this.produced(delivery.task);
+  }
+
+  alert(event: AlertEvent, handlers: readonly HandlerSpec[]): void {
+    this.produced(event.task);
+    for (const handler of handlers) this.add({ kind: 'alert', task: event.task, event, handler });
+  }
+
+  write(task: string, target: WriteTarget, line: string): void {
+    const key = [task, target.cluster, target.db, target.rp, target.consistency, target.create].join('\n');
+    const { lines } = getOrInsert(this.#lines, key, () => ({ task, target, lines: [] }));
+    if (lines.push(line) >= LINES_PER_DELIVERY) this.flushLines();
+    this.produced(task);
   }
 
   /** Puts the points that `influxDBOut` nodes have given into the outbox. */
@@ -107,13 +80,18 @@ export class TaskOutputs {
     this.#lines.clear();
   }
 
-  announce({ kind, message, tasks }: Problem, hasEnded: boolean): void {
-    const now = BigInt(Date.now()) * 1_000_000n;
-    const tags = ['task', hasEnded ? 'recovered' : 'failing', kind, ...tasks.slice(0, 100)];
-    this.#addEvent('', now, hasEnded ? `No longer so: ${message}` : message, '', tags, []);
+  scaled(task: string, { node, service, time, old, new: wanted }: Scaling): void {
+    const what = `Scaled ${service} from ${old} to ${wanted} replicas`;
+    this.#addEvent(task, time, what, '', ['scaling', task, service], [node, old, wanted]);
   }
 
-  #levelChanged({ task, node, id, group, level, message, tags, time }: AlertEvent, previousLevel: Level): void {
+  announce({ kind, tasks }: Problem, hasEnded: boolean): void {
+    const tags = ['task', hasEnded ? 'recovered' : 'failing', kind, ...tasks.slice(0, MOST_TASKS_TAGGED)];
+    const what = `${hasEnded ? 'No longer so: ' : ''}${PROBLEM_SUMMARIES[kind]}`;
+    this.#addEvent('', fromMilliseconds(this.clock.now()), what, '', tags, []);
+  }
+
+  levelChanged({ task, node, id, group, level, message, tags, time }: AlertEvent, previousLevel: Level): void {
     this.history.add({
       time: toSeconds(time),
       task,

@@ -9,8 +9,8 @@ export class Journal<Entry> {
     private readonly kind: string,
     private readonly length: number,
   ) {
-    const [last] = store.entries([kind], { reverse: true });
-    this.#next = last ? Number(last.key[1]) + 1 : 0;
+    const [last] = store.keys([kind], { reverse: true });
+    this.#next = last ? Number(last[1]) + 1 : 0;
   }
 
   /** It is written at the store's next flush. */
@@ -22,9 +22,8 @@ export class Journal<Entry> {
 
   newest(count: number, isWanted: (entry: Entry) => boolean = () => true): Entry[] {
     const found: Entry[] = [];
-    for (const { value } of this.store.entries([this.kind], { reverse: true })) {
+    for (const [, entry] of this.store.entries([this.kind], (text) => JSON.parse(text) as Entry, { reverse: true })) {
       if (found.length >= count) break;
-      const entry = JSON.parse(value) as Entry;
       if (isWanted(entry)) found.push(entry);
     }
     return found;

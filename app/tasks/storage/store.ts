@@ -1,67 +1,75 @@
 import { randomUUID } from 'node:crypto';
-import { chmodSync, existsSync } from 'node:fs';
-import { join } from 'node:path';
-import { open, type RootDatabase } from 'lmdb';
+import { messageOf } from '../../../src/base/failure.js';
 
 /** What is stored under it opens in every later release. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 
 /** The first part names the kind of record. */
 export type Key = readonly [kind: string, ...parts: (string | number)[]];
 
-type Change = readonly [Key, string | undefined];
+/** Undefined removes the record. */
+export type Change = readonly [Key, string | undefined];
 
-/** Sorts after every id and number. */
-const LAST = '\u{10ffff}';
-
-const FILE = 'tasks.mdb';
-
-/** The records of one kind, for a command that only looks. */
-export async function readStored(folder: string, kind: string): Promise<string[]> {
-  if (!existsSync(join(folder, FILE))) return [];
-  const db = open<string>({ path: join(folder, FILE), encoding: 'string', readOnly: true });
-  const values = [...db.getRange({ start: [kind], end: [kind, LAST] })].map(({ value }) => value);
-  await db.close();
-  return values;
+export interface StoredRecord {
+  readonly key: Key;
+  readonly value: string;
 }
 
-/** The tasks' records, as text in LMDB. Staged changes are written together, or not at all. */
+/** Text under sorted keys. */
+export interface Database {
+  /** Names it in messages. */
+  readonly path: string;
+  get(key: Key): string | undefined;
+  /** The records whose keys start so, in order, or the last first. */
+  range(prefix: Key, reverse: boolean): Iterable<StoredRecord>;
+  /** Makes all the changes, or none and throws. Unless `isFlushed`, a power cut may undo them. */
+  write(changes: readonly Change[], isFlushed: boolean): void;
+  close(): Promise<void>;
+}
+
+/** The tasks' records. Staged changes are written together, or not at all. */
 export class Store {
   /** Stays the same for as long as the folder does. */
   readonly id: string;
-  readonly #db: RootDatabase<string, (string | number)[]>;
-  #staged = new Map<string, Change>();
-  #flushing: ReadonlyMap<string, Change> | undefined;
+  /** The format that it had when it was opened. The first flush makes that `FORMAT`. */
+  readonly openedFormat: number;
+  /** Why each record that could not be read was passed over, by its key. */
+  readonly damage = new Map<string, string>();
+  readonly #staged = new Map<string, Change>();
 
-  constructor(folder: string) {
-    const path = join(folder, FILE);
-    this.#db = open({ path, encoding: 'string' });
-    // Scripts and handlers can hold secrets.
-    chmodSync(path, 0o600);
-    const { format, id } = JSON.parse(this.get(['meta']) ?? JSON.stringify({ format: FORMAT, id: randomUUID() })) as {
-      format: number;
-      id: string;
-    };
+  constructor(private readonly database: Database) {
+    const stored = this.decode(['meta'], (text) => JSON.parse(text) as { format: number; id: string });
+    const { format = 1, id = randomUUID() } = stored ?? {};
     if (format > FORMAT)
-      throw new Error(`${path} is in format ${format}, from a later release; this one reads format ${FORMAT}`);
-    this.#db.putSync(['meta'], JSON.stringify({ format, id }));
+      throw new Error(`${database.path} is in format ${format}, from a later release; this one reads format ${FORMAT}`);
     this.id = id;
+    this.openedFormat = format;
+    this.stage(['meta'], JSON.stringify({ format: FORMAT, id }));
   }
 
   /** What is staged, else what is written. */
   get(key: Key): string | undefined {
-    const staged = this.#staged.get(JSON.stringify(key)) ?? this.#flushing?.get(JSON.stringify(key));
-    return staged ? staged[1] : this.#db.get([...key]);
+    const staged = this.#staged.get(JSON.stringify(key));
+    return staged ? staged[1] : this.database.get(key);
   }
 
-  /** The written records whose keys start so, in order, or the last first. */
-  *entries(prefix: Key, { reverse = false } = {}): Iterable<{ key: Key; value: string }> {
-    const [low, high] = [[...prefix], [...prefix, LAST]];
-    for (const { key, value } of this.#db.getRange(
-      reverse ? { start: high, end: low, reverse } : { start: low, end: high },
-    )) {
-      yield { key: key as unknown as Key, value };
+  /** Undefined if there is no such record, or it is damaged. */
+  decode<Value>(key: Key, decode: (text: string) => Value): Value | undefined {
+    const value = this.get(key);
+    return value === undefined ? undefined : this.#decode({ key, value }, decode);
+  }
+
+  /** The written records whose keys start so, but for those that are damaged. */
+  *entries<Value>(prefix: Key, decode: (text: string) => Value, { reverse = false } = {}): Iterable<[Key, Value]> {
+    for (const record of this.database.range(prefix, reverse)) {
+      const value = this.#decode(record, decode);
+      if (value !== undefined) yield [record.key, value];
     }
+  }
+
+  /** The written keys that start so, those of damaged records too. */
+  *keys(prefix: Key, { reverse = false } = {}): Iterable<Key> {
+    for (const { key } of this.database.range(prefix, reverse)) yield key;
   }
 
   /** Undefined removes the record. */
@@ -69,36 +77,29 @@ export class Store {
     this.#staged.set(JSON.stringify(key), [key, value]);
   }
 
-  /** Resolves once all that is staged is on disk. After a failure it is still staged. */
-  async flush(): Promise<void> {
-    const staged = this.#staged;
-    if (staged.size === 0) return;
-    this.#staged = new Map();
-    this.#flushing = staged;
-    try {
-      await this.#db.batch(() => {
-        for (const [key, value] of staged.values()) {
-          const written = value === undefined ? this.#db.remove([...key]) : this.#db.put([...key], value);
-          written.catch(() => undefined);
-        }
-      });
-      await this.#db.flushed;
-    } catch (error) {
-      this.#staged = new Map([...staged, ...this.#staged]);
-      throw error;
-    } finally {
-      this.#flushing = undefined;
-    }
+  /** Puts all that is staged on disk. After a failure it is still staged. */
+  flush(): void {
+    if (this.#staged.size > 0) this.database.write([...this.#staged.values()], true);
+    this.#staged.clear();
   }
 
-  /** Changes records apart from what is staged. Once it resolves, the end of the process cannot undo it. */
-  async writeNow(changes: readonly Change[]): Promise<void> {
-    await Promise.all(
-      changes.map(([key, value]) => (value === undefined ? this.#db.remove([...key]) : this.#db.put([...key], value))),
-    );
+  /** Changes records apart from what is staged, or throws and changes nothing. */
+  writeNow(changes: readonly Change[], { isFlushed = true } = {}): void {
+    this.database.write(changes, isFlushed);
+    for (const [key] of changes) this.#staged.delete(JSON.stringify(key));
   }
 
   close(): Promise<void> {
-    return this.#db.close();
+    return this.database.close();
+  }
+
+  #decode<Value>({ key, value }: StoredRecord, decode: (text: string) => Value): Value | undefined {
+    try {
+      return decode(value);
+    } catch (error) {
+      // A parser's message would quote the record, which may hold a script.
+      this.damage.set(key.join('/'), error instanceof SyntaxError ? 'it is not JSON' : messageOf(error));
+      return undefined;
+    }
   }
 }

@@ -1,3 +1,4 @@
+import { getOrInsert } from '../../base/collections.js';
 import type { Message } from '../data/messages.js';
 import type { Fields, Tags } from '../data/records.js';
 import { toRow } from '../data/row.js';
@@ -15,7 +16,7 @@ export interface AlertEvent {
   readonly time: Nanos;
   readonly duration: Nanos;
   readonly level: Level;
-  /** Of the same id, in the topic that passes the event on. */
+  /** Of the same group, as the topic that passes the event on last heard it. */
   readonly previousLevel: Level;
   readonly recoverable: boolean;
   readonly task: string;
@@ -32,6 +33,12 @@ export interface HandlerSpec {
   readonly kind: string;
   readonly options: Readonly<Record<string, unknown>>;
 }
+
+const handlerKeys = new WeakMap<HandlerSpec, string>();
+
+/** Equal for handlers that send to the same receiver in the same way. */
+export const handlerKey = (handler: HandlerSpec): string =>
+  getOrInsert(handlerKeys, handler, () => JSON.stringify([handler.kind, handler.options]));
 
 /** The event as Kapacitor posts it. Its 64-bit integers need `toJson`. */
 export function wireEvent({
@@ -59,5 +66,5 @@ export function wireEvent({
   };
 }
 
-/** The topic that holds the levels of one alert node. */
+/** The topic that shows the events of one alert node. */
 export const ownTopic = (scope: string, task: string, node: string): string => `${scope}:${task}:${node}`;

@@ -16,8 +16,6 @@ export interface EventState {
   readonly node: string;
   readonly group: string;
   readonly tags: Tags;
-  /** The alert is OK again, but under `noRecoveries` no event said so. */
-  readonly hasRecovered?: boolean;
 }
 
 export interface TopicHandler extends HandlerSpec {
@@ -48,7 +46,7 @@ interface Subscribed {
   readonly matches: (event: AlertEvent) => boolean;
 }
 
-/** Keeps the latest event of each id in each topic, and hands events to the topics' handlers. */
+/** Shows the latest event of each id in each topic, and hands events to the topics' handlers. It decides no level. */
 export class Topics {
   readonly all = new Map<string, Topic>();
   readonly #handlers = new Map<string, Map<string, Subscribed>>();
@@ -62,7 +60,9 @@ export class Topics {
   /** Returns the event with this topic's previous level. `passed` stops `publish` handlers that form a loop. */
   collect(name: string, given: AlertEvent, passed: readonly string[] = []): AlertEvent {
     const topic = this.ensure(name);
-    const event = { ...given, previousLevel: topic.events.get(given.id)?.level ?? given.previousLevel };
+    const last = topic.events.get(given.id);
+    const isOwn = last?.task === given.task && last.node === given.node && last.group === given.group;
+    const event = isOwn ? { ...given, previousLevel: last.level } : given;
     const { id, message, details, time, duration, level, task, node, group, tags } = event;
     topic.collected++;
     this.set(name, id, { id, message, details, time, duration, level, task, node, group, tags });

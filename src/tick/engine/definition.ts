@@ -8,7 +8,8 @@ import type { Applied, Properties } from '../parameters/properties.js';
 import type { Bound, Parameters } from '../parameters/types.js';
 import type { Schedule } from '../queries/schedule.js';
 import type { Position } from '../syntax/diagnostic.js';
-import type { Environment, Ports, Sources } from './ports.js';
+import type { Environment, Ports } from './ports.js';
+import type { Sources } from '../queries/sources.js';
 
 export type Edge = 'stream' | 'batch';
 
@@ -16,6 +17,9 @@ export type Edge = 'stream' | 'batch';
 export interface NodeContext {
   readonly name: string;
   readonly task: string;
+  readonly planned: PlannedNode;
+  /** Its `sourceOf`. */
+  readonly source: string;
   readonly ports: Ports;
   readonly parents: readonly string[];
   /** What its parents give. */
@@ -23,10 +27,20 @@ export interface NodeContext {
   readonly handlers: readonly HandlerSpec[];
   /** The task's clock: the wall clock, or under the `follow` feed the time up to which points have been read. */
   now(): Nanos;
+  /** The clock in seconds, less the times at which no points could arrive. Idleness is measured by it. */
+  activeSeconds(): number;
+  /** When points could last arrive again after an outage, on the task's clock. */
+  outageEndedAt(): Nanos | undefined;
+  /** Whether the point at hand was stored after the task had read past its time. */
+  isLate(): boolean;
+  /** The series of the task's input that led to the message at hand. A node that emits on a timer sets it. */
+  cause: Series | undefined;
   emit(message: Message): void;
   emitBarrier(barrier: Barrier): void;
   /** Counts a dropped point, and keeps the reason. */
   fail(reason: unknown): void;
+  /** Counts a message that the node could make nothing of, though it threw nothing. */
+  drop(): void;
   count(statistic: string, amount?: number): void;
   lambda(term: Term): Lambda;
   /** State of the whole node, as plain data: what was saved, or else `initial`. */
@@ -34,6 +48,18 @@ export interface NodeContext {
   /** Accounts for points that the node takes or, if negative, lets go. False once it holds too many. */
   hold(points: number): boolean;
   forget(group: string): void;
+  /** Makes all the task's nodes forget the group. */
+  forgetEverywhere(group: string): void;
+}
+
+/** What the sources that feed a node have done, once all runs that were due at one time are made. */
+export interface RunEnd {
+  /** For each parent, whether a source that feeds it has just run. */
+  readonly hasRun: readonly boolean[];
+  /** The series of each source's latest run. Undefined until all have run. */
+  readonly listed: readonly Series[] | undefined;
+  /** The sources list a series even if it has no points, so one that is not listed is gone. */
+  readonly listsEverySeries: boolean;
 }
 
 /**
@@ -65,6 +91,17 @@ export interface Behaviour<State = unknown> {
   onClockJump?(now: Nanos, groups: Iterable<State>): void;
   /** A replay has ended. */
   onEnd?(groups: Iterable<State>): void;
+  onRunEnd?(run: RunEnd, groups: Iterable<State>): void;
+  /** The task was edited. `groupsOf` gives the groups in which the points of an input series now reach the node. */
+  onEdited?(groupsOf: (input: Series, known: Series) => ReadonlySet<string>): void;
+  /** For `groupsOf`: what the node makes of a series, if it can pass. Conditions may rely only on the tags of `known`. */
+  trace?(series: Series, known: Series): Series | undefined;
+  /** Whether a group's state from before an edit is kept. Unset: none is. */
+  outlivesEdit?(state: State, group: { isFiring: boolean; hasSameSource: boolean }): boolean;
+  /** Groups that have had nothing since then, in `activeSeconds`, are about to be forgotten. */
+  onSweep?(idleSince: number): void;
+  /** True for a group that must not be forgotten, however long it is idle. */
+  isWatched?(state: State): boolean;
   onRestore?(state: State): void;
   onForget?(state: State): void;
   onStop?(): void;
@@ -83,8 +120,16 @@ export function perGroup<State>(initial: (first: Message) => State, behaviour: B
 export interface BatchSource {
   readonly schedule: Schedule;
   readonly offset: Nanos;
-  /** The batches of the period that ends at `stop`. */
-  read(sources: Sources, stop: Nanos): Promise<Batch[]>;
+  /** The cluster that it reads. */
+  readonly cluster: string;
+  readonly listsEverySeries: boolean;
+  /** The period that ends at `stop`. */
+  read(sources: Sources, stop: Nanos): Promise<RunResult>;
+}
+
+export interface RunResult {
+  readonly batches: readonly Batch[];
+  readonly warnings: readonly string[];
 }
 
 /** For a node's `check`. Each report is placed at the property named, else at the node. */
@@ -122,6 +167,10 @@ export interface NodeDefinition<Args extends Parameters = Parameters, Props exte
   check?(settings: Settings<Args, Props>, checker: Checker): void;
   /** For a node that takes points off the stream: whether it wants those of a series. */
   selects?(settings: Settings<Args, Props>): Selection;
+  /** For a node that chooses or groups series: the settings by which it does. */
+  chooses?(settings: Settings<Args, Props>): unknown[];
+  /** For a node that emits only now and then: how often. */
+  interval?(settings: Settings<Args, Props>): Nanos;
   source?(settings: Settings<Args, Props>): BatchSource;
   create(settings: Settings<Args, Props>, node: NodeContext): Behaviour;
 }

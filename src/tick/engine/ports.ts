@@ -1,9 +1,7 @@
-import type { AlertEvent, HandlerSpec, Level } from '../alerts/event.js';
 import type { Inhibitions } from '../alerts/inhibitions.js';
+import type { LevelTable } from '../alerts/level-table.js';
 import type { ServerInfo } from '../alerts/messages.js';
-import type { Topics } from '../alerts/topics.js';
 import type { Message, Point } from '../data/messages.js';
-import type { Fields, Tags } from '../data/records.js';
 import { type Nanos, SECOND } from '../data/time.js';
 import type { PostOptions } from '../handlers/http-post.js';
 import { NO_RECEIVERS, type Receivers } from '../handlers/receivers.js';
@@ -71,11 +69,8 @@ export interface Scaling {
   readonly new: number;
 }
 
-/** Where one task's results go. All but the two promises only queue something. */
+/** Where one task's results go, but for its alerts. All but the two promises only queue something. */
 export interface Outputs {
-  /** An alert node raised an event, for these handlers of its own. */
-  alert(event: AlertEvent, handlers: readonly HandlerSpec[]): void;
-  levelChanged(event: AlertEvent, from: Level): void;
   /** A line of line protocol, timed in nanoseconds. */
   write(target: WriteTarget, line: string): void;
   post(options: PostOptions, message: Message): void;
@@ -83,32 +78,19 @@ export interface Outputs {
   postNow(options: PostOptions, message: Message): Promise<number>;
   loopback(point: Point): void;
   log(level: string, prefix: string, message: Message): void;
-  /** Reads a service's replicas and sets them to what `decide` gives, if anything. `decide` may be asked again. */
+  /**
+   * Reads a service's replicas and sets them to what `decide` gives, if anything. `decide` may be asked again. The
+   * task's state is saved before the change is made.
+   */
   scale(cluster: string, service: string, decide: (replicas: number) => number | undefined): Promise<void>;
   scaled(scaling: Scaling): void;
-}
-
-export interface ReadSeries {
-  readonly name: string;
-  readonly tags: Tags;
-  readonly points: readonly { readonly time: Nanos; readonly fields: Fields }[];
-}
-
-/** Where batch tasks read. A failure rejects. */
-export interface Sources {
-  /** Every number comes back as a float. */
-  query(cluster: string, db: string, statement: string): Promise<readonly ReadSeries[]>;
-  /** The points of `[from, until)`, as field `value`. */
-  graphite(target: string, from: Nanos, until: Nanos): Promise<readonly ReadSeries[]>;
 }
 
 export interface Ports {
   readonly environment: Environment;
   readonly outputs: Outputs;
-  readonly topics: Topics;
+  readonly levels: LevelTable;
   readonly inhibitions: Inhibitions;
-  /** Starts the names of alert nodes' own topics: `main`, or a replay's id. */
-  readonly scope: string;
   /** Is shown every message that reaches a node. */
   readonly observe?: (node: string, message: Message) => void;
 }

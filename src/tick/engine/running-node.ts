@@ -3,11 +3,13 @@ import { messageOf } from '../../base/failure.js';
 import type { HandlerSpec } from '../alerts/event.js';
 import { type Barrier, type Batch, type Message, Point, sizeOf } from '../data/messages.js';
 import { PointFault } from '../data/point-fault.js';
+import type { Series } from '../data/series.js';
 import { type Nanos, toSeconds } from '../data/time.js';
 import type { Memory } from '../lambda/built-in.js';
 import { Lambda } from '../lambda/lambda.js';
 import type { Term } from '../lambda/term.js';
 import type { Behaviour, NodeContext, PlannedNode } from './definition.js';
+import { longestIntervalOf, sourceOf } from './lineage.js';
 import type { Ports } from './ports.js';
 import { type SharedResult, sharedResultOf } from './shared-results.js';
 
@@ -15,7 +17,7 @@ interface SavedGroup {
   state: unknown;
   /** One for each of the node's stateful lambdas. */
   readonly memories: Memory[] | undefined;
-  /** When it last had a point, in seconds on the task's clock. */
+  /** When it last had a point, in the task's `activeSeconds`. */
   seenAt: number;
 }
 
@@ -31,6 +33,7 @@ export interface SavedNode {
   readonly groups: Map<string, SavedGroup>;
   readonly queue: Message[];
   readonly held: number;
+  readonly source?: string;
 }
 
 /** What the nodes of one task share. */
@@ -38,14 +41,21 @@ export interface TaskContext {
   readonly id: string;
   readonly ports: Ports;
   readonly clock: Nanos;
-  /** The clock as a small integer, which costs nothing to store. */
-  readonly seconds: number;
+  /** As `NodeContext` describes these four. */
+  readonly activeSeconds: number;
+  readonly outageEndedAt: Nanos | undefined;
+  readonly isLate: boolean;
+  cause: Series | undefined;
   /** How many more messages the nodes may emit before the task's next input. */
   allowance: number;
   /** The allowance is used up. */
   suspend(node: string): void;
   markChanged(): void;
+  forget(group: string): void;
 }
+
+/** A group is not idle before it has missed this many of its windows, runs or reports. */
+const INTERVALS_TO_IDLE = 3n;
 
 /** Enough for a full node to let go of all its points, and for several more nodes to pass them on. */
 export const allowanceOf = ({ environment }: Ports): number => Math.max(100_000, 5 * environment.limits.bufferedPoints);
@@ -70,11 +80,15 @@ export class RunningNode implements NodeContext {
   collected = 0;
   emitted = 0;
   errors = 0;
+  dropped = 0;
   held: number;
   /** Settles when the queue of an asynchronous node is empty. */
   draining: Promise<void> | undefined;
+  /** The latest fault that was not merely due to a bad point, until it is taken to be reported. */
+  trouble: PointFault | undefined;
   #lastError: unknown;
-  #lastErrorAt = 0;
+  #lastErrorAt = 0n;
+  #source: string | undefined;
   #shared: object | undefined;
   #isStopped = false;
   #lastGroup: Group | undefined;
@@ -125,8 +139,22 @@ export class RunningNode implements NodeContext {
     return this.#groups.size;
   }
 
+  get source(): string {
+    return (this.#source ??= sourceOf(this.planned));
+  }
+
+  get cause(): Series | undefined {
+    return this.context.cause;
+  }
+
+  set cause(series: Series | undefined) {
+    this.context.cause = series;
+  }
+
   get lastFault(): NodeFault | undefined {
-    return this.errors > 0 ? { reason: excerpt(messageOf(this.#lastError), 500), at: this.#lastErrorAt } : undefined;
+    return this.errors > 0
+      ? { reason: excerpt(messageOf(this.#lastError), 500), at: toSeconds(this.#lastErrorAt) }
+      : undefined;
   }
 
   get waiting(): string | undefined {
@@ -162,6 +190,7 @@ export class RunningNode implements NodeContext {
         if (point) this.emit(point);
       } else this.#mapBatch(message, group);
     } catch (error) {
+      this.dropped++;
       this.fail(error);
     }
   }
@@ -204,10 +233,27 @@ export class RunningNode implements NodeContext {
     return this.context.clock;
   }
 
+  activeSeconds(): number {
+    return this.context.activeSeconds;
+  }
+
+  outageEndedAt(): Nanos | undefined {
+    return this.context.outageEndedAt;
+  }
+
+  isLate(): boolean {
+    return this.context.isLate;
+  }
+
   fail(reason: unknown): void {
     this.errors++;
     this.#lastError = reason;
-    this.#lastErrorAt = this.context.seconds;
+    this.#lastErrorAt = this.context.clock;
+    if (reason instanceof PointFault && reason.kind !== 'bad-point') this.trouble = reason;
+  }
+
+  drop(): void {
+    this.dropped++;
   }
 
   count(statistic: string, amount = 1): void {
@@ -241,9 +287,36 @@ export class RunningNode implements NodeContext {
     this.context.markChanged();
   }
 
-  forgetIdle(since: Nanos): void {
-    const seconds = toSeconds(since);
-    for (const [key, { seenAt }] of this.#groups) if (seenAt < seconds) this.forget(key);
+  forgetEverywhere(key: string): void {
+    this.context.forget(key);
+  }
+
+  forgetIdle(idleFor: Nanos): void {
+    const { behaviour } = this;
+    const least = INTERVALS_TO_IDLE * longestIntervalOf(this.planned);
+    const since = this.context.activeSeconds - toSeconds(idleFor > least ? idleFor : least);
+    this.attempt(() => behaviour.onSweep?.(since));
+    for (const [key, { seenAt, state }] of this.#groups)
+      if (seenAt < since && !behaviour.isWatched?.(state)) this.forget(key);
+  }
+
+  /** Lets go of all that the node holds for its groups. */
+  dropState(): void {
+    for (const key of this.#groups.keys()) this.forget(key);
+  }
+
+  /** Takes over what should outlive an edit from the node that stood in its place. */
+  inherit(saved: SavedNode): void {
+    const { behaviour } = this;
+    if (!this.#hasGroups || (behaviour.perGroup && !behaviour.outlivesEdit)) return;
+    const hasSameSource = saved.source === this.source;
+    this.held += saved.held;
+    for (const [key, { state, memories, seenAt }] of saved.groups) {
+      const isFiring = this.ports.levels.isFiring(this.task, key);
+      const own = memories?.length === this.#stateful.length ? memories : this.#newMemories();
+      this.#groups.set(key, { state, memories: own, seenAt, key, next: undefined });
+      if (!(behaviour.outlivesEdit?.(state, { isFiring, hasSameSource }) ?? isFiring)) this.forget(key);
+    }
   }
 
   save(): SavedNode {
@@ -252,7 +325,7 @@ export class RunningNode implements NodeContext {
     for (const [key, { state, memories, seenAt }] of this.#groups) {
       if (memories || !behaviour.isBlank?.(state)) groups.set(key, { state, memories, seenAt });
     }
-    return { shared: this.#shared, groups, queue: this.#queue, held: this.held };
+    return { shared: this.#shared, groups, queue: this.#queue, held: this.held, source: this.source };
   }
 
   /** Takes up a queue that was saved. */
@@ -274,18 +347,23 @@ export class RunningNode implements NodeContext {
       if (last) last.next = group;
     }
     this.#lastGroup = group;
-    group.seenAt = this.context.seconds;
+    group.seenAt = this.context.activeSeconds;
     if (group.memories) this.#useMemories(group);
     return group;
   }
 
   #addGroup(key: string, first: Message): Group {
     const limit = this.ports.environment.limits.groups;
-    if (this.#groups.size >= limit) throw new PointFault(`the node already has ${limit} groups (tasks.limits.groups)`);
-    const memories = this.#stateful.length > 0 ? this.#stateful.map(() => ({})) : undefined;
+    if (this.#groups.size >= limit)
+      throw new PointFault(`the node already has ${limit} groups (tasks.limits.groups)`, 'limit');
+    const memories = this.#newMemories();
     const group = { state: this.behaviour.perGroup?.(first), memories, seenAt: 0, key, next: undefined };
     this.#groups.set(key, group);
     return group;
+  }
+
+  #newMemories(): Memory[] | undefined {
+    return this.#stateful.length > 0 ? this.#stateful.map(() => ({})) : undefined;
   }
 
   #useMemories({ memories }: Group): void {
@@ -311,7 +389,7 @@ export class RunningNode implements NodeContext {
   #enqueue(message: Message): void {
     if (!this.hold(sizeOf(message))) {
       this.hold(-sizeOf(message));
-      throw new PointFault(overflow(this, 'new ones are dropped'));
+      throw overflow(this, 'new ones are dropped');
     }
     this.#queue.push(message);
     this.resume();
@@ -335,6 +413,10 @@ export class RunningNode implements NodeContext {
   }
 }
 
-export function overflow({ ports }: NodeContext, consequence: string): string {
-  return `the node holds ${ports.environment.limits.bufferedPoints} points (tasks.limits.buffered_points), so ${consequence}`;
+export function overflow({ ports }: NodeContext, consequence: string): PointFault {
+  const { bufferedPoints } = ports.environment.limits;
+  return new PointFault(
+    `the node holds ${bufferedPoints} points (tasks.limits.buffered_points), so ${consequence}`,
+    'limit',
+  );
 }

@@ -1,16 +1,34 @@
-import type { Batch, Point } from '../data/messages.js';
+import { getOrInsert } from '../../base/collections.js';
+import type { Point } from '../data/messages.js';
 import { decodeState, encodeState } from '../data/saved-state.js';
 import type { Series } from '../data/series.js';
 import { type Nanos, SECOND } from '../data/time.js';
-import { type BatchSource, isSelected, type Pipeline, type PlannedNode, type Selection } from './definition.js';
-import type { Ports, Sources } from './ports.js';
+import {
+  type BatchSource,
+  isSelected,
+  type Pipeline,
+  type PlannedNode,
+  type RunResult,
+  type Selection,
+} from './definition.js';
+import { lineageOf } from './lineage.js';
+import type { Ports } from './ports.js';
+import type { Sources } from '../queries/sources.js';
 import { allowanceOf, RunningNode, type SavedNode, type TaskContext } from './running-node.js';
 
 interface SavedTask {
   readonly clock: Nanos;
   readonly nodes: Map<string, SavedNode>;
   readonly runs: Map<string, Nanos | undefined>;
+  readonly skippedSeconds?: number;
+  readonly outageEndedAt?: Nanos | undefined;
 }
+
+/** What a task starts from: the clock's first reading, or what `save` gave for the same script or an earlier one. */
+export type TaskStart =
+  | { readonly kind: 'new'; readonly clock: Nanos }
+  | { readonly kind: 'saved'; readonly state: string }
+  | { readonly kind: 'edited'; readonly state: string; readonly clock: Nanos };
 
 /** One scheduled read of a batch task. */
 export interface Run {
@@ -24,7 +42,12 @@ export class RunningTask implements TaskContext {
   /** The points that it takes off the stream. */
   readonly selections: readonly Selection[];
   clock = 0n;
-  seconds = 0;
+  activeSeconds = 0;
+  outageEndedAt: Nanos | undefined;
+  isLate = false;
+  cause: Series | undefined;
+  /** What its sources warned of in their latest runs, by node. */
+  readonly warnings = new Map<RunningNode, readonly string[]>();
   /** Whether its state differs from the last that was saved. */
   hasChanged = false;
   /** Why it has stopped itself, if it has. */
@@ -32,23 +55,31 @@ export class RunningTask implements TaskContext {
   allowance: number;
   readonly #fullAllowance: number;
   readonly #root: RunningNode;
-  readonly #doubled: ReadonlySet<string> | undefined;
   readonly #timed: readonly RunningNode[];
   readonly #sources = new Map<RunningNode, BatchSource>();
   /** When each source next runs, by its node's name. */
   readonly #runs: Map<string, Nanos | undefined>;
+  /** The series of each source's latest run. */
+  readonly #listed = new Map<RunningNode, readonly Series[]>();
+  /** The sources that have run at the present time. */
+  readonly #justRun = new Set<RunningNode>();
+  /** The sources that feed each node. */
+  readonly #feeding = new Map<PlannedNode, RunningNode[]>();
+  #skippedSeconds: number;
 
-  /** `start` is the clock's first reading, or what `save` gave for the same script. */
   constructor(
     readonly id: string,
     readonly pipeline: Pipeline,
     readonly ports: Ports,
-    start: Nanos | string,
+    start: TaskStart,
   ) {
     this.#fullAllowance = allowanceOf(ports);
     this.allowance = this.#fullAllowance;
-    const saved = typeof start === 'string' ? (decodeState(start) as SavedTask) : undefined;
-    this.#setClock(saved?.clock ?? (start as Nanos));
+    const earlier = start.kind === 'new' ? undefined : (decodeState(start.state) as SavedTask);
+    const saved = start.kind === 'saved' ? earlier : undefined;
+    this.#skippedSeconds = earlier?.skippedSeconds ?? 0;
+    this.outageEndedAt = earlier?.outageEndedAt;
+    this.#setClock(start.kind === 'saved' ? earlier!.clock : start.clock);
     const byName = new Map<string, RunningNode>();
     for (const planned of pipeline.nodes) {
       const node = new RunningNode(planned, this, saved?.nodes.get(planned.name));
@@ -63,7 +94,7 @@ export class RunningTask implements TaskContext {
     this.#runs =
       saved?.runs ?? new Map([...this.#sources].map(([{ name }, { schedule }]) => [name, schedule.next(this.clock)]));
     this.selections = selectionsOf(pipeline);
-    this.#doubled = doubledMeasurements(pipeline.nodes)?.measurements;
+    if (earlier && !saved) this.#inherit(earlier);
     for (const node of this.nodes) node.resume();
   }
 
@@ -77,8 +108,23 @@ export class RunningTask implements TaskContext {
 
   /** Nodes that multiply each other's points would otherwise keep every other task waiting. */
   suspend(node: string): void {
-    this.suspension ??= `one input made over ${this.#fullAllowance} points, the last in ${node} (5 × tasks.limits.buffered_points)`;
+    this.suspendFor(
+      `one input made over ${this.#fullAllowance} points, the last in ${node} (5 × tasks.limits.buffered_points)`,
+    );
+  }
+
+  suspendFor(reason: string): void {
+    this.suspension ??= reason;
     this.stop();
+  }
+
+  forget(group: string): void {
+    for (const node of this.nodes) node.forget(group);
+  }
+
+  /** Lets the alert nodes end the alerts that an edit has done away with. */
+  reviewAlerts(): void {
+    for (const node of this.nodes) node.behaviour.onEdited?.((input, known) => this.#groupsAt(node, input, known));
   }
 
   wants(series: Series): boolean {
@@ -91,9 +137,16 @@ export class RunningTask implements TaskContext {
   push(point: Point): void {
     this.hasChanged = true;
     this.allowance = this.#fullAllowance;
+    this.cause = point.series;
     this.#root.collected++;
     this.#root.emit(point);
-    if (this.#doubled?.has(point.series.name)) this.#root.receive(point, 0);
+  }
+
+  /** For a point that was stored after the task had read past its time. */
+  pushLate(point: Point): void {
+    this.isLate = true;
+    this.push(point);
+    this.isLate = false;
   }
 
   /** When `advance` will next have something to do. */
@@ -109,6 +162,7 @@ export class RunningTask implements TaskContext {
       if (time > this.clock) this.#setClock(time);
       this.hasChanged = true;
       this.allowance = this.#fullAllowance;
+      this.cause = undefined;
       node.attempt(() => node.behaviour.onTimer!(time, node.states()));
     }
     this.#setClock(now);
@@ -116,10 +170,14 @@ export class RunningTask implements TaskContext {
 
   /** Moves the clock over a time in which points could not arrive, so that it does not count as their absence. */
   jump(now: Nanos): void {
-    if (now <= this.clock) return;
-    this.#setClock(now);
-    for (const node of this.#timed) node.behaviour.onClockJump?.(now, node.states());
-    this.hasChanged = true;
+    if (now > this.clock) this.#moveClock(now);
+  }
+
+  /** Takes the clock back, after it has been ahead. */
+  rewind(now: Nanos): void {
+    this.#moveClock(now);
+    this.outageEndedAt = now;
+    for (const [{ name }, { schedule }] of this.#sources) this.#runs.set(name, schedule.next(now));
   }
 
   nextRun(): Run | undefined {
@@ -139,13 +197,17 @@ export class RunningTask implements TaskContext {
     this.jump(time);
   }
 
+  clusterOf({ node }: Run): string {
+    return this.#sources.get(node)!.cluster;
+  }
+
   /** Changes nothing, so it can be tried again. */
-  read({ node, time }: Run, sources: Sources): Promise<Batch[]> {
+  read({ node, time }: Run, sources: Sources): Promise<RunResult> {
     const source = this.#sources.get(node)!;
     return source.read(sources, time - source.offset);
   }
 
-  complete({ node, time }: Run, batches: readonly Batch[]): void {
+  complete({ node, time }: Run, { batches, warnings }: RunResult): void {
     this.advance(time);
     this.#runs.set(node.name, this.#sources.get(node)!.schedule.next(time));
     this.hasChanged = true;
@@ -156,11 +218,19 @@ export class RunningTask implements TaskContext {
       node.count('points_queried', batch.points.length);
       node.receive(batch, 0);
     }
+    this.warnings.set(node, warnings);
+    this.#listed.set(
+      node,
+      batches.map(({ series }) => series),
+    );
+    this.#justRun.add(node);
+    if (this.nextRun()?.time !== time) this.#endRuns();
   }
 
   /** Gives up a run that cannot be read. Its time does not count as silence. */
   abandon({ node, time }: Run): void {
     this.jump(time);
+    this.#justRun.clear();
     this.#runs.set(node.name, this.#sources.get(node)!.schedule.next(time));
   }
 
@@ -178,13 +248,20 @@ export class RunningTask implements TaskContext {
   }
 
   forgetIdle(idleFor: Nanos): void {
-    for (const node of this.nodes) node.forgetIdle(this.clock - idleFor);
+    for (const node of this.nodes) node.forgetIdle(idleFor);
   }
 
   save(): string {
     this.hasChanged = false;
     const nodes = new Map(this.nodes.map((node) => [node.name, node.save()]));
-    return encodeState({ clock: this.clock, nodes, runs: this.#runs } satisfies SavedTask);
+    const { clock, outageEndedAt } = this;
+    return encodeState({
+      clock,
+      nodes,
+      runs: this.#runs,
+      skippedSeconds: this.#skippedSeconds,
+      outageEndedAt,
+    } satisfies SavedTask);
   }
 
   stop(): void {
@@ -193,7 +270,57 @@ export class RunningTask implements TaskContext {
 
   #setClock(now: Nanos): void {
     this.clock = now;
-    this.seconds = Number(now / SECOND);
+    this.activeSeconds = Number(now / SECOND) - this.#skippedSeconds;
+  }
+
+  #moveClock(now: Nanos): void {
+    this.#skippedSeconds += Number(now / SECOND - this.clock / SECOND);
+    this.#setClock(now);
+    for (const node of this.#timed) node.behaviour.onClockJump?.(now, node.states());
+    this.hasChanged = true;
+  }
+
+  /** The nth node of a kind takes over from the nth of that kind before the edit. */
+  #inherit({ nodes }: SavedTask): void {
+    const kindOf = (name: string): string => name.replace(/\d+$/, '');
+    const left = [...nodes];
+    for (const node of this.nodes) {
+      const place = left.findIndex(([name]) => kindOf(name) === kindOf(node.name));
+      if (place >= 0) node.inherit(left.splice(place, 1)[0]![1]);
+    }
+  }
+
+  #groupsAt(target: RunningNode, input: Series, known: Series): Set<string> {
+    const arriving = new Map<RunningNode, Map<string, Series>>();
+    if (this.wants(input)) arriving.set(this.#root, new Map([[input.group, input]]));
+    for (const node of this.nodes) {
+      for (const given of arriving.get(node)?.values() ?? []) {
+        const series = node.behaviour.trace ? node.behaviour.trace(given, known) : given;
+        for (const { node: child } of series ? node.children : [])
+          getOrInsert(arriving, child, () => new Map<string, Series>()).set(series!.group, series!);
+      }
+    }
+    return new Set(arriving.get(target)?.keys());
+  }
+
+  #endRuns(): void {
+    const feeding = (planned: PlannedNode): RunningNode[] =>
+      getOrInsert(this.#feeding, planned, () => {
+        const lineage = lineageOf(planned);
+        return [...this.#sources.keys()].filter((source) => lineage.includes(source.planned));
+      });
+    for (const node of this.nodes) {
+      if (!node.behaviour.onRunEnd) continue;
+      const hasRun = node.planned.parents.map((parent) => feeding(parent).some((each) => this.#justRun.has(each)));
+      if (!hasRun.includes(true)) continue;
+      const sources = feeding(node.planned);
+      const lists = sources.map((source) => this.#listed.get(source));
+      const listed = lists.every((list) => list !== undefined) ? lists.flat() : undefined;
+      const listsEverySeries = sources.every((source) => this.#sources.get(source)!.listsEverySeries);
+      this.allowance = this.#fullAllowance;
+      node.attempt(() => node.behaviour.onRunEnd!({ hasRun, listed, listsEverySeries }, node.states()));
+    }
+    this.#justRun.clear();
   }
 }
 
@@ -204,17 +331,6 @@ function earliest(nodes: Iterable<RunningNode>, timeOf: (node: RunningNode) => N
     if (time !== undefined && (!first || time < first.time)) first = { node, time };
   }
   return first;
-}
-
-/**
- * Kapacitor gives a task a point once for naming its measurement, and once more if any `from` names none. Recorded
- * answers depend on that, so it is kept, and `unnamed` gets a warning.
- */
-export function doubledMeasurements(nodes: readonly PlannedNode[]) {
-  const named = nodes.map(({ definition, settings }) => definition.selects?.(settings).measurement);
-  const measurements = new Set(named.filter((name): name is string => Boolean(name)));
-  const unnamed = nodes[named.indexOf('')];
-  return unnamed && measurements.size > 0 ? { measurements, unnamed } : undefined;
 }
 
 /** What the children of `stream` select, within each of the task's databases. No two overlap. */

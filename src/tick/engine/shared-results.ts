@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { getOrInsert } from '../../base/collections.js';
 import type { Point } from '../data/messages.js';
-import { Duration, Regex } from '../lambda/values.js';
 import type { PlannedNode } from './definition.js';
+import { describeSettings } from './lineage.js';
 
 /** The last point that any of several equal nodes was given, and what it made of it. */
 export interface SharedResult {
@@ -21,14 +21,7 @@ const results = new LRUCache<string, SharedResult>({
  * others take its result, which their next nodes then recognise in the same way.
  */
 export function sharedResultOf({ definition, settings }: PlannedNode): SharedResult {
-  const describe = (key: string, value: unknown): unknown => {
-    if (key === 'at') return undefined;
-    if (value instanceof Regex) return { regex: value.source };
-    if (value instanceof Duration) return { duration: String(value.nanos) };
-    if (typeof value === 'number') return { float: Object.is(value, -0) ? '-0' : String(value) };
-    return typeof value === 'bigint' || typeof value === 'symbol' ? { [typeof value]: value.toString() } : value;
-  };
-  return getOrInsert(results, JSON.stringify([definition.name, settings], describe), () => ({
+  return getOrInsert(results, describeSettings([definition.name, settings]), () => ({
     input: undefined,
     output: undefined,
   }));

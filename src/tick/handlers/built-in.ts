@@ -6,8 +6,9 @@ import { toJson, toRow } from '../data/row.js';
 import { formatTime } from '../data/time.js';
 import { GoMap, GoStruct } from '../templates/data.js';
 import { defineHandler, type HandlerDefinition, option } from './definition.js';
+import { cutTo, keyOfLength } from './fit.js';
 import { checkPost, describePost, JSON_TYPE, postEvent, render } from './http-post.js';
-import type { HttpTransmission } from './transmission.js';
+import type { HttpTransmission, ReplyFault } from './transmission.js';
 
 const eventLine = (event: AlertEvent): string => `${toJson(wireEvent(event))}\n`;
 const postJson = (url: string, body: unknown): HttpTransmission => ({
@@ -18,6 +19,28 @@ const postJson = (url: string, body: unknown): HttpTransmission => ({
   quotesReply: true,
 });
 const argumentOnly = { names: [] };
+
+const SLACK_TEXT_LENGTH = 40_000;
+const TELEGRAM_TEXT_LENGTH = 4096;
+/** An event may have 512 KB, which leaves room for the rest. */
+const PAGERDUTY = { keyLength: 255, summaryLength: 1024, detailsBytes: 400_000 };
+/** Slack's errors that are about the message. The others pass, or can be mended without changing it. */
+const SLACK_REFUSALS = ['msg_too_long', 'no_text', 'invalid_attachments', 'too_many_attachments'];
+
+/** With a token, Slack answers 200 and says in JSON whether it took the message. A webhook answers `ok`. */
+function slackFault(reply: string): ReplyFault | undefined {
+  let parsed: { ok?: unknown; error?: unknown } | null;
+  try {
+    parsed = JSON.parse(reply) as typeof parsed;
+  } catch {
+    return undefined;
+  }
+  if (parsed?.ok !== false) return undefined;
+  const error = String(parsed.error);
+  const isThrottled = error === 'ratelimited' || error === 'rate_limited';
+  const kind = isThrottled ? 'throttled' : SLACK_REFUSALS.includes(error) ? 'refused' : 'rejected';
+  return { kind, reason: `Slack answered ${cutTo(error, 300)}` };
+}
 
 function configured<Setting>(setting: Setting | undefined, what: string): Setting {
   if (setting) return setting;
@@ -63,15 +86,16 @@ const slack = defineHandler({
       `enabled slack section${options.workspace && ` for the workspace ${options.workspace}`}`,
     );
     const color = { CRITICAL: 'danger', WARNING: 'warning', INFO: 'good', OK: 'good' }[level];
+    const text = cutTo(message, SLACK_TEXT_LENGTH);
     const request = postJson(section.url, {
       channel: options.channel || section.channel,
       username: options.username || section.username,
       icon_emoji: options['icon-emoji'] || section.iconEmoji,
       text: '',
-      attachments: [{ fallback: message, text: message, color, mrkdwn_in: ['text'] }],
+      attachments: [{ fallback: text, text, color, mrkdwn_in: ['text'] }],
     });
     const headers = section.token ? { ...JSON_TYPE, authorization: `Bearer ${section.token}` } : JSON_TYPE;
-    return { ...request, headers, skipVerify: section.insecureSkipVerify };
+    return { ...request, headers, skipVerify: section.insecureSkipVerify, faultIn: slackFault };
   },
 });
 
@@ -103,15 +127,18 @@ const telegram = defineHandler({
   },
   section: ({ telegram }) => telegram,
   describe: (options) => options['chat-id'],
-  transmit({ message }, options, receivers) {
+  transmit({ id, level, message }, options, receivers) {
     const section = configured(receivers.telegram, 'enabled telegram section');
-    return postJson(`${section.url}${section.token}/sendMessage`, {
+    const plain = {
       chat_id: options['chat-id'] || section.chatId,
-      text: message,
-      parse_mode: options['parse-mode'] || section.parseMode || undefined,
+      text: cutTo(message.trim() ? message : `${id} is ${level}`, TELEGRAM_TEXT_LENGTH),
       disable_web_page_preview: options['disable-web-page-preview'] || section.disableWebPagePreview || undefined,
       disable_notification: options['disable-notification'] || section.disableNotification || undefined,
-    });
+    };
+    const mode = options['parse-mode'] || section.parseMode || undefined;
+    const request = postJson(`${section.url}${section.token}/sendMessage`, { ...plain, parse_mode: mode });
+    // A host's name, such as web_1, can be bad markup.
+    return { ...request, plainBody: mode && toJson(plain) };
   },
 });
 
@@ -145,19 +172,19 @@ const pagerDuty2 = defineHandler({
       href: render(href, 'url', data),
       text: render(text || href, 'text', data),
     }));
+    const details = { result: { series: [toRow(event.data)] } };
     return postJson(section.url, {
       routing_key: options['routing-key'] || section.routingKey,
       event_action: level === 'OK' ? 'resolve' : 'trigger',
-      dedup_key: id,
+      dedup_key: keyOfLength(id, PAGERDUTY.keyLength),
       client: 'kapacitor',
       payload: {
-        // PagerDuty refuses a longer one.
-        summary: message.slice(0, 1024),
-        source: tags.host ?? 'unknown',
+        summary: cutTo(message.trim() ? message : `${id} is ${level}`, PAGERDUTY.summaryLength),
+        source: cutTo(tags.host || 'unknown', PAGERDUTY.keyLength),
         severity: level === 'OK' ? 'info' : level.toLowerCase(),
         timestamp: formatTime(event.time),
         class: task,
-        custom_details: { result: { series: [toRow(event.data)] } },
+        custom_details: Buffer.byteLength(toJson(details)) <= PAGERDUTY.detailsBytes ? details : undefined,
       },
       links: links.length > 0 ? links : undefined,
     });

@@ -3,6 +3,7 @@ import type { AlertEvent, HandlerSpec } from '../alerts/event.js';
 import { Point } from '../data/messages.js';
 import { emptyRecord } from '../data/records.js';
 import { Series } from '../data/series.js';
+import { UnknownMember } from '../templates/data.js';
 import { handlerOfKind, HANDLERS } from './built-in.js';
 import { readOptions } from './definition.js';
 import type { Receivers } from './receivers.js';
@@ -30,6 +31,7 @@ export function checkHandler(spec: HandlerSpec, receivers: Receivers): string | 
   try {
     definition.transmit?.(TRIAL_EVENT, options, receivers);
   } catch (error) {
+    if (error instanceof UnknownMember) return `its template cannot be filled: ${error.message}`;
     if (error instanceof Failure && error.kind === 'not-ready') return `${error.message}, so its alerts will wait`;
   }
   return undefined;
@@ -44,6 +46,11 @@ export function transmissionOf(spec: HandlerSpec, event: AlertEvent, receivers: 
 export function describeHandler(spec: HandlerSpec): string {
   const definition = handlerOfKind(spec.kind);
   return `${spec.kind} ${definition.describe(readOptions(definition, spec.options))}`.trim();
+}
+
+/** Whether the config says where the handler sends. */
+export function dependsOnConfig({ kind, options }: HandlerSpec): boolean {
+  return handlerOfKind(kind).section !== undefined || Boolean(options.endpoint);
 }
 
 /** The handlers that the config adds to every alert. */

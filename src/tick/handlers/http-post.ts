@@ -2,12 +2,12 @@ import { LRUCache } from 'lru-cache';
 import { getOrInsert } from '../../base/collections.js';
 import { badRequest } from '../../base/failure.js';
 import { didYouMean } from '../../base/nearest-name.js';
-import { type AlertEvent, wireEvent } from '../alerts/event.js';
+import { type AlertEvent, rankOf, wireEvent } from '../alerts/event.js';
 import { type Message, pointsOf } from '../data/messages.js';
 import { recordOf } from '../data/records.js';
 import { toJson, toRow } from '../data/row.js';
 import { Duration } from '../lambda/values.js';
-import { type Data, GoMap, GoStruct } from '../templates/data.js';
+import { type Data, GoEnum, GoMap, GoStruct } from '../templates/data.js';
 import { Template, type TemplateUse } from '../templates/template.js';
 import { GoTime } from '../templates/time-layout.js';
 import type { HttpEndpoint, Receivers } from './receivers.js';
@@ -102,10 +102,19 @@ export function postEvent(event: AlertEvent, options: PostOptions, receivers: Re
       'lower-case',
     );
     const members = { ID: event.id, Message: event.message, Details: event.details, Time: new GoTime(event.time) };
-    const Data = new GoStruct({ Series: [row] }, 'lower-case');
-    const { level: Level, previousLevel: PreviousLevel, recoverable: Recoverable } = event;
+    const Data = new GoStruct({ Series: [row] }, 'lower-case', () => toJson(wireEvent(event).data));
+    const [Level, PreviousLevel] = [event.level, event.previousLevel].map(
+      (name) => new GoEnum(BigInt(rankOf(name)), name),
+    );
     return new GoStruct(
-      { ...members, Duration: new Duration(event.duration), Level, Data, PreviousLevel, Recoverable },
+      {
+        ...members,
+        Duration: new Duration(event.duration),
+        Level,
+        Data,
+        PreviousLevel,
+        Recoverable: event.recoverable,
+      },
       'lower-case',
     );
   };

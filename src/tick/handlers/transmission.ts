@@ -1,3 +1,8 @@
+export interface ReplyFault {
+  readonly kind: 'refused' | 'throttled' | 'rejected';
+  readonly reason: string;
+}
+
 export interface HttpTransmission {
   readonly kind: 'http';
   readonly url: string;
@@ -7,6 +12,10 @@ export interface HttpTransmission {
   readonly skipVerify?: boolean;
   /** Whether a failure may quote the reply. */
   readonly quotesReply?: boolean;
+  /** For a receiver that reports failures with a 2xx: what is wrong, by the reply's body. */
+  readonly faultIn?: (reply: string) => ReplyFault | undefined;
+  /** Sent instead, if the receiver answers 400. */
+  readonly plainBody?: string | undefined;
 }
 
 /** What to put on the wire for one event. */

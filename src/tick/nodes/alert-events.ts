@@ -1,24 +1,50 @@
 import { messageOf } from '../../base/failure.js';
 import { type AlertEvent, type HandlerSpec, type Level, ownTopic } from '../alerts/event.js';
+import type { Audience } from '../alerts/level-table.js';
 import { DEFAULT_TEMPLATES, idVariables, messageVariables, type Variables } from '../alerts/messages.js';
-import type { EventState } from '../alerts/topics.js';
 import { type Message, Point } from '../data/messages.js';
+import { PointFault } from '../data/point-fault.js';
 import { copyOf, type Fields } from '../data/records.js';
 import type { Series } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
-import type { NodeContext } from '../engine/definition.js';
+import type { NodeContext, PlannedNode } from '../engine/definition.js';
 import { UNDELIVERED_HANDLERS } from '../handlers/built-in.js';
 import { globalHandlers } from '../handlers/check.js';
+import type { Receivers } from '../handlers/receivers.js';
 import { GoStruct } from '../templates/data.js';
 import { Template } from '../templates/template.js';
 import type { AlertSettings } from './alert-settings.js';
 import { retagBatch } from './edits.js';
 
-/** Makes an alert node's events, and hands them to its topics and handlers. */
+const STATISTICS = {
+  OK: 'oks_triggered',
+  INFO: 'infos_triggered',
+  WARNING: 'warns_triggered',
+  CRITICAL: 'crits_triggered',
+};
+
+const isUndelivered = ({ kind }: HandlerSpec): boolean => kind in UNDELIVERED_HANDLERS;
+
+/** An alert node's topics, its own handlers, and those that the config adds to every alert. */
+export function audienceOf(
+  task: string,
+  { name, settings, handlers }: PlannedNode,
+  scope: string,
+  receivers: Receivers,
+): Audience {
+  const added = globalHandlers(receivers).filter(({ kind }) => !handlers.some((own) => own.kind === kind));
+  return {
+    topics: [ownTopic(scope, task, name), settings.topic as string].filter(Boolean),
+    handlers: [
+      ...handlers.filter((handler) => !isUndelivered(handler)).map(({ kind, options }) => ({ kind, options })),
+      ...added.map(({ kind }) => ({ kind, options: {} })),
+    ],
+  };
+}
+
+/** Makes an alert node's events, and records them in the table of levels. */
 export class AlertEvents {
-  readonly #topic: string;
-  readonly #handlers: readonly HandlerSpec[];
-  readonly #undelivered: readonly HandlerSpec[];
+  readonly #audience: Audience;
   readonly #templates: Readonly<Record<keyof typeof DEFAULT_TEMPLATES, Template>>;
 
   constructor(
@@ -26,27 +52,12 @@ export class AlertEvents {
     private readonly node: NodeContext,
   ) {
     const { id, message, details } = settings;
-    this.#topic = ownTopic(node.ports.scope, node.task, node.name);
+    this.#audience = audienceOf(node.task, node.planned, node.ports.levels.scope, node.ports.environment.receivers);
     this.#templates = { id: new Template(id), message: new Template(message), details: new Template(details, 'html') };
-    const added = globalHandlers(node.ports.environment.receivers).filter(
-      ({ kind }) => !node.handlers.some((own) => own.kind === kind),
-    );
-    this.#undelivered = node.handlers.filter(({ kind }) => kind in UNDELIVERED_HANDLERS);
-    this.#handlers = [
-      ...node.handlers.filter((handler) => !this.#undelivered.includes(handler)),
-      ...added.map(({ kind }) => ({ kind, options: {} })),
-    ];
   }
 
-  /** The last event of the id that a series gives, from before the task was reloaded. */
-  lastEvent(series: Series): EventState | undefined {
-    const { topics } = this.node.ports;
-    const [own, named] = [this.#topic, this.settings.topic].map((name) => topics.all.get(name)?.events);
-    if (!own?.size && !named?.size) return undefined;
-    const id = this.#render('id', this.#variables(series));
-    const found = own?.get(id) ?? named?.get(id);
-    const isShared = this.#handlers.length > 0 || this.settings.topic !== '';
-    return isShared || found?.group === series.group ? found : undefined;
+  idOf(series: Series): string {
+    return this.#render('id', this.#variables(series));
   }
 
   make(data: Message, fields: Fields, level: Level, time: Nanos, duration: Nanos): AlertEvent {
@@ -70,32 +81,22 @@ export class AlertEvents {
     };
   }
 
-  /** False if another alert inhibits it. */
-  send(event: AlertEvent): boolean {
-    const { node, settings } = this;
-    const { topics, outputs, inhibitions } = node.ports;
-    if (inhibitions.silence(settings.category, event.tags)) {
-      node.count('alerts_inhibited');
-      return false;
-    }
-    node.count('alerts_triggered');
-    node.count(
-      { OK: 'oks_triggered', INFO: 'infos_triggered', WARNING: 'warns_triggered', CRITICAL: 'crits_triggered' }[
-        event.level
-      ],
-    );
-    const previousLevel = topics.all.get(settings.topic)?.events.get(event.id)?.level ?? 'OK';
-    outputs.alert(topics.collect(this.#topic, { ...event, previousLevel }), this.#handlers);
-    if (settings.topic) topics.collect(settings.topic, event);
-    for (const { kind } of this.#undelivered)
-      node.fail(`an alert was not sent to ${kind}, which Plumbago cannot deliver to`);
-    return true;
+  isInhibited({ tags }: Series): boolean {
+    return this.node.ports.inhibitions.silence(this.settings.category, tags);
   }
 
-  markRecovered(id: string): void {
-    const { topics } = this.node.ports;
-    const last = topics.all.get(this.#topic)?.events.get(id);
-    if (last) topics.set(this.#topic, id, { ...last, hasRecovered: true });
+  record(event: AlertEvent, since: Nanos): void {
+    const { node } = this;
+    const isSilent = event.level === 'OK' && !event.recoverable;
+    const isInhibited = !isSilent && this.isInhibited(event.data.series);
+    const { source, cause } = node;
+    const isTold = node.ports.levels.record({ event, since, audience: this.#audience, source, cause, isInhibited });
+    if (isSilent) return;
+    node.count(isTold ? 'alerts_triggered' : 'alerts_inhibited');
+    if (!isTold) return;
+    node.count(STATISTICS[event.level]);
+    for (const { kind } of node.handlers.filter(isUndelivered))
+      node.fail(new PointFault(`an alert was not sent to ${kind}, which Plumbago cannot deliver to`, 'delivery'));
   }
 
   /** What goes on to the next node. */

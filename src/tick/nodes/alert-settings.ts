@@ -5,7 +5,7 @@ import { Series } from '../data/series.js';
 import type { Checker } from '../engine/definition.js';
 import { type Applied, p } from '../parameters/properties.js';
 import { t } from '../parameters/types.js';
-import { GoStruct } from '../templates/data.js';
+import { GoStruct, UnknownMember } from '../templates/data.js';
 import { Template } from '../templates/template.js';
 
 const MAX_HISTORY = 1000;
@@ -71,7 +71,7 @@ export function checkAlert(settings: AlertSettings, checker: Checker): void {
         template.render(new GoStruct(variables[name]));
       } catch (error) {
         // Other faults may come only from the trial's empty fields.
-        if (messageOf(error).startsWith('there is no ')) checker.warn(`in .${name}(), ${messageOf(error)}`, name);
+        if (error instanceof UnknownMember) checker.warn(`in .${name}(), ${messageOf(error)}`, name);
       }
     }, name);
   }

@@ -1,75 +1,87 @@
+import { flappingShare, levelFinder } from '../alerts/conditions.js';
 import { LEVELS, rankOf } from '../alerts/event.js';
 import { Inhibitor } from '../alerts/inhibitions.js';
-import { flappingShare, levelFinder } from '../alerts/levels.js';
+import type { FiringAlert } from '../alerts/level-table.js';
 import { type Batch, type Message, Point } from '../data/messages.js';
 import type { Series } from '../data/series.js';
-import type { Nanos } from '../data/time.js';
+import { MINUTE, type Nanos } from '../data/time.js';
 import { type Behaviour, defineNode, type NodeContext, perGroup } from '../engine/definition.js';
+import { deadmanIntervalOf } from '../engine/lineage.js';
 import { globalHandlers } from '../handlers/check.js';
 import type { Term } from '../lambda/term.js';
+import { AlertEndings } from './alert-endings.js';
 import { AlertEvents } from './alert-events.js';
 import { ALERT_PROPERTIES, type AlertSettings, checkAlert } from './alert-settings.js';
 
-/** Levels are ranks here: 0 for OK up to 3 for CRITICAL. */
-export interface AlertState {
-  level: number;
-  /** Oldest first. Kept only under `flapping`. */
+/** After an outage, agents need this long to send what they have buffered. */
+const LEAST_DEADMAN_WAIT = 2n * MINUTE;
+/** A level that flapping or an inhibition has held back is announced once neither has applied for this long. */
+const SETTLING_TIME = MINUTE;
+
+/** A group's level is in the table of levels. Here levels are ranks: 0 for OK up to 3 for CRITICAL. */
+interface AlertState {
+  /** Under `flapping`: the levels of the last points, oldest first, whether or not they raised an event. */
   readonly history: number[] | undefined;
   isFlapping: boolean;
-  /** Undefined until the group has left OK. */
-  raised: Raised | undefined;
-}
-
-interface Raised {
-  readonly series: Series;
-  id: string;
-  /** When it left OK. */
-  since: Nanos;
-  /** The time and level of its last event. */
-  time: Nanos;
-  level: number;
-  /** The last level that was made a Graphite event. */
-  announced: number;
+  /** Under `flapping`: when the group last left OK with an event, and the time of its last event. */
+  raised?: { readonly since: Nanos; readonly time: Nanos } | undefined;
+  /** Since when, on the task's clock, the group's level could have been announced and has not been. */
+  unannouncedSince?: Nanos | undefined;
 }
 
 function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
   const { flapping, all, noRecoveries } = settings;
-  const { outputs, inhibitions, environment } = node.ports;
-  const events = new AlertEvents(settings, node);
+  const { levels, inhibitions, environment } = node.ports;
+  const firing = levels.ofNode(node.task, node.name);
   const changesOnly =
     settings.stateChangesOnly !== undefined ||
     globalHandlers(environment.receivers).some((each) => each.stateChangesOnly);
   const reminder = settings.stateChangesOnly?.reminder ?? 0n;
-  const inhibitors = settings.inhibit.map(({ category, equalTags }) => new Inhibitor(category, equalTags));
-  for (const inhibitor of inhibitors) inhibitions.all.add(inhibitor);
-  /** Restored states, which may be older than the events that were sent before a crash. */
-  const unverified = new Set<AlertState>();
+  const historyLength = flapping && Math.max(2, settings.history);
+  const deadmanInterval = deadmanIntervalOf(node.planned);
 
-  /** A condition that fails counts as false, and a reset that fails does not hold the level. */
-  const condition = (term: Term | undefined, onFault: boolean) => {
+  const inhibitors = settings.inhibit.map(({ category, equalTags }) => new Inhibitor(category, equalTags));
+  const inhibit = ({ groupSeries: { group, tags } }: Series, isActive: boolean): void => {
+    for (const inhibitor of inhibitors) inhibitor.set(group, tags, isActive);
+  };
+  for (const inhibitor of inhibitors) inhibitions.all.add(inhibitor);
+  for (const { event } of firing.values()) inhibit(event.data.series, true);
+
+  const events = new AlertEvents(settings, node);
+  const endings = new AlertEndings(node, events, ({ event }) => {
+    inhibit(event.data.series, false);
+    node.forget(event.group);
+  });
+
+  /** Whether any condition could be evaluated for the message at hand. */
+  let wasEvaluated = false;
+  const condition = (term: Term | undefined) => {
     if (!term) return undefined;
     const lambda = node.lambda(term);
-    return (point: Point): boolean => {
+    return (point: Point): boolean | undefined => {
       try {
-        return lambda.test(point);
+        const holds = lambda.test(point);
+        wasEvaluated = true;
+        return holds;
       } catch (error) {
         node.fail(error);
-        return onFault;
+        return undefined;
       }
     };
   };
   const { info, warn, crit, infoReset, warnReset, critReset } = settings;
   const levelOf = levelFinder(
-    [undefined, info, warn, crit].map((term) => condition(term, false)),
-    [undefined, info && infoReset, warn && warnReset, crit && critReset].map((term) => condition(term, true)),
+    [undefined, info, warn, crit].map(condition),
+    [undefined, info && infoReset, warn && warnReset, crit && critReset].map(condition),
   );
 
-  const inhibit = (raised: Raised | undefined, isActive: boolean): void => {
-    if (raised) for (const inhibitor of inhibitors) inhibitor.set(raised.series.group, raised.series.tags, isActive);
+  const isDeadmanWaiting = (): boolean => {
+    const endedAt = node.outageEndedAt();
+    if (deadmanInterval === undefined || endedAt === undefined) return false;
+    return node.now() < endedAt + (deadmanInterval > LEAST_DEADMAN_WAIT ? deadmanInterval : LEAST_DEADMAN_WAIT);
   };
 
-  const setLevel = (state: AlertState, level: number): void => {
-    state.level = level;
+  const addToHistory = (state: AlertState, level: number): void => {
     if (!state.history || !flapping) return;
     state.history.shift();
     state.history.push(level);
@@ -77,91 +89,77 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     state.isFlapping = state.isFlapping ? share >= flapping.low : share > flapping.high;
   };
 
-  const adoptLastEvent = (state: AlertState, series: Series): void => {
-    const last = events.lastEvent(series);
-    if (!last || (state.raised ? last.time <= state.raised.time || last.group !== series.group : last.level === 'OK'))
-      return;
-    const level = rankOf(last.level);
-    const since = state.raised ? last.time - last.duration : last.time;
-    setLevel(state, level);
-    state.raised = {
-      series: series.groupSeries,
-      id: last.id,
-      since,
-      time: last.time,
-      level,
-      announced: last.hasRecovered ? 0 : level,
-    };
-    inhibit(state.raised, level > 0);
+  const isOverdue = (state: AlertState, { series }: Message, level: number, alert?: FiringAlert): boolean => {
+    const isOwed =
+      level !== rankOf(alert?.announced ?? 'OK') && !state.isFlapping && (level === 0 || !events.isInhibited(series));
+    state.unannouncedSince = isOwed ? (state.unannouncedSince ?? node.now()) : undefined;
+    return isOwed && node.now() >= state.unannouncedSince! + SETTLING_TIME;
   };
+
+  const presentLevel = ({ history }: AlertState, alert: FiringAlert | undefined): number =>
+    history?.at(-1) ?? (alert ? rankOf(alert.event.level) : 0);
 
   const decide = (message: Message, state: AlertState, level: number, { fields }: Point, time: Nanos): void => {
-    const before = state.level;
-    setLevel(state, level);
-    const hasChanged = level !== before;
-    if (level === 0 && !hasChanged) return;
-    const isReminderDue = reminder !== 0n && (!state.raised || time - state.raised.time >= reminder);
+    const alert = firing.get(message.series.group);
+    const before = presentLevel(state, alert);
+    if (alert) endings.judged(alert);
+    if (level > before && isDeadmanWaiting()) return;
+    addToHistory(state, level);
+    const last = alert ? { since: alert.since, time: alert.event.time } : state.raised;
+    const isNews = isOverdue(state, message, level, alert) || level !== before;
+    if (level === 0 && !isNews) return;
+    const isReminderDue = reminder !== 0n && (!last || time - last.time >= reminder);
     const isBatchRecovery = level === 0 && !(message instanceof Point);
-    if (!isBatchRecovery && (state.isFlapping || (changesOnly && !hasChanged && !isReminderDue))) return;
+    if (!isBatchRecovery && (state.isFlapping || (changesOnly && !isNews && !isReminderDue))) return;
 
-    const raised = (state.raised ??= {
-      series: message.series.groupSeries,
-      id: '',
-      since: time,
-      time,
-      level,
-      announced: 0,
-    });
-    if (before === 0) raised.since = time;
-    raised.time = time;
-    raised.level = level;
-    inhibit(raised, level > 0);
-    const event = events.make(message, fields, LEVELS[level]!, time, time - raised.since);
-    const isSilentRecovery = noRecoveries && level === 0;
-    if (isSilentRecovery) events.markRecovered(raised.id);
-    raised.id = event.id;
-    if ((isSilentRecovery || events.send(event)) && level !== raised.announced) {
-      outputs.levelChanged(event, LEVELS[raised.announced]!);
-      raised.announced = level;
-    }
-    if (!isSilentRecovery) node.emit(events.annotate(event));
+    const since = last && (before > 0 || level === 0) ? last.since : time;
+    if (flapping) state.raised = { since, time };
+    state.unannouncedSince = undefined;
+    inhibit(message.series, level > 0);
+    const event = events.make(message, fields, LEVELS[level]!, time, time - since);
+    events.record(event, since);
+    if (level > 0) endings.judged(firing.get(event.group)!);
+    if (level > 0 || !noRecoveries) node.emit(events.annotate(event));
   };
 
-  const onBatch = (batch: Batch, state: AlertState): void => {
-    if (batch.points.length === 0) return;
-    const levels = batch.points.map((point) => levelOf(point, state.level));
-    const highest = levels.reduce((a, b) => Math.max(a, b));
-    const level = all ? levels.reduce((a, b) => Math.min(a, b)) : highest;
-    const worst = batch.points[levels.indexOf(highest)]!;
-    decide(batch, state, level, worst, all || level === 0 ? batch.time : worst.time);
+  const onPoint = (point: Point, state: AlertState, present: number): void => {
+    const level = levelOf(point, present);
+    if (level !== undefined && (level > 0 || present > 0 || flapping)) decide(point, state, level, point, point.time);
+  };
+
+  const onBatch = (batch: Batch, state: AlertState, present: number): void => {
+    let lowest = Infinity;
+    let worst: { point: Point; level: number } | undefined;
+    for (const point of batch.points) {
+      const level = levelOf(point, present);
+      if (level === undefined) continue;
+      lowest = Math.min(lowest, level);
+      if (!worst || level > worst.level) worst = { point, level };
+    }
+    if (!worst) return;
+    const level = all ? lowest : worst.level;
+    decide(batch, state, level, worst.point, all || level === 0 ? batch.time : worst.point.time);
   };
 
   const newState = ({ series }: Message): AlertState => {
-    const history = flapping && new Array<number>(Math.max(2, settings.history)).fill(0);
-    const state = { level: 0, history, isFlapping: false, raised: undefined };
-    adoptLastEvent(state, series);
+    const state = { history: historyLength ? new Array<number>(historyLength).fill(0) : undefined, isFlapping: false };
+    const alert = firing.get(series.group);
+    if (alert) addToHistory(state, rankOf(alert.event.level));
     return state;
   };
 
-  return perGroup(newState, {
+  return perGroup<AlertState>(newState, {
     onMessage(message, state) {
-      if (unverified.size > 0 && unverified.delete(state)) adoptLastEvent(state, message.series);
-      if (!(message instanceof Point)) {
-        onBatch(message, state);
-        return;
-      }
-      const level = levelOf(message, state.level);
-      if (level > 0 || state.level > 0 || flapping) decide(message, state, level, message, message.time);
+      const present = presentLevel(state, firing.size > 0 ? firing.get(message.series.group) : undefined);
+      wasEvaluated = false;
+      if (message instanceof Point) onPoint(message, state, present);
+      else onBatch(message, state, present);
+      if (!(wasEvaluated as boolean)) node.drop();
     },
-    isBlank: ({ level, raised, history }) => level === 0 && !raised && !history?.some(Boolean),
-    onRestore(state) {
-      unverified.add(state);
-      inhibit(state.raised, state.raised?.level !== 0);
-    },
-    onForget(state) {
-      unverified.delete(state);
-      inhibit(state.raised, false);
-    },
+    ...endings.hooks,
+    isBlank: ({ history, unannouncedSince, raised }) =>
+      !unannouncedSince && !(history && (raised ?? history.some(Boolean))),
+    outlivesEdit: ({ history }, { isFiring }) => isFiring && history?.length === historyLength,
     onStop: () => inhibitors.forEach((inhibitor) => inhibitions.all.delete(inhibitor)),
   });
 }

@@ -72,6 +72,7 @@ export const stateCount = defineNode({
     const lambda = node.lambda(condition);
     return perGroup(() => ({ count: 0 }), {
       restartsPerBatch: true,
+      outlivesEdit: (_, { isFiring }) => isFiring,
       mapPoint(point, state) {
         state.count = lambda.test(point) ? state.count + 1 : 0;
         return point.withField(as, BigInt(state.count || -1));
@@ -94,6 +95,7 @@ export const stateDuration = defineNode({
     const lambda = node.lambda(condition);
     return perGroup((): { since?: Nanos } => ({}), {
       restartsPerBatch: true,
+      outlivesEdit: (_, { isFiring }) => isFiring,
       mapPoint(point, state) {
         state.since = lambda.test(point) ? (state.since ?? point.time) : undefined;
         return point.withField(as, state.since === undefined ? -1 : Number(point.time - state.since) / Number(unit));

@@ -1,8 +1,10 @@
 import { Batch, Point } from '../data/messages.js';
-import { without } from '../data/records.js';
+import { emptyRecord, without } from '../data/records.js';
 import { perSeries, Series } from '../data/series.js';
 import { truncate } from '../data/time.js';
 import { defineNode, perGroup } from '../engine/definition.js';
+import { Lambda } from '../lambda/lambda.js';
+import { referencesIn, type Term } from '../lambda/term.js';
 import { Duration } from '../lambda/values.js';
 import { p } from '../parameters/properties.js';
 import { t } from '../parameters/types.js';
@@ -13,15 +15,33 @@ export function retagBatch(batch: Batch, change: (series: Series) => Series): Ba
   return tags === batch.series.tags ? batch : batch.withSeries(Series.ofBatch(name, tags, grouping.byName));
 }
 
+/** Whether a condition is false for every point with these tags. A part that needs more than the tags may yet hold. */
+export function rejectsByTags(condition: Term, series: Series): boolean {
+  if (condition.kind === 'binary' && condition.operator === 'AND')
+    return rejectsByTags(condition.left, series) || rejectsByTags(condition.right, series);
+  const lambda = new Lambda(condition, () => 0n);
+  if (lambda.varies || lambda.stateful || !referencesIn(condition).every((name) => name in series.tags)) return false;
+  try {
+    return !lambda.test(new Point(series, emptyRecord(), 0n));
+  } catch {
+    return true;
+  }
+}
+
 export const where = defineNode({
   name: 'where',
   doc: 'Keeps the points for which a condition holds.',
   example: `stream|from().measurement('cpu')|where(lambda: "host" =~ /^web/)`,
   args: { condition: t.lambda },
   properties: {},
+  chooses: ({ condition }) => [condition],
   create({ condition }, node) {
     const lambda = node.lambda(condition);
-    return { isPure: true, mapPoint: (point) => (lambda.test(point) ? point : undefined) };
+    return {
+      isPure: true,
+      mapPoint: (point) => (lambda.test(point) ? point : undefined),
+      trace: (series, known) => (rejectsByTags(condition, known) ? undefined : series),
+    };
   },
 });
 

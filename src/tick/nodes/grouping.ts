@@ -42,6 +42,7 @@ export const groupBy = defineNode({
     checkDimensions(tags, checker);
     if (exclude.length > 0 && !tags.includes(STAR)) checker.error('.exclude() needs groupBy(*)', 'exclude');
   },
+  chooses: ({ tags, exclude, byMeasurement }) => [tags, exclude, byMeasurement],
   create({ tags, exclude, byMeasurement }, node) {
     const regroup = regrouping(
       tags,
@@ -78,6 +79,7 @@ export const groupBy = defineNode({
           }
         }
       },
+      trace: regroup,
       onBarrier: ({ time }) => flushUnless(time),
     };
   },

@@ -11,22 +11,34 @@ export interface MergeSettings {
   readonly fill: FieldValue | undefined;
 }
 
+/** `fieldNames` has, for each parent, the fields to fill where it is absent. Unset: those of the first that is present. */
+export type Merge = (
+  messages: readonly (Message | undefined)[],
+  time: Nanos,
+  fieldNames?: FieldNames,
+) => Message | undefined;
+export type FieldNames = readonly (readonly string[] | undefined)[];
+
 /** Makes one message of those that a join's parents gave for one time. */
-export function merger({ prefixes, streamName, tolerance, fill }: MergeSettings) {
+export function merger({ prefixes, streamName, tolerance, fill }: MergeSettings): Merge {
   const rename = perSeries(['rename', streamName], (series) => series.withName(streamName || series.name));
 
-  const mergeFields = (points: readonly (Point | undefined)[], example: Fields): Fields | undefined => {
+  const mergeFields = (
+    points: readonly (Point | undefined)[],
+    example: Fields,
+    fieldNames?: FieldNames,
+  ): Fields | undefined => {
     const fields = emptyRecord<FieldValue>();
     for (const [i, prefix] of prefixes.entries()) {
       const own = points[i]?.fields;
       if (own) for (const name in own) fields[prefix + name] = own[name]!;
       else if (fill === undefined) return undefined;
-      else for (const name in example) fields[prefix + name] = fill;
+      else for (const name of fieldNames?.[i] ?? Object.keys(example)) fields[prefix + name] = fill;
     }
     return fields;
   };
 
-  const mergeBatches = (batches: readonly (Batch | undefined)[], merged: Batch): Batch => {
+  const mergeBatches = (batches: readonly (Batch | undefined)[], merged: Batch, fieldNames?: FieldNames): Batch => {
     const taken = batches.map(() => 0);
     const example = batches.find((batch) => batch?.points.length)?.points[0]!.fields;
     const points: Point[] = [];
@@ -41,17 +53,19 @@ export function merger({ prefixes, streamName, tolerance, fill }: MergeSettings)
       const fields = mergeFields(
         heads.map((head, i) => (times[i] === time ? head : undefined)),
         example,
+        fieldNames,
       );
       if (fields) points.push(new Point(merged.series, fields, time));
     }
     return merged.withPoints(points);
   };
 
-  return (messages: readonly (Message | undefined)[], time: Nanos): Message | undefined => {
+  return (messages, time, fieldNames) => {
     const first = messages.find((message) => message)!;
     const series = rename(first.series.groupSeries);
-    if (first instanceof Batch) return mergeBatches(messages as (Batch | undefined)[], new Batch(series, [], time));
-    const fields = mergeFields(messages as (Point | undefined)[], first.fields);
+    if (first instanceof Batch)
+      return mergeBatches(messages as (Batch | undefined)[], new Batch(series, [], time), fieldNames);
+    const fields = mergeFields(messages as (Point | undefined)[], first.fields, fieldNames);
     return fields && new Point(series, fields, time);
   };
 }

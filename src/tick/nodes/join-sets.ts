@@ -2,6 +2,7 @@ import { type Message, sizeOf } from '../data/messages.js';
 import type { Nanos } from '../data/time.js';
 import type { NodeContext } from '../engine/definition.js';
 import { overflow } from '../engine/running-node.js';
+import type { FieldNames, Merge } from './join-merge.js';
 
 /** What the parents gave for one time. A parent that gives two for a time starts a second set. */
 interface JoinSet {
@@ -13,6 +14,8 @@ interface JoinSet {
 export interface JoinGroup {
   readonly sets: JoinSet[];
   readonly reached: (Nanos | undefined)[];
+  /** The time of the last set that was emitted. */
+  emittedAt?: Nanos;
 }
 
 export class JoinSets {
@@ -21,7 +24,7 @@ export class JoinSets {
 
   constructor(
     private readonly node: NodeContext,
-    private readonly merge: (messages: readonly (Message | undefined)[], time: Nanos) => Message | undefined,
+    private readonly merge: Merge,
   ) {}
 
   newGroup(): JoinGroup {
@@ -70,6 +73,15 @@ export class JoinSets {
     return parents.find((_, i) => isBehind(i) && !oldest.messages[i]) ?? parents.find((_, i) => isBehind(i));
   }
 
+  /** Emits the sets that wait only for parents which have just run, and have given nothing for the group. */
+  giveUpOn(group: JoinGroup, isEmpty: (parent: number) => boolean, fieldNames: FieldNames): void {
+    for (let set; (set = group.sets[0]);) {
+      const { messages, time } = set;
+      if (!messages.every((message, i) => message ?? (isEmpty(i) || (group.reached[i] ?? time) > time))) return;
+      this.#emitOldest(group, fieldNames);
+    }
+  }
+
   flush(group: JoinGroup): void {
     while (group.sets.length > 0) this.#emitOldest(group);
   }
@@ -82,10 +94,11 @@ export class JoinSets {
     while (group.sets.length > 0 && this.awaited(group) === undefined) this.#emitOldest(group);
   }
 
-  #emitOldest({ sets }: JoinGroup): void {
-    const set = sets.shift()!;
+  #emitOldest(group: JoinGroup, fieldNames?: FieldNames): void {
+    const set = group.sets.shift()!;
+    group.emittedAt = set.time;
     this.#release(set);
-    const merged = this.merge(set.messages, set.time);
+    const merged = this.merge(set.messages, set.time, fieldNames);
     if (merged) this.node.emit(merged);
     else this.node.count('unmatched');
   }

@@ -1,5 +1,6 @@
 import { getOrInsert } from '../../base/collections.js';
 import { type Message, sizeOf } from '../data/messages.js';
+import { PointFault } from '../data/point-fault.js';
 import { perSeries } from '../data/series.js';
 import { type Nanos, round } from '../data/time.js';
 import { type Behaviour, defineNode, type NodeContext, perGroup } from '../engine/definition.js';
@@ -8,6 +9,7 @@ import { p } from '../parameters/properties.js';
 import { t } from '../parameters/types.js';
 import { checkPrefixes, checkSameEdges } from './checks.js';
 import { merger } from './join-merge.js';
+import { RunWatch } from './join-runs.js';
 import { type JoinGroup, JoinSets } from './join-sets.js';
 
 function describeWaits(awaited: Iterable<string | undefined>): string | undefined {
@@ -17,16 +19,30 @@ function describeWaits(awaited: Iterable<string | undefined>): string | undefine
   return waits.length > 0 ? `waiting for ${waits.join(', and for ')}` : undefined;
 }
 
-function joinEqualGroups(sets: JoinSets, tolerance: Nanos): Behaviour {
+function joinEqualGroups(sets: JoinSets, tolerance: Nanos, node: NodeContext): Behaviour {
+  const runs = new RunWatch(node);
   return perGroup(() => sets.newGroup(), {
     onMessage(message, group, parent) {
       const time = round(message.time, tolerance);
+      const { emittedAt, reached } = group;
+      const isPassed =
+        emittedAt !== undefined && (time < emittedAt || (time === emittedAt && reached[parent] !== time));
+      if (isPassed && node.isLate())
+        throw new PointFault('a late point missed the set of its time, which the other parents had passed');
+      runs.saw(message, parent, message.series.group);
       sets.put(group, parent, message, time);
       sets.reach(group, parent, time);
     },
     onBarrier(barrier, group, parent) {
       sets.reach(group, parent, round(barrier.time, tolerance));
       if (barrier.deletes) sets.flush(group);
+    },
+    onRunEnd(run, groups) {
+      const isEmpty = runs.end(run);
+      for (const group of groups) {
+        const key = group.sets[0]?.messages.find(Boolean)?.series.group;
+        if (key !== undefined) sets.giveUpOn(group, (parent) => isEmpty(parent, key), runs.fieldNames);
+      }
     },
     onEnd: (groups) => [...groups].forEach((group) => sets.flush(group)),
     onRestore: (group) => sets.weigh(group),
@@ -88,10 +104,12 @@ function joinOnTags(sets: JoinSets, tolerance: Nanos, on: readonly string[], nod
     reached: node.parents.map(() => undefined),
     members: new Map(),
   });
+  const runs = new RunWatch(node);
   return perGroup(newFamily, {
     groupOf: (series) => coarsen(series).group,
     onMessage(message, family, parent) {
       const arrival = { parent, message, time: round(message.time, tolerance) };
+      runs.saw(message, parent, coarsen(message.series).group);
       family.reached[parent] = arrival.time;
       const isPassed = ({ time }: Arrival): boolean =>
         family.reached.every((reached) => reached !== undefined && reached > time);
@@ -107,6 +125,18 @@ function joinOnTags(sets: JoinSets, tolerance: Nanos, on: readonly string[], nod
       else if (!isFine)
         for (const fine of takeWhile(family.fine, ({ time }) => time === arrival.time)) add(family, fine, [arrival]);
       makeRoom(family);
+    },
+    onRunEnd(run, families) {
+      const isEmpty = runs.end(run);
+      for (const family of families) {
+        const isAlone = ({ parent, message }: Arrival): boolean =>
+          node.parents.every((_, i) => i === parent || isEmpty(i, coarsen(message.series).group));
+        for (const fine of takeWhile(family.fine, isAlone)) {
+          add(family, fine, []);
+          const group = family.members.get(fine.message.series.group);
+          if (group) sets.giveUpOn(group, () => true, runs.fieldNames);
+        }
+      }
     },
     onEnd(families) {
       for (const { members } of families) for (const group of members.values()) sets.flush(group);
@@ -151,6 +181,6 @@ export const join = defineNode({
       node,
       merger({ prefixes: as.map((name) => name + delimiter), streamName, tolerance, fill }),
     );
-    return on.length > 0 ? joinOnTags(sets, tolerance, on, node) : joinEqualGroups(sets, tolerance);
+    return on.length > 0 ? joinOnTags(sets, tolerance, on, node) : joinEqualGroups(sets, tolerance, node);
   },
 });

@@ -3,14 +3,15 @@ import { copyOf } from '../data/records.js';
 import { Series } from '../data/series.js';
 import { modulo, type Nanos, round, truncate } from '../data/time.js';
 import { type Checker, defineNode, isSelected } from '../engine/definition.js';
-import type { ReadSeries } from '../engine/ports.js';
+import type { ReadSeries } from '../queries/sources.js';
 import { plainDecimal } from '../lambda/conversions.js';
 import { p } from '../parameters/properties.js';
 import { STAR, TimeDimension } from '../parameters/script-values.js';
 import { t } from '../parameters/types.js';
-import { scheduleOf } from '../queries/schedule.js';
+import { longestWaitOf, scheduleOf } from '../queries/schedule.js';
 import { quoteName, Select } from '../queries/select.js';
 import { checkInfluxCluster } from './checks.js';
+import { rejectsByTags } from './edits.js';
 import { checkDimensions, regrouping } from './grouping.js';
 
 const root = (name: 'stream' | 'batch', doc: string, example: string) =>
@@ -52,6 +53,14 @@ export const from = defineNode({
       );
   },
   selects: ({ database, retentionPolicy, measurement }) => ({ db: database, rp: retentionPolicy, measurement }),
+  chooses: ({ database, retentionPolicy, measurement, where, groupBy, groupByMeasurement }) => [
+    database,
+    retentionPolicy,
+    measurement,
+    where,
+    groupBy,
+    groupByMeasurement,
+  ],
   create(settings, node) {
     const selection = { db: settings.database, rp: settings.retentionPolicy, measurement: settings.measurement };
     const conditions = settings.where.map(({ condition }) => node.lambda(condition));
@@ -65,6 +74,10 @@ export const from = defineNode({
         const time = movesTimes ? round(truncate(point.time, settings.truncate), settings.round) : point.time;
         return new Point(regroup(point.series), point.fields, time);
       },
+      trace: (series, known) =>
+        isSelected(selection, series) && !settings.where.some(({ condition }) => rejectsByTags(condition, known))
+          ? regroup(series)
+          : undefined,
     };
   },
 });
@@ -133,30 +146,46 @@ export const query = defineNode({
       }
     });
   },
+  chooses: ({ text, cluster, groupBy, groupByMeasurement }) => [
+    text,
+    cluster,
+    groupBy.filter((each) => !(each instanceof TimeDimension)),
+    groupByMeasurement,
+  ],
+  interval: longestWaitOf,
   source(settings) {
-    const { groupBy, fill, period, offset } = settings;
+    const { groupBy, fill, period, offset, cluster } = settings;
     const select = new Select(settings.text);
-    const byTime = groupBy.some((dimension) => dimension instanceof TimeDimension);
+    const byTime = groupBy.find((dimension) => dimension instanceof TimeDimension);
+    const tags = groupBy.flatMap((each) =>
+      each instanceof TimeDimension ? [] : each === STAR ? '*' : quoteName(each),
+    );
     const filling =
       typeof fill === 'number' ? plainDecimal(fill) : typeof fill === 'boolean' ? undefined : fill?.toString();
     return {
       schedule: scheduleOf(settings),
       offset,
+      cluster,
+      listsEverySeries: false,
       async read(sources, stop) {
-        const start = stop - period;
-        const dimensions = groupBy.map((dimension) => {
-          if (!(dimension instanceof TimeDimension)) return dimension === STAR ? '*' : quoteName(dimension);
-          const shift = modulo(settings.alignGroup ? start : dimension.offset, dimension.length);
-          return `time(${dimension.length}ns, ${shift}ns)`;
+        const from = stop - period;
+        const time = byTime && {
+          length: byTime.length,
+          offset: modulo(settings.alignGroup ? from : byTime.offset, byTime.length),
+        };
+        const found = await sources.query({
+          cluster,
+          select,
+          from,
+          until: stop,
+          grouping: { tags, time, fill: filling },
         });
-        const found = await sources.query(
-          settings.cluster,
-          select.sources[0]!.db,
-          select.statement(start, stop, dimensions, filling),
-        );
         const latest = ({ points }: ReadSeries): Nanos =>
           points.reduce((most, { time }) => (time > most ? time : most), points[0]?.time ?? stop);
-        return found.map((series) => toBatch(series, settings.groupByMeasurement, byTime ? latest(series) : stop));
+        const batches = found.map((series) =>
+          toBatch(series, settings.groupByMeasurement, byTime ? latest(series) : stop),
+        );
+        return { batches, warnings: [] };
       },
     };
   },
@@ -176,14 +205,19 @@ export const graphite = defineNode({
     const fault = checker.environment.checkTarget(settings.target);
     if (fault) checker.error(fault);
   },
+  chooses: ({ target }) => [target],
+  interval: longestWaitOf,
   source: (settings) => ({
     schedule: scheduleOf(settings),
     offset: settings.offset,
+    cluster: '',
+    listsEverySeries: true,
     async read(sources, stop) {
-      const found = await sources.graphite(settings.target, stop - settings.period, stop);
-      return found.map(({ name, tags, points }) =>
+      const { series, warnings } = await sources.graphite(settings.target, stop - settings.period, stop);
+      const batches = series.map(({ name, tags, points }) =>
         toBatch({ name: 'graphite', tags: Object.assign(copyOf(tags), { target: name }), points }, false, stop),
       );
+      return { batches, warnings };
     },
   }),
   create: () => ({}),

@@ -1,3 +1,4 @@
+import { messageOf } from '../../base/failure.js';
 import { didYouMean } from '../../base/nearest-name.js';
 import { Point, pointsOf } from '../data/messages.js';
 import { PointFault } from '../data/point-fault.js';
@@ -10,6 +11,9 @@ import { p } from '../parameters/properties.js';
 import { t } from '../parameters/types.js';
 
 type Direction = 'increase' | 'decrease';
+
+/** The time of each service's last change in either direction, and of the point whose change is being made. */
+type SwarmState = Record<Direction, Map<string, Nanos>> & { underWay?: Nanos | undefined };
 
 export const swarmAutoscale = defineNode({
   name: 'swarmAutoscale',
@@ -53,7 +57,9 @@ export const swarmAutoscale = defineNode({
     const lambda = node.lambda(settings.replicas!);
     const outputTag = settings.outputServiceNameTag || serviceNameTag;
     const cooldowns = { increase: settings.increaseCooldown, decrease: settings.decreaseCooldown };
-    const lastChanges = node.state({ increase: new Map<string, Nanos>(), decrease: new Map<string, Nanos>() });
+    const lastChanges = node.state<SwarmState>({ increase: new Map(), decrease: new Map() });
+    /** The server ended while it made this change, which may have been applied, and has left its message in the queue. */
+    let interrupted = lastChanges.underWay;
 
     const wantedFor = (point: Point, present: number): number => {
       if (currentField) lambda.locals = singleField(currentField, BigInt(present));
@@ -68,7 +74,7 @@ export const swarmAutoscale = defineNode({
       const service = serviceName || point.series.tags[serviceNameTag];
       if (!service) throw new PointFault(`the point has no tag "${serviceNameTag}"`);
       const decision: { change?: { old: number; new: number; direction: Direction } } = {};
-      await node.ports.outputs.scale(settings.cluster, service, (present) => {
+      const decide = (present: number): number | undefined => {
         delete decision.change;
         const wanted = wantedFor(point, present);
         if (wanted === present) return undefined;
@@ -76,7 +82,11 @@ export const swarmAutoscale = defineNode({
         const last = lastChanges[direction].get(service);
         if (last !== undefined && time < last + cooldowns[direction]) node.count('cooldown_drops');
         else decision.change = { old: present, new: wanted, direction };
+        if (decision.change) lastChanges.underWay = time;
         return decision.change?.new;
+      };
+      await node.ports.outputs.scale(settings.cluster, service, decide).catch((error: unknown) => {
+        throw error instanceof PointFault ? error : new PointFault(messageOf(error), 'delivery');
       });
       const { change } = decision;
       if (!change) return;
@@ -89,8 +99,11 @@ export const swarmAutoscale = defineNode({
 
     return {
       async onMessageAsync(message) {
-        for (const point of pointsOf(message))
+        for (const point of pointsOf(message)) {
+          if (interrupted !== undefined && point.time <= interrupted) continue;
           await scale(point, message.series.groupSeries).catch((error: unknown) => node.fail(error));
+        }
+        interrupted = lastChanges.underWay = undefined;
       },
     };
   },

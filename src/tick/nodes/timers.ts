@@ -19,13 +19,20 @@ export const stats = defineNode({
   check({ interval }, checker) {
     if (interval < SHORTEST_INTERVAL) checker.block('needs an interval of at least 10ms');
   },
+  interval: ({ interval }) => interval,
   create({ interval, align }, node) {
     const step = align ? interval : 0n;
-    const state = node.state({ due: truncate(node.now() + interval, step), total: 0, reportedNoGroup: false });
+    const isFiring = (group: string): boolean => node.ports.levels.isFiring(node.task, group);
+    const state = node.state({ due: truncate(node.now() + interval, step), total: 0, reportedNoGroup: isFiring('') });
     const report = (series: Series, count: number, time: Nanos): void =>
       node.emit(new Point(series, singleField('emitted', BigInt(count)), time));
     return perGroup(
-      (first) => ({ series: first.series.groupSeries.withName('stats'), group: first.series.group, count: 0 }),
+      (first) => ({
+        series: first.series.groupSeries.withName('stats'),
+        group: first.series.group,
+        count: 0,
+        cause: node.cause,
+      }),
       {
         onMessage(message, group) {
           const { length } = pointsOf(message);
@@ -33,6 +40,9 @@ export const stats = defineNode({
           state.total += length;
         },
         holdsBarriers: true,
+        isWatched: ({ group }) => isFiring(group),
+        // Otherwise a deadman would never miss a host that died just before the edit.
+        outlivesEdit: (_, group) => group.isFiring || group.hasSameSource,
         timer: () => state.due,
         onTimer(now, groups) {
           state.due = now + interval;
@@ -41,7 +51,10 @@ export const stats = defineNode({
           if (all.length === 0 || (state.reportedNoGroup && all.every(({ group }) => group)))
             report(NO_GROUP, state.total, now);
           state.reportedNoGroup = all.length === 0;
-          for (const { series, count } of all) report(series, count, now);
+          for (const { series, count, cause } of all) {
+            node.cause = cause;
+            report(series, count, now);
+          }
         },
         onClockJump(now) {
           state.due = truncate(now + interval + step, step);

@@ -39,12 +39,16 @@ export const union = defineNode({
         (best, input) => (headOf(input) && (!best || headOf(input)!.time < headOf(best)!.time) ? input : best),
         undefined,
       );
-    const behind = (time: Nanos): number =>
-      inputs.findIndex((input) => !headOf(input) && (input.reached === undefined || input.reached < time));
-    const release = (isEnding: boolean): void => {
+    const behind = (time: Nanos, isExcused?: (parent: number) => boolean): number =>
+      inputs.findIndex(
+        (input, i) => !headOf(input) && (input.reached === undefined || input.reached < time) && !isExcused?.(i),
+      );
+    /** The parents that have given something since a batch task's last run ended. */
+    const heard = new Set<number>();
+    const release = (isExcused?: (parent: number) => boolean): void => {
       for (let input; (input = earliest());) {
         const item = headOf(input)!;
-        const awaited = isEnding ? -1 : behind(item.time);
+        const awaited = behind(item.time, isExcused);
         if (awaited >= 0 && node.hold(0)) return;
         if (awaited >= 0) node.fail(overflow(node, `it no longer waits for ${node.parents[awaited]!}`));
         input.reached = item.time;
@@ -57,13 +61,18 @@ export const union = defineNode({
     const take = (item: Message | Barrier, _: unknown, parent: number): void => {
       inputs[parent]!.queue.push(item);
       node.hold(weight(item));
-      release(false);
+      heard.add(parent);
+      release();
     };
     return {
       onMessage: take,
       onBarrier: take,
       holdsBarriers: true,
-      onEnd: () => release(true),
+      onEnd: () => release(() => true),
+      onRunEnd({ hasRun }) {
+        release((parent) => hasRun[parent]! && !heard.has(parent));
+        heard.clear();
+      },
       waiting() {
         const input = earliest();
         return input && `waiting for ${node.parents[behind(headOf(input)!.time)] ?? 'a parent'}`;

@@ -12,6 +12,12 @@ interface Window {
   readonly points: PointBuffer;
 }
 
+interface TimeWindow extends Window {
+  end: Nanos;
+  /** The end of the last batch. */
+  closedAt?: Nanos;
+}
+
 function add({ points }: Window, point: Point, node: NodeContext): void {
   append(points, point);
   if (node.hold(1)) return;
@@ -36,23 +42,29 @@ function byTime(period: Nanos, every: Nanos, align: boolean, fillPeriod: boolean
   const step = align ? every : 0n;
   const firstEnd = (time: Nanos): Nanos =>
     fillPeriod ? truncate(time + period + step, step) : truncate(time + every, step);
-  const close = (window: Window & { end: Nanos }, now: Nanos): void => {
+  const close = (window: TimeWindow, now: Nanos): void => {
     if (now < window.end) return;
     const end = isPerPoint ? now : window.end;
     dropBefore(window, isPerPoint ? end - period + 1n : end - period, node);
     const batch = new Batch(window.series, toPoints(window.points), end);
+    window.closedAt = end;
     window.end = truncate(now + every, step);
     dropBefore(window, window.end - period, node);
     node.emit(batch);
   };
   return perGroup(
-    (first) => ({ series: first.series.groupSeries, points: newPointBuffer(), end: firstEnd(first.time) }),
+    (first): TimeWindow => ({ series: first.series.groupSeries, points: newPointBuffer(), end: firstEnd(first.time) }),
     {
       onMessage(point, window) {
+        if (node.isLate() && point.time < (window.closedAt ?? point.time)) {
+          node.fail('a late point missed a window that the points of another series had closed');
+          if (point.time < window.end - period) return;
+        }
         if (!isPerPoint) close(window, point.time);
         add(window, point as Point, node);
         if (isPerPoint) close(window, point.time);
       },
+      outlivesEdit: (window, { isFiring }) => isFiring && 'end' in window,
       onBarrier: ({ time }, window) => close(window, time),
       onForget: ({ points }) => node.hold(-lengthOf(points)),
     },
@@ -70,6 +82,7 @@ function byCount(period: number, every: number, fillPeriod: boolean, node: NodeC
         window.due = every;
         node.emit(new Batch(window.series, toPoints(window.points), point.time));
       },
+      outlivesEdit: (window, { isFiring }) => isFiring && 'due' in window && lengthOf(window.points) <= period,
       onForget: ({ points }) => node.hold(-lengthOf(points)),
     },
   );
@@ -98,6 +111,7 @@ export const window = defineNode({
     if (period <= 0n && periodCount <= 0) checker.block('needs .period() or .periodCount(), above zero');
     if (every < 0n) checker.block('.every() cannot be negative', 'every');
   },
+  interval: ({ every, period, fillPeriod }) => (fillPeriod && period > every ? period : every),
   create: ({ period, every, align, fillPeriod, periodCount, everyCount }, node) =>
     period > 0n ? byTime(period, every, align, fillPeriod, node) : byCount(periodCount, everyCount, fillPeriod, node),
 });

@@ -2,7 +2,6 @@ import { Failure } from '../../base/failure.js';
 import type { Dbrp } from '../data/series.js';
 import type { Checker, Edge, Pipeline } from '../engine/definition.js';
 import type { Environment } from '../engine/ports.js';
-import { doubledMeasurements } from '../engine/running-task.js';
 import { UNDELIVERED_HANDLERS } from '../handlers/built-in.js';
 import { checkAllowed, checkHandler } from '../handlers/check.js';
 import { checkTerm } from '../lambda/check-term.js';
@@ -72,15 +71,6 @@ export function compileTask(source: TaskSource, environment: Environment, allowe
   if (needsDbrps && dbrps.length === 0)
     throw new ScriptError('the task names no database; add a line such as dbrp "telegraf"."autogen"');
   if (graph.nodes.length === 1) report('warning', `nothing follows ${type}`, root.at);
-  const doubled = doubledMeasurements(graph.nodes);
-  if (doubled) {
-    const names = [...doubled.measurements].join(', ');
-    report(
-      'warning',
-      `as in Kapacitor, the task gets each point of ${names} twice, since this from() names no measurement; name one`,
-      doubled.unnamed.at,
-    );
-  }
   const { global, threshold, interval } = environment.deadman;
   if (global && type === 'stream') graph.addDeadman(new NodeValue(0), threshold, interval, [], root.at);
   for (const node of graph.nodes) {

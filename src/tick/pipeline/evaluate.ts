@@ -24,6 +24,7 @@ import type { Expression, Link, Statement } from '../syntax/tree.js';
 import { type Graph, located } from './graph.js';
 import { describeVar, PLACEHOLDERS, type Var } from './vars.js';
 
+const MAX_LIST_ITEMS = 100_000;
 const NO_POINT = new Point(new Series('', emptyRecord()), emptyRecord(), 0n);
 
 /** Runs a script's statements, which make its vars and its nodes. */
@@ -33,6 +34,7 @@ export class Evaluation {
   readonly declared = new Map<string, Var>();
   readonly #values = new Map<string, ScriptValue>();
   readonly #lambdaTexts = new Map<ScriptValue, string>();
+  #itemsLeft = MAX_LIST_ITEMS;
 
   /** Without `given`, the script is a template, and its vars need no values. */
   constructor(
@@ -116,8 +118,15 @@ export class Evaluation {
         return new ReferenceValue(unquote(expression.text));
       case 'parentheses':
         return this.#evaluate(expression.body);
-      case 'list':
-        return expression.items.flatMap((item) => this.#evaluate(item));
+      case 'list': {
+        const items = expression.items.map((item) => this.#evaluate(item));
+        // A list may hold others, so a few lines could double it past any memory.
+        if (items.reduce((sum: number, item) => sum + (isList(item) ? item.length : 1), 0) > this.#itemsLeft)
+          throw new ScriptError(`a script's lists may have at most ${MAX_LIST_ITEMS} items in all`, expression.at);
+        const list = items.flat();
+        this.#itemsLeft -= list.length;
+        return list;
+      }
       case 'lambda': {
         const value = new LambdaValue(this.#term(expression.body));
         this.#lambdaTexts.set(value, formatExpression(expression.body));

@@ -87,6 +87,15 @@ export function readVars(vars: Vars): Map<string, ScriptValue> {
   );
 }
 
+/** A task's vars as Kapacitor's API gives them back: durations in nanoseconds, and each with a description. */
+export function describeGivenVars(vars: Vars): Vars {
+  const described = Object.entries(vars).map(([name, { type, value, description = '' }]): [string, Var] => {
+    const nanos = type === 'duration' && typeof value === 'string' ? parseInfluxDuration(value) : undefined;
+    return [name, { type, value: nanos ?? value, description }];
+  });
+  return Object.fromEntries(described);
+}
+
 /** A var's default for the API. `lambdaText` is the source of a lambda. Its 64-bit integers need `toJson`. */
 export function describeVar(value: ScriptValue, description: string, lambdaText = ''): Var {
   const type = scriptTypeOf(value);

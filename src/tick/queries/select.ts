@@ -55,6 +55,22 @@ function readName(token: Token | undefined): string | undefined {
   return token.text.slice(1, -1).replace(/\\(.)/g, (_, character: string) => (character === 'n' ? '\n' : character));
 }
 
+function splitAtCommas(tokens: readonly Token[]): Token[][] {
+  const parts: Token[][] = [[]];
+  for (const token of tokens) {
+    if (token.text === ',') parts.push([]);
+    else parts.at(-1)!.push(token);
+  }
+  return parts;
+}
+
+/** Such as `mean(idle) AS average`. */
+export interface SelectedCall {
+  readonly name: string;
+  readonly field: string;
+  readonly column: string;
+}
+
 function readSource(tokens: readonly Token[]): Dbrp {
   const parts: (Token | undefined)[] = [undefined];
   for (const token of tokens) {
@@ -69,6 +85,16 @@ function readSource(tokens: readonly Token[]): Dbrp {
     );
   }
   return { db, rp };
+}
+
+/** What a `query` node puts in the place of its statement's own GROUP BY and fill. */
+export interface QueryGrouping {
+  /** As InfluxQL: quoted names, or `*`. */
+  readonly tags: readonly string[];
+  /** Buckets start at `offset` plus multiples of `length`. */
+  readonly time: { readonly length: Nanos; readonly offset: Nanos } | undefined;
+  /** As InfluxQL. Unset: the statement's own. */
+  readonly fill: string | undefined;
 }
 
 /** A task's own query: one SELECT, without INTO or a subquery. A fault is a `bad-request` failure. */
@@ -88,20 +114,47 @@ export class Select {
     this.#split(tokens);
     const from = this.#clauses.get('FROM')?.slice(1);
     if (!from?.length) throw badRequest('the query has no FROM');
-    const sources: Token[][] = [[]];
-    for (const token of from) {
-      if (token.text === ',') sources.push([]);
-      else sources.at(-1)!.push(token);
-    }
-    this.sources = sources.map(readSource);
+    this.sources = splitAtCommas(from).map(readSource);
   }
 
   get hasGroupBy(): boolean {
     return this.#clauses.has('GROUP');
   }
 
-  /** The statement for `[from, until)`. `dimensions` replace its own GROUP BY, and `fill` its own if given. */
-  statement(from: Nanos, until: Nanos, dimensions: readonly string[], fill: string | undefined): string {
+  /** Whether what it gives for a range depends only on the points in that range. */
+  get isTimeless(): boolean {
+    const namesTime = this.#clauses.get('WHERE')?.some((token) => /^(?:time|now)$/i.test(readName(token) ?? ''));
+    return !namesTime && [...this.#clauses.keys()].every((name) => CLAUSES.indexOf(name) <= CLAUSES.indexOf('FILL'));
+  }
+
+  /** What its own `fill()` holds. */
+  get ownFill(): string | undefined {
+    const tokens = this.#clauses.get('FILL');
+    return tokens && spell(tokens.slice(2, -1)).toLowerCase();
+  }
+
+  /** Its columns, if each is one function of one field. None if it calls no function, and otherwise undefined. */
+  calls(): SelectedCall[] | undefined {
+    const tokens = this.#clauses.get('SELECT')!.slice(1);
+    if (!tokens.some(({ text, word }) => text === '(' || word === 'DISTINCT')) return [];
+    const calls = splitAtCommas(tokens).map(([call, open, argument, close, as, alias, ...rest]) => {
+      const [name, field] = [call?.word?.toLowerCase(), readName(argument)];
+      const column = as ? as.word === 'AS' && readName(alias) : name;
+      const isCall = open?.text === '(' && close?.text === ')' && rest.length === 0;
+      return isCall && name && field && column ? { name, field, column } : undefined;
+    });
+    return calls.every((call) => call !== undefined) ? calls : undefined;
+  }
+
+  /** The same sources and condition, with other columns. */
+  selecting(columns: readonly string[]): Select {
+    const kept = ['FROM', 'WHERE'].map((name) => spell(this.#clauses.get(name) ?? []));
+    return new Select(`SELECT ${columns.join(', ')} ${kept.join(' ')}`);
+  }
+
+  /** The statement for `[from, until)`. */
+  statement(from: Nanos, until: Nanos, { tags, time, fill }: QueryGrouping): string {
+    const dimensions = time ? [`time(${time.length}ns, ${time.offset}ns)`, ...tags] : tags;
     const clauses = new Map([...this.#clauses].map(([name, tokens]) => [name, spell(tokens)]));
     const condition = this.#clauses.get('WHERE')?.slice(1);
     clauses.set('WHERE', `WHERE ${condition ? `(${spell(condition)}) AND ` : ''}time >= ${from} AND time < ${until}`);

@@ -6,7 +6,7 @@ import { Duration } from '../lambda/values.js';
 import { GoTime } from './time-layout.js';
 
 /** What a template works on. Undefined and null are Go's nil. */
-export type Data = FieldValue | undefined | Duration | GoTime | GoMap | GoStruct | readonly Data[];
+export type Data = FieldValue | undefined | Duration | GoTime | GoMap | GoStruct | GoEnum | readonly Data[];
 
 export class GoMap {
   constructor(
@@ -29,7 +29,21 @@ export class GoStruct {
     readonly members: Readonly<Record<string, Data>>,
     /** How the members' names start in JSON. */
     readonly jsonNames: 'as-is' | 'lower-case' = 'as-is',
+    /** Its `String` method, if it has one. */
+    readonly print?: () => string,
   ) {}
+}
+
+/** A number that prints as its name. */
+export class GoEnum {
+  constructor(
+    readonly value: bigint,
+    readonly name: string,
+  ) {}
+
+  toString(): string {
+    return this.name;
+  }
 }
 
 export const isList = (value: Data): value is readonly Data[] => Array.isArray(value);
@@ -43,11 +57,13 @@ export function goType(value: Data): string {
   if (value instanceof Duration) return 'time.Duration';
   if (value instanceof GoTime) return 'time.Time';
   if (value instanceof GoMap) return 'map';
+  if (value instanceof GoEnum) return 'int';
   return isList(value) ? 'list' : 'struct';
 }
 
 export function isTruthy(value: Data): boolean {
   if (value instanceof Duration) return value.nanos !== 0n;
+  if (value instanceof GoEnum) return value.value !== 0n;
   if (value instanceof GoMap) return Object.keys(value.entries).length > 0;
   return isList(value) ? value.length > 0 : Boolean(value) || Number.isNaN(value);
 }
@@ -109,15 +125,20 @@ const TIME_METHODS: Methods<GoTime> = {
   Truncate: ({ nanos, isLocal }, step) => new GoTime(truncate(nanos, nanosOf(step)), isLocal),
 };
 
+/** A template names something that no event has, so it can never be filled. */
+export class UnknownMember extends PointFault {}
+
 /** A struct's member, a map's entry, or what a method gives. */
 export function member(value: Data, name: string, argument?: Data): Data {
   const pick = <Member>(members: Readonly<Record<string, Member>>): Member => {
     if (Object.hasOwn(members, name)) return members[name]!;
-    throw new PointFault(`there is no .${name} in this ${goType(value)}${didYouMean(name, Object.keys(members))}`);
+    throw new UnknownMember(`there is no .${name} in this ${goType(value)}${didYouMean(name, Object.keys(members))}`);
   };
   if (value === undefined || value === null) return undefined;
   if (value instanceof GoMap) return value.get(name);
   if (value instanceof GoTime) return pick(TIME_METHODS)(value, argument);
   if (value instanceof Duration) return pick(DURATION_METHODS)(value, argument);
+  if (value instanceof GoEnum) return pick({ String: value.name });
+  if (value instanceof GoStruct && value.print && name === 'String') return value.print();
   return pick(value instanceof GoStruct ? value.members : {});
 }

@@ -2,19 +2,23 @@ import { PointFault } from '../data/point-fault.js';
 import { recordOf } from '../data/records.js';
 import { toJson } from '../data/row.js';
 import { Duration } from '../lambda/values.js';
-import { type Data, GoMap, GoStruct, goType, isList, isTruthy } from './data.js';
+import { type Data, GoEnum, GoMap, GoStruct, goType, isList, isTruthy } from './data.js';
 import { escapeHtml, escapeQuery, escapeScript } from './escape.js';
 import { print, printf, show } from './printf.js';
 import { GoTime } from './time-layout.js';
 
 export type TemplateFunction = (args: readonly Data[]) => Data;
 
-const comparable = (value: Data): Data => (value instanceof Duration ? value.nanos : value);
+function comparable(value: Data, other: Data): Data {
+  if (value instanceof GoEnum) return typeof other === 'string' ? value.name : value.value;
+  return value instanceof Duration ? value.nanos : value;
+}
+
 const isNumber = (value: Data): value is number | bigint => typeof value === 'number' || typeof value === 'bigint';
 
 /** Unlike Go, compares an int with a float: there it is an error that stops the task. */
 function order([first, second]: readonly Data[]): number {
-  const [a, b] = [comparable(first), comparable(second)];
+  const [a, b] = [comparable(first, second), comparable(second, first)];
   if ((isNumber(a) && isNumber(b)) || (typeof a === 'string' && typeof b === 'string')) {
     if (a < b) return -1;
     if (a > b) return 1;
@@ -53,6 +57,7 @@ function slice([value, start = 0n, stop = BigInt(length(value))]: readonly Data[
 function plain(value: Data): unknown {
   if (value instanceof Duration) return value.nanos;
   if (value instanceof GoTime) return value.format('2006-01-02T15:04:05.999999999Z07:00');
+  if (value instanceof GoEnum) return value.name;
   if (isList(value)) return value.map(plain);
   if (!(value instanceof GoMap || value instanceof GoStruct)) return value ?? null;
   const entries = value instanceof GoMap ? value.sorted() : Object.entries(value.members);

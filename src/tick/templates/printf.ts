@@ -1,7 +1,7 @@
 import { formatGoDuration } from '../data/time.js';
 import { plainDecimal } from '../lambda/conversions.js';
 import { Duration } from '../lambda/values.js';
-import { type Data, GoMap, GoStruct, goType, isList } from './data.js';
+import { type Data, GoEnum, GoMap, GoStruct, goType, isList } from './data.js';
 
 interface Directive {
   readonly flags: string;
@@ -25,7 +25,7 @@ export function show(value: Data): string {
       .sorted()
       .map(([key, item]) => `${key}:${show(item)}`)
       .join(' ')}]`;
-  if (value instanceof GoStruct) return `{${Object.values(value.members).map(show).join(' ')}}`;
+  if (value instanceof GoStruct) return value.print?.() ?? `{${Object.values(value.members).map(show).join(' ')}}`;
   return isList(value) ? `[${value.map(show).join(' ')}]` : value.toString();
 }
 
@@ -63,7 +63,8 @@ function formatValue(value: Data, directive: Directive): string {
   if (verb === 'T') return padded(goType(value), directive);
   if (typeof value === 'number' && 'vfFeEgG'.includes(verb))
     return signed(formatFloat(value, verb, precision), directive);
-  const integer = value instanceof Duration && !'vsq'.includes(verb) ? value.nanos : value;
+  const number = value instanceof Duration ? value.nanos : value instanceof GoEnum ? value.value : value;
+  const integer = 'vsq'.includes(verb) ? value : number;
   if (typeof integer === 'bigint' && verb in RADIXES) return signed(formatInteger(integer, directive), directive);
   if (typeof value === 'bigint' && verb === 'c' && value >= 0n && value <= 0x10ffffn)
     return String.fromCodePoint(Number(value));

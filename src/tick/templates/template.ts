@@ -1,6 +1,6 @@
 import { PointFault } from '../data/point-fault.js';
 import { limitLength } from '../lambda/operators.js';
-import { type Data, GoMap, goType, isList, isTruthy, member } from './data.js';
+import { type Data, GoMap, goType, isList, isTruthy, member, UnknownMember } from './data.js';
 import { escapeInHtml, escapeInUrl } from './escape.js';
 import { TEMPLATE_FUNCTIONS } from './functions.js';
 import { type Operand, type ParsedTemplate, parseTemplate, type Part, type Pipeline } from './parse-template.js';
@@ -77,7 +77,7 @@ class Rendering {
       }
       case 'template': {
         const parts = this.template.defined.get(part.name);
-        if (!parts) throw new PointFault(`there is no template "${part.name}"`);
+        if (!parts) throw new UnknownMember(`there is no template "${part.name}"`);
         this.call(parts, part.pipeline && this.#pipeline(part.pipeline, dot));
         return undefined;
       }

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
-import { readStored } from '../../../app/tasks/storage/store.js';
+import { readStored } from '../../../app/tasks/storage/lmdb-file.js';
 import { plumbago } from '../../support/cli.js';
 import { freePorts, startInflux, waitFor } from '../../support/servers.mjs';
 import { spawnTaskServer, startReceiver, temporaryFolder } from '../../support/tasks.mjs';
@@ -26,7 +26,7 @@ async function start(tasks, options) {
   return server;
 }
 
-it('follow keeps types, digits and nanoseconds, takes no writes, and counts late points', async () => {
+it('follow keeps types, digits and nanoseconds, takes no writes, takes late series, and counts older points', async () => {
   const server = await start({ lag: 1 });
   await server.define(
     'types',
@@ -49,10 +49,16 @@ it('follow keeps types, digits and nanoseconds, takes no writes, and counts late
   ]);
   expect((await server.call('POST', '/write?db=db', 'a v=1')).body.error).toContain('tasks.feed');
 
-  await influx.write('db', [`types,host=b i=1i,f=1 ${second}`, `types,host=c i=1i ${second}`]);
+  // The first two are older than their series' last points. The third is late, but its series is new.
+  await influx.write('db', [
+    `types,host=a i=1i,f=1 ${second}`,
+    `types,dc=x i=1i ${second}`,
+    `types,host=c i=1i,f=1,b=true,s="" ${second - 360}`,
+  ]);
+  await waitFor(() => receiver.at('/types').length === 3);
   await waitFor(async () => (await server.overview()).tasks[0].latePoints === 2);
   expect((await server.api('GET', '/tasks/types')).error).toContain(
-    '2 points of db.autogen.types came more than 1 s late',
+    '2 points of db.autogen.types that came more than 1 s late',
   );
 });
 
@@ -91,7 +97,8 @@ it('a real subscription feeds a task, whose deadman does not take a stopped Infl
   await sleep(9000);
   expect(receiver.at('/dead')).toEqual([]);
   await influx.restart();
-  await waitFor(() => receiver.at('/dead').length === 1);
+  await waitFor(async () => (await server.api('GET', '/tasks/sub')).error === '');
+  expect(receiver.at('/dead')).toEqual([]);
 }, 120_000);
 
 it("the load script's crash scenario loses nothing over a clean stop", async () => {

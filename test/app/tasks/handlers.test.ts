@@ -13,6 +13,7 @@ const T = 1614556800;
 const AWKWARD = '<b>$(touch x)</b>\r\nBcc: other@example.com';
 const folder = temporaryFolder();
 const mails = [];
+const greylisted = new Set();
 let influx, receiver, server, smtp;
 
 beforeAll(async () => {
@@ -22,6 +23,14 @@ beforeAll(async () => {
     disabledCommands: ['STARTTLS'],
     onAuth: ({ username, password }, _, done) =>
       done(password === 'mail-secret' ? null : new Error('wrong'), { user: username }),
+    onRcptTo: ({ address }, _, done) =>
+      done(
+        greylisted.delete(address)
+          ? Object.assign(new Error('later'), { responseCode: 451 })
+          : address.startsWith('nobody')
+            ? new Error('no such user')
+            : null,
+      ),
     onData: (stream, { envelope }, done) =>
       void text(stream).then((raw) =>
         done(null, void mails.push({ raw, to: envelope.rcptTo.map(({ address }) => address) })),
@@ -34,7 +43,8 @@ beforeAll(async () => {
      [smtp]\nenabled = true\nhost = "127.0.0.1"\nport = ${smtp.server.address().port}\nusername = "u"\npassword = "mail-secret"\nfrom = "k@example.com"\nto = ["ops@example.com"]
      [telegram]\nenabled = true\nurl = "${receiver.url}/bot"\ntoken = "telegram-secret"\nchat-id = "7"
      [pagerduty2]\nenabled = true\nurl = "${receiver.url}/pagerduty"\nrouting-key = "pagerduty-secret"
-     [[httppost]]\nendpoint = "chat"\nurl = "${receiver.url}/chat"\nheaders = {X-Team = "a"}\nbasic-auth = {username = "u", password = "post-secret"}\nalert-template = "{{.Level}} {{range .Data.Series}}{{.Tags.host}}{{end}}"`,
+     [[httppost]]\nendpoint = "chat"\nurl = "${receiver.url}/chat"\nheaders = {X-Team = "a"}\nbasic-auth = {username = "u", password = "post-secret"}\nalert-template = "{{.Level}} {{range .Data.Series}}{{.Tags.host}}{{end}}"
+     [[httppost]]\nendpoint = "data"\nurl = "${receiver.url}/data"\nalert-template = '[{{ .Data }}, "{{ .Level.String }}", {{ eq .Level 3 }}, {{ if .Level }}1{{ else }}0{{ end }}, {{ printf "%d" .PreviousLevel }}]'`,
   );
   server = await spawnTaskServer(
     influx,
@@ -173,6 +183,60 @@ it('sets aside what is refused for good, but retries a 429', async () => {
     reason: 'it answered HTTP 400',
   });
   expect((await server.api('GET', '/tasks/picky')).error).toContain('Set aside');
+});
+
+it('a template prints .Data as JSON, and takes a level as a number', async () => {
+  await define('data', ".post().endpoint('data')");
+  await write('data', [2, 0]);
+  const data = (v, time) => ({
+    series: [{ name: 'data', tags: { host: 'a' }, columns: ['time', 's', 'v'], values: [[time, 'hot', v]] }],
+  });
+  expect((await taken('/data', 2)).map(({ json }) => json)).toEqual([
+    [data(2, '2021-03-01T00:00:00Z'), 'CRITICAL', true, 1, 0],
+    [data(0, '2021-03-01T00:00:01Z'), 'OK', false, 0, 3],
+  ]);
+});
+
+it("tries again after a 401, a 404 and Slack's ok: false, and posts once to a receiver that redirects", async () => {
+  const answers = {
+    '/passing': [401, 404],
+    '/slack-secret': [{ status: 200, body: '{"ok":false,"error":"not_in_channel"}' }],
+    '/acts': [{ status: 302, headers: { location: '/done' } }],
+  };
+  const before = receiver.at('/slack-secret').length;
+  receiver.answer = ({ path }) => answers[path]?.shift() ?? 200;
+  await define('again', `.post('${receiver.url}/passing').slack().post('${receiver.url}/acts')`);
+  await write('again', [2]);
+  const [{ headers }] = await taken('/passing');
+  await taken('/slack-secret', before + 2);
+  await waitFor(async () => (await server.overview()).queues.length === 0);
+  const redirected = receiver.requests.filter(({ path }) => path === '/acts' || path === '/done');
+  expect(redirected.map(({ method, path }) => `${method} ${path}`)).toEqual(['POST /acts', 'GET /done']);
+  expect(headers['user-agent']).toMatch(/^Plumbago/);
+});
+
+it('makes a message fit PagerDuty and Telegram', async () => {
+  const [pages, chats] = [receiver.at('/pagerduty').length, receiver.at('/bottelegram-secret/sendMessage').length];
+  receiver.answer = ({ json }) => (json.parse_mode && json.text.includes('_') ? 400 : 200);
+  await define('fit', `.id('${'x'.repeat(300)}{{ .Tags.host }}').pagerDuty2().telegram().parseMode('Markdown')`);
+  await server.write(`fit,host=a v=2,s="web_1 ${'y'.repeat(5000)}" 1\nfit,host=b v=2,s="" 1\nfit,host=a v=0,s="ok" 2`);
+  const [a, b, end] = (await taken('/pagerduty', pages + 3)).slice(pages).map(({ json }) => json);
+  expect([a.dedup_key.length, a.dedup_key === b.dedup_key, end.dedup_key]).toEqual([255, false, a.dedup_key]);
+  expect([a.payload.summary.length, b.payload.summary]).toEqual([1024, expect.stringContaining('is CRITICAL')]);
+  const [long, , short] = (await taken('/bottelegram-secret/sendMessage', chats + 3))
+    .slice(chats)
+    .map(({ json }) => json);
+  expect([long.text.length, long.parse_mode, short.parse_mode]).toEqual([4096, undefined, 'Markdown']);
+});
+
+it('mail goes again to the recipient that got a 451 alone, and one that got a 550 is shown', async () => {
+  mails.length = 0;
+  greylisted.add('slow@example.com');
+  await define('two', ".email('Quick <quick@example.com>', 'slow@example.com', 'nobody@example.com')");
+  await write('two', [2]);
+  await waitFor(async () => (await server.api('GET', '/tasks/two')).error.includes('Set aside'));
+  expect(mails.map(({ to }) => to)).toEqual([['quick@example.com'], ['slow@example.com']]);
+  expect((await server.api('GET', '/tasks/two')).error).toContain('nobody@example.com: ');
 });
 
 it('shows no secret in the API or the log, even of receivers that fail', async () => {

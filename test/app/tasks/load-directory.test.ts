@@ -108,6 +108,28 @@ it('deletes nothing while the directory is missing, and what has lost its file o
   expect((await server.api('GET', '/alerts/topics/alerts/handlers')).handlers).toEqual([]);
 });
 
+it('a task that is disabled on the page stays so, and a file does not replace a task of the API', async () => {
+  await server.api('PATCH', '/tasks/a', { status: 'disabled' });
+  load.write('tasks/by-api.tick', counter('y'));
+  await server.reload();
+  await untilProblem('by-api conflicts with');
+  await server.restartCleanly();
+  expect(await server.api('GET', '/tasks/a')).toMatchObject({ status: 'disabled', executing: false });
+  expect((await server.api('GET', '/tasks/by-api')).script).toContain("'x'");
+});
+
+it('the event of a syntax error quotes nothing of the script', async () => {
+  load.write('tasks/slip.tick', `${DBRP}stream|from()|alert().post('http://host' 'token-in-script')`);
+  await server.reload();
+  const events = await waitFor(async () => {
+    const found = await server.get('/events/get_data?from=-1h&tags=failing');
+    return found.some(({ tags }) => tags.includes('slip')) && found;
+  });
+  expect([...new Set(events.map(({ what, data }) => what + data))]).toEqual([
+    'A file of the load directory cannot be loaded',
+  ]);
+});
+
 it('refuses a second server on the same data_dir', async () => {
   const second = await spawnTaskServer(influx, { data_dir: `${server.dir}/state` }, { ready: false });
   onTestFinished(second.stop);

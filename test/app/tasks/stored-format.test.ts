@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { expect, it, onTestFinished } from 'vitest';
-import { Store } from '../../../app/tasks/storage/store.js';
+import { openDatabase } from '../../../app/tasks/storage/lmdb-file.js';
 import { startInflux, waitFor } from '../../support/servers.mjs';
 import { spawnTaskServer, startReceiver, temporaryFolder } from '../../support/tasks.mjs';
 
@@ -9,14 +9,19 @@ it('opens format 1: definitions, alert levels and undelivered alerts', async () 
   const [influx, receiver, folder] = [await startInflux(), await startReceiver(), temporaryFolder()];
   for (const stop of [influx.stop, receiver.stop, () => folder.remove()]) onTestFinished(() => void stop());
   mkdirSync(`${folder.path}/state`);
-  const store = new Store(`${folder.path}/state`);
+  const database = await openDatabase(`${folder.path}/state`);
   const records = readFileSync(new URL('format-1.jsonl', import.meta.url), 'utf8').replaceAll(
     'http://127.0.0.1:21999',
     receiver.url,
   );
-  for (const line of records.trim().split('\n')) store.stage(...JSON.parse(line));
-  await store.flush();
-  await store.close();
+  database.write(
+    records
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line)),
+    true,
+  );
+  await database.close();
 
   const server = await spawnTaskServer(influx, { feed: 'write', data_dir: `${folder.path}/state` });
   onTestFinished(server.stop);
@@ -26,6 +31,10 @@ it('opens format 1: definitions, alert levels and undelivered alerts', async () 
     vars: { limit: { value: 5 } },
   });
   expect((await server.api('GET', '/templates/over')).vars.limit.type).toBe('float');
+  await server.restartCleanly();
+  expect((await server.overview()).firing).toMatchObject([
+    { task: 'hot', id: 'm:host=a', level: 'CRITICAL', since: 100 },
+  ]);
   await server.write('m,host=a v=7 110\nm,host=a v=1 120');
   await waitFor(() => receiver.taken.length === 2);
   expect(receiver.taken.map(({ json }) => [json.previousLevel, json.level, json.time])).toEqual([

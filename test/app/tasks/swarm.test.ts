@@ -22,7 +22,9 @@ async function engine(request, response) {
     return response.writeHead(500).end('{"message":"rpc error: update out of sequence"}');
   service.updates.push(body);
   Object.assign(service, { replicas: JSON.parse(body).Mode.Replicated.Replicas, version: service.version + 1 });
-  response.end('{}');
+  if (service.losesReply) response.destroy();
+  else response.end('{}');
+  service.losesReply = false;
 }
 
 const folder = temporaryFolder();
@@ -40,6 +42,7 @@ beforeAll(async () => {
   const [closed] = await freePorts(1);
   const servers = [closed, mocks[1].address().port].map((port) => `https://127.0.0.1:${port}`);
   const swarm = [
+    { id: 'twice', servers: [0, 1].map(() => `unix://${folder.path}/mock.sock`) },
     { id: 'socket', servers: [`unix://${folder.path}/mock.sock`] },
     { id: 'tls', servers, 'ssl-ca': tls.caFile, 'ssl-cert': tls.caFile, 'ssl-key': tls.keyFile },
   ];
@@ -75,4 +78,17 @@ it.each(['socket', 'tls'])('scales over %s, sees what others do, and retries a c
     [101, 'Scaled web from 2 to 3 replicas'],
     [120, 'Scaled web from 7 to 8 replicas'],
   ]);
+});
+
+it('scales once where the reply to an update is lost, and the next manager calls it out of sequence', async () => {
+  Object.assign(service, { replicas: 2, updates: [], losesReply: true });
+  await server.define(
+    'twice',
+    `stream|from().measurement('twice')|swarmAutoscale().cluster('twice').serviceName('web').currentField('n').replicas(lambda: "n" + 1)`,
+  );
+  await server.write('twice v=1 100');
+  await waitFor(
+    async () => (await server.api('GET', '/tasks/twice')).stats['node-stats'].swarm_autoscale2.increase_events === 1,
+  );
+  expect(service.updates).toEqual([specWith(3)]);
 });

@@ -9,6 +9,12 @@ const STEP_MS = 250;
 /** Points are written this far ahead of their time, so that the writer, which InfluxDB's pauses stop too, is never late. */
 const LEAD_MS = 12_000;
 const HOST_LIFE_STEPS = 24;
+/** On the rough site, these hosts' points are stored this long after their time, and in bursts this far apart. */
+const LATE_HOSTS = [
+  { name: 'slow', delayMs: 3000, burstMs: 1 },
+  { name: 'buffering', delayMs: 0, burstMs: 6000 },
+  { name: 'prompt', delayMs: 0, burstMs: 1 },
+];
 
 const scripts = (url) => {
   const from = (name) => `stream|from().measurement('${name}').groupBy('host')`;
@@ -20,7 +26,9 @@ const scripts = (url) => {
     derivative: `${from('requests')}|derivative('n').nonNegative()${out('rates')}`,
     duration: `${from('cpu')}|stateDuration(lambda: "v" > 40)${alert('duration', '"state_duration" >= 1')}.stateChangesOnly()`,
     sigma: `${from('cpu')}${alert('sigma', 'sigma("v") > 1.5')}`,
-    deadman: `${from('cpu')}|deadman(0.0, 1s, lambda: isPresent("host")).id('deadman {{ .Group }}').stateChangesOnly().post('${url}')`,
+    late: `${from('agents')}|window().period(2s).every(1s).align()|mean('v')${alert('late', '"mean" > 50')}\n${from('agents')}|where(lambda: isPresent("end"))|alert().id('end').crit(lambda: TRUE).post('${url}')`,
+    // No agent dies, so it must never fire.
+    deadman: `${from('agents')}|deadman(0.0, 20s, lambda: isPresent("host")).id('deadman {{ .Group }}').stateChangesOnly().post('${url}')`,
     batch: `batch|query('SELECT max(v) FROM db.autogen.cpu').period(1s).every(1s).align().groupBy('host')${alert('batch', '"max" > 90')}`,
   };
 };
@@ -63,8 +71,12 @@ function runnerMib({ pid }) {
 async function resultsOf({ influx, receiver, server }, endMs) {
   const isPast = ({ now, tasks }) => tasks.every(({ secondsBehind }) => (now - secondsBehind) * 1000 > endMs + 3000);
   await waitFor(async () => isPast(await server.overview()), 120_000);
+  // It is written after the last burst, and is as late.
+  await waitFor(() => receiver.taken.some(({ json }) => json.id === 'end'));
   await waitFor(async () => (await server.overview()).queues.length === 0, 300_000);
-  const isInTime = ({ json }) => Date.parse(json.time) < endMs;
+  // When a silent group is forgotten depends on when the server was started.
+  const isForgotten = (message) => message.includes('forget_after');
+  const isInTime = ({ json }) => Date.parse(json.time) < endMs && !isForgotten(json.message);
   const sent = receiver.taken.filter(isInTime).map(({ json }) => json);
   const alerts = {};
   let repeats = 0;
@@ -75,13 +87,16 @@ async function resultsOf({ influx, receiver, server }, endMs) {
   }
   const points = (await influx.query(`SELECT * FROM /./ WHERE time < ${endMs}ms GROUP BY *`, 'out')).results[0].series;
   const stored = await server.get(`/events/get_data?from=0&until=${Math.floor(endMs / 1000) - 1}&tags=alert`);
-  const events = stored.map(({ when, what, tags }) => `${when} ${what} ${tags}`).sort();
+  const events = stored
+    .filter(({ what }) => !isForgotten(what))
+    .map(({ when, what, tags }) => `${when} ${what} ${tags}`)
+    .sort();
   return { alerts, repeats, points, events };
 }
 
 /**
  * Runs the same stateful tasks over the same live writes on two sites. On one of them the server is killed, InfluxDB is
- * paused and the receiver fails, in turn. Its results must equal the other's.
+ * paused and the receiver fails, in turn, while some agents buffer or are late. Its results must equal the other's.
  */
 export async function soakTasks({ seconds, seed, hosts = 4, forgetAfter = 3600 }) {
   const [calm, rough] = await Promise.all([startSite(forgetAfter), startSite(forgetAfter)]);
@@ -99,6 +114,37 @@ export async function soakTasks({ seconds, seed, hosts = 4, forgetAfter = 3600 }
       await Promise.all([calm, rough].map(({ influx }) => influx.write('db', lines, { precision: 'ms' })));
       if (process.platform === 'linux') memoryMib.push(runnerMib(calm.server));
     }
+  }
+
+  async function writeLate() {
+    const random = randomFrom(seed + 2);
+    let waiting = [];
+    for (let time = startMs; time < endMs || waiting.length > 0; await sleep(STEP_MS)) {
+      const fresh = [];
+      for (; time < Math.min(endMs, Date.now()); time += STEP_MS) {
+        for (const { name, delayMs, burstMs } of LATE_HOSTS)
+          fresh.push({
+            line: `agents,host=${name} v=${(random() * 100).toFixed(1)} ${time}`,
+            due: Math.ceil((time + delayMs) / burstMs) * burstMs,
+          });
+      }
+      waiting.push(...fresh);
+      const now = Date.now();
+      const due = waiting.filter((each) => each.due <= now);
+      waiting = waiting.filter((each) => each.due > now);
+      for (const [{ influx }, points] of [
+        [calm, fresh],
+        [rough, due],
+      ])
+        if (points.length > 0)
+          await influx.write(
+            'db',
+            points.map(({ line }) => line),
+            { precision: 'ms' },
+          );
+    }
+    for (const { influx } of [calm, rough])
+      await influx.write('db', `agents,host=last end=true ${endMs + 1}`, { precision: 'ms' });
   }
 
   const troubles = {
@@ -132,7 +178,7 @@ export async function soakTasks({ seconds, seed, hosts = 4, forgetAfter = 3600 }
   }
 
   try {
-    await Promise.all([write(), disturb()]);
+    await Promise.all([write(), writeLate(), disturb()]);
     const [expected, actual] = await Promise.all([calm, rough].map((site) => resultsOf(site, endMs)));
     const changes = Object.values(expected.alerts)
       .flat()
@@ -149,6 +195,7 @@ export function faultsOf({ expected, actual, changes, outages }) {
     .map((kind) => `the tasks' ${kind} differ from an unbroken run's`);
   if (expected.repeats > 0 || actual.repeats > outages.kills)
     faults.push(`${actual.repeats} alerts were repeated over ${outages.kills} kills`);
+  if (Object.keys(actual.alerts).some((id) => id.startsWith('deadman'))) faults.push('a late agent was taken for dead');
   if (actual.events.length !== changes)
     faults.push(`${actual.events.length} events were stored for ${changes} changes of level`);
   return faults;

@@ -7,6 +7,6 @@ test('tasks give the alerts, points and events of an unbroken run, while the ser
   expect(run.actual.points).toEqual(run.expected.points);
   expect(faultsOf(run)).toEqual([]);
   const fired = new Set(Object.keys(run.expected.alerts).map((id) => id.split(' ')[0]));
-  expect([...fired].sort()).toEqual(['batch', 'deadman', 'duration', 'join', 'sigma', 'window']);
+  expect([...fired].sort()).toEqual(['batch', 'duration', 'join', 'late', 'sigma', 'window']);
   expect([...new Set(run.expected.points.map(({ name }) => name))]).toEqual(['joined', 'means', 'rates']);
 }, 400_000);

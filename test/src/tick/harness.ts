@@ -1,4 +1,5 @@
 import { Inhibitions } from '../../../src/tick/alerts/inhibitions.js';
+import { LevelTable } from '../../../src/tick/alerts/level-table.js';
 import { Topics } from '../../../src/tick/alerts/topics.js';
 import { Batch, pointsOf } from '../../../src/tick/data/messages.js';
 import { LineParser } from '../../../src/tick/data/parse-lines.js';
@@ -39,9 +40,6 @@ export function startTask(
   refuseBlocked(compiled);
   const output = [];
   const outputs = {
-    alert: ({ id, level, time, message, duration }) =>
-      output.push(`alert ${id} ${level} ${seconds(time)} for ${seconds(duration)}: ${message}`),
-    levelChanged: () => undefined,
     write: (target, line) => output.push(`write ${target.db} ${line}`),
     post: (_, message) => output.push(show(message)),
     log: (_, prefix, message) => output.push(`${prefix} ${show(message)}`.trim()),
@@ -50,12 +48,16 @@ export function startTask(
   const ports = {
     environment,
     outputs,
-    topics: new Topics({ deliver() {}, changed() {} }),
+    levels: new LevelTable(new Topics({ deliver() {}, changed() {} }), {
+      stored: () => undefined,
+      send: ({ id, level, time, message, duration }) =>
+        output.push(`alert ${id} ${level} ${seconds(time)} for ${seconds(duration)}: ${message}`),
+      levelChanged: () => undefined,
+    }),
     inhibitions: new Inhibitions(),
-    scope: 'main',
   };
   const parser = new LineParser(DBRP);
-  let task = new RunningTask('task', compiled.pipeline, ports, 0n);
+  let task = new RunningTask('task', compiled.pipeline, ports, { kind: 'new', clock: 0n });
   return {
     output,
     get task() {
@@ -74,7 +76,7 @@ export function startTask(
     restart() {
       const saved = task.save();
       task.stop();
-      task = new RunningTask('task', compiled.pipeline, ports, saved);
+      task = new RunningTask('task', compiled.pipeline, ports, { kind: 'saved', state: saved });
     },
   };
 }

@@ -93,7 +93,7 @@ it("a stream's output depends neither on how its points are cut into writes, nor
       cut.task.nodes.map(({ held }) => held),
       id,
     ).toEqual(whole.task.nodes.map(({ held }) => held));
-    cut.task.forgetIdle(-(10n ** 9n));
+    for (const node of cut.task.nodes) node.dropState();
     const holdsByGroup = cut.task.nodes.filter(({ name }) => !/^(?:union|groupby)/.test(name));
     expect(
       holdsByGroup.filter(({ held }) => held !== 0),

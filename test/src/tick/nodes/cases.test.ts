@@ -21,13 +21,14 @@ async function play({ script, steps }, restarts) {
     steps.filter(([kind]) => kind === 'limit').map(([, text]) => [text.split(' ')[0], Number(text.split(' ')[1])]),
   );
   const sources = {
-    async query(_, db, statement) {
-      run.output.push(statement);
+    async query({ select, from, until, grouping }) {
+      run.output.push(select.statement(from, until, grouping));
       return [];
     },
-    graphite: async (_, from) => [
-      { name: 'web.a', tags: { name: 'web.a' }, points: [{ time: from, fields: { value: 1 } }] },
-    ],
+    graphite: async (_, from) => ({
+      series: [{ name: 'web.a', tags: { name: 'web.a' }, points: [{ time: from, fields: { value: 1 } }] }],
+      warnings: [],
+    }),
   };
   const run = startTask(script, { limits, sources });
   const expected = [];

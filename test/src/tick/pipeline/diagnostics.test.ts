@@ -49,7 +49,12 @@ it.each([
   ],
   ['stream|from()|where(lambda: float("v"))', 'gives a float, but must give a bool'],
   ["stream|from().database('other')", 'selects nothing'],
-  ["stream|from().measurement('a')|from()", 'gets each point of a twice'],
+  [
+    ["var l0 = ['a']", ...Array.from({ length: 30 }, (_, i) => `var l${i + 1} = [l${i}, l${i}]`), 'stream|from()'].join(
+      '\n',
+    ),
+    'at most 100000 items',
+  ],
   ["stream|from()|alert().crit(lambda: TRUE).message('{{ .Levl }}')", 'did you mean Level?'],
   [
     'stream|from()|alert().crit(lambda: TRUE).victorOps()',

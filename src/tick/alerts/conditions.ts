@@ -1,18 +1,26 @@
 import type { Point } from '../data/messages.js';
 
-/** Levels are ranks here: 0 for OK up to 3 for CRITICAL. */
-type Condition = ((point: Point) => boolean) | undefined;
+/** Gives undefined for a point on which it cannot be evaluated. */
+type Condition = ((point: Point) => boolean | undefined) | undefined;
 
-/** Finds a point's level from the group's present one. Both lists are indexed by rank. */
+/**
+ * Finds a point's level from the group's present one. Levels are ranks, from 0 for OK up to 3 for CRITICAL, and index
+ * both lists. Undefined if the point cannot tell whether the present level still holds.
+ */
 export function levelFinder(conditions: readonly Condition[], resets: readonly Condition[]) {
   const [, info, warn, crit] = conditions;
-  return (point: Point, present: number): number => {
+  return (point: Point, present: number): number | undefined => {
     if (present === 0) return crit?.(point) ? 3 : warn?.(point) ? 2 : Number(info?.(point) ?? 0);
     for (let rank = 3; rank > 0; rank--) {
-      if (rank === present - 1 && resets[present]?.(point) === false) return present;
-      if (conditions[rank]?.(point)) return rank;
+      const [condition, reset] = [conditions[rank], resets[rank]];
+      const holds = condition ? condition(point) : false;
+      if (holds) return rank;
+      if (rank !== present) continue;
+      if (holds === undefined) return undefined;
+      const isReset = reset ? reset(point) : true;
+      if (isReset !== true) return isReset === undefined ? undefined : present;
     }
-    return present === 1 && resets[1]?.(point) === false ? present : 0;
+    return 0;
   };
 }
 

@@ -1,0 +1,51 @@
+import { parentPort } from 'node:worker_threads';
+import { SILENT } from '../../../finder/observer.js';
+import { recordOf } from '../../../src/tick/data/records.js';
+import { toJson } from '../../../src/tick/data/row.js';
+import { fromSeconds } from '../../../src/tick/data/time.js';
+import type { Sources } from '../../../src/tick/queries/sources.js';
+import { compileTask } from '../../../src/tick/pipeline/compile.js';
+import { Channel, Handlers, type Message } from '../../core/calls.js';
+import { TaskServices } from '../task-services.js';
+import { backtest } from './backtest.js';
+import { ChartData } from './chart-data.js';
+import { RENDER_TARGET, REPORT_PROGRESS, RUN_BACKTEST } from './thread-calls.js';
+
+// The thread in which one backtest of the page runs. It has its own heap, and is ended when the backtest is.
+
+const MAX_EPISODES_SHOWN = 5000;
+
+const handlers = new Handlers(console.error);
+const runner = new Channel('task runner', (message) => parentPort!.postMessage(message), handlers);
+parentPort!.on('message', (message: Message) => runner.receive(message));
+
+/** Only the runner has the index. A copy between threads makes ordinary objects of the records. */
+const graphite: Sources['graphite'] = async (...run) => {
+  const { series, warnings } = await runner.call(RENDER_TARGET, run);
+  const restored = series.map(({ name, tags, points }) => ({
+    name,
+    tags: recordOf(Object.entries(tags)),
+    points: points.map(({ time, fields }) => ({ time, fields: recordOf(Object.entries(fields)) })),
+  }));
+  return { series: restored, warnings };
+};
+
+handlers.handle(RUN_BACKTEST, async ({ config, id, source, from, until }) => {
+  const services = new TaskServices(config, graphite, SILENT);
+  const { pipeline } = compileTask(source, services.environment);
+  const chart = new ChartData(pipeline, from, until);
+  let percent = 0;
+  const progress = (share: number): void => {
+    if (Math.floor(100 * share) > percent) runner.notify(REPORT_PROGRESS, (percent = Math.floor(100 * share)) / 100);
+  };
+  const span = { from: fromSeconds(from), until: fromSeconds(until) };
+  const report = await backtest(id, pipeline, span, services, { progress, observe: chart.observe });
+  const { episodes, scalings } = report;
+  return toJson({
+    ...report,
+    episodes: episodes.slice(0, MAX_EPISODES_SHOWN),
+    episodeCount: episodes.length,
+    scalings: scalings.slice(0, MAX_EPISODES_SHOWN),
+    ...chart.result(episodes),
+  });
+});

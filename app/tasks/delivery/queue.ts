@@ -1,0 +1,123 @@
+import type { Level } from '../../../src/tick/alerts/event.js';
+import type { Key } from '../storage/store.js';
+import type { Delivery } from './delivery.js';
+
+/** After this many rejections, a delivery no longer holds up those of other alerts. */
+const REJECTIONS_TO_PASS = 3;
+
+/** What is kept in memory of a delivery. The rest is in the store. */
+export interface Entry {
+  /** Gives the order, in all queues together. */
+  readonly number: number;
+  readonly task: string;
+  /** Set for an alert. `owner` tells apart the groups that share an id. */
+  readonly alert?: { readonly id: string; readonly owner: string; readonly level: Level } | undefined;
+  attempts: number;
+  rejections: number;
+  /** The recipients of a mail that have it already. */
+  reached?: Set<string>;
+}
+
+export function entryOf(delivery: Delivery, number: number): Entry {
+  const event = delivery.kind === 'alert' ? delivery.event : undefined;
+  const alert = event && { id: event.id, owner: [event.task, event.group, event.id].join('\n'), level: event.level };
+  return { number, task: delivery.task, alert, attempts: 0, rejections: 0 };
+}
+
+/** The deliveries for one receiver, in order. */
+export class Queue {
+  readonly entries = new Set<Entry>();
+  /** Each alert's latest level, where the receiver has refused it. */
+  readonly refused = new Map<string, Entry>();
+  /** Those that are being sent. */
+  inFlight: readonly Entry[] = [];
+  sending: Promise<void> | undefined;
+  /** Since when it has been failing with nothing that names its receiver. */
+  unnamedSince: number | undefined;
+  /** Aborted to end the wait between two attempts. */
+  pause = new AbortController();
+  readonly #latest = new Map<string, Entry>();
+  /** Entries that a later one of the same alert follows: those that only repeat a level, and the rest. */
+  readonly #spare = { repeats: new Set<Entry>(), changes: new Set<Entry>() };
+  readonly #isRepeat = new WeakSet<Entry>();
+  readonly #countsByTask = new Map<string, number>();
+
+  constructor(
+    readonly key: string,
+    /** For logs and status. */
+    readonly receiver: string,
+    readonly kind: Delivery['kind'],
+  ) {}
+
+  get waiting(): number {
+    return this.entries.size;
+  }
+
+  /** The tasks that have something waiting. */
+  get tasks(): string[] {
+    return [...this.#countsByTask.keys()];
+  }
+
+  keyOf({ number }: Entry, kind: 'outbox' | 'refused' = 'outbox'): Key {
+    return [kind, this.key, number];
+  }
+
+  /** Whether the alert's latest level that is waiting is the same. */
+  isRepeat({ alert }: Entry): boolean {
+    return alert !== undefined && this.#latest.get(alert.owner)?.alert?.level === alert.level;
+  }
+
+  isLatest(entry: Entry): boolean {
+    return entry.alert !== undefined && this.#latest.get(entry.alert.owner) === entry;
+  }
+
+  add(entry: Entry): void {
+    this.entries.add(entry);
+    this.#countsByTask.set(entry.task, (this.#countsByTask.get(entry.task) ?? 0) + 1);
+    if (!entry.alert) return;
+    if (this.isRepeat(entry)) this.#isRepeat.add(entry);
+    const previous = this.#latest.get(entry.alert.owner);
+    if (previous) this.#spare[this.#isRepeat.has(previous) ? 'repeats' : 'changes'].add(previous);
+    this.#latest.set(entry.alert.owner, entry);
+  }
+
+  delete(entry: Entry): void {
+    if (!this.entries.delete(entry)) return;
+    const left = this.#countsByTask.get(entry.task)! - 1;
+    if (left > 0) this.#countsByTask.set(entry.task, left);
+    else this.#countsByTask.delete(entry.task);
+    if (this.isLatest(entry)) this.#latest.delete(entry.alert!.owner);
+    this.#spare.repeats.delete(entry);
+    this.#spare.changes.delete(entry);
+  }
+
+  /** The entry that the receiver would miss least. It is never an alert's latest level. */
+  mostExpendable(): Entry | undefined {
+    for (const spare of [this.#spare.repeats, this.#spare.changes])
+      for (const entry of spare) if (!this.inFlight.includes(entry)) return entry;
+    return undefined;
+  }
+
+  /** Whether others may be tried before it. */
+  canBePassed({ alert, rejections }: Entry): boolean {
+    return alert !== undefined && rejections >= REJECTIONS_TO_PASS;
+  }
+
+  /**
+   * The next to send, among those numbered below `released`: the oldest, unless it is in `failed`. Then it is the one
+   * that has been tried least, of those that are the oldest of their id.
+   */
+  next(released: number, failed: ReadonlySet<Entry>): Entry | undefined {
+    const ids = new Set<string | undefined>();
+    let best: Entry | undefined;
+    for (const entry of this.entries) {
+      if (entry.number >= released) break;
+      const isOldestOfId = !ids.has(entry.alert?.id);
+      ids.add(entry.alert?.id);
+      if (!isOldestOfId || failed.has(entry)) continue;
+      if (failed.size === 0 || entry.attempts === 0) return entry;
+      if (!best || entry.attempts < best.attempts) best = entry;
+    }
+    return best;
+  }
+}

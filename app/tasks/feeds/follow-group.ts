@@ -1,0 +1,225 @@
+import { LONGEST_LOOK_INTERVAL } from '../../../finder/points/cursors.js';
+import { type FollowedTask, Follower } from '../../../finder/points/follower.js';
+import {
+  earlier,
+  type Origin,
+  originsOf,
+  type PointSource,
+  type SeriesPoints,
+  type TimeSpan,
+} from '../../../finder/points/point-source.js';
+import { lackingSelections, type OriginPoints, ReadFailure, type RunRead } from '../../../finder/points/step-reader.js';
+import { backoff, sleep } from '../../../src/base/clock.js';
+import { groupBy } from '../../../src/base/collections.js';
+import { messageOf } from '../../../src/base/failure.js';
+import { fromSeconds, type Nanos, SECOND, toMilliseconds } from '../../../src/tick/data/time.js';
+import type { Selection } from '../../../src/tick/engine/definition.js';
+import { noneIfMissing } from '../../../finder/influx/policies.js';
+import { isOutage, joinOutage, leaveOutage } from '../runner/outages.js';
+import { type FeedContext, limitCatchUp } from './feed-context.js';
+
+const RETRIES = { firstMs: 250, longestMs: 5000 };
+const LOOKS = { leastMs: 2000, longestMs: toMilliseconds(LONGEST_LOOK_INTERVAL), share: 0.01 };
+/** If a read takes this long and the one before did not, InfluxDB has stood still, and so have the agents' writes. */
+const STALL_MS = 5000;
+
+export interface FollowListener {
+  read(origin: Origin, found: readonly SeriesPoints[], span?: TimeSpan): void;
+  /** The tasks have taken the late points that were stored by `lookedAt`. */
+  lookedBack(origin: Origin, lookedAt: number): void;
+}
+
+/** The clusters that answer do not have the tasks' databases. The one that is down is the problem. */
+class NothingToRead extends Error {}
+
+/** The stream tasks that select the same points, and so share their reads. No group waits for another. */
+export class FollowGroup {
+  tasks: readonly FollowedTask[] = [];
+  readonly origins: readonly Origin[];
+  readonly #follower: Follower;
+  readonly #busy = new Set<FollowedTask>();
+  /** When each task next looks for late series, by `Clock.elapsed`. */
+  readonly #nextLooks = new WeakMap<FollowedTask, number>();
+  /** The clusters whose last read failed, and which are being tried apart from the others. */
+  readonly #down = new Map<string, unknown>();
+  readonly #failures = new Map<string, number>();
+  #polledAt = -Infinity;
+  #wasStalled = false;
+
+  constructor(
+    private readonly context: FeedContext,
+    sources: readonly PointSource[],
+    private readonly selections: readonly Selection[],
+    private readonly run: RunRead,
+    private readonly listener: FollowListener,
+  ) {
+    this.origins = originsOf(sources, selections);
+    this.#follower = new Follower(run);
+  }
+
+  /** Starts the reads that are due. A timer's time is read up to at once, so that its intervals have equal arrivals. */
+  poll(target: Nanos, everyMs: number): void {
+    const idle = this.tasks.filter((each) => !this.#busy.has(each) && each.task.clock < target);
+    const hasTimerDue = idle.some(({ task }) => task.hasTimers && (task.nextTimer()?.time ?? target) < target);
+    const waitedMs = this.context.clock.elapsed() - this.#polledAt;
+    const hasNewTask = idle.some((each) => !this.#nextLooks.has(each));
+    if (waitedMs < (hasTimerDue || hasNewTask ? Math.min(everyMs, 1000) : everyMs)) return;
+    this.#polledAt = this.context.clock.elapsed();
+    for (const { task } of idle) limitCatchUp(this.context, task, task.clock, target);
+    for (const cohort of groupBy(idle, ({ task }) => task.clock)) void this.#catchUp(cohort, target);
+  }
+
+  readonly #isRunning = (followed: FollowedTask): boolean =>
+    !this.context.signal.aborted && this.context.engine.followed(followed.task.id) === followed;
+
+  async #catchUp(cohort: readonly FollowedTask[], target: Nanos): Promise<void> {
+    for (const each of cohort) this.#busy.add(each);
+    try {
+      for (let from = cohort[0]!.task.clock; from < target && from <= this.context.engine.now();) {
+        const tasks = cohort.filter((each) => this.#isRunning(each) && each.task.clock === from);
+        if (tasks.length === 0) return;
+        from = (await this.#step(tasks, target)) ?? target;
+      }
+    } catch (error) {
+      const isRead = error instanceof ReadFailure;
+      if (isRead && !this.#down.has(error.origin.source.cluster)) void this.#watch(error);
+      else if (!isRead && !(error instanceof NothingToRead))
+        this.#report(
+          cohort,
+          'read',
+          (id) => `The task ${id} cannot read its points, and will catch up when it can: ${messageOf(error)}`,
+        );
+      this.#reportDown(cohort);
+    } finally {
+      for (const each of cohort) this.#busy.delete(each);
+    }
+  }
+
+  /** Gives the time that the tasks have reached, unless they could not move. */
+  async #step(tasks: readonly FollowedTask[], target: Nanos): Promise<Nanos | undefined> {
+    const { clock, health, settings } = this.context;
+    const [from, began] = [tasks[0]!.task.clock, clock.elapsed()];
+    const origins = this.origins.filter(({ source }) => !this.#down.has(source.cluster));
+    const clusters = new Set(origins.map(({ source }) => source.cluster));
+    this.#reportDown(tasks);
+    if (origins.length === 0) return undefined;
+    const skipped = [...this.#down.keys()];
+    const isOwed = tasks.some(({ cursors }) =>
+      [...cursors.unreadSince.keys()].some((cluster) => clusters.has(cluster)),
+    );
+    const isLookDue = tasks.some((each) => began >= (this.#nextLooks.get(each) ?? -Infinity));
+    let lookedAt = began;
+    const { until, hasLookedBack } = await this.#follower.step({
+      tasks,
+      origins,
+      target,
+      oldest: earlier(from, target - fromSeconds(settings().catchUp)) - 1n,
+      isRunning: this.#isRunning,
+      check: (reads) => {
+        lookedAt = clock.elapsed();
+        this.#noteStall(tasks, lookedAt - began);
+        this.#checkDatabases(tasks, reads, skipped.length > 0);
+        for (const { cursors } of tasks)
+          for (const cluster of skipped) if (!cursors.unreadSince.has(cluster)) cursors.unreadSince.set(cluster, from);
+      },
+      // A deadman must know of every late series before it fires.
+      looksBack: (end) =>
+        isOwed ||
+        isLookDue ||
+        (end === target && tasks.some(({ task }) => (task.nextTimer()?.time ?? end + 1n) <= end)),
+      onRead: this.listener.read.bind(this.listener),
+    });
+    for (const cluster of clusters) {
+      this.#failures.delete(cluster);
+      for (const { task, cursors } of tasks) {
+        cursors.unreadSince.delete(cluster);
+        leaveOutage(health, cluster, task.id);
+        health.clear('feed', `cluster ${cluster} ${task.id}`);
+      }
+    }
+    for (const { task } of tasks) health.clear('feed', `read ${task.id}`);
+    if (!hasLookedBack) return until;
+    const pause = Math.min(LOOKS.longestMs, Math.max(LOOKS.leastMs, (clock.elapsed() - lookedAt) / LOOKS.share));
+    for (const each of tasks) this.#nextLooks.set(each, began + pause);
+    if (until === target) for (const origin of origins) this.listener.lookedBack(origin, lookedAt);
+    return until;
+  }
+
+  /** A database need be on only one cluster. Throws if there is nothing to read, so that the clock stands still. */
+  #checkDatabases(tasks: readonly FollowedTask[], reads: readonly OriginPoints[], isClusterDown: boolean): void {
+    const { engine, health } = this.context;
+    const lacking = lackingSelections(this.selections, reads).filter(
+      ({ selection }) => !engine.isLoopbackTarget(selection),
+    );
+    const [first] = lacking;
+    if (first && lacking.length === this.selections.length)
+      throw isClusterDown ? new NothingToRead() : (first.error as Error);
+    if (first && !isClusterDown) {
+      const { db, rp } = first.selection;
+      this.#report(
+        tasks,
+        'database',
+        (id) => `The task ${id} cannot read ${db}.${rp}, and runs on its other databases: ${messageOf(first.error)}`,
+      );
+    } else for (const { task } of tasks) health.clear('feed', `database ${task.id}`);
+  }
+
+  #noteStall(tasks: readonly FollowedTask[], milliseconds: number): void {
+    const isStalled = milliseconds > Math.max(STALL_MS, this.context.settings().lag * 1000);
+    if (isStalled && !this.#wasStalled) for (const { task } of tasks) task.outageEndedAt = this.#present();
+    this.#wasStalled = isStalled;
+  }
+
+  #present(): Nanos {
+    return this.context.engine.now() - fromSeconds(this.context.settings().lag);
+  }
+
+  #report(tasks: readonly FollowedTask[], subject: string, message: (id: string) => string): void {
+    for (const { task } of tasks.filter(this.#isRunning))
+      this.context.health.report('feed', `${subject} ${task.id}`, [task.id], message(task.id));
+  }
+
+  #reportDown(tasks: readonly FollowedTask[]): void {
+    for (const [cluster, error] of this.#down) {
+      if (isOutage(error))
+        for (const { task } of tasks.filter(this.#isRunning)) joinOutage(this.context.health, cluster, task.id, error);
+      else
+        this.#report(
+          tasks,
+          `cluster ${cluster}`,
+          (id) => `The task ${id} cannot read its points, and will catch up when it can: ${messageOf(error)}`,
+        );
+      this.#holdDeadmen(cluster);
+    }
+  }
+
+  /** A cluster that has never given a task a point has no hosts that it could take for dead. */
+  #holdDeadmen(cluster: string): void {
+    for (const { task, cursors } of this.tasks)
+      if (cursors.clusters.size === 0 || cursors.clusters.has(cluster)) task.outageEndedAt = this.#present();
+  }
+
+  /** Leaves a cluster out until a small read of it succeeds, so that one which hangs holds up no other. */
+  async #watch({ origin, cause }: ReadFailure): Promise<void> {
+    const { clock, signal } = this.context;
+    const { source, selection } = origin;
+    this.#down.set(source.cluster, cause);
+    while (!signal.aborted && this.tasks.length > 0) {
+      const failures = (this.#failures.get(source.cluster) ?? 0) + 1;
+      this.#failures.set(source.cluster, failures);
+      await sleep(clock, backoff(failures, RETRIES), signal);
+      const until = this.#present();
+      try {
+        await this.run(origin, (each) => source.count(selection, { from: until - SECOND / 1000n, until }, each)).catch(
+          noneIfMissing,
+        );
+        break;
+      } catch (error) {
+        this.#down.set(source.cluster, error);
+      }
+    }
+    this.#holdDeadmen(source.cluster);
+    this.#down.delete(source.cluster);
+    this.#polledAt = -Infinity;
+  }
+}

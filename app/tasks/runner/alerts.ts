@@ -1,0 +1,128 @@
+import { digest } from '../../../finder/events/format.js';
+import type { Clock } from '../../../src/base/clock.js';
+import { type AlertEvent, type HandlerSpec, handlerKey, ownTopic } from '../../../src/tick/alerts/event.js';
+import { type FiringAlert, LevelTable } from '../../../src/tick/alerts/level-table.js';
+import { type EventState, Topics } from '../../../src/tick/alerts/topics.js';
+import { decodeState, encodeState } from '../../../src/tick/data/saved-state.js';
+import { fromMilliseconds, type Nanos } from '../../../src/tick/data/time.js';
+import { type AlertOutline, replacedHandlers, successorsOf } from '../../../src/tick/engine/alert-outlines.js';
+import { receiverOfHandler } from '../delivery/delivery.js';
+import type { Outbox } from '../delivery/outbox.js';
+import type { Key, Store } from '../storage/store.js';
+import type { TaskOutputs } from './task-outputs.js';
+
+export const levelKey = ({ task, node, group }: AlertEvent): Key => ['level', task, digest([node, group])];
+
+function decodeLevel(text: string): FiringAlert {
+  const alert = decodeState(text) as FiringAlert;
+  if (typeof alert.event.data.series.group !== 'string' || !Array.isArray(alert.audience.topics))
+    throw new Error('it is no level');
+  return alert;
+}
+
+export function decodeTopicEvent(text: string): { topic: string; state: EventState } {
+  const { topic, state } = decodeState(text) as { topic: string; state: EventState };
+  if (typeof state.id !== 'string') throw new Error('it is no event');
+  return { topic, state };
+}
+
+/** The table of levels and the topics that show it, as they are stored and delivered. */
+export class Alerts {
+  readonly topics: Topics;
+  readonly levels: LevelTable;
+
+  constructor(
+    store: Store,
+    private readonly clock: Clock,
+    private readonly outputs: TaskOutputs,
+    private readonly outbox: Outbox,
+  ) {
+    this.topics = new Topics({
+      deliver: ({ topic, id, kind, options }, event) =>
+        outputs.add({
+          kind: 'alert',
+          task: event.task,
+          event,
+          handler: { kind, options },
+          subscription: { topic, id },
+        }),
+      changed: (topic, id, state) =>
+        store.stage(['alert', digest([topic, id])], state && encodeState({ topic, state })),
+    });
+    this.levels = new LevelTable(this.topics, {
+      stored: (alert, isFiring) => store.stage(levelKey(alert.event), isFiring ? encodeState(alert) : undefined),
+      send: (event, handlers) => outputs.alert(event, handlers),
+      levelChanged: (event, from) => outputs.levelChanged(event, from),
+    });
+    for (const [, { topic, state }] of store.entries(['alert'], decodeTopicEvent))
+      this.topics.ensure(topic).events.set(state.id, state);
+    for (const [, alert] of store.entries(['level'], decodeLevel)) this.levels.restore(alert);
+  }
+
+  /** A replay's alerts are sent, but its levels are its own, and are neither stored nor made events. */
+  levelsForReplay(scope: string): LevelTable {
+    const listener = {
+      stored: () => undefined,
+      send: this.outputs.alert.bind(this.outputs),
+      levelChanged: () => undefined,
+    };
+    return new LevelTable(this.topics, listener, scope);
+  }
+
+  end(alert: FiringAlert, reason: string): void {
+    this.levels.end(alert, reason, this.#now());
+  }
+
+  /** For a task that does not run. */
+  endTask(task: string, reason: string): void {
+    this.levels.endTask(task, reason, this.#now());
+  }
+
+  deleteOwnTopics(task: string): void {
+    for (const name of this.topics.all.keys())
+      if (name.startsWith(ownTopic('main', task, ''))) this.topics.delete(name);
+  }
+
+  /** Hands a task's firing alerts to the nodes of the script that it is about to run, and ends those that have none. */
+  carryOver(task: string, before: readonly AlertOutline[] | undefined, after: readonly AlertOutline[]): void {
+    const successors = successorsOf(before ?? after, after);
+    const names = new Map([...successors].map(([old, successor]) => [old.name, successor.name]));
+    for (const [old, successor] of successors)
+      for (const [handler, replacement] of replacedHandlers(old, successor)) {
+        const isStillNamed = after.some(({ handlers }) =>
+          handlers.some((each) => handlerKey(each) === handlerKey(handler)),
+        );
+        if (!isStillNamed) this.#readdress(task, handler, replacement);
+      }
+    for (const alert of this.levels.ofTask(task))
+      if (!names.has(alert.event.node)) this.end(alert, 'its task was edited, and no longer has this alert');
+    const moved = this.levels.ofTask(task).filter(({ event }) => names.get(event.node) !== event.node);
+    this.levels.amend(moved, (alert) => ({ ...alert, event: { ...alert.event, node: names.get(alert.event.node)! } }));
+  }
+
+  /** Forgets the topics' last events of ids that have not fired since the time that `oldestOf` gives for their task. */
+  forgetEvents(oldestOf: (task: string) => Nanos): void {
+    for (const [name, { events }] of this.topics.all) {
+      for (const { id, task, time } of events.values())
+        if (time < oldestOf(task) && this.levels.withId(id).length === 0) this.topics.set(name, id, undefined);
+    }
+  }
+
+  /** What could not be delivered follows its handler. If all was delivered, the old address still gets the OK. */
+  #readdress(task: string, handler: HandlerSpec, replacement: HandlerSpec): void {
+    const hasMoved = this.outbox.readdress(task, receiverOfHandler(handler), (delivery) =>
+      delivery.kind === 'alert' ? { ...delivery, handler: replacement } : delivery,
+    );
+    if (!hasMoved) return;
+    this.levels.amend(this.levels.ofTask(task), (alert) => {
+      const handlers = alert.audience.handlers.map((each) =>
+        handlerKey(each) === handlerKey(handler) ? replacement : each,
+      );
+      return { ...alert, audience: { ...alert.audience, handlers } };
+    });
+  }
+
+  #now(): Nanos {
+    return fromMilliseconds(this.clock.now());
+  }
+}

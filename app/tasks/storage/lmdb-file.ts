@@ -1,0 +1,88 @@
+import { execFile } from 'node:child_process';
+import { chmodSync, existsSync, statfsSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { open, TransactionFlags } from 'lmdb';
+import { Failure, messageOf } from '../../../src/base/failure.js';
+import { packageRoot } from '../../core/package-info.js';
+import type { Database, Key } from './store.js';
+
+const FILE = 'tasks.mdb';
+/** Sorts after every id and number. */
+const LAST = '\u{10ffff}';
+/** For the pages above those that a write changes. */
+const SPARE_BYTES = 64 * 1024;
+const { ABORTABLE, SYNCHRONOUS_COMMIT, NO_SYNC_FLUSH } = TransactionFlags;
+
+/** LMDB maps its files, and on a full disk a write to the map ends the process. So it is not left to find out. */
+function checkRoom(folder: string, bytes: number): void {
+  const { bavail, bsize, blocks } = statfsSync(folder);
+  // A file system that does not count its blocks says that it has none.
+  if (blocks > 0 && bavail * bsize < bytes + SPARE_BYTES)
+    throw new Failure('not-ready', `The disk under ${folder} (tasks.data_dir) is full`);
+}
+
+/** A truncated file ends the process that reads it, so another process reads it first. */
+async function checkIntact(path: string, mode: 'read' | 'write'): Promise<void> {
+  const program = fileURLToPath(new URL('dist/app/tasks/storage/read-through.js', packageRoot));
+  const fault =
+    statSync(path).size === 0
+      ? 'it is empty'
+      : await new Promise<string | undefined>((resolve) =>
+          execFile(process.execPath, [program, path, mode], (error, said) =>
+            resolve(
+              error ? said.trim() || `reading it ended with ${error.signal ?? error.code ?? 'an error'}` : undefined,
+            ),
+          ),
+        );
+  if (fault === undefined) return;
+  throw new Error(
+    `${path} is damaged or cannot be opened: ${fault}. Restore it from a backup, or move it away to start with only the load directory`,
+  );
+}
+
+/** Rejects with a message that names the file or the disk. */
+export async function openDatabase(folder: string): Promise<Database> {
+  const path = join(folder, FILE);
+  checkRoom(folder, 0);
+  if (existsSync(path)) await checkIntact(path, 'write');
+  const db = open<string, (string | number)[]>({ path, encoding: 'string' });
+  // Scripts and handlers can hold secrets.
+  chmodSync(path, 0o600);
+  return {
+    path,
+    get: (key) => db.get([...key]),
+    range(prefix, reverse) {
+      const [low, high] = [[...prefix], [...prefix, LAST]];
+      const found = db.getRange(reverse ? { start: high, end: low, reverse } : { start: low, end: high });
+      return found.map(({ key, value }) => ({ key: key as unknown as Key, value }));
+    },
+    write(changes, isFlushed) {
+      checkRoom(dirname(path), 2 * changes.reduce((sum, [, value]) => sum + (value?.length ?? 0), 0));
+      const apply = (): void => {
+        for (const [key, value] of changes) {
+          if (value === undefined) db.removeSync([...key]);
+          else db.putSync([...key], value);
+        }
+      };
+      try {
+        // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- The flags are bits.
+        db.transactionSync(apply, ABORTABLE | SYNCHRONOUS_COMMIT | (isFlushed ? 0 : NO_SYNC_FLUSH));
+      } catch (error) {
+        throw new Failure('not-ready', `Cannot write ${path} (tasks.data_dir) to its disk: ${messageOf(error)}`);
+      }
+    },
+    close: () => db.close(),
+  };
+}
+
+/** The records of one kind, for a command that only looks. */
+export async function readStored(folder: string, kind: string): Promise<string[]> {
+  const path = join(folder, FILE);
+  if (!existsSync(path)) return [];
+  await checkIntact(path, 'read');
+  const db = open<string>({ path, encoding: 'string', readOnly: true });
+  const values = [...db.getRange({ start: [kind], end: [kind, LAST] })].map(({ value }) => value);
+  await db.close();
+  return values;
+}

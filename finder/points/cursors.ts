@@ -1,0 +1,76 @@
+import { MINUTE, type Nanos, SECOND } from '../../src/tick/data/time.js';
+import { later } from './point-source.js';
+
+/** Points that are up to this late are looked for often, and a series that is new to a task begins this far back. */
+export const LATE_WINDOW = 15n * MINUTE;
+/** The longest time between two looks. A point that was just within the window when it was stored is still taken. */
+export const LONGEST_LOOK_INTERVAL = 20n * SECOND;
+
+interface Saved {
+  readonly floor: string;
+  readonly unreadSince: [cluster: string, time: string][];
+  readonly clusters: string[];
+  /** Base64 of 64-bit pairs: each series' id and time. */
+  readonly times: string;
+}
+
+/** How far one task has read each series. It is saved with the task's state. */
+export class Cursors {
+  /** For each cluster that could not be read while the task went on with others: since when. */
+  readonly unreadSince = new Map<string, Nanos>();
+  /** The clusters that have given the task points. */
+  readonly clusters = new Set<string>();
+  /** The time of each series' last point, by its id. */
+  readonly #times = new Map<number, Nanos>();
+
+  /** No point before `floor` is taken. */
+  constructor(private readonly floor = 0n) {}
+
+  static parse(text: string): Cursors {
+    const { floor, unreadSince, clusters, times } = JSON.parse(text) as Saved;
+    const cursors = new Cursors(BigInt(floor));
+    for (const [cluster, time] of unreadSince) cursors.unreadSince.set(cluster, BigInt(time));
+    for (const cluster of clusters) cursors.clusters.add(cluster);
+    const pairs = Buffer.from(times, 'base64');
+    for (let at = 0; at < pairs.length; at += 16)
+      cursors.#times.set(pairs.readDoubleLE(at), pairs.readBigInt64LE(at + 8));
+    return cursors;
+  }
+
+  save(): string {
+    const pairs = Buffer.allocUnsafe(16 * this.#times.size);
+    let at = 0;
+    for (const [id, time] of this.#times) at = pairs.writeBigInt64LE(time, pairs.writeDoubleLE(id, at));
+    return JSON.stringify({
+      floor: String(this.floor),
+      unreadSince: [...this.unreadSince].map(([cluster, time]) => [cluster, String(time)]),
+      clusters: [...this.clusters],
+      times: pairs.toString('base64'),
+    } satisfies Saved);
+  }
+
+  /** Undefined for a series that is new to the task. */
+  get(id: number): Nanos | undefined {
+    return this.#times.get(id);
+  }
+
+  set(id: number, time: Nanos): void {
+    this.#times.set(id, time);
+  }
+
+  /** A new series' points are taken if they are after this time. `clock` is the time up to which the task has read. */
+  startOfNew(cluster: string, clock: Nanos): Nanos {
+    return later(this.floor, (this.unreadSince.get(cluster) ?? clock) - LATE_WINDOW - LONGEST_LOOK_INTERVAL) - 1n;
+  }
+
+  /** Gives up what the known series have before this time. */
+  skipTo(time: Nanos): void {
+    for (const [id, last] of this.#times) this.#times.set(id, later(last, time - 1n));
+    this.unreadSince.clear();
+  }
+
+  /** A series that has had no point since this time counts as new when it returns. */
+  forgetBefore(time: Nanos): void {
+    for (const [id, last] of this.#times) if (last < time) this.#times.delete(id);
+  }
+}

@@ -1,0 +1,33 @@
+import type { Fields, Tags } from '../data/records.js';
+import type { Nanos } from '../data/time.js';
+import type { QueryGrouping, Select } from './select.js';
+
+export interface ReadSeries {
+  readonly name: string;
+  readonly tags: Tags;
+  readonly points: readonly { readonly time: Nanos; readonly fields: Fields }[];
+}
+
+export interface Rendered {
+  readonly series: readonly ReadSeries[];
+  /** What a client of `/render` would have been warned of. */
+  readonly warnings: readonly string[];
+}
+
+/** One run of a `query()`. */
+export interface TaskQuery {
+  readonly cluster: string;
+  readonly select: Select;
+  readonly from: Nanos;
+  /** Exclusive. */
+  readonly until: Nanos;
+  readonly grouping: QueryGrouping;
+}
+
+/** Where batch tasks read. A failure rejects. */
+export interface Sources {
+  /** Every number comes back as a float. */
+  query(query: TaskQuery): Promise<readonly ReadSeries[]>;
+  /** The points of `[from, until)`, as field `value`. */
+  graphite(target: string, from: Nanos, until: Nanos): Promise<Rendered>;
+}
