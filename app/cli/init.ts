@@ -3,12 +3,12 @@ import { stringify } from 'yaml';
 import { collisions, describeCollision } from '../../finder/diagnosis/collisions.js';
 import { fixFor } from '../../finder/diagnosis/connection.js';
 import { counted, EXAMPLES } from '../../finder/diagnosis/finding.js';
-import { checkUnreadPolicies } from '../../finder/diagnosis/policies.js';
 import { type Suggestion, suggestTemplates } from '../../finder/diagnosis/suggest-templates.js';
 import { allLeaves } from '../../finder/index/all-paths.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { readPolicies } from '../../finder/influx/policies.js';
 import { SILENT } from '../../finder/observer.js';
+import { policyWarnings } from '../../finder/schema/policy-warnings.js';
 import { messageOf } from '../../src/base/failure.js';
 import { parseConfig } from '../config/config.js';
 import { baseUrl, readUrl } from '../config/influxdb-schema.js';
@@ -47,7 +47,7 @@ async function init(values: Values<typeof options>): Promise<number> {
     }
     const suggestion = await whileListing(keys.db, (progress) => suggestTemplates(client, settings!, progress));
     console.log(configText(keys, suggestion));
-    for (const { text, fix = '' } of await checkUnreadPolicies(client, settings!, await readPolicies(client))) {
+    for (const { text, fix } of await policyWarnings(client, settings!, await readPolicies(client))) {
       console.error(printable(`${text} ${fix}`));
     }
     if (keys.pass) console.error('The config reads the password from INFLUX_PASSWORD: set it wherever Plumbago runs.');

@@ -5,6 +5,7 @@ import { messageOf } from '../../src/base/failure.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Observer } from '../observer.js';
 import type { MemcachedAddress } from '../settings.js';
+import { ONLY_TEXT, probeMemcached } from './memcached-probe.js';
 
 export interface Item {
   readonly key: string;
@@ -126,6 +127,9 @@ export class MemcachedServer {
     if (this.#state === 'up') {
       this.observer.memcachedFailure();
       this.observer.log.info({ ...this.address, reason: messageOf(error) }, 'memcached is not in use until it answers');
+      void probeMemcached(this.address).then((reason) => {
+        if (reason === ONLY_TEXT) this.observer.log.warn(this.address, `memcached cannot be used: ${reason}`);
+      });
     }
     this.#state = 'down';
     this.#probe = setTimeout(() => void this.#tryAgain(), PROBE_EVERY_MS).unref();

@@ -5,12 +5,14 @@ import { readPolicies } from '../influx/policies.js';
 import { SILENT } from '../observer.js';
 import { clientPerUrl } from '../rollups/target.js';
 import { namedPolicies } from '../schema/policies.js';
+import { policyWarnings } from '../schema/policy-warnings.js';
 import type { SectionSettings } from '../settings.js';
 import { PathRule } from '../templates/path-rule.js';
 import { failureFinding } from './connection.js';
 import { counted, type Finding } from './finding.js';
+import { checkMemcached } from './memcached.js';
 import { modeNotice } from './mode.js';
-import { checkPolicies, checkUnreadPolicies } from './policies.js';
+import { checkPolicies } from './policies.js';
 import { checkManaged, describeSources } from './rollup-check.js';
 import { lintCarbonLosses, lintMisreadings, lintSkippedNodes } from './template-lint.js';
 import { TemplateUsage } from './template-usage.js';
@@ -31,6 +33,7 @@ export async function checkSection(settings: SectionSettings, progress: (series:
       client.close();
     }
   }
+  findings.push(...(await Promise.all(settings.memcached?.servers.map(checkMemcached) ?? [])));
   const notice = modeNotice(settings);
   if (notice && index) findings.push({ level: 'note', text: notice });
   return { findings, index };
@@ -43,7 +46,7 @@ async function* checkServer(client: InfluxClient, settings: SectionSettings): As
   const { urls, db } = client.settings;
   yield { level: 'ok', text: `InfluxDB ${version} at ${urls[0]!} answers, and database ${db} is readable.` };
   yield* checkPolicies(settings, policies);
-  yield* await checkUnreadPolicies(client, settings, policies);
+  for (const warning of await policyWarnings(client, settings, policies)) yield { level: 'warning', ...warning };
   if (settings.rollups.length === 0) return;
   yield* await describeSources(client, settings);
   yield* await checkManaged(client, settings);

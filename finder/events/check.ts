@@ -3,7 +3,7 @@ import { didYouMean } from '../../src/base/nearest-name.js';
 import { failureFinding } from '../diagnosis/connection.js';
 import type { Finding } from '../diagnosis/finding.js';
 import { hasCode } from '../influx/influx-error.js';
-import { ql, type Ql } from '../influx/influxql.js';
+import { ql } from '../influx/influxql.js';
 import type { CallOptions, EventDatabase } from './database.js';
 import type { Events } from './events.js';
 import type { MeasurementSource } from './source.js';
@@ -63,12 +63,7 @@ async function checkDatabase(database: EventDatabase, call: CallOptions): Promis
 
 async function checkSource(source: MeasurementSource, call: CallOptions): Promise<Finding[]> {
   const { measurement, what, data, tags, filter } = source.settings;
-  const names = async (statementFrom: (from: Ql) => Ql): Promise<string[]> => {
-    const found: string[] = [];
-    await source.read(statementFrom, call, ({ values = [] }) => values.forEach(([name]) => found.push(String(name))));
-    return found;
-  };
-  const fields = await names((from) => ql`SHOW FIELD KEYS FROM ${from}`);
+  const fields = await source.keys('field', call);
   if (fields.length === 0) {
     const text = `Source ${measurement}: database ${source.db} has no such measurement.`;
     return [{ level: 'error', text, fix: 'Correct "measurement", "db" or "policy".' }];
@@ -83,7 +78,7 @@ async function checkSource(source: MeasurementSource, call: CallOptions): Promis
       }));
   const findings = [
     ...absent('field', data === undefined ? [what] : [what, data], fields),
-    ...absent('tag', [...tags, ...filter.map(([tag]) => tag)], await names((from) => ql`SHOW TAG KEYS FROM ${from}`)),
+    ...absent('tag', [...tags, ...filter.map(([tag]) => tag)], await source.keys('tag', call)),
   ];
   return findings.length > 0 ? findings : [{ level: 'ok', text: `Source ${measurement} is readable.` }];
 }

@@ -6,6 +6,7 @@ import { InfluxError } from '../influx/influx-error.js';
 import { allOf, anyOf, identifier, list, type Ql, ql, select, tagEquals, timeWithin } from '../influx/influxql.js';
 import { halves, readInParts } from '../influx/read-in-parts.js';
 import type { ReplySeries } from '../influx/reply.js';
+import { parseSeriesKey, type SeriesName } from '../influx/series-key.js';
 import type { CallOptions } from './database.js';
 import type { Event, Period } from './event.js';
 import { digest, idFrom, spanOf, ALL_TIME } from './format.js';
@@ -53,29 +54,54 @@ export class MeasurementSource {
         take({ id, order, when: Math.floor(order / 1e6), what: String(title), data: String(text ?? ''), tags });
       }
     };
-    await this.read(statement, call, takeSeries, period);
+    await this.#read(statement, call, takeSeries, period);
   }
 
-  /** Every tag that its events can have. Before InfluxDB 3, this reads the index and no points. */
+  /** Every tag that its events can have. Where the server has an index, this reads no points. */
   async possibleTags(call: CallOptions): Promise<string[]> {
     const { tags: keys, addTags } = this.settings;
     const tags = [...addTags];
-    if (keys.length > 0) {
-      const needsTime = !(await this.client.capabilities(call.signal)).hasSeriesIndex;
+    const { hasSeriesIndex } = await this.client.capabilities(call.signal);
+    if (keys.length > 0 && (await this.#mustListSeries(call))) {
+      await this.#listSeries(this.#filter, call, (own) => tags.push(...keys.flatMap((key) => own.get(key) ?? [])));
+    } else if (keys.length > 0) {
       const show = (from: Ql, when: Ql): Ql => {
-        const where = allOf([needsTime ? when : undefined, this.#filter]);
+        const where = allOf([hasSeriesIndex ? undefined : when, this.#filter]);
         const statement = ql`SHOW TAG VALUES FROM ${from} WITH KEY IN (${list(keys.map(identifier))})`;
         return where ? ql`${statement} WHERE ${where}` : statement;
       };
-      await this.read(show, call, ({ values = [] }) => {
+      await this.#read(show, call, ({ values = [] }) => {
         for (const [, value] of values) tags.push(String(value));
       });
     }
     return tags.map(asTag);
   }
 
+  /** The names of the measurement's fields or tags. */
+  async keys(kind: 'field' | 'tag', call: CallOptions): Promise<string[]> {
+    const keys = new Set<string>();
+    if (kind === 'tag' && (await this.#mustListSeries(call))) {
+      await this.#listSeries(undefined, call, (own) => own.forEach((_, key) => keys.add(key)));
+    } else {
+      const show = (from: Ql): Ql => ql`SHOW ${kind === 'tag' ? ql`TAG` : ql`FIELD`} KEYS FROM ${from}`;
+      await this.#read(show, call, ({ values = [] }) => values.forEach(([name]) => keys.add(String(name))));
+    }
+    return [...keys];
+  }
+
+  async #mustListSeries({ signal }: CallOptions): Promise<boolean> {
+    return this.settings.policy !== undefined && !(await this.client.capabilities(signal)).showsTagsOfAnyPolicy;
+  }
+
+  #listSeries(filter: Ql | undefined, call: CallOptions, take: (tags: SeriesName['tags']) => void): Promise<void> {
+    const show = (from: Ql): Ql => ql`SHOW SERIES FROM ${from}${filter ? ql` WHERE ${filter}` : ql``}`;
+    return this.#read(show, call, ({ values = [] }) => {
+      for (const [key] of values) take(parseSeriesKey(String(key)).tags);
+    });
+  }
+
   /** `statement` is given the measurement, and the period or each part of it that InfluxDB 3 Core allows. */
-  async read(
+  async #read(
     statement: (from: Ql, when: Ql) => Ql,
     { signal, trace }: CallOptions,
     take: (series: ReplySeries) => void,

@@ -1,10 +1,12 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { withTimeout } from '../../src/base/clock.js';
 import { messageOf } from '../../src/base/failure.js';
-import { wallClock } from '../clock.js';
+import { systemClock, wallClock } from '../clock.js';
 import type { Seconds } from '../../src/base/time.js';
 import { InfluxClient } from '../influx/client.js';
 import { type Observer, SILENT } from '../observer.js';
+import { policyWarnings } from '../schema/policy-warnings.js';
 import type { FinderSettings, SectionSettings } from '../settings.js';
 import { LifetimeTracker } from './lifetime-tracker.js';
 import { RescanTimer, waitAfterFailures, waitAfterScan, waitAfterThrottling } from './rescan-timer.js';
@@ -30,11 +32,14 @@ export interface IndexUpdate {
 const SMALL_INDEX = { series: 20_000, waitMs: 2000 };
 /** After each scan, reading lifetimes may take as long as the scan did, and at least this. */
 const LEAST_LIFETIMES_MS = 400;
+const POLICY_CHECK_MS = 15_000;
 const NO_LIFETIMES: Uint8Array = new Uint8Array();
 
 /** Keeps every section's index current: from the snapshot at first, then by scanning. One runs per server. */
 export class Indexer {
   readonly #latest = new Map<number, IndexUpdate>();
+  /** Each section's policies, as they were when they were last checked. */
+  readonly #checkedPolicies = new Map<number, string>();
   readonly #stopping = new AbortController();
   #running: Promise<unknown> = Promise.resolve();
   #saving: Promise<void> = Promise.resolve();
@@ -95,6 +100,7 @@ export class Indexer {
         }
         this.#onScan(position, scan, duration);
         await tracking;
+        await this.#warnOfPolicies(client, position, scan);
         // History that a first scan had no time for is read at once.
         if (scan.listing?.wholeAt === 0) continue;
         const wait = Math.max(scanInterval, waitAfterScan(elapsed(), scan.readData, reindexInterval));
@@ -132,6 +138,24 @@ export class Indexer {
     });
     const { lifetimes: previous = NO_LIFETIMES, error } = this.#latest.get(section) ?? {};
     if (!signal.aborted && Buffer.compare(previous, lifetimes) !== 0) this.#record({ section, lifetimes, error });
+  }
+
+  /** At the start, and whenever the policies change. After a failure it is tried again with the next scan. */
+  async #warnOfPolicies(client: InfluxClient, section: number, { policies }: Scan): Promise<void> {
+    const settings = this.settings.sections[section]!;
+    const current = JSON.stringify(policies);
+    if (this.#checkedPolicies.get(section) === current) return;
+    const limit = { milliseconds: POLICY_CHECK_MS, message: 'No answer in time', signal: this.#stopping.signal };
+    const details = { db: settings.connection.db };
+    try {
+      const warnings = await withTimeout(systemClock, limit, (signal) =>
+        policyWarnings(client, settings, policies, signal),
+      );
+      for (const { text, fix } of warnings) this.observer.log.warn(details, `${text} ${fix}`);
+      this.#checkedPolicies.set(section, current);
+    } catch (error) {
+      this.observer.log.debug(details, `Could not check the retention policies: ${messageOf(error)}`);
+    }
   }
 
   #onScan(section: number, { bytes, series, paths }: Scan, seconds: Seconds): void {

@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { backoff, withTimeout } from '../../src/base/clock.js';
 import type { Seconds } from '../../src/base/time.js';
+import { systemClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
 import { ql } from '../influx/influxql.js';
 
@@ -24,7 +26,7 @@ export function waitAfterThrottling(retryAfter: Seconds | undefined): Seconds {
 
 export function waitAfterFailures(failures: number, duration: Seconds): Seconds {
   // A scan that failed slowly may be what InfluxDB is struggling with.
-  return Math.max(Math.min(2 ** (failures - 2), SHORTEST_WAIT / 2), Math.min(duration, 60));
+  return Math.max(backoff(failures, { firstMs: 500, longestMs: 5000 }) / 1000, Math.min(duration, 60));
 }
 
 /** Decides when a section is scanned again. */
@@ -59,17 +61,12 @@ export class RescanTimer {
 
   /** Only InfluxDB 1 has it; without it, the wait is simply never cut short. */
   async #readCardinality(): Promise<string | undefined> {
-    const giveUp = new AbortController();
-    const abort = (): void => giveUp.abort();
-    const timer = setTimeout(abort, 2000);
-    this.signal.addEventListener('abort', abort);
-    try {
-      return JSON.stringify(await this.client.query([ql`SHOW SERIES CARDINALITY`], { signal: giveUp.signal }));
-    } catch {
-      return undefined;
-    } finally {
-      clearTimeout(timer);
-      this.signal.removeEventListener('abort', abort);
-    }
+    const limit = { milliseconds: 2000, message: 'No answer in time', signal: this.signal };
+    return withTimeout(systemClock, limit, (signal) =>
+      this.client.query([ql`SHOW SERIES CARDINALITY`], { signal }),
+    ).then(
+      (results) => JSON.stringify(results),
+      () => undefined,
+    );
   }
 }

@@ -1,5 +1,7 @@
 import type { InfluxClient } from '../influx/client.js';
+import type { Policy } from '../influx/policies.js';
 import { type Catalog, readCatalog } from '../schema/catalog.js';
+import { namedPolicies } from '../schema/policies.js';
 import type { ListingProgress } from '../schema/series-from-data.js';
 import { listSeries, type SeriesCollector } from '../schema/series-listing.js';
 import type { SectionSettings } from '../settings.js';
@@ -14,6 +16,7 @@ export interface Scan {
   /** Whether listing had to read data, and so should be rare. */
   readonly readData: boolean;
   readonly listing?: ListingProgress | undefined;
+  readonly policies: readonly Policy[];
 }
 
 /** What a scan that reads data can start from. */
@@ -38,11 +41,13 @@ export async function scan(client: InfluxClient, settings: SectionSettings, opti
     ...options.earlier.listing,
     series: new SectionIndex(options.earlier.bytes).storedSeries(),
   };
+  // With one source there is nothing to choose, and points that have outlived their policy are still worth reading.
+  const hasChoice = settings.rollups.length > 0 || namedPolicies(settings).length > 0;
   const { collector, listing } = await listSeries(
     client,
     catalog,
     () => {
-      const builder = new IndexBuilder(settings, catalog);
+      const builder = new IndexBuilder(settings, { ...catalog, policies: hasChoice ? catalog.policies : [] });
       const watcher = options.watcher?.(catalog);
       let count = 0;
       return {
@@ -58,5 +63,12 @@ export async function scan(client: InfluxClient, settings: SectionSettings, opti
   );
   const data = collector.builder.finish();
   const { series, paths } = data.facts;
-  return { bytes: packIndex(data), series, paths, readData: data.facts.isListedFromData, listing };
+  return {
+    bytes: packIndex(data),
+    series,
+    paths,
+    readData: data.facts.isListedFromData,
+    listing,
+    policies: catalog.policies,
+  };
 }

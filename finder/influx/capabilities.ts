@@ -9,6 +9,8 @@ export interface Capabilities {
    * SHOW TAG VALUES looks back one day unless it is given a time.
    */
   readonly hasSeriesIndex: boolean;
+  /** Otherwise SHOW TAG KEYS and SHOW TAG VALUES look only at the default policy, whichever they are given. */
+  readonly showsTagsOfAnyPolicy: boolean;
   /** Whether each policy is a database of its own. A policy that is named before a measurement is then ignored. */
   readonly policiesAreDatabases: boolean;
   /** Whether `tag = ''` also holds where a measurement has never had that tag. Otherwise it selects nothing there. */
@@ -41,6 +43,7 @@ export type ReplyForm = 'message-pack' | 'unchunked';
 
 const VERSION_1: Omit<Capabilities, 'version'> = {
   hasSeriesIndex: true,
+  showsTagsOfAnyPolicy: true,
   policiesAreDatabases: false,
   matchesUnknownTags: true,
   administration: 'influxql',
@@ -55,6 +58,7 @@ const VERSION_1: Omit<Capabilities, 'version'> = {
 
 const VERSION_2: typeof VERSION_1 = {
   ...VERSION_1,
+  showsTagsOfAnyPolicy: false,
   administration: 'buckets',
   hasServices: false,
   replyForms: ['message-pack'],
@@ -62,6 +66,7 @@ const VERSION_2: typeof VERSION_1 = {
 
 const VERSION_3: typeof VERSION_1 = {
   hasSeriesIndex: false,
+  showsTagsOfAnyPolicy: true,
   policiesAreDatabases: true,
   matchesUnknownTags: false,
   administration: 'databases',

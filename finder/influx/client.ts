@@ -1,5 +1,6 @@
-import { abortFailure } from '../../src/base/failure.js';
+import { withTimeout } from '../../src/base/clock.js';
 import type { Trace } from '../../src/base/trace.js';
+import { systemClock } from '../clock.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';
 import { type Capabilities, locate, type Place, type ReplyForm } from './capabilities.js';
@@ -114,13 +115,13 @@ export class InfluxClient {
       ...(policy !== undefined && { rp: policy }),
       ...(consistency && { consistency }),
     });
-    await withConnection(signal, (connection) => endpoint.write(parameters, lines, connection));
+    await this.#request(endpoint, signal, (connection) => endpoint.write(parameters, lines, connection));
   }
 
   /** Calls the first URL's JSON API. It is for what InfluxQL cannot do on versions 2 and 3. */
   callApi(method: string, path: string, body?: object, signal?: AbortSignal): Promise<unknown> {
     const endpoint = method === 'GET' ? this.#replicas.inOrder()[0]! : this.#replicas.all[0]!;
-    return withConnection(signal, (connection) => endpoint.callApi(method, path, body, connection));
+    return this.#request(endpoint, signal, (connection) => endpoint.callApi(method, path, body, connection));
   }
 
   close(): void {
@@ -177,6 +178,20 @@ export class InfluxClient {
     }
   }
 
+  /** A request that is made once, and has a deadline. Its signal aborts then, since only that closes the socket. */
+  async #request<Result>(
+    endpoint: Endpoint,
+    signal: AbortSignal | undefined,
+    send: (connection: AbortSignal) => Promise<Result>,
+  ): Promise<Result> {
+    const message = `no answer within ${REQUEST_TIMEOUT_MS / 1000} s`;
+    try {
+      return await withTimeout(systemClock, { milliseconds: REQUEST_TIMEOUT_MS, message, signal }, send);
+    } catch (error) {
+      throw error instanceof InfluxError || signal?.aborted ? error : endpoint.explain(error);
+    }
+  }
+
   async #firstAnswer(ask: (detector: Detector, hasAlternative: boolean) => Promise<Capabilities>) {
     const endpoints = this.#replicas.inOrder();
     const failures: InfluxError[] = [];
@@ -202,25 +217,4 @@ function mostTelling(failures: readonly InfluxError[]): InfluxError {
 function mayBeDueTo(form: ReplyForm, { code, fault, cause }: InfluxError): boolean {
   if (cause instanceof Stall || cause instanceof StaleSocket) return false;
   return form === 'unchunked' ? fault === 'refused' || code === 'cut-off' : fault !== 'refused';
-}
-
-/** Gives a request a signal of its own, and aborts that after any failure, since only that closes the socket. */
-async function withConnection<Result>(
-  signal: AbortSignal | undefined,
-  request: (connection: AbortSignal) => Promise<Result>,
-): Promise<Result> {
-  if (signal?.aborted) throw abortFailure(signal);
-  const connection = new AbortController();
-  const cancel = (): void => connection.abort();
-  const timer = setTimeout(cancel, REQUEST_TIMEOUT_MS);
-  signal?.addEventListener('abort', cancel);
-  try {
-    return await request(connection.signal);
-  } catch (error) {
-    cancel();
-    throw signal?.aborted ? abortFailure(signal) : error;
-  } finally {
-    clearTimeout(timer);
-    signal?.removeEventListener('abort', cancel);
-  }
 }

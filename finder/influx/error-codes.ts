@@ -41,18 +41,22 @@ export function causeOf(error: unknown, request: 'write' | 'other'): Cause {
   if (status === 401) return { code: 'credentials', detail };
   if (status === 403) return { code: 'privilege', detail };
   if (status === 429) return { code: 'throttled', detail, retryAfter: error.retryAfter() || undefined };
-  if (status === 413 && request === 'write') return { code: 'write-too-large', detail };
+  if (status === 413 && request === 'write') return { code: 'bad-write', detail };
   if (said === undefined && body.includes('HTTPS server')) return { code: 'wrong-protocol', detail };
 
   // InfluxDB 3 sends some errors as plain text with no type, where a proxy would send a page.
   const isInfluxDb = said !== undefined || (!error.contentType && body !== '' && !body.trimStart().startsWith('<'));
   if (!isInfluxDb) return { code: status === 404 ? 'no-route' : 'unreachable', detail };
-  if (request === 'write' && (status === 400 || status === 422)) {
-    return { code: /points (beyond|outside) retention/.test(detail) ? 'expired-points' : 'bad-points', detail };
-  }
+  if (request === 'write' && (status === 400 || status === 422)) return { code: codeOfRefusedWrite(detail), detail };
   const code = codeOfMessage(detail);
   // A server that fails in some other way may have a replica that does not.
   return { code: status >= 500 && (code === 'refused' || code === 'busy') ? 'unreachable' : code, detail };
+}
+
+function codeOfRefusedWrite(message: string): InfluxErrorCode {
+  // InfluxDB 1 begins with "partial write" where it has stored the lines that it could parse.
+  if (message.startsWith('unable to parse')) return 'bad-write';
+  return /points (beyond|outside) retention/.test(message) ? 'expired-points' : 'bad-points';
 }
 
 interface ErrorBody {

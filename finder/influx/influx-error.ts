@@ -33,8 +33,8 @@ const FAULTS = {
   'bad-points': 'refused',
   /** Likewise, because they are older than their policy keeps. */
   'expired-points': 'refused',
-  /** The write is larger than the server, or a proxy, takes at once. */
-  'write-too-large': 'refused',
+  /** Nothing of a write was stored, because it is too large or a line cannot be parsed. Parts of it may pass. */
+  'bad-write': 'refused',
   /** The server does not know the statement. */
   'unknown-statement': 'refused',
   /** InfluxDB reported some other error. */
@@ -94,7 +94,7 @@ export function isMissing(error: unknown): boolean {
 
 /** Whether InfluxDB will never take some lines of a write. */
 export function refusesPoints(error: unknown): boolean {
-  return hasCode(error, 'bad-points', 'expired-points', 'write-too-large');
+  return hasCode(error, 'bad-points', 'expired-points', 'bad-write');
 }
 
 /** A reply has more rows than its reader was told to hold. */

@@ -1,3 +1,4 @@
+import { splitLines } from '../../src/base/line-protocol.js';
 import { Semaphore } from '../../src/base/semaphore.js';
 import type { InfluxClient, WriteOptions } from './client.js';
 import { hasCode, refusesPoints } from './influx-error.js';
@@ -7,7 +8,7 @@ import { halvesOfList } from './read-in-parts.js';
 const WRITES_AT_ONCE = 16;
 
 /**
- * Stores every line that InfluxDB will take. If it then rejects with an error for which `refusesPoints` holds, only
+ * Stores every line that InfluxDB will take; an item may hold several. If it then rejects with an error for which `refusesPoints` holds, only
  * the refused lines are missing. Where a refusal stores nothing, the lines are sent again in halves.
  */
 export async function writeEach(client: InfluxClient, lines: readonly string[], options: WriteOptions): Promise<void> {
@@ -20,7 +21,7 @@ export async function writeEach(client: InfluxClient, lines: readonly string[], 
     } catch (error) {
       if (!refusesPoints(error)) return void failures.push(error);
       const { takesPartialWrites } = await client.capabilities();
-      const parts = takesPartialWrites && !hasCode(error, 'write-too-large') ? [] : halvesOfList(some);
+      const parts = takesPartialWrites && !hasCode(error, 'bad-write') ? [] : halvesOfList(some.flatMap(splitLines));
       if (parts.length === 0) refusals.push(error);
       // Where overwriting works, the later of two lines for one point must still win.
       if (takesPartialWrites) for (const part of parts) await write(part);

@@ -68,7 +68,9 @@ export class Digest {
   agrees(row: number): boolean {
     const count = this.get('rawCount', row);
     if (count !== this.get('storedCount', row)) return false;
-    const [raw, stored] = [this.get('rawSum', row), this.get('storedSum', row)];
+    const [raw, stored] = [storable(this.get('rawSum', row)), this.get('storedSum', row)];
+    // InfluxDB 3 gives no sum where it overflows.
+    if (raw === 0 && Math.abs(stored) === Number.MAX_VALUE) return true;
     if (Number.isSafeInteger(raw) && Number.isSafeInteger(stored)) return raw === stored;
     // InfluxDB may add in another order.
     return Math.abs(raw - stored) <= Math.abs(raw) * count * Number.EPSILON;
@@ -81,6 +83,11 @@ export class Digest {
     }
     return undefined;
   }
+}
+
+/** InfluxDB takes no infinity. */
+export function storable(value: number): number {
+  return Math.max(-Number.MAX_VALUE, Math.min(Number.MAX_VALUE, value));
 }
 
 export function columnKey({ identity }: ReplyName, field: string): string {

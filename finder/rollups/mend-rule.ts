@@ -1,7 +1,6 @@
 import type { Seconds } from '../../src/base/time.js';
 import { blankRow, type Row, ROW_PARTS, type RowPart, VALUE_PARTS } from '../schema/rollup-row.js';
-import type { Digest } from './digests.js';
-import { storable } from './stored-rows.js';
+import { type Digest, storable } from './digests.js';
 
 // When a stored row may be replaced. Points that someone deleted and points that expired look the same in the raw
 // data, and only the first kind may leave the rollup.

@@ -5,7 +5,7 @@ import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { readTables, type ReplyName, type Table } from '../influx/float-tables.js';
 import { allOf, timeWithin, typedField } from '../influx/influxql.js';
 import { blankRow, partField, type Row, ROW_PARTS, type RowPart } from '../schema/rollup-row.js';
-import { columnKey } from './digests.js';
+import { columnKey, storable } from './digests.js';
 import type { Selection } from './measurements.js';
 import type { RollupTarget } from './target.js';
 
@@ -48,11 +48,6 @@ export async function readStoredRows(
     }
     return rows;
   };
-}
-
-/** InfluxDB takes no infinity. */
-export function storable(value: number): number {
-  return Math.max(-Number.MAX_VALUE, Math.min(Number.MAX_VALUE, value));
 }
 
 /** About a megabyte, which is far below InfluxDB's limit on a request. */

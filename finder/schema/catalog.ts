@@ -1,5 +1,5 @@
-import { getOrInsert } from '../../src/base/collections.js';
-import type { Capabilities } from '../influx/capabilities.js';
+import { getOrInsert, groupBy } from '../../src/base/collections.js';
+import type { Capabilities, Place } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
 import { findPolicy, type Policy, readPolicies } from '../influx/policies.js';
 import type { SectionSettings } from '../settings.js';
@@ -12,10 +12,9 @@ import { partField } from './rollup-row.js';
 /** All that is known about a database before its series are listed. */
 export interface Catalog {
   readonly capabilities: Capabilities;
-  /** Empty unless the config names a policy or a rollup. */
   readonly policies: readonly Policy[];
-  /** The policies of the section's own database that are read; none if that is only the default one. */
-  readonly sources: readonly string[];
+  /** Every policy that is read, raw or rolled up, once each. */
+  readonly places: readonly Place[];
   /** The rollups that exist. */
   readonly rollups: readonly RollupPlace[];
   /** Each raw measurement's numeric and boolean fields, those that survive only in a rollup included. */
@@ -59,13 +58,17 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
     doubtful.set(place, doubtfulSums(place, keys));
   }
 
-  const sources = [...new Set([...rawPolicies, ...ownPlaces.flatMap(({ policy }) => policy ?? [])])];
+  const { db: ownDb } = client.settings;
+  const read = [...rawPolicies.map((policy) => ({ db: ownDb, policy })), ...places].map(({ db, policy }) => ({
+    db,
+    policy: db === ownDb && policy === defaultPolicy ? undefined : policy,
+  }));
+  const distinct = groupBy(read, (place) => JSON.stringify(place)).map(([first]) => first!);
   const rollups = places.map((place) => ({ ...place, doubtfulSums: doubtful.get(place)! }));
-  const namesPolicies = settings.rollups.length > 0 || named.length > 0;
   return {
     capabilities,
-    policies: namesPolicies ? policies : [],
-    sources,
+    policies,
+    places: distinct,
     rollups,
     fields: fields.byMeasurement,
     renamed,

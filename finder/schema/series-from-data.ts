@@ -49,8 +49,7 @@ export async function listSeriesFromData(client: InfluxClient, catalog: Catalog,
     count += own.set(tagsIdentity(series.tags), series).size - before;
   };
   const locate = await client.locator(signal);
-  const places = [{}, ...catalog.sources.map((policy) => ({ policy })), ...catalog.rollups];
-  const databases = new Set(places.map((place) => locate(place).db));
+  const databases = new Set(catalog.places.map((place) => locate(place).db));
   const measurements = [...new Set([...catalog.fields.keys(), ...catalog.renamed.keys()])];
 
   const ask = async (db: string, names: readonly string[], span: Span): Promise<void> => {

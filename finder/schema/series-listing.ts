@@ -1,6 +1,7 @@
+import type { Place } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
-import { EVERY_MEASUREMENT, inPolicy, list, ql, type Ql } from '../influx/influxql.js';
-import type { ReplySeries } from '../influx/reply.js';
+import { ql } from '../influx/influxql.js';
+import type { ReplySeries, ReplySink } from '../influx/reply.js';
 import { parseSeriesKey, tagsIdentity, type SeriesName } from '../influx/series-key.js';
 import type { Catalog } from './catalog.js';
 import { type DataListingOptions, type ListingProgress, listSeriesFromData } from './series-from-data.js';
@@ -22,41 +23,41 @@ export async function listSeries<Collector extends SeriesCollector>(
   if (!catalog.capabilities.hasSeriesIndex) {
     const { series, listing } = await listSeriesFromData(client, catalog, options);
     const collector = newCollector();
-    series.forEach(underRawNames(catalog, collector, false));
+    series.forEach(underRawNames(catalog, collector));
     return { collector, listing };
   }
-  const { signal } = options;
-  const elsewhere = catalog.rollups.filter(({ db }) => db !== client.settings.db);
-  const { collector, add } = await client.stream([showSeries(catalog.sources)], { signal }, () => {
-    const collector = newCollector();
-    const add = underRawNames(catalog, collector, elsewhere.length > 0);
-    return { kind: 'rows', collector, add, take: (_, series) => addKeys(series, add) };
-  });
-  // A rollup in another database can have series whose raw data has gone.
-  for (const { db, policy } of elsewhere) {
-    const statement = ql`SHOW SERIES FROM ${inPolicy(policy, EVERY_MEASUREMENT)}`;
-    await client.stream([statement], { db, signal }, () => ({
-      kind: 'rows',
-      take: (_, series) => addKeys(series, add),
-    }));
+  const { signal, progress } = options;
+  const { places } = catalog;
+  // The policy goes with the request. Naming it in the statement would cost the square of the number of measurements.
+  const showSeries = <Sink extends ReplySink>(place: Place, newSink: () => Sink) =>
+    client.stream([ql`SHOW SERIES`], { ...place, signal }, newSink);
+  if (places.length === 1) {
+    const { collector } = await showSeries(places[0]!, () => {
+      const collector = newCollector();
+      const add = underRawNames(catalog, collector);
+      const take = (_: number, { values = [] }: ReplySeries): void => {
+        for (const [key] of values) add(parseSeriesKey(key as string));
+      };
+      return { kind: 'rows', collector, take };
+    });
+    return { collector };
   }
+  // Most series are in every place, but a rollup can have some whose raw data has gone.
+  const keys = new Set<string>();
+  const take = (_: number, { values = [] }: ReplySeries): void => {
+    for (const [key] of values) keys.add(key as string);
+    progress?.(keys.size);
+  };
+  for (const place of places) await showSeries(place, () => ({ kind: 'rows', take }));
+  const collector = newCollector();
+  const add = underRawNames(catalog, collector);
+  for (const key of keys) add(parseSeriesKey(key));
   return { collector };
 }
 
-function addKeys({ values = [] }: ReplySeries, add: (series: SeriesName) => void): void {
-  for (const [key] of values) add(parseSeriesKey(key as string));
-}
-
-/** On the tsi1 index, or while the default policy is empty, plain SHOW SERIES misses the other policies' series. */
-function showSeries(policies: readonly string[]): Ql {
-  if (policies.length <= 1) return ql`SHOW SERIES`;
-  return ql`SHOW SERIES FROM ${list(policies.map((policy) => inPolicy(policy, EVERY_MEASUREMENT)))}`;
-}
-
 /** A renamed rollup's series stands in for its raw series, which may have expired. */
-function underRawNames({ fields, renamed }: Catalog, collector: SeriesCollector, mayAllRepeat: boolean) {
-  const repeating = mayAllRepeat ? fields.keys() : renamed.values();
-  const seen = new Map([...repeating].map((measurement) => [measurement, new Set<string>()]));
+function underRawNames({ fields, renamed }: Catalog, collector: SeriesCollector) {
+  const seen = new Map([...renamed.values()].map((measurement) => [measurement, new Set<string>()]));
   const addOnce = (series: SeriesName): void => {
     const known = seen.get(series.measurement);
     if (known?.size !== undefined && known.size === known.add(tagsIdentity(series.tags)).size) return;

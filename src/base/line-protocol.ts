@@ -28,6 +28,15 @@ export function formatFieldKey(key: string): string {
   return escaped(key, /[,= "]/g);
 }
 
+const SERIES_KEY = /[^ \\]*(?:\\.[^ \\]*)*/;
+const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/;
+const LINE = new RegExp(String.raw`(?=[^\n])${SERIES_KEY.source}(?:[^\n=\\]+|\\.|=(?:${STRING.source})?)*`, 'gs');
+
+/** Takes apart lines that were written here and then joined. A line break inside a string ends no line. */
+export function splitLines(text: string): string[] {
+  return text.match(LINE) ?? [];
+}
+
 /** Line protocol has no escape for a line break or a backslash, so some names would change the rest of their line. */
 export function isWritableName(name: string): boolean {
   return !/\n|\\(?:[,= ]|$)/.test(name);

@@ -1,4 +1,26 @@
+import { decode } from '@msgpack/msgpack';
+
 const STATEMENT = /(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|[^;])+/gs;
+
+const LINE = /^((?:[^ ,\\]|\\.)+)((?:[^ \\]|\\.)*) ((?:"(?:[^"\\]|\\.)*"|[^ \\]|\\.)+)( -?\d+)?$/s;
+const FIELD = /((?:[^=,\\]|\\.)+)=("(?:[^"\\]|\\.)*"|[^,]*)/gs;
+const TYPES = [
+  [/^"/, 'string'],
+  [/^-?\d+i$/, 'integer'],
+  [/^(t|f|true|false)$/i, 'boolean'],
+  [/^-?[\d.]+(e[+-]?\d+)?$/i, 'float'],
+];
+
+/** The lines of a write. One that cannot be parsed has a `fault`. */
+export function linesOf(body) {
+  return (body.match(/(?:"(?:[^"\\]|\\.)*"(?=[, ])|[^\n])+/gs) ?? []).map((text) => {
+    const [, table, tags, pairs = '', time] = LINE.exec(text) ?? [];
+    const typeOf = (value) => TYPES.find(([pattern]) => pattern.test(value))?.[1];
+    const fields = Array.from(pairs.matchAll(FIELD), ([, field, value]) => ({ field, type: typeOf(value) }));
+    if (fields.length === 0) return { text, fault: 'missing fields' };
+    return fields.every(({ type }) => type) ? { text, table, tags, fields, time } : { text, fault: 'invalid value' };
+  });
+}
 
 export const statementsOf = (q) => (q.match(STATEMENT) ?? []).map((statement) => statement.trim());
 
@@ -16,7 +38,12 @@ export function backendOf(influx) {
 
   /** One statement's result. */
   async function ask(q, parameters = {}) {
-    const { results, error } = JSON.parse((await post('/query', parameters, new URLSearchParams({ q }))).text);
+    const send = (headers) => post('/query', parameters, new URLSearchParams({ q }), headers);
+    const { text } = await send();
+    const overflows = /^json: .*unsupported value/.test(text);
+    const { results, error } = overflows
+      ? decode((await send({ accept: 'application/x-msgpack' })).bytes)
+      : JSON.parse(text);
     return results?.[0] ?? { error };
   }
 

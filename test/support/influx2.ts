@@ -1,4 +1,5 @@
-import { backendOf, statementsOf } from './influx-backend.js';
+import { formatSeriesKey } from '../../src/base/line-protocol.js';
+import { backendOf, linesOf, statementsOf } from './influx-backend.js';
 import { startInfluxProxy } from './influx-proxy.js';
 
 export const TOKEN = 's3cret-token';
@@ -6,14 +7,15 @@ export const OWN_ORG = '0000000000000002';
 const OTHER_ORG = '0000000000000001';
 /** The token is an operator's, so it sees this too, and first. */
 const OTHER_BUCKET = { id: 'other', orgID: OTHER_ORG, name: 'theirs', retentionRules: [] };
-const MISSING = /^(CREATE|ALTER|DROP (?!MEASUREMENT)|SHOW (CONTINUOUS|USERS|SUBSCRIPTIONS|SERIES CARDINALITY))| INTO /;
+const MISSING =
+  /^(CREATE \w+|ALTER \w+|DROP DATABASE|SHOW (CONTINUOUS QUERIES|USERS|SUBSCRIPTIONS|SERIES CARDINALITY))/;
 
 const idOf = (name) => Buffer.from(name).toString('hex');
 const bucketName = (db, { name, isDefault }) => (isDefault ? db : `${db}/${name}`);
 
 /**
- * A stand-in for InfluxDB 2 in front of a real 1.x, whose policies are its buckets. `test/contract/stand-in.mjs`
- * compares its replies with those of a real InfluxDB 2.
+ * A stand-in for InfluxDB 2 in front of a real 1.x, whose policies are its buckets. A test compares its
+ * replies with those that `test/contract/replies.mjs` has recorded from a real InfluxDB 2.
  *
  * `mayWrite` and `mayCreate` are the token's rights. Without `hasApi`, the user is one of InfluxDB 1's kind.
  * `created` on the result lists the buckets that were asked for.
@@ -39,7 +41,7 @@ export async function startInflux2(
   }
 
   async function api(method, path, parameters, body) {
-    if (!hasApi) return refusal(401, 'unauthorized', 'unauthorized access');
+    if (!hasApi) return refusal(401, 'unauthorized', 'Unauthorized');
     if (method !== 'GET' && !mayCreate)
       return refusal(401, 'unauthorized', `write:orgs/${OWN_ORG}/buckets is unauthorized`);
     const [route, id] = path.split('/');
@@ -88,10 +90,11 @@ export async function startInflux2(
     if (!policies.some(({ name, isDefault }) => (rp ? name === rp : isDefault)))
       return refusal(404, 'not found', 'no dbrp mapping found');
     if (!mayWrite) return refusal(403, 'forbidden', 'insufficient permissions for write');
+    const unparsed = linesOf(body).find(({ fault }) => fault);
+    if (unparsed) return refusal(400, 'invalid', `unable to parse '${unparsed.text}': ${unparsed.fault}`);
     const { status, text } = await backend.post('/write', parameters, body);
     if (status === 204) return [204];
     const { error } = JSON.parse(text);
-    if (error.includes('unable to parse')) return refusal(400, 'invalid', error.replace('partial write: ', ''));
     const reason = error.replace(
       /points beyond retention policy dropped=(\d+)/,
       'dropped $1 points outside retention policy',
@@ -100,8 +103,20 @@ export async function startInflux2(
   }
 
   /** The result of a statement that InfluxDB 2 answers in its own way. */
-  async function ownResult(statement) {
-    if (MISSING.test(statement)) return { error: `not implemented: ${statement.split(' ', 2).join(' ')}` };
+  async function ownResult(statement, place) {
+    const [missing] = MISSING.exec(statement) ?? [];
+    if (missing) return { error: `not implemented: ${missing}` };
+    // Its index has only the series of the policy that is asked for.
+    if (statement === 'SHOW SERIES') {
+      const { series = [], error } = await backend.ask('SELECT * FROM /.*/ GROUP BY * LIMIT 1', place);
+      const keyOf = ({ name, tags = {} }) =>
+        formatSeriesKey({ measurement: name, tags: Object.entries(tags).filter(([, value]) => value) });
+      return error ? { error } : { series: [{ columns: ['key'], values: series.map((each) => [keyOf(each)]) }] };
+    }
+    if (statement.startsWith('SHOW TAG')) {
+      const [, measurement] = /FROM (\S+)/.exec(statement) ?? [];
+      if (!(await backend.ask(`SELECT * FROM ${measurement} LIMIT 1`, { db: place.db })).series) return {};
+    }
     const [, db] = /^SHOW RETENTION POLICIES ON "(.*)"/.exec(statement) ?? [];
     if (db === undefined) return undefined;
     const values = (await backend.policies(db)).map(({ name, isDefault }) => [name, '0s', '168h0m0s', 1, isDefault]);
@@ -114,16 +129,25 @@ export async function startInflux2(
     const send = ([status, value]) =>
       response.writeHead(status, { 'content-type': 'application/json' }).end(value && `${JSON.stringify(value)}\n`);
     if (pathname === '/ping') return response.writeHead(204, { 'x-influxdb-version': version }).end();
-    if (request.headers.authorization !== `Token ${TOKEN}`)
-      return send(refusal(401, 'unauthorized', 'unauthorized access'));
+    if (request.headers.authorization !== `Token ${TOKEN}`) return send(refusal(401, 'unauthorized', 'Unauthorized'));
     if (pathname === '/write') return send(await write(searchParams, body));
     if (pathname !== '/query')
       return send(await api(request.method, pathname.replace('/api/v2/', ''), searchParams, body));
     const form = new URLSearchParams(`${searchParams}&${body}`);
-    const own = await ownResult(statementsOf(form.get('q'))[0]);
+    const own = await ownResult(statementsOf(form.get('q'))[0], { db: form.get('db') ?? '', rp: form.get('rp') ?? '' });
     if (own) return send([200, { results: [{ statement_id: 0, ...own }] }]);
     const { status, bytes } = await backend.post('/query', {}, form, { accept: request.headers.accept ?? '*/*' });
-    return response.writeHead(status).end(bytes);
+    const text = bytes.toString();
+    if (status === 400)
+      return send(refusal(400, 'invalid', JSON.parse(text).error.replace('error parsing', 'failed to parse')));
+    const inResult = (error) => JSON.stringify({ results: [{ statement_id: 0, error }] });
+    return response
+      .writeHead(status)
+      .end(
+        text.includes('json: unsupported')
+          ? text.replace(/^json: .*(json: unsupported.*)/m, (_, error) => inResult(error))
+          : bytes,
+      );
   };
   return proxy;
 }

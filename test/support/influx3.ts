@@ -1,4 +1,4 @@
-import { backendOf, statementsOf } from './influx-backend.js';
+import { backendOf, linesOf, statementsOf } from './influx-backend.js';
 import { startInfluxProxy } from './influx-proxy.js';
 
 const FILE_LIMIT = 432;
@@ -6,14 +6,6 @@ const MISSING = /^(DELETE|DROP|CREATE|ALTER)|\bINTO\b|SLIMIT/;
 const NAME = String.raw`"((?:[^"\\]|\\.)*)"`;
 const DATABASE_BEFORE_NAME = new RegExp(String.raw`(?<=FROM |, )${NAME}\.(?:${NAME})?\.(?=["/])`, 'g');
 const POLICY_BEFORE_NAME = new RegExp(String.raw`(?<=FROM |, )${NAME}\.(?=["/])`, 'g');
-const LINE = /^((?:[^ ,\\]|\\.)+)((?:[^ \\]|\\.)*) ((?:"(?:[^"\\]|\\.)*"|[^ \\]|\\.)+)( -?\d+)?$/s;
-const FIELD = /((?:[^=,\\]|\\.)+)=("(?:[^"\\]|\\.)*"|[^,]*)/gs;
-const TYPES = [
-  [/^"/, 'string'],
-  [/^-?\d+i$/, 'integer'],
-  [/^(t|f|true|false)$/i, 'boolean'],
-  [/^-?[\d.]+(e[+-]?\d+)?$/i, 'float'],
-];
 const UNITS = { h: 3600, d: 86_400, w: 604_800, y: 31_557_600 };
 
 const nameOf = (db, rp) => (rp && rp !== 'autogen' && rp !== 'default' ? `${db}/${rp}` : db);
@@ -27,12 +19,12 @@ const nameOf = (db, rp) => (rp && rp !== 'autogen' && rp !== 'default' ? `${db}/
  * - SHOW RETENTION POLICIES gives one row, which is named after the database.
  * - SHOW TAG VALUES looks back one day unless it is given a time.
  * - A write is all or nothing, creates its database, and is refused in JSON that has no Content-Type.
- * - Overwriting a point is not promised to win: here it never does, unless `overwrites` is set.
+ * - Overwriting a point is not promised to win: here it never does.
  * - Chunks have no line ends, and a statement without rows has none.
  *
  * `ping` is `named`, `unnamed` (Cloud) or `forbidden` (Enterprise). Set `retryAfter` on the result to have it throttle.
  */
-export async function startInflux3(influx, { ping = 'named', version = '3.10.1', overwrites = false } = {}) {
+export async function startInflux3(influx, { ping = 'named', version = '3.10.1' } = {}) {
   const proxy = await startInfluxProxy(influx.url);
   const backend = backendOf(influx);
   const written = new Set();
@@ -72,12 +64,9 @@ export async function startInflux3(influx, { ping = 'named', version = '3.10.1',
   }
 
   /** Why a line is refused, if it is. `types` gains its columns. */
-  function refusalOf(name, line, types) {
-    const [, table, , fields] = LINE.exec(line) ?? [];
-    if (!fields?.includes('=')) return 'No fields were provided';
-    for (const [, field, value] of fields.matchAll(FIELD)) {
-      const [, type] = TYPES.find(([pattern]) => pattern.test(value)) ?? [];
-      if (!type) return 'Could not parse entire line';
+  function refusalOf(name, { table, fields, fault }, types) {
+    if (fault) return 'Could not parse entire line';
+    for (const { field, type } of fields) {
       const column = `${name} ${table} ${field}`;
       const known = columnTypes.get(column) ?? types.get(column) ?? type;
       if (known !== type) {
@@ -91,26 +80,32 @@ export async function startInflux3(influx, { ping = 'named', version = '3.10.1',
   async function write(parameters, body) {
     const name = nameOf(parameters.get('db'), parameters.get('rp'));
     if (!(await backend.find(name))) await backend.create(name);
-    const lines = body.match(/(?:"(?:[^"\\]|\\.)*"(?=[, ])|[^\n])+/gs) ?? [];
+    const lines = linesOf(body);
     if (lines.length === 0) return [400, 'incoming write was empty'];
     const types = new Map();
     for (const [i, line] of lines.entries()) {
       const reason = refusalOf(name, line, types);
       if (!reason) continue;
-      const data = { original_line: line, line_number: i + 1, error_message: reason };
+      const data = { original_line: line.text, line_number: i + 1, error_message: reason };
       return [400, JSON.stringify({ error: 'line protocol parsing error', data })];
     }
     for (const [column, type] of types) columnTypes.set(column, type);
-    const isNew = (line) => {
-      const [, table, tags, fields, time] = LINE.exec(line);
-      const cells = Array.from(fields.matchAll(FIELD), ([, field]) => `${name} ${table}${tags} ${field}${time}`);
+    const isNew = ({ table, tags, fields, time }) => {
+      const cells = fields.map(({ field }) => `${name} ${table}${tags} ${field}${time}`);
       const isFirst = !cells.some((cell) => written.has(cell));
       if (isFirst) for (const cell of cells) written.add(cell);
-      return isFirst || overwrites;
+      return isFirst;
     };
     const { db, name: rp } = await backend.find(name);
     const precision = parameters.get('precision') ?? 'ns';
-    const { status, text } = await backend.post('/write', { db, rp, precision }, lines.filter(isNew).join('\n'));
+    const { status, text } = await backend.post(
+      '/write',
+      { db, rp, precision },
+      lines
+        .filter(isNew)
+        .map((line) => line.text)
+        .join('\n'),
+    );
     // It takes points that have expired, and only never gives them back.
     return status === 204 || text.includes('beyond retention') ? [204] : [500, text];
   }

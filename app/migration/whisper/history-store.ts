@@ -1,5 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { wallClock } from '../../../finder/clock.js';
+import { systemClock, wallClock } from '../../../finder/clock.js';
 import { administrationOf } from '../../../finder/influx/administration.js';
 import { InfluxClient } from '../../../finder/influx/client.js';
 import { readTables } from '../../../finder/influx/float-tables.js';
@@ -10,6 +9,7 @@ import { halves, readInParts } from '../../../finder/influx/read-in-parts.js';
 import { tagsIdentity } from '../../../finder/influx/series-key.js';
 import { SILENT } from '../../../finder/observer.js';
 import type { SectionSettings } from '../../../finder/settings.js';
+import { backoff, sleep } from '../../../src/base/clock.js';
 import { formatFieldKey, formatSeriesKey } from '../../../src/base/line-protocol.js';
 import type { Seconds } from '../../../src/base/time.js';
 import { ByteWriter } from '../../../src/graphite/formats/byte-writer.js';
@@ -23,7 +23,7 @@ export interface SeriesHistory extends History {
   readonly destination: Destination;
 }
 
-const RETRY_WAITS: readonly Seconds[] = [0.5, 1, 2, 4, 8, 16];
+const RETRIES = 6;
 /** A point this near the end of retention could expire between our check and InfluxDB's. */
 const RETENTION_MARGIN: Seconds = 300;
 
@@ -122,13 +122,12 @@ function noteStored({ times, steps }: History, stored: Float64Array, time: Secon
 }
 
 async function retrying<Result>(request: () => Promise<Result>): Promise<Result> {
-  for (const wait of RETRY_WAITS) {
+  for (let failures = 1; ; failures++) {
     try {
       return await request();
     } catch (error) {
-      if (!isPassing(error)) throw error;
-      await sleep(wait * 1000);
+      if (!isPassing(error) || failures > RETRIES) throw error;
+      await sleep(systemClock, backoff(failures, { firstMs: 500, longestMs: 16_000 }));
     }
   }
-  return request();
 }

@@ -2,11 +2,13 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'n
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { wallClock } from '../../../finder/clock.js';
 import { Finder } from '../../../finder/finder.js';
 import { Indexer } from '../../../finder/index/indexer.js';
 import { RescanTimer, waitAfterScan } from '../../../finder/index/rescan-timer.js';
 import { InfluxClient } from '../../../finder/influx/client.js';
 import { SILENT } from '../../../finder/observer.js';
+import { plumbago } from '../../support/cli.js';
 import { newDb, settingsOf } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -110,4 +112,34 @@ test('a new series cuts a long wait short', async () => {
   setTimeout(() => stop.abort(), 200);
   await expect(timer.wait(3600, 0)).rejects.toThrow('aborted');
   client.close();
+});
+
+test('after a new default policy, check and the log say that history is hidden, and how to read both', async () => {
+  const db = newDb();
+  await influx.write(db, ['a.b value=1 60']);
+  const influxdb = { url: influx.url, db, reindex_interval: 1 };
+  const { finder, warnings } = start({ influxdb });
+  await waitFor(() => finder.ready);
+  await influx.query(`CREATE RETENTION POLICY year ON ${db} DURATION 52w REPLICATION 1 DEFAULT`);
+  const advice = /older history there is hidden.*policies: \[year, autogen\]/s;
+  await waitFor(() => warnings.length > 0);
+  expect(warnings).toEqual([expect.stringMatching(advice)]);
+  expect((await plumbago(['check'], { influxdb })).out).toMatch(advice);
+  const both = { ...influxdb, policies: ['year', 'autogen'] };
+  expect((await plumbago(['check'], { influxdb: both })).out).not.toContain('hidden');
+});
+
+test('a scan with a rollup names no pattern of measurements, which would cost InfluxDB their square', async () => {
+  const proxy = await startInfluxProxy(influx.url);
+  onTestFinished(proxy.stop);
+  const db = newDb();
+  await influx.write(
+    db,
+    Array.from({ length: 1000 }, (_, i) => `s${i}.load value=1 ${wallClock() - 600}`),
+  );
+  const rollups = [{ every: '5m', keep: '90d' }];
+  expect((await plumbago(['rollups', 'apply'], { influxdb: { url: influx.url, db, rollups } })).code).toBe(0);
+  const { finder, paths } = start({ influxdb: { url: proxy.url, db, rollups } });
+  await waitFor(() => finder.ready);
+  expect([paths().length, proxy.queries.filter((q) => q.includes('/.*/'))]).toEqual([1000, []]);
 });
