@@ -6,6 +6,7 @@ import { dashboards } from './dashboards.mjs';
 import { measureEvents } from './events.mjs';
 import { exact } from './exact.mjs';
 import { loadFleet } from './fleet-site.mjs';
+import { backtests, follow } from './follow.mjs';
 import { fairness, scaling } from './heavy.mjs';
 import { largeIndex } from './large-index.mjs';
 import { measurements } from './measurements.mjs';
@@ -34,6 +35,8 @@ const PARTS = {
   rollups,
   upkeep,
   tasks,
+  follow,
+  backtests,
   import: whisperImport,
   index: largeIndex,
 };

@@ -27,7 +27,10 @@ export async function openRunner(context: ProcessContext, describe: (runner: Run
   if (!(await lockFolder(dataDir, () => (runner ? describe(runner) : ''))))
     log.warn(`Cannot lock ${dataDir}; make sure that no other server uses it`);
   const store = new Store(await openDatabase(dataDir));
-  const services = new TaskServices(config, (...run) => renderForTask(context.services(), ...run), observer, store.id);
+  const services = new TaskServices(config, (...run) => renderForTask(context.services(), ...run), observer, {
+    serverId: store.id,
+    functions: () => context.services().functions,
+  });
   const network = new NetworkSender(services, () => context.services().events.store, systemClock);
   runner = new Runner({
     clock: systemClock,

@@ -35,7 +35,7 @@ A script chains nodes with \`|\`, and sets their properties with \`.\`. \`plumba
 
 From weakest to strongest, the operators are \`OR\`; \`AND\`; \`==\` \`!=\` \`=~\` \`!~\`; \`<\` \`<=\` \`>\` \`>=\`; \`+\` \`-\`; \`*\` \`/\` \`%\`; and
 the unary \`-\` and \`!\`. An int can be compared with a float, but arithmetic needs \`float()\` or \`int()\` first. A point on
-which a lambda fails is dropped and counted on its node; in an alert's condition, a failure counts as false.
+which a lambda fails is dropped and counted on its node; in an alert, it neither raises a level nor ends one.
 
 Times are aligned and rounded from the start of year 1, as in Go, so a week starts on Monday. Every node takes
 \`.quiet()\`, which has no effect: faults are counted, never logged one by one.`;

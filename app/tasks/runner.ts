@@ -169,6 +169,7 @@ export class Runner {
   }
 
   async stop(): Promise<void> {
+    this.health.update();
     this.stopping.abort();
     for (const task of this.engine.tasks) task.stop();
     // What cannot be saved would be lost, so it gets its chance to be sent.
@@ -221,6 +222,8 @@ export class Runner {
       this.outbox.sendAgain((delivery) => delivery.kind === 'alert' && dependsOnConfig(delivery.handler));
       store.stage(['receivers'], receivers);
     }
+    // Whoever has just edited a file is watching the log.
+    this.health.update();
     this.commits.commit();
   }
 

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { systemClock } from '../../finder/clock.js';
+import { systemClock, wallClock } from '../../finder/clock.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import type { Observer } from '../../finder/observer.js';
 import { PointReader } from '../../finder/points/point-reader.js';
@@ -7,6 +7,8 @@ import { runTaskQuery } from '../../finder/points/task-query.js';
 import { withTimeout } from '../../src/base/clock.js';
 import { getOrInsert, groupBy } from '../../src/base/collections.js';
 import { Failure, messageOf } from '../../src/base/failure.js';
+import { Binder } from '../../src/graphite/evaluation/bind.js';
+import type { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import { parseTarget } from '../../src/graphite/target/parse-target.js';
 import { recordOf, singleField } from '../../src/tick/data/records.js';
 import { fromSeconds, type Nanos, toSeconds } from '../../src/tick/data/time.js';
@@ -17,7 +19,17 @@ import type { TaskSettings } from '../config/tasks/settings.js';
 import { openScope, render } from '../core/render.js';
 import type { Services } from '../core/services.js';
 
-export function environmentOf({ limits }: Config, settings: TaskSettings, serverId = ''): Environment {
+export interface EnvironmentOptions {
+  readonly serverId?: string;
+  /** Unset: only a target's syntax is checked. */
+  readonly functions?: () => FunctionRegistry;
+}
+
+export function environmentOf(
+  { limits, timeZone }: Config,
+  settings: TaskSettings,
+  { serverId = '', functions }: EnvironmentOptions = {},
+): Environment {
   return {
     server: { hostname: settings.hostname, clusterId: serverId, serverId },
     limits: settings.limits,
@@ -27,7 +39,11 @@ export function environmentOf({ limits }: Config, settings: TaskSettings, server
     swarmClusters: settings.swarms.map(({ id }) => id),
     checkTarget(target) {
       try {
-        return parseTarget(target, limits.depth).dropped?.fault.message;
+        const { expression, dropped } = parseTarget(target, limits.depth);
+        if (dropped) return dropped.fault.message;
+        const options = { now: wallClock(), zone: timeZone, targetBytes: limits.targetBytes };
+        if (functions) new Binder(target, { ...options, functions: functions() }).bind(expression);
+        return undefined;
       } catch (error) {
         return messageOf(error);
       }
@@ -72,7 +88,7 @@ export class TaskServices implements Sources {
     config: Config,
     readonly graphite: Sources['graphite'],
     private readonly observer: Observer,
-    private readonly serverId = '',
+    private readonly options: EnvironmentOptions = {},
   ) {
     this.configure(config);
   }
@@ -82,7 +98,7 @@ export class TaskServices implements Sources {
     const hasSameClusters = this.pointSources.length > 0 && isDeepStrictEqual(clusters, this.settings.clusters);
     this.config = config;
     this.settings = config.tasks!;
-    this.environment = environmentOf(config, this.settings, this.serverId);
+    this.environment = environmentOf(config, this.settings, this.options);
     if (hasSameClusters) return;
     // The server's own InfluxDB may be listed under a name too, and its points must not come twice.
     const names = groupBy(clusters, ({ connection }) => connection.urls[0]).map(([first], i) =>

@@ -12,7 +12,7 @@ import {
   type SeriesTime,
   type TimeSpan,
 } from './point-source.js';
-import { type OriginPoints, type RunRead, StepReader } from './step-reader.js';
+import { type OriginPoints, type ReadFailure, type RunRead, StepReader } from './step-reader.js';
 
 /** In a read of no more series, each is checked for late points before its newer ones are taken. */
 const FEW_SERIES = 100;
@@ -33,6 +33,8 @@ export interface FollowStep {
   readonly oldest: Nanos;
   /** Whether to ask which series have late points. Those that have newer points too are found anyway. */
   readonly looksBack: (until: Nanos) => boolean;
+  /** Is told if that cannot be found out, and throws if the tasks should not go on without. */
+  readonly onLookFailed: (failure: ReadFailure) => undefined;
   /** Whether the task is still wanted, now that its points have come. */
   readonly isRunning: (task: FollowedTask) => boolean;
   /** Throws if the tasks should not move on with only these reads. */
@@ -81,7 +83,12 @@ export class Follower {
     return { until, hasLookedBack };
   }
 
-  async #findLate({ tasks, oldest }: FollowStep, clock: Nanos, reads: readonly OriginPoints[], looksBack: boolean) {
+  async #findLate(
+    { tasks, oldest, onLookFailed }: FollowStep,
+    clock: Nanos,
+    reads: readonly OriginPoints[],
+    looksBack: boolean,
+  ) {
     const late = new Map<number, LateSeries>();
     const find = async ({ origin, found, missing }: OriginPoints): Promise<void> => {
       const starts = tasks.map(({ cursors }) => cursors.startOfNew(origin.source.cluster, clock));
@@ -102,7 +109,10 @@ export class Follower {
       for (const { swept } of tasks) for (const each of swept.get(originKey(origin)) ?? []) note(each);
       if (!looksBack || missing) return;
       const span = { from: later(oldest, starts.reduce(earlier)), until: clock };
-      for (const each of await findLatest(origin, span, this.run)) note(each);
+      for (const each of (await findLatest(origin, span, this.run).catch((failure: unknown) =>
+        onLookFailed(failure as ReadFailure),
+      )) ?? [])
+        note(each);
     };
     await Promise.all(reads.map(find));
     return late;

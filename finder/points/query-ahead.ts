@@ -91,7 +91,7 @@ export function queryAhead(ask: Sources['query'], end: Nanos): Sources['query'] 
   const readers = new Map<Select, ReadAhead | null>();
   return async (query) => {
     const reader = getOrInsert(readers, query.select, () => {
-      const local = localQueryOf(query.select);
+      const local = localQueryOf(query);
       return local ? new ReadAhead(local, ask, end) : null;
     });
     return (await reader?.answer(query)) ?? ask(query);

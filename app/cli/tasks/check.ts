@@ -2,12 +2,14 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { text as readStream } from 'node:stream/consumers';
 import { counted } from '../../../finder/diagnosis/finding.js';
+import type { TopicHandler } from '../../../src/tick/alerts/topics.js';
 import { type Diagnostic, ScriptError } from '../../../src/tick/syntax/diagnostic.js';
 import { formatScript } from '../../../src/tick/syntax/format.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
 import { replaceFile } from '../../core/replace-file.js';
-import { checkFile } from '../../tasks/definitions/check-file.js';
+import { checkFile, topicsHandledNear } from '../../tasks/definitions/check-file.js';
 import { describeFault, FOLDERS, listFolder, readText } from '../../tasks/definitions/load-directory.js';
+import { readStored } from '../../tasks/storage/lmdb-file.js';
 import { defineCommand } from '../command.js';
 import { configOption, flag, UsageError } from '../options.js';
 import { printable } from '../terminal.js';
@@ -42,18 +44,25 @@ export const check = defineCommand({
     count: 'any',
   },
   options: { config: configOption, dbrp: dbrpOption },
-  run({ config: file, dbrp }, operands) {
-    const context = fileContext(loadWithTasks(file), dbrp);
+  async run({ config: file, dbrp }, operands) {
+    const config = loadWithTasks(file);
+    const context = await fileContext(config, dbrp);
     if (operands.length === 0 && !context.loadDir)
       throw new UsageError('Name a FILE, or set tasks.load.dir in the config');
     if (operands.length === 0 && !existsSync(context.loadDir!))
       throw new Error(`The load directory ${context.loadDir!} is missing`);
     const paths = (operands.length > 0 ? operands : [context.loadDir!]).flatMap(filesOf);
+    // Handlers may have been defined through the API too. A store that cannot be read is the server's to report.
+    const stored = await readStored(config.tasks.dataDir, 'handler').catch(() => []);
+    const handled = new Set([
+      ...topicsHandledNear(paths, context),
+      ...stored.map((text) => (JSON.parse(text) as TopicHandler).topic),
+    ]);
     let [errors, warnings] = [0, 0];
     for (const path of paths) {
       let diagnostics: readonly Diagnostic[];
       try {
-        diagnostics = checkFile(path, context);
+        diagnostics = checkFile(path, context, handled);
       } catch (error) {
         diagnostics = [
           error instanceof ScriptError ? error.diagnostic : { severity: 'error', message: (error as Error).message },
@@ -68,7 +77,7 @@ export const check = defineCommand({
     console.log(
       `${counted(paths.length, 'file')} checked: ${counted(errors, 'error')}, ${counted(warnings, 'warning')}.`,
     );
-    return Promise.resolve(errors > 0 ? 1 : 0);
+    return errors > 0 ? 1 : 0;
   },
 });
 

@@ -2,6 +2,7 @@ import type { Dbrp } from '../../../src/tick/data/series.js';
 import type { Config } from '../../config/config.js';
 import { tasksSchema } from '../../config/tasks/schema.js';
 import { type TaskSettings, taskSettings } from '../../config/tasks/settings.js';
+import { loadFunctions } from '../../core/load-plugins.js';
 import type { FileContext } from '../../tasks/definitions/check-file.js';
 import { environmentOf } from '../../tasks/task-services.js';
 import type { Option } from '../options.js';
@@ -30,6 +31,14 @@ export function loadWithTasks(file: string | undefined): Config & { tasks: TaskS
   return { ...config, tasks: config.tasks ?? taskSettings(tasksSchema.parse(new Map([['data_dir', '.']])), context) };
 }
 
-export function fileContext(config: Config & { tasks: TaskSettings }, dbrps: readonly Dbrp[]): FileContext {
-  return { environment: environmentOf(config, config.tasks), loadDir: config.tasks.loadDir, dbrps };
+export async function fileContext(
+  config: Config & { tasks: TaskSettings },
+  dbrps: readonly Dbrp[],
+): Promise<FileContext> {
+  const functions = await loadFunctions(config.plugins);
+  return {
+    environment: environmentOf(config, config.tasks, { functions: () => functions }),
+    loadDir: config.tasks.loadDir,
+    dbrps,
+  };
 }

@@ -107,9 +107,10 @@ export const test = defineCommand({
     const [asked, now] = [readTime('until', values.until ?? 'now', zone), fromSeconds(wallClock())];
     const span = { from: readTime('from', values.from, zone), until: asked < now ? asked : now };
     if (span.from >= span.until) throw new UsageError('--from must be before --until, and before now');
+    const context = await fileContext(config, values.dbrp);
     let compiled: Compiled;
     try {
-      compiled = compileFile(path, fileContext(config, values.dbrp));
+      compiled = compileFile(path, context);
     } catch (error) {
       throw new Error(describeFault(path, error), { cause: error });
     }

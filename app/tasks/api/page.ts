@@ -7,6 +7,7 @@ import { compileTask, refuseBlocked } from '../../../src/tick/pipeline/compile.j
 import { ScriptError } from '../../../src/tick/syntax/diagnostic.js';
 import { formatScript } from '../../../src/tick/syntax/format.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
+import { HttpError } from '../../http/http-error.js';
 import { BacktestThreads } from '../backtest/backtest-threads.js';
 import { reportNodes } from '../backtest/node-report.js';
 import { DBRPS, type TaskDefinition, TEXT, VARS } from '../definitions/definitions.js';
@@ -50,6 +51,7 @@ function summarize(runner: Runner, task: TaskDefinition) {
     modified,
     problems,
     warnings: warningsOf(runner, task),
+    runWarnings: [...(running?.warnings.values() ?? [])].flat(),
     runsOldScript: catalog.runsOldScript(task),
     ...live,
   };
@@ -132,7 +134,8 @@ export const PAGE_ENDPOINTS: readonly Endpoint[] = [
   {
     route: 'GET /tasks/:id',
     handle({ runner, parts: [id = ''] }) {
-      const task = found(runner.catalog.tasks.get(id), 'task');
+      const task = runner.catalog.tasks.get(id);
+      if (!task) throw new HttpError(404, `There is no task named ${id}`);
       const compiled = runner.catalog.compiled.get(id);
       const nodes = compiled ? reportNodes(compiled.pipeline, runner.engine.task(id)) : [];
       return { ...summarize(runner, task), script: task.script, vars: task.vars, nodes };

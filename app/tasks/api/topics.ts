@@ -4,6 +4,7 @@ import { type Level, LEVELS, rankOf } from '../../../src/tick/alerts/event.js';
 import type { EventState, Topic } from '../../../src/tick/alerts/topics.js';
 import { formatGoDuration, formatTime } from '../../../src/tick/data/time.js';
 import { redactOptions } from '../../../src/tick/handlers/check.js';
+import { CLEARED } from '../../../src/tick/nodes/alert-endings.js';
 import { checkBody } from '../../http/body.js';
 import { HANDLER, type HandlerDefinition } from '../definitions/definitions.js';
 import { bodyOf, type Call, checkNotFromFile, type Endpoint, found, link, matching } from './endpoint.js';
@@ -124,9 +125,9 @@ export const TOPIC_ENDPOINTS: readonly Endpoint[] = [
     route: 'DELETE /alerts/topics/:topic/events/*id',
     handle({ runner: { alerts, engine }, parts: [topic = '', id = ''] }) {
       for (const alert of alerts.levels.withId(id).filter(({ audience }) => audience.topics.includes(topic))) {
-        alerts.end(alert, 'it was cleared');
-        // Otherwise a deadman would miss a retired host again.
-        engine.task(alert.event.task)?.forget(alert.event.group);
+        const node = engine.task(alert.event.task)?.nodes.find(({ name }) => name === alert.event.node);
+        if (node) node.behaviour.onClear!(alert.event.group);
+        else alerts.end(alert, CLEARED);
       }
     },
   },

@@ -3,8 +3,10 @@ import { basename, dirname, join } from 'node:path';
 import { badRequest } from '../../../src/base/failure.js';
 import { compileMatch } from '../../../src/tick/alerts/match.js';
 import type { Dbrp } from '../../../src/tick/data/series.js';
+import type { Pipeline } from '../../../src/tick/engine/definition.js';
 import type { Environment } from '../../../src/tick/engine/ports.js';
 import { checkHandler } from '../../../src/tick/handlers/check.js';
+import { adviseOnAlerts } from '../../../src/tick/pipeline/alert-advice.js';
 import { type Compiled, compileTask, compileTemplate, refuseBlocked } from '../../../src/tick/pipeline/compile.js';
 import { describeDiagnostic, type Diagnostic } from '../../../src/tick/syntax/diagnostic.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
@@ -13,6 +15,7 @@ import {
   checkVarNames,
   idOfFile,
   isScript,
+  listFolder,
   placedInHandler,
   placedInTask,
   readHandler,
@@ -28,8 +31,16 @@ export interface FileContext {
 }
 
 /** A script, or a templated task, whose template is sought beside its folder, beside it, and in the load directory. */
-export function compileFile(path: string, { environment, loadDir, dbrps }: FileContext): Compiled {
-  if (isScript(path)) return compileTask({ script: readText(path), dbrps }, environment);
+export function compileFile(
+  path: string,
+  { environment, loadDir, dbrps }: FileContext,
+  advise: (pipeline: Pipeline) => Diagnostic[] = () => [],
+): Compiled {
+  const diagnosticsOf = ({ pipeline, diagnostics }: Compiled) => [...diagnostics, ...advise(pipeline)];
+  if (isScript(path)) {
+    const compiled = compileTask({ script: readText(path), dbrps }, environment);
+    return { ...compiled, diagnostics: diagnosticsOf(compiled) };
+  }
   const document = readTemplatedTask(path);
   return placedInTask(document, () => {
     const { templateId, vars, dbrps: own } = document.content;
@@ -52,7 +63,7 @@ export function compileFile(path: string, { environment, loadDir, dbrps }: FileC
       message: `in the template ${templateId}, ${describeDiagnostic(each)}`,
       at: document.placeOf('template-id'),
     });
-    return { ...compiled, diagnostics: compiled.diagnostics.map(inTemplate) };
+    return { ...compiled, diagnostics: diagnosticsOf(compiled).map(inTemplate) };
   });
 }
 
@@ -66,11 +77,30 @@ function kindOf(path: string): 'task' | 'template' | 'handler' {
     : 'task';
 }
 
-/** Gives a file's warnings and blockers, and throws its error. */
-export function checkFile(path: string, context: FileContext): readonly Diagnostic[] {
+/** The topics that have a handler: among these files, in `handlers/` beside their folders, or in the load directory. */
+export function topicsHandledNear(paths: readonly string[], { loadDir }: FileContext): string[] {
+  const dirs = new Set([...paths.map((path) => join(dirname(path), '..')), ...(loadDir ? [loadDir] : [])]);
+  const beside = [...dirs].flatMap((dir) =>
+    (listFolder(dir, 'handlers') ?? []).map((name) => join(dir, 'handlers', name)),
+  );
+  return [...new Set([...paths, ...beside])].flatMap((path) => {
+    try {
+      return isScript(path) ? [] : readHandler(path).content.topic;
+    } catch {
+      // It is no handler, or its own check says what is wrong with it.
+      return [];
+    }
+  });
+}
+
+/** Gives a file's warnings and blockers, and throws its error. `handled` has the topics that have a handler. */
+export function checkFile(path: string, context: FileContext, handled: ReadonlySet<string>): readonly Diagnostic[] {
   const kind = kindOf(path);
   if (kind !== 'handler') checkId(idOfFile(path), kind);
-  if (kind === 'task') return compileFile(path, context).diagnostics;
+  const hasHandler = (topic: string): boolean => handled.has(topic);
+  if (kind === 'task')
+    return compileFile(path, context, (pipeline) => adviseOnAlerts(pipeline, context.environment, hasHandler))
+      .diagnostics;
   if (kind === 'template') {
     compileTemplate(readText(path), context.environment);
     return [];
@@ -81,5 +111,9 @@ export function checkFile(path: string, context: FileContext): readonly Diagnost
     compileMatch(document.content.match);
     return checkHandler(document.content, context.environment.receivers);
   });
-  return lack ? [{ severity: 'warning', message: lack, at: document.placeOf('kind') }] : [];
+  const { kind: handlerKind, options } = document.content;
+  const unheard =
+    handlerKind === 'publish' ? ((options.topics ?? []) as string[]).filter((topic) => !hasHandler(topic)) : [];
+  const findings = [...(lack ? [lack] : []), ...unheard.map((topic) => `the topic ${topic} has no handler`)];
+  return findings.map((message) => ({ severity: 'warning', message, at: document.placeOf('kind') }));
 }

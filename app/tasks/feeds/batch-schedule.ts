@@ -26,7 +26,7 @@ export class BatchSchedule {
     private readonly context: FeedContext,
     private readonly sources: Sources,
   ) {
-    this.#slots = new ReadSlots(context.clock);
+    this.#slots = new ReadSlots(context.clock, context.signal);
   }
 
   run(): Promise<void> {

@@ -41,7 +41,7 @@ export class FollowFeed {
     private readonly context: FeedContext,
     private readonly options: FollowOptions,
   ) {
-    this.#slots = new ReadSlots(context.clock);
+    this.#slots = new ReadSlots(context.clock, context.signal);
   }
 
   async run(): Promise<void> {
@@ -108,7 +108,7 @@ export class FollowFeed {
   async #sweep(): Promise<number> {
     const { clock, engine, settings, signal } = this.context;
     for (const group of [...this.#groups.values()]) {
-      for (const origin of group.origins) {
+      for (const origin of group.origins.filter((each) => !group.isDown(each))) {
         const { lag, catchUp } = settings();
         const [now, began] = [engine.now(), clock.elapsed()];
         const span = { from: now - fromSeconds(lag + catchUp), until: now - fromSeconds(lag) - LATE_WINDOW };

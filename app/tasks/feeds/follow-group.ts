@@ -8,7 +8,13 @@ import {
   type SeriesPoints,
   type TimeSpan,
 } from '../../../finder/points/point-source.js';
-import { lackingSelections, type OriginPoints, ReadFailure, type RunRead } from '../../../finder/points/step-reader.js';
+import {
+  isOverlong,
+  lackingSelections,
+  type OriginPoints,
+  ReadFailure,
+  type RunRead,
+} from '../../../finder/points/step-reader.js';
 import { backoff, sleep } from '../../../src/base/clock.js';
 import { groupBy } from '../../../src/base/collections.js';
 import { messageOf } from '../../../src/base/failure.js';
@@ -55,6 +61,10 @@ export class FollowGroup {
   ) {
     this.origins = originsOf(sources, selections);
     this.#follower = new Follower(run);
+  }
+
+  isDown({ source }: Origin): boolean {
+    return this.#down.has(source.cluster);
   }
 
   /** Starts the reads that are due. A timer's time is read up to at once, so that its intervals have equal arrivals. */
@@ -109,6 +119,7 @@ export class FollowGroup {
     );
     const isLookDue = tasks.some((each) => began >= (this.#nextLooks.get(each) ?? -Infinity));
     let lookedAt = began;
+    let lookFailure: unknown;
     const { until, hasLookedBack } = await this.#follower.step({
       tasks,
       origins,
@@ -127,6 +138,11 @@ export class FollowGroup {
         isOwed ||
         isLookDue ||
         (end === target && tasks.some(({ task }) => (task.nextTimer()?.time ?? end + 1n) <= end)),
+      onLookFailed(failure) {
+        // The punctual series must not wait for the late ones, unless the cluster is down.
+        if (isOwed || (isOutage(failure.cause) && !isOverlong(failure.cause))) throw failure;
+        lookFailure = failure.cause;
+      },
       onRead: this.listener.read.bind(this.listener),
     });
     for (const cluster of clusters) {
@@ -139,8 +155,14 @@ export class FollowGroup {
     }
     for (const { task } of tasks) health.clear('feed', `read ${task.id}`);
     if (!hasLookedBack) return until;
-    const pause = Math.min(LOOKS.longestMs, Math.max(LOOKS.leastMs, (clock.elapsed() - lookedAt) / LOOKS.share));
-    for (const each of tasks) this.#nextLooks.set(each, began + pause);
+    const leastMs = Math.max(LOOKS.leastMs, (settings().lag * 1000) / 2);
+    const pause = Math.min(LOOKS.longestMs, Math.max(leastMs, (clock.elapsed() - lookedAt) / LOOKS.share));
+    for (const each of tasks) this.#nextLooks.set(each, (lookFailure ? clock.elapsed() : began) + pause);
+    if (lookFailure) {
+      this.#report(tasks, 'look', (id) => `The task ${id} cannot look for late series: ${messageOf(lookFailure)}`);
+      return until;
+    }
+    for (const { task } of tasks) health.clear('feed', `look ${task.id}`);
     if (until === target) for (const origin of origins) this.listener.lookedBack(origin, lookedAt);
     return until;
   }

@@ -6,6 +6,7 @@ import { type EventState, Topics } from '../../../src/tick/alerts/topics.js';
 import { decodeState, encodeState } from '../../../src/tick/data/saved-state.js';
 import { fromMilliseconds, type Nanos } from '../../../src/tick/data/time.js';
 import { type AlertOutline, replacedHandlers, successorsOf } from '../../../src/tick/engine/alert-outlines.js';
+import { NO_SUCH_ALERT } from '../../../src/tick/nodes/alert-endings.js';
 import { receiverOfHandler } from '../delivery/delivery.js';
 import type { Outbox } from '../delivery/outbox.js';
 import type { Key, Store } from '../storage/store.js';
@@ -94,8 +95,7 @@ export class Alerts {
         );
         if (!isStillNamed) this.#readdress(task, handler, replacement);
       }
-    for (const alert of this.levels.ofTask(task))
-      if (!names.has(alert.event.node)) this.end(alert, 'its task was edited, and no longer has this alert');
+    for (const alert of this.levels.ofTask(task)) if (!names.has(alert.event.node)) this.end(alert, NO_SUCH_ALERT);
     const moved = this.levels.ofTask(task).filter(({ event }) => names.get(event.node) !== event.node);
     this.levels.amend(moved, (alert) => ({ ...alert, event: { ...alert.event, node: names.get(alert.event.node)! } }));
   }

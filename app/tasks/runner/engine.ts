@@ -121,8 +121,9 @@ export class Engine {
     if (saved && !running && !wasDisabled) this.#resume(task, now);
     else if (task.clock > now) task.rewind(present);
 
-    // A task that has had points in another way must not get them again.
-    const cursors = isFollowing ? (saved?.cursors ?? new Cursors(saved ? clock : 0n)) : undefined;
+    // A task that has had points in another way must not get them again, and none may scale for what is past.
+    const looksBack = !saved && !pipeline.nodes.some(({ definition }) => definition.name === 'swarmAutoscale');
+    const cursors = isFollowing ? (saved?.cursors ?? new Cursors(looksBack ? 0n : clock)) : undefined;
     if (!goesOn) cursors?.skipTo(clock);
     const followed = cursors && { task, cursors, swept: new Map() };
     this.#entries.set(id, { task, fingerprint, outlines, followed, savedAt: -Infinity, saveMs: 0, hasProduced: true });

@@ -1,6 +1,9 @@
 import type { Logger } from 'pino';
 import type { Clock } from '../../../src/base/clock.js';
 
+/** A problem that is back this soon after its end is logged and announced only once it has lasted as long. */
+const FLAPPING_MS = 60_000;
+
 export type ProblemKind = 'feed' | 'late' | 'query' | 'receiver' | 'storage' | 'file' | 'start' | 'limit' | 'clock';
 
 /** Something that keeps tasks from doing their work, for as long as it lasts. */
@@ -27,6 +30,8 @@ interface Known extends ReportOptions {
   readonly tasks: Set<string>;
   message: string;
   reportedAt: number;
+  /** Not before this time is it announced. */
+  readonly dueAt: number;
   /** As it was announced. Unset until then. */
   announced?: Problem;
 }
@@ -36,6 +41,7 @@ const toProblem = ({ kind, message, tasks, since }: Known): Problem => ({ kind, 
 /** What is wrong now. The start and the end of each problem are logged, and told to `announce`. */
 export class Health {
   readonly #problems = new Map<string, Known>();
+  readonly #endedAt = new Map<string, number>();
 
   constructor(
     private readonly clock: Clock,
@@ -47,8 +53,10 @@ export class Health {
     return [...this.#problems.values()].map(toProblem);
   }
 
+  /** Each names only this task. */
   of(task: string): Problem[] {
-    return [...this.#problems.values()].filter(({ tasks }) => tasks.has(task)).map(toProblem);
+    const own = [...this.#problems.values()].filter(({ tasks }) => tasks.has(task));
+    return own.map(({ kind, message, since }) => ({ kind, message, tasks: [task], since }));
   }
 
   report(
@@ -80,6 +88,8 @@ export class Health {
     this.#problems.delete(`${kind} ${subject}`);
     const problem = this.#announceStart(known);
     if (known.lastsMs !== undefined) return;
+    if (kind !== 'file') this.#endedAt.set(`${kind} ${subject}`, this.clock.elapsed());
+    if (!problem) return;
     this.log.info({ tasks: problem.tasks }, `No longer so: ${problem.message}`);
     if (!known.isQuiet) this.announce(problem, true);
   }
@@ -100,6 +110,7 @@ export class Health {
 
   /** Announces the new problems, which have had a moment to gather their tasks, and drops those that have expired. */
   update(): void {
+    for (const [key, time] of this.#endedAt) if (this.clock.elapsed() - time > FLAPPING_MS) this.#endedAt.delete(key);
     for (const [key, known] of this.#problems) {
       this.#announceStart(known);
       if (this.clock.elapsed() > known.reportedAt + (known.lastsMs ?? Infinity)) this.#problems.delete(key);
@@ -112,18 +123,19 @@ export class Health {
     // A file that is still wrong in another way has been edited, and its editor is watching the log.
     if (!known || (kind === 'file' && known.message !== message)) {
       const since = known?.since ?? Math.floor(this.clock.now() / 1000);
-      known = { ...options, kind, subject, since, message, tasks: new Set(), reportedAt: 0 };
+      const dueAt = this.#endedAt.has(key) ? this.clock.elapsed() + FLAPPING_MS : -Infinity;
+      known = { ...options, dueAt, kind, subject, since, message, tasks: new Set(), reportedAt: 0 };
       this.#problems.set(key, known);
-      this.log.error({ kind }, message);
     }
     known.message = message;
     known.reportedAt = this.clock.elapsed();
     return known;
   }
 
-  #announceStart(known: Known): Problem {
-    if (known.announced) return known.announced;
+  #announceStart(known: Known): Problem | undefined {
+    if (known.announced || this.clock.elapsed() < known.dueAt) return known.announced;
     known.announced = toProblem(known);
+    this.log.error({ tasks: known.announced.tasks }, known.message);
     if (!known.isQuiet) this.announce(known.announced, false);
     return known.announced;
   }

@@ -87,11 +87,6 @@ export class LevelTable {
     return [...(this.#byId.get(id) ?? [])];
   }
 
-  isFiring(task: string, group: string): boolean {
-    for (const groups of this.#tasks.get(task)?.values() ?? []) if (groups.has(group)) return true;
-    return false;
-  }
-
   /** Takes a row that was stored. */
   restore(alert: FiringAlert): void {
     const { task, node, group, id } = alert.event;

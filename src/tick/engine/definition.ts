@@ -33,6 +33,8 @@ export interface NodeContext {
   outageEndedAt(): Nanos | undefined;
   /** Whether the point at hand was stored after the task had read past its time. */
   isLate(): boolean;
+  /** When an alert that this node feeds began to fire for the group, if one is firing. */
+  firingSince(group: string): Nanos | undefined;
   /** The series of the task's input that led to the message at hand. A node that emits on a timer sets it. */
   cause: Series | undefined;
   emit(message: Message): void;
@@ -94,6 +96,8 @@ export interface Behaviour<State = unknown> {
   onRunEnd?(run: RunEnd, groups: Iterable<State>): void;
   /** The task was edited. `groupsOf` gives the groups in which the points of an input series now reach the node. */
   onEdited?(groupsOf: (input: Series, known: Series) => ReadonlySet<string>): void;
+  /** Someone has cleared the group's alert. */
+  onClear?(group: string): void;
   /** For `groupsOf`: what the node makes of a series, if it can pass. Conditions may rely only on the tags of `known`. */
   trace?(series: Series, known: Series): Series | undefined;
   /** Whether a group's state from before an edit is kept. Unset: none is. */

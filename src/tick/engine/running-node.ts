@@ -8,8 +8,8 @@ import { type Nanos, toSeconds } from '../data/time.js';
 import type { Memory } from '../lambda/built-in.js';
 import { Lambda } from '../lambda/lambda.js';
 import type { Term } from '../lambda/term.js';
-import type { Behaviour, NodeContext, PlannedNode } from './definition.js';
-import { longestIntervalOf, sourceOf } from './lineage.js';
+import type { Behaviour, NodeContext, Pipeline, PlannedNode } from './definition.js';
+import { lineageOf, longestIntervalOf, sourceOf } from './lineage.js';
 import type { Ports } from './ports.js';
 import { type SharedResult, sharedResultOf } from './shared-results.js';
 
@@ -39,6 +39,7 @@ export interface SavedNode {
 /** What the nodes of one task share. */
 export interface TaskContext {
   readonly id: string;
+  readonly pipeline: Pipeline;
   readonly ports: Ports;
   readonly clock: Nanos;
   /** As `NodeContext` describes these four. */
@@ -89,6 +90,7 @@ export class RunningNode implements NodeContext {
   #lastError: unknown;
   #lastErrorAt = 0n;
   #source: string | undefined;
+  #alertsFed: readonly PlannedNode[] | undefined;
   #shared: object | undefined;
   #isStopped = false;
   #lastGroup: Group | undefined;
@@ -241,6 +243,14 @@ export class RunningNode implements NodeContext {
     return this.context.outageEndedAt;
   }
 
+  firingSince(group: string): Nanos | undefined {
+    for (const { name } of this.#alerts()) {
+      const alert = this.ports.levels.ofNode(this.task, name).get(group);
+      if (alert) return alert.since;
+    }
+    return undefined;
+  }
+
   isLate(): boolean {
     return this.context.isLate;
   }
@@ -310,11 +320,18 @@ export class RunningNode implements NodeContext {
     const { behaviour } = this;
     if (!this.#hasGroups || (behaviour.perGroup && !behaviour.outlivesEdit)) return;
     const hasSameSource = saved.source === this.source;
+    // Where the groups change on the way to an alert that fires, any of them may be what it fires for.
+    const own = lineageOf(this.planned);
+    const mayAllFire = this.#alerts().some(
+      (alert) =>
+        this.ports.levels.ofNode(this.task, alert.name).size > 0 &&
+        lineageOf(alert).some((each) => each.definition.name === 'groupBy' && !own.includes(each)),
+    );
     this.held += saved.held;
     for (const [key, { state, memories, seenAt }] of saved.groups) {
-      const isFiring = this.ports.levels.isFiring(this.task, key);
-      const own = memories?.length === this.#stateful.length ? memories : this.#newMemories();
-      this.#groups.set(key, { state, memories: own, seenAt, key, next: undefined });
+      const isFiring = mayAllFire || this.firingSince(key) !== undefined;
+      const kept = memories?.length === this.#stateful.length ? memories : this.#newMemories();
+      this.#groups.set(key, { state, memories: kept, seenAt, key, next: undefined });
       if (!(behaviour.outlivesEdit?.(state, { isFiring, hasSameSource }) ?? isFiring)) this.forget(key);
     }
   }
@@ -360,6 +377,13 @@ export class RunningNode implements NodeContext {
     const group = { state: this.behaviour.perGroup?.(first), memories, seenAt: 0, key, next: undefined };
     this.#groups.set(key, group);
     return group;
+  }
+
+  /** The alert nodes that it is or feeds. */
+  #alerts(): readonly PlannedNode[] {
+    return (this.#alertsFed ??= this.context.pipeline.nodes.filter(
+      (each) => each.definition.name === 'alert' && lineageOf(each).includes(this.planned),
+    ));
   }
 
   #newMemories(): Memory[] | undefined {

@@ -7,7 +7,8 @@ import type { AlertEvents } from './alert-events.js';
 
 /** `groupBy` passes a run's batches on only at the next run. */
 const RUNS_TO_JUDGE = 2;
-const NO_SUCH_ALERT = 'its task was edited, and no longer has this alert';
+export const CLEARED = 'it was cleared';
+export const NO_SUCH_ALERT = 'its task was edited, and no longer has this alert';
 
 /** Tells whether a group is made of any of these series. Tags that none of them has were added by the script. */
 function groupFinder(listed: readonly Series[]): (group: Series) => boolean {
@@ -43,7 +44,14 @@ export class AlertEndings {
     if (alert.source !== source) ports.levels.amend([alert], () => ({ ...alert, source }));
   }
 
-  readonly hooks: Pick<Behaviour, 'onEdited' | 'onRunEnd' | 'onSweep'> = {
+  readonly hooks: Pick<Behaviour, 'onClear' | 'onEdited' | 'onRunEnd' | 'onSweep'> = {
+    onClear: (group) => {
+      const alert = this.#firing.get(group);
+      if (!alert) return;
+      this.#end(alert, CLEARED);
+      // Otherwise a deadman would miss a retired host again.
+      if (deadmanIntervalOf(this.node.planned) !== undefined) this.node.forgetEverywhere(group);
+    },
     onEdited: (groupsOf) => {
       for (const alert of [...this.#firing.values()]) {
         const { data, group, id } = alert.event;

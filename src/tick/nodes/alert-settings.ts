@@ -1,6 +1,7 @@
 import { messageOf } from '../../base/failure.js';
-import { DEFAULT_TEMPLATES, idVariables, messageVariables } from '../alerts/messages.js';
-import { emptyRecord } from '../data/records.js';
+import { type Level, LEVELS } from '../alerts/event.js';
+import { DEFAULT_TEMPLATES, idVariables, messageVariables, type ServerInfo } from '../alerts/messages.js';
+import { type FieldValue, recordOf } from '../data/records.js';
 import { Series } from '../data/series.js';
 import type { Checker } from '../engine/definition.js';
 import { type Applied, p } from '../parameters/properties.js';
@@ -9,6 +10,8 @@ import { GoStruct, UnknownMember } from '../templates/data.js';
 import { Template } from '../templates/template.js';
 
 const MAX_HISTORY = 1000;
+const SAMPLE_TEXT = 'x'.repeat(100);
+const SAMPLE_VALUES = [1.5, 1n, SAMPLE_TEXT, true];
 
 export const ALERT_PROPERTIES = {
   info: p.optional(t.lambda, 'The condition for INFO.'),
@@ -58,21 +61,46 @@ export function checkAlert(settings: AlertSettings, checker: Checker): void {
   if (flapping && history > MAX_HISTORY) checker.block(`.history() may be at most ${MAX_HISTORY}`, 'history');
   if (!settings.info && !settings.warn && !settings.crit)
     checker.warn('has none of .info(), .warn() and .crit(), so it never fires');
-  const forId = idVariables(new Series('', emptyRecord()), '', checker.environment.server);
-  const forMessage = {
-    ...forId,
-    ...messageVariables({ id: '', fields: emptyRecord(), level: 'CRITICAL', time: 0n, duration: 0n }),
-  };
-  const variables = { id: forId, message: forMessage, details: { ...forMessage, Message: '' } };
   for (const name of ['id', 'message', 'details'] as const) {
     checker.blockOnFailure(() => {
-      const template = new Template(settings[name]);
-      try {
-        template.render(new GoStruct(variables[name]));
-      } catch (error) {
-        // Other faults may come only from the trial's empty fields.
-        if (error instanceof UnknownMember) checker.warn(`in .${name}(), ${messageOf(error)}`, name);
-      }
+      const fault = whyUnfillable(new Template(settings[name]), name, checker.environment.server);
+      if (fault) checker.warn(`.${name}() cannot be filled: ${fault}`, name);
     }, name);
   }
+}
+
+/** Tries it at each level. A fault counts only if it comes whatever the type of the fields. */
+function whyUnfillable(
+  template: Template,
+  name: keyof typeof DEFAULT_TEMPLATES,
+  server: ServerInfo,
+): string | undefined {
+  if (template.source === DEFAULT_TEMPLATES[name]) return undefined;
+  const words = [...template.source.matchAll(/"([^"]*)"|\w+/g)].map(([word, quoted]) => quoted ?? word);
+  const forId = idVariables(
+    new Series(SAMPLE_TEXT, recordOf(words.map((word) => [word, SAMPLE_TEXT]))),
+    SAMPLE_TEXT,
+    server,
+  );
+  const faultWith = (level: Level, value: FieldValue): unknown => {
+    const fields = recordOf(words.map((word) => [word, value]));
+    const forMessage = { ...forId, ...messageVariables({ id: SAMPLE_TEXT, fields, level, time: 0n, duration: 0n }) };
+    try {
+      template.render(
+        new GoStruct({ id: forId, message: forMessage, details: { ...forMessage, Message: SAMPLE_TEXT } }[name]),
+      );
+      return undefined;
+    } catch (error) {
+      return error;
+    }
+  };
+  for (const level of LEVELS) {
+    const faults = SAMPLE_VALUES.map((value) => faultWith(level, value));
+    // Where it uses several fields, each may be of another type.
+    const usesSeveral = template.source.split('.Fields').length > 2;
+    const certain =
+      faults.find((fault) => fault instanceof UnknownMember) ?? (!usesSeveral && faults.every(Boolean) && faults[0]);
+    if (certain) return messageOf(certain);
+  }
+  return undefined;
 }

@@ -1,4 +1,4 @@
-import type { Point } from '../data/messages.js';
+import type { Message, Point } from '../data/messages.js';
 import { PointFault } from '../data/point-fault.js';
 import type { Fields } from '../data/records.js';
 import { type Nanos, SECOND } from '../data/time.js';
@@ -93,7 +93,11 @@ export const stateDuration = defineNode({
   },
   create({ condition, as, unit }, node) {
     const lambda = node.lambda(condition);
-    return perGroup((): { since?: Nanos } => ({}), {
+    // A group that fires and has no state here has lost it, or an edit has added this node.
+    const initial = ({ series }: Message): { since?: Nanos | undefined } => ({
+      since: node.input === 'stream' ? node.firingSince(series.group) : undefined,
+    });
+    return perGroup(initial, {
       restartsPerBatch: true,
       outlivesEdit: (_, { isFiring }) => isFiring,
       mapPoint(point, state) {

@@ -22,7 +22,7 @@ export const stats = defineNode({
   interval: ({ interval }) => interval,
   create({ interval, align }, node) {
     const step = align ? interval : 0n;
-    const isFiring = (group: string): boolean => node.ports.levels.isFiring(node.task, group);
+    const isFiring = (group: string): boolean => node.firingSince(group) !== undefined;
     const state = node.state({ due: truncate(node.now() + interval, step), total: 0, reportedNoGroup: isFiring('') });
     const report = (series: Series, count: number, time: Nanos): void =>
       node.emit(new Point(series, singleField('emitted', BigInt(count)), time));

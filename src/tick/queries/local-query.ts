@@ -40,16 +40,19 @@ export interface LocalQuery {
   readonly points: Select;
   /** Empty if it selects the points themselves. */
   readonly calls: readonly SelectedCall[];
-  readonly ownFill: string | undefined;
+  readonly fill: string;
 }
 
 /** Undefined for a query that only InfluxDB can answer. */
-export function localQueryOf(select: Select): LocalQuery | undefined {
+export function localQueryOf({ select, grouping }: TaskQuery): LocalQuery | undefined {
   const calls = select.isTimeless ? select.calls() : undefined;
   if (!calls?.every(({ name }) => Object.hasOwn(FUNCTIONS, name))) return undefined;
   if (new Set(calls.map(({ column }) => column)).size < calls.length) return undefined;
+  const fill = grouping.fill ?? select.ownFill ?? 'null';
+  // Without a function, a fill stands in for the fields that a point lacks.
+  if (calls.length === 0 && (grouping.time || fill !== 'null')) return undefined;
   const fields = [...new Set(calls.map(({ field }) => `${quoteName(field)}::field`))];
-  return { points: calls.length > 0 ? select.selecting(fields) : select, calls, ownFill: select.ownFill };
+  return { points: calls.length > 0 ? select.selecting(fields) : select, calls, fill };
 }
 
 /** One row from points in time order. Undefined if a field is absent or is no number. */
@@ -71,9 +74,8 @@ function aggregate(calls: readonly SelectedCall[], points: readonly ReadPoint[],
   return { time, fields };
 }
 
-function inBuckets({ calls, ownFill }: LocalQuery, { from, until, grouping }: TaskQuery, points: readonly ReadPoint[]) {
+function inBuckets({ calls, fill }: LocalQuery, { from, until, grouping }: TaskQuery, points: readonly ReadPoint[]) {
   const { length, offset } = grouping.time!;
-  const fill = grouping.fill ?? ownFill ?? 'null';
   const rows: ReadPoint[] = [];
   for (let start = from - modulo(from - offset, length), next = 0; start < until; start += length) {
     const first = next;
@@ -101,13 +103,12 @@ export function answerFromPoints(
   found: readonly ReadSeries[],
 ): ReadSeries[] | undefined {
   const { calls } = local;
-  if (calls.length === 0) return query.grouping.time ? undefined : [...found];
+  if (calls.length === 0) return [...found];
+  // A selector that stands alone keeps the time of its point.
+  const isAlone = calls.every(({ name, field }) => name === calls[0]!.name && field === calls[0]!.field);
   const answer: ReadSeries[] = [];
   for (const { name, tags, points } of found) {
-    // A selector that stands alone keeps the time of its point.
-    const rows = query.grouping.time
-      ? inBuckets(local, query, points)
-      : aggregate(calls, points, query.from, calls.length === 1);
+    const rows = query.grouping.time ? inBuckets(local, query, points) : aggregate(calls, points, query.from, isAlone);
     if (!rows) return undefined;
     answer.push({ name, tags, points: Array.isArray(rows) ? rows : [rows] });
   }

@@ -37,7 +37,8 @@ it('an alert that waits for its receiver outlives the renaming of its task', asy
   const tried = receiver.requests.length;
   await waitFor(() => receiver.requests.length > tried);
   receiver.answer = () => 200;
-  await waitFor(() => receiver.at('/page').length === 1);
+  await waitFor(() => receiver.at('/page').length === 2);
+  expect(receiver.at('/page').map(({ json }) => json.level)).toEqual(['CRITICAL', 'OK']);
   expect((await server.overview()).setAside).toEqual([]);
 });
 

@@ -1,4 +1,4 @@
-import { getJson, messageOf, send, sendJson, serverUrl } from '../common/server.js';
+import { getJson, send, sendJson, serverUrl } from '../common/server.js';
 
 // Times are epoch seconds.
 
@@ -36,6 +36,9 @@ export interface TaskSummary {
   readonly received?: number;
   readonly errors?: number;
   readonly latePoints?: number;
+  /** Of the task's Graphite targets, in their latest runs. */
+  readonly runWarnings: readonly string[];
+  readonly runsOldScript: boolean;
 }
 
 export interface NodeCounts {
@@ -87,6 +90,8 @@ export interface Overview {
   readonly problems: readonly Problem[];
   readonly queues: readonly { receiver: string; waiting: number; tasks: readonly string[] }[];
   readonly setAside: readonly { time: number; task: string; receiver: string; what: string; reason: string }[];
+  /** Alerts whose latest level a receiver has refused. */
+  readonly refusedCount: number;
 }
 
 export type LevelChange = Alert & { readonly previousLevel: Level };
@@ -133,6 +138,7 @@ export interface Backtest {
   readonly writes: readonly { cluster: string; db: string; rp: string; points: number; sample: readonly string[] }[];
   readonly scalings: readonly { service: string; time: number; old: number; new: number }[];
   readonly nodes: readonly PipelineNode[];
+  readonly warnings: readonly string[];
 }
 
 export const HISTORY_LENGTH = 100;
@@ -140,18 +146,11 @@ export const HISTORY_LENGTH = 100;
 const pageRoute = (id: string) => `tasks/api/tasks/${encodeURIComponent(id)}`;
 const kapacitorRoute = (id: string) => `kapacitor/v1/tasks/${encodeURIComponent(id)}`;
 
-function loadTask(id: string, signal: AbortSignal): Promise<Task> {
-  return getJson<Task>(pageRoute(id), {}, signal).catch((error: unknown) => {
-    // Those are Kapacitor's words.
-    throw messageOf(error) === 'no task exists' ? new Error(`There is no task named ${id}`) : error;
-  });
-}
-
 export async function loadSnapshot(id: string | undefined, signal: AbortSignal): Promise<Snapshot> {
   const [overview, { changes }, task] = await Promise.all([
     getJson<Overview>('tasks/api/overview', {}, signal),
     getJson<Pick<Snapshot, 'changes'>>('tasks/api/history', { task: id, limit: HISTORY_LENGTH }, signal),
-    id === undefined ? undefined : loadTask(id, signal),
+    id === undefined ? undefined : getJson<Task>(pageRoute(id), {}, signal),
   ]);
   return { overview, changes, task };
 }
@@ -165,6 +164,20 @@ export async function runBacktest(
   signal: AbortSignal,
 ): Promise<Backtest> {
   return (await sendJson('POST', 'tasks/api/backtest', request, signal)).json() as Promise<Backtest>;
+}
+
+/** From 0 to 1, while a backtest of this name runs. */
+export async function backtestProgress(id: string, signal: AbortSignal): Promise<number | undefined> {
+  const { backtests } = await getJson<{ backtests: { id: string; progress: number }[] }>(
+    'tasks/api/backtests',
+    {},
+    signal,
+  );
+  return backtests.findLast((each) => each.id === id)?.progress;
+}
+
+export async function sendAgain(task: string | undefined): Promise<void> {
+  await sendJson('POST', 'tasks/api/send-again', { task });
 }
 
 export async function createTask(id: string, script: string, status: Status): Promise<void> {

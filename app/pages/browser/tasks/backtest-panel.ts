@@ -1,9 +1,11 @@
 import { byId, element, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { TimeField } from '../common/time-field.js';
-import { type Backtest, type PipelineNode, runBacktest, type Source } from './api.js';
+import { type Backtest, backtestProgress, type PipelineNode, runBacktest, type Source } from './api.js';
 import { BacktestChart, groupName, SHADES } from './backtest-chart.js';
 import { cautionsOf, summaryOf, tablesOf } from './backtest-report.js';
+
+const PROGRESS_EVERY_MS = 1000;
 
 const part = (id: string) => byId(id, HTMLElement);
 const timeField = (id: string) => new TimeField(byId(id, HTMLInputElement), { relative: true, wholeSeconds: true });
@@ -18,6 +20,7 @@ export class BacktestPanel {
   });
   #last: { readonly script: string; readonly report: Backtest } | undefined;
   #charts: BacktestChart[] = [];
+  #progress: number | undefined;
 
   constructor(
     private readonly source: () => Source & { id?: string },
@@ -30,7 +33,7 @@ export class BacktestPanel {
       const tested = source();
       this.#last = undefined;
       this.#request.run(
-        (signal) => runBacktest({ ...tested, from: from.read(), until: until.read() || 'now' }, signal),
+        (signal) => this.#run({ ...tested, from: from.read(), until: until.read() || 'now' }, signal),
         (report) => this.#show(tested.script, report),
       );
     };
@@ -48,7 +51,8 @@ export class BacktestPanel {
     part('backtest-result').hidden = this.#last === undefined;
     part('backtest-result').classList.toggle('stale', isStale);
     let status = 'Try the script on stored history. A backtest sends and writes nothing.';
-    if (this.#request.pending) status = 'Running the backtest…';
+    if (this.#request.pending)
+      status = `Running the backtest…${this.#progress ? ` ${Math.round(100 * this.#progress)}%` : ''}`;
     else if (isStale) status = 'The script has changed since this backtest. Run it again.';
     else if (this.#last) status = summaryOf(this.#last.report);
     part('backtest-status').textContent = status;
@@ -57,6 +61,21 @@ export class BacktestPanel {
 
   repaint(): void {
     for (const chart of this.#charts) chart.repaint();
+  }
+
+  async #run(request: Parameters<typeof runBacktest>[0], signal: AbortSignal): Promise<Backtest> {
+    this.#progress = undefined;
+    const ask = async (): Promise<void> => {
+      // If the server is gone, the backtest's own request says so.
+      this.#progress = await backtestProgress(request.id ?? 'backtest', signal).catch(() => undefined);
+      this.showStatus();
+    };
+    const asking = setInterval(() => void ask(), PROGRESS_EVERY_MS);
+    try {
+      return await runBacktest(request, signal);
+    } finally {
+      clearInterval(asking);
+    }
   }
 
   #changed(): void {

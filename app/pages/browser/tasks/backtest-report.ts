@@ -33,10 +33,18 @@ export function summaryOf(report: Backtest): string {
 }
 
 /** Reasons why a quiet backtest may not mean that all was well. */
-export function cautionsOf({ nodes, series, hasMoreSeries, episodes, episodeCount }: Backtest): HTMLElement[] {
+export function cautionsOf({
+  nodes,
+  series,
+  hasMoreSeries,
+  episodes,
+  episodeCount,
+  warnings,
+}: Backtest): HTMLElement[] {
   const isLast = (name: string) => !nodes.some(({ parents }) => parents.includes(name));
   const starved = nodes.filter(({ name, kind, counts }) => (kind === 'alert' || isLast(name)) && !counts?.collected);
   return [
+    ...warnings,
     ...starved.map(({ name }) => `No data reached ${name}. Check the names in the script, or try another range.`),
     ...nodes.flatMap(({ name, counts }) =>
       counts?.lastError ? [`${name} dropped ${counted(counts.errors, 'point')}. Last: ${counts.lastError.reason}`] : [],

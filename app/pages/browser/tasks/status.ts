@@ -1,6 +1,7 @@
 import { byId, type Child, counted, element, update } from '../common/dom.js';
+import { messageOf } from '../common/server.js';
 import { localTime } from '../common/time.js';
-import { type Alert, HISTORY_LENGTH, type LevelChange, type Overview, type Snapshot } from './api.js';
+import { type Alert, HISTORY_LENGTH, type LevelChange, type Overview, sendAgain, type Snapshot } from './api.js';
 import {
   caution,
   type Column,
@@ -21,7 +22,7 @@ const MAX_TASKS_NAMED = 5;
 /** Draws what is firing, failing and undelivered: for one task if the snapshot has one, else for all. */
 export function showStatus({ overview, changes, task }: Snapshot): void {
   const only = task?.id;
-  section('problems', problems(overview, only));
+  section('problems', [...problems(overview, only), ...(task?.runWarnings.map(caution) ?? [])]);
   const hasAlerts = task?.nodes.some(({ kind }) => kind === 'alert') ?? overview.tasks.length > 0;
   section('firing', hasAlerts ? firing(overview, only) : []);
   section('tasks', task ? [] : tasks(overview));
@@ -121,6 +122,17 @@ function tasks({ tasks: all }: Overview): Child[] {
   ];
 }
 
+function sendAgainButton(task: string | undefined): HTMLElement {
+  const button = element('button', { type: 'button', className: 'push' }, 'Send refused alerts again');
+  button.onclick = () => {
+    button.disabled = true;
+    void sendAgain(task)
+      .catch((error: unknown) => (byId('failure', HTMLElement).textContent = messageOf(error)))
+      .finally(() => (button.disabled = false));
+  };
+  return button;
+}
+
 function deliveries(overview: Overview, only: string | undefined): Child[] {
   const queues = overview.queues.filter(
     ({ waiting, tasks }) => waiting > 0 && (only === undefined || tasks.includes(only)),
@@ -135,7 +147,7 @@ function deliveries(overview: Overview, only: string | undefined): Child[] {
     ]),
   ];
   const refused = [
-    heading('Set aside', muted('not retried')),
+    heading('Set aside', muted('not retried'), overview.refusedCount > 0 && sendAgainButton(only)),
     listing(setAside, [
       { name: 'Time', cell: (each) => time(each.time) },
       only === undefined && taskColumn,

@@ -6,13 +6,14 @@ import { healthBadge, lengthOfTime } from './parts.js';
 
 const part = (id: string) => byId(id, HTMLElement);
 
-function factsOf({ type, dbrps, templateId, secondsBehind, latePoints = 0 }: Task): string {
+function factsOf({ type, dbrps, templateId, secondsBehind, latePoints = 0, runsOldScript }: Task): string {
   const databases = dbrps.map(({ db, rp }) => `${db}.${rp}`).join(', ');
   return [
     `A ${type} task${databases && ` on ${databases}`}`,
     templateId && `from the template ${templateId}`,
     secondsBehind !== undefined && `${lengthOfTime(secondsBehind)} behind now`,
     latePoints > 0 && `${counted(latePoints, 'point')} came too late`,
+    runsOldScript && 'it still runs its old script, until it is disabled and enabled',
   ]
     .filter(Boolean)
     .join(' · ');

@@ -19,7 +19,7 @@ it("a noisy task fills a dead receiver's queue, and every alert's latest level a
   await server.write(Array.from({ length: 201 }, (_, i) => `noisy,host=n v=${i % 3 === 1 ? 1 : 9}`).join('\n'));
   await server.write(Array.from({ length: 15 }, (_, i) => `m,host=q${i} v=9`).join('\n'));
   await server.restart();
-  expect((await server.overview()).queues).toMatchObject([{ waiting: 16, tasks: ['noisy', 'quiet'] }]);
+  expect((await server.overview()).queues[0]).toMatchObject({ waiting: 16, tasks: ['noisy', 'quiet'] });
   server.answer = () => undefined;
   await server.pass(15);
   expect(server.sentTo(PAGER)).toEqual(['n CRITICAL', ...Array.from({ length: 15 }, (_, i) => `q${i} CRITICAL`)]);

@@ -237,3 +237,41 @@ it('a task that was edited and not restarted says that it runs its old script', 
   await server.edit('hot', threshold('other'));
   expect((await server.api('GET', '/tasks/hot')).warnings).toEqual([]);
 });
+
+it("a task's duration vars come back in nanoseconds, each with its description", async () => {
+  const vars = {
+    every: { type: 'duration', value: '5m', description: 'How often' },
+    limit: { type: 'float', value: 1 },
+  };
+  const script = 'dbrp "db"."autogen"\nvar every duration\nvar limit float\nstream|from()|window().period(every)';
+  expect((await start().api('POST', '/tasks', { id: 'vars', script, vars })).vars).toEqual({
+    every: { type: 'duration', value: 300e9, description: 'How often' },
+    limit: { type: 'float', value: 1, description: '' },
+  });
+});
+
+it.each([
+  [
+    'adds a stateDuration',
+    '',
+    (script) =>
+      script
+        .replace('|alert', '|stateDuration(lambda: "v" > 5)|alert')
+        .replace(/crit\(.*?\)/, 'crit(lambda: "state_duration" > 20)'),
+  ],
+  [
+    'keeps a count before a groupBy',
+    `|stateCount(lambda: "v" > 5).as('v')|groupBy()`,
+    (script) => `${script}.message('new')`,
+  ],
+  ['keeps a window', `|window().period(20s).every(1s)|count('v').as('v')`, (script) => `${script}.message('new')`],
+])('an edit that %s sends nothing', async (_, between, change) => {
+  const script = `stream|from().groupBy('host')${between}|alert().crit(lambda: "v" > 5).stateChangesOnly().post('${PAGER}')`;
+  const server = start();
+  await server.define('hot', script);
+  const hot = (seconds) => server.pass(seconds, () => server.write('m,host=a v=9'));
+  await hot(30);
+  await server.edit('hot', change(script));
+  await hot(30);
+  expect(server.taken.map(({ event }) => event.level)).toEqual(['CRITICAL']);
+});

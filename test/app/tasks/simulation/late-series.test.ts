@@ -236,3 +236,31 @@ it('an outage of 3 s is two events, with 300 tasks', async () => {
     'task recovered feed',
   ]);
 });
+
+it('an InfluxDB that limits its rate is no failure, and one that comes and goes is no flood of events', async () => {
+  const server = new SimulatedServer({ lag: 1 }).start();
+  await server.define('all', EVERY_POINT);
+  let reads = 0;
+  server.influx.before = () => {
+    if (reads++ % 3 === 0) throw new InfluxError('throttled', 'too many requests', 'memory');
+  };
+  await server.pass(30, (now) => server.influx.write(`m,host=a v=1 ${now}`));
+  await server.pass(10);
+  const problemEvents = () => server.events.filter(({ tags }) => tags[0] === 'task');
+  expect([server.taken.length, problemEvents()]).toEqual([30, []]);
+  await server.pass(200, (now) => (server.influx.isDown = now % 20 < 5 && now < START + 220));
+  expect(problemEvents()).toHaveLength(2);
+});
+
+it('a new task that scales does not act on the points from before it', async () => {
+  const server = new SimulatedServer({ lag: 1, swarm: { id: 's', servers: 'http://swarm' } }).start();
+  const wanted = [];
+  server.scale = async (_, __, decide) => void wanted.push(decide(1));
+  server.influx.write(`m v=5 ${START - 60}\nm v=7 ${START + 1}`);
+  await server.define(
+    'scale',
+    `stream|from()|swarmAutoscale().cluster('s').serviceName('web').replicas(lambda: int("v"))`,
+  );
+  await server.pass(5);
+  expect(wanted).toEqual([7]);
+});
