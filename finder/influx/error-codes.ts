@@ -38,7 +38,9 @@ export function causeOf(error: unknown, request: 'write' | 'other'): Cause {
   const { statusCode: status, body = '' } = error;
   const said = wordsOf(body);
   const detail = said ?? `HTTP ${status} ${body.replace(/<[^>]*>/g, ' ').slice(0, 1000)}`;
-  if (status === 401) return { code: 'credentials', detail };
+  // InfluxDB 2 also answers 401 to a good token that lacks one right, which it then names.
+  if (status === 401)
+    return { code: /^(read|write):.* is unauthorized$/.test(detail) ? 'privilege' : 'credentials', detail };
   if (status === 403) return { code: 'privilege', detail };
   if (status === 429) return { code: 'throttled', detail, retryAfter: error.retryAfter() || undefined };
   if (status === 413 && request === 'write') return { code: 'bad-write', detail };
