@@ -22,6 +22,8 @@ export interface IndexedSeries extends SeriesName {
 /** All the series of one measurement. The planner uses them to shorten a WHERE clause. */
 export interface Siblings {
   readonly count: number;
+  /** Set if a condition cannot select series by their lack of a tag, since some policy may never have had that tag. */
+  readonly mayLackColumns: boolean;
   tagKeys(): readonly string[];
   /** An empty value stands for a missing tag. */
   countWith(tags: readonly (readonly [key: string, value: string])[]): number;
@@ -136,6 +138,7 @@ export class SectionIndex {
     const count = memberStart[group + 1]! - memberStart[group]!;
     return {
       count,
+      mayLackColumns: this.facts.mayLackColumns,
       tagKeys: () => (count > 1 ? getOrInsert(this.#tagKeys, group, () => this.#keysOf(group)) : this.#keysOf(group)),
       countWith: (tags) => {
         const wanted = tags.map(([key, value]) => [this.strings.idOf(key), value ? this.strings.idOf(value) : -1]);

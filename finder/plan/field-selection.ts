@@ -51,5 +51,7 @@ export function pooled(
 
 /** InfluxDB aggregates a pool blindly, so a condition must be able to select exactly its series. */
 export function canAggregateTogether({ series }: FieldSelection): boolean {
-  return !series[0]!.siblings.tagKeys().includes(UNFILTERABLE_TAG);
+  const { siblings, tags } = series[0]!;
+  const keys = siblings.tagKeys();
+  return !keys.includes(UNFILTERABLE_TAG) && (!siblings.mayLackColumns || keys.every((key) => tags.has(key)));
 }

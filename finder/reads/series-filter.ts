@@ -20,6 +20,8 @@ export function seriesFilter(series: readonly IndexedSeries[], exact: boolean): 
   const keys = new Set(siblings.tagKeys());
   for (const { tags } of series) for (const key of tags.keys()) keys.add(key);
   keys.delete(UNFILTERABLE_TAG);
+  // `canAggregateTogether` keeps such series out of pools, so their filter need not be exact.
+  if (siblings.mayLackColumns) for (const key of keys) if (series.some(({ tags }) => !tags.has(key))) keys.delete(key);
   const shared = [...keys].filter((key) => series.every(({ tags }) => tags.get(key) === first.tags.get(key)));
   const varying = [...keys].filter((key) => !shared.includes(key));
   const tagsOf = ({ tags }: IndexedSeries, chosen: string[]) =>

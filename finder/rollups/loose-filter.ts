@@ -15,6 +15,8 @@ export function tagValuesOf(series: readonly SeriesName[]): [key: string, values
 
 /** A condition that is cheap for InfluxDB and selects at least these series of one measurement. */
 export function looseFilter(series: readonly SeriesName[]): Ql | undefined {
-  const telling = tagValuesOf(series).filter(([, values], i) => i === 0 || values.size === 1);
+  // On InfluxDB 3, a test for an empty tag selects nothing in a rollup that has yet to get that tag.
+  const present = tagValuesOf(series).filter(([, values]) => !values.has(''));
+  const telling = present.filter(([, values], i) => i === 0 || values.size === 1);
   return allOf(telling.map(([key, values]) => anyOf([...values].map((value) => tagEquals(key, value)))));
 }

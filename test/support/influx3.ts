@@ -6,6 +6,7 @@ const MISSING = /^(DELETE|DROP|CREATE|ALTER)|\bINTO\b|SLIMIT/;
 const NAME = String.raw`"((?:[^"\\]|\\.)*)"`;
 const DATABASE_BEFORE_NAME = new RegExp(String.raw`(?<=FROM |, )${NAME}\.(?:${NAME})?\.(?=["/])`, 'g');
 const POLICY_BEFORE_NAME = new RegExp(String.raw`(?<=FROM |, )${NAME}\.(?=["/])`, 'g');
+const EMPTY_TAG = new RegExp(`${NAME}::tag = ''`, 'g');
 const UNITS = { h: 3600, d: 86_400, w: 604_800, y: 31_557_600 };
 
 const nameOf = (db, rp) => (rp && rp !== 'autogen' && rp !== 'default' ? `${db}/${rp}` : db);
@@ -17,6 +18,7 @@ const nameOf = (db, rp) => (rp && rp !== 'autogen' && rp !== 'default' ? `${db}/
  * - A statement may touch 432 files of a table, one for each ten minutes that hold data.
  * - Database `db/rp` is a policy. SELECT ignores a policy that is named without its database. SHOW refuses either.
  * - SHOW RETENTION POLICIES gives one row, which is named after the database.
+ * - A test for an empty tag is false if the table has no such column.
  * - SHOW TAG VALUES looks back one day unless it is given a time.
  * - A write is all or nothing, creates its database, and is refused in JSON that has no Content-Type.
  * - Overwriting a point is not promised to win: here it never does.
@@ -35,6 +37,15 @@ export async function startInflux3(influx, { ping = 'named', version = '3.10.1' 
     const when = where.match(/\btime [<>]=? -?\d+s?/g)?.join(' AND ') ?? 'time >= 0s';
     const { series = [] } = await backend.ask(`SELECT * FROM ${from} WHERE ${when}`, { ...place, epoch: 's' });
     return Math.max(0, ...series.map(({ values }) => new Set(values.map(([time]) => Math.floor(time / 600))).size));
+  }
+
+  /** Makes each test for an empty tag false if the table has no such column. */
+  async function withoutUnknownTags(place, statement) {
+    if (!statement.includes("::tag = ''")) return statement;
+    const [, from] = /FROM (.*?) WHERE/s.exec(statement);
+    const { series = [] } = await backend.ask(`SELECT * FROM ${from} GROUP BY * LIMIT 1`, place);
+    const isKnown = (key) => series.some(({ tags }) => tags?.[key]);
+    return statement.replace(EMPTY_TAG, (test, key) => (isKnown(key) ? test : `"${key}"::tag = 'no such column'`));
   }
 
   async function answer(statement, requested, epoch) {
@@ -60,7 +71,7 @@ export async function startInflux3(influx, { ping = 'named', version = '3.10.1' 
     if ((await filesOf(place, plain)) > FILE_LIMIT) {
       return { error: `Query would scan ${FILE_LIMIT} Parquet files, exceeding the file limit` };
     }
-    return backend.ask(plain, { ...place, epoch });
+    return backend.ask(await withoutUnknownTags(place, plain), { ...place, epoch });
   }
 
   /** Why a line is refused, if it is. `types` gains its columns. */

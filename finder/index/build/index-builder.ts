@@ -63,7 +63,8 @@ export class IndexBuilder {
 
   constructor(
     { templates, separator, prefix, whisper }: IndexSettings,
-    private readonly catalog: Pick<Catalog, 'fields' | 'policies'> & Partial<Pick<Catalog, 'rollups' | 'capabilities'>>,
+    private readonly catalog: Pick<Catalog, 'fields' | 'policies'> &
+      Partial<Pick<Catalog, 'rollups' | 'capabilities' | 'places'>>,
   ) {
     this.#rule = new PathRule(templates, separator, whisper !== undefined);
     this.#shapes = new Shapes(this.#rule);
@@ -94,13 +95,15 @@ export class IndexBuilder {
   }
 
   finish(): IndexData {
+    const { capabilities, places = [] } = this.catalog;
     const { ranks, ...strings } = this.#strings.finish();
     return {
       arrays: { ...strings, ...this.#trie.finish(ranks, this.#table.fieldCount), ...this.#table.finish(ranks) },
       facts: {
         paths: this.#paths,
         series: this.#series,
-        isListedFromData: this.catalog.capabilities?.hasSeriesIndex === false,
+        isListedFromData: capabilities?.hasSeriesIndex === false,
+        mayLackColumns: capabilities?.matchesUnknownTags === false && places.length > 1,
         policies: this.catalog.policies,
         rollups: this.catalog.rollups ?? [],
       },

@@ -50,6 +50,8 @@ export interface IndexFacts {
   readonly series: number;
   /** Whether the server has no series index, so that listing had to read data. */
   readonly isListedFromData: boolean;
+  /** Whether a test for an empty tag fails in a policy that has never had that tag, and there are several policies. */
+  readonly mayLackColumns: boolean;
   readonly policies: readonly Policy[];
   readonly rollups: readonly RollupPlace[];
 }

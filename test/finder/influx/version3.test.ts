@@ -94,6 +94,17 @@ test('a policy of retention_policies is read from its own database, and never fr
   ]);
 });
 
+test('series are found in a policy that has never had a tag which their siblings have', async () => {
+  const db = newDb();
+  await influx.write(db, [`m,core=0,host=c v=1 ${NOW - HOUR}`]);
+  await influx.query(`CREATE RETENTION POLICY old ON ${db} DURATION INF REPLICATION 1`);
+  const lines = ['host=a v=2', 'dc=x,host=b v=3', 'dc=y,host=b v=5'].map((rest) => `m,${rest} ${NOW - HOUR}`);
+  await influx.write(db, lines, { rp: 'old' });
+  const site = await openFinder({ influxdb: (await open({}, { db, policies: ['autogen', 'old'] })).influxdb });
+  const found = async (path) => (await site.fetch(path, NOW - DAY, NOW)).map(({ values }) => values.find(Boolean));
+  expect([await found('a.m.v'), await found('b.m.v'), await found('{a,c}.m.v')]).toEqual([[2], [4], [2, 1]]);
+});
+
 test('a scan that is throttled waits as long as it is told, or for the quota’s five minutes', async () => {
   const { three, influxdb } = await open();
   three.retryAfter = '120';
