@@ -1,6 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { withTimeout } from '../../src/base/clock.js';
+import { sleep, withTimeout } from '../../src/base/clock.js';
 import { messageOf } from '../../src/base/failure.js';
 import { systemClock, wallClock } from '../clock.js';
 import type { Seconds } from '../../src/base/time.js';
@@ -96,7 +95,8 @@ export class Indexer {
         earlier = scan.readData ? { bytes: scan.bytes, listing: scan.listing } : undefined;
         const tracking = scan.readData ? undefined : this.#trackLifetimes(position, tracker, scan, duration);
         if (tracking && scan.series <= SMALL_INDEX.series && !this.#latest.get(position)?.bytes) {
-          await Promise.race([tracking, sleep(SMALL_INDEX.waitMs, undefined, { ref: false })]);
+          const limit = { milliseconds: SMALL_INDEX.waitMs, message: 'Lifetimes follow later' };
+          await withTimeout(systemClock, limit, () => tracking).catch(() => undefined);
         }
         this.#onScan(position, scan, duration);
         await tracking;
@@ -114,7 +114,7 @@ export class Indexer {
         this.#onFailure(position, messageOf(error), elapsed());
         const throttled = error instanceof ScanError ? error.failure.throttled : undefined;
         const wait = throttled ? waitAfterThrottling(throttled.retryAfter) : waitAfterFailures(++failures, elapsed());
-        await sleep(wait * 1000, undefined, { signal }).catch(() => undefined);
+        await sleep(systemClock, wait * 1000, signal);
       }
     }
     client.close();

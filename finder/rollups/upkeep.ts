@@ -1,4 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { repeat } from '../../src/base/clock.js';
+import { systemClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
 import type { TimeShare } from '../influx/time-share.js';
 import type { Log } from '../observer.js';
@@ -32,7 +33,7 @@ export class Upkeep {
     private readonly options: UpkeepOptions,
   ) {
     this.#keepers = rollups.map((rollup) => new Keeper(client, rollup, options));
-    this.#running = this.#run();
+    this.#running = repeat(systemClock, this.#stopping.signal, () => this.#step());
   }
 
   status(): KeeperStatus[] {
@@ -45,14 +46,11 @@ export class Upkeep {
     await this.#running;
   }
 
-  async #run(): Promise<void> {
-    const { signal } = this.#stopping;
-    while (!signal.aborted) {
-      let isBusy = false;
-      for (const keeper of this.#keepers) if (await keeper.keepUp()) isBusy = true;
-      isBusy ||= await this.#checkNext();
-      if (!isBusy) await sleep(IDLE_MS, undefined, { signal }).catch(() => undefined);
-    }
+  /** Gives the milliseconds to wait before the next step. */
+  async #step(): Promise<number> {
+    let isBusy = false;
+    for (const keeper of this.#keepers) if (await keeper.keepUp()) isBusy = true;
+    return isBusy || (await this.#checkNext()) ? 0 : IDLE_MS;
   }
 
   /** False if no check could run. */
