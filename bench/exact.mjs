@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { PLUMBAGO_BIN, temporaryConfig } from '../test/support/plumbago-process.mjs';
 import { spawnPlumbago } from '../test/support/servers.mjs';
 import { valueAt } from './fleet.mjs';
-import { asGrafanaSends, ask, direct, json, log, medians, now } from './measure.mjs';
+import { asGrafanaSends, ask, direct, json, log, medians, now, residentMib, sampledDuring } from './measure.mjs';
 
 const DB = 'month';
 const [INTERVAL, HOUR, DAY] = [10, 3600, 86_400];
@@ -16,14 +16,35 @@ const RANGES = [
 ];
 
 const counter = (host, time) => valueAt(host, time, true);
+const GAUGE = `${PATH}.gauge`;
+const LOSSY = `${PATH}.lossy`;
+const SPIKE = 3000;
 
-/** Writes what is missing of a month of one counter a host, and gives the time of the last points. */
+/** One hour in a hundred lacks a point, and another has a spike. Undefined where no point is sent. */
+function gauge(host, time) {
+  const hour = time % HOUR === HOUR / 2 ? (Math.floor(time / HOUR) + host) % 100 : NaN;
+  return hour === 0 ? undefined : hour === 50 ? SPIKE : valueAt(host, time, false);
+}
+
+/** One point in fifty is missing, so every hour has gaps. */
+const lossy = (host, time) => ((time / INTERVAL + host) % 50 === 0 ? undefined : valueAt(host, time, false));
+
+function lineAt(host, time) {
+  const fields = Object.entries({
+    value: `${counter(host, time)}i`,
+    gauge: gauge(host, time),
+    lossy: lossy(host, time),
+  });
+  return `bytes,host=h${host} ${fields.flatMap(([name, value]) => (value === undefined ? [] : `${name}=${value}`)).join()} ${time}`;
+}
+
+/** Writes what is missing of a month of three fields a host, and gives the time of the last points. */
 async function catchUp(influx) {
   const { results } = await influx.query(`SELECT last(value) FROM bytes WHERE host = 'h${HOSTS - 1}'`, DB);
   const until = now() - (now() % INTERVAL);
   function* lines() {
     for (let time = results[0].series?.[0].values[0][0] ?? until - 30 * DAY - HOUR; time <= until; time += INTERVAL) {
-      for (let host = 0; host < HOSTS; host++) yield `bytes,host=h${host} value=${counter(host, time)}i ${time}`;
+      for (let host = 0; host < HOSTS; host++) yield lineAt(host, time);
     }
   }
   await influx.write(DB, lines());
@@ -47,6 +68,39 @@ function panels(bucket) {
   };
 }
 
+/** Functions that change few points, with their bare path and the most that a first view may cost beside it. */
+function pointPanels() {
+  const meanOf = (valueOf) => (host, start, step) => {
+    const values = Array.from({ length: step / INTERVAL }, (_, i) => valueOf(host, start + i * INTERVAL));
+    const present = values.filter((value) => value !== undefined);
+    return present.reduce((a, b) => a + b) / present.length;
+  };
+  const panel = (call, path, atMost, valueOf) => ({
+    target: call.replace('%', path),
+    path,
+    atMost,
+    at: meanOf(valueOf),
+  });
+  return {
+    keepLastValue: panel(
+      'keepLastValue(%)',
+      GAUGE,
+      2,
+      (host, time) => gauge(host, time) ?? gauge(host, time - INTERVAL),
+    ),
+    removeAboveValue: panel('removeAboveValue(%,1000)', GAUGE, 2, (host, time) =>
+      gauge(host, time) === SPIKE ? undefined : gauge(host, time),
+    ),
+    transformNull: panel('transformNull(%,0)', GAUGE, 2.5, (host, time) => gauge(host, time) ?? 0),
+    'transformNull with gaps in every hour': panel(
+      'transformNull(%,0)',
+      LOSSY,
+      2.5,
+      (host, time) => lossy(host, time) ?? 0,
+    ),
+  };
+}
+
 /** Checks one bucket from the middle of each series. */
 function verify(series, { target, at }) {
   if (series.length !== HOSTS) throw new Error(`${target}: ${series.length} series`);
@@ -57,14 +111,22 @@ function verify(series, { target, at }) {
   }
 }
 
-/** Totals, peaks and rates from the stored points, against InfluxDB's own mean at the range's step. */
-export async function exact({ newInflux, report }) {
+/** Functions on the stored points, against InfluxDB's own queries, the bare path, and another build if one is named. */
+export async function exact({ newInflux, report, options }) {
   const influx = await newInflux('month');
   await influx.query(`CREATE DATABASE ${DB}`);
   log('loading a month of 10 s data');
   await catchUp(influx);
   const influxdb = { url: influx.url, db: DB, templates: ['host.measurement'] };
-  const serve = (keys) => spawnPlumbago({ influxdb: { ...influxdb, ...keys }, limits: { timeout: 300 } });
+  const serve = (keys, limits, bin) =>
+    spawnPlumbago(
+      {
+        influxdb: { ...influxdb, ...keys },
+        limits: { timeout: 300, ...limits },
+        ...(limits?.memory_mb && { workers: 1 }),
+      },
+      { bin },
+    );
   const parameters = (target, length) => ({ target: asGrafanaSends(target), from: now() - length, format: 'json' });
   const directly = ({ length, step }) =>
     direct(
@@ -83,8 +145,65 @@ export async function exact({ newInflux, report }) {
     return medians(works, { rounds: range.rounds, warmUp: range.rounds > 1 ? 1 : 0 });
   }
 
+  const refreshing = { rounds: 15, warmUp: 15, before: () => catchUp(influx) };
+  const asking =
+    ({ url }, target, range, more) =>
+    () =>
+      ask(`${url}/render`, { ...parameters(target, range.length), ...more });
+  const firstOnes = (works, range) => medians(works, { rounds: range.rounds, warmUp: range.rounds > 1 ? 1 : 0 });
+
+  async function againstBaseline(server, range) {
+    const baseline = await serve({}, {}, options.baseline);
+    const { total, rate } = panels(range.bucket);
+    for (const [name, target] of Object.entries({
+      'A bare path': PATH,
+      'A total': total.target,
+      'A rate': rate.target,
+    })) {
+      const both = (more) => ({
+        ours: asking(server, target, range, more),
+        theirs: asking(baseline, target, range, more),
+      });
+      const first = await firstOnes(both({ noCache: 1 }), range);
+      report.ratio(`${name}, ${range.name}, first view`, first.ours, first.theirs, 'the baseline', { atMost: 1.3 });
+      const again = await medians(both(), refreshing);
+      report.ratio(`${name}, ${range.name}, refresh`, again.ours, again.theirs, 'the baseline', { atMost: 1 });
+    }
+    await baseline.stop();
+  }
+
+  async function againstBarePath(server, range) {
+    for (const [name, panel] of Object.entries(pointPanels())) {
+      const both = (more) => ({
+        own: asking(server, panel.target, range, more),
+        bare: asking(server, panel.path, range, more),
+      });
+      const first = await firstOnes(both({ noCache: 1 }), range);
+      report.ratio(`${name}, ${range.name}, first view`, first.own, first.bare, 'the bare path', {
+        atMost: panel.atMost,
+      });
+      const again = await medians(both(), refreshing);
+      report.ratio(`${name}, ${range.name}, refresh`, again.own, again.bare, 'the bare path', { atMost: 1.5 });
+      verify(await json(`${server.url}/render`, parameters(panel.target, range.length)), panel);
+    }
+  }
+
+  async function percentiles(server) {
+    const [day, month] = RANGES;
+    const target = `nPercentile(${GAUGE},95)`;
+    const rows = () => direct(influx, DB, `SELECT gauge FROM bytes WHERE time > now() - ${DAY}s GROUP BY host`);
+    const first = await firstOnes({ own: asking(server, target, day, { noCache: 1 }), rows }, day);
+    report.ratio(`nPercentile, ${day.name}, first view`, first.own, first.rows, 'InfluxDB’s raw rows', { atMost: 1 });
+    const small = await serve({}, { memory_mb: 1024 });
+    const sizes = await sampledDuring(asking(small, target, month), () => residentMib(small.pid));
+    report.amount(`nPercentile, ${month.name}, under memory_mb: 1024`, Math.max(...sizes), 'MiB', { atMost: 1024 });
+    await small.stop();
+  }
+
   const server = await serve();
   for (const range of RANGES) {
+    if (options.baseline) await againstBaseline(server, range);
+    await againstBarePath(server, range);
     const own = panels(range.bucket);
     const first = await firstViews(server, range, Object.keys(own));
     for (const name of Object.keys(own)) {
@@ -97,13 +216,14 @@ export async function exact({ newInflux, report }) {
       name,
       () => ask(`${server.url}/render`, parameters(target, range.length)),
     ]);
-    const again = await medians(Object.fromEntries(works), { rounds: 15, warmUp: 15, before: () => catchUp(influx) });
+    const again = await medians(Object.fromEntries(works), refreshing);
     for (const name of Object.keys(own)) {
       report.ratio(`Exact ${name} of 100 series, ${range.name}, refresh`, again[name], again.bare, 'the bare path', {
         atMost: 1.5,
       });
     }
   }
+  await percentiles(server);
   await server.stop();
 
   log('rolling the month up');
@@ -115,6 +235,7 @@ export async function exact({ newInflux, report }) {
   report.ratio('Exact rate of 100 series, 30 days, first view, with rollups', first.rate, first.direct, 'direct', {
     atMost: 1,
   });
+  await againstBarePath(rolledUp, { ...RANGES[1], name: '30 days, with rollups', rounds: 3 });
   await rolledUp.stop();
   await influx.stop();
 }

@@ -46,12 +46,13 @@ const { values: options, positionals } = parseArgs({
   options: {
     peer: { type: 'string', multiple: true, default: [] },
     data: { type: 'string' },
+    baseline: { type: 'string' },
     kapacitor: { type: 'string' },
   },
 });
 if (!positionals.every((name) => Object.hasOwn(PARTS, name))) {
   console.error(
-    `Usage: npm run bench -- [${Object.keys(PARTS).join('|')}]... [--data DIR] [--kapacitor KAPACITORD] [--peer NAME=URL,CARBON_HOST:PORT]...`,
+    `Usage: npm run bench -- [${Object.keys(PARTS).join('|')}]... [--data DIR] [--baseline MAIN_JS] [--kapacitor KAPACITORD] [--peer NAME=URL,CARBON_HOST:PORT]...`,
   );
   process.exit(2);
 }

@@ -3,6 +3,5 @@ influxdb:
   url: ${INFLUXDB_URL:-http://dockerhost:8086}
   db: ${INFLUXDB_DB:-graphite}
   token: ${INFLUX_TOKEN:-}
-  exact: false # InfluxGraph's numbers. With true, totals, peaks and rates no longer depend on the range.
   memcache:
     host: 127.0.0.1

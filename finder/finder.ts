@@ -19,8 +19,8 @@ import { canHold, findNodes, selectLeaves } from './fetch/select.js';
 import { SeriesFetcher } from './fetch/series-fetcher.js';
 import { restrictSection } from './fetch/restrict-section.js';
 import { sectionNames } from './section-names.js';
-import { Section } from './fetch/section.js';
-import { SpacingDetector } from './fetch/spacing-detector.js';
+import { planContext, Section } from './fetch/section.js';
+import { Answers } from './fetch/describer.js';
 import type { FinderSettings } from './settings.js';
 
 export interface SectionStatus {
@@ -55,7 +55,7 @@ export class Finder implements SeriesStore {
   /** Set in a restricted finder. */
   readonly #rule: SeriesRule | undefined;
   readonly #cache: BlockCache;
-  readonly #spacings: SpacingDetector;
+  readonly #answers: Answers;
 
   /** `original` is for `restrictedTo`: the finder whose caches this one shares, and the sections that it shows. */
   constructor(
@@ -70,15 +70,15 @@ export class Finder implements SeriesStore {
     this.#rule = original?.rule;
     this.#store = original ? original.finder.#store : new BlockStore(createMemoryCache(cache.bytes));
     this.#cache = original ? original.finder.#cache : new BlockCache(cache, this.#store, observer);
-    this.#spacings = original ? original.finder.#spacings : new SpacingDetector(this.#sections);
+    this.#answers = original ? original.finder.#answers : new Answers(cache.ttl);
     const select: Select = async (request, rule, scope) => {
       const finder = rule ? await this.restrictedTo(rule) : this;
       return { leaves: (await finder.#select([request], scope))[0]!, sections: finder.#sections };
     };
     this.#warmer = original
       ? original.finder.#warmer
-      : new Warmer(cache, { store: this.#store, spacings: this.#spacings, select, log: observer.log });
-    this.meetsNeeds = sections.some(({ mode }) => mode === 'exact');
+      : new Warmer(cache, { store: this.#store, answers: this.#answers, select, log: observer.log });
+    this.meetsNeeds = sections.some(({ whisper }) => !whisper);
     this.tags = new MergedTags(this.#sections);
   }
 
@@ -131,7 +131,12 @@ export class Finder implements SeriesStore {
     await scope.waitForServers?.(sectionsNeeded(leaves, this.#sections));
     const loader = new CachedBuckets(this.#sections, this.#cache);
     const clock = Date.now() / 1000;
-    const fetcher = new SeriesFetcher({ sections: this.#sections, loader }, this.#spacings, scope, clock);
+    const fetcher = new SeriesFetcher(
+      { sections: this.#sections, loader },
+      this.#answers,
+      planContext(this.#sections, this.settings.cache, scope.now, clock),
+      scope,
+    );
     const results = await fetcher.fetch(requests, leaves);
     const ruleKey = this.#rule ? JSON.stringify(this.#rule) : '';
     for (const [i, series] of results.entries()) {
@@ -156,7 +161,10 @@ export class Finder implements SeriesStore {
 
   async #select(requests: readonly FetchRequest[], scope: QueryScope): Promise<Leaf[][]> {
     const leaves: Leaf[][] = [];
-    for (const request of requests) leaves.push(await selectLeaves(this.#sections, request, scope));
+    for (const request of requests) {
+      if (scope.budget.due) await scope.budget.pause();
+      leaves.push(await selectLeaves(this.#sections, request, scope));
+    }
     return leaves;
   }
 

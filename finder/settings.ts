@@ -21,14 +21,6 @@ export type Aggregation = (typeof AGGREGATIONS)[number];
 
 export type Fill = 'null' | 'none' | 'previous' | 'last_known' | 'linear' | number;
 
-/**
- * What a series is.
- * - `exact`: its stored points. Totals, peaks and rates do not depend on the step.
- * - `buckets`: InfluxDB's buckets at the step, as with InfluxGraph.
- * - `whisper`: what whisper would hold.
- */
-export type SeriesMode = 'exact' | 'buckets' | 'whisper';
-
 export interface ConnectionSettings {
   /** The first is preferred; the rest are replicas. No credentials in them. */
   readonly urls: readonly string[];
@@ -114,7 +106,7 @@ export interface SectionSettings {
   readonly prefix: string;
   readonly templates: readonly string[];
   readonly separator: string;
-  /** Unset: the defaults, and the step follows each series' own interval. */
+  /** Unset: the defaults. */
   readonly deltas?: readonly (readonly [longestRange: Seconds, step: Seconds])[];
   /** Python regular expressions, searched for in the path; the first match wins. */
   readonly intervals: readonly (readonly [pattern: string, interval: Seconds])[];
@@ -124,10 +116,10 @@ export interface SectionSettings {
   readonly retentionPolicies: readonly (readonly [step: Seconds, policy: string])[];
   /** Raw policies that are read as one. Empty: the database's default. */
   readonly policies: readonly string[];
-  readonly mode: SeriesMode;
-  /** The config has no `exact`. */
-  readonly isModeImplied: boolean;
-  readonly fill: Fill;
+  /** The config has InfluxGraph's keys, so `check` says where its templates are read otherwise. */
+  readonly isFromInfluxGraph: boolean;
+  /** What a gap is drawn as, by path. The first match wins. */
+  readonly fill: readonly (readonly [pattern: string, fill: Fill])[];
   readonly memcached?: MemcachedSettings;
   /** The longest wait between two scans. */
   readonly reindexInterval: Seconds;

@@ -1,14 +1,17 @@
 import { resolve } from 'node:path';
 import { stringify } from 'yaml';
+import { wallClock } from '../../finder/clock.js';
 import { collisions, describeCollision } from '../../finder/diagnosis/collisions.js';
 import { fixFor } from '../../finder/diagnosis/connection.js';
 import { counted, EXAMPLES } from '../../finder/diagnosis/finding.js';
+import { countLiveSeries, IDLE_AFTER, suggestIntervals } from '../../finder/diagnosis/suggest-settings.js';
 import { type Suggestion, suggestTemplates } from '../../finder/diagnosis/suggest-templates.js';
 import { allLeaves } from '../../finder/index/all-paths.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { readPolicies } from '../../finder/influx/policies.js';
 import { SILENT } from '../../finder/observer.js';
 import { policyWarnings } from '../../finder/schema/policy-warnings.js';
+import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';
 import { parseConfig } from '../config/config.js';
 import { baseUrl, readUrl } from '../config/influxdb-schema.js';
@@ -46,7 +49,7 @@ async function init(values: Values<typeof options>): Promise<number> {
       return 0;
     }
     const suggestion = await whileListing(keys.db, (progress) => suggestTemplates(client, settings!, progress));
-    console.log(configText(keys, suggestion));
+    console.log(configText(keys, suggestion, await settingLines(client, suggestion)));
     for (const { text, fix } of await policyWarnings(client, settings!, await readPolicies(client))) {
       console.error(printable(`${text} ${fix}`));
     }
@@ -88,7 +91,25 @@ function connectionKeys(values: Values<typeof options>) {
 const comment = (lines: readonly string[]): string[] => lines.map((line) => `# ${printable(line)}`.trimEnd());
 const yaml = (value: object): string[] => stringify(value, { lineWidth: 0 }).trimEnd().split('\n');
 
-function configText(keys: object, suggestion: Suggestion): string {
+/** The keys that the data calls for, each followed by an empty line. */
+async function settingLines(client: InfluxClient, { index }: Suggestion): Promise<string[]> {
+  const lines: string[] = [];
+  const intervals = await suggestIntervals(client, index, wallClock());
+  if (Object.keys(intervals).length > 0) {
+    const why = 'Each point of a statsd counter stands for one flush, however seldom it is sent. Match flushInterval.';
+    lines.push(...comment([why]), ...yaml({ intervals }), '');
+  }
+  const { series } = index.facts;
+  const live = await countLiveSeries(client, index, wallClock());
+  if (live && live < series / 2) {
+    const idle = formatDuration(IDLE_AFTER);
+    const why = `${series - live} of ${series} series have had no point for ${idle}. To leave them out of finds and globs, add:`;
+    lines.push(...comment([why, `hide_idle: ${idle}`]), '');
+  }
+  return lines;
+}
+
+function configText(keys: object, suggestion: Suggestion, settings: readonly string[]): string {
   const { index } = suggestion;
   const { series, paths } = index.facts;
   const shared: string[] = [];
@@ -99,6 +120,7 @@ function configText(keys: object, suggestion: Suggestion): string {
     '',
     ...templateLines(suggestion),
     '',
+    ...settings,
     ...comment([
       `${counted(series, 'series', 'series')} with ${counted(paths, 'path')}${paths > 0 ? ', such as:' : ' so far.'}`,
     ]),

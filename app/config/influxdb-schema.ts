@@ -14,6 +14,7 @@ import {
   name,
   number,
   oneOf,
+  oneOrTable,
   plain,
   scalar,
   seconds,
@@ -203,10 +204,14 @@ export const influxdbSection = section(
       ),
     deltas: table('mapping: longest range to step', duration(), duration())
       .optional()
-      .describe('The step for each length of range. Unset: built-in steps, raised to each series’ own interval.'),
+      .describe(
+        'The step for each length of range, which is raised to a multiple of each series’ interval. Unset: built-in steps.',
+      ),
     intervals: table('mapping: path regex to duration', regex(), duration())
       .optional()
-      .describe('The time between a path’s points: a floor for its step. The first match wins.'),
+      .describe(
+        'How long each of a path’s points holds. A longer distance is a gap. Unset: judged by the points near it. The first match wins.',
+      ),
     aggregation_functions: table(
       'mapping: path regex to function',
       regex(),
@@ -223,14 +228,11 @@ export const influxdbSection = section(
     policies: list(name())
       .prefault([])
       .describe('Retention policies of raw data that are read as one. Unset: the default policy.'),
-    exact: flag()
+    fill: oneOrTable('a fill, or a mapping: path regex to fill', regex(), fill())
       .optional()
       .describe(
-        'Totals, peaks and rates come from the stored points, at every range. Unset: true, unless the file has `deltas`, `retention_policies`, `storage_schemas` or InfluxGraph’s `finders`.',
+        'What a gap is drawn as: null, none, previous, last_known, linear or a number. The first match wins. Unset: null. `last_known` is `previous`, starting from the last point before the range.',
       ),
-    fill: fill()
-      .prefault('null')
-      .describe('What a gap becomes. `last_known` is `previous`, starting from the last point before the range.'),
     rollups: list(rollup).prefault([]).describe('Downsampled copies of the data.'),
     rollup_upkeep: flag().optional().describe('Instead of the file’s `rollup_upkeep`, for this section.'),
     memcache: memcache.optional().describe('The shared cache.'),

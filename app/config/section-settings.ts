@@ -6,7 +6,6 @@ import type {
   DeclaredRollup,
   ManagedRollup,
   SectionSettings,
-  SeriesMode,
   WhisperSettings,
 } from '../../finder/settings.js';
 import { messageOf } from '../../src/base/failure.js';
@@ -114,16 +113,6 @@ function whisperOf(section: InfluxdbSection, { resolve, fail, warn }: SectionCon
 
 const byKey = <T>(pairs: readonly [number, T][]): [number, T][] => pairs.toSorted(([a], [b]) => a - b);
 
-/** A config that InfluxGraph ran keeps its numbers until it asks for others. */
-function modeOf(
-  { exact, deltas, retention_policies: policies, storage_schemas: schemas }: InfluxdbSection,
-  { isInfluxGraph }: SectionContext,
-): SeriesMode {
-  if (exact !== undefined) return exact ? 'exact' : 'buckets';
-  if (schemas !== undefined) return 'whisper';
-  return isInfluxGraph || deltas?.length || policies?.length ? 'buckets' : 'exact';
-}
-
 export function sectionSettings(section: InfluxdbSection, context: SectionContext): SectionSettings {
   const { memcache, deltas } = section;
   if (section.policies.length > 0 && section.retention_policies?.length) {
@@ -141,9 +130,9 @@ export function sectionSettings(section: InfluxdbSection, context: SectionContex
     whisper: whisperOf(section, context),
     retentionPolicies: byKey(section.retention_policies ?? []),
     policies: [...new Set(section.policies)],
-    mode: modeOf(section, context),
-    isModeImplied: section.exact === undefined,
-    fill: section.fill,
+
+    isFromInfluxGraph: context.isInfluxGraph || Boolean(deltas?.length) || Boolean(section.retention_policies?.length),
+    fill: section.fill ?? [],
     memcached: memcache?.host?.length
       ? {
           servers: memcache.host,

@@ -157,6 +157,20 @@ export function table<K, V>(
   return documented(schema, { kind });
 }
 
+/** A table by regular expression. A lone value stands for one entry that matches everything. */
+export function oneOrTable<V>(kind: string, keySchema: z.ZodType<string>, valueSchema: z.ZodType<V>) {
+  const byPattern = table(kind, keySchema, valueSchema);
+  const schema = z.unknown().transform((value, context): [string, V][] => {
+    const parsed =
+      value instanceof Map
+        ? byPattern.safeParse(value)
+        : valueSchema.transform((one): [string, V][] => [['', one]]).safeParse(value);
+    for (const { path, message } of parsed.error?.issues ?? []) context.addIssue({ code: 'custom', path, message });
+    return parsed.data ?? z.NEVER;
+  });
+  return documented(schema, { kind });
+}
+
 /** Anything, as plain objects and lists. */
 export function anything() {
   const toPlain = (value: unknown): unknown => {

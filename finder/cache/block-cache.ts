@@ -39,8 +39,8 @@ export class BlockCache {
   readonly #tails: RecentTails;
 
   constructor(
-    private readonly settings: CacheSettings,
-    private readonly store: BlockStore,
+    readonly settings: CacheSettings,
+    readonly store: BlockStore,
     private readonly observer: Observer,
   ) {
     this.#tails = new RecentTails(Math.min(settings.recent, settings.ttl));

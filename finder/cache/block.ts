@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import type { Seconds } from '../../src/base/time.js';
 
 /** Part of every key, so that servers of different versions never share an entry. */
-export const CACHE_VERSION = 4;
+export const CACHE_VERSION = 5;
 
 export const BLOCK_BUCKETS = 512;
 /** A block is verified, and read again, in aligned chunks of this many buckets. */

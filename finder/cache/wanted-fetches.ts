@@ -94,10 +94,10 @@ export function movedOn({ request, askedAt }: WantedFetch<unknown>, clock: Secon
 
 /** Equal for the refreshes of one panel. */
 function keyOf(request: FetchRequest, clock: Seconds): string {
-  const { selector, from, until, view, consolidation = '', need } = request;
+  const { selector, from, until, view, need } = request;
   const length = Math.round(8 * Math.log2(until - from + 1));
   const when = isLive(request, clock) ? `live ${view.until - until}` : until;
-  const needs = need ? needKey({ ...need, origin: typeof need.origin === 'number' ? undefined : need.origin }) : '';
+  const needs = need ? needKey(need, { origins: false }) : '';
   const series = selector.kind === 'path' ? selector.pattern : JSON.stringify(selector.expressions);
-  return `${length} ${when} ${consolidation} ${needs}\n${series}`;
+  return `${length} ${when} ${needs}\n${series}`;
 }

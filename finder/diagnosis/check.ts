@@ -11,7 +11,6 @@ import { PathRule } from '../templates/path-rule.js';
 import { failureFinding } from './connection.js';
 import { counted, type Finding } from './finding.js';
 import { checkMemcached } from './memcached.js';
-import { modeNotice } from './mode.js';
 import { checkPolicies } from './policies.js';
 import { checkManaged, describeSources } from './rollup-check.js';
 import { lintCarbonLosses, lintMisreadings, lintSkippedNodes } from './template-lint.js';
@@ -34,8 +33,7 @@ export async function checkSection(settings: SectionSettings, progress: (series:
     }
   }
   findings.push(...(await Promise.all(settings.memcached?.servers.map(checkMemcached) ?? [])));
-  const notice = modeNotice(settings);
-  if (notice && index) findings.push({ level: 'note', text: notice });
+
   return { findings, index };
 }
 
@@ -64,7 +62,7 @@ async function checkSeries(
     progress,
     watcher: (catalog) => (usage = new TemplateUsage(rule, catalog)),
   });
-  const isFromInfluxGraph = settings.mode === 'buckets';
+  const { isFromInfluxGraph } = settings;
   const hasGraphiteInput = (await client.capabilities()).hasServices;
   findings.push(
     series > 0

@@ -1,116 +1,120 @@
 import type { Seconds } from '../../src/base/time.js';
 import { BucketFolder } from '../../src/graphite/series/bucket-folder.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
-import type { PointAggregation, Sampling } from '../../src/graphite/series/need.js';
+import { leadingGapsOf } from '../../src/graphite/series/need.js';
+import type { Points } from '../../src/graphite/series/points.js';
 import { Series } from '../../src/graphite/series/series.js';
-import { type Buckets, gaps } from '../plan/read-plan.js';
-import type { SeriesPlan } from '../plan/series-plan.js';
-import type { Fill } from '../settings.js';
-import { applyFill } from './fill.js';
+import { applyTransforms, UNCHANGED } from '../../src/graphite/series/transform.js';
+import { gaps, type TransformedStatistic } from '../plan/read-plan.js';
+import { type Input, type NeedPlan, partsOf, type SeriesPart, type SeriesPlan } from '../plan/series-plan.js';
+import { foldInto } from '../reads/transformed-points.js';
 
-/** A series' values on its plan's grid. */
-export interface LoadedSeries {
-  readonly plan: SeriesPlan;
-  readonly values: Float64Array;
-  readonly counts?: Float64Array | undefined;
-  /** Set if it is known to be, without a look at the values. */
-  readonly isEmpty?: boolean;
-  /** The last point before the range, for `fill: last_known`. */
-  readonly lastKnown?: number | undefined;
-}
+export type Columns = ReadonlyMap<SeriesPart, Float64Array>;
 
 /** Dead series come in thousands, and can all have the same array. */
 let sharedGaps = gaps(0);
 
-export function withoutPoints(plan: SeriesPlan): LoadedSeries {
-  if (sharedGaps.length !== plan.grid.length) sharedGaps = gaps(plan.grid.length);
-  return { plan, values: sharedGaps, counts: plan.exact && sharedGaps, isEmpty: true };
-}
-
-/** `columns` has the buckets of each of the plan's parts, and then of each of its count parts. */
-export function assemble(plan: SeriesPlan, columns: readonly Float64Array[]): LoadedSeries {
-  const { exact, parts } = plan;
-  if (plan.selected.leaf.isEmpty) return withoutPoints(plan);
-  if (!exact) return { plan, values: columns[0]! };
-  const own = columns.slice(0, parts.length);
-  if (exact.aggregation === 'count') {
-    const values = foldParts(plan, own, 'sum');
-    return { plan, values, counts: values };
+/** A series' values on its plan's grid. */
+export function assemble(plan: SeriesPlan, columns: Columns): Float64Array {
+  if (plan.selected.leaf.isEmpty && partsOf(plan).length === 0) {
+    if (sharedGaps.length !== plan.grid.length) sharedGaps = gaps(plan.grid.length);
+    return sharedGaps;
   }
-  if (exact.countParts.length === 0) return { plan, values: foldParts(plan, own, exact.aggregation) };
-  const counts = columns.slice(parts.length);
-  return { plan, values: foldParts(plan, own, exact.aggregation, counts), counts: foldParts(plan, counts, 'sum') };
+  return plan.kind === 'path' ? columns.get(plan.part)! : foldSlices(plan, columns);
 }
 
 /** Only a rollup's row can straddle the edge of a bucket or of the range. Its sum is then shared out by time. */
-function foldParts(
-  { grid, parts, exact }: SeriesPlan,
-  columns: readonly Float64Array[],
-  aggregation: PointAggregation,
-  weights?: readonly Float64Array[],
-): Float64Array {
-  const folder = new BucketFolder(grid, aggregation);
-  const { taken } = exact!;
-  parts.forEach(({ start, step }: Buckets, part) => {
-    const values = columns[part]!;
-    for (let i = 0; i < values.length; i++) {
-      if (Number.isNaN(values[i])) continue;
-      const weight = weights?.[part]![i] || 1;
-      const end = Math.min(taken.end, start + (i + 1) * step);
-      for (let from = Math.max(taken.start, start + i * step), to; from < end; from = to) {
+function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: Columns): Float64Array {
+  const [first] = slices;
+  const isGrid = first?.start === grid.start && first.end === grid.end && first.input.step === grid.step;
+  if (
+    isGrid &&
+    first.input.kind === 'loaded' &&
+    first.map === UNCHANGED &&
+    taken.start === grid.start &&
+    taken.end === grid.end
+  ) {
+    return columns.get(first.input.values)!;
+  }
+
+  const isTotal = aggregation === 'sum' || aggregation === 'count';
+  const folder = new BucketFolder(grid, isTotal ? 'sum' : aggregation);
+  let standIns: Points | undefined;
+  const bucketsOf = (input: Input): [values: Float64Array, weights: Float64Array | undefined] => {
+    if (input.kind === 'loaded') return [columns.get(input.values)!, input.weights && columns.get(input.weights)];
+    const { statistic } = input;
+    standIns ??= applyTransforms(rowsAsPoints(input, statistic, columns), statistic.transforms);
+    return [
+      foldInto(standIns, input, statistic.fold),
+      foldInto(standIns, input, { kind: 'aggregation', aggregation: 'weight' }),
+    ];
+  };
+  for (const slice of slices) {
+    const { input, map } = slice;
+    const { step } = input;
+    const [values, weights] = bucketsOf(input);
+    for (let time = slice.start, i = (time - input.start) / step; time < slice.end; time += step, i++) {
+      let value = values[i]!;
+      if (Number.isNaN(value) || Number.isNaN(map.factor)) continue;
+      const weight = weights?.[i] || 1;
+      if (map !== UNCHANGED && aggregation !== 'count')
+        value = value * map.factor + map.offset * (isTotal ? weight : 1);
+      const end = Math.min(taken.end, time + step);
+      for (let from = Math.max(taken.start, time), to; from < end; from = to) {
         to = Math.min(end, grid.start + alignDown(from - grid.start, grid.step) + grid.step);
         const share = (to - from) / step;
-        folder.add(from, aggregation === 'sum' ? values[i]! * share : values[i]!, weight * share);
+        folder.add(from, isTotal ? value * share : value, weight * share);
       }
     }
-  });
+  }
   return folder.values;
 }
 
-/** A filled gap is no stored point, so it has no part in a total or a rate. */
-export function takesFill({ exact, selected }: SeriesPlan, fill: Fill): boolean {
-  if (!exact) return true;
-  const { rate, counted, keepsGaps } = selected.request.need!;
-  if (rate || counted || keepsGaps) return false;
-  return exact.aggregation !== 'count' && (exact.aggregation !== 'sum' || fill === 0);
+/** A row stands for as many points as it counts. Where a transform fills gaps, those that it lacks follow it. */
+function rowsAsPoints(input: Input, { transforms, interval }: TransformedStatistic, columns: Columns): Points {
+  const { start, step, statistic } = input.values;
+  const counts = columns.get(input.weights!)!;
+  const slots = Math.max(1, step / interval);
+  const showsGaps = transforms.some(({ fillsGaps }) => fillsGaps);
+  const entries = Array.from(columns.get(input.values)!).flatMap((value, i) => {
+    const row = { time: start + i * step, value, weight: counts[i] || slots, elapsed: step };
+    const missing = Math.floor(slots) - row.weight;
+    return showsGaps && missing > 0 ? [row, { ...row, value: NaN, weight: missing, elapsed: 0 }] : [row];
+  });
+  const column = (key: keyof (typeof entries)[0]): Float64Array => Float64Array.from(entries, (entry) => entry[key]);
+  return {
+    times: column('time'),
+    values: column('value'),
+    weights: column('weight'),
+    elapsed: column('elapsed'),
+    holds: new Float64Array(entries.length).fill(interval),
+    isIrregular: new Uint8Array(entries.length),
+    isPerSecond: statistic.kind === 'rate' && statistic.rate.name === 'perSecond',
+  };
 }
 
 /** It ends at now, or at its last point if that is later. Undefined if nothing is left of it then. */
-export function toSeries(loaded: LoadedSeries, fill: Fill, now: Seconds): Series | undefined {
-  const { plan, values, lastKnown } = loaded;
-  const { leaf, request } = plan.selected;
-  const { start, step } = plan.grid;
-  let length = values.length;
-  if (request.until > now) {
-    const withPoints = values.findLastIndex((value) => !Number.isNaN(value)) + 1;
-    if (request.from > now && withPoints === 0) return undefined;
-    length = Math.min(length, Math.max(1, withPoints, Math.floor((now - start) / step) + 1));
-  }
-  const shown = length < values.length ? values.subarray(0, length) : values;
-  return new Series({
-    name: leaf.name,
-    tags: leaf.tags,
-    start,
-    step,
-    values: takesFill(plan, fill) ? applyFill(shown, fill, lastKnown) : shown,
-    hasDetectedStep: plan.exact ? true : plan.followsData && step !== plan.configuredStep,
-    sampling: plan.exact && samplingOf(loaded, length),
-  });
+export function shownValues(plan: SeriesPlan, values: Float64Array, now: Seconds): Float64Array | undefined {
+  const { request, description } = plan.selected;
+  if (request.until <= now) return values;
+  if (plan.kind === 'need') return request.from > description.until! ? undefined : values;
+  const withPoints = values.findLastIndex((value) => !Number.isNaN(value)) + 1;
+  if (request.from > now && withPoints === 0) return undefined;
+  return values.subarray(0, Math.max(1, withPoints, Math.floor((now - plan.grid.start) / plan.grid.step) + 1));
 }
 
-function samplingOf({ plan: { exact, grid, selected }, counts }: LoadedSeries, length: number): Sampling {
-  const { aggregation, interval, stored, endByNow } = exact!;
-  const end = grid.start + length * grid.step;
-  const hasLaterPoints = end - grid.step >= endByNow;
-  const isRate = selected.request.need!.rate !== undefined;
-  return {
+export function toSeries(plan: SeriesPlan, values: Float64Array): Series {
+  const { name, tags } = plan.selected.leaf;
+  const { start, end, step } = plan.grid;
+  const hasDetectedStep = step !== plan.configuredStep;
+  if (plan.kind === 'path') return new Series({ name, tags, start, step, values, hasDetectedStep });
+  const { interval, aggregation, stored } = plan;
+  const sampling = {
     interval,
     aggregation,
-    lead: stored.start - grid.start,
-    trail: Math.max(0, end - (hasLaterPoints ? stored.end : endByNow)),
-    counts: counts?.subarray(0, length),
-    isRate,
-    lacksFirstPoint: isRate,
-    intervalChanges: selected.sample?.intervalChanges,
+    lead: stored.start - start,
+    trail: end - stored.end,
+    leadingGaps: leadingGapsOf(plan.selected.request.need!),
   };
+  return new Series({ name, tags, start, step, values, hasDetectedStep, sampling });
 }

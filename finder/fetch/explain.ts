@@ -19,28 +19,36 @@ export function traceSeries(plans: readonly SeriesPlan[], trace: Trace): void {
   }
 }
 
-function readAs({ parts, grid, exact, selected }: SeriesPlan): string {
-  const step = formatDuration(grid.step);
-  const statistic = parts[0] ? describeStatistic(parts[0].statistic) : 'nothing';
-  if (!exact) return `${statistic} per ${step}`;
-  const { need } = selected.request;
-  if (need!.everyPoint && !need!.rate && grid.step === exact.interval) return `every point, ${step} apart`;
-  const apart = selected.sample?.spacing.isRegular ? `, from points ${exact.interval} s apart` : '';
-  return `${statistic} per ${step}${apart}`;
+function readAs(plan: SeriesPlan): string {
+  const step = formatDuration(plan.grid.step);
+  if (plan.kind === 'path') return `${describeStatistic(plan.part.statistic)} per ${step}`;
+  const { request, description } = plan.selected;
+  const ways = plan.slices.map(({ input }) =>
+    input.kind === 'stand-in'
+      ? `${describeStatistic(input.statistic)} from a rollup's rows`
+      : describeStatistic(input.values.statistic),
+  );
+  const how = [...new Set(ways)].join(' and ') || 'nothing';
+  if (request.need!.kind === 'points' && plan.grid.step === plan.interval) return `${how}, ${step} apart`;
+  const per =
+    request.need!.kind !== 'points' && request.need!.layout.kind === 'whole' ? 'over the range' : `per ${step}`;
+  return `${how} ${per}${description.interval ? `, from points ${description.interval} s apart` : ''}`;
 }
 
-function reasonOf({ selected: { request }, exact, whisperFile, grid, configuredStep }: SeriesPlan): string {
-  if (exact) return `${request.need!.by} needs it`;
-  if (whisperFile) return `${whisperFile}, at the range's age`;
-  const aggregation = request.consolidation ? 'consolidateBy chooses the aggregation' : "the path's own aggregation";
-  const step = grid.step === configuredStep ? "the range's step" : 'a step raised to fit the data';
-  return `${aggregation}, at ${step}`;
+function reasonOf(plan: SeriesPlan): string {
+  if (plan.kind === 'need') return `${plan.selected.request.need!.by} needs it`;
+  if (plan.whisperFile) return `${plan.whisperFile}, at the range's age`;
+  const step = plan.grid.step === plan.configuredStep ? "the range's step" : 'a step raised to fit the data';
+  return `the path's own aggregation, at ${step}`;
 }
 
 function describeStatistic(statistic: Statistic): string {
   if (statistic.kind === 'aggregate') return statistic.aggregation;
   if (statistic.kind === 'rate') return `${statistic.aggregation} of ${statistic.rate.name}`;
-  return `whisper's ${statistic.method} with xFilesFactor ${statistic.xFilesFactor}`;
+  if (statistic.kind === 'whisper') return `whisper's ${statistic.method} with xFilesFactor ${statistic.xFilesFactor}`;
+  const { fold, transforms } = statistic;
+  const folded = fold.kind === 'slots' ? 'every point' : fold.kind === 'reducer' ? fold.reducer : fold.aggregation;
+  return [folded, ...transforms.map(({ key, rate }) => rate?.name ?? key.split(' ')[0]).reverse()].join(' of ');
 }
 
 interface TracedRead extends Pick<ColumnRead, 'section' | 'db' | 'policy' | 'series' | 'start' | 'end' | 'step'> {

@@ -52,7 +52,7 @@ export async function findEmptySeries(
   scope: QueryScope,
 ): Promise<ReadonlySet<number>> {
   const empty = new Set<number>();
-  if (hits.length < WORTH_CHECKING || section.settings.fill === 'last_known') return empty;
+  if (hits.length < WORTH_CHECKING || section.settings.fill.some(([, fill]) => fill === 'last_known')) return empty;
   // The last bucket can reach beyond the range by a step, which is at most this.
   const range = { from, until: until + Math.max(DAY, view.until - view.from) };
   const mustCheck = hits.length > scope.budget.limits.series;

@@ -11,7 +11,7 @@ import { SectionIndex } from '../index/section-index.js';
 import { InfluxClient } from '../influx/client.js';
 import type { Failover } from '../influx/replicas.js';
 import type { Observer } from '../observer.js';
-import type { SectionLayout } from '../plan/section-layout.js';
+import type { PlanContext, SectionLayout } from '../plan/section-layout.js';
 import { SectionRules } from '../plan/section-rules.js';
 import { BucketReader } from '../reads/bucket-reader.js';
 import type { SectionReaders } from '../reads/execute-plans.js';
@@ -100,4 +100,14 @@ export class Section implements SectionReaders {
     this.client.close();
     this.shared?.close();
   }
+}
+
+/** What the plans of a fetch go by. */
+export function planContext(
+  sections: readonly Section[],
+  { settle }: CacheSettings,
+  now: Seconds,
+  clock: Seconds,
+): PlanContext {
+  return { sections: sections.map(({ layout }) => layout), clock, now, settledUntil: clock - settle };
 }

@@ -11,10 +11,10 @@ import type { Log } from '../observer.js';
 import type { Leaf } from '../plan/leaf.js';
 import { LARGE_FETCH } from '../reads/splitting.js';
 import type { CacheSettings } from '../settings.js';
+import type { Answers } from './describer.js';
 import { Postponed, RenewingLoader } from './renew-buckets.js';
-import type { Section } from './section.js';
+import { planContext, type Section } from './section.js';
 import { SeriesFetcher } from './series-fetcher.js';
-import type { SpacingDetector } from './spacing-detector.js';
 
 /** So many series at a time make one query, which leaves InfluxDB's other cores to the requests. */
 const BUCKETS_PER_BATCH = 0.9 * LARGE_FETCH;
@@ -45,7 +45,7 @@ export class Warmer {
 
   constructor(
     private readonly settings: CacheSettings,
-    private readonly dependencies: { store: BlockStore; spacings: SpacingDetector; select: Select; log: Log },
+    private readonly dependencies: { store: BlockStore; answers: Answers; select: Select; log: Log },
   ) {
     this.wanted = new WantedFetches(settings);
   }
@@ -72,7 +72,7 @@ export class Warmer {
   }
 
   async #renewFetch(fetch: Fetch, limits: Limits, deadline: number, report: RenewalReport): Promise<void> {
-    const { store, spacings, select } = this.dependencies;
+    const { store, answers, select } = this.dependencies;
     const { ttl } = this.settings;
     const request = movedOn(fetch, Date.now() / 1000);
     const { leaves, sections } = await withScope(limits, (scope) => select(request, fetch.rule, scope));
@@ -86,7 +86,12 @@ export class Warmer {
       const loader = new RenewingLoader(sections, store, this.settings, distrustsDigests);
       try {
         await withScope(limits, (scope, clock) =>
-          new SeriesFetcher({ sections, loader }, spacings, scope, clock).warmCache(request, some, leaves.length, ttl),
+          new SeriesFetcher(
+            { sections, loader },
+            answers,
+            planContext(sections, this.settings, scope.now, clock),
+            scope,
+          ).warmCache(request, some, ttl),
         );
       } finally {
         report.blocks.push(...loader.renewed);

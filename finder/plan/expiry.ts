@@ -53,7 +53,7 @@ export interface Replacement {
 /** Undefined if the request needs none. */
 export function replacementFor(request: BucketRequest, context: PlanContext): Replacement | undefined {
   const { leaf, statistic, step, interval } = request;
-  if (request.start >= request.rawFrom) return undefined;
+  if (request.start >= request.rawFrom || statistic.kind === 'transformed') return undefined;
   const name = nameOf(leaf);
   const rollups = rollupsFitting(sectionOf(leaf, context), request).filter((rollup) => rollup.holds(name));
   if (rollups.length === 0) return undefined;
@@ -69,9 +69,11 @@ export function replacementFor(request: BucketRequest, context: PlanContext): Re
       servesRate(rollup, statistic) &&
       Math.max(request.start, rollup.horizon(context.clock)) >= changesFrom(rollup, rollups);
     if (rollups.some(hasChanges) && !leaf.fields.some(hasBothTypes)) return undefined;
-    const { aggregation, rate, spacing } = statistic;
-    const perPoint = rate.name === 'perSecond' ? 1 / step : spacing.interval / step;
-    const factor = aggregation === 'sum' ? (perPoint * step) / spacing.interval : perPoint;
+    const { aggregation, rate, interval: apart } = statistic;
+    // The changes from step to step say nothing of how many there were.
+    if (aggregation === 'weight' || aggregation === 'count') return undefined;
+    const perPoint = rate.name === 'perSecond' ? 1 / step : apart / step;
+    const factor = aggregation === 'sum' ? (perPoint * step) / apart : perPoint;
     const near = (['last', 'max', 'mean'] as const).find(isKept);
     return replacement('rate', near, `the change of the ${near ?? ''} from step to step`, factor);
   }

@@ -1,5 +1,7 @@
 import type { Seconds } from '../../src/base/time.js';
+import { rateTransform } from '../../src/graphite/series/counter.js';
 import { alignUp } from '../../src/graphite/series/grid.js';
+import { IRREGULAR_HOLD } from '../../src/graphite/series/intervals.js';
 import type { Rollup } from '../schema/rollup.js';
 import type { Aggregation } from '../settings.js';
 import { partsOf, replacementFor } from './expiry.js';
@@ -19,9 +21,9 @@ import type {
   Source,
   Statistic,
   Substitute,
+  TransformedStatistic,
 } from './read-plan.js';
 import { horizon, type PlanContext, type RawPolicies } from './section-layout.js';
-import { UNKNOWN_SPACING } from './spacing.js';
 import { WHISPER_PARTS, type WhisperPropagation } from './whisper-propagation.js';
 
 const NATIVE_TO_BOOLEANS: readonly Aggregation[] = ['count', 'min', 'max', 'first', 'last'];
@@ -53,6 +55,7 @@ class LeafPlanner {
   body(): Body {
     const { statistic } = this.request;
     if (statistic.kind === 'rate') return this.#rate(statistic);
+    if (statistic.kind === 'transformed') return this.#allPoints();
     return statistic.kind === 'whisper' ? this.#whisper(statistic) : this.#aggregate(statistic.aggregation);
   }
 
@@ -116,7 +119,11 @@ class LeafPlanner {
       return { sources: [...fromRollups, this.#points([selection], statistic)] };
     });
     if (columns.length === 1) return { columns, merge: 'only' };
-    return { columns, merge: aggregation === 'mean' || aggregation === 'first' ? 'average' : aggregation };
+    return {
+      columns,
+      merge:
+        aggregation === 'mean' || aggregation === 'first' ? 'average' : aggregation === 'weight' ? 'sum' : aggregation,
+    };
   }
 
   /** Whisper aggregates archive by archive. Where a bucket has all its points, one aggregation gives the same. */
@@ -188,8 +195,10 @@ class LeafPlanner {
       kind: 'points',
       from: this.#horizon(selections[0]!),
       selections: selections.map((selection) => ({ ...selection, policies: this.#policies(selection) })),
-      statistic,
-      interval: this.request.interval ?? UNKNOWN_SPACING.interval,
+      statistic: statistic.kind === 'rate' ? fromPoints(statistic) : statistic,
+      clock: this.context.clock,
+      isCached: this.request.isReusable === false,
+      interval: this.request.interval ?? IRREGULAR_HOLD,
     };
   }
 
@@ -199,8 +208,14 @@ class LeafPlanner {
   }
 
   #horizon(selection: FieldSelection): Seconds {
+    if (selection.section === this.request.leaf.fields[0].section) return this.request.rawFrom;
     return horizon(this.context.sections[selection.section]!, this.#policies(selection), this.context.clock);
   }
+}
+
+function fromPoints({ rate, aggregation, interval, configuredInterval }: RateStatistic): TransformedStatistic {
+  const fold = { kind: 'aggregation', aggregation } as const;
+  return { kind: 'transformed', transforms: [rateTransform(rate)], fold, interval, configuredInterval };
 }
 
 /** Whether InfluxDB can compute this aggregation of a selection. */

@@ -76,7 +76,7 @@ function columnsAndFormula(
   statistic: RowStatistic,
   step: Seconds,
 ): Pick<RollupSource, 'columns' | 'formula'> {
-  const { aggregation } = statistic;
+  const aggregation = statistic.aggregation === 'weight' ? 'count' : statistic.aggregation;
   const { db, policy, format, hasRevisions } = rollup.place;
   const column = (part: Aggregation | RowPart | typeof TRUE_COUNT, readAs: Column['aggregation']): Column => {
     const keepsType = format !== 2 && (part === 'min' || part === 'max' || part === 'first' || part === 'last');
@@ -131,8 +131,14 @@ function foldOf(part: RowPart): Aggregation {
 /** The extremes of changes, and rates that each have their own divisor, need every row by itself. */
 function mayFoldFirst(statistic: RowStatistic): boolean {
   if (statistic.kind === 'aggregate') return true;
-  const { aggregation, rate } = statistic;
-  return aggregation === 'mean' || aggregation === 'count' || (aggregation === 'sum' && rate.name !== 'perSecond');
+  const { aggregation, rate, configuredInterval } = statistic;
+  if (configuredInterval) return false;
+  return (
+    aggregation === 'mean' ||
+    aggregation === 'weight' ||
+    aggregation === 'count' ||
+    (aggregation === 'sum' && rate.name !== 'perSecond')
+  );
 }
 
 /** The first is one that every usable row has. */
@@ -147,14 +153,16 @@ function partsOfAggregate(rollup: Rollup, name: FieldName, aggregation: Aggregat
   return isFormat1 ? ['sum', 'count', 'min', 'max'] : ['sum', 'count', 'unsummed'];
 }
 
-function partsOfRate({ aggregation, rate }: RateStatistic): RowPart[] {
+function partsOfRate({ aggregation, rate, configuredInterval }: RateStatistic): RowPart[] {
   const isPerSecond = rate.name === 'perSecond';
   const ending = aggregation === 'min' ? 'Min' : aggregation === 'max' ? 'Max' : 'Sum';
   const hasValues = aggregation !== 'count';
   const parts: RowPart[] = ['rises'];
   if (hasValues) parts.push(`rise${ending}`);
-  if (hasValues && isPerSecond) parts.push('riseTime');
-  if (hasValues && isPerSecond && aggregation !== 'mean') parts.push('interval', `rate${ending}`);
+  const isByRate = hasValues && isPerSecond && aggregation !== 'mean' && aggregation !== 'weight';
+  if ((hasValues && isPerSecond) || configuredInterval) parts.push('riseTime');
+  if (isByRate || configuredInterval) parts.push('interval');
+  if (isByRate) parts.push(`rate${ending}`);
 
   const hasBounds = rate.name !== 'derivative';
   if (hasBounds && rate.maxValue !== undefined) parts.push('max');

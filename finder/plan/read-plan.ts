@@ -1,13 +1,14 @@
 import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
-import type { CounterRate, PointAggregation } from '../../src/graphite/series/need.js';
+import type { PointAggregation } from '../../src/graphite/series/need.js';
+import type { ReducerName } from '../../src/graphite/series/reducers.js';
+import type { CounterRate, Transform } from '../../src/graphite/series/transform.js';
 import type { RowPart } from '../schema/rollup-row.js';
 import type { Aggregation } from '../settings.js';
 import type { FieldSelection } from './field-selection.js';
 import type { Foldable } from './fold.js';
 import type { Leaf } from './leaf.js';
 import type { RawPolicies } from './section-layout.js';
-import type { Spacing } from './spacing.js';
 import type { WhisperPropagation } from './whisper-propagation.js';
 
 // What the planner is asked for, and what it answers. All of it is data.
@@ -21,14 +22,40 @@ export interface Buckets extends Span {
 export type Statistic =
   | { readonly kind: 'aggregate'; readonly aggregation: Aggregation }
   | RateStatistic
+  | TransformedStatistic
   | ({ readonly kind: 'whisper' } & WhisperPropagation);
 
-/** An aggregation of a counter's changes, each of which belongs to the later of its two points. */
-export interface RateStatistic {
+/** What the interval rule is told. */
+export interface Intervals {
+  /** The series' usual one, for a stretch that has no points to go by. */
+  readonly interval: Seconds;
+  /** The path's entry in `intervals`. */
+  readonly configuredInterval?: Seconds | undefined;
+}
+
+/** An aggregation of a counter's changes, which rollups keep. `weight` is what their mean is divided by. */
+export interface RateStatistic extends Intervals {
   readonly kind: 'rate';
-  readonly aggregation: PointAggregation;
+  readonly aggregation: PointAggregation | 'weight';
   readonly rate: CounterRate;
-  readonly spacing: Spacing;
+}
+
+/** How points become buckets: by an aggregation, by a reducer that takes them all at once, or as slots at their interval. */
+export type Fold =
+  | { readonly kind: 'aggregation'; readonly aggregation: Aggregation | 'weight' }
+  | { readonly kind: 'reducer'; readonly reducer: ReducerName }
+  | { readonly kind: 'slots'; readonly aggregation: PointAggregation };
+
+/** So many points before a bucket can bear on it through rates. */
+export const LEAD_IN_POINTS = 4;
+
+/** What only the stored points themselves can give. */
+export interface TransformedStatistic extends Intervals {
+  readonly kind: 'transformed';
+  readonly transforms: readonly Transform[];
+  readonly fold: Fold;
+  /** The transforms see these points, all at once, and no others. Unset: they see those that lead up to each bucket. */
+  readonly stretch?: Span | undefined;
 }
 
 export interface BucketRequest extends Buckets {
@@ -40,6 +67,8 @@ export interface BucketRequest extends Buckets {
   readonly rawFrom: Seconds;
   /** The time between stored points, where it is known. */
   readonly interval?: Seconds | undefined;
+  /** Its buckets will be cached, so its points need not be. */
+  readonly isReusable?: boolean | undefined;
 }
 
 /** How the buckets of one request come about. */
@@ -114,7 +143,7 @@ export type RollupFormula =
   PartsFormula | { readonly kind: 'declared' } | { readonly kind: 'booleans'; readonly gives: 'sum' | 'mean' };
 
 /** What a rollup can give. */
-export type RowStatistic = Exclude<Statistic, { kind: 'whisper' }>;
+export type RowStatistic = Exclude<Statistic, { kind: 'whisper' | 'transformed' }>;
 
 /** A statistic from the parts of a managed rollup's rows, which are the columns. */
 export interface PartsFormula {
@@ -133,7 +162,11 @@ export interface PointsSource {
   readonly kind: 'points';
   readonly from: Seconds;
   readonly selections: readonly (FieldSelection & { readonly policies: RawPolicies })[];
-  readonly statistic: Statistic;
+  readonly statistic: Exclude<Statistic, RateStatistic>;
+  /** The wall clock's reading. No later points are looked for. */
+  readonly clock: Seconds;
+  /** Whether the points are worth caching. They are not if the buckets will be. */
+  readonly isCached: boolean;
   /** About how far apart the points are, to size the queries. */
   readonly interval: Seconds;
 }

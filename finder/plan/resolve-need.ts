@@ -1,222 +1,285 @@
 import { formatDuration } from '../../src/base/duration.js';
-import type { Seconds } from '../../src/base/time.js';
-import { greatestCommonDivisor, modulo } from '../../src/graphite/series/arithmetic.js';
-import { alignDown, alignUp, type Grid, gridFor, type Span } from '../../src/graphite/series/grid.js';
-import { gridForNeed, type Need, type PointAggregation } from '../../src/graphite/series/need.js';
+import { DAY, type Seconds } from '../../src/base/time.js';
+import { modulo } from '../../src/graphite/series/arithmetic.js';
+import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
+import { isPointAggregation, type Need, thinningOf } from '../../src/graphite/series/need.js';
+import { GridPoints } from '../../src/graphite/series/points.js';
+import { applyTransforms, type LinearMap, type Transform, UNCHANGED } from '../../src/graphite/series/transform.js';
 import type { Aggregation } from '../settings.js';
-import { coveringIntervals, rollupsOfLeaf, stepForRollups } from './expiry.js';
-import type { Buckets, Statistic } from './read-plan.js';
-import { configuredStepOf, stepForSpacing } from './resolve-step.js';
-import { horizon, type PlanContext, policiesFor, sectionOf } from './section-layout.js';
-import type { SelectedLeaf, SeriesPart, SeriesPlan, StepContext } from './series-plan.js';
-import { type Spacing, UNKNOWN_SPACING } from './spacing.js';
+import { rollupsOfLeaf } from './expiry.js';
+import { NeedRange } from './need-range.js';
+import { type Buckets, type Fold, LEAD_IN_POINTS, type TransformedStatistic } from './read-plan.js';
+import { type PlanContext, sectionOf } from './section-layout.js';
+import { cutAtEdges, fitsInto, readStepFor, rollupBuckets, sharesBuckets, withHeadByPoint } from './segments.js';
+import type { Input, NeedPlan, SelectedLeaf, Slice, WeightedPart } from './series-plan.js';
+import { ShortCut } from './short-cut.js';
 
-// Exact mode: the buckets that give a function the same answer as the stored points would.
-
-/** Up to this many points of a series are read one by one for a function that no aggregation can serve. */
-export const MOST_POINTS_EACH = 20_000;
-/** Finer buckets than this cost InfluxDB more than the scan behind them. */
-const LEAST_READ_STEP: Seconds = 600;
 /** Every time zone's midnight is on a multiple of this. */
 const ZONE_GRID: Seconds = 900;
 /** A view that ends this near the clock is likely to be refreshed. */
 const SLIDING: Seconds = 120;
-const MOST_HEAD_POINTS = 200;
+/** Where more of a range needs its points, all of it is computed from them, since one run of buckets can be cached. */
+const MOST_PATCHED_SHARE = 0.25;
 
-/** What each of the config's aggregations makes of a bucket with one point. The others make no series of points. */
-const OF_ONE_POINT: Partial<Record<Aggregation, PointAggregation>> = {
-  mean: 'mean',
-  median: 'mean',
-  mode: 'mean',
-  sum: 'sum',
-  min: 'min',
-  max: 'max',
-  first: 'first',
-  last: 'last',
-};
+const NO_POINTS = new GridPoints({ start: 0, step: 1, values: new Float64Array() });
 
-/** The request's need, if the leaf's section and aggregation let it be met. */
-export function needToMeet({ leaf, request: { need } }: SelectedLeaf, context: PlanContext): Need | undefined {
-  if (!need) return undefined;
-  const { rules } = sectionOf(leaf, context);
-  return rules.mode === 'exact' && OF_ONE_POINT[rules.aggregation(leaf.path)] ? need : undefined;
+/** Neighbouring buckets of a segment that the short cut treats alike. Without a `map`, they need their points. */
+interface Run extends Buckets {
+  readonly segment: Buckets;
+  readonly map: LinearMap | undefined;
 }
 
-/** Exact answers come from the finest policy that has the range, whatever the step. */
-export function policiesForNeed({ leaf, request }: SelectedLeaf, context: PlanContext) {
-  return policiesFor(sectionOf(leaf, context), 1, request.from, context.clock);
+/** The buckets that give a function the same answer as the stored points would. Pure. */
+export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanContext): NeedPlan {
+  return new NeedPlanner(new NeedRange(selected, need, context)).plan();
 }
 
-export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanContext & StepContext): SeriesPlan {
-  const { leaf, request } = selected;
-  const section = sectionOf(leaf, context);
-  const spacing = spacingOf(selected, context);
-  const policies = policiesForNeed(selected, context);
-  const configuredStep = configuredStepOf(selected, section);
-  const { rawFrom, rollupIntervals } = reachOf(selected, horizon(section, policies, context.clock), context);
-  const renderStep = stepForRollups(stepForSpacing(configuredStep, spacing, request.view, section), rollupIntervals);
-  const warnings: string[] = [];
-  if (policies[0] !== section.rules.policies(1)[0]) {
-    warnings.push(`${need.by} reads policy ${policies[0] ?? 'default'}, since the finest no longer has the range`);
+class NeedPlanner {
+  readonly #transforms: readonly Transform[];
+  readonly #shortCut: ShortCut;
+  readonly #fold: Fold;
+  /** Unset if a bucket of the grid cannot be put together from smaller ones. */
+  readonly #merging: NeedPlan['aggregation'] | undefined;
+  /** Whether a result can depend on points far from its own, so that it depends on where the range begins and ends. */
+  readonly #reachesFar: boolean;
+  readonly #taken: Span;
+  readonly #warnings: string[] = [];
+  #readStep: Seconds;
+  /** Rollups serve what is before this time, and raw data the rest. */
+  #seam = -Infinity;
+  #isWeighted = false;
+  #heldPoints = 0;
+
+  constructor(private readonly range: NeedRange) {
+    const { need, selected, context, stored, grid, slot, olderRollup } = range;
+    this.#transforms = range.transforms;
+    this.#shortCut = new ShortCut(range);
+    const own =
+      need.kind === 'points' ? 'mean' : sectionOf(selected.leaf, context).rules.aggregation(selected.leaf.path);
+    const aggregation = thinningOf(need) ?? own;
+    if (need.kind === 'statistic') this.#fold = { kind: 'reducer', reducer: need.reducer };
+    else if (need.kind === 'points' && !olderRollup)
+      this.#fold = { kind: 'slots', aggregation: need.aggregation ?? 'mean' };
+    else this.#fold = { kind: 'aggregation', aggregation };
+    this.#merging = this.#fold.kind === 'aggregation' && isPointAggregation(aggregation) ? aggregation : undefined;
+    this.#reachesFar =
+      need.kind === 'statistic' || need.transforms.some(({ reach }) => reach === 'gap' || reach === 'range');
+    this.#readStep = grid.step;
+
+    // Graphite has no rate at the first point of a range. A rollup's first row can only leave out that point's share.
+    const lacksFirst = olderRollup && this.#shortCut.isOfRate && selected.description.interval;
+    this.#taken = { start: Math.max(grid.start, stored.start + (lacksFirst ? slot : 0)), end: stored.end };
   }
 
-  const pointStep = Math.ceil(spacing.interval);
-  const byPoint = need.everyPoint !== undefined && rollupIntervals.length === 0 && fits(selected, pointStep, context);
-  let step = need.step ?? renderStep;
-  if (need.everyPoint) step = byPoint ? pointStep : Math.min(step, renderStep);
-  if (need.everyPoint && step > pointStep) {
-    const why = rollupIntervals.length > 0 ? 'only rollups remain of part of the range' : 'the range has too many';
-    warnings.push(
-      `${need.by} is approximate: it needs every point, but ${why}, so it used steps of ${formatDuration(step)}`,
-    );
+  plan(): NeedPlan {
+    const { selected, context, need, policies, grid, stored, interval } = this.range;
+    const { rules } = sectionOf(selected.leaf, context);
+    if (policies[0] !== rules.policies(1)[0]) {
+      this.#warnings.push(
+        `${need.by} reads policy ${policies[0] ?? 'default'}, since the finest no longer has the range`,
+      );
+    }
+    const segments = this.#segments();
+    this.#isWeighted = this.#merging === 'mean' && segments.some((own) => sharesBuckets(own, grid, this.#taken));
+    const slices = this.#slices(segments);
+    if (need.kind === 'points' && this.range.olderRollup && grid.step > interval) this.#warnOfStandIns();
+    const own = rules.aggregation(selected.leaf.path);
+    return {
+      kind: 'need',
+      selected,
+      grid,
+      slices,
+      aggregation:
+        this.#merging ?? (need.kind === 'points' && isPointAggregation(own) && own !== 'count' ? own : 'mean'),
+      stored,
+      taken: this.#taken,
+      interval: this.#fold.kind === 'slots' ? grid.step : interval,
+      heldPoints: this.#heldPoints,
+      configuredStep: rules.step(selected.request.view),
+      warnings: this.#warnings,
+    };
   }
 
-  // Whisper would stamp each point with the start of its interval. Irregular points count by their own times.
-  const slot = spacing.isRegular || byPoint ? pointStep : 1;
-  const { start, end } = gridFor(request, slot);
-  const stored = { start, end };
-  const endByNow = Math.min(end, gridFor({ from: request.from, until: context.now }, slot).end);
-  const gridNeed = byPoint ? { ...need, origin: 0 } : need;
-  const origin = gridNeed.origin === 'end' ? endByNow : gridNeed.origin;
-  const grid = gridForNeed(
-    origin === gridNeed.origin ? gridNeed : { ...gridNeed, origin },
-    request,
-    stored,
-    slot,
-    step,
-  );
+  #segments(): readonly Buckets[] {
+    const { selected, context, need, grid, slot, drawnStep, rawFrom, olderRollup } = this.range;
+    const taken = this.#taken;
+    const takesAllAtOnce = need.kind !== 'buckets' || this.#transforms.some(({ reach }) => reach === 'range');
+    if (olderRollup) this.#seam = takesAllAtOnce || !this.#merging ? Infinity : alignUp(rawFrom, olderRollup);
+    if (!this.#merging) return cutAtEdges(taken, grid.start, grid.step);
 
-  // Graphite has no rate at the first point of a range.
-  const first = Math.max(grid.start, start + (need.rate && spacing.isRegular ? slot : 0));
-  const ownAggregation = byPoint && !need.rate ? OF_ONE_POINT[section.rules.aggregation(leaf.path)]! : 'mean';
-  const aggregation = need.aggregation ?? ownAggregation;
-  const rollupSteps = rollupsOfLeaf(leaf, context).map(({ every }) => every);
-  const readStep = readStepFor(grid, renderStep, rollupSteps, aggregation === 'mean' && !need.counted);
-  const read = { start: first, end };
-  const rawStart = rollupIntervals.length > 0 ? grid.start + alignUp(rawFrom - grid.start, step) : -Infinity;
-  const rollupInterval = rollupIntervals[0] ?? 1;
-  const older = rollupBuckets({ ...read, end: Math.min(end, rawStart) }, grid, readStep, rollupInterval);
-  const newer = cutAtEdges({ ...read, start: Math.max(first, rawStart) }, grid.start, readStep, rollupSteps[0]);
-  if (older.some((buckets) => !fitsInto(buckets, grid, read))) {
-    warnings.push(
-      `${need.by} is approximate where only a ${formatDuration(rollupInterval)} rollup remains, and its rows straddle the range's edges or its buckets`,
-    );
+    const rollupSteps = rollupsOfLeaf(selected.leaf, context).map(({ every }) => every);
+    const step = (this.#readStep = readStepFor(grid, drawnStep, rollupSteps, this.#merging === 'mean'));
+    const origin = grid.length === 1 ? 0 : grid.start;
+    const older = rollupBuckets({ ...taken, end: Math.min(taken.end, this.#seam) }, origin, step, olderRollup ?? 1);
+    const newer = cutAtEdges({ ...taken, start: Math.max(taken.start, this.#seam) }, origin, step, rollupSteps[0]);
+    if (need.kind === 'buckets' && older.some((buckets) => !fitsInto(buckets, grid, taken))) {
+      this.#warnings.push(
+        `${need.by} is approximate where only a ${formatDuration(olderRollup!)} rollup remains, and its rows straddle the range's edges or its buckets`,
+      );
+    }
+    const isSliding = selected.request.view.until > context.clock - SLIDING && selected.description.interval;
+    const foldsFreely = this.#merging !== 'mean' || grid.length === 1;
+    return [...older, ...(isSliding && foldsFreely ? withHeadByPoint(newer, slot, step) : newer)];
   }
 
-  const isSliding = request.view.until > context.clock - SLIDING && spacing.isRegular && !byPoint;
-  const foldsFreely = aggregation !== 'mean' || need.counted === true;
-  const buckets = [...older, ...(isSliding && foldsFreely ? withHeadByPoint(newer, slot, readStep) : newer)];
-  const isSteady = modulo(grid.start, readStep) === 0 || modulo(grid.start, ZONE_GRID) <= slot;
-  const partsOf = (wanted: PointAggregation): SeriesPart[] => {
-    const statistic: Statistic = need.rate
-      ? { kind: 'rate', aggregation: wanted, rate: need.rate, spacing }
-      : { kind: 'aggregate', aggregation: wanted };
-    return buckets.map(({ start, end, step }) => {
-      const isReusable = isSteady && (step === readStep || end - start > step);
-      return { leaf, statistic, start, end, step, policies, rawFrom, interval: spacing.interval, isReusable };
+  #slices(segments: readonly Buckets[]): Slice[] {
+    let runs = segments.flatMap((segment) => this.#runsOf(segment));
+    const lengthOf = (some: readonly Run[]): Seconds => some.reduce((sum, { start, end }) => sum + end - start, 0);
+    const raw = runs.filter(({ start }) => start >= this.#seam);
+    const isCachedWhole =
+      !this.#reachesFar && lengthOf(raw.filter(({ map }) => !map)) > MOST_PATCHED_SHARE * lengthOf(raw);
+    if (isCachedWhole) {
+      const newer = segments.filter(({ start }) => start >= this.#seam);
+      runs = [...runs.filter((run) => !raw.includes(run)), ...newer.flatMap((segment) => this.#cachedRunsOf(segment))];
+    }
+
+    const inputs = new Map<Buckets, Input>();
+    const stretches = this.#stretchesOf(runs.filter(({ map, start }) => !map && start >= this.#seam));
+    return runs.map((run): Slice => {
+      const { start, end, segment, map } = run;
+      if (!map) {
+        const input =
+          start < this.#seam ? this.#standIn(run) : this.#fromPoints(run, stretches.get(run), isCachedWhole);
+        return { start, end, input, map: UNCHANGED };
+      }
+      // One read serves all the runs of a segment, and the few buckets between them are passed over.
+      if (!inputs.has(segment))
+        inputs.set(segment, this.#aggregated(runs.filter((one) => one.map && one.segment === segment)));
+      return { start, end, input: inputs.get(segment)!, map };
     });
-  };
-  const mergesMeans = aggregation === 'mean' && !byPoint && buckets.some((own) => sharesBuckets(own, grid, read));
-  const mayShareBuckets = byPoint && (!spacing.isRegular || spacing.interval < 1 || leaf.fields.length > 1);
-  const isCounted = need.counted === true || mergesMeans || mayShareBuckets;
-  const countParts = aggregation !== 'count' && isCounted ? partsOf('count') : [];
-  const interval = byPoint ? pointStep : spacing.interval;
-  return {
-    selected,
-    grid,
-    parts: partsOf(aggregation),
-    followsData: false,
-    configuredStep,
-    exact: { aggregation, countParts, stored, taken: read, endByNow, interval, mayShareBuckets },
-    warnings,
-  };
-}
-
-function spacingOf({ leaf, sample }: SelectedLeaf, context: PlanContext): Spacing {
-  if (sample?.spacing.isRegular) return sample.spacing;
-  const configured = sectionOf(leaf, context).rules.interval(leaf.path);
-  // An entry of 1 only switches detection off.
-  if (configured !== undefined && configured > 1) return { interval: configured, isRegular: true };
-  return sample?.spacing ?? UNKNOWN_SPACING;
-}
-
-/** Where the raw data begins, and which rollups have the part of the range before that. */
-function reachOf({ leaf, request, sample, olderRollup }: SelectedLeaf, retainedFrom: Seconds, context: PlanContext) {
-  if (olderRollup) {
-    return { rawFrom: Math.min(sample?.firstTime ?? Infinity, request.until + 1), rollupIntervals: [olderRollup] };
   }
-  return { rawFrom: retainedFrom, rollupIntervals: coveringIntervals(leaf, 1, request.from, retainedFrom, context) };
-}
 
-/** Whether the request may read every point. It goes by the view, so that a series and its shifts decide alike. */
-function fits({ request: { view, need }, siblings }: SelectedLeaf, interval: Seconds, context: StepContext): boolean {
-  const each = (view.until - view.from) / interval;
-  const isFew = each <= MOST_POINTS_EACH && each * siblings <= context.pointsToSpare;
-  return isFew || (need?.everyPoint === 'if-affordable' && each * siblings <= context.pointsToSpare / 3);
-}
+  #mapOf(span: Span): LinearMap | undefined {
+    const fold = this.#fold;
+    if (fold.kind !== 'aggregation' || (span.start < this.#headEnd && span.start >= this.#seam)) return undefined;
+    const map = this.#shortCut.mapOf(span);
+    if (!this.#merging) return map === UNCHANGED && !this.#shortCut.isOfRate ? map : undefined;
+    return map && map.factor < 0 && (this.#merging === 'min' || this.#merging === 'max') ? undefined : map;
+  }
 
-/**
- * Long buckets are read as shorter ones and folded here. Those settle sooner, so a refresh reads little raw data, and
- * requests for other intervals find them in the cache.
- */
-function readStepFor(grid: Grid, renderStep: Seconds, rollupSteps: readonly Seconds[], isLoneMean: boolean): Seconds {
-  const aim = Math.max(renderStep, LEAST_READ_STEP);
-  // Folding means takes the counts too, which doubles the cost.
-  if (grid.step <= (isLoneMean ? 4 * aim : aim)) return grid.step;
-  const offset = modulo(grid.start, grid.step);
-  const onEpoch = greatestCommonDivisor(grid.step, offset);
-  const ofRollups = rollupSteps.findLast((every) => onEpoch % every === 0) ?? 1;
-  const candidates = [onEpoch, grid.step].map((whole) => greatestCommonDivisor(whole, alignUp(aim, ofRollups)));
-  return candidates.find((step) => step * 12 >= aim) ?? grid.step;
-}
+  /** Up to here, the points from before the range would show through a rate. */
+  get #headEnd(): Seconds {
+    const { stored, interval } = this.range;
+    const rates = this.#transforms.filter(({ rate }) => rate).length;
+    return rates === 0 ? -Infinity : stored.start + rates * Math.ceil(interval);
+  }
 
-/** Whole buckets from `origin` on, and a shorter one for each end of the span that cuts into a bucket. */
-function cutAtEdges({ start, end }: Span, origin: Seconds, step: Seconds, rollupStep?: Seconds): Buckets[] {
-  const wholeStart = Math.min(end, origin + alignUp(start - origin, step));
-  const wholeEnd = Math.max(wholeStart, origin + alignDown(end - origin, step));
-  // A rollup can serve most of a long edge.
-  const isLong = (from: Seconds, to: Seconds): boolean => rollupStep !== undefined && to - from > 2 * rollupStep;
-  const headCut = isLong(start, wholeStart) ? alignUp(start, rollupStep!) : start;
-  const tailCut = isLong(wholeEnd, end) ? alignDown(end, rollupStep!) : end;
-  const one = (from: Seconds, to: Seconds): Buckets => ({ start: from, end: to, step: to - from });
-  const whole = { start: wholeStart, end: wholeEnd, step };
-  const all = [one(start, headCut), one(headCut, wholeStart), whole, one(wholeEnd, tailCut), one(tailCut, end)];
-  return all.filter((buckets) => buckets.start < buckets.end);
-}
+  #runsOf(segment: Buckets): Run[] {
+    const { start, end, step } = segment;
+    if (this.#fold.kind !== 'aggregation') return [{ start, end, step, segment, map: undefined }];
+    const runs: { -readonly [Key in keyof Run]: Run[Key] }[] = [];
+    for (let time = start, next; time < end; time = next) {
+      next = this.#shortCut.isUnconditional && time >= this.#headEnd ? end : time + step;
+      const map = this.#mapOf({ start: time, end: next });
+      const open = runs.at(-1);
+      const isAlike = Object.is(open?.map?.factor, map?.factor) && open?.map?.offset === map?.offset;
+      if (open && isAlike) open.end = next;
+      else runs.push({ start: time, end: next, step, segment, map });
+    }
+    return runs;
+  }
 
-/**
- * A sliding range cuts into its first bucket at another point with each refresh. Read as a bucket for each point,
- * that part can be cached, and the later refreshes need no statement for it.
- */
-function withHeadByPoint(buckets: readonly Buckets[], interval: Seconds, readStep: Seconds): readonly Buckets[] {
-  const [head, ...rest] = buckets;
-  if (!head || rest.length === 0 || head.step >= readStep || head.step !== head.end - head.start) return buckets;
-  const fits = head.start % interval === 0 && head.end % interval === 0 && head.step / interval <= MOST_HEAD_POINTS;
-  return fits ? [{ ...head, step: interval }, ...rest] : buckets;
-}
+  /** A segment that is all computed from points, cut where the part that can be cached begins and ends. */
+  #cachedRunsOf(segment: Buckets): Run[] {
+    const { start, end, step } = segment;
+    const within = (time: Seconds): Seconds => Math.min(end, Math.max(start, time));
+    const headEnd = within(start + alignUp(this.#headEnd - start, step));
+    const tailStart = Math.max(headEnd, within(start + alignDown(this.#cacheableUntil - start, step)));
+    return [start, headEnd, tailStart]
+      .map((from, i, all) => ({ start: from, end: all[i + 1] ?? end, step, segment, map: undefined }))
+      .filter((run) => run.start < run.end);
+  }
 
-/** Buckets of whole rollup rows that cover a span. A row that one of its ends cuts into is a bucket by itself. */
-function rollupBuckets({ start, end }: Span, grid: Grid, readStep: Seconds, every: Seconds): Buckets[] {
-  if (start >= end) return [];
-  const outer = { start: alignDown(start, every), end: alignUp(end, every) };
-  const inner = { start: alignUp(start, every), end: alignDown(end, every) };
-  const isOnRows = readStep % every === 0 && grid.start % every === 0;
-  if (!isOnRows || inner.start >= inner.end) return [{ ...outer, step: every }];
-  const head = { start: outer.start, end: inner.start, step: every };
-  const tail = { start: inner.end, end: outer.end, step: every };
-  return [head, ...cutAtEdges(inner, grid.start, readStep), tail].filter((buckets) => buckets.start < buckets.end);
-}
+  /** A late sender has yet to fill the gap at its series' end. The cache would not know that gap once it is filled. */
+  get #cacheableUntil(): Seconds {
+    if (!this.#transforms.some(({ fillsGaps }) => fillsGaps)) return Infinity;
+    return Math.max(this.#shortCut.lastPointsEnd, alignDown(this.range.context.settledUntil, DAY) - DAY);
+  }
 
-/** Whether each of the buckets lies inside the span, and inside one bucket of the grid. */
-function fitsInto({ start, end, step }: Buckets, grid: Grid, span: Span): boolean {
-  if (start < span.start || end > span.end) return false;
-  const offset = modulo(start - grid.start, grid.step);
-  return end - start === step ? offset + step <= grid.step : grid.step % step === 0 && offset % step === 0;
-}
+  /** The span of points that each run is computed from in one piece, if the ends of the range can bear on it. */
+  #stretchesOf(runs: readonly Run[]): Map<Run, Span> {
+    const { stored, interval, selected } = this.range;
+    const bounded = runs.filter(({ start }) => this.#reachesFar || start < this.#headEnd);
+    const margin = Math.ceil(LEAD_IN_POINTS * interval);
+    const stretches = new Map<Run, Span>();
+    for (let from = 0, to = 1; from < bounded.length; from = to++) {
+      while (bounded[to]?.start === bounded[to - 1]!.end) to++;
+      const [first, last] = [bounded[from]!, bounded[to - 1]!];
+      // What the grid does not show of the range's start still counts for the rest.
+      const start = first.start === this.#taken.start ? stored.start : Math.max(stored.start, first.start - margin);
+      const stretch = { start, end: Math.min(stored.end, last.end + margin) };
+      for (const run of bounded.slice(from, to)) stretches.set(run, stretch);
+      const takesEachGap = this.#transforms.some(({ fillsGaps }) => fillsGaps === 'each');
+      const slots = takesEachGap && !selected.description.isSilent ? (stretch.end - start) / interval : 0;
+      this.#heldPoints += Math.max(slots, this.#shortCut.pointsIn(stretch));
+    }
+    return stretches;
+  }
 
-/** Whether some bucket of the grid takes these buckets together with others. */
-function sharesBuckets({ start, end, step }: Buckets, grid: Grid, span: Span): boolean {
-  const isCut = (time: Seconds): boolean => modulo(time - grid.start, grid.step) !== 0;
-  const isOne = end - start === step;
-  return (isCut(start) && start > span.start) || (isCut(end) && end < span.end) || (!isOne && step < grid.step);
+  #isReusable({ start, end, step }: Buckets): boolean {
+    const { grid, slot } = this.range;
+    const isSteady =
+      grid.length === 1 || modulo(grid.start, this.#readStep) === 0 || modulo(grid.start, ZONE_GRID) <= slot;
+    return isSteady && (step === this.#readStep || end - start > step);
+  }
+
+  #aggregated(runs: readonly Run[]): Input {
+    const { segment } = runs[0]!;
+    const buckets = { start: runs[0]!.start, end: runs.at(-1)!.end, step: segment.step };
+    const { aggregation } = this.#fold as Extract<Fold, { kind: 'aggregation' }>;
+    const isReusable = this.#isReusable(segment) && aggregation !== 'integral';
+    const part = (wanted: Aggregation | 'weight') =>
+      this.range.part(buckets, this.#shortCut.statistic(wanted), isReusable);
+    const addsToSum = aggregation === 'sum' && runs.some(({ map }) => map!.offset !== 0);
+    const isByTime = this.#isWeighted && applyTransforms(NO_POINTS, this.#transforms).isPerSecond;
+    const weights = this.#isWeighted || addsToSum ? part(isByTime ? 'weight' : 'count') : undefined;
+    return { kind: 'loaded', ...buckets, values: part(aggregation), weights };
+  }
+
+  #statistic(fold: Fold, transforms: readonly Transform[], stretch?: Span): TransformedStatistic {
+    const { interval, configuredInterval } = this.range;
+    return { kind: 'transformed', transforms, fold, interval, configuredInterval, stretch };
+  }
+
+  #fromPoints(run: Run, stretch: Span | undefined, isCachedWhole: boolean): Input {
+    const { start, end, step } = run;
+    const isReusable = isCachedWhole && !stretch && end <= this.#cacheableUntil && this.#isReusable(run.segment);
+    const distance = (end - start) / Math.max(1, this.#shortCut.pointsIn(run));
+    const part = (fold: Fold) =>
+      this.range.part(run, this.#statistic(fold, this.#transforms, stretch), isReusable, distance);
+    const weights = this.#isWeighted ? part({ kind: 'aggregation', aggregation: 'weight' }) : undefined;
+    return { kind: 'loaded', start, end, step, values: part(this.#fold), weights };
+  }
+
+  #rows: WeightedPart | undefined;
+
+  /** Each row of the finest rollup becomes a point. A rate that comes first is taken from the rows' own changes. */
+  #standIn({ start, end, step }: Run): Input {
+    const { stored, olderRollup } = this.range;
+    const every = olderRollup!;
+    const [first, ...rest] = this.#transforms;
+    if (!this.#rows) {
+      this.#warnOfStandIns();
+      const span = { start: alignDown(stored.start, every), end: alignUp(Math.min(stored.end, this.#seam), every) };
+      const isPeak = (this.#merging === 'min' || this.#merging === 'max') && this.range.need.kind === 'buckets';
+      const isCounter = !first?.rate && rest.some(({ rate }) => rate);
+      const part = (aggregation: Aggregation) =>
+        this.range.part(
+          { ...span, step: every },
+          first?.rate ? this.#shortCut.statistic(aggregation) : { kind: 'aggregate', aggregation },
+          true,
+        );
+      this.#rows = { values: part(isCounter ? 'last' : isPeak ? this.#merging : 'mean'), weights: part('count') };
+    }
+    const statistic = this.#statistic(this.#fold, first?.rate ? rest : this.#transforms);
+    return { kind: 'stand-in', start, end, step, ...this.#rows, statistic };
+  }
+
+  #warnOfStandIns(): void {
+    const { need, olderRollup } = this.range;
+    const every = formatDuration(olderRollup!);
+    this.#warnings.push(
+      `${need.by} is approximate where only a ${every} rollup remains: its rows stand in for the points, so whatever happened within ${every} is lost`,
+    );
+  }
 }

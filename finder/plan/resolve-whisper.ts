@@ -3,12 +3,12 @@ import { gridFor } from '../../src/graphite/series/grid.js';
 import { coveringIntervals, stepForRollups } from './expiry.js';
 import type { Statistic } from './read-plan.js';
 import { horizon, type PlanContext, policiesFor, sectionOf } from './section-layout.js';
-import type { SelectedLeaf, SeriesPlan, StepContext } from './series-plan.js';
+import type { PathPlan, SelectedLeaf } from './series-plan.js';
 import { WHISPER_PARTS } from './whisper-propagation.js';
 
 /** Whisper mode: the archive that whisper would read for this fetch, whether or not finer data still exists. */
-export function resolveWhisper(selected: SelectedLeaf, context: PlanContext & StepContext): SeriesPlan {
-  const { leaf, request, olderRollup } = selected;
+export function resolveWhisper(selected: SelectedLeaf, context: PlanContext): PathPlan {
+  const { leaf, request, description } = selected;
   const section = sectionOf(leaf, context);
   const { schema, aggregation } = section.rules.whisperFile(leaf.name);
   const { method, xFilesFactor } = aggregation;
@@ -23,7 +23,9 @@ export function resolveWhisper(selected: SelectedLeaf, context: PlanContext & St
 
   const policies = policiesFor(section, configuredStep, request.from, context.clock);
   const rawFrom = horizon(section, policies, context.clock);
-  const rollups = olderRollup ? [olderRollup] : coveringIntervals(leaf, configuredStep, request.from, rawFrom, context);
+  const rollups = description.expired
+    ? [description.expired.rollup]
+    : coveringIntervals(leaf, configuredStep, request.from, rawFrom, context);
   const step = stepForRollups(configuredStep, rollups);
   const warnings: string[] = [];
   let statistic: Statistic = { kind: 'whisper', method, xFilesFactor, archives };
@@ -41,5 +43,5 @@ export function resolveWhisper(selected: SelectedLeaf, context: PlanContext & St
   const { start, end } = grid;
   const part = { leaf, statistic, start, end, step, policies, rawFrom, interval: used[0]!.step, isReusable: true };
   const whisperFile = `schema [${schema.name}] and aggregation [${aggregation.name}]`;
-  return { selected, grid, parts: [part], followsData: false, configuredStep, whisperFile, warnings };
+  return { kind: 'path', selected, grid, part, configuredStep, whisperFile, warnings };
 }

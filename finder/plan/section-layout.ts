@@ -19,6 +19,10 @@ export interface PlanContext {
   readonly sections: readonly SectionLayout[];
   /** The wall clock's reading, which retention goes by. A request's `now=` does not change it. */
   readonly clock: Seconds;
+  /** The request's. */
+  readonly now: Seconds;
+  /** Older points are taken not to change any more. */
+  readonly settledUntil: Seconds;
 }
 
 /** Retention policies that are read as one. Undefined stands for the database's default. */

@@ -1,7 +1,7 @@
 import { compileRegex, type PythonRegex } from '../../src/graphite/regex/python-regex.js';
 import { RANGE_SLACK, type TimeRange } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Aggregation, Fill, SectionSettings, SeriesMode, WhisperAggregation, WhisperSchema } from '../settings.js';
+import type { Aggregation, Fill, SectionSettings, WhisperAggregation, WhisperSchema } from '../settings.js';
 
 const DEFAULT_DELTAS = [
   [900, 10],
@@ -23,25 +23,23 @@ const DEFAULT_POLICY = [undefined];
 
 /** What a section's config says of a path, a range or a step. */
 export class SectionRules {
-  readonly mode: SeriesMode;
-  readonly fill: Fill;
-  /** Whether a step also follows the interval of the data. */
-  readonly detectsIntervals: boolean;
+  /** A series is what whisper would hold. Otherwise it is its stored points. */
+  readonly isWhisper: boolean;
   /** Finest first. */
   readonly retentionPolicies: SectionSettings['retentionPolicies'];
   readonly #rawPolicies: readonly (string | undefined)[];
   readonly #deltas: readonly (readonly [Seconds, Seconds])[];
   readonly #aggregations: readonly (readonly [PythonRegex, Aggregation])[];
   readonly #intervals: readonly (readonly [PythonRegex, Seconds])[];
+  readonly #fills: readonly (readonly [PythonRegex, Fill])[];
   readonly #prefix: string;
   readonly #schemas: readonly (readonly [PythonRegex, WhisperSchema])[];
   readonly #methods: readonly (readonly [PythonRegex, WhisperAggregation])[];
 
   constructor(settings: SectionSettings) {
-    const { mode, deltas = [], retentionPolicies, policies, aggregations = DEFAULT_AGGREGATIONS, intervals } = settings;
-    this.mode = mode;
-    this.fill = settings.fill;
-    this.detectsIntervals = mode === 'exact' || (mode === 'buckets' && deltas.length === 0);
+    const { deltas = [], retentionPolicies, policies, aggregations = DEFAULT_AGGREGATIONS, intervals } = settings;
+    this.isWhisper = settings.whisper !== undefined;
+    this.#fills = settings.fill.map(([pattern, fill]) => [compileRegex(pattern), fill]);
     this.retentionPolicies = retentionPolicies.toSorted((a, b) => a[0] - b[0]);
     this.#rawPolicies = policies.length > 0 ? policies : DEFAULT_POLICY;
     this.#deltas = deltas.length === 0 ? DEFAULT_DELTAS : deltas.toSorted((a, b) => a[0] - b[0]);
@@ -63,6 +61,10 @@ export class SectionRules {
 
   interval(path: string): Seconds | undefined {
     return this.#intervals.find(([pattern]) => pattern.search(path))?.[1];
+  }
+
+  fill(path: string): Fill {
+    return this.#fills.find(([pattern]) => pattern.search(path))?.[1] ?? 'null';
   }
 
   /** In whisper mode, how carbon would have made a series' file. It never saw the section's prefix. */

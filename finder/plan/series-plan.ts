@@ -1,36 +1,30 @@
 import type { Seconds } from '../../src/base/time.js';
 import type { Grid, Span } from '../../src/graphite/series/grid.js';
 import type { PointAggregation } from '../../src/graphite/series/need.js';
+import type { HourFact, LinearMap } from '../../src/graphite/series/transform.js';
 import type { FetchRequest } from '../../src/graphite/store/series-store.js';
 import type { Leaf } from './leaf.js';
-import type { BucketRequest } from './read-plan.js';
-import type { Spacing } from './spacing.js';
+import type { BucketRequest, Buckets, TransformedStatistic } from './read-plan.js';
 
-/** What a sample of a leaf's raw points has shown. */
-export interface Sample {
-  readonly spacing: Spacing;
-  /** The time of the first raw point in the range; infinite if there is none. Unset if only the newest were sampled. */
-  readonly firstTime?: Seconds;
-  readonly intervalChanges?: boolean;
+/** What is known of a leaf's data before anything is planned. It depends only on the data and the range. */
+export interface Description {
+  /** The usual time between its points. Unset: they are irregular, or there are none. */
+  readonly interval?: Seconds | undefined;
+  /** Set if a rollup has rows from before the first raw point, although retention does not say so. */
+  readonly expired?: { readonly rawFrom: Seconds; readonly rollup: Seconds } | undefined;
+  /** It has no points in the range. */
+  readonly isSilent?: boolean | undefined;
+  /** For a range that ends after now: now, or the time of its last point if that is later. */
+  readonly until?: Seconds | undefined;
+  /** The columns that `hourlyParts` names. */
+  readonly hours?: Partial<Record<HourFact, Float64Array>> | undefined;
 }
 
-/** A leaf that a request has selected, with what is known of its data so far. */
+/** A leaf that a request has selected. */
 export interface SelectedLeaf {
   readonly leaf: Leaf;
   readonly request: FetchRequest;
-  /** How many series the request has selected. */
-  readonly siblings: number;
-  readonly sample?: Sample | undefined;
-  /** The interval of a rollup that has points from before the raw ones, although retention does not say so. */
-  readonly olderRollup?: Seconds | undefined;
-}
-
-/** What step resolution knows besides the layout. */
-export interface StepContext {
-  /** The request's. */
-  readonly now: Seconds;
-  /** How many points one fetch may read in order to give every point its own bucket. */
-  readonly pointsToSpare: number;
+  readonly description: Description;
 }
 
 /** Some of the buckets that a series is made from. */
@@ -39,34 +33,63 @@ export interface SeriesPart extends BucketRequest {
   readonly isReusable: boolean;
 }
 
-/** One series' grid, and the buckets to fill it from. */
-export interface SeriesPlan {
+/** Values to load, and what each counts for in a mean. */
+export interface WeightedPart {
+  readonly values: SeriesPart;
+  readonly weights?: SeriesPart | undefined;
+}
+
+/** Buckets that are loaded as they are, or that are computed from a rollup's rows as if those were points. */
+export type Input = Buckets &
+  WeightedPart &
+  ({ readonly kind: 'loaded' } | { readonly kind: 'stand-in'; readonly statistic: TransformedStatistic });
+
+/** Some of an input's buckets, and what the need's transforms do to them. */
+export interface Slice extends Span {
+  readonly input: Input;
+  readonly map: LinearMap;
+}
+
+interface CommonPlan {
   readonly selected: SelectedLeaf;
   readonly grid: Grid;
-  /** In time order. Without `exact` there is one, which is the grid itself. */
-  readonly parts: readonly SeriesPart[];
-  /** Whether the step would follow the interval of the data, were that known. */
-  readonly followsData: boolean;
   /** The step by the config alone. */
   readonly configuredStep: Seconds;
-  readonly exact?: ExactPlan;
-  /** In whisper mode, the sections of carbon's files that apply. */
-  readonly whisperFile?: string;
   readonly warnings: readonly string[];
 }
 
-/** How the parts meet the request's need. */
-export interface ExactPlan {
+/** A path as it is drawn: one part, which is the grid itself. */
+export interface PathPlan extends CommonPlan {
+  readonly kind: 'path';
+  readonly part: SeriesPart;
+  /** In whisper mode, the sections of carbon's files that apply. */
+  readonly whisperFile?: string;
+}
+
+/** A series that meets its request's need. */
+export interface NeedPlan extends CommonPlan {
+  readonly kind: 'need';
+  /** In time order. */
+  readonly slices: readonly Slice[];
+  /** What merges the slices' buckets into the grid's. */
   readonly aggregation: PointAggregation;
-  /** The same buckets as `parts`, counted; or none. */
-  readonly countParts: readonly SeriesPart[];
   /** The times of the points that the range takes in. */
   readonly stored: Span;
   /** The part of those that the grid shows. */
   readonly taken: Span;
-  /** Where those end unless there are points after now. */
-  readonly endByNow: Seconds;
-  /** Each point should have a bucket of its own, but only the counts can tell whether it has. */
-  readonly mayShareBuckets: boolean;
   readonly interval: Seconds;
+  /** About how many points it goes through in one piece. They count against `limits.points`. */
+  readonly heldPoints: number;
+}
+
+export type SeriesPlan = PathPlan | NeedPlan;
+
+export function partsOf(plan: SeriesPlan): readonly SeriesPart[] {
+  if (plan.selected.leaf.isEmpty && (plan.kind === 'path' || !fillsGaps(plan.selected.request))) return [];
+  if (plan.kind === 'path') return [plan.part];
+  return [...new Set(plan.slices.flatMap(({ input: { values, weights } }) => (weights ? [values, weights] : values)))];
+}
+
+function fillsGaps({ need }: FetchRequest): boolean {
+  return need?.transforms.some((transform) => transform.fillsGaps) ?? false;
 }

@@ -6,8 +6,9 @@ import type { BucketReader } from './bucket-reader.js';
 import { type ColumnBuilder, createColumnBuilder, type SourceRead } from './column-builder.js';
 import { applySubstitute, mergeColumns } from './formulas.js';
 import { openSpans } from './open-spans.js';
-import { type PointsRead, reducePoints } from './points-reducer.js';
-import type { PointsReader } from './raw-points.js';
+import type { PointsRead } from './points-in-context.js';
+import { reducePoints } from './points-reducer.js';
+import type { PointsSupplier } from './read-points.js';
 import { estimateWhisper, TOO_FEW_POINTS } from './whisper.js';
 
 /** Each is a statement of its own, so scattered gaps are read together with what lies between them. */
@@ -16,7 +17,7 @@ const MOST_REFINED_SPANS = 24;
 /** The way to one section's InfluxDB. */
 export interface SectionReaders {
   readonly buckets: BucketReader;
-  readonly points: PointsReader;
+  readonly points: PointsSupplier;
 }
 
 export interface Executed {

@@ -1,4 +1,5 @@
-import { counterChanges } from '../../src/graphite/series/counter.js';
+import { rateTransform } from '../../src/graphite/series/counter.js';
+import { GridPoints } from '../../src/graphite/series/points.js';
 import { foldColumns, foldRows } from '../plan/fold.js';
 import type { Merge, RawSource, RollupFormula, Substitute } from '../plan/read-plan.js';
 import type { WhisperPropagation } from '../plan/whisper-propagation.js';
@@ -51,7 +52,11 @@ export function mergeColumns(merge: Exclude<Merge, WhisperPropagation>, columns:
 
 /** Fills the gaps at the start of `values`. */
 export function applySubstitute(values: Float64Array, { rate, factor }: Substitute, columns: Columns): Float64Array {
-  const near = meanOf(rate ? columns.map((column) => counterChanges(column, rate).subarray(1)) : columns);
+  const changesOf = (values: Float64Array) =>
+    rateTransform(rate!)
+      .apply(new GridPoints({ start: 0, step: 1, values }))
+      .values.subarray(1);
+  const near = meanOf(rate ? columns.map(changesOf) : columns);
   return values.map((value, i) => (Number.isNaN(value) ? (near[i] ?? NaN) * factor : value));
 }
 

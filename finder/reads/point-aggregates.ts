@@ -1,8 +1,5 @@
 import { groupBy } from '../../src/base/collections.js';
-import { BucketFolder } from '../../src/graphite/series/bucket-folder.js';
-import { counterChange } from '../../src/graphite/series/counter.js';
-import { bucketCount, type Buckets, type RateStatistic } from '../plan/read-plan.js';
-import { elapsedAt } from '../plan/spacing.js';
+import { bucketCount, type Buckets } from '../plan/read-plan.js';
 import type { Aggregation } from '../settings.js';
 import { noPoints, type Points } from './raw-points.js';
 
@@ -59,20 +56,4 @@ export function aggregatePoints(series: readonly Points[], aggregation: Aggregat
     });
   }
   return Float64Array.from(byBucket, (points) => (points ? OF_POINTS[aggregation](points) : NaN));
-}
-
-/** Resets and wraps are judged between stored points, before anything is aggregated. */
-export function aggregateRate({ times, values }: Points, statistic: RateStatistic, buckets: Buckets): Float64Array {
-  const { aggregation, rate, spacing } = statistic;
-  const folder = new BucketFolder({ ...buckets, length: bucketCount(buckets) }, aggregation);
-  const isPerSecond = rate.name === 'perSecond';
-  for (let i = 1; i < times.length; i++) {
-    const elapsed = elapsedAt(times, i, spacing);
-    if (!(elapsed > 0)) continue;
-    const change = counterChange(values[i - 1]!, values[i]!, rate);
-    // A mean per second weighs each change by the time that it took.
-    const weight = isPerSecond && aggregation === 'mean' ? elapsed : 1;
-    folder.add(times[i]!, isPerSecond ? change / elapsed : change, weight);
-  }
-  return folder.values;
 }

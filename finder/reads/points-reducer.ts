@@ -2,12 +2,16 @@ import { setMaxListeners } from 'node:events';
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import { Semaphore } from '../../src/base/semaphore.js';
-import type { Seconds } from '../../src/base/time.js';
-import { alignDown } from '../../src/graphite/series/grid.js';
-import { bucketCount, type Buckets, gaps, type PointsSource, type Statistic } from '../plan/read-plan.js';
-import { longestDistance, STEADY_RUN } from '../plan/spacing.js';
-import { aggregatePoints, aggregateRate } from './point-aggregates.js';
-import { mergePoints, type Points, type PointsQuery, type PointsReader } from './raw-points.js';
+import { alignDown, type Span } from '../../src/graphite/series/grid.js';
+import { isPointAggregation } from '../../src/graphite/series/need.js';
+import type { Points as TransformedPoints } from '../../src/graphite/series/points.js';
+import { transformsKey } from '../../src/graphite/series/transform.js';
+import { bucketCount, gaps } from '../plan/read-plan.js';
+import { aggregatePoints } from './point-aggregates.js';
+import { type PointsRead, readSeries } from './points-in-context.js';
+import { mergePoints } from './raw-points.js';
+import type { PointsSupplier } from './read-points.js';
+import { foldInto, transformedPoints } from './transformed-points.js';
 import { propagateLikeWhisper } from './whisper.js';
 
 /** Points are held only until their query's buckets are made, so this bounds the memory however long the range. */
@@ -15,9 +19,8 @@ const POINTS_PER_QUERY = 150_000;
 const LARGE_QUERY_POINTS = 20_000;
 const QUERIES_AT_ONCE = 3;
 
-export interface PointsRead extends Buckets {
-  readonly source: PointsSource;
-}
+/** For each point of the longest stretch: the replies that are under way, and one series' columns. */
+export const BYTES_PER_HELD_POINT = QUERIES_AT_ONCE * 24 + 64;
 
 /** A stretch of one read, and the part of the read's result that it fills. */
 interface Piece extends PointsRead {
@@ -27,7 +30,7 @@ interface Piece extends PointsRead {
 /** Computes buckets here from the stored points: one array for each read. */
 export async function reducePoints(
   reads: readonly PointsRead[],
-  readers: readonly PointsReader[],
+  readers: readonly PointsSupplier[],
   scope: QueryScope,
 ): Promise<Float64Array[]> {
   if (reads.length === 0) return [];
@@ -54,12 +57,21 @@ export async function reducePoints(
   return outputs;
 }
 
-function expectedPoints({ source, start, end }: PointsRead): number {
+/** The times of the points that a read's buckets come from. */
+function spanOf({ source: { statistic }, start, end }: PointsRead): Span {
+  return (statistic.kind === 'transformed' ? statistic.stretch : undefined) ?? { start, end };
+}
+
+function expectedPoints(read: PointsRead): number {
+  const { source } = read;
+  const { start, end } = spanOf(read);
   return source.selections.reduce((sum, { series }) => sum + series.length, 0) * ((end - start) / source.interval);
 }
 
 function cutByTime(whole: Piece): Piece[] {
   const { start, end, step, output } = whole;
+  const { statistic } = whole.source;
+  if (statistic.kind === 'transformed' && statistic.stretch) return [whole];
   const length = Math.max(step, alignDown(((end - start) * POINTS_PER_QUERY) / expectedPoints(whole), step));
   const pieces: Piece[] = [];
   for (let from = start; from < end; from += length) {
@@ -80,9 +92,9 @@ function intoBatches(pieces: readonly Piece[]): Piece[][] {
     `${selections.length} ${selections[0]!.field}\n${selections[0]!.series[0]!.identity}`;
   const batches: Piece[][] = [];
   let room = 0;
-  for (const ofSpan of groupBy(pieces, ({ start, end }) => `${start} ${end}`)) {
+  for (const ofSpan of groupBy(pieces, (piece) => Object.values(spanOf(piece)).join())) {
     for (const ofSeries of groupBy(ofSpan, seriesOf)) {
-      const points = expectedPoints(ofSeries[0]!);
+      const points = Math.min(...ofSeries.map(expectedPoints));
       if (batches.length === 0 || points > room) {
         batches.push([]);
         room = POINTS_PER_QUERY;
@@ -94,46 +106,56 @@ function intoBatches(pieces: readonly Piece[]): Piece[][] {
   return batches;
 }
 
-async function reduceBatch(batch: readonly Piece[], readers: readonly PointsReader[], scope: QueryScope) {
-  const queries = batch.map((piece) => piece.source.selections.map((selection) => queriesOf(piece, selection)));
-  // An aggregate's number of points is only a guess, so they count against the limit.
-  const isCharged = batch.some(({ source }) => source.statistic.kind === 'aggregate');
-  const results = new Map<PointsQuery, ReadonlyMap<string, Points>>();
-  for (const own of groupBy(queries.flat(2), ({ selection }) => selection.section)) {
-    const points = await readers[own[0]!.selection.section]!.read(own, scope, isCharged);
-    own.forEach((query, i) => results.set(query, points[i]!));
-  }
-  await mapWithPauses(batch, scope.budget, (piece, i) => {
-    const pointsOf = (own: readonly PointsQuery[], identity: string): Points =>
-      mergePoints(
-        own.map((query) => results.get(query)!.get(identity)!),
-        true,
-      );
-    const series = queries[i]!.flatMap((own) =>
-      own[0]!.selection.series.map(({ identity }) => pointsOf(own, identity)),
-    );
-    piece.output.set(reduce(piece.source.statistic, series, piece));
+async function reduceBatch(batch: readonly Piece[], suppliers: readonly PointsSupplier[], scope: QueryScope) {
+  // Pieces that differ only in how they fold their points share them.
+  const groups = groupBy(batch, (piece) => `${pointsKey(piece)} ${seriesKey(piece)}`);
+  const series = await readSeries(
+    groups.map(([piece]) => ({ source: piece!.source, step: piece!.step, ...spanOf(piece!) })),
+    suppliers,
+    scope,
+  );
+  await mapWithPauses(groups, scope.budget, (pieces, i) => {
+    let points: TransformedPoints | undefined;
+    for (const piece of pieces) {
+      const { statistic } = piece.source;
+      if (statistic.kind === 'transformed') {
+        points ??= transformedPoints(series[i]!, statistic, pieces);
+        piece.output.set(foldInto(points, piece, statistic.fold));
+      } else if (statistic.kind === 'whisper') {
+        piece.output.set(propagateLikeWhisper(mergePoints(series[i]!, false), statistic, piece));
+      } else {
+        piece.output.set(aggregatePoints(series[i]!, statistic.aggregation, piece));
+      }
+    }
   });
 }
 
-/** A rate needs the points just before the first bucket, and so does telling an imported point from a lone one. */
-function queriesOf({ source, start, end, step }: Piece, selection: PointsSource['selections'][0]): PointsQuery[] {
-  const { statistic } = source;
-  let before: Seconds = statistic.kind === 'whisper' ? step : 0;
-  const isNear = statistic.kind !== 'rate' || statistic.spacing.isRegular;
-  if (statistic.kind === 'rate') before = Math.ceil((isNear ? STEADY_RUN : 1) * longestDistance(statistic.spacing));
-  return selection.policies.flatMap((policy): PointsQuery[] =>
-    isNear
-      ? [{ selection, policy, start: start - before, end }]
-      : [
-          { selection, policy, start: start - before, end: start, limit: { count: 1, from: 'newest' } },
-          { selection, policy, start, end },
-        ],
-  );
+function pointsKey(piece: Piece): string {
+  const { statistic } = piece.source;
+  const { start, end } = spanOf(piece);
+  if (statistic.kind !== 'transformed') return `${start} ${end} ${piece.step} ${statistic.kind}`;
+  const { transforms, fold, stretch, interval, configuredInterval } = statistic;
+  const isPlain =
+    fold.kind === 'aggregation' && (fold.aggregation === 'weight' || isPointAggregation(fold.aggregation));
+  return [
+    start,
+    end,
+    !stretch,
+    interval,
+    configuredInterval,
+    isPlain || JSON.stringify(fold),
+    transformsKey(transforms),
+  ].join();
 }
 
-function reduce(statistic: Statistic, series: readonly Points[], buckets: Buckets): Float64Array {
-  if (statistic.kind === 'rate') return aggregateRate(series[0]!, statistic, buckets);
-  if (statistic.kind === 'whisper') return propagateLikeWhisper(mergePoints(series, false), statistic, buckets);
-  return aggregatePoints(series, statistic.aggregation, buckets);
+function seriesKey({ source: { selections } }: Piece): string {
+  return selections
+    .flatMap(({ section, type, field, policies, series }) => [
+      section,
+      type,
+      field,
+      ...policies,
+      ...series.map((one) => one.identity),
+    ])
+    .join('\n');
 }

@@ -18,6 +18,8 @@ export interface PointsQuery extends Span {
   readonly policy: string | undefined;
   /** Only so many of each series' newest or oldest points. A read that had to be split may give more. */
   readonly limit?: { readonly count: number; readonly from: 'newest' | 'oldest' } | undefined;
+  /** Set for one series' points that the cache should keep: about how far apart they are. */
+  readonly cacheInterval?: Seconds | undefined;
 }
 
 /** The points of one series, oldest first. */
@@ -77,7 +79,9 @@ export class PointsReader {
       return series.length > 0 ? [withSeries(part, series)] : [];
     });
     const charge = isCharged ? (cells: number) => budget.chargePoints(cells) : undefined;
-    const replies = await readTables(this.client, batch.map(tableReadOf), { signal, trace, charge });
+    const { matchesUnknownTags } = await this.client.capabilities(signal);
+    const reads = batch.map((part) => tableReadOf(part, matchesUnknownTags));
+    const replies = await readTables(this.client, reads, { signal, trace, charge });
     for (const [i, { selection, result, limit }] of batch.entries()) {
       const asked = new Set(selection.series.map(({ identity }) => identity));
       for (const table of replies[i]!) {
@@ -133,13 +137,16 @@ function regroup(batch: readonly Part[], cut: (part: Part) => Part[]): Part[][] 
   return seconds.length > 0 ? [cuts.map(([first], i) => first ?? batch[i]!), seconds] : [];
 }
 
-export function tableReadOf({ selection, db, policy, start, end, limit }: PointsQuery): TableRead {
+export function tableReadOf(
+  { selection, db, policy, start, end, limit }: PointsQuery,
+  matchesUnknownTags = true,
+): TableRead {
   return {
     db,
     policy,
     measurement: selection.measurement,
     columns: [typedField(selection.field, selection.type)],
-    where: allOf([timeWithin(start, end), seriesFilter(selection.series, false)]),
+    where: allOf([timeWithin(start, end), seriesFilter(selection.series, false, matchesUnknownTags)]),
     newestFirst: limit?.from === 'newest',
     limit: limit?.count,
   };
@@ -153,6 +160,12 @@ export function noPoints(): Points {
 export function mergePoints(lists: readonly Points[], distinct: boolean): Points {
   const filled = lists.filter(({ times }) => times.length > 0);
   if (filled.length <= 1) return filled[0] ?? noPoints();
+  const inOrder = filled.toSorted((a, b) => a.times[0]! - b.times[0]!);
+  const joined = (some: readonly Points[], column: keyof Points) =>
+    ([] as number[]).concat(...some.map((list) => list[column]));
+  if (inOrder.length <= 8 && inOrder.every(({ times }, i) => i === 0 || times[0]! > inOrder[i - 1]!.times.at(-1)!)) {
+    return { times: joined(inOrder, 'times'), values: joined(inOrder, 'values') };
+  }
   const times = filled.flatMap((list) => list.times);
   const values = filled.flatMap((list) => list.values);
   const sorted = [...times.keys()].sort((a, b) => times[a]! - times[b]!);

@@ -1,4 +1,4 @@
-import type { CounterRate } from '../../src/graphite/series/need.js';
+import type { CounterRate } from '../../src/graphite/series/transform.js';
 import type { PartsFormula, RateStatistic } from '../plan/read-plan.js';
 import { blankRow, type Row, type RowPart, unwrappedSum } from '../schema/rollup-row.js';
 
@@ -90,13 +90,21 @@ function rateShares(statistic: RateStatistic, parts: readonly RowPart[], columns
   };
 }
 
-function takeRateShare(row: Row, { aggregation, rate }: RateStatistic, share: Share): void {
+function takeRateShare(row: Row, { aggregation, rate, configuredInterval }: RateStatistic, share: Share): void {
   // Graphite passes over points that are out of bounds, and a row does not say which those were.
   const isOutOfBounds = row.max > (rate.maxValue ?? Infinity) || row.min < (rate.minValue ?? -Infinity);
   share.state = isOutOfBounds ? 'unusable' : 'exact';
   // `falls` has been read only if they count.
   const { rises } = row;
   const falls = row.falls || 0;
+  // Rows know nothing of the config, so they agree with it only where the sender kept to its interval.
+  const isOffInterval =
+    configuredInterval && (row.interval > 0 || (rises > 0 && row.riseTime !== rises * configuredInterval));
+  if (isOffInterval && !isOutOfBounds) share.state = 'inexact';
+  if (aggregation === 'weight') {
+    share.value = (row.riseTime || 0) + (row.fallTime || 0) || NaN;
+    return;
+  }
   if (rises + falls === 0 || aggregation === 'count') {
     share.value = rises + falls || NaN;
     return;

@@ -1,9 +1,10 @@
 import { TimeSlice } from '../../src/base/time-slice.js';
 import type { Span } from '../../src/graphite/series/grid.js';
+import { FULL_CONTEXT } from '../../src/graphite/series/intervals.js';
 import { isRefusal, TooManyRows } from '../influx/influx-error.js';
 import { NUMBER } from '../schema/fields.js';
 import { partField } from '../schema/rollup-row.js';
-import { computeRows, FEWEST_TIMES } from './compute-rows.js';
+import { computeRows } from './compute-rows.js';
 import { edgeOf, type Measurement } from './measurements.js';
 import { readRawPoints } from './raw-points.js';
 import { MOST_CELLS } from './slices.js';
@@ -15,7 +16,7 @@ const CELLS_PER_POINT = 2.25;
 
 /** Whether an interval of this size may be read at once. Sparse fields need their earlier points too. */
 export function fitsOneRead(fields: number, points: number): boolean {
-  return CELLS_PER_POINT * Math.max(points, FEWEST_TIMES * fields) <= MOST_CELLS;
+  return CELLS_PER_POINT * Math.max(points, FULL_CONTEXT * fields) <= MOST_CELLS;
 }
 
 /**

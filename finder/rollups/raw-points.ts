@@ -1,12 +1,19 @@
 import { getOrInsert, groupBy } from '../../src/base/collections.js';
 import { HOUR, type Seconds } from '../../src/base/time.js';
 import { TimeSlice } from '../../src/base/time-slice.js';
-import { alignDown, type Span } from '../../src/graphite/series/grid.js';
+import type { Span } from '../../src/graphite/series/grid.js';
+import {
+  FULL_CONTEXT,
+  indexAt,
+  lacksContext,
+  LONGEST_CONTEXT,
+  NEAR_TIME,
+  type Side,
+} from '../../src/graphite/series/intervals.js';
 import { readTables, type ReplyName, type Table } from '../influx/float-tables.js';
 import { allOf, type Select, timeWithin, typedField } from '../influx/influxql.js';
-import { STEADY_RUN } from '../plan/spacing.js';
+import { mergePoints, type Points } from '../reads/raw-points.js';
 import type { Field } from '../schema/fields.js';
-import { FEWEST_TIMES, LONGEST_LOOK_BACK, type Points } from './compute-rows.js';
 import { columnKey } from './digests.js';
 import { byType, type Selection, selectionOf } from './measurements.js';
 import type { RollupTarget } from './target.js';
@@ -24,6 +31,8 @@ const NEAR_LOOK_BACK: Seconds = 7 * HOUR;
 /** Reading this share of an interval more finds the earlier points of dense series, which saves a query. */
 const MARGIN = 1 / 8;
 
+const NO_POINTS: Points = { times: [], values: [] };
+
 /** Where the cells of each field are, by `columnKey`. */
 type Cells = Map<string, { table: Table; position: number; field: Field }[]>;
 
@@ -33,7 +42,7 @@ export interface RawPoints {
 }
 
 /**
- * The raw points of some fields in a span, each with the earlier points that its first row depends on.
+ * The raw points of some fields in a span, each with the points on either side that its rows depend on.
  * Without `wanted`, of every field in the reply.
  */
 export async function readRawPoints(
@@ -42,56 +51,63 @@ export async function readRawPoints(
   span: Span,
   { wanted, mostCells }: { wanted?: readonly SeriesField[]; mostCells?: number },
 ): Promise<RawPoints> {
-  const read = { start: span.start - Math.ceil(MARGIN * target.every), end: span.end };
+  const margin = Math.ceil(MARGIN * target.every);
+  const read = { start: span.start - margin, end: span.end + margin };
   const within = await readCells(target, selections, read, { mostCells });
   const fields =
     wanted ?? Array.from(within, ([key, [cell]]) => ({ key, series: cell!.table.series, field: cell!.field }));
-  const needs = new Map<SeriesField, number>();
+  const context = new Map<SeriesField, Points>();
+  const known = (one: SeriesField): Points => mergePoints([context.get(one) ?? NO_POINTS, pointsOf(within, one)], true);
   const slice = new TimeSlice();
-  for (const one of fields) {
-    if (slice.due) await slice.pause();
-    const need = earlierPointsNeeded(pointsOf(within, one), span.start, target.every);
-    if (need > 0) needs.set(one, need);
-  }
-  const earlier = new Map<SeriesField, Points>();
-  const lookBack = async (reach: Seconds, selectionsOf: (lacking: SeriesField[]) => readonly Selection[]) => {
-    const lacking = [...needs.keys()].filter((one) => (earlier.get(one)?.times.length ?? 0) < needs.get(one)!);
-    if (lacking.length === 0) return;
-    const limit = lacking.reduce((most, one) => Math.max(most, needs.get(one)!), 0);
-    const before = { start: span.start - reach, end: read.start };
-    if (before.start >= before.end) return;
-    const cells = await readCells(target, selectionsOf(lacking), before, { newestFirst: true, limit, mostCells });
-    for (const one of lacking) earlier.set(one, pointsOf(cells, one));
-  };
 
-  await lookBack(NEAR_LOOK_BACK, (lacking) =>
-    lacking.length > fields.length / 2 ? selections : selecting(lacking, ({ series }) => series.measurement),
-  );
-  // A limit counts the rows of all fields together, so a field that is rarer than the others is asked for alone.
-  await lookBack(Math.min(target.server.capabilities.longestQuery, LONGEST_LOOK_BACK), (lacking) =>
-    selecting(lacking, ({ series, field }) => `${series.measurement}\n${field.name}`),
-  );
-  return {
-    fields,
-    pointsOf(one) {
-      const [before, own] = [earlier.get(one), pointsOf(within, one)];
-      return before ? { times: before.times.concat(own.times), values: before.values.concat(own.values) } : own;
-    },
-  };
+  for (const side of ['before', 'after'] as const) {
+    if (side === 'after' && span.end >= target.history.end) break;
+    let open = fields;
+    for (const { reach, limit, isApart } of searches(target)) {
+      const lacking: SeriesField[] = [];
+      for (const one of open) {
+        if (slice.due) await slice.pause();
+        const { times } = known(one);
+        if (indexAt(times, span.end) > indexAt(times, span.start) && lacksContext(times, span, side)) lacking.push(one);
+      }
+      open = lacking;
+      if (lacking.length === 0) break;
+      const groupOf = ({ series, field }: SeriesField) =>
+        isApart ? `${series.measurement}\n${field.name}` : series.measurement;
+      const chosen = !isApart && lacking.length > fields.length / 2 ? selections : selecting(lacking, groupOf);
+      const cells = await readCells(target, chosen, beside(read, reach, side), {
+        newestFirst: side === 'before',
+        limit,
+        mostCells,
+      });
+      for (const one of lacking)
+        context.set(one, mergePoints([context.get(one) ?? NO_POINTS, pointsOf(cells, one)], true));
+    }
+  }
+  return { fields, pointsOf: known };
+}
+
+/** Where to look for the points beside a span, cheapest first. The first is enough for any steady sender. */
+function searches(target: RollupTarget): { reach: Span; limit?: number; isApart?: boolean }[] {
+  const furthest = Math.min(target.server.capabilities.longestQuery, LONGEST_CONTEXT);
+  return [
+    { reach: { start: 0, end: NEAR_LOOK_BACK }, limit: FULL_CONTEXT },
+    { reach: { start: 0, end: NEAR_TIME } },
+    // A limit counts the rows of all fields together, so a field that is rarer than the others is asked for alone.
+    { reach: { start: NEAR_TIME, end: furthest }, limit: FULL_CONTEXT, isApart: true },
+  ];
+}
+
+/** The times that are so far from one side of a span. */
+function beside({ start, end }: Span, reach: Span, side: Side): Span {
+  return side === 'before'
+    ? { start: start - reach.end, end: start - reach.start }
+    : { start: end + reach.start, end: end + reach.end };
 }
 
 /** A selection for each group of fields, which must be of one measurement. */
 function selecting(fields: readonly SeriesField[], groupOf: (field: SeriesField) => string): Selection[] {
   return groupBy(fields, groupOf).map((alike) => selectionOf(alike));
-}
-
-/** How many more points the first row from `start` on depends on, before those at hand. */
-function earlierPointsNeeded({ times }: Points, start: Seconds, every: Seconds): number {
-  const first = times.findIndex((time) => time >= start);
-  if (first < 0) return 0;
-  const firstRowEnd = alignDown(times[first]!, every) + every;
-  const inFirstRow = times.slice(first, first + FEWEST_TIMES).filter((time) => time < firstRowEnd).length;
-  return Math.max(STEADY_RUN, FEWEST_TIMES - inFirstRow) - first;
 }
 
 async function readCells(

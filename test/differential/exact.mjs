@@ -1,7 +1,8 @@
-// Compares exact mode with graphite-web on one full-resolution archive, over ranges of an hour to a year.
+// Compares each function that is not defined by step with graphite-web on one full-resolution archive, over ranges of an hour to a year.
 //
 //   npm run differential:exact -- [--count 400] [--seed 1] [--days 365] [--verbose]
 import { parseArgs } from 'node:util';
+import { BUILT_INS } from '../../dist/src/graphite/functions/built-ins.js';
 import { spawnPlumbago, startGraphiteWeb, startInflux } from '../support/servers.mjs';
 import { seededRandom } from './random-targets.mjs';
 
@@ -72,28 +73,87 @@ const AROUND = [
   'transformNull(%,0)',
   'timeShift(%,"1d")',
   'highestMax(%,1)',
+  'keepLastValue(%)',
+  'removeAboveValue(%,5000)',
 ];
 
-/** `thin` is how graphite-web's points become ours. Without it, both must have the same points. */
-function randomQuestion() {
+const each = (names, call) => names.split(' ').map((name) => call.replace('F', name));
+
+/** Calls whose result is drawn at the step, by how graphite-web's points become ours. */
+const THINNED = {
+  avg: [
+    ...each('absolute changed offsetToZero minMax isNonNull keepLastValue interpolate transformNull', 'F(%)'),
+    ...each('derivative nonNegativeDerivative perSecond compressPeriodicGaps', 'F(%)'),
+    ...each('keepLastValue interpolate transformNull scale offset add scaleToSeconds', 'F(%,3)'),
+    ...each('removeAboveValue removeBelowValue removeAbovePercentile removeBelowPercentile nPercentile', 'F(%,95)'),
+    ...each('movingSum movingMin movingMax', 'F(%,"5min")'),
+    ...each('timeSlice', 'F(%,"-5h","-20min")'),
+    ...each('timeShift', 'F(%,"1d")'),
+    'timeStack(%,"1d",0,2)',
+    'movingWindow(%,"5min","range")',
+    'transformNull(%,3,a.counter)',
+    // These choose, order or name series, and must choose as graphite-web does.
+    ...each('highestAverage lowestAverage highestCurrent lowestCurrent highestMax mostDeviant limit', 'F(%,1)'),
+    ...each('highest lowest', 'F(%,1,"median")'),
+    ...each('averageAbove averageBelow currentAbove currentBelow minimumAbove minimumBelow', 'F(%,50)'),
+    ...each('maximumAbove maximumBelow', 'F(%,9000)'),
+    ...each('sortBy sortByTotal sortByMaxima sortByMinima sortByName removeEmptySeries unique group', 'F(%)'),
+    ...each('cactiStyle aliasByMetric substr upper lower secondYAxis drawAsInfinite dashed', 'F(%)'),
+    ...each('aliasByNode aliasByTags alpha lineWidth', 'F(%,0)'),
+    ...each('alias color grep exclude', 'F(%,"a")'),
+    'aliasSub(%,"a","b")',
+    'aliasQuery(%,"^.*$","a.gauge","%d")',
+    'applyByNode(limit(aliasSub(%,"^.*$","a.gauge"),1),0,"absolute(%.gauge)")',
+    'areaBetween(group(limit(%,1),a.gauge))',
+    'averageOutsidePercentile(%,80)',
+    'fallbackSeries(%,a.gauge)',
+    'filterSeries(%,"stddev",">",100)',
+    'legendValue(%,"max")',
+    'setXFilesFactor(%,0)',
+    'useSeriesAbove(a.counter,1,"counter","gauge")',
+  ],
+  sum: ['cumulative(%)'],
+  last: ['integral(%)'],
+};
+
+function allCalls(interval, func, peak) {
+  return [
+    ...Object.entries(THINNED).flatMap(([thin, calls]) => calls.map((call) => [call, thin])),
+    [`summarize(%,"${interval}","${func}")`],
+    [`summarize(%,"${interval}","${func}",true)`],
+    [`smartSummarize(%,"${interval}","${func}","days")`],
+    [`hitcount(%,"${interval}")`],
+    [`aggregateLine(%,"${func}")`],
+    [`consolidateBy(%,"${peak}")`, peak],
+    [`integralByInterval(%,"${interval}")`, 'last'],
+  ];
+}
+
+/** Extensions have no answer in graphite-web, and `mapSeries` only feeds a function that is defined by step. */
+function checkCoverage() {
+  const called = new Set(allCalls('1h', 'sum', 'sum').map(([call]) => call.split('(')[0]));
+  const lacking = BUILT_INS.filter(
+    ({ name, params, byStep, extension, returnsGroups }) =>
+      Object.values(params).some(({ info }) => info.type.startsWith('seriesList')) &&
+      !(called.has(name) || extension || returnsGroups || byStep === true || /^moving(Average|Median)$/.test(name)),
+  );
+  if (lacking.length > 0) throw new Error(`No call of ${lacking.map(({ name }) => name).join(', ')}`);
+}
+
+/** The calls take turns. `thin` is how graphite-web's points become ours; without it, both must have the same. */
+function randomQuestion(turn) {
   const length = pick(RANGES);
   const input = pick(INPUTS).replace('H', length > 30 * DAY ? 'a' : pick(['a', 'b', '*']));
-  const inner = pick(AROUND).replace('%', input);
   const interval = length > 7 * DAY ? pick(['1h', '1d', '7d']) : pick(['1min', '7min', '1h', '1d']);
-  const func = pick(['sum', 'count', 'avg', 'min', 'max', 'last']);
+  const func = pick(['sum', 'count', 'avg', 'min', 'max', 'last', 'median', 'stddev', 'range']);
   const peak = pick(['sum', 'min', 'max']);
-  const [target, thin] = pick([
-    [`summarize(${inner},"${interval}","${func}")`],
-    [`summarize(${inner},"${interval}","${func}",true)`],
-    [`smartSummarize(${inner},"${interval}","${func}","days")`],
-    [`hitcount(${inner},"${interval}")`],
-    [`aggregateLine(${inner},"${peak}")`],
-    [`consolidateBy(${inner},"${peak}")`, peak],
-    [`integral(${inner})`, 'last'],
-    [`integralByInterval(${inner},"${interval}")`, 'last'],
-    [`${pick(['movingSum', 'movingMin', 'movingMax'])}(${inner},"5min")`, 'avg'],
-    input.endsWith(')') ? [input, 'avg'] : [`perSecond(${input})`, 'avg'],
-  ]);
+  const calls = allCalls(interval, func, peak);
+  const [call, thin] = calls[turn % calls.length];
+  // Around a function that is defined by step, only totals, peaks, rates and statistics see the points.
+  const seesPoints =
+    thin !== 'avg' || /^(nPercentile|moving(Sum|Min|Max)|derivative|nonNeg|perSecond|transformNull\(%\))/.test(call);
+  const inner = pick(seesPoints ? AROUND : AROUND.filter((around) => !around.includes('Series'))).replace('%', input);
+  const target = call.replace('%', inner);
   const until = NOW - Math.floor(random() * HOUR);
   return { target, thin, from: until - length, until, tz: pick(ZONES) };
 }
@@ -124,6 +184,8 @@ function firstDifference(theirs, ours, { target, thin }) {
   if (theirs.length !== ours.length) return `${theirs.length} series, not ${ours.length}`;
   for (const [i, { datapoints: found }] of ours.entries()) {
     const wanted = thin ? thinned(theirs[i].datapoints, found, thin) : theirs[i].datapoints;
+    // A path that is only drawn has the whole of its last bucket, also the points after the range.
+    if (thin === 'avg') wanted[wanted.length - 1] = found.at(-1);
     if (wanted.length !== found.length) return `${wanted.length} points, not ${found.length}`;
     // graphite-web rounds each rate to 6 places, and we round their mean.
     const size = wanted.reduce((most, [value]) => Math.max(most, Math.abs(value)), 0);
@@ -152,7 +214,7 @@ async function compare(graphite, plumbago) {
   const version = (await (await fetch(`${graphite.url}/version`)).text()).trim();
   const tally = new Map();
   for (let i = 0; i < Number(options.count); i++) {
-    const question = randomQuestion();
+    const question = randomQuestion(i);
     const [theirs, ours] = await Promise.all([
       askGraphite(graphite, question, version === '1.1.8'),
       ask(plumbago, question),
@@ -162,17 +224,18 @@ async function compare(graphite, plumbago) {
         ? firstDifference(theirs.series, ours.series, question)
         : `status ${theirs.status ?? 200}, not ${ours.status ?? 200}`;
     let outcome = difference ? 'UNEXPLAINED' : 'the same';
-    if (difference && ours.warning?.includes('is approximate')) outcome = 'approximate, and says so';
+    if (ours.warning?.includes('approximate')) outcome = 'APPROXIMATE';
     else if (theirs.status >= 500 && ours.series) outcome = 'graphite-web crashes';
     tally.set(outcome, (tally.get(outcome) ?? 0) + 1);
-    if (outcome === 'UNEXPLAINED' || (difference && options.verbose))
+    if (/^[A-Z]+$/.test(outcome) || (difference && options.verbose))
       console.log(`${outcome}: ${JSON.stringify(question)}\n    ${difference}`);
   }
   console.log(`Against Graphite ${version}, seed ${options.seed}:`);
   for (const [outcome, count] of tally) console.log(`${String(count).padStart(6)}  ${outcome}`);
-  return !tally.has('UNEXPLAINED');
+  return !tally.has('UNEXPLAINED') && !tally.has('APPROXIMATE');
 }
 
+checkCoverage();
 const running = [];
 const started = async (starting) => running[running.push(await starting) - 1];
 try {

@@ -26,6 +26,8 @@ const CAUSES = {
     MAKES_TARGETS.test(name) && (ours.warned || /^(Expected|Braces|This string)/.test(ours.text ?? '')),
   "our choice: a tagged series' bare name is also a path": ({ name, target, theirs, ours }) =>
     MAKES_TARGETS.test(name) && target.includes('seriesByTag') && !theirs.series?.length && ours.series?.length > 0,
+  'our choice: useSeriesAbove keeps a series that has a gap': ({ name, theirs, ours }) =>
+    name === 'useSeriesAbove' && ours.series?.length > theirs.series?.length,
   'our choice: a wrong argument is refused even with no series': ({ theirs, ours }) =>
     theirs.series?.length === 0 && ours.text?.includes('total must be None'),
   'our choice: a stack is piled once under a look-back': (found) =>

@@ -4,6 +4,7 @@ import { scan } from '../../finder/index/scan.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { SILENT } from '../../finder/observer.js';
 import { currentScope } from '../../finder/clock.js';
+import { completeNeed } from '../../src/graphite/evaluation/need-routing.js';
 import { renderTargets } from '../../src/graphite/evaluation/render.js';
 import { FunctionRegistry } from '../../src/graphite/functions/registry.js';
 import { parseTagExpressions } from '../../src/graphite/tags/tag-expression.js';
@@ -32,11 +33,17 @@ export async function openFinder(config, observer = SILENT) {
     }
   }
   /** A pattern is a glob, or a list of tag expressions. */
-  async function fetch(pattern, from, until, { consolidation, scope, ...options } = {}) {
+  async function fetch(pattern, from, until, { aggregation, scope, ...options } = {}) {
     const selector = Array.isArray(pattern)
       ? { kind: 'tags', expressions: parseTagExpressions(pattern) }
       : { kind: 'path', pattern };
-    const request = { selector, from, until, view: { from, until }, consolidation };
+    const request = {
+      selector,
+      from,
+      until,
+      view: { from, until },
+      need: aggregation && completeNeed({ aggregation }, 'a test'),
+    };
     return (await finder.fetch([request], scope ?? currentScope(options)))[0];
   }
   await rescan();

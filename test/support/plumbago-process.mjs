@@ -18,13 +18,13 @@ export function temporaryConfig(config) {
 }
 
 /** `plumbago serve` in a child process. It resolves once /ready answers, or /health with `ready: false`. */
-export async function spawnPlumbago(config, { args = [], nodeArgs = [], env, ready = true } = {}) {
+export async function spawnPlumbago(config, { args = [], nodeArgs = [], env, ready = true, bin = PLUMBAGO_BIN } = {}) {
   const { dir, file, rewrite, remove } = temporaryConfig(config);
   const [port] = await freePorts(1);
   const url = `http://127.0.0.1:${port}`;
   const daemon = new Daemon({
     file: process.execPath,
-    args: [...nodeArgs, PLUMBAGO_BIN, 'serve', '--config', file, '--port', String(port), ...args],
+    args: [...nodeArgs, bin, 'serve', '--config', file, '--port', String(port), ...args],
     env,
     isUp: async () => (await fetch(`${url}/${ready ? 'ready' : 'health'}`)).ok,
     scratch: dir,

@@ -1,4 +1,3 @@
-import { modeNotice } from '../../../finder/diagnosis/mode.js';
 import type { Observer } from '../../../finder/observer.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { LoadedConfig } from '../../config/config.js';
@@ -19,8 +18,6 @@ export class Monitors {
   announce({ config, warnings }: LoadedConfig): void {
     const unwritable = this.output.configure(config.log);
     for (const warning of unwritable ? [...warnings, unwritable] : warnings) this.warn(warning);
-    for (const notice of config.finder.sections.flatMap((section) => modeNotice(section) ?? []))
-      this.log.info({}, notice);
   }
 
   /** For what whoever starts the server should see, even if the log goes to a file. */

@@ -4,6 +4,7 @@ import { compileRegex } from '../../../src/graphite/regex/python-regex.js';
 import { formatArchive } from '../../config/carbon/storage-files.js';
 import { formatXFilesFactor, rulesFor } from '../whisper-rules.js';
 import type { Difference } from './differences.js';
+import { seesStoredPoints } from './stored-inputs.js';
 
 /** A likely reason for a difference. Differences with the same `title` and `fix` are shown together. */
 export interface Cause {
@@ -17,7 +18,15 @@ export const REFUSED: Cause = {
 };
 
 /** The cause of a difference in a target whose stored series agree. */
-export function functionCause(target: string): Cause {
+export function functionCause(target: string, sections: readonly SectionSettings[] | undefined): Cause {
+  // A section with carbon's storage files answers as whisper would, at the old server's step.
+  const seesPoints = sections?.some(({ whisper }) => !whisper) ?? true;
+  if (seesPoints && seesStoredPoints(target)) {
+    return {
+      title: 'A function sees the stored points, where InfluxGraph gave it the mean of each step',
+      fix: 'Plumbago’s totals, peaks, rates, percentiles and gaps do not change with the zoom. Check alert thresholds on these targets, and accept them with --skip. Coming from carbon, set "storage_schemas" instead.',
+    };
+  }
   if (/\bmoving(?:Average|Max|Median|Min|Sum|Window)\s*\(/.test(target)) {
     return {
       title: 'A moving window ends at the point itself, where older Graphite servers end it one point earlier',
@@ -92,12 +101,12 @@ function aggregationFix(name: string, section: SectionSettings | undefined): str
     pattern === undefined
       ? 'No entry of "aggregation_functions" matches these paths'
       : `'${pattern}' in "aggregation_functions" gives these paths ${method!}`;
-  return `${rule}. Coming from carbon, set "storage_schemas" and "storage_aggregation". Coming from InfluxGraph, use its entries, without "exact: true".`;
+  return `${rule}. Coming from carbon, set "storage_schemas" and "storage_aggregation". Coming from InfluxGraph, use its entries.`;
 }
 
 function stepFix(name: string, section: SectionSettings | undefined): string {
   if (!section?.whisper)
-    return 'Coming from carbon, name its storage-schemas.conf in "storage_schemas". Coming from InfluxGraph, use its "deltas".';
+    return 'Coming from carbon, name its storage-schemas.conf in "storage_schemas". Coming from InfluxGraph, use its "deltas": a step then differs only where it is raised to a multiple of the series’ interval.';
   const { schema } = rulesFor(name, section.whisper);
   return `[${schema.name}] in storage-schemas.conf gives these paths ${schema.archives.map(formatArchive).join()}. Make "storage_schemas" agree with what whisper-info shows for their files.`;
 }

@@ -100,7 +100,10 @@ export class Comparison {
       const note = `Compared from ${formatTime(from)}, since the two histories are not both whole before that`;
       if (narrowed.verdict === 'agrees') return { ...narrowed, details: [note] };
     }
-    return { ...differing, causes: [{ ...functionCause(target), example: differing.details[0]! }] };
+    return {
+      ...differing,
+      causes: [{ ...functionCause(target, this.options.sections), example: differing.details[0]! }],
+    };
   }
 
   #withoutAnswer(old: Answer | RequestError, ours: Answer | RequestError): Outcome {

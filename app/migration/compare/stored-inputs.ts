@@ -1,6 +1,7 @@
 import { DEFAULT_LIMITS } from '../../../src/base/budget.js';
 import { Failure } from '../../../src/base/failure.js';
 import type { Seconds } from '../../../src/base/time.js';
+import { FunctionRegistry } from '../../../src/graphite/functions/registry.js';
 import type { Expression } from '../../../src/graphite/target/expression.js';
 import { parseTarget } from '../../../src/graphite/target/parse-target.js';
 import { parseInterval } from '../../../src/graphite/time/interval.js';
@@ -11,13 +12,33 @@ export interface StoredInput {
   readonly shift: Seconds;
 }
 
-export function storedInputs(target: string): StoredInput[] {
+function parsed(target: string): Expression | undefined {
   try {
-    return inputsOf(parseTarget(target, DEFAULT_LIMITS.depth).expression, 0);
+    return parseTarget(target, DEFAULT_LIMITS.depth).expression;
   } catch (error) {
-    if (error instanceof Failure) return [];
+    if (error instanceof Failure) return undefined;
     throw error;
   }
+}
+
+export function storedInputs(target: string): StoredInput[] {
+  const expression = parsed(target);
+  return expression ? inputsOf(expression, 0) : [];
+}
+
+/** Whether some function of a target goes by the stored points, and not by the values that are drawn. */
+export function seesStoredPoints(target: string): boolean {
+  const functions = new FunctionRegistry();
+  const sees = (expression: Expression | undefined): boolean => {
+    if (expression?.kind !== 'call') return false;
+    const definition = functions.get(expression.name);
+    const isOwn =
+      definition &&
+      !definition.byStep &&
+      (!definition.passes || definition.summaries !== undefined || definition.needs !== undefined);
+    return (isOwn === true && inputsOf(expression, 0).length > 0) || expression.args.some(sees);
+  };
+  return sees(parsed(target));
 }
 
 function inputsOf(expression: Expression, shift: Seconds): StoredInput[] {

@@ -6,7 +6,8 @@ import type { TimeRange } from '../series/grid.js';
 import { checkNameLengths } from '../series/names.js';
 import { Series } from '../series/series.js';
 import type { Seconds } from '../../base/time.js';
-import type { Need } from '../series/need.js';
+import { movedNeed, type Need, type OwnNeed } from '../series/need.js';
+import { GridPoints } from '../series/points.js';
 import { reduceAll, REDUCERS, type ReducerName } from '../series/reducers.js';
 import { isAggregated } from '../series/resample.js';
 import type { EventSource } from '../store/event-source.js';
@@ -15,7 +16,7 @@ import { EARLIEST, LATEST } from '../time/parse-time.js';
 import { checkLengths, nameChecker } from './check-result.js';
 import { countPoints } from './fetcher.js';
 import { SharedState, type Frame } from './frame.js';
-import { movedNeed, type SeenInputs } from './need-routing.js';
+import { completeNeed, type NeedRoute, type SeenInputs } from './need-routing.js';
 import type { Summaries } from './summaries.js';
 
 /** What a call needs from the evaluation of its request. */
@@ -34,7 +35,7 @@ export interface Evaluator {
 /** The context of one call. The budget is charged only for the series and points by which its output exceeds its input. */
 export class CallContext implements FunctionContext, SeenInputs {
   isSampled = false;
-  estimatedInterval: Seconds | undefined;
+  standInInterval: Seconds | undefined;
   #paidSeries = 0;
   #paidPoints = 0;
 
@@ -42,9 +43,13 @@ export class CallContext implements FunctionContext, SeenInputs {
     private readonly evaluator: Evaluator,
     private readonly boundCall: BoundCall,
     private readonly frame: Frame,
-    readonly need: Need | undefined,
+    private readonly route: NeedRoute,
     private readonly summaries: Summaries | undefined,
   ) {}
+
+  get need(): Need | undefined {
+    return this.route.inner;
+  }
 
   get range(): TimeRange {
     return this.frame.range;
@@ -111,9 +116,7 @@ export class CallContext implements FunctionContext, SeenInputs {
     return new Float64Array(length).fill(NaN);
   }
 
-  async evaluate(targets: readonly string[]): Promise<SeriesList[]> {
-    // Its own inputs' need says nothing of these targets, unless the function runs on every point.
-    const need = this.need?.everyPoint ? this.need : undefined;
+  async evaluate(targets: readonly string[], need = this.#needOfTargets()): Promise<SeriesList[]> {
     const frame = { ...this.#inner(this.range, need), nesting: this.frame.nesting + 1 };
     return (await this.evaluator.evaluateTargets(targets, frame)).map((list) => this.acceptInput(list));
   }
@@ -123,13 +126,19 @@ export class CallContext implements FunctionContext, SeenInputs {
   }
 
   fetch(selector: Selector, pathExpression: string): Promise<SeriesList> {
-    const frame = { ...this.#inner(this.range, this.need), consolidation: this.frame.consolidation };
+    const frame = this.#inner(this.range, this.need);
     return this.#evaluate({ kind: 'fetch', offset: this.boundCall.offset, selector, pathExpression }, frame);
   }
 
-  inputWith(changes: Partial<Need>, range = this.range): Promise<SeriesList> {
-    const need = { by: this.boundCall.name, ...this.need, ...changes };
+  inputWith(own: OwnNeed, range = this.range): Promise<SeriesList> {
+    const need = completeNeed(own, this.boundCall.name);
     return this.#evaluate(seriesInputsOf(this.boundCall)[0]!.expression, this.#inner(range, need));
+  }
+
+  transformed(series: Series): Float64Array {
+    if (this.route.kind === 'transformed' && series.sampling) return series.values;
+    const { definition, args } = this.boundCall;
+    return definition.transform!(args, this.range)!.apply(new GridPoints(series)).values;
   }
 
   summary(series: Series, reducer: ReducerName): number {
@@ -149,11 +158,12 @@ export class CallContext implements FunctionContext, SeenInputs {
   /** `known` is the list over the call's own range, if that has been evaluated already. */
   lazy(expression: BoundExpression, known: SeriesList | undefined): LazySeriesList {
     let inRange = known && Promise.resolve(known);
-    const over = async (range: TimeRange): Promise<SeriesList> => {
+    const over = async (range: TimeRange, shift?: Seconds): Promise<SeriesList> => {
       if (!(range.from >= EARLIEST && range.until <= LATEST))
         throw badRequest('it reaches outside the years 1 to 9999');
       await this.pause();
-      return this.#evaluate(expression, this.#inner(range, movedNeed(this.need, range.until - this.range.until)));
+      const need = this.need && movedNeed(this.need, shift ?? range.until - this.range.until);
+      return this.#evaluate(expression, this.#inner(range, need));
     };
     const current = (): Promise<SeriesList> => (inRange ??= over(this.range));
     const withHistory = async (seconds: Seconds): Promise<SeriesList> => {
@@ -174,13 +184,18 @@ export class CallContext implements FunctionContext, SeenInputs {
     for (const series of this.need ? list : []) {
       this.isSampled ||= series.sampling !== undefined;
       if (!isAggregated(series)) continue;
-      this.estimatedInterval = Math.min(this.estimatedInterval ?? Infinity, series.sampling!.interval);
+      this.standInInterval = Math.min(this.standInInterval ?? Infinity, series.sampling!.interval);
     }
     return list;
   }
 
   chargeFor(output: SeriesList): void {
     this.evaluator.scope.budget.chargeSeries(Math.max(0, output.length - this.#paidSeries));
+  }
+
+  /** Its own inputs' need says nothing of further targets, unless the function runs on every point. */
+  #needOfTargets(): Need | undefined {
+    return this.route.kind === 'points' ? this.need : undefined;
   }
 
   async #evaluate(expression: BoundExpression, frame: Frame): Promise<SeriesList> {

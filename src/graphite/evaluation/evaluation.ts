@@ -10,6 +10,7 @@ import {
 import type { FunctionRegistry } from '../functions/registry.js';
 import { Failure, messageOf } from '../../base/failure.js';
 import type { QueryScope } from '../../base/scope.js';
+import { mapValues } from '../series/derive.js';
 import type { TimeRange } from '../series/grid.js';
 import { checkNameLengths } from '../series/names.js';
 import { type Seconds, MINUTE } from '../../base/time.js';
@@ -19,14 +20,15 @@ import type { SeriesStore } from '../store/series-store.js';
 import { parseTarget } from '../target/parse-target.js';
 import { TargetFailure } from '../target/target-failure.js';
 import { excerpt } from '../../base/excerpt.js';
-import { needKey } from '../series/need.js';
+import { needKey, TooManyPoints } from '../series/need.js';
 import type { ReducerName } from '../series/reducers.js';
 import { Binder, type BindingOptions } from './bind.js';
 import { CallContext, type Evaluator } from './call-context.js';
 import { checkCustomResult, nameChecker } from './check-result.js';
+import { coarserTarget } from './coarser-target.js';
 import { Fetcher } from './fetcher.js';
 import { type Frame, SharedState } from './frame.js';
-import { finishRoute, type NeedRoute, NO_ROUTE, pointByPoint, routeNeed } from './need-routing.js';
+import { BY_STEP, countedRoute, type CountedRoute, finishRoute, type NeedRoute, routeNeed } from './need-routing.js';
 import { Summaries, summaryNeed } from './summaries.js';
 
 export interface RenderRequest {
@@ -91,9 +93,9 @@ export class Evaluation implements Evaluator {
       expressions.push(this.#prepare(target));
     }
     const results: Promise<SeriesList>[] = [];
-    for (const expression of expressions) {
+    for (const [i, expression] of expressions.entries()) {
       if (budget.due) await this.pause();
-      results.push(this.evaluate(expression, frame));
+      results.push(this.evaluate(expression, frame).catch((error: unknown) => advise(error, targets[i]!, expression)));
     }
     return Promise.all(results);
   }
@@ -143,9 +145,9 @@ export class Evaluation implements Evaluator {
   }
 
   #fetch({ selector, pathExpression }: BoundFetch, frame: Frame): Promise<SeriesList> {
-    const { range, consolidation, need, shared } = frame;
+    const { range, need, shared } = frame;
     const request = { selector, from: range.from, until: range.until, view: this.#view };
-    const fetched = this.#fetcher.fetch({ ...request, ...(consolidation && { consolidation }), ...(need && { need }) });
+    const fetched = this.#fetcher.fetch(need ? { ...request, need } : request);
     return shared.inOrder(false, fetched, async (list) => {
       const changes = { pathExpression, xFilesFactor: shared.xFilesFactor };
       const labelled: Series[] = [];
@@ -158,29 +160,39 @@ export class Evaluation implements Evaluator {
   }
 
   #call(call: BoundCall, frame: Frame): Promise<SeriesList> {
-    // Series that a function hands to another cannot be evaluated again, and their need is that function's business.
-    if (frame.need && seriesInputsOf(call)[0]?.expression.kind === 'given') {
-      return this.#callBy({ kind: 'none', inner: frame.need }, call, frame);
-    }
-    const route = this.#meetsNeeds ? routeNeed(call, frame.need) : NO_ROUTE;
-    const result = this.#callBy(route, call, frame);
-    if (route.kind !== 'passed') return result;
-    return result.then((list) => {
-      if (!list.some(({ sampling }) => sampling?.isInexact)) return list;
-      const shared = new SharedState(frame.shared.xFilesFactor);
-      return this.#callBy(pointByPoint(call, route.outer!), call, { ...frame, shared });
+    if (!this.#isRouted(call)) return this.#callBy(BY_STEP, call, frame);
+    const { need, range, shared } = frame;
+    const route = routeNeed(call, need, range, shared.xFilesFactor === 0);
+    const counted = route.kind === 'points' && need && countedRoute(call, need, range, shared.xFilesFactor === 0);
+    return counted ? this.#callByCounts(counted, route, call, frame) : this.#callBy(route, call, frame);
+  }
+
+  /** Series that a function hands to another cannot be evaluated again, and their need is that function's business. */
+  #isRouted(call: BoundCall): boolean {
+    return this.#meetsNeeds && seriesInputsOf(call)[0]?.expression.kind !== 'given';
+  }
+
+  /** Asks for the counts first, and then for buckets or, where the counts leave those in doubt, for the points. */
+  async #callByCounts(route: CountedRoute, plain: NeedRoute, call: BoundCall, frame: Frame): Promise<SeriesList> {
+    const counts = await this.#callBy(route.counts, call, frame);
+    const later = { ...frame, shared: new SharedState(frame.shared.xFilesFactor) };
+    if (counts.some(({ values, sampling }) => !sampling || values.includes(Infinity)))
+      return this.#callBy(plain, call, later);
+    const list = await this.#callBy(route.values, call, later);
+    if (!route.isRatio) return list;
+    return list.map((series, n) => {
+      const values = mapValues(series.values, (sum, i) => sum / counts[n]!.values[i]!);
+      return series.with({ values, sampling: { ...series.sampling!, aggregation: 'mean' } });
     });
   }
 
   #callBy(route: NeedRoute, call: BoundCall, frame: Frame): Promise<SeriesList> {
     const { definition } = call;
-    const consolidation = definition.group === 'Alias' ? frame.consolidation : definition.consolidation?.(call.args);
-    const isSame = consolidation === frame.consolidation && route.inner === frame.need;
-    const inner = isSame ? frame : { ...frame, consolidation, need: route.inner };
+    const inner = route.inner === frame.need ? frame : { ...frame, need: route.inner };
     const inputs = seriesInputsOf(call).filter(
       (input) => !input.lazy || (input.expression.kind === 'call' && input.expression.carriesOver),
     );
-    const forSummaries = this.#meetsNeeds ? this.#evaluateForSummaries(call, frame) : [];
+    const forSummaries = this.#isRouted(call) ? this.#evaluateForSummaries(call, frame) : [];
     const lists = Promise.all([
       ...inputs.map((input) => this.evaluate(input.expression, inner)),
       ...forSummaries.map(({ list }) => list),
@@ -188,16 +200,15 @@ export class Evaluation implements Evaluator {
     return frame.shared.inOrder(definition.carriesOver === true, lists, (evaluated) => {
       const byReducer = forSummaries.map(({ reducer }, i) => [reducer, evaluated[inputs.length + i]!] as const);
       const summaries = byReducer.length > 0 ? new Summaries(evaluated[0]!, new Map(byReducer)) : undefined;
-      const context = new CallContext(this, call, frame, route.inner, summaries);
+      const context = new CallContext(this, call, frame, route, summaries);
       return this.#run(call, route, context, new Map(inputs.map((input, i) => [input, evaluated[i]!])));
     });
   }
 
   #evaluateForSummaries(call: BoundCall, frame: Frame): { reducer: ReducerName; list: Promise<SeriesList> }[] {
     const { range, nesting, shared } = frame;
-    return [...new Set(call.definition.summaries?.(call.args))].flatMap((reducer) => {
-      const need = summaryNeed(reducer, call.name, this.step, frame.need);
-      if (!need) return [];
+    return [...new Set(call.definition.summaries?.(call.args, frame.need))].map((reducer) => {
+      const need = summaryNeed(reducer, call);
       const { expression } = seriesInputsOf(call)[0]!;
       const known = getOrInsert(this.#forSummaries, expression, () => new Map<string, Promise<SeriesList>>());
       const list = getOrInsert(known, `${range.from} ${range.until} ${needKey(need)}`, () =>
@@ -228,20 +239,28 @@ export class Evaluation implements Evaluator {
       result.forEach(nameChecker(this.scope.budget.limits, call.definition.names === 'wrapped'));
       context.chargeFor(result);
       if (!context.isSampled) return result;
-      if (route.kind === 'point-by-point' && route.outer?.step && !route.outer.everyPoint) {
+      const layout = route.kind === 'points' && route.outer?.kind !== 'points' ? route.outer?.layout : undefined;
+      if (layout?.kind === 'fixed') {
         // Its buckets may be finer than the points.
-        this.scope.budget.chargePoints((result.length * (context.range.until - context.range.from)) / route.outer.step);
+        this.scope.budget.chargePoints((result.length * (context.range.until - context.range.from)) / layout.step);
       }
-      return await context.map(result, (series) => finishRoute(series, route, context));
+      return await context.map(result, (series) => finishRoute(series, call, route, context));
     } catch (error) {
       throw attributedToCall(error, call);
     }
   }
 }
 
+/** Adds to a refusal a target that would be answered. */
+function advise(error: unknown, target: string, expression: BoundExpression): never {
+  const coarser = error instanceof TooManyPoints && coarserTarget(target, expression, error.step);
+  if (!coarser) throw error;
+  throw new Failure('over-limit', `${error.message}. Shorten the range, or ask for ${excerpt(coarser, 2000)}`);
+}
+
 /** Adds the call's position to a failure that the call caused. Storage failures and our own bugs pass through. */
 function attributedToCall(error: unknown, { name, target, offset, isCustom }: BoundCall): unknown {
-  if (error instanceof TargetFailure) return error;
+  if (error instanceof TargetFailure || error instanceof TooManyPoints) return error;
   if (error instanceof Failure) {
     const isOwn = error.kind === 'bad-request' || error.kind === 'over-limit';
     return isOwn ? new TargetFailure(`${name}: ${error.message}`, target, offset, error.kind) : error;

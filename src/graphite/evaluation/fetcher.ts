@@ -55,10 +55,10 @@ export function countPoints(list: SeriesList): number {
   return list.reduce((total, series) => total + series.values.length, 0);
 }
 
-function keyOf({ selector, from, until, consolidation, need }: FetchRequest): string {
+function keyOf({ selector, from, until, need }: FetchRequest): string {
   const what =
     selector.kind === 'path'
       ? selector.pattern
       : selector.expressions.map(({ tag, operator, value }) => tag + operator + value).join(';');
-  return `${from} ${until} ${consolidation ?? ''} ${need ? needKey(need) : ''} ${selector.kind} ${what}`;
+  return `${from} ${until} ${need ? needKey(need) : ''} ${selector.kind} ${what}`;
 }

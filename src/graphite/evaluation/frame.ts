@@ -1,11 +1,10 @@
 import type { TimeRange } from '../series/grid.js';
 import type { Need } from '../series/need.js';
-import type { FetchRequest } from '../store/series-store.js';
 
 /** Where in a request an expression is evaluated. */
 export interface Frame {
   readonly range: TimeRange;
-  readonly consolidation?: FetchRequest['consolidation'];
+
   /** What the expression's result must meet. */
   readonly need?: Need | undefined;
   readonly shared: SharedState;

@@ -8,6 +8,7 @@ import { grouping } from './combine/grouping.js';
 import { pairs } from './combine/pairs.js';
 import { ratios } from './combine/ratios.js';
 import type { FunctionDefinition } from './api/definition.js';
+import { calendar } from './extensions/calendar.js';
 import { history } from './extensions/history.js';
 import { lists } from './extensions/lists.js';
 import { objectives } from './extensions/objectives.js';
@@ -34,6 +35,7 @@ export const BUILT_INS: readonly FunctionDefinition[] = [
   grouping,
   pairs,
   ratios,
+  calendar,
   history,
   lists,
   objectives,

@@ -1,93 +1,138 @@
+import { Failure } from '../../base/failure.js';
 import type { Seconds } from '../../base/time.js';
 import { alignDown, alignUp, type Grid, type Span, type TimeRange } from './grid.js';
+import type { ReducerName } from './reducers.js';
+import { type Transform, transformsKey } from './transform.js';
 
 /** The aggregations that give the same result however the points are first put into buckets. */
-export type PointAggregation = 'mean' | 'sum' | 'count' | 'min' | 'max' | 'first' | 'last';
+const POINT_AGGREGATIONS = ['mean', 'sum', 'count', 'min', 'max', 'first', 'last'] as const;
+export type PointAggregation = (typeof POINT_AGGREGATIONS)[number];
 
-export interface CounterRate {
-  readonly name: 'derivative' | 'nonNegativeDerivative' | 'perSecond';
-  readonly maxValue?: number | undefined;
-  readonly minValue?: number | undefined;
+export function isPointAggregation(name: string): name is PointAggregation {
+  return (POINT_AGGREGATIONS as readonly string[]).includes(name);
 }
+
+/**
+ * Where buckets lie. One of them begins at `origin`.
+ * - `drawn`: at the render's step.
+ * - `running`: the same, and also the part of a bucket with which the range begins, for a running total.
+ * - `fixed`: at a function's own step. `start` and `end` are those of the stored points.
+ * - `whole`: one bucket for the whole range.
+ */
+export type BucketLayout =
+  | { readonly kind: 'drawn' | 'running'; readonly origin: Seconds }
+  | { readonly kind: 'fixed'; readonly step: Seconds; readonly origin: Seconds | 'start' | 'end' }
+  | { readonly kind: 'whole' };
+
+/** The points on a grid at their own interval. Several in one slot are merged by `aggregation`, or by their mean. */
+export interface PointsWanted {
+  readonly kind: 'points';
+  readonly aggregation?: PointAggregation | undefined;
+}
+
+/** Without an `aggregation`, the points are thinned as their transforms say, or else by the path's own. */
+export interface BucketsWanted {
+  readonly kind: 'buckets';
+  readonly aggregation?: PointAggregation | undefined;
+  readonly layout: BucketLayout;
+}
+
+/** A reducer, such as the median, that takes all of a bucket's points at once. */
+export interface StatisticWanted {
+  readonly kind: 'statistic';
+  readonly reducer: ReducerName;
+  readonly layout: BucketLayout;
+}
+
+export type Wanted = PointsWanted | BucketsWanted | StatisticWanted;
 
 /**
  * What a function must know of the stored points behind its input, so that its result does not depend on the step.
  * A store that meets a need says so in each series' `sampling`.
  */
-export interface Need {
+export type Need = Wanted & {
   /** The function that has the need, for messages. */
   readonly by: string;
-  /** Of the points in each bucket. Unset: the mean of a rate, and otherwise the path's own. */
-  readonly aggregation?: PointAggregation | undefined;
-  /** Aggregate this rate of the points, not the points themselves. */
-  readonly rate?: CounterRate | undefined;
-  /** The length of a bucket. Unset: the render's step. */
-  readonly step?: Seconds | undefined;
-  /** A time at which a bucket begins: the epoch by default, or the start or the end of the stored points. */
-  readonly origin?: Seconds | 'start' | 'end' | undefined;
-  /** At the render's step, also give the part of a bucket with which the range begins. */
-  readonly wholeRange?: boolean | undefined;
-  /** The function multiplies by the interval, so series that are combined on the way must have the same. */
-  readonly oneInterval?: boolean | undefined;
-  /** Also count the points of each bucket. */
-  readonly counted?: boolean | undefined;
-  /**
-   * Make a bucket of each interval of the data: if a series has few enough, or as long as the request can afford it.
-   * Otherwise the rest of the need applies.
-   */
-  readonly everyPoint?: 'if-few' | 'if-affordable' | undefined;
-  /** A total or a rate is taken further out, so gaps must not be filled. */
-  readonly keepsGaps?: boolean | undefined;
-}
+  /** What is done to the points first, in order. */
+  readonly transforms: readonly Transform[];
+  /** The result of a function that is defined by step will do as it is, unless a short cut leads through it. */
+  readonly acceptsSteps: boolean;
+};
 
-/** How the values of a series come from stored points. Only a series that was asked for with a need has it. */
+/** A need as a function declares it. Unless it says otherwise, it is for the buckets that are drawn. */
+export type OwnNeed = (PointsWanted | StatisticWanted | Partial<BucketsWanted>) & Partial<Pick<Need, 'transforms'>>;
+
+export const DRAWN: BucketLayout = { kind: 'drawn', origin: 0 };
+
+/** How the values of a series come from stored points. A series has it if it meets a need, transforms and all. */
 export interface Sampling {
   /** The time between two stored points. */
   readonly interval: Seconds;
-  /** Under `count` the values only tell points from gaps, and `counts` has the numbers. */
+  /** What merges two of its values. */
   readonly aggregation: PointAggregation;
   /** The stored points begin this long after the series' start, and end this long before its end. */
   readonly lead: Seconds;
   readonly trail: Seconds;
-  readonly counts?: Float64Array | undefined;
-  /** The values are the need's rate already. */
-  readonly isRate?: boolean | undefined;
-  /** They come from a rate, which has no value at the first point. */
-  readonly lacksFirstPoint?: boolean | undefined;
-  /** They were combined from series whose gaps or intervals differ, so only the points themselves can tell. */
-  readonly isInexact?: boolean | undefined;
-  /** The sender changed its interval within the range, so `interval` holds only for the newest points. */
-  readonly intervalChanges?: boolean | undefined;
+  /** So many of the first points have no value, as a rate has none at the start of a range. */
+  readonly leadingGaps?: number | undefined;
 }
 
-export function coversWholeRange({ step, wholeRange, everyPoint }: Need): boolean {
-  return step !== undefined || wholeRange === true || everyPoint !== undefined;
+/** A need that would take more points than `limits.points`. Means over `step` would be few enough. */
+export class TooManyPoints extends Failure {
+  constructor(
+    by: string,
+    points: number,
+    limit: number,
+    readonly step: Seconds,
+  ) {
+    super('over-limit', `${by} needs every stored point, and ${points} points are more than ${limit} (limits.points)`);
+  }
 }
 
-/** The buckets of length `step` that meet a need, for points that lie `interval` apart in the span `stored`. */
-export function gridForNeed(need: Need, range: TimeRange, stored: Span, interval: Seconds, step: Seconds): Grid {
-  const { origin: given = 0 } = need;
-  // Graphite judges a point by the start of its interval, so a bucket begins on a multiple of that.
-  const origin = typeof given === 'number' ? alignUp(given, step % interval === 0 ? interval : 1) : stored[given];
+/** The aggregation that a need names, or that its transforms call for. Undefined: the path's own. */
+export function thinningOf(need: Need): PointAggregation | undefined {
+  if (need.kind === 'statistic') return undefined;
+  return need.aggregation ?? need.transforms.findLast(({ thinning }) => thinning)?.thinning;
+}
+
+export function leadingGapsOf({ transforms }: Need): number {
+  return transforms.some(({ fillsGaps }) => fillsGaps) ? 0 : transforms.filter(({ rate }) => rate).length;
+}
+
+/** The points that a range takes in. */
+export interface StoredRange {
+  readonly range: TimeRange;
+  readonly span: Span;
+  /** Their times count as multiples of this. */
+  readonly slot: Seconds;
+}
+
+export function gridOf(layout: BucketLayout, { range, span, slot }: StoredRange, drawnStep: Seconds): Grid {
+  if (layout.kind === 'whole') return { ...span, step: Math.max(1, span.end - span.start), length: 1 };
+  const step = layout.kind === 'fixed' ? layout.step : drawnStep;
+  // Graphite judges a point by the start of its slot, so a bucket begins on a multiple of that.
+  const origin =
+    typeof layout.origin === 'number' ? alignUp(layout.origin, step % slot === 0 ? slot : 1) : span[layout.origin];
   const bucketOf = (time: Seconds): Seconds => alignDown(time - origin, step) + origin;
-  const last = bucketOf(Math.max(stored.start, stored.end - 1));
-  const start = Math.min(last, coversWholeRange(need) ? bucketOf(stored.start) : bucketOf(range.from) + step);
+  const last = bucketOf(Math.max(span.start, span.end - 1));
+  const start = Math.min(last, layout.kind === 'drawn' ? bucketOf(range.from) + step : bucketOf(span.start));
   return { start, end: last + step, step, length: (last + step - start) / step };
 }
 
-/** Equal for needs that ask for the same thing. */
-export function needKey(need: Need): string {
-  const { aggregation, rate, step, origin, wholeRange, counted, everyPoint, keepsGaps } = need;
-  return [
-    aggregation,
-    rate?.name,
-    rate?.maxValue,
-    rate?.minValue,
-    step,
-    origin,
-    wholeRange,
-    counted,
-    everyPoint,
-    keepsGaps,
-  ].join();
+/** The same need of points that are so much later. */
+export function movedNeed(need: Need, by: Seconds): Need {
+  if (by === 0) return need;
+  const transforms = need.transforms.map((transform) => transform.moved?.(by) ?? transform);
+  if (need.kind === 'points') return { ...need, transforms };
+  const { layout } = need;
+  if (layout.kind === 'whole' || typeof layout.origin !== 'number') return { ...need, transforms };
+  return { ...need, transforms, layout: { ...layout, origin: layout.origin + by } };
+}
+
+/** Equal for needs that ask for the same thing of the same range. Without `origins`, also as the range moves on. */
+export function needKey(need: Need, { origins } = { origins: true }): string {
+  const how = need.kind === 'statistic' ? need.reducer : need.aggregation;
+  const where =
+    need.kind === 'points' ? [] : Object.entries(need.layout).filter(([key]) => origins || key !== 'origin');
+  return [need.kind, how, ...where.map(([, value]) => String(value)), transformsKey(need.transforms)].join();
 }

@@ -1,16 +1,17 @@
 import type { Seconds } from '../../base/time.js';
-import { BucketFolder } from './bucket-folder.js';
-import { counterChanges } from './counter.js';
-import { mapValues } from './derive.js';
-import { alignUp, gridFor, type Span, type TimeRange } from './grid.js';
-import { gridForNeed, type Need } from './need.js';
+import { foldPoints, reduceBuckets } from './fold-points.js';
+import { alignUp, type Span, type TimeRange } from './grid.js';
+import { gridOf, type Need, thinningOf } from './need.js';
+import { GridPoints } from './points.js';
+import { REDUCERS } from './reducers.js';
 import type { Series } from './series.js';
+import { applyTransforms, withRounding } from './transform.js';
 
 export interface Resampling {
   readonly range: TimeRange;
   /** The render's. */
   readonly step: Seconds;
-  /** Of the stored points. Where it is less than the series' step, the values are means, and the result an estimate. */
+  /** Of the stored points. It is less than the series' step where a rollup's rows stand in for them. */
   readonly interval: Seconds;
 }
 
@@ -24,45 +25,33 @@ export function isAggregated({ step, sampling }: Series): boolean {
   return sampling !== undefined && step > sampling.interval;
 }
 
-/** Meets a need from a series that has been computed point by point, as the store does from stored points. */
-export function resample(series: Series, need: Need, { range, step: renderStep, interval }: Resampling): Series {
+/** Meets a need from a series that has been computed point by point, as a store does from stored points. */
+export function resample(series: Series, need: Need, { range, step: drawnStep, interval }: Resampling): Series {
   const { start, step } = series;
-  const length = Math.min(series.values.length, Math.ceil((series.end - start) / step));
-  const slots = interval < step ? gridFor(range, Math.ceil(interval)) : series;
-  const stored = { start: Math.max(start, slots.start), end: Math.min(start + length * step, slots.end) };
-  const grid = need.everyPoint
-    ? { start, step, length, end: start + length * step }
-    : gridForNeed(need, range, stored, Math.ceil(interval), need.step ?? alignUp(renderStep, step));
-
-  const aggregation = need.aggregation ?? 'mean';
-  const values = need.rate ? ratesOf(series, need.rate, interval) : series.values;
-  const folder = new BucketFolder(grid, aggregation);
-  for (let i = 0, time = start; i < length; i++, time += step) {
-    const points = (Math.min(stored.end, time + step) - Math.max(stored.start, time)) / interval;
-    if (points > 0) folder.add(time, aggregation === 'sum' ? values[i]! * points : values[i]!, points);
+  const isDrawn = need.kind === 'buckets' && (need.layout.kind === 'drawn' || need.layout.kind === 'running');
+  const keepsGrid = need.kind === 'points' || (isDrawn && step >= drawnStep && interval === step);
+  const length = Math.min(series.values.length, keepsGrid ? Infinity : Math.ceil((series.end - start) / step));
+  const own = new GridPoints({ start, step, values: series.values.subarray(0, length) }, interval);
+  const transforms = step >= drawnStep ? withRounding(need.transforms, !keepsGrid) : need.transforms;
+  const points = transforms.length > 0 ? applyTransforms(own, transforms) : own;
+  const aggregation = thinningOf(need) ?? 'mean';
+  const span = { start, end: start + length * step };
+  const wholeNumbers = series.wholeNumbers && points === own;
+  if (need.kind === 'points' || keepsGrid) {
+    const sampling = { interval, aggregation, lead: 0, trail: 0 } as const;
+    return series.with({ ...(points !== own && { values: points.values }), wholeNumbers, sampling });
   }
-  const isRate = need.rate !== undefined;
+  const grid = gridOf(need.layout, { range, span, slot: step }, alignUp(drawnStep, step));
   return series.with({
     start: grid.start,
     end: grid.end,
     step: grid.step,
-    values: folder.values,
-    wholeNumbers: series.wholeNumbers && aggregation !== 'mean' && !isRate,
-    hasDetectedStep: true,
-    sampling: {
-      interval,
-      aggregation,
-      lead: stored.start - grid.start,
-      trail: grid.end - stored.end,
-      counts: folder.counts,
-      isRate,
-      lacksFirstPoint: isRate || series.sampling?.lacksFirstPoint,
-      intervalChanges: series.sampling?.intervalChanges,
-    },
+    values:
+      need.kind === 'buckets'
+        ? foldPoints(points, grid, aggregation)
+        : reduceBuckets(points, grid, REDUCERS[need.reducer]),
+    wholeNumbers: wholeNumbers && (aggregation !== 'mean' || grid.step === step),
+    hasDetectedStep: series.hasDetectedStep,
+    sampling: { interval, aggregation, lead: span.start - grid.start, trail: grid.end - span.end },
   });
-}
-
-function ratesOf({ values, step }: Series, rate: NonNullable<Need['rate']>, interval: Seconds): Float64Array {
-  const divisor = rate.name === 'perSecond' ? step : step / interval;
-  return mapValues(counterChanges(values, rate), (change) => change / divisor);
 }

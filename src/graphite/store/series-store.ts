@@ -21,9 +21,8 @@ export interface FetchRequest extends TimeRange {
   readonly selector: Selector;
   /** The render's own range. It decides the step, so that look-backs and shifts line up. */
   readonly view: TimeRange;
-  /** From a `consolidateBy` around the selector. A store may ignore it. */
-  readonly consolidation?: 'max' | 'min' | undefined;
-  /** A store may ignore this too. If it meets it, each series has a `sampling`. */
+
+  /** A store may ignore this. If it meets it, each series has a `sampling`. */
   readonly need?: Need | undefined;
 }
 

@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { parse } from 'yaml';
 import { plumbago } from '../../support/cli.js';
 import { startPlumbago } from '../../support/plumbago.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -55,6 +56,22 @@ describe('init', () => {
     expect(out).not.toContain('templates:');
   });
 
+  test('writes intervals for statsd’s counters, and suggests hide_idle where most series are dead', async () => {
+    const now = Math.floor(Date.now() / 1000);
+    const every = (interval, key) => [1, 2, 3, 4, 5].map((n) => `${key} value=1 ${now - n * interval}`);
+    await influx.write('statsd', [
+      ...every(30, 'stats.statsd.processing_time'),
+      ...every(300, 'stats.counters.jobs.count'),
+      ...every(300, 'logins,metric_type=counter'),
+      ...[1, 2, 3, 4].map((n) => `pods.p${n}.load value=1 ${now - 30 * 86_400}`),
+    ]);
+    await influx.query('GRANT READ ON statsd TO reader');
+    const { out } = await init('statsd');
+    expect(parse(out).influxdb.intervals).toEqual({ '^stats\\.counters\\.': 30, '(^|\\.)(logins)(\\.|$)': 30 });
+    expect(out).toMatch(/# 4 of 7 series have had no point.*\n {2}# hide_idle: (7d|1w)\n/);
+    expect((await init('carbon')).out).not.toMatch(/intervals|hide_idle/);
+  });
+
   test('exits 2 for a wrong command line, and 1 with a fix for a wrong database', async () => {
     expect((await plumbago(['init', '--url', influx.url])).code).toBe(2);
     expect((await plumbago(['init', '--url', 'localhost', '--db', 'x'])).code).toBe(2);
@@ -74,7 +91,10 @@ describe('check', () => {
       'x.* ..app.field.measurement',
       'host.measurement.field*',
     ];
-    const { code, out } = await plumbago(['check'], { influxdb: { ...reader, templates, exact: false } });
+    const { code, out } = await plumbago(['check'], {
+      influxdb: { ...reader, templates },
+      finders: ['influxgraph.InfluxDBFinder'],
+    });
     expect(code).toBe(0);
     for (const text of [
       'Template "rack.measurement.field*" is unused',

@@ -100,9 +100,9 @@ describe('an InfluxGraph config', () => {
           ],
           intervals: [],
           policies: [],
-          mode: 'buckets',
-          isModeImplied: true,
-          fill: 'null',
+
+          isFromInfluxGraph: true,
+          fill: [],
           reindexInterval: 60,
           rollups: [],
         },

@@ -53,7 +53,9 @@ test('a series that ended long ago is cached with its empty end', async () => {
   const db = newDb();
   const now = wallClock();
   await influx.write(db, [`m v=1 ${now - 100 * HOUR}`]);
-  const site = await openFinder({ influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS } });
+  const site = await openFinder({
+    influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS, intervals: { '.': 60 } },
+  });
   await site.fetch('m.v', now - 120 * HOUR, now);
   expect((await site.traced('m.v', now - 120 * HOUR, now - 30 * HOUR)).queries).toEqual([]);
 });

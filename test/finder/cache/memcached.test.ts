@@ -26,6 +26,7 @@ async function setUp({ cache = { size_mb: 0 }, args } = {}) {
       url: influx.url,
       db,
       deltas: ONE_MINUTE_STEPS,
+      intervals: { '.': 60 },
       memcache: { host: `127.0.0.1:${memcached.port}` },
     };
     const site = await openFinder({ influxdb, cache });

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { currentScope, wallClock } from '../../../finder/clock.js';
+import { wallClock } from '../../../finder/clock.js';
 import { DEFAULT_LIMITS } from '../../../src/base/budget.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
@@ -14,6 +14,8 @@ afterAll(() => Promise.all([influx.stop(), memcached.stop()]));
 afterEach(() => vi.useRealTimers());
 
 const [HOUR, DAY, TTL] = [3600, 86_400, 900];
+/** With `intervals`, nothing is asked but the buckets. */
+const FIXED_STEP = { deltas: ONE_MINUTE_STEPS, intervals: { '.': 20 } };
 const START = wallClock() - (wallClock() % 60);
 
 /** Only the wall clock is moved, so that many `ttl` pass in a moment. */
@@ -32,7 +34,7 @@ async function setUp() {
   );
   const proxy = await startInfluxProxy(influx.url);
   onTestFinished(() => proxy.stop());
-  async function open(cache, keys = { deltas: ONE_MINUTE_STEPS }) {
+  async function open(cache, keys = FIXED_STEP) {
     const site = await openFinder({ influxdb: { url: proxy.url, db, ...keys }, cache });
     return {
       ...site,
@@ -117,7 +119,7 @@ test('a correction that leaves count and sum as they were is read in the end', a
 
 test('a worker that is handed another’s blocks, or a server that finds them in memcached, reads nothing', async () => {
   const { open } = await setUp();
-  const keys = { deltas: ONE_MINUTE_STEPS, memcache: { host: `127.0.0.1:${memcached.port}` } };
+  const keys = { ...FIXED_STEP, memcache: { host: `127.0.0.1:${memcached.port}` } };
   const [one, two] = [await open({ keep_warm: '1d' }), await open({ keep_warm: '1d' })];
   const servers = [await open({ keep_warm: '1d' }, keys), await open({ keep_warm: '1d' }, keys)];
   for (const site of [one, two, ...servers]) await site.day();
@@ -134,11 +136,14 @@ test('a worker that is handed another’s blocks, or a server that finds them in
 });
 
 test('whatever is written or deleted, answers equal uncached ones a ttl later', async () => {
-  const need = fc.constantFrom(
-    undefined,
-    { by: 'test', aggregation: 'sum', step: 3600 },
-    { by: 'test', aggregation: 'max', step: 600, origin: 1800 + 45 },
-    { by: 'test', rate: { name: 'derivative' } },
+  const target = fc.constantFrom(
+    'a.v',
+    'summarize(a.v,"1h")',
+    'summarize(timeShift(a.v,"45s"),"10min","max")',
+    'derivative(a.v)',
+    'transformNull(a.v)',
+    'keepLastValue(removeAboveValue(a.v,500))',
+    'nPercentile(a.v,99)',
   );
   const change = fc.record({
     ago: fc.nat(DAY / 20),
@@ -146,40 +151,40 @@ test('whatever is written or deleted, answers equal uncached ones a ttl later', 
     value: fc.option(fc.nat(999), { freq: 3 }),
   });
   let renewed = 0;
-  const property = fc.asyncProperty(need, fc.array(change, { minLength: 4, maxLength: 4 }), async (need, changes) => {
-    vi.useRealTimers();
-    const { db, open } = await setUp();
-    const site = await open({ keep_warm: '1d' }, {});
-    const ask = async (noCache) => {
-      const range = { from: wallClock() - DAY, until: wallClock() };
-      const request = { selector: { kind: 'path', pattern: 'a.v' }, ...range, view: range, need };
-      return (await site.finder.fetch([request], currentScope({ noCache })))[0][0].values;
-    };
-    pass(0);
-    await ask(false);
-    for (const { ago, length, value } of changes) {
-      const from = START - ago * 20;
-      if (value === null)
-        await influx.query(`DELETE FROM a WHERE time >= ${from}s AND time < ${from + length * 20}s`, db);
-      else
-        await influx.write(
-          db,
-          linesOf(
-            'a',
-            'v',
-            pointsEvery(20, from, from + length * 20, (i) => value + i / 7),
-          ),
-        );
-      for (let i = 0; i < 2; i++) {
-        pass(0.5 * TTL + 1);
-        renewed += (await site.renew()).blocks.length;
-        pass(0.2 * TTL);
-        renewed += (await site.renew()).blocks.length;
+  const property = fc.asyncProperty(
+    target,
+    fc.array(change, { minLength: 4, maxLength: 4 }),
+    async (target, changes) => {
+      vi.useRealTimers();
+      const { db, open } = await setUp();
+      const site = await open({ keep_warm: '1d' }, {});
+      const ask = async (noCache) => (await site.render(target, wallClock() - DAY, wallClock(), { noCache })).series;
+      pass(0);
+      await ask(false);
+      for (const { ago, length, value } of changes) {
+        const from = START - ago * 20;
+        if (value === null)
+          await influx.query(`DELETE FROM a WHERE time >= ${from}s AND time < ${from + length * 20}s`, db);
+        else
+          await influx.write(
+            db,
+            linesOf(
+              'a',
+              'v',
+              pointsEvery(20, from, from + length * 20, (i) => value + i / 7),
+            ),
+          );
+        for (let i = 0; i < 2; i++) {
+          pass(0.5 * TTL + 1);
+          renewed += (await site.renew()).blocks.length;
+          pass(0.2 * TTL);
+          renewed += (await site.renew()).blocks.length;
+        }
+        expect(await ask(false)).toEqual(await ask(true));
       }
-      expect(await ask(false)).toEqual(await ask(true));
-    }
-  });
-  await fc.assert(property, { seed: 15, numRuns: 8, endOnFailure: true });
+    },
+  );
+  await fc.assert(property, { seed: 15, numRuns: 12, endOnFailure: true });
   expect(renewed).toBeGreaterThan(50);
 }, 120_000);
 

@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { currentScope, wallClock } from '../../../finder/clock.js';
+import { completeNeed } from '../../../src/graphite/evaluation/need-routing.js';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -115,29 +116,23 @@ test('a legend has the true average, while the line has the peaks', async () => 
   expect([Number(/avg: ([\d.]+)/.exec(name)[1]), distinct(values.slice(0, -1))]).toEqual([expect.closeTo(2.5, 9), [5]]);
 });
 
-describe.each([{}, { exact: false }])('with %j', (keys) => {
+describe('a range that ends after now', () => {
   test.each(['transformNull', 'keepLastValue', 'isNonNull'])('%s invents nothing after now', async (name) => {
-    const { start, step, values } = await (await open(keys))(`${name}(saw)`, HOUR, NOW + 3 * HOUR);
+    const { start, step, values } = await (await open())(`${name}(saw)`, HOUR, NOW + 3 * HOUR);
     expect(start + (values.length - 1) * step).toBe(Math.floor(NOW / 60) * 60);
   });
 
   test('a point that is stored after now is shown, and a range after all points has no series', async () => {
-    const render = await open(keys);
+    const render = await open();
     expect((await render('ahead', HOUR, NOW + 3 * HOUR)).values.at(-1)).toBe(2);
+    expect((await render('keepLastValue(ahead)', HOUR, NOW + 3 * HOUR)).values.slice(-2)).toEqual([1, 2]);
     expect((await render('transformNull(saw)', -HOUR, NOW + 3 * HOUR)).series).toEqual([]);
   });
 });
 
-test('the peak of a sum is exact up to 20,000 points, and says when it is not', async () => {
-  const render = await open();
-  const target = "consolidateBy(sumSeries(saw,orders.count),'max')";
-  const near = await render(target, 2 * DAY);
-  expect([Math.max(...near.values), near.warnings]).toEqual([6, []]);
-  const far = await render(target, 2.5 * DAY);
-  expect([Math.max(...far.values), far.warnings]).toEqual([
-    3.5,
-    [expect.stringMatching(/^consolidateBy is approximate/)],
-  ]);
+test('the peak of a sum is exact at any range', async () => {
+  const { values, warnings } = await (await open())("consolidateBy(sumSeries(saw,orders.count),'max')", 30 * DAY);
+  expect([Math.max(...values), warnings]).toEqual([6, []]);
 });
 
 test('functions keep their own interval below the step, and a moving total is the same at any range', async () => {
@@ -150,12 +145,9 @@ test('functions keep their own interval below the step, and a moving total is th
   }
 });
 
-test('a sender that changes its interval keeps its rate, and what multiplies by the interval warns', async () => {
+test('a sender that changes its interval keeps its rate', async () => {
   const render = await open();
   expect(distinct((await render('perSecond(changed)', 5 * HOUR)).values)).toEqual([1]);
-  expect((await render("hitcount(changed,'1h')", 5 * HOUR)).warnings).toEqual([
-    expect.stringContaining('changes its interval'),
-  ]);
 });
 
 test('a small change of interval in the last few points is not taken for jitter', async () => {
@@ -164,15 +156,13 @@ test('a small change of interval in the last few points is not taken for jitter'
 });
 
 test.each([
-  [{}, { finders: ['influxgraph.InfluxDBFinder'] }, 288],
-  [{ deltas: { [7 * DAY]: 300 } }, {}, 288],
-  [{ exact: false }, {}, 288],
-  [{ exact: true, deltas: { [7 * DAY]: 300 } }, { finders: ['influxgraph.InfluxDBFinder'] }, 8640],
-])('%j in a file with %j counts %i a day', async (keys, top, expected) => {
-  const day = await (await open(keys, top))("summarize(orders.count,'1d')", 7 * DAY);
-  expect(at(day, MIDNIGHT - DAY)).toBe(expected);
-  const { out } = await plumbago(['check'], { influxdb: { url: influx.url, db: 'db', ...keys }, ...top });
-  expect(out.includes('exact: true')).toBe(expected === 288 && keys.exact === undefined);
+  [{}, { finders: ['influxgraph.InfluxDBFinder'] }],
+  [{ deltas: { [7 * DAY]: 300, [31 * DAY]: 3600 } }, {}],
+  [{ retention_policies: { 60: 'autogen' } }, {}],
+])('%j in a file with %j counts a whole day at any range', async (keys, top) => {
+  const render = await open(keys, top);
+  for (const days of [2, 30])
+    expect(at(await render("summarize(orders.count,'1d')", days * DAY), MIDNIGHT - DAY)).toBe(8640);
 });
 
 test('explain says what each path was read as, and why', async () => {
@@ -268,11 +258,12 @@ test('each sender on a shared path has its rate, whatever its interval', async (
   expect(distinct(values)).toEqual([100]);
 });
 
-test('a function that sees several points as one says so', async () => {
-  const render = await open();
-  const warningsOf = async (path) => (await render(`summarize(absolute(${path}),'1h')`, HOUR)).warnings;
-  expect(await warningsOf('shared')).toEqual([expect.stringContaining('taken as one')]);
-  expect(await warningsOf('relay')).toEqual([]);
+test.each([
+  ['shared', 360 + 60],
+  ['relay', 360],
+])('a function of the shared path %s sees the points of all its series', async (path, count) => {
+  const { values, warnings } = await (await open())(`summarize(absolute(${path}),'1h','count')`, HOUR);
+  expect([total(values), warnings]).toEqual([count, []]);
 });
 
 test.each([0, 'previous', 'linear'])(
@@ -290,7 +281,7 @@ test('a range that ends inside a bucket is read in one statement, without the po
   const until = NOW - 2 * HOUR;
   const from = Math.floor(until / HOUR) * HOUR - 3 * HOUR;
   const scope = currentScope({ traced: true, now: NOW });
-  const need = { by: 'summarize', aggregation: 'sum', step: 600 };
+  const need = completeNeed({ aggregation: 'sum', layout: { kind: 'fixed', step: 600, origin: 0 } }, 'summarize');
   const request = {
     selector: { kind: 'path', pattern: 'orders.count' },
     from: from - 1,

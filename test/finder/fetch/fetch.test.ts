@@ -29,7 +29,9 @@ test('one batch aggregates each path in its own way', async () => {
     'a.min': [2],
     'a.sum': [15],
   });
-  expect((await site.traced('a.*', 0, 60, { noCache: true })).queries).toHaveLength(1);
+  expect(
+    (await site.traced('a.*', 0, 60, { noCache: true })).queries.filter((q) => q.includes('GROUP BY time')),
+  ).toHaveLength(1);
 
   const configured = await serve(lines, { aggregation_functions: { count$: 'count', '^a\\.m': 'sum', min: 'min' } });
   expect(await configured.values('a.*', 0, 60)).toEqual({

@@ -1,5 +1,4 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { detectSpacing } from '../../../finder/plan/spacing.js';
 import { openFinder } from '../../support/finder.js';
 import { startPlumbago } from '../../support/plumbago.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -46,20 +45,10 @@ test('each series gets its own interval, and an empty one its neighbours’, als
   expect([await stepOf('changed', 900, NOW - 4000), await stepOf('changed', 900)]).toEqual([[60], [10]]);
 });
 
-test('deltas switch detection off, and intervals set a floor', async () => {
-  expect(await (await steps({ deltas: { 900: 10 } }))('s.minute', 900)).toEqual([10]);
-  const floored = await steps({ intervals: { ten$: 45 } });
-  expect([await floored('s.ten', 900), await floored('s.ten', 86_400)]).toEqual([[45], [60]]);
-});
-
-test.each([
-  [[0, 60, 121, 179, 240, 300], 60],
-  [[0, 60, 120, 180, 240, 360], 60],
-  [[0, 60, 120, 180, 300, 420], 0],
-  [[0, 60], 0],
-])('the interval of %j is %i', (times, expected) => {
-  const { interval, isRegular } = detectSpacing(times);
-  expect(isRegular ? interval : 0).toBe(expected);
+test('the step is a multiple of the interval under deltas too, and of the one in intervals', async () => {
+  expect(await (await steps({ deltas: { 900: 10 } }))('s.minute', 900)).toEqual([60]);
+  const configured = await steps({ intervals: { ten$: 45 } });
+  expect([await configured('s.ten', 900), await configured('s.ten', 86_400)]).toEqual([[45], [90]]);
 });
 
 test('with no config, perSecond of 60 s data is a line, and a spike survives a month', async () => {

@@ -5,7 +5,8 @@ import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startInflux2, TOKEN } from '../../support/influx2.js';
 import { startInflux } from '../../support/servers.mjs';
 
-const open = (keys) => openFinder({ influxdb: { db: 'db', deltas: ONE_MINUTE_STEPS, ...keys } });
+const open = (keys) =>
+  openFinder({ influxdb: { db: 'db', deltas: ONE_MINUTE_STEPS, intervals: { '.': 60 }, ...keys } });
 
 describe('with auth and a self-signed certificate', () => {
   let influx, reader;
@@ -60,7 +61,12 @@ describe('under InfluxDB’s own limits', () => {
   });
 
   test('nor do they stop the step from following the data', async () => {
-    const site = await open({ url: influx.url, templates: ['measurement.host'], deltas: undefined });
+    const site = await open({
+      url: influx.url,
+      templates: ['measurement.host'],
+      deltas: undefined,
+      intervals: undefined,
+    });
     expect((await site.fetch('m.*', 1200, 1800)).map(({ step }) => step)).toEqual(hosts.map(() => 60));
   });
 });

@@ -23,7 +23,7 @@ beforeAll(async () => {
 afterEach(() => Object.assign(proxy, { intercept: undefined, queries: [] }));
 afterAll(() => (proxy.stop(), influx.stop()));
 
-const section = (keys) => ({ url: proxy.url, db: 'db', deltas: ONE_MINUTE_STEPS, ...keys });
+const section = (keys) => ({ url: proxy.url, db: 'db', deltas: ONE_MINUTE_STEPS, intervals: { '.': 60 }, ...keys });
 const open = (influxdb = section()) => openFinder({ influxdb });
 
 const PARTIAL =

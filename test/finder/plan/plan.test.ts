@@ -2,19 +2,23 @@ import { describe, expect, test } from 'vitest';
 import { planRead } from '../../../finder/plan/plan-read.js';
 import { resolveSeries } from '../../../finder/plan/resolve-series.js';
 import { SectionRules } from '../../../finder/plan/section-rules.js';
+import { partsOf } from '../../../finder/plan/series-plan.js';
 import { columnReadsOf } from '../../../finder/reads/execute-plans.js';
 import { tableStatement } from '../../../finder/influx/float-tables.js';
 import { tableReadOf } from '../../../finder/reads/raw-points.js';
 import { statementsFor } from '../../../finder/reads/statements.js';
 import { BOOLEAN, NUMBER } from '../../../finder/schema/fields.js';
 import { rollupsAt } from '../../../finder/schema/rollup.js';
+import { completeNeed } from '../../../src/graphite/evaluation/need-routing.js';
+import { rateTransform } from '../../../src/graphite/series/counter.js';
+import { HITS } from '../../../src/graphite/series/transform.js';
 import { settingsOf } from '../../support/settings.js';
 
 // The read path from a selected leaf to InfluxQL, with no server and no clock.
 
 const [HOUR, DAY] = [3600, 86_400];
 const NOW = 100 * DAY;
-const EVERY_10_S = { spacing: { interval: 10, isRegular: true } };
+const EVERY_10_S = { interval: 10 };
 
 const siblings = { count: 9, tagKeys: () => ['host'], countWith: () => 1 };
 const seriesOf = (host) => ({
@@ -40,14 +44,14 @@ function plan({
   from,
   until = NOW - 1,
   need,
-  sample,
+  description = {},
 }) {
   const [settings] = settingsOf({ influxdb: keys }).sections;
   const section = { name: 'db', rules: new SectionRules(settings), policies, rollups: rollupsAt(settings, places) };
-  const context = { sections: [section], clock: NOW, now: NOW, pointsToSpare: 1e7 };
+  const context = { sections: [section], clock: NOW, now: NOW, settledUntil: NOW - 300 };
   const request = { selector: { kind: 'path', pattern: leaf.name }, from, until, view: { from, until }, need };
-  const series = resolveSeries({ leaf, request, siblings: 1, sample }, context);
-  return { series, plans: series.parts.map((part) => planRead(part, context)) };
+  const series = resolveSeries({ leaf, request, description }, context);
+  return { series, plans: partsOf(series).map((part) => planRead(part, context)) };
 }
 
 /** The statements that would be sent if each column's source at this position were asked for everything. */
@@ -67,6 +71,12 @@ describe('a bare path', () => {
     expect(influxQl(plans)).toEqual([
       `SELECT mean("idle"::float) AS "c0" FROM "cpu" WHERE time >= 8636400s AND time < 8640000s AND "host"::tag = 'a' GROUP BY time(60s), * fill(none)`,
     ]);
+  });
+
+  test('tests for no empty tag on a server where that could select nothing', () => {
+    const lacking = { ...A, siblings: { ...siblings, tagKeys: () => ['host', 'pod'] } };
+    const query = { selection: { ...SELECTION, series: [lacking] }, policy: undefined, start: 0, end: 60 };
+    expect([true, false].map((matches) => tableReadOf(query, matches).where.includes('"pod"'))).toEqual([true, false]);
   });
 
   test('that several series share is pooled by InfluxDB', () => {
@@ -104,8 +114,8 @@ describe('a bare path', () => {
 
 describe('a need', () => {
   test('for daily totals reads shorter buckets, and cuts those at the ends of the range', () => {
-    const need = { by: 'summarize', aggregation: 'sum', step: DAY };
-    const { series, plans } = plan({ from: NOW - DAY - 75, until: NOW - 95, need, sample: EVERY_10_S });
+    const need = completeNeed({ aggregation: 'sum', layout: { kind: 'fixed', step: DAY, origin: 0 } }, 'summarize');
+    const { series, plans } = plan({ from: NOW - DAY - 75, until: NOW - 95, need, description: EVERY_10_S });
     expect(series.grid).toEqual({ start: NOW - 2 * DAY, end: NOW, step: DAY, length: 2 });
     const sum = (start, end, by) =>
       `SELECT sum("idle"::float) AS "c0" FROM "cpu" WHERE time >= ${start}s AND time < ${end}s AND "host"::tag = 'a' GROUP BY time(${by}), * fill(none)`;
@@ -114,12 +124,21 @@ describe('a need', () => {
 
   test('for a rate reads the stored points', () => {
     const rate = { name: 'perSecond', maxValue: 255 };
-    const { plans } = plan({ from: NOW - HOUR - 30, need: { by: 'perSecond', rate }, sample: EVERY_10_S });
+    const { plans } = plan({
+      from: NOW - HOUR - 30,
+      need: completeNeed({ transforms: [rateTransform(rate)] }, 'perSecond'),
+      description: EVERY_10_S,
+    });
     const source = {
       kind: 'points',
       from: -Infinity,
       selections: [{ ...SELECTION, policies: [undefined] }],
-      statistic: { kind: 'rate', aggregation: 'mean', rate, ...EVERY_10_S },
+      statistic: expect.objectContaining({
+        transforms: [expect.objectContaining({ rate })],
+        fold: { kind: 'aggregation', aggregation: 'mean' },
+      }),
+      clock: NOW,
+      isCached: false,
       interval: 10,
     };
     expect(plans).toEqual([{ start: NOW - HOUR, end: NOW, step: 60, columns: [{ sources: [source] }], merge: 'only' }]);
@@ -128,19 +147,21 @@ describe('a need', () => {
     );
   });
 
-  test.each([
-    [200_000, 10, 0],
-    [200_010, 60, 1],
-  ])('for every point over %i s gets a step of %i s', (length, step, warnings) => {
-    const need = { by: 'highestMax', everyPoint: 'if-few' };
-    const { series } = plan({ from: NOW - length, until: NOW, need, sample: EVERY_10_S });
-    expect([series.grid.step, series.warnings.length]).toEqual([step, warnings]);
+  test('for every point gets the interval as its step, at any range', () => {
+    const need = completeNeed({ kind: 'points' }, 'tukeyAbove');
+    const { series } = plan({ from: NOW - 90 * DAY, need, description: EVERY_10_S });
+    expect([series.grid.step, series.warnings]).toEqual([10, []]);
   });
 
-  test('is ignored outside exact mode', () => {
-    const asked = { keys: { exact: false }, from: NOW - DAY };
-    expect(plan({ ...asked, need: { by: 'summarize', aggregation: 'sum', step: DAY } }).plans).toEqual(
-      plan(asked).plans,
-    );
+  test('reads points only for the hour that lacks one, and for the newest, which have no count yet', () => {
+    const need = completeNeed({ aggregation: 'sum', transforms: [HITS] }, 'hitcount');
+    const count = new Float64Array(22).fill(360).with(5, 359);
+    const { series } = plan({ from: NOW - DAY - 1, need, description: { interval: 10, hours: { count } } });
+    const hourOf = (time) => (time - NOW + DAY) / HOUR;
+    expect(partsOf(series).map(({ statistic, start, end }) => [statistic.kind, hourOf(start), hourOf(end)])).toEqual([
+      ['aggregate', 0, 22],
+      ['transformed', 5, 6],
+      ['transformed', 22, 24],
+    ]);
   });
 });

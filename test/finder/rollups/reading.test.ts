@@ -268,10 +268,12 @@ describe('rollups made by others are read under the raw path', () => {
       'cpu.a.usage_idle': [50, 60, 2],
       'cpu.gone.usage_idle': [70, null, null],
     });
-    // It keeps no maximum, so that comes from raw data.
-    expect(await site.values('cpu.a.*', start - 1, start + 600, { consolidation: 'max' })).toEqual({
-      'cpu.a.usage_idle': [null, 1, 2],
-    });
+    // It keeps no maximum, so that comes from raw data while there is any.
+    const peaks = await site.traced('cpu.a.*', start - 1, start + 600, { aggregation: 'max' });
+    expect([[...peaks.series[0].values], peaks.warnings]).toEqual([
+      [50, 1, 2],
+      [expect.stringContaining(`the ${aggregation} is shown there`)],
+    ]);
   });
 });
 

@@ -1,5 +1,6 @@
 import { excerpt } from '../../../base/excerpt.js';
 import { badRequest } from '../../../base/failure.js';
+import type { Need } from '../../series/need.js';
 import { last, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { percentFormatter } from '../../text/percent-format.js';
@@ -7,6 +8,15 @@ import { defineFunction, p, type FunctionDefinition } from '../api/define-functi
 import { passesAll } from '../api/needs.js';
 import { renameEach } from '../common/lists.js';
 import { nodeKey } from '../common/nodes.js';
+
+const LAST_VALUE: Need = {
+  kind: 'buckets',
+  aggregation: 'last',
+  layout: { kind: 'whole' },
+  by: 'aliasQuery',
+  transforms: [],
+  acceptsSteps: true,
+};
 
 /** Nodes of the text in the name's innermost parentheses, up to its first comma. */
 function nodesOf(name: string, start: number, stop: number): string {
@@ -120,7 +130,7 @@ export const names = [
     passes: passesAll,
     async run({ seriesList, search, replace, newName }, context) {
       const targets = await context.map(seriesList, ({ name }) => search.replace(name, replace, context));
-      const lists = await context.evaluate(targets);
+      const lists = await context.evaluate(targets, LAST_VALUE);
       const nameAt = (_: Series, i: number): string => {
         const found = lists[i]![0];
         const value = found ? reduceAll(last, found.values) : NaN;

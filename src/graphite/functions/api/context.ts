@@ -1,6 +1,6 @@
 import type { TimeRange } from '../../series/grid.js';
 import type { Seconds } from '../../../base/time.js';
-import type { Need } from '../../series/need.js';
+import type { Need, OwnNeed } from '../../series/need.js';
 import type { ReducerName } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import type { Selector } from '../../store/series-store.js';
@@ -36,12 +36,14 @@ export interface FunctionContext {
   /** An array of gaps. Whatever exceeds the size of the function's input counts against `limits.points`. */
   allocate(length: number): Float64Array;
   /** Evaluates further targets over the same range, in one batch. */
-  evaluate(targets: readonly string[]): Promise<SeriesList[]>;
+  evaluate(targets: readonly string[], need?: Need): Promise<SeriesList[]>;
   /** Calls a function by name, with one series list for each argument. */
   call(name: string, lists: readonly SeriesList[]): Promise<SeriesList>;
   fetch(selector: Selector, pathExpression: string): Promise<SeriesList>;
-  /** The first series argument once more, with changes to its need. */
-  inputWith(changes: Partial<Need>, range?: TimeRange): Promise<SeriesList>;
+  /** The first series argument under another need. */
+  inputWith(need: OwnNeed, range?: TimeRange): Promise<SeriesList>;
+  /** An input's values after the function's `transform`, which the store may have applied already. */
+  transformed(series: Series): Float64Array;
   /** A reducer's result over the whole range. It is that of the stored points, if `summaries` has named the reducer. */
   summary(series: Series, reducer: ReducerName): number;
   /** Tells the client something about an answer that is given all the same. */
@@ -53,7 +55,8 @@ export interface FunctionContext {
 export interface LazySeriesList {
   /** Over the context's range. */
   current(): Promise<SeriesList>;
-  over(range: TimeRange): Promise<SeriesList>;
+  /** `shift` is how much later its buckets lie. Unset: as much as the range ends later. */
+  over(range: TimeRange, shift?: Seconds): Promise<SeriesList>;
   /** From `seconds` before the context's range. Empty if a filter leaves nothing in the range itself. */
   withHistory(seconds: Seconds): Promise<SeriesList>;
 }

@@ -1,6 +1,8 @@
-import type { Need } from '../../series/need.js';
+import type { TimeRange } from '../../series/grid.js';
+import type { Need, OwnNeed, PointAggregation } from '../../series/need.js';
 import type { ReducerName } from '../../series/reducers.js';
-import type { FetchRequest, Selector } from '../../store/series-store.js';
+import type { Transform } from '../../series/transform.js';
+import type { Selector } from '../../store/series-store.js';
 import type { Literal } from '../../target/expression.js';
 import type { Clock } from '../../time/parse-time.js';
 import type { FunctionContext, SeriesList } from './context.js';
@@ -52,6 +54,9 @@ export type Params = Readonly<Record<string, Param<unknown>>>;
 
 export type Args<P extends Params> = { readonly [K in keyof P]: P[K] extends Param<infer T> ? T : never };
 
+/** Method syntax lets definitions with different parameters share a list. */
+type Condition<P extends Params> = boolean | { test(args: Args<P>): boolean }['test'];
+
 export interface FunctionDefinition<P extends Params = Params> {
   readonly name: string;
   readonly aliases?: readonly string[];
@@ -75,19 +80,29 @@ export interface FunctionDefinition<P extends Params = Params> {
   readonly returnsGroups?: boolean;
   /** Checks arguments against each other, before any fetch. Series arguments have no value yet. */
   check?(args: Args<P>, binding: BindingContext): void;
-  /** In exact mode, what it needs of the stored points behind its inputs when nothing is asked of its result. */
-  needs?(args: Args<P>): Omit<Need, 'by'> | undefined;
-  /**
-   * What its inputs must meet for its result to meet `need`. Without an answer, it runs on every stored point and its
-   * result is aggregated afterwards, which is right for any function but slower.
-   */
+
+  // A function that declares none of the following runs on every stored point, and its result is then aggregated or
+  // thinned. That is right for any function. The rest are quicker ways to the same answer, or define another.
+
+  /** What it needs of the stored points behind its inputs when nothing is asked of its result. */
+  needs?(args: Args<P>): OwnNeed | undefined;
+  /** What its inputs must meet for its result to meet `need`, if anything will do. */
   passes?(need: Need, args: Args<P>): Need | undefined;
+  /** What it does to the points of each series by itself. `run` gets the outcome from `context.transformed`. */
+  transform?(args: Args<P>, range: TimeRange): Transform | undefined;
+  /** The reducers that it will ask `context.summary` for, when its result must meet `need`. */
+  summaries?(args: Args<P>, need: Need | undefined): readonly ReducerName[];
+  /** It is defined by step: it runs on its inputs as they are drawn, unless a function around it needs the points. */
+  readonly byStep?: Condition<P>;
+  /** The reducer with which it combines series. The counts of their points can then show that a mean may pass. */
+  combinedBy?(args: Args<P>): ReducerName | undefined;
+  /** It sees the steps of an input that is defined by step. Built-in filters and sorts need not say so. */
+  readonly acceptsSteps?: Condition<P>;
   /** Its result has a step of its own, and is never aggregated for another function. `needs` always applies. */
-  readonly keepsInterval?: boolean;
-  /** The reducers that it will ask `context.summary` for. */
-  summaries?(args: Args<P>): readonly ReducerName[];
-  /** Outside exact mode, how the store should aggregate a path that is this function's input. */
-  consolidation?(args: Args<P>): FetchRequest['consolidation'];
+  readonly keepsInterval?: Condition<P>;
+  /** How its result is thinned after it has run on every point. Unset: by the mean. */
+  readonly thinning?: PointAggregation;
+
   run(args: Args<P>, context: FunctionContext): SeriesList | Promise<SeriesList>;
 }
 

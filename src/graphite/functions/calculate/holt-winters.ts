@@ -95,6 +95,7 @@ export const holtWinters = [
   defineFunction({
     name: 'holtWintersForecast',
     group: 'Calculate',
+    byStep: true,
     doc: 'What a Holt-Winters model expects at each point. It learns from ``bootstrapInterval`` before the range, and repeats every ``seasonality``.',
     examples: ['holtWintersForecast(servers.web01.cpu.user)'],
     params: { seriesList: p.lazySeriesList(), ...modelParams },
@@ -107,6 +108,7 @@ export const holtWinters = [
   defineFunction({
     name: 'holtWintersConfidenceBands',
     group: 'Calculate',
+    byStep: true,
     doc: 'Two series for each input: ``delta`` expected deviations below and above its Holt-Winters forecast.',
     examples: ['holtWintersConfidenceBands(servers.web01.cpu.user)'],
     params: bandParams,
@@ -116,6 +118,7 @@ export const holtWinters = [
   defineFunction({
     name: 'holtWintersConfidenceArea',
     group: 'Calculate',
+    byStep: true,
     doc: 'The Holt-Winters confidence bands, with the area between them filled in a chart.',
     examples: ['holtWintersConfidenceArea(servers.web01.cpu.user)'],
     params: bandParams,
@@ -128,6 +131,7 @@ export const holtWinters = [
   defineFunction({
     name: 'holtWintersAberration',
     group: 'Calculate',
+    byStep: true,
     doc: 'How far each value lies above or below its Holt-Winters confidence bands. Inside them, and at a gap, it is 0.',
     examples: ['holtWintersAberration(servers.web01.cpu.user)'],
     params: bandParams,

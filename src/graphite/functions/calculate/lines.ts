@@ -4,10 +4,13 @@ import { derivedSeries, mapValues } from '../../series/derive.js';
 import { percentileReducer } from '../../series/percentile.js';
 import { reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
+import type { Transform } from '../../series/transform.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
 import { defineFunction, p } from '../api/define-function.js';
+import { passesOffset } from '../api/needs.js';
 import { yieldsIntegers } from '../common/aggregate-series.js';
 import { constantSeries } from '../common/constant.js';
+import { hasValues, judgesByCount } from '../common/lists.js';
 import { valueText } from '../common/numbers.js';
 
 /** The least-squares line through a series, as a function of time. Undefined for fewer than two values. */
@@ -28,6 +31,16 @@ function fitLine({ values, start, step }: Series): ((time: Seconds) => number) |
   return (time) => atEpoch + time * slope;
 }
 
+function percentileLine(n: number): Transform {
+  return {
+    key: `nPercentile ${n}`,
+    reach: 'range',
+    fillsGaps: 'alike',
+    thinning: 'mean',
+    apply: ({ values }) => ({ values: new Float64Array(values.length).fill(reduceAll(percentileReducer(n), values)) }),
+  };
+}
+
 export const lines = [
   defineFunction({
     name: 'aggregateLine',
@@ -40,6 +53,8 @@ export const lines = [
       keepStep: p.withDefault(p.boolean(), false),
     },
     summaries: ({ func }) => [func.name],
+    keepsInterval: ({ keepStep }) => !keepStep,
+    passes: passesOffset,
     run: ({ seriesList, func, keepStep }, context) =>
       context.map(seriesList, (series) => {
         const value = context.summary(series, func.name);
@@ -59,11 +74,14 @@ export const lines = [
     examples: ['nPercentile(servers.web01.cpu.user, 95)'],
     params: { seriesList: p.seriesList(), n: p.percent() },
     selective: true,
+    transform: ({ n }) => percentileLine(n),
+    summaries: (_, need) => judgesByCount(need),
     async run({ seriesList, n }, context) {
       const results = await context.map(seriesList, (series) => {
-        const value = reduceAll(percentileReducer(n), series.values);
-        if (Number.isNaN(value)) return [];
-        const values = context.allocate(Math.trunc((series.end - series.start) / series.step)).fill(value);
+        if (!hasValues(series, context)) return [];
+        const line = context.transformed(series);
+        const length = Math.trunc((series.end - series.start) / series.step);
+        const values = length === line.length ? line : context.allocate(length).fill(line[0]!);
         const changes = { values, wholeNumbers: series.wholeNumbers };
         return derivedSeries(
           series,
@@ -79,6 +97,7 @@ export const lines = [
   defineFunction({
     name: 'linearRegression',
     group: 'Calculate',
+    byStep: true,
     doc: 'The straight line that best fits each series between ``startSourceAt`` and ``endSourceAt``, which default to the range. A series with fewer than two values there is left out.',
     examples: ['linearRegression(servers.db01.disk.used, "-1d")'],
     params: { seriesList: p.lazySeriesList(), startSourceAt: p.optional(p.date()), endSourceAt: p.optional(p.date()) },

@@ -1,6 +1,6 @@
 import type { Seconds } from '../../../base/time.js';
 import { derivedSeries, mapValues } from '../../series/derive.js';
-import type { Need } from '../../series/need.js';
+import type { OwnNeed } from '../../series/need.js';
 import { average, meetsXFilesFactor } from '../../series/reducers.js';
 import { isAggregated } from '../../series/resample.js';
 import type { Series } from '../../series/series.js';
@@ -47,7 +47,7 @@ async function mapWindows(
   const { history, list } = await evaluateWithHistory(seriesList, windowSize, context);
   const size = 'points' in windowSize ? windowSize.text : `"${windowSize.text}"`;
   return context.map(list, async (series) => {
-    // Where there were too many points to read, the window is the nearest number of buckets.
+    // Where a rollup's rows stand in for the points, the window is the nearest number of buckets.
     const isEstimate = !('points' in windowSize) && isAggregated(series);
     let width = 'points' in windowSize ? windowSize.points : Math.floor(history / series.step);
     if (isEstimate) width = Math.max(1, Math.round(history / series.step));
@@ -78,10 +78,15 @@ function moveWindow(
   return mapWindows(`moving${text.charAt(0).toUpperCase()}${text.slice(1).toLowerCase()}`, args, compute, context);
 }
 
-/** A window of time slides from point to point, so no bucket has its total or its peak. */
-function windowNeed(size: WindowSize, { name }: Aggregation): Omit<Need, 'by'> | undefined {
-  const isExact = name === 'sum' || name === 'min' || name === 'max';
-  return isExact && !('points' in size) ? { aggregation: name, everyPoint: 'if-affordable' } : undefined;
+/** A window that is counted in points, and one that only smooths, are defined by step. */
+function isByStep(size: WindowSize, { name }: Aggregation): boolean {
+  return 'points' in size || name === 'average' || name === 'avg_zero' || name === 'median';
+}
+
+/** Any other slides from point to point. Its total or its peak takes in all the points that share a slot. */
+function windowNeed(size: WindowSize, { name }: Aggregation): OwnNeed | undefined {
+  const takesEvery = (name === 'sum' || name === 'min' || name === 'max') && !('points' in size);
+  return takesEvery ? { kind: 'points', aggregation: name } : undefined;
 }
 
 const WINDOW_DOC =
@@ -94,6 +99,7 @@ function movingBy(by: string, noun: string): FunctionDefinition {
     doc: `Replaces each point with the ${noun} of a trailing window.\n\n${WINDOW_DOC}`,
     examples: [`moving${by}(servers.web01.cpu.user, 10)`, `moving${by}(servers.web02.cpu.user, "5min", 0.5)`],
     params: { ...windowParams, xFilesFactor: p.optional(p.float()) },
+    byStep: ({ windowSize }) => isByStep(windowSize, aggregationNamed(by.toLowerCase())),
     needs: ({ windowSize }) => windowNeed(windowSize, aggregationNamed(by.toLowerCase())),
     run: (args, context) => moveWindow(args, aggregationNamed(by.toLowerCase()), context),
   });
@@ -143,6 +149,7 @@ export const moving = [
     doc: `Replaces each point with \`\`func\`\` of the values in a trailing window.\n\n${WINDOW_DOC}`,
     examples: ['movingWindow(servers.web01.cpu.user, "10min", "stddev")'],
     params: { ...windowParams, func: p.withDefault(p.aggregation(), 'average'), xFilesFactor: p.optional(p.float()) },
+    byStep: ({ windowSize, func }) => isByStep(windowSize, func),
     needs: ({ windowSize, func }) => windowNeed(windowSize, func),
     run: (args, context) => moveWindow(args, args.func, context),
   }),
@@ -150,6 +157,7 @@ export const moving = [
   defineFunction({
     name: 'exponentialMovingAverage',
     group: 'Calculate',
+    byStep: true,
     doc: 'Smooths each series. It starts from the mean of one window of history, and each new value weighs ``2 / (windowSize + 1)``, with an interval counted in seconds. Rounded to 6 places.',
     examples: ['exponentialMovingAverage(servers.web01.cpu.user, 10)'],
     params: windowParams,
@@ -177,6 +185,7 @@ export const moving = [
   defineFunction({
     name: 'stdev',
     group: 'Calculate',
+    byStep: true,
     doc: 'The population standard deviation of the last ``points`` points. No history is fetched. A result is a gap unless at least the share ``windowTolerance`` of its window has values.',
     examples: ['stdev(servers.web01.cpu.user, 10)'],
     params: { seriesList: p.seriesList(), points: p.integer(1), windowTolerance: p.withDefault(p.float(), 0.1) },

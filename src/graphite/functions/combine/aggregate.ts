@@ -4,8 +4,8 @@ import { percentileReducer } from '../../series/percentile.js';
 import type { Reducer } from '../../series/reducers.js';
 import { generalText } from '../../text/python-numbers.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
-import { passesAll, passesCombined } from '../api/needs.js';
-import { aggregationNamed } from '../api/params.js';
+import { combinesBy, passesAll } from '../api/needs.js';
+import { type Aggregation, aggregationNamed } from '../api/params.js';
 import { aggregateSeries } from '../common/aggregate-series.js';
 import { align, pathExpressionsOf } from '../common/align.js';
 import { longestLength, reduceRows } from '../common/columns.js';
@@ -20,7 +20,7 @@ function combiner(by: string, doc: string, aliases?: readonly string[]): Functio
     doc,
     examples: [`${by}Series(servers.web*.cpu.user)`],
     params: { seriesLists: p.many(p.seriesList()) },
-    passes: (need) => passesCombined(need, aggregation.name),
+    ...combinesBy(() => aggregation.name),
     async run({ seriesLists }, context) {
       const list = seriesLists.flat();
       const isLoneFactor = by === 'multiply' && seriesLists.length === 1 && list.length === 1;
@@ -51,7 +51,7 @@ export const aggregates = [
     doc: 'Combines all series into one with ``func``. A point is a gap unless at least the share ``xFilesFactor`` of the series has a value there.',
     examples: ['aggregate(servers.web*.cpu.user, "median")'],
     params: { seriesList: p.seriesList(), func: p.aggregation(), xFilesFactor: p.optional(p.float()) },
-    passes: (need, { func }) => passesCombined(need, func.name),
+    ...combinesBy(({ func }: { readonly func: Aggregation }) => func.name),
     run: async ({ seriesList, func, xFilesFactor }, context) =>
       seriesList.length === 0 ? [] : [await aggregateSeries(seriesList, func, context, xFilesFactor)],
   }),
@@ -60,6 +60,7 @@ export const aggregates = [
     name: 'countSeries',
     aliases: ['count'],
     group: 'Combine',
+    byStep: true,
     doc: 'A flat line at the number of series, whether or not they have values.',
     examples: ['countSeries(servers.*.cpu.user)'],
     params: { seriesLists: p.rest(p.seriesList()) },
@@ -79,6 +80,7 @@ export const aggregates = [
   defineFunction({
     name: 'percentileOfSeries',
     group: 'Combine',
+    byStep: true,
     doc: 'The ``n``-th percentile across the series at each point. It is one of their values, unless ``interpolate`` is true.',
     examples: ['percentileOfSeries(servers.*.cpu.user, 95)'],
     params: { seriesList: p.seriesList(), n: p.percent(), interpolate: p.withDefault(p.boolean(), false) },
@@ -94,6 +96,7 @@ export const aggregates = [
   defineFunction({
     name: 'powSeries',
     group: 'Combine',
+    byStep: true,
     doc: 'Raises the first series to the power of the second at each point, the result to the power of the third, and so on.',
     examples: ['powSeries(servers.web01.cpu.user, lab.ratio)'],
     params: { seriesList: p.many(p.seriesList()) },

@@ -1,13 +1,12 @@
 import { excerpt } from '../../../base/excerpt.js';
 import { badRequest } from '../../../base/failure.js';
 import { compareCodePoints } from '../../paths/code-points.js';
-import type { Need } from '../../series/need.js';
 import { reducerNamed } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { tagValue } from '../../tags/tagged-name.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition, type Param } from '../api/define-function.js';
-import { passesAll, passesCombined } from '../api/needs.js';
+import { combinesBy, passesAll } from '../api/needs.js';
 import { AGGREGATION_NAMES, aggregationNamed, type Aggregation } from '../api/params.js';
 import { aggregateSeries } from '../common/aggregate-series.js';
 import { groupSeries } from '../common/lists.js';
@@ -37,9 +36,9 @@ const callbackParam: Param<Callback> = {
   },
 };
 
-function passesCallback(need: Need, { callback }: { readonly callback: Callback }): Need | undefined {
-  return passesCombined(need, typeof callback === 'string' ? reducerNamed(callback) : callback.name);
-}
+const combinesByCallback = combinesBy(({ callback }: { readonly callback: Callback }) =>
+  typeof callback === 'string' ? reducerNamed(callback) : callback.name,
+);
 
 /** One series for each group, named by its key. */
 async function combineGroups(
@@ -75,7 +74,7 @@ function withWildcards(by: string, verb: string): FunctionDefinition {
     doc: `${verb} the series whose names are the same once the nodes at each \`\`position\`\` are taken out.`,
     examples: [`${by}SeriesWithWildcards(servers.web*.cpu.*, 1)`],
     params: { seriesList: p.seriesList(), position: p.rest(p.node()) },
-    passes: (need) => passesCombined(need, aggregationNamed(by).name),
+    ...combinesBy(() => aggregationNamed(by).name),
     run: ({ seriesList, position }, context) =>
       combineGroups(seriesList, nameWithoutNodes(position), aggregationNamed(by), context),
   });
@@ -92,7 +91,7 @@ export const grouping = [
     doc: 'Combines with ``func`` the series whose names are the same once the nodes at each ``position`` are taken out.',
     examples: ['aggregateWithWildcards(servers.web*.cpu.*, "max", 1)'],
     params: { seriesList: p.seriesList(), func: p.aggregation(), position: p.rest(p.node()) },
-    passes: (need, { func }) => passesCombined(need, func.name),
+    ...combinesBy(({ func }: { readonly func: Aggregation }) => func.name),
     run: ({ seriesList, func, position }, context) =>
       combineGroups(seriesList, nameWithoutNodes(position), func, context),
   }),
@@ -103,7 +102,7 @@ export const grouping = [
     doc: 'Combines with ``callback`` the series that have the same node or tag, and names each result after it.',
     examples: ['groupByNode(servers.*.cpu.*, 3, "sum")'],
     params: { seriesList: p.seriesList(), nodeNum: p.nodeOrTag(), callback: p.withDefault(callbackParam, 'average') },
-    passes: passesCallback,
+    ...combinesByCallback,
     run: ({ seriesList, nodeNum, callback }, context) =>
       combineGroups(seriesList, (series) => nodeKey(series, [nodeNum]), callback, context),
   }),
@@ -114,7 +113,7 @@ export const grouping = [
     doc: 'Combines with ``callback`` the series that agree in all the given nodes or tags, and names each result after them.',
     examples: ['groupByNodes(servers.*.*.*, "max", 1, 2)'],
     params: { seriesList: p.seriesList(), callback: callbackParam, nodes: p.rest(p.nodeOrTag()) },
-    passes: passesCallback,
+    ...combinesByCallback,
     run: ({ seriesList, callback, nodes }, context) =>
       combineGroups(seriesList, (series) => nodeKey(series, nodes), callback, context),
   }),
@@ -129,7 +128,7 @@ export const grouping = [
       callback: callbackParam,
       tags: p.many(p.shownAs(p.string(), { type: 'tag' })),
     },
-    passes: passesCallback,
+    ...combinesByCallback,
     async run({ seriesList, callback, tags }, context) {
       const names = new Set(seriesList.map((series) => series.tags.name));
       const keepsName = tags.includes('name') || names.size === 1;
@@ -170,6 +169,7 @@ export const grouping = [
     name: 'reduceSeries',
     aliases: ['reduce'],
     group: 'Combine',
+    byStep: true,
     doc: 'Calls ``reduceFunction`` once for each set of series that agree up to ``reduceNode``. Its arguments are the series whose ``reduceNode`` is each of ``reduceMatchers``, in that order. A set that lacks one of them is left out.',
     examples: ['reduceSeries(mapSeries(servers.web*.cpu.*, 1), "diffSeries", 3, "user", "system")'],
     params: {
@@ -214,6 +214,7 @@ export const grouping = [
       newName: p.optional(p.string()),
     },
     selective: true,
+    passes: passesAll,
     async run({ seriesList, nodeNum, templateFunction, newName }, context) {
       const lastInput = seriesList.at(-1);
       if (!lastInput) return [];
@@ -229,9 +230,12 @@ export const grouping = [
         // Concatenation copies nothing, so thousands of long targets cost little until each is read.
         return pieces.reduce((text, piece) => text + prefix + piece);
       };
-      const lists = await context.evaluate(await context.map(prefixes, (prefix) => fill(templateFunction, prefix)));
+      const targets = await context.map(prefixes, (prefix) => fill(templateFunction, prefix));
+      const lists = await context.evaluate(targets, context.need);
       const labelled = await context.map(prefixes, (prefix, i) => {
-        const changes = { pathExpression: prefix, start: lastInput.start, end: lastInput.end };
+        // graphite-web gives every result its input's times. Under a need, those are of other buckets.
+        const times = context.need ? {} : { start: lastInput.start, end: lastInput.end };
+        const changes = { pathExpression: prefix, ...times };
         return lists[i]!.map((series) =>
           series.with({ ...changes, name: newName ? fill(newName, prefix) : series.name }),
         );

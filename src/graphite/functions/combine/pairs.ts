@@ -2,7 +2,7 @@ import { badRequest } from '../../../base/failure.js';
 import type { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
-import { passesCombined } from '../api/needs.js';
+import { combinesBy } from '../api/needs.js';
 import { aggregationNamed, type Aggregation } from '../api/params.js';
 import { aggregateSeries } from '../common/aggregate-series.js';
 
@@ -36,7 +36,7 @@ function pairwise(by: string, doc: string): FunctionDefinition {
     doc,
     examples: [`${by}SeriesLists(servers.web*.cpu.user, servers.web*.cpu.system)`],
     params: twoLists,
-    passes: (need) => passesCombined(need, aggregationNamed(by).name),
+    ...combinesBy(() => aggregationNamed(by).name),
     run: (lists, context) => aggregatePairs(lists, aggregationNamed(by), context),
   });
 }
@@ -51,7 +51,7 @@ export const pairs = [
     doc: 'Combines with ``func`` the series at the same place in two lists of equal length.',
     examples: ['aggregateSeriesLists(servers.web*.cpu.user, servers.web*.cpu.idle, "max")'],
     params: { ...twoLists, func: p.aggregation(), xFilesFactor: p.optional(p.float()) },
-    passes: (need, { func }) => passesCombined(need, func.name),
+    ...combinesBy(({ func }: { readonly func: Aggregation }) => func.name),
     run: (args, context) => aggregatePairs(args, args.func, context, args.xFilesFactor),
   }),
 ];

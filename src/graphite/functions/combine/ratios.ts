@@ -87,6 +87,7 @@ export const ratios = [
     name: 'asPercent',
     aliases: ['pct'],
     group: 'Combine',
+    byStep: true,
     doc: 'Each series as a percentage of ``total``: a number, one series, or as many series, paired in order of name. With no total, their sum is used.\n\nWith ``nodes``, series are paired with the totals that have the same nodes or tags, and one with no partner is all gaps.',
     examples: ['asPercent(servers.web01.cpu.*)', 'asPercent(servers.*.disk.used, servers.*.disk.total, 1)'],
     params: { seriesList: p.seriesList(), total: p.optional(totalParam), nodes: p.rest(p.nodeOrTag()) },
@@ -112,6 +113,7 @@ export const ratios = [
   defineFunction({
     name: 'divideSeries',
     group: 'Combine',
+    byStep: true,
     doc: 'Divides each series by one divisor series. Dividing by zero gives a gap, and a missing divisor gives nothing but gaps.',
     examples: ['divideSeries(apps.shop.orders.*, apps.shop.orders)'],
     params: { dividendSeriesList: p.seriesList(), divisorSeries: { ...p.seriesList(), synonym: 'divisorSeriesList' } },
@@ -135,6 +137,7 @@ export const ratios = [
   defineFunction({
     name: 'divideSeriesLists',
     group: 'Combine',
+    byStep: true,
     doc: 'Divides each series of the first list by the series at the same place in the second.',
     examples: ['divideSeriesLists(servers.*.disk.used, servers.*.disk.total)'],
     params: { dividendSeriesList: p.seriesList(), divisorSeriesList: p.seriesList() },
@@ -145,6 +148,7 @@ export const ratios = [
   defineFunction({
     name: 'weightedAverage',
     group: 'Combine',
+    byStep: true,
     doc: 'The mean of the first list, with each series weighted by the series of the second list that has the same ``nodes``.',
     examples: ['weightedAverage(stats.timers.api.*.mean, stats.timers.api.*.count, 3)'],
     params: { seriesListAvg: p.seriesList(), seriesListWeight: p.seriesList(), nodes: p.rest(p.nodeOrTag()) },

@@ -1,11 +1,13 @@
+import type { Sampling } from '../../series/need.js';
 import type { ReducerName } from '../../series/reducers.js';
+import { storedSpan } from '../../series/resample.js';
 import { Series } from '../../series/series.js';
 import type { Tags } from '../../tags/tagged-name.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import type { Aggregation } from '../api/params.js';
-import { align, pathExpressionsOf } from './align.js';
+import { align, type CommonGrid, pathExpressionsOf } from './align.js';
 import { aggregateColumns } from './columns.js';
-import { combineSamplings } from './combine-samplings.js';
+import { combinedCounts } from './combined-counts.js';
 
 /** Whether the aggregation of whole numbers, or of any, is one that Python holds as an integer. */
 export function yieldsIntegers(name: ReducerName, inputIsWhole: boolean): boolean {
@@ -17,6 +19,19 @@ export function sharedTags(list: SeriesList): Tags {
   return Object.fromEntries(Object.entries(list[0]!.tags).filter(isShared));
 }
 
+/** A combination covers the stored points of all its series, at the longest of their intervals. */
+function combinedSampling(list: SeriesList, grid: CommonGrid): Sampling | undefined {
+  if (!list.every(({ sampling }) => sampling)) return undefined;
+  let [start, end, interval] = [Infinity, -Infinity, 0];
+  for (const series of list) {
+    const stored = storedSpan(series);
+    [start, end] = [Math.min(start, stored.start), Math.max(end, stored.end)];
+    interval = Math.max(interval, series.sampling!.interval);
+  }
+  const { aggregation } = list[0]!.sampling!;
+  return { interval, aggregation, lead: Math.max(0, start - grid.start), trail: Math.max(0, grid.end - end) };
+}
+
 /** One series from a list that is not empty. It keeps the tags that all of them share. */
 export async function aggregateSeries(
   list: SeriesList,
@@ -24,19 +39,22 @@ export async function aggregateSeries(
   context: FunctionContext,
   xFilesFactor = context.xFilesFactor,
 ): Promise<Series> {
-  const aligned = await align(list, context);
-  const { columns, sampling } = await combineSamplings(list, aligned, aggregation.name, xFilesFactor, context);
+  const { grid, columns } = await align(list, context);
   const aggregatedBy = aggregation.text.replace(/Series$/, '');
   const name = `${aggregatedBy}Series(${pathExpressionsOf(list).join(',')})`;
-  const values = await aggregateColumns(columns, aggregation.name, xFilesFactor, context);
+  const { need } = context;
+  const isCounted = need?.kind === 'buckets' && need.aggregation === 'count' && list.every(({ sampling }) => sampling);
+  const values = await (isCounted
+    ? combinedCounts(list, aggregation.name, context)
+    : aggregateColumns(columns, aggregation.name, xFilesFactor, context));
   const wholeNumbers = yieldsIntegers(
     aggregation.name,
     list.every((series) => series.wholeNumbers),
   );
   return new Series({
     name,
-    ...aligned.grid,
-    sampling,
+    ...grid,
+    sampling: combinedSampling(list, grid),
     values,
     xFilesFactor,
     wholeNumbers,

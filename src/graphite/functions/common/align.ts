@@ -4,7 +4,6 @@ import type { Seconds } from '../../../base/time.js';
 import { BucketFolder } from '../../series/bucket-folder.js';
 import { alignUp } from '../../series/grid.js';
 import { reducerNamed } from '../../series/reducers.js';
-import { isAggregated } from '../../series/resample.js';
 import { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { aggregationOf } from '../api/needs.js';
@@ -49,13 +48,15 @@ export function valuesAtStep(series: Series, step: Seconds): Float64Array {
   return foldByTime(series, new BucketFolder({ start: series.start, step, length }, aggregation));
 }
 
-function foldByTime({ start, step, values }: Series, folder: BucketFolder): Float64Array {
-  values.forEach((value, i) => folder.add(start + i * step, value));
+function foldByTime({ start, step, values }: Series, folder: BucketFolder, earliest = -Infinity): Float64Array {
+  values.forEach((value, i) => folder.add(Math.max(earliest, start + i * step), value));
   return folder.values;
 }
 
 export async function align(list: SeriesList, context: FunctionContext): Promise<Aligned> {
-  if (list.some(isAggregated) && list.every(({ sampling }) => sampling)) return alignByTime(list, context);
+  const isMet = list.every(({ sampling }) => sampling);
+  if (isMet && list.some(({ start, step }) => start !== list[0]!.start || step !== list[0]!.step))
+    return alignByTime(list, context);
   const grid = commonGrid(list);
   const hasOneStep = list.every((series) => series.step === grid.step);
   const columns = hasOneStep
@@ -74,8 +75,10 @@ async function alignByTime(list: SeriesList, context: FunctionContext): Promise<
   const end = start + alignUp(list.reduce((most, series) => Math.max(most, series.end), start) - start, step);
   const columns = await context.map(list, (series) => {
     if (series.start === start && series.step === step) return series.values;
-    const folder = new BucketFolder({ start, step, length: (end - start) / step }, series.sampling!.aggregation);
-    return foldByTime(series, folder);
+    const aggregation = context.need?.kind === 'buckets' ? series.sampling!.aggregation : 'mean';
+    const folder = new BucketFolder({ start, step, length: (end - start) / step }, aggregation);
+    // A finer series can begin a little earlier, and a total or a peak must not lose those points.
+    return foldByTime(series, folder, aggregation === 'mean' ? -Infinity : start);
   });
   return { grid: { start, end, step, hasDetectedStep: true }, columns };
 }

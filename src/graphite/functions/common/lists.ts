@@ -1,6 +1,8 @@
 import { getOrInsert } from '../../../base/collections.js';
 import { badRequest } from '../../../base/failure.js';
 import { compareCodePoints } from '../../paths/code-points.js';
+import type { Need } from '../../series/need.js';
+import type { ReducerName } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 
@@ -20,6 +22,15 @@ export async function keepWhere(
 ): Promise<Series[]> {
   const verdicts = await context.map(list, passes);
   return list.filter((_, i) => verdicts[i]);
+}
+
+/** The `summaries` for `hasValues`. The values at hand will do, unless a transform further out has changed them. */
+export function judgesByCount(need: Need | undefined): ReducerName[] {
+  return need?.transforms.length ? ['count'] : [];
+}
+
+export function hasValues(series: Series, context: FunctionContext): boolean {
+  return context.summary(series, 'count') > 0;
 }
 
 export type Order = 'highest' | 'lowest';

@@ -1,20 +1,16 @@
-import type { Seconds } from '../../../base/time.js';
 import { isAggregated } from '../../series/resample.js';
 import type { Series } from '../../series/series.js';
 import type { FunctionContext } from '../api/context.js';
 import { roundTo6 } from './numbers.js';
 import { mapValuesWithPauses } from './pauses.js';
 
-/** The time that one point of a series stands for, for a function that multiplies or divides by it. */
-export function intervalOf({ step, sampling }: Series, by: string, context: FunctionContext): Seconds {
-  if (sampling?.intervalChanges) {
-    context.warn(`${by} is approximate: a series changes its interval within the range, and the newest is used`);
-  }
-  return sampling?.interval ?? step;
-}
-
-/** Graphite rounds each point to 6 places. That is the same for a bucket's peak, and near enough for its mean. */
-export async function roundUnlessSum(series: Series, values: Float64Array, context: FunctionContext) {
+/**
+ * The function's `transformed` values, rounded to 6 places as Graphite rounds each point. That is the same for a
+ * bucket's peak and near enough for its mean, but not for a sum, or for what further transforms have made of them.
+ */
+export async function roundedResult(series: Series, context: FunctionContext): Promise<Float64Array> {
+  const values = context.transformed(series);
   const isSum = isAggregated(series) && series.sampling!.aggregation === 'sum';
-  return isSum ? values : mapValuesWithPauses(values, roundTo6, context);
+  const isChanged = series.sampling !== undefined && context.need?.transforms.at(-1)?.isRounded !== true;
+  return isSum || isChanged ? values : mapValuesWithPauses(values, roundTo6, context);
 }

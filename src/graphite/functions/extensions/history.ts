@@ -13,6 +13,7 @@ function baseline(name: 'baseline' | 'baselineAberration', doc: string): Functio
   return defineFunction({
     name,
     group: 'Calculate',
+    byStep: true,
     extension: true,
     selective: true,
     doc,

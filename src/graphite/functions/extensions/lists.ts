@@ -75,17 +75,21 @@ export const lists = [
     doc: 'Like ``removeEmptySeries``, with zeros counted as gaps.',
     examples: ['removeZeroSeries(lab.{zero,ramp})'],
     params: { seriesList: p.seriesList(), xFilesFactor: p.optional(p.float()) },
-    run: ({ seriesList, xFilesFactor = 0 }, context) =>
-      keepWhere(
-        seriesList,
-        ({ values }) => meetsXFilesFactor(countWhere(values, Boolean), values.length, xFilesFactor),
-        context,
-      ),
+    passes: (need, { xFilesFactor }) => (xFilesFactor ? undefined : need),
+    summaries: ({ xFilesFactor }) => (xFilesFactor ? [] : ['min', 'max']),
+    run({ seriesList, xFilesFactor }, context) {
+      const isKept = (series: Series): boolean =>
+        xFilesFactor
+          ? meetsXFilesFactor(countWhere(series.values, Boolean), series.values.length, xFilesFactor)
+          : context.summary(series, 'min') < 0 || context.summary(series, 'max') > 0;
+      return keepWhere(seriesList, isKept, context);
+    },
   }),
 
   defineFunction({
     name: 'countValues',
     group: 'Combine',
+    byStep: true,
     extension: true,
     selective: true,
     doc: 'One series for each whole number that occurs, in rising order: how many series have that value at each point. Fractions are cut off. With more than ``valuesLimit`` numbers, the result is one series of zeros named ``valuesLimitReached``.',
@@ -115,6 +119,7 @@ export const lists = [
   defineFunction({
     name: 'heatMap',
     group: 'Transform',
+    byStep: true,
     extension: true,
     doc: 'Turns the cumulative buckets of a histogram into separate ones. Series are sorted by the sum of the first five points that all of them have, and each but the lowest has the one below it subtracted.',
     examples: ['heatMap(stats.timers.api.login.{mean,upper_90})'],
@@ -143,6 +148,7 @@ export const lists = [
     doc: 'Like ``integral``, but the total falls to 0 wherever ``resettingSeries`` has a value that is not 0.',
     examples: ['integralWithReset(apps.shop.orders, lab.sparse)'],
     params: { seriesList: p.seriesList(), resettingSeries: p.seriesList() },
+    thinning: 'last',
     run({ seriesList, resettingSeries }, context) {
       const resets = onlySeries(resettingSeries, 'resettingSeries');
       return context.map(seriesList, (series) => {
@@ -162,6 +168,7 @@ export const lists = [
   defineFunction({
     name: 'powSeriesLists',
     group: 'Combine',
+    byStep: true,
     extension: true,
     doc: 'Raises each series of the first list to the power of its partner in the second. Both are sorted by name and paired by place, and a single exponent serves for all. With ``matching``, or lists of different lengths, partners have the same name. ``default`` is the exponent of a series that has no partner.',
     examples: ['powSeriesLists(servers.web*.cpu.user, lab.ratio)'],

@@ -57,6 +57,7 @@ function tukey(side: 'Above' | 'Below'): FunctionDefinition {
     doc: `The \`\`n\`\` series with the most outliers: values at least \`\`basis\`\` interquartile ranges ${side === 'Above' ? 'above the upper' : 'below the lower'} quartile of all the series' values. A positive \`\`interval\`\` looks only at that many last points, or that much time; a negative one leaves them out.`,
     examples: [`tukey${side}(servers.*.cpu.user, 0.1, 2)`],
     params: { seriesList: p.seriesList(), basis: p.float(), n: p.integer(1), interval: recentParam },
+    byStep: ({ interval }) => typeof interval === 'number' && interval !== 0,
     async run({ seriesList, basis, n, interval }, context) {
       const pooled = context.allocate(seriesList.reduce((total, { values }) => total + values.length, 0));
       let size = 0;
@@ -120,6 +121,7 @@ export const statistics = [
     name: 'exponentialWeightedMovingAverage',
     aliases: ['ewma'],
     group: 'Calculate',
+    byStep: true,
     extension: true,
     doc: 'Smooths each series, starting from its first value. Each new value has the weight ``alpha``. Gaps stay gaps.',
     examples: ['ewma(servers.web01.cpu.user, 0.1)'],
@@ -139,6 +141,7 @@ export const statistics = [
   defineFunction({
     name: 'pearson',
     group: 'Calculate',
+    byStep: true,
     extension: true,
     doc: "Pearson's correlation of two series over the last ``windowSize`` points. Points where either has a gap are skipped, and a flat window gives a gap.",
     examples: ['pearson(servers.web01.cpu.user, servers.web01.cpu.idle, 10)'],
@@ -180,6 +183,7 @@ export const statistics = [
   defineFunction({
     name: 'polyfit',
     group: 'Calculate',
+    byStep: true,
     extension: true,
     doc: 'The polynomial of that ``degree`` that best fits each series, continued for ``offset`` past its end. With too few values to fix it, the result is all gaps.',
     examples: ['polyfit(servers.db01.disk.used, 2, "1h")'],

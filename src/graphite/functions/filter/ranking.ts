@@ -1,5 +1,5 @@
 import { compareCodePoints } from '../../paths/code-points.js';
-import { reduceAll, REDUCERS, type ReducerName, variance } from '../../series/reducers.js';
+import type { ReducerName } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
@@ -82,9 +82,10 @@ export const ranking = [
     doc: 'The ``n`` series with the greatest variance, in that order. A series with no values is left out.',
     examples: ['mostDeviant(servers.*.cpu.user, 2)'],
     params: { seriesList: p.seriesList(), n: p.integer() },
+    ...judgesBy(() => ['stddev']),
     async run({ seriesList, n }, context) {
-      const filled = await keepWhere(seriesList, ({ values }) => reduceAll(REDUCERS.count, values) > 0, context);
-      return (await rankBy(filled, ({ values }) => reduceAll(variance, values), 'highest', context)).slice(0, n);
+      const filled = await keepWhere(seriesList, (series) => context.summary(series, 'stddev') >= 0, context);
+      return (await rank(filled, 'stddev', 'highest', context)).slice(0, n);
     },
   }),
 

@@ -1,12 +1,12 @@
 import { percentileReducer } from '../../series/percentile.js';
-import { count, max, meetsXFilesFactor, reduceAll } from '../../series/reducers.js';
+import { count, meetsXFilesFactor, reduceAll } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { judgesBy, passesAll } from '../api/needs.js';
 import { aggregationNamed, type Aggregation } from '../api/params.js';
 import { reduceRows } from '../common/columns.js';
-import { keepWhere } from '../common/lists.js';
+import { hasValues, judgesByCount, keepWhere } from '../common/lists.js';
 
 /** A series with no values counts as lower than any threshold. */
 const COMPARISONS = {
@@ -129,13 +129,15 @@ export const seriesFilters = [
     doc: 'Drops the series that have no values, or in which less than the share ``xFilesFactor`` of the points has one.',
     examples: ['removeEmptySeries(servers.*.cpu.user)'],
     params: { seriesList: p.seriesList(), xFilesFactor: p.optional(p.float()) },
-    passes: (need, { xFilesFactor }) => (xFilesFactor || need.rate ? undefined : need),
-    run: ({ seriesList, xFilesFactor = 0 }, context) =>
-      keepWhere(
-        seriesList,
-        ({ values }) => meetsXFilesFactor(reduceAll(count, values), values.length, xFilesFactor),
-        context,
-      ),
+    passes: (need, { xFilesFactor }) => (xFilesFactor ? undefined : need),
+    summaries: ({ xFilesFactor }, need) => (xFilesFactor ? [] : judgesByCount(need)),
+    run({ seriesList, xFilesFactor }, context) {
+      const isKept = (series: Series): boolean =>
+        xFilesFactor
+          ? meetsXFilesFactor(reduceAll(count, series.values), series.values.length, xFilesFactor)
+          : hasValues(series, context);
+      return keepWhere(seriesList, isKept, context);
+    },
   }),
 
   defineFunction({
@@ -155,6 +157,7 @@ export const seriesFilters = [
   defineFunction({
     name: 'removeBetweenPercentile',
     group: 'Filter Series',
+    byStep: true,
     doc: 'Drops the series that, at every point, lie strictly between the ``n``-th and the ``100 - n``-th percentile of all series.',
     examples: ['removeBetweenPercentile(servers.*.cpu.*, 80)'],
     params: { seriesList: p.seriesList(), n: p.float() },
@@ -175,15 +178,15 @@ export const seriesFilters = [
   defineFunction({
     name: 'useSeriesAbove',
     group: 'Filter Series',
-    doc: 'For each series that goes above ``value``, yields instead the target that its name becomes when ``search`` is replaced with ``replace``. As in graphite-web, a series with a gap is skipped; ``transformNull`` and ``aliasByNode`` around it prevent that.',
+    doc: 'For each series that goes above ``value``, yields instead the target that its name becomes when ``search`` is replaced with ``replace``. Unlike graphite-web, it does not skip a series that has a gap.',
     examples: ['useSeriesAbove(stats.timers.api.*.count, 100, "count", "mean")'],
     params: { seriesList: p.seriesList(), value: p.float(), search: p.regex(), replace: p.string() },
     check: ({ search, replace }) => search.replacement(replace),
+    ...judgesBy(() => ['max']),
     async run({ seriesList, value, search, replace }, context) {
-      const isAbove = ({ values }: Series): boolean => !values.includes(NaN) && reduceAll(max, values) > value;
-      const chosen = await keepWhere(seriesList, isAbove, context);
+      const chosen = await keepWhere(seriesList, (series) => context.summary(series, 'max') > value, context);
       const targets = await context.map(chosen, ({ name }) => search.replace(name, replace, context));
-      const lists = await context.evaluate(targets);
+      const lists = await context.evaluate(targets, context.need);
       return lists.flat().filter(({ values }) => values.length > 0);
     },
   }),

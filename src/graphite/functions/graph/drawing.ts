@@ -100,6 +100,7 @@ export const drawing = [
   defineFunction({
     name: 'stacked',
     group: 'Graph',
+    byStep: true,
     doc: 'Piles series on each other as filled areas, so that their values become running totals. A pile goes on across the targets of a request; ``stack`` names a separate one.',
     examples: ['stacked(servers.web01.cpu.*)'],
     params: {

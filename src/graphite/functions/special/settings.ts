@@ -1,10 +1,10 @@
 import { renamedSeries } from '../../series/derive.js';
-import type { Need, PointAggregation } from '../../series/need.js';
+import { DRAWN, type Need, type PointAggregation } from '../../series/need.js';
 import type { ReducerName } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { floatText } from '../../text/python-numbers.js';
 import { defineFunction, p } from '../api/define-function.js';
-import { aggregationOf, passesAll } from '../api/needs.js';
+import { aggregationOf, passesAll, reducedBy } from '../api/needs.js';
 
 function consolidatedBy(series: Series, func: string): Series {
   return renamedSeries(
@@ -15,21 +15,20 @@ function consolidatedBy(series: Series, func: string): Series {
   );
 }
 
-/** The mean is what a series is drawn by anyway. */
 function drawnBy(reducer: ReducerName): PointAggregation | undefined {
-  return reducer === 'average' || reducer === 'count' ? undefined : aggregationOf(reducer);
+  return reducer === 'count' ? undefined : aggregationOf(reducer);
 }
 
-/** A rate around it that is only drawn takes on its aggregation. */
+/** A function around it that is only drawn takes on its aggregation. */
 function passesDrawn(need: Need, aggregation: PointAggregation | undefined): Need {
-  return need.aggregation || need.everyPoint ? need : { ...need, aggregation };
+  return need.kind === 'buckets' && !need.aggregation ? { ...need, aggregation } : need;
 }
 
 export const settings = [
   defineFunction({
     name: 'consolidateBy',
     group: 'Special',
-    doc: 'Chooses how points are merged when there are too many to show, instead of by their mean. In exact mode, ``sum``, ``max``, ``min``, ``first`` and ``last`` apply to the stored points. With ``exact: false`` only ``max`` and ``min`` do, and only directly around a path or with aliases between.',
+    doc: 'Chooses how the stored points are thinned to the step, and how values are merged when there are still too many to show.',
     examples: ['consolidateBy(servers.web01.cpu.user, "max")'],
     params: {
       seriesList: p.seriesList(),
@@ -38,11 +37,7 @@ export const settings = [
         options: ['average', 'avg', 'avg_zero', 'first', 'last', 'max', 'min', 'sum'],
       }),
     },
-    consolidation: ({ consolidationFunc: { name } }) => (name === 'max' || name === 'min' ? name : undefined),
-    needs({ consolidationFunc }) {
-      const aggregation = drawnBy(consolidationFunc.name);
-      return aggregation && { aggregation };
-    },
+    needs: ({ consolidationFunc: { name } }) => (name === 'count' ? undefined : reducedBy(name, DRAWN)),
     passes: (need, { consolidationFunc }) => passesDrawn(need, drawnBy(consolidationFunc.name)),
     run: ({ seriesList, consolidationFunc }, context) =>
       context.map(seriesList, (series) => consolidatedBy(series, consolidationFunc.text)),

@@ -1,20 +1,20 @@
 import { excerpt } from '../../../base/excerpt.js';
 import { badRequest } from '../../../base/failure.js';
 import { DAY, HOUR, MINUTE, type Seconds } from '../../../base/time.js';
-import { derivedSeries, mapValues } from '../../series/derive.js';
+import { derivedSeries } from '../../series/derive.js';
 import { alignDown, type TimeRange } from '../../series/grid.js';
-import type { Need } from '../../series/need.js';
+import type { OwnNeed } from '../../series/need.js';
 import { count, meetsXFilesFactor, type Reducer } from '../../series/reducers.js';
 import { storedSpan } from '../../series/resample.js';
 import type { Series } from '../../series/series.js';
+import { HITS } from '../../series/transform.js';
 import { parseUnit } from '../../time/interval.js';
 import { zoneOffset } from '../../time/zone.js';
 import type { FunctionContext, LazySeriesList, SeriesList } from '../api/context.js';
 import { defineFunction, p } from '../api/define-function.js';
-import { aggregationOf } from '../api/needs.js';
+import { reducedBy } from '../api/needs.js';
 import type { Aggregation } from '../api/params.js';
 import { yieldsIntegers } from '../common/aggregate-series.js';
-import { intervalOf } from '../common/stored-points.js';
 
 interface Buckets {
   readonly start: Seconds;
@@ -39,29 +39,31 @@ export function bucketValues(series: Series, { start, step, values }: Buckets, r
   }
 }
 
-/** For a series that the store has put into these buckets already. */
-function copyBuckets(series: Series, { start, step, values }: Buckets, isCount: boolean): void {
-  const { counts, interval } = series.sampling!;
+/** For a series that the store has put into these buckets already. `counts` is the same series, counted. */
+function copyBuckets(series: Series, counts: Series | undefined, { start, step, values }: Buckets): void {
+  const slots = step / series.sampling!.interval;
   series.values.forEach((value, i) => {
     const bucket = Math.round((series.start - start) / step) + i;
-    const isFilled = !counts || meetsXFilesFactor(counts[i]!, step / interval, series.xFilesFactor);
-    if (isFilled && series.start + i * step < series.end) values[bucket] = isCount ? counts![i]! : value;
+    const isFilled = !counts || meetsXFilesFactor(counts.values[i]!, slots, series.xFilesFactor);
+    if (isFilled && series.start + i * step < series.end) values[bucket] = value;
   });
 }
 
-function bucketsNeed(step: Seconds, { name }: Aggregation, onEpoch: boolean): Omit<Need, 'by'> {
-  const aggregation = aggregationOf(name);
-  return { step, origin: onEpoch ? 0 : 'start', ...(aggregation ? { aggregation } : { everyPoint: 'if-few' }) };
+function bucketsNeed(step: Seconds, { name }: Aggregation, onEpoch: boolean): OwnNeed {
+  return reducedBy(name, { kind: 'fixed', step, origin: onEpoch ? 0 : 'start' });
 }
 
 /** An `xFilesFactor` is known only once the series are there, and it takes the counts of their points. */
-async function withCountsIfNeeded(list: SeriesList, range: TimeRange, context: FunctionContext): Promise<SeriesList> {
-  const lacksCounts = list.some(({ sampling, xFilesFactor }) => sampling && !sampling.counts && xFilesFactor > 0);
-  return lacksCounts && !context.need?.everyPoint ? context.inputWith({ counted: true }, range) : list;
+async function countsIfNeeded(list: SeriesList, range: TimeRange, context: FunctionContext): Promise<SeriesList> {
+  const { need } = context;
+  const isNeeded = list.some(({ sampling, xFilesFactor }) => sampling && xFilesFactor > 0);
+  if (!isNeeded || !need || need.kind === 'points') return [];
+  return context.inputWith({ aggregation: 'count', layout: need.layout }, range);
 }
 
 function summarized(
   series: Series,
+  counts: Series | undefined,
   step: Seconds,
   func: Aggregation,
   onEpoch: boolean,
@@ -71,7 +73,7 @@ function summarized(
   const start = onEpoch ? alignDown(stored.start, step) : stored.start;
   const end = onEpoch ? alignDown(stored.end, step) + step : stored.end;
   const buckets = { start, step, values: context.allocate(Math.ceil((end - start) / step)) };
-  if (series.sampling && !context.need?.everyPoint) copyBuckets(series, buckets, func.name === 'count');
+  if (series.sampling && context.need) copyBuckets(series, counts, buckets);
   else bucketValues(series, buckets, func.reduce);
   return series.with({ ...buckets, end: undefined, wholeNumbers: yieldsIntegers(func.name, series.wholeNumbers) });
 }
@@ -107,10 +109,10 @@ function evaluateOver(input: LazySeriesList, range: TimeRange, context: Function
 }
 
 /** Spreads each rate over the buckets that its step overlaps. */
-function addHits(series: Series, rates: Float64Array, { start, step, values }: Buckets): void {
+function addHits(series: Series, { start, step, values }: Buckets): void {
   const lastBucket = values.length - 1;
   for (let i = 0; i < series.values.length; i++) {
-    const rate = rates[i]!;
+    const rate = series.values[i]!;
     if (Number.isNaN(rate)) continue;
     const from = series.start + i * series.step - start;
     const to = Math.min(from + series.step, values.length * step);
@@ -119,13 +121,6 @@ function addHits(series: Series, rates: Float64Array, { start, step, values }: B
       values[bucket] = Number.isNaN(values[bucket]) ? hits : values[bucket]! + hits;
     }
   }
-}
-
-/** The rate that gives each value's hits when it is multiplied by the series' step. */
-function ratesOf(series: Series, context: FunctionContext): Float64Array {
-  if (!series.sampling) return series.values;
-  const share = intervalOf(series, 'hitcount', context) / series.step;
-  return mapValues(series.values, (sum) => sum * share);
 }
 
 export const bucketInterval = p.shownAs(p.duration(), { suggestions: ['10min', '1h', '1d'] });
@@ -145,14 +140,16 @@ export const buckets = [
     },
     keepsInterval: true,
     needs: ({ intervalString, func, alignToFrom }) => bucketsNeed(intervalString.seconds, func, !alignToFrom),
-    run: async ({ seriesList, intervalString: { text, seconds }, func, alignToFrom }, context) =>
-      context.map(await withCountsIfNeeded(seriesList, context.range, context), (series) =>
+    async run({ seriesList, intervalString: { text, seconds }, func, alignToFrom }, context) {
+      const counts = await countsIfNeeded(seriesList, context.range, context);
+      return context.map(seriesList, (series, i) =>
         derivedSeries(
-          summarized(series, seconds, func, !alignToFrom, context),
+          summarized(series, counts[i], seconds, func, !alignToFrom, context),
           `summarize(${series.name}, "${text}", "${func.text}"${alignToFrom ? ', true' : ''})`,
           { summarize: text, summarizeFunction: func.text },
         ),
-      ),
+      );
+    },
   }),
 
   defineFunction({
@@ -172,10 +169,11 @@ export const buckets = [
     needs: ({ intervalString, func }) => bucketsNeed(intervalString.seconds, func, false),
     async run({ seriesList, intervalString: { text, seconds }, func, alignTo }, context) {
       const range = alignedRange(alignTo, context);
-      const list = await withCountsIfNeeded(await evaluateOver(seriesList, range, context), range, context);
-      return context.map(list, (series) =>
+      const list = await evaluateOver(seriesList, range, context);
+      const counts = await countsIfNeeded(list, range, context);
+      return context.map(list, (series, i) =>
         derivedSeries(
-          summarized(series, seconds, func, false, context),
+          summarized(series, counts[i], seconds, func, false, context),
           `smartSummarize(${series.name}, "${text}", "${func.text}")`,
           { smartSummarize: text, smartSummarizeFunction: func.text },
         ),
@@ -196,9 +194,8 @@ export const buckets = [
     keepsInterval: true,
     needs: ({ intervalString, alignToInterval }) => ({
       aggregation: 'sum',
-      step: intervalString.seconds,
-      origin: alignToInterval ? 'start' : 'end',
-      oneInterval: true,
+      layout: { kind: 'fixed', step: intervalString.seconds, origin: alignToInterval ? 'start' : 'end' },
+      transforms: [HITS],
     }),
     async run({ seriesList, intervalString: { text, seconds: step }, alignToInterval }, context) {
       const unit = alignToInterval ? [DAY, HOUR, MINUTE].find((length) => length <= step) : undefined;
@@ -206,13 +203,14 @@ export const buckets = [
       let list = await evaluateOver(seriesList, range, context);
       // A point that straddles two buckets is shared out between them.
       const straddles = list.some(({ sampling }) => sampling && sampling.interval >= 1 && step % sampling.interval > 0);
-      if (straddles) list = await context.inputWith({ everyPoint: 'if-few' }, range);
+      if (straddles) list = await context.inputWith({ kind: 'points' }, range);
       return context.map(list, (series) => {
         const stored = storedSpan(series);
         const end = alignToInterval ? stored.start + alignDown(stored.end - stored.start, step) + step : stored.end;
         const values = context.allocate(Math.ceil((end - stored.start) / step));
         const totals = { start: end - values.length * step, step, values };
-        addHits(series, ratesOf(series, context), totals);
+        if (series.sampling && context.need && !straddles) copyBuckets(series, undefined, totals);
+        else addHits(series, totals);
         const name = `hitcount(${series.name}, "${text}"${alignToInterval ? ', true' : ''})`;
         return derivedSeries(series, name, { hitcount: text }, { ...totals, end });
       });

@@ -1,6 +1,8 @@
 import { mapValues, renamedSeries } from '../../series/derive.js';
 import { last } from '../../series/reducers.js';
+import { isAggregated } from '../../series/resample.js';
 import type { Series } from '../../series/series.js';
+import { type Transform, UNCHANGED, whereWhole } from '../../series/transform.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
 import { aggregateColumns } from '../common/columns.js';
 import type { FunctionContext } from '../api/context.js';
@@ -10,6 +12,48 @@ import { bucketValues } from './buckets.js';
 /** Fills `values[from..to)`. There is a value before the gap, and one after it unless the series ends there. */
 type Filler = (values: Float64Array, from: number, to: number) => void;
 
+function fillingGaps(name: string, fill: Filler, limit: number): Transform {
+  return {
+    key: `${name} ${limit}`,
+    reach: 'gap',
+    fillsGaps: name === 'interpolate' ? 'each' : 'alike',
+    shortCut: whereWhole(() => UNCHANGED),
+    apply({ values: given, weights }) {
+      const values = given.slice();
+      for (let from = 0, to = 0; from < values.length; from = ++to) {
+        let missing = 0;
+        for (; to < values.length && Number.isNaN(values[to]); to++) missing += weights?.[to] ?? 1;
+        if (from > 0 && to > from && missing <= limit) fill(values, from, to);
+      }
+      return { values, isPerSecond: false };
+    },
+  };
+}
+
+function replacingGaps(filling: number): Transform {
+  return {
+    key: `transformNull ${filling}`,
+    reach: 'point',
+    fillsGaps: 'alike',
+    isLinear: filling === 0,
+    shortCut: whereWhole(() => UNCHANGED),
+    apply({ values: given }) {
+      const values = given.slice();
+      for (let i = 0; i < values.length; i++) if (Number.isNaN(values[i])) values[i] = filling;
+      return { values, isPerSecond: false };
+    },
+  };
+}
+
+const PRESENCE: Transform = {
+  key: 'isNonNull',
+  reach: 'point',
+  fillsGaps: 'alike',
+  thinning: 'mean',
+  shortCut: whereWhole(() => ({ factor: 0, offset: 1 })),
+  apply: ({ values }) => ({ values: mapValues(values, (value) => (Number.isNaN(value) ? 0 : 1)), isPerSecond: false }),
+};
+
 function gapFiller(name: string, doc: string, fill: Filler): FunctionDefinition {
   return defineFunction({
     name,
@@ -18,13 +62,11 @@ function gapFiller(name: string, doc: string, fill: Filler): FunctionDefinition 
     examples: [`${name}(lab.gappy)`, `${name}(lab.gappy, 2)`],
     params: { seriesList: p.seriesList(), limit: p.withDefault(p.intOrInf(), Infinity) },
     names: 'wrapped',
-    run: ({ seriesList, limit }, context) =>
+    acceptsSteps: true,
+    transform: ({ limit }) => fillingGaps(name, fill, limit),
+    run: ({ seriesList }, context) =>
       context.map(seriesList, (series) => {
-        const values = series.values.slice();
-        for (let from = 0, to = 0; from < values.length; from = ++to) {
-          while (to < values.length && Number.isNaN(values[to])) to++;
-          if (from > 0 && to > from && to - from <= limit) fill(values, from, to);
-        }
+        const values = context.transformed(series);
         const wholeNumbers = series.wholeNumbers && name === 'keepLastValue';
         return renamedSeries(series, `${name}(${series.name})`, undefined, { values, wholeNumbers });
       }),
@@ -71,11 +113,12 @@ export const gaps = [
       referenceSeries: p.optional(p.seriesList()),
     },
     names: 'wrapped',
-    passes: (need, { default: filling, referenceSeries }) =>
-      need.aggregation === 'sum' && !need.rate && !need.counted && !filling && !referenceSeries ? need : undefined,
-    async run({ seriesList, default: given, referenceSeries = [] }, context) {
+    // A gap that counts as zero is part of a total or a mean, so that goes by the stored points.
+    acceptsSteps: ({ default: filling }) => Boolean(filling),
+    transform: ({ default: filling = 0, referenceSeries }) => (referenceSeries ? undefined : replacingGaps(filling)),
+    async run({ seriesList, default: given, referenceSeries }, context) {
       const filling = given ?? 0;
-      const columns = referenceSeries.map(({ values }) => values);
+      const columns = (referenceSeries ?? []).map(({ values }) => values);
       const references = columns.length > 0 ? await aggregateColumns(columns, 'count', 0, context) : undefined;
       const args = generalText(filling) + (references ? ',referenceSeries' : '');
       const tags = {
@@ -83,10 +126,9 @@ export const gaps = [
         ...(references && { referenceSeries: '1' }),
       };
       return context.map(seriesList, (series) => {
-        const values = series.values.slice();
-        for (let i = 0; i < values.length; i++) {
-          if (Number.isNaN(values[i]) && (!references || references[i]! > 0)) values[i] = filling;
-        }
+        const fill = (value: number, i: number): number =>
+          Number.isNaN(value) && (!references || references[i]! > 0) ? filling : value;
+        const values = referenceSeries ? mapValues(series.values, fill) : context.transformed(series);
         return renamedSeries(series, `transformNull(${series.name},${args})`, tags, { values });
       });
     },
@@ -99,10 +141,16 @@ export const gaps = [
     doc: '1 where there is a value, and 0 at a gap.',
     examples: ['sumSeries(isNonNull(servers.*.cpu.user))'],
     params: { seriesList: p.seriesList() },
+    transform: () => PRESENCE,
     run: ({ seriesList }, context) =>
       context.map(seriesList, (series) => {
-        const values = mapValues(series.values, (value) => (Number.isNaN(value) ? 0 : 1));
-        return renamedSeries(series, `isNonNull(${series.name})`, { isNonNull: '1' }, { values, wholeNumbers: true });
+        const values = context.transformed(series);
+        return renamedSeries(
+          series,
+          `isNonNull(${series.name})`,
+          { isNonNull: '1' },
+          { values, wholeNumbers: !isAggregated(series) },
+        );
       }),
   }),
 
@@ -111,6 +159,7 @@ export const gaps = [
     group: 'Transform',
     doc: 'Gives a series that has a value only every few points that longer step, so that its gaps go away.',
     examples: ['compressPeriodicGaps(lab.every3)'],
+    acceptsSteps: true,
     params: { seriesList: p.seriesList() },
     run: ({ seriesList }, context) =>
       context.map(seriesList, (series) =>

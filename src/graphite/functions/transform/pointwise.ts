@@ -2,13 +2,14 @@ import { badRequest } from '../../../base/failure.js';
 import { divide, power } from '../../series/arithmetic.js';
 import { derivedSeries, mapValues, renamedSeries } from '../../series/derive.js';
 import type { Need } from '../../series/need.js';
-import { max, min, reduceAll } from '../../series/reducers.js';
+import type { Series } from '../../series/series.js';
+import { linearTransform, perSecondsTransform, type Transform, UNCHANGED } from '../../series/transform.js';
 import { floatText, generalText, integerText, rounder } from '../../text/python-numbers.js';
-import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { defineFunction, p, type FunctionContext, type FunctionDefinition } from '../api/define-function.js';
 import { passesOffset, passesOrder, passesScaled } from '../api/needs.js';
 import { anyNumber, numberText, valueText } from '../common/numbers.js';
 import { mapValuesWithPauses } from '../common/pauses.js';
-import { intervalOf, roundUnlessSum } from '../common/stored-points.js';
+import { roundedResult } from '../common/stored-points.js';
 
 function unary(name: string, tag: string, doc: string, change: (value: number) => number): FunctionDefinition {
   return defineFunction({
@@ -17,6 +18,7 @@ function unary(name: string, tag: string, doc: string, change: (value: number) =
     doc,
     examples: [`${name}(lab.ratio)`],
     params: { seriesList: p.seriesList() },
+    byStep: true,
     run: ({ seriesList }, context) =>
       context.map(seriesList, async (series) => {
         const values = await mapValuesWithPauses(series.values, change, context);
@@ -25,38 +27,44 @@ function unary(name: string, tag: string, doc: string, change: (value: number) =
   });
 }
 
-// The two that dashboards use most have loops of their own, with no call per point.
-function times(values: Float64Array, factor: number): Float64Array {
-  const result = new Float64Array(values.length);
-  for (let i = 0; i < values.length; i++) result[i] = values[i]! * factor;
-  return result;
+const adding = (offset: number): Transform => linearTransform({ factor: 1, offset });
+
+const ABSOLUTE: Transform = {
+  key: 'absolute',
+  reach: 'point',
+  thinning: 'mean',
+  shortCut: { asks: ['min'], of: ({ min }) => (min < 0 ? undefined : UNCHANGED) },
+  apply: ({ values }) => ({ values: mapValues(values, Math.abs) }),
+};
+
+/** Has the points thinned by their mean rather than by the path's own aggregation, unless `consolidateBy` names one. */
+const BY_MEAN: Transform = { ...linearTransform(UNCHANGED), key: 'mean', thinning: 'mean' };
+
+function passesRescaled(need: Need): Need | undefined {
+  return passesOffset(need) && { ...need, transforms: [BY_MEAN] };
 }
 
-function plus(values: Float64Array, amount: number): Float64Array {
-  const result = new Float64Array(values.length);
-  for (let i = 0; i < values.length; i++) result[i] = values[i]! + amount;
-  return result;
-}
+const factorParams = { seriesList: p.seriesList(), factor: p.float() };
 
 function withFactor(
   name: string,
   doc: string,
   example: number,
-  apply: typeof times,
-  passes?: (need: Need, factor: number) => Need | undefined,
+  declared: Pick<FunctionDefinition<typeof factorParams>, 'passes' | 'transform' | 'acceptsSteps' | 'byStep'>,
+  change = (series: Series, _factor: number, context: FunctionContext) => context.transformed(series),
 ): FunctionDefinition {
   return defineFunction({
     name,
     group: 'Transform',
     doc,
     examples: [`${name}(servers.web01.cpu.user, ${example})`],
-    params: { seriesList: p.seriesList(), factor: p.float() },
+    params: factorParams,
     names: 'wrapped',
-    passes: (need, { factor }) => passes?.(need, factor),
+    ...declared,
     run({ seriesList, factor }, context) {
       const [text, tags] = [generalText(factor), { [name]: floatText(factor) }];
       return context.map(seriesList, (series) =>
-        renamedSeries(series, `${name}(${series.name},${text})`, tags, { values: apply(series.values, factor) }),
+        renamedSeries(series, `${name}(${series.name},${text})`, tags, { values: change(series, factor, context) }),
       );
     },
   });
@@ -65,7 +73,18 @@ function withFactor(
 const logOfPositive = (value: number): number => (value > 0 ? Math.log(value) : NaN);
 
 export const pointwise = [
-  unary('absolute', '1', 'Drops the sign of each value.', Math.abs),
+  defineFunction({
+    name: 'absolute',
+    group: 'Transform',
+    doc: 'Drops the sign of each value.',
+    examples: ['absolute(lab.ratio)'],
+    params: { seriesList: p.seriesList() },
+    transform: () => ABSOLUTE,
+    run: ({ seriesList }, context) =>
+      context.map(seriesList, (series) =>
+        renamedSeries(series, `absolute(${series.name})`, { absolute: '1' }, { values: context.transformed(series) }),
+      ),
+  }),
   unary('exp', 'e', 'Raises e to the power of each value.', Math.exp),
   unary('invert', '1', 'One divided by each value. Zero gives a gap.', (value) => power(value, -1)),
   unary('squareRoot', '1', 'The square root of each value. A negative one gives a gap.', (value) => power(value, 0.5)),
@@ -76,13 +95,22 @@ export const pointwise = [
     'Applies ``log(x / (1 - x))`` to each value. One that is not between 0 and 1 gives a gap.',
     (value) => logOfPositive(divide(value, 1 - value)),
   ),
-  withFactor('scale', 'Multiplies each value by ``factor``.', 0.01, times, passesScaled),
-  withFactor('offset', 'Adds ``factor`` to each value.', -10, plus, passesOffset),
+  withFactor('scale', 'Multiplies each value by ``factor``.', 0.01, {
+    acceptsSteps: true,
+    passes: (need, { factor }) => passesScaled(need, factor),
+    transform: ({ factor }) => linearTransform({ factor, offset: 0 }),
+  }),
+  withFactor('offset', 'Adds ``factor`` to each value.', -10, {
+    acceptsSteps: true,
+    passes: passesOffset,
+    transform: ({ factor }) => adding(factor),
+  }),
   withFactor(
     'pow',
     'Raises each value to the power ``factor``. A result that is not real, or too large, is a gap.',
     2,
-    (values, factor) => mapValues(values, (value) => power(value, factor)),
+    { byStep: true },
+    ({ values }, factor) => mapValues(values, (value) => power(value, factor)),
   ),
 
   defineFunction({
@@ -91,11 +119,13 @@ export const pointwise = [
     doc: 'Adds ``constant`` to each value.',
     examples: ['add(sensors.oslo.temp, 273)'],
     params: { seriesList: p.seriesList(), constant: p.float() },
+    acceptsSteps: true,
     passes: passesOffset,
+    transform: ({ constant }) => adding(constant),
     run({ seriesList, constant }, context) {
       const [text, tags] = [integerText(constant), { add: floatText(constant) }];
       return context.map(seriesList, (series) =>
-        renamedSeries(series, `add(${series.name},${text})`, tags, { values: plus(series.values, constant) }),
+        renamedSeries(series, `add(${series.name},${text})`, tags, { values: context.transformed(series) }),
       );
     },
   }),
@@ -106,14 +136,11 @@ export const pointwise = [
     doc: 'Turns amounts per point into amounts per ``seconds``, rounded to 6 places.',
     examples: ['scaleToSeconds(stats.counters.http.200.count, 1)'],
     params: { seriesList: p.seriesList(), seconds: p.float() },
-    needs: () => ({ aggregation: 'mean', oneInterval: true }),
-    passes: (need, { seconds }) =>
-      need.rate || !need.aggregation ? undefined : passesScaled({ ...need, oneInterval: true }, seconds),
+    transform: ({ seconds }) => perSecondsTransform(seconds),
     run({ seriesList, seconds }, context) {
       const [text, tags] = [integerText(seconds), { scaleToSeconds: floatText(seconds) }];
       return context.map(seriesList, async (series) => {
-        const factor = seconds / intervalOf(series, 'scaleToSeconds', context);
-        const values = await roundUnlessSum(series, times(series.values, factor), context);
+        const values = await roundedResult(series, context);
         return renamedSeries(series, `scaleToSeconds(${series.name},${text})`, tags, { values });
       });
     },
@@ -123,6 +150,7 @@ export const pointwise = [
     name: 'log',
     aliases: ['logarithm'],
     group: 'Transform',
+    byStep: true,
     doc: 'The logarithm of each value. One that is not positive gives a gap.',
     examples: ['log(lab.huge, 2)'],
     params: { seriesList: p.seriesList(), base: p.withDefault(anyNumber, 10) },
@@ -141,6 +169,7 @@ export const pointwise = [
   defineFunction({
     name: 'round',
     group: 'Transform',
+    byStep: true,
     doc: 'Rounds each value to ``precision`` decimal places, or to tens, hundreds and so on if that is negative. Ties go to the even digit.',
     examples: ['round(servers.web01.cpu.user, 1)'],
     params: { seriesList: p.seriesList(), precision: p.shownAs(p.optional(p.integer()), { default: 0 }) },
@@ -168,11 +197,14 @@ export const pointwise = [
     doc: 'Subtracts from each series its own least value.',
     examples: ['offsetToZero(servers.*.disk.used)'],
     params: { seriesList: p.seriesList() },
+    summaries: () => ['min'],
+    needs: () => ({ transforms: [BY_MEAN] }),
+    passes: passesRescaled,
     run: ({ seriesList }, context) =>
       context.map(seriesList, (series) => {
         const { wholeNumbers } = series;
-        const least = reduceAll(min, series.values);
-        const changes = { values: plus(series.values, -least), wholeNumbers };
+        const least = context.summary(series, 'min');
+        const changes = { values: mapValues(series.values, (value) => value - least), wholeNumbers };
         return renamedSeries(
           series,
           `offsetToZero(${series.name})`,
@@ -188,10 +220,13 @@ export const pointwise = [
     doc: 'Rescales each series so that its least value is 0 and its greatest 1. A flat series becomes 0.',
     examples: ['minMax(servers.*.disk.used)'],
     params: { seriesList: p.seriesList() },
+    summaries: () => ['min', 'max'],
+    needs: () => ({ transforms: [BY_MEAN] }),
+    passes: passesRescaled,
     run: ({ seriesList }, context) =>
       context.map(seriesList, (series) => {
-        const least = reduceAll(min, series.values);
-        const spread = reduceAll(max, series.values) - least || 1;
+        const least = context.summary(series, 'min');
+        const spread = context.summary(series, 'max') - least || 1;
         const values = mapValues(series.values, (value) => (value - least) / spread);
         return renamedSeries(series, `minMax(${series.name})`, undefined, { values });
       }),

@@ -1,35 +1,18 @@
-import { counterChanges } from '../../series/counter.js';
+import { rateTransform } from '../../series/counter.js';
 import { derivedSeries, mapValues, renamedSeries } from '../../series/derive.js';
-import type { CounterRate, Need } from '../../series/need.js';
+import type { OwnNeed } from '../../series/need.js';
 import { isAggregated, storedSpan } from '../../series/resample.js';
 import type { Series } from '../../series/series.js';
+import type { CounterRate, Transform } from '../../series/transform.js';
 import { onServerClock } from '../../time/zone.js';
 import type { FunctionContext } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
-import { roundUnlessSum } from '../common/stored-points.js';
+import { roundedResult } from '../common/stored-points.js';
 
-/** A rate is taken between stored points, and then aggregated as its own result must be. */
-function asRate<Args>(ruleOf: (args: Args) => CounterRate) {
-  return {
-    needs: (args: Args) => ({ rate: ruleOf(args) }),
-    passes: (need: Need, args: Args): Need | undefined => (need.rate ? undefined : { ...need, rate: ruleOf(args) }),
-  };
-}
-
-async function rateOf(series: Series, rate: CounterRate, context: FunctionContext): Promise<Series> {
-  const { name } = rate;
-  const { sampling } = series;
-  let values = sampling?.isRate ? series.values : counterChanges(series.values, rate);
-  if (name === 'perSecond') {
-    if (!sampling?.isRate) values = mapValues(values, (change) => change / series.step);
-    values = await roundUnlessSum(series, values, context);
-  }
-  const changes = {
-    values,
-    wholeNumbers: name === 'derivative' && series.wholeNumbers,
-    sampling: sampling && { ...sampling, isRate: false },
-  };
-  return derivedSeries(series, `${name}(${series.name})`, { [name]: '1' }, changes);
+async function rateOf(series: Series, name: CounterRate['name'], context: FunctionContext): Promise<Series> {
+  const values = name === 'perSecond' ? await roundedResult(series, context) : context.transformed(series);
+  const wholeNumbers = name === 'derivative' && series.wholeNumbers;
+  return derivedSeries(series, `${name}(${series.name})`, { [name]: '1' }, { values, wholeNumbers });
 }
 
 /** The running total at the end of each bucket, less the totals of the periods that had ended by then. */
@@ -45,7 +28,35 @@ function totalsSinceReset(buckets: Series, periods: Series): Float64Array {
   });
 }
 
-const RUNNING_TOTAL = { aggregation: 'sum', wholeRange: true } as const;
+const SUMS: OwnNeed = { aggregation: 'sum', layout: { kind: 'running', origin: 0 } };
+
+const RUNNING_TOTAL: Transform = {
+  key: 'integral',
+  reach: 'range',
+  thinning: 'last',
+  apply({ values, weights }) {
+    let total = 0;
+    const add = (value: number, i: number): number =>
+      Number.isNaN(value) ? NaN : (total += value * (weights?.[i] ?? 1));
+    return { values: mapValues(values, add), isPerSecond: false };
+  },
+};
+
+const CHANGES: Transform = {
+  key: 'changed',
+  reach: 'gap',
+  fillsGaps: 'alike',
+  thinning: 'mean',
+  apply({ values }) {
+    let previous = NaN;
+    const differs = (value: number): number => {
+      const isOther = value < previous || value > previous;
+      if (!Number.isNaN(value)) previous = value;
+      return Number(isOther);
+    };
+    return { values: mapValues(values, differs), isPerSecond: false };
+  },
+};
 
 function counterRate(name: 'nonNegativeDerivative' | 'perSecond', doc: string): FunctionDefinition {
   return defineFunction({
@@ -54,9 +65,8 @@ function counterRate(name: 'nonNegativeDerivative' | 'perSecond', doc: string): 
     doc: `${doc}\n\nA fall is a gap, unless the counter is known to wrap at \`\`maxValue\`\` or to restart from \`\`minValue\`\`. Values beyond those bounds are ignored.`,
     examples: [`${name}(servers.web01.net.rx_bytes)`, `${name}(servers.web02.net.rx_bytes, 65535)`],
     params: { seriesList: p.seriesList(), maxValue: p.optional(p.float()), minValue: p.optional(p.float()) },
-    ...asRate(({ maxValue, minValue }: Omit<CounterRate, 'name'>) => ({ name, maxValue, minValue })),
-    run: ({ seriesList, ...bounds }, context) =>
-      context.map(seriesList, (series) => rateOf(series, { name, ...bounds }, context)),
+    transform: ({ maxValue, minValue }) => rateTransform({ name, maxValue, minValue }),
+    run: ({ seriesList }, context) => context.map(seriesList, (series) => rateOf(series, name, context)),
   });
 }
 
@@ -70,9 +80,8 @@ export const rates = [
     doc: 'Each value minus the one before. It is not divided by the step, and the point after a gap is a gap.',
     examples: ['derivative(servers.web01.disk.used)'],
     params: { seriesList: p.seriesList() },
-    ...asRate(() => ({ name: 'derivative' })),
-    run: ({ seriesList }, context) =>
-      context.map(seriesList, (series) => rateOf(series, { name: 'derivative' }, context)),
+    transform: () => rateTransform({ name: 'derivative' }),
+    run: ({ seriesList }, context) => context.map(seriesList, (series) => rateOf(series, 'derivative', context)),
   }),
 
   defineFunction({
@@ -81,15 +90,11 @@ export const rates = [
     doc: 'The running total since the start of the range. Gaps stay gaps.',
     examples: ['integral(apps.shop.orders)'],
     params: { seriesList: p.seriesList() },
-    needs: () => RUNNING_TOTAL,
+    needs: () => SUMS,
+    transform: () => RUNNING_TOTAL,
     run: ({ seriesList }, context) =>
       context.map(seriesList, (series) => {
-        let total = 0;
-        const values = mapValues(series.values, (value) => {
-          if (Number.isNaN(value)) return NaN;
-          total += value;
-          return total;
-        });
+        const values = context.transformed(series);
         return derivedSeries(series, `integral(${series.name})`, { integral: '1' }, { values });
       }),
   }),
@@ -100,12 +105,13 @@ export const rates = [
     doc: 'A running total that starts again every ``intervalUnit``, counted from the start of the range. A gap repeats the total.',
     examples: ['integralByInterval(apps.shop.orders, "10min")'],
     params: { seriesList: p.seriesList(), intervalUnit: p.shownAs(p.duration(), { type: 'string' }) },
-    needs: () => RUNNING_TOTAL,
+    needs: () => SUMS,
+    thinning: 'last',
     async run({ seriesList, intervalUnit: { text, seconds } }, context) {
       const origin = onServerClock(context.range.from, context);
       // A period can end in the middle of a bucket, so the periods are read as buckets of their own.
       const periods = seriesList.some(isAggregated)
-        ? await context.inputWith({ step: seconds, origin, everyPoint: undefined })
+        ? await context.inputWith({ aggregation: 'sum', layout: { kind: 'fixed', step: seconds, origin } })
         : [];
       const pointByPoint = ({ start, step, values }: Series): Float64Array => {
         const periodOf = (i: number): number => Math.floor((start - origin + i * step) / seconds);
@@ -130,15 +136,11 @@ export const rates = [
     doc: '1 where a value differs from the last one before it, and 0 everywhere else, gaps included.',
     examples: ['changed(cluster.node1.queue)'],
     params: { seriesList: p.seriesList() },
+    transform: () => CHANGES,
     run: ({ seriesList }, context) =>
       context.map(seriesList, (series) => {
-        let previous = NaN;
-        const values = mapValues(series.values, (value) => {
-          const differs = value < previous || value > previous;
-          if (!Number.isNaN(value)) previous = value;
-          return Number(differs);
-        });
-        return renamedSeries(series, `changed(${series.name})`, undefined, { values, wholeNumbers: true });
+        const changes = { values: context.transformed(series), wholeNumbers: !isAggregated(series) };
+        return renamedSeries(series, `changed(${series.name})`, undefined, changes);
       }),
   }),
 ];

@@ -1,11 +1,12 @@
 import { badRequest } from '../../../base/failure.js';
 import { derivedSeries, mapValues, renamedSeries } from '../../series/derive.js';
-import { alignUp, type TimeRange } from '../../series/grid.js';
+import { alignDown, type TimeRange } from '../../series/grid.js';
 import { type Seconds, HOUR } from '../../../base/time.js';
-import { isAggregated } from '../../series/resample.js';
+import { isAggregated, storedSpan } from '../../series/resample.js';
 import type { Series, SeriesInit } from '../../series/series.js';
+import { type Transform, UNCHANGED } from '../../series/transform.js';
 import { isDaylightSaving } from '../../time/zone.js';
-import { defineFunction, p } from '../api/define-function.js';
+import { defineFunction, type FunctionContext, type LazySeriesList, p } from '../api/define-function.js';
 import { passesAll } from '../api/needs.js';
 
 const MAX_SHIFTS = 10_000;
@@ -29,17 +30,42 @@ function daylightCorrection(range: TimeRange, other: TimeRange, zone: string): S
 
 /** Graphite gives a shifted series the times of the first unshifted one. Buckets of stored points have moved exactly. */
 function movedOnto(unshifted: Series, series: Series, shift: Seconds, resetEnd: boolean): Partial<SeriesInit> {
-  const { sampling } = series;
-  if (!sampling || (!isAggregated(series) && shift % series.step !== 0)) {
+  if (!series.sampling || (!isAggregated(series) && shift % series.step !== 0)) {
     return { start: unshifted.start, end: resetEnd ? unshifted.end : series.end - series.start + unshifted.start };
   }
-  const start = series.start - shift;
-  const end = series.end - shift;
-  // The unshifted series ends at now, but the shifted one can go on.
-  const shownEnd = start + alignUp(unshifted.end - start, series.step);
-  return resetEnd && shownEnd < end
-    ? { start, end: shownEnd, sampling: { ...sampling, trail: unshifted.sampling?.trail ?? 0 } }
-    : { start, end };
+  return { start: series.start - shift, end: series.end - shift };
+}
+
+/** A series ends at now, but its shifted points go on. Those that `resetEnd` cuts off must not count in any bucket. */
+async function overShifted(input: LazySeriesList, shift: Seconds, resetEnd: boolean, context: FunctionContext) {
+  const { range, need, now } = context;
+  const [unshifted] = need && resetEnd && range.until > now ? await input.current() : [];
+  const until = unshifted?.sampling ? Math.min(range.until, storedSpan(unshifted).end - 1) : range.until;
+  return input.over(shifted({ from: range.from, until }, shift), shift);
+}
+
+/** graphite-web counts times from the start of the range, not from the first point. */
+function sliceOf(start: Seconds, end: Seconds, from: Seconds): Transform {
+  return {
+    key: `timeSlice ${start} ${end} ${from}`,
+    reach: 'gap',
+    fillsGaps: 'each',
+    moved: (by) => sliceOf(start + by, end + by, from + by),
+    shortCut: {
+      asks: [],
+      of(hour) {
+        if (hour.start - HOUR > end || hour.end + HOUR < start) return { factor: NaN, offset: 0 };
+        return hour.start - HOUR >= start && hour.end + HOUR <= end ? UNCHANGED : undefined;
+      },
+    },
+    apply: ({ times, values, holds }) => ({
+      values: mapValues(values, (value, i) => {
+        const slot = holds[i]!;
+        const time = from + alignDown(times[i]!, slot) - alignDown(from, slot) - slot;
+        return time < start || time > end ? NaN : value;
+      }),
+    }),
+  };
 }
 
 export const shiftParam = p.shownAs(p.shift(), { suggestions: ['1h', '6h', '12h', '1d', '2d', '7d', '14d', '30d'] });
@@ -60,13 +86,17 @@ export const shifts = [
     async run({ seriesList, timeShift: { text, seconds }, resetEnd, alignDst }, context) {
       let range = shifted(context.range, seconds);
       if (alignDst) range = shifted(range, daylightCorrection(context.range, range, context.zone));
-      const [[unshifted], list] = await Promise.all([seriesList.current(), seriesList.over(range)]);
+      const shift = range.from - context.range.from;
+      const [[unshifted], list] = await Promise.all([
+        seriesList.current(),
+        overShifted(seriesList, shift, resetEnd, context),
+      ]);
       if (!unshifted) return [];
       return context.map(list, (series) =>
         series.with({
           name: `timeShift(${series.name}, "${text}")`,
           tags: { ...series.tags, timeShift: text },
-          ...movedOnto(unshifted, series, range.from - context.range.from, resetEnd),
+          ...movedOnto(unshifted, series, shift, resetEnd),
         }),
       );
     },
@@ -89,7 +119,7 @@ export const shifts = [
       const numbers = shiftNumbers(timeShiftStart, timeShiftEnd);
       const [[unshifted], ...lists] = await Promise.all([
         seriesList.current(),
-        ...numbers.map((n) => (n === 0 ? seriesList.current() : seriesList.over(shifted(context.range, n * seconds)))),
+        ...numbers.map((n) => (n === 0 ? seriesList.current() : overShifted(seriesList, n * seconds, true, context))),
       ]);
       if (!unshifted) return [];
       const results = await context.map(numbers, (n, i) => {
@@ -113,16 +143,20 @@ export const shifts = [
     doc: 'Turns everything before ``startSliceAt`` and after ``endSliceAt`` into gaps. Both are times as ``from`` takes them.',
     examples: ['timeSlice(apps.shop.revenue, "-40min", "-10min")'],
     params: { seriesList: p.seriesList(), startSliceAt: p.date(), endSliceAt: p.withDefault(p.date(), 'now') },
+    acceptsSteps: true,
+    transform: ({ startSliceAt, endSliceAt }, { from }) => sliceOf(startSliceAt, endSliceAt, from),
     run: ({ seriesList, startSliceAt, endSliceAt }, context) =>
       context.map(seriesList, (series) =>
         series.with({
           name: `timeSlice(${series.name}, ${startSliceAt}, ${endSliceAt})`,
           tags: { ...series.tags, timeSliceStart: String(startSliceAt), timeSliceEnd: String(endSliceAt) },
-          values: mapValues(series.values, (value, i) => {
-            // graphite-web counts from the start of the range, not from the first point.
-            const time = context.range.from + i * series.step;
-            return time < startSliceAt || time > endSliceAt ? NaN : value;
-          }),
+          values:
+            series.sampling && context.need
+              ? context.transformed(series)
+              : mapValues(series.values, (value, i) => {
+                  const time = context.range.from + i * series.step;
+                  return time < startSliceAt || time > endSliceAt ? NaN : value;
+                }),
         }),
       ),
   }),
@@ -130,6 +164,7 @@ export const shifts = [
   defineFunction({
     name: 'delay',
     group: 'Transform',
+    byStep: true,
     doc: 'Moves the values ``steps`` points later, or earlier if that is negative. No history is fetched, so it leaves gaps.',
     examples: ['delay(apps.shop.orders, 2)'],
     params: { seriesList: p.seriesList(), steps: p.integer() },

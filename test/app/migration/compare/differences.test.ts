@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { findDifferences } from '../../../../app/migration/compare/differences.js';
+import { functionCause } from '../../../../app/migration/compare/causes.js';
 
 const line = (text, { name = 'a', start = 0, step = 10 } = {}) => ({
   name,
@@ -48,4 +49,14 @@ it('passes over what whisper has cut off or is overwriting, but not over a wrong
   expect(kinds([line('3 4', { start: 20 })], [line('1 2 3 4')])).toEqual([]);
   expect(kinds([line('_ 2 3 4')], [line('1 2 3 4')], 10)).toEqual([]);
   expect(kinds([line('1.5 2 3 4')], [line('1 2 3 4')], 10)).toEqual(['old higher']);
+});
+
+it.each([
+  ['alias(nPercentile(a.b,95),"x")', [{}], true],
+  ['sumSeries(keepLastValue(a.*))', [{}], true],
+  ['highestMax(a.*,3)', undefined, true],
+  ['scale(sumSeries(a.*),8)', [{}], false],
+  ['nPercentile(a.b,95)', [{ whisper: {} }], false],
+])('a difference in %s under %j is put down to the stored points: %s', (target, sections, expected) => {
+  expect(functionCause(target, sections).title.includes('sees the stored points')).toBe(expected);
 });

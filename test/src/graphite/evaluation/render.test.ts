@@ -43,14 +43,15 @@ describe('fetching', () => {
 
   it.each([
     ['aliasSub(consolidateBy(aliasByNode(a,0),"max"),"a","b")', 'max'],
-    ['consolidateBy(consolidateBy(seriesByTag("a=b"),"min"),"max")', 'min'],
-    ['consolidateBy(a,"sum")', undefined],
-    ['consolidateBy(scale(a,-1),"max")', undefined],
-    ['consolidateBy(timeShift(a,"1d"),"max")', undefined],
-  ])('lets %s ask the store for %s', async (target, consolidation) => {
-    const store = ones('a');
+    ['consolidateBy(consolidateBy(seriesByTag("a=b"),"min"),"max")', 'max'],
+    ['consolidateBy(a,"sum")', 'sum'],
+    ['consolidateBy(scale(a,-1),"max")', 'min'],
+    ['consolidateBy(timeShift(a,"1d"),"max")', 'max'],
+    ['sumSeries(alias(a,"b"))', undefined],
+  ])('lets %s ask the store for %s', async (target, aggregation) => {
+    const store = Object.assign(ones('a'), { meetsNeeds: true });
     await render(target, { store });
-    expect(new Set(store.batches.flat().map((request) => request.consolidation))).toEqual(new Set([consolidation]));
+    expect(new Set(store.batches.flat().map(({ need }) => need?.aggregation))).toEqual(new Set([aggregation]));
   });
 
   it("passes the store's failure on unchanged", async () => {

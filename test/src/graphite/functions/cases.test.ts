@@ -63,7 +63,9 @@ describe.each(readdirSync(FOLDER))('%s', (file) => {
       pointsOf(line).map(([time, value]) => `${line.name} value=${value} ${time}`),
     );
     await influx.write(db, lines);
-    server = await startPlumbago({ influxdb: { url: influx.url, db, deltas: { 1e9: loaded[0].step } } });
+    server = await startPlumbago({
+      influxdb: { url: influx.url, db, deltas: { 1e9: loaded[0].step }, intervals: { '.': loaded[0].step } },
+    });
   });
   afterAll(() => server.stop());
 

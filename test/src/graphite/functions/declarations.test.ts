@@ -18,7 +18,7 @@ describe('the declarations', () => {
   it('add only the extensions from carbonapi, and mark them', () => {
     const extensions = `aliasByBase64 baseline baselineAberration count countValues diff ewma
       exponentialWeightedMovingAverage heatMap highestMin integralWithReset isNotNull join logarithm lowestMax lowestMin
-      max min multiply pearson pearsonClosest polyfit powSeriesLists removeZeroSeries slo sloErrorBudget stddev
+      max min multiply pearson pearsonClosest polyfit powSeriesLists removeZeroSeries slo sloErrorBudget stddev summarizeCalendar
       timeShiftByMetric toLowerCase toUpperCase tukeyAbove tukeyBelow`.split(/\s+/);
     expect(functions.names().filter((name) => !(name in GRAPHITE))).toEqual(extensions);
     for (const { name, extension = false } of BUILT_INS) expect(extension, name).toBe(!(name in GRAPHITE));

@@ -12,7 +12,7 @@ const INTRODUCTION = `# Functions
 
 <!-- Generated from the declarations in src/graphite/functions. Update it with: npx vitest run test/src/graphite/functions/declarations -u -->
 
-Every function of graphite-web, and some extensions from carbonapi. [Differences](differences.md) lists where answers differ
+Every function of graphite-web, and some extensions, most of them from carbonapi. [Differences](differences.md) lists where answers differ
 from graphite-web's, and [Custom functions](custom-functions.md) shows how to add your own.
 
 - \`f(a, b)\` can be written \`a|f(b)\`, and any argument can be given by name. \`None\` stands for one that is left out.
@@ -37,11 +37,22 @@ function section(definition: FunctionDefinition): string[] {
 
 /** The text of docs/reference/functions.md. */
 export function referencePage(): string {
+  const byStep = (isListed: (definition: FunctionDefinition) => boolean) =>
+    BUILT_INS.filter(isListed)
+      .map(({ name }) => `[${name}](#${name.toLowerCase()})`)
+      .sort()
+      .join(', ');
   const sorted = BUILT_INS.toSorted((a, b) => (a.name < b.name ? -1 : 1));
   const groups = [...new Set(sorted.map(({ group }) => group))].sort().flatMap((title) => {
     const members = sorted.filter(({ group }) => group === title);
     const links = members.map(({ name }) => `[${name}](#${name.toLowerCase()})`).join(', ');
     return [`## ${title} functions`, links, ...members.flatMap(section)];
   });
-  return `${[INTRODUCTION, ...groups].join('\n\n')}\n`;
+  const definedByStep = [
+    '## Functions that are defined by step',
+    'These work on the values that are drawn, one for each step. Every other function [sees the stored points](series.md).',
+    byStep((definition) => definition.byStep === true),
+    `With a window that is counted in points, or one that takes a mean or a median: ${byStep((definition) => typeof definition.byStep === 'function')}`,
+  ];
+  return `${[INTRODUCTION, ...definedByStep, ...groups].join('\n\n')}\n`;
 }

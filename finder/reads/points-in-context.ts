@@ -1,0 +1,108 @@
+import type { QueryScope } from '../../src/base/scope.js';
+import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
+import {
+  FULL_CONTEXT,
+  indexAt,
+  lacksContext,
+  LONGEST_CONTEXT,
+  NEAR_TIME,
+  type Side,
+  STEADY_CONTEXT,
+} from '../../src/graphite/series/intervals.js';
+import type { Buckets, PointsSource } from '../plan/read-plan.js';
+import { mergePoints, type Points, type PointsQuery } from './raw-points.js';
+import { type PointsSupplier, readPoints } from './read-points.js';
+
+export interface PointsRead extends Buckets {
+  readonly source: PointsSource;
+}
+
+type Selection = PointsSource['selections'][0];
+type Stretch = Omit<PointsQuery, 'selection' | 'policy'>;
+
+/** One stored series of one read. */
+interface Slot {
+  readonly read: PointsRead;
+  readonly selection: Selection;
+  /** What has been read. */
+  readonly span: Span;
+  points: Points;
+}
+
+/**
+ * For each read, the points of each of its stored series, and as many on either side as its statistic depends on.
+ * A margin is enough for a steady sender. The others are asked for more in a second round.
+ */
+export async function readSeries(
+  reads: readonly PointsRead[],
+  suppliers: readonly PointsSupplier[],
+  scope: QueryScope,
+): Promise<Points[][]> {
+  // An aggregate's number of points is only a guess, so they count against the limit.
+  const isCharged = reads.some(({ source }) => source.statistic.kind === 'aggregate');
+  const fill = async (wanted: readonly { slot: Slot; stretches: readonly Stretch[] }[]): Promise<void> => {
+    const queries = wanted.map(({ slot: { selection }, stretches }) =>
+      stretches.map((stretch) => selection.policies.map((policy): PointsQuery => ({ selection, policy, ...stretch }))),
+    );
+    const replies = await readPoints(queries.flat(2), suppliers, scope, isCharged);
+    for (const [i, { slot }] of wanted.entries()) {
+      const { identity } = slot.selection.series[0]!;
+      const lists = queries[i]!.flat().map((query) => replies.get(query)!.get(identity)!);
+      slot.points = mergePoints([slot.points, ...lists], true);
+    }
+  };
+
+  const slots = reads.map((read) =>
+    read.source.selections.flatMap((selection) =>
+      selection.series.map((one): Slot => {
+        return {
+          read,
+          selection: { ...selection, series: [one] },
+          span: withMargin(read),
+          points: { times: [], values: [] },
+        };
+      }),
+    ),
+  );
+  await fill(
+    slots.flat().map((slot) => {
+      const { source } = slot.read;
+      const isKept = source.statistic.kind === 'transformed' && source.isCached;
+      return { slot, stretches: [{ ...slot.span, cacheInterval: isKept ? source.statistic.interval : undefined }] };
+    }),
+  );
+  const lacking = slots
+    .flat()
+    .map((slot) => ({ slot, stretches: [...further(slot, 'before'), ...further(slot, 'after')] }));
+  await fill(lacking.filter(({ stretches }) => stretches.length > 0));
+  return slots.map((own) => own.map(({ points }) => points));
+}
+
+function withMargin({ source: { statistic }, start, end, step }: PointsRead): Span {
+  // Telling an imported point from a lone one takes the points just before it.
+  if (statistic.kind !== 'transformed') return { start: statistic.kind === 'whisper' ? start - step : start, end };
+  const margin = Math.min(LONGEST_CONTEXT, Math.ceil(STEADY_CONTEXT * statistic.interval));
+  return { start: start - margin, end: end + margin };
+}
+
+function further({ read, span, points: { times } }: Slot, side: Side): Stretch[] {
+  const { statistic, clock } = read.source;
+  if (statistic.kind !== 'transformed' || (side === 'after' && span.end > clock)) return [];
+  const hasPoints = indexAt(times, read.end) > indexAt(times, read.start);
+  const showsGaps = statistic.fold.kind === 'slots' || statistic.transforms.some(({ fillsGaps }) => fillsGaps);
+  if (!hasPoints && !showsGaps) return [];
+  // The config's interval decides every gap, so only a run of closer points could still matter.
+  if (statistic.configuredInterval && times.length * statistic.configuredInterval <= span.end - span.start) return [];
+  if (!lacksContext(times, read, side)) return [];
+  const cacheInterval = statistic.interval;
+  if (side === 'before') {
+    const near = alignDown(span.start - NEAR_TIME, 60);
+    return [
+      { start: near, end: span.start, cacheInterval },
+      { start: near - LONGEST_CONTEXT, end: near, limit: { count: FULL_CONTEXT, from: 'newest' } },
+    ];
+  }
+  const near = alignUp(span.end + NEAR_TIME, 60);
+  const far = { start: near, end: near + LONGEST_CONTEXT, limit: { count: FULL_CONTEXT, from: 'oldest' } } as const;
+  return [{ start: span.end, end: near, cacheInterval }, ...(near > clock ? [] : [far])];
+}

@@ -1,0 +1,68 @@
+import type { Finder } from '../../../finder/finder.js';
+import { foldPoints, reduceBuckets, slotPoints } from '../../../src/graphite/series/fold-points.js';
+import { timingOf } from '../../../src/graphite/series/intervals.js';
+import { thinningOf } from '../../../src/graphite/series/need.js';
+import { withGaps } from '../../../src/graphite/series/points.js';
+import { REDUCERS } from '../../../src/graphite/series/reducers.js';
+import { applyTransforms, beginsWithRate } from '../../../src/graphite/series/transform.js';
+import { FunctionRegistry } from '../../../src/graphite/functions/registry.js';
+import type { SeriesStore } from '../../../src/graphite/store/series-store.js';
+
+// The plain way, twice over: a store that takes no short cut, and functions that declare none.
+
+/**
+ * Meets each need from all of a series' points at once, with an entry for every missing one. From the finder it takes
+ * only the names and the grids.
+ */
+export function plainStore(finder: Finder, data: Record<string, [number, number][]>): SeriesStore {
+  const stored = new Map(
+    Object.entries(data).map(([name, pairs]) => {
+      const times = pairs.map(([time]) => time);
+      return [name, { times, values: pairs.map(([, value]) => value), ...timingOf(times) }];
+    }),
+  );
+
+  function valuesOf(series, { need }) {
+    const points = stored.get(series.name);
+    const grid = { start: series.start, step: series.step, length: series.values.length };
+    if (!need) return foldPoints({ ...points, weights: undefined }, grid, 'mean');
+    const { lead, trail, interval } = series.sampling;
+    const span = { start: series.start + lead, end: series.end - trail };
+    const previous = points.times.findLastIndex((time) => time < span.start);
+    const isPastFirstSlot = points.isIrregular[previous] || points.times[previous + 1] >= span.start + interval;
+    // A slow point from before the range still holds in its first slots.
+    const holdsOn = need.kind === 'points' && need.transforms.every(({ reach }) => reach === 'point');
+    const earlier = holdsOn || (beginsWithRate(need.transforms) && isPastFirstSlot) ? 1 : 0;
+    const all = withGaps(points, { span, earlier, interval, alikeUntil: (time) => time });
+    const changed = applyTransforms(all, need.transforms);
+    if (need.kind === 'points') return slotPoints(changed, grid, need.aggregation ?? 'mean');
+    if (need.kind === 'statistic') return reduceBuckets(changed, grid, REDUCERS[need.reducer]);
+    return foldPoints(changed, grid, thinningOf(need) ?? 'mean');
+  }
+
+  return {
+    meetsNeeds: true,
+    stepFor: (view) => finder.stepFor(view),
+    async fetch(requests, scope) {
+      const lists = await finder.fetch(requests, scope);
+      return lists.map((list, i) => list.map((series) => series.with({ values: valuesOf(series, requests[i]) })));
+    },
+  } as SeriesStore;
+}
+
+/** The built-in functions, but none lets buckets through unless it leaves their values alone. */
+export class PlainFunctions extends FunctionRegistry {
+  override get(name: string) {
+    const definition = super.get(name);
+    if (!definition?.passes || keepsValues(definition)) return definition;
+    // There the short cut is the definition: for a path that is only drawn, and for a need that would accept steps.
+    const isDefinition = ({ aggregation, transforms, acceptsSteps }) =>
+      definition.byStep ? acceptsSteps : !aggregation && transforms.length === 0;
+    const passes = (need, args) => (isDefinition(need) ? definition.passes(need, args) : undefined);
+    return { ...definition, passes, combinedBy: undefined };
+  }
+}
+
+function keepsValues({ byStep, transform, name }) {
+  return !byStep && !transform && !/^(offsetToZero|minMax|aggregateLine)$/.test(name);
+}
