@@ -41,7 +41,8 @@ function describeHomes(homes: readonly (readonly string[])[]): string {
 function sectionHeldBy(value: unknown, siblings: Keys, given: ReadonlyMap<unknown, unknown>): string | undefined {
   const inner: unknown = Array.isArray(value) ? value[0] : value;
   if (!(inner instanceof Map) || inner.size === 0) return undefined;
-  return Object.keys(siblings).find((name) => {
+  // `auth` follows `influxdb`, which has a `token` too, and is the one that must not be missed.
+  return Object.keys(siblings).findLast((name) => {
     const { keys } = infoOf(siblings[name]!);
     return keys && !given.has(name) && [...inner.keys()].every((key) => Object.hasOwn(keys, String(key)));
   });
@@ -60,9 +61,10 @@ export function describeSlip(root: Keys, { key, parent, given }: UnknownKey): st
   const siblings = keysAt(root, parent) ?? {};
   const known = Object.keys(siblings);
   const synonym = SYNONYMS.find((words) => words.includes(key))?.find((word) => known.includes(word));
-  const meant = synonym ?? nearestName(key, known) ?? (given && sectionHeldBy(given.get(key), siblings, given));
-  if (meant !== undefined) return `is not a known key (did you mean ${meant}?)`;
   const homes = homesOf(key, root);
+  const byValue = given && homes.length === 0 ? sectionHeldBy(given.get(key), siblings, given) : undefined;
+  const meant = synonym ?? nearestName(key, known) ?? byValue;
+  if (meant !== undefined) return `is not a known key (did you mean ${meant}?)`;
   return homes.length > 0 ? describeHomes(homes) : undefined;
 }
 

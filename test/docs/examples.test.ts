@@ -66,7 +66,9 @@ function onTheDemo(config) {
 }
 
 describe('a config', () => {
-  it.each(CONFIGS)('at $place is valid, and serves the demo’s database', async ({ code }) => {
+  it.each(CONFIGS)('at $place is valid, and serves the demo’s database', async ({ code: printed }) => {
+    // The guide's own test makes the files of secrets.
+    const code = printed.replace(/\$\{file:([\w-]+)\}/g, (_, name) => `\${${name.replaceAll('-', '_')}}`);
     const env = Object.fromEntries([...code.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [name, `secret-${name}`]));
     const certificate = join(dir, 'ca.pem');
     writeFileSync(certificate, '-----BEGIN CERTIFICATE-----');

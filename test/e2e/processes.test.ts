@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
@@ -8,6 +9,7 @@ import { PLUMBAGO_BIN } from '../support/plumbago-process.mjs';
 import { form } from '../support/plumbago.js';
 import { spawnPlumbago, waitFor } from '../support/servers.mjs';
 import { namesIn, useSmallSite, WINDOW } from '../support/small-site.js';
+import { temporaryFolder } from '../support/tasks.mjs';
 
 const site = useSmallSite();
 
@@ -28,6 +30,24 @@ async function spawn(extra: Record<string, unknown>, options?: object) {
 }
 
 const one = { ...WINDOW, target: 'a.one' };
+
+it('starts although the server, a worker and the task runner each get SIGHUP while their modules load', async () => {
+  const marks = temporaryFolder();
+  onTestFinished(() => marks.remove());
+  const hooks = `import { mkdirSync } from 'node:fs';
+    export function load(url, context, next) {
+      const name = /(cli\\/serve|server\\/worker|tasks\\/runner)\\.js$/.exec(url)?.[1];
+      if (name && mkdirSync('${marks.path}/' + name, { recursive: true })) process.kill(process.pid, 'SIGHUP');
+      return next(url, context);
+    }`;
+  marks.write('hooks.mjs', hooks);
+  marks.write('register.mjs', `(await import('node:module')).register('./hooks.mjs', import.meta.url);`);
+  const nodeArgs = ['--import', `${marks.path}/register.mjs`];
+  const { get } = await spawn({ workers: 2, tasks: { data_dir: 'state', open: true } }, { nodeArgs });
+  expect((await get('/kapacitor/v1/tasks')).status).toBe(200);
+  expect(namesIn(await (await get('/render', one)).json())).toEqual(['a.one']);
+  expect(readdirSync(marks.path)).toEqual(expect.arrayContaining(['cli', 'server', 'tasks']));
+});
 
 describe.each([1, 2])('with %d worker(s)', (workers) => {
   it('SIGTERM, even to every process, finishes the render under way and exits 0', async () => {

@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { findOnPath, findProgram } from '../../dist/app/demo/programs.js';
 import { chromiumPath } from './chromium.mjs';
 import { hasGraphiteWeb } from './graphite-web.mjs';
+import { nginxPath } from './nginx.mjs';
 
 const OPTIONAL = [
   { name: 'Chromium', isPresent: chromiumPath, packages: ['chromium'] },
@@ -14,6 +15,7 @@ const OPTIONAL = [
     packages: ['graphite-carbon'],
   },
   { name: 'pdftoppm', isPresent: () => findOnPath('pdftoppm'), packages: ['poppler-utils'] },
+  { name: 'nginx', isPresent: nginxPath, packages: ['nginx-light'] },
   { name: 'curl', isPresent: () => findOnPath('curl'), packages: ['curl'] },
   { name: 'ip', isPresent: () => process.getuid?.() !== 0 || findOnPath('ip'), packages: ['iproute2'] },
 ];

@@ -5,8 +5,9 @@ const MAX_PARTS = 100_000;
 /** To ignore case, RE2 visits each character of a range, which beyond ASCII can be a hundred thousand. */
 const WIDE_CLASS_PARTS = 1000;
 
-/** An escape, a class, a counted repeat, or one character. */
-const PART = /\\[pPx]\{\w*\}|\\.|\[\^?\]?(?:\\.|[^\]\\])*(?:\]|$)|\{(\d+)(?:,(\d*))?\}|./gs;
+/** Quoted text, an escape, a class, a counted repeat, or one character. */
+const PART =
+  /\\Q.*?(?:\\E|$)|\\[pPx]\{\w*\}|\\.|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]\\])*(?:\]|$)|\{(\d+)(?:,(\d*))?\}|./gs;
 
 /** About how many instructions a regular expression compiles to, with its counted repeats written out. */
 export function regexSize(source: string): number {
@@ -15,7 +16,8 @@ export function regexSize(source: string): number {
   let [size, last] = [0, 0];
   for (const [part, least, most] of source.matchAll(PART)) {
     if (least !== undefined) {
-      size += last * Math.max(Number(least), Number(most ?? 0));
+      // RE2 refuses a count above 1,000 by itself.
+      size += last * Math.min(Math.max(Number(least), Number(most ?? 0)), 1000);
     } else if (part === '(') {
       outer.push(size);
       size = last = 0;
@@ -24,7 +26,7 @@ export function regexSize(source: string): number {
       size = last + (outer.pop() ?? 0);
     } else {
       last = ignoresCase && /-(?:\\x\{|[^ -~])/.test(part) ? WIDE_CLASS_PARTS : 1;
-      size += last;
+      size += part.startsWith('\\Q') ? part.length : last;
     }
   }
   return outer.reduce((sum, each) => sum + each, size);

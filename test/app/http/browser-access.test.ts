@@ -1,6 +1,7 @@
 import { createServer } from 'node:http';
 import { expect, it, onTestFinished } from 'vitest';
 import { listenOn } from '../../../app/server/address.js';
+import { EXAMPLE_HOSTS, waysToRead } from '../../support/chromium.mjs';
 import { launchChromium, skipChromium } from '../../support/servers.mjs';
 import { useSmallSite } from '../../support/small-site.js';
 
@@ -43,3 +44,30 @@ it.skipIf(skipChromium)(
     expect(await readByJsonp()).toBe('refused');
   },
 );
+
+it.skipIf(skipChromium)('with no auth, a page of another origin reads nothing, unless the config lets it', async () => {
+  const otherSite = createServer((_, response) => response.setHeader('Content-Type', 'text/html').end('<p>Other</p>'));
+  const origin = `http://other.example.org:${await listenOn(otherSite, { host: '127.0.0.1', port: 0 })}`;
+  const browser = await launchChromium(EXAMPLE_HOSTS);
+  onTestFinished(async () => {
+    await browser.close();
+    otherSite.close();
+  });
+  const page = await browser.newPage();
+  await page.goto(origin);
+
+  const byName = { allowed_hosts: 'graphite.example.org' };
+  const closed = await site.serve(byName);
+  for (const [server, expected] of [
+    [closed, []],
+    [await site.serve({ ...byName, allowed_origins: origin }), ['fetch', 'jsonp']],
+    [await site.serve({ ...byName, open_cors: true }), ['fetch', 'jsonp', 'jsonp with no referrer']],
+  ]) {
+    // Over plain HTTP, a browser says less about a request to a name than about one to loopback.
+    for (const url of [server.url, server.url.replace('127.0.0.1', 'graphite.example.org')])
+      expect(await waysToRead(page, url), url).toEqual(expected);
+  }
+
+  const rebound = await page.goto(closed.url.replace('127.0.0.1', 'other.example.org') + '/metrics/index.json');
+  expect(rebound.status()).toBe(403);
+});

@@ -32,3 +32,13 @@ it('applies the four operators', () => {
 it.each([[[]], [['a']], [['a=b;c']], [['a!=b', 'c=~.*']], [['a=~(']]])('refuses the query %j', (texts) => {
   expect(() => parseTagExpressions(texts)).toThrow(expect.objectContaining({ kind: 'bad-request' }));
 });
+
+it('a tag query is refused past 1,000 expressions, or if its regexes are too large together', () => {
+  const many = (count: number, each: (i: number) => string) => Array.from({ length: count }, (_, i) => each(i));
+  expect(parseTagExpressions(many(1000, (i) => `host=~web${i}.*`))).toHaveLength(1000);
+  expect(() => parseTagExpressions(many(1001, (i) => `host=web${i}`))).toThrow('at most 1000 expressions');
+  expect(() => parseTagExpressions(many(100, (i) => `host=~(a|b${i}){900}`))).toThrow('too large together');
+  expect(() => parseTagExpressions(many(100, (i) => `host=~(?!b${i})a`))).toThrow('too large together');
+  const names = `(${many(20_000, (i) => `web${i}`).join('|')})`;
+  expect(parseTagExpressions([`host=~${names}`, `dc=~${names}`])).toHaveLength(2);
+});
