@@ -9,8 +9,12 @@ COPY . .
 RUN npm run build && docker/stage.sh /opt/plumbago
 
 FROM ${BASE}
+# memcached's package needs Perl for scripts that we do not run, so only its libraries are installed, and it is unpacked.
 RUN apt-get update \
-  && apt-get install --yes --no-install-recommends memcached tini \
+  && apt-get install --yes --no-install-recommends tini $(apt-cache depends memcached | sed -n 's/^ *Depends: \(lib.*\)/\1/p') \
+  && cd /tmp && apt-get -o APT::Sandbox::User=root download memcached \
+  && dpkg-deb --fsys-tarfile memcached_*.deb | tar -x -C / ./usr/bin/memcached ./usr/share/doc/memcached/copyright \
+  && rm memcached_*.deb && memcached --version \
   && rm -rf /var/lib/apt/lists/* \
   && install -d -o node -g node /srv/graphite \
   && ln -s /opt/plumbago/bin/plumbago /usr/local/bin/plumbago

@@ -10,9 +10,34 @@ case ${1:-} in
   plumbago) shift ;;
 esac
 
+# Stays beside the server as root, since only root can copy the config again. It passes on each signal and the status.
+run_with_copy() {
+  local config=$1 user=$2 status=0
+  shift 2
+  # With --read-only, only /dev/shm can be written. The folder is root's, so the server cannot redirect the copy.
+  folder=$(mktemp -d 2>/dev/null || mktemp -d --tmpdir=/dev/shm)
+  trap 'rm -rf "$folder"' EXIT
+  chmod 0711 "$folder"
+  export GRAPHITE_API_CONFIG=$folder/${config##*/}
+  copy() { install -o "$user" -m 0400 "$config" "$folder/.next" && mv "$folder/.next" "$GRAPHITE_API_CONFIG"; }
+  copy
+  say "$user cannot read $config, so a copy is used, made anew at each SIGHUP. Its paths must be absolute"
+  "$@" <&0 &
+  child=$!
+  trap 'if copy; then kill -HUP "$child"; else say "Keeping the old config: $config cannot be copied"; fi' HUP
+  trap 'kill -TERM "$child"' TERM INT
+  # A signal ends the wait early. The shell keeps the status of a child that has ended.
+  while kill -0 "$child" 2>/dev/null; do wait "$child" || true; done
+  wait "$child" || status=$?
+  exit "$status"
+}
+
 leave_root() {
   local user=${PLUMBAGO_USER:-node} config=${GRAPHITE_API_CONFIG:-/etc/graphite-api.yaml}
-  local as_user=(setpriv --reuid "$user" --regid "$(id -g "$user")" --init-groups --no-new-privs)
+  # The container's groups, as from --group-add or fsGroup, may be what lets it use a volume. Root's own is left out.
+  local groups
+  groups=$({ id -G "$user"; id -G | tr ' ' '\n' | grep -vx 0 || true; } | xargs | tr ' ' ,)
+  local as_user=(setpriv --reuid "$user" --regid "$(id -g "$user")" --groups "$groups" --no-new-privs)
   local low_ports=(--inh-caps +net_bind_service --ambient-caps +net_bind_service)
   [[ $(id -u "$user") != 0 ]] || { say 'PLUMBAGO_USER must not be root'; exit 1; }
 
@@ -23,15 +48,10 @@ leave_root() {
   if [[ -d /srv/graphite ]] && ! "${as_user[@]}" test -w /srv/graphite; then
     chown "$user" /srv/graphite || true
   fi
-  if [[ -f $config ]] && ! "${as_user[@]}" test -r "$config"; then
-    # With --read-only, only /dev/shm can be written.
-    GRAPHITE_API_CONFIG=$(mktemp --suffix=.yaml 2>/dev/null || mktemp --suffix=.yaml --tmpdir=/dev/shm)
-    export GRAPHITE_API_CONFIG
-    cat "$config" >"$GRAPHITE_API_CONFIG"
-    chown "$user" "$GRAPHITE_API_CONFIG"
-    say "$user cannot read $config, so a copy is used: SIGHUP will not see changes, and its paths must be absolute"
-  fi
   "${as_user[@]}" "${low_ports[@]}" true 2>/dev/null || low_ports=()
+  if [[ -f $config ]] && ! "${as_user[@]}" test -r "$config"; then
+    run_with_copy "$config" "$user" "${as_user[@]}" "${low_ports[@]}" "$bin/entrypoint.sh" "$@"
+  fi
   exec "${as_user[@]}" "${low_ports[@]}" "$bin/entrypoint.sh" "$@"
 }
 
@@ -53,7 +73,8 @@ if [[ ${1:-} == serve ]]; then
   megabytes=${PLUMBAGO_MEMCACHED_MB:-64}
   [[ $megabytes =~ ^[0-9]+$ ]] || { say "PLUMBAGO_MEMCACHED_MB must be a whole number, not $megabytes"; exit 2; }
   [[ $megabytes =~ ^0+$ ]] || start_memcached "$megabytes"
-  export PLUMBAGO_OPEN_CORS=${PLUMBAGO_OPEN_CORS:-1}
+  # Kubernetes sets this name to a URL if there is a Service called plumbago.
+  [[ ${PLUMBAGO_PORT:-} != *://* ]] || unset PLUMBAGO_PORT
   timeout=${INFLUXGRAPH_GUNICORN_TIMEOUT:-}
   # To gunicorn, 0 means no limit.
   [[ $timeout != 0 ]] || timeout=86400

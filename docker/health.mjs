@@ -5,7 +5,8 @@ import https from 'node:https';
 // The certificate names the server's public host, never loopback, and nothing secret is sent.
 const options = {
   host: '127.0.0.1',
-  port: process.env.PLUMBAGO_PORT || 80,
+  // Kubernetes sets this name to a URL if there is a Service called plumbago.
+  port: Number(process.env.PLUMBAGO_PORT) || 80,
   path: '/health',
   rejectUnauthorized: false,
 };

@@ -10,6 +10,8 @@ cd "$target"
 # Without --ignore-scripts, `prepare` would try to build again, with no compiler.
 npm ci --omit=dev --ignore-scripts --prefer-offline --no-audit --no-fund
 find dist \( -name '*.d.ts' -o -name '.tsbuildinfo*' \) -delete
+# Nothing reads types or source maps at run time, and the image has glibc.
+find node_modules -type f \( -name '*.ts' -o -name '*.[cm]ts' -o -name '*.map' -o -name '*.musl.node' \) -delete
 ln -sf ../dist/app/cli/main.js bin/plumbago
 chmod +x bin/*.sh dist/app/cli/main.js
 chmod -R a+rX .

@@ -28,9 +28,6 @@ services:
       dockerfile: docker/Dockerfile
     restart: unless-stopped
     depends_on: [influxdb]
-    environment:
-      # Grafana asks from its own server, so no web page needs to.
-      PLUMBAGO_OPEN_CORS: 'false'
     ports: ['127.0.0.1:8888:80']
     volumes:
       - ./graphite-api.yaml:/etc/graphite-api.yaml:ro

@@ -1,5 +1,5 @@
 search_index: /srv/graphite/index
-# Put scripts in load/tasks/ beside this file. The tasks' API and page also need `auth`.
+# Put scripts in load/tasks/ beside this file. The tasks' API and page need the token in /srv/graphite/tasks/token.
 tasks:
   data_dir: /srv/graphite/tasks
   load: { dir: /etc/plumbago/load }

@@ -1,7 +1,7 @@
-import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { waitFor } from '../support/servers.mjs';
+import { skipChromium, waitFor } from '../support/servers.mjs';
 import { canContain, startContainer } from './container.mjs';
 
 const TIME = 1_700_000_040;
@@ -12,6 +12,15 @@ const INFLUX = `
   await influx.write('graphite', 'a.b value=1 ${TIME}');
   await influx.write('other', 'a.b value=2 ${TIME}');
   await influx.write('telegraf', 'cpu,cpu=cpu0,host=w1 idle=3 ${TIME}');`;
+const OTHER_SITE = `
+  const { EXAMPLE_HOSTS, launchChromium, waysToRead } = await import('${new URL('../support/chromium.mjs', import.meta.url)}');
+  const { createServer } = await import('node:http');
+  createServer((_, response) => response.setHeader('Content-Type', 'text/html').end('Other')).listen(8000).unref();
+  const browser = await launchChromium(EXAMPLE_HOSTS);
+  const page = await browser.newPage();
+  await page.goto('http://other.example.org:8000/');
+  console.log(JSON.stringify(await waysToRead(page, 'http://graphite.example.org')));
+  await browser.close();`;
 
 const proc = (pid, file) => readFileSync(`/proc/${pid}/${file}`, 'utf8');
 const status = (pid, key) => new RegExp(`^${key}:\\s+(\\S+)`, 'm').exec(proc(pid, 'status'))[1];
@@ -54,19 +63,35 @@ describe.skipIf(!canContain)('the image’s scripts, as root in namespaces', () 
     expect(['express', 'typescript', 'vitest'].map(has)).toEqual([true, false, false]);
   });
 
-  it('serves dockerhost’s InfluxDB on port 80 with open CORS, and nothing runs as root', async () => {
+  it('serves dockerhost’s InfluxDB on port 80 to no other site, and nothing runs as root', async () => {
     await expect(health()).rejects.toThrow('ECONNREFUSED');
     const server = await serve();
     await health();
     expect(readFileSync(join(container.dir, 'hosts'), 'utf8')).toContain('192.0.2.1\tdockerhost\n');
     expect(await valueOf('a.b')).toBe(1);
     expect(await curl(`/render?target=a.b&${RANGE}`)).toMatch(/^.PNG/);
-    expect(await curl('/metrics/find?query=*', '-i')).toContain('Access-Control-Allow-Origin: *');
+    expect(await curl('/metrics/find?query=*', '-i', '-H', 'Origin: http://a.example')).not.toContain('Access-Control');
+    await expect(curl('/metrics/find?query=*&jsonp=f', '-A', 'Mozilla/5.0')).rejects.toThrow('403');
     const memcached = await waitFor(() => memcachedOf(server));
     expect(family(server.pid).map((pid) => status(pid, 'Uid'))).not.toContain('0');
     // Bit 10 is CAP_NET_BIND_SERVICE.
     expect([server.pid, memcached].map((pid) => parseInt(status(pid, 'CapEff'), 16))).toEqual([2 ** 10, 0]);
   });
+
+  it.skipIf(skipChromium)(
+    'lets no page of another origin read, unless allowed_origins names it',
+    async () => {
+      const server = await serve(configFile('origins.yaml', readFileSync(join(container.root, 'graphite-api.yaml'))));
+      const waysToRead = async () =>
+        JSON.parse(await container.exec(['node', '--input-type=module', '-e', OTHER_SITE]));
+      expect(await waysToRead()).toEqual([]);
+      appendFileSync(join(container.dir, 'origins.yaml'), 'allowed_origins: other.example.org:8000\n');
+      process.kill(server.pid, 'SIGHUP');
+      await waitFor(() => server.output.includes('Reloaded the config'));
+      expect(await waysToRead()).toEqual(['fetch', 'jsonp']);
+    },
+    180_000,
+  );
 
   it('caches in its own memcached, and starts that again if it dies', async () => {
     const server = await serve();
@@ -114,6 +139,34 @@ describe.skipIf(!canContain)('the image’s scripts, as root in namespaces', () 
     process.kill(server.pid, 'SIGHUP');
     await waitFor(async () => (await valueOf('a.b')) === 2);
     expect(memcachedOf(server)).toBeDefined();
+  });
+
+  it('sees at SIGHUP that a config which only root can read was replaced, and ends as the server does', async () => {
+    const withToken = (token) => `influxdb: {host: dockerhost}\nauth: {token: ${token}}`;
+    const env = configFile('revoked.yaml', withToken('old'), 0o600);
+    const server = await serve(env);
+    renameSync(configFile('revoked.new', withToken('new'), 0o600).GRAPHITE_API_CONFIG, env.GRAPHITE_API_CONFIG);
+    process.kill(server.pid, 'SIGHUP');
+    await waitFor(() => curl('/version', '-u', ':new'));
+    await expect(curl('/version', '-u', ':old')).rejects.toThrow('401');
+    expect(
+      children(server.pid)
+        .flatMap(family)
+        .map((pid) => status(pid, 'Uid')),
+    ).not.toContain('0');
+    process.kill(server.pid, 'SIGTERM');
+    expect(await server.exit).toBe(0);
+    await expect(
+      container.exec([entrypoint()], configFile('wrong.yaml', 'workers: many', 0o600)),
+    ).rejects.toMatchObject({ code: 1 });
+  });
+
+  it('keeps the container’s groups but root’s, and passes over the port that Kubernetes sets', async () => {
+    const env = { PLUMBAGO_PORT: 'tcp://192.0.2.1:80' };
+    const server = await serve(env, ['setpriv', '--groups', '0,2345']);
+    const groups = /^Groups:(.*)/m.exec(proc(server.pid, 'status'))[1].trim().split(' ');
+    expect([groups.includes('2345'), groups.includes('0')]).toEqual([true, false]);
+    await container.exec(['node', join(container.root, 'bin/health.mjs')], env);
   });
 
   it('starts with a config and a volume that InfluxGraph’s root left behind', async () => {
