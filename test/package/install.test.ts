@@ -7,6 +7,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { Daemon } from '../../app/demo/daemon.js';
 import { findProgram } from '../../app/demo/programs.js';
 import { devDependencies } from '../../package.json';
+import { readPage } from '../docs/pages.js';
 import { freePorts } from '../support/servers.mjs';
 
 const ROOT = join(import.meta.dirname, '../..');
@@ -57,6 +58,17 @@ async function expectToServe(url) {
   }
   expect([...pending].join()).toMatch(/main\.js.*uplot|uplot.*main\.js/i);
 }
+
+it('the operations guide’s commands install the command from a fresh clone', async () => {
+  const [clone, prefix] = [join(dir, 'clone'), join(dir, 'prefix')];
+  await run(dir, 'git', 'clone', '--quiet', copy, clone);
+  const { code } = readPage('docs/guides/operations.md').blocks.find((block) => block.code.includes('--global'));
+  const settings = `export npm_config_prefix='${prefix}' npm_config_prefer_offline=true npm_config_audit=false NODE_ENV=`;
+  await run(clone, 'sh', '-ec', `${settings}\n${code.replace('sudo ', '')}`);
+  // A service's user may not be able to read the clone, so nothing may link to it.
+  rmSync(clone, { recursive: true });
+  expect(await run(dir, join(prefix, 'bin/plumbago'), 'serve', '--help')).toContain('--config');
+}, 600_000);
 
 describe.each([
   ['the tarball', tarball],
