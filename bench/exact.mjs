@@ -145,7 +145,12 @@ export async function exact({ newInflux, report, options }) {
     return medians(works, { rounds: range.rounds, warmUp: range.rounds > 1 ? 1 : 0 });
   }
 
-  const refreshing = { rounds: 15, warmUp: 15, before: () => catchUp(influx) };
+  async function beforeRefresh() {
+    await catchUp(influx);
+    // The first query after a write sorts InfluxDB's cache, which neither side should pay for.
+    await direct(influx, DB, 'SELECT count(*) FROM bytes WHERE time > now() - 5m');
+  }
+  const refreshing = { rounds: 31, warmUp: 15, before: beforeRefresh };
   const asking =
     ({ url }, target, range, more) =>
     () =>

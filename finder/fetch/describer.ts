@@ -71,14 +71,15 @@ export class Describer {
       this.#ask(leaves, (one) => this.#lastPoint(one)),
     ]);
     const ofRollups = await this.#ask(leaves, (one, i) =>
-      samples[i] && !samples[i].interval ? this.#rollupSample(one, expiries[i]) : undefined,
+      samples[i] && !samples[i].interval ? this.#rollupSample(one, expiries[i]!.expired) : undefined,
     );
     const described = leaves.map(({ leaf, request }, i): SelectedLeaf => {
+      const { expired, rawFrom } = expiries[i]!;
       const sample = ofRollups[i]?.newest.length ? ofRollups[i] : samples[i];
-      const isSilent = leaf.isEmpty === true || (sample && !expiries[i] && !(sample.newest.at(-1)! >= request.from));
+      const isSilent = leaf.isEmpty === true || (sample && !expired && !(sample.newest.at(-1)! >= request.from));
       const interval = sectionOf(leaf, this.context).rules.interval(leaf.path) ?? sample?.interval;
       const until = request.need && request.until > this.context.now ? (ends[i] ?? this.context.now) : undefined;
-      return { leaf, request, description: { interval, expired: expiries[i], isSilent, until } };
+      return { leaf, request, description: { interval, expired, rawFrom, isSilent, until } };
     });
     return this.#likeNeighbours(described);
   }
@@ -169,7 +170,7 @@ export class Describer {
    * Data also goes without its policy's duration saying so: shards are dropped, policies are made anew, and InfluxDB 2
    * calls every policy endless. So a series that begins late is read from a rollup if that has rows from before.
    */
-  async #expiries(leaves: readonly SelectedLeaf[]): Promise<Description['expired'][]> {
+  async #expiries(leaves: readonly SelectedLeaf[]): Promise<Pick<Description, 'expired' | 'rawFrom'>[]> {
     const { context } = this;
     const firstTimes = (one: SelectedLeaf, key: string, queries: (span: Span) => PointsQuery[][]) => {
       const { from, length } = roundedRange(one.request);
@@ -180,22 +181,24 @@ export class Describer {
         answer: (groups: readonly Points[]) => groups.map(({ times }) => times[0] ?? Infinity),
       };
     };
-    const raw = await this.#ask(leaves, (one) => {
+    const retainedFrom = leaves.map((one) => {
       const { leaf, request } = one;
-      const rollups = rollupsOfLeaf(leaf, context);
-      if (rollups.length === 0 || leaf.isEmpty || request.from > context.clock - SHORTEST_POLICY) return undefined;
-      const section = sectionOf(leaf, context);
+      const isSafe = leaf.isEmpty === true || request.from > context.clock - SHORTEST_POLICY;
+      if (isSafe || rollupsOfLeaf(leaf, context).length === 0) return undefined;
+      return horizon(sectionOf(leaf, context), this.#policies(one), context.clock);
+    });
+    const raw = await this.#ask(leaves, (one, i) => {
+      // A path that is only drawn goes by retention where that says that raw data is gone.
+      if (retainedFrom[i] === undefined || (one.request.from < retainedFrom[i] && !one.request.need)) return undefined;
       const policies = this.#policies(one);
-
-      if (request.from < horizon(section, policies, context.clock)) return undefined;
-
       return firstTimes(one, `raw ${policies.join()}`, (span) => [
         pooled(ownSelections(one)).flatMap((selection) =>
           policies.map((policy) => ({ selection, policy, ...span, limit: OLDEST })),
         ),
       ]);
     });
-    const rawFromOf = (i: number): Seconds => Math.min(raw[i]?.[0] ?? -Infinity, context.clock - SHORTEST_POLICY);
+    const rawFromOf = (i: number): Seconds =>
+      Math.min(Math.max(raw[i]![0]!, retainedFrom[i]!), context.clock - SHORTEST_POLICY);
     const rows = await this.#ask(leaves, (one, i) => {
       const rollups = raw[i] ? rollupsOfLeaf(one.leaf, context) : [];
       if (!rollups.some(({ every }) => one.request.from + every <= rawFromOf(i))) return undefined;
@@ -207,13 +210,19 @@ export class Describer {
     });
     return leaves.map(({ leaf, request }, i) => {
       const starts = rows[i];
-      if (!starts) return undefined;
+      if (!starts) return {};
       const rollups = rollupsOfLeaf(leaf, context);
       const rawFrom = rawFromOf(i);
+      if (request.from < retainedFrom[i]!) {
+        const earliest = Math.min(...starts);
+        const isYoung =
+          earliest >= retainedFrom[i]! && earliest <= request.until && earliest + rollups.at(-1)!.every > rawFrom;
+        return { rawFrom: isYoung ? -Infinity : rawFrom };
+      }
       // The finest that reaches back as far as any does.
       const begun = Math.min(...rollups.map(({ every }, n) => starts[n]! + every));
       const rollup = rollups.find(({ every }, n) => starts[n]! <= Math.min(begun, request.until, rawFrom - every));
-      return rollup && { rawFrom, rollup: rollup.every };
+      return { expired: rollup && { rawFrom, rollup: rollup.every } };
     });
   }
 

@@ -35,11 +35,11 @@ export class NeedRange {
     readonly context: PlanContext,
   ) {
     const { leaf, request, description } = selected;
-    const { expired, interval, until = request.until } = description;
+    const { expired, rawFrom, interval, until = request.until } = description;
     const section = sectionOf(leaf, context);
     // A need goes by the finest policy that has the range, whatever the step.
     this.policies = policiesFor(section, 1, request.from, context.clock);
-    this.rawFrom = expired?.rawFrom ?? horizon(section, this.policies, context.clock);
+    this.rawFrom = expired?.rawFrom ?? rawFrom ?? horizon(section, this.policies, context.clock);
     const rollups = expired ? [expired.rollup] : coveringIntervals(leaf, 1, request.from, this.rawFrom, context);
     this.olderRollup = rollups[0];
     this.interval = interval ?? IRREGULAR_HOLD;

@@ -198,6 +198,7 @@ class LeafPlanner {
       statistic: statistic.kind === 'rate' ? fromPoints(statistic) : statistic,
       clock: this.context.clock,
       isCached: this.request.isReusable === false,
+      isEmpty: this.request.leaf.isEmpty === true,
       interval: this.request.interval ?? IRREGULAR_HOLD,
     };
   }

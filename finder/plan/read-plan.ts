@@ -167,6 +167,8 @@ export interface PointsSource {
   readonly clock: Seconds;
   /** Whether the points are worth caching. They are not if the buckets will be. */
   readonly isCached: boolean;
+  /** InfluxDB has just said that there are none, so only the gaps are left to transform. */
+  readonly isEmpty: boolean;
   /** About how far apart the points are, to size the queries. */
   readonly interval: Seconds;
 }

@@ -3,8 +3,7 @@ import { DAY, type Seconds } from '../../src/base/time.js';
 import { modulo } from '../../src/graphite/series/arithmetic.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
 import { isPointAggregation, type Need, thinningOf } from '../../src/graphite/series/need.js';
-import { GridPoints } from '../../src/graphite/series/points.js';
-import { applyTransforms, type LinearMap, type Transform, UNCHANGED } from '../../src/graphite/series/transform.js';
+import { type LinearMap, ofNoPoints, type Transform, UNCHANGED } from '../../src/graphite/series/transform.js';
 import type { Aggregation } from '../settings.js';
 import { rollupsOfLeaf } from './expiry.js';
 import { NeedRange } from './need-range.js';
@@ -20,8 +19,6 @@ const ZONE_GRID: Seconds = 900;
 const SLIDING: Seconds = 120;
 /** Where more of a range needs its points, all of it is computed from them, since one run of buckets can be cached. */
 const MOST_PATCHED_SHARE = 0.25;
-
-const NO_POINTS = new GridPoints({ start: 0, step: 1, values: new Float64Array() });
 
 /** Neighbouring buckets of a segment that the short cut treats alike. Without a `map`, they need their points. */
 interface Run extends Buckets {
@@ -47,6 +44,7 @@ class NeedPlanner {
   #readStep: Seconds;
   /** Rollups serve what is before this time, and raw data the rest. */
   #seam = -Infinity;
+  #rows: WeightedPart | undefined;
   #isWeighted = false;
   #heldPoints = 0;
 
@@ -79,7 +77,8 @@ class NeedPlanner {
         `${need.by} reads policy ${policies[0] ?? 'default'}, since the finest no longer has the range`,
       );
     }
-    const segments = this.#segments();
+    const staysEmpty = selected.leaf.isEmpty && ofNoPoints(this.#transforms).values.every(Number.isNaN);
+    const segments = staysEmpty ? [] : this.#segments();
     this.#isWeighted = this.#merging === 'mean' && segments.some((own) => sharesBuckets(own, grid, this.#taken));
     const slices = this.#slices(segments);
     if (need.kind === 'points' && this.range.olderRollup && grid.step > interval) this.#warnOfStandIns();
@@ -130,7 +129,10 @@ class NeedPlanner {
       !this.#reachesFar && lengthOf(raw.filter(({ map }) => !map)) > MOST_PATCHED_SHARE * lengthOf(raw);
     if (isCachedWhole) {
       const newer = segments.filter(({ start }) => start >= this.#seam);
-      runs = [...runs.filter((run) => !raw.includes(run)), ...newer.flatMap((segment) => this.#cachedRunsOf(segment))];
+      runs = [
+        ...runs.filter(({ start }) => start < this.#seam),
+        ...newer.flatMap((segment) => this.#cachedRunsOf(segment)),
+      ];
     }
 
     const inputs = new Map<Buckets, Input>();
@@ -231,7 +233,7 @@ class NeedPlanner {
     const part = (wanted: Aggregation | 'weight') =>
       this.range.part(buckets, this.#shortCut.statistic(wanted), isReusable);
     const addsToSum = aggregation === 'sum' && runs.some(({ map }) => map!.offset !== 0);
-    const isByTime = this.#isWeighted && applyTransforms(NO_POINTS, this.#transforms).isPerSecond;
+    const isByTime = this.#isWeighted && ofNoPoints(this.#transforms).isPerSecond;
     const weights = this.#isWeighted || addsToSum ? part(isByTime ? 'weight' : 'count') : undefined;
     return { kind: 'loaded', ...buckets, values: part(aggregation), weights };
   }
@@ -250,8 +252,6 @@ class NeedPlanner {
     const weights = this.#isWeighted ? part({ kind: 'aggregation', aggregation: 'weight' }) : undefined;
     return { kind: 'loaded', start, end, step, values: part(this.#fold), weights };
   }
-
-  #rows: WeightedPart | undefined;
 
   /** Each row of the finest rollup becomes a point. A rate that comes first is taken from the rows' own changes. */
   #standIn({ start, end, step }: Run): Input {

@@ -12,6 +12,8 @@ export interface Description {
   readonly interval?: Seconds | undefined;
   /** Set if a rollup has rows from before the first raw point, although retention does not say so. */
   readonly expired?: { readonly rawFrom: Seconds; readonly rollup: Seconds } | undefined;
+  /** Where retention keeps less than the range: the time from which raw data has all its points. */
+  readonly rawFrom?: Seconds | undefined;
   /** It has no points in the range. */
   readonly isSilent?: boolean | undefined;
   /** For a range that ends after now: now, or the time of its last point if that is later. */
@@ -85,11 +87,6 @@ export interface NeedPlan extends CommonPlan {
 export type SeriesPlan = PathPlan | NeedPlan;
 
 export function partsOf(plan: SeriesPlan): readonly SeriesPart[] {
-  if (plan.selected.leaf.isEmpty && (plan.kind === 'path' || !fillsGaps(plan.selected.request))) return [];
-  if (plan.kind === 'path') return [plan.part];
+  if (plan.kind === 'path') return plan.selected.leaf.isEmpty ? [] : [plan.part];
   return [...new Set(plan.slices.flatMap(({ input: { values, weights } }) => (weights ? [values, weights] : values)))];
-}
-
-function fillsGaps({ need }: FetchRequest): boolean {
-  return need?.transforms.some((transform) => transform.fillsGaps) ?? false;
 }

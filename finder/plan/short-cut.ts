@@ -146,6 +146,7 @@ export class ShortCut {
     const end = Math.min(alignUp(stored.end, step), alignDown(context.settledUntil, step) - step);
     const hasRollups = rollupsOfLeaf(selected.leaf, context).length > 0;
     const isPossible =
+      !selected.leaf.isEmpty &&
       this.#rest !== undefined &&
       need.kind !== 'statistic' &&
       this.#judged.every(({ shortCut }) => shortCut) &&

@@ -53,7 +53,7 @@ export async function readSeries(
   };
 
   const slots = reads.map((read) =>
-    read.source.selections.flatMap((selection) =>
+    (read.source.isEmpty ? [] : read.source.selections).flatMap((selection) =>
       selection.series.map((one): Slot => {
         return {
           read,

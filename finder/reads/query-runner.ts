@@ -43,10 +43,9 @@ export class QueryRunner {
   }
 
   async #query(whole: readonly ReadPiece[], options: Options): Promise<void> {
-    const { matchesUnknownTags } = await this.client.capabilities(options.signal);
     let attempts = 0;
     const read = (pieces: readonly ReadPiece[]) => {
-      const statements = statementsFor(pieces, matchesUnknownTags);
+      const statements = statementsFor(pieces);
       return this.client.stream(
         statements.map(({ text }) => text),
         { ...options, prefers: quickestForm(pieces) },

@@ -79,9 +79,7 @@ export class PointsReader {
       return series.length > 0 ? [withSeries(part, series)] : [];
     });
     const charge = isCharged ? (cells: number) => budget.chargePoints(cells) : undefined;
-    const { matchesUnknownTags } = await this.client.capabilities(signal);
-    const reads = batch.map((part) => tableReadOf(part, matchesUnknownTags));
-    const replies = await readTables(this.client, reads, { signal, trace, charge });
+    const replies = await readTables(this.client, batch.map(tableReadOf), { signal, trace, charge });
     for (const [i, { selection, result, limit }] of batch.entries()) {
       const asked = new Set(selection.series.map(({ identity }) => identity));
       for (const table of replies[i]!) {
@@ -137,16 +135,13 @@ function regroup(batch: readonly Part[], cut: (part: Part) => Part[]): Part[][] 
   return seconds.length > 0 ? [cuts.map(([first], i) => first ?? batch[i]!), seconds] : [];
 }
 
-export function tableReadOf(
-  { selection, db, policy, start, end, limit }: PointsQuery,
-  matchesUnknownTags = true,
-): TableRead {
+export function tableReadOf({ selection, db, policy, start, end, limit }: PointsQuery): TableRead {
   return {
     db,
     policy,
     measurement: selection.measurement,
     columns: [typedField(selection.field, selection.type)],
-    where: allOf([timeWithin(start, end), seriesFilter(selection.series, false, matchesUnknownTags)]),
+    where: allOf([timeWithin(start, end), seriesFilter(selection.series, false)]),
     newestFirst: limit?.from === 'newest',
     limit: limit?.count,
   };

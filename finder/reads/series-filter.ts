@@ -9,14 +9,9 @@ const MAX_SIBLINGS_PER_SERIES = 200;
 
 /**
  * A condition that selects these series of one measurement, or undefined for all of it.
- * Unless `exact`, it may select more, for the caller to tell apart by their tags. Without `matchesUnknownTags`, a test for an empty tag
- * would select nothing in a table that has never had that tag, such as a rollup's, so it is left out where it may be.
+ * Unless `exact`, it may select more, for the caller to tell apart by their tags.
  */
-export function seriesFilter(
-  series: readonly IndexedSeries[],
-  exact: boolean,
-  matchesUnknownTags = true,
-): Ql | undefined {
+export function seriesFilter(series: readonly IndexedSeries[], exact: boolean): Ql | undefined {
   const first = series[0]!;
   const { siblings } = first;
   const mayShorten = !exact || series.length > LONGEST_EXACT_LIST;
@@ -32,18 +27,13 @@ export function seriesFilter(
   const tagsOf = ({ tags }: IndexedSeries, chosen: string[]) =>
     chosen.map((key) => [key, tags.get(key) ?? ''] as const);
   const condition = (one: IndexedSeries, chosen: string[]): Ql | undefined =>
-    allOf(
-      tagsOf(one, chosen)
-        .filter(([, value]) => value !== '' || exact || matchesUnknownTags)
-        .map(([key, value]) => tagEquals(key, value)),
-    );
+    allOf(tagsOf(one, chosen).map(([key, value]) => tagEquals(key, value)));
 
   const sharedIsEnough =
     varying.length === 0 ||
     (mayShorten &&
       siblings.count <= series.length * MAX_SIBLINGS_PER_SERIES &&
       siblings.countWith(tagsOf(first, shared)) === series.length);
-  const each = sharedIsEnough ? [] : series.map((one) => condition(one, varying));
-  const alternatives = each.length > 0 && each.every((one) => one !== undefined) ? anyOf(each) : undefined;
+  const alternatives = sharedIsEnough ? undefined : anyOf(series.map((one) => condition(one, varying)!));
   return allOf([condition(first, shared), alternatives]);
 }

@@ -53,7 +53,7 @@ const LONG_SERIES = 400;
 const SIBLINGS_PER_BUCKET = 5;
 
 /** The statements that read these pieces. Series can share one when they want the same columns. */
-export function statementsFor(pieces: readonly ReadPiece[], matchesUnknownTags = true): Statement[] {
+export function statementsFor(pieces: readonly ReadPiece[]): Statement[] {
   const families = new Map<string, Family>();
   for (const piece of pieces) {
     const { read, start, end } = piece;
@@ -80,9 +80,7 @@ export function statementsFor(pieces: readonly ReadPiece[], matchesUnknownTags =
   }
   if (families.size > 1) joinLastBuckets([...families.values()]);
   return [...families.values()].flatMap(({ buckets, bySeries }) =>
-    groupBy(bySeries.values(), (one) => columnsOf(one).join()).flatMap((alike) =>
-      sharingColumns(alike, buckets, matchesUnknownTags),
-    ),
+    groupBy(bySeries.values(), (one) => columnsOf(one).join()).flatMap((alike) => sharingColumns(alike, buckets)),
   );
 }
 
@@ -122,13 +120,13 @@ function seriesPerStatement({ series }: ColumnRead, { start, end, step }: Bucket
   return series.length > 1 || isCheaperAlone ? 1 : SERIES_PER_STATEMENT;
 }
 
-function sharingColumns(bySeries: readonly SeriesReads[], buckets: Buckets, matchesUnknownTags: boolean): Statement[] {
+function sharingColumns(bySeries: readonly SeriesReads[], buckets: Buckets): Statement[] {
   const isPooled = bySeries[0]!.read.series.length > 1;
   const selections = groupBy(bySeries, ({ read }) => `${read.measurement}\n${read.series[0]!.measurement}`)
     .flatMap((ofMeasurement) => chunks(ofMeasurement, seriesPerStatement(ofMeasurement[0]!.read, buckets)))
     .map((chunk) => {
       const series: IndexedSeries[] = chunk.flatMap(({ read }) => read.series);
-      return { chunk, filter: seriesFilter(series, isPooled, matchesUnknownTags) };
+      return { chunk, filter: seriesFilter(series, isPooled) };
     });
   // Measurements with the same filter share a FROM list. Pools that no filter tells apart get the same answer.
   return groupBy(selections, ({ filter }) => filter ?? '').map((alike) =>

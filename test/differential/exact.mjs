@@ -19,6 +19,7 @@ const [INTERVAL, HOUR, DAY] = [10, 3600, 86_400];
 const WRAP = 2 ** 32 - 1;
 const DAYS = Number(options.days);
 const NOW = Math.floor(Date.now() / 1000 / INTERVAL) * INTERVAL - 600;
+const NEWER_THAN_1_1_8 = /^(upper|lower|compressPeriodicGaps)\(/;
 const ZONES = ['UTC', 'Europe/Berlin', 'America/New_York', 'Asia/Kolkata'];
 /** Each with its share of the targets: graphite-web takes many seconds for a year. */
 const RANGES = [
@@ -87,8 +88,8 @@ const THINNED = {
     ...each('keepLastValue interpolate transformNull scale offset add scaleToSeconds', 'F(%,3)'),
     ...each('removeAboveValue removeBelowValue removeAbovePercentile removeBelowPercentile nPercentile', 'F(%,95)'),
     ...each('movingSum movingMin movingMax', 'F(%,"5min")'),
-    ...each('timeSlice', 'F(%,"-5h","-20min")'),
-    ...each('timeShift', 'F(%,"1d")'),
+    `timeSlice(%,"${NOW - 5 * HOUR}","${NOW - HOUR / 2}")`,
+    'timeShift(%,"1d")',
     'timeStack(%,"1d",0,2)',
     'movingWindow(%,"5min","range")',
     'transformNull(%,3,a.counter)',
@@ -225,6 +226,8 @@ async function compare(graphite, plumbago) {
         : `status ${theirs.status ?? 200}, not ${ours.status ?? 200}`;
     let outcome = difference ? 'UNEXPLAINED' : 'the same';
     if (ours.warning?.includes('approximate')) outcome = 'APPROXIMATE';
+    else if (version === '1.1.8' && theirs.status === 400 && NEWER_THAN_1_1_8.test(question.target))
+      outcome = 'graphite-web 1.1.8 lacks the function';
     else if (theirs.status >= 500 && ours.series) outcome = 'graphite-web crashes';
     tally.set(outcome, (tally.get(outcome) ?? 0) + 1);
     if (/^[A-Z]+$/.test(outcome) || (difference && options.verbose))

@@ -1,7 +1,7 @@
 import type { Seconds } from '../../base/time.js';
 import { rounder } from '../text/python-numbers.js';
 import type { Span } from './grid.js';
-import type { Points } from './points.js';
+import { GridPoints, type Points } from './points.js';
 
 export interface CounterRate {
   readonly name: 'derivative' | 'nonNegativeDerivative' | 'perSecond';
@@ -79,6 +79,11 @@ export function applyTransforms(points: Points, transforms: readonly Transform[]
 /** Whether the first thing that looks beyond a point is a rate, which can use the point before a range. */
 export function beginsWithRate(transforms: readonly Transform[]): boolean {
   return transforms.find(({ reach, fillsGaps }) => reach !== 'point' || fillsGaps)?.rate !== undefined;
+}
+
+/** What the transforms make of a series that has no points. */
+export function ofNoPoints(transforms: readonly Transform[]): Points {
+  return applyTransforms(new GridPoints({ start: 0, step: 1, values: Float64Array.of(NaN, NaN) }), transforms);
 }
 
 export function transformsKey(transforms: readonly Transform[]): string {

@@ -269,3 +269,28 @@ test('where only a rollup remains, its rows stand in for the points, with a warn
   expect((await values('summarize(keepLastValue(m),"1d","max")', DAY))[0]).toBe(3020);
   expect((await values('summarize(isNonNull(m),"1d","sum")', DAY))[0]).toBe(1440);
 });
+
+test('a series that began after its policy’s horizon has all its points, however long the range', async () => {
+  const db = newDb();
+  await influx.query(`CREATE DATABASE ${db} WITH DURATION 7d`);
+  await influx.write(
+    db,
+    linesOf('m', timesOf(MINUTE, 2 * DAY), (time) => (time === END - 7 * HOUR ? 3020 : 20)),
+  );
+  const rollups = [{ every: '5m' }];
+  expect((await plumbago(['rollups', 'apply'], { influxdb: { url: influx.url, db, rollups } })).code).toBe(0);
+  expect(distinct(await (await open({ db, rollups })).values('nPercentile(m,100)', 30 * DAY))).toEqual([3020]);
+});
+
+test('a path that is known to be dead has gaps to fill like any other', async () => {
+  const db = newDb();
+  await influx.write(
+    db,
+    Array.from({ length: 600 }, (_, i) => `m,pod=p${i} value=1 ${i === 0 ? END - HOUR : END - 40 * DAY}`),
+  );
+  const { values } = await open({ db, templates: ['measurement'] });
+  // So many series on one path are over the limit, so InfluxDB is asked which of them have points.
+  const options = { limits: { ...DEFAULT_LIMITS, series: 599 } };
+  expect(distinct(await values('transformNull(m,2)', HOUR / 2, options))).toEqual([2]);
+  expect(distinct(await values('keepLastValue(m)', HOUR / 2, options))).toEqual([]);
+});

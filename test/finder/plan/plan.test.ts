@@ -73,12 +73,6 @@ describe('a bare path', () => {
     ]);
   });
 
-  test('tests for no empty tag on a server where that could select nothing', () => {
-    const lacking = { ...A, siblings: { ...siblings, tagKeys: () => ['host', 'pod'] } };
-    const query = { selection: { ...SELECTION, series: [lacking] }, policy: undefined, start: 0, end: 60 };
-    expect([true, false].map((matches) => tableReadOf(query, matches).where.includes('"pod"'))).toEqual([true, false]);
-  });
-
   test('that several series share is pooled by InfluxDB', () => {
     expect(influxQl(plan({ from: NOW - HOUR - 1, leaf: leafOf(NUMBER, A, B) }).plans)).toEqual([
       `SELECT mean("idle"::float) AS "c0" FROM "cpu" WHERE time >= 8636400s AND time < 8640000s AND ("host"::tag = 'a' OR "host"::tag = 'b') GROUP BY time(60s) fill(none)`,
@@ -139,6 +133,7 @@ describe('a need', () => {
       }),
       clock: NOW,
       isCached: false,
+      isEmpty: false,
       interval: 10,
     };
     expect(plans).toEqual([{ start: NOW - HOUR, end: NOW, step: 60, columns: [{ sources: [source] }], merge: 'only' }]);

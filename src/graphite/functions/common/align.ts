@@ -75,10 +75,15 @@ async function alignByTime(list: SeriesList, context: FunctionContext): Promise<
   const end = start + alignUp(list.reduce((most, series) => Math.max(most, series.end), start) - start, step);
   const columns = await context.map(list, (series) => {
     if (series.start === start && series.step === step) return series.values;
-    const aggregation = context.need?.kind === 'buckets' ? series.sampling!.aggregation : 'mean';
+    const { need } = context;
+    const aggregation = need?.kind === 'buckets' ? series.sampling!.aggregation : 'mean';
     const folder = new BucketFolder({ start, step, length: (end - start) / step }, aggregation);
     // A finer series can begin a little earlier, and a total or a peak must not lose those points.
-    return foldByTime(series, folder, aggregation === 'mean' ? -Infinity : start);
+    return foldByTime(
+      series,
+      folder,
+      aggregation !== 'mean' || (need?.kind === 'buckets' && need.layout.kind === 'whole') ? start : -Infinity,
+    );
   });
   return { grid: { start, end, step, hasDetectedStep: true }, columns };
 }
