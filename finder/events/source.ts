@@ -110,13 +110,21 @@ export class MeasurementSource {
     const { client } = this;
     const { policy, measurement } = this.settings;
     const options = { signal, trace, db: this.db, policy, epoch: 'u' } as const;
-    const readPart = ({ start, end }: Span) =>
-      client.stream([statement(identifier(measurement), timeWithin(start, end))], options, () => ({
+    let hasTaken = false;
+    const readPart = ({ start, end }: Span) => {
+      hasTaken = false;
+      return client.stream([statement(identifier(measurement), timeWithin(start, end))], options, () => ({
         kind: 'rows',
-        take: (_, series) => take(series),
+        take(_, series) {
+          hasTaken = true;
+          take(series);
+        },
       }));
+    };
+    // `max-select-point` can stop a reply midway, and reading that part again would repeat its events.
+    const byTime = (part: Span): Span[] => (hasTaken ? [] : halves(part));
     try {
-      await readInParts(spanOf(period), readPart, { byTime: halves });
+      await readInParts(spanOf(period), readPart, { byTime });
     } catch (error) {
       if (!(error instanceof InfluxError)) throw error;
       const fix =

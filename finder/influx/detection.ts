@@ -2,7 +2,7 @@ import { abortable } from '../../src/base/abortable.js';
 import type { ConnectionSettings } from '../settings.js';
 import { type Capabilities, capabilitiesOf, isTooOld, majorVersion } from './capabilities.js';
 import type { Endpoint } from './endpoint.js';
-import { hasCode, InfluxError, isRefusal } from './influx-error.js';
+import { hasCode, InfluxError, isPassing, isRefusal } from './influx-error.js';
 import { ReplyReader } from './reply.js';
 import { sendQuery } from './send-query.js';
 
@@ -65,7 +65,11 @@ export class Detector {
       if (hasCode(error, 'unknown-statement')) return '3.x';
       if (!isRefusal(error) && !hasCode(error, 'privilege')) throw error;
     }
-    const listed = await endpoint.callApi('GET', '/api/v2/buckets?limit=1', undefined, signal).catch(() => undefined);
+    const listed = await endpoint
+      .callApi('GET', '/api/v2/buckets?limit=1', undefined, signal)
+      .catch((error: unknown) => {
+        if (isPassing(error)) throw error;
+      });
     return (listed as { buckets?: { orgID?: string }[] } | undefined)?.buckets?.[0]?.orgID ? '2.x' : '1.x';
   }
 }

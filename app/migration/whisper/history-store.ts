@@ -42,6 +42,7 @@ export class HistoryStore {
       this.policy = findPolicy(await readPolicies(this.client), undefined);
     } catch (error) {
       if (!isMissing(error)) throw error;
+      if ((await this.client.capabilities()).createsDatabaseOnWrite) return;
       await (await administrationOf(this.client)).createDatabase({ db: this.client.settings.db }).run();
     }
   }

@@ -5,6 +5,7 @@ import { Events } from '../../../finder/events/events.js';
 import { ALL_TIME } from '../../../finder/events/format.js';
 import { importEvents, readImport } from '../../../finder/events/import.js';
 import { SILENT } from '../../../finder/observer.js';
+import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startInflux2, TOKEN } from '../../support/influx2.js';
 import { startInflux3 } from '../../support/influx3.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -62,6 +63,18 @@ describe.each([
     const { list } = await open(start, {}, [syslog]);
     expect((await list({ tags })).map(({ what }) => what)).toEqual(whats);
   });
+});
+
+it('a source’s reply that a limit stops midway is an error, and never repeats its events', async () => {
+  const proxy = await startInfluxProxy(influx.url);
+  let stopped = 0;
+  proxy.intercept = async ({ q, response, upstream }) => {
+    if (!q.includes('"syslog"') || stopped++ > 0) return false;
+    const [first] = (await (await upstream()).text()).split('\n');
+    return response.end(`${first}\n{"results":[{"statement_id":0,"error":"max-select-point limit exceeed"}]}\n`);
+  };
+  const { list } = await open(() => proxy, {}, [syslog]);
+  await expect(list()).rejects.toThrow('max-select-point');
 });
 
 it('names the command that creates a bucket', async () => {
