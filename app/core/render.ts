@@ -27,8 +27,12 @@ export function openScope(
   return createScope({ now, signal, limits, traced, noCache, memory });
 }
 
+/** A target's tree, its glob and its pending work, even if it matches nothing. */
+const BYTES_PER_TARGET = 2500;
+
 function requestFor(services: Services, query: RenderQuery, scope: QueryScope): RenderRequest {
   const { config, store, functions } = services;
+  scope.budget.chargeBytes(query.targets.length * BYTES_PER_TARGET);
   const events: EventSource = {
     async times(...query) {
       await scope.waitForServers?.(['events']);

@@ -1,8 +1,18 @@
-import { badRequest } from '../../src/base/failure.js';
+import { badRequest, Failure } from '../../src/base/failure.js';
 import { excerpt } from '../../src/base/excerpt.js';
 
 /** Switches that any value turns on. In JSON, `false` leaves them off. */
 const BY_PRESENCE = new Set(['noCache', 'noNullPoints', 'rawData', 'pickle', 'pretty', 'jsonp']);
+
+/** Each takes far more memory than its few bytes, and they are parsed without a pause. */
+const MAX_PARAMETERS = 100_000;
+
+/** Refuses a form or a JSON text that has too many parts, before it is parsed. A JSON string may hold commas of its own. */
+export function checkParameterCount(text: string | Buffer, separator: '&' | ','): void {
+  const limit = separator === '&' ? MAX_PARAMETERS : 3 * MAX_PARAMETERS;
+  for (let count = 0, at = -1; (at = text.indexOf(separator, at + 1)) >= 0;)
+    if (++count >= limit) throw new Failure('over-limit', `A request may have at most ${MAX_PARAMETERS} parameters`);
+}
 
 /** A request's parameters, from its URL and its body. Where one value is wanted, the last wins. */
 export class Parameters {
@@ -16,6 +26,7 @@ export class Parameters {
 
   /** A query string or a form. A stray `%` stays as it is. */
   addForm(text: string): void {
+    checkParameterCount(text, '&');
     new URLSearchParams(text).forEach((value, name) => this.add(name, value));
   }
 

@@ -1,5 +1,5 @@
 import type { Limits } from '../../src/base/budget.js';
-import { Failure } from '../../src/base/failure.js';
+import { abortFailure, Failure } from '../../src/base/failure.js';
 import { Semaphore, type Permit } from '../../src/base/semaphore.js';
 import type { Config } from '../config/config.js';
 import { collectGarbage } from '../core/memory/garbage-watch.js';
@@ -18,39 +18,64 @@ export function tooLarge(limits: Limits): string {
 
 export const NO_MEMORY = 'Too many large requests are under way (limits.memory_mb)';
 
+/** What one request holds. It is charged as its bytes arrive, so a sender that stalls holds only what it has sent. */
+export interface HeldBytes {
+  /** False if there is no room for these now. */
+  tryAdd(bytes: number): boolean;
+  /** Waits for room. Throws if `limits.queue` others already do. */
+  add(bytes: number, signal: AbortSignal): Promise<void>;
+  /** Safe to call more than once. */
+  release(): void;
+}
+
 /** Bounds the bytes that one process holds of one kind of input, such as long URLs or bodies. */
 export class RequestMemory {
   readonly #bytes = new Semaphore(0);
+  /** One request at a time may go past the bound. Otherwise half-read requests could all wait for each other. */
+  readonly #exception = new Semaphore(1);
   #releasedBytes = 0;
 
   constructor(private readonly config: () => Config) {}
 
-  /** A share of no bytes yet, which `tryResize` grows. */
-  open(): Permit {
-    return this.#semaphore().tryAcquire(0)!;
-  }
-
-  /** Waits in line. Throws if `limits.queue` others already do. */
-  reserve(bytes: number, signal: AbortSignal): Promise<Permit> {
-    const semaphore = this.#semaphore();
-    const permit = semaphore.tryAcquire(bytes);
-    if (permit) return Promise.resolve(permit);
-    if (semaphore.waiting >= this.config().limits.queue) throw new Failure('not-ready', NO_MEMORY);
-    return semaphore.acquire({ weight: bytes, signal });
+  open(): HeldBytes {
+    const { limits, workers } = this.config();
+    this.#bytes.capacity = Math.max(2 * requestBytes(limits), Math.floor((SHARE * limits.memoryBytes) / workers));
+    const permits: Permit[] = [];
+    let [total, isExcepted, isReleased] = [0, false, false];
+    const keep = (permit: Permit): void => void (isReleased ? permit.release() : permits.push(permit));
+    return {
+      tryAdd: (bytes) => {
+        total += bytes;
+        const permit = isExcepted ? undefined : this.#bytes.tryAcquire(bytes);
+        if (permit) keep(permit);
+        return isExcepted || permit !== undefined;
+      },
+      add: async (bytes, signal) => {
+        if (this.#bytes.waiting >= limits.queue) throw new Failure('not-ready', NO_MEMORY);
+        const served = new AbortController();
+        const options = { signal: AbortSignal.any([signal, served.signal]) };
+        const room = this.#bytes.acquire({ ...options, weight: bytes }).then(keep);
+        const exception = this.#exception.acquire(options).then((permit) => {
+          isExcepted = true;
+          keep(permit);
+        });
+        await Promise.any([room, exception]).catch(() => Promise.reject(abortFailure(signal)));
+        served.abort();
+      },
+      release: () => {
+        isReleased = true;
+        for (const permit of permits.splice(0)) permit.release();
+        this.#noteGarbage(total);
+        total = 0;
+      },
+    };
   }
 
   /** V8 knows nothing of our limit, so the copies of what was released are collected before they outgrow it. */
-  release(permit: Permit): void {
-    this.#releasedBytes += permit.weight;
-    permit.release();
+  #noteGarbage(bytes: number): void {
+    this.#releasedBytes += bytes;
     if (this.#releasedBytes < this.#bytes.capacity) return;
     this.#releasedBytes = 0;
     collectGarbage();
-  }
-
-  #semaphore(): Semaphore {
-    const { limits, workers } = this.config();
-    this.#bytes.capacity = Math.max(2 * requestBytes(limits), Math.floor((SHARE * limits.memoryBytes) / workers));
-    return this.#bytes;
   }
 }

@@ -12,6 +12,7 @@ import { NO_MEMORY, requestBytes, RequestMemory, tooLarge } from '../http/reques
 import { ROUTES } from '../routes/routes.js';
 import { listenOn, type Address } from './address.js';
 import { boundLongHeaders } from './long-headers.js';
+import { oneAtATime } from './pipelining.js';
 
 const DRAIN_POLL_MS = 20;
 /** How long a stop waits for the first byte on a new connection. Browsers open some that they never use. */
@@ -51,11 +52,12 @@ export class Listener {
     this.#server = tls ? createHttpsServer({ ...options, ...tls }) : createServer(options);
     const headerMemory = new RequestMemory(() => context.services().config);
     boundLongHeaders(this.#server, headerMemory, (socket) => refuse(socket, 503, NO_MEMORY));
-    this.#server.on('request', (request, response) => {
+    const serve = oneAtATime((request, response) => {
       // A base URL that ends in a slash gives `//render`, which the nginx of InfluxGraph's image accepts.
       if (request.url?.startsWith('//')) request.url = request.url.replace(/^\/+/, '/');
       app(request, response);
     });
+    this.#server.on('request', serve);
     this.#server.on('connection', (socket) => {
       this.#sockets.add(socket);
       socket.on('close', () => this.#sockets.delete(socket));

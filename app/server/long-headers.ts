@@ -1,8 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { Server as HttpsServer } from 'node:https';
 import type { Duplex } from 'node:stream';
-import type { Permit } from '../../src/base/semaphore.js';
-import type { RequestMemory } from '../http/request-memory.js';
+import type { HeldBytes, RequestMemory } from '../http/request-memory.js';
 
 /** A socket is read in pieces of at most 64 KiB, so a short URL that shares one with a body stays below this. */
 const UNCOUNTED_BYTES = 64 * 1024;
@@ -10,7 +9,7 @@ const UNCOUNTED_BYTES = 64 * 1024;
 interface Connection {
   /** Received since the last request was complete. */
   headerBytes: number;
-  permit?: Permit | undefined;
+  held?: HeldBytes | undefined;
   request?: IncomingMessage | undefined;
 }
 
@@ -24,14 +23,13 @@ export function boundLongHeaders(server: Server, memory: RequestMemory, refuse: 
   server.on(server instanceof HttpsServer ? 'secureConnection' : 'connection', (socket: Duplex) => {
     const connection: Connection = { headerBytes: 0 };
     connections.set(socket, connection);
-    socket.on('close', () => connection.permit && memory.release(connection.permit));
+    socket.on('close', () => connection.held?.release());
     const count = ({ length }: Buffer): void => {
       if (connection.request?.complete === false) return;
       connection.request = undefined;
       connection.headerBytes += length;
       if (connection.headerBytes <= UNCOUNTED_BYTES) return;
-      connection.permit ??= memory.open();
-      if (connection.permit.tryResize(connection.headerBytes)) return;
+      if ((connection.held ??= memory.open()).tryAdd(length)) return;
       // This takes the parser off the socket too, so that it keeps no more.
       socket.removeAllListeners('data');
       refuse(socket);
@@ -42,14 +40,14 @@ export function boundLongHeaders(server: Server, memory: RequestMemory, refuse: 
 
   server.on('request', (request: IncomingMessage, response: ServerResponse) => {
     const connection = connections.get(request.socket)!;
-    const { permit } = connection;
-    Object.assign(connection, { headerBytes: 0, permit: undefined, request });
-    if (!permit) return;
+    const { held } = connection;
+    Object.assign(connection, { headerBytes: 0, held: undefined, request });
+    if (!held) return;
     // A pipelined response whose connection is gone never closes.
     const release = (): void => {
       request.socket.off('close', release);
       response.off('close', release);
-      memory.release(permit);
+      held.release();
     };
     request.socket.on('close', release);
     response.on('close', release);

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { RE2JS } from 're2js';
 import { getOrInsert } from '../../base/collections.js';
 import { Alphabet } from './alphabet.js';
@@ -23,6 +24,14 @@ export interface Searcher {
 
 /** Runs a parsed Python pattern on RE2, in time linear in the text. */
 export class Re2Engine {
+  /** A request can hold thousands of patterns, so only the latest keep their programs, which are what takes memory. */
+  static readonly #compiled = new LRUCache<Re2Engine, true>({
+    maxSize: 2 * MAX_SIZE,
+    sizeCalculation: (_, engine) => engine.size + 20,
+    dispose: (_, engine) => engine.#programs.clear(),
+    noDisposeOnSet: true,
+  });
+
   readonly #programs = new Map<'anywhere' | 'atStart', RE2JS | null>();
   #alphabetSize = 0;
 
@@ -71,6 +80,7 @@ export class Re2Engine {
     if (this.#alphabetSize !== this.alphabet.size) this.#programs.clear();
     this.#alphabetSize = this.alphabet.size;
     return getOrInsert(this.#programs, kind, () => {
+      Re2Engine.#compiled.set(this, true);
       const source = print(this.root, this.alphabet, new Map());
       try {
         return RE2JS.compile(kind === 'atStart' ? `^(?:${source})` : source);

@@ -78,3 +78,48 @@ it(
     }),
   600_000,
 );
+
+it('uploads that stall hold only what they have sent, so that other writes go through', () =>
+  expectWithinLimit(async ({ port, write }) => {
+    const head = 'POST /write?db=db HTTP/1.1\r\nHost: localhost\r\n';
+    const starts = [
+      `${head}Content-Encoding: gzip\r\nContent-Length: 100\r\n\r\n\x1f`,
+      `${head}Content-Length: 5000000\r\n\r\n${'x'.repeat(100_000)}`,
+    ];
+    const sockets = await times(20, (_, i) => {
+      const socket = connect(port, '127.0.0.1');
+      return new Promise((resolve) => socket.write(starts[i % 2], () => resolve(socket)));
+    });
+    await times(10, () => write(`m text="${'x'.repeat(3500)}" 1\n`.repeat(1000)));
+    for (const socket of sockets) socket.destroy();
+  }));
+
+it('requests that are sent ahead are answered in order, up to a limit', () =>
+  expectWithinLimit(async ({ port }) => {
+    const request = (i) => `GET /metrics/find?query=a.* HTTP/1.1\r\nHost: localhost\r\nX-Request-Id: r${i}\r\n\r\n`;
+    const requests = Array.from({ length: 3000 }, (_, i) => request(i)).join('');
+    const replies = await times(20, () => {
+      const socket = connect(port, '127.0.0.1').on('error', () => undefined);
+      let reply = '';
+      socket.on('data', (data) => (reply += data)).write(requests);
+      return new Promise((resolve) => socket.on('close', () => resolve(reply)));
+    });
+    for (const reply of replies) {
+      expect(reply.match(/(?<=X-Request-Id: r)\d+/g).map(Number)).toEqual(Array.from({ length: 65 }, (_, i) => i));
+      expect(reply).toContain('may have 64 requests waiting');
+    }
+  }));
+
+it(
+  'many parameters are refused, and many targets and regular expressions are answered',
+  () =>
+    expectWithinLimit(async ({ url }) => {
+      const list = (count, each, separator = '&') => Array.from({ length: count }, (_, i) => each(i)).join(separator);
+      const status = async (form) =>
+        (await rawRequest(`${url}/render?format=json`, { method: 'POST', body: form })).status;
+      expect(await times(4, () => status(list(900_000, (i) => i.toString(36))))).toEqual([400, 400, 400, 400]);
+      expect(await times(4, () => status(list(20_000, (i) => `target=a.c${i}`)))).toEqual([200, 200, 200, 200]);
+      expect(await status(`target=group(${list(500, (i) => `grep(a.b,'(a|b){900}${i}')`, ',')})`)).toBe(200);
+    }),
+  600_000,
+);
