@@ -10,6 +10,7 @@ import { loadFunctions } from '../core/load-plugins.js';
 import { openEvents } from '../core/services.js';
 import { defineCommand } from './command.js';
 import { configOption } from './options.js';
+import { checkLoadDirectory } from './tasks/check.js';
 import { printFinding, whileListing } from './terminal.js';
 
 export const command = defineCommand({
@@ -39,6 +40,9 @@ async function check(configFile: string | undefined): Promise<number> {
     loading,
     ...warnings.map((text): Finding => ({ level: mistakes.includes(text) ? 'error' : 'warning', text })),
   ]);
+
+  const { tasks } = config;
+  if (tasks?.loadDir) report('Tasks', await checkLoadDirectory(tasks.loadDir, { ...config, tasks }));
 
   const indexes: SectionIndex[] = [];
   let eventServerAnswers: boolean | undefined;

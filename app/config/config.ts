@@ -64,7 +64,7 @@ export interface LoadedConfig {
   readonly config: Config;
   /** Unset: there was no file. */
   readonly file?: string;
-  /** The config and its `kapacitor.conf` as they were read, by name. */
+  /** The config, its secrets' files and its `kapacitor.conf` as they were read, by name. */
   readonly texts: ReadonlyMap<string, string>;
   readonly warnings: readonly string[];
   /** Those of the warnings that change numbers. The start goes on, as InfluxGraph's does; `check` and a reload do not. */
@@ -91,9 +91,8 @@ export function parseConfig(yaml: string, file?: string, env: Environment = proc
   const source = new YamlSource(yaml, file ?? 'config', env, resolvePath);
   if (file !== undefined && source.isEmpty)
     throw new ConfigError(`${file}:1: the file is empty. For the defaults, write {} in it`);
-  const texts = new Map([[file ?? 'config', yaml]]);
-  const config = configFrom(validate(source), source, { env, resolvePath, texts });
-  return { config, file, texts, warnings: source.warnings, mistakes: source.mistakes };
+  const config = configFrom(validate(source), source, env, resolvePath);
+  return { config, file, texts: source.texts, warnings: source.warnings, mistakes: source.mistakes };
 }
 
 function machineZone(): string {
@@ -109,14 +108,12 @@ function tlsFrom({ tls }: ConfigFile, source: YamlSource, resolvePath: (path: st
   }
 }
 
-interface ReadContext {
-  readonly env: Environment;
-  readonly resolvePath: (path: string) => string;
-  /** Takes the text of each further config file that is read. */
-  readonly texts: Map<string, string>;
-}
-
-function configFrom(file: ConfigFile, source: YamlSource, { env, resolvePath, texts }: ReadContext): Config {
+function configFrom(
+  file: ConfigFile,
+  source: YamlSource,
+  env: Environment,
+  resolvePath: (path: string) => string,
+): Config {
   if (file.auth && file.tasks?.open)
     source.warnings.push(`${source.place(['tasks', 'open'])} is ignored: auth says who may use tasks`);
   const optionalPath = (path: string | undefined) => (path === undefined ? undefined : resolvePath(path));
@@ -170,7 +167,7 @@ function configFrom(file: ConfigFile, source: YamlSource, { env, resolvePath, te
       file.tasks &&
       taskSettings(file.tasks, {
         env,
-        texts,
+        texts: source.texts,
         ownConnection: sections[0]!.connection,
         resolve: resolvePath,
         warn: (message) => source.warnings.push(message),

@@ -26,6 +26,7 @@ export function foreignReason(parent: readonly string[], key: string, value: unk
     return Object.hasOwn(FOREIGN_KEYS, key) && !isOurs ? FOREIGN_KEYS[key as keyof typeof FOREIGN_KEYS] : undefined;
   }
   if (section === 'influxdb' && key === 'exact') return 'functions always see the stored points';
+  if (section === 'influxdb' && key === 'passw') return 'InfluxGraph has since renamed it pass';
   if (section === 'cache' && FLASK_CACHE.test(key)) return 'it is for graphite-api’s cache';
   if (section === 'tasks' && isKapacitorKey(below, key) && !OUR_SECTIONS.includes(key)) return 'only Kapacitor uses it';
   return undefined;

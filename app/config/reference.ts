@@ -22,7 +22,7 @@ influxdb:
 
 - \`\${NAME}\` in a value reads the environment, and is an error if that is not set. \`\${NAME:-text}\` has a default, and
   \`$\${NAME}\` is the text itself. Inside \`{ }\` or \`[ ]\`, put it in quotes.
-- \`\${file:PATH}\` reads a file, without its last line break. SIGHUP reads it again, so a secret can change with no restart.
+- \`\${file:PATH}\` reads a file, without the white space around its text. SIGHUP reads it again, so a secret can change with no restart.
 - A slip is an error with file, line and key: a wrong value, an empty file, a key that is close to a known one, or a known
   key at the wrong depth. Any other unknown key is a warning, except under \`auth\`.
 - Paths are relative to the file. A duration is seconds, or a number with \`s\`, \`m\` (minutes), \`h\`, \`d\`, \`w\` or \`y\`.

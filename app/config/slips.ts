@@ -9,6 +9,7 @@ const SYNONYMS = [
   ['user', 'username'],
   ['pass', 'password'],
   ['db', 'database', 'bucket'],
+  ['dir', 'directory'],
 ];
 
 /** The names in a path, without the positions in lists. */
@@ -61,9 +62,11 @@ export function describeSlip(root: Keys, { key, parent, given }: UnknownKey): st
   const siblings = keysAt(root, parent) ?? {};
   const known = Object.keys(siblings);
   const synonym = SYNONYMS.find((words) => words.includes(key))?.find((word) => known.includes(word));
+  // As in `auth_token`, `tls.cert_file` or `authentication`.
+  const guard = known.find((name) => name === /^(?:auth|tls(?=[._-])|tasks(?=[._-]))/i.exec(key)?.[0].toLowerCase());
   const homes = homesOf(key, root);
   const byValue = given && homes.length === 0 ? sectionHeldBy(given.get(key), siblings, given) : undefined;
-  const meant = synonym ?? nearestName(key, known) ?? byValue;
+  const meant = synonym ?? nearestName(key, known) ?? guard ?? byValue;
   if (meant !== undefined) return `is not a known key (did you mean ${meant}?)`;
   return homes.length > 0 ? describeHomes(homes) : undefined;
 }

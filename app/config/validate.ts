@@ -11,6 +11,21 @@ const GUARDED_SECTIONS = ['auth', 'tls', 'tasks'];
 
 const isGuarded = (path: KeyPath): boolean => GUARDED_SECTIONS.includes(String(path[0]));
 
+const isAuthKey = (key: unknown): boolean => Object.hasOwn(keysAt(ROOT, ['auth'])!, String(key));
+
+function holdsAuth(value: unknown): boolean {
+  const isAuth = (key: unknown, item: unknown) =>
+    key === 'auth' && item instanceof Map && [...item.keys()].some(isAuthKey);
+  return value instanceof Map && [...value].some(([key, item]) => isAuth(key, item) || holdsAuth(item));
+}
+
+/** `logging` takes any keys, so `auth` could vanish into it: indented too far, or with its first line commented out. */
+function describeLostAuth(key: string, value: unknown, parent: readonly string[]): string | undefined {
+  if (parent[0] !== 'logging') return undefined;
+  if (holdsAuth(value)) return 'holds auth, which belongs at the top level';
+  return isAuthKey(key) ? 'is at the wrong depth: it belongs under auth' : undefined;
+}
+
 /** Takes the unknown keys out of a value, with a warning for each. Returns the slips among them. */
 function removeUnknownKeys(value: unknown, path: KeyPath, source: YamlSource): string[] {
   if (Array.isArray(value)) return value.flatMap((item, i) => removeUnknownKeys(item, [...path, i], source));
@@ -21,7 +36,7 @@ function removeUnknownKeys(value: unknown, path: KeyPath, source: YamlSource): s
     const key = String(rawKey);
     const keyPath = [...path, key];
     const refuse = (slip: string | undefined): string[] => (slip ? [`${source.place(keyPath)} ${slip}`] : []);
-    if (!known) return refuse(describeSwallowedKey(ROOT, key, parent));
+    if (!known) return refuse(describeSwallowedKey(ROOT, key, parent) ?? describeLostAuth(key, item, parent));
     const slipsInside = removeUnknownKeys(item, keyPath, source);
     if (Object.hasOwn(known, key)) return slipsInside;
 

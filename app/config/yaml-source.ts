@@ -58,6 +58,8 @@ export class YamlSource {
   readonly value: unknown;
   readonly warnings: string[] = [];
   readonly mistakes: string[] = [];
+  /** The config and the files that it names, as they were read, by name. */
+  readonly texts = new Map<string, string>();
   readonly repeatedKeys: PlacedKey[] = [];
   /** Keys with nothing after them, or only what was read as a comment. */
   readonly blankValues: (PlacedKey & { readonly isComment: boolean })[] = [];
@@ -72,6 +74,7 @@ export class YamlSource {
     private readonly env: Environment,
     private readonly resolvePath: (path: string) => string,
   ) {
+    this.texts.set(name, text);
     const source = text.replace(/^\uFEFF/, '').replace(/\r\n?/g, '\n');
     const options = { schema: 'failsafe', merge: true, prettyErrors: false, uniqueKeys: false } as const;
     this.#document = parseDocument(source, { ...options, lineCounter: this.#lines });
@@ -84,7 +87,9 @@ export class YamlSource {
       Scalar: (role, node, path) => {
         // Python's log formats have a ${name} of their own, and we do not read them.
         const isLogFormat = path.some((step) => isPair(step) && String(step.key) === 'formatters');
-        if (role !== 'key' && !isLogFormat) node.value = this.#read(node);
+        if (role === 'key' || isLogFormat) return;
+        if (String(path.find(isPair)?.key) === 'auth') this.#checkReference(node);
+        node.value = this.#read(node);
       },
     });
     const value: unknown = this.#document.toJS({ mapAsMap: true });
@@ -180,6 +185,12 @@ export class YamlSource {
     }
   }
 
+  /** A mistyped reference would itself become the secret, and an easy one to guess. */
+  #checkReference({ value, range }: Scalar): void {
+    if (String(value).replace(REFERENCE, '').startsWith('${'))
+      this.#fail(range?.[0], 'this is neither ${NAME} nor ${file:PATH}');
+  }
+
   #read(node: Scalar): string | null {
     const text = node.value as string;
     if (node.type === 'PLAIN' && NULL.test(text)) return null;
@@ -201,10 +212,11 @@ export class YamlSource {
   #readSecret(file: string, offset: number | undefined): string {
     let secret: string;
     try {
-      secret = decodeText(readFileSync(file)).replace(/[\r\n]+$/, '');
+      secret = decodeText(readFileSync(file)).trim();
     } catch (error) {
       this.#fail(offset, `cannot read a secret: ${messageOf(error)}`);
     }
+    this.texts.set(file, secret);
     return secret || this.#fail(offset, `the secret in ${file} is empty`);
   }
 }

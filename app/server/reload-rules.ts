@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isScoped } from '../config/auth.js';
+import { isScoped, type User } from '../config/auth.js';
 import type { Config, LoadedConfig } from '../config/config.js';
 
 /** The first of these that a reload would take away. */
@@ -27,15 +27,18 @@ function damageTo(old: LoadedConfig, next: LoadedConfig): string | undefined {
 const isSubset = <Item>(part: readonly Item[], whole: readonly Item[]): boolean =>
   part.every((item) => whole.some((other) => isDeepStrictEqual(item, other)));
 
-/** The first change that could let more in or stop a task. Dropping whole users and origins can do neither. */
+/** The first change that could let more in or stop a task. Dropping users, rights, origins and hosts can do neither. */
 function riskyChange(old: Config, next: Config): string | undefined {
   const differs = (key: keyof Config): boolean => !isDeepStrictEqual(old[key], next[key]);
   const users = old.auth?.users ?? [];
+  const hadItsRights = (user: User): boolean =>
+    users.some((was) => isDeepStrictEqual({ ...user, can: was.can }, was) && isSubset(user.can, was.can));
   const changes = {
-    auth: old.auth && (old.auth.protect !== next.auth?.protect || !isSubset(next.auth.users, users)),
+    auth: old.auth && (old.auth.protect !== next.auth?.protect || !next.auth.users.every(hadItsRights)),
     tasks: differs('tasks'),
     allowed_origins: !isSubset(next.allowedOrigins, old.allowedOrigins),
-    allowed_hosts: differs('allowedHosts'),
+    allowed_hosts:
+      differs('allowedHosts') && (next.allowedHosts.length === 0 || !isSubset(next.allowedHosts, old.allowedHosts)),
     open_cors: next.openCors && !old.openCors,
     public_url: differs('publicUrl'),
     limits: differs('limits'),
@@ -53,5 +56,6 @@ export function checkReload(old: LoadedConfig, next: LoadedConfig): void {
   if (next.config.tls && !old.config.tls) throw new Error('Switching tls on needs a restart');
   const damage = damageTo(old, next);
   const change = damage && riskyChange(old.config, next.config);
-  if (change) throw new Error(`${damage}, and that changes ${change}. If you mean it, add a comment at its end`);
+  if (change)
+    throw new Error(`${damage}, and that changes ${change}. If you mean it, end a config with a comment, or restart`);
 }

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { systemClock } from '../../finder/clock.js';
 import { repeat } from '../../src/base/clock.js';
 import { Failure, messageOf } from '../../src/base/failure.js';
@@ -55,15 +56,12 @@ class TasksJob implements Job {
   async prepare(config: Config): Promise<void> {
     await this.#starting;
     if (!config.tasks) return;
-    if (config.tasks.dataDir !== this.#config?.tasks?.dataDir) {
-      this.#successor = await this.#startRunner(config);
-      return;
-    }
     // A runner that cannot answer must not keep a revoked password valid.
     const objection = await this.#runner
       ?.call(CHECK_RELOAD, config, { timeoutMs: CHECK_TIMEOUT_MS })
       .catch(() => undefined);
     if (objection) throw new ConfigError(objection);
+    if (config.tasks.dataDir !== this.#config?.tasks?.dataDir) this.#successor = await this.#startRunner(config);
   }
 
   async reconfigure(config: Config): Promise<void> {
@@ -96,7 +94,8 @@ class TasksJob implements Job {
 
   #adopt(config: Config): void {
     const { tasks, taskTokens } = config;
-    if (tasks && taskTokens?.api !== undefined && taskTokens.api !== this.#config?.taskTokens?.api)
+    const isNew = taskTokens?.api !== undefined && taskTokens.api !== this.#config?.taskTokens?.api;
+    if (tasks && isNew && existsSync(tokenFile(tasks.dataDir)))
       this.context.log.info(`The token for the tasks' API and /write is in ${tokenFile(tasks.dataDir)}`);
     this.#config = config;
   }

@@ -1,11 +1,15 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { text as readStream } from 'node:stream/consumers';
-import { counted } from '../../../finder/diagnosis/finding.js';
+import { counted, type Finding } from '../../../finder/diagnosis/finding.js';
+import { messageOf } from '../../../src/base/failure.js';
 import type { TopicHandler } from '../../../src/tick/alerts/topics.js';
+import type { Dbrp } from '../../../src/tick/data/series.js';
 import { type Diagnostic, ScriptError } from '../../../src/tick/syntax/diagnostic.js';
 import { formatScript } from '../../../src/tick/syntax/format.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
+import type { Config } from '../../config/config.js';
+import type { TaskSettings } from '../../config/tasks/settings.js';
 import { replaceFile } from '../../core/replace-file.js';
 import { checkFile, topicsHandledNear } from '../../tasks/definitions/check-file.js';
 import { describeFault, FOLDERS, listFolder, readText } from '../../tasks/definitions/load-directory.js';
@@ -29,11 +33,45 @@ export function printDiagnostic(path: string, { severity, message, at }: Diagnos
     print(`  ${printable(line)}\n  ${' '.repeat(at!.column - 1)}^`);
 }
 
+function filesIn(dir: string): string[] {
+  return FOLDERS.flatMap((folder) => (listFolder(dir, folder) ?? []).map((name) => join(dir, folder, name)));
+}
+
 function filesOf(path: string): string[] {
   if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) return [path];
-  const files = FOLDERS.flatMap((folder) => (listFolder(path, folder) ?? []).map((name) => join(path, folder, name)));
+  const files = filesIn(path);
   if (files.length === 0) throw new Error(`${path} has no files in templates/, tasks/ or handlers/`);
   return files;
+}
+
+async function diagnose(paths: readonly string[], config: Config & { tasks: TaskSettings }, dbrps: readonly Dbrp[]) {
+  const context = await fileContext(config, dbrps);
+  // Handlers may have been defined through the API too. A store that cannot be read is the server's to report.
+  const stored = await readStored(config.tasks.dataDir, 'handler').catch(() => []);
+  const handled = new Set([
+    ...topicsHandledNear(paths, context),
+    ...stored.map((text) => (JSON.parse(text) as TopicHandler).topic),
+  ]);
+  return paths.map((path): { path: string; diagnostics: readonly Diagnostic[] } => {
+    try {
+      return { path, diagnostics: checkFile(path, context, handled) };
+    } catch (error) {
+      const fault = error instanceof ScriptError ? error : new ScriptError(messageOf(error));
+      return { path, diagnostics: [fault.diagnostic] };
+    }
+  });
+}
+
+/** For `plumbago check`: the files that would not load. Their warnings are left to `tasks check`. */
+export async function checkLoadDirectory(dir: string, config: Config & { tasks: TaskSettings }): Promise<Finding[]> {
+  if (!existsSync(dir)) return [{ level: 'error', text: `The load directory ${dir} is missing.` }];
+  const paths = filesIn(dir);
+  const errors = (await diagnose(paths, config, [])).flatMap(({ path, diagnostics }) =>
+    diagnostics
+      .filter(({ severity }) => severity !== 'warning')
+      .map(({ message, at }): Finding => ({ level: 'error', text: describeFault(path, new ScriptError(message, at)) })),
+  );
+  return errors.length > 0 ? errors : [{ level: 'ok', text: `${counted(paths.length, 'file')} can be loaded.` }];
 }
 
 export const check = defineCommand({
@@ -46,28 +84,12 @@ export const check = defineCommand({
   options: { config: configOption, dbrp: dbrpOption },
   async run({ config: file, dbrp }, operands) {
     const config = loadWithTasks(file);
-    const context = await fileContext(config, dbrp);
-    if (operands.length === 0 && !context.loadDir)
-      throw new UsageError('Name a FILE, or set tasks.load.dir in the config');
-    if (operands.length === 0 && !existsSync(context.loadDir!))
-      throw new Error(`The load directory ${context.loadDir!} is missing`);
-    const paths = (operands.length > 0 ? operands : [context.loadDir!]).flatMap(filesOf);
-    // Handlers may have been defined through the API too. A store that cannot be read is the server's to report.
-    const stored = await readStored(config.tasks.dataDir, 'handler').catch(() => []);
-    const handled = new Set([
-      ...topicsHandledNear(paths, context),
-      ...stored.map((text) => (JSON.parse(text) as TopicHandler).topic),
-    ]);
+    const { loadDir } = config.tasks;
+    if (operands.length === 0 && !loadDir) throw new UsageError('Name a FILE, or set tasks.load.dir in the config');
+    if (operands.length === 0 && !existsSync(loadDir!)) throw new Error(`The load directory ${loadDir!} is missing`);
+    const paths = (operands.length > 0 ? operands : [loadDir!]).flatMap(filesOf);
     let [errors, warnings] = [0, 0];
-    for (const path of paths) {
-      let diagnostics: readonly Diagnostic[];
-      try {
-        diagnostics = checkFile(path, context, handled);
-      } catch (error) {
-        diagnostics = [
-          error instanceof ScriptError ? error.diagnostic : { severity: 'error', message: (error as Error).message },
-        ];
-      }
+    for (const { path, diagnostics } of await diagnose(paths, config, dbrp)) {
       for (const diagnostic of diagnostics) {
         printDiagnostic(path, diagnostic);
         if (diagnostic.severity === 'warning') warnings++;

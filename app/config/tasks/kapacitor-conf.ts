@@ -6,7 +6,7 @@ import { infoOf } from '../values.js';
 import { ConfigError, decodeText, type Environment, type KeyPath } from '../yaml-source.js';
 import { isKapacitorKey } from './kapacitor-keys.js';
 import { KAPACITOR_KEYS, type KapacitorSections, kapacitorSections } from './sections.js';
-import { lineOfKey } from './toml-lines.js';
+import { headersCommentedOut, lineOfKey } from './toml-lines.js';
 
 type Table = Record<string, unknown>;
 
@@ -88,7 +88,8 @@ function strayKeys(value: unknown, path: KeyPath): StrayKey[] {
     const key = written.toLowerCase();
     const keyPath = [...path, written];
     if (!known) {
-      const slip = describeSwallowedKey(KAPACITOR_KEYS, written, parent);
+      // A list is the policies of a database, which may have any name.
+      const slip = Array.isArray(item) ? undefined : describeSwallowedKey(KAPACITOR_KEYS, written, parent);
       return slip ? [{ path: keyPath, slip }] : [];
     }
     if (Object.hasOwn(known, key)) return strayKeys(item, keyPath);
@@ -126,6 +127,9 @@ export function readKapacitorConf(file: string, env: Environment, warn: (message
   const variables = Object.fromEntries(Object.entries(env).filter(([, value]) => value));
   const result = kapacitorSections.safeParse(knownKeys(table, KAPACITOR_KEYS, 'KAPACITOR', variables));
   const errors = [
+    ...headersCommentedOut(text, Object.keys(KAPACITOR_KEYS)).map(
+      (line) => `${file}:${line}: this header is commented out, so the keys below it are in the section above`,
+    ),
     ...strays.flatMap(({ path, slip }) => (slip ? `${place(path)} ${slip}` : [])),
     ...(result.error?.issues ?? []).map(({ path, message }) => `${place(path)} ${message}`),
   ];

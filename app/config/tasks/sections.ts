@@ -23,7 +23,7 @@ const tls = {
 const load = section({
   enabled: enabled(),
   dir: words('The folder that holds `tasks/`, `templates/` and `handlers/`.'),
-});
+}).refine((value) => !value.enabled || value.dir !== '', 'needs dir');
 
 const influxdb = section({
   enabled: enabled(),

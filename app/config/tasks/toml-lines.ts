@@ -20,8 +20,22 @@ export function lineOfKey(text: string, path: KeyPath): number {
     else if (key === undefined) continue;
     if (header !== undefined && table.join('.') === wanted[0]) tablesSeen++;
     const names = header === undefined ? [...table, ...namesOf(key!)] : table;
-    const leadsThere = Math.max(tablesSeen - 1, 0) === position && names.every((name, depth) => name === wanted[depth]);
-    if (leadsThere && names.length > best.depth) best = { line: i + 1, depth: names.length };
+    const leadsThere =
+      Math.max(tablesSeen - 1, 0) === position && names.every((name, depth) => name === (wanted[depth] ?? name));
+    const depth = Math.min(names.length, wanted.length);
+    if (leadsThere && depth > best.depth) best = { line: i + 1, depth };
   }
   return best.line;
+}
+
+/** The lines on which one of these sections has its header commented out, although `enabled = true` still follows. */
+export function headersCommentedOut(text: string, sections: readonly string[]): number[] {
+  const found = [];
+  let commented: number | undefined;
+  for (const [i, line] of text.toLowerCase().split('\n').entries()) {
+    const header = HEADER.exec(line.replace(/^\s*#+/, ''))?.[1];
+    if (header !== undefined) commented = !HEADER.test(line) && sections.includes(header.trim()) ? i + 1 : undefined;
+    else if (commented !== undefined && /^\s*enabled\s*=\s*true/.test(line)) found.push(commented);
+  }
+  return found;
 }

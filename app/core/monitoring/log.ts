@@ -81,7 +81,13 @@ export class LogOutput {
   #open(fd: number): Destination {
     const destination = pino.destination({ fd, sync: false, maxWrite: 4096, maxLength: BACKLOG_BYTES });
     this.#unclosed.add(destination);
-    return destination.on('error', () => undefined).on('close', () => this.#unclosed.delete(destination));
+    const complain = ({ message }: Error): void => {
+      if (fd !== STDOUT) process.stderr.write(`plumbago: the log cannot be written: ${message}\n`);
+    };
+    return destination
+      .once('error', complain)
+      .on('error', () => undefined)
+      .on('close', () => this.#unclosed.delete(destination));
   }
 
   #add(line: string): void {

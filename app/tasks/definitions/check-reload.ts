@@ -7,6 +7,7 @@ import { UNDELIVERED_HANDLERS } from '../../../src/tick/handlers/built-in.js';
 import { checkAllowed, checkHandler } from '../../../src/tick/handlers/check.js';
 import { type Compiled, compileTask, refuseBlocked } from '../../../src/tick/pipeline/compile.js';
 import type { Config } from '../../config/config.js';
+import { hasStore } from '../storage/lmdb-file.js';
 import { environmentOf } from '../task-services.js';
 import { compileFile } from './check-file.js';
 import type { HandlerDefinition, TaskDefinition } from './definitions.js';
@@ -82,6 +83,10 @@ function isMendedByFile({ file, checkFile }: Checkable, config: Config): boolean
 /** Why the next config would stop a task or a handler that works now, or keep its alerts from going out. */
 export function objectionToReload(defined: Defined, current: Config, next: Config): string | undefined {
   if (isDeepStrictEqual(current.tasks, next.tasks)) return undefined;
+  const { dataDir } = next.tasks!;
+  const fromApi = [...defined.tasks.values(), ...defined.handlers.values()].find(({ file }) => file === undefined);
+  if (fromApi && dataDir !== current.tasks!.dataDir && !hasStore(dataDir))
+    return `${fromApi.id} was defined through the API, and ${dataDir} holds no tasks. To begin anew there, restart`;
   const enabled = [...defined.tasks.values()].filter(({ status }) => status === 'enabled');
   for (const each of [...enabled.map(checkableTask), ...Array.from(defined.handlers.values(), checkableHandler)]) {
     const fault = faultOf(() => each.checkStored(next));

@@ -38,8 +38,12 @@ export function checkTaskKeys(file: File): void {
     (TASK_KEYS.includes(key) && key !== 'id' && 'at the top level') ||
     (DBRP_KEYS.includes(key) && 'in an item of dbrps') ||
     ((key === 'value' || looksLikeVar(value)) && 'under vars');
-  checkKeys(file, [], TASK_KEYS, homeOf);
   const top = new Map(entriesOf(file.content));
+  for (const [key, value] of top) {
+    if (key !== 'vars' && !top.has('vars') && entriesOf(value).some(([, item]) => looksLikeVar(item)))
+      throw new ScriptError(`${key} is not a known key (did you mean vars?)`, file.placeOf(key));
+  }
+  checkKeys(file, [], TASK_KEYS, homeOf);
   for (const [i] of entriesOf(top.get('dbrps'))) checkKeys(file, ['dbrps', i], DBRP_KEYS, homeOf);
   for (const [name, given] of entriesOf(top.get('vars')))
     if (typeof given === 'object') checkKeys(file, ['vars', name], VAR_KEYS, homeOf);

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, extname, join } from 'node:path';
 import { z } from 'zod';
 import { badRequest, messageOf } from '../../../src/base/failure.js';
-import { didYouMean } from '../../../src/base/nearest-name.js';
+import { didYouMean, nearestName } from '../../../src/base/nearest-name.js';
 import type { TopicHandler } from '../../../src/tick/alerts/topics.js';
 import type { Dbrp } from '../../../src/tick/data/series.js';
 import type { Vars } from '../../../src/tick/pipeline/vars.js';
@@ -41,13 +41,26 @@ export interface TemplatedTask {
 
 export const idOfFile = (path: string): string => basename(path, extname(path));
 export const isScript = (path: string): boolean => extname(path).toLowerCase() === '.tick';
-export const readText = (path: string): string => decodeText(readFileSync(path));
+
+/** The extension that a name such as `cpu.tik` or `cpu.yaml.txt` was meant to have. Backups, as `cpu.tick~`, have none. */
+function meantExtension(name: string): string | undefined {
+  const extension = /\.([a-z]+)$/.exec(name.toLowerCase())?.[1] ?? '';
+  if (['tick', 'yaml', 'yml'].includes(extension)) return undefined;
+  return /\.(tick|ya?ml|json)\.txt$/i.exec(name)?.[1] ?? nearestName(extension, ['tick', 'yaml']);
+}
+
+export function readText(path: string): string {
+  const meant = meantExtension(path);
+  if (meant) throw badRequest(`the name must end in .${meant}`);
+  return decodeText(readFileSync(path));
+}
 
 /** The names of a folder's files, scripts first. Undefined if the folder cannot be listed. */
 export function listFolder(dir: string, folder: Folder): string[] | undefined {
   try {
     return readdirSync(join(dir, folder))
-      .filter((name) => !name.startsWith('.') && EXTENSIONS[folder].includes(extname(name).toLowerCase()))
+      .filter((name) => !name.startsWith('.'))
+      .filter((name) => EXTENSIONS[folder].includes(extname(name).toLowerCase()) || meantExtension(name))
       .filter((name) => !statSync(join(dir, folder, name), { throwIfNoEntry: false })?.isDirectory())
       .sort((a, b) => Number(isScript(b)) - Number(isScript(a)) || (a < b ? -1 : 1));
   } catch {

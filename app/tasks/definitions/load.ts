@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { getOrInsert } from '../../../src/base/collections.js';
 import { badRequest } from '../../../src/base/failure.js';
 import { didYouMean } from '../../../src/base/nearest-name.js';
 import type { Health } from '../runner/health.js';
@@ -59,6 +60,17 @@ const LOADERS: Record<Folder, Loader> = {
   },
 };
 
+/** The text of each file when it was last loaded. */
+const loadedTexts = new WeakMap<Catalog, Map<string, string>>();
+
+/** A script that is cut short is often still valid. An editor ends the last line, and a broken save does not. */
+function checkWhole(text: string, before: string | undefined): void {
+  if (before?.endsWith('\n') && !text.endsWith('\n') && before.startsWith(text) && before.trim() !== text.trim())
+    throw badRequest('it is only the start of what it was, as if half saved. If it is whole, end its last line');
+}
+
+const withoutExtension = (file: string): string => file.replace(/\.[a-z]+(?:\.txt)?$/i, '');
+
 function remove(catalog: Catalog, folder: Folder, key: string): void {
   if (folder === 'tasks') catalog.deleteTask(key);
   else if (folder === 'templates') catalog.deleteTemplate(key);
@@ -70,6 +82,7 @@ function remove(catalog: Catalog, folder: Folder, key: string): void {
  * lost its file is deleted, unless the whole folder is missing.
  */
 export function loadDirectory(dir: string | undefined, catalog: Catalog, health: Health): void {
+  const texts = getOrInsert(loadedTexts, catalog, () => new Map<string, string>());
   const faults = new Set<string>();
   const report = (subject: string, tasks: string[], message: string): void => {
     faults.add(subject);
@@ -87,6 +100,9 @@ export function loadDirectory(dir: string | undefined, catalog: Catalog, health:
     for (const name of names) {
       const file = `${folder}/${name}`;
       try {
+        const text = readText(join(dir!, file));
+        const stored = folder !== 'handlers' && isScript(name) ? catalog[folder].get(idOfFile(name)) : undefined;
+        checkWhole(text, texts.get(file) ?? stored?.script);
         LOADERS[folder](catalog, join(dir!, file), file, (id) => {
           if (claimed.has(id)) throw badRequest(`${claimed.get(id)!} already defines ${id}`);
           const defined = catalog[folder].get(id);
@@ -96,6 +112,7 @@ export function loadDirectory(dir: string | undefined, catalog: Catalog, health:
             );
           claimed.set(id, file);
         });
+        texts.set(file, text);
       } catch (error) {
         const isKept = loaded().some(([, definition]) => definition.file === file);
         report(
@@ -105,7 +122,10 @@ export function loadDirectory(dir: string | undefined, catalog: Catalog, health:
         );
       }
     }
-    for (const [key, { file }] of loaded()) if (!claimed.has(key) && !faults.has(file!)) remove(catalog, folder, key);
+    // A file whose extension was mistyped is still there.
+    const faulty = new Set([...faults].map(withoutExtension));
+    for (const [key, { file }] of loaded())
+      if (!claimed.has(key) && !faulty.has(withoutExtension(file!))) remove(catalog, folder, key);
   }
   for (const subject of health.subjects('file')) if (!faults.has(subject)) health.clear('file', subject);
 }

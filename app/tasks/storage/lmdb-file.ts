@@ -8,6 +8,8 @@ import { packageRoot } from '../../core/package-info.js';
 import type { Database, Key } from './store.js';
 
 const FILE = 'tasks.mdb';
+
+export const hasStore = (dataDir: string): boolean => existsSync(join(dataDir, FILE));
 /** Sorts after every id and number. */
 const LAST = '\u{10ffff}';
 /** For the pages above those that a write changes. */

@@ -21,6 +21,12 @@ describe('a slip in the config', () => {
     ['auht:\n  token: t', /:1: auht .*did you mean auth\?/],
     ['Auth:\n  token: t', /:1: Auth .*did you mean auth\?/],
     ['authentication:\n  token: t', /:1: authentication .*did you mean auth\?/],
+    ['auth_token: t', /:1: auth_token .*did you mean auth\?/],
+    ['tls.cert_file: a', /:1: tls.cert_file .*did you mean tls\?/],
+    ['auth:\n  token: ${file:secret', /:2: this is neither/],
+    ['auth:\n  token: ${FILE:secret}', /:2: this is neither/],
+    ['logging:\n  version: 1\n#auth:\n  token: t', /:4: logging.token is at the wrong depth/],
+    ['logging:\n  root:\n    auth: {token: t}', /:2: logging.root holds auth/],
     ['auth:\ntoken: t', /:1: auth is empty[^]*:2: token is at the wrong depth: it belongs under .*auth/],
     ['workers: 1\nauth:\n', /:2: auth is empty/],
     [
@@ -48,6 +54,7 @@ describe('a slip in the config', () => {
 
   it.each([
     'cache: {type: redis, redis_host: a, default_timeout: 60, key_prefix: g, threshold: 5}',
+    'influxdb: {passw: a}',
     'statsd: {host: a, port: 8125}',
     'carbon: {hosts: [a], timeout: 1}',
     'templates: {default: {background: black}}',
@@ -76,6 +83,9 @@ describe('a slip in kapacitor.conf', () => {
     ['hostname = "a"\nenabled = true\ndir = "load"', /k.conf:2: enabled is at the wrong depth/],
     ['[load]\nenabled = true\nrouting-key = "a"', /k.conf:3: load.routing-key is at the wrong depth/],
     ['[[httppost]]\nendpoint = "a"\n[httppost.headers]\nalert-template = "b"', /k.conf:4: .*wrong depth/],
+    ['[logging]\nlevel = "INFO"\n#[smtp]\nenabled = true', /k.conf:3: this header is commented out/],
+    ['\n[load]\nenabled = true', /k.conf:2: load needs dir/],
+    ['[load]\ndirectory = "a"', /k.conf:2: .*did you mean dir\?/],
     ['[smtp]\n\nport = "many"', /k.conf:3: smtp.port must be a whole number/],
   ])('%j is an error with its line', (conf, message) => expect(() => withConf(conf)).toThrow(message));
 
@@ -88,6 +98,8 @@ describe('a slip in kapacitor.conf', () => {
       [[influxdb]]
       subscription-mode = "cluster"
       ssl-key = ""
+      [influxdb.subscriptions]
+      influxdb = ["autogen"]
       [smtp]
       Enabled = true
       idle-timeout = "30s"
@@ -116,7 +128,7 @@ describe('${file:PATH}', () => {
   const password = (value: string, env = {}) =>
     parse(`influxdb:\n  pass: ${value}`, env).config.finder.sections[0].connection.password;
 
-  it.each(['s3 ${X}#', 's3 ${X}#\n', '\uFEFFs3 ${X}#\r\n'])('reads %j as text, without its line break', (content) => {
+  it.each(['s3 ${X}#', 's3 ${X}# \n', '\uFEFFs3 ${X}#\r\n'])('reads %j as text, without its line break', (content) => {
     writeFileSync(join(dir, 'secret'), content);
     expect([password('${file:secret}'), password('${file:${DIR}/secret}', { DIR: dir })]).toEqual([
       's3 ${X}#',

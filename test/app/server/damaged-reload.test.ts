@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { loadConfig } from '../../../app/config/config.js';
 import { startServer } from '../../../app/server/server.js';
+import { plumbago } from '../../support/cli.js';
 import { rawRequest } from '../../support/raw-request.mjs';
 import { waitFor } from '../../support/servers.mjs';
 import { START, useSmallSite } from '../../support/small-site.js';
@@ -237,4 +238,41 @@ it('keeps the old tasks and the old config if the tasks cannot start in a new da
   await server.logged(/Keeping the old config/);
   expect([await openDoors(server), await server.running()]).toEqual([[], ALL_TASKS]);
   await server.expectAlert();
+});
+
+it('keeps a task whose file is half saved or misnamed, and one of the API when data_dir is mistyped', async () => {
+  const server = await start(['influxdb', 'sites', 'tasks', 'auth']);
+  const script = alert('global', '\n');
+  server.folder.write('load/tasks/global.tick', script);
+  await server.reload();
+  server.folder.write('load/tasks/global.tick', script.slice(0, script.indexOf('|alert')));
+  await server.reload();
+  await server.logged(/global.tick: it is only the start of what it was/);
+  await server.expectAlert();
+  server.folder.remove('load/tasks/global.tick');
+  server.folder.write('load/tasks/global.tik', script);
+  await server.reload();
+  await server.logged(/global.tik: the name must end in .tick/);
+  await server.expectAlert();
+  const checked = await plumbago(['check', '--config', join(server.folder.path, 'config.yaml')]);
+  expect(checked).toMatchObject({ code: 1, out: expect.stringMatching(/error .*global.tik/) });
+
+  const task = { id: 'api', script, status: 'enabled' };
+  await server.ask('/kapacitor/v1/tasks', { method: 'POST', body: JSON.stringify(task) });
+  await server.reload({ 'config.yaml': server.good['config.yaml'].replace('data_dir: state', 'data_dir: stat') });
+  await server.logged(/Keeping the old config: api was defined through the API/);
+  expect(await server.running()).toEqual(['api', ...ALL_TASKS]);
+});
+
+it('takes a right away although that only shortens the file, and keeps a secret whose file is cut short', async () => {
+  const server = await start(['influxdb', 'sites', 'tasks', 'auth']);
+  server.folder.write('ops-token', 'ops-secret\n');
+  const text = `${server.good['config.yaml']}    - name: ops\n      token: \${file:ops-token}\n      can:\n        - read\n`;
+  const status = async (token) => (await server.ask('/kapacitor/v1/tasks', as(token))).status;
+  await server.reload({ 'config.yaml': `${text}        - tasks\n` });
+  expect(await status('ops-secret')).toBe(200);
+  await server.reload({ 'config.yaml': text });
+  expect(await status('ops-secret')).toBe(403);
+  await server.reload({ 'config.yaml': text, 'ops-token': 'o' });
+  expect([await status('o'), await status('ops-secret')]).toEqual([401, 403]);
 });

@@ -37,6 +37,7 @@ it.each([
     /:7:\d+: error: limit is at the wrong/,
   ],
   ['vars:\n  limit: {type: float, valeu: 9}', /:4:\d+: error: valeu is not a known key \(did you mean value\?\)/],
+  ['variables:\n  limit: {type: float, value: 9}', /:3:1: error: variables is not a known key \(did you mean vars/],
   ['var:\n  limit: {type: float, value: 9}', /:3:1: error: var is not a known key/],
   ['vars:\n  day:\n    type: string\n    value: #1', /:6:5: error: "#" starts a comment/],
 ])('a task with %j is refused', async (text, message) => {

@@ -21,7 +21,10 @@ function takeTokenFromLink(): void {
 }
 
 // Each page loads this module before it reads its address. Tests of the pages' logic load it outside a browser.
-if ('location' in globalThis) takeTokenFromLink();
+if ('location' in globalThis) {
+  takeTokenFromLink();
+  addEventListener('hashchange', takeTokenFromLink);
+}
 
 /** As `fetch`, with the token if the route needs it. One that the server no longer takes is forgotten. */
 export async function withToken(url: URL, init: RequestInit): Promise<Response> {
