@@ -32,8 +32,10 @@ jobs:
     timeout-minutes: 20
     steps:
       - uses: actions/checkout@v4
-      - run: docker build --file docker/Dockerfile --tag plumbago .
-      - run: docker run --rm --entrypoint plumbago plumbago --version
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+      - run: sudo env "PATH=$PATH" PLUMBAGO_ENGINE=docker npm run test:image
 
   influxdb:
     runs-on: ubuntu-24.04

@@ -42,7 +42,10 @@ export class RequestMemory {
     this.#bytes.capacity = Math.max(2 * requestBytes(limits), Math.floor((SHARE * limits.memoryBytes) / workers));
     const permits: Permit[] = [];
     let [total, isExcepted, isReleased] = [0, false, false];
-    const keep = (permit: Permit): void => void (isReleased ? permit.release() : permits.push(permit));
+    const keep = (permit: Permit): void => {
+      if (isReleased) permit.release();
+      else permits.push(permit);
+    };
     return {
       tryAdd: (bytes) => {
         total += bytes;
