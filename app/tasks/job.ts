@@ -11,6 +11,8 @@ import { Watchdog } from './watchdog.js';
 
 /** By default V8's heap may grow to four times its use, and its collector's threads take cores from renders. */
 const HEAP_OPTIONS = ['--single-threaded-gc', '--max-semi-space-size=4', '--heap-growing-percent=40'];
+/** Optimizing undici's parser, which is WebAssembly, would take 40 MiB and gain nothing at a receiver's rate. */
+const WASM_OPTIONS = ['--liftoff-only'];
 const RETRY_MS = 10_000;
 const CHECK_TIMEOUT_MS = 20_000;
 
@@ -101,7 +103,7 @@ class TasksJob implements Job {
   }
 
   async #startRunner(config: Config): Promise<JobProcess> {
-    const options = { nodeOptions: HEAP_OPTIONS, config };
+    const options = { nodeOptions: [...HEAP_OPTIONS, ...WASM_OPTIONS], config };
     const runner = this.context.startProcess('task runner', 'dist/app/tasks/main.js', options);
     await runner.started;
     return runner;

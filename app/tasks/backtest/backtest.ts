@@ -147,9 +147,11 @@ async function* streamSteps(task: RunningTask, until: Nanos, services: Services)
   const reader = new StepReader(run);
   const requests = originsOf(services.pointSources, task.selections).map((origin) => ({ origin, from: task.clock }));
   while (task.clock < until) {
-    const step = await reader.next(requests, { from: task.clock, until }).catch((error: unknown) => {
-      throw error instanceof ReadFailure ? error.cause : error;
-    });
+    const step = await reader
+      .next(requests, { from: task.clock, until: task.reachable(until) })
+      .catch((error: unknown) => {
+        throw error instanceof ReadFailure ? error.cause : error;
+      });
     const lacking = lackingSelections(task.selections, step.reads);
     if (lacking.length > 0 && lacking.length === task.selections.length) throw lacking[0]!.error as Error;
     deliverPoints(

@@ -35,8 +35,8 @@ export interface CatalogParts {
   readonly store: Store;
   readonly health: Health;
   readonly engine: Pick<Engine, 'start' | 'stop' | 'task' | 'tasks' | 'fingerprintOf'>;
-  readonly alerts: Pick<Alerts, 'topics' | 'endTask' | 'deleteOwnTopics'>;
-  readonly outbox: Pick<Outbox, 'sendAgain'>;
+  readonly alerts: Pick<Alerts, 'levels' | 'topics' | 'endTask' | 'deleteOwnTopics'>;
+  readonly outbox: Pick<Outbox, 'sendAgain' | 'holdBriefly'>;
   readonly services: Pick<TaskServices, 'settings' | 'environment'>;
 }
 
@@ -56,7 +56,9 @@ export class Catalog {
     const stored = <Definition extends { readonly id: string }>(kind: string): Definition[] => {
       const decode = (text: string): Definition => {
         const definition = JSON.parse(text) as Definition;
-        if (typeof definition.id !== 'string') throw new Error('it has no id');
+        const { id, script, topic } = definition as Record<string, unknown>;
+        if (typeof id !== 'string' || typeof (kind === 'handler' ? topic : script) !== 'string')
+          throw new Error(`it is no ${kind}`);
         return definition;
       };
       return [...parts.store.entries([kind], decode)].map(([, definition]) => definition);
@@ -162,6 +164,7 @@ export class Catalog {
     this.#put(this.tasks, id, ['task', id], undefined);
     this.compiled.delete(id);
     this.#stop(id, 'delete');
+    if (alerts.levels.ofTask(id).length > 0) this.parts.outbox.holdBriefly();
     alerts.endTask(id, 'its task was deleted');
     alerts.deleteOwnTopics(id);
   }

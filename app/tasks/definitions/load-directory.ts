@@ -5,7 +5,8 @@ import { badRequest, messageOf } from '../../../src/base/failure.js';
 import { didYouMean, nearestName } from '../../../src/base/nearest-name.js';
 import type { TopicHandler } from '../../../src/tick/alerts/topics.js';
 import type { Dbrp } from '../../../src/tick/data/series.js';
-import type { Vars } from '../../../src/tick/pipeline/vars.js';
+import { HandlerError } from '../../../src/tick/handlers/definition.js';
+import { VarError, type Vars } from '../../../src/tick/pipeline/vars.js';
 import { ScriptError } from '../../../src/tick/syntax/diagnostic.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
 import { decodeText } from '../../config/yaml-source.js';
@@ -96,7 +97,7 @@ export function checkVarNames(vars: Vars, template: string): void {
   const unset = declared.filter((name) => !Object.hasOwn(vars, name));
   for (const name of Object.keys(vars).filter((each) => !declared.includes(each))) {
     const hint = didYouMean(name, unset);
-    if (hint) throw badRequest(`the var ${name} is not in the template${hint}`);
+    if (hint) throw new VarError(name, `the var ${name} is not in the template${hint}`);
   }
 }
 
@@ -106,7 +107,7 @@ export function placedInTask<Result>({ content, placeOf }: PlacedContent<Templat
     return use();
   } catch (error) {
     const message = messageOf(error);
-    const name = /\bthe var ([\p{L}\d_]+)/u.exec(message)?.[1];
+    const name = error instanceof VarError ? error.varName : undefined;
     const inTemplate =
       error instanceof ScriptError && error.diagnostic.at ? `in the template ${content.templateId}, ` : '';
     throw new ScriptError(inTemplate + message, name ? placeOf('vars', name) : placeOf('template-id'));
@@ -119,12 +120,7 @@ export function placedInHandler<Result>({ placeOf }: PlacedContent<TopicHandler>
     return use();
   } catch (error) {
     if (error instanceof ScriptError) throw new ScriptError(`in match: ${error.diagnostic.message}`, placeOf('match'));
-    const message = messageOf(error);
-    const option = /\boption ([\w-]+)/.exec(message)?.[1];
-    throw new ScriptError(
-      message,
-      option ? placeOf('options', option) : placeOf(/of kind/.test(message) ? 'kind' : 'options'),
-    );
+    throw new ScriptError(messageOf(error), placeOf(...(error instanceof HandlerError ? error.keys : ['options'])));
   }
 }
 

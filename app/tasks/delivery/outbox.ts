@@ -16,6 +16,7 @@ const CHARACTERS_PER_SEND = 500_000;
 const MOST_HALVINGS = 32;
 /** Between two waits, so that a receiver which rejects everything is not sent the whole queue. */
 const MOST_REJECTIONS_PER_ROUND = 3;
+const HOLD_MS = 250;
 const UNNAMED_PATIENCE_MS = 86_400_000;
 
 export interface Sender {
@@ -66,6 +67,8 @@ export class Outbox {
   #next = 0;
   /** Deliveries below this number may be sent. */
   #released = 0;
+  #committed = 0;
+  #isHeld = false;
 
   constructor(private readonly options: OutboxOptions) {
     for (const kind of ['outbox', 'refused'] as const) {
@@ -116,10 +119,20 @@ export class Outbox {
     listener.gaveWay(queue);
   }
 
+  /** Sends nothing new for a moment, so that the reply to a request arrives before what the request has caused. */
+  holdBriefly(): void {
+    if (this.#isHeld) return;
+    this.#isHeld = true;
+    this.options.clock.after(HOLD_MS, () => {
+      this.#isHeld = false;
+      this.#sendUpTo(this.#committed);
+    });
+  }
+
   /** Sends all that has been added. */
   release(): void {
-    this.#released = this.#next;
-    for (const queue of this.queues.values()) if (queue.waiting > 0) queue.sending ??= this.#drain(queue);
+    this.#committed = this.#next;
+    if (!this.#isHeld) this.#sendUpTo(this.#committed);
   }
 
   /** Queues the refused alerts that `isChosen` picks once more, and ends the waits of what it picks. Gives their number. */
@@ -180,6 +193,11 @@ export class Outbox {
     this.#abandoning.abort();
   }
 
+  #sendUpTo(number: number): void {
+    this.#released = number;
+    for (const queue of this.queues.values()) if (queue.waiting > 0) queue.sending ??= this.#drain(queue);
+  }
+
   #queueFor(delivery: Delivery, key = digest(receiverOf(delivery))): Queue {
     return getOrInsert(this.queues, key, () => new Queue(key, describeReceiver(delivery), delivery.kind));
   }
@@ -222,15 +240,8 @@ export class Outbox {
 
   #remove(queue: Queue, entries: readonly Entry[]): void {
     if (this.#abandoning.signal.aborted) return;
-    const { store } = this.options;
     for (const entry of entries) queue.delete(entry);
-    const changes = entries.map((entry) => [queue.keyOf(entry), undefined] as const);
-    try {
-      store.writeNow(changes, { isFlushed: false });
-    } catch {
-      // The next commit tries again, and reports the disk.
-      for (const [key] of changes) store.stage(key, undefined);
-    }
+    this.options.store.remove(entries.map((entry) => queue.keyOf(entry)));
   }
 
   async #drain(queue: Queue): Promise<void> {

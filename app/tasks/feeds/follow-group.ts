@@ -123,7 +123,7 @@ export class FollowGroup {
     const { until, hasLookedBack } = await this.#follower.step({
       tasks,
       origins,
-      target,
+      target: tasks.reduce((end, { task }) => task.reachable(end), target),
       oldest: earlier(from, target - fromSeconds(settings().catchUp)) - 1n,
       isRunning: this.#isRunning,
       check: (reads) => {

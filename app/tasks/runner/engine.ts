@@ -25,6 +25,8 @@ const SAVE_REPLAYABLE_EVERY_MS = 60_000;
 export const RELOAD_TIME = MINUTE;
 /** If the clock moves by more between two looks at it, it has jumped or this process has stood still. */
 const LONGEST_STALL = 5n * SECOND;
+/** A task of at most this `size` is saved with each result, even where its points cannot be read again. */
+const SMALL_STATE = 500;
 const LONGEST_CHAIN = 4;
 
 interface Entry {
@@ -217,9 +219,9 @@ export class Engine {
   #isDue({ task, savedAt, saveMs, hasProduced }: Entry): boolean {
     const age = this.options.clock.elapsed() - savedAt;
     const isReplayable = this.#isReplayable(task);
-    if (hasProduced && (isReplayable || task.nodes.some(({ draining }) => draining !== undefined))) return true;
-    // A state that takes long to save is saved less often, so that saving takes a small share of the time.
-    if (hasProduced && (saveMs < 1 || age >= 100 * saveMs)) return true;
+    const mustSave = isReplayable || task.nodes.some(({ draining }) => draining !== undefined);
+    if (hasProduced && (mustSave || task.size <= SMALL_STATE)) return true;
+    // A state that takes long to save is saved less often, so that saving takes at most a tenth of the time.
     if (age < 10 * saveMs) return false;
     return isReplayable ? age >= SAVE_REPLAYABLE_EVERY_MS : task.hasChanged && age >= SAVE_EVERY_MS;
   }

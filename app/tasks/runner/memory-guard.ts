@@ -8,11 +8,8 @@ import { tasksShare } from '../../core/memory/memory-plan.js';
 /** A read holds much for a moment, so one look proves nothing. */
 const LOOKS_BEFORE_ACTING = 3;
 /** A task that holds fewer points and groups cannot be the cause. */
-const LEAST_WEIGHT = 1000;
+const LEAST_SIZE = 1000;
 const MOST_OF_HEAP_LIMIT = 0.7;
-
-const weightOf = ({ nodes }: RunningTask): number =>
-  nodes.reduce((sum, { held, groupCount }) => sum + held + groupCount, 0);
 
 /** Suspends the task that holds most when the tasks outgrow their memory, so that the others go on. */
 export class MemoryGuard {
@@ -25,8 +22,8 @@ export class MemoryGuard {
     this.#looksOver = isOver() ? this.#looksOver + 1 : 0;
     if (this.#looksOver < LOOKS_BEFORE_ACTING) return;
     this.#looksOver = 0;
-    const [heaviest] = tasks.toSorted((a, b) => weightOf(b) - weightOf(a));
-    if (!heaviest || weightOf(heaviest) < LEAST_WEIGHT) return;
+    const [heaviest] = tasks.toSorted((a, b) => b.size - a.size);
+    if (!heaviest || heaviest.size < LEAST_SIZE) return;
     heaviest.suspendFor(
       `the tasks need more than their ${Math.round(allowed / MIB)} MiB (limits.memory_mb), and it held the most`,
     );

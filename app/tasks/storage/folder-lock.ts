@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { systemClock } from '../../../finder/clock.js';
+import { sleep } from '../../../src/base/clock.js';
 import { ConfigError } from '../../config/yaml-source.js';
 
 const SOCKET = 'plumbago-tasks.lock';
@@ -38,11 +39,11 @@ async function reachHolder(): Promise<Socket | undefined> {
  */
 export function lockFolder(folder: string, status: () => string): Promise<boolean> {
   return inFolder(folder, async () => {
-    const deadline = Date.now() + PATIENCE_MS;
+    const deadline = systemClock.elapsed() + PATIENCE_MS;
     for (let holder; (holder = await reachHolder());) {
       holder.destroy();
-      if (Date.now() > deadline) throw new ConfigError(`Another server is using ${folder} (tasks.data_dir)`);
-      await sleep(200);
+      if (systemClock.elapsed() > deadline) throw new ConfigError(`Another server is using ${folder} (tasks.data_dir)`);
+      await sleep(systemClock, 200);
     }
     rmSync(SOCKET, { force: true });
     const server = createServer((socket) => socket.on('error', () => undefined).end(status()));

@@ -1,20 +1,21 @@
 import { execFile } from 'node:child_process';
 import { chmodSync, existsSync, statfsSync, statSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { open, TransactionFlags } from 'lmdb';
+import { open } from 'lmdb';
 import { Failure, messageOf } from '../../../src/base/failure.js';
 import { packageRoot } from '../../core/package-info.js';
-import type { Database, Key } from './store.js';
+import { RemovalLog } from './removal-log.js';
+import type { Change, Database, Key } from './store.js';
 
 const FILE = 'tasks.mdb';
+const REMOVALS_FILE = 'tasks.sent';
 
 export const hasStore = (dataDir: string): boolean => existsSync(join(dataDir, FILE));
 /** Sorts after every id and number. */
 const LAST = '\u{10ffff}';
 /** For the pages above those that a write changes. */
 const SPARE_BYTES = 64 * 1024;
-const { ABORTABLE, SYNCHRONOUS_COMMIT, NO_SYNC_FLUSH } = TransactionFlags;
 
 /** LMDB maps its files, and on a full disk a write to the map ends the process. So it is not left to find out. */
 function checkRoom(folder: string, bytes: number): void {
@@ -51,6 +52,20 @@ export async function openDatabase(folder: string): Promise<Database> {
   const db = open<string, (string | number)[]>({ path, encoding: 'string' });
   // Scripts and handlers can hold secrets.
   chmodSync(path, 0o600);
+  const write = (changes: readonly Change[]): void => {
+    checkRoom(folder, 2 * changes.reduce((sum, [, value]) => sum + (value?.length ?? 0), 0));
+    try {
+      db.transactionSync(() => {
+        for (const [key, value] of changes) {
+          if (value === undefined) db.removeSync([...key]);
+          else db.putSync([...key], value);
+        }
+      });
+    } catch (error) {
+      throw new Failure('not-ready', `Cannot write ${path} (tasks.data_dir) to its disk: ${messageOf(error)}`);
+    }
+  };
+  const removals = new RemovalLog(join(folder, REMOVALS_FILE), (keys) => write(keys.map((key) => [key, undefined])));
   return {
     path,
     get: (key) => db.get([...key]),
@@ -59,22 +74,12 @@ export async function openDatabase(folder: string): Promise<Database> {
       const found = db.getRange(reverse ? { start: high, end: low, reverse } : { start: low, end: high });
       return found.map(({ key, value }) => ({ key: key as unknown as Key, value }));
     },
-    write(changes, isFlushed) {
-      checkRoom(dirname(path), 2 * changes.reduce((sum, [, value]) => sum + (value?.length ?? 0), 0));
-      const apply = (): void => {
-        for (const [key, value] of changes) {
-          if (value === undefined) db.removeSync([...key]);
-          else db.putSync([...key], value);
-        }
-      };
-      try {
-        // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- The flags are bits.
-        db.transactionSync(apply, ABORTABLE | SYNCHRONOUS_COMMIT | (isFlushed ? 0 : NO_SYNC_FLUSH));
-      } catch (error) {
-        throw new Failure('not-ready', `Cannot write ${path} (tasks.data_dir) to its disk: ${messageOf(error)}`);
-      }
+    write,
+    removals,
+    close() {
+      removals.close();
+      return db.close();
     },
-    close: () => db.close(),
   };
 }
 

@@ -22,8 +22,10 @@ export interface Database {
   get(key: Key): string | undefined;
   /** The records whose keys start so, in order, or the last first. */
   range(prefix: Key, reverse: boolean): Iterable<StoredRecord>;
-  /** Makes all the changes, or none and throws. Unless `isFlushed`, a power cut may undo them. */
-  write(changes: readonly Change[], isFlushed: boolean): void;
+  /** Puts all the changes on disk, or none and throws. */
+  write(changes: readonly Change[]): void;
+  /** Records that are added here are gone when the database is next opened, even after a kill. */
+  readonly removals: { add(keys: readonly Key[]): void; clear(): void };
   close(): Promise<void>;
 }
 
@@ -79,13 +81,20 @@ export class Store {
 
   /** Puts all that is staged on disk. After a failure it is still staged. */
   flush(): void {
-    if (this.#staged.size > 0) this.database.write([...this.#staged.values()], true);
+    if (this.#staged.size > 0) this.database.write([...this.#staged.values()]);
     this.#staged.clear();
+    this.database.removals.clear();
+  }
+
+  /** Stages the removal of records, in such a way that a kill cannot bring them back. A power cut can. */
+  remove(keys: readonly Key[]): void {
+    for (const key of keys) this.stage(key, undefined);
+    this.database.removals.add(keys);
   }
 
   /** Changes records apart from what is staged, or throws and changes nothing. */
-  writeNow(changes: readonly Change[], { isFlushed = true } = {}): void {
-    this.database.write(changes, isFlushed);
+  writeNow(changes: readonly Change[]): void {
+    this.database.write(changes);
     for (const [key] of changes) this.#staged.delete(JSON.stringify(key));
   }
 

@@ -16,6 +16,9 @@ import type { Ports } from './ports.js';
 import type { Sources } from '../queries/sources.js';
 import { allowanceOf, RunningNode, type SavedNode, type TaskContext } from './running-node.js';
 
+/** A timer that fires works on each group of its node. */
+const GROUP_TIMERS_AT_ONCE = 100_000;
+
 interface SavedTask {
   readonly clock: Nanos;
   readonly nodes: Map<string, SavedNode>;
@@ -102,6 +105,11 @@ export class RunningTask implements TaskContext {
     return this.#timed.length > 0;
   }
 
+  /** The groups and points that its nodes hold. */
+  get size(): number {
+    return this.nodes.reduce((sum, { held, groupCount }) => sum + held + groupCount, 0);
+  }
+
   markChanged(): void {
     this.hasChanged = true;
   }
@@ -152,6 +160,15 @@ export class RunningTask implements TaskContext {
   /** When `advance` will next have something to do. */
   nextTimer(): Run | undefined {
     return earliest(this.#timed, (node) => node.behaviour.timer!());
+  }
+
+  /** How far towards `target` the clock can go in one piece of work that does not hold up the other tasks. */
+  reachable(target: Nanos): Nanos {
+    return this.#timed.reduce((until, { planned: { definition, settings }, groupCount }) => {
+      const firings = BigInt(Math.ceil(GROUP_TIMERS_AT_ONCE / (groupCount + 1)));
+      const end = this.clock + firings * (definition.interval?.(settings) ?? SECOND);
+      return end < until ? end : until;
+    }, target);
   }
 
   /** Moves the clock forward, and fires the timers on the way. */

@@ -5,7 +5,7 @@ import { messageVariables } from '../alerts/messages.js';
 import { toJson, toRow } from '../data/row.js';
 import { formatTime } from '../data/time.js';
 import { GoMap, GoStruct } from '../templates/data.js';
-import { defineHandler, type HandlerDefinition, option } from './definition.js';
+import { defineHandler, type HandlerDefinition, HandlerError, option } from './definition.js';
 import { cutTo, keyOfLength } from './fit.js';
 import { checkPost, describePost, JSON_TYPE, postEvent, render } from './http-post.js';
 import type { HttpTransmission, ReplyFault } from './transmission.js';
@@ -262,7 +262,8 @@ export function handlerOfKind(kind: string): HandlerDefinition {
   const found = HANDLERS.find((handler) => handler.kind === kind);
   if (found) return found;
   const kinds = HANDLERS.map((handler) => handler.kind);
-  throw badRequest(
+  throw new HandlerError(
+    ['kind'],
     `there is no handler of kind '${kind}'${didYouMean(kind, kinds)}; the kinds are ${kinds.join(', ')}`,
   );
 }

@@ -1,4 +1,4 @@
-import { badRequest } from '../../base/failure.js';
+import { Failure } from '../../base/failure.js';
 import { didYouMean } from '../../base/nearest-name.js';
 import type { AlertEvent } from '../alerts/event.js';
 import { parseInfluxDuration } from '../data/parse-duration.js';
@@ -14,6 +14,16 @@ export interface Option<Type> extends Property<Type> {
   readonly isSecret?: boolean;
   readonly expected: string;
   fromJson(value: unknown): Type | undefined;
+}
+
+/** A fault at one key of a handler, as the API and handler files write it. */
+export class HandlerError extends Failure {
+  constructor(
+    readonly keys: readonly string[],
+    message: string,
+  ) {
+    super('bad-request', message);
+  }
 }
 
 type Options = Readonly<Record<string, Option<unknown>>>;
@@ -137,11 +147,17 @@ export function readOptions(
   for (const [written, value] of Object.entries(given)) {
     const key = written.toLowerCase();
     if (!Object.hasOwn(options, key))
-      throw badRequest(`a ${kind} handler has no option ${written}${didYouMean(written, Object.keys(options))}`);
+      throw new HandlerError(
+        ['options', written],
+        `a ${kind} handler has no option ${written}${didYouMean(written, Object.keys(options))}`,
+      );
     if (value === null) continue;
     chosen[key] = options[key]!.fromJson(value);
     if (chosen[key] === undefined)
-      throw badRequest(`the option ${key} of a ${kind} handler must be ${options[key]!.expected}`);
+      throw new HandlerError(
+        ['options', written],
+        `the option ${key} of a ${kind} handler must be ${options[key]!.expected}`,
+      );
   }
   return chosen;
 }

@@ -2,6 +2,8 @@ import { PointFault } from '../data/point-fault.js';
 import { wrapInt64 } from '../data/records.js';
 import { Duration, floatToInt, Regex, typeOf, type Value, withArticle } from './values.js';
 
+export class DivisionByZero extends PointFault {}
+
 export type Operator = (left: Value, right: Value) => Value;
 
 const MAX_STRING_LENGTH = 1_000_000;
@@ -19,7 +21,7 @@ export function mismatch(operator: string, left: Value, right: Value): PointFaul
 const duration = (nanos: bigint): Duration => new Duration(wrapInt64(nanos));
 
 function divisor(value: bigint): bigint {
-  if (value === 0n) throw new PointFault('division of an int by zero');
+  if (value === 0n) throw new DivisionByZero('division of an int by zero');
   return value;
 }
 

@@ -4,7 +4,8 @@ import { Point } from '../data/messages.js';
 import { emptyRecord } from '../data/records.js';
 import { type Dbrp, Series } from '../data/series.js';
 import { Lambda } from '../lambda/lambda.js';
-import { type Term, toTerm } from '../lambda/term.js';
+import { DivisionByZero } from '../lambda/operators.js';
+import { referencesIn, type Term, toTerm } from '../lambda/term.js';
 import { type Value, withArticle } from '../lambda/values.js';
 import {
   isList,
@@ -22,7 +23,7 @@ import { formatExpression } from '../syntax/format.js';
 import { unquote } from '../syntax/lexer.js';
 import type { Expression, Link, Statement } from '../syntax/tree.js';
 import { type Graph, located } from './graph.js';
-import { describeVar, PLACEHOLDERS, type Var } from './vars.js';
+import { describeVar, PLACEHOLDERS, type Var, VarError } from './vars.js';
 
 const MAX_LIST_ITEMS = 100_000;
 const NO_POINT = new Point(new Series('', emptyRecord()), emptyRecord(), 0n);
@@ -58,7 +59,7 @@ export class Evaluation {
       if (!PLACEHOLDERS.has(type))
         throw new ScriptError(`there is no type ${type}${didYouMean(type, PLACEHOLDERS.keys())}`, at);
       if (this.given && !this.given.has(name))
-        throw new ScriptError(`the var ${name} needs ${withArticle(type)} as its value`, at);
+        throw new VarError(name, `the var ${name} needs ${withArticle(type)} as its value`, at);
       this.declared.set(name, { type, value: null, description });
       this.#values.delete(name);
       this.#define(name, PLACEHOLDERS.get(type), at);
@@ -82,7 +83,7 @@ export class Evaluation {
     const value = this.given?.get(name) ?? fallback;
     const [wanted, got] = [scriptTypeOf(fallback), scriptTypeOf(value)];
     if (wanted !== got)
-      throw new ScriptError(`the var ${name} is ${withArticle(wanted)}, but was given ${withArticle(got)}`, at);
+      throw new VarError(name, `the var ${name} is ${withArticle(wanted)}, but was given ${withArticle(got)}`, at);
     this.#values.set(name, value);
   }
 
@@ -153,11 +154,11 @@ export class Evaluation {
     try {
       return new Lambda(term, () => 0n).evaluate(NO_POINT);
     } catch (error) {
-      const reason = messageOf(error);
       // A template's placeholders are zeros, and the real values may divide well.
-      if (!this.given && reason.includes('by zero') && expression.kind === 'binary') return this.#fold(expression.left);
+      if (!this.given && error instanceof DivisionByZero && expression.kind === 'binary')
+        return this.#fold(expression.left);
       throw new ScriptError(
-        reason.startsWith('the point has no') ? 'a field can be used only after lambda:' : reason,
+        referencesIn(term).length > 0 ? 'a field can be used only after lambda:' : messageOf(error),
         expression.at,
       );
     }

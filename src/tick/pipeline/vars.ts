@@ -5,7 +5,7 @@ import { wrapInt64 } from '../data/records.js';
 import { readRegex, toTerm } from '../lambda/term.js';
 import { Duration, Regex } from '../lambda/values.js';
 import { isList, LambdaValue, scriptTypeOf, type ScriptValue, STAR } from '../parameters/script-values.js';
-import { ScriptError } from '../syntax/diagnostic.js';
+import { type Position, ScriptError } from '../syntax/diagnostic.js';
 import { parseLambda } from '../syntax/parse.js';
 import { checkRegexSizes } from '../syntax/regex-size.js';
 
@@ -17,6 +17,17 @@ export interface Var {
 }
 
 export type Vars = Readonly<Record<string, Var>>;
+
+/** A fault in the value that a task gives one of its vars. */
+export class VarError extends ScriptError {
+  constructor(
+    readonly varName: string,
+    message: string,
+    at?: Position,
+  ) {
+    super(message, at);
+  }
+}
 
 /** The types of var, and what stands for each while a template is checked without values. */
 export const PLACEHOLDERS: ReadonlyMap<string, ScriptValue> = new Map<string, ScriptValue>([
@@ -81,7 +92,7 @@ export function readVars(vars: Vars): Map<string, ScriptValue> {
       try {
         return [name, readValue(given)];
       } catch (error) {
-        throw new ScriptError(`in the var ${name}: ${messageOf(error)}`);
+        throw new VarError(name, `in the var ${name}: ${messageOf(error)}`);
       }
     }),
   );

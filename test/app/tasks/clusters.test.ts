@@ -1,7 +1,7 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { startPlumbago } from '../../support/plumbago.js';
 import { startInflux, waitFor } from '../../support/servers.mjs';
-import { spawnTaskServer } from '../../support/tasks.mjs';
+import { spawnTaskServer, startReceiver } from '../../support/tasks.mjs';
 
 it('a batch task fills two InfluxDBs with medians, though one is down for a while, and they are read as a rollup', async () => {
   const [east, west] = await Promise.all([startInflux(), startInflux()]);
@@ -70,3 +70,21 @@ it('a batch task fills two InfluxDBs with medians, though one is down for a whil
   });
   expect(datapoints).toEqual(medians.slice(0, 24).map(([time, value]) => [value, time]));
 }, 240_000);
+
+it("a stream task follows both InfluxDBs and another task's output, and names a policy that does not exist", async () => {
+  const [east, west, receiver] = await Promise.all([startInflux(), startInflux(), startReceiver()]);
+  const influxdb = [east, west].map(({ url }, i) => ({ name: `cluster${i}`, urls: [url] }));
+  const server = await spawnTaskServer(east, { lag: 1, influxdb });
+  for (const each of [server, east, west, receiver]) onTestFinished(() => each.stop());
+  await server.define(
+    'copy',
+    `stream|from().measurement('in').groupBy(*)|influxDBOut().database('db').measurement('out')`,
+  );
+  const script = `dbrp "db"."autogen"\ndbrp "db"."absent"\nstream|from().measurement('out')|httpPost('${receiver.url}')`;
+  await server.api('POST', '/tasks', { id: 'read', script, status: 'enabled' });
+  await east.write('db', 'in,host=east v=1');
+  await west.write('db', `in,host=west v=1 ${Math.floor(Date.now() / 1000) - 360}`);
+  await waitFor(() => receiver.taken.length === 2);
+  expect(receiver.taken.map(({ json }) => json.series[0].tags.host).sort()).toEqual(['east', 'west']);
+  expect((await server.api('GET', '/tasks/read')).error).toContain('cannot read db.absent');
+});

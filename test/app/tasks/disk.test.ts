@@ -17,10 +17,7 @@ it.each([
   const folder = temporaryFolder();
   onTestFinished(() => folder.remove());
   const database = await openDatabase(folder.path);
-  database.write(
-    Array.from({ length: 500 }, (_, i) => [['task', i], 'x'.repeat(500)]),
-    true,
-  );
+  database.write(Array.from({ length: 500 }, (_, i) => [['task', i], 'x'.repeat(500)]));
   await database.close();
   expect(await readStored(folder.path, 'task')).toHaveLength(500);
   damage(database.path);
@@ -67,4 +64,25 @@ it('with a truncated tasks.mdb the server answers renders, and its log names the
     status: 503,
     body: { error: expect.stringContaining('tasks.mdb') },
   });
+});
+
+it('a record whose removal was only logged is gone at the next opening, and its key can be used again', async () => {
+  const folder = temporaryFolder();
+  onTestFinished(() => folder.remove());
+  const after = async (change) => {
+    const database = await openDatabase(folder.path);
+    const found = [...database.range(['outbox'], false)].map(({ value }) => value);
+    change?.(database);
+    await database.close();
+    return found;
+  };
+  await after((database) => {
+    database.write([
+      [['outbox', 1], 'sent'],
+      [['outbox', 2], 'waiting'],
+    ]);
+    database.removals.add([['outbox', 1]]);
+  });
+  expect(await after((database) => database.write([[['outbox', 1], 'new']]))).toEqual(['waiting']);
+  expect(await after()).toEqual(['new', 'waiting']);
 });

@@ -4,6 +4,11 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { readStored } from '../../../app/tasks/storage/lmdb-file.js';
+import { InfluxClient } from '../../../finder/influx/client.js';
+import { SILENT } from '../../../finder/observer.js';
+import { PointReader } from '../../../finder/points/point-reader.js';
+import { StepReader } from '../../../finder/points/step-reader.js';
+import { SECOND } from '../../../src/tick/data/time.js';
 import { plumbago } from '../../support/cli.js';
 import { freePorts, startInflux, waitFor } from '../../support/servers.mjs';
 import { spawnTaskServer, startReceiver, temporaryFolder } from '../../support/tasks.mjs';
@@ -60,6 +65,28 @@ it('follow keeps types, digits and nanoseconds, takes no writes, takes late seri
   expect((await server.api('GET', '/tasks/types')).error).toContain(
     '2 points of db.autogen.types that came more than 1 s late',
   );
+});
+
+it('a wide measurement is read in smaller steps than a narrow one', async () => {
+  const fields = Array.from({ length: 200 }, (_, i) => `f${i}=1`).join(',');
+  await influx.write(
+    'db',
+    Array.from({ length: 6000 }, (_, i) => `wide,host=h${i % 200} ${fields} ${Math.floor(i / 200)}`),
+  );
+  const client = new InfluxClient({ urls: [influx.url], db: 'db', verifySsl: true }, SILENT);
+  onTestFinished(() => client.close());
+  const origin = {
+    source: new PointReader(
+      '',
+      () => client,
+      () => 1e6,
+    ),
+    selection: { db: 'db', rp: 'autogen', measurement: 'wide' },
+  };
+  const reader = new StepReader((_, read) => read(new AbortController().signal));
+  const { reads } = await reader.next([{ origin, from: 0n }], { from: 0n, until: 60n * SECOND });
+  // The first minute is too much, and its first quarter has half of the points.
+  expect(reads[0].found.flatMap(({ points }) => points)).toHaveLength(3000);
 });
 
 it('follow reports a database that is missing, and that stops no other task', async () => {

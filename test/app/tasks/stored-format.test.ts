@@ -19,7 +19,6 @@ it('opens format 1: definitions, alert levels and undelivered alerts', async () 
       .trim()
       .split('\n')
       .map((line) => JSON.parse(line)),
-    true,
   );
   await database.close();
 

@@ -113,15 +113,17 @@ async function throughput(scripts, alertsPerHotSeries) {
   const seconds = (performance.now() - begin) / 1000;
   const after = options.pid && usage(options.pid);
   await sleep(300);
+  // Deleting a task ends its alerts.
+  const heard = received.length;
   for (const index of scripts.keys()) await api('DELETE', `/tasks/load-${index}`);
 
   const cost = after
     ? `, ${(after.cpu - before.cpu).toFixed(1)} CPU s, ${after.rss.toFixed(0)} MiB resident (peak ${after.peak.toFixed(0)}, idle ${before.rss.toFixed(0)})`
     : '';
   console.log(
-    `${hosts * MEASUREMENTS * steps} points, ${hosts * MEASUREMENTS} series, ${scripts.length} tasks: ${seconds.toFixed(1)} s${cost}; ${received.length}/${expected} alerts`,
+    `${hosts * MEASUREMENTS * steps} points, ${hosts * MEASUREMENTS} series, ${scripts.length} tasks: ${seconds.toFixed(1)} s${cost}; ${heard}/${expected} alerts`,
   );
-  return received.length === expected;
+  return heard === expected;
 }
 
 // A crash in mid-window: run before-crash, kill -9 the server and start it again, run after-crash

@@ -12,7 +12,7 @@ beforeAll(async () => {
   await influx.query('CREATE DATABASE graphite');
   [sinkPort] = await freePorts(1);
   const swarm = [{ id: 'mock', servers: [`http://127.0.0.1:${sinkPort}`] }];
-  const tasks = { data_dir: 'state', feed: 'write', allow: ['exec', 'log'], swarm };
+  const tasks = { data_dir: 'state', open: true, feed: 'write', allow: ['exec', 'log'], swarm };
   server = await spawnPlumbago(
     { influxdb: { url: influx.url, db: 'graphite' }, access_log: false, tasks },
     { env: { ...process.env, TZ: 'UTC' } },

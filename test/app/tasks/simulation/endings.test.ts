@@ -20,6 +20,7 @@ it('deleting a task ends its alerts, for its own receivers and those of its topi
   await server.define('hot', threshold('m', PAGER, ".topic('t')"));
   await server.write('m,host=a v=9');
   await server.api('DELETE', '/tasks/hot');
+  await server.pass(1);
   for (const url of [PAGER, 'http://topic']) expect(server.sentTo(url)).toEqual(['a CRITICAL', 'a OK']);
   expect([lastMessage(server), await firing(server)]).toEqual(['a is OK: its task was deleted', []]);
   expect((await server.api('GET', '/alerts/topics/t')).level).toBe('OK');

@@ -264,3 +264,19 @@ it('a new task that scales does not act on the points from before it', async () 
   await server.pass(5);
   expect(wanted).toEqual([7]);
 });
+
+it('a deadman of many hosts catches up in steps, however few points there are to read', async () => {
+  const server = new SimulatedServer({ lag: 1 }).start();
+  await server.define('dead', deadman('10s'));
+  server.influx.write(Array.from({ length: 1000 }, (_, host) => `m,host=h${host} v=1 ${START}`).join('\n'));
+  await server.pass(3);
+  await server.stop();
+  await server.pass(5000);
+  let longest = 0n;
+  server.influx.before = (_, { from, until }) => {
+    if (from > BigInt(START) * SECOND && until - from > longest) longest = until - from;
+  };
+  await server.start().pass(1);
+  // That is 100 reports of each host.
+  expect([longest, (await server.overview()).tasks[0].secondsBehind < 3]).toEqual([1000n * SECOND, true]);
+});

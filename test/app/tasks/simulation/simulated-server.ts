@@ -186,6 +186,10 @@ export class SimulatedServer {
           else records.set(JSON.stringify(key), value);
         }
       },
+      removals: {
+        add: (keys) => keys.forEach((key) => life.isOver || records.delete(JSON.stringify(key))),
+        clear: () => undefined,
+      },
       close: async () => undefined,
     };
   }
