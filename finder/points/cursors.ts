@@ -1,5 +1,5 @@
 import { MINUTE, type Nanos, SECOND } from '../../src/tick/data/time.js';
-import { later } from './point-source.js';
+import { earlier, later } from './point-source.js';
 
 /** Points that are up to this late are looked for often, and a series that is new to a task begins this far back. */
 export const LATE_WINDOW = 15n * MINUTE;
@@ -10,6 +10,8 @@ interface Saved {
   readonly floor: string;
   readonly unreadSince: [cluster: string, time: string][];
   readonly clusters: string[];
+  /** The series that have a cursor, but have had no point. */
+  readonly begun: number[];
   /** Base64 of 64-bit pairs: each series' id and time. */
   readonly times: string;
 }
@@ -23,14 +25,17 @@ export class Cursors {
   /** The time of each series' last point, by its id. */
   readonly #times = new Map<number, Nanos>();
 
+  readonly #begun = new Set<number>();
+
   /** No point before `floor` is taken. */
-  constructor(private readonly floor = 0n) {}
+  constructor(private floor = 0n) {}
 
   static parse(text: string): Cursors {
-    const { floor, unreadSince, clusters, times } = JSON.parse(text) as Saved;
+    const { floor, unreadSince, clusters, begun, times } = JSON.parse(text) as Saved;
     const cursors = new Cursors(BigInt(floor));
     for (const [cluster, time] of unreadSince) cursors.unreadSince.set(cluster, BigInt(time));
     for (const cluster of clusters) cursors.clusters.add(cluster);
+    for (const id of begun) cursors.#begun.add(id);
     const pairs = Buffer.from(times, 'base64');
     for (let at = 0; at < pairs.length; at += 16)
       cursors.#times.set(pairs.readDoubleLE(at), pairs.readBigInt64LE(at + 8));
@@ -45,6 +50,7 @@ export class Cursors {
       floor: String(this.floor),
       unreadSince: [...this.unreadSince].map(([cluster, time]) => [cluster, String(time)]),
       clusters: [...this.clusters],
+      begun: [...this.#begun],
       times: pairs.toString('base64'),
     } satisfies Saved);
   }
@@ -56,6 +62,20 @@ export class Cursors {
 
   set(id: number, time: Nanos): void {
     this.#times.set(id, time);
+    if (this.#begun.size > 0) this.#begun.delete(id);
+  }
+
+  /** Takes a new series from this time on, though no point of it has been taken yet. */
+  begin(id: number, time: Nanos): void {
+    this.#times.set(id, time);
+    this.#begun.add(id);
+  }
+
+  /** Undoes all that was taken from the task's clock while that was ahead. The times of points are true. */
+  rewind(clock: Nanos): void {
+    this.floor = earlier(this.floor, clock);
+    for (const [cluster, time] of this.unreadSince) this.unreadSince.set(cluster, earlier(time, clock));
+    for (const id of this.#begun) this.#times.set(id, earlier(this.#times.get(id)!, this.startOfNew('', clock)));
   }
 
   /** A new series' points are taken if they are after this time. `clock` is the time up to which the task has read. */
@@ -71,6 +91,6 @@ export class Cursors {
 
   /** A series that has had no point since this time counts as new when it returns. */
   forgetBefore(time: Nanos): void {
-    for (const [id, last] of this.#times) if (last < time) this.#times.delete(id);
+    for (const [id, last] of this.#times) if (last < time && this.#times.delete(id)) this.#begun.delete(id);
   }
 }

@@ -117,7 +117,7 @@ export class FollowFeed {
         for (const { task, cursors, swept } of latest ? group.tasks : []) {
           const start = cursors.startOfNew(origin.source.cluster, task.clock);
           // A new series is taken from here on, even if all its points come this late.
-          for (const { stored } of latest!) if (cursors.get(stored.id) === undefined) cursors.set(stored.id, start);
+          for (const { stored } of latest!) if (cursors.get(stored.id) === undefined) cursors.begin(stored.id, start);
           const ahead = latest!.filter(({ stored, time }) => time > cursors.get(stored.id)!);
           if (ahead.length > 0) swept.set(originKey(origin), ahead);
         }

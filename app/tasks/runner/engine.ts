@@ -88,7 +88,7 @@ export class Engine {
     const moved = now - (this.#lookedAt ?? now);
     this.#lookedAt = now;
     if (moved > LONGEST_STALL || moved < -LONGEST_STALL)
-      for (const { task } of this.#entries.values()) this.#resume(task, now);
+      for (const { task, followed } of this.#entries.values()) this.#resume(task, followed?.cursors, now);
     return now;
   }
 
@@ -120,13 +120,12 @@ export class Engine {
     if (state) start = saved!.fingerprint === fingerprint ? { kind: 'saved', state } : { kind: 'edited', state, clock };
     const task = this.#create(id, pipeline, start, clock);
     if (saved && saved.fingerprint !== fingerprint) task.reviewAlerts();
-    if (saved && !running && !wasDisabled) this.#resume(task, now);
-    else if (task.clock > now) task.rewind(present);
 
     // A task that has had points in another way must not get them again, and none may scale for what is past.
     const looksBack = !saved && !pipeline.nodes.some(({ definition }) => definition.name === 'swarmAutoscale');
     const cursors = isFollowing ? (saved?.cursors ?? new Cursors(looksBack ? 0n : clock)) : undefined;
     if (!goesOn) cursors?.skipTo(clock);
+    if ((saved && !running && !wasDisabled) || task.clock > now) this.#resume(task, cursors, now);
     const followed = cursors && { task, cursors, swept: new Map() };
     this.#entries.set(id, { task, fingerprint, outlines, followed, savedAt: -Infinity, saveMs: 0, hasProduced: true });
     this.#router = undefined;
@@ -205,10 +204,12 @@ export class Engine {
   }
 
   /** Lets a task go on after a time in which it could not run. */
-  #resume(task: RunningTask, now: Nanos): void {
+  #resume(task: RunningTask, cursors: Cursors | undefined, now: Nanos): void {
     const present = this.#presentFor(task.pipeline, now);
-    if (task.clock > now) task.rewind(present);
-    else if (!this.#isReplayable(task)) task.jump(now);
+    if (task.clock > now) {
+      task.rewind(present);
+      cursors?.rewind(present);
+    } else if (!this.#isReplayable(task)) task.jump(now);
     task.outageEndedAt = present;
   }
 

@@ -6,7 +6,10 @@ import { compileTask } from '../../../../src/tick/pipeline/compile.js';
 import { randomFrom } from '../../../e2e/fuzz/mutate.mjs';
 import { SimulatedServer, START } from './simulated-server.js';
 
-const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 8) }, (_, i) => i + 1);
+/** With 29, a late host is first found while the clock is ahead. `SEEDS=200` runs the first 200 instead. */
+const SEEDS = process.env.SEEDS
+  ? Array.from({ length: Number(process.env.SEEDS) }, (_, i) => i + 1)
+  : [1, 2, 3, 4, 5, 6, 7, 29];
 const ROUGH_SECONDS = 600;
 const RECEIVERS = ['http://a', 'http://b'];
 
