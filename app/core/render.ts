@@ -10,6 +10,8 @@ import type { Services } from './services.js';
 export interface RenderQuery {
   readonly targets: readonly string[];
   readonly range: TimeRange;
+  /** The range whose step is used, if it is not `range`. */
+  readonly view?: TimeRange;
   /** Unset: the config's `time_zone`. */
   readonly zone?: string;
   /** The `template[name]` parameters. */
@@ -39,8 +41,8 @@ function requestFor(services: Services, query: RenderQuery, scope: QueryScope): 
       return services.events.times(...query);
     },
   };
-  const { range, zone = config.timeZone, template, xFilesFactor } = query;
-  return { range, zone, serverZone: config.timeZone, template, xFilesFactor, store, events, functions, scope };
+  const { range, view, zone = config.timeZone, template, xFilesFactor } = query;
+  return { range, view, zone, serverZone: config.timeZone, template, xFilesFactor, store, events, functions, scope };
 }
 
 /** Evaluates Graphite targets. Routes, commands and tasks all render through here. */
@@ -48,7 +50,7 @@ export function render(services: Services, query: RenderQuery, scope = openScope
   const { config } = services;
   const { targets, range, zone = config.timeZone, template, xFilesFactor } = query;
   const evaluate = () => renderTargets(targets, requestFor(services, query, scope));
-  if (config.finder.cache.recent === 0 || scope.noCache || scope.trace.enabled) return evaluate();
+  if (config.finder.cache.recent === 0 || scope.noCache || scope.trace.enabled || query.view) return evaluate();
   const key = JSON.stringify([targets, range.from, range.until, scope.now, zone, xFilesFactor, ...(template ?? [])]);
   return shareRecent(services, key, scope, evaluate);
 }

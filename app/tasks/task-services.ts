@@ -52,12 +52,19 @@ export function environmentOf(
 }
 
 /** Renders as of `until`, so that a run that is made up for later sees what it would have seen on time. */
-export async function renderForTask(services: Services, target: string, from: Nanos, until: Nanos): Promise<Rendered> {
+export async function renderForTask(
+  services: Services,
+  target: string,
+  from: Nanos,
+  until: Nanos,
+  period?: Nanos,
+): Promise<Rendered> {
   // Graphite's ranges leave out their start and include their end.
   const range = { from: Math.ceil(toSeconds(from)) - 1, until: Math.ceil(toSeconds(until)) - 1 };
   if (range.from >= range.until) return { series: [], warnings: [] };
   const scope = openScope(services, { now: range.until });
-  const found = await render(services, { targets: [target], range }, scope);
+  const view = period ? { from: Math.ceil(toSeconds(until - period)) - 1, until: range.until } : undefined;
+  const found = await render(services, { targets: [target], range, view }, scope);
   const { bufferedPoints } = services.config.tasks!.limits;
   if (found.reduce((sum, { values }) => sum + values.length, 0) > bufferedPoints)
     throw new Failure(

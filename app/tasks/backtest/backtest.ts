@@ -18,6 +18,7 @@ import type { Outputs } from '../../../src/tick/engine/ports.js';
 import { RunningTask } from '../../../src/tick/engine/running-task.js';
 import type { TaskServices } from '../task-services.js';
 import { type NodeReport, reportNodes } from './node-report.js';
+import { renderAhead } from './render-ahead.js';
 
 const MAX_LISTED = 100_000;
 const MAX_WARNINGS = 10;
@@ -128,7 +129,10 @@ type Services = Pick<TaskServices, 'config' | 'settings' | 'environment' | 'poin
 
 /** Each step gives the warnings that it met. */
 async function* batchSteps(task: RunningTask, until: Nanos, services: Services): AsyncGenerator<readonly string[]> {
-  const sources = { query: queryAhead((query) => services.query(query), until), graphite: services.graphite };
+  const sources = {
+    query: queryAhead((query) => services.query(query), until),
+    graphite: renderAhead(services.graphite, until, services.config.limits.depth),
+  };
   for (let run; (run = task.nextRun()) && run.time <= until;) {
     const result = await task.read(run, sources);
     task.complete(run, result);

@@ -33,6 +33,8 @@ import { Summaries, summaryNeed } from './summaries.js';
 
 export interface RenderRequest {
   readonly range: TimeRange;
+  /** The range whose step is used, if it is not `range`. */
+  readonly view?: TimeRange;
   readonly zone: string;
   /** The configured zone, if `tz` has overridden it. */
   readonly serverZone?: string;
@@ -67,16 +69,16 @@ export class Evaluation implements Evaluator {
   #hasEnded = false;
 
   constructor(
-    { range, zone, serverZone = zone, template, store, events, functions, scope }: RenderRequest,
+    { range, view = range, zone, serverZone = zone, template, store, events, functions, scope }: RenderRequest,
     /** Called when the request is cancelled or late. */
     private readonly onFailure: (error: unknown) => void,
   ) {
     this.scope = scope;
     this.zone = zone;
     this.serverZone = serverZone;
-    this.step = store.stepFor?.(range) ?? MINUTE;
+    this.step = store.stepFor?.(view) ?? MINUTE;
     this.events = events;
-    this.#view = range;
+    this.#view = view;
     this.#meetsNeeds = store.meetsNeeds ?? false;
     this.#binding = { now: scope.now, zone, functions, template, targetBytes: scope.budget.limits.targetBytes };
     this.#fetcher = new Fetcher(store, scope);

@@ -28,6 +28,6 @@ export interface TaskQuery {
 export interface Sources {
   /** Every number comes back as a float. */
   query(query: TaskQuery): Promise<readonly ReadSeries[]>;
-  /** The points of `[from, until)`, as field `value`. */
-  graphite(target: string, from: Nanos, until: Nanos): Promise<Rendered>;
+  /** The points of `[from, until)`, as field `value`, at the step that a range of the length `period` has. */
+  graphite(target: string, from: Nanos, until: Nanos, period?: Nanos): Promise<Rendered>;
 }

@@ -1,5 +1,9 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { loadAndWarn } from '../../../app/cli/terminal.js';
+import { withServices } from '../../../app/core/services.js';
+import { renderAhead } from '../../../app/tasks/backtest/render-ahead.js';
+import { renderForTask } from '../../../app/tasks/task-services.js';
 import { InfluxClient } from '../../../finder/influx/client.js';
 import { SILENT } from '../../../finder/observer.js';
 import { queryAhead } from '../../../finder/points/query-ahead.js';
@@ -9,6 +13,7 @@ import { Select } from '../../../src/tick/queries/select.js';
 import { randomFrom } from '../../e2e/fuzz/mutate.mjs';
 import { plumbago } from '../../support/cli.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
+import { temporaryConfig } from '../../support/plumbago-process.mjs';
 import { startInflux, waitFor } from '../../support/servers.mjs';
 import { spawnTaskServer, startReceiver, temporaryFolder } from '../../support/tasks.mjs';
 
@@ -83,6 +88,35 @@ it("a query's runs that are worked out from one long read equal InfluxDB's own a
     }
   }
   expect(asked).toBeLessThan(runs / 2);
+});
+
+it.each([
+  ['sumSeries(m.*.v)', true],
+  ['scale(m.*.v, 2)', true],
+  ['highestCurrent(m.*.v, 1)', false],
+])('the runs of %s equal their own renders', async (target, isCut) => {
+  const begin = T + 86_400;
+  await influx.write(
+    'graphite',
+    Array.from({ length: 4 * 720 }, (_, i) => `m,host=h${i % 2} v=${(i * 37) % 101} ${begin - 600 + 5 * i}`),
+  );
+  const file = temporaryConfig({
+    influxdb: { url: influx.url, db: 'graphite', templates: ['measurement.host.field'] },
+    tasks: { data_dir: 'state' },
+  });
+  onTestFinished(file.remove);
+  await withServices(loadAndWarn(file.file), async (services) => {
+    const render = (...run) => renderForTask(services, ...run);
+    const end = BigInt(begin + 3 * 3600) * SECOND;
+    let [runs, renders] = [0, 0];
+    const ahead = renderAhead((...run) => (renders++, render(...run)), end, 100);
+    for (let until = BigInt(begin + 7) * SECOND; until <= end; until += 120n * SECOND, runs++) {
+      const own = await render(target, until - 300n * SECOND, until);
+      expect(own.series[0].points.length).toBeGreaterThan(0);
+      expect(await ahead(target, until - 300n * SECOND, until)).toEqual(own);
+    }
+    expect(renders < runs * 0.7).toBe(isCut);
+  });
 });
 
 it('a week of a batch task takes a few queries, and a backtest that is held up holds up no alert', async () => {
