@@ -25,18 +25,6 @@ export function assemble(plan: SeriesPlan, columns: Columns): Float64Array {
 
 /** Only a rollup's row can straddle the edge of a bucket or of the range. Its sum is then shared out by time. */
 function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: Columns): Float64Array {
-  const [first] = slices;
-  const isGrid = first?.start === grid.start && first.end === grid.end && first.input.step === grid.step;
-  if (
-    isGrid &&
-    first.input.kind === 'loaded' &&
-    first.map === UNCHANGED &&
-    taken.start === grid.start &&
-    taken.end === grid.end
-  ) {
-    return columns.get(first.input.values)!;
-  }
-
   const isTotal = aggregation === 'sum' || aggregation === 'count';
   const folder = new BucketFolder(grid, isTotal ? 'sum' : aggregation);
   let standIns: Points | undefined;
@@ -53,7 +41,15 @@ function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: Col
     const { input, map } = slice;
     const { step } = input;
     const [values, weights] = bucketsOf(input);
-    for (let time = slice.start, i = (time - input.start) / step; time < slice.end; time += step, i++) {
+    let time = slice.start;
+    // Buckets that are the grid's own are only copied.
+    if (map === UNCHANGED && step === grid.step && (time - grid.start) % step === 0 && time >= taken.start) {
+      const length = Math.floor((Math.min(slice.end, taken.end) - time) / step);
+      const from = (time - input.start) / step;
+      folder.values.set(values.subarray(from, from + length), (time - grid.start) / step);
+      time += length * step;
+    }
+    for (let i = (time - input.start) / step; time < slice.end; time += step, i++) {
       let value = values[i]!;
       if (Number.isNaN(value) || Number.isNaN(map.factor)) continue;
       const weight = weights?.[i] || 1;

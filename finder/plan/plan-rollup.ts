@@ -170,6 +170,6 @@ function partsOfRate({ aggregation, rate, configuredInterval }: RateStatistic): 
   if (hasBounds && rate.maxValue === undefined && rate.minValue === undefined) return parts;
   parts.push('falls');
   if (hasValues) parts.push(hasBounds && rate.maxValue === undefined ? `reset${ending}` : `fall${ending}`);
-  if (hasValues && isPerSecond) parts.push('fallTime');
+  if ((hasValues && isPerSecond) || configuredInterval) parts.push('fallTime');
   return parts;
 }

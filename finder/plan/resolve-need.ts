@@ -171,7 +171,8 @@ class NeedPlanner {
     if (this.#fold.kind !== 'aggregation') return [{ start, end, step, segment, map: undefined }];
     const runs: { -readonly [Key in keyof Run]: Run[Key] }[] = [];
     for (let time = start, next; time < end; time = next) {
-      next = this.#shortCut.isUnconditional && time >= this.#headEnd ? end : time + step;
+      const alike = time < this.#headEnd ? 0 : Math.min(end, this.#shortCut.alikeUntil(time)) - time;
+      next = time + Math.max(step, alignDown(alike, step));
       const map = this.#mapOf({ start: time, end: next });
       const open = runs.at(-1);
       const isAlike = Object.is(open?.map?.factor, map?.factor) && open?.map?.offset === map?.offset;

@@ -1,4 +1,4 @@
-import { HOUR, type Seconds } from '../../src/base/time.js';
+import { DAY, HOUR, type Seconds } from '../../src/base/time.js';
 import { leastCommonMultiple } from '../../src/graphite/series/arithmetic.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
 import {
@@ -17,6 +17,9 @@ import type { SeriesPart } from './series-plan.js';
 
 /** A shorter range is quicker to read than to ask about first. */
 const FEWEST_HOURS = 3;
+/** In a short range this takes the place of the hour, which leaves fewer of the newest points for a refresh to go through. */
+const SHORT_PERIOD: Seconds = 600;
+const LONGEST_SHORT_RANGE: Seconds = 3 * DAY;
 /** With fewer points in a bucket, reading them costs InfluxDB no more than an hour's facts and the buckets. */
 const FEWEST_POINTS = 3;
 
@@ -102,6 +105,14 @@ export class ShortCut {
     return map === UNCHANGED ? this.#rest : undefined;
   }
 
+  /** `mapOf` is the same for all spans from this time up to the one that it gives. */
+  alikeUntil(time: Seconds): Seconds {
+    const { start, end, step } = this.#hours;
+    if (this.isUnconditional || time >= end + step) return Infinity;
+    const hourStart = start + alignDown(time - start, step);
+    return this.#precedesRate && time - this.range.slot < hourStart ? time : hourStart + step;
+  }
+
   /** About how many stored points a span has. */
   pointsIn(span: Span): number {
     const { selected, interval } = this.range;
@@ -141,7 +152,8 @@ export class ShortCut {
   /** Only hours that the cache will keep are asked about, so that a refresh asks about none. */
   #hoursToAsk(): Buckets {
     const { selected, context, need, stored, grid, interval, olderRollup } = this.range;
-    const step = leastCommonMultiple(HOUR, olderRollup ?? 1);
+    const isShort = stored.end - stored.start <= LONGEST_SHORT_RANGE && SHORT_PERIOD % interval === 0;
+    const step = leastCommonMultiple(isShort ? SHORT_PERIOD : HOUR, olderRollup ?? 1);
     const start = alignDown(stored.start, step);
     const end = Math.min(alignUp(stored.end, step), alignDown(context.settledUntil, step) - step);
     const hasRollups = rollupsOfLeaf(selected.leaf, context).length > 0;

@@ -17,6 +17,8 @@ export interface PointsRead extends Buckets {
   readonly source: PointsSource;
 }
 
+const SHORT_READ = 20 * STEADY_CONTEXT;
+
 type Selection = PointsSource['selections'][0];
 type Stretch = Omit<PointsQuery, 'selection' | 'policy'>;
 
@@ -67,7 +69,9 @@ export async function readSeries(
   await fill(
     slots.flat().map((slot) => {
       const { source } = slot.read;
-      const isKept = source.statistic.kind === 'transformed' && source.isCached;
+      // A refresh reads little but the margin, which is then worth keeping too.
+      const isShort = slot.span.end - slot.span.start < SHORT_READ * source.interval;
+      const isKept = source.statistic.kind === 'transformed' && (source.isCached || isShort);
       return { slot, stretches: [{ ...slot.span, cacheInterval: isKept ? source.statistic.interval : undefined }] };
     }),
   );

@@ -107,13 +107,18 @@ function intoBatches(pieces: readonly Piece[]): Piece[][] {
 }
 
 async function reduceBatch(batch: readonly Piece[], suppliers: readonly PointsSupplier[], scope: QueryScope) {
-  // Pieces that differ only in how they fold their points share them.
-  const groups = groupBy(batch, (piece) => `${pointsKey(piece)} ${seriesKey(piece)}`);
-  const series = await readSeries(
-    groups.map(([piece]) => ({ source: piece!.source, step: piece!.step, ...spanOf(piece!) })),
-    suppliers,
-    scope,
-  );
+  // Pieces that differ only in how they fold their points, or that follow each other, share them.
+  const groups = groupBy(batch, (piece) => `${pointsKey(piece)} ${seriesKey(piece)}`).flatMap(touching);
+  const reads = groups.map((pieces) => {
+    const { source, step } = pieces[0]!;
+    return {
+      source,
+      step,
+      start: spanOf(pieces[0]!).start,
+      end: Math.max(...pieces.map((piece) => spanOf(piece).end)),
+    };
+  });
+  const series = await readSeries(reads, suppliers, scope);
   await mapWithPauses(groups, scope.budget, (pieces, i) => {
     let points: TransformedPoints | undefined;
     for (const piece of pieces) {
@@ -130,6 +135,17 @@ async function reduceBatch(batch: readonly Piece[], suppliers: readonly PointsSu
   });
 }
 
+/** The pieces in time order, cut wherever one does not reach the next. */
+function touching(pieces: readonly Piece[]): Piece[][] {
+  const groups: Piece[][] = [];
+  for (const piece of pieces.toSorted((a, b) => a.start - b.start || a.end - b.end)) {
+    const open = groups.at(-1);
+    if (open && spanOf(open.at(-1)!).end >= spanOf(piece).start) open.push(piece);
+    else groups.push([piece]);
+  }
+  return groups;
+}
+
 function pointsKey(piece: Piece): string {
   const { statistic } = piece.source;
   const { start, end } = spanOf(piece);
@@ -138,9 +154,8 @@ function pointsKey(piece: Piece): string {
   const isPlain =
     fold.kind === 'aggregation' && (fold.aggregation === 'weight' || isPointAggregation(fold.aggregation));
   return [
-    start,
-    end,
-    !stretch,
+    stretch?.start,
+    stretch?.end,
     interval,
     configuredInterval,
     isPlain || JSON.stringify(fold),

@@ -1,3 +1,4 @@
+import { GAP_INTERVALS } from '../../src/graphite/series/intervals.js';
 import type { CounterRate } from '../../src/graphite/series/transform.js';
 import type { PartsFormula, RateStatistic } from '../plan/read-plan.js';
 import { blankRow, type Row, type RowPart, unwrappedSum } from '../schema/rollup-row.js';
@@ -97,12 +98,13 @@ function takeRateShare(row: Row, { aggregation, rate, configuredInterval }: Rate
   // `falls` has been read only if they count.
   const { rises } = row;
   const falls = row.falls || 0;
+  const time = (row.riseTime || 0) + (row.fallTime || 0);
   // Rows know nothing of the config, so they agree with it only where the sender kept to its interval.
-  const isOffInterval =
-    configuredInterval && (row.interval > 0 || (rises > 0 && row.riseTime !== rises * configuredInterval));
-  if (isOffInterval && !isOutOfBounds) share.state = 'inexact';
+  if (configuredInterval && !isOutOfBounds && (row.interval > 0 || time !== (rises + falls) * configuredInterval)) {
+    share.state = time > GAP_INTERVALS * (rises + falls) * configuredInterval ? 'unusable' : 'inexact';
+  }
   if (aggregation === 'weight') {
-    share.value = (row.riseTime || 0) + (row.fallTime || 0) || NaN;
+    share.value = time || NaN;
     return;
   }
   if (rises + falls === 0 || aggregation === 'count') {
@@ -115,7 +117,7 @@ function takeRateShare(row: Row, { aggregation, rate, configuredInterval }: Rate
   let ofFalls = falls > 0 ? changeOfFalls(row, ending, rate) : NaN;
   share.weight = rises + falls;
   if (rate.name === 'perSecond' && aggregation === 'mean') {
-    share.weight = (row.riseTime || 0) + (row.fallTime || 0);
+    share.weight = time;
   } else if (rate.name === 'perSecond') {
     const isUneven = row.interval > 0;
     if (isUneven) ofRises = ending === 'sum' ? row.rateSum : ending === 'min' ? row.rateMin : row.rateMax;

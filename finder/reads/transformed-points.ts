@@ -38,7 +38,10 @@ export function transformedPoints(
 }
 
 function gapLayout({ transforms, fold, interval, stretch }: TransformedStatistic, runs: readonly Buckets[]): GapLayout {
-  const span: Span = stretch ?? { start: runs[0]!.start - LEAD_IN_POINTS * interval, end: runs[0]!.end };
+  const span: Span = stretch ?? {
+    start: runs[0]!.start - LEAD_IN_POINTS * interval,
+    end: Math.max(...runs.map(({ end }) => end)),
+  };
   const common = { span, earlier: stretch ? 0 : LEAD_IN_POINTS, interval };
   const firstFilling = transforms.findIndex(({ fillsGaps }) => fillsGaps);
   const countsGaps = fold.kind === 'reducer' && fold.reducer === 'avg_zero';

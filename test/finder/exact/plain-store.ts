@@ -14,11 +14,15 @@ import type { SeriesStore } from '../../../src/graphite/store/series-store.js';
  * Meets each need from all of a series' points at once, with an entry for every missing one. From the finder it takes
  * only the names and the grids.
  */
-export function plainStore(finder: Finder, data: Record<string, [number, number][]>): SeriesStore {
+export function plainStore(
+  finder: Finder,
+  data: Record<string, [number, number][]>,
+  configuredInterval?: number,
+): SeriesStore {
   const stored = new Map(
     Object.entries(data).map(([name, pairs]) => {
       const times = pairs.map(([time]) => time);
-      return [name, { times, values: pairs.map(([, value]) => value), ...timingOf(times) }];
+      return [name, { times, values: pairs.map(([, value]) => value), ...timingOf(times, configuredInterval) }];
     }),
   );
 

@@ -13,6 +13,9 @@ const [HOUR, DAY] = [3600, 86_400];
 /** In the past, so that every run has the same data, and at no round time. */
 const NOW = Math.floor(wallClock() / DAY - 2) * DAY + 5 * HOUR + 367;
 const START = NOW - 367 - 36 * HOUR;
+/** The config with this step also has an entry in `intervals`. */
+const STEP_WITH_INTERVALS = 600;
+const STEPS = [60, 300, STEP_WITH_INTERVALS, HOUR];
 const SEED = Number(process.env.SHORT_CUT_SEED ?? 1);
 
 /** Each kind of sender gives the time of its next point. These keep to one grid, so their sums have one meaning. */
@@ -77,8 +80,8 @@ function questionFor(calls: string[]) {
   const chain = [...some(2), calls, ...some(2)].map(pick);
   const targetOf = (host) => chain.reduce((inner, call) => wrap(call, inner, 'm.a.steady'), `m.${host}.${field}`);
   const until = NOW - pick([0, Math.floor(random() * 3 * HOUR)]);
-  const range = { from: until - pick([HOUR, 7 * HOUR, 30 * HOUR]), until };
-  return { target: targetOf(pick(['a', '*'])), field, range, isRegular: kind in REGULAR, step: pick([60, 300, HOUR]) };
+  const range = { from: until - pick([HOUR, 7 * HOUR, 30 * HOUR, 30 * HOUR, 4 * DAY]), until };
+  return { target: targetOf(pick(['a', '*'])), field, range, isRegular: kind in REGULAR, step: pick(STEPS) };
 }
 
 async function answer(store, functions, { target, range }, noCache = false) {
@@ -114,13 +117,15 @@ function firstDifference(found, wanted, { target }) {
 test('every function gives the same with its short cuts as with none', async () => {
   expect((await plumbago(['rollups', 'apply'], configOf(ROLLUPS))).code).toBe(0);
   const sites = {};
-  for (const step of [60, 300, HOUR]) {
+  for (const step of STEPS) {
+    const interval = step === STEP_WITH_INTERVALS ? 20 : undefined;
+    const keys = { deltas: { [9 * DAY]: step }, intervals: interval && { '.': interval } };
     const open = async (rollups) => {
       const { influxdb } = configOf(rollups);
-      return (await openFinder({ influxdb: { ...influxdb, deltas: { [9 * DAY]: step } } })).finder;
+      return (await openFinder({ influxdb: { ...influxdb, ...keys } })).finder;
     };
     const raw = await open([]);
-    sites[step] = { raw, rolledUp: await open(ROLLUPS), plain: plainStore(raw, DATA) };
+    sites[step] = { raw, rolledUp: await open(ROLLUPS), plain: plainStore(raw, DATA, interval) };
   }
   const [declared, plain] = [new FunctionRegistry(), new PlainFunctions()];
   const turns = [EVERY_FUNCTION, WITH_SHORT_CUTS, WITH_SHORT_CUTS, ...Array(10).fill(COMBINING)].flat();
