@@ -20,6 +20,7 @@ import { textReport } from '../migration/compare/text-report.js';
 import { defineCommand, type Values } from './command.js';
 import { parsed, repeated, required, text, time, UsageError, wholeNumber } from './options.js';
 import { Progress } from './progress.js';
+import { stopSignal } from './signals.js';
 import { loadAndWarn, printable, whileListing } from './terminal.js';
 
 const DEFAULT_RANGES = '1h,24h,7d,30d,1y';
@@ -128,18 +129,30 @@ async function askAll(
   const progress = new Progress('Comparing', questions.list.length);
   const results: Result[] = [];
   let stopped: Summary['stopped'];
+  const done = new AbortController();
+  const interrupted = stopSignal(done.signal).then(() => new RequestError('it was interrupted'));
   try {
     for (const question of questions.list) {
-      results.push(await comparison.ask(question));
-      progress.update(results.length);
+      progress.update(results.length, printable(`${excerpt(question.target)} over ${question.range.label}`));
+      const result = await Promise.race([comparison.ask(question), interrupted]);
+      if (result instanceof RequestError) throw result;
+      results.push(result);
     }
   } catch (error) {
     if (!(error instanceof RequestError)) throw error;
     stopped = { reason: error.message, unasked: questions.list.length - results.length };
   } finally {
+    done.abort();
     progress.clear();
   }
-  return summarize({ now, servers: { old: old.url, ours: ourName }, results, skipped: questions.skipped, stopped });
+  return summarize({
+    now,
+    servers: { old: old.url, ours: ourName },
+    results,
+    skipped: questions.skipped,
+    isIncomplete: questions.isIncomplete,
+    stopped,
+  });
 }
 
 /** The text is never repeated, since it may hold a password. */

@@ -18,12 +18,13 @@ export class Progress {
     return (performance.now() - this.#began) / 1000;
   }
 
-  update(done: number): void {
+  /** `current` says what is being done now. */
+  update(done: number, current = ''): void {
     const { isTTY } = process.stderr;
     if (done === 0 || performance.now() - this.#reported < REPORT_EVERY_MS[isTTY ? 'terminal' : 'log']) return;
     this.#reported = performance.now();
     const share = Math.min(1, done / this.total);
-    const text = `${this.label}: ${Math.floor(share * 100)}%, ${roughDuration(this.seconds * (1 / share - 1))} left`;
+    const text = `${this.label}: ${Math.floor(share * 100)}%, ${roughDuration(this.seconds * (1 / share - 1))} left${current && `, at ${current}`}`;
     if (isTTY) showProgress(text);
     else console.error(text);
   }

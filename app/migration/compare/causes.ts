@@ -45,6 +45,12 @@ export function causeOf(difference: Difference, sections: readonly SectionSettin
   const section =
     sections?.find(({ prefix }) => prefix && name.startsWith(`${prefix}.`)) ?? sections?.find(({ prefix }) => !prefix);
   const aggregation = (title: string): Cause => ({ title, fix: aggregationFix(name, section) });
+  if (/(?:^|\.)carbon\.(?:agents|relays|aggregator)\./.test(name) && difference.kind.startsWith('missing')) {
+    return {
+      title: 'Carbon’s own metrics are not copied to InfluxDB',
+      fix: 'They describe carbon, and end with it. Accept the difference with --skip "carbon\\.(agents|relays|aggregator)".',
+    };
+  }
   switch (difference.kind) {
     case 'missing series':
       return {

@@ -20,7 +20,7 @@ export function addDashboardFiles(path: string, questions: Questions): void {
       json = JSON.parse(decodeText(readFileSync(file)));
     } catch (error) {
       if (!isFolder) throw new Error(`${file} cannot be read as JSON: ${messageOf(error)}`, { cause: error });
-      questions.skip('the file cannot be read as JSON', file);
+      questions.giveUpOn('the file cannot be read as JSON', file);
       continue;
     }
     for (const dashboard of [json].flat()) addDashboard(dashboard, file, questions);
@@ -52,7 +52,7 @@ export async function addGrafanaDashboards(grafana: Remote, questions: Questions
         );
       } catch (error) {
         if (!(error instanceof RequestError) || (error.status !== 403 && error.status !== 404)) throw error;
-        questions.skip(`Grafana answered ${error.status} for the dashboard`, title || uid);
+        questions.giveUpOn(`Grafana answered ${error.status} for the dashboard`, title || uid);
       }
     }
     if (found.length < SEARCH_PAGE_SIZE) return;

@@ -1,6 +1,8 @@
 import { z } from 'zod';
+import { hasElements, olderForm } from './elements.js';
 import type { Questions } from './question.js';
-import { fillVariables, unfilledVariable, type Variable, variableSchema } from './variables.js';
+import { storedInputs } from './stored-inputs.js';
+import { fillVariables, selectedValues, unfilledVariable, type Variable, variableSchema } from './variables.js';
 
 // Grafana's JSON has changed a great deal over its versions, so whatever has another form counts as absent.
 
@@ -27,7 +29,11 @@ const querySchema = z.looseObject({
 
 const panelSchema = z.object({
   id: z.unknown().optional(),
+  type: optionalText,
   title: optionalText,
+  /** The variables for each of whose values the panel or the row is drawn. */
+  repeat: z.union([z.string().transform((name) => [name]), z.array(z.string())]).catch([]),
+  isUnknown: z.boolean().catch(false),
   datasource: dataSourceSchema,
   libraryPanel: z.object({ uid: optionalText }).optional().catch(undefined),
   targets: listOf(querySchema),
@@ -52,6 +58,7 @@ export type DataSourceTypes = ReadonlyMap<string, string>;
 /** Switching a panel's data source leaves the old `target` beside keys such as these. */
 const OTHER_SOURCES_KEYS = ['expr', 'rawSql', 'measurement', 'bucketAggs'];
 const LONGEST_TARGET = 1_000_000;
+const MOST_REPEATS = 1000;
 
 /** Adds the Graphite queries of a dashboard, as exported or as Grafana's API wraps it. */
 export function addDashboard(
@@ -60,9 +67,11 @@ export function addDashboard(
   questions: Questions,
   known: DataSourceTypes = new Map(),
 ): void {
-  const { data } = dashboardSchema.safeParse((json as { dashboard?: unknown } | null)?.dashboard ?? json);
+  const wrapper = json as { dashboard?: unknown; spec?: unknown } | null;
+  const dashboard = wrapper?.dashboard ?? wrapper?.spec ?? json;
+  const { data } = dashboardSchema.safeParse(hasElements(dashboard) ? olderForm(dashboard) : dashboard);
   if (!data || !(data.panels ?? data.rows)) {
-    questions.skip('it is not a dashboard with panels or rows', source);
+    questions.giveUpOn('it is not a dashboard with panels, rows or elements', source);
     return;
   }
   const title = data.title?.trim() ? data.title : source;
@@ -83,45 +92,94 @@ export function addDashboard(
     let name = panel.title?.trim() ? panel.title : `Panel ${number}`;
     if (seen.has(name)) name += ` (${number})`;
     seen.add(name);
-    if (panel.libraryPanel && panel.targets.length === 0) questions.skip('it is a library panel', `${title} / ${name}`);
-    for (const query of panel.targets) {
-      const reason = addQuery(query, panel, { title, name, variables, types }, questions);
-      if (reason) questions.skip(reason, `${title} / ${name}`);
-    }
+    const place = `${title} / ${name}`;
+    if (panel.libraryPanel && panel.targets.length === 0) questions.giveUpOn('it is a library panel', place);
+    if (panel.isUnknown) questions.giveUpOn('it is an element of an unknown kind', place);
+    const copies = repeatsOf(panel, variables);
+    if (copies.length > MOST_REPEATS) questions.giveUpOn(`it is repeated more than ${MOST_REPEATS} times`, place);
+    for (const query of panel.targets)
+      addQuery(query, panel, { title, name, copies: copies.slice(0, MOST_REPEATS), types }, questions);
   }
 }
 
-/** Rows hold panels: all of theirs in old dashboards, and since version 5 those of a collapsed row. */
-function flatten(items: readonly unknown[]): Panel[] {
+/** Rows hold panels: all of theirs in old dashboards, and since version 5 those of a collapsed row. An open one precedes them. */
+function flatten(items: readonly unknown[], outerRepeat: readonly string[] = []): Panel[] {
+  let rowRepeat = outerRepeat;
   return items.flatMap((item) => {
     const { data } = panelSchema.safeParse(item);
     if (!data) return [];
-    return data.panels.length > 0 ? flatten(data.panels) : [data];
+    if (data.type === 'row') rowRepeat = data.repeat;
+    if (data.panels.length > 0) return flatten(data.panels, data.repeat);
+    return [{ ...data, repeat: [...new Set([...rowRepeat, ...data.repeat])] }];
   });
+}
+
+/** The variables as one copy of a panel sees them. */
+interface PanelCopy {
+  readonly variables: readonly Variable[];
+  /** The copy stands for several, whose values the file does not hold. */
+  readonly isMany?: boolean;
+}
+
+function repeatsOf({ repeat }: Panel, variables: readonly Variable[]): PanelCopy[] {
+  let copies: PanelCopy[] = [{ variables }];
+  for (const repeated of variables.filter(({ name }) => repeat.includes(name))) {
+    const values = selectedValues(repeated);
+    copies = copies.slice(0, MOST_REPEATS + 1).flatMap((copy): PanelCopy[] => {
+      if (values.length === 0) return [{ ...copy, isMany: true }];
+      return values.map((value) => ({
+        ...copy,
+        variables: copy.variables.map((each) => (each === repeated ? { ...each, current: { value: [value] } } : each)),
+      }));
+    });
+  }
+  return copies;
 }
 
 interface PanelContext {
   readonly title: string;
   readonly name: string;
-  readonly variables: readonly Variable[];
+  readonly copies: readonly PanelCopy[];
   readonly types: DataSourceTypes;
 }
 
-/** Returns the reason if the query cannot be asked. */
-function addQuery(query: Query, panel: Panel, { title, name, variables, types }: PanelContext, questions: Questions) {
+/** Why the query is none that Grafana would send to Graphite, if so. */
+function reasonNotToAsk(query: Query, panel: Panel, types: DataSourceTypes): string | undefined {
   const type = typeOf(query.datasource, types) ?? typeOf(panel.datasource, types);
   const isGraphite = type
     ? type === 'graphite'
     : query.target !== undefined && !OTHER_SOURCES_KEYS.some((key) => key in query);
   if (!isGraphite) return 'its data source is not Graphite';
   if (query.hide) return 'the query is hidden';
-  if (!query.target?.trim()) return 'the query is empty';
-  const target = withReferences(query.target, panel.targets, [query]) ?? query.targetFull;
-  if (target === undefined) return 'a reference such as #A leads to no query, or in a circle';
-  const unfilled = unfilledVariable(fillVariables(target, variables, questions.ranges[0]!));
-  if (unfilled) return `the variable ${unfilled} has no value`;
-  questions.add(title, name, (range) => withGraphiteUnits(fillVariables(target, variables, range)));
-  return undefined;
+  return query.target?.trim() ? undefined : 'the query is empty';
+}
+
+function addQuery(
+  query: Query,
+  panel: Panel,
+  { title, name, copies, types }: PanelContext,
+  questions: Questions,
+): void {
+  const place = `${title} / ${name}`;
+  const reason = reasonNotToAsk(query, panel, types);
+  const target = reason ? undefined : (withReferences(query.target!, panel.targets, [query]) ?? query.targetFull);
+  if (target === undefined) {
+    if (reason) questions.skip(reason, place);
+    else questions.giveUpOn('a reference such as #A leads to no query, or in a circle', place);
+    return;
+  }
+  for (const { variables, isMany } of copies) {
+    const filled = fillVariables(target, variables, questions.ranges[0]!);
+    const unfilled = unfilledVariable(filled);
+    if (unfilled) {
+      questions.giveUpOn(`the variable ${unfilled} has no value`, place);
+      return;
+    }
+    questions.add(title, name, (range) => withGraphiteUnits(fillVariables(target, variables, range)));
+    // A maximum over all copies at once could hide a difference in one, which its paths still show.
+    for (const path of isMany ? storedInputs(filled) : [])
+      if (path.target !== filled) questions.add(title, name, () => path.target);
+  }
 }
 
 function typeOf(source: Query['datasource'], types: DataSourceTypes): string | undefined {

@@ -41,6 +41,20 @@ export function seesStoredPoints(target: string): boolean {
   return sees(parsed(target));
 }
 
+const BUCKETING_FUNCTIONS = ['summarize', 'smartSummarize', 'hitcount'];
+
+/** The shortest interval into which a target cuts time, or Infinity if it names none. */
+export function finestInterval(target: string): Seconds {
+  const finest = (expression: Expression | undefined): Seconds => {
+    if (expression?.kind !== 'call') return Infinity;
+    const { name, args, keywords } = expression;
+    const interval = args[1] ?? keywords.find((keyword) => keyword.name === 'intervalString')?.value;
+    const own = BUCKETING_FUNCTIONS.includes(name) && interval?.kind === 'string' ? parseInterval(interval.value) : NaN;
+    return args.reduce((least, argument) => Math.min(least, finest(argument)), Math.abs(own) || Infinity);
+  };
+  return finest(parsed(target));
+}
+
 function inputsOf(expression: Expression, shift: Seconds): StoredInput[] {
   if (expression.kind === 'path') return [{ target: expression.text, shift }];
   if (expression.kind !== 'call') return [];

@@ -14,6 +14,7 @@ export interface Summary {
   /** The most frequent first. */
   readonly causes: readonly CauseSummary[];
   readonly skipped: Questions['skipped'];
+  readonly isIncomplete: Questions['isIncomplete'];
   /** Why the comparison ended early, and how many questions that left. */
   readonly stopped?: { readonly reason: string; readonly unasked: number } | undefined;
 }
@@ -65,10 +66,10 @@ export function summarize(facts: Omit<Summary, 'dashboards' | 'causes'>): Summar
 }
 
 /** 0: all agree. 1: some differ. 2: some could not be compared, or none had any data. */
-export function exitCode({ results, stopped }: Summary): 0 | 1 | 2 {
+export function exitCode({ results, stopped, isIncomplete }: Summary): 0 | 1 | 2 {
   const has = (verdict: Verdict): boolean => results.some((result) => result.verdict === verdict);
   if (has('differs')) return 1;
-  return stopped || has('failed') || !has('agrees') ? 2 : 0;
+  return stopped || isIncomplete || has('failed') || !has('agrees') ? 2 : 0;
 }
 
 /** Such as `12 questions: 10 agree, 2 differ.` */

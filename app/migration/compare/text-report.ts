@@ -7,7 +7,7 @@ const EXAMPLES = 3;
 
 /** The summary for a terminal, line by line. */
 export function textReport(summary: Summary): string[] {
-  const { servers, now, dashboards, causes, skipped, results, stopped } = summary;
+  const { servers, now, dashboards, causes, skipped, results, stopped, isIncomplete } = summary;
   const lines = [`Old server ${servers.old}, Plumbago ${servers.ours}, as of ${formatTime(now)}`];
   for (const { title, panels } of dashboards) {
     const width = Math.max(...panels.map((panel) => excerpt(panel.title, 50).length));
@@ -28,6 +28,7 @@ export function textReport(summary: Summary): string[] {
   lines.push(
     '',
     ...(stopped ? [`Stopped early: ${stopped.reason}`] : []),
+    ...(isIncomplete ? ['Some of what was skipped may hold queries, so this comparison is not complete.'] : []),
     `${tally(summary)} Time: old ${old}, Plumbago ${ours}.`,
   );
   return lines;

@@ -52,16 +52,20 @@ function builtIn(name: string, { seconds }: LookBack): string | undefined {
   return name === '__range_ms' ? String(seconds * 1000) : undefined;
 }
 
-function formatVariable({ type, query, allValue, current, options }: Variable, format: string): string | undefined {
+/** The values that are selected. Grafana fetches a query's choices when the dashboard opens, so a file may have none. */
+export function selectedValues({ type, query, current, options }: Variable): string[] {
   const listed = options.flatMap(({ value }) => value).filter((value) => value !== ALL);
   const typed = type === 'query' ? [] : type === 'custom' || type === 'interval' ? query.split(',') : [query];
   const choices = listed.length > 0 ? listed : typed.map((value) => value.split(' : ').at(-1)!.trim());
-  let values = current.value.some(Boolean) ? current.value : choices.slice(0, 1);
-  if (current.value.includes(ALL)) {
-    if (allValue) return allValue;
-    values = choices;
-  }
-  // Grafana fetches a query's choices when the dashboard opens, so a file may have none. A wildcard covers them all.
+  if (current.value.includes(ALL)) return choices;
+  return current.value.some(Boolean) ? current.value : choices.slice(0, 1);
+}
+
+function formatVariable(variable: Variable, format: string): string | undefined {
+  const { type, allValue, current } = variable;
+  if (allValue && current.value.includes(ALL)) return allValue;
+  const values = selectedValues(variable);
+  // A wildcard covers the choices that were not saved.
   if (values.length === 0) return type === 'query' ? (format === 'regex' ? '.*' : '*') : undefined;
   return formatValues(values, format);
 }

@@ -1,10 +1,14 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { plumbago } from '../../../support/cli.js';
+import { PLUMBAGO_BIN, temporaryConfig } from '../../../support/plumbago-process.mjs';
 import { startPlumbago } from '../../../support/plumbago.js';
-import { skipGraphiteWeb, startGraphiteWeb, startInflux } from '../../../support/servers.mjs';
+import { skipGraphiteWeb, startGraphiteWeb, startInflux, waitFor } from '../../../support/servers.mjs';
 import { runWhisper } from '../whisper/oracle.js';
 
 const ARCHIVES = '10s:2h,1m:1d,10m:30d';
@@ -75,6 +79,47 @@ describe.skipIf(skipGraphiteWeb)('compare, against graphite-web', () => {
     expect((await plumbago(['whisper', 'import', inDir('whisper')], config())).code).toBe(0);
     const { code, out } = await compare(['--dashboards', inDir('shop.json')], config());
     expect([code, out]).toEqual([0, expect.stringContaining('9 questions: 9 agree, 0 differ.')]);
+  });
+
+  it('does not exit with 0 past a file or a panel that it cannot read', async () => {
+    for (const other of [{ name: 'package' }, { panels: [{ libraryPanel: { uid: 'u' } }] }]) {
+      writeFileSync(inDir('other.json'), JSON.stringify(other));
+      const args = ['shop.*.load', '--ranges', '1h', '--dashboards', inDir('other.json')];
+      expect(await compare(args, config())).toMatchObject({
+        code: 2,
+        out: expect.stringMatching(/not complete[^]*1 agree/),
+      });
+    }
+  });
+
+  it('says that carbon’s own metrics are not copied, and reports what it has at Ctrl-C', async () => {
+    const asked = [];
+    const against = await serve(async ({ searchParams }) => {
+      asked.push(searchParams.get('target'));
+      if (asked.includes('hangs')) await new Promise(() => undefined);
+      const until = Number(searchParams.get('until'));
+      return [200, [{ target: asked[0], datapoints: [3, 2, 1].map((ago) => [1, until - 600 * ago]) }]];
+    });
+    const { file, remove } = temporaryConfig(config());
+    onTestFinished(remove);
+    const args = [
+      'compare',
+      'carbon.agents.a.cpuUsage',
+      'hangs',
+      '--against',
+      against,
+      '--ranges',
+      '1h',
+      '--config',
+      file,
+    ];
+    const child = spawn(process.execPath, [PLUMBAGO_BIN, ...args, '--report', inDir('partial.html')]);
+    const [out, closed] = [text(child.stdout), once(child, 'close')];
+    await waitFor(() => asked.includes('hangs'));
+    child.kill('SIGINT');
+    expect(await out).toMatch(/own metrics are not copied[^]*interrupted[^]*1 differ, 1 not asked/);
+    expect((await closed)[0]).toBe(1);
+    expect(readFileSync(inDir('partial.html'), 'utf8')).toContain('carbon.agents.a.cpuUsage');
   });
 
   it('names a spoilt aggregation rule, and the panel that it reaches through functions', async () => {

@@ -87,7 +87,67 @@ it('looks into old and collapsed rows, and takes only Graphite’s queries from 
     asked: ['Mixed: a', 'Old: b', 'Old (4): c'],
     skipped: { 'its data source is not Graphite': 4 },
   });
-  expect(read({ name: 'package' }).skipped).toEqual({ 'it is not a dashboard with panels or rows': 1 });
+  expect(read({ name: 'package' }).skipped).toEqual({ 'it is not a dashboard with panels, rows or elements': 1 });
+});
+
+const HOSTS = { name: 'host', current: { value: '$__all' }, allValue: '*', options: [{ value: 'a' }, { value: 'b' }] };
+
+it('asks a repeated panel, or those of a repeated row, for each value, or for its paths if those were not saved', () => {
+  const panel = (title, target, more?) => ({ title, targets: [{ target }], ...more });
+  const panels = [
+    panel('Own', 'maxSeries($host.x)', { repeat: 'host' }),
+    { type: 'row', repeat: 'host' },
+    panel('Below', '$host.y'),
+    { type: 'row' },
+    panel('Once', '$host.z'),
+    panel('Unsaved', 'maxSeries($pod.x)', { repeat: 'pod' }),
+  ];
+  const list = [HOSTS, { name: 'pod', current: { value: '$__all' } }];
+  expect(read({ kind: 'Dashboard', spec: { templating: { list }, panels } }).asked).toEqual([
+    ...['Own: maxSeries(a.x)', 'Own: maxSeries(b.x)', 'Below: a.y', 'Below: b.y', 'Once: *.z'],
+    ...['Unsaved: maxSeries(*.x)', 'Unsaved: *.x'],
+  ]);
+});
+
+it('reads elements and their layout, in both of Grafana’s drafts', () => {
+  const element = (title, ...queries) => ({
+    kind: 'Panel',
+    spec: {
+      title,
+      data: { kind: 'QueryGroup', spec: { queries: queries.map((spec) => ({ kind: 'PanelQuery', spec })) } },
+    },
+  });
+  const query = (group, target, more?) => ({ query: { kind: 'DataQuery', group, spec: { target } }, ...more });
+  const item = (name) => ({ kind: 'GridLayoutItem', spec: { element: { kind: 'ElementReference', name } } });
+  const row = (items, more?) => ({ kind: 'RowsLayoutRow', spec: { layout: { spec: { items } }, ...more } });
+  const spec = {
+    elements: {
+      one: element('One', query('graphite', '$host.x', { refId: 'A', hidden: true }), query('graphite', 'abs(#A)')),
+      two: element('Two', { query: { kind: 'graphite', spec: { target: '$root.y' } } }, query('loki', 'left.over')),
+      three: { kind: 'LibraryPanel', spec: { libraryPanel: { uid: 'u' } } },
+    },
+    layout: {
+      kind: 'RowsLayout',
+      spec: { rows: [row([item('one')], { repeat: { value: 'host' } }), row([item('two')])] },
+    },
+    variables: [
+      { kind: 'QueryVariable', spec: { ...HOSTS, query: { kind: 'DataQuery' } } },
+      { kind: 'ConstantVariable', spec: { name: 'root', query: 'prod' } },
+    ],
+  };
+  for (const exported of [spec, { kind: 'Dashboard', spec }]) {
+    expect(read(exported)).toEqual({
+      asked: ['One: abs(a.x)', 'One: abs(b.x)', 'Two: prod.y'],
+      skipped: { 'the query is hidden': 1, 'its data source is not Graphite': 1, 'it is a library panel': 1 },
+    });
+  }
+});
+
+it('spares the old server a range that an interval cuts into too many points', () => {
+  const questions = new Questions([3600, 31_536_000].map((seconds) => ({ label: String(seconds), seconds })));
+  questions.add('D', 'P', () => `alias(summarize(a, '1s'), 'x')`);
+  questions.add('D', 'P', () => `hitcount(a, '1h')`);
+  expect(questions.list.map(({ range }) => range.label)).toEqual(['3600', '3600', '31536000']);
 });
 
 it.each(['access.log', 'access.log.gz'])(
