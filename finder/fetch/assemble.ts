@@ -1,7 +1,7 @@
 import type { Seconds } from '../../src/base/time.js';
 import { BucketFolder } from '../../src/graphite/series/bucket-folder.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
-import { leadingGapsOf } from '../../src/graphite/series/need.js';
+import { leadingGapsOf, type SlotCounts } from '../../src/graphite/series/need.js';
 import type { Points } from '../../src/graphite/series/points.js';
 import { Series } from '../../src/graphite/series/series.js';
 import { applyTransforms, UNCHANGED } from '../../src/graphite/series/transform.js';
@@ -99,7 +99,19 @@ export function shownValues(plan: SeriesPlan, values: Float64Array, now: Seconds
   return values.subarray(0, Math.max(1, withPoints, Math.floor((now - plan.grid.start) / plan.grid.step) + 1));
 }
 
-export function toSeries(plan: SeriesPlan, values: Float64Array): Series {
+/** For a need of counted points. Undefined if each slot that has a value has one point. */
+function slotCountsOf({ grid, slices, selected }: NeedPlan, columns: Columns): SlotCounts | undefined {
+  const parts = slices.flatMap(({ input: { kind, weights } }) => (kind === 'loaded' && weights ? weights : []));
+  const isEven = (part: SeriesPart): boolean => columns.get(part)!.every((count) => count === 1 || Number.isNaN(count));
+  const isOfSlots = ({ statistic }: SeriesPart): boolean =>
+    statistic.kind === 'transformed' && statistic.fold.kind === 'slots';
+  if (selected.request.need!.kind !== 'points' || !parts.every(isOfSlots) || parts.every(isEven)) return undefined;
+  const values = gaps(grid.length);
+  for (const part of parts) values.set(columns.get(part)!, (part.start - grid.start) / grid.step);
+  return { start: grid.start, step: grid.step, values };
+}
+
+export function toSeries(plan: SeriesPlan, values: Float64Array, columns: Columns): Series {
   const { name, tags } = plan.selected.leaf;
   const { start, end, step } = plan.grid;
   const hasDetectedStep = step !== plan.configuredStep;
@@ -111,6 +123,7 @@ export function toSeries(plan: SeriesPlan, values: Float64Array): Series {
     lead: stored.start - start,
     trail: end - stored.end,
     leadingGaps: leadingGapsOf(plan.selected.request.need!),
+    slotCounts: slotCountsOf(plan, columns),
   };
   return new Series({ name, tags, start, step, values, hasDetectedStep, sampling });
 }

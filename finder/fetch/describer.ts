@@ -315,17 +315,17 @@ function rowsQuery(rollup: Rollup, raw: FieldSelection, span: Span, limit: Point
   return { selection: { ...raw, ...stored, series, type: 'float' }, db, policy, ...span, limit };
 }
 
-/** The full rows of a regular series differ by a point at most. */
+/** A regular series has most of its rows, and their counts differ by a point at most. */
 function intervalOfRows({ times, values: counts }: Points, every: Seconds): Seconds | undefined {
-  const most = Math.max(...counts);
-  if (most === 1) return usualInterval(times);
+  if (counts.every((count) => count === 1)) return usualInterval(times);
   // The first and the last may be cut short.
   const inner = counts.slice(1, -1);
-  const full = inner.filter((count) => count >= most - 1);
-  if (full.length < RUN - 1 || full.length < inner.length / 2) return undefined;
-  const usual = full.filter((count) => count === most).length > 0.75 * full.length ? [most] : full;
-  return roundInterval(
-    usual.length * every,
-    usual.reduce((sum, count) => sum + count),
-  );
+  const median = inner.toSorted((a, b) => a - b)[inner.length >> 1]!;
+  const follows = (i: number): boolean => times[i + 1]! - times[i]! === every;
+  const full = inner.filter((count, i) => Math.abs(count - median) <= 1 && follows(i));
+  if (full.length < RUN - 1 || full.length < 0.75 * inner.length) return undefined;
+  const usual = full.filter((count) => count === median).length > 0.75 * full.length ? [median] : full;
+  const points = usual.reduce((sum, count) => sum + count);
+  const interval = roundInterval(usual.length * every, points, usual === full ? (2 * every) / median : 0.001);
+  return interval >= 1 ? Math.round(interval) : interval;
 }

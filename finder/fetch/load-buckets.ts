@@ -124,7 +124,7 @@ export function cacheRequestOf(part: SeriesPart, sections: readonly Section[]): 
   const identityOf = (field: StoredField): string => `${sections[field.section]!.cacheSpace} ${fieldIdentity(field)}`;
   const identity = fields.length === 1 ? identityOf(fields[0]) : hash('sha256', fields.map(identityOf).join('\n\n'));
   const position = isReusable ? start % step : `from ${start}`;
-  const key = `${step} ${position} ${statisticKey(statistic)} ${policies.join()}\n${identity}`;
+  const key = `${step} ${position} ${statisticKey(statistic)} ${policies.join()} ${part.cacheTag ?? ''}\n${identity}`;
   const { shared, replicas } = sections[fields[0].section]!;
   return { key, isReusable, start, end, step, shared, outage: replicas.outage };
 }

@@ -49,7 +49,7 @@ export class SeriesFetcher {
       const shown = shownValues(plan, values, now);
       if (!shown) return;
       const filled = applyFill(shown, fillOf(plan, this.context), lastKnown.get(plan));
-      results.get(plan.selected.request)!.push(toSeries(plan, filled));
+      results.get(plan.selected.request)!.push(toSeries(plan, filled, columns));
     });
     return requests.map((request) => results.get(request)!);
   }

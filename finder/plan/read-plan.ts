@@ -40,11 +40,15 @@ export interface RateStatistic extends Intervals {
   readonly rate: CounterRate;
 }
 
-/** How points become buckets: by an aggregation, by a reducer that takes them all at once, or as slots at their interval. */
+/**
+ * How points become buckets: by an aggregation; by a reducer that takes them all at once; by an aggregation that leaves no
+ * bucket empty in which a point still holds; or as slots at their interval.
+ */
 export type Fold =
   | { readonly kind: 'aggregation'; readonly aggregation: Aggregation | 'weight' }
   | { readonly kind: 'reducer'; readonly reducer: ReducerName }
-  | { readonly kind: 'slots'; readonly aggregation: PointAggregation };
+  | { readonly kind: 'held'; readonly aggregation: PointAggregation }
+  | { readonly kind: 'slots'; readonly aggregation: PointAggregation | 'weight' };
 
 /** So many points before a bucket can bear on it through rates. */
 export const LEAD_IN_POINTS = 4;

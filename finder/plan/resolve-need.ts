@@ -2,7 +2,7 @@ import { formatDuration } from '../../src/base/duration.js';
 import { DAY, type Seconds } from '../../src/base/time.js';
 import { modulo } from '../../src/graphite/series/arithmetic.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
-import { isPointAggregation, type Need, thinningOf } from '../../src/graphite/series/need.js';
+import { isPointAggregation, type Need, ownAfter, thinningOf } from '../../src/graphite/series/need.js';
 import { type LinearMap, ofNoPoints, type Transform, UNCHANGED } from '../../src/graphite/series/transform.js';
 import type { Aggregation } from '../settings.js';
 import { rollupsOfLeaf } from './expiry.js';
@@ -11,7 +11,7 @@ import { type Buckets, type Fold, LEAD_IN_POINTS, type TransformedStatistic } fr
 import { type PlanContext, sectionOf } from './section-layout.js';
 import { cutAtEdges, fitsInto, readStepFor, rollupBuckets, sharesBuckets, withHeadByPoint } from './segments.js';
 import type { Input, NeedPlan, SelectedLeaf, Slice, WeightedPart } from './series-plan.js';
-import { ShortCut } from './short-cut.js';
+import { LONGEST_SHORT_RANGE, ShortCut } from './short-cut.js';
 
 /** Every time zone's midnight is on a multiple of this. */
 const ZONE_GRID: Seconds = 900;
@@ -54,7 +54,7 @@ class NeedPlanner {
     this.#shortCut = new ShortCut(range);
     const own =
       need.kind === 'points' ? 'mean' : sectionOf(selected.leaf, context).rules.aggregation(selected.leaf.path);
-    const aggregation = thinningOf(need) ?? own;
+    const aggregation = thinningOf(need) ?? ownAfter(own, need.transforms);
     if (need.kind === 'statistic') this.#fold = { kind: 'reducer', reducer: need.reducer };
     else if (need.kind === 'points' && !olderRollup)
       this.#fold = { kind: 'slots', aggregation: need.aggregation ?? 'mean' };
@@ -125,9 +125,10 @@ class NeedPlanner {
     let runs = segments.flatMap((segment) => this.#runsOf(segment));
     const lengthOf = (some: readonly Run[]): Seconds => some.reduce((sum, { start, end }) => sum + end - start, 0);
     const raw = runs.filter(({ start }) => start >= this.#seam);
-    const isCachedWhole =
-      !this.#reachesFar && lengthOf(raw.filter(({ map }) => !map)) > MOST_PATCHED_SHARE * lengthOf(raw);
-    if (isCachedWhole) {
+    const isMostlyPatched = lengthOf(raw.filter(({ map }) => !map)) > MOST_PATCHED_SHARE * lengthOf(raw);
+    const isCachedWhole = isMostlyPatched && !this.#reachesFar;
+    // One stretch of a short range is quicker than many.
+    if (isCachedWhole || (isMostlyPatched && lengthOf(raw) <= LONGEST_SHORT_RANGE)) {
       const newer = segments.filter(({ start }) => start >= this.#seam);
       runs = [
         ...runs.filter(({ start }) => start < this.#seam),
@@ -250,8 +251,23 @@ class NeedPlanner {
     const distance = (end - start) / Math.max(1, this.#shortCut.pointsIn(run));
     const part = (fold: Fold) =>
       this.range.part(run, this.#statistic(fold, this.#transforms, stretch), isReusable, distance);
-    const weights = this.#isWeighted ? part({ kind: 'aggregation', aggregation: 'weight' }) : undefined;
-    return { kind: 'loaded', start, end, step, values: part(this.#fold), weights };
+    const { need, grid } = this.range;
+    const isCounted = need.kind === 'points' && need.isCounted === true && this.#fold.kind === 'slots';
+    const weights =
+      this.#isWeighted || isCounted
+        ? part({ kind: isCounted ? 'slots' : 'aggregation', aggregation: 'weight' })
+        : undefined;
+    // What fills gaps must leave no step empty.
+    const isDrawn = need.kind === 'buckets' && need.layout.kind === 'drawn' && step === grid.step;
+    const held = isDrawn && this.#transforms.some(({ fillsGaps }) => fillsGaps) ? this.#merging : undefined;
+    return {
+      kind: 'loaded',
+      start,
+      end,
+      step,
+      values: part(held ? { kind: 'held', aggregation: held } : this.#fold),
+      weights,
+    };
   }
 
   /** Each row of the finest rollup becomes a point. A rate that comes first is taken from the rows' own changes. */

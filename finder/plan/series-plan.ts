@@ -33,6 +33,8 @@ export interface SelectedLeaf {
 export interface SeriesPart extends BucketRequest {
   /** False for buckets that no later request would ask for. */
   readonly isReusable: boolean;
+  /** Keeps its cached buckets apart from equal ones that were read at another time. */
+  readonly cacheTag?: string | undefined;
 }
 
 /** Values to load, and what each counts for in a mean. */

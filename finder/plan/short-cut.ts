@@ -1,6 +1,7 @@
 import { DAY, HOUR, type Seconds } from '../../src/base/time.js';
 import { leastCommonMultiple } from '../../src/graphite/series/arithmetic.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
+import { thinningOf } from '../../src/graphite/series/need.js';
 import {
   type HourFact,
   type HourSummary,
@@ -19,8 +20,9 @@ import type { SeriesPart } from './series-plan.js';
 const FEWEST_HOURS = 3;
 /** In a short range this takes the place of the hour, which leaves fewer of the newest points for a refresh to go through. */
 const SHORT_PERIOD: Seconds = 600;
-const LONGEST_SHORT_RANGE: Seconds = 3 * DAY;
-/** With fewer points in a bucket, reading them costs InfluxDB no more than an hour's facts and the buckets. */
+export const LONGEST_SHORT_RANGE: Seconds = 3 * DAY;
+/** With fewer points in a bucket, reading them costs InfluxDB no more than an hour's facts and the buckets; and
+ * jitter can leave a bucket of a whole hour empty. */
 const FEWEST_POINTS = 3;
 
 const UNKNOWN_HOUR: HourSummary = {
@@ -85,9 +87,12 @@ export class ShortCut {
   /** What must be loaded into the leaf's description. */
   hourlyParts(): [HourFact, SeriesPart][] {
     if (bucketCount(this.#hours) === 0) return [];
+    // Facts that are older than their buckets would let a late spike through, so each kind of bucket has its own.
+    const { need, grid, drawnStep } = this.range;
+    const cacheTag = `${thinningOf(need) ?? ''} ${drawnStep} ${grid.length === 1 ? '' : grid.step}`;
     return [...new Set(this.#judged.flatMap(({ shortCut }) => shortCut!.asks))].map((fact) => {
       const statistic: Statistic = this.#precedesRate ? { kind: 'aggregate', aggregation: fact } : this.statistic(fact);
-      return [fact, this.range.part(this.#hours, statistic, true)];
+      return [fact, { ...this.range.part(this.#hours, statistic, true), cacheTag }];
     });
   }
 
@@ -163,9 +168,7 @@ export class ShortCut {
       need.kind !== 'statistic' &&
       this.#judged.every(({ shortCut }) => shortCut) &&
       (this.#precedesRate ? selected.description.interval !== undefined : hasRollups || !this.#rate);
-    const isWorthwhile =
-      end - start >= FEWEST_HOURS * HOUR &&
-      (hasRollups || grid.step >= FEWEST_POINTS * interval || this.#judged.some(({ fillsGaps }) => fillsGaps));
+    const isWorthwhile = end - start >= FEWEST_HOURS * HOUR && grid.step >= FEWEST_POINTS * interval;
     const isAsked =
       isPossible && end > start && (olderRollup !== undefined || (isWorthwhile && need.kind === 'buckets'));
     return { start, end: isAsked ? end : start, step };

@@ -158,7 +158,7 @@ function pointsKey(piece: Piece): string {
     stretch?.end,
     interval,
     configuredInterval,
-    isPlain || JSON.stringify(fold),
+    isPlain || (fold.kind === 'slots' ? fold.kind : JSON.stringify(fold)),
     transformsKey(transforms),
   ].join();
 }

@@ -1,7 +1,7 @@
 import type { Seconds } from '../../src/base/time.js';
-import { foldPoints, reduceBuckets, slotPoints } from '../../src/graphite/series/fold-points.js';
+import { foldHeld, foldPoints, reduceBuckets, slotPoints } from '../../src/graphite/series/fold-points.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
-import { indexAt, timingOf } from '../../src/graphite/series/intervals.js';
+import { indexAt, STEADY_CONTEXT, timingOf } from '../../src/graphite/series/intervals.js';
 import { isPointAggregation } from '../../src/graphite/series/need.js';
 import { type GapLayout, mergeSeries, type Points, withGaps } from '../../src/graphite/series/points.js';
 import { REDUCERS } from '../../src/graphite/series/reducers.js';
@@ -38,9 +38,12 @@ export function transformedPoints(
 }
 
 function gapLayout({ transforms, fold, interval, stretch }: TransformedStatistic, runs: readonly Buckets[]): GapLayout {
+  // Putting a point into its slot takes the points on either side.
+  const [before, after] =
+    fold.kind === 'slots' ? [STEADY_CONTEXT, STEADY_CONTEXT] : [LEAD_IN_POINTS, fold.kind === 'held' ? 1 : 0];
   const span: Span = stretch ?? {
-    start: runs[0]!.start - LEAD_IN_POINTS * interval,
-    end: Math.max(...runs.map(({ end }) => end)),
+    start: runs[0]!.start - before * interval,
+    end: Math.max(...runs.map(({ end }) => end)) + after * interval,
   };
   const common = { span, earlier: stretch ? 0 : LEAD_IN_POINTS, interval };
   const firstFilling = transforms.findIndex(({ fillsGaps }) => fillsGaps);
@@ -62,6 +65,7 @@ function gapLayout({ transforms, fold, interval, stretch }: TransformedStatistic
 export function foldInto(points: Points, buckets: Buckets, fold: Fold): Float64Array {
   const grid = { start: buckets.start, step: buckets.step, length: bucketCount(buckets) };
   if (fold.kind === 'slots') return slotPoints(points, grid, fold.aggregation);
+  if (fold.kind === 'held') return foldHeld(points, grid, fold.aggregation);
   if (fold.kind === 'reducer') return reduceBuckets(points, grid, REDUCERS[fold.reducer]);
   const { aggregation } = fold;
   if (aggregation === 'weight' || isPointAggregation(aggregation)) return foldPoints(points, grid, aggregation);

@@ -257,7 +257,10 @@ export class Evaluation implements Evaluator {
 function advise(error: unknown, target: string, expression: BoundExpression): never {
   const coarser = error instanceof TooManyPoints && coarserTarget(target, expression, error.step);
   if (!coarser) throw error;
-  throw new Failure('over-limit', `${error.message}. Shorten the range, or ask for ${excerpt(coarser, 2000)}`);
+  throw new Failure(
+    'over-limit',
+    `${error.message}. Shorten the range, or, for an answer from coarser points, ask for ${excerpt(coarser, 2000)}`,
+  );
 }
 
 /** Adds the call's position to a failure that the call caused. Storage failures and our own bugs pass through. */

@@ -2,7 +2,7 @@ import type { Seconds } from '../../base/time.js';
 import { type BoundCall, type BoundExpression, seriesInputsOf } from '../functions/api/definition.js';
 import { aggregationOf } from '../functions/api/needs.js';
 import type { TimeRange } from '../series/grid.js';
-import { DRAWN, type Need, type OwnNeed, thinningOf } from '../series/need.js';
+import { countsPoints, DRAWN, type Need, type OwnNeed, thinningOf } from '../series/need.js';
 import { reducerNamed } from '../series/reducers.js';
 import { resample } from '../series/resample.js';
 import type { Series } from '../series/series.js';
@@ -95,6 +95,7 @@ function plainRoute(call: BoundCall, outer: Need | undefined): NeedRoute {
   const inner: Need = {
     kind: 'points',
     aggregation: own?.kind === 'statistic' ? undefined : own?.aggregation,
+    isCounted: outer && !own && countsPoints(outer),
     by: outer && isByStep ? outer.by : name,
     transforms: [],
     acceptsSteps: outerAccepts && acceptsSteps(call),
@@ -162,7 +163,7 @@ export function finishRoute(series: Series, call: BoundCall, route: NeedRoute, s
   const { range, step, standInInterval } = seen;
   const resampling = { range, step, interval: Math.min(series.step, standInInterval ?? Infinity) };
   const named = series.consolidationFunc === 'average' ? undefined : reducerNamed(series.consolidationFunc);
-  const kept = acceptsSteps(call) ? sampling?.aggregation : undefined;
+  const kept = keepsThinning(call) ? sampling?.aggregation : undefined;
   const thinning = (named && aggregationOf(named)) ?? call.definition.thinning ?? kept;
   if (outer) {
     const isOpen = outer.kind === 'buckets' && !outer.aggregation && outer.transforms.every((one) => !one.thinning);
@@ -171,6 +172,15 @@ export function finishRoute(series: Series, call: BoundCall, route: NeedRoute, s
   const thinned =
     series.step >= step ? series : resample(series, completeNeed({ aggregation: thinning }, inner.by), resampling);
   return thinned.with({ sampling: undefined });
+}
+
+/** Filling, clipping and choosing keep a path's own aggregation, and a combination is drawn as it would be by step. */
+function keepsThinning(call: BoundCall): boolean {
+  const { definition, args } = call;
+  const reducer = definition.combinedBy?.(args);
+  return (
+    acceptsSteps(call) || 'transform' in definition || ['sum', 'average', 'diff', 'min', 'max'].includes(reducer ?? '')
+  );
 }
 
 /** The part of a bucket with which the range begins has served a running total's purpose. */

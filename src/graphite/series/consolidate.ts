@@ -24,6 +24,8 @@ export function dataPointLimiter(seriesList: readonly Series[], maxDataPoints: n
   const end = seriesList.reduce((most, series) => Math.max(most, series.end), -Infinity);
   return (series) => {
     if (maxDataPoints === 1) return consolidate(series, series.values.length);
+    // Its few values are at the starts of their periods. Merged with the gaps between, they would move into other periods.
+    if (series.tags.summarizeCalendar !== undefined) return series;
     const points = (end - start) / series.step;
     if (points <= maxDataPoints) return series;
     const valuesPerPoint = Math.ceil(points / maxDataPoints);

@@ -57,32 +57,35 @@ function agreeingRuns(times: ArrayLike<Seconds>): Run[] {
 
 /**
  * Among irregular points, three distances often agree by chance. Were that a run, the longer distances near it would be
- * gaps, and a counter would lose their gain. So a short, uneven run counts only if its neighbours keep to its beat.
+ * gaps, and a counter would lose their gain. So a short run counts only if its neighbours keep to its beat.
  */
 function runsOf(times: ArrayLike<Seconds>): Run[] {
   const runs = agreeingRuns(times);
   const isInRun = new Uint8Array(times.length);
-  for (const { first, last } of runs) isInRun.fill(1, first, last);
+  const isCertain = (run: Run): boolean => run.last - run.first >= WINDOW || evenPartsOf(times, run).length > 0;
+  for (const { first, last } of runs.filter(isCertain)) isInRun.fill(1, first, last);
   return runs.filter((run) => {
     const { first, last } = run;
-    if (last - first >= WINDOW || evenPartsOf(times, run, 3).length > 0) return true;
+    if (isInRun[first]) return true;
     const mean = (times[last]! - times[first]!) / (last - first);
     const [from, to] = [Math.max(0, first - NEAR_POINTS), Math.min(times.length - 1, last + NEAR_POINTS)];
     let offBeat = 0;
     for (let i = from; i < to; i++) {
       const beats = (times[i + 1]! - times[i]!) / mean;
       const error = Math.abs(beats - Math.max(1, Math.round(beats)));
-      if (!isInRun[i] && error > Math.min(0.3, jitterOf(mean) / mean)) offBeat++;
+      if (!isInRun[i] && error > Math.min(0.25, jitterOf(mean) / mean)) offBeat++;
     }
+    // Equal distances are seldom chance, so it takes more to doubt them.
+    if (evenPartsOf(times, run, 3, 1000).length > 0) return offBeat < NEAR_POINTS;
     return offBeat < Math.max(3, (to - from - (last - first)) / 4);
   });
 }
 
-/** The stretches of a run in which each distance equals the one before, to within a fiftieth. */
-function evenPartsOf(times: ArrayLike<Seconds>, run: Run, shortest = EVEN_RUN): Run[] {
+/** The stretches of a run in which each distance equals the one before, to within one part in `precision`. */
+function evenPartsOf(times: ArrayLike<Seconds>, run: Run, shortest = EVEN_RUN, precision = 50): Run[] {
   const parts: Run[] = [];
   const isAlike = (i: number): boolean =>
-    Math.abs(times[i + 1]! - 2 * times[i]! + times[i - 1]!) <= (times[i]! - times[i - 1]!) / 50;
+    Math.abs(times[i + 1]! - 2 * times[i]! + times[i - 1]!) <= (times[i]! - times[i - 1]!) / precision;
   for (let first = run.first, last; first < run.last; first = last) {
     last = first + 1;
     while (last < run.last && isAlike(last)) last++;
@@ -102,8 +105,7 @@ export function roundInterval(length: Seconds, distances: number, jitter = jitte
   const error = jitter / distances;
   const nearest = (unit: Seconds): Seconds => Math.round(Math.max(1, Math.round(mean / unit)) * unit * 1000) / 1000;
   const unit = ROUND_UNITS.find((each) => Math.abs(nearest(each) - mean) <= error) ?? 0.001;
-  // Steps are whole seconds.
-  return nearest(mean >= 1 ? Math.max(1, unit) : unit);
+  return nearest(unit);
 }
 
 /** Jitter and missing points cut runs short. So a short run is judged with the points beside it that keep to its beat. */
@@ -198,8 +200,10 @@ export function timingOf(times: ArrayLike<Seconds>, configured?: Seconds): Timin
 export function usualInterval(times: ArrayLike<Seconds>): Seconds | undefined {
   const votes = new Map<Seconds, number>();
   let usual: Seconds | undefined;
-  for (const interval of runIntervals(times, runsOf(times))) {
-    if (Number.isNaN(interval)) continue;
+  for (const exact of runIntervals(times, runsOf(times))) {
+    if (Number.isNaN(exact)) continue;
+    // Steps are whole seconds.
+    const interval = exact >= 1 ? Math.round(exact) : exact;
     votes.set(interval, (votes.get(interval) ?? 0) + 1);
     if (usual === undefined || votes.get(interval)! >= votes.get(usual)!) usual = interval;
   }

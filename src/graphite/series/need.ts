@@ -27,6 +27,8 @@ export type BucketLayout =
 /** The points on a grid at their own interval. Several in one slot are merged by `aggregation`, or by their mean. */
 export interface PointsWanted {
   readonly kind: 'points';
+  /** A total or a rate is taken further out, so it matters how many points each slot has. */
+  readonly isCounted?: boolean | undefined;
   readonly aggregation?: PointAggregation | undefined;
 }
 
@@ -62,6 +64,13 @@ export type Need = Wanted & {
 /** A need as a function declares it. Unless it says otherwise, it is for the buckets that are drawn. */
 export type OwnNeed = (PointsWanted | StatisticWanted | Partial<BucketsWanted>) & Partial<Pick<Need, 'transforms'>>;
 
+/** How many points each slot has: 0 where one only holds on, or between irregular ones, and `NaN` at a gap. */
+export interface SlotCounts {
+  readonly start: Seconds;
+  readonly step: Seconds;
+  readonly values: Float64Array;
+}
+
 export const DRAWN: BucketLayout = { kind: 'drawn', origin: 0 };
 
 /** How the values of a series come from stored points. A series has it if it meets a need, transforms and all. */
@@ -75,6 +84,8 @@ export interface Sampling {
   readonly trail: Seconds;
   /** So many of the first points have no value, as a rate has none at the start of a range. */
   readonly leadingGaps?: number | undefined;
+  /** For counted points, unless each slot with a value has one. */
+  readonly slotCounts?: SlotCounts | undefined;
 }
 
 /** A need that would take more points than `limits.points`. Means over `step` would be few enough. */
@@ -93,6 +104,21 @@ export class TooManyPoints extends Failure {
 export function thinningOf(need: Need): PointAggregation | undefined {
   if (need.kind === 'statistic') return undefined;
   return need.aggregation ?? need.transforms.findLast(({ thinning }) => thinning)?.thinning;
+}
+
+/** Whether a need's result depends on how many points there are, or on how far apart. */
+export function countsPoints(need: Need): boolean {
+  const isTotal = need.kind === 'points' ? need.isCounted : ['sum', 'count'].includes(thinningOf(need) ?? '');
+  return (
+    isTotal === true ||
+    need.transforms.some(({ rate, perSeconds, thinning }) => rate ?? perSeconds ?? thinning === 'last')
+  );
+}
+
+/** The path's own aggregation, after some transforms. Mirrored, its maxima are the minima. */
+export function ownAfter<Name extends string>(own: Name, transforms: readonly Transform[]): Name | 'min' | 'max' {
+  const isMirrored = transforms.filter(({ mirrors }) => mirrors).length % 2 === 1;
+  return isMirrored && own === 'max' ? 'min' : isMirrored && own === 'min' ? 'max' : own;
 }
 
 export function leadingGapsOf({ transforms }: Need): number {
@@ -133,6 +159,8 @@ export function movedNeed(need: Need, by: Seconds): Need {
 export function needKey(need: Need, { origins } = { origins: true }): string {
   const how = need.kind === 'statistic' ? need.reducer : need.aggregation;
   const where =
-    need.kind === 'points' ? [] : Object.entries(need.layout).filter(([key]) => origins || key !== 'origin');
+    need.kind === 'points'
+      ? [['isCounted', need.isCounted]]
+      : Object.entries(need.layout).filter(([key]) => origins || key !== 'origin');
   return [need.kind, how, ...where.map(([, value]) => String(value)), transformsKey(need.transforms)].join();
 }

@@ -91,10 +91,10 @@ export function withGaps(stored: TimedPoints, { span, earlier, interval, alikeUn
   const end = indexAt(times, span.end);
   const builder = new PointsBuilder(end - first + 64);
 
-  /** Gives the length of the slots. */
+  /** Gives the length of the slots, if the gap takes any. */
   function addGapBefore(i: number): Seconds {
     const neighbour = Math.max(0, i - 1);
-    const slot = Math.max(1, holds[neighbour] ?? interval);
+    const slot = Math.max(1, Math.round(holds[neighbour] ?? interval));
     const irregular = isIrregular[neighbour] ?? 0;
     const [previous, next] = [times[i - 1] ?? -Infinity, times[i] ?? Infinity];
     const from = Math.max(alignDown(previous, slot) + slot, alignUp(span.start, slot));
@@ -107,13 +107,13 @@ export function withGaps(stored: TimedPoints, { span, earlier, interval, alikeUn
       count = isSingle ? 1 : Math.max(1, Math.ceil((Math.min(until, alikeUntil(time)) - time) / slot));
       builder.add(time, NaN, slot, count * slot, irregular, count);
     }
-    return slot;
+    return from < until || !irregular ? slot : next - previous;
   }
 
   for (let i = first; i <= end; i++) {
     let since = elapsed[i] ?? NaN;
     if (Number.isNaN(since)) since = addGapBefore(i);
-    else if (isIrregular[i - 1] && since > GAP_INTERVALS * holds[i - 1]!) addGapBefore(i);
+    else if (isIrregular[i - 1] && since > GAP_INTERVALS * holds[i - 1]!) since = addGapBefore(i);
     if (i < end) builder.add(times[i]!, values[i]!, holds[i]!, since, isIrregular[i]!);
   }
   return builder.finish();
@@ -143,10 +143,34 @@ export function mergeSeries(list: readonly Points[], layout: GapLayout): Points 
   return { ...withGaps(merged, layout), isPerSecond: list[0]?.isPerSecond };
 }
 
-interface OnGrid {
+export interface OnGrid {
   readonly start: Seconds;
   readonly step: Seconds;
   readonly values: Float64Array;
+}
+
+/** The points behind a series of slots. A slot in which a point only holds on is none, so no total takes it twice. */
+export function countedPoints({ start, step, values }: OnGrid, counts: OnGrid): Points {
+  const builder = new PointsBuilder(values.length + 1);
+  const offset = Math.round((start - counts.start) / step);
+  const isHeld = (i: number): boolean => counts.values[offset + i] === 0 && !Number.isNaN(values[i]);
+  const isBetweenIrregular = (i: number): boolean => counts.values[offset + i] === 0 && Number.isNaN(values[i]);
+  let [previous, isIrregular] = [-1, false];
+  for (let i = 0, next; i < values.length; previous = i, i = next) {
+    for (next = i + 1; next < values.length && isHeld(next);) next++;
+    if (isHeld(i)) continue;
+    const count = counts.values[offset + i] || 1;
+    isIrregular = isBetweenIrregular(i) || isBetweenIrregular(next) || (isIrregular && !Number.isNaN(values[i]));
+    builder.add(
+      start + i * step,
+      values[i]!,
+      ((next - i) * step) / count,
+      (i - previous) * step,
+      Number(isIrregular),
+      count,
+    );
+  }
+  return builder.finish();
 }
 
 /** Each value of a regular series as a point; or as several, if the stored points are a shorter `interval` apart. */

@@ -1,8 +1,8 @@
 import type { Seconds } from '../../base/time.js';
-import { foldPoints, reduceBuckets } from './fold-points.js';
+import { foldHeld, foldPoints, reduceBuckets } from './fold-points.js';
 import { alignUp, type Span, type TimeRange } from './grid.js';
-import { gridOf, type Need, thinningOf } from './need.js';
-import { GridPoints } from './points.js';
+import { countsPoints, gridOf, type Need, thinningOf } from './need.js';
+import { countedPoints, GridPoints } from './points.js';
 import { REDUCERS } from './reducers.js';
 import type { Series } from './series.js';
 import { applyTransforms, withRounding } from './transform.js';
@@ -31,15 +31,20 @@ export function resample(series: Series, need: Need, { range, step: drawnStep, i
   const isDrawn = need.kind === 'buckets' && (need.layout.kind === 'drawn' || need.layout.kind === 'running');
   const keepsGrid = need.kind === 'points' || (isDrawn && step >= drawnStep && interval === step);
   const length = Math.min(series.values.length, keepsGrid ? Infinity : Math.ceil((series.end - start) / step));
-  const own = new GridPoints({ start, step, values: series.values.subarray(0, length) }, interval);
+  const slots = { start, step, values: series.values.subarray(0, length) };
+  const counts =
+    series.sampling?.slotCounts?.step === step && countsPoints(need) ? series.sampling.slotCounts : undefined;
+  const own = counts ? countedPoints(slots, counts) : new GridPoints(slots, interval);
   const transforms = step >= drawnStep ? withRounding(need.transforms, !keepsGrid) : need.transforms;
   const points = transforms.length > 0 ? applyTransforms(own, transforms) : own;
   const aggregation = thinningOf(need) ?? 'mean';
   const span = { start, end: start + length * step };
   const wholeNumbers = series.wholeNumbers && points === own;
   if (need.kind === 'points' || keepsGrid) {
-    const sampling = { interval, aggregation, lead: 0, trail: 0 } as const;
-    return series.with({ ...(points !== own && { values: points.values }), wholeNumbers, sampling });
+    const sampling = { interval, aggregation, lead: 0, trail: 0, slotCounts: series.sampling?.slotCounts };
+    const isAsItWas = points === own && !(counts && need.kind === 'buckets');
+    const values = () => (counts ? foldHeld(points, { start, step, length }, aggregation) : points.values);
+    return series.with({ ...(!isAsItWas && { values: values() }), wholeNumbers, sampling });
   }
   const grid = gridOf(need.layout, { range, span, slot: step }, alignUp(drawnStep, step));
   return series.with({

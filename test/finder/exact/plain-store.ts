@@ -1,5 +1,5 @@
 import type { Finder } from '../../../finder/finder.js';
-import { foldPoints, reduceBuckets, slotPoints } from '../../../src/graphite/series/fold-points.js';
+import { foldHeld, foldPoints, reduceBuckets, slotPoints } from '../../../src/graphite/series/fold-points.js';
 import { timingOf } from '../../../src/graphite/series/intervals.js';
 import { thinningOf } from '../../../src/graphite/series/need.js';
 import { withGaps } from '../../../src/graphite/series/points.js';
@@ -37,11 +37,20 @@ export function plainStore(
     // A slow point from before the range still holds in its first slots.
     const holdsOn = need.kind === 'points' && need.transforms.every(({ reach }) => reach === 'point');
     const earlier = holdsOn || (beginsWithRate(need.transforms) && isPastFirstSlot) ? 1 : 0;
-    const all = withGaps(points, { span, earlier, interval, alikeUntil: (time) => time });
+    // Slots are judged by the points on either side, which only a transform that looks no further than the next can see.
+    const isLocal = need.transforms.every(({ reach }) => reach === 'point' || reach === 'previous');
+    const seen = isLocal ? { ...span, end: span.end + 18 * interval } : span;
+    const all = withGaps(points, {
+      span: need.kind === 'points' ? seen : span,
+      earlier,
+      interval,
+      alikeUntil: (time) => time,
+    });
     const changed = applyTransforms(all, need.transforms);
     if (need.kind === 'points') return slotPoints(changed, grid, need.aggregation ?? 'mean');
     if (need.kind === 'statistic') return reduceBuckets(changed, grid, REDUCERS[need.reducer]);
-    return foldPoints(changed, grid, thinningOf(need) ?? 'mean');
+    const isFilled = need.layout.kind === 'drawn' && need.transforms.some(({ fillsGaps }) => fillsGaps);
+    return (isFilled ? foldHeld : foldPoints)(changed, grid, thinningOf(need) ?? 'mean');
   }
 
   return {
@@ -63,7 +72,10 @@ export class PlainFunctions extends FunctionRegistry {
     const isDefinition = ({ aggregation, transforms, acceptsSteps }) =>
       definition.byStep ? acceptsSteps : !aggregation && transforms.length === 0;
     const passes = (need, args) => (isDefinition(need) ? definition.passes(need, args) : undefined);
-    return { ...definition, passes, combinedBy: undefined };
+    // A maximum is thinned as a sum or a mean is, but no counts are asked for it.
+    const combinedBy = (args) =>
+      /^(sum|average|diff)$/.test(definition.combinedBy?.(args)) ? 'max' : definition.combinedBy?.(args);
+    return { ...definition, passes, combinedBy };
   }
 }
 

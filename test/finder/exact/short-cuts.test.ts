@@ -28,6 +28,7 @@ const REGULAR = {
 const UNEVEN = {
   changing: (time) => time + (Math.floor((time - START) / (7 * HOUR)) % 2 ? 60 : 20),
   sparse: (time, random) => time + 1 + Math.floor(random() ** 3 * 4000),
+  straddling: (time, random) => Math.round(time / 20) * 20 + 18 + Math.floor(random() * 5),
 };
 
 function makeData() {
@@ -161,7 +162,9 @@ test('a series gives the same alone as in a glob, in either order', async () => 
     const [call, kind] = [pick(calls), pick(Object.keys({ ...REGULAR, ...UNEVEN }))];
     const range = { from: NOW - pick([900, 7 * HOUR]), until: NOW };
     const ask = (path) => answer(finder, functions, { target: wrap(call, path, 'm.a.steady'), range });
-    const paths = [`m.a.${kind}`, 'm.a.{steady,gappy,lossy,jittered,changing,sparse}'].sort(() => random() - 0.5);
+    const paths = [`m.a.${kind}`, 'm.a.{steady,gappy,lossy,jittered,changing,sparse,straddling}'].sort(
+      () => random() - 0.5,
+    );
     const answers = { [paths[0]]: await ask(paths[0]), [paths[1]]: await ask(paths[1]) };
     const [alone, all] = paths.sort((a, b) => a.length - b.length).map((path) => answers[path]);
     // A series without points takes the step of the others.

@@ -163,10 +163,19 @@ test.each(['nPercentile(calls,95)', 'calls|sumSeries()|nPercentile(95)', 'moving
       expect.stringMatching(/^(nPercentile|movingMax) needs every stored point.*limits\.points/),
     ]);
     const advised = message.split('ask for ')[1];
-    expect(advised).toBe(target.replace('calls', "summarize(calls,'5min','avg')"));
+    expect(advised).toBe(
+      target.replace('calls', `summarize(calls,'5min','${target.includes('Max') ? 'max' : 'avg'}')`),
+    );
     expect(distinct(await values(advised, 30 * DAY, { limits }))).toEqual([100]);
   },
 );
+
+test('the target that a refusal advises keeps a total', async () => {
+  const { values } = await open();
+  const limits = { ...DEFAULT_LIMITS, points: 100_000 };
+  const { message } = await values('integral(maxSeries(calls))', 30 * DAY, { limits }).catch((error) => error);
+  expect((await values(message.split('ask for ')[1], 30 * DAY, { limits })).findLast(Boolean)).toBe(30 * 8640 * 100);
+});
 
 test('fill goes by path, and no total sees it', async () => {
   const { values } = await open({ fill: { '^sensors\\.': 'last_known', '^job': -1 } });

@@ -70,7 +70,7 @@ export function passesCombined(need: Need, reducer: ReducerName | undefined): Ne
   if (reducer !== 'sum' || !transforms.every(({ isLinear }) => isLinear)) return undefined;
   if (aggregation === 'sum') return need;
   const isMeanWithoutGaps = (aggregation ?? 'mean') === 'mean' && transforms.some(({ fillsGaps }) => fillsGaps);
-  return isMeanWithoutGaps && !need.acceptsSteps ? { ...need, aggregation: 'mean' } : undefined;
+  return isMeanWithoutGaps && !need.acceptsSteps ? need : undefined;
 }
 
 /** For a function that combines series with a reducer. Under an `xFilesFactor`, only the points tell which count. */

@@ -1,4 +1,4 @@
-import type { Sampling } from '../../series/need.js';
+import type { Sampling, SlotCounts } from '../../series/need.js';
 import type { ReducerName } from '../../series/reducers.js';
 import { storedSpan } from '../../series/resample.js';
 import { Series } from '../../series/series.js';
@@ -29,7 +29,26 @@ function combinedSampling(list: SeriesList, grid: CommonGrid): Sampling | undefi
     interval = Math.max(interval, series.sampling!.interval);
   }
   const { aggregation } = list[0]!.sampling!;
-  return { interval, aggregation, lead: Math.max(0, start - grid.start), trail: Math.max(0, grid.end - end) };
+  return {
+    interval,
+    aggregation,
+    lead: Math.max(0, start - grid.start),
+    trail: Math.max(0, grid.end - end),
+    slotCounts: sharedCounts(list, grid),
+  };
+}
+
+/** A combination has a point in each slot in which any of its series has one. */
+function sharedCounts(list: SeriesList, { start, step }: CommonGrid): SlotCounts | undefined {
+  const all = list.map(({ sampling }) => sampling!.slotCounts);
+  if (!all.every((counts) => counts?.start === start && counts.step === step)) return undefined;
+  const values = all[0]!.values.slice();
+  for (const counts of all) {
+    counts!.values.forEach((count, i) => {
+      if (count > values[i]! || Number.isNaN(values[i])) values[i] = count;
+    });
+  }
+  return { start, step, values };
 }
 
 /** One series from a list that is not empty. It keeps the tags that all of them share. */

@@ -40,7 +40,7 @@ export const calendar = [
     name: 'summarizeCalendar',
     group: 'Transform',
     extension: true,
-    doc: "Combines the points of each ``day``, ``week``, ``month`` or ``year`` with ``func``, cut at the calendar's edges in the request's time zone. Weeks start on Monday. Each result is at the start of its period, with gaps between, since periods differ in length. Only points inside the range count.",
+    doc: "Combines the points of each ``day``, ``week``, ``month`` or ``year`` with ``func``, cut at the calendar's edges in the request's time zone. Weeks start on Monday. Each result is at the start of its period, with gaps between, since periods differ in length, and ``maxDataPoints`` leaves them there. Only points inside the range count.",
     examples: ['summarizeCalendar(apps.shop.orders, "month")'],
     params: { seriesList: p.lazySeriesList(), unit: p.oneOf(UNITS), func: p.withDefault(p.aggregation(), 'sum') },
     keepsInterval: true,

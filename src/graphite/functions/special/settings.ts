@@ -1,17 +1,20 @@
 import { renamedSeries } from '../../series/derive.js';
 import { DRAWN, type Need, type PointAggregation } from '../../series/need.js';
-import type { ReducerName } from '../../series/reducers.js';
+import { reducerNamed, type ReducerName } from '../../series/reducers.js';
 import type { Series } from '../../series/series.js';
 import { floatText } from '../../text/python-numbers.js';
-import { defineFunction, p } from '../api/define-function.js';
+import { defineFunction, type FunctionContext, p } from '../api/define-function.js';
 import { aggregationOf, passesAll, reducedBy } from '../api/needs.js';
 
-function consolidatedBy(series: Series, func: string): Series {
+function consolidatedBy(series: Series, func: string, { need }: FunctionContext): Series {
+  // Points that are combined lose their `consolidationFunc`, but their result must still be thinned by it.
+  const aggregation = need?.kind === 'points' ? drawnBy(reducerNamed(func)!) : undefined;
+  const sampling = series.sampling && aggregation ? { ...series.sampling, aggregation } : series.sampling;
   return renamedSeries(
     series,
     `consolidateBy(${series.name},"${func}")`,
     { consolidateBy: func },
-    { consolidationFunc: func },
+    { consolidationFunc: func, sampling },
   );
 }
 
@@ -40,7 +43,7 @@ export const settings = [
     needs: ({ consolidationFunc: { name } }) => (name === 'count' ? undefined : reducedBy(name, DRAWN)),
     passes: (need, { consolidationFunc }) => passesDrawn(need, drawnBy(consolidationFunc.name)),
     run: ({ seriesList, consolidationFunc }, context) =>
-      context.map(seriesList, (series) => consolidatedBy(series, consolidationFunc.text)),
+      context.map(seriesList, (series) => consolidatedBy(series, consolidationFunc.text, context)),
   }),
 
   defineFunction({
@@ -51,7 +54,7 @@ export const settings = [
     params: { seriesList: p.seriesList() },
     needs: () => ({ aggregation: 'sum' }),
     passes: (need) => passesDrawn(need, 'sum'),
-    run: ({ seriesList }, context) => context.map(seriesList, (series) => consolidatedBy(series, 'sum')),
+    run: ({ seriesList }, context) => context.map(seriesList, (series) => consolidatedBy(series, 'sum', context)),
   }),
 
   defineFunction({

@@ -28,6 +28,7 @@ test.each([
   ],
   ['points can be under a second apart', repeat(0.25, 3), repeat(0.25, 4), repeat(0.25, 3)],
   ['a sender that sleeps between points keeps its own interval', repeat(61, 14), repeat(61, 15), repeat(61, 14)],
+  ['also one that is no whole number of seconds', repeat(10.4, 14), repeat(10.4, 15), repeat(10.4, 14)],
 ])('%s', (_, distances, holds, elapsed) => {
   const timing = timingOf(timesOf(distances));
   expect([[...timing.holds], [...timing.elapsed]]).toEqual([holds, [NaN, ...elapsed]]);
