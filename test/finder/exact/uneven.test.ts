@@ -25,7 +25,7 @@ const jittered = () => MINUTES.map((time) => time + Math.floor(random() * 9) - 4
 const CHANGING = timesBy((time) => time + (Math.floor(time / (6 * HOUR)) % 2 ? 10 : 60));
 const IRREGULAR = timesBy((time) => time + 1 + Math.floor(random() * 121));
 const ERRORS = timesBy((time) => time + 10).filter(() => random() < 0.01);
-const linesOf = (key, times, valueAt = (_time, _i) => 1) =>
+const linesOf = (key, times, valueAt: (time: number, i: number) => number = () => 1) =>
   times.map((time, i) => `${key} value=${valueAt(time, i)} ${time}`);
 const within = (times, length) => times.filter((time) => time >= END - length && time < END).length;
 
