@@ -18,7 +18,7 @@ export const FALL_PARTS = [
   'resetMax',
 ] as const;
 
-/** Only where the changes did not all take one regular interval: the rises per second, and the spacing. */
+/** Only where the changes did not all take one regular interval: the rises per second, and the points' interval. */
 export const UNEVEN_PARTS = ['rateSum', 'rateMin', 'rateMax', 'interval', 'irregular'] as const;
 
 /** `unsummed` is 1 in a row from format 1 whose sum had wrapped beyond recovery. */

@@ -156,7 +156,9 @@ function randomQuestion(turn) {
   const inner = pick(seesPoints ? AROUND : AROUND.filter((around) => !around.includes('Series'))).replace('%', input);
   const target = call.replace('%', inner);
   const until = NOW - Math.floor(random() * HOUR);
-  return { target, thin, from: until - length, until, tz: pick(ZONES) };
+  // In any other zone than its own, graphite-web moves a slice.
+  const tz = call.startsWith('timeSlice') ? 'UTC' : pick(ZONES);
+  return { target, thin, from: until - length, until, tz };
 }
 
 async function ask({ url }, { target, from, until, tz }) {

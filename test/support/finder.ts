@@ -70,9 +70,9 @@ export async function openFinder(config, observer = SILENT) {
       };
     },
     /** A whole target's series, with null for a gap. */
-    async render(target, from, until, { zone = 'UTC', ...options } = {}) {
+    async render(target, from, until, { zone = 'UTC', plugIns = [], ...options } = {}) {
       const scope = currentScope(options);
-      const request = { range: { from, until }, zone, store: finder, functions: new FunctionRegistry(), scope };
+      const request = { range: { from, until }, zone, store: finder, functions: new FunctionRegistry(plugIns), scope };
       const series = await renderTargets([target], request);
       return {
         series: series.map(({ name, start, step, values }) => ({ name, start, step, values: nullable(values) })),

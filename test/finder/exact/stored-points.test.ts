@@ -2,6 +2,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { wallClock } from '../../../finder/clock.js';
 import { DEFAULT_LIMITS } from '../../../src/base/budget.js';
 import { Failure } from '../../../src/base/failure.js';
+import { defineFunction, p } from '../../../src/graphite/functions/api/define-function.js';
 import { seededRandom } from '../../differential/random-targets.mjs';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder } from '../../support/finder.js';
@@ -175,6 +176,30 @@ test('the target that a refusal advises keeps a total', async () => {
   const limits = { ...DEFAULT_LIMITS, points: 100_000 };
   const { message } = await values('integral(maxSeries(calls))', 30 * DAY, { limits }).catch((error) => error);
   expect((await values(message.split('ask for ')[1], 30 * DAY, { limits })).findLast(Boolean)).toBe(30 * 8640 * 100);
+});
+
+test.each([
+  ['nothing', {}, 'consolidateBy(halved(spike),"max")', 1500, true],
+  ['nothing', {}, 'halved(spike)', (29 * 10 + 1500) / 30, true],
+  ['passes', { passes: (need) => need }, 'consolidateBy(halved(spike),"max")', 1500, false],
+  ['passes', { passes: (need) => need }, 'consolidateBy(removeAboveValue(halved(spike),2000),"max")', 1500, true],
+  ['needs', { needs: () => ({ aggregation: 'max' }) }, 'halved(spike)', 1500, false],
+  ['byStep', { byStep: true }, 'halved(spike)', (29 * 10 + 1500) / 30, false],
+])('a plug-in that declares %s gives the true peak (%#)', async (_, declared, target, peak, getsPoints) => {
+  const steps = [];
+  const halved = defineFunction({
+    name: 'halved',
+    group: 'Custom',
+    doc: 'Halves each value.',
+    params: { seriesList: p.seriesList() },
+    ...declared,
+    run({ seriesList }) {
+      steps.push(seriesList[0].step);
+      return seriesList.map((series) => series.with({ values: series.values.map((value) => value / 2) }));
+    },
+  });
+  const values = await (await open()).values(target, 30 * DAY, { plugIns: [halved] });
+  expect([Math.max(...values), steps]).toEqual([expect.closeTo(peak, 9), [getsPoints ? MINUTE : 30 * MINUTE]]);
 });
 
 test('fill goes by path, and no total sees it', async () => {
