@@ -54,7 +54,7 @@ export async function importTree(tree: WhisperTree, { configFile, until, dryRun 
     adviseOnConfig(finder.sections, !dryRun && job.totals.written > 0);
     return isWhole && job.totals.skippedFiles + job.totals.beyondRetention === 0 ? 0 : 1;
   } catch (error) {
-    const fix = fixFor(error, [...job.stores.values()][0]!.client);
+    const fix = await fixFor(error, [...job.stores.values()][0]!.client);
     const resume = `${counted(job.totals.written, 'point')} written so far. The same command goes on from there.`;
     throw new Error([messageOf(error), fix, resume].filter(Boolean).join('\n'), { cause: error });
   } finally {
