@@ -1,7 +1,7 @@
 import type { InfluxClient } from '../influx/client.js';
 import type { Policy } from '../influx/policies.js';
 import { type Catalog, readCatalog } from '../schema/catalog.js';
-import { namedPolicies } from '../schema/policies.js';
+import { hasSeveralSources } from '../schema/policies.js';
 import type { ListingProgress } from '../schema/series-from-data.js';
 import { listSeries, type SeriesCollector } from '../schema/series-listing.js';
 import type { SectionSettings } from '../settings.js';
@@ -42,7 +42,7 @@ export async function scan(client: InfluxClient, settings: SectionSettings, opti
     series: new SectionIndex(options.earlier.bytes).storedSeries(),
   };
   // With one source there is nothing to choose, and points that have outlived their policy are still worth reading.
-  const hasChoice = settings.rollups.length > 0 || namedPolicies(settings).length > 0;
+  const hasChoice = hasSeveralSources(settings);
   const { collector, listing } = await listSeries(
     client,
     catalog,

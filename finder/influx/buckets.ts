@@ -26,7 +26,7 @@ interface Authorization {
   readonly permissions?: readonly { readonly resource: { type: string; id?: string; orgID?: string } }[];
 }
 
-/** A token's organisation never changes. */
+/** A token's organisation on the server that last answered. */
 const organisations = new WeakMap<InfluxClient, string>();
 
 /** 0: for ever. */
@@ -36,6 +36,15 @@ export function retentionOf({ retentionRules = [] }: Bucket): Seconds {
 
 /** The bucket that a query for this database and policy reads. Undefined if the API does not tell this user. */
 export async function findBucket(client: InfluxClient, db: string, policy: string, signal?: AbortSignal) {
+  const wasKnown = organisations.has(client);
+  const bucket = await lookUpBucket(client, db, policy, signal);
+  if (bucket || !wasKnown) return bucket;
+  // A replica, or a server that has been set up anew, has organisations of its own.
+  organisations.delete(client);
+  return lookUpBucket(client, db, policy, signal);
+}
+
+async function lookUpBucket(client: InfluxClient, db: string, policy: string, signal?: AbortSignal) {
   const orgID = await organisationOf(client, db, signal);
   if (orgID === undefined) return undefined;
   const mappings = await get<{ content?: Mapping[] }>(client, '/api/v2/dbrps', { orgID, db }, signal);

@@ -48,7 +48,9 @@ export function causeOf(error: unknown, request: 'write' | 'other'): Cause {
 
   // InfluxDB 3 sends some errors as plain text with no type, where a proxy would send a page.
   const isInfluxDb = said !== undefined || (!error.contentType && body !== '' && !body.trimStart().startsWith('<'));
-  if (!isInfluxDb) return { code: status === 404 ? 'no-route' : 'unreachable', detail };
+  // A proxy may answer a path that it does not pass on by a redirect to its login.
+  const isUnserved = status < 400 || status === 404 || status === 405;
+  if (!isInfluxDb) return { code: isUnserved ? 'no-route' : 'unreachable', detail };
   if (request === 'write' && (status === 400 || status === 422)) return { code: codeOfRefusedWrite(detail), detail };
   const code = codeOfMessage(detail);
   // A server that fails in some other way may have a replica that does not.

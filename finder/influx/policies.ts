@@ -11,7 +11,7 @@ export interface Policy {
   /** How long it really keeps points. 0: for ever, or unknown. */
   readonly duration: Seconds;
   readonly isDefault: boolean;
-  /** Set where InfluxDB 2 does not let this user look at the bucket. */
+  /** Set where InfluxDB 2 does not let this user look at the bucket, or was not asked. */
   readonly isDurationUnknown?: true;
   /** Set on InfluxDB 2. */
   readonly bucketId?: string;
@@ -22,12 +22,14 @@ export interface PolicyOptions {
   readonly db?: string;
   /** Policies to look for on a server that cannot list them, because each is a database of its own. */
   readonly named?: readonly string[];
+  /** False spares InfluxDB 2 the calls to its own API, which a proxy may not pass on. */
+  readonly needsDurations?: boolean;
   readonly signal?: AbortSignal | undefined;
 }
 
 /** A database's policies. Fails with `no-database` if it does not exist, which other SHOW statements may not report. */
 export async function readPolicies(client: InfluxClient, options: PolicyOptions = {}): Promise<Policy[]> {
-  const { db = client.settings.db, named = [], signal } = options;
+  const { db = client.settings.db, named = [], needsDurations = true, signal } = options;
   const { administration, policiesAreDatabases } = await client.capabilities(signal);
   const listed = await listPolicies(client, db, signal);
   if (policiesAreDatabases) {
@@ -47,7 +49,7 @@ export async function readPolicies(client: InfluxClient, options: PolicyOptions 
   }
   const policies: Policy[] = [];
   for (const policy of listed) {
-    const bucket = await findBucket(client, db, policy.name, signal);
+    const bucket = needsDurations && (await findBucket(client, db, policy.name, signal));
     const truth = bucket
       ? { duration: retentionOf(bucket), bucketId: bucket.id }
       : { isDurationUnknown: true as const };

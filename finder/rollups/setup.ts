@@ -32,8 +32,12 @@ export async function planSetup(target: RollupTarget): Promise<SetupPlan> {
     return only(administration.createPolicy({ ...wanted, policy: location.policy }));
   }
   if (lasts(policy.duration) < lasts(needed)) return only(administration.setDuration(location.db, policy, needed));
-  if (policy.duration === needed) return { steps: [], notes: [] };
   const { text } = administration.setDuration(location.db, policy, keep);
+  if (policy.isDurationUnknown) {
+    const note = `InfluxDB does not tell this user how long it lasts. If "keep" has been raised, run: ${text}`;
+    return { steps: [], notes: [note] };
+  }
+  if (policy.duration === needed) return { steps: [], notes: [] };
   return {
     steps: [],
     notes: [`Its policy lasts longer than "keep". That stays, since shortening deletes data: ${text}`],

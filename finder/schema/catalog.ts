@@ -4,7 +4,7 @@ import type { InfluxClient } from '../influx/client.js';
 import { findPolicy, type Policy, readPolicies } from '../influx/policies.js';
 import type { SectionSettings } from '../settings.js';
 import { type Field, type FieldKey, readFieldKeys, typeBits } from './fields.js';
-import { namedPolicies } from './policies.js';
+import { hasSeveralSources, namedPolicies } from './policies.js';
 import { fieldKey, Rollup, type RollupPlace } from './rollup.js';
 import { findRollups } from './rollup-places.js';
 import { partField } from './rollup-row.js';
@@ -29,7 +29,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
   // First, since only a ping has a deadline: a frozen server would keep the other questions waiting.
   const capabilities = await client.ping();
   const named = namedPolicies(settings);
-  const policies = await readPolicies(client, { named, signal });
+  const policies = await readPolicies(client, { named, needsDurations: hasSeveralSources(settings), signal });
   const defaultPolicy = findPolicy(policies, undefined)?.name;
   const places = await findRollups(settings.rollups, { client, capabilities, policies, signal });
   const ownPlaces = places.filter(({ db }) => db === client.settings.db);

@@ -2,10 +2,11 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { InfluxClient } from '../../../finder/influx/client.js';
 import { refusesPoints } from '../../../finder/influx/influx-error.js';
 import { readPolicies } from '../../../finder/influx/policies.js';
+import { scan } from '../../../finder/index/scan.js';
 import { SILENT } from '../../../finder/observer.js';
 import { writePoints } from '../../../finder/points/point-writer.js';
 import { plumbago } from '../../support/cli.js';
-import { newDb } from '../../support/finder.js';
+import { newDb, settingsOf } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startInflux2, TOKEN } from '../../support/influx2.js';
 import { startInflux3 } from '../../support/influx3.js';
@@ -84,4 +85,44 @@ test('check warns where InfluxDB 2 does not tell the user how long a bucket keep
   const check = async (keys) => (await plumbago(['check'], { influxdb: { ...influxdb, ...keys } })).out;
   expect(await check({ rollups: [{ every: '5m' }] })).toContain('how long its buckets keep data');
   expect(await check({})).not.toContain('how long its buckets keep data');
+});
+
+test('apply says that a raised "keep" may not hold, where InfluxDB 2 does not tell the user', async () => {
+  const { server, db } = await open(startInflux2, { hasApi: false });
+  await influx.query(`CREATE DATABASE ${db}_plumbago_5m WITH DURATION 7d`);
+  const influxdb = { url: server.url, db, token: TOKEN, rollups: [{ every: '5m', keep: '30d' }] };
+  const { out } = await plumbago(['rollups', 'apply'], { influxdb });
+  expect(out).toMatch(/If "keep" has been raised, run: influx bucket update .* --retention 2592000s/);
+});
+
+/** Answers InfluxDB 2's own API in its place, until the function that it gives is called. */
+function answerApi(server, answer) {
+  const { intercept } = server;
+  server.intercept = (call) => (call.request.url.startsWith('/api/v2/') ? answer(call.response) : intercept(call));
+  return () => (server.intercept = intercept);
+}
+
+test.each([302, 404, 405])('a proxy that answers InfluxDB 2’s API with %i hides only retention', async (status) => {
+  const { server, client } = await open(startInflux2);
+  answerApi(server, (response) => response.writeHead(status, { 'content-type': 'text/html' }).end('<h1>No</h1>'));
+  expect(await readPolicies(client)).toMatchObject([{ name: 'autogen', isDurationUnknown: true }]);
+});
+
+test('a scan of only the default policy does not need InfluxDB 2’s API', async () => {
+  const { server, client, db } = await open(startInflux2);
+  await influx.write(db, [`m value=1 ${Math.floor(Date.now() / 1000)}`]);
+  answerApi(server, (response) => response.writeHead(503).end());
+  const [section] = settingsOf({ influxdb: { url: server.url, db, token: TOKEN } }).sections;
+  expect(await scan(client, section)).toMatchObject({ series: 1 });
+});
+
+test('retention is still found once an InfluxDB 2 with other organisations answers', async () => {
+  const { server, client, db } = await open(startInflux2);
+  const buckets = [{ id: 'b', orgID: 'earlier', name: db, retentionRules: [{ everySeconds: 3600 }] }];
+  const restore = answerApi(server, (response) =>
+    response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify({ buckets })),
+  );
+  expect(await readPolicies(client)).toMatchObject([{ duration: 3600 }]);
+  restore();
+  expect(await readPolicies(client)).toMatchObject([{ duration: 30 * 86_400 }]);
 });
