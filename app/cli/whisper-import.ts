@@ -1,7 +1,7 @@
 import { wallClock } from '../../finder/clock.js';
 import { fixFor } from '../../finder/diagnosis/connection.js';
 import { counted, EXAMPLES } from '../../finder/diagnosis/finding.js';
-import { identifier } from '../../finder/influx/influxql.js';
+import { administrationOf } from '../../finder/influx/administration.js';
 import type { SectionSettings } from '../../finder/settings.js';
 import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';
@@ -44,7 +44,7 @@ export async function importTree(tree: WhisperTree, { configFile, until, dryRun 
     await job.run().finally(() => progress.clear());
     printTotals(job.totals, dryRun, progress.seconds);
     const isWhole = dryRun || (await readBack(job));
-    if (job.totals.beyondRetention > 0) adviseOnRetention(job);
+    if (job.totals.beyondRetention > 0) await adviseOnRetention(job);
     if (mismatches.count > 0) {
       warn(
         `${counted(mismatches.count, 'file')} followed other rules than the config’s, which Plumbago will read them by:`,
@@ -105,15 +105,13 @@ async function readBack(job: WhisperImport): Promise<boolean> {
   return faults.length === 0;
 }
 
-function adviseOnRetention({ totals, stores }: WhisperImport): void {
+async function adviseOnRetention({ totals, stores }: WhisperImport): Promise<void> {
   console.error(`plumbago: left out ${counted(totals.beyondRetention, 'point')} older than InfluxDB keeps.`);
   for (const { policy, client } of stores.values()) {
     if (!policy?.duration) continue;
-    const statement = `ALTER RETENTION POLICY ${identifier(policy.name)} ON ${identifier(client.settings.db)} DURATION INF`;
+    const { text } = (await administrationOf(client)).setDuration(client.settings.db, policy, 0);
     console.error(
-      printable(
-        `Its retention policy lasts ${formatDuration(policy.duration)}. Run this, then import again: ${statement}`,
-      ),
+      printable(`Its retention policy lasts ${formatDuration(policy.duration)}. Run this, then import again: ${text}`),
     );
   }
 }

@@ -7,6 +7,7 @@ import { buffer } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { plumbago } from '../../../support/cli.js';
 import { newDb } from '../../../support/finder.js';
+import { startInflux2, TOKEN } from '../../../support/influx2.js';
 import { startPlumbago } from '../../../support/plumbago.js';
 import { skipGraphiteWeb, startInflux } from '../../../support/servers.mjs';
 import { runWhisper } from './oracle.js';
@@ -133,6 +134,14 @@ describe.skipIf(skipGraphiteWeb)('whisper import', () => {
     await influx.query(/ALTER .*/.exec(err)[0]);
     expect((await run(db)).code).toBe(0);
     expect(await totals(db)).toEqual(whole(...PATHS, TAGGED));
+  });
+
+  it('says how to lengthen a bucket on InfluxDB 2 (a stand-in)', async () => {
+    const [db, server] = [newDb(), await startInflux2(influx)];
+    onTestFinished(() => server.stop());
+    await influx.query(`CREATE DATABASE ${db} WITH DURATION 2h`);
+    const { err } = await run(db, [], { url: server.url, token: TOKEN });
+    expect(err).toMatch(/import again: influx bucket update --id \w+ --retention 0s/);
   });
 
   /** Passes requests on to InfluxDB, but answers a write itself with the status that `decide` gives. */
