@@ -1,11 +1,13 @@
 import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';
 import { DAY, HOUR, type Seconds, WEEK } from '../../src/base/time.js';
+import type { Span } from '../../src/graphite/series/grid.js';
 import { wallClock } from '../clock.js';
 import { administrationOf } from '../influx/administration.js';
 import type { InfluxClient } from '../influx/client.js';
 import { hasCode, InfluxError } from '../influx/influx-error.js';
 import { identifier, ql } from '../influx/influxql.js';
+import { findPolicy } from '../influx/policies.js';
 import { compareHistory } from '../rollups/comparison.js';
 import { readExtent } from '../rollups/extent.js';
 import { continuousQueryDrops, needsMigration } from '../rollups/migration.js';
@@ -36,15 +38,25 @@ function nameOf(every: Seconds, { db, policy }: RollupLocation, ownDb: string): 
 }
 
 /** Which source holds which range. */
-export async function describeSources(client: InfluxClient, { rollups }: SectionSettings): Promise<Finding[]> {
-  const server = await inspectServer(client, []);
+export async function describeSources(
+  client: InfluxClient,
+  { rollups, policies }: SectionSettings,
+): Promise<Finding[]> {
+  const server = await inspectServer(client, policies);
   const { db } = client.settings;
-  const holding = async (location: RollupLocation, every: Seconds) => {
-    const extent = await readExtent(server, location);
+  const holding = async (locations: readonly RollupLocation[], every: Seconds) => {
+    let extent: Span | undefined;
+    for (const location of locations) {
+      const own = await readExtent(server, location);
+      if (own)
+        extent = { start: Math.min(own.start, extent?.start ?? Infinity), end: Math.max(own.end, extent?.end ?? 0) };
+    }
     const text = extent ? `serves ${timeText(extent.start)} to ${timeText(extent.end + every)}` : 'is empty';
     return { text, end: extent && extent.end + every };
   };
-  const raw = await holding({ db, policy: undefined }, 0);
+  const named = policies.filter((name) => findPolicy(server.policies, name));
+  const rawLocations = (named.length > 0 ? named : [undefined]).map((policy) => ({ db, policy }));
+  const raw = await holding(rawLocations, 0);
   const findings: Finding[] = [{ level: 'ok', text: `Raw data ${raw.text}.` }];
   for (const rollup of rollups.toSorted((a, b) => a.every - b.every)) {
     const location = locationOf(rollup, server);
@@ -54,7 +66,7 @@ export async function describeSources(client: InfluxClient, { rollups }: Section
       findings.push({ level: isManaged(rollup) ? 'warning' : 'error', text: `${name} does not exist.`, fix });
       continue;
     }
-    const { text, end = 0 } = await holding(location, rollup.every);
+    const { text, end = 0 } = await holding([location], rollup.every);
     const isBehind = !isManaged(rollup) && Math.min(raw.end ?? 0, wallClock()) - end > 3 * rollup.every + 60;
     if (isBehind) findings.push({ level: 'warning', text: `${name} ${text}, and is behind the raw data.`, fix });
     else findings.push({ level: 'ok', text: `${name} ${text}.` });

@@ -206,6 +206,8 @@ test('several raw policies are rolled up as one', async () => {
   await site.write(linesOf('m', 'v', points.slice(690)));
   await site.run('rollups apply');
   expect(await site.rolledUp()).toBe(points.length);
+  const oldest = new Date((NOW - DAY) * 1000).toISOString().slice(0, 16);
+  expect((await site.run('check')).out).toContain(`Raw data serves ${oldest}`);
 });
 
 test('a database of its own is created, and one that holds anything else is refused', async () => {
