@@ -1,4 +1,4 @@
-import { getJson, send, sendJson, serverUrl } from '../common/server.js';
+import { getJson, send, sendJson, ServerError, serverUrl } from '../common/server.js';
 
 // Times are epoch seconds.
 
@@ -146,9 +146,13 @@ export const HISTORY_LENGTH = 100;
 const pageRoute = (id: string) => `tasks/api/tasks/${encodeURIComponent(id)}`;
 const kapacitorRoute = (id: string) => `kapacitor/v1/tasks/${encodeURIComponent(id)}`;
 
+export class TasksAreOff extends Error {}
+
 export async function loadSnapshot(id: string | undefined, signal: AbortSignal): Promise<Snapshot> {
-  const [overview, { changes }, task] = await Promise.all([
-    getJson<Overview>('tasks/api/overview', {}, signal),
+  const overview = await getJson<Overview>('tasks/api/overview', {}, signal).catch((error: unknown) => {
+    throw error instanceof ServerError && error.status === 404 ? new TasksAreOff(error.message) : error;
+  });
+  const [{ changes }, task] = await Promise.all([
     getJson<Pick<Snapshot, 'changes'>>('tasks/api/history', { task: id, limit: HISTORY_LENGTH }, signal),
     id === undefined ? undefined : getJson<Task>(pageRoute(id), {}, signal),
   ]);

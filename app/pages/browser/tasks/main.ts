@@ -3,7 +3,7 @@ import { RequestState } from '../common/request-state.js';
 import { messageOf, ServerError } from '../common/server.js';
 import { setUpTheme } from '../common/theme.js';
 import { localTime } from '../common/time.js';
-import { loadSnapshot, type Snapshot } from './api.js';
+import { loadSnapshot, type Snapshot, TasksAreOff } from './api.js';
 import { draftFor } from './new-task.js';
 import { showStatus } from './status.js';
 import { TaskHeader } from './task-header.js';
@@ -31,7 +31,7 @@ const header = new TaskHeader({
 
 const loading = new RequestState({
   onChange({ pending, error }) {
-    const isOff = error instanceof ServerError && error.message.startsWith('Tasks are off');
+    const isOff = error instanceof TasksAreOff;
     part('off').hidden = !isOff;
     part('main').ariaBusy = String(pending && shownAt === undefined && error === undefined);
     part('main').classList.toggle('outdated', error !== undefined);
