@@ -1,7 +1,8 @@
+import { setImmediate } from 'node:timers/promises';
 import { type Nanos, SECOND } from '../../src/tick/data/time.js';
 import type { RunningTask } from '../../src/tick/engine/running-task.js';
 import type { Cursors } from './cursors.js';
-import { deliverPoints } from './deliver-points.js';
+import { deliverPoints, SLICE_MS } from './deliver-points.js';
 import { findLatest, type LateSeries, planLateReads } from './late-series.js';
 import {
   earlier,
@@ -73,8 +74,9 @@ export class Follower {
     const swept = tasks.map((each) => [...each.swept]);
     const late = await this.#findLate(step, from, reads, hasLookedBack);
     await this.#readLate(step, from, late);
+    for (const { task } of tasks.filter(step.isRunning)) task.endWarmUp();
     for (const { origin, found } of reads) step.onRead(origin, found, { from, until });
-    this.#deliver(step, from, reads, until);
+    await this.#deliver(step, from, reads, until);
     tasks.forEach((each, i) => {
       for (const [key, found] of swept[i]!)
         if (each.swept.get(key) === found && origins.some((origin) => originKey(origin) === key))
@@ -140,23 +142,31 @@ export class Follower {
       }
       const wanted = [...longest].filter(([id]) => late.get(id)!.from < until).map(([, read]) => read);
       for (const { origin, found } of wanted) step.onRead(origin, found);
-      this.#deliver(step, clock, wanted);
+      await this.#deliver(step, clock, wanted);
       from = until;
     }
   }
 
-  #deliver(
+  async #deliver(step: FollowStep, clock: Nanos, reads: readonly OriginPoints[], until?: Nanos): Promise<void> {
+    for (let stop, from = clock; (stop = this.#deliverSlice(step, from, reads, until)) !== undefined;) {
+      if (until !== undefined) from = stop;
+      await setImmediate();
+    }
+  }
+
+  /** Gives the time of the first point that is left, if any is. */
+  #deliverSlice(
     { tasks: all, isRunning, oldest }: FollowStep,
     clock: Nanos,
     reads: readonly OriginPoints[],
     until?: Nanos,
-  ): void {
+  ): Nanos | undefined {
     const tasks = all.filter((each) => isRunning(each) && each.task.clock === clock);
+    if (tasks.length === 0) return undefined;
     const wanted = reads.flatMap(({ origin: { source }, found }) => {
       const starts = tasks.map(({ cursors }) => cursors.startOfNew(source.cluster, clock));
       if (found.length > 0) for (const { cursors } of tasks) cursors.clusters.add(source.cluster);
       return found.map(({ stored, points }) => {
-        const last = points.at(-1)!.time;
         let previous = tasks[0]?.cursors.get(stored.id);
         for (const { time } of points) {
           if (previous !== undefined && time > previous)
@@ -164,14 +174,20 @@ export class Follower {
           previous = time;
         }
         const after = tasks.map(({ cursors }, i) => later(oldest, cursors.get(stored.id) ?? starts[i]!));
-        tasks.forEach(({ cursors }, i) => cursors.set(stored.id, later(last, after[i]!)));
-        return { stored, points, after };
+        const taken = after.reduce(earlier);
+        return { stored, points: points[0]!.time > taken ? points : points.filter(({ time }) => time > taken), after };
       });
     });
-    deliverPoints(
+    const stop = deliverPoints(
       tasks.map(({ task }) => task),
       wanted,
       until,
+      SLICE_MS,
     );
+    for (const { stored, points, after } of wanted) {
+      const last = points.findLast(({ time }) => stop === undefined || time < stop);
+      if (last) tasks.forEach(({ cursors }, i) => cursors.set(stored.id, later(last.time, after[i]!)));
+    }
+    return stop;
   }
 }

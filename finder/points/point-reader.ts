@@ -130,7 +130,7 @@ export class PointReader implements PointSource {
         name,
         recordOf(present),
         undefined,
-        getOrInsert(this.#origins, originKey, () => ({ db, rp })),
+        getOrInsert(this.#origins, originKey, () => ({ db, rp, cluster: this.cluster })),
       ),
       shortestDistance: undefined,
     }));

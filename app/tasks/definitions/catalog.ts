@@ -35,7 +35,7 @@ export interface CatalogParts {
   readonly store: Store;
   readonly health: Health;
   readonly engine: Pick<Engine, 'start' | 'stop' | 'task' | 'tasks' | 'fingerprintOf'>;
-  readonly alerts: Pick<Alerts, 'levels' | 'topics' | 'endTask' | 'deleteOwnTopics'>;
+  readonly alerts: Pick<Alerts, 'levels' | 'topics' | 'endTask' | 'deleteOwnTopics' | 'setHandler' | 'removeHandler'>;
   readonly outbox: Pick<Outbox, 'sendAgain' | 'holdBriefly'>;
   readonly services: Pick<TaskServices, 'settings' | 'environment'>;
 }
@@ -212,7 +212,7 @@ export class Catalog {
     const lack = checkHandler(handler, services.settings.receivers);
     compileMatch(handler.match);
     const hasChanged = this.#put(this.handlers, key, ['handler', topic, id], handler);
-    alerts.topics.setHandler(handler);
+    alerts.setHandler(handler);
     health.clear('start', key);
     if (lack) log.warn({}, `The handler ${key}: ${lack}`);
     if (hasChanged)
@@ -221,7 +221,7 @@ export class Catalog {
 
   deleteHandler(topic: string, id: string): void {
     if (!this.#put(this.handlers, `${topic}/${id}`, ['handler', topic, id], undefined)) return;
-    this.parts.alerts.topics.removeHandler(topic, id);
+    this.parts.alerts.removeHandler(topic, id);
     this.parts.health.clear('start', `${topic}/${id}`);
   }
 

@@ -77,7 +77,7 @@ export class Outbox {
         const queue = this.#queueFor(delivery, String(key));
         const entry = entryOf(delivery, Number(number));
         if (kind === 'outbox') queue.add(entry);
-        else queue.refused.set(entry.alert!.owner, entry);
+        else queue.refused.set(entry.alert!.id, entry);
       }
     }
   }
@@ -94,6 +94,12 @@ export class Outbox {
     return [...this.queues.values()].some(holds);
   }
 
+  /** Whether a receiver has not taken all that was meant for it. */
+  owes(receiver: unknown): boolean {
+    const queue = this.queues.get(digest(receiver));
+    return queue !== undefined && queue.waiting + queue.refused.size > 0;
+  }
+
   /** Stages it in the store. It is sent only after `release`. */
   add(delivery: Delivery): void {
     const { store, listener, maxQueued } = this.options;
@@ -108,7 +114,7 @@ export class Outbox {
       listener.gaveWay(queue);
       return;
     }
-    if (entry.alert) this.#forgetRefused(queue, entry.alert.owner);
+    if (entry.alert) this.#forgetRefused(queue, entry.alert.id);
     queue.add(entry);
     store.stage(queue.keyOf(entry), encodeState(delivery));
     // Where every entry is an alert's latest level, the queue grows beyond its limit.
@@ -166,7 +172,7 @@ export class Outbox {
     for (const entry of moved.sort((a, b) => a.number - b.number)) {
       const key = queue.keyOf(entry, queue.entries.has(entry) ? 'outbox' : 'refused');
       const delivery = store.decode(key, decodeDelivery);
-      if (!queue.entries.has(entry)) queue.refused.delete(entry.alert!.owner);
+      if (!queue.entries.has(entry)) queue.refused.delete(entry.alert!.id);
       queue.delete(entry);
       store.stage(key, undefined);
       if (delivery) this.add(change(delivery));
@@ -202,10 +208,10 @@ export class Outbox {
     return getOrInsert(this.queues, key, () => new Queue(key, describeReceiver(delivery), delivery.kind));
   }
 
-  #forgetRefused(queue: Queue, owner: string): void {
-    const entry = queue.refused.get(owner);
+  #forgetRefused(queue: Queue, id: string): void {
+    const entry = queue.refused.get(id);
     if (entry) this.options.store.stage(queue.keyOf(entry, 'refused'), undefined);
-    queue.refused.delete(owner);
+    queue.refused.delete(id);
   }
 
   #closeIfEmpty(queue: Queue): void {
@@ -257,8 +263,14 @@ export class Outbox {
         if (failed.size === 0) waits = 0;
         continue;
       }
-      if (entry && faultOf(error) === 'rejected') {
+      if (entry && (faultOf(error) === 'rejected' || (entry.hasOwnAddress && faultOf(error) === 'down'))) {
         entry.rejections++;
+        if (queue.holdsUpOthers(entry)) {
+          this.#remove(queue, [entry]);
+          failed.delete(entry);
+          this.options.listener.gaveWay(queue);
+          continue;
+        }
         const isPassed = failed.size > 0 || queue.canBePassed(entry);
         if (isPassed && failed.add(entry).size < MOST_REJECTIONS_PER_ROUND) continue;
       }
@@ -327,8 +339,8 @@ export class Outbox {
   #setAside(queue: Queue, batch: readonly Loaded[], reason: string, { keeps }: { keeps: boolean }): void {
     const { store, listener, maxQueued } = this.options;
     for (const { entry, delivery } of batch) {
-      if (keeps && queue.isLatest(entry)) {
-        queue.refused.set(entry.alert!.owner, entry);
+      if (keeps && queue.isLatestOfId(entry)) {
+        queue.refused.set(entry.alert!.id, entry);
         store.stage(queue.keyOf(entry, 'refused'), encodeState(delivery));
         const [oldest] = queue.refused.keys();
         if (queue.refused.size > maxQueued()) this.#forgetRefused(queue, oldest!);

@@ -12,6 +12,8 @@ export interface Entry {
   readonly task: string;
   /** Set for an alert. `owner` tells apart the groups that share an id. */
   readonly alert?: { readonly id: string; readonly owner: string; readonly level: Level } | undefined;
+  /** Its URL is a template, so its failure says nothing of the others in its queue. */
+  readonly hasOwnAddress: boolean;
   attempts: number;
   rejections: number;
   /** The recipients of a mail that have it already. */
@@ -21,13 +23,15 @@ export interface Entry {
 export function entryOf(delivery: Delivery, number: number): Entry {
   const event = delivery.kind === 'alert' ? delivery.event : undefined;
   const alert = event && { id: event.id, owner: [event.task, event.group, event.id].join('\n'), level: event.level };
-  return { number, task: delivery.task, alert, attempts: 0, rejections: 0 };
+  const url = delivery.kind === 'alert' ? delivery.handler.options.url : undefined;
+  const hasOwnAddress = typeof url === 'string' && url.includes('{{');
+  return { number, task: delivery.task, alert, hasOwnAddress, attempts: 0, rejections: 0 };
 }
 
 /** The deliveries for one receiver, in order. */
 export class Queue {
   readonly entries = new Set<Entry>();
-  /** Each alert's latest level, where the receiver has refused it. */
+  /** Each id's latest level, where the receiver has refused it. */
   readonly refused = new Map<string, Entry>();
   /** Those that are being sent. */
   inFlight: readonly Entry[] = [];
@@ -37,6 +41,7 @@ export class Queue {
   /** Aborted to end the wait between two attempts. */
   pause = new AbortController();
   readonly #latest = new Map<string, Entry>();
+  readonly #latestOfId = new Map<string, Entry>();
   /** Entries that a later one of the same alert follows: those that only repeat a level, and the rest. */
   readonly #spare = { repeats: new Set<Entry>(), changes: new Set<Entry>() };
   readonly #isRepeat = new WeakSet<Entry>();
@@ -67,8 +72,8 @@ export class Queue {
     return alert !== undefined && this.#latest.get(alert.owner)?.alert?.level === alert.level;
   }
 
-  isLatest(entry: Entry): boolean {
-    return entry.alert !== undefined && this.#latest.get(entry.alert.owner) === entry;
+  isLatestOfId(entry: Entry): boolean {
+    return entry.alert !== undefined && this.#latestOfId.get(entry.alert.id) === entry;
   }
 
   add(entry: Entry): void {
@@ -79,6 +84,7 @@ export class Queue {
     const previous = this.#latest.get(entry.alert.owner);
     if (previous) this.#spare[this.#isRepeat.has(previous) ? 'repeats' : 'changes'].add(previous);
     this.#latest.set(entry.alert.owner, entry);
+    this.#latestOfId.set(entry.alert.id, entry);
   }
 
   delete(entry: Entry): void {
@@ -86,7 +92,8 @@ export class Queue {
     const left = this.#countsByTask.get(entry.task)! - 1;
     if (left > 0) this.#countsByTask.set(entry.task, left);
     else this.#countsByTask.delete(entry.task);
-    if (this.isLatest(entry)) this.#latest.delete(entry.alert!.owner);
+    if (entry.alert && this.#latest.get(entry.alert.owner) === entry) this.#latest.delete(entry.alert.owner);
+    if (this.isLatestOfId(entry)) this.#latestOfId.delete(entry.alert!.id);
     this.#spare.repeats.delete(entry);
     this.#spare.changes.delete(entry);
   }
@@ -96,6 +103,11 @@ export class Queue {
     for (const spare of [this.#spare.repeats, this.#spare.changes])
       for (const entry of spare) if (!this.inFlight.includes(entry)) return entry;
     return undefined;
+  }
+
+  /** Whether it waits only for some recipients, and so keeps a later level of its id from those who have it. */
+  holdsUpOthers(entry: Entry): boolean {
+    return Boolean(entry.reached?.size) && this.canBePassed(entry) && !this.isLatestOfId(entry);
   }
 
   /** Whether others may be tried before it. */

@@ -1,6 +1,9 @@
 import { InfluxError } from '../../../finder/influx/influx-error.js';
 import { backoff, repeat, sleep } from '../../../src/base/clock.js';
 import { Failure, messageOf } from '../../../src/base/failure.js';
+import { toMilliseconds } from '../../../src/tick/data/time.js';
+import type { RunResult } from '../../../src/tick/engine/definition.js';
+import { FLUSH_TIME } from '../../../src/tick/engine/outages.js';
 import type { Sources } from '../../../src/tick/queries/sources.js';
 import type { Run, RunningTask } from '../../../src/tick/engine/running-task.js';
 import { isOutage, joinOutage, leaveOutage } from '../runner/outages.js';
@@ -8,6 +11,9 @@ import { type FeedContext, limitCatchUp } from './feed-context.js';
 import { ReadSlots } from './read-slots.js';
 
 const TICK_MS = 50;
+const OVERDUE_MS = 30_000;
+/** In a shorter outage, agents have buffered next to nothing. */
+const LEAST_OUTAGE_MS = 5000;
 const RETRIES = { firstMs: 250, longestMs: 5000 };
 /** A query that is refused this often is given up, so that later runs get their turn. */
 const REFUSED_ATTEMPTS = 3;
@@ -65,22 +71,45 @@ export class BatchSchedule {
     }
   }
 
+  async #read(task: RunningTask, run: Run): Promise<RunResult> {
+    const { clock, health } = this.context;
+    const message = `Tasks have waited for over ${OVERDUE_MS / 1000} s for the answers to their queries`;
+    const cancel = clock.after(OVERDUE_MS, () => {
+      if (this.#isRunning(task)) health.join('query', '/overdue', task.id, message);
+    });
+    try {
+      return await this.#slots.run(run.node, () => task.read(run, this.sources));
+    } finally {
+      cancel();
+      health.leave('query', '/overdue', task.id);
+    }
+  }
+
   /** Tries one run until it is made, given up, or no longer the task's next. */
   async #make(task: RunningTask, run: Run): Promise<void> {
     const { clock, engine, health, signal } = this.context;
     const [subject, cluster] = [`${task.id} ${run.node.name}`, task.clusterOf(run)];
     const isDue = (): boolean => this.#isRunning(task) && task.nextRun()?.time === run.time;
+    let downSince: number | undefined;
+    let hasWaited = false;
     for (let attempts = 1, refusals = 0; isDue(); attempts++) {
       try {
-        const result = await this.#slots.run(run.node, () => task.read(run, this.sources));
+        const result = await this.#read(task, run);
         if (!isDue()) return;
-        task.complete(run, result);
         health.clear('query', subject);
         leaveOutage(health, cluster, task.id);
-        return;
+        const outageMs = downSince === undefined || hasWaited ? 0 : clock.elapsed() - downSince;
+        if (outageMs < LEAST_OUTAGE_MS) {
+          task.complete(run, result);
+          return;
+        }
+        // A run is made only once, so the agents must first send what they have buffered.
+        hasWaited = true;
+        await sleep(clock, Math.min(outageMs, toMilliseconds(FLUSH_TIME)), signal);
       } catch (error) {
         if (!isDue()) return;
         run.node.fail(error);
+        if (!isRefusal(error)) downSince ??= clock.elapsed();
         if (isOutage(error)) joinOutage(health, cluster, task.id, error);
         else
           health.report(
@@ -91,7 +120,7 @@ export class BatchSchedule {
           );
         if (isRefusal(error) && ++refusals >= REFUSED_ATTEMPTS) task.abandon(run);
         else await sleep(clock, backoff(attempts, RETRIES), signal);
-        if (isOutage(error)) task.outageEndedAt = engine.now();
+        if (isOutage(error)) task.noteOutage(engine.now(), cluster);
         limitCatchUp(this.context, task, run.time, engine.now());
       }
     }

@@ -188,7 +188,9 @@ export class FollowGroup {
 
   #noteStall(tasks: readonly FollowedTask[], milliseconds: number): void {
     const isStalled = milliseconds > Math.max(STALL_MS, this.context.settings().lag * 1000);
-    if (isStalled && !this.#wasStalled) for (const { task } of tasks) task.outageEndedAt = this.#present();
+    if (isStalled && !this.#wasStalled)
+      for (const { task } of tasks)
+        for (const { source } of this.origins) task.noteOutage(this.#present(), source.cluster);
     this.#wasStalled = isStalled;
   }
 
@@ -218,7 +220,7 @@ export class FollowGroup {
   /** A cluster that has never given a task a point has no hosts that it could take for dead. */
   #holdDeadmen(cluster: string): void {
     for (const { task, cursors } of this.tasks)
-      if (cursors.clusters.size === 0 || cursors.clusters.has(cluster)) task.outageEndedAt = this.#present();
+      if (cursors.clusters.size === 0 || cursors.clusters.has(cluster)) task.noteOutage(this.#present(), cluster);
   }
 
   /** Leaves a cluster out until a small read of it succeeds, so that one which hangs holds up no other. */

@@ -1,4 +1,6 @@
+import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { SLICE_MS } from '../../../finder/points/deliver-points.js';
 import { findPolicy, readPolicies } from '../../../finder/influx/policies.js';
 import { repeat, withTimeout } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
@@ -54,11 +56,11 @@ export class WriteFeed {
     const named = parameters.get('rp') || settings().defaultPolicy;
     if (!named) await this.#defaultPolicy(db).first;
     if (signal.aborted) throw new Failure('not-ready', 'The server is stopping');
-    const { router } = engine;
     const now = engine.now();
     const [rp, ...others] = named ? [named] : this.#policiesMeant(db);
     const points = this.#parse({ db, rp: rp! }, text, unit, now);
-    for (const point of points) router.push(point);
+    await this.#push(points);
+    const { router } = engine;
     for (const other of others) {
       for (const point of this.#parse({ db, rp: other }, text, unit, now)) {
         const given = router.tasks.filter(({ pipeline }) =>
@@ -89,12 +91,25 @@ export class WriteFeed {
       const isFed = settings().feed !== 'subscribe' || (await subscriptions.keep());
       const now = engine.now();
       for (const task of settings().feed === 'follow' || signal.aborted ? [] : engine.router.tasks) {
+        if (!isFed) task.noteOutage(now);
         if (isFed && !subscriptions.lacksSubscription(task.id)) task.advance(now);
         else task.jump(now);
-        if (!isFed) task.outageEndedAt = now;
       }
       return TICK_MS;
     });
+  }
+
+  /** Pauses now and then, so that a slow task holds up no other. */
+  async #push(points: readonly Point[]): Promise<void> {
+    const { engine, signal } = this.context;
+    let [{ router }, deadline] = [engine, performance.now() + SLICE_MS];
+    for (let i = 0; i < points.length; i++) {
+      router.push(points[i]!);
+      if (i % 64 > 0 || performance.now() < deadline) continue;
+      await setImmediate();
+      if (signal.aborted) throw new Failure('not-ready', 'The server is stopping');
+      [{ router }, deadline] = [engine, performance.now() + SLICE_MS];
+    }
   }
 
   #parse({ db, rp }: Dbrp, text: string, unit: Nanos, now: Nanos): Point[] {

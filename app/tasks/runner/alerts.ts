@@ -1,8 +1,14 @@
 import { digest } from '../../../finder/events/format.js';
 import type { Clock } from '../../../src/base/clock.js';
-import { type AlertEvent, type HandlerSpec, handlerKey, ownTopic } from '../../../src/tick/alerts/event.js';
+import {
+  type AlertEvent,
+  type HandlerSpec,
+  handlerKey,
+  ownTopic,
+  receiverKey,
+} from '../../../src/tick/alerts/event.js';
 import { type FiringAlert, LevelTable } from '../../../src/tick/alerts/level-table.js';
-import { type EventState, Topics } from '../../../src/tick/alerts/topics.js';
+import { type EventState, type TopicHandler, Topics } from '../../../src/tick/alerts/topics.js';
 import { decodeState, encodeState } from '../../../src/tick/data/saved-state.js';
 import { fromMilliseconds, type Nanos } from '../../../src/tick/data/time.js';
 import { type AlertOutline, replacedHandlers, successorsOf } from '../../../src/tick/engine/alert-outlines.js';
@@ -11,6 +17,9 @@ import { receiverOfHandler } from '../delivery/delivery.js';
 import type { Outbox } from '../delivery/outbox.js';
 import type { Key, Store } from '../storage/store.js';
 import type { TaskOutputs } from './task-outputs.js';
+
+/** A handler that is added this shortly before another is removed takes its place, as in a renaming. */
+const RENAMING_MS = 60_000;
 
 export const levelKey = ({ task, node, group }: AlertEvent): Key => ['level', task, digest([node, group])];
 
@@ -31,6 +40,10 @@ export function decodeTopicEvent(text: string): { topic: string; state: EventSta
 export class Alerts {
   readonly topics: Topics;
   readonly levels: LevelTable;
+  /** The topics that have lost a handler with alerts undelivered. */
+  readonly #orphaned = new Set<string>();
+  /** Each topic's newest handler, and when it was added, by `Clock.elapsed`. */
+  readonly #newest = new Map<string, { id: string; at: number }>();
 
   constructor(
     store: Store,
@@ -79,6 +92,25 @@ export class Alerts {
     this.levels.endTask(task, reason, this.#now());
   }
 
+  /** One that takes the place of a handler which could not deliver is told what is firing. */
+  setHandler(handler: TopicHandler): void {
+    const { topic, id } = handler;
+    const isNew = !this.topics.handler(topic, id);
+    this.topics.setHandler(handler);
+    if (!isNew) return;
+    if (!this.#orphaned.delete(topic)) this.#newest.set(topic, { id, at: this.clock.elapsed() });
+    else if (!this.outbox.owes({ topic, id })) this.#tellFiring(handler);
+  }
+
+  removeHandler(topic: string, id: string): void {
+    this.topics.removeHandler(topic, id);
+    if (!this.outbox.owes({ topic, id })) return;
+    const newest = this.#newest.get(topic);
+    const successor = newest && this.clock.elapsed() - newest.at < RENAMING_MS && this.topics.handler(topic, newest.id);
+    if (successor) this.#tellFiring(successor);
+    else this.#orphaned.add(topic);
+  }
+
   deleteOwnTopics(task: string): void {
     for (const name of this.topics.all.keys())
       if (name.startsWith(ownTopic('main', task, ''))) this.topics.delete(name);
@@ -108,12 +140,16 @@ export class Alerts {
     }
   }
 
+  #tellFiring(handler: TopicHandler): void {
+    for (const alert of this.levels.all) this.levels.tellAgain(alert, (receiver) => receiver === receiverKey(handler));
+  }
+
   /** What could not be delivered follows its handler. If all was delivered, the old address still gets the OK. */
   #readdress(task: string, handler: HandlerSpec, replacement: HandlerSpec): void {
     const hasMoved = this.outbox.readdress(task, receiverOfHandler(handler), (delivery) =>
       delivery.kind === 'alert' ? { ...delivery, handler: replacement } : delivery,
     );
-    if (!hasMoved) return;
+    if (!hasMoved && receiverKey(handler) !== receiverKey(replacement)) return;
     this.levels.amend(this.levels.ofTask(task), (alert) => {
       const handlers = alert.audience.handlers.map((each) =>
         handlerKey(each) === handlerKey(handler) ? replacement : each,

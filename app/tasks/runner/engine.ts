@@ -28,6 +28,8 @@ const LONGEST_STALL = 5n * SECOND;
 /** A task of at most this `size` is saved with each result, even where its points cannot be read again. */
 const SMALL_STATE = 500;
 const LONGEST_CHAIN = 4;
+/** Saved in the place of a disabled task's fingerprint, so that it starts again as after an edit. */
+const DISABLED = '';
 
 interface Entry {
   readonly task: RunningTask;
@@ -100,7 +102,13 @@ export class Engine {
     return nodes.some(({ settings }) => settings.database === db && settings.retentionPolicy === rp);
   }
 
-  /** Starts a task, or replaces one that runs. It keeps its state if the fingerprint is the same, and its clock anyway. */
+  /**
+   * Starts a task, or replaces one that runs.
+   * - New: under `follow`, it warms up on the points from before it.
+   * - Resumed with the same fingerprint: it keeps its clock and all its state.
+   * - Edited, or disabled for at most `RELOAD_TIME`: it `goesOn`, with the state of the unchanged nodes before its alerts.
+   * - Disabled for longer: it starts at the present, with only its firing groups and those that a deadman watches.
+   */
   start(id: string, pipeline: Pipeline, fingerprint: string): void {
     const { store, alerts, settings } = this.options;
     const now = this.now();
@@ -112,18 +120,23 @@ export class Engine {
 
     const isFollowing = pipeline.type === 'stream' && settings().feed === 'follow';
     const present = this.#presentFor(pipeline, now);
-    const wasDisabled = saved?.fingerprint === '';
+    const wasDisabled = saved?.fingerprint === DISABLED;
     const goesOn = saved !== undefined && (!wasDisabled || present - saved.clock <= RELOAD_TIME + LONGEST_STALL);
     const clock = goesOn && (isFollowing || !wasDisabled) ? saved.clock : present;
-    const state = goesOn || alerts.levels.ofTask(id).length > 0 ? saved?.state : undefined;
+    // After a pause, a deadman still misses the hosts that it knew.
+    const isRecent = saved !== undefined && present - saved.clock < fromSeconds(settings().forgetAfter);
+    const state = goesOn || isRecent || alerts.levels.ofTask(id).length > 0 ? saved?.state : undefined;
     let start: TaskStart = { kind: 'new', clock };
-    if (state) start = saved!.fingerprint === fingerprint ? { kind: 'saved', state } : { kind: 'edited', state, clock };
+    if (state)
+      start = saved!.fingerprint === fingerprint ? { kind: 'saved', state } : { kind: 'edited', state, clock, goesOn };
     const task = this.#create(id, pipeline, start, clock);
     if (saved && saved.fingerprint !== fingerprint) task.reviewAlerts();
 
     // A task that has had points in another way must not get them again, and none may scale for what is past.
     const looksBack = !saved && !pipeline.nodes.some(({ definition }) => definition.name === 'swarmAutoscale');
     const cursors = isFollowing ? (saved?.cursors ?? new Cursors(looksBack ? 0n : clock)) : undefined;
+    if (cursors && looksBack) task.isWarmingUp = true;
+    else if (!cursors) task.endWarmUp();
     if (!goesOn) cursors?.skipTo(clock);
     if ((saved && !running && !wasDisabled) || task.clock > now) this.#resume(task, cursors, now);
     const followed = cursors && { task, cursors, swept: new Map() };
@@ -133,14 +146,15 @@ export class Engine {
 
   /**
    * - `pause`: it goes on from its state when it starts again.
-   * - `disable`: as after an edit, only its firing groups do.
+   * - `disable`: it goes on as after an edit.
    * - `delete`: nothing is kept.
    */
   stop(id: string, how: 'pause' | 'disable' | 'delete'): void {
     const { store } = this.options;
     const entry = this.#entries.get(id);
     const saved = entry ? this.#snapshot(entry) : store.decode(['state', id], parseSavedTask);
-    const kept = how === 'delete' ? undefined : saved && { ...saved, ...(how === 'disable' && { fingerprint: '' }) };
+    const kept =
+      how === 'delete' ? undefined : saved && { ...saved, ...(how === 'disable' && { fingerprint: DISABLED }) };
     store.stage(['state', id], kept && formatSavedTask(kept));
     entry?.task.stop();
     this.#entries.delete(id);
@@ -209,8 +223,10 @@ export class Engine {
     if (task.clock > now) {
       task.rewind(present);
       cursors?.rewind(present);
-    } else if (!this.#isReplayable(task)) task.jump(now);
-    task.outageEndedAt = present;
+    } else {
+      task.noteOutage(present);
+      if (!this.#isReplayable(task)) task.jump(now);
+    }
   }
 
   #isReplayable({ pipeline }: RunningTask): boolean {

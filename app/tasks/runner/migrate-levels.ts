@@ -84,7 +84,7 @@ export function levelsOfFormat1(
       found.set(keyOf(state), { ...state, series: known?.series ?? seriesOf(state) });
   }
   const firing = [...found.values()].filter(({ level, hasRecovered }) => level !== 'OK' && !hasRecovered);
-  return firing.map((each, order) => {
+  return firing.map((each) => {
     const { series, task, node, group, id, level, time, duration, message, details } = each;
     const planned = pipelineOf(task)?.nodes.find(({ name }) => name === node);
     const data = new Point(series, emptyRecord(), time);
@@ -97,7 +97,6 @@ export function levelsOfFormat1(
       audience: planned
         ? audienceOf(task, planned, 'main', receivers)
         : { topics: topicsOf.get(keyOf(each)) ?? [], handlers: [] },
-      order,
       source: planned ? sourceOf(planned) : '',
       cause: undefined,
     };

@@ -40,6 +40,25 @@ const handlerKeys = new WeakMap<HandlerSpec, string>();
 export const handlerKey = (handler: HandlerSpec): string =>
   getOrInsert(handlerKeys, handler, () => JSON.stringify([handler.kind, handler.options]));
 
+/** Options that say how a handler sends, and not to whom. */
+const MANNER = new Set(
+  'headers capture-response timeout skip-ssl-verification username icon-emoji parse-mode disable-web-page-preview disable-notification links mode'.split(
+    ' ',
+  ),
+);
+const receiverKeys = new WeakMap<HandlerSpec, string>();
+
+/** Equal for handlers that send to the same receiver. */
+export const receiverKey = (handler: HandlerSpec): string =>
+  getOrInsert(receiverKeys, handler, () =>
+    JSON.stringify([
+      handler.kind,
+      Object.entries(handler.options)
+        .filter(([name]) => !MANNER.has(name))
+        .sort(),
+    ]),
+  );
+
 /** The event as Kapacitor posts it. Its 64-bit integers need `toJson`. */
 export function wireEvent({
   id,

@@ -3,8 +3,8 @@ import { Batch, type Message } from '../data/messages.js';
 import type { Series } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import { escapeHtml } from '../templates/escape.js';
-import { type AlertEvent, type HandlerSpec, handlerKey, type Level, ownTopic, rankOf } from './event.js';
-import type { Topics } from './topics.js';
+import { type AlertEvent, type HandlerSpec, type Level, LEVELS, ownTopic, rankOf, receiverKey } from './event.js';
+import type { Route, Topics } from './topics.js';
 
 /** Who is told of an alert. */
 export interface Audience {
@@ -22,16 +22,18 @@ export interface FiringAlert {
   readonly announced: Level;
   /** All who have heard of it, even if its script no longer names them. */
   readonly audience: Audience;
-  /** Higher for one that was announced later. */
-  readonly order: number;
-  /** The node's `sourceOf` when it last judged the group. */
+  /** The node's `sourceOf` when it last judged the group. If that differs now, an edit may have left the group out. */
   readonly source: string;
-  /** A series of the task's input that led to it. */
+  /** A series of the task's input that led to it. Tracing it through the edited script tells whether that is so. */
   readonly cause: Series | undefined;
+  /** Other series have led to it too. */
+  readonly isMixed?: boolean;
+  /** The OK of another alert with its id waits for its end, so it sends one even under `noRecoveries`. */
+  readonly owesRecovery?: boolean;
 }
 
 /** What an alert node has found. */
-export type Finding = Omit<FiringAlert, 'announced' | 'order'> & { readonly isInhibited: boolean };
+export type Finding = Omit<FiringAlert, 'announced'> & { readonly isInhibited: boolean };
 
 export interface LevelListener {
   /** A row was set or, if `isFiring` is false, removed. */
@@ -45,8 +47,18 @@ const NOBODY: Audience = { topics: [], handlers: [] };
 
 function together(a: Audience, b: Audience): Audience {
   if (a === b || a === NOBODY) return b;
-  const handlers = new Map([...a.handlers, ...b.handlers].map((handler) => [handlerKey(handler), handler]));
+  const handlers = new Map([...a.handlers, ...b.handlers].map((handler) => [receiverKey(handler), handler]));
   return { topics: [...new Set([...b.topics, ...a.topics])], handlers: [...handlers.values()] };
+}
+
+/** An id may be made of tags that differ within a group. The row of an earlier id then stands beside the group's own. */
+const displacedGroup = ({ group, id }: Pick<AlertEvent, 'group' | 'id'>): string => `${group}\0${id}`;
+
+export const isDisplaced = ({ event }: FiringAlert): boolean => event.group.endsWith(`\0${event.id}`);
+
+export function isMixedWith({ isMixed, cause }: FiringAlert, other: Series | undefined): boolean {
+  if (isMixed || !cause || !other || cause === other) return isMixed ?? false;
+  return JSON.stringify([cause.name, cause.tags]) !== JSON.stringify([other.name, other.tags]);
 }
 
 /** A row is written at every event, so it keeps only the end of a batch. */
@@ -55,8 +67,10 @@ const shortened = (data: Message): Message => (data instanceof Batch ? data.with
 /** The one owner of alerts' levels, by task, alert node and group. A group that has no row is OK. */
 export class LevelTable {
   readonly #tasks = new Map<string, Map<string, Map<string, FiringAlert>>>();
-  readonly #byId = new Map<string, Set<FiringAlert>>();
-  #order = 0;
+  /** Each id's rows, by the rank of the level that was announced. */
+  readonly #byId = new Map<string, Set<FiringAlert>[]>();
+  /** For an id that is shared: what each receiver has heard last, since the server started. */
+  readonly #lastHeard = new Map<string, Map<string, Level>>();
 
   constructor(
     private readonly topics: Topics,
@@ -66,7 +80,7 @@ export class LevelTable {
   ) {}
 
   get all(): FiringAlert[] {
-    return [...this.#byId.values()].flatMap((alerts) => [...alerts]);
+    return [...this.#byId.keys()].flatMap((id) => this.withId(id));
   }
 
   /** The tasks that have alert nodes here. */
@@ -84,15 +98,14 @@ export class LevelTable {
   }
 
   withId(id: string): FiringAlert[] {
-    return [...(this.#byId.get(id) ?? [])];
+    return (this.#byId.get(id) ?? []).flatMap((alerts) => [...alerts]);
   }
 
   /** Takes a row that was stored. */
   restore(alert: FiringAlert): void {
     const { task, node, group, id } = alert.event;
     this.#groups(task, node).set(group, alert);
-    getOrInsert(this.#byId, id, () => new Set<FiringAlert>()).add(alert);
-    this.#order = Math.max(this.#order, alert.order);
+    getOrInsert(this.#byId, id, () => LEVELS.map(() => new Set<FiringAlert>()))[rankOf(alert.announced)]!.add(alert);
   }
 
   /** Changes rows, and tells nobody. A row may move to the place that another has left. */
@@ -103,23 +116,43 @@ export class LevelTable {
 
   /** Sets a group's level, and tells its audience. False if nobody was told. */
   record({ event: given, isInhibited, ...finding }: Finding): boolean {
-    const old = this.#groups(given.task, given.node).get(given.group);
+    const old = this.#takeRow(given);
     const previousLevel = old?.announced ?? 'OK';
-    // An id may be made of tags that differ within the group, and a new one has no earlier level.
-    const event = { ...given, previousLevel: old?.event.id === given.id ? previousLevel : 'OK' };
+    const event = { ...given, previousLevel };
     const heard = old?.audience ?? NOBODY;
-    if (old) this.#remove(old);
     // Whoever heard of an alert hears of its end, whatever inhibits it by then.
     const isTold = !isInhibited || (event.level === 'OK' && previousLevel !== 'OK');
     if (event.level !== 'OK') {
+      if (isTold) this.#send(event, finding.audience, this.#routeAmongSharers(event));
       const told = isTold
-        ? { announced: event.level, audience: together(heard, finding.audience), order: ++this.#order }
-        : { announced: previousLevel, audience: heard, order: old?.order ?? 0 };
-      this.#put({ ...finding, ...told, event: { ...event, data: shortened(event.data) } });
-      if (isTold) this.#send(event, finding.audience);
-    } else if (isTold && event.recoverable) this.#recover(event, together(heard, finding.audience), old);
+        ? { announced: event.level, audience: together(heard, finding.audience) }
+        : { announced: previousLevel, audience: heard };
+      const kept = old && { isMixed: isMixedWith(old, finding.cause), owesRecovery: old.owesRecovery };
+      this.#put({ ...finding, ...told, ...kept, event: { ...event, data: shortened(event.data) } });
+    } else if (isTold && (event.recoverable || old?.owesRecovery)) {
+      const recovery = { ...event, recoverable: true };
+      this.#send(recovery, together(heard, finding.audience), this.#routeAmongSharers(recovery));
+    }
+    if (!this.#byId.has(event.id)) this.#lastHeard.delete(event.id);
     if (isTold && event.level !== previousLevel) this.listener.levelChanged(event, previousLevel);
     return isTold;
+  }
+
+  /** Tells those in `audience` who have not heard of the alert. */
+  widen(alert: FiringAlert, audience: Audience): void {
+    if (alert.announced === 'OK') return;
+    const heard = this.#reach(alert);
+    const wider = { ...alert, audience: together(alert.audience, audience) };
+    if (this.#reach(wider).size === heard.size) return;
+    this.amend([alert], () => wider);
+    this.tellAgain(wider, (receiver) => !heard.has(receiver));
+  }
+
+  /** Sends an alert's level once more, to those of its receivers that `isChosen` picks by their `receiverKey`. */
+  tellAgain(alert: FiringAlert, isChosen: (receiver: string) => boolean): void {
+    if (alert.announced === 'OK') return;
+    const first = { ...alert.event, level: alert.announced, previousLevel: 'OK' as const };
+    this.#send(first, alert.audience, (receiver) => (isChosen(receiver) ? first : undefined));
   }
 
   /** Ends an alert that no point has ended. `reason` completes "it is over, because". */
@@ -144,40 +177,78 @@ export class LevelTable {
     this.#tasks.delete(task);
   }
 
-  /** Receivers know an alert by its id, so one that also heard of another group with this id gets no OK yet. */
-  #recover(event: AlertEvent, { topics, handlers }: Audience, old: FiringAlert | undefined): void {
-    const sharers = this.#byId.get(event.id) ?? [];
-    const isFreed = (single: Audience, includes: (audience: Audience) => boolean): boolean => {
-      let worst: FiringAlert | undefined;
-      for (const other of sharers) {
-        if (!includes(other.audience)) continue;
-        if (other.announced === event.previousLevel) return false;
-        if (!worst || rankOf(other.announced) > rankOf(worst.announced)) worst = other;
-      }
-      // The last that it heard was the level of the group that has now recovered.
-      if (worst && old && worst.order < old.order)
-        this.#send({ ...worst.event, previousLevel: event.previousLevel }, single);
-      return !worst;
-    };
-    const freed = {
-      topics: topics.filter((topic) => isFreed({ ...NOBODY, topics: [topic] }, (each) => each.topics.includes(topic))),
-      handlers: handlers.filter((handler) =>
-        isFreed({ ...NOBODY, handlers: [handler] }, (each) =>
-          each.handlers.some((other) => handlerKey(other) === handlerKey(handler)),
-        ),
-      ),
-    };
-    if (freed.topics.length + freed.handlers.length > 0) this.#send(event, freed);
+  /** Removes the row that the event follows. If its group has one under another id, that is displaced. */
+  #takeRow(event: AlertEvent): FiringAlert | undefined {
+    const groups = this.#groups(event.task, event.node);
+    const current = groups.get(event.group);
+    const own = current?.event.id === event.id ? current : groups.get(displacedGroup(event));
+    if (own) this.#remove(own);
+    if (!current || current === own) return own;
+    this.#remove(current);
+    if (current.announced !== 'OK')
+      this.#put({ ...current, event: { ...current.event, group: displacedGroup(current.event) } });
+    return own;
   }
 
-  #send(event: AlertEvent, { topics, handlers }: Audience): void {
+  #reach({ event, announced, audience }: FiringAlert): Set<string> {
+    const keys = this.topics.reach(audience.topics, { ...event, level: announced, previousLevel: 'OK' });
+    for (const handler of audience.handlers) keys.add(receiverKey(handler));
+    return keys;
+  }
+
+  /** The worst alert of this id that the receiver has heard of, if it is above the level. */
+  #worstHeard(receiver: string, { id, level }: AlertEvent): FiringAlert | undefined {
+    const above = this.#byId.get(id)?.slice(rankOf(level) + 1) ?? [];
+    for (const alerts of above.reverse())
+      for (const alert of alerts) if (this.#reach(alert).has(receiver)) return alert;
+    return undefined;
+  }
+
+  /** Receivers know an alert by its id. So when one group gets better, they are left with the worst of the others. */
+  #routeAmongSharers({ id, level, previousLevel }: AlertEvent): Route | undefined {
+    if (!this.#byId.has(id) && !this.#lastHeard.has(id)) return undefined;
+    const lastHeard = getOrInsert(this.#lastHeard, id, () => new Map<string, Level>());
+    const repeats = new Map<AlertEvent, AlertEvent>();
+    const isBetter = level === 'OK' || rankOf(level) < rankOf(previousLevel);
+    return (receiver, event) => {
+      const worst = isBetter ? this.#worstHeard(receiver, event) : undefined;
+      const last = lastHeard.get(receiver) ?? previousLevel;
+      lastHeard.set(receiver, worst?.announced ?? level);
+      if (!worst) return event;
+      if (!worst.event.recoverable && event.recoverable && !worst.owesRecovery)
+        this.amend([worst], () => ({ ...worst, owesRecovery: true }));
+      if (last === worst.announced) return undefined;
+      return getOrInsert(repeats, worst.event, () => ({ ...worst.event, level: worst.announced, previousLevel }));
+    };
+  }
+
+  #send(event: AlertEvent, { topics, handlers }: Audience, route: Route | undefined): void {
     const own = ownTopic(this.scope, event.task, event.node);
     let forHandlers = event;
+    /** Each event that anyone gets, with those of the node's own handlers that do. */
+    const sent = new Map<AlertEvent, HandlerSpec[]>();
+    let shown: AlertEvent | undefined;
+    const noting: Route | undefined =
+      route &&
+      ((receiver, given) => {
+        const routed = route(receiver, given);
+        shown ??= routed;
+        return routed;
+      });
     for (const topic of topics) {
-      const collected = this.topics.collect(topic, event);
+      const collected = this.topics.collect(topic, event, noting);
       if (topic === own) forHandlers = collected;
     }
-    this.listener.send(forHandlers, handlers);
+    if (!route) {
+      this.listener.send(forHandlers, handlers);
+      return;
+    }
+    for (const handler of handlers) {
+      const routed = route(receiverKey(handler), forHandlers);
+      if (routed) getOrInsert(sent, routed, () => []).push(handler);
+    }
+    if (shown && sent.size === 0) sent.set(shown, []);
+    for (const [each, chosen] of sent) this.listener.send(each, chosen);
   }
 
   #groups(task: string, node: string): Map<string, FiringAlert> {
@@ -194,7 +265,8 @@ export class LevelTable {
     const { task, node, group, id } = alert.event;
     this.#groups(task, node).delete(group);
     const sharers = this.#byId.get(id);
-    if (sharers?.delete(alert) && sharers.size === 0) this.#byId.delete(id);
+    sharers?.[rankOf(alert.announced)]!.delete(alert);
+    if (sharers?.every(({ size }) => size === 0)) this.#byId.delete(id);
     this.listener.stored(alert, false);
   }
 }

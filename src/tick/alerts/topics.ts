@@ -1,7 +1,7 @@
 import { getOrInsert } from '../../base/collections.js';
 import type { Tags } from '../data/records.js';
 import type { Nanos } from '../data/time.js';
-import { type AlertEvent, type HandlerSpec, type Level, LEVELS, rankOf } from './event.js';
+import { type AlertEvent, type HandlerSpec, type Level, LEVELS, rankOf, receiverKey } from './event.js';
 import { compileMatch } from './match.js';
 
 /** The latest event of one id. */
@@ -29,6 +29,11 @@ export interface TopicListener {
   /** An id's state was set or, if undefined, removed. */
   changed(topic: string, id: string, state: EventState | undefined): void;
 }
+
+/** Says what a receiver, or a topic's list of events, gets in the place of an event, if anything. */
+export type Route = (receiver: string, event: AlertEvent) => AlertEvent | undefined;
+
+const topicKey = (name: string): string => `topic ${name}`;
 
 export class Topic {
   readonly events = new Map<string, EventState>();
@@ -58,24 +63,37 @@ export class Topics {
   }
 
   /** Returns the event with this topic's previous level. `passed` stops `publish` handlers that form a loop. */
-  collect(name: string, given: AlertEvent, passed: readonly string[] = []): AlertEvent {
+  collect(name: string, given: AlertEvent, route?: Route, passed: readonly string[] = []): AlertEvent {
     const topic = this.ensure(name);
     const last = topic.events.get(given.id);
     const isOwn = last?.task === given.task && last.node === given.node && last.group === given.group;
     const event = isOwn ? { ...given, previousLevel: last.level } : given;
-    const { id, message, details, time, duration, level, task, node, group, tags } = event;
-    topic.collected++;
-    this.set(name, id, { id, message, details, time, duration, level, task, node, group, tags });
-    for (const { handler, matches } of this.#handlers.get(name)?.values() ?? []) {
-      if (!matchesSafely(matches, event)) continue;
-      if (handler.kind !== 'publish') this.listener.deliver(handler, event);
-      else {
-        const path = [...passed, name];
-        const targets = (handler.options.topics ?? []) as readonly string[];
-        for (const target of targets) if (!path.includes(target)) this.collect(target, event, path);
-      }
+    const shown = route ? route(topicKey(name), event) : event;
+    if (shown) {
+      const { id, message, details, time, duration, level, task, node, group, tags } = shown;
+      topic.collected++;
+      this.set(name, id, { id, message, details, time, duration, level, task, node, group, tags });
+    }
+    for (const handler of this.#matching(name, event)) {
+      const path = [...passed, name];
+      for (const target of targetsOf(handler)) if (!path.includes(target)) this.collect(target, event, route, path);
+      const sent = handler.kind !== 'publish' && (route ? route(receiverKey(handler), event) : event);
+      if (sent) this.listener.deliver(handler, sent);
     }
     return event;
+  }
+
+  /** The topics and receivers that an event of these topics gets to, by the keys that a `Route` is given. */
+  reach(names: readonly string[], event: AlertEvent): Set<string> {
+    const [topics, keys] = [new Set(names), new Set<string>()];
+    for (const name of topics) {
+      keys.add(topicKey(name));
+      for (const handler of this.#matching(name, event)) {
+        keys.add(receiverKey(handler));
+        for (const target of targetsOf(handler)) topics.add(target);
+      }
+    }
+    return keys;
   }
 
   set(name: string, id: string, state: EventState | undefined): void {
@@ -108,7 +126,15 @@ export class Topics {
   removeHandler(topic: string, id: string): void {
     this.#handlers.get(topic)?.delete(id);
   }
+
+  #matching(topic: string, event: AlertEvent): TopicHandler[] {
+    const subscribed = [...(this.#handlers.get(topic)?.values() ?? [])];
+    return subscribed.filter(({ matches }) => matchesSafely(matches, event)).map(({ handler }) => handler);
+  }
 }
+
+const targetsOf = ({ kind, options }: HandlerSpec): readonly string[] =>
+  kind === 'publish' ? ((options.topics ?? []) as readonly string[]) : [];
 
 /** An event that lacks a tag that the match names does not match. */
 function matchesSafely(matches: Subscribed['matches'], event: AlertEvent): boolean {

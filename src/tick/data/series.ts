@@ -29,7 +29,7 @@ export class Series {
     readonly name: string,
     readonly tags: Tags,
     readonly grouping: Grouping = UNGROUPED,
-    readonly origin: Dbrp = NOWHERE,
+    readonly origin: Dbrp & { readonly cluster?: string } = NOWHERE,
   ) {
     const pairs = grouping.dimensions.map((key) => `${key}=${tags[key] ?? ''}`).join(',');
     this.group = grouping.byName ? (pairs ? [name, pairs].join('\n') : name) : pairs;

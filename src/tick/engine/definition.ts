@@ -8,6 +8,7 @@ import type { Applied, Properties } from '../parameters/properties.js';
 import type { Bound, Parameters } from '../parameters/types.js';
 import type { Schedule } from '../queries/schedule.js';
 import type { Position } from '../syntax/diagnostic.js';
+import type { Wait, Waiting } from './outages.js';
 import type { Environment, Ports } from './ports.js';
 import type { Sources } from '../queries/sources.js';
 
@@ -29,8 +30,12 @@ export interface NodeContext {
   now(): Nanos;
   /** The clock in seconds, less the times at which no points could arrive. Idleness is measured by it. */
   activeSeconds(): number;
-  /** When points could last arrive again after an outage, on the task's clock. */
-  outageEndedAt(): Nanos | undefined;
+  /** Whether a group's silence may still be due to an outage. */
+  isWaiting(group: Waiting, wait: Wait): boolean;
+  /** Whether the task is new, and is reading the points from before it. */
+  isWarmingUp(): boolean;
+  /** When a node before this one, that passes on only changes, last had a point of the group. In `activeSeconds`. */
+  repeatedAt(group: string): number;
   /** Whether the point at hand was stored after the task had read past its time. */
   isLate(): boolean;
   /** When an alert that this node feeds began to fire for the group, if one is firing. */
@@ -95,7 +100,10 @@ export interface Behaviour<State = unknown> {
   onEnd?(groups: Iterable<State>): void;
   onRunEnd?(run: RunEnd, groups: Iterable<State>): void;
   /** The task was edited. `groupsOf` gives the groups in which the points of an input series now reach the node. */
-  onEdited?(groupsOf: (input: Series, known: Series) => ReadonlySet<string>): void;
+  onEdited?(groupsOf: (input: Series, known: Series) => ReadonlySet<string>, groups: Iterable<State>): void;
+  onWarmedUp?(): void;
+  /** It may emit nothing for a group that stays as it is. */
+  readonly holdsRepeats?: boolean;
   /** Someone has cleared the group's alert. */
   onClear?(group: string): void;
   /** For `groupsOf`: what the node makes of a series, if it can pass. Conditions may rely only on the tags of `known`. */

@@ -29,6 +29,18 @@ export function sourceOf(node: PlannedNode): string {
   return digestSettings(lineageOf(node).flatMap(({ definition, settings }) => definition.chooses?.(settings) ?? []));
 }
 
+/** Equal for nodes that do the same with the same input, in whichever script they stand. */
+export function workOf(node: PlannedNode): string {
+  const lineage = lineageOf(node);
+  return digestSettings(
+    lineage.map(({ definition, settings, parents }) => [
+      definition.name,
+      settings,
+      parents.map((each) => lineage.indexOf(each)),
+    ]),
+  );
+}
+
 /** The longest time for which the node can get nothing of a group that is alive. */
 export function longestIntervalOf(node: PlannedNode): Nanos {
   return lineageOf(node)

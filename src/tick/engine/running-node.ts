@@ -9,7 +9,8 @@ import type { Memory } from '../lambda/built-in.js';
 import { Lambda } from '../lambda/lambda.js';
 import type { Term } from '../lambda/term.js';
 import type { Behaviour, NodeContext, Pipeline, PlannedNode } from './definition.js';
-import { lineageOf, longestIntervalOf, sourceOf } from './lineage.js';
+import { lineageOf, longestIntervalOf, sourceOf, workOf } from './lineage.js';
+import { isWaiting, type Outages, type Wait, type Waiting } from './outages.js';
 import type { Ports } from './ports.js';
 import { type SharedResult, sharedResultOf } from './shared-results.js';
 
@@ -34,6 +35,7 @@ export interface SavedNode {
   readonly queue: Message[];
   readonly held: number;
   readonly source?: string;
+  readonly work?: string;
 }
 
 /** What the nodes of one task share. */
@@ -42,9 +44,11 @@ export interface TaskContext {
   readonly pipeline: Pipeline;
   readonly ports: Ports;
   readonly clock: Nanos;
+  readonly nodes: readonly RunningNode[];
+  readonly outages: Outages;
   /** As `NodeContext` describes these four. */
   readonly activeSeconds: number;
-  readonly outageEndedAt: Nanos | undefined;
+  readonly isWarmingUp: boolean;
   readonly isLate: boolean;
   cause: Series | undefined;
   /** How many more messages the nodes may emit before the task's next input. */
@@ -60,6 +64,9 @@ const INTERVALS_TO_IDLE = 3n;
 
 /** Enough for a full node to let go of all its points, and for several more nodes to pass them on. */
 export const allowanceOf = ({ environment }: Ports): number => Math.max(100_000, 5 * environment.limits.bufferedPoints);
+
+const regroups = ({ definition: { name }, settings }: PlannedNode): boolean =>
+  name === 'groupBy' || (name === 'join' && (settings.on as readonly string[]).length > 0);
 
 export interface NodeFault {
   readonly reason: string;
@@ -90,6 +97,7 @@ export class RunningNode implements NodeContext {
   #lastError: unknown;
   #lastErrorAt = 0n;
   #source: string | undefined;
+  #work: string | undefined;
   #alertsFed: readonly PlannedNode[] | undefined;
   #shared: object | undefined;
   #isStopped = false;
@@ -239,8 +247,18 @@ export class RunningNode implements NodeContext {
     return this.context.activeSeconds;
   }
 
-  outageEndedAt(): Nanos | undefined {
-    return this.context.outageEndedAt;
+  isWaiting(group: Waiting, wait: Wait): boolean {
+    return isWaiting(this.context.outages, this.context.clock, group, wait);
+  }
+
+  isWarmingUp(): boolean {
+    return this.context.isWarmingUp;
+  }
+
+  repeatedAt(group: string): number {
+    const before = lineageOf(this.planned).slice(1);
+    const holding = this.context.nodes.filter((node) => node.behaviour.holdsRepeats && before.includes(node.planned));
+    return Math.max(...holding.map((node) => node.#groups.get(group)?.seenAt ?? -Infinity));
   }
 
   firingSince(group: string): Nanos | undefined {
@@ -325,7 +343,7 @@ export class RunningNode implements NodeContext {
     const mayAllFire = this.#alerts().some(
       (alert) =>
         this.ports.levels.ofNode(this.task, alert.name).size > 0 &&
-        lineageOf(alert).some((each) => each.definition.name === 'groupBy' && !own.includes(each)),
+        lineageOf(alert).some((each) => regroups(each) && !own.includes(each)),
     );
     this.held += saved.held;
     for (const [key, { state, memories, seenAt }] of saved.groups) {
@@ -342,7 +360,8 @@ export class RunningNode implements NodeContext {
     for (const [key, { state, memories, seenAt }] of this.#groups) {
       if (memories || !behaviour.isBlank?.(state)) groups.set(key, { state, memories, seenAt });
     }
-    return { shared: this.#shared, groups, queue: this.#queue, held: this.held, source: this.source };
+    const work = (this.#work ??= workOf(this.planned));
+    return { shared: this.#shared, groups, queue: this.#queue, held: this.held, source: this.source, work };
   }
 
   /** Takes up a queue that was saved. */

@@ -11,7 +11,8 @@ import {
   type RunResult,
   type Selection,
 } from './definition.js';
-import { lineageOf } from './lineage.js';
+import { lineageOf, workOf } from './lineage.js';
+import { addOutage, FLUSH_TIME, type Outages } from './outages.js';
 import type { Ports } from './ports.js';
 import type { Sources } from '../queries/sources.js';
 import { allowanceOf, RunningNode, type SavedNode, type TaskContext } from './running-node.js';
@@ -24,14 +25,18 @@ interface SavedTask {
   readonly nodes: Map<string, SavedNode>;
   readonly runs: Map<string, Nanos | undefined>;
   readonly skippedSeconds?: number;
-  readonly outageEndedAt?: Nanos | undefined;
+  readonly outages?: Outages;
+  readonly abandoned?: string[];
+  readonly isWarmingUp?: boolean;
+  /** Its databases, as text. */
+  readonly dbrps?: string;
 }
 
 /** What a task starts from: the clock's first reading, or what `save` gave for the same script or an earlier one. */
 export type TaskStart =
   | { readonly kind: 'new'; readonly clock: Nanos }
   | { readonly kind: 'saved'; readonly state: string }
-  | { readonly kind: 'edited'; readonly state: string; readonly clock: Nanos };
+  | { readonly kind: 'edited'; readonly state: string; readonly clock: Nanos; readonly goesOn?: boolean };
 
 /** One scheduled read of a batch task. */
 export interface Run {
@@ -46,7 +51,8 @@ export class RunningTask implements TaskContext {
   readonly selections: readonly Selection[];
   clock = 0n;
   activeSeconds = 0;
-  outageEndedAt: Nanos | undefined;
+  readonly outages: Outages;
+  isWarmingUp: boolean;
   isLate = false;
   cause: Series | undefined;
   /** What its sources warned of in their latest runs, by node. */
@@ -68,6 +74,8 @@ export class RunningTask implements TaskContext {
   readonly #justRun = new Set<RunningNode>();
   /** The sources that feed each node. */
   readonly #feeding = new Map<PlannedNode, RunningNode[]>();
+  /** The sources whose latest run was given up, by name. */
+  readonly #abandoned: Set<string>;
   #skippedSeconds: number;
 
   constructor(
@@ -81,11 +89,18 @@ export class RunningTask implements TaskContext {
     const earlier = start.kind === 'new' ? undefined : (decodeState(start.state) as SavedTask);
     const saved = start.kind === 'saved' ? earlier : undefined;
     this.#skippedSeconds = earlier?.skippedSeconds ?? 0;
-    this.outageEndedAt = earlier?.outageEndedAt;
+    this.outages = earlier?.outages ?? (new Map() as Outages);
+    this.isWarmingUp = earlier?.isWarmingUp ?? false;
+    this.#abandoned = new Set(saved?.abandoned);
+    const unchanged = start.kind === 'edited' && start.goesOn ? unchangedNodes(earlier!, pipeline) : undefined;
     this.#setClock(start.kind === 'saved' ? earlier!.clock : start.clock);
     const byName = new Map<string, RunningNode>();
     for (const planned of pipeline.nodes) {
-      const node = new RunningNode(planned, this, saved?.nodes.get(planned.name));
+      const node = new RunningNode(
+        planned,
+        this,
+        earlier?.nodes.get((saved ? planned.name : unchanged?.get(planned)) ?? ''),
+      );
       byName.set(planned.name, node);
       planned.parents.forEach(({ name }, parent) => byName.get(name)!.children.push({ node, parent }));
       const source = planned.definition.source?.(planned.settings);
@@ -97,7 +112,7 @@ export class RunningTask implements TaskContext {
     this.#runs =
       saved?.runs ?? new Map([...this.#sources].map(([{ name }, { schedule }]) => [name, schedule.next(this.clock)]));
     this.selections = selectionsOf(pipeline);
-    if (earlier && !saved) this.#inherit(earlier);
+    if (earlier && !saved) this.#inherit(earlier, unchanged ?? new Map());
     for (const node of this.nodes) node.resume();
   }
 
@@ -132,7 +147,21 @@ export class RunningTask implements TaskContext {
 
   /** Lets the alert nodes end the alerts that an edit has done away with. */
   reviewAlerts(): void {
-    for (const node of this.nodes) node.behaviour.onEdited?.((input, known) => this.#groupsAt(node, input, known));
+    for (const node of this.nodes)
+      node.behaviour.onEdited?.((input, known) => this.#groupsAt(node, input, known), node.states());
+  }
+
+  /** Lets the alert nodes announce what is still firing. */
+  endWarmUp(): void {
+    if (!this.isWarmingUp) return;
+    this.isWarmingUp = false;
+    this.hasChanged = true;
+    for (const node of this.nodes) node.attempt(() => node.behaviour.onWarmedUp?.());
+  }
+
+  /** No points could arrive from the clock's reading up to `until`: of one cluster, or else of any. */
+  noteOutage(until: Nanos, cluster: string | null = null): void {
+    addOutage(this.outages, cluster, this.clock, until);
   }
 
   wants(series: Series): boolean {
@@ -193,7 +222,8 @@ export class RunningTask implements TaskContext {
   /** Takes the clock back, after it has been ahead. */
   rewind(now: Nanos): void {
     this.#moveClock(now);
-    this.outageEndedAt = now;
+    for (const outage of this.outages.values()) if (outage.endedAt > now) outage.endedAt = now;
+    this.noteOutage(now);
     for (const [{ name }, { schedule }] of this.#sources) this.#runs.set(name, schedule.next(now));
   }
 
@@ -235,6 +265,7 @@ export class RunningTask implements TaskContext {
       node.count('points_queried', batch.points.length);
       node.receive(batch, 0);
     }
+    this.#abandoned.delete(node.name);
     this.warnings.set(node, warnings);
     this.#listed.set(
       node,
@@ -247,6 +278,7 @@ export class RunningTask implements TaskContext {
   /** Gives up a run that cannot be read. Its time does not count as silence. */
   abandon({ node, time }: Run): void {
     this.jump(time);
+    this.#abandoned.add(node.name);
     this.#justRun.clear();
     this.#runs.set(node.name, this.#sources.get(node)!.schedule.next(time));
   }
@@ -264,20 +296,27 @@ export class RunningTask implements TaskContext {
     }
   }
 
+  /** While some of its input cannot be read, no group is known to be idle. */
   forgetIdle(idleFor: Nanos): void {
+    const settledAt = this.clock - (idleFor < FLUSH_TIME ? idleFor : FLUSH_TIME);
+    const isBlind = [...this.outages].some(([cluster, { endedAt }]) => cluster !== null && endedAt > settledAt);
+    if (isBlind || this.#abandoned.size > 0) return;
     for (const node of this.nodes) node.forgetIdle(idleFor);
   }
 
   save(): string {
     this.hasChanged = false;
     const nodes = new Map(this.nodes.map((node) => [node.name, node.save()]));
-    const { clock, outageEndedAt } = this;
+    const { clock, outages, isWarmingUp } = this;
     return encodeState({
       clock,
       nodes,
       runs: this.#runs,
       skippedSeconds: this.#skippedSeconds,
-      outageEndedAt,
+      outages,
+      isWarmingUp,
+      abandoned: [...this.#abandoned],
+      dbrps: describeDbrps(this.pipeline),
     } satisfies SavedTask);
   }
 
@@ -297,13 +336,22 @@ export class RunningTask implements TaskContext {
     this.hasChanged = true;
   }
 
-  /** The nth node of a kind takes over from the nth of that kind before the edit. */
-  #inherit({ nodes }: SavedTask): void {
+  /** Of the nodes that an edit has changed, the nth of a kind takes over from the nth of that kind before. */
+  #inherit({ nodes, runs, clock }: SavedTask, unchanged: ReadonlyMap<PlannedNode, string>): void {
     const kindOf = (name: string): string => name.replace(/\d+$/, '');
-    const left = [...nodes];
+    const taken = new Set(unchanged.values());
+    const left = [...nodes].filter(([name]) => !taken.has(name));
+    const hasPaused = this.clock - clock > SECOND;
     for (const node of this.nodes) {
-      const place = left.findIndex(([name]) => kindOf(name) === kindOf(node.name));
-      if (place >= 0) node.inherit(left.splice(place, 1)[0]![1]);
+      const former = unchanged.get(node.planned);
+      if (former === undefined) {
+        const place = left.findIndex(([name]) => kindOf(name) === kindOf(node.name));
+        if (place >= 0) node.inherit(left.splice(place, 1)[0]![1]);
+      } else if (runs.has(former)) this.#runs.set(node.name, runs.get(former));
+      else if (hasPaused && node.behaviour.onClockJump) {
+        node.behaviour.onClockJump(this.clock, node.states());
+        addOutage(this.outages, null, clock, this.clock);
+      }
     }
   }
 
@@ -333,12 +381,35 @@ export class RunningTask implements TaskContext {
       const sources = feeding(node.planned);
       const lists = sources.map((source) => this.#listed.get(source));
       const listed = lists.every((list) => list !== undefined) ? lists.flat() : undefined;
-      const listsEverySeries = sources.every((source) => this.#sources.get(source)!.listsEverySeries);
+      // An empty answer with a warning may be due to an index that is not ready.
+      const isDoubtful = (source: RunningNode): boolean =>
+        this.#listed.get(source)?.length === 0 && this.warnings.get(source)!.length > 0;
+      const listsEverySeries = sources.every(
+        (source) => this.#sources.get(source)!.listsEverySeries && !isDoubtful(source),
+      );
       this.allowance = this.#fullAllowance;
       node.attempt(() => node.behaviour.onRunEnd!({ hasRun, listed, listsEverySeries }, node.states()));
     }
     this.#justRun.clear();
   }
+}
+
+const describeDbrps = ({ dbrps }: Pipeline): string => JSON.stringify(dbrps.map(({ db, rp }) => [db, rp]));
+
+/**
+ * The nodes that an edit has left alone, with all that feeds them, and the names that they had. Only those that lead to
+ * an alert count: the others start afresh, as in Kapacitor.
+ */
+function unchangedNodes({ nodes, dbrps }: SavedTask, pipeline: Pipeline): Map<PlannedNode, string> {
+  const found = new Map<PlannedNode, string>();
+  const left = dbrps === describeDbrps(pipeline) ? [...nodes] : [];
+  const leading = new Set(pipeline.nodes.filter(({ definition }) => definition.name === 'alert').flatMap(lineageOf));
+  for (const planned of pipeline.nodes.filter((node) => leading.has(node))) {
+    const own = workOf(planned);
+    const place = left.findIndex(([, { work }]) => work === own);
+    if (place >= 0) found.set(planned, left.splice(place, 1)[0]![0]);
+  }
+  return found;
 }
 
 function earliest(nodes: Iterable<RunningNode>, timeOf: (node: RunningNode) => Nanos | undefined): Run | undefined {

@@ -1,12 +1,14 @@
 import { getOrInsert } from '../../base/collections.js';
-import type { FiringAlert } from '../alerts/level-table.js';
+import { type FiringAlert, isMixedWith } from '../alerts/level-table.js';
 import type { Series } from '../data/series.js';
+import { toSeconds } from '../data/time.js';
 import type { Behaviour, NodeContext } from '../engine/definition.js';
-import { deadmanIntervalOf } from '../engine/lineage.js';
+import { deadmanIntervalOf, longestIntervalOf } from '../engine/lineage.js';
 import type { AlertEvents } from './alert-events.js';
 
 /** `groupBy` passes a run's batches on only at the next run. */
 const RUNS_TO_JUDGE = 2;
+const LEAST_DOUBT_SECONDS = 60;
 export const CLEARED = 'it was cleared';
 export const NO_SUCH_ALERT = 'its task was edited, and no longer has this alert';
 
@@ -26,6 +28,8 @@ export class AlertEndings {
   readonly #firing: ReadonlyMap<string, FiringAlert>;
   /** When each firing group was last judged, in the node's `activeSeconds`. */
   readonly #judgedAt: Map<string, number>;
+  /** The groups of several series, of which an edit has left out at least one. */
+  readonly #doubted = new Set<string>();
   #runs = 0;
 
   constructor(
@@ -39,9 +43,12 @@ export class AlertEndings {
 
   /** A point of this firing group has been judged, so the group is neither silent nor edited away. */
   judged(alert: FiringAlert): void {
-    const { source, ports } = this.node;
+    const { source, ports, cause } = this.node;
     this.#judgedAt.set(alert.event.group, this.node.activeSeconds());
-    if (alert.source !== source) ports.levels.amend([alert], () => ({ ...alert, source }));
+    this.#doubted.delete(alert.event.group);
+    const isMixed = isMixedWith(alert, cause);
+    if (alert.source !== source || isMixed !== (alert.isMixed ?? false))
+      ports.levels.amend([alert], () => ({ ...alert, source, isMixed }));
   }
 
   readonly hooks: Pick<Behaviour, 'onClear' | 'onEdited' | 'onRunEnd' | 'onSweep'> = {
@@ -55,9 +62,19 @@ export class AlertEndings {
     onEdited: (groupsOf) => {
       for (const alert of [...this.#firing.values()]) {
         const { data, group, id } = alert.event;
-        const groups = alert.cause && groupsOf(alert.cause, data.series);
-        // With the same source, only a change of the task's databases can have cut the group off.
-        if (groups && (alert.source === this.node.source ? groups.size === 0 : !groups.has(group))) {
+        const isLeftOut = (known: Series): boolean => {
+          const groups = alert.cause && groupsOf(alert.cause, known);
+          // With the same source, only a change of the task's databases can have cut the group off.
+          return (
+            groups !== undefined &&
+            (alert.source === this.node.source ? groups.size === 0 : !groups.has(data.series.group))
+          );
+        };
+        if (alert.isMixed && isLeftOut(alert.cause ?? data.series)) {
+          this.#doubted.add(group);
+          this.#judgedAt.set(group, this.node.activeSeconds());
+        }
+        if (isLeftOut(alert.isMixed ? data.series.groupSeries : data.series)) {
           this.#end(alert, NO_SUCH_ALERT);
           this.node.forgetEverywhere(group);
         } else if (data.series.name && this.events.idOf(data.series) !== id) this.#end(alert, NO_SUCH_ALERT);
@@ -76,9 +93,13 @@ export class AlertEndings {
       }
     },
     onSweep: (idleSince) => {
+      const now = this.node.activeSeconds();
+      const patience = LEAST_DOUBT_SECONDS + RUNS_TO_JUDGE * toSeconds(longestIntervalOf(this.node.planned));
       for (const group of this.#judgedAt.keys()) if (!this.#firing.has(group)) this.#judgedAt.delete(group);
       for (const [group, alert] of [...this.#firing]) {
-        if (getOrInsert(this.#judgedAt, group, () => this.node.activeSeconds()) < idleSince)
+        const judgedAt = getOrInsert(this.#judgedAt, group, () => now);
+        if (this.#doubted.has(group) && now - judgedAt > patience) this.#end(alert, NO_SUCH_ALERT);
+        else if (judgedAt < idleSince && this.node.repeatedAt(group) < idleSince)
           this.#end(alert, 'it has had no data for so long that it is forgotten (tasks.forget_after)');
       }
     },
@@ -86,6 +107,7 @@ export class AlertEndings {
 
   #end(alert: FiringAlert, reason: string): void {
     this.#judgedAt.delete(alert.event.group);
+    this.#doubted.delete(alert.event.group);
     this.node.ports.levels.end(alert, reason, this.node.now());
     this.ended(alert);
   }

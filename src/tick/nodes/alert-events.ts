@@ -1,6 +1,6 @@
 import { messageOf } from '../../base/failure.js';
 import { type AlertEvent, type HandlerSpec, type Level, ownTopic } from '../alerts/event.js';
-import type { Audience } from '../alerts/level-table.js';
+import type { Audience, FiringAlert } from '../alerts/level-table.js';
 import { DEFAULT_TEMPLATES, idVariables, messageVariables, type Variables } from '../alerts/messages.js';
 import { type Message, Point } from '../data/messages.js';
 import { PointFault } from '../data/point-fault.js';
@@ -45,6 +45,8 @@ export function audienceOf(
 /** Makes an alert node's events, and records them in the table of levels. */
 export class AlertEvents {
   readonly #audience: Audience;
+  /** The groups that fired before the node began to run, perhaps for another audience. */
+  readonly #inherited: Set<string>;
   readonly #templates: Readonly<Record<keyof typeof DEFAULT_TEMPLATES, Template>>;
 
   constructor(
@@ -53,6 +55,7 @@ export class AlertEvents {
   ) {
     const { id, message, details } = settings;
     this.#audience = audienceOf(node.task, node.planned, node.ports.levels.scope, node.ports.environment.receivers);
+    this.#inherited = new Set(node.ports.levels.ofNode(node.task, node.name).keys());
     this.#templates = { id: new Template(id), message: new Template(message), details: new Template(details, 'html') };
   }
 
@@ -88,15 +91,29 @@ export class AlertEvents {
   record(event: AlertEvent, since: Nanos): void {
     const { node } = this;
     const isSilent = event.level === 'OK' && !event.recoverable;
-    const isInhibited = !isSilent && this.isInhibited(event.data.series);
+    const isInhibited = node.isWarmingUp() || (!isSilent && this.isInhibited(event.data.series));
     const { source, cause } = node;
     const isTold = node.ports.levels.record({ event, since, audience: this.#audience, source, cause, isInhibited });
-    if (isSilent) return;
+    if (isSilent || node.isWarmingUp()) return;
     node.count(isTold ? 'alerts_triggered' : 'alerts_inhibited');
     if (!isTold) return;
     node.count(STATISTICS[event.level]);
     for (const { kind } of node.handlers.filter(isUndelivered))
       node.fail(new PointFault(`an alert was not sent to ${kind}, which Plumbago cannot deliver to`, 'delivery'));
+  }
+
+  /** Announces a level that was found while the task warmed up. */
+  announce(alert: FiringAlert): void {
+    this.node.cause = alert.cause;
+    this.record(alert.event, alert.since);
+  }
+
+  /** Tells the handlers that an edit has added of an alert that still holds. */
+  tellNewcomers(alert: FiringAlert): void {
+    const { group, data } = alert.event;
+    if (!this.#inherited.has(group) || this.isInhibited(data.series)) return;
+    this.#inherited.delete(group);
+    this.node.ports.levels.widen(alert, this.#audience);
   }
 
   /** What goes on to the next node. */

@@ -1,25 +1,24 @@
 import { flappingShare, levelFinder } from '../alerts/conditions.js';
 import { LEVELS, rankOf } from '../alerts/event.js';
 import { Inhibitor } from '../alerts/inhibitions.js';
-import type { FiringAlert } from '../alerts/level-table.js';
+import { type FiringAlert, isDisplaced } from '../alerts/level-table.js';
 import { type Batch, type Message, Point } from '../data/messages.js';
 import type { Series } from '../data/series.js';
 import { MINUTE, type Nanos } from '../data/time.js';
 import { type Behaviour, defineNode, type NodeContext, perGroup } from '../engine/definition.js';
 import { deadmanIntervalOf } from '../engine/lineage.js';
+import { FLUSH_TIME, type Waiting } from '../engine/outages.js';
 import { globalHandlers } from '../handlers/check.js';
 import type { Term } from '../lambda/term.js';
 import { AlertEndings } from './alert-endings.js';
 import { AlertEvents } from './alert-events.js';
 import { ALERT_PROPERTIES, type AlertSettings, checkAlert } from './alert-settings.js';
 
-/** After an outage, agents need this long to send what they have buffered. */
-const LEAST_DEADMAN_WAIT = 2n * MINUTE;
 /** A level that flapping or an inhibition has held back is announced once neither has applied for this long. */
 const SETTLING_TIME = MINUTE;
 
 /** A group's level is in the table of levels. Here levels are ranks: 0 for OK up to 3 for CRITICAL. */
-interface AlertState {
+interface AlertState extends Waiting {
   /** Under `flapping`: the levels of the last points, oldest first, whether or not they raised an event. */
   readonly history: number[] | undefined;
   isFlapping: boolean;
@@ -27,6 +26,8 @@ interface AlertState {
   raised?: { readonly since: Nanos; readonly time: Nanos } | undefined;
   /** Since when, on the task's clock, the group's level could have been announced and has not been. */
   unannouncedSince?: Nanos | undefined;
+  /** While it is firing: the latest time among the points that it has judged. */
+  judgedUntil?: Nanos | undefined;
 }
 
 function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
@@ -45,12 +46,13 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     for (const inhibitor of inhibitors) inhibitor.set(group, tags, isActive);
   };
   for (const inhibitor of inhibitors) inhibitions.all.add(inhibitor);
-  for (const { event } of firing.values()) inhibit(event.data.series, true);
+  for (const alert of firing.values()) if (!isDisplaced(alert)) inhibit(alert.event.data.series, true);
 
   const events = new AlertEvents(settings, node);
-  const endings = new AlertEndings(node, events, ({ event }) => {
-    inhibit(event.data.series, false);
-    node.forget(event.group);
+  const endings = new AlertEndings(node, events, (alert) => {
+    if (isDisplaced(alert)) return;
+    inhibit(alert.event.data.series, false);
+    node.forget(alert.event.group);
   });
 
   /** Whether any condition could be evaluated for the message at hand. */
@@ -75,11 +77,13 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     [undefined, info && infoReset, warn && warnReset, crit && critReset].map(condition),
   );
 
-  const isDeadmanWaiting = (): boolean => {
-    const endedAt = node.outageEndedAt();
-    if (deadmanInterval === undefined || endedAt === undefined) return false;
-    return node.now() < endedAt + (deadmanInterval > LEAST_DEADMAN_WAIT ? deadmanInterval : LEAST_DEADMAN_WAIT);
-  };
+  const isDeadmanWaiting = (state: AlertState): boolean =>
+    deadmanInterval !== undefined &&
+    node.isWaiting(state, {
+      length: deadmanInterval > FLUSH_TIME ? deadmanInterval : FLUSH_TIME,
+      cluster: node.cause?.origin.cluster,
+      countsOwnOutages: true,
+    });
 
   const addToHistory = (state: AlertState, level: number): void => {
     if (!state.history || !flapping) return;
@@ -103,14 +107,22 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     const alert = firing.get(message.series.group);
     const before = presentLevel(state, alert);
     if (alert) endings.judged(alert);
-    if (level > before && isDeadmanWaiting()) return;
+    if (level > before && isDeadmanWaiting(state)) return;
+    state.waitsUntil = undefined;
+    // What one series of the group says of the past cannot end what another says of the present.
+    const isPast = alert !== undefined && node.isLate() && message.time < (state.judgedUntil ?? alert.event.time);
+    if (isPast && level < before) return;
+    if (!isPast) state.judgedUntil = level > 0 ? message.time : undefined;
     addToHistory(state, level);
     const last = alert ? { since: alert.since, time: alert.event.time } : state.raised;
     const isNews = isOverdue(state, message, level, alert) || level !== before;
     if (level === 0 && !isNews) return;
     const isReminderDue = reminder !== 0n && (!last || time - last.time >= reminder);
     const isBatchRecovery = level === 0 && !(message instanceof Point);
-    if (!isBatchRecovery && (state.isFlapping || (changesOnly && !isNews && !isReminderDue))) return;
+    if (!isBatchRecovery && (state.isFlapping || (changesOnly && !isNews && !isReminderDue))) {
+      if (alert && level > 0) events.tellNewcomers(firing.get(message.series.group)!);
+      return;
+    }
 
     const since = last && (before > 0 || level === 0) ? last.since : time;
     if (flapping) state.raised = { since, time };
@@ -124,6 +136,7 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
 
   const onPoint = (point: Point, state: AlertState, present: number): void => {
     const level = levelOf(point, present);
+    if (level === 0 && state.waitsUntil) state.waitsUntil = undefined;
     if (level !== undefined && (level > 0 || present > 0 || flapping)) decide(point, state, level, point, point.time);
   };
 
@@ -157,8 +170,10 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
       if (!(wasEvaluated as boolean)) node.drop();
     },
     ...endings.hooks,
-    isBlank: ({ history, unannouncedSince, raised }) =>
-      !unannouncedSince && !(history && (raised ?? history.some(Boolean))),
+    holdsRepeats: true,
+    onWarmedUp: () => [...firing.values()].forEach((alert) => events.announce(alert)),
+    isBlank: ({ history, unannouncedSince, raised, waitsUntil }) =>
+      !unannouncedSince && !waitsUntil && !(history && (raised ?? history.some(Boolean))),
     outlivesEdit: ({ history }, { isFiring }) => isFiring && history?.length === historyLength,
     onStop: () => inhibitors.forEach((inhibitor) => inhibitions.all.delete(inhibitor)),
   });

@@ -50,6 +50,7 @@ export const changeDetect = defineNode({
   create: ({ fields }) =>
     perGroup((): { kept?: Point } => ({}), {
       restartsPerBatch: true,
+      holdsRepeats: true,
       mapPoint(point, state) {
         const before: Fields | undefined = state.kept?.fields;
         const present = fields.filter((field) => field in point.fields);

@@ -3,11 +3,16 @@ import { emptyRecord, singleField } from '../data/records.js';
 import { Series } from '../data/series.js';
 import { type Nanos, SECOND, truncate } from '../data/time.js';
 import { defineNode, perGroup } from '../engine/definition.js';
+import { FLUSH_TIME, type Waiting } from '../engine/outages.js';
 import { p } from '../parameters/properties.js';
 import { t } from '../parameters/types.js';
 import { SHORTEST_INTERVAL } from '../queries/schedule.js';
 
 const NO_GROUP = new Series('stats', emptyRecord());
+
+/** A group that several clusters feed is stood for by no one series. */
+const causeAfter = (before: Series | undefined, now: Series | undefined): Series | undefined =>
+  before?.origin.cluster === now?.origin.cluster ? before : undefined;
 
 export const stats = defineNode({
   name: 'stats',
@@ -24,6 +29,7 @@ export const stats = defineNode({
     const step = align ? interval : 0n;
     const isFiring = (group: string): boolean => node.firingSince(group) !== undefined;
     const state = node.state({ due: truncate(node.now() + interval, step), total: 0, reportedNoGroup: isFiring('') });
+    let hasNewSource = false;
     const report = (series: Series, count: number, time: Nanos): void =>
       node.emit(new Point(series, singleField('emitted', BigInt(count)), time));
     return perGroup(
@@ -38,11 +44,21 @@ export const stats = defineNode({
           const { length } = pointsOf(message);
           group.count += length;
           state.total += length;
+          group.cause = causeAfter(group.cause, node.cause);
         },
         holdsBarriers: true,
         isWatched: ({ group }) => isFiring(group),
         // Otherwise a deadman would never miss a host that died just before the edit.
-        outlivesEdit: (_, group) => group.isFiring || group.hasSameSource,
+        outlivesEdit({ cause }, { isFiring: fires, hasSameSource }) {
+          hasNewSource = !hasSameSource;
+          return fires || hasSameSource || cause !== undefined;
+        },
+        onEdited(groupsOf, groups) {
+          for (const { group, cause } of [...groups]) {
+            const reached = cause && !isFiring(group) ? groupsOf(cause, cause) : undefined;
+            if (reached && (hasNewSource ? !reached.has(group) : reached.size === 0)) node.forget(group);
+          }
+        },
         timer: () => state.due,
         onTimer(now, groups) {
           state.due = now + interval;
@@ -64,7 +80,10 @@ export const stats = defineNode({
   },
 });
 
-interface Watched {
+/** Late points are found this long after they are stored, at the most. */
+const LATE_POINTS_DELAY = 30n * SECOND;
+
+interface Watched extends Waiting {
   readonly series: Series;
   /** On the task's clock. */
   due: Nanos;
@@ -72,6 +91,11 @@ interface Watched {
   last: Nanos;
   /** Points before the last barrier are dropped. */
   closedUntil: Nanos | undefined;
+  /** The time of the last point. A late one that is newer passes, though a barrier has gone before it. */
+  newest?: Nanos;
+  /** How far behind the clock its points come, if they are late. */
+  lateness?: Nanos | undefined;
+  cause?: Series | undefined;
 }
 
 export const barrier = defineNode({
@@ -102,20 +126,37 @@ export const barrier = defineNode({
     const expect = (due: Nanos): void => {
       if (state.due === undefined || due < state.due) state.due = truncate(due + grain - 1n, grain);
     };
+    const send = (group: Watched, now: Nanos): void => {
+      group.due = now + wait;
+      const time = idle > 0n ? group.last + idle : now - (group.lateness ?? 0n);
+      if (group.lateness !== undefined && time <= group.last) return;
+      const cluster = group.cause?.origin.cluster;
+      if (node.isWaiting(group, { length: FLUSH_TIME, cluster, countsOwnOutages: false })) return;
+      group.last = group.closedUntil = time;
+      node.emitBarrier({ series: group.series, time, deletes });
+      if (deletes) node.forget(group.series.group);
+    };
     return perGroup(
       (first): Watched => ({
         series: first.series.groupSeries,
         due: node.now() + wait,
         last: first.time,
         closedUntil: undefined,
+        cause: node.cause,
       }),
       {
         onMessage(message, group) {
           const given = pointsOf(message);
+          if (node.isLate() && message.time > (group.newest ?? message.time)) group.closedUntil = undefined;
           const points = given.filter(({ time }) => time >= (group.closedUntil ?? time));
           if (points.length < given.length) node.fail('the point is older than a barrier that was sent for its group');
-          if (points.length > 0) group.last = points.at(-1)!.time;
-          if (points.length > 0 && idle > 0n) group.due = node.now() + idle;
+          if (points.length > 0) {
+            group.last = group.newest = points.at(-1)!.time;
+            group.lateness = node.isLate() ? node.now() - group.last + LATE_POINTS_DELAY : undefined;
+            group.cause = causeAfter(group.cause, node.cause);
+            group.waitsUntil = undefined;
+            if (idle > 0n) group.due = node.now() + idle + (node.isLate() ? LATE_POINTS_DELAY : 0n);
+          }
           expect(group.due);
           if (message instanceof Batch) node.emit(message.withPoints(points));
           else if (points.length > 0) node.emit(message);
@@ -124,13 +165,7 @@ export const barrier = defineNode({
         onTimer(now, groups) {
           state.due = undefined;
           for (const group of groups) {
-            if (group.due <= now) {
-              group.last = idle > 0n ? group.last + idle : now;
-              group.closedUntil = group.last;
-              group.due = now + wait;
-              node.emitBarrier({ series: group.series, time: group.last, deletes });
-              if (deletes) node.forget(group.series.group);
-            }
+            if (group.due <= now) send(group, now);
             expect(group.due);
           }
         },

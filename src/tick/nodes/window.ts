@@ -1,7 +1,7 @@
 import { Batch, type Point } from '../data/messages.js';
 import { append, dropOldest, lengthOf, newPointBuffer, type PointBuffer, toPoints } from '../data/point-buffer.js';
 import type { Series } from '../data/series.js';
-import { type Nanos, truncate } from '../data/time.js';
+import { MINUTE, type Nanos, truncate } from '../data/time.js';
 import { type Behaviour, defineNode, type NodeContext, perGroup } from '../engine/definition.js';
 import { overflow } from '../engine/running-node.js';
 import { p } from '../parameters/properties.js';
@@ -16,7 +16,13 @@ interface TimeWindow extends Window {
   end: Nanos;
   /** The end of the last batch. */
   closedAt?: Nanos;
+  isClosedByBarrier?: boolean;
+  /** When, on the task's clock, a point from the future set its end. */
+  aheadSince?: Nanos | undefined;
 }
+
+/** A point that is further ahead of the clock, and is followed by none like it for as long, had a wrong time. */
+const MOST_AHEAD = MINUTE;
 
 function add({ points }: Window, point: Point, node: NodeContext): void {
   append(points, point);
@@ -42,21 +48,46 @@ function byTime(period: Nanos, every: Nanos, align: boolean, fillPeriod: boolean
   const step = align ? every : 0n;
   const firstEnd = (time: Nanos): Nanos =>
     fillPeriod ? truncate(time + period + step, step) : truncate(time + every, step);
-  const close = (window: TimeWindow, now: Nanos): void => {
+  const aheadSince = (time: Nanos): Nanos | undefined => (time > node.now() + MOST_AHEAD ? node.now() : undefined);
+  const close = (window: TimeWindow, now: Nanos, isBarrier = false): void => {
     if (now < window.end) return;
     const end = isPerPoint ? now : window.end;
     dropBefore(window, isPerPoint ? end - period + 1n : end - period, node);
     const batch = new Batch(window.series, toPoints(window.points), end);
     window.closedAt = end;
+    window.isClosedByBarrier = isBarrier;
+    window.aheadSince = aheadSince(now);
     window.end = truncate(now + every, step);
     dropBefore(window, window.end - period, node);
     node.emit(batch);
   };
+  const returnFromFuture = (window: TimeWindow, { time }: Point): void => {
+    const present = node.now() + MOST_AHEAD;
+    if (node.now() - window.aheadSince! <= every + MOST_AHEAD || time > present || window.end - every <= present)
+      return;
+    const kept = toPoints(window.points).filter((point) => point.time <= present);
+    drop(window.points, lengthOf(window.points), node);
+    for (const point of kept) add(window, point, node);
+    window.closedAt = window.end = truncate(time, step);
+    window.aheadSince = undefined;
+    node.fail('a point from the future held up its window, and was dropped');
+  };
   return perGroup(
-    (first): TimeWindow => ({ series: first.series.groupSeries, points: newPointBuffer(), end: firstEnd(first.time) }),
+    (first): TimeWindow => ({
+      series: first.series.groupSeries,
+      points: newPointBuffer(),
+      end: firstEnd(first.time),
+      aheadSince: aheadSince(first.time),
+    }),
     {
       onMessage(point, window) {
-        if (node.isLate() && point.time < (window.closedAt ?? point.time)) {
+        if (window.aheadSince !== undefined) returnFromFuture(window, point as Point);
+        if (node.isLate() && window.isClosedByBarrier && point.time < window.end - every) {
+          // The barrier took the group for idle, and it was only late.
+          window.end = truncate(point.time + every, step);
+          window.closedAt = point.time;
+          window.isClosedByBarrier = false;
+        } else if (node.isLate() && point.time < (window.closedAt ?? point.time)) {
           node.fail('a late point missed a window that the points of another series had closed');
           if (point.time < window.end - period) return;
         }
@@ -65,7 +96,7 @@ function byTime(period: Nanos, every: Nanos, align: boolean, fillPeriod: boolean
         if (isPerPoint) close(window, point.time);
       },
       outlivesEdit: (window, { isFiring }) => isFiring && 'end' in window,
-      onBarrier: ({ time }, window) => close(window, time),
+      onBarrier: ({ time }, window) => close(window, time, true),
       onForget: ({ points }) => node.hold(-lengthOf(points)),
     },
   );

@@ -25,7 +25,7 @@ beforeAll(async () => {
       done(password === 'mail-secret' ? null : new Error('wrong'), { user: username }),
     onRcptTo: ({ address }, _, done) =>
       done(
-        greylisted.delete(address)
+        greylisted.delete(address) || address.startsWith('full')
           ? Object.assign(new Error('later'), { responseCode: 451 })
           : address.startsWith('nobody')
             ? new Error('no such user')
@@ -237,6 +237,14 @@ it('mail goes again to the recipient that got a 451 alone, and one that got a 55
   await waitFor(async () => (await server.api('GET', '/tasks/two')).error.includes('Set aside'));
   expect(mails.map(({ to }) => to)).toEqual([['quick@example.com'], ['slow@example.com']]);
   expect((await server.api('GET', '/tasks/two')).error).toContain('nobody@example.com: ');
+});
+
+it('a full mailbox keeps no later level from the other recipients', async () => {
+  mails.length = 0;
+  await define('full', ".email('oncall@example.com', 'full@example.com')");
+  await write('full', [2, 0, 2]);
+  await waitFor(() => mails.length === 3);
+  await server.api('DELETE', '/tasks/full');
 });
 
 it('shows no secret in the API or the log, even of receivers that fail', async () => {

@@ -17,7 +17,7 @@ export class MemoryInflux {
   /** Line protocol, timed in seconds. */
   write(text, db = 'db') {
     this.databases.add(db);
-    for (const point of new LineParser({ db, rp: 'autogen' }).parse(text, SECOND, 0n)) {
+    for (const point of new LineParser({ db, rp: 'autogen', cluster: this.cluster }).parse(text, SECOND, 0n)) {
       const key = JSON.stringify([db, point.series.name, point.series.tags]);
       if (!this.#series.has(key))
         this.#series.set(key, { stored: { key, id: ++lastId, series: point.series }, points: [] });
