@@ -1,5 +1,5 @@
 import { formatDuration } from '../../src/base/duration.js';
-import { DAY, type Seconds } from '../../src/base/time.js';
+import { DAY, HOUR, type Seconds } from '../../src/base/time.js';
 import { modulo } from '../../src/graphite/series/arithmetic.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
 import { isPointAggregation, type Need, ownAfter, thinningOf } from '../../src/graphite/series/need.js';
@@ -137,7 +137,10 @@ class NeedPlanner {
     }
 
     const inputs = new Map<Buckets, Input>();
-    const stretches = this.#stretchesOf(runs.filter(({ map, start }) => !map && start >= this.#seam));
+    const stretches = this.#stretchesOf(
+      runs.filter(({ map, start }) => !map && start >= this.#seam),
+      isCachedWhole,
+    );
     return runs.map((run): Slice => {
       const { start, end, segment, map } = run;
       if (!map) {
@@ -200,10 +203,12 @@ class NeedPlanner {
     return Math.max(this.#shortCut.lastPointsEnd, alignDown(this.range.context.settledUntil, DAY) - DAY);
   }
 
-  /** The span of points that each run is computed from in one piece, if the ends of the range can bear on it. */
-  #stretchesOf(runs: readonly Run[]): Map<Run, Span> {
+  /** The span of points that each run is computed from in one piece, unless it can be cut anywhere. */
+  #stretchesOf(runs: readonly Run[], isCachedWhole: boolean): Map<Run, Span> {
     const { stored, interval, selected } = this.range;
-    const bounded = runs.filter(({ start }) => this.#reachesFar || start < this.#headEnd);
+    const bounded = runs.filter(
+      ({ start, end }) => this.#reachesFar || start < this.#headEnd || (!isCachedWhole && this.#isPatch(start, end)),
+    );
     const margin = Math.ceil(LEAD_IN_POINTS * interval);
     const stretches = new Map<Run, Span>();
     for (let from = 0, to = 1; from < bounded.length; from = to++) {
@@ -215,9 +220,17 @@ class NeedPlanner {
       for (const run of bounded.slice(from, to)) stretches.set(run, stretch);
       const takesEachGap = this.#transforms.some(({ fillsGaps }) => fillsGaps === 'each');
       const slots = takesEachGap && !selected.description.isSilent ? (stretch.end - start) / interval : 0;
-      this.#heldPoints += Math.max(slots, this.#shortCut.pointsIn(stretch));
+      if (this.#reachesFar) this.#heldPoints += Math.max(slots, this.#shortCut.pointsIn(stretch));
     }
     return stretches;
+  }
+
+  /** A few hours between others that need no points. Neither end of the range bears on them, so they can be cached. */
+  #isPatch(start: Seconds, end: Seconds): boolean {
+    const { stored, context } = this.range;
+    const isInside =
+      start > this.#taken.start && end < Math.min(stored.end, context.settledUntil - HOUR, this.#cacheableUntil);
+    return isInside && end - start <= DAY;
   }
 
   #isReusable({ start, end, step }: Buckets): boolean {
@@ -247,7 +260,10 @@ class NeedPlanner {
 
   #fromPoints(run: Run, stretch: Span | undefined, isCachedWhole: boolean): Input {
     const { start, end, step } = run;
-    const isReusable = isCachedWhole && !stretch && end <= this.#cacheableUntil && this.#isReusable(run.segment);
+    const isCacheable = stretch
+      ? this.#isPatch(stretch.start, stretch.end)
+      : isCachedWhole && end <= this.#cacheableUntil;
+    const isReusable = isCacheable && this.#isReusable(run.segment);
     const distance = (end - start) / Math.max(1, this.#shortCut.pointsIn(run));
     const part = (fold: Fold) =>
       this.range.part(run, this.#statistic(fold, this.#transforms, stretch), isReusable, distance);

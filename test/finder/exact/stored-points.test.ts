@@ -255,6 +255,14 @@ describe('what is read', () => {
     },
   );
 
+  test('an hour that needs its points is cached as buckets', async () => {
+    const { values, rawHours } = await throughProxy();
+    await values('removeAboveValue(spike,150)', 30 * DAY);
+    expect(rawHours()).toBeGreaterThan(1);
+    expect(distinct(await values('removeAboveValue(spike,150)', 30 * DAY))).toEqual([20]);
+    expect(rawHours()).toBe(0);
+  });
+
   test('points are cached, for any function that needs them', async () => {
     const { values, rawHours } = await throughProxy();
     await values('nPercentile(probe,95)', 7 * DAY);
