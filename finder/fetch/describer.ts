@@ -4,7 +4,7 @@ import type { QueryScope } from '../../src/base/scope.js';
 import { HOUR, type Seconds } from '../../src/base/time.js';
 import { alignDown, RANGE_SLACK, type Span, type TimeRange } from '../../src/graphite/series/grid.js';
 import { roundInterval, usualInterval } from '../../src/graphite/series/intervals.js';
-import { rollupsOfLeaf } from '../plan/expiry.js';
+import { coveringIntervals, rollupsOfLeaf } from '../plan/expiry.js';
 import { type FieldSelection, pooled, separateSelections } from '../plan/field-selection.js';
 import { fieldIdentity } from '../plan/leaf.js';
 import { horizon, type PlanContext, policiesFor, type RawPolicies, sectionOf } from '../plan/section-layout.js';
@@ -188,8 +188,7 @@ export class Describer {
       return horizon(sectionOf(leaf, context), this.#policies(one), context.clock);
     });
     const raw = await this.#ask(leaves, (one, i) => {
-      // A path that is only drawn goes by retention where that says that raw data is gone.
-      if (retainedFrom[i] === undefined || (one.request.from < retainedFrom[i] && !one.request.need)) return undefined;
+      if (retainedFrom[i] === undefined) return undefined;
       const policies = this.#policies(one);
       return firstTimes(one, `raw ${policies.join()}`, (span) => [
         pooled(ownSelections(one)).flatMap((selection) =>
@@ -213,16 +212,18 @@ export class Describer {
       if (!starts) return {};
       const rollups = rollupsOfLeaf(leaf, context);
       const rawFrom = rawFromOf(i);
-      if (request.from < retainedFrom[i]!) {
-        const earliest = Math.min(...starts);
-        const isYoung =
-          earliest >= retainedFrom[i]! && earliest <= request.until && earliest + rollups.at(-1)!.every > rawFrom;
-        return { rawFrom: isYoung ? -Infinity : rawFrom };
-      }
-      // The finest that reaches back as far as any does.
+      // The finest that reaches back as far as any does. One that was added later has no rows for the oldest times.
       const begun = Math.min(...rollups.map(({ every }, n) => starts[n]! + every));
-      const rollup = rollups.find(({ every }, n) => starts[n]! <= Math.min(begun, request.until, rawFrom - every));
-      return { expired: rollup && { rawFrom, rollup: rollup.every } };
+      const reaching = rollups.filter(({ every }, n) => starts[n]! <= Math.min(begun, request.until, rawFrom - every));
+      if (request.from >= retainedFrom[i]!) return { expired: reaching[0] && { rawFrom, rollup: reaching[0].every } };
+
+      const covering = coveringIntervals(leaf, 1, request.from, rawFrom, context);
+      const rollup = reaching.find(({ every }) => covering.includes(every))?.every;
+      if (rollup !== undefined && rollup !== covering[0]) return { expired: { rawFrom, rollup } };
+      const earliest = Math.min(...starts);
+      const isYoung =
+        earliest >= retainedFrom[i]! && earliest <= request.until && earliest + rollups.at(-1)!.every > rawFrom;
+      return { rawFrom: isYoung ? -Infinity : rawFrom };
     });
   }
 

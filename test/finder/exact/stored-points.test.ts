@@ -336,3 +336,28 @@ test('a path that is known to be dead has gaps to fill like any other', async ()
   expect(distinct(await values('transformNull(m,2)', HOUR / 2, options))).toEqual([2]);
   expect(distinct(await values('keepLastValue(m)', HOUR / 2, options))).toEqual([]);
 });
+
+test('a finer rollup that is added later does not hide the history that only a coarser one has', async () => {
+  const db = newDb();
+  const apply = async (rollups) =>
+    expect(await plumbago(['rollups', 'apply'], { influxdb: { url: influx.url, db, rollups } })).toMatchObject({
+      code: 0,
+    });
+  await influx.write(
+    db,
+    linesOf('m', timesOf(MINUTE, 2 * DAY), () => 20),
+  );
+  await apply([{ every: '1h' }]);
+  await influx.query(
+    `DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY raw ON ${db} DURATION 4h REPLICATION 1 DEFAULT`,
+  );
+  await influx.write(
+    db,
+    linesOf('m', timesOf(MINUTE, HOUR, wallClock() - MINUTE), () => 20),
+  );
+  const rollups = [{ every: '5m', keep: '90d' }, { every: '1h' }];
+  await apply(rollups);
+  const { values } = await open({ db, rollups });
+  expect(await values('m', DAY)).toEqual(Array(24).fill(20));
+  expect((await values('integral(m)', DAY)).at(-1)).toBe(20 * 1440);
+});
