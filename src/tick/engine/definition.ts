@@ -32,8 +32,8 @@ export interface NodeContext {
   activeSeconds(): number;
   /** Whether a group's silence may still be due to an outage. */
   isWaiting(group: Waiting, wait: Wait): boolean;
-  /** Whether the task is new, and is reading the points from before it. */
-  isWarmingUp(): boolean;
+  /** Whether the task is new, and this time lies further before it than a slow agent's points would. */
+  isHistory(time: Nanos): boolean;
   /** When a node before this one, that passes on only changes, last had a point of the group. In `activeSeconds`. */
   repeatedAt(group: string): number;
   /** Whether the point at hand was stored after the task had read past its time. */
@@ -42,6 +42,8 @@ export interface NodeContext {
   firingSince(group: string): Nanos | undefined;
   /** The series of the task's input that led to the message at hand. A node that emits on a timer sets it. */
   cause: Series | undefined;
+  /** Whether other series have led to it too. A node that gathers points sets it. */
+  isMixed: boolean;
   emit(message: Message): void;
   emitBarrier(barrier: Barrier): void;
   /** Counts a dropped point, and keeps the reason. */

@@ -10,7 +10,7 @@ import { Lambda } from '../lambda/lambda.js';
 import type { Term } from '../lambda/term.js';
 import type { Behaviour, NodeContext, Pipeline, PlannedNode } from './definition.js';
 import { lineageOf, longestIntervalOf, sourceOf, workOf } from './lineage.js';
-import { isWaiting, type Outages, type Wait, type Waiting } from './outages.js';
+import { FLUSH_TIME, isWaiting, type Outages, type Wait, type Waiting } from './outages.js';
 import type { Ports } from './ports.js';
 import { type SharedResult, sharedResultOf } from './shared-results.js';
 
@@ -46,11 +46,13 @@ export interface TaskContext {
   readonly clock: Nanos;
   readonly nodes: readonly RunningNode[];
   readonly outages: Outages;
+  /** It is new, and is reading the points from before it. */
+  readonly isWarmingUp: boolean;
   /** As `NodeContext` describes these four. */
   readonly activeSeconds: number;
-  readonly isWarmingUp: boolean;
   readonly isLate: boolean;
   cause: Series | undefined;
+  isMixed: boolean;
   /** How many more messages the nodes may emit before the task's next input. */
   allowance: number;
   /** The allowance is used up. */
@@ -161,6 +163,14 @@ export class RunningNode implements NodeContext {
     this.context.cause = series;
   }
 
+  get isMixed(): boolean {
+    return this.context.isMixed;
+  }
+
+  set isMixed(value: boolean) {
+    this.context.isMixed = value;
+  }
+
   get lastFault(): NodeFault | undefined {
     return this.errors > 0
       ? { reason: excerpt(messageOf(this.#lastError), 500), at: toSeconds(this.#lastErrorAt) }
@@ -251,8 +261,8 @@ export class RunningNode implements NodeContext {
     return isWaiting(this.context.outages, this.context.clock, group, wait);
   }
 
-  isWarmingUp(): boolean {
-    return this.context.isWarmingUp;
+  isHistory(time: Nanos): boolean {
+    return this.context.isWarmingUp && time < this.context.clock - FLUSH_TIME;
   }
 
   repeatedAt(group: string): number {

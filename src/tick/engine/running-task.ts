@@ -55,6 +55,7 @@ export class RunningTask implements TaskContext {
   isWarmingUp: boolean;
   isLate = false;
   cause: Series | undefined;
+  isMixed = false;
   /** What its sources warned of in their latest runs, by node. */
   readonly warnings = new Map<RunningNode, readonly string[]>();
   /** Whether its state differs from the last that was saved. */

@@ -46,7 +46,7 @@ export class AlertEndings {
     const { source, ports, cause } = this.node;
     this.#judgedAt.set(alert.event.group, this.node.activeSeconds());
     this.#doubted.delete(alert.event.group);
-    const isMixed = isMixedWith(alert, cause);
+    const isMixed = this.node.isMixed || isMixedWith(alert, cause);
     if (alert.source !== source || isMixed !== (alert.isMixed ?? false))
       ports.levels.amend([alert], () => ({ ...alert, source, isMixed }));
   }

@@ -91,10 +91,10 @@ export class AlertEvents {
   record(event: AlertEvent, since: Nanos): void {
     const { node } = this;
     const isSilent = event.level === 'OK' && !event.recoverable;
-    const isInhibited = node.isWarmingUp() || (!isSilent && this.isInhibited(event.data.series));
+    const isInhibited = node.isHistory(event.time) || (!isSilent && this.isInhibited(event.data.series));
     const { source, cause } = node;
     const isTold = node.ports.levels.record({ event, since, audience: this.#audience, source, cause, isInhibited });
-    if (isSilent || node.isWarmingUp()) return;
+    if (isSilent || node.isHistory(event.time)) return;
     node.count(isTold ? 'alerts_triggered' : 'alerts_inhibited');
     if (!isTold) return;
     node.count(STATISTICS[event.level]);
@@ -104,6 +104,7 @@ export class AlertEvents {
 
   /** Announces a level that was found while the task warmed up. */
   announce(alert: FiringAlert): void {
+    if (alert.announced === alert.event.level) return;
     this.node.cause = alert.cause;
     this.record(alert.event, alert.since);
   }

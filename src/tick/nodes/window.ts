@@ -43,6 +43,13 @@ function dropBefore({ points }: Window, oldest: Nanos, node: NodeContext): void 
   drop(points, first - points.start, node);
 }
 
+function emitWindow(batch: Batch, node: NodeContext): void {
+  const wasMixed = node.isMixed;
+  node.isMixed ||= batch.points.some(({ series }) => series !== batch.points[0]!.series);
+  node.emit(batch);
+  node.isMixed = wasMixed;
+}
+
 function byTime(period: Nanos, every: Nanos, align: boolean, fillPeriod: boolean, node: NodeContext): Behaviour {
   const isPerPoint = every === 0n;
   const step = align ? every : 0n;
@@ -59,7 +66,7 @@ function byTime(period: Nanos, every: Nanos, align: boolean, fillPeriod: boolean
     window.aheadSince = aheadSince(now);
     window.end = truncate(now + every, step);
     dropBefore(window, window.end - period, node);
-    node.emit(batch);
+    emitWindow(batch, node);
   };
   const returnFromFuture = (window: TimeWindow, { time }: Point): void => {
     const present = node.now() + MOST_AHEAD;
@@ -111,7 +118,7 @@ function byCount(period: number, every: number, fillPeriod: boolean, node: NodeC
         add(window, point as Point, node);
         if (--window.due > 0) return;
         window.due = every;
-        node.emit(new Batch(window.series, toPoints(window.points), point.time));
+        emitWindow(new Batch(window.series, toPoints(window.points), point.time), node);
       },
       outlivesEdit: (window, { isFiring }) => isFiring && 'due' in window && lengthOf(window.points) <= period,
       onForget: ({ points }) => node.hold(-lengthOf(points)),

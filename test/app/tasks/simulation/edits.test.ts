@@ -52,6 +52,18 @@ it.each(['60s', '70s'])(
   },
 );
 
+it('an edit that leaves out the series whose points closed the windows ends no alert', async () => {
+  const server = start();
+  const windowed = (script: string) =>
+    script.replace('|alert', "|window().period(30s).every(10s)|min('v').as('v')|alert");
+  await server.define('t', windowed(threshold()));
+  const write = writing(server, 'm,host=a,core=1 v=9\nm,host=a,core=2 v=9');
+  await server.pass(20, write);
+  await server.edit('t', windowed(withWhere(`"core" != '1'`)));
+  await server.pass(40, write);
+  expect(server.sentTo(PAGER)).toEqual(['a CRITICAL']);
+});
+
 it.each([
   [`"core" != '1'`, []],
   [`"core" != '2'`, []],

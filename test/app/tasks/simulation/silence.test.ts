@@ -171,7 +171,7 @@ it('an old point of another series of the group ends no alert', async () => {
 it('a new task pages for what is firing, and not for what was over before it', async () => {
   const server = start();
   await server.pass(400, (now) => agents(server.influx, [`a v=${now % 100 < 50 ? 9 : 1}`, 'b v=9'])(now));
-  await server.pass(30, agents(server.influx, ['a v=1', 'b v=9']));
+  await server.pass(140, agents(server.influx, ['a v=1', 'b v=9']));
   await server.define('hot', threshold());
   await server.pass(3);
   expect(server.sentTo(PAGER)).toEqual(['b CRITICAL']);
