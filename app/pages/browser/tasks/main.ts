@@ -13,6 +13,7 @@ import { Workbench } from './workbench.js';
 
 const REFRESH_MS = 3000;
 const TIMEOUT_MS = 15_000;
+const SIGN_IN_HINT_MS = 1000;
 
 const part = (id: string) => byId(id, HTMLElement);
 const parameters = new URLSearchParams(location.search);
@@ -33,6 +34,7 @@ const loading = new RequestState({
   onChange({ pending, error }) {
     const isOff = error instanceof TasksAreOff;
     part('off').hidden = !isOff;
+    if (!pending) part('sign-in').hidden = true;
     part('main').ariaBusy = String(pending && shownAt === undefined && error === undefined);
     part('main').classList.toggle('outdated', error !== undefined);
     const age = shownAt === undefined || isNew ? '' : `. This page shows how things stood at ${localTime(shownAt)}.`;
@@ -42,6 +44,8 @@ const loading = new RequestState({
 });
 
 async function load(signal: AbortSignal): Promise<Snapshot> {
+  // At the first load the browser may ask for a password, and an abort would close its dialog.
+  if (shownAt === undefined) return loadSnapshot(taskId, signal);
   const timeout = AbortSignal.timeout(TIMEOUT_MS);
   try {
     return await loadSnapshot(taskId, AbortSignal.any([signal, timeout]));
@@ -75,5 +79,6 @@ function refreshIfIdle(): void {
 
 setUpTheme(byId('theme', HTMLButtonElement), () => workbench.backtest.repaint());
 document.addEventListener('visibilitychange', refreshIfIdle);
+setTimeout(() => (part('sign-in').hidden = shownAt !== undefined || !loading.pending), SIGN_IN_HINT_MS);
 setInterval(refreshIfIdle, REFRESH_MS);
 refresh();
