@@ -23,6 +23,19 @@ export function assemble(plan: SeriesPlan, columns: Columns): Float64Array {
   return plan.kind === 'path' ? columns.get(plan.part)! : foldSlices(plan, columns);
 }
 
+/** The times of the buckets that a plan takes by its short cut, and that have turned out empty. */
+export function emptyIn({ slices, interval }: NeedPlan, columns: Columns): Seconds[] {
+  const times: Seconds[] = [];
+  for (const { input, start, end } of slices) {
+    const { kind, step, values: part } = input;
+    // Jitter alone can empty a short bucket at the edge of the range.
+    if (kind !== 'loaded' || part.statistic.kind === 'transformed' || step < 2 * interval) continue;
+    const values = columns.get(part)!.subarray((start - input.start) / step, (end - input.start) / step);
+    if (values.includes(NaN)) values.forEach((value, i) => Number.isNaN(value) && times.push(start + i * step));
+  }
+  return times;
+}
+
 /** Only a rollup's row can straddle the edge of a bucket or of the range. Its sum is then shared out by time. */
 function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: Columns): Float64Array {
   const isTotal = aggregation === 'sum' || aggregation === 'count';

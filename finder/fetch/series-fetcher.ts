@@ -13,7 +13,7 @@ import { type PlanContext, sectionOf } from '../plan/section-layout.js';
 import { partsOf, type SelectedLeaf, type SeriesPart, type SeriesPlan } from '../plan/series-plan.js';
 import { ShortCut } from '../plan/short-cut.js';
 import { BYTES_PER_HELD_POINT } from '../reads/points-reducer.js';
-import { assemble, type Columns, shownValues, toSeries } from './assemble.js';
+import { assemble, type Columns, emptyIn, shownValues, toSeries } from './assemble.js';
 import { type Answers, Describer } from './describer.js';
 import { traceSeries } from './explain.js';
 import { applyFill, fillOf, lastKnownValues } from './fill.js';
@@ -36,10 +36,10 @@ export class SeriesFetcher {
     const selected = requests.flatMap((request, i) => leaves[i]!.map((leaf) => ({ leaf, request, description: {} })));
     budget.chargeBytes(selected.length * BYTES_PER_PLAN);
 
-    const plans = await this.#plan(await this.#describe(selected));
-    this.#charge(plans);
-    if (trace.enabled) traceSeries(plans, trace);
-    const columns = await this.#load(plans.flatMap(partsOf));
+    const planned = await this.#plan(await this.#describe(selected));
+    this.#charge(planned);
+    if (trace.enabled) traceSeries(planned, trace);
+    const { plans, columns } = await this.#fallBack(planned, await this.#load(planned.flatMap(partsOf)));
 
     const loaded = await mapWithPauses(plans, budget, (plan) => ({ plan, values: assemble(plan, columns) }));
     const lastKnown = await lastKnownValues(loaded, this.storage.sections, this.context, this.scope);
@@ -69,19 +69,32 @@ export class SeriesFetcher {
     const asked = await mapWithPauses(sampled, scope.budget, (one) => {
       const { need } = one.request;
       if (!need?.transforms.length || sectionOf(one.leaf, context).rules.isWhisper) return [];
-      return new ShortCut(new NeedRange(one, need, context)).hourlyParts();
+      return new ShortCut(new NeedRange(one, need, context)).factParts();
     });
     const parts = asked.flat().map(([, part]) => part);
     scope.budget.chargeBytes(bucketsOf(parts) * Float64Array.BYTES_PER_ELEMENT);
     const columns = await this.#load(parts);
     return sampled.map(({ leaf, request, description }, i) => {
-      const hours = Object.fromEntries(asked[i]!.map(([fact, part]) => [fact, columns.get(part)!]));
-      return { leaf, request, description: { ...description, hours } };
+      const periods = Object.fromEntries(asked[i]!.map(([fact, part]) => [fact, columns.get(part)!]));
+      return { leaf, request, description: { ...description, periods } };
     });
   }
 
   #plan(described: readonly SelectedLeaf[]): Promise<SeriesPlan[]> {
     return mapWithPauses(described, this.scope.budget, (one) => resolveSeries(one, this.context));
+  }
+
+  /** Extra points can make up for missing ones in a period's count. Where an empty bucket shows that, it has failed. */
+  async #fallBack(planned: readonly SeriesPlan[], columns: Columns) {
+    const plans = await mapWithPauses(planned, this.scope.budget, (plan) => {
+      const { selected } = plan;
+      const emptyBuckets = plan.kind === 'need' && selected.description.periods?.count ? emptyIn(plan, columns) : [];
+      if (emptyBuckets.length === 0) return plan;
+      return resolveSeries({ ...selected, description: { ...selected.description, emptyBuckets } }, this.context);
+    });
+    const replaced = plans.filter((plan, i) => plan !== planned[i]);
+    if (replaced.length === 0) return { plans, columns };
+    return { plans, columns: new Map([...columns, ...(await this.#load(replaced.flatMap(partsOf)))]) };
   }
 
   /** Charges the request for all that the plans will load, before any of it is read. */

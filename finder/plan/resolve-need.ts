@@ -11,7 +11,7 @@ import { type Buckets, type Fold, LEAD_IN_POINTS, type TransformedStatistic } fr
 import { type PlanContext, sectionOf } from './section-layout.js';
 import { cutAtEdges, fitsInto, readStepFor, rollupBuckets, sharesBuckets, withHeadByPoint } from './segments.js';
 import type { Input, NeedPlan, SelectedLeaf, Slice, WeightedPart } from './series-plan.js';
-import { LONGEST_SHORT_RANGE, ShortCut } from './short-cut.js';
+import { type LinearSpan, LONGEST_SHORT_RANGE, ShortCut } from './short-cut.js';
 
 /** Every time zone's midnight is on a multiple of this. */
 const ZONE_GRID: Seconds = 900;
@@ -122,7 +122,8 @@ class NeedPlanner {
   }
 
   #slices(segments: readonly Buckets[]): Slice[] {
-    let runs = segments.flatMap((segment) => this.#runsOf(segment));
+    const spans = this.#shortCut.linearSpans().filter(({ map }) => this.#allows(map));
+    let runs = segments.flatMap((segment) => this.#runsOf(segment, spans));
     const lengthOf = (some: readonly Run[]): Seconds => some.reduce((sum, { start, end }) => sum + end - start, 0);
     const raw = runs.filter(({ start }) => start >= this.#seam);
     const isMostlyPatched = lengthOf(raw.filter(({ map }) => !map)) > MOST_PATCHED_SHARE * lengthOf(raw);
@@ -155,12 +156,11 @@ class NeedPlanner {
     });
   }
 
-  #mapOf(span: Span): LinearMap | undefined {
-    const fold = this.#fold;
-    if (fold.kind !== 'aggregation' || (span.start < this.#headEnd && span.start >= this.#seam)) return undefined;
-    const map = this.#shortCut.mapOf(span);
-    if (!this.#merging) return map === UNCHANGED && !this.#shortCut.isOfRate ? map : undefined;
-    return map && map.factor < 0 && (this.#merging === 'min' || this.#merging === 'max') ? undefined : map;
+  /** Whether the need's buckets follow from mapped ones. */
+  #allows(map: LinearMap): boolean {
+    if (this.#fold.kind !== 'aggregation') return false;
+    if (!this.#merging) return map === UNCHANGED && !this.#shortCut.isOfRate;
+    return !(map.factor < 0 && (this.#merging === 'min' || this.#merging === 'max'));
   }
 
   /** Up to here, the points from before the range would show through a rate. */
@@ -170,19 +170,22 @@ class NeedPlanner {
     return rates === 0 ? -Infinity : stored.start + rates * Math.ceil(interval);
   }
 
-  #runsOf(segment: Buckets): Run[] {
+  #runsOf(segment: Buckets, spans: readonly LinearSpan[]): Run[] {
     const { start, end, step } = segment;
-    if (this.#fold.kind !== 'aggregation') return [{ start, end, step, segment, map: undefined }];
-    const runs: { -readonly [Key in keyof Run]: Run[Key] }[] = [];
-    for (let time = start, next; time < end; time = next) {
-      const alike = time < this.#headEnd ? 0 : Math.min(end, this.#shortCut.alikeUntil(time)) - time;
-      next = time + Math.max(step, alignDown(alike, step));
-      const map = this.#mapOf({ start: time, end: next });
-      const open = runs.at(-1);
-      const isAlike = Object.is(open?.map?.factor, map?.factor) && open?.map?.offset === map?.offset;
-      if (open && isAlike) open.end = next;
-      else runs.push({ start: time, end: next, step, segment, map });
+    const earliest = start < this.#seam ? start : Math.max(start, this.#headEnd);
+    const runs: Run[] = [];
+    const addUntil = (until: Seconds, map?: LinearMap): void => {
+      const from = runs.at(-1)?.end ?? start;
+      if (from < until) runs.push({ start: from, end: until, step, segment, map });
+    };
+    for (const span of spans) {
+      const from = start + alignUp(Math.max(earliest, span.start) - start, step);
+      const until = start + alignDown(Math.min(end, span.end) - start, step);
+      if (from >= until) continue;
+      addUntil(from);
+      addUntil(until, span.map);
     }
+    addUntil(end);
     return runs;
   }
 

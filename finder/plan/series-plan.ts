@@ -1,7 +1,7 @@
 import type { Seconds } from '../../src/base/time.js';
 import type { Grid, Span } from '../../src/graphite/series/grid.js';
 import type { PointAggregation } from '../../src/graphite/series/need.js';
-import type { HourFact, LinearMap } from '../../src/graphite/series/transform.js';
+import type { LinearMap, PeriodFact } from '../../src/graphite/series/transform.js';
 import type { FetchRequest } from '../../src/graphite/store/series-store.js';
 import type { Leaf } from './leaf.js';
 import type { BucketRequest, Buckets, TransformedStatistic } from './read-plan.js';
@@ -18,8 +18,10 @@ export interface Description {
   readonly isSilent?: boolean | undefined;
   /** For a range that ends after now: now, or the time of its last point if that is later. */
   readonly until?: Seconds | undefined;
-  /** The columns that `hourlyParts` names. */
-  readonly hours?: Partial<Record<HourFact, Float64Array>> | undefined;
+  /** The columns that `factParts` names. */
+  readonly periods?: Partial<Record<PeriodFact, Float64Array>> | undefined;
+  /** The times of buckets that have no point, although their period has the right number. */
+  readonly emptyBuckets?: readonly Seconds[] | undefined;
 }
 
 /** A leaf that a request has selected. */

@@ -3,10 +3,10 @@ import { leastCommonMultiple } from '../../src/graphite/series/arithmetic.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
 import { thinningOf } from '../../src/graphite/series/need.js';
 import {
-  type HourFact,
-  type HourSummary,
   type LinearMap,
   linearMapOf,
+  type PeriodFact,
+  type PeriodSummary,
   type Transform,
   UNCHANGED,
 } from '../../src/graphite/series/transform.js';
@@ -17,38 +17,34 @@ import { bucketCount, type Buckets, type RateStatistic, type Statistic } from '.
 import type { SeriesPart } from './series-plan.js';
 
 /** A shorter range is quicker to read than to ask about first. */
-const FEWEST_HOURS = 3;
-/** In a short range this takes the place of the hour, which leaves fewer of the newest points for a refresh to go through. */
+const SHORTEST_RANGE: Seconds = 3 * HOUR;
+/** A period is an hour, or this in a short range, which leaves fewer of the newest points for a refresh to go through. */
 const SHORT_PERIOD: Seconds = 600;
 export const LONGEST_SHORT_RANGE: Seconds = 3 * DAY;
-/** With fewer points in a bucket, reading them costs InfluxDB no more than an hour's facts and the buckets; and
- * jitter can leave a bucket of a whole hour empty. */
+/** With fewer points in a bucket, the points are as cheap to read, and jitter can leave a bucket empty. */
 const FEWEST_POINTS = 3;
 
-const UNKNOWN_HOUR: HourSummary = {
-  start: NaN,
-  end: NaN,
-  isWhole: false,
-  interval: NaN,
-  min: -Infinity,
-  max: Infinity,
-};
+const UNKNOWN: PeriodSummary = { start: NaN, end: NaN, isWhole: false, interval: NaN, min: -Infinity, max: Infinity };
+
+/** A time in which the transforms do the same to every point. */
+export interface LinearSpan extends Span {
+  readonly map: LinearMap;
+}
 
 /**
  * InfluxDB aggregates the points themselves, and rollups also keep their rate. This says where a need's other
- * transforms are simple enough for those buckets to serve, by each hour's count, minimum and maximum.
+ * transforms are simple enough for those buckets to serve, by each period's count, minimum and maximum.
  */
 export class ShortCut {
   /** The rate that the buckets are of, if there is one. */
   readonly #rate: Transform | undefined;
-  /** The transforms that the hours' facts must answer for. */
+  /** The transforms that the periods' facts must answer for. */
   readonly #judged: readonly Transform[];
-  /** What the transforms after those do in any hour. */
+  /** What the transforms after those do in any period. */
   readonly #rest: LinearMap | undefined;
   /** Whether the judged transforms come before the rate, which they must then leave alone. */
   readonly #precedesRate: boolean;
-  readonly #hours: Buckets;
-  readonly #maps: (LinearMap | undefined)[] = [];
+  readonly #periods: Buckets;
 
   constructor(private readonly range: NeedRange) {
     const { transforms } = range;
@@ -58,13 +54,8 @@ export class ShortCut {
     this.#precedesRate = position > 0;
     const isAlways = after.every(({ shortCut, reach }) => shortCut?.asks.length === 0 && reach === 'point');
     this.#judged = position > 0 ? transforms.slice(0, position) : isAlways ? [] : after;
-    this.#rest = isAlways ? linearMapOf(after, UNKNOWN_HOUR) : position > 0 ? undefined : UNCHANGED;
-    this.#hours = this.#hoursToAsk();
-  }
-
-  /** Whether the buckets serve in every hour, whatever its points are. */
-  get isUnconditional(): boolean {
-    return this.#judged.length === 0;
+    this.#rest = isAlways ? linearMapOf(after, UNKNOWN) : position > 0 ? undefined : UNCHANGED;
+    this.#periods = this.#periodsToAsk();
   }
 
   statistic(aggregation: Aggregation | 'weight'): Statistic {
@@ -85,77 +76,88 @@ export class ShortCut {
   }
 
   /** What must be loaded into the leaf's description. */
-  hourlyParts(): [HourFact, SeriesPart][] {
-    if (bucketCount(this.#hours) === 0) return [];
+  factParts(): [PeriodFact, SeriesPart][] {
+    if (bucketCount(this.#periods) === 0) return [];
     // Facts that are older than their buckets would let a late spike through, so each kind of bucket has its own.
     const { need, grid, drawnStep } = this.range;
     const cacheTag = `${thinningOf(need) ?? ''} ${drawnStep} ${grid.length === 1 ? '' : grid.step}`;
     return [...new Set(this.#judged.flatMap(({ shortCut }) => shortCut!.asks))].map((fact) => {
       const statistic: Statistic = this.#precedesRate ? { kind: 'aggregate', aggregation: fact } : this.statistic(fact);
-      return [fact, { ...this.range.part(this.#hours, statistic, true), cacheTag }];
+      return [fact, { ...this.range.part(this.#periods, statistic, true), cacheTag }];
     });
   }
 
-  /** What the transforms make of the buckets' values in a span. Undefined if only the points can tell. */
-  mapOf({ start, end }: Span): LinearMap | undefined {
-    if (this.isUnconditional) return this.#rest;
+  /** Where the buckets serve, in time order. Elsewhere only the points can tell. */
+  linearSpans(): LinearSpan[] {
+    const rest = this.#rest;
+    if (!rest) return [];
+    if (this.#judged.length === 0) return [{ start: -Infinity, end: Infinity, map: rest }];
+    const spans = this.#judgedSpans();
+    if (!this.#precedesRate) return spans;
     // A rate also depends on the point before the span.
-    const [first, last] = this.#hoursOf({ start: this.#precedesRate ? start - this.range.slot : start, end });
-    const map = this.#mapOfHour(first);
-    for (let hour = first + 1; hour <= last && map; hour++) {
-      const other = this.#mapOfHour(hour);
-      if (!other || !Object.is(other.factor, map.factor) || other.offset !== map.offset) return undefined;
-    }
-    if (!this.#precedesRate) return map;
-    return map === UNCHANGED ? this.#rest : undefined;
-  }
-
-  /** `mapOf` is the same for all spans from this time up to the one that it gives. */
-  alikeUntil(time: Seconds): Seconds {
-    const { start, end, step } = this.#hours;
-    if (this.isUnconditional || time >= end + step) return Infinity;
-    const hourStart = start + alignDown(time - start, step);
-    return this.#precedesRate && time - this.range.slot < hourStart ? time : hourStart + step;
+    return spans.flatMap(({ start, end, map }) =>
+      map === UNCHANGED ? { start: start + this.range.slot, end, map: rest } : [],
+    );
   }
 
   /** About how many stored points a span has. */
-  pointsIn(span: Span): number {
+  pointsIn({ start, end }: Span): number {
     const { selected, interval } = this.range;
-    const { hours, isSilent } = selected.description;
-    const estimate = isSilent ? 0 : (span.end - span.start) / interval;
-    if (!hours?.count) return estimate;
-    const [first, last] = this.#hoursOf(span);
+    const { periods, isSilent } = selected.description;
+    if (!periods?.count) return isSilent ? 0 : (end - start) / interval;
+    const { start: origin, step } = this.#periods;
+    const [first, after] = [Math.floor((start - origin) / step), Math.ceil((end - origin) / step)];
     let points = 0;
-    for (let hour = first; hour <= last; hour++) points += (hours.count[hour] ?? this.#hours.step / interval) || 0;
-    return (points * (span.end - span.start)) / ((last + 1 - first) * this.#hours.step);
+    for (let i = first; i < after; i++) points += (periods.count[i] ?? step / interval) || 0;
+    return (points * (end - start)) / ((after - first) * step);
   }
 
-  /** The end of the last hour that is known to have points. */
+  /** The end of the last period that is known to have points. */
   get lastPointsEnd(): Seconds {
-    const counts = this.range.selected.description.hours?.count;
-    return counts ? this.#hours.start + (counts.findLastIndex((count) => count > 0) + 1) * this.#hours.step : -Infinity;
+    const { start, step } = this.#periods;
+    const counts = this.range.selected.description.periods?.count;
+    return counts ? start + (counts.findLastIndex((count) => count > 0) + 1) * step : -Infinity;
   }
 
-  #hoursOf({ start, end }: Span): [first: number, last: number] {
-    const { start: origin, step } = this.#hours;
-    return [Math.floor((start - origin) / step), Math.ceil((end - origin) / step) - 1];
-  }
-
-  #mapOfHour(hour: number): LinearMap | undefined {
-    if (hour < 0 || hour >= bucketCount(this.#hours)) return undefined;
-    if (hour in this.#maps) return this.#maps[hour];
+  /** Most periods are alike, so many are judged as one, and are halved only where that decides nothing. */
+  #judgedSpans(): LinearSpan[] {
     const { leaf, description } = this.range.selected;
-    const { hours = {}, interval = NaN } = description;
-    const { step } = this.#hours;
-    const start = this.#hours.start + hour * step;
+    const { periods: { count, min, max } = {}, interval = NaN, emptyBuckets = [] } = description;
+    const { start: origin, step } = this.#periods;
+    const isWhole = new Uint8Array(bucketCount(this.#periods));
     // On a shared path, one series' extra points could make up for another's missing ones.
-    const isWhole = leaf.fields.length === 1 && hours.count?.[hour] === step / interval;
-    const [min, max] = [hours.min?.[hour] ?? -Infinity, hours.max?.[hour] ?? Infinity];
-    return (this.#maps[hour] = linearMapOf(this.#judged, { start, end: start + step, isWhole, interval, min, max }));
+    if (count && leaf.fields.length === 1)
+      for (let i = 0; i < isWhole.length; i++) isWhole[i] = Number(count[i] === step / interval);
+    for (const time of emptyBuckets) isWhole[Math.floor((time - origin) / step)] = 0;
+
+    const spans: { start: Seconds; end: Seconds; map: LinearMap }[] = [];
+    const judge = (first: number, after: number): void => {
+      const [start, end] = [origin + first * step, origin + after * step];
+      const map = linearMapOf(this.#judged, {
+        start,
+        end,
+        isWhole: isWhole[first] === 1,
+        interval,
+        min: min ? extreme(min, first, after, -1) : -Infinity,
+        max: max ? extreme(max, first, after, 1) : Infinity,
+      });
+      const open = spans.at(-1);
+      if (map && open?.end === start && isSameMap(open.map, map)) open.end = end;
+      else if (map) spans.push({ start, end, map });
+      else if (after - first > 1 && (!count || isWhole[first])) {
+        judge(first, (first + after) >> 1);
+        judge((first + after) >> 1, after);
+      }
+    };
+    for (let first = 0, after; first < isWhole.length; first = after) {
+      after = isWhole.indexOf(1 - isWhole[first]!, first);
+      judge(first, (after = after < 0 ? isWhole.length : after));
+    }
+    return spans;
   }
 
-  /** Only hours that the cache will keep are asked about, so that a refresh asks about none. */
-  #hoursToAsk(): Buckets {
+  /** Only periods that the cache will keep are asked about, so that a refresh asks about none. */
+  #periodsToAsk(): Buckets {
     const { selected, context, need, stored, grid, interval, olderRollup } = this.range;
     const isShort = stored.end - stored.start <= LONGEST_SHORT_RANGE && SHORT_PERIOD % interval === 0;
     const step = leastCommonMultiple(isShort ? SHORT_PERIOD : HOUR, olderRollup ?? 1);
@@ -168,9 +170,20 @@ export class ShortCut {
       need.kind !== 'statistic' &&
       this.#judged.every(({ shortCut }) => shortCut) &&
       (this.#precedesRate ? selected.description.interval !== undefined : hasRollups || !this.#rate);
-    const isWorthwhile = end - start >= FEWEST_HOURS * HOUR && grid.step >= FEWEST_POINTS * interval;
+    const isWorthwhile = end - start >= SHORTEST_RANGE && grid.step >= FEWEST_POINTS * interval;
     const isAsked =
       isPossible && end > start && (olderRollup !== undefined || (isWorthwhile && need.kind === 'buckets'));
     return { start, end: isAsked ? end : start, step };
   }
+}
+
+function isSameMap(a: LinearMap, b: LinearMap): boolean {
+  return Object.is(a.factor, b.factor) && a.offset === b.offset;
+}
+
+/** The greatest of some values, or with a negative `sign` the least. `NaN` if all are. */
+function extreme(values: Float64Array, from: number, to: number, sign: 1 | -1): number {
+  let most = NaN;
+  for (let i = from; i < to; i++) if (sign * values[i]! > most || Number.isNaN(most)) most = sign * values[i]!;
+  return sign * most;
 }

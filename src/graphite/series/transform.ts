@@ -9,8 +9,8 @@ export interface CounterRate {
   readonly minValue?: number | undefined;
 }
 
-/** What a store can tell of an hour's points without reading them. It knows only what has been asked for. */
-export interface HourSummary extends Span {
+/** What a store can tell of a period's points without reading them. It knows only what has been asked for. */
+export interface PeriodSummary extends Span {
   /** It has a point for each `interval`, and no others. */
   readonly isWhole: boolean;
   readonly interval: Seconds;
@@ -27,12 +27,12 @@ export interface LinearMap {
 
 export const UNCHANGED: LinearMap = { factor: 1, offset: 0 };
 
-export type HourFact = 'count' | 'min' | 'max';
+export type PeriodFact = 'count' | 'min' | 'max';
 
 export interface ShortCut {
-  readonly asks: readonly HourFact[];
-  /** What the transform does to that hour's points, if it is so simple. Buckets can then stand in for them. */
-  of(hour: HourSummary): LinearMap | undefined;
+  readonly asks: readonly PeriodFact[];
+  /** What the transform does to that period's points, if it is so simple. Buckets can then stand in for them. */
+  of(period: PeriodSummary): LinearMap | undefined;
 }
 
 /**
@@ -92,23 +92,28 @@ export function transformsKey(transforms: readonly Transform[]): string {
   return transforms.map(({ key }) => key).join('|');
 }
 
-/** What the transforms together do to an hour's points. Undefined if only the points can tell. */
-export function linearMapOf(transforms: readonly Transform[], stored: HourSummary): LinearMap | undefined {
+/** What the transforms together do to a period's points. Undefined if only the points can tell. */
+export function linearMapOf(transforms: readonly Transform[], stored: PeriodSummary): LinearMap | undefined {
   let map = UNCHANGED;
-  let hour = stored;
+  let period = stored;
   for (const { shortCut } of transforms) {
-    const next = shortCut?.of(hour);
+    const next = shortCut?.of(period);
     if (!next) return undefined;
     if (next === UNCHANGED) continue;
     const { factor, offset } = next;
-    const ends = [hour.min * factor + offset, hour.max * factor + offset];
-    hour = { ...hour, min: Math.min(...ends), max: Math.max(...ends), isWhole: hour.isWhole && !Number.isNaN(factor) };
+    const ends = [period.min * factor + offset, period.max * factor + offset];
+    period = {
+      ...period,
+      min: Math.min(...ends),
+      max: Math.max(...ends),
+      isWhole: period.isWhole && !Number.isNaN(factor),
+    };
     map = map === UNCHANGED ? next : { factor: map.factor * factor, offset: map.offset * factor + offset };
   }
   return map;
 }
 
-/** For a transform that does this to an hour in which no point is missing. */
+/** For a transform that does this to a period in which no point is missing. */
 export function whereWhole(mapOf: (interval: Seconds) => LinearMap): ShortCut {
   return { asks: ['count'], of: ({ isWhole, interval }) => (isWhole ? mapOf(interval) : undefined) };
 }

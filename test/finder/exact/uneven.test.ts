@@ -43,6 +43,11 @@ beforeAll(async () => {
     ...['a', 'b'].flatMap((host) => linesOf(`shared,host=${host}`, MINUTES)),
     ...linesOf('own.sum', MINUTES),
     ...linesOf('own.max', MINUTES, (_, i) => (i % 10 ? 1 : 50)),
+    // Three minutes of 10 s points arrive at once, and are stamped on arrival.
+    ...timesBy((time) => time + 10).map((time) => {
+      const late = time - (END - 9 * HOUR + 60);
+      return `backlog value=1 ${late >= 0 && late < 180 ? time - late + 181 + late / 10 + Math.floor(late / 90) : time}`;
+    }),
     // Five minutes are missing, and five later points are sent twice.
     ...linesOf(
       'retried',
@@ -103,6 +108,20 @@ test('an irregular counter keeps its rate and its gain', async () => {
 
 test('extra points do not hide a gap where each point is drawn', async () => {
   expect(total(await (await open())('isNonNull(retried)', DAY))).toBe(1435);
+});
+
+test('a backlog that is stamped on arrival does not hide its gap from a coarser step', async () => {
+  const values = await open();
+  expect(total(await values('isNonNull(backlog)', DAY))).toBe(1437);
+  expect(distinct(await values('keepLastValue(backlog)', DAY))).toEqual([1]);
+});
+
+test.each([
+  ['offset(own.sum,1)', [10]],
+  ['add(consolidateBy(shared,"sum"),1)', [20]],
+  ['offset(own.max,1)', [51, 2]],
+])('a constant is added to each point, and the path is then thinned: %s', async (target, expected) => {
+  expect(distinct(await (await open())(target, 7 * DAY))).toEqual(expected);
 });
 
 test.each([

@@ -151,7 +151,7 @@ describe('a need', () => {
   test('reads points only for the hour that lacks one, and for the newest, which have no count yet', () => {
     const need = completeNeed({ aggregation: 'sum', transforms: [HITS] }, 'hitcount');
     const count = new Float64Array(7 * 24 - 2).fill(360).with(5, 359);
-    const { series } = plan({ from: NOW - 7 * DAY - 1, need, description: { interval: 10, hours: { count } } });
+    const { series } = plan({ from: NOW - 7 * DAY - 1, need, description: { interval: 10, periods: { count } } });
     const hourOf = (time) => (time - NOW + 7 * DAY) / HOUR;
     expect(partsOf(series).map(({ statistic, start, end }) => [statistic.kind, hourOf(start), hourOf(end)])).toEqual([
       ['aggregate', 0, 166],

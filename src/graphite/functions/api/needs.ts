@@ -43,8 +43,11 @@ export function passesOnly(...aggregations: (PointAggregation | undefined)[]): (
 /** For a function that keeps the order of values, and keeps gaps. */
 export const passesOrder = passesOnly('min', 'max', 'first', 'last');
 
-/** For a function that adds a constant, perhaps after it has multiplied by a positive one. */
+/** For a function that adds a constant, perhaps after it has multiplied by a positive one, and is drawn by its mean. */
 export const passesOffset = passesOnly(undefined, 'mean', 'min', 'max', 'first', 'last');
+
+/** The same if it keeps the path's own aggregation. That may be a sum, which takes the constant once for each point. */
+export const passesAdded = passesOnly('mean', 'min', 'max', 'first', 'last');
 
 /** For a function that multiplies by a constant. A negative one swaps the peaks, and makes a counter fall. */
 export function passesScaled(need: Need, factor: number): Need | undefined {

@@ -6,7 +6,7 @@ import type { Series } from '../../series/series.js';
 import { linearTransform, perSecondsTransform, type Transform, UNCHANGED } from '../../series/transform.js';
 import { floatText, generalText, integerText, rounder } from '../../text/python-numbers.js';
 import { defineFunction, p, type FunctionContext, type FunctionDefinition } from '../api/define-function.js';
-import { passesOffset, passesOrder, passesScaled } from '../api/needs.js';
+import { passesAdded, passesOffset, passesOrder, passesScaled } from '../api/needs.js';
 import { anyNumber, numberText, valueText } from '../common/numbers.js';
 import { mapValuesWithPauses } from '../common/pauses.js';
 import { roundedResult } from '../common/stored-points.js';
@@ -102,7 +102,7 @@ export const pointwise = [
   }),
   withFactor('offset', 'Adds ``factor`` to each value.', -10, {
     acceptsSteps: true,
-    passes: passesOffset,
+    passes: passesAdded,
     transform: ({ factor }) => adding(factor),
   }),
   withFactor(
@@ -120,7 +120,7 @@ export const pointwise = [
     examples: ['add(sensors.oslo.temp, 273)'],
     params: { seriesList: p.seriesList(), constant: p.float() },
     acceptsSteps: true,
-    passes: passesOffset,
+    passes: passesAdded,
     transform: ({ constant }) => adding(constant),
     run({ seriesList, constant }, context) {
       const [text, tags] = [integerText(constant), { add: floatText(constant) }];

@@ -53,9 +53,9 @@ function sliceOf(start: Seconds, end: Seconds, from: Seconds): Transform {
     moved: (by) => sliceOf(start + by, end + by, from + by),
     shortCut: {
       asks: [],
-      of(hour) {
-        if (hour.start - HOUR > end || hour.end + HOUR < start) return { factor: NaN, offset: 0 };
-        return hour.start - HOUR >= start && hour.end + HOUR <= end ? UNCHANGED : undefined;
+      of(period) {
+        if (period.start - HOUR > end || period.end + HOUR < start) return { factor: NaN, offset: 0 };
+        return period.start - HOUR >= start && period.end + HOUR <= end ? UNCHANGED : undefined;
       },
     },
     apply: ({ times, values, holds }) => ({
