@@ -50,6 +50,8 @@ export interface ManagedRollup {
   readonly keep?: Seconds;
   /** A database of its own. Unset: a policy of the section's. */
   readonly db?: string;
+  /** Names, in which `*` stands for any text. Unset: all. */
+  readonly measurements?: readonly string[];
 }
 
 /** A rollup that something else fills. In its names, `{measurement}`, `{field}` and `{aggregation}` are replaced. */

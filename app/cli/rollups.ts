@@ -32,14 +32,15 @@ export const command: CommandGroup = {
         config: configOption,
         from: time('Only the rows from this time on. Default: all history'),
         until: time('Only the rows up to this time. Default: now'),
+        adopt: flag('Take over a rollup that was made from other raw policies than the config now names'),
         force: flag('Also take points that the raw data no longer has out of the rows. It needs --from and --until'),
       },
-      run({ config: file, from, until, force }) {
+      run({ config: file, from, until, force, adopt }) {
         if (force && (from === undefined || until === undefined)) {
           throw new UsageError('--force can erase history, so it needs both --from and --until');
         }
         const config = loadAndWarn(file);
-        const options = { force, range: rangeOf(from, until, config.timeZone) };
+        const options = { force, adopts: adopt, range: rangeOf(from, until, config.timeZone) };
         return onEachServer(config, (client, rollups) => apply(client, rollups, options));
       },
     }),
@@ -95,10 +96,10 @@ function say({ every }: RollupTarget, text: string): void {
 }
 
 /** Looks at every rollup before any is changed, so that a mistake in one changes nothing. */
-async function planAll(client: InfluxClient, rollups: readonly RollupSettings[]) {
+async function planAll(client: InfluxClient, rollups: readonly RollupSettings[], adopts = false) {
   const plans = [];
   for (const rollup of rollups) {
-    const target = await RollupTarget.inspect(client, rollup);
+    const target = await RollupTarget.inspect(client, rollup, { adopts });
     const { steps, notes } = await planSetup(target);
     for (const note of notes) say(target, note);
     if (steps.length === 0) say(target, `its ${target.place} is in place`);
@@ -124,21 +125,20 @@ async function plan(client: InfluxClient, rollups: readonly RollupSettings[]): P
 async function apply(
   client: InfluxClient,
   rollups: readonly RollupSettings[],
-  options: ApplyOptions,
+  { adopts, ...options }: ApplyOptions & { adopts: boolean },
 ): Promise<boolean> {
   const targets = [];
-  for (const { target, steps } of await planAll(client, rollups)) {
+  for (const { target, steps } of await planAll(client, rollups, adopts)) {
     for (const step of steps) {
       say(target, step.text);
       await step.run();
     }
-    const ready = await RollupTarget.inspect(client, target.settings);
+    const ready = await RollupTarget.inspect(client, target.settings, { adopts });
     if (!ready.policy)
       throw new Error(
         `${ready.name}'s ${ready.place} cannot be read. On InfluxDB 2, map it with "influx v1 dbrp create"`,
       );
-    // The first record marks the place as this rollup's.
-    if (!ready.state) await ready.record(() => ({}));
+    await ready.claim();
     targets.push(ready);
   }
   let isComplete = true;
@@ -171,9 +171,8 @@ async function runBackfill(target: RollupTarget, options: ApplyOptions): Promise
   const span = await spanToApply(target, options);
   say(target, spanText(span));
   let tenths = 0;
-  const { created, repaired, held, failures } = await backfill(target, span, options, ({ start }) => {
-    const done = (span.end - start) / (span.end - span.start);
-    const progress = `${Math.floor(done * 100)}%, back to ${timeText(start)}`;
+  const { created, repaired, held, failures } = await backfill(target, span, options, (done) => {
+    const progress = `${Math.floor(done * 100)}%`;
     if (process.stderr.isTTY) showProgress(`  ${progress}`);
     else if (Math.floor(done * 10) > tenths) say(target, progress);
     tenths = Math.floor(done * 10);

@@ -123,6 +123,9 @@ const rollup = section({
   every: duration().describe('The interval of its points.'),
   keep: keep().optional().describe('How long a managed rollup is kept. Unset: for ever.'),
   db: name().optional().describe('Another database or bucket on the same server that holds it. Unset: the section’s.'),
+  measurements: list(name())
+    .optional()
+    .describe('The only measurements that a managed rollup holds. In a name, `*` stands for any text. Unset: all.'),
   policy: name()
     .optional()
     .describe('The retention policy of a rollup that something else fills. Unset: Plumbago manages it.'),
@@ -142,11 +145,16 @@ const rollup = section({
 }).superRefine((value, context) => {
   const isDeclared = value.policy !== undefined || (value.db !== undefined && value.aggregations !== undefined);
   const misplaced = isDeclared
-    ? (['keep'] as const)
+    ? (['keep', 'measurements'] as const)
     : (['aggregations', 'measurement', 'field', 'raw_measurement', 'raw_field'] as const);
   for (const key of misplaced.filter((each) => value[each] !== undefined)) {
-    const message = isDeclared ? 'cannot go with a policy that is not ours to change' : 'needs policy beside it';
+    const message = isDeclared
+      ? 'cannot go with a policy that is not ours to change'
+      : `needs policy beside it${key === 'measurement' ? '. To limit a managed rollup, write "measurements"' : ''}`;
     context.addIssue({ code: 'custom', path: [key], message });
+  }
+  if (value.measurements?.length === 0) {
+    context.addIssue({ code: 'custom', path: ['measurements'], message: 'is empty. Leave it out to roll up all' });
   }
   const names = `${value.measurement ?? '{measurement}'} ${value.field ?? '{field}'}`;
   for (const key of ['measurement', 'field'] as const) {

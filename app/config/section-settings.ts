@@ -73,7 +73,7 @@ function connectionOf(section: InfluxdbSection, context: SectionContext): Connec
 
 function rollupOf(rollup: InfluxdbSection['rollups'][number]): ManagedRollup | DeclaredRollup {
   const { every, keep, db, policy, aggregations, measurement = '{measurement}', field = '{field}' } = rollup;
-  if (policy === undefined && aggregations === undefined) return { every, keep, db };
+  if (policy === undefined && aggregations === undefined) return { every, keep, db, measurements: rollup.measurements };
   const raw = { rawMeasurement: rollup.raw_measurement, rawField: rollup.raw_field };
   return { every, db, policy, aggregations: aggregations ?? ['mean'], measurement, field, ...raw };
 }

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { InfluxClient } from '../../finder/influx/client.js';
-import type { KeeperStatus } from '../../finder/rollups/keeper.js';
+import type { RollupStatus } from '../../finder/rollups/updater.js';
 import { clientPerUrl, managedRollups } from '../../finder/rollups/target.js';
 import type { Upkeep } from '../../finder/rollups/upkeep.js';
 import { sectionNames } from '../../finder/section-names.js';
@@ -25,7 +25,7 @@ class RollupJob implements Job {
   #running: Running[] = [];
 
   constructor(private readonly context: JobContext) {
-    const gauge = (name: string, help: string, read: (status: KeeperStatus) => number | undefined): void =>
+    const gauge = (name: string, help: string, read: (status: RollupStatus) => number | undefined): void =>
       context.metrics.labelledGauge(name, help, {
         labels: LABELS,
         combine: 'max',
@@ -39,7 +39,7 @@ class RollupJob implements Job {
     gauge('rollup_failing', '1 if it is not set up, or its upkeep fails.', ({ error }) => Number(error !== undefined));
     gauge('rollup_held_rows', 'Rows kept although raw points of theirs have gone.', ({ held }) => held);
 
-    const counter = (name: string, help: string, read: (status: KeeperStatus) => number): void => {
+    const counter = (name: string, help: string, read: (status: RollupStatus) => number): void => {
       const metric = context.metrics.counter(name, help, LABELS);
       Object.assign(metric, {
         collect: () => {
@@ -95,9 +95,9 @@ class RollupJob implements Job {
     return { state: detail === undefined ? 'running' : 'failing', detail };
   }
 
-  #statuses(): [Labels, KeeperStatus][] {
+  #statuses(): [Labels, RollupStatus][] {
     return this.#running.flatMap(({ section, client, upkeep }) =>
-      upkeep.status().map((status): [Labels, KeeperStatus] => {
+      upkeep.status().map((status): [Labels, RollupStatus] => {
         return [{ section, url: client.settings.urls[0]!, rollup: formatDuration(status.every) }, status];
       }),
     );

@@ -1,13 +1,9 @@
-import type { WhisperAggregation, WhisperRule, WhisperSchema, WhisperSettings } from '../../finder/settings.js';
-import { compileRegex } from '../../src/graphite/regex/python-regex.js';
+import { type WhisperFile, whisperFileMatcher } from '../../finder/plan/whisper-files.js';
+import type { WhisperSettings } from '../../finder/settings.js';
 
 /** The sections of carbon's two files that a metric falls under. */
-export function rulesFor(
-  name: string,
-  settings: WhisperSettings,
-): { schema: WhisperSchema; aggregation: WhisperAggregation } {
-  const matches = ({ pattern }: WhisperRule): boolean => compileRegex(pattern).search(name);
-  return { schema: settings.schemas.find(matches)!, aggregation: settings.aggregations.find(matches)! };
+export function rulesFor(name: string, settings: WhisperSettings): WhisperFile {
+  return whisperFileMatcher(settings)(name);
 }
 
 /** As it was typed, before whisper's rounding to 32 bits. */

@@ -15,7 +15,7 @@ import type { RowTally } from '../rollups/outcome.js';
 import { planSetup } from '../rollups/setup.js';
 import { managedRollups, RollupTarget } from '../rollups/target.js';
 import { isManaged } from '../schema/rollup.js';
-import { inspectServer, locationOf, policyAt } from '../schema/rollup-places.js';
+import { hasCopiedFormat1, inspectServer, locationOf, policyAt } from '../schema/rollup-places.js';
 import type { RollupLocation } from '../schema/rollup-state.js';
 import type { SectionSettings } from '../settings.js';
 import { counted, type Finding } from './finding.js';
@@ -97,13 +97,11 @@ async function* checkRollup(target: RollupTarget, isKeptByServe: boolean): Async
   const name = nameOf(target.every, target.location, target.client.settings.db);
   const { steps } = await planSetup(target);
   const hasContinuousQueries = (await continuousQueryDrops(target)).length > 0;
-  if (!target.policy) {
-    if (!target.format1) return;
-    const text = `Policy ${target.format1.name} holds format 1, which does not mend itself`;
-    if (hasContinuousQueries) yield { level: 'warning', text: `${text}.`, fix: APPLY };
-    else yield { level: 'error', text: `${text}, and no continuous query keeps it up.`, fix: APPLY };
-    return;
+  if (target.format1 && !hasCopiedFormat1(target.state)) {
+    const text = `Policy ${target.format1.name} holds format 1. Ranges that need its rows fail until it is migrated.`;
+    yield { level: 'error', text, fix: APPLY };
   }
+  if (!target.policy) return;
   if (steps.length > 0) {
     yield {
       level: 'warning',

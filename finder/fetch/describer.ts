@@ -308,7 +308,7 @@ function ownSelections({ leaf }: SelectedLeaf): FieldSelection[] {
 
 function rowsQuery(rollup: Rollup, raw: FieldSelection, span: Span, limit: PointsQuery['limit']): PointsQuery {
   const { db, policy } = rollup.place;
-  const stored = rollup.stored(raw, rollup.managed ? 'count' : rollup.aggregations[0]!);
+  const stored = rollup.stored(raw, rollup.partOfEveryRow);
   const series = raw.series.map((one) => ({
     ...one,
     identity: stored.measurement + one.identity.slice(one.measurement.length),

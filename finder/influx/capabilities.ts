@@ -21,6 +21,8 @@ export interface Capabilities {
   readonly hasServices: boolean;
   /** Whether writing a point again is sure to replace it. */
   readonly overwritesPoints: boolean;
+  /** Of one table, with its tags and its time. */
+  readonly mostColumns: number;
   readonly createsDatabaseOnWrite: boolean;
   /** Whether the other lines of a write are stored when one is refused. */
   readonly takesPartialWrites: boolean;
@@ -49,6 +51,7 @@ const VERSION_1: Omit<Capabilities, 'version'> = {
   administration: 'influxql',
   hasServices: true,
   overwritesPoints: true,
+  mostColumns: Infinity,
   createsDatabaseOnWrite: false,
   takesPartialWrites: true,
   longestQuery: Infinity,
@@ -72,6 +75,7 @@ const VERSION_3: typeof VERSION_1 = {
   administration: 'databases',
   hasServices: false,
   overwritesPoints: false,
+  mostColumns: 500,
   createsDatabaseOnWrite: true,
   takesPartialWrites: false,
   longestQuery: 2 * DAY,

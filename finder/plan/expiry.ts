@@ -1,3 +1,4 @@
+import { Failure } from '../../src/base/failure.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
 import type { Rollup } from '../schema/rollup.js';
@@ -6,7 +7,8 @@ import { hasBothTypes, separateSelections } from './field-selection.js';
 import type { Leaf } from './leaf.js';
 import { mergesTypes, rollupsFitting, serves, servesRate } from './plan-rollup.js';
 import type { BucketRequest } from './read-plan.js';
-import { type PlanContext, sectionOf } from './section-layout.js';
+import { horizon, type PlanContext, policiesFor, sectionOf } from './section-layout.js';
+import type { SelectedLeaf } from './series-plan.js';
 import { WHISPER_PARTS } from './whisper-propagation.js';
 
 // What changes for a range that reaches back past the raw data.
@@ -35,6 +37,20 @@ export function coveringIntervals(leaf: Leaf, step: Seconds, from: Seconds, rawF
   const covering = older.filter((rollup) => reach(rollup) <= from + Math.max(step, rollup.every));
   const chosen = covering.length > 0 ? covering : older.sort((a, b) => reach(a) - reach(b)).slice(0, 1);
   return chosen.map(({ every }) => every);
+}
+
+/** A range whose history is in rows that cannot be read must not look empty. */
+export function refuseIfRowsAreUnreadable({ leaf, request, description }: SelectedLeaf, context: PlanContext): void {
+  const section = sectionOf(leaf, context);
+  for (const rollup of section.rollups) {
+    const { unreadable } = rollup.place;
+    if (unreadable === undefined || leaf.isEmpty || !rollup.holds(nameOf(leaf))) continue;
+    const retainedFrom = horizon(section, policiesFor(section, 1, request.from, context.clock), context.clock);
+    const rawFrom = description.expired?.rawFrom ?? description.rawFrom ?? retainedFrom;
+    const start = Math.max(request.from, rollup.horizon(context.clock));
+    if (start + rollup.every > rawFrom || start >= request.until) continue;
+    throw new Failure('storage', `Part of the range is older than the raw data of ${section.name}. ${unreadable}`);
+  }
 }
 
 /** The step, raised if need be to one that a rollup with one of these intervals can give. */
@@ -66,8 +82,8 @@ export function replacementFor(request: BucketRequest, context: PlanContext): Re
 
   if (statistic.kind === 'rate') {
     const hasChanges = (rollup: Rollup): boolean =>
-      servesRate(rollup, statistic) &&
-      Math.max(request.start, rollup.horizon(context.clock)) >= changesFrom(rollup, rollups);
+      servesRate(rollup, name, statistic) &&
+      Math.max(request.start, rollup.horizon(context.clock)) >= (rollup.place.changesFrom || -Infinity);
     if (rollups.some(hasChanges) && !leaf.fields.some(hasBothTypes)) return undefined;
     const { aggregation, rate, interval: apart } = statistic;
     // The changes from step to step say nothing of how many there were.
@@ -77,7 +93,13 @@ export function replacementFor(request: BucketRequest, context: PlanContext): Re
     const near = (['last', 'max', 'mean'] as const).find(isKept);
     return replacement('rate', near, `the change of the ${near ?? ''} from step to step`, factor);
   }
-  const aggregation = statistic.kind === 'whisper' ? WHISPER_PARTS[statistic.method][0] : statistic.aggregation;
+  if (statistic.kind === 'whisper') {
+    if (leaf.fields.length === 1 && rollups.some(({ managed }) => managed)) return undefined;
+    const [own] = WHISPER_PARTS[statistic.archives.length === 1 ? 'last' : statistic.method];
+    const near = [own, ...(own === 'sum' ? [] : TYPICAL)].find(isKept);
+    return replacement('archive', near, `the ${near ?? ''}`);
+  }
+  const { aggregation } = statistic;
   const columns = mergesTypes(rollups) ? leaf.fields : separateSelections(leaf);
   if (partsOf(aggregation, columns.length > 1)?.every(isKept)) return undefined;
   if (aggregation === 'sum' && interval && isKept('mean')) {
@@ -85,12 +107,6 @@ export function replacementFor(request: BucketRequest, context: PlanContext): Re
   }
   const near = TYPICAL.includes(aggregation) ? TYPICAL.find(isKept) : undefined;
   return replacement(aggregation, near, `the ${near ?? ''}`);
-}
-
-/** Until format 1 has been copied, nothing says which history only it has. */
-function changesFrom({ place }: Rollup, all: readonly Rollup[]): Seconds {
-  const awaitsCopy = !place.isBackfilled && all.some((other) => other.place.format === 1);
-  return awaitsCopy ? Infinity : place.changesFrom || -Infinity;
 }
 
 /** The aggregations of each selection that make up the whole's; undefined if only the points themselves can. */

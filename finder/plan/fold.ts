@@ -24,19 +24,3 @@ export function foldColumns(columns: readonly Float64Array[], aggregation: Folda
     }),
   );
 }
-
-/** Folds every `size` neighbouring rows into one bucket. */
-export function foldRows(rows: Float64Array, size: number, aggregation: Foldable): Float64Array {
-  if (size === 1) return rows;
-  const fold = FOLDS[aggregation];
-  const buckets = new Float64Array(rows.length / size);
-  for (let bucket = 0, row = 0; bucket < buckets.length; bucket++) {
-    let folded = NaN;
-    for (const end = row + size; row < end; row++) {
-      const value = rows[row]!;
-      if (!Number.isNaN(value)) folded = Number.isNaN(folded) ? value : fold(folded, value);
-    }
-    buckets[bucket] = folded;
-  }
-  return buckets;
-}

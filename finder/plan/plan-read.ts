@@ -17,29 +17,26 @@ import type {
   RateStatistic,
   RawSource,
   ReadPlan,
-  RowStatistic,
   Source,
   Statistic,
   Substitute,
   TransformedStatistic,
+  WhisperStatistic,
 } from './read-plan.js';
 import { horizon, type PlanContext, type RawPolicies } from './section-layout.js';
-import { WHISPER_PARTS, type WhisperPropagation } from './whisper-propagation.js';
 
 const NATIVE_TO_BOOLEANS: readonly Aggregation[] = ['count', 'min', 'max', 'first', 'last'];
-/** Up to this many points a bucket, reading them costs InfluxDB less than an aggregation and a count. */
-const MOST_POINTS_TO_READ = 6;
 const MOST_SERIES_APART = 20;
 
-type Body = Pick<ReadPlan, 'columns' | 'merge' | 'refine'>;
+type Body = Pick<ReadPlan, 'columns' | 'merge'>;
 
 /** Decides what to read for some buckets of a leaf, and how to put it together. Pure. */
 export function planRead(request: BucketRequest, context: PlanContext): ReadPlan {
   const { start, end, step } = request;
   const planner = new LeafPlanner(request, context);
   const substitute = planner.substitute();
-  const { columns, merge, refine } = planner.body();
-  return { start, end, step, columns, merge, refine, substitute };
+  const { columns, merge } = planner.body();
+  return { start, end, step, columns, merge, substitute };
 }
 
 class LeafPlanner {
@@ -98,7 +95,7 @@ class LeafPlanner {
     if (rollups.length === 0) return true;
     if (pool.series.length <= MOST_SERIES_APART) return false;
     const hasRawData = this.request.start >= this.request.rawFrom;
-    return hasRawData || rollups.every((rollup) => parts.every((part) => servesPool(rollup, pool, part)));
+    return hasRawData || rollups.every((rollup) => parts.every((part) => servesPool(rollup, part)));
   }
 
   /** Where a rollup holds both types of a field as one, the selection of its numbers stands for both. */
@@ -114,7 +111,9 @@ class LeafPlanner {
   #rate(statistic: RateStatistic): Body {
     const { aggregation } = statistic;
     const columns = this.#selections.map((selection) => {
-      const rollups = this.#fitting(selection).filter((rollup) => servesRate(rollup, statistic) && !selection.isMixed);
+      const rollups = this.#fitting(selection).filter(
+        (rollup) => servesRate(rollup, selection, statistic) && !selection.isMixed,
+      );
       const fromRollups = rollups.map((rollup) => this.#fromRollup(rollup, selection, statistic));
       return { sources: [...fromRollups, this.#points([selection], statistic)] };
     });
@@ -126,18 +125,19 @@ class LeafPlanner {
     };
   }
 
-  /** Whisper aggregates archive by archive. Where a bucket has all its points, one aggregation gives the same. */
-  #whisper({ method, xFilesFactor, archives }: WhisperPropagation): Body {
-    const [selection, ...others] = this.#selections;
-    if (!selection || others.length > 0 || selection.type !== 'float') return this.#allPoints();
-    const parts = WHISPER_PARTS[method];
-    const hasFewPoints = this.request.step / archives[0]!.step <= MOST_POINTS_TO_READ;
-    if (hasFewPoints && this.#rollups(selection, parts[0]).length === 0) return this.#allPoints();
-    return {
-      columns: ['count' as const, ...parts].map((part) => this.#column(selection, part)),
-      merge: { method, xFilesFactor, archives },
-      refine: this.#points([selection], this.request.statistic),
-    };
+  /** Only the points can tell which of whisper's slots they fill, so InfluxDB aggregates none but the finest archive's. */
+  #whisper(statistic: WhisperStatistic): Body {
+    const selection = this.#selections[0]!;
+    const { fields } = this.request.leaf;
+    const rollups = this.#fitting(selection).filter(
+      (one) => fields.length === 1 && one.managed && one.holds(selection),
+    );
+    const sources = rollups.map((rollup) => this.#fromRollup(rollup, selection, statistic));
+    // In the finest archive, a point replaces the one before it in its slot.
+    const isFinest = statistic.archives.length === 1 && this.#selections.length === 1;
+    const raw = isFinest ? this.#raw(selection, 'last') : undefined;
+    sources.push(raw?.policies.length === 1 ? raw : this.#points(pooled(this.#selections), statistic));
+    return { columns: [{ sources }], merge: 'whisper' };
   }
 
   #allPoints(): Body {
@@ -147,7 +147,7 @@ class LeafPlanner {
   #column(selection: FieldSelection, aggregation: Aggregation): ColumnPlan {
     const statistic = { kind: 'aggregate', aggregation } as const;
     const sources: Source[] = this.#rollups(selection, aggregation)
-      .filter((rollup) => selection.series.length === 1 || servesPool(rollup, selection, aggregation))
+      .filter((rollup) => selection.series.length === 1 || servesPool(rollup, aggregation))
       .map((rollup) => this.#fromRollup(rollup, selection, statistic));
     if (this.#isMerged(selection, aggregation)) {
       return { sources: [...sources, this.#points([selection, { ...selection, type: 'boolean' }], statistic)] };
@@ -165,11 +165,10 @@ class LeafPlanner {
   }
 
   #rollups(selection: FieldSelection, aggregation: Aggregation): Rollup[] {
-    const serving = this.#fitting(selection).filter((rollup) => serves(rollup, selection, aggregation));
-    return selection.isMixed && !mergesTypes(serving) ? serving.filter(({ place }) => place.format !== 2) : serving;
+    return this.#fitting(selection).filter((rollup) => serves(rollup, selection, aggregation));
   }
 
-  #fromRollup(rollup: Rollup, selection: FieldSelection, statistic: RowStatistic): Source {
+  #fromRollup(rollup: Rollup, selection: FieldSelection, statistic: Exclude<Statistic, TransformedStatistic>): Source {
     const times = { clock: this.context.clock, rawFrom: this.#horizon(selection) };
     return planRollup(rollup, selection, statistic, this.request, times);
   }

@@ -1,11 +1,21 @@
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
-import { type FieldName, type Rollup, TRUE_COUNT } from '../schema/rollup.js';
-import type { RowPart } from '../schema/rollup-row.js';
+import { ql, typedField } from '../influx/influxql.js';
+import type { FieldName, Rollup } from '../schema/rollup.js';
+import { ARCHIVE_ROW_PARTS, LOOK_BACK_ROWS, type RowPart } from '../schema/rollup-row.js';
 import type { Aggregation } from '../settings.js';
 import type { FieldSelection } from './field-selection.js';
-import type { Buckets, Column, RateStatistic, RollupSource, RowStatistic } from './read-plan.js';
+import type {
+  BucketRequest,
+  Buckets,
+  Column,
+  RateStatistic,
+  RollupSource,
+  RowStatistic,
+  WhisperStatistic,
+} from './read-plan.js';
 import type { SectionLayout } from './section-layout.js';
+import { WHISPER_PARTS, type WhisperPropagation } from './whisper-propagation.js';
 
 /** InfluxDB sends a bucket of three aggregations at the cost of about eight stored rows. Up to that, they are folded here. */
 const MOST_ROWS_TO_FOLD = 8;
@@ -16,32 +26,27 @@ export function serves(rollup: Rollup, name: FieldName, aggregation: Aggregation
   return isKept && rollup.holds(name);
 }
 
-export function servesRate({ place }: Rollup, { aggregation }: RateStatistic): boolean {
-  return place.format === 2 && aggregation !== 'first' && aggregation !== 'last';
+export function servesRate(rollup: Rollup, name: FieldName, { aggregation }: RateStatistic): boolean {
+  return rollup.managed && rollup.holds(name) && aggregation !== 'first' && aggregation !== 'last';
 }
 
 /** Whether InfluxDB can merge the rows of many series into this aggregation. */
-export function servesPool(rollup: Rollup, { type }: FieldSelection, aggregation: Aggregation): boolean {
-  const isOfRows = rollup.place.hasRevisions === true || needsTrueCounts(rollup, type, aggregation);
-  return rollup.managed && !isOfRows && aggregation !== 'last';
+export function servesPool({ managed, place }: Rollup, aggregation: Aggregation): boolean {
+  return managed && !place.hasRevisions && aggregation !== 'last';
 }
 
-/** Format 2 holds a field's numbers and booleans as one. While format 1 is read too, such a field keeps to that. */
+/** A managed rollup holds a field's numbers and booleans as one. */
 export function mergesTypes(rollups: readonly Rollup[]): boolean {
-  return rollups.some(({ place }) => place.format === 2) && rollups.every(({ place }) => place.format !== 1);
+  return rollups.some(({ managed }) => managed);
 }
 
 function hasTotals({ aggregations }: Rollup): boolean {
   return aggregations.includes('sum') && aggregations.includes('count');
 }
 
-function needsTrueCounts({ place }: Rollup, type: FieldSelection['type'], aggregation: string): boolean {
-  return place.format === 1 && type === 'boolean' && (aggregation === 'sum' || aggregation === 'mean');
-}
-
 /** The rollups whose rows fit into these buckets, coarsest first. */
 export function rollupsFitting({ rollups }: SectionLayout, { start, step }: Buckets): Rollup[] {
-  return rollups.filter(({ every }) => step % every === 0 && start % every === 0);
+  return rollups.filter(({ every, place }) => step % every === 0 && start % every === 0 && !place.unreadable);
 }
 
 export interface RollupTimes {
@@ -49,15 +54,23 @@ export interface RollupTimes {
   readonly rawFrom: Seconds;
 }
 
+type Reading = Pick<RollupSource, 'columns' | 'formula' | 'lookBack'>;
+
 export function planRollup(
   rollup: Rollup,
   selection: FieldSelection,
-  statistic: RowStatistic,
-  { start, step }: Buckets,
+  statistic: RowStatistic | WhisperStatistic,
+  request: BucketRequest,
   { clock, rawFrom }: RollupTimes,
 ): RollupSource {
+  const { start, step, leaf } = request;
   const isPooled = selection.series.length > 1;
   const finished = start + alignDown(clock - start, step);
+  const rows = new RowsPlanner(rollup, selection, step);
+  let reading: Reading;
+  if (statistic.kind === 'whisper') reading = rows.whisper(statistic, leaf.name);
+  else if (statistic.kind === 'rate') reading = rows.rate(statistic, start < rawFrom);
+  else reading = rollup.managed ? rows.aggregate(statistic) : rows.declared(statistic.aggregation);
   return {
     kind: 'rollup',
     every: rollup.every,
@@ -66,72 +79,101 @@ export function planRollup(
     lookAhead: alignUp(rollup.revisedFor, step) / step,
     ...(isPooled && { pool: { isBackfilled: rollup.place.isBackfilled === true } }),
     rawFrom,
-    ...columnsAndFormula(rollup, selection, statistic, step),
+    ...reading,
   };
 }
 
-function columnsAndFormula(
-  rollup: Rollup,
-  selection: FieldSelection,
-  statistic: RowStatistic,
-  step: Seconds,
-): Pick<RollupSource, 'columns' | 'formula'> {
-  const aggregation = statistic.aggregation === 'weight' ? 'count' : statistic.aggregation;
-  const { db, policy, format, hasRevisions } = rollup.place;
-  const column = (part: Aggregation | RowPart | typeof TRUE_COUNT, readAs: Column['aggregation']): Column => {
-    const keepsType = format !== 2 && (part === 'min' || part === 'max' || part === 'first' || part === 'last');
+/** Chooses the parts of a rollup's rows that a statistic needs, and whether InfluxDB folds them into buckets. */
+class RowsPlanner {
+  constructor(
+    private readonly rollup: Rollup,
+    private readonly selection: FieldSelection,
+    private readonly step: Seconds,
+  ) {}
+
+  /** Its rows need not be on its interval, so InfluxDB puts them into buckets. */
+  declared(aggregation: Aggregation): Reading {
+    const parts: Aggregation[] = aggregation === 'mean' && hasTotals(this.rollup) ? ['sum', 'count'] : [aggregation];
+    const values = parts.map((part) => this.#column(part, part === 'count' ? 'sum' : part));
+    return { columns: [...values, this.#column(parts[0]!, 'count')], formula: { kind: 'declared' }, lookBack: 0 };
+  }
+
+  aggregate(statistic: Extract<RowStatistic, { kind: 'aggregate' }>): Reading {
+    const { aggregation } = statistic;
+    const isFolded = this.selection.series.length > 1 || this.#isWorthFolding;
+    if (aggregation !== 'min' && aggregation !== 'max' && aggregation !== 'last') {
+      const unsummed = this.rollup.hasDoubtfulSums(this.selection) ? (['unsummed'] as const) : [];
+      return this.#parts(statistic, aggregation === 'count' ? ['count'] : ['sum', 'count', ...unsummed], isFolded);
+    }
+    // An extreme is left out where it is the last point, and that where it is the only one, and so the sum.
+    const parts: RowPart[] = ['count', 'sum', 'last', ...(aggregation === 'last' ? [] : [aggregation])];
+    const reading = this.#parts(statistic, parts, isFolded);
+    if (!isFolded) return reading;
+    const count = typedField(this.rollup.stored(this.selection, 'count').field, 'float');
+    const columns = reading.columns.map((column, i) => ({
+      ...column,
+      aggregation: i < parts.length ? aggregation : column.aggregation,
+      // An emptied row holds zeros, which only sums can take in.
+      where: parts[i] === 'sum' && aggregation !== 'last' ? ql`${count} = 1` : ql`${count} > 0`,
+    }));
+    return { ...reading, columns };
+  }
+
+  /** A row of one point, or of a gauge, holds no changes. They then come from the last values of neighbouring rows. */
+  rate(statistic: RateStatistic, lacksRawData: boolean): Reading {
+    const { every } = this.rollup;
+    const parts = partsOfRate(statistic);
+    const needsValues =
+      lacksRawData || 2 * statistic.interval > every || parts.includes('min') || parts.includes('max');
+    if (!needsValues) return this.#parts(statistic, parts, this.#isWorthFolding && mayFoldFirst(statistic));
+    const reach = Math.max(LOOK_BACK_ROWS * every, 2 * statistic.interval);
+    return {
+      ...this.#parts(statistic, ['count', 'sum', 'last', 'gauge', 'offset', ...parts], false),
+      lookBack: Math.ceil(reach / this.step),
+    };
+  }
+
+  whisper(rule: WhisperPropagation, name: string): Reading {
+    const { every, place } = this.rollup;
+    const extremes = WHISPER_PARTS[rule.method].filter((part) => part === 'min' || part === 'max');
+    const parts: RowPart[] = [...ARCHIVE_ROW_PARTS, 'last', ...extremes];
+    // Rows go by the name that carbon was sent. A tagged name that is made of InfluxDB's tags may match other rules.
+    const isAsSent = !name.includes(';') || this.selection.series[0]!.tags.size === 0;
+    return {
+      columns: parts.map((part) => this.#column(part, 'stored')),
+      formula: { kind: 'whisper', rule, parts, every, isCurrent: place.followsRules === true && isAsSent },
+      // Telling an imported point from a lone one takes those just before it.
+      lookBack: 1,
+    };
+  }
+
+  get #isWorthFolding(): boolean {
+    return this.step / this.rollup.every > MOST_ROWS_TO_FOLD && !this.rollup.place.hasRevisions;
+  }
+
+  #parts(statistic: RowStatistic, parts: readonly RowPart[], isFolded: boolean): Reading {
+    const columns = parts.map((part) => this.#column(part, isFolded ? 'sum' : 'stored'));
+    if (isFolded) columns.push(this.#column(parts[0]!, 'count'));
+    return { columns, formula: { kind: 'parts', statistic, parts, isFolded, every: this.rollup.every }, lookBack: 0 };
+  }
+
+  #column(part: Aggregation | RowPart, readAs: Column['aggregation']): Column {
+    const { rollup, selection } = this;
+    const keepsType = !rollup.managed && (part === 'min' || part === 'max' || part === 'first' || part === 'last');
     return {
       ...selection,
       ...rollup.stored(selection, part),
-      db,
-      policy,
+      db: rollup.place.db,
+      policy: rollup.place.policy,
       type: keepsType ? selection.type : 'float',
       aggregation: readAs,
-      step: readAs === 'stored' ? rollup.every : step,
-    };
-  };
-
-  if (!rollup.managed) {
-    // Its rows need not be on its interval, so InfluxDB puts them into buckets.
-    const parts: readonly Aggregation[] =
-      aggregation === 'mean' && hasTotals(rollup) ? ['sum', 'count'] : [aggregation];
-    const values = parts.map((part) => column(part, part === 'count' ? 'sum' : part));
-    return { columns: [...values, column(parts[0]!, 'count')], formula: { kind: 'declared' } };
-  }
-  if (needsTrueCounts(rollup, selection.type, aggregation)) {
-    return {
-      columns: ([TRUE_COUNT, 'count', 'min', 'max'] as const).map((part) => column(part, 'stored')),
-      formula: { kind: 'booleans', gives: aggregation === 'mean' ? 'mean' : 'sum' },
+      step: readAs === 'stored' ? rollup.every : this.step,
     };
   }
-
-  const parts = statistic.kind === 'rate' ? partsOfRate(statistic) : partsOfAggregate(rollup, selection, aggregation);
-  const isFolded =
-    selection.series.length > 1 ||
-    (step / rollup.every > MOST_ROWS_TO_FOLD && !hasRevisions && mayFoldFirst(statistic));
-  const formula = {
-    kind: 'parts',
-    statistic,
-    parts,
-    isFolded,
-    mayWrap: format === 1 && parts.includes('sum') && parts.includes('min'),
-  } as const;
-  if (!isFolded) return { columns: parts.map((part) => column(part, 'stored')), formula };
-  const columns = [...parts.map((part) => column(part, foldOf(part))), column(parts[0]!, 'count')];
-  // An emptied row holds zeros, which only sums can take in.
-  const isExtreme = format === 2 && statistic.kind === 'aggregate' && foldOf(parts[0]!) !== 'sum';
-  const wherePositive = rollup.stored(selection, 'count').field;
-  return { columns: isExtreme ? columns.map((one) => ({ ...one, wherePositive })) : columns, formula };
-}
-
-function foldOf(part: RowPart): Aggregation {
-  return part === 'min' || part === 'max' || part === 'last' ? part : 'sum';
 }
 
 /** The extremes of changes, and rates that each have their own divisor, need every row by itself. */
-function mayFoldFirst(statistic: RowStatistic): boolean {
-  if (statistic.kind === 'aggregate') return true;
-  const { aggregation, rate, configuredInterval } = statistic;
+function mayFoldFirst({ aggregation, rate, configuredInterval }: RateStatistic): boolean {
   if (configuredInterval) return false;
   return (
     aggregation === 'mean' ||
@@ -141,35 +183,27 @@ function mayFoldFirst(statistic: RowStatistic): boolean {
   );
 }
 
-/** The first is one that every usable row has. */
-function partsOfAggregate(rollup: Rollup, name: FieldName, aggregation: Aggregation): RowPart[] {
-  const isFormat1 = rollup.place.format === 1;
-  // Format 1's count has no type: it also counts the strings or booleans that a field held in other shards.
-  if (aggregation === 'count') return isFormat1 ? ['max', 'count'] : ['count'];
-  if (aggregation === 'min' || aggregation === 'max' || aggregation === 'last') {
-    return isFormat1 ? [aggregation] : [aggregation, 'count'];
-  }
-  if (!rollup.hasDoubtfulSums(name)) return ['sum', 'count'];
-  return isFormat1 ? ['sum', 'count', 'min', 'max'] : ['sum', 'count', 'unsummed'];
-}
-
+/** The first is one that every row with changes has. */
 function partsOfRate({ aggregation, rate, configuredInterval }: RateStatistic): RowPart[] {
   const isPerSecond = rate.name === 'perSecond';
-  const ending = aggregation === 'min' ? 'Min' : aggregation === 'max' ? 'Max' : 'Sum';
   const hasValues = aggregation !== 'count';
-  const parts: RowPart[] = ['rises'];
-  if (hasValues) parts.push(`rise${ending}`);
+  // An extreme is left out where the sum gives it.
+  const summaryOf = (changes: 'rise' | 'rate' | 'fall' | 'reset'): RowPart[] => {
+    if (aggregation === 'min' || aggregation === 'max')
+      return [`${changes}Sum`, `${changes}${aggregation === 'min' ? 'Min' : 'Max'}`];
+    return hasValues ? [`${changes}Sum`] : [];
+  };
+  const parts: RowPart[] = ['rises', ...summaryOf('rise')];
   const isByRate = hasValues && isPerSecond && aggregation !== 'mean' && aggregation !== 'weight';
   if ((hasValues && isPerSecond) || configuredInterval) parts.push('riseTime');
   if (isByRate || configuredInterval) parts.push('interval');
-  if (isByRate) parts.push(`rate${ending}`);
+  if (isByRate) parts.push(...summaryOf('rate'));
 
   const hasBounds = rate.name !== 'derivative';
   if (hasBounds && rate.maxValue !== undefined) parts.push('max');
   if (hasBounds && rate.minValue !== undefined) parts.push('min');
   if (hasBounds && rate.maxValue === undefined && rate.minValue === undefined) return parts;
-  parts.push('falls');
-  if (hasValues) parts.push(hasBounds && rate.maxValue === undefined ? `reset${ending}` : `fall${ending}`);
+  parts.push('falls', ...summaryOf(hasBounds && rate.maxValue === undefined ? 'reset' : 'fall'));
   if ((hasValues && isPerSecond) || configuredInterval) parts.push('fallTime');
   return parts;
 }

@@ -3,6 +3,7 @@ import type { Span } from '../../src/graphite/series/grid.js';
 import type { PointAggregation } from '../../src/graphite/series/need.js';
 import type { ReducerName } from '../../src/graphite/series/reducers.js';
 import type { CounterRate, Transform } from '../../src/graphite/series/transform.js';
+import type { Ql } from '../influx/influxql.js';
 import type { RowPart } from '../schema/rollup-row.js';
 import type { Aggregation } from '../settings.js';
 import type { FieldSelection } from './field-selection.js';
@@ -23,7 +24,11 @@ export type Statistic =
   | { readonly kind: 'aggregate'; readonly aggregation: Aggregation }
   | RateStatistic
   | TransformedStatistic
-  | ({ readonly kind: 'whisper' } & WhisperPropagation);
+  | WhisperStatistic;
+
+export interface WhisperStatistic extends WhisperPropagation {
+  readonly kind: 'whisper';
+}
 
 /** What the interval rule is told. */
 export interface Intervals {
@@ -79,8 +84,6 @@ export interface BucketRequest extends Buckets {
 export interface ReadPlan extends Buckets {
   readonly columns: readonly ColumnPlan[];
   readonly merge: Merge;
-  /** For the buckets that `merge` cannot decide. */
-  readonly refine?: PointsSource | undefined;
   readonly substitute?: Substitute | undefined;
 }
 
@@ -89,9 +92,9 @@ export interface ReadPlan extends Buckets {
  * - `only`: there is just one.
  * - `pooled-mean`, `spread`: the first half of the columns has the sums or minima, the second the counts or maxima.
  * - `average`: the plain mean of the columns.
- * - A whisper propagation: the counts, and then the parts of its method.
+ * - `whisper`: there is just one, which marks the buckets that have too few points.
  */
-export type Merge = 'only' | Foldable | 'pooled-mean' | 'spread' | 'average' | WhisperPropagation;
+export type Merge = 'only' | Foldable | 'pooled-mean' | 'spread' | 'average' | 'whisper';
 
 /** One value for each bucket, from the first source that is complete for it. */
 export interface ColumnPlan {
@@ -105,8 +108,8 @@ export interface Column extends FieldSelection {
   /** Unset: the section's. */
   readonly db?: string | undefined;
   readonly policy: string | undefined;
-  /** Only the rows in which this field is above 0. */
-  readonly wherePositive?: string | undefined;
+  /** Only some of a rollup's rows. */
+  readonly where?: Ql | undefined;
   /** `stored`: the rows are on the step already. `countTrue`: how many booleans are true. */
   readonly aggregation: Aggregation | 'stored' | 'countTrue';
   readonly step: Seconds;
@@ -131,6 +134,8 @@ export interface RollupSource {
   readonly until: Seconds;
   /** How many complete buckets must follow one before its rows can no longer be rewritten. */
   readonly lookAhead: number;
+  /** How many buckets before one can bear on its value. */
+  readonly lookBack: number;
   /** Set if InfluxDB merges several series' rows, so that their number says nothing of what is missing. */
   readonly pool?: { readonly isBackfilled: boolean };
   /** From here on raw data can stand in for it. */
@@ -139,12 +144,8 @@ export interface RollupSource {
   readonly formula: RollupFormula;
 }
 
-/**
- * - `declared`: the aggregation, or a sum and a count for a mean, as InfluxDB has folded them; and the count of rows.
- * - `booleans`: format 1's stored rows of the count of true points, the count, the minimum and the maximum.
- */
-export type RollupFormula =
-  PartsFormula | { readonly kind: 'declared' } | { readonly kind: 'booleans'; readonly gives: 'sum' | 'mean' };
+/** `declared`: the aggregation, or a sum and a count for a mean, as InfluxDB has folded them; and the count of rows. */
+export type RollupFormula = PartsFormula | WhisperFormula | { readonly kind: 'declared' };
 
 /** What a rollup can give. */
 export type RowStatistic = Exclude<Statistic, { kind: 'whisper' | 'transformed' }>;
@@ -157,8 +158,17 @@ export interface PartsFormula {
   readonly parts: readonly RowPart[];
   /** Whether InfluxDB has folded the rows into buckets. One more column then counts them. */
   readonly isFolded: boolean;
-  /** Whether the sums are format 1's integers. */
-  readonly mayWrap: boolean;
+  readonly every: Seconds;
+}
+
+/** Whisper's values from the parts of a managed rollup's rows, which are the columns. */
+export interface WhisperFormula {
+  readonly kind: 'whisper';
+  readonly rule: WhisperPropagation;
+  readonly parts: readonly RowPart[];
+  readonly every: Seconds;
+  /** Whether the rows were made by this rule. Otherwise they serve only where raw data has gone. */
+  readonly isCurrent: boolean;
 }
 
 /** The stored points themselves, for what InfluxDB cannot compute. */

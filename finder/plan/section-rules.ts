@@ -1,7 +1,8 @@
 import { compileRegex, type PythonRegex } from '../../src/graphite/regex/python-regex.js';
 import { RANGE_SLACK, type TimeRange } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Aggregation, Fill, SectionSettings, WhisperAggregation, WhisperSchema } from '../settings.js';
+import type { Aggregation, Fill, SectionSettings } from '../settings.js';
+import { type WhisperFile, whisperFileMatcher } from './whisper-files.js';
 
 const DEFAULT_DELTAS = [
   [900, 10],
@@ -33,8 +34,7 @@ export class SectionRules {
   readonly #intervals: readonly (readonly [PythonRegex, Seconds])[];
   readonly #fills: readonly (readonly [PythonRegex, Fill])[];
   readonly #prefix: string;
-  readonly #schemas: readonly (readonly [PythonRegex, WhisperSchema])[];
-  readonly #methods: readonly (readonly [PythonRegex, WhisperAggregation])[];
+  readonly #whisperFileOf: ((name: string) => WhisperFile) | undefined;
 
   constructor(settings: SectionSettings) {
     const { deltas = [], retentionPolicies, policies, aggregations = DEFAULT_AGGREGATIONS, intervals } = settings;
@@ -46,8 +46,7 @@ export class SectionRules {
     this.#aggregations = aggregations.map(([pattern, aggregation]) => [compileRegex(pattern), aggregation]);
     this.#intervals = intervals.map(([pattern, interval]) => [compileRegex(pattern), interval]);
     this.#prefix = settings.prefix && `${settings.prefix}.`;
-    this.#schemas = (settings.whisper?.schemas ?? []).map((schema) => [compileRegex(schema.pattern), schema]);
-    this.#methods = (settings.whisper?.aggregations ?? []).map((rule) => [compileRegex(rule.pattern), rule]);
+    this.#whisperFileOf = settings.whisper && whisperFileMatcher(settings.whisper);
   }
 
   step({ from, until }: TimeRange): Seconds {
@@ -68,13 +67,8 @@ export class SectionRules {
   }
 
   /** In whisper mode, how carbon would have made a series' file. It never saw the section's prefix. */
-  whisperFile(name: string): { readonly schema: WhisperSchema; readonly aggregation: WhisperAggregation } {
-    const sent = name.startsWith(this.#prefix) ? name.slice(this.#prefix.length) : name;
-    // The last of each list is carbon's default, which matches everything.
-    return {
-      schema: this.#schemas.find(([pattern]) => pattern.search(sent))![1],
-      aggregation: this.#methods.find(([pattern]) => pattern.search(sent))![1],
-    };
+  whisperFile(name: string): WhisperFile {
+    return this.#whisperFileOf!(name.startsWith(this.#prefix) ? name.slice(this.#prefix.length) : name);
   }
 
   /** The raw policies that are read at a step. Undefined: the database's default policy. */

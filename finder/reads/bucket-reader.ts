@@ -129,7 +129,7 @@ export class BucketReader {
 function readKey(read: ColumnRead): string {
   const { db = '', policy = '', measurement, series, field, type, aggregation, step, start, end } = read;
   const identities = series.length === 1 ? series[0]!.identity : series.map(({ identity }) => identity).join('\n\n');
-  return `${start} ${end} ${step} ${aggregation} ${type} ${read.wherePositive ?? ''}\n${db}\n${policy}\n${measurement}\n${field}\n${identities}`;
+  return `${start} ${end} ${step} ${aggregation} ${type} ${read.where ?? ''}\n${db}\n${policy}\n${measurement}\n${field}\n${identities}`;
 }
 
 /** The caller awaits the promise later, perhaps after it has rejected. */

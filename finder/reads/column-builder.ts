@@ -92,11 +92,12 @@ class FromSeveralSources implements ColumnBuilder {
     else columns[0]!.forEach((value, i) => this.#offerRaw(read.start + i * read.step, value, source.from));
   }
 
-  #acceptRollup(source: RollupSource, { start, step }: Buckets, columns: readonly Float64Array[]): void {
+  #acceptRollup(source: RollupSource, read: Buckets, columns: readonly Float64Array[]): void {
+    const { start, step } = read;
     const rowsPerBucket = step / source.every;
-    const { values, rows } = applyRollupFormula(source.formula, columns, rowsPerBucket);
+    const { values, rows } = applyRollupFormula(source.formula, columns, read);
     let completeRun = 0;
-    for (let i = values.length - 1; i >= 0; i--) {
+    for (let i = values.length - 1; i >= source.lookBack; i--) {
       const coverage = Number.isNaN(values[i]) ? 0 : source.pool ? 1 : Math.min(1, rows[i]! / rowsPerBucket);
       completeRun = coverage === 1 ? completeRun + 1 : 0;
       // A backfill goes from new to old, and may have stopped inside the oldest bucket that has rows.
@@ -141,10 +142,11 @@ class FromSeveralSources implements ColumnBuilder {
   }
 }
 
-/** The span with the buckets after it that tell whether it is final. */
-function rollupSpan({ lookAhead, until, rawFrom }: RollupSource, { start, end }: Span, step: Seconds): Span[] {
+/** The span with the buckets before it that bear on it, and those after it that tell whether it is final. */
+function rollupSpan(source: RollupSource, { start, end }: Span, step: Seconds): Span[] {
+  const { lookBack, lookAhead, until, rawFrom } = source;
   const extended = Math.min(end + lookAhead * step, until);
   // Where nothing could be final and raw data is at hand, asking would only cost a round trip.
   const isUseless = extended - lookAhead * step <= start && start >= rawFrom;
-  return extended <= start || isUseless ? [] : [{ start, end: extended }];
+  return extended <= start || isUseless ? [] : [{ start: start - lookBack * step, end: extended }];
 }

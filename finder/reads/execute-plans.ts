@@ -5,14 +5,9 @@ import { bucketCount, type ColumnRead, type ReadPlan } from '../plan/read-plan.j
 import type { BucketReader } from './bucket-reader.js';
 import { type ColumnBuilder, createColumnBuilder, type SourceRead } from './column-builder.js';
 import { applySubstitute, mergeColumns } from './formulas.js';
-import { openSpans } from './open-spans.js';
 import type { PointsRead } from './points-in-context.js';
 import { reducePoints } from './points-reducer.js';
 import type { PointsSupplier } from './read-points.js';
-import { estimateWhisper, TOO_FEW_POINTS } from './whisper.js';
-
-/** Each is a statement of its own, so scattered gaps are read together with what lies between them. */
-const MOST_REFINED_SPANS = 24;
 
 /** The way to one section's InfluxDB. */
 export interface SectionReaders {
@@ -48,50 +43,22 @@ export async function executePlans(
     builders.flatMap(({ own, substitutes }) => (substitutes.length ? own.concat(substitutes) : own)),
   );
 
-  const refiners: ColumnBuilder[] = [];
-  const merged = await mapWithPauses(plans, budget, (plan, i) => {
-    const columns = builders[i]!.own.map(({ values }) => values);
-    if (typeof plan.merge === 'string') return mergeColumns(plan.merge, columns);
-    const { values, isFinal } = estimateWhisper(plan.merge, plan, columns);
-    refiners.push(refinerOf(plan, values, isFinal));
-    return values;
-  });
-  await rounds.complete(refiners);
-
   const values = await mapWithPauses(plans, budget, (plan, i) => {
-    const own = isWhisper(plan) ? merged[i]!.map((value) => (value === TOO_FEW_POINTS ? NaN : value)) : merged[i]!;
-    const columns = builders[i]!.substitutes.map((builder) => builder.values);
-    return plan.substitute ? applySubstitute(own, plan.substitute, columns) : own;
+    const { own, substitutes } = builders[i]!;
+    const merged = mergeColumns(plan.merge, own.map(valuesOf));
+    return plan.substitute ? applySubstitute(merged, plan.substitute, substitutes.map(valuesOf)) : merged;
   });
   return { values, sharedSince: rounds.sharedSince, reads: rounds.reads };
 }
 
-function isWhisper({ merge, columns }: ReadPlan): boolean {
-  const source = columns[0]!.sources[0]!;
-  return typeof merge !== 'string' || (source.kind === 'points' && source.statistic.kind === 'whisper');
+function valuesOf({ values }: ColumnBuilder): Float64Array {
+  return values;
 }
 
 function substituteBuilders({ substitute, start, step }: ReadPlan): ColumnBuilder[] {
   if (!substitute) return [];
   const buckets = { start: substitute.rate ? start - step : start, end: substitute.end, step };
   return substitute.columns.map((column) => createColumnBuilder(column, buckets));
-}
-
-/** Replaces estimates by what the points say, where there are any. */
-function refinerOf(plan: ReadPlan, values: Float64Array, isFinal: Uint8Array): ColumnBuilder {
-  const { refine: source, start, step } = plan;
-  isFinal.fill(1, 0, Math.max(0, Math.min(values.length, Math.ceil((source!.from - start) / step))));
-  const reads = openSpans(isFinal, plan, MOST_REFINED_SPANS).map((span) => ({ source: source!, ...span, step }));
-  return {
-    values,
-    nextReads: () => reads.splice(0),
-    accept(read, [refined]) {
-      const offset = (read.start - start) / step;
-      refined!.forEach((value, i) => {
-        if (!Number.isNaN(value)) values[offset + i] = value;
-      });
-    },
-  };
 }
 
 class Rounds {
@@ -153,7 +120,7 @@ export function columnReadsOf({ source, start, end }: SourceRead): ColumnRead[] 
   const reads: ColumnRead[] = [];
   for (const columns of source.kind === 'raw' ? source.policies : [source.columns]) {
     // Spelt out, because V8 is many times slower at a spread with further keys, and at reading what that makes.
-    for (const { section, db, policy, measurement, series, field, type, wherePositive, aggregation, step } of columns)
+    for (const { section, db, policy, measurement, series, field, type, where, aggregation, step } of columns)
       reads.push({
         section,
         db,
@@ -162,7 +129,7 @@ export function columnReadsOf({ source, start, end }: SourceRead): ColumnRead[] 
         series,
         field,
         type,
-        wherePositive,
+        where,
         aggregation,
         step,
         start,

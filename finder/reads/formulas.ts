@@ -1,9 +1,10 @@
 import { rateTransform } from '../../src/graphite/series/counter.js';
 import { GridPoints } from '../../src/graphite/series/points.js';
-import { foldColumns, foldRows } from '../plan/fold.js';
-import type { Merge, RawSource, RollupFormula, Substitute } from '../plan/read-plan.js';
-import type { WhisperPropagation } from '../plan/whisper-propagation.js';
+import { foldColumns } from '../plan/fold.js';
+import type { Buckets, Merge, RawSource, RollupFormula, Substitute } from '../plan/read-plan.js';
 import { applyPartsFormula, type RollupBuckets } from './rollup-parts.js';
+import { TOO_FEW_POINTS } from './whisper.js';
+import { applyWhisperFormula } from './whisper-rows.js';
 
 // The arithmetic that a plan names, on the columns that have been read.
 
@@ -15,32 +16,18 @@ export function applyRawFormula(formula: RawSource['formula'], [first, counts]: 
   return counts!.map((count, i) => Math.min(count, first![i]! || 0) / (formula === 'true-share' ? count : 1));
 }
 
-export function applyRollupFormula(formula: RollupFormula, columns: Columns, rowsPerBucket: number): RollupBuckets {
-  if (formula.kind === 'parts') return applyPartsFormula(formula, columns, rowsPerBucket);
-  const countRows = (column: Float64Array): Float64Array => {
-    const present = column.map((value) => (Number.isNaN(value) ? NaN : 1));
-    return foldRows(present, rowsPerBucket, 'sum');
-  };
-  if (formula.kind === 'booleans') {
-    const [trues, counts, lows, highs] = columns as [Float64Array, Float64Array, Float64Array, Float64Array];
-    const sums = counts.map((count, i) => {
-      if (Number.isNaN(count)) return NaN;
-      return lows[i] === highs[i] ? lows[i]! * count : trues[i]!;
-    });
-    const rows = countRows(sums);
-    const allRows = countRows(counts);
-    // A row that has points, but no count of the true ones, leaves its whole bucket unknown.
-    const total = foldRows(sums, rowsPerBucket, 'sum').map((sum, i) => (rows[i] === allRows[i] ? sum : NaN));
-    return { values: formula.gives === 'mean' ? ratio(total, foldRows(counts, rowsPerBucket, 'sum')) : total, rows };
-  }
+export function applyRollupFormula(formula: RollupFormula, columns: Columns, buckets: Buckets): RollupBuckets {
+  if (formula.kind === 'parts') return applyPartsFormula(formula, columns, buckets.step / formula.every);
+  if (formula.kind === 'whisper') return applyWhisperFormula(formula, columns, buckets);
   const rows = columns.at(-1)!;
   const [first, counts] = columns.slice(0, -1);
   const values = counts ? ratio(first!, counts) : first!.map((value, i) => (Number.isNaN(rows[i]) ? NaN : value));
   return { values, rows };
 }
 
-export function mergeColumns(merge: Exclude<Merge, WhisperPropagation>, columns: Columns): Float64Array {
+export function mergeColumns(merge: Merge, columns: Columns): Float64Array {
   if (merge === 'only') return columns[0]!;
+  if (merge === 'whisper') return columns[0]!.map((value) => (value === TOO_FEW_POINTS ? NaN : value));
   if (merge === 'average') return meanOf(columns);
   if (merge !== 'pooled-mean' && merge !== 'spread') return foldColumns(columns, merge);
   const firsts = columns.slice(0, columns.length / 2);

@@ -1,7 +1,8 @@
+import type { Seconds } from '../../src/base/time.js';
 import { GAP_INTERVALS } from '../../src/graphite/series/intervals.js';
 import type { CounterRate } from '../../src/graphite/series/transform.js';
 import type { PartsFormula, RateStatistic } from '../plan/read-plan.js';
-import { blankRow, type Row, type RowPart, unwrappedSum } from '../schema/rollup-row.js';
+import { blankRow, CHANGE_SUMMARIES, type Row, type RowPart } from '../schema/rollup-row.js';
 
 export interface RollupBuckets {
   readonly values: Float64Array;
@@ -10,7 +11,7 @@ export interface RollupBuckets {
 }
 
 /** A row whose value is near, but not exact, counts for this much. Its bucket then goes to raw data while that lasts. */
-const INEXACT_ROW = 0.99;
+export const INEXACT_ROW = 0.99;
 
 /** What one row, or several that InfluxDB has folded, gives to its bucket. */
 interface Share {
@@ -35,7 +36,7 @@ export function applyPartsFormula(
   const rows = new Float64Array(values.length);
   const { aggregation } = statistic;
   const takeShare =
-    statistic.kind === 'rate' ? rateShares(statistic, parts, columns) : aggregateShares(formula, columns);
+    statistic.kind === 'rate' ? rateShares(statistic, formula, columns) : aggregateShares(formula, columns);
   const share: Share = { value: NaN, weight: 0, state: 'exact' };
 
   for (let bucket = 0, i = 0; bucket < values.length; bucket++) {
@@ -64,36 +65,92 @@ function fold(aggregation: string, earlier: number, later: number): number {
 /** Fills in the share of the row at a position. It is called in time order. */
 type TakeShare = (position: number, share: Share) => void;
 
-function aggregateShares(
-  { statistic: { aggregation }, parts, mayWrap }: PartsFormula,
-  columns: readonly Float64Array[],
-): TakeShare {
+function aggregateShares({ statistic, parts, isFolded }: PartsFormula, columns: readonly Float64Array[]): TakeShare {
+  const { aggregation } = statistic;
   const columnOf = (part: string): Float64Array | undefined => columns[parts.indexOf(part as RowPart)];
-  const values = columnOf(aggregation === 'mean' ? 'sum' : aggregation)!;
-  const [counts, mins, maxes, unsummed] = ['count', 'min', 'max', 'unsummed'].map(columnOf);
+  const [counts, sums, lasts, unsummed] = ['count', 'sum', 'last', 'unsummed'].map(columnOf);
+  const lastOf = (i: number): number => (counts![i]! > 1 ? lasts![i]! : sums![i]!);
+  let valueOf = (i: number): number => (aggregation === 'count' ? counts![i]! : sums![i]!);
+  if (aggregation === 'last') valueOf = lastOf;
+  else if (aggregation === 'min' || aggregation === 'max') {
+    const extremes = columnOf(aggregation)!;
+    const further = (a: number, b: number): number =>
+      Number.isNaN(a) ? b : Number.isNaN(b) ? a : Math[aggregation](a, b);
+    // Where InfluxDB has folded the rows, the sums are only of those with one point.
+    valueOf = (i) => further(extremes[i]!, isFolded ? further(lasts![i]!, sums![i]!) : lastOf(i));
+  }
   return (i, share) => {
-    share.weight = counts?.[i] ?? 1;
-    share.value = mayWrap ? unwrappedSum(values[i]!, share.weight, mins![i]!, maxes![i]!) : values[i]!;
-    const isUnusable = share.weight === 0 || Number.isNaN(share.value) || (unsummed?.[i] ?? 0) > 0;
-    share.state = isUnusable ? 'unusable' : 'exact';
+    const count = counts![i]!;
+    share.weight = count || 1;
+    share.value = valueOf(i);
+    share.state = count === 0 || Number.isNaN(share.value) || (unsummed?.[i] ?? 0) > 0 ? 'unusable' : 'exact';
   };
 }
 
-function rateShares(statistic: RateStatistic, parts: readonly RowPart[], columns: readonly Float64Array[]): TakeShare {
-  const row = blankRow();
+function rateShares(
+  statistic: RateStatistic,
+  { parts, every }: PartsFormula,
+  columns: readonly Float64Array[],
+): TakeShare {
+  const countsFalls = parts.includes('falls');
+  const summaries = statistic.aggregation === 'min' || statistic.aggregation === 'max' ? CHANGE_SUMMARIES : [];
+  const before = { position: NaN, last: NaN };
+  let row = blankRow();
   let followsUnusable = false;
   return (i, share) => {
     for (let part = 0; part < parts.length; part++) row[parts[part]!] = columns[part]![i]!;
-    takeRateShare(row, statistic, share);
+    const last = row.count === 1 ? row.sum : row.last;
+    const holdsChanges = !Number.isNaN(row.rises);
+    const state = holdsChanges
+      ? 'exact'
+      : addChangesFrom(before.last, (i - before.position) * every, row, { ...statistic, every, countsFalls });
+    for (const { count, sum, extremes } of summaries) {
+      for (const extreme of extremes) {
+        if (Number.isNaN(row[extreme]) || !parts.includes(extreme)) row[extreme] = row[sum] / row[count];
+      }
+    }
+    if (state !== 'unusable') takeRateShare(row, last, statistic, share);
+    if (state === 'unusable' || share.state === 'exact') share.state = state;
     // The change that leads to a row's first point starts from the row before.
     if (followsUnusable && share.state === 'exact') share.state = 'inexact';
-    followsUnusable = share.state === 'unusable';
+    followsUnusable = share.state === 'unusable' && state !== 'unusable';
+    if (row.count > 0) [before.position, before.last] = [i, last];
+    if (!holdsChanges) row = blankRow();
   };
 }
 
-function takeRateShare(row: Row, { aggregation, rate, configuredInterval }: RateStatistic, share: Share): void {
+/** Gives a row that holds no changes those that lead to its last point from the last point of the row before. */
+function addChangesFrom(
+  previous: number,
+  distance: Seconds,
+  row: Row,
+  { rate, interval, every, countsFalls }: RateStatistic & { every: Seconds; countsFalls: boolean },
+): Share['state'] {
+  const isGauge = row.gauge > 0;
+  // A row from format 1 has every value part, and nothing that tells whether a gap came before it.
+  if (Number.isNaN(previous) || !(isGauge || Number.isNaN(row.last))) return 'unusable';
+  const last = isGauge ? row.last : row.sum;
+  const change = last - previous;
+  const time = distance + (row.offset || 0);
+  // The row before may be missing from the rollup, or a gap may part the two.
+  const isFar = time > GAP_INTERVALS * Math.max(interval, every);
+  row.rises = 0;
+  if (isGauge && isFar) return 'inexact';
+  if (change >= 0) Object.assign(row, { rises: row.count, riseSum: change, riseTime: time });
+  else if (countsFalls) {
+    // A counter has wrapped once, whereas a gauge is taken to have fallen evenly.
+    const falls = rate.name === 'derivative' ? row.count : 1;
+    Object.assign(row, { falls, fallSum: change, fallTime: time, resetSum: last });
+  }
+  return isGauge || isFar ? 'inexact' : 'exact';
+}
+
+function takeRateShare(row: Row, last: number, statistic: RateStatistic, share: Share): void {
+  const { aggregation, rate, configuredInterval } = statistic;
+  const { maxValue = Infinity, minValue = -Infinity } = rate;
   // Graphite passes over points that are out of bounds, and a row does not say which those were.
-  const isOutOfBounds = row.max > (rate.maxValue ?? Infinity) || row.min < (rate.minValue ?? -Infinity);
+  const isOutOfBounds =
+    row.count > 0 && (row.max > maxValue || row.min < minValue || last > maxValue || last < minValue);
   share.state = isOutOfBounds ? 'unusable' : 'exact';
   // `falls` has been read only if they count.
   const { rises } = row;

@@ -59,11 +59,7 @@ export function statementsFor(pieces: readonly ReadPiece[]): Statement[] {
     const { read, start, end } = piece;
     const { policy = '', step, type, aggregation, series } = read;
     const form =
-      aggregation === 'stored'
-        ? 'stored'
-        : aggregation === 'countTrue'
-          ? `true ${read.field}`
-          : (read.wherePositive ?? '');
+      aggregation === 'stored' ? 'stored' : aggregation === 'countTrue' ? `true ${read.field}` : (read.where ?? '');
     const kind = `${type} ${series.length > 1} ${policy}\n${form}`;
     const family = getOrInsert(families, `${start} ${end} ${step} ${kind}`, () => ({
       buckets: { start, end, step },
@@ -139,7 +135,7 @@ function sharingColumns(bySeries: readonly SeriesReads[], buckets: Buckets): Sta
 }
 
 function statement(bySeries: readonly SeriesReads[], filter: Ql | undefined, { start, end, step }: Buckets): Statement {
-  const { policy, aggregation, field, series, wherePositive } = bySeries[0]!.read;
+  const { policy, aggregation, field, series, where } = bySeries[0]!.read;
   const isPooled = series.length > 1;
   const columns = columnsOf(bySeries[0]!);
   const measurements = new Set(bySeries.map(({ read }) => read.measurement));
@@ -148,12 +144,11 @@ function statement(bySeries: readonly SeriesReads[], filter: Ql | undefined, { s
     getOrInsert(byIdentity, isPooled ? one.read.measurement : replyIdentity(one.read), () => []).push(one);
   }
   const onlyTrue = aggregation === 'countTrue' ? isTrue(field) : undefined;
-  const onlyPositive = wherePositive === undefined ? undefined : ql`${typedField(wherePositive, 'float')} > 0`;
   return {
     text: select({
       columns: columns.map((column, i) => ql`${column} AS "c${i}"`),
       from: Array.from(measurements, (measurement) => inPolicy(policy, identifier(measurement))),
-      where: allOf([timeWithin(start, end), filter, onlyTrue, onlyPositive]),
+      where: allOf([timeWithin(start, end), filter, onlyTrue, where]),
       step: aggregation === 'stored' ? undefined : step,
       offset: modulo(start, step),
       perSeries: !isPooled,

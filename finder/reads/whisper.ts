@@ -13,7 +13,7 @@ export const TOO_FEW_POINTS = -Infinity;
 const total = (values: readonly number[]): number => values.reduce((sum, value) => sum + value);
 
 /** Of the known values of a bucket that has `slots` of them in all. Ties go to the earlier value. */
-const METHODS: Readonly<Record<WhisperMethod, (values: readonly number[], slots: number) => number>> = {
+export const METHODS: Readonly<Record<WhisperMethod, (values: readonly number[], slots: number) => number>> = {
   average: (values) => total(values) / values.length,
   sum: total,
   last: (values) => values.at(-1)!,
@@ -80,28 +80,4 @@ function propagate(finer: Archive, level: number, { method, xFilesFactor, archiv
     coarser.origins.push(isImported ? finer.origins[from]! : 0);
   }
   return coarser;
-}
-
-/**
- * The buckets as far as counts and one aggregation can tell. Those with no points, or a point for each slot of the
- * finest archive, are final. The others are estimates, for when the points themselves have expired.
- */
-export function estimateWhisper(rule: WhisperPropagation, { start, step }: Buckets, columns: readonly Float64Array[]) {
-  const { method, xFilesFactor, archives } = rule;
-  const [counts, first, second] = columns as [Float64Array, Float64Array, Float64Array | undefined];
-  const isFinal = new Uint8Array(counts.length);
-  const values = counts.map((count, i) => {
-    const [one, other = one] = [first[i]!, second?.[i]];
-    const isAmbiguous = method === 'absmin' ? one * other < 0 : one === -other && one !== 0;
-    isFinal[i] = Number(Number.isNaN(count) || (count === step / archives[0]!.step && !isAmbiguous));
-    // Imported history has as few points in the buckets around it.
-    const most = Math.max(count, counts[i - 1] || 0, counts[i + 1] || 0);
-    const isImportedFrom = (archive: WhisperPropagation['archives'][0]): boolean =>
-      start + i * step < archive.importedBefore && most <= step / archive.step;
-    const slots = step / (archives.findLast(isImportedFrom) ?? archives[0]!).step;
-    if (!(count / slots >= xFilesFactor)) return NaN;
-    if (method === 'avg_zero') return one / slots;
-    return second ? METHODS[method]([one, other], slots) : one;
-  });
-  return { values, isFinal };
 }

@@ -1,8 +1,16 @@
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
-import { readMeasurements } from './measurements.js';
+import { type Measurement, measurementBatches, readMeasurements } from './measurements.js';
+import { oldestRow } from './new-rows.js';
 import { Outcome } from './outcome.js';
+import { SliceCutter } from './slices.js';
+import { type Depth, neighbourReach } from './stale-fields.js';
 import { rawHistory, sweep } from './sweep.js';
 import type { RollupTarget } from './target.js';
+
+/** One batch is computed while InfluxDB reads or writes the other. */
+const BATCHES_AT_ONCE = 2;
+/** Each slice costs a statement for each measurement, so those of a backfill grow quickly. */
+const GROWTH = 32;
 
 export interface ApplyOptions {
   /** Unset: all history. */
@@ -23,29 +31,49 @@ export async function spanToApply(target: RollupTarget, { range, force }: ApplyO
 }
 
 /**
- * Computes a span's rows from the raw data, newest first, and writes those that are missing or differ.
- * Where an earlier run was stopped, what that had done is only compared by its digests.
+ * Computes a span's rows from the raw data, and writes those that are missing or differ. It takes a few measurements at
+ * a time, newest rows first. What an earlier run has written is only compared by its counts and sums.
  */
 export async function backfill(
   target: RollupTarget,
   span: Span,
   { range, force }: ApplyOptions,
-  progress: (slice: Span) => void,
+  progress: (share: number) => void,
 ): Promise<Outcome> {
+  const { rolledFrom = 0, migratedUntil = 0 } = target.state ?? {};
+  const hasOtherRows = target.hasChangingRules || (migratedUntil > 0 && rolledFrom > 0);
+  const depth = force ? 'force' : hasOtherRows ? 'points' : 'digests';
+  const batches = measurementBatches(await readMeasurements(target, force), BATCHES_AT_ONCE);
+  const queue = [...batches];
   const total = new Outcome();
-  const { rolledFrom = 0 } = target.state ?? {};
-  const seam = force || rolledFrom === 0 ? span.end : Math.max(span.start, Math.min(span.end, rolledFrom));
-  const parts = [
-    { span: { start: seam, end: span.end }, depth: 'digests' },
-    { span: { start: span.start, end: seam }, depth: force ? 'force' : 'points' },
-  ] as const;
-  for (const { span: part, depth } of parts) {
-    for await (const { slice, outcome } of sweep(target, part, { depth })) {
-      total.include(outcome);
-      await target.recordRolledUp({ start: slice.start, end: span.end });
-      progress(slice);
+  let done = 0;
+  const work = async (): Promise<void> => {
+    try {
+      for (let batch; (batch = queue.shift());) {
+        for await (const { slice, outcome } of sweepBatch(target, batch, span, depth)) {
+          total.include(outcome);
+          done += slice.end - slice.start;
+          progress(done / (span.end - span.start) / batches.length);
+        }
+      }
+    } finally {
+      queue.length = 0;
     }
-  }
-  if (!range) await target.recordRolledUp({ start: 0, end: span.end });
+  };
+  if (span.start < span.end) await Promise.all(Array.from({ length: BATCHES_AT_ONCE }, work));
+  await target.recordRolledUp(range ? span : { start: 0, end: span.end });
+  if (!range && total.failures.size === 0) await target.recordRulesFollowed();
   return total;
+}
+
+/** Compares the part of the span that has rows, and fills the older part without. */
+async function* sweepBatch(target: RollupTarget, measurements: readonly Measurement[], span: Span, depth: Depth) {
+  const { every, isWhisper } = target;
+  const oldest = await oldestRow(target, measurements, { start: span.start, end: target.history.end });
+  // The oldest row's first change starts from a point before it.
+  const compareFrom = alignDown(oldest ?? Infinity, every) - (isWhisper ? 0 : neighbourReach(every));
+  const seam = oldest === undefined ? span.end : Math.max(span.start, Math.min(span.end, compareFrom));
+  yield* sweep(target, { start: seam, end: span.end }, { depth, measurements });
+  const cutter = new SliceCutter(every, 'newest first', GROWTH);
+  yield* sweep(target, { start: span.start, end: seam }, { depth, measurements, cutter, rows: 'none' });
 }

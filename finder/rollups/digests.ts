@@ -1,13 +1,13 @@
-import { getOrInsert } from '../../src/base/collections.js';
+import { getOrInsert, groupBy } from '../../src/base/collections.js';
 import type { Seconds } from '../../src/base/time.js';
 import { TimeSlice } from '../../src/base/time-slice.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import { readTables, type ReplyName, type TableRead } from '../influx/float-tables.js';
 import { hasCode, TooManyRows } from '../influx/influx-error.js';
-import { allOf, call, isTrue, timeWithin, typedField } from '../influx/influxql.js';
-import type { Field } from '../schema/fields.js';
-import { partField } from '../schema/rollup-row.js';
-import { byType, type Selection } from './measurements.js';
+import { allOf, call, isTrue, type Ql, timeWithin, typedField } from '../influx/influxql.js';
+import { byType, columnKey, type RolledUpField, type Selection, selectionOf } from './measurements.js';
+import { readRawPoints } from './raw-points.js';
+import { partColumn, readRollupTables, storable } from './stored-rows.js';
 import type { RollupTarget } from './target.js';
 
 const COLUMNS = { rawCount: 0, rawSum: 1, storedCount: 2, storedSum: 3 } as const;
@@ -25,7 +25,7 @@ export class Digest {
 
   constructor(
     readonly series: ReplyName,
-    readonly field: Field,
+    readonly field: RolledUpField,
     readonly span: Span,
     readonly every: Seconds,
   ) {
@@ -52,6 +52,10 @@ export class Digest {
   set(column: Column, row: number, value: number): void {
     this.#cells[row * WIDTH + COLUMNS[column]] = value;
     if (column === 'storedCount') this.hasStoredRows = true;
+  }
+
+  add(column: Column, row: number, value: number): void {
+    this.set(column, row, this.get(column, row) + value);
   }
 
   total(column: Column): number {
@@ -85,18 +89,9 @@ export class Digest {
   }
 }
 
-/** InfluxDB takes no infinity. */
-export function storable(value: number): number {
-  return Math.max(-Number.MAX_VALUE, Math.min(Number.MAX_VALUE, value));
-}
-
-export function columnKey({ identity }: ReplyName, field: string): string {
-  return `${identity}\n\n${field}`;
-}
-
 /** A statement, and what each of its columns is. */
 interface DigestRead extends TableRead {
-  readonly meanings: readonly { readonly field: Field; readonly column: Column }[];
+  readonly meanings: readonly { readonly field: RolledUpField; readonly column: Column }[];
 }
 
 /**
@@ -109,73 +104,124 @@ export async function readDigests(
   span: Span,
   { mostCells = Infinity, asOneRow = false } = {},
 ): Promise<Map<string, Digest>> {
-  const { client, signal } = target;
-  const every = asOneRow ? span.end - span.start : target.every;
-  const digests = new Map<string, Digest>();
-  const slice = new TimeSlice();
-  const isShort = span.end - span.start <= MOST_ROWS_TO_SEND * target.every;
-  const cellsEach = ((span.end - span.start) / every) * WIDTH;
+  const reader = new DigestReader(target, selections, span, mostCells, asOneRow);
+  await reader.readStored();
+  try {
+    // With no rows to compare with, as for each new interval, counts are enough and cost half.
+    await reader.readRaw(reader.digests.size > 0);
+  } catch (error) {
+    // A sum has overflowed. Without sums the rows seem to differ, and are compared point by point.
+    if (asOneRow || !hasCode(error, 'overflow')) throw error;
+    await reader.readRaw(false);
+  }
+  await reader.recountOverlaps();
+  return reader.digests;
+}
 
-  const take = async (reads: readonly DigestRead[]): Promise<void> => {
-    const results = await readTables(client, reads, { signal, mostCells });
+class DigestReader {
+  readonly digests = new Map<string, Digest>();
+  /** Those with a row that has points in several policies. */
+  readonly #overlapping = new Set<Digest>();
+  readonly #pauses = new TimeSlice();
+  readonly #every: Seconds;
+
+  constructor(
+    private readonly target: RollupTarget,
+    private readonly selections: readonly Selection[],
+    private readonly span: Span,
+    private readonly mostCells: number,
+    private readonly asOneRow: boolean,
+  ) {
+    this.#every = asOneRow ? span.end - span.start : target.every;
+  }
+
+  /** A row that has a sum and no count is of one point. */
+  async readStored(): Promise<void> {
+    const { target, selections, span, mostCells, asOneRow } = this;
+    const isTotal = asOneRow && span.end - span.start > MOST_ROWS_TO_SEND * target.every;
+    const columnsOf = (field: RolledUpField): Ql[] => {
+      const parts = [partColumn('sum', field), partColumn('count', field)];
+      if (!isTotal) return parts;
+      return (target.isWhisper ? ['sum', 'count'] : ['sum']).flatMap((fold) => parts.map((part) => call(fold, part)));
+    };
+    const found = await readRollupTables(target, selections, span, columnsOf, mostCells);
+    for (const { series, field, table, firstColumn } of found) {
+      if (this.#pauses.due) await this.#pauses.pause();
+      const digest =
+        table.isEmpty(firstColumn) && table.isEmpty(firstColumn + 1) ? undefined : this.#digestOf(series, field);
+      if (!digest) continue;
+      if (!asOneRow) {
+        // A later revision of a row replaces the earlier.
+        table.forEach(firstColumn, (time, sum) => {
+          digest.set('storedSum', digest.rowAt(time), sum);
+          digest.set('storedCount', digest.rowAt(time), 1);
+        });
+        table.forEach(firstColumn + 1, (time, count) => digest.set('storedCount', digest.rowAt(time), count));
+        continue;
+      }
+      table.forEach(firstColumn, (_, sum) => digest.add('storedSum', 0, sum));
+      table.forEach(firstColumn + 1, (_, count) => digest.add('storedCount', 0, count));
+      if (!target.isWhisper) continue;
+      const [sums, counts] = isTotal ? [firstColumn + 2, firstColumn + 3] : [firstColumn, firstColumn + 1];
+      table.forEach(sums, (_, rows) => digest.add('storedCount', 0, isTotal ? rows : 1));
+      table.forEach(counts, (_, rows) => digest.add('storedCount', 0, isTotal ? -rows : -1));
+    }
+  }
+
+  async readRaw(withSums: boolean): Promise<void> {
+    const { target, selections, span, mostCells, asOneRow } = this;
+    const options = { span, step: asOneRow ? undefined : target.every, withSums };
+    const reads = target.rawPolicies.flatMap((policy) => selections.flatMap((one) => rawReadsOf(policy, one, options)));
+    const results = await readTables(target.client, reads, { signal: target.signal, mostCells });
     for (const [statement, { meanings }] of reads.entries()) {
       for (const table of results[statement]!) {
-        if (slice.due) await slice.pause();
+        if (this.#pauses.due) await this.#pauses.pause();
         for (const [position, { field, column }] of meanings.entries()) {
-          const isRaw = column === 'rawCount' || column === 'rawSum';
-          let digest: Digest | undefined;
+          let digest: Digest | undefined | null = null;
           table.forEach(position, (time, value) => {
-            if (isRaw && value === 0) return;
-            digest ??= getOrInsert(digests, columnKey(table.series, field.name), () => {
-              if ((digests.size + 1) * cellsEach > mostCells)
-                throw new TooManyRows(`The digests have more than ${mostCells} numbers`);
-              return new Digest(table.series, field, span, every);
-            });
+            if (value === 0) return;
+            if (digest === null) digest = this.#digestOf(table.series, field);
+            if (!digest) return;
             const row = asOneRow ? 0 : digest.rowAt(time);
-            // Numbers and booleans add up, whereas a later revision of a stored row replaces the earlier.
-            digest.set(column, row, isRaw || asOneRow ? digest.get(column, row) + value : value);
+            const isCountedAgain = column === 'rawCount' && digest.get(column, row) > 0;
+            if (isCountedAgain && target.rawPolicies.length > 1) this.#overlapping.add(digest);
+            digest.add(column, row, value);
           });
         }
       }
     }
-  };
-
-  await take(selections.map((selection) => storedRead(target, selection, span, asOneRow && !isShort)));
-  const step = asOneRow ? undefined : every;
-  const rawReads = (withSums: boolean) =>
-    target.rawPolicies.flatMap((policy) =>
-      selections.flatMap((one) => rawReadsOf(policy, one, { span, step, withSums })),
-    );
-  try {
-    // With no rows to compare with, as for each new interval, counts are enough and cost half.
-    await take(rawReads(digests.size > 0));
-  } catch (error) {
-    // A sum has overflowed. Without sums the rows seem to differ, and are compared point by point.
-    if (asOneRow || !hasCode(error, 'overflow')) throw error;
-    await take(rawReads(false));
   }
-  return digests;
-}
 
-function storedRead(
-  { location }: RollupTarget,
-  { name, fields, filter }: Selection,
-  span: Span,
-  isTotal: boolean,
-): DigestRead {
-  const stored = fields.flatMap((field) =>
-    ['count', 'sum'].map((part) => typedField(partField(part, field.name), 'float')),
-  );
-  return {
-    columns: isTotal ? stored.map((column) => call('sum', column)) : stored,
-    meanings: fields.flatMap((field) => [
-      { field, column: 'storedCount' as const },
-      { field, column: 'storedSum' as const },
-    ]),
-    ...location,
-    measurement: name,
-    where: allOf([timeWithin(span.start, span.end), filter]),
-  };
+  /** A point that is in two policies counts once, which only the points themselves can tell. */
+  async recountOverlaps(): Promise<void> {
+    const { target, span, mostCells } = this;
+    const wanted = [...this.#overlapping];
+    // Totals that count a point twice differ from the rollup's, and are then read by row.
+    if (wanted.length === 0 || this.asOneRow) return;
+    const selections = groupBy(wanted, ({ series }) => series.measurement).map((own) => selectionOf(own));
+    const raw = await readRawPoints(target, selections, span, { wanted, mostCells });
+    for (const digest of wanted) {
+      for (let row = 0; row < digest.rows; row++)
+        for (const column of ['rawCount', 'rawSum'] as const) digest.set(column, row, 0);
+      const { times, values } = raw.pointsOf(digest);
+      times.forEach((time, i) => {
+        if (time < span.start || time >= span.end) return;
+        digest.add('rawCount', digest.rowAt(time), 1);
+        digest.add('rawSum', digest.rowAt(time), values[i]!);
+      });
+    }
+  }
+
+  /** Undefined for a field that has no rows in this rollup. */
+  #digestOf(series: ReplyName, field: RolledUpField): Digest | undefined {
+    const { target, span, mostCells, digests } = this;
+    if (target.isWhisper && !target.rowKindOf(series, field.name)) return undefined;
+    return getOrInsert(digests, columnKey(series, field.name), () => {
+      if (((digests.size + 1) * WIDTH * (span.end - span.start)) / this.#every > mostCells)
+        throw new TooManyRows(`The digests have more than ${mostCells} numbers`);
+      return new Digest(series, field, span, this.#every);
+    });
+  }
 }
 
 function rawReadsOf(

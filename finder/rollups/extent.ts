@@ -11,7 +11,7 @@ export async function readExtent(server: RollupServer, location: RollupLocation)
   const all = await readFieldKeys(server.client, location, server.signal);
   // One part of each row is enough.
   const isManaged = all.some(({ measurement }) => measurement === STATE_MEASUREMENT);
-  const measurements = measurementsOf(isManaged ? all.filter((key) => rolledUpKeys([key]).length > 0) : all);
+  const measurements = measurementsOf(isManaged ? all.filter((key) => rolledUpKeys([key], ['sum']).length > 0) : all);
   const start = await edgeOf(server, location, measurements, 'oldest', { start: 0, end: wallClock() + 1 });
   if (start === undefined) return undefined;
   return { start, end: (await edgeOf(server, location, measurements, 'newest', { start, end: LATEST_TIME })) ?? start };

@@ -1,21 +1,28 @@
-import { getOrInsert } from '../../src/base/collections.js';
+import { getOrInsert, groupBy } from '../../src/base/collections.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { locate } from '../influx/capabilities.js';
+import type { ReplyName } from '../influx/float-tables.js';
 import { identifier, inPolicy, type Ql, select, timeWithin, typedField } from '../influx/influxql.js';
 import { eachPart, halves } from '../influx/read-in-parts.js';
 import type { SeriesName } from '../influx/series-key.js';
 import { BOOLEAN, type Field, type FieldKey, NUMBER, readFieldKeys, typeBits } from '../schema/fields.js';
-import { partField } from '../schema/rollup-row.js';
+import { fieldKey, measurementFilter } from '../schema/rollup.js';
+import { measurementOfTable, overflowTable, partField, ROW_PARTS, TELLING_PARTS } from '../schema/rollup-row.js';
 import type { RollupServer } from '../schema/rollup-places.js';
 import type { RollupLocation } from '../schema/rollup-state.js';
 import { looseFilter } from './loose-filter.js';
 import type { RollupTarget } from './target.js';
 
+export interface RolledUpField extends Field {
+  /** Where its rows are. Unset: under the name of its measurement. */
+  readonly table?: string | undefined;
+}
+
 /** A raw measurement, with its numeric and boolean fields. */
 export interface Measurement {
   readonly name: string;
-  readonly fields: readonly Field[];
+  readonly fields: readonly RolledUpField[];
 }
 
 /** Some of a measurement's series and fields. */
@@ -24,9 +31,19 @@ export interface Selection extends Measurement {
 }
 
 const FIELDS_PER_BATCH = 500;
+/** Left free in each table, for its time and its tags. */
+const OTHER_COLUMNS = 36;
+
+/** Names one field of one series. */
+export function columnKey({ identity }: ReplyName, field: string): string {
+  return `${identity}\n\n${field}`;
+}
 
 /** Selects at least these fields of one measurement; of all its series, if `isWhole`. */
-export function selectionOf(wanted: readonly { series: SeriesName; field: Field }[], isWhole = false): Selection {
+export function selectionOf(
+  wanted: readonly { series: SeriesName; field: RolledUpField }[],
+  isWhole = false,
+): Selection {
   return {
     name: wanted[0]!.series.measurement,
     fields: [...new Set(wanted.map(({ field }) => field))],
@@ -47,21 +64,53 @@ export function measurementsOf(keys: readonly FieldKey[]): Measurement[] {
   }));
 }
 
-/** The raw fields that a rollup's field keys stand for. */
-export function rolledUpKeys(keys: readonly FieldKey[]): FieldKey[] {
-  const prefix = partField('last', '');
-  return keys
-    .filter(({ field }) => field.startsWith(prefix))
-    .map((key) => ({ ...key, field: key.field.slice(prefix.length) }));
+/** The raw fields that a rollup's field keys stand for, each with the table that it is in. */
+export function rolledUpKeys(keys: readonly FieldKey[], parts: readonly string[] = TELLING_PARTS) {
+  return keys.flatMap(({ measurement: table, field, type }) => {
+    const prefix = parts.map((part) => partField(part, '')).find((one) => field.startsWith(one));
+    return prefix ? { measurement: measurementOfTable(table), field: field.slice(prefix.length), type, table } : [];
+  });
 }
 
-/** With `withGone`, also those that only the rollup still holds. */
+/** What is rolled up. With `withGone`, also what only the rollup still holds. */
 export async function readMeasurements(target: RollupTarget, withGone = false): Promise<Measurement[]> {
-  const { client, location, signal } = target;
+  const { client, location, signal, settings, server } = target;
   const raw: FieldKey[][] = [];
   for (const policy of target.rawPolicies) raw.push(await readFieldKeys(client, { policy }, signal));
-  const stored = withGone ? await readFieldKeys(client, location, signal) : [];
-  return measurementsOf([...raw.flat(), ...rolledUpKeys(stored)]);
+  const fieldsPerTable = Math.floor((server.capabilities.mostColumns - OTHER_COLUMNS) / ROW_PARTS.length);
+  const needsStored = target.policy !== undefined && (withGone || fieldsPerTable < Infinity);
+  const stored = needsStored ? rolledUpKeys(await readFieldKeys(client, location, signal)) : [];
+
+  const covers = measurementFilter(settings.measurements);
+  // Without templates, tags have no part in a path. Its archives are then known before anything is read.
+  const mayHaveRows = ({ measurement, field }: FieldKey): boolean =>
+    settings.source.templates.length > 0 || target.rowKindOf({ measurement, tags: new Map() }, field) !== undefined;
+  const keys = [...raw.flat(), ...(withGone ? stored : [])].filter(
+    (key) => covers(key.measurement) && mayHaveRows(key),
+  );
+  if (fieldsPerTable === Infinity) return measurementsOf(keys);
+  return withTables(measurementsOf(keys), new Map(stored.map((key) => [fieldKey(key), key.table])), fieldsPerTable);
+}
+
+/** A field stays in the table that has its rows. A new one goes into the first that has room for all of its parts. */
+function withTables(measurements: readonly Measurement[], known: ReadonlyMap<string, string>, fieldsPerTable: number) {
+  const sizes = new Map(groupBy(known.values(), (table) => table).map((alike) => [alike[0]!, alike.length]));
+  const tableWithRoom = (measurement: string): string => {
+    for (let number = 1; ; number++) {
+      const table = overflowTable(measurement, number);
+      const size = sizes.get(table) ?? 0;
+      if (size >= fieldsPerTable) continue;
+      sizes.set(table, size + 1);
+      return table;
+    }
+  };
+  return measurements.map(({ name, fields }) => ({
+    name,
+    fields: fields.map((field) => ({
+      ...field,
+      table: known.get(fieldKey({ measurement: name, field: field.name })) ?? tableWithRoom(name),
+    })),
+  }));
 }
 
 /** Groups that are small enough for one request. */
@@ -79,8 +128,9 @@ export function inBatches<Item>(items: readonly Item[], sizeOf: (item: Item) => 
   return batches;
 }
 
-export function measurementBatches(measurements: readonly Measurement[]): Measurement[][] {
-  return inBatches(measurements, ({ fields }) => fields.length, FIELDS_PER_BATCH);
+export function measurementBatches(measurements: readonly Measurement[], fewest = 1): Measurement[][] {
+  const total = measurements.reduce((sum, { fields }) => sum + fields.length, 0);
+  return inBatches(measurements, ({ fields }) => fields.length, Math.min(FIELDS_PER_BATCH, Math.ceil(total / fewest)));
 }
 
 /** A statement reads a field as one type, so numbers and booleans are asked for apart. */

@@ -1,9 +1,17 @@
 import type { Seconds } from '../../src/base/time.js';
-import { blankRow, type Row, ROW_PARTS, type RowPart, VALUE_PARTS } from '../schema/rollup-row.js';
-import { type Digest, storable } from './digests.js';
+import { type RowPart, VALUE_PARTS } from '../schema/rollup-row.js';
+import type { Digest } from './digests.js';
+import type { RowParts } from './row-kind.js';
+import { storable } from './stored-rows.js';
 
 // When a stored row may be replaced. Points that someone deleted and points that expired look the same in the raw
 // data, and only the first kind may leave the rollup.
+
+/** These depend on the row's own points alone. */
+const OWN_PARTS: readonly RowPart[] = [...VALUE_PARTS, 'archived', 'vacant'];
+
+/** What is left of a row whose points were all deleted. */
+export const EMPTIED_ROW: RowParts = { count: 0, sum: 0, rises: 0 };
 
 /**
  * Whether a row's count may fall to that of the raw data: only if the series still has all the raw points of the rows
@@ -15,21 +23,11 @@ export function mayFall(digest: Digest, row: number): boolean | 'unknown' {
   return sides.includes(undefined) ? 'unknown' : true;
 }
 
-/** What is left of a row whose points were all deleted. */
-export function emptiedRow(): Row {
-  return { ...blankRow(), count: 0, sum: 0, rises: 0 };
+function changeCount({ rises, falls = 0, count = 1 }: RowParts): number {
+  return rises === undefined ? count : rises + falls;
 }
 
-/** A replaced row has 0 for each part that it lacks. */
-function sameParts(computed: Row, stored: Row, parts: readonly RowPart[]): boolean {
-  return parts.every((part) => storable(computed[part] || 0) === (stored[part] || 0));
-}
-
-function changeCount({ rises, falls }: Row): number {
-  return (rises || 0) + (falls || 0);
-}
-
-export interface Circumstances {
+export interface MendContext {
   readonly digest: Digest;
   /** The starts of the rows whose count may fall. */
   readonly fallen: ReadonlySet<Seconds>;
@@ -37,20 +35,22 @@ export interface Circumstances {
   readonly followsWrite: boolean;
 }
 
-export function shouldWrite(start: Seconds, computed: Row, stored: Row | undefined, around: Circumstances): boolean {
-  const { digest, fallen, followsWrite } = around;
+/** `wanted` is the row as it would be written over the stored one. */
+export function shouldWrite(start: Seconds, wanted: RowParts, stored: RowParts | undefined, context: MendContext) {
+  const { digest, fallen, followsWrite } = context;
   const row = digest.rowAt(start);
   // Past the digest, rows are looked at only for the change that leads to their first point.
   const isChecked = row < digest.rows;
   if (!stored) return isChecked;
-  if (computed.count < stored.count) return fallen.has(start) && computed.count === digest.get('rawCount', row);
-  if (!sameParts(computed, stored, VALUE_PARTS)) return isChecked;
-  // A row that was copied from format 1 has no changes at all.
-  if (Number.isNaN(stored.rises)) return true;
-  if (sameParts(computed, stored, ROW_PARTS)) return false;
-  if (followsWrite) return true;
+  const count = wanted.count ?? 1;
+  if (count < (stored.count ?? 1)) return fallen.has(start) && count === digest.get('rawCount', row);
+  const differing = (Object.keys(wanted) as RowPart[]).filter((part) => storable(wanted[part]!) !== stored[part]);
+  if (differing.length === 0) return false;
+  if (differing.some((part) => OWN_PARTS.includes(part))) return isChecked;
+  const isFromFormat1 = stored.last !== undefined && stored.rises === undefined && stored.gauge === undefined;
+  if (isFromFormat1 || followsWrite) return true;
   if (!isChecked) return false;
-  // Only the points before the row differ, perhaps by having expired.
+  // Only the points around the row differ, perhaps by having expired.
   const before = digest.neighbour(row, -1);
-  return before === undefined ? changeCount(computed) >= changeCount(stored) : !digest.isShort(before);
+  return before === undefined ? changeCount(wanted) >= changeCount(stored) : !digest.isShort(before);
 }

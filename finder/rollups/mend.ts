@@ -1,13 +1,14 @@
 import { groupBy } from '../../src/base/collections.js';
 import { TimeSlice } from '../../src/base/time-slice.js';
-import { computeRows, type Points } from './compute-rows.js';
+import type { Points } from '../reads/raw-points.js';
 import { tagValuesOf } from './loose-filter.js';
 import { inBatches } from './measurements.js';
-import { emptiedRow, shouldWrite } from './mend-rule.js';
+import { EMPTIED_ROW, shouldWrite } from './mend-rule.js';
 import type { Outcome } from './outcome.js';
 import { readRawPoints } from './raw-points.js';
+import type { RowKind } from './row-kind.js';
 import { readStoredRows, RowWriter, type StoredRow } from './stored-rows.js';
-import { type IsWhole, selectionsOf, type Suspect } from './suspects.js';
+import { type IsWhole, selectionsOf, type StaleField } from './stale-fields.js';
 import type { RollupTarget } from './target.js';
 
 /** Bounds the memory of one batch: the numbers that its points and stored rows come to. */
@@ -16,14 +17,19 @@ const CELLS_PER_BATCH = 2_000_000;
 const CELLS_PER_FIELD = 200;
 const CELLS_PER_ROW = 20;
 
-/** Computes the suspects' rows from their points, and writes those that should change. */
-export async function mend(target: RollupTarget, suspects: readonly Suspect[], isWhole: IsWhole, outcome: Outcome) {
-  const sizeOf = ({ digest }: Suspect): number => {
+/** Computes these fields' rows from their points, and writes those that should change. */
+export async function mend(
+  target: RollupTarget,
+  staleFields: readonly StaleField[],
+  isWhole: IsWhole,
+  outcome: Outcome,
+) {
+  const sizeOf = ({ digest }: StaleField): number => {
     const points = digest.total('rawCount');
     return CELLS_PER_FIELD + 2 * points + CELLS_PER_ROW * Math.min(points, digest.rows);
   };
   // Rare series are followed far past the slice, which would be dear for the others.
-  for (const alike of groupBy(suspects, ({ span, digest }) => span.end > digest.span.end + digest.every)) {
+  for (const alike of groupBy(staleFields, ({ span, digest }) => span.end > digest.span.end + digest.every)) {
     for (const batch of inBatches(inFilterOrder(alike), sizeOf, CELLS_PER_BATCH)) {
       const began = performance.now();
       const written = outcome.created + outcome.repaired;
@@ -34,8 +40,8 @@ export async function mend(target: RollupTarget, suspects: readonly Suspect[], i
 }
 
 /** So ordered that a batch's filter selects little else, and that a series' fields are neighbours. */
-function inFilterOrder(suspects: readonly Suspect[]): Suspect[] {
-  return groupBy(suspects, ({ digest }) => digest.series.measurement).flatMap((own) => {
+function inFilterOrder(staleFields: readonly StaleField[]): StaleField[] {
+  return groupBy(staleFields, ({ digest }) => digest.series.measurement).flatMap((own) => {
     const bySeries = groupBy(own, ({ digest }) => digest.series.identity);
     const [key = ''] = tagValuesOf(bySeries.map(([first]) => first!.digest.series))[0] ?? [];
     return groupBy(bySeries, ([first]) => first!.digest.series.tags.get(key)).flat(2);
@@ -44,7 +50,7 @@ function inFilterOrder(suspects: readonly Suspect[]): Suspect[] {
 
 async function mendBatch(
   target: RollupTarget,
-  batch: readonly Suspect[],
+  batch: readonly StaleField[],
   isWhole: IsWhole,
   outcome: Outcome,
 ): Promise<void> {
@@ -62,9 +68,10 @@ async function mendBatch(
   const writer = new RowWriter(target);
   const slice = new TimeSlice();
   const written = { created: 0, repaired: 0 };
-  for (const suspect of batch) {
+  for (const stale of batch) {
     if (slice.due) await slice.pause();
-    mendField(suspect, raw.pointsOf(suspect.digest), storedOf(suspect.digest.key), writer, written);
+    const kind = target.rowKindOf(stale.digest.series, stale.digest.field.name)!;
+    mendField(stale, kind, raw.pointsOf(stale.digest), storedOf(stale.digest.key), writer, written);
     await writer.flushIfFull();
   }
   await writer.flush();
@@ -73,20 +80,22 @@ async function mendBatch(
 }
 
 function mendField(
-  { digest, span, fallen }: Suspect,
+  { digest, span, fallen }: StaleField,
+  kind: RowKind,
   points: Points,
   storedRows: ReadonlyMap<number, StoredRow>,
   writer: RowWriter,
   written: { created: number; repaired: number },
 ): void {
-  const rows = computeRows(points, digest.every, span);
-  for (const start of fallen) if (!rows.has(start)) rows.set(start, emptiedRow());
+  const rows = kind.compute(points, span);
+  for (const start of fallen) if (!rows.has(start)) rows.set(start, EMPTIED_ROW);
   let followsWrite = false;
   for (const [start, row] of [...rows].sort(([a], [b]) => a - b)) {
     const stored = storedRows.get(start);
-    followsWrite = shouldWrite(start, row, stored?.row, { digest, fallen, followsWrite });
+    const wanted = kind.storedForm(row, stored?.row);
+    followsWrite = shouldWrite(start, wanted, stored?.row, { digest, fallen, followsWrite });
     if (!followsWrite) continue;
-    writer.add(digest.series, digest.field.name, start, row, stored);
+    writer.add(digest.series, digest.field, start, wanted, stored);
     written[stored ? 'repaired' : 'created']++;
   }
 }

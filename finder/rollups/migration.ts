@@ -4,12 +4,12 @@ import { TimeSlice } from '../../src/base/time-slice.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { readTables, type Table } from '../influx/float-tables.js';
 import { identifier, type Ql, ql, timeWithin, typedField } from '../influx/influxql.js';
-import { type FieldKey, readFieldKeys } from '../schema/fields.js';
-import { fieldKey, TRUE_COUNT } from '../schema/rollup.js';
-import { blankRow, partField, type Row, unwrappedSum } from '../schema/rollup-row.js';
-import { columnKey } from './digests.js';
+import { type FieldKey, NUMBER, readFieldKeys } from '../schema/fields.js';
+import { fieldKey } from '../schema/rollup.js';
+import { partField } from '../schema/rollup-row.js';
 import {
   byType,
+  columnKey,
   type Measurement,
   measurementBatches,
   measurementsOf,
@@ -17,6 +17,7 @@ import {
   readMeasurements,
   rolledUpKeys,
 } from './measurements.js';
+import type { RowParts } from './row-kind.js';
 import { SliceCutter } from './slices.js';
 import { readStoredRows, RowWriter } from './stored-rows.js';
 import { rawHistory } from './sweep.js';
@@ -26,6 +27,9 @@ import type { RollupTarget } from './target.js';
 
 /** Format 1's continuous queries rewrite a row for this long, and a little more. */
 const REWRITTEN_FOR: Seconds = 900;
+/** The count of a boolean's true points, since InfluxDB cannot sum booleans. */
+const TRUE_COUNT = 'true';
+const WRAP = 2 ** 64;
 const PARTS = ['count', 'sum', TRUE_COUNT, 'min', 'max', 'last'] as const;
 const ROWS_PER_SLICE = 30_000;
 
@@ -55,7 +59,7 @@ export async function* migrate(target: RollupTarget): AsyncGenerator<{ slice: Sp
   if (!format1) return;
   const isLastRun = (await continuousQueryDrops(target)).length === 0;
   const keys = await readFieldKeys(client, { policy: format1.name }, signal);
-  const measurements = measurementsOf(rolledUpKeys(keys));
+  const measurements = measurementsOf(rolledUpKeys(keys, ['last']));
   const mayWrap = integerSums(keys);
 
   const whole = { start: Math.max(target.earliestRow, target.state?.migratedUntil ?? 0), end: target.history.end };
@@ -119,7 +123,7 @@ async function copySlice(
     })),
   );
   const results = await readTables(target.client, reads, { signal: target.signal, mostCells });
-  const storedOf = await readStoredRows(target, batch, slice, { mostCells });
+  const storedOf = await readStoredRows(target, batch, slice, mostCells);
   const writer = new RowWriter(target);
   const timeSlice = new TimeSlice();
   const counts = { copied: 0, rows: 0 };
@@ -133,10 +137,10 @@ async function copySlice(
           const row = convertRow(old, type === 'boolean', mayWrap(table.series.measurement, field));
           const stored = storedRows.get(start);
           // Where raw data has gone in part, format 1 has counted more than a row made since.
-          if (!row || (stored && stored.row.count >= row.count)) continue;
+          if (!row || (stored && (stored.row.count ?? 1) >= row.count!)) continue;
           if (stored && row.unsummed) continue;
           // The changes that the stored row has are better than none.
-          writer.add(table.series, field, start, row, stored && { ...stored, row: blankRow() });
+          writer.add(table.series, { name: field, types: NUMBER }, start, row, stored);
           counts.copied++;
         }
         await writer.flushIfFull();
@@ -158,11 +162,25 @@ function oldRows(table: Table, firstColumn: number): Map<Seconds, OldRow> {
 }
 
 /** Undefined for a row of another type than was asked for. A sum that cannot be known is left out. */
-function convertRow(old: OldRow, isBoolean: boolean, mayWrap: boolean): Row | undefined {
+function convertRow(old: OldRow, isBoolean: boolean, mayWrap: boolean): RowParts | undefined {
   const { count, min, max, last } = old;
   if (!count || min === undefined || max === undefined || last === undefined) return undefined;
   let sum = old.sum ?? NaN;
   if (isBoolean) sum = min === max ? min * count : (old[TRUE_COUNT] ?? NaN);
   else if (mayWrap) sum = unwrappedSum(sum, count, min, max);
-  return { ...blankRow(), count, sum, min, max, last, unsummed: Number.isNaN(sum) ? 1 : NaN };
+  return { count, min, max, last, ...(Number.isNaN(sum) ? { unsummed: 1 } : { sum }) };
+}
+
+/**
+ * The true sum of a row. InfluxDB adds integers modulo 2^64; the sum must lie between count × min and count × max,
+ * which usually leaves one candidate. `NaN` if it leaves none or several.
+ */
+function unwrappedSum(sum: number, count: number, min: number, max: number): number {
+  const least = min * (count - 1) + max;
+  const most = max * (count - 1) + min;
+  if (least > -WRAP / 2 && most < WRAP / 2) return sum;
+  const rounding = Math.max(-least, most) * 1e-12;
+  const fewestWraps = Math.ceil((least - rounding - sum) / WRAP);
+  const mostWraps = Math.floor((most + rounding - sum) / WRAP);
+  return fewestWraps === mostWraps ? sum + fewestWraps * WRAP : NaN;
 }

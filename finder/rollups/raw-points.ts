@@ -10,19 +10,17 @@ import {
   NEAR_TIME,
   type Side,
 } from '../../src/graphite/series/intervals.js';
-import { readTables, type ReplyName, type Table } from '../influx/float-tables.js';
+import { readTables, type ReplyName, type Table, type TableOptions } from '../influx/float-tables.js';
 import { allOf, type Select, timeWithin, typedField } from '../influx/influxql.js';
 import { mergePoints, type Points } from '../reads/raw-points.js';
-import type { Field } from '../schema/fields.js';
-import { columnKey } from './digests.js';
-import { byType, type Selection, selectionOf } from './measurements.js';
+import { byType, columnKey, type RolledUpField, type Selection, selectionOf } from './measurements.js';
 import type { RollupTarget } from './target.js';
 
 /** One field of one series. */
 export interface SeriesField {
   readonly key: string;
   readonly series: ReplyName;
-  readonly field: Field;
+  readonly field: RolledUpField;
 }
 
 /** Enough for the earlier points of nearly all series, and seldom more than one shard. */
@@ -34,16 +32,18 @@ const MARGIN = 1 / 8;
 const NO_POINTS: Points = { times: [], values: [] };
 
 /** Where the cells of each field are, by `columnKey`. */
-type Cells = Map<string, { table: Table; position: number; field: Field }[]>;
+type Cells = Map<string, { table: Table; position: number; field: RolledUpField }[]>;
 
 export interface RawPoints {
   readonly fields: readonly SeriesField[];
+  /** The size of the largest reply. */
+  readonly cells: number;
   pointsOf(field: SeriesField): Points;
 }
 
 /**
  * The raw points of some fields in a span, each with the points on either side that its rows depend on.
- * Without `wanted`, of every field in the reply.
+ * Without `wanted`, of every field in the reply that has rows.
  */
 export async function readRawPoints(
   target: RollupTarget,
@@ -51,11 +51,20 @@ export async function readRawPoints(
   span: Span,
   { wanted, mostCells }: { wanted?: readonly SeriesField[]; mostCells?: number },
 ): Promise<RawPoints> {
-  const margin = Math.ceil(MARGIN * target.every);
-  const read = { start: span.start - margin, end: span.end + margin };
-  const within = await readCells(target, selections, read, { mostCells });
+  const { every, isWhisper } = target;
+  const margin = Math.ceil(MARGIN * every);
+  // Telling an imported point from a lone one takes the step before it, and no more.
+  const read = isWhisper
+    ? { ...span, start: span.start - every }
+    : { start: span.start - margin, end: span.end + margin };
+  let cells = 0;
+  const within = await readCells(target, selections, read, { mostCells, charge: (more) => (cells += more) });
   const fields =
-    wanted ?? Array.from(within, ([key, [cell]]) => ({ key, series: cell!.table.series, field: cell!.field }));
+    wanted ??
+    Array.from(within, ([key, [cell]]) => ({ key, series: cell!.table.series, field: cell!.field })).filter(
+      ({ series, field }) => target.rowKindOf(series, field.name),
+    );
+  if (isWhisper) return { fields, cells, pointsOf: (one) => pointsOf(within, one) };
   const context = new Map<SeriesField, Points>();
   const known = (one: SeriesField): Points => mergePoints([context.get(one) ?? NO_POINTS, pointsOf(within, one)], true);
   const slice = new TimeSlice();
@@ -75,16 +84,16 @@ export async function readRawPoints(
       const groupOf = ({ series, field }: SeriesField) =>
         isApart ? `${series.measurement}\n${field.name}` : series.measurement;
       const chosen = !isApart && lacking.length > fields.length / 2 ? selections : selecting(lacking, groupOf);
-      const cells = await readCells(target, chosen, beside(read, reach, side), {
+      const beyond = await readCells(target, chosen, beside(read, reach, side), {
         newestFirst: side === 'before',
         limit,
         mostCells,
       });
       for (const one of lacking)
-        context.set(one, mergePoints([context.get(one) ?? NO_POINTS, pointsOf(cells, one)], true));
+        context.set(one, mergePoints([context.get(one) ?? NO_POINTS, pointsOf(beyond, one)], true));
     }
   }
-  return { fields, pointsOf: known };
+  return { fields, cells, pointsOf: known };
 }
 
 /** Where to look for the points beside a span, cheapest first. The first is enough for any steady sender. */
@@ -114,7 +123,7 @@ async function readCells(
   { client, rawPolicies, signal }: RollupTarget,
   selections: readonly Selection[],
   { start, end }: Span,
-  { mostCells, ...order }: Pick<Select, 'newestFirst' | 'limit'> & { mostCells?: number | undefined },
+  { mostCells, charge, ...order }: Pick<Select, 'newestFirst' | 'limit'> & Pick<TableOptions, 'mostCells' | 'charge'>,
 ): Promise<Cells> {
   const reads = selections.flatMap(({ name, fields, filter }) =>
     byType(fields).flatMap(({ type, names }) =>
@@ -131,7 +140,7 @@ async function readCells(
   const cells: Cells = new Map();
   // Two selections of one measurement can overlap.
   const seen = new Set<string>();
-  for (const [statement, tables] of (await readTables(client, reads, { signal, mostCells })).entries()) {
+  for (const [statement, tables] of (await readTables(client, reads, { signal, mostCells, charge })).entries()) {
     const { fields, policy = '', columns } = reads[statement]!;
     for (const table of tables) {
       for (const [position, field] of fields.entries()) {

@@ -4,10 +4,10 @@ import { isTooLarge } from '../influx/read-in-parts.js';
 import { type Digest, readDigests } from './digests.js';
 import { type Measurement, measurementBatches, type Selection } from './measurements.js';
 import { mend } from './mend.js';
-import { writeNewRows } from './new-rows.js';
+import { oldestRow, writeNewRows } from './new-rows.js';
 import { Outcome } from './outcome.js';
 import { MOST_CELLS } from './slices.js';
-import { type Depth, findSuspects, selectionsOf, wholeAmong } from './suspects.js';
+import { type Depth, findStaleFields, selectionsOf, wholeAmong } from './stale-fields.js';
 import type { RollupTarget } from './target.js';
 
 /** About half a second of InfluxDB's time. */
@@ -21,8 +21,11 @@ export interface ReconcileOptions {
   readonly depth: Depth;
   /** Only compare. */
   readonly dryRun?: boolean;
-  /** The slice is likely to have no rows yet, and few enough points to read at once. */
-  readonly isNew?: boolean;
+  /**
+   * - `unlikely`: the slice is one new interval, with few enough points to read at once.
+   * - `none`: it is known to have no rows.
+   */
+  readonly rows?: 'unlikely' | 'none' | undefined;
 }
 
 /**
@@ -33,18 +36,18 @@ export async function reconcile(
   target: RollupTarget,
   measurements: readonly Measurement[],
   slice: Span,
-  { depth, dryRun, isNew, mostCells }: ReconcileOptions & { readonly mostCells: number },
+  { depth, dryRun, rows, mostCells }: ReconcileOptions & { readonly mostCells: number },
 ): Promise<{ outcome: Outcome; load: number }> {
   const outcome = new Outcome();
   const rowsEach = (slice.end - slice.start) / target.every;
-  const size = { fields: 0, points: 0, rows: 0, largestBatch: 0 };
+  const size = { fields: 0, points: 0, rows: 0, largestBatch: 0, largestReply: 0 };
 
   const run = async (batch: readonly Measurement[]): Promise<void> => {
     const own = new Outcome();
     try {
       const { all, digests } = await digestsToJudge(target, batch, slice, depth, mostCells);
-      const suspects = await findSuspects(target, digests, depth, own);
-      if (!dryRun) await mend(target, suspects, wholeAmong(all), own);
+      const staleFields = await findStaleFields(target, digests, depth, own);
+      if (!dryRun) await mend(target, staleFields, wholeAmong(all), own);
       size.fields += all.length;
       size.largestBatch = Math.max(size.largestBatch, digests.length);
       for (const digest of all) size.points += Math.max(digest.total('rawCount'), digest.total('storedCount') / 10);
@@ -59,17 +62,27 @@ export async function reconcile(
     }
     outcome.include(own);
   };
-  for (const batch of measurementBatches(measurements)) {
-    const written = isNew && rowsEach === 1 ? await writeNewRows(target, batch, slice) : undefined;
-    if (written === 'too large') outcome.wasTooLarge = true;
-    if (typeof written === 'object') {
+  /** False if the rows have to be compared first after all. */
+  const writeDirectly = async (batch: readonly Measurement[]): Promise<boolean> => {
+    try {
+      const fromHere = { start: slice.start, end: target.history.end };
+      if (rows === 'unlikely' && (rowsEach > 1 || (await oldestRow(target, batch, fromHere)) !== undefined))
+        return false;
+      const written = await writeNewRows(target, batch, slice);
       outcome.created += written.rows;
-      size.fields += written.rows;
-      size.rows += written.rows;
-      size.points += written.points;
-    } else await run(batch);
-  }
+      size.largestReply = Math.max(size.largestReply, written.cells);
+      for (const key of ['fields', 'rows', 'points'] as const) size[key] += written[key];
+      return true;
+    } catch (error) {
+      const isOverLimit = isTooLarge(error, { afterTimeouts: true });
+      if (isOverLimit ? rowsEach > 1 : !isRefusal(error)) throw error;
+      outcome.wasTooLarge ||= isOverLimit;
+      return false;
+    }
+  };
+  for (const batch of measurementBatches(measurements)) if (!rows || !(await writeDirectly(batch))) await run(batch);
   outcome.size = size;
+  if (rows === 'none' && size.largestReply > 0) return { outcome, load: (3 * size.largestReply) / MOST_CELLS };
 
   const load = Math.max(
     size.points / Math.max(POINTS_PER_SLICE, POINTS_PER_FIELD * size.fields),

@@ -1,12 +1,16 @@
 import { formatDuration } from '../../src/base/duration.js';
-import { DAY, HOUR, type Seconds } from '../../src/base/time.js';
+import { DAY, type Seconds } from '../../src/base/time.js';
+import { alignDown } from '../../src/graphite/series/grid.js';
 import { administrationOf, type Change } from '../influx/administration.js';
 import { readFieldKeys } from '../schema/fields.js';
 import { STATE_MEASUREMENT } from '../schema/rollup-state.js';
 import type { RollupTarget } from './target.js';
 
-/** A query pays for each shard that it opens, and a week of a coarse rollup holds few rows. */
-const COARSE_SHARD: Seconds = 28 * DAY;
+/** A query pays for each shard that it opens, and each field of a series pays in each shard for its place in the index. */
+const ROWS_PER_SHARD = 4032;
+const LONGEST_SHARD: Seconds = 168 * DAY;
+/** Rows expire a shard at a time, so the disk holds up to one shard more than "keep". */
+const FEWEST_SHARDS = 6;
 
 export interface SetupPlan {
   readonly steps: readonly Change[];
@@ -18,16 +22,17 @@ export interface SetupPlan {
 export async function planSetup(target: RollupTarget): Promise<SetupPlan> {
   const { policy, location, format1, settings } = target;
   const keep = settings.keep ?? 0;
-  checkDurations(target, keep);
+  const awaitsCopy = format1 !== undefined && !target.state?.migrated;
+  // History must be readable again, even where no new rows can follow it.
+  if (!awaitsCopy) checkDurations(target, keep);
   await checkIsOurs(target);
   const administration = await administrationOf(target.client, target.signal);
   const only = (change: Change): SetupPlan => ({ steps: [change], notes: [] });
 
   // Format 1's history must fit, even if "keep" has been lowered since.
-  const needed = format1 && !target.state?.migrated && lasts(format1.duration) > lasts(keep) ? format1.duration : keep;
+  const needed = awaitsCopy && lasts(format1.duration) > lasts(keep) ? format1.duration : keep;
   if (!policy) {
-    const isCoarse = target.every >= HOUR && lasts(needed) >= 6 * COARSE_SHARD;
-    const wanted = { db: location.db, duration: needed, shardDuration: isCoarse ? COARSE_SHARD : undefined };
+    const wanted = { db: location.db, duration: needed, shardDuration: shardDurationFor(target.every, needed) };
     if (location.policy === undefined) return only(administration.createDatabase(wanted));
     return only(administration.createPolicy({ ...wanted, policy: location.policy }));
   }
@@ -42,6 +47,13 @@ export async function planSetup(target: RollupTarget): Promise<SetupPlan> {
     steps: [],
     notes: [`Its policy lasts longer than "keep". That stays, since shortening deletes data: ${text}`],
   };
+}
+
+/** Undefined where InfluxDB's own choice is as good. */
+function shardDurationFor(every: Seconds, keep: Seconds): Seconds | undefined {
+  const length = alignDown(Math.min(ROWS_PER_SHARD * every, LONGEST_SHARD, lasts(keep) / FEWEST_SHARDS), DAY);
+  const byDefault = lasts(keep) >= 180 * DAY ? 7 * DAY : DAY;
+  return length > byDefault ? length : undefined;
 }
 
 function lasts(duration: Seconds): Seconds {

@@ -4,7 +4,8 @@ import { readInParts } from '../influx/read-in-parts.js';
 
 /** The most numbers that the replies about one slice may come to, unless it is a single row long. */
 export const MOST_CELLS = 8_000_000;
-const GREATEST_GROWTH = 4;
+/** A slice that was too large is cut to this share of itself. */
+const SHRINKING = 1 / 4;
 
 /** Cuts time into slices whose length follows how much data they turn out to hold. */
 export class SliceCutter {
@@ -13,6 +14,8 @@ export class SliceCutter {
   constructor(
     private readonly every: Seconds,
     private readonly direction: 'oldest first' | 'newest first',
+    /** A slice is at most so many times as long as the one before. */
+    private readonly growth = 4,
   ) {
     // The first slice is cut before anything is known of the database's size.
     this.#length = 2 * every;
@@ -35,11 +38,11 @@ export class SliceCutter {
       result: await work(sliceOf(length), length > every ? MOST_CELLS : Infinity),
     });
     const shorten = (length: Seconds): Seconds[] =>
-      length > every ? [(this.#length = alignUp(length / GREATEST_GROWTH, every))] : [];
+      length > every ? [(this.#length = alignUp(length * SHRINKING, every))] : [];
     const longest = Math.min(this.#length, left.end - left.start);
     const [done] = await readInParts(longest, attempt, { byTime: shorten, afterTimeouts: true });
     const { length, result } = done!;
-    this.#length = alignUp(Math.min(length / result.load, Math.max(this.#length, length * GREATEST_GROWTH)), every);
+    this.#length = alignUp(Math.min(length / result.load, Math.max(this.#length, length * this.growth)), every);
     const slice = sliceOf(length);
     return { slice, left: isForwards ? { ...left, start: slice.end } : { ...left, end: slice.start }, result };
   }

@@ -1,49 +1,77 @@
-import { chunks, getOrInsert } from '../../src/base/collections.js';
+import { chunks, getOrInsert, groupBy } from '../../src/base/collections.js';
 import { formatFieldKey, formatSeriesKey } from '../../src/base/line-protocol.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { readTables, type ReplyName, type Table } from '../influx/float-tables.js';
-import { allOf, timeWithin, typedField } from '../influx/influxql.js';
-import { blankRow, partField, type Row, ROW_PARTS, type RowPart } from '../schema/rollup-row.js';
-import { columnKey, storable } from './digests.js';
-import type { Selection } from './measurements.js';
+import { allOf, type Ql, timeWithin, typedField } from '../influx/influxql.js';
+import { ARCHIVE_ROW_PARTS, partField, POINT_ROW_PARTS, type RowPart } from '../schema/rollup-row.js';
+import { columnKey, type RolledUpField, type Selection } from './measurements.js';
+import type { RowParts } from './row-kind.js';
 import type { RollupTarget } from './target.js';
 
 export interface StoredRow {
-  readonly row: Row;
+  readonly row: RowParts;
   /** How many milliseconds after its interval's start the newest revision is stamped. */
   revision: number;
 }
 
-/** The rollup's rows in a span: for a `columnKey`, by their start. Parts that are not asked for stay `NaN`. */
-export async function readStoredRows(
-  { client, location, every, signal }: RollupTarget,
+/** InfluxDB takes no infinity. */
+export function storable(value: number): number {
+  return Math.max(-Number.MAX_VALUE, Math.min(Number.MAX_VALUE, value));
+}
+
+export function partColumn(part: RowPart, { name }: RolledUpField): Ql {
+  return typedField(partField(part, name), 'float');
+}
+
+/** Reads the same number of columns for each field from the rollup. Gives where each series' field is in the reply. */
+export async function readRollupTables(
+  { client, location, signal }: RollupTarget,
   selections: readonly Selection[],
   { start, end }: Span,
-  { parts = ROW_PARTS, mostCells = Infinity }: { parts?: readonly RowPart[]; mostCells?: number } = {},
-): Promise<(key: string) => Map<Seconds, StoredRow>> {
-  const reads = selections.map(({ name, fields, filter }) => ({
-    columns: fields.flatMap((field) => parts.map((part) => typedField(partField(part, field.name), 'float'))),
-    ...location,
-    measurement: name,
-    where: allOf([timeWithin(start, end), filter]),
-  }));
+  columnsOf: (field: RolledUpField) => Ql[],
+  mostCells: number,
+): Promise<{ series: ReplyName; field: RolledUpField; table: Table; firstColumn: number }[]> {
+  const reads = selections.flatMap(({ name, fields: all, filter }) =>
+    groupBy(all, ({ table }) => table).map((fields) => ({
+      name,
+      fields,
+      columns: fields.flatMap(columnsOf),
+      ...location,
+      measurement: fields[0]!.table ?? name,
+      where: allOf([timeWithin(start, end), filter]),
+    })),
+  );
   const results = await readTables(client, reads, { signal, mostCells });
-  const places = new Map<string, { table: Table; first: number }>();
-  for (const [statement, { fields }] of selections.entries()) {
-    for (const table of results[statement]!) {
-      fields.forEach(({ name }, i) => places.set(columnKey(table.series, name), { table, first: i * parts.length }));
-    }
-  }
+  return reads.flatMap(({ name, fields, columns, measurement }, statement) =>
+    results[statement]!.flatMap((table) => {
+      const identity = name + table.series.identity.slice(measurement.length);
+      const series = { measurement: name, tags: table.series.tags, identity };
+      return fields.map((field, i) => ({ series, field, table, firstColumn: (i * columns.length) / fields.length }));
+    }),
+  );
+}
+
+/** The rollup's rows in a span: for a `columnKey`, by their start. */
+export async function readStoredRows(
+  target: RollupTarget,
+  selections: readonly Selection[],
+  span: Span,
+  mostCells = Infinity,
+): Promise<(key: string) => Map<Seconds, StoredRow>> {
+  const parts: readonly RowPart[] = target.isWhisper ? [...ARCHIVE_ROW_PARTS, 'last'] : POINT_ROW_PARTS;
+  const columnsOf = (field: RolledUpField): Ql[] => parts.map((part) => partColumn(part, field));
+  const found = await readRollupTables(target, selections, span, columnsOf, mostCells);
+  const places = new Map(found.map((place) => [columnKey(place.series, place.field.name), place]));
   return (key) => {
     const rows = new Map<Seconds, StoredRow>();
     const place = places.get(key);
     for (const [i, part] of parts.entries()) {
-      place?.table.forEach(place.first + i, (time, value) => {
-        const rowStart = alignDown(time, every);
-        const stored = getOrInsert(rows, rowStart, () => ({ row: blankRow(), revision: 0 }));
+      place?.table.forEach(place.firstColumn + i, (time, value) => {
+        const start = alignDown(time, target.every);
+        const stored = getOrInsert(rows, start, (): StoredRow => ({ row: {}, revision: 0 }));
         stored.row[part] = value;
-        stored.revision = Math.max(stored.revision, Math.round((time - rowStart) * 1000));
+        stored.revision = Math.max(stored.revision, Math.round((time - start) * 1000));
       });
     }
     return rows;
@@ -51,56 +79,53 @@ export async function readStoredRows(
 }
 
 /** About a megabyte, which is far below InfluxDB's limit on a request. */
-const ROWS_PER_BATCH = 2000;
+const VALUES_PER_BATCH = 20_000;
 
 /** Writes rows in batches. The rows of one series that are added together share lines. */
 export class RowWriter {
   #lines: string[] = [];
-  #pendingRows = 0;
+  #pendingValues = 0;
   #series: ReplyName | undefined;
+  #table: string | undefined;
   /** The text of the present series' fields, by timestamp. */
-  readonly #fields = new Map<number, string[]>();
-  /** For each raw field, what comes before each part's value. Escaping it for each row would double the cost. */
-  readonly #keys = new Map<string, string[]>();
+  readonly #fields = new Map<number, string>();
+  /** For each raw field, what comes between a part's name and its value. */
+  readonly #keys = new Map<string, string>();
 
   constructor(private readonly target: RollupTarget) {}
 
-  add(series: ReplyName, field: string, start: Seconds, row: Row, replaces?: StoredRow): void {
-    if (series.identity !== this.#series?.identity) this.#endSeries();
-    this.#series = series;
-    this.#pendingRows++;
-    const keys = getOrInsert(this.#keys, field, () =>
-      ROW_PARTS.map((part) => `${formatFieldKey(partField(part, field))}=`),
-    );
-    const pairs: string[] = [];
-    for (const [i, part] of ROW_PARTS.entries()) {
-      const value = row[part];
-      if (!Number.isNaN(value)) pairs.push(`${keys[i]!}${storable(value)}`);
-      // A write cannot remove a field, so one that the old row had becomes 0.
-      else if (replaces && !Number.isNaN(replaces.row[part])) pairs.push(`${keys[i]!}0`);
+  add(series: ReplyName, field: RolledUpField, start: Seconds, row: RowParts, replaces?: StoredRow): void {
+    if (series.identity !== this.#series?.identity || field.table !== this.#table) this.#endSeries();
+    [this.#series, this.#table] = [series, field.table];
+    const key = getOrInsert(this.#keys, field.name, () => `${formatFieldKey(partField('', field.name))}=`);
+    const time = start * 1000 + (replaces && this.target.hasRevisions ? replaces.revision + 1 : 0);
+    let text = this.#fields.get(time) ?? '';
+    for (const part of Object.keys(row) as RowPart[]) {
+      text += `${text && ','}${part}${key}${storable(row[part]!)}`;
+      this.#pendingValues++;
     }
-    const revision = replaces && this.target.hasRevisions ? replaces.revision + 1 : 0;
-    getOrInsert(this.#fields, start * 1000 + revision, () => []).push(pairs.join());
+    this.#fields.set(time, text);
   }
 
   /** Call it between two fields, so that a row and the one that depends on it are written together. */
   async flushIfFull(): Promise<void> {
-    if (this.#pendingRows >= ROWS_PER_BATCH) await this.flush();
+    if (this.#pendingValues >= VALUES_PER_BATCH) await this.flush();
   }
 
   async flush(): Promise<void> {
     this.#endSeries();
     const lines = this.#lines;
-    this.#lines = [];
-    this.#pendingRows = 0;
     // One field of a long slice can have many rows.
-    for (const batch of chunks(lines, 5 * ROWS_PER_BATCH)) await this.target.write(batch.join('\n'));
+    const linesPerBatch = Math.ceil((2 * VALUES_PER_BATCH * lines.length) / (this.#pendingValues || 1));
+    this.#lines = [];
+    this.#pendingValues = 0;
+    for (const batch of chunks(lines, linesPerBatch || 1)) await this.target.write(batch.join('\n'));
   }
 
   #endSeries(): void {
     if (!this.#series) return;
-    const key = formatSeriesKey(this.#series);
-    for (const [time, fields] of this.#fields) this.#lines.push(`${key} ${fields.join()} ${time}`);
+    const key = formatSeriesKey({ measurement: this.#table ?? this.#series.measurement, tags: this.#series.tags });
+    for (const [time, fields] of this.#fields) this.#lines.push(`${key} ${fields} ${time}`);
     this.#fields.clear();
   }
 }

@@ -5,18 +5,18 @@ import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js
 import { wallClock } from '../clock.js';
 import { InfluxClient } from '../influx/client.js';
 import { findPolicy, horizonOf, type Policy } from '../influx/policies.js';
+import type { SeriesName } from '../influx/series-key.js';
 import type { Observer } from '../observer.js';
+import { readFieldKeys } from '../schema/fields.js';
 import { isManaged, managedPolicy } from '../schema/rollup.js';
-import {
-  inspectServer,
-  locationOf,
-  managedPolicyAt,
-  mismatchOf,
-  type RollupServer,
-  stateAt,
-} from '../schema/rollup-places.js';
+import { inspectServer, locationOf, managedPolicyAt, type RollupServer, stateAt } from '../schema/rollup-places.js';
+import { CHANGING_RULES, mismatchOf, type RollupSource, rulesDigest } from '../schema/rollup-source.js';
 import { type RollupLocation, type RollupState, STATE_MEASUREMENT } from '../schema/rollup-state.js';
 import type { ManagedRollup, SectionSettings } from '../settings.js';
+import { PathRule } from '../templates/path-rule.js';
+import { archiveRows, WhisperFiles } from './archive-rows.js';
+import { pointRows } from './point-rows.js';
+import type { RowKind } from './row-kind.js';
 
 /** A row is first written this long after its interval ends, by when most agents have delivered. */
 const LONGEST_DELAY: Seconds = 30;
@@ -24,13 +24,19 @@ const LONGEST_DELAY: Seconds = 30;
 const HORIZON_MARGIN: Seconds = 60;
 
 export interface RollupSettings extends ManagedRollup {
-  /** The raw policies that are read as one. None: the default one. */
-  readonly rawPolicies: readonly string[];
+  readonly source: RollupSource;
 }
 
 /** Finest first. */
-export function managedRollups({ rollups, policies }: Pick<SectionSettings, 'rollups' | 'policies'>): RollupSettings[] {
-  const managed = rollups.filter(isManaged).map((rollup) => ({ ...rollup, rawPolicies: policies }));
+export function managedRollups({
+  rollups,
+  policies,
+  whisper,
+  templates,
+  separator,
+}: SectionSettings): RollupSettings[] {
+  const source = { policies, whisper, templates, separator };
+  const managed = rollups.filter(isManaged).map((rollup) => ({ ...rollup, source }));
   return managed.sort((a, b) => a.every - b.every);
 }
 
@@ -52,6 +58,7 @@ export class RollupTarget {
   readonly format1: Policy | undefined;
   /** InfluxDB 3 does not promise that an overwrite wins, so a mended row is written as a later revision. */
   readonly hasRevisions: boolean;
+  readonly #whisperFiles: WhisperFiles | undefined;
 
   private constructor(
     readonly settings: RollupSettings,
@@ -64,7 +71,7 @@ export class RollupTarget {
     this.every = settings.every;
     this.client = server.client;
     this.signal = server.signal;
-    const named = settings.rawPolicies.filter((name) => findPolicy(server.policies, name));
+    const named = settings.source.policies.filter((name) => findPolicy(server.policies, name));
     this.rawPolicies = named.length > 0 ? named : [undefined];
     const [raw] = this.rawPolicies
       .flatMap((name) => findPolicy(server.policies, name) ?? [])
@@ -76,16 +83,23 @@ export class RollupTarget {
     this.raw = raw;
     this.format1 = findPolicy(server.policies, managedPolicy(1, settings.every));
     this.hasRevisions = !server.capabilities.overwritesPoints;
+    const { whisper, templates, separator } = settings.source;
+    this.#whisperFiles = whisper && new WhisperFiles(new PathRule(templates, separator, true), whisper);
   }
 
-  /** Changes nothing. `client` has one URL. Throws if the rollup's place holds another rollup. */
-  static async inspect(client: InfluxClient, settings: RollupSettings, signal?: AbortSignal): Promise<RollupTarget> {
-    const server = await inspectServer(client, settings.rawPolicies, signal);
+  /** Changes nothing. `client` has one URL. Throws if the rollup's place holds another rollup, unless `adopts` and only the raw policies differ. */
+  static async inspect(
+    client: InfluxClient,
+    settings: RollupSettings,
+    { signal, adopts }: { signal?: AbortSignal; adopts?: boolean } = {},
+  ): Promise<RollupTarget> {
+    const server = await inspectServer(client, settings.source.policies, signal);
     const location = locationOf(settings, server);
     const policy = await managedPolicyAt(settings, server);
     const target = new RollupTarget(settings, server, location, policy, policy && (await stateAt(location, server)));
-    const mismatch = mismatchOf(target.state, settings.every, client.settings.db);
-    if (mismatch) throw new Error(`${target.name} cannot be kept in ${target.place}, which ${mismatch}`);
+    const mismatch = mismatchOf(target.state, { ...settings, db: client.settings.db }, server.policies);
+    if (mismatch && !(adopts && mismatch.isAdoptable))
+      throw new Error(`${target.name} cannot be kept in ${target.place}, which ${mismatch.text}`);
     return target;
   }
 
@@ -95,6 +109,20 @@ export class RollupTarget {
 
   get place(): string {
     return this.location.policy === undefined ? `database ${this.location.db}` : `policy ${this.location.policy}`;
+  }
+
+  get isWhisper(): boolean {
+    return this.#whisperFiles !== undefined;
+  }
+
+  /** Whether some rows may have been made by other storage files than the config's, or outside whisper mode. */
+  get hasChangingRules(): boolean {
+    return this.state?.rules === CHANGING_RULES;
+  }
+
+  /** Undefined if a field has no rows here, as in whisper mode where its path has no archive of this step. */
+  rowKindOf(series: SeriesName, field: string): RowKind | undefined {
+    return this.#whisperFiles ? archiveRows(this.#whisperFiles.of(series, field), this.every) : pointRows(this.every);
   }
 
   /** The earliest row that the rollup's policy takes. */
@@ -125,6 +153,9 @@ export class RollupTarget {
       format: 2,
       every: this.every,
       source: this.client.settings.db,
+      policies: undefined,
+      rules: undefined,
+      gapsFrom: undefined,
       rolledFrom: this.due,
       rolledUntil: this.due,
       checkedBackTo: 0,
@@ -134,8 +165,29 @@ export class RollupTarget {
       servedAt: 0,
     };
     const state = { ...known, ...change(known) };
-    await this.write(formatLine(STATE_MEASUREMENT, [], Object.entries(state), Date.now()));
+    const fields = Object.entries(state).flatMap(([key, value]) =>
+      value === undefined ? [] : [[key, value] as const],
+    );
+    await this.write(formatLine(STATE_MEASUREMENT, [], fields, Date.now()));
     return (this.state = state);
+  }
+
+  /** Records that the rows are this config's from now on. Call it before any is written. */
+  async claim(): Promise<void> {
+    const { state, settings } = this;
+    const [policies, digest] = [JSON.stringify(settings.source.policies), rulesDigest(settings.source)];
+    const hasOwnRules = (state?.rules ?? '') === digest || this.hasChangingRules;
+    if (state?.policies === policies && hasOwnRules) return;
+    const isEmpty = !state && (await readFieldKeys(this.client, this.location, this.signal)).length === 0;
+    await this.record(({ rolledUntil, gapsFrom = isEmpty ? 0 : rolledUntil }) => {
+      if (hasOwnRules) return { policies, gapsFrom };
+      return { policies, gapsFrom, rules: isEmpty ? digest : CHANGING_RULES, checkedBackTo: 0 };
+    });
+  }
+
+  /** Notes that every row with raw data has been computed by the config's storage files. */
+  async recordRulesFollowed(): Promise<void> {
+    if (this.hasChangingRules) await this.record(() => ({ rules: rulesDigest(this.settings.source) }));
   }
 
   /** Notes that a span has been rolled up, if it touches what was before. */

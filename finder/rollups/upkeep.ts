@@ -3,7 +3,8 @@ import { systemClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
 import type { TimeShare } from '../influx/time-share.js';
 import type { Log } from '../observer.js';
-import { Keeper, type KeeperStatus } from './keeper.js';
+import { RollupUpdater, type RollupStatus } from './updater.js';
+import type { Round } from './rounds.js';
 import type { RollupSettings } from './target.js';
 
 const IDLE_MS = 250;
@@ -20,11 +21,11 @@ export interface UpkeepOptions {
 
 /** Keeps up the managed rollups of one database on one server, with one query at a time. New rows come first. */
 export class Upkeep {
-  readonly #keepers: readonly Keeper[];
+  readonly #updaters: readonly RollupUpdater[];
   readonly #stopping = new AbortController();
   readonly #running: Promise<void>;
-  /** The `spent` of the round that went last. A round that has paused gets no credit for that. */
-  #pace = 0;
+  /** The next to check comes first. */
+  readonly #turns: { updater: RollupUpdater; round: Round }[];
 
   /** It starts at once. */
   constructor(
@@ -32,42 +33,38 @@ export class Upkeep {
     rollups: readonly RollupSettings[],
     private readonly options: UpkeepOptions,
   ) {
-    this.#keepers = rollups.map((rollup) => new Keeper(client, rollup, options));
+    this.#updaters = rollups.map((rollup) => new RollupUpdater(client, rollup, options));
+    this.#turns = this.#updaters.flatMap((updater) => updater.rounds.map((round) => ({ updater, round })));
     this.#running = repeat(systemClock, this.#stopping.signal, () => this.#step());
   }
 
-  status(): KeeperStatus[] {
-    return this.#keepers.map((keeper) => keeper.status());
+  status(): RollupStatus[] {
+    return this.#updaters.map((updater) => updater.status());
   }
 
   async stop(): Promise<void> {
     this.#stopping.abort();
-    for (const keeper of this.#keepers) keeper.stop();
+    for (const updater of this.#updaters) updater.stop();
     await this.#running;
   }
 
   /** Gives the milliseconds to wait before the next step. */
   async #step(): Promise<number> {
     let isBusy = false;
-    for (const keeper of this.#keepers) if (await keeper.keepUp()) isBusy = true;
+    for (const updater of this.#updaters) if (await updater.keepUp()) isBusy = true;
     return isBusy || (await this.#checkNext()) ? 0 : IDLE_MS;
   }
 
   /** False if no check could run. */
   async #checkNext(): Promise<boolean> {
     const { share } = this.options;
-    const [next] = this.#keepers
-      .filter(({ mayCheck }) => mayCheck)
-      .flatMap((keeper) => keeper.rounds.filter(({ isReady }) => isReady).map((round) => ({ keeper, round })))
-      .sort((a, b) => a.round.spent - b.round.spent);
-    if (!next || !share.isAvailable) return false;
-    const { keeper, round } = next;
+    const position = this.#turns.findIndex(({ updater, round }) => updater.mayCheck && round.isReady);
+    if (position < 0 || !share.isAvailable) return false;
+    this.#turns.push(...this.#turns.splice(position, 1));
+    const { updater, round } = this.#turns.at(-1)!;
     const began = performance.now();
-    const writingMs = (await keeper.check(round))?.writingMs ?? 0;
-    const cost = performance.now() - began - writingMs * (1 - COST_OF_WRITING);
-    share.charge(cost);
-    this.#pace = Math.max(this.#pace, round.spent);
-    round.spent = this.#pace + cost / round.kind.weight;
+    const writingMs = (await updater.check(round))?.writingMs ?? 0;
+    share.charge(performance.now() - began - writingMs * (1 - COST_OF_WRITING));
     return true;
   }
 }

@@ -7,7 +7,8 @@ import { type Field, type FieldKey, readFieldKeys, typeBits } from './fields.js'
 import { hasSeveralSources, namedPolicies } from './policies.js';
 import { fieldKey, Rollup, type RollupPlace } from './rollup.js';
 import { findRollups } from './rollup-places.js';
-import { partField } from './rollup-row.js';
+import { measurementOfTable, partField } from './rollup-row.js';
+import type { RollupSource } from './rollup-source.js';
 
 /** All that is known about a database before its series are listed. */
 export interface Catalog {
@@ -23,7 +24,7 @@ export interface Catalog {
   readonly renamed: ReadonlyMap<string, string>;
 }
 
-type CatalogSettings = Pick<SectionSettings, 'retentionPolicies' | 'policies' | 'rollups'>;
+type CatalogSettings = RollupSource & Pick<SectionSettings, 'retentionPolicies' | 'rollups'>;
 
 export async function readCatalog(client: InfluxClient, settings: CatalogSettings, signal?: AbortSignal) {
   // First, since only a ping has a deadline: a frozen server would keep the other questions waiting.
@@ -31,7 +32,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
   const named = namedPolicies(settings);
   const policies = await readPolicies(client, { named, needsDurations: hasSeveralSources(settings), signal });
   const defaultPolicy = findPolicy(policies, undefined)?.name;
-  const places = await findRollups(settings.rollups, { client, capabilities, policies, signal });
+  const places = await findRollups(settings, { client, capabilities, policies, signal });
   const ownPlaces = places.filter(({ db }) => db === client.settings.db);
   const rawPolicies = policies.map(({ name }) => name).filter((name) => name === defaultPolicy || named.includes(name));
 
@@ -44,18 +45,21 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
     for (const key of keys) if (!sharing.some((rollup) => rollup.raw(key))) fields.add(key, typeBits(key.type));
   }
 
-  const doubtful = new Map<RollupPlace, string[]>();
+  const facts = new Map<RollupPlace, Pick<RollupPlace, 'doubtfulSums' | 'overflow'>>();
   // Format 2 holds booleans as numbers, so it tells the type only of fields that nothing else knows.
   for (const place of places.toSorted((a, b) => Number(a.format === 2) - Number(b.format === 2))) {
     const rollup = rollupAt(place);
     const keys = await readFieldKeys(client, place, signal);
+    const overflow: Record<string, string> = {};
     for (const key of keys) {
       const raw = typeBits(key.type) === 0 ? undefined : rollup.raw(key);
       if (!raw) continue;
       if (raw.measurement !== key.measurement) renamed.set(key.measurement, raw.measurement);
+      if (raw.measurement !== key.measurement && rollup.managed) overflow[fieldKey(raw)] = key.measurement;
       fields.add(raw, typeBits(key.type), place.format === 2);
     }
-    doubtful.set(place, doubtfulSums(place, keys));
+    if (place.format !== 2) continue;
+    facts.set(place, { doubtfulSums: doubtfulSums(keys), ...(Object.keys(overflow).length > 0 && { overflow }) });
   }
 
   const { db: ownDb } = client.settings;
@@ -64,7 +68,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
     policy: db === ownDb && policy === defaultPolicy ? undefined : policy,
   }));
   const distinct = groupBy(read, (place) => JSON.stringify(place)).map(([first]) => first!);
-  const rollups = places.map((place) => ({ ...place, doubtfulSums: doubtful.get(place)! }));
+  const rollups = places.map((place) => ({ ...place, ...facts.get(place) }));
   return {
     capabilities,
     policies,
@@ -79,12 +83,13 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
   }
 }
 
-function doubtfulSums({ format }: RollupPlace, keys: readonly FieldKey[]): string[] {
-  if (format === 'declared') return [];
-  const prefix = partField(format === 1 ? 'sum' : 'unsummed', '');
+function doubtfulSums(keys: readonly FieldKey[]): string[] {
+  const prefix = partField('unsummed', '');
   return keys
-    .filter(({ field, type }) => field.startsWith(prefix) && (format === 2 || type === 'integer'))
-    .map(({ measurement, field }) => fieldKey({ measurement, field: field.slice(prefix.length) }));
+    .filter(({ field }) => field.startsWith(prefix))
+    .map((key) =>
+      fieldKey({ measurement: measurementOfTable(key.measurement), field: key.field.slice(prefix.length) }),
+    );
 }
 
 class FieldLists {

@@ -15,13 +15,14 @@ const STATEMENTS_PER_QUERY = 200;
 export interface PointsPlace extends Place {
   /** How long after its timestamp a row's last point may lie. */
   readonly rowLength: Seconds;
-  /** Set for a rollup in format 2, whose rows have many fields for each raw one, and always a count. */
+  /** Set for a rollup in format 2, whose rows have many fields for each raw one, and always a count or a sum. */
   readonly hasCounts?: boolean;
 }
 
 /** Everywhere that a series can have points. Undefined if a rollup keeps them under another measurement's name. */
 export function placesOf(settings: SectionSettings, rollups: readonly Rollup[]): PointsPlace[] | undefined {
   if (settings.rollups.some((rollup) => !isManaged(rollup) && rollup.measurement !== '{measurement}')) return undefined;
+  if (rollups.some(({ place }) => place.overflow)) return undefined;
   const named = new Set(namedPolicies(settings));
   // A policy that is chosen by the step holds rows of up to that step.
   const rowLength = Math.max(0, ...settings.retentionPolicies.map(([step]) => step));
@@ -59,7 +60,7 @@ export async function readEdges(
     // One statement has one type for each field name, so each measurement gets its own.
     const statements = measurements.map(({ name, where }) =>
       select({
-        columns: [hasCounts ? ql`/^count_/` : ql`*`],
+        columns: [hasCounts ? ql`/^(count|sum)_/` : ql`*`],
         from: [inPolicy(policy, identifier(name))],
         where: allOf([when, where]),
         perSeries: true,

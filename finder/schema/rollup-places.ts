@@ -1,11 +1,11 @@
 import { formatDuration } from '../../src/base/duration.js';
-import type { Seconds } from '../../src/base/time.js';
 import { wallClock } from '../clock.js';
 import { type Capabilities, locate } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
 import { findPolicy, noneIfMissing, type Policy, readPolicies } from '../influx/policies.js';
-import type { DeclaredRollup, ManagedRollup } from '../settings.js';
+import type { DeclaredRollup, ManagedRollup, SectionSettings } from '../settings.js';
 import { isManaged, managedPolicy, type RollupPlace } from './rollup.js';
+import { mismatchOf, type RollupSource, rulesDigest } from './rollup-source.js';
 import { readState, type RollupLocation, type RollupState } from './rollup-state.js';
 
 /** One server, as far as finding its rollups goes. */
@@ -56,36 +56,44 @@ export function stateAt(location: RollupLocation, { client, capabilities: { long
   });
 }
 
-/** Why the rows that this record belongs to are not this rollup's; undefined if they are. */
-export function mismatchOf(state: RollupState | undefined, every: Seconds, source: string): string | undefined {
-  if (!state) return undefined;
-  if (state.format !== 2) return `holds a rollup of format ${state.format}, which only a later release can read`;
-  if (state.every === every && state.source === source) return undefined;
-  return `holds the ${formatDuration(state.every)} rollup of database ${state.source}`;
-}
-
-/** The rollups that can be read. A managed one has two places until it has been migrated from format 1. */
-export async function findRollups(rollups: readonly (ManagedRollup | DeclaredRollup)[], server: RollupServer) {
+/** The rollups that exist. A managed one has two places until its rows of format 1 have been copied. */
+export async function findRollups(section: RollupSource & Pick<SectionSettings, 'rollups'>, server: RollupServer) {
   const { db } = server.client.settings;
-  const hasRevisions = !server.capabilities.overwritesPoints;
   const places: RollupPlace[] = [];
-  for (const [position, rollup] of rollups.entries()) {
+  for (const [position, rollup] of section.rollups.entries()) {
     const location = locationOf(rollup, server);
     const policy = await (isManaged(rollup) ? managedPolicyAt(rollup, server) : policyAt(location, server));
     if (!isManaged(rollup)) {
       if (policy) places.push({ position, format: 'declared', ...location, duration: policy.duration });
       continue;
     }
+    const name = `The ${formatDuration(rollup.every)} rollup`;
     const state = policy && (await stateAt(location, server));
-    const isUsable = policy !== undefined && mismatchOf(state, rollup.every, db) === undefined;
-    if (isUsable) {
-      const facts = { isBackfilled: state?.rolledFrom === 0, changesFrom: state?.changesFrom ?? 0, hasRevisions };
-      places.push({ position, format: 2, ...location, duration: policy.duration, ...facts });
+    const mismatch = mismatchOf(state, { every: rollup.every, db, source: section }, server.policies);
+    if (policy && (!mismatch || mismatch.isRelated)) {
+      places.push({
+        position,
+        format: 2,
+        ...location,
+        duration: policy.duration,
+        ...(mismatch && { unreadable: `${name} ${mismatch.text}` }),
+        isBackfilled: state?.rolledFrom === 0,
+        changesFrom: state?.changesFrom ?? 0,
+        gapsFrom: state?.gapsFrom === undefined ? undefined : Math.max(state.gapsFrom, state.changesFrom),
+        followsRules: state?.rules === rulesDigest(section),
+        hasRevisions: !server.capabilities.overwritesPoints,
+      });
     }
     const old = findPolicy(server.policies, managedPolicy(1, rollup.every));
-    if (old && !(isUsable && state?.migrated)) {
-      places.push({ position, format: 1, db, policy: old.name, duration: old.duration });
+    if (old && (mismatch || !hasCopiedFormat1(state))) {
+      const unreadable = `${name} has it in format 1, which must be migrated first. Run "plumbago rollups apply"`;
+      places.push({ position, format: 1, db, policy: old.name, duration: old.duration, unreadable });
     }
   }
   return places;
+}
+
+/** A backfill begins only after the copy. What continuous queries add later still has its raw points. */
+export function hasCopiedFormat1(state: RollupState | undefined): boolean {
+  return state !== undefined && (state.migrated > 0 || (state.migratedUntil > 0 && state.rolledFrom === 0));
 }

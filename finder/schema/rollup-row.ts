@@ -3,30 +3,45 @@
 /** Of the raw points in the row's interval. */
 export const VALUE_PARTS = ['count', 'sum', 'min', 'max', 'last'] as const;
 
-/** Of the changes from one point to the next that are not negative. `rises` counts them, and is in every row. */
-export const RISE_PARTS = ['rises', 'riseSum', 'riseMin', 'riseMax', 'riseTime'] as const;
+/** Of the changes from one point to the next that are not negative. `rises` counts them, and is in every row that holds changes. */
+const RISE_PARTS = ['rises', 'riseSum', 'riseMin', 'riseMax', 'riseTime'] as const;
 
 /** Of the negative changes, and of the values that they fell to. Only where there are any. */
-export const FALL_PARTS = [
-  'falls',
-  'fallSum',
-  'fallMin',
-  'fallMax',
-  'fallTime',
-  'resetSum',
-  'resetMin',
-  'resetMax',
-] as const;
+const FALL_PARTS = ['falls', 'fallSum', 'fallMin', 'fallMax', 'fallTime', 'resetSum', 'resetMin', 'resetMax'] as const;
 
 /** Only where the changes did not all take one regular interval: the rises per second, and the points' interval. */
-export const UNEVEN_PARTS = ['rateSum', 'rateMin', 'rateMax', 'interval', 'irregular'] as const;
+const UNEVEN_PARTS = ['rateSum', 'rateMin', 'rateMax', 'interval', 'irregular'] as const;
 
-/** `unsummed` is 1 in a row from format 1 whose sum had wrapped beyond recovery. */
-export const ROW_PARTS = [...VALUE_PARTS, ...RISE_PARTS, ...FALL_PARTS, ...UNEVEN_PARTS, 'unsummed'] as const;
+export const CHANGE_PARTS = [...RISE_PARTS, ...FALL_PARTS, ...UNEVEN_PARTS] as const;
+
+/**
+ * - `gauge` is 1 in a row of several points that holds no changes, since they did not mostly rise.
+ * - `offset` is in a row of one point, whose change the row before gives. It is how much longer that change took than
+ *   the distance between the two rows.
+ * - `gaps` counts the points that are missing.
+ * - `unsummed` is 1 in a row from format 1 whose sum had wrapped beyond recovery.
+ */
+export const POINT_ROW_PARTS = [...VALUE_PARTS, ...CHANGE_PARTS, 'gauge', 'offset', 'gaps', 'unsummed'] as const;
+
+/** In whisper mode. `archived` is what the archive would hold, and `vacant` is 1 where that would be nothing. */
+export const ARCHIVE_ROW_PARTS = ['count', 'sum', 'archived', 'vacant'] as const;
+
+export const ROW_PARTS = [...POINT_ROW_PARTS, 'archived', 'vacant'] as const;
 export type RowPart = (typeof ROW_PARTS)[number];
 
 /** One raw field's share of a row. A part that is not stored is `NaN`. */
 export type Row = Record<RowPart, number>;
+
+/** The least and the greatest of some changes are left out where they equal the mean. */
+export const CHANGE_SUMMARIES = [
+  { count: 'rises', sum: 'riseSum', extremes: ['riseMin', 'riseMax'] },
+  { count: 'falls', sum: 'fallSum', extremes: ['fallMin', 'fallMax'] },
+  { count: 'falls', sum: 'resetSum', extremes: ['resetMin', 'resetMax'] },
+  { count: 'rises', sum: 'rateSum', extremes: ['rateMin', 'rateMax'] },
+] as const;
+
+/** Readers look at least this many rows back for the point before a row's only one. */
+export const LOOK_BACK_ROWS = 12;
 
 const BLANK_ROW = Object.fromEntries(ROW_PARTS.map((part) => [part, NaN])) as Row;
 
@@ -39,18 +54,21 @@ export function partField(part: string, field: string): string {
   return `${part}_${field}`;
 }
 
-const WRAP = 2 ** 64;
+/** Every row has one of these parts. In format 1 `last` also keeps the field's type, whereas `count` is there for strings too. */
+export const TELLING_PARTS = ['sum', 'last'] as const;
 
-/**
- * The true sum of a format 1 row. InfluxDB adds integers modulo 2^64; the sum must lie between count × min and
- * count × max, which usually leaves one candidate. `NaN` if it leaves none or several.
- */
-export function unwrappedSum(sum: number, count: number, min: number, max: number): number {
-  const least = min * (count - 1) + max;
-  const most = max * (count - 1) + min;
-  if (least > -WRAP / 2 && most < WRAP / 2) return sum;
-  const rounding = Math.max(-least, most) * 1e-12;
-  const fewestWraps = Math.ceil((least - rounding - sum) / WRAP);
-  const mostWraps = Math.floor((most + rounding - sum) / WRAP);
-  return fewestWraps === mostWraps ? sum + fewestWraps * WRAP : NaN;
+const OVERFLOW_SUFFIX = /_plumbago_\d+$/;
+
+/** Where a table has few columns, a wide measurement's rows go on in a second one, and so on. */
+export function overflowTable(measurement: string, number: number): string {
+  return number === 1 ? measurement : `${measurement}_plumbago_${number}`;
+}
+
+export function measurementOfTable(table: string): string {
+  return table.replace(OVERFLOW_SUFFIX, '');
+}
+
+/** What an archive's row stands for if it does not say. */
+export function usualArchivedValue(method: string, sum: number, count: number): number {
+  return method === 'sum' ? sum : sum / count;
 }

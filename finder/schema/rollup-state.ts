@@ -18,6 +18,12 @@ export interface RollupState {
   readonly every: Seconds;
   /** The database of the raw data. */
   readonly source: string;
+  /** The config's `policies`, in JSON. Unset in a record of 0.2.0. */
+  readonly policies: string | undefined;
+  /** In whisper mode, the `rulesDigest` by which the rows were made, or `CHANGING_RULES`. */
+  readonly rules: string | undefined;
+  /** Rows before this time do not count their gaps. */
+  readonly gapsFrom: Seconds | undefined;
   /** Every interval between these two has been rolled up at least once. */
   readonly rolledFrom: Seconds;
   readonly rolledUntil: Seconds;
@@ -55,6 +61,9 @@ export async function readState(
     format: number('format'),
     every: number('every'),
     source: String(cell('source')),
+    policies: cell('policies')?.toString(),
+    rules: cell('rules')?.toString(),
+    gapsFrom: typeof cell('gapsFrom') === 'number' ? number('gapsFrom') : undefined,
     rolledFrom: number('rolledFrom'),
     rolledUntil: number('rolledUntil'),
     checkedBackTo: number('checkedBackTo'),

@@ -2,10 +2,7 @@ import { formatDuration } from '../../src/base/duration.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignUp } from '../../src/graphite/series/grid.js';
 import type { Aggregation, DeclaredRollup, ManagedRollup, SectionSettings } from '../settings.js';
-import { type RowPart, VALUE_PARTS } from './rollup-row.js';
-
-/** Format 1's count of a boolean's true points, since InfluxDB cannot sum booleans. */
-export const TRUE_COUNT = 'true';
+import { measurementOfTable, type RowPart, TELLING_PARTS, VALUE_PARTS } from './rollup-row.js';
 
 /** Points that are up to this late are common, so newer rows are not relied on. */
 const LATENESS: Seconds = 600;
@@ -46,13 +43,21 @@ export interface RollupPlace {
   readonly policy?: string | undefined;
   /** 0: for ever. */
   readonly duration: Seconds;
+  /** Why its rows cannot be read, and what to do about that. A range that needs them fails with these words. */
+  readonly unreadable?: string;
+  /** In whisper mode: whether all of its rows that have raw data were made by the config's rules. */
+  readonly followsRules?: boolean;
+  /** Rows before this time do not count their gaps. Unset: none do. */
+  readonly gapsFrom?: Seconds | undefined;
+  /** By `fieldKey`, the tables of the raw fields that did not fit into the one named after their measurement. */
+  readonly overflow?: Readonly<Record<string, string>>;
   /** Whether upkeep has been through all the raw history. */
   readonly isBackfilled?: boolean;
   /** Rows before this time may have come from format 1, and then hold no changes. */
   readonly changesFrom?: Seconds;
   /** Whether a row may have later revisions, which only reading the rows themselves can tell apart. */
   readonly hasRevisions?: boolean;
-  /** The raw fields, by `fieldKey`, whose sums may have wrapped in format 1, or have been left out since. */
+  /** The raw fields, by `fieldKey`, that have rows from format 1 whose sums are not known. */
   readonly doubtfulSums?: readonly string[];
 }
 
@@ -63,6 +68,9 @@ export class Rollup {
   readonly aggregations: readonly Aggregation[];
   /** How long after its end a row is likely to be rewritten. */
   readonly revisedFor: Seconds;
+  /** In whisper mode a row need not have a count. */
+  readonly partOfEveryRow: Aggregation;
+  readonly #covers: (measurement: string) => boolean;
   readonly #declared: DeclaredRollup;
   readonly #storedNames: RegExp;
   readonly #doubtfulSums: ReadonlySet<string>;
@@ -70,6 +78,7 @@ export class Rollup {
   constructor(
     settings: ManagedRollup | DeclaredRollup,
     readonly place: RollupPlace,
+    isWhisper = false,
   ) {
     const { every } = settings;
     this.managed = isManaged(settings);
@@ -79,8 +88,9 @@ export class Rollup {
     this.every = every;
     this.aggregations = this.#declared.aggregations;
     this.revisedFor = this.managed ? alignUp(LATENESS, every) : 0;
-    // In format 1 `last` keeps a field's type, whereas `count` makes numbers of strings too.
-    this.#storedNames = namesPattern(this.#declared, this.managed ? ['last'] : this.aggregations);
+    this.partOfEveryRow = isWhisper && place.format === 2 ? 'sum' : this.aggregations[0]!;
+    this.#covers = measurementFilter(isManaged(settings) ? settings.measurements : undefined);
+    this.#storedNames = namesPattern(this.#declared, this.managed ? TELLING_PARTS : this.aggregations);
     this.#doubtfulSums = new Set(place.doubtfulSums);
   }
 
@@ -95,18 +105,20 @@ export class Rollup {
 
   holds({ measurement, field }: FieldName): boolean {
     const { rawMeasurement = measurement, rawField = field } = this.#declared;
-    return rawMeasurement === measurement && rawField === field;
+    return rawMeasurement === measurement && rawField === field && this.#covers(measurement);
   }
 
-  stored(raw: FieldName, aggregation: Aggregation | RowPart | typeof TRUE_COUNT): FieldName {
-    const values = { measurement: raw.measurement, field: raw.field, aggregation };
+  stored(raw: FieldName, aggregation: Aggregation | RowPart): FieldName {
+    const measurement = this.place.overflow?.[fieldKey(raw)] ?? raw.measurement;
+    const values = { measurement, field: raw.field, aggregation };
     const fill = (name: string): string => name.replace(PLACEHOLDER, (_, key: keyof typeof values) => values[key]);
     return { measurement: fill(this.#declared.measurement), field: fill(this.#declared.field) };
   }
 
   /** The raw field that a field of this rollup's policy proves to have existed. */
   raw(stored: FieldName): FieldName | undefined {
-    const match = this.#storedNames.exec(`${stored.measurement}\n${stored.field}`);
+    const table = this.managed ? measurementOfTable(stored.measurement) : stored.measurement;
+    const match = this.#storedNames.exec(`${table}\n${stored.field}`);
     if (!match) return undefined;
     const { measurement = this.#declared.rawMeasurement, field = this.#declared.rawField } = match.groups ?? {};
     if (measurement === undefined || field === undefined) return undefined;
@@ -114,9 +126,28 @@ export class Rollup {
   }
 }
 
-/** Coarsest first, and format 2 before format 1. */
-export function rollupsAt({ rollups }: Pick<SectionSettings, 'rollups'>, places: readonly RollupPlace[]): Rollup[] {
-  return places.map((place) => new Rollup(rollups[place.position]!, place)).sort((a, b) => b.every - a.every);
+/** Whether a measurement is among those that a rollup is limited to. In a name, `*` stands for any text. */
+export function measurementFilter(names: readonly string[] | undefined): (measurement: string) => boolean {
+  if (!names) return () => true;
+  const pattern = new RegExp(
+    `^(?:${names.map((name) => name.split('*').map(escapeRegex).join('.*')).join('|')})$`,
+    's',
+  );
+  return (measurement) => pattern.test(measurement);
+}
+
+function escapeRegex(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+}
+
+/** Coarsest first. */
+export function rollupsAt(
+  { rollups, whisper }: Pick<SectionSettings, 'rollups' | 'whisper'>,
+  places: readonly RollupPlace[],
+): Rollup[] {
+  return places
+    .map((place) => new Rollup(rollups[place.position]!, place, whisper !== undefined))
+    .sort((a, b) => b.every - a.every);
 }
 
 const PLACEHOLDER = /\{(measurement|field|aggregation)\}/g;
@@ -124,7 +155,7 @@ const PLACEHOLDER = /\{(measurement|field|aggregation)\}/g;
 function namesPattern({ measurement, field }: DeclaredRollup, aggregations: readonly string[]): RegExp {
   const seen = new Set<string>();
   const pieces = `${measurement}\n${field}`.split(PLACEHOLDER).map((piece, i) => {
-    if (i % 2 === 0) return piece.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+    if (i % 2 === 0) return escapeRegex(piece);
     if (seen.has(piece)) return `\\k<${piece}>`;
     seen.add(piece);
     return `(?<${piece}>${piece === 'aggregation' ? aggregations.join('|') : '[^\\n]+?'})`;

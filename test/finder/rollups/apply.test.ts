@@ -44,24 +44,28 @@ test('plan changes nothing; apply stores format 2; a second apply has nothing to
   };
   // prettier-ignore
   expect(await stored('/_(v|note)$/')).toEqual([
-    {
-      time: at, count_v: 4, sum_v: 13, min_v: 1, max_v: 5, last_v: 4,
-      rises_v: 2, riseSum_v: 5, riseMin_v: 1, riseMax_v: 4, riseTime_v: 20,
-      falls_v: 1, fallSum_v: -2, fallMin_v: -2, fallMax_v: -2, fallTime_v: 10, resetSum_v: 3, resetMin_v: 3, resetMax_v: 3,
-    },
-    {
-      time: at + 300, count_v: 2, sum_v: 11, min_v: 2, max_v: 9, last_v: 9,
-      rises_v: 1, riseSum_v: 7, riseMin_v: 7, riseMax_v: 7, riseTime_v: 10,
-      falls_v: 1, fallSum_v: -2, fallMin_v: -2, fallMax_v: -2, fallTime_v: 10, resetSum_v: 2, resetMin_v: 2, resetMax_v: 2,
-    },
+    { time: at, count_v: 4, sum_v: 13, min_v: 1, max_v: 5, last_v: 4, gauge_v: 1, gaps_v: 26 },
+    { time: at + 300, count_v: 2, sum_v: 11, min_v: 2, last_v: 9, gauge_v: 1, gaps_v: 28 },
   ]);
   await site.write([`m,host=a w=1 ${at}`, `m,host=a w=7 ${at + 20}`, `m,host=a w=17 ${at + 70}`]);
+  await site.write([10, 20, 40, 50, 3].map((value, i) => `m,host=a n=${value} ${at + 60 * i}`));
+  await site.write([5, 2, 8, 3].map((value, i) => `m,host=a lone=${value} ${at + 300 * i}`));
   await site.run('rollups apply');
   const uneven = { riseTime_w: 70, interval_w: 10, irregular_w: 1, rateSum_w: 0.5, rateMin_w: 0.2, rateMax_w: 0.3 };
   expect(await stored('/_w$/')).toMatchObject([uneven]);
-  expect((await stored('/_up$/'))[0]).toMatchObject({ count_up: 4, sum_up: 1, min_up: 0, max_up: 1, last_up: 0 });
+  // prettier-ignore
+  expect(await stored('/_n$/')).toEqual([{
+    time: at, count_n: 5, sum_n: 123, max_n: 50, last_n: 3,
+    rises_n: 3, riseSum_n: 40, riseMin_n: 10, riseMax_n: 20, riseTime_n: 180,
+    falls_n: 1, fallSum_n: -47, fallTime_n: 60, resetSum_n: 3,
+  }]);
+  expect((await stored('/_lone$/')).slice(0, 2)).toEqual([
+    { time: at, count_lone: 1, sum_lone: 5, rises_lone: 0 },
+    { time: at + 300, count_lone: 1, sum_lone: 2 },
+  ]);
+  expect((await stored('/_up$/'))[0]).toMatchObject({ count_up: 4, sum_up: 1, max_up: 1, last_up: 0 });
   expect((await site.run('rollups apply')).out).toMatch(/is in place[^]*0 rows written, 0 mended/);
-  expect((await site.open()).paths()).toEqual(['m.up', 'm.v', 'm.w']);
+  expect((await site.open()).paths()).toEqual(['m.lone', 'm.n', 'm.up', 'm.v', 'm.w']);
 });
 
 test('names with delimiters, quotes and backslashes keep their spelling, and huge values stop nothing', async () => {
@@ -129,7 +133,7 @@ test('a deleted stretch is held and reported, until apply is forced', async () =
   await site.rows(`DELETE FROM m WHERE time >= ${from}s AND time < ${until}s`);
   const force = `rollups apply --force --from ${from} --until ${until}`;
   expect((await site.run('rollups apply')).out).toContain(force);
-  expect(await settle(site.keepers())).toBeUndefined();
+  expect(await settle(site.updaters())).toBeUndefined();
   expect((await site.run('check')).out).toMatch(/keeps 12 rows from .* whose raw points have gone/);
   expectBuckets(await weekOf(site), points, 'mean');
 
@@ -147,7 +151,7 @@ test('a deleted stretch is held and reported, until apply is forced', async () =
 });
 
 test('apply killed halfway leaves right answers, and finishes when run again', async () => {
-  const points = pointsEvery(60, NOW - 6 * DAY, NOW - HOUR);
+  const points = pointsEvery(60, NOW - 6 * DAY, NOW);
   const proxy = await proxyFor();
   const site = await newSite(influx, linesOf('m', 'v', points));
   const config = temporaryConfig({ influxdb: { ...site.influxdb, url: proxy.url } });
@@ -156,7 +160,7 @@ test('apply killed halfway leaves right answers, and finishes when run again', a
     stdio: 'ignore',
   });
   let writes = 0;
-  proxy.intercept = ({ request }) => request.url.startsWith('/write') && ++writes === 8 && child.kill('SIGKILL');
+  proxy.intercept = ({ request }) => request.url.startsWith('/write') && ++writes === 3 && child.kill('SIGKILL');
   expect(await once(child, 'exit')).toEqual([null, 'SIGKILL']);
   expect(await site.rolledUp()).toSatisfy((count) => count > 0 && count < points.length);
 
@@ -265,7 +269,7 @@ describe('on a stand-in for later versions', () => {
     expect(JSON.stringify(await influx.query(`SHOW RETENTION POLICIES ON ${db}`))).toContain('2160h0m0s');
     for (const value of [4000, points.find(([time]) => time === at + 60)[1]]) {
       await site.write([`m v=${value} ${at + 60}`]);
-      expect(await settle(site.keepers(), ['digests'])).toBeUndefined();
+      expect(await settle(site.updaters(), 1)).toBeUndefined();
     }
     const { values } = (await influx.query(`SELECT max_v FROM m WHERE time >= ${at}s AND time < ${at + 300}s`, db))
       .results[0].series[0];

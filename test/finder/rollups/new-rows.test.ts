@@ -23,14 +23,14 @@ test('an interval that outgrows one read is compared first and rolled up whole, 
   const site = await newSite(influx, linesOf('m', 'v', points));
   vi.useFakeTimers({ toFake: ['Date'], now: (burst - 300 + 40) * 1000, shouldAdvanceTime: true });
   await site.run('rollups apply');
-  const [keeper] = site.keepers({ url: proxy.url });
-  await settle([keeper], []);
+  const [updater] = site.updaters({ url: proxy.url });
+  await settle([updater], 0);
 
   const wasCompared = [];
   for (let time = burst; time <= burst + 900; time += 300) {
     proxy.queries.length = 0;
     vi.setSystemTime((time + 40) * 1000);
-    expect(await settle([keeper], [])).toBeUndefined();
+    expect(await settle([updater], 0)).toBeUndefined();
     wasCompared.push(proxy.queries.some((q) => q.includes('count("v"')));
   }
   expect(wasCompared).toEqual([false, true, true, true]);

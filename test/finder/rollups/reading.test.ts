@@ -24,123 +24,117 @@ const templates = ['measurement.host.field*'];
 
 const open = (keys) => openFinder({ influxdb: { url: influx.url, templates, ...keys } });
 
-async function rolledUp(lines, format) {
+async function apply(db, rollups = ROLLUPS) {
+  expect((await plumbago(['rollups', 'apply'], { influxdb: { url: influx.url, db, rollups } })).code).toBe(0);
+}
+
+/** Format 1's rows can be read only after a further `apply`. */
+async function rolledUp(lines, format = 2) {
   const db = newDb();
   await influx.write(db, lines);
-  if (format === 1) await makeUsualFormat1(influx, db, NOW - 11 * DAY);
-  else
-    expect((await plumbago(['rollups', 'apply'], { influxdb: { url: influx.url, db, rollups: ROLLUPS } })).code).toBe(
-      0,
-    );
+  await (format === 1 ? makeUsualFormat1(influx, db, NOW - 11 * DAY) : apply(db));
   return db;
 }
 
-test.each([1, 2])(
-  'format %i equals raw data over random ranges, with gaps, uneven sampling and the seam anywhere',
-  async (format) => {
-    const uneven = (keep, valueAt) => pointsEvery(37, NOW - 2 * DAY, NOW, valueAt).filter((_, i) => keep(i));
-    const POINTS = {
-      'm.dense.v': uneven(
-        (i) => (i * i) % 7 < 3,
-        (i) => ((i * 37) % 101) / 8 - 5,
-      ),
-      'm.gappy.v': uneven((i) => i % 500 < 180 && i % 41 < 20),
-      'm.shared.v': uneven((i) => i % 3 > 0),
-      'ints.a.n': uneven((i) => i % 97 === 0),
-      'flags.a.up': uneven(
-        (i) => i % 300 < 250,
-        (i) => i % 90 < 40 || i % 11 === 0,
-      ),
-      'flags.a.v': uneven(
-        () => true,
-        (i) => i % 5 === 0,
-      ),
-    };
-    const lines = [
-      ...linesOf('m,host=dense', 'v', POINTS['m.dense.v']),
-      ...linesOf('m,host=gappy', 'v', POINTS['m.gappy.v']),
-      ...POINTS['m.shared.v'].map(
-        ([time, value], i) => `m,host=shared,core=${i % 500 < 100 ? 0 : i % 2} v=${value} ${time}`,
-      ),
-      ...linesOf('ints,host=a', 'n', POINTS['ints.a.n'], 'i'),
-      ...linesOf('flags,host=a', 'up', POINTS['flags.a.up']),
-      ...linesOf('flags,host=a', 'v', POINTS['flags.a.v']),
-    ];
-    const source = await rolledUp(lines, format);
+test('rollups equal raw data over random ranges, with gaps, uneven sampling and the seam anywhere', async () => {
+  const uneven = (keep, valueAt) => pointsEvery(37, NOW - 2 * DAY, NOW, valueAt).filter((_, i) => keep(i));
+  const POINTS = {
+    'm.dense.v': uneven(
+      (i) => (i * i) % 7 < 3,
+      (i) => ((i * 37) % 101) / 8 - 5,
+    ),
+    'm.gappy.v': uneven((i) => i % 500 < 180 && i % 41 < 20),
+    'm.shared.v': uneven((i) => i % 3 > 0),
+    'ints.a.n': uneven((i) => i % 97 === 0),
+    'flags.a.up': uneven(
+      (i) => i % 300 < 250,
+      (i) => i % 90 < 40 || i % 11 === 0,
+    ),
+    'flags.a.v': uneven(
+      () => true,
+      (i) => i % 5 === 0,
+    ),
+  };
+  const lines = [
+    ...linesOf('m,host=dense', 'v', POINTS['m.dense.v']),
+    ...linesOf('m,host=gappy', 'v', POINTS['m.gappy.v']),
+    ...POINTS['m.shared.v'].map(
+      ([time, value], i) => `m,host=shared,core=${i % 500 < 100 ? 0 : i % 2} v=${value} ${time}`,
+    ),
+    ...linesOf('ints,host=a', 'n', POINTS['ints.a.n'], 'i'),
+    ...linesOf('flags,host=a', 'up', POINTS['flags.a.up']),
+    ...linesOf('flags,host=a', 'v', POINTS['flags.a.v']),
+  ];
+  const source = await rolledUp(lines);
 
-    const ago = fc.nat(2 * DAY + HOUR);
-    // The rollups are copied only outside a hole, as an unfinished backfill or a stopped query would leave them.
-    const hole = fc.tuple(fc.oneof(ago, fc.constant(0)), fc.oneof(ago, fc.constant(3 * DAY)));
-    const query = fc.record({
-      ends: fc.tuple(ago, fc.oneof(ago, fc.constant(0))),
-      step: fc.constantFrom(300, 600, 3600, 7200, 21_600),
-      aggregation: fc.constantFrom(...Object.keys(ARITHMETIC)),
-    });
-    let fromRollups = 0;
-    const property = fc.asyncProperty(
-      hole,
-      hole,
-      fc.array(query, { minLength: 25, maxLength: 25 }),
-      async (fine, coarse, queries) => {
-        const db = newDb();
-        await influx.write(db, lines);
-        for (const [policy, ends] of [
-          [`plumbago_v${format}_5m`, fine],
-          [`plumbago_v${format}_1h`, coarse],
-        ]) {
-          await influx.query(`CREATE RETENTION POLICY ${policy} ON ${db} DURATION INF REPLICATION 1`);
-          for (const when of [`time < ${NOW - Math.max(...ends)}s`, `time > ${NOW - Math.min(...ends)}s`]) {
-            for (const name of ['m', 'ints', 'flags']) {
-              await influx.query(
-                `SELECT * INTO ${db}.${policy}.${name} FROM ${policy}.${name} WHERE ${when} GROUP BY *`,
-                source,
-              );
-            }
+  const ago = fc.nat(2 * DAY + HOUR);
+  // The rollups are copied only outside a hole, as an unfinished backfill or a stopped query would leave them.
+  const hole = fc.tuple(fc.oneof(ago, fc.constant(0)), fc.oneof(ago, fc.constant(3 * DAY)));
+  const query = fc.record({
+    ends: fc.tuple(ago, fc.oneof(ago, fc.constant(0))),
+    step: fc.constantFrom(300, 600, 3600, 7200, 21_600),
+    aggregation: fc.constantFrom(...Object.keys(ARITHMETIC)),
+  });
+  let fromRollups = 0;
+  const property = fc.asyncProperty(
+    hole,
+    hole,
+    fc.array(query, { minLength: 25, maxLength: 25 }),
+    async (fine, coarse, queries) => {
+      const db = newDb();
+      await influx.write(db, lines);
+      for (const [policy, ends] of [
+        ['plumbago_v2_5m', fine],
+        ['plumbago_v2_1h', coarse],
+      ]) {
+        await influx.query(`CREATE RETENTION POLICY ${policy} ON ${db} DURATION INF REPLICATION 1`);
+        for (const when of [`time < ${NOW - Math.max(...ends)}s`, `time > ${NOW - Math.min(...ends)}s`]) {
+          for (const name of ['m', 'ints', 'flags']) {
+            await influx.query(
+              `SELECT * INTO ${db}.${policy}.${name} FROM ${policy}.${name} WHERE ${when} GROUP BY *`,
+              source,
+            );
           }
         }
-        for (const { ends, step, aggregation } of queries) {
-          const site = await open({
-            db,
-            rollups: ROLLUPS,
-            deltas: { [9 * DAY]: step },
-            aggregation_functions: { '.': aggregation },
-          });
-          expect(site.paths()).toEqual(Object.keys(POINTS).sort());
-          const { series, plans } = await site.traced('*.*.*', NOW - Math.max(...ends) - 1, NOW - Math.min(...ends));
-          for (const one of series) expectBuckets(one, POINTS[one.name], aggregation);
-          if (plans.some(({ source }) => source.includes('rollup'))) fromRollups++;
-        }
-      },
-    );
-    await fc.assert(property, { seed: 9, numRuns: 5, endOnFailure: true });
-    expect(fromRollups).toBeGreaterThan(60);
-  },
-  180_000,
-);
+      }
+      for (const { ends, step, aggregation } of queries) {
+        const site = await open({
+          db,
+          rollups: ROLLUPS,
+          deltas: { [9 * DAY]: step },
+          aggregation_functions: { '.': aggregation },
+        });
+        expect(site.paths()).toEqual(Object.keys(POINTS).sort());
+        const { series, plans } = await site.traced('*.*.*', NOW - Math.max(...ends) - 1, NOW - Math.min(...ends));
+        for (const one of series) expectBuckets(one, POINTS[one.name], aggregation);
+        if (plans.some(({ source }) => source.includes('rollup'))) fromRollups++;
+      }
+    },
+  );
+  await fc.assert(property, { seed: 9, numRuns: 5, endOnFailure: true });
+  expect(fromRollups).toBeGreaterThan(60);
+}, 180_000);
 
-test.each([1, 2])(
-  'the coarsest source of format %i that divides the step serves, and raw data only the newest part',
-  async (format) => {
-    const points = pointsEvery(60, NOW - 3 * DAY, NOW);
-    const db = await rolledUp(linesOf('m,host=a', 'v', points), format);
-    for (const [step, policy] of [
-      [7200, `plumbago_v${format}_1h`],
-      [900, `plumbago_v${format}_5m`],
-    ]) {
-      const { plans } = await (
-        await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: step } })
-      ).traced('m.a.v', NOW - 2 * DAY, NOW);
-      expect(plans[0].source).toContain(policy);
-      for (const { from } of plans.slice(1)) expect(from).toBeGreaterThan(NOW - 3 * step);
-    }
+test('the coarsest source that divides the step serves, and raw data only the newest part', async () => {
+  const points = pointsEvery(60, NOW - 3 * DAY, NOW);
+  const db = await rolledUp(linesOf('m,host=a', 'v', points));
+  for (const [step, policy] of [
+    [7200, 'plumbago_v2_1h'],
+    [900, 'plumbago_v2_5m'],
+  ]) {
     const { plans } = await (
-      await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: 420 } })
+      await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: step } })
     ).traced('m.a.v', NOW - 2 * DAY, NOW);
-    expect(plans.map(({ source }) => source)).toEqual([`${db}, raw data`]);
-  },
-);
+    expect(plans[0].source).toContain(policy);
+    for (const { from } of plans.slice(1)) expect(from).toBeGreaterThan(NOW - 3 * step);
+  }
+  const { plans } = await (
+    await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: 420 } })
+  ).traced('m.a.v', NOW - 2 * DAY, NOW);
+  expect(plans.map(({ source }) => source)).toEqual([`${db}, raw data`]);
+});
 
-test('rows that a stopped continuous query never revised are not trusted', async () => {
+test('rows that stopped upkeep never revised are not trusted', async () => {
   const stopped = Math.floor((NOW - 5 * HOUR) / HOUR) * HOUR;
   const points = pointsEvery(60, stopped - 10 * HOUR, NOW);
   const db = await rolledUp(
@@ -149,25 +143,14 @@ test('rows that a stopped continuous query never revised are not trusted', async
       'v',
       points.filter(([time]) => time < stopped - 120),
     ),
-    1,
-  );
-  await influx.query(
-    `DROP CONTINUOUS QUERY plumbago_v1_5m_from_autogen ON ${db}; DROP CONTINUOUS QUERY plumbago_v1_1h_from_autogen ON ${db}`,
   );
   await influx.write(db, linesOf('m,host=a', 'v', points));
-  const keys = { db, rollups: ROLLUPS, deltas: { [9 * DAY]: HOUR }, aggregation_functions: { '.': 'sum' } };
-  const site = await open(keys);
+  const site = await open({ db, rollups: ROLLUPS, deltas: { [9 * DAY]: HOUR }, aggregation_functions: { '.': 'sum' } });
   for (const until of [stopped - 1, NOW])
     expectBuckets((await site.fetch('m.a.v', NOW - DAY, until))[0], points, 'sum');
-
-  const { code, out } = await plumbago(['check'], { influxdb: { url: influx.url, ...keys } });
-  expect([code, out]).toEqual([
-    1,
-    expect.stringContaining('holds format 1, which does not mend itself, and no continuous query keeps it up'),
-  ]);
 });
 
-describe.each([1, 2])('format %i, once raw data has expired', (format) => {
+describe.each([1, 2])('rows made in format %i, once raw data has expired', (format) => {
   const points = pointsEvery(60, NOW - 10 * DAY, NOW - 9 * DAY);
   const flags = points.map(([time], i) => [time, i % 3 === 0]);
   const [from, until] = [NOW - 10 * DAY + HOUR, NOW - 10 * DAY + 7 * HOUR];
@@ -183,6 +166,7 @@ describe.each([1, 2])('format %i, once raw data has expired', (format) => {
       await influx.query(
         `DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY raw ON ${db} DURATION 1d REPLICATION 1 DEFAULT`,
       );
+      if (format === 1) await apply(db);
     }
     return open({ db, rollups: ROLLUPS, aggregation_functions: { '.': aggregation } });
   };
@@ -209,32 +193,29 @@ describe.each([1, 2])('format %i, once raw data has expired', (format) => {
   });
 });
 
-test.each([1, 2])(
-  'raw data that went without its policy saying so is read from the finest rollup of format %i',
-  async (format) => {
-    const points = pointsEvery(60, NOW - 2 * DAY, NOW);
-    const db = await rolledUp(linesOf('m,host=a', 'v', points), format);
-    const remake = (policy, rest = '') =>
-      influx.query(
-        `DROP RETENTION POLICY ${policy} ON ${db}; CREATE RETENTION POLICY ${policy} ON ${db} DURATION INF REPLICATION 1 ${rest}`,
-      );
-    await remake('autogen', 'DEFAULT');
-    const recent = points.filter(([time]) => time >= Math.floor(NOW / HOUR - 3) * HOUR);
-    await influx.write(db, [...linesOf('m,host=a', 'v', recent), ...linesOf('m,host=young', 'v', recent)]);
-    const site = await open({ db, rollups: ROLLUPS });
-    const read = async (from, until) => {
-      const [old, young] = await site.fetch('m.*.v', from, until, { noCache: true });
-      expectBuckets(old, points, 'mean');
-      expectBuckets(young, recent, 'mean');
-      return [old.step, young.step];
-    };
-    expect(await read(NOW - DAY, NOW)).toEqual([300, 60]);
-    expect(await read(NOW - DAY, NOW - DAY + 600)).toEqual([300, 300]);
-    expect(await read(NOW - 2 * HOUR, NOW)).toEqual([60, 60]);
-    await remake(`plumbago_v${format}_5m`);
-    expect(await read(NOW - DAY, NOW)).toEqual([3600, 60]);
-  },
-);
+test('raw data that went without its policy saying so is read from the finest rollup', async () => {
+  const points = pointsEvery(60, NOW - 2 * DAY, NOW);
+  const db = await rolledUp(linesOf('m,host=a', 'v', points));
+  const remake = (policy, rest = '') =>
+    influx.query(
+      `DROP RETENTION POLICY ${policy} ON ${db}; CREATE RETENTION POLICY ${policy} ON ${db} DURATION INF REPLICATION 1 ${rest}`,
+    );
+  await remake('autogen', 'DEFAULT');
+  const recent = points.filter(([time]) => time >= Math.floor(NOW / HOUR - 3) * HOUR);
+  await influx.write(db, [...linesOf('m,host=a', 'v', recent), ...linesOf('m,host=young', 'v', recent)]);
+  const site = await open({ db, rollups: ROLLUPS });
+  const read = async (from, until) => {
+    const [old, young] = await site.fetch('m.*.v', from, until, { noCache: true });
+    expectBuckets(old, points, 'mean');
+    expectBuckets(young, recent, 'mean');
+    return [old.step, young.step];
+  };
+  expect(await read(NOW - DAY, NOW)).toEqual([300, 60]);
+  expect(await read(NOW - DAY, NOW - DAY + 600)).toEqual([300, 300]);
+  expect(await read(NOW - 2 * HOUR, NOW)).toEqual([60, 60]);
+  await remake('plumbago_v2_5m');
+  expect(await read(NOW - DAY, NOW)).toEqual([3600, 60]);
+});
 
 describe('rollups made by others are read under the raw path', () => {
   const start = Math.floor(NOW / HOUR) * HOUR - 5 * HOUR;
@@ -291,11 +272,13 @@ test('a declared rollup can be in another database', async () => {
   }
 });
 
-describe.each([1, 2])('format %i', (format) => {
-  const expire = (db) =>
-    influx.query(
+describe.each([1, 2])('rows made in format %i', (format) => {
+  async function expire(db, rollups = ROLLUPS) {
+    await influx.query(
       `DROP RETENTION POLICY autogen ON ${db}; CREATE RETENTION POLICY raw ON ${db} DURATION 1h REPLICATION 1 DEFAULT`,
     );
+    if (format === 1) await apply(db, rollups);
+  }
   const END = Math.floor(NOW / HOUR) * HOUR - 2 * HOUR;
 
   test('never serves an integer sum that has wrapped', async () => {
@@ -342,11 +325,11 @@ describe.each([1, 2])('format %i', (format) => {
         const limits = { ...DEFAULT_LIMITS, points: 40_000 };
         const { series, plans, queries } = await site.traced('shop.m.v', NOW - 28 * DAY, NOW, { limits });
         expectBuckets(series[0], points, aggregation);
-        expect(plans[0].source).toContain(`plumbago_v${format}_5m`);
+        expect(plans[0].source).toContain('plumbago_v2_5m');
         expect(queries.join(';').split(';').length).toBeLessThan(40);
       }
     };
-    await check();
+    if (format === 2) await check();
     await expire(db);
     await check();
   });
@@ -393,21 +376,20 @@ describe.each([1, 2])('format %i', (format) => {
       [1, 0.5],
       [null, 0.5],
     ];
-    expect(await read('sum')).toEqual([...expected, ...expected]);
-    await expire(db);
+    if (format === 2) expect(await read('sum')).toEqual([...expected, ...expected]);
+    await expire(db, influxdb.rollups);
     expect(await read('mean')).toEqual([...expected, ...expected]);
 
-    // Format 1's rows do not say which of a boolean and a number came last.
     const lasts = await openFinder({ influxdb: { ...influxdb, aggregation_functions: { '.': 'last' } } });
     const { series, warnings } = await lasts.traced('m01.*', monday - HOUR - 1, monday);
     expect([...series[0].values]).toEqual([1, 0.5]);
-    expect(warnings).toEqual(format === 1 ? [expect.stringContaining('the mean is shown')] : []);
+    expect(warnings).toEqual([]);
   });
 });
 
 test('many rows come in MessagePack, and in JSON where that is ignored, mangled or cut off', async () => {
   const points = pointsEvery(300, NOW - 12 * DAY, NOW, (i) => (i % 7 ? i / 3 : -(2 ** (i % 70))));
-  const db = await rolledUp(linesOf('m,host=a', 'v', points), 2);
+  const db = await rolledUp(linesOf('m,host=a', 'v', points));
   const proxy = await startInfluxProxy(influx.url);
   onTestFinished(() => proxy.stop());
   const CHANGES = {

@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest';
 import { wallClock } from '../../../finder/clock.js';
 import { SILENT } from '../../../finder/observer.js';
-import { Keeper } from '../../../finder/rollups/keeper.js';
+import { RollupUpdater } from '../../../finder/rollups/updater.js';
 import { clientPerUrl, managedRollups } from '../../../finder/rollups/target.js';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder, settingsOf } from '../../support/finder.js';
@@ -25,7 +25,7 @@ export async function newSite(influx, lines, keys = {}, create = '') {
     /** `command` is the words after `plumbago`. */
     run: (command, changes) => plumbago(command.split(' '), config(changes)),
     open: (changes) => openFinder(config(changes)),
-    keepers: (changes) => keepersOf(config(changes)),
+    updaters: (changes) => updatersOf(config(changes)),
     policies: async () => Object.fromEntries(await rows('SHOW RETENTION POLICIES')),
     rolledUp: async (measurement = 'm') =>
       (await rows(`SELECT sum(count_v) FROM plumbago_v2_5m.${measurement}`))[0]?.[1] ?? 0,
@@ -45,20 +45,23 @@ export async function newSite(influx, lines, keys = {}, create = '') {
 }
 
 /** What a server that has just started would run, to be stepped by the test. */
-function keepersOf(config) {
+function updatersOf(config) {
   const [section] = settingsOf(config).sections;
   const [client] = clientPerUrl(section, SILENT);
   onTestFinished(() => client.close());
-  return managedRollups(section).map((rollup) => new Keeper(client, rollup, { writes: true, log: SILENT.log }));
+  return managedRollups(section).map((rollup) => new RollupUpdater(client, rollup, { writes: true, log: SILENT.log }));
 }
 
-/** Catches up, and goes through each kind of round once, with no pauses. Gives the first error, if there is one. */
-export async function settle(keepers, depths = ['digests', 'points']) {
-  for (const keeper of keepers) {
-    while (await keeper.keepUp());
-    for (const round of keeper.rounds.filter(({ kind }) => depths.includes(kind.depth))) {
-      while (keeper.mayCheck && (await keeper.check(round)));
+/**
+ * Catches up, and goes through each stretch so many times, with no pauses. The first round compares counts and sums,
+ * and the second every point. Gives the first error, if there is one.
+ */
+export async function settle(updaters, rounds = 2) {
+  for (const updater of updaters) {
+    while (await updater.keepUp());
+    for (const round of Array(rounds).fill(updater.rounds).flat()) {
+      while (updater.mayCheck && (await updater.check(round)));
     }
   }
-  return keepers.map((keeper) => keeper.status().error).find(Boolean);
+  return updaters.map((updater) => updater.status().error).find(Boolean);
 }

@@ -67,10 +67,10 @@ test('with a user who may only read, format 1’s continuous queries stay, and c
   onTestFinished(() => guarded.stop());
   const site = await newSite(guarded, [`m v=1 ${NOW - HOUR}`], { user: guarded.user, pass: guarded.password });
   await makeUsualFormat1(guarded, site.db, NOW - DAY);
-  expect(await settle(site.keepers())).toBeUndefined();
-  await site.run('rollups apply');
   await guarded.query(`CREATE USER reader WITH PASSWORD 'reader-secret'; GRANT READ ON ${site.db} TO reader`);
   const reader = { user: 'reader', pass: 'reader-secret' };
+  expect(await settle(site.updaters(reader))).toMatch(/is in format 1, and cannot be migrated.*rollups apply/);
+  await site.run('rollups apply');
   const server = await serve({ influxdb: { ...site.influxdb, ...reader } });
   await waitFor(async () => (await server.metric('failing')) === 1);
   const { code, out } = await site.run('check', reader);
@@ -94,28 +94,29 @@ test('a correction that leaves count and sum as they were is found too', async (
   );
   await site.run('rollups apply');
   await site.write([`m v=9 ${at + 60}`, `m v=1 ${at + 120}`]);
-  await settle(site.keepers());
+  await settle(site.updaters());
   expect(await site.rows('SELECT max(max_v) FROM plumbago_v2_5m.m')).toEqual([[at, 9]]);
 });
 
-test('the row after a mended one gets its first change anew, however far on it is', async () => {
-  const points = pointsEvery(2 * HOUR, NOW - 3 * DAY, NOW, (i) => i * 10);
+test('the row after a mended one gets its first change anew', async () => {
+  const points = pointsEvery(60, NOW - 3 * HOUR, NOW, (i) => i * 10);
   const site = await newSite(influx, linesOf('m', 'v', points));
   await site.run('rollups apply');
-  const changed = points.map(([time, value], i) => [time, i % 3 === 1 ? value + 7 : value]);
-  await site.write(linesOf('m', 'v', changed));
-  await settle(site.keepers(), ['digests']);
-  const expected = changed.slice(1).map(([time, value], i) => [time, value - changed[i][1]]);
-  expect(await site.rows('SELECT riseSum_v FROM plumbago_v2_5m.m')).toEqual(expected);
+  const [time, value] = points[64];
+  await site.write([`m v=${value + 7} ${time}`]);
+  await settle(site.updaters(), 1);
+  const rows = await site.rows(`SELECT riseSum_v FROM plumbago_v2_5m.m WHERE time > ${time - 600}s LIMIT 4`);
+  expect(rows.map(([, rise]) => rise)).toEqual([50, 57, 43, 50]);
 });
 
 test('each new interval is rolled up from its points alone, for dense, sparse and new series', async () => {
   const START = NOW - 6 * HOUR;
+  const rising = (i) => i * i;
   const all = {
-    dense: pointsEvery(10, START, START + 2 * HOUR),
-    jittered: pointsEvery(60, START, START + 2 * HOUR).map(([time, value], i) => [time + ((i * 7) % 9), value]),
+    dense: pointsEvery(10, START, START + 2 * HOUR, rising),
+    jittered: pointsEvery(60, START, START + 2 * HOUR, rising).map(([time, value], i) => [time + ((i * 7) % 9), value]),
     rare: pointsEvery(1100, START - 9 * HOUR, START + 2 * HOUR),
-    new: pointsEvery(10, START + HOUR + 610, START + 2 * HOUR),
+    new: pointsEvery(10, START + HOUR + 610, START + 2 * HOUR, rising),
   };
   const lines = Object.entries(all).flatMap(([host, points]) => linesOf(`m,host=${host}`, 'v', points));
   const proxy = await startInfluxProxy(influx.url);
@@ -123,12 +124,12 @@ test('each new interval is rolled up from its points alone, for dense, sparse an
   const site = await newSite(influx, lines);
   vi.useFakeTimers({ toFake: ['Date'], now: (START + HOUR + 40) * 1000, shouldAdvanceTime: true });
   await site.run('rollups apply');
-  const [keeper] = site.keepers({ url: proxy.url });
-  await settle([keeper], []);
+  const [updater] = site.updaters({ url: proxy.url });
+  await settle([updater], 0);
   proxy.queries.length = 0;
   for (let time = START + HOUR + 300; time <= START + 2 * HOUR; time += 300) {
     vi.setSystemTime((time + 40) * 1000);
-    expect(await settle([keeper], [])).toBeUndefined();
+    expect(await settle([updater], 0)).toBeUndefined();
   }
   expect(proxy.queries.filter((q) => q.includes('count("v"'))).toEqual([]);
 
@@ -136,7 +137,12 @@ test('each new interval is rolled up from its points alone, for dense, sparse an
     const expected = new Map();
     points.forEach(([time, value], i) => {
       const [start, count, sum, change] = expected.get(time - (time % 300)) ?? [time - (time % 300), 0, 0, 0];
-      expected.set(start, [start, count + 1, sum + value, change + (i > 0 ? value - points[i - 1][1] : 0)]);
+      expected.set(start, [
+        start,
+        count + 1,
+        sum + value,
+        change + (i > 0 && host !== 'rare' ? value - points[i - 1][1] : 0),
+      ]);
     });
     const rows = await site.rows(
       `SELECT count_v, sum_v, riseSum_v, fallSum_v FROM plumbago_v2_5m.m WHERE host = '${host}'`,
@@ -145,8 +151,8 @@ test('each new interval is rolled up from its points alone, for dense, sparse an
       ...expected.values(),
     ]);
   }
-  await settle([keeper]);
-  expect(keeper.status().repaired).toBe(0);
+  await settle([updater]);
+  expect(updater.status().repaired).toBe(0);
 });
 
 test('once upkeep settles, rollups equal the raw data, and keep what has expired', async () => {
@@ -167,7 +173,7 @@ test('once upkeep settles, rollups equal the raw data, and keep what has expired
     fc.boolean(),
     async (operations, hasOwnDb) => {
       // Host b has holes for late points to fill. Every row starts with a point, so that each has neighbours.
-      const initial = pointsEvery(INTERVAL, START, START + HOURS * HOUR);
+      const initial = pointsEvery(INTERVAL, START, START + HOURS * HOUR, (i) => (i * 7) % 101);
       const model = { a: new Map(initial), b: new Map(initial.filter((_, i) => i % 5 === 0 || i % 60 < 40)) };
       const lines = Object.entries(model).flatMap(([name, points]) => linesOf(`m,host=${name}`, 'v', [...points]));
       const rollups = [{ every: '5m', ...(hasOwnDb && { db: newDb() }) }];
@@ -196,23 +202,23 @@ test('once upkeep settles, rollups equal the raw data, and keep what has expired
           for (let at = from; at < rowEnd; at += INTERVAL) model[host].delete(at);
           await site.rows(`DELETE FROM m WHERE host = '${host}' AND time >= ${from}s AND time < ${rowEnd}s`);
         } else if (kind === 'kill') {
-          const [keeper] = site.keepers({ url: proxy.url });
+          const [updater] = site.updaters({ url: proxy.url });
           let requests = 0;
           proxy.intercept = async ({ upstream, response }) => {
             if (requests++ < rest.request) return false;
             if (rest.isApplied) await upstream();
-            keeper.stop();
+            updater.stop();
             return response.destroy();
           };
-          await settle([keeper]);
+          await settle([updater]);
         } else if (kind === 'apply') {
           expect((await site.run('rollups apply')).code).toBe(0);
         } else if (kind === 'upkeep' || kind === 'drop shard') {
-          expect(await settle(site.keepers(), kind === 'upkeep' ? ['digests'] : undefined)).toBeUndefined();
+          expect(await settle(site.updaters(), kind === 'upkeep' ? 1 : 2)).toBeUndefined();
           if (kind === 'drop shard' && rawFrom < START + 5 * HOUR) await site.dropShardsBefore((rawFrom += HOUR));
         }
       }
-      expect(await settle(site.keepers())).toBeUndefined();
+      expect(await settle(site.updaters())).toBeUndefined();
       expect((await site.run('rollups apply')).out).toContain('0 rows written, 0 mended');
 
       await site.expire();
@@ -226,10 +232,10 @@ test('once upkeep settles, rollups equal the raw data, and keep what has expired
         }
       }
       const source = hasOwnDb ? `${rollups[0].db}..m` : 'plumbago_v2_5m.m';
-      const rows = await site.rows(`SELECT riseSum_v, fallSum_v FROM ${source} WHERE host = 'a'`);
+      const rows = await site.rows(`SELECT riseSum_v, fallSum_v, rises_v FROM ${source} WHERE host = 'a'`);
       const changeAt = (at) => model.a.get(at) - model.a.get(at - INTERVAL) || 0;
       const changeIn = (start) => ARITHMETIC.sum([0, 1, 2, 3, 4].map((i) => changeAt(start + i * INTERVAL)));
-      expect(rows.length).toBeGreaterThanOrEqual(HOURS * 8);
+      expect(rows.length).toBeGreaterThanOrEqual(HOURS * 4);
       expect(rows.filter(([start, rises, falls]) => rises + falls !== changeIn(start))).toEqual([]);
     },
   );

@@ -6,8 +6,8 @@ import type { Log } from '../observer.js';
 import { continuousQueryDrops, migrate, needsMigration } from './migration.js';
 import { fitsOneRead } from './new-rows.js';
 import type { Outcome } from './outcome.js';
-import { Round, ROUND_KINDS } from './rounds.js';
-import { checkIsOurs } from './setup.js';
+import { Round, STRETCHES } from './rounds.js';
+import { checkIsOurs, planSetup } from './setup.js';
 import { SliceCutter } from './slices.js';
 import { sweep } from './sweep.js';
 import { dueRow, type RollupSettings, RollupTarget } from './target.js';
@@ -17,7 +17,7 @@ const RETRY_AFTER_MS = 5000;
 /** No query has a deadline of its own, and a connection can die without a word. */
 const LONGEST_STEP_MS = 15 * 60_000;
 
-export interface KeeperStatus {
+export interface RollupStatus {
   readonly every: Seconds;
   /** How long ago the first row that is still missing fell due. Unset until the rollup has been set up. */
   readonly lag: Seconds | undefined;
@@ -30,7 +30,7 @@ export interface KeeperStatus {
 }
 
 /** Keeps up one rollup on one server, a step at a time. With `writes` off it only watches how far it is. */
-export class Keeper {
+export class RollupUpdater {
   readonly rounds: readonly Round[];
   #target: RollupTarget | undefined;
   #inspectedAt = -Infinity;
@@ -43,7 +43,7 @@ export class Keeper {
   #refusal: string | undefined;
   #rolledUntil: Seconds | undefined;
   #lastIntervalFitsOneRead = false;
-  /** An interval's size has misled once, as it does where most cells are null. */
+  /** Set once an interval was larger than its points suggested, as it is where most cells are null. */
   #hasReadTooMuch = false;
   readonly #written = { created: 0, repaired: 0 };
   readonly #cutter: SliceCutter;
@@ -53,13 +53,13 @@ export class Keeper {
     private readonly settings: RollupSettings,
     private readonly options: { readonly writes: boolean; readonly log: Log },
   ) {
-    this.rounds = ROUND_KINDS.map((kind) => new Round(kind, settings.every));
+    this.rounds = STRETCHES.map((ages) => new Round(ages, settings.every));
     this.#cutter = new SliceCutter(settings.every, 'oldest first');
   }
 
-  status(): KeeperStatus {
+  status(): RollupStatus {
     const { every } = this.settings;
-    const rounds = this.rounds.filter(({ kind }) => kind.depth === 'digests').map(({ lastOutcome }) => lastOutcome);
+    const rounds = this.rounds.map(({ lastOutcome }) => lastOutcome);
     const [refusal] = rounds.flatMap(({ failures }) => [...failures.values()]);
     return {
       every,
@@ -72,7 +72,7 @@ export class Keeper {
 
   /** Whether older rows may be checked. While format 1 is being copied, a row that is missing may yet come from it. */
   get mayCheck(): boolean {
-    return this.#hasKeptUp && this.#target?.policy !== undefined && this.#migration === undefined;
+    return this.#hasKeptUp && this.#target !== undefined && this.#migration === undefined;
   }
 
   /** Takes one step towards the newest rows, or of the migration. False if there was nothing to do. */
@@ -81,7 +81,7 @@ export class Keeper {
     return this.#guarded(async () => {
       const isDue = this.options.writes && (this.#rolledUntil ?? Infinity) < dueRow(this.settings.every);
       const target = await this.#currentTarget(isDue);
-      if (!this.options.writes || !target.policy) return false;
+      if (!this.options.writes) return false;
       if (!this.#hasKeptUp || (this.#rolledUntil ?? 0) < target.due) await this.#rollUpNewest(target);
       else if (needsMigration(target) && this.#refusal === undefined) await this.#migrate(target);
       else return false;
@@ -113,15 +113,32 @@ export class Keeper {
 
   async #currentTarget(mustBeFresh: boolean): Promise<RollupTarget> {
     if (this.#target && !mustBeFresh && performance.now() - this.#inspectedAt < INSPECT_EVERY_MS) return this.#target;
-    const target = await RollupTarget.inspect(this.client, this.settings, this.#attempt.signal);
+    const inspect = () => RollupTarget.inspect(this.client, this.settings, { signal: this.#attempt.signal });
+    let target = await inspect();
     this.#rolledUntil = target.state?.rolledUntil;
-    // Until format 1 is migrated, its continuous queries do the work.
-    if (!target.policy && (await continuousQueryDrops(target)).length === 0)
-      throw new Error(`${target.name} has no ${target.place}. Run "plumbago rollups apply"`);
+    if (!target.policy && target.format1 && this.options.writes) {
+      await this.#makeRoomForMigration(target);
+      target = await inspect();
+    }
+    if (!target.policy) throw new Error(`${target.name} has no ${target.place}. Run "plumbago rollups apply"`);
     await checkIsOurs(target);
+    if (this.options.writes) await target.claim();
+    this.#rolledUntil = target.state?.rolledUntil;
     this.#inspectedAt = performance.now();
-    if (!this.options.writes || !target.policy) this.#recovered();
+    if (!this.options.writes) this.#recovered();
     return (this.#target = target);
+  }
+
+  /** Format 1's rows cannot be read until they are migrated, so that does not wait for anyone to run `apply`. */
+  async #makeRoomForMigration(target: RollupTarget): Promise<void> {
+    try {
+      for (const step of (await planSetup(target)).steps) await step.run(target.signal);
+    } catch (error) {
+      const advice = 'Run "plumbago rollups apply" as an admin';
+      throw new Error(`${target.name} is in format 1, and cannot be migrated: ${messageOf(error)}. ${advice}`, {
+        cause: error,
+      });
+    }
   }
 
   async #rollUpNewest(target: RollupTarget): Promise<void> {
@@ -129,7 +146,8 @@ export class Keeper {
     // The last row is done again at the start, which shows at once whether upkeep can work.
     const span = { start: Math.min(this.#rolledUntil ?? due, due - every), end: due };
     const isNew = this.#hasKeptUp && this.#lastIntervalFitsOneRead && !this.#hasReadTooMuch;
-    for await (const { slice, outcome } of sweep(target, span, { depth: 'digests', isNew, cutter: this.#cutter })) {
+    const rows = isNew ? 'unlikely' : undefined;
+    for await (const { slice, outcome } of sweep(target, span, { depth: 'digests', rows, cutter: this.#cutter })) {
       const { fields, points } = outcome.size;
       this.#hasReadTooMuch ||= outcome.wasTooLarge;
       this.#lastIntervalFitsOneRead = fitsOneRead(fields, (points * every) / (slice.end - slice.start));

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { computeRows } from '../../../finder/rollups/compute-rows.js';
+import { computeRows } from '../../../finder/rollups/point-rows.js';
 
 test.each([
   [10, 12],

@@ -17,7 +17,7 @@ import type { RollupTarget } from './target.js';
 export type Depth = 'digests' | 'points' | 'force';
 
 /** A field whose rows are to be computed from its points. */
-export interface Suspect {
+export interface StaleField {
   readonly digest: Digest;
   /** From its first such row to the row after its last. */
   readonly span: Span;
@@ -34,8 +34,13 @@ export function neighbourReach(every: Seconds): Seconds {
 }
 
 /** The fields with rows to mend. Rows that differ are added to the outcome, as `differing` or as `held`. */
-export async function findSuspects(target: RollupTarget, digests: readonly Digest[], depth: Depth, outcome: Outcome) {
-  const suspects: Suspect[] = [];
+export async function findStaleFields(
+  target: RollupTarget,
+  digests: readonly Digest[],
+  depth: Depth,
+  outcome: Outcome,
+) {
+  const staleFields: StaleField[] = [];
   const slice = new TimeSlice();
   const fallenRows = await judgeShortRows(target, digests, depth);
   const { end: lastEnd } = target.history;
@@ -53,9 +58,9 @@ export async function findSuspects(target: RollupTarget, digests: readonly Diges
     }
     if (first < 0) continue;
     const span = { start: digest.timeOf(first), end: Math.min(lastEnd, endOfNextRow(digest, last)) };
-    suspects.push({ digest, span, fallen });
+    staleFields.push({ digest, span, fallen });
   }
-  return suspects;
+  return staleFields;
 }
 
 function nameOf({ series, field }: Digest): string {
