@@ -1,6 +1,6 @@
 import { loadConfig, type LoadedConfig } from '../config/config.js';
 import { logLevel } from '../config/logging.js';
-import { keepGarbageYoung } from '../core/memory/garbage-watch.js';
+import { keepGarbageYoung } from '../core/memory/garbage.js';
 import { startServer } from '../server/server.js';
 import { defineCommand, type Values } from './command.js';
 import { configOption, parsed, text, wholeNumber } from './options.js';

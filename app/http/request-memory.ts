@@ -2,7 +2,7 @@ import type { Limits } from '../../src/base/budget.js';
 import { abortFailure, Failure } from '../../src/base/failure.js';
 import { Semaphore, type Permit } from '../../src/base/semaphore.js';
 import type { Config } from '../config/config.js';
-import { collectGarbage } from '../core/memory/garbage-watch.js';
+import { collectGarbage } from '../core/memory/garbage.js';
 
 /** Of a worker's memory. What is received is copied a few times, as it is joined, decoded and parsed. */
 const SHARE = 1 / 64;

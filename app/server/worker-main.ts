@@ -1,4 +1,4 @@
-import { keepGarbageYoung } from '../core/memory/garbage-watch.js';
+import { keepGarbageYoung } from '../core/memory/garbage.js';
 import { runChildProcess } from '../core/processes/child.js';
 import { startWorker } from './worker.js';
 

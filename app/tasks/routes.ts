@@ -1,5 +1,5 @@
 import type { Response } from 'express';
-import { collectGarbage } from '../core/memory/garbage-watch.js';
+import { collectGarbage } from '../core/memory/garbage.js';
 import { version } from '../core/package-info.js';
 import type { RequestContext } from '../http/context.js';
 import { HttpError } from '../http/http-error.js';

@@ -2,7 +2,6 @@ import type { MemoryAccount } from '../../../src/base/budget.js';
 import { Failure } from '../../../src/base/failure.js';
 import { Semaphore, type Permit } from '../../../src/base/semaphore.js';
 import { MIB } from '../../config/memory.js';
-import { GarbageWatch } from './garbage-watch.js';
 import type { MemoryPlan } from './memory-plan.js';
 
 /** A request this small reserves nothing. `limits.concurrency` bounds how many there are. */
@@ -18,14 +17,8 @@ const inMib = (bytes: number): number => Math.ceil(bytes / MIB);
 export class MemoryBudget {
   readonly #light = new Semaphore(0);
   readonly #heavy = new Semaphore(0);
-  readonly #garbage: GarbageWatch;
 
-  constructor(private readonly plan: () => MemoryPlan) {
-    this.#garbage = new GarbageWatch(
-      () => plan().resident,
-      () => this.reserved > 0,
-    );
-  }
+  constructor(private readonly plan: () => MemoryPlan) {}
 
   get reserved(): number {
     return this.#light.used + this.#heavy.used;
@@ -44,23 +37,14 @@ export class MemoryBudget {
 
   /** Grows or replaces `held` if that needs no wait. */
   tryReserve(bytes: number, held: Permit | undefined): Permit | undefined {
-    const growth = bytes - (held?.weight ?? 0);
     const permit = held?.tryResize(bytes) ? held : (this.#light.tryAcquire(bytes) ?? this.#heavy.tryAcquire(bytes));
     if (!permit) return undefined;
     if (permit !== held) held?.release();
-    this.#prepareFor(growth);
     return permit;
   }
 
-  async reserve(bytes: number, signal: AbortSignal): Promise<Permit> {
-    const permit = await this.#heavy.acquire({ weight: Math.min(bytes, this.largest), signal });
-    this.#prepareFor(permit.weight);
-    return permit;
-  }
-
-  #prepareFor(bytes: number): void {
-    this.#garbage.start();
-    if (bytes > this.#light.capacity) this.#garbage.makeRoom(bytes);
+  reserve(bytes: number, signal: AbortSignal): Promise<Permit> {
+    return this.#heavy.acquire({ weight: Math.min(bytes, this.largest), signal });
   }
 }
 

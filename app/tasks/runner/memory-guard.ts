@@ -2,7 +2,7 @@ import { getHeapStatistics } from 'node:v8';
 import type { RunningTask } from '../../../src/tick/engine/running-task.js';
 import type { Config } from '../../config/config.js';
 import { MIB } from '../../config/memory.js';
-import { collectGarbage } from '../../core/memory/garbage-watch.js';
+import { collectGarbage } from '../../core/memory/garbage.js';
 import { tasksShare } from '../../core/memory/memory-plan.js';
 
 /** A read holds much for a moment, so one look proves nothing. */
