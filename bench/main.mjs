@@ -5,6 +5,7 @@ import { spawnPlumbago, startInflux } from '../test/support/servers.mjs';
 import { dashboards } from './dashboards.mjs';
 import { measureEvents } from './events.mjs';
 import { exact } from './exact.mjs';
+import { fields } from './fields.mjs';
 import { loadFleet } from './fleet-site.mjs';
 import { backtests, follow } from './follow.mjs';
 import { fairness, scaling } from './heavy.mjs';
@@ -39,6 +40,7 @@ const PARTS = {
   backtests,
   import: whisperImport,
   index: largeIndex,
+  fields,
 };
 
 const { values: options, positionals } = parseArgs({

@@ -7,8 +7,7 @@ import { seriesHash } from '../index/data/series-hash.js';
 import { canTellPresence } from '../index/lifetime-tracker.js';
 import type { Hit, SectionIndex } from '../index/section-index.js';
 import { isRefusal } from '../influx/influx-error.js';
-import { allOf, tagEquals } from '../influx/influxql.js';
-import { UNFILTERABLE_TAG } from '../plan/field-selection.js';
+import { allOf, tagEquals, UNFILTERABLE_TAG } from '../influx/influxql.js';
 import { placesOf, readEdges } from '../schema/presence.js';
 import type { Section } from './section.js';
 

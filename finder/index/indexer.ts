@@ -7,9 +7,10 @@ import { InfluxClient } from '../influx/client.js';
 import { type Observer, SILENT } from '../observer.js';
 import { policyWarnings } from '../schema/policy-warnings.js';
 import type { FinderSettings, SectionSettings } from '../settings.js';
+import { SurveyPace } from './fields/survey-pace.js';
 import { LifetimeTracker } from './lifetime-tracker.js';
 import { RescanTimer, waitAfterFailures, waitAfterScan, waitAfterThrottling } from './rescan-timer.js';
-import type { EarlierScan, Scan } from './scan.js';
+import { type EarlierScan, isWorthKeeping, type Scan, USUAL_SURVEY_MS } from './scan.js';
 import { ScanError, Scanner } from './scanner.js';
 import { SectionIndex } from './section-index.js';
 import { fingerprintOf, readSnapshot, writeSnapshot } from './snapshot.js';
@@ -39,6 +40,7 @@ export class Indexer {
   readonly #latest = new Map<number, IndexUpdate>();
   /** Each section's policies, as they were when they were last checked. */
   readonly #checkedPolicies = new Map<number, string>();
+  readonly #surveyErrors = new Map<number, string | undefined>();
   readonly #stopping = new AbortController();
   #running: Promise<unknown> = Promise.resolve();
   #saving: Promise<void> = Promise.resolve();
@@ -83,16 +85,23 @@ export class Indexer {
     const { scanInterval = 0, reindexInterval } = section;
     let failures = 0;
     let hasCardinality = false;
+    const pace = new SurveyPace(reindexInterval, USUAL_SURVEY_MS);
     let earlier: EarlierScan | undefined;
     while (!signal.aborted) {
       const began = performance.now();
-      const elapsed = (): Seconds => (performance.now() - began) / 1000;
+      // The survey of fields has a share of its own.
+      let surveyMs = 0;
+      const elapsed = (): Seconds => (performance.now() - began - surveyMs) / 1000;
       try {
         if (hasCardinality) await timer.noteCardinality();
-        const scan = await scanner.scan(signal, earlier ?? this.#restored(position));
+        const bytes = this.#latest.get(position)?.bytes;
+        const kept = bytes && isWorthKeeping(bytes) ? bytes : undefined;
+        const scan = await scanner.scan(signal, { earlier: { ...earlier, bytes: kept }, surveyMs: pace.begin() });
+        pace.end(scan.survey);
+        surveyMs = scan.survey.milliseconds;
         const duration = elapsed();
         failures = 0;
-        earlier = scan.readData ? { bytes: scan.bytes, listing: scan.listing } : undefined;
+        earlier = { listing: scan.listing, survey: scan.survey };
         const tracking = scan.readData ? undefined : this.#trackLifetimes(position, tracker, scan, duration);
         if (tracking && scan.series <= SMALL_INDEX.series && !this.#latest.get(position)?.bytes) {
           const limit = { milliseconds: SMALL_INDEX.waitMs, message: 'Lifetimes follow later' };
@@ -101,8 +110,8 @@ export class Indexer {
         this.#onScan(position, scan, duration);
         await tracking;
         await this.#warnOfPolicies(client, position, scan);
-        // History that a first scan had no time for is read at once.
-        if (scan.listing?.wholeAt === 0) continue;
+        // History that a first scan had no time for is read at once, and so are the fields.
+        if (scan.listing?.wholeAt === 0 || pace.isCatchingUp) continue;
         const wait = Math.max(scanInterval, waitAfterScan(elapsed(), scan.readData, reindexInterval));
         // Cardinality is polled only between slow scans. The first of those has no earlier reading, so take one now.
         const wasWatching: boolean = hasCardinality;
@@ -119,12 +128,6 @@ export class Indexer {
     }
     client.close();
     await scanner.close();
-  }
-
-  /** A snapshot of InfluxDB 3 is being served, so the first scan can take its time over the history. */
-  #restored(section: number): EarlierScan | undefined {
-    const bytes = this.#latest.get(section)?.bytes;
-    return bytes && new SectionIndex(bytes).facts.isListedFromData ? { bytes } : undefined;
   }
 
   /** Never rejects: without lifetimes, every series counts as alive. */
@@ -158,12 +161,17 @@ export class Indexer {
     }
   }
 
-  #onScan(section: number, { bytes, series, paths }: Scan, seconds: Seconds): void {
+  #onScan(section: number, { bytes, series, paths, survey }: Scan, seconds: Seconds): void {
     this.observer.indexScan('ok', seconds);
     const previous = this.#latest.get(section);
     const isSame = previous?.bytes !== undefined && Buffer.compare(previous.bytes, bytes) === 0;
     const details = { db: this.settings.sections[section]?.connection.db, series, paths, seconds };
     this.observer.log[previous?.bytes && !previous.error ? 'debug' : 'info'](details, 'Indexed');
+    if (survey.error && survey.error !== this.#surveyErrors.get(section)) {
+      const text = `Some series have a path for every field of their measurement, since a look at them failed: ${survey.error}`;
+      this.observer.log.warn({ db: details.db }, text);
+    }
+    this.#surveyErrors.set(section, survey.error);
     this.#record({ section, builtAt: wallClock(), ...(isSame ? {} : { bytes }) });
     if (!isSame) this.#saving = this.#saving.then(() => this.#save());
   }

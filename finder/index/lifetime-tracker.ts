@@ -20,6 +20,7 @@ const SILENCE: Seconds = 10 * MINUTE;
 const SERIES_PER_READ = 2000;
 /** The next scan waits for this one's lifetimes. */
 const LONGEST_READ_MS = 60_000;
+const WIDE = { fields: 200, pairs: 2_000_000 };
 const ALL_TIME = { start: -LATEST_TIME, end: LATEST_TIME };
 
 /** What is known of one measurement. */
@@ -163,10 +164,13 @@ function trackedMeasurements(index: SectionIndex): Map<string, number> {
   return counts;
 }
 
-/** A query has one type for a field, so it would miss the points of a field that has been both number and boolean. */
-export function canTellPresence({ arrays }: SectionIndex, group: number): boolean {
-  const { groupFieldSet, fieldSetStart, fieldSetItems, fieldTypes } = arrays;
-  const set = groupFieldSet[group]!;
-  const fields = fieldSetItems.subarray(fieldSetStart[set], fieldSetStart[set + 1]);
+/**
+ * A query has one type for a field, so it would miss the points of a field that has been both number and boolean. It
+ * also opens every field for every series, which in a large and wide measurement would exhaust InfluxDB's memory.
+ */
+export function canTellPresence(index: SectionIndex, group: number): boolean {
+  const { groupFieldSet, fieldTypes } = index.arrays;
+  const fields = index.fieldsOfSet(groupFieldSet[group]!);
+  if (fields.length > WIDE.fields && fields.length * index.membersOf(group).length > WIDE.pairs) return false;
   return fields.every((field) => (fieldTypes[field]! & (NUMBER | BOOLEAN)) !== (NUMBER | BOOLEAN));
 }

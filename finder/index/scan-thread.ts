@@ -4,9 +4,11 @@ import { InfluxClient } from '../influx/client.js';
 import { InfluxError } from '../influx/influx-error.js';
 import { SILENT } from '../observer.js';
 import type { SectionSettings } from '../settings.js';
-import { type EarlierScan, scan, type Scan } from './scan.js';
+import { scan, type Scan, type ScanOptions } from './scan.js';
 
 // The entry point of the thread that scans. Each message asks for one scan.
+
+export type ScanRequest = Pick<ScanOptions, 'earlier' | 'surveyMs'>;
 
 export interface ScanFailure {
   readonly error: string;
@@ -23,8 +25,8 @@ function send(message: ScanMessage): void {
   parentPort?.postMessage(message, 'scan' in message ? [message.scan.bytes.buffer] : []);
 }
 
-parentPort?.on('message', (earlier: EarlierScan | undefined) => {
-  scan(client, settings, { earlier, progress: (progress) => send({ progress }) }).then(
+parentPort?.on('message', (request: ScanRequest) => {
+  scan(client, settings, { ...request, progress: (progress) => send({ progress }) }).then(
     (result) => send({ scan: result }),
     (error: unknown) => {
       const isThrottled = error instanceof InfluxError && error.fault === 'throttled';

@@ -1,3 +1,4 @@
+import { messageOf } from '../../src/base/failure.js';
 import type { InfluxClient } from '../influx/client.js';
 import type { Policy } from '../influx/policies.js';
 import { type Catalog, readCatalog } from '../schema/catalog.js';
@@ -7,6 +8,8 @@ import { listSeries, type SeriesCollector } from '../schema/series-listing.js';
 import type { SectionSettings } from '../settings.js';
 import { IndexBuilder } from './build/index-builder.js';
 import { packIndex } from './data/index-data.js';
+import { FieldSets } from './fields/field-sets.js';
+import { FieldSurvey, type Survey, type SurveyProgress } from './fields/field-survey.js';
 import { SectionIndex } from './section-index.js';
 
 export interface Scan {
@@ -16,44 +19,63 @@ export interface Scan {
   /** Whether listing had to read data, and so should be rare. */
   readonly readData: boolean;
   readonly listing?: ListingProgress | undefined;
+  readonly survey: Survey & { readonly error?: string | undefined };
   readonly policies: readonly Policy[];
 }
 
-/** What a scan that reads data can start from. */
-export type EarlierScan = Pick<Scan, 'listing'> & { readonly bytes: Uint8Array };
+/** What a scan can start from. */
+export interface EarlierScan {
+  /** Only an index for which `isWorthKeeping` holds need be given. */
+  readonly bytes?: Uint8Array | undefined;
+  readonly listing?: ListingProgress | undefined;
+  readonly survey?: SurveyProgress | undefined;
+}
 
 export interface ScanOptions {
   readonly signal?: AbortSignal;
   readonly earlier?: EarlierScan | undefined;
+  /** How long it may spend on finding which series have which fields. */
+  readonly surveyMs?: number;
+  /** For a report, which must end in time: series whose paths would have to wait for the survey are given none. */
+  readonly mayOmitPaths?: boolean;
   /** Called now and then with the number of series read so far. */
   readonly progress?: (series: number) => void;
   /** Makes a collector that sees every series too. */
   readonly watcher?: (catalog: Catalog) => SeriesCollector;
 }
 
-const PROGRESS_EVERY = 10_000;
+const PROGRESS_EVERY = { series: 10_000, milliseconds: 2000 };
+export const USUAL_SURVEY_MS = 10_000;
 
-/** Lists a section's fields and series, and builds its index as they arrive. */
+/** Whether an index holds anything that took reading data to find. */
+export function isWorthKeeping(bytes: Uint8Array): boolean {
+  const { isListedFromData, sparseGroups } = new SectionIndex(bytes).facts;
+  return isListedFromData || sparseGroups.length > 0;
+}
+
+/** Lists a section's fields and series, and builds its index as they arrive; and again, if the survey has news. */
 export async function scan(client: InfluxClient, settings: SectionSettings, options: ScanOptions = {}): Promise<Scan> {
-  const { signal, progress } = options;
+  const { signal, progress, surveyMs = USUAL_SURVEY_MS, mayOmitPaths = false } = options;
   const catalog = await readCatalog(client, settings, signal);
-  const earlier = options.earlier && {
-    ...options.earlier.listing,
-    series: new SectionIndex(options.earlier.bytes).storedSeries(),
-  };
+  const { bytes: earlierBytes, listing: earlierListing } = options.earlier ?? {};
+  const earlierIndex = earlierBytes && new SectionIndex(earlierBytes);
+  const earlier = earlierIndex && { ...earlierListing, series: earlierIndex.storedSeries() };
+  const fieldSets = new FieldSets(catalog, earlierIndex);
   // With one source there is nothing to choose, and points that have outlived their policy are still worth reading.
-  const hasChoice = hasSeveralSources(settings);
+  const policies = hasSeveralSources(settings) ? catalog.policies : [];
+  const newBuilder = (unsurveyed: 'all' | 'affordable' | 'none') =>
+    new IndexBuilder(settings, { ...catalog, policies }, { fieldSets, unsurveyed });
   const { collector, listing } = await listSeries(
     client,
     catalog,
     () => {
-      const builder = new IndexBuilder(settings, { ...catalog, policies: hasChoice ? catalog.policies : [] });
+      const builder = newBuilder('affordable');
       const watcher = options.watcher?.(catalog);
       let count = 0;
       return {
         builder,
         add(series) {
-          if (count++ % PROGRESS_EVERY === 0) progress?.(count - 1);
+          if (count++ % PROGRESS_EVERY.series === 0) progress?.(count - 1);
           builder.add(series);
           watcher?.add(series);
         },
@@ -61,14 +83,30 @@ export async function scan(client: InfluxClient, settings: SectionSettings, opti
     },
     { signal, earlier, progress },
   );
-  const data = collector.builder.finish();
-  const { series, paths } = data.facts;
+  let data = collector.builder.finish();
+
+  const listed = new SectionIndex(data);
+  const { incomplete } = collector.builder;
+  const surveyor = new FieldSurvey(client, catalog, listed, fieldSets, {
+    allowedMs: surveyMs,
+    needed: mayOmitPaths ? new Set() : incomplete,
+    earlier: options.earlier?.survey,
+    signal,
+  });
+  const heartbeat = setInterval(() => progress?.(data.facts.series), PROGRESS_EVERY.milliseconds);
+  const survey = await surveyor.run().finally(() => clearInterval(heartbeat));
+  if (surveyor.hasChanges || incomplete.size > 0 || (mayOmitPaths && survey.unsurveyed > 0)) {
+    const builder = newBuilder(mayOmitPaths ? 'none' : 'all');
+    for (const series of listed.storedSeries()) builder.add(series);
+    data = builder.finish();
+  }
   return {
     bytes: packIndex(data),
-    series,
-    paths,
+    series: data.facts.series,
+    paths: data.facts.paths,
     readData: data.facts.isListedFromData,
     listing,
+    survey: { ...survey, error: survey.error === undefined ? undefined : messageOf(survey.error) },
     policies: catalog.policies,
   };
 }

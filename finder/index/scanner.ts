@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import type { SectionSettings } from '../settings.js';
-import type { ScanFailure, ScanMessage } from './scan-thread.js';
-import type { EarlierScan, Scan } from './scan.js';
+import type { ScanFailure, ScanMessage, ScanRequest } from './scan-thread.js';
+import type { Scan } from './scan.js';
 
 /** After a larger scan the thread ends, which returns its memory at once. Small scans are frequent, and keep it. */
 const KEEP_THREAD_BYTES = 2_000_000;
@@ -23,12 +23,12 @@ export class Scanner {
   constructor(private readonly settings: SectionSettings) {}
 
   /** Rejects if `signal` aborts. */
-  async scan(signal: AbortSignal, earlier?: EarlierScan): Promise<Scan> {
+  async scan(signal: AbortSignal, request: ScanRequest = {}): Promise<Scan> {
     const thread = (this.#thread ??= this.#start());
     let outcome: Scan | ScanFailure;
     const began = performance.now();
     try {
-      outcome = await nextOutcome(thread, earlier, signal, this.#idleTimeoutMs);
+      outcome = await nextOutcome(thread, request, signal, this.#idleTimeoutMs);
     } catch (error) {
       this.#idleTimeoutMs = Math.min(IDLE_TIMEOUT_MS.most, 2 * this.#idleTimeoutMs);
       await this.close();
@@ -61,7 +61,7 @@ export class Scanner {
 /** A scan, or why there is none. Rejects if the thread can no longer be used. */
 async function nextOutcome(
   thread: Worker,
-  earlier: EarlierScan | undefined,
+  request: ScanRequest,
   signal: AbortSignal,
   idleTimeoutMs: number,
 ): Promise<Scan | ScanFailure> {
@@ -79,7 +79,7 @@ async function nextOutcome(
         else resolve('scan' in message ? message.scan : message);
       };
       signal.addEventListener('abort', onAbort);
-      thread.on('message', onMessage).on('error', reject).postMessage(earlier);
+      thread.on('message', onMessage).on('error', reject).postMessage(request);
       unsubscribe = () => {
         clearTimeout(timer);
         signal.removeEventListener('abort', onAbort);

@@ -71,6 +71,18 @@ export class SectionIndex {
     return { name: this.strings.text(this.arrays.fieldName[field]!), types: this.arrays.fieldTypes[field]! };
   }
 
+  /** The number of the set of fields that a series has. */
+  fieldSetOf(series: number): number {
+    const { seriesFieldSet, seriesGroup, groupFieldSet } = this.arrays;
+    const own = series < seriesFieldSet.length ? seriesFieldSet[series]! : 0;
+    return own > 0 ? own - 1 : groupFieldSet[seriesGroup[series]!]!;
+  }
+
+  fieldsOfSet(set: number): Uint32Array {
+    const { fieldSetStart, fieldSetItems } = this.arrays;
+    return fieldSetItems.subarray(fieldSetStart[set], fieldSetStart[set + 1]);
+  }
+
   /** The series that InfluxDB stores. For one of carbon's tagged names, that is its origin. */
   series(series: number): IndexedSeries {
     const { seriesGroup, groupOrigin, groupName } = this.arrays;

@@ -17,7 +17,7 @@ const MAX_CACHED = 50_000;
 export class TagSearch {
   readonly #onName: readonly TagExpression[];
   readonly #onTags: readonly TagExpression[];
-  readonly #namesByGroup = new Map<number, readonly NamedField[]>();
+  readonly #passingNames = new Map<number, readonly NamedField[]>();
 
   constructor(
     private readonly index: SectionIndex,
@@ -41,16 +41,16 @@ export class TagSearch {
       if (i % stride === 0 && this.budget.due) await this.budget.pause();
       const series = shortest ? shortest[i]! : i;
       if (tagStart[series] === tagStart[series + 1] || !tests.every((test) => test(series))) continue;
-      const named = this.#names(seriesGroup[series]!);
+      const named = this.#names(seriesGroup[series]!, this.index.fieldSetOf(series));
       const names = shows ? named.filter(({ field }) => shows(series, field)) : named;
       if (names.length > 0) found(series, names);
     }
   }
 
-  #names(group: number): readonly NamedField[] {
-    if (this.#namesByGroup.size > MAX_CACHED) this.#namesByGroup.clear();
-    return getOrInsert(this.#namesByGroup, group, () =>
-      namesOfGroup(this.index, group).filter(({ name }) => this.#onName.every((wanted) => wanted.accepts(name))),
+  #names(group: number, set: number): readonly NamedField[] {
+    if (this.#passingNames.size > MAX_CACHED) this.#passingNames.clear();
+    return getOrInsert(this.#passingNames, set * this.index.arrays.groupName.length + group, () =>
+      namesOf(this.index, group, set).filter(({ name }) => this.#onName.every((wanted) => wanted.accepts(name))),
     );
   }
 
@@ -101,11 +101,11 @@ export class TagSearch {
 /** InfluxDB's limit on a series key. */
 const MAX_NAME_LENGTH = 65_535;
 
-function namesOfGroup({ arrays, strings }: SectionIndex, group: number): NamedField[] {
-  const { groupName, groupFieldSet, groupOrigin, fieldSetStart, fieldSetItems, fieldName } = arrays;
+function namesOf(index: SectionIndex, group: number, set: number): NamedField[] {
+  const { arrays, strings } = index;
+  const { groupName, groupOrigin, fieldName } = arrays;
   const name = strings.text(groupName[group]!);
-  const set = groupFieldSet[group]!;
-  return Array.from(fieldSetItems.subarray(fieldSetStart[set], fieldSetStart[set + 1]), (field) => ({
+  return Array.from(index.fieldsOfSet(set), (field) => ({
     name: groupOrigin[group] ? name : taggedSeriesName(name, strings.text(fieldName[field]!)),
     field,
   }));

@@ -46,6 +46,9 @@ export function anyOf(conditions: readonly Ql[]): Ql {
   return ql`(${anyOf(conditions.slice(0, half))} OR ${anyOf(conditions.slice(half))})`;
 }
 
+/** InfluxDB keeps this key for the measurement, so no condition can name such a tag. */
+export const UNFILTERABLE_TAG = '_name';
+
 /** The cast keeps a field of the same name from hiding the tag. An empty value selects series without the tag. */
 export function tagEquals(key: string, value: string): Ql {
   return ql`${identifier(key)}::tag = ${literal(value)}`;

@@ -1,10 +1,8 @@
 import { groupBy } from '../../src/base/collections.js';
 import type { IndexedSeries } from '../index/section-index.js';
+import { UNFILTERABLE_TAG } from '../influx/influxql.js';
 import { BOOLEAN, NUMBER } from '../schema/fields.js';
 import type { Leaf, StoredField } from './leaf.js';
-
-/** InfluxDB keeps this key for the measurement, so no condition can name such a tag. */
-export const UNFILTERABLE_TAG = '_name';
 
 /** Series that InfluxDB can aggregate in one go: one measurement, field and type. */
 export interface FieldSelection {

@@ -1,6 +1,5 @@
 import type { IndexedSeries } from '../index/section-index.js';
-import { allOf, anyOf, type Ql, tagEquals } from '../influx/influxql.js';
-import { UNFILTERABLE_TAG } from '../plan/field-selection.js';
+import { allOf, anyOf, type Ql, tagEquals, UNFILTERABLE_TAG } from '../influx/influxql.js';
 
 /** Beyond this, listing every series costs more than a series that is newer than the index could. */
 const LONGEST_EXACT_LIST = 500;

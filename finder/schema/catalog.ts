@@ -9,6 +9,7 @@ import { fieldKey, Rollup, type RollupPlace } from './rollup.js';
 import { findRollups } from './rollup-places.js';
 import { measurementOfTable, partField } from './rollup-row.js';
 import type { RollupSource } from './rollup-source.js';
+import { type PlaceFields, type StoredColumn, storedColumns } from './stored-columns.js';
 
 /** All that is known about a database before its series are listed. */
 export interface Catalog {
@@ -22,6 +23,8 @@ export interface Catalog {
   readonly fields: ReadonlyMap<string, readonly Field[]>;
   /** The raw measurement of each measurement that a rollup has renamed. */
   readonly renamed: ReadonlyMap<string, string>;
+  /** Where the fields of each raw measurement that has several are stored. */
+  readonly columns: ReadonlyMap<string, readonly StoredColumn[]>;
 }
 
 type CatalogSettings = RollupSource & Pick<SectionSettings, 'retentionPolicies' | 'rollups'>;
@@ -38,11 +41,14 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
 
   const fields = new FieldLists();
   const renamed = new Map<string, string>();
+  const listed: PlaceFields[] = [];
   for (const policy of rawPolicies) {
     const keys = await readFieldKeys(client, { policy }, signal);
     // A declared rollup may share a policy with raw data.
     const sharing = ownPlaces.filter((place) => (place.policy ?? defaultPolicy) === policy).map(rollupAt);
-    for (const key of keys) if (!sharing.some((rollup) => rollup.raw(key))) fields.add(key, typeBits(key.type));
+    const rawKeys = keys.filter((key) => !sharing.some((rollup) => rollup.raw(key)));
+    for (const key of rawKeys) fields.add(key, typeBits(key.type));
+    listed.push({ place: { policy }, keys: rawKeys, rawOf: (key) => key });
   }
 
   const facts = new Map<RollupPlace, Pick<RollupPlace, 'doubtfulSums' | 'overflow'>>();
@@ -51,6 +57,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
     const rollup = rollupAt(place);
     const keys = await readFieldKeys(client, place, signal);
     const overflow: Record<string, string> = {};
+    listed.push({ place: { db: place.db, policy: place.policy }, keys, rawOf: (key) => rollup.raw(key) });
     for (const key of keys) {
       const raw = typeBits(key.type) === 0 ? undefined : rollup.raw(key);
       if (!raw) continue;
@@ -76,6 +83,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
     rollups,
     fields: fields.byMeasurement,
     renamed,
+    columns: storedColumns(listed),
   } satisfies Catalog;
 
   function rollupAt(place: RollupPlace): Rollup {

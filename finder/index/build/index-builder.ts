@@ -8,6 +8,7 @@ import { carbonTaggedSeries, isCarbonTagged } from '../../templates/tagged-names
 import type { SeriesName } from '../../influx/series-key.js';
 import type { IndexData } from '../data/index-data.js';
 import { seriesHash } from '../data/series-hash.js';
+import type { FieldSet, FieldSets } from '../fields/field-sets.js';
 import { SeriesTableBuilder } from './series-table-builder.js';
 import { placeholderPosition, Shapes } from './shapes.js';
 import { StringInterner } from './string-interner.js';
@@ -33,20 +34,48 @@ interface TailLeaf {
   readonly field: number;
 }
 
-interface Measurement {
-  readonly name: string;
-  readonly group: number;
-  readonly plainFields: readonly Field[];
-  readonly carbonFields: readonly Field[];
+/** The fields of some series of a measurement. */
+interface Fields {
+  readonly plain: readonly Field[];
+  readonly carbon: readonly Field[];
   readonly branchesByShape: Map<string, readonly Branch[]>;
 }
 
+interface Measurement {
+  readonly name: string;
+  readonly group: number;
+  readonly all: Fields;
+  /** Unset if its series are all taken to have every field. */
+  readonly sparse?: { readonly byName: ReadonlyMap<string, Field>; readonly bySet: Map<FieldSet, OwnFields> };
+  /** How many nodes its series have got for fields that they are only taken to have. */
+  assumedNodes: number;
+}
+
+type OwnFields = Fields & { readonly set: number };
+
+export interface FieldKnowledge {
+  readonly fieldSets: Pick<FieldSets, 'sparse' | 'of'>;
+  /**
+   * The paths that a series gets if it has not been looked at. A field that is not at the path's end takes nodes of its
+   * own in each series, and `affordable` gives up on a measurement that has too many of those. `none` is for the series
+   * of sparse measurements.
+   */
+  readonly unsurveyed: 'all' | 'affordable' | 'none';
+}
+
+const NOTHING_KNOWN: FieldKnowledge = { fieldSets: { sparse: new Map(), of: () => undefined }, unsurveyed: 'all' };
+const MOST_ASSUMED_NODES = 500_000;
+/** Any template can give a series a few branches. */
+const FEW_BRANCHES = 4;
 const MAX_CACHED_SHAPES = 10_000;
 
 export type IndexSettings = Pick<SectionSettings, 'templates' | 'separator' | 'prefix' | 'whisper'>;
 
 /** Takes the series of a database one by one, and makes its index. */
 export class IndexBuilder {
+  /** The measurements that lack paths, since those were not affordable. */
+  readonly incomplete = new Set<string>();
+  readonly #sparseGroups = new Set<number>();
   readonly #strings = new StringInterner();
   readonly #trie = new TrieBuilder();
   readonly #table = new SeriesTableBuilder(this.#strings);
@@ -65,6 +94,7 @@ export class IndexBuilder {
     { templates, separator, prefix, whisper }: IndexSettings,
     private readonly catalog: Pick<Catalog, 'fields' | 'policies'> &
       Partial<Pick<Catalog, 'rollups' | 'capabilities' | 'places'>>,
+    private readonly known = NOTHING_KNOWN,
   ) {
     this.#rule = new PathRule(templates, separator, whisper !== undefined);
     this.#shapes = new Shapes(this.#rule);
@@ -73,22 +103,25 @@ export class IndexBuilder {
 
   add(series: SeriesName): void {
     if (this.#measurement?.name !== series.measurement) this.#measurement = this.#begin(series.measurement);
-    const { group, plainFields, carbonFields, branchesByShape } = this.#measurement;
+    const measurement = this.#measurement;
     const hash = seriesHash(series.measurement, series.tags);
-    const number = this.#table.addSeries(group, hash, series.tags);
+    const number = this.#table.addSeries(measurement.group, hash, series.tags);
     this.#series++;
 
+    const own = this.#ownFields(measurement, series);
+    if (own) this.#table.setOwnFields(own.set);
+    const { plain, carbon, branchesByShape } = own ?? measurement.all;
     if (branchesByShape.size > MAX_CACHED_SHAPES) branchesByShape.clear();
     const branches = getOrInsert(branchesByShape, this.#shapes.identity(series), () =>
-      this.#branches(this.#shapes.model(series), plainFields),
+      this.#branches(this.#shapes.model(series), plain),
     );
-    for (const { head, tail } of branches) {
+    for (const { head, tail } of own || this.#assumes(measurement, branches) ? branches : []) {
       let node = this.#root;
       for (const part of head) node = this.#trie.child(node, this.#nameOf(part, series, number));
       this.#trie.link(node, tail.root, number);
       this.#paths += tail.leaves;
     }
-    for (const field of carbonFields) {
+    for (const field of carbon) {
       const { name, ...tags } = carbonTaggedSeries(this.#rule, series, field.name);
       this.#table.addSeries(this.#table.addGroup(name!, [field], number), hash, Object.entries(tags));
     }
@@ -104,6 +137,7 @@ export class IndexBuilder {
         series: this.#series,
         isListedFromData: capabilities?.hasSeriesIndex === false,
         mayLackColumns: capabilities?.matchesUnknownTags === false && places.length > 1,
+        sparseGroups: [...this.#sparseGroups],
         policies: this.catalog.policies,
         rollups: this.catalog.rollups ?? [],
       },
@@ -117,13 +151,35 @@ export class IndexBuilder {
   }
 
   #begin(name: string): Measurement {
-    const plainFields: Field[] = [];
-    const carbonFields: Field[] = [];
-    for (const field of this.catalog.fields.get(name) ?? []) {
-      (isCarbonTagged(name, field.name) ? carbonFields : plainFields).push(field);
-    }
-    const group = getOrInsert(this.#groups, name, () => this.#table.addGroup(name, plainFields));
-    return { name, group, plainFields, carbonFields, branchesByShape: new Map() };
+    const fields = this.catalog.fields.get(name) ?? [];
+    const all = fieldsOf(name, fields);
+    const group = getOrInsert(this.#groups, name, () => this.#table.addGroup(name, all.plain));
+    if (!this.known.fieldSets.sparse.has(name)) return { name, group, all, assumedNodes: 0 };
+    this.#sparseGroups.add(group);
+    const byName = new Map(fields.map((field) => [field.name, field]));
+    return { name, group, all, sparse: { byName, bySet: new Map() }, assumedNodes: 0 };
+  }
+
+  #ownFields({ name, sparse }: Measurement, series: SeriesName): OwnFields | undefined {
+    const written = sparse && this.known.fieldSets.of(series);
+    if (!written) return undefined;
+    return getOrInsert(sparse.bySet, written, () => {
+      const fields = fieldsOf(
+        name,
+        written.flatMap((field) => sparse.byName.get(field) ?? []),
+      );
+      return { ...fields, set: this.#table.fieldSet(fields.plain) };
+    });
+  }
+
+  /** Whether a series that has not been looked at gets a path for every field. */
+  #assumes(measurement: Measurement, branches: readonly Branch[]): boolean {
+    const { unsurveyed } = this.known;
+    if (unsurveyed === 'none') return !measurement.sparse;
+    if (unsurveyed === 'all' || branches.length <= FEW_BRANCHES) return true;
+    measurement.assumedNodes += branches.length;
+    if (measurement.assumedNodes > MOST_ASSUMED_NODES) this.incomplete.add(measurement.name);
+    return measurement.assumedNodes <= MOST_ASSUMED_NODES;
   }
 
   #branches(model: SeriesName, fields: readonly Field[]): Branch[] {
@@ -156,6 +212,12 @@ export class IndexBuilder {
       return { root, leaves: leaves.length };
     });
   }
+}
+
+function fieldsOf(measurement: string, fields: readonly Field[]): Fields {
+  const [plain, carbon]: [Field[], Field[]] = [[], []];
+  for (const field of fields) (isCarbonTagged(measurement, field.name) ? carbon : plain).push(field);
+  return { plain, carbon, branchesByShape: new Map() };
 }
 
 export function prefixNodes(prefix: string): string[] {

@@ -17,6 +17,7 @@ export class SeriesTableBuilder {
   readonly #groupFieldSet = new IntList();
   readonly #groupOrigin = new IntList();
   readonly #seriesGroup = new IntList();
+  readonly #seriesFieldSet = new IntList();
   readonly #seriesHash = new IntList();
   readonly #tagStart = new IntList();
   readonly #tagKey = new IntList();
@@ -41,14 +42,23 @@ export class SeriesTableBuilder {
     });
   }
 
-  /** `fields` are those that tag queries find under this name. */
-  addGroup(name: string, fields: readonly Field[], origin?: number): number {
+  fieldSet(fields: readonly Field[]): number {
     const ids = fields.map((field) => this.field(field));
-    const fieldSet = getOrInsert(this.#fieldSetIds, ids.join(), () => {
+    return getOrInsert(this.#fieldSetIds, ids.join(), () => {
       for (const id of ids) this.#fieldSetItems.push(id);
       return this.#fieldSetStart.push(this.#fieldSetItems.length) - 1;
     });
-    this.#groupFieldSet.push(fieldSet);
+  }
+
+  /** Gives the series that was added last a set of fields of its own. */
+  setOwnFields(fieldSet: number): void {
+    while (this.#seriesFieldSet.length < this.#seriesGroup.length - 1) this.#seriesFieldSet.push(0);
+    this.#seriesFieldSet.push(fieldSet + 1);
+  }
+
+  /** `fields` are those that tag queries find under this name. */
+  addGroup(name: string, fields: readonly Field[], origin?: number): number {
+    this.#groupFieldSet.push(this.fieldSet(fields));
     this.#groupOrigin.push(origin === undefined ? 0 : origin + 1);
     return this.#groupName.push(this.strings.intern(name));
   }
@@ -90,6 +100,7 @@ export class SeriesTableBuilder {
       memberStart: members.starts,
       members: members.order,
       seriesGroup: this.#seriesGroup.view(),
+      seriesFieldSet: this.#seriesFieldSet.view(),
       seriesHash: this.#seriesHash.view(),
       tagStart: this.#tagStart.view(),
       tagKey: gather(ranks, this.#tagKey.view()),

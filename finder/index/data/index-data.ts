@@ -3,7 +3,7 @@ import type { Policy } from '../../influx/policies.js';
 import type { RollupPlace } from '../../schema/rollup.js';
 
 /** Raise it whenever the arrays, or the rule that fills them, change: snapshots of other versions are rebuilt. */
-export const INDEX_VERSION = 5;
+export const INDEX_VERSION = 7;
 
 /**
  * The index is these flat arrays. Names are ids into the sorted string table, so ids compare as their strings do.
@@ -31,6 +31,8 @@ const ARRAYS = [
   'memberStart',
   'members',
   'seriesGroup',
+  // The set of fields that a series has written, plus one; or 0 for its group's. Zeros at the end are left off.
+  'seriesFieldSet',
   // By which lifetimes know a series. One of carbon's tagged names has its origin's.
   'seriesHash',
   'tagStart',
@@ -52,6 +54,8 @@ export interface IndexFacts {
   readonly isListedFromData: boolean;
   /** Whether a test for an empty tag fails in a policy that has never had that tag, and there are several policies. */
   readonly mayLackColumns: boolean;
+  /** The groups whose series have not all written the same fields. */
+  readonly sparseGroups: readonly number[];
   readonly policies: readonly Policy[];
   readonly rollups: readonly RollupPlace[];
 }

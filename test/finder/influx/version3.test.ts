@@ -32,7 +32,7 @@ async function open(options, keys) {
   onTestFinished(three.stop);
   return { three, influxdb: { url: three.url, db: 'db', templates: ['host.measurement.field'], ...keys } };
 }
-const PATHS = ['a.busy.counter', 'a.busy.ones', 'a.quiet.v', 'gone.busy.counter', 'gone.busy.ones'];
+const PATHS = ['a.busy.counter', 'a.busy.ones', 'a.quiet.v', 'gone.busy.ones'];
 
 test.each([
   ['named', {}],
