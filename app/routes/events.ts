@@ -29,6 +29,7 @@ function readQuery(context: RequestContext, latest?: number): EventQuery {
     until: readTime(parameters, 'until', clock) ?? latest ?? clock.now,
     tags: tags === undefined ? undefined : splitTags(withinLength(context, tags)),
     mode: set === 'union' || set === 'intersection' ? set : 'in-use',
+    text: withinLength(context, parameters.get('text') ?? ''),
   };
 }
 

@@ -23,6 +23,8 @@ export interface EventQuery extends Period {
   /** Unset: any event. */
   readonly tags?: readonly string[] | undefined;
   readonly mode?: TagMode;
+  /** Its `what` or its `data` must contain this, in any letter case. */
+  readonly text?: string | undefined;
   /** Unset: every event is. */
   readonly isVisible?: (event: Event) => boolean;
 }
@@ -109,7 +111,7 @@ export class Events implements EventSource {
     if (tags.length > MAX_ASKED_TAGS) throw new Failure('over-limit', `More than ${MAX_ASKED_TAGS} tags are asked for`);
     // A lone tag matches nothing anyway if it is not in use.
     if (mode === 'in-use' && tags.length > 1) {
-      const lists = [this.store.tagsInUse(tags, call), ...this.sources.map((source) => source.possibleTags(call))];
+      const lists = [this.store.tagsInUse(tags, call), ...this.sources.map((source) => source.knownTags(call))];
       const used = new Set((await Promise.all(lists)).flat());
       tags = tags.filter((tag) => used.has(tag));
     }
@@ -123,8 +125,11 @@ export class Events implements EventSource {
     take: (event: Event) => void,
   ) {
     if (tags === 'nothing' || period.from > period.until) return;
+    const text = period.text?.toLowerCase();
+    const hasText = ({ what, data }: Event): boolean =>
+      !text || [what, data].some((own) => own.toLowerCase().includes(text));
     const offer = (event: Event): void => {
-      if ((!tags || matches(event, tags)) && (period.isVisible?.(event) ?? true)) take(event);
+      if ((!tags || matches(event, tags)) && hasText(event) && (period.isVisible?.(event) ?? true)) take(event);
     };
     const fromSources = this.sources.map((source) => source.scan(period, tags, call, offer));
     await Promise.all([this.store.scan(period, call, offer), ...fromSources]);

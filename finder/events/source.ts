@@ -11,10 +11,11 @@ import type { CallOptions } from './database.js';
 import type { Event, Period } from './event.js';
 import { digest, idFrom, spanOf, ALL_TIME } from './format.js';
 import type { SourceSettings } from './settings.js';
-import type { TagQuery } from './tag-query.js';
+import { sourceTags, type TagQuery } from './tag-query.js';
 
 /** A space would split the tag in a request. */
 const asTag = (value: string): string => value.replace(/\s/g, '_');
+const spellingsOf = (value: string): readonly string[] => sourceTags([asTag(value)]);
 
 /** Someone else's measurement, read as events. */
 export class MeasurementSource {
@@ -37,7 +38,7 @@ export class MeasurementSource {
     take: (event: Event) => void,
   ): Promise<void> {
     const { measurement, what, data, tags: keys, addTags } = this.settings;
-    const tagCondition = query && this.#tagCondition(query);
+    const tagCondition = query && (await this.#tagCondition(query, call));
     if (tagCondition === 'nothing') return;
     const fields = data === undefined ? [what] : [what, data];
     const columns = fields.map((field, i) => ql`${identifier(field)}::field AS ${identifier(`c${i}`)}`);
@@ -57,31 +58,33 @@ export class MeasurementSource {
     await this.#read(statement, call, takeSeries, period);
   }
 
-  /** Every tag that its events can have. Where the server has an index, this reads no points. */
-  async possibleTags(call: CallOptions): Promise<string[]> {
-    const { tags: keys, addTags } = this.settings;
-    const tags = [...addTags];
+  /** Every tag that is known from it, also by the rows that its filter leaves out. With an index, this reads no points. */
+  async knownTags(call: CallOptions): Promise<string[]> {
+    return [...this.settings.addTags, ...(await this.#tagValues(call))].flatMap(spellingsOf);
+  }
+
+  async #tagValues(call: CallOptions): Promise<string[]> {
+    const { tags: keys } = this.settings;
+    const values = new Set<string>();
+    if (keys.length === 0) return [];
     const { hasSeriesIndex } = await this.client.capabilities(call.signal);
-    if (keys.length > 0 && (await this.#mustListSeries(call))) {
-      await this.#listSeries(this.#filter, call, (own) => tags.push(...keys.flatMap((key) => own.get(key) ?? [])));
-    } else if (keys.length > 0) {
+    if (await this.#mustListSeries(call)) {
+      await this.#listSeries(call, (own) => own.forEach((value, key) => keys.includes(key) && values.add(value)));
+    } else {
       const show = (from: Ql, when: Ql): Ql => {
-        const where = allOf([hasSeriesIndex ? undefined : when, this.#filter]);
         const statement = ql`SHOW TAG VALUES FROM ${from} WITH KEY IN (${list(keys.map(identifier))})`;
-        return where ? ql`${statement} WHERE ${where}` : statement;
+        return hasSeriesIndex ? statement : ql`${statement} WHERE ${when}`;
       };
-      await this.#read(show, call, ({ values = [] }) => {
-        for (const [, value] of values) tags.push(String(value));
-      });
+      await this.#read(show, call, (series) => series.values?.forEach(([, value]) => values.add(String(value))));
     }
-    return tags.map(asTag);
+    return [...values];
   }
 
   /** The names of the measurement's fields or tags. */
   async keys(kind: 'field' | 'tag', call: CallOptions): Promise<string[]> {
     const keys = new Set<string>();
     if (kind === 'tag' && (await this.#mustListSeries(call))) {
-      await this.#listSeries(undefined, call, (own) => own.forEach((_, key) => keys.add(key)));
+      await this.#listSeries(call, (own) => own.forEach((_, key) => keys.add(key)));
     } else {
       const show = (from: Ql): Ql => ql`SHOW ${kind === 'tag' ? ql`TAG` : ql`FIELD`} KEYS FROM ${from}`;
       await this.#read(show, call, ({ values = [] }) => values.forEach(([name]) => keys.add(String(name))));
@@ -93,8 +96,8 @@ export class MeasurementSource {
     return this.settings.policy !== undefined && !(await this.client.capabilities(signal)).showsTagsOfAnyPolicy;
   }
 
-  #listSeries(filter: Ql | undefined, call: CallOptions, take: (tags: SeriesName['tags']) => void): Promise<void> {
-    const show = (from: Ql): Ql => ql`SHOW SERIES FROM ${from}${filter ? ql` WHERE ${filter}` : ql``}`;
+  #listSeries(call: CallOptions, take: (tags: SeriesName['tags']) => void): Promise<void> {
+    const show = (from: Ql): Ql => ql`SHOW SERIES FROM ${from}`;
     return this.#read(show, call, ({ values = [] }) => {
       for (const [key] of values) take(parseSeriesKey(String(key)).tags);
     });
@@ -134,15 +137,22 @@ export class MeasurementSource {
   }
 
   /** Lets InfluxDB skip the series that cannot match, so that asking for deploys does not read all of a log. */
-  #tagCondition({ tags, needsAll }: TagQuery): Ql | 'nothing' | undefined {
+  async #tagCondition({ tags, needsAll }: TagQuery, call: CallOptions): Promise<Ql | 'nothing' | undefined> {
     const { tags: keys, addTags } = this.settings;
-    const unmatched = tags.filter((tag) => !addTags.some((added) => asTag(added) === tag));
+    const added = addTags.flatMap(spellingsOf);
+    const unmatched = tags.filter((tag) => !added.includes(tag));
     if (needsAll ? unmatched.length === 0 : unmatched.length < tags.length) return undefined;
     if (keys.length === 0) return 'nothing';
-    // An underscore may stand for a space, and InfluxQL cannot spell a control character.
-    const exact = unmatched.filter((tag) => !/[_\p{Cc}]/u.test(tag));
+    // An underscore may stand for a space or a dot.
+    const stored = unmatched.some((tag) => tag.includes('_')) ? await this.#tagValues(call) : [];
+    const valuesByTag = new Map(unmatched.map((tag) => [tag, new Set([tag])]));
+    for (const value of stored) for (const tag of spellingsOf(value)) valuesByTag.get(tag)?.add(value);
+    // InfluxQL cannot spell a control character.
+    const exact = [...valuesByTag.values()]
+      .map((values) => [...values])
+      .filter((values) => !/\p{Cc}/u.test(values.join()));
     if (needsAll ? exact.length === 0 : exact.length < unmatched.length) return undefined;
-    const hasTag = exact.map((tag) => anyOf(keys.map((key) => tagEquals(key, tag))));
+    const hasTag = exact.map((values) => anyOf(keys.flatMap((key) => values.map((value) => tagEquals(key, value)))));
     return needsAll ? allOf(hasTag) : anyOf(hasTag);
   }
 }

@@ -55,6 +55,7 @@ describe('the view', () => {
       until: text,
       refresh: fc.nat(600),
       explain: fc.boolean(),
+      events: fc.constantFrom('', 'deploy -syslog', '-*'),
       hidden: fc.array(text),
     });
     fc.assert(

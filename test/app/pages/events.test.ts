@@ -53,6 +53,11 @@ it.skipIf(skipChromium)('adds, edits, filters, pages and bulk-deletes by keyboar
   await eventually(() => page.evaluate('document.activeElement.ariaLabel')).toBe('Edit Edited');
   expect((await stored())[51]).toMatchObject({ what: 'Edited', when: 1e9 + 51, data: 'a\r\nb' });
 
+  await page.getByLabel('Containing').fill('EDIT');
+  await page.keyboard.press('Enter');
+  await eventually(whats).toEqual(['Edited']);
+  await page.getByLabel('Containing').fill('');
+
   await page.fill('#filter-tags', 'junk');
   await page.fill('#filter-from', String(1e9 + 1));
   await page.keyboard.press('Enter');

@@ -129,6 +129,33 @@ describe.skipIf(skipChromium)('the explorer in Chromium, under a URL prefix', ()
     expect(await page.locator('body script').count()).toBe(0);
   });
 
+  it('merges a week of dense events, and marks only those that are chosen', async () => {
+    const now = Math.floor(Date.now() / 1000);
+    const errors = Array.from({ length: 760 }, (_, i) => ({
+      when: now - 785 * (765 - i),
+      what: 'Link down',
+      tags: ['syslog'],
+    }));
+    const deploy = { when: now - 2000, what: 'Deployed', tags: ['deploy'] };
+    await open({ target: 'web1.cpu.user', from: '-7d' }, { events: [...errors, deploy] });
+    const counts = async () => (await page.locator('.event-group').allTextContents()).map(Number);
+    const lines = () => page.locator('.event-mark').count();
+    await eventually(async () => (await counts()).reduce((a, b) => a + b, await lines())).toBe(761);
+    expect((await counts()).length).toBeLessThan(25);
+
+    await page.getByLabel('Tags of the events to mark').fill('-syslog');
+    await page.keyboard.press('Enter');
+    await eventually(async () => [await counts(), await lines()]).toEqual([[], 1]);
+    const asked = page.waitForRequest(/get_data.*tags=deploy/);
+    await page.getByLabel('Tags of the events to mark').fill('deploy');
+    await page.keyboard.press('Enter');
+    await asked;
+    await page.getByLabel('Events', { exact: true }).uncheck();
+    await page.reload();
+    await eventually(legend).toHaveLength(1);
+    expect([await counts(), await lines()]).toEqual([[], 0]);
+  });
+
   it('reports a failure to get events', async () => {
     await open({ target: 'web1.cpu.user' });
     await eventually(legend).toHaveLength(1);

@@ -4,7 +4,7 @@ import { TimeField } from '../common/time-field.js';
 import { showTime } from '../common/time.js';
 import { splitTags } from './draft.js';
 
-const NAMES = ['tags', 'set', 'from', 'until'] as const;
+const NAMES = ['tags', 'set', 'text', 'from', 'until'] as const;
 
 /** As the URL and the server have it. What is not set is absent. */
 export type Filter = Readonly<Partial<Record<(typeof NAMES)[number], string>>>;
@@ -15,9 +15,10 @@ export function filterFrom(parameters: URLSearchParams): Filter {
 }
 
 /** Such as `tagged deploy and shop, from -7d`. Empty for a filter that lets every event through. */
-export function describeFilter({ tags, set, from, until }: Filter): string {
+export function describeFilter({ tags, set, text, from, until }: Filter): string {
   return [
     tags && `tagged ${tags.split(/\s+/).join(set === 'union' ? ' or ' : ' and ')}`,
+    text && `containing “${text}”`,
     from && `from ${showTime(from)}`,
     until && `until ${showTime(until)}`,
   ]
@@ -30,6 +31,7 @@ const timeField = (id: string) => new TimeField(byId(id, HTMLInputElement), { re
 export class FilterForm {
   readonly #tags = byId('filter-tags', HTMLInputElement);
   readonly #set = byId('filter-set', HTMLSelectElement);
+  readonly #text = byId('filter-text', HTMLInputElement);
   readonly #from = timeField('filter-from');
   readonly #until = timeField('filter-until');
   readonly #failure = byId('filter-failure', HTMLElement);
@@ -41,17 +43,28 @@ export class FilterForm {
       try {
         const tags = splitTags(this.#tags.value, this.#shownTags).join(' ');
         const set = this.#set.value === 'union' ? 'union' : '';
-        onApply(filterFrom(new URLSearchParams({ tags, set, from: this.#from.read(), until: this.#until.read() })));
+        onApply(
+          filterFrom(
+            new URLSearchParams({
+              tags,
+              set,
+              text: this.#text.value,
+              from: this.#from.read(),
+              until: this.#until.read(),
+            }),
+          ),
+        );
       } catch (error) {
         this.#failure.textContent = `${messageOf(error)} The list has not changed.`;
       }
     };
   }
 
-  show({ tags = '', set, from = '', until = '' }: Filter): void {
+  show({ tags = '', set, text = '', from = '', until = '' }: Filter): void {
     this.#tags.value = tags;
     this.#shownTags = tags.split(/\s+/);
     this.#set.value = set === 'union' ? 'union' : 'intersection';
+    this.#text.value = text;
     this.#from.show(from);
     this.#until.show(until);
     this.#failure.textContent = '';

@@ -1,5 +1,6 @@
 import { byId, element, fill } from '../common/dom.js';
 import uPlot from '../vendor/uplot.js';
+import { eventMarks } from './event-marks.js';
 import { shortValue } from './format.js';
 import { drawnPoints, type Results } from './results.js';
 import { Tooltip } from './tooltip.js';
@@ -125,15 +126,7 @@ export class Chart {
 
   #markEvents(plot: uPlot): void {
     const width = plot.bbox.width / uPlot.pxRatio;
-    const byColumn = new Map(
-      this.#results?.events.map(({ when, what }) => [Math.round(Math.min(width, plot.valToPos(when, 'x'))), what]),
-    );
-    const marks = [...byColumn].map(([left, what]) => {
-      const mark = element('div', { className: 'event-mark', role: 'img', ariaLabel: `Event: ${what}` });
-      mark.style.left = `${left}px`;
-      return mark;
-    });
-    fill(this.#marks, ...marks);
+    fill(this.#marks, ...eventMarks(this.#results?.events ?? [], (time) => Math.min(width, plot.valToPos(time, 'x'))));
   }
 
   #zoom(plot: uPlot): void {

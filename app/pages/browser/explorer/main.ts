@@ -3,6 +3,7 @@ import { setUpTheme } from '../common/theme.js';
 import { alertUrl } from './alert-link.js';
 import { ChartCard } from './chart-card.js';
 import { setUpCopying } from './copy.js';
+import { EventControls } from './event-marks.js';
 import { ExplainPanel } from './explain.js';
 import { IndexStatus } from './index-status.js';
 import { TargetList } from './target-list.js';
@@ -26,6 +27,7 @@ const card = new ChartCard(view, {
 const tree = new MetricTree(toggleTarget, view.targets[0]);
 const editors = new TargetList((targets) => change({ targets }), showActions);
 const time = new TimeControls(change, move);
+const events = new EventControls(change);
 const explanation = new ExplainPanel();
 const index = new IndexStatus(({ paths }) => {
   if (paths > 0) tree.load(paths);
@@ -58,6 +60,7 @@ function show(previous?: View): void {
   editors.show(view.targets);
   tree.select(view.targets);
   time.show(view);
+  events.show(view);
   card.show(view);
   showActions();
   explainToggle.ariaPressed = String(view.explain);

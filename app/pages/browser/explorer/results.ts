@@ -1,6 +1,7 @@
 import type { ChartAnswer, ChartLine } from '../../answers.js';
 import { getJson, messageOf, postForm, type Parameters } from '../common/server.js';
 import { timeZone } from '../common/time.js';
+import { eventChoice, type GraphiteEvent } from './event-marks.js';
 import type { Span, View } from './view.js';
 
 const COLORS = [
@@ -23,11 +24,6 @@ export interface Line extends ChartLine {
   /** When each value was, as `/render` gives it. */
   readonly times: readonly number[];
   readonly isStepped: boolean;
-}
-
-export interface GraphiteEvent {
-  readonly when: number;
-  readonly what: string;
 }
 
 export interface Results extends ChartAnswer {
@@ -59,9 +55,11 @@ export async function loadResults(view: View, signal: AbortSignal): Promise<Resu
     warnings.push(`Only the first ${lines.length} series are drawn; try highestAverage or a sum.`);
   }
   const results = { ...answer, view, lines, warnings, events: [], clockOffset: answer.now - askedAt };
-  if (lines.length === 0) return results;
+  const { isOn, tags, shows } = eventChoice(view);
+  if (lines.length === 0 || !isOn) return results;
   try {
-    return { ...results, events: await getJson<GraphiteEvent[]>('events/get_data', { ...span }, signal) };
+    const asked = { ...span, ...(tags.length > 0 && { tags: tags.join(' '), set: 'union' }) };
+    return { ...results, events: (await getJson<GraphiteEvent[]>('events/get_data', asked, signal)).filter(shows) };
   } catch (error) {
     return { ...results, warnings: [...warnings, `Events are not shown: ${messageOf(error)}`], eventsFailure: error };
   }

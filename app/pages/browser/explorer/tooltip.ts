@@ -55,6 +55,8 @@ export class Tooltip {
       ...events
         .slice(0, MAX_EVENTS)
         .map(({ when, what }) => element('p', { className: 'event' }, `▼ ${localTime(when).slice(11)} ${what}`)),
+      events.length > MAX_EVENTS &&
+        element('p', { className: 'muted' }, `and ${events.length - MAX_EVENTS} more events`),
     );
     fill(this.#dots, ...nearest.map((reading) => dot(plot, reading, left)));
     this.#place(plot, left, top);

@@ -9,6 +9,8 @@ export interface View {
   /** Seconds between refreshes; 0 for none. */
   readonly refresh: number;
   readonly explain: boolean;
+  /** Which events are marked, as event-marks.ts spells it. Empty for all. */
+  readonly events: string;
   /** The lines that are switched off in the legend, as hidden-lines.ts spells them. */
   readonly hidden: readonly string[];
 }
@@ -44,6 +46,7 @@ export function viewFromQuery(query: string): View {
     until: text('until'),
     refresh: refresh >= 1 && refresh <= 86_400 ? Math.round(refresh) : 0,
     explain: parameters.has('explain'),
+    events: parameters.get('events')?.trim() ?? '',
     hidden: parameters.getAll('hide'),
   };
 }
@@ -53,12 +56,15 @@ export function queryFromView(view: View): string {
   for (const name of ['from', 'until'] as const) if (view[name] !== DEFAULTS[name]) parameters.set(name, view[name]);
   if (view.refresh > 0) parameters.set('refresh', String(view.refresh));
   if (view.explain) parameters.set('explain', '1');
+  if (view.events) parameters.set('events', view.events);
   for (const name of view.hidden) parameters.append('hide', name);
   return parameters.toString();
 }
 
 export function asksTheSame(a: View, b: View): boolean {
-  return JSON.stringify([a.targets, a.from, a.until]) === JSON.stringify([b.targets, b.from, b.until]);
+  return (
+    JSON.stringify([a.targets, a.from, a.until, a.events]) === JSON.stringify([b.targets, b.from, b.until, b.events])
+  );
 }
 
 /** Whether the range's end stays where it is as time passes. */
