@@ -2,6 +2,7 @@ import { Glob } from '../src/graphite/paths/glob.js';
 import type { Limits } from '../src/base/budget.js';
 import type { QueryScope } from '../src/base/scope.js';
 import type { TimeRange } from '../src/graphite/series/grid.js';
+import type { Series } from '../src/graphite/series/series.js';
 import type { Seconds } from '../src/base/time.js';
 import type { FetchRequest, SeriesStore, TagIndex } from '../src/graphite/store/series-store.js';
 import { BlockCache } from './cache/block-cache.js';
@@ -9,11 +10,13 @@ import { BlockStore } from './cache/block-store.js';
 import { createMemoryCache } from './cache/memory-cache.js';
 import { allPaths } from './index/all-paths.js';
 import type { IndexUpdate } from './index/indexer.js';
+import { oddNamesOf } from './index/odd-nodes.js';
 import type { SeriesRule } from './index/restricted-index.js';
 import type { Observer } from './observer.js';
 import type { Leaf } from './plan/leaf.js';
 import { CachedBuckets } from './fetch/load-buckets.js';
 import { type RenewalReport, type Select, Warmer } from './fetch/warmer.js';
+import { latestTexts } from './fetch/latest-text.js';
 import { MergedTags } from './fetch/merged-tags.js';
 import { canHold, findNodes, selectLeaves } from './fetch/select.js';
 import { SeriesFetcher } from './fetch/series-fetcher.js';
@@ -111,6 +114,15 @@ export class Finder implements SeriesStore {
       })),
       cacheBytes: this.#store.memory?.calculatedSize ?? 0,
     };
+  }
+
+  get oddNames() {
+    return oddNamesOf(this.#sections.flatMap(({ index }) => index ?? []));
+  }
+
+  latestTexts(series: readonly Series[], field: string, scope: QueryScope) {
+    const leaves = series.map(({ origin }) => origin as Leaf | undefined);
+    return latestTexts(leaves, field, this.#sections, scope);
   }
 
   stepFor(view: TimeRange): Seconds {

@@ -18,7 +18,9 @@ export async function describeEmptyTarget(
   scope: QueryScope,
 ): Promise<Omit<EmptyTarget, 'target'>> {
   try {
-    for (const { pattern, text, offset } of pathsOf(parseTarget(target, scope.budget.limits.depth).expression)) {
+    for (const { pattern, text, offset } of pathsOf(
+      parseTarget(target, scope.budget.limits.depth, store.oddNames).expression,
+    )) {
       // A tagged name is not in the tree.
       if (pattern.includes(';') || (await store.find(pattern, scope)).some(({ isLeaf }) => isLeaf)) continue;
       const path = await nearestPath(store, pattern, scope);

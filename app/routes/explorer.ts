@@ -26,7 +26,7 @@ function checkTarget(context: RequestContext): TargetCheck {
   const { targetBytes, depth } = config.limits;
   const target = textOf(context, 'target');
   try {
-    const { expression, dropped } = parseTarget(target, depth);
+    const { expression, dropped } = parseTarget(target, depth, context.services.store.oddNames);
     if (dropped) throw dropped.fault;
     new Binder(target, { now: context.scope.now, zone: config.timeZone, functions, targetBytes }).bind(expression);
     return {};

@@ -125,10 +125,11 @@ function slotCountsOf({ grid, slices, selected }: NeedPlan, columns: Columns): S
 }
 
 export function toSeries(plan: SeriesPlan, values: Float64Array, columns: Columns): Series {
-  const { name, tags } = plan.selected.leaf;
+  const origin = plan.selected.leaf;
+  const { name, tags } = origin;
   const { start, end, step } = plan.grid;
   const hasDetectedStep = step !== plan.configuredStep;
-  if (plan.kind === 'path') return new Series({ name, tags, start, step, values, hasDetectedStep });
+  if (plan.kind === 'path') return new Series({ name, tags, start, step, values, hasDetectedStep, origin });
   const { interval, aggregation, stored } = plan;
   const sampling = {
     interval,
@@ -138,5 +139,5 @@ export function toSeries(plan: SeriesPlan, values: Float64Array, columns: Column
     leadingGaps: leadingGapsOf(plan.selected.request.need!),
     slotCounts: slotCountsOf(plan, columns),
   };
-  return new Series({ name, tags, start, step, values, hasDetectedStep, sampling });
+  return new Series({ name, tags, start, step, values, hasDetectedStep, sampling, origin });
 }

@@ -6,6 +6,7 @@ import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { FetchRequest, MetricNode, Selector } from '../../src/graphite/store/series-store.js';
 import type { TagExpression } from '../../src/graphite/tags/tag-expression.js';
 import { formatTaggedName, parseTaggedName } from '../../src/graphite/tags/tagged-name.js';
+import { oddNamesOf } from '../index/odd-nodes.js';
 import { type PathMatch, searchPaths } from '../index/path-search.js';
 import type { Hit, SectionIndex } from '../index/section-index.js';
 import { TagSearch } from '../index/tag-search.js';
@@ -93,7 +94,7 @@ type Found = (match: PathMatch, section?: Section, index?: SectionIndex) => bool
 
 /** `found` gives false for a match of the wrong kind. A backslash is a name's own if that finds anything, else an escape. */
 async function searchSections(sections: readonly Section[], pattern: string, scope: QueryScope, found: Found) {
-  const glob = new Glob(pattern);
+  const glob = new Glob(pattern, oddNamesOf(sections.flatMap(({ index }) => index ?? [])));
   let taken = 0;
   for (const section of sections) {
     const { index } = section;

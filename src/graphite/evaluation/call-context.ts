@@ -11,7 +11,7 @@ import { GridPoints } from '../series/points.js';
 import { reduceAll, REDUCERS, type ReducerName } from '../series/reducers.js';
 import { isAggregated } from '../series/resample.js';
 import type { EventSource } from '../store/event-source.js';
-import type { Selector } from '../store/series-store.js';
+import type { Selector, SeriesStore } from '../store/series-store.js';
 import { EARLIEST, LATEST } from '../time/parse-time.js';
 import { checkLengths, nameChecker } from './check-result.js';
 import { countPoints } from './fetcher.js';
@@ -26,6 +26,7 @@ export interface Evaluator {
   readonly serverZone: string;
   readonly step: Seconds;
   readonly events: EventSource | undefined;
+  readonly store: SeriesStore;
   evaluate(expression: BoundExpression, frame: Frame): Promise<SeriesList>;
   evaluateTargets(targets: readonly string[], frame: Frame): Promise<SeriesList[]>;
   bindGiven(name: string, lists: readonly SeriesList[], caller: BoundCall): BoundExpression;
@@ -147,6 +148,11 @@ export class CallContext implements FunctionContext, SeenInputs {
 
   warn(message: string): void {
     this.evaluator.scope.trace.warnings.add(message);
+  }
+
+  async latestTexts(list: SeriesList, field: string): Promise<readonly (string | undefined)[]> {
+    const { store, scope } = this.evaluator;
+    return (await store.latestTexts?.(list, field, scope)) ?? [];
   }
 
   eventTimes(tags: readonly string[] | undefined): Promise<readonly Seconds[]> {

@@ -10,6 +10,7 @@ import {
 import type { FunctionRegistry } from '../functions/registry.js';
 import { Failure, messageOf } from '../../base/failure.js';
 import type { QueryScope } from '../../base/scope.js';
+import type { OddNames } from '../paths/odd-names.js';
 import { mapValues } from '../series/derive.js';
 import type { TimeRange } from '../series/grid.js';
 import { checkNameLengths } from '../series/names.js';
@@ -29,6 +30,7 @@ import { coarserTarget } from './coarser-target.js';
 import { Fetcher } from './fetcher.js';
 import { type Frame, SharedState } from './frame.js';
 import { BY_STEP, countedRoute, type CountedRoute, finishRoute, type NeedRoute, routeNeed } from './need-routing.js';
+import { RepeatedCalls } from './repeated-calls.js';
 import { Summaries, summaryNeed } from './summaries.js';
 
 export interface RenderRequest {
@@ -57,6 +59,7 @@ export class Evaluation implements Evaluator {
   readonly serverZone: string;
   readonly step: Seconds;
   readonly events: EventSource | undefined;
+  readonly store: SeriesStore;
   /** What was wrong with the first target that was cut short. */
   firstDropped: TargetFailure | undefined;
   readonly #view: TimeRange;
@@ -65,6 +68,8 @@ export class Evaluation implements Evaluator {
   readonly #meetsNeeds: boolean;
   /** Nested filters would otherwise evaluate their inputs twice at every level. */
   readonly #forSummaries = new Map<BoundExpression, Map<string, Promise<SeriesList>>>();
+  readonly #repeated = new RepeatedCalls();
+  readonly #oddNames: OddNames | undefined;
   #calls = 0;
   #hasEnded = false;
 
@@ -78,7 +83,9 @@ export class Evaluation implements Evaluator {
     this.serverZone = serverZone;
     this.step = store.stepFor?.(view) ?? MINUTE;
     this.events = events;
+    this.store = store;
     this.#view = view;
+    this.#oddNames = store.oddNames;
     this.#meetsNeeds = store.meetsNeeds ?? false;
     this.#binding = { now: scope.now, zone, functions, template, targetBytes: scope.budget.limits.targetBytes };
     this.#fetcher = new Fetcher(store, scope);
@@ -94,6 +101,7 @@ export class Evaluation implements Evaluator {
       if (budget.due) await this.pause();
       expressions.push(this.#prepare(target));
     }
+    this.#repeated.note(expressions);
     const results: Promise<SeriesList>[] = [];
     for (const [i, expression] of expressions.entries()) {
       if (budget.due) await this.pause();
@@ -109,7 +117,9 @@ export class Evaluation implements Evaluator {
     if (++this.#calls > limit) {
       throw new Failure('over-limit', `The request evaluates more than ${limit} paths and calls (limits.series)`);
     }
-    return expression.kind === 'fetch' ? this.#fetch(expression, frame) : this.#call(expression, frame);
+    if (expression.kind === 'fetch') return this.#fetch(expression, frame);
+    const onRepeat = (list: SeriesList): SeriesList => this.#fetcher.chargeAgain(list);
+    return this.#repeated.once(expression, frame, () => this.#call(expression, frame), onRepeat);
   }
 
   bindGiven(name: string, lists: readonly SeriesList[], caller: BoundCall): BoundExpression {
@@ -137,7 +147,7 @@ export class Evaluation implements Evaluator {
       throw new Failure('over-limit', `A target is longer than ${targetBytes} bytes (limits.target_bytes)`);
     }
     if (target.trim() === '') return { kind: 'given', offset: 0, list: [] };
-    const { expression, dropped } = parseTarget(target, depth);
+    const { expression, dropped } = parseTarget(target, depth, this.#oddNames);
     if (dropped) {
       // Dots at the end are what an empty Grafana variable leaves, and no mistake in the target.
       if (/[^.\s]/.test(target.slice(dropped.offset))) this.firstDropped ??= dropped.fault;

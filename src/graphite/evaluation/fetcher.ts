@@ -22,7 +22,7 @@ export class Fetcher {
   fetch(request: FetchRequest): Promise<SeriesList> {
     const key = keyOf(request);
     const known = this.#answers.get(key);
-    if (known) return known.then((list) => this.#chargeAgain(list));
+    if (known) return known.then((list) => this.chargeAgain(list));
     const batch = (this.#pendingBatch ??= this.#openBatch());
     const index = batch.requests.push(request) - 1;
     const answer = batch.results.then((lists) => lists[index]!);
@@ -44,7 +44,7 @@ export class Fetcher {
   }
 
   /** A second use costs no fetch, but whatever is computed from it takes as much room. */
-  #chargeAgain(list: SeriesList): SeriesList {
+  chargeAgain(list: SeriesList): SeriesList {
     this.scope.budget.chargeSeries(list.length);
     this.scope.budget.chargePoints(countPoints(list));
     return list;

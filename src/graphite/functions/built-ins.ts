@@ -9,6 +9,7 @@ import { pairs } from './combine/pairs.js';
 import { ratios } from './combine/ratios.js';
 import type { FunctionDefinition } from './api/definition.js';
 import { calendar } from './extensions/calendar.js';
+import { histograms } from './extensions/histograms.js';
 import { history } from './extensions/history.js';
 import { lists } from './extensions/lists.js';
 import { objectives } from './extensions/objectives.js';
@@ -36,6 +37,7 @@ export const BUILT_INS: readonly FunctionDefinition[] = [
   pairs,
   ratios,
   calendar,
+  histograms,
   history,
   lists,
   objectives,

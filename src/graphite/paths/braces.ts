@@ -1,4 +1,5 @@
 import { Failure } from '../../base/failure.js';
+import { OddNames } from './odd-names.js';
 
 const MAX_VARIANTS = 100_000;
 const MAX_CHARACTERS = 8_000_000;
@@ -11,9 +12,9 @@ interface Group {
 }
 
 /** Every text that `{a,b}` lists spell, innermost first. Braces without a partner are ordinary characters. */
-export function expandBraces(text: string): string[] {
+export function expandBraces(text: string, oddNames = OddNames.NONE): string[] {
   if (!text.includes('{')) return [text];
-  const paired = pairedBraces(text);
+  const paired = pairedBraces(text, oddNames);
   const outer: Group[] = [];
   let group: Group = { done: [], current: [''] };
   let characters = 0;
@@ -29,6 +30,7 @@ export function expandBraces(text: string): string[] {
   };
 
   for (let i = 0; i < text.length; i++) {
+    if (i === literalStart) i += oddNames.lengthAt(text, i);
     const character = text[i];
     if (!paired.has(i) && !(character === ',' && outer.length > 0)) continue;
     append([text.slice(literalStart, i)]);
@@ -50,10 +52,11 @@ export function expandBraces(text: string): string[] {
   return [...new Set(group.current)];
 }
 
-function pairedBraces(text: string): Set<number> {
+function pairedBraces(text: string, oddNames: OddNames): Set<number> {
   const paired = new Set<number>();
   const open: number[] = [];
   for (let i = 0; i < text.length; i++) {
+    if (i === 0 || text[i - 1] === '{' || text[i - 1] === ',') i += oddNames.lengthAt(text, i);
     if (text[i] === '{') open.push(i);
     else if (text[i] === '}' && open.length > 0) paired.add(open.pop()!).add(i);
   }

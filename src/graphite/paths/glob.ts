@@ -1,6 +1,7 @@
 import { getOrInsert } from '../../base/collections.js';
 import { Failure } from '../../base/failure.js';
 import { expandBraces } from './braces.js';
+import type { OddNames } from './odd-names.js';
 import { checkWildcard, compileWildcard } from './wildcard.js';
 
 const MAX_NODES = 1000;
@@ -19,11 +20,11 @@ export class Segment {
   readonly #wildcards = new Map<string, Wildcard[]>();
   readonly #prefixLengths: readonly number[];
 
-  constructor(text: string) {
+  constructor(text: string, oddNames?: OddNames) {
     const literals = new Set([text]);
     let wildcards = 0;
     let needsTest = false;
-    for (const pattern of expandBraces(text)) {
+    for (const pattern of expandBraces(text, oddNames)) {
       const first = pattern.search(/[*?[]/);
       if (first < 0) {
         literals.add(pattern);
@@ -71,7 +72,7 @@ export class Glob {
   readonly start: GlobState;
   readonly #segments: (Segment | typeof ANY_DEPTH)[] = [];
 
-  constructor(pattern: string) {
+  constructor(pattern: string, oddNames?: OddNames) {
     const nodes = pattern.split('.');
     if (nodes.length > MAX_NODES) throw tooLarge(`${MAX_NODES} nodes`);
     if (nodes.at(-1) === ANY_DEPTH) nodes.push('*');
@@ -81,7 +82,7 @@ export class Glob {
         if (this.#segments.at(-1) !== ANY_DEPTH) this.#segments.push(ANY_DEPTH);
         continue;
       }
-      const segment = new Segment(node);
+      const segment = new Segment(node, oddNames);
       names += segment.literals.size + segment.prefixes.length;
       if (names > MAX_NAMES) throw tooLarge(`${MAX_NAMES} names in its braces`);
       this.#segments.push(segment);

@@ -38,6 +38,8 @@ export interface SeriesInit {
   /** The step was chosen to fit the data, so it is no reason to combine series at a far-off common multiple. */
   readonly hasDetectedStep?: boolean;
   readonly sampling?: Sampling | undefined;
+  /** By which its store knows the stored series. A combination of several has none. */
+  readonly origin?: unknown;
 }
 
 const NO_OPTIONS: DrawOptions = {};
@@ -57,6 +59,7 @@ export class Series {
   readonly wholeNumbers: boolean;
   readonly hasDetectedStep: boolean;
   readonly sampling: Sampling | undefined;
+  readonly origin: unknown;
 
   constructor(init: SeriesInit) {
     this.name = init.name;
@@ -72,6 +75,7 @@ export class Series {
     this.wholeNumbers = init.wholeNumbers ?? false;
     this.hasDetectedStep = init.hasDetectedStep ?? false;
     this.sampling = init.sampling;
+    this.origin = init.origin;
   }
 
   with(changes: Partial<SeriesInit>): Series {
@@ -90,6 +94,7 @@ export class Series {
       wholeNumbers: changes.wholeNumbers ?? (this.wholeNumbers && !changes.values),
       hasDetectedStep: changes.hasDetectedStep ?? (this.hasDetectedStep && changes.step === undefined),
       sampling: 'sampling' in changes ? changes.sampling : this.sampling,
+      origin: this.origin,
     });
   }
 }

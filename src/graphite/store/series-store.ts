@@ -1,5 +1,6 @@
 import type { QueryScope } from '../../base/scope.js';
 import type { Seconds } from '../../base/time.js';
+import type { OddNames } from '../paths/odd-names.js';
 import type { TimeRange } from '../series/grid.js';
 import type { Need } from '../series/need.js';
 import type { Series } from '../series/series.js';
@@ -68,4 +69,7 @@ export interface SeriesStore {
   /** Whether any of its series are stored points, for which it can meet a `Need`. */
   readonly meetsNeeds?: boolean;
   readonly tags: TagIndex;
+  readonly oddNames?: OddNames;
+  /** For each series, the latest value of a string field of the stored series that its `origin` names. */
+  latestTexts?(series: readonly Series[], field: string, scope: QueryScope): Promise<readonly (string | undefined)[]>;
 }

@@ -1,3 +1,4 @@
+import { OddNames } from '../paths/odd-names.js';
 import type { Call, Expression, Keyword, Path } from './expression.js';
 import { TargetFailure } from './target-failure.js';
 
@@ -16,8 +17,8 @@ const PLAIN_PATH_TEXT = /[^\s(){},.'"\\|]+/y;
 const ESCAPABLE = `(){},.'"\\|=`;
 
 /** Like graphite-web, reads the longest valid start of a target. Throws a TargetFailure if there is none. */
-export function parseTarget(target: string, maxDepth: number): ParsedTarget {
-  return new TargetParser(target, maxDepth).parse();
+export function parseTarget(target: string, maxDepth: number, oddNames = OddNames.NONE): ParsedTarget {
+  return new TargetParser(target, maxDepth, oddNames).parse();
 }
 
 class TargetParser {
@@ -30,6 +31,7 @@ class TargetParser {
   constructor(
     private readonly text: string,
     private readonly maxDepth: number,
+    private readonly oddNames: OddNames,
   ) {}
 
   parse(): ParsedTarget {
@@ -52,7 +54,8 @@ class TargetParser {
 
   #primary(depth: number): Path | Call {
     this.#height = 0;
-    return this.#call(depth, undefined) ?? this.#path(depth);
+    const isName = this.oddNames.lengthAt(this.text, this.#at) > 0;
+    return (isName ? undefined : this.#call(depth, undefined)) ?? this.#path(depth);
   }
 
   #piped(input: Path | Call, depth: number): Call {
@@ -138,6 +141,7 @@ class TargetParser {
     let open = 0;
     let end = start;
     for (let at = start; ;) {
+      if (at === start || open > 0) at += this.oddNames.lengthAt(text, at);
       PLAIN_PATH_TEXT.lastIndex = at;
       if (PLAIN_PATH_TEXT.test(text)) at = PLAIN_PATH_TEXT.lastIndex;
       if (open === 0) end = at;

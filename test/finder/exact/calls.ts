@@ -14,6 +14,7 @@ const CALLS: Record<string, string[]> = {
   groupByNode: ['groupByNode(%, 0, "sum")', 'groupByNode(%, 0, "maxSeries")'],
   groupByNodes: ['groupByNodes(%, "sum", 0)'],
   groupByTags: ['groupByTags(%, "sum", "name")'],
+  histogramPercentile: ['histogramPercentile(group(alias(limit(%, 1), "1"), alias(scale(@, 2), "+Inf")), 10)'],
   join: ['join(%, @, "OR")'],
   group: ['group(%, @)', 'group(%, constantLine(3))'],
   unique: ['unique(%, @)'],

@@ -7,7 +7,7 @@ import { percentFormatter } from '../../text/percent-format.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { passesAll } from '../api/needs.js';
 import { renameEach } from '../common/lists.js';
-import { nodeKey } from '../common/nodes.js';
+import { firstPathIn, nodeKey, oddNamesIn } from '../common/nodes.js';
 
 const LAST_VALUE: Need = {
   kind: 'buckets',
@@ -19,7 +19,14 @@ const LAST_VALUE: Need = {
 };
 
 /** Nodes of the text in the name's innermost parentheses, up to its first comma. */
-function nodesOf(name: string, start: number, stop: number): string {
+function nodesOf({ name, tags }: Series, start: number, stop: number): string {
+  const oddNames = oddNamesIn(tags);
+  const path = oddNames.names.length > 0 ? firstPathIn(name, oddNames) : undefined;
+  if (path)
+    return path
+      .split('.')
+      .slice(start, stop || undefined)
+      .join('.');
   const close = name.indexOf(')');
   const inner = name.slice(name.lastIndexOf('(') + 1, close < 0 ? undefined : close);
   const kept = inner.split('.').slice(start, stop || undefined);
@@ -86,13 +93,27 @@ export const names = [
   }),
 
   defineFunction({
+    name: 'aliasByField',
+    group: 'Alias',
+    extension: true,
+    doc: 'Names each series after the latest value of a string ``field`` of its own InfluxDB series. A series that has none, or an empty one, keeps its name, and so does a combination of several.',
+    examples: ['aliasByField(servers.*.cpu.user, "description")'],
+    params: { seriesList: p.seriesList(), field: p.string() },
+    passes: passesAll,
+    async run({ seriesList, field }, context) {
+      const texts = await context.latestTexts(seriesList, field);
+      return renameEach(seriesList, ({ name }, i) => texts[i] || name, context);
+    },
+  }),
+
+  defineFunction({
     name: 'aliasByMetric',
     group: 'Alias',
     doc: 'Names each series after the last node of its path.',
     examples: ['aliasByMetric(servers.web01.cpu.*)'],
     params: { seriesList: p.seriesList() },
     passes: passesAll,
-    run: ({ seriesList }, context) => renameEach(seriesList, ({ name }) => nodesOf(name, -1, 0), context),
+    run: ({ seriesList }, context) => renameEach(seriesList, (series) => nodesOf(series, -1, 0), context),
   }),
 
   defineFunction({
@@ -103,7 +124,7 @@ export const names = [
     params: { seriesList: p.seriesList(), start: p.withDefault(p.node(), 0), stop: p.withDefault(p.node(), 0) },
     passes: passesAll,
     run: ({ seriesList, start, stop }, context) =>
-      renameEach(seriesList, ({ name }) => nodesOf(name, start, stop), context),
+      renameEach(seriesList, (series) => nodesOf(series, start, stop), context),
   }),
 
   defineFunction({

@@ -48,6 +48,8 @@ export interface FunctionContext {
   summary(series: Series, reducer: ReducerName): number;
   /** Tells the client something about an answer that is given all the same. */
   warn(message: string): void;
+  /** For each series, the latest value of a string field of the stored series that it comes from. */
+  latestTexts(list: SeriesList, field: string): Promise<readonly (string | undefined)[]>;
   eventTimes(tags: readonly string[] | undefined): Promise<readonly Seconds[]>;
 }
 

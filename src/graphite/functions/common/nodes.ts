@@ -1,3 +1,4 @@
+import { asNode, hasSyntax, OddNames } from '../../paths/odd-names.js';
 import type { Series } from '../../series/series.js';
 import { type Tags, tagValue } from '../../tags/tagged-name.js';
 import type { Expression } from '../../target/expression.js';
@@ -21,15 +22,23 @@ export function nodeKey({ name, tags }: Series, nodes: readonly NodeOrTag[]): st
 function pickNodes(name: string, tags: Tags, nodes: readonly NodeOrTag[]): string {
   let parts: readonly string[] | undefined;
   const pick = (node: number): string | undefined =>
-    (parts ??= ((name.endsWith(')') ? firstPathIn(name) : undefined) ?? name).split(';', 1)[0]!.split('.')).at(node);
+    (parts ??= ((name.endsWith(')') ? firstPathIn(name, oddNamesIn(tags)) : undefined) ?? name)
+      .split(';', 1)[0]!
+      .split('.')).at(node);
   return nodes
     .map((node) => (typeof node === 'number' ? pick(node) : undefined) ?? tagValue(tags, String(node)))
     .join('.');
 }
 
-function firstPathIn(name: string): string | undefined {
+/** The nodes of a series' own path that come from its tags, and that would end the path inside a longer name. */
+export function oddNamesIn({ name = '', ...others }: Tags): OddNames {
+  const names = hasSyntax(name) ? Object.values(others).filter(hasSyntax).map(asNode) : [];
+  return names.length > 0 ? new OddNames(names) : OddNames.NONE;
+}
+
+export function firstPathIn(name: string, oddNames: OddNames): string | undefined {
   try {
-    let expression: Expression | undefined = parseTarget(name, MAX_NAME_DEPTH).expression;
+    let expression: Expression | undefined = parseTarget(name, MAX_NAME_DEPTH, oddNames).expression;
     while (expression?.kind === 'call') expression = expression.args[0];
     return expression?.kind === 'path' ? expression.pattern : undefined;
   } catch (error) {

@@ -15,9 +15,10 @@ describe('the declarations', () => {
     }
   });
 
-  it('add only the extensions from carbonapi, and mark them', () => {
-    const extensions = `aliasByBase64 baseline baselineAberration count countValues diff ewma
-      exponentialWeightedMovingAverage heatMap highestMin integralWithReset isNotNull join logarithm lowestMax lowestMin
+  it('add only these extensions, and mark them', () => {
+    const extensions = `aliasByBase64 aliasByField baseline baselineAberration count countValues diff ewma
+      exponentialWeightedMovingAverage heatMap highestMin histogramPercentile
+      integralWithReset isNotNull join logarithm lowestMax lowestMin
       max min multiply pearson pearsonClosest polyfit powSeriesLists removeZeroSeries slo sloErrorBudget stddev summarizeCalendar
       timeShiftByMetric toLowerCase toUpperCase tukeyAbove tukeyBelow`.split(/\s+/);
     expect(functions.names().filter((name) => !(name in GRAPHITE))).toEqual(extensions);
