@@ -1,8 +1,6 @@
-import { checkSection } from '../../finder/diagnosis/check.js';
-import { checkCollisions } from '../../finder/diagnosis/collisions.js';
+import { checkPaths, checkSection } from '../../finder/diagnosis/check.js';
 import { counted, type Finding } from '../../finder/diagnosis/finding.js';
 import { checkEvents } from '../../finder/events/check.js';
-import type { SectionIndex } from '../../finder/index/section-index.js';
 import { SILENT } from '../../finder/observer.js';
 import { messageOf } from '../../src/base/failure.js';
 import { loadConfig } from '../config/config.js';
@@ -44,16 +42,16 @@ async function check(configFile: string | undefined): Promise<number> {
   const { tasks } = config;
   if (tasks?.loadDir) report('Tasks', await checkLoadDirectory(tasks.loadDir, { ...config, tasks }));
 
-  const indexes: SectionIndex[] = [];
+  const indexed = [];
   let eventServerAnswers: boolean | undefined;
   for (const section of config.finder.sections) {
     const { db } = section.connection;
     const { findings, index } = await whileListing(db, (progress) => checkSection(section, progress));
     report(`Database ${db}${section.prefix && `, under ${section.prefix}`}`, findings);
     eventServerAnswers ??= findings[0]?.level === 'ok';
-    if (index) indexes.push(index);
+    if (index) indexed.push({ settings: section, index });
   }
-  if (indexes.length > 0) report('Paths', [checkCollisions(indexes)]);
+  if (indexed.length > 0) report('Paths', [await checkPaths(indexed)]);
   // A first section that cannot be read has been reported, and events would only say it again.
   if (eventServerAnswers) {
     const events = openEvents(config, SILENT);

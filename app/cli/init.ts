@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
 import { stringify } from 'yaml';
 import { wallClock } from '../../finder/clock.js';
-import { collisions, describeCollision } from '../../finder/diagnosis/collisions.js';
+import { findCollisions } from '../../finder/diagnosis/collisions.js';
 import { fixFor } from '../../finder/diagnosis/connection.js';
-import { counted, EXAMPLES } from '../../finder/diagnosis/finding.js';
+import { counted } from '../../finder/diagnosis/finding.js';
 import { countLiveSeries, IDLE_AFTER, suggestIntervals } from '../../finder/diagnosis/suggest-settings.js';
 import { type Suggestion, suggestTemplates } from '../../finder/diagnosis/suggest-templates.js';
 import { allLeaves } from '../../finder/index/all-paths.js';
@@ -11,20 +11,22 @@ import { InfluxClient } from '../../finder/influx/client.js';
 import { readPolicies } from '../../finder/influx/policies.js';
 import { SILENT } from '../../finder/observer.js';
 import { policyWarnings } from '../../finder/schema/policy-warnings.js';
+import type { SectionSettings } from '../../finder/settings.js';
 import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';
+import { asNode } from '../../src/graphite/paths/odd-names.js';
 import { parseConfig } from '../config/config.js';
 import { baseUrl, readUrl } from '../config/influxdb-schema.js';
 import { carbonConfig } from '../migration/carbon-config.js';
 import { defineCommand, type Values } from './command.js';
-import { flag, text, UsageError } from './options.js';
+import { flag, repeated, text, UsageError } from './options.js';
 import { printable, whileListing } from './terminal.js';
 
 const SAMPLES = 15;
 
 const options = {
   url: text('URL', 'InfluxDB’s. Default: $INFLUXDB_URL, else http://localhost:8086'),
-  db: text('NAME', 'Needed, unless $INFLUXDB_DB is set'),
+  db: repeated('NAME', 'Needed, unless $INFLUXDB_DB is set. Give it again for each further database'),
   user: text('NAME', 'Its password is read from $INFLUX_PASSWORD. For a token, set $INFLUX_TOKEN instead'),
   'ca-file': text('FILE', 'The certificates to trust'),
   'carbon-conf': text('DIR', 'Carbon’s config folder: read paths by its storage files, with rollups to match'),
@@ -38,23 +40,49 @@ export const command = defineCommand({
 });
 
 async function init(values: Values<typeof options>): Promise<number> {
-  const { keys, env } = connectionKeys(values);
+  const databases = [...new Set(values.db.length > 0 ? values.db : [process.env.INFLUXDB_DB ?? ''])];
+  if (databases.includes('')) throw new UsageError('--db is missing');
+  const carbonConf = values['carbon-conf'];
+  if (carbonConf !== undefined) {
+    if (databases.length > 1) throw new UsageError('--carbon-conf takes one --db');
+    const warn = (text: string): void => console.error(`plumbago: warning: ${text}`);
+    console.log(
+      await withDatabase(values, { db: databases[0]! }, ({ keys, client }) =>
+        carbonConfig(keys, carbonConf, client, warn),
+      ),
+    );
+    return 0;
+  }
+  const sections: string[][] = [];
+  for (const db of databases) {
+    // The same path in two databases would be aggregated into one.
+    sections.push(
+      await withDatabase(values, { db, ...(databases.length > 1 && { prefix: asNode(db) }) }, sectionLines),
+    );
+  }
+  console.log(configText(sections));
+  if (connectionKeys(values, databases[0]!).keys.pass)
+    console.error('The config reads the password from INFLUX_PASSWORD: set it wherever Plumbago runs.');
+  return 0;
+}
+
+interface Database {
+  readonly keys: ReturnType<typeof connectionKeys>['keys'];
+  readonly settings: SectionSettings;
+  readonly client: InfluxClient;
+}
+
+async function withDatabase<Result>(
+  values: Values<typeof options>,
+  own: { readonly db: string; readonly prefix?: string },
+  use: (database: Database) => Promise<Result>,
+): Promise<Result> {
+  const { keys: connection, env } = connectionKeys(values, own.db);
+  const keys = { ...connection, ...own };
   const [settings] = parseConfig(stringify({ influxdb: keys }), undefined, env).config.finder.sections;
   const client = new InfluxClient(settings!.connection, SILENT);
   try {
-    if (values['carbon-conf'] !== undefined) {
-      console.log(
-        await carbonConfig(keys, values['carbon-conf'], client, (text) => console.error(`plumbago: warning: ${text}`)),
-      );
-      return 0;
-    }
-    const suggestion = await whileListing(keys.db, (progress) => suggestTemplates(client, settings!, progress));
-    console.log(configText(keys, suggestion, await settingLines(client, suggestion)));
-    for (const { text, fix } of await policyWarnings(client, settings!, await readPolicies(client))) {
-      console.error(printable(`${text} ${fix}`));
-    }
-    if (keys.pass) console.error('The config reads the password from INFLUX_PASSWORD: set it wherever Plumbago runs.');
-    return 0;
+    return await use({ keys, settings: settings!, client });
   } catch (error) {
     throw new Error([messageOf(error), await fixFor(error, client)].filter(Boolean).join('\n'), { cause: error });
   } finally {
@@ -63,10 +91,8 @@ async function init(values: Values<typeof options>): Promise<number> {
 }
 
 /** Secrets are named, never printed. */
-function connectionKeys(values: Values<typeof options>) {
-  const { INFLUXDB_URL = 'http://localhost:8086', INFLUXDB_DB, INFLUX_PASSWORD, INFLUX_TOKEN } = process.env;
-  const db = values.db ?? INFLUXDB_DB;
-  if (!db) throw new UsageError('--db is missing');
+function connectionKeys(values: Values<typeof options>, db: string) {
+  const { INFLUXDB_URL = 'http://localhost:8086', INFLUX_PASSWORD, INFLUX_TOKEN } = process.env;
   let url: URL;
   try {
     url = readUrl(values.url ?? INFLUXDB_URL);
@@ -109,20 +135,22 @@ async function settingLines(client: InfluxClient, { index }: Suggestion): Promis
   return lines;
 }
 
-function configText(keys: object, suggestion: Suggestion, settings: readonly string[]): string {
-  const { index } = suggestion;
+async function sectionLines({ keys, settings, client }: Database): Promise<string[]> {
+  const suggestion = await whileListing(keys.db, (progress) => suggestTemplates(client, settings, progress));
+  const { index, unsurveyed } = suggestion;
   const { series, paths } = index.facts;
-  const shared: string[] = [];
-  for (const collision of collisions([index])) if (shared.push(`  ${describeCollision(collision)}`) === EXAMPLES) break;
-
-  const section = [
+  const shared = (await findCollisions([{ client, index, policies: [undefined] }])).examples.map((text) => `  ${text}`);
+  for (const { text, fix } of await policyWarnings(client, settings, await readPolicies(client))) {
+    console.error(printable(`${text} ${fix}`));
+  }
+  return [
     ...yaml(keys),
     '',
     ...templateLines(suggestion),
     '',
-    ...settings,
+    ...(await settingLines(client, suggestion)),
     ...comment([
-      `${counted(series, 'series', 'series')} with ${counted(paths, 'path')}${paths > 0 ? ', such as:' : ' so far.'}`,
+      `${counted(series, 'series', 'series')} with ${unsurveyed > 0 ? 'at least ' : ''}${counted(paths, 'path')}${paths > 0 ? ', such as:' : ' so far.'}`,
     ]),
     ...comment(samplePaths(index).map((path) => `  ${path}`)),
     ...comment(shared.length > 0 ? ['No template keeps these apart; seriesByTag does:', ...shared] : []),
@@ -130,6 +158,11 @@ function configText(keys: object, suggestion: Suggestion, settings: readonly str
     ...comment(['For long ranges, add this and run "plumbago rollups apply":']),
     ...comment(['rollups: [{every: 5m, keep: 90d}, {every: 1h, keep: 5y}]']),
   ];
+}
+
+function configText(sections: readonly string[][]): string {
+  const asItem = (line: string, i: number): string => line && `${i === 0 ? '- ' : '  '}${line}`;
+  const section = sections.length > 1 ? sections.flatMap((lines) => [...lines.map(asItem), '']) : sections[0]!;
   const cache = [
     'cache:',
     '  # A dashboard that was opened within this time opens as fast as it refreshes.',

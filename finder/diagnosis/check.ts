@@ -1,6 +1,7 @@
-import { scan } from '../index/scan.js';
+import { messageOf } from '../../src/base/failure.js';
+import { type Scan, scan } from '../index/scan.js';
 import { SectionIndex } from '../index/section-index.js';
-import type { InfluxClient } from '../influx/client.js';
+import { InfluxClient } from '../influx/client.js';
 import { readPolicies } from '../influx/policies.js';
 import { SILENT } from '../observer.js';
 import { clientPerUrl } from '../rollups/target.js';
@@ -8,6 +9,7 @@ import { namedPolicies } from '../schema/policies.js';
 import { policyWarnings } from '../schema/policy-warnings.js';
 import type { SectionSettings } from '../settings.js';
 import { PathRule } from '../templates/path-rule.js';
+import { checkCollisions } from './collisions.js';
 import { failureFinding } from './connection.js';
 import { counted, type Finding } from './finding.js';
 import { checkMemcached } from './memcached.js';
@@ -37,6 +39,30 @@ export async function checkSection(settings: SectionSettings, progress: (series:
   return { findings, index };
 }
 
+/** Whether the sections' series share paths. Each comes with the index that `checkSection` gave. */
+export async function checkPaths(
+  sections: readonly { settings: SectionSettings; index: SectionIndex }[],
+): Promise<Finding> {
+  const sources = sections.map(({ settings, index }) => {
+    const named = namedPolicies(settings);
+    return {
+      index,
+      client: new InfluxClient(settings.connection, SILENT),
+      policies: named.length > 0 ? named : [undefined],
+    };
+  });
+  try {
+    return await checkCollisions(sources);
+  } catch (error) {
+    return {
+      level: 'warning',
+      text: `Some series share a path, and reading when they wrote failed: ${messageOf(error)}`,
+    };
+  } finally {
+    for (const { client } of sources) client.close();
+  }
+}
+
 async function* checkServer(client: InfluxClient, settings: SectionSettings): AsyncGenerator<Finding> {
   const { version } = await client.ping();
   const signal = AbortSignal.timeout(CONNECT_TIMEOUT_MS);
@@ -50,6 +76,15 @@ async function* checkServer(client: InfluxClient, settings: SectionSettings): As
   yield* await checkManaged(client, settings);
 }
 
+function surveyFindings({ unsurveyed, error }: Scan['survey']): Finding[] {
+  if (error) {
+    const fix = 'Until that works, a series has a path for each field of its measurement.';
+    return [{ level: 'warning', text: `Could not tell which series have which fields: ${error}`, fix }];
+  }
+  const text = `That may leave out ${counted(unsurveyed, 'series', 'series')}: only the server takes the time to find their fields.`;
+  return unsurveyed > 0 ? [{ level: 'ok', text }] : [];
+}
+
 async function checkSeries(
   client: InfluxClient,
   settings: SectionSettings,
@@ -58,8 +93,9 @@ async function checkSeries(
 ) {
   const rule = new PathRule(settings.templates, settings.separator, settings.whisper !== undefined);
   let usage: TemplateUsage | undefined;
-  const { bytes, series, paths } = await scan(client, settings, {
+  const { bytes, series, paths, survey } = await scan(client, settings, {
     progress,
+    mayOmitPaths: true,
     watcher: (catalog) => (usage = new TemplateUsage(rule, catalog)),
   });
   const { isFromInfluxGraph } = settings;
@@ -68,6 +104,7 @@ async function checkSeries(
     series > 0
       ? { level: 'ok', text: `${counted(series, 'series', 'series')} with ${counted(paths, 'path')}.` }
       : { level: 'warning', text: 'The database has no numeric series.', fix: 'Check "db", and what writes to it.' },
+    ...surveyFindings(survey),
     ...(usage?.findings(isFromInfluxGraph) ?? []),
     ...rule.templates.flatMap(lintSkippedNodes),
     ...(isFromInfluxGraph ? rule.templates.flatMap(lintMisreadings) : []),

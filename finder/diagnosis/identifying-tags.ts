@@ -1,6 +1,5 @@
 import { getOrInsert } from '../../src/base/collections.js';
-import { withoutWhitespace } from '../templates/path-rule.js';
-import { withoutDots } from '../templates/series-to-path.js';
+import { asNode } from '../../src/graphite/paths/odd-names.js';
 import { customaryPlace, TAG_ROLES, type TagRole, tagRole } from './tag-roles.js';
 
 export type TagSet = ReadonlyMap<string, string>;
@@ -16,8 +15,6 @@ interface Column extends Partition {
   readonly key: string;
   readonly role: TagRole;
 }
-
-export const asNode = (value: string): string => withoutWhitespace(withoutDots(value));
 
 /** The keys that the paths of one measurement need, in their order there. No two series agree on all of them. */
 export function identifyingTags(series: readonly TagSet[], hostTags: ReadonlySet<string>): string[] {

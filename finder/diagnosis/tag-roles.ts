@@ -15,12 +15,26 @@ export const TAG_ROLES = [
 export type TagRole = (typeof TAG_ROLES)[number];
 
 /** Widest first. */
-const ORIGINS = ['host', 'hostname', 'agent_host', 'server', 'node', 'node_name', 'source', 'instance', 'namespace'];
+const ORIGINS = [
+  'host',
+  'hostname',
+  'sysName',
+  'agent_host',
+  'server',
+  'node',
+  'node_name',
+  'source',
+  'instance',
+  'namespace',
+];
 const IDENTITIES = [
   ...['pod', 'pod_name', 'container', 'container_name', 'db', 'database', 'table', 'queue', 'topic', 'partition'],
   ...[
     'cpu',
     'interface',
+    'ifName',
+    'service',
+    'metric',
     'network',
     'path',
     'url',
@@ -50,7 +64,8 @@ export function tagRole(key: string, others: readonly string[], hostTags: Readon
   if (ORIGINS.includes(key)) return 'origin';
   if (IDENTITIES.includes(key)) return 'identity';
   if (has('host') && (hostTags.has(key) || PLACES.test(key))) return 'description';
-  if (DESCRIPTION.test(key) || (key === 'device' && has('path'))) return 'description';
+  if (DESCRIPTION.test(key) || (key === 'device' && has('path')) || (key === 'ifDescr' && has('ifName')))
+    return 'description';
   if (ID.test(key)) return 'id';
   return /name$/i.test(key) ? 'name' : 'unknown';
 }
@@ -58,4 +73,24 @@ export function tagRole(key: string, others: readonly string[], hostTags: Readon
 /** The place of a well-known key among those of its role; -1 for any other. */
 export function customaryPlace(key: string): number {
   return [...ORIGINS, ...IDENTITIES].indexOf(key);
+}
+
+/** What names the watched device in the series of a poller or a receiver, the best first. */
+export const DEVICE_TAGS = ['hostname', 'sysName', 'agent_host', 'source'];
+/** A database's input puts the address that it connects to in `hostname`, and that is the same on every machine. */
+const LOCAL_ADDRESS = /^(localhost|127\.|::1$)|^[^:]+:\d+$|^\//;
+
+export function deviceTag(measurement: string, tags: ReadonlyMap<string, string>): string | undefined {
+  // Many inputs have a `source`, and it is a device only in these.
+  const isOfNetwork =
+    /^(syslog|snmp)/.test(measurement) || ['ifName', 'ifDescr', 'ifIndex'].some((key) => tags.has(key));
+  return DEVICE_TAGS.find(
+    (key) => tags.has(key) && !LOCAL_ADDRESS.test(tags.get(key)!) && (key !== 'source' || isOfNetwork),
+  );
+}
+
+/** In a device's series: the tag that names the poller, and those that only give the device's address. */
+export function pollerTags(measurement: string, tags: ReadonlyMap<string, string>): string[] {
+  const device = deviceTag(measurement, tags);
+  return device ? ['host', ...DEVICE_TAGS].filter((key) => key !== device && tags.has(key)) : [];
 }

@@ -26,7 +26,8 @@ interface Outcome {
 }
 
 /** Such a template is there for the series of the future, so it need not have any yet. */
-const takesAnySeries = ({ filter, parts }: Template): boolean => filter.length === 0 && parts.includes('tags');
+const takesAnySeries = ({ filter, parts, omittedTags }: Template): boolean =>
+  (filter.length === 0 || omittedTags.length > 0) && parts.includes('tags');
 
 /** Watches a listing of series for templates that nothing uses, and series that no template fits. */
 export class TemplateUsage {

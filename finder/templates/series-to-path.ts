@@ -40,7 +40,8 @@ export function buildNodes(
       else if (field !== VALUE_FIELD) tail = nodes;
     } else if (part === 'tags') {
       for (const [key, value] of series.tags) {
-        if (!pieces.has(key) && !template.defaultTags.has(key)) head.push(withoutDots(value));
+        if (!pieces.has(key) && !template.defaultTags.has(key) && !template.omittedTags.includes(key))
+          head.push(withoutDots(value));
       }
     } else {
       head.push(withoutDots(pieces.get(part)!.shift()!));

@@ -1,10 +1,12 @@
-/** One line of `templates`: `[filter] template [tag=value,…]`. */
+/** One line of `templates`: `[filter] template [tag=value,!tag,…]`. */
 export interface Template {
   readonly text: string;
   /** Without empty nodes. Empty when there is no filter. */
   readonly filter: readonly string[];
   readonly parts: readonly string[];
   readonly defaultTags: ReadonlyMap<string, string>;
+  /** The tags that the part `tags` does not take. */
+  readonly omittedTags: readonly string[];
 }
 
 /** The field that holds a carbon metric's value, and that adds no node to a path. */
@@ -26,7 +28,7 @@ export function parseTemplate(text: string): Template {
     throw new Error(`Template "${text}" ${reason}`);
   };
   const words = text.trim().split(/\s+/);
-  const tagsAt = words.findIndex((word, i) => i > 0 && word.includes('='));
+  const tagsAt = words.findIndex((word, i) => i > 0 && (word.includes('=') || word.startsWith('!')));
   const assignments = tagsAt < 0 ? [] : words.splice(tagsAt).join(',').split(',').filter(Boolean);
   if (words.length > 2) refuse('has too many words; the form is "[filter] template [tag=value,...]"');
 
@@ -35,13 +37,15 @@ export function parseTemplate(text: string): Template {
   if (parts.includes('measurement*') && parts.includes('field*')) refuse('has both "measurement*" and "field*"');
 
   const defaultTags = new Map<string, string>();
-  for (const assignment of assignments) {
+  const isOmission = (item: string): boolean => /^![^=]+$/.test(item);
+  for (const assignment of assignments.filter((item) => !isOmission(item))) {
     const [key, value] = assignment.split('=');
     if (key && value) defaultTags.set(key, value);
     else refuse(`has the default tag "${assignment}", which is not tag=value`);
   }
+  const omittedTags = assignments.filter(isOmission).map((item) => item.slice(1));
   const filter = words.length === 2 ? words[0]!.split('.').filter(Boolean) : [];
-  return { text, filter, parts, defaultTags };
+  return { text, filter, parts, defaultTags, omittedTags };
 }
 
 /** What InfluxDB's Graphite input applies when no template does. It keeps the path's dots, whatever the separator. */

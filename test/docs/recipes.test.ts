@@ -11,7 +11,10 @@ const [FROM, UNTIL] = ['2025-04-01T00:00+02:00', '2025-05-01T00:00+02:00'].map((
 const MINUTES = Array.from({ length: (UNTIL - FROM) / MINUTE }, (_, i) => FROM + i * MINUTE);
 
 const { blocks } = readPage('docs/guides/recipes.md');
-const TARGETS = blocks.filter(({ language }) => language === 'graphite').map(({ code }) => code.trim());
+/** The histogram's is run on a cluster's data, in sites.test.ts. */
+const TARGETS = blocks
+  .filter(({ language, code }) => language === 'graphite' && !code.includes('histogram'))
+  .map(({ code }) => code.trim());
 const { influxdb: KEYS } = parse(blocks.find(({ language }) => language === 'yaml').code);
 
 /** The link carries 1000 bytes a second up to 2 in the morning, and 100 for the rest of the day. */

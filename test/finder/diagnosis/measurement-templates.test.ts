@@ -14,7 +14,9 @@ const tagsOf = (text) =>
 
 /** The paths of `later` too, by the templates that were made without them. */
 function paths(measurement, series, later = []) {
-  const own = measurementTemplates(measurement, series, new Set(['billing']))?.templates ?? [];
+  const own =
+    measurementTemplates(measurement, series, new Set(['billing']), { firstOf: () => 'host', removed: [] })
+      ?.templates ?? [];
   const rule = new PathRule([...own, ...GENERAL], '.');
   return [...series, ...later].flatMap((tags) => rule.paths({ measurement, tags }, 'f').map(pathText));
 }
