@@ -118,8 +118,10 @@ export class Evaluation implements Evaluator {
       throw new Failure('over-limit', `The request evaluates more than ${limit} paths and calls (limits.series)`);
     }
     if (expression.kind === 'fetch') return this.#fetch(expression, frame);
-    const onRepeat = (list: SeriesList): SeriesList => this.#fetcher.chargeAgain(list);
-    return this.#repeated.once(expression, frame, () => this.#call(expression, frame), onRepeat);
+    const shared = this.#repeated.shared(expression, frame) ?? {};
+    return (
+      shared.list?.then((list) => this.#fetcher.chargeAgain(list)) ?? (shared.list = this.#call(expression, frame))
+    );
   }
 
   bindGiven(name: string, lists: readonly SeriesList[], caller: BoundCall): BoundExpression {

@@ -4,10 +4,15 @@ import { type BoundCall, type BoundExpression, seriesInputsOf } from '../functio
 import { needKey } from '../series/need.js';
 import type { Frame } from './frame.js';
 
+/** The first of some equal calls sets it. */
+interface SharedResult {
+  list?: Promise<SeriesList>;
+}
+
 /** Evaluates once a call that many targets have, such as the total in the targets that `applyByNode` makes. */
 export class RepeatedCalls {
   /** Equal calls have the same map, of their results by what was asked. */
-  readonly #results = new WeakMap<BoundCall, Map<string, Promise<SeriesList>>>();
+  readonly #results = new WeakMap<BoundCall, Map<string, SharedResult>>();
 
   /** Finds the calls that are in more than one of these targets. */
   note(targets: readonly BoundExpression[]): void {
@@ -27,18 +32,17 @@ export class RepeatedCalls {
     };
     for (const one of targets) if (one.kind === 'call' && isComparable(one.target)) numberOf(one);
     for (const equal of calls.values()) {
-      const results = new Map<string, Promise<SeriesList>>();
+      const results = new Map<string, SharedResult>();
       if (equal.length > 1) for (const call of equal) this.#results.set(call, results);
     }
   }
 
-  /** `onRepeat` gets a result that has been given before. */
-  once(call: BoundCall, frame: Frame, evaluate: () => Promise<SeriesList>, onRepeat: (list: SeriesList) => SeriesList) {
+  /** Undefined for a call that is not repeated. */
+  shared(call: BoundCall, { range, need, shared }: Frame): SharedResult | undefined {
     const results = this.#results.get(call);
-    if (!results) return evaluate();
-    const { range, need, shared } = frame;
+    if (!results) return undefined;
     const key = [range.from, range.until, shared.xFilesFactor, need && needKey(need), need?.acceptsSteps].join(' ');
-    return results.get(key)?.then(onRepeat) ?? getOrInsert(results, key, evaluate);
+    return getOrInsert(results, key, () => ({}));
   }
 }
 
