@@ -5,3 +5,5 @@ influxdb:
   token: ${INFLUX_TOKEN:-}
   memcache:
     host: 127.0.0.1
+cache:
+  dir: /srv/graphite/cache

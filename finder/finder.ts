@@ -1,22 +1,18 @@
 import { Glob } from '../src/graphite/paths/glob.js';
-import type { Limits } from '../src/base/budget.js';
 import type { QueryScope } from '../src/base/scope.js';
 import type { TimeRange } from '../src/graphite/series/grid.js';
 import type { Series } from '../src/graphite/series/series.js';
 import type { Seconds } from '../src/base/time.js';
 import type { FetchRequest, SeriesStore, TagIndex } from '../src/graphite/store/series-store.js';
-import { BlockCache } from './cache/block-cache.js';
 import { BlockStore } from './cache/block-store.js';
-import { createMemoryCache } from './cache/memory-cache.js';
 import { allPaths } from './index/all-paths.js';
 import type { IndexUpdate } from './index/indexer.js';
 import { oddNamesOf } from './index/odd-nodes.js';
 import type { SeriesRule } from './index/restricted-index.js';
 import type { Observer } from './observer.js';
 import type { Leaf } from './plan/leaf.js';
-import { CachedBuckets } from './fetch/load-buckets.js';
-import { type RenewalReport, type Select, Warmer } from './fetch/warmer.js';
 import { latestTexts } from './fetch/latest-text.js';
+import { BucketLoader } from './fetch/load-buckets.js';
 import { MergedTags } from './fetch/merged-tags.js';
 import { canHold, findNodes, selectLeaves } from './fetch/select.js';
 import { SeriesFetcher } from './fetch/series-fetcher.js';
@@ -54,33 +50,20 @@ export class Finder implements SeriesStore {
   readonly meetsNeeds: boolean;
   readonly #sections: readonly Section[];
   readonly #store: BlockStore;
-  readonly #warmer: Warmer;
-  /** Set in a restricted finder. */
-  readonly #rule: SeriesRule | undefined;
-  readonly #cache: BlockCache;
   readonly #answers: Answers;
 
   /** `original` is for `restrictedTo`: the finder whose caches this one shares, and the sections that it shows. */
   constructor(
     private readonly settings: FinderSettings,
     private readonly observer: Observer,
-    original?: { readonly finder: Finder; readonly sections: readonly Section[]; readonly rule: SeriesRule },
+    original?: { readonly finder: Finder; readonly sections: readonly Section[] },
   ) {
     const { sections, cache } = settings;
     this.#sections =
       original?.sections ??
       sectionNames(sections).map((name, i) => new Section(i, name, sections[i]!, cache, observer));
-    this.#rule = original?.rule;
-    this.#store = original ? original.finder.#store : new BlockStore(createMemoryCache(cache.bytes));
-    this.#cache = original ? original.finder.#cache : new BlockCache(cache, this.#store, observer);
+    this.#store = original ? original.finder.#store : new BlockStore(cache, observer);
     this.#answers = original ? original.finder.#answers : new Answers(cache.ttl);
-    const select: Select = async (request, rule, scope) => {
-      const finder = rule ? await this.restrictedTo(rule) : this;
-      return { leaves: (await finder.#select([request], scope))[0]!, sections: finder.#sections };
-    };
-    this.#warmer = original
-      ? original.finder.#warmer
-      : new Warmer(cache, { store: this.#store, answers: this.#answers, select, log: observer.log });
     this.meetsNeeds = sections.some(({ whisper }) => !whisper);
     this.tags = new MergedTags(this.#sections);
   }
@@ -88,7 +71,7 @@ export class Finder implements SeriesStore {
   /** For one request: a finder that knows only of the series that the rule shows. It needs no closing. */
   async restrictedTo(rule: SeriesRule): Promise<Finder> {
     const sections = await Promise.all(this.#sections.map((section) => restrictSection(section, rule)));
-    return new Finder(this.settings, this.observer, { finder: this, sections, rule });
+    return new Finder(this.settings, this.observer, { finder: this, sections });
   }
 
   install(update: IndexUpdate): void {
@@ -141,34 +124,15 @@ export class Finder implements SeriesStore {
     const leaves = await this.#select(requests, scope);
     this.#failIfIndexIsStale(requests, leaves, scope);
     await scope.waitForServers?.(sectionsNeeded(leaves, this.#sections));
-    const loader = new CachedBuckets(this.#sections, this.#cache);
-    const clock = Date.now() / 1000;
-    const fetcher = new SeriesFetcher(
-      { sections: this.#sections, loader },
-      this.#answers,
-      planContext(this.#sections, this.settings.cache, scope.now, clock),
-      scope,
-    );
-    const results = await fetcher.fetch(requests, leaves);
-    const ruleKey = this.#rule ? JSON.stringify(this.#rule) : '';
-    for (const [i, series] of results.entries()) {
-      const outcome = { series: series.length, buckets: series[0]?.values.length ?? 0, expires: loader.expires };
-      this.#warmer.wanted.note(requests[i]!, this.#rule, ruleKey, outcome, clock);
-    }
-    return results;
+    const sections = this.#sections;
+    const context = planContext(sections, this.settings.cache, scope.now, Date.now() / 1000);
+    const loader = new BucketLoader(sections, this.#store, context, scope);
+    return new SeriesFetcher(sections, loader, this.#answers, context, scope).fetch(requests, leaves);
   }
 
-  /** Renews, for about so long, the cached blocks that are in use and will soon expire. */
-  renewCache(allowedMs: number, limits: Limits): Promise<RenewalReport> {
-    return this.#warmer.renew(allowedMs, limits);
-  }
-
-  /** Takes the blocks that another process has renewed. */
-  adoptBlocks(blocks: RenewalReport['blocks']): void {
-    // Each array came as a view of the whole message, which it would keep alive.
-    for (const [key, block] of blocks) {
-      this.#store.adopt(key, { ...block, values: block.values.slice(), digests: block.digests?.slice() });
-    }
+  /** Resolves once all that has been cached is on disk, if there is a level there. */
+  async flushCache(): Promise<void> {
+    await this.#store.disk?.flush();
   }
 
   async #select(requests: readonly FetchRequest[], scope: QueryScope): Promise<Leaf[][]> {
@@ -182,6 +146,7 @@ export class Finder implements SeriesStore {
 
   close(): void {
     for (const section of this.#sections) section.close();
+    this.#store.disk?.close();
   }
 
   /** While scans fail, "no such series" is not known to be true, and must not pass for "no data". */

@@ -1,3 +1,5 @@
+import type { CacheLevel } from '../src/base/trace.js';
+
 /** The part of a pino logger that the finder uses. */
 export interface Log {
   debug(details: object, message: string): void;
@@ -9,7 +11,8 @@ export interface Log {
 export interface Observer {
   readonly log: Log;
   influxQuery(outcome: 'ok' | 'error' | 'cancelled', seconds: number): void;
-  cacheLookup(level: 'memory' | 'memcached', hits: number, misses: number): void;
+  cacheLookup(level: CacheLevel, hits: number, misses: number): void;
+  diskCacheFailure(): void;
   memcachedFailure(): void;
   indexScan(outcome: 'ok' | 'error', seconds: number): void;
 }
@@ -20,6 +23,7 @@ export const SILENT: Observer = {
   log: { debug: ignore, info: ignore, warn: ignore },
   influxQuery: ignore,
   cacheLookup: ignore,
+  diskCacheFailure: ignore,
   memcachedFailure: ignore,
   indexScan: ignore,
 };

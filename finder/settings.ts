@@ -134,14 +134,21 @@ export interface SectionSettings {
   readonly rollupUpkeep?: boolean;
 }
 
+export interface DiskSettings {
+  readonly dir: string;
+  /** For all the processes that share it. */
+  readonly bytes: number;
+}
+
 export interface CacheSettings {
   /** 0: no in-process cache. */
   readonly bytes: number;
+  readonly disk?: DiskSettings | undefined;
   readonly ttl: Seconds;
   readonly settle: Seconds;
-  /** For how long after a fetch its blocks go on being renewed. */
+  /** For how long after a render its blocks go on being renewed. */
   readonly keepWarm: Seconds;
-  /** For how long requests share buckets that have not settled. */
+  /** For how long requests share points that have not settled. */
   readonly recent: Seconds;
 }
 

@@ -165,6 +165,8 @@ function configText(sections: readonly string[][]): string {
   const section = sections.length > 1 ? sections.flatMap((lines) => [...lines.map(asItem), '']) : sections[0]!;
   const cache = [
     'cache:',
+    '  # Beside this file, so that a restart forgets nothing. For a service, name one such as /var/cache/plumbago.',
+    '  dir: plumbago-cache',
     '  # A dashboard that was opened within this time opens as fast as it refreshes.',
     '  keep_warm: 3d',
   ];

@@ -139,6 +139,10 @@ function configFrom(
       sections,
       cache: {
         bytes: Math.floor(file.cache.size_mb * 2 ** 20),
+        disk:
+          file.cache.dir && file.cache.disk_mb > 0
+            ? { dir: resolvePath(file.cache.dir), bytes: Math.floor(file.cache.disk_mb * 2 ** 20) }
+            : undefined,
         ttl: file.cache.ttl,
         settle: file.cache.settle,
         keepWarm: file.cache.keep_warm,

@@ -12,7 +12,7 @@ export const FOREIGN_KEYS = {
 
 /** graphite-api hands its `cache` block to Flask-Cache. */
 const FLASK_CACHE =
-  /^(?:type|no_null_warning|args|options|default_timeout|threshold|key_prefix|dir|(?:memcached|redis)_\w+)$/;
+  /^(?:type|no_null_warning|args|options|default_timeout|threshold|key_prefix|(?:memcached|redis)_\w+)$/;
 
 /** Kapacitor has sections of these names too, but under `tasks` they can only be ours, indented too far. */
 const OUR_SECTIONS = ['auth', 'tls', 'logging'];

@@ -65,7 +65,9 @@ export async function withServices<Result>(
   use: (services: OwnedServices) => Promise<Result>,
   showProgress: ScanProgress = (_, run) => run(() => undefined),
 ): Promise<Result> {
-  const services = openServices(config, await loadFunctions(config.plugins), SILENT);
+  // A command may run as another user than the server, who could then not replace its files.
+  const finder = { ...config.finder, cache: { ...config.finder.cache, disk: undefined } };
+  const services = openServices({ ...config, finder }, await loadFunctions(config.plugins), SILENT);
   try {
     for (const [section, settings] of config.finder.sections.entries()) {
       services.store.install({ section, ...(await scanOnce(settings, showProgress)) });

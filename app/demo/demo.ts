@@ -76,6 +76,7 @@ export async function startDemo(address: Address, progress: DemoProgress, signal
     const config = stringify({
       tasks: demoTasks(folder, DEMO_DB),
       influxdb: { url: influxUrl, db: DEMO_DB, templates: DEMO_TEMPLATES, log_level: 'warning' },
+      cache: { dir: join(folder, 'cache'), disk_mb: 256 },
     });
     const server = await startServer({ ...address, load: () => parseConfig(config, undefined, {}) });
     stops.push(() => server.stop());

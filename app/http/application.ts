@@ -14,7 +14,7 @@ import { checkJsonp } from './jsonp.js';
 import { recordRequests } from './request-log.js';
 import type { Method } from './route-options.js';
 import type { Route } from './route.js';
-import { handleWithinMemory, openMemoryBudget } from './within-memory.js';
+import { handleWithinMemory, memoryBudgetOf } from './within-memory.js';
 
 const READ_METHODS: readonly Method[] = ['GET', 'POST'];
 
@@ -26,7 +26,7 @@ interface Chains {
 
 function middlewareChains(process: ProcessContext): Chains {
   const record = recordRequests(process.metrics);
-  const memory = openMemoryBudget(process);
+  const memory = memoryBudgetOf(process);
   const read = readParameters(process);
   const admit = admitInTurn(process);
   const opening = (route: Route): RequestHandler[] => [openContext(route, process, memory), record, allowOrigins];

@@ -1,4 +1,5 @@
 import type { RequestHandler, Response } from 'express';
+import { getOrInsert } from '../../src/base/collections.js';
 import { Failure } from '../../src/base/failure.js';
 import { MIB } from '../config/memory.js';
 import type { ProcessContext } from '../core/job.js';
@@ -7,8 +8,14 @@ import { planMemory, type MemoryPlan } from '../core/memory/memory-plan.js';
 import { contextOf, extendContext, newWork } from './context.js';
 import type { Route } from './route.js';
 
-/** The memory budget of a serving process, with its metrics. */
-export function openMemoryBudget({ services, metrics, log }: ProcessContext): MemoryBudget {
+const budgets = new WeakMap<ProcessContext, MemoryBudget>();
+
+/** The memory budget of a serving process, which its requests and its renewals share. */
+export function memoryBudgetOf(process: ProcessContext): MemoryBudget {
+  return getOrInsert(budgets, process, () => openMemoryBudget(process));
+}
+
+function openMemoryBudget({ services, metrics, log }: ProcessContext): MemoryBudget {
   let wasShort = false;
   const plan = (): MemoryPlan => {
     const { config, store } = services();

@@ -1,7 +1,8 @@
 import type { QueryScope } from '../../src/base/scope.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Series } from '../../src/graphite/series/series.js';
-import { render, renderByTarget } from '../core/render.js';
+import { render, renderByTarget, type RenderQuery } from '../core/render.js';
+import { noteRender } from '../core/renewal/note-render.js';
 import type { RequestContext } from '../http/context.js';
 import { invalidParameter, type ReadonlyParameters } from '../http/parameters.js';
 import { readClock, readRange } from './times.js';
@@ -40,12 +41,20 @@ export function readRenderRequest(context: RequestContext): RenderRequest {
   const template = readTemplate(parameters);
   const xFilesFactor = readXFilesFactor(parameters);
   const query = { targets: parameters.all('target'), range, zone, template, xFilesFactor };
+  const noted = async <Result>(asked: RenderQuery, rendering: Promise<Result>): Promise<Result> => {
+    const result = await rendering;
+    noteRender(context.process, context.user, asked, scope);
+    return result;
+  };
   return {
     targets: query.targets,
     range,
     zone,
     scope,
-    evaluate: (targets) => render(services, { ...query, targets }, scope),
-    evaluateByTarget: () => renderByTarget(services, query, scope),
+    evaluate(targets) {
+      const own = { ...query, targets };
+      return noted(own, render(services, own, scope));
+    },
+    evaluateByTarget: () => noted(query, renderByTarget(services, query, scope)),
   };
 }

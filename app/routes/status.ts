@@ -1,6 +1,7 @@
 import type { Response } from 'express';
 import { exposition } from '../core/monitoring/metrics.js';
 import { GATHER_METRICS, JOB_STATUSES } from '../core/processes/protocol.js';
+import { isWarmingUp } from '../core/renewal/replay.js';
 import type { RequestContext } from '../http/context.js';
 import { hasForeignHost } from '../http/host.js';
 import { HttpError } from '../http/http-error.js';
@@ -21,6 +22,7 @@ function sendReadiness({ request, services: { store, config }, process }: Reques
     return error ? `: ${error}` : '';
   };
   if (!store.ready) throw new HttpError(503, `No index is loaded yet${causeAmong(store.status().sections)}`);
+  if (isWarmingUp(process)) throw new HttpError(503, 'The cache is being read from disk');
   const awaited = process.awaitedSections();
   const caveat = `, with the influxdb settings from before the last reload. The new ones have no index${causeAmong(awaited)}`;
   send(response, TEXT, `ready${awaited.length > 0 ? caveat : ''}\n`);

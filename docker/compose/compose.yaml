@@ -32,7 +32,7 @@ services:
     volumes:
       - ./graphite-api.yaml:/etc/graphite-api.yaml:ro
       - ./load:/etc/plumbago/load:ro
-      # The index, and the tasks' state and undelivered alerts.
+      # The index, the cache, and the tasks' state and undelivered alerts.
       - plumbago:/srv/graphite
 
   grafana:

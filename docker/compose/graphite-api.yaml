@@ -1,4 +1,6 @@
 search_index: /srv/graphite/index
+cache:
+  dir: /srv/graphite/cache
 # Put scripts in load/tasks/ beside this file. The tasks' API and page need the token in /srv/graphite/tasks/token.
 tasks:
   data_dir: /srv/graphite/tasks

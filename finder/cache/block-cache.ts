@@ -2,165 +2,183 @@ import { mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
-import type { Observer } from '../observer.js';
-import { bucketCount } from '../plan/read-plan.js';
-import type { CacheSettings } from '../settings.js';
-import { endOf, joinBlocks, type Run } from './block.js';
-import { type BlockStore, type CacheRequest, covered, overlap, type Slot } from './block-store.js';
-import { type Asker, RecentTails } from './recent-tails.js';
-import { bucketAt, firstUnsettled } from './settling.js';
+import type { PlanContext } from '../plan/section-layout.js';
+import { type Chunk, cut, type Digest, join, type Piece, type Stamp } from './block.js';
+import type { Allowance, BlockStore } from './block-store.js';
+import type { Replica } from './cached-section.js';
+import { canCheck, type DigestRead, isUnchanged, NO_DIGEST, readDigests } from './digests.js';
+import { type CacheRequest, Lookup, overlaps } from './lookup.js';
+import { newestStart } from './newest-points.js';
 
-/** What the cache has of a request, and the holes that are left to read. */
-export interface Lookup {
-  readonly request: CacheRequest;
-  readonly holes: readonly Span[];
-  readonly slots: readonly Slot[];
-  /** The newest buckets, from another request of a moment ago. */
-  readonly tail?: Run | undefined;
-  /** False if nothing of it is to be kept. */
-  readonly isKept: boolean;
-}
+/** A correction can keep a chunk's count and sum, so after this many checks the chunk is read again. */
+const MOST_CHECKS = 16;
+/** Fewer chunks than this are quicker to read than to check. */
+const FEWEST_CHUNKS = 4;
+/** Servers that share memcached have clocks of their own. A check that seems later than this is not trusted. */
+const CLOCK_SKEW: Seconds = 10;
 
-/** How the holes were read. */
+/** What has been read for a hole. If cached points went into it, it is only as fresh as they were: `since`. */
+type FreshPiece = Piece & { readonly since?: Seconds };
+
+/** The pieces for each request's holes, in time order; and when the oldest of the shared queries behind them were sent. */
 export interface Reading {
-  /** When the oldest query was sent, by the wall clock. */
-  readonly readAt: Seconds;
-  /** Set if a replica answered: the outage during which that may be kept, or `none` if there is no outage. */
-  readonly replica?: number | 'none' | undefined;
+  readonly pieces: readonly (readonly FreshPiece[])[];
+  readonly sharedSince: Seconds;
+  /** The same for the read of the newest points, which no digest covers. */
+  readonly newestSince: Seconds;
 }
 
-/** More holes than this are fetched as one. */
-const MAX_HOLES = 3;
-/** A block that only lacks its newest few buckets is not worth a trip to memcached: the tail is fetched anyway. */
-const WORTH_ASKING = 16;
+/** How some requests' holes are read. A number is a request's position. */
+export interface Origin {
+  read(holes: readonly (readonly Span[])[]): Promise<Reading>;
+  /** Up to where all that a request has got will not change, given that older points than `settledUntil` do not. */
+  settledEnd(position: number, whole: Piece, settledUntil: Seconds): Seconds;
+  replica(position: number, since: Seconds): Replica;
+}
 
-/** Settled buckets in aligned blocks, in memory and in memcached. Unsettled ones are left to read, but for `recent`. */
+/** The digests that were taken for a lookup, by the start of their chunks. */
+type Taken = (chunkStart: Seconds) => Digest | undefined;
+
+/**
+ * One fetch's way through the cache, for buckets or for points. A chunk is used for `ttl` after it was read or checked.
+ * Then it is checked against InfluxDB's count and sum, and read again if they differ.
+ */
 export class BlockCache {
-  readonly #tails: RecentTails;
+  readonly #allowance: Allowance;
 
+  /** The fetch may fill `memoryShare` of the level in memory. */
   constructor(
-    readonly settings: CacheSettings,
-    readonly store: BlockStore,
-    private readonly observer: Observer,
+    private readonly store: BlockStore,
+    private readonly context: PlanContext,
+    private readonly scope: QueryScope,
+    memoryShare = Infinity,
   ) {
-    this.#tails = new RecentTails(Math.min(settings.recent, settings.ttl));
+    this.#allowance = { bytes: memoryShare * (store.memory?.maxSize ?? 1) };
   }
 
-  async lookUp(requests: readonly CacheRequest[], clock: Seconds, scope: QueryScope): Promise<Lookup[]> {
-    const { budget } = scope;
-    if (scope.noCache || this.settings.ttl <= 0) {
-      return requests.map((request) => {
-        return { request, holes: [{ start: request.start, end: request.end }], slots: [], isKept: false };
-      });
-    }
-    const slots = await mapWithPauses(requests, budget, (request) => {
-      const settledEnd = bucketAt(request, Math.min(request.end, clock - this.settings.settle));
-      return this.store.slotsOf(request, settledEnd, clock);
-    });
-    const all = slots.flat();
-    if (this.store.memory) this.#count('memory', all.filter(isUseful).length, all.length, scope);
-    const wanting = all.filter(
-      (slot) => slot.shared && (!slot.block || covered(slot, slot.block) + WORTH_ASKING < slot.to - slot.from),
-    );
-    if (wanting.length > 0) {
-      const hits = await this.store.takeShared(
-        wanting,
-        budget,
-        (found, slot) => found.expires > clock && covered(slot, found) > covered(slot, slot.block),
-      );
-      this.#count('memcached', hits, wanting.length, scope);
-    }
-    const asker = { clock, arrivedAt: budget.startedAt };
-    return mapWithPauses(requests, budget, (request, i) => this.#lookupOf(request, slots[i]!, asker, scope));
+  async lookUp(requests: readonly CacheRequest[]): Promise<Lookup[]> {
+    const { store, scope } = this;
+    const { ttl } = store.settings;
+    const period = { start: this.context.clock - ttl + scope.renewsWithin, end: Date.now() / 1000 + CLOCK_SKEW };
+    const fresh = !scope.noCache && ttl > 0 ? period : undefined;
+    const hasLevel = (store.memory ?? store.disk) !== undefined;
+    const lookups = requests.map((request) => new Lookup(request, hasLevel || request.shared ? fresh : undefined));
+    await store.fill(lookups, this.#allowance, scope);
+    return lookups;
   }
 
-  /** The whole request's buckets, given those of each hole; and when the first of its blocks expires. */
-  complete(lookup: Lookup, fresh: readonly Float64Array[], reading: Reading) {
-    const { request, holes, slots, tail } = lookup;
-    const runs = holes.map(({ start }, i) => ({ first: Math.floor(start / request.step), values: fresh[i]! }));
-    const values = assemble(request, slots, tail ? [...runs, tail] : runs);
-    if (lookup.isKept && runs.length > 0) this.#keep(lookup, runs, values, reading);
-    let expires = Infinity;
-    for (const slot of slots) {
-      expires = Math.min(expires, slot.block?.expires ?? Infinity);
-      // A fetch larger than the cache would otherwise keep every evicted block alive until it ends.
-      slot.block = undefined;
-    }
-    return { values, expires };
-  }
-
-  /** Keeps the fresh buckets that had settled when they were read. `values` are the whole request's. */
-  #keep({ request, holes, slots }: Lookup, runs: readonly Run[], values: Float64Array, { readAt, replica }: Reading) {
-    if (replica === 'none') return;
-    const settledEnd = firstUnsettled(request, values, readAt - this.settings.settle);
-    const expires = readAt + this.settings.ttl;
-    for (const run of runs) {
-      for (const slot of slots) {
-        const [first, end] = [Math.max(slot.from, run.first), Math.min(slot.to, endOf(run), settledEnd)];
-        if (first >= end) continue;
-        const own = run.values.subarray(first - run.first, end - run.first);
-        this.store.set(slot, joinBlocks({ first, values: own, expires, outage: replica }, slot.block));
+  /** All that each lookup's request asks for. What is read is kept, as far as it has settled. */
+  async complete(lookups: readonly Lookup[], origin: Origin): Promise<Piece[]> {
+    const { trace, budget } = this.scope;
+    const { taken, answeredAt } = await this.#check(lookups, origin);
+    const { pieces, sharedSince, newestSince } = await origin.read(lookups.map(({ holes }) => holes));
+    const readAt = Math.min(this.context.clock, sharedSince, newestSince);
+    trace.sharedSince = Math.min(trace.sharedSince, sharedSince, newestSince);
+    return mapWithPauses(lookups, budget, (lookup, i) => {
+      const fresh = pieces[i]!;
+      const whole = join(inOrder(lookup.pieces, fresh));
+      if (lookup.slots.length === 0) return whole;
+      trace.cachedSince = Math.min(trace.cachedSince, lookup.checkedAt, readAt);
+      const replica = fresh[0] && fresh[0].start < lookup.request.settledEnd ? origin.replica(i, readAt) : 'none';
+      if (replica !== 'none') {
+        const settledEnd = origin.settledEnd(i, whole, readAt - this.store.settings.settle);
+        const stampOf = ({ since = Infinity }: FreshPiece, chunkStart: Seconds): Stamp => {
+          // A digest would hide a write that came between an earlier read and itself.
+          const digest = Math.min(since, sharedSince) >= answeredAt ? taken.get(lookup)?.(chunkStart) : undefined;
+          return { checkedAt: Math.min(readAt, since), checks: 0, ...(digest ?? NO_DIGEST) };
+        };
+        this.#keep(lookup, fresh, settledEnd, stampOf, replica);
       }
+      // A fetch larger than the cache would otherwise keep every evicted block alive until it ends.
+      lookup.slots.length = lookup.pieces.length = 0;
+      return whole;
+    });
+  }
+
+  /** Takes the digests that are worth it, and makes the old chunks fresh again whose digests are unchanged. */
+  async #check(lookups: readonly Lookup[], origin: Origin) {
+    const { budget } = this.scope;
+    const taken = new Map<Lookup, Taken>();
+    const planned = await mapWithPauses(lookups, budget, (lookup) => this.#digestRead(lookup));
+    const reads = planned.filter((read) => read !== undefined);
+    if (reads.length === 0) return { taken, answeredAt: -Infinity };
+    const { digests, sharedSince, answeredAt } = await readDigests(reads, this.scope);
+    const digestsOf = new Map(reads.map((read, i) => [read, digests[i]!]));
+    const checkedAt = Math.min(this.context.clock, sharedSince);
+
+    await mapWithPauses(lookups, budget, (lookup, i) => {
+      const read = planned[i];
+      const replica = read && origin.replica(i, checkedAt);
+      if (!read || replica === 'none') return;
+      const own = digestsOf.get(read)!;
+      const digestAt: Taken = (chunkStart) => own[(chunkStart - read.start) / read.step];
+      taken.set(lookup, digestAt);
+      for (const slot of lookup.slots) {
+        const checked = (slot.block?.chunks() ?? []).flatMap((chunk): Chunk | [] => {
+          const digest = digestAt(lookup.chunkAt(chunk.start));
+          const isDue = digest && !lookup.isFresh(chunk) && chunk.checks < MOST_CHECKS;
+          if (!isDue || !isUnchanged(chunk, digest, read.source, read.step)) return [];
+          return chunkOf(chunk, { checkedAt, checks: chunk.checks + 1, ...digest });
+        });
+        if (checked.length > 0) this.store.add(lookup, slot, checked, replica, this.#allowance);
+      }
+      lookup.update();
+    });
+    return { taken, answeredAt };
+  }
+
+  /** For the settled chunks that a lookup's holes touch, if some can be checked now or will be worth checking later. */
+  #digestRead(lookup: Lookup): DigestRead | undefined {
+    const { request, holes, slots } = lookup;
+    const step = request.chunkLength;
+    if (slots.length === 0 || holes.length === 0) return undefined;
+    const start = lookup.chunkAt(holes[0]!.start);
+    const settled = lookup.chunkAt(newestStart(this.context.settledUntil));
+    if (settled - start < FEWEST_CHUNKS * step) return undefined;
+    const source = request.digestSource();
+    if (!source) return undefined;
+    const lastEnd = holes.findLast((hole) => hole.start < settled)!.end;
+    const end = Math.min(lookup.chunkAt(lastEnd - 1) + step, settled - (source.hasContext ? step : 0));
+    const missing = holes.reduce((sum, hole) => sum + Math.max(0, Math.min(hole.end, end) - hole.start), 0);
+    // A few scattered holes are quicker to read than all that lies between them is to check.
+    if (missing < Math.max(FEWEST_CHUNKS * step, (end - start) / 4)) return undefined;
+
+    const isCheckable = (chunk: Chunk): boolean =>
+      overlaps(chunk, request) && !lookup.isFresh(chunk) && canCheck(chunk, source, step);
+    // What is computed from every point costs many times its digests, and the disk keeps it until they are needed.
+    const isForLater = this.scope.renewsWithin > 0 || (source.hasContext && this.store.disk !== undefined);
+    const isWorthwhile = isForLater || slots.some(({ block }) => block?.chunks().some(isCheckable));
+    return isWorthwhile ? { source, start, end, step } : undefined;
+  }
+
+  #keep(
+    lookup: Lookup,
+    fresh: readonly FreshPiece[],
+    settledEnd: Seconds,
+    stampOf: (piece: FreshPiece, chunkStart: Seconds) => Stamp,
+    outage: number | undefined,
+  ): void {
+    for (const slot of lookup.slots) {
+      const chunks: Chunk[] = [];
+      for (const piece of fresh) {
+        const last = Math.min(piece.end, slot.end, settledEnd);
+        for (let start = Math.max(piece.start, slot.start), end; start < last; start = end) {
+          const place = lookup.chunkAt(start);
+          end = Math.min(last, place + lookup.request.chunkLength);
+          chunks.push(chunkOf(cut(piece, { start, end }), stampOf(piece, place)));
+        }
+      }
+      if (chunks.length > 0) this.store.add(lookup, slot, chunks, outage, this.#allowance);
     }
-    if (holes.at(-1)!.end === request.end && replica === undefined) {
-      const last = runs.at(-1)!;
-      const first = slots.length > 0 ? Math.max(last.first, settledEnd) : last.first;
-      const values = first > last.first ? last.values.slice(first - last.first) : last.values;
-      if (values.length > 0) this.#tails.set(tailKey(request), { first, values }, readAt);
-    }
-  }
-
-  #lookupOf(request: CacheRequest, slots: readonly Slot[], asker: Asker, { trace }: QueryScope): Lookup {
-    const holes = holesOf(request, slots);
-    const last = holes.at(-1);
-    const tail =
-      last && this.#tails.get(tailKey(request), bucketAt(request, last.start), bucketAt(request, last.end), asker);
-    if (tail) trace.sharedSince = Math.min(trace.sharedSince, tail.readAt);
-    return { request, holes: tail ? holes.slice(0, -1) : holes, slots, tail, isKept: true };
-  }
-
-  #count(level: 'memory' | 'memcached', hits: number, lookups: number, { trace }: QueryScope): void {
-    const misses = lookups - hits;
-    this.observer.cacheLookup(level, hits, misses);
-    trace.record(() => ({ kind: 'cache', level, hits, misses }));
   }
 }
 
-/** A look-back or a shift of the same series has a tail of its own. */
-function tailKey({ key, end }: CacheRequest): string {
-  return `${end} ${key}`;
+function chunkOf({ start, end, values, times }: Piece, { checkedAt, checks, count, sum }: Stamp): Chunk {
+  return { start, end, values, times, checkedAt, checks, count, sum };
 }
 
-function isUseful(slot: Slot): boolean {
-  return covered(slot, slot.block) > 0;
-}
-
-function holesOf({ start, end, step }: CacheRequest, slots: readonly Slot[]): Span[] {
-  const offset = start - Math.floor(start / step) * step;
-  const holes: Span[] = [];
-  let known = start;
-  for (const slot of slots) {
-    if (!isUseful(slot)) continue;
-    const [from, to] = overlap(slot, slot.block!);
-    if (from * step + offset > known) holes.push({ start: known, end: from * step + offset });
-    known = to * step + offset;
-  }
-  if (known < end) holes.push({ start: known, end });
-  if (holes.length <= MAX_HOLES) return holes;
-  return [{ start: holes[0]!.start, end: holes.at(-2)!.end }, holes.at(-1)!];
-}
-
-function assemble(request: CacheRequest, slots: readonly Slot[], fresh: readonly Run[]): Float64Array {
-  const length = bucketCount(request);
-  if (fresh[0]?.values.length === length) return fresh[0].values;
-  const values = new Float64Array(length);
-  const origin = Math.floor(request.start / request.step);
-  for (const slot of slots) {
-    if (!isUseful(slot)) continue;
-    const { first, values: cached } = slot.block!;
-    const [from, to] = overlap(slot, slot.block!);
-    values.set(cached.subarray(from - first, to - first), from - origin);
-  }
-  for (const run of fresh) values.set(run.values, run.first - origin);
-  return values;
+function inOrder(cached: readonly Piece[], fresh: readonly Piece[]): Piece[] {
+  const all = cached.concat(fresh);
+  const isInOrder = fresh.length === 0 || cached.length === 0 || fresh[0]!.start > cached.at(-1)!.start;
+  return isInOrder ? all : all.sort((a, b) => a.start - b.start);
 }

@@ -1,82 +1,105 @@
-import type { Budget } from '../../src/base/budget.js';
+import { LRUCache } from 'lru-cache';
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
-import type { Buckets } from '../plan/read-plan.js';
-import { type Block, BLOCK_BUCKETS, endOf } from './block.js';
-import type { MemoryCache } from './memory-cache.js';
-import type { SharedCache } from './shared-cache.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import type { CacheLevel } from '../../src/base/trace.js';
+import type { Observer } from '../observer.js';
+import type { CacheSettings } from '../settings.js';
+import type { Block, Chunk } from './block.js';
+import { DiskCache } from './disk-cache.js';
+import type { Lookup, Slot } from './lookup.js';
 
-export interface CacheRequest extends Buckets {
-  /** Names everything that shapes the buckets, but for their position. */
-  readonly key: string;
-  /** False for buckets that only a repeat of the same request would want. They go into no block. */
-  readonly isReusable: boolean;
-  readonly shared: SharedCache | undefined;
-  /** Set while the first URL of its InfluxDB is down: a number that no other outage has. */
-  readonly outage: number | undefined;
+/** What V8 and the list spend on an entry besides its key and cells. */
+const ENTRY_OVERHEAD = 400;
+
+/** How many more bytes of memory one fetch's blocks may take. The rest go only to the other levels. */
+export interface Allowance {
+  bytes: number;
 }
 
-/** One block's share of a request, by bucket numbers. */
-export interface Slot {
-  readonly key: string;
-  readonly shared: SharedCache | undefined;
-  readonly from: number;
-  readonly to: number;
-  block: Block | undefined;
-}
-
-/** The buckets of a slot that a block has. */
-export function overlap({ from, to }: Slot, block: Block): [from: number, to: number] {
-  return [Math.max(from, block.first), Math.min(to, endOf(block))];
-}
-
-export function covered(slot: Slot, block: Block | undefined): number {
-  return block ? Math.max(0, Math.min(slot.to, endOf(block)) - Math.max(slot.from, block.first)) : 0;
-}
-
-/** Where blocks are kept: this process's memory, and memcached behind it. */
+/** Where blocks are kept: this process's memory, the disk that the workers share, and memcached behind both. */
 export class BlockStore {
-  constructor(readonly memory: MemoryCache | undefined) {}
+  readonly memory: LRUCache<string, Block> | undefined;
+  readonly disk: DiskCache | undefined;
 
-  /** The slots of a request up to a bucket, each with the block in memory if that lasts beyond `validAfter`. */
-  slotsOf({ key, isReusable, shared, outage, start, step }: CacheRequest, end: number, validAfter: number): Slot[] {
-    if (!isReusable || !(this.memory ?? shared)) return [];
-    const slots: Slot[] = [];
-    for (let from = Math.floor(start / step), to; from < end; from = to) {
-      const position = Math.floor(from / BLOCK_BUCKETS);
-      to = Math.min(end, (position + 1) * BLOCK_BUCKETS);
-      const blockKey = `${position} ${key}`;
-      const block = this.memory?.get(blockKey);
-      const isValid = block && block.expires > validAfter && (block.outage === undefined || block.outage === outage);
-      slots.push({ key: blockKey, shared, from, to, block: isValid ? block : undefined });
-    }
-    return slots;
+  constructor(
+    readonly settings: CacheSettings,
+    private readonly observer: Observer,
+  ) {
+    const { bytes, disk } = settings;
+    const sizeCalculation = ({ cells }: Block, key: string): number => cells.byteLength + key.length + ENTRY_OVERHEAD;
+    this.memory = bytes >= 1 ? new LRUCache({ maxSize: Math.floor(bytes), sizeCalculation }) : undefined;
+    this.disk = disk && new DiskCache(disk, observer);
   }
 
-  /** Asks memcached, and gives each slot the block found there if `isBetter`. Returns the number of those. */
-  async takeShared(slots: readonly Slot[], budget: Budget, isBetter: (found: Block, slot: Slot) => boolean) {
-    let taken = 0;
-    for (const own of groupBy(slots, ({ shared }) => shared)) {
-      const found = await own[0]!.shared?.get([...new Set(own.map(({ key }) => key))], budget);
-      await mapWithPauses(own, budget, (slot) => {
-        const block = found?.get(slot.key);
-        if (!block || !isBetter(block, slot)) return;
-        slot.block = block;
-        this.memory?.set(slot.key, block);
-        taken++;
-      });
+  /** Gives the lookups their blocks. A level is asked only for those that the levels before it leave incomplete. */
+  async fill(lookups: readonly Lookup[], allowance: Allowance, scope: QueryScope): Promise<void> {
+    const { memory, disk } = this;
+    const { budget } = scope;
+    let [hits, asked] = [0, 0];
+    await mapWithPauses(lookups, budget, (lookup) => {
+      for (const slot of lookup.slots) {
+        slot.block = this.#inMemory(lookup, slot);
+        allowance.bytes -= slot.block?.cells.byteLength ?? 0;
+        disk?.noteUse(slot.key);
+        hits += Number(slot.block !== undefined);
+        asked++;
+      }
+      lookup.update();
+    });
+    if (memory) this.#count('memory', hits, asked, scope);
+
+    const take = async (level: CacheLevel, some: readonly Lookup[], find: (key: string) => Block | undefined) => {
+      [hits, asked] = [0, 0];
+      for (const lookup of some) {
+        const slots = lookup.lacking();
+        for (const slot of slots) {
+          if (budget.due) await budget.pause();
+          const found = find(slot.key);
+          asked++;
+          if (!found) continue;
+          hits++;
+          this.#hold(slot, slot.block ? lookup.merged(slot.block, found.chunks()) : found, allowance);
+        }
+        if (slots.length > 0) lookup.update();
+      }
+      this.#count(level, hits, asked, scope);
+    };
+    if (disk) await take('disk', lookups, (key) => disk.get(key));
+    const sharing = lookups.filter(({ request }) => request.shared);
+    for (const own of groupBy(sharing, ({ request }) => request.shared)) {
+      const keys = new Set(own.flatMap((lookup) => lookup.lacking().map(({ key }) => key)));
+      const found = keys.size > 0 ? await own[0]!.request.shared!.get([...keys], budget) : undefined;
+      if (found) await take('memcached', own, (key) => found.get(key));
     }
-    return taken;
   }
 
-  /** Other servers may still reach the first URL, so they never get what a replica answered. */
-  set(slot: Slot, block: Block): void {
+  /** Adds chunks to a slot's block. Other processes may still reach the first URL, so a replica's stay in memory. */
+  add(lookup: Lookup, slot: Slot, chunks: readonly Chunk[], outage: number | undefined, allowance: Allowance): void {
+    // Another request may have added to it meanwhile.
+    const known = this.#inMemory(lookup, slot) ?? slot.block;
+    const block = lookup.merged(known, chunks, outage);
+    this.#hold(slot, block, allowance);
+    if (block.outage !== undefined) return;
+    const { shared, settledEnd, chunkLength } = lookup.request;
+    this.disk?.set(slot.key, block, known !== undefined && chunks[0]!.start >= settledEnd - chunkLength / 4);
+    shared?.set(slot.key, block);
+  }
+
+  #inMemory({ request }: Lookup, { key }: Slot): Block | undefined {
+    const block = this.memory?.get(key);
+    return block?.outage === undefined || block.outage === request.outage ? block : undefined;
+  }
+
+  #hold(slot: Slot, block: Block, allowance: Allowance): void {
+    allowance.bytes -= block.cells.byteLength - (slot.block?.cells.byteLength ?? 0);
     slot.block = block;
-    this.memory?.set(slot.key, block);
-    if (block.outage === undefined) slot.shared?.set(slot.key, block);
+    if (allowance.bytes >= 0 || this.memory?.has(slot.key)) this.memory?.set(slot.key, block);
   }
 
-  /** Takes a block that another worker has renewed. */
-  adopt(key: string, block: Block): void {
-    if (block.expires > (this.memory?.peek(key)?.expires ?? 0)) this.memory?.set(key, block);
+  #count(level: CacheLevel, hits: number, lookups: number, { trace }: QueryScope): void {
+    if (lookups === 0) return;
+    const misses = lookups - hits;
+    this.observer.cacheLookup(level, hits, misses);
+    trace.record(() => ({ kind: 'cache', level, hits, misses }));
   }
 }

@@ -10,6 +10,7 @@ import { ONLY_TEXT, probeMemcached } from './memcached-probe.js';
 export interface Item {
   readonly key: string;
   readonly value: Buffer;
+  /** Whole seconds, and at most 30 days: memcached reads more as a date. */
   readonly ttl: Seconds;
 }
 
@@ -19,8 +20,6 @@ const PROBE_EVERY_MS = 1000;
 const MAX_QUEUED_WRITES = 10_000;
 /** memjs breaks at 2^31 operations. */
 const OPERATIONS_PER_CLIENT = 2 ** 30;
-/** memcached reads a longer expiry as a date, and 0 as never. */
-const LONGEST_TTL: Seconds = 30 * 86_400;
 
 export function addressText(address: MemcachedAddress): string {
   if ('path' in address) return `unix:${address.path}`;
@@ -60,13 +59,6 @@ export class MemcachedServer {
     setImmediate(() => void this.#flush());
   }
 
-  /** False only if the key is known to be there already. */
-  async add(key: string, ttl: Seconds): Promise<boolean> {
-    if (this.#state !== 'up') return true;
-    const add = (client: memjs.Client) => client.add(key, '', { expires: expiryOf(ttl) }).catch(unlessRefused);
-    return (await this.#send([key], add))?.[0] !== false;
-  }
-
   close(): void {
     this.#state = 'closed';
     clearTimeout(this.#probe);
@@ -76,7 +68,7 @@ export class MemcachedServer {
   async #flush(): Promise<void> {
     while (this.#state === 'up' && this.#writes.length > 0) {
       await this.#send(this.#writes.splice(0, BATCH), (client, { key, value, ttl }) =>
-        client.set(key, value, { expires: expiryOf(ttl) }).catch(unlessRefused),
+        client.set(key, value, { expires: ttl }).catch(unlessRefused),
       );
     }
     this.#writes = [];
@@ -143,11 +135,7 @@ export class MemcachedServer {
   }
 }
 
-function expiryOf(ttl: Seconds): number {
-  return Math.min(LONGEST_TTL, Math.max(1, Math.ceil(ttl)));
-}
-
 /** A full server refuses writes but still serves reads. */
 function unlessRefused(error: unknown): void {
-  if (!/^MemJS (SET|ADD)/.test(messageOf(error))) throw error;
+  if (!/^MemJS SET/.test(messageOf(error))) throw error;
 }

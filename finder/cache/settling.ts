@@ -1,33 +1,38 @@
 import { DAY, type Seconds } from '../../src/base/time.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
-import type { Buckets } from '../plan/read-plan.js';
+import { GAP_INTERVALS } from '../../src/graphite/series/intervals.js';
+import type { Piece } from './block.js';
+
+// Points that are older than `settledUntil` are taken not to change, but for those that a late source has yet to send.
 
 /** A series that has been silent for longer is taken to have ended, rather than to be late. */
 const LONGEST_DELAY: Seconds = DAY;
 /** Up to this many, empty buckets are left unsettled exactly. */
 const SHORT_GAP = 16;
+/** Points settle in whole minutes, so that a panel's series have the same left to read, and can share a statement. */
+export const SETTLING_UNIT: Seconds = 60;
 
-/** The number of the bucket that holds a time. */
-export function bucketAt({ start, step }: Buckets, time: Seconds): number {
-  return Math.floor(start / step) + Math.floor((time - start) / step);
-}
-
-/**
- * The number of the first bucket that may still change, by the buckets' age and by their `values`.
- * A source that is late has yet to fill the empty buckets at its series' end, and the rest of the last one that it began.
- */
-export function firstUnsettled(buckets: Buckets, values: Float64Array, settledUntil: Seconds): number {
-  const first = bucketAt(buckets, buckets.start);
-  const end = first + values.length;
-  const byAge = bucketAt(buckets, settledUntil);
-  const earliest = Math.max(first, bucketAt(buckets, settledUntil - LONGEST_DELAY));
+/** A late source has yet to fill the empty buckets at its series' end, and the rest of the last one that it began. */
+export function settledEndOfBuckets({ start, end, values }: Piece, settledUntil: Seconds): Seconds {
+  const step = (end - start) / values.length;
+  const byAge = start + alignDown(settledUntil - start, step);
+  const earliest = start + Math.max(0, alignDown(settledUntil - LONGEST_DELAY - start, step));
   let filledEnd = end;
-  while (filledEnd > earliest && Number.isNaN(values[filledEnd - 1 - first])) filledEnd--;
+  for (let i = values.length - 1; filledEnd > earliest && Number.isNaN(values[i]); i--) filledEnd -= step;
   // A range that ends on a point, well before now, is no series' end.
   if (end <= earliest || (filledEnd === end && end < byAge)) return Math.min(end, byAge);
 
   // Series that ended at about the same time then have the same stretch to read, and can share a statement.
-  const gap = end - filledEnd;
-  const rounded = gap > SHORT_GAP ? alignDown(filledEnd - 1, 2 ** Math.floor(Math.log2(gap / 2))) : filledEnd - 1;
-  return Math.min(byAge, Math.max(earliest, rounded));
+  const gap = (end - filledEnd) / step;
+  const unit = gap > SHORT_GAP ? step * 2 ** Math.floor(Math.log2(gap / 2)) : step;
+  const origin = start - alignDown(start, step);
+  return Math.min(byAge, Math.max(earliest, origin + alignDown(filledEnd - step - origin, unit)));
+}
+
+/** A late source has yet to fill the gap at its series' end. That is cut at a multiple of `unit`. */
+export function settledEndOfPoints({ end, times }: Piece, settledUntil: Seconds, interval: Seconds, unit: Seconds) {
+  const byAge = Math.min(end, alignDown(settledUntil, SETTLING_UNIT));
+  const last = times!.at(-1) ?? -Infinity;
+  if (last + GAP_INTERVALS * interval >= byAge) return byAge;
+  return Math.min(byAge, alignDown(Math.max(last, settledUntil - LONGEST_DELAY), unit));
 }

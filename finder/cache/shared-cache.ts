@@ -2,12 +2,15 @@ import { hash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import type { Budget } from '../../src/base/budget.js';
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
-import type { Seconds } from '../../src/base/time.js';
+import { DAY, type Seconds } from '../../src/base/time.js';
 import type { Observer } from '../observer.js';
 import type { MemcachedSettings } from '../settings.js';
-import { type Block, decodeBlock, encodeBlock } from './block.js';
+import type { Block } from './block.js';
+import { decodeBlock, encodeBlock } from './block-encoding.js';
 import { addressText, MemcachedServer } from './memcached-server.js';
 
+/** An old block is still worth checking. */
+const LIFETIME: Seconds = 7 * DAY;
 const BASE_WAIT_MS = 100;
 const WAIT_MS_PER_BLOCK = 0.25;
 
@@ -47,14 +50,8 @@ export class SharedCache {
     const value = encodeBlock(key, block);
     const { server, hashed } = this.#locate(key);
     if (value.length <= this.settings.maxValueBytes) {
-      server.set({ key: hashed, value, ttl: block.expires - Date.now() / 1000 });
+      server.set({ key: hashed, value, ttl: LIFETIME });
     }
-  }
-
-  /** False if another server has claimed this key within the last so many seconds. */
-  claim(key: string, lifetime: Seconds): Promise<boolean> {
-    const { server, hashed } = this.#locate(`claim ${key}`);
-    return server.add(hashed, lifetime);
   }
 
   close(): void {

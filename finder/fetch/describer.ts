@@ -60,8 +60,6 @@ export class Describer {
     private readonly answers: Answers,
     private readonly context: PlanContext,
     private readonly scope: QueryScope,
-    /** An answer that would be forgotten within this time is asked for again. */
-    private readonly ahead: Seconds = 0,
   ) {}
 
   async describe(leaves: readonly SelectedLeaf[]): Promise<SelectedLeaf[]> {
@@ -255,7 +253,8 @@ export class Describer {
     leaves: readonly SelectedLeaf[],
     questionOf: (leaf: SelectedLeaf, position: number) => Question<Answer> | undefined,
   ): Promise<(Answer | undefined)[]> {
-    const { answers, scope, ahead } = this;
+    const { answers, scope } = this;
+    const ahead = scope.renewsWithin;
     const open: { position: number; key: string; question: Question<Answer>; queries: PointsQuery[][] }[] = [];
     const results = await mapWithPauses(leaves, scope.budget, (one, position) => {
       const question = questionOf(one, position);

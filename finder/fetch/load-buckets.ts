@@ -1,150 +1,167 @@
-import { hash } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
 import { mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
-import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import { IRREGULAR_HOLD } from '../../src/graphite/series/intervals.js';
-import { transformsKey } from '../../src/graphite/series/transform.js';
-import type { BlockCache, Lookup, Reading } from '../cache/block-cache.js';
-import type { CacheRequest } from '../cache/block-store.js';
-import { fieldIdentity, type Leaf, type StoredField } from '../plan/leaf.js';
+import { isPointAggregation, type PointAggregation } from '../../src/graphite/series/need.js';
+import type { Piece } from '../cache/block.js';
+import { BlockCache, type Origin } from '../cache/block-cache.js';
+import type { BlockStore } from '../cache/block-store.js';
+import { bucketRequestOf } from '../cache/bucket-request.js';
+import { CachedPoints } from '../cache/cached-points.js';
+import { replicaOf } from '../cache/cached-section.js';
+import type { Lookup } from '../cache/lookup.js';
+import { NewestPoints } from '../cache/newest-points.js';
+import { settledEndOfBuckets } from '../cache/settling.js';
 import { planRead } from '../plan/plan-read.js';
-import type { BucketRequest, Statistic } from '../plan/read-plan.js';
+import type { BucketRequest } from '../plan/read-plan.js';
 import type { PlanContext } from '../plan/section-layout.js';
-import type { SeriesPart } from '../plan/series-plan.js';
-import { executePlans, type SectionReaders } from '../reads/execute-plans.js';
-import { CachedPoints } from './cached-points.js';
+import type { SelectedLeaf, SeriesPart } from '../plan/series-plan.js';
+import { executePlans } from '../reads/execute-plans.js';
+import { aggregateOneSeries } from '../reads/point-aggregates.js';
+import type { PointsQuery } from '../reads/raw-points.js';
 import { traceReads } from './explain.js';
 import type { Section } from './section.js';
-
-/** Gives the buckets of each part. They may be shared, so never write to them. */
-export interface BucketLoader {
-  load(parts: readonly SeriesPart[], context: PlanContext, scope: QueryScope): Promise<Float64Array[]>;
-}
-
-export interface Storage {
-  readonly sections: readonly Section[];
-  readonly loader: BucketLoader;
-}
 
 /** A load is cached after about so many points have been read, so a request that times out leaves less for the next. */
 const POINTS_PER_ROUND = 2_000_000;
 /** InfluxDB aggregates points this many times as fast as it sends them. */
 const AGGREGATED_PER_SENT = 10;
+/** One fetch may fill this much of the memory with points, so that a month of them does not push out everything else. */
+const SHARE_FOR_POINTS = 0.5;
+/** The buckets at a series' end are made here from its points, if they have no more than about this many. */
+const MOST_POINTS_IN_TAIL = 400;
 
-/** A part that is being loaded, and its place among the others. */
-interface Pending {
+/** A hole in the part at a position. */
+interface Hole extends Span {
   readonly part: SeriesPart;
-  readonly lookup: Lookup;
   readonly position: number;
 }
 
-/** Cache, plan, read, for one fetch. */
-export class CachedBuckets implements BucketLoader {
-  /** When the first of the blocks that it has used expires. */
-  expires = Infinity;
+/** Gives one fetch the buckets of its parts: from the cache, from the newest points, and by plans for the rest. */
+export class BucketLoader {
+  readonly #cache: BlockCache;
+  readonly #newest: NewestPoints;
+  readonly #points: CachedPoints;
 
   constructor(
     private readonly sections: readonly Section[],
-    private readonly cache: BlockCache,
-  ) {}
+    store: BlockStore,
+    private readonly context: PlanContext,
+    private readonly scope: QueryScope,
+  ) {
+    this.#cache = new BlockCache(store, context, scope);
+    this.#newest = new NewestPoints(context);
+    const ofPoints = new BlockCache(store, context, scope, SHARE_FOR_POINTS);
+    this.#points = new CachedPoints(sections, ofPoints, this.#newest, context);
+  }
 
-  async load(parts: readonly SeriesPart[], context: PlanContext, scope: QueryScope): Promise<Float64Array[]> {
-    const { sections, cache } = this;
-    const { budget } = scope;
-    const requests = await mapWithPauses(parts, budget, (part) => cacheRequestOf(part, sections));
-    const lookups = await cache.lookUp(requests, context.clock, scope);
-    const readers = sections.map((section) => ({
-      buckets: section.buckets,
-      points: new CachedPoints(section, cache.store, cache.settings.ttl, context),
-    }));
-    const columns = new Array<Float64Array>(parts.length);
-    for (const round of intoRounds(parts.map((part, position) => ({ part, lookup: lookups[position]!, position })))) {
-      const holes = round.map(({ part, lookup }) => lookup.holes.map((hole) => withSpan(part, hole)));
-      const { values, readAt } = await read(holes.flat(), readers, context, scope);
-      await mapWithPauses(round, budget, ({ part, lookup, position }, i) => {
-        const fresh = holes[i]!.map((hole) => values.get(hole)!);
-        const whole = cache.complete(lookup, fresh, { readAt, replica: replicaOf(part.leaf, sections, readAt) });
-        this.expires = Math.min(this.expires, whole.expires);
-        columns[position] = whole.values;
-      });
+  /** Resolves once the read of the newest points is on its way. */
+  async readAhead(leaves: readonly SelectedLeaf[]): Promise<void> {
+    if (!this.scope.noCache && this.#newest.ask(leaves, this.sections, this.scope)) await setImmediate();
+  }
+
+  /** The buckets of each part. They may be shared, so never write to them. */
+  async load(parts: readonly SeriesPart[]): Promise<Float64Array[]> {
+    const { sections, context, scope } = this;
+    const requests = await mapWithPauses(parts, scope.budget, (part) => bucketRequestOf(part, sections, context));
+    const lookups = await this.#cache.lookUp(requests);
+    const columns: Float64Array[] = [];
+    while (columns.length < parts.length) {
+      const [from, to] = [columns.length, roundEnd(parts, lookups, columns.length)];
+      const own = parts.slice(from, to);
+      const origin: Origin = {
+        read: (holes) => this.#read(own, holes),
+        settledEnd: (_, whole, settledUntil) => settledEndOfBuckets(whole, settledUntil),
+        replica: (i, since) => replicaOf(own[i]!.leaf.fields, sections, since),
+      };
+      for (const { values } of await this.#cache.complete(lookups.slice(from, to), origin)) columns.push(values);
     }
     return columns;
   }
+
+  async #read(parts: readonly SeriesPart[], spans: readonly (readonly Span[])[]) {
+    const [tails, planned]: [Hole[], Hole[]] = [[], []];
+    parts.forEach((part, position) => {
+      for (const { start, end } of spans[position]!) {
+        const hole = { start, end, part, position };
+        (this.#isTail(hole) ? tails : planned).push(hole);
+      }
+    });
+    const [first, folded] = await Promise.all([this.#execute(planned), this.#fold(tails)]);
+    const tooDense = tails.filter((_, i) => !folded[i]);
+    const second = await this.#execute(tooDense);
+
+    const pieces = parts.map((): (Piece & { since: number })[] => []);
+    const add = ({ start, end, position, part }: Hole, values: Float64Array, isFolded = false): void => {
+      const since = isFolded || part.statistic.kind !== 'aggregate' ? this.#points.since : Infinity;
+      pieces[position]!.push({ start, end, values, times: undefined, since });
+    };
+    planned.forEach((hole, i) => add(hole, first.values[i]!));
+    tails.forEach((hole, i) => folded[i] && add(hole, folded[i], true));
+    tooDense.forEach((hole, i) => add(hole, second.values[i]!));
+    return { pieces, sharedSince: Math.min(first.sharedSince, second.sharedSince), newestSince: this.#newest.sharedSince };
+  }
+
+  #isTail({ start, end, part }: Hole): boolean {
+    const { statistic, interval = IRREGULAR_HOLD, rawFrom } = part;
+    const newest = this.#newest;
+    if (statistic.kind !== 'aggregate' || !isPointAggregation(statistic.aggregation)) return false;
+    if (end <= newest.start || end > newest.end || start < rawFrom) return false;
+    return newest.start - start <= MOST_POINTS_IN_TAIL * interval && this.#newestRead(part) !== undefined;
+  }
+
+  #newestRead({ leaf: { fields }, policies }: SeriesPart) {
+    const { section, series, field } = fields[0];
+    const isOne = fields.length === 1 && policies.length === 1;
+    return isOne ? this.#newest.readOf(section, series, field.name, policies[0]) : undefined;
+  }
+
+  /** The buckets of each tail whose newest points have come. */
+  async #fold(tails: readonly Hole[]): Promise<(Float64Array | undefined)[]> {
+    if (tails.length === 0) return [];
+    const newest = this.#newest;
+    await newest.arrival();
+    const longer: PointsQuery[] = [];
+    const sources = tails.map(({ start, end, part }) => {
+      const read = this.#newestRead(part)!;
+      const points = newest.pointsOf(read);
+      if (!points || start >= newest.start) return points;
+      const cacheInterval = part.interval ?? IRREGULAR_HOLD;
+      return longer.push({ selection: read, policy: read.policy, start, end, cacheInterval }) - 1;
+    });
+    const replies = await this.#points.read(longer, this.scope);
+    return tails.map(({ start, end, part: { step, statistic } }, i) => {
+      const source = sources[i];
+      const points = typeof source === 'number' ? replies[source] : source;
+      const { aggregation } = statistic as { aggregation: PointAggregation };
+      return points && aggregateOneSeries(points, aggregation, { start, end, step });
+    });
+  }
+
+  async #execute(holes: readonly Hole[]): Promise<{ values: readonly Float64Array[]; sharedSince: number }> {
+    if (holes.length === 0) return { values: [], sharedSince: Infinity };
+    const { sections, context, scope } = this;
+    const plans = await mapWithPauses(holes, scope.budget, (hole) => planRead(requestOf(hole), context));
+    const executed = await executePlans(plans, { sections, points: this.#points }, scope);
+    if (scope.trace.enabled) traceReads(executed.reads, context, scope.trace);
+    return executed;
+  }
 }
 
-function withSpan(
-  { leaf, statistic, policies, rawFrom, interval, step, isReusable }: SeriesPart,
-  { start, end }: Span,
-): BucketRequest {
+function requestOf({ part, start, end }: Hole): BucketRequest {
+  const { leaf, statistic, policies, rawFrom, interval, step, isReusable } = part;
   return { leaf, statistic, policies, rawFrom, interval, step, isReusable, start, end };
 }
 
-/** The parts of one leaf stay together, since they share points and statements. */
-function intoRounds(pending: readonly Pending[]): Pending[][] {
-  const rounds: Pending[][] = [[]];
-  let points = 0;
-  for (const one of pending) {
-    const { leaf, statistic, interval = IRREGULAR_HOLD } = one.part;
-    if (points > POINTS_PER_ROUND && leaf !== rounds.at(-1)!.at(-1)!.part.leaf) {
-      rounds.push([]);
-      points = 0;
-    }
-    const seconds = one.lookup.holes.reduce((sum, { start, end }) => sum + end - start, 0);
+/** Where the round that begins at a position ends. The parts of one leaf stay together, since they share points. */
+function roundEnd(parts: readonly SeriesPart[], lookups: readonly Lookup[], from: number): number {
+  let end = from;
+  for (let points = 0; end < parts.length; end++) {
+    const { leaf, statistic, interval = IRREGULAR_HOLD } = parts[end]!;
+    if (points > POINTS_PER_ROUND && leaf !== parts[end - 1]!.leaf) break;
+    const seconds = lookups[end]!.holes.reduce((sum, hole) => sum + hole.end - hole.start, 0);
     points += seconds / interval / (statistic.kind === 'aggregate' ? AGGREGATED_PER_SENT : 1);
-    rounds.at(-1)!.push(one);
   }
-  return rounds;
-}
-
-async function read(
-  holes: readonly BucketRequest[],
-  readers: readonly SectionReaders[],
-  context: PlanContext,
-  scope: QueryScope,
-) {
-  if (holes.length === 0) return { values: new Map<BucketRequest, Float64Array>(), readAt: Infinity };
-  const plans = await mapWithPauses(holes, scope.budget, (hole) => planRead(hole, context));
-  const { values, sharedSince, reads } = await executePlans(plans, readers, scope);
-  if (scope.trace.enabled) traceReads(reads, context, scope.trace);
-  return { values: new Map(holes.map((hole, i) => [hole, values[i]!])), readAt: Math.min(context.clock, sharedSince) };
-}
-
-/** Whether a replica may have answered for a leaf since this time, and in which outage. */
-export function replicaOf({ fields }: Leaf, sections: readonly Section[], since: Seconds): Reading['replica'] {
-  const isAffected = fields.some(({ section }) => sections[section]!.replicas.answeredAt >= since);
-  if (!isAffected) return undefined;
-  const { section: first } = fields[0];
-  return (fields.every(({ section }) => section === first) ? sections[first]!.replicas.outage : undefined) ?? 'none';
-}
-
-export function cacheRequestOf(part: SeriesPart, sections: readonly Section[]): CacheRequest {
-  const { leaf, statistic, policies, start, end, step, isReusable } = part;
-  const { fields } = leaf;
-  const identityOf = (field: StoredField): string => `${sections[field.section]!.cacheSpace} ${fieldIdentity(field)}`;
-  const identity = fields.length === 1 ? identityOf(fields[0]) : hash('sha256', fields.map(identityOf).join('\n\n'));
-  const position = isReusable ? start % step : `from ${start}`;
-  const key = `${step} ${position} ${statisticKey(statistic)} ${policies.join()} ${part.cacheTag ?? ''}\n${identity}`;
-  const { shared, replicas } = sections[fields[0].section]!;
-  return { key, isReusable, start, end, step, shared, outage: replicas.outage };
-}
-
-function statisticKey(statistic: Statistic): string {
-  if (statistic.kind === 'aggregate') return statistic.aggregation;
-  if (statistic.kind === 'whisper') {
-    return ['whisper', statistic.method, statistic.xFilesFactor, ...statistic.archives.map(({ step }) => step)].join();
-  }
-  if (statistic.kind === 'rate') {
-    const { aggregation, rate, configuredInterval } = statistic;
-    return [aggregation, rate.name, rate.maxValue, rate.minValue, configuredInterval].join();
-  }
-  const { fold, transforms, interval, configuredInterval, stretch } = statistic;
-  return [
-    ...Object.values(fold),
-    interval,
-    configuredInterval,
-    stretch?.start,
-    stretch?.end,
-    transformsKey(transforms),
-  ].join();
+  return end;
 }

@@ -1,8 +1,10 @@
 import { hash } from 'node:crypto';
+import { createRequire } from 'node:module';
 import { Failure } from '../../src/base/failure.js';
 import { Semaphore } from '../../src/base/semaphore.js';
 import type { Seconds } from '../../src/base/time.js';
 import { CACHE_VERSION } from '../cache/block.js';
+import type { CachedSection } from '../cache/cached-section.js';
 import { SharedCache } from '../cache/shared-cache.js';
 import { prefixNodes } from '../index/build/index-builder.js';
 import type { IndexUpdate } from '../index/indexer.js';
@@ -14,17 +16,18 @@ import type { Observer } from '../observer.js';
 import type { PlanContext, SectionLayout } from '../plan/section-layout.js';
 import { SectionRules } from '../plan/section-rules.js';
 import { BucketReader } from '../reads/bucket-reader.js';
-import type { SectionReaders } from '../reads/execute-plans.js';
 import { QueryRunner } from '../reads/query-runner.js';
 import { PointsReader } from '../reads/raw-points.js';
 import { rollupsAt } from '../schema/rollup.js';
 import type { CacheSettings, SectionSettings } from '../settings.js';
 
+const manifest = createRequire(import.meta.url)('#package.json') as { readonly version: string };
+
 /** InfluxDB is shared. Small queries do not count, so they never wait behind large ones. */
 const LARGE_QUERIES_AT_ONCE = 6;
 
 /** One `influxdb` section of the config at work: its connections, and its newest index. */
-export class Section implements SectionReaders {
+export class Section implements CachedSection {
   readonly prefix: string;
   /** Whether finds leave out its prefix while it has no index. */
   readonly hidesPrefix: boolean = false;
@@ -34,7 +37,6 @@ export class Section implements SectionReaders {
   readonly buckets: BucketReader;
   readonly points: PointsReader;
   readonly shared: SharedCache | undefined;
-  /** Starts every cache key: equal only where sections would cache the same buckets, for equally long. */
   readonly cacheSpace: string;
   layout: SectionLayout;
   index: SectionIndex | undefined;
@@ -49,7 +51,7 @@ export class Section implements SectionReaders {
     readonly position: number,
     readonly name: string,
     readonly settings: SectionSettings,
-    { ttl, settle }: CacheSettings,
+    { ttl, settle, recent }: CacheSettings,
     observer: Observer,
   ) {
     const { connection, prefix, memcached, retentionPolicies, rollups } = settings;
@@ -58,11 +60,14 @@ export class Section implements SectionReaders {
     this.url = connection.urls[0]!;
     this.replicas = this.client.failover;
     const largeQueries = new Semaphore(LARGE_QUERIES_AT_ONCE);
-    this.buckets = new BucketReader(new QueryRunner(this.client, largeQueries));
+    this.buckets = new BucketReader(new QueryRunner(this.client, largeQueries), Math.min(recent, ttl));
     this.points = new PointsReader(this.client, largeQueries);
     this.shared = memcached?.servers.length ? new SharedCache(memcached, observer) : undefined;
-    const shaping = [CACHE_VERSION, connection.urls[0], connection.db, retentionPolicies, rollups, ttl, settle];
-    this.cacheSpace = hash('sha256', JSON.stringify(shaping), 'base64url').slice(0, 16);
+    // Credentials can decide which data a database's name stands for, and a release can change how buckets are made.
+    const { urls, db, user, password, token } = connection;
+    const server = [urls[0], db, user, password, token];
+    const shaping = [CACHE_VERSION, manifest.version, server, settings.policies, retentionPolicies, rollups, settle];
+    this.cacheSpace = hash('sha256', JSON.stringify(shaping), 'base64url').slice(0, 22);
     this.layout = { name, rules: new SectionRules(settings), policies: [], rollups: [] };
   }
 

@@ -1,6 +1,5 @@
 import { mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
-import type { Seconds } from '../../src/base/time.js';
 import { TooManyPoints } from '../../src/graphite/series/need.js';
 import type { Series } from '../../src/graphite/series/series.js';
 import type { FetchRequest } from '../../src/graphite/store/series-store.js';
@@ -17,7 +16,8 @@ import { assemble, type Columns, emptyIn, shownValues, toSeries } from './assemb
 import { type Answers, Describer } from './describer.js';
 import { traceSeries } from './explain.js';
 import { applyFill, fillOf, lastKnownValues } from './fill.js';
-import type { Storage } from './load-buckets.js';
+import type { BucketLoader } from './load-buckets.js';
+import type { Section } from './section.js';
 
 /** What V8 spends on one series' plan, cache keys and reads. */
 const BYTES_PER_PLAN = 3000;
@@ -25,7 +25,8 @@ const BYTES_PER_PLAN = 3000;
 /** One batch of requests on its way from selected leaves to series: describe, plan and load, each once. */
 export class SeriesFetcher {
   constructor(
-    private readonly storage: Storage,
+    private readonly sections: readonly Section[],
+    private readonly loader: BucketLoader,
     private readonly answers: Answers,
     private readonly context: PlanContext,
     private readonly scope: QueryScope,
@@ -42,7 +43,7 @@ export class SeriesFetcher {
     const { plans, columns } = await this.#fallBack(planned, await this.#load(planned.flatMap(partsOf)));
 
     const loaded = await mapWithPauses(plans, budget, (plan) => ({ plan, values: assemble(plan, columns) }));
-    const lastKnown = await lastKnownValues(loaded, this.storage.sections, this.context, this.scope);
+    const lastKnown = await lastKnownValues(loaded, this.sections, this.context, this.scope);
     const results = new Map(requests.map((request): [FetchRequest, Series[]] => [request, []]));
     await mapWithPauses(loaded, budget, ({ plan, values }) => {
       this.#warn(plan);
@@ -54,16 +55,10 @@ export class SeriesFetcher {
     return requests.map((request) => results.get(request)!);
   }
 
-  /** Takes some of a request's leaves as far as the loader, and renews what is known of them for another `ahead` seconds. */
-  async warmCache(request: FetchRequest, leaves: readonly Leaf[], ahead: Seconds): Promise<void> {
-    const selected = leaves.map((leaf) => ({ leaf, request, description: {} }));
-    const plans = await this.#plan(await this.#describe(selected, ahead));
-    await this.#load(plans.flatMap(partsOf).filter(({ isReusable }) => isReusable));
-  }
-
-  async #describe(selected: readonly SelectedLeaf[], ahead?: Seconds): Promise<readonly SelectedLeaf[]> {
-    const { storage, answers, context, scope } = this;
-    const sampled = await new Describer(storage.sections, answers, context, scope, ahead).describe(selected);
+  async #describe(selected: readonly SelectedLeaf[]): Promise<readonly SelectedLeaf[]> {
+    const { sections, answers, context, scope } = this;
+    const sampled = await new Describer(sections, answers, context, scope).describe(selected);
+    await this.loader.readAhead(sampled);
     if (!sampled.some(({ request }) => request.need?.transforms.length)) return sampled;
 
     const asked = await mapWithPauses(sampled, scope.budget, (one) => {
@@ -117,7 +112,7 @@ export class SeriesFetcher {
   }
 
   async #load(parts: readonly SeriesPart[]): Promise<Columns> {
-    const columns = parts.length > 0 ? await this.storage.loader.load(parts, this.context, this.scope) : [];
+    const columns = parts.length > 0 ? await this.loader.load(parts) : [];
     return new Map(parts.map((part, i) => [part, columns[i]!]));
   }
 

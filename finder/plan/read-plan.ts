@@ -110,8 +110,12 @@ export interface Column extends FieldSelection {
   readonly policy: string | undefined;
   /** Only some of a rollup's rows. */
   readonly where?: Ql | undefined;
-  /** `stored`: the rows are on the step already. `countTrue`: how many booleans are true. */
-  readonly aggregation: Aggregation | 'stored' | 'countTrue';
+  /**
+   * - `stored`: the rows are on the step already.
+   * - `countTrue`: how many booleans are true.
+   * - `points`: no buckets, but the times of the first `MOST_ROWS` rows and then their values.
+   */
+  readonly aggregation: Aggregation | 'stored' | 'countTrue' | 'points';
   readonly step: Seconds;
 }
 

@@ -44,6 +44,7 @@ export function resolvePath(selected: SelectedLeaf, context: PlanContext): PathP
     end: grid.end,
     step,
     policies,
+    interval: description.interval,
     rawFrom: expired?.rawFrom ?? horizon(section, policies, context.clock),
     // An integral's buckets depend on where the query begins and ends.
     isReusable: aggregation !== 'integral',

@@ -6,10 +6,10 @@ import { isRefusal } from '../influx/influx-error.js';
 import { bucketCount, type ColumnRead } from '../plan/read-plan.js';
 import { QueryBatch } from './query-batch.js';
 import type { QueryRunner } from './query-runner.js';
+import { LONGEST_READ, RecentReads } from './recent-reads.js';
+import { LARGE_FETCH } from './splitting.js';
 
-/** Older batches are not joined: their newest buckets are stale, and they may be stuck. */
-const JOINABLE_SECONDS = 10;
-/** Nor are batches over this many times one's own, which would make a light request wait for a heavy one. */
+/** A batch over this many times one's own is not joined, since a light request would wait for a heavy one. */
 const JOINABLE_SIZE = 4;
 /** Reads of up to this many buckets cost InfluxDB more as a query than as data, so those that wait are sent as one. */
 const SMALL_BATCH = 2000;
@@ -18,41 +18,57 @@ const LONGEST_PENDING_MS = 10;
 /** A read that is under way, which other requests may wait for too. */
 interface SharedRead {
   readonly batch: QueryBatch;
-  readonly output: Float64Array;
+  readonly output: { readonly values: Float64Array };
 }
 
 export interface ColumnValues {
   /** One array for each read. They may be shared: never write to them. */
   readonly values: readonly Float64Array[];
-  /** When the oldest batch that was joined had been sent; infinite if none had. */
+  /** When the oldest query that was shared with another request had been sent; infinite if none had. */
   readonly sharedSince: Seconds;
+  /** When the last reply came. */
+  readonly answeredAt: Seconds;
 }
 
-/** Reads buckets from one InfluxDB. Identical reads that are under way together are made once. */
+/** Reads from one InfluxDB. A read is not sent if an identical one is under way, or has just been answered. */
 export class BucketReader {
-  readonly #shared = new Map<string, SharedRead>();
+  readonly #underWay = new Map<string, SharedRead>();
+  readonly #answered: RecentReads;
   /** Collects small reads while another small batch is under way. */
   #pending: { readonly batch: QueryBatch; readonly timer: NodeJS.Timeout } | undefined;
   #smallUnderWay = 0;
 
-  constructor(private readonly runner: QueryRunner) {}
+  constructor(
+    private readonly runner: QueryRunner,
+    recent: Seconds,
+  ) {
+    this.#answered = new RecentReads(recent);
+  }
 
   async read(reads: readonly ColumnRead[], scope: QueryScope): Promise<ColumnValues> {
     const { noCache, trace, signal, budget } = scope;
-    if (noCache || trace.enabled) return this.#readAlone(reads, scope);
+    if (noCache) return this.#readAlone(reads, scope);
     setMaxListeners(0, signal);
 
     const buckets = reads.reduce((sum, read) => sum + bucketCount(read), 0);
-    const isSmall = buckets <= SMALL_BATCH;
-    const keys = await mapWithPauses(reads, budget, readKey);
-    const own = isSmall ? this.#pendingBatch() : new QueryBatch(this.runner);
+    // A trace shows the request's own queries, so it waits for no other's.
+    const isSmall = buckets <= SMALL_BATCH && !trace.enabled;
+    const clock = Date.now() / 1000;
     const ownReads = new Map<string, SharedRead>();
     const waits = new Map<QueryBatch, Promise<void>>();
-    let sharedSince = Infinity;
-    const joinOrAdd = (read: ColumnRead, i: number): Float64Array => {
-      const key = keys[i]!;
-      let shared = ownReads.get(key) ?? this.#joinable(key, buckets);
+    let own: QueryBatch | undefined;
+    let [sharedSince, answeredAt] = [Infinity, -Infinity];
+    const shareOrAdd = (read: ColumnRead): SharedRead['output'] => {
+      const key = readKey(read);
+      const answered = this.#answered.get(key, clock, budget.startedAt);
+      if (answered) {
+        sharedSince = Math.min(sharedSince, answered.sentAt);
+        answeredAt = Math.max(answeredAt, answered.answeredAt);
+        return answered;
+      }
+      let shared = ownReads.get(key) ?? (trace.enabled ? undefined : this.#joinable(key, buckets, clock));
       if (!shared) {
+        own ??= isSmall ? this.#pendingBatch() : new QueryBatch(this.runner);
         shared = { batch: own, output: own.add(read) };
         ownReads.set(key, shared);
       }
@@ -63,43 +79,52 @@ export class BucketReader {
       return output;
     };
     // The pending batch may be sent at any pause.
-    const values = isSmall ? reads.map(joinOrAdd) : await mapWithPauses(reads, budget, joinOrAdd);
-    this.#share(own, ownReads);
-    if (!isSmall) own.send();
-    else if (own.buckets > SMALL_BATCH) this.#sendPending();
+    const outputs = isSmall ? reads.map(shareOrAdd) : await mapWithPauses(reads, budget, shareOrAdd);
+    if (own) {
+      this.#share(own, ownReads);
+      if (!isSmall) own.send(trace);
+      else if (own.buckets > SMALL_BATCH) this.#sendPending();
+    }
 
     try {
       await Promise.all(waits.values());
-      return { values, sharedSince };
     } catch (error) {
       // What InfluxDB refused may have been another request's statement.
       const wasShared = [...waits.keys()].some(({ requests }) => requests > 1);
       if (wasShared && isRefusal(error)) return this.#readAlone(reads, scope);
       throw error;
     }
+    for (const batch of waits.keys()) answeredAt = Math.max(answeredAt, batch.answeredAt);
+    return { values: outputs.map(({ values }) => values), sharedSince, answeredAt };
   }
 
   async #readAlone(reads: readonly ColumnRead[], scope: QueryScope): Promise<ColumnValues> {
     const batch = new QueryBatch(this.runner);
-    const values = await mapWithPauses(reads, scope.budget, (read) => batch.add(read));
+    const outputs = await mapWithPauses(reads, scope.budget, (read) => batch.add(read));
     batch.send(scope.trace);
     await batch.wait(scope.signal);
-    return { values, sharedSince: Infinity };
+    return { values: outputs.map(({ values }) => values), sharedSince: Infinity, answeredAt: batch.answeredAt };
   }
 
-  #joinable(key: string, buckets: number): SharedRead | undefined {
-    const shared = this.#shared.get(key);
+  #joinable(key: string, buckets: number, clock: Seconds): SharedRead | undefined {
+    const shared = this.#underWay.get(key);
     if (!shared || shared.batch.isAbandoned) return undefined;
     if (shared.batch.buckets > JOINABLE_SIZE * Math.max(buckets, SMALL_BATCH)) return undefined;
-    return Date.now() / 1000 - (shared.batch.sentAt ?? Infinity) < JOINABLE_SECONDS ? shared : undefined;
+    return clock - (shared.batch.sentAt ?? Infinity) < LONGEST_READ ? shared : undefined;
   }
 
   #share(batch: QueryBatch, reads: ReadonlyMap<string, SharedRead>): void {
-    for (const [key, read] of reads) this.#shared.set(key, read);
+    for (const [key, read] of reads) this.#underWay.set(key, read);
     const withdraw = (): void => {
-      for (const [key, read] of reads) if (this.#shared.get(key) === read) this.#shared.delete(key);
+      for (const [key, read] of reads) if (this.#underWay.get(key) === read) this.#underWay.delete(key);
     };
-    batch.finished.then(withdraw, withdraw);
+    const keep = (): void => {
+      withdraw();
+      if (batch.buckets > LARGE_FETCH) return;
+      const [sentAt, answeredAt, receivedAt] = [batch.sentAt!, batch.answeredAt, performance.now()];
+      for (const [key, { output }] of reads) this.#answered.set(key, { values: output.values, sentAt, answeredAt, receivedAt });
+    };
+    batch.finished.then(keep, withdraw);
   }
 
   #pendingBatch(): QueryBatch {

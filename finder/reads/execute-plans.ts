@@ -9,9 +9,9 @@ import type { PointsRead } from './points-in-context.js';
 import { reducePoints } from './points-reducer.js';
 import type { PointsSupplier } from './read-points.js';
 
-/** The way to one section's InfluxDB. */
-export interface SectionReaders {
-  readonly buckets: BucketReader;
+/** The way to each section's InfluxDB. */
+export interface Readers {
+  readonly sections: readonly { readonly buckets: BucketReader }[];
   readonly points: PointsSupplier;
 }
 
@@ -27,7 +27,7 @@ export interface Executed {
 /** Carries plans out, in rounds of one batch each: plain columns and the coarsest rollups first, then what is left open. */
 export async function executePlans(
   plans: readonly ReadPlan[],
-  readers: readonly SectionReaders[],
+  readers: Readers,
   scope: QueryScope,
 ): Promise<Executed> {
   const { budget } = scope;
@@ -66,7 +66,7 @@ class Rounds {
   reads: SourceRead[] = [];
 
   constructor(
-    private readonly readers: readonly SectionReaders[],
+    private readonly readers: Readers,
     private readonly scope: QueryScope,
   ) {}
 
@@ -99,13 +99,12 @@ class Rounds {
     const pointsReads = reads.filter((read): read is PointsRead => read.source.kind === 'points');
     const columns = new Map<ColumnRead, Float64Array>();
     const readSection = async (own: readonly ColumnRead[]): Promise<void> => {
-      const { values, sharedSince } = await this.readers[own[0]!.section]!.buckets.read(own, this.scope);
+      const { values, sharedSince } = await this.readers.sections[own[0]!.section]!.buckets.read(own, this.scope);
       this.sharedSince = Math.min(this.sharedSince, sharedSince);
       own.forEach((read, i) => columns.set(read, values[i]!));
     };
-    const pointsReaders = this.readers.map(({ points }) => points);
     const [reduced] = await Promise.all([
-      reducePoints(pointsReads, pointsReaders, this.scope),
+      reducePoints(pointsReads, this.readers.points, this.scope),
       ...groupBy(columnReads.flat(), ({ section }) => section).map(readSection),
     ]);
     const results = reduced.values();

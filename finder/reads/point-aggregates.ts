@@ -1,7 +1,10 @@
 import { groupBy } from '../../src/base/collections.js';
+import { indexAt } from '../../src/graphite/series/intervals.js';
+import type { PointAggregation } from '../../src/graphite/series/need.js';
+import { REDUCERS } from '../../src/graphite/series/reducers.js';
 import { bucketCount, type Buckets } from '../plan/read-plan.js';
 import type { Aggregation } from '../settings.js';
-import { noPoints, type Points } from './raw-points.js';
+import { noPoints, type Points, type StoredPoints } from './raw-points.js';
 
 const sorted = ({ values }: Points): Float64Array => Float64Array.from(values).sort();
 const sum = ({ values }: Points): number => values.reduce((total, value) => total + value);
@@ -46,7 +49,7 @@ const OF_POINTS: Readonly<Record<Aggregation, (points: Points) => number>> = {
 };
 
 /** For what InfluxDB cannot do: a median or the like across measurements, fields, types or policies. */
-export function aggregatePoints(series: readonly Points[], aggregation: Aggregation, buckets: Buckets): Float64Array {
+export function aggregatePoints(series: readonly (Points | StoredPoints)[], aggregation: Aggregation, buckets: Buckets): Float64Array {
   const byBucket = new Array<Points | undefined>(bucketCount(buckets)).fill(undefined);
   for (const { times, values } of series) {
     times.forEach((time, i) => {
@@ -56,4 +59,16 @@ export function aggregatePoints(series: readonly Points[], aggregation: Aggregat
     });
   }
   return Float64Array.from(byBucket, (points) => (points ? OF_POINTS[aggregation](points) : NaN));
+}
+
+/** The same for one series. Each reducer adds in the order that InfluxDB does, and so gives the same number. */
+export function aggregateOneSeries({ times, values }: StoredPoints, aggregation: PointAggregation, buckets: Buckets) {
+  const reduce = REDUCERS[aggregation === 'mean' ? 'average' : aggregation];
+  const results = new Float64Array(bucketCount(buckets));
+  for (let i = 0, from = indexAt(times, buckets.start), to = from; i < results.length; i++, from = to) {
+    const end = buckets.start + (i + 1) * buckets.step;
+    while (to < times.length && times[to]! < end) to++;
+    results[i] = to > from ? reduce(values, from, to) : NaN;
+  }
+  return results;
 }

@@ -10,13 +10,14 @@ import {
   STEADY_CONTEXT,
 } from '../../src/graphite/series/intervals.js';
 import type { Buckets, PointsSource } from '../plan/read-plan.js';
-import { mergePoints, type Points, type PointsQuery } from './raw-points.js';
-import { type PointsSupplier, readPoints } from './read-points.js';
+import { mergeStored, type PointsQuery, type StoredPoints } from './raw-points.js';
+import type { PointsSupplier } from './read-points.js';
 
 export interface PointsRead extends Buckets {
   readonly source: PointsSource;
 }
 
+const NO_POINTS: StoredPoints = { times: new Float64Array(), values: new Float64Array() };
 const SHORT_READ = 20 * STEADY_CONTEXT;
 
 type Selection = PointsSource['selections'][0];
@@ -28,7 +29,7 @@ interface Slot {
   readonly selection: Selection;
   /** What has been read. */
   readonly span: Span;
-  points: Points;
+  points: StoredPoints;
 }
 
 /**
@@ -37,20 +38,24 @@ interface Slot {
  */
 export async function readSeries(
   reads: readonly PointsRead[],
-  suppliers: readonly PointsSupplier[],
+  supplier: PointsSupplier,
   scope: QueryScope,
-): Promise<Points[][]> {
+): Promise<StoredPoints[][]> {
   // An aggregate's number of points is only a guess, so they count against the limit.
   const isCharged = reads.some(({ source }) => source.statistic.kind === 'aggregate');
   const fill = async (wanted: readonly { slot: Slot; stretches: readonly Stretch[] }[]): Promise<void> => {
-    const queries = wanted.map(({ slot: { selection }, stretches }) =>
-      stretches.map((stretch) => selection.policies.map((policy): PointsQuery => ({ selection, policy, ...stretch }))),
-    );
-    const replies = await readPoints(queries.flat(2), suppliers, scope, isCharged);
-    for (const [i, { slot }] of wanted.entries()) {
-      const { identity } = slot.selection.series[0]!;
-      const lists = queries[i]!.flat().map((query) => replies.get(query)!.get(identity)!);
-      slot.points = mergePoints([slot.points, ...lists], true);
+    const queries: PointsQuery[] = [];
+    for (const { slot, stretches } of wanted) {
+      const { selection } = slot;
+      for (const { start, end, limit, cacheInterval } of stretches) {
+        for (const policy of selection.policies) queries.push({ selection, policy, start, end, limit, cacheInterval });
+      }
+    }
+    const replies = await supplier.read(queries, scope, isCharged);
+    let at = 0;
+    for (const { slot, stretches } of wanted) {
+      const own = replies.slice(at, (at += stretches.length * slot.selection.policies.length));
+      slot.points = mergeStored([slot.points, ...own]);
     }
   };
 
@@ -61,7 +66,7 @@ export async function readSeries(
           read,
           selection: { ...selection, series: [one] },
           span: withMargin(read),
-          points: { times: [], values: [] },
+          points: NO_POINTS,
         };
       }),
     ),

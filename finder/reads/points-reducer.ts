@@ -9,7 +9,7 @@ import { transformsKey } from '../../src/graphite/series/transform.js';
 import { bucketCount, gaps } from '../plan/read-plan.js';
 import { aggregatePoints } from './point-aggregates.js';
 import { type PointsRead, readSeries } from './points-in-context.js';
-import { mergePoints } from './raw-points.js';
+import { asLists, mergePoints } from './raw-points.js';
 import type { PointsSupplier } from './read-points.js';
 import { foldInto, transformedPoints } from './transformed-points.js';
 import { propagateLikeWhisper } from './whisper.js';
@@ -30,7 +30,7 @@ interface Piece extends PointsRead {
 /** Computes buckets here from the stored points: one array for each read. */
 export async function reducePoints(
   reads: readonly PointsRead[],
-  readers: readonly PointsSupplier[],
+  supplier: PointsSupplier,
   scope: QueryScope,
 ): Promise<Float64Array[]> {
   if (reads.length === 0) return [];
@@ -43,8 +43,8 @@ export async function reducePoints(
   // Every batch that waits or runs listens to it.
   setMaxListeners(0, own.signal);
   const run = (batch: readonly Piece[]): Promise<void> => {
-    const { largeQueries } = readers[batch[0]!.source.selections[0]!.section]!;
-    const work = () => reduceBatch(batch, readers, own);
+    const largeQueries = supplier.largeQueries(batch[0]!.source.selections[0]!.section);
+    const work = () => reduceBatch(batch, supplier, own);
     const isLarge = batch.reduce((sum, piece) => sum + expectedPoints(piece), 0) > LARGE_QUERY_POINTS;
     return atOnce.run(isLarge ? () => largeQueries.run(work, own) : work, own);
   };
@@ -106,7 +106,7 @@ function intoBatches(pieces: readonly Piece[]): Piece[][] {
   return batches;
 }
 
-async function reduceBatch(batch: readonly Piece[], suppliers: readonly PointsSupplier[], scope: QueryScope) {
+async function reduceBatch(batch: readonly Piece[], supplier: PointsSupplier, scope: QueryScope) {
   // Pieces that differ only in how they fold their points, or that follow each other, share them.
   const groups = groupBy(batch, (piece) => `${pointsKey(piece)} ${seriesKey(piece)}`).flatMap(touching);
   const reads = groups.map((pieces) => {
@@ -118,7 +118,7 @@ async function reduceBatch(batch: readonly Piece[], suppliers: readonly PointsSu
       end: Math.max(...pieces.map((piece) => spanOf(piece).end)),
     };
   });
-  const series = await readSeries(reads, suppliers, scope);
+  const series = await readSeries(reads, supplier, scope);
   await mapWithPauses(groups, scope.budget, (pieces, i) => {
     let points: TransformedPoints | undefined;
     for (const piece of pieces) {
@@ -127,7 +127,7 @@ async function reduceBatch(batch: readonly Piece[], suppliers: readonly PointsSu
         points ??= transformedPoints(series[i]!, statistic, pieces);
         piece.output.set(foldInto(points, piece, statistic.fold));
       } else if (statistic.kind === 'whisper') {
-        piece.output.set(propagateLikeWhisper(mergePoints(series[i]!, false), statistic, piece));
+        piece.output.set(propagateLikeWhisper(mergePoints(series[i]!.map(asLists), false), statistic, piece));
       } else {
         piece.output.set(aggregatePoints(series[i]!, statistic.aggregation, piece));
       }

@@ -8,10 +8,13 @@ import { bucketCount, type ColumnRead, gaps } from '../plan/read-plan.js';
 import type { QueryRunner } from './query-runner.js';
 import type { ReadPiece } from './statements.js';
 
+const NO_POINTS = gaps(0);
+
 /** Reads that go to InfluxDB together. It lasts as long as some request waits for it. */
 export class QueryBatch {
   /** By the wall clock; unset until it is sent. */
   sentAt: Seconds | undefined;
+  answeredAt: Seconds = Infinity;
   buckets = 0;
   /** How many requests have ever waited for it. */
   requests = 0;
@@ -31,19 +34,20 @@ export class QueryBatch {
     return this.#abort.signal.aborted;
   }
 
-  /** The array that will hold the read's buckets. */
-  add(read: ColumnRead): Float64Array {
-    const output = gaps(bucketCount(read));
+  /** What will hold the read's result. */
+  add(read: ColumnRead): ReadPiece['output'] {
+    const output = { values: read.aggregation === 'points' ? NO_POINTS : gaps(bucketCount(read)) };
     const start = read.start + Math.max(0, alignUp(-LATEST_TIME - read.start, read.step));
     const end = Math.min(read.end, read.start + alignDown(LATEST_TIME - read.start, read.step));
     if (start < end) this.#pieces.push({ read, output, start, end });
-    this.buckets += output.length;
+    this.buckets += bucketCount(read);
     return output;
   }
 
   send(trace?: Trace): void {
     this.sentAt = Date.now() / 1000;
-    this.#settle(this.runner.run(this.#pieces, { signal: this.#abort.signal, trace }));
+    const running = this.runner.run(this.#pieces, { signal: this.#abort.signal, trace });
+    this.#settle(running.then(() => void (this.answeredAt = Date.now() / 1000)));
   }
 
   /** Rejects as soon as `signal` aborts. The last to stop waiting stops InfluxDB's work. */

@@ -29,9 +29,10 @@ export class QueryRunner {
     const located = policiesAreDatabases
       ? pieces.map((piece) => ({ ...piece, read: { ...piece.read, ...locate(piece.read) } }))
       : pieces;
-    // InfluxDB 3 takes one database for each request.
-    const byDatabase = groupBy(located, ({ read }) => read.db);
-    await Promise.all(byDatabase.map((own) => this.#runIn(own, { ...options, db: own[0]!.read.db })));
+    // A request has one unit of time; and on InfluxDB 3, one database.
+    const epochOf = ({ read }: ReadPiece) => (read.aggregation === 'points' ? 'u' : 's');
+    const alike = groupBy(located, ({ read }) => read.db).flatMap((own) => groupBy(own, epochOf));
+    await Promise.all(alike.map((own) => this.#runIn(own, { ...options, db: own[0]!.read.db, epoch: epochOf(own[0]!) })));
   }
 
   async #runIn(pieces: readonly ReadPiece[], options: Options): Promise<void> {
@@ -67,7 +68,8 @@ function quickestForm(pieces: readonly ReadPiece[]): ReplyForm | undefined {
 
 /** A reply that broke off may have left points that the next server does not have. */
 function clear({ read, output, start, end }: ReadPiece): void {
-  output.fill(NaN, (start - read.start) / read.step, (end - read.start) / read.step);
+  if (read.aggregation === 'points') output.values = output.values.subarray(0, 0);
+  output.values.fill(NaN, (start - read.start) / read.step, (end - read.start) / read.step);
 }
 
 function halvesByTime(pieces: readonly ReadPiece[]): ReadPiece[][] {

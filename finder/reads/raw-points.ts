@@ -28,6 +28,12 @@ export interface Points {
   readonly values: number[];
 }
 
+/** The same, in arrays that may be shared: never write to them. */
+export interface StoredPoints {
+  readonly times: Float64Array;
+  readonly values: Float64Array;
+}
+
 /** The points of each series of one query, by the series' identity. */
 export type PointsBySeries = ReadonlyMap<string, Points>;
 
@@ -166,4 +172,16 @@ export function mergePoints(lists: readonly Points[], distinct: boolean): Points
   const sorted = [...times.keys()].sort((a, b) => times[a]! - times[b]!);
   const kept = distinct ? sorted.filter((at, i) => i === 0 || times[at] !== times[sorted[i - 1]!]) : sorted;
   return { times: kept.map((at) => times[at]!), values: kept.map((at) => values[at]!) };
+}
+
+export function asLists({ times, values }: StoredPoints): Points {
+  return { times: Array.from(times), values: Array.from(values) };
+}
+
+/** Several lists of one series as one. The first list that has a time wins. */
+export function mergeStored(lists: readonly StoredPoints[]): StoredPoints {
+  const filled = lists.filter(({ times }) => times.length > 0);
+  if (filled.length <= 1) return filled[0] ?? lists[0]!;
+  const { times, values } = mergePoints(filled.map(asLists), true);
+  return { times: new Float64Array(times), values: new Float64Array(values) };
 }

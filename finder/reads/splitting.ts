@@ -4,6 +4,8 @@ import type { ReadPiece } from './statements.js';
 
 /** InfluxDB answers a query on one core, so it pays to split a fetch above this many buckets. */
 export const LARGE_FETCH = 20_000;
+/** Going through this much of 10 s data costs InfluxDB as much as sending a bucket. */
+const SECONDS_PER_BUCKET = 200;
 const BUCKETS_PER_QUERY = 500_000;
 const PIECES_PER_QUERY = 4000;
 /** Cutting time repeats the cost of opening each series, so it is for fetches with too few to share out evenly. */
@@ -13,12 +15,19 @@ export function bucketsOf(pieces: readonly ReadPiece[]): number {
   return pieces.reduce((sum, { start, end, read }) => sum + (end - start) / read.step, 0);
 }
 
+/** In buckets. A long one counts for more, by the points that InfluxDB may go through for it. */
+function workOf(pieces: readonly ReadPiece[]): number {
+  const stepOf = ({ aggregation, step }: ReadPiece['read']) =>
+    aggregation === 'stored' || aggregation === 'points' ? step : Math.min(step, SECONDS_PER_BUCKET);
+  return pieces.reduce((sum, { start, end, read }) => sum + (end - start) / stepOf(read), 0);
+}
+
 /** Cuts a fetch into queries: enough to keep `parallel` cores busy, and none too large. */
 export function split(pieces: readonly ReadPiece[], parallel: number): ReadPiece[][] {
   return chunks(pieces, PIECES_PER_QUERY).flatMap((chunk) => {
     const buckets = bucketsOf(chunk);
     const count = Math.max(
-      Math.min(parallel, Math.ceil(buckets / LARGE_FETCH)),
+      Math.min(parallel, Math.ceil(workOf(chunk) / LARGE_FETCH)),
       Math.ceil(buckets / BUCKETS_PER_QUERY),
     );
     return chunk.length < count * FEW_PIECES_PER_QUERY ? byTime(chunk, count) : bySeries(chunk, count);

@@ -23,7 +23,7 @@ import { seriesFilter } from './series-filter.js';
 /** Part of a read's time, and the array that takes the whole read. */
 export interface ReadPiece extends Span {
   readonly read: ColumnRead;
-  readonly output: Float64Array;
+  readonly output: { values: Float64Array };
 }
 
 export interface Statement {
@@ -49,6 +49,10 @@ interface Family {
 /** Enough that the series of a large measurement seldom need listing, and far below InfluxDB's limit on a form. */
 const SERIES_PER_STATEMENT = 2000;
 
+/** The most of one series that a read of points gives. */
+export const MOST_ROWS = 512;
+const MICROSECONDS = 1e6;
+
 const LONG_SERIES = 400;
 const SIBLINGS_PER_BUCKET = 5;
 
@@ -59,7 +63,11 @@ export function statementsFor(pieces: readonly ReadPiece[]): Statement[] {
     const { read, start, end } = piece;
     const { policy = '', step, type, aggregation, series } = read;
     const form =
-      aggregation === 'stored' ? 'stored' : aggregation === 'countTrue' ? `true ${read.field}` : (read.where ?? '');
+      aggregation === 'stored' || aggregation === 'points'
+        ? aggregation
+        : aggregation === 'countTrue'
+          ? `true ${read.field}`
+          : (read.where ?? '');
     const kind = `${type} ${series.length > 1} ${policy}\n${form}`;
     const family = getOrInsert(families, `${start} ${end} ${step} ${kind}`, () => ({
       buckets: { start, end, step },
@@ -144,19 +152,21 @@ function statement(bySeries: readonly SeriesReads[], filter: Ql | undefined, { s
     getOrInsert(byIdentity, isPooled ? one.read.measurement : replyIdentity(one.read), () => []).push(one);
   }
   const onlyTrue = aggregation === 'countTrue' ? isTrue(field) : undefined;
+  const copy = aggregation === 'points' ? copyPoints : copyColumn;
   return {
     text: select({
       columns: columns.map((column, i) => ql`${column} AS "c${i}"`),
       from: Array.from(measurements, (measurement) => inPolicy(policy, identifier(measurement))),
       where: allOf([timeWithin(start, end), filter, onlyTrue, where]),
-      step: aggregation === 'stored' ? undefined : step,
+      step: aggregation === 'stored' || aggregation === 'points' ? undefined : step,
+      limit: aggregation === 'points' ? MOST_ROWS : undefined,
       offset: modulo(start, step),
       perSeries: !isPooled,
     }),
     take({ name = '', tags = {}, columns: names }, rows) {
       for (const { piecesByColumn } of byIdentity.get(name + tagsIdentity(Object.entries(tags))) ?? []) {
         columns.forEach((column, i) => {
-          for (const piece of piecesByColumn.get(column)!) copyColumn(rows, names, `c${i}`, piece);
+          for (const piece of piecesByColumn.get(column)!) copy(rows, names, `c${i}`, piece);
         });
       }
     },
@@ -164,7 +174,8 @@ function statement(bySeries: readonly SeriesReads[], filter: Ql | undefined, { s
 }
 
 function copyColumn({ cells, length }: NumberRows, names: readonly string[], name: string, piece: ReadPiece): void {
-  const { read, output, start, end } = piece;
+  const { read, start, end } = piece;
+  const output = piece.output.values;
   const { start: origin, step } = read;
   const [timeColumn, column] = [names.indexOf('time'), names.indexOf(name)];
   if (column < 0) return;
@@ -178,9 +189,26 @@ function copyColumn({ cells, length }: NumberRows, names: readonly string[], nam
   }
 }
 
+function copyPoints({ cells, length }: NumberRows, names: readonly string[], name: string, { output }: ReadPiece): void {
+  const [timeColumn, column] = [names.indexOf('time'), names.indexOf(name)];
+  const known = output.values.length / 2;
+  const count = known + length / names.length;
+  const points = new Float64Array(2 * count);
+  if (known > 0) {
+    points.set(output.values.subarray(0, known));
+    points.set(output.values.subarray(known), count);
+  }
+  for (let i = known, row = 0; i < count; i++, row += names.length) {
+    points[i] = cells[row + timeColumn]! / MICROSECONDS;
+    points[count + i] = column < 0 ? NaN : cells[row + column]!;
+  }
+  output.values = points;
+}
+
 function columnOf({ field, type, aggregation }: ColumnRead): Ql {
   const column = typedField(field, type);
-  return aggregation === 'stored' ? column : call(aggregation === 'countTrue' ? 'count' : aggregation, column);
+  if (aggregation === 'stored' || aggregation === 'points') return column;
+  return call(aggregation === 'countTrue' ? 'count' : aggregation, column);
 }
 
 function columnsOf({ piecesByColumn }: SeriesReads): Ql[] {

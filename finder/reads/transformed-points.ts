@@ -8,7 +8,7 @@ import { REDUCERS } from '../../src/graphite/series/reducers.js';
 import { applyTransforms, beginsWithRate } from '../../src/graphite/series/transform.js';
 import { bucketCount, type Buckets, type Fold, LEAD_IN_POINTS, type TransformedStatistic } from '../plan/read-plan.js';
 import { aggregatePoints } from './point-aggregates.js';
-import type { Points as StoredPoints } from './raw-points.js';
+import type { StoredPoints } from './raw-points.js';
 
 /**
  * The points of one path after a statistic's transforms, for some runs of buckets. `series` has each stored series'

@@ -11,6 +11,8 @@ export interface QueryScope {
   readonly budget: Budget;
   readonly trace: Trace;
   readonly noCache: boolean;
+  /** What the cache would have to check within this time is checked now. */
+  readonly renewsWithin: Seconds;
   /** Call it before asking these servers. The request then waits among those that depend on the same ones. */
   readonly waitForServers?: ((servers: readonly string[]) => Promise<void> | undefined) | undefined;
 }
@@ -22,6 +24,7 @@ export interface ScopeOptions {
   memory?: MemoryAccount;
   traced?: boolean;
   noCache?: boolean;
+  renewsWithin?: Seconds;
 }
 
 export function createScope(options: ScopeOptions): QueryScope {
@@ -32,5 +35,6 @@ export function createScope(options: ScopeOptions): QueryScope {
     budget: new Budget(limits, signal, options.memory),
     trace: new Trace(options.traced),
     noCache: options.noCache ?? false,
+    renewsWithin: options.renewsWithin ?? 0,
   };
 }

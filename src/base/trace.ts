@@ -1,11 +1,13 @@
 import type { Seconds } from './time.js';
 
+export type CacheLevel = 'memory' | 'disk' | 'memcached';
+
 /** One step of how a request was answered, for `explain` and the slow-query log. */
 export type TraceEntry =
   | { kind: 'match'; selector: string; count: number; sample: readonly string[] }
   | { kind: 'reading'; selector: string; series: number; readAs: string; why: string }
   | { kind: 'plan'; source: string; from: Seconds; until: Seconds; step: Seconds; aggregation: string; series: number }
-  | { kind: 'cache'; level: 'memory' | 'memcached'; hits: number; misses: number }
+  | { kind: 'cache'; level: CacheLevel; hits: number; misses: number }
   | { kind: 'query'; server: string; text: string; milliseconds: number }
   | { kind: 'note'; text: string };
 
@@ -15,6 +17,8 @@ export class Trace {
   readonly warnings = new Set<string>();
   /** When the oldest of the unsettled points that it took over from other requests were read, by the wall clock. */
   sharedSince: Seconds = Infinity;
+  /** The oldest read or check of anything that it took from the cache or put there. */
+  cachedSince: Seconds = Infinity;
 
   /** Entries are only built when someone will read them. */
   constructor(readonly enabled = false) {}

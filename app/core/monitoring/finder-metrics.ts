@@ -6,6 +6,7 @@ import type { Metrics } from './metrics.js';
 export function meteredObserver(metrics: Metrics, log: Log): Observer {
   const queries = metrics.histogram('influxdb_query_duration_seconds', 'Queries sent to InfluxDB.', ['outcome']);
   const lookups = metrics.counter('cache_lookups_total', 'Blocks looked up.', ['level', 'result']);
+  const diskFailures = metrics.counter('disk_cache_failures_total', 'Files of the cache that could not be used.');
   const memcachedFailures = metrics.counter('memcached_failures_total', 'Failed or late calls to memcached.');
   const scans = metrics.histogram('index_scan_duration_seconds', 'Scans of InfluxDB for the index.', ['outcome']);
   return {
@@ -15,6 +16,7 @@ export function meteredObserver(metrics: Metrics, log: Log): Observer {
       lookups.inc({ level, result: 'hit' }, hits);
       lookups.inc({ level, result: 'miss' }, misses);
     },
+    diskCacheFailure: () => diskFailures.inc(),
     memcachedFailure: () => memcachedFailures.inc(),
     indexScan: (outcome, seconds) => scans.observe({ outcome }, seconds),
   };

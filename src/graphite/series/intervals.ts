@@ -224,7 +224,7 @@ export function indexAt(times: ArrayLike<Seconds>, time: Seconds): number {
 export type Side = 'before' | 'after';
 
 /** Whether points further out on one side could change the timing of those that lead into a span, or lie in it. */
-export function lacksContext(all: readonly Seconds[], { start, end }: Span, side: Side): boolean {
+export function lacksContext(all: readonly Seconds[] | Float64Array, { start, end }: Span, side: Side): boolean {
   const outermost = indexAt(all, side === 'before' ? start : end) - 1;
   const from = side === 'before' ? 0 : Math.max(0, outermost - FULL_CONTEXT);
   const times = all.slice(from, side === 'before' ? outermost + FULL_CONTEXT : undefined);

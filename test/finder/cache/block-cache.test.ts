@@ -1,9 +1,10 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { decodeBlock, encodeBlock } from '../../../finder/cache/block.js';
 import { wallClock } from '../../../finder/clock.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
+import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startInflux, startMemcached } from '../../support/servers.mjs';
+import { linesOf, pointsEvery } from '../rollups/points.js';
 
 let influx, memcached;
 beforeAll(async () => void ([influx, memcached] = await Promise.all([startInflux(), startMemcached()])));
@@ -83,28 +84,49 @@ test('a refresh asks only for the unsettled tail', async () => {
   await influx.write(db, [`a value=1 ${now - HOUR}`, `a value=1 ${now}`]);
   const site = await openFinder({ influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS } });
   await site.fetch('a', now - 24 * HOUR, now);
-  const { plans } = await site.traced('a', now - 24 * HOUR + 60, now + 60);
-  expect(plans).toHaveLength(1);
-  expect(plans[0].from).toBeGreaterThan(now - 300 - 60);
+  const { queries } = await site.traced('a', now - 24 * HOUR + 60, now + 60);
+  const starts = queries.filter((text) => !text.includes('DESC')).flatMap((text) => text.match(/(?<=time >= )\d+/g));
+  expect(starts).toHaveLength(1);
+  expect(Number(starts[0])).toBeGreaterThan(now - 300 - 120);
   expect(site.finder.status().cacheBytes).toBeGreaterThan(1400 * 8);
 });
 
-test('a block survives encoding, and no changed byte or other key passes', () => {
-  const block = fc.record(
-    {
-      first: fc.integer(),
-      expires: fc.nat(),
-      values: fc.float64Array({ minLength: 1 }),
-      digests: fc.option(fc.float64Array({ minLength: 16, maxLength: 16 }), { nil: undefined }),
-    },
-    { noNullPrototype: true },
+test('panels that make different things of the same series share one read of the newest points', async () => {
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.UTC(2026, 2, 4, 5, 6, 7) });
+  onTestFinished(() => void vi.useRealTimers());
+  const [db, now] = [newDb(), wallClock()];
+  const lines = pointsEvery(10, now - 7 - 25 * HOUR, now).flatMap(([time, value]) =>
+    ['a', 'b'].map((host) => `cpu,host=${host} user=${value},idle=${-value} ${time}`),
   );
-  const property = fc.property(block, fc.nat(), (original, position) => {
-    const bytes = Buffer.concat([Buffer.alloc(1), encodeBlock('key', original)]).subarray(1);
-    expect(decodeBlock('key', bytes)).toEqual(original);
-    expect(decodeBlock('other', bytes)).toBeUndefined();
-    bytes[position % bytes.length] ^= 16;
-    expect(decodeBlock('key', bytes)).toBeUndefined();
-  });
-  fc.assert(property, { seed: 8 });
+  await influx.write(db, lines);
+  const proxy = await startInfluxProxy(influx.url);
+  onTestFinished(() => proxy.stop());
+  const site = await openFinder({ influxdb: { url: proxy.url, db, templates: ['host.measurement.field'] } });
+  const panels = ['*.cpu.user', '*.cpu.idle'].flatMap((path) => [
+    `sumSeries(${path})`,
+    `highestAverage(${path},1)`,
+    `summarize(maxSeries(${path}),"1h","max")`,
+    `keepLastValue(${path})`,
+    `nPercentile(${path},99)`,
+  ]);
+  const dashboard = (options) => Promise.all(panels.map((one) => site.render(one, now - 24 * HOUR, now, options)));
+  await dashboard();
+  await dashboard();
+  await influx.write(db, [`cpu,host=a user=5000 ${now - 207}`]);
+  proxy.queries.length = 0;
+  const refreshed = await dashboard();
+  for (const field of ['user', 'idle']) expect(proxy.selects().filter((q) => q.includes(field))).toHaveLength(1);
+  expect(refreshed).toEqual(await dashboard({ noCache: true }));
+});
+
+test('a burst with too many points to share is aggregated by InfluxDB', async () => {
+  const [db, now] = [newDb(), wallClock()];
+  await influx.write(db, linesOf('m', 'v', pointsEvery(10, now - 2 * HOUR, now)));
+  const site = await openFinder({ influxdb: { url: influx.url, db, intervals: { '.': 10 } } });
+  const burst = Array.from({ length: 2000 }, (_, i) => `m v=${i} ${(now - 100) * 1000 + i * 30 + 1}`);
+  await site.fetch('m.v', now - HOUR, now);
+  await influx.write(db, burst, { precision: 'ms' });
+  for (const target of ['m.v', 'nPercentile(m.v,90)']) {
+    expect(await site.render(target, now - HOUR, now)).toEqual(await site.render(target, now - HOUR, now, { noCache: true }));
+  }
 });

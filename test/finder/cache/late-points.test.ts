@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { currentScope, wallClock } from '../../../finder/clock.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startPlumbago } from '../../support/plumbago.js';
@@ -12,6 +12,13 @@ afterAll(() => Promise.all([influx.stop(), memcached.stop()]));
 
 const HOUR = 3600;
 const memcache = () => ({ host: `127.0.0.1:${memcached.port}` });
+
+/** Each minute has a read of the newest points of its own. */
+function earlyInAMinute() {
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.UTC(2026, 2, 4, 5, 6, 1), shouldAdvanceTime: true });
+  onTestFinished(() => void vi.useRealTimers());
+  return wallClock();
+}
 
 test.each([330, 600, 3 * HOUR])(
   'a source that is %i s late shows each point as soon as it is written',
@@ -84,7 +91,7 @@ test('what a replica answered is kept only until the first URL is back, and neve
 
 test('with recent, requests share the newest points for that long and no longer', async () => {
   const db = newDb();
-  const now = wallClock();
+  const now = earlyInAMinute();
   await influx.write(db, linesOf('m', 'v', pointsEvery(10, now - 2 * HOUR, now)));
   const influxdb = { url: influx.url, db, deltas: ONE_MINUTE_STEPS };
   const [patient, brief] = [
@@ -103,7 +110,7 @@ test('with recent, requests share the newest points for that long and no longer'
 
 test('a request that was already waiting takes over a tail, and one that came later does not', async () => {
   const db = newDb();
-  const now = wallClock();
+  const now = earlyInAMinute();
   await influx.write(db, linesOf('m', 'v', pointsEvery(10, now - 2 * HOUR, now)));
   const site = await openFinder({ influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS } });
   const waiting = currentScope({ traced: true });

@@ -63,7 +63,7 @@ function findings({ trace, series, points, milliseconds }: Explanation): (HTMLEl
     ['Points', points.toLocaleString('en')],
     ['InfluxDB', counted(queries.length, 'query', 'queries')],
   ];
-  for (const level of ['memory', 'memcached']) {
+  for (const level of ['memory', 'disk', 'memcached']) {
     const lookups = all('cache').filter((entry) => entry.level === level);
     const sum = (key: 'hits' | 'misses') => lookups.reduce((total, entry) => total + entry[key], 0);
     if (lookups.length > 0)

@@ -1,0 +1,125 @@
+import { groupBy } from '../../src/base/collections.js';
+import type { QueryScope } from '../../src/base/scope.js';
+import type { Seconds } from '../../src/base/time.js';
+import { FULL_CONTEXT } from '../../src/graphite/series/intervals.js';
+import { isRefusal } from '../influx/influx-error.js';
+import type { FieldSelection } from '../plan/field-selection.js';
+import type { Buckets, ColumnRead } from '../plan/read-plan.js';
+import type { RawPolicies } from '../plan/section-layout.js';
+import type { BucketReader } from '../reads/bucket-reader.js';
+import type { Chunk, Digest } from './block.js';
+
+/** The raw data that some chunks come from. */
+export interface DigestSource {
+  readonly reader: BucketReader;
+  readonly selections: readonly FieldSelection[];
+  readonly policies: RawPolicies;
+  /** Whether a chunk also depends on the points on either side of it. */
+  readonly hasContext: boolean;
+  /** Set if a whole chunk tells its own digest: how many points each of its values stands for, as their mean. */
+  readonly pointsPerValue?: number | undefined;
+}
+
+export const NO_DIGEST: Digest = { count: NaN, sum: NaN };
+
+/** Sums of the same points differ by about this share of their magnitude, if they are added in another order. */
+const ROUNDING = 16 * Number.EPSILON;
+
+/** Whether `isUnchanged` can be true of a chunk. */
+export function canCheck(chunk: Chunk, source: DigestSource, chunkLength: Seconds): boolean {
+  return !Number.isNaN(chunk.count) || tellsDigest(chunk, source, chunkLength);
+}
+
+/** An empty bucket could have been filled, and the count be what the others would give if none of them lacked a point. */
+function tellsDigest({ start, end, values }: Chunk, { pointsPerValue }: DigestSource, chunkLength: Seconds): boolean {
+  return pointsPerValue !== undefined && end - start === chunkLength && !values.includes(NaN);
+}
+
+/** A first view takes no digests, which would slow it by half. Points, and a steady sender's means, need none. */
+export function isUnchanged(chunk: Chunk, now: Digest, source: DigestSource, chunkLength: Seconds): boolean {
+  if (!Number.isNaN(chunk.count)) return chunk.count === now.count && chunk.sum === now.sum;
+  if (!tellsDigest(chunk, source, chunkLength)) return false;
+  const { values } = chunk;
+  let [sum, magnitude] = [0, 0];
+  for (let i = 0; i < values.length; i++) {
+    sum += values[i]!;
+    magnitude += Math.abs(values[i]!);
+  }
+  const weight = source.pointsPerValue!;
+  const isNear = Math.abs(weight * sum - now.sum) <= ROUNDING * weight * magnitude;
+  return now.count === weight * values.length && isNear && Number.isFinite(magnitude);
+}
+
+/** The digests of some chunks, which are the buckets. */
+export interface DigestRead extends Buckets {
+  readonly source: DigestSource;
+}
+
+export interface Digests {
+  /** For each read, one for each chunk. */
+  readonly digests: readonly (readonly Digest[])[];
+  /** When the oldest of the queries that were shared with other requests was sent, and the last reply came. */
+  readonly sharedSince: Seconds;
+  readonly answeredAt: Seconds;
+}
+
+export async function readDigests(reads: readonly DigestRead[], scope: QueryScope): Promise<Digests> {
+  const columnReads = new Map(reads.map((read) => [read, columnsOf(read)]));
+  const columns = new Map<ColumnRead, Float64Array>();
+  let [sharedSince, answeredAt] = [Infinity, -Infinity];
+  const readSection = async (own: readonly DigestRead[]): Promise<void> => {
+    const asked = own.flatMap((read) => columnReads.get(read)!);
+    const reply = await own[0]!.source.reader.read(asked, scope);
+    asked.forEach((read, i) => columns.set(read, reply.values[i]!));
+    sharedSince = Math.min(sharedSince, reply.sharedSince);
+    answeredAt = Math.max(answeredAt, reply.answeredAt);
+  };
+  try {
+    await Promise.all(groupBy(reads, ({ source }) => source.reader).map(readSection));
+  } catch (error) {
+    // A sum can overflow where the buckets do not. They are then read again.
+    if (!isRefusal(error)) throw error;
+    return { digests: reads.map(() => []), sharedSince, answeredAt };
+  }
+  const digests = reads.map((read) => {
+    const own = totals(columnReads.get(read)!.map((column) => columns.get(column)!));
+    return read.source.hasContext ? withNeighbours(own) : own;
+  });
+  return { digests, sharedSince, answeredAt };
+}
+
+/** A count and a sum for each series and policy. */
+function columnsOf({ source: { selections, policies, hasContext }, step, ...span }: DigestRead): ColumnRead[] {
+  const margin = hasContext ? step : 0;
+  const [start, end] = [span.start - margin, span.end + margin];
+  return selections.flatMap(({ section, measurement, series, field, type }) =>
+    policies.flatMap((policy) =>
+      (['count', 'sum'] as const).map((aggregation) => {
+        return { section, policy, measurement, series, field, type, aggregation, step, start, end };
+      }),
+    ),
+  );
+}
+
+function totals(columns: readonly Float64Array[]): Digest[] {
+  return Array.from(columns[0]!, (_, chunk) => {
+    let [count, sum] = [0, 0];
+    for (let i = 0; i < columns.length; i += 2) {
+      count += columns[i]![chunk]! || 0;
+      sum += columns[i + 1]![chunk]! || 0;
+    }
+    return { count, sum };
+  });
+}
+
+/**
+ * The neighbours have weights of their own, so that a point which moves between them shows. Where one has few points,
+ * the chunk may depend on some that are further away, and gets no digest.
+ */
+function withNeighbours(digests: readonly Digest[]): Digest[] {
+  return digests.slice(1, -1).map((own, i) => {
+    const [before, after] = [digests[i]!, digests[i + 2]!];
+    if (Math.min(before.count, after.count) < FULL_CONTEXT) return NO_DIGEST;
+    return { count: before.count / 2 + own.count + 2 * after.count, sum: before.sum / 2 + own.sum + 2 * after.sum };
+  });
+}
