@@ -74,7 +74,9 @@ const cache = section({
     .describe(
       'The in-process cache, in MiB. 0 switches it off. All workers’ caches together get at most a sixth of `limits.memory_mb`.',
     ),
-  dir: blankOr(name()).describe('A folder on a local disk, for a cache that the workers share and that outlives a restart.'),
+  dir: blankOr(name()).describe(
+    'A folder on a local disk, for a cache that the workers share and that outlives a restart.',
+  ),
   disk_mb: number(0, 1_000_000).prefault('4096').describe('The most that the cache in `dir` takes, in MiB.'),
   ttl: duration(0)
     .prefault('900')

@@ -92,7 +92,11 @@ export class Block {
   chunks(): Chunk[] {
     const { cells } = this;
     const chunks: Chunk[] = [];
-    for (let row = HEADER_CELLS, at = this.#valuesAt; row < this.#valuesAt; at += cells[row + LENGTH]!, row += ROW_CELLS) {
+    for (
+      let row = HEADER_CELLS, at = this.#valuesAt;
+      row < this.#valuesAt;
+      at += cells[row + LENGTH]!, row += ROW_CELLS
+    ) {
       const { start, end, values, times } = this.#piece(row, row, at, at + cells[row + LENGTH]!);
       const [checkedAt, checks] = [cells[row + CHECKED_AT]!, cells[row + CHECKS]!];
       chunks.push({ start, end, values, times, checkedAt, checks, count: cells[row + COUNT]!, sum: cells[row + SUM]! });

@@ -51,7 +51,9 @@ export class CachedPoints implements PointsSupplier {
     const minutes = (POINTS_PER_CHUNK * (cacheInterval ?? 1)) / SETTLING_UNIT;
     const chunkLength = SETTLING_UNIT * 2 ** Math.max(0, Math.round(Math.log2(minutes)));
     return {
-      key: cacheInterval ? `points ${chunkLength} ${type} ${policy ?? ''}\n${cacheSpace} ${field}\n${series[0]!.identity}` : undefined,
+      key: cacheInterval
+        ? `points ${chunkLength} ${type} ${policy ?? ''}\n${cacheSpace} ${field}\n${series[0]!.identity}`
+        : undefined,
       start,
       end,
       chunkLength,

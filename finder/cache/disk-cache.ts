@@ -195,7 +195,10 @@ export class DiskCache {
     this.observer.diskCacheFailure();
     if (performance.now() - this.#warnedAt < WARN_EVERY_MS) return;
     this.#warnedAt = performance.now();
-    this.observer.log.warn({ dir: this.settings.dir }, `cache.dir cannot be used, which costs speed: ${messageOf(error)}`);
+    this.observer.log.warn(
+      { dir: this.settings.dir },
+      `cache.dir cannot be used, which costs speed: ${messageOf(error)}`,
+    );
   }
 }
 

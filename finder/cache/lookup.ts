@@ -126,5 +126,8 @@ function fewest(holes: readonly Span[]): Span[] {
   const distance = (i: number): Seconds => holes[i]!.start - holes[i - 1]!.end;
   const cuts = [...holes.keys()].slice(1).sort((a, b) => distance(b) - distance(a));
   const firsts = [0, ...cuts.slice(0, MOST_HOLES - 1).sort((a, b) => a - b)];
-  return firsts.map((first, i) => ({ start: holes[first]!.start, end: holes[(firsts[i + 1] ?? holes.length) - 1]!.end }));
+  return firsts.map((first, i) => ({
+    start: holes[first]!.start,
+    end: holes[(firsts[i + 1] ?? holes.length) - 1]!.end,
+  }));
 }

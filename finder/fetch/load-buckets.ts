@@ -31,6 +31,8 @@ const AGGREGATED_PER_SENT = 10;
 const SHARE_FOR_POINTS = 0.5;
 /** The buckets at a series' end are made here from its points, if they have no more than about this many. */
 const MOST_POINTS_IN_TAIL = 400;
+/** A longer time since the last refresh is quicker to read as buckets. */
+const LONGEST_PAUSE = 600;
 
 /** A hole in the part at a position. */
 interface Hole extends Span {
@@ -100,15 +102,20 @@ export class BucketLoader {
     planned.forEach((hole, i) => add(hole, first.values[i]!));
     tails.forEach((hole, i) => folded[i] && add(hole, folded[i], true));
     tooDense.forEach((hole, i) => add(hole, second.values[i]!));
-    return { pieces, sharedSince: Math.min(first.sharedSince, second.sharedSince), newestSince: this.#newest.sharedSince };
+    return {
+      pieces,
+      sharedSince: Math.min(first.sharedSince, second.sharedSince),
+      newestSince: this.#newest.sharedSince,
+    };
   }
 
   #isTail({ start, end, part }: Hole): boolean {
-    const { statistic, interval = IRREGULAR_HOLD, rawFrom } = part;
+    const { statistic, step, interval = IRREGULAR_HOLD, rawFrom } = part;
     const newest = this.#newest;
     if (statistic.kind !== 'aggregate' || !isPointAggregation(statistic.aggregation)) return false;
-    if (end <= newest.start || end > newest.end || start < rawFrom) return false;
-    return newest.start - start <= MOST_POINTS_IN_TAIL * interval && this.#newestRead(part) !== undefined;
+    const longest = Math.min(MOST_POINTS_IN_TAIL * interval, 2 * step + LONGEST_PAUSE);
+    if (newest.start - start > longest || end > newest.end || start < rawFrom) return false;
+    return this.#newestRead(part) !== undefined;
   }
 
   #newestRead({ leaf: { fields }, policies }: SeriesPart) {

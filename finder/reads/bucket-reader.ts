@@ -122,7 +122,8 @@ export class BucketReader {
       withdraw();
       if (batch.buckets > LARGE_FETCH) return;
       const [sentAt, answeredAt, receivedAt] = [batch.sentAt!, batch.answeredAt, performance.now()];
-      for (const [key, { output }] of reads) this.#answered.set(key, { values: output.values, sentAt, answeredAt, receivedAt });
+      for (const [key, { output }] of reads)
+        this.#answered.set(key, { values: output.values, sentAt, answeredAt, receivedAt });
     };
     batch.finished.then(keep, withdraw);
   }

@@ -25,11 +25,7 @@ export interface Executed {
 }
 
 /** Carries plans out, in rounds of one batch each: plain columns and the coarsest rollups first, then what is left open. */
-export async function executePlans(
-  plans: readonly ReadPlan[],
-  readers: Readers,
-  scope: QueryScope,
-): Promise<Executed> {
+export async function executePlans(plans: readonly ReadPlan[], readers: Readers, scope: QueryScope): Promise<Executed> {
   const { budget } = scope;
   const rounds = new Rounds(readers, scope);
   const builders = await mapWithPauses(plans, budget, (plan) => {

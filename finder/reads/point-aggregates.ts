@@ -49,7 +49,11 @@ const OF_POINTS: Readonly<Record<Aggregation, (points: Points) => number>> = {
 };
 
 /** For what InfluxDB cannot do: a median or the like across measurements, fields, types or policies. */
-export function aggregatePoints(series: readonly (Points | StoredPoints)[], aggregation: Aggregation, buckets: Buckets): Float64Array {
+export function aggregatePoints(
+  series: readonly (Points | StoredPoints)[],
+  aggregation: Aggregation,
+  buckets: Buckets,
+): Float64Array {
   const byBucket = new Array<Points | undefined>(bucketCount(buckets)).fill(undefined);
   for (const { times, values } of series) {
     times.forEach((time, i) => {

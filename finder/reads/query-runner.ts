@@ -32,7 +32,9 @@ export class QueryRunner {
     // A request has one unit of time; and on InfluxDB 3, one database.
     const epochOf = ({ read }: ReadPiece) => (read.aggregation === 'points' ? 'u' : 's');
     const alike = groupBy(located, ({ read }) => read.db).flatMap((own) => groupBy(own, epochOf));
-    await Promise.all(alike.map((own) => this.#runIn(own, { ...options, db: own[0]!.read.db, epoch: epochOf(own[0]!) })));
+    await Promise.all(
+      alike.map((own) => this.#runIn(own, { ...options, db: own[0]!.read.db, epoch: epochOf(own[0]!) })),
+    );
   }
 
   async #runIn(pieces: readonly ReadPiece[], options: Options): Promise<void> {

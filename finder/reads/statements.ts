@@ -189,7 +189,12 @@ function copyColumn({ cells, length }: NumberRows, names: readonly string[], nam
   }
 }
 
-function copyPoints({ cells, length }: NumberRows, names: readonly string[], name: string, { output }: ReadPiece): void {
+function copyPoints(
+  { cells, length }: NumberRows,
+  names: readonly string[],
+  name: string,
+  { output }: ReadPiece,
+): void {
   const [timeColumn, column] = [names.indexOf('time'), names.indexOf(name)];
   const known = output.values.length / 2;
   const count = known + length / names.length;

@@ -17,7 +17,12 @@ const LONGEST_KEY = 64 * 1024;
 const noted = new WeakMap<ProcessContext, { since: Seconds; readonly counts: Map<string, number> }>();
 
 /** Tells the primary of a render that has been answered, if it used the cache. */
-export function noteRender(process: ProcessContext, user: User | undefined, query: RenderQuery, scope: QueryScope): void {
+export function noteRender(
+  process: ProcessContext,
+  user: User | undefined,
+  query: RenderQuery,
+  scope: QueryScope,
+): void {
   const { cachedSince } = scope.trace;
   if (cachedSince === Infinity) return;
   const askedAt = Date.now() / 1000;

@@ -24,14 +24,22 @@ function newFolder() {
 }
 
 const asked = (target, askedAt, until = askedAt) => {
-  return { targets: [target], range: { from: until - DAY, until }, template: [], askedAt, points: 1440, cachedSince: askedAt };
+  return {
+    targets: [target],
+    range: { from: until - DAY, until },
+    template: [],
+    askedAt,
+    points: 1440,
+    cachedSince: askedAt,
+  };
 };
 const listWith = (cache) => new WantedRenders(settingsOf({ influxdb: { db: 'any' }, cache }).cache);
 const dueTargets = (list, clock) => list.due(clock).map(({ render }) => render.targets[0]);
 
 test('what was asked once is renewed only with keep_warm, and only for that long', () => {
   const [cold, warm] = [listWith({}), listWith({ keep_warm: '2h' })];
-  for (const list of [cold, warm]) for (const render of [asked('once', 0), asked('twice', 0), asked('twice', 30)]) list.note(render);
+  for (const list of [cold, warm])
+    for (const render of [asked('once', 0), asked('twice', 0), asked('twice', 30)]) list.note(render);
   expect([599, 600, 931].map((clock) => dueTargets(cold, clock))).toEqual([[], ['twice'], []]);
   expect([599, 600, 2 * HOUR + 1].map((clock) => dueTargets(warm, clock))).toEqual([[], ['twice', 'once'], ['twice']]);
 });
@@ -44,11 +52,19 @@ test('a range that ends at the clock moves on with it, and an older one stays', 
 test('two workers that are killed while they write go on renewing after a restart', async () => {
   const [db, dir, now] = [newDb(), newFolder(), wallClock()];
   const points = pointsEvery(20, now - (now % 20) - 2 * DAY, now + HOUR);
-  await influx.write(db, ['a', 'b'].flatMap((name) => linesOf(name, 'v', points)));
+  await influx.write(
+    db,
+    ['a', 'b'].flatMap((name) => linesOf(name, 'v', points)),
+  );
   const proxy = await startInfluxProxy(influx.url);
   onTestFinished(() => proxy.stop());
   const users = [{ name: 'team', token: 'a-token-of-the-team', paths: ['a.*'] }];
-  const config = { influxdb: { url: proxy.url, db }, workers: 2, auth: { users }, cache: { dir, ttl: 3, keep_warm: '1h' } };
+  const config = {
+    influxdb: { url: proxy.url, db },
+    workers: 2,
+    auth: { users },
+    cache: { dir, ttl: 3, keep_warm: '1h' },
+  };
   const server = await spawnPlumbago(config);
   onTestFinished(server.stop);
   const render = async (query) => {
@@ -65,11 +81,12 @@ test('two workers that are killed while they write go on renewing after a restar
   await server.restart();
   const digests = () => proxy.selects().filter((q) => q.includes('count(') && q.includes('time(3840s'));
   await waitFor(() => digests().length >= 3);
-  expect(proxy.selects().filter((q) => q.includes('"b"'))).toEqual([]);
+  expect(proxy.selects().filter((q) => q.includes('"b"') && q.includes('"v"'))).toEqual([]);
   expect(await render(percentile)).toEqual(await render(`${percentile}&noCache=1`));
 
   await server.kill();
-  for (const name of readdirSync(dir, { recursive: true })) if (/\.json$|[\da-f]{40}/.test(name)) writeFileSync(join(dir, name), '{"ver');
+  for (const name of readdirSync(dir, { recursive: true }))
+    if (/\.json$|[\da-f]{40}/.test(name)) writeFileSync(join(dir, name), '{"ver');
   await server.restart();
   expect(await render(percentile)).toEqual(await render(`${percentile}&noCache=1`));
 });

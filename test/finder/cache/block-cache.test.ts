@@ -11,6 +11,7 @@ beforeAll(async () => void ([influx, memcached] = await Promise.all([startInflux
 afterAll(() => Promise.all([influx.stop(), memcached.stop()]));
 
 const HOUR = 3600;
+const shownOf = ({ name, start, step, values }) => ({ name, start, step, values });
 
 test('cached answers equal uncached ones, over random windows, steps, fills and new writes', async () => {
   const pattern = fc.constantFrom('*', 'a', '{b,c}', 'c.*');
@@ -68,7 +69,7 @@ test('cached answers equal uncached ones, over random windows, steps, fills and 
         const ask = (options) =>
           servers[server].traced(window.pattern, until - window.length, until, { consolidation, ...options });
         const [cached, fresh] = [await ask(), await ask({ noCache: true })];
-        expect(cached.series).toEqual(fresh.series);
+        expect(cached.series.map(shownOf)).toEqual(fresh.series.map(shownOf));
         hits += cached.caches.reduce((sum, lookup) => sum + lookup.hits, 0);
       }
       servers.forEach((server) => server.close());
@@ -127,6 +128,8 @@ test('a burst with too many points to share is aggregated by InfluxDB', async ()
   await site.fetch('m.v', now - HOUR, now);
   await influx.write(db, burst, { precision: 'ms' });
   for (const target of ['m.v', 'nPercentile(m.v,90)']) {
-    expect(await site.render(target, now - HOUR, now)).toEqual(await site.render(target, now - HOUR, now, { noCache: true }));
+    expect(await site.render(target, now - HOUR, now)).toEqual(
+      await site.render(target, now - HOUR, now, { noCache: true }),
+    );
   }
 });

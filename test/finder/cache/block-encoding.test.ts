@@ -21,7 +21,16 @@ test('a point with noise in every bit takes under 8 bytes, with its time', () =>
   const chunks = Array.from({ length: 32 }, (_, i) => {
     const start = 1.8e9 + i * 960;
     const times = Float64Array.from({ length: 96 }, (_, n) => start + 10 * n);
-    return { start, end: start + 960, times, values: times.map(noise), checkedAt: 1.9e9, checks: 1, count: 96, sum: noise() };
+    return {
+      start,
+      end: start + 960,
+      times,
+      values: times.map(noise),
+      checkedAt: 1.9e9,
+      checks: 1,
+      count: 96,
+      sum: noise(),
+    };
   });
   const block = Block.of(chunks);
   expect(block.chunks()).toEqual(chunks);

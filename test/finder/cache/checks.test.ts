@@ -28,7 +28,9 @@ async function setUp(points = pointsEvery(20, START - 2 * DAY, START + DAY)) {
     proxy.queries.length = 0;
     const { series } = await site.render(target, wallClock() - DAY, wallClock(), options);
     const statements = proxy.selects().flatMap((text) => text.split('; '));
-    const spans = statements.flatMap((text) => [...text.matchAll(/^SELECT (?!count).*time >= (\d+)s AND time < (\d+)s/g)]);
+    const spans = statements.flatMap((text) => [
+      ...text.matchAll(/^SELECT (?!count).*time >= (\d+)s AND time < (\d+)s/g),
+    ]);
     const read = spans.reduce((sum, [, start, end]) => sum + Math.min(wallClock(), end) - start, 0);
     return { series, read, isChecked: statements.some((text) => text.includes('count(')) };
   }
@@ -87,7 +89,10 @@ test('a late point is seen although it leaves the sum as it was, and gives the c
   const missing = [0, 20, 40, 600, 1200, 1800].map((offset) => at + offset);
   const { db, day } = await setUp(all.filter(([time]) => !missing.includes(time)));
   expect((await day()).series[0].values).toContain(null);
-  await influx.write(db, missing.slice(0, 3).map((time) => `a v=0 ${time}`));
+  await influx.write(
+    db,
+    missing.slice(0, 3).map((time) => `a v=0 ${time}`),
+  );
   pass(TTL + 1);
   expect((await day()).series[0].values).not.toContain(null);
 });

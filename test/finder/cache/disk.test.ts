@@ -64,19 +64,31 @@ const TARGETS = [
 const DAMAGE = {
   cut: (path) => fs.truncateSync(path, fs.statSync(path).size >> 1),
   emptied: (path) => fs.truncateSync(path),
-  flipped: (path) => fs.writeFileSync(path, fs.readFileSync(path).map((byte, i) => (i === 40 ? byte ^ 1 : byte))),
+  flipped: (path) =>
+    fs.writeFileSync(
+      path,
+      fs.readFileSync(path).map((byte, i) => (i === 40 ? byte ^ 1 : byte)),
+    ),
   swapped: (path, other) => fs.copyFileSync(other, path),
   deleted: (path) => fs.rmSync(path),
 };
 
 test('whatever happens to the workers, the disk and the data, answers equal uncached ones within the bounds', async () => {
   const worker = fc.nat(2);
-  const view = fc.record({ ago: fc.constantFrom(0, 0, 7 * HOUR + 13), length: fc.constantFrom(DAY, DAY, 5 * HOUR, 600) });
+  const view = fc.record({
+    ago: fc.constantFrom(0, 0, 7 * HOUR + 13),
+    length: fc.constantFrom(DAY, DAY, 5 * HOUR, 600),
+  });
   const value = fc.option(fc.nat(999), { freq: 3 });
   const action = fc.oneof(
     { weight: 9, arbitrary: fc.record({ ask: fc.nat(1), worker, view, renews: fc.boolean() }) },
     { weight: 2, arbitrary: fc.record({ wait: fc.constantFrom(10, 70, 400, TTL + 1) }) },
-    fc.record({ change: fc.constantFrom('a', 'b'), ago: fc.nat(DAY / 20), length: fc.integer({ min: 1, max: 300 }), value }),
+    fc.record({
+      change: fc.constantFrom('a', 'b'),
+      ago: fc.nat(DAY / 20),
+      length: fc.integer({ min: 1, max: 300 }),
+      value,
+    }),
     fc.record({ late: fc.constantFrom('a', 'b'), ago: fc.nat(290) }),
     fc.record({ end: fc.constantFrom('stopped', 'killed'), worker }),
     fc.record({ isFull: fc.boolean() }),
@@ -94,7 +106,14 @@ test('whatever happens to the workers, the disk and the data, answers equal unca
     vi.setSystemTime(START * 1000);
     const [db, dir] = [newDb(), join(newFolder(), 'cache')];
     const points = pointsEvery(20, START - 32 * HOUR, START + 6 * HOUR);
-    await influx.write(db, [...linesOf('a', 'v', points), ...linesOf('b', 'v', points.filter((_, i) => i % 900 > 8))]);
+    await influx.write(db, [
+      ...linesOf('a', 'v', points),
+      ...linesOf(
+        'b',
+        'v',
+        points.filter((_, i) => i % 900 > 8),
+      ),
+    ]);
     const open = () => openFinder({ influxdb: { url: influx.url, db }, cache: { dir, ...sizes } }, observer);
     const workers = [await open(), await open(), await open()];
     let unsureUntil = 0;
@@ -104,7 +123,8 @@ test('whatever happens to the workers, the disk and the data, answers equal unca
       if (one.change) {
         const [from, until] = [START - one.ago * 20, START + (one.length - one.ago) * 20];
         const written = pointsEvery(20, from, until, (i) => one.value + i / 7);
-        if (one.value === null) await influx.query(`DELETE FROM ${one.change} WHERE time >= ${from}s AND time < ${until}s`, db);
+        if (one.value === null)
+          await influx.query(`DELETE FROM ${one.change} WHERE time >= ${from}s AND time < ${until}s`, db);
         else await influx.write(db, linesOf(one.change, 'v', written));
         unsureUntil = now + TTL;
       } else if (one.late) {
@@ -141,14 +161,26 @@ test('whatever happens to the workers, the disk and the data, answers equal unca
     }
   }
   const property = fc.asyncProperty(setup, fc.array(action, { minLength: 30, maxLength: 40 }), play);
-  await fc.assert(property, { seed: Number(process.env.SEED ?? 15), numRuns: Number(process.env.RUNS ?? 10), endOnFailure: true });
+  await fc.assert(property, {
+    seed: Number(process.env.SEED ?? 15),
+    numRuns: Number(process.env.RUNS ?? 10),
+    endOnFailure: true,
+  });
   expect(Math.min(lookups.memory, lookups.disk)).toBeGreaterThan(50);
 }, 600_000);
 
 test('a restart reads nothing again, unless the server, the database or the credentials have changed', async () => {
   const dir = newFolder();
   const [db, otherDb] = [newDb(), newDb()];
-  const fill = (name, value) => influx.write(name, linesOf('a', 'v', pointsEvery(20, START - 2 * DAY, START, () => value)));
+  const fill = (name, value) =>
+    influx.write(
+      name,
+      linesOf(
+        'a',
+        'v',
+        pointsEvery(20, START - 2 * DAY, START, () => value),
+      ),
+    );
   const values = async (influxdb) => {
     const site = await openFinder({ influxdb: { url: influx.url, db, ...influxdb }, cache: { dir } });
     const { 'a.v': own } = await site.values('a.v', START - DAY, START - HOUR);

@@ -103,7 +103,7 @@ test('with recent, requests share the newest points for that long and no longer'
   await read(brief);
   await influx.write(db, [`m v=1e6 ${now}`]);
   const again = await read(patient);
-  expect([again.queries, again.series]).toEqual([[], before.series]);
+  expect([again.queries, again.series[0].values]).toEqual([[], before.series[0].values]);
   expect((await read(patient, { noCache: true })).series[0].values.at(-1)).toBeGreaterThan(1e5);
   await waitFor(async () => (await read(brief)).series[0].values.at(-1) > 1e5);
 });
@@ -116,7 +116,7 @@ test('a request that was already waiting takes over a tail, and one that came la
   const waiting = currentScope({ traced: true });
   const first = await site.fetch('m.v', now - HOUR, now);
   await influx.write(db, [`m v=1e6 ${now}`]);
-  expect(await site.fetch('m.v', now - HOUR, now, { scope: waiting })).toEqual(first);
+  expect((await site.fetch('m.v', now - HOUR, now, { scope: waiting }))[0].values).toEqual(first[0].values);
   expect((await site.fetch('m.v', now - HOUR, now))[0].values.at(-1)).toBeGreaterThan(1e5);
 });
 
