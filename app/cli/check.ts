@@ -4,6 +4,7 @@ import { checkEvents } from '../../finder/events/check.js';
 import { SILENT } from '../../finder/observer.js';
 import { messageOf } from '../../src/base/failure.js';
 import { loadConfig } from '../config/config.js';
+import { otherReaders } from '../config/other-readers.js';
 import { loadFunctions } from '../core/load-plugins.js';
 import { openEvents } from '../core/services.js';
 import { defineCommand } from './command.js';
@@ -46,7 +47,9 @@ async function check(configFile: string | undefined): Promise<number> {
   let eventServerAnswers: boolean | undefined;
   for (const section of config.finder.sections) {
     const { db } = section.connection;
-    const { findings, index } = await whileListing(db, (progress) => checkSection(section, progress));
+    const { findings, index } = await whileListing(db, (progress) =>
+      checkSection(section, progress, otherReaders(config, section)),
+    );
     report(`Database ${db}${section.prefix && `, under ${section.prefix}`}`, findings);
     eventServerAnswers ??= findings[0]?.level === 'ok';
     if (index) indexed.push({ settings: section, index });

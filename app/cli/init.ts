@@ -5,6 +5,7 @@ import { findCollisions } from '../../finder/diagnosis/collisions.js';
 import { fixFor } from '../../finder/diagnosis/connection.js';
 import { counted } from '../../finder/diagnosis/finding.js';
 import { countLiveSeries, IDLE_AFTER, suggestIntervals } from '../../finder/diagnosis/suggest-settings.js';
+import { suggestRollups } from '../../finder/diagnosis/suggest-rollups.js';
 import { type Suggestion, suggestTemplates } from '../../finder/diagnosis/suggest-templates.js';
 import { allLeaves } from '../../finder/index/all-paths.js';
 import { InfluxClient } from '../../finder/influx/client.js';
@@ -132,6 +133,13 @@ async function settingLines(client: InfluxClient, { index }: Suggestion): Promis
     const why = `${series - live} of ${series} series have had no point for ${idle}. To leave them out of finds and globs, add:`;
     lines.push(...comment([why, `hide_idle: ${idle}`]), '');
   }
+  const rollups = await suggestRollups(client);
+  if (rollups.length > 0) {
+    const why =
+      'For long ranges, add this and run "plumbago rollups apply". "plumbago rollups plan" estimates its disk.';
+    const list = stringify(rollups, { lineWidth: 0, collectionStyle: 'flow', flowCollectionPadding: false }).trim();
+    lines.push(...comment([why, `rollups: ${list}`]), '');
+  }
   return lines;
 }
 
@@ -154,9 +162,6 @@ async function sectionLines({ keys, settings, client }: Database): Promise<strin
     ]),
     ...comment(samplePaths(index).map((path) => `  ${path}`)),
     ...comment(shared.length > 0 ? ['No template keeps these apart; seriesByTag does:', ...shared] : []),
-    '',
-    ...comment(['For long ranges, add this and run "plumbago rollups apply":']),
-    ...comment(['rollups: [{every: 5m, keep: 90d}, {every: 1h, keep: 5y}]']),
   ];
 }
 

@@ -1,30 +1,51 @@
 import { wallClock } from '../../finder/clock.js';
 import { counted } from '../../finder/diagnosis/finding.js';
 import { heldRowsFinding, timeText } from '../../finder/diagnosis/rollup-check.js';
+import { SHORTEST_RAW } from '../../finder/diagnosis/retention-advice.js';
+import { administrationOf, userOf } from '../../finder/influx/administration.js';
 import type { InfluxClient } from '../../finder/influx/client.js';
 import { hasCode } from '../../finder/influx/influx-error.js';
 import { identifier } from '../../finder/influx/influxql.js';
 import { SILENT } from '../../finder/observer.js';
 import { type ApplyOptions, backfill, spanToApply } from '../../finder/rollups/apply.js';
+import { DiskSample } from '../../finder/rollups/disk-sample.js';
 import { continuousQueryDrops, migrate, needsMigration } from '../../finder/rollups/migration.js';
 import { planSetup } from '../../finder/rollups/setup.js';
 import { clientPerUrl, managedRollups, type RollupSettings, RollupTarget } from '../../finder/rollups/target.js';
+import { measurementFilter } from '../../finder/schema/rollup.js';
+import type { ConnectionSettings } from '../../finder/settings.js';
 import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';
+import { DAY } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import { parseTime } from '../../src/graphite/time/parse-time.js';
 import type { Config } from '../config/config.js';
 import { defineCommand, type CommandGroup } from './command.js';
-import { configOption, flag, time, UsageError } from './options.js';
-import { loadAndWarn, printable, showProgress } from './terminal.js';
+import { configOption, flag, text, time, UsageError } from './options.js';
+import { byteSize, loadAndWarn, printable, showProgress } from './terminal.js';
+
+const adminOption = text(
+  'NAME',
+  'Sign in as this admin for this run, with the password in $INFLUX_ADMIN_PASSWORD. For a token, set $INFLUX_ADMIN_TOKEN instead',
+);
+
+type Login = Pick<ConnectionSettings, 'user' | 'password' | 'token'>;
+
+/** One server of a section. */
+interface Server {
+  readonly client: InfluxClient;
+  readonly rollups: readonly RollupSettings[];
+  /** The config's own user, where an admin has signed in instead. */
+  readonly usualUser: string | undefined;
+}
 
 export const command: CommandGroup = {
   summary: 'Set up, backfill and mend the managed rollups',
   actions: {
     plan: defineCommand({
-      summary: 'Show what "rollups apply" would do',
-      options: { config: configOption },
-      run: ({ config }) => onEachServer(loadAndWarn(config), plan),
+      summary: 'Show what "rollups apply" would do, and estimate the disk that it takes and frees',
+      options: { config: configOption, admin: adminOption },
+      run: ({ config, admin }) => onEachServer(loadAndWarn(config), adminLogin(admin), plan),
     }),
     apply: defineCommand({
       summary: 'Set up the managed rollups, migrate format 1, and bring them in line with the raw data',
@@ -32,20 +53,29 @@ export const command: CommandGroup = {
         config: configOption,
         from: time('Only the rows from this time on. Default: all history'),
         until: time('Only the rows up to this time. Default: now'),
+        admin: adminOption,
         adopt: flag('Take over a rollup that was made from other raw policies than the config now names'),
         force: flag('Also take points that the raw data no longer has out of the rows. It needs --from and --until'),
       },
-      run({ config: file, from, until, force, adopt }) {
+      run({ config: file, from, until, force, adopt, admin }) {
         if (force && (from === undefined || until === undefined)) {
           throw new UsageError('--force can erase history, so it needs both --from and --until');
         }
         const config = loadAndWarn(file);
         const options = { force, adopts: adopt, range: rangeOf(from, until, config.timeZone) };
-        return onEachServer(config, (client, rollups) => apply(client, rollups, options));
+        return onEachServer(config, adminLogin(admin), (server) => apply(server, options));
       },
     }),
   },
 };
+
+/** Secrets come from the environment, since other users can see a command line. */
+function adminLogin(user: string | undefined): Login | undefined {
+  const { INFLUX_ADMIN_PASSWORD: password, INFLUX_ADMIN_TOKEN: token } = process.env;
+  if (user === undefined) return token ? { user, password: undefined, token } : undefined;
+  if (password === undefined) throw new UsageError('--admin needs its password in INFLUX_ADMIN_PASSWORD');
+  return { user, password, token: undefined };
+}
 
 function rangeOf(from: string | undefined, until: string | undefined, timeZone: string): Span | undefined {
   if (from === undefined && until === undefined) return undefined;
@@ -65,22 +95,24 @@ function rangeOf(from: string | undefined, until: string | undefined, timeZone: 
 /** `work` gives false if some of it failed. */
 async function onEachServer(
   { finder }: Config,
-  work: (client: InfluxClient, rollups: readonly RollupSettings[]) => Promise<boolean>,
+  admin: Login | undefined,
+  work: (server: Server) => Promise<boolean>,
 ): Promise<number> {
   const sections = finder.sections.filter((section) => managedRollups(section).length > 0);
   if (sections.length === 0)
     console.log('The config has no managed rollups. Add, say: rollups: [{every: 5m, keep: 90d}]');
   let exitCode = 0;
   for (const section of sections) {
-    for (const client of clientPerUrl(section, SILENT)) {
+    for (const client of clientPerUrl({ connection: { ...section.connection, ...admin } }, SILENT)) {
       console.log(`Database ${client.settings.db} at ${client.settings.urls[0]!}`);
       try {
-        if (!(await work(client, managedRollups(section)))) exitCode = 1;
+        if (!(await work({ client, rollups: managedRollups(section), usualUser: admin && userOf(section.connection) })))
+          exitCode = 1;
       } catch (error) {
         showProgress('');
         const needsAdmin = hasCode(error, 'privilege');
         const hint =
-          '\nRun it as an admin, or have one run the statements of "plumbago rollups plan" and grant ALL on the database.';
+          '\nRun it as an admin, with --admin NAME or $INFLUX_ADMIN_TOKEN. Or have one run the statements of "plumbago rollups plan", and grant ALL on the database.';
         console.error(`plumbago: ${messageOf(error)}${needsAdmin ? hint : ''}`);
         exitCode = 1;
       } finally {
@@ -96,14 +128,17 @@ function say({ every }: RollupTarget, text: string): void {
 }
 
 /** Looks at every rollup before any is changed, so that a mistake in one changes nothing. */
-async function planAll(client: InfluxClient, rollups: readonly RollupSettings[], adopts = false) {
+async function planAll({ client, rollups, usualUser }: Server, adopts = false) {
   const plans = [];
   for (const rollup of rollups) {
     const target = await RollupTarget.inspect(client, rollup, { adopts });
     const { steps, notes } = await planSetup(target);
     for (const note of notes) say(target, note);
     if (steps.length === 0) say(target, `its ${target.place} is in place`);
-    plans.push({ target, steps });
+    // The raw database's rights are not ours to widen.
+    const isOwn = usualUser !== undefined && target.location.db !== client.settings.db;
+    const grant = isOwn ? (await administrationOf(client)).grantAll(target.location.db, usualUser) : undefined;
+    plans.push({ target, steps: grant ? [...steps, grant] : steps });
   }
   return plans;
 }
@@ -112,28 +147,55 @@ function spanText({ start, end }: Span): string {
   return start < end ? `backfill and mend from ${timeText(start)} to ${timeText(end)}` : 'no history to backfill';
 }
 
-async function plan(client: InfluxClient, rollups: readonly RollupSettings[]): Promise<boolean> {
-  for (const { target, steps } of await planAll(client, rollups)) {
+async function plan(server: Server): Promise<boolean> {
+  const plans = await planAll(server);
+  const { server: inspected, rawPolicies } = plans[0]!.target;
+  const sample = await DiskSample.take(inspected, rawPolicies);
+  for (const { target, steps } of plans) {
     for (const { text } of steps) say(target, text);
     if (needsMigration(target)) say(target, `copy format 1's rows from policy ${target.format1!.name}`);
-    say(target, spanText(await spanToApply(target, {})));
+    const span = await spanToApply(target, {});
+    say(target, spanText(span));
+    if (!sample.isEmpty) say(target, await rollupDiskText(target, span, sample));
   }
+  if (!sample.isEmpty) console.log(`  ${await rawDiskText(sample)}`);
   console.log('Nothing was changed. "plumbago rollups apply" does the above.');
   return true;
 }
 
-async function apply(
-  client: InfluxClient,
-  rollups: readonly RollupSettings[],
-  { adopts, ...options }: ApplyOptions & { adopts: boolean },
-): Promise<boolean> {
+async function rollupDiskText(target: RollupTarget, span: Span, sample: DiskSample): Promise<string> {
+  const { keep, measurements } = target.settings;
+  const covers = measurementFilter(measurements);
+  const use = sample.rollup(target.every, (series, field) =>
+    covers(series.measurement) ? target.rowKindOf(series, field) : undefined,
+  );
+  const share = Math.round((100 * use.bytesPerDay) / sample.raw().bytesPerDay);
+  const growth = `${byteSize(use.bytesPerDay)} a day (${share}% of the raw data's growth)`;
+  const limit = keep ? `up to ${byteSize((use.bytesPerDay * keep) / DAY)}` : 'with no limit';
+  return `takes about ${byteSize(await use.bytesIn(span))} of disk for that, and grows by ${growth}, ${limit}`;
+}
+
+async function rawDiskText(sample: DiskSample): Promise<string> {
+  const raw = sample.raw();
+  const cut = wallClock() - SHORTEST_RAW;
+  const [older, newer] = [
+    await raw.bytesIn({ start: 0, end: cut }),
+    await raw.bytesIn({ start: cut, end: wallClock() }),
+  ];
+  return (
+    `Raw data takes about ${byteSize(older + newer)}, and grows by ${byteSize(raw.bytesPerDay)} a day. ` +
+    `Keeping it for ${SHORTEST_RAW / DAY} days frees about ${byteSize(older)}; "plumbago check" says whether that is safe.`
+  );
+}
+
+async function apply(server: Server, { adopts, ...options }: ApplyOptions & { adopts: boolean }): Promise<boolean> {
   const targets = [];
-  for (const { target, steps } of await planAll(client, rollups, adopts)) {
+  for (const { target, steps } of await planAll(server, adopts)) {
     for (const step of steps) {
       say(target, step.text);
       await step.run();
     }
-    const ready = await RollupTarget.inspect(client, target.settings, { adopts });
+    const ready = await RollupTarget.inspect(server.client, target.settings, { adopts });
     if (!ready.policy)
       throw new Error(
         `${ready.name}'s ${ready.place} cannot be read. On InfluxDB 2, map it with "influx v1 dbrp create"`,

@@ -35,3 +35,8 @@ export function loadAndWarn(file: string | undefined): Config {
   for (const warning of warnings) console.error(`plumbago: warning: ${warning}`);
   return config;
 }
+
+export function byteSize(bytes: number): string {
+  const power = Math.min(4, Math.max(0, Math.floor(Math.log2(bytes) / 10)));
+  return `${(bytes / 1024 ** power).toFixed(power === 0 ? 0 : 1)} ${['bytes', 'KiB', 'MiB', 'GiB', 'TiB'][power]!}`;
+}

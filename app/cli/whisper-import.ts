@@ -11,7 +11,7 @@ import { type ImportTotals, WhisperImport } from '../migration/whisper/import.js
 import type { WhisperTree } from '../migration/whisper/whisper-tree.js';
 import { UsageError } from './options.js';
 import { Progress, roughDuration } from './progress.js';
-import { loadAndWarn, printable } from './terminal.js';
+import { byteSize, loadAndWarn, printable } from './terminal.js';
 
 interface Choices {
   readonly configFile: string | undefined;
@@ -130,9 +130,4 @@ function adviseOnConfig(sections: readonly SectionSettings[], hasWritten: boolea
 
 function warn(message: string): void {
   console.error(`plumbago: warning: ${message}`);
-}
-
-function byteSize(bytes: number): string {
-  const power = Math.min(4, Math.max(0, Math.floor(Math.log2(bytes) / 10)));
-  return `${(bytes / 1024 ** power).toFixed(power === 0 ? 0 : 1)} ${['bytes', 'KiB', 'MiB', 'GiB', 'TiB'][power]!}`;
 }

@@ -1,11 +1,12 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { stringify } from 'yaml';
+import { suggestedRollup } from '../../finder/diagnosis/suggest-rollups.js';
 import type { InfluxClient } from '../../finder/influx/client.js';
 import { findPolicy, noneIfMissing, readPolicies } from '../../finder/influx/policies.js';
 import type { WhisperSchema } from '../../finder/settings.js';
 import { formatDuration } from '../../src/base/duration.js';
-import { DAY, MINUTE } from '../../src/base/time.js';
+import { DAY, MINUTE, type Seconds } from '../../src/base/time.js';
 import { parseStorageAggregation, parseStorageSchemas } from '../config/carbon/storage-files.js';
 import { decodeText } from '../config/yaml-source.js';
 
@@ -29,6 +30,11 @@ export async function carbonConfig(
   if (hasAggregation) parseStorageAggregation(decodeText(readFileSync(aggregationFile)), aggregationFile, warn);
   else warn(`there is no ${aggregationFile}, so every path is averaged, as by carbon`);
   await checkRetention(client, schemas, warn);
+  const capabilities = await client.capabilities();
+  const rollups = matchingRollups(schemas).map(([every, keep]) => {
+    const kept = keep < Infinity ? formatDuration(keep + DAY) : undefined;
+    return suggestedRollup(every, kept, client.settings.db, capabilities);
+  });
 
   const yaml = (value: object): string[] => stringify(value, { lineWidth: 0 }).trimEnd().split('\n');
   const section = [
@@ -41,7 +47,7 @@ export async function carbonConfig(
     'templates: []',
     '',
     '# These match carbon’s archives. After the import, run: plumbago rollups apply',
-    ...yaml({ rollups: matchingRollups(schemas) }),
+    ...yaml({ rollups }),
   ];
   const heading = '# Save this as graphite-api.yaml, then run: plumbago whisper import DIR --config graphite-api.yaml';
   return [heading, 'influxdb:', ...section.map((line) => line && `  ${line}`)].join('\n');
@@ -64,10 +70,10 @@ async function checkRetention(
 }
 
 /**
- * A rollup for each step that some schema aggregates to, from a minute up, kept a day longer than its archive.
+ * A rollup for each step that some schema aggregates to, from a minute up, with its archive's retention.
  * That of a last archive never expires, since a path keeps that step however old the range is.
  */
-function matchingRollups(schemas: readonly WhisperSchema[]): { every: string; keep?: string }[] {
+function matchingRollups(schemas: readonly WhisperSchema[]): [every: Seconds, keep: Seconds][] {
   const keeps = new Map<number, number>();
   for (const { archives } of schemas) {
     for (const archive of archives.slice(1).filter(({ step }) => step >= MINUTE)) {
@@ -75,10 +81,5 @@ function matchingRollups(schemas: readonly WhisperSchema[]): { every: string; ke
       keeps.set(archive.step, Math.max(keep, keeps.get(archive.step) ?? 0));
     }
   }
-  return Array.from(keeps)
-    .sort(([a], [b]) => a - b)
-    .map(([step, keep]) => ({
-      every: formatDuration(step),
-      ...(keep < Infinity && { keep: formatDuration(keep + DAY) }),
-    }));
+  return Array.from(keeps).sort(([a], [b]) => a - b);
 }

@@ -14,6 +14,7 @@ import { failureFinding } from './connection.js';
 import { counted, type Finding } from './finding.js';
 import { checkMemcached } from './memcached.js';
 import { checkPolicies } from './policies.js';
+import { type OtherReader, retentionAdvice } from './retention-advice.js';
 import { checkManaged, describeSources } from './rollup-check.js';
 import { lintCarbonLosses, lintMisreadings, lintSkippedNodes } from './template-lint.js';
 import { TemplateUsage } from './template-usage.js';
@@ -21,13 +22,20 @@ import { TemplateUsage } from './template-usage.js';
 const CONNECT_TIMEOUT_MS = 15_000;
 
 /** Checks one section against its live database. The index is there if the series could be listed. */
-export async function checkSection(settings: SectionSettings, progress: (series: number) => void) {
+export async function checkSection(
+  settings: SectionSettings,
+  progress: (series: number) => void,
+  others: readonly OtherReader[] = [],
+) {
   const findings: Finding[] = [];
   let index: SectionIndex | undefined;
   for (const client of clientPerUrl(settings, SILENT)) {
     try {
       for await (const finding of checkServer(client, settings)) findings.push(finding);
+      const { findings: ofRollups, sound } = await checkManaged(client, settings);
+      findings.push(...ofRollups);
       index ??= await checkSeries(client, settings, findings, progress);
+      if (sound.length > 0) findings.push(...(await retentionAdvice(sound, settings, index, others)));
     } catch (error) {
       findings.push(await failureFinding(error, client));
     } finally {
@@ -73,7 +81,6 @@ async function* checkServer(client: InfluxClient, settings: SectionSettings): As
   for (const warning of await policyWarnings(client, settings, policies)) yield { level: 'warning', ...warning };
   if (settings.rollups.length === 0) return;
   yield* await describeSources(client, settings);
-  yield* await checkManaged(client, settings);
 }
 
 function surveyFindings({ unsurveyed, error }: Scan['survey']): Finding[] {

@@ -1,6 +1,6 @@
 import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';
-import { DAY, HOUR, type Seconds, WEEK } from '../../src/base/time.js';
+import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import { wallClock } from '../clock.js';
 import { administrationOf } from '../influx/administration.js';
@@ -16,6 +16,7 @@ import { planSetup } from '../rollups/setup.js';
 import { managedRollups, RollupTarget } from '../rollups/target.js';
 import { isManaged } from '../schema/rollup.js';
 import { hasCopiedFormat1, inspectServer, locationOf, policyAt } from '../schema/rollup-places.js';
+import { rulesDigest } from '../schema/rollup-source.js';
 import type { RollupLocation } from '../schema/rollup-state.js';
 import type { SectionSettings } from '../settings.js';
 import { counted, type Finding } from './finding.js';
@@ -25,8 +26,6 @@ const KEEP_UP =
   'Run "plumbago serve" with this config and a user who may write, or "plumbago rollups apply" on a timer.';
 /** For each rollup. What does not fit is judged by samples. */
 const COMPARING_MS = 20_000;
-/** Raw data is still needed for the finest graphs, and for mending. */
-const SUGGESTED_RAW: Seconds = 2 * WEEK;
 
 export function timeText(time: Seconds): string {
   return new Date(time * 1000).toISOString().replace('.000', '');
@@ -74,8 +73,8 @@ export async function describeSources(
   return findings;
 }
 
-/** Whether each managed rollup is set up, is kept up, and agrees with the raw data. */
-export async function checkManaged(client: InfluxClient, settings: SectionSettings): Promise<Finding[]> {
+/** Whether each managed rollup is set up, is kept up, and agrees with the raw data. `sound` has them if all do. */
+export async function checkManaged(client: InfluxClient, settings: SectionSettings) {
   const findings: Finding[] = [];
   const targets: RollupTarget[] = [];
   for (const rollup of managedRollups(settings)) {
@@ -90,7 +89,7 @@ export async function checkManaged(client: InfluxClient, settings: SectionSettin
   }
   const isSound =
     targets.every(({ state }) => state?.rolledFrom === 0) && findings.every(({ level }) => level === 'ok');
-  return isSound ? [...findings, ...shorteningAdvice(targets)] : findings;
+  return { findings, sound: isSound ? targets : [] };
 }
 
 async function* checkRollup(target: RollupTarget, isKeptByServe: boolean): AsyncGenerator<Finding> {
@@ -108,6 +107,14 @@ async function* checkRollup(target: RollupTarget, isKeptByServe: boolean): Async
       text: `${name} is not fully set up.`,
       examples: steps.map(({ text }) => text),
       fix: APPLY,
+    };
+  }
+  if (target.isWhisper && target.state?.rules !== rulesDigest(target.settings.source)) {
+    const text = `${name} has rows that were not made by the present storage files. Raw data is read in their place.`;
+    yield {
+      level: 'warning',
+      text,
+      fix: 'Upkeep computes them again in time. To do it now, run "plumbago rollups apply".',
     };
   }
   if (isKeptByServe) yield* checkRightToWrite(target, name);
@@ -177,22 +184,4 @@ export function heldRowsFinding(name: string, held: RowTally): Finding {
     examples: [...held.examples],
     fix: `If they were deleted on purpose, run: plumbago rollups apply --force --from ${held.start} --until ${held.end}`,
   };
-}
-
-/** InfluxDB refuses a duration below the policy's shard duration, so the statement sets both. */
-function shorteningAdvice(targets: readonly RollupTarget[]): Finding[] {
-  const coarsest = targets.at(-1);
-  if (!coarsest || coarsest.server.capabilities.administration !== 'influxql') return [];
-  const { raw } = coarsest;
-  const duration = Math.max(SUGGESTED_RAW, 3 * coarsest.every + HOUR);
-  if (raw.duration > 0 && raw.duration <= duration) return [];
-  const days = Math.ceil(duration / DAY);
-  const alter = ql`ALTER RETENTION POLICY ${identifier(raw.name)} ON ${identifier(coarsest.client.settings.db)}`;
-  return [
-    {
-      level: 'ok',
-      text: `Raw data can now be kept for less long, which deletes the older points. For ${days} days:`,
-      examples: [ql`${alter} DURATION ${days}d SHARD DURATION 1d`],
-    },
-  ];
 }

@@ -5,8 +5,9 @@ import { leadingGapsOf, type SlotCounts } from '../../src/graphite/series/need.j
 import type { Points } from '../../src/graphite/series/points.js';
 import { Series } from '../../src/graphite/series/series.js';
 import { applyTransforms, UNCHANGED } from '../../src/graphite/series/transform.js';
-import { gaps, type TransformedStatistic } from '../plan/read-plan.js';
+import { gaps } from '../plan/read-plan.js';
 import { type Input, type NeedPlan, partsOf, type SeriesPart, type SeriesPlan } from '../plan/series-plan.js';
+import { rowsAsPoints, type StandInRows } from '../reads/rows-as-points.js';
 import { foldInto } from '../reads/transformed-points.js';
 
 export type Columns = ReadonlyMap<SeriesPart, Float64Array>;
@@ -44,7 +45,7 @@ function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: Col
   const bucketsOf = (input: Input): [values: Float64Array, weights: Float64Array | undefined] => {
     if (input.kind === 'loaded') return [columns.get(input.values)!, input.weights && columns.get(input.weights)];
     const { statistic } = input;
-    standIns ??= applyTransforms(rowsAsPoints(input, statistic, columns), statistic.transforms);
+    standIns ??= applyTransforms(rowsAsPoints(standInRows(input, columns), statistic), statistic.transforms);
     return [
       foldInto(standIns, input, statistic.fold),
       foldInto(standIns, input, { kind: 'aggregation', aggregation: 'weight' }),
@@ -79,25 +80,14 @@ function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: Col
   return folder.values;
 }
 
-/** A row stands for as many points as it counts. Where a transform fills gaps, those that it lacks follow it. */
-function rowsAsPoints(input: Input, { transforms, interval }: TransformedStatistic, columns: Columns): Points {
-  const { start, step, statistic } = input.values;
-  const counts = columns.get(input.weights!)!;
-  const slots = Math.max(1, step / interval);
-  const showsGaps = transforms.some(({ fillsGaps }) => fillsGaps);
-  const entries = Array.from(columns.get(input.values)!).flatMap((value, i) => {
-    const row = { time: start + i * step, value, weight: counts[i] || slots, elapsed: step };
-    const missing = Math.floor(slots) - row.weight;
-    return showsGaps && missing > 0 ? [row, { ...row, value: NaN, weight: missing, elapsed: 0 }] : [row];
-  });
-  const column = (key: keyof (typeof entries)[0]): Float64Array => Float64Array.from(entries, (entry) => entry[key]);
+function standInRows({ values, weights, slots }: Input, columns: Columns): StandInRows {
+  const { start, step, statistic } = values;
   return {
-    times: column('time'),
-    values: column('value'),
-    weights: column('weight'),
-    elapsed: column('elapsed'),
-    holds: new Float64Array(entries.length).fill(interval),
-    isIrregular: new Uint8Array(entries.length),
+    start,
+    step,
+    values: columns.get(values)!,
+    counts: columns.get(weights!)!,
+    slots: slots && columns.get(slots),
     isPerSecond: statistic.kind === 'rate' && statistic.rate.name === 'perSecond',
   };
 }

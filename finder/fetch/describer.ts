@@ -3,7 +3,7 @@ import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import { HOUR, type Seconds } from '../../src/base/time.js';
 import { alignDown, RANGE_SLACK, type Span, type TimeRange } from '../../src/graphite/series/grid.js';
-import { roundInterval, usualInterval } from '../../src/graphite/series/intervals.js';
+import { usualInterval } from '../../src/graphite/series/intervals.js';
 import { coveringIntervals, rollupsOfLeaf } from '../plan/expiry.js';
 import { type FieldSelection, pooled, separateSelections } from '../plan/field-selection.js';
 import { fieldIdentity } from '../plan/leaf.js';
@@ -11,7 +11,9 @@ import { horizon, type PlanContext, policiesFor, type RawPolicies, sectionOf } f
 import type { Description, SelectedLeaf } from '../plan/series-plan.js';
 import { mergePoints, type Points, type PointsQuery } from '../reads/raw-points.js';
 import { readPoints } from '../reads/read-points.js';
+import { intervalOfRows } from '../reads/rows-as-points.js';
 import type { Rollup } from '../schema/rollup.js';
+import type { RowPart } from '../schema/rollup-row.js';
 import type { Section } from './section.js';
 
 const SAMPLE = 32;
@@ -71,13 +73,18 @@ export class Describer {
     const ofRollups = await this.#ask(leaves, (one, i) =>
       samples[i] && !samples[i].interval ? this.#rollupSample(one, expiries[i]!.expired) : undefined,
     );
+    const gaugeRows = await this.#ask(leaves, (one, i) => this.#gaugeRows(one, expiries[i]!));
     const described = leaves.map(({ leaf, request }, i): SelectedLeaf => {
       const { expired, rawFrom } = expiries[i]!;
       const sample = ofRollups[i]?.newest.length ? ofRollups[i] : samples[i];
       const isSilent = leaf.isEmpty === true || (sample && !expired && !(sample.newest.at(-1)! >= request.from));
       const interval = sectionOf(leaf, this.context).rules.interval(leaf.path) ?? sample?.interval;
       const until = request.need && request.until > this.context.now ? (ends[i] ?? this.context.now) : undefined;
-      return { leaf, request, description: { interval, expired, rawFrom, isSilent, until } };
+      return {
+        leaf,
+        request,
+        description: { interval, expired, rawFrom, isSilent, until, hasGaugeRows: gaugeRows[i] },
+      };
     });
     return this.#likeNeighbours(described);
   }
@@ -154,12 +161,18 @@ export class Describer {
     return {
       key: `rows ${until} ${length}`,
       lifetime: LONGEST_MEMORY,
-      queries: () => rollups.map((rollup) => [rowsQuery(rollup, ownSelections(one)[0]!, span, newest(SAMPLE))]),
+      queries: () =>
+        [undefined, 'gaps' as const].flatMap((part) =>
+          rollups.map((rollup) =>
+            part && !rollup.managed ? [] : [rowsQuery(rollup, ownSelections(one)[0]!, span, newest(SAMPLE), part)],
+          ),
+        ),
       answer(groups) {
         const found = groups.findIndex(({ times }) => times.length > 0);
         if (found < 0) return { interval: undefined, newest: [] };
         const { managed, every } = rollups[found]!;
-        return { interval: managed ? intervalOfRows(groups[found]!, every) : undefined, newest: [Infinity] };
+        const [counts, gaps] = [groups[found]!, groups[rollups.length + found]!];
+        return { interval: managed ? intervalOfRows(counts, gaps, every) : undefined, newest: [Infinity] };
       },
     };
   }
@@ -223,6 +236,24 @@ export class Describer {
         earliest >= retainedFrom[i]! && earliest <= request.until && earliest + rollups.at(-1)!.every > rawFrom;
       return { rawFrom: isYoung ? -Infinity : rawFrom };
     });
+  }
+
+  #gaugeRows(one: SelectedLeaf, expiry: Pick<Description, 'expired' | 'rawFrom'>): Question<boolean> | undefined {
+    const { leaf, request } = one;
+    const rawFrom = expiry.expired?.rawFrom ?? expiry.rawFrom ?? -Infinity;
+    if (rawFrom <= request.from || !request.need?.transforms.some(({ rate }) => rate)) return undefined;
+    const rollups = rollupsOfLeaf(leaf, this.context).filter(({ managed }) => managed);
+    const { from, until } = roundedRange({ from: request.from, until: Math.min(request.until, rawFrom) });
+    const spanOf = ({ every }: Rollup): Span => ({ start: alignDown(from, every), end: until + every });
+    return {
+      key: `gauge ${from} ${until}`,
+      lifetime: LONGEST_MEMORY,
+      queries: () =>
+        rollups.map((rollup) =>
+          pooled(ownSelections(one)).map((selection) => rowsQuery(rollup, selection, spanOf(rollup), OLDEST, 'gauge')),
+        ),
+      answer: (groups) => groups.some(({ times }) => times.length > 0),
+    };
   }
 
   /** A function must invent nothing after now, but it sees the points that are stored there. */
@@ -305,27 +336,18 @@ function ownSelections({ leaf }: SelectedLeaf): FieldSelection[] {
   return separateSelections(leaf).filter(({ section }) => section === leaf.fields[0].section);
 }
 
-function rowsQuery(rollup: Rollup, raw: FieldSelection, span: Span, limit: PointsQuery['limit']): PointsQuery {
+function rowsQuery(
+  rollup: Rollup,
+  raw: FieldSelection,
+  span: Span,
+  limit: PointsQuery['limit'],
+  part?: RowPart,
+): PointsQuery {
   const { db, policy } = rollup.place;
-  const stored = rollup.stored(raw, rollup.partOfEveryRow);
+  const stored = rollup.stored(raw, part ?? rollup.partOfEveryRow);
   const series = raw.series.map((one) => ({
     ...one,
     identity: stored.measurement + one.identity.slice(one.measurement.length),
   }));
   return { selection: { ...raw, ...stored, series, type: 'float' }, db, policy, ...span, limit };
-}
-
-/** A regular series has most of its rows, and their counts differ by a point at most. */
-function intervalOfRows({ times, values: counts }: Points, every: Seconds): Seconds | undefined {
-  if (counts.every((count) => count === 1)) return usualInterval(times);
-  // The first and the last may be cut short.
-  const inner = counts.slice(1, -1);
-  const median = inner.toSorted((a, b) => a - b)[inner.length >> 1]!;
-  const follows = (i: number): boolean => times[i + 1]! - times[i]! === every;
-  const full = inner.filter((count, i) => Math.abs(count - median) <= 1 && follows(i));
-  if (full.length < RUN - 1 || full.length < 0.75 * inner.length) return undefined;
-  const usual = full.filter((count) => count === median).length > 0.75 * full.length ? [median] : full;
-  const points = usual.reduce((sum, count) => sum + count);
-  const interval = roundInterval(usual.length * every, points, usual === full ? (2 * every) / median : 0.001);
-  return interval >= 1 ? Math.round(interval) : interval;
 }

@@ -1,6 +1,7 @@
 import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { Seconds } from '../../src/base/time.js';
+import type { ConnectionSettings } from '../settings.js';
 import { createBucket, findBucket, setRetention } from './buckets.js';
 import { ONLY_POLICY } from './capabilities.js';
 import type { InfluxClient } from './client.js';
@@ -32,6 +33,8 @@ export interface Administration {
   /** Adds a policy to a database that exists. */
   createPolicy(wanted: NewPolicy & { readonly policy: string }): Change;
   setDuration(db: string, policy: Policy, duration: Seconds): Change;
+  /** Lets a user read and write a database. Undefined where rights belong to tokens. */
+  grantAll(db: string, user: string): Change | undefined;
   /** A sentence that tells how the client's user gets this right, perhaps after another change. */
   grantAdvice(db: string, right: 'read' | 'write', first?: Change): string;
 }
@@ -39,6 +42,11 @@ export interface Administration {
 export async function administrationOf(client: InfluxClient, signal?: AbortSignal): Promise<Administration> {
   const { administration } = await client.capabilities(signal);
   return { influxql: byInfluxQl, buckets: byBuckets, databases: byDatabases }[administration](client);
+}
+
+/** InfluxDB 1 takes only `user:password` as a token. Any other is all secret. */
+export function userOf({ user, token }: ConnectionSettings): string | undefined {
+  return token === undefined ? user : /^([^:]*):/.exec(token)?.[1];
 }
 
 function byInfluxQl(client: InfluxClient): Administration {
@@ -60,10 +68,9 @@ function byInfluxQl(client: InfluxClient): Administration {
       change(ql`CREATE RETENTION POLICY ${identifier(wanted.policy)} ON ${identifier(wanted.db)} ${options(wanted)}`),
     setDuration: (db, { name }, duration) =>
       change(ql`ALTER RETENTION POLICY ${identifier(name)} ON ${identifier(db)} ${lasting(duration)}`),
+    grantAll: (db, user) => change(ql`GRANT ALL ON ${identifier(db)} TO ${identifier(user)}`),
     grantAdvice(db, right, first) {
-      const { user = 'USER', token } = client.settings;
-      // InfluxDB 1 takes only `user:password` as a token. Any other is all secret.
-      const name = token === undefined ? user : /^([^:]*):/.exec(token)?.[1];
+      const name = userOf(client.settings) ?? (client.settings.token === undefined ? 'USER' : undefined);
       if (name === undefined) return tokenAdvice(db, right, first);
       const grant = `GRANT ${right === 'read' ? 'READ' : 'ALL'} ON ${identifier(db)} TO ${identifier(name)}`;
       return `As an admin, run: ${first ? `${first.text}; ` : ''}${grant}`;
@@ -87,6 +94,7 @@ function byBuckets(client: InfluxClient): Administration {
         if (!bucket) throw new Error(`The bucket of database ${db} cannot be found`);
         await setRetention(client, bucket, duration, signal);
       }),
+    grantAll: () => undefined,
     grantAdvice: tokenAdvice,
   };
 }
@@ -109,6 +117,7 @@ function byDatabases(client: InfluxClient): Administration {
       const text = `influxdb3 update database --database ${shellWord(db)} --retention-period ${period ?? 'none'}`;
       return command(text, (signal) => client.callApi('PUT', path, { db, retention_period: period }, signal));
     },
+    grantAll: () => undefined,
     grantAdvice: tokenAdvice,
   };
 }

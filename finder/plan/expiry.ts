@@ -39,6 +39,12 @@ export function coveringIntervals(leaf: Leaf, step: Seconds, from: Seconds, rawF
   return chosen.map(({ every }) => every);
 }
 
+/** Whether the rows of a leaf's rollup say how many points they lack, from a time on. Several series' rows cannot. */
+export function rowsCountGaps(leaf: Leaf, every: Seconds, from: Seconds, context: PlanContext): boolean {
+  const { gapsFrom = Infinity } = rollupsOfLeaf(leaf, context).find((rollup) => rollup.every === every)?.place ?? {};
+  return leaf.fields.length === 1 && (gapsFrom === 0 || gapsFrom <= from);
+}
+
 /** A range whose history is in rows that cannot be read must not look empty. */
 export function refuseIfRowsAreUnreadable({ leaf, request, description }: SelectedLeaf, context: PlanContext): void {
   const section = sectionOf(leaf, context);

@@ -145,7 +145,8 @@ class LeafPlanner {
   }
 
   #column(selection: FieldSelection, aggregation: Aggregation): ColumnPlan {
-    const statistic = { kind: 'aggregate', aggregation } as const;
+    const own = this.request.statistic;
+    const statistic = { kind: 'aggregate', aggregation, withGaps: own.kind === 'aggregate' && own.withGaps } as const;
     const sources: Source[] = this.#rollups(selection, aggregation)
       .filter((rollup) => selection.series.length === 1 || servesPool(rollup, aggregation))
       .map((rollup) => this.#fromRollup(rollup, selection, statistic));

@@ -6,6 +6,7 @@ import { ARCHIVE_ROW_PARTS, LOOK_BACK_ROWS, type RowPart } from '../schema/rollu
 import type { Aggregation } from '../settings.js';
 import type { FieldSelection } from './field-selection.js';
 import type {
+  AggregateStatistic,
   BucketRequest,
   Buckets,
   Column,
@@ -98,9 +99,10 @@ class RowsPlanner {
     return { columns: [...values, this.#column(parts[0]!, 'count')], formula: { kind: 'declared' }, lookBack: 0 };
   }
 
-  aggregate(statistic: Extract<RowStatistic, { kind: 'aggregate' }>): Reading {
+  aggregate(statistic: AggregateStatistic): Reading {
     const { aggregation } = statistic;
     const isFolded = this.selection.series.length > 1 || this.#isWorthFolding;
+    if (statistic.withGaps) return this.#parts(statistic, ['count', 'gaps'], isFolded);
     if (aggregation !== 'min' && aggregation !== 'max' && aggregation !== 'last') {
       const unsummed = this.rollup.hasDoubtfulSums(this.selection) ? (['unsummed'] as const) : [];
       return this.#parts(statistic, aggregation === 'count' ? ['count'] : ['sum', 'count', ...unsummed], isFolded);

@@ -20,11 +20,14 @@ export interface Buckets extends Span {
 }
 
 /** What is computed from the points of each bucket. */
-export type Statistic =
-  | { readonly kind: 'aggregate'; readonly aggregation: Aggregation }
-  | RateStatistic
-  | TransformedStatistic
-  | WhisperStatistic;
+export type Statistic = AggregateStatistic | RateStatistic | TransformedStatistic | WhisperStatistic;
+
+export interface AggregateStatistic {
+  readonly kind: 'aggregate';
+  readonly aggregation: Aggregation;
+  /** For a count of a rollup's rows: it takes in the points that are missing. */
+  readonly withGaps?: boolean;
+}
 
 export interface WhisperStatistic extends WhisperPropagation {
   readonly kind: 'whisper';

@@ -5,7 +5,7 @@ import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js
 import { isPointAggregation, type Need, ownAfter, thinningOf } from '../../src/graphite/series/need.js';
 import { type LinearMap, ofNoPoints, type Transform, UNCHANGED } from '../../src/graphite/series/transform.js';
 import type { Aggregation } from '../settings.js';
-import { rollupsOfLeaf } from './expiry.js';
+import { rollupsOfLeaf, rowsCountGaps } from './expiry.js';
 import { NeedRange } from './need-range.js';
 import { type Buckets, type Fold, LEAD_IN_POINTS, type TransformedStatistic } from './read-plan.js';
 import { type PlanContext, sectionOf } from './section-layout.js';
@@ -82,6 +82,11 @@ class NeedPlanner {
     this.#isWeighted = this.#merging === 'mean' && segments.some((own) => sharesBuckets(own, grid, this.#taken));
     const slices = this.#slices(segments);
     if (need.kind === 'points' && this.range.olderRollup && grid.step > interval) this.#warnOfStandIns();
+    if (selected.description.hasGaugeRows && this.range.olderRollup) {
+      this.#warnings.push(
+        `${need.by} is approximate where only rollups remain: they keep no rate for points that do not mostly rise, so the change from row to row is shown there`,
+      );
+    }
     const own = rules.aggregation(selected.leaf.path);
     return {
       kind: 'need',
@@ -172,7 +177,9 @@ class NeedPlanner {
 
   #runsOf(segment: Buckets, spans: readonly LinearSpan[]): Run[] {
     const { start, end, step } = segment;
-    const earliest = start < this.#seam ? start : Math.max(start, this.#headEnd);
+    // Rows that count their gaps also know of those that extra points hide in a period's count.
+    const ofRows = this.#isExactFromRows && this.#transforms.some(({ fillsGaps }) => fillsGaps) ? end : start;
+    const earliest = start < this.#seam ? ofRows : Math.max(start, this.#headEnd);
     const runs: Run[] = [];
     const addUntil = (until: Seconds, map?: LinearMap): void => {
       const from = runs.at(-1)?.end ?? start;
@@ -295,8 +302,8 @@ class NeedPlanner {
     const every = olderRollup!;
     const [first, ...rest] = this.#transforms;
     if (!this.#rows) {
-      this.#warnOfStandIns();
       const span = { start: alignDown(stored.start, every), end: alignUp(Math.min(stored.end, this.#seam), every) };
+      if (!this.#isExactFromRows) this.#warnOfStandIns();
       const isPeak = (this.#merging === 'min' || this.#merging === 'max') && this.range.need.kind === 'buckets';
       const isCounter = !first?.rate && rest.some(({ rate }) => rate);
       const part = (aggregation: Aggregation) =>
@@ -305,10 +312,35 @@ class NeedPlanner {
           first?.rate ? this.#shortCut.statistic(aggregation) : { kind: 'aggregate', aggregation },
           true,
         );
-      this.#rows = { values: part(isCounter ? 'last' : isPeak ? this.#merging : 'mean'), weights: part('count') };
+      const weights = part('count');
+      const slots = {
+        ...weights,
+        statistic: { kind: 'aggregate', aggregation: 'count', withGaps: true },
+        cacheTag: 'slots',
+      } as const;
+      const values = part(isCounter ? 'last' : isPeak ? this.#merging : 'mean');
+      this.#rows = { values, weights, slots: this.#rowsCountGaps ? slots : undefined };
     }
     const statistic = this.#statistic(this.#fold, first?.rate ? rest : this.#transforms);
     return { kind: 'stand-in', start, end, step, ...this.#rows, statistic };
+  }
+
+  get #rowsCountGaps(): boolean {
+    const { selected, context, stored, olderRollup } = this.range;
+    if (!olderRollup || this.#transforms[0]?.rate) return false;
+    return rowsCountGaps(selected.leaf, olderRollup, alignDown(stored.start, olderRollup), context);
+  }
+
+  /** Whether each row's value and its numbers of points and gaps give the exact answer, as for `transformNull`. */
+  get #isExactFromRows(): boolean {
+    if (!this.#rowsCountGaps) return false;
+    const { need, interval, olderRollup } = this.range;
+    const isPeak = this.#merging === 'min' || this.#merging === 'max';
+    const isSimple = ({ reach, fillsGaps, shortCut, mirrors }: Transform): boolean =>
+      reach === 'point' && (fillsGaps === 'alike' || shortCut?.asks.length === 0) && !(isPeak && mirrors);
+    const isOnRows = Math.max(interval, olderRollup!) % Math.min(interval, olderRollup!) === 0;
+    const ignoresOrder = isPeak || this.#merging === 'mean' || this.#merging === 'sum' || this.#merging === 'count';
+    return need.kind === 'buckets' && ignoresOrder && isOnRows && this.#transforms.every(isSimple);
   }
 
   #warnOfStandIns(): void {

@@ -14,6 +14,8 @@ export interface Description {
   readonly expired?: { readonly rawFrom: Seconds; readonly rollup: Seconds } | undefined;
   /** Where retention keeps less than the range: the time from which raw data has all its points. */
   readonly rawFrom?: Seconds | undefined;
+  /** For a rate: some of the rows that stand in for the range's raw data hold no changes. */
+  readonly hasGaugeRows?: boolean | undefined;
   /** It has no points in the range. */
   readonly isSilent?: boolean | undefined;
   /** For a range that ends after now: now, or the time of its last point if that is later. */
@@ -43,6 +45,8 @@ export interface SeriesPart extends BucketRequest {
 export interface WeightedPart {
   readonly values: SeriesPart;
   readonly weights?: SeriesPart | undefined;
+  /** For a rollup's rows: their points and their gaps together. */
+  readonly slots?: SeriesPart | undefined;
 }
 
 /** Buckets that are loaded as they are, or that are computed from a rollup's rows as if those were points. */
@@ -92,5 +96,6 @@ export type SeriesPlan = PathPlan | NeedPlan;
 
 export function partsOf(plan: SeriesPlan): readonly SeriesPart[] {
   if (plan.kind === 'path') return plan.selected.leaf.isEmpty ? [] : [plan.part];
-  return [...new Set(plan.slices.flatMap(({ input: { values, weights } }) => (weights ? [values, weights] : values)))];
+  const parts = plan.slices.flatMap(({ input: { values, weights, slots } }) => [values, weights, slots]);
+  return [...new Set(parts)].filter((part) => part !== undefined);
 }

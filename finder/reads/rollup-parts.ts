@@ -68,9 +68,9 @@ type TakeShare = (position: number, share: Share) => void;
 function aggregateShares({ statistic, parts, isFolded }: PartsFormula, columns: readonly Float64Array[]): TakeShare {
   const { aggregation } = statistic;
   const columnOf = (part: string): Float64Array | undefined => columns[parts.indexOf(part as RowPart)];
-  const [counts, sums, lasts, unsummed] = ['count', 'sum', 'last', 'unsummed'].map(columnOf);
+  const [counts, sums, lasts, gaps, unsummed] = ['count', 'sum', 'last', 'gaps', 'unsummed'].map(columnOf);
   const lastOf = (i: number): number => (counts![i]! > 1 ? lasts![i]! : sums![i]!);
-  let valueOf = (i: number): number => (aggregation === 'count' ? counts![i]! : sums![i]!);
+  let valueOf = (i: number): number => (aggregation === 'count' ? counts![i]! + (gaps?.[i] || 0) : sums![i]!);
   if (aggregation === 'last') valueOf = lastOf;
   else if (aggregation === 'min' || aggregation === 'max') {
     const extremes = columnOf(aggregation)!;

@@ -100,7 +100,7 @@ function addGaps(rows: Map<Seconds, RowParts>, points: TimedPoints, every: Secon
     const start = starts[next] ?? Infinity;
     return start > time ? start : start + every;
   };
-  const { times, values, weights } = withGaps(points, { span, earlier: 0, interval: every, alikeUntil });
+  const { times, values, weights } = withGaps(points, { span, earlier: 1, interval: every, alikeUntil });
   // The point after the last one may be yet to come, without leaving a gap.
   const last = points.times.length - 1;
   const isOpen = points.times[last]! + GAP_INTERVALS * points.holds[last]! >= starts.at(-1)! + every;

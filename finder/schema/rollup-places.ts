@@ -1,4 +1,5 @@
 import { formatDuration } from '../../src/base/duration.js';
+import type { Seconds } from '../../src/base/time.js';
 import { wallClock } from '../clock.js';
 import { type Capabilities, locate } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
@@ -25,7 +26,11 @@ export function locationOf(rollup: ManagedRollup | DeclaredRollup, server: Rollu
   const policy = managedPolicy(2, rollup.every);
   // Later versions cannot create policies, but an upgrade to InfluxDB 2 keeps those that there are.
   if (server.capabilities.administration === 'influxql' || findPolicy(server.policies, policy)) return { db, policy };
-  return { db: `${db}_plumbago_${formatDuration(rollup.every)}`, policy: undefined };
+  return { db: ownDatabaseName(db, rollup.every), policy: undefined };
+}
+
+export function ownDatabaseName(rawDb: string, every: Seconds): string {
+  return `${rawDb}_plumbago_${formatDuration(every)}`;
 }
 
 /** The server as it is now. `named` are the raw policies that the config names. */

@@ -39,7 +39,8 @@ export class PathRule {
     );
   }
 
-  paths(series: SeriesName, field: string): RulePath[] {
+  paths(stored: SeriesName, field: string): RulePath[] {
+    const series = this.isAllFromCarbon ? { ...stored, measurement: this.asCarbonFiles(stored.measurement) } : stored;
     const listed = this.#firstFitting(series, field);
     if (listed?.roundTrips) return [listed];
     const sent = this.#asSent(series, field);
@@ -48,6 +49,12 @@ export class PathRule {
     const isHiddenByInfluxGraph = field === VALUE_FIELD && listed.template.parts.some(isFieldPart);
     const isSentByCarbon = this.isAllFromCarbon || isForCarbonOnly(sent.template) || isForCarbonOnly(listed.template);
     return isSentByCarbon || isHiddenByInfluxGraph ? [sent] : [listed, sent];
+  }
+
+  /** Carbon makes a folder at each slash, so there `a/b` is the path `a.b`. A tagged name keeps its slashes. */
+  asCarbonFiles(measurement: string): string {
+    const separator = this.templates.length > 0 ? this.separator : '.';
+    return measurement.includes(';') ? measurement : measurement.replaceAll('/', separator);
   }
 
   #firstFitting(series: SeriesName, field: string): RulePath | undefined {

@@ -2,6 +2,7 @@ import { backendOf, linesOf, statementsOf } from './influx-backend.js';
 import { startInfluxProxy } from './influx-proxy.js';
 
 const FILE_LIMIT = 432;
+const COLUMN_LIMIT = 500;
 const MISSING = /^(DELETE|DROP|CREATE|ALTER)|\bINTO\b|SLIMIT/;
 const NAME = String.raw`"((?:[^"\\]|\\.)*)"`;
 const DATABASE_BEFORE_NAME = new RegExp(String.raw`(?<=FROM |, )${NAME}\.(?:${NAME})?\.(?=["/])`, 'g');
@@ -16,6 +17,7 @@ const nameOf = (db, rp) => (rp && rp !== 'autogen' && rp !== 'default' ? `${db}/
  *
  * - No SHOW SERIES, DELETE, CREATE or INTO, and errors come with status 200.
  * - A statement may touch 432 files of a table, one for each ten minutes that hold data.
+ * - A table has at most 500 columns, with its tags and its time.
  * - Database `db/rp` is a policy. SELECT ignores a policy that is named without its database. SHOW refuses either.
  * - SHOW RETENTION POLICIES gives one row, which is named after the database.
  * - A test for an empty tag is false if the table has no such column.
@@ -31,6 +33,7 @@ export async function startInflux3(influx, { ping = 'named', version = '3.10.1' 
   const backend = backendOf(influx);
   const written = new Set();
   const columnTypes = new Map();
+  const tableColumns = new Map();
 
   async function filesOf(place, statement) {
     const [, from, where = ''] = /FROM (.*?)(?: WHERE (.*?))?(?: GROUP BY| ORDER BY| LIMIT|$)/s.exec(statement);
@@ -75,7 +78,7 @@ export async function startInflux3(influx, { ping = 'named', version = '3.10.1' 
   }
 
   /** Why a line is refused, if it is. `types` gains its columns. */
-  function refusalOf(name, { table, fields, fault }, types) {
+  function refusalOf(name, { table, tags, fields, fault }, types) {
     if (fault) return 'Could not parse entire line';
     for (const { field, type } of fields) {
       const column = `${name} ${table} ${field}`;
@@ -85,6 +88,11 @@ export async function startInflux3(influx, { ping = 'named', version = '3.10.1' 
         return `invalid column type for column '${field}', expected ${kind}${known}, got ${kind}${type}`;
       }
       types.set(column, type);
+      const own = tableColumns.get(`${name} ${table}`) ?? new Set();
+      tableColumns.set(`${name} ${table}`, own);
+      if (!own.has(field) && own.size + tags.split(',').length >= COLUMN_LIMIT)
+        return `Update to schema would exceed number of columns per table limit of ${COLUMN_LIMIT} columns`;
+      own.add(field);
     }
   }
 

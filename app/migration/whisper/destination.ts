@@ -16,12 +16,20 @@ export interface Destination extends SeriesName {
 /** Sends each metric where InfluxDB's Graphite input would, so that history and live points share a series. */
 export class Destinations {
   readonly #sections;
+  /** For each section, the measurements with a slash, by the name that carbon's folders give them. */
+  readonly #withSlashes = new Map<SectionSettings, Map<string, string>>();
 
   constructor(sections: readonly SectionSettings[]) {
     this.#sections = sections.map((section) => {
       const rule = new PathRule(section.templates, section.separator, section.whisper !== undefined);
       return { section, rule, input: new GraphiteInput(rule.templates, section.separator) };
     });
+  }
+
+  /** A file does not tell whether its metric was sent with a slash, but the live points do. */
+  noteMeasurements(section: SectionSettings, withSlashes: readonly string[]): void {
+    const { rule } = this.#sections.find((each) => each.section === section)!;
+    this.#withSlashes.set(section, new Map(withSlashes.map((name) => [rule.asCarbonFiles(name), name])));
   }
 
   /** Throws if the metric would not be read back under its name. */
@@ -32,17 +40,18 @@ export class Destinations {
     const tags = name.includes(';') ? parseTaggedName(name) : undefined;
     const sent = prefixed && !tags ? name.slice(section.prefix.length + 1) : name;
     const stored = input.store(sent.split('.'));
-    const destination = { ...stored, tags: sortedByKey(stored.tags), section };
+    const measurement = this.#withSlashes.get(section)?.get(stored.measurement) ?? stored.measurement;
+    const destination = { ...stored, measurement, tags: sortedByKey(stored.tags), section };
     if (tags) {
       const isReadBack =
         isCarbonTagged(stored.measurement, stored.field) &&
         formatTaggedName(carbonTaggedSeries(rule, destination, stored.field)) === formatTaggedName(tags);
       if (isReadBack) return checked(destination);
       // The templates cut this name apart, so it becomes a series with InfluxDB's own tags.
-      const { name: measurement, ...others } = tags;
+      const { name: untagged, ...others } = tags;
       return checked({
         section,
-        measurement: measurement!,
+        measurement: untagged!,
         tags: sortedByKey(Object.entries(others)),
         field: VALUE_FIELD,
       });

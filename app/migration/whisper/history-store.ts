@@ -3,7 +3,7 @@ import { administrationOf } from '../../../finder/influx/administration.js';
 import { InfluxClient } from '../../../finder/influx/client.js';
 import { readTables } from '../../../finder/influx/float-tables.js';
 import { type InfluxError, isMissing, isPassing, isRefusal } from '../../../finder/influx/influx-error.js';
-import { allOf, tagEquals, timeWithin, typedField } from '../../../finder/influx/influxql.js';
+import { allOf, ql, tagEquals, timeWithin, typedField } from '../../../finder/influx/influxql.js';
 import { findPolicy, horizonOf, noneIfMissing, type Policy, readPolicies } from '../../../finder/influx/policies.js';
 import { halves, readInParts } from '../../../finder/influx/read-in-parts.js';
 import { tagsIdentity } from '../../../finder/influx/series-key.js';
@@ -45,6 +45,13 @@ export class HistoryStore {
       if ((await this.client.capabilities()).createsDatabaseOnWrite) return;
       await (await administrationOf(this.client)).createDatabase({ db: this.client.settings.db }).run();
     }
+  }
+
+  async measurementsWithSlashes(): Promise<string[]> {
+    const [listed = []] = await this.client.query([ql`SHOW MEASUREMENTS`]).catch(noneIfMissing);
+    return listed
+      .flatMap(({ values = [] }) => values.map(([name]) => String(name)))
+      .filter((name) => name.includes('/'));
   }
 
   /** The oldest time that the default retention policy takes. */

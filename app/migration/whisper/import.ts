@@ -85,7 +85,10 @@ export class WhisperImport {
       for (const piece of this.#pieces()) this.#measure(piece);
       return;
     }
-    for (const store of this.stores.values()) await store.open();
+    for (const [section, store] of this.stores) {
+      await store.open();
+      if (section.whisper) this.#destinations.noteMeasurements(section, await store.measurementsWithSlashes());
+    }
     const slots = new Semaphore(BATCHES_AT_ONCE);
     const failures: unknown[] = [];
     for (const batch of batches(this.#pieces())) {

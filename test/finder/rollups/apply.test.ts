@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { line, newDb } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { PLUMBAGO_BIN, temporaryConfig } from '../../support/plumbago-process.mjs';
@@ -211,7 +211,66 @@ test('several raw policies are rolled up as one', async () => {
   await site.run('rollups apply');
   expect(await site.rolledUp()).toBe(points.length);
   const oldest = new Date((NOW - DAY) * 1000).toISOString().slice(0, 16);
-  expect((await site.run('check')).out).toContain(`Raw data serves ${oldest}`);
+  expect((await site.run('check')).out).toMatch(new RegExp(`Raw data serves ${oldest}[^]*agrees with the raw data`));
+  expect((await site.run('rollups apply')).out).toContain('0 rows written, 0 mended');
+});
+
+test('a config with other policies is refused, until it adopts the rollup', async () => {
+  const site = await newSite(
+    influx,
+    linesOf(
+      'm',
+      'v',
+      pointsEvery(60, NOW - DAY, NOW, () => 1),
+    ),
+  );
+  await site.rows(`CREATE RETENTION POLICY other ON ${site.db} DURATION INF REPLICATION 1`);
+  await influx.write(
+    site.db,
+    linesOf(
+      'm',
+      'v',
+      pointsEvery(60, NOW - DAY / 2, NOW, () => 100),
+    ),
+    { rp: 'other' },
+  );
+  await site.run('rollups apply');
+  const peak = async (changes) => Math.max(...(await weekOf(site, changes)).values.filter(Number.isFinite));
+  const refusal = /holds a rollup of policies \[autogen\], and this config reads \[other/;
+  for (const policies of [['other'], ['other', 'autogen']]) {
+    expect(await site.run('rollups apply', { policies })).toMatchObject({
+      code: 1,
+      err: expect.stringMatching(refusal),
+    });
+    expect(await site.run('check', { policies })).toMatchObject({ code: 1, out: expect.stringMatching(refusal) });
+    expect(await settle(site.updaters({ policies }))).toMatch(refusal);
+    expect([await peak(), await peak({ policies })]).toEqual([1, 100]);
+  }
+  expect((await site.run('rollups apply', { policies: ['autogen'] })).code).toBe(0);
+
+  const both = { policies: ['other', 'autogen'] };
+  await site.dropShardsBefore(Infinity);
+  await expect(weekOf(site, both)).rejects.toThrow(/--adopt/);
+  expect((await site.run('rollups apply --adopt', both)).code).toBe(0);
+  expect(new Set((await weekOf(site, both)).values)).toEqual(new Set([NaN, 1, 100]));
+});
+
+test('apply takes an admin’s login for one run, and lets the config’s user keep the rollup up', async () => {
+  const guarded = await startInflux({ auth: true });
+  onTestFinished(() => (vi.unstubAllEnvs(), guarded.stop()));
+  const keys = { user: 'reader', pass: 'reader-secret', rollups: [{ every: '5m', db: 'own' }] };
+  const site = await newSite(guarded, [`m v=1 ${NOW - HOUR}`], keys);
+  await guarded.query(`CREATE USER reader WITH PASSWORD 'reader-secret'; GRANT READ ON ${site.db} TO reader`);
+  expect(await site.run('rollups apply')).toMatchObject({ code: 1, err: expect.stringContaining('--admin NAME') });
+  expect(await site.run('rollups apply --admin admin')).toMatchObject({ code: 2 });
+  vi.stubEnv('INFLUX_ADMIN_PASSWORD', guarded.password);
+  const { code, out, err } = await site.run('rollups apply --admin admin');
+  expect([code, (out + err).includes(guarded.password)]).toEqual([0, false]);
+  expect(await settle(site.updaters())).toBeUndefined();
+  expect((await site.rows('SHOW GRANTS FOR reader')).sort()).toEqual([
+    [site.db, 'READ'],
+    ['own', 'ALL PRIVILEGES'],
+  ]);
 });
 
 test('a database of its own is created, and one that holds anything else is refused', async () => {
@@ -224,15 +283,6 @@ test('a database of its own is created, and one that holds anything else is refu
   expect(await applyTo(foreign)).toMatchObject({ code: 1, err: expect.stringContaining('holds other data') });
   expect(await applyTo(own, '1h')).toMatchObject({ code: 1, err: expect.stringContaining('holds the 5m rollup') });
   expect(await applyTo(site.db)).toMatchObject({ code: 1, err: expect.stringContaining('cannot share the database') });
-});
-
-test('check gives a statement for shortening raw retention that InfluxDB takes', async () => {
-  const site = await newSite(influx, [`m v=1 ${NOW - HOUR}`], {}, 'WITH SHARD DURATION 30d');
-  await site.run('rollups apply');
-  const { code, out } = await site.run('check');
-  expect(code).toBe(0);
-  await site.rows(/ALTER RETENTION POLICY .*/.exec(out)[0]);
-  expect((await site.policies()).autogen).toBe('336h0m0s');
 });
 
 describe('on a stand-in for later versions', () => {

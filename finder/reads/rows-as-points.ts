@@ -1,0 +1,90 @@
+import type { Seconds } from '../../src/base/time.js';
+import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
+import { roundInterval, usualInterval } from '../../src/graphite/series/intervals.js';
+import type { Points } from '../../src/graphite/series/points.js';
+import type { TransformedStatistic } from '../plan/read-plan.js';
+import type { Points as StoredColumn } from './raw-points.js';
+
+/** A rollup's rows, with `NaN` where there is none. */
+export interface StandInRows {
+  readonly start: Seconds;
+  readonly step: Seconds;
+  readonly values: Float64Array;
+  readonly counts: Float64Array;
+  /** How many points each row would have without gaps. Unset: the rows do not say. */
+  readonly slots: Float64Array | undefined;
+  readonly isPerSecond: boolean;
+}
+
+/** A row stands for as many points as it counts. Where a transform fills gaps, those that it lacks follow it. */
+export function rowsAsPoints(rows: StandInRows, statistic: TransformedStatistic): Points {
+  const { start, step, values, counts, isPerSecond } = rows;
+  const { transforms, interval, configuredInterval } = statistic;
+  const usualSlots = Math.max(1, step / interval);
+  const showsGaps = transforms.some(({ fillsGaps }) => fillsGaps);
+  const entries: { time: Seconds; value: number; weight: number; elapsed: Seconds; hold: Seconds }[] = [];
+  let hold = interval;
+  for (const [i, value] of values.entries()) {
+    const time = start + i * step;
+    const count = counts[i] || 0;
+    if (count === 0) {
+      const weight = showsGaps && rows.slots ? missingSlots(rows, time, hold) : usualSlots;
+      if (weight > 0) entries.push({ time, value, weight, elapsed: step, hold });
+      continue;
+    }
+    // Jitter moves a point into the next row. A larger difference is another interval, unless the config gives that.
+    const own = rows.slots?.[i] ?? NaN;
+    const isUsual = Math.abs(own - usualSlots) <= 1;
+    const slots = isUsual || (own > 0 && !configuredInterval) ? own : Math.floor(usualSlots);
+    hold = isUsual || slots !== own ? interval : step / own;
+    entries.push({ time, value, weight: count, elapsed: step, hold });
+    if (showsGaps && slots > count) entries.push({ time, value: NaN, weight: slots - count, elapsed: 0, hold });
+  }
+  const column = (key: keyof (typeof entries)[0]): Float64Array => Float64Array.from(entries, (entry) => entry[key]);
+  return {
+    times: column('time'),
+    values: column('value'),
+    weights: column('weight'),
+    elapsed: column('elapsed'),
+    holds: column('hold'),
+    isIrregular: new Uint8Array(entries.length),
+    isPerSecond,
+  };
+}
+
+/** The slots that begin in an empty row. One that is longer than a row may have its point in another. */
+function missingSlots({ start, step, counts }: StandInRows, time: Seconds, hold: Seconds): number {
+  if (hold <= step) return Math.round(step / hold);
+  const slot = alignUp(time, hold);
+  if (slot >= time + step) return 0;
+  const others = counts.subarray((time - start) / step, (alignDown(slot + hold - 1, step) - start) / step + 1);
+  return others.some((count) => count > 0) ? 0 : 1;
+}
+
+/** The fewest whole rows that tell an interval. */
+const FEWEST_ROWS = 3;
+
+/** A regular series has most of its rows, and with their gaps their counts differ by a point at most. */
+export function intervalOfRows({ times, values: counts }: StoredColumn, gaps: StoredColumn, every: Seconds) {
+  if (counts.every((count) => count === 1)) return usualInterval(times);
+  const total = (values: readonly number[]): number => values.reduce((sum, value) => sum + value, 0);
+  const gapsAt = new Map(gaps.times.map((time, i) => [time, gaps.values[i]!]));
+  const missing = times.map((time) => gapsAt.get(time) ?? 0);
+  // An irregular series lacks most of its points.
+  if (total(missing) > total(counts)) missing.fill(0);
+  // The first and the last may be cut short.
+  const inner = counts.map((count, i) => count + missing[i]!).slice(1, -1);
+  const median = inner.toSorted((a, b) => a - b)[inner.length >> 1]!;
+  const follows = (i: number): boolean => times[i + 1]! - times[i]! === every;
+  const full = inner.filter((count, i) => Math.abs(count - median) <= 1 && follows(i));
+  if (full.length < FEWEST_ROWS || full.length < 0.75 * inner.length) return undefined;
+  const usual = full.filter((count) => count === median).length > 0.75 * full.length ? [median] : full;
+  // Jitter can add or take a slot at each end, and at each gap.
+  const slotsOff = 2 + missing.filter(Boolean).length / 2;
+  const interval = roundInterval(
+    usual.length * every,
+    total(usual),
+    usual === full ? (slotsOff * every) / median : 0.001,
+  );
+  return interval >= 1 ? Math.round(interval) : interval;
+}
