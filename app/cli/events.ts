@@ -44,8 +44,9 @@ async function withStore(configFile: string | undefined, use: (store: EventStore
 async function importFile(store: EventStore, file: string, zone: string): Promise<void> {
   const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file));
   const incoming = readImport(parseJson(bytes, file === '-' ? 'The input' : file), zone);
-  const { added, present, renumbered } = await importEvents(store, incoming);
+  const { added, updated, present, renumbered } = await importEvents(store, incoming);
   console.log(`${counted(added, 'event')} added, ${present.toLocaleString('en-US')} already there.`);
+  if (updated > 0) console.log(`${counted(updated, 'event')} had been edited at the source, and got those changes.`);
   if (renumbered > 0)
     console.log(`${counted(renumbered, 'event')} got a new id, because another event has the old one.`);
 }

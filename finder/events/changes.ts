@@ -1,5 +1,5 @@
 // What version 2 of the storage format adds to version 1: edits and deletions as points of their own, since InfluxDB 3
-// does not promise that overwriting a point wins. It is a promise: see docs/reference/events.md.
+// does not promise that overwriting a point wins. It is a promise: see docs/internals/event-format.md.
 import { randomInt } from 'node:crypto';
 import type { Seconds } from '../../src/base/time.js';
 import { identifier, literal, ql, select } from '../influx/influxql.js';
@@ -31,6 +31,9 @@ const DROPS = 'plumbago_event_tag_drops';
 /** With the window, this keeps the changes within the 104 days of shards that the ids have. */
 const WINDOWS = 2 ** 23;
 
+/** An import that brings an event up to date also notes which form of it the file had. */
+export type EditedFields = Partial<EventContent & Pick<StoredEvent, 'origin'>>;
+
 export type Change = {
   readonly id: number;
   /** Microseconds, and later than any change that its writer knew of. */
@@ -38,7 +41,7 @@ export type Change = {
   /** In the id's window. It is random, so changes that are made at once do not replace each other. */
   readonly place: number;
 } & (
-  | { readonly kind: 'edit'; readonly set: Partial<EventContent> }
+  | { readonly kind: 'edit'; readonly set: EditedFields }
   | { readonly kind: 'delete' }
   | { readonly kind: 'restore'; readonly event: StoredEvent }
 );
@@ -64,9 +67,13 @@ export function replay(added: StoredEvent | undefined, unordered: readonly Chang
   return { event: versions.at(-1), versions, changes };
 }
 
+export function firstChange(id: number, at: number) {
+  return { id, at, place: randomInt(WINDOW) };
+}
+
 /** The members that every change has, for one that follows a history. */
 export function nextChange(id: number, { changes }: History) {
-  return { id, at: Math.max(Date.now() * 1000, (changes.at(-1)?.at ?? 0) + 1), place: randomInt(WINDOW) };
+  return firstChange(id, Math.max(Date.now() * 1000, (changes.at(-1)?.at ?? 0) + 1));
 }
 
 function changePoint(id: number, place: number): PointKey {
@@ -97,7 +104,7 @@ export const changeStatements = {
   /** It may have the changes of other events too. */
   byId: (id: number) =>
     select({ columns: [identifier('change')], from: [identifier(CHANGES)], where: inWindow(changePoint(id, 0)) }),
-  every: spanStatement(CHANGES, ['change']),
+  every: (limit?: number) => spanStatement(CHANGES, ['change'], limit),
   marks: spanStatement(MARKS, ['id']),
   drops(tag: string) {
     const hex = digest(tag);

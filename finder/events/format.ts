@@ -1,4 +1,4 @@
-// How an event is stored when it is added, as in version 1 of the format. It is a promise: see docs/reference/events.md.
+// How an event is stored when it is added, as in version 1 of the format. It is a promise: see docs/internals/event-format.md.
 import { createHash } from 'node:crypto';
 import { Failure } from '../../src/base/failure.js';
 import type { Seconds } from '../../src/base/time.js';
@@ -113,9 +113,9 @@ export function spanOf({ from, until }: Period): Span {
 /** A statement that can be asked for any part of a span. */
 export type SpanStatement = (span: Span) => Ql;
 
-export function spanStatement(measurement: string, columns: readonly string[]): SpanStatement {
+export function spanStatement(measurement: string, columns: readonly string[], limit?: number): SpanStatement {
   return ({ start, end }) =>
-    select({ columns: columns.map(identifier), from: [identifier(measurement)], where: timeWithin(start, end) });
+    select({ columns: columns.map(identifier), from: [identifier(measurement)], where: timeWithin(start, end), limit });
 }
 
 /** The window that begins at a point. */

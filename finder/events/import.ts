@@ -1,5 +1,6 @@
 import { chunks } from '../../src/base/collections.js';
 import { badRequest, messageOf } from '../../src/base/failure.js';
+import type { EditedFields } from './changes.js';
 import type { CallOptions } from './database.js';
 import type { EventContent } from './event.js';
 import {
@@ -89,16 +90,37 @@ export async function importEvents(store: EventStore, incoming: readonly Importe
     return event;
   }
 
-  for (const [order, each] of incoming.entries()) {
+  const versionsOf = (event: StoredEvent) => histories.get(event.id)?.versions ?? [event];
+  function storedForm({ ids, origin, content }: ImportedEvent): StoredEvent | undefined {
     // An event that was posted here has a random id, so the file's is that one, however it was edited since.
     const isSameEvent = (event: StoredEvent | undefined): boolean =>
       event !== undefined &&
       (event.origin === undefined ||
-        event.origin === each.origin ||
-        (histories.get(event.id)?.versions ?? [event]).some(
-          (version) => contentDigest(version) === contentDigest(each.content),
+        versionsOf(event).some(
+          (version) => version.origin === origin || contentDigest(version) === contentDigest(content),
         ));
-    const event = each.ids.map((id) => stored.get(id)).find(isSameEvent) ?? create(each, order);
+    return ids.map((id) => stored.get(id)).find(isSameEvent);
+  }
+  // Two servers give their events the same ids, so an id alone does not show that an event was edited at its source.
+  const keptIds = incoming.flatMap((each) => {
+    const event = storedForm(each);
+    return event && each.ids.length > 1 ? event.id === each.ids[0] : [];
+  });
+  const isKnownSource = keptIds.length > 0 && keptIds.every(Boolean);
+  const outdated = new Map<StoredEvent, ImportedEvent>();
+  function earlierForm(each: ImportedEvent): StoredEvent | undefined {
+    const event = each.ids.length > 1 ? stored.get(each.ids[0]!) : undefined;
+    if (!event || created.has(event) || outdated.has(event)) return undefined;
+    const { when, what, data } = each.content;
+    const isRelated = (old: StoredEvent): boolean =>
+      old.when === when || (isKnownSource && (old.what === what || (data !== '' && old.data === data)));
+    if (!versionsOf(event).some(isRelated)) return undefined;
+    outdated.set(event, each);
+    return event;
+  }
+
+  for (const [order, each] of incoming.entries()) {
+    const event = storedForm(each) ?? earlierForm(each) ?? create(each, order);
     const isListed = idsBySlot.has(slotKey(event)) || Boolean(histories.get(event.id)?.changes.length);
     if (isListed && !created.has(event)) continue;
     idsBySlot.set(slotKey(event), event.id);
@@ -118,5 +140,21 @@ export async function importEvents(store: EventStore, incoming: readonly Importe
     await store.database.write(step.filter((event) => created.has(event)).map(lines.created), call);
     await store.database.write(step.map(lines.copy), call);
   }
-  return { added: added.length, present: incoming.length - added.length, renumbered };
+  for (const [event, newer] of outdated) await store.edit(event.id, changesAtSource(versionsOf(event), newer), call);
+  const [updated, present] = [outdated.size, incoming.length - added.length - outdated.size];
+  return { added: added.length, updated, present, renumbered };
+}
+
+/** The fields that the source has changed since the last import, but for those that have been edited here. */
+function changesAtSource(versions: readonly StoredEvent[], { content, origin }: ImportedEvent): EditedFields {
+  const present = versions.at(-1)!;
+  const imported = versions.filter((version, i) => version.origin !== versions[i - 1]?.origin);
+  const isUntouched = (key: keyof EventContent): boolean =>
+    versions.every(
+      (version, i) => imported.includes(version) || digest(version[key]) === digest(versions[i - 1]![key]),
+    );
+  const keys = (['when', 'what', 'data', 'tags'] as const).filter(
+    (key) => isUntouched(key) && digest(content[key]) !== digest(present[key]),
+  );
+  return { ...Object.fromEntries(keys.map((key) => [key, content[key]])), origin };
 }

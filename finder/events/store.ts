@@ -6,6 +6,8 @@ import {
   type Change,
   changeLines,
   changeStatements,
+  type EditedFields,
+  firstChange,
   type History,
   nextChange,
   readChangeRow,
@@ -31,6 +33,10 @@ import {
 
 /** Past this many ids, reading every event is quicker than asking for each. */
 const MAX_LOOKUPS = 1000;
+/** Up to this many, one round trip counts for more than the number of statements. */
+const FEW_IDS = 20;
+/** A statement costs InfluxDB about as much as sending so many rows. */
+const ROWS_PER_LOOKUP = 20;
 
 function randomId(): number {
   return Number(randomBytes(8).readBigUInt64BE() >> 11n) || 1;
@@ -61,15 +67,29 @@ export class EventStore {
       const change = readChangeRow(row);
       if (change && ids.has(change.id)) getOrInsert(changes, change.id, () => new Map()).set(change.place, change);
     };
-    if (ids.size > MAX_LOOKUPS) {
-      await this.database.readSpan(statements.everyId, ID_SPAN, call, takeRecord);
-      await this.database.readSpan(changeStatements.every, ID_SPAN, call, takeChange);
-    } else {
+    if (ids.size <= FEW_IDS) {
       const asked = [...ids].flatMap((id) => [statements.byId(id), changeStatements.byId(id)]);
       await this.database.read(asked, call, (row, statement) => (statement % 2 === 0 ? takeRecord : takeChange)(row));
+    } else {
+      await this.#readChanges(ids, call, takeChange);
+      // After a deletion or a restoration, the first record no longer counts.
+      const open = [...ids].filter((id) => [...(changes.get(id)?.values() ?? [])].every(({ kind }) => kind === 'edit'));
+      if (open.length > MAX_LOOKUPS) await this.database.readSpan(statements.everyId, ID_SPAN, call, takeRecord);
+      else await this.database.read(open.map(statements.byId), call, takeRecord);
     }
     const known = new Set([...added.keys(), ...changes.keys()]);
     return new Map(Array.from(known, (id) => [id, replay(added.get(id), [...(changes.get(id)?.values() ?? [])])]));
+  }
+
+  /** All changes in one statement, unless they prove too many for that to be quicker than one for each id. */
+  async #readChanges(ids: ReadonlySet<number>, call: CallOptions, take: (row: Row) => void): Promise<void> {
+    const limit = ids.size > MAX_LOOKUPS ? undefined : ROWS_PER_LOOKUP * ids.size;
+    let rows = 0;
+    await this.database.readSpan(changeStatements.every(limit), ID_SPAN, call, (row) => {
+      rows++;
+      take(row);
+    });
+    if (limit !== undefined && rows >= limit) await this.database.read([...ids].map(changeStatements.byId), call, take);
   }
 
   /** Those of the events that exist. */
@@ -118,22 +138,38 @@ export class EventStore {
     return tags.filter((tag) => used.has(tag));
   }
 
-  /** With the same `key` again, it leaves one event, which has the newest content. */
+  /** With the same `key` again, it leaves one event, which has the content that was sent last. */
   async add(content: EventContent, call: CallOptions, key?: string): Promise<StoredEvent> {
-    const id = key === undefined ? randomId() : idFrom(digest(['key', key]));
-    const history = key === undefined ? undefined : (await this.histories(new Set([id]), call)).get(id);
     const order = Math.max(Date.now() * 1000, this.#lastOrder + 1);
     this.#lastOrder = order;
+    const id = key === undefined ? randomId() : idFrom(digest(['key', key]));
+    const history = key === undefined ? undefined : await this.#history(id, call);
+    const isOvertaken = history?.changes.some(({ at }) => at > order && at <= Date.now() * 1000);
+    if (history?.event && isOvertaken) return history.event;
     // Its marks list the event, even if the first attempt stopped before the copy.
     if (history?.event) return this.#edit(history.event, history, content, call);
     const event = { ...content, ...(await this.#freeSlot(id, content.when, call)), order };
-    if (history) await this.restore([{ event, history }], call);
-    else {
-      // Until it is listed, nobody knows its id. Listed first, it could be seen and not be deleted.
-      await this.database.write([...lines.tagsUsed(event), lines.created(event)], call);
-      await this.database.write([lines.copy(event)], call);
+    if (history) {
+      await this.restore([{ event, history }], call);
+      return event;
     }
-    return event;
+    // A write that timed out can still land, on top of its retry's record. As a change, each has its time.
+    const asChange =
+      key === undefined ? [] : [changeLines.change({ ...firstChange(id, order), kind: 'edit', set: content })];
+    // Until it is listed, nobody knows its id. Listed first, it could be seen and not be deleted.
+    await this.database.write([...lines.tagsUsed(event), lines.created(event), ...asChange], call);
+    const { versions = [], changes = [] } = (key === undefined ? undefined : await this.#history(id, call)) ?? {};
+    if (changes.length <= 1) await this.database.write([lines.copy(event)], call);
+    else
+      await this.database.write(
+        [...new Set(versions.map(({ when }) => when))].map((when) => changeLines.mark(id, when)),
+        call,
+      );
+    return versions.at(-1) ?? event;
+  }
+
+  async #history(id: number, call: CallOptions): Promise<History | undefined> {
+    return (await this.histories(new Set([id]), call)).get(id);
   }
 
   /** Adds events whose ids and places follow from their origins, so that adding them again changes nothing. */
@@ -162,12 +198,12 @@ export class EventStore {
   }
 
   /** Edits that are made at once all hold, as far as they set different fields. */
-  async edit(id: number, changes: Partial<EventContent>, call: CallOptions): Promise<StoredEvent | undefined> {
-    const history = (await this.histories(new Set([id]), call)).get(id);
+  async edit(id: number, changes: EditedFields, call: CallOptions): Promise<StoredEvent | undefined> {
+    const history = await this.#history(id, call);
     return history?.event && this.#edit(history.event, history, changes, call);
   }
 
-  async #edit(old: StoredEvent, history: History, set: Partial<EventContent>, call: CallOptions): Promise<StoredEvent> {
+  async #edit(old: StoredEvent, history: History, set: EditedFields, call: CallOptions): Promise<StoredEvent> {
     const event = { ...old, ...set };
     const marks = [...new Set([old.when, event.when])].map((when) => changeLines.mark(old.id, when));
     await this.database.write([...marks, ...lines.tagsUsed(event), ...changeLines.tagsDropped(old, event.tags)], call);

@@ -148,6 +148,37 @@ describe('the store', () => {
     expect(await list()).toEqual([{ ...deploy, id, what: 'Corrected' }]);
   });
 
+  it.each([true, false])(
+    'keeps a retry’s text when the first write lands later, and its sender goes on: %s',
+    async (goesOn) => {
+      const { store, list } = open();
+      const write = store.database.write.bind(store.database);
+      let land;
+      vi.spyOn(store.database, 'write').mockImplementationOnce(
+        (...args) => new Promise((resolve, reject) => (land = () => write(...args).then(goesOn ? resolve : reject))),
+      );
+      const first = store.add({ ...deploy, what: 'Old' }, {}, 'key').catch(() => undefined);
+      await vi.waitFor(() => expect(land).toBeDefined(), { timeout: 30_000 });
+      const { id } = await store.add({ ...deploy, what: 'New', when: T + 5 }, {}, 'key');
+      await Promise.all([land(), first]);
+      expect([await list(), await store.get(id, {})]).toMatchObject([[{ what: 'New', when: T + 5 }], { what: 'New' }]);
+    },
+  );
+
+  it('lists what is left after 1,000 deletions with as few statements as after 100', async () => {
+    const { events, store, list, load } = open();
+    await load(Array.from({ length: 1010 }, (_, i) => ({ ...deploy, id: i + 1, when: T + i })));
+    const read = vi.spyOn(events.store.database, 'read');
+    const statements = [];
+    for (const count of [100, 1000]) {
+      await store.delete(new Set(Array.from({ length: count }, (_, i) => i + 1)), {});
+      read.mockClear();
+      expect(await list()).toHaveLength(1010 - count);
+      statements.push(read.mock.calls.flatMap(([asked]) => asked).length);
+    }
+    expect(statements).toEqual([3, 3]);
+  });
+
   it('leaves no text of a deleted event in InfluxDB 1', async () => {
     const { db, store } = open();
     const { id } = await store.add({ ...deploy, data: 'secret' }, {});
@@ -182,7 +213,22 @@ describe('an import', () => {
     expect(await load(items)).toMatchObject({ added: 1 });
     expect((await list()).map(({ what }) => what)).toEqual(['Edited', 'Deployed', 'Deployed', 'Deployed']);
     for (const count of [1, 0])
-      expect(await load([{ ...deploy, id: 2, what: 'Other' }])).toMatchObject({ added: count, renumbered: count });
+      expect(await load([{ ...deploy, id: 2, what: 'Other', when: T + 1 }])).toMatchObject({
+        added: count,
+        renumbered: count,
+      });
+  });
+
+  it('of a newer export takes what the source has changed, and keeps what was edited here', async () => {
+    const { store, list, load } = open();
+    const [first, second, third] = [1, 2, 3].map((id) => ({ ...deploy, id, what: `Event ${id}`, when: T + id }));
+    await load([first, second, third]);
+    await store.edit(2, { data: 'Ours' }, {});
+    const newer = [first, { ...second, what: 'Renamed', data: 'Theirs' }, { ...third, when: T + 9 }];
+    expect(await load(newer)).toMatchObject({ added: 0, updated: 2, present: 1 });
+    for (const file of [newer, [first, second, third]])
+      expect(await load(file)).toMatchObject({ added: 0, updated: 0 });
+    expect(await list()).toEqual([first, { ...second, what: 'Renamed', data: 'Ours' }, { ...third, when: T + 9 }]);
   });
 
   it('of an export does not double an event that was edited since', async () => {
