@@ -4,13 +4,13 @@ import { wallClock } from '../../finder/clock.js';
 import { counted } from '../../finder/diagnosis/finding.js';
 import { lineBatches } from '../../src/base/collections.js';
 import { messageOf } from '../../src/base/failure.js';
-import { decodeText } from '../config/yaml-source.js';
 import { type History, readHistory } from '../migration/whisper/whisper-file.js';
 import { type TreeEntry, WhisperTree } from '../migration/whisper/whisper-tree.js';
 import { defineCommand, type CommandGroup, type Values } from './command.js';
 import { configOption, flag, repeated, text, time } from './options.js';
 import { printable } from './terminal.js';
 import { importTree } from './whisper-import.js';
+import { readText } from '../config/read-text.js';
 
 const CHUNK_LENGTH = 65_536;
 
@@ -55,7 +55,7 @@ export const command: CommandGroup = {
 
 function openTree(folder: string, { only, tagged, root }: Values<typeof treeOptions>): WhisperTree {
   const taggedNames = tagged
-    ? decodeText(readFileSync(tagged))
+    ? readText(tagged)
         .trim()
         .split(/\s*[\r\n]\s*/)
     : [];

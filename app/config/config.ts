@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type { EventSettings } from '../../finder/events/settings.js';
 import type { FinderSettings } from '../../finder/settings.js';
@@ -15,7 +15,8 @@ import { type TaskSettings, taskSettings } from './tasks/settings.js';
 import { readTls, type TlsSettings } from './tls.js';
 import { validate } from './validate.js';
 import { flag } from './values.js';
-import { ConfigError, decodeText, YamlSource, type Environment } from './yaml-source.js';
+import { readText } from './read-text.js';
+import { ConfigError, YamlSource, type Environment } from './yaml-source.js';
 
 const DEFAULT_FILE = '/etc/graphite-api.yaml';
 
@@ -75,13 +76,13 @@ export interface LoadedConfig {
 export function loadConfig(file?: string, env: Environment = process.env): LoadedConfig {
   const chosen = [file, env.GRAPHITE_API_CONFIG].find(Boolean) ?? (existsSync(DEFAULT_FILE) ? DEFAULT_FILE : undefined);
   if (chosen === undefined) return parseConfig('', undefined, env);
-  let bytes: Buffer;
+  let text: string;
   try {
-    bytes = readFileSync(chosen);
+    text = readText(chosen);
   } catch (error) {
     throw new ConfigError(`Cannot read the config: ${messageOf(error)}`);
   }
-  return parseConfig(decodeText(bytes), chosen, env);
+  return parseConfig(text, chosen, env);
 }
 
 /** Paths in the YAML are relative to `file`'s folder, or to the working folder if there is no file. */

@@ -11,7 +11,8 @@ import type {
 import { messageOf } from '../../src/base/failure.js';
 import { parseStorageAggregation, parseStorageSchemas } from './carbon/storage-files.js';
 import { baseUrl, type InfluxdbSection, readUrl } from './influxdb-schema.js';
-import { ConfigError, decodeText, type Environment } from './yaml-source.js';
+import { ConfigError, type Environment } from './yaml-source.js';
+import { readText } from './read-text.js';
 
 export interface SectionContext {
   readonly env: Environment;
@@ -95,7 +96,7 @@ function whisperOf(section: InfluxdbSection, { resolve, fail, warn }: SectionCon
     if (section[key] === undefined) return ['', ''];
     const file = resolve(section[key]);
     try {
-      return [decodeText(readFileSync(file)), file];
+      return [readText(file), file];
     } catch (error) {
       return fail(key, `cannot be read: ${messageOf(error)}`);
     }

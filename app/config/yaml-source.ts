@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import {
   isAlias,
   isMap,
@@ -15,6 +14,7 @@ import {
 } from 'yaml';
 import { messageOf } from '../../src/base/failure.js';
 import { isBlank, isCommentedOut } from './yaml-blanks.js';
+import { readText } from './read-text.js';
 
 /** A fault in the config. Its message has the file and the line, and never a secret. */
 export class ConfigError extends Error {
@@ -23,17 +23,6 @@ export class ConfigError extends Error {
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 export type KeyPath = readonly PropertyKey[];
-
-/** Text from UTF-8, UTF-16 or Windows-1252, as editors save it. */
-export function decodeText(bytes: Uint8Array): string {
-  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return new TextDecoder('utf-16le').decode(bytes);
-  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return new TextDecoder('utf-16be').decode(bytes);
-  try {
-    return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
-  } catch {
-    return new TextDecoder('windows-1252').decode(bytes);
-  }
-}
 
 const NULL = /^(?:~|null|Null|NULL|None|)$/;
 /** `${file:PATH}`, whose path may hold variables, `${NAME}` or `${NAME:-text}`. A second `$` escapes each. */
@@ -75,7 +64,7 @@ export class YamlSource {
     private readonly resolvePath: (path: string) => string,
   ) {
     this.texts.set(name, text);
-    const source = text.replace(/^\uFEFF/, '').replace(/\r\n?/g, '\n');
+    const source = text.replace(/\r\n?/g, '\n');
     const options = { schema: 'failsafe', merge: true, prettyErrors: false, uniqueKeys: false } as const;
     this.#document = parseDocument(source, { ...options, lineCounter: this.#lines });
     this.#checkSyntax(source);
@@ -212,7 +201,7 @@ export class YamlSource {
   #readSecret(file: string, offset: number | undefined): string {
     let secret: string;
     try {
-      secret = decodeText(readFileSync(file)).trim();
+      secret = readText(file).trim();
     } catch (error) {
       this.#fail(offset, `cannot read a secret: ${messageOf(error)}`);
     }

@@ -1,6 +1,7 @@
 import type { Request, RequestHandler, Response } from 'express';
 import { z } from 'zod';
 import { badRequest, messageOf } from '../../src/base/failure.js';
+import { decodeText } from '../../src/base/text.js';
 import type { ProcessContext } from '../core/job.js';
 import { contextOf, extendContext } from './context.js';
 import { checkParameterCount, Parameters } from './parameters.js';
@@ -23,9 +24,10 @@ export function checkBody<Body>(value: unknown, schema: z.ZodType<Body>): Body {
 
 /** Reads a body as JSON, whatever its content type says. */
 export function jsonBody<Body>(body: Buffer, schema: z.ZodType<Body>): Body {
+  const text = decodeText(body, 'The body', { hasComments: false });
   let value: unknown;
   try {
-    value = JSON.parse(new TextDecoder().decode(body));
+    value = JSON.parse(text);
   } catch (error) {
     throw badRequest(`The body is not valid JSON: ${messageOf(error)}`);
   }

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { stringify } from 'yaml';
 import { suggestedRollup } from '../../finder/diagnosis/suggest-rollups.js';
@@ -8,7 +8,7 @@ import type { WhisperSchema } from '../../finder/settings.js';
 import { formatDuration } from '../../src/base/duration.js';
 import { DAY, MINUTE, type Seconds } from '../../src/base/time.js';
 import { parseStorageAggregation, parseStorageSchemas } from '../config/carbon/storage-files.js';
-import { decodeText } from '../config/yaml-source.js';
+import { readText } from '../config/read-text.js';
 
 /**
  * A config that reads a database by the storage files in carbon's config folder. It guesses no templates: only those
@@ -25,9 +25,9 @@ export async function carbonConfig(
     resolve(folder, 'storage-aggregation.conf'),
   ];
   if (!existsSync(schemasFile)) throw new Error(`There is no storage-schemas.conf in ${folder}`);
-  const schemas = parseStorageSchemas(decodeText(readFileSync(schemasFile)), schemasFile, warn);
+  const schemas = parseStorageSchemas(readText(schemasFile), schemasFile, warn);
   const hasAggregation = existsSync(aggregationFile);
-  if (hasAggregation) parseStorageAggregation(decodeText(readFileSync(aggregationFile)), aggregationFile, warn);
+  if (hasAggregation) parseStorageAggregation(readText(aggregationFile), aggregationFile, warn);
   else warn(`there is no ${aggregationFile}, so every path is averaged, as by carbon`);
   await checkRetention(client, schemas, warn);
   const capabilities = await client.capabilities();

@@ -1,5 +1,6 @@
 import { DateTime } from 'luxon';
 import { badRequest, messageOf } from '../../src/base/failure.js';
+import { decodeText } from '../../src/base/text.js';
 import type { Seconds } from '../../src/base/time.js';
 import { excerpt } from '../../src/base/excerpt.js';
 import { LATEST_TIME } from '../influx/influxql.js';
@@ -13,15 +14,8 @@ const CLEARLY_NOT_SECONDS = 1e11;
 
 export type Fields = Readonly<Record<string, unknown>>;
 
-/** JSON in UTF-8, or in the UTF-16 that PowerShell writes. Other bytes are refused, so that no text is altered. */
 export function parseJson(bytes: Uint8Array, subject: string): unknown {
-  const encoding = bytes[0] === 0xff ? 'utf-16le' : bytes[0] === 0xfe ? 'utf-16be' : 'utf-8';
-  let text: string;
-  try {
-    text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    throw badRequest(`${subject} is not valid ${encoding.toUpperCase()}. Save it as UTF-8`);
-  }
+  const text = decodeText(bytes, subject, { hasComments: false });
   try {
     return JSON.parse(text);
   } catch (error) {

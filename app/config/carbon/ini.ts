@@ -21,10 +21,7 @@ const DEFAULTS = 'DEFAULT';
 export function parseIni(text: string, file: string): IniSection[] {
   const sections: (IniSection & { values: Map<string, IniValue> })[] = [];
   let last: { key: string; indent: number } | undefined;
-  for (const [i, raw] of text
-    .replace(/^\uFEFF/, '')
-    .split(/\r\n?|\n/)
-    .entries()) {
+  for (const [i, raw] of text.split(/\r\n?|\n/).entries()) {
     const line = raw.trim();
     if (line === '' || /^[#;]/.test(line)) continue;
     const place = `${file}:${i + 1}`;

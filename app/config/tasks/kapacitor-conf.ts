@@ -1,12 +1,12 @@
-import { readFileSync } from 'node:fs';
 import { parse, TomlError } from 'smol-toml';
 import { messageOf } from '../../../src/base/failure.js';
 import { describeSlip, describeSwallowedKey, type Keys, keysAt, namesIn } from '../slips.js';
 import { infoOf } from '../values.js';
-import { ConfigError, decodeText, type Environment, type KeyPath } from '../yaml-source.js';
+import { ConfigError, type Environment, type KeyPath } from '../yaml-source.js';
 import { isKapacitorKey } from './kapacitor-keys.js';
 import { KAPACITOR_KEYS, type KapacitorSections, kapacitorSections } from './sections.js';
 import { headersCommentedOut, lineOfKey } from './toml-lines.js';
+import { readText } from '../read-text.js';
 
 type Table = Record<string, unknown>;
 
@@ -99,7 +99,7 @@ function strayKeys(value: unknown, path: KeyPath): StrayKey[] {
 
 function readToml(file: string): { text: string; table: Table } {
   try {
-    const text = decodeText(readFileSync(file));
+    const text = readText(file);
     return { text, table: parse(text, { integersAsBigInt: 'asNeeded' }) };
   } catch (error) {
     // The library goes on to quote the line, which may hold a secret.

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { hostname as machineName } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import type { z } from 'zod';
@@ -9,10 +8,11 @@ import { fromSeconds } from '../../../src/tick/data/time.js';
 import { DEFAULT_ENVIRONMENT, type DeadmanDefaults, type Limits } from '../../../src/tick/engine/ports.js';
 import type { Receivers } from '../../../src/tick/handlers/receivers.js';
 import { Template } from '../../../src/tick/templates/template.js';
-import { ConfigError, decodeText, type Environment } from '../yaml-source.js';
+import { ConfigError, type Environment } from '../yaml-source.js';
 import { readKapacitorConf } from './kapacitor-conf.js';
 import type { tasksSchema } from './schema.js';
 import type { KapacitorSections } from './sections.js';
+import { readText } from '../read-text.js';
 
 type Policies = readonly (readonly [db: string, policies: readonly string[]])[];
 
@@ -80,7 +80,7 @@ export function taskSettings(file: z.output<typeof tasksSchema>, context: TasksC
     confFile === undefined || section in file ? context.resolve(path) : resolve(dirname(confFile), path);
   const read: ReadFile = (section, path) => {
     try {
-      return path ? decodeText(readFileSync(pathOf(section, path))) : undefined;
+      return path ? readText(pathOf(section, path)) : undefined;
     } catch (error) {
       throw new ConfigError(`Cannot read a file of the tasks' ${section} section: ${messageOf(error)}`);
     }

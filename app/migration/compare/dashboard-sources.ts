@@ -2,10 +2,10 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { messageOf } from '../../../src/base/failure.js';
-import { decodeText } from '../../config/yaml-source.js';
 import { addDashboard, type DataSourceTypes } from './dashboard.js';
 import type { Questions } from './question.js';
 import { type Remote, RequestError } from './remote.js';
+import { decodeText } from '../../../src/base/text.js';
 
 const SEARCH_PAGE_SIZE = 1000;
 
@@ -17,7 +17,7 @@ export function addDashboardFiles(path: string, questions: Questions): void {
   for (const file of files) {
     let json: unknown;
     try {
-      json = JSON.parse(decodeText(readFileSync(file)));
+      json = JSON.parse(decodeText(readFileSync(file), file, { hasComments: false }));
     } catch (error) {
       if (!isFolder) throw new Error(`${file} cannot be read as JSON: ${messageOf(error)}`, { cause: error });
       questions.giveUpOn('the file cannot be read as JSON', file);

@@ -9,7 +9,7 @@ import { HandlerError } from '../../../src/tick/handlers/definition.js';
 import { VarError, type Vars } from '../../../src/tick/pipeline/vars.js';
 import { ScriptError } from '../../../src/tick/syntax/diagnostic.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
-import { decodeText } from '../../config/yaml-source.js';
+import { decodeText } from '../../../src/base/text.js';
 import { DBRPS, HANDLER, TEXT, VARS } from './definitions.js';
 import { checkHandlerKeys, checkTaskKeys } from './file-slips.js';
 import { parseYamlFile, type PlacedContent } from './yaml-file.js';
@@ -53,7 +53,7 @@ function meantExtension(name: string): string | undefined {
 export function readText(path: string): string {
   const meant = meantExtension(path);
   if (meant) throw badRequest(`the name must end in .${meant}`);
-  return decodeText(readFileSync(path));
+  return decodeText(readFileSync(path), 'the file');
 }
 
 /** The names of a folder's files, scripts first. Undefined if the folder cannot be listed. */

@@ -184,6 +184,14 @@ describe('a file as people save it', () => {
     expect(loadConfig(undefined, { GRAPHITE_API_CONFIG: file })).toEqual({ ...clean, texts: expect.any(Map) });
   });
 
+  it.each([
+    ['a value in Windows-1252', Buffer.from('influxdb:\n  db: café\n', 'latin1'), 2],
+    ['UTF-16 without its byte-order mark', Buffer.from('influxdb: {}\n', 'utf16le'), 1],
+  ])('is refused with %s', (_, contents, line) => {
+    writeFileSync(file, contents);
+    expect(() => loadConfig(file, {})).toThrow(`is not valid UTF-8 in line ${line}. Save it as UTF-8`);
+  });
+
   it('reads ca_file beside it', () => {
     writeFileSync(join(dir, 'ca.pem'), '-----BEGIN CERTIFICATE-----');
     writeFileSync(file, 'influxdb: {ca_file: ca.pem}');
