@@ -108,6 +108,12 @@ export class Finder implements SeriesStore {
     return latestTexts(leaves, field, this.#sections, scope);
   }
 
+  /** How the points of a step become one value in a series that comes from one path. */
+  aggregationOf({ origin }: Series) {
+    const leaf = origin as Leaf | undefined;
+    return leaf && this.#sections[leaf.fields[0].section]!.layout.rules.aggregation(leaf.path);
+  }
+
   stepFor(view: TimeRange): Seconds {
     return this.#sections[0]!.layout.rules.step(view);
   }

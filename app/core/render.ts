@@ -56,6 +56,11 @@ export function render(services: Services, query: RenderQuery, scope = openScope
 }
 
 /** As `render`, with a list for each target. */
-export function renderByTarget(services: Services, query: RenderQuery, scope: QueryScope) {
-  return renderEachTarget(query.targets, requestFor(services, query, scope));
+export function renderByTarget(
+  services: Services,
+  query: RenderQuery,
+  scope: QueryScope,
+  need?: RenderRequest['need'],
+) {
+  return renderEachTarget(query.targets, { ...requestFor(services, query, scope), need });
 }

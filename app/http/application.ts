@@ -102,7 +102,7 @@ export function createApplication(
 ): Express {
   process.metrics.gauge('workers', 'Processes that serve.', () => 1);
   const chains = middlewareChains(process);
-  const app = express().disable('x-powered-by').disable('etag');
+  const app = express().disable('x-powered-by');
   app.set('trust proxy', (peer?: string) => isTrustedProxy(peer, process.services().config));
   for (const path of new Set(routes.flatMap((route) => route.paths))) {
     const sharing = routes.filter((route) => route.paths.includes(path));

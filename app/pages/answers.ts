@@ -36,14 +36,18 @@ export interface ChartLine {
   readonly values: readonly (number | null)[];
   /** Set if only some points are sent: how far apart to draw them, and when each really was. */
   readonly thinned?: { readonly step: number; readonly times: readonly number[] };
-  /** Of every point, sent or not. None if all are gaps. */
+  /** Set if each value is the mean of several stored points. */
+  readonly isMean?: boolean;
+  /** For a few lines: the least and the greatest stored point behind each value. */
+  readonly band?: { readonly lows: readonly (number | null)[]; readonly highs: readonly (number | null)[] };
+  /** `min` and `max` are of the stored points, and the others of the values, sent or not. None if all are gaps. */
   readonly figures?: { readonly min: number; readonly mean: number; readonly max: number; readonly last: number };
 }
 
-/** A target that gave no series. */
-export interface EmptyTarget {
+/** A part of a target that matches no metric; or without a `path`, a target whose functions leave no series. */
+export interface Unmatched {
   readonly target: number;
-  /** The first of its paths that matches no metric. */
+  /** A path, or a tag expression. */
   readonly path?: string;
   /** The closest path that does, and the target with that in its place. */
   readonly nearest?: { readonly path: string; readonly target: string };
@@ -56,7 +60,7 @@ export interface ChartAnswer {
   readonly lines: readonly ChartLine[];
   /** How many there are without the limit on lines. */
   readonly seriesCount: number;
-  readonly emptyTargets: readonly EmptyTarget[];
+  readonly unmatched: readonly Unmatched[];
   readonly warnings: readonly string[];
 }
 
@@ -79,7 +83,15 @@ export interface Login {
   readonly hasToken: boolean;
 }
 
+/** What the server would let this user do. One who may still log in is not known to lack a right. */
+export interface Rights {
+  readonly addEvents: boolean;
+  readonly editEvents: boolean;
+  readonly defineTasks: boolean;
+}
+
 export interface IndexReport {
+  readonly may?: Rights;
   /** Set if reading needs credentials. */
   readonly login?: Login;
   readonly paths: number;

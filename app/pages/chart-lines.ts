@@ -2,6 +2,7 @@ import type { Budget } from '../../src/base/budget.js';
 import { mapWithPauses } from '../../src/base/collections.js';
 import type { Series } from '../../src/graphite/series/series.js';
 import type { ChartLine } from './answers.js';
+import type { Extremes } from './chart-extremes.js';
 
 /** More lines than this cannot be told apart, and make the page slow. */
 const MAX_LINES = 200;
@@ -9,16 +10,43 @@ const MAX_LINES = 200;
 const MAX_POINTS = 400_000;
 const MAX_POINTS_PER_LINE = 50_000;
 
+/** What is known of the stored points behind the series. */
+export interface StoredPoints {
+  readonly extremes: ReadonlyMap<Series, Extremes> | undefined;
+  isThinnedByMean(series: Series): boolean;
+}
+
 /** The first series of a render, as the explorer draws them. Nothing here depends on the size of the screen. */
-export function chartLines(lists: readonly (readonly Series[])[], budget: Budget): Promise<ChartLine[]> {
+export function chartLines(
+  lists: readonly (readonly Series[])[],
+  stored: StoredPoints,
+  budget: Budget,
+): Promise<ChartLine[]> {
   const drawn = lists
     .flatMap((list, target) => list.slice(0, MAX_LINES).map((series) => ({ target, series })))
     .slice(0, MAX_LINES);
   const limit = Math.min(MAX_POINTS_PER_LINE, MAX_POINTS / drawn.length);
   return mapWithPauses(drawn, budget, ({ target, series }) => {
     const { name, start, step, values } = series;
-    return { target, name, start, step, ...thin(series, limit), figures: figuresOf(values) };
+    const line = { target, name, start, step, ...thin(series, limit), figures: figuresOf(values) };
+    return { ...line, ...withExtremes(line, series, stored) };
   });
+}
+
+function withExtremes({ figures, thinned }: ChartLine, series: Series, stored: StoredPoints): Partial<ChartLine> {
+  const { lows, highs } = stored.extremes?.get(series) ?? {};
+  if (!figures || !lows || !highs) return {};
+  const [min, max] = [figuresOf(lows.values)?.min ?? NaN, figuresOf(highs.values)?.max ?? NaN];
+  // A line of sums lies above its points, and is itself what the legend is about.
+  if (!(min <= figures.mean && figures.mean <= max) || highs.sampling!.interval >= series.step) return {};
+  const onGrid = ({ start, step, values }: Series): boolean =>
+    start === series.start && step === series.step && values.length === series.values.length;
+  const hasBand = !thinned && onGrid(lows) && onGrid(highs) && highs.values.some((high, i) => high > lows.values[i]!);
+  return {
+    figures: { ...figures, min: Math.min(min, figures.min), max: Math.max(max, figures.max) },
+    isMean: stored.isThinnedByMean(series) && series.values.some((value, i) => value < (highs.values[i] ?? max)),
+    ...(hasBand && { band: { lows: thin(lows, Infinity).values, highs: thin(highs, Infinity).values } }),
+  };
 }
 
 /** Keeps the lowest and the highest point of each stretch, in their order. No value is averaged or moved in time. */

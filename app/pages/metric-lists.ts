@@ -1,5 +1,7 @@
 import type { QueryScope } from '../../src/base/scope.js';
+import { expandBraces } from '../../src/graphite/paths/braces.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
+import { checkWildcard, compileWildcard } from '../../src/graphite/paths/wildcard.js';
 import type { SeriesStore } from '../../src/graphite/store/series-store.js';
 import type { Child, Children, SearchResult } from './answers.js';
 import { escaped, escapedGlob, unescaped } from './path-spelling.js';
@@ -42,33 +44,51 @@ async function firstPaths(store: SeriesStore, passes: (path: string) => boolean,
   return paths;
 }
 
-/** Takes the glob as a whole path, then as a path's start, its end, and its middle. */
-async function searchGlob(store: SeriesStore, glob: string, scope: QueryScope) {
+/** The paths that a glob matches from the root on, whole or in their first nodes. */
+async function searchFromRoot(store: SeriesStore, glob: string, scope: QueryScope) {
   const nodes = await store.find(glob, scope);
   const leaves = nodes.filter(({ isLeaf }) => isLeaf).map(({ path }) => path);
   if (leaves.length > 0) return { pattern: glob, paths: leaves };
-  for (const pattern of nodes.length > 0 ? [`${glob}.**`] : [`**.${glob}`, `**.${glob}.**`]) {
-    // `find` would refuse a pattern that matches most of a large index, of which only the first paths are wanted.
-    const matcher = new Glob(pattern);
-    const paths = await firstPaths(store, (path) => matcher.matches(path), scope);
-    if (paths.length > 0) return { pattern, paths };
-  }
-  return undefined;
+  // `find` would refuse a pattern that matches most of a large index, of which only the first paths are wanted.
+  const below = new Glob(`${glob}.**`);
+  return nodes.length > 0
+    ? { pattern: `${glob}.**`, paths: await firstPaths(store, (path) => below.matches(path), scope) }
+    : undefined;
 }
 
-/** The first paths that a glob matches or, failing that, that hold every word of the query in any case. */
+/** A test of a path in lower case for a word, which may have wildcards, at any place. */
+function wordTest(word: string): (lowered: string) => boolean {
+  const isPlain = (text: string): boolean => !/[*?[]/.test(text);
+  const tests = expandBraces(word)
+    .slice(0, MAX_WORDS)
+    .map((text) => {
+      checkWildcard(text);
+      const pieces = text.replace(/\[.*\]/, '*').split(/[*?]/);
+      const matches = isPlain(text) ? () => true : compileWildcard(`*${text}*`.replace(/\*+/g, '*'));
+      // Most paths fail this quicker test.
+      return (lowered: string) => pieces.every((piece) => lowered.includes(piece)) && matches(lowered);
+    });
+  return (lowered) => lowered.includes(word) || tests.some((test) => test(lowered));
+}
+
+/** The paths that hold every word of the query, in any case. A glob that has a dot is first tried from the root. */
 export async function searchPaths(store: SeriesStore, query: string, scope: QueryScope): Promise<SearchResult> {
-  const isGlob = /[*?[{]/.test(query) && !/\s/.test(query);
-  const globbed = isGlob ? await searchGlob(store, unescaped(query).replace(/\.$/, ''), scope) : undefined;
-  const words = query.toLowerCase().split(/[\s*]+/, MAX_WORDS);
+  const glob = /[*?[{]/.test(query) && !/\s/.test(query) ? unescaped(query).replace(/\.$/, '') : undefined;
+  const rooted = glob?.includes('.') ? await searchFromRoot(store, glob, scope) : undefined;
+  const tests = unescaped(query).toLowerCase().split(/\s+/, MAX_WORDS).map(wordTest);
   const holdsWords = (path: string): boolean => {
     const lowered = path.toLowerCase();
-    return words.every((word) => lowered.includes(word));
+    return tests.every((test) => test(lowered));
   };
-  const paths = globbed?.paths ?? (await firstPaths(store, holdsWords, scope));
+  const paths = rooted?.paths ?? (await firstPaths(store, holdsWords, scope));
+  const takesAll = (pattern: string): boolean => {
+    const matcher = new Glob(pattern);
+    return paths.length > 0 && paths.every((path) => matcher.matches(path));
+  };
+  const pattern = rooted?.pattern ?? (glob && [glob, `${glob}.**`, `**.${glob}`, `**.${glob}.**`].find(takesAll));
   return {
     matches: paths.slice(0, MAX_MATCHES).map((path) => ({ path, escaped: escaped(path) })),
     truncated: paths.length > MAX_MATCHES,
-    target: globbed && escapedGlob(globbed.pattern),
+    target: pattern && escapedGlob(pattern),
   };
 }

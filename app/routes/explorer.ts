@@ -1,16 +1,20 @@
 import { Binder } from '../../src/graphite/evaluation/bind.js';
 import { countPoints } from '../../src/graphite/evaluation/fetcher.js';
+import type { Series } from '../../src/graphite/series/series.js';
 import { parseTarget } from '../../src/graphite/target/parse-target.js';
 import { TargetFailure } from '../../src/graphite/target/target-failure.js';
+import type { Right } from '../config/auth.js';
+import { cameThroughProxy } from '../http/client.js';
 import type { RequestContext } from '../http/context.js';
 import { sendJson } from '../http/reply.js';
 import type { Route } from '../http/route.js';
-import type { ChartAnswer, Explanation, IndexReport, TargetCheck } from '../pages/answers.js';
+import type { ChartAnswer, Explanation, IndexReport, Rights, TargetCheck, Unmatched } from '../pages/answers.js';
+import { type Extremes, findExtremes } from '../pages/chart-extremes.js';
 import { chartLines } from '../pages/chart-lines.js';
-import { describeEmptyTarget } from '../pages/empty-targets.js';
 import { indexReport } from '../pages/index-report.js';
 import { listChildren, searchPaths } from '../pages/metric-lists.js';
 import { assetRoute, sendPage } from '../pages/static-files.js';
+import { unmatchedParts } from '../pages/unmatched.js';
 import { withinLength } from './length.js';
 import { readRenderRequest } from './render-request.js';
 
@@ -47,18 +51,34 @@ async function explain(context: RequestContext): Promise<Explanation> {
 async function chart(context: RequestContext): Promise<ChartAnswer> {
   const { evaluateByTarget, targets, range, scope } = readRenderRequest(context);
   const lists = await evaluateByTarget();
-  const lines = await chartLines(lists, scope.budget);
-  const emptyTargets = [];
-  for (const [target, text] of targets.entries()) {
-    if (lists[target]!.length > 0 || text.trim() === '') continue;
-    emptyTargets.push({ target, ...(await describeEmptyTarget(context.services.store, text, scope)) });
-  }
+  const { store } = context.services;
   const seriesCount = lists.reduce((sum, list) => sum + list.length, 0);
-  return { now: scope.now, span: range, lines, seriesCount, emptyTargets, warnings: [...scope.trace.warnings] };
+  const warnings = [...scope.trace.warnings];
+  const extremes = seriesCount > 0 ? await findExtremes(lists, evaluateByTarget) : new Map<Series, Extremes>();
+  if (!extremes) warnings.push('Min and Max are those of the lines, since the stored points are over a limit.');
+  const isThinnedByMean = (series: Series): boolean =>
+    series.consolidationFunc === 'average' && store.aggregationOf(series) === 'mean';
+  const lines = await chartLines(lists, { extremes, isThinnedByMean }, scope.budget);
+  const unmatched: Unmatched[] = [];
+  for (const [target, text] of targets.entries()) {
+    if (text.trim() === '') continue;
+    const parts = await unmatchedParts(store, text, scope);
+    if (parts.length === 0 && lists[target]!.length === 0) unmatched.push({ target });
+    for (const part of parts) unmatched.push({ target, ...part });
+  }
+  return { now: scope.now, span: range, lines, seriesCount, unmatched, warnings };
 }
 
-function status({ services, user }: RequestContext): IndexReport {
-  const report = indexReport(services.store, user?.series !== undefined);
+function rightsOf({ services, user, request }: RequestContext): Rights {
+  const { auth } = services.config;
+  const has = (right: Right): boolean => !auth || !user || user.can.includes(right);
+  const editEvents = has('events') && (auth !== undefined || !cameThroughProxy(request));
+  return { addEvents: has('events'), editEvents, defineTasks: has('tasks') };
+}
+
+function status(context: RequestContext): IndexReport {
+  const { services, user } = context;
+  const report = { ...indexReport(services.store, user?.series !== undefined), may: rightsOf(context) };
   if (!user || services.config.auth?.protect !== 'all') return report;
   return { ...report, login: { name: user.name, hasToken: Boolean(user.token) } };
 }

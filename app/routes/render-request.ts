@@ -1,5 +1,6 @@
 import type { QueryScope } from '../../src/base/scope.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
+import type { Need } from '../../src/graphite/series/need.js';
 import type { Series } from '../../src/graphite/series/series.js';
 import { render, renderByTarget, type RenderQuery } from '../core/render.js';
 import { noteRender } from '../core/renewal/note-render.js';
@@ -13,7 +14,7 @@ export interface RenderRequest {
   readonly zone: string;
   readonly scope: QueryScope;
   readonly evaluate: (targets: readonly string[]) => Promise<Series[]>;
-  readonly evaluateByTarget: () => Promise<(readonly Series[])[]>;
+  readonly evaluateByTarget: (need?: Need) => Promise<(readonly Series[])[]>;
 }
 
 function readTemplate(parameters: ReadonlyParameters): Map<string, string> {
@@ -55,6 +56,7 @@ export function readRenderRequest(context: RequestContext): RenderRequest {
       const own = { ...query, targets };
       return noted(own, render(services, own, scope));
     },
-    evaluateByTarget: () => noted(query, renderByTarget(services, query, scope)),
+    evaluateByTarget: (need) =>
+      need ? renderByTarget(services, query, scope, need) : noted(query, renderByTarget(services, query, scope)),
   };
 }

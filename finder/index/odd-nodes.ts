@@ -1,4 +1,5 @@
 import { getOrInsert } from '../../src/base/collections.js';
+import { expandBraces } from '../../src/graphite/paths/braces.js';
 import { asNode, hasSyntax, OddNames } from '../../src/graphite/paths/odd-names.js';
 import type { SectionIndex } from './section-index.js';
 
@@ -21,7 +22,10 @@ function oddNodes({ arrays, strings }: SectionIndex): string[] {
   const exists = (name: string): boolean => isNode[strings.idOf(name)] === 1;
   // With `a`, `b` and `a,b`, the text `{a,b}` has a meaning in Graphite, and keeps it.
   const isAmbiguous = (name: string): boolean =>
-    !/[({'"]/.test(name) && name.split(/[,)}|]/).every((piece) => exists(piece) || !Number.isNaN(Number(piece)));
+    // A name with many braces could expand past the limit.
+    /^([^{]*\{){1,3}[^{]*$/.test(name)
+      ? expandBraces(name).some((other) => other !== name && exists(other))
+      : !/[('"]/.test(name) && name.split(/[,)}|]/).every((piece) => exists(piece) || !Number.isNaN(Number(piece)));
   const values = postingValue.filter((id, i) => id !== postingValue[i - 1]);
   const nodes = Array.from(values).flatMap((id) => (hasSyntax(strings.text(id)) ? asNode(strings.text(id)) : []));
   return [...new Set(nodes)].filter((name) => exists(name) && !isAmbiguous(name));

@@ -21,7 +21,7 @@ import type { SeriesStore } from '../store/series-store.js';
 import { parseTarget } from '../target/parse-target.js';
 import { TargetFailure } from '../target/target-failure.js';
 import { excerpt } from '../../base/excerpt.js';
-import { needKey, TooManyPoints } from '../series/need.js';
+import { type Need, needKey, TooManyPoints } from '../series/need.js';
 import type { ReducerName } from '../series/reducers.js';
 import { Binder, type BindingOptions } from './bind.js';
 import { CallContext, type Evaluator } from './call-context.js';
@@ -43,6 +43,8 @@ export interface RenderRequest {
   /** The `template[name]` parameters. */
   readonly template?: ReadonlyMap<string, string>;
   readonly xFilesFactor?: number;
+  /** What the results must meet. Unset: they are drawn. */
+  readonly need?: Need | undefined;
   readonly store: SeriesStore;
   readonly events?: EventSource;
   readonly functions: FunctionRegistry;

@@ -22,7 +22,12 @@ export async function renderEachTarget(targets: readonly string[], request: Rend
   const interrupted = new Promise<never>((_, reject) => (interrupt = reject));
   const onAbort = (): void => interrupt(abortFailure(signal));
   const evaluation = new Evaluation(request, interrupt);
-  const frame = { range: request.range, shared: new SharedState(request.xFilesFactor ?? 0), nesting: 0 };
+  const frame = {
+    range: request.range,
+    need: request.need,
+    shared: new SharedState(request.xFilesFactor ?? 0),
+    nesting: 0,
+  };
   signal.addEventListener('abort', onAbort);
   try {
     const lists = await Promise.race([evaluation.evaluateTargets(targets, frame), interrupted]);

@@ -32,7 +32,7 @@ export class Summaries {
 }
 
 /** Namesakes pair up in order. A name that holds a value can differ between the lists; its position then decides. */
-function pairByName(shown: SeriesList, others: SeriesList): Map<Series, Series | undefined> {
+export function pairByName(shown: SeriesList, others: SeriesList): Map<Series, Series | undefined> {
   const byName = new Map<string, Series[]>();
   for (const series of others.toReversed()) getOrInsert(byName, series.name, () => []).push(series);
   const isSameLength = shown.length === others.length;

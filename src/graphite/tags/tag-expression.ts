@@ -22,7 +22,7 @@ export function parseTagExpressions(texts: readonly string[]): TagExpression[] {
   return expressions;
 }
 
-function parseTagExpression(text: string): TagExpression {
+export function parseTagExpression(text: string): TagExpression {
   const found = /^([^;!=]+)(!?=~?)([^;]*)$/.exec(text);
   if (!found) {
     throw badRequest(

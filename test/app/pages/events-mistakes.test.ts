@@ -54,6 +54,71 @@ describe.skipIf(skipChromium)('the events page', { timeout: 120_000 }, () => {
     return resume;
   }
 
+  const put = (id, fields) => fetch(`${server.url}/events/${id}`, { method: 'PUT', body: JSON.stringify(fields) });
+
+  it('warns before it replaces what someone else has saved', async () => {
+    await add('shared');
+    const { page, press, text, whats } = await open('shared');
+    await press('Edit shared 0');
+    await page.fill('#what', 'Mine');
+    await put((await stored('shared'))[0].id, { what: 'Theirs', data: 'More' });
+    await press('Save');
+    await text('#editor-failure').toMatch(/someone else has changed this event: what is now “Theirs”\. /);
+    expect(await stored('shared')).toMatchObject([{ what: 'Theirs' }]);
+    await press('Save');
+    await whats().toEqual(['Mine']);
+    expect(await stored('shared')).toMatchObject([{ what: 'Mine', data: 'More' }]);
+  });
+
+  it.each([
+    ['hangs', () => undefined],
+    ['has failed', (route) => route.fulfill({ status: 502, body: 'Away' })],
+  ])('asks before it is left while a save %s', async (_, answer) => {
+    const { page, press, compose } = await open('leaving');
+    await page.route('**/events/', answer);
+    await compose({ what: 'Typed' });
+    await press('Save');
+    const asked = page.waitForEvent('dialog');
+    void page.evaluate(() => location.assign('../')).catch(() => undefined);
+    expect((await asked).type()).toBe('beforeunload');
+    await (await asked).dismiss();
+    expect(await page.inputValue('#what')).toBe('Typed');
+  });
+
+  it('keeps the lines of a what that is edited', async () => {
+    await add('lines');
+    await put((await stored('lines'))[0].id, { what: 'One\ntwo' });
+    const { page, press, whats } = await open('lines');
+    await press('Edit One two');
+    await page.press('#what', 'Control+End');
+    await page.keyboard.type('!');
+    await page.keyboard.press('Enter');
+    await whats().toEqual(['One\ntwo!']);
+  });
+
+  it('unticks an event that has left the filter, and no other', async () => {
+    await add('strays', 53);
+    const { page, press, text } = await open('strays');
+    for (const n of [52, 51]) await page.getByLabel(`Select strays ${n}`).check();
+    await put((await stored('strays')).at(-1).id, { tags: ['other'] });
+    await press('Older');
+    await text('#delete').toBe('Delete 1 selected');
+  });
+
+  it('offers a read-only user no button that would be refused', async () => {
+    const readOnly = await site.serve({
+      auth: { users: [{ name: 'viewer', password: 'for-tests-only', can: ['read'] }] },
+    });
+    const page = await browser.newPage({ httpCredentials: { username: 'viewer', password: 'for-tests-only' } });
+    onTestFinished(() => page.close());
+    await page.goto(`${readOnly.url}/events/?tags=long`);
+    await page.locator('.what').first().waitFor();
+    await eventually(() => page.locator('#controls button:visible, #list :is(input, .quiet):visible').count()).toBe(0);
+    await page.goto(`${readOnly.url}/?target=a.one`);
+    await page.getByRole('treeitem').first().waitFor();
+    expect(await page.getByText('Alert on this').isVisible()).toBe(false);
+  });
+
   it('shows a failed delete in view, in place of the last success, and can try it again', async () => {
     await add('scrolled', 40);
     const { page, press, text } = await open('scrolled');
@@ -68,7 +133,7 @@ describe.skipIf(skipChromium)('the events page', { timeout: 120_000 }, () => {
     await site.influx.kill();
     try {
       await remove('scrolled 0');
-      await text('#notices').toMatch(/^Deleting 1 event failed: .*InfluxDB/);
+      await text('#notices').toMatch(/^1 event may have been deleted: .*InfluxDB/);
       const { y } = await page.locator('#notices .failure').boundingBox();
       expect(y >= 0 && y < 400).toBe(true);
     } finally {

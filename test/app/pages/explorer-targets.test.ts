@@ -118,8 +118,14 @@ describe.skipIf(skipChromium)('choosing targets in the explorer', () => {
 
     const offered = Object.values(await (await fetch(`${site.base}/functions`)).json()).filter(canWrap);
     expect(offered.length).toBeGreaterThan(150);
-    // These demand a certain number of series of the target itself, which no placeholder can change.
-    const onlyOn = { areaBetween: 'web0?.mem.used', pearson: 'web01.mem.used', pearsonClosest: 'web01.mem.used' };
+    // These demand certain series of the target itself, which no placeholder can change.
+    const buckets = 'alias(web01.mem.used,"+Inf")';
+    const onlyOn = {
+      histogramPercentile: buckets,
+      areaBetween: 'web0?.mem.used',
+      pearson: 'web01.mem.used',
+      pearsonClosest: 'web01.mem.used',
+    };
     const failures = offered.map(async (info) => {
       const { text } = wrapped(onlyOn[info.name] ?? 'web0?.mem.used', info);
       const response = await fetch(`${site.base}/render?${form({ target: text, from: '-1h', format: 'raw' })}`);

@@ -150,7 +150,7 @@ describe.skipIf(skipChromium)('the explorer in Chromium, under a URL prefix', ()
     await page.getByLabel('Tags of the events to mark').fill('deploy');
     await page.keyboard.press('Enter');
     await asked;
-    await page.getByLabel('Events', { exact: true }).uncheck();
+    await page.getByRole('button', { name: 'Events' }).click();
     await page.reload();
     await eventually(legend).toHaveLength(1);
     expect([await counts(), await lines()]).toEqual([[], 0]);

@@ -40,9 +40,15 @@ describe('the page and its files', () => {
 
   it('does not send an unchanged file again', async () => {
     const etag = (await server.get('/-/assets/vendor/uplot.js')).headers.get('etag')!;
-    expect((await server.get('/-/assets/vendor/uplot.js', {}, { headers: { 'if-none-match': etag } })).status).toBe(
-      304,
-    );
+    expect(
+      (
+        await server.get(
+          '/-/assets/vendor/uplot.js',
+          {},
+          { headers: { 'if-none-match': etag, 'cache-control': 'max-age=0' } },
+        )
+      ).status,
+    ).toBe(304);
   });
 
   it.each([
@@ -137,7 +143,7 @@ describe('/-/status', () => {
   }
 
   it('counts the paths', async () => {
-    expect(await server.json('/-/status')).toEqual({ paths: 257, problems: [] });
+    expect(await server.json('/-/status')).toMatchObject({ paths: 257, problems: [] });
   });
 
   it('says when InfluxDB cannot be reached', async () => {

@@ -38,7 +38,7 @@ test('a list of a tag’s values selects just those, whatever characters they ha
 });
 
 test('text that has a meaning in Graphite keeps it', () => {
-  expect(oddNamesOf([indexOf(['a', 'b', 'a,b', 'a,5', 'b)', 'a,c'])]).names).toEqual(['a,c']);
+  expect(oddNamesOf([indexOf(['a', 'b', 'a,b', 'a,5', 'b)', '{a,x}', 'a,c'])]).names).toEqual(['a,c']);
 });
 
 test('a user with a scope learns nothing of the other names', async () => {

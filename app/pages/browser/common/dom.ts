@@ -43,7 +43,7 @@ export function byId<Kind extends HTMLElement>(id: string, kind: new () => Kind)
 }
 
 /** A button that shows a symbol and is named in words. */
-export function symbolButton(symbol: string, name: string, onclick: () => void): HTMLButtonElement {
+export function symbolButton(symbol: string, name: string, onclick: (event: MouseEvent) => void): HTMLButtonElement {
   return element('button', { type: 'button', className: 'quiet', title: name, ariaLabel: name, onclick }, symbol);
 }
 

@@ -1,4 +1,7 @@
-import { messageOf } from './server.js';
+import { messageOf, ServerError } from './server.js';
+
+const FIRST_RETRY_MS = 2000;
+const LONGEST_RETRY_MS = 30_000;
 
 export type Phase = 'idle' | 'pending' | 'failed' | 'done';
 
@@ -7,6 +10,8 @@ export interface RequestView {
   readonly busy?: HTMLElement;
   /** Holds the last failure's message until a request succeeds. */
   readonly failure?: HTMLElement;
+  /** Called, ever more seldom, while a failure is one that ends by itself. */
+  readonly retry?: () => void;
   /** Called after each change of phase. */
   readonly onChange?: (state: RequestState) => void;
 }
@@ -27,6 +32,8 @@ export class RequestState {
   #phase: Phase = 'idle';
   #error: unknown;
   #controller: AbortController | undefined;
+  #retryTimer: number | undefined;
+  #retryMs = FIRST_RETRY_MS;
 
   constructor(private readonly view: RequestView = {}) {}
 
@@ -46,7 +53,16 @@ export class RequestState {
   /** Aborts what is pending, and forgets a failure. */
   cancel(): void {
     this.#controller?.abort();
+    this.#retryMs = FIRST_RETRY_MS;
     this.#enter('idle', undefined);
+  }
+
+  /** An outage ends by itself, but a mistake in the request does not. Call it for a part of an answer that failed. */
+  retryAfter(error: unknown): void {
+    const { retry } = this.view;
+    if (!retry || (error instanceof ServerError && error.status < 500 && error.status !== 429)) return;
+    this.#retryTimer = setTimeout(() => (document.hidden ? this.retryAfter(error) : retry()), this.#retryMs);
+    this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
   }
 
   run<Result>(
@@ -66,9 +82,11 @@ export class RequestState {
         // The phase changes first, since `show` may move the focus to a control, or start the next request.
         this.#enter('done', undefined);
         show(result);
+        if (this.#retryTimer === undefined) this.#retryMs = FIRST_RETRY_MS;
       } catch (error) {
         if (signal.aborted) return;
         this.#enter('failed', error);
+        this.retryAfter(error);
         if (!background) this.view.failure?.scrollIntoView({ block: 'nearest' });
       }
     };
@@ -76,6 +94,8 @@ export class RequestState {
   }
 
   #enter(phase: Phase, error: unknown): void {
+    clearTimeout(this.#retryTimer);
+    this.#retryTimer = undefined;
     this.#phase = phase;
     this.#error = error;
     const { busy, failure, onChange } = this.view;

@@ -1,4 +1,4 @@
-import { getJson, type Parameters, send, serverUrl } from '../common/server.js';
+import { getJson, type Parameters, send, sendJson, serverUrl } from '../common/server.js';
 import { timeZone } from '../common/time.js';
 
 /** Keeps a URL within what proxies take. */
@@ -44,10 +44,12 @@ export async function addEvent(fields: object, key: string): Promise<void> {
   await send(serverUrl('events/'), { method: 'POST', headers, body: JSON.stringify(fields) });
 }
 
-/** With no fields, it only checks that the event still exists. */
+export async function loadEvent(id: number): Promise<ListedEvent> {
+  return (await send(serverUrl(`events/${id}`), { cache: 'no-store' })).json() as Promise<ListedEvent>;
+}
+
 export async function changeEvent(id: number, fields: object): Promise<void> {
-  const change = { method: 'PUT', headers: { 'content-type': 'application/json' }, body: JSON.stringify(fields) };
-  await send(serverUrl(`events/${id}`), Object.keys(fields).length > 0 ? change : { cache: 'no-store' });
+  await sendJson('PUT', `events/${id}`, fields);
 }
 
 /** Deletes a part at a time. Of each it yields the ids, and the number that were still there to delete. */

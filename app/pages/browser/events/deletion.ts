@@ -1,6 +1,6 @@
 import { counted } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
-import { messageOf } from '../common/server.js';
+import { messageOf, ServerError } from '../common/server.js';
 import { deleteEvents } from './api.js';
 import { Notice } from './notice.js';
 
@@ -20,9 +20,12 @@ export function deleteAndReport(ids: readonly number[], listener: DeletionListen
     onChange({ phase, error }) {
       if (phase !== 'failed') return;
       const rest = ids.slice(handled);
-      const before = handled > 0 ? `Deleted ${counted(deleted, 'event')}, but deleting the other` : 'Deleting';
+      // Only a refusal shows that nothing was deleted.
+      const isRefused = error instanceof ServerError && error.status < 500;
+      const outcome = `${counted(rest.length, 'event')} ${isRefused ? 'could not be' : 'may have been'} deleted`;
+      const before = handled > 0 ? `Deleted ${counted(deleted, 'event')}. The other ` : '';
       const retry = { label: 'Try again', run: () => deleteAndReport(rest, listener) };
-      notice.failed(`${before} ${counted(rest.length, 'event')} failed: ${messageOf(error)}`, retry);
+      notice.failed(`${before}${outcome}: ${messageOf(error)}`, retry);
       listener.ended();
     },
   });

@@ -13,24 +13,30 @@ export function splitTags(text: string, known: readonly string[] = []): string[]
     .filter(Boolean);
 }
 
+function textsOf(event: ListedEvent | undefined): Texts {
+  return {
+    // The form's fields would alter line breaks themselves.
+    what: event?.what.replace(/\r\n?/g, '\n') ?? '',
+    tags: event?.tags.join(' ') ?? '',
+    when: event ? localTime(event.when) : '',
+    data: event?.data.replace(/\r\n?/g, '\n') ?? '',
+  };
+}
+
 /** What has been typed for one event. It outlives the dialog, so that a failed save can be tried again. */
 export class Draft {
   /** `randomUUID` is missing from pages served over plain HTTP. */
   readonly key = crypto.getRandomValues(new Uint32Array(4)).join('-');
   readonly texts: Texts;
   readonly #original: Texts;
+  /** The texts of earlier attempts, and those of others that the user has been shown. */
+  readonly #known: Record<Field, string[]> = { what: [], tags: [], when: [], data: [] };
   readonly #sent = new Set<Field>();
   /** The event was deleted while it was being edited, so saving adds it anew. */
   isDeleted = false;
 
   constructor(private readonly event?: ListedEvent) {
-    this.#original = {
-      // The form's fields would alter line breaks themselves, and an input would join the words around one.
-      what: event?.what.replace(/[\r\n]+/g, ' ') ?? '',
-      tags: event?.tags.join(' ') ?? '',
-      when: event ? localTime(event.when) : '',
-      data: event?.data.replace(/\r\n?/g, '\n') ?? '',
-    };
+    this.#original = textsOf(event);
     this.texts = { ...this.#original };
   }
 
@@ -41,6 +47,17 @@ export class Draft {
 
   get isChanged(): boolean {
     return FIELDS.some((name) => this.texts[name] !== this.#original[name]);
+  }
+
+  /** What someone else has stored meanwhile in the fields that this draft would overwrite. Each is told of once. */
+  conflictsWith(stored: ListedEvent, fields: Partial<Record<Field, unknown>>): string[] {
+    const theirs = textsOf(stored);
+    const conflicts = FIELDS.filter(
+      (name) =>
+        name in fields && ![this.#original[name], this.texts[name], ...this.#known[name]].includes(theirs[name]),
+    );
+    for (const name of FIELDS) this.#known[name].push(conflicts.includes(name) ? theirs[name] : this.texts[name]);
+    return conflicts.map((name) => `${name} is now “${theirs[name]}”`);
   }
 
   /** An edit sends only what was changed, now or in an earlier attempt, which may have been stored all the same. */

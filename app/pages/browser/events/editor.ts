@@ -2,7 +2,7 @@ import { byId } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { messageOf, ServerError } from '../common/server.js';
 import { TimeField } from '../common/time-field.js';
-import { addEvent, changeEvent, type ListedEvent } from './api.js';
+import { addEvent, changeEvent, type ListedEvent, loadEvent } from './api.js';
 import { Draft, FIELDS } from './draft.js';
 import { Notice } from './notice.js';
 
@@ -26,7 +26,7 @@ function titleOf({ texts }: Draft): string {
 export class EventEditor {
   readonly #dialog = byId('editor', HTMLDialogElement);
   readonly #inputs = {
-    what: byId('what', HTMLInputElement),
+    what: byId('what', HTMLTextAreaElement),
     tags: byId('tags', HTMLInputElement),
     when: byId('when', HTMLInputElement),
     data: byId('data', HTMLTextAreaElement),
@@ -44,6 +44,11 @@ export class EventEditor {
       submission.preventDefault();
       if (this.#open && !this.#open.request.pending) this.#save(this.#open);
     };
+    this.#inputs.what.onkeydown = (event) => {
+      if (event.key !== 'Enter' || event.shiftKey || event.isComposing) return;
+      event.preventDefault();
+      form.requestSubmit();
+    };
     part('editor-cancel').onclick = () => this.#close({ discard: true });
     // A browser lets a page refuse the dialog's `cancel` event only once in a row, so the key itself is stopped.
     addEventListener('keydown', (event) => {
@@ -52,6 +57,11 @@ export class EventEditor {
       part('editor-status').textContent = 'Press Cancel to discard this.';
     });
     this.#dialog.oncancel = () => this.#close({ discard: false });
+  }
+
+  /** Whether leaving the page would lose typed text. */
+  get hasUnsaved(): boolean {
+    return this.#open?.draft.isChanged === true;
   }
 
   open(event?: ListedEvent): void {
@@ -64,6 +74,7 @@ export class EventEditor {
     this.#open = edit;
     this.#inputs.when.ariaInvalid = null;
     for (const name of FIELDS) this.#inputs[name].value = edit.draft.texts[name];
+    this.#inputs.what.rows = Math.min(6, edit.draft.texts.what.split('\n').length);
     this.#render(edit);
     this.#dialog.showModal();
   }
@@ -81,8 +92,11 @@ export class EventEditor {
     Notice.clearFinished();
     const write = async () => {
       const fields = draft.fieldsToSend(() => this.#when.read());
+      let conflicts: string[] = [];
       try {
-        await (id === undefined ? addEvent(fields, draft.key) : changeEvent(id, fields));
+        if (id === undefined) await addEvent(fields, draft.key);
+        else conflicts = draft.conflictsWith(await loadEvent(id), fields);
+        if (id !== undefined && conflicts.length === 0 && Object.keys(fields).length > 0) await changeEvent(id, fields);
       } catch (error) {
         const isRefused = error instanceof ServerError && error.status < 500;
         const isGone = isRefused && error.status === 404 && id !== undefined;
@@ -91,6 +105,12 @@ export class EventEditor {
         this.onWrite(id);
         const doubt = `This may not have been saved, and saving again is safe. ${messageOf(error)}`;
         throw new Error(isGone ? DELETED : doubt, { cause: error });
+      }
+      if (conflicts.length > 0) {
+        this.onWrite(id);
+        throw new Error(
+          `Not saved, since someone else has changed this event: ${conflicts.join('; ')}. Save again to replace that.`,
+        );
       }
       if (id === undefined) return 'Added';
       return Object.keys(fields).length > 0 ? 'Saved' : 'No changes to';

@@ -1,7 +1,8 @@
+import type { IndexReport } from '../../answers.js';
 import { confirmDelete } from '../common/confirm.js';
 import { byId, counted } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
-import { messageOf, serverUrl } from '../common/server.js';
+import { getJson, messageOf, serverUrl } from '../common/server.js';
 import { setUpTheme } from '../common/theme.js';
 import { type EventPage, loadIds, loadPage, loadTotal } from './api.js';
 import { deleteAndReport } from './deletion.js';
@@ -31,14 +32,11 @@ const loading = new RequestState({
   },
 });
 const counting = new RequestState({ onChange: render });
+const pruning = new RequestState({ onChange: render });
 const collecting = new RequestState({ failure: part('collect-failure'), onChange: render });
 
 const form = new FilterForm((chosen) => go(chosen, 1));
-const editor = new EventEditor((id) => {
-  // The edit may have taken it out of the filter.
-  if (id !== undefined) list.untick([id]);
-  reload(id);
-});
+const editor = new EventEditor(reload);
 const list: EventList = new EventList({
   edit: (event) => editor.open(event),
   filterBy(tags) {
@@ -53,10 +51,11 @@ function render(): void {
   const ticked = list.selected.length;
   const isFiltered = describeFilter(filter) !== '';
   const isCurrent = loading.phase === 'done' && page !== undefined;
-  button('delete').disabled = ticked === 0 || !isCurrent;
+  button('delete').disabled = ticked === 0 || !isCurrent || pruning.pending;
   button('delete').textContent = ticked === 0 ? 'Delete selected' : `Delete ${ticked} selected`;
+  const mayHaveOwn = page !== undefined && (page.hasMore || page.start > 0 || page.events.some(({ id }) => id > 0));
   // With no filter, it is offered only to someone who has just ticked a whole page.
-  button('delete-all').hidden = count === 0 || !(isFiltered || list.isPageTicked);
+  button('delete-all').hidden = !mayHaveOwn || !(isFiltered || list.isPageTicked);
   button('delete-all').disabled = !isCurrent || collecting.pending;
   button('delete-all').textContent = total === undefined ? 'Delete all' : `Delete all ${total.toLocaleString('en')}`;
   part('total').textContent = totalText();
@@ -93,6 +92,7 @@ function showPage(shown: EventPage | undefined): void {
 
 function load(then?: () => void): void {
   counting.cancel();
+  pruning.cancel();
   loading.run(
     (signal) => loadPage(filter, pageNumber, signal),
     (loaded) => {
@@ -106,9 +106,21 @@ function load(then?: () => void): void {
       if (!loaded.hasMore) total = loaded.start + loaded.events.length;
       showPage(loaded);
       if (total === undefined) countMatches();
+      untickStrays(loaded);
       then?.();
     },
   );
+}
+
+/** An edit, ours or another's, may have taken a ticked event out of the filter. */
+function untickStrays({ events, start, hasMore }: EventPage): void {
+  const keepOnly = (ids: readonly number[]): void => {
+    const matching = new Set(ids);
+    list.untick(list.selected.filter((id) => !matching.has(id)));
+  };
+  const shown = events.map(({ id }) => id);
+  if ((start === 0 && !hasMore) || list.selected.every((id) => shown.includes(id))) keepOnly(shown);
+  else pruning.run((signal) => loadIds(filter, signal), keepOnly);
 }
 
 function countMatches(): void {
@@ -195,7 +207,14 @@ button('delete').onclick = () => {
   askAndDelete(selected, elsewhere > 0 ? `${counted(elsewhere, 'of them is', 'of them are')} not on this page.` : '');
 };
 addEventListener('beforeunload', (event) => {
-  if (Notice.isAnyPending) event.preventDefault();
+  if (Notice.isAnyOpen || editor.hasUnsaved) event.preventDefault();
 });
+new RequestState().run(
+  (signal) => getJson<IndexReport>('-/status', {}, signal),
+  ({ may }) => {
+    document.body.classList.toggle('without-adding', may?.addEvents === false);
+    document.body.classList.toggle('without-editing', may?.editEvents === false);
+  },
+);
 addEventListener('popstate', () => followAddress());
 followAddress();

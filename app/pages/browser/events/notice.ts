@@ -9,8 +9,9 @@ export class Notice {
     for (const line of byId('notices', HTMLElement).querySelectorAll('.done')) line.remove();
   }
 
-  static get isAnyPending(): boolean {
-    return byId('notices', HTMLElement).querySelector('.pending') !== null;
+  /** Whether a write is under way, or has failed and waits to be tried again. */
+  static get isAnyOpen(): boolean {
+    return byId('notices', HTMLElement).querySelector('.pending, .failure') !== null;
   }
 
   pending(text: string): void {

@@ -1,15 +1,11 @@
 import { byId, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
-import { ServerError } from '../common/server.js';
 import { Chart } from './chart.js';
 import { hiddenAfterEdit, whichHidden, withLineToggled } from './hidden-lines.js';
 import { Legend } from './legend.js';
 import { notesOn, summaryOf } from './notes.js';
 import { loadResults, type Results } from './results.js';
 import { asksTheSame, type Span, type View } from './view.js';
-
-const FIRST_RETRY_MS = 2000;
-const LONGEST_RETRY_MS = 30_000;
 
 interface Listeners {
   readonly onChange: (changes: Partial<View>) => void;
@@ -25,8 +21,6 @@ export class ChartCard {
   readonly #summary = byId('summary', HTMLElement);
   readonly #request: RequestState;
   #results: Results | undefined;
-  #retryTimer: number | undefined;
-  #retryMs = FIRST_RETRY_MS;
 
   constructor(
     private view: View,
@@ -40,10 +34,8 @@ export class ChartCard {
     this.#request = new RequestState({
       busy: this.#chart.element,
       failure: byId('failure', HTMLElement),
-      onChange: ({ phase, error }) => {
-        this.#showState();
-        if (phase === 'failed') this.#retryAfter(error);
-      },
+      retry: () => this.refresh(),
+      onChange: () => this.#showState(),
     });
   }
 
@@ -63,14 +55,12 @@ export class ChartCard {
     if (!isLoaded) {
       // The last failure was another question's.
       this.#request.cancel();
-      this.#retryMs = FIRST_RETRY_MS;
       this.load();
     }
     this.#showHidden();
   }
 
   load({ background = false } = {}): void {
-    clearTimeout(this.#retryTimer);
     if (this.view.targets.length === 0) {
       this.#showResults(undefined);
       return;
@@ -89,7 +79,7 @@ export class ChartCard {
 
   /** After a change in the index, what failed or matched nothing may work. */
   retryIncomplete(): void {
-    if (this.#request.phase === 'failed' || this.results?.emptyTargets.length) this.refresh();
+    if (this.#request.phase === 'failed' || this.results?.unmatched.length) this.refresh();
   }
 
   /** The view's `hidden`, once its targets are these. */
@@ -108,6 +98,11 @@ export class ChartCard {
       view?.targets[line.target] === target && !isHidden[i] && line.figures ? [line.figures.max] : [],
     );
     return peaks.length > 0 ? Math.max(...peaks) : undefined;
+  }
+
+  /** The lines of the present view, and which of them are switched off. */
+  get shown() {
+    return { lines: this.results?.lines ?? [], isHidden: this.results ? this.#whichHidden() : [] };
   }
 
   repaint(): void {
@@ -136,8 +131,7 @@ export class ChartCard {
     this.#chart.show(results);
     this.#showHidden();
     this.#showState();
-    if (results?.eventsFailure) this.#retryAfter(results.eventsFailure);
-    else this.#retryMs = FIRST_RETRY_MS;
+    if (results?.eventsFailure) this.#request.retryAfter(results.eventsFailure);
     this.listeners.onResults();
   }
 
@@ -163,14 +157,6 @@ export class ChartCard {
     if (!results || this.#request.pending) return 'Loading…';
     if (results.lines.length === 0) return 'No series matches.';
     return results.lines.some(({ figures }) => figures) ? '' : 'No data in this range.';
-  }
-
-  /** An outage ends by itself, but a mistake in the request does not. */
-  #retryAfter(error: unknown): void {
-    if (error instanceof ServerError && error.status < 500 && error.status !== 429) return;
-    const retry = () => (document.hidden ? this.#retryAfter(error) : this.refresh());
-    this.#retryTimer = setTimeout(retry, this.#retryMs);
-    this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
   }
 }
 

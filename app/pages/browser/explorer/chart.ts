@@ -43,7 +43,7 @@ export class Chart {
   /** The time axis is the range that was asked for, wherever the points lie. */
   show(results: Results | undefined): void {
     const shape = (of: Results | undefined) =>
-      JSON.stringify(of?.lines.map(({ name, isStepped }) => [name, isStepped]));
+      JSON.stringify(of?.lines.map(({ name, isStepped, band }) => [name, isStepped, band !== undefined]));
     // A refresh keeps the plot, and with it the cursor and a drag in progress.
     if (shape(results) !== shape(this.#results)) {
       this.#plot?.destroy();
@@ -51,7 +51,11 @@ export class Chart {
     }
     this.#results = results;
     if (!results || results.lines.length === 0) return;
-    const data = uPlot.join(results.lines.map((line) => drawnPoints(line, results.span)));
+    const { lines, span } = results;
+    const edges = lines.flatMap((line) =>
+      line.band ? [line.band.highs, line.band.lows].map((values) => drawnPoints(line, span, values)) : [],
+    );
+    const data = uPlot.join([...lines.map((line) => drawnPoints(line, span)), ...edges]);
     if (this.#plot) {
       this.#plot.setData(data);
     } else {
@@ -62,7 +66,8 @@ export class Chart {
   }
 
   hide(isHidden: readonly boolean[]): void {
-    isHidden.forEach((hidden, i) => {
+    const ofEdges = this.#results?.lines.flatMap(({ band }, i) => (band ? [isHidden[i]!, isHidden[i]!] : [])) ?? [];
+    [...isHidden, ...ofEdges].forEach((hidden, i) => {
       if (this.#plot?.series[i + 1]?.show === hidden) this.#plot.setSeries(i + 1, { show: !hidden });
     });
   }
@@ -82,6 +87,7 @@ export class Chart {
 
   #options({ lines }: Results): uPlot.Options {
     const style = getComputedStyle(this.#notice);
+    const banded = lines.filter(({ band }) => band);
     const axis: uPlot.Axis = {
       stroke: () => style.color,
       font: `12px ${style.fontFamily}`,
@@ -111,11 +117,24 @@ export class Chart {
           ...(isStepped && { paths: uPlot.paths.stepped!({ align: 1 }) }),
           pxAlign: 0,
           stroke: color,
-          fill: lines.length === 1 ? `${color}1c` : undefined,
+          fill: lines.length === 1 && banded.length === 0 ? `${color}1c` : undefined,
           width: lines.length > 12 ? 1 : 1.5,
           points: { show: false, size: 5, fill: color, filter: lonePoints },
         })),
+        // Each band's upper and lower edges come after the lines.
+        ...banded.flatMap(({ isStepped }) =>
+          [0, 1].map(() => ({
+            ...(isStepped && { paths: uPlot.paths.stepped!({ align: 1 }) }),
+            pxAlign: 0,
+            stroke: 'transparent',
+            points: { show: false },
+          })),
+        ),
       ],
+      bands: banded.map(({ color }, i) => ({
+        series: [lines.length + 1 + 2 * i, lines.length + 2 + 2 * i],
+        fill: `${color}40`,
+      })),
       hooks: {
         draw: [(plot) => this.#markEvents(plot)],
         setCursor: [(plot) => this.#tooltip.update(plot, this.#results, this.#keyedTime)],

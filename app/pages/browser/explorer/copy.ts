@@ -1,16 +1,31 @@
 import type { Login } from '../../answers.js';
 import { byId, element, fill } from '../common/dom.js';
 import { encode, serverUrl } from '../common/server.js';
-import { renderParameters } from './results.js';
+import { type Line, renderParameters } from './results.js';
+import { pictureParameters, shownTargets } from './shown-targets.js';
 import { curlCommand, type View } from './view.js';
 
-/** The buttons that copy the query for use elsewhere. */
-export function setUpCopying(current: () => { view: View; login: Login | undefined }): void {
+interface Shown {
+  readonly view: View;
+  readonly lines: readonly Line[];
+  readonly isHidden: readonly boolean[];
+  readonly login: Login | undefined;
+}
+
+/** The buttons that copy what is shown, for use elsewhere. */
+export function setUpCopying(current: () => Shown): void {
   const status = byId('copied', HTMLElement);
-  const parameters = () => renderParameters(current().view);
+  const parameters = () => {
+    const { view, lines, isHidden } = current();
+    return { ...renderParameters(view), target: shownTargets(view.targets, lines, isHidden) };
+  };
+  const picture = () => {
+    const { view, lines, isHidden } = current();
+    return pictureParameters(view.targets, lines, isHidden);
+  };
   const texts = {
     curl: () => curlCommand(serverUrl('render').href, encode({ ...parameters(), format: 'json' }), current().login),
-    png: () => serverUrl('render', { ...parameters(), width: 800, height: 400 }).href,
+    png: () => serverUrl('render', { ...parameters(), ...picture() }).href,
     csv: () => serverUrl('render', { ...parameters(), format: 'csv' }).href,
   };
   async function copy(text: string): Promise<void> {

@@ -51,17 +51,18 @@ export function eventMarks(events: readonly GraphiteEvent[], leftOf: (time: numb
 
 /** The controls with which the user chooses the events that are marked. */
 export class EventControls {
-  readonly #isOn = byId('events-on', HTMLInputElement);
+  readonly #isOn = byId('events-on', HTMLButtonElement);
   readonly #tags = byId('event-tags', HTMLInputElement);
 
   constructor(onChange: (changes: Partial<View>) => void) {
-    const apply = (): void => onChange({ events: this.#isOn.checked ? this.#tags.value.trim() : NO_EVENTS });
-    for (const control of [this.#isOn, this.#tags]) control.addEventListener('change', apply);
+    const apply = (isOn: boolean): void => onChange({ events: isOn ? this.#tags.value.trim() : NO_EVENTS });
+    this.#isOn.addEventListener('click', () => apply(this.#tags.disabled));
+    this.#tags.addEventListener('change', () => apply(true));
   }
 
   show(view: View): void {
     const { isOn } = eventChoice(view);
-    this.#isOn.checked = isOn;
+    this.#isOn.ariaPressed = String(isOn);
     this.#tags.disabled = !isOn;
     if (isOn && document.activeElement !== this.#tags) this.#tags.value = view.events;
   }

@@ -20,6 +20,7 @@ export class ExplainPanel {
   readonly #task = new RequestState({
     busy: this.#element,
     failure: this.#failure,
+    retry: () => this.#load(false),
     onChange: ({ pending }) => fill(this.#body, pending && element('p', { className: 'muted' }, 'Loading…')),
   });
   #view: View | undefined;
@@ -40,8 +41,11 @@ export class ExplainPanel {
     const opening = this.#element.hidden && document.activeElement !== document.body;
     this.#element.hidden = !view.explain || view.targets.length === 0;
     this.#task.cancel();
-    if (this.#element.hidden) return;
-    const parameters = { ...renderParameters(view), noCache: this.#noCache.checked ? 1 : undefined };
+    if (!this.#element.hidden) this.#load(opening);
+  }
+
+  #load(opening: boolean): void {
+    const parameters = { ...renderParameters(this.#view!), noCache: this.#noCache.checked ? 1 : undefined };
     this.#task.run(
       async (signal) => (await postForm('-/explain', parameters, signal)).json() as Promise<Explanation>,
       (explanation) => {

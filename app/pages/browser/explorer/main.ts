@@ -29,7 +29,8 @@ const editors = new TargetList((targets) => change({ targets }), showActions);
 const time = new TimeControls(change, move);
 const events = new EventControls(change);
 const explanation = new ExplainPanel();
-const index = new IndexStatus(({ paths }) => {
+const index = new IndexStatus(({ paths, may }) => {
+  document.body.classList.toggle('without-tasks', may?.defineTasks === false);
   if (paths > 0) tree.load(paths);
   card.retryIncomplete();
 });
@@ -78,7 +79,7 @@ function showActions(): void {
 }
 
 setUpTheme(byId('theme', HTMLButtonElement), () => card.repaint());
-setUpCopying(() => ({ view, login: index.login }));
+setUpCopying(() => ({ view, ...card.shown, login: index.login }));
 explainToggle.addEventListener('click', () => change({ explain: !view.explain }));
 byId('reload', HTMLButtonElement).addEventListener('click', () => {
   card.load();

@@ -1,4 +1,4 @@
-import type { EmptyTarget } from '../../answers.js';
+import type { Unmatched } from '../../answers.js';
 import { counted, element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
 import { duration } from './format.js';
@@ -7,7 +7,7 @@ import { isFixed } from './view.js';
 
 /** What the reader must know about a chart. `onCorrect` gets a target, and what should replace it. */
 export function notesOn(results: Results, onCorrect: (target: string, corrected: string) => void): HTMLElement[] {
-  function emptyNote({ target: position, path, nearest }: EmptyTarget): HTMLElement {
+  function unmatchedNote({ target: position, path, nearest }: Unmatched): HTMLElement {
     const target = results.view.targets[position]!;
     if (path === undefined) return element('p', {}, element('code', {}, target), ' gives no series.');
     const note = element('p', {}, 'No metric matches ', element('code', {}, path), '.');
@@ -17,7 +17,7 @@ export function notesOn(results: Results, onCorrect: (target: string, corrected:
     }
     return note;
   }
-  return [...results.emptyTargets.map(emptyNote), ...results.warnings.map((text) => element('p', {}, text))];
+  return [...results.unmatched.map(unmatchedNote), ...results.warnings.map((text) => element('p', {}, text))];
 }
 
 export function summaryOf({ seriesCount, lines, now, view }: Results): string {
@@ -27,6 +27,8 @@ export function summaryOf({ seriesCount, lines, now, view }: Results): string {
   return [
     counted(seriesCount, 'series', 'series'),
     lines.length > 0 && `a point every ${every}`,
+    lines.some(({ isMean }) => isMean) && 'lines are means',
+    lines.some(({ band }) => band) && 'bands show the stored points’ range',
     lines.some(({ thinned }) => thinned) && 'highs and lows drawn',
     isFixed(view) ? 'fixed range' : `as of ${localTime(now).slice(11)}`,
   ]

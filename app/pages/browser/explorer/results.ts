@@ -66,8 +66,8 @@ export async function loadResults(view: View, signal: AbortSignal): Promise<Resu
 }
 
 /** Where a line is drawn. Thinned points go on a regular grid, so that lines can share their times. */
-export function drawnPoints(line: Line, { from, until }: Span): [number[], (number | null)[]] {
-  const { start, step, thinned, times, values } = line;
+export function drawnPoints(line: Line, { from, until }: Span, values = line.values): [number[], (number | null)[]] {
+  const { start, step, thinned, times } = line;
   if (!line.isStepped) return [values.map((_, i) => start + i * (thinned?.step ?? step)), [...values]];
   const inRange = [...times.keys()].filter((i) => times[i]! + step > from && times[i]! < until);
   const last = inRange.at(-1);

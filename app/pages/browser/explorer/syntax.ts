@@ -76,9 +76,24 @@ export function completed(
   const isThere = separator !== '' && existing !== undefined;
   // A function that is typed in front of a path, or a value whose quote is still open, replaces nothing after the caret.
   const isInserted = separator === '(' ? !isThere : typing.kind !== 'term' && !/['"]/.test(following);
+  if (typing.kind === 'value') return withValue(text, typing.start, option, isInserted ? following : afterWord);
   const head = text.slice(0, typing.start) + (isThere ? option.slice(0, -1) + existing : option);
   const tail = isInserted ? following : afterWord.slice(isThere ? existing.length : 0);
   return { text: head + tail, caret: head.length, isOpen: separator !== '' && (!isThere || /^([)'"]|$)/.test(tail)) };
+}
+
+/** A string keeps its backslashes, so it takes the quote that the value lacks; or if there is none, a regular expression. */
+function withValue(text: string, start: number, value: string, following: string) {
+  const open = Math.max(text.lastIndexOf("'", start - 1), text.lastIndexOf('"', start - 1));
+  const [quote, condition] = [text[open]!, text.slice(open + 1, start)];
+  const wanted = [quote, '"', "'"].find((one) => !value.includes(one));
+  const escaped = value
+    .replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
+    .replaceAll(quote, `\\x${quote.charCodeAt(0).toString(16)}`);
+  const head =
+    text.slice(0, open) + (wanted ? wanted + condition + value : `${quote}${condition.replace(/~?$/, '~')}${escaped}$`);
+  const tail = following.startsWith(quote) ? (wanted ?? quote) + following.slice(1) : following;
+  return { text: head + tail, caret: head.length, isOpen: false };
 }
 
 export interface FunctionInfo {

@@ -46,7 +46,8 @@ export class TargetEditor {
       element('div', { className: 'field' }, input, popup),
       symbolButton('ƒ(x)', 'Apply a function', () => picker.open((info) => this.#apply(info))),
       this.#alert,
-      symbolButton('✕', 'Remove the target', onRemove),
+      // The second click of a double click lands on the next target's button, which has moved up.
+      symbolButton('✕', 'Remove the target', ({ detail }) => detail <= 1 && onRemove()),
       this.#problem,
     );
     input.addEventListener('input', () => this.#edited());

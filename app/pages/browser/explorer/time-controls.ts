@@ -22,11 +22,12 @@ export class TimeControls {
   readonly #mistake = byId('range-mistake', HTMLElement);
   readonly #refresh = byId('refresh', HTMLSelectElement);
   readonly #moves: HTMLButtonElement[];
+  #shown: Pick<View, 'from' | 'until'> | undefined;
 
   constructor(onChange: (changes: Partial<View>) => void, onMove: (factor: number, shift: number) => void) {
     this.#preset.addEventListener('change', () => {
-      if (this.#preset.value === '') this.#custom.hidden = false;
-      else onChange({ from: this.#preset.value, until: 'now' });
+      this.#custom.hidden = this.#preset.value !== '';
+      if (this.#custom.hidden) onChange({ from: this.#preset.value, until: 'now' });
     });
     byId('range', HTMLFormElement).addEventListener('submit', (event) => {
       event.preventDefault();
@@ -51,14 +52,17 @@ export class TimeControls {
   show({ from, until, refresh }: View): void {
     const offers = (select: HTMLSelectElement, value: string) =>
       [...select.options].some((option) => option.value === value);
+    if (!offers(this.#refresh, String(refresh)))
+      this.#refresh.add(new Option(`Every ${duration(refresh)}`, String(refresh)));
+    this.#refresh.value = String(refresh);
+    // Dates that have been typed, and not applied yet, outlast any other change.
+    if (from === this.#shown?.from && until === this.#shown.until) return;
+    this.#shown = { from, until };
     const isPreset = until === 'now' && offers(this.#preset, from);
     this.#preset.value = isPreset ? from : '';
     this.#custom.hidden = isPreset;
     this.#mistake.textContent = '';
     this.#from.show(from);
     this.#until.show(until);
-    if (!offers(this.#refresh, String(refresh)))
-      this.#refresh.add(new Option(`Every ${duration(refresh)}`, String(refresh)));
-    this.#refresh.value = String(refresh);
   }
 }

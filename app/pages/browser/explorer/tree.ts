@@ -20,13 +20,16 @@ export class MetricTree {
   readonly #search = byId('search', HTMLInputElement);
   readonly #note = byId('tree-note', HTMLElement);
   readonly #signs = { busy: this.#list, failure: byId('tree-failure', HTMLElement), onChange: () => this.#showNote() };
-  readonly #searching = new RequestState(this.#signs);
-  readonly #loading = new RequestState(this.#signs);
+  readonly #searching = new RequestState({ ...this.#signs, retry: () => this.#find(true) });
+  readonly #loading = new RequestState({ ...this.#signs, retry: () => this.#loadWanted(true) });
   /** The open branches, by path. The root's is empty. */
   readonly #open = new Map<string, Branch>();
   /** The open branches whose rows are yet to be loaded, or loaded again. */
   readonly #wanted = new Set<string>();
   #found: { readonly rows: readonly Row[]; readonly note: string } | undefined;
+  #foundFor = '';
+  /** Enter was pressed before the results had come. */
+  #entersResults = false;
   #rows: readonly Row[] = [];
   /** Each row's element, which lasts as long as the row does: one that is replaced during a click loses the click. */
   #items = new Map<string, HTMLElement>();
@@ -45,11 +48,16 @@ export class MetricTree {
       .split('.');
     for (const depth of nodes.keys()) this.#open.set(nodes.slice(0, depth).join('.'), { depth, limit: PAGE, rows: [] });
     this.#list.addEventListener('keydown', (event) => this.#onKey(event));
-    this.#search.addEventListener('input', () => this.#find(false));
+    this.#search.addEventListener('input', () => {
+      this.#entersResults = false;
+      this.#find(false);
+    });
     this.#search.addEventListener('keydown', (event) => {
       if (event.key !== 'ArrowDown' && event.key !== 'Enter') return;
       event.preventDefault();
-      this.#focus(0);
+      // The rows on show may still be those of the last search.
+      if (this.#foundFor === this.#query) this.#focus(0);
+      else this.#entersResults = true;
     });
     document.addEventListener('keydown', (event) => {
       if (event.key !== '/' || (event.target as Element).matches('input, textarea, select')) return;
@@ -69,7 +77,7 @@ export class MetricTree {
     if (this.#paths === 0) return;
     for (const path of this.#open.keys()) this.#wanted.add(path);
     this.#loadWanted(true);
-    if (this.#found) this.#find(true);
+    if (this.#query) this.#find(true);
   }
 
   select(targets: readonly string[]): void {
@@ -109,12 +117,19 @@ export class MetricTree {
     this.#loadWanted(false);
   }
 
+  get #query(): string {
+    return this.#search.value.trim();
+  }
+
   #find(background: boolean): void {
-    const query = this.#search.value.trim();
+    const query = this.#query;
     const show = (result?: SearchResult) => {
       this.#found = result && foundRows(result);
-      if (!background) this.#current = 0;
+      if (query !== this.#foundFor) this.#current = 0;
+      this.#foundFor = query;
       this.#draw();
+      if (this.#entersResults && document.activeElement === this.#search) this.#focus(0);
+      this.#entersResults = false;
     };
     if (query === '') {
       this.#searching.cancel();
