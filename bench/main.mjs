@@ -14,6 +14,7 @@ import { measurements } from './measurements.mjs';
 import { addPeer } from './peers.mjs';
 import { refreshes } from './refreshes.mjs';
 import { Report } from './report.mjs';
+import { rollupDisk } from './rollup-disk.mjs';
 import { rollups } from './rollups.mjs';
 import { upkeep } from './upkeep.mjs';
 import { tasks } from './tasks.mjs';
@@ -34,6 +35,7 @@ const PARTS = {
   fairness,
   scaling,
   rollups,
+  disk: rollupDisk,
   upkeep,
   tasks,
   follow,

@@ -1,12 +1,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { readHistory } from '../dist/app/migration/whisper/whisper-file.js';
 import { chunks } from '../dist/src/base/collections.js';
 import { PLUMBAGO_BIN, temporaryConfig } from '../test/support/plumbago-process.mjs';
 import { log, milliseconds, now, quantile, residentMib, sampledDuring } from './measure.mjs';
+import { writeTree } from './whisper-tree.mjs';
 
 const DAY = 86_400;
 const FILES = 60;
@@ -17,28 +18,6 @@ const ARCHIVES = [
   { step: 60, length: 10_080 },
   { step: 600, length: 52_560 },
 ];
-
-function whisperFile(id, until) {
-  let offset = 16 + 12 * ARCHIVES.length;
-  const file = Buffer.alloc(ARCHIVES.reduce((size, { length }) => size + 12 * length, offset));
-  [1, 365 * DAY, 0, ARCHIVES.length].forEach((word, i) => file.writeUInt32BE(word, 4 * i));
-  for (const [i, { step, length }] of ARCHIVES.entries()) {
-    [offset, step, length].forEach((word, k) => file.writeUInt32BE(word, 16 + 12 * i + 4 * k));
-    const count = Math.min(length, HISTORY / step);
-    for (let slot = 0; slot < count; slot++) {
-      const time = until - (until % step) - (count - 1 - slot) * step;
-      file.writeUInt32BE(time, offset + 12 * slot);
-      file.writeDoubleBE(50 + 40 * Math.sin(id + time / 5000), offset + 12 * slot + 4);
-    }
-    offset += 12 * length;
-  }
-  return file;
-}
-
-function writeTree(folder, count) {
-  mkdirSync(folder);
-  for (let id = 0; id < count; id++) writeFileSync(join(folder, `host${id}.wsp`), whisperFile(id, now()));
-}
 
 function linesOf(folder, id) {
   const { times, values } = readHistory(readFileSync(join(folder, `host${id}.wsp`)), now());
@@ -81,8 +60,8 @@ export async function whisperImport({ newInflux, report }) {
   const influx = await newInflux('import');
   const dir = mkdtempSync(join(tmpdir(), 'plumbago-bench-'));
   const [small, large] = [join(dir, 'small'), join(dir, 'large')];
-  writeTree(small, FILES);
-  writeTree(large, 4 * FILES);
+  writeTree(small, FILES, ARCHIVES, HISTORY);
+  writeTree(large, 4 * FILES, ARCHIVES, HISTORY);
   const lines = Array.from({ length: FILES }, (_, id) => linesOf(small, id)).flat();
   const [usualBatches, largeBatches] = [5000, 50_000].map((size) =>
     chunks(lines, size).map((batch) => batch.join('\n')),

@@ -15,7 +15,7 @@ export interface TableRead extends Place, Pick<Select, 'columns' | 'where' | 'st
   readonly measurement: string;
 }
 
-export interface TableOptions extends Pick<QueryOptions, 'signal' | 'trace'> {
+export interface TableOptions extends Pick<QueryOptions, 'signal' | 'trace' | 'prefers'> {
   /** Past this many numbers in one reply, the read fails with `TooManyRows`. */
   readonly mostCells?: number | undefined;
   /** Told of the numbers as they arrive. It may throw to stop the read. */
@@ -77,14 +77,14 @@ export function tableStatement({ measurement, policy, columns, ...rest }: TableR
 export async function readTables(
   client: InfluxClient,
   reads: readonly TableRead[],
-  { signal, trace, mostCells = Infinity, charge }: TableOptions,
+  { signal, trace, prefers, mostCells = Infinity, charge }: TableOptions,
 ): Promise<Table[][]> {
   const results = reads.map((): Table[] => []);
   if (reads.length === 0) return results;
   const locate = await client.locator(signal);
   const located = reads.map((read, position) => ({ ...read, ...locate(read), position }));
   for (const own of groupBy(located, ({ db }) => db)) {
-    const options = { signal, trace, db: own[0]!.db, epoch: 'u' } as const;
+    const options = { signal, trace, prefers, db: own[0]!.db, epoch: 'u' } as const;
     const { tables } = await client.stream(own.map(tableStatement), options, () => {
       const tables = own.map(() => new Map<string, Table>());
       let cells = 0;

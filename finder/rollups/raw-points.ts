@@ -140,7 +140,9 @@ async function readCells(
   const cells: Cells = new Map();
   // Two selections of one measurement can overlap.
   const seen = new Set<string>();
-  for (const [statement, tables] of (await readTables(client, reads, { signal, mostCells, charge })).entries()) {
+  for (const [statement, tables] of (
+    await readTables(client, reads, { signal, mostCells, charge, prefers: 'message-pack' })
+  ).entries()) {
     const { fields, policy = '', columns } = reads[statement]!;
     for (const table of tables) {
       for (const [position, field] of fields.entries()) {

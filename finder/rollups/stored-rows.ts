@@ -1,6 +1,8 @@
-import { chunks, getOrInsert, groupBy } from '../../src/base/collections.js';
+import { getOrInsert, groupBy } from '../../src/base/collections.js';
 import { formatFieldKey, formatSeriesKey } from '../../src/base/line-protocol.js';
 import type { Seconds } from '../../src/base/time.js';
+import { ByteWriter } from '../../src/graphite/formats/byte-writer.js';
+import { DECIMAL_BYTES, putAscii, putDecimal } from '../../src/graphite/formats/decimal.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { readTables, type ReplyName, type Table } from '../influx/float-tables.js';
 import { allOf, type Ql, timeWithin, typedField } from '../influx/influxql.js';
@@ -78,54 +80,83 @@ export async function readStoredRows(
   };
 }
 
-/** About a megabyte, which is far below InfluxDB's limit on a request. */
-const VALUES_PER_BATCH = 20_000;
+/** It is far below InfluxDB's limit on a request. */
+const BYTES_PER_BATCH = 1_000_000;
+/** Past this many, a series' rows no longer wait for its other fields. */
+const ROWS_PER_SERIES = 10_000;
 
-/** Writes rows in batches. The rows of one series that are added together share lines. */
+interface PendingRow {
+  /** In milliseconds. */
+  readonly time: number;
+  /** What comes between a part's name and its value. */
+  readonly key: Buffer;
+  readonly row: RowParts;
+}
+
+/**
+ * Writes rows in batches. The rows of one series that are added together share lines. The lines go straight into
+ * bytes, since building them as strings took most of a backfill's CPU time.
+ */
 export class RowWriter {
-  #lines: string[] = [];
-  #pendingValues = 0;
+  readonly #batches: string[] = [];
+  readonly #out = new ByteWriter();
   #series: ReplyName | undefined;
   #table: string | undefined;
-  /** The text of the present series' fields, by timestamp. */
-  readonly #fields = new Map<number, string>();
-  /** For each raw field, what comes between a part's name and its value. */
-  readonly #keys = new Map<string, string>();
+  /** Of the present series. */
+  #rows: PendingRow[] = [];
+  readonly #keys = new Map<string, Buffer>();
 
   constructor(private readonly target: RollupTarget) {}
 
   add(series: ReplyName, field: RolledUpField, start: Seconds, row: RowParts, replaces?: StoredRow): void {
     if (series.identity !== this.#series?.identity || field.table !== this.#table) this.#endSeries();
-    [this.#series, this.#table] = [series, field.table];
-    const key = getOrInsert(this.#keys, field.name, () => `${formatFieldKey(partField('', field.name))}=`);
-    const time = start * 1000 + (replaces && this.target.hasRevisions ? replaces.revision + 1 : 0);
-    let text = this.#fields.get(time) ?? '';
-    for (const part of Object.keys(row) as RowPart[]) {
-      text += `${text && ','}${part}${key}${storable(row[part]!)}`;
-      this.#pendingValues++;
-    }
-    this.#fields.set(time, text);
+    this.#series = series;
+    this.#table = field.table;
+    const key = getOrInsert(this.#keys, field.name, () => Buffer.from(`${formatFieldKey(partField('', field.name))}=`));
+    const revision = replaces && this.target.hasRevisions ? replaces.revision + 1 : 0;
+    this.#rows.push({ time: start * 1000 + revision, key, row });
   }
 
   /** Call it between two fields, so that a row and the one that depends on it are written together. */
   async flushIfFull(): Promise<void> {
-    if (this.#pendingValues >= VALUES_PER_BATCH) await this.flush();
+    if (this.#rows.length >= ROWS_PER_SERIES) this.#endSeries();
+    for (const batch of this.#batches.splice(0)) await this.target.write(batch);
   }
 
   async flush(): Promise<void> {
     this.#endSeries();
-    const lines = this.#lines;
-    // One field of a long slice can have many rows.
-    const linesPerBatch = Math.ceil((2 * VALUES_PER_BATCH * lines.length) / (this.#pendingValues || 1));
-    this.#lines = [];
-    this.#pendingValues = 0;
-    for (const batch of chunks(lines, linesPerBatch || 1)) await this.target.write(batch.join('\n'));
+    this.#endBatch();
+    await this.flushIfFull();
   }
 
   #endSeries(): void {
     if (!this.#series) return;
-    const key = formatSeriesKey({ measurement: this.#table ?? this.#series.measurement, tags: this.#series.tags });
-    for (const [time, fields] of this.#fields) this.#lines.push(`${key} ${fields} ${time}`);
-    this.#fields.clear();
+    const { measurement, tags } = this.#series;
+    const head = Buffer.from(formatSeriesKey({ measurement: this.#table ?? measurement, tags }));
+    const rows = this.#rows.sort((a, b) => a.time - b.time);
+    this.#rows = [];
+    for (let i = 0; i < rows.length;) {
+      const out = this.#out;
+      const { time } = rows[i]!;
+      out.raw(head);
+      for (let separator = ' '; rows[i]?.time === time; i++) {
+        const { key, row } = rows[i]!;
+        for (const part in row) {
+          out.reserve(1 + part.length + key.length + DECIMAL_BYTES);
+          out.length = putAscii(out.view, putAscii(out.view, out.length, separator), part);
+          out.raw(key);
+          out.length = putDecimal(out.view, out.length, storable(row[part as RowPart]!));
+          separator = ',';
+        }
+      }
+      out.reserve(2 + DECIMAL_BYTES);
+      out.length = putAscii(out.view, out.length, ` ${time}\n`);
+      if (out.length >= BYTES_PER_BATCH) this.#endBatch();
+    }
+  }
+
+  #endBatch(): void {
+    if (this.#out.length > 0) this.#batches.push(this.#out.written.toString());
+    this.#out.length = 0;
   }
 }
