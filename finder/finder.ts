@@ -108,6 +108,10 @@ export class Finder implements SeriesStore {
     return latestTexts(leaves, field, this.#sections, scope);
   }
 
+  fieldOf({ origin }: Series) {
+    return (origin as Leaf | undefined)?.fields[0].field.name;
+  }
+
   /** How the points of a step become one value in a series that comes from one path. */
   aggregationOf({ origin }: Series) {
     const leaf = origin as Leaf | undefined;

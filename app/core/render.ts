@@ -33,7 +33,7 @@ export function openScope(
 const BYTES_PER_TARGET = 2500;
 
 function requestFor(services: Services, query: RenderQuery, scope: QueryScope): RenderRequest {
-  const { config, store, functions } = services;
+  const { config, store, functions, hiddenFields } = services;
   scope.budget.chargeBytes(query.targets.length * BYTES_PER_TARGET);
   const events: EventSource = {
     async times(...query) {
@@ -42,7 +42,19 @@ function requestFor(services: Services, query: RenderQuery, scope: QueryScope): 
     },
   };
   const { range, view, zone = config.timeZone, template, xFilesFactor } = query;
-  return { range, view, zone, serverZone: config.timeZone, template, xFilesFactor, store, events, functions, scope };
+  return {
+    range,
+    view,
+    zone,
+    serverZone: config.timeZone,
+    template,
+    xFilesFactor,
+    store,
+    events,
+    functions,
+    hiddenFields,
+    scope,
+  };
 }
 
 /** Evaluates Graphite targets. Routes, commands and tasks all render through here. */

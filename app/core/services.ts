@@ -16,6 +16,8 @@ export interface Services {
   readonly store: Finder;
   readonly events: EventAccess;
   readonly functions: FunctionRegistry;
+  /** The string fields that targets may not read. */
+  readonly hiddenFields?: readonly string[];
 }
 
 /** Services as their owner holds them, with no user's scope applied. */

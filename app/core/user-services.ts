@@ -9,5 +9,7 @@ export async function servicesFor({ series, eventTags }: User, services: Service
     ...services,
     store: series ? await store.restrictedTo(series) : store,
     events: restrictEvents(events, eventTags),
+    // They hold the text of events that may be outside the scope.
+    hiddenFields: eventTags ? services.config.events.sources.flatMap(({ what, data = what }) => [what, data]) : [],
   };
 }

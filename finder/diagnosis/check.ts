@@ -1,4 +1,3 @@
-import { messageOf } from '../../src/base/failure.js';
 import { type Scan, scan } from '../index/scan.js';
 import { SectionIndex } from '../index/section-index.js';
 import { InfluxClient } from '../influx/client.js';
@@ -61,11 +60,6 @@ export async function checkPaths(
   });
   try {
     return await checkCollisions(sources);
-  } catch (error) {
-    return {
-      level: 'warning',
-      text: `Some series share a path, and reading when they wrote failed: ${messageOf(error)}`,
-    };
   } finally {
     for (const { client } of sources) client.close();
   }

@@ -1,34 +1,52 @@
 import { formatSeriesKey } from '../../src/base/line-protocol.js';
 import { allLeaves, type LeafHits } from '../index/all-paths.js';
+import { InfluxError } from '../influx/influx-error.js';
 import { counted, EXAMPLES, type Finding } from './finding.js';
 import { followEachOther, type Indexed, readLifespans } from './lifespans.js';
 
+/** Of more shared paths, only so many are looked at, spread over all. */
+const MOST_JUDGED = 5000;
+
 export interface Collisions {
   readonly count: number;
+  /** Whether only some of the shared paths were looked at. */
+  readonly mayBeMore: boolean;
   readonly examples: readonly string[];
 }
 
-/** The paths that more than one series or field maps to at the same time. */
+/** The paths that more than one series or field maps to at the same time, or for all that InfluxDB will tell. */
 export async function findCollisions(sections: readonly Indexed[]): Promise<Collisions> {
-  const indexes = sections.map(({ index }) => index);
-  const candidates = new Map(indexes.map((index) => [index, new Map<number, LeafHits['hits'][0]>()]));
-  let isAnyShared = false;
-  for (const { hits } of sharedPaths(indexes)) {
-    isAnyShared = true;
-    for (const hit of hits) candidates.get(hit.index)!.set(hit.series, hit);
+  let judged: LeafHits[] = [];
+  let [seen, stride] = [0, 1];
+  for (const leaf of sharedPaths(sections.map(({ index }) => index))) {
+    if (seen++ % stride === 0 && judged.push(leaf) === 2 * MOST_JUDGED) {
+      judged = judged.filter((_, i) => i % 2 === 0);
+      stride *= 2;
+    }
   }
-  const lifespans = new Map(
-    await Promise.all(
-      sections.map(async (one) => [one.index, await readLifespans(one, candidates.get(one.index)!.values())] as const),
-    ),
+  const hits = judged.flatMap((leaf) => leaf.hits);
+  const read = async (one: Indexed) =>
+    [
+      one.index,
+      await readLifespans(
+        one,
+        hits.filter(({ index }) => index === one.index),
+      ),
+    ] as const;
+  const lifespans = await Promise.all(sections.map(read)).then(
+    (entries) => new Map(entries),
+    (error: unknown) => {
+      if (!(error instanceof InfluxError)) throw error;
+    },
   );
-  const examples: string[] = [];
-  let count = 0;
-  for (const leaf of isAnyShared ? sharedPaths(indexes) : []) {
-    if (followEachOther(leaf.hits.map(({ index, series }) => lifespans.get(index)!.get(series)))) continue;
-    if (count++ < EXAMPLES) examples.push(describeCollision(leaf));
-  }
-  return { count, examples };
+  const colliding = judged.filter(
+    (leaf) => !lifespans || !followEachOther(leaf.hits.map((hit) => lifespans.get(hit.index)!.of(hit))),
+  );
+  return {
+    count: colliding.length,
+    mayBeMore: stride > 1,
+    examples: colliding.slice(0, EXAMPLES).map(describeCollision),
+  };
 }
 
 function* sharedPaths(indexes: readonly Indexed['index'][]): Generator<LeafHits> {
@@ -49,11 +67,11 @@ function describeCollision({ path, hits }: LeafHits): string {
 }
 
 export async function checkCollisions(sections: readonly Indexed[]): Promise<Finding> {
-  const { count, examples } = await findCollisions(sections);
+  const { count, mayBeMore, examples } = await findCollisions(sections);
   if (count === 0) return { level: 'ok', text: 'No two series share a path at the same time.' };
   return {
     level: 'warning',
-    text: `Collisions on ${counted(count, 'path')}: several series map to each, and their points are aggregated together.`,
+    text: `Collisions on ${mayBeMore ? 'at least ' : ''}${counted(count, 'path')}: several series map to each, and their points are aggregated together.`,
     examples,
     fix: 'Name the tag that tells them apart in a template (the part "tags" takes all), or give each section a "prefix".',
   };

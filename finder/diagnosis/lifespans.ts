@@ -12,6 +12,8 @@ const SERIES_PER_STATEMENT = 2000;
 /** In a rolling update, the old sender and the new one both run for a moment. */
 const HANDOVER: Seconds = 5 * MINUTE;
 
+const keyOf = ({ series, field }: Hit): string => `${series} ${field}`;
+
 /** The times of a series' first and last points. */
 export interface Lifespan {
   readonly first: Seconds;
@@ -26,13 +28,12 @@ export interface Indexed {
   readonly policies: readonly (string | undefined)[];
 }
 
-/** By the series' numbers, as one field of each tells. A series that has no raw points is left out. */
+/** When some fields of some series were written. One that has no raw points collides with nothing. */
 export async function readLifespans({ client, index, policies }: Indexed, hits: Iterable<Hit>) {
-  const lifespans = new Map<number, Lifespan>();
+  const lifespans = new Map<string, Lifespan>();
   const choices = new Map<number, SeriesChoice>();
   const { seriesGroup } = index.arrays;
-  const oneEach = new Map(Array.from(hits, (hit) => [hit.series, hit])).values();
-  for (const alike of groupBy(oneEach, ({ series, field }) => `${seriesGroup[series]!} ${field}`)) {
+  for (const alike of groupBy(hits, ({ series, field }) => `${seriesGroup[series]!} ${field}`)) {
     const group = seriesGroup[alike[0]!.series]!;
     const choice = getOrInsert(
       choices,
@@ -42,7 +43,7 @@ export async function readLifespans({ client, index, policies }: Indexed, hits: 
     const { name, types } = index.field(alike[0]!.field);
     for (const some of chunks(alike, SERIES_PER_STATEMENT)) {
       const series = some.map((hit) => index.series(hit.series));
-      const numbers = new Map(series.map(({ tags }, i) => [tagsIdentity(tags), some[i]!.series]));
+      const keys = new Map(series.map(({ tags }, i) => [tagsIdentity(tags), keyOf(some[i]!)]));
       const columns = [typedField(name, types === BOOLEAN ? 'boolean' : 'float')];
       const from = [identifier(series[0]!.measurement)];
       for (const policy of policies) {
@@ -55,15 +56,16 @@ export async function readLifespans({ client, index, policies }: Indexed, hits: 
         };
         const replies = await readInParts({ start: -LATEST_TIME, end: LATEST_TIME }, read, { byTime: halves });
         for (const { tags = {}, values } of replies.flat(2)) {
-          const [number, time] = [numbers.get(tagsIdentity(Object.entries(tags))), Number(values?.[0]?.[0])];
-          if (number === undefined) continue;
-          const { first, last } = lifespans.get(number) ?? { first: time, last: time };
-          lifespans.set(number, { first: Math.min(first, time), last: Math.max(last, time) });
+          const [key, time] = [keys.get(tagsIdentity(Object.entries(tags))), Number(values?.[0]?.[0])];
+          if (key === undefined) continue;
+          const { first, last } = lifespans.get(key) ?? { first: time, last: time };
+          lifespans.set(key, { first: Math.min(first, time), last: Math.max(last, time) });
         }
       }
     }
   }
-  return lifespans;
+  const of = (hit: Hit) => lifespans.get(keyOf(hit));
+  return { of, followEachOther: (some: readonly Hit[]) => followEachOther(some.map(of)) };
 }
 
 /** Whether each series ends before the next begins, as when a sender is replaced. Together they are then one history. */
@@ -71,7 +73,10 @@ export function followEachOther(lifespans: readonly (Lifespan | undefined)[]): b
   const inOrder = lifespans.filter((one) => one !== undefined).sort((a, b) => a.first - b.first);
   return inOrder.slice(1).every((later, i) => {
     const earlier = inOrder[i]!;
-    const shortest = Math.min(earlier.last - earlier.first, later.last - later.first);
-    return earlier.last - later.first < Math.min(HANDOVER, shortest / 10);
+    const overlap = earlier.last - later.first;
+    // A second sender that has only just begun also overlaps briefly, but the first has then not stopped.
+    const isHandover =
+      overlap < Math.min(HANDOVER, (earlier.last - earlier.first) / 10, 4 * (later.last - earlier.last));
+    return overlap < 0 || isHandover;
   });
 }

@@ -1,5 +1,5 @@
 import { groupBy } from '../../src/base/collections.js';
-import { type Candidate, withoutCollectorTags } from './collector-tags.js';
+import { type Candidate, fieldsNeedingTags } from './collector-tags.js';
 import type { TagSet } from './identifying-tags.js';
 import type { Indexed } from './lifespans.js';
 import type { MeasurementTemplates } from './measurement-templates.js';
@@ -16,12 +16,23 @@ const SCRAPER_TAGS = ['host', 'url', 'address'];
 /** Telegraf adds a pod's labels and annotations. */
 const POD_DETAIL = /^[^\s,=]*([./][^\s,=]*|[-_]hash)$/;
 
-export const hasMetricsAsFields = (measurement: string): boolean => MEASUREMENTS.includes(measurement);
+/** More metrics than this that need a scraper's tag would make too many templates. All then keep it. */
+const MOST_EXCEPTIONS = 20;
 
-export function isScrapedMetric(keys: ReadonlySet<string>, fields: readonly string[]): boolean {
-  return (
-    keys.has('url') && fields.some((name) => name !== 'value') && fields.every((name) => FIELD_OF_VERSION_1.test(name))
-  );
+const isScraped = (tags: TagSet): boolean =>
+  tags.has('url') && (/\/metrics\b/.test(tags.get('url')!) || PLACES.some((key) => tags.has(key)));
+
+/** Which `metric_version` wrote a measurement, if Telegraf's Prometheus input did. */
+export function metricVersion(
+  measurement: string,
+  series: readonly Candidate[],
+  fields: readonly string[],
+): 1 | 2 | undefined {
+  if (MEASUREMENTS.includes(measurement)) return 2;
+  const isTyped = fields.some((name) => name !== 'value') && series.some(({ tags }) => tags.has('url'));
+  const isOfScrapes = series.every(({ tags }) => isScraped(tags));
+  if (fields.every((name) => FIELD_OF_VERSION_1.test(name))) return isTyped || isOfScrapes ? 1 : undefined;
+  return isOfScrapes && series.some(({ tags }) => tags.get('url')!.includes('/metrics')) ? 2 : undefined;
 }
 
 /** Where no label names the target, its URL does; and where that is the scraper's own machine, its `host`. */
@@ -43,26 +54,25 @@ export async function prometheusTemplates(
   const templates: { text: string; named: number }[] = [];
   for (const own of groupBy(series, (one) => present(PLACES, one).join())) {
     const places = present(PLACES, own[0]!);
-    const keysOf = (some: readonly Candidate[]) => new Set(some.flatMap(({ tags }) => [...tags.keys()]));
-    const kept = keysOf(await withoutCollectorTags(source, own, scraperTags));
-    const omitted = [...keysOf(own)].filter((key) => !kept.has(key));
-    for (const key of omitted) leftOut.add(key);
+    const needs = [...(await fieldsNeedingTags(source, own, scraperTags))];
+    const rare = needs.filter(
+      ([, fields]) => fields.size <= MOST_EXCEPTIONS && [...fields].every((name) => /^[\w:]+$/.test(name)),
+    );
+    for (const [key] of rare) leftOut.add(key);
     // A histogram may appear later.
-    const endings = [
-      ...BUCKETS.filter((key) => key === 'le' || own.some(({ tags }) => tags.has(key))).map((key) => [key]),
-      [],
-    ];
-    for (const ending of endings) {
-      const parts = [
-        'measurement',
-        'field',
-        ...places,
-        ...SCRAPER_TAGS.filter((key) => kept.has(key) && own.every(({ tags }) => tags.has(key))),
-        'tags',
-        ...ending,
-      ];
-      const text = [measurement, parts.join('.'), omitted.map((key) => `!${key}`).join()].join(' ').trim();
-      templates.push({ text, named: places.length });
+    const buckets = BUCKETS.filter((key) => key === 'le' || own.some(({ tags }) => tags.has(key)));
+    for (const field of [...new Set(rare.flatMap(([, fields]) => [...fields])), undefined]) {
+      const omitted = rare.filter(([, fields]) => !field || !fields.has(field)).map(([key]) => key);
+      const named = SCRAPER_TAGS.filter((key) => !omitted.includes(key) && own.every(({ tags }) => tags.has(key)));
+      for (const ending of [...buckets.map((key) => [key]), []]) {
+        const parts = ['measurement', 'field', ...places, ...named, 'tags', ...ending];
+        const words = [
+          field ? `${measurement}.${field}` : measurement,
+          parts.join('.'),
+          omitted.map((key) => `!${key}`).join(),
+        ];
+        templates.push({ text: words.join(' ').trim(), named: places.length });
+      }
     }
   }
   const mostSpecificFirst = templates.sort((a, b) => b.named - a.named).map(({ text }) => text);

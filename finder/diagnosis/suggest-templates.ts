@@ -2,10 +2,11 @@ import { type Scan, scan } from '../index/scan.js';
 import { SectionIndex } from '../index/section-index.js';
 import type { InfluxClient } from '../influx/client.js';
 import type { SectionSettings } from '../settings.js';
-import { type Candidate, withoutCollectorTags } from './collector-tags.js';
+import { type Candidate, fieldsNeedingTags } from './collector-tags.js';
+import type { TagSet } from './identifying-tags.js';
 import type { Indexed } from './lifespans.js';
 import { type MeasurementTemplates, measurementTemplates } from './measurement-templates.js';
-import { hasMetricsAsFields, isScrapedMetric, prometheusTemplates, scraperTags } from './prometheus-templates.js';
+import { metricVersion, prometheusTemplates, scraperTags } from './prometheus-templates.js';
 import { deviceTag, HOST_MEASUREMENTS, pollerTags } from './tag-roles.js';
 
 /** `tags` takes every other tag, so these keep apart the series of any measurement, also of one that appears later. */
@@ -73,14 +74,18 @@ export async function suggestTemplates(
 async function templatesOf(source: Indexed, measurement: TaggedMeasurement, hostTags: ReadonlySet<string>) {
   const { name, fields } = measurement;
   const series = measurement.series();
-  if (hasMetricsAsFields(name)) return prometheusTemplates(source, name, series);
+  const version = metricVersion(name, series, fields);
+  if (version === 2) return prometheusTemplates(source, name, series);
   const keys = new Set(series.flatMap(({ tags }) => [...tags.keys()]));
-  const isScraped = isScrapedMetric(keys, fields);
-  const needed = await withoutCollectorTags(source, series, isScraped ? scraperTags : (tags) => pollerTags(name, tags));
-  const tagSets = needed.map(({ tags }) => tags);
+  const collectorTags = version === 1 ? scraperTags : (tags: TagSet) => pollerTags(name, tags);
+  const needs = await fieldsNeedingTags(source, series, collectorTags);
+  const tagSets = series.map(({ tags }) => {
+    const gone = needs.size > 0 ? collectorTags(tags).filter((key) => needs.get(key)!.size === 0) : [];
+    return gone.length > 0 ? new Map([...tags].filter(([key]) => !gone.includes(key))) : tags;
+  });
   const left = new Set(tagSets.flatMap((tags) => [...tags.keys()]));
   return measurementTemplates(name, tagSets, hostTags, {
-    firstOf: (tags) => (isScraped ? undefined : (deviceTag(name, tags) ?? 'host')),
+    firstOf: (tags) => (version === 1 ? undefined : (deviceTag(name, tags) ?? 'host')),
     removed: [...keys].filter((key) => !left.has(key)),
   });
 }

@@ -83,7 +83,7 @@ const LOCAL_ADDRESS = /^(localhost|127\.|::1$)|^[^:]+:\d+$|^\//;
 export function deviceTag(measurement: string, tags: ReadonlyMap<string, string>): string | undefined {
   // Many inputs have a `source`, and it is a device only in these.
   const isOfNetwork =
-    /^(syslog|snmp)/.test(measurement) || ['ifName', 'ifDescr', 'ifIndex'].some((key) => tags.has(key));
+    /^(syslog|snmp)/.test(measurement) || ['ifName', 'ifDescr', 'ifIndex', 'index'].some((key) => tags.has(key));
   return DEVICE_TAGS.find(
     (key) => tags.has(key) && !LOCAL_ADDRESS.test(tags.get(key)!) && (key !== 'source' || isOfNetwork),
   );

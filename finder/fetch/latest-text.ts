@@ -3,13 +3,17 @@ import type { QueryScope } from '../../src/base/scope.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { IndexedSeries } from '../index/section-index.js';
 import { allOf, identifier, LATEST_TIME, select, timeWithin, typedField } from '../influx/influxql.js';
-import { eachPart, halves } from '../influx/read-in-parts.js';
+import { eachPart, halves, halvesOfList } from '../influx/read-in-parts.js';
 import { tagsIdentity } from '../influx/series-key.js';
 import type { Leaf } from '../plan/leaf.js';
 import { seriesFilter } from '../reads/series-filter.js';
 import type { Section } from './section.js';
 
 const SERIES_PER_STATEMENT = 2000;
+
+interface Part extends Span {
+  readonly some: readonly IndexedSeries[];
+}
 
 interface Text {
   readonly time: number;
@@ -24,7 +28,8 @@ export async function latestTexts(
   scope: QueryScope,
 ): Promise<(string | undefined)[]> {
   const found = sections.map(() => new Map<string, Text>());
-  const stored = leaves.flatMap((leaf) => leaf?.fields ?? []);
+  // InfluxDB has no field of this name, and refuses to be asked for one.
+  const stored = field === 'time' ? [] : leaves.flatMap((leaf) => leaf?.fields ?? []);
   for (const own of groupBy(stored, ({ section, series }) => `${section} ${series.measurement}`)) {
     const section = sections[own[0]!.section]!;
     const distinct = new Map(own.map(({ series }) => [series.identity, series]));
@@ -48,19 +53,21 @@ async function readNewest(
   { signal, trace }: QueryScope,
 ): Promise<void> {
   const { measurement } = series[0]!;
-  const read = ({ start, end }: Span) => {
+  const read = ({ start, end, some }: Part) => {
     const statement = select({
       columns: [typedField(field, 'string')],
       from: [identifier(measurement)],
-      where: allOf([timeWithin(start, end), seriesFilter(series, false)]),
+      where: allOf([timeWithin(start, end), seriesFilter(some, false)]),
       perSeries: true,
       newestFirst: true,
       limit: 1,
     });
     return client.query([statement], { policy, signal, trace, epoch: 'ms' });
   };
-  const allTime = { start: -LATEST_TIME, end: LATEST_TIME };
-  for await (const [replies] of eachPart(allTime, read, { byTime: (span) => halves(span).reverse() })) {
+  const allTime = { start: -LATEST_TIME, end: LATEST_TIME, some: series };
+  const byTime = (part: Part) => halves(part).reverse();
+  const bySeries = (part: Part) => halvesOfList(part.some).map((some) => ({ ...part, some }));
+  for await (const [replies] of eachPart(allTime, read, { byTime, bySeries })) {
     for (const { tags = {}, values: [[time, value] = []] = [] } of replies!) {
       const identity = measurement + tagsIdentity(Object.entries(tags));
       if (typeof value === 'string' && Number(time) > (found.get(identity)?.time ?? -Infinity))

@@ -3,7 +3,7 @@ import { expandBraces } from '../../src/graphite/paths/braces.js';
 import { asNode, hasSyntax, OddNames } from '../../src/graphite/paths/odd-names.js';
 import type { SectionIndex } from './section-index.js';
 
-const SYNTAX_BYTES = Array.from(`(){},'"|`, (character) => character.charCodeAt(0));
+const SYNTAX_BYTES = Array.from(`(){},'"|\\`, (character) => character.charCodeAt(0));
 const known = new WeakMap<SectionIndex, OddNames>();
 
 /** The odd names among the nodes of these indexes. Each index is searched once. */
@@ -25,7 +25,7 @@ function oddNodes({ arrays, strings }: SectionIndex): string[] {
     // A name with many braces could expand past the limit.
     /^([^{]*\{){1,3}[^{]*$/.test(name)
       ? expandBraces(name).some((other) => other !== name && exists(other))
-      : !/[('"]/.test(name) && name.split(/[,)}|]/).every((piece) => exists(piece) || !Number.isNaN(Number(piece)));
+      : !/[('"\\]/.test(name) && name.split(/[,)}|]/).every((piece) => exists(piece) || !Number.isNaN(Number(piece)));
   const values = postingValue.filter((id, i) => id !== postingValue[i - 1]);
   const nodes = Array.from(values).flatMap((id) => (hasSyntax(strings.text(id)) ? asNode(strings.text(id)) : []));
   return [...new Set(nodes)].filter((name) => exists(name) && !isAmbiguous(name));

@@ -62,7 +62,8 @@ describe('a cluster', () => {
 
   test('has a path for each metric that was written, and none names the scraper', async () => {
     const paths = await site.paths();
-    expect(paths).toHaveLength(10 * PODS.length + 2);
+    expect(paths).toHaveLength(10 * PODS.length + 10);
+    expect(paths).toContain('prometheus.nginx_requests.edge.in-0.a_example_org');
     expect(paths.filter((path) => /tele-|http:|true/.test(path))).toEqual([
       'prometheus.up.http://etcd-a:2379',
       'prometheus.up.http://etcd-b:2379',
@@ -83,6 +84,12 @@ describe('a cluster', () => {
     expect(Object.values(failing)).toEqual([[5]]);
     // The 99th of 100 requests is the 9th of the 10 that take from 0.5 to 1 s.
     expect([p99, quantile]).toEqual([eachPod(0.95), eachPod(0.002)]);
+  });
+
+  test('takes the bounds of a histogram of version 1 from its fields', async () => {
+    expect(Object.values(await site.render('histogramPercentile(perSecond(wait_seconds.old-0.**),50)'))).toEqual([
+      [0.025],
+    ]);
   });
 
   test('gives the recipe’s p99, also from buckets that only their last node names', async () => {
@@ -136,6 +143,19 @@ describe('a network', () => {
   test('names a series by a string field only where it has one of its own', async () => {
     for (const target of ['EOS2.ping4.ping.rta', 'sumSeries(*.interfaceX.Gi*.ifHighSpeed)'])
       expect(Object.keys(await site.render(`aliasByField(${target},"ifAlias")`))).toEqual([target]);
+  });
+
+  test('keeps the text of others’ events from a user with event_tags', async ({ onTestFinished }) => {
+    const auth = { users: [{ name: 'two', token: 'for-tests-only-two', event_tags: ['EOS2'] }] };
+    const server = await startPlumbago({ ...site.config, auth }, { ready: true, env: { INFLUX_TOKEN } });
+    onTestFinished(() => server.stop());
+    const target = 'EOS1.syslog.ios.info.local7.version';
+    const asked = { target: `aliasByField(${target},"message")`, format: 'json' };
+    const response = await server.get('/render', asked, { headers: { authorization: 'Bearer for-tests-only-two' } });
+    expect([(await response.json())[0].target, Object.keys(await site.render(asked.target))]).toEqual([
+      target,
+      ['Login'],
+    ]);
   });
 
   test('has no events for a device whose rows are all filtered out, and ignores a tag that nothing has', async () => {

@@ -25,6 +25,12 @@ export function* clusterLines(now) {
         yield `${key},le=${le} http_request_seconds_bucket=${60 * share * minute} ${time}`;
       yield `${key},quantile=0.75 go_gc_duration_seconds=0.002 ${time}`;
     }
+    // An ingress has a label `host` of its own.
+    for (const site of ['a', 'b'])
+      yield `prometheus,host=${site}.example.org,namespace=edge,pod=in-0,url=http://10.1.3.1/metrics nginx_requests=1 ${time}`;
+    // Another job has `metric_version = 1`.
+    const buckets = Object.entries({ 0.005: 10, 0.025: 50, 2.5: 100, '+Inf': 100, count: 100, sum: 7 });
+    yield `wait_seconds,host=${scraper},pod=old-0,url=http://10.1.4.1/metrics ${buckets.map(([name, share]) => `${name}=${60 * share * minute}`).join()} ${time}`;
     // Only their URLs tell these two apart.
     for (const name of ['etcd-a', 'etcd-b']) yield `prometheus,host=${scraper},url=http://${name}:2379 up=1 ${time}`;
   }

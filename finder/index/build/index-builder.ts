@@ -65,6 +65,8 @@ export interface FieldKnowledge {
 
 const NOTHING_KNOWN: FieldKnowledge = { fieldSets: { sparse: new Map(), of: () => undefined }, unsurveyed: 'all' };
 const MOST_ASSUMED_NODES = 500_000;
+/** Past this, the scan fails and the old index stays, since the paths would not fit into memory. */
+const MOST_NODES_AFTER_FAILURE = 10_000_000;
 /** Any template can give a series a few branches. */
 const FEW_BRANCHES = 4;
 const MAX_CACHED_SHAPES = 10_000;
@@ -176,8 +178,13 @@ export class IndexBuilder {
   #assumes(measurement: Measurement, branches: readonly Branch[]): boolean {
     const { unsurveyed } = this.known;
     if (unsurveyed === 'none') return !measurement.sparse;
-    if (unsurveyed === 'all' || branches.length <= FEW_BRANCHES) return true;
+    if (branches.length <= FEW_BRANCHES) return true;
     measurement.assumedNodes += branches.length;
+    if (unsurveyed === 'all' && measurement.assumedNodes <= MOST_NODES_AFTER_FAILURE) return true;
+    if (unsurveyed === 'all')
+      throw new Error(
+        `InfluxDB did not tell which series of ${measurement.name} have which fields, and they are too many to be given all`,
+      );
     if (measurement.assumedNodes > MOST_ASSUMED_NODES) this.incomplete.add(measurement.name);
     return measurement.assumedNodes <= MOST_ASSUMED_NODES;
   }

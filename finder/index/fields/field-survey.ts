@@ -81,18 +81,12 @@ export class FieldSurvey {
       if (options.earlier?.uniform.get(one.name) === sizeOf(one)) this.#uniform.set(one.name, sizeOf(one));
   }
 
-  /** Rejects only if a measurement that is needed could not be looked at. */
   async run(): Promise<Survey> {
-    const { needed } = this.options;
     const largestFirst = this.#measurements.toSorted(
       (a, b) => b.members.length * b.fields - a.members.length * a.fields,
     );
     // Series that are looked at now need no second look in this round.
     const known = this.#measurements.filter(({ name }) => this.sets.sparse.get(name)?.bySeries.size);
-    for (const one of largestFirst.filter(({ name }) => needed.has(name))) {
-      await this.#sample(one);
-      await this.#lookAtNew(one);
-    }
     const attempt = (work: Promise<void>) => work.catch((error: unknown) => void this.#errors.push(error));
     for (const one of largestFirst) await attempt(this.#sample(one));
     for (const one of largestFirst.toReversed()) await attempt(this.#lookAtNew(one));
@@ -192,10 +186,14 @@ export class FieldSurvey {
       const batch = series.slice(position, position + size);
       // A batch that fails must not hold up the round.
       this.#next = { measurement: name, position: position + size };
-      this.#record(
-        batch,
-        await readWrittenFields(this.client, batch, columns, { choice, signal: this.options.signal }),
-      );
+      const options = { choice, signal: this.options.signal };
+      const found = await readWrittenFields(this.client, batch, columns, options).catch((error: unknown) => {
+        // They may have gained any field.
+        for (const { tags } of batch) this.sets.sparse.get(name)!.bySeries.delete(tagsIdentity(tags));
+        this.hasChanges = true;
+        throw error;
+      });
+      this.#record(batch, found);
     }
     if (position < series.length) return;
     const sparse = this.#measurements.filter((one) => this.sets.sparse.has(one.name));

@@ -27,6 +27,7 @@ export interface Evaluator {
   readonly step: Seconds;
   readonly events: EventSource | undefined;
   readonly store: SeriesStore;
+  readonly hiddenFields: readonly string[];
   evaluate(expression: BoundExpression, frame: Frame): Promise<SeriesList>;
   evaluateTargets(targets: readonly string[], frame: Frame): Promise<SeriesList[]>;
   bindGiven(name: string, lists: readonly SeriesList[], caller: BoundCall): BoundExpression;
@@ -151,8 +152,13 @@ export class CallContext implements FunctionContext, SeenInputs {
   }
 
   async latestTexts(list: SeriesList, field: string): Promise<readonly (string | undefined)[]> {
-    const { store, scope } = this.evaluator;
+    const { store, hiddenFields, scope } = this.evaluator;
+    if (hiddenFields.includes(field)) return [];
     return (await store.latestTexts?.(list, field, scope)) ?? [];
+  }
+
+  storedField(series: Series): string | undefined {
+    return this.evaluator.store.fieldOf?.(series);
   }
 
   eventTimes(tags: readonly string[] | undefined): Promise<readonly Seconds[]> {

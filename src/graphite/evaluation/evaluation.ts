@@ -48,6 +48,8 @@ export interface RenderRequest {
   readonly store: SeriesStore;
   readonly events?: EventSource;
   readonly functions: FunctionRegistry;
+  /** The string fields that are read as if no series had them. */
+  readonly hiddenFields?: readonly string[] | undefined;
   readonly scope: QueryScope;
 }
 
@@ -62,6 +64,7 @@ export class Evaluation implements Evaluator {
   readonly step: Seconds;
   readonly events: EventSource | undefined;
   readonly store: SeriesStore;
+  readonly hiddenFields: readonly string[];
   /** What was wrong with the first target that was cut short. */
   firstDropped: TargetFailure | undefined;
   readonly #view: TimeRange;
@@ -76,7 +79,18 @@ export class Evaluation implements Evaluator {
   #hasEnded = false;
 
   constructor(
-    { range, view = range, zone, serverZone = zone, template, store, events, functions, scope }: RenderRequest,
+    {
+      range,
+      view = range,
+      zone,
+      serverZone = zone,
+      template,
+      store,
+      events,
+      functions,
+      hiddenFields = [],
+      scope,
+    }: RenderRequest,
     /** Called when the request is cancelled or late. */
     private readonly onFailure: (error: unknown) => void,
   ) {
@@ -86,6 +100,7 @@ export class Evaluation implements Evaluator {
     this.step = store.stepFor?.(view) ?? MINUTE;
     this.events = events;
     this.store = store;
+    this.hiddenFields = hiddenFields;
     this.#view = view;
     this.#oddNames = store.oddNames;
     this.#meetsNeeds = store.meetsNeeds ?? false;

@@ -16,7 +16,7 @@ export class RepeatedCalls {
 
   /** Finds the calls that are in more than one of these targets. */
   note(targets: readonly BoundExpression[]): void {
-    // Order matters where a call changes the context, and a template gives the same text other meanings.
+    // Order matters where a call changes the context.
     if (targets.length < 2 || targets.some((one) => one.kind === 'call' && one.carriesOver)) return;
     const numbers = new Map<string, number>();
     const calls = new Map<number, BoundCall[]>();
@@ -46,7 +46,8 @@ export class RepeatedCalls {
   }
 }
 
-/** Nested calls repeat their text at each level, so a very long target would cost its square. */
+/** Nested calls repeat their text at each level, so a very long target would cost its square. In a template,
+ * and with random values, equal text has other results. */
 function isComparable(target: string): boolean {
-  return target.length <= 4096 && !/template\s*\(|random/i.test(target);
+  return target.length <= 4096 && !/\b(template|randomWalk\w*)\s*\(/.test(target);
 }

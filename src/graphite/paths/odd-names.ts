@@ -1,8 +1,8 @@
 import { getOrInsert } from '../../base/collections.js';
 
 /** What a target or a glob would read as its own syntax. */
-const SYNTAX = /[(){},'"|]/;
-const UP_TO_SYNTAX = /[^\s.(){},'"|\\]*[(){},'"|]/y;
+const SYNTAX = /[(){},'"|\\]/;
+const UP_TO_SYNTAX = /[^\s.(){},'"|\\]*[(){},'"|\\]/y;
 const AFTER_NAME = /[\s.,)}|]|$/y;
 
 /** A tag's value as a node of a path. */

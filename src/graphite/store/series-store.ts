@@ -70,6 +70,7 @@ export interface SeriesStore {
   readonly meetsNeeds?: boolean;
   readonly tags: TagIndex;
   readonly oddNames?: OddNames;
+  fieldOf?(series: Series): string | undefined;
   /** For each series, the latest value of a string field of the stored series that its `origin` names. */
   latestTexts?(series: readonly Series[], field: string, scope: QueryScope): Promise<readonly (string | undefined)[]>;
 }

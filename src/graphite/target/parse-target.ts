@@ -27,6 +27,8 @@ class TargetParser {
   #height = 0;
   /** Why the path that was read last stopped early, if it did. */
   #pathFault: TargetFailure | undefined;
+  /** Where that path has odd names, whose backslashes are their own. */
+  #oddSpans: [from: number, to: number][] = [];
 
   constructor(
     private readonly text: string,
@@ -123,6 +125,7 @@ class TargetParser {
   #path(depth: number): Path {
     const offset = this.#at;
     this.#pathFault = undefined;
+    this.#oddSpans = [];
     let end = this.#endOfNode(offset);
     for (let at = end; this.text[at] === '.';) {
       const nodeStart = at + 1;
@@ -133,7 +136,13 @@ class TargetParser {
     if (end === offset) this.#unexpected('a metric path or a function call');
     this.#at = end;
     const text = this.text.slice(offset, end);
-    return { kind: 'path', pattern: text.includes('\\') ? text.replace(/\\(.)/g, '$1') : text, text, offset };
+    const unescaped = (escape: string, character: string, at: number): string =>
+      this.#isInOddName(offset + at) ? escape : character;
+    return { kind: 'path', pattern: text.includes('\\') ? text.replace(/\\(.)/g, unescaped) : text, text, offset };
+  }
+
+  #isInOddName(at: number): boolean {
+    return this.#oddSpans.some(([from, to]) => at >= from && at < to);
   }
 
   #endOfNode(start: number): number {
@@ -141,7 +150,8 @@ class TargetParser {
     let open = 0;
     let end = start;
     for (let at = start; ;) {
-      if (at === start || open > 0) at += this.oddNames.lengthAt(text, at);
+      const oddLength = at === start || open > 0 ? this.oddNames.lengthAt(text, at) : 0;
+      if (oddLength > 0) this.#oddSpans.push([at, (at += oddLength)]);
       PLAIN_PATH_TEXT.lastIndex = at;
       if (PLAIN_PATH_TEXT.test(text)) at = PLAIN_PATH_TEXT.lastIndex;
       if (open === 0) end = at;

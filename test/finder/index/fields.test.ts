@@ -79,12 +79,22 @@ test('a look that fails, or has no time, loses no path, and a later one takes th
   site.proxy.intercept = undefined;
   expect(await site.paths()).toHaveLength(20);
 
-  await influx.write(db, [`m,id=new f1=1 ${NOW}`, `m,id=3 added=1 ${NOW}`]);
+  await influx.write(db, [`m,id=new f1=1 ${NOW}`, `m,id=3 added=1 ${NOW}`, `m,id=4 f5=1 ${NOW}`]);
   site.proxy.intercept = failing;
   expect(await site.paths()).toEqual(expect.arrayContaining(['m.new.f1', 'm.3.added', 'm.3.f3']));
   site.proxy.intercept = undefined;
   expect(await site.paths({ surveyMs: 0 })).toEqual(expect.arrayContaining(['m.new.f1', 'm.3.added', 'm.3.f3']));
-  expect(await site.paths()).toHaveLength(22);
+  expect(await site.paths()).toHaveLength(23);
+});
+
+test('a series that gains a field while looks fail has its path', async () => {
+  const db = newDb();
+  await influx.write(db, sparseLines(20));
+  const site = await scanner(db);
+  await site.paths();
+  await influx.write(db, [`m,id=4 f5=1 ${NOW}`]);
+  site.proxy.intercept = ({ q, response }) => q.startsWith('SELECT') && (response.writeHead(500).end(), true);
+  expect(await site.paths()).toContain('m.4.f5');
 });
 
 test('series that all have every field cost a sample, and only while they change', async () => {
@@ -114,6 +124,9 @@ test('paths that start with the field wait for the look, since no series could b
   );
   const site = await scanner(db, { templates: ['measurement.field.tags'] });
   expect(await site.paths({ surveyMs: 0 })).toHaveLength(3000);
+  site.last = undefined;
+  site.proxy.intercept = ({ q, response }) => q.startsWith('SELECT') && (response.writeHead(500).end(), true);
+  expect(await site.paths()).toHaveLength(3000 * 200);
 });
 
 test('a field that only a rollup still has keeps its path', async () => {

@@ -18,7 +18,7 @@ function indexOf(ports: string[]) {
 }
 
 test('a list of a tag’s values selects just those, whatever characters they have', () => {
-  const rest = fc.string({ unit: fc.constantFrom(...`xy(){},'"|`), maxLength: 5 });
+  const rest = fc.string({ unit: fc.constantFrom(...`xy(){},'"|\\`), maxLength: 5 });
   fc.assert(
     fc.property(fc.array(rest, { minLength: 3, maxLength: 6 }), (endings) => {
       const ports = endings.map((ending, i) => `p${i}${ending}z`);

@@ -50,6 +50,8 @@ export interface FunctionContext {
   warn(message: string): void;
   /** For each series, the latest value of a string field of the stored series that it comes from. */
   latestTexts(list: SeriesList, field: string): Promise<readonly (string | undefined)[]>;
+  /** The name of the field that a series comes from, unless it is a combination. */
+  storedField(series: Series): string | undefined;
   eventTimes(tags: readonly string[] | undefined): Promise<readonly Seconds[]>;
 }
 

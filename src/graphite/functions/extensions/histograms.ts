@@ -10,13 +10,22 @@ import { aggregateColumns } from '../common/columns.js';
 import { groupSeries } from '../common/lists.js';
 import { nodeKey } from '../common/nodes.js';
 
-/** A bucket's upper bound: its tag `le`, or else the last node of its path, where `_` stands for the point. */
-function boundOf(series: Series): number {
-  const text = series.tags.le ?? nodeKey(series, [-1]).replace('_', '.');
-  const bound = /^\+?inf$/i.test(text) ? Infinity : text === '' ? NaN : Number(text);
-  if (Number.isNaN(bound))
-    throw badRequest(`${excerpt(series.name)} is no bucket: it has no number in the tag le, or in its last node`);
-  return bound;
+/** With `metric_version = 1`, each bound is a field, beside these. */
+const OTHER_FIELDS = ['count', 'sum'];
+
+function numberIn(text: string | undefined): number | undefined {
+  if (/^\+?inf$/i.test(text ?? '')) return Infinity;
+  return /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/.test(text ?? '') ? Number(text) : undefined;
+}
+
+/** A bucket's upper bound: its tag `le`, its field's name, or its last node, where `_` stands for the point. */
+function boundOf(series: Series, context: FunctionContext): number {
+  const bound =
+    numberIn(series.tags.le) ??
+    numberIn(context.storedField(series)) ??
+    numberIn(nodeKey(series, [-1]).replace('_', '.'));
+  if (bound !== undefined) return bound;
+  throw badRequest(`${excerpt(series.name)} is no bucket: it has no number in the tag le, or in its last node`);
 }
 
 /** `counts` are cumulative. The values within a bucket are taken to be evenly spread. */
@@ -33,7 +42,7 @@ function percentileOf(bounds: readonly number[], counts: readonly number[], shar
 async function percentileSeries(name: string, list: SeriesList, n: number, context: FunctionContext): Promise<Series> {
   const { grid, columns } = await align(list, context);
   const buckets = groupBy(
-    list.map((series, i) => ({ bound: boundOf(series), values: columns[i]! })),
+    list.map((series, i) => ({ bound: boundOf(series, context), values: columns[i]! })),
     ({ bound }) => bound,
   ).sort((a, b) => a[0]!.bound - b[0]!.bound);
   const bounds = buckets.map(([first]) => first!.bound);
@@ -64,13 +73,13 @@ export const histograms = [
     group: 'Combine',
     extension: true,
     byStep: true,
-    doc: 'The ``n``-th percentile from the cumulative buckets of a Prometheus histogram, as ``histogram_quantile`` estimates it. The bound of a bucket is its tag ``le``, or else its last node. Buckets with the same bound are added up. With ``nodes``, there is a result for each value of those nodes or tags.',
+    doc: 'The ``n``-th percentile from the cumulative buckets of a Prometheus histogram, as ``histogram_quantile`` estimates it. The bound of a bucket is its tag ``le``, its field’s name, or else its last node. Buckets with the same bound are added up. With ``nodes``, there is a result for each value of those nodes or tags.',
     examples: ['histogramPercentile(group(alias(constantLine(99), "0_5"), alias(constantLine(100), "+Inf")), 50)'],
     params: { seriesList: p.seriesList(), n: p.percent(), nodes: p.rest(p.nodeOrTag()) },
     async run({ seriesList, n, nodes }, context) {
       const whole = `histogramPercentile(${pathExpressionsOf(seriesList).join(',')},${generalText(n)})`;
       const groups = await groupSeries(
-        seriesList,
+        seriesList.filter((series) => series.tags.le ?? !OTHER_FIELDS.includes(context.storedField(series) ?? '')),
         (series) => (nodes.length > 0 ? nodeKey(series, nodes) : whole),
         context,
       );
