@@ -13,7 +13,7 @@ export interface RenderRequest {
   readonly range: TimeRange;
   readonly zone: string;
   readonly scope: QueryScope;
-  readonly evaluate: (targets: readonly string[]) => Promise<Series[]>;
+  readonly evaluate: (targets: readonly string[], onCachedStart?: QueryScope['onCachedStart']) => Promise<Series[]>;
   readonly evaluateByTarget: (need?: Need) => Promise<(readonly Series[])[]>;
 }
 
@@ -52,9 +52,9 @@ export function readRenderRequest(context: RequestContext): RenderRequest {
     range,
     zone,
     scope,
-    evaluate(targets) {
+    evaluate(targets, onCachedStart) {
       const own = { ...query, targets };
-      return noted(own, render(services, own, scope));
+      return noted(own, render(services, own, onCachedStart ? { ...scope, onCachedStart } : scope));
     },
     evaluateByTarget: (need) =>
       need ? renderByTarget(services, query, scope, need) : noted(query, renderByTarget(services, query, scope)),

@@ -1,9 +1,8 @@
 import { mapWithPauses } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { Seconds } from '../../src/base/time.js';
-import type { Span } from '../../src/graphite/series/grid.js';
 import type { PlanContext } from '../plan/section-layout.js';
-import { type Chunk, cut, type Digest, join, type Piece, type Stamp } from './block.js';
+import { type Chunk, cut, type Digest, type Piece, type Stamp } from './block.js';
 import type { Allowance, BlockStore } from './block-store.js';
 import type { Replica } from './cached-section.js';
 import { canCheck, type DigestRead, isUnchanged, NO_DIGEST, readDigests } from './digests.js';
@@ -28,11 +27,11 @@ export interface Reading {
   readonly newestSince: Seconds;
 }
 
-/** How some requests' holes are read. A number is a request's position. */
+/** How the holes of some lookups are read. A number is a lookup's position. */
 export interface Origin {
-  read(holes: readonly (readonly Span[])[]): Promise<Reading>;
+  read(): Promise<Reading>;
   /** Up to where all that a request has got will not change, given that older points than `settledUntil` do not. */
-  settledEnd(position: number, whole: Piece, settledUntil: Seconds): Seconds;
+  settledEnd(position: number, whole: readonly Piece[], settledUntil: Seconds): Seconds;
   replica(position: number, since: Seconds): Replica;
 }
 
@@ -67,16 +66,16 @@ export class BlockCache {
     return lookups;
   }
 
-  /** All that each lookup's request asks for. What is read is kept, as far as it has settled. */
-  async complete(lookups: readonly Lookup[], origin: Origin): Promise<Piece[]> {
+  /** All that each lookup's request asks for, as neighbouring pieces. What is read is kept, as far as it has settled. */
+  async complete(lookups: readonly Lookup[], origin: Origin): Promise<Piece[][]> {
     const { trace, budget } = this.scope;
     const { taken, answeredAt } = await this.#check(lookups, origin);
-    const { pieces, sharedSince, newestSince } = await origin.read(lookups.map(({ holes }) => holes));
+    const { pieces, sharedSince, newestSince } = await origin.read();
     const readAt = Math.min(this.context.clock, sharedSince, newestSince);
     trace.sharedSince = Math.min(trace.sharedSince, sharedSince, newestSince);
     return mapWithPauses(lookups, budget, (lookup, i) => {
       const fresh = pieces[i]!;
-      const whole = join(inOrder(lookup.pieces, fresh));
+      const whole = inOrder(lookup.pieces, fresh);
       if (lookup.slots.length === 0) return whole;
       trace.cachedSince = Math.min(trace.cachedSince, lookup.checkedAt, readAt);
       const replica = fresh[0] && fresh[0].start < lookup.request.settledEnd ? origin.replica(i, readAt) : 'none';

@@ -1,3 +1,4 @@
+import { concatenated } from '../../src/base/floats.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import { indexAt } from '../../src/graphite/series/intervals.js';
@@ -46,15 +47,8 @@ export function cut(piece: Piece, span: Span): Piece {
 export function join(pieces: readonly Piece[]): Piece {
   const first = pieces[0]!;
   if (pieces.length === 1) return first;
-  const length = pieces.reduce((sum, { values }) => sum + values.length, 0);
-  const values = new Float64Array(length);
-  const times = first.times && new Float64Array(length);
-  let at = 0;
-  for (const piece of pieces) {
-    values.set(piece.values, at);
-    times?.set(piece.times!, at);
-    at += piece.values.length;
-  }
+  const values = concatenated(pieces.map((piece) => piece.values));
+  const times = first.times && concatenated(pieces.map((piece) => piece.times!));
   return { start: first.start, end: pieces.at(-1)!.end, values, times };
 }
 

@@ -30,19 +30,25 @@ export class CachedPoints implements PointsSupplier {
     return this.sections[section]!.points.largeQueries;
   }
 
-  async read(queries: readonly PointsQuery[], scope: QueryScope, isCharged = false): Promise<StoredPoints[]> {
+  async read(queries: readonly PointsQuery[], scope: QueryScope, isCharged = false): Promise<StoredPoints[][]> {
     if (queries.length === 0) return [];
     const { sections, cache } = this;
     const lookups = await cache.lookUp(queries.map((query) => this.#requestOf(query)));
     const origin: Origin = {
-      read: (holes) => this.#readHoles(queries, holes, scope, isCharged),
+      read: () =>
+        this.#readHoles(
+          queries,
+          lookups.map(({ holes }) => holes),
+          scope,
+          isCharged,
+        ),
       settledEnd: (i, whole, settledUntil) =>
         settledEndOfPoints(whole, settledUntil, queries[i]!.cacheInterval!, lookups[i]!.request.chunkLength / 2),
       replica: (i, since) => replicaOf([queries[i]!.selection], sections, since),
     };
     const pieces = await cache.complete(lookups, origin);
     for (const { checkedAt } of lookups) this.since = Math.min(this.since, checkedAt);
-    return pieces as (Piece & StoredPoints)[];
+    return pieces as (Piece & StoredPoints)[][];
   }
 
   #requestOf({ selection, policy, start, end, cacheInterval }: PointsQuery): CacheRequest {

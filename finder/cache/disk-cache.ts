@@ -134,6 +134,8 @@ export class DiskCache {
     try {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
       writeFileSync(path + this.#suffix, bytes, { mode: 0o600, flag: 'wx' });
+      // Renaming over a file would make ext4 wait for the disk.
+      this.#remove(path);
       renameSync(path + this.#suffix, path);
     } catch (error) {
       this.#failed(error);

@@ -3,6 +3,7 @@ import type { QueryScope } from '../../src/base/scope.js';
 import { HOUR, type Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { IRREGULAR_HOLD } from '../../src/graphite/series/intervals.js';
+import { count } from '../../src/graphite/series/reducers.js';
 import type { IndexedSeries } from '../index/section-index.js';
 import { isRefusal } from '../influx/influx-error.js';
 import type { ColumnRead } from '../plan/read-plan.js';
@@ -114,7 +115,7 @@ export class NewestPoints implements Span {
   #pieceOf(cells: Float64Array): Piece & StoredPoints {
     const { start, end } = this;
     const [times, values] = [cells.subarray(0, cells.length / 2), cells.subarray(cells.length / 2)];
-    if (!values.includes(NaN)) return { start, end, values, times };
+    if (count(values, 0, values.length) === values.length) return { start, end, values, times };
     const isPresent = (_: number, i: number): boolean => !Number.isNaN(values[i]);
     return { start, end, values: values.filter(isPresent), times: times.filter(isPresent) };
   }

@@ -13,12 +13,15 @@ const SHORT_GAP = 16;
 export const SETTLING_UNIT: Seconds = 60;
 
 /** A late source has yet to fill the empty buckets at its series' end, and the rest of the last one that it began. */
-export function settledEndOfBuckets({ start, end, values }: Piece, settledUntil: Seconds): Seconds {
-  const step = (end - start) / values.length;
+export function settledEndOfBuckets(pieces: readonly Piece[], step: Seconds, settledUntil: Seconds): Seconds {
+  const [{ start }, { end }] = [pieces[0]!, pieces.at(-1)!];
   const byAge = start + alignDown(settledUntil - start, step);
   const earliest = start + Math.max(0, alignDown(settledUntil - LONGEST_DELAY - start, step));
   let filledEnd = end;
-  for (let i = values.length - 1; filledEnd > earliest && Number.isNaN(values[i]); i--) filledEnd -= step;
+  for (let n = pieces.length - 1; filledEnd === pieces[n]?.end; n--) {
+    const { values } = pieces[n]!;
+    for (let i = values.length - 1; i >= 0 && filledEnd > earliest && Number.isNaN(values[i]); i--) filledEnd -= step;
+  }
   // A range that ends on a point, well before now, is no series' end.
   if (end <= earliest || (filledEnd === end && end < byAge)) return Math.min(end, byAge);
 
@@ -30,9 +33,9 @@ export function settledEndOfBuckets({ start, end, values }: Piece, settledUntil:
 }
 
 /** A late source has yet to fill the gap at its series' end. That is cut at a multiple of `unit`. */
-export function settledEndOfPoints({ end, times }: Piece, settledUntil: Seconds, interval: Seconds, unit: Seconds) {
-  const byAge = Math.min(end, alignDown(settledUntil, SETTLING_UNIT));
-  const last = times!.at(-1) ?? -Infinity;
+export function settledEndOfPoints(pieces: readonly Piece[], settledUntil: Seconds, interval: Seconds, unit: Seconds) {
+  const byAge = Math.min(pieces.at(-1)!.end, alignDown(settledUntil, SETTLING_UNIT));
+  const last = pieces.findLast(({ values }) => values.length > 0)?.times!.at(-1) ?? -Infinity;
   if (last + GAP_INTERVALS * interval >= byAge) return byAge;
   return Math.min(byAge, alignDown(Math.max(last, settledUntil - LONGEST_DELAY), unit));
 }

@@ -32,7 +32,7 @@ export function emptyIn({ slices, interval }: NeedPlan, columns: Columns): Secon
     // Jitter alone can empty a short bucket at the edge of the range.
     if (kind !== 'loaded' || part.statistic.kind === 'transformed' || step < 2 * interval) continue;
     const values = columns.get(part)!.subarray((start - input.start) / step, (end - input.start) / step);
-    if (values.includes(NaN)) values.forEach((value, i) => Number.isNaN(value) && times.push(start + i * step));
+    for (let i = 0; i < values.length; i++) if (Number.isNaN(values[i])) times.push(start + i * step);
   }
   return times;
 }

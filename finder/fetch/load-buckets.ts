@@ -4,7 +4,7 @@ import type { QueryScope } from '../../src/base/scope.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import { IRREGULAR_HOLD } from '../../src/graphite/series/intervals.js';
 import { isPointAggregation, type PointAggregation } from '../../src/graphite/series/need.js';
-import type { Piece } from '../cache/block.js';
+import { join, type Piece } from '../cache/block.js';
 import { BlockCache, type Origin } from '../cache/block-cache.js';
 import type { BlockStore } from '../cache/block-store.js';
 import { bucketRequestOf } from '../cache/bucket-request.js';
@@ -14,12 +14,12 @@ import type { Lookup } from '../cache/lookup.js';
 import { NewestPoints } from '../cache/newest-points.js';
 import { settledEndOfBuckets } from '../cache/settling.js';
 import { planRead } from '../plan/plan-read.js';
-import type { BucketRequest } from '../plan/read-plan.js';
+import { bucketCount, type BucketRequest } from '../plan/read-plan.js';
 import type { PlanContext } from '../plan/section-layout.js';
 import type { SelectedLeaf, SeriesPart } from '../plan/series-plan.js';
 import { executePlans } from '../reads/execute-plans.js';
 import { aggregateOneSeries } from '../reads/point-aggregates.js';
-import type { PointsQuery } from '../reads/raw-points.js';
+import { joinStored, type PointsQuery } from '../reads/raw-points.js';
 import { traceReads } from './explain.js';
 import type { Section } from './section.js';
 
@@ -72,24 +72,27 @@ export class BucketLoader {
     while (columns.length < parts.length) {
       const [from, to] = [columns.length, roundEnd(parts, lookups, columns.length)];
       const own = parts.slice(from, to);
+      const ownLookups = lookups.slice(from, to);
       const origin: Origin = {
-        read: (holes) => this.#read(own, holes),
-        settledEnd: (_, whole, settledUntil) => settledEndOfBuckets(whole, settledUntil),
+        read: () => this.#read(own, ownLookups),
+        settledEnd: (i, whole, settledUntil) => settledEndOfBuckets(whole, own[i]!.step, settledUntil),
         replica: (i, since) => replicaOf(own[i]!.leaf.fields, sections, since),
       };
-      for (const { values } of await this.#cache.complete(lookups.slice(from, to), origin)) columns.push(values);
+      const pieces = await this.#cache.complete(ownLookups, origin);
+      await mapWithPauses(pieces, scope.budget, (whole) => columns.push(join(whole).values));
     }
     return columns;
   }
 
-  async #read(parts: readonly SeriesPart[], spans: readonly (readonly Span[])[]) {
+  async #read(parts: readonly SeriesPart[], lookups: readonly Lookup[]) {
     const [tails, planned]: [Hole[], Hole[]] = [[], []];
     parts.forEach((part, position) => {
-      for (const { start, end } of spans[position]!) {
+      for (const { start, end } of lookups[position]!.holes) {
         const hole = { start, end, part, position };
         (this.#isTail(hole) ? tails : planned).push(hole);
       }
     });
+    if (planned.length === 0 && tails.length > 0) await this.#showCachedStarts(parts, lookups);
     const [first, folded] = await Promise.all([this.#execute(planned), this.#fold(tails)]);
     const tooDense = tails.filter((_, i) => !folded[i]);
     const second = await this.#execute(tooDense);
@@ -107,6 +110,17 @@ export class BucketLoader {
       sharedSince: Math.min(first.sharedSince, second.sharedSince),
       newestSince: this.#newest.sharedSince,
     };
+  }
+
+  /** The answer can be begun while the newest points are on their way. */
+  async #showCachedStarts(parts: readonly SeriesPart[], lookups: readonly Lookup[]): Promise<void> {
+    const { onCachedStart, budget } = this.scope;
+    if (!onCachedStart) return;
+    await mapWithPauses(parts, budget, (part, i) => {
+      const { pieces, holes } = lookups[i]!;
+      if (holes.length !== 1 || pieces.at(-1)?.end !== holes[0]!.start) return;
+      onCachedStart({ start: part.start, step: part.step, values: join(pieces).values }, bucketCount(part));
+    });
   }
 
   #isTail({ start, end, part }: Hole): boolean {
@@ -140,7 +154,7 @@ export class BucketLoader {
     const replies = await this.#points.read(longer, this.scope);
     return tails.map(({ start, end, part: { step, statistic } }, i) => {
       const source = sources[i];
-      const points = typeof source === 'number' ? replies[source] : source;
+      const points = typeof source === 'number' ? joinStored(replies[source]!) : source;
       const { aggregation } = statistic as { aggregation: PointAggregation };
       return points && aggregateOneSeries(points, aggregation, { start, end, step });
     });

@@ -1,4 +1,5 @@
 import { groupBy } from '../../src/base/collections.js';
+import { floats } from '../../src/base/floats.js';
 import { indexAt } from '../../src/graphite/series/intervals.js';
 import type { PointAggregation } from '../../src/graphite/series/need.js';
 import { REDUCERS } from '../../src/graphite/series/reducers.js';
@@ -68,7 +69,7 @@ export function aggregatePoints(
 /** The same for one series. Each reducer adds in the order that InfluxDB does, and so gives the same number. */
 export function aggregateOneSeries({ times, values }: StoredPoints, aggregation: PointAggregation, buckets: Buckets) {
   const reduce = REDUCERS[aggregation === 'mean' ? 'average' : aggregation];
-  const results = new Float64Array(bucketCount(buckets));
+  const results = floats(bucketCount(buckets));
   for (let i = 0, from = indexAt(times, buckets.start), to = from; i < results.length; i++, from = to) {
     const end = buckets.start + (i + 1) * buckets.step;
     while (to < times.length && times[to]! < end) to++;

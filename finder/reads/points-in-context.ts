@@ -10,7 +10,7 @@ import {
   STEADY_CONTEXT,
 } from '../../src/graphite/series/intervals.js';
 import type { Buckets, PointsSource } from '../plan/read-plan.js';
-import { mergeStored, type PointsQuery, type StoredPoints } from './raw-points.js';
+import { joinStored, mergeStored, type PointsQuery, type StoredPoints } from './raw-points.js';
 import type { PointsSupplier } from './read-points.js';
 
 export interface PointsRead extends Buckets {
@@ -55,7 +55,7 @@ export async function readSeries(
     let at = 0;
     for (const { slot, stretches } of wanted) {
       const own = replies.slice(at, (at += stretches.length * slot.selection.policies.length));
-      slot.points = mergeStored([slot.points, ...own]);
+      slot.points = mergeStored([slot.points, ...own.map(joinStored)]);
     }
   };
 
@@ -64,7 +64,7 @@ export async function readSeries(
       selection.series.map((one): Slot => {
         return {
           read,
-          selection: { ...selection, series: [one] },
+          selection: selection.series.length === 1 ? selection : { ...selection, series: [one] },
           span: withMargin(read),
           points: NO_POINTS,
         };
@@ -74,10 +74,11 @@ export async function readSeries(
   await fill(
     slots.flat().map((slot) => {
       const { source } = slot.read;
+      const { start, end } = slot.span;
       // A refresh reads little but the margin, which is then worth keeping too.
-      const isShort = slot.span.end - slot.span.start < SHORT_READ * source.interval;
+      const isShort = end - start < SHORT_READ * source.interval;
       const isKept = source.statistic.kind === 'transformed' && (source.isCached || isShort);
-      return { slot, stretches: [{ ...slot.span, cacheInterval: isKept ? source.statistic.interval : undefined }] };
+      return { slot, stretches: [{ start, end, cacheInterval: isKept ? source.statistic.interval : undefined }] };
     }),
   );
   const lacking = slots

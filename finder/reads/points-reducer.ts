@@ -1,15 +1,17 @@
 import { setMaxListeners } from 'node:events';
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
+import { concatenated, floats } from '../../src/base/floats.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import { Semaphore } from '../../src/base/semaphore.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { isPointAggregation } from '../../src/graphite/series/need.js';
 import type { Points as TransformedPoints } from '../../src/graphite/series/points.js';
+import { reduceAll } from '../../src/graphite/series/reducers.js';
 import { transformsKey } from '../../src/graphite/series/transform.js';
-import { bucketCount, gaps } from '../plan/read-plan.js';
+import { bucketCount, type TransformedStatistic } from '../plan/read-plan.js';
 import { aggregatePoints } from './point-aggregates.js';
 import { type PointsRead, readSeries } from './points-in-context.js';
-import { asLists, mergePoints } from './raw-points.js';
+import { asLists, mergePoints, type PointsQuery } from './raw-points.js';
 import type { PointsSupplier } from './read-points.js';
 import { foldInto, transformedPoints } from './transformed-points.js';
 import { propagateLikeWhisper } from './whisper.js';
@@ -21,6 +23,10 @@ const QUERIES_AT_ONCE = 3;
 
 /** For each point of the longest stretch: the replies that are under way, and one series' columns. */
 export const BYTES_PER_HELD_POINT = QUERIES_AT_ONCE * 24 + 64;
+
+const KEEP_A_CONSTANT = ['mean', 'min', 'max', 'first', 'last'];
+/** For one series' values at a time. */
+const SCRATCH = new Float64Array(2 ** 16);
 
 /** A stretch of one read, and the part of the read's result that it fills. */
 interface Piece extends PointsRead {
@@ -34,8 +40,8 @@ export async function reducePoints(
   scope: QueryScope,
 ): Promise<Float64Array[]> {
   if (reads.length === 0) return [];
-  const outputs = await mapWithPauses(reads, scope.budget, (read) => gaps(bucketCount(read)));
-  const pieces = reads.flatMap((read, i) => cutByTime({ ...read, output: outputs[i]! }));
+  const outputs = await mapWithPauses(reads, scope.budget, (read) => floats(bucketCount(read)));
+  const pieces = reads.flatMap((read, i) => cutByTime(read, outputs[i]!));
   const atOnce = new Semaphore(QUERIES_AT_ONCE);
   // A failure ends the other queries too.
   const failed = new AbortController();
@@ -68,18 +74,19 @@ function expectedPoints(read: PointsRead): number {
   return source.selections.reduce((sum, { series }) => sum + series.length, 0) * ((end - start) / source.interval);
 }
 
-function cutByTime(whole: Piece): Piece[] {
-  const { start, end, step, output } = whole;
-  const { statistic } = whole.source;
-  if (statistic.kind === 'transformed' && statistic.stretch) return [whole];
+function cutByTime(whole: PointsRead, output: Float64Array): Piece[] {
+  const { source, start, end, step } = whole;
+  const { statistic } = source;
+  if (statistic.kind === 'transformed' && statistic.stretch) return [{ source, start, end, step, output }];
   const length = Math.max(step, alignDown(((end - start) * POINTS_PER_QUERY) / expectedPoints(whole), step));
   const pieces: Piece[] = [];
   for (let from = start; from < end; from += length) {
     const to = Math.min(end, from + length);
     pieces.push({
-      ...whole,
+      source,
       start: from,
       end: to,
+      step,
       output: output.subarray((from - start) / step, (to - start) / step),
     });
   }
@@ -92,7 +99,7 @@ function intoBatches(pieces: readonly Piece[]): Piece[][] {
     `${selections.length} ${selections[0]!.field}\n${selections[0]!.series[0]!.identity}`;
   const batches: Piece[][] = [];
   let room = 0;
-  for (const ofSpan of groupBy(pieces, (piece) => Object.values(spanOf(piece)).join())) {
+  for (const ofSpan of groupBy(pieces, (piece) => `${spanOf(piece).start} ${spanOf(piece).end}`)) {
     for (const ofSeries of groupBy(ofSpan, seriesOf)) {
       const points = Math.min(...ofSeries.map(expectedPoints));
       if (batches.length === 0 || points > room) {
@@ -109,6 +116,45 @@ function intoBatches(pieces: readonly Piece[]): Piece[][] {
 async function reduceBatch(batch: readonly Piece[], supplier: PointsSupplier, scope: QueryScope) {
   // Pieces that differ only in how they fold their points, or that follow each other, share them.
   const groups = groupBy(batch, (piece) => `${pointsKey(piece)} ${seriesKey(piece)}`).flatMap(touching);
+  const lines = new Set(groups.filter((pieces) => pieces.every(isLine)));
+  const others = groups.filter((pieces) => !lines.has(pieces));
+  await Promise.all([drawLines([...lines], supplier, scope), reduceGroups(others, supplier, scope)]);
+}
+
+/** Whether all of a piece's buckets have one value, which the values of one stored series give without their times. */
+function isLine({ source: { statistic, selections, isEmpty } }: Piece): boolean {
+  if (statistic.kind !== 'transformed' || !statistic.stretch || isEmpty) return false;
+  const { transforms, fold } = statistic;
+  const keepsValue =
+    (fold.kind === 'held' || fold.kind === 'aggregation') && KEEP_A_CONSTANT.includes(fold.aggregation);
+  const isOneSeries = selections.length === 1 && selections[0]!.series.length * selections[0]!.policies.length === 1;
+  return transforms.length === 1 && transforms[0]!.line !== undefined && keepsValue && isOneSeries;
+}
+
+async function drawLines(groups: readonly Piece[][], supplier: PointsSupplier, scope: QueryScope): Promise<void> {
+  const statistics = groups.map(([piece]) => piece!.source.statistic as TransformedStatistic);
+  const queries = statistics.map(({ stretch, interval }, i): PointsQuery => {
+    const selection = groups[i]![0]!.source.selections[0]!;
+    return {
+      selection,
+      policy: selection.policies[0],
+      start: stretch!.start,
+      end: stretch!.end,
+      cacheInterval: interval,
+    };
+  });
+  await mapWithPauses(await supplier.read(queries, scope), scope.budget, (stored, i) => {
+    const values = concatenated(
+      stored.map((piece) => piece.values),
+      SCRATCH,
+    );
+    const value = reduceAll(statistics[i]!.transforms[0]!.line!, values);
+    for (const { output } of groups[i]!) output.fill(value);
+  });
+}
+
+async function reduceGroups(groups: readonly Piece[][], supplier: PointsSupplier, scope: QueryScope): Promise<void> {
+  if (groups.length === 0) return;
   const reads = groups.map((pieces) => {
     const { source, step } = pieces[0]!;
     return {
@@ -164,13 +210,10 @@ function pointsKey(piece: Piece): string {
 }
 
 function seriesKey({ source: { selections } }: Piece): string {
-  return selections
-    .flatMap(({ section, type, field, policies, series }) => [
-      section,
-      type,
-      field,
-      ...policies,
-      ...series.map((one) => one.identity),
-    ])
-    .join('\n');
+  let key = '';
+  for (const { section, type, field, policies, series } of selections) {
+    key += `\n\n${section} ${type} ${policies.join()}\n${field}`;
+    for (const { identity } of series) key += `\n${identity}`;
+  }
+  return key;
 }

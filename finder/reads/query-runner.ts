@@ -3,7 +3,7 @@ import { Semaphore } from '../../src/base/semaphore.js';
 import type { ReplyForm } from '../influx/capabilities.js';
 import type { InfluxClient, QueryOptions } from '../influx/client.js';
 import { halvesOfList, readInParts } from '../influx/read-in-parts.js';
-import { bucketsOf, byTime, LARGE_FETCH, split } from './splitting.js';
+import { bucketsOf, byTime, LARGE_FETCH, split, workOf } from './splitting.js';
 import { type ReadPiece, statementsFor } from './statements.js';
 
 /** Even on two cores, four queries end sooner than two: none is left to finish alone. */
@@ -39,7 +39,10 @@ export class QueryRunner {
 
   async #runIn(pieces: readonly ReadPiece[], options: Options): Promise<void> {
     const queries = split(pieces, QUERIES_PER_FETCH);
-    if (queries.length === 1 && bucketsOf(pieces) <= LARGE_FETCH) return this.#query(pieces, options);
+    if (queries.length <= 2 && workOf(pieces) <= LARGE_FETCH) {
+      await Promise.all(queries.map((query) => this.#query(query, options)));
+      return;
+    }
     const atOnce = new Semaphore(queries.length > QUERIES_PER_FETCH ? QUERIES_PER_LONG_FETCH : QUERIES_PER_FETCH);
     const send = (query: readonly ReadPiece[]) => this.largeQueries.run(() => this.#query(query, options), options);
     await Promise.all(queries.map((query) => atOnce.run(() => send(query), options)));

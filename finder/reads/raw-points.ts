@@ -1,4 +1,5 @@
 import { chunks, getOrInsert } from '../../src/base/collections.js';
+import { concatenated } from '../../src/base/floats.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { Semaphore } from '../../src/base/semaphore.js';
 import type { Seconds } from '../../src/base/time.js';
@@ -176,6 +177,15 @@ export function mergePoints(lists: readonly Points[], distinct: boolean): Points
 
 export function asLists({ times, values }: StoredPoints): Points {
   return { times: Array.from(times), values: Array.from(values) };
+}
+
+/** Neighbouring pieces of one series as one. */
+export function joinStored(pieces: readonly StoredPoints[]): StoredPoints {
+  if (pieces.length === 1) return pieces[0]!;
+  return {
+    times: concatenated(pieces.map(({ times }) => times)),
+    values: concatenated(pieces.map(({ values }) => values)),
+  };
 }
 
 /** Several lists of one series as one. The first list that has a time wins. */

@@ -3,9 +3,9 @@ import type { QueryScope } from '../../src/base/scope.js';
 import type { Semaphore } from '../../src/base/semaphore.js';
 import type { PointsBySeries, PointsQuery, PointsReader, StoredPoints } from './raw-points.js';
 
-/** One fetch's stored points, through the cache. Each query is for one series. */
+/** One fetch's stored points, through the cache. Each query is for one series, whose points come in pieces, in time order. */
 export interface PointsSupplier {
-  read(queries: readonly PointsQuery[], scope: QueryScope, isCharged?: boolean): Promise<StoredPoints[]>;
+  read(queries: readonly PointsQuery[], scope: QueryScope, isCharged?: boolean): Promise<StoredPoints[][]>;
   largeQueries(section: number): Semaphore;
 }
 

@@ -1,4 +1,4 @@
-import { chunks } from '../../src/base/collections.js';
+import { chunks, groupBy } from '../../src/base/collections.js';
 import { alignUp } from '../../src/graphite/series/grid.js';
 import type { ReadPiece } from './statements.js';
 
@@ -10,13 +10,15 @@ const BUCKETS_PER_QUERY = 500_000;
 const PIECES_PER_QUERY = 4000;
 /** Cutting time repeats the cost of opening each series, so it is for fetches with too few to share out evenly. */
 const FEW_PIECES_PER_QUERY = 4;
+/** The newest points of so many series are read on two cores. Listing more costs InfluxDB what that would save. */
+const SPLIT_NEWEST = { least: 50, most: 400 };
 
 export function bucketsOf(pieces: readonly ReadPiece[]): number {
   return pieces.reduce((sum, { start, end, read }) => sum + (end - start) / read.step, 0);
 }
 
 /** In buckets. A long one counts for more, by the points that InfluxDB may go through for it. */
-function workOf(pieces: readonly ReadPiece[]): number {
+export function workOf(pieces: readonly ReadPiece[]): number {
   const stepOf = ({ aggregation, step }: ReadPiece['read']) =>
     aggregation === 'stored' || aggregation === 'points' ? step : Math.min(step, SECONDS_PER_BUCKET);
   return pieces.reduce((sum, { start, end, read }) => sum + (end - start) / stepOf(read), 0);
@@ -25,6 +27,7 @@ function workOf(pieces: readonly ReadPiece[]): number {
 /** Cuts a fetch into queries: enough to keep `parallel` cores busy, and none too large. */
 export function split(pieces: readonly ReadPiece[], parallel: number): ReadPiece[][] {
   return chunks(pieces, PIECES_PER_QUERY).flatMap((chunk) => {
+    if (chunk[0]!.read.aggregation === 'points') return splitNewest(chunk);
     const buckets = bucketsOf(chunk);
     const count = Math.max(
       Math.min(parallel, Math.ceil(workOf(chunk) / LARGE_FETCH)),
@@ -32,6 +35,13 @@ export function split(pieces: readonly ReadPiece[], parallel: number): ReadPiece
     );
     return chunk.length < count * FEW_PIECES_PER_QUERY ? byTime(chunk, count) : bySeries(chunk, count);
   });
+}
+
+/** Every refresh waits for this read. The fields of a series stay together, since they share its rows. */
+function splitNewest(pieces: readonly ReadPiece[]): ReadPiece[][] {
+  const series = groupBy(pieces, ({ read }) => read.series[0]!.identity);
+  const isSplit = series.length >= SPLIT_NEWEST.least && series.length <= SPLIT_NEWEST.most;
+  return chunks(series, Math.ceil(series.length / (isSplit ? 2 : 1))).map((some) => some.flat());
 }
 
 export function bySeries(pieces: readonly ReadPiece[], count: number): ReadPiece[][] {

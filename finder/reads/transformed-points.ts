@@ -22,13 +22,15 @@ export function transformedPoints(
   const { transforms, configuredInterval, stretch } = statistic;
   const layout = gapLayout(statistic, runs);
   const each = series.map(({ times, values }) => {
-    const timing = timingOf(times, configuredInterval);
+    const { holds, elapsed, isIrregular } = timingOf(times, configuredInterval);
     // A rate is left out only in the range's first slot, and an irregular series has no slots.
     const first = indexAt(times, layout.span.start);
-    const isPastFirstSlot =
-      timing.isIrregular[first - 1] === 1 || times[first]! >= layout.span.start + statistic.interval;
+    const isPastFirstSlot = isIrregular[first - 1] === 1 || times[first]! >= layout.span.start + statistic.interval;
     const reachesBack = beginsWithRate(transforms) && isPastFirstSlot;
-    return withGaps({ times, values, ...timing }, stretch && reachesBack ? { ...layout, earlier: 1 } : layout);
+    return withGaps(
+      { times, values, holds, elapsed, isIrregular },
+      stretch && reachesBack ? { ...layout, earlier: 1 } : layout,
+    );
   });
   if (each.length === 1) return applyTransforms(each[0]!, transforms);
   // Each stored series is a counter of its own, so their rates are taken before they are merged.
@@ -45,19 +47,21 @@ function gapLayout({ transforms, fold, interval, stretch }: TransformedStatistic
     start: runs[0]!.start - before * interval,
     end: Math.max(...runs.map(({ end }) => end)) + after * interval,
   };
-  const common = { span, earlier: stretch ? 0 : LEAD_IN_POINTS, interval };
+  const earlier = stretch ? 0 : LEAD_IN_POINTS;
   const firstFilling = transforms.findIndex(({ fillsGaps }) => fillsGaps);
   const countsGaps = fold.kind === 'reducer' && fold.reducer === 'avg_zero';
-  if (firstFilling < 0 && !countsGaps) return { ...common, alikeUntil: () => Infinity };
+  if (firstFilling < 0 && !countsGaps) return { span, earlier, interval, alikeUntil: () => Infinity };
   const takesEach =
     fold.kind === 'reducer' ||
     (fold.kind === 'aggregation' && fold.aggregation !== 'weight' && !isPointAggregation(fold.aggregation)) ||
     transforms.some(({ fillsGaps, reach }, i) => fillsGaps === 'each' || (reach === 'range' && i > firstFilling));
-  if (takesEach) return { ...common, alikeUntil: (time) => time };
+  if (takesEach) return { span, earlier, interval, alikeUntil: (time) => time };
   const nextEdge = (time: Seconds, { start, end, step }: Buckets): Seconds =>
     time < start ? start : time >= end ? Infinity : start + alignDown(time - start, step) + step;
   return {
-    ...common,
+    span,
+    earlier,
+    interval,
     alikeUntil: (time) => runs.reduce((least, run) => Math.min(least, nextEdge(time, run)), Infinity),
   };
 }

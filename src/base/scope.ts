@@ -13,6 +13,9 @@ export interface QueryScope {
   readonly noCache: boolean;
   /** What the cache would have to check within this time is checked now. */
   readonly renewsWithin: Seconds;
+  /** A store may show it the cached start of each series, and the whole one's length, while it waits for the rest. */
+  readonly onCachedStart?:
+    ((head: { start: Seconds; step: Seconds; values: Float64Array }, length: number) => void) | undefined;
   /** Call it before asking these servers. The request then waits among those that depend on the same ones. */
   readonly waitForServers?: ((servers: readonly string[]) => Promise<void> | undefined) | undefined;
 }

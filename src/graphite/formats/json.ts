@@ -1,62 +1,14 @@
 import type { Series } from '../series/series.js';
 import type { ByteWriter } from './byte-writer.js';
-import { DECIMAL_BYTES, JSON_SPELLINGS, putAscii, putTenDigits, putValue, writeValue } from './decimal.js';
-import { writeInRanges, POINTS_PER_YIELD, type Encoding } from './encoding.js';
+import { JSON_SPELLINGS, writeValue } from './decimal.js';
+import { writeInRanges, type Encoding } from './encoding.js';
+import { hasTenDigitTimes, writeTenDigitPoints } from './json-points.js';
+import type { PreparedJson } from './prepared-json.js';
 
 export interface JsonOptions {
   readonly pretty?: boolean;
   readonly noNullPoints?: boolean;
-}
-
-/** The 12 bytes after a value, which are copied as one 64-bit and one 32-bit number. */
-const TIME_SUFFIX = ',0000000000]';
-const COMMA = 0x2c;
-const BRACKET = 0x5b;
-
-/** The time suffixes of the range written last. The series of one answer nearly always share them. */
-const timeSuffixes = {
-  view: new DataView(new ArrayBuffer(POINTS_PER_YIELD * TIME_SUFFIX.length)),
-  start: NaN,
-  step: NaN,
-  count: 0,
-};
-putAscii(timeSuffixes.view, 0, TIME_SUFFIX.repeat(POINTS_PER_YIELD));
-
-function timeSuffixesFor(start: number, step: number, count: number): DataView {
-  if (start !== timeSuffixes.start || step !== timeSuffixes.step || count > timeSuffixes.count) {
-    for (let i = 0; i < count; i++) putTenDigits(timeSuffixes.view, i * TIME_SUFFIX.length + 1, start + i * step);
-    Object.assign(timeSuffixes, { start, step, count });
-  }
-  return timeSuffixes.view;
-}
-
-/** The hot loop. Returns whether the list has a point yet. */
-function writeTenDigitPoints(
-  out: ByteWriter,
-  series: Series,
-  from: number,
-  to: number,
-  withGaps: boolean,
-  begun: boolean,
-) {
-  const { values, start, step } = series;
-  const table = timeSuffixesFor(start + from * step, step, to - from);
-  out.reserve((to - from) * (2 + DECIMAL_BYTES + TIME_SUFFIX.length));
-  const { view } = out;
-  let at = out.length;
-  for (let i = from, slot = 0; i < to; i++, slot += TIME_SUFFIX.length) {
-    const value = values[i]!;
-    if (!withGaps && Number.isNaN(value)) continue;
-    if (begun) view.setUint8(at++, COMMA);
-    begun = true;
-    view.setUint8(at, BRACKET);
-    at = putValue(view, at + 1, value, JSON_SPELLINGS);
-    view.setFloat64(at, table.getFloat64(slot, true), true);
-    view.setUint32(at + 8, table.getUint32(slot + 8, true), true);
-    at += TIME_SUFFIX.length;
-  }
-  out.length = at;
-  return begun;
+  readonly prepared?: PreparedJson | undefined;
 }
 
 /** The text around a point's value, given its time. */
@@ -68,13 +20,15 @@ function points(
   count: number,
   withGaps: boolean,
   layout: PointLayout,
+  prepared: PreparedJson | undefined,
 ): Iterable<void> {
   const { values, start, step } = series;
-  const hasTenDigitTimes =
-    layout === PAIR && start >= 1e9 && start + count * step < 1e10 && step % 1 === 0 && start % 1 === 0;
-  let begun = false;
-  return writeInRanges(count, (from, to) => {
-    if (hasTenDigitTimes) {
+  const isPlain = layout === PAIR && hasTenDigitTimes(series, count);
+  const written = isPlain && withGaps && prepared ? prepared.write(out, series, count) : 0;
+  let begun = written > 0;
+  return writeInRanges(count - written, (first, last) => {
+    const [from, to] = [written + first, written + last];
+    if (isPlain) {
       begun = writeTenDigitPoints(out, series, from, to, withGaps, begun);
       return;
     }
@@ -107,7 +61,7 @@ interface Entry {
 
 function seriesObjects(
   list: readonly Series[],
-  { pretty = false, noNullPoints = false }: JsonOptions,
+  { pretty = false, noNullPoints = false, prepared }: JsonOptions,
   layout: PointLayout,
   entryOf: (series: Series) => Entry,
 ): Encoding {
@@ -120,7 +74,7 @@ function seriesObjects(
         if (begun) out.ascii(',');
         begun = true;
         out.text(opening(head, pretty));
-        yield* points(out, series, count, !noNullPoints, layout);
+        yield* points(out, series, count, !noNullPoints, layout, prepared);
         out.ascii(pretty ? '\n    ]\n  }' : ']}');
       }
       yield;

@@ -1,3 +1,4 @@
+import { floats } from '../../base/floats.js';
 import type { Seconds } from '../../base/time.js';
 import type { Grid } from './grid.js';
 import type { PointAggregation } from './need.js';
@@ -12,8 +13,8 @@ export class BucketFolder {
     private readonly grid: Pick<Grid, 'start' | 'step' | 'length'>,
     private readonly aggregation: PointAggregation,
   ) {
-    this.#values = new Float64Array(grid.length).fill(NaN);
-    this.counts = new Float64Array(grid.length);
+    this.#values = floats(grid.length).fill(NaN);
+    this.counts = floats(grid.length);
   }
 
   /** `weight` is how many points the value stands for. Gaps, and times outside the grid, are skipped. */

@@ -1,3 +1,4 @@
+import { floats } from '../../base/floats.js';
 import { DAY, HOUR, type Seconds } from '../../base/time.js';
 import type { Span } from './grid.js';
 
@@ -172,9 +173,23 @@ function pointIntervals(times: ArrayLike<Seconds>, runs: readonly Run[], ofRuns:
   return intervals;
 }
 
+/** Most senders keep exactly to a whole interval. The rule then has one run, and gives that interval to every point. */
+function steadyInterval(times: ArrayLike<Seconds>): Seconds | undefined {
+  const distance = times[1]! - times[0]!;
+  if (times.length <= WINDOW || !Number.isInteger(distance) || distance <= 0) return undefined;
+  for (let i = 2; i < times.length; i++) if (times[i]! - times[i - 1]! !== distance) return undefined;
+  return roundInterval(WINDOW * distance, WINDOW, distance / 10) === distance ? distance : undefined;
+}
+
 /** Judges one series' times, oldest first. `configured` is the path's entry in `intervals`. */
 export function timingOf(times: ArrayLike<Seconds>, configured?: Seconds): Timing {
   const { length } = times;
+  const steady = steadyInterval(times);
+  if (steady !== undefined && (configured ?? steady) === steady) {
+    const elapsed = floats(length).fill(steady);
+    elapsed[0] = NaN;
+    return { holds: floats(length).fill(steady), elapsed, isIrregular: new Uint8Array(length) };
+  }
   const runs = runsOf(times);
   const ofRuns = runIntervals(times, runs);
   const holds = configured ? new Float64Array(length).fill(configured) : pointIntervals(times, runs, ofRuns);

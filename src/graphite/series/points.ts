@@ -1,3 +1,4 @@
+import { floats } from '../../base/floats.js';
 import type { Seconds } from '../../base/time.js';
 import { alignDown, alignUp, type Span } from './grid.js';
 import { GAP_INTERVALS, indexAt, type Timing } from './intervals.js';
@@ -42,7 +43,7 @@ class PointsBuilder {
   }
 
   static #allocate(length: number) {
-    const column = (): Float64Array => new Float64Array(length);
+    const column = (): Float64Array => floats(length);
     return {
       times: column(),
       values: column(),
@@ -89,7 +90,7 @@ export function withGaps(stored: TimedPoints, { span, earlier, interval, alikeUn
   const { times, values, holds, elapsed, isIrregular } = stored;
   const first = Math.max(0, indexAt(times, span.start) - earlier);
   const end = indexAt(times, span.end);
-  const builder = new PointsBuilder(end - first + 64);
+  const builder = new PointsBuilder(end - first + 16);
 
   /** Gives the length of the slots, if the gap takes any. */
   function addGapBefore(i: number): Seconds {

@@ -2,6 +2,7 @@ import type { Seconds } from '../../base/time.js';
 import { rounder } from '../text/python-numbers.js';
 import type { Span } from './grid.js';
 import { GridPoints, type Points } from './points.js';
+import type { Reducer } from './reducers.js';
 
 export interface CounterRate {
   readonly name: 'derivative' | 'nonNegativeDerivative' | 'perSecond';
@@ -59,6 +60,8 @@ export interface Transform {
   readonly isRounded?: boolean | undefined;
   /** Set if it turns amounts per point into amounts per so many seconds. */
   readonly perSeconds?: Seconds | undefined;
+  /** Set if it gives every point one value: this reduction of them all. A store then needs only the values. */
+  readonly line?: Reducer | undefined;
   /** The columns that it changes. */
   apply(points: Points): Pick<Points, 'values'> & Partial<Points>;
   /** The same for points that are so much later. Only a transform that looks at the clock needs it. */

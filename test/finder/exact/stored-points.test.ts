@@ -266,7 +266,7 @@ describe('what is read', () => {
   test('points are cached, for any function that needs them', async () => {
     const { values, rawHours } = await throughProxy();
     await values('nPercentile(probe,95)', 7 * DAY);
-    expect(rawHours()).toBeGreaterThan(7 * 24);
+    expect(rawHours()).toBeGreaterThanOrEqual(7 * 24);
     expect(distinct(await values('nPercentile(probe,50)', 6 * DAY))).toEqual([40]);
     expect(rawHours()).toBeLessThan(3);
   });

@@ -32,12 +32,14 @@ function fitLine({ values, start, step }: Series): ((time: Seconds) => number) |
 }
 
 function percentileLine(n: number): Transform {
+  const line = percentileReducer(n);
   return {
     key: `nPercentile ${n}`,
     reach: 'range',
     fillsGaps: 'alike',
     thinning: 'mean',
-    apply: ({ values }) => ({ values: new Float64Array(values.length).fill(reduceAll(percentileReducer(n), values)) }),
+    line,
+    apply: ({ values }) => ({ values: new Float64Array(values.length).fill(reduceAll(line, values)) }),
   };
 }
 

@@ -100,3 +100,14 @@ test('where no context is lacking, points further out change nothing', () => {
   fc.assert(property, { seed: 16, numRuns: 2000 });
   expect(decided).toBeGreaterThan(500);
 });
+
+test('evenly spaced points are judged as they are when an uneven one follows much later', () => {
+  for (const distance of [1, 7, 10, 59, 61, 301, 601, 3600]) {
+    for (const configured of [undefined, distance, 60]) {
+      const times = Array.from({ length: 40 }, (_, i) => 1e9 + i * distance);
+      const [alone, followed] = [times, [...times, 2e9]].map((some) => timingOf(some, configured));
+      for (const column of ['holds', 'elapsed', 'isIrregular'])
+        expect([...alone[column]]).toEqual([...followed[column]].slice(0, -1));
+    }
+  }
+});
