@@ -51,6 +51,16 @@ async function catchUp(influx) {
   return until;
 }
 
+/** An InfluxDB that holds the month, and the config's section for it. */
+export async function openMonth(newInflux) {
+  const influx = await newInflux('month');
+  await influx.query(`CREATE DATABASE ${DB}`);
+  log('loading a month of 10 s data');
+  await catchUp(influx);
+  const influxdb = { url: influx.url, db: DB, templates: ['host.measurement'] };
+  return { influx, influxdb, catchUp: () => catchUp(influx) };
+}
+
 /** Each with the arithmetic that gives a host's value in a whole bucket. */
 function panels(bucket) {
   const pointsIn = (host, start, step) =>
@@ -113,11 +123,7 @@ function verify(series, { target, at }) {
 
 /** Functions on the stored points, against InfluxDB's own queries, the bare path, and another build if one is named. */
 export async function exact({ newInflux, report, options }) {
-  const influx = await newInflux('month');
-  await influx.query(`CREATE DATABASE ${DB}`);
-  log('loading a month of 10 s data');
-  await catchUp(influx);
-  const influxdb = { url: influx.url, db: DB, templates: ['host.measurement'] };
+  const { influx, influxdb } = await openMonth(newInflux);
   const serve = (keys, limits, bin) =>
     spawnPlumbago(
       {

@@ -21,6 +21,13 @@ export function meanAt(host, time, until, step = 60) {
   return values.length > 0 ? values.reduce((sum, value) => sum + value) / values.length : null;
 }
 
+/** Graphite's percentile of a host's `usage_user` in the day that ends on a point; by sorting. */
+export function percentileOfDay(host, until, percent) {
+  const valueOf = (_, i) => valueAt(host * PATHS_PER_HOST, until - i * INTERVAL, false);
+  const values = Float64Array.from({ length: DAY / INTERVAL }, valueOf).sort();
+  return values[Math.ceil((percent / 100) * (values.length + 1)) - 1];
+}
+
 /** The fleet in InfluxDB. `catchUp` writes what has come due since; `until` is the time of the last points. */
 export async function loadFleet(influx) {
   await influx.query(`CREATE DATABASE ${DB}`);

@@ -9,6 +9,7 @@ import { fields } from './fields.mjs';
 import { loadFleet } from './fleet-site.mjs';
 import { backtests, follow } from './follow.mjs';
 import { fairness, scaling } from './heavy.mjs';
+import { largeCache } from './large-cache.mjs';
 import { largeIndex } from './large-index.mjs';
 import { measurements } from './measurements.mjs';
 import { addPeer } from './peers.mjs';
@@ -31,6 +32,7 @@ const PARTS = {
   events,
   dashboards,
   refreshes,
+  cache: largeCache,
   exact,
   fairness,
   scaling,
