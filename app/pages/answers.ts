@@ -1,4 +1,4 @@
-// What the explorer's routes answer. The browser's code reads these types too, so nothing here may need Node.
+// What the routes of the explorer and the events page answer. The browser's code reads these types too, so nothing here may need Node.
 import type { TraceEntry } from '../../src/base/trace.js';
 
 export interface Child {
@@ -96,4 +96,22 @@ export interface IndexReport {
   readonly login?: Login;
   readonly paths: number;
   readonly problems: readonly IndexProblem[];
+}
+
+export interface ListedEvent {
+  /** Negative: it comes from a source, and is read-only. */
+  readonly id: number;
+  readonly when: number;
+  readonly what: string;
+  readonly data: string;
+  readonly tags: readonly string[];
+}
+
+export interface EventPage {
+  readonly events: readonly ListedEvent[];
+  /** How many newer events come before it. */
+  readonly start: number;
+  readonly hasMore: boolean;
+  /** From was after Until, and they were swapped. */
+  readonly isReversed: boolean;
 }

@@ -16,6 +16,7 @@ import type { Route } from '../http/route.js';
 import { sendPage } from '../pages/static-files.js';
 import { withinLength } from './length.js';
 import { readClock, readTime } from './times.js';
+import type { EventPage, ListedEvent } from '../pages/answers.js';
 
 const MAX_IDS_PER_DELETE = 1000;
 const PAGE_SIZE = 50;
@@ -72,13 +73,13 @@ function readId(text: string): number {
 
 const idOf = ({ request }: RequestContext): number => readId(String(request.params.id));
 
-function existing(event: Event | undefined) {
+function existing(event: Event | undefined): ListedEvent {
   if (!event) throw noSuchEvent();
   return graphiteForm(event);
 }
 
 /** For the events page: a page of matches, newest first and future ones included, or `only` their total or ids. */
-async function listForPage(context: RequestContext): Promise<object> {
+async function listForPage(context: RequestContext): Promise<EventPage | { ids: number[] } | { total: number }> {
   const { parameters, services, scope } = context;
   const asked = readQuery(context, ALL_TIME.until);
   const isReversed = asked.from > asked.until;

@@ -1,26 +1,9 @@
+import type { EventPage, ListedEvent } from '../../answers.js';
 import { getJson, type Parameters, send, sendJson, serverUrl } from '../common/server.js';
 import { timeZone } from '../common/time.js';
 
 /** Keeps a URL within what proxies take. */
 const IDS_PER_REQUEST = 200;
-
-export interface ListedEvent {
-  /** Negative: it comes from a source, and is read-only. */
-  readonly id: number;
-  readonly when: number;
-  readonly what: string;
-  readonly data: string;
-  readonly tags: readonly string[];
-}
-
-export interface EventPage {
-  readonly events: readonly ListedEvent[];
-  /** How many newer events come before it. */
-  readonly start: number;
-  readonly hasMore: boolean;
-  /** From was after Until, and they were swapped. */
-  readonly isReversed: boolean;
-}
 
 function list<Answer>(parameters: Parameters, signal: AbortSignal): Promise<Answer> {
   return getJson<Answer>('-/events', { set: 'intersection', tz: timeZone(), ...parameters }, signal);

@@ -1,5 +1,5 @@
 import { localTime } from '../common/time.js';
-import type { ListedEvent } from './api.js';
+import type { ListedEvent } from '../../answers.js';
 
 export const FIELDS = ['what', 'tags', 'when', 'data'] as const;
 export type Field = (typeof FIELDS)[number];

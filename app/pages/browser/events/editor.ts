@@ -2,7 +2,8 @@ import { byId } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { messageOf, ServerError } from '../common/server.js';
 import { TimeField } from '../common/time-field.js';
-import { addEvent, changeEvent, type ListedEvent, loadEvent } from './api.js';
+import type { ListedEvent } from '../../answers.js';
+import { addEvent, changeEvent, loadEvent } from './api.js';
 import { Draft, FIELDS } from './draft.js';
 import { Notice } from './notice.js';
 

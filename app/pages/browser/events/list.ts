@@ -1,6 +1,6 @@
 import { byId, element, fill } from '../common/dom.js';
 import { localTime } from '../common/time.js';
-import type { ListedEvent } from './api.js';
+import type { ListedEvent } from '../../answers.js';
 
 export interface ListActions {
   edit(event: ListedEvent): void;

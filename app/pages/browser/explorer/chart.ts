@@ -121,12 +121,13 @@ export class Chart {
           width: lines.length > 12 ? 1 : 1.5,
           points: { show: false, size: 5, fill: color, filter: lonePoints },
         })),
-        // Each band's upper and lower edges come after the lines.
-        ...banded.flatMap(({ isStepped }) =>
+        // Each band's edges come after the lines. Without a stroke, a peak of one step would be too thin to see.
+        ...banded.flatMap(({ isStepped, color }) =>
           [0, 1].map(() => ({
             ...(isStepped && { paths: uPlot.paths.stepped!({ align: 1 }) }),
             pxAlign: 0,
-            stroke: 'transparent',
+            stroke: `${color}59`,
+            width: 1,
             points: { show: false },
           })),
         ),

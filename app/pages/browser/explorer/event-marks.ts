@@ -1,3 +1,4 @@
+import type { ListedEvent } from '../../answers.js';
 import { byId, element } from '../common/dom.js';
 import type { View } from './view.js';
 
@@ -7,12 +8,6 @@ const MERGED_PX = 44;
 const MOST_LINES = 12;
 const NO_EVENTS = '-*';
 
-export interface GraphiteEvent {
-  readonly when: number;
-  readonly what: string;
-  readonly tags: readonly string[];
-}
-
 /** A view's `events` names the tags to show, and with a `-` those to leave out. */
 export function eventChoice({ events }: View) {
   const words = events.split(/[\s,]+/).filter(Boolean);
@@ -20,12 +15,12 @@ export function eventChoice({ events }: View) {
   return {
     isOn: events !== NO_EVENTS,
     tags: words.filter((word) => !word.startsWith('-')),
-    shows: ({ tags }: GraphiteEvent) => !tags.some((tag) => hidden.includes(tag)),
+    shows: ({ tags }: ListedEvent) => !tags.some((tag) => hidden.includes(tag)),
   };
 }
 
 /** `leftOf` gives a time's place in pixels. The events are in time order. */
-export function eventMarks(events: readonly GraphiteEvent[], leftOf: (time: number) => number): HTMLElement[] {
+export function eventMarks(events: readonly ListedEvent[], leftOf: (time: number) => number): HTMLElement[] {
   const groups: { left: number; right: number; count: number; what: string }[] = [];
   for (const { when, what } of events) {
     const [left, open] = [Math.round(leftOf(when)), groups.at(-1)];

@@ -1,7 +1,7 @@
-import type { ChartAnswer, ChartLine } from '../../answers.js';
+import type { ChartAnswer, ChartLine, ListedEvent } from '../../answers.js';
 import { getJson, messageOf, postForm, type Parameters } from '../common/server.js';
 import { timeZone } from '../common/time.js';
-import { eventChoice, type GraphiteEvent } from './event-marks.js';
+import { eventChoice } from './event-marks.js';
 import type { Span, View } from './view.js';
 
 const COLORS = [
@@ -30,7 +30,7 @@ export interface Results extends ChartAnswer {
   /** What was asked for. */
   readonly view: View;
   readonly lines: readonly Line[];
-  readonly events: readonly GraphiteEvent[];
+  readonly events: readonly ListedEvent[];
   readonly eventsFailure?: unknown;
   /** The server's clock less the browser's, in seconds. */
   readonly clockOffset: number;
@@ -59,7 +59,7 @@ export async function loadResults(view: View, signal: AbortSignal): Promise<Resu
   if (lines.length === 0 || !isOn) return results;
   try {
     const asked = { ...span, ...(tags.length > 0 && { tags: tags.join(' '), set: 'union' }) };
-    return { ...results, events: (await getJson<GraphiteEvent[]>('events/get_data', asked, signal)).filter(shows) };
+    return { ...results, events: (await getJson<ListedEvent[]>('events/get_data', asked, signal)).filter(shows) };
   } catch (error) {
     return { ...results, warnings: [...warnings, `Events are not shown: ${messageOf(error)}`], eventsFailure: error };
   }
