@@ -18,7 +18,7 @@ import { gently, type GraphiteServer, localServer, remoteServer } from '../migra
 import { exitCode, summarize, type Summary } from '../migration/compare/summary.js';
 import { textReport } from '../migration/compare/text-report.js';
 import { defineCommand, type Values } from './command.js';
-import { parsed, repeated, required, text, time, UsageError, wholeNumber } from './options.js';
+import { parsed, repeated, required, serverUrl, text, time, UsageError, wholeNumber } from './options.js';
 import { Progress } from './progress.js';
 import { stopSignal } from './signals.js';
 import { loadAndWarn, printable, whileListing } from './terminal.js';
@@ -28,24 +28,12 @@ const DEFAULT_LOG_LIMIT = 200;
 
 const options = {
   against: required(
-    parsed(
-      'URL',
-      'The old server. Credentials go in the URL, or in $GRAPHITE_AUTH as user:password or a token',
-      readUrl,
-    ),
+    serverUrl('The old server. Credentials go in the URL, or in $GRAPHITE_AUTH as user:password or a token'),
   ),
-  url: parsed(
-    'URL',
-    'A running Plumbago. Credentials likewise, or in $PLUMBAGO_AUTH. Default: render here, by the config',
-    readUrl,
-  ),
+  url: serverUrl('A running Plumbago. Credentials likewise, or in $PLUMBAGO_AUTH. Default: render here, by the config'),
   config: text('FILE', 'Plumbago’s config. Beside --url, it only lets the causes name its rules'),
   dashboards: repeated('PATH', 'A Grafana dashboard’s JSON file, or a folder of them. It may be repeated'),
-  grafana: parsed(
-    'URL',
-    'Take every dashboard of a running Grafana. Credentials likewise, or in $GRAFANA_AUTH',
-    readUrl,
-  ),
+  grafana: serverUrl('Take every dashboard of a running Grafana. Credentials likewise, or in $GRAFANA_AUTH'),
   'access-log': repeated('FILE', 'Take the targets of the /render URLs in a web server’s log. It may be repeated'),
   limit: wholeNumber(
     'N',
@@ -153,13 +141,6 @@ async function askAll(
     isIncomplete: questions.isIncomplete,
     stopped,
   });
-}
-
-/** The text is never repeated, since it may hold a password. */
-function readUrl(value: string): URL {
-  const url = URL.canParse(value.trim()) ? new URL(value.trim()) : undefined;
-  if (url && /^https?:$/.test(url.protocol)) return url;
-  throw new Error('must be a URL that starts with http:// or https://');
 }
 
 function readRanges(list: string): LookBack[] {

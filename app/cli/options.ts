@@ -32,6 +32,15 @@ export function time(help: string): Option<string | undefined> {
   return { ...text('TIME', help), signed: true };
 }
 
+/** The text is never repeated, since it may hold a password. */
+export function serverUrl(help: string): Option<URL | undefined> {
+  return parsed('URL', help, (value) => {
+    const url = URL.canParse(value.trim()) ? new URL(value.trim()) : undefined;
+    if (url && /^https?:$/.test(url.protocol)) return url;
+    throw new Error('must be a URL that starts with http:// or https://');
+  });
+}
+
 export function wholeNumber(placeholder: string, help: string, min: number, max: number): Option<number | undefined> {
   return parsed(placeholder, help, (value) => {
     if (/^\d+$/.test(value) && Number(value) >= min && Number(value) <= max) return Number(value);

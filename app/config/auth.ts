@@ -3,7 +3,7 @@ import type { SeriesRule } from '../../finder/index/restricted-index.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
 import { list, name, oneOf, scalar, section, table } from './values.js';
 
-export const RIGHTS = ['read', 'events', 'tasks'] as const;
+export const RIGHTS = ['read', 'events', 'alerts', 'tasks'] as const;
 /** Only our own subscription has `feed`, which allows nothing but `/write`. */
 export type Right = (typeof RIGHTS)[number] | 'feed';
 
@@ -64,7 +64,9 @@ const USER_KEYS = {
   event_tags: list(eventTag()).optional().describe('The user sees only events that have one of these tags.'),
   can: list(oneOf(RIGHTS))
     .prefault('read')
-    .describe('`events` is adding, editing and deleting events. `tasks` is for users with no scope.'),
+    .describe(
+      '`events` is adding, editing and deleting events. `alerts` is seeing, silencing and clearing alerts. `tasks` is that and changing tasks. Both are for users with no scope.',
+    ),
 };
 
 /** A scope that is left empty must not show a user everything, so it is an error. */
@@ -82,6 +84,8 @@ function userProblem(each: UserFile, earlier: readonly { name?: string; token?: 
   if (each.tags?.length === 0) return 'has empty tags';
   if (hasScope(each) && each.can.includes('tasks'))
     return 'cannot have both a scope and "tasks": a task can read everything';
+  if (hasScope(each) && each.can.includes('alerts'))
+    return 'cannot have both a scope and "alerts": alerts show every series';
   return undefined;
 }
 

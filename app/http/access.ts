@@ -15,11 +15,13 @@ import { changesState, isForTasks, type Access } from './route-options.js';
 
 /** A user needs one of these. */
 const RIGHTS_NEEDED: Record<Exclude<Access, 'open'>, readonly [Right, ...Right[]]> = {
+  page: ['read', 'alerts', 'tasks'],
   read: ['read'],
   monitor: ['read'],
   write: ['events'],
   edit: ['events'],
-  tasks: ['tasks'],
+  // The runner knows which of its routes are for `alerts`.
+  tasks: ['tasks', 'alerts'],
   feed: ['tasks', 'feed'],
 };
 

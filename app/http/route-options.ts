@@ -1,10 +1,10 @@
 export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
 
 /**
- * What a route does. Grafana reads with POST, so the method cannot tell. `monitor` reads what describes the whole
+ * What a route does. Grafana reads with POST, so the method cannot tell. `page` is a file of the pages, and `monitor` reads what describes the whole
  * server, `write` adds events, `edit` changes or deletes them, `tasks` is the tasks' API, and `feed` gives them points.
  */
-export type Access = 'open' | 'read' | 'monitor' | 'write' | 'edit' | 'tasks' | 'feed';
+export type Access = 'open' | 'page' | 'read' | 'monitor' | 'write' | 'edit' | 'tasks' | 'feed';
 
 export function isForTasks(access: Access | undefined): boolean {
   return access === 'tasks' || access === 'feed';

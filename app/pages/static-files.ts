@@ -35,6 +35,7 @@ export async function sendPage(response: Response, folder: string): Promise<void
 /** The scripts, styles and images of every page. */
 export const assetRoute: Route = {
   paths: ['/-/assets/:folder/:file'],
+  access: 'page',
   methods: ['GET'],
   async handle(context, response) {
     const { folder, file } = context.request.params;

@@ -2,6 +2,13 @@ import type { Config } from '../config/config.js';
 import { defineCall } from '../core/calls.js';
 import type { JobStatus } from '../core/job.js';
 
+export interface Caller {
+  /** Unset under `tasks.open`, and for a token that has no user's name. */
+  readonly name: string | undefined;
+  /** The user may see, silence and clear alerts, and nothing else. */
+  readonly hasOnlyAlerts: boolean;
+}
+
 /** An HTTP request that a worker has let in, for the runner to answer. */
 export interface ApiRequest {
   readonly method: string;
@@ -9,6 +16,7 @@ export interface ApiRequest {
   readonly path: string;
   readonly query: string;
   readonly body: Uint8Array;
+  readonly caller: Caller;
 }
 
 export interface ApiReply {

@@ -1,6 +1,6 @@
 import { formatDuration } from '../../src/tick/data/time.js';
 import type { NodeDefinition } from '../../src/tick/engine/definition.js';
-import { HANDLERS, UNDELIVERED_HANDLERS } from '../../src/tick/handlers/built-in.js';
+import { HANDLERS, LACKING_HANDLERS } from '../../src/tick/handlers/built-in.js';
 import { type HandlerDefinition, scriptNames } from '../../src/tick/handlers/definition.js';
 import { FUNCTION_GROUPS } from '../../src/tick/lambda/functions.js';
 import { NODE_GROUPS } from '../../src/tick/nodes/built-ins.js';
@@ -129,6 +129,6 @@ export function tickscriptReference(): string {
       ]),
     ),
   ]);
-  const undelivered = `A script may also name ${codes(Object.keys(UNDELIVERED_HANDLERS))}. These deliver nothing: the task gets a warning, and each alert that is not sent shows as a problem in its status.`;
+  const undelivered = `A script may also name ${codes(Object.keys(LACKING_HANDLERS))}. Their alerts go to [Alertmanager](../guides/on-call.md#alertmanager) with a label such as \`handler="victorOps"\`, and their properties are not used. With no Alertmanager the task is failing.`;
   return `${[INTRODUCTION, ...nodes, DEADMAN, '## Handlers', undelivered, ...HANDLERS.flatMap(describeHandler), TEMPLATES, '## Functions in lambdas', ...functions].join('\n\n')}\n`;
 }

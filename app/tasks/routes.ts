@@ -31,7 +31,12 @@ async function askRunner(context: RequestContext, response: Response): Promise<v
   const { request, body, holdBody, process } = context;
   const query = request.url.includes('?') ? request.url.slice(request.url.indexOf('?') + 1) : '';
   const method = request.method === 'HEAD' ? 'GET' : request.method;
-  const answered = process.primary.call(ASK_TASKS, { method, path: request.path, query, body });
+  const { user, services } = context;
+  const caller = {
+    name: services.config.auth ? user?.login : undefined,
+    hasOnlyAlerts: user !== undefined && user.can.includes('alerts') && !user.can.includes('tasks'),
+  };
+  const answered = process.primary.call(ASK_TASKS, { method, path: request.path, query, body, caller });
   holdBody?.(answered);
   const reply = await answered;
   releaseBodies(body.length);
@@ -41,7 +46,7 @@ async function askRunner(context: RequestContext, response: Response): Promise<v
 
 const FORWARDED = { access: 'tasks', jsonErrors: true, rawBody: true, handle: askRunner } as const;
 
-/** Kapacitor's API, and the one that the page at /tasks/ reads. */
+/** Kapacitor's API, Alertmanager's, and the one that the page at /tasks/ reads. */
 export const taskRoutes: readonly Route[] = [
   { ...FORWARDED, paths: ['/kapacitor/v1/write', '/write'], methods: ['POST'], access: 'feed' },
   {
@@ -59,6 +64,8 @@ export const taskRoutes: readonly Route[] = [
     paths: ['/kapacitor/v1/*rest', '/kapacitor/v1preview/*rest'],
     methods: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'],
   },
+  // Alertmanager's clients cannot read an error that is an object.
+  { ...FORWARDED, paths: ['/api/v2/*rest'], methods: ['GET', 'POST', 'DELETE'], jsonErrors: false },
   { ...FORWARDED, paths: ['/tasks/api/*rest'] },
-  { paths: ['/tasks'], methods: ['GET'], handle: (_, response) => sendPage(response, 'tasks') },
+  { paths: ['/tasks'], methods: ['GET'], access: 'page', handle: (_, response) => sendPage(response, 'tasks') },
 ];

@@ -5,14 +5,19 @@ import { digest } from '../../finder/events/format.js';
 import { type Clock, repeat } from '../../src/base/clock.js';
 import { Failure, messageOf } from '../../src/base/failure.js';
 import { Inhibitions } from '../../src/tick/alerts/inhibitions.js';
-import type { LevelTable } from '../../src/tick/alerts/level-table.js';
+import type { FiringAlert, LevelTable } from '../../src/tick/alerts/level-table.js';
 import type { Ports } from '../../src/tick/engine/ports.js';
+import { lackingName } from '../../src/tick/handlers/built-in.js';
 import { dependsOnConfig } from '../../src/tick/handlers/check.js';
 import type { Config } from '../config/config.js';
 import type { JobStatus } from '../core/job.js';
 import type { Metrics } from '../core/monitoring/metrics.js';
+import { AlertCharts } from './backtest/alert-charts.js';
+import { BacktestThreads } from './backtest/backtest-threads.js';
+import type { Caller } from './calls.js';
 import { Catalog } from './definitions/catalog.js';
 import { loadDirectory } from './definitions/load.js';
+import { TaskChanges } from './definitions/task-changes.js';
 import type { Delivery } from './delivery/delivery.js';
 import { Outbox } from './delivery/outbox.js';
 import type { Network } from './delivery/sender.js';
@@ -20,11 +25,18 @@ import { BatchSchedule } from './feeds/batch-schedule.js';
 import { FollowFeed } from './feeds/follow-feed.js';
 import { Subscriptions } from './feeds/subscriptions.js';
 import { WriteFeed } from './feeds/write-feed.js';
-import { Alerts } from './runner/alerts.js';
+import { learnKnownHosts } from './move/known-hosts.js';
+import { TakeOver } from './move/take-over.js';
+import { chartLink } from './notify/chart-link.js';
+import { Alerts, type AlertsListener } from './runner/alerts.js';
 import { DeliveryStatus } from './runner/delivery-status.js';
 import { Engine } from './runner/engine.js';
 import { Health } from './runner/health.js';
+import { lackingHandlersOf } from './runner/lacking-handlers.js';
 import { levelsOfFormat1 } from './runner/migrate-levels.js';
+import { Notifications } from './runner/notifications.js';
+import { Restore } from './runner/restore.js';
+import { Sideloading } from './runner/sideloading.js';
 import { SteadyClock } from './runner/steady-clock.js';
 import { registerTaskMetrics } from './runner/task-metrics.js';
 import { TaskOutputs } from './runner/task-outputs.js';
@@ -33,6 +45,9 @@ import { Commits } from './storage/commits.js';
 import type { Store } from './storage/store.js';
 import type { TaskServices } from './task-services.js';
 import { Upkeep } from './upkeep.js';
+import { MissingNames, type StoredNames } from './watch/missing-names.js';
+import type { OwnProblem } from './watch/own-alerts.js';
+import { SelfWatch } from './watch/self-watch.js';
 
 const UPKEEP_EVERY_MS = 1000;
 const STOP_GRACE_MS = 3000;
@@ -47,6 +62,9 @@ export interface RunnerPorts {
   readonly store: Store;
   readonly services: TaskServices;
   readonly network: Network;
+  readonly names: StoredNames;
+  /** What is wrong with the rest of the server. It never rejects. */
+  readonly serverProblems: () => Promise<OwnProblem[]>;
   /** Is told every second, so that its silence shows a runner that is stuck. */
   readonly report: (status: JobStatus) => void;
 }
@@ -61,15 +79,23 @@ export class Runner {
   readonly deliveries: DeliveryStatus;
   readonly outbox: Outbox;
   readonly outputs: TaskOutputs;
+  readonly network: Network;
+  readonly notifications: Notifications;
   readonly alerts: Alerts;
   readonly engine: Engine;
   readonly catalog: Catalog;
+  readonly changes: TaskChanges;
+  readonly sideloading: Sideloading;
+  readonly missingNames: MissingNames;
+  readonly backtests = new BacktestThreads();
+  readonly charts: AlertCharts;
   readonly writes: WriteFeed;
   readonly follow: FollowFeed;
   readonly stopping = new AbortController();
   pointsReceived = 0;
   readonly #inhibitions = new Inhibitions();
   readonly #batches: BatchSchedule;
+  readonly #takeOver: TakeOver;
 
   constructor(private readonly ports: RunnerPorts) {
     const { log, metrics, store, services, network } = ports;
@@ -77,6 +103,7 @@ export class Runner {
     const settings = () => services.settings;
     const produced = (task: string): void => this.commits.produced(task);
     this.log = log;
+    this.network = network;
     this.services = services;
     const health = (this.health = new Health(clock, log, (problem, hasEnded) =>
       this.outputs.announce(problem, hasEnded),
@@ -92,13 +119,35 @@ export class Runner {
     this.outbox = new Outbox({
       store,
       clock,
-      sender: { send: (deliveries, ...rest) => network.send(deliveries.map(this.#withPresentHandler), ...rest) },
+      sender: { send: (deliveries, ...rest) => network.send(deliveries.map(this.#asOfNow), ...rest) },
       listener: this.deliveries,
+      isClosed: () => settings().isShadow,
       maxQueued: () => settings().limits.queued,
       isNamed: (delivery) => this.catalog.namesReceiver(delivery),
     });
     this.outputs = new TaskOutputs(store, clock, this.outbox, produced);
-    const alerts = (this.alerts = new Alerts(store, clock, this.outputs, this.outbox));
+    const notifications = (this.notifications = new Notifications({
+      ...{ store, clock, health, network, services, outbox: this.outbox },
+      restore: new Restore(store, clock, () => this.engine.tasks),
+      send: (delivery) => this.outputs.add(delivery),
+      isNamed: (delivery) => !delivery.subscription || this.catalog.namesReceiver(delivery),
+      firing: () => this.alerts.firing,
+      withId: (id) => this.alerts.withId(id),
+      lackingHandlersOf: (event) => {
+        const { pipeline } = this.engine.task(event.task) ?? this.catalog.compiled.get(event.task) ?? {};
+        return lackingHandlersOf(event, pipeline, this.alerts.topics, settings().receivers);
+      },
+    }));
+    const listener: AlertsListener = {
+      produced,
+      notify: (delivery) => notifications.notify(delivery),
+      renamed: (from, to) => notifications.renamed(from, to),
+      levelChanged: (event, from) => {
+        notifications.levelChanged(event, from);
+        if (event.task) this.outputs.levelChanged(event, from);
+      },
+    };
+    const alerts = (this.alerts = new Alerts(store, clock, listener, this.outbox));
     const engine = (this.engine = new Engine({
       clock,
       log,
@@ -109,6 +158,17 @@ export class Runner {
       portsFor: (id) => this.portsFor(id),
     }));
     this.catalog = new Catalog({ clock, log, store, health, engine, alerts, services, outbox: this.outbox });
+    this.changes = new TaskChanges(store, clock, this.outputs, this.catalog.tasks);
+    this.sideloading = new Sideloading(services.sideloads, health, () => engine.tasks);
+    this.charts = new AlertCharts(this.backtests, services, (id) => this.catalog.tasks.get(id));
+    this.#takeOver = new TakeOver({ store, clock, health, engine, alerts, services });
+    this.missingNames = new MissingNames(clock, health, () => engine.tasks, {
+      names: ports.names,
+      feed: () => ({
+        clusters: services.pointSources.map(({ cluster }) => cluster),
+        isStored: settings().feed !== 'write',
+      }),
+    });
 
     const points = metrics.counter('task_points_total', 'Points that the feed has given to stream tasks.');
     const missed = metrics.counter(
@@ -134,8 +194,9 @@ export class Runner {
 
   /** Throws if the store cannot be written. `ended` rejects if a feed fails, and resolves once all have stopped. */
   start(): { ended: Promise<unknown> } {
-    const { store, services, report } = this.ports;
-    const { catalog, alerts, clock, engine, health, commits } = this;
+    const { store, services, network, serverProblems, report } = this.ports;
+    const { catalog, alerts, clock, engine, health, commits, notifications } = this;
+    notifications.start();
     if (store.openedFormat === 1) {
       const levels = levelsOfFormat1(store, (id) => catalog.pipelineOf(id), services.settings.receivers);
       alerts.levels.amend(levels, (alert) => alert);
@@ -144,14 +205,25 @@ export class Runner {
     if (failure !== undefined) throw failure as Error;
     this.#applyDefinitions({ hasNewSettings: true });
     const upkeep = new Upkeep({ clock, store, services, health, engine, alerts, catalog, writes: this.writes });
+    const watch = new SelfWatch({ clock, health, network, services, serverProblems, levels: alerts.ownLevels });
     const keepUp = (): number => {
+      this.sideloading.report();
       upkeep.run();
+      watch.update();
+      notifications.update();
       commits.commit();
+      notifications.tellAlertmanagers();
       report(this.#status());
       return UPKEEP_EVERY_MS;
     };
     const loops = [
       repeat(clock, this.stopping.signal, keepUp),
+      watch.run(this.stopping.signal),
+      this.missingNames.run(this.stopping.signal),
+      learnKnownHosts(
+        { store, clock, engine, catalog, services, takeOver: this.#takeOver, produced: (id) => commits.produced(id) },
+        this.stopping.signal,
+      ),
       this.writes.run(),
       this.follow.run(),
       this.#batches.run(),
@@ -166,6 +238,7 @@ export class Runner {
     this.services.configure(config);
     if (hasNewSettings) for (const subject of this.health.subjects('feed')) this.health.clear('feed', subject);
     this.#applyDefinitions({ hasNewSettings });
+    this.notifications.reviewSoon();
   }
 
   async stop(): Promise<void> {
@@ -194,6 +267,20 @@ export class Runner {
       throw new Failure('not-ready', `What these points led to can be neither saved nor sent: ${messageOf(failure)}`);
   }
 
+  /** Called after a request that may have changed tasks. */
+  commitChanges({ name }: Caller): void {
+    this.changes.record(name ?? 'a client of the API');
+    this.commits.commit();
+  }
+
+  /** Ends an alert by hand. It fires again if its next point says so. */
+  clear(alert: FiringAlert, user?: string, comment?: string): void {
+    const reason = `it was cleared${user ? ` by ${user}` : ''}${comment ? ` (${comment})` : ''}`;
+    const node = this.engine.task(alert.event.task)?.nodes.find(({ name }) => name === alert.event.node);
+    if (node) node.behaviour.onClear!(alert.event.group, reason);
+    else this.alerts.end(alert, reason);
+  }
+
   portsFor(id: string, levels: LevelTable = this.alerts.levels): Ports {
     const { outputs, commits, log, engine, writes } = this;
     return {
@@ -204,7 +291,8 @@ export class Runner {
         outputs,
         commits,
         log,
-        network: this.ports.network,
+        network: this.network,
+        isShadow: () => this.services.settings.isShadow,
         loopback: (task, point) => engine.loopback(task, point),
         written(task, target, line) {
           for (const point of writes.pointsWritten(target, line)) engine.loopback(task, point, { skipsLoops: true });
@@ -215,8 +303,11 @@ export class Runner {
 
   #applyDefinitions({ hasNewSettings }: { hasNewSettings: boolean }): void {
     const { store, services } = this.ports;
+    this.sideloading.reload();
     if (hasNewSettings) this.catalog.activate();
     loadDirectory(services.settings.loadDir, this.catalog, this.health);
+    this.changes.record('the load directory');
+    this.#takeOver.apply();
     const receivers = digest(services.settings.receivers);
     if (receivers !== store.get(['receivers'])) {
       this.outbox.sendAgain((delivery) => delivery.kind === 'alert' && dependsOnConfig(delivery.handler));
@@ -242,11 +333,13 @@ export class Runner {
     this.outbox.release();
   }
 
-  /** A topic's handler may have been corrected since. */
-  readonly #withPresentHandler = (delivery: Delivery): Delivery => {
-    if (delivery.kind !== 'alert' || !delivery.subscription) return delivery;
-    const { topic, id } = delivery.subscription;
-    return { ...delivery, handler: this.alerts.topics.handler(topic, id) ?? delivery.handler };
+  /** A topic's handler and the server's public URL may have been corrected since it was queued. */
+  readonly #asOfNow = (delivery: Delivery): Delivery => {
+    if (delivery.kind !== 'alert') return delivery;
+    const { event, subscription } = delivery;
+    const present = subscription && this.alerts.topics.handler(subscription.topic, subscription.id);
+    const handler = present && !lackingName(present.kind) ? present : delivery.handler;
+    return { ...delivery, handler, event: { ...event, link: chartLink(this.services.config.publicUrl, event) } };
   };
 
   #status(): JobStatus {

@@ -4,6 +4,7 @@ import { InfluxClient } from '../../finder/influx/client.js';
 import type { Observer } from '../../finder/observer.js';
 import { PointReader } from '../../finder/points/point-reader.js';
 import { runTaskQuery } from '../../finder/points/task-query.js';
+import type { ConnectionSettings } from '../../finder/settings.js';
 import { withTimeout } from '../../src/base/clock.js';
 import { getOrInsert, groupBy } from '../../src/base/collections.js';
 import { Failure, messageOf } from '../../src/base/failure.js';
@@ -12,23 +13,26 @@ import type { FunctionRegistry } from '../../src/graphite/functions/registry.js'
 import { parseTarget } from '../../src/graphite/target/parse-target.js';
 import { recordOf, singleField } from '../../src/tick/data/records.js';
 import { fromSeconds, type Nanos, toSeconds } from '../../src/tick/data/time.js';
-import type { Environment } from '../../src/tick/engine/ports.js';
+import type { Environment, Sideloads } from '../../src/tick/engine/ports.js';
 import type { ReadSeries, Rendered, Sources, TaskQuery } from '../../src/tick/queries/sources.js';
 import type { Config } from '../config/config.js';
 import type { TaskSettings } from '../config/tasks/settings.js';
 import { openScope, render } from '../core/render.js';
 import type { Services } from '../core/services.js';
+import { SideloadFiles } from './files/sideload-files.js';
 
 export interface EnvironmentOptions {
   readonly serverId?: string;
   /** Unset: only a target's syntax is checked. */
   readonly functions?: () => FunctionRegistry;
+  /** Unset: the files are read anew. */
+  readonly sideloads?: Sideloads;
 }
 
 export function environmentOf(
   { limits, timeZone }: Config,
   settings: TaskSettings,
-  { serverId = '', functions }: EnvironmentOptions = {},
+  { serverId = '', functions, sideloads = new SideloadFiles(() => settings.loadDir) }: EnvironmentOptions = {},
 ): Environment {
   return {
     server: { hostname: settings.hostname, clusterId: serverId, serverId },
@@ -37,6 +41,7 @@ export function environmentOf(
     deadman: settings.deadman,
     influxClusters: settings.clusters.map(({ name }) => name).filter(Boolean),
     swarmClusters: settings.swarms.map(({ id }) => id),
+    sideloads,
     checkTarget(target) {
       try {
         const { expression, dropped } = parseTarget(target, limits.depth);
@@ -89,6 +94,7 @@ export class TaskServices implements Sources {
   environment!: Environment;
   /** One for each enabled cluster. */
   pointSources: readonly PointReader[] = [];
+  readonly sideloads = new SideloadFiles(() => this.settings.loadDir);
   readonly #clients = new Map<string, InfluxClient>();
 
   constructor(
@@ -105,7 +111,7 @@ export class TaskServices implements Sources {
     const hasSameClusters = this.pointSources.length > 0 && isDeepStrictEqual(clusters, this.settings.clusters);
     this.config = config;
     this.settings = config.tasks!;
-    this.environment = environmentOf(config, this.settings, this.options);
+    this.environment = environmentOf(config, this.settings, { ...this.options, sideloads: this.sideloads });
     if (hasSameClusters) return;
     // The server's own InfluxDB may be listed under a name too, and its points must not come twice.
     const names = groupBy(clusters, ({ connection }) => connection.urls[0]).map(([first], i) =>
@@ -126,6 +132,10 @@ export class TaskServices implements Sources {
     const { clusters } = this.settings;
     const connection = (name ? clusters.find((cluster) => cluster.name === name) : clusters[0])?.connection;
     if (!connection) throw new Failure('not-ready', `The config has no influxdb section named '${name}'`);
+    return this.clientOf(connection);
+  }
+
+  clientOf(connection: ConnectionSettings): InfluxClient {
     return getOrInsert(this.#clients, JSON.stringify(connection), () => new InfluxClient(connection, this.observer));
   }
 

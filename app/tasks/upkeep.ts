@@ -9,6 +9,7 @@ import { MemoryGuard } from './runner/memory-guard.js';
 import type { SteadyClock } from './runner/steady-clock.js';
 import type { Store } from './storage/store.js';
 import type { TaskServices } from './task-services.js';
+import { DroppedPoints } from './watch/dropped-points.js';
 
 const LONGEST_SWEEP_INTERVAL_MS = 600_000;
 const TROUBLE_SHOWN_MS = 600_000;
@@ -30,9 +31,11 @@ export class Upkeep {
   readonly #memory = new MemoryGuard();
   /** Since when each task that has alerts has been disabled, by `Clock.elapsed`. */
   readonly #disabledSince = new Map<string, number>();
+  readonly #dropped: DroppedPoints;
   #sweptAt: number;
 
   constructor(private readonly parts: UpkeepParts) {
+    this.#dropped = new DroppedPoints(parts.clock, parts.health);
     this.#sweptAt = parts.clock.elapsed();
   }
 
@@ -74,7 +77,9 @@ export class Upkeep {
 
   #reportTasks(): void {
     const { engine, health } = this.parts;
-    for (const { id, nodes, suspension } of engine.tasks) {
+    for (const task of engine.tasks) {
+      const { id, nodes, suspension } = task;
+      this.#dropped.check(task);
       if (suspension)
         health.report('limit', id, [id], `The task ${id} is suspended until it is enabled anew: ${suspension}`);
       else health.clear('limit', id);
@@ -99,9 +104,9 @@ export class Upkeep {
         `The clock has jumped by ${Math.round(jumpMs / 1000)} s. Tasks follow it only if that lasts`,
       );
 
-    const { lackingGlobals = [] } = services.settings.receivers;
-    const lack = `The config sends every alert to ${lackingGlobals.join(', ')} (global = true), which Plumbago cannot deliver to`;
-    if (lackingGlobals.length > 0) health.report('start', '/global', ids, lack);
+    const { lackingGlobals = [], alertmanagers } = services.settings.receivers;
+    const lack = `The config sends every alert to ${lackingGlobals.join(', ')} (global = true), which Plumbago cannot deliver to; set tasks.alertmanager`;
+    if (lackingGlobals.length > 0 && !alertmanagers) health.report('start', '/global', ids, lack);
     else health.clear('start', '/global');
 
     for (const [key, reason] of store.damage) {

@@ -13,7 +13,10 @@ export interface EventAccess extends Pick<Events, 'find' | 'newest' | 'times' | 
 function isFromTask(event: Event & Pick<StoredEvent, 'origin'>): boolean {
   const has = (...tags: string[]): boolean => tags.some((tag) => event.tags.includes(tag));
   const isAlert = has('alert') && has('ok', 'info', 'warning', 'critical');
-  return event.origin !== undefined && (isAlert || has('scaling') || (has('task') && has('failing', 'recovered')));
+  return (
+    event.origin !== undefined &&
+    (isAlert || has('scaling', 'task-change') || (has('task') && has('failing', 'recovered')))
+  );
 }
 
 /**

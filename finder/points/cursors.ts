@@ -1,5 +1,5 @@
 import { MINUTE, type Nanos, SECOND } from '../../src/tick/data/time.js';
-import { earlier, later } from './point-source.js';
+import { earlier, later, type TimeSpan } from './point-source.js';
 
 /** Points that are up to this late are looked for often, and a series that is new to a task begins this far back. */
 export const LATE_WINDOW = 15n * MINUTE;
@@ -14,6 +14,7 @@ interface Saved {
   readonly begun: number[];
   /** Base64 of 64-bit pairs: each series' id and time. */
   readonly times: string;
+  readonly leap?: [from: string, until: string] | undefined;
 }
 
 /** How far one task has read each series. It is saved with the task's state. */
@@ -26,16 +27,19 @@ export class Cursors {
   readonly #times = new Map<number, Nanos>();
 
   readonly #begun = new Set<number>();
+  /** The latest time that the server's clock has passed over at once. */
+  #leap: TimeSpan | undefined;
 
   /** No point before `floor` is taken. */
   constructor(private floor = 0n) {}
 
   static parse(text: string): Cursors {
-    const { floor, unreadSince, clusters, begun, times } = JSON.parse(text) as Saved;
+    const { floor, unreadSince, clusters, begun, times, leap } = JSON.parse(text) as Saved;
     const cursors = new Cursors(BigInt(floor));
     for (const [cluster, time] of unreadSince) cursors.unreadSince.set(cluster, BigInt(time));
     for (const cluster of clusters) cursors.clusters.add(cluster);
     for (const id of begun) cursors.#begun.add(id);
+    cursors.#leap = leap && { from: BigInt(leap[0]), until: BigInt(leap[1]) };
     const pairs = Buffer.from(times, 'base64');
     for (let at = 0; at < pairs.length; at += 16)
       cursors.#times.set(pairs.readDoubleLE(at), pairs.readBigInt64LE(at + 8));
@@ -52,6 +56,7 @@ export class Cursors {
       clusters: [...this.clusters],
       begun: [...this.#begun],
       times: pairs.toString('base64'),
+      leap: this.#leap && [String(this.#leap.from), String(this.#leap.until)],
     } satisfies Saved);
   }
 
@@ -71,8 +76,17 @@ export class Cursors {
     this.#begun.add(id);
   }
 
-  /** Undoes all that was taken from the task's clock while that was ahead. The times of points are true. */
-  rewind(clock: Nanos): void {
+  /** The server's clock has jumped forward, or the task has stood still. */
+  noteLeap(leap: TimeSpan): void {
+    if (leap.until - leap.from > MINUTE) this.#leap = leap;
+  }
+
+  /** Undoes all that was taken from the task's clock while that was ahead. `now` is the server's. */
+  rewind(clock: Nanos, now: Nanos): void {
+    const leap = this.#leap;
+    // Where this undoes a leap, a point from the future was read in it, and would hide its series until its time.
+    if (leap && now >= leap.from && now < leap.until)
+      for (const [id, last] of this.#times) if (last > now) this.#times.set(id, leap.from - 1n);
     this.floor = earlier(this.floor, clock);
     for (const [cluster, time] of this.unreadSince) this.unreadSince.set(cluster, earlier(time, clock));
     for (const id of this.#begun) this.#times.set(id, earlier(this.#times.get(id)!, this.startOfNew('', clock)));

@@ -2,6 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { findOnPath, findProgram } from '../../dist/app/demo/programs.js';
+import { alertmanagerPath } from './alertmanager.mjs';
 import { chromiumPath } from './chromium.mjs';
 import { hasGraphiteWeb } from './graphite-web.mjs';
 import { nginxPath } from './nginx.mjs';
@@ -16,6 +17,7 @@ const OPTIONAL = [
   },
   { name: 'pdftoppm', isPresent: () => findOnPath('pdftoppm'), packages: ['poppler-utils'] },
   { name: 'nginx', isPresent: nginxPath, packages: ['nginx-light'] },
+  { name: 'Alertmanager', isPresent: alertmanagerPath, packages: ['prometheus-alertmanager'] },
   { name: 'curl', isPresent: () => findOnPath('curl'), packages: ['curl'] },
   { name: 'ip', isPresent: () => process.getuid?.() !== 0 || findOnPath('ip'), packages: ['iproute2'] },
 ];

@@ -37,7 +37,7 @@ export const list = defineCommand({
   async run({ config: file, format }) {
     const settings = loadAndWarn(file).tasks;
     if (!settings) throw new Error('Tasks are off: the config has no tasks section');
-    const answer = existsSync(settings.dataDir) ? await askHolder(settings.dataDir) : undefined;
+    const answer = existsSync(settings.dataDir) ? await askHolder(settings.dataDir, 'overview') : undefined;
     const overview = answer ? (JSON.parse(answer) as Overview) : undefined;
     const tasks: readonly Listed[] = overview?.tasks ?? (await definedTasks(settings));
     if (!overview) console.error('No server is running these tasks.');

@@ -11,11 +11,13 @@ import type { Compiled } from '../../../src/tick/pipeline/compile.js';
 import { type Services, withServices } from '../../core/services.js';
 import { backtest, type BacktestReport } from '../../tasks/backtest/backtest.js';
 import type { NodeReport } from '../../tasks/backtest/node-report.js';
-import { compileFile } from '../../tasks/definitions/check-file.js';
-import { describeFault, idOfFile } from '../../tasks/definitions/load-directory.js';
+import { runTestFile } from '../../tasks/backtest/test-file.js';
+import { compileFile, type FileContext } from '../../tasks/definitions/check-file.js';
+import { idOfFile, isTestFile } from '../../tasks/definitions/load-directory.js';
+import { describeFault } from '../../tasks/files/describe-fault.js';
 import { renderForTask, TaskServices } from '../../tasks/task-services.js';
 import { defineCommand } from '../command.js';
-import { configOption, oneOf, required, time, UsageError } from '../options.js';
+import { configOption, oneOf, time, UsageError } from '../options.js';
 import { printable, showProgress, whileListing } from '../terminal.js';
 import { printDiagnostic } from './check.js';
 import { dbrpOption, fileContext, loadWithTasks } from './setup.js';
@@ -91,17 +93,44 @@ function whyUntested({ nodes }: BacktestReport): string | undefined {
     : 'The task dropped every point. Check its conditions, and the names of its fields.';
 }
 
+async function runTestFiles(paths: readonly string[], context: FileContext): Promise<number> {
+  let failed = 0;
+  for (const path of paths) {
+    try {
+      const { differences, report } = await runTestFile(path, context);
+      const faults = [...differences, ...[whyUntested(report) ?? []].flat()];
+      const lines = faults.length > 0 ? [...faults, ...otherFindings(report, String)] : [];
+      console.log(
+        [`${faults.length > 0 ? 'FAIL' : 'ok  '} ${path}`, ...lines.map((line) => `  ${line}`)]
+          .map(printable)
+          .join('\n'),
+      );
+      if (faults.length > 0) failed++;
+    } catch (error) {
+      console.log(printable(`FAIL ${describeFault(path, error)}`));
+      failed++;
+    }
+  }
+  console.log(`${counted(paths.length, 'test')}: ${paths.length - failed} passed, ${failed} failed.`);
+  return failed > 0 ? 1 : 0;
+}
+
 export const test = defineCommand({
-  summary: 'Run a task over stored history, and print its alerts. It sends and writes nothing',
-  operands: { name: 'FILE', help: 'A script, or a templated task', count: 'one' },
+  summary: 'Run a task over stored history and print its alerts, or run test files. It sends and writes nothing',
+  operands: { name: 'FILE', help: 'One script or templated task, or any number of *.test.yaml', count: 'one or more' },
   options: {
-    from: required(time('As in /render, or RFC 3339')),
+    from: time('As in /render, or RFC 3339. A task needs it, and test files do not'),
     until: time('Default: now'),
     format: oneOf(['text', 'json'], 'With json: Kapacitor’s event, one a line. Default: text'),
     dbrp: dbrpOption,
     config: configOption,
   },
-  async run(values, [path = '']) {
+  async run(values, paths) {
+    const [path = ''] = paths;
+    if (paths.every(isTestFile))
+      return runTestFiles(paths, await fileContext(loadWithTasks(values.config), values.dbrp));
+    if (paths.length > 1) throw new UsageError('Name one task, or only files that end in .test.yaml');
+    if (values.from === undefined) throw new UsageError('--from is missing');
     const config = loadWithTasks(values.config);
     const zone = config.timeZone;
     const [asked, now] = [readTime('until', values.until ?? 'now', zone), fromSeconds(wallClock())];

@@ -35,10 +35,24 @@ export const tasksSchema = section({
   subscription_url: httpUrl()
     .optional()
     .describe('Where InfluxDB reaches the server under `subscribe`. Unset: `hostname` and the port.'),
-  allow: list(oneOf(['exec', 'log']))
+  allow: list(oneOf(['exec', 'log', 'sideload']))
     .prefault([])
-    .describe('Handlers that reach the host, which the API may then use too.'),
+    .describe('Handlers and nodes that reach the host, which the API may then use too.'),
   forget_after: duration().prefault('7d').describe('Groups that have had no point for this long are dropped.'),
+  alertmanager: section({
+    urls: list(httpUrl())
+      .refine((urls) => urls.length > 0, 'is empty')
+      .describe('Every member of the cluster. A login may be in the URL.'),
+  })
+    .optional()
+    .describe('Every alert goes to each of these Alertmanagers.'),
+  heartbeat: section({
+    url: httpUrl().describe('It gets a GET.'),
+    every: duration().prefault('1m').describe('How often.'),
+  })
+    .optional()
+    .describe('Tells a watcher that all is well, for as long as it is.'),
+  shadow: flag().prefault('false').describe('Run the tasks, but send and write nothing.'),
   limits: limits.prefault(() => new Map()).describe('What tasks may use.'),
   ...KAPACITOR_KEYS,
 });

@@ -42,6 +42,9 @@ export interface TaskSettings {
   readonly loadDir: string | undefined;
   /** Whether local requests need no token. */
   readonly isOpen: boolean;
+  /** Tasks run, but send and write nothing. */
+  readonly isShadow: boolean;
+  readonly heartbeat: { readonly url: string; readonly every: Seconds } | undefined;
   readonly feed: 'follow' | 'write' | 'subscribe';
   readonly lag: Seconds;
   readonly catchUp: Seconds;
@@ -92,6 +95,8 @@ export function taskSettings(file: z.output<typeof tasksSchema>, context: TasksC
     dataDir: context.resolve(file.data_dir),
     loadDir: load?.enabled && load.dir ? pathOf('load', load.dir) : undefined,
     isOpen: file.open,
+    isShadow: file.shadow,
+    heartbeat: file.heartbeat,
     feed: file.feed,
     lag: file.lag,
     catchUp: file.catch_up,
@@ -103,7 +108,11 @@ export function taskSettings(file: z.output<typeof tasksSchema>, context: TasksC
     limits: { ...limits, scriptBytes, bufferedPoints },
     clusters: clustersOf(sections, !('influxdb' in file), context, read),
     swarms: swarmsOf(sections, read),
-    receivers: { ...receiversOf(sections, read), ...(conf && { lackingGlobals: conf.lackingGlobals }) },
+    receivers: {
+      ...receiversOf(sections, read),
+      ...(conf && { lackingGlobals: conf.lackingGlobals }),
+      ...(file.alertmanager && { alertmanagers: file.alertmanager.urls }),
+    },
     deadman: deadman
       ? {
           ...deadman,

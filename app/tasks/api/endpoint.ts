@@ -3,6 +3,7 @@ import type { z } from 'zod';
 import { badRequest, Failure } from '../../../src/base/failure.js';
 import { jsonBody } from '../../http/body.js';
 import { HttpError } from '../../http/http-error.js';
+import type { Caller } from '../calls.js';
 import type { Runner } from '../runner.js';
 
 export const BASE = '/kapacitor/v1';
@@ -13,11 +14,7 @@ export interface Call {
   readonly parts: readonly string[];
   readonly query: URLSearchParams;
   readonly body: Buffer;
-}
-
-/** An answer that is JSON already. */
-export class JsonText {
-  constructor(readonly text: string) {}
+  readonly caller: Caller;
 }
 
 /** Answers with a value as JSON, or with 204 if it gives none. */
@@ -25,8 +22,13 @@ export interface Endpoint {
   /** Such as `GET /tasks/:id`. The last part may be `*rest`. */
   readonly route: string;
   readonly status?: number;
+  /** A user who `can: [alerts]` may use it too. */
+  readonly isForAlerts?: boolean;
   handle(call: Call): unknown;
 }
+
+export const forAlerts = (endpoints: readonly Endpoint[]): Endpoint[] =>
+  endpoints.map((endpoint) => ({ ...endpoint, isForAlerts: true }));
 
 export const bodyOf = <Body>({ body }: Call, schema: z.ZodType<Body>): Body => jsonBody(body, schema);
 

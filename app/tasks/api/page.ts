@@ -1,19 +1,25 @@
+import { isDeepStrictEqual } from 'node:util';
+import { IANAZone } from 'luxon';
 import { z } from 'zod';
 import { badRequest } from '../../../src/base/failure.js';
 import { parseTime } from '../../../src/graphite/time/parse-time.js';
 import { rankOf } from '../../../src/tick/alerts/event.js';
 import { toSeconds } from '../../../src/tick/data/time.js';
-import { compileTask, refuseBlocked } from '../../../src/tick/pipeline/compile.js';
-import { ScriptError } from '../../../src/tick/syntax/diagnostic.js';
+import type { Pipeline } from '../../../src/tick/engine/definition.js';
+import { type Allowed, compileTask, refuseBlocked, type TaskSource } from '../../../src/tick/pipeline/compile.js';
+import { type Diagnostic, ScriptError } from '../../../src/tick/syntax/diagnostic.js';
 import { formatScript } from '../../../src/tick/syntax/format.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
 import { HttpError } from '../../http/http-error.js';
-import { BacktestThreads } from '../backtest/backtest-threads.js';
+import type { BacktestReport } from '../backtest/backtest.js';
 import { reportNodes } from '../backtest/node-report.js';
 import { DBRPS, type TaskDefinition, TEXT, VARS } from '../definitions/definitions.js';
 import type { Runner } from '../runner.js';
 import { secondsBehind } from '../runner/task-metrics.js';
-import { bodyOf, type Call, checkNotFromFile, type Endpoint, found, JsonText, wholeNumber } from './endpoint.js';
+import { findMissingNames } from '../watch/missing-names.js';
+import { bodyOf, type Call, checkNotFromFile, type Endpoint, found, wholeNumber } from './endpoint.js';
+import { measureTarget } from './measure-target.js';
+import { standing } from './standing.js';
 import { warningsOf } from './statistics.js';
 
 const MAX_FIRING_SHOWN = 1000;
@@ -21,14 +27,10 @@ const SOURCE = z.object(
   { id: TEXT.optional(), script: TEXT, vars: VARS.optional(), dbrps: DBRPS.optional() },
   { error: 'The body must be a JSON object' },
 );
-const BACKTEST = SOURCE.extend({ from: TEXT, until: TEXT.default('now') });
-
-const SEND_AGAIN = z.object({ task: TEXT.optional() }, { error: 'The body must be a JSON object' });
-
-const backtests = new BacktestThreads();
+const BACKTEST = SOURCE.extend({ from: TEXT, until: TEXT.default('now'), tz: TEXT.optional() });
 
 function summarize(runner: Runner, task: TaskDefinition) {
-  const { clock, engine, catalog, follow } = runner;
+  const { clock, engine, catalog, follow, missingNames } = runner;
   const { id, type, status, file, templateId, dbrps, modified } = task;
   const running = engine.task(id);
   const problems = runner.health.of(id);
@@ -52,6 +54,8 @@ function summarize(runner: Runner, task: TaskDefinition) {
     problems,
     warnings: warningsOf(runner, task),
     runWarnings: [...(running?.warnings.values() ?? [])].flat(),
+    /** The measurements and paths that it waits for, which do not exist. */
+    lacking: running ? missingNames.of(running).map(({ message }) => message) : [],
     runsOldScript: catalog.runsOldScript(task),
     ...live,
   };
@@ -59,24 +63,29 @@ function summarize(runner: Runner, task: TaskDefinition) {
 
 export type Overview = ReturnType<typeof overview>;
 
-export function overview(runner: Runner) {
-  const { clock, catalog, services, alerts, health, outbox, deliveries } = runner;
-  const { feed, lag } = services.settings;
+export function overview(runner: Runner, mostFiring = MAX_FIRING_SHOWN) {
+  const { clock, catalog, services, alerts, health, outbox, deliveries, backtests } = runner;
+  const { feed, lag, isShadow } = services.settings;
   const queues = [...outbox.queues.values()];
   const all = alerts.levels.all
     .map(({ event }) => event)
     .sort((a, b) => rankOf(b.level) - rankOf(a.level) || Number(b.time - a.time));
-  const firing = all.slice(0, MAX_FIRING_SHOWN).map(({ task, node, id, level, message, tags, time, duration }) => {
+  const firing = all.slice(0, mostFiring).map(({ task, node, id, level, message, tags, time, duration }) => {
     return { task, node, id, level, message, tags, time: toSeconds(time), since: toSeconds(time - duration) };
   });
   return {
     now: clock.now() / 1000,
     feed,
     lag,
+    isShadow,
     firing,
     firingCount: all.length,
     tasks: [...catalog.tasks.values()].sort((a, b) => (a.id < b.id ? -1 : 1)).map((task) => summarize(runner, task)),
-    problems: health.problems,
+    // A deleted task's last alerts may still wait. A file that never loaded names a task that does not exist yet.
+    problems: health.problems.map((problem) => ({
+      ...problem,
+      tasks: problem.tasks.filter((id) => problem.kind === 'file' || catalog.tasks.has(id)),
+    })),
     queues: queues
       .filter(({ waiting }) => waiting > 0)
       .map(({ receiver, kind, waiting, tasks }) => ({ receiver, kind, waiting, tasks: tasks.filter(Boolean) })),
@@ -87,13 +96,29 @@ export function overview(runner: Runner) {
   };
 }
 
-function check(call: Call) {
+/** A task from a file may do more than one through the API, but only as it stands. */
+function allowedFor({ catalog, services }: Runner, { script, vars = {} }: TaskSource): Allowed {
+  const isFromFile = (task: TaskDefinition) =>
+    task.isTrusted &&
+    task.script.replaceAll('\r', '') === script.replaceAll('\r', '') &&
+    isDeepStrictEqual(task.vars, vars);
+  return [...catalog.tasks.values()].some(isFromFile) ? 'all' : services.settings.allow;
+}
+
+/** If InfluxDB cannot say, the script's own faults are still worth showing. */
+const missingNamesOf = ({ missingNames }: Runner, pipeline: Pipeline): Promise<Diagnostic[]> =>
+  findMissingNames(pipeline, missingNames.context).then(
+    (missing) => missing.map(({ severity, message, at }) => ({ severity, message, at })),
+    () => [],
+  );
+
+async function check(call: Call) {
+  const { runner } = call;
   const source = bodyOf(call, SOURCE);
-  const { environment, settings } = call.runner.services;
   try {
-    const { pipeline, diagnostics } = compileTask(source, environment, settings.allow);
+    const { pipeline, diagnostics } = compileTask(source, runner.services.environment, allowedFor(runner, source));
     return {
-      diagnostics,
+      diagnostics: [...diagnostics, ...(await missingNamesOf(runner, pipeline))],
       type: pipeline.type,
       nodes: reportNodes(pipeline),
       formatted: formatScript(parseScript(source.script)),
@@ -105,32 +130,42 @@ function check(call: Call) {
 }
 
 async function runBacktest(call: Call) {
-  const { id = 'backtest', from: fromText, until: untilText, ...source } = bodyOf(call, BACKTEST);
+  const { id = 'backtest', from: fromText, until: untilText, tz, ...source } = bodyOf(call, BACKTEST);
   const { config, environment, graphite } = call.runner.services;
-  const zone = config.timeZone;
+  const zone = tz ?? config.timeZone;
+  if (!IANAZone.isValidZone(zone) && tz !== undefined) throw badRequest('tz must be a time zone such as Europe/Paris');
   const now = Math.floor(call.runner.clock.now() / 1000);
   const [from, until] = [parseTime(fromText, { now, zone }), Math.min(now, parseTime(untilText, { now, zone }))];
   if (from >= until) throw badRequest('from must be before until, and before now');
-  // Nothing is sent, so any handler may be named.
-  refuseBlocked(compileTask(source, environment));
-  return new JsonText(await backtests.run({ config, id, source, from, until }, graphite));
+  const compiled = compileTask({ ...source, sendsNothing: true }, environment, allowedFor(call.runner, source));
+  refuseBlocked(compiled);
+  const text = await call.runner.backtests.run({ config, id, source, from, until }, graphite);
+  const report = JSON.parse(text) as BacktestReport;
+  const missing = await missingNamesOf(call.runner, compiled.pipeline);
+  return { ...report, warnings: [...missing.map(({ message }) => message), ...report.warnings] };
 }
 
 /** What the page at /tasks/ and `plumbago tasks list` read. Times are epoch seconds. */
 export const PAGE_ENDPOINTS: readonly Endpoint[] = [
-  { route: 'GET /overview', handle: ({ runner }) => overview(runner) },
   {
-    route: 'GET /history',
+    route: 'GET /overview',
+    isForAlerts: true,
+    handle: ({ runner, query, caller }) => ({
+      ...overview(runner, Math.min(MAX_FIRING_SHOWN, wholeNumber(query, 'firing', MAX_FIRING_SHOWN))),
+      caller,
+    }),
+  },
+  {
+    route: 'GET /changes',
     handle({ runner, query }) {
       const task = query.get('task');
       return {
-        changes: runner.outputs.history.newest(
-          wholeNumber(query, 'limit', 200),
-          (change) => !task || change.task === task,
-        ),
+        changes: runner.changes.journal.newest(wholeNumber(query, 'limit', 20), (each) => !task || each.task === task),
       };
     },
   },
+  { route: 'GET /standing', handle: ({ runner }) => standing(runner) },
+  { route: 'POST /measure', handle: measureTarget },
   {
     route: 'GET /tasks/:id',
     handle({ runner, parts: [id = ''] }) {
@@ -145,24 +180,15 @@ export const PAGE_ENDPOINTS: readonly Endpoint[] = [
     // Unlike Kapacitor's PATCH, this takes effect at once. A script that is refused leaves the old one running.
     route: 'POST /tasks/:id/script',
     handle(call) {
-      const { catalog, commits } = call.runner;
+      const { catalog } = call.runner;
       const task = found(catalog.tasks.get(call.parts[0]!), 'task');
       checkNotFromFile(task);
       const { script } = bodyOf(call, SOURCE);
       catalog.saveTask({ ...task, script, templateId: undefined, isTrusted: false }, { restarts: true });
-      commits.commit();
+      call.runner.commitChanges(call.caller);
     },
   },
   { route: 'POST /check', handle: check },
   { route: 'POST /backtest', handle: runBacktest },
-  { route: 'GET /backtests', handle: () => ({ backtests: [...backtests.running] }) },
-  {
-    route: 'POST /send-again',
-    handle(call) {
-      const { task } = bodyOf(call, SEND_AGAIN);
-      const count = call.runner.outbox.sendAgain((delivery) => task === undefined || delivery.task === task);
-      call.runner.commits.commit();
-      return { count };
-    },
-  },
+  { route: 'GET /backtests', handle: ({ runner }) => ({ backtests: [...runner.backtests.running] }) },
 ];

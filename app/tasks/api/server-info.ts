@@ -1,4 +1,4 @@
-import { Failure } from '../../../src/base/failure.js';
+import { badRequest, Failure } from '../../../src/base/failure.js';
 import type { TaskSettings } from '../../config/tasks/settings.js';
 import { version } from '../../core/package-info.js';
 import { type Call, type Endpoint, found, link } from './endpoint.js';
@@ -74,7 +74,13 @@ export const SERVER_ENDPOINTS: readonly Endpoint[] = [
       ),
   },
   { route: 'POST /config/*rest', handle: refuseChange },
-  { route: 'GET /service-tests', handle: () => ({ link: link('/service-tests'), services: [] }) },
+  {
+    route: 'POST /sideload/reload',
+    handle({ runner }) {
+      const faults = runner.sideloading.reload();
+      if (faults.length > 0) throw badRequest(faults.join('; '));
+    },
+  },
   { route: 'GET /recordings', handle: () => ({ recordings: [] }) },
   {
     route: 'GET /debug/vars',

@@ -8,15 +8,17 @@ import type { Runner } from '../runner.js';
 const OLD_SCRIPT = 'the task still runs its old script; disable and enable it to run this one';
 
 /** What is doubtful in a task's script, and what its runs have warned of. */
-export function warningsOf({ catalog, engine }: Runner, task: TaskDefinition): Diagnostic[] {
+export function warningsOf({ catalog, engine, missingNames }: Runner, task: TaskDefinition): Diagnostic[] {
   const warning = (message: string, at?: Diagnostic['at']): Diagnostic => ({ severity: 'warning', message, at });
-  const ofRuns = [...(engine.task(task.id)?.warnings ?? [])].flatMap(([node, texts]) =>
+  const running = engine.task(task.id);
+  const ofRuns = [...(running?.warnings ?? [])].flatMap(([node, texts]) =>
     texts.map((text) => warning(text, node.planned.at)),
   );
   return [
     ...(catalog.runsOldScript(task) ? [warning(OLD_SCRIPT)] : []),
     ...(catalog.compiled.get(task.id)?.diagnostics ?? []),
     ...ofRuns,
+    ...(running ? missingNames.of(running).map(({ message, at }) => warning(message, at)) : []),
   ];
 }
 

@@ -108,9 +108,7 @@ function changeTask(call: Call, old: TaskDefinition | undefined): TaskDefinition
     status,
     isTrusted: false,
   };
-  const task = catalog.saveTask(draft, { restarts: false });
-  if (old && old.id !== id) catalog.deleteTask(old.id);
-  return task;
+  return catalog.saveTask(draft, { restarts: false, replaces: old?.id === id ? undefined : old?.id });
 }
 
 function changeTemplate(call: Call, old: TemplateDefinition | undefined): TemplateDefinition {

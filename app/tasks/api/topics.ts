@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { badRequest } from '../../../src/base/failure.js';
 import { type Level, LEVELS, rankOf } from '../../../src/tick/alerts/event.js';
+import type { FiringAlert } from '../../../src/tick/alerts/level-table.js';
 import type { EventState, Topic } from '../../../src/tick/alerts/topics.js';
 import { formatGoDuration, formatTime } from '../../../src/tick/data/time.js';
 import { redactOptions } from '../../../src/tick/handlers/check.js';
-import { CLEARED } from '../../../src/tick/nodes/alert-endings.js';
 import { checkBody } from '../../http/body.js';
 import { HANDLER, type HandlerDefinition } from '../definitions/definitions.js';
 import { bodyOf, type Call, checkNotFromFile, type Endpoint, found, link, matching } from './endpoint.js';
@@ -93,6 +93,7 @@ function patched(handler: HandlerDefinition, operations: z.output<typeof PATCH>)
 export const TOPIC_ENDPOINTS: readonly Endpoint[] = [
   {
     route: 'GET /alerts/topics',
+    isForAlerts: true,
     handle(call) {
       const all = [...call.runner.alerts.topics.all].map(([id, topic]) => describeTopic(id, topic));
       const rank = lowestRank(call);
@@ -102,10 +103,15 @@ export const TOPIC_ENDPOINTS: readonly Endpoint[] = [
       };
     },
   },
-  { route: 'GET /alerts/topics/:topic', handle: (call) => describeTopic(call.parts[0]!, topicOf(call)) },
+  {
+    route: 'GET /alerts/topics/:topic',
+    isForAlerts: true,
+    handle: (call) => describeTopic(call.parts[0]!, topicOf(call)),
+  },
   { route: 'DELETE /alerts/topics/:topic', handle: ({ runner, parts }) => runner.alerts.topics.delete(parts[0]!) },
   {
     route: 'GET /alerts/topics/:topic/events',
+    isForAlerts: true,
     handle(call) {
       const topic = call.parts[0]!;
       const rank = lowestRank(call);
@@ -119,16 +125,17 @@ export const TOPIC_ENDPOINTS: readonly Endpoint[] = [
   },
   {
     route: 'GET /alerts/topics/:topic/events/*id',
+    isForAlerts: true,
     handle: (call) => describeEvent(call.parts[0]!, found(topicOf(call).events.get(call.parts[1]!), 'event')),
   },
   {
     route: 'DELETE /alerts/topics/:topic/events/*id',
-    handle({ runner: { alerts, engine }, parts: [topic = '', id = ''] }) {
-      for (const alert of alerts.levels.withId(id).filter(({ audience }) => audience.topics.includes(topic))) {
-        const node = engine.task(alert.event.task)?.nodes.find(({ name }) => name === alert.event.node);
-        if (node) node.behaviour.onClear!(alert.event.group);
-        else alerts.end(alert, CLEARED);
-      }
+    isForAlerts: true,
+    handle({ runner, caller, parts: [topic = '', id = ''] }) {
+      const { alerts } = runner;
+      const isShown = ({ audience, event }: FiringAlert) =>
+        alerts.topics.follow(audience.topics, event).topics.includes(topic);
+      for (const alert of alerts.withId(id).filter(isShown)) runner.clear(alert, caller.name);
     },
   },
   {

@@ -28,7 +28,7 @@ export class BacktestThreads {
   readonly #slots = new Semaphore(MOST_AT_ONCE);
 
   /** Resolves to the report, as JSON. */
-  async run(request: BacktestRequest, graphite: Sources['graphite']): Promise<string> {
+  async run(request: BacktestRequest, graphite: Sources['graphite'], timeoutMs = Infinity): Promise<string> {
     const { timeout } = request.config.limits;
     const share = tasksShare(request.config);
     const weight = share >= MOST_AT_ONCE * AMPLE_HEAP ? 1 : MOST_AT_ONCE;
@@ -36,11 +36,14 @@ export class BacktestThreads {
     const status = { id: request.id, progress: 0 };
     this.running.add(status);
     try {
-      return await withTimeout(systemClock, { milliseconds: timeout * 1000 * SHARE_OF_TIMEOUT, message }, (signal) =>
-        this.#slots.run(() => runInThread(request, graphite, status, (share * weight) / MOST_AT_ONCE, signal), {
-          weight,
-          signal,
-        }),
+      return await withTimeout(
+        systemClock,
+        { milliseconds: Math.min(timeoutMs, timeout * 1000 * SHARE_OF_TIMEOUT), message },
+        (signal) =>
+          this.#slots.run(() => runInThread(request, graphite, status, (share * weight) / MOST_AT_ONCE, signal), {
+            weight,
+            signal,
+          }),
       );
     } finally {
       this.running.delete(status);

@@ -1,5 +1,5 @@
 import { deliverPoints } from '../../../finder/points/deliver-points.js';
-import { originsOf, type TimeSpan } from '../../../finder/points/point-source.js';
+import { originsOf, type StoredSeries, type TimeSpan } from '../../../finder/points/point-source.js';
 import { queryAhead } from '../../../finder/points/query-ahead.js';
 import { lackingSelections, ReadFailure, type RunRead, StepReader } from '../../../finder/points/step-reader.js';
 import { systemClock } from '../../../finder/clock.js';
@@ -10,12 +10,16 @@ import type { AlertEvent, Level } from '../../../src/tick/alerts/event.js';
 import { Inhibitions } from '../../../src/tick/alerts/inhibitions.js';
 import { type LevelListener, LevelTable } from '../../../src/tick/alerts/level-table.js';
 import { Topics } from '../../../src/tick/alerts/topics.js';
-import type { Message } from '../../../src/tick/data/messages.js';
-import type { Tags } from '../../../src/tick/data/records.js';
+import type { Message, Point } from '../../../src/tick/data/messages.js';
+import { recordOf, type Tags } from '../../../src/tick/data/records.js';
+import { Series } from '../../../src/tick/data/series.js';
 import { fromSeconds, type Nanos, toSeconds } from '../../../src/tick/data/time.js';
 import type { Pipeline } from '../../../src/tick/engine/definition.js';
-import type { Outputs } from '../../../src/tick/engine/ports.js';
+import type { Environment, Outputs } from '../../../src/tick/engine/ports.js';
 import { RunningTask } from '../../../src/tick/engine/running-task.js';
+import { STAR } from '../../../src/tick/parameters/script-values.js';
+import { sourcesOfPoints } from '../../../src/tick/queries/point-sources.js';
+import type { Sources } from '../../../src/tick/queries/sources.js';
 import type { TaskServices } from '../task-services.js';
 import { type NodeReport, reportNodes } from './node-report.js';
 import { renderAhead } from './render-ahead.js';
@@ -69,6 +73,8 @@ export interface BacktestOptions {
   readonly progress?: (share: number) => void;
   readonly alert?: (event: AlertEvent) => void;
   readonly observe?: (node: string, message: Message) => void;
+  /** The tags of the one group that is wanted. A stream task then need not read the others. */
+  readonly group?: Tags | undefined;
 }
 
 function recordingListener(report: BacktestReport, { alert }: BacktestOptions): LevelListener {
@@ -128,11 +134,9 @@ function recordingOutputs(report: BacktestReport): Outputs {
 type Services = Pick<TaskServices, 'config' | 'settings' | 'environment' | 'pointSources' | 'query' | 'graphite'>;
 
 /** Each step gives the warnings that it met. */
-async function* batchSteps(task: RunningTask, until: Nanos, services: Services): AsyncGenerator<readonly string[]> {
-  const sources = {
-    query: queryAhead((query) => services.query(query), until),
-    graphite: renderAhead(services.graphite, until, services.config.limits.depth),
-  };
+type Steps = AsyncIterable<readonly string[]> | Iterable<readonly string[]>;
+
+async function* batchSteps(task: RunningTask, until: Nanos, sources: Sources): AsyncGenerator<readonly string[]> {
   for (let run; (run = task.nextRun()) && run.time <= until;) {
     const result = await task.read(run, sources);
     task.complete(run, result);
@@ -141,7 +145,23 @@ async function* batchSteps(task: RunningTask, until: Nanos, services: Services):
   task.advance(until);
 }
 
-async function* streamSteps(task: RunningTask, until: Nanos, services: Services): AsyncGenerator<readonly string[]> {
+/** Stands for all stored series of a group: it has those of the group's tags by which every `from()` groups. */
+function seriesOfGroup({ nodes }: Pipeline, group: Tags): StoredSeries {
+  const groupings = nodes.flatMap(({ definition, settings }) =>
+    definition.name === 'from' ? [settings.groupBy as unknown[]] : [],
+  );
+  const tags = Object.entries(group).filter(([key]) =>
+    groupings.every((each) => each.includes(key) || each.includes(STAR)),
+  );
+  return { key: '', id: 0, series: new Series('', recordOf(tags)), shortestDistance: undefined };
+}
+
+async function* streamSteps(
+  task: RunningTask,
+  until: Nanos,
+  services: Services,
+  group: Tags | undefined,
+): AsyncGenerator<readonly string[]> {
   const { timeout } = services.config.limits;
   const limit = {
     milliseconds: timeout * 1000,
@@ -149,7 +169,12 @@ async function* streamSteps(task: RunningTask, until: Nanos, services: Services)
   };
   const run: RunRead = (_, read) => withTimeout(systemClock, limit, read);
   const reader = new StepReader(run);
-  const requests = originsOf(services.pointSources, task.selections).map((origin) => ({ origin, from: task.clock }));
+  const among = group && [seriesOfGroup(task.pipeline, group)];
+  const requests = originsOf(services.pointSources, task.selections).map((origin) => ({
+    origin,
+    from: task.clock,
+    among,
+  }));
   while (task.clock < until) {
     const step = await reader
       .next(requests, { from: task.clock, until: task.reachable(until) })
@@ -168,11 +193,58 @@ async function* streamSteps(task: RunningTask, until: Nanos, services: Services)
 }
 
 /** Runs a task over stored history, as it would have run live, and sends and writes nothing. */
-export async function backtest(
+export function backtest(
   id: string,
   pipeline: Pipeline,
-  { from, until }: TimeSpan,
+  span: TimeSpan,
   services: Services,
+  options: BacktestOptions,
+): Promise<BacktestReport> {
+  const { until } = span;
+  const sources = {
+    query: queryAhead((query) => services.query(query), until),
+    graphite: renderAhead(services.graphite, until, services.config.limits.depth),
+  };
+  const steps = (task: RunningTask): Steps =>
+    pipeline.type === 'batch' ? batchSteps(task, until, sources) : streamSteps(task, until, services, options.group);
+  const forgetAfter = fromSeconds(services.settings.forgetAfter);
+  return play({ id, pipeline, span, environment: services.environment, forgetAfter, steps }, options);
+}
+
+/** As `backtest`, on points in time order. The clock runs from the first point to `until`. */
+export function replayPoints(
+  id: string,
+  pipeline: Pipeline,
+  points: readonly Point[],
+  until: Nanos,
+  environment: Environment,
+  options: BacktestOptions,
+): Promise<BacktestReport> {
+  function* pushAll(task: RunningTask): Generator<readonly string[]> {
+    for (const point of points.filter(({ time, series }) => time <= until && task.wants(series))) {
+      task.advance(point.time);
+      task.push(point);
+      yield [];
+    }
+    task.advance(until);
+  }
+  const steps = (task: RunningTask): Steps =>
+    pipeline.type === 'batch' ? batchSteps(task, until, sourcesOfPoints(points)) : pushAll(task);
+  const span = { from: points[0]!.time, until };
+  return play({ id, pipeline, span, environment, forgetAfter: undefined, steps }, options);
+}
+
+interface Play {
+  readonly id: string;
+  readonly pipeline: Pipeline;
+  readonly span: TimeSpan;
+  readonly environment: Environment;
+  readonly forgetAfter: Nanos | undefined;
+  readonly steps: (task: RunningTask) => Steps;
+}
+
+async function play(
+  { id, pipeline, span: { from, until }, environment, forgetAfter, steps }: Play,
   options: BacktestOptions,
 ): Promise<BacktestReport> {
   const { progress, observe } = options;
@@ -189,24 +261,23 @@ export async function backtest(
   };
   const topics = new Topics({ deliver: () => undefined, changed: () => undefined });
   const ports = {
-    environment: services.environment,
+    environment,
     outputs: recordingOutputs(report),
     levels: new LevelTable(topics, recordingListener(report, options)),
     inhibitions: new Inhibitions(),
     observe,
   };
   const task = new RunningTask(id, pipeline, ports, { kind: 'new', clock: from });
-  const forgetAfter = fromSeconds(services.settings.forgetAfter);
   const warnings = new Set<string>();
   let sweptAt = from;
   try {
-    for await (const met of (pipeline.type === 'batch' ? batchSteps : streamSteps)(task, until, services)) {
+    for await (const met of steps(task)) {
       if (task.suspension) throw new Failure('over-limit', `The task stopped: ${task.suspension}`);
       if (report.episodes.length > MAX_LISTED)
         throw new Failure('over-limit', `The alerts changed level more than ${MAX_LISTED} times; try a shorter range`);
       await task.settled();
       for (const warning of met) if (warnings.size < MAX_WARNINGS) warnings.add(warning);
-      if (task.clock - sweptAt >= forgetAfter / 4n) {
+      if (forgetAfter !== undefined && task.clock - sweptAt >= forgetAfter / 4n) {
         task.forgetIdle(forgetAfter);
         sweptAt = task.clock;
       }

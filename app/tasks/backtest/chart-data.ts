@@ -1,9 +1,9 @@
 import { getOrInsert } from '../../../src/base/collections.js';
+import { judgedFields } from '../../../src/tick/nodes/alert-trends.js';
 import { type Message, pointsOf } from '../../../src/tick/data/messages.js';
 import type { Tags } from '../../../src/tick/data/records.js';
 import { toSeconds } from '../../../src/tick/data/time.js';
-import type { Pipeline, PlannedNode } from '../../../src/tick/engine/definition.js';
-import { referencesIn, type Term } from '../../../src/tick/lambda/term.js';
+import type { Pipeline } from '../../../src/tick/engine/definition.js';
 
 const BUCKETS = 500;
 const MAX_COLLECTED = 2000;
@@ -18,10 +18,6 @@ export interface ChartSeries {
   readonly tags: Tags;
   /** In time order. Dense data is thinned to each bucket's lowest and highest point. */
   readonly points: readonly Sample[];
-}
-
-function judgedFields({ settings }: PlannedNode): string[] {
-  return [settings.info, settings.warn, settings.crit].flatMap((term) => (term ? referencesIn(term as Term) : []));
 }
 
 /** Collects the numbers that a task's alerts judge or, where it has no alert, those that reach its last nodes. */

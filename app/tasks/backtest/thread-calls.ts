@@ -1,4 +1,5 @@
 import type { Seconds } from '../../../src/base/time.js';
+import type { Tags } from '../../../src/tick/data/records.js';
 import type { Rendered, Sources } from '../../../src/tick/queries/sources.js';
 import type { TaskSource } from '../../../src/tick/pipeline/compile.js';
 import type { Config } from '../../config/config.js';
@@ -8,6 +9,8 @@ export interface BacktestRequest {
   readonly config: Config;
   readonly id: string;
   readonly source: TaskSource;
+  /** The tags of the one group that is wanted. Unset: all are. */
+  readonly group?: Tags | undefined;
   readonly from: Seconds;
   readonly until: Seconds;
 }

@@ -1,6 +1,7 @@
 import { parentPort } from 'node:worker_threads';
 import { SILENT } from '../../../finder/observer.js';
-import { recordOf } from '../../../src/tick/data/records.js';
+import type { Message as TaskMessage } from '../../../src/tick/data/messages.js';
+import { recordOf, type Tags } from '../../../src/tick/data/records.js';
 import { toJson } from '../../../src/tick/data/row.js';
 import { fromSeconds } from '../../../src/tick/data/time.js';
 import type { Sources } from '../../../src/tick/queries/sources.js';
@@ -30,7 +31,7 @@ const graphite: Sources['graphite'] = async (...run) => {
   return { series: restored, warnings };
 };
 
-handlers.handle(RUN_BACKTEST, async ({ config, id, source, from, until }) => {
+handlers.handle(RUN_BACKTEST, async ({ config, id, source, group, from, until }) => {
   const services = new TaskServices(config, graphite, SILENT);
   const { pipeline } = compileTask(source, services.environment);
   const chart = new ChartData(pipeline, from, until);
@@ -39,8 +40,13 @@ handlers.handle(RUN_BACKTEST, async ({ config, id, source, from, until }) => {
     if (Math.floor(100 * share) > percent) runner.notify(REPORT_PROGRESS, (percent = Math.floor(100 * share)) / 100);
   };
   const span = { from: fromSeconds(from), until: fromSeconds(until) };
-  const report = await backtest(id, pipeline, span, services, { progress, observe: chart.observe });
-  const { episodes, scalings } = report;
+  const isWanted = (tags: Tags): boolean =>
+    Object.entries(group ?? {}).every(([key, value]) => (tags[key] ?? '') === value);
+  const observe = (node: string, message: TaskMessage): void => {
+    if (isWanted(message.series.tags)) chart.observe(node, message);
+  };
+  const report = await backtest(id, pipeline, span, services, { progress, observe, group });
+  const [episodes, { scalings }] = [report.episodes.filter(({ tags }) => isWanted(tags)), report];
   return toJson({
     ...report,
     episodes: episodes.slice(0, MAX_EPISODES_SHOWN),

@@ -7,7 +7,7 @@ import { badRequest, Failure, messageOf } from '../../../src/base/failure.js';
 import { handlerKey } from '../../../src/tick/alerts/event.js';
 import { compileMatch } from '../../../src/tick/alerts/match.js';
 import type { Pipeline } from '../../../src/tick/engine/definition.js';
-import { checkAllowed, checkHandler, globalHandlers } from '../../../src/tick/handlers/check.js';
+import { checkAllowed, checkHandler, globalHandlers, whyUndelivered } from '../../../src/tick/handlers/check.js';
 import {
   type Allowed,
   type Compiled,
@@ -34,8 +34,8 @@ export interface CatalogParts {
   readonly log: Logger;
   readonly store: Store;
   readonly health: Health;
-  readonly engine: Pick<Engine, 'start' | 'stop' | 'task' | 'tasks' | 'fingerprintOf'>;
-  readonly alerts: Pick<Alerts, 'levels' | 'topics' | 'endTask' | 'deleteOwnTopics' | 'setHandler' | 'removeHandler'>;
+  readonly engine: Pick<Engine, 'start' | 'stop' | 'rename' | 'task' | 'tasks' | 'fingerprintOf'>;
+  readonly alerts: Pick<Alerts, 'levels' | 'topics' | 'endTask' | 'rename' | 'deleteOwnTopics' | 'setHandler' | 'removeHandler'>;
   readonly outbox: Pick<Outbox, 'sendAgain' | 'holdBriefly'>;
   readonly services: Pick<TaskServices, 'settings' | 'environment'>;
 }
@@ -95,6 +95,8 @@ export class Catalog {
     for (const [key, handler] of this.handlers) {
       try {
         checkAllowed(handler, this.#allowed(handler.file !== undefined));
+        const undelivered = whyUndelivered(handler.kind, this.parts.services.settings.receivers);
+        if (undelivered) throw new Error(undelivered);
         topics.setHandler(handler);
         health.clear('start', key);
       } catch (error) {
@@ -109,7 +111,7 @@ export class Catalog {
         const compiled = this.#compile(task);
         this.compiled.set(task.id, compiled);
         if (running && this.runsOldScript(task) && task.file === undefined)
-          engine.start(task.id, running.pipeline, engine.fingerprintOf(task.id)!);
+          this.#run(task.id, running.pipeline, engine.fingerprintOf(task.id)!);
         else if (task.status === 'enabled') this.#start(task, compiled);
       } catch (error) {
         if (running) this.#stop(task.id, 'pause');
@@ -119,8 +121,11 @@ export class Catalog {
     }
   }
 
-  /** Throws, and changes nothing, if it is wrong. With `restarts`, a changed task that runs takes the change at once. */
-  saveTask(draft: TaskDraft, { restarts }: { restarts: boolean }): TaskDefinition {
+  /**
+   * Throws, and changes nothing, if it is wrong. With `restarts`, a changed task that runs takes the change at once. The
+   * task that it `replaces` is deleted, and hands on its state and its firing alerts.
+   */
+  saveTask(draft: TaskDraft, { restarts, replaces }: { restarts: boolean; replaces?: string | undefined }): TaskDefinition {
     const { id, status } = draft;
     checkId(id, 'task');
     this.#checkRoom(this.tasks, id);
@@ -143,6 +148,11 @@ export class Catalog {
     if (hasChanged) task = { ...task, modified: now, lastEnabled: starts ? now : old?.lastEnabled };
     this.#put(this.tasks, id, ['task', id], task);
     this.compiled.set(id, compiled);
+    if (replaces !== undefined) {
+      this.parts.engine.rename(replaces, id);
+      this.parts.alerts.rename(replaces, id);
+      this.deleteTask(replaces);
+    }
     if (starts) this.#start(task, compiled);
     if (status === 'disabled' && old?.status === 'enabled') this.#stop(id, 'disable');
     if (task.script !== old?.script)
@@ -279,8 +289,16 @@ export class Catalog {
 
   #start(task: TaskDefinition, compiled: Compiled): void {
     refuseBlocked(compiled);
-    this.parts.engine.start(task.id, compiled.pipeline, this.#fingerprint(task));
-    this.parts.health.forgetTask(task.id);
+    this.#run(task.id, compiled.pipeline, this.#fingerprint(task));
+  }
+
+  #run(id: string, pipeline: Pipeline, fingerprint: string): void {
+    const { engine, health, services } = this.parts;
+    engine.start(id, pipeline, fingerprint);
+    health.forgetTask(id);
+    const handlers = pipeline.nodes.flatMap((node) => node.handlers);
+    const reason = handlers.map(({ kind }) => whyUndelivered(kind, services.settings.receivers)).find(Boolean);
+    if (reason) health.report('start', `${id} handler`, [id], `The task ${id} loses alerts: ${reason}`);
   }
 
   #stop(id: string, how: Parameters<Engine['stop']>[1]): void {

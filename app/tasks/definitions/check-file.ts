@@ -28,17 +28,19 @@ export interface FileContext {
   readonly loadDir: string | undefined;
   /** For a task that names no database. */
   readonly dbrps: readonly Dbrp[];
+  /** The task is only tried, so its handlers need not work. */
+  readonly sendsNothing?: boolean;
 }
 
 /** A script, or a templated task, whose template is sought beside its folder, beside it, and in the load directory. */
 export function compileFile(
   path: string,
-  { environment, loadDir, dbrps }: FileContext,
+  { environment, loadDir, dbrps, sendsNothing }: FileContext,
   advise: (pipeline: Pipeline) => Diagnostic[] = () => [],
 ): Compiled {
   const diagnosticsOf = ({ pipeline, diagnostics }: Compiled) => [...diagnostics, ...advise(pipeline)];
   if (isScript(path)) {
-    const compiled = compileTask({ script: readText(path), dbrps }, environment);
+    const compiled = compileTask({ script: readText(path), dbrps, sendsNothing }, environment);
     return { ...compiled, diagnostics: diagnosticsOf(compiled) };
   }
   const document = readTemplatedTask(path);
@@ -54,7 +56,7 @@ export function compileFile(
     if (!template) throw badRequest(`there is no template ${templateId} in ${folders[0]!}`);
     checkVarNames(vars, readText(template));
     const compiled = compileTask(
-      { script: readText(template), vars, dbrps: own.length > 0 ? own : dbrps },
+      { script: readText(template), vars, dbrps: own.length > 0 ? own : dbrps, sendsNothing },
       environment,
     );
     refuseBlocked(compiled);

@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../../src/base/failure.js';
 import type { HandlerSpec } from '../../../src/tick/alerts/event.js';
-import { UNDELIVERED_HANDLERS } from '../../../src/tick/handlers/built-in.js';
 import { checkAllowed, checkHandler } from '../../../src/tick/handlers/check.js';
 import { type Compiled, compileTask, refuseBlocked } from '../../../src/tick/pipeline/compile.js';
 import type { Config } from '../../config/config.js';
@@ -27,7 +26,7 @@ interface Checkable {
 }
 
 function checkReceiver(handler: HandlerSpec, { tasks }: Config): void {
-  const lack = handler.kind in UNDELIVERED_HANDLERS ? undefined : checkHandler(handler, tasks!.receivers);
+  const lack = checkHandler(handler, tasks!.receivers);
   if (lack) throw new Error(lack);
 }
 

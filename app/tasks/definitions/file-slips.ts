@@ -1,9 +1,9 @@
 import { didYouMean } from '../../../src/base/nearest-name.js';
 import { HANDLERS } from '../../../src/tick/handlers/built-in.js';
 import { ScriptError } from '../../../src/tick/syntax/diagnostic.js';
-import type { PlacedContent } from './yaml-file.js';
+import type { PlacedContent } from '../files/yaml-file.js';
 
-const TASK_KEYS = ['template-id', 'dbrps', 'vars', 'id', 'type'];
+const TASK_KEYS = ['template-id', 'dbrps', 'vars', 'id', 'type', 'status'];
 const HANDLER_KEYS = ['topic', 'id', 'kind', 'match', 'options'];
 const DBRP_KEYS = ['db', 'rp'];
 const VAR_KEYS = ['type', 'value', 'description'];
@@ -35,7 +35,7 @@ function checkKeys(
 
 export function checkTaskKeys(file: File): void {
   const homeOf = (key: string, value: unknown): string | false =>
-    (TASK_KEYS.includes(key) && key !== 'id' && 'at the top level') ||
+    (TASK_KEYS.includes(key) && key !== 'id' && key !== 'status' && 'at the top level') ||
     (DBRP_KEYS.includes(key) && 'in an item of dbrps') ||
     ((key === 'value' || looksLikeVar(value)) && 'under vars');
   const top = new Map(entriesOf(file.content));

@@ -12,7 +12,7 @@ import { parseScript } from '../../../src/tick/syntax/parse.js';
 import { decodeText } from '../../../src/base/text.js';
 import { DBRPS, HANDLER, TEXT, VARS } from './definitions.js';
 import { checkHandlerKeys, checkTaskKeys } from './file-slips.js';
-import { parseYamlFile, type PlacedContent } from './yaml-file.js';
+import { parseYamlFile, type PlacedContent } from '../files/yaml-file.js';
 
 export const FOLDERS = ['templates', 'tasks', 'handlers'] as const;
 export type Folder = (typeof FOLDERS)[number];
@@ -30,6 +30,7 @@ const TEMPLATED_TASK = z.object(
     vars: VARS.nullish(),
     id: z.unknown().optional(),
     type: z.unknown().optional(),
+    status: z.enum(['enabled', 'disabled'], { error: 'must be enabled or disabled' }).optional(),
   },
   { error: 'must hold template-id, and perhaps dbrps and vars' },
 );
@@ -38,7 +39,14 @@ export interface TemplatedTask {
   readonly templateId: string;
   readonly dbrps: readonly Dbrp[];
   readonly vars: Vars;
+  /** When it is first loaded. */
+  readonly status: 'enabled' | 'disabled';
 }
+
+/** As a script's first line, it has the task disabled when it is first loaded. */
+export const DISABLED_LINE = '// status: disabled';
+
+export const isTestFile = (path: string): boolean => /\.test\.ya?ml$/i.test(path);
 
 export const idOfFile = (path: string): string => basename(path, extname(path));
 export const isScript = (path: string): boolean => extname(path).toLowerCase() === '.tick';
@@ -60,7 +68,7 @@ export function readText(path: string): string {
 export function listFolder(dir: string, folder: Folder): string[] | undefined {
   try {
     return readdirSync(join(dir, folder))
-      .filter((name) => !name.startsWith('.'))
+      .filter((name) => !name.startsWith('.') && !isTestFile(name))
       .filter((name) => EXTENSIONS[folder].includes(extname(name).toLowerCase()) || meantExtension(name))
       .filter((name) => !statSync(join(dir, folder, name), { throwIfNoEntry: false })?.isDirectory())
       .sort((a, b) => Number(isScript(b)) - Number(isScript(a)) || (a < b ? -1 : 1));
@@ -69,8 +77,8 @@ export function listFolder(dir: string, folder: Folder): string[] | undefined {
   }
 }
 
-function readDocument<Shape extends z.ZodObject>(path: string, schema: Shape, checkKeys: typeof checkTaskKeys) {
-  const file = parseYamlFile(readText(path));
+function readDocument<Shape extends z.ZodObject>(text: string, schema: Shape, checkKeys: typeof checkTaskKeys) {
+  const file = parseYamlFile(text);
   checkKeys(file);
   const result = schema.safeParse(file.content);
   if (result.success) return { content: result.data, placeOf: file.placeOf };
@@ -78,16 +86,21 @@ function readDocument<Shape extends z.ZodObject>(path: string, schema: Shape, ch
   throw new ScriptError(`${keys.join('.') || 'the file'} ${message}`, file.placeOf(...keys));
 }
 
-export function readTemplatedTask(path: string): PlacedContent<TemplatedTask> {
-  const { content, placeOf } = readDocument(path, TEMPLATED_TASK, checkTaskKeys);
+export function readTemplatedTask(path: string, text = readText(path)): PlacedContent<TemplatedTask> {
+  const { content, placeOf } = readDocument(text, TEMPLATED_TASK, checkTaskKeys);
   return {
-    content: { templateId: content['template-id'], dbrps: content.dbrps ?? [], vars: content.vars ?? {} },
+    content: {
+      templateId: content['template-id'],
+      dbrps: content.dbrps ?? [],
+      vars: content.vars ?? {},
+      status: content.status ?? 'enabled',
+    },
     placeOf,
   };
 }
 
-export function readHandler(path: string): PlacedContent<TopicHandler> {
-  const { content, placeOf } = readDocument(path, HANDLER.extend({ topic: TEXT }), checkHandlerKeys);
+export function readHandler(path: string, text = readText(path)): PlacedContent<TopicHandler> {
+  const { content, placeOf } = readDocument(text, HANDLER.extend({ topic: TEXT }), checkHandlerKeys);
   return { content: { ...content, match: content.match ?? '', options: content.options ?? {} }, placeOf };
 }
 
@@ -124,9 +137,3 @@ export function placedInHandler<Result>({ placeOf }: PlacedContent<TopicHandler>
   }
 }
 
-/** `file:line:column: message`. */
-export function describeFault(path: string, error: unknown): string {
-  const { at, message } =
-    error instanceof ScriptError ? error.diagnostic : { at: undefined, message: messageOf(error) };
-  return `${path}${at ? `:${at.line}:${at.column}` : ''}: ${message}`;
-}

@@ -4,57 +4,61 @@ import { getOrInsert } from '../../../src/base/collections.js';
 import { badRequest } from '../../../src/base/failure.js';
 import { didYouMean } from '../../../src/base/nearest-name.js';
 import type { Health } from '../runner/health.js';
-import type { Catalog } from './catalog.js';
-import {
-  checkVarNames,
-  describeFault,
-  type Folder,
-  FOLDERS,
-  idOfFile,
-  isScript,
-  listFolder,
-  placedInHandler,
-  placedInTask,
-  readHandler,
-  readTemplatedTask,
-  readText,
-} from './load-directory.js';
+import type { Catalog, TaskDraft } from './catalog.js';
+import type { TaskDefinition } from './definitions.js';
+import { checkVarNames, DISABLED_LINE, type Folder, FOLDERS, idOfFile, isScript, listFolder, placedInHandler, placedInTask, readHandler, readTemplatedTask, readText } from './load-directory.js';
+import { describeFault } from '../files/describe-fault.js';
 
 /** Defines what one file holds. `claim` refuses an id that an earlier file or the API has taken. */
-type Loader = (catalog: Catalog, path: string, file: string, claim: (id: string) => void) => void;
+type Loader = (catalog: Catalog, path: string, text: string, file: string, claim: (id: string) => void) => void;
+
+/** The task of a file that is gone, if a new file holds just the same. */
+function renamedFrom({ tasks }: Catalog, path: string, { id, script, vars, dbrps }: TaskDraft): TaskDefinition | undefined {
+  if (tasks.has(id)) return undefined;
+  const alike = [...tasks.values()].filter(
+    (old) =>
+      old.file !== undefined &&
+      old.script === script &&
+      JSON.stringify(old.vars) === JSON.stringify(vars) &&
+      (dbrps.length === 0 || JSON.stringify(old.dbrps) === JSON.stringify(dbrps)),
+  );
+  const ids = alike.length > 0 ? (listFolder(join(path, '../..'), 'tasks') ?? []).map(idOfFile) : [];
+  return alike.find((old) => !ids.includes(old.id));
+}
+
+/** A task that was disabled or enabled on the page stays so. */
+function saveTask(catalog: Catalog, path: string, draft: TaskDraft): void {
+  const renamed = renamedFrom(catalog, path, draft);
+  const { status } = catalog.tasks.get(draft.id) ?? renamed ?? draft;
+  catalog.saveTask({ ...draft, status }, { restarts: true, replaces: renamed?.id });
+}
 
 const LOADERS: Record<Folder, Loader> = {
-  templates(catalog, path, file, claim) {
+  templates(catalog, path, text, file, claim) {
     claim(idOfFile(path));
-    catalog.saveTemplate({ id: idOfFile(path), file, script: readText(path) });
+    catalog.saveTemplate({ id: idOfFile(path), file, script: text });
   },
-  tasks(catalog, path, file, claim) {
+  tasks(catalog, path, text, file, claim) {
     const id = idOfFile(path);
     claim(id);
-    // A task that was disabled on the page stays so.
-    const common = { id, file, status: catalog.tasks.get(id)?.status ?? 'enabled' };
     if (isScript(path)) {
-      catalog.saveTask(
-        { ...common, script: readText(path), templateId: undefined, vars: {}, dbrps: [], isTrusted: true },
-        { restarts: true },
-      );
+      const status = text.startsWith(DISABLED_LINE) ? 'disabled' : 'enabled';
+      saveTask(catalog, path, { id, file, status, script: text, templateId: undefined, vars: {}, dbrps: [], isTrusted: true });
       return;
     }
-    const document = readTemplatedTask(path);
+    const document = readTemplatedTask(path, text);
     placedInTask(document, () => {
       const { templateId } = document.content;
       const template = catalog.templates.get(templateId);
       if (!template)
         throw badRequest(`there is no template ${templateId}${didYouMean(templateId, catalog.templates.keys())}`);
       checkVarNames(document.content.vars, template.script);
-      catalog.saveTask(
-        { ...common, ...document.content, script: template.script, isTrusted: template.file !== undefined },
-        { restarts: true },
-      );
+      const isTrusted = template.file !== undefined;
+      saveTask(catalog, path, { id, file, ...document.content, script: template.script, isTrusted });
     });
   },
-  handlers(catalog, path, file, claim) {
-    const document = readHandler(path);
+  handlers(catalog, path, text, file, claim) {
+    const document = readHandler(path, text);
     claim(`${document.content.topic}/${document.content.id}`);
     placedInHandler(document, () => catalog.saveHandler({ ...document.content, file }));
   },
@@ -103,7 +107,7 @@ export function loadDirectory(dir: string | undefined, catalog: Catalog, health:
         const text = readText(join(dir!, file));
         const stored = folder !== 'handlers' && isScript(name) ? catalog[folder].get(idOfFile(name)) : undefined;
         checkWhole(text, texts.get(file) ?? stored?.script);
-        LOADERS[folder](catalog, join(dir!, file), file, (id) => {
+        LOADERS[folder](catalog, join(dir!, file), text, file, (id) => {
           if (claimed.has(id)) throw badRequest(`${claimed.get(id)!} already defines ${id}`);
           const defined = catalog[folder].get(id);
           if (defined && defined.file === undefined)

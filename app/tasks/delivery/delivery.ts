@@ -19,6 +19,8 @@ export type Delivery = { readonly task: string } & (
   | { readonly kind: 'event'; readonly content: EventContent; readonly origin: string; readonly order: number }
 );
 
+export type AlertDelivery = Extract<Delivery, { kind: 'alert' }>;
+
 export const receiverOfHandler = ({ kind, options }: HandlerSpec): unknown => [kind, options];
 
 /** Deliveries with the same value go to the same receiver, in order. */

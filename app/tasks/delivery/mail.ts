@@ -1,6 +1,7 @@
 import { messageOf } from '../../../src/base/failure.js';
 import type { SmtpServer } from '../../../src/tick/handlers/receivers.js';
-import type { Transmission } from '../../../src/tick/handlers/transmission.js';
+import type { MailTransmission } from '../../../src/tick/handlers/transmission.js';
+import { escapeHtml } from '../../../src/tick/templates/escape.js';
 import { DeliveryError } from './delivery-error.js';
 import { isLoopback } from './http-request.js';
 
@@ -17,9 +18,20 @@ interface MailError extends Error {
 const isFinal = ({ code, responseCode = 0 }: MailError): boolean =>
   responseCode >= 500 && responseCode !== 530 && code !== 'EAUTH';
 
+function bodyOf(html: string, chart: MailTransmission['chart']) {
+  if (!chart) return { html };
+  const { link, picture } = chart;
+  const image = picture ? '<img src="cid:chart@plumbago" alt="Chart" style="max-width: 100%"><br>' : '';
+  const added = `<p><a href="${escapeHtml(link)}">${image}Open the chart</a></p>`;
+  return {
+    html: html.replace(/<\/body\s*>|$/i, (end) => added + end),
+    attachments: picture && [{ filename: 'chart.png', cid: 'chart@plumbago', content: Buffer.from(picture) }],
+  };
+}
+
 /** `reached` has the recipients that took it at an earlier attempt, and gets those that take it now. */
 export async function sendMail(
-  { to, subject, html }: Extract<Transmission, { kind: 'mail' }>,
+  { to, subject, html, chart }: MailTransmission,
   { host, port, username, password, from, noVerify }: SmtpServer,
   reached: Set<string>,
 ): Promise<void> {
@@ -49,7 +61,7 @@ export async function sendMail(
       to: [...to],
       envelope,
       subject,
-      html,
+      ...bodyOf(html, chart),
       textEncoding: 'quoted-printable',
     });
     for (const address of sent.accepted) reached.add(address.toLowerCase());

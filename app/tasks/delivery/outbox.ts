@@ -5,7 +5,7 @@ import { messageOf } from '../../../src/base/failure.js';
 import { decodeState, encodeState } from '../../../src/tick/data/saved-state.js';
 import type { Store } from '../storage/store.js';
 import { DeliveryError, faultOf } from './delivery-error.js';
-import { type Delivery, describeReceiver, receiverOf } from './delivery.js';
+import { type AlertDelivery, type Delivery, describeReceiver, receiverOf } from './delivery.js';
 import { type Entry, entryOf, Queue } from './queue.js';
 
 const RETRIES = { firstMs: 250, longestMs: 10_000 };
@@ -41,6 +41,8 @@ export interface OutboxOptions {
   readonly sender: Sender;
   readonly listener: OutboxListener;
   readonly maxQueued: () => number;
+  /** While this holds, nothing is taken, and what waits goes on waiting. */
+  readonly isClosed: () => boolean;
   /** Whether a task or a topic still names the delivery's receiver. */
   readonly isNamed: (delivery: Delivery) => boolean;
 }
@@ -102,7 +104,8 @@ export class Outbox {
 
   /** Stages it in the store. It is sent only after `release`. */
   add(delivery: Delivery): void {
-    const { store, listener, maxQueued } = this.options;
+    const { store, listener, maxQueued, isClosed } = this.options;
+    if (isClosed()) return;
     const queue = this.#queueFor(delivery);
     const entry = entryOf(delivery, this.#next++);
     const isFull = queue.waiting >= maxQueued();
@@ -142,19 +145,20 @@ export class Outbox {
   }
 
   /** Queues the refused alerts that `isChosen` picks once more, and ends the waits of what it picks. Gives their number. */
-  sendAgain(isChosen: (delivery: Delivery) => boolean): number {
+  sendAgain(isChosen: (delivery: Delivery, queueKey: string) => boolean): number {
+    if (this.options.isClosed()) return 0;
     let count = 0;
     for (const queue of this.queues.values()) {
       for (const entry of [...queue.refused.values()].sort((a, b) => a.number - b.number)) {
         const delivery = this.options.store.decode(queue.keyOf(entry, 'refused'), decodeDelivery);
-        if (!delivery || !isChosen(delivery)) continue;
+        if (!delivery || !isChosen(delivery, queue.key)) continue;
         this.add(delivery);
         count++;
         this.options.listener.requeued(queue);
       }
       const [oldest] = queue.entries;
       const waiting = oldest && this.#load(queue, oldest);
-      if (waiting && isChosen(waiting.delivery)) queue.pause.abort();
+      if (waiting && isChosen(waiting.delivery, queue.key)) queue.pause.abort();
     }
     return count;
   }
@@ -162,7 +166,7 @@ export class Outbox {
   /** Moves what a task has waiting or refused for one receiver to the one that `change` gives. False if there is none. */
   readdress(task: string, receiver: unknown, change: (delivery: Delivery) => Delivery): boolean {
     const queue = this.queues.get(digest(receiver));
-    if (!queue) return false;
+    if (!queue || this.options.isClosed()) return false;
     const { store } = this.options;
     // A first attempt that is under way will most likely succeed.
     const isStuck = (entry: Entry): boolean => entry.attempts > 0 || !queue.inFlight.includes(entry);
@@ -183,6 +187,19 @@ export class Outbox {
     return moved.length > 0;
   }
 
+  /** Takes out every alert that waits, oldest first. Call it before anything is sent. */
+  takeAlerts(): AlertDelivery[] {
+    return [...this.queues.values()].flatMap((queue) => {
+      const entries = queue.kind === 'alert' ? [...queue.entries] : [];
+      const deliveries = entries.flatMap((entry) => this.#load(queue, entry)?.delivery ?? []);
+      for (const entry of entries) {
+        queue.delete(entry);
+        this.options.store.stage(queue.keyOf(entry), undefined);
+      }
+      return deliveries as AlertDelivery[];
+    });
+  }
+
   /** Resolves once no queue is being worked on, or after the time. */
   async idle(milliseconds: number): Promise<void> {
     const waiting = new AbortController();
@@ -200,7 +217,7 @@ export class Outbox {
   }
 
   #sendUpTo(number: number): void {
-    this.#released = number;
+    this.#released = this.options.isClosed() ? 0 : number;
     for (const queue of this.queues.values()) if (queue.waiting > 0) queue.sending ??= this.#drain(queue);
   }
 

@@ -20,19 +20,19 @@ function nextUrl({ status, headers: { location } }: HttpReply, url: URL): URL | 
 }
 
 /** Resolves to the last reply, whatever its status. Redirects are followed as Go does, but never from HTTPS to HTTP. */
-export async function post({ url, headers, body, timeoutMs = TIMEOUT_MS, skipVerify }: HttpTransmission) {
+export async function post({ method, url, headers, body, timeoutMs = TIMEOUT_MS, skipVerify }: HttpTransmission) {
   if (!/^https?:\/\//i.test(url) || !URL.canParse(url))
     throw new DeliveryError('refused', 'its URL is not a valid http or https one');
   let target = new URL(url);
   let request: HttpRequest = {
-    method: 'POST',
+    method: method ?? 'POST',
     headers,
     body,
     timeoutMs,
     connection: { rejectUnauthorized: !skipVerify },
   };
   for (let redirects = 0; ; redirects++) {
-    const isPosted = request.method === 'GET';
+    const isPosted = method === undefined && request.method === 'GET';
     const reply = await httpRequest(target, request).catch((error: unknown) => {
       throw isPosted ? new DeliveryError('refused', `it redirected to where ${messageOf(error)}`) : error;
     });

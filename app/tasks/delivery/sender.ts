@@ -5,13 +5,15 @@ import { InfluxError, refusesPoints } from '../../../finder/influx/influx-error.
 import { writePoints } from '../../../finder/points/point-writer.js';
 import { type Clock, withTimeout } from '../../../src/base/clock.js';
 import { Failure, messageOf } from '../../../src/base/failure.js';
+import type { AlertEvent } from '../../../src/tick/alerts/event.js';
 import type { Message } from '../../../src/tick/data/messages.js';
 import { PointFault } from '../../../src/tick/data/point-fault.js';
 import { transmissionOf } from '../../../src/tick/handlers/check.js';
 import { type PostOptions, postRow } from '../../../src/tick/handlers/http-post.js';
+import type { Transmission } from '../../../src/tick/handlers/transmission.js';
 import type { TaskSettings } from '../../config/tasks/settings.js';
 import { DeliveryError } from './delivery-error.js';
-import type { Delivery } from './delivery.js';
+import type { AlertDelivery, Delivery } from './delivery.js';
 import { scaleService } from './docker.js';
 import type { Sender } from './outbox.js';
 import { errorOf, post } from './post.js';
@@ -21,6 +23,8 @@ const EVENT_TIMEOUT_MS = 30_000;
 
 /** All that tasks send to. */
 export interface Network extends Sender {
+  /** Sends one thing at once, and rejects unless its receiver takes it. */
+  transmit(transmission: Transmission): Promise<void>;
   /** Resolves to the reply's status. */
   postNow(options: PostOptions, message: Message): Promise<number>;
   scale(cluster: string, service: string, decide: (replicas: number) => number | undefined): Promise<void>;
@@ -45,6 +49,8 @@ export class NetworkSender implements Network {
     private readonly destinations: Destinations,
     private readonly events: () => Pick<EventStore, 'addOnce'>,
     private readonly clock: Clock,
+    /** Draws an alert's chart as PNG. It never rejects. */
+    private readonly pictureOf: (event: AlertEvent) => Promise<Uint8Array | undefined>,
   ) {}
 
   async send(deliveries: readonly Delivery[], signal: AbortSignal, reached: Set<string>): Promise<void> {
@@ -52,8 +58,7 @@ export class NetworkSender implements Network {
     const { receivers } = destinations.settings;
     const first = deliveries[0]!;
     try {
-      if (first.kind === 'alert')
-        await transmit(transmissionOf(first.handler, first.event, receivers), receivers.smtp, reached);
+      if (first.kind === 'alert') await transmit(await this.#transmissionOf(first), receivers.smtp, reached);
       else if (first.kind === 'post') {
         const transmission = postRow(first.message, first.options, receivers);
         const error = errorOf(await post(transmission), transmission);
@@ -77,6 +82,10 @@ export class NetworkSender implements Network {
     }
   }
 
+  transmit(transmission: Transmission): Promise<void> {
+    return transmit(transmission, this.destinations.settings.receivers.smtp, new Set());
+  }
+
   async postNow(options: PostOptions, message: Message): Promise<number> {
     return (await post(postRow(message, options, this.destinations.settings.receivers))).status;
   }
@@ -85,5 +94,11 @@ export class NetworkSender implements Network {
     const cluster = this.destinations.settings.swarms.find((each) => each.id === id);
     if (!cluster) throw new Error(`The config has no swarm section with the id '${id}'`);
     await scaleService(cluster, service, decide);
+  }
+
+  async #transmissionOf({ handler, event }: AlertDelivery): Promise<Transmission> {
+    const transmission = transmissionOf(handler, event, this.destinations.settings.receivers);
+    if (transmission.kind !== 'mail' || !transmission.chart) return transmission;
+    return { ...transmission, chart: { ...transmission.chart, picture: await this.pictureOf(event) } };
   }
 }

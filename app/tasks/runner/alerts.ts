@@ -4,6 +4,7 @@ import {
   type AlertEvent,
   type HandlerSpec,
   handlerKey,
+  type Level,
   ownTopic,
   receiverKey,
 } from '../../../src/tick/alerts/event.js';
@@ -13,10 +14,9 @@ import { decodeState, encodeState } from '../../../src/tick/data/saved-state.js'
 import { fromMilliseconds, type Nanos } from '../../../src/tick/data/time.js';
 import { type AlertOutline, replacedHandlers, successorsOf } from '../../../src/tick/engine/alert-outlines.js';
 import { NO_SUCH_ALERT } from '../../../src/tick/nodes/alert-endings.js';
-import { receiverOfHandler } from '../delivery/delivery.js';
+import { type AlertDelivery, receiverOfHandler } from '../delivery/delivery.js';
 import type { Outbox } from '../delivery/outbox.js';
 import type { Key, Store } from '../storage/store.js';
-import type { TaskOutputs } from './task-outputs.js';
 
 /** A handler that is added this shortly before another is removed takes its place, as in a renaming. */
 const RENAMING_MS = 60_000;
@@ -36,10 +36,20 @@ export function decodeTopicEvent(text: string): { topic: string; state: EventSta
   return { topic, state };
 }
 
+export interface AlertsListener {
+  readonly notify: (delivery: AlertDelivery) => void;
+  /** The task's state must be saved with its new level. */
+  readonly produced: (task: string) => void;
+  readonly renamed: (from: string, to: string) => void;
+  readonly levelChanged: (event: AlertEvent, from: Level) => void;
+}
+
 /** The table of levels and the topics that show it, as they are stored and delivered. */
 export class Alerts {
   readonly topics: Topics;
   readonly levels: LevelTable;
+  /** Those of Plumbago's own problems. */
+  readonly ownLevels: LevelTable;
   /** The topics that have lost a handler with alerts undelivered. */
   readonly #orphaned = new Set<string>();
   /** Each topic's newest handler, and when it was added, by `Clock.elapsed`. */
@@ -48,12 +58,12 @@ export class Alerts {
   constructor(
     store: Store,
     private readonly clock: Clock,
-    private readonly outputs: TaskOutputs,
+    private readonly listener: AlertsListener,
     private readonly outbox: Outbox,
   ) {
     this.topics = new Topics({
       deliver: ({ topic, id, kind, options }, event) =>
-        outputs.add({
+        listener.notify({
           kind: 'alert',
           task: event.task,
           event,
@@ -65,26 +75,42 @@ export class Alerts {
     });
     this.levels = new LevelTable(this.topics, {
       stored: (alert, isFiring) => store.stage(levelKey(alert.event), isFiring ? encodeState(alert) : undefined),
-      send: (event, handlers) => outputs.alert(event, handlers),
-      levelChanged: (event, from) => outputs.levelChanged(event, from),
+      send: this.#send,
+      levelChanged: listener.levelChanged,
+    });
+    this.ownLevels = new LevelTable(this.topics, {
+      stored: (alert, isFiring) =>
+        store.stage(['problem', digest(alert.event.id)], isFiring ? encodeState(alert) : undefined),
+      send: this.#send,
+      levelChanged: listener.levelChanged,
     });
     for (const [, { topic, state }] of store.entries(['alert'], decodeTopicEvent))
       this.topics.ensure(topic).events.set(state.id, state);
     for (const [, alert] of store.entries(['level'], decodeLevel)) this.levels.restore(alert);
+    for (const [, alert] of store.entries(['problem'], decodeLevel)) this.ownLevels.restore(alert);
+  }
+
+  /** The tasks' alerts, and Plumbago's own. */
+  get firing(): FiringAlert[] {
+    return [...this.levels.all, ...this.ownLevels.all];
+  }
+
+  withId(id: string): FiringAlert[] {
+    return [...this.levels.withId(id), ...this.ownLevels.withId(id)];
   }
 
   /** A replay's alerts are sent, but its levels are its own, and are neither stored nor made events. */
   levelsForReplay(scope: string): LevelTable {
     const listener = {
       stored: () => undefined,
-      send: this.outputs.alert.bind(this.outputs),
+      send: this.#send,
       levelChanged: () => undefined,
     };
     return new LevelTable(this.topics, listener, scope);
   }
 
   end(alert: FiringAlert, reason: string): void {
-    this.levels.end(alert, reason, this.#now());
+    (alert.event.task ? this.levels : this.ownLevels).end(alert, reason, this.#now());
   }
 
   /** For a task that does not run. */
@@ -109,6 +135,21 @@ export class Alerts {
     const successor = newest && this.clock.elapsed() - newest.at < RENAMING_MS && this.topics.handler(topic, newest.id);
     if (successor) this.#tellFiring(successor);
     else this.#orphaned.add(topic);
+  }
+
+  /** Hands a task's firing alerts to its new id, and tells nobody. */
+  rename(from: string, to: string): void {
+    const prefix = ownTopic('main', from, '');
+    const renamed = (topic: string) => (topic.startsWith(prefix) ? ownTopic('main', to, topic.slice(prefix.length)) : topic);
+    this.levels.amend(this.levels.ofTask(from), ({ event, audience, ...alert }) => ({
+      ...alert,
+      event: { ...event, task: to },
+      audience: { ...audience, topics: audience.topics.map(renamed) },
+    }));
+    for (const [name, { events }] of [...this.topics.all])
+      for (const state of [...events.values()])
+        if (state.task === from) this.topics.set(renamed(name), state.id, { ...state, task: to });
+    this.listener.renamed(from, to);
   }
 
   deleteOwnTopics(task: string): void {
@@ -136,12 +177,18 @@ export class Alerts {
   forgetEvents(oldestOf: (task: string) => Nanos): void {
     for (const [name, { events }] of this.topics.all) {
       for (const { id, task, time } of events.values())
-        if (time < oldestOf(task) && this.levels.withId(id).length === 0) this.topics.set(name, id, undefined);
+        if (time < oldestOf(task) && this.withId(id).length === 0) this.topics.set(name, id, undefined);
     }
   }
 
+  readonly #send = (event: AlertEvent, handlers: readonly HandlerSpec[]): void => {
+    this.listener.produced(event.task);
+    for (const handler of handlers) this.listener.notify({ kind: 'alert', task: event.task, event, handler });
+  };
+
   #tellFiring(handler: TopicHandler): void {
-    for (const alert of this.levels.all) this.levels.tellAgain(alert, (receiver) => receiver === receiverKey(handler));
+    for (const levels of [this.levels, this.ownLevels])
+      for (const alert of levels.all) levels.tellAgain(alert, (receiver) => receiver === receiverKey(handler));
   }
 
   /** What could not be delivered follows its handler. If all was delivered, the old address still gets the OK. */

@@ -161,6 +161,13 @@ export class Engine {
     this.#router = undefined;
   }
 
+  /** Stops a task, and lets another id start from its state as after an edit. */
+  rename(from: string, to: string): void {
+    const { store } = this.options;
+    this.stop(from, 'disable');
+    store.stage(['state', to], store.get(['state', from]));
+  }
+
   /** Gives a point that a task has made to the tasks that select it. */
   loopback(from: string, point: Point, { skipsLoops = false } = {}): void {
     // Tasks that all read what all of them write would otherwise pass a point along every order of them.
@@ -222,8 +229,9 @@ export class Engine {
     const present = this.#presentFor(task.pipeline, now);
     if (task.clock > now) {
       task.rewind(present);
-      cursors?.rewind(present);
+      cursors?.rewind(present, now);
     } else {
+      cursors?.noteLeap({ from: task.clock, until: present });
       task.noteOutage(present);
       if (!this.#isReplayable(task)) task.jump(now);
     }

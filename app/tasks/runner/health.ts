@@ -4,22 +4,26 @@ import type { Clock } from '../../../src/base/clock.js';
 /** A problem that is back this soon after its end is logged and announced only once it has lasted as long. */
 const FLAPPING_MS = 60_000;
 
-export type ProblemKind = 'feed' | 'late' | 'query' | 'receiver' | 'storage' | 'file' | 'start' | 'limit' | 'clock';
+export type ProblemKind =
+  'feed' | 'late' | 'query' | 'receiver' | 'storage' | 'file' | 'start' | 'limit' | 'clock' | 'input';
 
 /** Something that keeps tasks from doing their work, for as long as it lasts. */
 export interface Problem {
   readonly kind: ProblemKind;
+  /** Tells it from others of its kind. */
+  readonly subject: string;
   readonly message: string;
   /** The tasks that it affects. */
   readonly tasks: readonly string[];
   /** In epoch seconds. */
   readonly since: number;
+  readonly isQuiet?: boolean | undefined;
 }
 
 export interface ReportOptions {
   /** For what happens at a moment, and has no end of its own. */
   readonly lastsMs?: number;
-  /** It is logged and shown, but is no event. */
+  /** It is about writing to InfluxDB, so it is logged and shown, but is no event. */
   readonly isQuiet?: boolean;
 }
 
@@ -36,7 +40,14 @@ interface Known extends ReportOptions {
   announced?: Problem;
 }
 
-const toProblem = ({ kind, message, tasks, since }: Known): Problem => ({ kind, message, tasks: [...tasks], since });
+const toProblem = ({ kind, subject, message, tasks, since, isQuiet }: Known): Problem => ({
+  kind,
+  subject,
+  message,
+  isQuiet,
+  tasks: [...tasks],
+  since,
+});
 
 /** What is wrong now. The start and the end of each problem are logged, and told to `announce`. */
 export class Health {
@@ -56,7 +67,7 @@ export class Health {
   /** Each names only this task. */
   of(task: string): Problem[] {
     const own = [...this.#problems.values()].filter(({ tasks }) => tasks.has(task));
-    return own.map(({ kind, message, since }) => ({ kind, message, tasks: [task], since }));
+    return own.map(({ kind, subject, message, since }) => ({ kind, subject, message, tasks: [task], since }));
   }
 
   report(

@@ -9,12 +9,14 @@ export const isOutage = (error: unknown): boolean =>
   isOverlong(error) ||
   (error instanceof InfluxError && !['refused', 'privilege'].includes(error.fault));
 
+export const outageSubject = (cluster: string): string => `outage ${cluster}`;
+
 /** An outage of a cluster is one problem, however many tasks read from it or write to it. */
 export function joinOutage(health: Health, cluster: string, task: string, error: unknown): void {
   const message = `Tasks cannot use InfluxDB${cluster && ` (${cluster})`}, and will catch up when they can: ${messageOf(error)}`;
-  health.join('feed', `outage ${cluster}`, task, message);
+  health.join('feed', outageSubject(cluster), task, message);
 }
 
 export function leaveOutage(health: Health, cluster: string, task: string): void {
-  health.leave('feed', `outage ${cluster}`, task);
+  health.leave('feed', outageSubject(cluster), task);
 }

@@ -1,7 +1,7 @@
 import type { Clock } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { excerpt } from '../../../src/base/excerpt.js';
-import type { AlertEvent, HandlerSpec, Level } from '../../../src/tick/alerts/event.js';
+import type { AlertEvent, Level } from '../../../src/tick/alerts/event.js';
 import type { Tags } from '../../../src/tick/data/records.js';
 import { formatTime, fromMilliseconds, type Nanos, toSeconds } from '../../../src/tick/data/time.js';
 import type { Scaling, WriteTarget } from '../../../src/tick/engine/ports.js';
@@ -26,6 +26,7 @@ const PROBLEM_SUMMARIES: Readonly<Record<ProblemKind, string>> = {
   file: 'A file of the load directory cannot be loaded',
   start: 'A task or a handler cannot run as it is defined',
   limit: 'A task drops points or alerts',
+  input: 'A task cannot use what it reads',
   clock: "The server's clock has jumped",
 };
 
@@ -61,11 +62,6 @@ export class TaskOutputs {
     this.produced(delivery.task);
   }
 
-  alert(event: AlertEvent, handlers: readonly HandlerSpec[]): void {
-    this.produced(event.task);
-    for (const handler of handlers) this.add({ kind: 'alert', task: event.task, event, handler });
-  }
-
   write(task: string, target: WriteTarget, line: string): void {
     const key = [task, target.cluster, target.db, target.rp, target.consistency, target.create].join('\n');
     const { lines } = getOrInsert(this.#lines, key, () => ({ task, target, lines: [] }));
@@ -89,6 +85,10 @@ export class TaskOutputs {
     const tags = ['task', hasEnded ? 'recovered' : 'failing', kind, ...tasks.slice(0, MOST_TASKS_TAGGED)];
     const what = `${hasEnded ? 'No longer so: ' : ''}${PROBLEM_SUMMARIES[kind]}`;
     this.#addEvent('', fromMilliseconds(this.clock.now()), what, '', tags, []);
+  }
+
+  taskChanged(task: string, action: string, what: string, difference: string): void {
+    this.#addEvent('', fromMilliseconds(this.clock.now()), what, difference, ['task-change', task, action], []);
   }
 
   levelChanged({ task, node, id, group, level, message, tags, time }: AlertEvent, previousLevel: Level): void {

@@ -17,13 +17,17 @@ export interface OutputOptions {
   readonly network: Network;
   readonly commits: Commits;
   readonly log: Logger;
+  readonly isShadow: () => boolean;
   readonly loopback: (task: string, point: Point) => void;
   /** Is shown what `influxDBOut` writes. */
   readonly written: (task: string, target: WriteTarget, line: string) => void;
 }
 
 /** Where one live task's results go. */
-export function outputsOf(task: string, { outputs, network, commits, log, loopback, written }: OutputOptions): Outputs {
+export function outputsOf(
+  task: string,
+  { outputs, network, commits, log, isShadow, loopback, written }: OutputOptions,
+): Outputs {
   return {
     write(target, line) {
       outputs.write(task, target, line);
@@ -31,6 +35,7 @@ export function outputsOf(task: string, { outputs, network, commits, log, loopba
     },
     post: (options, message) => outputs.add({ kind: 'post', task, options, message }),
     async postNow(options, message) {
+      if (isShadow()) return 200;
       const status = await network.postNow(options, message);
       // Otherwise a kill would repeat every post since the last routine save.
       commits.produced(task);
@@ -42,7 +47,7 @@ export function outputsOf(task: string, { outputs, network, commits, log, loopba
     scale: (cluster, service, decide) =>
       network.scale(cluster, service, (replicas) => {
         const wanted = decide(replicas);
-        if (wanted === undefined) return undefined;
+        if (wanted === undefined || isShadow()) return undefined;
         commits.produced(task);
         commits.commit();
         return wanted;

@@ -1,12 +1,12 @@
 import { execFile } from 'node:child_process';
-import { chmodSync, existsSync, statfsSync, statSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, statfsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { open } from 'lmdb';
 import { Failure, messageOf } from '../../../src/base/failure.js';
 import { packageRoot } from '../../core/package-info.js';
 import { RemovalLog } from './removal-log.js';
-import type { Change, Database, Key } from './store.js';
+import { BACKUP_MARK, type Change, type Database, type Key } from './store.js';
 
 const FILE = 'tasks.mdb';
 const REMOVALS_FILE = 'tasks.sent';
@@ -92,4 +92,31 @@ export async function readStored(folder: string, kind: string): Promise<string[]
   const values = [...db.getRange({ start: [kind], end: [kind, LAST] })].map(({ value }) => value);
   await db.close();
   return values;
+}
+
+/** Copies the records as they were at one moment, whether or not a server is writing them. Gives the copy's path. */
+export async function backUp(folder: string, to: string): Promise<string> {
+  const [path, copyPath] = [join(folder, FILE), join(to, FILE)];
+  if (!existsSync(path)) throw new Error(`There is no ${path} yet`);
+  // Every server leaves this file, and none is in a backup.
+  if (existsSync(join(to, `${FILE}-lock`))) throw new Error(`${to} is a server's data_dir, so it cannot take a backup`);
+  await checkIntact(path, 'read');
+  mkdirSync(to, { recursive: true, mode: 0o700 });
+  checkRoom(to, 2 * statSync(path).size);
+  const unfinished = mkdtempSync(join(to, '.unfinished-'));
+  const db = open<string>({ path, encoding: 'string', readOnly: true });
+  try {
+    const copy = open<string>({ path: join(unfinished, FILE), encoding: 'string' });
+    copy.transactionSync(() => {
+      for (const { key, value } of db.getRange({ snapshot: true })) copy.putSync(key, value);
+      copy.putSync([...BACKUP_MARK], 'not restored yet');
+    });
+    await copy.close();
+    chmodSync(join(unfinished, FILE), 0o600);
+    renameSync(join(unfinished, FILE), copyPath);
+    return copyPath;
+  } finally {
+    await db.close();
+    rmSync(unfinished, { recursive: true, force: true });
+  }
 }

@@ -7,6 +7,9 @@ export const FORMAT = 2;
 /** The first part names the kind of record. */
 export type Key = readonly [kind: string, ...parts: (string | number)[]];
 
+/** A backup has this record, so that a server which starts from one knows. */
+export const BACKUP_MARK: Key = ['backup'];
+
 /** Undefined removes the record. */
 export type Change = readonly [Key, string | undefined];
 

@@ -26,6 +26,8 @@ export interface AlertEvent {
   readonly tags: Tags;
   readonly fields: Fields;
   readonly data: Message;
+  /** To its chart. It is added when the event is sent, if the server knows its public URL. */
+  readonly link?: string | undefined;
 }
 
 /** A handler's kind and options, as Kapacitor's API and handler files give them. */
@@ -70,6 +72,7 @@ export function wireEvent({
   data,
   previousLevel,
   recoverable,
+  link,
 }: AlertEvent) {
   const series = [toRow(data)];
   return {
@@ -82,6 +85,7 @@ export function wireEvent({
     data: { series },
     previousLevel,
     recoverable,
+    ...(link && { link }),
   };
 }
 

@@ -1,5 +1,5 @@
 import { getOrInsert } from '../../base/collections.js';
-import { Batch, type Message } from '../data/messages.js';
+import { Batch, type Message, type Point } from '../data/messages.js';
 import type { Series } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import { escapeHtml } from '../templates/escape.js';
@@ -30,6 +30,8 @@ export interface FiringAlert {
   readonly isMixed?: boolean;
   /** The OK of another alert with its id waits for its end, so it sends one even under `noRecoveries`. */
   readonly owesRecovery?: boolean;
+  /** Its level is Kapacitor's, which had judged the points up to this time. */
+  readonly takenOverAt?: Nanos;
 }
 
 /** What an alert node has found. */
@@ -54,7 +56,18 @@ function together(a: Audience, b: Audience): Audience {
 /** An id may be made of tags that differ within a group. The row of an earlier id then stands beside the group's own. */
 const displacedGroup = ({ group, id }: Pick<AlertEvent, 'group' | 'id'>): string => `${group}\0${id}`;
 
+/** The alert as its audience last heard it. Undefined if nobody has heard of it. */
+export function announcedEvent({ event, announced }: FiringAlert): AlertEvent | undefined {
+  if (announced === 'OK') return undefined;
+  return announced === event.level ? event : { ...event, level: announced };
+}
+
 export const isDisplaced = ({ event }: FiringAlert): boolean => event.group.endsWith(`\0${event.id}`);
+
+/** Of a row that was taken over from Kapacitor, until a point shows which group has its id. */
+export const unclaimedGroup = (id: string): string => `\0\0${id}`;
+
+export const isUnclaimed = ({ event }: FiringAlert): boolean => event.group === unclaimedGroup(event.id);
 
 export function isMixedWith({ isMixed, cause }: FiringAlert, other: Series | undefined): boolean {
   if (isMixed || !cause || !other || cause === other) return isMixed ?? false;
@@ -69,6 +82,7 @@ export class LevelTable {
   readonly #tasks = new Map<string, Map<string, Map<string, FiringAlert>>>();
   /** Each id's rows, by the rank of the level that was announced. */
   readonly #byId = new Map<string, Set<FiringAlert>[]>();
+  readonly #unclaimed = new WeakMap<Map<string, FiringAlert>, Set<string>>();
   /** For an id that is shared: what each receiver has heard last, since the server started. */
   readonly #lastHeard = new Map<string, Map<string, Level>>();
 
@@ -105,7 +119,27 @@ export class LevelTable {
   restore(alert: FiringAlert): void {
     const { task, node, group, id } = alert.event;
     this.#groups(task, node).set(group, alert);
+    if (isUnclaimed(alert)) this.#unclaimedOf(task, node).add(id);
     getOrInsert(this.#byId, id, () => LEVELS.map(() => new Set<FiringAlert>()))[rankOf(alert.announced)]!.add(alert);
+  }
+
+  /** Adds a row, and tells nobody. */
+  add(alert: FiringAlert): void {
+    this.#put(alert);
+  }
+
+  /** The ids of the node's rows that no group has claimed. The set stays current. */
+  unclaimedOf(task: string, node: string): ReadonlySet<string> {
+    return this.#unclaimedOf(task, node);
+  }
+
+  /** Gives the unclaimed row of this id to the point's group. Other nodes that might have made it give theirs up. */
+  claim(alert: FiringAlert, point: Point, cause: Series | undefined): void {
+    const { name, group, tags } = point.series;
+    const isShared = (topic: string): boolean => alert.audience.topics.includes(topic);
+    for (const other of this.withId(alert.event.id))
+      if (isUnclaimed(other) && other.audience.topics.some(isShared)) this.#remove(other);
+    this.#put({ ...alert, cause, event: { ...alert.event, name, group, tags, fields: point.fields, data: point } });
   }
 
   /** Changes rows, and tells nobody. A row may move to the place that another has left. */
@@ -256,6 +290,10 @@ export class LevelTable {
     return getOrInsert(nodes, node, () => new Map<string, FiringAlert>());
   }
 
+  #unclaimedOf(task: string, node: string): Set<string> {
+    return getOrInsert(this.#unclaimed, this.#groups(task, node), () => new Set<string>());
+  }
+
   #put(alert: FiringAlert): void {
     this.restore(alert);
     this.listener.stored(alert, true);
@@ -264,6 +302,7 @@ export class LevelTable {
   #remove(alert: FiringAlert): void {
     const { task, node, group, id } = alert.event;
     this.#groups(task, node).delete(group);
+    if (isUnclaimed(alert)) this.#unclaimedOf(task, node).delete(id);
     const sharers = this.#byId.get(id);
     sharers?.[rankOf(alert.announced)]!.delete(alert);
     if (sharers?.every(({ size }) => size === 0)) this.#byId.delete(id);

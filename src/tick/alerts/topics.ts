@@ -85,15 +85,20 @@ export class Topics {
 
   /** The topics and receivers that an event of these topics gets to, by the keys that a `Route` is given. */
   reach(names: readonly string[], event: AlertEvent): Set<string> {
-    const [topics, keys] = [new Set(names), new Set<string>()];
+    const { topics, handlers } = this.follow(names, event);
+    return new Set([...topics.map(topicKey), ...handlers.map(receiverKey)]);
+  }
+
+  /** The topics and handlers that an event of these topics gets to. */
+  follow(names: readonly string[], event: AlertEvent): { topics: string[]; handlers: TopicHandler[] } {
+    const [topics, handlers] = [new Set(names), new Array<TopicHandler>()];
     for (const name of topics) {
-      keys.add(topicKey(name));
       for (const handler of this.#matching(name, event)) {
-        keys.add(receiverKey(handler));
+        handlers.push(handler);
         for (const target of targetsOf(handler)) topics.add(target);
       }
     }
-    return keys;
+    return { topics: [...topics], handlers };
   }
 
   set(name: string, id: string, state: EventState | undefined): void {

@@ -1,8 +1,8 @@
 /**
  * - `bad-point`: the data does not suit the script. It is only counted.
- * - `limit`, `delivery`: the task is not doing its work, so it shows as failing.
+ * - `limit`, `delivery`, `file`: the task is not doing its work, so it shows as failing.
  */
-export type FaultKind = 'bad-point' | 'limit' | 'delivery';
+export type FaultKind = 'bad-point' | 'limit' | 'delivery' | 'file';
 
 /** Why one point cannot go on. It is counted on its node, and the task carries on. */
 export class PointFault extends Error {

@@ -1,5 +1,6 @@
 import type { HandlerSpec } from '../alerts/event.js';
 import type { Barrier, Batch, Message, Point } from '../data/messages.js';
+import type { Fields } from '../data/records.js';
 import type { Dbrp, Series } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import type { Lambda } from '../lambda/lambda.js';
@@ -48,8 +49,8 @@ export interface NodeContext {
   emitBarrier(barrier: Barrier): void;
   /** Counts a dropped point, and keeps the reason. */
   fail(reason: unknown): void;
-  /** Counts a message that the node could make nothing of, though it threw nothing. */
-  drop(): void;
+  /** Counts messages that the node could make nothing of, though it threw nothing. */
+  drop(count?: number): void;
   count(statistic: string, amount?: number): void;
   lambda(term: Term): Lambda;
   /** State of the whole node, as plain data: what was saved, or else `initial`. */
@@ -59,6 +60,13 @@ export interface NodeContext {
   forget(group: string): void;
   /** Makes all the task's nodes forget the group. */
   forgetEverywhere(group: string): void;
+}
+
+/** What an alert node has judged of one firing group lately. */
+export interface Trend {
+  latest: Fields;
+  /** Of the first number that its conditions name: epoch seconds and values in turn, oldest first. */
+  readonly samples: number[];
 }
 
 /** What the sources that feed a node have done, once all runs that were due at one time are made. */
@@ -106,8 +114,9 @@ export interface Behaviour<State = unknown> {
   onWarmedUp?(): void;
   /** It may emit nothing for a group that stays as it is. */
   readonly holdsRepeats?: boolean;
-  /** Someone has cleared the group's alert. */
-  onClear?(group: string): void;
+  /** Someone has cleared the group's alert. `reason` completes "it is over, because". */
+  onClear?(group: string, reason: string): void;
+  trendOf?(group: string): Trend | undefined;
   /** For `groupsOf`: what the node makes of a series, if it can pass. Conditions may rely only on the tags of `known`. */
   trace?(series: Series, known: Series): Series | undefined;
   /** Whether a group's state from before an edit is kept. Unset: none is. */
@@ -146,11 +155,13 @@ export interface RunResult {
   readonly warnings: readonly string[];
 }
 
-/** For a node's `check`. Each report is placed at the property named, else at the node. */
+/** For a node's `check`. Each report is placed at the property named, at the first `argument`, or else at the node. */
 export interface Checker {
   readonly environment: Environment;
   readonly dbrps: readonly Dbrp[];
   readonly parents: readonly PlannedNode[];
+  /** Whether the script may use what reaches the server's host in this way. */
+  isAllowed(kind: string): boolean;
   error(message: string, property?: string): never;
   /** The task can be defined, but not enabled. */
   block(message: string, property?: string): void;
@@ -207,6 +218,8 @@ export function defineNode<Args extends Parameters, Props extends Properties>(
 export interface PlannedNode {
   /** Such as `alert2`. */
   readonly name: string;
+  /** Kapacitor also numbers a hidden node, which it adds where `stats` watches one that has no child yet. */
+  readonly kapacitorName: string;
   readonly definition: NodeDefinition;
   readonly settings: Readonly<Record<string, unknown>>;
   readonly parents: readonly PlannedNode[];

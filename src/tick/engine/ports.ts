@@ -23,6 +23,19 @@ export interface DeadmanDefaults {
   readonly message: string;
 }
 
+export interface SideloadFolder {
+  /** Each file's values, by its path in the folder. It is another map once they have been read again. */
+  readonly files: ReadonlyMap<string, ReadonlyMap<string, unknown>>;
+  readonly faults: readonly string[];
+}
+
+export interface Sideloads {
+  /** Whether any task may read the folder, and not only those that come from files. */
+  isOpenToAll(folder: string): boolean;
+  /** Throws a `bad-request` failure if it cannot be read. */
+  open(folder: string): SideloadFolder;
+}
+
 /** What scripts can refer to on this server. */
 export interface Environment {
   readonly server: ServerInfo;
@@ -31,6 +44,7 @@ export interface Environment {
   readonly deadman: DeadmanDefaults;
   readonly influxClusters: readonly string[];
   readonly swarmClusters: readonly string[];
+  readonly sideloads: Sideloads;
   /** What is wrong with a Graphite target, if anything. */
   checkTarget(target: string): string | undefined;
 }
@@ -49,6 +63,7 @@ export const DEFAULT_ENVIRONMENT: Environment = {
   },
   influxClusters: [],
   swarmClusters: [],
+  sideloads: { isOpenToAll: () => false, open: () => ({ files: new Map(), faults: [] }) },
   checkTarget: () => undefined,
 };
 

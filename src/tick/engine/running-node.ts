@@ -290,8 +290,8 @@ export class RunningNode implements NodeContext {
     if (reason instanceof PointFault && reason.kind !== 'bad-point') this.trouble = reason;
   }
 
-  drop(): void {
-    this.dropped++;
+  drop(count = 1): void {
+    this.dropped += count;
   }
 
   count(statistic: string, amount = 1): void {
@@ -427,6 +427,7 @@ export class RunningNode implements NodeContext {
     const { behaviour } = this;
     if (group && behaviour.restartsPerBatch) group.state = behaviour.perGroup?.(batch);
     const points: Point[] = [];
+    const errorsBefore = this.errors;
     for (const given of batch.points) {
       try {
         const point = behaviour.mapPoint!(given, group?.state);
@@ -435,6 +436,7 @@ export class RunningNode implements NodeContext {
         this.fail(error);
       }
     }
+    if (points.length === 0 && this.errors - errorsBefore >= Math.max(1, batch.points.length)) this.drop();
     const mapped = batch.withPoints(points);
     this.emit(behaviour.mapBatch?.(mapped) ?? mapped);
   }

@@ -1,5 +1,5 @@
 import { getOrInsert } from '../../base/collections.js';
-import type { Point } from '../data/messages.js';
+import { Batch, type Point } from '../data/messages.js';
 import { decodeState, encodeState } from '../data/saved-state.js';
 import type { Series } from '../data/series.js';
 import { type Nanos, SECOND } from '../data/time.js';
@@ -149,7 +149,16 @@ export class RunningTask implements TaskContext {
   /** Lets the alert nodes end the alerts that an edit has done away with. */
   reviewAlerts(): void {
     for (const node of this.nodes)
-      node.behaviour.onEdited?.((input, known) => this.#groupsAt(node, input, known), node.states());
+      node.behaviour.onEdited?.((input, known) => new Set(this.#trace(input, known).get(node)?.keys()), node.states());
+  }
+
+  /** Lets the deadmen know of a series that has given no point yet, so that they miss it. */
+  expect(input: Series): void {
+    this.hasChanged = true;
+    this.cause = input;
+    for (const [node, groups] of this.#trace(input, input))
+      if (node.planned.definition.name === 'stats')
+        for (const series of groups.values()) node.receive(new Batch(series, [], this.clock), 0);
   }
 
   /** Lets the alert nodes announce what is still firing. */
@@ -356,7 +365,8 @@ export class RunningTask implements TaskContext {
     }
   }
 
-  #groupsAt(target: RunningNode, input: Series, known: Series): Set<string> {
+  /** The series in which the points of an input series reach each node, by group. */
+  #trace(input: Series, known: Series): Map<RunningNode, Map<string, Series>> {
     const arriving = new Map<RunningNode, Map<string, Series>>();
     if (this.wants(input)) arriving.set(this.#root, new Map([[input.group, input]]));
     for (const node of this.nodes) {
@@ -366,7 +376,7 @@ export class RunningTask implements TaskContext {
           getOrInsert(arriving, child, () => new Map<string, Series>()).set(series!.group, series!);
       }
     }
-    return new Set(arriving.get(target)?.keys());
+    return arriving;
   }
 
   #endRuns(): void {

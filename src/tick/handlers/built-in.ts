@@ -5,6 +5,7 @@ import { messageVariables } from '../alerts/messages.js';
 import { toJson, toRow } from '../data/row.js';
 import { formatTime } from '../data/time.js';
 import { GoMap, GoStruct } from '../templates/data.js';
+import { escapeHtml } from '../templates/escape.js';
 import { defineHandler, type HandlerDefinition, HandlerError, option } from './definition.js';
 import { cutTo, keyOfLength } from './fit.js';
 import { checkPost, describePost, JSON_TYPE, postEvent, render } from './http-post.js';
@@ -42,6 +43,9 @@ function slackFault(reply: string): ReplyFault | undefined {
   return { kind, reason: `Slack answered ${cutTo(error, 300)}` };
 }
 
+const telegramLink = (link: string, mode: string): string =>
+  /^html$/i.test(mode) ? `<a href="${escapeHtml(link)}">Chart</a>` : `[Chart](${link.replaceAll(')', '%29')})`;
+
 function configured<Setting>(setting: Setting | undefined, what: string): Setting {
   if (setting) return setting;
   throw new Failure('not-ready', `the config has no ${what}`);
@@ -77,7 +81,7 @@ const slack = defineHandler({
   },
   section: ({ slack }) => slack.find((each) => each.default) ?? slack[0],
   describe: ({ workspace, channel }) => [workspace, channel].filter(Boolean).join(' '),
-  transmit({ message, level }, options, { slack }) {
+  transmit({ message, level, link }, options, { slack }) {
     const found = options.workspace
       ? slack.find(({ workspace }) => workspace === options.workspace)
       : (slack.find((each) => each.default) ?? slack[0]);
@@ -92,7 +96,9 @@ const slack = defineHandler({
       username: options.username || section.username,
       icon_emoji: options['icon-emoji'] || section.iconEmoji,
       text: '',
-      attachments: [{ fallback: text, text, color, mrkdwn_in: ['text'] }],
+      attachments: [
+        { fallback: text, text, color, mrkdwn_in: ['text'], ...(link && { title: 'Chart', title_link: link }) },
+      ],
     });
     const headers = section.token ? { ...JSON_TYPE, authorization: `Bearer ${section.token}` } : JSON_TYPE;
     return { ...request, headers, skipVerify: section.insecureSkipVerify, faultIn: slackFault };
@@ -107,11 +113,12 @@ const email = defineHandler({
   options: { to: option.texts("Recipients, instead of the `smtp` section's.") },
   section: ({ smtp }) => smtp,
   describe: ({ to }) => to.join(', '),
-  transmit({ message, details }, options, { smtp }) {
+  transmit({ message, details, link }, options, { smtp }) {
     const section = configured(smtp, 'enabled smtp section');
     const to = options.to.length > 0 ? options.to : section.to;
     configured(to[0], 'smtp.to, and the handler names no recipient');
-    return { kind: 'mail', to, subject: message.replace(/\s*[\r\n]\s*/g, ' ').trim(), html: details };
+    const subject = message.replace(/\s*[\r\n]\s*/g, ' ').trim();
+    return { kind: 'mail', to, subject, html: details, chart: link ? { link } : undefined };
   },
 });
 
@@ -127,16 +134,23 @@ const telegram = defineHandler({
   },
   section: ({ telegram }) => telegram,
   describe: (options) => options['chat-id'],
-  transmit({ id, level, message }, options, receivers) {
+  transmit({ id, level, message, link }, options, receivers) {
     const section = configured(receivers.telegram, 'enabled telegram section');
+    const ending = link ? `\n${link}` : '';
+    const text = cutTo(message.trim() ? message : `${id} is ${level}`, TELEGRAM_TEXT_LENGTH - ending.length);
     const plain = {
       chat_id: options['chat-id'] || section.chatId,
-      text: cutTo(message.trim() ? message : `${id} is ${level}`, TELEGRAM_TEXT_LENGTH),
+      text: text + ending,
       disable_web_page_preview: options['disable-web-page-preview'] || section.disableWebPagePreview || undefined,
       disable_notification: options['disable-notification'] || section.disableNotification || undefined,
     };
     const mode = options['parse-mode'] || section.parseMode || undefined;
-    const request = postJson(`${section.url}${section.token}/sendMessage`, { ...plain, parse_mode: mode });
+    const marked = mode && link ? `${text}\n${telegramLink(link, mode)}` : plain.text;
+    const request = postJson(`${section.url}${section.token}/sendMessage`, {
+      ...plain,
+      text: marked,
+      parse_mode: mode,
+    });
     // A host's name, such as web_1, can be bad markup.
     return { ...request, plainBody: mode && toJson(plain) };
   },
@@ -172,12 +186,14 @@ const pagerDuty2 = defineHandler({
       href: render(href, 'url', data),
       text: render(text || href, 'text', data),
     }));
+    if (event.link) links.push({ href: event.link, text: 'Chart' });
     const details = { result: { series: [toRow(event.data)] } };
     return postJson(section.url, {
       routing_key: options['routing-key'] || section.routingKey,
       event_action: level === 'OK' ? 'resolve' : 'trigger',
       dedup_key: keyOfLength(id, PAGERDUTY.keyLength),
       client: 'kapacitor',
+      client_url: event.link,
       payload: {
         summary: cutTo(message.trim() ? message : `${id} is ${level}`, PAGERDUTY.summaryLength),
         source: cutTo(tags.host || 'unknown', PAGERDUTY.keyLength),
@@ -268,8 +284,8 @@ export function handlerOfKind(kind: string): HandlerDefinition {
   );
 }
 
-/** Kapacitor's other handlers and their properties. A script may name them, but they deliver nothing. */
-export const UNDELIVERED_HANDLERS: Readonly<Record<string, string>> = {
+/** Kapacitor's other handlers and their properties. Their alerts go to Alertmanager, with a label that names them. */
+export const LACKING_HANDLERS: Readonly<Record<string, string>> = {
   alerta: 'token resource event environment group value origin services correlated attribute timeout',
   bigPanda: 'appKey host primaryProperty secondaryProperty attribute',
   discord: 'workspace username avatarURL embedTitle',
@@ -288,3 +304,8 @@ export const UNDELIVERED_HANDLERS: Readonly<Record<string, string>> = {
   victorOps: 'routingKey',
   zenoss: 'action method type TID summary device component eventClassKey eventClass collector customField',
 };
+
+const LACKING_NAMES = new Map(Object.keys(LACKING_HANDLERS).map((name) => [name.toLowerCase(), name]));
+
+/** The name in a script of a handler that Plumbago lacks. Topics and the config write it in lower case. */
+export const lackingName = (kind: string): string | undefined => LACKING_NAMES.get(kind.toLowerCase());

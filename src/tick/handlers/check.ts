@@ -4,27 +4,38 @@ import { Point } from '../data/messages.js';
 import { emptyRecord } from '../data/records.js';
 import { Series } from '../data/series.js';
 import { UnknownMember } from '../templates/data.js';
-import { handlerOfKind, HANDLERS } from './built-in.js';
-import { readOptions } from './definition.js';
+import { handlerOfKind, HANDLERS, lackingName } from './built-in.js';
+import { HandlerError, readOptions } from './definition.js';
 import type { Receivers } from './receivers.js';
 import type { Transmission } from './transmission.js';
 
 const [tags, fields] = [emptyRecord<string>(), emptyRecord<number>()];
-const TRIAL_EVENT: AlertEvent = {
+export const TRIAL_EVENT: AlertEvent = {
   ...{ id: '', message: '', details: '', task: '', node: '', name: '', group: '', tags, fields },
   ...{ time: 0n, duration: 0n, level: 'OK', previousLevel: 'OK', recoverable: true },
   data: new Point(new Series('', tags), fields, 0n),
 };
 
 export function checkAllowed({ kind }: HandlerSpec, allowed: readonly string[] | 'all'): void {
-  if (allowed === 'all' || !handlerOfKind(kind).reachesHost || allowed.includes(kind)) return;
+  if (allowed === 'all' || lackingName(kind) || !handlerOfKind(kind).reachesHost || allowed.includes(kind)) return;
   throw badRequest(
     `the ${kind} handler reaches the server's host, so only files in the load directory may use it; to lift that, add ${kind} to tasks.allow`,
   );
 }
 
+/** Why alerts do not reach a handler that Plumbago lacks, unless an Alertmanager stands in for it. */
+export function whyUndelivered(kind: string, { alertmanagers }: Receivers): string | undefined {
+  const name = alertmanagers ? undefined : lackingName(kind);
+  return (
+    name && `Plumbago cannot deliver to ${name}; set tasks.alertmanager, and route there on the label handler="${name}"`
+  );
+}
+
 /** Throws if the handler cannot work. Returns what the config still lacks for it, if anything. */
 export function checkHandler(spec: HandlerSpec, receivers: Receivers): string | undefined {
+  const undelivered = whyUndelivered(spec.kind, receivers);
+  if (undelivered) throw new HandlerError(['kind'], undelivered);
+  if (lackingName(spec.kind)) return undefined;
   const definition = handlerOfKind(spec.kind);
   const options = readOptions(definition, spec.options);
   definition.check?.(options, receivers);
@@ -66,6 +77,8 @@ const SECRET_NAME = /auth|token|secret|password|cookie|signature|api-?_?key/i;
 
 /** Options as the API may show them. */
 export function redactOptions({ kind, options }: HandlerSpec): Record<string, unknown> {
+  // Nothing says which options of a handler that Plumbago lacks are secrets.
+  if (lackingName(kind)) return Object.fromEntries(Object.keys(options).map((key) => [key, HIDDEN]));
   const definition = handlerOfKind(kind);
   const redact = (key: string, value: unknown): unknown => {
     if (definition.options[key]?.isSecret) return HIDDEN;

@@ -114,6 +114,7 @@ export function postEvent(event: AlertEvent, options: PostOptions, receivers: Re
         Data,
         PreviousLevel,
         Recoverable: event.recoverable,
+        ...(event.link && { Link: event.link }),
       },
       'lower-case',
     );

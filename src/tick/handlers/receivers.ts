@@ -5,7 +5,9 @@ export interface Receivers {
   readonly smtp?: SmtpServer | undefined;
   readonly telegram?: TelegramBot | undefined;
   readonly pagerduty2?: PagerDutyService | undefined;
-  /** Sections with `global = true` of handlers that Plumbago cannot deliver to. */
+  /** The URLs of `tasks.alertmanager`. */
+  readonly alertmanagers?: readonly string[];
+  /** Sections with `global = true` of handlers that Plumbago lacks. */
   readonly lackingGlobals?: readonly string[];
 }
 

@@ -84,6 +84,7 @@ function aggregate<Args extends Parameters & typeof FIELD>(definition: Aggregate
       const reduce = (batch: Batch, fallback?: Scalar): void => {
         const samples = samplesOf(batch, field, takesAnyType, node);
         if (samples.length === 0) {
+          node.drop(node.input === 'batch' ? Math.min(1, batch.points.length) : batch.points.length);
           if (fallback !== undefined) node.emit(toPoint(batch, { value: fallback, time: batch.time }));
           return;
         }

@@ -9,7 +9,6 @@ import type { AlertEvents } from './alert-events.js';
 /** `groupBy` passes a run's batches on only at the next run. */
 const RUNS_TO_JUDGE = 2;
 const LEAST_DOUBT_SECONDS = 60;
-export const CLEARED = 'it was cleared';
 export const NO_SUCH_ALERT = 'its task was edited, and no longer has this alert';
 
 /** Tells whether a group is made of any of these series. Tags that none of them has were added by the script. */
@@ -52,10 +51,10 @@ export class AlertEndings {
   }
 
   readonly hooks: Pick<Behaviour, 'onClear' | 'onEdited' | 'onRunEnd' | 'onSweep'> = {
-    onClear: (group) => {
+    onClear: (group, reason) => {
       const alert = this.#firing.get(group);
       if (!alert) return;
-      this.#end(alert, CLEARED);
+      this.#end(alert, reason);
       // Otherwise a deadman would miss a retired host again.
       if (deadmanIntervalOf(this.node.planned) !== undefined) this.node.forgetEverywhere(group);
     },

@@ -1,14 +1,14 @@
+import { getOrInsert } from '../../base/collections.js';
 import { messageOf } from '../../base/failure.js';
-import { type AlertEvent, type HandlerSpec, type Level, ownTopic } from '../alerts/event.js';
-import type { Audience, FiringAlert } from '../alerts/level-table.js';
+import { type AlertEvent, type Level, ownTopic } from '../alerts/event.js';
+import { type Audience, type FiringAlert, unclaimedGroup } from '../alerts/level-table.js';
 import { DEFAULT_TEMPLATES, idVariables, messageVariables, type Variables } from '../alerts/messages.js';
-import { type Message, Point } from '../data/messages.js';
-import { PointFault } from '../data/point-fault.js';
-import { copyOf, type Fields } from '../data/records.js';
+import { type Message, Point, pointsOf } from '../data/messages.js';
+import { copyOf, emptyRecord, type Fields } from '../data/records.js';
 import type { Series } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import type { NodeContext, PlannedNode } from '../engine/definition.js';
-import { UNDELIVERED_HANDLERS } from '../handlers/built-in.js';
+import { lackingName } from '../handlers/built-in.js';
 import { globalHandlers } from '../handlers/check.js';
 import type { Receivers } from '../handlers/receivers.js';
 import { GoStruct } from '../templates/data.js';
@@ -23,8 +23,6 @@ const STATISTICS = {
   CRITICAL: 'crits_triggered',
 };
 
-const isUndelivered = ({ kind }: HandlerSpec): boolean => kind in UNDELIVERED_HANDLERS;
-
 /** An alert node's topics, its own handlers, and those that the config adds to every alert. */
 export function audienceOf(
   task: string,
@@ -36,7 +34,7 @@ export function audienceOf(
   return {
     topics: [ownTopic(scope, task, name), settings.topic as string].filter(Boolean),
     handlers: [
-      ...handlers.filter((handler) => !isUndelivered(handler)).map(({ kind, options }) => ({ kind, options })),
+      ...handlers.filter(({ kind }) => !lackingName(kind)).map(({ kind, options }) => ({ kind, options })),
       ...added.map(({ kind }) => ({ kind, options: {} })),
     ],
   };
@@ -47,6 +45,7 @@ export class AlertEvents {
   readonly #audience: Audience;
   /** The groups that fired before the node began to run, perhaps for another audience. */
   readonly #inherited: Set<string>;
+  readonly #ids = new WeakMap<Series, string>();
   readonly #templates: Readonly<Record<keyof typeof DEFAULT_TEMPLATES, Template>>;
 
   constructor(
@@ -61,6 +60,16 @@ export class AlertEvents {
 
   idOf(series: Series): string {
     return this.#render('id', this.#variables(series));
+  }
+
+  /** Gives the message's group the level that was taken over from Kapacitor under its id, if there is one. */
+  claimTakenOver(message: Message): void {
+    const { task, name, ports, cause } = this.node;
+    const { series } = message;
+    const id = getOrInsert(this.#ids, series, () => this.idOf(series));
+    const alert = ports.levels.ofNode(task, name).get(unclaimedGroup(id));
+    const fields = pointsOf(message).at(-1)?.fields ?? emptyRecord();
+    if (alert) ports.levels.claim(alert, new Point(series, fields, message.time), cause);
   }
 
   make(data: Message, fields: Fields, level: Level, time: Nanos, duration: Nanos): AlertEvent {
@@ -96,10 +105,7 @@ export class AlertEvents {
     const isTold = node.ports.levels.record({ event, since, audience: this.#audience, source, cause, isInhibited });
     if (isSilent || node.isHistory(event.time)) return;
     node.count(isTold ? 'alerts_triggered' : 'alerts_inhibited');
-    if (!isTold) return;
-    node.count(STATISTICS[event.level]);
-    for (const { kind } of node.handlers.filter(isUndelivered))
-      node.fail(new PointFault(`an alert was not sent to ${kind}, which Plumbago cannot deliver to`, 'delivery'));
+    if (isTold) node.count(STATISTICS[event.level]);
   }
 
   /** Announces a level that was found while the task warmed up. */

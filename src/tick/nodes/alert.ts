@@ -2,6 +2,7 @@ import { flappingShare, levelFinder } from '../alerts/conditions.js';
 import { LEVELS, rankOf } from '../alerts/event.js';
 import { Inhibitor } from '../alerts/inhibitions.js';
 import { type FiringAlert, isDisplaced } from '../alerts/level-table.js';
+import { Trends } from './alert-trends.js';
 import { type Batch, type Message, Point } from '../data/messages.js';
 import type { Series } from '../data/series.js';
 import { MINUTE, type Nanos } from '../data/time.js';
@@ -34,6 +35,8 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
   const { flapping, all, noRecoveries } = settings;
   const { levels, inhibitions, environment } = node.ports;
   const firing = levels.ofNode(node.task, node.name);
+  const unclaimed = levels.unclaimedOf(node.task, node.name);
+  const trends = new Trends(node.planned);
   const changesOnly =
     settings.stateChangesOnly !== undefined ||
     globalHandlers(environment.receivers).some((each) => each.stateChangesOnly);
@@ -52,6 +55,7 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
   const endings = new AlertEndings(node, events, (alert) => {
     if (isDisplaced(alert)) return;
     inhibit(alert.event.data.series, false);
+    trends.byGroup.delete(alert.event.group);
     node.forget(alert.event.group);
   });
 
@@ -103,7 +107,7 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
   const presentLevel = ({ history }: AlertState, alert: FiringAlert | undefined): number =>
     history?.at(-1) ?? (alert ? rankOf(alert.event.level) : 0);
 
-  const decide = (message: Message, state: AlertState, level: number, { fields }: Point, time: Nanos): void => {
+  const decide = (message: Message, state: AlertState, level: number, point: Point, time: Nanos): void => {
     const alert = firing.get(message.series.group);
     const before = presentLevel(state, alert);
     if (alert) endings.judged(alert);
@@ -113,6 +117,8 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     const isPast = alert !== undefined && node.isLate() && message.time < (state.judgedUntil ?? alert.event.time);
     if (isPast && level < before) return;
     if (!isPast) state.judgedUntil = level > 0 ? message.time : undefined;
+    if (level === 0) trends.byGroup.delete(message.series.group);
+    else if (!isPast) trends.add(message.series.group, point);
     addToHistory(state, level);
     const last = alert ? { since: alert.since, time: alert.event.time } : state.raised;
     const isNews = isOverdue(state, message, level, alert) || level !== before;
@@ -128,7 +134,7 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     if (flapping) state.raised = { since, time };
     state.unannouncedSince = undefined;
     inhibit(message.series, level > 0);
-    const event = events.make(message, fields, LEVELS[level]!, time, time - since);
+    const event = events.make(message, point.fields, LEVELS[level]!, time, time - since);
     events.record(event, since);
     if (level > 0) endings.judged(firing.get(event.group)!);
     if (level > 0 || !noRecoveries) node.emit(events.annotate(event));
@@ -161,15 +167,31 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     return state;
   };
 
+  const takeUp = (state: AlertState, { event }: FiringAlert): void => {
+    addToHistory(state, rankOf(event.level));
+    inhibit(event.data.series, true);
+  };
+
+  /** Kapacitor got its points at once, and a task that reads them from InfluxDB comes to the same ones later. */
+  const wasJudgedBefore = ({ time }: Message, takenOverAt: Nanos): boolean =>
+    time <= takenOverAt && (node.isLate() || node.now() <= takenOverAt);
+
   return perGroup<AlertState>(newState, {
     onMessage(message, state) {
-      const present = presentLevel(state, firing.size > 0 ? firing.get(message.series.group) : undefined);
+      if (unclaimed.size > 0 && !firing.has(message.series.group)) {
+        events.claimTakenOver(message);
+        if (firing.has(message.series.group)) takeUp(state, firing.get(message.series.group)!);
+      }
+      const alert = firing.size > 0 ? firing.get(message.series.group) : undefined;
+      if (alert?.takenOverAt !== undefined && wasJudgedBefore(message, alert.takenOverAt)) return;
+      const present = presentLevel(state, alert);
       wasEvaluated = false;
       if (message instanceof Point) onPoint(message, state, present);
       else onBatch(message, state, present);
       if (!(wasEvaluated as boolean)) node.drop();
     },
     ...endings.hooks,
+    trendOf: (group) => trends.byGroup.get(group),
     holdsRepeats: true,
     onWarmedUp: () => [...firing.values()].forEach((alert) => events.announce(alert)),
     isBlank: ({ history, unannouncedSince, raised, waitsUntil }) =>

@@ -8,6 +8,7 @@ import { evalNode } from './eval.js';
 import { groupBy } from './grouping.js';
 import { join } from './join.js';
 import { httpOut, httpPost, influxDBOut, kapacitorLoopback, log } from './outputs.js';
+import { sideload } from './sideload.js';
 import { batch, from, graphite, query, stream } from './sources.js';
 import { swarmAutoscale } from './swarm.js';
 import { barrier, stats } from './timers.js';
@@ -23,6 +24,7 @@ export const NODE_GROUPS: Readonly<Record<string, readonly NodeDefinition[]>> = 
     evalNode,
     defaultNode,
     deleteNode,
+    sideload,
     shift,
     sample,
     derivative,
@@ -43,7 +45,6 @@ export const NODES: ReadonlyMap<string, NodeDefinition> = new Map(
 /** Kapacitor's nodes that Plumbago does not have, and what each is. */
 export const REFUSED_NODES: ReadonlyMap<string, string> = new Map([
   ['queryFlux', 'Flux'],
-  ['sideload', 'sideload'],
   ['k8sAutoscale', 'Kubernetes autoscaling'],
   ['ec2Autoscale', 'EC2 autoscaling'],
 ]);

@@ -194,7 +194,7 @@ export const query = defineNode({
 
 export const graphite = defineNode({
   name: 'graphite',
-  doc: 'Renders a Graphite target on a schedule. Each series is a group named `graphite`, with its tags, its name as tag `target`, and its points as field `value`. The task needs no `dbrp`.',
+  doc: 'Renders a Graphite target on a schedule. Each series is a group named `graphite`, with its tags, its name as tag `target`, and its points as field `value`. A second series with the same name and tags also has the tag `duplicate`. The task needs no `dbrp`.',
   example: `batch|graphite('sumSeries(web.*.errors)').period(5m).every(1m)|mean('value')`,
   after: ['batch'],
   args: { target: t.string },
@@ -203,7 +203,7 @@ export const graphite = defineNode({
   check(settings, checker) {
     checkSchedule(settings, checker);
     const fault = checker.environment.checkTarget(settings.target);
-    if (fault) checker.error(fault);
+    if (fault) checker.error(fault, 'argument');
   },
   chooses: ({ target }) => [target],
   interval: longestWaitOf,
@@ -214,9 +214,16 @@ export const graphite = defineNode({
     listsEverySeries: true,
     async read(sources, stop) {
       const { series, warnings } = await sources.graphite(settings.target, stop - settings.period, stop);
-      const batches = series.map(({ name, tags, points }) =>
-        toBatch({ name: 'graphite', tags: Object.assign(copyOf(tags), { target: name }), points }, false, stop),
-      );
+      const counts = new Map<string, number>();
+      const batches = series.map(({ name, tags: own, points }) => {
+        const tags = Object.assign(copyOf(own), { target: name });
+        const { group } = Series.ofBatch('', tags, false);
+        const count = (counts.get(group) ?? 0) + 1;
+        counts.set(group, count);
+        // In one group, the value of one series would end the alert of another.
+        if (count > 1) Object.assign(tags, { duplicate: String(count) });
+        return toBatch({ name: 'graphite', tags, points }, false, stop);
+      });
       return { batches, warnings };
     },
   }),

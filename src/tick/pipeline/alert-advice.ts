@@ -56,14 +56,14 @@ export function adviseOnAlerts(
   environment: Environment,
   hasHandler: (topic: string) => boolean,
 ): Diagnostic[] {
-  const hasGlobalHandler = globalHandlers(environment.receivers).length > 0;
+  const hasGlobalHandler = globalHandlers(environment.receivers).length > 0 || environment.receivers.alertmanagers;
   return nodes.flatMap((node) => {
     if (node.definition.name !== 'alert') return [];
     const { topic, inhibit } = node.settings as { topic: string; inhibit: readonly unknown[] };
     const isUsed = inhibit.length > 0 || nodes.some(({ parents }) => parents.includes(node));
     const missing = missingFromId(node, environment);
     const findings = [
-      topic && !hasHandler(topic) && `the topic ${topic} has no handler`,
+      topic && !hasHandler(topic) && !environment.receivers.alertmanagers && `the topic ${topic} has no handler`,
       !topic &&
         node.handlers.length === 0 &&
         !hasGlobalHandler &&

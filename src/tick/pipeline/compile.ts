@@ -2,8 +2,7 @@ import { Failure } from '../../base/failure.js';
 import type { Dbrp } from '../data/series.js';
 import type { Checker, Edge, Pipeline } from '../engine/definition.js';
 import type { Environment } from '../engine/ports.js';
-import { UNDELIVERED_HANDLERS } from '../handlers/built-in.js';
-import { checkAllowed, checkHandler } from '../handlers/check.js';
+import { checkAllowed, checkHandler, whyUndelivered } from '../handlers/check.js';
 import { checkTerm } from '../lambda/check-term.js';
 import type { Term } from '../lambda/term.js';
 import { withArticle } from '../lambda/values.js';
@@ -19,6 +18,8 @@ export interface TaskSource {
   readonly vars?: Vars;
   /** For a script that has no `dbrp` lines. */
   readonly dbrps?: readonly Dbrp[];
+  /** It is only tried, so its handlers need not work. */
+  readonly sendsNothing?: boolean | undefined;
 }
 
 export interface Compiled {
@@ -29,7 +30,7 @@ export interface Compiled {
   readonly hasDbrpLines: boolean;
 }
 
-/** The kinds of handler that may reach the host. */
+/** The kinds of handler and node that may reach the host. */
 export type Allowed = readonly string[] | 'all';
 
 function evaluate(
@@ -75,8 +76,8 @@ export function compileTask(source: TaskSource, environment: Environment, allowe
   if (global && type === 'stream') graph.addDeadman(new NodeValue(0), threshold, interval, [], root.at);
   for (const node of graph.nodes) {
     checkLambdas(node, report);
-    checkHandlers(node, environment, allowed, report);
-    node.definition.check?.(node.settings, checkerFor(node, environment, dbrps, report));
+    if (!source.sendsNothing) checkHandlers(node, environment, allowed, report);
+    node.definition.check?.(node.settings, checkerFor(node, { environment, dbrps, allowed }, report));
   }
   const inOrder = [...diagnostics.values()].sort((a, b) => a.at!.line - b.at!.line);
   return { pipeline: { type, dbrps, nodes: graph.nodes }, diagnostics: inOrder, hasDbrpLines };
@@ -88,13 +89,18 @@ export function refuseBlocked({ diagnostics }: Compiled): void {
   if (blocker) throw new ScriptError(blocker.message, blocker.at);
 }
 
-function checkerFor(node: DraftNode, environment: Environment, dbrps: readonly Dbrp[], report: Report): Checker {
+function checkerFor(
+  node: DraftNode,
+  { environment, dbrps, allowed }: Pick<Checker, 'environment' | 'dbrps'> & { allowed: Allowed },
+  report: Report,
+): Checker {
   const place = (property = '') => node.places.get(property) ?? node.at;
   const about = (message: string): string => `${node.definition.name}(): ${message}`;
   return {
     environment,
     dbrps,
     parents: node.parents,
+    isAllowed: (kind) => allowed === 'all' || allowed.includes(kind),
     error(message, property) {
       throw new ScriptError(about(message), place(property));
     },
@@ -131,12 +137,9 @@ function checkLambdas({ definition, settings }: DraftNode, report: Report): void
 function checkHandlers({ handlers }: DraftNode, { receivers }: Environment, allowed: Allowed, report: Report): void {
   for (const handler of handlers) {
     const { kind, at } = handler;
-    if (kind in UNDELIVERED_HANDLERS) {
-      report(
-        'warning',
-        `Plumbago cannot deliver to ${kind}, so this handler sends nothing; use .post() or .exec()`,
-        at,
-      );
+    const undelivered = whyUndelivered(kind, receivers);
+    if (undelivered) {
+      report('warning', undelivered, at);
       continue;
     }
     located('refused:', at, () => checkAllowed(handler, allowed));

@@ -172,7 +172,11 @@ export class Evaluation {
     if (!written) return this.graph.get(target, name, at);
     const values = written.map((arg) => this.#evaluate(arg));
     const args = values.length === 1 && isList(values[0]) ? values[0] : values;
-    if (operator === '|') return this.graph.chain(target, name, args, at);
+    if (operator === '|') {
+      const added = this.graph.chain(target, name, args, at);
+      if (written[0]) this.graph.nodes[added.id]!.places.set('argument', written[0].at);
+      return added;
+    }
     this.graph.set(target, name, args, at);
     return target;
   }

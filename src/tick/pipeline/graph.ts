@@ -31,6 +31,7 @@ const CHAINED = [...NODES.keys(), 'deadman'].filter((name) => name !== 'stream' 
 /** The nodes that a script has made so far. */
 export class Graph {
   readonly nodes: DraftNode[] = [];
+  #hiddenNodes = 0;
 
   constructor(private readonly deadman: DeadmanDefaults) {}
 
@@ -127,7 +128,7 @@ export class Graph {
       isSilent,
     );
     checkSize(crit, at);
-    const id = this.deadman.id.replace('NODE_NAME', watched.name);
+    const id = this.deadman.id.replace('NODE_NAME', watched.kapacitorName);
     const message = this.deadman.message.replace('INTERVAL', formatGoDuration(interval));
     return this.#add(NODES.get('alert')!, [this.nodes[rate.id]!], { crit, id, message }, at);
   }
@@ -143,8 +144,13 @@ export class Graph {
     const initial = Object.fromEntries(
       Object.entries(definition.properties).map(([name, property]) => [name, property.initial]),
     );
+    const label = definition.label ?? definition.name;
+    const kapacitorName = `${label}${id + this.#hiddenNodes}`;
+    if (definition.name === 'stats' && !this.nodes.some((node) => node.parents.includes(parents[0]!)))
+      this.#hiddenNodes++;
     this.nodes.push({
-      name: `${definition.label ?? definition.name}${id}`,
+      name: `${label}${id}`,
+      kapacitorName,
       definition,
       settings: { ...initial, ...given },
       parents,

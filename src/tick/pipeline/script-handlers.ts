@@ -1,6 +1,6 @@
 import { badRequest } from '../../base/failure.js';
 import type { HandlerSpec } from '../alerts/event.js';
-import { HANDLERS, UNDELIVERED_HANDLERS } from '../handlers/built-in.js';
+import { HANDLERS, LACKING_HANDLERS } from '../handlers/built-in.js';
 import { type HandlerDefinition, scriptNames } from '../handlers/definition.js';
 import type { ScriptValue } from '../parameters/script-values.js';
 import type { Position } from '../syntax/diagnostic.js';
@@ -11,7 +11,7 @@ export interface DraftHandler extends HandlerSpec {
   readonly at: Position;
 }
 
-export const HANDLER_NAMES = [...HANDLERS.flatMap(({ name }) => name ?? []), ...Object.keys(UNDELIVERED_HANDLERS)];
+export const HANDLER_NAMES = [...HANDLERS.flatMap(({ name }) => name ?? []), ...Object.keys(LACKING_HANDLERS)];
 
 const definitionOf = ({ kind }: HandlerSpec): HandlerDefinition | undefined =>
   HANDLERS.find((handler) => handler.kind === kind);
@@ -32,7 +32,7 @@ export function addHandler(name: string, args: readonly ScriptValue[], at: Posit
 
 export function propertiesOf(handler: HandlerSpec): readonly string[] {
   const definition = definitionOf(handler);
-  if (!definition) return UNDELIVERED_HANDLERS[handler.kind]!.split(' ');
+  if (!definition) return LACKING_HANDLERS[handler.kind]!.split(' ');
   return Object.entries(definition.options).flatMap(([key, option]) => scriptNames(key, option));
 }
 

@@ -71,7 +71,12 @@ export interface SelectedCall {
   readonly column: string;
 }
 
-function readSource(tokens: readonly Token[]): Dbrp {
+export interface QuerySource extends Dbrp {
+  /** Undefined for a regular expression. */
+  readonly measurement: string | undefined;
+}
+
+function readSource(tokens: readonly Token[]): QuerySource {
   const parts: (Token | undefined)[] = [undefined];
   for (const token of tokens) {
     if (token.text === '.') parts.push(undefined);
@@ -84,7 +89,7 @@ function readSource(tokens: readonly Token[]): Dbrp {
       `the source ${excerpt(spell(tokens))} must name its database and policy, as in "telegraf"."autogen"."cpu"`,
     );
   }
-  return { db, rp };
+  return { db, rp, measurement: readName(parts[2]) };
 }
 
 /** What a `query` node puts in the place of its statement's own GROUP BY and fill. */
@@ -99,7 +104,7 @@ export interface QueryGrouping {
 
 /** A task's own query: one SELECT, without INTO or a subquery. A fault is a `bad-request` failure. */
 export class Select {
-  readonly sources: readonly Dbrp[];
+  readonly sources: readonly QuerySource[];
   readonly #clauses = new Map<string, Token[]>();
 
   constructor(query: string) {
@@ -144,6 +149,33 @@ export class Select {
       return isCall && name && field && column ? { name, field, column } : undefined;
     });
     return calls.every((call) => call !== undefined) ? calls : undefined;
+  }
+
+  /** Its columns, if each is one field. None for `*`, and otherwise undefined. */
+  columns(): { field: string; column: string }[] | undefined {
+    const tokens = this.#clauses.get('SELECT')!.slice(1);
+    if (spell(tokens) === '*') return [];
+    const columns = splitAtCommas(tokens).map(([name, as, alias, ...rest]) => {
+      const [field, column] = [readName(name), readName(as ? alias : name)];
+      return field && column && (as?.word ?? 'AS') === 'AS' && rest.length === 0 ? { field, column } : undefined;
+    });
+    return columns.every((column) => column !== undefined) ? columns : undefined;
+  }
+
+  /** Its condition, if that only compares tags with strings, joined by AND. */
+  tagConditions(): { tag: string; value: string; isEqual: boolean }[] | undefined {
+    const tokens = this.#clauses.get('WHERE')?.slice(1) ?? [];
+    const conditions = [];
+    while (tokens.length > 0) {
+      const isEqual = tokens[1]?.text === '=';
+      const [name, ...rest] = tokens.splice(0, isEqual ? 4 : 5);
+      const operator = spell(rest.splice(0, isEqual ? 1 : 2));
+      const [tag, [value, and]] = [readName(name), rest];
+      const isSimple = ['=', '!=', '<>'].includes(operator) && (!and || and.word === 'AND');
+      if (!tag || !isSimple || !value?.text.startsWith("'")) return undefined;
+      conditions.push({ tag, value: value.text.slice(1, -1).replace(/\\(.)/g, '$1'), isEqual });
+    }
+    return conditions;
   }
 
   /** The same sources and condition, with other columns. */

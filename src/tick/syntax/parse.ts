@@ -1,5 +1,5 @@
 import { excerpt } from '../../base/excerpt.js';
-import { ScriptError } from './diagnostic.js';
+import { type Position, ScriptError } from './diagnostic.js';
 import { type Token, tokenize } from './lexer.js';
 import { checkRegexSizes } from './regex-size.js';
 import type { Expression, Link, Located, Script, Statement } from './tree.js';
@@ -15,6 +15,20 @@ export function parseScript(source: string): Script {
 /** The body of a lambda, as a var's value or a handler's `match` gives it. */
 export function parseLambda(source: string): Expression {
   return new Parser(source).lambdaBody();
+}
+
+/**
+ * A string may span lines, so one that lacks its closing quote runs on to the next quote, and the fault shows only after
+ * that. It is the first that ends where a string would begin, or else on the line of the fault.
+ */
+function findUnclosed(tokens: readonly Token[], fault: Position): Token | undefined {
+  return tokens.find(({ kind, text, at }, i) => {
+    const lastLine = at.line + text.split('\n').length - 1;
+    if ((kind !== 'string' && kind !== 'reference') || text.startsWith("'''") || lastLine === at.line) return false;
+    if (at.line > fault.line || (at.line === fault.line && at.column > fault.column)) return false;
+    const next = tokens[i + 1];
+    return /[(,=+[:]\s*.$/.test(text) || (lastLine === fault.line && next?.kind !== 'symbol' && next?.kind !== 'end');
+  });
 }
 
 class Parser {
@@ -189,6 +203,8 @@ class Parser {
 
   #unexpected(expected: string): ScriptError {
     const { kind, text, at } = this.#peek();
+    const unclosed = findUnclosed(this.#tokens, at);
+    if (unclosed) return new ScriptError(`the closing ${unclosed.text[0]!} is missing on this line`, unclosed.at);
     if (kind === 'error') return new ScriptError(text, at);
     const found = kind === 'end' ? 'the end of the script' : excerpt(text, 40);
     const hint = text === 'and' || text === 'or' ? ` (did you mean ${text.toUpperCase()}?)` : '';

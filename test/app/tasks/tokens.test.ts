@@ -108,14 +108,17 @@ it('a user with a scope sees a task’s events only if event_tags name them, and
   const hasTag = (tag) => (event) => event.tags.includes(tag);
   const all = await waitFor(async () => {
     const events = await read('admin');
-    return events.some(hasTag('hot')) && events.some(hasTag('failing')) && events;
+    return events.some(({ what }) => what === 'Bank is hot') && events.some(hasTag('failing')) && events;
   });
   expect(JSON.stringify(all)).not.toContain('hunter2');
   expect((await read('paths')).map(({ what }) => what)).toEqual(['Posted']);
   expect(await read('paths', `/events/${all.find(hasTag('hot')).id}`)).toHaveProperty('error');
   const [{ datapoints }] = await read('paths', '/render?target=events("hot")&from=-1h&until=%2B1min&format=json');
   expect(datapoints.filter(([value]) => value)).toEqual([]);
-  expect((await read('named')).map(({ what }) => what)).toEqual(['Bank is hot']);
+  expect((await read('named')).map(({ what }) => what)).toEqual([
+    'The task hot was created by the load directory',
+    'Bank is hot',
+  ]);
 });
 
 it.skipIf(skipChromium)('a link with the token takes a browser from the explorer to a saved alert', async () => {
@@ -133,9 +136,12 @@ it.skipIf(skipChromium)('a link with the token takes a browser from the explorer
   const { body } = await server.call('GET', '/kapacitor/v1/tasks', undefined, bearer(server.token()));
   expect(body.tasks).toMatchObject([{ status: 'enabled', script: expect.stringContaining('web.load') }]);
 
+  // A request under way would open a prompt for the password, before the test has given one.
+  const address = page.url();
+  await page.goto('about:blank');
   rmSync(server.tokenFile);
   await server.reload();
   await page.context().setHTTPCredentials({ username: 'anyone', password: server.token() });
-  await page.reload();
+  await page.goto(address);
   await page.locator('#task-health', { hasText: /\w/ }).waitFor();
 });

@@ -1,4 +1,5 @@
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
+import { temporaryFolder } from '../../../support/tasks.mjs';
 import { PAGER, SimulatedServer, threshold } from './simulated-server.js';
 
 const start = () => new SimulatedServer({ feed: 'write' }).start();
@@ -77,4 +78,33 @@ it.each([
   await server.edit('t', withWhere(condition));
   await server.pass(condition.includes('host') ? 1 : 700, write);
   expect(server.sentTo(PAGER)).toEqual(['a CRITICAL', ...sent]);
+});
+
+it('pages nobody again when a firing task is renamed, and still sends what a silence held back', async () => {
+  const server = new SimulatedServer({ feed: 'write' }).start();
+  await server.define('old', threshold());
+  const endsAt = new Date((server.now + 60) * 1000).toISOString();
+  await server.call('POST', '/api/v2/silences', { matchers: [{ name: 'host', value: 'b' }], endsAt, comment: '' });
+  await server.write('m,host=a v=9\nm,host=b v=9');
+  await server.api('PATCH', '/tasks/old', { id: 'new' });
+  await server.write('m,host=a v=9\nm,host=b v=9');
+  await server.pass(70);
+  await server.write('m,host=a v=0');
+  await server.pass(1);
+  expect(server.sentTo(PAGER)).toEqual(['a CRITICAL', 'b CRITICAL', 'a OK']);
+});
+
+it('pages nobody again when the file of a firing task is renamed', async () => {
+  const script = `dbrp "db"."autogen"\n${threshold()}`;
+  const folder = temporaryFolder({ 'tasks/old.tick': script });
+  onTestFinished(() => folder.remove());
+  const server = new SimulatedServer({ feed: 'write', load: { dir: folder.path } }).start();
+  await server.write('m,host=a v=9');
+  folder.remove('tasks/old.tick');
+  folder.write('tasks/new.tick', script);
+  await server.restart();
+  for (const v of [9, 0]) await server.write(`m,host=a v=${v}`);
+  await server.pass(1);
+  expect(server.sentTo(PAGER)).toEqual(['a CRITICAL', 'a OK']);
+  expect((await server.overview()).tasks.map(({ id }) => id)).toEqual(['new']);
 });

@@ -226,6 +226,7 @@ it('an outage of 3 s is two events, with 300 tasks', async () => {
     await server.define(`batch${i}`, `batch|query('SELECT v FROM db.autogen.m').period(1s).every(1s)`);
   }
   await server.pass(2);
+  server.events.length = 0;
   server.influx.isDown = true;
   await server.pass(3);
   expect((await server.overview()).tasks.filter(({ health }) => health === 'failing')).toHaveLength(300);
@@ -279,4 +280,18 @@ it('a deadman of many hosts catches up in steps, however few points there are to
   await server.start().pass(1);
   // That is 100 reports of each host.
   expect([longest, (await server.overview()).tasks[0].secondsBehind < 3]).toEqual([1000n * SECOND, true]);
+});
+
+it('hears a series again whose point from the future was read while the clock was ahead', async () => {
+  const server = new SimulatedServer({ lag: 1 }).start();
+  await server.define('t', threshold());
+  const play = (seconds, v) => server.pass(seconds, (now) => server.influx.write(`m,host=a v=${v} ${now}`));
+  server.influx.write(`m,host=a v=0 ${server.now + 3000}`);
+  await play(10, 0);
+  server.clock.offset = 3_600_000;
+  await play(60, 0);
+  server.clock.offset = 0;
+  await play(60, 0);
+  await play(40, 9);
+  expect(server.sentTo(PAGER)).toEqual(['a CRITICAL']);
 });

@@ -3,6 +3,7 @@ import { tasksSchema } from '../../../../app/config/tasks/schema.js';
 import { taskSettings } from '../../../../app/config/tasks/settings.js';
 import { Metrics } from '../../../../app/core/monitoring/metrics.js';
 import { answer } from '../../../../app/tasks/api/api.js';
+import { SideloadFiles } from '../../../../app/tasks/files/sideload-files.js';
 import { Runner } from '../../../../app/tasks/runner.js';
 import { Store } from '../../../../app/tasks/storage/store.js';
 import { environmentOf } from '../../../../app/tasks/task-services.js';
@@ -39,6 +40,10 @@ export class SimulatedServer {
   /** The alerts that receivers have taken, and the Graphite events that are stored. */
   readonly taken = [];
   readonly events = [];
+  /** What Alertmanagers and the heartbeat's watcher have taken. */
+  readonly posts = [];
+  serverProblems = [];
+  caller = { name: 'ann', hasOnlyAlerts: false };
   answer = () => undefined;
   query = async () => [];
   graphite = async () => ({ series: [], warnings: [] });
@@ -63,6 +68,7 @@ export class SimulatedServer {
     const services = {
       configure: (config) =>
         Object.assign(services, { config, settings: config.tasks, environment: environmentOf(config, config.tasks) }),
+      sideloads: new SideloadFiles(() => undefined),
       pointSources: this.clusters,
       query: async (query) => (this.influx.checkUp(), this.query(query)),
       graphite: (...run) => this.graphite(...run),
@@ -81,7 +87,13 @@ export class SimulatedServer {
       metrics: new Metrics(),
       store: new Store(this.#database(life)),
       services: this.services(),
-      network: { send: async (deliveries) => this.#send(life, deliveries), scale: (...call) => this.scale(...call) },
+      network: {
+        send: async (deliveries) => this.#send(life, deliveries),
+        scale: (...call) => this.scale(...call),
+        transmit: async (transmission) => this.#transmit(life, transmission),
+      },
+      names: { othersThan: async () => undefined, missingPath: async () => ({}) },
+      serverProblems: async () => this.serverProblems,
       report: () => undefined,
     });
     // A feed that fails is an unhandled rejection, which fails the test.
@@ -116,7 +128,13 @@ export class SimulatedServer {
   async call(method, path, body = undefined) {
     const [route, query = ''] = path.split('?');
     const text = typeof body === 'object' ? JSON.stringify(body) : (body ?? '');
-    const reply = await answer(this.runner, { method, path: route, query, body: Buffer.from(text) });
+    const reply = await answer(this.runner, {
+      method,
+      path: route,
+      query,
+      body: Buffer.from(text),
+      caller: this.caller,
+    });
     return { status: reply.status, body: reply.body && JSON.parse(reply.body) };
   }
 
@@ -154,6 +172,12 @@ export class SimulatedServer {
   /** What a receiver has taken, as `id LEVEL`. */
   sentTo(url) {
     return this.taken.filter((each) => each.url === url).map(({ event }) => `${event.id} ${event.level}`);
+  }
+
+  #transmit(life, { url, body }) {
+    if (life.isOver) throw new Error('The server has been killed');
+    this.answer(url);
+    this.posts.push({ url, at: this.now, body: body && JSON.parse(body) });
   }
 
   #send(life, deliveries) {

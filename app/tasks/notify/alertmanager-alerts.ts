@@ -1,0 +1,107 @@
+import { digest } from '../../../finder/events/format.js';
+import type { Clock } from '../../../src/base/clock.js';
+import type { AlertEvent } from '../../../src/tick/alerts/event.js';
+import { announcedEvent, type FiringAlert } from '../../../src/tick/alerts/level-table.js';
+import { toMilliseconds } from '../../../src/tick/data/time.js';
+import { cutTo } from '../../../src/tick/handlers/fit.js';
+import type { Store } from '../storage/store.js';
+import { alertKey, fingerprintOf, type Labels } from './labels.js';
+
+/** Alertmanager takes an alert for over if it hears no more of it for this long, as when every server is down. */
+export const LEASE_MS = 15 * 60_000;
+const LONGEST_SUMMARY = 10_000;
+
+/** One level of one alert, as Alertmanager has been or will be told of it. Stored as JSON, in the store's format 2. */
+export interface Posted {
+  readonly key: string;
+  readonly alert: string;
+  /** Those of its first event. Other labels would make another alert of it, and tags can vary within a group. */
+  readonly labels: Labels;
+  /** In epoch milliseconds. */
+  readonly startsAt: number;
+  readonly endsAt?: number;
+  summary: string;
+  link: string | undefined;
+}
+
+export interface PostedParts {
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly firing: () => readonly FiringAlert[];
+  /** One for each handler that Plumbago lacks, or just one. */
+  readonly labelSetsOf: (event: AlertEvent) => readonly Labels[];
+  readonly isHeldBack: (event: AlertEvent) => boolean;
+  readonly linkTo: (event: AlertEvent) => string | undefined;
+}
+
+function decodePosted(text: string): Posted {
+  const posted = JSON.parse(text) as Posted;
+  if (typeof posted.labels.id !== 'string') throw new Error('it is no alert');
+  return posted;
+}
+
+/** What Alertmanager should know: the levels that fire, and those that have ended while it may still hold them. */
+export class AlertmanagerAlerts {
+  readonly #posted = new Map<string, Posted>();
+
+  constructor(private readonly parts: PostedParts) {
+    for (const [, posted] of parts.store.entries(['alertmanager'], decodePosted)) this.#posted.set(posted.key, posted);
+  }
+
+  /** An end is left out where another alert with the same labels still fires. A change makes a new object. */
+  get current(): Posted[] {
+    const all = [...this.#posted.values()];
+    const ended = all.filter(({ endsAt }) => endsAt !== undefined);
+    const open = all.filter(({ endsAt }) => endsAt === undefined);
+    const ids = new Set(ended.map(({ labels }) => labels.id));
+    const taken = new Set(open.filter(({ labels }) => ids.has(labels.id)).map(({ labels }) => fingerprintOf(labels)));
+    return [...ended.filter(({ labels }) => !taken.has(fingerprintOf(labels))), ...open];
+  }
+
+  /** Gives the keys of what stands for the event's level. */
+  open(event: AlertEvent): string[] {
+    const { clock, labelSetsOf, linkTo } = this.parts;
+    const [alert, summary] = [alertKey(event), cutTo(event.message, LONGEST_SUMMARY)];
+    return labelSetsOf(event).map((labels) => {
+      const key = digest([alert, event.level, labels.handler]);
+      const known = this.#posted.get(key);
+      if (known && known.endsAt === undefined) known.summary = summary;
+      else {
+        const startsAt = Math.min(toMilliseconds(event.time), clock.now() - 1);
+        this.#put({ key, alert, labels, startsAt, summary, link: linkTo(event) });
+      }
+      return key;
+    });
+  }
+
+  /** Brings all into line with the table of levels. */
+  update(): void {
+    const { clock, store, firing, isHeldBack } = this.parts;
+    const [wanted, frozen] = [new Set<string>(), new Set<string>()];
+    for (const event of firing().flatMap((alert) => announcedEvent(alert) ?? [])) {
+      // To end what Alertmanager has heard of a silenced alert would announce a recovery.
+      if (isHeldBack(event)) frozen.add(alertKey(event));
+      else for (const key of this.open(event)) wanted.add(key);
+    }
+    for (const posted of this.#posted.values()) {
+      const { key, alert, startsAt, endsAt } = posted;
+      if (endsAt === undefined && !wanted.has(key) && !frozen.has(alert))
+        this.#put({ ...posted, endsAt: Math.max(clock.now(), startsAt + 1) });
+      else if (endsAt !== undefined && clock.now() > endsAt + LEASE_MS) {
+        this.#posted.delete(key);
+        store.stage(['alertmanager', key], undefined);
+      }
+    }
+  }
+
+  /** Forgets all, and ends nothing. */
+  clear(): void {
+    for (const key of this.#posted.keys()) this.parts.store.stage(['alertmanager', key], undefined);
+    this.#posted.clear();
+  }
+
+  #put(posted: Posted): void {
+    this.#posted.set(posted.key, posted);
+    this.parts.store.stage(['alertmanager', posted.key], JSON.stringify(posted));
+  }
+}

@@ -1,0 +1,80 @@
+import { groupBy } from '../../../src/base/collections.js';
+import type { AlertEvent, Level } from '../../../src/tick/alerts/event.js';
+import type { FiringAlert } from '../../../src/tick/alerts/level-table.js';
+import { lackingName } from '../../../src/tick/handlers/built-in.js';
+import type { AlertDelivery } from '../delivery/delivery.js';
+import type { Store } from '../storage/store.js';
+import { HeldAlerts } from './held-alerts.js';
+import { alertKey } from './labels.js';
+
+export interface NotifierParts {
+  readonly store: Store;
+  readonly send: (delivery: AlertDelivery) => void;
+  /** False for a topic's handler that has been removed. */
+  readonly isNamed: (delivery: AlertDelivery) => boolean;
+  readonly firing: () => readonly FiringAlert[];
+  readonly withId: (id: string) => readonly FiringAlert[];
+  readonly isSilenced: (event: AlertEvent) => boolean;
+  /** After a restore: whether the event may turn out to be over, once its task has caught up. */
+  readonly mayBeOver: (event: AlertEvent) => boolean;
+}
+
+/** Stands between alerts and the outbox. It holds back what is silenced, and sends it if it still fires afterwards. */
+export class Notifier {
+  readonly #held: HeldAlerts;
+
+  constructor(private readonly parts: NotifierParts) {
+    this.#held = new HeldAlerts(parts.store);
+  }
+
+  notify(delivery: AlertDelivery): void {
+    const { event, handler } = delivery;
+    // Alertmanager stands in for these, by a label.
+    if (lackingName(handler.kind)) return;
+    const heard = this.#held.heardOf(delivery);
+    if (this.#isHeldBack(event)) this.#held.put({ delivery, heard: heard ?? this.#heardBefore(event) });
+    else if (heard === undefined) this.parts.send(delivery);
+    else if (heard === 'OK' && event.level === 'OK') this.#held.settle(delivery);
+    else this.#send(delivery, heard);
+  }
+
+  rename(from: string, to: string): void {
+    for (const { delivery, heard } of this.#held.all.filter((held) => held.delivery.task === from)) {
+      this.#held.remove(delivery);
+      this.#held.put({ delivery: { ...delivery, task: to, event: { ...delivery.event, task: to } }, heard });
+    }
+  }
+
+  /** Sends what is no longer held back and still holds, and forgets what is over. */
+  review(): void {
+    const all = this.#held.all;
+    if (all.length === 0) return;
+    const groups = groupBy(this.parts.firing(), ({ event }) => alertKey(event));
+    const firing = new Map(groups.map((alerts) => [alertKey(alerts[0]!.event), alerts]));
+    const isCurrent = (event: AlertEvent): boolean =>
+      event.level === 'OK'
+        ? this.parts.withId(event.id).length === 0
+        : (firing.get(alertKey(event))?.some(({ announced }) => announced === event.level) ?? false);
+    for (const { delivery } of all) {
+      if (this.parts.mayBeOver(delivery.event)) continue;
+      const heard = this.#held.heardOf(delivery);
+      if (!isCurrent(delivery.event) || !this.parts.isNamed(delivery)) this.#held.remove(delivery);
+      else if (heard && !this.#isHeldBack(delivery.event)) this.#send(delivery, heard);
+    }
+  }
+
+  #isHeldBack(event: AlertEvent): boolean {
+    return this.parts.mayBeOver(event) || (event.level !== 'OK' && this.parts.isSilenced(event));
+  }
+
+  #heardBefore(event: AlertEvent): Level {
+    if (event.previousLevel !== 'OK') return event.previousLevel;
+    const isOther = ({ event: other }: FiringAlert) => other.node !== event.node || alertKey(other) !== alertKey(event);
+    return this.parts.withId(event.id).find(isOther)?.announced ?? 'OK';
+  }
+
+  #send(delivery: AlertDelivery, heard: Level): void {
+    this.#held.settle(delivery);
+    this.parts.send({ ...delivery, event: { ...delivery.event, previousLevel: heard } });
+  }
+}

@@ -1,0 +1,142 @@
+import { digest } from '../../../finder/events/format.js';
+import type { Clock } from '../../../src/base/clock.js';
+import { getOrInsert } from '../../../src/base/collections.js';
+import { messageOf } from '../../../src/base/failure.js';
+import type { AlertEvent, Level } from '../../../src/tick/alerts/event.js';
+import type { FiringAlert } from '../../../src/tick/alerts/level-table.js';
+import type { AlertDelivery } from '../delivery/delivery.js';
+import type { Outbox } from '../delivery/outbox.js';
+import type { Network } from '../delivery/sender.js';
+import { AlertmanagerAlerts } from '../notify/alertmanager-alerts.js';
+import { AlertmanagerClient } from '../notify/alertmanager-client.js';
+import { chartLink } from '../notify/chart-link.js';
+import { type Labels, labelsOf } from '../notify/labels.js';
+import { Notifier } from '../notify/notifier.js';
+import { type Silence, Silences } from '../notify/silences.js';
+import type { Store } from '../storage/store.js';
+import type { TaskServices } from '../task-services.js';
+import type { Health } from './health.js';
+import type { Restore } from './restore.js';
+
+/** A review goes over all that fires, so without a reason it is made only this often. */
+const REVIEW_EVERY_MS = 30_000;
+
+export interface NotificationParts {
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly health: Health;
+  readonly restore: Restore;
+  readonly outbox: Pick<Outbox, 'takeAlerts'>;
+  readonly network: Pick<Network, 'transmit'>;
+  readonly services: Pick<TaskServices, 'config' | 'settings'>;
+  readonly send: (delivery: AlertDelivery) => void;
+  readonly isNamed: (delivery: AlertDelivery) => boolean;
+  readonly firing: () => readonly FiringAlert[];
+  readonly withId: (id: string) => readonly FiringAlert[];
+  /** The handlers that the event is meant for and Plumbago lacks, by their names in a script. */
+  readonly lackingHandlersOf: (event: AlertEvent) => readonly string[];
+}
+
+/** Decides when receivers and Alertmanagers hear of alerts. */
+export class Notifications {
+  readonly silences: Silences;
+  /** By URL. */
+  readonly alertmanagers = new Map<string, AlertmanagerClient>();
+  readonly #notifier: Notifier;
+  readonly #posted: AlertmanagerAlerts;
+  #reviewAt = -Infinity;
+
+  constructor(private readonly parts: NotificationParts) {
+    const { store, clock, restore, services, send, isNamed, firing, withId } = parts;
+    const isSilenced = (event: AlertEvent): boolean => this.silencesOf(event).length > 0;
+    const mayBeOver = (event: AlertEvent): boolean => restore.mayBeOver(event);
+    this.silences = new Silences(store, clock, () => this.reviewSoon());
+    this.#notifier = new Notifier({ store, send, isNamed, firing, withId, isSilenced, mayBeOver });
+    this.#posted = new AlertmanagerAlerts({
+      store,
+      clock,
+      firing,
+      labelSetsOf: (event) => this.labelSetsOf(event),
+      isHeldBack: (event) => mayBeOver(event) || isSilenced(event),
+      linkTo: (event) => chartLink(services.config.publicUrl, event),
+    });
+  }
+
+  /** What waited to be sent when a backup was made has most likely been sent since. */
+  start(): void {
+    if (!this.parts.restore.isNew) return;
+    this.#posted.clear();
+    for (const delivery of this.parts.outbox.takeAlerts()) this.notify(delivery);
+  }
+
+  /** Alertmanager gets an alert once for each handler that it stands in for, so that each can have its route. */
+  labelSetsOf(event: AlertEvent): Labels[] {
+    const handlers = this.parts.lackingHandlersOf(event);
+    return handlers.length > 0 ? handlers.map((handler) => labelsOf(event, handler)) : [labelsOf(event)];
+  }
+
+  silencesOf(event: AlertEvent): Silence[] {
+    return this.silences.covering(event, () => this.labelSetsOf(event));
+  }
+
+  notify(delivery: AlertDelivery): void {
+    if (!this.parts.services.settings.isShadow) this.#notifier.notify(delivery);
+  }
+
+  levelChanged(event: AlertEvent, from: Level): void {
+    this.silences.levelChanged(event, from);
+    if (this.#urls.length === 0) return;
+    this.reviewSoon();
+    // A level may be over by the next review, and Alertmanager should still hear of it.
+    if (event.level !== 'OK' && !this.parts.restore.mayBeOver(event) && this.silencesOf(event).length === 0)
+      this.#posted.open(event);
+  }
+
+  renamed(from: string, to: string): void {
+    this.#notifier.rename(from, to);
+    this.reviewSoon();
+  }
+
+  reviewSoon(): void {
+    this.#reviewAt = -Infinity;
+  }
+
+  /** Called every second, before a commit. */
+  update(): void {
+    const { clock, restore } = this.parts;
+    if (restore.isUnderWay) this.reviewSoon();
+    restore.update();
+    this.silences.update();
+    if (clock.elapsed() < this.#reviewAt) return;
+    this.#reviewAt = clock.elapsed() + REVIEW_EVERY_MS;
+    this.silences.endAcknowledgementsBut(this.parts.firing);
+    this.#notifier.review();
+    if (this.#urls.length > 0) this.#posted.update();
+    else this.#posted.clear();
+    for (const client of this.alertmanagers.values()) client.markOutdated();
+  }
+
+  /** Called after that commit. */
+  tellAlertmanagers(): void {
+    const { clock, health, network } = this.parts;
+    const subjectOf = (url: string): string => `alertmanager ${digest(url)}`;
+    for (const url of this.alertmanagers.keys())
+      if (!this.#urls.includes(url) && this.alertmanagers.delete(url)) health.clear('receiver', subjectOf(url));
+    for (const url of this.#urls) {
+      const client = getOrInsert(
+        this.alertmanagers,
+        url,
+        () => new AlertmanagerClient(url, clock, (transmission) => network.transmit(transmission)),
+      );
+      const message = `Cannot deliver to ${client.name}, and will keep trying: ${messageOf(client.failure)}`;
+      if (client.failure === undefined) health.clear('receiver', subjectOf(url));
+      else health.report('receiver', subjectOf(url), [], message);
+      void client.send(() => this.#posted.current);
+    }
+  }
+
+  get #urls(): readonly string[] {
+    const { isShadow, receivers } = this.parts.services.settings;
+    return isShadow ? [] : (receivers.alertmanagers ?? []);
+  }
+}

@@ -1,0 +1,31 @@
+import { getOrInsert } from '../../base/collections.js';
+import type { Point } from '../data/messages.js';
+import { toSeconds } from '../data/time.js';
+import type { PlannedNode, Trend } from '../engine/definition.js';
+import { referencesIn, type Term } from '../lambda/term.js';
+
+const LENGTH = 60;
+
+/** The fields and tags that an alert node's conditions name, those of the worst level first. */
+export function judgedFields({ settings }: PlannedNode): string[] {
+  const terms = [settings.crit, settings.warn, settings.info];
+  return [...new Set(terms.flatMap((term) => (term ? referencesIn(term as Term) : [])))];
+}
+
+/** For the page only, so it is not saved. */
+export class Trends {
+  readonly byGroup = new Map<string, Trend>();
+  readonly #names: readonly string[];
+
+  constructor(node: PlannedNode) {
+    this.#names = judgedFields(node);
+  }
+
+  add(group: string, { fields, time }: Point): void {
+    const trend = getOrInsert(this.byGroup, group, (): Trend => ({ latest: fields, samples: [] }));
+    trend.latest = fields;
+    const name = this.#names.find((each) => typeof fields[each] === 'number' || typeof fields[each] === 'bigint');
+    if (name === undefined || !Number.isFinite(Number(fields[name]))) return;
+    if (trend.samples.push(toSeconds(time), Number(fields[name])) > 2 * LENGTH) trend.samples.splice(0, 2);
+  }
+}

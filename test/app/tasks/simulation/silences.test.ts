@@ -1,0 +1,146 @@
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { PAGER, SimulatedServer, threshold } from './simulated-server.js';
+
+async function started(script = threshold()) {
+  const server = new SimulatedServer({ feed: 'write' }).start();
+  await server.define('t', script);
+  return server;
+}
+
+const at = (server, seconds) => new Date((server.now + seconds) * 1000).toISOString();
+const request = (server, matchers, more = {}) => ({ matchers, endsAt: at(server, 600), comment: 'repairs', ...more });
+
+async function silence(server, labels, more = {}) {
+  const matchers = Object.entries(labels).map(([name, value]) => ({ name, value, isRegex: false }));
+  const { body } = await server.call('POST', '/api/v2/silences', request(server, matchers, more));
+  return body.silenceID;
+}
+
+async function set(server, values) {
+  await server.write(
+    Object.entries(values)
+      .map(([host, v]) => `m,host=${host} v=${v}`)
+      .join('\n'),
+  );
+  await server.pass(2);
+}
+
+it('holds back one host, but not its level or its event, and sends what still fires at the end, after a kill', async () => {
+  const server = await started();
+  const id = await silence(server, { host: 'a' });
+  await set(server, { a: 9, b: 9 });
+  await server.kill();
+  await server.start().pass(500);
+  expect(server.sentTo(PAGER)).toEqual(['b CRITICAL']);
+  expect(server.events.map(({ what }) => what)).toContain('a is CRITICAL');
+  expect((await server.call('GET', '/api/v2/alerts?active=false')).body).toMatchObject([
+    { labels: { alertname: 't', id: 'a', host: 'a', severity: 'critical' }, status: { silencedBy: [id] } },
+  ]);
+  await server.pass(110);
+  expect(server.sentTo(PAGER)).toEqual(['b CRITICAL', 'a CRITICAL']);
+  expect((await server.call('GET', `/api/v2/silence/${id}`)).body).toMatchObject({
+    createdBy: 'ann',
+    comment: 'repairs',
+    status: { state: 'expired' },
+  });
+});
+
+it('sends a recovery only to those who heard of the alert', async () => {
+  const server = await started();
+  await set(server, { a: 9 });
+  await silence(server, { alertname: 't' });
+  await set(server, { a: 4, b: 9 });
+  await set(server, { a: 0, b: 0 });
+  await server.pass(700);
+  expect(server.sentTo(PAGER)).toEqual(['a CRITICAL', 'a OK']);
+});
+
+it('begins a silence at its start', async () => {
+  const server = await started();
+  await silence(server, { alertname: 't' }, { startsAt: at(server, 60) });
+  await set(server, { a: 9 });
+  await server.pass(60);
+  await set(server, { b: 9 });
+  expect(server.sentTo(PAGER)).toEqual(['a CRITICAL']);
+});
+
+it('keeps an acknowledged alert quiet until it gets worse or recovers', async () => {
+  const server = await started(threshold().replace('.stateChangesOnly()', ''));
+  const acknowledge = () => server.call('POST', '/tasks/api/acknowledge', { task: 't', id: 'a', comment: 'on it' });
+  await set(server, { a: 4 });
+  await acknowledge();
+  await server.restart();
+  await set(server, { a: 4, b: 4 });
+  expect(server.sentTo(PAGER)).toEqual(['a WARNING', 'b WARNING']);
+  await set(server, { a: 9 });
+  await acknowledge();
+  for (const a of [9, 4, 0, 4]) await set(server, { a });
+  expect(server.sentTo(PAGER).slice(2)).toEqual(['a CRITICAL', 'a OK', 'a WARNING']);
+  expect((await server.call('POST', '/tasks/api/acknowledge', { task: 't', id: 'z', comment: '' })).status).toBe(404);
+});
+
+it.each([
+  [[{ name: 'host', value: '.*', isRegex: true }], {}, 'every alert would be silenced'],
+  [[{ name: 'host', value: 'a', isEqual: false }], {}, 'every alert would be silenced'],
+  [[{ name: 'host', value: 'a)(b', isRegex: true }], {}, 'no regular expression'],
+  [[], {}, 'is empty'],
+  [[{ name: 'host', value: 'a' }], { startsAt: '2001-01-01T00:00:00Z', endsAt: '2002-01-01T00:00:00Z' }, 'in the past'],
+  [[{ name: 'host', value: 'a' }], { endsAt: 'soon' }, 'must be a time'],
+])('refuses the silence %j %j', async (matchers, more, reason) => {
+  const server = await started();
+  const { status, body } = await server.call('POST', '/api/v2/silences', request(server, matchers, more));
+  expect([status, body]).toEqual([400, expect.stringContaining(reason)]);
+});
+
+it('lets a user who may only see alerts silence and clear them, and neither read nor change a task', async () => {
+  const server = await started();
+  await set(server, { a: 9 });
+  server.caller = { name: 'bob', hasOnlyAlerts: true };
+  const refused = [
+    'GET /kapacitor/v1/tasks/t',
+    'DELETE /kapacitor/v1/tasks/t',
+    'GET /tasks/api/tasks/t',
+    'POST /write',
+  ];
+  refused.push('GET /tasks/api/changes', 'POST /tasks/api/backtest', 'POST /kapacitor/v1/service-tests/slack');
+  refused.push('GET /kapacitor/v1/alerts/topics/x/handlers', 'DELETE /kapacitor/v1/alerts/topics/x');
+  for (const route of refused) expect((await server.call(...route.split(' '))).status, route).toBe(403);
+  expect(await silence(server, { host: 'b' })).toBeDefined();
+  await server.api('DELETE', '/alerts/topics/main:t:alert2/events/a');
+  expect(server.taken.at(-1).event.message).toBe('a is OK: it was cleared by bob');
+});
+
+it.each(['{{ .Tags.host }}', 'shared'])(
+  'leaves a receiver right once all silences have ended, with the id %s',
+  async (id) => {
+    const host = fc.constantFrom('a', 'b', 'c');
+    const step = fc.oneof(
+      { weight: 4, arbitrary: fc.record({ host, v: fc.constantFrom(0, 4, 9) }) },
+      fc.record({ silences: host, seconds: fc.constantFrom(3, 9, 30) }),
+      fc.constant({ restarts: true }),
+    );
+    const check = async (steps) => {
+      const server = await started(threshold().replace('{{ .Tags.host }}', id));
+      const [values, quietUntil] = [{}, {}];
+      for (const each of steps) {
+        const before = server.taken.length;
+        if (each.restarts) await server.restart();
+        else if (each.silences) {
+          await silence(server, { host: each.silences }, { endsAt: at(server, each.seconds) });
+          quietUntil[each.silences] = server.now + each.seconds;
+        } else await set(server, { [each.host]: (values[each.host] = each.v) });
+        const paged = server.taken.slice(before).filter(({ event }) => event.level !== 'OK');
+        expect(paged.filter(({ event }) => quietUntil[event.tags.host] > server.now)).toEqual([]);
+      }
+      await server.pass(32);
+      const heard = new Map(server.taken.map(({ event }) => [event.id, event.level]));
+      if (id === 'shared') expect((heard.get(id) ?? 'OK') !== 'OK').toBe(Object.values(values).some(Boolean));
+      else
+        for (const [name, v] of Object.entries(values))
+          expect(heard.get(name) ?? 'OK').toBe({ 0: 'OK', 4: 'WARNING', 9: 'CRITICAL' }[v]);
+      await server.stop();
+    };
+    await fc.assert(fc.asyncProperty(fc.array(step, { minLength: 6, maxLength: 16 }), check), { seed: 1, numRuns: 60 });
+  },
+);
