@@ -7,7 +7,14 @@ import { messageOf } from '../../../src/base/failure.js';
 import { replaceFile } from '../../core/replace-file.js';
 import { Remote } from '../../migration/compare/remote.js';
 import type { Standing } from '../../tasks/api/standing.js';
-import { type Folder, FOLDERS, idOfFile, listFolder, readHandler, readText } from '../../tasks/definitions/load-directory.js';
+import {
+  type Folder,
+  FOLDERS,
+  idOfFile,
+  listFolder,
+  readHandler,
+  readText,
+} from '../../tasks/definitions/load-directory.js';
 import { describeFault } from '../../tasks/files/describe-fault.js';
 import { findDifferences, type KapacitorStanding } from '../../migration/kapacitor/differences.js';
 import { handlerFile, type ImportedFile, taskFiles, templateFile } from '../../migration/kapacitor/imported-files.js';

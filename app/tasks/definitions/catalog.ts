@@ -35,7 +35,10 @@ export interface CatalogParts {
   readonly store: Store;
   readonly health: Health;
   readonly engine: Pick<Engine, 'start' | 'stop' | 'rename' | 'task' | 'tasks' | 'fingerprintOf'>;
-  readonly alerts: Pick<Alerts, 'levels' | 'topics' | 'endTask' | 'rename' | 'deleteOwnTopics' | 'setHandler' | 'removeHandler'>;
+  readonly alerts: Pick<
+    Alerts,
+    'levels' | 'topics' | 'endTask' | 'rename' | 'deleteOwnTopics' | 'setHandler' | 'removeHandler'
+  >;
   readonly outbox: Pick<Outbox, 'sendAgain' | 'holdBriefly'>;
   readonly services: Pick<TaskServices, 'settings' | 'environment'>;
 }
@@ -125,7 +128,10 @@ export class Catalog {
    * Throws, and changes nothing, if it is wrong. With `restarts`, a changed task that runs takes the change at once. The
    * task that it `replaces` is deleted, and hands on its state and its firing alerts.
    */
-  saveTask(draft: TaskDraft, { restarts, replaces }: { restarts: boolean; replaces?: string | undefined }): TaskDefinition {
+  saveTask(
+    draft: TaskDraft,
+    { restarts, replaces }: { restarts: boolean; replaces?: string | undefined },
+  ): TaskDefinition {
     const { id, status } = draft;
     checkId(id, 'task');
     this.#checkRoom(this.tasks, id);

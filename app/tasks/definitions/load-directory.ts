@@ -136,4 +136,3 @@ export function placedInHandler<Result>({ placeOf }: PlacedContent<TopicHandler>
     throw new ScriptError(messageOf(error), placeOf(...(error instanceof HandlerError ? error.keys : ['options'])));
   }
 }
-

@@ -6,14 +6,31 @@ import { didYouMean } from '../../../src/base/nearest-name.js';
 import type { Health } from '../runner/health.js';
 import type { Catalog, TaskDraft } from './catalog.js';
 import type { TaskDefinition } from './definitions.js';
-import { checkVarNames, DISABLED_LINE, type Folder, FOLDERS, idOfFile, isScript, listFolder, placedInHandler, placedInTask, readHandler, readTemplatedTask, readText } from './load-directory.js';
+import {
+  checkVarNames,
+  DISABLED_LINE,
+  type Folder,
+  FOLDERS,
+  idOfFile,
+  isScript,
+  listFolder,
+  placedInHandler,
+  placedInTask,
+  readHandler,
+  readTemplatedTask,
+  readText,
+} from './load-directory.js';
 import { describeFault } from '../files/describe-fault.js';
 
 /** Defines what one file holds. `claim` refuses an id that an earlier file or the API has taken. */
 type Loader = (catalog: Catalog, path: string, text: string, file: string, claim: (id: string) => void) => void;
 
 /** The task of a file that is gone, if a new file holds just the same. */
-function renamedFrom({ tasks }: Catalog, path: string, { id, script, vars, dbrps }: TaskDraft): TaskDefinition | undefined {
+function renamedFrom(
+  { tasks }: Catalog,
+  path: string,
+  { id, script, vars, dbrps }: TaskDraft,
+): TaskDefinition | undefined {
   if (tasks.has(id)) return undefined;
   const alike = [...tasks.values()].filter(
     (old) =>
@@ -43,7 +60,16 @@ const LOADERS: Record<Folder, Loader> = {
     claim(id);
     if (isScript(path)) {
       const status = text.startsWith(DISABLED_LINE) ? 'disabled' : 'enabled';
-      saveTask(catalog, path, { id, file, status, script: text, templateId: undefined, vars: {}, dbrps: [], isTrusted: true });
+      saveTask(catalog, path, {
+        id,
+        file,
+        status,
+        script: text,
+        templateId: undefined,
+        vars: {},
+        dbrps: [],
+        isTrusted: true,
+      });
       return;
     }
     const document = readTemplatedTask(path, text);

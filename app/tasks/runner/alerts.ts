@@ -140,7 +140,8 @@ export class Alerts {
   /** Hands a task's firing alerts to its new id, and tells nobody. */
   rename(from: string, to: string): void {
     const prefix = ownTopic('main', from, '');
-    const renamed = (topic: string) => (topic.startsWith(prefix) ? ownTopic('main', to, topic.slice(prefix.length)) : topic);
+    const renamed = (topic: string) =>
+      topic.startsWith(prefix) ? ownTopic('main', to, topic.slice(prefix.length)) : topic;
     this.levels.amend(this.levels.ofTask(from), ({ event, audience, ...alert }) => ({
       ...alert,
       event: { ...event, task: to },

@@ -1,10 +1,10 @@
 // With no `auth`, the tasks' API needs the server's own token. A link brings it as `#token=…`.
 
 const STORAGE_KEY = 'plumbago-token';
-const TASKS_API = /\/(?:tasks\/api|kapacitor\/v1)\//;
+const TASKS_API = /\/(?:tasks\/api|kapacitor\/v1|api\/v2)\//;
 
 /** A browser that forbids storage throws, and then asks for the token as a password instead. */
-function inStorage<Result>(use: (storage: Storage) => Result): Result | undefined {
+export function inStorage<Result>(use: (storage: Storage) => Result): Result | undefined {
   try {
     return use(localStorage);
   } catch {

@@ -10,7 +10,8 @@ export function thresholdAbove(peak: number): number {
   return Number(((stepsBelow + 1) * step).toPrecision(12));
 }
 
-/** The tasks page, with a new alert on `target`. Without a peak, that page chooses the threshold. */
-export function alertUrl(target: string, peak: number | undefined): string {
-  return serverUrl('tasks/', { target, threshold: peak === undefined ? undefined : thresholdAbove(peak) }).href;
+/** The tasks page, with a new alert on `target`. That page looks at the stored points of the span, too. */
+export function alertUrl(target: string, peak: number | undefined, span?: { from: number; until: number }): string {
+  const threshold = peak === undefined ? undefined : thresholdAbove(peak);
+  return serverUrl('tasks/', { target, threshold, from: span?.from, until: span?.until }).href;
 }

@@ -75,7 +75,7 @@ function showActions(): void {
   const hasTargets = editors.targets.length > 0;
   for (const button of byId('actions', HTMLElement).querySelectorAll('button')) button.disabled = !hasTargets;
   time.movable = hasTargets && (spanOf(view, card.now) ?? card.results) !== undefined;
-  editors.linkAlerts((target) => alertUrl(target, card.peakOf(target)));
+  editors.linkAlerts((target) => alertUrl(target, card.peakOf(target), card.results?.span));
 }
 
 setUpTheme(byId('theme', HTMLButtonElement), () => card.repaint());

@@ -1,8 +1,10 @@
 import { getJson, send, sendJson, ServerError, serverUrl } from '../common/server.js';
+import { timeZone } from '../common/time.js';
+import { type AlertQuery, type Level, loadOnCall, type OnCall } from './on-call-api.js';
 
 // Times are epoch seconds.
 
-export type Level = 'OK' | 'INFO' | 'WARNING' | 'CRITICAL';
+export type { Level };
 export type Status = 'enabled' | 'disabled';
 
 export interface Position {
@@ -38,6 +40,8 @@ export interface TaskSummary {
   readonly latePoints?: number;
   /** Of the task's Graphite targets, in their latest runs. */
   readonly runWarnings: readonly string[];
+  /** Names the measurements and paths that it waits for, which do not exist. */
+  readonly lacking: readonly string[];
   readonly runsOldScript: boolean;
 }
 
@@ -84,20 +88,32 @@ export interface Alert {
 
 export interface Overview {
   readonly now: number;
-  readonly firing: readonly (Alert & { since: number })[];
-  readonly firingCount: number;
+  readonly isShadow: boolean;
+  readonly caller: { readonly name?: string; readonly hasOnlyAlerts: boolean };
   readonly tasks: readonly TaskSummary[];
   readonly problems: readonly Problem[];
-  readonly queues: readonly { receiver: string; waiting: number; tasks: readonly string[] }[];
   readonly setAside: readonly { time: number; task: string; receiver: string; what: string; reason: string }[];
-  /** Alerts whose latest level a receiver has refused. */
-  readonly refusedCount: number;
 }
 
 export type LevelChange = Alert & { readonly previousLevel: Level };
 
+export interface TaskChange {
+  readonly time: number;
+  readonly task: string;
+  readonly user: string;
+  readonly action: string;
+  readonly diff: readonly { readonly change: '-' | '+'; readonly line: number; readonly text: string }[];
+}
+
+export interface Measured {
+  readonly step?: number;
+  readonly peak?: number;
+}
+
 export interface Snapshot {
   readonly overview: Overview;
+  readonly onCall: OnCall;
+  readonly edits: readonly TaskChange[];
   readonly changes: readonly LevelChange[];
   readonly task?: Task;
 }
@@ -141,6 +157,8 @@ export interface Backtest {
   readonly warnings: readonly string[];
 }
 
+export type Chart = Pick<Backtest, 'from' | 'until' | 'series' | 'episodes'>;
+
 export const HISTORY_LENGTH = 100;
 
 const pageRoute = (id: string) => `tasks/api/tasks/${encodeURIComponent(id)}`;
@@ -148,15 +166,24 @@ const kapacitorRoute = (id: string) => `kapacitor/v1/tasks/${encodeURIComponent(
 
 export class TasksAreOff extends Error {}
 
-export async function loadSnapshot(id: string | undefined, signal: AbortSignal): Promise<Snapshot> {
-  const overview = await getJson<Overview>('tasks/api/overview', {}, signal).catch((error: unknown) => {
+/** `isAboutAlert` leaves out what only the task's own page shows. */
+export async function loadSnapshot(query: AlertQuery, isAboutAlert: boolean, signal: AbortSignal): Promise<Snapshot> {
+  const overview = await getJson<Overview>('tasks/api/overview', { firing: 0 }, signal).catch((error: unknown) => {
     throw error instanceof ServerError && error.status === 404 ? new TasksAreOff(error.message) : error;
   });
-  const [{ changes }, task] = await Promise.all([
-    getJson<Pick<Snapshot, 'changes'>>('tasks/api/history', { task: id, limit: HISTORY_LENGTH }, signal),
-    id === undefined ? undefined : getJson<Task>(pageRoute(id), {}, signal),
+  const { task: id } = query;
+  const showsScripts = !isAboutAlert && !overview.caller.hasOnlyAlerts;
+  const [onCall, history, edits, task] = await Promise.all([
+    loadOnCall(query, signal),
+    getJson<{ changes: LevelChange[] }>('tasks/api/history', { task: id, id: query.id, limit: HISTORY_LENGTH }, signal),
+    showsScripts ? getJson<{ changes: TaskChange[] }>('tasks/api/changes', { task: id }, signal) : undefined,
+    showsScripts && id !== undefined ? getJson<Task>(pageRoute(id), {}, signal) : undefined,
   ]);
-  return { overview, changes, task };
+  return { overview, onCall, changes: history.changes, edits: edits?.changes ?? [], task };
+}
+
+export function loadChart(parameters: URLSearchParams, signal: AbortSignal): Promise<Chart> {
+  return getJson<Chart>('tasks/api/chart', Object.fromEntries(parameters), signal);
 }
 
 export async function checkScript(source: Source, signal: AbortSignal): Promise<Check> {
@@ -167,7 +194,9 @@ export async function runBacktest(
   request: Source & { id?: string; from: string; until: string },
   signal: AbortSignal,
 ): Promise<Backtest> {
-  return (await sendJson('POST', 'tasks/api/backtest', request, signal)).json() as Promise<Backtest>;
+  return (
+    await sendJson('POST', 'tasks/api/backtest', { ...request, tz: timeZone() }, signal)
+  ).json() as Promise<Backtest>;
 }
 
 /** From 0 to 1, while a backtest of this name runs. */
@@ -180,8 +209,12 @@ export async function backtestProgress(id: string, signal: AbortSignal): Promise
   return backtests.findLast((each) => each.id === id)?.progress;
 }
 
-export async function sendAgain(task: string | undefined): Promise<void> {
-  await sendJson('POST', 'tasks/api/send-again', { task });
+/** How far apart a target's points are, in seconds, and the highest that is stored in the span. */
+export async function measureTarget(
+  request: { target: string; from?: number; until?: number },
+  signal: AbortSignal,
+): Promise<Measured> {
+  return (await sendJson('POST', 'tasks/api/measure', request, signal)).json() as Promise<Measured>;
 }
 
 export async function createTask(id: string, script: string, status: Status): Promise<void> {

@@ -2,7 +2,7 @@ import { element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
 import { shortValue } from '../explorer/format.js';
 import uPlot from '../vendor/uplot.js';
-import type { Backtest, Episode, Level, Series } from './api.js';
+import type { Chart, Episode, Level, Series } from './api.js';
 
 /** No reds or yellows, which are the levels'. */
 const LINE_COLORS = ['#4c82ee', '#27a862', '#a269dd', '#14a9bd', '#dd5ca7', '#7d8ba1', '#93a51c', '#a17a50'];
@@ -68,7 +68,7 @@ export class BacktestChart {
   readonly #plot: uPlot;
   readonly #observer: ResizeObserver;
 
-  constructor(parent: HTMLElement, series: readonly Series[], episodes: readonly Episode[], { from, until }: Backtest) {
+  constructor(parent: HTMLElement, series: readonly Series[], episodes: readonly Episode[], { from, until }: Chart) {
     const fields = [...new Set(series.map(({ field }) => field))];
     const title = `${fields.join(', ')} at ${series[0]!.node}`;
     const figure = element('figure', {}, element('figcaption', { className: 'muted' }, title));

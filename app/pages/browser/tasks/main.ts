@@ -3,13 +3,19 @@ import { RequestState } from '../common/request-state.js';
 import { messageOf, ServerError } from '../common/server.js';
 import { setUpTheme } from '../common/theme.js';
 import { localTime } from '../common/time.js';
+import { AlertChart } from './alert-chart.js';
+import { AlertDialogs } from './alert-dialogs.js';
 import { loadSnapshot, type Snapshot, TasksAreOff } from './api.js';
-import { draftFor } from './new-task.js';
-import { showStatus } from './status.js';
+import { FiringList } from './firing-list.js';
+import { loadDraft } from './new-task.js';
+import { endSilence, sendAgain } from './on-call-api.js';
+import { onAction } from './parts.js';
+import { canFire, showStatus } from './status.js';
 import { TaskHeader } from './task-header.js';
 import { Workbench } from './workbench.js';
 
-// The URL chooses the view: all tasks, `?task=ID`, or a new one for `?new` and `?target=…`.
+// The URL chooses the view: all tasks, `?task=ID`, an alert's chart for `?task=ID&alert=…`, or a new task for `?new` and
+// `?target=…`.
 
 const REFRESH_MS = 3000;
 const TIMEOUT_MS = 15_000;
@@ -19,8 +25,17 @@ const part = (id: string) => byId(id, HTMLElement);
 const parameters = new URLSearchParams(location.search);
 const taskId = parameters.get('task') || undefined;
 const isNew = taskId === undefined && (parameters.has('new') || parameters.has('target'));
+const isAboutAlert = taskId !== undefined && parameters.has('alert');
 let shownAt: number | undefined;
+let shown: Snapshot | undefined;
+let alertChart: AlertChart | undefined;
 
+const dialogs = new AlertDialogs({
+  user: () => shown!.overview.caller.name,
+  now: () => shown!.overview.now + Date.now() / 1000 - shownAt!,
+  done: refresh,
+});
+const firing = new FiringList(dialogs, refresh);
 const workbench = new Workbench(refresh);
 const header = new TaskHeader({
   changed: refresh,
@@ -44,11 +59,12 @@ const loading = new RequestState({
 });
 
 async function load(signal: AbortSignal): Promise<Snapshot> {
+  const query = { task: taskId, id: parameters.get('alert') || undefined, filter: firing.filter, limit: firing.limit };
   // At the first load the browser may ask for a password, and an abort would close its dialog.
-  if (shownAt === undefined) return loadSnapshot(taskId, signal);
+  if (shownAt === undefined) return loadSnapshot(query, isAboutAlert, signal);
   const timeout = AbortSignal.timeout(TIMEOUT_MS);
   try {
-    return await loadSnapshot(taskId, AbortSignal.any([signal, timeout]));
+    return await loadSnapshot(query, isAboutAlert, AbortSignal.any([signal, timeout]));
   } catch (error) {
     throw timeout.aborted ? new Error(`Plumbago has not answered for ${TIMEOUT_MS / 1000} seconds`) : error;
   }
@@ -57,13 +73,18 @@ async function load(signal: AbortSignal): Promise<Snapshot> {
 function show(snapshot: Snapshot): void {
   const isFirst = shownAt === undefined;
   shownAt = Date.now() / 1000;
-  if (!isNew) showStatus(snapshot);
+  shown = snapshot;
+  if (isAboutAlert) alertChart ??= new AlertChart(parameters);
+  if (!isNew) {
+    firing.show(snapshot.overview, snapshot.onCall, taskId, canFire(snapshot));
+    showStatus(snapshot, taskId);
+  }
   if (snapshot.task) {
     header.show(snapshot.task);
     workbench.showTask(snapshot.task);
   } else if (isNew && isFirst) {
     header.show();
-    workbench.showDraft(draftFor(parameters));
+    void loadDraft(parameters).then((draft) => workbench.showDraft(draft));
   }
 }
 
@@ -77,7 +98,20 @@ function refreshIfIdle(): void {
   if (!document.hidden && !loading.pending && !isSignedOut) refresh();
 }
 
-setUpTheme(byId('theme', HTMLButtonElement), () => workbench.backtest.repaint());
+/** Each press has a state of its own, so that a second one does not hide the outcome of the first. */
+function press(send: () => Promise<void>): void {
+  new RequestState({ failure: part('press-failure') }).run(send, refresh);
+}
+
+onAction(part('silences'), { 'end-silence': (id) => press(() => endSilence(id)) });
+onAction(part('deliveries'), {
+  'send-again': (receiver) => press(() => sendAgain(taskId, receiver)),
+  'send-all-again': () => press(() => sendAgain(taskId, undefined)),
+});
+setUpTheme(byId('theme', HTMLButtonElement), () => {
+  workbench.backtest.repaint();
+  alertChart?.repaint();
+});
 document.addEventListener('visibilitychange', refreshIfIdle);
 setTimeout(() => (part('sign-in').hidden = shownAt !== undefined || !loading.pending), SIGN_IN_HINT_MS);
 setInterval(refreshIfIdle, REFRESH_MS);

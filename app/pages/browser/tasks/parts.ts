@@ -1,4 +1,4 @@
-import { type Child, element, table } from '../common/dom.js';
+import { byId, type Child, element, table, update } from '../common/dom.js';
 import { localTime } from '../common/time.js';
 import type { Level, TaskSummary } from './api.js';
 
@@ -16,12 +16,34 @@ export function levelBadge(level: Level): HTMLElement {
   return element('span', { className: `badge ${level.toLowerCase()}` }, level);
 }
 
-export function healthBadge({ health }: TaskSummary): HTMLElement {
+export function healthBadge({ health, lacking }: TaskSummary): HTMLElement {
+  if (health === 'ok' && lacking.length > 0) return element('span', { className: 'badge warning' }, 'No data');
   return element('span', { className: `badge ${health}` }, HEALTH_NAMES[health]);
 }
 
 export function heading(title: string, ...rest: Child[]): HTMLElement {
   return element('div', { className: 'heading row' }, element('h2', {}, title), ...rest);
+}
+
+/** Draws one of the page's cards, or hides it if it has nothing. */
+export function section(id: string, children: Child[]): void {
+  const part = byId(id, HTMLElement);
+  part.hidden = children.length === 0;
+  update(part, ...children);
+}
+
+/** `update` keeps a button that looks the same, so what it does is in its attributes and not in a listener. */
+export function actionButton(text: string, action: string, subject: string, className = ''): HTMLElement {
+  const button = element('button', { type: 'button', className }, text);
+  Object.assign(button.dataset, { action, subject });
+  return button;
+}
+
+export function onAction(parent: HTMLElement, actions: Readonly<Record<string, (subject: string) => void>>): void {
+  parent.addEventListener('click', ({ target }) => {
+    const { action = '', subject = '' } = (target as Element).closest('button')?.dataset ?? {};
+    actions[action]?.(subject);
+  });
 }
 
 /** A length of time in its two largest units, such as `2 h 5 min`. */

@@ -38,10 +38,13 @@ export class ScriptEditor {
     this.mark([]);
   }
 
-  /** As if it were typed. */
+  /** As if it were typed, so that it can be undone. */
   replace(script: string): void {
-    this.#input.value = script;
-    this.#input.dispatchEvent(new Event('input'));
+    if (script === this.script) return;
+    this.#input.focus({ preventScroll: true });
+    this.#input.select();
+    // eslint-disable-next-line @typescript-eslint/no-deprecated -- Nothing else adds to a textarea's undo history.
+    document.execCommand('insertText', false, script);
   }
 
   mark(diagnostics: readonly Diagnostic[]): void {

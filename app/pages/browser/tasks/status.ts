@@ -1,7 +1,7 @@
-import { byId, type Child, counted, element, update } from '../common/dom.js';
-import { messageOf } from '../common/server.js';
+import { type Child, element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
-import { type Alert, HISTORY_LENGTH, type LevelChange, type Overview, sendAgain, type Snapshot } from './api.js';
+import { type Alert, HISTORY_LENGTH, type LevelChange, type Overview, type Snapshot, type TaskChange } from './api.js';
+import { deliveryList } from './delivery-list.js';
 import {
   caution,
   type Column,
@@ -13,27 +13,31 @@ import {
   muted,
   note,
   number,
+  section,
   taskLink,
   time,
 } from './parts.js';
+import { silenceList } from './silence-list.js';
 
 const MAX_TASKS_NAMED = 5;
+const SHADOW = 'This server is a shadow (tasks.shadow): it runs the tasks, but sends and writes nothing.';
 
-/** Draws what is firing, failing and undelivered: for one task if the snapshot has one, else for all. */
-export function showStatus({ overview, changes, task }: Snapshot): void {
-  const only = task?.id;
-  section('problems', [...problems(overview, only), ...(task?.runWarnings.map(caution) ?? [])]);
-  const hasAlerts = task?.nodes.some(({ kind }) => kind === 'alert') ?? overview.tasks.length > 0;
-  section('firing', hasAlerts ? firing(overview, only) : []);
-  section('tasks', task ? [] : tasks(overview));
-  section('deliveries', deliveries(overview, only));
-  section('history', hasAlerts || changes.length > 0 ? history(changes, only) : []);
-}
+export const canFire = ({ overview, task }: Snapshot): boolean =>
+  task?.nodes.some(({ kind }) => kind === 'alert') ?? overview.tasks.length > 0;
 
-function section(id: string, children: Child[]): void {
-  const part = byId(id, HTMLElement);
-  part.hidden = children.length === 0;
-  update(part, ...children);
+/** Draws what is failing, silenced and undelivered, and what has happened: for one task, or for all. */
+export function showStatus(snapshot: Snapshot, only: string | undefined): void {
+  const { overview, onCall, changes, edits, task } = snapshot;
+  const lacking = overview.tasks
+    .filter(({ id, health }) => health === 'ok' && (only ?? id) === id)
+    .flatMap(({ id, lacking: names }) => names.map((name) => `${id}: ${name}`));
+  const cautions = [...(overview.isShadow ? [SHADOW] : []), ...lacking, ...(task?.runWarnings ?? [])];
+  section('problems', [...problems(overview, only), ...cautions.map(caution)]);
+  section('silences', silenceList(onCall.silences));
+  section('tasks', only === undefined ? tasks(overview) : []);
+  section('deliveries', deliveryList(overview, onCall.undelivered, only));
+  section('history', canFire(snapshot) || changes.length > 0 ? history(changes, only) : []);
+  section('changes', taskChanges(edits));
 }
 
 function taskLinks(ids: readonly string[]): Child[] {
@@ -62,38 +66,8 @@ function problems(overview: Overview, only: string | undefined): Child[] {
     });
 }
 
-function firing(overview: Overview, only: string | undefined): Child[] {
-  const alerts = overview.firing.filter(({ task }) => only === undefined || task === only);
-  const inView = overview.tasks.filter(({ id }) => only === undefined || id === only);
-  const troubled = only === undefined ? overview.problems.flatMap(({ tasks }) => tasks) : [];
-  const failing = new Set([...troubled, ...inView.filter(({ health }) => health === 'failing').map(({ id }) => id)])
-    .size;
-  const isCut = overview.firingCount > overview.firing.length;
-  const count = only === undefined ? overview.firingCount : alerts.length;
-  const isOff = inView.every(({ health }) => health === 'disabled');
-  const whoFails = only === undefined ? counted(failing, 'task is', 'tasks are') : 'This task is';
-  const quiet = isOff
-    ? `Nothing can fire: ${only === undefined ? 'every' : 'this'} task is disabled.`
-    : 'Nothing is firing.';
-  return [
-    heading('Firing now', count > 0 && muted(counted(count, 'alert'))),
-    failing > 0 && caution(`${whoFails} failing, so alerts may be missing or out of date.`),
-    isCut &&
-      caution(`Only the worst ${number(overview.firing.length)} of all ${number(overview.firingCount)} are listed.`),
-    alerts.length === 0 && failing === 0 && !isCut && note(quiet),
-    alerts.length > 0 &&
-      listing(alerts, [
-        { name: 'Level', cell: ({ level }) => levelBadge(level) },
-        alertColumn,
-        only === undefined && taskColumn,
-        { name: 'Since', cell: ({ since }) => time(since) },
-        { name: 'For', kind: 'labelled', cell: ({ since }) => lengthOfTime(overview.now - since) },
-      ]),
-  ];
-}
-
-function tasks({ tasks: all }: Overview): Child[] {
-  const add = element('a', { href: '?new', className: 'button primary push' }, 'New task');
+function tasks({ tasks: all, caller }: Overview): Child[] {
+  const add = !caller.hasOnlyAlerts && element('a', { href: '?new', className: 'button primary push' }, 'New task');
   if (all.length === 0) {
     return [heading('Tasks', add), note('No tasks yet. Write one here, or press “Alert on this” in the explorer.')];
   }
@@ -122,44 +96,34 @@ function tasks({ tasks: all }: Overview): Child[] {
   ];
 }
 
-function sendAgainButton(task: string | undefined): HTMLElement {
-  const button = element('button', { type: 'button', className: 'push' }, 'Send refused alerts again');
-  button.onclick = () => {
-    button.disabled = true;
-    void sendAgain(task)
-      .catch((error: unknown) => (byId('failure', HTMLElement).textContent = messageOf(error)))
-      .finally(() => (button.disabled = false));
-  };
-  return button;
+function diffOf({ diff, action }: TaskChange): Child {
+  const lines = diff.map(({ change, line, text }) =>
+    element(
+      'div',
+      { className: change === '+' ? 'added' : 'removed' },
+      `${change} ${String(line).padStart(3)}  ${text}`,
+    ),
+  );
+  return action === 'edited' && element('pre', { className: 'diff' }, ...lines);
 }
 
-function deliveries(overview: Overview, only: string | undefined): Child[] {
-  const queues = overview.queues.filter(
-    ({ waiting, tasks }) => waiting > 0 && (only === undefined || tasks.includes(only)),
-  );
-  const setAside = overview.setAside.filter(({ task }) => only === undefined || task === only);
-  const waiting = [
-    heading('Waiting to be delivered', muted('retried in order')),
-    listing(queues, [
-      { name: 'Receiver', kind: 'long', cell: ({ receiver }) => receiver },
-      { name: 'Tasks', cell: ({ tasks }) => element('span', {}, ...taskLinks(tasks)) },
-      { name: 'Waiting', kind: 'labelled', cell: (queue) => number(queue.waiting) },
-    ]),
-  ];
-  const refused = [
-    heading('Set aside', muted('not retried'), overview.refusedCount > 0 && sendAgainButton(only)),
-    listing(setAside, [
-      { name: 'Time', cell: (each) => time(each.time) },
-      only === undefined && taskColumn,
+function taskChanges(edits: readonly TaskChange[]): Child[] {
+  if (edits.length === 0) return [];
+  return [
+    heading(
+      'Changes to tasks',
+      element('a', { href: '../events/?tags=task-change', className: 'push' }, 'All, as events'),
+    ),
+    listing(edits, [
+      { name: 'Time', cell: (edit) => time(edit.time) },
       {
-        name: 'Reason',
+        name: 'Change',
         kind: 'long',
-        cell: ({ receiver, reason, what }) =>
-          element('div', {}, element('p', {}, `${receiver}: ${reason}`), element('pre', { className: 'muted' }, what)),
+        cell: (edit) =>
+          element('div', {}, element('p', {}, `${edit.task} was ${edit.action} by ${edit.user}`), diffOf(edit)),
       },
     ]),
   ];
-  return [...(queues.length > 0 ? waiting : []), ...(setAside.length > 0 ? refused : [])];
 }
 
 function history(changes: readonly LevelChange[], only: string | undefined): Child[] {

@@ -120,7 +120,11 @@ export class Workbench {
   #create(isDisabled: boolean): void {
     const id = this.#name.value.trim();
     this.#saving.run(
-      () => createTask(id, this.#editor.script, isDisabled ? 'disabled' : 'enabled'),
+      async () => {
+        // The API would make up a name.
+        if (id === '') throw new Error('Give the task a name');
+        await createTask(id, this.#editor.script, isDisabled ? 'disabled' : 'enabled');
+      },
       () => {
         this.discardEdits();
         location.replace(taskAddress(id));
