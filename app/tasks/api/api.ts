@@ -15,7 +15,7 @@ import { TOPIC_ENDPOINTS } from './topics.js';
 
 const WRITE: Endpoint = {
   route: 'POST /write',
-  handle: ({ runner, body, query }) => runner.write(body.toString(), query),
+  handle: ({ runner, body, query }) => runner.write(new TextDecoder().decode(body), query),
 };
 
 function under(prefix: string, endpoints: readonly Endpoint[], changesDefinitions = false) {

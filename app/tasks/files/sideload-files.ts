@@ -1,8 +1,8 @@
-import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { badRequest, messageOf } from '../../../src/base/failure.js';
 import type { SideloadFolder, Sideloads } from '../../../src/tick/engine/ports.js';
-import { decodeText } from '../../config/yaml-source.js';
+import { readText } from '../../config/read-text.js';
 import { describeFault } from './describe-fault.js';
 import { parseYamlFile } from './yaml-file.js';
 
@@ -29,7 +29,7 @@ function listFiles(root: string): string[] {
 }
 
 function readValues(path: string): Values {
-  const content = parseYamlFile(decodeText(readFileSync(path))).content ?? {};
+  const content = parseYamlFile(readText(path)).content ?? {};
   if (typeof content !== 'object' || Array.isArray(content)) throw badRequest('it must hold lines of key: value');
   return new Map(Object.entries(content));
 }

@@ -7,7 +7,7 @@ import { withTimeout } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { openScope } from '../../core/render.js';
 import type { Services } from '../../core/services.js';
-import { describeEmptyTarget } from '../../pages/empty-targets.js';
+import { unmatchedParts } from '../../pages/unmatched.js';
 import type { StoredNames } from './missing-names.js';
 
 const LIMIT = { milliseconds: 3000, message: 'InfluxDB did not answer within 3 s' };
@@ -30,7 +30,7 @@ export function storedNames(client: (cluster: string) => InfluxClient, services:
     },
     async missingPath(target) {
       const scope = openScope(services(), { signal: AbortSignal.timeout(LIMIT.milliseconds) });
-      const { path, nearest } = await describeEmptyTarget(services().store, target, scope);
+      const [{ path, nearest } = {}] = await unmatchedParts(services().store, target, scope);
       const [doubt] = scope.trace.warnings;
       if (doubt !== undefined) throw new Error(doubt);
       return { path, nearest: nearest?.path };

@@ -124,7 +124,7 @@ class Scanner {
       if (code === HASH) {
         const end = text.indexOf('\n', this.at);
         this.at = end < 0 ? text.length : end;
-      } else if (code !== NEWLINE && code !== SPACE && code !== RETURN && code !== TAB && code !== 0xfeff) return true;
+      } else if (code !== NEWLINE && code !== SPACE && code !== RETURN && code !== TAB) return true;
     }
     return false;
   }
