@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { Block } from '../dist/finder/cache/block.js';
+import { Block, CHUNKS_PER_BLOCK } from '../dist/finder/cache/block.js';
 import { DiskCache } from '../dist/finder/cache/disk-cache.js';
 import { NumberRows } from '../dist/finder/influx/number-rows.js';
 import { SILENT } from '../dist/finder/observer.js';
@@ -12,7 +12,7 @@ import { ask, json, log, medians, milliseconds, now, quantile, residentMib } fro
 import { serveWithDisk } from './refreshes.mjs';
 
 /** As the cache lays out points that are 10 s apart. */
-const [CHUNKS, POINTS_PER_CHUNK] = [32, 96];
+const POINTS_PER_CHUNK = 96;
 
 /** The level on disk when it is large, and whether the hand-written number printer and parser earn their place. */
 export async function largeCache(context) {
@@ -45,15 +45,15 @@ async function month({ newInflux, report }) {
 /** Reading so many points from InfluxDB would take minutes, so blocks of random ones are written by the cache's own code. */
 async function addPoints(dir, count) {
   const disk = new DiskCache({ dir, bytes: 2 ** 32 }, SILENT);
-  for (let block = 0; block * CHUNKS * POINTS_PER_CHUNK < count; block++) {
-    const chunks = Array.from({ length: CHUNKS }, (_, i) => {
+  for (let block = 0; block * CHUNKS_PER_BLOCK * POINTS_PER_CHUNK < count; block++) {
+    const chunks = Array.from({ length: CHUNKS_PER_BLOCK }, (_, i) => {
       const start = 1.7e9 + i * 10 * POINTS_PER_CHUNK;
       const times = new Float64Array(POINTS_PER_CHUNK).map((_, n) => start + 10 * n);
       const values = times.map(() => 100 * Math.random());
       return { start, end: times.at(-1) + 10, times, values, checkedAt: now(), checks: 0, count: NaN, sum: NaN };
     });
     disk.set(`filler ${block}`, Block.of(chunks), false);
-    if (block % 200 === 0) await disk.flush();
+    if (block % 100 === 0) await disk.flush();
   }
   disk.close();
 }

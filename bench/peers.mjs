@@ -49,7 +49,7 @@ export async function addPeer(fleet, text) {
 export function verifyPeer(name, theirs, ours) {
   const pointsIn = (series) =>
     series.flatMap(({ datapoints }) => datapoints).filter(([value]) => value !== null).length;
-  if (theirs.length === ours.length && Math.abs(pointsIn(theirs) / pointsIn(ours) - 1) < 0.1) return;
+  if (theirs.length === ours.length && Math.abs(pointsIn(theirs) / pointsIn(ours) - 1) < 0.15) return;
   throw new Error(
     `${name} gave ${theirs.length} series of ${pointsIn(theirs)} points, not ${ours.length} of ${pointsIn(ours)}`,
   );

@@ -40,7 +40,7 @@ export interface FinderStatus {
 
 function sectionsNeeded(leaves: readonly Leaf[][], sections: readonly Section[]): string[] {
   return [
-    ...new Set(leaves.flat().flatMap(({ fields }) => fields.map(({ section }) => sections[section]!.cacheSpace))),
+    ...new Set(leaves.flat().flatMap(({ fields }) => fields.map(({ section }) => sections[section]!.configSpace))),
   ];
 }
 

@@ -81,8 +81,10 @@ export class BlockStore {
     this.#hold(slot, block, allowance);
     if (block.outage !== undefined) return;
     const { shared, settledEnd, chunkLength } = lookup.request;
-    this.disk?.set(slot.key, block, known !== undefined && chunks[0]!.start >= settledEnd - chunkLength / 4);
-    shared?.set(slot.key, block);
+    const hasOnlyGrown = known !== undefined && chunks[0]!.start >= settledEnd - chunkLength / 4;
+    this.disk?.set(slot.key, block, hasOnlyGrown);
+    // Each refresh adds a little, which other servers can as well read themselves.
+    if (!hasOnlyGrown || !this.memory || block.chunkCount > known.chunkCount) shared?.set(slot.key, block);
   }
 
   #inMemory({ request }: Lookup, { key }: Slot): Block | undefined {

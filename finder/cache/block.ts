@@ -4,9 +4,10 @@ import type { Span } from '../../src/graphite/series/grid.js';
 import { indexAt } from '../../src/graphite/series/intervals.js';
 
 /** Part of every key. Raise it when the layout of a block, or the meaning of a key, changes. */
-export const CACHE_VERSION = 6;
+export const CACHE_VERSION = 7;
 
-export const CHUNKS_PER_BLOCK = 32;
+/** Enough that little of a file's last page goes to waste. */
+export const CHUNKS_PER_BLOCK = 64;
 
 /** All that a series has in a span: its buckets, or with `times`, its points. Never write to the arrays. */
 export interface Piece extends Span {
@@ -53,29 +54,34 @@ export function join(pieces: readonly Piece[]): Piece {
 }
 
 const [START, END, CHECKED_AT, CHECKS, COUNT, SUM, LENGTH] = [0, 1, 2, 3, 4, 5, 6];
-const ROW_CELLS = 7;
+const COLUMNS = 7;
 const HEADER_CELLS = 3;
 
 /**
  * The unit of storage: the chunks of one series within one aligned stretch of time, in one array. That holds the
- * numbers of chunks, values and times; a row for each chunk; all the values; and all the times.
+ * numbers of chunks, values and times; a column for each fact about the chunks; all the values; and all the times.
  */
 export class Block {
+  readonly chunkCount: number;
+
   constructor(
     readonly cells: Float64Array,
     /** Set if a replica answered for some of it: the block lasts only as long as this outage of the first URL. */
     readonly outage?: number | undefined,
-  ) {}
+  ) {
+    this.chunkCount = cells[0]! | 0;
+  }
 
   /** The chunks are in time order. */
   static of(chunks: readonly Chunk[], outage?: number): Block {
     const length = chunks.reduce((sum, { values }) => sum + values.length, 0);
     const timesLength = chunks[0]?.times ? length : -1;
-    let at = HEADER_CELLS + chunks.length * ROW_CELLS;
+    let at = HEADER_CELLS + chunks.length * COLUMNS;
     const cells = new Float64Array(at + length + Math.max(0, timesLength));
     cells.set([chunks.length, length, timesLength]);
     chunks.forEach(({ start, end, checkedAt, checks, count, sum, values, times }, i) => {
-      cells.set([start, end, checkedAt, checks, count, sum, values.length], HEADER_CELLS + i * ROW_CELLS);
+      const facts = [start, end, checkedAt, checks, count, sum, values.length];
+      facts.forEach((fact, column) => (cells[HEADER_CELLS + column * chunks.length + i] = fact));
       cells.set(values, at);
       if (times) cells.set(times, at + length);
       at += values.length;
@@ -84,16 +90,20 @@ export class Block {
   }
 
   chunks(): Chunk[] {
-    const { cells } = this;
     const chunks: Chunk[] = [];
-    for (
-      let row = HEADER_CELLS, at = this.#valuesAt;
-      row < this.#valuesAt;
-      at += cells[row + LENGTH]!, row += ROW_CELLS
-    ) {
-      const { start, end, values, times } = this.#piece(row, row, at, at + cells[row + LENGTH]!);
-      const [checkedAt, checks] = [cells[row + CHECKED_AT]!, cells[row + CHECKS]!];
-      chunks.push({ start, end, values, times, checkedAt, checks, count: cells[row + COUNT]!, sum: cells[row + SUM]! });
+    for (let i = 0, at = 0; i < this.chunkCount; i++) {
+      const { start, end, values, times } = this.#piece(i, i, at, (at += this.#fact(LENGTH, i)));
+      const [checkedAt, checks] = [this.#fact(CHECKED_AT, i), this.#fact(CHECKS, i)];
+      chunks.push({
+        start,
+        end,
+        values,
+        times,
+        checkedAt,
+        checks,
+        count: this.#fact(COUNT, i),
+        sum: this.#fact(SUM, i),
+      });
     }
     return chunks;
   }
@@ -103,41 +113,38 @@ export class Block {
    * Returns the oldest of those checks.
    */
   take(span: Span, checked: Span, pieces: Piece[]): Seconds {
-    const { cells } = this;
-    const rowsEnd = this.#valuesAt;
-    const isWanted = (row: number): boolean =>
-      cells[row + START]! < span.end &&
-      cells[row + END]! > span.start &&
-      cells[row + CHECKED_AT]! > checked.start &&
-      cells[row + CHECKED_AT]! <= checked.end;
     let oldest = Infinity;
-    let firstRow = -1;
-    for (let row = HEADER_CELLS, from = 0, at = rowsEnd; row < rowsEnd; row += ROW_CELLS) {
-      if (firstRow < 0) from = at;
-      at += cells[row + LENGTH]!;
-      if (firstRow < 0 && !isWanted(row)) continue;
-      if (firstRow < 0) firstRow = row;
-      oldest = Math.min(oldest, cells[row + CHECKED_AT]!);
-      const next = row + ROW_CELLS;
-      if (next < rowsEnd && cells[next + START] === cells[row + END] && isWanted(next)) continue;
-      pieces.push(cut(this.#piece(firstRow, row, from, at), span));
-      firstRow = -1;
+    let [first, from, at] = [-1, 0, 0];
+    for (let i = 0; i <= this.chunkCount; at += this.#fact(LENGTH, i++)) {
+      const start = this.#fact(START, i);
+      const checkedAt = this.#fact(CHECKED_AT, i);
+      const isInSpan = i < this.chunkCount && start < span.end && this.#fact(END, i) > span.start;
+      const isWanted = isInSpan && checkedAt > checked.start && checkedAt <= checked.end;
+      if (first >= 0 && !(isWanted && start === this.#fact(END, i - 1))) {
+        pieces.push(cut(this.#piece(first, i - 1, from, at), span));
+        first = -1;
+      }
+      if (!isWanted) continue;
+      oldest = Math.min(oldest, checkedAt);
+      if (first < 0) [first, from] = [i, at];
     }
     return oldest;
   }
 
-  get #valuesAt(): number {
-    return HEADER_CELLS + this.cells[0]! * ROW_CELLS;
+  #fact(column: number, chunk: number): number {
+    return this.cells[HEADER_CELLS + column * this.chunkCount + chunk]!;
   }
 
-  #piece(firstRow: number, lastRow: number, from: number, to: number): Piece {
+  /** Some neighbouring chunks, given where their values lie among all the values. */
+  #piece(first: number, last: number, from: number, to: number): Piece {
     const { cells } = this;
-    const timesLength = cells[2]!;
+    const valuesAt = HEADER_CELLS + this.chunkCount * COLUMNS;
+    const timesAt = valuesAt + cells[2]!;
     return {
-      start: cells[firstRow + START]!,
-      end: cells[lastRow + END]!,
-      values: cells.subarray(from, to),
-      times: timesLength < 0 ? undefined : cells.subarray(from + timesLength, to + timesLength),
+      start: this.#fact(START, first),
+      end: this.#fact(END, last),
+      values: cells.subarray(valuesAt + from, valuesAt + to),
+      times: timesAt < valuesAt ? undefined : cells.subarray(timesAt + from, timesAt + to),
     };
   }
 }

@@ -24,6 +24,7 @@ export const NO_DIGEST: Digest = { count: NaN, sum: NaN };
 
 /** Sums of the same points differ by about this share of their magnitude, if they are added in another order. */
 const ROUNDING = 16 * Number.EPSILON;
+const MOST_TIMES_USUAL = 1e6;
 
 /** Whether `isUnchanged` can be true of a chunk. */
 export function canCheck(chunk: Chunk, source: DigestSource, chunkLength: Seconds): boolean {
@@ -82,7 +83,7 @@ export async function readDigests(reads: readonly DigestRead[], scope: QueryScop
     return { digests: reads.map(() => []), sharedSince, answeredAt };
   }
   const digests = reads.map((read) => {
-    const own = totals(columnReads.get(read)!.map((column) => columns.get(column)!));
+    const own = withoutCoarse(totals(columnReads.get(read)!.map((column) => columns.get(column)!)));
     return read.source.hasContext ? withNeighbours(own) : own;
   });
   return { digests, sharedSince, answeredAt };
@@ -110,6 +111,13 @@ function totals(columns: readonly Float64Array[]): Digest[] {
     }
     return { count, sum };
   });
+}
+
+/** One huge point makes a sum too coarse to show a change of the others, so its chunk gets no digest. */
+function withoutCoarse(digests: readonly Digest[]): Digest[] {
+  const sizes = Float64Array.from(digests, ({ sum }) => Math.abs(sum)).filter((size) => size > 0);
+  const largest = Math.min(Number.MAX_SAFE_INTEGER, MOST_TIMES_USUAL * (sizes.sort()[sizes.length >> 2] ?? 0));
+  return digests.map((digest) => (Math.abs(digest.sum) <= largest ? digest : NO_DIGEST));
 }
 
 /**

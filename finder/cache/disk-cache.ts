@@ -21,8 +21,11 @@ const OWN_SHARE_OF_ROOM = 1 / 8;
 /** The answer leaves first. */
 const WRITE_AFTER_MS = 20;
 /** A series' newest block grows with every refresh. */
-const GROWTH_EVERY_MS = 60_000;
+const GROWTH_EVERY_MS = 300_000;
+const FIRST_TRIM_AFTER_MS = 1500;
 const MOST_WAITING_BYTES = 32 * 2 ** 20;
+/** A larger block, as of a burst of points, would hold up the process for too long. */
+const LARGEST_BLOCK = 8 * 2 ** 20;
 const MOST_NOTED_USES = 100_000;
 const WARN_EVERY_MS = 600_000;
 
@@ -39,6 +42,8 @@ export class DiskCache {
   readonly #room = new Map<string, number>();
   readonly #suffix = `.${randomBytes(6).toString('hex')}.tmp`;
   readonly #timer = setInterval(() => this.#catchUp(), GROWTH_EVERY_MS).unref();
+  /** The limit may have been lowered since the last start. */
+  readonly #firstTrim = setTimeout(() => void this.#trimAll(), FIRST_TRIM_AFTER_MS).unref();
   #writing: Promise<void> | undefined;
   #warnedAt = -Infinity;
 
@@ -53,10 +58,10 @@ export class DiskCache {
     if (unwritten) return unwritten;
     try {
       const path = this.#pathOf(key);
-      const isThere = statSync(path, { throwIfNoEntry: false })?.isFile();
-      return isThere ? decodeBlock(key, readFileSync(path)) : undefined;
+      const stats = statSync(path, { throwIfNoEntry: false });
+      return stats?.isFile() && stats.size <= LARGEST_BLOCK ? decodeBlock(key, readFileSync(path)) : undefined;
     } catch (error) {
-      this.#failed(error);
+      if (!isGone(error)) this.#failed(error);
       return undefined;
     }
   }
@@ -66,12 +71,12 @@ export class DiskCache {
     if (this.#used.size < MOST_NOTED_USES) this.#used.add(key);
   }
 
-  /** Writes it soon; or within a minute if it `hasOnlyGrown`, since what it has gained is cheap to read again. */
+  /** Writes it soon; or within minutes if it `hasOnlyGrown`, since what it has gained is cheap to read again. */
   set(key: string, block: Block, hasOnlyGrown: boolean): void {
     const isUrgent = !hasOnlyGrown || this.#waiting.has(key);
     this.#release(key);
     // Growth leaves half of the room to new blocks.
-    if (this.#heldBytes > MOST_WAITING_BYTES / (isUrgent ? 1 : 2)) return;
+    if (this.#heldBytes > MOST_WAITING_BYTES / (isUrgent ? 1 : 2) || block.cells.byteLength > LARGEST_BLOCK) return;
     this.#heldBytes += block.cells.byteLength;
     (isUrgent ? this.#waiting : this.#grown).set(key, block);
     if (isUrgent) void this.#writeSoon();
@@ -86,6 +91,7 @@ export class DiskCache {
   /** Writes what is left at once, since the process may be about to end. */
   close(): void {
     clearInterval(this.#timer);
+    clearTimeout(this.#firstTrim);
     for (const [key, block] of [...this.#waiting, ...this.#grown]) this.#write(key, block);
     for (const key of this.#used) this.#touch(key);
   }
@@ -145,6 +151,11 @@ export class DiskCache {
     return folder;
   }
 
+  async #trimAll(): Promise<void> {
+    const slice = new TimeSlice();
+    for (let i = 0; i < FOLDERS; i++) await this.#trim(`${this.settings.dir}/blocks/${i.toString(16)}`, slice);
+  }
+
   /** Deletes the files that were used longest ago. Those of other versions and of killed writers go the same way. */
   async #trim(folder: string, slice: TimeSlice): Promise<void> {
     const share = this.settings.bytes / FOLDERS;
@@ -163,7 +174,7 @@ export class DiskCache {
         if (slice.due) await slice.pause();
       }
     } catch (error) {
-      this.#failed(error);
+      if (!isGone(error)) this.#failed(error);
     }
     this.#room.set(folder, OWN_SHARE_OF_ROOM * (share - total));
   }
@@ -192,8 +203,6 @@ export class DiskCache {
   }
 
   #failed(error: unknown): void {
-    // Another process may trim a file at any time.
-    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return;
     this.observer.diskCacheFailure();
     if (performance.now() - this.#warnedAt < WARN_EVERY_MS) return;
     this.#warnedAt = performance.now();
@@ -202,6 +211,11 @@ export class DiskCache {
       `cache.dir cannot be used, which costs speed: ${messageOf(error)}`,
     );
   }
+}
+
+/** Another process may trim a file at any time, and the whole folder may be deleted. */
+function isGone(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).code === 'ENOENT';
 }
 
 /** File systems give out space in pages. */

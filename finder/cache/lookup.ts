@@ -1,5 +1,6 @@
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
+import { fewestSpans } from '../reads/open-spans.js';
 import { Block, type Chunk, CHUNKS_PER_BLOCK, cut, join, type Piece } from './block.js';
 import type { DigestSource } from './digests.js';
 import type { SharedCache } from './shared-cache.js';
@@ -74,7 +75,7 @@ export class Lookup {
     }
     if (known < end || pieces.length === 0) holes.push({ start: known, end });
     const isMerged = holes.length > MOST_HOLES;
-    this.holes = isMerged ? fewest(holes) : holes;
+    this.holes = isMerged ? fewestSpans(holes, MOST_HOLES) : holes;
     this.pieces = isMerged ? pieces.filter((piece) => !this.holes.some((hole) => overlaps(hole, piece))) : pieces;
     return this;
   }
@@ -119,15 +120,4 @@ export class Lookup {
 
 export function overlaps(a: Span, b: Span): boolean {
   return a.start < b.end && b.start < a.end;
-}
-
-/** Only the longest distances keep holes apart. */
-function fewest(holes: readonly Span[]): Span[] {
-  const distance = (i: number): Seconds => holes[i]!.start - holes[i - 1]!.end;
-  const cuts = [...holes.keys()].slice(1).sort((a, b) => distance(b) - distance(a));
-  const firsts = [0, ...cuts.slice(0, MOST_HOLES - 1).sort((a, b) => a - b)];
-  return firsts.map((first, i) => ({
-    start: holes[first]!.start,
-    end: holes[(firsts[i + 1] ?? holes.length) - 1]!.end,
-  }));
 }

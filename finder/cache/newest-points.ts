@@ -88,7 +88,8 @@ export class NewestPoints implements Span {
     const { section, series, field } = leaf.fields[0];
     if (request.until < start || request.from > context.clock || description.isSilent) return undefined;
     if (leaf.fields.length > 1 || field.types !== NUMBER) return undefined;
-    if ((context.clock - start) / (description.interval ?? IRREGULAR_HOLD) > MOST_POINTS) return undefined;
+    const { interval = IRREGULAR_HOLD } = description;
+    if ((context.clock - start) / interval > MOST_POINTS || interval > context.clock - start) return undefined;
     const layout = sectionOf(leaf, context);
     const step = layout.rules.step(request.view);
     if (step > LONGEST_STEP && !request.need?.transforms.length) return undefined;

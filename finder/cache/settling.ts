@@ -1,6 +1,5 @@
 import { DAY, type Seconds } from '../../src/base/time.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
-import { GAP_INTERVALS } from '../../src/graphite/series/intervals.js';
 import type { Piece } from './block.js';
 
 // Points that are older than `settledUntil` are taken not to change, but for those that a late source has yet to send.
@@ -34,8 +33,10 @@ export function settledEndOfBuckets(pieces: readonly Piece[], step: Seconds, set
 
 /** A late source has yet to fill the gap at its series' end. That is cut at a multiple of `unit`. */
 export function settledEndOfPoints(pieces: readonly Piece[], settledUntil: Seconds, interval: Seconds, unit: Seconds) {
-  const byAge = Math.min(pieces.at(-1)!.end, alignDown(settledUntil, SETTLING_UNIT));
+  const { end } = pieces.at(-1)!;
+  const byAge = Math.min(end, alignDown(settledUntil, SETTLING_UNIT));
   const last = pieces.findLast(({ values }) => values.length > 0)?.times!.at(-1) ?? -Infinity;
-  if (last + GAP_INTERVALS * interval >= byAge) return byAge;
+  // The next point is due after an interval. At a series' live end it may also be stamped a little early.
+  if (last + (end > byAge ? interval / 2 : interval) >= byAge) return byAge;
   return Math.min(byAge, alignDown(Math.max(last, settledUntil - LONGEST_DELAY), unit));
 }

@@ -37,7 +37,9 @@ export class Section implements CachedSection {
   readonly buckets: BucketReader;
   readonly points: PointsReader;
   readonly shared: SharedCache | undefined;
-  readonly cacheSpace: string;
+  cacheSpace: string;
+  /** What the config adds to that. */
+  readonly configSpace: string;
   layout: SectionLayout;
   index: SectionIndex | undefined;
   lifetimes: Lifetimes | undefined;
@@ -67,7 +69,7 @@ export class Section implements CachedSection {
     const { urls, db, user, password, token } = connection;
     const server = [urls[0], db, user, password, token];
     const shaping = [CACHE_VERSION, manifest.version, server, settings.policies, retentionPolicies, rollups, settle];
-    this.cacheSpace = hash('sha256', JSON.stringify(shaping), 'base64url').slice(0, 22);
+    this.cacheSpace = this.configSpace = hash('sha256', JSON.stringify(shaping), 'base64url').slice(0, 22);
     this.layout = { name, rules: new SectionRules(settings), policies: [], rollups: [] };
   }
 
@@ -77,7 +79,8 @@ export class Section implements CachedSection {
     this.builtAt = builtAt ?? this.builtAt;
     if (!bytes) return;
     this.index = new SectionIndex(bytes);
-    const { policies, rollups } = this.index.facts;
+    const { policies, defaultPolicy = '', rollups } = this.index.facts;
+    this.cacheSpace = `${this.configSpace} ${JSON.stringify(defaultPolicy)}`;
     this.layout = { ...this.layout, policies, rollups: rollupsAt(this.settings, rollups) };
   }
 

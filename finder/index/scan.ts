@@ -1,6 +1,6 @@
 import { messageOf } from '../../src/base/failure.js';
 import type { InfluxClient } from '../influx/client.js';
-import type { Policy } from '../influx/policies.js';
+import { findPolicy, type Policy } from '../influx/policies.js';
 import { type Catalog, readCatalog } from '../schema/catalog.js';
 import { hasSeveralSources } from '../schema/policies.js';
 import type { ListingProgress } from '../schema/series-from-data.js';
@@ -63,8 +63,9 @@ export async function scan(client: InfluxClient, settings: SectionSettings, opti
   const fieldSets = new FieldSets(catalog, earlierIndex);
   // With one source there is nothing to choose, and points that have outlived their policy are still worth reading.
   const policies = hasSeveralSources(settings) ? catalog.policies : [];
+  const defaultPolicy = findPolicy(catalog.policies, undefined)?.name;
   const newBuilder = (unsurveyed: 'all' | 'affordable' | 'none') =>
-    new IndexBuilder(settings, { ...catalog, policies }, { fieldSets, unsurveyed });
+    new IndexBuilder(settings, { ...catalog, policies, defaultPolicy }, { fieldSets, unsurveyed });
   const { collector, listing } = await listSeries(
     client,
     catalog,

@@ -2,7 +2,7 @@ import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { Buckets } from '../plan/read-plan.js';
 
-/** The buckets that are not final, in at most so many spans: only the longest final runs keep them apart. */
+/** The buckets that are not final, in at most so many spans. */
 export function openSpans(isFinal: Uint8Array, { start, step }: Buckets, mostSpans: number): Span[] {
   const runs: Span[] = [];
   for (let from = isFinal.indexOf(0), to; from >= 0; from = isFinal.indexOf(0, to)) {
@@ -10,6 +10,11 @@ export function openSpans(isFinal: Uint8Array, { start, step }: Buckets, mostSpa
     if (to < 0) to = isFinal.length;
     runs.push({ start: start + from * step, end: start + to * step });
   }
+  return fewestSpans(runs, mostSpans);
+}
+
+/** Joins spans, which are in time order, into at most so many. Only the longest distances keep them apart. */
+export function fewestSpans(runs: Span[], mostSpans: number): Span[] {
   if (runs.length <= mostSpans) return runs;
   const distance = (i: number): Seconds => runs[i]!.start - runs[i - 1]!.end;
   const cuts = [...runs.keys()].slice(1).sort((a, b) => distance(b) - distance(a));

@@ -26,7 +26,7 @@ export const BYTES_PER_HELD_POINT = QUERIES_AT_ONCE * 24 + 64;
 
 const KEEP_A_CONSTANT = ['mean', 'min', 'max', 'first', 'last'];
 /** For one series' values at a time. */
-const SCRATCH = new Float64Array(2 ** 16);
+const SCRATCH = new Float64Array(2 ** 18);
 
 /** A stretch of one read, and the part of the read's result that it fills. */
 interface Piece extends PointsRead {

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import type { CacheSettings } from '../../../finder/settings.js';
 import type { Seconds } from '../../../src/base/time.js';
 import { replaceFile } from '../replace-file.js';
-import { keyOf, type WantedRender, wantedRenderSchema } from './wanted-render.js';
+import { keyOf, slides, type WantedRender, wantedRenderSchema } from './wanted-render.js';
 
 const FILE = 'renders.json';
 const fileSchema = z.object({
@@ -48,9 +48,15 @@ export class WantedRenders {
   /** Returns whether it is newly remembered, or newly in use. */
   note(render: WantedRender): boolean {
     const key = keyOf(render);
+    const younger = this.#entries.peek(keyOf(render, 1));
+    if (younger?.render.range.until === render.range.until) {
+      this.#entries.delete(keyOf(render, 1));
+      this.#entries.set(key, younger);
+    }
     const known = this.#entries.get(key);
     const isNews = !known?.isRepeated;
-    if (known) Object.assign(known, { render, isRepeated: true });
+    if (known)
+      Object.assign(known, { render: { ...render, isSliding: slides(known.render, render) }, isRepeated: true });
     else this.#entries.set(key, { render, isRepeated: false, dueAt: this.dueAt(render.cachedSince) });
     return isNews;
   }

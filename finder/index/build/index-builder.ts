@@ -95,6 +95,7 @@ export class IndexBuilder {
   constructor(
     { templates, separator, prefix, whisper }: IndexSettings,
     private readonly catalog: Pick<Catalog, 'fields' | 'policies'> &
+      Pick<IndexData['facts'], 'defaultPolicy'> &
       Partial<Pick<Catalog, 'rollups' | 'capabilities' | 'places'>>,
     private readonly known = NOTHING_KNOWN,
   ) {
@@ -141,6 +142,7 @@ export class IndexBuilder {
         mayLackColumns: capabilities?.matchesUnknownTags === false && places.length > 1,
         sparseGroups: [...this.#sparseGroups],
         policies: this.catalog.policies,
+        defaultPolicy: this.catalog.defaultPolicy,
         rollups: this.catalog.rollups ?? [],
       },
     };

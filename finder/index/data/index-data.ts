@@ -57,6 +57,7 @@ export interface IndexFacts {
   /** The groups whose series have not all written the same fields. */
   readonly sparseGroups: readonly number[];
   readonly policies: readonly Policy[];
+  readonly defaultPolicy?: string | undefined;
   readonly rollups: readonly RollupPlace[];
 }
 

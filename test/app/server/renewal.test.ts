@@ -49,6 +49,19 @@ test('a range that ends at the clock moves on with it, and an older one stays', 
   expect(movedOn(asked('a', 2 * DAY, DAY), 3 * DAY).range).toEqual({ from: 0, until: DAY });
 });
 
+test('a panel is remembered once, whether its range ends five minutes ago or stays where it is', () => {
+  const list = listWith({ keep_warm: '3d' });
+  for (let clock = DAY; clock <= DAY + 5 * HOUR; clock += 30) {
+    list.note(asked('delayed', clock, clock - 300));
+    list.note(asked('fixed', clock, DAY - 200));
+  }
+  const ends = list.all(2 * DAY).map(({ render }) => [render.targets[0], movedOn(render, 2 * DAY).range.until]);
+  expect(ends).toEqual([
+    ['fixed', DAY - 200],
+    ['delayed', 2 * DAY - 300],
+  ]);
+});
+
 test('two workers that are killed while they write go on renewing after a restart', async () => {
   const [db, dir, now] = [newDb(), newFolder(), wallClock()];
   const points = pointsEvery(20, now - (now % 20) - 2 * DAY, now + HOUR);

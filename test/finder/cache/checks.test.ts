@@ -115,6 +115,19 @@ test('a correction that leaves count and sum as they were is read after sixteen 
   expect(seen.indexOf(true)).toBe(16);
 });
 
+test('a correction is seen beside a point so large that their sum hides it', async () => {
+  const { day, correct } = await setUp();
+  const at = START - (START % CHUNK) - 5 * CHUNK;
+  await correct(at, 1e19);
+  for (const target of ['a.v', 'nPercentile(removeAboveValue(a.v,1e9),100)']) {
+    for (const value of [2000, 2001, 2002]) {
+      await correct(at + 120, value);
+      pass(TTL + 1);
+      expect((await day(target)).series).toEqual((await day(target, { noCache: true })).series);
+    }
+  }
+});
+
 test('a block from before the clock was set back is not trusted', async () => {
   const { points, day, correct } = await setUp();
   await day();

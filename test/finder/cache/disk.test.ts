@@ -9,6 +9,7 @@ import { wallClock } from '../../../finder/clock.js';
 import { SILENT } from '../../../finder/observer.js';
 import { newDb, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';
+import { waitFor } from '../../support/wait-for.mjs';
 import { linesOf, pointsEvery } from '../rollups/points.js';
 
 /** The real file system, but for faults: a disk that is `full`, or a process that is `killed` in its next write. */
@@ -47,7 +48,7 @@ function newFolder() {
 const filesIn = (dir) =>
   (fs.existsSync(dir) ? fs.readdirSync(dir, { recursive: true }) : [])
     .map((name) => join(dir, name))
-    .filter((path) => fs.statSync(path).isFile())
+    .filter((path) => fs.statSync(path, { throwIfNoEntry: false })?.isFile())
     .sort();
 
 const TARGETS = [
@@ -169,7 +170,7 @@ test('whatever happens to the workers, the disk and the data, answers equal unca
   expect(Math.min(lookups.memory, lookups.disk)).toBeGreaterThan(50);
 }, 600_000);
 
-test('a restart reads nothing again, unless the server, the database or the credentials have changed', async () => {
+test('a restart reads nothing again, unless the server, the database, its default policy or the credentials have changed', async () => {
   const dir = newFolder();
   const [db, otherDb] = [newDb(), newDb()];
   const fill = (name, value) =>
@@ -195,6 +196,9 @@ test('a restart reads nothing again, unless the server, the database or the cred
   expect(await values({ url: influx.url.replace('127.0.0.1', 'localhost') })).toEqual([3]);
   expect(await values({ user: 'other', pass: 'word' })).toEqual([3]);
   expect(await values({ aggregation_functions: { '.': 'sum' } })).toEqual([9]);
+  await influx.query(`CREATE RETENTION POLICY other ON ${db} DURATION INF REPLICATION 1 DEFAULT`);
+  await fill(db, 4);
+  expect(await values()).toEqual([4]);
   expect(fs.statSync(filesIn(dir)[0]).mode & 0o077).toBe(0);
 });
 
@@ -215,11 +219,16 @@ test('the files stay within the limit, and what is in use stays among them', asy
   expect(['0 0', '0 1', '29 0'].map((key) => workers[1].get(key) !== undefined)).toEqual([true, false, true]);
   expect(fs.existsSync(foreign)).toBe(true);
   for (const one of workers) one.close();
+
+  const lowered = new DiskCache({ ...settings, bytes: 2 ** 17 }, SILENT);
+  await waitFor(() => filesIn(settings.dir).length < 2 ** 17 / 4096);
+  lowered.close();
 });
 
-test('a folder that cannot be made gives one warning', async () => {
-  const dir = join(newFolder(), 'file');
-  fs.writeFileSync(dir, '');
+test.each(['a file', 'a link to nothing'])('%s in place of the folder gives one warning', async (what) => {
+  const dir = join(newFolder(), 'cache');
+  if (what === 'a file') fs.writeFileSync(dir, '');
+  else fs.symlinkSync(`${dir}.gone`, dir);
   const warn = vi.fn();
   const cache = new DiskCache({ dir, bytes: 2 ** 20 }, { ...SILENT, log: { ...SILENT.log, warn } });
   for (const key of ['a', 'b']) cache.set(key, new Block(Float64Array.of(1)), false);

@@ -56,6 +56,26 @@ test.each([330, 600, 3 * HOUR])(
   },
 );
 
+test.each([
+  [300, 400],
+  [900, 400],
+  [900, 1200],
+  [3600, 1800],
+])('a source that sends every %i s, and %i s late, shows its next point at once', async (interval, delay) => {
+  const db = newDb();
+  const now = earlyInAMinute();
+  await influx.write(db, linesOf('m', 'v', pointsEvery(interval, now - delay - 60 * interval, now - delay)));
+  const site = await openFinder({ influxdb: { url: influx.url, db } });
+  const targets = ['m.v', 'keepLastValue(m.v)', 'nPercentile(m.v,100)', 'derivative(m.v)', 'summarize(m.v,"1h")'];
+  const answers = (options) => Promise.all(targets.map((target) => site.render(target, now - 24 * HOUR, now, options)));
+  await answers();
+  const before = await answers();
+  await influx.write(db, [`m v=2e6 ${now - delay}`]);
+  const after = await answers();
+  expect(after).toEqual(await answers({ noCache: true }));
+  after.forEach((answer, i) => expect(answer).not.toEqual(before[i]));
+});
+
 test('a series that ended long ago is cached with its empty end', async () => {
   const db = newDb();
   const now = wallClock();
