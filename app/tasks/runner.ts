@@ -207,7 +207,7 @@ export class Runner {
     const upkeep = new Upkeep({ clock, store, services, health, engine, alerts, catalog, writes: this.writes });
     const watch = new SelfWatch({ clock, health, network, services, serverProblems, levels: alerts.ownLevels });
     const keepUp = (): number => {
-      this.sideloading.report();
+      this.sideloading.update();
       upkeep.run();
       watch.update();
       notifications.update();

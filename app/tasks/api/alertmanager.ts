@@ -4,6 +4,7 @@ import { badRequest } from '../../../src/base/failure.js';
 import { announcedEvent } from '../../../src/tick/alerts/level-table.js';
 import { recordOf } from '../../../src/tick/data/records.js';
 import { toMilliseconds } from '../../../src/tick/data/time.js';
+import type * as Answers from '../../pages/task-answers.js';
 import { TEXT } from '../definitions/definitions.js';
 import { LEASE_MS } from '../notify/alertmanager-alerts.js';
 import { chartLink } from '../notify/chart-link.js';
@@ -51,7 +52,7 @@ export function authorOf({ caller }: Call, { createdBy, comment }: z.output<type
 const iso = (milliseconds: number): string => new Date(milliseconds).toISOString();
 const filterOf = ({ query }: Call) => query.getAll('filter').map(parseMatcher);
 
-function describeSilence({ runner }: Call, silence: Silence) {
+function describeSilence({ runner }: Call, silence: Silence): Answers.Silence {
   const { id, matchers, createdBy, user, comment, startsAt, endsAt, updatedAt, acknowledges } = silence;
   return {
     ...{ id, matchers, createdBy, comment, startsAt: iso(startsAt), endsAt: iso(endsAt), updatedAt: iso(updatedAt) },

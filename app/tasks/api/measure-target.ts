@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { fromSeconds, toSeconds } from '../../../src/tick/data/time.js';
 import type { ReadSeries } from '../../../src/tick/queries/sources.js';
+import type { Measured } from '../../pages/task-answers.js';
 import { TEXT } from '../definitions/definitions.js';
 import { bodyOf, type Call } from './endpoint.js';
 
@@ -16,7 +17,7 @@ function usualDistance({ points }: ReadSeries): number {
 }
 
 /** For a new alert on a target: how far apart its points are, and the highest one that is stored from `from` on. */
-export async function measureTarget(call: Call): Promise<{ step?: number; peak?: number }> {
+export async function measureTarget(call: Call): Promise<Measured> {
   const { clock, services } = call.runner;
   const { target, from, until: asked = Infinity } = bodyOf(call, REQUEST);
   const until = Math.min(asked, clock.now() / 1000);

@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import { badRequest } from '../../../src/base/failure.js';
-import { rankOf } from '../../../src/tick/alerts/event.js';
+import { type Level, rankOf } from '../../../src/tick/alerts/event.js';
 import { type FiringAlert, isUnclaimed } from '../../../src/tick/alerts/level-table.js';
 import { judgedFields } from '../../../src/tick/nodes/alert-trends.js';
 import { recordOf } from '../../../src/tick/data/records.js';
 import { toSeconds } from '../../../src/tick/data/time.js';
 import { checkBody, jsonBody } from '../../http/body.js';
+import type * as Answers from '../../pages/task-answers.js';
 import { TEXT } from '../definitions/definitions.js';
 import { chartQuery } from '../notify/chart-link.js';
 import { labelsOf } from '../notify/labels.js';
@@ -22,7 +23,7 @@ const SEND_AGAIN = z.object({ task: TEXT.optional(), receiver: TEXT.optional(), 
 const SPAN = z.object({ from: z.coerce.number().int().min(0), until: z.coerce.number().int().min(0) });
 
 const worstFirst = (a: FiringAlert, b: FiringAlert): number =>
-  rankOf(b.event.level) - rankOf(a.event.level) || Number(b.since - a.since) || a.event.id.localeCompare(b.event.id);
+  rankOf(b.event.level) - rankOf(a.event.level) || Number(b.since - a.since) || (a.event.id < b.event.id ? -1 : 1);
 
 /** Every word must be a label and its value, such as `host=web1`, or else part of the alert's text. */
 function filterOf(text: string): (alert: FiringAlert) => boolean {
@@ -37,7 +38,7 @@ function filterOf(text: string): (alert: FiringAlert) => boolean {
   };
 }
 
-function describeAlert({ engine, notifications }: Runner, alert: FiringAlert) {
+function describeAlert({ engine, notifications }: Runner, alert: FiringAlert): Answers.FiringAlert {
   const { event, since } = alert;
   const { task, node, group, id, level, message, tags } = event;
   const running = engine.task(task)?.nodes.find(({ name }) => name === node);
@@ -46,7 +47,7 @@ function describeAlert({ engine, notifications }: Runner, alert: FiringAlert) {
   const names = running ? judgedFields(running.planned) : Object.keys(fields);
   return {
     ...{ task, node, group, id, level, message, tags, labels: labelsOf(event), since: toSeconds(since) },
-    values: names.flatMap((name) => (fields[name] === undefined ? [] : [[name, fields[name]]])),
+    values: names.flatMap((name) => (fields[name] === undefined ? [] : [[name, fields[name]] as const])),
     valueTime: trend?.samples.at(-2) ?? toSeconds(event.time),
     samples: trend?.samples ?? [],
     chart: task && !isUnclaimed(alert) ? chartQuery(event) : undefined,
@@ -54,7 +55,7 @@ function describeAlert({ engine, notifications }: Runner, alert: FiringAlert) {
   };
 }
 
-function listAlerts({ runner, query }: Call) {
+function listAlerts({ runner, query }: Call): Answers.AlertList {
   const [task, id] = [query.get('task'), query.get('id')];
   const inView = runner.alerts.levels.all.filter(
     ({ event }) => (!task || event.task === task) && (!id || event.id === id),
@@ -83,12 +84,12 @@ function chosenAlerts(call: Call): FiringAlert[] {
 }
 
 /** For each receiver: how much of one task's, or of all, waits or was refused, and the first alerts among it. */
-function listUndelivered({ runner: { outbox, notifications }, query }: Call) {
+function listUndelivered({ runner: { outbox, notifications }, query }: Call): { receivers: Answers.Undelivered[] } {
   const task = query.get('task');
   const isInView = (entry: { task: string }) => !task || entry.task === task;
   const ofQueues = [...outbox.queues.values()].flatMap(({ key, receiver, entries, refused }) =>
-    Object.entries({ waiting: [...entries], refused: [...refused.values()] }).map(([state, all]) => {
-      const own = all.filter(isInView);
+    (['waiting', 'refused'] as const).map((state) => {
+      const own = [...(state === 'waiting' ? entries : refused.values())].filter(isInView);
       const alerts = own
         .slice(0, MOST_LISTED)
         .flatMap((each) => (each.alert ? { task: each.task, id: each.alert.id, level: each.alert.level } : []));
@@ -99,16 +100,16 @@ function listUndelivered({ runner: { outbox, notifications }, query }: Call) {
     const alerts = waiting
       .map(({ labels, endsAt }) => ({
         task: labels.alertname!,
-        id: labels.id,
-        level: endsAt ? 'OK' : labels.severity!.toUpperCase(),
+        id: labels.id!,
+        level: (endsAt ? 'OK' : labels.severity!.toUpperCase()) as Level,
       }))
       .filter(isInView);
-    return { receiver: name, state: 'waiting', count: alerts.length, alerts: alerts.slice(0, MOST_LISTED) };
+    return { receiver: name, state: 'waiting' as const, count: alerts.length, alerts: alerts.slice(0, MOST_LISTED) };
   });
   return { receivers: [...ofQueues, ...ofAlertmanagers].filter(({ count }) => count > 0) };
 }
 
-async function chart({ runner, query }: Call) {
+async function chart({ runner, query }: Call): Promise<Answers.Chart> {
   const task = found(runner.catalog.tasks.get(query.get('task') ?? ''), 'task');
   const { from, until: asked } = checkBody(Object.fromEntries(query), SPAN);
   const until = Math.min(asked, Math.floor(runner.clock.now() / 1000));
@@ -116,10 +117,7 @@ async function chart({ runner, query }: Call) {
     throw badRequest('from must be before until and before now, and by at most a week');
   const text = query.get('group');
   const group = text ? recordOf(Object.entries(jsonBody(Buffer.from(text), z.record(z.string(), TEXT)))) : undefined;
-  const report = JSON.parse(await runner.charts.history(task.id, task, group, { from, until })) as Record<
-    string,
-    unknown
-  >;
+  const report = JSON.parse(await runner.charts.history(task.id, task, group, { from, until })) as Answers.Backtest;
   // The rest of a backtest's report can quote the script.
   return { from, until, series: report.series, episodes: report.episodes };
 }
@@ -131,7 +129,7 @@ export const ON_CALL_ENDPOINTS = forAlerts([
   { route: 'GET /chart', handle: chart },
   {
     route: 'GET /history',
-    handle({ runner, query }) {
+    handle({ runner, query }): { changes: Answers.LevelChange[] } {
       const [task, id] = [query.get('task'), query.get('id')];
       const limit = wholeNumber(query, 'limit', 200);
       return {

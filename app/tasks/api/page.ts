@@ -11,10 +11,11 @@ import { type Diagnostic, ScriptError } from '../../../src/tick/syntax/diagnosti
 import { formatScript } from '../../../src/tick/syntax/format.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
 import { HttpError } from '../../http/http-error.js';
-import type { BacktestReport } from '../backtest/backtest.js';
+import type * as Answers from '../../pages/task-answers.js';
 import { reportNodes } from '../backtest/node-report.js';
 import { DBRPS, type TaskDefinition, TEXT, VARS } from '../definitions/definitions.js';
 import type { Runner } from '../runner.js';
+import { withoutQuotes } from '../runner/health.js';
 import { secondsBehind } from '../runner/task-metrics.js';
 import { findMissingNames } from '../watch/missing-names.js';
 import { bodyOf, type Call, checkNotFromFile, type Endpoint, found, wholeNumber } from './endpoint.js';
@@ -40,7 +41,8 @@ function summarize(runner: Runner, task: TaskDefinition) {
     errors: running.nodes.reduce((sum, { errors }) => sum + errors, 0),
     latePoints: follow.missedCounts.get(running) ?? 0,
   };
-  const health = status === 'disabled' ? 'disabled' : problems.length > 0 || !running ? 'failing' : 'ok';
+  const health: Answers.TaskSummary['health'] =
+    status === 'disabled' ? 'disabled' : problems.length > 0 || !running ? 'failing' : 'ok';
   return {
     id,
     type,
@@ -96,6 +98,13 @@ export function overview(runner: Runner, mostFiring = MAX_FIRING_SHOWN) {
   };
 }
 
+function overviewFor({ runner, query, caller }: Call): Answers.Overview {
+  const all = overview(runner, Math.min(MAX_FIRING_SHOWN, wholeNumber(query, 'firing', MAX_FIRING_SHOWN)));
+  if (!caller.hasOnlyAlerts) return { ...all, caller };
+  const tasks = all.tasks.map((task) => ({ ...task, warnings: [], problems: task.problems.map(withoutQuotes) }));
+  return { ...all, tasks, problems: all.problems.map(withoutQuotes), caller };
+}
+
 /** A task from a file may do more than one through the API, but only as it stands. */
 function allowedFor({ catalog, services }: Runner, { script, vars = {} }: TaskSource): Allowed {
   const isFromFile = (task: TaskDefinition) =>
@@ -112,7 +121,7 @@ const missingNamesOf = ({ missingNames }: Runner, pipeline: Pipeline): Promise<D
     () => [],
   );
 
-async function check(call: Call) {
+async function check(call: Call): Promise<Answers.Check> {
   const { runner } = call;
   const source = bodyOf(call, SOURCE);
   try {
@@ -129,7 +138,7 @@ async function check(call: Call) {
   }
 }
 
-async function runBacktest(call: Call) {
+async function runBacktest(call: Call): Promise<Answers.Backtest> {
   const { id = 'backtest', from: fromText, until: untilText, tz, ...source } = bodyOf(call, BACKTEST);
   const { config, environment, graphite } = call.runner.services;
   const zone = tz ?? config.timeZone;
@@ -140,24 +149,17 @@ async function runBacktest(call: Call) {
   const compiled = compileTask({ ...source, sendsNothing: true }, environment, allowedFor(call.runner, source));
   refuseBlocked(compiled);
   const text = await call.runner.backtests.run({ config, id, source, from, until }, graphite);
-  const report = JSON.parse(text) as BacktestReport;
+  const report = JSON.parse(text) as Answers.Backtest;
   const missing = await missingNamesOf(call.runner, compiled.pipeline);
   return { ...report, warnings: [...missing.map(({ message }) => message), ...report.warnings] };
 }
 
 /** What the page at /tasks/ and `plumbago tasks list` read. Times are epoch seconds. */
 export const PAGE_ENDPOINTS: readonly Endpoint[] = [
-  {
-    route: 'GET /overview',
-    isForAlerts: true,
-    handle: ({ runner, query, caller }) => ({
-      ...overview(runner, Math.min(MAX_FIRING_SHOWN, wholeNumber(query, 'firing', MAX_FIRING_SHOWN))),
-      caller,
-    }),
-  },
+  { route: 'GET /overview', isForAlerts: true, handle: overviewFor },
   {
     route: 'GET /changes',
-    handle({ runner, query }) {
+    handle({ runner, query }): { changes: Answers.TaskChange[] } {
       const task = query.get('task');
       return {
         changes: runner.changes.journal.newest(wholeNumber(query, 'limit', 20), (each) => !task || each.task === task),
@@ -168,7 +170,7 @@ export const PAGE_ENDPOINTS: readonly Endpoint[] = [
   { route: 'POST /measure', handle: measureTarget },
   {
     route: 'GET /tasks/:id',
-    handle({ runner, parts: [id = ''] }) {
+    handle({ runner, parts: [id = ''] }): Answers.Task {
       const task = runner.catalog.tasks.get(id);
       if (!task) throw new HttpError(404, `There is no task named ${id}`);
       const compiled = runner.catalog.compiled.get(id);

@@ -7,6 +7,7 @@ import { fromSeconds } from '../../../src/tick/data/time.js';
 import type { Sources } from '../../../src/tick/queries/sources.js';
 import { compileTask } from '../../../src/tick/pipeline/compile.js';
 import { Channel, Handlers, type Message } from '../../core/calls.js';
+import type { Backtest } from '../../pages/task-answers.js';
 import { TaskServices } from '../task-services.js';
 import { backtest } from './backtest.js';
 import { ChartData } from './chart-data.js';
@@ -47,11 +48,12 @@ handlers.handle(RUN_BACKTEST, async ({ config, id, source, group, from, until })
   };
   const report = await backtest(id, pipeline, span, services, { progress, observe, group });
   const [episodes, { scalings }] = [report.episodes.filter(({ tags }) => isWanted(tags)), report];
-  return toJson({
+  const answer: Backtest = {
     ...report,
     episodes: episodes.slice(0, MAX_EPISODES_SHOWN),
     episodeCount: episodes.length,
     scalings: scalings.slice(0, MAX_EPISODES_SHOWN),
     ...chart.result(episodes),
-  });
+  };
+  return toJson(answer);
 });

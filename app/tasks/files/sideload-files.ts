@@ -80,12 +80,15 @@ export class SideloadFiles implements Sideloads {
     return folder;
   }
 
-  /** Reads the folders that are in use again, and lets go of the others. */
-  reload(inUse: ReadonlySet<string>): void {
+  /** A folder that no task reads would otherwise be out of date when one does. */
+  keepOnly(inUse: ReadonlySet<string>): void {
+    for (const path of this.#folders.keys()) if (!inUse.has(path)) this.#folders.delete(path);
+  }
+
+  reload(): void {
     for (const [path, folder] of this.#folders) {
       try {
-        if (inUse.has(path)) folder.read();
-        else this.#folders.delete(path);
+        folder.read();
       } catch (error) {
         folder.faults = [`Cannot read ${path}, so its last values stay: ${messageOf(error)}`];
       }

@@ -20,6 +20,13 @@ export interface Problem {
   readonly isQuiet?: boolean | undefined;
 }
 
+/** For those who may not read scripts. The fault of a file can quote it, with its secrets. */
+export function withoutQuotes(problem: Problem): Problem {
+  const { kind, subject } = problem;
+  const what = subject ? `${subject} in the load directory` : 'The load directory';
+  return kind === 'file' ? { ...problem, message: `${what} cannot be loaded. The log says why` } : problem;
+}
+
 export interface ReportOptions {
   /** For what happens at a moment, and has no end of its own. */
   readonly lastsMs?: number;

@@ -19,12 +19,14 @@ export class Sideloading {
   /** Gives what is wrong with the files. */
   reload(): string[] {
     const folders = new Set(this.tasks().flatMap(foldersOf));
-    this.files.reload(folders);
-    this.report();
+    this.files.reload();
+    this.update();
     return [...folders].flatMap((folder) => this.files.faultsOf(folder));
   }
 
-  report(): void {
+  /** Called every second. */
+  update(): void {
+    this.files.keepOnly(new Set(this.tasks().flatMap(foldersOf)));
     for (const task of this.tasks()) {
       const [fault] = foldersOf(task).flatMap((folder) => this.files.faultsOf(folder));
       if (fault) this.health.report('input', `sideload ${task.id}`, [task.id], fault);

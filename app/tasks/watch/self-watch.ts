@@ -2,7 +2,7 @@ import { type Clock, repeat } from '../../../src/base/clock.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { LevelTable } from '../../../src/tick/alerts/level-table.js';
 import type { Network } from '../delivery/sender.js';
-import type { Health, ProblemKind } from '../runner/health.js';
+import { type Health, type ProblemKind, withoutQuotes } from '../runner/health.js';
 import { outageSubject } from '../runner/outages.js';
 import type { TaskServices } from '../task-services.js';
 import { OwnAlerts, type OwnProblem } from './own-alerts.js';
@@ -63,7 +63,7 @@ export class SelfWatch {
   }
 
   get #problems(): OwnProblem[] {
-    const { problems } = this.parts.health;
+    const problems = this.parts.health.problems.map(withoutQuotes);
     const isOutage = [...problems, ...this.#serverProblems].some(({ subject }) => subject === outageSubject(''));
     // What cannot be written during an outage is part of it.
     const ofTasks = problems

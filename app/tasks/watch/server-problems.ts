@@ -21,8 +21,8 @@ async function influxProblems(services: TaskServices): Promise<OwnProblem[]> {
       await withTimeout(systemClock, LIMIT, (signal) => client.query([ql`SHOW RETENTION POLICIES`], { signal }));
       return [];
     } catch (error) {
-      // The index says which databases are missing.
-      if (error instanceof InfluxError && error.code === 'no-database') return [];
+      // A server that refuses only this statement is up, and the index says which databases are missing.
+      if (error instanceof InfluxError && error.fault === 'refused') return [];
       // If tasks meet the same outage, it is still one alert.
       const isTasks = url === services.settings.clusters[0]!.connection.urls[0];
       return [

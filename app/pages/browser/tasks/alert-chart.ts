@@ -1,6 +1,7 @@
+import type { Chart } from '../../task-answers.js';
 import { byId, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
-import { type Chart, loadChart } from './api.js';
+import { loadChart } from './api.js';
 import { BacktestChart } from './backtest-chart.js';
 import { heading, note, taskLink } from './parts.js';
 

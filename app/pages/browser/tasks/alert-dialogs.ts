@@ -1,7 +1,8 @@
+import type { Author, FiringAlert, Matcher } from '../../task-answers.js';
 import { type Child, element } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { inStorage } from '../common/token.js';
-import { actOn, addSilence, type Author, type FiringAlert, type Matcher } from './on-call-api.js';
+import { actOn, addSilence } from './on-call-api.js';
 import { lengthOfTime } from './parts.js';
 
 const NAME_KEY = 'plumbago-name';

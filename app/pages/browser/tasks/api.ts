@@ -1,114 +1,18 @@
+import type {
+  Backtest,
+  Chart,
+  Check,
+  LevelChange,
+  Measured,
+  Overview,
+  Source,
+  Status,
+  Task,
+  TaskChange,
+} from '../../task-answers.js';
 import { getJson, send, sendJson, ServerError, serverUrl } from '../common/server.js';
 import { timeZone } from '../common/time.js';
-import { type AlertQuery, type Level, loadOnCall, type OnCall } from './on-call-api.js';
-
-// Times are epoch seconds.
-
-export type { Level };
-export type Status = 'enabled' | 'disabled';
-
-export interface Position {
-  readonly line: number;
-  readonly column: number;
-}
-
-export interface Diagnostic {
-  /** A script with a `blocker` can be saved, but not enabled. */
-  readonly severity: 'error' | 'blocker' | 'warning';
-  readonly message: string;
-  readonly at?: Position;
-}
-
-export interface Problem {
-  readonly message: string;
-  readonly tasks: readonly string[];
-  readonly since: number;
-}
-
-export interface TaskSummary {
-  readonly id: string;
-  readonly type: string;
-  readonly status: Status;
-  readonly health: 'ok' | 'failing' | 'disabled';
-  /** Set if it comes from the load directory. */
-  readonly file?: string;
-  readonly templateId?: string;
-  readonly dbrps: readonly { db: string; rp: string }[];
-  readonly secondsBehind?: number;
-  readonly received?: number;
-  readonly errors?: number;
-  readonly latePoints?: number;
-  /** Of the task's Graphite targets, in their latest runs. */
-  readonly runWarnings: readonly string[];
-  /** Names the measurements and paths that it waits for, which do not exist. */
-  readonly lacking: readonly string[];
-  readonly runsOldScript: boolean;
-}
-
-export interface NodeCounts {
-  readonly collected: number;
-  readonly emitted: number;
-  readonly errors: number;
-  readonly groups: number;
-  readonly buffered: number;
-  readonly statistics: Readonly<Record<string, number>>;
-  readonly lastError?: { readonly reason: string };
-  readonly waiting?: string;
-}
-
-export interface PipelineNode {
-  readonly name: string;
-  readonly kind: string;
-  readonly parents: readonly string[];
-  readonly at: Position;
-  readonly handlers: readonly string[];
-  readonly counts?: NodeCounts;
-}
-
-export interface Var {
-  readonly type: string;
-  readonly value: unknown;
-}
-
-export interface Source {
-  readonly script: string;
-  readonly vars?: Readonly<Record<string, Var>>;
-  readonly dbrps?: TaskSummary['dbrps'];
-}
-
-export type Task = TaskSummary & Source & { readonly nodes: readonly PipelineNode[] };
-
-export interface Alert {
-  readonly task: string;
-  readonly id: string;
-  readonly level: Level;
-  readonly message: string;
-  readonly time: number;
-}
-
-export interface Overview {
-  readonly now: number;
-  readonly isShadow: boolean;
-  readonly caller: { readonly name?: string; readonly hasOnlyAlerts: boolean };
-  readonly tasks: readonly TaskSummary[];
-  readonly problems: readonly Problem[];
-  readonly setAside: readonly { time: number; task: string; receiver: string; what: string; reason: string }[];
-}
-
-export type LevelChange = Alert & { readonly previousLevel: Level };
-
-export interface TaskChange {
-  readonly time: number;
-  readonly task: string;
-  readonly user: string;
-  readonly action: string;
-  readonly diff: readonly { readonly change: '-' | '+'; readonly line: number; readonly text: string }[];
-}
-
-export interface Measured {
-  readonly step?: number;
-  readonly peak?: number;
-}
+import { type AlertQuery, loadOnCall, type OnCall } from './on-call-api.js';
 
 export interface Snapshot {
   readonly overview: Overview;
@@ -117,47 +21,6 @@ export interface Snapshot {
   readonly changes: readonly LevelChange[];
   readonly task?: Task;
 }
-
-export interface Check {
-  readonly diagnostics: readonly Diagnostic[];
-  readonly nodes: readonly PipelineNode[];
-  readonly formatted?: string;
-}
-
-export interface Episode {
-  readonly node: string;
-  readonly group: string;
-  readonly id: string;
-  readonly level: Level;
-  readonly message: string;
-  readonly from: number;
-  readonly until?: number;
-}
-
-export interface Series {
-  readonly node: string;
-  readonly group: string;
-  readonly field: string;
-  readonly tags: Readonly<Record<string, string>>;
-  readonly points: readonly (readonly [time: number, value: number])[];
-}
-
-export interface Backtest {
-  readonly from: number;
-  readonly until: number;
-  readonly events: number;
-  readonly posts: number;
-  readonly episodes: readonly Episode[];
-  readonly episodeCount: number;
-  readonly series: readonly Series[];
-  readonly hasMoreSeries: boolean;
-  readonly writes: readonly { cluster: string; db: string; rp: string; points: number; sample: readonly string[] }[];
-  readonly scalings: readonly { service: string; time: number; old: number; new: number }[];
-  readonly nodes: readonly PipelineNode[];
-  readonly warnings: readonly string[];
-}
-
-export type Chart = Pick<Backtest, 'from' | 'until' | 'series' | 'episodes'>;
 
 export const HISTORY_LENGTH = 100;
 

@@ -1,8 +1,8 @@
+import type { Chart, Episode, Level, Series } from '../../task-answers.js';
 import { element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
 import { shortValue } from '../explorer/format.js';
 import uPlot from '../vendor/uplot.js';
-import type { Chart, Episode, Level, Series } from './api.js';
 
 /** No reds or yellows, which are the levels'. */
 const LINE_COLORS = ['#4c82ee', '#27a862', '#a269dd', '#14a9bd', '#dd5ca7', '#7d8ba1', '#93a51c', '#a17a50'];

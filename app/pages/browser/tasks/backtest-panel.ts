@@ -1,7 +1,8 @@
+import type { Backtest, PipelineNode, Source } from '../../task-answers.js';
 import { byId, element, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { TimeField } from '../common/time-field.js';
-import { type Backtest, backtestProgress, type PipelineNode, runBacktest, type Source } from './api.js';
+import { backtestProgress, runBacktest } from './api.js';
 import { BacktestChart, groupName, SHADES } from './backtest-chart.js';
 import { cautionsOf, summaryOf, tablesOf } from './backtest-report.js';
 

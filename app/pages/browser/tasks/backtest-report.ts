@@ -1,6 +1,6 @@
+import type { Backtest, Episode } from '../../task-answers.js';
 import { type Child, counted, element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
-import type { Backtest, Episode } from './api.js';
 import { caution, heading, lengthOfTime, levelBadge, listing, muted, number, time } from './parts.js';
 
 const MAX_ROWS = 200;

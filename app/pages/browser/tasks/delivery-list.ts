@@ -1,6 +1,5 @@
+import type { Overview, Undelivered } from '../../task-answers.js';
 import { type Child, element } from '../common/dom.js';
-import type { Overview } from './api.js';
-import type { Undelivered } from './on-call-api.js';
 import { actionButton, heading, levelBadge, listing, muted, number, taskLink, time } from './parts.js';
 
 const MOST_NAMED = 20;

@@ -1,8 +1,8 @@
+import type { FiringAlert, Overview, Silence } from '../../task-answers.js';
 import { byId, type Child, counted, element, update } from '../common/dom.js';
 import { shortValue } from '../explorer/format.js';
-import type { Overview } from './api.js';
 import type { AlertDialogs } from './alert-dialogs.js';
-import type { FiringAlert, OnCall, Silence } from './on-call-api.js';
+import type { OnCall } from './on-call-api.js';
 import {
   actionButton,
   caution,
@@ -97,7 +97,7 @@ function row(alert: FiringAlert, silences: ReadonlyMap<string, Silence>, now: nu
       { className: 'row actions' },
       !covering.some(({ isAcknowledgement }) => isAcknowledgement) && act('acknowledge', 'Acknowledge'),
       act('silence', 'Silence'),
-      act('clear', 'Clear'),
+      task !== '' && act('clear', 'Clear'),
     ),
   );
 }

@@ -1,5 +1,6 @@
+import type { Measured } from '../../task-answers.js';
 import { thresholdAbove } from '../explorer/alert-link.js';
-import { type Measured, measureTarget } from './api.js';
+import { measureTarget } from './api.js';
 
 /** A rate loses a period's first point, and its last step may not be over. */
 const STEPS_PER_PERIOD = 3;

@@ -1,75 +1,11 @@
+import type { AlertList, Author, FiringAlert, Matcher, Silence, Undelivered } from '../../task-answers.js';
 import { getJson, send, sendJson, serverUrl } from '../common/server.js';
-
-// Times are epoch seconds, but for those of a silence, which are RFC 3339 as in Alertmanager's API.
-
-export type Level = 'OK' | 'INFO' | 'WARNING' | 'CRITICAL';
-
-export interface FiringAlert {
-  /** Empty for one of Plumbago's own. */
-  readonly task: string;
-  readonly node: string;
-  readonly group: string;
-  readonly id: string;
-  readonly level: Level;
-  readonly message: string;
-  readonly labels: Readonly<Record<string, string>>;
-  readonly since: number;
-  /** What its conditions name, as of `valueTime`. */
-  readonly values: readonly (readonly [name: string, value: number | string | boolean | null])[];
-  readonly valueTime: number;
-  /** Times and values in turn. */
-  readonly samples: readonly number[];
-  /** The query of its chart's page. */
-  readonly chart?: string;
-  readonly silencedBy: readonly string[];
-}
-
-export interface AlertList {
-  readonly total: number;
-  /** Of those, how many fit the filter, and how many of these are silenced. */
-  readonly matching: number;
-  readonly silenced: number;
-  readonly alerts: readonly FiringAlert[];
-  readonly own: readonly FiringAlert[];
-}
 
 export interface AlertQuery {
   readonly task: string | undefined;
   readonly id: string | undefined;
   readonly filter: string;
   readonly limit: number;
-}
-
-export interface Matcher {
-  readonly name: string;
-  readonly value: string;
-  readonly isRegex: boolean;
-  readonly isEqual: boolean;
-}
-
-export interface Author {
-  readonly createdBy: string;
-  readonly comment: string;
-}
-
-export interface Silence extends Author {
-  readonly id: string;
-  readonly matchers: readonly Matcher[];
-  readonly startsAt: string;
-  readonly endsAt: string;
-  readonly status: { readonly state: 'pending' | 'active' | 'expired' };
-  /** Whose credentials made it. */
-  readonly user?: string;
-  readonly isAcknowledgement: boolean;
-}
-
-export interface Undelivered {
-  /** Unset for an Alertmanager, which is tried again by itself. */
-  readonly key?: string;
-  readonly receiver: string;
-  readonly state: 'waiting' | 'refused';
-  readonly count: number;
-  readonly alerts: readonly { readonly task: string; readonly id: string; readonly level: Level }[];
 }
 
 export interface OnCall {

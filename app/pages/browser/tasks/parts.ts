@@ -1,6 +1,6 @@
+import type { Level, TaskSummary } from '../../task-answers.js';
 import { byId, type Child, element, table, update } from '../common/dom.js';
 import { localTime } from '../common/time.js';
-import type { Level, TaskSummary } from './api.js';
 
 const HEALTH_NAMES = { ok: 'Running', failing: 'Failing', disabled: 'Disabled' };
 

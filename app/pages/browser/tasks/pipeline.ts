@@ -1,5 +1,5 @@
+import type { NodeCounts, PipelineNode, Position } from '../../task-answers.js';
 import { byId, counted, element, update } from '../common/dom.js';
-import type { NodeCounts, PipelineNode, Position } from './api.js';
 import { muted, number } from './parts.js';
 
 export interface Place {

@@ -1,5 +1,5 @@
+import type { Diagnostic, Position } from '../../task-answers.js';
 import { byId, element, fill } from '../common/dom.js';
-import type { Diagnostic, Position } from './api.js';
 
 /** Enough of TICKscript to colour it. The server does the parsing. */
 const TOKEN =

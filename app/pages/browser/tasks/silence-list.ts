@@ -1,6 +1,6 @@
+import type { Matcher, Silence } from '../../task-answers.js';
 import { type Child, element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
-import type { Matcher, Silence } from './on-call-api.js';
 import { actionButton, heading, listing, muted, number } from './parts.js';
 
 const MOST_LISTED = 200;

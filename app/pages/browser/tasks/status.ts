@@ -1,6 +1,7 @@
+import type { LevelChange, Overview, TaskChange } from '../../task-answers.js';
 import { type Child, element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
-import { type Alert, HISTORY_LENGTH, type LevelChange, type Overview, type Snapshot, type TaskChange } from './api.js';
+import { HISTORY_LENGTH, type Snapshot } from './api.js';
 import { deliveryList } from './delivery-list.js';
 import {
   caution,
@@ -45,7 +46,7 @@ function taskLinks(ids: readonly string[]): Child[] {
   return [...links, ids.length > MAX_TASKS_NAMED && ` and ${number(ids.length - MAX_TASKS_NAMED)} more`];
 }
 
-const alertColumn: Column<Alert> = {
+const alertColumn: Column<LevelChange> = {
   name: 'Alert',
   kind: 'long',
   cell: ({ id, message }) =>

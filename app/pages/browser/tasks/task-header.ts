@@ -1,7 +1,8 @@
+import type { Task } from '../../task-answers.js';
 import { confirmDelete } from '../common/confirm.js';
 import { byId, counted, update } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
-import { deleteTask, setStatus, type Task } from './api.js';
+import { deleteTask, setStatus } from './api.js';
 import { healthBadge, lengthOfTime } from './parts.js';
 
 const part = (id: string) => byId(id, HTMLElement);

@@ -1,6 +1,7 @@
+import type { Check, Source, Task, Var } from '../../task-answers.js';
 import { byId, element, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
-import { type Check, checkScript, createTask, replaceScript, type Source, type Task, type Var } from './api.js';
+import { checkScript, createTask, replaceScript } from './api.js';
 import { BacktestPanel } from './backtest-panel.js';
 import type { Draft } from './new-task.js';
 import { lengthOfTime, listing, taskAddress } from './parts.js';

@@ -1,4 +1,5 @@
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
+import { temporaryFolder } from '../../../support/tasks.mjs';
 import { PAGER, SimulatedServer, threshold } from './simulated-server.js';
 
 const [OPS, WATCHER] = ['http://ops', 'http://watcher/ping'];
@@ -38,6 +39,19 @@ it('tells of a problem in the rest of the server, but not of one that is over at
   server.serverProblems = [{ kind: 'job', subject: 'rollups', level: 'WARNING', message: 'The rollups job fails' }];
   await server.pass(25);
   expect(told(server)).toEqual(['WARNING']);
+});
+
+it('quotes a broken script neither in its alert nor to a user who may only see alerts', async () => {
+  const folder = temporaryFolder({ 'tasks/broken.tick': "stream|from()|alert().post('http://x/' 'hunter2')" });
+  onTestFinished(() => folder.remove());
+  const server = await started({ load: { dir: folder.path } });
+  await server.pass(15);
+  expect(JSON.stringify(await server.overview())).toContain('hunter2');
+  server.caller = { name: 'bob', hasOnlyAlerts: true };
+  expect(JSON.stringify(await server.overview())).not.toContain('hunter2');
+  expect(server.taken[0].event.message).toMatch(
+    /tasks\/broken\.tick in the load directory cannot be loaded\. The log says why$/,
+  );
 });
 
 it.each([
