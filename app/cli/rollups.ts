@@ -128,10 +128,10 @@ function say({ every }: RollupTarget, text: string): void {
 }
 
 /** Looks at every rollup before any is changed, so that a mistake in one changes nothing. */
-async function planAll({ client, rollups, usualUser }: Server, adopts = false) {
+async function planAll({ client, rollups, usualUser }: Server, options: { adopts?: boolean; mayBeHidden?: boolean }) {
   const plans = [];
   for (const rollup of rollups) {
-    const target = await RollupTarget.inspect(client, rollup, { adopts });
+    const target = await RollupTarget.inspect(client, rollup, options);
     const { steps, notes } = await planSetup(target);
     for (const note of notes) say(target, note);
     if (steps.length === 0) say(target, `its ${target.place} is in place`);
@@ -148,7 +148,7 @@ function spanText({ start, end }: Span): string {
 }
 
 async function plan(server: Server): Promise<boolean> {
-  const plans = await planAll(server);
+  const plans = await planAll(server, { mayBeHidden: true });
   const { server: inspected, rawPolicies } = plans[0]!.target;
   const sample = await DiskSample.take(inspected, rawPolicies);
   for (const { target, steps } of plans) {
@@ -190,7 +190,7 @@ async function rawDiskText(sample: DiskSample): Promise<string> {
 
 async function apply(server: Server, { adopts, ...options }: ApplyOptions & { adopts: boolean }): Promise<boolean> {
   const targets = [];
-  for (const { target, steps } of await planAll(server, adopts)) {
+  for (const { target, steps } of await planAll(server, { adopts })) {
     for (const step of steps) {
       say(target, step.text);
       await step.run();

@@ -60,7 +60,8 @@ export async function retentionAdvice(
   let oldest = Infinity;
   let keys: FieldKey[] = [];
   for (const { name: policy } of policies) {
-    oldest = Math.min(oldest, (await readExtent(server, { db, policy }))?.start ?? Infinity);
+    // Whisper's archives say themselves how old history may be.
+    if (!settings.whisper) oldest = Math.min(oldest, (await readExtent(server, { db, policy }))?.start ?? Infinity);
     keys = keys.concat(await readFieldKeys(client, { policy }));
   }
   const texts = new Set(keys.flatMap(({ type, measurement }) => (type === 'string' ? measurement : [])));

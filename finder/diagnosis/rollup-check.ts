@@ -15,7 +15,7 @@ import type { RowTally } from '../rollups/outcome.js';
 import { planSetup } from '../rollups/setup.js';
 import { managedRollups, RollupTarget } from '../rollups/target.js';
 import { isManaged } from '../schema/rollup.js';
-import { hasCopiedFormat1, inspectServer, locationOf, policyAt } from '../schema/rollup-places.js';
+import { hasCopiedFormat1, hiddenIfRefused, inspectServer, locationOf, policyAt } from '../schema/rollup-places.js';
 import { rulesDigest } from '../schema/rollup-source.js';
 import type { RollupLocation } from '../schema/rollup-state.js';
 import type { SectionSettings } from '../settings.js';
@@ -61,7 +61,15 @@ export async function describeSources(
     const location = locationOf(rollup, server);
     const name = nameOf(rollup.every, location, db);
     const fix = isManaged(rollup) ? APPLY : 'Check "policy", and the continuous query or task that fills it.';
-    if (!(await policyAt(location, server))) {
+    const found = await policyAt(location, server).catch(hiddenIfRefused);
+    if (found === 'hidden') {
+      const text = `${name} does not exist, or this user may not read it.`;
+      const grant = (await administrationOf(client)).grantAdvice(location.db, 'read');
+      const asAdmin = 'Run "plumbago rollups apply --admin NAME", which also grants the rights.';
+      findings.push({ level: 'error', text, fix: isManaged(rollup) ? asAdmin : grant });
+      continue;
+    }
+    if (!found) {
       findings.push({ level: isManaged(rollup) ? 'warning' : 'error', text: `${name} does not exist.`, fix });
       continue;
     }
@@ -79,7 +87,7 @@ export async function checkManaged(client: InfluxClient, settings: SectionSettin
   const targets: RollupTarget[] = [];
   for (const rollup of managedRollups(settings)) {
     try {
-      const target = await RollupTarget.inspect(client, rollup);
+      const target = await RollupTarget.inspect(client, rollup, { mayBeHidden: true });
       targets.push(target);
       for await (const finding of checkRollup(target, settings.rollupUpkeep !== false)) findings.push(finding);
     } catch (error) {
@@ -110,7 +118,7 @@ async function* checkRollup(target: RollupTarget, isKeptByServe: boolean): Async
     };
   }
   if (target.isWhisper && target.state?.rules !== rulesDigest(target.settings.source)) {
-    const text = `${name} has rows that were not made by the present storage files. Raw data is read in their place.`;
+    const text = `${name} has rows that were not made by the present storage files. Raw data is read in their place while it lasts.`;
     yield {
       level: 'warning',
       text,
@@ -155,7 +163,10 @@ function checkUpkeep({ state, due, every }: RollupTarget, name: string, hasConti
 async function* checkRows(target: RollupTarget, name: string): AsyncGenerator<Finding> {
   const { outcome, share } = await compareHistory(target, COMPARING_MS);
   const { differing, held, failures } = outcome;
-  const scope = share < 1 ? ` (judged by samples of ${Math.max(1, Math.floor(share * 100))}% of its range)` : '';
+  const scope =
+    share < 1
+      ? ` (judged by samples of ${Math.max(1, Math.floor(share * 100))}% of its range; "rollups apply" goes through all)`
+      : '';
   if (differing.count > 0) {
     yield {
       level: 'warning',

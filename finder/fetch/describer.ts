@@ -13,7 +13,7 @@ import { mergePoints, type Points, type PointsQuery } from '../reads/raw-points.
 import { readPoints } from '../reads/read-points.js';
 import { intervalOfRows } from '../reads/rows-as-points.js';
 import type { Rollup } from '../schema/rollup.js';
-import type { RowPart } from '../schema/rollup-row.js';
+import type { RowStat } from '../schema/rollup-row.js';
 import type { Section } from './section.js';
 
 const SAMPLE = 32;
@@ -162,9 +162,9 @@ export class Describer {
       key: `rows ${until} ${length}`,
       lifetime: LONGEST_MEMORY,
       queries: () =>
-        [undefined, 'gaps' as const].flatMap((part) =>
+        [undefined, 'gaps' as const].flatMap((stat) =>
           rollups.map((rollup) =>
-            part && !rollup.managed ? [] : [rowsQuery(rollup, ownSelections(one)[0]!, span, newest(SAMPLE), part)],
+            stat && !rollup.managed ? [] : [rowsQuery(rollup, ownSelections(one)[0]!, span, newest(SAMPLE), stat)],
           ),
         ),
       answer(groups) {
@@ -341,10 +341,10 @@ function rowsQuery(
   raw: FieldSelection,
   span: Span,
   limit: PointsQuery['limit'],
-  part?: RowPart,
+  stat?: RowStat,
 ): PointsQuery {
   const { db, policy } = rollup.place;
-  const stored = rollup.stored(raw, part ?? rollup.partOfEveryRow);
+  const stored = rollup.stored(raw, stat ?? rollup.statOfEveryRow);
   const series = raw.series.map((one) => ({
     ...one,
     identity: stored.measurement + one.identity.slice(one.measurement.length),

@@ -23,7 +23,9 @@ function nameOf({ fields: [{ series, field }] }: Leaf) {
 /** Finest first. */
 export function rollupsOfLeaf(leaf: Leaf, context: PlanContext): Rollup[] {
   const { rollups } = sectionOf(leaf, context);
-  return rollups.length === 0 ? [] : rollups.filter((rollup) => rollup.holds(nameOf(leaf))).reverse();
+  return rollups.length === 0
+    ? []
+    : rollups.filter((rollup) => !rollup.place.isHidden && rollup.holds(nameOf(leaf))).reverse();
 }
 
 /**

@@ -27,6 +27,8 @@ import { horizon, type PlanContext, type RawPolicies } from './section-layout.js
 
 const NATIVE_TO_BOOLEANS: readonly Aggregation[] = ['count', 'min', 'max', 'first', 'last'];
 const MOST_SERIES_APART = 20;
+/** In a range of more slots, counting first spares the many reads of points that a young or dead series would take. */
+const LONG_RANGE_SLOTS = 20_000;
 
 type Body = Pick<ReadPlan, 'columns' | 'merge'>;
 
@@ -114,7 +116,7 @@ class LeafPlanner {
       const rollups = this.#fitting(selection).filter(
         (rollup) => servesRate(rollup, selection, statistic) && !selection.isMixed,
       );
-      const fromRollups = rollups.map((rollup) => this.#fromRollup(rollup, selection, statistic));
+      const fromRollups = rollups.map((rollup, i) => this.#fromRollup(rollup, selection, statistic, i === 0));
       return { sources: [...fromRollups, this.#points([selection], statistic)] };
     });
     if (columns.length === 1) return { columns, merge: 'only' };
@@ -128,15 +130,20 @@ class LeafPlanner {
   /** Only the points can tell which of whisper's slots they fill, so InfluxDB aggregates none but the finest archive's. */
   #whisper(statistic: WhisperStatistic): Body {
     const selection = this.#selections[0]!;
-    const { fields } = this.request.leaf;
-    const rollups = this.#fitting(selection).filter(
-      (one) => fields.length === 1 && one.managed && one.holds(selection),
-    );
+    const { leaf, start, end, rawFrom } = this.request;
+    const isOwn = (rollup: Rollup): boolean => leaf.fields.length === 1 && rollup.managed && rollup.holds(selection);
+    // A finer rollup has many rows to a bucket. Beside a coarser one, it is read only for what raw data no longer has.
+    const rollups = this.#fitting(selection)
+      .filter(isOwn)
+      .filter((rollup, i) => i === 0 || Math.max(start, rollup.horizon(this.context.clock)) < rawFrom);
     const sources = rollups.map((rollup) => this.#fromRollup(rollup, selection, statistic));
+    const points = this.#points(pooled(this.#selections), statistic);
+    if (this.#selections.length > 1) return { columns: [{ sources: [...sources, points] }], merge: 'whisper' };
     // In the finest archive, a point replaces the one before it in its slot.
-    const isFinest = statistic.archives.length === 1 && this.#selections.length === 1;
-    const raw = isFinest ? this.#raw(selection, 'last') : undefined;
-    sources.push(raw?.policies.length === 1 ? raw : this.#points(pooled(this.#selections), statistic));
+    const last = statistic.archives.length === 1 ? this.#raw(selection, 'last') : undefined;
+    if (last?.policies.length === 1) sources.push(last);
+    else if (end - start < LONG_RANGE_SLOTS * statistic.archives[0]!.step) sources.push(points);
+    else sources.push({ ...this.#raw(selection, 'count'), formula: 'emptiness' }, points);
     return { columns: [{ sources }], merge: 'whisper' };
   }
 
@@ -169,9 +176,14 @@ class LeafPlanner {
     return this.#fitting(selection).filter((rollup) => serves(rollup, selection, aggregation));
   }
 
-  #fromRollup(rollup: Rollup, selection: FieldSelection, statistic: Exclude<Statistic, TransformedStatistic>): Source {
-    const times = { clock: this.context.clock, rawFrom: this.#horizon(selection) };
-    return planRollup(rollup, selection, statistic, this.request, times);
+  #fromRollup(
+    rollup: Rollup,
+    selection: FieldSelection,
+    statistic: Exclude<Statistic, TransformedStatistic>,
+    isCoarsest = false,
+  ): Source {
+    const context = { clock: this.context.clock, rawFrom: this.#horizon(selection), isCoarsest };
+    return planRollup(rollup, selection, statistic, this.request, context);
   }
 
   #raw(selection: FieldSelection, aggregation: Aggregation): RawSource {

@@ -1,8 +1,8 @@
-import type { Seconds } from '../../src/base/time.js';
+import { DAY, type Seconds } from '../../src/base/time.js';
 import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
 import { ql, typedField } from '../influx/influxql.js';
 import type { FieldName, Rollup } from '../schema/rollup.js';
-import { ARCHIVE_ROW_PARTS, LOOK_BACK_ROWS, type RowPart } from '../schema/rollup-row.js';
+import { ARCHIVE_ROW_STATS, LOOK_BACK_ROWS, type RowStat } from '../schema/rollup-row.js';
 import type { Aggregation } from '../settings.js';
 import type { FieldSelection } from './field-selection.js';
 import type {
@@ -50,9 +50,11 @@ export function rollupsFitting({ rollups }: SectionLayout, { start, step }: Buck
   return rollups.filter(({ every, place }) => step % every === 0 && start % every === 0 && !place.unreadable);
 }
 
-export interface RollupTimes {
+export interface RollupContext {
   readonly clock: Seconds;
   readonly rawFrom: Seconds;
+  /** For a rate. The coarsest rollup alone gives an approximate one where rows hold no changes. */
+  readonly isCoarsest: boolean;
 }
 
 type Reading = Pick<RollupSource, 'columns' | 'formula' | 'lookBack'>;
@@ -62,7 +64,7 @@ export function planRollup(
   selection: FieldSelection,
   statistic: RowStatistic | WhisperStatistic,
   request: BucketRequest,
-  { clock, rawFrom }: RollupTimes,
+  { clock, rawFrom, isCoarsest }: RollupContext,
 ): RollupSource {
   const { start, step, leaf } = request;
   const isPooled = selection.series.length > 1;
@@ -70,11 +72,12 @@ export function planRollup(
   const rows = new RowsPlanner(rollup, selection, step);
   let reading: Reading;
   if (statistic.kind === 'whisper') reading = rows.whisper(statistic, leaf.name);
-  else if (statistic.kind === 'rate') reading = rows.rate(statistic, start < rawFrom);
+  else if (statistic.kind === 'rate') reading = rows.rate(statistic, isCoarsest && start < rawFrom);
   else reading = rollup.managed ? rows.aggregate(statistic) : rows.declared(statistic.aggregation);
   return {
     kind: 'rollup',
     every: rollup.every,
+    from: start + alignDown(Math.max(0, oldestRowOf(rollup, clock)) - start, step),
     // The unfinished bucket is left to raw data, unless that does not last a whole step.
     until: finished < rawFrom ? finished + step : finished,
     lookAhead: alignUp(rollup.revisedFor, step) / step,
@@ -84,7 +87,12 @@ export function planRollup(
   };
 }
 
-/** Chooses the parts of a rollup's rows that a statistic needs, and whether InfluxDB folds them into buckets. */
+/** Rows outlast their policy until their whole shard has expired. */
+function oldestRowOf(rollup: Rollup, clock: Seconds): Seconds {
+  return rollup.horizon(clock) - Math.max(rollup.place.duration / 4, DAY);
+}
+
+/** Chooses the stats of a rollup's rows that a statistic needs, and whether InfluxDB folds them into buckets. */
 class RowsPlanner {
   constructor(
     private readonly rollup: Rollup,
@@ -94,56 +102,56 @@ class RowsPlanner {
 
   /** Its rows need not be on its interval, so InfluxDB puts them into buckets. */
   declared(aggregation: Aggregation): Reading {
-    const parts: Aggregation[] = aggregation === 'mean' && hasTotals(this.rollup) ? ['sum', 'count'] : [aggregation];
-    const values = parts.map((part) => this.#column(part, part === 'count' ? 'sum' : part));
-    return { columns: [...values, this.#column(parts[0]!, 'count')], formula: { kind: 'declared' }, lookBack: 0 };
+    const stats: Aggregation[] = aggregation === 'mean' && hasTotals(this.rollup) ? ['sum', 'count'] : [aggregation];
+    const values = stats.map((stat) => this.#column(stat, stat === 'count' ? 'sum' : stat));
+    return { columns: [...values, this.#column(stats[0]!, 'count')], formula: { kind: 'declared' }, lookBack: 0 };
   }
 
   aggregate(statistic: AggregateStatistic): Reading {
     const { aggregation } = statistic;
     const isFolded = this.selection.series.length > 1 || this.#isWorthFolding;
-    if (statistic.withGaps) return this.#parts(statistic, ['count', 'gaps'], isFolded);
+    if (statistic.withGaps) return this.#stats(statistic, ['count', 'gaps'], isFolded);
     if (aggregation !== 'min' && aggregation !== 'max' && aggregation !== 'last') {
       const unsummed = this.rollup.hasDoubtfulSums(this.selection) ? (['unsummed'] as const) : [];
-      return this.#parts(statistic, aggregation === 'count' ? ['count'] : ['sum', 'count', ...unsummed], isFolded);
+      return this.#stats(statistic, aggregation === 'count' ? ['count'] : ['sum', 'count', ...unsummed], isFolded);
     }
     // An extreme is left out where it is the last point, and that where it is the only one, and so the sum.
-    const parts: RowPart[] = ['count', 'sum', 'last', ...(aggregation === 'last' ? [] : [aggregation])];
-    const reading = this.#parts(statistic, parts, isFolded);
+    const stats: RowStat[] = ['count', 'sum', 'last', ...(aggregation === 'last' ? [] : [aggregation])];
+    const reading = this.#stats(statistic, stats, isFolded);
     if (!isFolded) return reading;
     const count = typedField(this.rollup.stored(this.selection, 'count').field, 'float');
     const columns = reading.columns.map((column, i) => ({
       ...column,
-      aggregation: i < parts.length ? aggregation : column.aggregation,
+      aggregation: i < stats.length ? aggregation : column.aggregation,
       // An emptied row holds zeros, which only sums can take in.
-      where: parts[i] === 'sum' && aggregation !== 'last' ? ql`${count} = 1` : ql`${count} > 0`,
+      where: stats[i] === 'sum' && aggregation !== 'last' ? ql`${count} = 1` : ql`${count} > 0`,
     }));
     return { ...reading, columns };
   }
 
   /** A row of one point, or of a gauge, holds no changes. They then come from the last values of neighbouring rows. */
-  rate(statistic: RateStatistic, lacksRawData: boolean): Reading {
+  rate(statistic: RateStatistic, approximates: boolean): Reading {
     const { every } = this.rollup;
-    const parts = partsOfRate(statistic);
+    const stats = statsOfRate(statistic);
     const needsValues =
-      lacksRawData || 2 * statistic.interval > every || parts.includes('min') || parts.includes('max');
-    if (!needsValues) return this.#parts(statistic, parts, this.#isWorthFolding && mayFoldFirst(statistic));
+      approximates || 2 * statistic.interval > every || stats.includes('min') || stats.includes('max');
+    if (!needsValues) return this.#stats(statistic, stats, this.#isWorthFolding && mayFoldFirst(statistic));
     const reach = Math.max(LOOK_BACK_ROWS * every, 2 * statistic.interval);
     return {
-      ...this.#parts(statistic, ['count', 'sum', 'last', 'gauge', 'offset', ...parts], false),
+      ...this.#stats(statistic, ['count', 'sum', 'last', 'gauge', 'offset', ...stats], false),
       lookBack: Math.ceil(reach / this.step),
     };
   }
 
   whisper(rule: WhisperPropagation, name: string): Reading {
     const { every, place } = this.rollup;
-    const extremes = WHISPER_PARTS[rule.method].filter((part) => part === 'min' || part === 'max');
-    const parts: RowPart[] = [...ARCHIVE_ROW_PARTS, 'last', ...extremes];
+    const extremes = WHISPER_PARTS[rule.method].filter((stat) => stat === 'min' || stat === 'max');
+    const stats: RowStat[] = [...ARCHIVE_ROW_STATS, 'last', ...extremes];
     // Rows go by the name that carbon was sent. A tagged name that is made of InfluxDB's tags may match other rules.
     const isAsSent = !name.includes(';') || this.selection.series[0]!.tags.size === 0;
     return {
-      columns: parts.map((part) => this.#column(part, 'stored')),
-      formula: { kind: 'whisper', rule, parts, every, isCurrent: place.followsRules === true && isAsSent },
+      columns: stats.map((stat) => this.#column(stat, 'stored')),
+      formula: { kind: 'whisper', rule, stats, every, isCurrent: place.followsRules === true && isAsSent },
       // Telling an imported point from a lone one takes those just before it.
       lookBack: 1,
     };
@@ -153,18 +161,18 @@ class RowsPlanner {
     return this.step / this.rollup.every > MOST_ROWS_TO_FOLD && !this.rollup.place.hasRevisions;
   }
 
-  #parts(statistic: RowStatistic, parts: readonly RowPart[], isFolded: boolean): Reading {
-    const columns = parts.map((part) => this.#column(part, isFolded ? 'sum' : 'stored'));
-    if (isFolded) columns.push(this.#column(parts[0]!, 'count'));
-    return { columns, formula: { kind: 'parts', statistic, parts, isFolded, every: this.rollup.every }, lookBack: 0 };
+  #stats(statistic: RowStatistic, stats: readonly RowStat[], isFolded: boolean): Reading {
+    const columns = stats.map((stat) => this.#column(stat, isFolded ? 'sum' : 'stored'));
+    if (isFolded) columns.push(this.#column(stats[0]!, 'count'));
+    return { columns, formula: { kind: 'stats', statistic, stats, isFolded, every: this.rollup.every }, lookBack: 0 };
   }
 
-  #column(part: Aggregation | RowPart, readAs: Column['aggregation']): Column {
+  #column(stat: Aggregation | RowStat, readAs: Column['aggregation']): Column {
     const { rollup, selection } = this;
-    const keepsType = !rollup.managed && (part === 'min' || part === 'max' || part === 'first' || part === 'last');
+    const keepsType = !rollup.managed && (stat === 'min' || stat === 'max' || stat === 'first' || stat === 'last');
     return {
       ...selection,
-      ...rollup.stored(selection, part),
+      ...rollup.stored(selection, stat),
       db: rollup.place.db,
       policy: rollup.place.policy,
       type: keepsType ? selection.type : 'float',
@@ -186,26 +194,26 @@ function mayFoldFirst({ aggregation, rate, configuredInterval }: RateStatistic):
 }
 
 /** The first is one that every row with changes has. */
-function partsOfRate({ aggregation, rate, configuredInterval }: RateStatistic): RowPart[] {
+function statsOfRate({ aggregation, rate, configuredInterval }: RateStatistic): RowStat[] {
   const isPerSecond = rate.name === 'perSecond';
   const hasValues = aggregation !== 'count';
   // An extreme is left out where the sum gives it.
-  const summaryOf = (changes: 'rise' | 'rate' | 'fall' | 'reset'): RowPart[] => {
+  const summaryOf = (changes: 'rise' | 'rate' | 'fall' | 'reset'): RowStat[] => {
     if (aggregation === 'min' || aggregation === 'max')
       return [`${changes}Sum`, `${changes}${aggregation === 'min' ? 'Min' : 'Max'}`];
     return hasValues ? [`${changes}Sum`] : [];
   };
-  const parts: RowPart[] = ['rises', ...summaryOf('rise')];
+  const stats: RowStat[] = ['rises', ...summaryOf('rise')];
   const isByRate = hasValues && isPerSecond && aggregation !== 'mean' && aggregation !== 'weight';
-  if ((hasValues && isPerSecond) || configuredInterval) parts.push('riseTime');
-  if (isByRate || configuredInterval) parts.push('interval');
-  if (isByRate) parts.push(...summaryOf('rate'));
+  if ((hasValues && isPerSecond) || configuredInterval) stats.push('riseTime');
+  if (isByRate || configuredInterval) stats.push('interval');
+  if (isByRate) stats.push(...summaryOf('rate'));
 
   const hasBounds = rate.name !== 'derivative';
-  if (hasBounds && rate.maxValue !== undefined) parts.push('max');
-  if (hasBounds && rate.minValue !== undefined) parts.push('min');
-  if (hasBounds && rate.maxValue === undefined && rate.minValue === undefined) return parts;
-  parts.push('falls', ...summaryOf(hasBounds && rate.maxValue === undefined ? 'reset' : 'fall'));
-  if ((hasValues && isPerSecond) || configuredInterval) parts.push('fallTime');
-  return parts;
+  if (hasBounds && rate.maxValue !== undefined) stats.push('max');
+  if (hasBounds && rate.minValue !== undefined) stats.push('min');
+  if (hasBounds && rate.maxValue === undefined && rate.minValue === undefined) return stats;
+  stats.push('falls', ...summaryOf(hasBounds && rate.maxValue === undefined ? 'reset' : 'fall'));
+  if ((hasValues && isPerSecond) || configuredInterval) stats.push('fallTime');
+  return stats;
 }

@@ -4,7 +4,7 @@ import type { PointAggregation } from '../../src/graphite/series/need.js';
 import type { ReducerName } from '../../src/graphite/series/reducers.js';
 import type { CounterRate, Transform } from '../../src/graphite/series/transform.js';
 import type { Ql } from '../influx/influxql.js';
-import type { RowPart } from '../schema/rollup-row.js';
+import type { RowStat } from '../schema/rollup-row.js';
 import type { Aggregation } from '../settings.js';
 import type { FieldSelection } from './field-selection.js';
 import type { Foldable } from './fold.js';
@@ -130,13 +130,18 @@ export interface RawSource {
   readonly from: Seconds;
   /** For each policy, the same columns. */
   readonly policies: readonly (readonly Column[])[];
-  /** `value` has one column. The others have the count of true points, and of all. */
-  readonly formula: 'value' | 'true-count' | 'true-share';
+  /**
+   * `value` has one column. So has `emptiness`, a count that only spares the next source the buckets without points.
+   * The others have the count of true points, and of all.
+   */
+  readonly formula: 'value' | 'emptiness' | 'true-count' | 'true-share';
 }
 
 export interface RollupSource {
   readonly kind: 'rollup';
   readonly every: Seconds;
+  /** No bucket before this has rows any more. */
+  readonly from: Seconds;
   /** No bucket after this can be complete yet. */
   readonly until: Seconds;
   /** How many complete buckets must follow one before its rows can no longer be rewritten. */
@@ -152,27 +157,27 @@ export interface RollupSource {
 }
 
 /** `declared`: the aggregation, or a sum and a count for a mean, as InfluxDB has folded them; and the count of rows. */
-export type RollupFormula = PartsFormula | WhisperFormula | { readonly kind: 'declared' };
+export type RollupFormula = StatsFormula | WhisperFormula | { readonly kind: 'declared' };
 
 /** What a rollup can give. */
 export type RowStatistic = Exclude<Statistic, { kind: 'whisper' | 'transformed' }>;
 
-/** A statistic from the parts of a managed rollup's rows, which are the columns. */
-export interface PartsFormula {
-  readonly kind: 'parts';
+/** A statistic from the stats of a managed rollup's rows, which are the columns. */
+export interface StatsFormula {
+  readonly kind: 'stats';
   readonly statistic: RowStatistic;
   /** Every usable row has the first. */
-  readonly parts: readonly RowPart[];
+  readonly stats: readonly RowStat[];
   /** Whether InfluxDB has folded the rows into buckets. One more column then counts them. */
   readonly isFolded: boolean;
   readonly every: Seconds;
 }
 
-/** Whisper's values from the parts of a managed rollup's rows, which are the columns. */
+/** Whisper's values from the stats of a managed rollup's rows, which are the columns. */
 export interface WhisperFormula {
   readonly kind: 'whisper';
   readonly rule: WhisperPropagation;
-  readonly parts: readonly RowPart[];
+  readonly stats: readonly RowStat[];
   readonly every: Seconds;
   /** Whether the rows were made by this rule. Otherwise they serve only where raw data has gone. */
   readonly isCurrent: boolean;

@@ -277,23 +277,28 @@ class NeedPlanner {
     const distance = (end - start) / Math.max(1, this.#shortCut.pointsIn(run));
     const part = (fold: Fold) =>
       this.range.part(run, this.#statistic(fold, this.#transforms, stretch), isReusable, distance);
-    const { need, grid } = this.range;
+    const { need } = this.range;
     const isCounted = need.kind === 'points' && need.isCounted === true && this.#fold.kind === 'slots';
     const weights =
       this.#isWeighted || isCounted
         ? part({ kind: isCounted ? 'slots' : 'aggregation', aggregation: 'weight' })
         : undefined;
-    // What fills gaps must leave no step empty.
-    const isDrawn = need.kind === 'buckets' && need.layout.kind === 'drawn' && step === grid.step;
-    const held = isDrawn && this.#transforms.some(({ fillsGaps }) => fillsGaps) ? this.#merging : undefined;
     return {
       kind: 'loaded',
       start,
       end,
       step,
-      values: part(held ? { kind: 'held', aggregation: held } : this.#fold),
+      values: part(this.#foldAt(step)),
       weights,
     };
+  }
+
+  /** What fills gaps must leave no step empty. */
+  #foldAt(step: Seconds): Fold {
+    const { need, grid } = this.range;
+    const isDrawn = need.kind === 'buckets' && need.layout.kind === 'drawn' && step === grid.step;
+    const held = isDrawn && this.#transforms.some(({ fillsGaps }) => fillsGaps) ? this.#merging : undefined;
+    return held ? { kind: 'held', aggregation: held } : this.#fold;
   }
 
   /** Each row of the finest rollup becomes a point. A rate that comes first is taken from the rows' own changes. */
@@ -321,7 +326,7 @@ class NeedPlanner {
       const values = part(isCounter ? 'last' : isPeak ? this.#merging : 'mean');
       this.#rows = { values, weights, slots: this.#rowsCountGaps ? slots : undefined };
     }
-    const statistic = this.#statistic(this.#fold, first?.rate ? rest : this.#transforms);
+    const statistic = this.#statistic(this.#foldAt(step), first?.rate ? rest : this.#transforms);
     return { kind: 'stand-in', start, end, step, ...this.#rows, statistic };
   }
 
@@ -333,7 +338,7 @@ class NeedPlanner {
 
   /** Whether each row's value and its numbers of points and gaps give the exact answer, as for `transformNull`. */
   get #isExactFromRows(): boolean {
-    if (!this.#rowsCountGaps) return false;
+    if (!this.#rowsCountGaps || this.range.selected.description.interval === undefined) return false;
     const { need, interval, olderRollup } = this.range;
     const isPeak = this.#merging === 'min' || this.#merging === 'max';
     const isSimple = ({ reach, fillsGaps, shortCut, mirrors }: Transform): boolean =>

@@ -16,9 +16,11 @@ export function resolveWhisper(selected: SelectedLeaf, context: PlanContext): Pa
 
   const policies = policiesFor(section, configuredStep, request.from, context.clock);
   const retainedFrom = horizon(section, policies, context.clock);
+  // Whisper would hold nothing older, so that must not change the step.
+  const from = Math.max(request.from, context.now - covering.retention);
   const rollups = description.expired
     ? [description.expired.rollup]
-    : coveringIntervals(leaf, configuredStep, request.from, retainedFrom, context);
+    : coveringIntervals(leaf, configuredStep, from, retainedFrom, context);
   // A path has rows only at the steps of its own archives.
   const hasRows = ({ step }: typeof covering): boolean => step >= configuredStep && rollups.includes(step);
   const nearest = stepForRollups(configuredStep, rollups);

@@ -120,7 +120,7 @@ class FromSeveralSources implements ColumnBuilder {
         value = values[i]!;
         holders++;
       }
-      if (holders > 1) continue;
+      if (holders > (source.formula === 'emptiness' ? 0 : 1)) continue;
       this.#offerRaw(time, value, source.from);
       this.#isFinal[(time - this.buckets.start) / read.step] = 1;
     }
@@ -143,8 +143,10 @@ class FromSeveralSources implements ColumnBuilder {
 }
 
 /** The span with the buckets before it that bear on it, and those after it that tell whether it is final. */
-function rollupSpan(source: RollupSource, { start, end }: Span, step: Seconds): Span[] {
-  const { lookBack, lookAhead, until, rawFrom } = source;
+function rollupSpan(source: RollupSource, open: Span, step: Seconds): Span[] {
+  const { from, lookBack, lookAhead, until, rawFrom } = source;
+  const [start, end] = [Math.max(open.start, from), open.end];
+  if (start >= end) return [];
   const extended = Math.min(end + lookAhead * step, until);
   // Where nothing could be final and raw data is at hand, asking would only cost a round trip.
   const isUseless = extended - lookAhead * step <= start && start >= rawFrom;

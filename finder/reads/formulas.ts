@@ -2,7 +2,7 @@ import { rateTransform } from '../../src/graphite/series/counter.js';
 import { GridPoints } from '../../src/graphite/series/points.js';
 import { foldColumns } from '../plan/fold.js';
 import type { Buckets, Merge, RawSource, RollupFormula, Substitute } from '../plan/read-plan.js';
-import { applyPartsFormula, type RollupBuckets } from './rollup-parts.js';
+import { applyStatsFormula, type RollupBuckets } from './rollup-stats.js';
 import { TOO_FEW_POINTS } from './whisper.js';
 import { applyWhisperFormula } from './whisper-rows.js';
 
@@ -11,13 +11,13 @@ import { applyWhisperFormula } from './whisper-rows.js';
 type Columns = readonly Float64Array[];
 
 export function applyRawFormula(formula: RawSource['formula'], [first, counts]: Columns): Float64Array {
-  if (formula === 'value') return first!;
+  if (formula === 'value' || formula === 'emptiness') return first!;
   // The two counts are taken at slightly different moments.
   return counts!.map((count, i) => Math.min(count, first![i]! || 0) / (formula === 'true-share' ? count : 1));
 }
 
 export function applyRollupFormula(formula: RollupFormula, columns: Columns, buckets: Buckets): RollupBuckets {
-  if (formula.kind === 'parts') return applyPartsFormula(formula, columns, buckets.step / formula.every);
+  if (formula.kind === 'stats') return applyStatsFormula(formula, columns, buckets.step / formula.every);
   if (formula.kind === 'whisper') return applyWhisperFormula(formula, columns, buckets);
   const rows = columns.at(-1)!;
   const [first, counts] = columns.slice(0, -1);

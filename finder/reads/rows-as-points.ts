@@ -24,16 +24,20 @@ export function rowsAsPoints(rows: StandInRows, statistic: TransformedStatistic)
   const showsGaps = transforms.some(({ fillsGaps }) => fillsGaps);
   const entries: { time: Seconds; value: number; weight: number; elapsed: Seconds; hold: Seconds }[] = [];
   let hold = interval;
+  /** After an empty row, the next that has points. */
+  let next = 0;
   for (const [i, value] of values.entries()) {
     const time = start + i * step;
     const count = counts[i] || 0;
     if (count === 0) {
-      const weight = showsGaps && rows.slots ? missingSlots(rows, time, hold) : usualSlots;
+      while (next < values.length && (next <= i || !counts[next])) next++;
+      const isJitter = !configuredInterval && rows.slots?.[next] === counts[next]! - 1;
+      const weight = isJitter ? 0 : showsGaps ? missingSlots(rows, time, hold) : usualSlots;
       if (weight > 0) entries.push({ time, value, weight, elapsed: step, hold });
       continue;
     }
     // Jitter moves a point into the next row. A larger difference is another interval, unless the config gives that.
-    const own = rows.slots?.[i] ?? NaN;
+    const own = Math.max(count, rows.slots?.[i] ?? NaN);
     const isUsual = Math.abs(own - usualSlots) <= 1;
     const slots = isUsual || (own > 0 && !configuredInterval) ? own : Math.floor(usualSlots);
     hold = isUsual || slots !== own ? interval : step / own;
@@ -66,10 +70,18 @@ const FEWEST_ROWS = 3;
 
 /** A regular series has most of its rows, and with their gaps their counts differ by a point at most. */
 export function intervalOfRows({ times, values: counts }: StoredColumn, gaps: StoredColumn, every: Seconds) {
-  if (counts.every((count) => count === 1)) return usualInterval(times);
   const total = (values: readonly number[]): number => values.reduce((sum, value) => sum + value, 0);
   const gapsAt = new Map(gaps.times.map((time, i) => [time, gaps.values[i]!]));
   const missing = times.map((time) => gapsAt.get(time) ?? 0);
+  if (missing.includes(-1)) {
+    // Jitter moves its points from row to row, so only their number over time tells.
+    const linked = [...times.keys()].filter((i) => i > 0 && (missing[i] === -1 || times[i]! - times[i - 1]! === every));
+    const length = total(linked.map((i) => times[i]! - times[i - 1]!));
+    if (length >= FEWEST_ROWS * every && counts.some((count) => count > 1))
+      return roundInterval(length, total(linked.map((i) => counts[i]! + Math.max(0, missing[i]!))), 3 * every);
+    missing.fill(0);
+  }
+  if (counts.every((count) => count === 1)) return usualInterval(times);
   // An irregular series lacks most of its points.
   if (total(missing) > total(counts)) missing.fill(0);
   // The first and the last may be cut short.

@@ -1,9 +1,9 @@
 import { bucketCount, type Buckets, type WhisperFormula } from '../plan/read-plan.js';
 import { WHISPER_PARTS } from '../plan/whisper-propagation.js';
-import { type RowPart, usualArchivedValue } from '../schema/rollup-row.js';
+import type { RowStat } from '../schema/rollup-row.js';
 import type { Aggregation } from '../settings.js';
 import { noPoints } from './raw-points.js';
-import { applyPartsFormula, INEXACT_ROW, type RollupBuckets } from './rollup-parts.js';
+import { applyStatsFormula, INEXACT_ROW, type RollupBuckets } from './rollup-stats.js';
 import { METHODS, propagateLikeWhisper, TOO_FEW_POINTS } from './whisper.js';
 
 /** Moves a row off every archive's grid, where it would pass for an imported point. */
@@ -15,8 +15,8 @@ export function applyWhisperFormula(
   columns: readonly Float64Array[],
   buckets: Buckets,
 ): RollupBuckets {
-  const { rule, every, parts, isCurrent } = formula;
-  const columnOf = (part: RowPart): Float64Array => columns[parts.indexOf(part)]!;
+  const { rule, every, stats, isCurrent } = formula;
+  const columnOf = (stat: RowStat): Float64Array => columns[stats.indexOf(stat)]!;
   const [sums, counts, lasts] = [columnOf('sum'), columnOf('count'), columnOf('last')];
   const [archived, vacant] = [columnOf('archived'), columnOf('vacant')];
   const level = rule.archives.findIndex(({ step }) => step === every);
@@ -36,9 +36,7 @@ export function applyWhisperFormula(
     if (!isOfArchive || level < 0) needsEstimate[bucket] = 1;
     else if (!vacant[i]) {
       held.times.push(buckets.start + i * every + (count > 1 ? OFF_GRID : 0));
-      held.values.push(
-        Number.isNaN(archived[i]) ? usualArchivedValue(rule.method, sums[i]!, count || 1) : archived[i]!,
-      );
+      held.values.push(Number.isNaN(archived[i]) ? sums[i]! / (count || 1) : archived[i]!);
     }
   }
 
@@ -48,17 +46,19 @@ export function applyWhisperFormula(
     if (rows[i] === 0) continue;
     if (needsEstimate[i]) values[i] = estimates![i]!;
     else if (Number.isNaN(values[i])) values[i] = TOO_FEW_POINTS;
-    if (needsEstimate[i] || !isCurrent) rows[i]! *= INEXACT_ROW;
+    if (needsEstimate[i]) rows[i]! *= INEXACT_ROW;
+    // After a change of rules, what an archive has stored counts for more than what a finer one would now give.
+    else if (!isCurrent) rows[i]! *= INEXACT_ROW ** (rule.archives.length - level);
   }
   return { values, rows };
 }
 
 /** Rows that were made outside whisper mode only summarise their points, and do not say which slots those were in. */
-function estimate({ rule, every, parts }: WhisperFormula, columns: readonly Float64Array[], { start, step }: Buckets) {
+function estimate({ rule, every, stats }: WhisperFormula, columns: readonly Float64Array[], { start, step }: Buckets) {
   const { method, xFilesFactor, archives } = rule;
   const aggregate = (aggregation: Aggregation): Float64Array => {
-    const formula = { kind: 'parts', statistic: { kind: 'aggregate', aggregation }, parts, every } as const;
-    return applyPartsFormula({ ...formula, isFolded: false }, columns, step / every).values;
+    const formula = { kind: 'stats', statistic: { kind: 'aggregate', aggregation }, stats, every } as const;
+    return applyStatsFormula({ ...formula, isFolded: false }, columns, step / every).values;
   };
   const counts = aggregate('count');
   const [first, second] = WHISPER_PARTS[archives.length === 1 ? 'last' : method].map(aggregate);

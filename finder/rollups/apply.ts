@@ -1,10 +1,11 @@
+import type { Seconds } from '../../src/base/time.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
 import { type Measurement, measurementBatches, readMeasurements } from './measurements.js';
 import { oldestRow } from './new-rows.js';
 import { Outcome } from './outcome.js';
 import { SliceCutter } from './slices.js';
 import { type Depth, neighbourReach } from './stale-fields.js';
-import { rawHistory, sweep } from './sweep.js';
+import { rawHistory, sweep, type SweptSlice } from './sweep.js';
 import type { RollupTarget } from './target.js';
 
 /** One batch is computed while InfluxDB reads or writes the other. */
@@ -45,12 +46,13 @@ export async function backfill(
   const depth = force ? 'force' : hasOtherRows ? 'points' : 'digests';
   const batches = measurementBatches(await readMeasurements(target, force), BATCHES_AT_ONCE);
   const queue = [...batches];
+  const sweeper = new BatchSweeper(target, span, depth);
   const total = new Outcome();
   let done = 0;
   const work = async (): Promise<void> => {
     try {
       for (let batch; (batch = queue.shift());) {
-        for await (const { slice, outcome } of sweepBatch(target, batch, span, depth)) {
+        for await (const { slice, outcome } of sweeper.sweep(batch)) {
           total.include(outcome);
           done += slice.end - slice.start;
           progress(done / (span.end - span.start) / batches.length);
@@ -66,14 +68,36 @@ export async function backfill(
   return total;
 }
 
-/** Compares the part of the span that has rows, and fills the older part without. */
-async function* sweepBatch(target: RollupTarget, measurements: readonly Measurement[], span: Span, depth: Depth) {
-  const { every, isWhisper } = target;
-  const oldest = await oldestRow(target, measurements, { start: span.start, end: target.history.end });
-  // The oldest row's first change starts from a point before it.
-  const compareFrom = alignDown(oldest ?? Infinity, every) - (isWhisper ? 0 : neighbourReach(every));
-  const seam = oldest === undefined ? span.end : Math.max(span.start, Math.min(span.end, compareFrom));
-  yield* sweep(target, { start: seam, end: span.end }, { depth, measurements });
-  const cutter = new SliceCutter(every, 'newest first', GROWTH);
-  yield* sweep(target, { start: span.start, end: seam }, { depth, measurements, cutter, rows: 'none' });
+/** Sweeps one batch of measurements after another. */
+class BatchSweeper {
+  /** Batches are mostly alike, so each starts with the slice that would have suited the newest data of the one before. */
+  #firstLength: Seconds | undefined;
+
+  constructor(
+    private readonly target: RollupTarget,
+    private readonly span: Span,
+    private readonly depth: Depth,
+  ) {}
+
+  /** Compares the part of the span that has rows, and fills the older part without. */
+  async *sweep(measurements: readonly Measurement[]): AsyncGenerator<SweptSlice> {
+    const { target, span, depth } = this;
+    const { every, isWhisper } = target;
+    const oldest = await oldestRow(target, measurements, { start: span.start, end: target.history.end });
+    // The oldest row's first change starts from a point before it.
+    const compareFrom =
+      oldest === undefined ? span.end : alignDown(oldest, every) - (isWhisper ? 0 : neighbourReach(every));
+    const seam = Math.max(span.start, Math.min(span.end, compareFrom));
+    yield* sweep(target, { start: seam, end: span.end }, { depth, measurements });
+
+    const cutter = new SliceCutter(every, 'newest first', GROWTH, this.#firstLength);
+    for await (const swept of sweep(
+      target,
+      { start: span.start, end: seam },
+      { depth, measurements, cutter, rows: 'none' },
+    )) {
+      if (swept.slice.end === seam) this.#firstLength = cutter.length;
+      yield swept;
+    }
+  }
 }

@@ -8,11 +8,10 @@ import { type WhisperFile, whisperFileMatcher } from '../plan/whisper-files.js';
 import { propagationTo } from '../plan/whisper-propagation.js';
 import type { Points } from '../reads/raw-points.js';
 import { propagateLikeWhisper, TOO_FEW_POINTS } from '../reads/whisper.js';
-import { usualArchivedValue } from '../schema/rollup-row.js';
 import type { WhisperSettings } from '../settings.js';
 import { type PathRule, pathText } from '../templates/path-rule.js';
 import { carbonTaggedSeries, graphiteTags, isCarbonTagged, taggedSeriesName } from '../templates/tagged-names.js';
-import { type RowKind, type RowParts, rowsOf } from './row-kind.js';
+import { type RowKind, type RowStats, rowsOf } from './row-kind.js';
 
 /** A mean of means differs from the mean of the points by rounding alone. */
 const ROUNDING = 1e-14;
@@ -49,14 +48,14 @@ export function archiveRows(file: WhisperFile, every: Seconds): RowKind | undefi
   if (!file.schema.archives.some(({ step }) => step === every)) return undefined;
   return {
     compute: (points, span) => computeRows(points, file, every, span),
-    storedForm: (row, old) => storedForm(row, old, file.aggregation.method),
+    storedForm,
   };
 }
 
 /** The count and the sum are of the raw points, so that a row can be compared with them cheaply. */
-function computeRows(points: Points, file: WhisperFile, every: Seconds, span: Span): Map<Seconds, RowParts> {
+function computeRows(points: Points, file: WhisperFile, every: Seconds, span: Span): Map<Seconds, RowStats> {
   const { times, values } = points;
-  const rows = new Map<Seconds, RowParts>();
+  const rows = new Map<Seconds, RowStats>();
   const own = [...rowsOf(times, every, span)];
   if (own.length === 0) return rows;
   const buckets = { start: own[0]!.start, end: own.at(-1)!.start + every, step: every };
@@ -71,14 +70,14 @@ function computeRows(points: Points, file: WhisperFile, every: Seconds, span: Sp
 }
 
 /** A lone point that the archive holds as it is, as each imported one, takes one field. */
-function storedForm(row: RowParts, old: RowParts | undefined, method: string): RowParts {
+function storedForm(row: RowStats, old?: RowStats): RowStats {
   const { count = 0, sum = 0, archived, vacant } = row;
-  const error = Math.abs(archived! - usualArchivedValue(method, sum, count));
-  const isUsual = error <= ROUNDING * Math.abs(archived!) && old?.last === undefined && old?.archived === undefined;
-  if (isUsual && count === 1 && old?.count === undefined) return { sum };
-  const stored: RowParts = { count, sum };
+  const error = Math.abs(archived! - sum / count);
+  const isMean = error <= ROUNDING * Math.abs(archived!) && old?.last === undefined && old?.archived === undefined;
+  if (isMean && count === 1 && old?.count === undefined) return { sum };
+  const stored: RowStats = { count, sum };
   if (vacant || old?.vacant !== undefined) stored.vacant = vacant ?? 0;
   // Without either, a count of 1 or a `last` would make it a row from outside whisper mode.
-  if (archived !== undefined && !(isUsual && count > 1)) stored.archived = archived;
+  if (archived !== undefined && !(isMean && count > 1)) stored.archived = archived;
   return stored;
 }

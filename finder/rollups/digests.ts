@@ -7,7 +7,7 @@ import { hasCode, TooManyRows } from '../influx/influx-error.js';
 import { allOf, call, isTrue, type Ql, timeWithin, typedField } from '../influx/influxql.js';
 import { byType, columnKey, type RolledUpField, type Selection, selectionOf } from './measurements.js';
 import { readRawPoints } from './raw-points.js';
-import { partColumn, readRollupTables, storable } from './stored-rows.js';
+import { statColumn, readRollupTables, storable } from './stored-rows.js';
 import type { RollupTarget } from './target.js';
 
 const COLUMNS = { rawCount: 0, rawSum: 1, storedCount: 2, storedSum: 3 } as const;
@@ -140,9 +140,9 @@ class DigestReader {
     const { target, selections, span, mostCells, asOneRow } = this;
     const isTotal = asOneRow && span.end - span.start > MOST_ROWS_TO_SEND * target.every;
     const columnsOf = (field: RolledUpField): Ql[] => {
-      const parts = [partColumn('sum', field), partColumn('count', field)];
-      if (!isTotal) return parts;
-      return (target.isWhisper ? ['sum', 'count'] : ['sum']).flatMap((fold) => parts.map((part) => call(fold, part)));
+      const stats = [statColumn('sum', field), statColumn('count', field)];
+      if (!isTotal) return stats;
+      return (target.isWhisper ? ['sum', 'count'] : ['sum']).flatMap((fold) => stats.map((stat) => call(fold, stat)));
     };
     const found = await readRollupTables(target, selections, span, columnsOf, mostCells);
     for (const { series, field, table, firstColumn } of found) {

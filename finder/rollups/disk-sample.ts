@@ -4,21 +4,22 @@ import type { Span } from '../../src/graphite/series/grid.js';
 import { wallClock } from '../clock.js';
 import { readTables, type ReplyName, type TableRead } from '../influx/float-tables.js';
 import { allOf, call, timeWithin, typedField } from '../influx/influxql.js';
-import { halves, readInParts } from '../influx/read-in-parts.js';
+import { halves, isTooLarge, readInParts } from '../influx/read-in-parts.js';
 import type { SeriesName } from '../influx/series-key.js';
 import { noPoints, type Points } from '../reads/raw-points.js';
 import { type FieldKey, readFieldKeys } from '../schema/fields.js';
 import type { RollupServer } from '../schema/rollup-places.js';
-import { ROW_PARTS } from '../schema/rollup-row.js';
+import { ROW_STATS } from '../schema/rollup-row.js';
 import { floatBits, integerBits } from './encoded-size.js';
 import { looseFilter } from './loose-filter.js';
 import { edgeOf, measurementsOf } from './measurements.js';
 import type { RowKind } from './row-kind.js';
 
-const MEASUREMENTS = 60;
+const FIELDS = 400;
 const FIELDS_EACH = 6;
 const SERIES_EACH = 2;
 const POINTS_EACH = 1500;
+const FEWEST_ROWS = 3;
 /** A column's entry in the index, and the headers of its blocks, spread over its values. */
 const OVERHEAD_BITS = 1;
 
@@ -46,9 +47,15 @@ export class DiskSample {
     private readonly fields: readonly SampledField[],
   ) {}
 
+  /** It is empty if there is no data, or one of InfluxDB's limits forbids looking. */
   static async take(server: RollupServer, policies: readonly (string | undefined)[]): Promise<DiskSample> {
     const fields: SampledField[] = [];
-    for (const policy of policies) fields.push(...(await samplePolicy(server, policy)));
+    try {
+      for (const policy of policies) fields.push(...(await samplePolicy(server, policy)));
+    } catch (error) {
+      if (isTooLarge(error, { afterTimeouts: true })) return new DiskSample(server, []);
+      throw error;
+    }
     return new DiskSample(server, fields);
   }
 
@@ -71,14 +78,17 @@ export class DiskSample {
       const span = { start: points.times[0]!, end: points.times.at(-1)! + 1 };
       const rows = Array.from(kind.compute(points, span), ([start, row]) => ({ start, row: kind.storedForm(row) }));
       let bits = 0;
-      for (const part of ROW_PARTS) {
-        const own = rows.filter(({ row }) => row[part] !== undefined);
-        bits += floatBits(own.map(({ row }) => row[part]!));
+      for (const stat of ROW_STATS) {
+        const own = rows.filter(({ row }) => row[stat] !== undefined);
+        bits += floatBits(own.map(({ row }) => row[stat]!));
         bits += timeBits(
           own.map(({ start }) => start),
           every,
         );
       }
+      // A series that has only just begun has too few rows to tell how they compress.
+      if (rows.length < FEWEST_ROWS)
+        bits = 64 * rows.flatMap(({ row }) => Object.keys(row).filter((stat) => stat !== 'count')).length;
       return { bits, entries: rows.length };
     });
   }
@@ -136,7 +146,8 @@ async function samplePolicy(server: RollupServer, policy: string | undefined): P
     ({ type }) => type !== 'string' && type !== 'boolean',
   );
   const all = groupBy(numbers, ({ measurement }) => measurement);
-  const chosen = spread(all, MEASUREMENTS).map((own) => ({ keys: spread(own, FIELDS_EACH), fields: own.length }));
+  const most = Math.ceil(FIELDS / Math.min(FIELDS_EACH, numbers.length / all.length));
+  const chosen = spread(all, most || 0).map((own) => ({ keys: spread(own, FIELDS_EACH), fields: own.length }));
   const measurements = measurementsOf(chosen.flatMap(({ keys }) => keys));
   const newest = await edgeOf(server, { db: client.settings.db, policy }, measurements, 'newest', {
     start: 0,

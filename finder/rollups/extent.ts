@@ -9,7 +9,7 @@ import { edgeOf, measurementsOf, rolledUpKeys } from './measurements.js';
 /** The times of the oldest and the newest point in a policy, whatever their measurement. */
 export async function readExtent(server: RollupServer, location: RollupLocation): Promise<Span | undefined> {
   const all = await readFieldKeys(server.client, location, server.signal);
-  // One part of each row is enough.
+  // One stat of each row is enough.
   const isManaged = all.some(({ measurement }) => measurement === STATE_MEASUREMENT);
   const measurements = measurementsOf(isManaged ? all.filter((key) => rolledUpKeys([key], ['sum']).length > 0) : all);
   const start = await edgeOf(server, location, measurements, 'oldest', { start: 0, end: wallClock() + 1 });

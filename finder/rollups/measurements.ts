@@ -8,7 +8,7 @@ import { eachPart, halves } from '../influx/read-in-parts.js';
 import type { SeriesName } from '../influx/series-key.js';
 import { BOOLEAN, type Field, type FieldKey, NUMBER, readFieldKeys, typeBits } from '../schema/fields.js';
 import { fieldKey, measurementFilter } from '../schema/rollup.js';
-import { measurementOfTable, overflowTable, partField, ROW_PARTS, TELLING_PARTS } from '../schema/rollup-row.js';
+import { measurementOfTable, overflowTable, statField, ROW_STATS, TELLING_STATS } from '../schema/rollup-row.js';
 import type { RollupServer } from '../schema/rollup-places.js';
 import type { RollupLocation } from '../schema/rollup-state.js';
 import { looseFilter } from './loose-filter.js';
@@ -65,9 +65,9 @@ export function measurementsOf(keys: readonly FieldKey[]): Measurement[] {
 }
 
 /** The raw fields that a rollup's field keys stand for, each with the table that it is in. */
-export function rolledUpKeys(keys: readonly FieldKey[], parts: readonly string[] = TELLING_PARTS) {
+export function rolledUpKeys(keys: readonly FieldKey[], stats: readonly string[] = TELLING_STATS) {
   return keys.flatMap(({ measurement: table, field, type }) => {
-    const prefix = parts.map((part) => partField(part, '')).find((one) => field.startsWith(one));
+    const prefix = stats.map((stat) => statField(stat, '')).find((one) => field.startsWith(one));
     return prefix ? { measurement: measurementOfTable(table), field: field.slice(prefix.length), type, table } : [];
   });
 }
@@ -77,12 +77,12 @@ export async function readMeasurements(target: RollupTarget, withGone = false): 
   const { client, location, signal, settings, server } = target;
   const raw: FieldKey[][] = [];
   for (const policy of target.rawPolicies) raw.push(await readFieldKeys(client, { policy }, signal));
-  const fieldsPerTable = Math.floor((server.capabilities.mostColumns - OTHER_COLUMNS) / ROW_PARTS.length);
+  const fieldsPerTable = Math.floor((server.capabilities.mostColumns - OTHER_COLUMNS) / ROW_STATS.length);
   const needsStored = target.policy !== undefined && (withGone || fieldsPerTable < Infinity);
   const stored = needsStored ? rolledUpKeys(await readFieldKeys(client, location, signal)) : [];
 
   const covers = measurementFilter(settings.measurements);
-  // Without templates, tags have no part in a path. Its archives are then known before anything is read.
+  // Without templates, tags have no stat in a path. Its archives are then known before anything is read.
   const mayHaveRows = ({ measurement, field }: FieldKey): boolean =>
     settings.source.templates.length > 0 || target.rowKindOf({ measurement, tags: new Map() }, field) !== undefined;
   const keys = [...raw.flat(), ...(withGone ? stored : [])].filter(
@@ -92,7 +92,7 @@ export async function readMeasurements(target: RollupTarget, withGone = false): 
   return withTables(measurementsOf(keys), new Map(stored.map((key) => [fieldKey(key), key.table])), fieldsPerTable);
 }
 
-/** A field stays in the table that has its rows. A new one goes into the first that has room for all of its parts. */
+/** A field stays in the table that has its rows. A new one goes into the first that has room for all of its stats. */
 function withTables(measurements: readonly Measurement[], known: ReadonlyMap<string, string>, fieldsPerTable: number) {
   const sizes = new Map(groupBy(known.values(), (table) => table).map((alike) => [alike[0]!, alike.length]));
   const tableWithRoom = (measurement: string): string => {

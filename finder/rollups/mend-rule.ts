@@ -1,17 +1,17 @@
 import type { Seconds } from '../../src/base/time.js';
-import { type RowPart, VALUE_PARTS } from '../schema/rollup-row.js';
+import { type RowStat, VALUE_STATS } from '../schema/rollup-row.js';
 import type { Digest } from './digests.js';
-import type { RowParts } from './row-kind.js';
+import type { RowStats } from './row-kind.js';
 import { storable } from './stored-rows.js';
 
 // When a stored row may be replaced. Points that someone deleted and points that expired look the same in the raw
 // data, and only the first kind may leave the rollup.
 
 /** These depend on the row's own points alone. */
-const OWN_PARTS: readonly RowPart[] = [...VALUE_PARTS, 'archived', 'vacant'];
+const OWN_STATS: readonly RowStat[] = [...VALUE_STATS, 'archived', 'vacant'];
 
 /** What is left of a row whose points were all deleted. */
-export const EMPTIED_ROW: RowParts = { count: 0, sum: 0, rises: 0 };
+export const EMPTIED_ROW: RowStats = { count: 0, sum: 0, rises: 0 };
 
 /**
  * Whether a row's count may fall to that of the raw data: only if the series still has all the raw points of the rows
@@ -23,7 +23,7 @@ export function mayFall(digest: Digest, row: number): boolean | 'unknown' {
   return sides.includes(undefined) ? 'unknown' : true;
 }
 
-function changeCount({ rises, falls = 0, count = 1 }: RowParts): number {
+function changeCount({ rises, falls = 0, count = 1 }: RowStats): number {
   return rises === undefined ? count : rises + falls;
 }
 
@@ -36,7 +36,7 @@ export interface MendContext {
 }
 
 /** `wanted` is the row as it would be written over the stored one. */
-export function shouldWrite(start: Seconds, wanted: RowParts, stored: RowParts | undefined, context: MendContext) {
+export function shouldWrite(start: Seconds, wanted: RowStats, stored: RowStats | undefined, context: MendContext) {
   const { digest, fallen, followsWrite } = context;
   const row = digest.rowAt(start);
   // Past the digest, rows are looked at only for the change that leads to their first point.
@@ -44,9 +44,9 @@ export function shouldWrite(start: Seconds, wanted: RowParts, stored: RowParts |
   if (!stored) return isChecked;
   const count = wanted.count ?? 1;
   if (count < (stored.count ?? 1)) return fallen.has(start) && count === digest.get('rawCount', row);
-  const differing = (Object.keys(wanted) as RowPart[]).filter((part) => storable(wanted[part]!) !== stored[part]);
+  const differing = (Object.keys(wanted) as RowStat[]).filter((stat) => storable(wanted[stat]!) !== stored[stat]);
   if (differing.length === 0) return false;
-  if (differing.some((part) => OWN_PARTS.includes(part))) return isChecked;
+  if (differing.some((stat) => OWN_STATS.includes(stat))) return isChecked;
   const isFromFormat1 = stored.last !== undefined && stored.rises === undefined && stored.gauge === undefined;
   if (isFromFormat1 || followsWrite) return true;
   if (!isChecked) return false;

@@ -6,7 +6,7 @@ import { readTables, type Table } from '../influx/float-tables.js';
 import { identifier, type Ql, ql, timeWithin, typedField } from '../influx/influxql.js';
 import { type FieldKey, NUMBER, readFieldKeys } from '../schema/fields.js';
 import { fieldKey } from '../schema/rollup.js';
-import { partField } from '../schema/rollup-row.js';
+import { statField } from '../schema/rollup-row.js';
 import {
   byType,
   columnKey,
@@ -17,7 +17,7 @@ import {
   readMeasurements,
   rolledUpKeys,
 } from './measurements.js';
-import type { RowParts } from './row-kind.js';
+import type { RowStats } from './row-kind.js';
 import { SliceCutter } from './slices.js';
 import { readStoredRows, RowWriter } from './stored-rows.js';
 import { rawHistory } from './sweep.js';
@@ -30,7 +30,7 @@ const REWRITTEN_FOR: Seconds = 900;
 /** The count of a boolean's true points, since InfluxDB cannot sum booleans. */
 const TRUE_COUNT = 'true';
 const WRAP = 2 ** 64;
-const PARTS = ['count', 'sum', TRUE_COUNT, 'min', 'max', 'last'] as const;
+const STATS = ['count', 'sum', TRUE_COUNT, 'min', 'max', 'last'] as const;
 const ROWS_PER_SLICE = 30_000;
 
 /** Whether format 1 may hold rows that format 2 lacks. */
@@ -66,7 +66,7 @@ export async function* migrate(target: RollupTarget): AsyncGenerator<{ slice: Sp
   const settled = alignDown(whole.end - REWRITTEN_FOR, every) - every;
   const lasts = measurements.map(({ name, fields }) => ({
     name,
-    fields: fields.map((field) => ({ ...field, name: partField('last', field.name) })),
+    fields: fields.map((field) => ({ ...field, name: statField('last', field.name) })),
   }));
   const rawStart = (await rawHistory(target, await readMeasurements(target))).start;
   const cutter = new SliceCutter(every, 'oldest first');
@@ -101,7 +101,7 @@ type MayWrap = (measurement: string, field: string) => boolean;
 
 function integerSums(keys: readonly FieldKey[]): MayWrap {
   const integers = new Set(keys.filter(({ type }) => type === 'integer').map(fieldKey));
-  return (measurement, field) => integers.has(fieldKey({ measurement, field: partField('sum', field) }));
+  return (measurement, field) => integers.has(fieldKey({ measurement, field: statField('sum', field) }));
 }
 
 async function copySlice(
@@ -115,7 +115,7 @@ async function copySlice(
       type,
       names,
       columns: names.flatMap((field) =>
-        PARTS.map((part) => typedField(partField(part, field), ['min', 'max', 'last'].includes(part) ? type : 'float')),
+        STATS.map((stat) => typedField(statField(stat, field), ['min', 'max', 'last'].includes(stat) ? type : 'float')),
       ),
       policy: target.format1!.name,
       measurement: name,
@@ -132,7 +132,7 @@ async function copySlice(
       for (const [i, field] of names.entries()) {
         if (timeSlice.due) await timeSlice.pause();
         const storedRows = storedOf(columnKey(table.series, field));
-        for (const [start, old] of oldRows(table, i * PARTS.length)) {
+        for (const [start, old] of oldRows(table, i * STATS.length)) {
           counts.rows++;
           const row = convertRow(old, type === 'boolean', mayWrap(table.series.measurement, field));
           const stored = storedRows.get(start);
@@ -151,18 +151,18 @@ async function copySlice(
   return counts;
 }
 
-type OldRow = Partial<Record<(typeof PARTS)[number], number>>;
+type OldRow = Partial<Record<(typeof STATS)[number], number>>;
 
 function oldRows(table: Table, firstColumn: number): Map<Seconds, OldRow> {
   const rows = new Map<Seconds, OldRow>();
-  for (const [i, part] of PARTS.entries()) {
-    table.forEach(firstColumn + i, (start, value) => (getOrInsert(rows, start, (): OldRow => ({}))[part] = value));
+  for (const [i, stat] of STATS.entries()) {
+    table.forEach(firstColumn + i, (start, value) => (getOrInsert(rows, start, (): OldRow => ({}))[stat] = value));
   }
   return rows;
 }
 
 /** Undefined for a row of another type than was asked for. A sum that cannot be known is left out. */
-function convertRow(old: OldRow, isBoolean: boolean, mayWrap: boolean): RowParts | undefined {
+function convertRow(old: OldRow, isBoolean: boolean, mayWrap: boolean): RowStats | undefined {
   const { count, min, max, last } = old;
   if (!count || min === undefined || max === undefined || last === undefined) return undefined;
   let sum = old.sum ?? NaN;

@@ -4,7 +4,7 @@ import { TimeSlice } from '../../src/base/time-slice.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import { FULL_CONTEXT } from '../../src/graphite/series/intervals.js';
 import { NUMBER } from '../schema/fields.js';
-import { partField } from '../schema/rollup-row.js';
+import { statField } from '../schema/rollup-row.js';
 import { edgeOf, type Measurement } from './measurements.js';
 import { readRawPoints } from './raw-points.js';
 import { MOST_CELLS } from './slices.js';
@@ -45,11 +45,11 @@ export function oldestRow(
   measurements: readonly Measurement[],
   span: Span,
 ): Promise<Seconds | undefined> {
-  const part = target.isWhisper ? 'sum' : 'count';
+  const stat = target.isWhisper ? 'sum' : 'count';
   const tables = measurements.flatMap(({ name, fields }) =>
     groupBy(fields, ({ table }) => table).map((own) => ({
       name: own[0]!.table ?? name,
-      fields: own.map((field) => ({ name: partField(part, field.name), types: NUMBER })),
+      fields: own.map((field) => ({ name: statField(stat, field.name), types: NUMBER })),
     })),
   );
   return edgeOf(target.server, target.location, tables, 'oldest', span);

@@ -3,8 +3,8 @@ import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { GAP_INTERVALS, type Timing, timingOf } from '../../src/graphite/series/intervals.js';
 import { type TimedPoints, withGaps } from '../../src/graphite/series/points.js';
 import type { Points } from '../reads/raw-points.js';
-import { CHANGE_PARTS, CHANGE_SUMMARIES, LOOK_BACK_ROWS, type RowPart } from '../schema/rollup-row.js';
-import { type RowKind, type RowParts, rowsOf } from './row-kind.js';
+import { CHANGE_STATS, CHANGE_SUMMARIES, LOOK_BACK_ROWS, type RowStat } from '../schema/rollup-row.js';
+import { type RowKind, type RowStats, rowsOf } from './row-kind.js';
 
 /** Points mostly rise if at most one in so many changes is a fall, or if one fall is so many times any rise. */
 const RISES_TO_A_FALL = 4;
@@ -14,13 +14,14 @@ export function pointRows(every: Seconds): RowKind {
   return { compute: (points, span) => computeRows(points, every, span), storedForm };
 }
 
-export function computeRows({ times, values }: Points, every: Seconds, span: Span): Map<Seconds, RowParts> {
-  const rows = new Map<Seconds, RowParts>();
+export function computeRows({ times, values }: Points, every: Seconds, span: Span): Map<Seconds, RowStats> {
+  const rows = new Map<Seconds, RowStats>();
   const timing = timingOf(times);
+  const afterSkips: RowStats[] = [];
   for (const { start, first, end } of rowsOf(times, every, span)) {
     const own = new Summary();
     for (let i = first; i < end; i++) own.add(values[i]!);
-    const row: RowParts = { count: own.count, sum: own.sum, min: own.min, max: own.max, last: values[end - 1]! };
+    const row: RowStats = { count: own.count, sum: own.sum, min: own.min, max: own.max, last: values[end - 1]! };
     addChanges(row, values, timing, first, end);
     if (own.count > 1) {
       if (!mostlyRises(row)) row.gauge = 1;
@@ -30,8 +31,10 @@ export function computeRows({ times, values }: Points, every: Seconds, span: Spa
       if (isInReach) row.offset = timing.elapsed[first]! - distance;
     }
     rows.set(start, row);
+    if (skipsSlot(times, timing, first, every)) afterSkips.push(row);
   }
   if (rows.size > 0) addGaps(rows, { times, values, ...timing }, every, span);
+  for (const row of afterSkips) row.gaps ??= -1;
   return rows;
 }
 
@@ -50,7 +53,7 @@ class Summary {
 }
 
 /** The changes that lead to the points from `first` up to `end`. */
-function addChanges(row: RowParts, values: readonly number[], timing: Timing, first: number, end: number): void {
+function addChanges(row: RowStats, values: readonly number[], timing: Timing, first: number, end: number): void {
   const [rises, rates, falls, resets] = [new Summary(), new Summary(), new Summary(), new Summary()];
   let riseTime = 0;
   let fallTime = 0;
@@ -86,12 +89,24 @@ function addChanges(row: RowParts, values: readonly number[], timing: Timing, fi
   if (rates.count > 0) Object.assign(row, { rateSum: rates.sum, rateMin: rates.min, rateMax: rates.max });
 }
 
-function mostlyRises({ rises = 0, riseMax = 0, falls = 0, fallSum = 0 }: RowParts): boolean {
+function mostlyRises({ rises = 0, riseMax = 0, falls = 0, fallSum = 0 }: RowStats): boolean {
   return RISES_TO_A_FALL * falls <= rises + falls || (falls === 1 && -fallSum > RISES_TO_A_FALL * riseMax);
 }
 
+/** Whether jitter has left an empty row and an empty slot before a point, although there is no gap. */
+function skipsSlot(
+  times: readonly Seconds[],
+  { elapsed, holds, isIrregular }: Timing,
+  i: number,
+  every: Seconds,
+): boolean {
+  if (!(elapsed[i]! > 0) || isIrregular[i - 1]) return false;
+  const skips = (length: Seconds): boolean => alignDown(times[i]!, length) - alignDown(times[i - 1]!, length) > length;
+  return skips(every) && skips(holds[i - 1]!);
+}
+
 /** Counts the missing points as a read of raw data would. */
-function addGaps(rows: Map<Seconds, RowParts>, points: TimedPoints, every: Seconds, span: Span) {
+function addGaps(rows: Map<Seconds, RowStats>, points: TimedPoints, every: Seconds, span: Span) {
   const starts = [...rows.keys()];
   let next = 0;
   // A long stretch without rows is passed over in one entry.
@@ -110,12 +125,12 @@ function addGaps(rows: Map<Seconds, RowParts>, points: TimedPoints, every: Secon
   }
 }
 
-/** Leaves out what the other parts, or the row before, give. */
-function storedForm(row: RowParts, old: RowParts = {}): RowParts {
-  const stored: RowParts = {};
-  const put = (part: RowPart, isNeeded: boolean): void => {
-    const value = row[part];
-    if (value !== undefined && (isNeeded || old[part] !== undefined)) stored[part] = value;
+/** Leaves out what the other stats, or the row before, give. */
+function storedForm(row: RowStats, old: RowStats = {}): RowStats {
+  const stored: RowStats = {};
+  const put = (stat: RowStat, isNeeded: boolean): void => {
+    const value = row[stat];
+    if (value !== undefined && (isNeeded || old[stat] !== undefined)) stored[stat] = value;
   };
   const isLone = row.count === 1;
   put('count', true);
@@ -131,13 +146,13 @@ function storedForm(row: RowParts, old: RowParts = {}): RowParts {
     put('gauge', true);
     put('offset', row.offset !== 0);
   } else {
-    const isMean = (part: RowPart): boolean =>
+    const isMean = (stat: RowStat): boolean =>
       CHANGE_SUMMARIES.some(
         ({ count, sum, extremes }) =>
-          (extremes[0] === part || extremes[1] === part) && row[part] === row[sum]! / row[count]!,
+          (extremes[0] === stat || extremes[1] === stat) && row[stat] === row[sum]! / row[count]!,
       );
-    for (const part of CHANGE_PARTS) put(part, row[part] !== undefined && !isMean(part));
+    for (const stat of CHANGE_STATS) put(stat, row[stat] !== undefined && !isMean(stat));
   }
-  for (const part of Object.keys(old) as RowPart[]) stored[part] ??= 0;
+  for (const stat of Object.keys(old) as RowStat[]) stored[stat] ??= 0;
   return stored;
 }

@@ -3,18 +3,18 @@ import type { Span } from '../../src/graphite/series/grid.js';
 import type { Points } from '../reads/raw-points.js';
 import type { Row } from '../schema/rollup-row.js';
 
-/** Some parts of one field's row. */
-export type RowParts = Partial<Row>;
+/** Some stats of one field's row. */
+export type RowStats = Partial<Row>;
 
 /** How one field's points become rows. */
 export interface RowKind {
   /**
-   * The rows of a span, by their start, with all their parts. A row depends only on its own points and on those near
+   * The rows of a span, by their start, with all their stats. A row depends only on its own points and on those near
    * them, which the caller includes. So it comes out the same in any span, and can be compared with a stored one.
    */
-  compute(points: Points, span: Span): Map<Seconds, RowParts>;
-  /** The parts to write. A write cannot remove a field, so they include all that the row had before. */
-  storedForm(row: RowParts, old?: RowParts): RowParts;
+  compute(points: Points, span: Span): Map<Seconds, RowStats>;
+  /** The stats to write. A write cannot remove a field, so they include all that the row had before. */
+  storedForm(row: RowStats, old?: RowStats): RowStats;
 }
 
 /** Each row that has points in a span, with the positions of its first point and of the one after its last. */

@@ -16,9 +16,15 @@ export class SliceCutter {
     private readonly direction: 'oldest first' | 'newest first',
     /** A slice is at most so many times as long as the one before. */
     private readonly growth = 4,
+    /** By default short, since nothing is known of the database's size yet. */
+    firstLength = 2 * every,
   ) {
-    // The first slice is cut before anything is known of the database's size.
-    this.#length = 2 * every;
+    this.#length = firstLength;
+  }
+
+  /** Of the next slice, if so much is left. */
+  get length(): Seconds {
+    return this.#length;
   }
 
   /**

@@ -6,13 +6,13 @@ import { DECIMAL_BYTES, putAscii, putDecimal } from '../../src/graphite/formats/
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { readTables, type ReplyName, type Table } from '../influx/float-tables.js';
 import { allOf, type Ql, timeWithin, typedField } from '../influx/influxql.js';
-import { ARCHIVE_ROW_PARTS, partField, POINT_ROW_PARTS, type RowPart } from '../schema/rollup-row.js';
+import { ARCHIVE_ROW_STATS, statField, POINT_ROW_STATS, type RowStat } from '../schema/rollup-row.js';
 import { columnKey, type RolledUpField, type Selection } from './measurements.js';
-import type { RowParts } from './row-kind.js';
+import type { RowStats } from './row-kind.js';
 import type { RollupTarget } from './target.js';
 
 export interface StoredRow {
-  readonly row: RowParts;
+  readonly row: RowStats;
   /** How many milliseconds after its interval's start the newest revision is stamped. */
   revision: number;
 }
@@ -22,8 +22,8 @@ export function storable(value: number): number {
   return Math.max(-Number.MAX_VALUE, Math.min(Number.MAX_VALUE, value));
 }
 
-export function partColumn(part: RowPart, { name }: RolledUpField): Ql {
-  return typedField(partField(part, name), 'float');
+export function statColumn(stat: RowStat, { name }: RolledUpField): Ql {
+  return typedField(statField(stat, name), 'float');
 }
 
 /** Reads the same number of columns for each field from the rollup. Gives where each series' field is in the reply. */
@@ -61,18 +61,18 @@ export async function readStoredRows(
   span: Span,
   mostCells = Infinity,
 ): Promise<(key: string) => Map<Seconds, StoredRow>> {
-  const parts: readonly RowPart[] = target.isWhisper ? [...ARCHIVE_ROW_PARTS, 'last'] : POINT_ROW_PARTS;
-  const columnsOf = (field: RolledUpField): Ql[] => parts.map((part) => partColumn(part, field));
+  const stats: readonly RowStat[] = target.isWhisper ? [...ARCHIVE_ROW_STATS, 'last'] : POINT_ROW_STATS;
+  const columnsOf = (field: RolledUpField): Ql[] => stats.map((stat) => statColumn(stat, field));
   const found = await readRollupTables(target, selections, span, columnsOf, mostCells);
   const places = new Map(found.map((place) => [columnKey(place.series, place.field.name), place]));
   return (key) => {
     const rows = new Map<Seconds, StoredRow>();
     const place = places.get(key);
-    for (const [i, part] of parts.entries()) {
+    for (const [i, stat] of stats.entries()) {
       place?.table.forEach(place.firstColumn + i, (time, value) => {
         const start = alignDown(time, target.every);
         const stored = getOrInsert(rows, start, (): StoredRow => ({ row: {}, revision: 0 }));
-        stored.row[part] = value;
+        stored.row[stat] = value;
         stored.revision = Math.max(stored.revision, Math.round((time - start) * 1000));
       });
     }
@@ -88,9 +88,9 @@ const ROWS_PER_SERIES = 10_000;
 interface PendingRow {
   /** In milliseconds. */
   readonly time: number;
-  /** What comes between a part's name and its value. */
+  /** What comes between a stat's name and its value. */
   readonly key: Buffer;
-  readonly row: RowParts;
+  readonly row: RowStats;
 }
 
 /**
@@ -108,11 +108,11 @@ export class RowWriter {
 
   constructor(private readonly target: RollupTarget) {}
 
-  add(series: ReplyName, field: RolledUpField, start: Seconds, row: RowParts, replaces?: StoredRow): void {
+  add(series: ReplyName, field: RolledUpField, start: Seconds, row: RowStats, replaces?: StoredRow): void {
     if (series.identity !== this.#series?.identity || field.table !== this.#table) this.#endSeries();
     this.#series = series;
     this.#table = field.table;
-    const key = getOrInsert(this.#keys, field.name, () => Buffer.from(`${formatFieldKey(partField('', field.name))}=`));
+    const key = getOrInsert(this.#keys, field.name, () => Buffer.from(`${formatFieldKey(statField('', field.name))}=`));
     const revision = replaces && this.target.hasRevisions ? replaces.revision + 1 : 0;
     this.#rows.push({ time: start * 1000 + revision, key, row });
   }
@@ -141,11 +141,11 @@ export class RowWriter {
       out.raw(head);
       for (let separator = ' '; rows[i]?.time === time; i++) {
         const { key, row } = rows[i]!;
-        for (const part in row) {
-          out.reserve(1 + part.length + key.length + DECIMAL_BYTES);
-          out.length = putAscii(out.view, putAscii(out.view, out.length, separator), part);
+        for (const stat in row) {
+          out.reserve(1 + stat.length + key.length + DECIMAL_BYTES);
+          out.length = putAscii(out.view, putAscii(out.view, out.length, separator), stat);
           out.raw(key);
-          out.length = putDecimal(out.view, out.length, storable(row[part as RowPart]!));
+          out.length = putDecimal(out.view, out.length, storable(row[stat as RowStat]!));
           separator = ',';
         }
       }

@@ -9,7 +9,14 @@ import type { SeriesName } from '../influx/series-key.js';
 import type { Observer } from '../observer.js';
 import { readFieldKeys } from '../schema/fields.js';
 import { isManaged, managedPolicy } from '../schema/rollup.js';
-import { inspectServer, locationOf, managedPolicyAt, type RollupServer, stateAt } from '../schema/rollup-places.js';
+import {
+  hiddenIfRefused,
+  inspectServer,
+  locationOf,
+  managedPolicyAt,
+  type RollupServer,
+  stateAt,
+} from '../schema/rollup-places.js';
 import { CHANGING_RULES, mismatchOf, type RollupSource, rulesDigest } from '../schema/rollup-source.js';
 import { type RollupLocation, type RollupState, STATE_MEASUREMENT } from '../schema/rollup-state.js';
 import type { ManagedRollup, SectionSettings } from '../settings.js';
@@ -25,6 +32,14 @@ const HORIZON_MARGIN: Seconds = 60;
 
 export interface RollupSettings extends ManagedRollup {
   readonly source: RollupSource;
+}
+
+interface InspectOptions {
+  readonly signal?: AbortSignal;
+  /** Takes a rollup of other raw policies as this one. */
+  readonly adopts?: boolean | undefined;
+  /** Takes a database that this user may not read as missing. */
+  readonly mayBeHidden?: boolean | undefined;
 }
 
 /** Finest first. */
@@ -87,15 +102,17 @@ export class RollupTarget {
     this.#whisperFiles = whisper && new WhisperFiles(new PathRule(templates, separator, true), whisper);
   }
 
-  /** Changes nothing. `client` has one URL. Throws if the rollup's place holds another rollup, unless `adopts` and only the raw policies differ. */
+  /** Changes nothing. `client` has one URL. Throws if the rollup's place holds another rollup. */
   static async inspect(
     client: InfluxClient,
     settings: RollupSettings,
-    { signal, adopts }: { signal?: AbortSignal; adopts?: boolean } = {},
+    { signal, adopts, mayBeHidden }: InspectOptions = {},
   ): Promise<RollupTarget> {
     const server = await inspectServer(client, settings.source.policies, signal);
     const location = locationOf(settings, server);
-    const policy = await managedPolicyAt(settings, server);
+    const finding = managedPolicyAt(settings, server);
+    const found = await (mayBeHidden ? finding.catch(hiddenIfRefused) : finding);
+    const policy = found === 'hidden' ? undefined : found;
     const target = new RollupTarget(settings, server, location, policy, policy && (await stateAt(location, server)));
     const mismatch = mismatchOf(target.state, { ...settings, db: client.settings.db }, server.policies);
     if (mismatch && !(adopts && mismatch.isAdoptable))

@@ -113,7 +113,8 @@ export class RollupUpdater {
 
   async #currentTarget(mustBeFresh: boolean): Promise<RollupTarget> {
     if (this.#target && !mustBeFresh && performance.now() - this.#inspectedAt < INSPECT_EVERY_MS) return this.#target;
-    const inspect = () => RollupTarget.inspect(this.client, this.settings, { signal: this.#attempt.signal });
+    const inspect = () =>
+      RollupTarget.inspect(this.client, this.settings, { signal: this.#attempt.signal, mayBeHidden: true });
     let target = await inspect();
     this.#rolledUntil = target.state?.rolledUntil;
     if (!target.policy && target.format1 && this.options.writes) {

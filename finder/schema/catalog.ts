@@ -7,7 +7,7 @@ import { type Field, type FieldKey, readFieldKeys, typeBits } from './fields.js'
 import { hasSeveralSources, namedPolicies } from './policies.js';
 import { fieldKey, Rollup, type RollupPlace } from './rollup.js';
 import { findRollups } from './rollup-places.js';
-import { measurementOfTable, partField } from './rollup-row.js';
+import { measurementOfTable, statField } from './rollup-row.js';
 import type { RollupSource } from './rollup-source.js';
 import { type PlaceFields, type StoredColumn, storedColumns } from './stored-columns.js';
 
@@ -35,7 +35,8 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
   const named = namedPolicies(settings);
   const policies = await readPolicies(client, { named, needsDurations: hasSeveralSources(settings), signal });
   const defaultPolicy = findPolicy(policies, undefined)?.name;
-  const places = await findRollups(settings, { client, capabilities, policies, signal });
+  const found = await findRollups(settings, { client, capabilities, policies, signal });
+  const places = found.filter(({ isHidden }) => !isHidden);
   const ownPlaces = places.filter(({ db }) => db === client.settings.db);
   const rawPolicies = policies.map(({ name }) => name).filter((name) => name === defaultPolicy || named.includes(name));
 
@@ -75,7 +76,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
     policy: db === ownDb && policy === defaultPolicy ? undefined : policy,
   }));
   const distinct = groupBy(read, (place) => JSON.stringify(place)).map(([first]) => first!);
-  const rollups = places.map((place) => ({ ...place, ...facts.get(place) }));
+  const rollups = found.map((place) => ({ ...place, ...facts.get(place) }));
   return {
     capabilities,
     policies,
@@ -92,7 +93,7 @@ export async function readCatalog(client: InfluxClient, settings: CatalogSetting
 }
 
 function doubtfulSums(keys: readonly FieldKey[]): string[] {
-  const prefix = partField('unsummed', '');
+  const prefix = statField('unsummed', '');
   return keys
     .filter(({ field }) => field.startsWith(prefix))
     .map((key) =>

@@ -29,12 +29,14 @@ export function placesOf(settings: SectionSettings, rollups: readonly Rollup[]):
   const raw = named.size > 0 ? Array.from(named, (policy) => ({ policy, rowLength })) : [{ rowLength }];
   return [
     ...raw,
-    ...rollups.map(({ place: { db, policy, format }, every }) => ({
-      db,
-      policy,
-      rowLength: every,
-      hasCounts: format === 2,
-    })),
+    ...rollups
+      .filter(({ place }) => !place.isHidden)
+      .map(({ place: { db, policy, format }, every }) => ({
+        db,
+        policy,
+        rowLength: every,
+        hasCounts: format === 2,
+      })),
   ];
 }
 

@@ -3,6 +3,7 @@ import type { Seconds } from '../../src/base/time.js';
 import { wallClock } from '../clock.js';
 import { type Capabilities, locate } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
+import { hasCode } from '../influx/influx-error.js';
 import { findPolicy, noneIfMissing, type Policy, readPolicies } from '../influx/policies.js';
 import type { DeclaredRollup, ManagedRollup, SectionSettings } from '../settings.js';
 import { isManaged, managedPolicy, type RollupPlace } from './rollup.js';
@@ -48,6 +49,12 @@ export async function managedPolicyAt(rollup: ManagedRollup, server: RollupServe
   return policy?.isDurationUnknown ? { ...policy, duration: rollup.keep ?? 0 } : policy;
 }
 
+/** For a `catch`. InfluxDB 1 does not tell a user whether a database that they may not read exists. */
+export function hiddenIfRefused(error: unknown): 'hidden' {
+  if (hasCode(error, 'privilege')) return 'hidden';
+  throw error;
+}
+
 /** Undefined if the policy, or its database, does not exist. */
 export async function policyAt({ db, policy }: RollupLocation, server: RollupServer): Promise<Policy | undefined> {
   if (db === server.client.settings.db) return findPolicy(server.policies, policy);
@@ -67,12 +74,18 @@ export async function findRollups(section: RollupSource & Pick<SectionSettings, 
   const places: RollupPlace[] = [];
   for (const [position, rollup] of section.rollups.entries()) {
     const location = locationOf(rollup, server);
-    const policy = await (isManaged(rollup) ? managedPolicyAt(rollup, server) : policyAt(location, server));
     if (!isManaged(rollup)) {
+      const policy = await policyAt(location, server);
       if (policy) places.push({ position, format: 'declared', ...location, duration: policy.duration });
       continue;
     }
     const name = `The ${formatDuration(rollup.every)} rollup`;
+    const found = await managedPolicyAt(rollup, server).catch(hiddenIfRefused);
+    if (found === 'hidden') {
+      const unreadable = `${name} does not exist, or this user may not read it. Run "plumbago rollups apply" as an admin`;
+      places.push({ position, format: 2, ...location, duration: rollup.keep ?? 0, unreadable, isHidden: true });
+    }
+    const policy = found === 'hidden' ? undefined : found;
     const state = policy && (await stateAt(location, server));
     const mismatch = mismatchOf(state, { every: rollup.every, db, source: section }, server.policies);
     if (policy && (!mismatch || mismatch.isRelated)) {

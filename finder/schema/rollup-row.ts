@@ -1,36 +1,37 @@
-// What a row of a managed rollup holds. These names are stored, so they never change their meaning.
+// What a row of a managed rollup holds: some stats of each raw field, such as its count and its sum.
+// These names are stored, so they never change their meaning.
 
 /** Of the raw points in the row's interval. */
-export const VALUE_PARTS = ['count', 'sum', 'min', 'max', 'last'] as const;
+export const VALUE_STATS = ['count', 'sum', 'min', 'max', 'last'] as const;
 
 /** Of the changes from one point to the next that are not negative. `rises` counts them, and is in every row that holds changes. */
-const RISE_PARTS = ['rises', 'riseSum', 'riseMin', 'riseMax', 'riseTime'] as const;
+const RISE_STATS = ['rises', 'riseSum', 'riseMin', 'riseMax', 'riseTime'] as const;
 
 /** Of the negative changes, and of the values that they fell to. Only where there are any. */
-const FALL_PARTS = ['falls', 'fallSum', 'fallMin', 'fallMax', 'fallTime', 'resetSum', 'resetMin', 'resetMax'] as const;
+const FALL_STATS = ['falls', 'fallSum', 'fallMin', 'fallMax', 'fallTime', 'resetSum', 'resetMin', 'resetMax'] as const;
 
 /** Only where the changes did not all take one regular interval: the rises per second, and the points' interval. */
-const UNEVEN_PARTS = ['rateSum', 'rateMin', 'rateMax', 'interval', 'irregular'] as const;
+const UNEVEN_STATS = ['rateSum', 'rateMin', 'rateMax', 'interval', 'irregular'] as const;
 
-export const CHANGE_PARTS = [...RISE_PARTS, ...FALL_PARTS, ...UNEVEN_PARTS] as const;
+export const CHANGE_STATS = [...RISE_STATS, ...FALL_STATS, ...UNEVEN_STATS] as const;
 
 /**
  * - `gauge` is 1 in a row of several points that holds no changes, since they did not mostly rise.
  * - `offset` is in a row of one point, whose change the row before gives. It is how much longer that change took than
  *   the distance between the two rows.
- * - `gaps` counts the points that are missing.
+ * - `gaps` counts the points that are missing. It is -1 where none are, and none in the empty rows before either.
  * - `unsummed` is 1 in a row from format 1 whose sum had wrapped beyond recovery.
  */
-export const POINT_ROW_PARTS = [...VALUE_PARTS, ...CHANGE_PARTS, 'gauge', 'offset', 'gaps', 'unsummed'] as const;
+export const POINT_ROW_STATS = [...VALUE_STATS, ...CHANGE_STATS, 'gauge', 'offset', 'gaps', 'unsummed'] as const;
 
-/** In whisper mode. `archived` is what the archive would hold, and `vacant` is 1 where that would be nothing. */
-export const ARCHIVE_ROW_PARTS = ['count', 'sum', 'archived', 'vacant'] as const;
+/** In whisper mode. `archived` is what the archive would hold, unless that is the mean, and `vacant` is 1 where that would be nothing. */
+export const ARCHIVE_ROW_STATS = ['count', 'sum', 'archived', 'vacant'] as const;
 
-export const ROW_PARTS = [...POINT_ROW_PARTS, 'archived', 'vacant'] as const;
-export type RowPart = (typeof ROW_PARTS)[number];
+export const ROW_STATS = [...POINT_ROW_STATS, 'archived', 'vacant'] as const;
+export type RowStat = (typeof ROW_STATS)[number];
 
-/** One raw field's share of a row. A part that is not stored is `NaN`. */
-export type Row = Record<RowPart, number>;
+/** One raw field's share of a row. A stat that is not stored is `NaN`. */
+export type Row = Record<RowStat, number>;
 
 /** The least and the greatest of some changes are left out where they equal the mean. */
 export const CHANGE_SUMMARIES = [
@@ -43,19 +44,19 @@ export const CHANGE_SUMMARIES = [
 /** Readers look at least this many rows back for the point before a row's only one. */
 export const LOOK_BACK_ROWS = 12;
 
-const BLANK_ROW = Object.fromEntries(ROW_PARTS.map((part) => [part, NaN])) as Row;
+const BLANK_ROW = Object.fromEntries(ROW_STATS.map((stat) => [stat, NaN])) as Row;
 
 export function blankRow(): Row {
   return { ...BLANK_ROW };
 }
 
-/** No part has an underscore, so two fields never get the same name. */
-export function partField(part: string, field: string): string {
-  return `${part}_${field}`;
+/** No stat has an underscore, so two fields never get the same name. */
+export function statField(stat: string, field: string): string {
+  return `${stat}_${field}`;
 }
 
-/** Every row has one of these parts. In format 1 `last` also keeps the field's type, whereas `count` is there for strings too. */
-export const TELLING_PARTS = ['sum', 'last'] as const;
+/** Every row has one of these stats. In format 1 `last` also keeps the field's type, whereas `count` is there for strings too. */
+export const TELLING_STATS = ['sum', 'last'] as const;
 
 const OVERFLOW_SUFFIX = /_plumbago_\d+$/;
 
@@ -66,9 +67,4 @@ export function overflowTable(measurement: string, number: number): string {
 
 export function measurementOfTable(table: string): string {
   return table.replace(OVERFLOW_SUFFIX, '');
-}
-
-/** What an archive's row stands for if it does not say. */
-export function usualArchivedValue(method: string, sum: number, count: number): number {
-  return method === 'sum' ? sum : sum / count;
 }

@@ -2,7 +2,7 @@ import { formatDuration } from '../../src/base/duration.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignUp } from '../../src/graphite/series/grid.js';
 import type { Aggregation, DeclaredRollup, ManagedRollup, SectionSettings } from '../settings.js';
-import { measurementOfTable, type RowPart, TELLING_PARTS, VALUE_PARTS } from './rollup-row.js';
+import { measurementOfTable, type RowStat, TELLING_STATS, VALUE_STATS } from './rollup-row.js';
 
 /** Points that are up to this late are common, so newer rows are not relied on. */
 const LATENESS: Seconds = 600;
@@ -45,6 +45,8 @@ export interface RollupPlace {
   readonly duration: Seconds;
   /** Why its rows cannot be read, and what to do about that. A range that needs them fails with these words. */
   readonly unreadable?: string;
+  /** Set if InfluxDB refuses every question about it. */
+  readonly isHidden?: boolean;
   /** In whisper mode: whether all of its rows that have raw data were made by the config's rules. */
   readonly followsRules?: boolean;
   /** Rows before this time do not count their gaps. Unset: none do. */
@@ -69,7 +71,7 @@ export class Rollup {
   /** How long after its end a row is likely to be rewritten. */
   readonly revisedFor: Seconds;
   /** In whisper mode a row need not have a count. */
-  readonly partOfEveryRow: Aggregation;
+  readonly statOfEveryRow: Aggregation;
   readonly #covers: (measurement: string) => boolean;
   readonly #declared: DeclaredRollup;
   readonly #storedNames: RegExp;
@@ -83,14 +85,14 @@ export class Rollup {
     const { every } = settings;
     this.managed = isManaged(settings);
     this.#declared = isManaged(settings)
-      ? { every, aggregations: VALUE_PARTS, measurement: '{measurement}', field: '{aggregation}_{field}' }
+      ? { every, aggregations: VALUE_STATS, measurement: '{measurement}', field: '{aggregation}_{field}' }
       : settings;
     this.every = every;
     this.aggregations = this.#declared.aggregations;
     this.revisedFor = this.managed ? alignUp(LATENESS, every) : 0;
-    this.partOfEveryRow = isWhisper && place.format === 2 ? 'sum' : this.aggregations[0]!;
+    this.statOfEveryRow = isWhisper && place.format === 2 ? 'sum' : this.aggregations[0]!;
     this.#covers = measurementFilter(isManaged(settings) ? settings.measurements : undefined);
-    this.#storedNames = namesPattern(this.#declared, this.managed ? TELLING_PARTS : this.aggregations);
+    this.#storedNames = namesPattern(this.#declared, this.managed ? TELLING_STATS : this.aggregations);
     this.#doubtfulSums = new Set(place.doubtfulSums);
   }
 
@@ -108,7 +110,7 @@ export class Rollup {
     return rawMeasurement === measurement && rawField === field && this.#covers(measurement);
   }
 
-  stored(raw: FieldName, aggregation: Aggregation | RowPart): FieldName {
+  stored(raw: FieldName, aggregation: Aggregation | RowStat): FieldName {
     const measurement = this.place.overflow?.[fieldKey(raw)] ?? raw.measurement;
     const values = { measurement, field: raw.field, aggregation };
     const fill = (name: string): string => name.replace(PLACEHOLDER, (_, key: keyof typeof values) => values[key]);

@@ -262,6 +262,14 @@ test('apply takes an admin’s login for one run, and lets the config’s user k
   const site = await newSite(guarded, [`m v=1 ${NOW - HOUR}`], keys);
   await guarded.query(`CREATE USER reader WITH PASSWORD 'reader-secret'; GRANT READ ON ${site.db} TO reader`);
   expect(await site.run('rollups apply')).toMatchObject({ code: 1, err: expect.stringContaining('--admin NAME') });
+  expect(await site.run('rollups plan')).toMatchObject({
+    code: 0,
+    out: expect.stringContaining('CREATE DATABASE "own"'),
+  });
+  expect(await site.run('check')).toMatchObject({ code: 1, out: expect.stringContaining('apply --admin NAME') });
+  expectBuckets(await weekOf(site), [[NOW - HOUR, 1]], 'mean');
+  await site.rows(`ALTER RETENTION POLICY autogen ON ${site.db} DURATION 2d SHARD DURATION 1d`);
+  await expect(weekOf(site)).rejects.toThrow('this user may not read it');
   expect(await site.run('rollups apply --admin admin')).toMatchObject({ code: 2 });
   vi.stubEnv('INFLUX_ADMIN_PASSWORD', guarded.password);
   const { code, out, err } = await site.run('rollups apply --admin admin');

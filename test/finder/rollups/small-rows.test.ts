@@ -28,6 +28,8 @@ describe('once raw data has gone', () => {
     // Its points cross the edges of the rows.
     jittered: holey(60, (i) => (i % 3) - 1),
     slow: holey(300),
+    // Some of its rows are empty, and others have two points.
+    slowJittered: holey(300, (i) => (noise(i) % 7) - 3),
     slower: holey(900, () => 400),
   };
   const COUNTER = pointsEvery(300, START, END, (i) => 1000 * i + noise(i)).filter((_, i) => i % 40 < 33);
@@ -36,6 +38,7 @@ describe('once raw data has gone', () => {
       ['avg', 'sum', 'min', 'max'].map((aggregation) => `summarize(${inner},"1h","${aggregation}")`),
     ),
   );
+  targets.push('isNonNull(slowJittered.v)', 'isNonNull(slower.v)');
   const range = { from: START + 3 * HOUR - 1, until: END - 3 * HOUR - 1, format: 'json' };
   let server;
   const before = new Map();

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { WHISPER_METHODS } from '../../../../finder/settings.js';
+import { DEFAULT_LIMITS } from '../../../../src/base/budget.js';
 import { makeFormat2 } from '../../../finder/rollups/format2.js';
 import { linesOf, pointsEvery } from '../../../finder/rollups/points.js';
 import { DAY, HOUR, newSite, NOW, settle } from '../../../finder/rollups/site.js';
@@ -171,6 +172,25 @@ test('a slot that is sent six times and one that is too sparse stay as they were
   expect(await valuesOf(site, 'hits.count', DAY)).toEqual([5]);
   expect(await valuesOf(site, 'hits.count', 30 * DAY)).toEqual([50]);
   expect(await valuesOf(site, 'rare.rate', DAY)).toEqual([]);
+
+  // A range that is older than a path's last archive keeps that archive's step.
+  expect((await (await site.open()).fetch('rare.rate', NOW - 30 * DAY, NOW))[0].step).toBe(60);
+  // Another method cannot change what has been archived.
+  const averaged = storageFiles(STATSD.map((one) => ({ ...one, method: 'average' })));
+  expect(await valuesOf(site, 'hits.count', 30 * DAY, averaged)).toEqual([50]);
+});
+
+test('a long range of young series costs by its buckets, and not by the finer rollup’s rows', async () => {
+  const files = [{ ...STATSD[0], path: 'young.*', archives: '10s:6h,1m:6d,10m:1y' }];
+  const lines = Array.from({ length: 20 }, (_, i) =>
+    linesOf(`young.m${i}`, 'value', STATSD[0].points.slice(-180)),
+  ).flat();
+  const site = await newSite(influx, lines, { ...storageFiles(files), rollups: ROLLUPS });
+  await site.run('rollups apply');
+  const limits = { ...DEFAULT_LIMITS, points: 5 * 20 * 90 * 144 };
+  const { series, queries } = await (await site.open()).traced('young.*', NOW - 90 * DAY, NOW, { limits });
+  expect(series.map(({ values }) => values.filter((value) => value === 300).length)).toEqual(Array(20).fill(3));
+  expect(queries.filter((q) => q.includes('plumbago_v2_1m') && !q.includes('LIMIT 1'))).toEqual([]);
 });
 
 test('a changed rule applies at once, and reaches the rows; a config without rules is refused', async () => {

@@ -1,8 +1,8 @@
 import type { Seconds } from '../../src/base/time.js';
 import { GAP_INTERVALS } from '../../src/graphite/series/intervals.js';
 import type { CounterRate } from '../../src/graphite/series/transform.js';
-import type { PartsFormula, RateStatistic } from '../plan/read-plan.js';
-import { blankRow, CHANGE_SUMMARIES, type Row, type RowPart } from '../schema/rollup-row.js';
+import type { StatsFormula, RateStatistic } from '../plan/read-plan.js';
+import { blankRow, CHANGE_SUMMARIES, type Row, type RowStat } from '../schema/rollup-row.js';
 
 export interface RollupBuckets {
   readonly values: Float64Array;
@@ -22,16 +22,16 @@ interface Share {
   state: 'exact' | 'inexact' | 'unusable';
 }
 
-/** Makes buckets from the parts of a managed rollup's rows. */
-export function applyPartsFormula(
-  formula: PartsFormula,
+/** Makes buckets from the stats of a managed rollup's rows. */
+export function applyStatsFormula(
+  formula: StatsFormula,
   columns: readonly Float64Array[],
   rowsPerBucket: number,
 ): RollupBuckets {
-  const { statistic, parts, isFolded } = formula;
+  const { statistic, stats, isFolded } = formula;
   const size = isFolded ? 1 : rowsPerBucket;
   const firstColumn = columns[0]!;
-  const rowCounts = isFolded ? columns[parts.length]! : undefined;
+  const rowCounts = isFolded ? columns[stats.length]! : undefined;
   const values = new Float64Array(firstColumn.length / size);
   const rows = new Float64Array(values.length);
   const { aggregation } = statistic;
@@ -65,9 +65,9 @@ function fold(aggregation: string, earlier: number, later: number): number {
 /** Fills in the share of the row at a position. It is called in time order. */
 type TakeShare = (position: number, share: Share) => void;
 
-function aggregateShares({ statistic, parts, isFolded }: PartsFormula, columns: readonly Float64Array[]): TakeShare {
+function aggregateShares({ statistic, stats, isFolded }: StatsFormula, columns: readonly Float64Array[]): TakeShare {
   const { aggregation } = statistic;
-  const columnOf = (part: string): Float64Array | undefined => columns[parts.indexOf(part as RowPart)];
+  const columnOf = (stat: string): Float64Array | undefined => columns[stats.indexOf(stat as RowStat)];
   const [counts, sums, lasts, gaps, unsummed] = ['count', 'sum', 'last', 'gaps', 'unsummed'].map(columnOf);
   const lastOf = (i: number): number => (counts![i]! > 1 ? lasts![i]! : sums![i]!);
   let valueOf = (i: number): number => (aggregation === 'count' ? counts![i]! + (gaps?.[i] || 0) : sums![i]!);
@@ -89,16 +89,16 @@ function aggregateShares({ statistic, parts, isFolded }: PartsFormula, columns: 
 
 function rateShares(
   statistic: RateStatistic,
-  { parts, every }: PartsFormula,
+  { stats, every }: StatsFormula,
   columns: readonly Float64Array[],
 ): TakeShare {
-  const countsFalls = parts.includes('falls');
+  const countsFalls = stats.includes('falls');
   const summaries = statistic.aggregation === 'min' || statistic.aggregation === 'max' ? CHANGE_SUMMARIES : [];
   const before = { position: NaN, last: NaN };
   let row = blankRow();
   let followsUnusable = false;
   return (i, share) => {
-    for (let part = 0; part < parts.length; part++) row[parts[part]!] = columns[part]![i]!;
+    for (let stat = 0; stat < stats.length; stat++) row[stats[stat]!] = columns[stat]![i]!;
     const last = row.count === 1 ? row.sum : row.last;
     const holdsChanges = !Number.isNaN(row.rises);
     const state = holdsChanges
@@ -106,7 +106,7 @@ function rateShares(
       : addChangesFrom(before.last, (i - before.position) * every, row, { ...statistic, every, countsFalls });
     for (const { count, sum, extremes } of summaries) {
       for (const extreme of extremes) {
-        if (Number.isNaN(row[extreme]) || !parts.includes(extreme)) row[extreme] = row[sum] / row[count];
+        if (Number.isNaN(row[extreme]) || !stats.includes(extreme)) row[extreme] = row[sum] / row[count];
       }
     }
     if (state !== 'unusable') takeRateShare(row, last, statistic, share);
@@ -127,12 +127,12 @@ function addChangesFrom(
   { rate, interval, every, countsFalls }: RateStatistic & { every: Seconds; countsFalls: boolean },
 ): Share['state'] {
   const isGauge = row.gauge > 0;
-  // A row from format 1 has every value part, and nothing that tells whether a gap came before it.
+  // A row from format 1 has every value stat, and nothing that tells whether a gap came before it.
   if (Number.isNaN(previous) || !(isGauge || Number.isNaN(row.last))) return 'unusable';
   const last = isGauge ? row.last : row.sum;
   const change = last - previous;
   const time = distance + (row.offset || 0);
-  // The row before may be missing from the rollup, or a gap may part the two.
+  // The row before may be missing from the rollup, or a gap may stat the two.
   const isFar = time > GAP_INTERVALS * Math.max(interval, every);
   row.rises = 0;
   if (isGauge && isFar) return 'inexact';
