@@ -44,9 +44,11 @@ async function withStore(configFile: string | undefined, use: (store: EventStore
 async function importFile(store: EventStore, file: string, zone: string): Promise<void> {
   const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file));
   const incoming = readImport(parseJson(bytes, file === '-' ? 'The input' : file), zone);
-  const { added, updated, present, renumbered } = await importEvents(store, incoming);
+  const { added, updated, present, renumbered, replaced } = await importEvents(store, incoming);
   console.log(`${counted(added, 'event')} added, ${present.toLocaleString('en-US')} already there.`);
-  if (updated > 0) console.log(`${counted(updated, 'event')} had been edited at the source, and got those changes.`);
+  if (updated > 0)
+    console.log(`${counted(updated, 'event')} had been edited at the source, and got those changes. Before:`);
+  for (const event of replaced) console.log(JSON.stringify(graphiteForm(event)));
   if (renumbered > 0)
     console.log(`${counted(renumbered, 'event')} got a new id, because another event has the old one.`);
 }

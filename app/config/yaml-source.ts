@@ -15,6 +15,7 @@ import {
 import { messageOf } from '../../src/base/failure.js';
 import { isBlank, isCommentedOut } from './yaml-blanks.js';
 import { readText } from './read-text.js';
+import { pasteHint } from './paste-hint.js';
 
 /** A fault in the config. Its message has the file and the line, and never a secret. */
 export class ConfigError extends Error {
@@ -29,8 +30,6 @@ const NULL = /^(?:~|null|Null|NULL|None|)$/;
 const REFERENCE = /\$(\$?)\{(?:file:(?!-)((?:\$\{[^{}]*\}|[^{}])+)|([A-Za-z_]\w*)(?::-([^}]*))?)\}/g;
 const QUOTE_IT = 'Put the value in quotes';
 const HINTS = [
-  [/^```/, '. Remove the Markdown fence'],
-  [/\u00a0/, '. This line has a no-break space'],
   [/[{[].*\$\{/, '. Inside { } or [ ], put ${NAME} in quotes'],
   [/[-:] +[*&!|>%@`]/, `. ${QUOTE_IT}`],
 ] as const;
@@ -152,7 +151,7 @@ export class YamlSource {
     if (error?.code === 'MULTIPLE_DOCS') this.#fail(error.pos[0], '"---" starts a second document. Remove it');
     if (error) {
       const line = source.split('\n')[this.#lines.linePos(error.pos[0]).line - 1] ?? '';
-      const hint = HINTS.find(([pattern]) => pattern.test(line))?.[1] ?? '';
+      const hint = pasteHint(line) || (HINTS.find(([pattern]) => pattern.test(line))?.[1] ?? '');
       // The library may quote the file after a colon, and the file holds secrets.
       this.#fail(error.pos[0], `${error.message.replace(/(?:: |\s+in YAML |(?<=sequence) \\).*/s, '')}${hint}`);
     }

@@ -13,7 +13,8 @@ const MAX_POINTS_PER_LINE = 50_000;
 /** What is known of the stored points behind the series. */
 export interface StoredPoints {
   readonly extremes: ReadonlyMap<Series, Extremes> | undefined;
-  isThinnedByMean(series: Series): boolean;
+  /** How the points of a step became one value, if the series comes from one path. */
+  readonly aggregationOf: (series: Series) => string | undefined;
 }
 
 /** The first series of a render, as the explorer draws them. Nothing here depends on the size of the screen. */
@@ -34,17 +35,23 @@ export function chartLines(
 }
 
 function withExtremes({ figures, thinned }: ChartLine, series: Series, stored: StoredPoints): Partial<ChartLine> {
-  const { lows, highs } = stored.extremes?.get(series) ?? {};
-  if (!figures || !lows || !highs) return {};
-  const [min, max] = [figuresOf(lows.values)?.min ?? NaN, figuresOf(highs.values)?.max ?? NaN];
-  // A line of sums lies above its points, and is itself what the legend is about.
-  if (!(min <= figures.mean && figures.mean <= max) || highs.sampling!.interval >= series.step) return {};
+  const extremes = stored.extremes?.get(series);
+  if (!figures || !extremes || extremes.highs.sampling!.interval >= series.step) return {};
+  const [min, max] = [figuresOf(extremes.lows.values)?.min, figuresOf(extremes.highs.values)?.max];
+  const aggregation = stored.aggregationOf(series);
+  if (min === undefined || max === undefined) return {};
+  const { lows, highs } = extremes.ofSteps ?? extremes;
   const onGrid = ({ start, step, values }: Series): boolean =>
     start === series.start && step === series.step && values.length === series.values.length;
+  const highAt = (i: number): number => (onGrid(highs) ? highs.values[i]! : max);
+  const lowAt = (i: number): number => (onGrid(lows) ? lows.values[i]! : min);
+  // A line of totals lies beyond its points, and is itself what the legend is about. A rate of such a path does not.
+  const isTotal = aggregation === 'sum' || aggregation === 'count';
+  if (isTotal && series.values.some((value, i) => value > highAt(i) || value < lowAt(i))) return {};
   const hasBand = !thinned && onGrid(lows) && onGrid(highs) && highs.values.some((high, i) => high > lows.values[i]!);
   return {
     figures: { ...figures, min: Math.min(min, figures.min), max: Math.max(max, figures.max) },
-    isMean: stored.isThinnedByMean(series) && series.values.some((value, i) => value < (highs.values[i] ?? max)),
+    isMean: aggregation === 'mean' && series.values.some((value, i) => value < highAt(i)),
     ...(hasBand && { band: { lows: thin(lows, Infinity).values, highs: thin(highs, Infinity).values } }),
   };
 }

@@ -3,7 +3,7 @@ import { nearestName } from '../../src/base/nearest-name.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { SeriesStore } from '../../src/graphite/store/series-store.js';
 import { parseTagExpression } from '../../src/graphite/tags/tag-expression.js';
-import type { Expression } from '../../src/graphite/target/expression.js';
+import type { Call, Expression, Path } from '../../src/graphite/target/expression.js';
 import { parseTarget } from '../../src/graphite/target/parse-target.js';
 import type { Unmatched } from './answers.js';
 import { escaped, escapedGlob, unescaped } from './path-spelling.js';
@@ -13,41 +13,88 @@ const LONGEST_COMPARED_NODE = 100;
 const NAMES_PER_CLOCK_CHECK = 256;
 
 const MOST_PARTS = 5;
+const MOST_LISTED_NAMES = 50;
+/** A whole node that is a list of plain names. */
+const LIST_OF_NAMES = /(?<=^|\.)\{[\w,:-]+\}(?=\.|$)/g;
 const MOST_TAG_VALUES = 10_000;
 
 type Part = Omit<Unmatched, 'target'>;
 
-/** The paths and tag expressions of a target that match no metric, and what may have been meant. */
+/** Some text of a target that matches nothing, and what may have been meant in its place. */
+interface Miss {
+  readonly text: string;
+  readonly offset: number;
+  readonly nearest: string | undefined;
+}
+
+/** The paths and tag expressions of a target that match no metric. */
 export async function unmatchedParts(store: SeriesStore, target: string, scope: QueryScope): Promise<Part[]> {
-  const parts: Part[] = [];
-  const add = (text: string, offset: number, nearest: string | undefined): void => {
-    const corrected = `${target.slice(0, offset)}${nearest ?? ''}${target.slice(offset + text.length)}`;
-    parts.push({ path: text, ...(nearest !== undefined && { nearest: { path: nearest, target: corrected } }) });
-  };
+  const misses: Miss[] = [];
   try {
     for (const one of selectorsOf(parseTarget(target, scope.budget.limits.depth, store.oddNames).expression)) {
-      if (parts.length === MOST_PARTS) break;
-      if (one.kind === 'string') {
-        const fault = await faultOfTagExpression(store, one.value, scope);
-        if (fault) add(one.value, one.offset + 1, fault.nearest);
-      } else if (!/[;$]/.test(one.pattern) && !(await store.find(one.pattern, scope)).some(({ isLeaf }) => isLeaf)) {
-        // A tagged name is not in the tree, and a template's variable is not filled in yet.
-        add(one.text, one.offset, await nearestPath(store, one.pattern, scope));
-      }
+      if (misses.length >= MOST_PARTS) break;
+      // A template's variable is not filled in yet.
+      if (one.kind === 'path' && one.pattern.includes('$')) continue;
+      const isTagged = one.kind === 'call' || one.pattern.includes(';');
+      misses.push(...(await (isTagged ? tagMisses(store, one, scope) : pathMisses(store, one, scope))));
     }
   } catch (error) {
     // A hint that takes too many names is no reason to lose the chart.
     if (!(error instanceof Failure && error.kind === 'over-limit')) throw error;
   }
-  return parts;
+  return misses.slice(0, MOST_PARTS).map(({ text, offset, nearest }) => {
+    const corrected = `${target.slice(0, offset)}${nearest ?? ''}${target.slice(offset + text.length)}`;
+    return { path: text, ...(nearest !== undefined && { nearest: { path: nearest, target: corrected } }) };
+  });
 }
 
-/** The paths, and the strings of `seriesByTag`. */
-function selectorsOf(expression: Expression): Extract<Expression, { kind: 'path' | 'string' }>[] {
+/** The paths, and the calls of `seriesByTag`. */
+function selectorsOf(expression: Expression): (Path | Call)[] {
   if (expression.kind === 'path') return [expression];
   if (expression.kind !== 'call') return [];
-  if (expression.name === 'seriesByTag') return expression.args.filter((one) => one.kind === 'string');
+  if (expression.name === 'seriesByTag') return [expression];
   return [...expression.args, ...expression.keywords.map(({ value }) => value)].flatMap(selectorsOf);
+}
+
+/** The whole path, or else those names of its `{a,b}` lists that add nothing. */
+async function pathMisses(store: SeriesStore, { text, pattern, offset }: Path, scope: QueryScope): Promise<Miss[]> {
+  const matches = async (path: string) => (await store.find(path, scope)).some(({ isLeaf }) => isLeaf);
+  if (!(await matches(pattern))) return [{ text, offset, nearest: await nearestPath(store, pattern, scope) }];
+  const misses: Miss[] = [];
+  for (const list of text.matchAll(LIST_OF_NAMES)) {
+    const [before, after] = [text.slice(0, list.index), text.slice(list.index + list[0].length)];
+    for (const { 0: name, index } of [...list[0].matchAll(/[^{},]+/g)].slice(0, MOST_LISTED_NAMES)) {
+      if (await matches(unescaped(before + name + after))) continue;
+      const siblings = await store.find(unescaped(`${before}*`), scope);
+      const names = siblings.map(({ path }) => path.slice(path.lastIndexOf('.') + 1));
+      const nearest = await closestName(name, names, scope);
+      const isOther = nearest !== undefined && nearest !== name;
+      misses.push({ text: name, offset: offset + list.index + index, nearest: isOther ? escaped(nearest) : undefined });
+    }
+  }
+  return misses;
+}
+
+/** The conditions that no series meets, or else the whole, if none meets them together. */
+async function tagMisses(store: SeriesStore, selector: Path | Call, scope: QueryScope): Promise<Miss[]> {
+  const conditions =
+    selector.kind === 'call'
+      ? selector.args.flatMap((one) => (one.kind === 'string' ? { text: one.value, offset: one.offset + 1 } : []))
+      : Array.from(selector.text.matchAll(/(?<=;)[^;=]+=[^;]+/g), (one) => ({
+          text: one[0],
+          offset: selector.offset + one.index,
+        }));
+  if (conditions.some(({ text }) => /[$\\]/.test(text) && !text.includes('=~'))) return [];
+  const misses: Miss[] = [];
+  for (const condition of conditions) {
+    const fault = await faultOfTagExpression(store, condition.text, scope);
+    if (fault) misses.push({ ...condition, nearest: fault.nearest });
+  }
+  // With one condition, `name` may have found a plain path.
+  if (misses.length > 0 || selector.kind === 'path' || conditions.length < 2) return misses;
+  const expressions = conditions.map(({ text }) => parseTagExpression(text));
+  const names = await store.tags.tagValues({ tag: 'name', expressions, limit: 1 }, scope);
+  return names.length > 0 ? [] : [{ text: selector.text, offset: selector.offset, nearest: undefined }];
 }
 
 /** Set if the expression asks for a tag, or a value, that no series has. */

@@ -56,9 +56,9 @@ async function chart(context: RequestContext): Promise<ChartAnswer> {
   const warnings = [...scope.trace.warnings];
   const extremes = seriesCount > 0 ? await findExtremes(lists, evaluateByTarget) : new Map<Series, Extremes>();
   if (!extremes) warnings.push('Min and Max are those of the lines, since the stored points are over a limit.');
-  const isThinnedByMean = (series: Series): boolean =>
-    series.consolidationFunc === 'average' && store.aggregationOf(series) === 'mean';
-  const lines = await chartLines(lists, { extremes, isThinnedByMean }, scope.budget);
+  const aggregationOf = (series: Series) =>
+    series.consolidationFunc === 'average' ? store.aggregationOf(series) : series.consolidationFunc;
+  const lines = await chartLines(lists, { extremes, aggregationOf }, scope.budget);
   const unmatched: Unmatched[] = [];
   for (const [target, text] of targets.entries()) {
     if (text.trim() === '') continue;

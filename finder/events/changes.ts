@@ -41,7 +41,7 @@ export type Change = {
   /** In the id's window. It is random, so changes that are made at once do not replace each other. */
   readonly place: number;
 } & (
-  | { readonly kind: 'edit'; readonly set: EditedFields }
+  | { readonly kind: 'edit'; readonly set: EditedFields; readonly isPost?: true }
   | { readonly kind: 'delete' }
   | { readonly kind: 'restore'; readonly event: StoredEvent }
 );

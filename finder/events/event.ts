@@ -20,6 +20,10 @@ export interface Period {
   readonly until: Seconds;
 }
 
+export function differingFields(a: EventContent, b: EventContent): (keyof EventContent)[] {
+  return (['when', 'what', 'data', 'tags'] as const).filter((key) => JSON.stringify(a[key]) !== JSON.stringify(b[key]));
+}
+
 export function oldestFirst(a: Event, b: Event): number {
   return a.when - b.when || a.order - b.order || a.id - b.id;
 }

@@ -2,7 +2,7 @@ import { chunks } from '../../src/base/collections.js';
 import { badRequest, messageOf } from '../../src/base/failure.js';
 import type { EditedFields } from './changes.js';
 import type { CallOptions } from './database.js';
-import type { EventContent } from './event.js';
+import { differingFields, type EventContent } from './event.js';
 import {
   ALL_TIME,
   digest,
@@ -102,18 +102,18 @@ export async function importEvents(store: EventStore, incoming: readonly Importe
     return ids.map((id) => stored.get(id)).find(isSameEvent);
   }
   // Two servers give their events the same ids, so an id alone does not show that an event was edited at its source.
-  const keptIds = incoming.flatMap((each) => {
-    const event = storedForm(each);
-    return event && each.ids.length > 1 ? event.id === each.ids[0] : [];
-  });
-  const isKnownSource = keptIds.length > 0 && keptIds.every(Boolean);
+  const sharingIds = incoming.filter(({ ids }) => ids.length > 1 && stored.has(ids[0]!));
+  const unchanged = new Set(sharingIds.filter((each) => storedForm(each)?.id === each.ids[0]));
+  const isKnownSource = unchanged.size > 0 && sharingIds.every((each) => unchanged.has(each) || !storedForm(each));
   const outdated = new Map<StoredEvent, ImportedEvent>();
   function earlierForm(each: ImportedEvent): StoredEvent | undefined {
     const event = each.ids.length > 1 ? stored.get(each.ids[0]!) : undefined;
     if (!event || created.has(event) || outdated.has(event)) return undefined;
     const { when, what, data } = each.content;
     const isRelated = (old: StoredEvent): boolean =>
-      old.when === when || (isKnownSource && (old.what === what || (data !== '' && old.data === data)));
+      isKnownSource
+        ? old.when === when || old.what === what || (data !== '' && old.data === data)
+        : sharingIds.length === 1 && old.when === when && differingFields(old, each.content).length === 1;
     if (!versionsOf(event).some(isRelated)) return undefined;
     outdated.set(event, each);
     return event;
@@ -142,7 +142,7 @@ export async function importEvents(store: EventStore, incoming: readonly Importe
   }
   for (const [event, newer] of outdated) await store.edit(event.id, changesAtSource(versionsOf(event), newer), call);
   const [updated, present] = [outdated.size, incoming.length - added.length - outdated.size];
-  return { added: added.length, updated, present, renumbered };
+  return { added: added.length, updated, present, renumbered, replaced: [...outdated.keys()] };
 }
 
 /** The fields that the source has changed since the last import, but for those that have been edited here. */
@@ -153,8 +153,6 @@ function changesAtSource(versions: readonly StoredEvent[], { content, origin }: 
     versions.every(
       (version, i) => imported.includes(version) || digest(version[key]) === digest(versions[i - 1]![key]),
     );
-  const keys = (['when', 'what', 'data', 'tags'] as const).filter(
-    (key) => isUntouched(key) && digest(content[key]) !== digest(present[key]),
-  );
+  const keys = differingFields(content, present).filter(isUntouched);
   return { ...Object.fromEntries(keys.map((key) => [key, content[key]])), origin };
 }

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { getOrInsert } from '../../src/base/collections.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { Log } from '../observer.js';
@@ -40,6 +41,16 @@ const ROWS_PER_LOOKUP = 20;
 
 function randomId(): number {
   return Number(randomBytes(8).readBigUInt64BE() >> 11n) || 1;
+}
+
+/** What a repeated POST sets. It leaves a field that someone has edited since, unless it brings a new value for it. */
+function retriedFields(content: EventContent, { versions, changes }: History): EditedFields {
+  const edits = changes.flatMap((change) => (change.kind === 'edit' ? change : []));
+  const posts = [versions[0]!, ...edits.filter(({ isPost }) => isPost).map(({ set }) => set)];
+  const isLeft = ([key, value]: [string, unknown]): boolean =>
+    edits.some(({ set, isPost }) => !isPost && key in set) &&
+    posts.some((post) => isDeepStrictEqual(post[key as keyof EventContent], value));
+  return Object.fromEntries(Object.entries(content).filter((field) => !isLeft(field)));
 }
 
 /**
@@ -147,7 +158,7 @@ export class EventStore {
     const isOvertaken = history?.changes.some(({ at }) => at > order && at <= Date.now() * 1000);
     if (history?.event && isOvertaken) return history.event;
     // Its marks list the event, even if the first attempt stopped before the copy.
-    if (history?.event) return this.#edit(history.event, history, content, call);
+    if (history?.event) return this.#edit(history.event, history, retriedFields(content, history), call, true);
     const event = { ...content, ...(await this.#freeSlot(id, content.when, call)), order };
     if (history) {
       await this.restore([{ event, history }], call);
@@ -155,11 +166,14 @@ export class EventStore {
     }
     // A write that timed out can still land, on top of its retry's record. As a change, each has its time.
     const asChange =
-      key === undefined ? [] : [changeLines.change({ ...firstChange(id, order), kind: 'edit', set: content })];
+      key === undefined
+        ? []
+        : [changeLines.change({ ...firstChange(id, order), kind: 'edit', set: content, isPost: true })];
     // Until it is listed, nobody knows its id. Listed first, it could be seen and not be deleted.
     await this.database.write([...lines.tagsUsed(event), lines.created(event), ...asChange], call);
     const { versions = [], changes = [] } = (key === undefined ? undefined : await this.#history(id, call)) ?? {};
     if (changes.length <= 1) await this.database.write([lines.copy(event)], call);
+    else if (versions.length === 0) await this.#eraseTexts([{ event: undefined, versions: [event], changes }], call);
     else
       await this.database.write(
         [...new Set(versions.map(({ when }) => when))].map((when) => changeLines.mark(id, when)),
@@ -203,11 +217,20 @@ export class EventStore {
     return history?.event && this.#edit(history.event, history, changes, call);
   }
 
-  async #edit(old: StoredEvent, history: History, set: EditedFields, call: CallOptions): Promise<StoredEvent> {
+  async #edit(
+    old: StoredEvent,
+    history: History,
+    set: EditedFields,
+    call: CallOptions,
+    isPost?: true,
+  ): Promise<StoredEvent> {
     const event = { ...old, ...set };
     const marks = [...new Set([old.when, event.when])].map((when) => changeLines.mark(old.id, when));
     await this.database.write([...marks, ...lines.tagsUsed(event), ...changeLines.tagsDropped(old, event.tags)], call);
-    await this.database.write([changeLines.change({ ...nextChange(old.id, history), kind: 'edit', set })], call);
+    await this.database.write(
+      [changeLines.change({ ...nextChange(old.id, history), kind: 'edit', set, isPost })],
+      call,
+    );
     return event;
   }
 

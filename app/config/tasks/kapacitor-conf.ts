@@ -7,6 +7,7 @@ import { isKapacitorKey } from './kapacitor-keys.js';
 import { KAPACITOR_KEYS, type KapacitorSections, kapacitorSections } from './sections.js';
 import { headersCommentedOut, lineOfKey } from './toml-lines.js';
 import { readText } from '../read-text.js';
+import { pasteHint } from '../paste-hint.js';
 
 type Table = Record<string, unknown>;
 
@@ -98,12 +99,16 @@ function strayKeys(value: unknown, path: KeyPath): StrayKey[] {
 }
 
 function readToml(file: string): { text: string; table: Table } {
+  let text = '';
   try {
-    const text = readText(file);
+    text = readText(file);
     return { text, table: parse(text, { integersAsBigInt: 'asNeeded' }) };
   } catch (error) {
     // The library goes on to quote the line, which may hold a secret.
-    if (error instanceof TomlError) throw new ConfigError(`${file}:${error.line}: ${error.message.split('\n')[0]!}`);
+    if (error instanceof TomlError)
+      throw new ConfigError(
+        `${file}:${error.line}: ${error.message.split('\n')[0]!}${pasteHint(text.split('\n')[error.line - 1])}`,
+      );
     throw new ConfigError(`Cannot read tasks.config: ${messageOf(error)}`);
   }
 }

@@ -1,6 +1,7 @@
 import { isMap, isNode, isScalar, LineCounter, parseDocument, visit, type Document, type Tags } from 'yaml';
 import { type Position, ScriptError } from '../../../src/tick/syntax/diagnostic.js';
 import { isBlank, isCommentedOut } from '../../config/yaml-blanks.js';
+import { pasteHint } from '../../config/paste-hint.js';
 
 /** A YAML or JSON file's content, and where its keys stand. */
 export interface PlacedContent<Content> {
@@ -55,7 +56,10 @@ export function parseYamlFile(written: string): PlacedContent<unknown> & { reado
   };
   const [error] = document.errors;
   // After a colon the library may quote the file, which can hold a secret.
-  if (error) fail(error.message.replace(/: .*/s, ''), error.pos[0]);
+  if (error) {
+    const line = text.split('\n')[placeAt(error.pos[0]).line - 1];
+    fail(error.message.replace(/: .*/s, '') + pasteHint(line), error.pos[0]);
+  }
   checkSlips(document, text, fail);
   const pairs = isMap(document.contents) ? document.contents.items : [];
   const anchoredKeys = pairs.filter(({ value }) => value?.anchor).map(({ key }) => String(key));

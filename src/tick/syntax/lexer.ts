@@ -15,7 +15,7 @@ export interface Token {
 const KEYWORDS = new Set(['var', 'dbrp', 'AND', 'OR', 'TRUE', 'FALSE']);
 const ENDS_OPERAND = new Set([')', 'TRUE', 'FALSE']);
 const SPACE = /[\s\u0085]+/y;
-const COMMENT = /\/\/[^\n]*/y;
+const COMMENT = /\/\/[^\r\n]*/y;
 const PATTERNS: readonly (readonly [Token['kind'], RegExp])[] = [
   ['symbol', /lambda:/y],
   ['name', /\p{L}[\p{L}\p{Nd}_]*/uy],

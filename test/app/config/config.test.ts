@@ -186,6 +186,7 @@ describe('a file as people save it', () => {
 
   it.each([
     ['a value in Windows-1252', Buffer.from('influxdb:\n  db: café\n', 'latin1'), 2],
+    ['Windows-1252 after a # in quotes', Buffer.from('influxdb:\n  passw: "ab #café"\n', 'latin1'), 2],
     ['UTF-16 without its byte-order mark', Buffer.from('influxdb: {}\n', 'utf16le'), 1],
   ])('is refused with %s', (_, contents, line) => {
     writeFileSync(file, contents);

@@ -85,6 +85,21 @@ describe.skipIf(skipChromium)('the events page', { timeout: 120_000 }, () => {
     expect(await page.inputValue('#what')).toBe('Typed');
   });
 
+  it('leaves the other’s text when the field is put back after a warning', async () => {
+    await add('yielded');
+    const { page, press, text, whats } = await open('yielded');
+    await press('Edit yielded 0');
+    await page.fill('#what', 'Mine');
+    await put((await stored('yielded'))[0].id, { what: 'Theirs' });
+    await press('Save');
+    await text('#editor-failure').toMatch(/someone else/);
+    await page.fill('#what', 'yielded 0');
+    await press('Save');
+    await page.locator('#editor').waitFor({ state: 'hidden' });
+    await whats().toEqual(['Theirs']);
+    expect(await stored('yielded')).toMatchObject([{ what: 'Theirs' }]);
+  });
+
   it('keeps the lines of a what that is edited', async () => {
     await add('lines');
     await put((await stored('lines'))[0].id, { what: 'One\ntwo' });

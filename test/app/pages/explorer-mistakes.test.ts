@@ -20,7 +20,7 @@ const MINUTE = now - (now % 60);
 const SPIKE_AT = MINUTE - 1230;
 const LINES = [
   ...Array.from({ length: (7 * DAY) / 10 }, (_, i) => MINUTE - 10 * i).map(
-    (time) => `probe,host=api ms=${time === SPIKE_AT ? 97 : 20},sum=1 ${time}`,
+    (time) => `probe,host=api ms=${time === SPIKE_AT ? 97 : 20},sum=${time === SPIKE_AT ? 97 : 1} ${time}`,
   ),
   ...['web01', 'web02', "o'brien"].flatMap((host, n) =>
     Array.from({ length: 70 }, (_, i) => MINUTE - 60 * i).flatMap((time) => [
@@ -54,8 +54,21 @@ describe.skipIf(skipChromium)('the explorer', () => {
     await open({ target: ['api.probe.ms', 'api.probe.sum', '*.mem.used'] });
     await eventually(legend).toHaveLength(5);
     const all = await figures();
-    expect([all[2], all[6]]).toEqual(['97', '6']);
+    expect([all[2], all[6]]).toEqual(['97', '102']);
     expect(await page.innerText('#summary')).not.toContain('bands');
+    for (const name of ['api.probe.sum', 'web01.mem.used']) await button(name).click();
+    expect(peakOf(await asJson(await copied('Copy PNG link')))).toBe(97);
+  });
+
+  it('has a peak that lies before the first whole step, and no band under a line of sums', async () => {
+    await open({ target: ['api.probe.ms', 'api.probe.sum'], from: String(SPIKE_AT - 10), until: String(MINUTE - 1) });
+    await eventually(async () => (await figures()).slice(2, 7)).toEqual(['97', '20', '6', '6', '6']);
+  });
+
+  it('names tags that exist, but in no series together', async () => {
+    const target = "seriesByTag('name=mem.used','host=api')";
+    await open({ target: `sumSeries(web01.mem.used,${target})` });
+    await eventually(textOf('#caution')).toBe(`No metric matches ${target}.`);
   });
 
   it('copies a picture that has a pixel for every four points, so that no peak is averaged away', async () => {
@@ -114,6 +127,8 @@ describe.skipIf(skipChromium)('the explorer', () => {
     ['sumSeries(web01.mem.used,web2.mem.used)', 'web2.mem.used', 'web02.mem.used', 3],
     ["sumSeries(seriesByTag('name=mem.used','hots=web01'))", 'hots=web01', 'host=web01', 1],
     ["sumSeries(seriesByTag('name=mem.used','host=web2'))", 'host=web2', 'host=web02', 2],
+    ['sumSeries({web01,web2}.mem.used)', 'web2', 'web02', 3],
+    ['sumSeries(mem.used;host=web01,mem.used;host=web2)', 'host=web2', 'host=web02', 3],
   ])('names the part of %s that matches nothing', async (target, part, nearest, value) => {
     await open({ target });
     await eventually(textOf('#caution')).toBe(`No metric matches ${part}. Did you mean ${nearest}?`);
@@ -125,7 +140,7 @@ describe.skipIf(skipChromium)('the explorer', () => {
     await open();
     await editor().pressSequentially("seriesByTag('name=mem.used','host=o");
     await page.getByRole('option', { name: "o'brien" }).click();
-    await editor().pressSequentially('")');
+    await editor().pressSequentially(')');
     await page.keyboard.press('Enter');
     await eventually(legend).toEqual(["mem.used;host=o'brien=3"]);
   });

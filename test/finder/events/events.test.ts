@@ -165,6 +165,14 @@ describe('the store', () => {
     },
   );
 
+  it('keeps an edit that was made between a POST and its retry', async () => {
+    const { store, list } = open();
+    const { id } = await store.add(deploy, {}, 'key');
+    await store.edit(id, { data: 'Notes', what: 'Theirs' }, {});
+    await store.add({ ...deploy, what: 'Corrected' }, {}, 'key');
+    expect(await list()).toEqual([{ ...deploy, id, what: 'Corrected', data: 'Notes' }]);
+  });
+
   it('lists what is left after 1,000 deletions with as few statements as after 100', async () => {
     const { events, store, list, load } = open();
     await load(Array.from({ length: 1010 }, (_, i) => ({ ...deploy, id: i + 1, when: T + i })));
@@ -229,6 +237,22 @@ describe('an import', () => {
     for (const file of [newer, [first, second, third]])
       expect(await load(file)).toMatchObject({ added: 0, updated: 0 });
     expect(await list()).toEqual([first, { ...second, what: 'Renamed', data: 'Ours' }, { ...third, when: T + 9 }]);
+  });
+
+  it.each([1, 2])('of another server’s %i events replaces none that has its id and time', async (count) => {
+    const { list, load } = open();
+    const eventsOf = (site) =>
+      [1, 2].slice(0, count).map((id) => ({ id, when: T + id, what: `Deployed ${site}`, data: '', tags: [site] }));
+    await load(eventsOf('eu'));
+    expect(await load(eventsOf('us'))).toMatchObject({ added: count, updated: 0 });
+    expect(await list()).toHaveLength(2 * count);
+  });
+
+  it('of one event that was edited at its source updates it, and gives what it was', async () => {
+    const { list, load } = open();
+    await load([{ ...deploy, id: 1 }]);
+    expect(await load([{ ...deploy, id: 1, what: 'Edited' }])).toMatchObject({ updated: 1, replaced: [deploy] });
+    expect(await list()).toEqual([{ ...deploy, id: 1, what: 'Edited' }]);
   });
 
   it('of an export does not double an event that was edited since', async () => {

@@ -71,7 +71,12 @@ export class Draft {
       // A new event gets the server's time.
       return this.id === undefined ? undefined : Date.now() / 1000;
     };
-    for (const name of FIELDS) if (this.id === undefined || texts[name] !== this.#original[name]) this.#sent.add(name);
-    return Object.fromEntries([...this.#sent].map((name) => [name, valueOf(name)]));
+    const isSent = (name: Field) =>
+      this.id === undefined || texts[name] !== this.#original[name] || this.#sent.has(name);
+    return Object.fromEntries(FIELDS.filter(isSent).map((name) => [name, valueOf(name)]));
+  }
+
+  noteSent(fields: Partial<Record<Field, unknown>>): void {
+    for (const name of FIELDS) if (name in fields) this.#sent.add(name);
   }
 }

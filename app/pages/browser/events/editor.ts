@@ -97,7 +97,10 @@ export class EventEditor {
       try {
         if (id === undefined) await addEvent(fields, draft.key);
         else conflicts = draft.conflictsWith(await loadEvent(id), fields);
-        if (id !== undefined && conflicts.length === 0 && Object.keys(fields).length > 0) await changeEvent(id, fields);
+        if (id !== undefined && conflicts.length === 0 && Object.keys(fields).length > 0) {
+          draft.noteSent(fields);
+          await changeEvent(id, fields);
+        }
       } catch (error) {
         const isRefused = error instanceof ServerError && error.status < 500;
         const isGone = isRefused && error.status === 404 && id !== undefined;

@@ -26,6 +26,7 @@ let total: number | undefined;
 const loading = new RequestState({
   busy: part('events'),
   failure: part('failure'),
+  retry: () => load(),
   onChange({ phase }) {
     // Old rows would pass for the answer.
     if (phase === 'failed') showPage(undefined);

@@ -2,6 +2,8 @@ import type { Line } from './results.js';
 
 // Targets for /render that give what the chart shows.
 
+/** As on the page. */
+const MOST_BANDS = 4;
 const WIDTH = { least: 800, most: 4000, ofAxes: 150 };
 /** The most that /render draws before it takes their means, which would cut the peaks. */
 const POINTS_PER_PIXEL = 4;
@@ -36,7 +38,7 @@ export function pictureParameters(targets: readonly string[], lines: readonly Li
   const isAlone = (line: Line) =>
     !lines.some((other) => other !== line && other.target === line.target && other.name === line.name);
   const bands = shown
-    .filter((line) => line.band && isAlone(line))
+    .filter((line) => (line.band ?? (line.isMean && shown.length <= MOST_BANDS)) && isAlone(line))
     .map(({ target, name, color }) => {
       const [lows, highs] = ['min', 'max'].map(
         (by) => `consolidateBy(grep(${targets[target]!},${matching([name])}),"${by}")`,

@@ -92,8 +92,12 @@ function withValue(text: string, start: number, value: string, following: string
     .replaceAll(quote, `\\x${quote.charCodeAt(0).toString(16)}`);
   const head =
     text.slice(0, open) + (wanted ? wanted + condition + value : `${quote}${condition.replace(/~?$/, '~')}${escaped}$`);
-  const tail = following.startsWith(quote) ? (wanted ?? quote) + following.slice(1) : following;
-  return { text: head + tail, caret: head.length, isOpen: false };
+  // The user would close it with the quote that was typed.
+  if (wanted && wanted !== quote) {
+    const rest = following.startsWith(quote) ? following.slice(1) : following;
+    return { text: head + wanted + rest, caret: head.length + 1, isOpen: false };
+  }
+  return { text: head + following, caret: head.length, isOpen: false };
 }
 
 export interface FunctionInfo {
