@@ -31,7 +31,7 @@ import { chartLink } from './notify/chart-link.js';
 import { Alerts, type AlertsListener } from './runner/alerts.js';
 import { DeliveryStatus } from './runner/delivery-status.js';
 import { Engine } from './runner/engine.js';
-import { Health } from './runner/health.js';
+import { Health, type Problem } from './runner/health.js';
 import { lackingHandlersOf } from './runner/lacking-handlers.js';
 import { levelsOfFormat1 } from './runner/migrate-levels.js';
 import { Notifications } from './runner/notifications.js';
@@ -95,7 +95,7 @@ export class Runner {
   pointsReceived = 0;
   readonly #inhibitions = new Inhibitions();
   readonly #batches: BatchSchedule;
-  readonly #takeOver: TakeOver;
+  readonly takeOver: TakeOver;
 
   constructor(private readonly ports: RunnerPorts) {
     const { log, metrics, store, services, network } = ports;
@@ -133,6 +133,8 @@ export class Runner {
       isNamed: (delivery) => !delivery.subscription || this.catalog.namesReceiver(delivery),
       firing: () => this.alerts.firing,
       withId: (id) => this.alerts.withId(id),
+      varyingTagsOf: (event) => this.engine.nodeOf(event)?.behaviour.trendOf?.(event.group)?.varyingTags ?? [],
+      tasksBehind: (time) => this.engine.behind(time),
       lackingHandlersOf: (event) => {
         const { pipeline } = this.engine.task(event.task) ?? this.catalog.compiled.get(event.task) ?? {};
         return lackingHandlersOf(event, pipeline, this.alerts.topics, settings().receivers);
@@ -141,9 +143,10 @@ export class Runner {
     const listener: AlertsListener = {
       produced,
       notify: (delivery) => notifications.notify(delivery),
+      owes: (topic, id) => notifications.owes(topic, id),
       renamed: (from, to) => notifications.renamed(from, to),
       levelChanged: (event, from) => {
-        notifications.levelChanged(event, from);
+        notifications.levelChanged(event);
         if (event.task) this.outputs.levelChanged(event, from);
       },
     };
@@ -161,7 +164,7 @@ export class Runner {
     this.changes = new TaskChanges(store, clock, this.outputs, this.catalog.tasks);
     this.sideloading = new Sideloading(services.sideloads, health, () => engine.tasks);
     this.charts = new AlertCharts(this.backtests, services, (id) => this.catalog.tasks.get(id));
-    this.#takeOver = new TakeOver({ store, clock, health, engine, alerts, services });
+    this.takeOver = new TakeOver({ store, clock, health, engine, alerts, services });
     this.missingNames = new MissingNames(clock, health, () => engine.tasks, {
       names: ports.names,
       feed: () => ({
@@ -205,7 +208,15 @@ export class Runner {
     if (failure !== undefined) throw failure as Error;
     this.#applyDefinitions({ hasNewSettings: true });
     const upkeep = new Upkeep({ clock, store, services, health, engine, alerts, catalog, writes: this.writes });
-    const watch = new SelfWatch({ clock, health, network, services, serverProblems, levels: alerts.ownLevels });
+    const watch = new SelfWatch({
+      clock,
+      health,
+      network,
+      services,
+      serverProblems,
+      problems: () => this.problems,
+      levels: alerts.ownLevels,
+    });
     const keepUp = (): number => {
       this.sideloading.update();
       upkeep.run();
@@ -221,7 +232,7 @@ export class Runner {
       watch.run(this.stopping.signal),
       this.missingNames.run(this.stopping.signal),
       learnKnownHosts(
-        { store, clock, engine, catalog, services, takeOver: this.#takeOver, produced: (id) => commits.produced(id) },
+        { store, clock, engine, catalog, services, takeOver: this.takeOver, produced: (id) => commits.produced(id) },
         this.stopping.signal,
       ),
       this.writes.run(),
@@ -267,6 +278,15 @@ export class Runner {
       throw new Failure('not-ready', `What these points led to can be neither saved nor sent: ${messageOf(failure)}`);
   }
 
+  /** A deleted task's last alerts may still wait for their receiver, but nothing is failing for that. */
+  get problems(): Problem[] {
+    return this.health.problems.flatMap((problem) => {
+      // A file that never loaded names a task that does not exist yet.
+      const tasks = problem.tasks.filter((id) => problem.kind === 'file' || this.catalog.tasks.has(id));
+      return problem.kind === 'receiver' && problem.tasks.length > 0 && tasks.length === 0 ? [] : { ...problem, tasks };
+    });
+  }
+
   /** Called after a request that may have changed tasks. */
   commitChanges({ name }: Caller): void {
     this.changes.record(name ?? 'a client of the API');
@@ -276,7 +296,7 @@ export class Runner {
   /** Ends an alert by hand. It fires again if its next point says so. */
   clear(alert: FiringAlert, user?: string, comment?: string): void {
     const reason = `it was cleared${user ? ` by ${user}` : ''}${comment ? ` (${comment})` : ''}`;
-    const node = this.engine.task(alert.event.task)?.nodes.find(({ name }) => name === alert.event.node);
+    const node = this.engine.nodeOf(alert.event);
     if (node) node.behaviour.onClear!(alert.event.group, reason);
     else this.alerts.end(alert, reason);
   }
@@ -307,7 +327,7 @@ export class Runner {
     if (hasNewSettings) this.catalog.activate();
     loadDirectory(services.settings.loadDir, this.catalog, this.health);
     this.changes.record('the load directory');
-    this.#takeOver.apply();
+    this.takeOver.apply();
     const receivers = digest(services.settings.receivers);
     if (receivers !== store.get(['receivers'])) {
       this.outbox.sendAgain((delivery) => delivery.kind === 'alert' && dependsOnConfig(delivery.handler));
@@ -343,7 +363,7 @@ export class Runner {
   };
 
   #status(): JobStatus {
-    const [first, ...others] = this.health.problems;
+    const [first, ...others] = this.problems;
     if (!first) return { state: 'running', detail: `${this.engine.tasks.length} tasks run` };
     return { state: 'failing', detail: first.message + (others.length > 0 ? ` (and ${others.length} more)` : '') };
   }

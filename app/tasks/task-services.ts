@@ -78,6 +78,7 @@ export async function renderForTask(
     );
   const series = found.map(({ name, tags, start, step, values }) => ({
     name,
+    step,
     tags: recordOf(Object.entries(tags)),
     points: [...values].flatMap((value, i) => {
       const time = fromSeconds(start + i * step);

@@ -85,8 +85,9 @@ export class Cursors {
   rewind(clock: Nanos, now: Nanos): void {
     const leap = this.#leap;
     // Where this undoes a leap, a point from the future was read in it, and would hide its series until its time.
+    // A host whose clock is only a little ahead is heard again soon, and must not be read twice.
     if (leap && now >= leap.from && now < leap.until)
-      for (const [id, last] of this.#times) if (last > now) this.#times.set(id, leap.from - 1n);
+      for (const [id, last] of this.#times) if (last > now + MINUTE) this.#times.set(id, now);
     this.floor = earlier(this.floor, clock);
     for (const [cluster, time] of this.unreadSince) this.unreadSince.set(cluster, earlier(time, clock));
     for (const id of this.#begun) this.#times.set(id, earlier(this.#times.get(id)!, this.startOfNew('', clock)));

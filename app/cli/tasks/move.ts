@@ -130,6 +130,7 @@ async function readKapacitor(kapacitor: KapacitorApi): Promise<KapacitorStanding
   const [tasks, topics] = await Promise.all([kapacitor.tasks(), kapacitor.topics()]);
   return {
     enabled: tasks.filter(({ status }) => status === 'enabled').map(({ id }) => id),
+    disabled: tasks.filter(({ status }) => status !== 'enabled').map(({ id }) => id),
     handlers: (await kapacitor.handlers(topics)).map(({ topic, id }) => `${topic}/${id}`),
     events: await kapacitor.events(topics),
   };

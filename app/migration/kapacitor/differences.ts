@@ -1,8 +1,10 @@
+import { fitsPattern } from '../../../src/tick/alerts/id-pattern.js';
 import type { Standing } from '../../tasks/api/standing.js';
 import type { KapacitorEvent } from './kapacitor-api.js';
 
 export interface KapacitorStanding {
   readonly enabled: readonly string[];
+  readonly disabled: readonly string[];
   /** As `topic/id`. */
   readonly handlers: readonly string[];
   readonly events: readonly KapacitorEvent[];
@@ -14,7 +16,7 @@ export interface Difference {
   readonly changedAt?: number;
 }
 
-function taskDifferences({ enabled, handlers }: KapacitorStanding, ours: Standing): Difference[] {
+function taskDifferences({ enabled, disabled, handlers }: KapacitorStanding, ours: Standing): Difference[] {
   const tasks = new Map(ours.tasks.map((task) => [task.id, task]));
   const texts = [
     ...enabled.flatMap((id) => {
@@ -22,6 +24,11 @@ function taskDifferences({ enabled, handlers }: KapacitorStanding, ours: Standin
       if (!task?.runs) return `The task ${id} runs in Kapacitor, and ${task ? 'not' : 'is missing'} here.`;
       return task.problems.map((problem) => `The task ${id} is failing here: ${problem}`);
     }),
+    ...ours.tasks
+      .filter(({ id, runs, wasImported }) => runs && !enabled.includes(id) && (wasImported || disabled.includes(id)))
+      .map(
+        ({ id }) => `The task ${id} runs here, and was ${disabled.includes(id) ? 'disabled' : 'deleted'} in Kapacitor.`,
+      ),
     ...handlers.filter((key) => !ours.handlers.includes(key)).map((key) => `The handler ${key} is missing here.`),
   ];
   return texts.map((text) => ({ text }));
@@ -33,11 +40,14 @@ export function findDifferences(
   ours: Standing,
 ): { differences: Difference[]; compared: number } {
   const enabled = new Set(theirs.enabled);
-  const topics = new Set(ours.tasks.filter(({ id }) => enabled.has(id)).flatMap((task) => task.topics));
-  const byKey = <Event extends { topic: string; id: string }>(events: readonly Event[]) =>
-    new Map(
-      events.filter(({ topic }) => topics.has(topic)).map((event) => [JSON.stringify([event.topic, event.id]), event]),
+  const nodes = ours.tasks.filter(({ id }) => enabled.has(id)).flatMap((task) => task.alertNodes);
+  // A shared topic also keeps the last events of tasks that have been deleted.
+  const isOfNode = ({ topic, id }: { topic: string; id: string }): boolean =>
+    nodes.some(
+      ({ topics, pattern }) => topics.includes(topic) && (topic.startsWith('main:') || fitsPattern(id, pattern)),
     );
+  const byKey = <Event extends { topic: string; id: string }>(events: readonly Event[]) =>
+    new Map(events.filter(isOfNode).map((event) => [JSON.stringify([event.topic, event.id]), event]));
   const names = new Map(ours.ownTopicNames);
   const renamed = theirs.events.map((event) => ({ ...event, topic: names.get(event.topic) ?? event.topic }));
   const [there, here] = [byKey(renamed), byKey(ours.events.filter(({ task }) => enabled.has(task)))];

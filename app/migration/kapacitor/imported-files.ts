@@ -7,7 +7,7 @@ import { compileTemplate } from '../../../src/tick/pipeline/compile.js';
 import type { Var } from '../../../src/tick/pipeline/vars.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
 import { checkId } from '../../tasks/definitions/definitions.js';
-import { DISABLED_LINE, type Folder } from '../../tasks/definitions/load-directory.js';
+import { DISABLED_LINE, type Folder, isTestFile } from '../../tasks/definitions/load-directory.js';
 import type { KapacitorApi, KapacitorTask } from './kapacitor-api.js';
 
 type Handler = Awaited<ReturnType<KapacitorApi['handlers']>>[number];
@@ -75,15 +75,18 @@ export function taskFiles(task: KapacitorTask, templates: ReadonlyMap<string, st
   checkId(id, 'task');
   let templateId = named ?? id;
   while (!hasTemplate && templates.has(templateId)) templateId += '-script';
-  const text = toYaml({
+  const content = {
     'template-id': templateId,
     status: isDisabled ? 'disabled' : undefined,
     dbrps: dbrps.length > 0 ? dbrps : undefined,
     vars: Object.fromEntries(
       vars.sort(([a], [b]) => (a < b ? -1 : 1)).map(([name, given]) => [name, writtenVar(given)]),
     ),
-  });
-  const file: ImportedFile = { folder: 'tasks', name: `${id}.yaml`, key: id, text, check: () => undefined };
+  };
+  const [name, text] = isTestFile(`${id}.yaml`)
+    ? [`${id}.json`, `${JSON.stringify(content, null, 2)}\n`]
+    : [`${id}.yaml`, toYaml(content)];
+  const file: ImportedFile = { folder: 'tasks', name, key: id, text, check: () => undefined };
   return hasTemplate ? [file] : [scriptFile('templates', templateId, script), file];
 }
 

@@ -81,12 +81,13 @@ function listAlerts(call: Call) {
   const matches = compileMatchers(filterOf(call));
   return alerts.firing.flatMap((alert) => {
     const event = announcedEvent(alert);
-    const silencedBy = event ? notifications.silencesOf(event).map(({ id }) => id) : [];
-    if (!event || call.query.get(silencedBy.length > 0 ? 'silenced' : 'active') === 'false') return [];
+    if (!event) return [];
     return notifications
       .labelSetsOf(event)
       .filter(matches)
-      .map((labels) => ({
+      .map((labels) => ({ labels, silencedBy: notifications.silencesOf(event, labels).map(({ id }) => id) }))
+      .filter(({ silencedBy }) => call.query.get(silencedBy.length > 0 ? 'silenced' : 'active') !== 'false')
+      .map(({ labels, silencedBy }) => ({
         labels,
         annotations: { summary: event.message },
         startsAt: iso(toMilliseconds(alert.since)),

@@ -26,8 +26,11 @@ export async function measureTarget(call: Call): Promise<Measured> {
   let step = 0;
   for (const range of RANGES) {
     const series = await render(target, until - range);
-    step = series.reduce((longest, each) => Math.max(longest, usualDistance(each)), 0);
-    if (step > 0 || series.length === 0) break;
+    const longest = (of: (each: ReadSeries) => number) => series.reduce((most, each) => Math.max(most, of(each)), 0);
+    const distance = longest(usualDistance);
+    // `summarize` sets the step, however few buckets it has.
+    step = Math.max(step, distance, range === RANGES[0] ? longest((each) => each.step ?? 0) : 0);
+    if (distance > 0 || series.length === 0) break;
   }
   // A chart of a long range shows means, and an alert judges the points behind them.
   const peaks = from === undefined ? [] : await render(`consolidateBy(${target},'max')`, from);

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { badRequest } from '../../../src/base/failure.js';
-import { type Level, rankOf } from '../../../src/tick/alerts/event.js';
+import { rankOf } from '../../../src/tick/alerts/event.js';
 import { type FiringAlert, isUnclaimed } from '../../../src/tick/alerts/level-table.js';
 import { judgedFields } from '../../../src/tick/nodes/alert-trends.js';
 import { recordOf } from '../../../src/tick/data/records.js';
@@ -25,13 +25,13 @@ const SPAN = z.object({ from: z.coerce.number().int().min(0), until: z.coerce.nu
 const worstFirst = (a: FiringAlert, b: FiringAlert): number =>
   rankOf(b.event.level) - rankOf(a.event.level) || Number(b.since - a.since) || (a.event.id < b.event.id ? -1 : 1);
 
-/** Every word must be a label and its value, such as `host=web1`, or else part of the alert's text. */
+/** Every word must be a label and its value, such as `host=web1`, or else part of the alert's text. Quotes keep spaces in a word. */
 function filterOf(text: string): (alert: FiringAlert) => boolean {
-  const words = text.toLowerCase().split(/\s+/).filter(Boolean);
+  const words = (text.toLowerCase().match(/(?:[^\s"]|"[^"]*"?)+/g) ?? []).map((word) => word.replaceAll('"', ''));
   return ({ event }) => {
     if (words.length === 0) return true;
     const labels = { ...event.tags, ...labelsOf(event), task: event.task };
-    const pairs = Object.entries(labels).map((pair) => pair.join('=').toLowerCase());
+    const pairs = Object.entries(labels).map((pair) => pair.join('=').toLowerCase().replaceAll('"', ''));
     const all = [event.message, ...Object.values(labels)].join('\n').toLowerCase();
     const namesLabel = (word: string) => pairs.some((pair) => pair.startsWith(word.slice(0, word.indexOf('=') + 1)));
     return words.every((word) => (word.includes('=') && namesLabel(word) ? pairs.includes(word) : all.includes(word)));
@@ -41,9 +41,9 @@ function filterOf(text: string): (alert: FiringAlert) => boolean {
 function describeAlert({ engine, notifications }: Runner, alert: FiringAlert): Answers.FiringAlert {
   const { event, since } = alert;
   const { task, node, group, id, level, message, tags } = event;
-  const running = engine.task(task)?.nodes.find(({ name }) => name === node);
+  const running = engine.nodeOf(event);
   const trend = running?.behaviour.trendOf?.(group);
-  const fields = trend?.latest ?? event.fields;
+  const fields = trend?.latest.fields ?? event.fields;
   const names = running ? judgedFields(running.planned) : Object.keys(fields);
   return {
     ...{ task, node, group, id, level, message, tags, labels: labelsOf(event), since: toSeconds(since) },
@@ -98,11 +98,7 @@ function listUndelivered({ runner: { outbox, notifications }, query }: Call): { 
   );
   const ofAlertmanagers = [...notifications.alertmanagers.values()].map(({ name, waiting }) => {
     const alerts = waiting
-      .map(({ labels, endsAt }) => ({
-        task: labels.alertname!,
-        id: labels.id!,
-        level: (endsAt ? 'OK' : labels.severity!.toUpperCase()) as Level,
-      }))
+      .map(({ task, labels, level, endsAt }) => ({ task, id: labels.id!, level: endsAt ? ('OK' as const) : level }))
       .filter(isInView);
     return { receiver: name, state: 'waiting' as const, count: alerts.length, alerts: alerts.slice(0, MOST_LISTED) };
   });

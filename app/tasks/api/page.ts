@@ -66,7 +66,7 @@ function summarize(runner: Runner, task: TaskDefinition) {
 export type Overview = ReturnType<typeof overview>;
 
 export function overview(runner: Runner, mostFiring = MAX_FIRING_SHOWN) {
-  const { clock, catalog, services, alerts, health, outbox, deliveries, backtests } = runner;
+  const { clock, catalog, services, alerts, outbox, deliveries, backtests } = runner;
   const { feed, lag, isShadow } = services.settings;
   const queues = [...outbox.queues.values()];
   const all = alerts.levels.all
@@ -83,11 +83,7 @@ export function overview(runner: Runner, mostFiring = MAX_FIRING_SHOWN) {
     firing,
     firingCount: all.length,
     tasks: [...catalog.tasks.values()].sort((a, b) => (a.id < b.id ? -1 : 1)).map((task) => summarize(runner, task)),
-    // A deleted task's last alerts may still wait. A file that never loaded names a task that does not exist yet.
-    problems: health.problems.map((problem) => ({
-      ...problem,
-      tasks: problem.tasks.filter((id) => problem.kind === 'file' || catalog.tasks.has(id)),
-    })),
+    problems: runner.problems,
     queues: queues
       .filter(({ waiting }) => waiting > 0)
       .map(({ receiver, kind, waiting, tasks }) => ({ receiver, kind, waiting, tasks: tasks.filter(Boolean) })),

@@ -221,7 +221,7 @@ export function replayPoints(
   options: BacktestOptions,
 ): Promise<BacktestReport> {
   function* pushAll(task: RunningTask): Generator<readonly string[]> {
-    for (const point of points.filter(({ time, series }) => time <= until && task.wants(series))) {
+    for (const point of points.filter(({ series }) => task.wants(series))) {
       task.advance(point.time);
       task.push(point);
       yield [];

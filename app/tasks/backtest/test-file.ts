@@ -106,6 +106,7 @@ export async function runTestFile(
     return parsed.toSorted(compareTimes);
   });
   const until = test.until === undefined ? points.at(-1)!.time : fromSeconds(test.until);
+  if (until < points.at(-1)!.time) throw new ScriptError('until is before the last point', test.placeOf('until'));
   const events: AlertEvent[] = [];
   const options = { alert: (event: AlertEvent) => void events.push(event) };
   const report = await replayPoints(idOfFile(taskPath), pipeline, points, until, context.environment, options);

@@ -12,17 +12,17 @@ type Values = ReadonlyMap<string, unknown>;
 
 /** Paths within the folder. Links are followed, since Kubernetes mounts files that way. */
 function listFiles(root: string): string[] {
-  const [folders, files, seen] = [[''], new Array<string>(), new Set<string>()];
+  const [folders, files] = [[{ path: '', above: new Array<string>() }], new Array<string>()];
   let entries = 0;
-  for (const folder of folders) {
-    const real = realpathSync(join(root, folder));
-    if (seen.has(real)) continue;
-    seen.add(real);
+  for (const { path, above } of folders) {
+    const real = realpathSync(join(root, path));
+    // A link to a folder above it would go round for ever.
+    if (above.includes(real)) continue;
     for (const name of readdirSync(real).filter((each) => !each.startsWith('.'))) {
       if (++entries > MOST_ENTRIES) throw new Error(`it holds more than ${MOST_ENTRIES} files`);
       const found = statSync(join(real, name), { throwIfNoEntry: false });
-      if (found?.isDirectory()) folders.push(posix.join(folder, name));
-      else if (found?.isFile() && /\.(?:ya?ml|json)$/.test(name)) files.push(posix.join(folder, name));
+      if (found?.isDirectory()) folders.push({ path: posix.join(path, name), above: [...above, real] });
+      else if (found?.isFile() && /\.(?:ya?ml|json)$/.test(name)) files.push(posix.join(path, name));
     }
   }
   return files;

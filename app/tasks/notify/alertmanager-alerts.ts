@@ -1,7 +1,7 @@
 import { digest } from '../../../finder/events/format.js';
 import type { Clock } from '../../../src/base/clock.js';
-import type { AlertEvent } from '../../../src/tick/alerts/event.js';
-import { announcedEvent, type FiringAlert } from '../../../src/tick/alerts/level-table.js';
+import { type AlertEvent, type Level, rankOf } from '../../../src/tick/alerts/event.js';
+import { announcedEvent, type FiringAlert, isUnclaimed } from '../../../src/tick/alerts/level-table.js';
 import { toMilliseconds } from '../../../src/tick/data/time.js';
 import { cutTo } from '../../../src/tick/handlers/fit.js';
 import type { Store } from '../storage/store.js';
@@ -15,6 +15,8 @@ const LONGEST_SUMMARY = 10_000;
 export interface Posted {
   readonly key: string;
   readonly alert: string;
+  readonly task: string;
+  readonly level: Level;
   /** Those of its first event. Other labels would make another alert of it, and tags can vary within a group. */
   readonly labels: Labels;
   /** In epoch milliseconds. */
@@ -30,7 +32,9 @@ export interface PostedParts {
   readonly firing: () => readonly FiringAlert[];
   /** One for each handler that Plumbago lacks, or just one. */
   readonly labelSetsOf: (event: AlertEvent) => readonly Labels[];
-  readonly isHeldBack: (event: AlertEvent) => boolean;
+  readonly isHeldBack: (event: AlertEvent, labels: Labels) => boolean;
+  /** Whether the task is still going over the time for which the server was down. Its levels are then not the present ones. */
+  readonly isCatchingUp: (task: string) => boolean;
   readonly linkTo: (event: AlertEvent) => string | undefined;
 }
 
@@ -50,7 +54,7 @@ export class AlertmanagerAlerts {
 
   /** An end is left out where another alert with the same labels still fires. A change makes a new object. */
   get current(): Posted[] {
-    const all = [...this.#posted.values()];
+    const all = [...this.#posted.values()].filter(({ task }) => !this.parts.isCatchingUp(task));
     const ended = all.filter(({ endsAt }) => endsAt !== undefined);
     const open = all.filter(({ endsAt }) => endsAt === undefined);
     const ids = new Set(ended.map(({ labels }) => labels.id));
@@ -58,35 +62,40 @@ export class AlertmanagerAlerts {
     return [...ended.filter(({ labels }) => !taken.has(fingerprintOf(labels))), ...open];
   }
 
-  /** Gives the keys of what stands for the event's level. */
-  open(event: AlertEvent): string[] {
-    const { clock, labelSetsOf, linkTo } = this.parts;
-    const [alert, summary] = [alertKey(event), cutTo(event.message, LONGEST_SUMMARY)];
-    return labelSetsOf(event).map((labels) => {
-      const key = digest([alert, event.level, labels.handler]);
+  /** Gives the keys of what stands for the event's level, and whether some of that is held back. */
+  open(event: AlertEvent): { keys: string[]; isHeld: boolean } {
+    const { clock, labelSetsOf, linkTo, isHeldBack, isCatchingUp } = this.parts;
+    const { task, level, message, time } = event;
+    const [alert, summary, sets] = [alertKey(event), cutTo(message, LONGEST_SUMMARY), labelSetsOf(event)];
+    const free = isCatchingUp(task) ? [] : sets.filter((labels) => !isHeldBack(event, labels));
+    const keys = free.map((labels) => {
+      const key = digest([alert, level, labels.handler]);
       const known = this.#posted.get(key);
       if (known && known.endsAt === undefined) known.summary = summary;
       else {
-        const startsAt = Math.min(toMilliseconds(event.time), clock.now() - 1);
-        this.#put({ key, alert, labels, startsAt, summary, link: linkTo(event) });
+        const startsAt = Math.min(toMilliseconds(time), clock.now() - 1);
+        this.#put({ key, alert, task, level, labels, startsAt, summary, link: linkTo(event) });
       }
       return key;
     });
+    return { keys, isHeld: free.length < sets.length };
   }
 
   /** Brings all into line with the table of levels. */
   update(): void {
-    const { clock, store, firing, isHeldBack } = this.parts;
-    const [wanted, frozen] = [new Set<string>(), new Set<string>()];
-    for (const event of firing().flatMap((alert) => announcedEvent(alert) ?? [])) {
-      // To end what Alertmanager has heard of a silenced alert would announce a recovery.
-      if (isHeldBack(event)) frozen.add(alertKey(event));
-      else for (const key of this.open(event)) wanted.add(key);
+    const { clock, store, firing, isCatchingUp } = this.parts;
+    const [wanted, heldRanks] = [new Set<string>(), new Map<string, number>()];
+    // A level that no point has claimed has no tags yet, and may be one that Kapacitor has merely failed to forget.
+    for (const event of firing().flatMap((alert) => (isUnclaimed(alert) ? [] : (announcedEvent(alert) ?? [])))) {
+      const { keys, isHeld } = this.open(event);
+      for (const key of keys) wanted.add(key);
+      if (isHeld) heldRanks.set(alertKey(event), Math.max(rankOf(event.level), heldRanks.get(alertKey(event)) ?? 0));
     }
     for (const posted of this.#posted.values()) {
-      const { key, alert, startsAt, endsAt } = posted;
-      if (endsAt === undefined && !wanted.has(key) && !frozen.has(alert))
-        this.#put({ ...posted, endsAt: Math.max(clock.now(), startsAt + 1) });
+      const { key, alert, task, level, startsAt, endsAt } = posted;
+      // To end the level that Alertmanager has heard of a silenced alert is to announce that it has got better.
+      const stays = wanted.has(key) || rankOf(level) <= (heldRanks.get(alert) ?? 0) || isCatchingUp(task);
+      if (endsAt === undefined && !stays) this.#put({ ...posted, endsAt: Math.max(clock.now(), startsAt + 1) });
       else if (endsAt !== undefined && clock.now() > endsAt + LEASE_MS) {
         this.#posted.delete(key);
         store.stage(['alertmanager', key], undefined);

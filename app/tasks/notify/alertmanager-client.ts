@@ -15,7 +15,7 @@ const iso = (milliseconds: number): string => new Date(milliseconds).toISOString
 
 export function postOfAlerts(
   url: string,
-  alerts: readonly Omit<Posted, 'key' | 'alert'>[],
+  alerts: readonly Omit<Posted, 'key' | 'alert' | 'task' | 'level'>[],
   now: number,
 ): HttpTransmission {
   const body = alerts.map(({ labels, summary, link, startsAt, endsAt = Math.max(now, startsAt) + LEASE_MS }) => ({

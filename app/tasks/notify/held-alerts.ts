@@ -4,7 +4,7 @@ import type { AlertEvent, Level } from '../../../src/tick/alerts/event.js';
 import { decodeState, encodeState } from '../../../src/tick/data/saved-state.js';
 import { type AlertDelivery, receiverOf } from '../delivery/delivery.js';
 import type { Store } from '../storage/store.js';
-import { alertKey } from './labels.js';
+import { rowKey } from './labels.js';
 
 /** An alert's latest notification that one receiver has not been sent. It is stored in the store's format 2. */
 export interface Held {
@@ -15,7 +15,7 @@ export interface Held {
 
 /** Receivers know an alert by its id, which groups may share. */
 const incidentOf = (delivery: AlertDelivery): string => JSON.stringify([receiverOf(delivery), delivery.event.id]);
-const ownerOf = ({ event }: AlertDelivery): string => event.node + alertKey(event);
+const ownerOf = ({ event }: AlertDelivery): string => rowKey(event);
 const keyOf = (delivery: AlertDelivery) => ['held', digest([incidentOf(delivery), ownerOf(delivery)])] as const;
 
 function decodeHeld(text: string): Held {

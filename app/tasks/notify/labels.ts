@@ -31,5 +31,8 @@ export function labelsOf({ task, id, level, tags }: AlertEvent, handler?: string
 
 export const fingerprintOf = (labels: Labels): string => digest(Object.entries(labels).sort());
 
+/** Names one row of the table of levels. */
+export const rowKey = (event: AlertEvent): string => event.node + alertKey(event);
+
 /** Names one group's alert. It stays the same when an edit renumbers the task's nodes. */
 export const alertKey = ({ task, data, id }: AlertEvent): string => JSON.stringify([task, data.series.group, id]);

@@ -5,7 +5,7 @@ import { lackingName } from '../../../src/tick/handlers/built-in.js';
 import type { AlertDelivery } from '../delivery/delivery.js';
 import type { Store } from '../storage/store.js';
 import { HeldAlerts } from './held-alerts.js';
-import { alertKey } from './labels.js';
+import { alertKey, rowKey } from './labels.js';
 
 export interface NotifierParts {
   readonly store: Store;
@@ -15,6 +15,8 @@ export interface NotifierParts {
   readonly firing: () => readonly FiringAlert[];
   readonly withId: (id: string) => readonly FiringAlert[];
   readonly isSilenced: (event: AlertEvent) => boolean;
+  /** Whether it is silenced for every series that has kept it firing, and not only for the event's own. */
+  readonly isSilencedForAll: (event: AlertEvent) => boolean;
   /** After a restore: whether the event may turn out to be over, once its task has caught up. */
   readonly mayBeOver: (event: AlertEvent) => boolean;
 }
@@ -38,6 +40,14 @@ export class Notifier {
     else this.#send(delivery, heard);
   }
 
+  /** Whether something is held back from a topic's handler that has not heard of it. */
+  owes(topic: string, id: string): boolean {
+    return this.#held.all.some(
+      ({ delivery: { subscription, event }, heard }) =>
+        subscription?.topic === topic && subscription.id === id && heard !== event.level,
+    );
+  }
+
   rename(from: string, to: string): void {
     for (const { delivery, heard } of this.#held.all.filter((held) => held.delivery.task === from)) {
       this.#held.remove(delivery);
@@ -59,7 +69,7 @@ export class Notifier {
       if (this.parts.mayBeOver(delivery.event)) continue;
       const heard = this.#held.heardOf(delivery);
       if (!isCurrent(delivery.event) || !this.parts.isNamed(delivery)) this.#held.remove(delivery);
-      else if (heard && !this.#isHeldBack(delivery.event)) this.#send(delivery, heard);
+      else if (heard && this.#isDue(delivery.event, heard)) this.#send(delivery, heard);
     }
   }
 
@@ -67,9 +77,13 @@ export class Notifier {
     return this.parts.mayBeOver(event) || (event.level !== 'OK' && this.parts.isSilenced(event));
   }
 
+  #isDue(event: AlertEvent, heard: Level): boolean {
+    return !this.#isHeldBack(event) || (heard !== event.level && !this.parts.isSilencedForAll(event));
+  }
+
   #heardBefore(event: AlertEvent): Level {
     if (event.previousLevel !== 'OK') return event.previousLevel;
-    const isOther = ({ event: other }: FiringAlert) => other.node !== event.node || alertKey(other) !== alertKey(event);
+    const isOther = ({ event: other }: FiringAlert) => rowKey(other) !== rowKey(event);
     return this.parts.withId(event.id).find(isOther)?.announced ?? 'OK';
   }
 

@@ -5,7 +5,7 @@ import { badRequest, Failure } from '../../../src/base/failure.js';
 import { type AlertEvent, type Level, rankOf } from '../../../src/tick/alerts/event.js';
 import { emptyRecord } from '../../../src/tick/data/records.js';
 import type { Store } from '../storage/store.js';
-import { alertKey, type Labels, labelsOf, labelsOfTags } from './labels.js';
+import { rowKey, type Labels, labelsOf, labelsOfTags } from './labels.js';
 import { compileMatchers, type Matcher } from './matchers.js';
 
 const DAY_MS = 86_400_000;
@@ -34,8 +34,10 @@ export interface SilenceDraft extends Author {
 export interface Silence extends SilenceDraft {
   readonly id: string;
   readonly updatedAt: number;
-  /** The `alertKey` of the alert whose recovery or worsening ends it. */
+  /** The `rowKey` of the alert whose recovery or worsening ends it. */
   readonly acknowledges?: string | undefined;
+  /** The level at which that alert was acknowledged. */
+  readonly level?: Level | undefined;
   /** Someone has ended it, so it stays over even if the clock goes back. */
   readonly isEnded?: boolean;
 }
@@ -45,6 +47,9 @@ interface Known {
   readonly matches: (labels: Labels) => boolean;
 }
 
+const isWorse = ({ level }: AlertEvent, acknowledgement: Silence): boolean =>
+  rankOf(level) > rankOf(acknowledgement.level ?? 'OK');
+
 const compiled = (silence: Silence): Known => ({ silence, matches: compileMatchers(silence.matchers) });
 
 /** Says which alerts nobody is to be told of for now. */
@@ -52,7 +57,7 @@ export class Silences {
   readonly #known = new Map<string, Known>();
   /** The silences that are in force, but for acknowledgements. */
   #active: Known[] = [];
-  /** By `alertKey`. There can be thousands, so they are looked up and not tried in turn. */
+  /** By `rowKey`. There can be thousands, so they are looked up and not tried in turn. */
   readonly #acknowledgements = new Map<string, Silence>();
 
   /** `changed` is called whenever a silence has come into force or ended. */
@@ -80,12 +85,12 @@ export class Silences {
     return now < startsAt ? 'pending' : 'active';
   }
 
-  /** `labelSets` is asked only if a silence is in force. */
-  covering(event: AlertEvent, labelSets: () => readonly Labels[]): Silence[] {
-    const acknowledgement = this.#acknowledgements.size > 0 && this.#acknowledgements.get(alertKey(event));
-    const sets = this.#active.length > 0 ? labelSets() : [];
-    const matching = this.#active.filter(({ matches }) => sets.some(matches)).map(({ silence }) => silence);
-    return acknowledgement ? [acknowledgement, ...matching] : matching;
+  /** `labels` is asked only if a silence is in force. */
+  covering(event: AlertEvent, labels: () => Labels): Silence[] {
+    const acknowledgement = this.#acknowledgementOf(event);
+    const own = this.#active.length > 0 ? labels() : {};
+    const matching = this.#active.filter(({ matches }) => matches(own)).map(({ silence }) => silence);
+    return acknowledgement && !isWorse(event, acknowledgement) ? [acknowledgement, ...matching] : matching;
   }
 
   /** As in Alertmanager, a change of the matchers ends the old silence and makes another. */
@@ -102,6 +107,7 @@ export class Silences {
       startsAt: Math.max(draft.startsAt, goesOn ? Math.min(old.startsAt, now) : now),
       updatedAt: now,
       acknowledges: goesOn ? old.acknowledges : undefined,
+      level: goesOn ? old.level : undefined,
     };
     this.#write(silence);
     if (old && !goesOn) this.expire(old);
@@ -114,12 +120,13 @@ export class Silences {
     const labels = { alertname: alertname!, id: id!, ...labelsOfTags(event.data.series.groupSeries.tags) };
     const silence = {
       ...author,
-      id: this.#acknowledgements.get(alertKey(event))?.id ?? randomUUID(),
+      id: this.#acknowledgements.get(rowKey(event))?.id ?? randomUUID(),
       matchers: Object.entries(labels).map(([name, value]) => ({ name, value, isRegex: false, isEqual: true })),
       startsAt: now,
       endsAt: now + ACKNOWLEDGED_MS,
       updatedAt: now,
-      acknowledges: alertKey(event),
+      acknowledges: rowKey(event),
+      level: event.level,
     };
     this.#write(silence);
     return silence;
@@ -130,15 +137,14 @@ export class Silences {
   }
 
   /** Ends the acknowledgement of an alert that has recovered or got worse, in the same commit as that change. */
-  levelChanged(event: AlertEvent, from: Level): void {
-    const silence = this.#acknowledgements.size > 0 && this.#acknowledgements.get(alertKey(event));
-    if (!silence || (event.level !== 'OK' && rankOf(event.level) < rankOf(from))) return;
-    this.#endAtCommit(silence);
+  levelChanged(event: AlertEvent): void {
+    const silence = this.#acknowledgementOf(event);
+    if (silence && (event.level === 'OK' || isWorse(event, silence))) this.#endAtCommit(silence);
   }
 
   /** An alert can also go without a change of its level, as when its task is renamed. */
   endAcknowledgementsBut(firing: () => readonly { readonly event: AlertEvent }[]): void {
-    const keys = new Set(this.#acknowledgements.size > 0 ? firing().map(({ event }) => alertKey(event)) : []);
+    const keys = new Set(this.#acknowledgements.size > 0 ? firing().map(({ event }) => rowKey(event)) : []);
     for (const [key, silence] of this.#acknowledgements) if (!keys.has(key)) this.#endAtCommit(silence);
   }
 
@@ -157,6 +163,10 @@ export class Silences {
     const [before, active] = [this.#active, this.#findActive()];
     this.#active = active;
     if (active.length !== before.length || active.some((each, i) => each !== before[i])) this.changed();
+  }
+
+  #acknowledgementOf(event: AlertEvent): Silence | undefined {
+    return this.#acknowledgements.size > 0 ? this.#acknowledgements.get(rowKey(event)) : undefined;
   }
 
   #findActive(): Known[] {

@@ -40,6 +40,8 @@ export interface AlertsListener {
   readonly notify: (delivery: AlertDelivery) => void;
   /** The task's state must be saved with its new level. */
   readonly produced: (task: string) => void;
+  /** Whether a silence has kept an alert from a topic's handler. */
+  readonly owes: (topic: string, id: string) => boolean;
   readonly renamed: (from: string, to: string) => void;
   readonly levelChanged: (event: AlertEvent, from: Level) => void;
 }
@@ -130,7 +132,7 @@ export class Alerts {
 
   removeHandler(topic: string, id: string): void {
     this.topics.removeHandler(topic, id);
-    if (!this.outbox.owes({ topic, id })) return;
+    if (!this.outbox.owes({ topic, id }) && !this.listener.owes(topic, id)) return;
     const newest = this.#newest.get(topic);
     const successor = newest && this.clock.elapsed() - newest.at < RENAMING_MS && this.topics.handler(topic, newest.id);
     if (successor) this.#tellFiring(successor);

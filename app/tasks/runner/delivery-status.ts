@@ -51,6 +51,7 @@ export class DeliveryStatus implements OutboxListener {
   sent(queue: Queue, count: number): void {
     this.#outcomes.inc({ kind: queue.kind, outcome: 'sent' }, count);
     this.#throttledSince.delete(queue);
+    if (queue.refused.size === 0) this.health.markMended('receiver', `${queue.key} refused`);
     // While an older one is still being rejected, the problem has not ended.
     const [oldest] = queue.entries;
     if (!oldest?.attempts) this.emptied(queue);

@@ -11,6 +11,7 @@ import { type AlertOutline, outlinesOf } from '../../../src/tick/engine/alert-ou
 import type { Pipeline } from '../../../src/tick/engine/definition.js';
 import type { Ports } from '../../../src/tick/engine/ports.js';
 import { Router } from '../../../src/tick/engine/router.js';
+import type { RunningNode } from '../../../src/tick/engine/running-node.js';
 import { RunningTask, type TaskStart } from '../../../src/tick/engine/running-task.js';
 import type { TaskSettings } from '../../config/tasks/settings.js';
 import type { Store } from '../storage/store.js';
@@ -73,6 +74,15 @@ export class Engine {
 
   task(id: string): RunningTask | undefined {
     return this.#entries.get(id)?.task;
+  }
+
+  nodeOf({ task, node }: { task: string; node: string }): RunningNode | undefined {
+    return this.task(task)?.nodes.find(({ name }) => name === node);
+  }
+
+  /** The tasks that have not come to where they should have been at this time. */
+  behind(time: Nanos): string[] {
+    return this.tasks.filter(({ clock, pipeline }) => clock < this.#presentFor(pipeline, time)).map(({ id }) => id);
   }
 
   /** Set for a stream task under `feed: follow`. */

@@ -18,6 +18,8 @@ export interface Problem {
   /** In epoch seconds. */
   readonly since: number;
   readonly isQuiet?: boolean | undefined;
+  /** It is still shown, but has been made good. */
+  readonly isMended?: boolean | undefined;
 }
 
 /** For those who may not read scripts. The fault of a file can quote it, with its secrets. */
@@ -41,17 +43,19 @@ interface Known extends ReportOptions {
   readonly tasks: Set<string>;
   message: string;
   reportedAt: number;
+  isMended?: boolean;
   /** Not before this time is it announced. */
   readonly dueAt: number;
   /** As it was announced. Unset until then. */
   announced?: Problem;
 }
 
-const toProblem = ({ kind, subject, message, tasks, since, isQuiet }: Known): Problem => ({
+const toProblem = ({ kind, subject, message, tasks, since, isQuiet, isMended }: Known): Problem => ({
   kind,
   subject,
   message,
   isQuiet,
+  isMended,
   tasks: [...tasks],
   since,
 });
@@ -112,6 +116,11 @@ export class Health {
     if (!known.isQuiet) this.announce(problem, true);
   }
 
+  markMended(kind: ProblemKind, subject: string): void {
+    const known = this.#problems.get(`${kind} ${subject}`);
+    if (known) known.isMended = true;
+  }
+
   has(kind: ProblemKind, subject: string): boolean {
     return this.#problems.has(`${kind} ${subject}`);
   }
@@ -146,6 +155,7 @@ export class Health {
       this.#problems.set(key, known);
     }
     known.message = message;
+    known.isMended = false;
     known.reportedAt = this.clock.elapsed();
     return known;
   }

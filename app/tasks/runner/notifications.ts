@@ -2,8 +2,10 @@ import { digest } from '../../../finder/events/format.js';
 import type { Clock } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { messageOf } from '../../../src/base/failure.js';
-import type { AlertEvent, Level } from '../../../src/tick/alerts/event.js';
+import type { AlertEvent } from '../../../src/tick/alerts/event.js';
 import type { FiringAlert } from '../../../src/tick/alerts/level-table.js';
+import { without } from '../../../src/tick/data/records.js';
+import { fromMilliseconds, type Nanos } from '../../../src/tick/data/time.js';
 import type { AlertDelivery } from '../delivery/delivery.js';
 import type { Outbox } from '../delivery/outbox.js';
 import type { Network } from '../delivery/sender.js';
@@ -20,6 +22,8 @@ import type { Restore } from './restore.js';
 
 /** A review goes over all that fires, so without a reason it is made only this often. */
 const REVIEW_EVERY_MS = 30_000;
+/** Well within Alertmanager's lease, so that what fires is sent again even if a task cannot catch up. */
+const LONGEST_CATCH_UP_MS = 300_000;
 
 export interface NotificationParts {
   readonly store: Store;
@@ -33,6 +37,10 @@ export interface NotificationParts {
   readonly isNamed: (delivery: AlertDelivery) => boolean;
   readonly firing: () => readonly FiringAlert[];
   readonly withId: (id: string) => readonly FiringAlert[];
+  /** The tags that differ between the series which have kept the event's group firing. */
+  readonly varyingTagsOf: (event: AlertEvent) => Iterable<string>;
+  /** The tasks that have not reached this time. */
+  readonly tasksBehind: (time: Nanos) => readonly string[];
   /** The handlers that the event is meant for and Plumbago lacks, by their names in a script. */
   readonly lackingHandlersOf: (event: AlertEvent) => readonly string[];
 }
@@ -44,20 +52,28 @@ export class Notifications {
   readonly alertmanagers = new Map<string, AlertmanagerClient>();
   readonly #notifier: Notifier;
   readonly #posted: AlertmanagerAlerts;
+  readonly #started: { readonly time: Nanos; readonly elapsed: number };
+  #catchingUp: ReadonlySet<string> = new Set();
   #reviewAt = -Infinity;
 
   constructor(private readonly parts: NotificationParts) {
     const { store, clock, restore, services, send, isNamed, firing, withId } = parts;
     const isSilenced = (event: AlertEvent): boolean => this.silencesOf(event).length > 0;
+    const isSilencedForAll = (event: AlertEvent, handler?: string): boolean => {
+      const labels = () => labelsOf({ ...event, tags: without(event.tags, [...parts.varyingTagsOf(event)]) }, handler);
+      return this.silences.covering(event, labels).length > 0;
+    };
     const mayBeOver = (event: AlertEvent): boolean => restore.mayBeOver(event);
+    this.#started = { time: fromMilliseconds(clock.now()), elapsed: clock.elapsed() };
     this.silences = new Silences(store, clock, () => this.reviewSoon());
-    this.#notifier = new Notifier({ store, send, isNamed, firing, withId, isSilenced, mayBeOver });
+    this.#notifier = new Notifier({ store, send, isNamed, firing, withId, isSilenced, isSilencedForAll, mayBeOver });
     this.#posted = new AlertmanagerAlerts({
       store,
       clock,
       firing,
       labelSetsOf: (event) => this.labelSetsOf(event),
-      isHeldBack: (event) => mayBeOver(event) || isSilenced(event),
+      isHeldBack: (event, { handler }) => mayBeOver(event) || isSilencedForAll(event, handler),
+      isCatchingUp: (task) => this.#catchingUp.has(task),
       linkTo: (event) => chartLink(services.config.publicUrl, event),
     });
   }
@@ -75,21 +91,25 @@ export class Notifications {
     return handlers.length > 0 ? handlers.map((handler) => labelsOf(event, handler)) : [labelsOf(event)];
   }
 
-  silencesOf(event: AlertEvent): Silence[] {
-    return this.silences.covering(event, () => this.labelSetsOf(event));
+  /** Without `labels`, those that hold it back from Plumbago's own handlers. */
+  silencesOf(event: AlertEvent, labels?: Labels): Silence[] {
+    return this.silences.covering(event, () => labels ?? labelsOf(event));
   }
 
   notify(delivery: AlertDelivery): void {
     if (!this.parts.services.settings.isShadow) this.#notifier.notify(delivery);
   }
 
-  levelChanged(event: AlertEvent, from: Level): void {
-    this.silences.levelChanged(event, from);
+  levelChanged(event: AlertEvent): void {
+    this.silences.levelChanged(event);
     if (this.#urls.length === 0) return;
     this.reviewSoon();
     // A level may be over by the next review, and Alertmanager should still hear of it.
-    if (event.level !== 'OK' && !this.parts.restore.mayBeOver(event) && this.silencesOf(event).length === 0)
-      this.#posted.open(event);
+    if (event.level !== 'OK') this.#posted.open(event);
+  }
+
+  owes(topic: string, id: string): boolean {
+    return this.#notifier.owes(topic, id);
   }
 
   renamed(from: string, to: string): void {
@@ -106,6 +126,7 @@ export class Notifications {
     const { clock, restore } = this.parts;
     if (restore.isUnderWay) this.reviewSoon();
     restore.update();
+    this.#findCatchingUp();
     this.silences.update();
     if (clock.elapsed() < this.#reviewAt) return;
     this.#reviewAt = clock.elapsed() + REVIEW_EVERY_MS;
@@ -133,6 +154,15 @@ export class Notifications {
       else health.report('receiver', subjectOf(url), [], message);
       void client.send(() => this.#posted.current);
     }
+  }
+
+  /** Another server may have told Alertmanager how things went on meanwhile, so the past must not be sent after that. */
+  #findCatchingUp(): void {
+    const { clock, tasksBehind } = this.parts;
+    const isEarly = clock.elapsed() - this.#started.elapsed < LONGEST_CATCH_UP_MS;
+    const behind = new Set(isEarly ? tasksBehind(this.#started.time) : []);
+    if (behind.size !== this.#catchingUp.size) this.reviewSoon();
+    this.#catchingUp = behind;
   }
 
   get #urls(): readonly string[] {

@@ -12,6 +12,7 @@ import { OWN_TOPIC } from '../notify/labels.js';
 
 /** A problem must last this long to raise an alert, and be gone as long to end it. */
 const SETTLING_MS = 10_000;
+const DATA_PATIENCE_MS = 300_000;
 /** After a start, a problem that is still there needs this long to show again. */
 const STARTING_MS = 30_000;
 const AUDIENCE = { topics: [OWN_TOPIC], handlers: [] };
@@ -22,6 +23,8 @@ export interface OwnProblem {
   readonly subject: string;
   readonly level: Level;
   readonly message: string;
+  /** The server is well, and a task's points are not what its script expects. They may yet come. */
+  readonly isAboutData?: boolean;
 }
 
 function seriesOf({ kind, subject }: OwnProblem, server: string): Series {
@@ -50,7 +53,8 @@ export class OwnAlerts {
       const series = seriesOf(problem, server);
       present.add(series.group);
       const since = getOrInsert(this.#presentSince, series.group, () => elapsed);
-      if (!firing.has(series.group) && elapsed - since >= SETTLING_MS) this.#raise(problem, series);
+      if (!firing.has(series.group) && elapsed - since >= (problem.isAboutData ? DATA_PATIENCE_MS : SETTLING_MS))
+        this.#raise(problem, series);
     }
     for (const group of this.#presentSince.keys()) if (!present.has(group)) this.#presentSince.delete(group);
     for (const group of this.#endsAt.keys()) if (present.has(group) || !firing.has(group)) this.#endsAt.delete(group);

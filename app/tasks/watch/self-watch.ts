@@ -2,7 +2,7 @@ import { type Clock, repeat } from '../../../src/base/clock.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { LevelTable } from '../../../src/tick/alerts/level-table.js';
 import type { Network } from '../delivery/sender.js';
-import { type Health, type ProblemKind, withoutQuotes } from '../runner/health.js';
+import { type Health, type Problem, type ProblemKind, withoutQuotes } from '../runner/health.js';
 import { outageSubject } from '../runner/outages.js';
 import type { TaskServices } from '../task-services.js';
 import { OwnAlerts, type OwnProblem } from './own-alerts.js';
@@ -12,12 +12,14 @@ const LOOK_EVERY_MS = 10_000;
 const FIRST_BEAT_MS = 3000;
 const HEARTBEAT = 'heartbeat';
 const HEARTBEAT_TIMEOUT_MS = 10_000;
+const DATA_KINDS: readonly ProblemKind[] = ['late', 'input'];
 /** With these, the tasks still run and their alerts still go out. */
-const MILD_KINDS: readonly ProblemKind[] = ['late', 'file', 'limit', 'clock', 'input'];
+const MILD_KINDS: readonly ProblemKind[] = [...DATA_KINDS, 'file', 'limit', 'clock'];
 
 export interface SelfWatchParts {
   readonly clock: Clock;
   readonly health: Health;
+  readonly problems: () => readonly Problem[];
   readonly levels: LevelTable;
   readonly network: Pick<Network, 'transmit'>;
   readonly services: Pick<TaskServices, 'settings'>;
@@ -54,7 +56,11 @@ export class SelfWatch {
         this.#serverProblems = await this.parts.serverProblems();
       }
       if (!wanted) health.clear('receiver', HEARTBEAT);
-      if (isDue && !signal.aborted && this.#problems.every(({ subject }) => subject === HEARTBEAT)) {
+      if (
+        isDue &&
+        !signal.aborted &&
+        this.#problems.every(({ subject, isAboutData }) => subject === HEARTBEAT || isAboutData)
+      ) {
         this.#beatAt = began;
         await this.#beat(wanted.url);
       }
@@ -63,13 +69,22 @@ export class SelfWatch {
   }
 
   get #problems(): OwnProblem[] {
-    const problems = this.parts.health.problems.map(withoutQuotes);
+    const problems = this.parts
+      .problems()
+      .filter(({ isMended }) => !isMended)
+      .map(withoutQuotes);
     const isOutage = [...problems, ...this.#serverProblems].some(({ subject }) => subject === outageSubject(''));
     // What cannot be written during an outage is part of it.
     const ofTasks = problems
       .filter(({ isQuiet }) => !(isQuiet && isOutage))
       .map(({ kind, subject, message }): OwnProblem => {
-        return { kind, subject, message, level: MILD_KINDS.includes(kind) ? 'WARNING' : 'CRITICAL' };
+        return {
+          kind,
+          subject,
+          message,
+          isAboutData: DATA_KINDS.includes(kind),
+          level: MILD_KINDS.includes(kind) ? 'WARNING' : 'CRITICAL',
+        };
       });
     return [...ofTasks, ...this.#serverProblems];
   }

@@ -1,6 +1,5 @@
 import type { HandlerSpec } from '../alerts/event.js';
 import type { Barrier, Batch, Message, Point } from '../data/messages.js';
-import type { Fields } from '../data/records.js';
 import type { Dbrp, Series } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import type { Lambda } from '../lambda/lambda.js';
@@ -64,7 +63,9 @@ export interface NodeContext {
 
 /** What an alert node has judged of one firing group lately. */
 export interface Trend {
-  latest: Fields;
+  latest: Point;
+  /** The tags in which its points have differed. */
+  readonly varyingTags: Set<string>;
   /** Of the first number that its conditions name: epoch seconds and values in turn, oldest first. */
   readonly samples: number[];
 }

@@ -12,7 +12,7 @@ export function judgedFields({ settings }: PlannedNode): string[] {
   return [...new Set(terms.flatMap((term) => (term ? referencesIn(term as Term) : [])))];
 }
 
-/** For the page only, so it is not saved. */
+/** It is not saved, and begins anew after a restart. */
 export class Trends {
   readonly byGroup = new Map<string, Trend>();
   readonly #names: readonly string[];
@@ -21,9 +21,17 @@ export class Trends {
     this.#names = judgedFields(node);
   }
 
-  add(group: string, { fields, time }: Point): void {
-    const trend = getOrInsert(this.byGroup, group, (): Trend => ({ latest: fields, samples: [] }));
-    trend.latest = fields;
+  add(group: string, point: Point): void {
+    const { series, fields, time } = point;
+    const trend = getOrInsert(this.byGroup, group, (): Trend => ({
+      latest: point,
+      varyingTags: new Set(),
+      samples: [],
+    }));
+    const before = trend.latest.series.tags;
+    if (before !== series.tags)
+      for (const key in before) if (before[key] !== series.tags[key]) trend.varyingTags.add(key);
+    trend.latest = point;
     const name = this.#names.find((each) => typeof fields[each] === 'number' || typeof fields[each] === 'bigint');
     if (name === undefined || !Number.isFinite(Number(fields[name]))) return;
     if (trend.samples.push(toSeconds(time), Number(fields[name])) > 2 * LENGTH) trend.samples.splice(0, 2);

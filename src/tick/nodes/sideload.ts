@@ -85,7 +85,7 @@ export const sideload = defineNode({
   },
   create({ source, order, field, tag }, node) {
     const folder = node.ports.environment.sideloads.open(folderOf(source)!);
-    const templates = order.map((path) => new Template(path));
+    const templates = order.map((path) => new Template(path.replace(/^\.?\/+/, '')));
 
     const lookUp = (series: Series, files: SideloadFolder['files']) => {
       const paths = templates.map((template) => template.render(new GoMap(series.tags, '')));

@@ -28,7 +28,12 @@ export const stats = defineNode({
   create({ interval, align }, node) {
     const step = align ? interval : 0n;
     const isFiring = (group: string): boolean => node.firingSince(group) !== undefined;
-    const state = node.state({ due: truncate(node.now() + interval, step), total: 0, reportedNoGroup: isFiring('') });
+    const state = node.state({
+      due: truncate(node.now() + interval, step),
+      total: 0,
+      reportedNoGroup: isFiring(''),
+      hasHadGroup: false,
+    });
     let hasNewSource = false;
     const report = (series: Series, count: number, time: Nanos): void =>
       node.emit(new Point(series, singleField('emitted', BigInt(count)), time));
@@ -63,6 +68,9 @@ export const stats = defineNode({
         onTimer(now, groups) {
           state.due = now + interval;
           const all = [...groups];
+          state.hasHadGroup ||= all.length > 0;
+          // Where the last group has been cleared or forgotten, nothing is missing.
+          if (all.length === 0 && state.hasHadGroup) return;
           // One last report for "no group" lets a deadman that fired before the first point recover.
           if (all.length === 0 || (state.reportedNoGroup && all.every(({ group }) => group)))
             report(NO_GROUP, state.total, now);

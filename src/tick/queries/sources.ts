@@ -5,6 +5,8 @@ import type { QueryGrouping, Select } from './select.js';
 export interface ReadSeries {
   readonly name: string;
   readonly tags: Tags;
+  /** Of a Graphite series, in seconds. */
+  readonly step?: number;
   readonly points: readonly { readonly time: Nanos; readonly fields: Fields }[];
 }
 

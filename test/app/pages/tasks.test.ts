@@ -228,6 +228,12 @@ stream|from().measurement('cpu').groupBy('host')|eval(lambda: "value" * 2.0).as(
     expect((await server.call('POST', '/tasks/api/backtest', low)).body.episodeCount).toBe(1);
   });
 
+  it('finds the step of a summary that has only one bucket', async () => {
+    expect(
+      (await server.call('POST', '/tasks/api/measure', { target: "summarize(twin.a,'30d','sum')" })).body.step,
+    ).toBe(30 * 86_400);
+  });
+
   it('keeps one of two series with the same name firing when the other falls', async () => {
     const own = await ownServer();
     const { page, press, text } = await open(
@@ -274,8 +280,9 @@ stream|from().measurement('cpu').groupBy('host')|eval(lambda: "value" * 2.0).as(
     await own.api('DELETE', '/tasks/second');
     await own.define('other', hot(''));
     await page.goto(`${own.url}/tasks/`);
-    await text('#problems').toContain('Cannot deliver');
+    await text('#deliveries').toContain('Waiting to be delivered');
     expect(await page.innerText('#firing')).toContain('Nothing is firing.');
+    expect(await page.isVisible('#problems')).toBe(false);
     expect(await page.innerText('#changes')).toContain('second was deleted by a client of the API');
   });
 

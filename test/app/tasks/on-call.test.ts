@@ -217,7 +217,7 @@ it('imports, shadows, compares and takes over', async () => {
   const template = `var limit float\nvar wait = 1m\n${alert(".topic('ops')", 'moved').replace('> 5', '> limit')}`;
   const vars = { limit: { type: 'float', value: 50 }, wait: { type: 'duration', value: 90e9 } };
   await old.api('POST', '/templates', { id: 'limit', script: template });
-  await old.api('POST', '/tasks', { id: 'templated', 'template-id': 'limit', vars, dbrps, status: 'enabled' });
+  await old.api('POST', '/tasks', { id: 'templated.test', 'template-id': 'limit', vars, dbrps, status: 'enabled' });
   await old.api('POST', '/tasks', { id: 'limit', script: `// Its own.\n${template}`, vars, dbrps, status: 'disabled' });
   await old.api('POST', '/tasks', { id: 'off', script: alert(`.post('${receiver.url}/off')`, 'moved'), dbrps });
   await old.define('plain', alert(`.post('${receiver.url}/plain')`, 'moved'));
@@ -241,7 +241,7 @@ it('imports, shadows, compares and takes over', async () => {
     'limit disabled',
     'off disabled',
     'plain ok',
-    'templated ok',
+    'templated.test ok',
   ]);
   await influx.write('db', ['moved,host=b v=9']);
   await eventually(async () => [receiver.taken.length, (await server.overview()).firingCount]).toEqual([3, 3]);
@@ -255,6 +255,12 @@ it('imports, shadows, compares and takes over', async () => {
     out: expect.stringContaining('plain runs in Kapacitor, and not here'),
   });
   await server.api('PATCH', '/tasks/plain', { status: 'enabled' });
+  await old.api('PATCH', '/tasks/plain', { status: 'disabled' });
+  expect(await compare('--url', server.url)).toMatchObject({
+    code: 1,
+    out: expect.stringContaining('was disabled in Kapacitor'),
+  });
+  await old.api('PATCH', '/tasks/plain', { status: 'enabled' });
 
   expect((await importAll()).out).not.toContain('Kept');
   await old.kill();

@@ -43,6 +43,7 @@ it.each([
     /Expected WARNING of cpu:host=a at 60[^]*Unexpected CRITICAL[^]*Unexpected OK/,
   ],
   [CPU, { expect: [{ ...event(60, 'CRITICAL'), message: 'x' }, event(120, 'OK')] }, /saying "x"/],
+  [CPU, { expect: [], until: 100 }, /until is before the last point/],
   [CPU, { expects: [] }, /expect must be a list/],
   [CPU, { expect: [], untill: 5 }, /untill \(did you mean until/],
   [CPU, { expect: [], points: 'cpu idle=5' }, /needs a time/],

@@ -29,6 +29,9 @@ const OWN_LABELS = ['alertname', 'id', 'severity'];
 const part = (id: string) => byId(id, HTMLElement);
 const keyOf = ({ task, node, group, id }: FiringAlert): string => JSON.stringify([task, node, group, id]);
 
+const filterFor = (name: string, value: string): string =>
+  `${name}=${/\s/.test(value) ? `"${value.replaceAll('"', '')}"` : value}`;
+
 /** The path of a line through times and values, given in turn. One point, or equal values, give a level line. */
 export function sparklinePath(samples: readonly number[]): string {
   const { width, height, margin } = SPARKLINE;
@@ -86,7 +89,7 @@ function row(alert: FiringAlert, silences: ReadonlyMap<string, Silence>, now: nu
         task !== '' && !message.includes(id) && muted(id),
         muted(`for ${lengthOfTime(now - since)}`),
         ...(task ? tags : []).map(([name, value]) =>
-          actionButton(`${name}=${value}`, 'filter', `${name}=${value}`, 'tag'),
+          actionButton(`${name}=${value}`, 'filter', filterFor(name, value), 'tag'),
         ),
       ),
       ...covering.map((silence) => element('p', { className: 'detail muted' }, describeSilence(silence))),

@@ -63,6 +63,41 @@ it('keeps what is silenced from Alertmanager, and does not pass it off as recove
   expect(levels()).toEqual(['a warning']);
   await server.pass(60);
   expect(levels()).toEqual(['a critical', 'b critical']);
+  await server.call('POST', '/tasks/api/acknowledge', { task: 't', id: 'a', comment: '' });
+  await write(server, 'm,host=a v=4');
+  expect(levels()).toEqual(['b critical']);
+});
+
+it('silences one stand-in handler, and neither another nor one of its own', async () => {
+  const server = await started(".post('http://pager').victorOps().teams()");
+  const endsAt = new Date((server.now + 100) * 1000).toISOString();
+  await server.call('POST', '/api/v2/silences', {
+    matchers: [{ name: 'handler', value: 'teams' }],
+    endsAt,
+    comment: '',
+  });
+  await write(server, 'm,host=a v=9');
+  expect([firingAt(server).map(({ handler }) => handler), server.sentTo('http://pager')]).toEqual([
+    ['victorOps'],
+    ['a CRITICAL'],
+  ]);
+});
+
+it('does not send the past after a start, since another server has told how it went on', async () => {
+  const server = await started('', { feed: 'follow', lag: 1 });
+  const play = (values) =>
+    server.pass(20, (now) =>
+      Object.entries(values).forEach(([host, v]) => server.influx.write(`m,host=${host} v=${v} ${now}`)),
+    );
+  await play({ old: 9, brief: 0, lasting: 9 });
+  await server.kill();
+  await play({ old: 0, brief: 9, lasting: 9 });
+  await play({ old: 0, brief: 0, lasting: 9 });
+  server.posts.length = 0;
+  server.start();
+  await play({ old: 0, brief: 0, lasting: 9 });
+  const sent = server.posts.flatMap(({ body }) => body).filter(({ endsAt }) => Date.parse(endsAt) > server.clock.now());
+  expect([...new Set(sent.map(({ labels }) => labels.id))]).toEqual(['lasting']);
 });
 
 it('labels an alert with each handler that Plumbago lacks, of its script and of its topic', async () => {

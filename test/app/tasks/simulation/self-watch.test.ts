@@ -1,4 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest';
+import { DeliveryError } from '../../../../app/tasks/delivery/delivery-error.js';
 import { temporaryFolder } from '../../../support/tasks.mjs';
 import { PAGER, SimulatedServer, threshold } from './simulated-server.js';
 
@@ -39,6 +40,21 @@ it('tells of a problem in the rest of the server, but not of one that is over at
   server.serverProblems = [{ kind: 'job', subject: 'rollups', level: 'WARNING', message: 'The rollups job fails' }];
   await server.pass(25);
   expect(told(server)).toEqual(['WARNING']);
+});
+
+it('keeps up the heartbeat once a refusal is made good, for a deleted task, and for points that lack a field', async () => {
+  const server = await started({ feed: 'write' });
+  await server.define('refused', threshold('m', 'http://refusing'));
+  await server.define('deleted', threshold('m', 'http://dead'));
+  await server.define('sparse', threshold().replaceAll('"v"', '"errors"'));
+  server.answer = (url, event) => {
+    if (url === 'http://dead') throw new Error('down');
+    if (url === 'http://refusing' && event.level !== 'OK') throw new DeliveryError('refused', 'HTTP 400');
+  };
+  await server.pass(2, (now) => server.write(`m,host=a v=${now % 2 ? 0 : 9}`));
+  await server.api('DELETE', '/tasks/deleted');
+  await server.pass(60);
+  expect([told(server), server.posts.length]).toEqual([[], 6]);
 });
 
 it('quotes a broken script neither in its alert nor to a user who may only see alerts', async () => {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { PAGER, SimulatedServer, threshold } from './simulated-server.js';
+import { deadman, PAGER, SimulatedServer, threshold } from './simulated-server.js';
 
 async function started(script = threshold()) {
   const server = new SimulatedServer({ feed: 'write' }).start();
@@ -78,6 +78,59 @@ it('keeps an acknowledged alert quiet until it gets worse or recovers', async ()
   for (const a of [9, 4, 0, 4]) await set(server, { a });
   expect(server.sentTo(PAGER).slice(2)).toEqual(['a CRITICAL', 'a OK', 'a WARNING']);
   expect((await server.call('POST', '/tasks/api/acknowledge', { task: 't', id: 'z', comment: '' })).status).toBe(404);
+});
+
+it('acknowledges only the alert node that was chosen, and only up to its level', async () => {
+  const node = (url) => `|alert().warn(lambda: "v" > 3).crit(lambda: "v" > 5).post('${url}')`;
+  const server = await started(`var m = stream|from().groupBy('host')\nm${node(PAGER)}\nm${node('http://other')}`);
+  await set(server, { a: 4 });
+  await server.call('POST', '/tasks/api/acknowledge', { task: 't', id: 'm:host=a', node: 'alert2', comment: '' });
+  await set(server, { a: 4 });
+  await server.write('m,host=a v=9\nm,host=a v=0');
+  await server.pass(2);
+  expect(server.sentTo(PAGER)).toEqual(['m:host=a WARNING', 'm:host=a CRITICAL', 'm:host=a OK']);
+  expect(server.sentTo('http://other')).toHaveLength(4);
+});
+
+it('sends what a silence held back to the handler that has taken the place of the first', async () => {
+  const server = await started(threshold().replace(/\.post.*/, ".topic('ops')"));
+  const add = (id) =>
+    server.api('POST', '/alerts/topics/ops/handlers', { id, kind: 'post', options: { url: `http://${id}` } });
+  await add('old');
+  await silence(server, { host: 'a' });
+  await set(server, { a: 9 });
+  await add('new');
+  await server.api('DELETE', '/alerts/topics/ops/handlers/old');
+  await server.pass(610);
+  expect([server.sentTo('http://old'), server.sentTo('http://new')]).toEqual([[], ['a CRITICAL']]);
+});
+
+it('tells of an alert that a silenced host began and another keeps firing', async () => {
+  const server = await started(threshold().replace(".groupBy('host')", '').replace('{{ .Tags.host }}', 'all'));
+  await silence(server, { host: 'a' });
+  await set(server, { a: 9 });
+  await server.pass(60);
+  expect(server.sentTo(PAGER)).toEqual([]);
+  await set(server, { b: 9 });
+  await server.pass(31);
+  expect(server.sentTo(PAGER)).toEqual(['all CRITICAL']);
+});
+
+it('raises nothing new when the last host of a deadman is cleared', async () => {
+  const server = await started(deadman('10s').replace(', lambda: isPresent("host")', ''));
+  await set(server, { a: 1 });
+  await server.pass(60);
+  await server.call('POST', '/tasks/api/clear', { task: 't', id: 'dead a' });
+  await server.pass(60);
+  expect(server.sentTo(PAGER)).toEqual(['dead a CRITICAL', 'dead a OK']);
+});
+
+it('filters by a tag with a space in it', async () => {
+  const server = await started();
+  await set(server, { 'my\\ box': 9, my: 9 });
+  expect((await server.call('GET', '/tasks/api/alerts?filter=host="my box" critical')).body.alerts).toMatchObject([
+    { id: 'my box' },
+  ]);
 });
 
 it.each([

@@ -62,6 +62,14 @@ it('finds the owner of an alert on a topic that several tasks share', async () =
   expect(server.sentTo(PAGER)).toEqual(['a OK']);
 });
 
+it('passes over what a deleted task has left on a topic', async () => {
+  const { server, importLevels } = moving({
+    t: `stream|from()|alert().id('cpu {{ .Tags.host }}').crit(lambda: "v" > 5).topic('ops')`,
+  });
+  importLevels([open('ops', 'old a', START - 9000), open('ops', 'cpu a', START - 9000)]);
+  expect((await server.start().overview()).firing.map(({ id }) => id)).toEqual(['cpu a']);
+});
+
 it('knows the hosts that died before the move', async () => {
   const { server, importLevels, play } = moving({ t: deadman('10s') });
   server.influx.write(`m,host=known v=1 ${START - 9000}\nm,host=unnoticed v=1 ${START - 9000}`);
@@ -88,6 +96,18 @@ it('sends and writes nothing as a shadow, and at the switch pages only for what 
   await play(100, { heard: 9, unheard: 9 });
   await play(60, { heard: 0 });
   expect(server.sentTo(PAGER)).toEqual(['unheard CRITICAL', 'heard OK']);
+});
+
+it('pages for what began in the shadow if no import says that it was heard, and not for what was sent before', async () => {
+  const { server, play } = moving({ t: threshold() }, { lag: 1 });
+  const setShadow = (shadow) => server.runner.reconfigure((Object.assign(server.tasks, { shadow }), server.config()));
+  server.start();
+  await play(10, { before: 9 });
+  setShadow(true);
+  await play(10, { before: 9, during: 9 });
+  setShadow(false);
+  await play(80, { before: 9, during: 9 });
+  expect(server.sentTo(PAGER)).toEqual(['before CRITICAL', 'during CRITICAL']);
 });
 
 it('takes no levels from an old import', async () => {
