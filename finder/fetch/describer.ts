@@ -10,7 +10,7 @@ import { fieldIdentity } from '../plan/leaf.js';
 import { horizon, type PlanContext, policiesFor, type RawPolicies, sectionOf } from '../plan/section-layout.js';
 import type { Description, SelectedLeaf } from '../plan/series-plan.js';
 import { mergePoints, type Points, type PointsQuery } from '../reads/raw-points.js';
-import { readPoints } from '../reads/read-points.js';
+import { readNearEndFirst } from '../reads/read-points.js';
 import { intervalOfRows } from '../reads/rows-as-points.js';
 import type { Rollup } from '../schema/rollup.js';
 import type { RowStat } from '../schema/rollup-row.js';
@@ -300,7 +300,7 @@ export class Describer {
     if (open.length === 0) return results;
 
     const readers = this.sections.map(({ points }) => points);
-    const replies = await readPoints(
+    const replies = await readNearEndFirst(
       open.flatMap(({ queries }) => queries.flat()),
       readers,
       scope,

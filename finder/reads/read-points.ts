@@ -1,6 +1,7 @@
 import { groupBy } from '../../src/base/collections.js';
 import type { QueryScope } from '../../src/base/scope.js';
 import type { Semaphore } from '../../src/base/semaphore.js';
+import { DAY, type Seconds } from '../../src/base/time.js';
 import type { PointsBySeries, PointsQuery, PointsReader, StoredPoints } from './raw-points.js';
 
 /** One fetch's stored points, through the cache. Each query is for one series, whose points come in pieces, in time order. */
@@ -23,4 +24,33 @@ export async function readPoints(
   };
   await Promise.all(groupBy(queries, ({ selection }) => selection.section).map(readSection));
   return results;
+}
+
+const NEAR_END: Seconds = 2 * DAY;
+/** InfluxDB's usual shards are a week long, so a shorter span has too few to be worth two rounds. */
+const LONG_SPAN: Seconds = 21 * DAY;
+
+/**
+ * The same, for queries with a limit. InfluxDB opens every shard of a span even for one point, so a long span's near
+ * end is asked first, and the whole only where that has too few.
+ */
+export async function readNearEndFirst(
+  queries: readonly PointsQuery[],
+  readers: readonly PointsReader[],
+  scope: QueryScope,
+) {
+  const near = queries.map((query) => {
+    const { start, end, limit } = query;
+    if (!limit || end - start < LONG_SPAN) return query;
+    return limit.from === 'oldest' ? { ...query, end: start + NEAR_END } : { ...query, start: end - NEAR_END };
+  });
+  const replies = await readPoints(near, readers, scope);
+  const open = queries.filter((query, i) => {
+    const reply = replies.get(near[i]!)!;
+    replies.set(query, reply);
+    const isShort = ({ identity }: { identity: string }): boolean =>
+      reply.get(identity)!.times.length < query.limit!.count;
+    return near[i] !== query && query.selection.series.some(isShort);
+  });
+  return new Map([...replies, ...(await readPoints(open, readers, scope))]);
 }
