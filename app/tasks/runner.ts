@@ -278,12 +278,13 @@ export class Runner {
       throw new Failure('not-ready', `What these points led to can be neither saved nor sent: ${messageOf(failure)}`);
   }
 
-  /** A deleted task's last alerts may still wait for their receiver, but nothing is failing for that. */
+  /** A deleted task's last alerts may still wait for their receiver, but that fails nothing unless another names it. */
   get problems(): Problem[] {
     return this.health.problems.flatMap((problem) => {
       // A file that never loaded names a task that does not exist yet.
       const tasks = problem.tasks.filter((id) => problem.kind === 'file' || this.catalog.tasks.has(id));
-      return problem.kind === 'receiver' && problem.tasks.length > 0 && tasks.length === 0 ? [] : { ...problem, tasks };
+      const isOfDeleted = problem.kind === 'receiver' && problem.tasks.length > 0 && tasks.length === 0;
+      return isOfDeleted && !this.outbox.isWanted(problem.subject) ? [] : { ...problem, tasks };
     });
   }
 

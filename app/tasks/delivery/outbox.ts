@@ -102,6 +102,14 @@ export class Outbox {
     return queue !== undefined && queue.waiting + queue.refused.size > 0;
   }
 
+  /** Whether a task or a topic still names the receiver of a queue that has something waiting. */
+  isWanted(key: string): boolean {
+    const queue = this.queues.get(key);
+    const [oldest] = queue?.entries ?? [];
+    const loaded = oldest && this.#load(queue!, oldest);
+    return loaded !== undefined && this.options.isNamed(loaded.delivery);
+  }
+
   /** Stages it in the store. It is sent only after `release`. */
   add(delivery: Delivery): void {
     const { store, listener, maxQueued, isClosed } = this.options;

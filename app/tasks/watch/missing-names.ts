@@ -15,6 +15,7 @@ const TICK_MS = 500;
 export interface StoredNames {
   /** Undefined if the measurement exists, and otherwise the database's others. */
   othersThan(cluster: string, db: string, measurement: string): Promise<readonly string[] | undefined>;
+  fieldsOf(cluster: string, db: string, measurement: string): Promise<readonly string[]>;
   /** The first path of a target that matches no metric, if any, and the closest one that does. */
   missingPath(target: string): Promise<{ path?: string; nearest?: string | undefined }>;
 }
@@ -54,6 +55,13 @@ async function missingMeasurement(node: PlannedNode, name: string, lookups: Prom
   ];
 }
 
+/** A query gives nothing if it selects no field that exists. */
+function missingField(node: PlannedNode, select: Select, stored: readonly string[]): MissingName[] {
+  const fields = [...(select.calls() ?? []), ...(select.columns() ?? [])].map(({ field }) => field);
+  if (fields.length === 0 || fields.some((field) => stored.includes(field))) return [];
+  return [missing(node, 'No field', fields[0]!, nearestName(fields[0]!, stored))];
+}
+
 async function missingAt(node: PlannedNode, { dbrps }: Pipeline, { names, feed }: NameContext): Promise<MissingName[]> {
   const { measurement, database, text, cluster = '', target = '' } = node.settings as Partial<Record<string, string>>;
   if (node.definition.name === 'graphite') {
@@ -61,9 +69,12 @@ async function missingAt(node: PlannedNode, { dbrps }: Pipeline, { names, feed }
     return path === undefined ? [] : [missing(node, 'No metric matches', path, nearest)];
   }
   if (node.definition.name === 'query') {
-    const found = new Select(text!).sources.map(async ({ db, measurement: name }) =>
-      name ? missingMeasurement(node, name, [names.othersThan(cluster, db, name)]) : [],
-    );
+    const select = new Select(text!);
+    const found = select.sources.map(async ({ db, measurement: name }) => {
+      if (!name) return [];
+      const lacking = await missingMeasurement(node, name, [names.othersThan(cluster, db, name)]);
+      return lacking.length > 0 ? lacking : missingField(node, select, await names.fieldsOf(cluster, db, name));
+    });
     return (await Promise.all(found)).flat();
   }
   if (node.definition.name !== 'from' || !measurement) return [];
@@ -73,7 +84,7 @@ async function missingAt(node: PlannedNode, { dbrps }: Pipeline, { names, feed }
   return (await missingMeasurement(node, measurement, lookups)).filter(({ isSlip }) => isStored || isSlip);
 }
 
-/** The measurements and paths that a script names and InfluxDB lacks. */
+/** The measurements, fields and paths that a script names and InfluxDB lacks. */
 export async function findMissingNames(pipeline: Pipeline, context: NameContext): Promise<MissingName[]> {
   return (await Promise.all(pipeline.nodes.map((node) => missingAt(node, pipeline, context)))).flat();
 }

@@ -28,6 +28,7 @@ export function storedNames(client: (cluster: string) => InfluxClient, services:
       const own = await list(cluster, db, ql`SHOW MEASUREMENTS WITH MEASUREMENT = ${identifier(measurement)}`);
       return own.length > 0 ? undefined : list(cluster, db, ql`SHOW MEASUREMENTS LIMIT ${MOST_COMPARED}`);
     },
+    fieldsOf: (cluster, db, measurement) => list(cluster, db, ql`SHOW FIELD KEYS FROM ${identifier(measurement)}`),
     async missingPath(target) {
       const scope = openScope(services(), { signal: AbortSignal.timeout(LIMIT.milliseconds) });
       const [{ path, nearest } = {}] = await unmatchedParts(services().store, target, scope);

@@ -197,17 +197,20 @@ stream|from().measurement('cpu').groupBy('host')|eval(lambda: "value" * 2.0).as(
     const scripts = {
       stream: "stream|from().measurement('fsat')|log()",
       query: `batch|query('SELECT value FROM "db"."autogen"."fsat"').period(1m).every(1m)|log()`,
+      field: `batch|query('SELECT mean(valeu) FROM "db"."autogen"."fast"').period(1m).every(1m)|log()`,
       path: "batch|graphite('fsat').period(1m).every(1m)|log()",
       unwritten: "stream|from().measurement('humidity')|log()",
       drops: `stream|from().measurement('fast')|eval(lambda: "valeu" * 2.0).as('x')|log()`,
     };
     for (const [id, script] of Object.entries(scripts)) await own.define(id, script);
     const { page, text } = await open('/tasks/', own);
-    for (const id of ['stream', 'query', 'path', 'drops']) await text('#tasks').toMatch(new RegExp(`Failing\\s+${id}`));
+    for (const id of ['stream', 'query', 'field', 'path', 'drops'])
+      await text('#tasks').toMatch(new RegExp(`Failing\\s+${id}`));
     await text('#tasks').toMatch(/No data\s+unwritten/);
     const problems = await page.innerText('#problems');
     expect(problems.match(/No measurement fsat; did you mean fast\?/g)).toHaveLength(2);
     expect(problems).toMatch(/No metric matches fsat; did you mean fast\?/);
+    expect(problems).toMatch(/No field valeu; did you mean value\?/);
     expect(problems).toMatch(/eval2 of the task drops drops every point/);
     await page.click('#tasks >> text=query');
     await text('#diagnostics').toContain('No measurement fsat; did you mean fast?');

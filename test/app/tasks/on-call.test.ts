@@ -1,4 +1,4 @@
-import { copyFileSync, readdirSync } from 'node:fs';
+import { copyFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { SMTPServer } from 'smtp-server';
@@ -171,20 +171,22 @@ it('tells of a login that InfluxDB has begun to refuse, with no task at all, and
 
 it('reads sideloaded files again on SIGHUP, keeps the last good values, and guards the host’s other files', async () => {
   const receiver = stopped(await startReceiver());
-  const load = stopped(temporaryFolder({ 'limits/a.yml': 'limit: 10' }));
+  const load = stopped(temporaryFolder({ 'limits/hosts/a.yml': 'limit: 10' }));
+  for (const link of ['first', 'linked']) symlinkSync('hosts', join(load.path, 'limits', link));
+  symlinkSync('..', join(load.path, 'limits/hosts/up'));
   const server = stopped(await spawnTaskServer(influx, { feed: 'write', load: { dir: load.path } }));
   const script = (folder) =>
-    `stream|from().groupBy('host')|sideload().source('file://${folder}').order('{{.host}}.yml').field('limit', 1.0)|alert().id('a').crit(lambda: "v" > "limit").post('${receiver.url}/s')`;
+    `stream|from().groupBy('host')|sideload().source('file://${folder}').order('./linked/{{.host}}.yml').field('limit', 1.0)|alert().id('a').crit(lambda: "v" > "limit").post('${receiver.url}/s')`;
   for (const route of ['/kapacitor/v1/tasks', '/tasks/api/backtest']) {
     const body = { script: script(`${load.path}/../elsewhere`), dbrps: [{ db: 'db', rp: 'autogen' }], from: '-1h' };
     expect((await server.call('POST', route, body)).body.error).toContain('add sideload to tasks.allow');
   }
   await server.define('t', script(`${load.path}/limits`));
   await server.write('m,host=a v=7');
-  load.write('limits/a.yml', 'limit: 5');
+  load.write('limits/hosts/a.yml', 'limit: 5');
   await server.reload();
   await eventually(async () => (await server.write('m,host=a v=7'), levelsAt(receiver, '/s')[0])).toBe('a CRITICAL');
-  load.write('limits/a.yml', 'limit: [');
+  load.write('limits/hosts/a.yml', 'limit: [');
   expect((await server.call('POST', '/kapacitor/v1/sideload/reload')).body.error).toMatch(/a\.yml:1.*last good values/);
   await server.write('m,host=a v=3');
   await eventually(() => levelsAt(receiver, '/s').at(-1)).toBe('a OK');

@@ -36,7 +36,10 @@ it('an alert that waits for its receiver outlives the renaming of its task', asy
   await waitFor(async () => (await taskOf('cpu_high')) && !(await taskOf('cpu')));
   const tried = receiver.requests.length;
   await waitFor(() => receiver.requests.length > tried);
+  await waitFor(async () => (await server.overview()).problems.length > 0);
   receiver.answer = () => 200;
+  await waitFor(() => receiver.at('/page').length === 1);
+  await server.call('POST', '/tasks/api/clear', { task: 'cpu_high', id: receiver.at('/page')[0].json.id });
   await waitFor(() => receiver.at('/page').length === 2);
   expect(receiver.at('/page').map(({ json }) => json.level)).toEqual(['CRITICAL', 'OK']);
   expect((await server.overview()).setAside).toEqual([]);

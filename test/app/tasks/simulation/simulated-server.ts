@@ -92,7 +92,7 @@ export class SimulatedServer {
         scale: (...call) => this.scale(...call),
         transmit: async (transmission) => this.#transmit(life, transmission),
       },
-      names: { othersThan: async () => undefined, missingPath: async () => ({}) },
+      names: { othersThan: async () => undefined, fieldsOf: async () => ['v'], missingPath: async () => ({}) },
       serverProblems: async () => this.serverProblems,
       report: () => undefined,
     });
