@@ -1,12 +1,18 @@
 import { constants, crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { Block } from './block.js';
 
-// A block on disk or in memcached is a checksum, the number of its cells, and the cells, compressed.
+// A block on disk or in memcached is a checksum; the number of its cells; the length of the noisy segments of its
+// planes, and those as they are; and then, compressed, which segments those were, and all the others.
 
-const HEADER_BYTES = 8;
+const HEADER_BYTES = 12;
 const CELL_BYTES = Float64Array.BYTES_PER_ELEMENT;
-/** Noise has no repeats to search for. A low `memLevel` gives each stretch of bytes a code of its own. */
+const SEGMENT_BYTES = 512;
+/** With fewer bytes that equal the one before, a segment would gain little, and take ten times as long to read. */
+const FEWEST_REPEATS = SEGMENT_BYTES / 10;
+/** A low `memLevel` gives each stretch of bytes a code of its own. */
 const COMPRESSION = { strategy: constants.Z_RLE, memLevel: 4 };
+/** For one block's planes at a time. */
+const SCRATCH = Buffer.alloc(2 ** 18);
 
 /** It covers the key, so that another key's bytes are rubbish too. */
 function checksum(key: string, bytes: Buffer): number {
@@ -14,8 +20,16 @@ function checksum(key: string, bytes: Buffer): number {
 }
 
 export function encodeBlock(key: string, { cells }: Block): Buffer {
-  const bytes = Buffer.concat([Buffer.alloc(HEADER_BYTES), deflateRawSync(toPlanes(cells), COMPRESSION)]);
+  const planes = toPlanes(cells);
+  const segments = Array.from({ length: Math.ceil(planes.length / SEGMENT_BYTES) }, (_, i) =>
+    planes.subarray(i * SEGMENT_BYTES, (i + 1) * SEGMENT_BYTES),
+  );
+  const isNoisy = Uint8Array.from(segments, (segment) => Number(repeatsIn(segment) < FEWEST_REPEATS));
+  const noisy = Buffer.concat(segments.filter((_, i) => isNoisy[i]));
+  const rest = deflateRawSync(Buffer.concat([isNoisy, ...segments.filter((_, i) => !isNoisy[i])]), COMPRESSION);
+  const bytes = Buffer.concat([Buffer.alloc(HEADER_BYTES), noisy, rest]);
   bytes.writeUInt32LE(cells.length, 4);
+  bytes.writeUInt32LE(noisy.length, 8);
   bytes.writeUInt32LE(checksum(key, bytes));
   return bytes;
 }
@@ -23,8 +37,24 @@ export function encodeBlock(key: string, { cells }: Block): Buffer {
 /** Undefined if the bytes are not what `encodeBlock` gave for this key. */
 export function decodeBlock(key: string, bytes: Buffer): Block | undefined {
   if (bytes.length <= HEADER_BYTES || bytes.readUInt32LE() !== checksum(key, bytes)) return undefined;
-  const chunkSize = bytes.readUInt32LE(4) * CELL_BYTES + constants.Z_MIN_CHUNK;
-  return new Block(fromPlanes(inflateRawSync(bytes.subarray(HEADER_BYTES), { chunkSize })));
+  const [length, noisyLength] = [bytes.readUInt32LE(4) * CELL_BYTES, bytes.readUInt32LE(8)];
+  const count = Math.ceil(length / SEGMENT_BYTES);
+  const chunkSize = count + length - noisyLength + constants.Z_MIN_CHUNK;
+  const rest = inflateRawSync(bytes.subarray(HEADER_BYTES + noisyLength), { chunkSize });
+  const planes = length <= SCRATCH.length ? SCRATCH.subarray(0, length) : Buffer.alloc(length);
+  for (let first = 0, end, noisyAt = HEADER_BYTES, restAt = count; first < count; first = end) {
+    for (end = first + 1; end < count && rest[end] === rest[first];) end++;
+    const [at, size] = [first * SEGMENT_BYTES, (end - first) * SEGMENT_BYTES];
+    if (rest[first]) noisyAt += bytes.copy(planes, at, noisyAt, noisyAt + size);
+    else restAt += rest.copy(planes, at, restAt, restAt + size);
+  }
+  return new Block(fromPlanes(planes));
+}
+
+function repeatsIn(bytes: Uint8Array): number {
+  let repeats = 0;
+  for (let i = 1; i < bytes.length; i++) if (bytes[i] === bytes[i - 1]) repeats++;
+  return repeats;
 }
 
 /**

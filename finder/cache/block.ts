@@ -4,7 +4,7 @@ import type { Span } from '../../src/graphite/series/grid.js';
 import { indexAt } from '../../src/graphite/series/intervals.js';
 
 /** Part of every key. Raise it when the layout of a block, or the meaning of a key, changes. */
-export const CACHE_VERSION = 7;
+export const CACHE_VERSION = 8;
 
 /** Enough that little of a file's last page goes to waste. */
 export const CHUNKS_PER_BLOCK = 64;

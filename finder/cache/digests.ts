@@ -23,7 +23,7 @@ export interface DigestSource {
 export const NO_DIGEST: Digest = { count: NaN, sum: NaN };
 
 /** Sums of the same points differ by about this share of their magnitude, if they are added in another order. */
-const ROUNDING = 16 * Number.EPSILON;
+const ROUNDING = 64 * Number.EPSILON;
 const MOST_TIMES_USUAL = 1e6;
 
 /** Whether `isUnchanged` can be true of a chunk. */

@@ -33,6 +33,6 @@ test('a point with noise in every bit takes under 8 bytes, with its time', () =>
     };
   });
   const block = Block.of(chunks);
-  expect(block.chunks()).toEqual(chunks);
+  expect(decodeBlock('key', encodeBlock('key', block)).chunks()).toEqual(chunks);
   expect(encodeBlock('key', block).length / (32 * 96)).toBeLessThan(8);
 });
