@@ -72,6 +72,7 @@ describe('the stack’s config and dashboard', () => {
     server = await startPlumbago({
       ...config,
       search_index: 'index',
+      cache: { dir: 'cache' },
       tasks: { data_dir: 'state', open: true, load: { dir: join(FOLDER, 'load') } },
       influxdb: { ...config.influxdb, url: influx.url },
     });

@@ -128,7 +128,7 @@ describe.skipIf(!canContain)('the image’s scripts, as root in namespaces', () 
     const influxd = children(influx.pid).find((pid) => status(pid, 'Name') === 'influxd');
     process.kill(influxd, 'SIGSTOP');
     onTestFinished(() => process.kill(influxd, 'SIGCONT'));
-    expect(await curl(`/render?target=a.b&${RANGE}&format=json`, '--no-fail')).toMatch(
+    expect(await curl(`/render?target=a.b&${RANGE}&format=json&noCache=1`, '--no-fail')).toMatch(
       /\b2 s.*limits\.timeout|limits\.timeout.*\b2\b/,
     );
   });

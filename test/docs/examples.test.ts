@@ -55,7 +55,7 @@ function onTheDemo(config) {
     ' ',
   );
   return {
-    ...without(config, ['search_index', 'logging', 'workers', 'tls']),
+    ...without(config, ['search_index', 'cache', 'logging', 'workers', 'tls']),
     functions: [config.functions ?? []].flat().map((name) => (name.endsWith('js') ? join(dir, name) : name)),
     influxdb: [config.influxdb ?? {}].flat().map((section) => ({
       ...without(section, elsewhere),
