@@ -37,7 +37,14 @@ const CAUSES = {
 
   'rounding: a name or tag spells out a value to its last digit': ({ theirs, ours }) =>
     theirs.series && ours.series && !firstDifference(...[theirs, ours].map(({ series }) => withShortNumbers(series))),
+  'rounding: a value at a tie is rounded the other way in a name': ({ name, theirs, ours }) =>
+    name === 'aggregateLine' &&
+    theirs.series &&
+    ours.series &&
+    !firstDifference(...[theirs, ours].map(({ series }) => withShortNumbers(series).map(withoutLastNumber))),
 };
+
+const withoutLastNumber = (series) => ({ ...series, target: series.target.replace(/, [\d.e+-]+\)$/, ')') });
 
 function withShortNumbers(series) {
   const shorten = (text) =>

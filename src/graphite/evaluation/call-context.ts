@@ -169,7 +169,7 @@ export class CallContext implements FunctionContext, SeenInputs {
 
   /** `known` is the list over the call's own range, if that has been evaluated already. */
   lazy(expression: BoundExpression, known: SeriesList | undefined): LazySeriesList {
-    let inRange = known && Promise.resolve(known);
+    let inRange = known && Promise.resolve(this.acceptInput(known));
     const over = async (range: TimeRange, shift?: Seconds): Promise<SeriesList> => {
       if (!(range.from >= EARLIEST && range.until <= LATEST))
         throw badRequest('it reaches outside the years 1 to 9999');

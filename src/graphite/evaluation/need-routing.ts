@@ -4,7 +4,7 @@ import { aggregationOf } from '../functions/api/needs.js';
 import type { TimeRange } from '../series/grid.js';
 import { countsPoints, DRAWN, type Need, type OwnNeed, thinningOf } from '../series/need.js';
 import { reducerNamed } from '../series/reducers.js';
-import { resample } from '../series/resample.js';
+import { isAggregated, resample } from '../series/resample.js';
 import type { Series } from '../series/series.js';
 
 /**
@@ -187,7 +187,8 @@ function keepsThinning(call: BoundCall): boolean {
 function drawn(series: Series, need: Need, { range }: SeenInputs): Series {
   const { start, step, values, sampling } = series;
   if (!sampling) return series;
-  const beginsEarly = need.kind === 'buckets' && need.layout.kind === 'running' && start <= range.from;
+  const beginsEarly =
+    need.kind === 'buckets' && need.layout.kind === 'running' && start <= range.from && isAggregated(series);
   const rest = beginsEarly && values.length > 1 && { start: start + step, values: values.subarray(1) };
   return series.with({ sampling: undefined, wholeNumbers: series.wholeNumbers, ...rest });
 }

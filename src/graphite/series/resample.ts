@@ -30,7 +30,9 @@ export function resample(series: Series, need: Need, { range, step: drawnStep, i
   const { start, step } = series;
   const isDrawn = need.kind === 'buckets' && (need.layout.kind === 'drawn' || need.layout.kind === 'running');
   const keepsGrid = need.kind === 'points' || (isDrawn && step >= drawnStep && interval === step);
-  const length = Math.min(series.values.length, keepsGrid ? Infinity : Math.ceil((series.end - start) / step));
+  // A combination of different steps can have a value at its very end, which Graphite's statistics count.
+  const takesAll = keepsGrid || need.layout.kind === 'whole';
+  const length = Math.min(series.values.length, takesAll ? Infinity : Math.ceil((series.end - start) / step));
   const slots = { start, step, values: series.values.subarray(0, length) };
   const counts =
     series.sampling?.slotCounts?.step === step && countsPoints(need) ? series.sampling.slotCounts : undefined;

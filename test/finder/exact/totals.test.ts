@@ -295,3 +295,18 @@ test('a range that ends inside a bucket is read in one statement, without the po
   const asked = scope.trace.entries.flatMap(({ kind, text }) => (kind === 'query' ? text : [])).join();
   expect(asked.match(/sum\(/g)).toHaveLength(1);
 });
+
+test.each(['stacked(orders.count)', 'setXFilesFactor(orders.count,0)'])(
+  'a legend has the total of all of a function’s buckets, with %s evaluated ahead of it',
+  async (input) => {
+    const { name } = await (await open())(`legendValue(smartSummarize(${input},'10min'),'total')`, HOUR);
+    expect(name).toContain('total: 360.0');
+  },
+);
+
+test('a running total keeps the first point of a series that begins with the range', async () => {
+  const render = await open();
+  const sum = await render("sumSeries(time('t'),mixed.minutely)", HOUR + 5);
+  const { start, values } = await render("integral(sumSeries(time('t'),mixed.minutely))", HOUR + 5);
+  expect([start, values.length]).toEqual([sum.start, sum.values.length]);
+});

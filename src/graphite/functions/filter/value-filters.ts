@@ -4,6 +4,7 @@ import { reduceAll } from '../../series/reducers.js';
 import { type Transform, UNCHANGED } from '../../series/transform.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
+import { hasValues, judgesByCount } from '../common/lists.js';
 
 function within(values: Float64Array, least: number, most: number): Float64Array {
   const result = new Float64Array(values.length);
@@ -35,10 +36,11 @@ function remover(side: 'Above' | 'Below', by: 'Value' | 'Percentile'): FunctionD
     params: { seriesList: p.seriesList(), n: p.float() },
     acceptsSteps: by === 'Value',
     transform: ({ n }) => clip(side, by, n),
+    summaries: (_, need) => (by === 'Value' ? [] : judgesByCount(need)),
     run: ({ seriesList, n }, context) =>
       context.map(seriesList, (series) => {
         const values = context.transformed(series);
-        const tags = by === 'Value' || values.every(Number.isNaN) ? undefined : { nPercentile: floatText(n) };
+        const tags = by === 'Value' || !hasValues(series, context) ? undefined : { nPercentile: floatText(n) };
         return renamedSeries(series, `${name}(${series.name}, ${generalText(n)})`, tags, {
           values,
           wholeNumbers: series.wholeNumbers,
