@@ -5,6 +5,12 @@ module.exports = {
     { name: 'src-stands-alone', severity: 'error', from: { path: '^src/' }, to: { path: '^(app|finder)/' } },
     { name: 'finder-knows-no-app', severity: 'error', from: { path: '^finder/' }, to: { path: '^app/' } },
     {
+      name: 'app-uses-finder-through-index-files',
+      severity: 'error',
+      from: { path: '^app/' },
+      to: { path: '^finder/[^/]+/', pathNot: '^finder/[^/]+/index\\.ts$' },
+    },
+    {
       name: 'src-is-pure',
       severity: 'error',
       from: { path: '^src/' },

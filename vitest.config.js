@@ -7,7 +7,7 @@ export default defineConfig({
     include: ['test/**/*.test.ts'],
     reporters: ['default', new SkipReporter()],
     // Most tests wait for a server, so one worker would leave a small machine idle.
-    maxWorkers: Math.max(3, availableParallelism() - 1),
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     testTimeout: 60_000,
     hookTimeout: 120_000,
     coverage: { include: ['{app,finder,src}/**/*.ts'], reporter: ['text-summary', 'json-summary'] },

@@ -6,7 +6,7 @@ import { loadConfig } from '../dist/app/config/config.js';
 import { Finder } from '../dist/finder/finder.js';
 import { readSnapshot } from '../dist/finder/index/snapshot.js';
 import { SILENT } from '../dist/finder/observer.js';
-import { currentScope } from '../dist/finder/clock.js';
+import { currentQueryContext } from '../dist/finder/clock.js';
 import { spawnPlumbago } from '../test/support/servers.mjs';
 import { waitFor } from '../test/support/wait-for.mjs';
 import { INDEX_TEMPLATES, indexLines } from './fleet.mjs';
@@ -92,7 +92,7 @@ async function finding(server, file, report) {
   for (let i = 0; i < 3000; i++) {
     for (const [query, count] of findsFor(i)) {
       let nodes;
-      const time = await milliseconds(async () => (nodes = await finder.find(query, currentScope())));
+      const time = await milliseconds(async () => (nodes = await finder.find(query, currentQueryContext())));
       if (nodes.length !== count) throw new Error(`${query} finds ${nodes.length} nodes instead of ${count}`);
       if (i >= 500) times.push(time);
     }

@@ -1,5 +1,5 @@
 import type { Clock } from '../src/base/clock.js';
-import { createScope, type QueryScope, type ScopeOptions } from '../src/base/scope.js';
+import { createQueryContext, type QueryContext, type QueryContextOptions } from '../src/base/query-context.js';
 import type { Seconds } from '../src/base/time.js';
 
 /** Node runs a longer timer at once. */
@@ -18,7 +18,7 @@ export function wallClock(): Seconds {
   return Math.floor(systemClock.now() / 1000);
 }
 
-/** A scope whose `now` is the wall clock's, unless the options give one. */
-export function currentScope(options: Partial<ScopeOptions> = {}): QueryScope {
-  return createScope({ ...options, now: options.now ?? wallClock() });
+/** A query context whose `now` is the wall clock's, unless the options give one. */
+export function currentQueryContext(options: Partial<QueryContextOptions> = {}): QueryContext {
+  return createQueryContext({ ...options, now: options.now ?? wallClock() });
 }

@@ -1,5 +1,5 @@
 import { Glob } from '../src/graphite/paths/glob.js';
-import type { QueryScope } from '../src/base/scope.js';
+import type { QueryContext } from '../src/base/query-context.js';
 import type { TimeRange } from '../src/graphite/series/grid.js';
 import type { Series } from '../src/graphite/series/series.js';
 import type { Seconds } from '../src/base/time.js';
@@ -19,7 +19,7 @@ import { SeriesFetcher } from './fetch/series-fetcher.js';
 import { restrictSection } from './fetch/restrict-section.js';
 import { sectionNames } from './section-names.js';
 import { planContext, Section } from './fetch/section.js';
-import { Answers } from './fetch/describer.js';
+import { ProbeCache } from './fetch/describer.js';
 import type { FinderSettings } from './settings.js';
 
 export interface SectionStatus {
@@ -50,7 +50,7 @@ export class Finder implements SeriesStore {
   readonly meetsNeeds: boolean;
   readonly #sections: readonly Section[];
   readonly #store: BlockStore;
-  readonly #answers: Answers;
+  readonly #answers: ProbeCache;
 
   /** `original` is for `restrictedTo`: the finder whose caches this one shares, and the sections that it shows. */
   constructor(
@@ -63,7 +63,7 @@ export class Finder implements SeriesStore {
       original?.sections ??
       sectionNames(sections).map((name, i) => new Section(i, name, sections[i]!, cache, observer));
     this.#store = original ? original.finder.#store : new BlockStore(cache, observer);
-    this.#answers = original ? original.finder.#answers : new Answers(cache.ttl);
+    this.#answers = original ? original.finder.#answers : new ProbeCache(cache.ttl);
     this.meetsNeeds = sections.some(({ whisper }) => !whisper);
     this.tags = new MergedTags(this.#sections);
   }
@@ -103,9 +103,9 @@ export class Finder implements SeriesStore {
     return oddNamesOf(this.#sections.flatMap(({ index }) => index ?? []));
   }
 
-  latestTexts(series: readonly Series[], field: string, scope: QueryScope) {
+  latestTexts(series: readonly Series[], field: string, queryContext: QueryContext) {
     const leaves = series.map(({ origin }) => origin as Leaf | undefined);
-    return latestTexts(leaves, field, this.#sections, scope);
+    return latestTexts(leaves, field, this.#sections, queryContext);
   }
 
   fieldOf({ origin }: Series) {
@@ -122,22 +122,22 @@ export class Finder implements SeriesStore {
     return this.#sections[0]!.layout.rules.step(view);
   }
 
-  find(pattern: string, scope: QueryScope, range: Partial<TimeRange> = {}) {
-    return findNodes(this.#sections, pattern, range, scope);
+  find(pattern: string, queryContext: QueryContext, range: Partial<TimeRange> = {}) {
+    return findNodes(this.#sections, pattern, range, queryContext);
   }
 
   allPaths(): Iterable<string> {
     return allPaths(this.#sections.map((section) => section.loadedIndex()));
   }
 
-  async fetch(requests: readonly FetchRequest[], scope: QueryScope) {
-    const leaves = await this.#select(requests, scope);
-    this.#failIfIndexIsStale(requests, leaves, scope);
-    await scope.waitForServers?.(sectionsNeeded(leaves, this.#sections));
+  async fetch(requests: readonly FetchRequest[], queryContext: QueryContext) {
+    const leaves = await this.#select(requests, queryContext);
+    this.#failIfIndexIsStale(requests, leaves, queryContext);
+    await queryContext.waitForServers?.(sectionsNeeded(leaves, this.#sections));
     const sections = this.#sections;
-    const context = planContext(sections, this.settings.cache, scope.now, Date.now() / 1000);
-    const loader = new BucketLoader(sections, this.#store, context, scope);
-    return new SeriesFetcher(sections, loader, this.#answers, context, scope).fetch(requests, leaves);
+    const context = planContext(sections, this.settings.cache, queryContext.now, Date.now() / 1000);
+    const loader = new BucketLoader(sections, this.#store, context, queryContext);
+    return new SeriesFetcher(sections, loader, this.#answers, context, queryContext).fetch(requests, leaves);
   }
 
   /** Resolves once all that has been cached is on disk, if there is a level there. */
@@ -145,11 +145,11 @@ export class Finder implements SeriesStore {
     await this.#store.disk?.flush();
   }
 
-  async #select(requests: readonly FetchRequest[], scope: QueryScope): Promise<Leaf[][]> {
+  async #select(requests: readonly FetchRequest[], queryContext: QueryContext): Promise<Leaf[][]> {
     const leaves: Leaf[][] = [];
     for (const request of requests) {
-      if (scope.budget.due) await scope.budget.pause();
-      leaves.push(await selectLeaves(this.#sections, request, scope));
+      if (queryContext.budget.due) await queryContext.budget.pause();
+      leaves.push(await selectLeaves(this.#sections, request, queryContext));
     }
     return leaves;
   }
@@ -160,7 +160,7 @@ export class Finder implements SeriesStore {
   }
 
   /** While scans fail, "no such series" is not known to be true, and must not pass for "no data". */
-  #failIfIndexIsStale(requests: readonly FetchRequest[], leaves: readonly Leaf[][], { trace }: QueryScope): void {
+  #failIfIndexIsStale(requests: readonly FetchRequest[], leaves: readonly Leaf[][], { trace }: QueryContext): void {
     for (const section of this.#sections.filter(({ error }) => error !== undefined)) {
       const mightHaveMore = requests.some(
         ({ selector }, i) =>

@@ -1,6 +1,5 @@
-import { checkPaths, checkSection } from '../../finder/diagnosis/check.js';
-import { counted, type Finding } from '../../finder/diagnosis/finding.js';
-import { checkEvents } from '../../finder/events/check.js';
+import { checkPaths, checkSection, counted, type Finding } from '../../finder/diagnosis/index.js';
+import { checkEvents } from '../../finder/events/index.js';
 import { SILENT } from '../../finder/observer.js';
 import { messageOf } from '../../src/base/failure.js';
 import { loadConfig } from '../config/config.js';

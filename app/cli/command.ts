@@ -1,8 +1,8 @@
-import type { Option } from './options.js';
+import type { CommandOption } from './options.js';
 
-export type Options = Readonly<Record<string, Option<unknown>>>;
+export type CommandOptions = Readonly<Record<string, CommandOption<unknown>>>;
 
-export type Values<Declared extends Options> = {
+export type Values<Declared extends CommandOptions> = {
   readonly [Name in keyof Declared]: ReturnType<Declared[Name]['read']>;
 };
 
@@ -14,7 +14,7 @@ export interface Operands {
   readonly count: 'one' | 'one or more' | 'any';
 }
 
-export interface Command<Declared extends Options = Options> {
+export interface Command<Declared extends CommandOptions = CommandOptions> {
   /** One line, with no full stop. */
   readonly summary: string;
   readonly operands?: Operands;
@@ -30,6 +30,6 @@ export interface CommandGroup {
 }
 
 /** Infers the types of `run`'s values from the options. */
-export function defineCommand<const Declared extends Options>(command: Command<Declared>): Command {
+export function defineCommand<const Declared extends CommandOptions>(command: Command<Declared>): Command {
   return command;
 }

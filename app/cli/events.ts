@@ -1,11 +1,16 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import { counted } from '../../finder/diagnosis/finding.js';
-import { type Event, graphiteForm, oldestFirst } from '../../finder/events/event.js';
-import { ALL_TIME } from '../../finder/events/format.js';
-import { importEvents, readImport } from '../../finder/events/import.js';
-import { parseJson } from '../../finder/events/input.js';
-import type { EventStore } from '../../finder/events/store.js';
+import { counted } from '../../finder/diagnosis/index.js';
+import {
+  ALL_TIME,
+  type Event,
+  type EventStore,
+  graphiteForm,
+  importEvents,
+  oldestFirst,
+  parseJson,
+  readImport,
+} from '../../finder/events/index.js';
 import { SILENT } from '../../finder/observer.js';
 import { chunks } from '../../src/base/collections.js';
 import { openEvents } from '../core/services.js';

@@ -1,13 +1,12 @@
-import { counted } from '../../finder/diagnosis/finding.js';
-import { describeSources, timeText } from '../../finder/diagnosis/rollup-check.js';
-import { InfluxClient } from '../../finder/influx/client.js';
+import { counted, describeSources, timeText } from '../../finder/diagnosis/index.js';
+import { InfluxClient } from '../../finder/influx/index.js';
 import { SILENT } from '../../finder/observer.js';
 import type { SectionSettings } from '../../finder/settings.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { TraceEntry } from '../../src/base/trace.js';
 import type { Series } from '../../src/graphite/series/series.js';
 import { parseTime } from '../../src/graphite/time/parse-time.js';
-import { openScope, render } from '../core/render.js';
+import { openQueryContext, render } from '../core/render.js';
 import { withServices, type Services } from '../core/services.js';
 import { defineCommand } from './command.js';
 import { configOption, time } from './options.js';
@@ -26,19 +25,19 @@ export const command = defineCommand({
 
 async function explain(services: Services, targets: readonly string[], bounds: readonly string[]): Promise<number> {
   const sources = await describeSections(services);
-  const scope = openScope(services, { traced: true, noCache: true });
-  const times = bounds.map((text) => parseTime(text, { now: scope.now, zone: services.config.timeZone }));
+  const queryContext = openQueryContext(services, { traced: true, noCache: true });
+  const times = bounds.map((text) => parseTime(text, { now: queryContext.now, zone: services.config.timeZone }));
   const range = { from: Math.min(...times), until: Math.max(...times) };
   const began = performance.now();
-  const series = await render(services, { targets, range }, scope);
+  const series = await render(services, { targets, range }, queryContext);
   const took = `${counted(series.length, 'series', 'series')} in ${(performance.now() - began).toFixed(1)} ms`;
 
   print('Range', [`${timeText(range.from)} to ${timeText(range.until)}`]);
   print('Sources', sources);
   for (const [heading, kind] of HEADINGS) {
-    print(heading, scope.trace.entries.filter((entry) => entry.kind === kind).flatMap(describeEntry));
+    print(heading, queryContext.trace.entries.filter((entry) => entry.kind === kind).flatMap(describeEntry));
   }
-  print('Warnings', [...scope.trace.warnings]);
+  print('Warnings', [...queryContext.trace.warnings]);
   print('Result', [took, ...series.slice(0, SHOWN_SERIES).map(describeSeries)]);
   return 0;
 }

@@ -1,14 +1,14 @@
 import type { Command, CommandGroup, Operands } from './command.js';
 import { COMMANDS } from './commands.js';
 
-type Row = readonly [term: string, meaning: string];
+type HelpRow = readonly [term: string, meaning: string];
 
 /** One way to call a command: the command itself, or one action of a group. */
 interface Form {
   readonly words: string;
   readonly summary: string;
   readonly usage: string;
-  readonly rows: readonly Row[];
+  readonly rows: readonly HelpRow[];
 }
 
 function operandsUsage({ name, count }: Operands): string {
@@ -25,7 +25,7 @@ function formOf(words: string, { summary, operands, options }: Command): Form {
     ...(operands ? [operandsUsage(operands)] : []),
     ...spelled.map(({ term, required }) => (required ? term : `[${term}]`)),
   ];
-  const rows = spelled.map(({ term, help }): Row => [term, help]);
+  const rows = spelled.map(({ term, help }): HelpRow => [term, help]);
   return { words, summary, usage: usage.join(' '), rows: operands ? [[operands.name, operands.help], ...rows] : rows };
 }
 
@@ -34,7 +34,7 @@ function formsOf(name: string, declared: Command | CommandGroup): Form[] {
   return Object.entries(declared.actions).map(([action, command]) => formOf(`${name} ${action}`, command));
 }
 
-function columns(rows: readonly Row[]): string {
+function columns(rows: readonly HelpRow[]): string {
   const width = Math.max(...rows.map(([term]) => term.length));
   return rows.map(([term, meaning]) => `  ${term.padEnd(width)}  ${meaning}`).join('\n');
 }

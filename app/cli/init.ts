@@ -1,17 +1,21 @@
 import { resolve } from 'node:path';
 import { stringify } from 'yaml';
 import { wallClock } from '../../finder/clock.js';
-import { findCollisions } from '../../finder/diagnosis/collisions.js';
-import { fixFor } from '../../finder/diagnosis/connection.js';
-import { counted } from '../../finder/diagnosis/finding.js';
-import { countLiveSeries, IDLE_AFTER, suggestIntervals } from '../../finder/diagnosis/suggest-settings.js';
-import { suggestRollups } from '../../finder/diagnosis/suggest-rollups.js';
-import { type Suggestion, suggestTemplates } from '../../finder/diagnosis/suggest-templates.js';
-import { allLeaves } from '../../finder/index/all-paths.js';
-import { InfluxClient } from '../../finder/influx/client.js';
-import { readPolicies } from '../../finder/influx/policies.js';
+import {
+  counted,
+  countLiveSeries,
+  findCollisions,
+  fixFor,
+  IDLE_AFTER,
+  suggestIntervals,
+  type Suggestion,
+  suggestRollups,
+  suggestTemplates,
+} from '../../finder/diagnosis/index.js';
+import { allLeaves } from '../../finder/index/index.js';
+import { InfluxClient, readPolicies } from '../../finder/influx/index.js';
 import { SILENT } from '../../finder/observer.js';
-import { policyWarnings } from '../../finder/schema/policy-warnings.js';
+import { policyWarnings } from '../../finder/schema/index.js';
 import type { SectionSettings } from '../../finder/settings.js';
 import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';

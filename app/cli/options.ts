@@ -2,7 +2,7 @@
 export class UsageError extends Error {}
 
 /** One option of a command. The parser, the help and the reference are all made from it. */
-export interface Option<Value> {
+export interface CommandOption<Value> {
   /** What stands for its value in the help, such as FILE. Unset: it is a switch. */
   readonly placeholder?: string;
   readonly help: string;
@@ -15,7 +15,7 @@ export interface Option<Value> {
 
 /** A value that `parse` reads or refuses. If it is given twice, the last wins. */
 export function parsed<Value>(placeholder: string, help: string, parse: (text: string) => Value) {
-  const option: Option<Value | undefined> = {
+  const option: CommandOption<Value | undefined> = {
     placeholder,
     help,
     read: (given) => (given.length > 0 ? parse(given.at(-1)!) : undefined),
@@ -23,17 +23,17 @@ export function parsed<Value>(placeholder: string, help: string, parse: (text: s
   return option;
 }
 
-export function text(placeholder: string, help: string): Option<string | undefined> {
+export function text(placeholder: string, help: string): CommandOption<string | undefined> {
   return parsed(placeholder, help, (value) => value);
 }
 
 /** A time as /render takes it. The command parses it, since that needs the config's zone. */
-export function time(help: string): Option<string | undefined> {
+export function time(help: string): CommandOption<string | undefined> {
   return { ...text('TIME', help), signed: true };
 }
 
 /** The text is never repeated, since it may hold a password. */
-export function serverUrl(help: string): Option<URL | undefined> {
+export function serverUrl(help: string): CommandOption<URL | undefined> {
   return parsed('URL', help, (value) => {
     const url = URL.canParse(value.trim()) ? new URL(value.trim()) : undefined;
     if (url && /^https?:$/.test(url.protocol)) return url;
@@ -41,7 +41,12 @@ export function serverUrl(help: string): Option<URL | undefined> {
   });
 }
 
-export function wholeNumber(placeholder: string, help: string, min: number, max: number): Option<number | undefined> {
+export function wholeNumber(
+  placeholder: string,
+  help: string,
+  min: number,
+  max: number,
+): CommandOption<number | undefined> {
   return parsed(placeholder, help, (value) => {
     if (/^\d+$/.test(value) && Number(value) >= min && Number(value) <= max) return Number(value);
     throw new Error(`must be a whole number from ${min} to ${max}, not ${JSON.stringify(value)}`);
@@ -56,16 +61,16 @@ export function oneOf<const Choice extends string>(choices: readonly Choice[], h
   });
 }
 
-export function flag(help: string): Option<boolean> {
+export function flag(help: string): CommandOption<boolean> {
   return { help, read: (given) => given.length > 0 };
 }
 
 /** An option that may be given any number of times. */
-export function repeated(placeholder: string, help: string): Option<readonly string[]> {
+export function repeated(placeholder: string, help: string): CommandOption<readonly string[]> {
   return { placeholder, help, read: (given) => given };
 }
 
-export function required<Value>(option: Option<Value | undefined>): Option<Value> {
+export function required<Value>(option: CommandOption<Value | undefined>): CommandOption<Value> {
   return {
     ...option,
     required: true,

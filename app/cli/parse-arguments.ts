@@ -1,10 +1,10 @@
 import { parseArgs } from 'node:util';
 import { messageOf } from '../../src/base/failure.js';
-import type { Command, CommandGroup, Operands, Options, Values } from './command.js';
+import type { Command, CommandGroup, Operands, CommandOptions, Values } from './command.js';
 import { UsageError } from './options.js';
 
 /** parseArgs would take the `-1h` of `--from -1h` for an option, but accepts `--from=-1h`. */
-function joinSignedValues(args: readonly string[], options: Options): string[] {
+function joinSignedValues(args: readonly string[], options: CommandOptions): string[] {
   const joined: string[] = [];
   for (let i = 0; i < args.length; i++) {
     const argument = args[i]!;
@@ -14,7 +14,7 @@ function joinSignedValues(args: readonly string[], options: Options): string[] {
   return joined;
 }
 
-function tokenize(args: readonly string[], options: Options) {
+function tokenize(args: readonly string[], options: CommandOptions) {
   const types = Object.entries(options).map(
     ([name, { placeholder }]) => [name, { type: placeholder ? 'string' : 'boolean', multiple: true }] as const,
   );
@@ -37,7 +37,7 @@ function checkOperands(given: readonly string[], declared: Operands | undefined)
 
 export interface Invocation {
   readonly command: Command;
-  readonly values: Values<Options>;
+  readonly values: Values<CommandOptions>;
   readonly operands: readonly string[];
 }
 

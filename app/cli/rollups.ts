@@ -1,18 +1,22 @@
 import { wallClock } from '../../finder/clock.js';
-import { counted } from '../../finder/diagnosis/finding.js';
-import { heldRowsFinding, timeText } from '../../finder/diagnosis/rollup-check.js';
-import { SHORTEST_RAW } from '../../finder/diagnosis/retention-advice.js';
-import { administrationOf, userOf } from '../../finder/influx/administration.js';
-import type { InfluxClient } from '../../finder/influx/client.js';
-import { hasCode } from '../../finder/influx/influx-error.js';
-import { identifier } from '../../finder/influx/influxql.js';
+import { counted, heldRowsFinding, SHORTEST_RAW, timeText } from '../../finder/diagnosis/index.js';
+import { administrationOf, hasCode, identifier, type InfluxClient, userOf } from '../../finder/influx/index.js';
 import { SILENT } from '../../finder/observer.js';
-import { type ApplyOptions, backfill, spanToApply } from '../../finder/rollups/apply.js';
-import { DiskSample } from '../../finder/rollups/disk-sample.js';
-import { continuousQueryDrops, migrate, needsMigration } from '../../finder/rollups/migration.js';
-import { planSetup } from '../../finder/rollups/setup.js';
-import { clientPerUrl, managedRollups, type RollupSettings, RollupTarget } from '../../finder/rollups/target.js';
-import { measurementFilter } from '../../finder/schema/rollup.js';
+import {
+  type ApplyOptions,
+  backfill,
+  clientPerUrl,
+  continuousQueryDrops,
+  DiskSample,
+  managedRollups,
+  migrate,
+  needsMigration,
+  planSetup,
+  type RollupSettings,
+  RollupTarget,
+  spanToApply,
+} from '../../finder/rollups/index.js';
+import { measurementFilter } from '../../finder/schema/index.js';
 import type { ConnectionSettings } from '../../finder/settings.js';
 import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';

@@ -1,4 +1,4 @@
-import { counted, type Finding } from '../../finder/diagnosis/finding.js';
+import { counted, type Finding } from '../../finder/diagnosis/index.js';
 import { type Config, loadConfig } from '../config/config.js';
 
 /** Rewrites one line on a terminal, and stays silent in a pipe or a log. An empty text clears it. */

@@ -1,7 +1,6 @@
 import { wallClock } from '../../finder/clock.js';
-import { fixFor } from '../../finder/diagnosis/connection.js';
-import { counted, EXAMPLES } from '../../finder/diagnosis/finding.js';
-import { administrationOf } from '../../finder/influx/administration.js';
+import { counted, EXAMPLES, fixFor } from '../../finder/diagnosis/index.js';
+import { administrationOf } from '../../finder/influx/index.js';
 import type { SectionSettings } from '../../finder/settings.js';
 import { formatDuration } from '../../src/base/duration.js';
 import { messageOf } from '../../src/base/failure.js';

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { wallClock } from '../../finder/clock.js';
-import { counted } from '../../finder/diagnosis/finding.js';
+import { counted } from '../../finder/diagnosis/index.js';
 import { lineBatches } from '../../src/base/collections.js';
 import { messageOf } from '../../src/base/failure.js';
-import { type History, readHistory } from '../migration/whisper/whisper-file.js';
+import { type WhisperHistory, readHistory } from '../migration/whisper/whisper-file.js';
 import { type TreeEntry, WhisperTree } from '../migration/whisper/whisper-tree.js';
 import { defineCommand, type CommandGroup, type Values } from './command.js';
 import { configOption, flag, repeated, text, time } from './options.js';
@@ -71,7 +71,7 @@ function openTree(folder: string, { only, tagged, root }: Values<typeof treeOpti
 async function exportTree(tree: WhisperTree): Promise<number> {
   const total = { series: 0, points: 0, notFinite: 0, failed: 0 };
 
-  function* linesOf(name: string, { times, values }: History): Iterable<string> {
+  function* linesOf(name: string, { times, values }: WhisperHistory): Iterable<string> {
     for (const [i, value] of values.entries()) {
       total[Number.isFinite(value) ? 'points' : 'notFinite']++;
       if (Number.isFinite(value)) yield `${name} ${value} ${times[i]!}`;

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { SeriesRule } from '../../finder/index/restricted-index.js';
+import type { SeriesRule } from '../../finder/index/index.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
 import { list, name, oneOf, scalar, section, table } from './values.js';
 

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import type { EventSettings } from '../../finder/events/settings.js';
+import type { EventSettings } from '../../finder/events/index.js';
 import type { FinderSettings } from '../../finder/settings.js';
 import type { Limits } from '../../src/base/budget.js';
 import { messageOf } from '../../src/base/failure.js';
@@ -16,7 +16,7 @@ import { readTls, type TlsSettings } from './tls.js';
 import { validate } from './validate.js';
 import { flag } from './values.js';
 import { readText } from './read-text.js';
-import { ConfigError, YamlSource, type Environment } from './yaml-source.js';
+import { ConfigError, YamlSource, type EnvironmentVariables } from './yaml-source.js';
 
 const DEFAULT_FILE = '/etc/graphite-api.yaml';
 
@@ -73,7 +73,7 @@ export interface LoadedConfig {
 }
 
 /** Reads `file`, else the one that GRAPHITE_API_CONFIG names, else /etc/graphite-api.yaml, else uses the defaults. */
-export function loadConfig(file?: string, env: Environment = process.env): LoadedConfig {
+export function loadConfig(file?: string, env: EnvironmentVariables = process.env): LoadedConfig {
   const chosen = [file, env.GRAPHITE_API_CONFIG].find(Boolean) ?? (existsSync(DEFAULT_FILE) ? DEFAULT_FILE : undefined);
   if (chosen === undefined) return parseConfig('', undefined, env);
   let text: string;
@@ -86,7 +86,7 @@ export function loadConfig(file?: string, env: Environment = process.env): Loade
 }
 
 /** Paths in the YAML are relative to `file`'s folder, or to the working folder if there is no file. */
-export function parseConfig(yaml: string, file?: string, env: Environment = process.env): LoadedConfig {
+export function parseConfig(yaml: string, file?: string, env: EnvironmentVariables = process.env): LoadedConfig {
   const folder = file === undefined ? '.' : dirname(file);
   const resolvePath = (path: string): string => resolve(folder, path);
   const source = new YamlSource(yaml, file ?? 'config', env, resolvePath);
@@ -112,7 +112,7 @@ function tlsFrom({ tls }: ConfigFile, source: YamlSource, resolvePath: (path: st
 function configFrom(
   file: ConfigFile,
   source: YamlSource,
-  env: Environment,
+  env: EnvironmentVariables,
   resolvePath: (path: string) => string,
 ): Config {
   if (file.auth && file.tasks?.open)

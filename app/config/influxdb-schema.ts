@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import { AGGREGATIONS, type Fill } from '../../finder/settings.js';
-import { parseTemplate } from '../../finder/templates/template.js';
+import { parseTemplate } from '../../finder/templates/index.js';
 import { messageOf } from '../../src/base/failure.js';
 import { compileRegex } from '../../src/graphite/regex/python-regex.js';
 import { logLevel } from './logging.js';

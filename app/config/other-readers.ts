@@ -1,5 +1,5 @@
-import type { OtherReader } from '../../finder/diagnosis/retention-advice.js';
-import { namedPolicies } from '../../finder/schema/policies.js';
+import type { OtherReader } from '../../finder/diagnosis/index.js';
+import { namedPolicies } from '../../finder/schema/index.js';
 import type { SectionSettings } from '../../finder/settings.js';
 import type { Config } from './config.js';
 

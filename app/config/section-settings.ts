@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { unescape } from 'node:querystring';
-import { isManaged } from '../../finder/schema/rollup.js';
+import { isManaged } from '../../finder/schema/index.js';
 import type {
   ConnectionSettings,
   DeclaredRollup,
@@ -11,11 +11,11 @@ import type {
 import { messageOf } from '../../src/base/failure.js';
 import { parseStorageAggregation, parseStorageSchemas } from './carbon/storage-files.js';
 import { baseUrl, type InfluxdbSection, readUrl } from './influxdb-schema.js';
-import { ConfigError, type Environment } from './yaml-source.js';
+import { ConfigError, type EnvironmentVariables } from './yaml-source.js';
 import { readText } from './read-text.js';
 
 export interface SectionContext {
-  readonly env: Environment;
+  readonly env: EnvironmentVariables;
   /** Whether the file names InfluxGraph's finder. */
   readonly isInfluxGraph: boolean;
   /** Resolves a path against the config file's folder. */

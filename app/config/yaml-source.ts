@@ -22,7 +22,7 @@ export class ConfigError extends Error {
   override name = 'ConfigError';
 }
 
-export type Environment = Readonly<Record<string, string | undefined>>;
+export type EnvironmentVariables = Readonly<Record<string, string | undefined>>;
 export type KeyPath = readonly PropertyKey[];
 
 const NULL = /^(?:~|null|Null|NULL|None|)$/;
@@ -59,7 +59,7 @@ export class YamlSource {
   constructor(
     text: string,
     private readonly name: string,
-    private readonly env: Environment,
+    private readonly env: EnvironmentVariables,
     private readonly resolvePath: (path: string) => string,
   ) {
     this.texts.set(name, text);

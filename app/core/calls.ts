@@ -2,19 +2,19 @@ import type { Socket } from 'node:net';
 import { Failure, messageOf, type FailureKind } from '../../src/base/failure.js';
 
 /** Names a call between processes and gives it its types. Both values must survive `structuredClone`. */
-export interface Call<Request, Reply> {
+export interface ProcessCall<Request, Reply> {
   readonly name: string;
   /** Never set: it only carries the types. */
   readonly types?: (request: Request) => Reply;
 }
 
-export function defineCall<Request = undefined, Reply = void>(name: string): Call<Request, Reply> {
+export function defineCall<Request = undefined, Reply = void>(name: string): ProcessCall<Request, Reply> {
   return { name };
 }
 
 export type Handler<Request, Reply> = (request: Request, socket?: Socket) => Reply | Promise<Reply>;
 
-export interface CallOptions {
+export interface ProcessCallOptions {
   /** Unset: wait until the other process answers or ends. */
   readonly timeoutMs?: number;
   /** A connection to hand over. It stays open here too. */
@@ -24,13 +24,17 @@ export interface CallOptions {
 /** Another process, or this one in its place. Calls reach it in the order in which they were made. */
 export interface Peer {
   /** Rejects with what the handler threw. A Failure keeps its kind. */
-  call<Request, Reply>(call: Call<Request, Reply>, request: Request, options?: CallOptions): Promise<Reply>;
+  call<Request, Reply>(
+    call: ProcessCall<Request, Reply>,
+    request: Request,
+    options?: ProcessCallOptions,
+  ): Promise<Reply>;
   /** A call that nobody waits for. It is lost if the other process is gone. */
-  notify<Request>(call: Call<Request, unknown>, request: Request): void;
+  notify<Request>(call: ProcessCall<Request, unknown>, request: Request): void;
 }
 
 export interface Receiver {
-  readonly handle: <Request, Reply>(call: Call<Request, Reply>, handler: Handler<Request, Reply>) => void;
+  readonly handle: <Request, Reply>(call: ProcessCall<Request, Reply>, handler: Handler<Request, Reply>) => void;
 }
 
 /** The calls that this process answers. As a peer, it answers them directly. */
@@ -39,18 +43,22 @@ export class Handlers implements Peer, Receiver {
 
   constructor(private readonly logFailure: (message: string) => void) {}
 
-  readonly handle = <Request, Reply>({ name }: Call<Request, Reply>, handler: Handler<Request, Reply>): void => {
+  readonly handle = <Request, Reply>({ name }: ProcessCall<Request, Reply>, handler: Handler<Request, Reply>): void => {
     if (this.#byName.has(name)) throw new Error(`The call ${name} has two handlers`);
     this.#byName.set(name, handler);
   };
 
-  async call<Request, Reply>({ name }: Call<Request, Reply>, request: Request, options?: CallOptions): Promise<Reply> {
+  async call<Request, Reply>(
+    { name }: ProcessCall<Request, Reply>,
+    request: Request,
+    options?: ProcessCallOptions,
+  ): Promise<Reply> {
     const handler = this.#byName.get(name) as Handler<Request, Reply> | undefined;
     if (!handler) throw new Error(`Nothing handles the call ${name}`);
     return handler(request, options?.socket);
   }
 
-  notify<Request>(call: Call<Request, unknown>, request: Request): void {
+  notify<Request>(call: ProcessCall<Request, unknown>, request: Request): void {
     this.call(call, request).catch((error: unknown) => this.logFailure(`${call.name} failed: ${messageOf(error)}`));
   }
 }
@@ -60,7 +68,7 @@ interface SentError {
   readonly message: string;
 }
 
-export type Message =
+export type ProcessMessage =
   | { readonly name: string; readonly request: unknown; readonly id?: number }
   | { readonly replyTo: number; readonly reply?: unknown; readonly error?: SentError };
 
@@ -77,11 +85,15 @@ export class Channel implements Peer {
   constructor(
     /** The other process, for error messages. */
     private readonly peerName: string,
-    private readonly send: (message: Message, socket?: Socket) => void,
+    private readonly send: (message: ProcessMessage, socket?: Socket) => void,
     private readonly handlers: Handlers,
   ) {}
 
-  async call<Request, Reply>({ name }: Call<Request, Reply>, request: Request, options: CallOptions = {}) {
+  async call<Request, Reply>(
+    { name }: ProcessCall<Request, Reply>,
+    request: Request,
+    options: ProcessCallOptions = {},
+  ) {
     if (this.#closed) throw this.#closed;
     const id = ++this.#lastId;
     let timer: NodeJS.Timeout | undefined;
@@ -98,11 +110,11 @@ export class Channel implements Peer {
     }
   }
 
-  notify<Request>({ name }: Call<Request, unknown>, request: Request): void {
+  notify<Request>({ name }: ProcessCall<Request, unknown>, request: Request): void {
     if (!this.#closed) this.send({ name, request });
   }
 
-  receive(message: Message, socket?: Socket): void {
+  receive(message: ProcessMessage, socket?: Socket): void {
     if ('replyTo' in message) {
       const { replyTo, reply, error } = message;
       const pending = this.#pending.get(replyTo);

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { Indexer, type IndexUpdate } from '../../finder/index/indexer.js';
-import { fingerprintOf } from '../../finder/index/snapshot.js';
+import { fingerprintOf, Indexer, type IndexUpdate } from '../../finder/index/index.js';
 import type { Observer } from '../../finder/observer.js';
 import { sectionNames } from '../../finder/section-names.js';
 import type { FinderSettings } from '../../finder/settings.js';

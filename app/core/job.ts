@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { TimeShare } from '../../finder/influx/time-share.js';
+import type { TimeShare } from '../../finder/influx/index.js';
 import type { Observer } from '../../finder/observer.js';
 import type { Config } from '../config/config.js';
 import type { Peer, Receiver } from './calls.js';

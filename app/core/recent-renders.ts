@@ -1,4 +1,4 @@
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Series } from '../../src/graphite/series/series.js';
 import type { Services } from './services.js';
@@ -34,7 +34,7 @@ const answersByStore = new WeakMap<Services['store'], Answers>();
 export async function shareRecent(
   { store, events, config }: Services,
   key: string,
-  { trace }: QueryScope,
+  { trace }: QueryContext,
   evaluate: () => Promise<Series[]>,
 ): Promise<Series[]> {
   const clock = Date.now() / 1000;

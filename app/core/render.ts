@@ -1,5 +1,5 @@
 import { wallClock } from '../../finder/clock.js';
-import { createScope, type QueryScope, type ScopeOptions } from '../../src/base/scope.js';
+import { createQueryContext, type QueryContext, type QueryContextOptions } from '../../src/base/query-context.js';
 import { renderEachTarget, renderTargets, type RenderRequest } from '../../src/graphite/evaluation/render.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Series } from '../../src/graphite/series/series.js';
@@ -19,25 +19,25 @@ export interface RenderQuery {
   readonly xFilesFactor?: number;
 }
 
-/** A scope under the config's limits. Without a `signal` of its own, it is aborted at `limits.timeout`. */
-export function openScope(
+/** A query context under the config's limits. Without a `signal` of its own, it is aborted at `limits.timeout`. */
+export function openQueryContext(
   { config: { limits } }: Services,
-  options: Partial<Omit<ScopeOptions, 'limits'>> = {},
-): QueryScope {
+  options: Partial<Omit<QueryContextOptions, 'limits'>> = {},
+): QueryContext {
   const { now = wallClock(), signal = AbortSignal.timeout(Math.ceil(limits.timeout * 1000)) } = options;
   const { traced, noCache, memory } = options;
-  return createScope({ now, signal, limits, traced, noCache, memory });
+  return createQueryContext({ now, signal, limits, traced, noCache, memory });
 }
 
 /** A target's tree, its glob and its pending work, even if it matches nothing. */
 const BYTES_PER_TARGET = 2500;
 
-function requestFor(services: Services, query: RenderQuery, scope: QueryScope): RenderRequest {
+function requestFor(services: Services, query: RenderQuery, queryContext: QueryContext): RenderRequest {
   const { config, store, functions, hiddenFields } = services;
-  scope.budget.chargeBytes(query.targets.length * BYTES_PER_TARGET);
+  queryContext.budget.chargeBytes(query.targets.length * BYTES_PER_TARGET);
   const events: EventSource = {
     async times(...query) {
-      await scope.waitForServers?.(['events']);
+      await queryContext.waitForServers?.(['events']);
       return services.events.times(...query);
     },
   };
@@ -53,26 +53,39 @@ function requestFor(services: Services, query: RenderQuery, scope: QueryScope): 
     events,
     functions,
     hiddenFields,
-    scope,
+    queryContext,
   };
 }
 
 /** Evaluates Graphite targets. Routes, commands and tasks all render through here. */
-export function render(services: Services, query: RenderQuery, scope = openScope(services)): Promise<Series[]> {
+export function render(
+  services: Services,
+  query: RenderQuery,
+  queryContext = openQueryContext(services),
+): Promise<Series[]> {
   const { config } = services;
   const { targets, range, zone = config.timeZone, template, xFilesFactor } = query;
-  const evaluate = () => renderTargets(targets, requestFor(services, query, scope));
-  if (config.finder.cache.recent === 0 || scope.noCache || scope.trace.enabled || query.view) return evaluate();
-  const key = JSON.stringify([targets, range.from, range.until, scope.now, zone, xFilesFactor, ...(template ?? [])]);
-  return shareRecent(services, key, scope, evaluate);
+  const evaluate = () => renderTargets(targets, requestFor(services, query, queryContext));
+  if (config.finder.cache.recent === 0 || queryContext.noCache || queryContext.trace.enabled || query.view)
+    return evaluate();
+  const key = JSON.stringify([
+    targets,
+    range.from,
+    range.until,
+    queryContext.now,
+    zone,
+    xFilesFactor,
+    ...(template ?? []),
+  ]);
+  return shareRecent(services, key, queryContext, evaluate);
 }
 
 /** As `render`, with a list for each target. */
 export function renderByTarget(
   services: Services,
   query: RenderQuery,
-  scope: QueryScope,
+  queryContext: QueryContext,
   need?: RenderRequest['need'],
 ) {
-  return renderEachTarget(query.targets, { ...requestFor(services, query, scope), need });
+  return renderEachTarget(query.targets, { ...requestFor(services, query, queryContext), need });
 }

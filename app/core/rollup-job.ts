@@ -1,8 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { InfluxClient } from '../../finder/influx/client.js';
-import type { RollupStatus } from '../../finder/rollups/updater.js';
-import { clientPerUrl, managedRollups } from '../../finder/rollups/target.js';
-import type { Upkeep } from '../../finder/rollups/upkeep.js';
+import type { InfluxClient } from '../../finder/influx/index.js';
+import { clientPerUrl, managedRollups, type RollupStatus, type RollupUpkeep } from '../../finder/rollups/index.js';
 import { sectionNames } from '../../finder/section-names.js';
 import { formatDuration } from '../../src/base/duration.js';
 import type { Config } from '../config/config.js';
@@ -14,7 +12,7 @@ type Labels = Record<(typeof LABELS)[number], string>;
 interface Running {
   readonly section: string;
   readonly client: InfluxClient;
-  readonly upkeep: Upkeep;
+  readonly upkeep: RollupUpkeep;
 }
 
 export const rollupJob: JobDefinition = { name: 'rollups', create: (context) => new RollupJob(context) };
@@ -75,10 +73,14 @@ class RollupJob implements Job {
     const { observer, log, checkShare } = this.context;
     for (const { name, connection, rollups, writes } of wanted.filter(({ rollups }) => rollups.length > 0)) {
       // Most servers have no rollups, and start sooner without these modules.
-      const { Upkeep } = await import('../../finder/rollups/upkeep.js');
+      const { RollupUpkeep } = await import('../../finder/rollups/upkeep.js');
       for (const client of clientPerUrl({ connection }, observer)) {
         const share = checkShare(client.settings.urls[0]!);
-        this.#running.push({ section: name, client, upkeep: new Upkeep(client, rollups, { writes, share, log }) });
+        this.#running.push({
+          section: name,
+          client,
+          upkeep: new RollupUpkeep(client, rollups, { writes, share, log }),
+        });
       }
     }
   }

@@ -1,8 +1,7 @@
-import { Events } from '../../finder/events/events.js';
-import type { EventAccess } from '../../finder/events/restricted-events.js';
+import { type EventAccess, Events } from '../../finder/events/index.js';
 import { Finder } from '../../finder/finder.js';
-import { scan } from '../../finder/index/scan.js';
-import { InfluxClient } from '../../finder/influx/client.js';
+import { scan } from '../../finder/index/index.js';
+import { InfluxClient } from '../../finder/influx/index.js';
 import { SILENT, type Observer } from '../../finder/observer.js';
 import type { SectionSettings } from '../../finder/settings.js';
 import { messageOf } from '../../src/base/failure.js';

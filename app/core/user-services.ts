@@ -1,4 +1,4 @@
-import { restrictEvents } from '../../finder/events/restricted-events.js';
+import { restrictEvents } from '../../finder/events/index.js';
 import type { User } from '../config/auth.js';
 import type { Services } from './services.js';
 

@@ -1,4 +1,4 @@
-import type { EventContent } from '../../finder/events/event.js';
+import type { EventContent } from '../../finder/events/index.js';
 import type { Seconds } from '../../src/base/time.js';
 import { INCIDENT } from './demo-data.js';
 

@@ -133,11 +133,13 @@ export function admitInTurn({ services, metrics }: ProcessContext): (route: Rout
   metrics.gauge('renders_waiting', 'Requests that wait for a turn.', () => admission.waiting);
   return (route) => (_, response, next) => {
     const turn = admission.enter(typeof route.queued === 'string' ? route.queued : RENDERS);
-    const { scope, services } = contextOf(response);
+    const { queryContext, services } = contextOf(response);
     extendContext(response, { turn });
     // With one section, every render waits on the same server, and stays in the queue where it began.
     if (services.config.finder.sections.length > 1) {
-      extendContext(response, { scope: { ...scope, waitForServers: (servers) => turn.waitForServers(servers) } });
+      extendContext(response, {
+        queryContext: { ...queryContext, waitForServers: (servers) => turn.waitForServers(servers) },
+      });
     }
     response.on('close', () => turn.release());
     if (turn.granted) void turn.granted.then(next);

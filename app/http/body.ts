@@ -4,7 +4,7 @@ import { badRequest, messageOf } from '../../src/base/failure.js';
 import { decodeText } from '../../src/base/text.js';
 import type { ProcessContext } from '../core/job.js';
 import { contextOf, extendContext } from './context.js';
-import { checkParameterCount, Parameters } from './parameters.js';
+import { checkParameterCount, RequestParameters } from './parameters.js';
 import { receiveBody } from './receive-body.js';
 import { isOver } from './reply.js';
 import { RequestMemory } from './request-memory.js';
@@ -36,7 +36,7 @@ export function jsonBody<Body>(body: Buffer, schema: z.ZodType<Body>): Body {
 
 const PARAMETER_OBJECT = z.record(z.string(), z.unknown(), 'The body must be a JSON object');
 
-async function addMultipart(parameters: Parameters, body: Buffer, type: string): Promise<void> {
+async function addMultipart(parameters: RequestParameters, body: Buffer, type: string): Promise<void> {
   // eslint-disable-next-line @typescript-eslint/no-deprecated -- The advice is against unbounded bodies; ours is bounded.
   const form = await new Response(body, { headers: { 'content-type': type } }).formData().catch(() => {
     throw badRequest('The body is not valid multipart/form-data');
@@ -45,7 +45,7 @@ async function addMultipart(parameters: Parameters, body: Buffer, type: string):
 }
 
 /** Adds the parameters of a form, multipart or JSON body. `curl -d` labels JSON as a form, so the text decides. */
-async function addBody(parameters: Parameters, body: Buffer, type = ''): Promise<void> {
+async function addBody(parameters: RequestParameters, body: Buffer, type = ''): Promise<void> {
   if (/^\s*\{\s*["}]/.test(body.toString('latin1', 0, 256)) || /^application\/json/i.test(type)) {
     checkParameterCount(body, ',');
     parameters.addObject(jsonBody(body, PARAMETER_OBJECT));
@@ -62,7 +62,7 @@ function queryString(url: string): string {
   return /[\x80-\xff]/.test(query) ? Buffer.from(query, 'latin1').toString() : query;
 }
 
-async function takeBody(response: Response, parameters: Parameters, memory: RequestMemory): Promise<void> {
+async function takeBody(response: Response, parameters: RequestParameters, memory: RequestMemory): Promise<void> {
   const { request, route } = contextOf(response);
   const body = await receiveBody(response, memory);
   if (route.rawBody) extendContext(response, { body });
@@ -75,7 +75,7 @@ export function readParameters({ services }: ProcessContext): RequestHandler {
   const forTasks = new RequestMemory(() => services().config);
   const forOthers = new RequestMemory(() => services().config);
   return (request, response, next) => {
-    const parameters = new Parameters();
+    const parameters = new RequestParameters();
     parameters.addForm(queryString(request.url));
     extendContext(response, { parameters });
     if (!hasBody(request)) {

@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import type { Request, RequestHandler, Response } from 'express';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { User } from '../config/auth.js';
 import type { ProcessContext } from '../core/job.js';
 import { Reservation, type MemoryBudget } from '../core/memory/memory-budget.js';
-import { openScope } from '../core/render.js';
+import { openQueryContext } from '../core/render.js';
 import type { Services } from '../core/services.js';
-import { Parameters, type ReadonlyParameters } from './parameters.js';
+import { RequestParameters, type ReadonlyParameters } from './parameters.js';
 import type { RouteOptions } from './route-options.js';
 
 /** A request's turn among those that run at once. */
@@ -26,8 +26,8 @@ export interface RequestContext {
   readonly process: ProcessContext;
   /** As they were when the request arrived, whatever a reload does meanwhile. */
   readonly services: Services;
-  readonly scope: QueryScope;
-  /** Aborts the scope's signal. */
+  readonly queryContext: QueryContext;
+  /** Aborts the query context's signal. */
   readonly abort: (reason: unknown) => void;
   readonly memory: Reservation;
   readonly parameters: ReadonlyParameters;
@@ -40,7 +40,7 @@ export interface RequestContext {
   readonly turn?: Turn;
 }
 
-const NO_PARAMETERS = new Parameters();
+const NO_PARAMETERS = new RequestParameters();
 const NO_BODY = Buffer.alloc(0);
 const ID_PREFIX = randomBytes(4).toString('hex');
 let requestCount = 0;
@@ -61,11 +61,11 @@ export function extendContext(response: Response, more: Partial<RequestContext>)
   response.locals.plumbago = { ...contextOf(response), ...more };
 }
 
-/** A scope for one attempt at the request, and the way to stop that attempt. */
+/** A query context for one attempt at the request, and the way to stop that attempt. */
 export function newWork(services: Services, { traced }: RouteOptions, memory: Reservation) {
   const controller = new AbortController();
-  const scope = openScope(services, { signal: controller.signal, traced, memory });
-  return { scope, abort: (reason: unknown) => controller.abort(reason) };
+  const queryContext = openQueryContext(services, { signal: controller.signal, traced, memory });
+  return { queryContext, abort: (reason: unknown) => controller.abort(reason) };
 }
 
 /** The first middleware of every route. */
@@ -73,14 +73,14 @@ export function openContext(route: RouteOptions, process: ProcessContext, budget
   return (request, response, next) => {
     const services = process.services();
     const memory = new Reservation(budget);
-    const { scope, abort } = newWork(services, route, memory);
+    const { queryContext, abort } = newWork(services, route, memory);
     const context: RequestContext = {
       id: requestId(request.headers['x-request-id']),
       request,
       route,
       process,
       services,
-      scope,
+      queryContext,
       abort,
       memory,
       parameters: NO_PARAMETERS,

@@ -15,7 +15,7 @@ export function checkParameterCount(text: string | Buffer, separator: '&' | ',')
 }
 
 /** A request's parameters, from its URL and its body. Where one value is wanted, the last wins. */
-export class Parameters {
+export class RequestParameters {
   readonly #values = new Map<string, string[]>();
 
   add(name: string, value: string): void {
@@ -89,7 +89,7 @@ export class Parameters {
   }
 }
 
-export type ReadonlyParameters = Omit<Parameters, 'add' | 'addForm' | 'addObject'>;
+export type ReadonlyParameters = Omit<RequestParameters, 'add' | 'addForm' | 'addObject'>;
 
 export function invalidParameter(name: string, value: string, expected: string): Error {
   return badRequest(`The parameter ${name} must be ${expected}, not ${JSON.stringify(excerpt(value))}`);

@@ -27,7 +27,7 @@ function decompressed(request: Request): Readable {
 /** The body's memory stays reserved until the request, and all work that holds its body, are done. */
 function holdUntilDone(response: Response, memory: RequestMemory): HeldBytes {
   const held = memory.open();
-  const { signal } = contextOf(response).scope;
+  const { signal } = contextOf(response).queryContext;
   // A pipelined response whose connection is gone never closes, but its deadline aborts the signal.
   const ended = signal.aborted ? Promise.resolve() : Promise.race([once(response, 'close'), once(signal, 'abort')]);
   const holders: Promise<unknown>[] = [];
@@ -40,7 +40,7 @@ function holdUntilDone(response: Response, memory: RequestMemory): HeldBytes {
 
 /** Reads no faster than `memory` has room. The size limit holds for the body both as sent and as inflated. */
 export function receiveBody(response: Response, memory: RequestMemory): Promise<Buffer> {
-  const { request, route, services, scope } = contextOf(response);
+  const { request, route, services, queryContext } = contextOf(response);
   const { limits } = services.config;
   // The tasks' process keeps a body even after its sender has left, so small ones can pile up too.
   const uncounted = isForTasks(route.access) ? 0 : SMALL_BODY_BYTES;
@@ -69,7 +69,7 @@ export function receiveBody(response: Response, memory: RequestMemory): Promise<
       if (size > requestBytes(limits)) fail(new HttpError(413, tooLarge(limits)));
       else if (size > uncounted && !(held ??= holdUntilDone(response, memory)).tryAdd(chunk.length)) {
         source.pause();
-        hasRoom = held.add(chunk.length, scope.signal).then(() => source.resume(), fail);
+        hasRoom = held.add(chunk.length, queryContext.signal).then(() => source.resume(), fail);
       }
     });
     source.on('end', () => void hasRoom.then(() => resolve(Buffer.concat(chunks.splice(0)))));

@@ -26,9 +26,9 @@ function percentEncodeNonAscii(text: string): string {
 }
 
 function writeHead(response: Response, status: number, contentType: string): void {
-  const { id, scope, process } = contextOf(response);
-  if (scope.trace.warnings.size > 0) {
-    const warnings = excerpt([...scope.trace.warnings].join('; '), WARNING_HEADER_LENGTH);
+  const { id, queryContext, process } = contextOf(response);
+  if (queryContext.trace.warnings.size > 0) {
+    const warnings = excerpt([...queryContext.trace.warnings].join('; '), WARNING_HEADER_LENGTH);
     process.log.warn({ id }, warnings);
     response.setHeader('Plumbago-Warning', percentEncodeNonAscii(warnings).slice(0, 2 * WARNING_HEADER_LENGTH));
   }
@@ -37,8 +37,8 @@ function writeHead(response: Response, status: number, contentType: string): voi
 }
 
 function parkTurn(response: Response): void {
-  const { turn, scope } = contextOf(response);
-  turn?.park(scope.budget.points);
+  const { turn, queryContext } = contextOf(response);
+  turn?.park(queryContext.budget.points);
 }
 
 /** Answers in one write. It does nothing if the deadline has already answered, or the client has left. */
@@ -78,7 +78,7 @@ function drainWaiter(response: Response, signal: AbortSignal): () => Promise<voi
 
 /** Answers with a body of any size, no faster than the client reads. A small one goes in one write. */
 export async function stream(response: Response, contentType: string, encoding: Encoding): Promise<void> {
-  const { budget, signal } = contextOf(response).scope;
+  const { budget, signal } = contextOf(response).queryContext;
   let drained: (() => Promise<void>) | undefined;
   const rest = await encode(encoding, budget, async (chunk) => {
     budget.check();

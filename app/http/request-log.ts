@@ -33,7 +33,7 @@ function stackOf(error: unknown): string | undefined {
 
 function logRequest(response: Response, status: number, milliseconds: number, client: string | undefined): void {
   const context = contextOf(response);
-  const { id, request, route, scope } = context;
+  const { id, request, route, queryContext } = context;
   const { log } = context.process;
   const { config } = context.services;
   const error = errorOf(response);
@@ -54,7 +54,7 @@ function logRequest(response: Response, status: number, milliseconds: number, cl
   if (status === 500) log.error({ ...entry, ...asked(context), stack: stackOf(error) }, 'request');
   else if (failed) log.warn({ ...entry, ...asked(context) }, 'request');
   else if (config.log.access) log[route.access === 'open' ? 'debug' : 'info'](entry, 'request');
-  if (slow) log.warn({ ...entry, ...asked(context), points: scope.budget.points }, 'slow query');
+  if (slow) log.warn({ ...entry, ...asked(context), points: queryContext.budget.points }, 'slow query');
 }
 
 /** Counts and logs each request when its response closes. */

@@ -29,6 +29,6 @@ export interface RouteOptions {
   readonly jsonErrors?: boolean;
   /** The body is left in `context.body`, and not read as parameters. */
   readonly rawBody?: boolean;
-  /** Its scope records how the request was answered. */
+  /** Its query context records how the request was answered. */
   readonly traced?: boolean;
 }

@@ -42,22 +42,25 @@ async function attempt(route: Route, response: Response): Promise<boolean> {
     await route.handle(context, response);
     return true;
   } catch (error) {
-    if (!context.memory.isShort || response.headersSent || context.scope.signal.aborted) throw error;
+    if (!context.memory.isShort || response.headersSent || context.queryContext.signal.aborted) throw error;
     context.abort(new Failure('cancelled', 'The request starts over with more memory'));
     return false;
   }
 }
 
-/** Gives the request a new scope, and waits for memory without keeping others from their turns. */
+/** Gives the request a new query context, and waits for memory without keeping others from their turns. */
 function waitForMemory(response: Response, budget: MemoryBudget): Promise<void> {
-  const { services, route, scope, memory, turn } = contextOf(response);
+  const { services, route, queryContext, memory, turn } = contextOf(response);
   turn?.giveUp();
   if (budget.waiting >= services.config.limits.queue) {
     throw new Failure('not-ready', 'Too many requests wait for memory (limits.memory_mb and limits.queue)');
   }
   const work = newWork(services, route, memory);
-  extendContext(response, { ...work, scope: { ...work.scope, now: scope.now, waitForServers: scope.waitForServers } });
-  return memory.waitForMore(work.scope.signal);
+  extendContext(response, {
+    ...work,
+    queryContext: { ...work.queryContext, now: queryContext.now, waitForServers: queryContext.waitForServers },
+  });
+  return memory.waitForMore(work.queryContext.signal);
 }
 
 /** Runs a route's handler, again from its start whenever it ran short of memory. Only reading charges memory. */

@@ -1,9 +1,8 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { stringify } from 'yaml';
-import { suggestedRollup } from '../../finder/diagnosis/suggest-rollups.js';
-import type { InfluxClient } from '../../finder/influx/client.js';
-import { findPolicy, noneIfMissing, readPolicies } from '../../finder/influx/policies.js';
+import { suggestedRollup } from '../../finder/diagnosis/index.js';
+import { findPolicy, type InfluxClient, noneIfMissing, readPolicies } from '../../finder/influx/index.js';
 import type { WhisperSchema } from '../../finder/settings.js';
 import { formatDuration } from '../../src/base/duration.js';
 import { DAY, MINUTE, type Seconds } from '../../src/base/time.js';

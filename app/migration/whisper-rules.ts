@@ -1,4 +1,4 @@
-import { type WhisperFile, whisperFileMatcher } from '../../finder/plan/whisper-files.js';
+import { type WhisperFile, whisperFileMatcher } from '../../finder/plan/index.js';
 import type { WhisperSettings } from '../../finder/settings.js';
 
 /** The sections of carbon's two files that a metric falls under. */

@@ -1,7 +1,7 @@
 // What the routes of the explorer and the events page answer. The browser's code reads these types too, so nothing here may need Node.
 import type { TraceEntry } from '../../src/base/trace.js';
 
-export interface Child {
+export interface ListedNode {
   readonly name: string;
   /** The name as a target has to spell it. */
   readonly escaped: string;
@@ -10,7 +10,7 @@ export interface Child {
 }
 
 export interface Children {
-  readonly children: readonly Child[];
+  readonly children: readonly ListedNode[];
   /** How many there are without the limit. */
   readonly total: number;
 }

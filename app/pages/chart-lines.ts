@@ -11,7 +11,7 @@ const MAX_POINTS = 400_000;
 const MAX_POINTS_PER_LINE = 50_000;
 
 /** What is known of the stored points behind the series. */
-export interface StoredPoints {
+export interface StoredExtremes {
   readonly extremes: ReadonlyMap<Series, Extremes> | undefined;
   /** How the points of a step became one value, if the series comes from one path. */
   readonly aggregationOf: (series: Series) => string | undefined;
@@ -20,7 +20,7 @@ export interface StoredPoints {
 /** The first series of a render, as the explorer draws them. Nothing here depends on the size of the screen. */
 export function chartLines(
   lists: readonly (readonly Series[])[],
-  stored: StoredPoints,
+  stored: StoredExtremes,
   budget: Budget,
 ): Promise<ChartLine[]> {
   const drawn = lists
@@ -34,7 +34,7 @@ export function chartLines(
   });
 }
 
-function withExtremes({ figures, thinned }: ChartLine, series: Series, stored: StoredPoints): Partial<ChartLine> {
+function withExtremes({ figures, thinned }: ChartLine, series: Series, stored: StoredExtremes): Partial<ChartLine> {
   const extremes = stored.extremes?.get(series);
   if (!figures || !extremes || extremes.highs.sampling!.interval >= series.step) return {};
   const [min, max] = [figuresOf(extremes.lows.values)?.min, figuresOf(extremes.highs.values)?.max];

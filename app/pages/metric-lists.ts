@@ -1,9 +1,9 @@
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { expandBraces } from '../../src/graphite/paths/braces.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
 import { checkWildcard, compileWildcard } from '../../src/graphite/paths/wildcard.js';
 import type { SeriesStore } from '../../src/graphite/store/series-store.js';
-import type { Child, Children, SearchResult } from './answers.js';
+import type { ListedNode, Children, SearchResult } from './answers.js';
 import { escaped, escapedGlob, unescaped } from './path-spelling.js';
 
 const MAX_MATCHES = 200;
@@ -15,13 +15,13 @@ const PATHS_PER_CLOCK_CHECK = 1024;
 export async function listChildren(
   store: SeriesStore,
   query: { parent: string; prefix: string; limit: number },
-  scope: QueryScope,
+  queryContext: QueryContext,
 ): Promise<Children> {
   const last = `${query.prefix.replace(/\*+$/, '')}*`;
-  const nodes = await store.find(unescaped(query.parent === '' ? last : `${query.parent}.${last}`), scope);
-  const byName = new Map<string, Child | undefined>();
+  const nodes = await store.find(unescaped(query.parent === '' ? last : `${query.parent}.${last}`), queryContext);
+  const byName = new Map<string, ListedNode | undefined>();
   for (const [i, { path, isLeaf, isBranch }] of nodes.entries()) {
-    if (i % PATHS_PER_CLOCK_CHECK === 0 && scope.budget.due) await scope.budget.pause();
+    if (i % PATHS_PER_CLOCK_CHECK === 0 && queryContext.budget.due) await queryContext.budget.pause();
     const name = path.slice(path.lastIndexOf('.') + 1);
     if (!byName.has(name)) {
       byName.set(name, byName.size < query.limit ? { name, escaped: escaped(name), isLeaf, isBranch } : undefined);
@@ -34,7 +34,7 @@ export async function listChildren(
 }
 
 /** The first paths that pass, and one more if there are more. */
-async function firstPaths(store: SeriesStore, passes: (path: string) => boolean, { budget }: QueryScope) {
+async function firstPaths(store: SeriesStore, passes: (path: string) => boolean, { budget }: QueryContext) {
   const paths: string[] = [];
   let seen = 0;
   for (const path of store.allPaths()) {
@@ -45,14 +45,14 @@ async function firstPaths(store: SeriesStore, passes: (path: string) => boolean,
 }
 
 /** The paths that a glob matches from the root on, whole or in their first nodes. */
-async function searchFromRoot(store: SeriesStore, glob: string, scope: QueryScope) {
-  const nodes = await store.find(glob, scope);
+async function searchFromRoot(store: SeriesStore, glob: string, queryContext: QueryContext) {
+  const nodes = await store.find(glob, queryContext);
   const leaves = nodes.filter(({ isLeaf }) => isLeaf).map(({ path }) => path);
   if (leaves.length > 0) return { pattern: glob, paths: leaves };
   // `find` would refuse a pattern that matches most of a large index, of which only the first paths are wanted.
   const below = new Glob(`${glob}.**`);
   return nodes.length > 0
-    ? { pattern: `${glob}.**`, paths: await firstPaths(store, (path) => below.matches(path), scope) }
+    ? { pattern: `${glob}.**`, paths: await firstPaths(store, (path) => below.matches(path), queryContext) }
     : undefined;
 }
 
@@ -72,15 +72,19 @@ function wordTest(word: string): (lowered: string) => boolean {
 }
 
 /** The paths that hold every word of the query, in any case. A glob that has a dot is first tried from the root. */
-export async function searchPaths(store: SeriesStore, query: string, scope: QueryScope): Promise<SearchResult> {
+export async function searchPaths(
+  store: SeriesStore,
+  query: string,
+  queryContext: QueryContext,
+): Promise<SearchResult> {
   const glob = /[*?[{]/.test(query) && !/\s/.test(query) ? unescaped(query).replace(/\.$/, '') : undefined;
-  const rooted = glob?.includes('.') ? await searchFromRoot(store, glob, scope) : undefined;
+  const rooted = glob?.includes('.') ? await searchFromRoot(store, glob, queryContext) : undefined;
   const tests = unescaped(query).toLowerCase().split(/\s+/, MAX_WORDS).map(wordTest);
   const holdsWords = (path: string): boolean => {
     const lowered = path.toLowerCase();
     return tests.every((test) => test(lowered));
   };
-  const paths = rooted?.paths ?? (await firstPaths(store, holdsWords, scope));
+  const paths = rooted?.paths ?? (await firstPaths(store, holdsWords, queryContext));
   const takesAll = (pattern: string): boolean => {
     const matcher = new Glob(pattern);
     return paths.length > 0 && paths.every((path) => matcher.matches(path));

@@ -3,7 +3,7 @@
 
 export type Level = 'OK' | 'INFO' | 'WARNING' | 'CRITICAL';
 
-export interface FiringAlert {
+export interface ShownAlert {
   /** Empty for one of Plumbago's own. */
   readonly task: string;
   readonly node: string;
@@ -28,11 +28,11 @@ export interface AlertList {
   /** Of those, how many fit the filter, and how many of these are silenced. */
   readonly matching: number;
   readonly silenced: number;
-  readonly alerts: readonly FiringAlert[];
-  readonly own: readonly FiringAlert[];
+  readonly alerts: readonly ShownAlert[];
+  readonly own: readonly ShownAlert[];
 }
 
-export interface Matcher {
+export interface ShownMatcher {
   readonly name: string;
   readonly value: string;
   readonly isRegex: boolean;
@@ -44,9 +44,9 @@ export interface Author {
   readonly comment: string;
 }
 
-export interface Silence extends Author {
+export interface ShownSilence extends Author {
   readonly id: string;
-  readonly matchers: readonly Matcher[];
+  readonly matchers: readonly ShownMatcher[];
   readonly startsAt: string;
   readonly endsAt: string;
   readonly status: { readonly state: 'pending' | 'active' | 'expired' };
@@ -78,7 +78,7 @@ export interface Diagnostic {
   readonly at?: Position;
 }
 
-export interface Problem {
+export interface ShownProblem {
   readonly message: string;
   readonly tasks: readonly string[];
   readonly since: number;
@@ -129,13 +129,13 @@ export interface Var {
   readonly value?: unknown;
 }
 
-export interface Source {
+export interface ScriptSource {
   readonly script: string;
   readonly vars?: Readonly<Record<string, Var>>;
   readonly dbrps?: TaskSummary['dbrps'];
 }
 
-export type Task = TaskSummary & Source & { readonly nodes: readonly PipelineNode[] };
+export type Task = TaskSummary & ScriptSource & { readonly nodes: readonly PipelineNode[] };
 
 export interface LevelChange {
   readonly task: string;
@@ -151,7 +151,7 @@ export interface Overview {
   readonly isShadow: boolean;
   readonly caller: { readonly name?: string; readonly hasOnlyAlerts: boolean };
   readonly tasks: readonly TaskSummary[];
-  readonly problems: readonly Problem[];
+  readonly problems: readonly ShownProblem[];
   readonly setAside: readonly { time: number; task: string; receiver: string; what: string; reason: string }[];
 }
 
@@ -185,7 +185,7 @@ export interface Episode {
   readonly until?: number;
 }
 
-export interface Series {
+export interface ShownSeries {
   readonly node: string;
   readonly group: string;
   readonly field: string;
@@ -200,7 +200,7 @@ export interface Backtest {
   readonly posts: number;
   readonly episodes: readonly Episode[];
   readonly episodeCount: number;
-  readonly series: readonly Series[];
+  readonly series: readonly ShownSeries[];
   readonly hasMoreSeries: boolean;
   readonly writes: readonly { cluster: string; db: string; rp: string; points: number; sample: readonly string[] }[];
   readonly scalings: readonly { service: string; time: number; old: number; new: number }[];
@@ -208,4 +208,4 @@ export interface Backtest {
   readonly warnings: readonly string[];
 }
 
-export type Chart = Pick<Backtest, 'from' | 'until' | 'series' | 'episodes'>;
+export type ChartOfAlert = Pick<Backtest, 'from' | 'until' | 'series' | 'episodes'>;

@@ -1,8 +1,15 @@
 import { z } from 'zod';
-import { type Event, graphiteForm } from '../../finder/events/event.js';
-import type { EventQuery } from '../../finder/events/events.js';
-import { ALL_TIME } from '../../finder/events/format.js';
-import { type Fields, parseJson, readChanges, readEvent, splitTags } from '../../finder/events/input.js';
+import {
+  ALL_TIME,
+  type Event,
+  type EventFields,
+  type EventQuery,
+  graphiteForm,
+  parseJson,
+  readChanges,
+  readEvent,
+  splitTags,
+} from '../../finder/events/index.js';
 import { excerpt } from '../../src/base/excerpt.js';
 import { badRequest } from '../../src/base/failure.js';
 import type { Encoding } from '../../src/graphite/formats/encoding.js';
@@ -56,7 +63,7 @@ const EVENT_BODY = z.looseObject(
   'An event must be a JSON object, such as {"what": "Deployed", "tags": ["deploy"]}',
 );
 
-function bodyOf({ body }: RequestContext): Fields {
+function bodyOf({ body }: RequestContext): EventFields {
   return checkBody(parseJson(body, 'The body'), EVENT_BODY);
 }
 
@@ -80,20 +87,20 @@ function existing(event: Event | undefined): ListedEvent {
 
 /** For the events page: a page of matches, newest first and future ones included, or `only` their total or ids. */
 async function listForPage(context: RequestContext): Promise<EventPage | { ids: number[] } | { total: number }> {
-  const { parameters, services, scope } = context;
+  const { parameters, services, queryContext } = context;
   const asked = readQuery(context, ALL_TIME.until);
   const isReversed = asked.from > asked.until;
   const query = isReversed ? { ...asked, from: asked.until, until: asked.from } : asked;
   const only = parameters.get('only');
-  if (only === 'ids') return { ids: await services.events.ids(query, scope) };
-  if (only === 'total') return { total: (await services.events.ids(query, scope)).length };
+  if (only === 'ids') return { ids: await services.events.ids(query, queryContext) };
+  if (only === 'total') return { total: (await services.events.ids(query, queryContext)).length };
   if (only !== undefined) throw invalidParameter('only', only, 'total or ids');
 
   const page = parameters.integer('page') ?? 1;
   const lastPage = Math.ceil(services.config.events.limit / PAGE_SIZE);
   if (page < 1 || page > lastPage) throw invalidParameter('page', String(page), `1 to ${lastPage} (events.limit)`);
   const [start, end] = [(page - 1) * PAGE_SIZE, page * PAGE_SIZE];
-  const events = await services.events.newest(query, end + 1, scope);
+  const events = await services.events.newest(query, end + 1, queryContext);
   return { events: events.slice(start, end).map(graphiteForm), start, hasMore: events.length > end, isReversed };
 }
 
@@ -111,7 +118,7 @@ export const eventRoutes: readonly Route[] = [
     paths: ['/events/get_data'],
     queued: 'reading events',
     async handle(context, response) {
-      const events = await context.services.events.find(readQuery(context), context.scope);
+      const events = await context.services.events.find(readQuery(context), context.queryContext);
       await streamJson(response, listEncoding(events, wantsPretty(context) ? 2 : undefined));
     },
   },
@@ -121,9 +128,9 @@ export const eventRoutes: readonly Route[] = [
     paths: ['/events'],
     methods: ['POST'],
     async handle(context, response) {
-      const { services, scope } = context;
-      const content = readEvent(bodyOf(context), services.config.timeZone, scope.now);
-      sendJson(response, graphiteForm(await services.events.store.add(content, scope, idempotencyKey(context))));
+      const { services, queryContext } = context;
+      const content = readEvent(bodyOf(context), services.config.timeZone, queryContext.now);
+      sendJson(response, graphiteForm(await services.events.store.add(content, queryContext, idempotencyKey(context))));
     },
   },
   {
@@ -135,7 +142,7 @@ export const eventRoutes: readonly Route[] = [
       const ids = context.parameters.all('id');
       if (ids.length === 0 || ids.length > MAX_IDS_PER_DELETE)
         throw badRequest(`Give id from 1 to ${MAX_IDS_PER_DELETE} times`);
-      const deleted = await context.services.events.store.delete(new Set(ids.map(readId)), context.scope);
+      const deleted = await context.services.events.store.delete(new Set(ids.map(readId)), context.queryContext);
       sendJson(response, { deleted: deleted.map(({ id }) => id) });
     },
   },
@@ -145,7 +152,7 @@ export const eventRoutes: readonly Route[] = [
     queued: 'reading events',
     jsonErrors: true,
     async handle(context, response) {
-      const event = existing(await context.services.events.store.get(idOf(context), context.scope));
+      const event = existing(await context.services.events.store.get(idOf(context), context.queryContext));
       // graphite-web answers in JSON only to this very header, and only here spells the time out.
       const asGraphite = context.request.headers.accept === 'application/json';
       const when = asGraphite ? new Date(event.when * 1000).toISOString().replace('.000', '') : event.when;
@@ -158,11 +165,11 @@ export const eventRoutes: readonly Route[] = [
     paths: ['/events/:id'],
     methods: ['PUT', 'PATCH'],
     async handle(context, response) {
-      const { services, scope } = context;
+      const { services, queryContext } = context;
       const id = idOf(context);
       const changes = readChanges(bodyOf(context), services.config.timeZone);
       if (Object.keys(changes).length === 0) throw badRequest('Give "what", "tags", "when" or "data" to change');
-      sendJson(response, existing(await services.events.store.edit(id, changes, scope)));
+      sendJson(response, existing(await services.events.store.edit(id, changes, queryContext)));
     },
   },
   {
@@ -170,7 +177,7 @@ export const eventRoutes: readonly Route[] = [
     paths: ['/events/:id'],
     methods: ['DELETE'],
     async handle(context, response) {
-      const [deleted] = await context.services.events.store.delete(new Set([idOf(context)]), context.scope);
+      const [deleted] = await context.services.events.store.delete(new Set([idOf(context)]), context.queryContext);
       sendJson(response, existing(deleted));
     },
   },

@@ -32,7 +32,9 @@ function checkTarget(context: RequestContext): TargetCheck {
   try {
     const { expression, dropped } = parseTarget(target, depth, context.services.store.oddNames);
     if (dropped) throw dropped.fault;
-    new Binder(target, { now: context.scope.now, zone: config.timeZone, functions, targetBytes }).bind(expression);
+    new Binder(target, { now: context.queryContext.now, zone: config.timeZone, functions, targetBytes }).bind(
+      expression,
+    );
     return {};
   } catch (error) {
     if (error instanceof TargetFailure) return { problem: { message: error.reason, offset: error.offset } };
@@ -41,32 +43,32 @@ function checkTarget(context: RequestContext): TargetCheck {
 }
 
 async function explain(context: RequestContext): Promise<Explanation> {
-  const { evaluate, targets, scope } = readRenderRequest(context);
+  const { evaluate, targets, queryContext } = readRenderRequest(context);
   const began = performance.now();
   const series = await evaluate(targets);
   const milliseconds = performance.now() - began;
-  return { milliseconds, series: series.length, points: countPoints(series), trace: scope.trace.entries };
+  return { milliseconds, series: series.length, points: countPoints(series), trace: queryContext.trace.entries };
 }
 
 async function chart(context: RequestContext): Promise<ChartAnswer> {
-  const { evaluateByTarget, targets, range, scope } = readRenderRequest(context);
+  const { evaluateByTarget, targets, range, queryContext } = readRenderRequest(context);
   const lists = await evaluateByTarget();
   const { store } = context.services;
   const seriesCount = lists.reduce((sum, list) => sum + list.length, 0);
-  const warnings = [...scope.trace.warnings];
+  const warnings = [...queryContext.trace.warnings];
   const extremes = seriesCount > 0 ? await findExtremes(lists, evaluateByTarget) : new Map<Series, Extremes>();
   if (!extremes) warnings.push('Min and Max are those of the lines, since the stored points are over a limit.');
   const aggregationOf = (series: Series) =>
     series.consolidationFunc === 'average' ? store.aggregationOf(series) : series.consolidationFunc;
-  const lines = await chartLines(lists, { extremes, aggregationOf }, scope.budget);
+  const lines = await chartLines(lists, { extremes, aggregationOf }, queryContext.budget);
   const unmatched: Unmatched[] = [];
   for (const [target, text] of targets.entries()) {
     if (text.trim() === '') continue;
-    const parts = await unmatchedParts(store, text, scope);
+    const parts = await unmatchedParts(store, text, queryContext);
     if (parts.length === 0 && lists[target]!.length === 0) unmatched.push({ target });
     for (const part of parts) unmatched.push({ target, ...part });
   }
-  return { now: scope.now, span: range, lines, seriesCount, unmatched, warnings };
+  return { now: queryContext.now, span: range, lines, seriesCount, unmatched, warnings };
 }
 
 function rightsOf({ services, user, request }: RequestContext): Rights {
@@ -111,14 +113,17 @@ export const explorerRoutes: readonly Route[] = [
     async handle(context, response) {
       const limit = context.parameters.integer('limit') ?? DEFAULT_LIMIT;
       const query = { parent: textOf(context, 'parent'), prefix: textOf(context, 'prefix'), limit };
-      sendJson(response, await listChildren(context.services.store, query, context.scope));
+      sendJson(response, await listChildren(context.services.store, query, context.queryContext));
     },
   },
   {
     paths: ['/-/search'],
     queued: true,
     async handle(context, response) {
-      sendJson(response, await searchPaths(context.services.store, textOf(context, 'query').trim(), context.scope));
+      sendJson(
+        response,
+        await searchPaths(context.services.store, textOf(context, 'query').trim(), context.queryContext),
+      );
     },
   },
 ];

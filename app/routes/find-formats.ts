@@ -3,7 +3,7 @@ import { badRequest } from '../../src/base/failure.js';
 import type { MetricNode } from '../../src/graphite/store/series-store.js';
 
 /** A node in one role. One that is both branch and leaf is listed twice, the branch first, as whisper's are. */
-export interface Match {
+export interface FoundNode {
   readonly path: string;
   readonly name: string;
   readonly isLeaf: boolean;
@@ -16,8 +16,8 @@ function lastNode(path: string): string {
   return path.slice(start);
 }
 
-export function matchesByPath(nodes: readonly MetricNode[], leavesOnly: boolean): Match[] {
-  const matches: Match[] = [];
+export function matchesByPath(nodes: readonly MetricNode[], leavesOnly: boolean): FoundNode[] {
+  const matches: FoundNode[] = [];
   for (const { path, isLeaf, isBranch } of nodes) {
     const name = lastNode(path);
     if (isBranch && !leavesOnly) matches.push({ path, name, isLeaf: false });
@@ -26,7 +26,7 @@ export function matchesByPath(nodes: readonly MetricNode[], leavesOnly: boolean)
   return matches;
 }
 
-export function byName(matches: readonly Match[]): Match[] {
+export function byName(matches: readonly FoundNode[]): FoundNode[] {
   return matches.toSorted((a, b) => compareCodePoints(a.name, b.name));
 }
 
@@ -39,16 +39,16 @@ function escaped(text: string): string {
 }
 
 /** One match for each name, in order. A name that is a branch anywhere is a branch. */
-function distinctNames(matches: readonly Match[]): readonly Match[] {
+function distinctNames(matches: readonly FoundNode[]): readonly FoundNode[] {
   // The children of one node, which is what an editor asks for, are usually distinct and in order already.
   if (matches.every(({ name }, i) => i === 0 || compareCodePoints(matches[i - 1]!.name, name) < 0)) return matches;
-  const chosen = new Map<string, Match>();
+  const chosen = new Map<string, FoundNode>();
   for (const match of matches) if (!match.isLeaf || !chosen.has(match.name)) chosen.set(match.name, match);
   return byName([...chosen.values()]);
 }
 
 /** The `treejson` answer: an entry for each name, branches first. */
-export function treeText(matches: readonly Match[], query: string, wildcards: boolean): string {
+export function treeText(matches: readonly FoundNode[], query: string, wildcards: boolean): string {
   const toId = `","id":"${escaped(query.slice(0, query.lastIndexOf('.') + 1))}`;
   const entry = (text: string, isLeaf: boolean): string => ',{"text":"' + text + toId + text + (isLeaf ? LEAF : BRANCH);
   let branches = '';
@@ -72,7 +72,7 @@ export function completerGlob(query: string, automaticVariants: boolean): string
     .join('.');
 }
 
-export function completions(matches: readonly Match[], wildcards: boolean): object[] {
+export function completions(matches: readonly FoundNode[], wildcards: boolean): object[] {
   const entries: object[] = byName(matches).map(({ path, name, isLeaf }) => ({
     path: isLeaf ? path : `${path}.`,
     name,
@@ -82,7 +82,7 @@ export function completions(matches: readonly Match[], wildcards: boolean): obje
   return entries;
 }
 
-export function nodesAt(matches: readonly Match[], position: number): string[] {
+export function nodesAt(matches: readonly FoundNode[], position: number): string[] {
   const nodes = matches.map(({ path }) => {
     const node = path.split('.').at(position);
     if (node === undefined) throw badRequest(`The parameter position is ${position}, but ${path} has no such node`);
@@ -92,7 +92,7 @@ export function nodesAt(matches: readonly Match[], position: number): string[] {
 }
 
 /** The index does not know when a path has data, so a leaf claims all of time up to `interval`'s end. */
-export function nodeRecords<T>(matches: readonly Match[], interval: T) {
+export function nodeRecords<T>(matches: readonly FoundNode[], interval: T) {
   return matches.map(({ path, isLeaf }): Record<string, string | boolean | T[]> =>
     isLeaf ? { path, is_leaf: true, intervals: [interval] } : { path, is_leaf: false },
   );

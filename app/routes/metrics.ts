@@ -15,28 +15,28 @@ import {
   nodeRecords,
   nodesAt,
   treeText,
-  type Match,
+  type FoundNode,
 } from './find-formats.js';
 import { withinLength } from './length.js';
 import { readListedRange } from './times.js';
 
-type Sender = (
+type MatchSender = (
   context: RequestContext,
   response: Response,
-  matches: readonly Match[],
+  matches: readonly FoundNode[],
   query: string,
 ) => void | Promise<void>;
 
-const binaryRecords = (context: RequestContext, matches: readonly Match[]) =>
-  nodeRecords(byName(matches), [0, context.scope.now]);
+const binaryRecords = (context: RequestContext, matches: readonly FoundNode[]) =>
+  nodeRecords(byName(matches), [0, context.queryContext.now]);
 
-const sendTree: Sender = (context, response, matches, query) => {
+const sendTree: MatchSender = (context, response, matches, query) => {
   const text = treeText(matches, query, context.parameters.flag('wildcards'));
   if (wantsPretty(context)) sendJson(response, JSON.parse(text));
   else sendJsonText(response, text);
 };
 
-const FIND_FORMATS = new Map<string, Sender>([
+const FIND_FORMATS = new Map<string, MatchSender>([
   ['treejson', sendTree],
   [
     'completer',
@@ -53,7 +53,7 @@ const FIND_FORMATS = new Map<string, Sender>([
     (context, response, matches) =>
       streamJson(
         response,
-        jsonArrayEncoding(nodeRecords(matches, { start: 0, end: context.scope.now }), wantsPretty(context)),
+        jsonArrayEncoding(nodeRecords(matches, { start: 0, end: context.queryContext.now }), wantsPretty(context)),
       ),
   ],
   [
@@ -80,7 +80,7 @@ export const findRoute: Route = {
     );
     const range = readListedRange(parameters, context.services.config.timeZone);
     const glob = completing ? completerGlob(query, parameters.flag('automatic_variants')) : query;
-    const nodes = await context.services.store.find(glob, context.scope, range);
+    const nodes = await context.services.store.find(glob, context.queryContext, range);
     await sendMatches(context, response, matchesByPath(nodes, parameters.flag('leavesOnly')), query);
   },
 };
@@ -88,17 +88,17 @@ export const findRoute: Route = {
 export const expandRoute: Route = {
   paths: ['/metrics/expand'],
   async handle(context, response) {
-    const { parameters, scope } = context;
+    const { parameters, queryContext } = context;
     const leavesOnly = parameters.flag('leavesOnly');
     const grouped = parameters.flag('groupByExpr');
     const range = readListedRange(parameters, context.services.config.timeZone, 'ignore');
     const groups: [string, string[]][] = [];
     let count = 0;
     for (const query of new Set(parameters.all('query'))) {
-      const nodes = await context.services.store.find(withinLength(context, query), scope, range);
-      if ((count += nodes.length) > scope.budget.limits.series) scope.budget.chargeSeries(count);
+      const nodes = await context.services.store.find(withinLength(context, query), queryContext, range);
+      if ((count += nodes.length) > queryContext.budget.limits.series) queryContext.budget.chargeSeries(count);
       groups.push([query, nodes.filter((node) => node.isLeaf || !leavesOnly).map((node) => node.path)]);
-      if (scope.budget.due) await scope.budget.pause();
+      if (queryContext.budget.due) await queryContext.budget.pause();
     }
     const merged = (): string[] => [...new Set(groups.flatMap(([, paths]) => paths))].sort(compareCodePoints);
     sendJson(response, { results: grouped ? Object.fromEntries(groups) : merged() });

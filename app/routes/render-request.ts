@@ -1,4 +1,4 @@
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { Need } from '../../src/graphite/series/need.js';
 import type { Series } from '../../src/graphite/series/series.js';
@@ -8,12 +8,12 @@ import type { RequestContext } from '../http/context.js';
 import { invalidParameter, type ReadonlyParameters } from '../http/parameters.js';
 import { readClock, readRange } from './times.js';
 
-export interface RenderRequest {
+export interface RenderParameters {
   readonly targets: readonly string[];
   readonly range: TimeRange;
   readonly zone: string;
-  readonly scope: QueryScope;
-  readonly evaluate: (targets: readonly string[], onCachedStart?: QueryScope['onCachedStart']) => Promise<Series[]>;
+  readonly queryContext: QueryContext;
+  readonly evaluate: (targets: readonly string[], onCachedStart?: QueryContext['onCachedStart']) => Promise<Series[]>;
   readonly evaluateByTarget: (need?: Need) => Promise<(readonly Series[])[]>;
 }
 
@@ -33,30 +33,32 @@ function readXFilesFactor(parameters: ReadonlyParameters): number | undefined {
 }
 
 /** Reads what /render evaluates. */
-export function readRenderRequest(context: RequestContext): RenderRequest {
+export function readRenderRequest(context: RequestContext): RenderParameters {
   const { parameters, services } = context;
   const { now, zone } = readClock(parameters, services.config.timeZone);
   const range = readRange(parameters, { now, zone });
   const noCache = parameters.has('noCache') || Number(parameters.filled('cacheTimeout')) === 0;
-  const scope = { ...context.scope, now, noCache };
+  const queryContext = { ...context.queryContext, now, noCache };
   const template = readTemplate(parameters);
   const xFilesFactor = readXFilesFactor(parameters);
   const query = { targets: parameters.all('target'), range, zone, template, xFilesFactor };
   const noted = async <Result>(asked: RenderQuery, rendering: Promise<Result>): Promise<Result> => {
     const result = await rendering;
-    noteRender(context.process, context.user, asked, scope);
+    noteRender(context.process, context.user, asked, queryContext);
     return result;
   };
   return {
     targets: query.targets,
     range,
     zone,
-    scope,
+    queryContext,
     evaluate(targets, onCachedStart) {
       const own = { ...query, targets };
-      return noted(own, render(services, own, onCachedStart ? { ...scope, onCachedStart } : scope));
+      return noted(own, render(services, own, onCachedStart ? { ...queryContext, onCachedStart } : queryContext));
     },
     evaluateByTarget: (need) =>
-      need ? renderByTarget(services, query, scope, need) : noted(query, renderByTarget(services, query, scope)),
+      need
+        ? renderByTarget(services, query, queryContext, need)
+        : noted(query, renderByTarget(services, query, queryContext)),
   };
 }

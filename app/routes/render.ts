@@ -16,20 +16,25 @@ import { invalidParameter, type ReadonlyParameters } from '../http/parameters.js
 import { stream, streamJson, TEXT, wantsPretty } from '../http/reply.js';
 import type { Route } from '../http/route.js';
 import { CHART_FORMATS, sendChart } from './render-chart.js';
-import { readRenderRequest, type RenderRequest } from './render-request.js';
+import { readRenderRequest, type RenderParameters } from './render-request.js';
 
-type Sender = (context: RequestContext, response: Response, series: readonly Series[], zone: string) => Promise<void>;
+type FormatSender = (
+  context: RequestContext,
+  response: Response,
+  series: readonly Series[],
+  zone: string,
+) => Promise<void>;
 
-async function sendSeriesJson(context: RequestContext, response: Response, render: RenderRequest): Promise<void> {
-  const { parameters, services, scope } = context;
+async function sendSeriesJson(context: RequestContext, response: Response, render: RenderParameters): Promise<void> {
+  const { parameters, services, queryContext } = context;
   const [pretty, noNullPoints] = [wantsPretty(context), parameters.has('noNullPoints')];
   // Junk and zero are ignored, and a fraction is cut off.
   const asked = Math.trunc(Number(parameters.get('maxDataPoints')));
   const maxDataPoints = asked >= 1 ? asked : Infinity;
   const isAsStored = !pretty && !noNullPoints && render.targets.every((target) => onlyRenames(target, services));
-  const prepared = isAsStored ? new PreparedJson(scope.budget, maxDataPoints) : undefined;
+  const prepared = isAsStored ? new PreparedJson(queryContext.budget, maxDataPoints) : undefined;
   const series = await render.evaluate(render.targets, prepared?.add.bind(prepared));
-  const shown = asked >= 1 ? await mapWithPauses(series, scope.budget, dataPointLimiter(series, asked)) : series;
+  const shown = asked >= 1 ? await mapWithPauses(series, queryContext.budget, dataPointLimiter(series, asked)) : series;
   return streamJson(response, jsonEncoding(shown, { pretty, noNullPoints, prepared }));
 }
 
@@ -44,7 +49,7 @@ function onlyRenames(target: string, { functions }: Services): boolean {
     });
 }
 
-const DATA_FORMATS = new Map<string, Sender>([
+const DATA_FORMATS = new Map<string, FormatSender>([
   ['raw', (_, response, series) => stream(response, TEXT, rawEncoding(series))],
   ['csv', (_, response, series, zone) => stream(response, 'text/csv; charset=utf-8', csvEncoding(series, zone))],
   ['dygraph', (_, response, series) => streamJson(response, dygraphEncoding(series))],
@@ -74,7 +79,7 @@ export const renderRoute: Route = {
     const chartFormat = CHART_FORMATS.find((each) => each === format);
     if (!chartFormat) {
       const known = ['json', ...DATA_FORMATS.keys(), ...CHART_FORMATS].join(', ');
-      render.scope.trace.warnings.add(
+      render.queryContext.trace.warnings.add(
         `${invalidParameter('format', format, `one of ${known}`).message}: this is a PNG`,
       );
     }

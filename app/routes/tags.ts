@@ -38,7 +38,7 @@ const sendList = (context: RequestContext, response: Response, items: Iterable<u
 
 async function listTags(context: RequestContext, response: Response): Promise<void> {
   const keep = filterOf(context);
-  const names = await context.services.store.tags.tagNames([], context.scope);
+  const names = await context.services.store.tags.tagNames([], context.queryContext);
   const entries = names.map((tag, index) => ({ id: index + 1, tag })).filter(({ tag }) => keep(tag));
   await sendList(context, response, entries.slice(0, limitOf(context)));
 }
@@ -47,8 +47,8 @@ async function describeTag(context: RequestContext, response: Response): Promise
   const { tags } = context.services.store;
   const tag = [context.request.params.tag].flat().filter(Boolean).join('/');
   const query = { tag, expressions: [], keep: filterOf(context), limit: limitOf(context) };
-  const id = (await tags.tagNames([], context.scope)).indexOf(tag) + 1;
-  const values = id ? await tags.tagValues(query, context.scope) : undefined;
+  const id = (await tags.tagNames([], context.queryContext)).indexOf(tag) + 1;
+  const values = id ? await tags.tagValues(query, context.queryContext) : undefined;
   sendJson(
     response,
     values ? { id, tag, values: values.map(({ value, count }, index) => ({ id: index + 1, value, count })) } : null,
@@ -58,7 +58,7 @@ async function describeTag(context: RequestContext, response: Response): Promise
 async function findSeries(context: RequestContext, response: Response): Promise<void> {
   const expressions = expressionsOf(context);
   if (expressions.length === 0) throw badRequest('The parameter expr is missing');
-  await sendList(context, response, await context.services.store.tags.findSeries(expressions, context.scope));
+  await sendList(context, response, await context.services.store.tags.findSeries(expressions, context.queryContext));
 }
 
 async function completeTags(context: RequestContext, response: Response): Promise<void> {
@@ -66,7 +66,7 @@ async function completeTags(context: RequestContext, response: Response): Promis
   const limit = limitOf(context, AUTOCOMPLETE_LIMIT);
   const prefix = context.parameters.get('tagPrefix') ?? '';
   const searched = new Set(expressions.map(({ tag }) => tag));
-  const names = await context.services.store.tags.tagNames(expressions, context.scope, rangeOf(context));
+  const names = await context.services.store.tags.tagNames(expressions, context.queryContext, rangeOf(context));
   await sendList(
     context,
     response,
@@ -87,7 +87,7 @@ async function completeValues(context: RequestContext, response: Response): Prom
     keep: (value: string) => value.startsWith(prefix),
     limit: limitOf(context, AUTOCOMPLETE_LIMIT),
   };
-  const values = await context.services.store.tags.tagValues(query, context.scope, rangeOf(context));
+  const values = await context.services.store.tags.tagValues(query, context.queryContext, rangeOf(context));
   await sendList(
     context,
     response,

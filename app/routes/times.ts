@@ -3,11 +3,11 @@ import { badRequest, Failure } from '../../src/base/failure.js';
 import { wallClock } from '../../finder/clock.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import { type Seconds, DAY } from '../../src/base/time.js';
-import { isTimeZone, parseTime, type Clock } from '../../src/graphite/time/parse-time.js';
+import { isTimeZone, parseTime, type NowInZone } from '../../src/graphite/time/parse-time.js';
 import { nearestZone } from '../../src/graphite/time/zone.js';
 import type { ReadonlyParameters } from '../http/parameters.js';
 
-export function readTime(parameters: ReadonlyParameters, name: string, clock: Clock): Seconds | undefined {
+export function readTime(parameters: ReadonlyParameters, name: string, clock: NowInZone): Seconds | undefined {
   const text = parameters.filled(name);
   try {
     return text === undefined ? undefined : parseTime(text, clock);
@@ -26,13 +26,13 @@ function readZone(parameters: ReadonlyParameters, defaultZone: string): string {
 }
 
 /** `tz` and `now`. */
-export function readClock(parameters: ReadonlyParameters, defaultZone: string): Clock {
+export function readClock(parameters: ReadonlyParameters, defaultZone: string): NowInZone {
   const clock = { now: wallClock(), zone: readZone(parameters, defaultZone) };
   return { now: readTime(parameters, 'now', clock) ?? clock.now, zone: clock.zone };
 }
 
 /** `from` and `until`, put in order; by default the last day. */
-export function readRange(parameters: ReadonlyParameters, clock: Clock): TimeRange {
+export function readRange(parameters: ReadonlyParameters, clock: NowInZone): TimeRange {
   const from = readTime(parameters, 'from', clock) ?? clock.now - DAY;
   const until = readTime(parameters, 'until', clock) ?? clock.now;
   if (from === until) throw badRequest('The time range is empty: from and until are the same');

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { TimeShare } from '../../finder/influx/time-share.js';
+import { TimeShare } from '../../finder/influx/index.js';
 import type { CacheSettings } from '../../finder/settings.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { Config } from '../config/config.js';
@@ -10,7 +10,7 @@ import { Reservation } from '../core/memory/memory-budget.js';
 import { NOTE_RENDER } from '../core/renewal/note-render.js';
 import { renew, type RenewalReport, warmUp } from '../core/renewal/replay.js';
 import type { WantedRender } from '../core/renewal/wanted-render.js';
-import { type Entry, WantedRenders } from '../core/renewal/wanted-renders.js';
+import { type RememberedRender, WantedRenders } from '../core/renewal/wanted-renders.js';
 import { memoryBudgetOf } from '../http/within-memory.js';
 
 const RENEW = defineCall<WantedRender, RenewalReport>('cache.renew');
@@ -112,7 +112,7 @@ class CacheJob implements Job {
     }
   }
 
-  async #renewIn(worker: Peer, { render }: Entry): Promise<RenewalReport> {
+  async #renewIn(worker: Peer, { render }: RememberedRender): Promise<RenewalReport> {
     const report = await worker
       .call(RENEW, render, { timeoutMs: CALL_TIMEOUT_MS })
       .catch((error: unknown): RenewalReport => ({ error: messageOf(error), costs: [] }));

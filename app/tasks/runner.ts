@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
-import { digest } from '../../finder/events/format.js';
+import { digest } from '../../src/base/digest.js';
 import { type Clock, repeat } from '../../src/base/clock.js';
 import { Failure, messageOf } from '../../src/base/failure.js';
 import { Inhibitions } from '../../src/tick/alerts/inhibitions.js';
@@ -15,7 +15,7 @@ import type { Metrics } from '../core/monitoring/metrics.js';
 import { AlertCharts } from './backtest/alert-charts.js';
 import { BacktestThreads } from './backtest/backtest-threads.js';
 import type { Caller } from './calls.js';
-import { Catalog } from './definitions/catalog.js';
+import { TaskCatalog } from './definitions/catalog.js';
 import { loadDirectory } from './definitions/load.js';
 import { TaskChanges } from './definitions/task-changes.js';
 import type { Delivery } from './delivery/delivery.js';
@@ -44,7 +44,7 @@ import { outputsOf } from './runner/task-ports.js';
 import { Commits } from './storage/commits.js';
 import type { Store } from './storage/store.js';
 import type { TaskServices } from './task-services.js';
-import { Upkeep } from './upkeep.js';
+import { TaskUpkeep } from './upkeep.js';
 import { MissingNames, type StoredNames } from './watch/missing-names.js';
 import type { OwnProblem } from './watch/own-alerts.js';
 import { SelfWatch } from './watch/self-watch.js';
@@ -83,7 +83,7 @@ export class Runner {
   readonly notifications: Notifications;
   readonly alerts: Alerts;
   readonly engine: Engine;
-  readonly catalog: Catalog;
+  readonly catalog: TaskCatalog;
   readonly changes: TaskChanges;
   readonly sideloading: Sideloading;
   readonly missingNames: MissingNames;
@@ -123,14 +123,14 @@ export class Runner {
       listener: this.deliveries,
       isClosed: () => settings().isShadow,
       maxQueued: () => settings().limits.queued,
-      isNamed: (delivery) => this.catalog.namesReceiver(delivery),
+      isStillConfigured: (delivery) => this.catalog.namesReceiver(delivery),
     });
     this.outputs = new TaskOutputs(store, clock, this.outbox, produced);
     const notifications = (this.notifications = new Notifications({
       ...{ store, clock, health, network, services, outbox: this.outbox },
       restore: new Restore(store, clock, () => this.engine.tasks),
       send: (delivery) => this.outputs.add(delivery),
-      isNamed: (delivery) => !delivery.subscription || this.catalog.namesReceiver(delivery),
+      isStillConfigured: (delivery) => !delivery.subscription || this.catalog.namesReceiver(delivery),
       firing: () => this.alerts.firing,
       withId: (id) => this.alerts.withId(id),
       varyingTagsOf: (event) => this.engine.nodeOf(event)?.behaviour.trendOf?.(event.group)?.varyingTags ?? [],
@@ -160,7 +160,7 @@ export class Runner {
       produced,
       portsFor: (id) => this.portsFor(id),
     }));
-    this.catalog = new Catalog({ clock, log, store, health, engine, alerts, services, outbox: this.outbox });
+    this.catalog = new TaskCatalog({ clock, log, store, health, engine, alerts, services, outbox: this.outbox });
     this.changes = new TaskChanges(store, clock, this.outputs, this.catalog.tasks);
     this.sideloading = new Sideloading(services.sideloads, health, () => engine.tasks);
     this.charts = new AlertCharts(this.backtests, services, (id) => this.catalog.tasks.get(id));
@@ -207,7 +207,7 @@ export class Runner {
     const failure = commits.commit();
     if (failure !== undefined) throw failure as Error;
     this.#applyDefinitions({ hasNewSettings: true });
-    const upkeep = new Upkeep({ clock, store, services, health, engine, alerts, catalog, writes: this.writes });
+    const upkeep = new TaskUpkeep({ clock, store, services, health, engine, alerts, catalog, writes: this.writes });
     const watch = new SelfWatch({
       clock,
       health,

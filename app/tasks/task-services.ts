@@ -1,9 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { systemClock, wallClock } from '../../finder/clock.js';
-import { InfluxClient } from '../../finder/influx/client.js';
+import { InfluxClient } from '../../finder/influx/index.js';
 import type { Observer } from '../../finder/observer.js';
-import { PointReader } from '../../finder/points/point-reader.js';
-import { runTaskQuery } from '../../finder/points/task-query.js';
+import { runTaskQuery, TaskPointReader } from '../../finder/points/index.js';
 import type { ConnectionSettings } from '../../finder/settings.js';
 import { withTimeout } from '../../src/base/clock.js';
 import { getOrInsert, groupBy } from '../../src/base/collections.js';
@@ -13,11 +12,11 @@ import type { FunctionRegistry } from '../../src/graphite/functions/registry.js'
 import { parseTarget } from '../../src/graphite/target/parse-target.js';
 import { recordOf, singleField } from '../../src/tick/data/records.js';
 import { fromSeconds, type Nanos, toSeconds } from '../../src/tick/data/time.js';
-import type { Environment, Sideloads } from '../../src/tick/engine/ports.js';
+import type { TaskEnvironment, Sideloads } from '../../src/tick/engine/ports.js';
 import type { ReadSeries, Rendered, Sources, TaskQuery } from '../../src/tick/queries/sources.js';
 import type { Config } from '../config/config.js';
 import type { TaskSettings } from '../config/tasks/settings.js';
-import { openScope, render } from '../core/render.js';
+import { openQueryContext, render } from '../core/render.js';
 import type { Services } from '../core/services.js';
 import { SideloadFiles } from './files/sideload-files.js';
 
@@ -33,7 +32,7 @@ export function environmentOf(
   { limits, timeZone }: Config,
   settings: TaskSettings,
   { serverId = '', functions, sideloads = new SideloadFiles(() => settings.loadDir) }: EnvironmentOptions = {},
-): Environment {
+): TaskEnvironment {
   return {
     server: { hostname: settings.hostname, clusterId: serverId, serverId },
     limits: settings.limits,
@@ -67,9 +66,9 @@ export async function renderForTask(
   // Graphite's ranges leave out their start and include their end.
   const range = { from: Math.ceil(toSeconds(from)) - 1, until: Math.ceil(toSeconds(until)) - 1 };
   if (range.from >= range.until) return { series: [], warnings: [] };
-  const scope = openScope(services, { now: range.until });
+  const queryContext = openQueryContext(services, { now: range.until });
   const view = period ? { from: Math.ceil(toSeconds(until - period)) - 1, until: range.until } : undefined;
-  const found = await render(services, { targets: [target], range, view }, scope);
+  const found = await render(services, { targets: [target], range, view }, queryContext);
   const { bufferedPoints } = services.config.tasks!.limits;
   if (found.reduce((sum, { values }) => sum + values.length, 0) > bufferedPoints)
     throw new Failure(
@@ -85,16 +84,16 @@ export async function renderForTask(
       return Number.isNaN(value) || time >= until ? [] : [{ time, fields: singleField('value', value) }];
     }),
   }));
-  return { series, warnings: [...scope.trace.warnings] };
+  return { series, warnings: [...queryContext.trace.warnings] };
 }
 
 /** The config in force, and the InfluxDB clusters and the Graphite engine as tasks read them. */
 export class TaskServices implements Sources {
   config!: Config;
   settings!: TaskSettings;
-  environment!: Environment;
+  environment!: TaskEnvironment;
   /** One for each enabled cluster. */
-  pointSources: readonly PointReader[] = [];
+  pointSources: readonly TaskPointReader[] = [];
   readonly sideloads = new SideloadFiles(() => this.settings.loadDir);
   readonly #clients = new Map<string, InfluxClient>();
 
@@ -120,7 +119,7 @@ export class TaskServices implements Sources {
     );
     this.pointSources = names.map(
       (name) =>
-        new PointReader(
+        new TaskPointReader(
           name,
           () => this.client(name),
           () => this.settings.limits.bufferedPoints,

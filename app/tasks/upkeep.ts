@@ -1,6 +1,6 @@
 import { getOrInsert } from '../../src/base/collections.js';
 import { fromSeconds, toMilliseconds } from '../../src/tick/data/time.js';
-import type { Catalog } from './definitions/catalog.js';
+import type { TaskCatalog } from './definitions/catalog.js';
 import type { WriteFeed } from './feeds/write-feed.js';
 import type { Alerts } from './runner/alerts.js';
 import { type Engine, RELOAD_TIME } from './runner/engine.js';
@@ -22,12 +22,12 @@ export interface UpkeepParts {
   readonly health: Health;
   readonly engine: Engine;
   readonly alerts: Alerts;
-  readonly catalog: Catalog;
+  readonly catalog: TaskCatalog;
   readonly writes: WriteFeed;
 }
 
 /** What has to be looked at every second. */
-export class Upkeep {
+export class TaskUpkeep {
   readonly #memory = new MemoryGuard();
   /** Since when each task that has alerts has been disabled, by `Clock.elapsed`. */
   readonly #disabledSince = new Map<string, number>();

@@ -1,11 +1,11 @@
 import { mapWithPauses } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { PlanContext } from '../plan/section-layout.js';
-import { type Chunk, cut, type Digest, type Piece, type Stamp } from './block.js';
+import { type Chunk, cut, type Checksum, type SpanValues, type Stamp } from './block.js';
 import type { Allowance, BlockStore } from './block-store.js';
 import type { Replica } from './cached-section.js';
-import { canCheck, type DigestRead, isUnchanged, NO_DIGEST, readDigests } from './digests.js';
+import { canCheck, type ChecksumRead, isUnchanged, NO_CHECKSUM, readChecksums } from './checksums.js';
 import { type CacheRequest, Lookup, overlaps } from './lookup.js';
 import { newestStart } from './newest-points.js';
 
@@ -17,26 +17,26 @@ const FEWEST_CHUNKS = 4;
 const CLOCK_SKEW: Seconds = 10;
 
 /** What has been read for a hole. If cached points went into it, it is only as fresh as they were: `since`. */
-type FreshPiece = Piece & { readonly since?: Seconds };
+type FreshPiece = SpanValues & { readonly since?: Seconds };
 
 /** The pieces for each request's holes, in time order; and when the oldest of the shared queries behind them were sent. */
-export interface Reading {
+export interface HolesRead {
   readonly pieces: readonly (readonly FreshPiece[])[];
   readonly sharedSince: Seconds;
-  /** The same for the read of the newest points, which no digest covers. */
+  /** The same for the read of the newest points, which no checksum covers. */
   readonly newestSince: Seconds;
 }
 
 /** How the holes of some lookups are read. A number is a lookup's position. */
-export interface Origin {
-  read(): Promise<Reading>;
+export interface HoleReader {
+  read(): Promise<HolesRead>;
   /** Up to where all that a request has got will not change, given that older points than `settledUntil` do not. */
-  settledEnd(position: number, whole: readonly Piece[], settledUntil: Seconds): Seconds;
+  settledEnd(position: number, whole: readonly SpanValues[], settledUntil: Seconds): Seconds;
   replica(position: number, since: Seconds): Replica;
 }
 
-/** The digests that were taken for a lookup, by the start of their chunks. */
-type Taken = (chunkStart: Seconds) => Digest | undefined;
+/** The checksums that were taken for a lookup, by the start of their chunks. */
+type Taken = (chunkStart: Seconds) => Checksum | undefined;
 
 /**
  * One fetch's way through the cache, for buckets or for points. A chunk is used for `ttl` after it was read or checked.
@@ -49,26 +49,26 @@ export class BlockCache {
   constructor(
     private readonly store: BlockStore,
     private readonly context: PlanContext,
-    private readonly scope: QueryScope,
+    private readonly queryContext: QueryContext,
     memoryShare = Infinity,
   ) {
     this.#allowance = { bytes: memoryShare * (store.memory?.maxSize ?? 1) };
   }
 
   async lookUp(requests: readonly CacheRequest[]): Promise<Lookup[]> {
-    const { store, scope } = this;
+    const { store, queryContext } = this;
     const { ttl } = store.settings;
-    const period = { start: this.context.clock - ttl + scope.renewsWithin, end: Date.now() / 1000 + CLOCK_SKEW };
-    const fresh = !scope.noCache && ttl > 0 ? period : undefined;
+    const period = { start: this.context.clock - ttl + queryContext.renewsWithin, end: Date.now() / 1000 + CLOCK_SKEW };
+    const fresh = !queryContext.noCache && ttl > 0 ? period : undefined;
     const hasLevel = (store.memory ?? store.disk) !== undefined;
     const lookups = requests.map((request) => new Lookup(request, hasLevel || request.shared ? fresh : undefined));
-    await store.fill(lookups, this.#allowance, scope);
+    await store.fill(lookups, this.#allowance, queryContext);
     return lookups;
   }
 
   /** All that each lookup's request asks for, as neighbouring pieces. What is read is kept, as far as it has settled. */
-  async complete(lookups: readonly Lookup[], origin: Origin): Promise<Piece[][]> {
-    const { trace, budget } = this.scope;
+  async complete(lookups: readonly Lookup[], origin: HoleReader): Promise<SpanValues[][]> {
+    const { trace, budget } = this.queryContext;
     const { taken, answeredAt } = await this.#check(lookups, origin);
     const { pieces, sharedSince, newestSince } = await origin.read();
     const readAt = Math.min(this.context.clock, sharedSince, newestSince);
@@ -82,9 +82,9 @@ export class BlockCache {
       if (replica !== 'none') {
         const settledEnd = origin.settledEnd(i, whole, readAt - this.store.settings.settle);
         const stampOf = ({ since = Infinity }: FreshPiece, chunkStart: Seconds): Stamp => {
-          // A digest would hide a write that came between an earlier read and itself.
-          const digest = Math.min(since, sharedSince) >= answeredAt ? taken.get(lookup)?.(chunkStart) : undefined;
-          return { checkedAt: Math.min(readAt, since), checks: 0, ...(digest ?? NO_DIGEST) };
+          // A checksum would hide a write that came between an earlier read and itself.
+          const checksum = Math.min(since, sharedSince) >= answeredAt ? taken.get(lookup)?.(chunkStart) : undefined;
+          return { checkedAt: Math.min(readAt, since), checks: 0, ...(checksum ?? NO_CHECKSUM) };
         };
         this.#keep(lookup, fresh, settledEnd, stampOf, replica);
       }
@@ -94,30 +94,30 @@ export class BlockCache {
     });
   }
 
-  /** Takes the digests that are worth it, and makes the old chunks fresh again whose digests are unchanged. */
-  async #check(lookups: readonly Lookup[], origin: Origin) {
-    const { budget } = this.scope;
+  /** Takes the checksums that are worth it, and makes the old chunks fresh again whose checksums are unchanged. */
+  async #check(lookups: readonly Lookup[], origin: HoleReader) {
+    const { budget } = this.queryContext;
     const taken = new Map<Lookup, Taken>();
-    const planned = await mapWithPauses(lookups, budget, (lookup) => this.#digestRead(lookup));
+    const planned = await mapWithPauses(lookups, budget, (lookup) => this.#checksumRead(lookup));
     const reads = planned.filter((read) => read !== undefined);
     if (reads.length === 0) return { taken, answeredAt: -Infinity };
-    const { digests, sharedSince, answeredAt } = await readDigests(reads, this.scope);
-    const digestsOf = new Map(reads.map((read, i) => [read, digests[i]!]));
+    const { checksums, sharedSince, answeredAt } = await readChecksums(reads, this.queryContext);
+    const checksumsOf = new Map(reads.map((read, i) => [read, checksums[i]!]));
     const checkedAt = Math.min(this.context.clock, sharedSince);
 
     await mapWithPauses(lookups, budget, (lookup, i) => {
       const read = planned[i];
       const replica = read && origin.replica(i, checkedAt);
       if (!read || replica === 'none') return;
-      const own = digestsOf.get(read)!;
-      const digestAt: Taken = (chunkStart) => own[(chunkStart - read.start) / read.step];
-      taken.set(lookup, digestAt);
+      const own = checksumsOf.get(read)!;
+      const checksumAt: Taken = (chunkStart) => own[(chunkStart - read.start) / read.step];
+      taken.set(lookup, checksumAt);
       for (const slot of lookup.slots) {
         const checked = (slot.block?.chunks() ?? []).flatMap((chunk): Chunk | [] => {
-          const digest = digestAt(lookup.chunkAt(chunk.start));
-          const isDue = digest && !lookup.isFresh(chunk) && chunk.checks < MOST_CHECKS;
-          if (!isDue || !isUnchanged(chunk, digest, read.source, read.step)) return [];
-          return chunkOf(chunk, { checkedAt, checks: chunk.checks + 1, ...digest });
+          const checksum = checksumAt(lookup.chunkAt(chunk.start));
+          const isDue = checksum && !lookup.isFresh(chunk) && chunk.checks < MOST_CHECKS;
+          if (!isDue || !isUnchanged(chunk, checksum, read.source, read.step)) return [];
+          return chunkOf(chunk, { checkedAt, checks: chunk.checks + 1, ...checksum });
         });
         if (checked.length > 0) this.store.add(lookup, slot, checked, replica, this.#allowance);
       }
@@ -127,14 +127,14 @@ export class BlockCache {
   }
 
   /** For the settled chunks that a lookup's holes touch, if some can be checked now or will be worth checking later. */
-  #digestRead(lookup: Lookup): DigestRead | undefined {
+  #checksumRead(lookup: Lookup): ChecksumRead | undefined {
     const { request, holes, slots } = lookup;
     const step = request.chunkLength;
     if (slots.length === 0 || holes.length === 0) return undefined;
     const start = lookup.chunkAt(holes[0]!.start);
     const settled = lookup.chunkAt(newestStart(this.context.settledUntil));
     if (settled - start < FEWEST_CHUNKS * step) return undefined;
-    const source = request.digestSource();
+    const source = request.checksumSource();
     if (!source) return undefined;
     const lastEnd = holes.findLast((hole) => hole.start < settled)!.end;
     const end = Math.min(lookup.chunkAt(lastEnd - 1) + step, settled - (source.hasContext ? step : 0));
@@ -144,8 +144,8 @@ export class BlockCache {
 
     const isCheckable = (chunk: Chunk): boolean =>
       overlaps(chunk, request) && !lookup.isFresh(chunk) && canCheck(chunk, source, step);
-    // What is computed from every point costs many times its digests, and the disk keeps it until they are needed.
-    const isForLater = this.scope.renewsWithin > 0 || (source.hasContext && this.store.disk !== undefined);
+    // What is computed from every point costs many times its checksums, and the disk keeps it until they are needed.
+    const isForLater = this.queryContext.renewsWithin > 0 || (source.hasContext && this.store.disk !== undefined);
     const isWorthwhile = isForLater || slots.some(({ block }) => block?.chunks().some(isCheckable));
     return isWorthwhile ? { source, start, end, step } : undefined;
   }
@@ -172,11 +172,11 @@ export class BlockCache {
   }
 }
 
-function chunkOf({ start, end, values, times }: Piece, { checkedAt, checks, count, sum }: Stamp): Chunk {
+function chunkOf({ start, end, values, times }: SpanValues, { checkedAt, checks, count, sum }: Stamp): Chunk {
   return { start, end, values, times, checkedAt, checks, count, sum };
 }
 
-function inOrder(cached: readonly Piece[], fresh: readonly Piece[]): Piece[] {
+function inOrder(cached: readonly SpanValues[], fresh: readonly SpanValues[]): SpanValues[] {
   const all = cached.concat(fresh);
   const isInOrder = fresh.length === 0 || cached.length === 0 || fresh[0]!.start > cached.at(-1)!.start;
   return isInOrder ? all : all.sort((a, b) => a.start - b.start);

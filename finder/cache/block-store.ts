@@ -1,12 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { CacheLevel } from '../../src/base/trace.js';
 import type { Observer } from '../observer.js';
 import type { CacheSettings } from '../settings.js';
 import type { Block, Chunk } from './block.js';
 import { DiskCache } from './disk-cache.js';
-import type { Lookup, Slot } from './lookup.js';
+import type { Lookup, BlockShare } from './lookup.js';
 
 /** What V8 and the list spend on an entry besides its key and cells. */
 const ENTRY_OVERHEAD = 400;
@@ -32,9 +32,9 @@ export class BlockStore {
   }
 
   /** Gives the lookups their blocks. A level is asked only for those that the levels before it leave incomplete. */
-  async fill(lookups: readonly Lookup[], allowance: Allowance, scope: QueryScope): Promise<void> {
+  async fill(lookups: readonly Lookup[], allowance: Allowance, queryContext: QueryContext): Promise<void> {
     const { memory, disk } = this;
-    const { budget } = scope;
+    const { budget } = queryContext;
     let [hits, asked] = [0, 0];
     await mapWithPauses(lookups, budget, (lookup) => {
       for (const slot of lookup.slots) {
@@ -46,7 +46,7 @@ export class BlockStore {
       }
       lookup.update();
     });
-    if (memory) this.#count('memory', hits, asked, scope);
+    if (memory) this.#count('memory', hits, asked, queryContext);
 
     const take = async (level: CacheLevel, some: readonly Lookup[], find: (key: string) => Block | undefined) => {
       [hits, asked] = [0, 0];
@@ -62,7 +62,7 @@ export class BlockStore {
         }
         if (slots.length > 0) lookup.update();
       }
-      this.#count(level, hits, asked, scope);
+      this.#count(level, hits, asked, queryContext);
     };
     if (disk) await take('disk', lookups, (key) => disk.get(key));
     const sharing = lookups.filter(({ request }) => request.shared);
@@ -74,7 +74,13 @@ export class BlockStore {
   }
 
   /** Adds chunks to a slot's block. Other processes may still reach the first URL, so a replica's stay in memory. */
-  add(lookup: Lookup, slot: Slot, chunks: readonly Chunk[], outage: number | undefined, allowance: Allowance): void {
+  add(
+    lookup: Lookup,
+    slot: BlockShare,
+    chunks: readonly Chunk[],
+    outage: number | undefined,
+    allowance: Allowance,
+  ): void {
     // Another request may have added to it meanwhile.
     const known = this.#inMemory(lookup, slot) ?? slot.block;
     const block = lookup.merged(known, chunks, outage);
@@ -87,18 +93,18 @@ export class BlockStore {
     if (!hasOnlyGrown || !this.memory || block.chunkCount > known.chunkCount) shared?.set(slot.key, block);
   }
 
-  #inMemory({ request }: Lookup, { key }: Slot): Block | undefined {
+  #inMemory({ request }: Lookup, { key }: BlockShare): Block | undefined {
     const block = this.memory?.get(key);
     return block?.outage === undefined || block.outage === request.outage ? block : undefined;
   }
 
-  #hold(slot: Slot, block: Block, allowance: Allowance): void {
+  #hold(slot: BlockShare, block: Block, allowance: Allowance): void {
     allowance.bytes -= block.cells.byteLength - (slot.block?.cells.byteLength ?? 0);
     slot.block = block;
     if (allowance.bytes >= 0 || this.memory?.has(slot.key)) this.memory?.set(slot.key, block);
   }
 
-  #count(level: CacheLevel, hits: number, lookups: number, { trace }: QueryScope): void {
+  #count(level: CacheLevel, hits: number, lookups: number, { trace }: QueryContext): void {
     if (lookups === 0) return;
     const misses = lookups - hits;
     this.observer.cacheLookup(level, hits, misses);

@@ -10,19 +10,19 @@ export const CACHE_VERSION = 8;
 export const CHUNKS_PER_BLOCK = 64;
 
 /** All that a series has in a span: its buckets, or with `times`, its points. Never write to the arrays. */
-export interface Piece extends Span {
+export interface SpanValues extends Span {
   readonly values: Float64Array;
   readonly times?: Float64Array | undefined;
 }
 
 /** The count and the sum of the stored points that a chunk comes from. */
-export interface Digest {
+export interface Checksum {
   readonly count: number;
   readonly sum: number;
 }
 
-/** How far a chunk can be trusted. Its digest is from before it was read, and `NaN` if none was taken. */
-export interface Stamp extends Digest {
+/** How far a chunk can be trusted. Its checksum is from before it was read, and `NaN` if none was taken. */
+export interface Stamp extends Checksum {
   /** When it was read or last checked, by the wall clock. */
   readonly checkedAt: Seconds;
   /** How often it has been checked since it was read. */
@@ -30,10 +30,10 @@ export interface Stamp extends Digest {
 }
 
 /** The unit of freshness: settled data within one aligned stretch of time, which it need not fill. */
-export type Chunk = Piece & Stamp;
+export type Chunk = SpanValues & Stamp;
 
 /** The part of a piece that lies in a span. They must overlap. */
-export function cut(piece: Piece, span: Span): Piece {
+export function cut(piece: SpanValues, span: Span): SpanValues {
   const start = Math.max(piece.start, span.start);
   const end = Math.min(piece.end, span.end);
   if (start === piece.start && end === piece.end) return piece;
@@ -45,7 +45,7 @@ export function cut(piece: Piece, span: Span): Piece {
 }
 
 /** Neighbouring pieces, in time order, as one. */
-export function join(pieces: readonly Piece[]): Piece {
+export function join(pieces: readonly SpanValues[]): SpanValues {
   const first = pieces[0]!;
   if (pieces.length === 1) return first;
   const values = concatenated(pieces.map((piece) => piece.values));
@@ -112,7 +112,7 @@ export class Block {
    * Adds to `pieces` what it has of a span in chunks that were checked within a period, with neighbours as one piece.
    * Returns the oldest of those checks.
    */
-  take(span: Span, checked: Span, pieces: Piece[]): Seconds {
+  take(span: Span, checked: Span, pieces: SpanValues[]): Seconds {
     let oldest = Infinity;
     let [first, from, at] = [-1, 0, 0];
     for (let i = 0; i <= this.chunkCount; at += this.#fact(LENGTH, i++)) {
@@ -136,7 +136,7 @@ export class Block {
   }
 
   /** Some neighbouring chunks, given where their values lie among all the values. */
-  #piece(first: number, last: number, from: number, to: number): Piece {
+  #piece(first: number, last: number, from: number, to: number): SpanValues {
     const { cells } = this;
     const valuesAt = HEADER_CELLS + this.chunkCount * COLUMNS;
     const timesAt = valuesAt + cells[2]!;

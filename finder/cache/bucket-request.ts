@@ -9,7 +9,7 @@ import type { Statistic } from '../plan/read-plan.js';
 import { type PlanContext, sectionOf } from '../plan/section-layout.js';
 import type { SeriesPart } from '../plan/series-plan.js';
 import type { CachedSection } from './cached-section.js';
-import type { DigestSource } from './digests.js';
+import type { ChecksumSource } from './checksums.js';
 import type { CacheRequest } from './lookup.js';
 
 const BUCKETS_PER_CHUNK = 64;
@@ -32,7 +32,7 @@ export function bucketRequestOf(part: SeriesPart, sections: readonly CachedSecti
     settledEnd: Math.min(end, start + alignDown(context.settledUntil - start, step)),
     shared: section.shared,
     outage: section.replicas.outage,
-    digestSource: () => digestSourceOf(part, section, context),
+    checksumSource: () => checksumSourceOf(part, section, context),
   } satisfies CacheRequest;
 }
 
@@ -58,9 +58,9 @@ function statisticKey(statistic: Statistic): string {
   return `${how.join()},${transformsKey(transforms)}`;
 }
 
-function digestSourceOf(part: SeriesPart, section: CachedSection, context: PlanContext): DigestSource | undefined {
+function checksumSourceOf(part: SeriesPart, section: CachedSection, context: PlanContext): ChecksumSource | undefined {
   const { leaf, statistic, policies, step, interval = IRREGULAR_HOLD } = part;
-  // Buckets from a rollup change when it is mended, which a digest of raw data misses. They are cheap to read again.
+  // Buckets from a rollup change when it is mended, which a checksum of raw data misses. They are cheap to read again.
   const hasRollup = statistic.kind !== 'transformed' && rollupsFitting(sectionOf(leaf, context), part).length > 0;
   if (hasRollup || part.start < part.rawFrom || leaf.fields.length > MOST_FIELDS_TO_CHECK) return undefined;
   const selections = separateSelections(leaf);

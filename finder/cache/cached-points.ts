@@ -1,12 +1,12 @@
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { Semaphore } from '../../src/base/semaphore.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import type { PlanContext } from '../plan/section-layout.js';
 import type { PointsQuery, StoredPoints } from '../reads/raw-points.js';
 import { type PointsSupplier, readPoints } from '../reads/read-points.js';
-import { cut, join, type Piece } from './block.js';
-import type { BlockCache, Origin } from './block-cache.js';
+import { cut, join, type SpanValues } from './block.js';
+import type { BlockCache, HoleReader } from './block-cache.js';
 import { type CachedSection, replicaOf } from './cached-section.js';
 import type { CacheRequest } from './lookup.js';
 import type { NewestPoints } from './newest-points.js';
@@ -30,16 +30,20 @@ export class CachedPoints implements PointsSupplier {
     return this.sections[section]!.points.largeQueries;
   }
 
-  async read(queries: readonly PointsQuery[], scope: QueryScope, isCharged = false): Promise<StoredPoints[][]> {
+  async read(
+    queries: readonly PointsQuery[],
+    queryContext: QueryContext,
+    isCharged = false,
+  ): Promise<StoredPoints[][]> {
     if (queries.length === 0) return [];
     const { sections, cache } = this;
     const lookups = await cache.lookUp(queries.map((query) => this.#requestOf(query)));
-    const origin: Origin = {
+    const origin: HoleReader = {
       read: () =>
         this.#readHoles(
           queries,
           lookups.map(({ holes }) => holes),
-          scope,
+          queryContext,
           isCharged,
         ),
       settledEnd: (i, whole, settledUntil) =>
@@ -48,7 +52,7 @@ export class CachedPoints implements PointsSupplier {
     };
     const pieces = await cache.complete(lookups, origin);
     for (const { checkedAt } of lookups) this.since = Math.min(this.since, checkedAt);
-    return pieces as (Piece & StoredPoints)[][];
+    return pieces as (SpanValues & StoredPoints)[][];
   }
 
   #requestOf({ selection, policy, start, end, cacheInterval }: PointsQuery): CacheRequest {
@@ -67,7 +71,7 @@ export class CachedPoints implements PointsSupplier {
       settledEnd: Math.min(end, alignDown(this.context.settledUntil, SETTLING_UNIT)),
       shared,
       outage: replicas.outage,
-      digestSource: () =>
+      checksumSource: () =>
         type === 'float'
           ? { reader, selections: [selection], policies: [policy], hasContext: false, pointsPerValue: 1 }
           : undefined,
@@ -77,7 +81,7 @@ export class CachedPoints implements PointsSupplier {
   async #readHoles(
     queries: readonly PointsQuery[],
     holes: readonly (readonly Span[])[],
-    scope: QueryScope,
+    queryContext: QueryContext,
     isCharged: boolean,
   ) {
     const { newest } = this;
@@ -94,10 +98,10 @@ export class CachedPoints implements PointsSupplier {
       return spans.map(({ start, end }): PointsQuery => ({ ...query, start, end: Math.min(end, until) }));
     });
     const readers = this.sections.map(({ points }) => points);
-    const replies = await readPoints(older.flat(), readers, scope, isCharged);
+    const replies = await readPoints(older.flat(), readers, queryContext, isCharged);
 
     const pieces = older.map((own, i) => {
-      const read = own.map((query): Piece => {
+      const read = own.map((query): SpanValues => {
         const { times, values } = replies.get(query)!.get(query.selection.series[0]!.identity)!;
         return { start: query.start, end: query.end, values: new Float64Array(values), times: new Float64Array(times) };
       });

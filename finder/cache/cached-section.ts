@@ -1,13 +1,13 @@
 import type { Seconds } from '../../src/base/time.js';
 import type { Failover } from '../influx/replicas.js';
 import type { BucketReader } from '../reads/bucket-reader.js';
-import type { PointsReader } from '../reads/raw-points.js';
+import type { RawPointsReader } from '../reads/raw-points.js';
 import type { SharedCache } from './shared-cache.js';
 
 /** What the cache needs of one `influxdb` section. */
 export interface CachedSection {
   readonly buckets: BucketReader;
-  readonly points: PointsReader;
+  readonly points: RawPointsReader;
   readonly replicas: Failover;
   readonly shared: SharedCache | undefined;
   /** Starts every key: equal only where sections would cache the same data. */

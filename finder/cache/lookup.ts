@@ -1,8 +1,8 @@
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { fewestSpans } from '../reads/open-spans.js';
-import { Block, type Chunk, CHUNKS_PER_BLOCK, cut, join, type Piece } from './block.js';
-import type { DigestSource } from './digests.js';
+import { Block, type Chunk, CHUNKS_PER_BLOCK, cut, join, type SpanValues } from './block.js';
+import type { ChecksumSource } from './checksums.js';
 import type { SharedCache } from './shared-cache.js';
 
 /** Some of one series' buckets of one kind, or of its points. */
@@ -18,11 +18,11 @@ export interface CacheRequest extends Span {
   /** Set while the first URL of its InfluxDB is down: a number that no other outage has. */
   readonly outage: number | undefined;
   /** Undefined if an old chunk is not to be checked, but read again. */
-  digestSource(): DigestSource | undefined;
+  checksumSource(): ChecksumSource | undefined;
 }
 
 /** One block's share of a request. */
-export interface Slot extends Span {
+export interface BlockShare extends Span {
   readonly key: string;
   block: Block | undefined;
 }
@@ -32,10 +32,10 @@ const MOST_HOLES = 6;
 
 /** What the cache has of a request, and the holes that are left to read. */
 export class Lookup {
-  readonly slots: Slot[] = [];
+  readonly slots: BlockShare[] = [];
   /** The oldest check of anything in `pieces`. */
   checkedAt: Seconds = Infinity;
-  pieces: Piece[] = [];
+  pieces: SpanValues[] = [];
   holes: Span[] = [];
 
   /** A chunk is fresh if it was checked within the period `fresh`. Without one, the cache is not used. */
@@ -62,7 +62,7 @@ export class Lookup {
   /** Works out `pieces` and `holes` from the slots' blocks. */
   update(): this {
     const { start, end } = this.request;
-    const pieces: Piece[] = [];
+    const pieces: SpanValues[] = [];
     this.checkedAt = Infinity;
     for (const slot of this.slots) {
       if (slot.block) this.checkedAt = Math.min(this.checkedAt, slot.block.take(slot, this.fresh!, pieces));
@@ -81,7 +81,7 @@ export class Lookup {
   }
 
   /** The slots that lack more than the newest few buckets or points, which are read with the unsettled ones anyway. */
-  lacking(): Slot[] {
+  lacking(): BlockShare[] {
     const { settledEnd, chunkLength } = this.request;
     const isShort = ({ start }: Span): boolean => settledEnd - start <= chunkLength / 4;
     const holes = this.holes.filter((hole) => !isShort(hole));
@@ -112,7 +112,7 @@ export class Lookup {
     const before = older.start < newer.start ? [cut(older, { start: older.start, end: newer.start })] : [];
     const after = older.end > newer.end ? [cut(older, { start: newer.end, end: older.end })] : [];
     const { start, end, values, times } = join([...before, newer, ...after]);
-    // The older digest is from before both were read.
+    // The older checksum is from before both were read.
     const { checkedAt, checks, count, sum } = older;
     return { start, end, values, times, checkedAt, checks, count, sum };
   }

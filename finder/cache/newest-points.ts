@@ -1,5 +1,5 @@
 import { groupBy } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { HOUR, type Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { IRREGULAR_HOLD } from '../../src/graphite/series/intervals.js';
@@ -13,7 +13,7 @@ import type { BucketReader } from '../reads/bucket-reader.js';
 import type { StoredPoints } from '../reads/raw-points.js';
 import { MOST_ROWS } from '../reads/statements.js';
 import { NUMBER } from '../schema/fields.js';
-import type { Piece } from './block.js';
+import type { SpanValues } from './block.js';
 import { SETTLING_UNIT } from './settling.js';
 
 /** Up to so many points of a series cost InfluxDB about as much to send as to aggregate. */
@@ -36,7 +36,7 @@ export class NewestPoints implements Span {
   /** When the oldest query that was shared with another request was sent. */
   sharedSince: Seconds = Infinity;
   readonly #reads = new Map<string, ColumnRead[]>();
-  readonly #replies = new Map<ColumnRead, Piece & StoredPoints>();
+  readonly #replies = new Map<ColumnRead, SpanValues & StoredPoints>();
   #arrival: Promise<unknown> | undefined;
 
   constructor(private readonly context: PlanContext) {
@@ -45,11 +45,15 @@ export class NewestPoints implements Span {
   }
 
   /** Sends the read, for the leaves that it suits. Returns whether there are any. */
-  ask(leaves: readonly SelectedLeaf[], readers: readonly { readonly buckets: BucketReader }[], scope: QueryScope) {
+  ask(
+    leaves: readonly SelectedLeaf[],
+    readers: readonly { readonly buckets: BucketReader }[],
+    queryContext: QueryContext,
+  ) {
     const reads = leaves.map((one) => this.#newRead(one)).filter((read) => read !== undefined);
     if (reads.length === 0) return false;
     const readSection = async (own: readonly ColumnRead[]): Promise<void> => {
-      const { values, sharedSince } = await readers[own[0]!.section]!.buckets.read(own, scope);
+      const { values, sharedSince } = await readers[own[0]!.section]!.buckets.read(own, queryContext);
       this.sharedSince = Math.min(this.sharedSince, sharedSince);
       own.forEach((read, i) => {
         if (values[i]!.length < 2 * MOST_ROWS) this.#replies.set(read, this.#pieceOf(values[i]!));
@@ -78,7 +82,7 @@ export class NewestPoints implements Span {
   }
 
   /** Once they have arrived. Undefined if there were too many, or InfluxDB refused. */
-  pointsOf(read: ColumnRead): (Piece & StoredPoints) | undefined {
+  pointsOf(read: ColumnRead): (SpanValues & StoredPoints) | undefined {
     return this.#replies.get(read);
   }
 
@@ -113,7 +117,7 @@ export class NewestPoints implements Span {
   }
 
   /** A row has no value where only another field of the same statement has a point. */
-  #pieceOf(cells: Float64Array): Piece & StoredPoints {
+  #pieceOf(cells: Float64Array): SpanValues & StoredPoints {
     const { start, end } = this;
     const [times, values] = [cells.subarray(0, cells.length / 2), cells.subarray(cells.length / 2)];
     if (count(values, 0, values.length) === values.length) return { start, end, values, times };

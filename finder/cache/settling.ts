@@ -1,6 +1,6 @@
 import { DAY, type Seconds } from '../../src/base/time.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
-import type { Piece } from './block.js';
+import type { SpanValues } from './block.js';
 
 // Points that are older than `settledUntil` are taken not to change, but for those that a late source has yet to send.
 
@@ -12,7 +12,7 @@ const SHORT_GAP = 16;
 export const SETTLING_UNIT: Seconds = 60;
 
 /** A late source has yet to fill the empty buckets at its series' end, and the rest of the last one that it began. */
-export function settledEndOfBuckets(pieces: readonly Piece[], step: Seconds, settledUntil: Seconds): Seconds {
+export function settledEndOfBuckets(pieces: readonly SpanValues[], step: Seconds, settledUntil: Seconds): Seconds {
   const [{ start }, { end }] = [pieces[0]!, pieces.at(-1)!];
   const byAge = start + alignDown(settledUntil - start, step);
   const earliest = start + Math.max(0, alignDown(settledUntil - LONGEST_DELAY - start, step));
@@ -32,7 +32,12 @@ export function settledEndOfBuckets(pieces: readonly Piece[], step: Seconds, set
 }
 
 /** A late source has yet to fill the gap at its series' end. That is cut at a multiple of `unit`. */
-export function settledEndOfPoints(pieces: readonly Piece[], settledUntil: Seconds, interval: Seconds, unit: Seconds) {
+export function settledEndOfPoints(
+  pieces: readonly SpanValues[],
+  settledUntil: Seconds,
+  interval: Seconds,
+  unit: Seconds,
+) {
   const { end } = pieces.at(-1)!;
   const byAge = Math.min(end, alignDown(settledUntil, SETTLING_UNIT));
   const last = pieces.findLast(({ values }) => values.length > 0)?.times!.at(-1) ?? -Infinity;

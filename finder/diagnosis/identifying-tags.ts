@@ -11,7 +11,7 @@ interface Partition {
 }
 
 /** A key, with the series divided by its value. */
-interface Column extends Partition {
+interface TagPartition extends Partition {
   readonly key: string;
   readonly role: TagRole;
 }
@@ -20,7 +20,7 @@ interface Column extends Partition {
 export function identifyingTags(series: readonly TagSet[], hostTags: ReadonlySet<string>): string[] {
   const columns = columnsOf(series, hostTags);
   const whole: Partition = { classes: series.map(() => 0), size: 1 };
-  const kept: Column[] = [];
+  const kept: TagPartition[] = [];
   let partition = whole;
   for (const column of columns) {
     const finer = refine(partition, column);
@@ -38,7 +38,7 @@ export function identifyingTags(series: readonly TagSet[], hostTags: ReadonlySet
 }
 
 /** Today's series need not be tomorrow's, and a tag that is left out wrongly averages them into one path. */
-function staysThoughImplied({ role, size }: Column, kept: readonly Column[]): boolean {
+function staysThoughImplied({ role, size }: TagPartition, kept: readonly TagPartition[]): boolean {
   if (role === 'origin' || role === 'identity') return true;
   if (role === 'description') return false;
   const namesMoreThanOrigin = kept.some((column) => column.role !== 'origin' && column.role !== 'description');
@@ -47,11 +47,11 @@ function staysThoughImplied({ role, size }: Column, kept: readonly Column[]): bo
   return role !== 'id' && size === 1;
 }
 
-function columnsOf(series: readonly TagSet[], hostTags: ReadonlySet<string>): Column[] {
+function columnsOf(series: readonly TagSet[], hostTags: ReadonlySet<string>): TagPartition[] {
   const found = new Set<string>();
   for (const tags of series) for (const key of tags.keys()) found.add(key);
   const keys = [...found].sort();
-  const rank = ({ role }: Column): number => TAG_ROLES.indexOf(role);
+  const rank = ({ role }: TagPartition): number => TAG_ROLES.indexOf(role);
   return keys
     .map((key) => ({
       key,

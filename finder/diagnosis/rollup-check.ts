@@ -163,14 +163,14 @@ function checkUpkeep({ state, due, every }: RollupTarget, name: string, hasConti
 async function* checkRows(target: RollupTarget, name: string): AsyncGenerator<Finding> {
   const { outcome, share } = await compareHistory(target, COMPARING_MS);
   const { differing, held, failures } = outcome;
-  const scope =
+  const queryContext =
     share < 1
       ? ` (judged by samples of ${Math.max(1, Math.floor(share * 100))}% of its range; "rollups apply" goes through all)`
       : '';
   if (differing.count > 0) {
     yield {
       level: 'warning',
-      text: `${name} differs from the raw data in ${rowsText(differing)}${scope}.`,
+      text: `${name} differs from the raw data in ${rowsText(differing)}${queryContext}.`,
       examples: [...differing.examples],
       fix: `Upkeep mends that in time. To mend it now, run "plumbago rollups apply".`,
     };
@@ -180,7 +180,7 @@ async function* checkRows(target: RollupTarget, name: string): AsyncGenerator<Fi
     yield { level: 'error', text: `${name} cannot be checked for ${measurement}: ${message}` };
   }
   if (differing.count + held.count + failures.size === 0) {
-    yield { level: 'ok', text: `${name} agrees with the raw data${scope}.` };
+    yield { level: 'ok', text: `${name} agrees with the raw data${queryContext}.` };
   }
 }
 

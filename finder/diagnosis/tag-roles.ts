@@ -1,6 +1,6 @@
 /** What a tag's key says about its use, by the habits of Telegraf, Docker and Kubernetes. In the order of a path. */
 export const TAG_ROLES = [
-  /** Names the machine or the scope. Stays in a path even while it has one value. */
+  /** Names the machine or its group. Stays in a path even while it has one value. */
   'origin',
   /** Tells apart the series of one origin. Stays likewise. */
   'identity',

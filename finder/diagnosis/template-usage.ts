@@ -18,7 +18,7 @@ class Tally {
   }
 }
 
-interface Outcome {
+interface TemplateOutcome {
   readonly templates: readonly Template[];
   readonly lacksPath: boolean;
   /** The templates whose paths InfluxDB's Graphite input would not have stored in this series. */
@@ -36,7 +36,7 @@ export class TemplateUsage {
   readonly #unmatched = new Tally();
   readonly #escaped = new Tally();
   readonly #shapes: Shapes;
-  readonly #outcomes = new Map<string, Outcome>();
+  readonly #outcomes = new Map<string, TemplateOutcome>();
   #measurement: string | undefined;
 
   constructor(
@@ -91,7 +91,7 @@ export class TemplateUsage {
     return findings;
   }
 
-  #outcome(series: SeriesName): Outcome {
+  #outcome(series: SeriesName): TemplateOutcome {
     const model = this.#shapes.model(series);
     const fields = (this.catalog.fields.get(series.measurement) ?? []).map(({ name }) => name);
     const paths = fields

@@ -4,14 +4,14 @@ import { randomInt } from 'node:crypto';
 import type { Seconds } from '../../src/base/time.js';
 import { identifier, literal, ql, select } from '../influx/influxql.js';
 import { type Event, type EventContent, searchableTags } from './event.js';
+import { digest } from '../../src/base/digest.js';
 import {
-  digest,
   inWindow,
   LANES,
   line,
   parseRecord,
   type PointKey,
-  type Row,
+  type EventRow,
   SLOTS,
   spanStatement,
   type StoredEvent,
@@ -34,7 +34,7 @@ const WINDOWS = 2 ** 23;
 /** An import that brings an event up to date also notes which form of it the file had. */
 export type EditedFields = Partial<EventContent & Pick<StoredEvent, 'origin'>>;
 
-export type Change = {
+export type EventChange = {
   readonly id: number;
   /** Microseconds, and later than any change that its writer knew of. */
   readonly at: number;
@@ -47,16 +47,16 @@ export type Change = {
 );
 
 /** All that is stored under one id. */
-export interface History {
+export interface EventHistory {
   /** Unset once it is deleted. */
   readonly event: StoredEvent | undefined;
   /** Every form that it has had since it was last added, the present one included. */
   readonly versions: readonly StoredEvent[];
-  readonly changes: readonly Change[];
+  readonly changes: readonly EventChange[];
 }
 
 /** An edit sets only the fields that it names, and does nothing to a deleted event. */
-export function replay(added: StoredEvent | undefined, unordered: readonly Change[]): History {
+export function replay(added: StoredEvent | undefined, unordered: readonly EventChange[]): EventHistory {
   const changes = unordered.toSorted((a, b) => a.at - b.at || a.place - b.place);
   let versions = added ? [added] : [];
   for (const change of changes) {
@@ -72,7 +72,7 @@ export function firstChange(id: number, at: number) {
 }
 
 /** The members that every change has, for one that follows a history. */
-export function nextChange(id: number, { changes }: History) {
+export function nextChange(id: number, { changes }: EventHistory) {
   return firstChange(id, Math.max(Date.now() * 1000, (changes.at(-1)?.at ?? 0) + 1));
 }
 
@@ -87,10 +87,10 @@ function changePoint(id: number, place: number): PointKey {
 const dropPoint = (hex: string, id: number): PointKey => ({ ...tagPoint(hex, id), measurement: DROPS });
 
 export const changeLines = {
-  change: (change: Change) =>
+  change: (change: EventChange) =>
     line(changePoint(change.id, change.place), { change: JSON.stringify({ v: VERSION, ...change }) }),
   /** Takes the text out of a change that a deletion has made void. */
-  erased: ({ id, place }: Change) => line(changePoint(id, place), { change: '' }),
+  erased: ({ id, place }: EventChange) => line(changePoint(id, place), { change: '' }),
   mark: (id: number, when: Seconds) =>
     line({ ...timePoint({ id, when, slot: randomInt(SLOTS) }), measurement: MARKS }, { id: String(id) }),
   tagsDropped({ id, tags }: Event, kept: readonly string[]): string[] {
@@ -114,6 +114,6 @@ export const changeStatements = {
 };
 
 /** A row of `byId` or `every`. */
-export function readChangeRow([, change]: Row): Change | undefined {
-  return change ? (parseRecord(change, VERSION) as Change) : undefined;
+export function readChangeRow([, change]: EventRow): EventChange | undefined {
+  return change ? (parseRecord(change, VERSION) as EventChange) : undefined;
 }

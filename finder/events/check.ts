@@ -4,7 +4,7 @@ import { failureFinding } from '../diagnosis/connection.js';
 import type { Finding } from '../diagnosis/finding.js';
 import { hasCode } from '../influx/influx-error.js';
 import { ql } from '../influx/influxql.js';
-import type { CallOptions, EventDatabase } from './database.js';
+import type { DatabaseCallOptions, EventDatabase } from './database.js';
 import type { Events } from './events.js';
 import type { MeasurementSource } from './source.js';
 
@@ -19,7 +19,7 @@ export async function checkEvents({ store: { database }, sources }: Events): Pro
 }
 
 /** Metrics are served without events, so what only stops events is a warning. */
-async function checkDatabase(database: EventDatabase, call: CallOptions): Promise<Finding[]> {
+async function checkDatabase(database: EventDatabase, call: DatabaseCallOptions): Promise<Finding[]> {
   const { client, db } = database;
   const lacking = async (text: string, isMissing = false): Promise<Finding[]> => [
     { level: 'warning', text, fix: await database.adminAdvice(isMissing) },
@@ -61,7 +61,7 @@ async function checkDatabase(database: EventDatabase, call: CallOptions): Promis
   return findings.length > 0 ? findings : [{ level: 'ok', text: `Database ${db} is readable and writable.` }];
 }
 
-async function checkSource(source: MeasurementSource, call: CallOptions): Promise<Finding[]> {
+async function checkSource(source: MeasurementSource, call: DatabaseCallOptions): Promise<Finding[]> {
   const { measurement, what, data, tags, filter } = source.settings;
   const fields = await source.keys('field', call);
   if (fields.length === 0) {

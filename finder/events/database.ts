@@ -7,10 +7,10 @@ import { hasCode, isMissing, isPassing, isRefusal } from '../influx/influx-error
 import type { Ql } from '../influx/influxql.js';
 import { findPolicy, noneIfMissing, type Policy, readPolicies } from '../influx/policies.js';
 import { halves, readInParts } from '../influx/read-in-parts.js';
-import type { Row, SpanStatement } from './format.js';
+import type { EventRow, SpanStatement } from './format.js';
 
 /** The request's abort signal and trace. */
-export type CallOptions = Pick<QueryOptions, 'signal' | 'trace'>;
+export type DatabaseCallOptions = Pick<QueryOptions, 'signal' | 'trace'>;
 
 const STATEMENTS_PER_QUERY = 500;
 const CREATION_TIMEOUT_MS = 30_000;
@@ -26,17 +26,26 @@ export class EventDatabase {
   ) {}
 
   /** The policy that events go to. Undefined if the database does not exist: asking never creates it. */
-  async policy({ signal }: CallOptions): Promise<Policy | undefined> {
+  async policy({ signal }: DatabaseCallOptions): Promise<Policy | undefined> {
     return findPolicy(await readPolicies(this.client, { db: this.db, signal }).catch(noneIfMissing), undefined);
   }
 
   /** `read`, in as many parts of the span as InfluxDB 3 Core needs. */
-  async readSpan(statement: SpanStatement, span: Span, call: CallOptions, take: (row: Row) => void): Promise<void> {
+  async readSpan(
+    statement: SpanStatement,
+    span: Span,
+    call: DatabaseCallOptions,
+    take: (row: EventRow) => void,
+  ): Promise<void> {
     await readInParts(span, (part) => this.read([statement(part)], call, take), { byTime: halves });
   }
 
   /** Calls `take` for each row as it arrives, with the number of its statement. */
-  async read(statements: readonly Ql[], call: CallOptions, take: (row: Row, statement: number) => void): Promise<void> {
+  async read(
+    statements: readonly Ql[],
+    call: DatabaseCallOptions,
+    take: (row: EventRow, statement: number) => void,
+  ): Promise<void> {
     const { signal, trace } = call;
     try {
       for (const [i, batch] of chunks(statements, STATEMENTS_PER_QUERY).entries()) {
@@ -56,7 +65,7 @@ export class EventDatabase {
   }
 
   /** Resolves once InfluxDB has every line. Lines are sent again only if it had no database to put them in. */
-  async write(lines: readonly string[], { signal }: CallOptions): Promise<void> {
+  async write(lines: readonly string[], { signal }: DatabaseCallOptions): Promise<void> {
     for (const batch of lineBatches(lines, CHARACTERS_PER_WRITE)) {
       try {
         await this.#send(batch, signal).catch(async (error: unknown) => {
@@ -76,7 +85,7 @@ export class EventDatabase {
    * Finds out by sending an empty write. To a query, InfluxDB 1 says "forbidden" even of a database that does not exist;
    * to a write it tells the two apart. On InfluxDB 3 any write would create the database.
    */
-  async writability(call: CallOptions): Promise<'writable' | 'forbidden' | 'missing'> {
+  async writability(call: DatabaseCallOptions): Promise<'writable' | 'forbidden' | 'missing'> {
     const { createsDatabaseOnWrite } = await this.client.capabilities(call.signal);
     if (createsDatabaseOnWrite && !(await this.policy(call))) return 'missing';
     try {

@@ -1,11 +1,11 @@
 import { Failure } from '../../src/base/failure.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { EventSource } from '../../src/graphite/store/event-source.js';
 import { InfluxClient } from '../influx/client.js';
 import type { Observer } from '../observer.js';
 import type { ConnectionSettings } from '../settings.js';
-import { type CallOptions, EventDatabase } from './database.js';
+import { type DatabaseCallOptions, EventDatabase } from './database.js';
 import { type Event, oldestFirst, type Period } from './event.js';
 import type { EventSettings } from './settings.js';
 import { MeasurementSource } from './source.js';
@@ -49,7 +49,7 @@ export class Events implements EventSource {
   }
 
   /** Every match, oldest first. */
-  async find(query: EventQuery, call: CallOptions & Partial<Pick<QueryScope, 'budget'>>): Promise<Event[]> {
+  async find(query: EventQuery, call: DatabaseCallOptions & Partial<Pick<QueryContext, 'budget'>>): Promise<Event[]> {
     const { limit } = this.settings;
     const found: Event[] = [];
     let charactersLeft = Math.max(limit * CHARACTERS_PER_EVENT, MIN_CHARACTERS);
@@ -66,13 +66,13 @@ export class Events implements EventSource {
   }
 
   /** The newest `count` matches, newest first. It looks back from `now` in growing steps, until it has enough. */
-  async newest(query: EventQuery, count: number, scope: QueryScope): Promise<Event[]> {
-    const tags = await this.#tagQuery(query, scope);
+  async newest(query: EventQuery, count: number, queryContext: QueryContext): Promise<Event[]> {
+    const tags = await this.#tagQuery(query, queryContext);
     let found: Event[] = [];
     const newest = (): Event[] => found.sort((a, b) => oldestFirst(b, a)).slice(0, count);
     for (let { until } = query, length = 3600; until >= query.from && found.length < count; length *= 8) {
-      const from = Math.max(query.from, Math.min(until, scope.now) - length);
-      await this.#scan({ ...query, from, until }, tags, scope, (event) => {
+      const from = Math.max(query.from, Math.min(until, queryContext.now) - length);
+      await this.#scan({ ...query, from, until }, tags, queryContext, (event) => {
         if (found.push(event) >= 2 * count) found = newest();
       });
       until = from - 1;
@@ -80,23 +80,23 @@ export class Events implements EventSource {
     return newest();
   }
 
-  times(period: EventQuery, tags: readonly string[] | undefined, scope: QueryScope): Promise<Seconds[]> {
-    return this.#pluck('when', { ...period, tags }, scope);
+  times(period: EventQuery, tags: readonly string[] | undefined, queryContext: QueryContext): Promise<Seconds[]> {
+    return this.#pluck('when', { ...period, tags }, queryContext);
   }
 
   /** Of every match, in no order. `events.limit` does not apply, since no text is kept. */
-  ids(query: EventQuery, scope: QueryScope): Promise<number[]> {
-    return this.#pluck('id', query, scope);
+  ids(query: EventQuery, queryContext: QueryContext): Promise<number[]> {
+    return this.#pluck('id', query, queryContext);
   }
 
   close(): void {
     this.#client.close();
   }
 
-  async #pluck(field: 'id' | 'when', query: EventQuery, scope: QueryScope): Promise<number[]> {
+  async #pluck(field: 'id' | 'when', query: EventQuery, queryContext: QueryContext): Promise<number[]> {
     const values: number[] = [];
-    await this.#scan(query, await this.#tagQuery(query, scope), scope, (event) => {
-      scope.budget.chargePoints(1);
+    await this.#scan(query, await this.#tagQuery(query, queryContext), queryContext, (event) => {
+      queryContext.budget.chargePoints(1);
       values.push(event[field]);
     });
     return values;
@@ -104,7 +104,7 @@ export class Events implements EventSource {
 
   async #tagQuery(
     { tags: asked, mode = 'in-use' }: EventQuery,
-    call: CallOptions,
+    call: DatabaseCallOptions,
   ): Promise<TagQuery | 'nothing' | undefined> {
     if (!asked) return undefined;
     let tags = [...new Set(asked)];
@@ -121,7 +121,7 @@ export class Events implements EventSource {
   async #scan(
     period: EventQuery,
     tags: TagQuery | 'nothing' | undefined,
-    call: CallOptions,
+    call: DatabaseCallOptions,
     take: (event: Event) => void,
   ) {
     if (tags === 'nothing' || period.from > period.until) return;

@@ -1,5 +1,5 @@
 // How an event is stored when it is added, as in version 1 of the format. It is a promise: see docs/internals/event-format.md.
-import { createHash } from 'node:crypto';
+import { digest } from '../../src/base/digest.js';
 import { Failure } from '../../src/base/failure.js';
 import type { Seconds } from '../../src/base/time.js';
 import { excerpt } from '../../src/base/excerpt.js';
@@ -43,11 +43,6 @@ export interface TimelineSlot {
 export interface StoredEvent extends Event, TimelineSlot {
   /** For an imported event, the digest of what the file said. */
   readonly origin?: string | undefined;
-}
-
-/** 128 bits of SHA-256, in hex, of a value as JSON. */
-export function digest(value: unknown): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32);
 }
 
 /** The first 52 bits of a digest, plus one. */
@@ -138,7 +133,7 @@ export const statements = {
 };
 
 /** Its first cell is the time, in nanoseconds. */
-export type Row = readonly Cell[];
+export type EventRow = readonly Cell[];
 
 export function parseRecord(cell: Cell, version: number): object {
   try {
@@ -154,12 +149,12 @@ export function parseRecord(cell: Cell, version: number): object {
 const readRecord = (cell: Cell) => parseRecord(cell, VERSION) as StoredEvent;
 
 /** A row of `byId` or `everyId`. */
-export function readIdRow([, event, deleted]: Row): StoredEvent | undefined {
+export function readIdRow([, event, deleted]: EventRow): StoredEvent | undefined {
   return event && !deleted ? readRecord(event) : undefined;
 }
 
 /** A row of `atSlot` or `timeline`. A reference has no `copy`. */
-export function readTimeRow([, event, ref]: Row): { place: TimelineSlot; copy?: StoredEvent } | undefined {
+export function readTimeRow([, event, ref]: EventRow): { place: TimelineSlot; copy?: StoredEvent } | undefined {
   if (ref) return { place: readRecord(ref) };
   if (!event) return undefined;
   const copy = readRecord(event);

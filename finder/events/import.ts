@@ -1,11 +1,11 @@
 import { chunks } from '../../src/base/collections.js';
 import { badRequest, messageOf } from '../../src/base/failure.js';
 import type { EditedFields } from './changes.js';
-import type { CallOptions } from './database.js';
+import type { DatabaseCallOptions } from './database.js';
 import { differingFields, type EventContent } from './event.js';
+import { digest } from '../../src/base/digest.js';
 import {
   ALL_TIME,
-  digest,
   idFrom,
   lines,
   type TimelineSlot,
@@ -60,7 +60,7 @@ export function readImport(list: unknown, zone: string): ImportedEvent[] {
 const slotKey = ({ when, slot }: Omit<TimelineSlot, 'id'>): string => `${when} ${slot}`;
 
 /** The id at each slot of the timeline. */
-async function readIdsBySlot(store: EventStore, call: CallOptions): Promise<Map<string, number>> {
+async function readIdsBySlot(store: EventStore, call: DatabaseCallOptions): Promise<Map<string, number>> {
   const idsBySlot = new Map<string, number>();
   await store.database.readSpan(statements.timeline, spanOf(ALL_TIME), call, (row) => {
     const place = readTimeRow(row)?.place;
@@ -70,7 +70,11 @@ async function readIdsBySlot(store: EventStore, call: CallOptions): Promise<Map<
 }
 
 /** Adds the events that are not there yet, and finishes those that an interrupted import left unlisted. */
-export async function importEvents(store: EventStore, incoming: readonly ImportedEvent[], call: CallOptions = {}) {
+export async function importEvents(
+  store: EventStore,
+  incoming: readonly ImportedEvent[],
+  call: DatabaseCallOptions = {},
+) {
   const histories = await store.histories(new Set(incoming.flatMap(({ ids }) => ids)), call);
   const stored = new Map([...histories].flatMap(([id, { event }]) => (event ? [[id, event]] : [])));
   const idsBySlot = await readIdsBySlot(store, call);

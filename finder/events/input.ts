@@ -12,7 +12,7 @@ const MAX_BYTES = { what: 2 ** 17, data: 2 ** 19, tags: 2 ** 16 };
 /** As seconds, this is the year 5138; as milliseconds, 1973. */
 const CLEARLY_NOT_SECONDS = 1e11;
 
-export type Fields = Readonly<Record<string, unknown>>;
+export type EventFields = Readonly<Record<string, unknown>>;
 
 export function parseJson(bytes: Uint8Array, subject: string): unknown {
   const text = decodeText(bytes, subject, { hasComments: false });
@@ -23,13 +23,13 @@ export function parseJson(bytes: Uint8Array, subject: string): unknown {
   }
 }
 
-export function asFields(value: unknown): Fields {
-  if (typeof value === 'object' && value && !Array.isArray(value)) return value as Fields;
+export function asFields(value: unknown): EventFields {
+  if (typeof value === 'object' && value && !Array.isArray(value)) return value as EventFields;
   throw badRequest('An event must be a JSON object, such as {"what": "Deployed", "tags": ["deploy"]}');
 }
 
 /** The fields that are present, checked. A null counts as absent. `zone` is for a time that names none. */
-export function readChanges({ when, what, data, tags }: Fields, zone: string): Partial<EventContent> {
+export function readChanges({ when, what, data, tags }: EventFields, zone: string): Partial<EventContent> {
   const given = (value: unknown): boolean => value !== undefined && value !== null;
   return {
     ...(given(when) && { when: readWhen(when, zone) }),
@@ -41,7 +41,7 @@ export function readChanges({ when, what, data, tags }: Fields, zone: string): P
 }
 
 /** A whole event. Without `now`, `when` is required. */
-export function readEvent(fields: Fields, zone: string, now?: Seconds): EventContent {
+export function readEvent(fields: EventFields, zone: string, now?: Seconds): EventContent {
   const { when = now, what, data = '', tags = [] } = readChanges(fields, zone);
   if (what === undefined) throw badRequest('"what" is missing');
   if (when === undefined) throw badRequest('"when" is missing');

@@ -43,9 +43,9 @@ export function restrictEvents(events: EventAccess, ownTags: readonly string[] |
   };
   return {
     find: (query, call) => events.find(narrowed(query), call),
-    newest: (query, count, scope) => events.newest(narrowed(query), count, scope),
-    times: (period, tags, scope) => events.times(narrowed(period), tags, scope),
-    ids: (query, scope) => events.ids(narrowed(query), scope),
+    newest: (query, count, queryContext) => events.newest(narrowed(query), count, queryContext),
+    times: (period, tags, queryContext) => events.times(narrowed(period), tags, queryContext),
+    ids: (query, queryContext) => events.ids(narrowed(query), queryContext),
     store: {
       get,
       async add(content, call, key) {

@@ -7,9 +7,10 @@ import { allOf, anyOf, identifier, list, type Ql, ql, select, tagEquals, timeWit
 import { halves, readInParts } from '../influx/read-in-parts.js';
 import type { ReplySeries } from '../influx/reply.js';
 import { parseSeriesKey, type SeriesName } from '../influx/series-key.js';
-import type { CallOptions } from './database.js';
+import type { DatabaseCallOptions } from './database.js';
 import type { Event, Period } from './event.js';
-import { digest, idFrom, spanOf, ALL_TIME } from './format.js';
+import { digest } from '../../src/base/digest.js';
+import { idFrom, spanOf, ALL_TIME } from './format.js';
 import type { SourceSettings } from './settings.js';
 import { sourceTags, type TagQuery } from './tag-query.js';
 
@@ -34,7 +35,7 @@ export class MeasurementSource {
   async scan(
     period: Period,
     query: TagQuery | undefined,
-    call: CallOptions,
+    call: DatabaseCallOptions,
     take: (event: Event) => void,
   ): Promise<void> {
     const { measurement, what, data, tags: keys, addTags } = this.settings;
@@ -59,11 +60,11 @@ export class MeasurementSource {
   }
 
   /** Every tag that is known from it, also by the rows that its filter leaves out. With an index, this reads no points. */
-  async knownTags(call: CallOptions): Promise<string[]> {
+  async knownTags(call: DatabaseCallOptions): Promise<string[]> {
     return [...this.settings.addTags, ...(await this.#tagValues(call))].flatMap(spellingsOf);
   }
 
-  async #tagValues(call: CallOptions): Promise<string[]> {
+  async #tagValues(call: DatabaseCallOptions): Promise<string[]> {
     const { tags: keys } = this.settings;
     const values = new Set<string>();
     if (keys.length === 0) return [];
@@ -81,7 +82,7 @@ export class MeasurementSource {
   }
 
   /** The names of the measurement's fields or tags. */
-  async keys(kind: 'field' | 'tag', call: CallOptions): Promise<string[]> {
+  async keys(kind: 'field' | 'tag', call: DatabaseCallOptions): Promise<string[]> {
     const keys = new Set<string>();
     if (kind === 'tag' && (await this.#mustListSeries(call))) {
       await this.#listSeries(call, (own) => own.forEach((_, key) => keys.add(key)));
@@ -92,11 +93,11 @@ export class MeasurementSource {
     return [...keys];
   }
 
-  async #mustListSeries({ signal }: CallOptions): Promise<boolean> {
+  async #mustListSeries({ signal }: DatabaseCallOptions): Promise<boolean> {
     return this.settings.policy !== undefined && !(await this.client.capabilities(signal)).showsTagsOfAnyPolicy;
   }
 
-  #listSeries(call: CallOptions, take: (tags: SeriesName['tags']) => void): Promise<void> {
+  #listSeries(call: DatabaseCallOptions, take: (tags: SeriesName['tags']) => void): Promise<void> {
     const show = (from: Ql): Ql => ql`SHOW SERIES FROM ${from}`;
     return this.#read(show, call, ({ values = [] }) => {
       for (const [key] of values) take(parseSeriesKey(String(key)).tags);
@@ -106,7 +107,7 @@ export class MeasurementSource {
   /** `statement` is given the measurement, and the period or each part of it that InfluxDB 3 Core allows. */
   async #read(
     statement: (from: Ql, when: Ql) => Ql,
-    { signal, trace }: CallOptions,
+    { signal, trace }: DatabaseCallOptions,
     take: (series: ReplySeries) => void,
     period = ALL_TIME,
   ): Promise<void> {
@@ -137,7 +138,7 @@ export class MeasurementSource {
   }
 
   /** Lets InfluxDB skip the series that cannot match, so that asking for deploys does not read all of a log. */
-  async #tagCondition({ tags, needsAll }: TagQuery, call: CallOptions): Promise<Ql | 'nothing' | undefined> {
+  async #tagCondition({ tags, needsAll }: TagQuery, call: DatabaseCallOptions): Promise<Ql | 'nothing' | undefined> {
     const { tags: keys, addTags } = this.settings;
     const added = addTags.flatMap(spellingsOf);
     const unmatched = tags.filter((tag) => !added.includes(tag));

@@ -4,26 +4,26 @@ import { getOrInsert } from '../../src/base/collections.js';
 import { messageOf } from '../../src/base/failure.js';
 import type { Log } from '../observer.js';
 import {
-  type Change,
+  type EventChange,
   changeLines,
   changeStatements,
   type EditedFields,
   firstChange,
-  type History,
+  type EventHistory,
   nextChange,
   readChangeRow,
   replay,
 } from './changes.js';
-import type { CallOptions, EventDatabase } from './database.js';
+import type { DatabaseCallOptions, EventDatabase } from './database.js';
 import { type EventContent, type Period, searchableTags } from './event.js';
+import { digest } from '../../src/base/digest.js';
 import {
-  digest,
   ID_SPAN,
   idFrom,
   lines,
   readIdRow,
   readTimeRow,
-  type Row,
+  type EventRow,
   SLOTS,
   spanOf,
   statements,
@@ -44,7 +44,7 @@ function randomId(): number {
 }
 
 /** What a repeated POST sets. It leaves a field that someone has edited since, unless it brings a new value for it. */
-function retriedFields(content: EventContent, { versions, changes }: History): EditedFields {
+function retriedFields(content: EventContent, { versions, changes }: EventHistory): EditedFields {
   const edits = changes.flatMap((change) => (change.kind === 'edit' ? change : []));
   const posts = [versions[0]!, ...edits.filter(({ isPost }) => isPost).map(({ set }) => set)];
   const isLeft = ([key, value]: [string, unknown]): boolean =>
@@ -66,15 +66,15 @@ export class EventStore {
   ) {}
 
   /** Of those ids under which anything was ever stored. */
-  async histories(ids: ReadonlySet<number>, call: CallOptions): Promise<Map<number, History>> {
+  async histories(ids: ReadonlySet<number>, call: DatabaseCallOptions): Promise<Map<number, EventHistory>> {
     const added = new Map<number, StoredEvent | undefined>();
     // Two ids can share a window, so a change can come twice.
-    const changes = new Map<number, Map<number, Change>>();
-    const takeRecord = (row: Row): void => {
+    const changes = new Map<number, Map<number, EventChange>>();
+    const takeRecord = (row: EventRow): void => {
       const id = Number(row[0]);
       if (ids.has(id)) added.set(id, readIdRow(row));
     };
-    const takeChange = (row: Row): void => {
+    const takeChange = (row: EventRow): void => {
       const change = readChangeRow(row);
       if (change && ids.has(change.id)) getOrInsert(changes, change.id, () => new Map()).set(change.place, change);
     };
@@ -93,7 +93,11 @@ export class EventStore {
   }
 
   /** All changes in one statement, unless they prove too many for that to be quicker than one for each id. */
-  async #readChanges(ids: ReadonlySet<number>, call: CallOptions, take: (row: Row) => void): Promise<void> {
+  async #readChanges(
+    ids: ReadonlySet<number>,
+    call: DatabaseCallOptions,
+    take: (row: EventRow) => void,
+  ): Promise<void> {
     const limit = ids.size > MAX_LOOKUPS ? undefined : ROWS_PER_LOOKUP * ids.size;
     let rows = 0;
     await this.database.readSpan(changeStatements.every(limit), ID_SPAN, call, (row) => {
@@ -104,16 +108,16 @@ export class EventStore {
   }
 
   /** Those of the events that exist. */
-  async byIds(ids: ReadonlySet<number>, call: CallOptions): Promise<StoredEvent[]> {
+  async byIds(ids: ReadonlySet<number>, call: DatabaseCallOptions): Promise<StoredEvent[]> {
     return [...(await this.histories(ids, call)).values()].flatMap(({ event }) => event ?? []);
   }
 
-  async get(id: number, call: CallOptions): Promise<StoredEvent | undefined> {
+  async get(id: number, call: DatabaseCallOptions): Promise<StoredEvent | undefined> {
     return (await this.byIds(new Set([id]), call))[0];
   }
 
   /** Calls `take` once for each event of the period, in no order. */
-  async scan(period: Period, call: CallOptions, take: (event: StoredEvent) => void): Promise<void> {
+  async scan(period: Period, call: DatabaseCallOptions, take: (event: StoredEvent) => void): Promise<void> {
     const span = spanOf(period);
     const taken = new Set<number>();
     const changed = new Set<number>();
@@ -130,7 +134,7 @@ export class EventStore {
   }
 
   /** Those of the tags that some event has, at any time. */
-  async tagsInUse(tags: readonly string[], call: CallOptions): Promise<string[]> {
+  async tagsInUse(tags: readonly string[], call: DatabaseCallOptions): Promise<string[]> {
     const doubted = tags.map(() => new Set<number>());
     await this.database.read(
       tags.map((tag) => changeStatements.drops(tag)),
@@ -150,7 +154,7 @@ export class EventStore {
   }
 
   /** With the same `key` again, it leaves one event, which has the content that was sent last. */
-  async add(content: EventContent, call: CallOptions, key?: string): Promise<StoredEvent> {
+  async add(content: EventContent, call: DatabaseCallOptions, key?: string): Promise<StoredEvent> {
     const order = Math.max(Date.now() * 1000, this.#lastOrder + 1);
     this.#lastOrder = order;
     const id = key === undefined ? randomId() : idFrom(digest(['key', key]));
@@ -182,14 +186,14 @@ export class EventStore {
     return versions.at(-1) ?? event;
   }
 
-  async #history(id: number, call: CallOptions): Promise<History | undefined> {
+  async #history(id: number, call: DatabaseCallOptions): Promise<EventHistory | undefined> {
     return (await this.histories(new Set([id]), call)).get(id);
   }
 
   /** Adds events whose ids and places follow from their origins, so that adding them again changes nothing. */
   async addOnce(
     incoming: readonly { content: EventContent; origin: string; order: number }[],
-    call: CallOptions,
+    call: DatabaseCallOptions,
   ): Promise<void> {
     const events = incoming.map(({ content, origin, order }) => {
       const id = idFrom(origin);
@@ -200,7 +204,10 @@ export class EventStore {
   }
 
   /** Adds events under the ids of deleted ones. */
-  async restore(all: readonly { event: StoredEvent; history: History }[], call: CallOptions): Promise<void> {
+  async restore(
+    all: readonly { event: StoredEvent; history: EventHistory }[],
+    call: DatabaseCallOptions,
+  ): Promise<void> {
     await this.database.write(
       all.flatMap(({ event }) => [changeLines.mark(event.id, event.when), ...lines.tagsUsed(event)]),
       call,
@@ -212,16 +219,16 @@ export class EventStore {
   }
 
   /** Edits that are made at once all hold, as far as they set different fields. */
-  async edit(id: number, changes: EditedFields, call: CallOptions): Promise<StoredEvent | undefined> {
+  async edit(id: number, changes: EditedFields, call: DatabaseCallOptions): Promise<StoredEvent | undefined> {
     const history = await this.#history(id, call);
     return history?.event && this.#edit(history.event, history, changes, call);
   }
 
   async #edit(
     old: StoredEvent,
-    history: History,
+    history: EventHistory,
     set: EditedFields,
-    call: CallOptions,
+    call: DatabaseCallOptions,
     isPost?: true,
   ): Promise<StoredEvent> {
     const event = { ...old, ...set };
@@ -235,7 +242,7 @@ export class EventStore {
   }
 
   /** Returns the events that existed. Nothing uses DELETE, which InfluxDB 3 lacks. */
-  async delete(ids: ReadonlySet<number>, call: CallOptions): Promise<StoredEvent[]> {
+  async delete(ids: ReadonlySet<number>, call: DatabaseCallOptions): Promise<StoredEvent[]> {
     const histories = [...(await this.histories(ids, call)).values()];
     const all = histories.flatMap((history) => (history.event ? { event: history.event, history } : []));
     await this.database.write(
@@ -254,7 +261,7 @@ export class EventStore {
     return all.map(({ event }) => event);
   }
 
-  async #freeSlot(id: number, when: number, call: CallOptions): Promise<TimelineSlot> {
+  async #freeSlot(id: number, when: number, call: DatabaseCallOptions): Promise<TimelineSlot> {
     for (let slot = id % SLOTS; ; slot = (slot + 1) % SLOTS) {
       let holder = id;
       await this.database.read([statements.atSlot({ id, when, slot })], call, (row) => {
@@ -265,7 +272,7 @@ export class EventStore {
   }
 
   /** Where overwriting works, a deleted event's text does not stay behind. It is deleted either way. */
-  async #eraseTexts(histories: readonly History[], call: CallOptions): Promise<void> {
+  async #eraseTexts(histories: readonly EventHistory[], call: DatabaseCallOptions): Promise<void> {
     const erasing = histories.flatMap(({ versions: [first], changes }) => [
       lines.erased(first!),
       ...(changes.some(({ kind }) => kind === 'restore') ? [] : [lines.cleared(first!)]),

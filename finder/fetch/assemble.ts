@@ -10,13 +10,13 @@ import { type Input, type NeedPlan, partsOf, type SeriesPart, type SeriesPlan } 
 import { rowsAsPoints, type StandInRows } from '../reads/rows-as-points.js';
 import { foldInto } from '../reads/transformed-points.js';
 
-export type Columns = ReadonlyMap<SeriesPart, Float64Array>;
+export type LoadedBuckets = ReadonlyMap<SeriesPart, Float64Array>;
 
 /** Dead series come in thousands, and can all have the same array. */
 let sharedGaps = gaps(0);
 
 /** A series' values on its plan's grid. */
-export function assemble(plan: SeriesPlan, columns: Columns): Float64Array {
+export function assemble(plan: SeriesPlan, columns: LoadedBuckets): Float64Array {
   if (plan.selected.leaf.isEmpty && partsOf(plan).length === 0) {
     if (sharedGaps.length !== plan.grid.length) sharedGaps = gaps(plan.grid.length);
     return sharedGaps;
@@ -25,7 +25,7 @@ export function assemble(plan: SeriesPlan, columns: Columns): Float64Array {
 }
 
 /** The times of the buckets that a plan takes by its short cut, and that have turned out empty. */
-export function emptyIn({ slices, interval }: NeedPlan, columns: Columns): Seconds[] {
+export function emptyIn({ slices, interval }: NeedPlan, columns: LoadedBuckets): Seconds[] {
   const times: Seconds[] = [];
   for (const { input, start, end } of slices) {
     const { kind, step, values: part } = input;
@@ -38,7 +38,7 @@ export function emptyIn({ slices, interval }: NeedPlan, columns: Columns): Secon
 }
 
 /** Only a rollup's row can straddle the edge of a bucket or of the range. Its sum is then shared out by time. */
-function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: Columns): Float64Array {
+function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: LoadedBuckets): Float64Array {
   const isTotal = aggregation === 'sum' || aggregation === 'count';
   const folder = new BucketFolder(grid, isTotal ? 'sum' : aggregation);
   let standIns: Points | undefined;
@@ -80,7 +80,7 @@ function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: Col
   return folder.values;
 }
 
-function standInRows({ values, weights, slots }: Input, columns: Columns): StandInRows {
+function standInRows({ values, weights, slots }: Input, columns: LoadedBuckets): StandInRows {
   const { start, step, statistic } = values;
   return {
     start,
@@ -103,7 +103,7 @@ export function shownValues(plan: SeriesPlan, values: Float64Array, now: Seconds
 }
 
 /** For a need of counted points. Undefined if each slot that has a value has one point. */
-function slotCountsOf({ grid, slices, selected }: NeedPlan, columns: Columns): SlotCounts | undefined {
+function slotCountsOf({ grid, slices, selected }: NeedPlan, columns: LoadedBuckets): SlotCounts | undefined {
   const parts = slices.flatMap(({ input: { kind, weights } }) => (kind === 'loaded' && weights ? weights : []));
   const isEven = (part: SeriesPart): boolean => columns.get(part)!.every((count) => count === 1 || Number.isNaN(count));
   const isOfSlots = ({ statistic }: SeriesPart): boolean =>
@@ -114,7 +114,7 @@ function slotCountsOf({ grid, slices, selected }: NeedPlan, columns: Columns): S
   return { start: grid.start, step: grid.step, values };
 }
 
-export function toSeries(plan: SeriesPlan, values: Float64Array, columns: Columns): Series {
+export function toSeries(plan: SeriesPlan, values: Float64Array, columns: LoadedBuckets): Series {
   const origin = plan.selected.leaf;
   const { name, tags } = origin;
   const { start, end, step } = plan.grid;

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { HOUR, type Seconds } from '../../src/base/time.js';
 import { alignDown, RANGE_SLACK, type Span, type TimeRange } from '../../src/graphite/series/grid.js';
 import { usualInterval } from '../../src/graphite/series/intervals.js';
@@ -9,7 +9,7 @@ import { type FieldSelection, pooled, separateSelections } from '../plan/field-s
 import { fieldIdentity } from '../plan/leaf.js';
 import { horizon, type PlanContext, policiesFor, type RawPolicies, sectionOf } from '../plan/section-layout.js';
 import type { Description, SelectedLeaf } from '../plan/series-plan.js';
-import { mergePoints, type Points, type PointsQuery } from '../reads/raw-points.js';
+import { mergePoints, type PointLists, type PointsQuery } from '../reads/raw-points.js';
 import { readNearEndFirst } from '../reads/read-points.js';
 import { intervalOfRows } from '../reads/rows-as-points.js';
 import type { Rollup } from '../schema/rollup.js';
@@ -30,23 +30,23 @@ const LIVE: Seconds = 120;
 const SHORTEST_POLICY: Seconds = HOUR;
 
 /** One thing to find out of a leaf, from a few of its points. */
-interface Question<Answer> {
+interface LeafProbe<Answer> {
   /** With the leaf, it decides the answer. */
   readonly key: string;
   readonly lifetime: Seconds;
   /** Groups of queries. The points of each group are merged. */
   queries(): PointsQuery[][];
-  answer(groups: readonly Points[]): Answer;
+  answer(groups: readonly PointLists[]): Answer;
 }
 
-interface Sample {
+interface PointSample {
   readonly interval: Seconds | undefined;
   /** The times of its last few points. */
   readonly newest: readonly Seconds[];
 }
 
 /** What earlier fetches have been told. */
-export class Answers extends LRUCache<string, { readonly answer: unknown }> {
+export class ProbeCache extends LRUCache<string, { readonly answer: unknown }> {
   constructor(readonly longestLifetime: Seconds) {
     super({ maxSize: 32_000_000, sizeCalculation: (_, key) => key.length + 200, ttl: LONGEST_MEMORY * 1000 });
   }
@@ -59,9 +59,9 @@ export class Answers extends LRUCache<string, { readonly answer: unknown }> {
 export class Describer {
   constructor(
     private readonly sections: readonly Section[],
-    private readonly answers: Answers,
+    private readonly answers: ProbeCache,
     private readonly context: PlanContext,
-    private readonly scope: QueryScope,
+    private readonly queryContext: QueryContext,
   ) {}
 
   async describe(leaves: readonly SelectedLeaf[]): Promise<SelectedLeaf[]> {
@@ -111,7 +111,7 @@ export class Describer {
   }
 
   /** The newest points before a rounded time; for a series that has hardly any in the range by then, up to its end. */
-  async #samples(leaves: readonly SelectedLeaf[]): Promise<(Sample | undefined)[]> {
+  async #samples(leaves: readonly SelectedLeaf[]): Promise<(PointSample | undefined)[]> {
     const rounded = await this.#ask(leaves, (one) => {
       const { rules } = sectionOf(one.leaf, this.context);
       if (one.leaf.isEmpty || rules.isWhisper || rules.interval(one.leaf.path) !== undefined) return undefined;
@@ -129,7 +129,7 @@ export class Describer {
   }
 
   /** Of several series on one path, the densest decides. */
-  #sample(one: SelectedLeaf, span: Span, when: string, lifetime: Seconds): Question<Sample> {
+  #sample(one: SelectedLeaf, span: Span, when: string, lifetime: Seconds): LeafProbe<PointSample> {
     const policies = this.#policies(one);
     return {
       key: `sample ${when} ${span.end - span.start} ${policies.join()}`,
@@ -150,7 +150,7 @@ export class Describer {
   }
 
   /** Where only rollups have a series' points, the counts of their last rows tell its interval. */
-  #rollupSample(one: SelectedLeaf, expired: Description['expired']): Question<Sample> | undefined {
+  #rollupSample(one: SelectedLeaf, expired: Description['expired']): LeafProbe<PointSample> | undefined {
     const { leaf, request } = one;
     const { clock } = this.context;
     if (!expired && request.from >= horizon(sectionOf(leaf, this.context), this.#policies(one), clock))
@@ -189,7 +189,7 @@ export class Describer {
         key: `${key} ${from} ${length}`,
         lifetime: LONGEST_MEMORY,
         queries: () => queries({ start: from, end: from + 2 * length }),
-        answer: (groups: readonly Points[]) => groups.map(({ times }) => times[0] ?? Infinity),
+        answer: (groups: readonly PointLists[]) => groups.map(({ times }) => times[0] ?? Infinity),
       };
     };
     const retainedFrom = leaves.map((one) => {
@@ -238,7 +238,7 @@ export class Describer {
     });
   }
 
-  #gaugeRows(one: SelectedLeaf, expiry: Pick<Description, 'expired' | 'rawFrom'>): Question<boolean> | undefined {
+  #gaugeRows(one: SelectedLeaf, expiry: Pick<Description, 'expired' | 'rawFrom'>): LeafProbe<boolean> | undefined {
     const { leaf, request } = one;
     const rawFrom = expiry.expired?.rawFrom ?? expiry.rawFrom ?? -Infinity;
     if (rawFrom <= request.from || !request.need?.transforms.some(({ rate }) => rate)) return undefined;
@@ -257,7 +257,7 @@ export class Describer {
   }
 
   /** A function must invent nothing after now, but it sees the points that are stored there. */
-  #lastPoint(one: SelectedLeaf): Question<Seconds> | undefined {
+  #lastPoint(one: SelectedLeaf): LeafProbe<Seconds> | undefined {
     const { need, until } = one.request;
     const { now } = this.context;
     if (!need || one.leaf.isEmpty || until <= now + RANGE_SLACK) return undefined;
@@ -282,17 +282,17 @@ export class Describer {
   /** Answers each leaf's question, if it has one, from memory or in one batch. */
   async #ask<Answer>(
     leaves: readonly SelectedLeaf[],
-    questionOf: (leaf: SelectedLeaf, position: number) => Question<Answer> | undefined,
+    questionOf: (leaf: SelectedLeaf, position: number) => LeafProbe<Answer> | undefined,
   ): Promise<(Answer | undefined)[]> {
-    const { answers, scope } = this;
-    const ahead = scope.renewsWithin;
-    const open: { position: number; key: string; question: Question<Answer>; queries: PointsQuery[][] }[] = [];
-    const results = await mapWithPauses(leaves, scope.budget, (one, position) => {
+    const { answers, queryContext } = this;
+    const ahead = queryContext.renewsWithin;
+    const open: { position: number; key: string; question: LeafProbe<Answer>; queries: PointsQuery[][] }[] = [];
+    const results = await mapWithPauses(leaves, queryContext.budget, (one, position) => {
       const question = questionOf(one, position);
       if (!question) return undefined;
       const { fields } = one.leaf;
       const key = `${question.key} ${fields[0].section} ${fields.length} ${fieldIdentity(fields[0])}`;
-      const isUsable = !scope.noCache && (ahead === 0 || answers.getRemainingTTL(key) > ahead * 1000);
+      const isUsable = !queryContext.noCache && (ahead === 0 || answers.getRemainingTTL(key) > ahead * 1000);
       const known = isUsable ? answers.get(key) : undefined;
       if (!known) open.push({ position, key, question, queries: question.queries() });
       return known?.answer as Answer | undefined;
@@ -303,14 +303,14 @@ export class Describer {
     const replies = await readNearEndFirst(
       open.flatMap(({ queries }) => queries.flat()),
       readers,
-      scope,
+      queryContext,
     );
-    await mapWithPauses(open, scope.budget, ({ position, key, question, queries }) => {
+    await mapWithPauses(open, queryContext.budget, ({ position, key, question, queries }) => {
       const pointsOf = (query: PointsQuery) =>
         query.selection.series.map(({ identity }) => replies.get(query)!.get(identity)!);
       const answer = question.answer(queries.map((group) => mergePoints(group.flatMap(pointsOf), true)));
       const lifetime = Math.min(question.lifetime, answers.longestLifetime);
-      if (lifetime > 0 && !scope.noCache) answers.set(key, { answer }, { ttl: Math.ceil(lifetime * 1000) });
+      if (lifetime > 0 && !queryContext.noCache) answers.set(key, { answer }, { ttl: Math.ceil(lifetime * 1000) });
       results[position] = answer;
     });
     return results;

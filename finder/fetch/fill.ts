@@ -1,4 +1,4 @@
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { LATEST_TIME } from '../influx/influxql.js';
 import { separateSelections } from '../plan/field-selection.js';
 import { type PlanContext, sectionOf } from '../plan/section-layout.js';
@@ -28,7 +28,7 @@ export async function lastKnownValues(
   loaded: readonly { readonly plan: SeriesPlan; readonly values: Float64Array }[],
   sections: readonly Section[],
   context: PlanContext,
-  scope: QueryScope,
+  queryContext: QueryContext,
 ): Promise<Map<SeriesPlan, number | undefined>> {
   const limit = { count: 1, from: 'newest' } as const;
   const open = loaded
@@ -48,7 +48,7 @@ export async function lastKnownValues(
   const replies = await readPoints(
     open.flatMap(({ queries }) => queries),
     sections.map(({ points }) => points),
-    scope,
+    queryContext,
   );
   const pointsOf = (query: PointsQuery) => replies.get(query)!.get(query.selection.series[0]!.identity)!;
   return new Map(open.map(({ plan, queries }) => [plan, mergePoints(queries.map(pointsOf), false).values.at(-1)]));

@@ -1,5 +1,5 @@
 import { getOrInsert } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { DAY } from '../../src/base/time.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { FetchRequest } from '../../src/graphite/store/series-store.js';
@@ -26,7 +26,7 @@ function aliveDuring({ lifetimes }: Section, index: SectionIndex, range: TimeRan
 }
 
 /** The series that a find or a completion lists. */
-export function listedSeries(section: Section, index: SectionIndex, range: Partial<TimeRange>, { now }: QueryScope) {
+export function listedSeries(section: Section, index: SectionIndex, range: Partial<TimeRange>, { now }: QueryContext) {
   const { hideIdle } = section.settings;
   const from = range.from ?? (hideIdle === undefined ? -Infinity : Math.min(now, range.until ?? now) - hideIdle);
   return aliveDuring(section, index, { from, until: range.until ?? Infinity });
@@ -48,13 +48,13 @@ export async function findEmptySeries(
   index: SectionIndex,
   hits: readonly Hit[],
   { from, until, view }: FetchRequest,
-  scope: QueryScope,
+  queryContext: QueryContext,
 ): Promise<ReadonlySet<number>> {
   const empty = new Set<number>();
   if (hits.length < WORTH_CHECKING || section.settings.fill.some(([, fill]) => fill === 'last_known')) return empty;
   // The last bucket can reach beyond the range by a step, which is at most this.
   const range = { from, until: until + Math.max(DAY, view.until - view.from) };
-  const mustCheck = hits.length > scope.budget.limits.series;
+  const mustCheck = hits.length > queryContext.budget.limits.series;
   const isAlive = mustCheck ? () => false : aliveDuring(section, index, range);
   if (!isAlive) return empty;
 
@@ -74,9 +74,9 @@ export async function findEmptySeries(
   });
   const present = new Set<number>();
   try {
-    await scope.waitForServers?.([section.cacheSpace]);
+    await queryContext.waitForServers?.([section.cacheSpace]);
     const query = { measurements, edge: 'oldest', span: { start: range.from, end: range.until } } as const;
-    await readEdges(section.client, places, query, scope, ({ name = '', tags = {} }) => {
+    await readEdges(section.client, places, query, queryContext, ({ name = '', tags = {} }) => {
       present.add(seriesHash(name, Object.entries(tags)));
     });
   } catch (error) {
@@ -85,7 +85,7 @@ export async function findEmptySeries(
     throw error;
   }
   for (const [, own] of checked) for (const series of own) if (!present.has(hashes[series]!)) empty.add(series);
-  scope.trace.record(() => ({
+  queryContext.trace.record(() => ({
     kind: 'note',
     text: `${empty.size} series have no points in the range and are not read`,
   }));

@@ -1,5 +1,5 @@
 import { chunks, groupBy } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import type { IndexedSeries } from '../index/section-index.js';
 import { allOf, identifier, LATEST_TIME, select, timeWithin, typedField } from '../influx/influxql.js';
@@ -11,7 +11,7 @@ import type { Section } from './section.js';
 
 const SERIES_PER_STATEMENT = 2000;
 
-interface Part extends Span {
+interface TextQuery extends Span {
   readonly some: readonly IndexedSeries[];
 }
 
@@ -25,7 +25,7 @@ export async function latestTexts(
   leaves: readonly (Leaf | undefined)[],
   field: string,
   sections: readonly Section[],
-  scope: QueryScope,
+  queryContext: QueryContext,
 ): Promise<(string | undefined)[]> {
   const found = sections.map(() => new Map<string, Text>());
   // InfluxDB has no field of this name, and refuses to be asked for one.
@@ -35,7 +35,7 @@ export async function latestTexts(
     const distinct = new Map(own.map(({ series }) => [series.identity, series]));
     for (const series of chunks([...distinct.values()], SERIES_PER_STATEMENT)) {
       for (const policy of section.layout.rules.policies(1))
-        await readNewest(section, policy, series, field, found[section.position]!, scope);
+        await readNewest(section, policy, series, field, found[section.position]!, queryContext);
     }
   }
   return leaves.map((leaf) => {
@@ -50,10 +50,10 @@ async function readNewest(
   series: readonly IndexedSeries[],
   field: string,
   found: Map<string, Text>,
-  { signal, trace }: QueryScope,
+  { signal, trace }: QueryContext,
 ): Promise<void> {
   const { measurement } = series[0]!;
-  const read = ({ start, end, some }: Part) => {
+  const read = ({ start, end, some }: TextQuery) => {
     const statement = select({
       columns: [typedField(field, 'string')],
       from: [identifier(measurement)],
@@ -65,8 +65,8 @@ async function readNewest(
     return client.query([statement], { policy, signal, trace, epoch: 'ms' });
   };
   const allTime = { start: -LATEST_TIME, end: LATEST_TIME, some: series };
-  const byTime = (part: Part) => halves(part).reverse();
-  const bySeries = (part: Part) => halvesOfList(part.some).map((some) => ({ ...part, some }));
+  const byTime = (part: TextQuery) => halves(part).reverse();
+  const bySeries = (part: TextQuery) => halvesOfList(part.some).map((some) => ({ ...part, some }));
   for await (const [replies] of eachPart(allTime, read, { byTime, bySeries })) {
     for (const { tags = {}, values: [[time, value] = []] = [] } of replies!) {
       const identity = measurement + tagsIdentity(Object.entries(tags));

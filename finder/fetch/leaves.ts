@@ -1,5 +1,5 @@
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { FetchRequest } from '../../src/graphite/store/series-store.js';
 import type { Tags } from '../../src/graphite/tags/tagged-name.js';
 import type { Hit, SectionIndex } from '../index/section-index.js';
@@ -24,8 +24,12 @@ export interface Match {
 }
 
 /** The leaves of some matches, without the series that have no points for the request. */
-export async function leavesOf(matches: readonly Match[], request: FetchRequest, scope: QueryScope): Promise<Leaf[]> {
-  const { budget } = scope;
+export async function leavesOf(
+  matches: readonly Match[],
+  request: FetchRequest,
+  queryContext: QueryContext,
+): Promise<Leaf[]> {
+  const { budget } = queryContext;
   const empty = new Map<Section, ReadonlySet<number>>();
   for (const places of groupBy(
     matches.flatMap((match) => match.places),
@@ -39,7 +43,7 @@ export async function leavesOf(matches: readonly Match[], request: FetchRequest,
         index,
         places.flatMap(({ hits }) => hits),
         request,
-        scope,
+        queryContext,
       ),
     );
   }

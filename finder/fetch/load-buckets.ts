@@ -1,11 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
 import { mapWithPauses } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { Span } from '../../src/graphite/series/grid.js';
 import { IRREGULAR_HOLD } from '../../src/graphite/series/intervals.js';
 import { isPointAggregation, type PointAggregation } from '../../src/graphite/series/need.js';
-import { join, type Piece } from '../cache/block.js';
-import { BlockCache, type Origin } from '../cache/block-cache.js';
+import { join, type SpanValues } from '../cache/block.js';
+import { BlockCache, type HoleReader } from '../cache/block-cache.js';
 import type { BlockStore } from '../cache/block-store.js';
 import { bucketRequestOf } from '../cache/bucket-request.js';
 import { CachedPoints } from '../cache/cached-points.js';
@@ -50,36 +50,38 @@ export class BucketLoader {
     private readonly sections: readonly Section[],
     store: BlockStore,
     private readonly context: PlanContext,
-    private readonly scope: QueryScope,
+    private readonly queryContext: QueryContext,
   ) {
-    this.#cache = new BlockCache(store, context, scope);
+    this.#cache = new BlockCache(store, context, queryContext);
     this.#newest = new NewestPoints(context);
-    const ofPoints = new BlockCache(store, context, scope, SHARE_FOR_POINTS);
+    const ofPoints = new BlockCache(store, context, queryContext, SHARE_FOR_POINTS);
     this.#points = new CachedPoints(sections, ofPoints, this.#newest, context);
   }
 
   /** Resolves once the read of the newest points is on its way. */
   async readAhead(leaves: readonly SelectedLeaf[]): Promise<void> {
-    if (!this.scope.noCache && this.#newest.ask(leaves, this.sections, this.scope)) await setImmediate();
+    if (!this.queryContext.noCache && this.#newest.ask(leaves, this.sections, this.queryContext)) await setImmediate();
   }
 
   /** The buckets of each part. They may be shared, so never write to them. */
   async load(parts: readonly SeriesPart[]): Promise<Float64Array[]> {
-    const { sections, context, scope } = this;
-    const requests = await mapWithPauses(parts, scope.budget, (part) => bucketRequestOf(part, sections, context));
+    const { sections, context, queryContext } = this;
+    const requests = await mapWithPauses(parts, queryContext.budget, (part) =>
+      bucketRequestOf(part, sections, context),
+    );
     const lookups = await this.#cache.lookUp(requests);
     const columns: Float64Array[] = [];
     while (columns.length < parts.length) {
       const [from, to] = [columns.length, roundEnd(parts, lookups, columns.length)];
       const own = parts.slice(from, to);
       const ownLookups = lookups.slice(from, to);
-      const origin: Origin = {
+      const origin: HoleReader = {
         read: () => this.#read(own, ownLookups),
         settledEnd: (i, whole, settledUntil) => settledEndOfBuckets(whole, own[i]!.step, settledUntil),
         replica: (i, since) => replicaOf(own[i]!.leaf.fields, sections, since),
       };
       const pieces = await this.#cache.complete(ownLookups, origin);
-      await mapWithPauses(pieces, scope.budget, (whole) => columns.push(join(whole).values));
+      await mapWithPauses(pieces, queryContext.budget, (whole) => columns.push(join(whole).values));
     }
     return columns;
   }
@@ -97,7 +99,7 @@ export class BucketLoader {
     const tooDense = tails.filter((_, i) => !folded[i]);
     const second = await this.#execute(tooDense);
 
-    const pieces = parts.map((): (Piece & { since: number })[] => []);
+    const pieces = parts.map((): (SpanValues & { since: number })[] => []);
     const add = ({ start, end, position, part }: Hole, values: Float64Array, isFolded = false): void => {
       const since = isFolded || part.statistic.kind !== 'aggregate' ? this.#points.since : Infinity;
       pieces[position]!.push({ start, end, values, times: undefined, since });
@@ -114,7 +116,7 @@ export class BucketLoader {
 
   /** The answer can be begun while the newest points are on their way. */
   async #showCachedStarts(parts: readonly SeriesPart[], lookups: readonly Lookup[]): Promise<void> {
-    const { onCachedStart, budget } = this.scope;
+    const { onCachedStart, budget } = this.queryContext;
     if (!onCachedStart) return;
     await mapWithPauses(parts, budget, (part, i) => {
       const { pieces, holes } = lookups[i]!;
@@ -151,7 +153,7 @@ export class BucketLoader {
       const cacheInterval = part.interval ?? IRREGULAR_HOLD;
       return longer.push({ selection: read, policy: read.policy, start, end, cacheInterval }) - 1;
     });
-    const replies = await this.#points.read(longer, this.scope);
+    const replies = await this.#points.read(longer, this.queryContext);
     return tails.map(({ start, end, part: { step, statistic } }, i) => {
       const source = sources[i];
       const points = typeof source === 'number' ? joinStored(replies[source]!) : source;
@@ -162,10 +164,10 @@ export class BucketLoader {
 
   async #execute(holes: readonly Hole[]): Promise<{ values: readonly Float64Array[]; sharedSince: number }> {
     if (holes.length === 0) return { values: [], sharedSince: Infinity };
-    const { sections, context, scope } = this;
-    const plans = await mapWithPauses(holes, scope.budget, (hole) => planRead(requestOf(hole), context));
-    const executed = await executePlans(plans, { sections, points: this.#points }, scope);
-    if (scope.trace.enabled) traceReads(executed.reads, context, scope.trace);
+    const { sections, context, queryContext } = this;
+    const plans = await mapWithPauses(holes, queryContext.budget, (hole) => planRead(requestOf(hole), context));
+    const executed = await executePlans(plans, { sections, points: this.#points }, queryContext);
+    if (queryContext.trace.enabled) traceReads(executed.reads, context, queryContext.trace);
     return executed;
   }
 }

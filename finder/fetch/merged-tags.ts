@@ -1,4 +1,4 @@
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
 import type { TagIndex, TagValuesQuery } from '../../src/graphite/store/series-store.js';
@@ -9,39 +9,40 @@ import type { Section } from './section.js';
 import { listedSeries } from './idle-series.js';
 import { matchTagQuery } from './select.js';
 
-function listedIndex(section: Section, range: Partial<TimeRange>, scope: QueryScope): SectionIndex {
+function listedIndex(section: Section, range: Partial<TimeRange>, queryContext: QueryContext): SectionIndex {
   const index = section.loadedIndex();
-  return index.narrowedTo(listedSeries(section, index, range, scope));
+  return index.narrowedTo(listedSeries(section, index, range, queryContext));
 }
 
 /** The tagged series of all sections as one. */
 export class MergedTags implements TagIndex {
   constructor(private readonly sections: readonly Section[]) {}
 
-  async findSeries(expressions: readonly TagExpression[], scope: QueryScope) {
+  async findSeries(expressions: readonly TagExpression[], queryContext: QueryContext) {
     const matches = await matchTagQuery(
       this.sections,
       expressions,
-      (...where) => listedSeries(...where, {}, scope),
-      scope,
+      (...where) => listedSeries(...where, {}, queryContext),
+      queryContext,
     );
     return [...new Set(matches.map(({ name }) => name))].sort(compareCodePoints);
   }
 
-  async tagNames(expressions: readonly TagExpression[], scope: QueryScope, range: Partial<TimeRange> = {}) {
-    const { budget } = scope;
+  async tagNames(expressions: readonly TagExpression[], queryContext: QueryContext, range: Partial<TimeRange> = {}) {
+    const { budget } = queryContext;
     const names = new Set<string>();
     for (const section of this.sections) {
-      for (const name of await listTagNames(listedIndex(section, range, scope), expressions, budget)) names.add(name);
+      for (const name of await listTagNames(listedIndex(section, range, queryContext), expressions, budget))
+        names.add(name);
     }
     return [...names].sort(compareCodePoints);
   }
 
-  async tagValues(query: TagValuesQuery, scope: QueryScope, range: Partial<TimeRange> = {}) {
-    const { budget } = scope;
+  async tagValues(query: TagValuesQuery, queryContext: QueryContext, range: Partial<TimeRange> = {}) {
+    const { budget } = queryContext;
     const counts = new Map<string, number>();
     for (const section of this.sections) {
-      await listTagValues(listedIndex(section, range, scope), query, budget, (value, count) => {
+      await listTagValues(listedIndex(section, range, queryContext), query, budget, (value, count) => {
         if (query.tag !== 'name') budget.chargeSeries(1);
         counts.set(value, (counts.get(value) ?? 0) + count);
       });

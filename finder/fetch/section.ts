@@ -17,7 +17,7 @@ import type { PlanContext, SectionLayout } from '../plan/section-layout.js';
 import { SectionRules } from '../plan/section-rules.js';
 import { BucketReader } from '../reads/bucket-reader.js';
 import { QueryRunner } from '../reads/query-runner.js';
-import { PointsReader } from '../reads/raw-points.js';
+import { RawPointsReader } from '../reads/raw-points.js';
 import { rollupsAt } from '../schema/rollup.js';
 import type { CacheSettings, SectionSettings } from '../settings.js';
 
@@ -35,7 +35,7 @@ export class Section implements CachedSection {
   readonly url: string;
   readonly replicas: Failover;
   readonly buckets: BucketReader;
-  readonly points: PointsReader;
+  readonly points: RawPointsReader;
   readonly shared: SharedCache | undefined;
   cacheSpace: string;
   /** What the config adds to that. */
@@ -63,7 +63,7 @@ export class Section implements CachedSection {
     this.replicas = this.client.failover;
     const largeQueries = new Semaphore(LARGE_QUERIES_AT_ONCE);
     this.buckets = new BucketReader(new QueryRunner(this.client, largeQueries), Math.min(recent, ttl));
-    this.points = new PointsReader(this.client, largeQueries);
+    this.points = new RawPointsReader(this.client, largeQueries);
     this.shared = memcached?.servers.length ? new SharedCache(memcached, observer) : undefined;
     // Credentials can decide which data a database's name stands for, and a release can change how buckets are made.
     const { urls, db, user, password, token } = connection;

@@ -1,5 +1,5 @@
 import { getOrInsert } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
 import type { TimeRange } from '../../src/graphite/series/grid.js';
@@ -29,9 +29,9 @@ export async function findNodes(
   sections: readonly Section[],
   pattern: string,
   range: Partial<TimeRange>,
-  scope: QueryScope,
+  queryContext: QueryContext,
 ) {
-  const { budget } = scope;
+  const { budget } = queryContext;
   const nodes = new Map<string, MetricNode>();
   const add = ({ path, isLeaf, isBranch }: PathMatch): void => {
     const known = nodes.get(path);
@@ -49,9 +49,9 @@ export async function findNodes(
     }
   };
   const tests = new Map(
-    sections.map((section) => [section, section.index && listedSeries(section, section.index, range, scope)]),
+    sections.map((section) => [section, section.index && listedSeries(section, section.index, range, queryContext)]),
   );
-  await searchSections(sections, pattern, scope, (match, section) => {
+  await searchSections(sections, pattern, queryContext, (match, section) => {
     const isAlive = section && tests.get(section);
     if (isAlive) return addIfAlive(match, isAlive);
     add(match);
@@ -61,17 +61,17 @@ export async function findNodes(
 }
 
 /** The series that a request's selector names, sorted by name. */
-export async function selectLeaves(sections: readonly Section[], request: FetchRequest, scope: QueryScope) {
+export async function selectLeaves(sections: readonly Section[], request: FetchRequest, queryContext: QueryContext) {
   const { selector } = request;
   const notHidden: Narrowing = (section, index) => matchedSeries(section, index, request);
   const matches =
     selector.kind === 'tags'
-      ? await matchTagQuery(sections, selector.expressions, notHidden, scope)
-      : ((await matchTaggedName(sections, selector.pattern, scope)) ??
-        (await matchPaths(sections, selector.pattern, notHidden, scope)));
-  const leaves = await leavesOf(matches, request, scope);
+      ? await matchTagQuery(sections, selector.expressions, notHidden, queryContext)
+      : ((await matchTaggedName(sections, selector.pattern, queryContext)) ??
+        (await matchPaths(sections, selector.pattern, notHidden, queryContext)));
+  const leaves = await leavesOf(matches, request, queryContext);
   leaves.sort((a, b) => compareCodePoints(a.name, b.name));
-  scope.trace.record(() => ({
+  queryContext.trace.record(() => ({
     kind: 'match',
     selector: describeSelector(selector),
     count: leaves.length,
@@ -93,13 +93,13 @@ export function canHold({ prefix }: Section, glob: Glob): boolean {
 type Found = (match: PathMatch, section?: Section, index?: SectionIndex) => boolean | Promise<void>;
 
 /** `found` gives false for a match of the wrong kind. A backslash is a name's own if that finds anything, else an escape. */
-async function searchSections(sections: readonly Section[], pattern: string, scope: QueryScope, found: Found) {
+async function searchSections(sections: readonly Section[], pattern: string, queryContext: QueryContext, found: Found) {
   const glob = new Glob(pattern, oddNamesOf(sections.flatMap(({ index }) => index ?? [])));
   let taken = 0;
   for (const section of sections) {
     const { index } = section;
     if (!index) continue;
-    await searchPaths(index, glob, scope.budget, (match) => {
+    await searchPaths(index, glob, queryContext.budget, (match) => {
       const outcome = found(match, section, index);
       if (outcome) taken++;
       return outcome instanceof Promise ? outcome : undefined;
@@ -109,24 +109,30 @@ async function searchSections(sections: readonly Section[], pattern: string, sco
     if (canHold(section, glob)) {
       if (taken === 0 || WILDCARD.test(pattern)) throw section.notReady();
       // One plain path that another section has is no reason to wait for this one, although it may have points too.
-      scope.trace.warnings.add(section.notReady().message);
+      queryContext.trace.warnings.add(section.notReady().message);
     }
     if (section.hidesPrefix) continue;
     const paths = Array.from(section.prefix.matchAll(/(?<=.)(\.|$)/g), ({ index }) => section.prefix.slice(0, index));
     for (const path of paths)
       if (glob.matches(path)) await found({ path, isLeaf: false, isBranch: true, hits: () => [], series: () => [] });
   }
-  if (taken === 0 && pattern.includes('\\')) await searchSections(sections, pattern.replaceAll('\\', ''), scope, found);
+  if (taken === 0 && pattern.includes('\\'))
+    await searchSections(sections, pattern.replaceAll('\\', ''), queryContext, found);
 }
 
 /** A path that is asked for by name stays, however long it has been idle. */
-async function matchPaths(sections: readonly Section[], pattern: string, narrow: Narrowing, scope: QueryScope) {
-  const { budget } = scope;
+async function matchPaths(
+  sections: readonly Section[],
+  pattern: string,
+  narrow: Narrowing,
+  queryContext: QueryContext,
+) {
+  const { budget } = queryContext;
   const isGlob = WILDCARD.test(pattern);
   const tests = new Map(sections.map((section) => [section, section.index && narrow(section, section.index)]));
   const byPath = new Map<string, Match>();
   let hitCount = 0;
-  await searchSections(sections, pattern, scope, (match, section, index) => {
+  await searchSections(sections, pattern, queryContext, (match, section, index) => {
     const { path, isLeaf } = match;
     if (!isLeaf || !section || !index) return false;
     const all = match.hits();
@@ -144,7 +150,7 @@ async function matchPaths(sections: readonly Section[], pattern: string, narrow:
 }
 
 /** `name;tag=value`. Undefined if no tagged series has the name, since a path may hold a semicolon too. */
-async function matchTaggedName(sections: readonly Section[], text: string, scope: QueryScope) {
+async function matchTaggedName(sections: readonly Section[], text: string, queryContext: QueryContext) {
   const tags = text.includes(';') ? parseTaggedName(text) : undefined;
   if (!tags) return undefined;
   const expressions = Object.entries(tags).map(([tag, value]): TagExpression => ({
@@ -154,7 +160,7 @@ async function matchTaggedName(sections: readonly Section[], text: string, scope
     accepts: (other) => other === value,
   }));
   const loaded = sections.filter(({ index }) => index);
-  const matches = await matchTags(loaded, expressions, ALL_SERIES, scope, expressions.length);
+  const matches = await matchTags(loaded, expressions, ALL_SERIES, queryContext, expressions.length);
   if (matches.length > 0) return matches;
   for (const section of sections) section.loadedIndex();
   return undefined;
@@ -165,9 +171,9 @@ export async function matchTagQuery(
   sections: readonly Section[],
   expressions: readonly TagExpression[],
   narrow: Narrowing,
-  scope: QueryScope,
+  queryContext: QueryContext,
 ): Promise<Match[]> {
-  const tagged = await matchTags(sections, expressions, narrow, scope);
+  const tagged = await matchTags(sections, expressions, narrow, queryContext);
   const path = expressions.find(({ tag, operator }) => tag === 'name' && operator === '=')?.value;
   if (!path || WILDCARD.test(path) || path.includes('\\')) return tagged;
   const passes = (expression: TagExpression): boolean => expression.accepts(expression.tag === 'name' ? path : '');
@@ -176,7 +182,7 @@ export async function matchTagQuery(
     const { measurement, tags } = index.series(hit.series);
     return tags.size === 0 || taggedSeriesName(measurement, index.field(hit.field).name) !== path;
   };
-  const places = (await matchPaths(sections, path, ALL_SERIES, scope))
+  const places = (await matchPaths(sections, path, ALL_SERIES, queryContext))
     .flatMap((match) => match.places)
     .map((place) => ({ ...place, hits: place.hits.filter((hit) => isPlain(place.index, hit)) }))
     .filter(({ hits }) => hits.length > 0);
@@ -187,7 +193,7 @@ async function matchTags(
   sections: readonly Section[],
   expressions: readonly TagExpression[],
   narrow: Narrowing,
-  { budget }: QueryScope,
+  { budget }: QueryContext,
   tagCount?: number,
 ): Promise<Match[]> {
   const byName = new Map<string, Match>();

@@ -1,5 +1,5 @@
 import { mapWithPauses } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { TooManyPoints } from '../../src/graphite/series/need.js';
 import type { Series } from '../../src/graphite/series/series.js';
 import type { FetchRequest } from '../../src/graphite/store/series-store.js';
@@ -10,10 +10,10 @@ import { bucketCount } from '../plan/read-plan.js';
 import { resolveSeries } from '../plan/resolve-series.js';
 import { type PlanContext, sectionOf } from '../plan/section-layout.js';
 import { partsOf, type SelectedLeaf, type SeriesPart, type SeriesPlan } from '../plan/series-plan.js';
-import { ShortCut } from '../plan/short-cut.js';
+import { ShortCutPlanner } from '../plan/short-cut.js';
 import { BYTES_PER_HELD_POINT } from '../reads/points-reducer.js';
-import { assemble, type Columns, emptyIn, shownValues, toSeries } from './assemble.js';
-import { type Answers, Describer } from './describer.js';
+import { assemble, type LoadedBuckets, emptyIn, shownValues, toSeries } from './assemble.js';
+import { type ProbeCache, Describer } from './describer.js';
 import { traceSeries } from './explain.js';
 import { applyFill, fillOf, lastKnownValues } from './fill.js';
 import type { BucketLoader } from './load-buckets.js';
@@ -27,13 +27,13 @@ export class SeriesFetcher {
   constructor(
     private readonly sections: readonly Section[],
     private readonly loader: BucketLoader,
-    private readonly answers: Answers,
+    private readonly answers: ProbeCache,
     private readonly context: PlanContext,
-    private readonly scope: QueryScope,
+    private readonly queryContext: QueryContext,
   ) {}
 
   async fetch(requests: readonly FetchRequest[], leaves: readonly (readonly Leaf[])[]): Promise<Series[][]> {
-    const { budget, trace, now } = this.scope;
+    const { budget, trace, now } = this.queryContext;
     const selected = requests.flatMap((request, i) => leaves[i]!.map((leaf) => ({ leaf, request, description: {} })));
     budget.chargeBytes(selected.length * BYTES_PER_PLAN);
 
@@ -43,7 +43,7 @@ export class SeriesFetcher {
     const { plans, columns } = await this.#fallBack(planned, await this.#load(planned.flatMap(partsOf)));
 
     const loaded = await mapWithPauses(plans, budget, (plan) => ({ plan, values: assemble(plan, columns) }));
-    const lastKnown = await lastKnownValues(loaded, this.sections, this.context, this.scope);
+    const lastKnown = await lastKnownValues(loaded, this.sections, this.context, this.queryContext);
     const results = new Map(requests.map((request): [FetchRequest, Series[]] => [request, []]));
     await mapWithPauses(loaded, budget, ({ plan, values }) => {
       this.#warn(plan);
@@ -56,18 +56,18 @@ export class SeriesFetcher {
   }
 
   async #describe(selected: readonly SelectedLeaf[]): Promise<readonly SelectedLeaf[]> {
-    const { sections, answers, context, scope } = this;
-    const sampled = await new Describer(sections, answers, context, scope).describe(selected);
+    const { sections, answers, context, queryContext } = this;
+    const sampled = await new Describer(sections, answers, context, queryContext).describe(selected);
     await this.loader.readAhead(sampled);
     if (!sampled.some(({ request }) => request.need?.transforms.length)) return sampled;
 
-    const asked = await mapWithPauses(sampled, scope.budget, (one) => {
+    const asked = await mapWithPauses(sampled, queryContext.budget, (one) => {
       const { need } = one.request;
       if (!need?.transforms.length || sectionOf(one.leaf, context).rules.isWhisper) return [];
-      return new ShortCut(new NeedRange(one, need, context)).factParts();
+      return new ShortCutPlanner(new NeedRange(one, need, context)).factParts();
     });
     const parts = asked.flat().map(([, part]) => part);
-    scope.budget.chargeBytes(bucketsOf(parts) * Float64Array.BYTES_PER_ELEMENT);
+    queryContext.budget.chargeBytes(bucketsOf(parts) * Float64Array.BYTES_PER_ELEMENT);
     const columns = await this.#load(parts);
     return sampled.map(({ leaf, request, description }, i) => {
       const periods = Object.fromEntries(asked[i]!.map(([fact, part]) => [fact, columns.get(part)!]));
@@ -76,12 +76,12 @@ export class SeriesFetcher {
   }
 
   #plan(described: readonly SelectedLeaf[]): Promise<SeriesPlan[]> {
-    return mapWithPauses(described, this.scope.budget, (one) => resolveSeries(one, this.context));
+    return mapWithPauses(described, this.queryContext.budget, (one) => resolveSeries(one, this.context));
   }
 
   /** Extra points can make up for missing ones in a period's count. Where an empty bucket shows that, it has failed. */
-  async #fallBack(planned: readonly SeriesPlan[], columns: Columns) {
-    const plans = await mapWithPauses(planned, this.scope.budget, (plan) => {
+  async #fallBack(planned: readonly SeriesPlan[], columns: LoadedBuckets) {
+    const plans = await mapWithPauses(planned, this.queryContext.budget, (plan) => {
       const { selected } = plan;
       const emptyBuckets = plan.kind === 'need' && selected.description.periods?.count ? emptyIn(plan, columns) : [];
       if (emptyBuckets.length === 0) return plan;
@@ -94,7 +94,7 @@ export class SeriesFetcher {
 
   /** Charges the request for all that the plans will load, before any of it is read. */
   #charge(plans: readonly SeriesPlan[]): void {
-    const { budget } = this.scope;
+    const { budget } = this.queryContext;
     let [kept, shared, held, mostHeld] = [0, 0, 0, 0];
     for (const plan of plans) {
       const parts = partsOf(plan);
@@ -111,14 +111,14 @@ export class SeriesFetcher {
     budget.chargeBytes(mostHeld * BYTES_PER_HELD_POINT);
   }
 
-  async #load(parts: readonly SeriesPart[]): Promise<Columns> {
+  async #load(parts: readonly SeriesPart[]): Promise<LoadedBuckets> {
     const columns = parts.length > 0 ? await this.loader.load(parts) : [];
     return new Map(parts.map((part, i) => [part, columns[i]!]));
   }
 
   #warn(plan: SeriesPlan): void {
     const { leaf, description } = plan.selected;
-    const { warnings } = this.scope.trace;
+    const { warnings } = this.queryContext.trace;
     // Nothing about a series without points is approximate.
     for (const warning of description.isSilent ? [] : plan.warnings) warnings.add(warning);
     for (const part of sectionOf(leaf, this.context).rollups.length > 0 ? partsOf(plan) : []) {

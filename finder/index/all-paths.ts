@@ -9,17 +9,17 @@ interface TriePosition {
   readonly links?: ArrayRange | undefined;
 }
 
-interface Child {
+interface NamedChild {
   readonly name: string;
   readonly positions: TriePosition[];
 }
 
-interface Level {
+interface TreeLevel {
   readonly prefix: string;
-  readonly children: Iterator<Child, undefined>;
-  next: Child | undefined;
+  readonly children: Iterator<NamedChild, undefined>;
+  next: NamedChild | undefined;
   /** Branches that are listed later, because `a-b` sorts between `a` and `a.b`. The last comes first. */
-  readonly deferred: Child[];
+  readonly deferred: NamedChild[];
 }
 
 /** Every leaf's path in the indexes, once, in code point order. */
@@ -44,7 +44,7 @@ function* mapLeaves<Result>(
   indexes: readonly SectionIndex[],
   map: (path: string, positions: readonly TriePosition[]) => Result,
 ): Generator<Result> {
-  const levelAt = (prefix: string, positions: readonly TriePosition[]): Level => {
+  const levelAt = (prefix: string, positions: readonly TriePosition[]): TreeLevel => {
     const children = childrenOf(positions);
     return { prefix, children, next: children.next().value, deferred: [] };
   };
@@ -75,7 +75,7 @@ function isBranch({ index: { arrays }, node }: TriePosition): boolean {
 }
 
 /** Merges the positions' sorted children by name. */
-function* childrenOf(positions: readonly TriePosition[]): Generator<Child, undefined> {
+function* childrenOf(positions: readonly TriePosition[]): Generator<NamedChild, undefined> {
   const cursors = positions.map((position) => ({ position, edge: position.index.arrays.childStart[position.node]! }));
   const nameAt = ({ position: { index, node }, edge }: (typeof cursors)[number]): string | undefined =>
     edge < index.arrays.childStart[node + 1]! ? index.strings.text(index.arrays.childName[edge]!) : undefined;
@@ -86,7 +86,7 @@ function* childrenOf(positions: readonly TriePosition[]): Generator<Child, undef
       if (candidate !== undefined && (name === undefined || compareCodePoints(candidate, name) < 0)) name = candidate;
     }
     if (name === undefined) return;
-    const child: Child = { name, positions: [] };
+    const child: NamedChild = { name, positions: [] };
     for (const cursor of cursors) {
       if (nameAt(cursor) !== name) continue;
       const { index, links } = cursor.position;

@@ -10,7 +10,7 @@ import { identifier, ql, type Ql, seconds } from './influxql.js';
 import type { Policy } from './policies.js';
 
 /** One change to a server. */
-export interface Change {
+export interface ServerChange {
   /** The statement or command by which an operator would make it. */
   readonly text: string;
   run(signal?: AbortSignal): Promise<unknown>;
@@ -29,14 +29,14 @@ export interface NewPolicy {
 /** How databases, policies and rights are managed on one server. */
 export interface Administration {
   /** Creates a database with this as its policy. */
-  createDatabase(wanted: NewPolicy): Change;
+  createDatabase(wanted: NewPolicy): ServerChange;
   /** Adds a policy to a database that exists. */
-  createPolicy(wanted: NewPolicy & { readonly policy: string }): Change;
-  setDuration(db: string, policy: Policy, duration: Seconds): Change;
+  createPolicy(wanted: NewPolicy & { readonly policy: string }): ServerChange;
+  setDuration(db: string, policy: Policy, duration: Seconds): ServerChange;
   /** Lets a user read and write a database. Undefined where rights belong to tokens. */
-  grantAll(db: string, user: string): Change | undefined;
+  grantAll(db: string, user: string): ServerChange | undefined;
   /** A sentence that tells how the client's user gets this right, perhaps after another change. */
-  grantAdvice(db: string, right: 'read' | 'write', first?: Change): string;
+  grantAdvice(db: string, right: 'read' | 'write', first?: ServerChange): string;
 }
 
 export async function administrationOf(client: InfluxClient, signal?: AbortSignal): Promise<Administration> {
@@ -50,7 +50,7 @@ export function userOf({ user, token }: ConnectionSettings): string | undefined 
 }
 
 function byInfluxQl(client: InfluxClient): Administration {
-  const change = (statement: Ql): Change => ({
+  const change = (statement: Ql): ServerChange => ({
     text: statement,
     run: (signal) => client.query([statement], { signal }),
   });
@@ -79,7 +79,7 @@ function byInfluxQl(client: InfluxClient): Administration {
 }
 
 function byBuckets(client: InfluxClient): Administration {
-  const create = (wanted: NewPolicy): Change => {
+  const create = (wanted: NewPolicy): ServerChange => {
     const [name, duration] = [nameOf(wanted), wanted.duration ?? 0];
     return command(`influx bucket create --name ${shellWord(name)} --retention ${duration}s`, (signal) =>
       createBucket(client, name, duration, signal),
@@ -102,7 +102,7 @@ function byBuckets(client: InfluxClient): Administration {
 function byDatabases(client: InfluxClient): Administration {
   const path = '/api/v3/configure/database';
   const periodOf = (duration: Seconds | undefined) => (duration ? formatDuration(duration) : undefined);
-  const create = (wanted: NewPolicy): Change => {
+  const create = (wanted: NewPolicy): ServerChange => {
     const [db, period] = [nameOf(wanted), periodOf(wanted.duration)];
     return command(
       `influxdb3 create database ${period ? `--retention-period ${period} ` : ''}${shellWord(db)}`,
@@ -127,13 +127,13 @@ function nameOf({ db, policy = ONLY_POLICY }: NewPolicy): string {
   return policy === ONLY_POLICY ? db : `${db}/${policy}`;
 }
 
-function tokenAdvice(db: string, right: 'read' | 'write', first?: Change): string {
+function tokenAdvice(db: string, right: 'read' | 'write', first?: ServerChange): string {
   const grant = `give the token read ${right === 'write' ? 'and write ' : ''}access to ${identifier(db)}`;
   return `As an admin, ${grant}${first ? `, once you have run: ${first.text}` : ''}`;
 }
 
 /** A change that the token may lack the right to, and that the operator can then make instead. */
-function command(text: string, run: Change['run']): Change {
+function command(text: string, run: ServerChange['run']): ServerChange {
   return {
     text,
     run: (signal) =>

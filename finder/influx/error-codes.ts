@@ -4,7 +4,7 @@ import type { InfluxError, InfluxErrorCode } from './influx-error.js';
 
 // The only place that reads a status or a message of InfluxDB 1, 2 or 3.
 
-export type Cause = Pick<InfluxError, 'code' | 'detail'> & { readonly retryAfter?: number | undefined };
+export type ErrorCause = Pick<InfluxError, 'code' | 'detail'> & { readonly retryAfter?: number | undefined };
 
 /** A message may end by quoting a user's name, so those that do come first. */
 const MESSAGES: readonly (readonly [RegExp, InfluxErrorCode])[] = [
@@ -29,7 +29,7 @@ export function codeOfMessage(message: string): InfluxErrorCode {
 }
 
 /** The cause of whatever the transport threw. */
-export function causeOf(error: unknown, request: 'write' | 'other'): Cause {
+export function causeOf(error: unknown, request: 'write' | 'other'): ErrorCause {
   if (!(error instanceof HttpError)) {
     const detail = messageOf(error instanceof AggregateError ? error.errors[0] : error);
     if (/certificate|altnames/i.test(detail)) return { code: 'untrusted-certificate', detail };

@@ -67,7 +67,7 @@ export function stepForRollups(step: Seconds, intervals: readonly Seconds[]): Se
 }
 
 /** What is shown where raw data is gone and no rollup keeps the statistic. */
-export interface Replacement {
+export interface ExpiredReplacement {
   /** Unset: nothing would be a fair picture. */
   readonly aggregation?: Aggregation | undefined;
   readonly factor: number;
@@ -75,14 +75,19 @@ export interface Replacement {
 }
 
 /** Undefined if the request needs none. */
-export function replacementFor(request: BucketRequest, context: PlanContext): Replacement | undefined {
+export function replacementFor(request: BucketRequest, context: PlanContext): ExpiredReplacement | undefined {
   const { leaf, statistic, step, interval } = request;
   if (request.start >= request.rawFrom || statistic.kind === 'transformed') return undefined;
   const name = nameOf(leaf);
   const rollups = rollupsFitting(sectionOf(leaf, context), request).filter((rollup) => rollup.holds(name));
   if (rollups.length === 0) return undefined;
   const isKept = (wanted: Aggregation): boolean => rollups.some((rollup) => serves(rollup, name, wanted));
-  const replacement = (what: string, aggregation: Aggregation | undefined, shown: string, factor = 1): Replacement => {
+  const replacement = (
+    what: string,
+    aggregation: Aggregation | undefined,
+    shown: string,
+    factor = 1,
+  ): ExpiredReplacement => {
     const there = aggregation ? `${shown} is shown there` : 'it is empty there';
     const warning = `Part of the range is older than the raw data and no rollup keeps its ${what}: ${there}`;
     return { aggregation, factor, warning };

@@ -10,7 +10,7 @@ import type { Foldable } from './fold.js';
 import { mergesTypes, planRollup, rollupsFitting, serves, servesPool, servesRate } from './plan-rollup.js';
 import type {
   BucketRequest,
-  Column,
+  AggregateColumn,
   ColumnPlan,
   Merge,
   PointsSource,
@@ -191,7 +191,7 @@ class LeafPlanner {
     const { section, measurement, series, field, type, isMixed } = selection;
     const isNative = type === 'float' || NATIVE_TO_BOOLEANS.includes(aggregation);
     // InfluxDB neither sums nor averages booleans, but it counts them.
-    const reads: readonly Column['aggregation'][] = isNative ? [aggregation] : ['countTrue', 'count'];
+    const reads: readonly AggregateColumn['aggregation'][] = isNative ? [aggregation] : ['countTrue', 'count'];
     return {
       kind: 'raw',
       from: this.#horizon(selection),

@@ -9,7 +9,7 @@ import type {
   AggregateStatistic,
   BucketRequest,
   Buckets,
-  Column,
+  AggregateColumn,
   RateStatistic,
   RollupSource,
   RowStatistic,
@@ -57,7 +57,7 @@ export interface RollupContext {
   readonly isCoarsest: boolean;
 }
 
-type Reading = Pick<RollupSource, 'columns' | 'formula' | 'lookBack'>;
+type RollupReading = Pick<RollupSource, 'columns' | 'formula' | 'lookBack'>;
 
 export function planRollup(
   rollup: Rollup,
@@ -70,7 +70,7 @@ export function planRollup(
   const isPooled = selection.series.length > 1;
   const finished = start + alignDown(clock - start, step);
   const rows = new RowsPlanner(rollup, selection, step);
-  let reading: Reading;
+  let reading: RollupReading;
   if (statistic.kind === 'whisper') reading = rows.whisper(statistic, leaf.name);
   else if (statistic.kind === 'rate') reading = rows.rate(statistic, isCoarsest && start < rawFrom);
   else reading = rollup.managed ? rows.aggregate(statistic) : rows.declared(statistic.aggregation);
@@ -101,13 +101,13 @@ class RowsPlanner {
   ) {}
 
   /** Its rows need not be on its interval, so InfluxDB puts them into buckets. */
-  declared(aggregation: Aggregation): Reading {
+  declared(aggregation: Aggregation): RollupReading {
     const stats: Aggregation[] = aggregation === 'mean' && hasTotals(this.rollup) ? ['sum', 'count'] : [aggregation];
     const values = stats.map((stat) => this.#column(stat, stat === 'count' ? 'sum' : stat));
     return { columns: [...values, this.#column(stats[0]!, 'count')], formula: { kind: 'declared' }, lookBack: 0 };
   }
 
-  aggregate(statistic: AggregateStatistic): Reading {
+  aggregate(statistic: AggregateStatistic): RollupReading {
     const { aggregation } = statistic;
     const isFolded = this.selection.series.length > 1 || this.#isWorthFolding;
     if (statistic.withGaps) return this.#stats(statistic, ['count', 'gaps'], isFolded);
@@ -130,7 +130,7 @@ class RowsPlanner {
   }
 
   /** A row of one point, or of a gauge, holds no changes. They then come from the last values of neighbouring rows. */
-  rate(statistic: RateStatistic, approximates: boolean): Reading {
+  rate(statistic: RateStatistic, approximates: boolean): RollupReading {
     const { every } = this.rollup;
     const stats = statsOfRate(statistic);
     const needsValues =
@@ -143,7 +143,7 @@ class RowsPlanner {
     };
   }
 
-  whisper(rule: WhisperPropagation, name: string): Reading {
+  whisper(rule: WhisperPropagation, name: string): RollupReading {
     const { every, place } = this.rollup;
     const extremes = WHISPER_PARTS[rule.method].filter((stat) => stat === 'min' || stat === 'max');
     const stats: RowStat[] = [...ARCHIVE_ROW_STATS, 'last', ...extremes];
@@ -161,13 +161,13 @@ class RowsPlanner {
     return this.step / this.rollup.every > MOST_ROWS_TO_FOLD && !this.rollup.place.hasRevisions;
   }
 
-  #stats(statistic: RowStatistic, stats: readonly RowStat[], isFolded: boolean): Reading {
+  #stats(statistic: RowStatistic, stats: readonly RowStat[], isFolded: boolean): RollupReading {
     const columns = stats.map((stat) => this.#column(stat, isFolded ? 'sum' : 'stored'));
     if (isFolded) columns.push(this.#column(stats[0]!, 'count'));
     return { columns, formula: { kind: 'stats', statistic, stats, isFolded, every: this.rollup.every }, lookBack: 0 };
   }
 
-  #column(stat: Aggregation | RowStat, readAs: Column['aggregation']): Column {
+  #column(stat: Aggregation | RowStat, readAs: AggregateColumn['aggregation']): AggregateColumn {
     const { rollup, selection } = this;
     const keepsType = !rollup.managed && (stat === 'min' || stat === 'max' || stat === 'first' || stat === 'last');
     return {

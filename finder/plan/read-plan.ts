@@ -107,7 +107,7 @@ export interface ColumnPlan {
 export type Source = RollupSource | RawSource | PointsSource;
 
 /** A column that InfluxDB computes by itself. */
-export interface Column extends FieldSelection {
+export interface AggregateColumn extends FieldSelection {
   /** Unset: the section's. */
   readonly db?: string | undefined;
   readonly policy: string | undefined;
@@ -122,14 +122,14 @@ export interface Column extends FieldSelection {
   readonly step: Seconds;
 }
 
-export type ColumnRead = Column & Span;
+export type ColumnRead = AggregateColumn & Span;
 
 export interface RawSource {
   readonly kind: 'raw';
   /** Its retention keeps nothing older for sure. */
   readonly from: Seconds;
   /** For each policy, the same columns. */
-  readonly policies: readonly (readonly Column[])[];
+  readonly policies: readonly (readonly AggregateColumn[])[];
   /**
    * `value` has one column. So has `emptiness`, a count that only spares the next source the buckets without points.
    * The others have the count of true points, and of all.
@@ -152,7 +152,7 @@ export interface RollupSource {
   readonly pool?: { readonly isBackfilled: boolean };
   /** From here on raw data can stand in for it. */
   readonly rawFrom: Seconds;
-  readonly columns: readonly Column[];
+  readonly columns: readonly AggregateColumn[];
   readonly formula: RollupFormula;
 }
 

@@ -2,7 +2,7 @@ import { formatDuration } from '../../src/base/duration.js';
 import { DAY, HOUR, type Seconds } from '../../src/base/time.js';
 import { modulo } from '../../src/graphite/series/arithmetic.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
-import { isPointAggregation, type Need, ownAfter, thinningOf } from '../../src/graphite/series/need.js';
+import { isPointAggregation, type Need, pathAggregationAfter, thinningOf } from '../../src/graphite/series/need.js';
 import { type LinearMap, ofNoPoints, type Transform, UNCHANGED } from '../../src/graphite/series/transform.js';
 import type { Aggregation } from '../settings.js';
 import { rollupsOfLeaf, rowsCountGaps } from './expiry.js';
@@ -11,17 +11,17 @@ import { type Buckets, type Fold, LEAD_IN_POINTS, type TransformedStatistic } fr
 import { type PlanContext, sectionOf } from './section-layout.js';
 import { cutAtEdges, fitsInto, readStepFor, rollupBuckets, sharesBuckets, withHeadByPoint } from './segments.js';
 import type { Input, NeedPlan, SelectedLeaf, Slice, WeightedPart } from './series-plan.js';
-import { type LinearSpan, LONGEST_SHORT_RANGE, ShortCut } from './short-cut.js';
+import { type LinearSpan, LONGEST_SHORT_RANGE, ShortCutPlanner } from './short-cut.js';
 
 /** Every time zone's midnight is on a multiple of this. */
 const ZONE_GRID: Seconds = 900;
 /** A view that ends this near the clock is likely to be refreshed. */
-const SLIDING: Seconds = 120;
+const LIVE_WITHIN: Seconds = 120;
 /** Where more of a range needs its points, all of it is computed from them, since one run of buckets can be cached. */
 const MOST_PATCHED_SHARE = 0.25;
 
 /** Neighbouring buckets of a segment that the short cut treats alike. Without a `map`, they need their points. */
-interface Run extends Buckets {
+interface BucketRun extends Buckets {
   readonly segment: Buckets;
   readonly map: LinearMap | undefined;
 }
@@ -33,13 +33,13 @@ export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanCon
 
 class NeedPlanner {
   readonly #transforms: readonly Transform[];
-  readonly #shortCut: ShortCut;
+  readonly #shortCut: ShortCutPlanner;
   readonly #fold: Fold;
   /** Unset if a bucket of the grid cannot be put together from smaller ones. */
   readonly #merging: NeedPlan['aggregation'] | undefined;
   /** Whether a result can depend on points far from its own, so that it depends on where the range begins and ends. */
   readonly #reachesFar: boolean;
-  readonly #taken: Span;
+  readonly #included: Span;
   readonly #warnings: string[] = [];
   #readStep: Seconds;
   /** Rollups serve what is before this time, and raw data the rest. */
@@ -51,10 +51,10 @@ class NeedPlanner {
   constructor(private readonly range: NeedRange) {
     const { need, selected, context, stored, grid, slot, olderRollup } = range;
     this.#transforms = range.transforms;
-    this.#shortCut = new ShortCut(range);
+    this.#shortCut = new ShortCutPlanner(range);
     const own =
       need.kind === 'points' ? 'mean' : sectionOf(selected.leaf, context).rules.aggregation(selected.leaf.path);
-    const aggregation = thinningOf(need) ?? ownAfter(own, need.transforms);
+    const aggregation = thinningOf(need) ?? pathAggregationAfter(own, need.transforms);
     if (need.kind === 'statistic') this.#fold = { kind: 'reducer', reducer: need.reducer };
     else if (need.kind === 'points' && !olderRollup)
       this.#fold = { kind: 'slots', aggregation: need.aggregation ?? 'mean' };
@@ -66,7 +66,7 @@ class NeedPlanner {
 
     // Graphite has no rate at the first point of a range. A rollup's first row can only leave out that point's share.
     const lacksFirst = olderRollup && this.#shortCut.isOfRate && selected.description.interval;
-    this.#taken = { start: Math.max(grid.start, stored.start + (lacksFirst ? slot : 0)), end: stored.end };
+    this.#included = { start: Math.max(grid.start, stored.start + (lacksFirst ? slot : 0)), end: stored.end };
   }
 
   plan(): NeedPlan {
@@ -79,7 +79,7 @@ class NeedPlanner {
     }
     const staysEmpty = selected.leaf.isEmpty && ofNoPoints(this.#transforms).values.every(Number.isNaN);
     const segments = staysEmpty ? [] : this.#segments();
-    this.#isWeighted = this.#merging === 'mean' && segments.some((own) => sharesBuckets(own, grid, this.#taken));
+    this.#isWeighted = this.#merging === 'mean' && segments.some((own) => sharesBuckets(own, grid, this.#included));
     const slices = this.#slices(segments);
     if (need.kind === 'points' && this.range.olderRollup && grid.step > interval) this.#warnOfStandIns();
     if (selected.description.hasGaugeRows && this.range.olderRollup) {
@@ -96,7 +96,7 @@ class NeedPlanner {
       aggregation:
         this.#merging ?? (need.kind === 'points' && isPointAggregation(own) && own !== 'count' ? own : 'mean'),
       stored,
-      taken: this.#taken,
+      taken: this.#included,
       interval: this.#fold.kind === 'slots' ? grid.step : interval,
       heldPoints: this.#heldPoints,
       configuredStep: rules.step(selected.request.view),
@@ -106,7 +106,7 @@ class NeedPlanner {
 
   #segments(): readonly Buckets[] {
     const { selected, context, need, grid, slot, drawnStep, rawFrom, olderRollup } = this.range;
-    const taken = this.#taken;
+    const taken = this.#included;
     const takesAllAtOnce = need.kind !== 'buckets' || this.#transforms.some(({ reach }) => reach === 'range');
     if (olderRollup) this.#seam = takesAllAtOnce || !this.#merging ? Infinity : alignUp(rawFrom, olderRollup);
     if (!this.#merging) return cutAtEdges(taken, grid.start, grid.step);
@@ -121,7 +121,7 @@ class NeedPlanner {
         `${need.by} is approximate where only a ${formatDuration(olderRollup!)} rollup remains, and its rows straddle the range's edges or its buckets`,
       );
     }
-    const isSliding = selected.request.view.until > context.clock - SLIDING && selected.description.interval;
+    const isSliding = selected.request.view.until > context.clock - LIVE_WITHIN && selected.description.interval;
     const foldsFreely = this.#merging !== 'mean' || grid.length === 1;
     return [...older, ...(isSliding && foldsFreely ? withHeadByPoint(newer, slot, step) : newer)];
   }
@@ -129,7 +129,8 @@ class NeedPlanner {
   #slices(segments: readonly Buckets[]): Slice[] {
     const spans = this.#shortCut.linearSpans().filter(({ map }) => this.#allows(map));
     let runs = segments.flatMap((segment) => this.#runsOf(segment, spans));
-    const lengthOf = (some: readonly Run[]): Seconds => some.reduce((sum, { start, end }) => sum + end - start, 0);
+    const lengthOf = (some: readonly BucketRun[]): Seconds =>
+      some.reduce((sum, { start, end }) => sum + end - start, 0);
     const raw = runs.filter(({ start }) => start >= this.#seam);
     const isMostlyPatched = lengthOf(raw.filter(({ map }) => !map)) > MOST_PATCHED_SHARE * lengthOf(raw);
     const isCachedWhole = isMostlyPatched && !this.#reachesFar;
@@ -175,12 +176,12 @@ class NeedPlanner {
     return rates === 0 ? -Infinity : stored.start + rates * Math.ceil(interval);
   }
 
-  #runsOf(segment: Buckets, spans: readonly LinearSpan[]): Run[] {
+  #runsOf(segment: Buckets, spans: readonly LinearSpan[]): BucketRun[] {
     const { start, end, step } = segment;
     // Rows that count their gaps also know of those that extra points hide in a period's count.
     const ofRows = this.#isExactFromRows && this.#transforms.some(({ fillsGaps }) => fillsGaps) ? end : start;
     const earliest = start < this.#seam ? ofRows : Math.max(start, this.#headEnd);
-    const runs: Run[] = [];
+    const runs: BucketRun[] = [];
     const addUntil = (until: Seconds, map?: LinearMap): void => {
       const from = runs.at(-1)?.end ?? start;
       if (from < until) runs.push({ start: from, end: until, step, segment, map });
@@ -197,7 +198,7 @@ class NeedPlanner {
   }
 
   /** A segment that is all computed from points, cut where the part that can be cached begins and ends. */
-  #cachedRunsOf(segment: Buckets): Run[] {
+  #cachedRunsOf(segment: Buckets): BucketRun[] {
     const { start, end, step } = segment;
     const within = (time: Seconds): Seconds => Math.min(end, Math.max(start, time));
     const headEnd = within(start + alignUp(this.#headEnd - start, step));
@@ -214,18 +215,18 @@ class NeedPlanner {
   }
 
   /** The span of points that each run is computed from in one piece, unless it can be cut anywhere. */
-  #stretchesOf(runs: readonly Run[], isCachedWhole: boolean): Map<Run, Span> {
+  #stretchesOf(runs: readonly BucketRun[], isCachedWhole: boolean): Map<BucketRun, Span> {
     const { stored, interval, selected } = this.range;
     const bounded = runs.filter(
       ({ start, end }) => this.#reachesFar || start < this.#headEnd || (!isCachedWhole && this.#isPatch(start, end)),
     );
     const margin = Math.ceil(LEAD_IN_POINTS * interval);
-    const stretches = new Map<Run, Span>();
+    const stretches = new Map<BucketRun, Span>();
     for (let from = 0, to = 1; from < bounded.length; from = to++) {
       while (bounded[to]?.start === bounded[to - 1]!.end) to++;
       const [first, last] = [bounded[from]!, bounded[to - 1]!];
       // What the grid does not show of the range's start still counts for the rest.
-      const start = first.start === this.#taken.start ? stored.start : Math.max(stored.start, first.start - margin);
+      const start = first.start === this.#included.start ? stored.start : Math.max(stored.start, first.start - margin);
       const stretch = { start, end: Math.min(stored.end, last.end + margin) };
       for (const run of bounded.slice(from, to)) stretches.set(run, stretch);
       const takesEachGap = this.#transforms.some(({ fillsGaps }) => fillsGaps === 'each');
@@ -239,7 +240,7 @@ class NeedPlanner {
   #isPatch(start: Seconds, end: Seconds): boolean {
     const { stored, context } = this.range;
     const isInside =
-      start > this.#taken.start && end < Math.min(stored.end, context.settledUntil - HOUR, this.#cacheableUntil);
+      start > this.#included.start && end < Math.min(stored.end, context.settledUntil - HOUR, this.#cacheableUntil);
     return isInside && end - start <= DAY;
   }
 
@@ -250,7 +251,7 @@ class NeedPlanner {
     return isSteady && (step === this.#readStep || end - start > step);
   }
 
-  #aggregated(runs: readonly Run[]): Input {
+  #aggregated(runs: readonly BucketRun[]): Input {
     const { segment } = runs[0]!;
     const buckets = { start: runs[0]!.start, end: runs.at(-1)!.end, step: segment.step };
     const { aggregation } = this.#fold as Extract<Fold, { kind: 'aggregation' }>;
@@ -268,7 +269,7 @@ class NeedPlanner {
     return { kind: 'transformed', transforms, fold, interval, configuredInterval, stretch };
   }
 
-  #fromPoints(run: Run, stretch: Span | undefined, isCachedWhole: boolean): Input {
+  #fromPoints(run: BucketRun, stretch: Span | undefined, isCachedWhole: boolean): Input {
     const { start, end, step } = run;
     const isCacheable = stretch
       ? this.#isPatch(stretch.start, stretch.end)
@@ -302,7 +303,7 @@ class NeedPlanner {
   }
 
   /** Each row of the finest rollup becomes a point. A rate that comes first is taken from the rows' own changes. */
-  #standIn({ start, end, step }: Run): Input {
+  #standIn({ start, end, step }: BucketRun): Input {
     const { stored, olderRollup } = this.range;
     const every = olderRollup!;
     const [first, ...rest] = this.#transforms;
@@ -341,8 +342,8 @@ class NeedPlanner {
     if (!this.#rowsCountGaps || this.range.selected.description.interval === undefined) return false;
     const { need, interval, olderRollup } = this.range;
     const isPeak = this.#merging === 'min' || this.#merging === 'max';
-    const isSimple = ({ reach, fillsGaps, shortCut, mirrors }: Transform): boolean =>
-      reach === 'point' && (fillsGaps === 'alike' || shortCut?.asks.length === 0) && !(isPeak && mirrors);
+    const isSimple = ({ reach, fillsGaps, shortCut, reversesOrder }: Transform): boolean =>
+      reach === 'point' && (fillsGaps === 'alike' || shortCut?.asks.length === 0) && !(isPeak && reversesOrder);
     const isOnRows = Math.max(interval, olderRollup!) % Math.min(interval, olderRollup!) === 0;
     const ignoresOrder = isPeak || this.#merging === 'mean' || this.#merging === 'sum' || this.#merging === 'count';
     return need.kind === 'buckets' && ignoresOrder && isOnRows && this.#transforms.every(isSimple);

@@ -35,7 +35,7 @@ export interface LinearSpan extends Span {
  * InfluxDB aggregates the points themselves, and rollups also keep their rate. This says where a need's other
  * transforms are simple enough for those buckets to serve, by each period's count, minimum and maximum.
  */
-export class ShortCut {
+export class ShortCutPlanner {
   /** The rate that the buckets are of, if there is one. */
   readonly #rate: Transform | undefined;
   /** The transforms that the periods' facts must answer for. */

@@ -90,11 +90,12 @@ export class Cursors {
       for (const [id, last] of this.#times) if (last > now + MINUTE) this.#times.set(id, now);
     this.floor = earlier(this.floor, clock);
     for (const [cluster, time] of this.unreadSince) this.unreadSince.set(cluster, earlier(time, clock));
-    for (const id of this.#begun) this.#times.set(id, earlier(this.#times.get(id)!, this.startOfNew('', clock)));
+    for (const id of this.#begun)
+      this.#times.set(id, earlier(this.#times.get(id)!, this.startOfUnseenSeries('', clock)));
   }
 
   /** A new series' points are taken if they are after this time. `clock` is the time up to which the task has read. */
-  startOfNew(cluster: string, clock: Nanos): Nanos {
+  startOfUnseenSeries(cluster: string, clock: Nanos): Nanos {
     return later(this.floor, (this.unreadSince.get(cluster) ?? clock) - LATE_WINDOW - LONGEST_LOOK_INTERVAL) - 1n;
   }
 

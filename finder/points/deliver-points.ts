@@ -7,7 +7,7 @@ import type { SeriesPoints } from './point-source.js';
 export const SLICE_MS = 500;
 const POINTS_PER_CHECK = 32;
 
-export interface Wanted extends SeriesPoints {
+export interface WantedPoints extends SeriesPoints {
   /** For each task, the time after which it takes the series' points. Unset: every task takes all. */
   readonly after?: readonly Nanos[];
 }
@@ -19,12 +19,12 @@ export interface Wanted extends SeriesPoints {
  */
 export function deliverPoints(
   tasks: readonly RunningTask[],
-  found: readonly Wanted[],
+  found: readonly WantedPoints[],
   until?: Nanos,
   sliceMs = Infinity,
 ): Nanos | undefined {
   const bySeries = found.toSorted((a, b) => Number(a.stored.key > b.stored.key) - Number(a.stored.key < b.stored.key));
-  const queue: { time: Nanos; point: Point; after: Wanted['after'] }[] = [];
+  const queue: { time: Nanos; point: Point; after: WantedPoints['after'] }[] = [];
   for (const { points, after } of bySeries) for (const point of points) queue.push({ time: point.time, point, after });
   const timed = until === undefined ? [] : tasks.filter((task) => task.hasTimers);
   let second = 0n;

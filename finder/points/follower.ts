@@ -7,7 +7,7 @@ import { findLatest, type LateSeries, planLateReads } from './late-series.js';
 import {
   earlier,
   later,
-  type Origin,
+  type PointOrigin,
   originKey,
   type SeriesPoints,
   type SeriesTime,
@@ -28,25 +28,25 @@ export interface FollowedTask {
 export interface FollowStep {
   /** Tasks whose clocks are equal. */
   readonly tasks: readonly FollowedTask[];
-  readonly origins: readonly Origin[];
+  readonly origins: readonly PointOrigin[];
   readonly target: Nanos;
   /** No late point before this is taken. */
   readonly oldest: Nanos;
   /** Whether to ask which series have late points. Those that have newer points too are found anyway. */
-  readonly looksBack: (until: Nanos) => boolean;
+  readonly checksForLate: (until: Nanos) => boolean;
   /** Is told if that cannot be found out, and throws if the tasks should not go on without. */
-  readonly onLookFailed: (failure: ReadFailure) => undefined;
+  readonly onLateCheckFailed: (failure: ReadFailure) => undefined;
   /** Whether the task is still wanted, now that its points have come. */
   readonly isRunning: (task: FollowedTask) => boolean;
   /** Throws if the tasks should not move on with only these reads. */
   readonly check: (reads: readonly OriginPoints[]) => void;
   /** Is told what the tasks are about to get. `span` is unset for late points. */
-  readonly onRead: (origin: Origin, found: readonly SeriesPoints[], span?: TimeSpan) => void;
+  readonly onRead: (origin: PointOrigin, found: readonly SeriesPoints[], span?: TimeSpan) => void;
 }
 
 export interface StepResult {
   readonly until: Nanos;
-  readonly hasLookedBack: boolean;
+  readonly hasCheckedForLate: boolean;
 }
 
 /**
@@ -70,9 +70,9 @@ export class Follower {
       { from, until: target },
     );
     step.check(reads);
-    const hasLookedBack = step.looksBack(until);
+    const hasCheckedForLate = step.checksForLate(until);
     const swept = tasks.map((each) => [...each.swept]);
-    const late = await this.#findLate(step, from, reads, hasLookedBack);
+    const late = await this.#findLate(step, from, reads, hasCheckedForLate);
     await this.#readLate(step, from, late);
     for (const { task } of tasks.filter(step.isRunning)) task.endWarmUp();
     for (const { origin, found } of reads) step.onRead(origin, found, { from, until });
@@ -82,18 +82,18 @@ export class Follower {
         if (each.swept.get(key) === found && origins.some((origin) => originKey(origin) === key))
           each.swept.delete(key);
     });
-    return { until, hasLookedBack };
+    return { until, hasCheckedForLate };
   }
 
   async #findLate(
-    { tasks, oldest, onLookFailed }: FollowStep,
+    { tasks, oldest, onLateCheckFailed }: FollowStep,
     clock: Nanos,
     reads: readonly OriginPoints[],
-    looksBack: boolean,
+    checksForLate: boolean,
   ) {
     const late = new Map<number, LateSeries>();
     const find = async ({ origin, found, missing }: OriginPoints): Promise<void> => {
-      const starts = tasks.map(({ cursors }) => cursors.startOfNew(origin.source.cluster, clock));
+      const starts = tasks.map(({ cursors }) => cursors.startOfUnseenSeries(origin.source.cluster, clock));
       const lastOf = (id: number): Nanos =>
         later(
           oldest,
@@ -105,14 +105,14 @@ export class Follower {
       for (const { stored, points } of found) {
         const [last, { time }] = [lastOf(stored.id), points[0]!];
         // Once this point is taken, an earlier one would be older than the series' last.
-        const leavesRoom = 2n * (time - last) > 3n * (stored.shortestDistance ?? 0n);
-        if (leavesRoom || found.length <= FEW_SERIES) note({ stored, time }, last);
+        const mayHaveSkippedAPoint = 2n * (time - last) > 3n * (stored.shortestDistance ?? 0n);
+        if (mayHaveSkippedAPoint || found.length <= FEW_SERIES) note({ stored, time }, last);
       }
       for (const { swept } of tasks) for (const each of swept.get(originKey(origin)) ?? []) note(each);
-      if (!looksBack || missing) return;
+      if (!checksForLate || missing) return;
       const span = { from: later(oldest, starts.reduce(earlier)), until: clock };
       for (const each of (await findLatest(origin, span, this.run).catch((failure: unknown) =>
-        onLookFailed(failure as ReadFailure),
+        onLateCheckFailed(failure as ReadFailure),
       )) ?? [])
         note(each);
     };
@@ -164,7 +164,7 @@ export class Follower {
     const tasks = all.filter((each) => isRunning(each) && each.task.clock === clock);
     if (tasks.length === 0) return undefined;
     const wanted = reads.flatMap(({ origin: { source }, found }) => {
-      const starts = tasks.map(({ cursors }) => cursors.startOfNew(source.cluster, clock));
+      const starts = tasks.map(({ cursors }) => cursors.startOfUnseenSeries(source.cluster, clock));
       if (found.length > 0) for (const { cursors } of tasks) cursors.clusters.add(source.cluster);
       return found.map(({ stored, points }) => {
         let previous = tasks[0]?.cursors.get(stored.id);

@@ -2,7 +2,7 @@ import { chunks, getOrInsert } from '../../src/base/collections.js';
 import { type Nanos, SECOND } from '../../src/tick/data/time.js';
 import { noneIfMissing } from '../influx/policies.js';
 import { readInParts } from '../influx/read-in-parts.js';
-import type { Origin, SeriesTime, StoredSeries, TimeSpan } from './point-source.js';
+import type { PointOrigin, SeriesTime, StoredSeries, TimeSpan } from './point-source.js';
 import { ReadFailure, type ReadRequest, type RunRead } from './step-reader.js';
 
 /** More are read faster by reading their whole measurement. */
@@ -11,13 +11,13 @@ const NAMED_PER_READ = 500;
 
 /** A series that may have points which a task has not read, from `from` on. */
 export interface LateSeries {
-  readonly origin: Origin;
+  readonly origin: PointOrigin;
   readonly stored: StoredSeries;
   readonly from: Nanos;
 }
 
 /** The time of each series' last point in the span. A series may be listed more than once. */
-export async function findLatest(origin: Origin, whole: TimeSpan, run: RunRead): Promise<SeriesTime[]> {
+export async function findLatest(origin: PointOrigin, whole: TimeSpan, run: RunRead): Promise<SeriesTime[]> {
   const read = (span: TimeSpan) =>
     run(origin, (signal) => origin.source.latest(origin.selection, span, signal)).catch(noneIfMissing);
   const byTime = ({ from, until }: TimeSpan): TimeSpan[] => {
@@ -39,7 +39,7 @@ export async function findLatest(origin: Origin, whole: TimeSpan, run: RunRead):
 
 /** Series that are about as late share a read, so that one that was away for a day does not lengthen the others'. */
 export function planLateReads(late: Iterable<LateSeries>, until: Nanos): ReadRequest[] {
-  const groups = new Map<Origin, Map<number, LateSeries[]>>();
+  const groups = new Map<PointOrigin, Map<number, LateSeries[]>>();
   for (const each of late) {
     const ageClass = Math.floor(Math.log2(Math.max(Number((until - each.from) / SECOND), 16)) / 2);
     getOrInsert(

@@ -1,7 +1,7 @@
 import { getOrInsert } from '../../src/base/collections.js';
 import type { Nanos } from '../../src/tick/data/time.js';
 import { LATE_WINDOW } from './cursors.js';
-import { type Origin, originKey, type SeriesPoints, type TimeSpan } from './point-source.js';
+import { type PointOrigin, originKey, type SeriesPoints, type TimeSpan } from './point-source.js';
 import type { RunRead } from './step-reader.js';
 
 /** Each stretch that was read is counted again this many times. */
@@ -18,7 +18,7 @@ interface Stretch {
 }
 
 interface Watched {
-  readonly origin: Origin;
+  readonly origin: PointOrigin;
   stretches: Stretch[];
   /** The last point of each series that is in `seen`, since several tasks may read the same. */
   readonly latest: Map<number, Nanos>;
@@ -29,7 +29,7 @@ export class MissedPoints {
   readonly #watched = new Map<string, Watched>();
 
   /** Gives the number of points that it had not been shown before. `span` is unset for late points. */
-  record(origin: Origin, found: readonly SeriesPoints[], span?: TimeSpan): number {
+  record(origin: PointOrigin, found: readonly SeriesPoints[], span?: TimeSpan): number {
     let count = 0;
     const { stretches, latest } = getOrInsert(this.#watched, originKey(origin), (): Watched => ({
       origin,
@@ -88,7 +88,7 @@ export class MissedPoints {
    * The points that have newly turned out to be missed. Call it when tasks have taken all the late points that were
    * stored by `lookedAt`: what InfluxDB had counted before that, and they have still not seen, they never will.
    */
-  settle(origin: Origin, lookedAt: number): number {
+  settle(origin: PointOrigin, lookedAt: number): number {
     let missed = 0;
     for (const stretch of this.#watched.get(originKey(origin))?.stretches ?? []) {
       if (!stretch.counted || stretch.counted.at > lookedAt) continue;

@@ -3,8 +3,8 @@ import { LRUCache } from 'lru-cache';
 import { getOrInsert } from '../../src/base/collections.js';
 import { Point } from '../../src/tick/data/messages.js';
 import { emptyRecord, type FieldValue, recordOf, type Tags } from '../../src/tick/data/records.js';
-import { type Dbrp, Series } from '../../src/tick/data/series.js';
-import type { Selection } from '../../src/tick/engine/definition.js';
+import { type Dbrp, SeriesIdentity } from '../../src/tick/data/series.js';
+import type { PointSelection } from '../../src/tick/engine/definition.js';
 import type { Place } from '../influx/capabilities.js';
 import type { InfluxClient } from '../influx/client.js';
 import { digitsOf, type ExactCell, type ExactSeries, readExactRows, toInteger } from '../influx/exact-rows.js';
@@ -19,7 +19,7 @@ import {
   tagEquals,
 } from '../influx/influxql.js';
 import {
-  type PointSource,
+  type TaskPointSource,
   type ReadOptions,
   type ReadResult,
   selectionKey,
@@ -39,10 +39,10 @@ interface FieldTypes {
   readonly width: number;
 }
 
-const sourceOf = ({ measurement }: Selection): Ql => (measurement ? identifier(measurement) : EVERY_MEASUREMENT);
+const sourceOf = ({ measurement }: PointSelection): Ql => (measurement ? identifier(measurement) : EVERY_MEASUREMENT);
 
 /** InfluxDB 3 refuses a database or a policy in a SHOW statement, so they go with the request. */
-const placeOf = ({ db, rp }: Selection): Place => ({ db, policy: rp || undefined });
+const placeOf = ({ db, rp }: PointSelection): Place => ({ db, policy: rp || undefined });
 
 const within = ({ from, until }: TimeSpan): Ql => ql`time >= ${nanoseconds(from)} AND time < ${nanoseconds(until)}`;
 
@@ -61,7 +61,7 @@ function amongSeries(all: readonly Tags[]): Ql | undefined {
 }
 
 /** Reads one cluster's stored points as a write would have given them: with their own tags, field types and nanoseconds. */
-export class PointReader implements PointSource {
+export class TaskPointReader implements TaskPointSource {
   readonly #series = new LRUCache<string, StoredSeries>({ max: 250_000, ttl: 3_600_000, updateAgeOnGet: true });
   readonly #origins = new Map<string, Dbrp>();
   readonly #types = new LRUCache<string, FieldTypes>({ max: 10_000, ttl: FIELD_TYPES_MS });
@@ -72,7 +72,11 @@ export class PointReader implements PointSource {
     private readonly maxPoints: () => number,
   ) {}
 
-  async read(selection: Selection, span: TimeSpan, { maxValues, among, signal }: ReadOptions): Promise<ReadResult> {
+  async read(
+    selection: PointSelection,
+    span: TimeSpan,
+    { maxValues, among, signal }: ReadOptions,
+  ): Promise<ReadResult> {
     const known = this.#types.get(selectionKey(selection)) ?? (await this.#readTypes(selection, signal));
     const maxRows = Math.min(this.maxPoints(), Math.ceil(maxValues / (known.width + POINT_OVERHEAD)));
     const where = allOf([within(span), among && amongSeries(among.map(({ series }) => series.tags))])!;
@@ -92,7 +96,7 @@ export class PointReader implements PointSource {
     return { found, values: rows.reduce((sum, each) => sum + each.rows.length, 0) * (types.width + POINT_OVERHEAD) };
   }
 
-  async latest(selection: Selection, span: TimeSpan, signal: AbortSignal): Promise<SeriesTime[]> {
+  async latest(selection: PointSelection, span: TimeSpan, signal: AbortSignal): Promise<SeriesTime[]> {
     const statement = ql`SELECT * FROM ${sourceOf(selection)} WHERE ${within(span)} GROUP BY * ORDER BY time DESC LIMIT 1`;
     const found = await readExactRows(this.client(), statement, Infinity, { ...placeOf(selection), signal });
     return found.flatMap((each) =>
@@ -100,7 +104,7 @@ export class PointReader implements PointSource {
     );
   }
 
-  async count(selection: Selection, span: TimeSpan, signal: AbortSignal): Promise<Map<string, number>> {
+  async count(selection: PointSelection, span: TimeSpan, signal: AbortSignal): Promise<Map<string, number>> {
     const [found = []] = await this.client().query(
       [ql`SELECT count(*) FROM ${sourceOf(selection)} WHERE ${within(span)}`],
       { ...placeOf(selection), signal },
@@ -118,7 +122,7 @@ export class PointReader implements PointSource {
     this.#series.purgeStale();
   }
 
-  #identify({ db, rp }: Selection, { name, tags }: ExactSeries): StoredSeries {
+  #identify({ db, rp }: PointSelection, { name, tags }: ExactSeries): StoredSeries {
     const originKey = JSON.stringify([db, rp]);
     const present = Object.entries(tags).filter(([, value]) => value !== '');
     const key = [originKey, name, ...present.map((pair) => pair.join('\0')).sort()].join('\n');
@@ -126,7 +130,7 @@ export class PointReader implements PointSource {
       key,
       // Cursors are stored under it, so it must be the same in every release.
       id: Number(createHash('sha256').update(`${this.cluster}\n${key}`).digest().readBigUInt64BE() >> 11n),
-      series: new Series(
+      series: new SeriesIdentity(
         name,
         recordOf(present),
         undefined,
@@ -149,7 +153,7 @@ export class PointReader implements PointSource {
     return { stored, points };
   }
 
-  async #readTypes(selection: Selection, signal: AbortSignal): Promise<FieldTypes> {
+  async #readTypes(selection: PointSelection, signal: AbortSignal): Promise<FieldTypes> {
     const from = selection.measurement ? ql` FROM ${sourceOf(selection)}` : ql``;
     const [listed = []] = await this.client().query([ql`SHOW FIELD KEYS${from}`], { ...placeOf(selection), signal });
     const isInteger = new Map<string, boolean>();

@@ -1,7 +1,7 @@
 import type { Point } from '../../src/tick/data/messages.js';
-import type { Series } from '../../src/tick/data/series.js';
+import type { SeriesIdentity } from '../../src/tick/data/series.js';
 import type { Nanos } from '../../src/tick/data/time.js';
-import type { Selection } from '../../src/tick/engine/definition.js';
+import type { PointSelection } from '../../src/tick/engine/definition.js';
 
 export interface TimeSpan {
   readonly from: Nanos;
@@ -15,7 +15,7 @@ export interface StoredSeries {
   readonly key: string;
   /** A hash of its cluster and key. */
   readonly id: number;
-  readonly series: Series;
+  readonly series: SeriesIdentity;
   /** Between two points that tasks were given one after the other. */
   shortestDistance: Nanos | undefined;
 }
@@ -45,27 +45,28 @@ export interface ReadResult {
 }
 
 /** The stored points of one cluster. */
-export interface PointSource {
+export interface TaskPointSource {
   /** Empty for the default cluster. */
   readonly cluster: string;
-  read(selection: Selection, span: TimeSpan, options: ReadOptions): Promise<ReadResult>;
+  read(selection: PointSelection, span: TimeSpan, options: ReadOptions): Promise<ReadResult>;
   /** The time of each series' last point in the span. */
-  latest(selection: Selection, span: TimeSpan, signal: AbortSignal): Promise<SeriesTime[]>;
+  latest(selection: PointSelection, span: TimeSpan, signal: AbortSignal): Promise<SeriesTime[]>;
   /** How many values each field has in the span, by `measurement\nfield`. */
-  count(selection: Selection, span: TimeSpan, signal: AbortSignal): Promise<Map<string, number>>;
+  count(selection: PointSelection, span: TimeSpan, signal: AbortSignal): Promise<Map<string, number>>;
 }
 
 /** What tasks select, on one cluster. */
-export interface Origin {
-  readonly source: PointSource;
-  readonly selection: Selection;
+export interface PointOrigin {
+  readonly source: TaskPointSource;
+  readonly selection: PointSelection;
 }
 
-export const selectionKey = ({ db, rp, measurement }: Selection): string => JSON.stringify([db, rp, measurement]);
+export const selectionKey = ({ db, rp, measurement }: PointSelection): string => JSON.stringify([db, rp, measurement]);
 
-export const originKey = ({ source, selection }: Origin): string => `${source.cluster}\n${selectionKey(selection)}`;
+export const originKey = ({ source, selection }: PointOrigin): string =>
+  `${source.cluster}\n${selectionKey(selection)}`;
 
-export const originsOf = (sources: readonly PointSource[], selections: readonly Selection[]): Origin[] =>
+export const originsOf = (sources: readonly TaskPointSource[], selections: readonly PointSelection[]): PointOrigin[] =>
   sources.flatMap((source) => selections.map((selection) => ({ source, selection })));
 
 export const earlier = (a: Nanos, b: Nanos): Nanos => (a < b ? a : b);

@@ -2,17 +2,17 @@ import { getOrInsert } from '../../src/base/collections.js';
 import { HOUR, type Nanos } from '../../src/tick/data/time.js';
 import type { ReadSeries, Sources, TaskQuery } from '../../src/tick/queries/sources.js';
 import { answerFromPoints, type LocalQuery, localQueryOf } from '../../src/tick/queries/local-query.js';
-import type { Select } from '../../src/tick/queries/select.js';
+import type { TaskSelect } from '../../src/tick/queries/select.js';
 import { isTooLarge } from '../influx/read-in-parts.js';
 import { earlier, later } from './point-source.js';
 
 const POINTS_PER_READ = 100_000;
 const MOST_HELD = 500_000;
 
-type Points = ReadSeries['points'];
+type ReadPoints = ReadSeries['points'];
 
 /** The number of points before this time. */
-function countBefore(points: Points, time: Nanos): number {
+function countBefore(points: ReadPoints, time: Nanos): number {
   let [low, high] = [0, points.length];
   while (low < high) {
     const middle = (low + high) >> 1;
@@ -88,7 +88,7 @@ class ReadAhead {
  * worked out from the points, as InfluxDB would, is passed on to `ask`.
  */
 export function queryAhead(ask: Sources['query'], end: Nanos): Sources['query'] {
-  const readers = new Map<Select, ReadAhead | null>();
+  const readers = new Map<TaskSelect, ReadAhead | null>();
   return async (query) => {
     const reader = getOrInsert(readers, query.select, () => {
       const local = localQueryOf(query);

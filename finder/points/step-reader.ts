@@ -1,26 +1,26 @@
 import { Failure } from '../../src/base/failure.js';
 import { DAY, MILLISECOND, type Nanos, SECOND } from '../../src/tick/data/time.js';
-import type { Selection } from '../../src/tick/engine/definition.js';
+import type { PointSelection } from '../../src/tick/engine/definition.js';
 import { isMissing } from '../influx/influx-error.js';
 import { isTooLarge, readInParts } from '../influx/read-in-parts.js';
-import { earlier, type Origin, type SeriesPoints, type StoredSeries, type TimeSpan } from './point-source.js';
+import { earlier, type PointOrigin, type SeriesPoints, type StoredSeries, type TimeSpan } from './point-source.js';
 
 /** About 100,000 points of one field, or 3,000 of 200 fields. */
 const VALUES_PER_STEP = 600_000;
 const FIRST_STEP = 60n * SECOND;
 
 /** Runs one read: when there is room for it, and with a time limit. */
-export type RunRead = <Result>(origin: Origin, read: (signal: AbortSignal) => Promise<Result>) => Promise<Result>;
+export type RunRead = <Result>(origin: PointOrigin, read: (signal: AbortSignal) => Promise<Result>) => Promise<Result>;
 
 export interface ReadRequest {
-  readonly origin: Origin;
+  readonly origin: PointOrigin;
   /** Nothing before this is wanted. */
   readonly from: Nanos;
   readonly among?: readonly StoredSeries[] | undefined;
 }
 
 export interface OriginPoints {
-  readonly origin: Origin;
+  readonly origin: PointOrigin;
   readonly found: readonly SeriesPoints[];
   /** The error, if the database or the policy does not exist. */
   readonly missing?: unknown;
@@ -29,7 +29,7 @@ export interface OriginPoints {
 /** A read has failed, for a reason that a shorter one would not mend. */
 export class ReadFailure extends Error {
   constructor(
-    readonly origin: Origin,
+    readonly origin: PointOrigin,
     override readonly cause: unknown,
   ) {
     super('A read failed');
@@ -37,7 +37,7 @@ export class ReadFailure extends Error {
 }
 
 /** The selections whose database or policy is on none of the clusters that were read. */
-export function lackingSelections(selections: readonly Selection[], reads: readonly OriginPoints[]) {
+export function lackingSelections(selections: readonly PointSelection[], reads: readonly OriginPoints[]) {
   return selections.flatMap((selection) => {
     const own = reads.filter(({ origin }) => origin.selection === selection);
     return own.every(({ missing }) => missing) ? { selection, error: own[0]?.missing } : [];

@@ -1,6 +1,6 @@
 import { emptyRecord, type FieldValue, recordOf } from '../../src/tick/data/records.js';
 import type { ReadSeries, TaskQuery } from '../../src/tick/queries/sources.js';
-import { Select } from '../../src/tick/queries/select.js';
+import { TaskSelect } from '../../src/tick/queries/select.js';
 import type { InfluxClient } from '../influx/client.js';
 import { digitsOf, type ExactSeries, readExactRows, toInteger } from '../influx/exact-rows.js';
 import type { Ql } from '../influx/influxql.js';
@@ -28,7 +28,7 @@ export async function runTaskQuery(
   signal: AbortSignal,
 ): Promise<ReadSeries[]> {
   const statement = select.statement(from, until, grouping);
-  new Select(statement);
+  new TaskSelect(statement);
   return (await readExactRows(client, statement as Ql, maxRows, { db: select.sources[0]!.db, signal })).map(
     toReadSeries,
   );

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { mapWithPauses } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { Seconds } from '../../src/base/time.js';
 import { isRefusal } from '../influx/influx-error.js';
 import { bucketCount, type ColumnRead } from '../plan/read-plan.js';
@@ -45,9 +45,9 @@ export class BucketReader {
     this.#answered = new RecentReads(recent);
   }
 
-  async read(reads: readonly ColumnRead[], scope: QueryScope): Promise<ColumnValues> {
-    const { noCache, trace, signal, budget } = scope;
-    if (noCache) return this.#readAlone(reads, scope);
+  async read(reads: readonly ColumnRead[], queryContext: QueryContext): Promise<ColumnValues> {
+    const { noCache, trace, signal, budget } = queryContext;
+    if (noCache) return this.#readAlone(reads, queryContext);
     setMaxListeners(0, signal);
 
     const buckets = reads.reduce((sum, read) => sum + bucketCount(read), 0);
@@ -91,18 +91,18 @@ export class BucketReader {
     } catch (error) {
       // What InfluxDB refused may have been another request's statement.
       const wasShared = [...waits.keys()].some(({ requests }) => requests > 1);
-      if (wasShared && isRefusal(error)) return this.#readAlone(reads, scope);
+      if (wasShared && isRefusal(error)) return this.#readAlone(reads, queryContext);
       throw error;
     }
     for (const batch of waits.keys()) answeredAt = Math.max(answeredAt, batch.answeredAt);
     return { values: outputs.map(({ values }) => values), sharedSince, answeredAt };
   }
 
-  async #readAlone(reads: readonly ColumnRead[], scope: QueryScope): Promise<ColumnValues> {
+  async #readAlone(reads: readonly ColumnRead[], queryContext: QueryContext): Promise<ColumnValues> {
     const batch = new QueryBatch(this.runner);
-    const outputs = await mapWithPauses(reads, scope.budget, (read) => batch.add(read));
-    batch.send(scope.trace);
-    await batch.wait(scope.signal);
+    const outputs = await mapWithPauses(reads, queryContext.budget, (read) => batch.add(read));
+    batch.send(queryContext.trace);
+    await batch.wait(queryContext.signal);
     return { values: outputs.map(({ values }) => values), sharedSince: Infinity, answeredAt: batch.answeredAt };
   }
 

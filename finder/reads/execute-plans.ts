@@ -1,5 +1,5 @@
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { Seconds } from '../../src/base/time.js';
 import { bucketCount, type ColumnRead, type ReadPlan } from '../plan/read-plan.js';
 import type { BucketReader } from './bucket-reader.js';
@@ -25,9 +25,13 @@ export interface Executed {
 }
 
 /** Carries plans out, in rounds of one batch each: plain columns and the coarsest rollups first, then what is left open. */
-export async function executePlans(plans: readonly ReadPlan[], readers: Readers, scope: QueryScope): Promise<Executed> {
-  const { budget } = scope;
-  const rounds = new Rounds(readers, scope);
+export async function executePlans(
+  plans: readonly ReadPlan[],
+  readers: Readers,
+  queryContext: QueryContext,
+): Promise<Executed> {
+  const { budget } = queryContext;
+  const rounds = new Rounds(readers, queryContext);
   const builders = await mapWithPauses(plans, budget, (plan) => {
     const own = plan.columns.map((column) => createColumnBuilder(column, plan));
     const substitutes = substituteBuilders(plan);
@@ -63,11 +67,11 @@ class Rounds {
 
   constructor(
     private readonly readers: Readers,
-    private readonly scope: QueryScope,
+    private readonly queryContext: QueryContext,
   ) {}
 
   async complete(builders: readonly ColumnBuilder[]): Promise<void> {
-    const { budget } = this.scope;
+    const { budget } = this.queryContext;
     for (let open = builders; open.length > 0;) {
       const asked = await mapWithPauses(open, budget, (builder) => ({ builder, reads: builder.nextReads() }));
       const active = asked.filter(({ reads }) => reads.length > 0);
@@ -84,7 +88,7 @@ class Rounds {
 
   /** The columns of each read, from one batch for each section. */
   async #read(reads: readonly SourceRead[]): Promise<Float64Array[][]> {
-    const { budget } = this.scope;
+    const { budget } = this.queryContext;
     const columnReads = await mapWithPauses(reads, budget, (read) => {
       const columns = columnReadsOf(read);
       // A rollup's rows can outnumber the buckets that they make.
@@ -95,12 +99,15 @@ class Rounds {
     const pointsReads = reads.filter((read): read is PointsRead => read.source.kind === 'points');
     const columns = new Map<ColumnRead, Float64Array>();
     const readSection = async (own: readonly ColumnRead[]): Promise<void> => {
-      const { values, sharedSince } = await this.readers.sections[own[0]!.section]!.buckets.read(own, this.scope);
+      const { values, sharedSince } = await this.readers.sections[own[0]!.section]!.buckets.read(
+        own,
+        this.queryContext,
+      );
       this.sharedSince = Math.min(this.sharedSince, sharedSince);
       own.forEach((read, i) => columns.set(read, values[i]!));
     };
     const [reduced] = await Promise.all([
-      reducePoints(pointsReads, this.readers.points, this.scope),
+      reducePoints(pointsReads, this.readers.points, this.queryContext),
       ...groupBy(columnReads.flat(), ({ section }) => section).map(readSection),
     ]);
     const results = reduced.values();

@@ -8,15 +8,15 @@ import { applyWhisperFormula } from './whisper-rows.js';
 
 // The arithmetic that a plan names, on the columns that have been read.
 
-type Columns = readonly Float64Array[];
+type FormulaInputs = readonly Float64Array[];
 
-export function applyRawFormula(formula: RawSource['formula'], [first, counts]: Columns): Float64Array {
+export function applyRawFormula(formula: RawSource['formula'], [first, counts]: FormulaInputs): Float64Array {
   if (formula === 'value' || formula === 'emptiness') return first!;
   // The two counts are taken at slightly different moments.
   return counts!.map((count, i) => Math.min(count, first![i]! || 0) / (formula === 'true-share' ? count : 1));
 }
 
-export function applyRollupFormula(formula: RollupFormula, columns: Columns, buckets: Buckets): RollupBuckets {
+export function applyRollupFormula(formula: RollupFormula, columns: FormulaInputs, buckets: Buckets): RollupBuckets {
   if (formula.kind === 'stats') return applyStatsFormula(formula, columns, buckets.step / formula.every);
   if (formula.kind === 'whisper') return applyWhisperFormula(formula, columns, buckets);
   const rows = columns.at(-1)!;
@@ -25,7 +25,7 @@ export function applyRollupFormula(formula: RollupFormula, columns: Columns, buc
   return { values, rows };
 }
 
-export function mergeColumns(merge: Merge, columns: Columns): Float64Array {
+export function mergeColumns(merge: Merge, columns: FormulaInputs): Float64Array {
   if (merge === 'only') return columns[0]!;
   if (merge === 'whisper') return columns[0]!.map((value) => (value === TOO_FEW_POINTS ? NaN : value));
   if (merge === 'average') return meanOf(columns);
@@ -38,7 +38,11 @@ export function mergeColumns(merge: Merge, columns: Columns): Float64Array {
 }
 
 /** Fills the gaps at the start of `values`. */
-export function applySubstitute(values: Float64Array, { rate, factor }: Substitute, columns: Columns): Float64Array {
+export function applySubstitute(
+  values: Float64Array,
+  { rate, factor }: Substitute,
+  columns: FormulaInputs,
+): Float64Array {
   const changesOf = (values: Float64Array) =>
     rateTransform(rate!)
       .apply(new GridPoints({ start: 0, step: 1, values }))
@@ -52,7 +56,7 @@ function ratio(sums: Float64Array, counts: Float64Array): Float64Array {
 }
 
 /** A column counts only where it has both a sum and a count. Without counts, each value counts once. */
-function meanOf(sums: Columns, counts?: Columns): Float64Array {
+function meanOf(sums: FormulaInputs, counts?: FormulaInputs): Float64Array {
   return sums[0]!.map((_, bucket) => {
     let total = 0;
     let points = 0;

@@ -5,13 +5,13 @@ import type { PointAggregation } from '../../src/graphite/series/need.js';
 import { REDUCERS } from '../../src/graphite/series/reducers.js';
 import { bucketCount, type Buckets } from '../plan/read-plan.js';
 import type { Aggregation } from '../settings.js';
-import { noPoints, type Points, type StoredPoints } from './raw-points.js';
+import { noPoints, type PointLists, type StoredPoints } from './raw-points.js';
 
-const sorted = ({ values }: Points): Float64Array => Float64Array.from(values).sort();
-const sum = ({ values }: Points): number => values.reduce((total, value) => total + value);
+const sorted = ({ values }: PointLists): Float64Array => Float64Array.from(values).sort();
+const sum = ({ values }: PointLists): number => values.reduce((total, value) => total + value);
 
 /** The value at the first or last time; of several there, the largest, as InfluxDB chooses. */
-function atEdge({ times, values }: Points, direction: 1 | -1): number {
+function atEdge({ times, values }: PointLists, direction: 1 | -1): number {
   let best = 0;
   for (let i = 1; i < times.length; i++) {
     if ((direction * (times[i]! - times[best]!) || values[i]! - values[best]!) > 0) best = i;
@@ -20,7 +20,7 @@ function atEdge({ times, values }: Points, direction: 1 | -1): number {
 }
 
 /** InfluxDB's aggregations, of the points of one bucket: series after series, each in time order. */
-const OF_POINTS: Readonly<Record<Aggregation, (points: Points) => number>> = {
+const OF_POINTS: Readonly<Record<Aggregation, (points: PointLists) => number>> = {
   sum,
   count: ({ values }) => values.length,
   mean: (points) => sum(points) / points.values.length,
@@ -51,11 +51,11 @@ const OF_POINTS: Readonly<Record<Aggregation, (points: Points) => number>> = {
 
 /** For what InfluxDB cannot do: a median or the like across measurements, fields, types or policies. */
 export function aggregatePoints(
-  series: readonly (Points | StoredPoints)[],
+  series: readonly (PointLists | StoredPoints)[],
   aggregation: Aggregation,
   buckets: Buckets,
 ): Float64Array {
-  const byBucket = new Array<Points | undefined>(bucketCount(buckets)).fill(undefined);
+  const byBucket = new Array<PointLists | undefined>(bucketCount(buckets)).fill(undefined);
   for (const { times, values } of series) {
     times.forEach((time, i) => {
       const own = (byBucket[Math.floor((time - buckets.start) / buckets.step)] ??= noPoints());

@@ -1,4 +1,4 @@
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
 import {
   FULL_CONTEXT,
@@ -6,7 +6,7 @@ import {
   lacksContext,
   LONGEST_CONTEXT,
   NEAR_TIME,
-  type Side,
+  type TimeSide,
   STEADY_CONTEXT,
 } from '../../src/graphite/series/intervals.js';
 import type { Buckets, PointsSource } from '../plan/read-plan.js';
@@ -20,13 +20,13 @@ export interface PointsRead extends Buckets {
 const NO_POINTS: StoredPoints = { times: new Float64Array(), values: new Float64Array() };
 const SHORT_READ = 20 * STEADY_CONTEXT;
 
-type Selection = PointsSource['selections'][0];
+type StoredSelection = PointsSource['selections'][0];
 type Stretch = Omit<PointsQuery, 'selection' | 'policy'>;
 
 /** One stored series of one read. */
-interface Slot {
+interface SeriesOfRead {
   readonly read: PointsRead;
-  readonly selection: Selection;
+  readonly selection: StoredSelection;
   /** What has been read. */
   readonly span: Span;
   points: StoredPoints;
@@ -39,11 +39,11 @@ interface Slot {
 export async function readSeries(
   reads: readonly PointsRead[],
   supplier: PointsSupplier,
-  scope: QueryScope,
+  queryContext: QueryContext,
 ): Promise<StoredPoints[][]> {
   // An aggregate's number of points is only a guess, so they count against the limit.
   const isCharged = reads.some(({ source }) => source.statistic.kind === 'aggregate');
-  const fill = async (wanted: readonly { slot: Slot; stretches: readonly Stretch[] }[]): Promise<void> => {
+  const fill = async (wanted: readonly { slot: SeriesOfRead; stretches: readonly Stretch[] }[]): Promise<void> => {
     const queries: PointsQuery[] = [];
     for (const { slot, stretches } of wanted) {
       const { selection } = slot;
@@ -51,7 +51,7 @@ export async function readSeries(
         for (const policy of selection.policies) queries.push({ selection, policy, start, end, limit, cacheInterval });
       }
     }
-    const replies = await supplier.read(queries, scope, isCharged);
+    const replies = await supplier.read(queries, queryContext, isCharged);
     let at = 0;
     for (const { slot, stretches } of wanted) {
       const own = replies.slice(at, (at += stretches.length * slot.selection.policies.length));
@@ -61,7 +61,7 @@ export async function readSeries(
 
   const slots = reads.map((read) =>
     (read.source.isEmpty ? [] : read.source.selections).flatMap((selection) =>
-      selection.series.map((one): Slot => {
+      selection.series.map((one): SeriesOfRead => {
         return {
           read,
           selection: selection.series.length === 1 ? selection : { ...selection, series: [one] },
@@ -95,7 +95,7 @@ function withMargin({ source: { statistic }, start, end, step }: PointsRead): Sp
   return { start: start - margin, end: end + margin };
 }
 
-function further({ read, span, points: { times } }: Slot, side: Side): Stretch[] {
+function further({ read, span, points: { times } }: SeriesOfRead, side: TimeSide): Stretch[] {
   const { statistic, clock } = read.source;
   if (statistic.kind !== 'transformed' || (side === 'after' && span.end > clock)) return [];
   const hasPoints = indexAt(times, read.end) > indexAt(times, read.start);

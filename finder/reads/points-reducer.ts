@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { groupBy, mapWithPauses } from '../../src/base/collections.js';
 import { concatenated, floats } from '../../src/base/floats.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { Semaphore } from '../../src/base/semaphore.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { isPointAggregation } from '../../src/graphite/series/need.js';
@@ -29,7 +29,7 @@ const KEEP_A_CONSTANT = ['mean', 'min', 'max', 'first', 'last'];
 const SCRATCH = new Float64Array(2 ** 18);
 
 /** A stretch of one read, and the part of the read's result that it fills. */
-interface Piece extends PointsRead {
+interface ReadStretch extends PointsRead {
   readonly output: Float64Array;
 }
 
@@ -37,18 +37,18 @@ interface Piece extends PointsRead {
 export async function reducePoints(
   reads: readonly PointsRead[],
   supplier: PointsSupplier,
-  scope: QueryScope,
+  queryContext: QueryContext,
 ): Promise<Float64Array[]> {
   if (reads.length === 0) return [];
-  const outputs = await mapWithPauses(reads, scope.budget, (read) => floats(bucketCount(read)));
+  const outputs = await mapWithPauses(reads, queryContext.budget, (read) => floats(bucketCount(read)));
   const pieces = reads.flatMap((read, i) => cutByTime(read, outputs[i]!));
   const atOnce = new Semaphore(QUERIES_AT_ONCE);
   // A failure ends the other queries too.
   const failed = new AbortController();
-  const own = { ...scope, signal: AbortSignal.any([scope.signal, failed.signal]) };
+  const own = { ...queryContext, signal: AbortSignal.any([queryContext.signal, failed.signal]) };
   // Every batch that waits or runs listens to it.
   setMaxListeners(0, own.signal);
-  const run = (batch: readonly Piece[]): Promise<void> => {
+  const run = (batch: readonly ReadStretch[]): Promise<void> => {
     const largeQueries = supplier.largeQueries(batch[0]!.source.selections[0]!.section);
     const work = () => reduceBatch(batch, supplier, own);
     const isLarge = batch.reduce((sum, piece) => sum + expectedPoints(piece), 0) > LARGE_QUERY_POINTS;
@@ -74,12 +74,12 @@ function expectedPoints(read: PointsRead): number {
   return source.selections.reduce((sum, { series }) => sum + series.length, 0) * ((end - start) / source.interval);
 }
 
-function cutByTime(whole: PointsRead, output: Float64Array): Piece[] {
+function cutByTime(whole: PointsRead, output: Float64Array): ReadStretch[] {
   const { source, start, end, step } = whole;
   const { statistic } = source;
   if (statistic.kind === 'transformed' && statistic.stretch) return [{ source, start, end, step, output }];
   const length = Math.max(step, alignDown(((end - start) * POINTS_PER_QUERY) / expectedPoints(whole), step));
-  const pieces: Piece[] = [];
+  const pieces: ReadStretch[] = [];
   for (let from = start; from < end; from += length) {
     const to = Math.min(end, from + length);
     pieces.push({
@@ -94,10 +94,10 @@ function cutByTime(whole: PointsRead, output: Float64Array): Piece[] {
 }
 
 /** Pieces of one span share statements, and those of one series share its points. */
-function intoBatches(pieces: readonly Piece[]): Piece[][] {
-  const seriesOf = ({ source: { selections } }: Piece): string =>
+function intoBatches(pieces: readonly ReadStretch[]): ReadStretch[][] {
+  const seriesOf = ({ source: { selections } }: ReadStretch): string =>
     `${selections.length} ${selections[0]!.field}\n${selections[0]!.series[0]!.identity}`;
-  const batches: Piece[][] = [];
+  const batches: ReadStretch[][] = [];
   let room = 0;
   for (const ofSpan of groupBy(pieces, (piece) => `${spanOf(piece).start} ${spanOf(piece).end}`)) {
     for (const ofSeries of groupBy(ofSpan, seriesOf)) {
@@ -113,16 +113,16 @@ function intoBatches(pieces: readonly Piece[]): Piece[][] {
   return batches;
 }
 
-async function reduceBatch(batch: readonly Piece[], supplier: PointsSupplier, scope: QueryScope) {
+async function reduceBatch(batch: readonly ReadStretch[], supplier: PointsSupplier, queryContext: QueryContext) {
   // Pieces that differ only in how they fold their points, or that follow each other, share them.
   const groups = groupBy(batch, (piece) => `${pointsKey(piece)} ${seriesKey(piece)}`).flatMap(touching);
-  const lines = new Set(groups.filter((pieces) => pieces.every(isLine)));
+  const lines = new Set(groups.filter((pieces) => pieces.every(isConstant)));
   const others = groups.filter((pieces) => !lines.has(pieces));
-  await Promise.all([drawLines([...lines], supplier, scope), reduceGroups(others, supplier, scope)]);
+  await Promise.all([fillConstants([...lines], supplier, queryContext), reduceGroups(others, supplier, queryContext)]);
 }
 
 /** Whether all of a piece's buckets have one value, which the values of one stored series give without their times. */
-function isLine({ source: { statistic, selections, isEmpty } }: Piece): boolean {
+function isConstant({ source: { statistic, selections, isEmpty } }: ReadStretch): boolean {
   if (statistic.kind !== 'transformed' || !statistic.stretch || isEmpty) return false;
   const { transforms, fold } = statistic;
   const keepsValue =
@@ -131,7 +131,11 @@ function isLine({ source: { statistic, selections, isEmpty } }: Piece): boolean 
   return transforms.length === 1 && transforms[0]!.line !== undefined && keepsValue && isOneSeries;
 }
 
-async function drawLines(groups: readonly Piece[][], supplier: PointsSupplier, scope: QueryScope): Promise<void> {
+async function fillConstants(
+  groups: readonly ReadStretch[][],
+  supplier: PointsSupplier,
+  queryContext: QueryContext,
+): Promise<void> {
   const statistics = groups.map(([piece]) => piece!.source.statistic as TransformedStatistic);
   const queries = statistics.map(({ stretch, interval }, i): PointsQuery => {
     const selection = groups[i]![0]!.source.selections[0]!;
@@ -143,7 +147,7 @@ async function drawLines(groups: readonly Piece[][], supplier: PointsSupplier, s
       cacheInterval: interval,
     };
   });
-  await mapWithPauses(await supplier.read(queries, scope), scope.budget, (stored, i) => {
+  await mapWithPauses(await supplier.read(queries, queryContext), queryContext.budget, (stored, i) => {
     const values = concatenated(
       stored.map((piece) => piece.values),
       SCRATCH,
@@ -153,7 +157,11 @@ async function drawLines(groups: readonly Piece[][], supplier: PointsSupplier, s
   });
 }
 
-async function reduceGroups(groups: readonly Piece[][], supplier: PointsSupplier, scope: QueryScope): Promise<void> {
+async function reduceGroups(
+  groups: readonly ReadStretch[][],
+  supplier: PointsSupplier,
+  queryContext: QueryContext,
+): Promise<void> {
   if (groups.length === 0) return;
   const reads = groups.map((pieces) => {
     const { source, step } = pieces[0]!;
@@ -164,8 +172,8 @@ async function reduceGroups(groups: readonly Piece[][], supplier: PointsSupplier
       end: Math.max(...pieces.map((piece) => spanOf(piece).end)),
     };
   });
-  const series = await readSeries(reads, supplier, scope);
-  await mapWithPauses(groups, scope.budget, (pieces, i) => {
+  const series = await readSeries(reads, supplier, queryContext);
+  await mapWithPauses(groups, queryContext.budget, (pieces, i) => {
     let points: TransformedPoints | undefined;
     for (const piece of pieces) {
       const { statistic } = piece.source;
@@ -182,8 +190,8 @@ async function reduceGroups(groups: readonly Piece[][], supplier: PointsSupplier
 }
 
 /** The pieces in time order, cut wherever one does not reach the next. */
-function touching(pieces: readonly Piece[]): Piece[][] {
-  const groups: Piece[][] = [];
+function touching(pieces: readonly ReadStretch[]): ReadStretch[][] {
+  const groups: ReadStretch[][] = [];
   for (const piece of pieces.toSorted((a, b) => a.start - b.start || a.end - b.end)) {
     const open = groups.at(-1);
     if (open && spanOf(open.at(-1)!).end >= spanOf(piece).start) open.push(piece);
@@ -192,7 +200,7 @@ function touching(pieces: readonly Piece[]): Piece[][] {
   return groups;
 }
 
-function pointsKey(piece: Piece): string {
+function pointsKey(piece: ReadStretch): string {
   const { statistic } = piece.source;
   const { start, end } = spanOf(piece);
   if (statistic.kind !== 'transformed') return `${start} ${end} ${piece.step} ${statistic.kind}`;
@@ -209,7 +217,7 @@ function pointsKey(piece: Piece): string {
   ].join();
 }
 
-function seriesKey({ source: { selections } }: Piece): string {
+function seriesKey({ source: { selections } }: ReadStretch): string {
   let key = '';
   for (const { section, type, field, policies, series } of selections) {
     key += `\n\n${section} ${type} ${policies.join()}\n${field}`;

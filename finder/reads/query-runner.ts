@@ -13,7 +13,7 @@ const QUERIES_PER_LONG_FETCH = 2;
 const MANY_CELLS = 5000;
 const MANY_SERIES = 20;
 
-type Options = QueryOptions & { readonly signal: AbortSignal };
+type AbortableOptions = QueryOptions & { readonly signal: AbortSignal };
 
 /** Fills pieces from one InfluxDB, splitting the work over its cores and under its limits. */
 export class QueryRunner {
@@ -23,7 +23,7 @@ export class QueryRunner {
   ) {}
 
   /** After a failure the caller aborts the signal, which stops the other queries. */
-  async run(pieces: readonly ReadPiece[], options: Options): Promise<void> {
+  async run(pieces: readonly ReadPiece[], options: AbortableOptions): Promise<void> {
     const { policiesAreDatabases } = await this.client.capabilities(options.signal);
     const locate = await this.client.locator(options.signal);
     const located = policiesAreDatabases
@@ -37,7 +37,7 @@ export class QueryRunner {
     );
   }
 
-  async #runIn(pieces: readonly ReadPiece[], options: Options): Promise<void> {
+  async #runIn(pieces: readonly ReadPiece[], options: AbortableOptions): Promise<void> {
     const queries = split(pieces, QUERIES_PER_FETCH);
     if (queries.length <= 2 && workOf(pieces) <= LARGE_FETCH) {
       await Promise.all(queries.map((query) => this.#query(query, options)));
@@ -48,7 +48,7 @@ export class QueryRunner {
     await Promise.all(queries.map((query) => atOnce.run(() => send(query), options)));
   }
 
-  async #query(whole: readonly ReadPiece[], options: Options): Promise<void> {
+  async #query(whole: readonly ReadPiece[], options: AbortableOptions): Promise<void> {
     let attempts = 0;
     const read = (pieces: readonly ReadPiece[]) => {
       const statements = statementsFor(pieces);

@@ -1,6 +1,6 @@
 import { chunks, getOrInsert } from '../../src/base/collections.js';
 import { concatenated } from '../../src/base/floats.js';
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import type { Semaphore } from '../../src/base/semaphore.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
@@ -24,7 +24,7 @@ export interface PointsQuery extends Span {
 }
 
 /** The points of one series, oldest first. */
-export interface Points {
+export interface PointLists {
   readonly times: Seconds[];
   readonly values: number[];
 }
@@ -36,25 +36,25 @@ export interface StoredPoints {
 }
 
 /** The points of each series of one query, by the series' identity. */
-export type PointsBySeries = ReadonlyMap<string, Points>;
+export type PointsBySeries = ReadonlyMap<string, PointLists>;
 
 const STATEMENTS_PER_QUERY = 500;
 const SERIES_PER_QUERY = 2000;
 
 /** Some series of the queries that differ in nothing else. */
-interface Part extends PointsQuery {
-  readonly result: Map<string, Points>;
+interface SharedPointsQuery extends PointsQuery {
+  readonly result: Map<string, PointLists>;
 }
 
 /** Reads stored points from one InfluxDB. */
-export class PointsReader {
+export class RawPointsReader {
   constructor(
     private readonly client: InfluxClient,
     readonly largeQueries: Semaphore,
   ) {}
 
   /** The results may hold further series, and may be shared between queries. */
-  async read(queries: readonly PointsQuery[], scope: QueryScope, isCharged = true): Promise<PointsBySeries[]> {
+  async read(queries: readonly PointsQuery[], queryContext: QueryContext, isCharged = true): Promise<PointsBySeries[]> {
     const joined = new Map<string, { query: PointsQuery; series: Map<string, FieldSelection['series'][0]> }>();
     const keys = queries.map((query) => {
       const { selection, db, policy = '', start, end, limit } = query;
@@ -64,7 +64,7 @@ export class PointsReader {
       for (const one of selection.series) series.set(one.identity, one);
       return key;
     });
-    const parts = new Map<string, Part>();
+    const parts = new Map<string, SharedPointsQuery>();
     for (const [key, { query, series }] of joined) {
       parts.set(key, {
         ...query,
@@ -72,13 +72,17 @@ export class PointsReader {
         result: new Map(Array.from(series.keys(), (identity) => [identity, noPoints()])),
       });
     }
-    const readBatch = (batch: readonly Part[]) => this.#readBatch(batch, scope, isCharged);
+    const readBatch = (batch: readonly SharedPointsQuery[]) => this.#readBatch(batch, queryContext, isCharged);
     for (const batch of inBatches(parts.values())) await readInParts(batch, readBatch, { byTime, bySeries });
     return keys.map((key) => parts.get(key)!.result);
   }
 
   /** Adds to each part's result. A series that already has as many points as its limit is not asked for again. */
-  async #readBatch(whole: readonly Part[], { signal, trace, budget }: QueryScope, isCharged: boolean): Promise<void> {
+  async #readBatch(
+    whole: readonly SharedPointsQuery[],
+    { signal, trace, budget }: QueryContext,
+    isCharged: boolean,
+  ): Promise<void> {
     const batch = whole.flatMap((part) => {
       const lacks = ({ identity }: IndexedSeries) =>
         part.result.get(identity)!.times.length < (part.limit?.count ?? Infinity);
@@ -105,13 +109,13 @@ export class PointsReader {
   }
 }
 
-function withSeries(part: Part, series: readonly IndexedSeries[]): Part {
+function withSeries(part: SharedPointsQuery, series: readonly IndexedSeries[]): SharedPointsQuery {
   return { ...part, selection: { ...part.selection, series } };
 }
 
 /** InfluxDB limits the size of a form. */
-function inBatches(parts: Iterable<Part>): Part[][] {
-  const batches: Part[][] = [];
+function inBatches(parts: Iterable<SharedPointsQuery>): SharedPointsQuery[][] {
+  const batches: SharedPointsQuery[][] = [];
   let room = 0;
   for (const part of parts) {
     for (const series of chunks(part.selection.series, SERIES_PER_QUERY)) {
@@ -127,16 +131,19 @@ function inBatches(parts: Iterable<Part>): Part[][] {
 }
 
 /** A read of the newest points takes the later half first, so that the earlier may not be needed. */
-function byTime(batch: readonly Part[]): Part[][] {
+function byTime(batch: readonly SharedPointsQuery[]): SharedPointsQuery[][] {
   return regroup(batch, (part) => (part.limit?.from === 'newest' ? halves(part).reverse() : halves(part)));
 }
 
-function bySeries(batch: readonly Part[]): Part[][] {
+function bySeries(batch: readonly SharedPointsQuery[]): SharedPointsQuery[][] {
   return regroup(batch, (part) => halvesOfList(part.selection.series).map((series) => withSeries(part, series)));
 }
 
 /** Two batches, of each part's first and second half. None if no part can be cut. */
-function regroup(batch: readonly Part[], cut: (part: Part) => Part[]): Part[][] {
+function regroup(
+  batch: readonly SharedPointsQuery[],
+  cut: (part: SharedPointsQuery) => SharedPointsQuery[],
+): SharedPointsQuery[][] {
   const cuts = batch.map(cut);
   const seconds = cuts.flatMap(([, second]) => second ?? []);
   return seconds.length > 0 ? [cuts.map(([first], i) => first ?? batch[i]!), seconds] : [];
@@ -154,16 +161,16 @@ export function tableReadOf({ selection, db, policy, start, end, limit }: Points
   };
 }
 
-export function noPoints(): Points {
+export function noPoints(): PointLists {
   return { times: [], values: [] };
 }
 
 /** Several lists as one, in time order. With `distinct`, the first list that has a time wins. */
-export function mergePoints(lists: readonly Points[], distinct: boolean): Points {
+export function mergePoints(lists: readonly PointLists[], distinct: boolean): PointLists {
   const filled = lists.filter(({ times }) => times.length > 0);
   if (filled.length <= 1) return filled[0] ?? noPoints();
   const inOrder = filled.toSorted((a, b) => a.times[0]! - b.times[0]!);
-  const joined = (some: readonly Points[], column: keyof Points) =>
+  const joined = (some: readonly PointLists[], column: keyof PointLists) =>
     ([] as number[]).concat(...some.map((list) => list[column]));
   if (inOrder.length <= 8 && inOrder.every(({ times }, i) => i === 0 || times[0]! > inOrder[i - 1]!.times.at(-1)!)) {
     return { times: joined(inOrder, 'times'), values: joined(inOrder, 'values') };
@@ -175,7 +182,7 @@ export function mergePoints(lists: readonly Points[], distinct: boolean): Points
   return { times: kept.map((at) => times[at]!), values: kept.map((at) => values[at]!) };
 }
 
-export function asLists({ times, values }: StoredPoints): Points {
+export function asLists({ times, values }: StoredPoints): PointLists {
   return { times: Array.from(times), values: Array.from(values) };
 }
 

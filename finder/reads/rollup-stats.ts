@@ -2,7 +2,7 @@ import type { Seconds } from '../../src/base/time.js';
 import { GAP_INTERVALS } from '../../src/graphite/series/intervals.js';
 import type { CounterRate } from '../../src/graphite/series/transform.js';
 import type { StatsFormula, RateStatistic } from '../plan/read-plan.js';
-import { blankRow, CHANGE_SUMMARIES, type Row, type RowStat } from '../schema/rollup-row.js';
+import { blankRow, CHANGE_SUMMARIES, type RollupRow, type RowStat } from '../schema/rollup-row.js';
 
 export interface RollupBuckets {
   readonly values: Float64Array;
@@ -123,7 +123,7 @@ function rateShares(
 function addChangesFrom(
   previous: number,
   distance: Seconds,
-  row: Row,
+  row: RollupRow,
   { rate, interval, every, countsFalls }: RateStatistic & { every: Seconds; countsFalls: boolean },
 ): Share['state'] {
   const isGauge = row.gauge > 0;
@@ -145,7 +145,7 @@ function addChangesFrom(
   return isGauge || isFar ? 'inexact' : 'exact';
 }
 
-function takeRateShare(row: Row, last: number, statistic: RateStatistic, share: Share): void {
+function takeRateShare(row: RollupRow, last: number, statistic: RateStatistic, share: Share): void {
   const { aggregation, rate, configuredInterval } = statistic;
   const { maxValue = Infinity, minValue = -Infinity } = rate;
   // Graphite passes over points that are out of bounds, and a row does not say which those were.
@@ -187,7 +187,11 @@ function takeRateShare(row: Row, last: number, statistic: RateStatistic, share: 
 }
 
 /** The sum, the least or the greatest of what `counterChange` makes of a row's falls. */
-function changeOfFalls(row: Row, ending: 'sum' | 'min' | 'max', { name, maxValue, minValue = 0 }: CounterRate): number {
+function changeOfFalls(
+  row: RollupRow,
+  ending: 'sum' | 'min' | 'max',
+  { name, maxValue, minValue = 0 }: CounterRate,
+): number {
   const times = ending === 'sum' ? row.falls : 1;
   const fall = ending === 'sum' ? row.fallSum : ending === 'min' ? row.fallMin : row.fallMax;
   if (name === 'derivative') return fall;

@@ -3,7 +3,7 @@ import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
 import { roundInterval, usualInterval } from '../../src/graphite/series/intervals.js';
 import type { Points } from '../../src/graphite/series/points.js';
 import type { TransformedStatistic } from '../plan/read-plan.js';
-import type { Points as StoredColumn } from './raw-points.js';
+import type { PointLists as StoredColumn } from './raw-points.js';
 
 /** A rollup's rows, with `NaN` where there is none. */
 export interface StandInRows {

@@ -3,7 +3,7 @@ import { alignDown } from '../../src/graphite/series/grid.js';
 import { bucketCount, type Buckets, gaps } from '../plan/read-plan.js';
 import type { WhisperPropagation } from '../plan/whisper-propagation.js';
 import type { WhisperMethod } from '../settings.js';
-import type { Points } from './raw-points.js';
+import type { PointLists } from './raw-points.js';
 
 // What a whisper file would hold, had it been sent the stored points.
 
@@ -25,13 +25,13 @@ export const METHODS: Readonly<Record<WhisperMethod, (values: readonly number[],
 };
 
 /** The slots of one archive that have a value, oldest first. */
-interface Archive extends Points {
+interface Archive extends PointLists {
   /** For each, the coarsest archive that it may have been imported from, by position. */
   readonly origins: number[];
 }
 
 /** Fills the finest archive, and each coarser one from the one before it. */
-export function propagateLikeWhisper(points: Points, rule: WhisperPropagation, buckets: Buckets): Float64Array {
+export function propagateLikeWhisper(points: PointLists, rule: WhisperPropagation, buckets: Buckets): Float64Array {
   let archive = finestArchive(points, rule);
   for (let level = 1; level < rule.archives.length; level++) archive = propagate(archive, level, rule);
   const values = gaps(bucketCount(buckets));
@@ -44,7 +44,7 @@ export function propagateLikeWhisper(points: Points, rule: WhisperPropagation, b
 }
 
 /** The last point of a slot replaces the others. */
-function finestArchive({ times, values }: Points, { archives }: WhisperPropagation): Archive {
+function finestArchive({ times, values }: PointLists, { archives }: WhisperPropagation): Archive {
   const archive: Archive = { times: [], values: [], origins: [] };
   times.forEach((time, i) => {
     const slot = alignDown(time, archives[0]!.step);

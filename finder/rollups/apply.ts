@@ -1,8 +1,8 @@
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, alignUp, type Span } from '../../src/graphite/series/grid.js';
-import { type Measurement, measurementBatches, readMeasurements } from './measurements.js';
+import { type RawMeasurement, measurementBatches, readMeasurements } from './measurements.js';
 import { oldestRow } from './new-rows.js';
-import { Outcome } from './outcome.js';
+import { RepairOutcome } from './outcome.js';
 import { SliceCutter } from './slices.js';
 import { type Depth, neighbourReach } from './stale-fields.js';
 import { rawHistory, sweep, type SweptSlice } from './sweep.js';
@@ -40,14 +40,14 @@ export async function backfill(
   span: Span,
   { range, force }: ApplyOptions,
   progress: (share: number) => void,
-): Promise<Outcome> {
+): Promise<RepairOutcome> {
   const { rolledFrom = 0, migratedUntil = 0 } = target.state ?? {};
   const hasOtherRows = target.hasChangingRules || (migratedUntil > 0 && rolledFrom > 0);
-  const depth = force ? 'force' : hasOtherRows ? 'points' : 'digests';
+  const depth = force ? 'force' : hasOtherRows ? 'points' : 'checksums';
   const batches = measurementBatches(await readMeasurements(target, force), BATCHES_AT_ONCE);
   const queue = [...batches];
   const sweeper = new BatchSweeper(target, span, depth);
-  const total = new Outcome();
+  const total = new RepairOutcome();
   let done = 0;
   const work = async (): Promise<void> => {
     try {
@@ -80,7 +80,7 @@ class BatchSweeper {
   ) {}
 
   /** Compares the part of the span that has rows, and fills the older part without. */
-  async *sweep(measurements: readonly Measurement[]): AsyncGenerator<SweptSlice> {
+  async *sweep(measurements: readonly RawMeasurement[]): AsyncGenerator<SweptSlice> {
     const { target, span, depth } = this;
     const { every, isWhisper } = target;
     const oldest = await oldestRow(target, measurements, { start: span.start, end: target.history.end });

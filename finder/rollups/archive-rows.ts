@@ -6,7 +6,7 @@ import { wallClock } from '../clock.js';
 import type { SeriesName } from '../influx/series-key.js';
 import { type WhisperFile, whisperFileMatcher } from '../plan/whisper-files.js';
 import { propagationTo } from '../plan/whisper-propagation.js';
-import type { Points } from '../reads/raw-points.js';
+import type { PointLists } from '../reads/raw-points.js';
 import { propagateLikeWhisper, TOO_FEW_POINTS } from '../reads/whisper.js';
 import type { WhisperSettings } from '../settings.js';
 import { type PathRule, pathText } from '../templates/path-rule.js';
@@ -53,7 +53,7 @@ export function archiveRows(file: WhisperFile, every: Seconds): RowKind | undefi
 }
 
 /** The count and the sum are of the raw points, so that a row can be compared with them cheaply. */
-function computeRows(points: Points, file: WhisperFile, every: Seconds, span: Span): Map<Seconds, RowStats> {
+function computeRows(points: PointLists, file: WhisperFile, every: Seconds, span: Span): Map<Seconds, RowStats> {
   const { times, values } = points;
   const rows = new Map<Seconds, RowStats>();
   const own = [...rowsOf(times, every, span)];

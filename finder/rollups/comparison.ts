@@ -1,6 +1,6 @@
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { readMeasurements } from './measurements.js';
-import { Outcome } from './outcome.js';
+import { RepairOutcome } from './outcome.js';
 import { SliceCutter } from './slices.js';
 import { rawHistory, sweep } from './sweep.js';
 import type { RollupTarget } from './target.js';
@@ -18,12 +18,12 @@ export async function compareHistory(target: RollupTarget, allowedMs: number) {
   const { start } = await rawHistory(target, measurements);
   const end = Math.min(state?.rolledUntil ?? due, alignDown(due - Math.min(SETTLING, 10 * every), every));
   const options = {
-    depth: 'digests',
+    depth: 'checksums',
     dryRun: true,
     measurements,
     cutter: new SliceCutter(every, 'newest first'),
   } as const;
-  const outcome = new Outcome();
+  const outcome = new RepairOutcome();
   const began = performance.now();
   let skipped = 0;
   for (let left: Span = { start, end }; left.start < left.end;) {

@@ -6,7 +6,7 @@ import { readTables, type ReplyName, type TableRead } from '../influx/float-tabl
 import { allOf, call, timeWithin, typedField } from '../influx/influxql.js';
 import { halves, isTooLarge, readInParts } from '../influx/read-in-parts.js';
 import type { SeriesName } from '../influx/series-key.js';
-import { noPoints, type Points } from '../reads/raw-points.js';
+import { noPoints, type PointLists } from '../reads/raw-points.js';
 import { type FieldKey, readFieldKeys } from '../schema/fields.js';
 import type { RollupServer } from '../schema/rollup-places.js';
 import { ROW_STATS } from '../schema/rollup-row.js';
@@ -28,7 +28,7 @@ interface SampledField {
   readonly series: ReplyName;
   readonly key: FieldKey;
   readonly read: Omit<TableRead, 'columns'>;
-  readonly points: Points;
+  readonly points: PointLists;
   /** How many of the database's fields it stands for. */
   readonly weight: number;
 }

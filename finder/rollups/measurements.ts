@@ -20,13 +20,13 @@ export interface RolledUpField extends Field {
 }
 
 /** A raw measurement, with its numeric and boolean fields. */
-export interface Measurement {
+export interface RawMeasurement {
   readonly name: string;
   readonly fields: readonly RolledUpField[];
 }
 
 /** Some of a measurement's series and fields. */
-export interface Selection extends Measurement {
+export interface MeasurementSelection extends RawMeasurement {
   readonly filter?: Ql | undefined;
 }
 
@@ -43,7 +43,7 @@ export function columnKey({ identity }: ReplyName, field: string): string {
 export function selectionOf(
   wanted: readonly { series: SeriesName; field: RolledUpField }[],
   isWhole = false,
-): Selection {
+): MeasurementSelection {
   return {
     name: wanted[0]!.series.measurement,
     fields: [...new Set(wanted.map(({ field }) => field))],
@@ -51,7 +51,7 @@ export function selectionOf(
   };
 }
 
-export function measurementsOf(keys: readonly FieldKey[]): Measurement[] {
+export function measurementsOf(keys: readonly FieldKey[]): RawMeasurement[] {
   const types = new Map<string, Map<string, number>>();
   for (const { measurement, field, type } of keys) {
     if (typeBits(type) === 0) continue;
@@ -73,7 +73,7 @@ export function rolledUpKeys(keys: readonly FieldKey[], stats: readonly string[]
 }
 
 /** What is rolled up. With `withGone`, also what only the rollup still holds. */
-export async function readMeasurements(target: RollupTarget, withGone = false): Promise<Measurement[]> {
+export async function readMeasurements(target: RollupTarget, withGone = false): Promise<RawMeasurement[]> {
   const { client, location, signal, settings, server } = target;
   const raw: FieldKey[][] = [];
   for (const policy of target.rawPolicies) raw.push(await readFieldKeys(client, { policy }, signal));
@@ -93,7 +93,11 @@ export async function readMeasurements(target: RollupTarget, withGone = false): 
 }
 
 /** A field stays in the table that has its rows. A new one goes into the first that has room for all of its stats. */
-function withTables(measurements: readonly Measurement[], known: ReadonlyMap<string, string>, fieldsPerTable: number) {
+function withTables(
+  measurements: readonly RawMeasurement[],
+  known: ReadonlyMap<string, string>,
+  fieldsPerTable: number,
+) {
   const sizes = new Map(groupBy(known.values(), (table) => table).map((alike) => [alike[0]!, alike.length]));
   const tableWithRoom = (measurement: string): string => {
     for (let number = 1; ; number++) {
@@ -128,7 +132,7 @@ export function inBatches<Item>(items: readonly Item[], sizeOf: (item: Item) => 
   return batches;
 }
 
-export function measurementBatches(measurements: readonly Measurement[], fewest = 1): Measurement[][] {
+export function measurementBatches(measurements: readonly RawMeasurement[], fewest = 1): RawMeasurement[][] {
   const total = measurements.reduce((sum, { fields }) => sum + fields.length, 0);
   return inBatches(measurements, ({ fields }) => fields.length, Math.min(FIELDS_PER_BATCH, Math.ceil(total / fewest)));
 }
@@ -147,7 +151,7 @@ export function byType(fields: readonly Field[]): { type: 'float' | 'boolean'; n
 export async function edgeOf(
   server: RollupServer,
   location: RollupLocation,
-  measurements: readonly Measurement[],
+  measurements: readonly RawMeasurement[],
   edge: 'oldest' | 'newest',
   span: Span,
 ): Promise<Seconds | undefined> {
@@ -186,7 +190,7 @@ export async function edgeOf(
 export async function fromOldestRow(
   { server, every }: RollupTarget,
   policy: string | undefined,
-  measurements: readonly Measurement[],
+  measurements: readonly RawMeasurement[],
   span: Span,
 ): Promise<Span> {
   const oldest = await edgeOf(server, { db: server.client.settings.db, policy }, measurements, 'oldest', span);

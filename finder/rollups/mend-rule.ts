@@ -1,6 +1,6 @@
 import type { Seconds } from '../../src/base/time.js';
 import { type RowStat, VALUE_STATS } from '../schema/rollup-row.js';
-import type { Digest } from './digests.js';
+import type { FieldChecksum } from './checksums.js';
 import type { RowStats } from './row-kind.js';
 import { storable } from './stored-rows.js';
 
@@ -15,11 +15,11 @@ export const EMPTIED_ROW: RowStats = { count: 0, sum: 0, rises: 0 };
 
 /**
  * Whether a row's count may fall to that of the raw data: only if the series still has all the raw points of the rows
- * on both sides. `unknown` if the digest does not reach far enough to tell.
+ * on both sides. `unknown` if the checksum does not reach far enough to tell.
  */
-export function mayFall(digest: Digest, row: number): boolean | 'unknown' {
-  const sides = [digest.neighbour(row, -1), digest.neighbour(row, 1)];
-  if (sides.some((side) => side !== undefined && digest.isShort(side))) return false;
+export function mayFall(checksum: FieldChecksum, row: number): boolean | 'unknown' {
+  const sides = [checksum.neighbour(row, -1), checksum.neighbour(row, 1)];
+  if (sides.some((side) => side !== undefined && checksum.isShort(side))) return false;
   return sides.includes(undefined) ? 'unknown' : true;
 }
 
@@ -28,7 +28,7 @@ function changeCount({ rises, falls = 0, count = 1 }: RowStats): number {
 }
 
 export interface MendContext {
-  readonly digest: Digest;
+  readonly checksum: FieldChecksum;
   /** The starts of the rows whose count may fall. */
   readonly fallen: ReadonlySet<Seconds>;
   /** Whether the row before this one has just been written. */
@@ -37,13 +37,13 @@ export interface MendContext {
 
 /** `wanted` is the row as it would be written over the stored one. */
 export function shouldWrite(start: Seconds, wanted: RowStats, stored: RowStats | undefined, context: MendContext) {
-  const { digest, fallen, followsWrite } = context;
-  const row = digest.rowAt(start);
-  // Past the digest, rows are looked at only for the change that leads to their first point.
-  const isChecked = row < digest.rows;
+  const { checksum, fallen, followsWrite } = context;
+  const row = checksum.rowAt(start);
+  // Past the checksum, rows are looked at only for the change that leads to their first point.
+  const isChecked = row < checksum.rows;
   if (!stored) return isChecked;
   const count = wanted.count ?? 1;
-  if (count < (stored.count ?? 1)) return fallen.has(start) && count === digest.get('rawCount', row);
+  if (count < (stored.count ?? 1)) return fallen.has(start) && count === checksum.get('rawCount', row);
   const differing = (Object.keys(wanted) as RowStat[]).filter((stat) => storable(wanted[stat]!) !== stored[stat]);
   if (differing.length === 0) return false;
   if (differing.some((stat) => OWN_STATS.includes(stat))) return isChecked;
@@ -51,6 +51,6 @@ export function shouldWrite(start: Seconds, wanted: RowStats, stored: RowStats |
   if (isFromFormat1 || followsWrite) return true;
   if (!isChecked) return false;
   // Only the points around the row differ, perhaps by having expired.
-  const before = digest.neighbour(row, -1);
-  return before === undefined ? changeCount(wanted) >= changeCount(stored) : !digest.isShort(before);
+  const before = checksum.neighbour(row, -1);
+  return before === undefined ? changeCount(wanted) >= changeCount(stored) : !checksum.isShort(before);
 }

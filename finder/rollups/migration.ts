@@ -10,7 +10,7 @@ import { statField } from '../schema/rollup-row.js';
 import {
   byType,
   columnKey,
-  type Measurement,
+  type RawMeasurement,
   measurementBatches,
   measurementsOf,
   fromOldestRow,
@@ -106,7 +106,7 @@ function integerSums(keys: readonly FieldKey[]): MayWrap {
 
 async function copySlice(
   target: RollupTarget,
-  batch: readonly Measurement[],
+  batch: readonly RawMeasurement[],
   slice: Span,
   { mostCells, mayWrap }: { mostCells: number; mayWrap: MayWrap },
 ) {

@@ -5,7 +5,7 @@ import type { Span } from '../../src/graphite/series/grid.js';
 import { FULL_CONTEXT } from '../../src/graphite/series/intervals.js';
 import { NUMBER } from '../schema/fields.js';
 import { statField } from '../schema/rollup-row.js';
-import { edgeOf, type Measurement } from './measurements.js';
+import { edgeOf, type RawMeasurement } from './measurements.js';
 import { readRawPoints } from './raw-points.js';
 import { MOST_CELLS } from './slices.js';
 import { RowWriter } from './stored-rows.js';
@@ -20,7 +20,7 @@ export function fitsOneRead(fields: number, points: number): boolean {
 }
 
 /** Writes a slice that has no rows yet straight from its points, which costs InfluxDB half of comparing first. */
-export async function writeNewRows(target: RollupTarget, measurements: readonly Measurement[], slice: Span) {
+export async function writeNewRows(target: RollupTarget, measurements: readonly RawMeasurement[], slice: Span) {
   const raw = await readRawPoints(target, measurements, slice, { mostCells: MOST_CELLS });
   const writer = new RowWriter(target);
   const pauses = new TimeSlice();
@@ -42,7 +42,7 @@ export async function writeNewRows(target: RollupTarget, measurements: readonly 
 /** The time of the oldest row that these fields have in a span. */
 export function oldestRow(
   target: RollupTarget,
-  measurements: readonly Measurement[],
+  measurements: readonly RawMeasurement[],
   span: Span,
 ): Promise<Seconds | undefined> {
   const stat = target.isWhisper ? 'sum' : 'count';

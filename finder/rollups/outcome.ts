@@ -25,7 +25,7 @@ export class RowTally {
 }
 
 /** What comparing a rollup with the raw data found, and did. */
-export class Outcome {
+export class RepairOutcome {
   /** Rows whose count or sum differed, or that were missing, and that may be mended. */
   readonly differing = new RowTally();
   /** Rows that count more points than the raw data has, and are kept as they are. */
@@ -42,7 +42,7 @@ export class Outcome {
   /** What InfluxDB refused, by measurement. */
   readonly failures = new Map<string, string>();
 
-  include(other: Outcome): void {
+  include(other: RepairOutcome): void {
     this.differing.include(other.differing);
     this.held.include(other.held);
     this.created += other.created;

@@ -2,7 +2,7 @@ import type { Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { GAP_INTERVALS, type Timing, timingOf } from '../../src/graphite/series/intervals.js';
 import { type TimedPoints, withGaps } from '../../src/graphite/series/points.js';
-import type { Points } from '../reads/raw-points.js';
+import type { PointLists } from '../reads/raw-points.js';
 import { CHANGE_STATS, CHANGE_SUMMARIES, LOOK_BACK_ROWS, type RowStat } from '../schema/rollup-row.js';
 import { type RowKind, type RowStats, rowsOf } from './row-kind.js';
 
@@ -14,7 +14,7 @@ export function pointRows(every: Seconds): RowKind {
   return { compute: (points, span) => computeRows(points, every, span), storedForm };
 }
 
-export function computeRows({ times, values }: Points, every: Seconds, span: Span): Map<Seconds, RowStats> {
+export function computeRows({ times, values }: PointLists, every: Seconds, span: Span): Map<Seconds, RowStats> {
   const rows = new Map<Seconds, RowStats>();
   const timing = timingOf(times);
   const afterSkips: RowStats[] = [];

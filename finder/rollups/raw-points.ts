@@ -8,12 +8,12 @@ import {
   lacksContext,
   LONGEST_CONTEXT,
   NEAR_TIME,
-  type Side,
+  type TimeSide,
 } from '../../src/graphite/series/intervals.js';
 import { readTables, type ReplyName, type Table, type TableOptions } from '../influx/float-tables.js';
 import { allOf, type Select, timeWithin, typedField } from '../influx/influxql.js';
-import { mergePoints, type Points } from '../reads/raw-points.js';
-import { byType, columnKey, type RolledUpField, type Selection, selectionOf } from './measurements.js';
+import { mergePoints, type PointLists } from '../reads/raw-points.js';
+import { byType, columnKey, type RolledUpField, type MeasurementSelection, selectionOf } from './measurements.js';
 import type { RollupTarget } from './target.js';
 
 /** One field of one series. */
@@ -29,7 +29,7 @@ const NEAR_LOOK_BACK: Seconds = 7 * HOUR;
 /** Reading this share of an interval more finds the earlier points of dense series, which saves a query. */
 const MARGIN = 1 / 8;
 
-const NO_POINTS: Points = { times: [], values: [] };
+const NO_POINTS: PointLists = { times: [], values: [] };
 
 /** Where the cells of each field are, by `columnKey`. */
 type Cells = Map<string, { table: Table; position: number; field: RolledUpField }[]>;
@@ -38,7 +38,7 @@ export interface RawPoints {
   readonly fields: readonly SeriesField[];
   /** The size of the largest reply. */
   readonly cells: number;
-  pointsOf(field: SeriesField): Points;
+  pointsOf(field: SeriesField): PointLists;
 }
 
 /**
@@ -47,7 +47,7 @@ export interface RawPoints {
  */
 export async function readRawPoints(
   target: RollupTarget,
-  selections: readonly Selection[],
+  selections: readonly MeasurementSelection[],
   span: Span,
   { wanted, mostCells }: { wanted?: readonly SeriesField[]; mostCells?: number },
 ): Promise<RawPoints> {
@@ -65,8 +65,9 @@ export async function readRawPoints(
       ({ series, field }) => target.rowKindOf(series, field.name),
     );
   if (isWhisper) return { fields, cells, pointsOf: (one) => pointsOf(within, one) };
-  const context = new Map<SeriesField, Points>();
-  const known = (one: SeriesField): Points => mergePoints([context.get(one) ?? NO_POINTS, pointsOf(within, one)], true);
+  const context = new Map<SeriesField, PointLists>();
+  const known = (one: SeriesField): PointLists =>
+    mergePoints([context.get(one) ?? NO_POINTS, pointsOf(within, one)], true);
   const slice = new TimeSlice();
 
   for (const side of ['before', 'after'] as const) {
@@ -108,20 +109,20 @@ function searches(target: RollupTarget): { reach: Span; limit?: number; isApart?
 }
 
 /** The times that are so far from one side of a span. */
-function beside({ start, end }: Span, reach: Span, side: Side): Span {
+function beside({ start, end }: Span, reach: Span, side: TimeSide): Span {
   return side === 'before'
     ? { start: start - reach.end, end: start - reach.start }
     : { start: end + reach.start, end: end + reach.end };
 }
 
 /** A selection for each group of fields, which must be of one measurement. */
-function selecting(fields: readonly SeriesField[], groupOf: (field: SeriesField) => string): Selection[] {
+function selecting(fields: readonly SeriesField[], groupOf: (field: SeriesField) => string): MeasurementSelection[] {
   return groupBy(fields, groupOf).map((alike) => selectionOf(alike));
 }
 
 async function readCells(
   { client, rawPolicies, signal }: RollupTarget,
-  selections: readonly Selection[],
+  selections: readonly MeasurementSelection[],
   { start, end }: Span,
   { mostCells, charge, ...order }: Pick<Select, 'newestFirst' | 'limit'> & Pick<TableOptions, 'mostCells' | 'charge'>,
 ): Promise<Cells> {
@@ -155,7 +156,7 @@ async function readCells(
   return cells;
 }
 
-function pointsOf(cells: Cells, { key }: SeriesField): Points {
+function pointsOf(cells: Cells, { key }: SeriesField): PointLists {
   const times: Seconds[] = [];
   const values: number[] = [];
   for (const { table, position } of cells.get(key) ?? []) {

@@ -1,11 +1,11 @@
 import type { Span } from '../../src/graphite/series/grid.js';
 import { hasCode, isRefusal } from '../influx/influx-error.js';
 import { isTooLarge } from '../influx/read-in-parts.js';
-import { type Digest, readDigests } from './digests.js';
-import { type Measurement, measurementBatches, type Selection } from './measurements.js';
+import { type FieldChecksum, readChecksums } from './checksums.js';
+import { type RawMeasurement, measurementBatches, type MeasurementSelection } from './measurements.js';
 import { mend } from './mend.js';
 import { oldestRow, writeNewRows } from './new-rows.js';
-import { Outcome } from './outcome.js';
+import { RepairOutcome } from './outcome.js';
 import { MOST_CELLS } from './slices.js';
 import { type Depth, findStaleFields, selectionsOf, wholeAmong } from './stale-fields.js';
 import type { RollupTarget } from './target.js';
@@ -34,25 +34,26 @@ export interface ReconcileOptions {
  */
 export async function reconcile(
   target: RollupTarget,
-  measurements: readonly Measurement[],
+  measurements: readonly RawMeasurement[],
   slice: Span,
   { depth, dryRun, rows, mostCells }: ReconcileOptions & { readonly mostCells: number },
-): Promise<{ outcome: Outcome; load: number }> {
-  const outcome = new Outcome();
+): Promise<{ outcome: RepairOutcome; load: number }> {
+  const outcome = new RepairOutcome();
   const rowsEach = (slice.end - slice.start) / target.every;
   const size = { fields: 0, points: 0, rows: 0, largestBatch: 0, largestReply: 0 };
 
-  const run = async (batch: readonly Measurement[]): Promise<void> => {
-    const own = new Outcome();
+  const run = async (batch: readonly RawMeasurement[]): Promise<void> => {
+    const own = new RepairOutcome();
     try {
-      const { all, digests } = await digestsToJudge(target, batch, slice, depth, mostCells);
-      const staleFields = await findStaleFields(target, digests, depth, own);
+      const { all, checksums } = await checksumsToJudge(target, batch, slice, depth, mostCells);
+      const staleFields = await findStaleFields(target, checksums, depth, own);
       if (!dryRun) await mend(target, staleFields, wholeAmong(all), own);
       size.fields += all.length;
-      size.largestBatch = Math.max(size.largestBatch, digests.length);
-      for (const digest of all) size.points += Math.max(digest.total('rawCount'), digest.total('storedCount') / 10);
-      for (const digest of digests) {
-        size.rows += Math.min(rowsEach, Math.max(digest.total('rawCount'), digest.total('storedCount')));
+      size.largestBatch = Math.max(size.largestBatch, checksums.length);
+      for (const checksum of all)
+        size.points += Math.max(checksum.total('rawCount'), checksum.total('storedCount') / 10);
+      for (const checksum of checksums) {
+        size.rows += Math.min(rowsEach, Math.max(checksum.total('rawCount'), checksum.total('storedCount')));
       }
     } catch (error) {
       if (!isRefusal(error) || (isTooLarge(error, { afterTimeouts: true }) && rowsEach > 1)) throw error;
@@ -63,7 +64,7 @@ export async function reconcile(
     outcome.include(own);
   };
   /** False if the rows have to be compared first after all. */
-  const writeDirectly = async (batch: readonly Measurement[]): Promise<boolean> => {
+  const writeDirectly = async (batch: readonly RawMeasurement[]): Promise<boolean> => {
     try {
       const fromHere = { start: slice.start, end: target.history.end };
       if (rows === 'unlikely' && (rowsEach > 1 || (await oldestRow(target, batch, fromHere)) !== undefined))
@@ -87,34 +88,34 @@ export async function reconcile(
   const load = Math.max(
     size.points / Math.max(POINTS_PER_SLICE, POINTS_PER_FIELD * size.fields),
     size.rows / Math.max(ROWS_PER_SLICE, ROWS_PER_FIELD * size.fields),
-    // A digest has four cells a row; aim at half the limit.
+    // A checksum has four cells a row; aim at half the limit.
     (size.largestBatch * rowsEach * 8) / MOST_CELLS,
   );
   return { outcome, load };
 }
 
-/** The digests by row that are worth a look, and `all`, with one for every field. Totals rule most fields out first. */
-async function digestsToJudge(
+/** The checksums by row that are worth a look, and `all`, with one for every field. Totals rule most fields out first. */
+async function checksumsToJudge(
   target: RollupTarget,
-  batch: readonly Measurement[],
+  batch: readonly RawMeasurement[],
   slice: Span,
   depth: Depth,
   mostCells: number,
-): Promise<{ all: Digest[]; digests: Digest[] }> {
-  const read = async (selections: readonly Selection[], asOneRow: boolean) => [
-    ...(await readDigests(target, selections, slice, { mostCells, asOneRow })).values(),
+): Promise<{ all: FieldChecksum[]; checksums: FieldChecksum[] }> {
+  const read = async (selections: readonly MeasurementSelection[], asOneRow: boolean) => [
+    ...(await readChecksums(target, selections, slice, { mostCells, asOneRow })).values(),
   ];
-  if (depth === 'digests' && !target.hasRevisions && slice.end - slice.start > target.every) {
+  if (depth === 'checksums' && !target.hasRevisions && slice.end - slice.start > target.every) {
     try {
       const all = await read(batch, true);
       const differing = all.filter((total) => !total.agrees(0));
       const keys = new Set(differing.map(({ key }) => key));
       const selected = await read(selectionsOf(differing, wholeAmong(all)), false);
-      return { all, digests: selected.filter(({ key }) => keys.has(key)) };
+      return { all, checksums: selected.filter(({ key }) => keys.has(key)) };
     } catch (error) {
       if (!hasCode(error, 'overflow')) throw error;
     }
   }
   const all = await read(batch, false);
-  return { all, digests: all };
+  return { all, checksums: all };
 }

@@ -1,7 +1,7 @@
 import { DAY, HOUR, type Seconds } from '../../src/base/time.js';
 import { alignUp, type Span } from '../../src/graphite/series/grid.js';
 import { readMeasurements } from './measurements.js';
-import { Outcome } from './outcome.js';
+import { RepairOutcome } from './outcome.js';
 import { SliceCutter } from './slices.js';
 import { rawHistory, sweep } from './sweep.js';
 import type { RollupTarget } from './target.js';
@@ -24,9 +24,9 @@ const RECORD_EVERY_MS = 60_000;
 /** Compares one stretch of a rollup with the raw data again and again, a slice at a time. */
 export class Round {
   /** What the last whole round found. */
-  lastOutcome = new Outcome();
-  #outcome = new Outcome();
-  #slices: AsyncGenerator<Outcome> | undefined;
+  lastOutcome = new RepairOutcome();
+  #outcome = new RepairOutcome();
+  #slices: AsyncGenerator<RepairOutcome> | undefined;
   #endedAt = -Infinity;
   #finished = 0;
   readonly #cutter: SliceCutter;
@@ -43,7 +43,7 @@ export class Round {
   }
 
   /** Works on one slice. After a failure the round starts again. */
-  async step(target: RollupTarget): Promise<Outcome | undefined> {
+  async step(target: RollupTarget): Promise<RepairOutcome | undefined> {
     const slices = (this.#slices ??= this.#run(target));
     const next = await slices.next().catch((error: unknown) => {
       this.abandon();
@@ -61,11 +61,11 @@ export class Round {
 
   abandon(): void {
     this.#slices = undefined;
-    this.#outcome = new Outcome();
+    this.#outcome = new RepairOutcome();
     this.#endedAt = performance.now();
   }
 
-  async *#run(target: RollupTarget): AsyncGenerator<Outcome> {
+  async *#run(target: RollupTarget): AsyncGenerator<RepairOutcome> {
     const { every } = target;
     const [newest, oldest] = this.ages;
     // What has yet to be rolled up would differ for every series.
@@ -73,7 +73,7 @@ export class Round {
     const measurements = await readMeasurements(target);
     const isLongest = oldest === Infinity;
     const renewsAll = isLongest && target.hasChangingRules;
-    const depth = renewsAll || this.#finished % ROUNDS_PER_FULL_READ === 1 ? 'points' : 'digests';
+    const depth = renewsAll || this.#finished % ROUNDS_PER_FULL_READ === 1 ? 'points' : 'checksums';
     const end = due - (renewsAll ? 0 : alignUp(newest, every));
     const start = isLongest ? (await rawHistory(target, measurements)).start : due - alignUp(oldest, every);
     // The longest round can outlast the process, so it notes how far it has come.

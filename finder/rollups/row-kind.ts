@@ -1,10 +1,10 @@
 import type { Seconds } from '../../src/base/time.js';
 import type { Span } from '../../src/graphite/series/grid.js';
-import type { Points } from '../reads/raw-points.js';
-import type { Row } from '../schema/rollup-row.js';
+import type { PointLists } from '../reads/raw-points.js';
+import type { RollupRow } from '../schema/rollup-row.js';
 
 /** Some stats of one field's row. */
-export type RowStats = Partial<Row>;
+export type RowStats = Partial<RollupRow>;
 
 /** How one field's points become rows. */
 export interface RowKind {
@@ -12,7 +12,7 @@ export interface RowKind {
    * The rows of a span, by their start, with all their stats. A row depends only on its own points and on those near
    * them, which the caller includes. So it comes out the same in any span, and can be compared with a stored one.
    */
-  compute(points: Points, span: Span): Map<Seconds, RowStats>;
+  compute(points: PointLists, span: Span): Map<Seconds, RowStats>;
   /** The stats to write. A write cannot remove a field, so they include all that the row had before. */
   storedForm(row: RowStats, old?: RowStats): RowStats;
 }

@@ -1,7 +1,7 @@
 import { formatDuration } from '../../src/base/duration.js';
 import { DAY, type Seconds } from '../../src/base/time.js';
 import { alignDown } from '../../src/graphite/series/grid.js';
-import { administrationOf, type Change } from '../influx/administration.js';
+import { administrationOf, type ServerChange } from '../influx/administration.js';
 import { readFieldKeys } from '../schema/fields.js';
 import { STATE_MEASUREMENT } from '../schema/rollup-state.js';
 import type { RollupTarget } from './target.js';
@@ -13,7 +13,7 @@ const LONGEST_SHARD: Seconds = 168 * DAY;
 const FEWEST_SHARDS = 6;
 
 export interface SetupPlan {
-  readonly steps: readonly Change[];
+  readonly steps: readonly ServerChange[];
   /** What is left as it is, and why. */
   readonly notes: readonly string[];
 }
@@ -27,7 +27,7 @@ export async function planSetup(target: RollupTarget): Promise<SetupPlan> {
   if (!awaitsCopy) checkDurations(target, keep);
   await checkIsOurs(target);
   const administration = await administrationOf(target.client, target.signal);
-  const only = (change: Change): SetupPlan => ({ steps: [change], notes: [] });
+  const only = (change: ServerChange): SetupPlan => ({ steps: [change], notes: [] });
 
   // Format 1's history must fit, even if "keep" has been lowered since.
   const needed = awaitsCopy && lasts(format1.duration) > lasts(keep) ? format1.duration : keep;

@@ -7,7 +7,7 @@ import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { readTables, type ReplyName, type Table } from '../influx/float-tables.js';
 import { allOf, type Ql, timeWithin, typedField } from '../influx/influxql.js';
 import { ARCHIVE_ROW_STATS, statField, POINT_ROW_STATS, type RowStat } from '../schema/rollup-row.js';
-import { columnKey, type RolledUpField, type Selection } from './measurements.js';
+import { columnKey, type RolledUpField, type MeasurementSelection } from './measurements.js';
 import type { RowStats } from './row-kind.js';
 import type { RollupTarget } from './target.js';
 
@@ -29,7 +29,7 @@ export function statColumn(stat: RowStat, { name }: RolledUpField): Ql {
 /** Reads the same number of columns for each field from the rollup. Gives where each series' field is in the reply. */
 export async function readRollupTables(
   { client, location, signal }: RollupTarget,
-  selections: readonly Selection[],
+  selections: readonly MeasurementSelection[],
   { start, end }: Span,
   columnsOf: (field: RolledUpField) => Ql[],
   mostCells: number,
@@ -57,7 +57,7 @@ export async function readRollupTables(
 /** The rollup's rows in a span: for a `columnKey`, by their start. */
 export async function readStoredRows(
   target: RollupTarget,
-  selections: readonly Selection[],
+  selections: readonly MeasurementSelection[],
   span: Span,
   mostCells = Infinity,
 ): Promise<(key: string) => Map<Seconds, StoredRow>> {

@@ -1,6 +1,6 @@
 import type { Span } from '../../src/graphite/series/grid.js';
-import { type Measurement, fromOldestRow, readMeasurements } from './measurements.js';
-import type { Outcome } from './outcome.js';
+import { type RawMeasurement, fromOldestRow, readMeasurements } from './measurements.js';
+import type { RepairOutcome } from './outcome.js';
 import { reconcile, type ReconcileOptions } from './reconcile.js';
 import { SliceCutter } from './slices.js';
 import type { RollupTarget } from './target.js';
@@ -9,14 +9,14 @@ export interface SweptSlice {
   readonly slice: Span;
   /** What remains of the span. */
   readonly left: Span;
-  readonly outcome: Outcome;
+  readonly outcome: RepairOutcome;
 }
 
 export interface SweepOptions extends ReconcileOptions {
   /** Unset: a new one, newest first. */
   readonly cutter?: SliceCutter;
   /** Unset: all that there are. */
-  readonly measurements?: readonly Measurement[];
+  readonly measurements?: readonly RawMeasurement[];
 }
 
 /** Reconciles a span, slice by slice. What expires meanwhile is left out. */
@@ -35,7 +35,7 @@ export async function* sweep(target: RollupTarget, span: Span, options: SweepOpt
 }
 
 /** The rollup's history from its oldest raw point on. Empty if there is none. Older rows have nothing to be compared with. */
-export async function rawHistory(target: RollupTarget, measurements: readonly Measurement[]): Promise<Span> {
+export async function rawHistory(target: RollupTarget, measurements: readonly RawMeasurement[]): Promise<Span> {
   const { start, end } = target.history;
   let oldest = end;
   for (const policy of target.rawPolicies) {

@@ -17,7 +17,7 @@ import {
   type RollupServer,
   stateAt,
 } from '../schema/rollup-places.js';
-import { CHANGING_RULES, mismatchOf, type RollupSource, rulesDigest } from '../schema/rollup-source.js';
+import { CHANGING_RULES, mismatchOf, type RollupInput, rulesDigest } from '../schema/rollup-source.js';
 import { type RollupLocation, type RollupState, STATE_MEASUREMENT } from '../schema/rollup-state.js';
 import type { ManagedRollup, SectionSettings } from '../settings.js';
 import { PathRule } from '../templates/path-rule.js';
@@ -31,7 +31,7 @@ const LONGEST_DELAY: Seconds = 30;
 const HORIZON_MARGIN: Seconds = 60;
 
 export interface RollupSettings extends ManagedRollup {
-  readonly source: RollupSource;
+  readonly source: RollupInput;
 }
 
 interface InspectOptions {

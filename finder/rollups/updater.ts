@@ -5,7 +5,7 @@ import type { InfluxClient } from '../influx/client.js';
 import type { Log } from '../observer.js';
 import { continuousQueryDrops, migrate, needsMigration } from './migration.js';
 import { fitsOneRead } from './new-rows.js';
-import type { Outcome } from './outcome.js';
+import type { RepairOutcome } from './outcome.js';
 import { Round, STRETCHES } from './rounds.js';
 import { checkIsOurs, planSetup } from './setup.js';
 import { SliceCutter } from './slices.js';
@@ -90,7 +90,7 @@ export class RollupUpdater {
   }
 
   /** Checks one slice. */
-  async check(round: Round): Promise<Outcome | undefined> {
+  async check(round: Round): Promise<RepairOutcome | undefined> {
     const outcome = await this.#guarded(() => round.step(this.#target!));
     if (outcome) this.#count(outcome);
     if (outcome?.repaired) {
@@ -148,7 +148,7 @@ export class RollupUpdater {
     const span = { start: Math.min(this.#rolledUntil ?? due, due - every), end: due };
     const isNew = this.#hasKeptUp && this.#lastIntervalFitsOneRead && !this.#hasReadTooMuch;
     const rows = isNew ? 'unlikely' : undefined;
-    for await (const { slice, outcome } of sweep(target, span, { depth: 'digests', rows, cutter: this.#cutter })) {
+    for await (const { slice, outcome } of sweep(target, span, { depth: 'checksums', rows, cutter: this.#cutter })) {
       const { fields, points } = outcome.size;
       this.#hasReadTooMuch ||= outcome.wasTooLarge;
       this.#lastIntervalFitsOneRead = fitsOneRead(fields, (points * every) / (slice.end - slice.start));
@@ -175,7 +175,7 @@ export class RollupUpdater {
     this.#inspectedAt = -Infinity;
   }
 
-  #count({ created, repaired }: Outcome): void {
+  #count({ created, repaired }: RepairOutcome): void {
     this.#written.created += created;
     this.#written.repaired += repaired;
   }

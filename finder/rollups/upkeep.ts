@@ -20,7 +20,7 @@ export interface UpkeepOptions {
 }
 
 /** Keeps up the managed rollups of one database on one server, with one query at a time. New rows come first. */
-export class Upkeep {
+export class RollupUpkeep {
   readonly #updaters: readonly RollupUpdater[];
   readonly #stopping = new AbortController();
   readonly #running: Promise<void>;

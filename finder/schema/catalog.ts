@@ -8,7 +8,7 @@ import { hasSeveralSources, namedPolicies } from './policies.js';
 import { fieldKey, Rollup, type RollupPlace } from './rollup.js';
 import { findRollups } from './rollup-places.js';
 import { measurementOfTable, statField } from './rollup-row.js';
-import type { RollupSource } from './rollup-source.js';
+import type { RollupInput } from './rollup-source.js';
 import { type PlaceFields, type StoredColumn, storedColumns } from './stored-columns.js';
 
 /** All that is known about a database before its series are listed. */
@@ -27,7 +27,7 @@ export interface Catalog {
   readonly columns: ReadonlyMap<string, readonly StoredColumn[]>;
 }
 
-type CatalogSettings = RollupSource & Pick<SectionSettings, 'retentionPolicies' | 'rollups'>;
+type CatalogSettings = RollupInput & Pick<SectionSettings, 'retentionPolicies' | 'rollups'>;
 
 export async function readCatalog(client: InfluxClient, settings: CatalogSettings, signal?: AbortSignal) {
   // First, since only a ping has a deadline: a frozen server would keep the other questions waiting.

@@ -7,7 +7,7 @@ import { hasCode } from '../influx/influx-error.js';
 import { findPolicy, noneIfMissing, type Policy, readPolicies } from '../influx/policies.js';
 import type { DeclaredRollup, ManagedRollup, SectionSettings } from '../settings.js';
 import { isManaged, managedPolicy, type RollupPlace } from './rollup.js';
-import { mismatchOf, type RollupSource, rulesDigest } from './rollup-source.js';
+import { mismatchOf, type RollupInput, rulesDigest } from './rollup-source.js';
 import { readState, type RollupLocation, type RollupState } from './rollup-state.js';
 
 /** One server, as far as finding its rollups goes. */
@@ -69,7 +69,7 @@ export function stateAt(location: RollupLocation, { client, capabilities: { long
 }
 
 /** The rollups that exist. A managed one has two places until its rows of format 1 have been copied. */
-export async function findRollups(section: RollupSource & Pick<SectionSettings, 'rollups'>, server: RollupServer) {
+export async function findRollups(section: RollupInput & Pick<SectionSettings, 'rollups'>, server: RollupServer) {
   const { db } = server.client.settings;
   const places: RollupPlace[] = [];
   for (const [position, rollup] of section.rollups.entries()) {

@@ -31,7 +31,7 @@ export const ROW_STATS = [...POINT_ROW_STATS, 'archived', 'vacant'] as const;
 export type RowStat = (typeof ROW_STATS)[number];
 
 /** One raw field's share of a row. A stat that is not stored is `NaN`. */
-export type Row = Record<RowStat, number>;
+export type RollupRow = Record<RowStat, number>;
 
 /** The least and the greatest of some changes are left out where they equal the mean. */
 export const CHANGE_SUMMARIES = [
@@ -44,9 +44,9 @@ export const CHANGE_SUMMARIES = [
 /** Readers look at least this many rows back for the point before a row's only one. */
 export const LOOK_BACK_ROWS = 12;
 
-const BLANK_ROW = Object.fromEntries(ROW_STATS.map((stat) => [stat, NaN])) as Row;
+const BLANK_ROW = Object.fromEntries(ROW_STATS.map((stat) => [stat, NaN])) as RollupRow;
 
-export function blankRow(): Row {
+export function blankRow(): RollupRow {
   return { ...BLANK_ROW };
 }
 

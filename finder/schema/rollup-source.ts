@@ -6,13 +6,13 @@ import type { SectionSettings } from '../settings.js';
 import type { RollupState } from './rollup-state.js';
 
 /** The part of a section's config that decides what its rollups' rows hold. */
-export type RollupSource = Pick<SectionSettings, 'policies' | 'whisper' | 'templates' | 'separator'>;
+export type RollupInput = Pick<SectionSettings, 'policies' | 'whisper' | 'templates' | 'separator'>;
 
 /** Recorded while rows are being computed again, since carbon's storage files have changed. */
 export const CHANGING_RULES = 'changing';
 
 /** Equal for configs that give each series the same archives and values. Empty outside whisper mode. */
-export function rulesDigest({ whisper, templates, separator }: RollupSource): string {
+export function rulesDigest({ whisper, templates, separator }: RollupInput): string {
   if (!whisper) return '';
   const schemas = whisper.schemas.map(({ pattern, archives }) => [pattern, archives]);
   const methods = whisper.aggregations.map(({ pattern, method, xFilesFactor }) => [pattern, method, xFilesFactor]);
@@ -31,7 +31,7 @@ export interface Mismatch {
 
 export function mismatchOf(
   state: RollupState | undefined,
-  { every, db, source }: { every: Seconds; db: string; source: RollupSource },
+  { every, db, source }: { every: Seconds; db: string; source: RollupInput },
   existing: readonly Policy[],
 ): Mismatch | undefined {
   if (!state) return undefined;

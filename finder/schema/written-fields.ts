@@ -28,7 +28,7 @@ interface Looked extends SeriesName {
 }
 
 /** Some columns of one table and type, for some series. */
-interface Question {
+interface ColumnsQuery {
   readonly columns: readonly StoredColumn[];
   readonly series: readonly Looked[];
 }
@@ -78,13 +78,13 @@ async function findAll(
   }
 }
 
-function aboutMissing(all: readonly StoredColumn[], series: readonly Looked[]): Question[] {
+function aboutMissing(all: readonly StoredColumn[], series: readonly Looked[]): ColumnsQuery[] {
   const columns = all.filter(({ rawField }) => series.some(({ found }) => !found.has(rawField)));
   return columns.length > 0 ? [{ columns, series }] : [];
 }
 
-function intoQueries(questions: readonly Question[]): Question[][] {
-  const queries: Question[][] = [];
+function intoQueries(questions: readonly ColumnsQuery[]): ColumnsQuery[][] {
+  const queries: ColumnsQuery[][] = [];
   let room = 0;
   for (const question of questions) {
     const cursors = question.columns.length * question.series.length;
@@ -101,12 +101,12 @@ function intoQueries(questions: readonly Question[]): Question[][] {
 /** Adds to each series' fields, and to `answered` those that had a row. */
 async function ask(
   client: InfluxClient,
-  whole: readonly Question[],
+  whole: readonly ColumnsQuery[],
   answered: Set<Looked>,
   { choice, signal }: LookOptions,
 ) {
   const { place, measurement } = whole[0]!.columns[0]!;
-  const read = ({ questions, start, end }: Span & { readonly questions: readonly Question[] }) => {
+  const read = ({ questions, start, end }: Span & { readonly questions: readonly ColumnsQuery[] }) => {
     const statements = questions.map(({ columns, series }) =>
       select({
         columns: [...new Set(columns.map(({ field, type }) => typedField(field, type)))],

@@ -3,7 +3,7 @@ import { Finder } from '../../finder/finder.js';
 import { scan } from '../../finder/index/scan.js';
 import { InfluxClient } from '../../finder/influx/client.js';
 import { SILENT } from '../../finder/observer.js';
-import { currentScope } from '../../finder/clock.js';
+import { currentQueryContext } from '../../finder/clock.js';
 import { completeNeed } from '../../src/graphite/evaluation/need-routing.js';
 import { renderTargets } from '../../src/graphite/evaluation/render.js';
 import { FunctionRegistry } from '../../src/graphite/functions/registry.js';
@@ -33,7 +33,7 @@ export async function openFinder(config, observer = SILENT) {
     }
   }
   /** A pattern is a glob, or a list of tag expressions. */
-  async function fetch(pattern, from, until, { aggregation, scope, ...options } = {}) {
+  async function fetch(pattern, from, until, { aggregation, queryContext, ...options } = {}) {
     const selector = Array.isArray(pattern)
       ? { kind: 'tags', expressions: parseTagExpressions(pattern) }
       : { kind: 'path', pattern };
@@ -44,7 +44,7 @@ export async function openFinder(config, observer = SILENT) {
       view: { from, until },
       need: aggregation && completeNeed({ aggregation }, 'a test'),
     };
-    return (await finder.fetch([request], scope ?? currentScope(options)))[0];
+    return (await finder.fetch([request], queryContext ?? currentQueryContext(options)))[0];
   }
   await rescan();
   return {
@@ -58,25 +58,31 @@ export async function openFinder(config, observer = SILENT) {
     },
     /** The same, with the InfluxQL and the plan behind it. */
     async traced(pattern, from, until, options) {
-      const scope = currentScope({ traced: true, ...options });
-      const series = await fetch(pattern, from, until, { ...options, scope });
-      const of = (kind) => scope.trace.entries.filter((entry) => entry.kind === kind);
+      const queryContext = currentQueryContext({ traced: true, ...options });
+      const series = await fetch(pattern, from, until, { ...options, queryContext });
+      const of = (kind) => queryContext.trace.entries.filter((entry) => entry.kind === kind);
       return {
         series,
         queries: of('query').map(({ text }) => text),
         plans: of('plan'),
         caches: of('cache'),
-        warnings: [...scope.trace.warnings],
+        warnings: [...queryContext.trace.warnings],
       };
     },
     /** A whole target's series, with null for a gap. */
     async render(target, from, until, { zone = 'UTC', plugIns = [], ...options } = {}) {
-      const scope = currentScope(options);
-      const request = { range: { from, until }, zone, store: finder, functions: new FunctionRegistry(plugIns), scope };
+      const queryContext = currentQueryContext(options);
+      const request = {
+        range: { from, until },
+        zone,
+        store: finder,
+        functions: new FunctionRegistry(plugIns),
+        queryContext,
+      };
       const series = await renderTargets([target], request);
       return {
         series: series.map(({ name, start, step, values }) => ({ name, start, step, values: nullable(values) })),
-        warnings: [...scope.trace.warnings],
+        warnings: [...queryContext.trace.warnings],
       };
     },
     close: () => finder.close(),

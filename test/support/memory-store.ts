@@ -1,4 +1,4 @@
-import type { QueryScope } from '../../src/base/scope.js';
+import type { QueryContext } from '../../src/base/query-context.js';
 import { compareCodePoints } from '../../src/graphite/paths/code-points.js';
 import { Glob } from '../../src/graphite/paths/glob.js';
 import { gridFor } from '../../src/graphite/series/grid.js';
@@ -47,7 +47,7 @@ export class MemoryStore implements SeriesStore {
       .map((path) => ({ path, isLeaf: this.#series.has(path), isBranch: branches.has(path) }));
   }
 
-  async fetch(requests: readonly FetchRequest[], { budget }: QueryScope): Promise<Series[][]> {
+  async fetch(requests: readonly FetchRequest[], { budget }: QueryContext): Promise<Series[][]> {
     this.batches.push(requests);
     return requests.map((request) =>
       this.#select(request).map(({ name, tags, step, valueAt }) => {

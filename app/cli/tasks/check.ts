@@ -1,7 +1,7 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { text as readStream } from 'node:stream/consumers';
-import { counted, type Finding } from '../../../finder/diagnosis/finding.js';
+import { counted, type Finding } from '../../../finder/diagnosis/index.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { TopicHandler } from '../../../src/tick/alerts/topics.js';
 import type { Dbrp } from '../../../src/tick/data/series.js';

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { systemClock } from '../../../finder/clock.js';
-import { counted } from '../../../finder/diagnosis/finding.js';
+import { counted } from '../../../finder/diagnosis/index.js';
 import { sleep } from '../../../src/base/clock.js';
 import { messageOf } from '../../../src/base/failure.js';
 import { replaceFile } from '../../core/replace-file.js';

@@ -5,10 +5,10 @@ import { type TaskSettings, taskSettings } from '../../config/tasks/settings.js'
 import { loadFunctions } from '../../core/load-plugins.js';
 import type { FileContext } from '../../tasks/definitions/check-file.js';
 import { environmentOf } from '../../tasks/task-services.js';
-import type { Option } from '../options.js';
+import type { CommandOption } from '../options.js';
 import { loadAndWarn } from '../terminal.js';
 
-export const dbrpOption: Option<Dbrp[]> = {
+export const dbrpOption: CommandOption<Dbrp[]> = {
   placeholder: 'DB.RP',
   help: 'The database and policy of a task that names none. May be repeated',
   read: (given) =>

@@ -1,6 +1,6 @@
 import { DateTime } from 'luxon';
 import { wallClock } from '../../../finder/clock.js';
-import { counted } from '../../../finder/diagnosis/finding.js';
+import { counted } from '../../../finder/diagnosis/index.js';
 import { SILENT } from '../../../finder/observer.js';
 import { messageOf } from '../../../src/base/failure.js';
 import { parseTime as parseGraphiteTime } from '../../../src/graphite/time/parse-time.js';

@@ -2,7 +2,7 @@ import { parse, TomlError } from 'smol-toml';
 import { messageOf } from '../../../src/base/failure.js';
 import { describeSlip, describeSwallowedKey, type Keys, keysAt, namesIn } from '../slips.js';
 import { infoOf } from '../values.js';
-import { ConfigError, type Environment, type KeyPath } from '../yaml-source.js';
+import { ConfigError, type EnvironmentVariables, type KeyPath } from '../yaml-source.js';
 import { isKapacitorKey } from './kapacitor-keys.js';
 import { KAPACITOR_KEYS, type KapacitorSections, kapacitorSections } from './sections.js';
 import { headersCommentedOut, lineOfKey } from './toml-lines.js';
@@ -36,7 +36,7 @@ function memberOf(table: Table, key: string): unknown {
 }
 
 /** A mapping with free keys, such as `headers`, with the entries that variables add or replace. */
-function withEntries(value: unknown, variable: string, env: Environment): unknown {
+function withEntries(value: unknown, variable: string, env: EnvironmentVariables): unknown {
   const added = Object.entries(env).flatMap(([name, text]) =>
     name.startsWith(`${variable}_`) ? [[name.slice(variable.length + 1), text] as const] : [],
   );
@@ -44,7 +44,7 @@ function withEntries(value: unknown, variable: string, env: Environment): unknow
 }
 
 /** The keys that we know, each overridden by its variable, such as `KAPACITOR_SMTP_HOST` or `KAPACITOR_INFLUXDB_0_URLS_0`. */
-function knownKeys(table: Table, keys: Keys, prefix: string, env: Environment): Map<string, unknown> {
+function knownKeys(table: Table, keys: Keys, prefix: string, env: EnvironmentVariables): Map<string, unknown> {
   const isSet = (name: string): boolean =>
     Object.keys(env).some((variable) => variable === name || variable.startsWith(`${name}_`));
   const known = new Map<string, unknown>();
@@ -116,7 +116,11 @@ function readToml(file: string): { text: string; table: Table } {
 const isGlobalHandler = (section: unknown): boolean =>
   isTable(section) && memberOf(section, 'enabled') === true && memberOf(section, 'global') === true;
 
-export function readKapacitorConf(file: string, env: Environment, warn: (message: string) => void): KapacitorConf {
+export function readKapacitorConf(
+  file: string,
+  env: EnvironmentVariables,
+  warn: (message: string) => void,
+): KapacitorConf {
   const { text, table } = readToml(file);
   if (Object.keys(table).length === 0)
     throw new ConfigError(`${file}:1: the file is empty. If tasks need nothing from it, take out tasks.config`);

@@ -5,10 +5,10 @@ import type { ConnectionSettings } from '../../../finder/settings.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { Seconds } from '../../../src/base/time.js';
 import { fromSeconds } from '../../../src/tick/data/time.js';
-import { DEFAULT_ENVIRONMENT, type DeadmanDefaults, type Limits } from '../../../src/tick/engine/ports.js';
+import { DEFAULT_ENVIRONMENT, type DeadmanDefaults, type TaskLimits } from '../../../src/tick/engine/ports.js';
 import type { Receivers } from '../../../src/tick/handlers/receivers.js';
-import { Template } from '../../../src/tick/templates/template.js';
-import { ConfigError, type Environment } from '../yaml-source.js';
+import { GoTemplate } from '../../../src/tick/templates/template.js';
+import { ConfigError, type EnvironmentVariables } from '../yaml-source.js';
 import { readKapacitorConf } from './kapacitor-conf.js';
 import type { tasksSchema } from './schema.js';
 import type { KapacitorSections } from './sections.js';
@@ -53,7 +53,7 @@ export interface TaskSettings {
   readonly allow: readonly string[];
   readonly hostname: string;
   readonly defaultPolicy: string;
-  readonly limits: Limits & { readonly tasks: number; readonly queued: number };
+  readonly limits: TaskLimits & { readonly tasks: number; readonly queued: number };
   /** The first is the default. */
   readonly clusters: readonly InfluxCluster[];
   readonly swarms: readonly SwarmCluster[];
@@ -62,7 +62,7 @@ export interface TaskSettings {
 }
 
 export interface TasksContext {
-  readonly env: Environment;
+  readonly env: EnvironmentVariables;
   /** Takes the text of kapacitor.conf. */
   readonly texts?: Map<string, string>;
   /** Of the first `influxdb` section at the top level. */
@@ -191,7 +191,7 @@ function swarmsOf({ swarm = [] }: KapacitorSections, read: ReadFile): SwarmClust
 
 function checkedTemplate(source: string, endpoint: string): string {
   try {
-    return new Template(source).source;
+    return new GoTemplate(source).source;
   } catch (error) {
     throw new ConfigError(`A template of the httppost endpoint '${endpoint}' is wrong: ${messageOf(error)}`);
   }

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { messageOf } from '../../../src/base/failure.js';
 import type { Config } from '../../config/config.js';
 import { ConfigError } from '../../config/yaml-source.js';
-import { Channel, Handlers, type Call, type Message } from '../calls.js';
+import { Channel, Handlers, type ProcessCall, type ProcessMessage } from '../calls.js';
 import type { ProcessContext } from '../job.js';
 import { loadFunctions } from '../load-plugins.js';
 import { Monitors } from '../monitoring/monitors.js';
@@ -10,29 +10,29 @@ import { ServiceHolder } from '../service-holder.js';
 import { CONFIGURE, INSTALL_INDEX, REOPEN_LOG, REPORT_FAILURE, SAMPLE_METRICS, START, STOP } from './protocol.js';
 
 /** What a child process is for: serving HTTP, or a job's work. */
-export interface Role {
+export interface ProcessRole {
   /** Called after the services have taken a reloaded config. A throw ends the process, and another is started. */
   reconfigure?(config: Config): void | Promise<void>;
   stop(): void | Promise<void>;
 }
 
 /** Called once the services are open and have the primary's index. The primary's calls arrive after it resolves. */
-export type StartRole = (context: ProcessContext) => Role | Promise<Role>;
+export type StartRole = (context: ProcessContext) => ProcessRole | Promise<ProcessRole>;
 
 /** A child's side of the server: it follows the primary's config and index, and reports its metrics. */
-export class Child {
+export class ChildSide {
   /** To the primary. */
   readonly channel: Channel;
   readonly #monitors = new Monitors();
   readonly #handlers = new Handlers((message) => this.#monitors.log.error(message));
   #holder: ServiceHolder | undefined;
-  #role: Role | undefined;
+  #role: ProcessRole | undefined;
   #lastStep = Promise.resolve();
   #stopping: Promise<void> | undefined;
 
   constructor(
     startRole: StartRole,
-    send: (message: Message) => void,
+    send: (message: ProcessMessage) => void,
     private readonly exit: (code: number) => void,
   ) {
     this.channel = new Channel('primary process', send, this.#handlers);
@@ -72,7 +72,7 @@ export class Child {
   }
 
   /** A child that fails a step no longer matches the others, so it ends without answering, and is replaced. */
-  #handleInOrder<Request>(call: Call<Request, void>, step: (request: Request) => void | Promise<void>): void {
+  #handleInOrder<Request>(call: ProcessCall<Request, void>, step: (request: Request) => void | Promise<void>): void {
     this.#handlers.handle(call, (request) => {
       this.#lastStep = this.#lastStep.then(async () => {
         try {
@@ -100,9 +100,11 @@ export class Child {
 
 /** The whole of a child process's main module. */
 export function runChildProcess(startRole: StartRole): void {
-  const send = (message: Message): void => void process.send!(message, () => undefined);
-  const child = new Child(startRole, send, (code) => process.exit(code));
-  process.on('message', (message: Message, socket) => child.channel.receive(message, socket as Socket | undefined));
+  const send = (message: ProcessMessage): void => void process.send!(message, () => undefined);
+  const child = new ChildSide(startRole, send, (code) => process.exit(code));
+  process.on('message', (message: ProcessMessage, socket) =>
+    child.channel.receive(message, socket as Socket | undefined),
+  );
   process.on('disconnect', () => {
     child.channel.close();
     void child.stop();

@@ -1,9 +1,9 @@
-import { shareForChecks, type TimeShare } from '../../../finder/influx/time-share.js';
+import { shareForChecks, type TimeShare } from '../../../finder/influx/index.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { FunctionRegistry } from '../../../src/graphite/functions/registry.js';
 import type { Config } from '../../config/config.js';
-import { Handlers, type Call, type Peer } from '../calls.js';
+import { Handlers, type ProcessCall, type Peer } from '../calls.js';
 import { IndexJob, type IndexNews } from '../index-job.js';
 import type { Job, JobContext, JobDefinition, JobProcess, JobStatus, ProcessContext } from '../job.js';
 import type { Monitors } from '../monitoring/monitors.js';
@@ -171,7 +171,7 @@ export class Primary {
     this.#broadcast(INSTALL_INDEX, news);
   }
 
-  #broadcast<Request>(call: Call<Request, unknown>, request: Request): void {
+  #broadcast<Request>(call: ProcessCall<Request, unknown>, request: Request): void {
     for (const child of this.#children) child.notify(call, request);
   }
 }

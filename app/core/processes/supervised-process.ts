@@ -4,7 +4,14 @@ import { fileURLToPath } from 'node:url';
 import type { Logger } from 'pino';
 import { Failure } from '../../../src/base/failure.js';
 import { ConfigError } from '../../config/yaml-source.js';
-import { Channel, type Call, type CallOptions, type Handlers, type Message, type Peer } from '../calls.js';
+import {
+  Channel,
+  type ProcessCall,
+  type ProcessCallOptions,
+  type Handlers,
+  type ProcessMessage,
+  type Peer,
+} from '../calls.js';
 import type { JobProcess } from '../job.js';
 import { packageRoot } from '../package-info.js';
 import { type ChildFailure, REPORT_FAILURE, START, STOP } from './protocol.js';
@@ -52,12 +59,16 @@ export class SupervisedProcess implements JobProcess {
     return this.#instance?.isStarted ?? false;
   }
 
-  call<Request, Reply>(call: Call<Request, Reply>, request: Request, options?: CallOptions): Promise<Reply> {
+  call<Request, Reply>(
+    call: ProcessCall<Request, Reply>,
+    request: Request,
+    options?: ProcessCallOptions,
+  ): Promise<Reply> {
     if (this.#instance?.isStarted) return this.#instance.channel.call(call, request, options);
     return Promise.reject(new Failure('not-ready', `The ${this.name} is not running`));
   }
 
-  notify<Request>(call: Call<Request, unknown>, request: Request): void {
+  notify<Request>(call: ProcessCall<Request, unknown>, request: Request): void {
     if (this.#instance?.isStarted) this.#instance.channel.notify(call, request);
   }
 
@@ -84,12 +95,12 @@ export class SupervisedProcess implements JobProcess {
       execArgv: [...this.nodeOptions, ...process.execArgv],
     });
     // A failure to send means that the child is gone, which its end reports.
-    const send = (message: Message, socket?: Socket) =>
+    const send = (message: ProcessMessage, socket?: Socket) =>
       child.send(message, socket, { keepOpen: true }, () => undefined);
     const channel = new Channel(this.name, send, handlers);
     const detach = this.supervisor.attach(channel);
     let failure: ChildFailure | undefined;
-    child.on('message', (message: Message) => {
+    child.on('message', (message: ProcessMessage) => {
       if ('name' in message && message.name === REPORT_FAILURE.name) failure = message.request as ChildFailure;
       else channel.receive(message);
     });

@@ -1,5 +1,5 @@
 import { getOrInsert } from '../../../src/base/collections.js';
-import type { QueryScope } from '../../../src/base/scope.js';
+import type { QueryContext } from '../../../src/base/query-context.js';
 import type { Seconds } from '../../../src/base/time.js';
 import type { User } from '../../config/auth.js';
 import { defineCall } from '../calls.js';
@@ -21,9 +21,9 @@ export function noteRender(
   process: ProcessContext,
   user: User | undefined,
   query: RenderQuery,
-  scope: QueryScope,
+  queryContext: QueryContext,
 ): void {
-  const { cachedSince } = scope.trace;
+  const { cachedSince } = queryContext.trace;
   if (cachedSince === Infinity) return;
   const askedAt = Date.now() / 1000;
   const period = getOrInsert(noted, process, () => ({ since: askedAt, counts: new Map<string, number>() }));
@@ -41,7 +41,7 @@ export function noteRender(
     xFilesFactor,
     user: user?.series && user.name,
     askedAt,
-    points: scope.budget.points,
+    points: queryContext.budget.points,
     cachedSince,
   };
   const key = keyOf(render);

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { wallClock } from '../../../finder/clock.js';
 import type { MemoryAccount } from '../../../src/base/budget.js';
 import { messageOf } from '../../../src/base/failure.js';
-import { createScope, type QueryScope, type ScopeOptions } from '../../../src/base/scope.js';
+import { createQueryContext, type QueryContext, type QueryContextOptions } from '../../../src/base/query-context.js';
 import type { Seconds } from '../../../src/base/time.js';
 import { encode } from '../../../src/graphite/formats/encoding.js';
 import { jsonEncoding } from '../../../src/graphite/formats/json.js';
@@ -29,27 +29,27 @@ export interface RenewalReport {
 }
 
 /** A render as its dashboard would send it now. A user who is no longer in the config gets nothing. */
-async function replay(services: Services, render: WantedRender, scope: QueryScope) {
+async function replay(services: Services, render: WantedRender, queryContext: QueryContext) {
   const user = services.config.auth?.users.find(({ name }) => name === render.user);
   if (render.user !== undefined && !user) return [];
   const own = user ? await servicesFor(user, services) : services;
-  return (await renderByTarget(own, movedOn(render, scope.now), scope)).flat();
+  return (await renderByTarget(own, movedOn(render, queryContext.now), queryContext)).flat();
 }
 
-function scopeFor({ config }: Services, options: Omit<ScopeOptions, 'now'>): QueryScope {
-  return createScope({ ...options, now: wallClock(), limits: config.limits });
+function queryContextFor({ config }: Services, options: Omit<QueryContextOptions, 'now'>): QueryContext {
+  return createQueryContext({ ...options, now: wallClock(), limits: config.limits });
 }
 
 /** A renewal is the render itself, for which everything that is half way to its next check counts as old. */
 export async function renew(services: Services, render: WantedRender, memory?: MemoryAccount): Promise<RenewalReport> {
   const renewsWithin = services.config.finder.cache.ttl / 2;
   const signal = AbortSignal.timeout(LONGEST_RENEWAL_MS);
-  const scope = scopeFor(services, { signal, memory, renewsWithin, traced: true });
-  const outcome = await replay(services, render, scope).then(
-    () => ({ cachedSince: scope.trace.cachedSince }),
+  const queryContext = queryContextFor(services, { signal, memory, renewsWithin, traced: true });
+  const outcome = await replay(services, render, queryContext).then(
+    () => ({ cachedSince: queryContext.trace.cachedSince }),
     (error: unknown) => ({ error: messageOf(error) }),
   );
-  const queries = scope.trace.entries.filter((entry) => entry.kind === 'query');
+  const queries = queryContext.trace.entries.filter((entry) => entry.kind === 'query');
   return { ...outcome, costs: queries.map(({ server, milliseconds }) => [server, milliseconds] as const) };
 }
 
@@ -72,10 +72,10 @@ export async function warmUp(process: ProcessContext, latest: () => Promise<read
     for (let pass = 0; pass < WARM_UP_PASSES; pass++) {
       for (const render of renders) {
         const services = process.services();
-        const scope = scopeFor(services, { signal });
-        const series = await replay(services, render, scope);
+        const queryContext = queryContextFor(services, { signal });
+        const series = await replay(services, render, queryContext);
         const shown = pass % 2 === 0 ? series : series.map(dataPointLimiter(series, WARM_UP_DATA_POINTS));
-        await encode(jsonEncoding(shown), scope.budget, () => undefined);
+        await encode(jsonEncoding(shown), queryContext.budget, () => undefined);
       }
     }
   } catch (error) {

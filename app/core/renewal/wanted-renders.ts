@@ -18,7 +18,7 @@ const BYTES_WITHOUT_OWN_CACHE = 64 * 2 ** 20;
 const MOST_RENDERS = 10_000;
 const MOST_TEXT = 8 * 2 ** 20;
 
-export interface Entry {
+export interface RememberedRender {
   render: WantedRender;
   isRepeated: boolean;
   /** When it should next be renewed. */
@@ -27,11 +27,11 @@ export interface Entry {
 
 /** The renders that are in use, or were within `keep_warm`. No more are remembered than half the cache holds. */
 export class WantedRenders {
-  readonly #entries: LRUCache<string, Entry>;
+  readonly #entries: LRUCache<string, RememberedRender>;
 
   constructor(private readonly settings: CacheSettings) {
     const maxSize = Math.ceil((settings.disk?.bytes ?? (settings.bytes || BYTES_WITHOUT_OWN_CACHE)) / 2);
-    const sizeCalculation = ({ render }: Entry, key: string): number =>
+    const sizeCalculation = ({ render }: RememberedRender, key: string): number =>
       Math.ceil(Math.max(render.points * Float64Array.BYTES_PER_ELEMENT, (maxSize * key.length) / MOST_TEXT));
     this.#entries = new LRUCache({ max: MOST_RENDERS, maxSize, sizeCalculation });
   }
@@ -62,7 +62,7 @@ export class WantedRenders {
   }
 
   /** The most recently asked for first. */
-  all(clock: Seconds): Entry[] {
+  all(clock: Seconds): RememberedRender[] {
     const { ttl, keepWarm } = this.settings;
     for (const [key, { render }] of [...this.#entries.entries()]) {
       if (clock - render.askedAt > Math.max(ttl, keepWarm)) this.#entries.delete(key);
@@ -71,7 +71,7 @@ export class WantedRenders {
   }
 
   /** Those to renew now, in the same order. */
-  due(clock: Seconds): Entry[] {
+  due(clock: Seconds): RememberedRender[] {
     return this.all(clock).filter(
       ({ render, isRepeated, dueAt }) =>
         dueAt <= clock && (isRepeated || clock - render.askedAt < this.settings.keepWarm),
@@ -79,7 +79,7 @@ export class WantedRenders {
   }
 
   /** `entries` are in the order of `all`. */
-  adopt(entries: readonly Entry[]): void {
+  adopt(entries: readonly RememberedRender[]): void {
     for (const entry of entries.toReversed()) this.#entries.set(keyOf(entry.render), entry);
   }
 

@@ -6,9 +6,9 @@ import { alignDown, type TimeRange } from '../../../src/graphite/series/grid.js'
 import { type Cause, causeOf, describeDifference, formatTime, functionCause, REFUSED } from './causes.js';
 import { overlay, type Overlay } from './overlay.js';
 import { type Difference, findDifferences, hasSettledValue, type SettledRange } from './differences.js';
-import type { Question } from './question.js';
+import type { ComparedTarget } from './question.js';
 import { RequestError } from './remote.js';
-import type { Answer, GraphiteServer, Line } from './servers.js';
+import type { Answer, GraphiteServer, AnsweredSeries } from './servers.js';
 import { storedInputs } from './stored-inputs.js';
 
 /**
@@ -18,7 +18,7 @@ import { storedInputs } from './stored-inputs.js';
  */
 export type Verdict = 'agrees' | 'differs' | 'empty' | 'invalid' | 'failed';
 
-export interface Outcome {
+export interface TargetOutcome {
   readonly verdict: Verdict;
   /** What differs, or why there is no comparison. */
   readonly details: readonly string[];
@@ -29,7 +29,7 @@ export interface Outcome {
   readonly milliseconds?: { readonly old: number; readonly ours: number };
 }
 
-export interface Result extends Question, Outcome {}
+export interface Result extends ComparedTarget, TargetOutcome {}
 
 export interface ComparisonOptions {
   readonly old: GraphiteServer;
@@ -41,7 +41,7 @@ export interface ComparisonOptions {
 
 /** What comparing a target's paths shows. */
 interface Probe {
-  readonly causes: Outcome['causes'];
+  readonly causes: TargetOutcome['causes'];
   /** From when both servers can be expected to have them. */
   readonly from: Seconds;
 }
@@ -54,21 +54,21 @@ const EXPIRING_SHARE = 0.005;
 
 /** Asks two servers the same questions, one at a time and each only once. */
 export class Comparison {
-  readonly #outcomes = new Map<string, Promise<Outcome>>();
+  readonly #outcomes = new Map<string, Promise<TargetOutcome>>();
   readonly #probes = new Map<string, Promise<Probe>>();
   #failuresInARow = 0;
 
   constructor(private readonly options: ComparisonOptions) {}
 
   /** Throws once it is plain that a server will not answer the rest either. */
-  async ask(question: Question): Promise<Result> {
+  async ask(question: ComparedTarget): Promise<Result> {
     const { target, range } = question;
     const { now } = this.options;
-    const compare = (): Promise<Outcome> => this.#compare(target, { from: now - range.seconds, until: now });
+    const compare = (): Promise<TargetOutcome> => this.#compare(target, { from: now - range.seconds, until: now });
     return { ...question, ...(await getOrInsert(this.#outcomes, `${range.seconds} ${target}`, compare)) };
   }
 
-  async #compare(target: string, range: TimeRange, mayNarrow = true): Promise<Outcome> {
+  async #compare(target: string, range: TimeRange, mayNarrow = true): Promise<TargetOutcome> {
     const [old, ours] = await this.#askBoth(target, range);
     if (old instanceof RequestError || ours instanceof RequestError) return this.#withoutAnswer(old, ours);
     this.#failuresInARow = 0;
@@ -106,7 +106,7 @@ export class Comparison {
     };
   }
 
-  #withoutAnswer(old: Answer | RequestError, ours: Answer | RequestError): Outcome {
+  #withoutAnswer(old: Answer | RequestError, ours: Answer | RequestError): TargetOutcome {
     const errors = [old, ours].filter((each) => each instanceof RequestError);
     const outcome = { details: errors.map(({ message }) => message), causes: [], overlays: [] };
     const [oldStatus, ourStatus] = [old, ours].map((each) => (each instanceof RequestError ? each.status : 200));
@@ -126,7 +126,7 @@ export class Comparison {
 
   /** Functions hide which series differs and how, so the target's paths are compared on their own. */
   async #probeInputs(target: string, range: TimeRange): Promise<Probe> {
-    const causes: Outcome['causes'][] = [];
+    const causes: TargetOutcome['causes'][] = [];
     let from = range.from;
     for (const { target: path, shift } of storedInputs(target).slice(0, MAX_PROBED_INPUTS)) {
       const shifted = { from: range.from - shift, until: range.until - shift };
@@ -148,7 +148,7 @@ export class Comparison {
     return { causes, from: Math.max(gapsFrom, ...new Set(settled.seamEnds?.values())) };
   }
 
-  #causesOf(differences: readonly Difference[]): Outcome['causes'] {
+  #causesOf(differences: readonly Difference[]): TargetOutcome['causes'] {
     return distinctCauses(
       differences.map((each) => ({ ...causeOf(each, this.options.sections), example: describeDifference(each) })),
     );
@@ -170,7 +170,7 @@ export class Comparison {
   }
 
   /** Where an archive ends, an import keeps the next archive's point in place of the finer ones within its step. */
-  async #seamEnds(path: string, range: TimeRange, lacking: readonly Line[]): Promise<Map<string, Seconds>> {
+  async #seamEnds(path: string, range: TimeRange, lacking: readonly AnsweredSeries[]): Promise<Map<string, Seconds>> {
     const readSteps = async (from: Seconds) => {
       const answer = await this.options.old(path, { from, until: range.until }, this.options.now).catch(asError);
       const lines = answer instanceof RequestError ? [] : answer.lines;

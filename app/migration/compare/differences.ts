@@ -1,9 +1,9 @@
 import { groupBy } from '../../../src/base/collections.js';
 import type { Seconds } from '../../../src/base/time.js';
-import type { Line } from './servers.js';
+import type { AnsweredSeries } from './servers.js';
 
 /** How one series differs. At least one of the two lines is there. */
-export type Difference = { readonly old?: Line; readonly ours?: Line } & (
+export type Difference = { readonly old?: AnsweredSeries; readonly ours?: AnsweredSeries } & (
   | { readonly kind: 'missing series' | 'extra series' | 'step' | 'alignment' }
   | {
       readonly kind: ValueKind;
@@ -48,7 +48,11 @@ const CANCELLATION_TOLERANCE = 1e-12;
 const hasValue = (value: number): boolean => !Number.isNaN(value);
 
 /** Pairs series by name, and those of one name by position. A series with no value counts as absent. */
-export function findDifferences(old: readonly Line[], ours: readonly Line[], range: SettledRange): Difference[] {
+export function findDifferences(
+  old: readonly AnsweredSeries[],
+  ours: readonly AnsweredSeries[],
+  range: SettledRange,
+): Difference[] {
   const unpaired = new Map(groupBy(ours, ({ name }) => name).map((lines) => [lines[0]!.name, lines]));
   const differences: Difference[] = [];
   for (const line of old) {
@@ -63,11 +67,11 @@ export function findDifferences(old: readonly Line[], ours: readonly Line[], ran
   return differences;
 }
 
-export function hasSettledValue({ start, step = 0, values }: Line, { until }: SettledRange): boolean {
+export function hasSettledValue({ start, step = 0, values }: AnsweredSeries, { until }: SettledRange): boolean {
   return values.some((value, i) => hasValue(value) && start + (i + 1) * step <= until);
 }
 
-function compareLines(old: Line, ours: Line, range: SettledRange): Difference | undefined {
+function compareLines(old: AnsweredSeries, ours: AnsweredSeries, range: SettledRange): Difference | undefined {
   if (!hasSettledValue(old, range) && !hasSettledValue(ours, range)) return undefined;
   const step = old.step ?? ours.step;
   // With one point each, that point is the unfinished bucket.

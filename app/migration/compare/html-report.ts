@@ -1,4 +1,4 @@
-import { counted } from '../../../finder/diagnosis/finding.js';
+import { counted } from '../../../finder/diagnosis/index.js';
 import { groupBy } from '../../../src/base/collections.js';
 import { formatTime } from './causes.js';
 import type { Result, Verdict } from './comparison.js';

@@ -1,5 +1,5 @@
 import type { TimeRange } from '../../../src/graphite/series/grid.js';
-import type { Line } from './servers.js';
+import type { AnsweredSeries } from './servers.js';
 
 /** How many columns a chart in the report has. */
 export const COLUMNS = 240;
@@ -17,12 +17,12 @@ export interface ThinnedLine {
 }
 
 /** Keeps a comparison's memory from growing with the size of its answers. */
-export function overlay(old: Line | undefined, ours: Line | undefined, range: TimeRange): Overlay {
+export function overlay(old: AnsweredSeries | undefined, ours: AnsweredSeries | undefined, range: TimeRange): Overlay {
   return { name: (old ?? ours)!.name, ...range, old: thin(old, range), ours: thin(ours, range) };
 }
 
 /** A point fills every column of its step, so a coarse line has no false gaps. The unfinished bucket is left out. */
-function thin(line: Line | undefined, { from, until }: TimeRange): ThinnedLine {
+function thin(line: AnsweredSeries | undefined, { from, until }: TimeRange): ThinnedLine {
   const [least, greatest] = [new Float32Array(COLUMNS).fill(NaN), new Float32Array(COLUMNS).fill(NaN)];
   const { start = 0, step = 0, values = [] } = line ?? {};
   const columnOf = (time: number): number => ((time - from) / (until - from)) * COLUMNS;

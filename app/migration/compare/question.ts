@@ -10,7 +10,7 @@ export interface LookBack {
 }
 
 /** One target over one range, and where it was found. */
-export interface Question {
+export interface ComparedTarget {
   readonly dashboard: string;
   readonly panel: string;
   readonly target: string;
@@ -22,7 +22,7 @@ const MOST_BUCKETS = 200_000;
 
 /** The questions of a comparison, and what their sources held that cannot be asked. */
 export class Questions {
-  readonly list: Question[] = [];
+  readonly list: ComparedTarget[] = [];
   /** For each reason, how often and where it applied. */
   readonly skipped = new Map<string, { count: number; places: Set<string> }>();
 

@@ -3,12 +3,12 @@ import { z } from 'zod';
 import { Failure } from '../../../src/base/failure.js';
 import type { Seconds } from '../../../src/base/time.js';
 import type { TimeRange } from '../../../src/graphite/series/grid.js';
-import { openScope, render } from '../../core/render.js';
+import { openQueryContext, render } from '../../core/render.js';
 import type { Services } from '../../core/services.js';
 import { type Remote, RequestError } from './remote.js';
 
 /** One series of an answer. `NaN` is a gap. */
-export interface Line {
+export interface AnsweredSeries {
   readonly name: string;
   readonly start: Seconds;
   /** Unset: it has fewer than two points, so JSON does not tell. */
@@ -17,7 +17,7 @@ export interface Line {
 }
 
 export interface Answer {
-  readonly lines: readonly Line[];
+  readonly lines: readonly AnsweredSeries[];
   readonly milliseconds: number;
 }
 
@@ -53,7 +53,11 @@ export function localServer(services: Services): GraphiteServer {
   return async (target, range, now) => {
     const began = performance.now();
     try {
-      const series = await render(services, { targets: [target], range }, openScope(services, { now, noCache: true }));
+      const series = await render(
+        services,
+        { targets: [target], range },
+        openQueryContext(services, { now, noCache: true }),
+      );
       const lines = series.map(({ name, start, end, step, values }) => {
         const shown = values.subarray(0, Math.floor((end - start) / step) + 1);
         return { name, start, step: shown.length > 1 ? step : undefined, values: shown };

@@ -1,4 +1,4 @@
-import { counted } from '../../../finder/diagnosis/finding.js';
+import { counted } from '../../../finder/diagnosis/index.js';
 import { getOrInsert, groupBy } from '../../../src/base/collections.js';
 import type { Seconds } from '../../../src/base/time.js';
 import type { Cause } from './causes.js';

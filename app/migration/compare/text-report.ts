@@ -1,4 +1,4 @@
-import { counted } from '../../../finder/diagnosis/finding.js';
+import { counted } from '../../../finder/diagnosis/index.js';
 import { excerpt } from '../../../src/base/excerpt.js';
 import { formatTime } from './causes.js';
 import { type PanelSummary, rangesOf, type Summary, tally, totalTimes, VERDICT_LABELS } from './summary.js';

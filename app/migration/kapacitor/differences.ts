@@ -10,13 +10,13 @@ export interface KapacitorStanding {
   readonly events: readonly KapacitorEvent[];
 }
 
-export interface Difference {
+export interface TaskDifference {
   readonly text: string;
   /** For a level: the later of the two servers' events, in epoch milliseconds. */
   readonly changedAt?: number;
 }
 
-function taskDifferences({ enabled, disabled, handlers }: KapacitorStanding, ours: Standing): Difference[] {
+function taskDifferences({ enabled, disabled, handlers }: KapacitorStanding, ours: Standing): TaskDifference[] {
   const tasks = new Map(ours.tasks.map((task) => [task.id, task]));
   const texts = [
     ...enabled.flatMap((id) => {
@@ -38,7 +38,7 @@ function taskDifferences({ enabled, disabled, handlers }: KapacitorStanding, our
 export function findDifferences(
   theirs: KapacitorStanding,
   ours: Standing,
-): { differences: Difference[]; compared: number } {
+): { differences: TaskDifference[]; compared: number } {
   const enabled = new Set(theirs.enabled);
   const nodes = ours.tasks.filter(({ id }) => enabled.has(id)).flatMap((task) => task.alertNodes);
   // A shared topic also keeps the last events of tasks that have been deleted.
@@ -52,7 +52,7 @@ export function findDifferences(
   const renamed = theirs.events.map((event) => ({ ...event, topic: names.get(event.topic) ?? event.topic }));
   const [there, here] = [byKey(renamed), byKey(ours.events.filter(({ task }) => enabled.has(task)))];
   const all = new Map([...there, ...here].map(([key, { topic, id }]) => [key, { topic, id }]));
-  const levels = [...all].flatMap(([key, { topic, id }]): Difference[] => {
+  const levels = [...all].flatMap(([key, { topic, id }]): TaskDifference[] => {
     const [a, b] = [there.get(key), here.get(key)];
     if ((a?.level ?? 'OK') === (b?.level ?? 'OK')) return [];
     const text = `${id} on ${topic} is ${a?.level ?? 'unknown'} in Kapacitor, and ${b?.level ?? 'unknown'} here.`;

@@ -1,9 +1,14 @@
-import type { SeriesName } from '../../../finder/influx/series-key.js';
+import type { SeriesName } from '../../../finder/influx/index.js';
 import type { SectionSettings } from '../../../finder/settings.js';
-import { GraphiteInput } from '../../../finder/templates/graphite-input.js';
-import { PathRule, pathText, withoutWhitespace } from '../../../finder/templates/path-rule.js';
-import { carbonTaggedSeries, isCarbonTagged } from '../../../finder/templates/tagged-names.js';
-import { VALUE_FIELD } from '../../../finder/templates/template.js';
+import {
+  carbonTaggedSeries,
+  GraphiteInput,
+  isCarbonTagged,
+  PathRule,
+  pathText,
+  VALUE_FIELD,
+  withoutWhitespace,
+} from '../../../finder/templates/index.js';
 import { isWritableMeasurement, isWritableName } from '../../../src/base/line-protocol.js';
 import { formatTaggedName, parseTaggedName } from '../../../src/graphite/tags/tagged-name.js';
 
@@ -14,7 +19,7 @@ export interface Destination extends SeriesName {
 }
 
 /** Sends each metric where InfluxDB's Graphite input would, so that history and live points share a series. */
-export class Destinations {
+export class MetricDestinations {
   readonly #sections;
   /** For each section, the measurements with a slash, by the name that carbon's folders give them. */
   readonly #withSlashes = new Map<SectionSettings, Map<string, string>>();

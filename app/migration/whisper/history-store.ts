@@ -1,12 +1,26 @@
 import { systemClock, wallClock } from '../../../finder/clock.js';
-import { administrationOf } from '../../../finder/influx/administration.js';
-import { InfluxClient } from '../../../finder/influx/client.js';
-import { readTables } from '../../../finder/influx/float-tables.js';
-import { type InfluxError, isMissing, isPassing, isRefusal } from '../../../finder/influx/influx-error.js';
-import { allOf, ql, tagEquals, timeWithin, typedField } from '../../../finder/influx/influxql.js';
-import { findPolicy, horizonOf, noneIfMissing, type Policy, readPolicies } from '../../../finder/influx/policies.js';
-import { halves, readInParts } from '../../../finder/influx/read-in-parts.js';
-import { tagsIdentity } from '../../../finder/influx/series-key.js';
+import {
+  administrationOf,
+  allOf,
+  findPolicy,
+  halves,
+  horizonOf,
+  InfluxClient,
+  type InfluxError,
+  isMissing,
+  isPassing,
+  isRefusal,
+  noneIfMissing,
+  type Policy,
+  ql,
+  readInParts,
+  readPolicies,
+  readTables,
+  tagEquals,
+  tagsIdentity,
+  timeWithin,
+  typedField,
+} from '../../../finder/influx/index.js';
 import { SILENT } from '../../../finder/observer.js';
 import type { SectionSettings } from '../../../finder/settings.js';
 import { backoff, sleep } from '../../../src/base/clock.js';
@@ -16,10 +30,10 @@ import { ByteWriter } from '../../../src/graphite/formats/byte-writer.js';
 import { DECIMAL_BYTES, putAscii, putDecimal, putTenDigits } from '../../../src/graphite/formats/decimal.js';
 import type { Span } from '../../../src/graphite/series/grid.js';
 import type { Destination } from './destination.js';
-import type { History } from './whisper-file.js';
+import type { WhisperHistory } from './whisper-file.js';
 
 /** Some of one metric's points. */
-export interface SeriesHistory extends History {
+export interface SeriesHistory extends WhisperHistory {
   readonly destination: Destination;
 }
 
@@ -118,7 +132,7 @@ export function formatLines(list: readonly SeriesHistory[]): Buffer {
   return out.written;
 }
 
-function noteStored({ times, steps }: History, stored: Float64Array, time: Seconds, value: number): void {
+function noteStored({ times, steps }: WhisperHistory, stored: Float64Array, time: Seconds, value: number): void {
   let [low, high] = [0, times.length];
   while (high - low > 1) {
     const middle = (low + high) >>> 1;

@@ -5,11 +5,11 @@ import { messageOf } from '../../../src/base/failure.js';
 import { Semaphore } from '../../../src/base/semaphore.js';
 import type { Seconds } from '../../../src/base/time.js';
 import { alignDown } from '../../../src/graphite/series/grid.js';
-import { Destinations } from './destination.js';
+import { MetricDestinations } from './destination.js';
 import { formatLines, HistoryStore, isRefusalOfPoints, type SeriesHistory } from './history-store.js';
 import { ReadBackSample } from './read-back.js';
 import { describeRuleMismatch } from './rule-mismatch.js';
-import { filterHistory, type History, readHeader, readHistory, sliceHistory } from './whisper-file.js';
+import { filterHistory, type WhisperHistory, readHeader, readHistory, sliceHistory } from './whisper-file.js';
 import type { WhisperTree } from './whisper-tree.js';
 
 /** History spans many shards, and a write costs a flush in each, so batches are larger than for live points. */
@@ -43,7 +43,7 @@ export interface ImportTotals {
 }
 
 /** A file's history, or a part of a long one. */
-interface Piece extends SeriesHistory {
+interface HistoryPiece extends SeriesHistory {
   readonly file: string;
   readonly name: string;
   /** Its share of the file's size. */
@@ -67,7 +67,7 @@ export class WhisperImport {
   };
   readonly stores: ReadonlyMap<SectionSettings, HistoryStore>;
   readonly sample = new ReadBackSample();
-  readonly #destinations: Destinations;
+  readonly #destinations: MetricDestinations;
   #lastRefused: string | undefined;
   #bytesDone = 0;
 
@@ -76,7 +76,7 @@ export class WhisperImport {
     sections: readonly SectionSettings[],
     private readonly options: ImportOptions,
   ) {
-    this.#destinations = new Destinations(sections);
+    this.#destinations = new MetricDestinations(sections);
     this.stores = new Map(sections.map((section) => [section, new HistoryStore(section)]));
   }
 
@@ -105,13 +105,13 @@ export class WhisperImport {
     for (const store of this.stores.values()) store.client.close();
   }
 
-  *#pieces(): Iterable<Piece> {
+  *#pieces(): Iterable<HistoryPiece> {
     for (const entry of this.tree.entries()) {
       if ('fault' in entry) {
         this.#skip(entry.file, entry.fault);
         continue;
       }
-      let pieces: Piece[] = [];
+      let pieces: HistoryPiece[] = [];
       try {
         pieces = this.#read(entry.file, entry.name);
         this.totals.series++;
@@ -123,7 +123,7 @@ export class WhisperImport {
     }
   }
 
-  #read(file: string, name: string): Piece[] {
+  #read(file: string, name: string): HistoryPiece[] {
     const content = readFileSync(file);
     const header = readHeader(content);
     const destination = this.#destinations.of(name);
@@ -145,13 +145,13 @@ export class WhisperImport {
     return parts.map((part) => ({ ...part, destination, file, name, bytes: content.length / parts.length }));
   }
 
-  #measure(piece: Piece): void {
+  #measure(piece: HistoryPiece): void {
     this.totals.written += piece.times.length;
     this.totals.lineBytes += formatLines([piece]).length;
     this.#advance(piece.bytes);
   }
 
-  async #importBatch(batch: readonly Piece[]): Promise<void> {
+  async #importBatch(batch: readonly HistoryPiece[]): Promise<void> {
     const store = this.stores.get(batch[0]!.destination.section)!;
     const stored = await store.read(batch);
     const missing = batch.map((piece, i) => ({
@@ -169,8 +169,8 @@ export class WhisperImport {
   }
 
   /** Returns the pieces that InfluxDB refuses. It does not say which, so a refused batch is sent again piece by piece. */
-  async #write(store: HistoryStore, pieces: readonly Piece[]): Promise<Set<Piece>> {
-    const refused = new Set<Piece>();
+  async #write(store: HistoryStore, pieces: readonly HistoryPiece[]): Promise<Set<HistoryPiece>> {
+    const refused = new Set<HistoryPiece>();
     try {
       await store.write(pieces);
     } catch (error) {
@@ -199,9 +199,9 @@ export class WhisperImport {
 }
 
 /** Cuts only between the coarsest archive's steps: a later run takes a step that has any point for complete. */
-function split(history: History, coarsestStep: Seconds): History[] {
+function split(history: WhisperHistory, coarsestStep: Seconds): WhisperHistory[] {
   const { times } = history;
-  const parts: History[] = [];
+  const parts: WhisperHistory[] = [];
   for (let from = 0, to; from < times.length; from = to) {
     to = Math.min(from + POINTS_PER_BATCH, times.length);
     const stepEnd = alignDown(times[to - 1]!, coarsestStep) + coarsestStep;
@@ -211,8 +211,8 @@ function split(history: History, coarsestStep: Seconds): History[] {
   return parts;
 }
 
-function* batches(pieces: Iterable<Piece>): Iterable<Piece[]> {
-  let batch: Piece[] = [];
+function* batches(pieces: Iterable<HistoryPiece>): Iterable<HistoryPiece[]> {
+  let batch: HistoryPiece[] = [];
   let points = 0;
   for (const piece of pieces) {
     const isFull = points + piece.times.length > POINTS_PER_BATCH || batch.length === SERIES_PER_BATCH;

@@ -21,7 +21,7 @@ export interface WhisperHeader {
 }
 
 /** Oldest first. Point `i` stands for the `steps[i]` seconds from `times[i]`, and no two points overlap. */
-export interface History {
+export interface WhisperHistory {
   readonly times: Uint32Array;
   readonly steps: Uint32Array;
   readonly values: Float64Array;
@@ -46,7 +46,7 @@ export function readHeader(file: Buffer): WhisperHeader {
 }
 
 /** Each stretch of time from the finest archive that holds all of it, so that nothing counts twice. */
-export function readHistory(file: Buffer, now: Seconds): History {
+export function readHistory(file: Buffer, now: Seconds): WhisperHistory {
   let history = emptyHistory(0);
   let finerAfter = Infinity;
   for (const archive of readHeader(file).archives) {
@@ -57,7 +57,7 @@ export function readHistory(file: Buffer, now: Seconds): History {
 }
 
 /** The points for which `keep` is true. It is called once for each. */
-export function filterHistory(history: History, keep: (position: number) => boolean): History {
+export function filterHistory(history: WhisperHistory, keep: (position: number) => boolean): WhisperHistory {
   const { length } = history.times;
   let firstDropped = 0;
   while (firstDropped < length && keep(firstDropped)) firstDropped++;
@@ -68,7 +68,7 @@ export function filterHistory(history: History, keep: (position: number) => bool
 }
 
 /** An archive is a ring whose first slot fixes the time of every other. A slot with another time has expired. */
-function readArchive(file: Buffer, { offset, step, length, retention }: Archive, now: Seconds): History {
+function readArchive(file: Buffer, { offset, step, length, retention }: Archive, now: Seconds): WhisperHistory {
   const view = new DataView(file.buffer, file.byteOffset + offset, length * POINT_BYTES);
   const base = view.getUint32(0);
   const history = new HistoryBuilder(length);
@@ -87,7 +87,7 @@ function readArchive(file: Buffer, { offset, step, length, retention }: Archive,
  * Finer points win where they cover a coarse point's whole step, which they do after `finerAfter`.
  * At the seam some of them have expired, so there the coarse point replaces them.
  */
-function addCoarser(finer: History, coarse: History, step: Seconds, finerAfter: Seconds): History {
+function addCoarser(finer: WhisperHistory, coarse: WhisperHistory, step: Seconds, finerAfter: Seconds): WhisperHistory {
   const merged = new HistoryBuilder(finer.times.length + coarse.times.length);
   const isBefore = (position: number, time: Seconds): boolean =>
     position < finer.times.length && finer.times[position]! < time;
@@ -103,12 +103,12 @@ function addCoarser(finer: History, coarse: History, step: Seconds, finerAfter: 
   return merged.finish();
 }
 
-function emptyHistory(length: number): History {
+function emptyHistory(length: number): WhisperHistory {
   return { times: new Uint32Array(length), steps: new Uint32Array(length), values: new Float64Array(length) };
 }
 
 class HistoryBuilder {
-  readonly #history: History;
+  readonly #history: WhisperHistory;
   #length = 0;
 
   constructor(capacity: number) {
@@ -121,15 +121,15 @@ class HistoryBuilder {
     this.#history.values[this.#length++] = value;
   }
 
-  copy({ times, steps, values }: History, position: number): void {
+  copy({ times, steps, values }: WhisperHistory, position: number): void {
     this.add(times[position]!, steps[position]!, values[position]!);
   }
 
-  finish(): History {
+  finish(): WhisperHistory {
     return sliceHistory(this.#history, 0, this.#length);
   }
 }
 
-export function sliceHistory({ times, steps, values }: History, from: number, to: number): History {
+export function sliceHistory({ times, steps, values }: WhisperHistory, from: number, to: number): WhisperHistory {
   return { times: times.subarray(from, to), steps: steps.subarray(from, to), values: values.subarray(from, to) };
 }

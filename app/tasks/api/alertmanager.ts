@@ -11,7 +11,7 @@ import { chartLink } from '../notify/chart-link.js';
 import { fingerprintOf, labelName, OWN_TOPIC } from '../notify/labels.js';
 import { compileMatchers, parseMatcher } from '../notify/matchers.js';
 import type { Silence } from '../notify/silences.js';
-import { bodyOf, type Call, forAlerts, found } from './endpoint.js';
+import { bodyOf, type EndpointRequest, forAlerts, found } from './endpoint.js';
 
 /** Plumbago has no routing tree, so every alert is listed under this one. */
 const RECEIVER = { name: OWN_TOPIC };
@@ -43,16 +43,16 @@ const SILENCE = AUTHOR.extend({
   endsAt: TIME,
 });
 
-export function authorOf({ caller }: Call, { createdBy, comment }: z.output<typeof AUTHOR>) {
+export function authorOf({ caller }: EndpointRequest, { createdBy, comment }: z.output<typeof AUTHOR>) {
   const name = createdBy?.trim() || caller.name;
   if (!name) throw badRequest('"createdBy" must say who you are');
   return { createdBy: name, user: caller.name, comment };
 }
 
 const iso = (milliseconds: number): string => new Date(milliseconds).toISOString();
-const filterOf = ({ query }: Call) => query.getAll('filter').map(parseMatcher);
+const filterOf = ({ query }: EndpointRequest) => query.getAll('filter').map(parseMatcher);
 
-function describeSilence({ runner }: Call, silence: Silence): Answers.Silence {
+function describeSilence({ runner }: EndpointRequest, silence: Silence): Answers.ShownSilence {
   const { id, matchers, createdBy, user, comment, startsAt, endsAt, updatedAt, acknowledges } = silence;
   return {
     ...{ id, matchers, createdBy, comment, startsAt: iso(startsAt), endsAt: iso(endsAt), updatedAt: iso(updatedAt) },
@@ -63,7 +63,7 @@ function describeSilence({ runner }: Call, silence: Silence): Answers.Silence {
 }
 
 /** As in Alertmanager, a filter is tried on the values of the silence's own matchers. */
-function listSilences(call: Call) {
+function listSilences(call: EndpointRequest) {
   const matches = compileMatchers(filterOf(call));
   return call.runner.notifications.silences.all
     .filter(({ matchers }) => matches(recordOf(matchers.map(({ name, value }) => [labelName(name), value]))))
@@ -73,7 +73,7 @@ function listSilences(call: Call) {
     );
 }
 
-function listAlerts(call: Call) {
+function listAlerts(call: EndpointRequest) {
   const { alerts, notifications, clock, services } = call.runner;
   const receiver = call.query.get('receiver');
   const byReceiver = receiver ? [{ name: 'name', value: receiver, isRegex: true, isEqual: true }] : [];
@@ -101,7 +101,7 @@ function listAlerts(call: Call) {
   });
 }
 
-const silenceOf = ({ runner }: Call, id: string): Silence =>
+const silenceOf = ({ runner }: EndpointRequest, id: string): Silence =>
   found(runner.notifications.silences.get(id), 'such silence');
 
 /** The part of Alertmanager's API that `amtool` and Grafana use. */

@@ -4,7 +4,7 @@ import { errorLine, HttpError, statusOf } from '../../http/http-error.js';
 import type { ApiReply, ApiRequest } from '../calls.js';
 import type { Runner } from '../runner.js';
 import { ALERTMANAGER_ENDPOINTS } from './alertmanager.js';
-import type { Endpoint } from './endpoint.js';
+import type { ApiEndpoint } from './endpoint.js';
 import { ON_CALL_ENDPOINTS } from './on-call.js';
 import { PAGE_ENDPOINTS } from './page.js';
 import { REPLAY_ENDPOINTS } from './replays.js';
@@ -13,12 +13,12 @@ import { SERVICE_TEST_ENDPOINTS } from './service-tests.js';
 import { TASK_ENDPOINTS } from './tasks.js';
 import { TOPIC_ENDPOINTS } from './topics.js';
 
-const WRITE: Endpoint = {
+const WRITE: ApiEndpoint = {
   route: 'POST /write',
   handle: ({ runner, body, query }) => runner.write(new TextDecoder().decode(body), query),
 };
 
-function under(prefix: string, endpoints: readonly Endpoint[], changesDefinitions = false) {
+function under(prefix: string, endpoints: readonly ApiEndpoint[], changesDefinitions = false) {
   return endpoints.map((endpoint) => {
     const [method, path] = endpoint.route.split(' ') as [string, string];
     const pattern = new RegExp(`^${prefix}${path.replace(/:\w+/g, '([^/]+)').replace(/\*\w+/, '(.+?)')}/?$`);

@@ -8,7 +8,7 @@ import type { Runner } from '../runner.js';
 
 export const BASE = '/kapacitor/v1';
 
-export interface Call {
+export interface EndpointRequest {
   readonly runner: Runner;
   /** The path's `:parts`, in order. */
   readonly parts: readonly string[];
@@ -18,19 +18,19 @@ export interface Call {
 }
 
 /** Answers with a value as JSON, or with 204 if it gives none. */
-export interface Endpoint {
+export interface ApiEndpoint {
   /** Such as `GET /tasks/:id`. The last part may be `*rest`. */
   readonly route: string;
   readonly status?: number;
   /** A user who `can: [alerts]` may use it too. */
   readonly isForAlerts?: boolean;
-  handle(call: Call): unknown;
+  handle(call: EndpointRequest): unknown;
 }
 
-export const forAlerts = (endpoints: readonly Endpoint[]): Endpoint[] =>
+export const forAlerts = (endpoints: readonly ApiEndpoint[]): ApiEndpoint[] =>
   endpoints.map((endpoint) => ({ ...endpoint, isForAlerts: true }));
 
-export const bodyOf = <Body>({ body }: Call, schema: z.ZodType<Body>): Body => jsonBody(body, schema);
+export const bodyOf = <Body>({ body }: EndpointRequest, schema: z.ZodType<Body>): Body => jsonBody(body, schema);
 
 export const link = (path: string, rel = 'self') => ({ rel, href: BASE + path });
 

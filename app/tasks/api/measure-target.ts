@@ -3,7 +3,7 @@ import { fromSeconds, toSeconds } from '../../../src/tick/data/time.js';
 import type { ReadSeries } from '../../../src/tick/queries/sources.js';
 import type { Measured } from '../../pages/task-answers.js';
 import { TEXT } from '../definitions/definitions.js';
-import { bodyOf, type Call } from './endpoint.js';
+import { bodyOf, type EndpointRequest } from './endpoint.js';
 
 const SECONDS = z.number({ error: 'must be epoch seconds' }).min(0).max(9e9).optional();
 const REQUEST = z.object({ target: TEXT, from: SECONDS, until: SECONDS }, { error: 'The body must be a JSON object' });
@@ -17,7 +17,7 @@ function usualDistance({ points }: ReadSeries): number {
 }
 
 /** For a new alert on a target: how far apart its points are, and the highest one that is stored from `from` on. */
-export async function measureTarget(call: Call): Promise<Measured> {
+export async function measureTarget(call: EndpointRequest): Promise<Measured> {
   const { clock, services } = call.runner;
   const { target, from, until: asked = Infinity } = bodyOf(call, REQUEST);
   const until = Math.min(asked, clock.now() / 1000);

@@ -12,7 +12,7 @@ import { chartQuery } from '../notify/chart-link.js';
 import { labelsOf } from '../notify/labels.js';
 import type { Runner } from '../runner.js';
 import { AUTHOR, authorOf } from './alertmanager.js';
-import { bodyOf, type Call, forAlerts, found, wholeNumber } from './endpoint.js';
+import { bodyOf, type EndpointRequest, forAlerts, found, wholeNumber } from './endpoint.js';
 
 const MOST_LISTED = 100;
 const LONGEST_CHART_SECONDS = 7 * 86_400;
@@ -38,7 +38,7 @@ function filterOf(text: string): (alert: FiringAlert) => boolean {
   };
 }
 
-function describeAlert({ engine, notifications }: Runner, alert: FiringAlert): Answers.FiringAlert {
+function describeAlert({ engine, notifications }: Runner, alert: FiringAlert): Answers.ShownAlert {
   const { event, since } = alert;
   const { task, node, group, id, level, message, tags } = event;
   const running = engine.nodeOf(event);
@@ -55,7 +55,7 @@ function describeAlert({ engine, notifications }: Runner, alert: FiringAlert): A
   };
 }
 
-function listAlerts({ runner, query }: Call): Answers.AlertList {
+function listAlerts({ runner, query }: EndpointRequest): Answers.AlertList {
   const [task, id] = [query.get('task'), query.get('id')];
   const inView = runner.alerts.levels.all.filter(
     ({ event }) => (!task || event.task === task) && (!id || event.id === id),
@@ -72,7 +72,7 @@ function listAlerts({ runner, query }: Call): Answers.AlertList {
   };
 }
 
-function chosenAlerts(call: Call): FiringAlert[] {
+function chosenAlerts(call: EndpointRequest): FiringAlert[] {
   const { task, id, node, group } = bodyOf(call, CHOICE);
   const chosen = call.runner.alerts
     .withId(id)
@@ -84,7 +84,9 @@ function chosenAlerts(call: Call): FiringAlert[] {
 }
 
 /** For each receiver: how much of one task's, or of all, waits or was refused, and the first alerts among it. */
-function listUndelivered({ runner: { outbox, notifications }, query }: Call): { receivers: Answers.Undelivered[] } {
+function listUndelivered({ runner: { outbox, notifications }, query }: EndpointRequest): {
+  receivers: Answers.Undelivered[];
+} {
   const task = query.get('task');
   const isInView = (entry: { task: string }) => !task || entry.task === task;
   const ofQueues = [...outbox.queues.values()].flatMap(({ key, receiver, entries, refused }) =>
@@ -105,7 +107,7 @@ function listUndelivered({ runner: { outbox, notifications }, query }: Call): { 
   return { receivers: [...ofQueues, ...ofAlertmanagers].filter(({ count }) => count > 0) };
 }
 
-async function chart({ runner, query }: Call): Promise<Answers.Chart> {
+async function chart({ runner, query }: EndpointRequest): Promise<Answers.ChartOfAlert> {
   const task = found(runner.catalog.tasks.get(query.get('task') ?? ''), 'task');
   const { from, until: asked } = checkBody(Object.fromEntries(query), SPAN);
   const until = Math.min(asked, Math.floor(runner.clock.now() / 1000));

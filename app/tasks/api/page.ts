@@ -18,7 +18,7 @@ import type { Runner } from '../runner.js';
 import { withoutQuotes } from '../runner/health.js';
 import { secondsBehind } from '../runner/task-metrics.js';
 import { findMissingNames } from '../watch/missing-names.js';
-import { bodyOf, type Call, checkNotFromFile, type Endpoint, found, wholeNumber } from './endpoint.js';
+import { bodyOf, type EndpointRequest, checkNotFromFile, type ApiEndpoint, found, wholeNumber } from './endpoint.js';
 import { measureTarget } from './measure-target.js';
 import { standing } from './standing.js';
 import { warningsOf } from './statistics.js';
@@ -94,7 +94,7 @@ export function overview(runner: Runner, mostFiring = MAX_FIRING_SHOWN) {
   };
 }
 
-function overviewFor({ runner, query, caller }: Call): Answers.Overview {
+function overviewFor({ runner, query, caller }: EndpointRequest): Answers.Overview {
   const all = overview(runner, Math.min(MAX_FIRING_SHOWN, wholeNumber(query, 'firing', MAX_FIRING_SHOWN)));
   if (!caller.hasOnlyAlerts) return { ...all, caller };
   const tasks = all.tasks.map((task) => ({ ...task, warnings: [], problems: task.problems.map(withoutQuotes) }));
@@ -117,7 +117,7 @@ const missingNamesOf = ({ missingNames }: Runner, pipeline: Pipeline): Promise<D
     () => [],
   );
 
-async function check(call: Call): Promise<Answers.Check> {
+async function check(call: EndpointRequest): Promise<Answers.Check> {
   const { runner } = call;
   const source = bodyOf(call, SOURCE);
   try {
@@ -134,7 +134,7 @@ async function check(call: Call): Promise<Answers.Check> {
   }
 }
 
-async function runBacktest(call: Call): Promise<Answers.Backtest> {
+async function runBacktest(call: EndpointRequest): Promise<Answers.Backtest> {
   const { id = 'backtest', from: fromText, until: untilText, tz, ...source } = bodyOf(call, BACKTEST);
   const { config, environment, graphite } = call.runner.services;
   const zone = tz ?? config.timeZone;
@@ -151,7 +151,7 @@ async function runBacktest(call: Call): Promise<Answers.Backtest> {
 }
 
 /** What the page at /tasks/ and `plumbago tasks list` read. Times are epoch seconds. */
-export const PAGE_ENDPOINTS: readonly Endpoint[] = [
+export const PAGE_ENDPOINTS: readonly ApiEndpoint[] = [
   { route: 'GET /overview', isForAlerts: true, handle: overviewFor },
   {
     route: 'GET /changes',

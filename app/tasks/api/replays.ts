@@ -12,7 +12,7 @@ import { RunningTask } from '../../../src/tick/engine/running-task.js';
 import { refuseBlocked } from '../../../src/tick/pipeline/compile.js';
 import { checkId, TEXT } from '../definitions/definitions.js';
 import type { Runner } from '../runner.js';
-import { bodyOf, type Endpoint, found, link, matching } from './endpoint.js';
+import { bodyOf, type ApiEndpoint, found, link, matching } from './endpoint.js';
 import { taskStatistics } from './statistics.js';
 
 const REQUEST = z.object(
@@ -52,9 +52,9 @@ function timeOf(text: string, name: string): Nanos {
 }
 
 async function play(runner: Runner, replay: Replay, pipeline: Pipeline, start: Nanos, stop: Nanos): Promise<void> {
-  const scope = `replay-${replay.id}`;
+  const queryContext = `replay-${replay.id}`;
   const { clock, engine, alerts, services, commits, stopping } = runner;
-  const ports = runner.portsFor(replay.task, alerts.levelsForReplay(scope));
+  const ports = runner.portsFor(replay.task, alerts.levelsForReplay(queryContext));
   const task = new RunningTask(replay.task, pipeline, ports, { kind: 'new', clock: start });
   const began = engine.now();
   const shift = replay['recording-time'] ? 0n : began - start;
@@ -82,11 +82,11 @@ async function play(runner: Runner, replay: Replay, pipeline: Pipeline, start: N
     Object.assign(replay, { status: 'failed', error: messageOf(error) });
   } finally {
     task.stop();
-    for (const { name } of task.nodes) alerts.topics.delete(ownTopic(scope, task.id, name));
+    for (const { name } of task.nodes) alerts.topics.delete(ownTopic(queryContext, task.id, name));
   }
 }
 
-export const REPLAY_ENDPOINTS: readonly Endpoint[] = [
+export const REPLAY_ENDPOINTS: readonly ApiEndpoint[] = [
   {
     route: 'POST /replays/batch',
     status: 201,

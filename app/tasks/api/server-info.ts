@@ -1,7 +1,7 @@
 import { badRequest, Failure } from '../../../src/base/failure.js';
 import type { TaskSettings } from '../../config/tasks/settings.js';
 import { version } from '../../core/package-info.js';
-import { type Call, type Endpoint, found, link } from './endpoint.js';
+import { type EndpointRequest, type ApiEndpoint, found, link } from './endpoint.js';
 
 interface Element {
   readonly name: string;
@@ -38,7 +38,7 @@ function configSections({ receivers: { slack, smtp, telegram, pagerduty2 } }: Ta
   };
 }
 
-function sectionsOf({ runner }: Call) {
+function sectionsOf({ runner }: EndpointRequest) {
   return new Map(
     Object.entries(configSections(runner.services.settings)).map(([section, elements]) => [
       section,
@@ -57,7 +57,7 @@ function refuseChange(): never {
   );
 }
 
-export const SERVER_ENDPOINTS: readonly Endpoint[] = [
+export const SERVER_ENDPOINTS: readonly ApiEndpoint[] = [
   {
     route: 'GET /config',
     handle: (call) => ({ link: link('/config'), sections: Object.fromEntries(sectionsOf(call)) }),

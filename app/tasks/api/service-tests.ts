@@ -7,7 +7,7 @@ import { transmissionOf, TRIAL_EVENT } from '../../../src/tick/handlers/check.js
 import type { Transmission } from '../../../src/tick/handlers/transmission.js';
 import { postOfAlerts } from '../notify/alertmanager-client.js';
 import { labelsOf } from '../notify/labels.js';
-import { bodyOf, type Call, type Endpoint, found, link, matching } from './endpoint.js';
+import { bodyOf, type EndpointRequest, type ApiEndpoint, found, link, matching } from './endpoint.js';
 
 type Options = Record<string, unknown>;
 
@@ -43,7 +43,7 @@ const SERVICES: readonly { id: string; kind?: string; options: Options }[] = [
 
 type Service = (typeof SERVICES)[number];
 
-const serviceOf = ({ parts }: Call): Service =>
+const serviceOf = ({ parts }: EndpointRequest): Service =>
   found(
     SERVICES.find(({ id }) => id === parts[0]),
     'such service',
@@ -67,7 +67,12 @@ function testEvent(options: Options, now: number): AlertEvent {
   };
 }
 
-function transmissionsOf({ runner }: Call, { kind }: Service, given: Options, event: AlertEvent): Transmission[] {
+function transmissionsOf(
+  { runner }: EndpointRequest,
+  { kind }: Service,
+  given: Options,
+  event: AlertEvent,
+): Transmission[] {
   const { receivers } = runner.services.settings;
   if (kind === undefined) {
     const now = runner.clock.now();
@@ -83,7 +88,7 @@ function transmissionsOf({ runner }: Call, { kind }: Service, given: Options, ev
   return (handlers.length > 0 ? handlers : [handler]).map((each) => transmissionOf(each, event, receivers));
 }
 
-export const SERVICE_TEST_ENDPOINTS: readonly Endpoint[] = [
+export const SERVICE_TEST_ENDPOINTS: readonly ApiEndpoint[] = [
   {
     route: 'GET /service-tests',
     handle: ({ query }) => ({ link: link('/service-tests'), services: matching(SERVICES, query).map(describe) }),

@@ -10,7 +10,16 @@ import { formatScript } from '../../../src/tick/syntax/format.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
 import type { TaskDraft } from '../definitions/catalog.js';
 import { DBRPS, type TaskDefinition, type TemplateDefinition, TEXT, VARS } from '../definitions/definitions.js';
-import { bodyOf, type Call, checkNotFromFile, type Endpoint, found, link, members, page } from './endpoint.js';
+import {
+  bodyOf,
+  type EndpointRequest,
+  checkNotFromFile,
+  type ApiEndpoint,
+  found,
+  link,
+  members,
+  page,
+} from './endpoint.js';
 import { taskStatistics, toDot, warningsOf } from './statistics.js';
 
 const NEVER = '0001-01-01T00:00:00Z';
@@ -27,13 +36,13 @@ const TASK_CHANGE = TEMPLATE_CHANGE.extend({
   status: z.enum(['enabled', 'disabled', ''], { error: 'must be enabled or disabled' }).nullish(),
 });
 
-function scriptFor({ query }: Call, script: string): string {
+function scriptFor({ query }: EndpointRequest, script: string): string {
   const format = query.get('script-format') || 'formatted';
   if (format !== 'formatted' && format !== 'raw') throw badRequest('script-format must be formatted or raw');
   return format === 'raw' ? script : formatScript(parseScript(script));
 }
 
-function describeTask(call: Call, task: TaskDefinition): Record<string, () => unknown> {
+function describeTask(call: EndpointRequest, task: TaskDefinition): Record<string, () => unknown> {
   const { engine, catalog, health } = call.runner;
   const { id } = task;
   const running = engine.task(id);
@@ -63,7 +72,7 @@ function describeTask(call: Call, task: TaskDefinition): Record<string, () => un
 }
 
 function describeTemplate(
-  call: Call,
+  call: EndpointRequest,
   { id, script, created, modified }: TemplateDefinition,
 ): Record<string, () => unknown> {
   const compiled = () => compileTemplate(script, call.runner.services.environment);
@@ -80,7 +89,7 @@ function describeTemplate(
   };
 }
 
-function changeTask(call: Call, old: TaskDefinition | undefined): TaskDefinition {
+function changeTask(call: EndpointRequest, old: TaskDefinition | undefined): TaskDefinition {
   const { catalog } = call.runner;
   const change = bodyOf(call, TASK_CHANGE);
   const id = change.id || (old?.id ?? randomUUID());
@@ -111,7 +120,7 @@ function changeTask(call: Call, old: TaskDefinition | undefined): TaskDefinition
   return catalog.saveTask(draft, { restarts: false, replaces: old?.id === id ? undefined : old?.id });
 }
 
-function changeTemplate(call: Call, old: TemplateDefinition | undefined): TemplateDefinition {
+function changeTemplate(call: EndpointRequest, old: TemplateDefinition | undefined): TemplateDefinition {
   const { catalog } = call.runner;
   const change = bodyOf(call, TEMPLATE_CHANGE);
   const id = change.id || (old?.id ?? randomUUID());
@@ -128,11 +137,12 @@ function changeTemplate(call: Call, old: TemplateDefinition | undefined): Templa
   return template;
 }
 
-const taskOf = ({ runner, parts }: Call): TaskDefinition => found(runner.catalog.tasks.get(parts[0]!), 'task');
-const templateOf = ({ runner, parts }: Call): TemplateDefinition =>
+const taskOf = ({ runner, parts }: EndpointRequest): TaskDefinition =>
+  found(runner.catalog.tasks.get(parts[0]!), 'task');
+const templateOf = ({ runner, parts }: EndpointRequest): TemplateDefinition =>
   found(runner.catalog.templates.get(parts[0]!), 'template');
 
-export const TASK_ENDPOINTS: readonly Endpoint[] = [
+export const TASK_ENDPOINTS: readonly ApiEndpoint[] = [
   {
     route: 'GET /tasks',
     handle: (call) => ({

@@ -6,8 +6,8 @@ import type { EventState, Topic } from '../../../src/tick/alerts/topics.js';
 import { formatGoDuration, formatTime } from '../../../src/tick/data/time.js';
 import { redactOptions } from '../../../src/tick/handlers/check.js';
 import { checkBody } from '../../http/body.js';
-import { HANDLER, type HandlerDefinition } from '../definitions/definitions.js';
-import { bodyOf, type Call, checkNotFromFile, type Endpoint, found, link, matching } from './endpoint.js';
+import { HANDLER, type StoredHandler } from '../definitions/definitions.js';
+import { bodyOf, type EndpointRequest, checkNotFromFile, type ApiEndpoint, found, link, matching } from './endpoint.js';
 
 const PATCH = z.array(
   z.object({ op: z.enum(['add', 'replace', 'remove']), path: z.string(), value: z.unknown().optional() }),
@@ -18,7 +18,7 @@ const PATCH = z.array(
 
 const topicPath = (topic: string): string => `/alerts/topics/${topic}`;
 
-function lowestRank({ query }: Call): number {
+function lowestRank({ query }: EndpointRequest): number {
   const rank = rankOf((query.get('min-level') || 'OK').toUpperCase() as Level);
   if (rank < 0) throw badRequest(`min-level must be one of ${LEVELS.join(', ')}`);
   return rank;
@@ -41,19 +41,19 @@ function describeEvent(topic: string, { id, message, details, time, duration, le
   return { link: link(`${topicPath(topic)}/events/${id}`), id, state };
 }
 
-function describeHandler(handler: HandlerDefinition) {
+function describeHandler(handler: StoredHandler) {
   const { topic, id, kind, match } = handler;
   return { link: link(`${topicPath(topic)}/handlers/${id}`), id, kind, options: redactOptions(handler), match };
 }
 
-const topicOf = ({ runner, parts }: Call): Topic => found(runner.alerts.topics.all.get(parts[0]!), 'topic');
-const handlerOf = ({ runner, parts }: Call): HandlerDefinition =>
+const topicOf = ({ runner, parts }: EndpointRequest): Topic => found(runner.alerts.topics.all.get(parts[0]!), 'topic');
+const handlerOf = ({ runner, parts }: EndpointRequest): StoredHandler =>
   found(runner.catalog.handlers.get(parts.join('/')), 'handler');
 
 function saveHandler(
-  { runner: { catalog }, parts: [topic = ''] }: Call,
+  { runner: { catalog }, parts: [topic = ''] }: EndpointRequest,
   given: z.output<typeof HANDLER>,
-  old?: HandlerDefinition,
+  old?: StoredHandler,
 ) {
   const handler = { topic, id: given.id, kind: given.kind, match: given.match ?? '', options: given.options ?? {} };
   checkNotFromFile(old);
@@ -64,7 +64,7 @@ function saveHandler(
   return describeHandler(handler);
 }
 
-function patched(handler: HandlerDefinition, operations: z.output<typeof PATCH>): unknown {
+function patched(handler: StoredHandler, operations: z.output<typeof PATCH>): unknown {
   const result = structuredClone(handler) as unknown;
   for (const { op, path, value } of operations) {
     const keys = path
@@ -90,7 +90,7 @@ function patched(handler: HandlerDefinition, operations: z.output<typeof PATCH>)
   return result;
 }
 
-export const TOPIC_ENDPOINTS: readonly Endpoint[] = [
+export const TOPIC_ENDPOINTS: readonly ApiEndpoint[] = [
   {
     route: 'GET /alerts/topics',
     isForAlerts: true,

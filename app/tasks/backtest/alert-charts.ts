@@ -1,5 +1,5 @@
 import { systemClock } from '../../../finder/clock.js';
-import { createScope } from '../../../src/base/scope.js';
+import { createQueryContext } from '../../../src/base/query-context.js';
 import { Series } from '../../../src/graphite/series/series.js';
 import type { AlertEvent } from '../../../src/tick/alerts/event.js';
 import { pointsOf } from '../../../src/tick/data/messages.js';
@@ -98,7 +98,7 @@ export class AlertCharts {
     const { timeZone, limits } = this.services.config;
     const step = Math.ceil((until - from) / STEPS);
     const options = parseChartOptions('png', (name) => new Map(Object.entries(PICTURE)).get(name), timeZone);
-    const { budget } = createScope({ now: until, limits, signal: AbortSignal.timeout(HISTORY_TIMEOUT_MS) });
+    const { budget } = createQueryContext({ now: until, limits, signal: AbortSignal.timeout(HISTORY_TIMEOUT_MS) });
     const series = lines.slice(0, MOST_LINES).map((line) => onGrid(line, from, step));
     return (await drawChart(series, options, { from, until: from + STEPS * step }, budget)).body;
   }

@@ -5,7 +5,7 @@ import { Failure } from '../../../src/base/failure.js';
 import { Semaphore } from '../../../src/base/semaphore.js';
 import type { Sources } from '../../../src/tick/queries/sources.js';
 import { MIB } from '../../config/memory.js';
-import { Channel, Handlers, type Message } from '../../core/calls.js';
+import { Channel, Handlers, type ProcessMessage } from '../../core/calls.js';
 import { tasksShare } from '../../core/memory/memory-plan.js';
 import { packageRoot } from '../../core/package-info.js';
 import { type BacktestRequest, RENDER_TARGET, REPORT_PROGRESS, RUN_BACKTEST } from './thread-calls.js';
@@ -67,7 +67,7 @@ async function runInThread(
   handlers.handle(REPORT_PROGRESS, (progress) => void (status.progress = progress));
   const channel = new Channel('backtest', (message) => thread.postMessage(message), handlers);
   let crash: NodeJS.ErrnoException | undefined;
-  thread.on('message', (message: Message) => channel.receive(message));
+  thread.on('message', (message: ProcessMessage) => channel.receive(message));
   thread.on('error', (error) => (crash = error)).on('exit', () => channel.close());
   signal.addEventListener('abort', () => void thread.terminate());
   try {

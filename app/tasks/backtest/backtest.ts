@@ -1,7 +1,14 @@
-import { deliverPoints } from '../../../finder/points/deliver-points.js';
-import { originsOf, type StoredSeries, type TimeSpan } from '../../../finder/points/point-source.js';
-import { queryAhead } from '../../../finder/points/query-ahead.js';
-import { lackingSelections, ReadFailure, type RunRead, StepReader } from '../../../finder/points/step-reader.js';
+import {
+  deliverPoints,
+  lackingSelections,
+  originsOf,
+  queryAhead,
+  ReadFailure,
+  type RunRead,
+  StepReader,
+  type StoredSeries,
+  type TimeSpan,
+} from '../../../finder/points/index.js';
 import { systemClock } from '../../../finder/clock.js';
 import { withTimeout } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
@@ -12,10 +19,10 @@ import { type LevelListener, LevelTable } from '../../../src/tick/alerts/level-t
 import { Topics } from '../../../src/tick/alerts/topics.js';
 import type { Message, Point } from '../../../src/tick/data/messages.js';
 import { recordOf, type Tags } from '../../../src/tick/data/records.js';
-import { Series } from '../../../src/tick/data/series.js';
+import { SeriesIdentity } from '../../../src/tick/data/series.js';
 import { fromSeconds, type Nanos, toSeconds } from '../../../src/tick/data/time.js';
 import type { Pipeline } from '../../../src/tick/engine/definition.js';
-import type { Environment, Outputs } from '../../../src/tick/engine/ports.js';
+import type { TaskEnvironment, Outputs } from '../../../src/tick/engine/ports.js';
 import { RunningTask } from '../../../src/tick/engine/running-task.js';
 import { STAR } from '../../../src/tick/parameters/script-values.js';
 import { sourcesOfPoints } from '../../../src/tick/queries/point-sources.js';
@@ -153,7 +160,7 @@ function seriesOfGroup({ nodes }: Pipeline, group: Tags): StoredSeries {
   const tags = Object.entries(group).filter(([key]) =>
     groupings.every((each) => each.includes(key) || each.includes(STAR)),
   );
-  return { key: '', id: 0, series: new Series('', recordOf(tags)), shortestDistance: undefined };
+  return { key: '', id: 0, series: new SeriesIdentity('', recordOf(tags)), shortestDistance: undefined };
 }
 
 async function* streamSteps(
@@ -217,7 +224,7 @@ export function replayPoints(
   pipeline: Pipeline,
   points: readonly Point[],
   until: Nanos,
-  environment: Environment,
+  environment: TaskEnvironment,
   options: BacktestOptions,
 ): Promise<BacktestReport> {
   function* pushAll(task: RunningTask): Generator<readonly string[]> {
@@ -238,7 +245,7 @@ interface Play {
   readonly id: string;
   readonly pipeline: Pipeline;
   readonly span: TimeSpan;
-  readonly environment: Environment;
+  readonly environment: TaskEnvironment;
   readonly forgetAfter: Nanos | undefined;
   readonly steps: (task: RunningTask) => Steps;
 }

@@ -9,7 +9,7 @@ const BUCKETS = 500;
 const MAX_COLLECTED = 2000;
 const MAX_SHOWN = 50;
 
-type Sample = readonly [seconds: number, value: number];
+type ChartPoint = readonly [seconds: number, value: number];
 
 export interface ChartSeries {
   readonly node: string;
@@ -17,7 +17,7 @@ export interface ChartSeries {
   readonly field: string;
   readonly tags: Tags;
   /** In time order. Dense data is thinned to each bucket's lowest and highest point. */
-  readonly points: readonly Sample[];
+  readonly points: readonly ChartPoint[];
 }
 
 /** Collects the numbers that a task's alerts judge or, where it has no alert, those that reach its last nodes. */
@@ -26,7 +26,7 @@ export class ChartData {
   readonly #watched: ReadonlyMap<string, readonly string[]>;
   readonly #series = new Map<
     string,
-    Omit<ChartSeries, 'points'> & { buckets: Map<number, [low: Sample, high: Sample]> }
+    Omit<ChartSeries, 'points'> & { buckets: Map<number, [low: ChartPoint, high: ChartPoint]> }
   >();
   readonly #width: number;
   #isCut = false;
@@ -55,10 +55,10 @@ export class ChartData {
           group,
           field,
           tags,
-          buckets: new Map<number, [Sample, Sample]>(),
+          buckets: new Map<number, [ChartPoint, ChartPoint]>(),
         }));
-        const sample: Sample = [toSeconds(time), Number(value)];
-        const extremes = getOrInsert(buckets, Math.floor(sample[0] / this.#width), (): [Sample, Sample] => [
+        const sample: ChartPoint = [toSeconds(time), Number(value)];
+        const extremes = getOrInsert(buckets, Math.floor(sample[0] / this.#width), (): [ChartPoint, ChartPoint] => [
           sample,
           sample,
         ]);

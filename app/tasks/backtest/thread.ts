@@ -6,7 +6,7 @@ import { toJson } from '../../../src/tick/data/row.js';
 import { fromSeconds } from '../../../src/tick/data/time.js';
 import type { Sources } from '../../../src/tick/queries/sources.js';
 import { compileTask } from '../../../src/tick/pipeline/compile.js';
-import { Channel, Handlers, type Message } from '../../core/calls.js';
+import { Channel, Handlers, type ProcessMessage } from '../../core/calls.js';
 import type { Backtest } from '../../pages/task-answers.js';
 import { TaskServices } from '../task-services.js';
 import { backtest } from './backtest.js';
@@ -19,7 +19,7 @@ const MAX_EPISODES_SHOWN = 5000;
 
 const handlers = new Handlers(console.error);
 const runner = new Channel('task runner', (message) => parentPort!.postMessage(message), handlers);
-parentPort!.on('message', (message: Message) => runner.receive(message));
+parentPort!.on('message', (message: ProcessMessage) => runner.receive(message));
 
 /** Only the runner has the index. A copy between threads makes ordinary objects of the records. */
 const graphite: Sources['graphite'] = async (...run) => {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
-import { digest } from '../../../finder/events/format.js';
+import { digest } from '../../../src/base/digest.js';
 import type { Clock } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { badRequest, Failure, messageOf } from '../../../src/base/failure.js';
@@ -24,7 +24,7 @@ import type { Engine } from '../runner/engine.js';
 import type { Health } from '../runner/health.js';
 import type { Key, Store } from '../storage/store.js';
 import type { TaskServices } from '../task-services.js';
-import { checkId, type HandlerDefinition, type TaskDefinition, type TemplateDefinition } from './definitions.js';
+import { checkId, type StoredHandler, type TaskDefinition, type TemplateDefinition } from './definitions.js';
 
 export type TaskDraft = Omit<TaskDefinition, 'type' | 'created' | 'modified' | 'lastEnabled'>;
 export type TemplateDraft = Omit<TemplateDefinition, 'created' | 'modified'>;
@@ -46,11 +46,11 @@ export interface CatalogParts {
 const asStored = (definition: unknown): unknown => JSON.parse(JSON.stringify(definition ?? null));
 
 /** The tasks, templates and topic handlers that are defined. A change takes effect only once it is on disk. */
-export class Catalog {
+export class TaskCatalog {
   readonly tasks = new Map<string, TaskDefinition>();
   readonly templates = new Map<string, TemplateDefinition>();
   /** By `topic/id`. */
-  readonly handlers = new Map<string, HandlerDefinition>();
+  readonly handlers = new Map<string, StoredHandler>();
   /** Absent for a stored task that the present config no longer allows. */
   readonly compiled = new Map<string, Compiled>();
   readonly #fingerprints = new WeakMap<TaskDefinition, string>();
@@ -68,7 +68,7 @@ export class Catalog {
     };
     for (const template of stored<TemplateDefinition>('template')) this.templates.set(template.id, template);
     for (const task of stored<TaskDefinition>('task')) this.tasks.set(task.id, task);
-    for (const handler of stored<HandlerDefinition>('handler'))
+    for (const handler of stored<StoredHandler>('handler'))
       this.handlers.set(`${handler.topic}/${handler.id}`, handler);
   }
 
@@ -217,7 +217,7 @@ export class Catalog {
     this.#put(this.templates, id, ['template', id], undefined);
   }
 
-  saveHandler(handler: HandlerDefinition): void {
+  saveHandler(handler: StoredHandler): void {
     const { topic, id } = handler;
     const key = `${topic}/${id}`;
     checkId(id, 'handler');

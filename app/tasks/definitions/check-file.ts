@@ -4,7 +4,7 @@ import { badRequest } from '../../../src/base/failure.js';
 import { compileMatch } from '../../../src/tick/alerts/match.js';
 import type { Dbrp } from '../../../src/tick/data/series.js';
 import type { Pipeline } from '../../../src/tick/engine/definition.js';
-import type { Environment } from '../../../src/tick/engine/ports.js';
+import type { TaskEnvironment } from '../../../src/tick/engine/ports.js';
 import { checkHandler } from '../../../src/tick/handlers/check.js';
 import { adviseOnAlerts } from '../../../src/tick/pipeline/alert-advice.js';
 import { type Compiled, compileTask, compileTemplate, refuseBlocked } from '../../../src/tick/pipeline/compile.js';
@@ -24,7 +24,7 @@ import {
 } from './load-directory.js';
 
 export interface FileContext {
-  readonly environment: Environment;
+  readonly environment: TaskEnvironment;
   readonly loadDir: string | undefined;
   /** For a task that names no database. */
   readonly dbrps: readonly Dbrp[];

@@ -9,12 +9,12 @@ import type { Config } from '../../config/config.js';
 import { hasStore } from '../storage/lmdb-file.js';
 import { environmentOf } from '../task-services.js';
 import { compileFile } from './check-file.js';
-import type { HandlerDefinition, TaskDefinition } from './definitions.js';
+import type { StoredHandler, TaskDefinition } from './definitions.js';
 import { readHandler } from './load-directory.js';
 
 interface Defined {
   readonly tasks: ReadonlyMap<string, TaskDefinition>;
-  readonly handlers: ReadonlyMap<string, HandlerDefinition>;
+  readonly handlers: ReadonlyMap<string, StoredHandler>;
 }
 
 /** A definition, with checks that throw if it cannot work under a config. */
@@ -50,7 +50,7 @@ function checkableTask(task: TaskDefinition): Checkable {
   };
 }
 
-function checkableHandler(handler: HandlerDefinition): Checkable {
+function checkableHandler(handler: StoredHandler): Checkable {
   return {
     name: `handler ${handler.topic}/${handler.id}`,
     file: handler.file,

@@ -31,7 +31,7 @@ export interface TaskDefinition extends TemplateDefinition {
   readonly isTrusted: boolean;
 }
 
-export type HandlerDefinition = TopicHandler & Stored;
+export type StoredHandler = TopicHandler & Stored;
 
 const MAX_ID_LENGTH = 200;
 

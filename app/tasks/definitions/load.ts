@@ -4,7 +4,7 @@ import { getOrInsert } from '../../../src/base/collections.js';
 import { badRequest } from '../../../src/base/failure.js';
 import { didYouMean } from '../../../src/base/nearest-name.js';
 import type { Health } from '../runner/health.js';
-import type { Catalog, TaskDraft } from './catalog.js';
+import type { TaskCatalog, TaskDraft } from './catalog.js';
 import type { TaskDefinition } from './definitions.js';
 import {
   checkVarNames,
@@ -23,11 +23,11 @@ import {
 import { describeFault } from '../files/describe-fault.js';
 
 /** Defines what one file holds. `claim` refuses an id that an earlier file or the API has taken. */
-type Loader = (catalog: Catalog, path: string, text: string, file: string, claim: (id: string) => void) => void;
+type Loader = (catalog: TaskCatalog, path: string, text: string, file: string, claim: (id: string) => void) => void;
 
 /** The task of a file that is gone, if a new file holds just the same. */
 function renamedFrom(
-  { tasks }: Catalog,
+  { tasks }: TaskCatalog,
   path: string,
   { id, script, vars, dbrps }: TaskDraft,
 ): TaskDefinition | undefined {
@@ -44,7 +44,7 @@ function renamedFrom(
 }
 
 /** A task that was disabled or enabled on the page stays so. */
-function saveTask(catalog: Catalog, path: string, draft: TaskDraft): void {
+function saveTask(catalog: TaskCatalog, path: string, draft: TaskDraft): void {
   const renamed = renamedFrom(catalog, path, draft);
   const { status } = catalog.tasks.get(draft.id) ?? renamed ?? draft;
   catalog.saveTask({ ...draft, status }, { restarts: true, replaces: renamed?.id });
@@ -91,7 +91,7 @@ const LOADERS: Record<Folder, Loader> = {
 };
 
 /** The text of each file when it was last loaded. */
-const loadedTexts = new WeakMap<Catalog, Map<string, string>>();
+const loadedTexts = new WeakMap<TaskCatalog, Map<string, string>>();
 
 /** A script that is cut short is often still valid. An editor ends the last line, and a broken save does not. */
 function checkWhole(text: string, before: string | undefined): void {
@@ -101,7 +101,7 @@ function checkWhole(text: string, before: string | undefined): void {
 
 const withoutExtension = (file: string): string => file.replace(/\.[a-z]+(?:\.txt)?$/i, '');
 
-function remove(catalog: Catalog, folder: Folder, key: string): void {
+function remove(catalog: TaskCatalog, folder: Folder, key: string): void {
   if (folder === 'tasks') catalog.deleteTask(key);
   else if (folder === 'templates') catalog.deleteTemplate(key);
   else catalog.deleteHandler(...(key.split('/') as [string, string]));
@@ -111,7 +111,7 @@ function remove(catalog: Catalog, folder: Folder, key: string): void {
  * Makes the catalog agree with the load directory. A bad file is reported, and its last good version stays. What has
  * lost its file is deleted, unless the whole folder is missing.
  */
-export function loadDirectory(dir: string | undefined, catalog: Catalog, health: Health): void {
+export function loadDirectory(dir: string | undefined, catalog: TaskCatalog, health: Health): void {
   const texts = getOrInsert(loadedTexts, catalog, () => new Map<string, string>());
   const faults = new Set<string>();
   const report = (subject: string, tasks: string[], message: string): void => {

@@ -1,4 +1,4 @@
-import type { EventContent } from '../../../finder/events/event.js';
+import type { EventContent } from '../../../finder/events/index.js';
 import type { AlertEvent, HandlerSpec } from '../../../src/tick/alerts/event.js';
 import type { Message } from '../../../src/tick/data/messages.js';
 import type { WriteTarget } from '../../../src/tick/engine/ports.js';

@@ -1,4 +1,4 @@
-import { digest } from '../../../finder/events/format.js';
+import { digest } from '../../../src/base/digest.js';
 import { backoff, type Clock, sleep } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { messageOf } from '../../../src/base/failure.js';
@@ -6,7 +6,7 @@ import { decodeState, encodeState } from '../../../src/tick/data/saved-state.js'
 import type { Store } from '../storage/store.js';
 import { DeliveryError, faultOf } from './delivery-error.js';
 import { type AlertDelivery, type Delivery, describeReceiver, receiverOf } from './delivery.js';
-import { type Entry, entryOf, Queue } from './queue.js';
+import { type QueuedDelivery, entryOf, Queue } from './queue.js';
 
 const RETRIES = { firstMs: 250, longestMs: 10_000 };
 const LONGEST_RETRY_AFTER_MS = 300_000;
@@ -29,7 +29,7 @@ export interface OutboxListener {
   failed(queue: Queue, error: unknown, delivery: Delivery): void;
   setAside(queue: Queue, deliveries: readonly Delivery[], reason: string): void;
   /** An alert's repeat, or a level that it has since left, made room in a full queue. */
-  gaveWay(queue: Queue): void;
+  droppedForRoom(queue: Queue): void;
   emptied(queue: Queue): void;
   /** What it had refused has been queued again, here or elsewhere. */
   requeued(queue: Queue): void;
@@ -44,11 +44,11 @@ export interface OutboxOptions {
   /** While this holds, nothing is taken, and what waits goes on waiting. */
   readonly isClosed: () => boolean;
   /** Whether a task or a topic still names the delivery's receiver. */
-  readonly isNamed: (delivery: Delivery) => boolean;
+  readonly isStillConfigured: (delivery: Delivery) => boolean;
 }
 
 interface Loaded {
-  readonly entry: Entry;
+  readonly entry: QueuedDelivery;
   readonly delivery: Delivery;
   /** In characters. */
   readonly size: number;
@@ -107,7 +107,7 @@ export class Outbox {
     const queue = this.queues.get(key);
     const [oldest] = queue?.entries ?? [];
     const loaded = oldest && this.#load(queue!, oldest);
-    return loaded !== undefined && this.options.isNamed(loaded.delivery);
+    return loaded !== undefined && this.options.isStillConfigured(loaded.delivery);
   }
 
   /** Stages it in the store. It is sent only after `release`. */
@@ -122,7 +122,7 @@ export class Outbox {
       return;
     }
     if (isFull && queue.isRepeat(entry)) {
-      listener.gaveWay(queue);
+      listener.droppedForRoom(queue);
       return;
     }
     if (entry.alert) this.#forgetRefused(queue, entry.alert.id);
@@ -133,7 +133,7 @@ export class Outbox {
     if (!spare) return;
     queue.delete(spare);
     store.stage(queue.keyOf(spare), undefined);
-    listener.gaveWay(queue);
+    listener.droppedForRoom(queue);
   }
 
   /** Sends nothing new for a moment, so that the reply to a request arrives before what the request has caused. */
@@ -177,7 +177,7 @@ export class Outbox {
     if (!queue || this.options.isClosed()) return false;
     const { store } = this.options;
     // A first attempt that is under way will most likely succeed.
-    const isStuck = (entry: Entry): boolean => entry.attempts > 0 || !queue.inFlight.includes(entry);
+    const isStuck = (entry: QueuedDelivery): boolean => entry.attempts > 0 || !queue.inFlight.includes(entry);
     const moved = [...queue.refused.values(), ...queue.entries].filter(
       (entry) => entry.task === task && isStuck(entry),
     );
@@ -245,7 +245,7 @@ export class Outbox {
     this.options.listener.emptied(queue);
   }
 
-  #load(queue: Queue, entry: Entry): Loaded | undefined {
+  #load(queue: Queue, entry: QueuedDelivery): Loaded | undefined {
     return this.options.store.decode(queue.keyOf(entry), (text) => ({
       entry,
       delivery: decodeDelivery(text),
@@ -254,7 +254,7 @@ export class Outbox {
   }
 
   /** The entry, and for points and events those that follow it. */
-  #batchFrom(queue: Queue, first: Entry): Loaded[] {
+  #batchFrom(queue: Queue, first: QueuedDelivery): Loaded[] {
     const batch: Loaded[] = [];
     let size = 0;
     for (const entry of queue.kind === 'write' || queue.kind === 'event' ? queue.entries : [first]) {
@@ -269,7 +269,7 @@ export class Outbox {
     return batch;
   }
 
-  #remove(queue: Queue, entries: readonly Entry[]): void {
+  #remove(queue: Queue, entries: readonly QueuedDelivery[]): void {
     if (this.#abandoning.signal.aborted) return;
     for (const entry of entries) queue.delete(entry);
     this.options.store.remove(entries.map((entry) => queue.keyOf(entry)));
@@ -278,7 +278,7 @@ export class Outbox {
   async #drain(queue: Queue): Promise<void> {
     await Promise.resolve();
     /** Those that have failed since the last wait. */
-    const failed = new Set<Entry>();
+    const failed = new Set<QueuedDelivery>();
     let waits = 0;
     while (!this.#stopping.signal.aborted) {
       const entry = queue.next(this.#released, failed);
@@ -293,10 +293,10 @@ export class Outbox {
         if (queue.holdsUpOthers(entry)) {
           this.#remove(queue, [entry]);
           failed.delete(entry);
-          this.options.listener.gaveWay(queue);
+          this.options.listener.droppedForRoom(queue);
           continue;
         }
-        const isPassed = failed.size > 0 || queue.canBePassed(entry);
+        const isPassed = failed.size > 0 || queue.mayBeOvertaken(entry);
         if (isPassed && failed.add(entry).size < MOST_REJECTIONS_PER_ROUND) continue;
       }
       const asked = error instanceof DeliveryError ? (error.retry.retryAfterMs ?? 0) : 0;
@@ -352,13 +352,13 @@ export class Outbox {
 
   /** Whether to give deliveries up after a failure. The OKs of a deleted task must still get through a short outage. */
   #isAbandoned(queue: Queue, deliveries: readonly Delivery[]): boolean {
-    const { isNamed, clock } = this.options;
-    if (deliveries.some(isNamed)) {
+    const { isStillConfigured, clock } = this.options;
+    if (deliveries.some(isStillConfigured)) {
       queue.unnamedSince = undefined;
       return false;
     }
-    const isScripts = deliveries.some((each) => each.kind === 'alert' && !each.subscription);
-    return !isScripts || clock.elapsed() - (queue.unnamedSince ??= clock.elapsed()) >= UNNAMED_PATIENCE_MS;
+    const isFromScriptHandler = deliveries.some((each) => each.kind === 'alert' && !each.subscription);
+    return !isFromScriptHandler || clock.elapsed() - (queue.unnamedSince ??= clock.elapsed()) >= UNNAMED_PATIENCE_MS;
   }
 
   #setAside(queue: Queue, batch: readonly Loaded[], reason: string, { keeps }: { keeps: boolean }): void {

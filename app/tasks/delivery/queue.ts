@@ -6,7 +6,7 @@ import type { Delivery } from './delivery.js';
 const REJECTIONS_TO_PASS = 3;
 
 /** What is kept in memory of a delivery. The rest is in the store. */
-export interface Entry {
+export interface QueuedDelivery {
   /** Gives the order, in all queues together. */
   readonly number: number;
   readonly task: string;
@@ -20,7 +20,7 @@ export interface Entry {
   reached?: Set<string>;
 }
 
-export function entryOf(delivery: Delivery, number: number): Entry {
+export function entryOf(delivery: Delivery, number: number): QueuedDelivery {
   const event = delivery.kind === 'alert' ? delivery.event : undefined;
   const alert = event && { id: event.id, owner: [event.task, event.group, event.id].join('\n'), level: event.level };
   const url = delivery.kind === 'alert' ? delivery.handler.options.url : undefined;
@@ -30,21 +30,21 @@ export function entryOf(delivery: Delivery, number: number): Entry {
 
 /** The deliveries for one receiver, in order. */
 export class Queue {
-  readonly entries = new Set<Entry>();
+  readonly entries = new Set<QueuedDelivery>();
   /** Each id's latest level, where the receiver has refused it. */
-  readonly refused = new Map<string, Entry>();
+  readonly refused = new Map<string, QueuedDelivery>();
   /** Those that are being sent. */
-  inFlight: readonly Entry[] = [];
+  inFlight: readonly QueuedDelivery[] = [];
   sending: Promise<void> | undefined;
   /** Since when it has been failing with nothing that names its receiver. */
   unnamedSince: number | undefined;
   /** Aborted to end the wait between two attempts. */
   pause = new AbortController();
-  readonly #latest = new Map<string, Entry>();
-  readonly #latestOfId = new Map<string, Entry>();
+  readonly #latest = new Map<string, QueuedDelivery>();
+  readonly #latestOfId = new Map<string, QueuedDelivery>();
   /** Entries that a later one of the same alert follows: those that only repeat a level, and the rest. */
-  readonly #spare = { repeats: new Set<Entry>(), changes: new Set<Entry>() };
-  readonly #isRepeat = new WeakSet<Entry>();
+  readonly #spare = { repeats: new Set<QueuedDelivery>(), changes: new Set<QueuedDelivery>() };
+  readonly #isRepeat = new WeakSet<QueuedDelivery>();
   readonly #countsByTask = new Map<string, number>();
 
   constructor(
@@ -63,20 +63,20 @@ export class Queue {
     return [...this.#countsByTask.keys()];
   }
 
-  keyOf({ number }: Entry, kind: 'outbox' | 'refused' = 'outbox'): Key {
+  keyOf({ number }: QueuedDelivery, kind: 'outbox' | 'refused' = 'outbox'): Key {
     return [kind, this.key, number];
   }
 
   /** Whether the alert's latest level that is waiting is the same. */
-  isRepeat({ alert }: Entry): boolean {
+  isRepeat({ alert }: QueuedDelivery): boolean {
     return alert !== undefined && this.#latest.get(alert.owner)?.alert?.level === alert.level;
   }
 
-  isLatestOfId(entry: Entry): boolean {
+  isLatestOfId(entry: QueuedDelivery): boolean {
     return entry.alert !== undefined && this.#latestOfId.get(entry.alert.id) === entry;
   }
 
-  add(entry: Entry): void {
+  add(entry: QueuedDelivery): void {
     this.entries.add(entry);
     this.#countsByTask.set(entry.task, (this.#countsByTask.get(entry.task) ?? 0) + 1);
     if (!entry.alert) return;
@@ -87,7 +87,7 @@ export class Queue {
     this.#latestOfId.set(entry.alert.id, entry);
   }
 
-  delete(entry: Entry): void {
+  delete(entry: QueuedDelivery): void {
     if (!this.entries.delete(entry)) return;
     const left = this.#countsByTask.get(entry.task)! - 1;
     if (left > 0) this.#countsByTask.set(entry.task, left);
@@ -99,19 +99,19 @@ export class Queue {
   }
 
   /** The entry that the receiver would miss least. It is never an alert's latest level. */
-  mostExpendable(): Entry | undefined {
+  mostExpendable(): QueuedDelivery | undefined {
     for (const spare of [this.#spare.repeats, this.#spare.changes])
       for (const entry of spare) if (!this.inFlight.includes(entry)) return entry;
     return undefined;
   }
 
   /** Whether it waits only for some recipients, and so keeps a later level of its id from those who have it. */
-  holdsUpOthers(entry: Entry): boolean {
-    return Boolean(entry.reached?.size) && this.canBePassed(entry) && !this.isLatestOfId(entry);
+  holdsUpOthers(entry: QueuedDelivery): boolean {
+    return Boolean(entry.reached?.size) && this.mayBeOvertaken(entry) && !this.isLatestOfId(entry);
   }
 
   /** Whether others may be tried before it. */
-  canBePassed({ alert, rejections }: Entry): boolean {
+  mayBeOvertaken({ alert, rejections }: QueuedDelivery): boolean {
     return alert !== undefined && rejections >= REJECTIONS_TO_PASS;
   }
 
@@ -119,9 +119,9 @@ export class Queue {
    * The next to send, among those numbered below `released`: the oldest, unless it is in `failed`. Then it is the one
    * that has been tried least, of those that are the oldest of their id.
    */
-  next(released: number, failed: ReadonlySet<Entry>): Entry | undefined {
+  next(released: number, failed: ReadonlySet<QueuedDelivery>): QueuedDelivery | undefined {
     const ids = new Set<string | undefined>();
-    let best: Entry | undefined;
+    let best: QueuedDelivery | undefined;
     for (const entry of this.entries) {
       if (entry.number >= released) break;
       const isOldestOfId = !ids.has(entry.alert?.id);

@@ -1,8 +1,7 @@
-import type { EventStore } from '../../../finder/events/store.js';
-import { digest } from '../../../finder/events/format.js';
-import type { InfluxClient } from '../../../finder/influx/client.js';
-import { InfluxError, refusesPoints } from '../../../finder/influx/influx-error.js';
-import { writePoints } from '../../../finder/points/point-writer.js';
+import type { EventStore } from '../../../finder/events/index.js';
+import { digest } from '../../../src/base/digest.js';
+import { type InfluxClient, InfluxError, refusesPoints } from '../../../finder/influx/index.js';
+import { writePoints } from '../../../finder/points/index.js';
 import { type Clock, withTimeout } from '../../../src/base/clock.js';
 import { Failure, messageOf } from '../../../src/base/failure.js';
 import type { AlertEvent } from '../../../src/tick/alerts/event.js';

@@ -1,11 +1,11 @@
-import { InfluxError } from '../../../finder/influx/influx-error.js';
+import { InfluxError } from '../../../finder/influx/index.js';
 import { backoff, repeat, sleep } from '../../../src/base/clock.js';
 import { Failure, messageOf } from '../../../src/base/failure.js';
 import { toMilliseconds } from '../../../src/tick/data/time.js';
 import type { RunResult } from '../../../src/tick/engine/definition.js';
 import { FLUSH_TIME } from '../../../src/tick/engine/outages.js';
 import type { Sources } from '../../../src/tick/queries/sources.js';
-import type { Run, RunningTask } from '../../../src/tick/engine/running-task.js';
+import type { BatchRun, RunningTask } from '../../../src/tick/engine/running-task.js';
 import { isOutage, joinOutage, leaveOutage } from '../runner/outages.js';
 import { type FeedContext, limitCatchUp } from './feed-context.js';
 import { ReadSlots } from './read-slots.js';
@@ -71,7 +71,7 @@ export class BatchSchedule {
     }
   }
 
-  async #read(task: RunningTask, run: Run): Promise<RunResult> {
+  async #read(task: RunningTask, run: BatchRun): Promise<RunResult> {
     const { clock, health } = this.context;
     const message = `Tasks have waited for over ${OVERDUE_MS / 1000} s for the answers to their queries`;
     const cancel = clock.after(OVERDUE_MS, () => {
@@ -86,7 +86,7 @@ export class BatchSchedule {
   }
 
   /** Tries one run until it is made, given up, or no longer the task's next. */
-  async #make(task: RunningTask, run: Run): Promise<void> {
+  async #make(task: RunningTask, run: BatchRun): Promise<void> {
     const { clock, engine, health, signal } = this.context;
     const [subject, cluster] = [`${task.id} ${run.node.name}`, task.clusterOf(run)];
     const isDue = (): boolean => this.#isRunning(task) && task.nextRun()?.time === run.time;

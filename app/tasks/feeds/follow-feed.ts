@@ -1,9 +1,14 @@
-import { LATE_WINDOW } from '../../../finder/points/cursors.js';
-import type { FollowedTask } from '../../../finder/points/follower.js';
-import { findLatest } from '../../../finder/points/late-series.js';
-import { MissedPoints } from '../../../finder/points/missed-points.js';
-import { type Origin, originKey, type PointSource, selectionKey } from '../../../finder/points/point-source.js';
-import type { RunRead } from '../../../finder/points/step-reader.js';
+import {
+  findLatest,
+  type FollowedTask,
+  LATE_WINDOW,
+  MissedPoints,
+  originKey,
+  type PointOrigin,
+  type RunRead,
+  selectionKey,
+  type TaskPointSource,
+} from '../../../finder/points/index.js';
 import { repeat, sleep, withTimeout } from '../../../src/base/clock.js';
 import { groupBy } from '../../../src/base/collections.js';
 import { fromSeconds, MINUTE } from '../../../src/tick/data/time.js';
@@ -21,7 +26,7 @@ const SWEEP = { share: 0.01, leastPauseMs: 10_000, longestChargedMs: 3000 };
 
 export interface FollowOptions {
   /** The same list for as long as the config is the same. */
-  readonly sources: () => readonly PointSource[];
+  readonly sources: () => readonly TaskPointSource[];
   /** How long saving the tasks' states last took. */
   readonly saveMs: () => number;
   readonly received: (points: number) => void;
@@ -35,7 +40,7 @@ export class FollowFeed {
   readonly #missed = new MissedPoints();
   readonly #slots: ReadSlots;
   #groups = new Map<string, FollowGroup>();
-  #groupedFor: { router?: Router; sources?: readonly PointSource[] } = {};
+  #groupedFor: { router?: Router; sources?: readonly TaskPointSource[] } = {};
 
   constructor(
     private readonly context: FeedContext,
@@ -115,7 +120,7 @@ export class FollowFeed {
         // The group itself reports an InfluxDB that fails.
         const latest = await findLatest(origin, span, this.#runRead).catch(() => undefined);
         for (const { task, cursors, swept } of latest ? group.tasks : []) {
-          const start = cursors.startOfNew(origin.source.cluster, task.clock);
+          const start = cursors.startOfUnseenSeries(origin.source.cluster, task.clock);
           // A new series is taken from here on, even if all its points come this late.
           for (const { stored } of latest!) if (cursors.get(stored.id) === undefined) cursors.begin(stored.id, start);
           const ahead = latest!.filter(({ stored, time }) => time > cursors.get(stored.id)!);
@@ -135,7 +140,7 @@ export class FollowFeed {
     return every * 1000;
   }
 
-  #reportMissed(origin: Origin, count: number): void {
+  #reportMissed(origin: PointOrigin, count: number): void {
     const { selection } = origin;
     const key = selectionKey(selection);
     const tasks = this.context.engine.router.tasks.filter(({ selections }) =>

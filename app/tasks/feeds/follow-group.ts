@@ -1,38 +1,37 @@
-import { LONGEST_LOOK_INTERVAL } from '../../../finder/points/cursors.js';
-import { type FollowedTask, Follower } from '../../../finder/points/follower.js';
 import {
   earlier,
-  type Origin,
-  originsOf,
-  type PointSource,
-  type SeriesPoints,
-  type TimeSpan,
-} from '../../../finder/points/point-source.js';
-import {
+  type FollowedTask,
+  Follower,
   isOverlong,
   lackingSelections,
+  LONGEST_LOOK_INTERVAL,
   type OriginPoints,
+  originsOf,
+  type PointOrigin,
   ReadFailure,
   type RunRead,
-} from '../../../finder/points/step-reader.js';
+  type SeriesPoints,
+  type TaskPointSource,
+  type TimeSpan,
+} from '../../../finder/points/index.js';
 import { backoff, sleep } from '../../../src/base/clock.js';
 import { groupBy } from '../../../src/base/collections.js';
 import { messageOf } from '../../../src/base/failure.js';
 import { fromSeconds, type Nanos, SECOND, toMilliseconds } from '../../../src/tick/data/time.js';
-import type { Selection } from '../../../src/tick/engine/definition.js';
-import { noneIfMissing } from '../../../finder/influx/policies.js';
+import type { PointSelection } from '../../../src/tick/engine/definition.js';
+import { noneIfMissing } from '../../../finder/influx/index.js';
 import { isOutage, joinOutage, leaveOutage } from '../runner/outages.js';
 import { type FeedContext, limitCatchUp } from './feed-context.js';
 
 const RETRIES = { firstMs: 250, longestMs: 5000 };
-const LOOKS = { leastMs: 2000, longestMs: toMilliseconds(LONGEST_LOOK_INTERVAL), share: 0.01 };
+const LATE_CHECKS = { leastMs: 2000, longestMs: toMilliseconds(LONGEST_LOOK_INTERVAL), share: 0.01 };
 /** If a read takes this long and the one before did not, InfluxDB has stood still, and so have the agents' writes. */
 const STALL_MS = 5000;
 
 export interface FollowListener {
-  read(origin: Origin, found: readonly SeriesPoints[], span?: TimeSpan): void;
+  read(origin: PointOrigin, found: readonly SeriesPoints[], span?: TimeSpan): void;
   /** The tasks have taken the late points that were stored by `lookedAt`. */
-  lookedBack(origin: Origin, lookedAt: number): void;
+  lookedBack(origin: PointOrigin, lookedAt: number): void;
 }
 
 /** The clusters that answer do not have the tasks' databases. The one that is down is the problem. */
@@ -41,7 +40,7 @@ class NothingToRead extends Error {}
 /** The stream tasks that select the same points, and so share their reads. No group waits for another. */
 export class FollowGroup {
   tasks: readonly FollowedTask[] = [];
-  readonly origins: readonly Origin[];
+  readonly origins: readonly PointOrigin[];
   readonly #follower: Follower;
   readonly #busy = new Set<FollowedTask>();
   /** When each task next looks for late series, by `Clock.elapsed`. */
@@ -54,8 +53,8 @@ export class FollowGroup {
 
   constructor(
     private readonly context: FeedContext,
-    sources: readonly PointSource[],
-    private readonly selections: readonly Selection[],
+    sources: readonly TaskPointSource[],
+    private readonly selections: readonly PointSelection[],
     private readonly run: RunRead,
     private readonly listener: FollowListener,
   ) {
@@ -63,7 +62,7 @@ export class FollowGroup {
     this.#follower = new Follower(run);
   }
 
-  isDown({ source }: Origin): boolean {
+  isDown({ source }: PointOrigin): boolean {
     return this.#down.has(source.cluster);
   }
 
@@ -92,7 +91,7 @@ export class FollowGroup {
       }
     } catch (error) {
       const isRead = error instanceof ReadFailure;
-      if (isRead && !this.#down.has(error.origin.source.cluster)) void this.#watch(error);
+      if (isRead && !this.#down.has(error.origin.source.cluster)) void this.#retryCluster(error);
       else if (!isRead && !(error instanceof NothingToRead))
         this.#report(
           cohort,
@@ -114,13 +113,13 @@ export class FollowGroup {
     this.#reportDown(tasks);
     if (origins.length === 0) return undefined;
     const skipped = [...this.#down.keys()];
-    const isOwed = tasks.some(({ cursors }) =>
+    const hasUnreadCluster = tasks.some(({ cursors }) =>
       [...cursors.unreadSince.keys()].some((cluster) => clusters.has(cluster)),
     );
     const isLookDue = tasks.some((each) => began >= (this.#nextLooks.get(each) ?? -Infinity));
     let lookedAt = began;
     let lookFailure: unknown;
-    const { until, hasLookedBack } = await this.#follower.step({
+    const { until, hasCheckedForLate } = await this.#follower.step({
       tasks,
       origins,
       target: tasks.reduce((end, { task }) => task.reachable(end), target),
@@ -134,13 +133,13 @@ export class FollowGroup {
           for (const cluster of skipped) if (!cursors.unreadSince.has(cluster)) cursors.unreadSince.set(cluster, from);
       },
       // A deadman must know of every late series before it fires.
-      looksBack: (end) =>
-        isOwed ||
+      checksForLate: (end) =>
+        hasUnreadCluster ||
         isLookDue ||
         (end === target && tasks.some(({ task }) => (task.nextTimer()?.time ?? end + 1n) <= end)),
-      onLookFailed(failure) {
+      onLateCheckFailed(failure) {
         // The punctual series must not wait for the late ones, unless the cluster is down.
-        if (isOwed || (isOutage(failure.cause) && !isOverlong(failure.cause))) throw failure;
+        if (hasUnreadCluster || (isOutage(failure.cause) && !isOverlong(failure.cause))) throw failure;
         lookFailure = failure.cause;
       },
       onRead: this.listener.read.bind(this.listener),
@@ -154,9 +153,9 @@ export class FollowGroup {
       }
     }
     for (const { task } of tasks) health.clear('feed', `read ${task.id}`);
-    if (!hasLookedBack) return until;
-    const leastMs = Math.max(LOOKS.leastMs, (settings().lag * 1000) / 2);
-    const pause = Math.min(LOOKS.longestMs, Math.max(leastMs, (clock.elapsed() - lookedAt) / LOOKS.share));
+    if (!hasCheckedForLate) return until;
+    const leastMs = Math.max(LATE_CHECKS.leastMs, (settings().lag * 1000) / 2);
+    const pause = Math.min(LATE_CHECKS.longestMs, Math.max(leastMs, (clock.elapsed() - lookedAt) / LATE_CHECKS.share));
     for (const each of tasks) this.#nextLooks.set(each, (lookFailure ? clock.elapsed() : began) + pause);
     if (lookFailure) {
       this.#report(tasks, 'look', (id) => `The task ${id} cannot look for late series: ${messageOf(lookFailure)}`);
@@ -190,11 +189,11 @@ export class FollowGroup {
     const isStalled = milliseconds > Math.max(STALL_MS, this.context.settings().lag * 1000);
     if (isStalled && !this.#wasStalled)
       for (const { task } of tasks)
-        for (const { source } of this.origins) task.noteOutage(this.#present(), source.cluster);
+        for (const { source } of this.origins) task.noteOutage(this.#nowMinusLag(), source.cluster);
     this.#wasStalled = isStalled;
   }
 
-  #present(): Nanos {
+  #nowMinusLag(): Nanos {
     return this.context.engine.now() - fromSeconds(this.context.settings().lag);
   }
 
@@ -220,11 +219,11 @@ export class FollowGroup {
   /** A cluster that has never given a task a point has no hosts that it could take for dead. */
   #holdDeadmen(cluster: string): void {
     for (const { task, cursors } of this.tasks)
-      if (cursors.clusters.size === 0 || cursors.clusters.has(cluster)) task.noteOutage(this.#present(), cluster);
+      if (cursors.clusters.size === 0 || cursors.clusters.has(cluster)) task.noteOutage(this.#nowMinusLag(), cluster);
   }
 
   /** Leaves a cluster out until a small read of it succeeds, so that one which hangs holds up no other. */
-  async #watch({ origin, cause }: ReadFailure): Promise<void> {
+  async #retryCluster({ origin, cause }: ReadFailure): Promise<void> {
     const { clock, signal } = this.context;
     const { source, selection } = origin;
     this.#down.set(source.cluster, cause);
@@ -232,7 +231,7 @@ export class FollowGroup {
       const failures = (this.#failures.get(source.cluster) ?? 0) + 1;
       this.#failures.set(source.cluster, failures);
       await sleep(clock, backoff(failures, RETRIES), signal);
-      const until = this.#present();
+      const until = this.#nowMinusLag();
       try {
         await this.run(origin, (each) => source.count(selection, { from: until - SECOND / 1000n, until }, each)).catch(
           noneIfMissing,

@@ -1,4 +1,4 @@
-import { hasCode } from '../../../finder/influx/influx-error.js';
+import { hasCode } from '../../../finder/influx/index.js';
 import { backoff, type Clock, sleep } from '../../../src/base/clock.js';
 import { Semaphore } from '../../../src/base/semaphore.js';
 

@@ -1,4 +1,4 @@
-import { keepSubscriptions } from '../../../finder/points/subscriptions.js';
+import { keepSubscriptions } from '../../../finder/points/index.js';
 import { withTimeout } from '../../../src/base/clock.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { Dbrp } from '../../../src/tick/data/series.js';

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import { SLICE_MS } from '../../../finder/points/deliver-points.js';
-import { findPolicy, readPolicies } from '../../../finder/influx/policies.js';
+import { SLICE_MS } from '../../../finder/points/index.js';
+import { findPolicy, readPolicies } from '../../../finder/influx/index.js';
 import { repeat, withTimeout } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { badRequest, Failure } from '../../../src/base/failure.js';

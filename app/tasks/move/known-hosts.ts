@@ -1,10 +1,8 @@
-import { findLatest } from '../../../finder/points/late-series.js';
-import { originsOf } from '../../../finder/points/point-source.js';
-import type { RunRead } from '../../../finder/points/step-reader.js';
+import { findLatest, originsOf, type RunRead } from '../../../finder/points/index.js';
 import { type Clock, repeat, withTimeout } from '../../../src/base/clock.js';
 import { fromSeconds } from '../../../src/tick/data/time.js';
 import type { RunningTask } from '../../../src/tick/engine/running-task.js';
-import type { Catalog } from '../definitions/catalog.js';
+import type { TaskCatalog } from '../definitions/catalog.js';
 import type { Engine } from '../runner/engine.js';
 import type { Store } from '../storage/store.js';
 import type { TaskServices } from '../task-services.js';
@@ -18,7 +16,7 @@ export interface KnownHostsParts {
   readonly store: Store;
   readonly clock: Clock;
   readonly engine: Engine;
-  readonly catalog: Catalog;
+  readonly catalog: TaskCatalog;
   readonly takeOver: TakeOver;
   readonly services: Pick<TaskServices, 'settings' | 'pointSources'>;
   readonly produced: (task: string) => void;

@@ -26,7 +26,7 @@ const LEVELS_SCHEMA = z.object({
 });
 
 export type ImportedLevels = z.output<typeof LEVELS_SCHEMA>;
-export type ImportedEvent = ImportedLevels['events'][number];
+export type ImportedAlert = ImportedLevels['events'][number];
 
 export function readLevelsFile(loadDir: string): ImportedLevels | undefined {
   const path = join(loadDir, LEVELS_FILE);

@@ -1,12 +1,12 @@
 import { join } from 'node:path';
-import { digest } from '../../../finder/events/format.js';
+import { digest } from '../../../src/base/digest.js';
 import type { Clock } from '../../../src/base/clock.js';
 import { messageOf } from '../../../src/base/failure.js';
 import { fitsPattern, type IdPattern } from '../../../src/tick/alerts/id-pattern.js';
 import { type Audience, type FiringAlert, isUnclaimed, unclaimedGroup } from '../../../src/tick/alerts/level-table.js';
 import { Point } from '../../../src/tick/data/messages.js';
 import { emptyRecord } from '../../../src/tick/data/records.js';
-import { Series } from '../../../src/tick/data/series.js';
+import { SeriesIdentity } from '../../../src/tick/data/series.js';
 import { parseTime } from '../../../src/tick/data/time.js';
 import type { RunningNode } from '../../../src/tick/engine/running-node.js';
 import { audienceOf } from '../../../src/tick/nodes/alert-events.js';
@@ -16,7 +16,7 @@ import type { Engine } from '../runner/engine.js';
 import type { Health } from '../runner/health.js';
 import type { Key, Store } from '../storage/store.js';
 import type { TaskServices } from '../task-services.js';
-import { type ImportedEvent, type ImportedLevels, LEVELS_FILE, readLevelsFile } from './levels-file.js';
+import { type ImportedAlert, type ImportedLevels, LEVELS_FILE, readLevelsFile } from './levels-file.js';
 import { idPatternOf, ownTopicNames } from './alert-names.js';
 
 /** An old file would pass a new incident off as one that receivers have heard of. */
@@ -50,9 +50,9 @@ const idKey = ({ task, node, id }: { task: string; node: string; id: string }): 
 const heardKey = ({ event, announced, since }: FiringAlert): string => `${idKey(event)} ${announced} ${since}`;
 
 /** Kapacitor does not say which group an id belongs to, so the row waits for a point that gives the id. */
-function unclaimedRow({ node, audience }: AlertNode, { id, level, message, ...times }: ImportedEvent): FiringAlert {
+function unclaimedRow({ node, audience }: AlertNode, { id, level, message, ...times }: ImportedAlert): FiringAlert {
   const [time, since] = [parseTime(times.time)!, parseTime(times.since)!];
-  const data = new Point(new Series('', emptyRecord()), emptyRecord(), time);
+  const data = new Point(new SeriesIdentity('', emptyRecord()), emptyRecord(), time);
   const event = {
     ...{ id, message, details: escapeHtml(message), time, duration: time - since, level, previousLevel: level },
     ...{ task: node.task, node: node.name, name: '', group: unclaimedGroup(id), tags: data.series.tags },
@@ -137,14 +137,14 @@ export class TakeOver {
    * Many nodes may share a topic. Each that can have made the event gets a row, until one of them claims it. None can
    * if it is the last word of a task that has been deleted.
    */
-  #ownersOf({ topic, id }: ImportedEvent, nodes: readonly AlertNode[]): AlertNode[] {
+  #ownersOf({ topic, id }: ImportedAlert, nodes: readonly AlertNode[]): AlertNode[] {
     const onTopic = nodes.filter(({ audience }) => audience.topics.includes(topic));
     const keys = this.parts.alerts.levels.withId(id).map(({ event }) => idKey(event));
     const having = onTopic.filter(({ node }) => keys.includes(idKey({ task: node.task, node: node.name, id })));
     return having.length > 0 ? having : onTopic.filter(({ pattern }) => isOwnTopic(topic) || fitsPattern(id, pattern));
   }
 
-  #adopt(owner: AlertNode, imported: ImportedEvent, { wasShadow, isShadow }: Shadow): void {
+  #adopt(owner: AlertNode, imported: ImportedAlert, { wasShadow, isShadow }: Shadow): void {
     const { levels, topics } = this.parts.alerts;
     const row = unclaimedRow(owner, imported);
     const { id, level, task, node, message, details, time, duration, group, tags, recoverable } = row.event;

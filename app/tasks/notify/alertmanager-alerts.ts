@@ -1,4 +1,4 @@
-import { digest } from '../../../finder/events/format.js';
+import { digest } from '../../../src/base/digest.js';
 import type { Clock } from '../../../src/base/clock.js';
 import { type AlertEvent, type Level, rankOf } from '../../../src/tick/alerts/event.js';
 import { announcedEvent, type FiringAlert, isUnclaimed } from '../../../src/tick/alerts/level-table.js';

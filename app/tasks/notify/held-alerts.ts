@@ -1,4 +1,4 @@
-import { digest } from '../../../finder/events/format.js';
+import { digest } from '../../../src/base/digest.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import type { AlertEvent, Level } from '../../../src/tick/alerts/event.js';
 import { decodeState, encodeState } from '../../../src/tick/data/saved-state.js';

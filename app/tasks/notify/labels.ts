@@ -1,4 +1,4 @@
-import { digest } from '../../../finder/events/format.js';
+import { digest } from '../../../src/base/digest.js';
 import type { AlertEvent } from '../../../src/tick/alerts/event.js';
 import { recordOf } from '../../../src/tick/data/records.js';
 

@@ -11,7 +11,7 @@ export interface NotifierParts {
   readonly store: Store;
   readonly send: (delivery: AlertDelivery) => void;
   /** False for a topic's handler that has been removed. */
-  readonly isNamed: (delivery: AlertDelivery) => boolean;
+  readonly isStillConfigured: (delivery: AlertDelivery) => boolean;
   readonly firing: () => readonly FiringAlert[];
   readonly withId: (id: string) => readonly FiringAlert[];
   readonly isSilenced: (event: AlertEvent) => boolean;
@@ -68,7 +68,7 @@ export class Notifier {
     for (const { delivery } of all) {
       if (this.parts.mayBeOver(delivery.event)) continue;
       const heard = this.#held.heardOf(delivery);
-      if (!isCurrent(delivery.event) || !this.parts.isNamed(delivery)) this.#held.remove(delivery);
+      if (!isCurrent(delivery.event) || !this.parts.isStillConfigured(delivery)) this.#held.remove(delivery);
       else if (heard && this.#isDue(delivery.event, heard)) this.#send(delivery, heard);
     }
   }

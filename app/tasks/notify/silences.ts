@@ -42,7 +42,7 @@ export interface Silence extends SilenceDraft {
   readonly isEnded?: boolean;
 }
 
-interface Known {
+interface StoredSilence {
   readonly silence: Silence;
   readonly matches: (labels: Labels) => boolean;
 }
@@ -50,13 +50,13 @@ interface Known {
 const isWorse = ({ level }: AlertEvent, acknowledgement: Silence): boolean =>
   rankOf(level) > rankOf(acknowledgement.level ?? 'OK');
 
-const compiled = (silence: Silence): Known => ({ silence, matches: compileMatchers(silence.matchers) });
+const compiled = (silence: Silence): StoredSilence => ({ silence, matches: compileMatchers(silence.matchers) });
 
 /** Says which alerts nobody is to be told of for now. */
 export class Silences {
-  readonly #known = new Map<string, Known>();
+  readonly #known = new Map<string, StoredSilence>();
   /** The silences that are in force, but for acknowledgements. */
-  #active: Known[] = [];
+  #active: StoredSilence[] = [];
   /** By `rowKey`. There can be thousands, so they are looked up and not tried in turn. */
   readonly #acknowledgements = new Map<string, Silence>();
 
@@ -169,7 +169,7 @@ export class Silences {
     return this.#acknowledgements.size > 0 ? this.#acknowledgements.get(rowKey(event)) : undefined;
   }
 
-  #findActive(): Known[] {
+  #findActive(): StoredSilence[] {
     return [...this.#known.values()].filter(
       ({ silence }) => silence.acknowledges === undefined && this.stateOf(silence) === 'active',
     );
@@ -197,7 +197,7 @@ export class Silences {
     this.changed();
   }
 
-  #take(known: Known): void {
+  #take(known: StoredSilence): void {
     const { id, acknowledges } = known.silence;
     this.#known.set(id, known);
     if (acknowledges === undefined) return;

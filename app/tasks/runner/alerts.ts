@@ -1,4 +1,4 @@
-import { digest } from '../../../finder/events/format.js';
+import { digest } from '../../../src/base/digest.js';
 import type { Clock } from '../../../src/base/clock.js';
 import {
   type AlertEvent,
@@ -102,13 +102,13 @@ export class Alerts {
   }
 
   /** A replay's alerts are sent, but its levels are its own, and are neither stored nor made events. */
-  levelsForReplay(scope: string): LevelTable {
+  levelsForReplay(queryContext: string): LevelTable {
     const listener = {
       stored: () => undefined,
       send: this.#send,
       levelChanged: () => undefined,
     };
-    return new LevelTable(this.topics, listener, scope);
+    return new LevelTable(this.topics, listener, queryContext);
   }
 
   end(alert: FiringAlert, reason: string): void {

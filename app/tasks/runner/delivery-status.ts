@@ -72,7 +72,7 @@ export class DeliveryStatus implements OutboxListener {
     for (const task of tasks) joinOutage(this.health, delivery.target.cluster, task, error);
   }
 
-  gaveWay({ kind }: Queue): void {
+  droppedForRoom({ kind }: Queue): void {
     this.#outcomes.inc({ kind, outcome: 'superseded' });
   }
 

@@ -1,6 +1,5 @@
 import type { Logger } from 'pino';
-import { Cursors, LATE_WINDOW } from '../../../finder/points/cursors.js';
-import type { FollowedTask } from '../../../finder/points/follower.js';
+import { Cursors, type FollowedTask, LATE_WINDOW } from '../../../finder/points/index.js';
 import type { Clock } from '../../../src/base/clock.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { Point } from '../../../src/tick/data/messages.js';
@@ -32,7 +31,7 @@ const LONGEST_CHAIN = 4;
 /** Saved in the place of a disabled task's fingerprint, so that it starts again as after an edit. */
 const DISABLED = '';
 
-interface Entry {
+interface StartedTask {
   readonly task: RunningTask;
   readonly fingerprint: string;
   readonly outlines: readonly AlertOutline[];
@@ -56,7 +55,7 @@ export interface EngineOptions {
 
 /** The running tasks, and the saving of their state. */
 export class Engine {
-  readonly #entries = new Map<string, Entry>();
+  readonly #entries = new Map<string, StartedTask>();
   readonly #looping = new Set<string>();
   #router: Router | undefined;
   #lookedAt: Nanos | undefined;
@@ -251,7 +250,7 @@ export class Engine {
     return pipeline.type === 'batch' || this.options.settings().feed === 'follow';
   }
 
-  #isDue({ task, savedAt, saveMs, hasProduced }: Entry): boolean {
+  #isDue({ task, savedAt, saveMs, hasProduced }: StartedTask): boolean {
     const age = this.options.clock.elapsed() - savedAt;
     const isReplayable = this.#isReplayable(task);
     const mustSave = isReplayable || task.nodes.some(({ draining }) => draining !== undefined);
@@ -261,7 +260,7 @@ export class Engine {
     return isReplayable ? age >= SAVE_REPLAYABLE_EVERY_MS : task.hasChanged && age >= SAVE_EVERY_MS;
   }
 
-  #snapshot({ task, fingerprint, outlines, followed }: Entry): SavedTask {
+  #snapshot({ task, fingerprint, outlines, followed }: StartedTask): SavedTask {
     return { fingerprint, clock: task.clock, state: task.save(), outlines, cursors: followed?.cursors };
   }
 }

@@ -36,7 +36,7 @@ export interface ReportOptions {
   readonly isQuiet?: boolean;
 }
 
-interface Known extends ReportOptions {
+interface RecordedProblem extends ReportOptions {
   readonly kind: ProblemKind;
   readonly subject: string;
   readonly since: number;
@@ -50,7 +50,7 @@ interface Known extends ReportOptions {
   announced?: Problem;
 }
 
-const toProblem = ({ kind, subject, message, tasks, since, isQuiet, isMended }: Known): Problem => ({
+const toProblem = ({ kind, subject, message, tasks, since, isQuiet, isMended }: RecordedProblem): Problem => ({
   kind,
   subject,
   message,
@@ -62,7 +62,7 @@ const toProblem = ({ kind, subject, message, tasks, since, isQuiet, isMended }: 
 
 /** What is wrong now. The start and the end of each problem are logged, and told to `announce`. */
 export class Health {
-  readonly #problems = new Map<string, Known>();
+  readonly #problems = new Map<string, RecordedProblem>();
   readonly #endedAt = new Map<string, number>();
 
   constructor(
@@ -144,7 +144,7 @@ export class Health {
     }
   }
 
-  #open(kind: ProblemKind, subject: string, message: string, options: ReportOptions): Known {
+  #open(kind: ProblemKind, subject: string, message: string, options: ReportOptions): RecordedProblem {
     const key = `${kind} ${subject}`;
     let known = this.#problems.get(key);
     // A file that is still wrong in another way has been edited, and its editor is watching the log.
@@ -160,7 +160,7 @@ export class Health {
     return known;
   }
 
-  #announceStart(known: Known): Problem | undefined {
+  #announceStart(known: RecordedProblem): Problem | undefined {
     if (known.announced || this.clock.elapsed() < known.dueAt) return known.announced;
     known.announced = toProblem(known);
     this.log.error({ tasks: known.announced.tasks }, known.message);

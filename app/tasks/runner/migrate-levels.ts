@@ -5,7 +5,7 @@ import type { EventState } from '../../../src/tick/alerts/topics.js';
 import { Point } from '../../../src/tick/data/messages.js';
 import { emptyRecord } from '../../../src/tick/data/records.js';
 import { decodeState } from '../../../src/tick/data/saved-state.js';
-import { Series } from '../../../src/tick/data/series.js';
+import { SeriesIdentity } from '../../../src/tick/data/series.js';
 import type { Nanos } from '../../../src/tick/data/time.js';
 import type { Pipeline } from '../../../src/tick/engine/definition.js';
 import { sourceOf } from '../../../src/tick/engine/lineage.js';
@@ -20,7 +20,7 @@ import { parseSavedTask } from './saved-task.js';
 type Event1 = EventState & { readonly hasRecovered?: boolean };
 
 interface Raised1 {
-  readonly series: Series;
+  readonly series: SeriesIdentity;
   readonly id: string;
   readonly since: Nanos;
   readonly time: Nanos;
@@ -31,14 +31,14 @@ interface State1 {
   readonly nodes: Map<string, { groups: Map<string, { state?: { raised?: Raised1 } }> }>;
 }
 
-type Found = Omit<Event1, 'tags'> & { readonly series: Series };
+type Found = Omit<Event1, 'tags'> & { readonly series: SeriesIdentity };
 
 /** An event does not say which measurement it came from, so its series has no name. */
-function seriesOf({ tags, group }: Event1): Series {
+function seriesOf({ tags, group }: Event1): SeriesIdentity {
   const dimensions = Object.keys(tags).filter((key) =>
     `,${group},`.replace('\n', ',').includes(`,${key}=${tags[key]!},`),
   );
-  return new Series('', tags, { byName: false, dimensions: dimensions.sort() });
+  return new SeriesIdentity('', tags, { byName: false, dimensions: dimensions.sort() });
 }
 
 function levelsInStates(store: Store): Found[] {

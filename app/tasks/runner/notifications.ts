@@ -1,4 +1,4 @@
-import { digest } from '../../../finder/events/format.js';
+import { digest } from '../../../src/base/digest.js';
 import type { Clock } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
 import { messageOf } from '../../../src/base/failure.js';
@@ -34,7 +34,7 @@ export interface NotificationParts {
   readonly network: Pick<Network, 'transmit'>;
   readonly services: Pick<TaskServices, 'config' | 'settings'>;
   readonly send: (delivery: AlertDelivery) => void;
-  readonly isNamed: (delivery: AlertDelivery) => boolean;
+  readonly isStillConfigured: (delivery: AlertDelivery) => boolean;
   readonly firing: () => readonly FiringAlert[];
   readonly withId: (id: string) => readonly FiringAlert[];
   /** The tags that differ between the series which have kept the event's group firing. */
@@ -57,7 +57,7 @@ export class Notifications {
   #reviewAt = -Infinity;
 
   constructor(private readonly parts: NotificationParts) {
-    const { store, clock, restore, services, send, isNamed, firing, withId } = parts;
+    const { store, clock, restore, services, send, isStillConfigured, firing, withId } = parts;
     const isSilenced = (event: AlertEvent): boolean => this.silencesOf(event).length > 0;
     const isSilencedForAll = (event: AlertEvent, handler?: string): boolean => {
       const labels = () => labelsOf({ ...event, tags: without(event.tags, [...parts.varyingTagsOf(event)]) }, handler);
@@ -66,7 +66,16 @@ export class Notifications {
     const mayBeOver = (event: AlertEvent): boolean => restore.mayBeOver(event);
     this.#started = { time: fromMilliseconds(clock.now()), elapsed: clock.elapsed() };
     this.silences = new Silences(store, clock, () => this.reviewSoon());
-    this.#notifier = new Notifier({ store, send, isNamed, firing, withId, isSilenced, isSilencedForAll, mayBeOver });
+    this.#notifier = new Notifier({
+      store,
+      send,
+      isStillConfigured,
+      firing,
+      withId,
+      isSilenced,
+      isSilencedForAll,
+      mayBeOver,
+    });
     this.#posted = new AlertmanagerAlerts({
       store,
       clock,

@@ -1,5 +1,5 @@
-import { InfluxError, isPassing } from '../../../finder/influx/influx-error.js';
-import { isOverlong } from '../../../finder/points/step-reader.js';
+import { InfluxError, isPassing } from '../../../finder/influx/index.js';
+import { isOverlong } from '../../../finder/points/index.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { Health } from './health.js';
 

@@ -1,4 +1,4 @@
-import { Cursors } from '../../../finder/points/cursors.js';
+import { Cursors } from '../../../finder/points/index.js';
 import type { Nanos } from '../../../src/tick/data/time.js';
 import type { AlertOutline } from '../../../src/tick/engine/alert-outlines.js';
 

@@ -6,7 +6,7 @@ import { open } from 'lmdb';
 import { Failure, messageOf } from '../../../src/base/failure.js';
 import { packageRoot } from '../../core/package-info.js';
 import { RemovalLog } from './removal-log.js';
-import { BACKUP_MARK, type Change, type Database, type Key } from './store.js';
+import { BACKUP_MARK, type RecordChange, type Database, type Key } from './store.js';
 
 const FILE = 'tasks.mdb';
 const REMOVALS_FILE = 'tasks.sent';
@@ -52,7 +52,7 @@ export async function openDatabase(folder: string): Promise<Database> {
   const db = open<string, (string | number)[]>({ path, encoding: 'string' });
   // Scripts and handlers can hold secrets.
   chmodSync(path, 0o600);
-  const write = (changes: readonly Change[]): void => {
+  const write = (changes: readonly RecordChange[]): void => {
     checkRoom(folder, 2 * changes.reduce((sum, [, value]) => sum + (value?.length ?? 0), 0));
     try {
       db.transactionSync(() => {

@@ -11,7 +11,7 @@ export type Key = readonly [kind: string, ...parts: (string | number)[]];
 export const BACKUP_MARK: Key = ['backup'];
 
 /** Undefined removes the record. */
-export type Change = readonly [Key, string | undefined];
+export type RecordChange = readonly [Key, string | undefined];
 
 export interface StoredRecord {
   readonly key: Key;
@@ -26,7 +26,7 @@ export interface Database {
   /** The records whose keys start so, in order, or the last first. */
   range(prefix: Key, reverse: boolean): Iterable<StoredRecord>;
   /** Puts all the changes on disk, or none and throws. */
-  write(changes: readonly Change[]): void;
+  write(changes: readonly RecordChange[]): void;
   /** Records that are added here are gone when the database is next opened, even after a kill. */
   readonly removals: { add(keys: readonly Key[]): void; clear(): void };
   close(): Promise<void>;
@@ -40,7 +40,7 @@ export class Store {
   readonly openedFormat: number;
   /** Why each record that could not be read was passed over, by its key. */
   readonly damage = new Map<string, string>();
-  readonly #staged = new Map<string, Change>();
+  readonly #staged = new Map<string, RecordChange>();
 
   constructor(private readonly database: Database) {
     const stored = this.decode(['meta'], (text) => JSON.parse(text) as { format: number; id: string });
@@ -96,7 +96,7 @@ export class Store {
   }
 
   /** Changes records apart from what is staged, or throws and changes nothing. */
-  writeNow(changes: readonly Change[]): void {
+  writeNow(changes: readonly RecordChange[]): void {
     this.database.write(changes);
     for (const [key] of changes) this.#staged.delete(JSON.stringify(key));
   }

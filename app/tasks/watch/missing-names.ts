@@ -4,7 +4,7 @@ import { nearestName } from '../../../src/base/nearest-name.js';
 import type { Pipeline, PlannedNode } from '../../../src/tick/engine/definition.js';
 import type { RunningNode } from '../../../src/tick/engine/running-node.js';
 import type { RunningTask } from '../../../src/tick/engine/running-task.js';
-import { Select } from '../../../src/tick/queries/select.js';
+import { TaskSelect } from '../../../src/tick/queries/select.js';
 import type { Diagnostic } from '../../../src/tick/syntax/diagnostic.js';
 import type { Health } from '../runner/health.js';
 
@@ -56,7 +56,7 @@ async function missingMeasurement(node: PlannedNode, name: string, lookups: Prom
 }
 
 /** A query gives nothing if it selects no field that exists. */
-function missingField(node: PlannedNode, select: Select, stored: readonly string[]): MissingName[] {
+function missingField(node: PlannedNode, select: TaskSelect, stored: readonly string[]): MissingName[] {
   const fields = [...(select.calls() ?? []), ...(select.columns() ?? [])].map(({ field }) => field);
   if (fields.length === 0 || fields.some((field) => stored.includes(field))) return [];
   return [missing(node, 'No field', fields[0]!, nearestName(fields[0]!, stored))];
@@ -69,7 +69,7 @@ async function missingAt(node: PlannedNode, { dbrps }: Pipeline, { names, feed }
     return path === undefined ? [] : [missing(node, 'No metric matches', path, nearest)];
   }
   if (node.definition.name === 'query') {
-    const select = new Select(text!);
+    const select = new TaskSelect(text!);
     const found = select.sources.map(async ({ db, measurement: name }) => {
       if (!name) return [];
       const lacking = await missingMeasurement(node, name, [names.othersThan(cluster, db, name)]);

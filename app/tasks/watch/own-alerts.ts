@@ -5,7 +5,7 @@ import type { Level } from '../../../src/tick/alerts/event.js';
 import type { LevelTable } from '../../../src/tick/alerts/level-table.js';
 import { Point } from '../../../src/tick/data/messages.js';
 import { emptyRecord, recordOf } from '../../../src/tick/data/records.js';
-import { Series } from '../../../src/tick/data/series.js';
+import { SeriesIdentity } from '../../../src/tick/data/series.js';
 import { fromMilliseconds } from '../../../src/tick/data/time.js';
 import { escapeHtml } from '../../../src/tick/templates/escape.js';
 import { OWN_TOPIC } from '../notify/labels.js';
@@ -27,9 +27,9 @@ export interface OwnProblem {
   readonly isAboutData?: boolean;
 }
 
-function seriesOf({ kind, subject }: OwnProblem, server: string): Series {
+function seriesOf({ kind, subject }: OwnProblem, server: string): SeriesIdentity {
   const problem = createHash('sha256').update(subject).digest('hex').slice(0, 8);
-  return Series.ofBatch(OWN_TOPIC, recordOf(Object.entries({ server, kind, problem })), false);
+  return SeriesIdentity.ofBatch(OWN_TOPIC, recordOf(Object.entries({ server, kind, problem })), false);
 }
 
 /** Raises an alert on the topic `plumbago` for each of the server's own problems. */
@@ -68,7 +68,7 @@ export class OwnAlerts {
     }
   }
 
-  #raise({ level, message: text }: OwnProblem, series: Series): void {
+  #raise({ level, message: text }: OwnProblem, series: SeriesIdentity): void {
     const { name, group, tags } = series;
     const time = fromMilliseconds(this.clock.now());
     const message = `Plumbago on ${tags.server!}: ${text}`;

@@ -1,6 +1,5 @@
 import { systemClock } from '../../../finder/clock.js';
-import { InfluxError } from '../../../finder/influx/influx-error.js';
-import { ql } from '../../../finder/influx/influxql.js';
+import { InfluxError, ql } from '../../../finder/influx/index.js';
 import { withTimeout } from '../../../src/base/clock.js';
 import { messageOf } from '../../../src/base/failure.js';
 import type { Peer } from '../../core/calls.js';

@@ -1,11 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { systemClock } from '../../../finder/clock.js';
-import type { InfluxClient } from '../../../finder/influx/client.js';
-import { identifier, type Ql, ql } from '../../../finder/influx/influxql.js';
-import { noneIfMissing } from '../../../finder/influx/policies.js';
+import { identifier, type InfluxClient, noneIfMissing, type Ql, ql } from '../../../finder/influx/index.js';
 import { withTimeout } from '../../../src/base/clock.js';
 import { getOrInsert } from '../../../src/base/collections.js';
-import { openScope } from '../../core/render.js';
+import { openQueryContext } from '../../core/render.js';
 import type { Services } from '../../core/services.js';
 import { unmatchedParts } from '../../pages/unmatched.js';
 import type { StoredNames } from './missing-names.js';
@@ -30,9 +28,9 @@ export function storedNames(client: (cluster: string) => InfluxClient, services:
     },
     fieldsOf: (cluster, db, measurement) => list(cluster, db, ql`SHOW FIELD KEYS FROM ${identifier(measurement)}`),
     async missingPath(target) {
-      const scope = openScope(services(), { signal: AbortSignal.timeout(LIMIT.milliseconds) });
-      const [{ path, nearest } = {}] = await unmatchedParts(services().store, target, scope);
-      const [doubt] = scope.trace.warnings;
+      const queryContext = openQueryContext(services(), { signal: AbortSignal.timeout(LIMIT.milliseconds) });
+      const [{ path, nearest } = {}] = await unmatchedParts(services().store, target, queryContext);
+      const [doubt] = queryContext.trace.warnings;
       if (doubt !== undefined) throw new Error(doubt);
       return { path, nearest: nearest?.path };
     },

@@ -35,23 +35,23 @@ interface TailLeaf {
 }
 
 /** The fields of some series of a measurement. */
-interface Fields {
+interface SharedFields {
   readonly plain: readonly Field[];
   readonly carbon: readonly Field[];
   readonly branchesByShape: Map<string, readonly Branch[]>;
 }
 
-interface Measurement {
+interface IndexedMeasurement {
   readonly name: string;
   readonly group: number;
-  readonly all: Fields;
+  readonly all: SharedFields;
   /** Unset if its series are all taken to have every field. */
   readonly sparse?: { readonly byName: ReadonlyMap<string, Field>; readonly bySet: Map<FieldSet, OwnFields> };
   /** How many nodes its series have got for fields that they are only taken to have. */
   assumedNodes: number;
 }
 
-type OwnFields = Fields & { readonly set: number };
+type OwnFields = SharedFields & { readonly set: number };
 
 export interface FieldKnowledge {
   readonly fieldSets: Pick<FieldSets, 'sparse' | 'of'>;
@@ -88,7 +88,7 @@ export class IndexBuilder {
   readonly #prefix: readonly string[];
   readonly #root = this.#trie.addRoot();
   /** Series come sorted by measurement, so only the current one's shapes are kept. */
-  #measurement: Measurement | undefined;
+  #measurement: IndexedMeasurement | undefined;
   #series = 0;
   #paths = 0;
 
@@ -154,7 +154,7 @@ export class IndexBuilder {
     return this.#strings.intern(withoutWhitespace(withoutDots(series.tags.get(part.key)!)));
   }
 
-  #begin(name: string): Measurement {
+  #begin(name: string): IndexedMeasurement {
     const fields = this.catalog.fields.get(name) ?? [];
     const all = fieldsOf(name, fields);
     const group = getOrInsert(this.#groups, name, () => this.#table.addGroup(name, all.plain));
@@ -164,7 +164,7 @@ export class IndexBuilder {
     return { name, group, all, sparse: { byName, bySet: new Map() }, assumedNodes: 0 };
   }
 
-  #ownFields({ name, sparse }: Measurement, series: SeriesName): OwnFields | undefined {
+  #ownFields({ name, sparse }: IndexedMeasurement, series: SeriesName): OwnFields | undefined {
     const written = sparse && this.known.fieldSets.of(series);
     if (!written) return undefined;
     return getOrInsert(sparse.bySet, written, () => {
@@ -177,7 +177,7 @@ export class IndexBuilder {
   }
 
   /** Whether a series that has not been looked at gets a path for every field. */
-  #assumes(measurement: Measurement, branches: readonly Branch[]): boolean {
+  #assumes(measurement: IndexedMeasurement, branches: readonly Branch[]): boolean {
     const { unsurveyed } = this.known;
     if (unsurveyed === 'none') return !measurement.sparse;
     if (branches.length <= FEW_BRANCHES) return true;
@@ -223,7 +223,7 @@ export class IndexBuilder {
   }
 }
 
-function fieldsOf(measurement: string, fields: readonly Field[]): Fields {
+function fieldsOf(measurement: string, fields: readonly Field[]): SharedFields {
   const [plain, carbon]: [Field[], Field[]] = [[], []];
   for (const field of fields) (isCarbonTagged(measurement, field.name) ? carbon : plain).push(field);
   return { plain, carbon, branchesByShape: new Map() };

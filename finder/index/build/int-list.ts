@@ -26,7 +26,7 @@ export class IntList {
   }
 }
 
-export interface Grouping {
+export interface IntGroups {
   /** Positions in `keys`, ordered by their key. */
   readonly order: Uint32Array;
   /** Key `k` has `order[starts[k]]` up to `order[starts[k + 1]]`. */
@@ -34,7 +34,7 @@ export interface Grouping {
 }
 
 /** A counting sort. It is stable: equal keys keep the order `within`, or else their own. */
-export function groupByKey(keys: Uint32Array, keyCount: number, within?: Uint32Array): Grouping {
+export function groupByKey(keys: Uint32Array, keyCount: number, within?: Uint32Array): IntGroups {
   const starts = allocateWords(keyCount + 2);
   for (let i = 0; i < keys.length; i++) starts[keys[i]! + 2]!++;
   for (let key = 2; key < starts.length; key++) starts[key]! += starts[key - 1]!;

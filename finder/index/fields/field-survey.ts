@@ -45,7 +45,7 @@ export interface SurveyOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-interface Measurement {
+interface SurveyedMeasurement {
   readonly name: string;
   readonly members: Uint32Array;
   readonly fields: number;
@@ -57,7 +57,7 @@ export class FieldSurvey {
   hasChanges = false;
   readonly #began = performance.now();
   readonly #uniform = new Map<string, string>();
-  readonly #measurements: readonly Measurement[];
+  readonly #measurements: readonly SurveyedMeasurement[];
   readonly #errors: unknown[] = [];
   #next: SurveyProgress['next'];
 
@@ -102,19 +102,19 @@ export class FieldSurvey {
     return { uniform: this.#uniform, next: this.#next, unsurveyed, milliseconds, error: this.#errors[0] };
   }
 
-  #unsurveyedIn({ name, members }: Measurement): number {
+  #unsurveyedIn({ name, members }: SurveyedMeasurement): number {
     if (this.#uniform.has(name)) return 0;
     return Math.max(0, members.length - (this.sets.sparse.get(name)?.bySeries.size ?? 0));
   }
 
-  #hasTime({ name }: Measurement, { isNew } = { isNew: true }): boolean {
+  #hasTime({ name }: SurveyedMeasurement, { isNew } = { isNew: true }): boolean {
     const { needed, allowedMs } = this.options;
     if (isNew && needed.has(name)) return true;
     return performance.now() - this.#began < allowedMs && this.#errors.length < MOST_ERRORS;
   }
 
   /** The sample is spread over the listing, and has a series for each of the first few sets of tag keys. */
-  async #sample(measurement: Measurement): Promise<void> {
+  async #sample(measurement: SurveyedMeasurement): Promise<void> {
     const { name, members, fields, columns } = measurement;
     if (this.#uniform.has(name) || this.sets.sparse.has(name) || !this.#hasTime(measurement)) return;
     const size = Math.min(members.length, Math.max(SAMPLE.fewestSeries, Math.floor(SAMPLE.pairs / fields)));
@@ -146,7 +146,7 @@ export class FieldSurvey {
     return [...kinds.values()];
   }
 
-  async #lookAtNew(measurement: Measurement): Promise<void> {
+  async #lookAtNew(measurement: SurveyedMeasurement): Promise<void> {
     const { seriesFieldSet } = this.index.arrays;
     const sparse = this.sets.sparse.get(measurement.name);
     if (!sparse || !this.#hasTime(measurement)) return;
@@ -176,7 +176,7 @@ export class FieldSurvey {
     }
   }
 
-  async #lookAgain(measurement: Measurement): Promise<void> {
+  async #lookAgain(measurement: SurveyedMeasurement): Promise<void> {
     const { name, columns } = measurement;
     if (!this.#hasTime(measurement, { isNew: false })) return;
     const { series, choice } = this.#seriesOf(measurement);
@@ -200,14 +200,14 @@ export class FieldSurvey {
     this.#next = { measurement: sparse[(sparse.indexOf(measurement) + 1) % sparse.length]!.name, position: 0 };
   }
 
-  #seriesOf({ members }: Measurement) {
+  #seriesOf({ members }: SurveyedMeasurement) {
     const all = Array.from(members, (series) => this.index.series(series));
     const choice = new SeriesChoice(all);
     return { series: choice.sorted(all), choice };
   }
 
   /** Larger batches share more statements, and smaller ones overrun the allowance by less. */
-  #batchSize({ name, columns }: Measurement): number {
+  #batchSize({ name, columns }: SurveyedMeasurement): number {
     const { allowedMs, needed } = this.options;
     const affordable = needed.has(name) ? Infinity : Math.floor((allowedMs * PAIRS_PER_MS) / columns.length);
     return Math.min(BATCH.mostSeries, Math.max(BATCH.fewestSeries, affordable));
@@ -223,6 +223,6 @@ export class FieldSurvey {
   }
 }
 
-function sizeOf({ fields, members }: Measurement): string {
+function sizeOf({ fields, members }: SurveyedMeasurement): string {
   return `${fields} ${members.length}`;
 }

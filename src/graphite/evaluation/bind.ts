@@ -10,13 +10,13 @@ import {
 import { yieldsSeries } from '../functions/api/params.js';
 import { signatureOf, type FunctionRegistry } from '../functions/registry.js';
 import { badRequest, Failure, messageOf } from '../../base/failure.js';
-import { literalText, type Call, type Expression, type Literal, type Path } from '../target/expression.js';
+import { literalText, type TargetCall, type Expression, type Literal, type Path } from '../target/expression.js';
 import { TargetFailure } from '../target/target-failure.js';
 import { excerpt } from '../../base/excerpt.js';
 import { didYouMean } from '../../base/nearest-name.js';
-import type { Clock } from '../time/parse-time.js';
+import type { NowInZone } from '../time/parse-time.js';
 
-export interface BindingOptions extends Clock {
+export interface BindingOptions extends NowInZone {
   readonly functions: FunctionRegistry;
   /** The request's `template[name]` parameters. */
   readonly template?: ReadonlyMap<string, string>;
@@ -27,7 +27,7 @@ export interface BindingOptions extends Clock {
 const MAX_VARIABLES = 100;
 
 type Variables = ReadonlyMap<string, Literal>;
-type CallSite = Pick<Call, 'name' | 'offset' | 'text'>;
+type CallSite = Pick<TargetCall, 'name' | 'offset' | 'text'>;
 interface NamedArgument {
   readonly name: string;
   readonly offset: number;
@@ -47,7 +47,7 @@ export class Binder implements BindingContext {
     this.zone = options.zone;
   }
 
-  bind(expression: Path | Call): BoundExpression {
+  bind(expression: Path | TargetCall): BoundExpression {
     const bound = this.#argument(expression, new Map());
     return yieldsSeries(bound) ? bound : this.#fail('The target must yield series', expression.offset);
   }
@@ -94,7 +94,7 @@ export class Binder implements BindingContext {
     return { kind: 'fetch', offset, selector: { kind: 'path', pattern }, pathExpression: pattern };
   }
 
-  #template({ args: [body, ...values], keywords, offset }: Call, outer: Variables): Argument {
+  #template({ args: [body, ...values], keywords, offset }: TargetCall, outer: Variables): Argument {
     if (body?.kind !== 'path' && body?.kind !== 'call')
       this.#fail('template: the first argument must be a target', offset);
     const variables = new Map(outer);
@@ -147,8 +147,8 @@ export class Binder implements BindingContext {
       .flat()
       .flatMap((value) => (value instanceof SeriesInput && value.expression.kind === 'call' ? value.expression : []));
     const isCustom = functions.isCustom(definition);
-    const filters = definition.selective ?? (isCustom || definition.group === 'Filter Series');
-    const selective = filters || inner.some((call) => call.selective);
+    const filters = definition.mayDropSeries ?? (isCustom || definition.group === 'Filter Series');
+    const mayDropSeries = filters || inner.some((call) => call.mayDropSeries);
     const carriesOver = definition.carriesOver === true || inner.some((call) => call.carriesOver);
     return {
       kind: 'call',
@@ -160,7 +160,7 @@ export class Binder implements BindingContext {
       isCustom,
       args,
       carriesOver,
-      selective,
+      mayDropSeries,
     };
   }
 

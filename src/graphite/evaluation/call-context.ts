@@ -1,7 +1,7 @@
 import type { FunctionContext, LazySeriesList, SeriesList } from '../functions/api/context.js';
 import { type BoundCall, type BoundExpression, seriesInputsOf } from '../functions/api/definition.js';
 import { badRequest } from '../../base/failure.js';
-import type { QueryScope } from '../../base/scope.js';
+import type { QueryContext } from '../../base/query-context.js';
 import type { TimeRange } from '../series/grid.js';
 import { checkNameLengths } from '../series/names.js';
 import { Series } from '../series/series.js';
@@ -21,7 +21,7 @@ import type { Summaries } from './summaries.js';
 
 /** What a call needs from the evaluation of its request. */
 export interface Evaluator {
-  readonly scope: QueryScope;
+  readonly queryContext: QueryContext;
   readonly zone: string;
   readonly serverZone: string;
   readonly step: Seconds;
@@ -58,7 +58,7 @@ export class CallContext implements FunctionContext, SeenInputs {
   }
 
   get now(): Seconds {
-    return this.evaluator.scope.now;
+    return this.evaluator.queryContext.now;
   }
 
   get zone(): string {
@@ -93,7 +93,7 @@ export class CallContext implements FunctionContext, SeenInputs {
     items: readonly Item[],
     change: (item: Item, index: number) => Result | Promise<Result>,
   ): Promise<Result[]> {
-    const { budget } = this.evaluator.scope;
+    const { budget } = this.evaluator.queryContext;
     const checkName = nameChecker(budget.limits, this.boundCall.definition.names === 'wrapped');
     const results: Result[] = [];
     for (let i = 0; i < items.length; i++) {
@@ -107,13 +107,13 @@ export class CallContext implements FunctionContext, SeenInputs {
   }
 
   pause(): Promise<void> {
-    return this.evaluator.scope.budget.due ? this.evaluator.pause() : Promise.resolve();
+    return this.evaluator.queryContext.budget.due ? this.evaluator.pause() : Promise.resolve();
   }
 
   allocate(length: number): Float64Array {
     length = Math.max(length, 0);
     const covered = Math.min(length, this.#paidPoints);
-    this.evaluator.scope.budget.chargePoints(length - covered);
+    this.evaluator.queryContext.budget.chargePoints(length - covered);
     this.#paidPoints -= covered;
     return new Float64Array(length).fill(NaN);
   }
@@ -148,13 +148,13 @@ export class CallContext implements FunctionContext, SeenInputs {
   }
 
   warn(message: string): void {
-    this.evaluator.scope.trace.warnings.add(message);
+    this.evaluator.queryContext.trace.warnings.add(message);
   }
 
   async latestTexts(list: SeriesList, field: string): Promise<readonly (string | undefined)[]> {
-    const { store, hiddenFields, scope } = this.evaluator;
+    const { store, hiddenFields, queryContext } = this.evaluator;
     if (hiddenFields.includes(field)) return [];
-    return (await store.latestTexts?.(list, field, scope)) ?? [];
+    return (await store.latestTexts?.(list, field, queryContext)) ?? [];
   }
 
   storedField(series: Series): string | undefined {
@@ -162,9 +162,9 @@ export class CallContext implements FunctionContext, SeenInputs {
   }
 
   eventTimes(tags: readonly string[] | undefined): Promise<readonly Seconds[]> {
-    const { events, scope } = this.evaluator;
+    const { events, queryContext } = this.evaluator;
     if (!events) throw badRequest('no store for events is set up');
-    return events.times(this.range, tags, scope);
+    return events.times(this.range, tags, queryContext);
   }
 
   /** `known` is the list over the call's own range, if that has been evaluated already. */
@@ -180,7 +180,7 @@ export class CallContext implements FunctionContext, SeenInputs {
     const current = (): Promise<SeriesList> => (inRange ??= over(this.range));
     const withHistory = async (seconds: Seconds): Promise<SeriesList> => {
       const longer = over({ from: this.range.from - seconds, until: this.range.until });
-      if (expression.kind !== 'call' || !expression.selective) return longer;
+      if (expression.kind !== 'call' || !expression.mayDropSeries) return longer;
       const [list, shown] = await Promise.all([longer, current()]);
       return shown.length > 0 ? list : [];
     };
@@ -189,7 +189,7 @@ export class CallContext implements FunctionContext, SeenInputs {
 
   /** Checks an input's size, and notes that the budget has been charged for it already. */
   acceptInput(list: SeriesList): SeriesList {
-    checkLengths(list, this.evaluator.scope.budget.limits);
+    checkLengths(list, this.evaluator.queryContext.budget.limits);
     if (!this.boundCall.definition.names) checkNameLengths(list);
     this.#paidSeries += list.length;
     this.#paidPoints += countPoints(list);
@@ -202,7 +202,7 @@ export class CallContext implements FunctionContext, SeenInputs {
   }
 
   chargeFor(output: SeriesList): void {
-    this.evaluator.scope.budget.chargeSeries(Math.max(0, output.length - this.#paidSeries));
+    this.evaluator.queryContext.budget.chargeSeries(Math.max(0, output.length - this.#paidSeries));
   }
 
   /** Its own inputs' need says nothing of further targets, unless the function runs on every point. */

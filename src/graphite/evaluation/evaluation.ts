@@ -9,7 +9,7 @@ import {
 } from '../functions/api/definition.js';
 import type { FunctionRegistry } from '../functions/registry.js';
 import { Failure, messageOf } from '../../base/failure.js';
-import type { QueryScope } from '../../base/scope.js';
+import type { QueryContext } from '../../base/query-context.js';
 import type { OddNames } from '../paths/odd-names.js';
 import { mapValues } from '../series/derive.js';
 import type { TimeRange } from '../series/grid.js';
@@ -50,7 +50,7 @@ export interface RenderRequest {
   readonly functions: FunctionRegistry;
   /** The string fields that are read as if no series had them. */
   readonly hiddenFields?: readonly string[] | undefined;
-  readonly scope: QueryScope;
+  readonly queryContext: QueryContext;
 }
 
 /** Look-backs and targets that functions build can multiply calls without ever yielding a series. */
@@ -58,7 +58,7 @@ const MIN_CALL_LIMIT = 100_000;
 
 /** The evaluation of one request's targets. */
 export class Evaluation implements Evaluator {
-  readonly scope: QueryScope;
+  readonly queryContext: QueryContext;
   readonly zone: string;
   readonly serverZone: string;
   readonly step: Seconds;
@@ -89,12 +89,12 @@ export class Evaluation implements Evaluator {
       events,
       functions,
       hiddenFields = [],
-      scope,
+      queryContext,
     }: RenderRequest,
     /** Called when the request is cancelled or late. */
     private readonly onFailure: (error: unknown) => void,
   ) {
-    this.scope = scope;
+    this.queryContext = queryContext;
     this.zone = zone;
     this.serverZone = serverZone;
     this.step = store.stepFor?.(view) ?? MINUTE;
@@ -104,12 +104,18 @@ export class Evaluation implements Evaluator {
     this.#view = view;
     this.#oddNames = store.oddNames;
     this.#meetsNeeds = store.meetsNeeds ?? false;
-    this.#binding = { now: scope.now, zone, functions, template, targetBytes: scope.budget.limits.targetBytes };
-    this.#fetcher = new Fetcher(store, scope);
+    this.#binding = {
+      now: queryContext.now,
+      zone,
+      functions,
+      template,
+      targetBytes: queryContext.budget.limits.targetBytes,
+    };
+    this.#fetcher = new Fetcher(store, queryContext);
   }
 
   async evaluateTargets(targets: readonly string[], frame: Frame): Promise<SeriesList[]> {
-    const { budget } = this.scope;
+    const { budget } = this.queryContext;
     if (frame.nesting > budget.limits.depth) {
       throw new Failure('over-limit', `its targets are nested more than ${budget.limits.depth} deep (limits.depth)`);
     }
@@ -130,7 +136,7 @@ export class Evaluation implements Evaluator {
   /** Starts every fetch that the expression is sure to need before it returns. */
   evaluate(expression: BoundExpression, frame: Frame): Promise<SeriesList> {
     if (expression.kind === 'given') return Promise.resolve(expression.list);
-    const limit = Math.max(MIN_CALL_LIMIT, this.scope.budget.limits.series) * 2;
+    const limit = Math.max(MIN_CALL_LIMIT, this.queryContext.budget.limits.series) * 2;
     if (++this.#calls > limit) {
       throw new Failure('over-limit', `The request evaluates more than ${limit} paths and calls (limits.series)`);
     }
@@ -149,7 +155,7 @@ export class Evaluation implements Evaluator {
   pause(): Promise<void> {
     return new Promise((resume) => {
       if (this.#hasEnded) return;
-      this.scope.budget.pause().then(() => {
+      this.queryContext.budget.pause().then(() => {
         if (!this.#hasEnded) resume();
       }, this.onFailure);
     });
@@ -161,7 +167,7 @@ export class Evaluation implements Evaluator {
   }
 
   #prepare(target: string): BoundExpression {
-    const { targetBytes, depth } = this.scope.budget.limits;
+    const { targetBytes, depth } = this.queryContext.budget.limits;
     if (Buffer.byteLength(target) > targetBytes) {
       throw new Failure('over-limit', `A target is longer than ${targetBytes} bytes (limits.target_bytes)`);
     }
@@ -170,7 +176,9 @@ export class Evaluation implements Evaluator {
     if (dropped) {
       // Dots at the end are what an empty Grafana variable leaves, and no mistake in the target.
       if (/[^.\s]/.test(target.slice(dropped.offset))) this.firstDropped ??= dropped.fault;
-      this.scope.trace.warnings.add(`Ignored "${excerpt(target.slice(dropped.offset), 40)}": ${dropped.fault.message}`);
+      this.queryContext.trace.warnings.add(
+        `Ignored "${excerpt(target.slice(dropped.offset), 40)}": ${dropped.fault.message}`,
+      );
     }
     return new Binder(target, this.#binding).bind(expression);
   }
@@ -183,7 +191,7 @@ export class Evaluation implements Evaluator {
       const changes = { pathExpression, xFilesFactor: shared.xFilesFactor };
       const labelled: Series[] = [];
       for (const series of list) {
-        if (labelled.length % 256 === 0 && this.scope.budget.due) await this.pause();
+        if (labelled.length % 256 === 0 && this.queryContext.budget.due) await this.pause();
         labelled.push(series.with(changes));
       }
       return labelled;
@@ -255,7 +263,7 @@ export class Evaluation implements Evaluator {
     context: CallContext,
     lists: ReadonlyMap<SeriesInput, SeriesList>,
   ): Promise<SeriesList> {
-    if (this.#hasEnded || this.scope.budget.due) await this.pause();
+    if (this.#hasEnded || this.queryContext.budget.due) await this.pause();
     const fill = (value: unknown): unknown => {
       if (Array.isArray(value)) return value.map(fill);
       if (!(value instanceof SeriesInput)) return value;
@@ -267,13 +275,15 @@ export class Evaluation implements Evaluator {
       const args = Object.fromEntries(Object.entries(call.args).map(([key, value]) => [key, fill(value)]));
       const result = await call.definition.run(args, context);
       if (call.isCustom) checkCustomResult(result);
-      result.forEach(nameChecker(this.scope.budget.limits, call.definition.names === 'wrapped'));
+      result.forEach(nameChecker(this.queryContext.budget.limits, call.definition.names === 'wrapped'));
       context.chargeFor(result);
       if (!context.isSampled) return result;
       const layout = route.kind === 'points' && route.outer?.kind !== 'points' ? route.outer?.layout : undefined;
       if (layout?.kind === 'fixed') {
         // Its buckets may be finer than the points.
-        this.scope.budget.chargePoints((result.length * (context.range.until - context.range.from)) / layout.step);
+        this.queryContext.budget.chargePoints(
+          (result.length * (context.range.until - context.range.from)) / layout.step,
+        );
       }
       return await context.map(result, (series) => finishRoute(series, call, route, context));
     } catch (error) {

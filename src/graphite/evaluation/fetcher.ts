@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import type { SeriesList } from '../functions/api/context.js';
-import type { QueryScope } from '../../base/scope.js';
+import type { QueryContext } from '../../base/query-context.js';
 import { needKey } from '../series/need.js';
 import type { FetchRequest, SeriesStore } from '../store/series-store.js';
 
@@ -16,7 +16,7 @@ export class Fetcher {
 
   constructor(
     private readonly store: SeriesStore,
-    private readonly scope: QueryScope,
+    private readonly queryContext: QueryContext,
   ) {}
 
   fetch(request: FetchRequest): Promise<SeriesList> {
@@ -35,18 +35,18 @@ export class Fetcher {
     const send = async (): Promise<readonly SeriesList[]> => {
       // A part of the request that has only paused may be about to ask for more.
       do await setImmediate();
-      while (this.scope.budget.isPaused);
+      while (this.queryContext.budget.isPaused);
       this.#pendingBatch = undefined;
-      this.scope.budget.check();
-      return this.store.fetch(requests, this.scope);
+      this.queryContext.budget.check();
+      return this.store.fetch(requests, this.queryContext);
     };
     return { requests, results: send() };
   }
 
   /** A second use costs no fetch, but whatever is computed from it takes as much room. */
   chargeAgain(list: SeriesList): SeriesList {
-    this.scope.budget.chargeSeries(list.length);
-    this.scope.budget.chargePoints(countPoints(list));
+    this.queryContext.budget.chargeSeries(list.length);
+    this.queryContext.budget.chargePoints(countPoints(list));
     return list;
   }
 }

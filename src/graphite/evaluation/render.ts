@@ -15,7 +15,7 @@ export async function renderTargets(targets: readonly string[], request: RenderR
 
 /** The same, with a list for each target. */
 export async function renderEachTarget(targets: readonly string[], request: RenderRequest): Promise<SeriesList[]> {
-  const { signal, budget } = request.scope;
+  const { signal, budget } = request.queryContext;
   budget.check();
   let interrupt!: (error: unknown) => void;
   // The answer does not wait for parts that are paused, or for a custom function that never returns.

@@ -54,7 +54,7 @@ function opening(head: object, pretty: boolean): string {
   return `\n${JSON.stringify(head, null, 2).slice(0, -2)},\n  "datapoints": [`.replaceAll('\n', '\n  ');
 }
 
-interface Entry {
+interface JsonSeries {
   readonly head: object;
   readonly count: number;
 }
@@ -63,7 +63,7 @@ function seriesObjects(
   list: readonly Series[],
   { pretty = false, noNullPoints = false, prepared }: JsonOptions,
   layout: PointLayout,
-  entryOf: (series: Series) => Entry,
+  entryOf: (series: Series) => JsonSeries,
 ): Encoding {
   return function* (out) {
     let begun = false;

@@ -5,7 +5,7 @@ import type { PointAggregation } from './need.js';
 import type { Points } from './points.js';
 import { count, type Reducer } from './reducers.js';
 
-type Buckets = Pick<Grid, 'start' | 'step' | 'length'>;
+type BucketGrid = Pick<Grid, 'start' | 'step' | 'length'>;
 
 /** A point's slot is judged with so many points on either side. */
 const SLOT_VOTERS = 16;
@@ -13,7 +13,7 @@ const SLOT_VOTERS = 16;
 const LATER_SLOT_SHARE = 0.2;
 
 /** Aggregates points into buckets. `weight` gives what each bucket's mean was divided by. */
-export function foldPoints(points: Points, grid: Buckets, aggregation: PointAggregation | 'weight'): Float64Array {
+export function foldPoints(points: Points, grid: BucketGrid, aggregation: PointAggregation | 'weight'): Float64Array {
   const { times, values, holds, weights, isPerSecond } = points;
   const folder = new BucketFolder(grid, aggregation === 'weight' ? 'count' : aggregation);
   const weighsByTime = isPerSecond === true && (aggregation === 'mean' || aggregation === 'weight');
@@ -27,7 +27,7 @@ export function foldPoints(points: Points, grid: Buckets, aggregation: PointAggr
 }
 
 /** A reducer's result for each bucket that has a value. The reducer sees the missing points too. */
-export function reduceBuckets({ times, values }: Points, grid: Buckets, reduce: Reducer): Float64Array {
+export function reduceBuckets({ times, values }: Points, grid: BucketGrid, reduce: Reducer): Float64Array {
   const results = new Float64Array(grid.length).fill(NaN);
   for (let i = 0, from = indexAt(times, grid.start); i < grid.length; i++) {
     const to = indexAt(times, grid.start + (i + 1) * grid.step);
@@ -38,7 +38,12 @@ export function reduceBuckets({ times, values }: Points, grid: Buckets, reduce: 
 }
 
 /** Gives each bucket that lies between two entries the value that `valueOf` has for the earlier one. */
-function fillBetween(buckets: Float64Array, points: Points, grid: Buckets, valueOf: (entry: number) => number): void {
+function fillBetween(
+  buckets: Float64Array,
+  points: Points,
+  grid: BucketGrid,
+  valueOf: (entry: number) => number,
+): void {
   const { times, holds } = points;
   const bucketOf = (time: number): number => Math.floor((time - grid.start) / grid.step);
   for (let i = 0; i < times.length; i++) {
@@ -51,7 +56,7 @@ function fillBetween(buckets: Float64Array, points: Points, grid: Buckets, value
 }
 
 /** A bucket that jitter or a slower stretch leaves empty is no gap. The point before it holds there, and adds nothing. */
-export function foldHeld(points: Points, grid: Buckets, aggregation: PointAggregation): Float64Array {
+export function foldHeld(points: Points, grid: BucketGrid, aggregation: PointAggregation): Float64Array {
   const buckets = foldPoints(points, grid, aggregation);
   const share = aggregation === 'sum' || aggregation === 'count' ? 0 : 1;
   fillBetween(buckets, points, grid, (i) => share * points.values[i]! + 0);
@@ -94,7 +99,7 @@ export function onBeat(points: Points, step: number): Points {
  * Puts points on a grid at their interval. A total takes each point once, and otherwise a point holds until the next.
  * `weight` tells how many points each slot has: 0 where one only holds on, or between irregular ones, and none at a gap.
  */
-export function slotPoints(stored: Points, grid: Buckets, aggregation: PointAggregation | 'weight'): Float64Array {
+export function slotPoints(stored: Points, grid: BucketGrid, aggregation: PointAggregation | 'weight'): Float64Array {
   const points = onBeat(stored, grid.step);
   if (aggregation === 'sum' || aggregation === 'count') return foldPoints(points, grid, aggregation);
   if (aggregation !== 'weight') return foldHeld(points, grid, aggregation);

@@ -36,14 +36,14 @@ export interface Timing {
 }
 
 /** Neighbouring distances that agree, from the point `first` to the point `last`. */
-interface Run {
+interface SteadyRun {
   readonly first: number;
   last: number;
 }
 
-function agreeingRuns(times: ArrayLike<Seconds>): Run[] {
-  const runs: Run[] = [];
-  let open: Run | undefined;
+function agreeingRuns(times: ArrayLike<Seconds>): SteadyRun[] {
+  const runs: SteadyRun[] = [];
+  let open: SteadyRun | undefined;
   for (let i = 3; i < times.length; i++) {
     const a = times[i - 2]! - times[i - 3]!;
     const b = times[i - 1]! - times[i - 2]!;
@@ -60,10 +60,10 @@ function agreeingRuns(times: ArrayLike<Seconds>): Run[] {
  * Among irregular points, three distances often agree by chance. Were that a run, the longer distances near it would be
  * gaps, and a counter would lose their gain. So a short run counts only if its neighbours keep to its beat.
  */
-function runsOf(times: ArrayLike<Seconds>): Run[] {
+function runsOf(times: ArrayLike<Seconds>): SteadyRun[] {
   const runs = agreeingRuns(times);
   const isInRun = new Uint8Array(times.length);
-  const isCertain = (run: Run): boolean => run.last - run.first >= WINDOW || evenPartsOf(times, run).length > 0;
+  const isCertain = (run: SteadyRun): boolean => run.last - run.first >= WINDOW || evenPartsOf(times, run).length > 0;
   for (const { first, last } of runs.filter(isCertain)) isInRun.fill(1, first, last);
   return runs.filter((run) => {
     const { first, last } = run;
@@ -83,8 +83,8 @@ function runsOf(times: ArrayLike<Seconds>): Run[] {
 }
 
 /** The stretches of a run in which each distance equals the one before, to within one part in `precision`. */
-function evenPartsOf(times: ArrayLike<Seconds>, run: Run, shortest = EVEN_RUN, precision = 50): Run[] {
-  const parts: Run[] = [];
+function evenPartsOf(times: ArrayLike<Seconds>, run: SteadyRun, shortest = EVEN_RUN, precision = 50): SteadyRun[] {
+  const parts: SteadyRun[] = [];
   const isAlike = (i: number): boolean =>
     Math.abs(times[i + 1]! - 2 * times[i]! + times[i - 1]!) <= (times[i]! - times[i - 1]!) / precision;
   for (let first = run.first, last; first < run.last; first = last) {
@@ -110,7 +110,7 @@ export function roundInterval(length: Seconds, distances: number, jitter = jitte
 }
 
 /** Jitter and missing points cut runs short. So a short run is judged with the points beside it that keep to its beat. */
-function intervalOfShortRun(times: ArrayLike<Seconds>, run: Run): Seconds {
+function intervalOfShortRun(times: ArrayLike<Seconds>, run: SteadyRun): Seconds {
   let { first, last } = run;
   let beats = last - first;
   const beatsIn = (distance: Seconds): number => {
@@ -130,9 +130,9 @@ function intervalOfShortRun(times: ArrayLike<Seconds>, run: Run): Seconds {
 }
 
 /** For each point, the interval of the run that its distance to the next point is in, or `NaN`. */
-function runIntervals(times: ArrayLike<Seconds>, runs: readonly Run[]): Float64Array {
+function runIntervals(times: ArrayLike<Seconds>, runs: readonly SteadyRun[]): Float64Array {
   const intervals = new Float64Array(times.length).fill(NaN);
-  const judge = ({ first, last }: Run, isEven: boolean): void => {
+  const judge = ({ first, last }: SteadyRun, isEven: boolean): void => {
     const distances = Math.min(WINDOW, last - first);
     let known = NaN;
     let interval = NaN;
@@ -157,7 +157,7 @@ function runIntervals(times: ArrayLike<Seconds>, runs: readonly Run[]): Float64A
 }
 
 /** For each point, its run's interval, or the shorter one of the runs near it, or `NaN`. */
-function pointIntervals(times: ArrayLike<Seconds>, runs: readonly Run[], ofRuns: Float64Array): Float64Array {
+function pointIntervals(times: ArrayLike<Seconds>, runs: readonly SteadyRun[], ofRuns: Float64Array): Float64Array {
   const intervals = ofRuns.slice();
   const ifNear = (i: number, end: number, interval: Seconds): Seconds =>
     Math.abs(i - end) <= NEAR_POINTS || Math.abs(times[i]! - times[end]!) <= NEAR_TIME ? interval : Infinity;
@@ -236,21 +236,21 @@ export function indexAt(times: ArrayLike<Seconds>, time: Seconds): number {
   return low;
 }
 
-export type Side = 'before' | 'after';
+export type TimeSide = 'before' | 'after';
 
 /** Whether points further out on one side could change the timing of those that lead into a span, or lie in it. */
-export function lacksContext(all: readonly Seconds[] | Float64Array, { start, end }: Span, side: Side): boolean {
+export function lacksContext(all: readonly Seconds[] | Float64Array, { start, end }: Span, side: TimeSide): boolean {
   const outermost = indexAt(all, side === 'before' ? start : end) - 1;
   const from = side === 'before' ? 0 : Math.max(0, outermost - FULL_CONTEXT);
   const times = all.slice(from, side === 'before' ? outermost + FULL_CONTEXT : undefined);
   const point = outermost - from;
-  const isDecisive = ({ first, last }: Run): boolean => {
+  const isDecisive = ({ first, last }: SteadyRun): boolean => {
     const isLong = last - first >= WINDOW;
     if (side === 'after') return last >= point && (isLong ? point : last) + WINDOW + 1 < times.length;
     return isLong ? Math.max(first, WINDOW + 1) <= Math.min(last - 1, point) : first > WINDOW && first <= point;
   };
   // More of the same round distance would change nothing.
-  const isRound = ({ first, last }: Run): boolean => {
+  const isRound = ({ first, last }: SteadyRun): boolean => {
     const distance = times[first + 1]! - times[first]!;
     return (
       (last - first >= WINDOW || last - first === times.length - 1) &&

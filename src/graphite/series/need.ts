@@ -116,8 +116,11 @@ export function countsPoints(need: Need): boolean {
 }
 
 /** The path's own aggregation, after some transforms. Mirrored, its maxima are the minima. */
-export function ownAfter<Name extends string>(own: Name, transforms: readonly Transform[]): Name | 'min' | 'max' {
-  const isMirrored = transforms.filter(({ mirrors }) => mirrors).length % 2 === 1;
+export function pathAggregationAfter<Name extends string>(
+  own: Name,
+  transforms: readonly Transform[],
+): Name | 'min' | 'max' {
+  const isMirrored = transforms.filter(({ reversesOrder }) => reversesOrder).length % 2 === 1;
   return isMirrored && own === 'max' ? 'min' : isMirrored && own === 'min' ? 'max' : own;
 }
 

@@ -53,7 +53,7 @@ export interface Transform {
   /** Scaling or adding up its inputs does the same to its results. */
   readonly isLinear?: boolean | undefined;
   /** It turns the order of the values round. */
-  readonly mirrors?: boolean | undefined;
+  readonly reversesOrder?: boolean | undefined;
   /** Set for a counter's rate, which rollups keep. */
   readonly rate?: CounterRate | undefined;
   /** Graphite rounds each of its results to 6 places. */
@@ -129,7 +129,7 @@ export function linearTransform(map: LinearMap): Transform {
     key: `linear ${factor} ${offset}`,
     reach: 'point',
     isLinear: isFinite && offset === 0,
-    mirrors: factor < 0,
+    reversesOrder: factor < 0,
     shortCut: isFinite ? { asks: [], of: () => map } : undefined,
     // Dashboards use this one most, so it has loops of its own, with no call per point.
     apply({ values: given }) {

@@ -1,4 +1,4 @@
-import type { QueryScope } from '../../base/scope.js';
+import type { QueryContext } from '../../base/query-context.js';
 import type { Seconds } from '../../base/time.js';
 import type { OddNames } from '../paths/odd-names.js';
 import type { TimeRange } from '../series/grid.js';
@@ -35,15 +35,19 @@ export interface TagValueCount {
 /** The tagged series. Every list is sorted by code point. */
 export interface TagIndex {
   /** Names, as `name;tag=value`, of the series that pass every expression. */
-  findSeries(expressions: readonly TagExpression[], scope: QueryScope): Promise<readonly string[]>;
+  findSeries(expressions: readonly TagExpression[], queryContext: QueryContext): Promise<readonly string[]>;
   /** The tags of the series that pass, `name` included; of all series when there is no expression. */
   tagNames(
     expressions: readonly TagExpression[],
-    scope: QueryScope,
+    queryContext: QueryContext,
     range?: Partial<TimeRange>,
   ): Promise<readonly string[]>;
   /** The first `limit` values of `tag` that `keep` takes, among the series that pass. */
-  tagValues(query: TagValuesQuery, scope: QueryScope, range?: Partial<TimeRange>): Promise<readonly TagValueCount[]>;
+  tagValues(
+    query: TagValuesQuery,
+    queryContext: QueryContext,
+    range?: Partial<TimeRange>,
+  ): Promise<readonly TagValueCount[]>;
 }
 
 export interface TagValuesQuery {
@@ -56,14 +60,14 @@ export interface TagValuesQuery {
 /** Where series come from. A failure rejects: it never looks like missing data. */
 export interface SeriesStore {
   /** The nodes that a glob matches, each once, sorted by code point. Those with no points in `range` may be left out. */
-  find(pattern: string, scope: QueryScope, range?: Partial<TimeRange>): Promise<readonly MetricNode[]>;
+  find(pattern: string, queryContext: QueryContext, range?: Partial<TimeRange>): Promise<readonly MetricNode[]>;
   /** Every leaf's path, sorted by code point, produced as it is read. */
   allPaths(): Iterable<string>;
   /**
    * One list per request, in order, each sorted by name. The store charges the budget for what it returns.
    * The caller sets `pathExpression`.
    */
-  fetch(requests: readonly FetchRequest[], scope: QueryScope): Promise<readonly (readonly Series[])[]>;
+  fetch(requests: readonly FetchRequest[], queryContext: QueryContext): Promise<readonly (readonly Series[])[]>;
   /** The step of a render over that range, for series that come from elsewhere. A minute, if the store has no say. */
   stepFor?(view: TimeRange): Seconds;
   /** Whether any of its series are stored points, for which it can meet a `Need`. */
@@ -72,5 +76,9 @@ export interface SeriesStore {
   readonly oddNames?: OddNames;
   fieldOf?(series: Series): string | undefined;
   /** For each series, the latest value of a string field of the stored series that its `origin` names. */
-  latestTexts?(series: readonly Series[], field: string, scope: QueryScope): Promise<readonly (string | undefined)[]>;
+  latestTexts?(
+    series: readonly Series[],
+    field: string,
+    queryContext: QueryContext,
+  ): Promise<readonly (string | undefined)[]>;
 }

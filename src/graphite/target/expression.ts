@@ -22,7 +22,7 @@ export interface Path extends Placed {
 }
 
 /** `a|f(b)` is parsed to the same call as `f(a,b)`. */
-export interface Call extends Placed {
+export interface TargetCall extends Placed {
   readonly kind: 'call';
   readonly name: string;
   readonly args: readonly Expression[];
@@ -36,7 +36,7 @@ export interface Keyword extends Placed {
   readonly value: Expression;
 }
 
-export type Expression = Literal | Path | Call;
+export type Expression = Literal | Path | TargetCall;
 
 /** A literal as Python's `str` gives it. */
 export function literalText(literal: Literal): string {

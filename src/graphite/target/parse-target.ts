@@ -1,9 +1,9 @@
 import { OddNames } from '../paths/odd-names.js';
-import type { Call, Expression, Keyword, Path } from './expression.js';
+import type { TargetCall, Expression, Keyword, Path } from './expression.js';
 import { TargetFailure } from './target-failure.js';
 
 export interface ParsedTarget {
-  readonly expression: Path | Call;
+  readonly expression: Path | TargetCall;
   /** Set when only a start of the target is valid: where the ignored text begins, and what is wrong with it. */
   readonly dropped?: { readonly offset: number; readonly fault: TargetFailure };
 }
@@ -38,7 +38,7 @@ class TargetParser {
 
   parse(): ParsedTarget {
     const start = this.#skipSpace();
-    let expression: Path | Call | undefined;
+    let expression: Path | TargetCall | undefined;
     let end = start;
     try {
       expression = this.#primary(0);
@@ -54,18 +54,18 @@ class TargetParser {
     }
   }
 
-  #primary(depth: number): Path | Call {
+  #primary(depth: number): Path | TargetCall {
     this.#height = 0;
     const isName = this.oddNames.lengthAt(this.text, this.#at) > 0;
     return (isName ? undefined : this.#call(depth, undefined)) ?? this.#path(depth);
   }
 
-  #piped(input: Path | Call, depth: number): Call {
+  #piped(input: Path | TargetCall, depth: number): TargetCall {
     this.#skipSpace();
     return this.#call(depth, input) ?? this.#fail('Expected a function call after |');
   }
 
-  #call(depth: number, input: Path | Call | undefined): Call | undefined {
+  #call(depth: number, input: Path | TargetCall | undefined): TargetCall | undefined {
     const offset = this.#at;
     const name = this.#take(CALL_START)?.[1];
     if (name === undefined) return undefined;

@@ -6,7 +6,7 @@ import { fromWallTime, wallTime } from './zone.js';
 
 export { isTimeZone } from './zone.js';
 
-export interface Clock {
+export interface NowInZone {
   readonly now: Seconds;
   readonly zone: string;
 }
@@ -20,7 +20,7 @@ export const EARLIEST = -62135596800;
 export const LATEST = 253402300799;
 
 /** Reads a `from` or `until`: epoch seconds, or a time of day, a day and an offset, each optional. */
-export function parseTime(text: string, clock: Clock): Seconds {
+export function parseTime(text: string, clock: NowInZone): Seconds {
   try {
     const time = parseCompact(text.toLowerCase().replace(/[\s_,]/g, ''), clock);
     if (time >= EARLIEST && time <= LATEST) return time;
@@ -30,7 +30,7 @@ export function parseTime(text: string, clock: Clock): Seconds {
   }
 }
 
-function parseCompact(text: string, clock: Clock): Seconds {
+function parseCompact(text: string, clock: NowInZone): Seconds {
   if (/^\d+(\.\d*)?$/.test(text) && !looksLikeDate(text)) return Math.floor(Number(text));
   const sign = text.includes('+') ? text.indexOf('+') : text.indexOf('-');
   if (sign < 0) return parseReference(text, clock);
@@ -42,7 +42,7 @@ function looksLikeDate(digits: string): boolean {
   return Number(year) > 1900 && Number(month) < 13 && Number(day) < 32;
 }
 
-function parseReference(text: string, { now, zone }: Clock): Seconds {
+function parseReference(text: string, { now, zone }: NowInZone): Seconds {
   if (text === '' || text === 'now') return now;
   const { hour, minute, rest } = takeTimeOfDay(text);
   if (hour > 23 || minute > 59) throw badRequest('there is no such time of day');

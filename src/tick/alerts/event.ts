@@ -90,4 +90,4 @@ export function wireEvent({
 }
 
 /** The topic that shows the events of one alert node. */
-export const ownTopic = (scope: string, task: string, node: string): string => `${scope}:${task}:${node}`;
+export const ownTopic = (topicPrefix: string, task: string, node: string): string => `${topicPrefix}:${task}:${node}`;

@@ -1,7 +1,7 @@
 import { recordOf } from '../data/records.js';
-import { Series } from '../data/series.js';
+import { SeriesIdentity } from '../data/series.js';
 import { GoStruct } from '../templates/data.js';
-import { Template } from '../templates/template.js';
+import { GoTemplate } from '../templates/template.js';
 import { idVariables } from './messages.js';
 
 const ANYTHING = '\u{10fffd}';
@@ -17,11 +17,11 @@ export function idPattern(source: string, task: string, name: string): IdPattern
   const actions = [...source.matchAll(/\{\{-?(.*?)-?\}\}/gs)].map(([, action]) => action!.trim());
   if (!actions.every((action) => /^(?:[.\w]+|index\s+\.Tags\s+"[^"]*")$/.test(action))) return ANY_ID;
   const words = [...source.matchAll(/"([^"]*)"|\w+/g)].map(([word, quoted]) => quoted ?? word);
-  const series = new Series(name || ANYTHING, recordOf(words.map((word) => [word, ANYTHING])));
+  const series = new SeriesIdentity(name || ANYTHING, recordOf(words.map((word) => [word, ANYTHING])));
   const anyServer = { hostname: ANYTHING, clusterId: ANYTHING, serverId: ANYTHING };
   const variables = { ...idVariables(series, task, anyServer), Group: ANYTHING };
   try {
-    return new Template(source).render(new GoStruct(variables)).split(ANYTHING);
+    return new GoTemplate(source).render(new GoStruct(variables)).split(ANYTHING);
   } catch {
     return ANY_ID;
   }

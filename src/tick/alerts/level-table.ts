@@ -1,10 +1,10 @@
 import { getOrInsert } from '../../base/collections.js';
 import { Batch, type Message, type Point } from '../data/messages.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import { escapeHtml } from '../templates/escape.js';
 import { type AlertEvent, type HandlerSpec, type Level, LEVELS, ownTopic, rankOf, receiverKey } from './event.js';
-import type { Route, Topics } from './topics.js';
+import type { TopicRoute, Topics } from './topics.js';
 
 /** Who is told of an alert. */
 export interface Audience {
@@ -25,7 +25,7 @@ export interface FiringAlert {
   /** The node's `sourceOf` when it last judged the group. If that differs now, an edit may have left the group out. */
   readonly source: string;
   /** A series of the task's input that led to it. Tracing it through the edited script tells whether that is so. */
-  readonly cause: Series | undefined;
+  readonly cause: SeriesIdentity | undefined;
   /** Other series have led to it too. */
   readonly isMixed?: boolean;
   /** The OK of another alert with its id waits for its end, so it sends one even under `noRecoveries`. */
@@ -35,7 +35,7 @@ export interface FiringAlert {
 }
 
 /** What an alert node has found. */
-export type Finding = Omit<FiringAlert, 'announced'> & { readonly isInhibited: boolean };
+export type AlertFinding = Omit<FiringAlert, 'announced'> & { readonly isInhibited: boolean };
 
 export interface LevelListener {
   /** A row was set or, if `isFiring` is false, removed. */
@@ -69,7 +69,7 @@ export const unclaimedGroup = (id: string): string => `\0\0${id}`;
 
 export const isUnclaimed = ({ event }: FiringAlert): boolean => event.group === unclaimedGroup(event.id);
 
-export function isMixedWith({ isMixed, cause }: FiringAlert, other: Series | undefined): boolean {
+export function isMixedWith({ isMixed, cause }: FiringAlert, other: SeriesIdentity | undefined): boolean {
   if (isMixed || !cause || !other || cause === other) return isMixed ?? false;
   return JSON.stringify([cause.name, cause.tags]) !== JSON.stringify([other.name, other.tags]);
 }
@@ -90,7 +90,7 @@ export class LevelTable {
     private readonly topics: Topics,
     private readonly listener: LevelListener,
     /** Starts the names of alert nodes' own topics: `main`, or a replay's id. */
-    readonly scope = 'main',
+    readonly topicPrefix = 'main',
   ) {}
 
   get all(): FiringAlert[] {
@@ -134,7 +134,7 @@ export class LevelTable {
   }
 
   /** Gives the unclaimed row of this id to the point's group. Other nodes that might have made it give theirs up. */
-  claim(alert: FiringAlert, point: Point, cause: Series | undefined): void {
+  claim(alert: FiringAlert, point: Point, cause: SeriesIdentity | undefined): void {
     const { name, group, tags } = point.series;
     const isShared = (topic: string): boolean => alert.audience.topics.includes(topic);
     for (const other of this.withId(alert.event.id))
@@ -149,7 +149,7 @@ export class LevelTable {
   }
 
   /** Sets a group's level, and tells its audience. False if nobody was told. */
-  record({ event: given, isInhibited, ...finding }: Finding): boolean {
+  record({ event: given, isInhibited, ...finding }: AlertFinding): boolean {
     const old = this.#takeRow(given);
     const previousLevel = old?.announced ?? 'OK';
     const event = { ...given, previousLevel };
@@ -239,7 +239,7 @@ export class LevelTable {
   }
 
   /** Receivers know an alert by its id. So when one group gets better, they are left with the worst of the others. */
-  #routeAmongSharers({ id, level, previousLevel }: AlertEvent): Route | undefined {
+  #routeAmongSharers({ id, level, previousLevel }: AlertEvent): TopicRoute | undefined {
     if (!this.#byId.has(id) && !this.#lastHeard.has(id)) return undefined;
     const lastHeard = getOrInsert(this.#lastHeard, id, () => new Map<string, Level>());
     const repeats = new Map<AlertEvent, AlertEvent>();
@@ -256,13 +256,13 @@ export class LevelTable {
     };
   }
 
-  #send(event: AlertEvent, { topics, handlers }: Audience, route: Route | undefined): void {
-    const own = ownTopic(this.scope, event.task, event.node);
+  #send(event: AlertEvent, { topics, handlers }: Audience, route: TopicRoute | undefined): void {
+    const own = ownTopic(this.topicPrefix, event.task, event.node);
     let forHandlers = event;
     /** Each event that anyone gets, with those of the node's own handlers that do. */
     const sent = new Map<AlertEvent, HandlerSpec[]>();
     let shown: AlertEvent | undefined;
-    const noting: Route | undefined =
+    const noting: TopicRoute | undefined =
       route &&
       ((receiver, given) => {
         const routed = route(receiver, given);

@@ -1,7 +1,7 @@
 import { didYouMean } from '../../base/nearest-name.js';
 import { Point } from '../data/messages.js';
 import { emptyRecord } from '../data/records.js';
-import { Series } from '../data/series.js';
+import { SeriesIdentity } from '../data/series.js';
 import { type BuiltIn, builtIn } from '../lambda/built-in.js';
 import { checkTerm } from '../lambda/check-term.js';
 import { FUNCTIONS } from '../lambda/functions.js';
@@ -38,6 +38,6 @@ export function compileMatch(source: string): (event: AlertEvent) => boolean {
   const lambda = new Lambda(term, () => current.time, functions);
   return (event) => {
     current = event;
-    return lambda.test(new Point(new Series(event.name, event.tags), emptyRecord(), event.time));
+    return lambda.test(new Point(new SeriesIdentity(event.name, event.tags), emptyRecord(), event.time));
   };
 }

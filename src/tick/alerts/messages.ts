@@ -1,5 +1,5 @@
 import type { Fields } from '../data/records.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import { Duration } from '../lambda/values.js';
 import { type Data, GoMap, GoStruct } from '../templates/data.js';
@@ -21,7 +21,7 @@ export const DEFAULT_TEMPLATES = {
 };
 
 /** What an alert's `id` template can use. */
-export function idVariables({ name, group, tags }: Series, task: string, server: ServerInfo): Variables {
+export function idVariables({ name, group, tags }: SeriesIdentity, task: string, server: ServerInfo): Variables {
   const ServerInfo = new GoStruct({
     Hostname: server.hostname,
     ClusterID: server.clusterId,

@@ -31,7 +31,7 @@ export interface TopicListener {
 }
 
 /** Says what a receiver, or a topic's list of events, gets in the place of an event, if anything. */
-export type Route = (receiver: string, event: AlertEvent) => AlertEvent | undefined;
+export type TopicRoute = (receiver: string, event: AlertEvent) => AlertEvent | undefined;
 
 const topicKey = (name: string): string => `topic ${name}`;
 
@@ -63,7 +63,7 @@ export class Topics {
   }
 
   /** Returns the event with this topic's previous level. `passed` stops `publish` handlers that form a loop. */
-  collect(name: string, given: AlertEvent, route?: Route, passed: readonly string[] = []): AlertEvent {
+  collect(name: string, given: AlertEvent, route?: TopicRoute, passed: readonly string[] = []): AlertEvent {
     const topic = this.ensure(name);
     const last = topic.events.get(given.id);
     const isOwn = last?.task === given.task && last.node === given.node && last.group === given.group;

@@ -1,10 +1,10 @@
 import { copyOf, type Fields, type FieldValue } from './records.js';
-import type { Series } from './series.js';
+import type { SeriesIdentity } from './series.js';
 import type { Nanos } from './time.js';
 
 export class Point {
   constructor(
-    readonly series: Series,
+    readonly series: SeriesIdentity,
     readonly fields: Fields,
     readonly time: Nanos,
   ) {}
@@ -19,7 +19,7 @@ export class Point {
     return new Point(this.series, fields, this.time);
   }
 
-  withSeries(series: Series): Point {
+  withSeries(series: SeriesIdentity): Point {
     return new Point(series, this.fields, this.time);
   }
 
@@ -31,7 +31,7 @@ export class Point {
 /** Some points of one group. Of the points' own series only the tags count. */
 export class Batch {
   constructor(
-    readonly series: Series,
+    readonly series: SeriesIdentity,
     readonly points: readonly Point[],
     readonly time: Nanos,
   ) {}
@@ -40,7 +40,7 @@ export class Batch {
     return new Batch(this.series, points, this.time);
   }
 
-  withSeries(series: Series): Batch {
+  withSeries(series: SeriesIdentity): Batch {
     return new Batch(series, this.points, this.time);
   }
 }
@@ -49,7 +49,7 @@ export type Message = Point | Batch;
 
 /** Says that a group will have no more points before `time`. */
 export interface Barrier {
-  readonly series: Series;
+  readonly series: SeriesIdentity;
   readonly time: Nanos;
   /** Every node forgets the group once the barrier has passed. */
   readonly deletes: boolean;

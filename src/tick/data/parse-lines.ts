@@ -2,7 +2,7 @@ import { excerpt } from '../../base/excerpt.js';
 import { badRequest } from '../../base/failure.js';
 import { Point } from './messages.js';
 import { emptyRecord, type FieldValue, interned, wrapInt64 } from './records.js';
-import { type Dbrp, Series } from './series.js';
+import { type Dbrp, SeriesIdentity } from './series.js';
 import { HOUR, MILLISECOND, MINUTE, type Nanos, SECOND } from './time.js';
 
 export const PRECISIONS: ReadonlyMap<string, Nanos> = new Map([
@@ -35,7 +35,7 @@ const detached = (text: string): string => (text.length < 13 ? text : ` ${text}`
 
 interface KnownSeries {
   readonly key: string;
-  readonly series: Series;
+  readonly series: SeriesIdentity;
   /** The names of its last line's fields, as written. */
   readonly fieldNames: string[];
   /** The series whose line came next last time. Agents write in a fixed order, so this saves most look-ups. */
@@ -219,7 +219,7 @@ class Scanner {
   }
 }
 
-function parseKey(key: string, origin: Dbrp): Series {
+function parseKey(key: string, origin: Dbrp): SeriesIdentity {
   if (key.length > MAX_KEY_LENGTH) throw new BadLine(`the series key is longer than ${MAX_KEY_LENGTH} characters`);
   const scanner = new Scanner(key);
   const unescaped = (text: string): string => text.replace(/\\([,= ])/g, '$1');
@@ -233,7 +233,7 @@ function parseKey(key: string, origin: Dbrp): Series {
     if (tag in tags) throw new BadLine(`the tag ${excerpt(tag)} is given twice`);
     tags[tag] = value;
   }
-  return new Series(interned(name), tags, undefined, origin);
+  return new SeriesIdentity(interned(name), tags, undefined, origin);
 }
 
 function readValue(written: string): FieldValue {

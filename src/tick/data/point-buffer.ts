@@ -1,6 +1,6 @@
 import { Point } from './messages.js';
 import { type Fields, singleField } from './records.js';
-import type { Series } from './series.js';
+import type { SeriesIdentity } from './series.js';
 import type { Nanos } from './time.js';
 
 /**
@@ -11,7 +11,7 @@ export interface PointBuffer {
   /** The points are those from `start` up to `end`. */
   start: number;
   end: number;
-  readonly series: Series[];
+  readonly series: SeriesIdentity[];
   readonly times: Nanos[];
   /** A point whose only field is a float named `field` is kept as that number. */
   readonly values: (number | Fields)[];

@@ -3,14 +3,14 @@ import { type FieldValue, sortedKeys, type Tags } from './records.js';
 import { formatTime } from './time.js';
 
 /** A point or a batch in the shape of InfluxDB's replies, which is how Kapacitor posts and shows them. */
-export interface Row {
+export interface ResultRow {
   readonly name: string;
   readonly tags?: Tags;
   readonly columns?: readonly string[];
   readonly values?: readonly (readonly FieldValue[])[];
 }
 
-export function toRow(message: Message): Row {
+export function toRow(message: Message): ResultRow {
   const { name, tags } = message.series;
   const head = Object.keys(tags).length > 0 ? { name, tags } : { name };
   const points = message instanceof Point ? [message] : message.points;

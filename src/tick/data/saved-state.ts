@@ -1,7 +1,7 @@
 import { getOrInsert } from '../../base/collections.js';
 import { Batch, Point } from './messages.js';
 import { type FieldValue, recordOf } from './records.js';
-import { type Dbrp, type Grouping, Series } from './series.js';
+import { type Dbrp, type Grouping, SeriesIdentity } from './series.js';
 
 /**
  * Nodes' state as JSON text. It may hold records, arrays, maps, scalars, points, batches and series. Whatever JSON
@@ -19,7 +19,7 @@ const PIECES_PER_CHUNK = 2000;
 
 /** Writes straight to text: a copy of a large state as a tree would double the memory that it takes. */
 class StateWriter {
-  readonly #numbers = new Map<Series, number>();
+  readonly #numbers = new Map<SeriesIdentity, number>();
   readonly #quoted = new Map<string, string>();
   readonly #times = new Map<bigint, string>();
   #chunks: string[] = [];
@@ -45,7 +45,7 @@ class StateWriter {
       for (const name in value.fields) text += `,${this.#quote(name)},${scalar(value.fields[name])}`;
       this.#write(`${text}]`);
     } else if (Array.isArray(value)) this.#list('["a",[', value, ']]', this.value);
-    else if (value instanceof Series) this.#write(`["s",${this.#numberOf(value)}]`);
+    else if (value instanceof SeriesIdentity) this.#write(`["s",${this.#numberOf(value)}]`);
     else if (value instanceof Batch)
       this.#list(`["b",${this.#numberOf(value.series)},${this.#time(value.time)},[`, value.points, ']]', this.value);
     else if (value instanceof Map) this.#list('["m",[', value, ']]', (pair) => this.#list('', pair, '', this.value));
@@ -74,7 +74,7 @@ class StateWriter {
     this.#pieces = [];
   }
 
-  #numberOf(series: Series): number {
+  #numberOf(series: SeriesIdentity): number {
     return getOrInsert(this.#numbers, series, () => this.#numbers.size);
   }
 
@@ -98,7 +98,9 @@ type SavedSeries = [string, Record<string, string>, Grouping, Dbrp];
 
 export function decodeState(text: string): unknown {
   const [saved, encoded] = JSON.parse(text) as [SavedSeries[], unknown];
-  const series = saved.map(([name, tags, ...rest]) => new Series(name, recordOf(Object.entries(tags)), ...rest));
+  const series = saved.map(
+    ([name, tags, ...rest]) => new SeriesIdentity(name, recordOf(Object.entries(tags)), ...rest),
+  );
   const pairs = (list: unknown[]): [unknown, unknown][] =>
     Array.from({ length: list.length / 2 }, (_, i) => [decode(list[2 * i]), decode(list[2 * i + 1])]);
   const decode = (value: unknown): unknown => {

@@ -17,13 +17,13 @@ const NOWHERE: Dbrp = { db: '', rp: '' };
 const MAX_VARIANTS = 64;
 
 /** All that the points of one series have in common, worked out once. Immutable. */
-export class Series {
+export class SeriesIdentity {
   /** Kapacitor's group id, such as `dc=east,host=web1`. */
   readonly group: string;
-  #groupSeries: Series | undefined;
+  #groupSeries: SeriesIdentity | undefined;
   #lastKey: string | undefined;
-  #lastVariant: Series | undefined;
-  #variants: Map<string, Series> | undefined;
+  #lastVariant: SeriesIdentity | undefined;
+  #variants: Map<string, SeriesIdentity> | undefined;
 
   constructor(
     readonly name: string,
@@ -36,22 +36,22 @@ export class Series {
   }
 
   /** The series of a batch, which is grouped by all of its tags. */
-  static ofBatch(name: string, tags: Tags, byName: boolean): Series {
-    return new Series(name, tags, { byName, dimensions: sortedKeys(tags) });
+  static ofBatch(name: string, tags: Tags, byName: boolean): SeriesIdentity {
+    return new SeriesIdentity(name, tags, { byName, dimensions: sortedKeys(tags) });
   }
 
   /** The same group with only the tags that define it, an absent one as the empty string. */
-  get groupSeries(): Series {
+  get groupSeries(): SeriesIdentity {
     if (this.#groupSeries) return this.#groupSeries;
     const tags = recordOf(this.grouping.dimensions.map((key) => [key, this.tags[key] ?? '']));
-    const series = new Series(this.name, tags, this.grouping);
+    const series = new SeriesIdentity(this.name, tags, this.grouping);
     series.#groupSeries = series;
     this.#groupSeries = series;
     return series;
   }
 
   /** `change(this)`, kept under a key that describes the change, so that tasks that make the same one share it. */
-  variant(key: string, change: (series: Series) => Series): Series {
+  variant(key: string, change: (series: SeriesIdentity) => SeriesIdentity): SeriesIdentity {
     if (key === this.#lastKey) return this.#lastVariant!;
     if (this.#lastKey !== undefined) this.#variants ??= new Map([[this.#lastKey, this.#lastVariant!]]);
     let variant = this.#variants?.get(key);
@@ -65,27 +65,30 @@ export class Series {
     return variant;
   }
 
-  withName(name: string): Series {
-    return name === this.name ? this : new Series(name, this.tags, this.grouping, this.origin);
+  withName(name: string): SeriesIdentity {
+    return name === this.name ? this : new SeriesIdentity(name, this.tags, this.grouping, this.origin);
   }
 
-  withTags(tags: Tags): Series {
-    return new Series(this.name, tags, this.grouping, this.origin);
+  withTags(tags: Tags): SeriesIdentity {
+    return new SeriesIdentity(this.name, tags, this.grouping, this.origin);
   }
 
-  withAddedTags(added: Iterable<readonly [string, string]>): Series {
+  withAddedTags(added: Iterable<readonly [string, string]>): SeriesIdentity {
     const tags = copyOf(this.tags);
     for (const [key, value] of added) tags[key] = value;
     return this.withTags(tags);
   }
 
-  withGrouping(grouping: Grouping): Series {
-    return new Series(this.name, this.tags, grouping, this.origin);
+  withGrouping(grouping: Grouping): SeriesIdentity {
+    return new SeriesIdentity(this.name, this.tags, grouping, this.origin);
   }
 }
 
 /** Makes a change of series that is worked out once for each series. `description` must determine the change. */
-export function perSeries(description: unknown, change: (series: Series) => Series): (series: Series) => Series {
+export function perSeries(
+  description: unknown,
+  change: (series: SeriesIdentity) => SeriesIdentity,
+): (series: SeriesIdentity) => SeriesIdentity {
   const key = interned(JSON.stringify(description));
   return (series) => series.variant(key, change);
 }

@@ -1,15 +1,15 @@
 import type { HandlerSpec } from '../alerts/event.js';
 import type { Barrier, Batch, Message, Point } from '../data/messages.js';
-import type { Dbrp, Series } from '../data/series.js';
+import type { Dbrp, SeriesIdentity } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import type { Lambda } from '../lambda/lambda.js';
 import type { Term } from '../lambda/term.js';
 import type { Applied, Properties } from '../parameters/properties.js';
-import type { Bound, Parameters } from '../parameters/types.js';
+import type { Bound, ParameterList } from '../parameters/types.js';
 import type { Schedule } from '../queries/schedule.js';
 import type { Position } from '../syntax/diagnostic.js';
 import type { Wait, Waiting } from './outages.js';
-import type { Environment, Ports } from './ports.js';
+import type { TaskEnvironment, Ports } from './ports.js';
 import type { Sources } from '../queries/sources.js';
 
 export type Edge = 'stream' | 'batch';
@@ -41,7 +41,7 @@ export interface NodeContext {
   /** When an alert that this node feeds began to fire for the group, if one is firing. */
   firingSince(group: string): Nanos | undefined;
   /** The series of the task's input that led to the message at hand. A node that emits on a timer sets it. */
-  cause: Series | undefined;
+  cause: SeriesIdentity | undefined;
   /** Whether other series have led to it too. A node that gathers points sets it. */
   isMixed: boolean;
   emit(message: Message): void;
@@ -75,7 +75,7 @@ export interface RunEnd {
   /** For each parent, whether a source that feeds it has just run. */
   readonly hasRun: readonly boolean[];
   /** The series of each source's latest run. Undefined until all have run. */
-  readonly listed: readonly Series[] | undefined;
+  readonly listed: readonly SeriesIdentity[] | undefined;
   /** The sources list a series even if it has no points, so one that is not listed is gone. */
   readonly listsEverySeries: boolean;
 }
@@ -87,7 +87,7 @@ export interface RunEnd {
 export interface Behaviour<State = unknown> {
   perGroup?(first: Message): State;
   /** The key of a series' state, where that is not its group. */
-  groupOf?(series: Series): string;
+  groupOf?(series: SeriesIdentity): string;
   /** Changes or drops each point, whether it comes alone or in a batch. */
   mapPoint?(point: Point, state: State): Point | undefined;
   /** With `mapPoint`: the result depends only on the point, the settings and the lambdas, so equal nodes can share it. */
@@ -111,7 +111,10 @@ export interface Behaviour<State = unknown> {
   onEnd?(groups: Iterable<State>): void;
   onRunEnd?(run: RunEnd, groups: Iterable<State>): void;
   /** The task was edited. `groupsOf` gives the groups in which the points of an input series now reach the node. */
-  onEdited?(groupsOf: (input: Series, known: Series) => ReadonlySet<string>, groups: Iterable<State>): void;
+  onEdited?(
+    groupsOf: (input: SeriesIdentity, known: SeriesIdentity) => ReadonlySet<string>,
+    groups: Iterable<State>,
+  ): void;
   onWarmedUp?(): void;
   /** It may emit nothing for a group that stays as it is. */
   readonly holdsRepeats?: boolean;
@@ -119,7 +122,7 @@ export interface Behaviour<State = unknown> {
   onClear?(group: string, reason: string): void;
   trendOf?(group: string): Trend | undefined;
   /** For `groupsOf`: what the node makes of a series, if it can pass. Conditions may rely only on the tags of `known`. */
-  trace?(series: Series, known: Series): Series | undefined;
+  trace?(series: SeriesIdentity, known: SeriesIdentity): SeriesIdentity | undefined;
   /** Whether a group's state from before an edit is kept. Unset: none is. */
   outlivesEdit?(state: State, group: { isFiring: boolean; hasSameSource: boolean }): boolean;
   /** Groups that have had nothing since then, in `activeSeconds`, are about to be forgotten. */
@@ -158,7 +161,7 @@ export interface RunResult {
 
 /** For a node's `check`. Each report is placed at the property named, at the first `argument`, or else at the node. */
 export interface Checker {
-  readonly environment: Environment;
+  readonly environment: TaskEnvironment;
   readonly dbrps: readonly Dbrp[];
   readonly parents: readonly PlannedNode[];
   /** Whether the script may use what reaches the server's host in this way. */
@@ -171,9 +174,9 @@ export interface Checker {
   blockOnFailure(attempt: () => unknown, property?: string): void;
 }
 
-export type Settings<Args extends Parameters, Props extends Properties> = Bound<Args> & Applied<Props>;
+export type Settings<Args extends ParameterList, Props extends Properties> = Bound<Args> & Applied<Props>;
 
-export interface NodeDefinition<Args extends Parameters = Parameters, Props extends Properties = Properties> {
+export interface NodeDefinition<Args extends ParameterList = ParameterList, Props extends Properties = Properties> {
   readonly name: string;
   /** Kapacitor's name for it in statistics, where that differs. */
   readonly label?: string;
@@ -192,7 +195,7 @@ export interface NodeDefinition<Args extends Parameters = Parameters, Props exte
   readonly statistics?: readonly string[];
   check?(settings: Settings<Args, Props>, checker: Checker): void;
   /** For a node that takes points off the stream: whether it wants those of a series. */
-  selects?(settings: Settings<Args, Props>): Selection;
+  selects?(settings: Settings<Args, Props>): PointSelection;
   /** For a node that chooses or groups series: the settings by which it does. */
   chooses?(settings: Settings<Args, Props>): unknown[];
   /** For a node that emits only now and then: how often. */
@@ -202,15 +205,15 @@ export interface NodeDefinition<Args extends Parameters = Parameters, Props exte
 }
 
 /** An empty string selects any. */
-export interface Selection extends Dbrp {
+export interface PointSelection extends Dbrp {
   readonly measurement: string;
 }
 
-export function isSelected({ db, rp, measurement }: Selection, { name, origin }: Series): boolean {
+export function isSelected({ db, rp, measurement }: PointSelection, { name, origin }: SeriesIdentity): boolean {
   return (!measurement || measurement === name) && (!db || db === origin.db) && (!rp || rp === origin.rp);
 }
 
-export function defineNode<Args extends Parameters, Props extends Properties>(
+export function defineNode<Args extends ParameterList, Props extends Properties>(
   definition: NodeDefinition<Args, Props>,
 ): NodeDefinition {
   return definition;

@@ -6,7 +6,7 @@ import { type Nanos, SECOND } from '../data/time.js';
 import type { PostOptions } from '../handlers/http-post.js';
 import { NO_RECEIVERS, type Receivers } from '../handlers/receivers.js';
 
-export interface Limits {
+export interface TaskLimits {
   /** Of one node. */
   readonly groups: number;
   /** Held by one node. */
@@ -37,9 +37,9 @@ export interface Sideloads {
 }
 
 /** What scripts can refer to on this server. */
-export interface Environment {
+export interface TaskEnvironment {
   readonly server: ServerInfo;
-  readonly limits: Limits;
+  readonly limits: TaskLimits;
   readonly receivers: Receivers;
   readonly deadman: DeadmanDefaults;
   readonly influxClusters: readonly string[];
@@ -49,7 +49,7 @@ export interface Environment {
   checkTarget(target: string): string | undefined;
 }
 
-export const DEFAULT_ENVIRONMENT: Environment = {
+export const DEFAULT_ENVIRONMENT: TaskEnvironment = {
   server: { hostname: 'localhost', clusterId: '', serverId: '' },
   limits: { groups: 200_000, bufferedPoints: 1_000_000, scriptBytes: 262_144 },
   receivers: NO_RECEIVERS,
@@ -102,7 +102,7 @@ export interface Outputs {
 }
 
 export interface Ports {
-  readonly environment: Environment;
+  readonly environment: TaskEnvironment;
   readonly outputs: Outputs;
   readonly levels: LevelTable;
   readonly inhibitions: Inhibitions;

@@ -1,6 +1,6 @@
 import { getOrInsert } from '../../base/collections.js';
 import type { Point } from '../data/messages.js';
-import type { Dbrp, Series } from '../data/series.js';
+import type { Dbrp, SeriesIdentity } from '../data/series.js';
 import type { RunningTask } from './running-task.js';
 
 const MAX_ROUTES = 100_000;
@@ -19,7 +19,7 @@ export class Router {
     for (let i = 0; i < tasks.length; i++) tasks[i]!.push(point);
   }
 
-  tasksFor(series: Series): readonly RunningTask[] {
+  tasksFor(series: SeriesIdentity): readonly RunningTask[] {
     if (series.origin !== this.#origin) {
       this.#origin = series.origin;
       this.#byName = getOrInsert(this.#routes, series.origin, () => new Map<string, RunningTask[]>());

@@ -3,7 +3,7 @@ import { messageOf } from '../../base/failure.js';
 import type { HandlerSpec } from '../alerts/event.js';
 import { type Barrier, type Batch, type Message, Point, sizeOf } from '../data/messages.js';
 import { PointFault } from '../data/point-fault.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import { type Nanos, toSeconds } from '../data/time.js';
 import type { Memory } from '../lambda/built-in.js';
 import { Lambda } from '../lambda/lambda.js';
@@ -51,7 +51,7 @@ export interface TaskContext {
   /** As `NodeContext` describes these four. */
   readonly activeSeconds: number;
   readonly isLate: boolean;
-  cause: Series | undefined;
+  cause: SeriesIdentity | undefined;
   isMixed: boolean;
   /** How many more messages the nodes may emit before the task's next input. */
   allowance: number;
@@ -155,11 +155,11 @@ export class RunningNode implements NodeContext {
     return (this.#source ??= sourceOf(this.planned));
   }
 
-  get cause(): Series | undefined {
+  get cause(): SeriesIdentity | undefined {
     return this.context.cause;
   }
 
-  set cause(series: Series | undefined) {
+  set cause(series: SeriesIdentity | undefined) {
     this.context.cause = series;
   }
 

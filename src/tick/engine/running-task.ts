@@ -1,7 +1,7 @@
 import { getOrInsert } from '../../base/collections.js';
 import { Batch, type Point } from '../data/messages.js';
 import { decodeState, encodeState } from '../data/saved-state.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import { type Nanos, SECOND } from '../data/time.js';
 import {
   type BatchSource,
@@ -9,7 +9,7 @@ import {
   type Pipeline,
   type PlannedNode,
   type RunResult,
-  type Selection,
+  type PointSelection,
 } from './definition.js';
 import { lineageOf, workOf } from './lineage.js';
 import { addOutage, FLUSH_TIME, type Outages } from './outages.js';
@@ -39,7 +39,7 @@ export type TaskStart =
   | { readonly kind: 'edited'; readonly state: string; readonly clock: Nanos; readonly goesOn?: boolean };
 
 /** One scheduled read of a batch task. */
-export interface Run {
+export interface BatchRun {
   readonly node: RunningNode;
   readonly time: Nanos;
 }
@@ -48,13 +48,13 @@ export interface Run {
 export class RunningTask implements TaskContext {
   readonly nodes: readonly RunningNode[];
   /** The points that it takes off the stream. */
-  readonly selections: readonly Selection[];
+  readonly selections: readonly PointSelection[];
   clock = 0n;
   activeSeconds = 0;
   readonly outages: Outages;
   isWarmingUp: boolean;
   isLate = false;
-  cause: Series | undefined;
+  cause: SeriesIdentity | undefined;
   isMixed = false;
   /** What its sources warned of in their latest runs, by node. */
   readonly warnings = new Map<RunningNode, readonly string[]>();
@@ -70,7 +70,7 @@ export class RunningTask implements TaskContext {
   /** When each source next runs, by its node's name. */
   readonly #runs: Map<string, Nanos | undefined>;
   /** The series of each source's latest run. */
-  readonly #listed = new Map<RunningNode, readonly Series[]>();
+  readonly #listed = new Map<RunningNode, readonly SeriesIdentity[]>();
   /** The sources that have run at the present time. */
   readonly #justRun = new Set<RunningNode>();
   /** The sources that feed each node. */
@@ -153,7 +153,7 @@ export class RunningTask implements TaskContext {
   }
 
   /** Lets the deadmen know of a series that has given no point yet, so that they miss it. */
-  expect(input: Series): void {
+  expect(input: SeriesIdentity): void {
     this.hasChanged = true;
     this.cause = input;
     for (const [node, groups] of this.#trace(input, input))
@@ -174,7 +174,7 @@ export class RunningTask implements TaskContext {
     addOutage(this.outages, cluster, this.clock, until);
   }
 
-  wants(series: Series): boolean {
+  wants(series: SeriesIdentity): boolean {
     const { db, rp } = series.origin;
     return this.selections.some(
       (selection) => selection.db === db && selection.rp === rp && isSelected(selection, series),
@@ -197,7 +197,7 @@ export class RunningTask implements TaskContext {
   }
 
   /** When `advance` will next have something to do. */
-  nextTimer(): Run | undefined {
+  nextTimer(): BatchRun | undefined {
     return earliest(this.#timed, (node) => node.behaviour.timer!());
   }
 
@@ -237,7 +237,7 @@ export class RunningTask implements TaskContext {
     for (const [{ name }, { schedule }] of this.#sources) this.#runs.set(name, schedule.next(now));
   }
 
-  nextRun(): Run | undefined {
+  nextRun(): BatchRun | undefined {
     return earliest(this.#sources.keys(), ({ name }) => this.#runs.get(name));
   }
 
@@ -254,17 +254,17 @@ export class RunningTask implements TaskContext {
     this.jump(time);
   }
 
-  clusterOf({ node }: Run): string {
+  clusterOf({ node }: BatchRun): string {
     return this.#sources.get(node)!.cluster;
   }
 
   /** Changes nothing, so it can be tried again. */
-  read({ node, time }: Run, sources: Sources): Promise<RunResult> {
+  read({ node, time }: BatchRun, sources: Sources): Promise<RunResult> {
     const source = this.#sources.get(node)!;
     return source.read(sources, time - source.offset);
   }
 
-  complete({ node, time }: Run, { batches, warnings }: RunResult): void {
+  complete({ node, time }: BatchRun, { batches, warnings }: RunResult): void {
     this.advance(time);
     this.#runs.set(node.name, this.#sources.get(node)!.schedule.next(time));
     this.hasChanged = true;
@@ -286,7 +286,7 @@ export class RunningTask implements TaskContext {
   }
 
   /** Gives up a run that cannot be read. Its time does not count as silence. */
-  abandon({ node, time }: Run): void {
+  abandon({ node, time }: BatchRun): void {
     this.jump(time);
     this.#abandoned.add(node.name);
     this.#justRun.clear();
@@ -366,14 +366,14 @@ export class RunningTask implements TaskContext {
   }
 
   /** The series in which the points of an input series reach each node, by group. */
-  #trace(input: Series, known: Series): Map<RunningNode, Map<string, Series>> {
-    const arriving = new Map<RunningNode, Map<string, Series>>();
+  #trace(input: SeriesIdentity, known: SeriesIdentity): Map<RunningNode, Map<string, SeriesIdentity>> {
+    const arriving = new Map<RunningNode, Map<string, SeriesIdentity>>();
     if (this.wants(input)) arriving.set(this.#root, new Map([[input.group, input]]));
     for (const node of this.nodes) {
       for (const given of arriving.get(node)?.values() ?? []) {
         const series = node.behaviour.trace ? node.behaviour.trace(given, known) : given;
         for (const { node: child } of series ? node.children : [])
-          getOrInsert(arriving, child, () => new Map<string, Series>()).set(series!.group, series!);
+          getOrInsert(arriving, child, () => new Map<string, SeriesIdentity>()).set(series!.group, series!);
       }
     }
     return arriving;
@@ -423,8 +423,11 @@ function unchangedNodes({ nodes, dbrps }: SavedTask, pipeline: Pipeline): Map<Pl
   return found;
 }
 
-function earliest(nodes: Iterable<RunningNode>, timeOf: (node: RunningNode) => Nanos | undefined): Run | undefined {
-  let first: Run | undefined;
+function earliest(
+  nodes: Iterable<RunningNode>,
+  timeOf: (node: RunningNode) => Nanos | undefined,
+): BatchRun | undefined {
+  let first: BatchRun | undefined;
   for (const node of nodes) {
     const time = timeOf(node);
     if (time !== undefined && (!first || time < first.time)) first = { node, time };
@@ -433,7 +436,7 @@ function earliest(nodes: Iterable<RunningNode>, timeOf: (node: RunningNode) => N
 }
 
 /** What the children of `stream` select, within each of the task's databases. No two overlap. */
-export function selectionsOf({ type, nodes, dbrps }: Pipeline): Selection[] {
+export function selectionsOf({ type, nodes, dbrps }: Pipeline): PointSelection[] {
   if (type !== 'stream') return [];
   const children = nodes.filter(({ parents }) => parents[0] === nodes[0]);
   const selecting = children.flatMap(({ definition, settings }) => definition.selects?.(settings) ?? []);

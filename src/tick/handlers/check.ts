@@ -2,7 +2,7 @@ import { badRequest, Failure } from '../../base/failure.js';
 import type { AlertEvent, HandlerSpec } from '../alerts/event.js';
 import { Point } from '../data/messages.js';
 import { emptyRecord } from '../data/records.js';
-import { Series } from '../data/series.js';
+import { SeriesIdentity } from '../data/series.js';
 import { UnknownMember } from '../templates/data.js';
 import { handlerOfKind, HANDLERS, lackingName } from './built-in.js';
 import { HandlerError, readOptions } from './definition.js';
@@ -13,7 +13,7 @@ const [tags, fields] = [emptyRecord<string>(), emptyRecord<number>()];
 export const TRIAL_EVENT: AlertEvent = {
   ...{ id: '', message: '', details: '', task: '', node: '', name: '', group: '', tags, fields },
   ...{ time: 0n, duration: 0n, level: 'OK', previousLevel: 'OK', recoverable: true },
-  data: new Point(new Series('', tags), fields, 0n),
+  data: new Point(new SeriesIdentity('', tags), fields, 0n),
 };
 
 export function checkAllowed({ kind }: HandlerSpec, allowed: readonly string[] | 'all'): void {

@@ -8,7 +8,7 @@ import type { GlobalHandler, Receivers } from './receivers.js';
 import type { Transmission } from './transmission.js';
 
 /** A handler's option: a property in a script, and a key of `options` in the API and in handler files. */
-export interface Option<Type> extends Property<Type> {
+export interface HandlerOption<Type> extends Property<Type> {
   /** Its names in a script, where they are not its key in camel case. None, if it is only an argument. */
   readonly names?: readonly string[];
   readonly isSecret?: boolean;
@@ -26,10 +26,10 @@ export class HandlerError extends Failure {
   }
 }
 
-type Options = Readonly<Record<string, Option<unknown>>>;
-type Chosen<List extends Options> = { readonly [Key in keyof List]: List[Key]['initial'] };
+type HandlerOptions = Readonly<Record<string, HandlerOption<unknown>>>;
+type Chosen<List extends HandlerOptions> = { readonly [Key in keyof List]: List[Key]['initial'] };
 
-export interface Link {
+export interface HandlerLink {
   readonly href: string;
   readonly text: string;
 }
@@ -40,29 +40,29 @@ const isRecord = (value: unknown): value is Record<string, unknown> =>
 
 /** The kinds of option. */
 export const option = {
-  text: (doc: string): Option<string> => ({
+  text: (doc: string): HandlerOption<string> => ({
     ...p.value(t.string, '', doc),
     expected: 'a string',
     fromJson: (value) => (isText(value) ? String(value) : undefined),
   }),
-  texts: (doc: string): Option<readonly string[]> => ({
+  texts: (doc: string): HandlerOption<readonly string[]> => ({
     ...p.value(t.many(t.string), [], doc),
     apply: (args, current) => [...current, ...bind({ value: t.many(t.string) }, args).value],
     expected: 'a list of strings',
     fromJson: (value) => (Array.isArray(value) && value.every(isText) ? value.map(String) : undefined),
   }),
-  flag: (doc: string): Option<boolean> => ({
+  flag: (doc: string): HandlerOption<boolean> => ({
     ...p.flag(doc),
     expected: 'true or false',
     fromJson: (value) => (typeof value === 'boolean' ? value : undefined),
   }),
-  int: (doc: string): Option<number> => ({
+  int: (doc: string): HandlerOption<number> => ({
     ...p.value(t.int, 0, doc),
     expected: 'a whole number',
     fromJson: (value) => (Number.isInteger(value) ? (value as number) : undefined),
   }),
   /** In nanoseconds. */
-  duration: (doc: string): Option<number> => ({
+  duration: (doc: string): HandlerOption<number> => ({
     doc,
     parameters: { value: t.duration },
     initial: 0,
@@ -73,7 +73,7 @@ export const option = {
       return typeof nanos === 'number' || typeof nanos === 'bigint' ? Number(nanos) : undefined;
     },
   }),
-  headers(doc: string): Option<Readonly<Record<string, string>>> {
+  headers(doc: string): HandlerOption<Readonly<Record<string, string>>> {
     const parameters = { name: t.string, text: t.string };
     return {
       doc,
@@ -91,7 +91,7 @@ export const option = {
           : undefined,
     };
   },
-  links(doc: string): Option<readonly Link[]> {
+  links(doc: string): HandlerOption<readonly HandlerLink[]> {
     const parameters = { href: t.string, text: t.optional(t.string) };
     const isLink = (value: unknown): value is { href: string; text?: unknown } =>
       isRecord(value) && typeof value.href === 'string';
@@ -113,7 +113,7 @@ export const option = {
   },
 };
 
-export interface HandlerDefinition<List extends Options = Options> {
+export interface HandlerDefinition<List extends HandlerOptions = HandlerOptions> {
   /** In a script. Undefined for one that only a topic can have. */
   readonly name: string | undefined;
   /** In the API and in handler files. */
@@ -134,7 +134,7 @@ export interface HandlerDefinition<List extends Options = Options> {
   transmit?(event: AlertEvent, options: Chosen<List>, receivers: Receivers): Transmission;
 }
 
-export function defineHandler<List extends Options>(definition: HandlerDefinition<List>): HandlerDefinition {
+export function defineHandler<List extends HandlerOptions>(definition: HandlerDefinition<List>): HandlerDefinition {
   return definition as unknown as HandlerDefinition;
 }
 
@@ -142,7 +142,7 @@ export function defineHandler<List extends Options>(definition: HandlerDefinitio
 export function readOptions(
   { kind, options }: HandlerDefinition,
   given: Readonly<Record<string, unknown>>,
-): Chosen<Options> {
+): Chosen<HandlerOptions> {
   const chosen = Object.fromEntries(Object.entries(options).map(([key, { initial }]) => [key, initial]));
   for (const [written, value] of Object.entries(given)) {
     const key = written.toLowerCase();
@@ -162,6 +162,6 @@ export function readOptions(
   return chosen;
 }
 
-export function scriptNames(key: string, { names }: Option<unknown>): readonly string[] {
+export function scriptNames(key: string, { names }: HandlerOption<unknown>): readonly string[] {
   return names ?? [key.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())];
 }

@@ -8,7 +8,7 @@ import { recordOf } from '../data/records.js';
 import { toJson, toRow } from '../data/row.js';
 import { Duration } from '../lambda/values.js';
 import { type Data, GoEnum, GoMap, GoStruct } from '../templates/data.js';
-import { Template, type TemplateUse } from '../templates/template.js';
+import { GoTemplate, type TemplateUse } from '../templates/template.js';
 import { GoTime } from '../templates/time-layout.js';
 import type { HttpEndpoint, Receivers } from './receivers.js';
 import type { HttpTransmission } from './transmission.js';
@@ -26,18 +26,18 @@ export interface PostOptions {
 
 export const JSON_TYPE = { 'content-type': 'application/json' };
 
-const templates = new LRUCache<string, Template>({ max: 1000 });
+const templates = new LRUCache<string, GoTemplate>({ max: 1000 });
 
 export function render(source: string, use: TemplateUse, data: () => Data): string {
   if (!source.includes('{{')) return source;
-  return getOrInsert(templates, `${use} ${source}`, () => new Template(source, use)).render(data());
+  return getOrInsert(templates, `${use} ${source}`, () => new GoTemplate(source, use)).render(data());
 }
 
 export function checkPost(options: PostOptions, receivers: Receivers): void {
   const { url } = endpointOf(options, receivers);
   if (!/^https?:\/\/|^\{\{/i.test(url))
     throw badRequest('needs an endpoint, or a URL that starts with http:// or https://');
-  new Template(url);
+  new GoTemplate(url);
   for (const [name, value] of Object.entries(options.headers)) {
     if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || /[\r\n\0]/.test(value))
       throw badRequest(`cannot send the header '${name}'`);

@@ -17,7 +17,7 @@ export type ParameterType = keyof Types;
 /** What `count`, `sigma` and `spread` remember, by function. One is kept for each group and expression. */
 export type Memory = Partial<Record<string, number[]>>;
 
-export interface CallContext {
+export interface BuiltInContext {
   memory: Memory;
   now(): Nanos;
 }
@@ -34,7 +34,7 @@ export interface BuiltIn {
   readonly varies?: boolean;
   /** Is given undefined for a field that the point lacks, instead of failing. */
   readonly takesMissing?: boolean;
-  run(args: readonly Value[], context: CallContext): Value;
+  run(args: readonly Value[], context: BuiltInContext): Value;
 }
 
 type Arguments<List extends readonly ParameterType[]> = { readonly [Index in keyof List]: Types[List[Index]] };
@@ -44,7 +44,7 @@ export function builtIn<const List extends readonly ParameterType[]>(
   parameters: List,
   returns: TypeName | undefined,
   doc: string,
-  run: (args: Arguments<List>, context: CallContext) => Value,
+  run: (args: Arguments<List>, context: BuiltInContext) => Value,
 ): BuiltIn {
   return { doc, parameters, returns, run };
 }

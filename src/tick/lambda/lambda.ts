@@ -2,7 +2,7 @@ import { didYouMean } from '../../base/nearest-name.js';
 import type { Point } from '../data/messages.js';
 import { PointFault } from '../data/point-fault.js';
 import type { Nanos } from '../data/time.js';
-import type { BuiltIn, CallContext, Memory } from './built-in.js';
+import type { BuiltIn, BuiltInContext, Memory } from './built-in.js';
 import { FUNCTIONS } from './functions.js';
 import { applyUnary, mismatch, OPERATORS } from './operators.js';
 import type { Term } from './term.js';
@@ -18,7 +18,7 @@ const FLOAT_COMPARISONS: Partial<Record<string, (left: number, right: number) =>
 };
 
 /** A lambda compiled to closures. A fault, such as a missing field, is thrown as a `PointFault`. */
-export class Lambda implements CallContext {
+export class Lambda implements BuiltInContext {
   /** Whether it remembers earlier points. If so, its node sets `memory` to the group's before each use. */
   stateful = false;
   /** Whether the same point can give another result. */

@@ -4,7 +4,7 @@ import { parseInfluxDuration } from '../data/parse-duration.js';
 import { interned, wrapInt64 } from '../data/records.js';
 import { type Position, ScriptError } from '../syntax/diagnostic.js';
 import { unquote } from '../syntax/lexer.js';
-import type { Expression, Literal } from '../syntax/tree.js';
+import type { ScriptExpression, ScriptLiteral } from '../syntax/tree.js';
 import { Duration, Regex, type Value } from './values.js';
 
 /** An expression with its literals read and its vars filled in. */
@@ -20,8 +20,8 @@ export type Term = { readonly at: Position } & (
 const MAX_TERMS = 5000;
 const MAX_DEPTH = 1000;
 
-export function toTerm(expression: Expression, lookUp: (name: string, at: Position) => Term): Term {
-  const convert = (part: Expression): Term => {
+export function toTerm(expression: ScriptExpression, lookUp: (name: string, at: Position) => Term): Term {
+  const convert = (part: ScriptExpression): Term => {
     const { at } = part;
     switch (part.kind) {
       case 'name':
@@ -85,7 +85,7 @@ export function readRegex(source: string, at?: Position): Regex {
   }
 }
 
-function readLiteral({ kind, text, at }: Literal): Value {
+function readLiteral({ kind, text, at }: ScriptLiteral): Value {
   if (kind === 'boolean') return text === 'TRUE';
   if (kind === 'string') return interned(unquote(text));
   if (kind === 'regex') return readRegex(unquote(text), at);

@@ -5,20 +5,20 @@ import { compareTimes, modulo, type Nanos } from '../data/time.js';
 import { defineNode, type NodeContext, type NodeDefinition } from '../engine/definition.js';
 import { typeOf, withArticle } from '../lambda/values.js';
 import { p } from '../parameters/properties.js';
-import { type Bound, type Parameters, t } from '../parameters/types.js';
+import { type Bound, type ParameterList, t } from '../parameters/types.js';
 import { unusableField } from './changes.js';
 import { holtWinters } from './holt-winters.js';
 import { gatherSameTime } from './same-time.js';
 
 type Scalar = NonNullable<FieldValue>;
 
-interface Sample {
+interface AggregatedValue {
   readonly value: Scalar;
   readonly time: Nanos;
   readonly point?: Point;
 }
 
-interface Aggregate<Args extends Parameters> {
+interface Aggregate<Args extends ParameterList> {
   readonly name: string;
   readonly label?: string;
   readonly doc: string;
@@ -32,7 +32,7 @@ interface Aggregate<Args extends Parameters> {
   readonly gives: 'value' | 'selection' | 'batch';
   readonly alwaysPointTimes?: boolean;
   /** The samples are of one type, and there is at least one. */
-  reduce(samples: Sample[], args: Bound<Args>, time: Nanos): readonly Sample[];
+  reduce(samples: AggregatedValue[], args: Bound<Args>, time: Nanos): readonly AggregatedValue[];
 }
 
 const FIELD = { field: t.string };
@@ -42,8 +42,8 @@ export const isNumeric = (value: FieldValue | undefined): value is number | bigi
   typeof value === 'number' || typeof value === 'bigint';
 
 /** The first usable point fixes the type. Points without the field, or with another type, are counted and skipped. */
-function samplesOf({ points }: Batch, field: string, takesAnyType: boolean, node: NodeContext): Sample[] {
-  const samples: Sample[] = [];
+function samplesOf({ points }: Batch, field: string, takesAnyType: boolean, node: NodeContext): AggregatedValue[] {
+  const samples: AggregatedValue[] = [];
   for (const point of points) {
     const value = point.fields[field];
     const first = samples[0]?.value;
@@ -56,7 +56,7 @@ function samplesOf({ points }: Batch, field: string, takesAnyType: boolean, node
   return samples;
 }
 
-function aggregate<Args extends Parameters & typeof FIELD>(definition: Aggregate<Args>): NodeDefinition {
+function aggregate<Args extends ParameterList & typeof FIELD>(definition: Aggregate<Args>): NodeDefinition {
   const { name, label = name, doc, gives, empty, takesAnyType = false } = definition;
   return defineNode({
     name,
@@ -72,7 +72,7 @@ function aggregate<Args extends Parameters & typeof FIELD>(definition: Aggregate
     create(settings, node) {
       const { field, as } = settings;
       const usePointTimes = settings.usePointTimes || definition.alwaysPointTimes;
-      const toPoint = ({ series, time: end }: Batch, { value, time: own, point }: Sample): Point => {
+      const toPoint = ({ series, time: end }: Batch, { value, time: own, point }: AggregatedValue): Point => {
         const time = usePointTimes ? own : end;
         if (!point || gives === 'value') return new Point(series, singleField(as, value), time);
         if (gives === 'batch')
@@ -98,30 +98,33 @@ function aggregate<Args extends Parameters & typeof FIELD>(definition: Aggregate
   });
 }
 
-const byValue = (a: Sample, b: Sample): number => Number(a.value > b.value) - Number(a.value < b.value);
-const floats = (samples: readonly Sample[]): number[] => samples.map(({ value }) => Number(value));
-const best = (samples: readonly Sample[], order: (a: Sample, b: Sample) => number): Sample =>
-  samples.reduce((kept, each) => (order(each, kept) < 0 ? each : kept));
-const smallestFirst = (a: Sample, b: Sample): number => byValue(a, b) || compareTimes(a, b);
-const largestFirst = (a: Sample, b: Sample): number => byValue(b, a) || compareTimes(a, b);
+const byValue = (a: AggregatedValue, b: AggregatedValue): number =>
+  Number(a.value > b.value) - Number(a.value < b.value);
+const floats = (samples: readonly AggregatedValue[]): number[] => samples.map(({ value }) => Number(value));
+const best = (
+  samples: readonly AggregatedValue[],
+  order: (a: AggregatedValue, b: AggregatedValue) => number,
+): AggregatedValue => samples.reduce((kept, each) => (order(each, kept) < 0 ? each : kept));
+const smallestFirst = (a: AggregatedValue, b: AggregatedValue): number => byValue(a, b) || compareTimes(a, b);
+const largestFirst = (a: AggregatedValue, b: AggregatedValue): number => byValue(b, a) || compareTimes(a, b);
 
-function total(samples: readonly Sample[]): number | bigint {
+function total(samples: readonly AggregatedValue[]): number | bigint {
   if (typeof samples[0]!.value === 'number') return samples.reduce((sum, { value }) => sum + (value as number), 0);
   return wrapInt64(samples.reduce((sum, { value }) => sum + (value as bigint), 0n));
 }
 
-function mean(samples: readonly Sample[]): number {
+function mean(samples: readonly AggregatedValue[]): number {
   return samples.reduce((sum, { value }) => sum + Number(value), 0) / samples.length;
 }
 
-function median(samples: Sample[]): number {
+function median(samples: AggregatedValue[]): number {
   const sorted = floats(samples.sort(byValue));
   const [low, high] = [sorted[(sorted.length - 1) >> 1]!, sorted[sorted.length >> 1]!];
   return low === high ? low : low + (high - low) / 2;
 }
 
 /** Of two values that are equally common the larger wins, unless it first came after the other's last. */
-function mode(samples: Sample[]): Scalar {
+function mode(samples: AggregatedValue[]): Scalar {
   const sorted = samples.sort(byValue);
   let winner = { value: sorted[0]!.value, count: 1, last: sorted[0]!.time };
   let start = 0;
@@ -134,19 +137,22 @@ function mode(samples: Sample[]): Scalar {
   return winner.value;
 }
 
-function spread(samples: readonly Sample[]): Scalar {
+function spread(samples: readonly AggregatedValue[]): Scalar {
   const [least, most] = [best(samples, smallestFirst).value, best(samples, largestFirst).value];
   return typeof most === 'bigint' ? wrapInt64(most - (least as bigint)) : Number(most) - Number(least);
 }
 
-function standardDeviation(samples: readonly Sample[]): number | undefined {
+function standardDeviation(samples: readonly AggregatedValue[]): number | undefined {
   const middle = mean(samples);
   const squares = floats(samples).reduce((sum, value) => sum + (value - middle) ** 2, 0);
   return samples.length > 1 ? Math.sqrt(squares / (samples.length - 1)) : undefined;
 }
 
-function firstOfEach(samples: readonly Sample[], keyOf: (sample: Sample) => Scalar): Sample[] {
-  const firsts = new Map<Scalar, Sample>();
+function firstOfEach(
+  samples: readonly AggregatedValue[],
+  keyOf: (sample: AggregatedValue) => Scalar,
+): AggregatedValue[] {
+  const firsts = new Map<Scalar, AggregatedValue>();
   for (const sample of samples) if (!firsts.has(keyOf(sample))) firsts.set(keyOf(sample), sample);
   return [...firsts.values()];
 }
@@ -154,7 +160,7 @@ function firstOfEach(samples: readonly Sample[], keyOf: (sample: Sample) => Scal
 const value = (
   name: string,
   doc: string,
-  compute: (samples: Sample[]) => Scalar | undefined,
+  compute: (samples: AggregatedValue[]) => Scalar | undefined,
   more: Partial<Aggregate<typeof FIELD>> = {},
 ) =>
   aggregate({
@@ -169,7 +175,12 @@ const value = (
     ...more,
   });
 
-const selector = (name: string, doc: string, order: (a: Sample, b: Sample) => number, takesAnyType = false) =>
+const selector = (
+  name: string,
+  doc: string,
+  order: (a: AggregatedValue, b: AggregatedValue) => number,
+  takesAnyType = false,
+) =>
   aggregate({
     name,
     doc: `${doc}, with its other fields and tags.`,
@@ -179,7 +190,7 @@ const selector = (name: string, doc: string, order: (a: Sample, b: Sample) => nu
     reduce: (samples) => [best(samples, order)],
   });
 
-const extremes = (name: string, which: string, order: (a: Sample, b: Sample) => number) =>
+const extremes = (name: string, which: string, order: (a: AggregatedValue, b: AggregatedValue) => number) =>
   aggregate({
     name,
     doc: `A batch of the points with the ${which} values, in time order. With tags, at most one for each of their values.`,
@@ -187,7 +198,7 @@ const extremes = (name: string, which: string, order: (a: Sample, b: Sample) => 
     exampleArgs: "3, 'usage_user'",
     gives: 'batch',
     reduce(samples, { count, tags }) {
-      const keyOf = ({ point }: Sample): string =>
+      const keyOf = ({ point }: AggregatedValue): string =>
         tags.map((tag) => point!.fields[tag] ?? point!.series.tags[tag]).join('\n');
       const ranked = tags.length > 0 ? firstOfEach(samples.sort(order), keyOf) : samples.sort(order);
       return ranked.slice(0, Math.max(0, count)).sort(compareTimes);

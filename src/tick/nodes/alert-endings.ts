@@ -1,6 +1,6 @@
 import { getOrInsert } from '../../base/collections.js';
 import { type FiringAlert, isMixedWith } from '../alerts/level-table.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import { toSeconds } from '../data/time.js';
 import type { Behaviour, NodeContext } from '../engine/definition.js';
 import { deadmanIntervalOf, longestIntervalOf } from '../engine/lineage.js';
@@ -12,12 +12,12 @@ const LEAST_DOUBT_SECONDS = 60;
 export const NO_SUCH_ALERT = 'its task was edited, and no longer has this alert';
 
 /** Tells whether a group is made of any of these series. Tags that none of them has were added by the script. */
-function groupFinder(listed: readonly Series[]): (group: Series) => boolean {
+function groupFinder(listed: readonly SeriesIdentity[]): (group: SeriesIdentity) => boolean {
   const known = new Set(listed.flatMap(({ tags }) => Object.keys(tags)));
   const valuesByKeys = new Map<string, Set<string>>();
   return (group) => {
     const keys = group.grouping.dimensions.filter((key) => known.has(key));
-    const valuesOf = ({ tags }: Series): string => JSON.stringify(keys.map((key) => tags[key] ?? ''));
+    const valuesOf = ({ tags }: SeriesIdentity): string => JSON.stringify(keys.map((key) => tags[key] ?? ''));
     return getOrInsert(valuesByKeys, JSON.stringify(keys), () => new Set(listed.map(valuesOf))).has(valuesOf(group));
   };
 }
@@ -61,7 +61,7 @@ export class AlertEndings {
     onEdited: (groupsOf) => {
       for (const alert of [...this.#firing.values()]) {
         const { data, group, id } = alert.event;
-        const isLeftOut = (known: Series): boolean => {
+        const isLeftOut = (known: SeriesIdentity): boolean => {
           const groups = alert.cause && groupsOf(alert.cause, known);
           // With the same source, only a change of the task's databases can have cut the group off.
           return (

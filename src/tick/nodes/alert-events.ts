@@ -5,14 +5,14 @@ import { type Audience, type FiringAlert, unclaimedGroup } from '../alerts/level
 import { DEFAULT_TEMPLATES, idVariables, messageVariables, type Variables } from '../alerts/messages.js';
 import { type Message, Point, pointsOf } from '../data/messages.js';
 import { copyOf, emptyRecord, type Fields } from '../data/records.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import type { NodeContext, PlannedNode } from '../engine/definition.js';
 import { lackingName } from '../handlers/built-in.js';
 import { globalHandlers } from '../handlers/check.js';
 import type { Receivers } from '../handlers/receivers.js';
 import { GoStruct } from '../templates/data.js';
-import { Template } from '../templates/template.js';
+import { GoTemplate } from '../templates/template.js';
 import type { AlertSettings } from './alert-settings.js';
 import { retagBatch } from './edits.js';
 
@@ -27,12 +27,12 @@ const STATISTICS = {
 export function audienceOf(
   task: string,
   { name, settings, handlers }: PlannedNode,
-  scope: string,
+  topicPrefix: string,
   receivers: Receivers,
 ): Audience {
   const added = globalHandlers(receivers).filter(({ kind }) => !handlers.some((own) => own.kind === kind));
   return {
-    topics: [ownTopic(scope, task, name), settings.topic as string].filter(Boolean),
+    topics: [ownTopic(topicPrefix, task, name), settings.topic as string].filter(Boolean),
     handlers: [
       ...handlers.filter(({ kind }) => !lackingName(kind)).map(({ kind, options }) => ({ kind, options })),
       ...added.map(({ kind }) => ({ kind, options: {} })),
@@ -45,20 +45,29 @@ export class AlertEvents {
   readonly #audience: Audience;
   /** The groups that fired before the node began to run, perhaps for another audience. */
   readonly #inherited: Set<string>;
-  readonly #ids = new WeakMap<Series, string>();
-  readonly #templates: Readonly<Record<keyof typeof DEFAULT_TEMPLATES, Template>>;
+  readonly #ids = new WeakMap<SeriesIdentity, string>();
+  readonly #templates: Readonly<Record<keyof typeof DEFAULT_TEMPLATES, GoTemplate>>;
 
   constructor(
     private readonly settings: AlertSettings,
     private readonly node: NodeContext,
   ) {
     const { id, message, details } = settings;
-    this.#audience = audienceOf(node.task, node.planned, node.ports.levels.scope, node.ports.environment.receivers);
+    this.#audience = audienceOf(
+      node.task,
+      node.planned,
+      node.ports.levels.topicPrefix,
+      node.ports.environment.receivers,
+    );
     this.#inherited = new Set(node.ports.levels.ofNode(node.task, node.name).keys());
-    this.#templates = { id: new Template(id), message: new Template(message), details: new Template(details, 'html') };
+    this.#templates = {
+      id: new GoTemplate(id),
+      message: new GoTemplate(message),
+      details: new GoTemplate(details, 'html'),
+    };
   }
 
-  idOf(series: Series): string {
+  idOf(series: SeriesIdentity): string {
     return this.#render('id', this.#variables(series));
   }
 
@@ -93,7 +102,7 @@ export class AlertEvents {
     };
   }
 
-  isInhibited({ tags }: Series): boolean {
+  isInhibited({ tags }: SeriesIdentity): boolean {
     return this.node.ports.inhibitions.silence(this.settings.category, tags);
   }
 
@@ -137,7 +146,7 @@ export class AlertEvents {
       [idField, event.id],
       [durationField, event.duration],
     ]);
-    const addTags = (series: Series): Series => (tags.length > 0 ? series.withAddedTags(tags) : series);
+    const addTags = (series: SeriesIdentity): SeriesIdentity => (tags.length > 0 ? series.withAddedTags(tags) : series);
     const annotatePoint = ({ series, fields: own, time }: Point): Point => {
       const fields = copyOf(own);
       for (const [name, value] of added) fields[name] = value;
@@ -149,7 +158,7 @@ export class AlertEvents {
       : retagBatch(data.withPoints(data.points.map(annotatePoint)), addTags);
   }
 
-  #variables(series: Series): Variables {
+  #variables(series: SeriesIdentity): Variables {
     return idVariables(series, this.node.task, this.node.ports.environment.server);
   }
 
@@ -160,7 +169,7 @@ export class AlertEvents {
       return this.#templates[name].render(data);
     } catch (error) {
       this.node.fail(`the default ${name} was used, since .${name}() failed: ${messageOf(error)}`);
-      return new Template(DEFAULT_TEMPLATES[name], name === 'details' ? 'html' : 'text').render(data);
+      return new GoTemplate(DEFAULT_TEMPLATES[name], name === 'details' ? 'html' : 'text').render(data);
     }
   }
 }

@@ -2,12 +2,12 @@ import { messageOf } from '../../base/failure.js';
 import { type Level, LEVELS } from '../alerts/event.js';
 import { DEFAULT_TEMPLATES, idVariables, messageVariables, type ServerInfo } from '../alerts/messages.js';
 import { type FieldValue, recordOf } from '../data/records.js';
-import { Series } from '../data/series.js';
+import { SeriesIdentity } from '../data/series.js';
 import type { Checker } from '../engine/definition.js';
 import { type Applied, p } from '../parameters/properties.js';
 import { t } from '../parameters/types.js';
 import { GoStruct, UnknownMember } from '../templates/data.js';
-import { Template } from '../templates/template.js';
+import { GoTemplate } from '../templates/template.js';
 
 const MAX_HISTORY = 1000;
 const SAMPLE_TEXT = 'x'.repeat(100);
@@ -63,7 +63,7 @@ export function checkAlert(settings: AlertSettings, checker: Checker): void {
     checker.warn('has none of .info(), .warn() and .crit(), so it never fires');
   for (const name of ['id', 'message', 'details'] as const) {
     checker.blockOnFailure(() => {
-      const fault = whyUnfillable(new Template(settings[name]), name, checker.environment.server);
+      const fault = whyUnfillable(new GoTemplate(settings[name]), name, checker.environment.server);
       if (fault) checker.warn(`.${name}() cannot be filled: ${fault}`, name);
     }, name);
   }
@@ -71,14 +71,14 @@ export function checkAlert(settings: AlertSettings, checker: Checker): void {
 
 /** Tries it at each level. A fault counts only if it comes whatever the type of the fields. */
 function whyUnfillable(
-  template: Template,
+  template: GoTemplate,
   name: keyof typeof DEFAULT_TEMPLATES,
   server: ServerInfo,
 ): string | undefined {
   if (template.source === DEFAULT_TEMPLATES[name]) return undefined;
   const words = [...template.source.matchAll(/"([^"]*)"|\w+/g)].map(([word, quoted]) => quoted ?? word);
   const forId = idVariables(
-    new Series(SAMPLE_TEXT, recordOf(words.map((word) => [word, SAMPLE_TEXT]))),
+    new SeriesIdentity(SAMPLE_TEXT, recordOf(words.map((word) => [word, SAMPLE_TEXT]))),
     SAMPLE_TEXT,
     server,
   );

@@ -4,7 +4,7 @@ import { Inhibitor } from '../alerts/inhibitions.js';
 import { type FiringAlert, isDisplaced } from '../alerts/level-table.js';
 import { Trends } from './alert-trends.js';
 import { type Batch, type Message, Point } from '../data/messages.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import { MINUTE, type Nanos } from '../data/time.js';
 import { type Behaviour, defineNode, type NodeContext, perGroup } from '../engine/definition.js';
 import { deadmanIntervalOf } from '../engine/lineage.js';
@@ -45,7 +45,7 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
   const deadmanInterval = deadmanIntervalOf(node.planned);
 
   const inhibitors = settings.inhibit.map(({ category, equalTags }) => new Inhibitor(category, equalTags));
-  const inhibit = ({ groupSeries: { group, tags } }: Series, isActive: boolean): void => {
+  const inhibit = ({ groupSeries: { group, tags } }: SeriesIdentity, isActive: boolean): void => {
     for (const inhibitor of inhibitors) inhibitor.set(group, tags, isActive);
   };
   for (const inhibitor of inhibitors) inhibitions.all.add(inhibitor);

@@ -1,6 +1,6 @@
 import { Batch, Point } from '../data/messages.js';
 import { emptyRecord, without } from '../data/records.js';
-import { perSeries, Series } from '../data/series.js';
+import { perSeries, SeriesIdentity } from '../data/series.js';
 import { truncate } from '../data/time.js';
 import { defineNode, perGroup } from '../engine/definition.js';
 import { Lambda } from '../lambda/lambda.js';
@@ -10,13 +10,13 @@ import { p } from '../parameters/properties.js';
 import { t } from '../parameters/types.js';
 
 /** A batch is grouped by all of its tags, so changing them regroups it. */
-export function retagBatch(batch: Batch, change: (series: Series) => Series): Batch {
+export function retagBatch(batch: Batch, change: (series: SeriesIdentity) => SeriesIdentity): Batch {
   const { name, tags, grouping } = change(batch.series);
-  return tags === batch.series.tags ? batch : batch.withSeries(Series.ofBatch(name, tags, grouping.byName));
+  return tags === batch.series.tags ? batch : batch.withSeries(SeriesIdentity.ofBatch(name, tags, grouping.byName));
 }
 
 /** Whether a condition is false for every point with these tags. A part that needs more than the tags may yet hold. */
-export function rejectsByTags(condition: Term, series: Series): boolean {
+export function rejectsByTags(condition: Term, series: SeriesIdentity): boolean {
   if (condition.kind === 'binary' && condition.operator === 'AND')
     return rejectsByTags(condition.left, series) || rejectsByTags(condition.right, series);
   const lambda = new Lambda(condition, () => 0n);
@@ -58,7 +58,7 @@ export const defaultNode = defineNode({
   create({ field, tag }, node) {
     const fields = new Map(field.map((each) => [each.name, each.default]));
     const tags = [...new Map(tag.map((each) => [each.name, each.default]))];
-    const lacking = (series: Series) => tags.filter(([name]) => !series.tags[name]);
+    const lacking = (series: SeriesIdentity) => tags.filter(([name]) => !series.tags[name]);
     const addTags = perSeries(['default', tags], (series) =>
       lacking(series).length > 0 ? series.withAddedTags(lacking(series)) : series,
     );
@@ -94,7 +94,7 @@ export const deleteNode = defineNode({
     const tags = tag.map(({ name }) => name);
     const removeTags = perSeries(['delete', tags], ({ name, tags: all, grouping, origin }) => {
       const dimensions = grouping.dimensions.filter((key) => !tags.includes(key));
-      return new Series(name, without(all, tags), { ...grouping, dimensions }, origin);
+      return new SeriesIdentity(name, without(all, tags), { ...grouping, dimensions }, origin);
     });
     return {
       mapPoint(point) {

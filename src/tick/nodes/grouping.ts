@@ -1,7 +1,7 @@
 import { getOrInsert } from '../../base/collections.js';
 import { Batch, Point } from '../data/messages.js';
 import { sortedKeys } from '../data/records.js';
-import { perSeries, type Series } from '../data/series.js';
+import { perSeries, type SeriesIdentity } from '../data/series.js';
 import { compareTimes, type Nanos } from '../data/time.js';
 import { type Checker, defineNode } from '../engine/definition.js';
 import { overflow } from '../engine/running-node.js';
@@ -49,7 +49,7 @@ export const groupBy = defineNode({
       exclude.flatMap((call) => call.tags),
       byMeasurement || undefined,
     );
-    const pending = node.state({ time: 0n, groups: new Map<string, { series: Series; points: Point[] }>() });
+    const pending = node.state({ time: 0n, groups: new Map<string, { series: SeriesIdentity; points: Point[] }>() });
     const flushUnless = (time: Nanos): void => {
       if (time === pending.time) return;
       for (const { series, points } of pending.groups.values()) {

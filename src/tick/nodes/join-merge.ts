@@ -12,7 +12,7 @@ export interface MergeSettings {
 }
 
 /** `fieldNames` has, for each parent, the fields to fill where it is absent. Unset: those of the first that is present. */
-export type Merge = (
+export type JoinMerge = (
   messages: readonly (Message | undefined)[],
   time: Nanos,
   fieldNames?: FieldNames,
@@ -20,7 +20,7 @@ export type Merge = (
 export type FieldNames = readonly (readonly string[] | undefined)[];
 
 /** Makes one message of those that a join's parents gave for one time. */
-export function merger({ prefixes, streamName, tolerance, fill }: MergeSettings): Merge {
+export function merger({ prefixes, streamName, tolerance, fill }: MergeSettings): JoinMerge {
   const rename = perSeries(['rename', streamName], (series) => series.withName(streamName || series.name));
 
   const mergeFields = (

@@ -2,7 +2,7 @@ import { type Message, sizeOf } from '../data/messages.js';
 import type { Nanos } from '../data/time.js';
 import type { NodeContext } from '../engine/definition.js';
 import { overflow } from '../engine/running-node.js';
-import type { FieldNames, Merge } from './join-merge.js';
+import type { FieldNames, JoinMerge } from './join-merge.js';
 
 /** What the parents gave for one time. A parent that gives two for a time starts a second set. */
 interface JoinSet {
@@ -24,7 +24,7 @@ export class JoinSets {
 
   constructor(
     private readonly node: NodeContext,
-    private readonly merge: Merge,
+    private readonly merge: JoinMerge,
   ) {}
 
   newGroup(): JoinGroup {

@@ -2,7 +2,7 @@ import { formatLine } from '../data/format-lines.js';
 import { Batch, type Message, Point, pointsOf } from '../data/messages.js';
 import { PRECISIONS } from '../data/parse-lines.js';
 import { PointFault } from '../data/point-fault.js';
-import { perSeries, Series } from '../data/series.js';
+import { perSeries, SeriesIdentity } from '../data/series.js';
 import { SECOND } from '../data/time.js';
 import { defineNode, perGroup } from '../engine/definition.js';
 import { checkPost, type PostOptions } from '../handlers/http-post.js';
@@ -200,7 +200,12 @@ export const kapacitorLoopback = defineNode({
     return {
       onMessage(message) {
         for (const point of pointsOf(message)) {
-          const series = new Series(measurement || message.series.name, addTags(point.series).tags, undefined, origin);
+          const series = new SeriesIdentity(
+            measurement || message.series.name,
+            addTags(point.series).tags,
+            undefined,
+            origin,
+          );
           node.ports.outputs.loopback(point.withSeries(series));
           node.count('points_written');
         }

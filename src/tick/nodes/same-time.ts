@@ -1,5 +1,5 @@
 import { Batch, type Point } from '../data/messages.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import { type Nanos, round } from '../data/time.js';
 import { type Behaviour, type NodeContext, perGroup } from '../engine/definition.js';
 import { overflow } from '../engine/running-node.js';
@@ -16,7 +16,7 @@ export function runsOf({ series, points }: Batch, tolerance: Nanos): Batch[] {
 }
 
 interface Gathered {
-  series: Series;
+  series: SeriesIdentity;
   time: Nanos;
   points: Point[];
 }

@@ -4,14 +4,14 @@ import { getOrInsert } from '../../base/collections.js';
 import { Point } from '../data/messages.js';
 import { PointFault } from '../data/point-fault.js';
 import { copyOf } from '../data/records.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import { type Checker, defineNode } from '../engine/definition.js';
 import type { SideloadFolder } from '../engine/ports.js';
 import { plainDecimal } from '../lambda/conversions.js';
 import { p } from '../parameters/properties.js';
 import { t } from '../parameters/types.js';
 import { GoMap } from '../templates/data.js';
-import { Template } from '../templates/template.js';
+import { GoTemplate } from '../templates/template.js';
 
 type Scalar = number | bigint | string | boolean;
 
@@ -81,13 +81,13 @@ export const sideload = defineNode({
   },
   check({ source, order }, checker) {
     checkSource(source, checker);
-    for (const path of order) checker.blockOnFailure(() => new Template(path), 'order');
+    for (const path of order) checker.blockOnFailure(() => new GoTemplate(path), 'order');
   },
   create({ source, order, field, tag }, node) {
     const folder = node.ports.environment.sideloads.open(folderOf(source)!);
-    const templates = order.map((path) => new Template(path.replace(/^\.?\/+/, '')));
+    const templates = order.map((path) => new GoTemplate(path.replace(/^\.?\/+/, '')));
 
-    const lookUp = (series: Series, files: SideloadFolder['files']) => {
+    const lookUp = (series: SeriesIdentity, files: SideloadFolder['files']) => {
       const paths = templates.map((template) => template.render(new GoMap(series.tags, '')));
       let fault: PointFault | undefined;
       const valueOf = ({ name, default: fallback }: { name: string; default: Scalar }): Scalar => {
@@ -106,10 +106,10 @@ export const sideload = defineNode({
     };
 
     type Found = ReturnType<typeof lookUp>;
-    const foundIn = new WeakMap<SideloadFolder['files'], WeakMap<Series, Found>>();
-    const valuesOf = (series: Series): Found => {
+    const foundIn = new WeakMap<SideloadFolder['files'], WeakMap<SeriesIdentity, Found>>();
+    const valuesOf = (series: SeriesIdentity): Found => {
       const { files } = folder;
-      const known = getOrInsert(foundIn, files, () => new WeakMap<Series, Found>());
+      const known = getOrInsert(foundIn, files, () => new WeakMap<SeriesIdentity, Found>());
       return getOrInsert(known, series, () => lookUp(series, files));
     };
     return {

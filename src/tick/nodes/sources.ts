@@ -1,6 +1,6 @@
 import { Batch, Point } from '../data/messages.js';
 import { copyOf } from '../data/records.js';
-import { Series } from '../data/series.js';
+import { SeriesIdentity } from '../data/series.js';
 import { modulo, type Nanos, round, truncate } from '../data/time.js';
 import { type Checker, defineNode, isSelected } from '../engine/definition.js';
 import type { ReadSeries } from '../queries/sources.js';
@@ -9,7 +9,7 @@ import { p } from '../parameters/properties.js';
 import { STAR, TimeDimension } from '../parameters/script-values.js';
 import { t } from '../parameters/types.js';
 import { longestWaitOf, scheduleOf } from '../queries/schedule.js';
-import { quoteName, Select } from '../queries/select.js';
+import { quoteName, TaskSelect } from '../queries/select.js';
 import { checkInfluxCluster } from './checks.js';
 import { rejectsByTags } from './edits.js';
 import { checkDimensions, regrouping } from './grouping.js';
@@ -105,7 +105,7 @@ function checkSchedule(
 }
 
 function toBatch({ name, tags, points }: ReadSeries, byName: boolean, time: Nanos): Batch {
-  const series = Series.ofBatch(name, tags, byName);
+  const series = SeriesIdentity.ofBatch(name, tags, byName);
   return new Batch(
     series,
     points.map((point) => new Point(series, point.fields, point.time)),
@@ -138,7 +138,7 @@ export const query = defineNode({
     if (times.length > 1 || times.some(({ length }) => length <= 0n))
       checker.block('.groupBy() takes one time(), longer than zero', 'groupBy');
     checker.blockOnFailure(() => {
-      const select = new Select(text);
+      const select = new TaskSelect(text);
       if (select.hasGroupBy) checker.warn("ignores the query's own GROUP BY, as Kapacitor does; use .groupBy()");
       for (const { db, rp } of select.sources) {
         if (checker.dbrps.some((own) => own.db === db && own.rp === rp)) continue;
@@ -155,7 +155,7 @@ export const query = defineNode({
   interval: longestWaitOf,
   source(settings) {
     const { groupBy, fill, period, offset, cluster } = settings;
-    const select = new Select(settings.text);
+    const select = new TaskSelect(settings.text);
     const byTime = groupBy.find((dimension) => dimension instanceof TimeDimension);
     const tags = groupBy.flatMap((each) =>
       each instanceof TimeDimension ? [] : each === STAR ? '*' : quoteName(each),
@@ -217,7 +217,7 @@ export const graphite = defineNode({
       const counts = new Map<string, number>();
       const batches = series.map(({ name, tags: own, points }) => {
         const tags = Object.assign(copyOf(own), { target: name });
-        const { group } = Series.ofBatch('', tags, false);
+        const { group } = SeriesIdentity.ofBatch('', tags, false);
         const count = (counts.get(group) ?? 0) + 1;
         counts.set(group, count);
         // In one group, the value of one series would end the alert of another.

@@ -3,7 +3,7 @@ import { didYouMean } from '../../base/nearest-name.js';
 import { Point, pointsOf } from '../data/messages.js';
 import { PointFault } from '../data/point-fault.js';
 import { recordOf, singleField } from '../data/records.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import { defineNode } from '../engine/definition.js';
 import { typeOf, withArticle } from '../lambda/values.js';
@@ -69,7 +69,7 @@ export const swarmAutoscale = defineNode({
       return Math.max(min, Math.min(Number(wanted), max > 0 ? max : Infinity));
     };
 
-    const scale = async (point: Point, series: Series): Promise<void> => {
+    const scale = async (point: Point, series: SeriesIdentity): Promise<void> => {
       const { time } = point;
       const service = serviceName || point.series.tags[serviceNameTag];
       if (!service) throw new PointFault(`the point has no tag "${serviceNameTag}"`);

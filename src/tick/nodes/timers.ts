@@ -1,6 +1,6 @@
 import { Batch, Point, pointsOf } from '../data/messages.js';
 import { emptyRecord, singleField } from '../data/records.js';
-import { Series } from '../data/series.js';
+import { SeriesIdentity } from '../data/series.js';
 import { type Nanos, SECOND, truncate } from '../data/time.js';
 import { defineNode, perGroup } from '../engine/definition.js';
 import { FLUSH_TIME, type Waiting } from '../engine/outages.js';
@@ -8,10 +8,10 @@ import { p } from '../parameters/properties.js';
 import { t } from '../parameters/types.js';
 import { SHORTEST_INTERVAL } from '../queries/schedule.js';
 
-const NO_GROUP = new Series('stats', emptyRecord());
+const NO_GROUP = new SeriesIdentity('stats', emptyRecord());
 
 /** A group that several clusters feed is stood for by no one series. */
-const causeAfter = (before: Series | undefined, now: Series | undefined): Series | undefined =>
+const causeAfter = (before: SeriesIdentity | undefined, now: SeriesIdentity | undefined): SeriesIdentity | undefined =>
   before?.origin.cluster === now?.origin.cluster ? before : undefined;
 
 export const stats = defineNode({
@@ -35,7 +35,7 @@ export const stats = defineNode({
       hasHadGroup: false,
     });
     let hasNewSource = false;
-    const report = (series: Series, count: number, time: Nanos): void =>
+    const report = (series: SeriesIdentity, count: number, time: Nanos): void =>
       node.emit(new Point(series, singleField('emitted', BigInt(count)), time));
     return perGroup(
       (first) => ({
@@ -92,7 +92,7 @@ export const stats = defineNode({
 const LATE_POINTS_DELAY = 30n * SECOND;
 
 interface Watched extends Waiting {
-  readonly series: Series;
+  readonly series: SeriesIdentity;
   /** On the task's clock. */
   due: Nanos;
   /** The time of the last point or barrier. */
@@ -103,7 +103,7 @@ interface Watched extends Waiting {
   newest?: Nanos;
   /** How far behind the clock its points come, if they are late. */
   lateness?: Nanos | undefined;
-  cause?: Series | undefined;
+  cause?: SeriesIdentity | undefined;
 }
 
 export const barrier = defineNode({

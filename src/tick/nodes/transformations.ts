@@ -1,17 +1,17 @@
 import { Point } from '../data/messages.js';
 import { type FieldValue, singleField, wrapInt64 } from '../data/records.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import type { Nanos } from '../data/time.js';
 import { defineNode, type NodeDefinition, perGroup } from '../engine/definition.js';
 import { typeOf, withArticle } from '../lambda/values.js';
 import { p } from '../parameters/properties.js';
-import { type Bound, type Parameters, t } from '../parameters/types.js';
+import { type Bound, type ParameterList, t } from '../parameters/types.js';
 import { isNumeric } from './aggregates.js';
 import { unusableField } from './changes.js';
 
 type Numeric = number | bigint;
 
-interface Transformation<Args extends Parameters, State> {
+interface Transformation<Args extends ParameterList, State> {
   readonly name: string;
   readonly doc: string;
   readonly args: Args;
@@ -28,7 +28,7 @@ const FIELD = { field: t.string };
 const MAX_WINDOW = 100_000;
 
 /** An InfluxQL function that gives a result for each point. It starts afresh in each batch. */
-function transformation<Args extends Parameters & typeof FIELD, State>(
+function transformation<Args extends ParameterList & typeof FIELD, State>(
   definition: Transformation<Args, State>,
 ): NodeDefinition {
   const { name, doc, takesAnyType } = definition;
@@ -47,7 +47,7 @@ function transformation<Args extends Parameters & typeof FIELD, State>(
     },
     create: (settings) =>
       perGroup(
-        (first): { series: Series; first?: FieldValue; own: State } => ({
+        (first): { series: SeriesIdentity; first?: FieldValue; own: State } => ({
           series: first.series.groupSeries,
           own: definition.initial(),
         }),

@@ -1,6 +1,6 @@
 import { Batch, type Point } from '../data/messages.js';
 import { append, dropOldest, lengthOf, newPointBuffer, type PointBuffer, toPoints } from '../data/point-buffer.js';
-import type { Series } from '../data/series.js';
+import type { SeriesIdentity } from '../data/series.js';
 import { MINUTE, type Nanos, truncate } from '../data/time.js';
 import { type Behaviour, defineNode, type NodeContext, perGroup } from '../engine/definition.js';
 import { overflow } from '../engine/running-node.js';
@@ -8,7 +8,7 @@ import { p } from '../parameters/properties.js';
 import { t } from '../parameters/types.js';
 
 interface Window {
-  readonly series: Series;
+  readonly series: SeriesIdentity;
   readonly points: PointBuffer;
 }
 

@@ -1,10 +1,10 @@
 import type { ScriptValue } from './script-values.js';
-import { bind, type Bound, type Parameter, type Parameters } from './types.js';
+import { bind, type Bound, type Parameter, type ParameterList } from './types.js';
 
 /** A setting that a script makes with `.name(…)`. */
 export interface Property<Type> {
   readonly doc: string;
-  readonly parameters: Parameters;
+  readonly parameters: ParameterList;
   readonly initial: Type;
   /** The setting after one more call. */
   apply(args: readonly ScriptValue[], current: Type): Type;
@@ -29,12 +29,12 @@ export const p = {
   },
 
   /** The arguments of the last call, if there was one. */
-  call<List extends Parameters>(parameters: List, doc: string): Property<Bound<List> | undefined> {
+  call<List extends ParameterList>(parameters: List, doc: string): Property<Bound<List> | undefined> {
     return { doc, parameters, initial: undefined, apply: (args) => bind(parameters, args) };
   },
 
   /** The arguments of every call. */
-  calls<List extends Parameters>(parameters: List, doc: string): Property<readonly Bound<List>[]> {
+  calls<List extends ParameterList>(parameters: List, doc: string): Property<readonly Bound<List>[]> {
     return { doc, parameters, initial: [], apply: (args, current) => [...current, bind(parameters, args)] };
   },
 };

@@ -18,8 +18,8 @@ export interface Parameter<Type> {
   take(args: ScriptValue[], name: string): Type;
 }
 
-export type Parameters = Readonly<Record<string, Parameter<unknown>>>;
-export type Bound<List extends Parameters> = { readonly [Name in keyof List]: ReturnType<List[Name]['take']> };
+export type ParameterList = Readonly<Record<string, Parameter<unknown>>>;
+export type Bound<List extends ParameterList> = { readonly [Name in keyof List]: ReturnType<List[Name]['take']> };
 
 function hint(label: string, value: ScriptValue): string {
   if (value instanceof ReferenceValue) return '; a string takes single quotes';
@@ -81,7 +81,7 @@ export const t = {
   },
 };
 
-export function bind<List extends Parameters>(parameters: List, given: readonly ScriptValue[]): Bound<List> {
+export function bind<List extends ParameterList>(parameters: List, given: readonly ScriptValue[]): Bound<List> {
   const args = [...given];
   const bound = Object.entries(parameters).map(([name, parameter]) => [name, parameter.take(args, name)]);
   const taken = given.length - args.length;
@@ -90,7 +90,7 @@ export function bind<List extends Parameters>(parameters: List, given: readonly 
   return Object.fromEntries(bound) as Bound<List>;
 }
 
-export function describeParameters(parameters: Parameters): string {
+export function describeParameters(parameters: ParameterList): string {
   return Object.entries(parameters)
     .map(([name, { label }]) => (name === 'value' ? label : `${name}: ${label}`))
     .join(', ');

@@ -1,15 +1,15 @@
 import { idVariables } from '../alerts/messages.js';
 import { recordOf } from '../data/records.js';
-import { Series } from '../data/series.js';
+import { SeriesIdentity } from '../data/series.js';
 import type { Pipeline, PlannedNode } from '../engine/definition.js';
 import { lineageOf } from '../engine/lineage.js';
-import type { Environment } from '../engine/ports.js';
+import type { TaskEnvironment } from '../engine/ports.js';
 import { globalHandlers } from '../handlers/check.js';
 import { referencesIn, type Term } from '../lambda/term.js';
 import { STAR } from '../parameters/script-values.js';
 import type { Diagnostic } from '../syntax/diagnostic.js';
 import { GoStruct } from '../templates/data.js';
-import { Template } from '../templates/template.js';
+import { GoTemplate } from '../templates/template.js';
 
 /** A target that matches many paths, and is not wrapped in a function such as `sumSeries`, which makes one of them. */
 const GIVES_MANY_SERIES = /^(?!.*[a-z]Series\w*\().*(?:[*?{[]|seriesByTag)/s;
@@ -32,14 +32,16 @@ function filteredTags(node: PlannedNode): string[] {
 }
 
 /** What differs between groups that get the same id, if there are such. */
-function missingFromId(node: PlannedNode, { server }: Environment): string | undefined {
+function missingFromId(node: PlannedNode, { server }: TaskEnvironment): string | undefined {
   const dimensions = dimensionsOf(node);
   const source = String(node.settings.id);
   if (dimensions.includes(STAR)) return /\.(?:Group|Tags)\b/.test(source) ? undefined : 'tags';
   const keys = dimensions.filter((key) => typeof key === 'string');
   const idWith = (changed?: string): string => {
     const tags = recordOf(keys.map((key) => [key, (key === changed ? 'b' : 'a').repeat(100)]));
-    return new Template(source).render(new GoStruct(idVariables(Series.ofBatch('m', tags, false), 'task', server)));
+    return new GoTemplate(source).render(
+      new GoStruct(idVariables(SeriesIdentity.ofBatch('m', tags, false), 'task', server)),
+    );
   };
   try {
     const filtered = filteredTags(node);
@@ -53,7 +55,7 @@ function missingFromId(node: PlannedNode, { server }: Environment): string | und
 /** Finds the alerts that would run, but would not page as their author meant. */
 export function adviseOnAlerts(
   { nodes }: Pipeline,
-  environment: Environment,
+  environment: TaskEnvironment,
   hasHandler: (topic: string) => boolean,
 ): Diagnostic[] {
   const hasGlobalHandler = globalHandlers(environment.receivers).length > 0 || environment.receivers.alertmanagers;

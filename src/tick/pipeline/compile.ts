@@ -1,7 +1,7 @@
 import { Failure } from '../../base/failure.js';
 import type { Dbrp } from '../data/series.js';
 import type { Checker, Edge, Pipeline } from '../engine/definition.js';
-import type { Environment } from '../engine/ports.js';
+import type { TaskEnvironment } from '../engine/ports.js';
 import { checkAllowed, checkHandler, whyUndelivered } from '../handlers/check.js';
 import { checkTerm } from '../lambda/check-term.js';
 import type { Term } from '../lambda/term.js';
@@ -9,7 +9,7 @@ import { withArticle } from '../lambda/values.js';
 import { NodeValue, type ScriptValue } from '../parameters/script-values.js';
 import { type Diagnostic, type Report, ScriptError } from '../syntax/diagnostic.js';
 import { parseScript } from '../syntax/parse.js';
-import { Evaluation } from './evaluate.js';
+import { ScriptEvaluation } from './evaluate.js';
 import { type DraftNode, Graph, located } from './graph.js';
 import { readVars, type Vars } from './vars.js';
 
@@ -36,14 +36,14 @@ export type Allowed = readonly string[] | 'all';
 function evaluate(
   script: string,
   given: Map<string, ScriptValue> | undefined,
-  environment: Environment,
+  environment: TaskEnvironment,
   report: Report,
 ) {
   const { scriptBytes } = environment.limits;
   if (Buffer.byteLength(script) > scriptBytes)
     throw new ScriptError(`a script may have at most ${scriptBytes} bytes (tasks.limits.script_bytes)`);
   const graph = new Graph(environment.deadman);
-  const evaluation = new Evaluation(graph, given, report);
+  const evaluation = new ScriptEvaluation(graph, given, report);
   for (const statement of parseScript(script).statements) evaluation.run(statement);
   const [root] = graph.nodes;
   if (!root) throw new ScriptError('the script has no stream or batch');
@@ -51,7 +51,7 @@ function evaluate(
 }
 
 /** Checks a template, whose vars need no values yet. Throws a `ScriptError`. */
-export function compileTemplate(script: string, environment: Environment): { pipeline: Pipeline; vars: Vars } {
+export function compileTemplate(script: string, environment: TaskEnvironment): { pipeline: Pipeline; vars: Vars } {
   const { graph, evaluation, type } = evaluate(script, undefined, environment, () => undefined);
   return {
     pipeline: { type, dbrps: evaluation.dbrps, nodes: graph.nodes },
@@ -60,7 +60,7 @@ export function compileTemplate(script: string, environment: Environment): { pip
 }
 
 /** Turns a script into a pipeline. Throws a `ScriptError` if it cannot even be defined. */
-export function compileTask(source: TaskSource, environment: Environment, allowed: Allowed = 'all'): Compiled {
+export function compileTask(source: TaskSource, environment: TaskEnvironment, allowed: Allowed = 'all'): Compiled {
   const diagnostics = new Map<string, Diagnostic>();
   const report: Report = (severity, message, at) =>
     diagnostics.set(`${at.line} ${at.column} ${message}`, { severity, message, at });
@@ -134,7 +134,12 @@ function checkLambdas({ definition, settings }: DraftNode, report: Report): void
   }
 }
 
-function checkHandlers({ handlers }: DraftNode, { receivers }: Environment, allowed: Allowed, report: Report): void {
+function checkHandlers(
+  { handlers }: DraftNode,
+  { receivers }: TaskEnvironment,
+  allowed: Allowed,
+  report: Report,
+): void {
   for (const handler of handlers) {
     const { kind, at } = handler;
     const undelivered = whyUndelivered(kind, receivers);

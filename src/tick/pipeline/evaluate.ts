@@ -2,7 +2,7 @@ import { messageOf } from '../../base/failure.js';
 import { didYouMean } from '../../base/nearest-name.js';
 import { Point } from '../data/messages.js';
 import { emptyRecord } from '../data/records.js';
-import { type Dbrp, Series } from '../data/series.js';
+import { type Dbrp, SeriesIdentity } from '../data/series.js';
 import { Lambda } from '../lambda/lambda.js';
 import { DivisionByZero } from '../lambda/operators.js';
 import { referencesIn, type Term, toTerm } from '../lambda/term.js';
@@ -21,15 +21,15 @@ import { bind, t } from '../parameters/types.js';
 import { type Position, type Report, ScriptError } from '../syntax/diagnostic.js';
 import { formatExpression } from '../syntax/format.js';
 import { unquote } from '../syntax/lexer.js';
-import type { Expression, Link, Statement } from '../syntax/tree.js';
+import type { ScriptExpression, ChainLink, ScriptStatement } from '../syntax/tree.js';
 import { type Graph, located } from './graph.js';
 import { describeVar, PLACEHOLDERS, type Var, VarError } from './vars.js';
 
 const MAX_LIST_ITEMS = 100_000;
-const NO_POINT = new Point(new Series('', emptyRecord()), emptyRecord(), 0n);
+const NO_POINT = new Point(new SeriesIdentity('', emptyRecord()), emptyRecord(), 0n);
 
 /** Runs a script's statements, which make its vars and its nodes. */
-export class Evaluation {
+export class ScriptEvaluation {
   readonly dbrps: Dbrp[] = [];
   /** The vars that a task can set, with their defaults. */
   readonly declared = new Map<string, Var>();
@@ -44,7 +44,7 @@ export class Evaluation {
     private readonly report: Report,
   ) {}
 
-  run(statement: Statement): void {
+  run(statement: ScriptStatement): void {
     const { at } = statement;
     const description = statement.comments.map((comment) => comment.trim()).join('\n');
     if (statement.kind === 'dbrp') this.dbrps.push({ db: unquote(statement.db), rp: unquote(statement.rp) });
@@ -66,7 +66,7 @@ export class Evaluation {
     }
   }
 
-  #runExpression(expression: Expression): void {
+  #runExpression(expression: ScriptExpression): void {
     if (expression.kind !== 'name') this.#evaluate(expression);
     if (expression.kind === 'chain' || /^0[a-z]+$/.test(formatExpression(expression))) return;
     this.report(
@@ -97,7 +97,7 @@ export class Evaluation {
     );
   }
 
-  #term(expression: Expression): Term {
+  #term(expression: ScriptExpression): Term {
     return toTerm(expression, (name, at) => {
       const value = this.#lookUp(name, at);
       if (value instanceof LambdaValue) return value.term;
@@ -109,7 +109,7 @@ export class Evaluation {
     });
   }
 
-  #evaluate(expression: Expression): ScriptValue {
+  #evaluate(expression: ScriptExpression): ScriptValue {
     switch (expression.kind) {
       case 'name':
         return this.#lookUp(expression.name, expression.at);
@@ -149,7 +149,7 @@ export class Evaluation {
   }
 
   /** The value of an expression that needs no point. */
-  #fold(expression: Expression): Value {
+  #fold(expression: ScriptExpression): Value {
     const term = this.#term(expression);
     try {
       return new Lambda(term, () => 0n).evaluate(NO_POINT);
@@ -164,7 +164,7 @@ export class Evaluation {
     }
   }
 
-  #follow(target: ScriptValue, { operator, name, args: written, at }: Link): ScriptValue {
+  #follow(target: ScriptValue, { operator, name, args: written, at }: ChainLink): ScriptValue {
     if (operator === '@')
       throw new ScriptError(`@${name}() is not supported: Plumbago has no user-defined functions (UDFs)`, at);
     if (!(target instanceof NodeValue))

@@ -1,25 +1,25 @@
 import { emptyRecord, type FieldValue } from '../data/records.js';
 import { modulo, type Nanos } from '../data/time.js';
 import type { ReadSeries, TaskQuery } from './sources.js';
-import { quoteName, type Select, type SelectedCall } from './select.js';
+import { quoteName, type TaskSelect, type SelectedCall } from './select.js';
 
 // InfluxQL's common aggregates, so that a backtest can read a long range once, and not once for each run.
 
 type ReadPoint = ReadSeries['points'][number];
 
-interface Sample {
+interface SelectedValue {
   readonly time: Nanos;
   readonly value: number;
 }
 
-const sum = (samples: readonly Sample[]): number => samples.reduce((total, { value }) => total + value, 0);
-const best = (isBetter: (a: Sample, b: Sample) => boolean) => (samples: readonly Sample[]) =>
+const sum = (samples: readonly SelectedValue[]): number => samples.reduce((total, { value }) => total + value, 0);
+const best = (isBetter: (a: SelectedValue, b: SelectedValue) => boolean) => (samples: readonly SelectedValue[]) =>
   samples.reduce((found, each) => (isBetter(each, found) ? each : found));
 const min = best((a, b) => a.value < b.value);
 const max = best((a, b) => a.value > b.value);
 
 /** A selector gives one of its samples. Of equal values the earliest wins, and of equal times the highest. */
-const FUNCTIONS: Readonly<Record<string, (samples: readonly Sample[]) => Sample | number>> = {
+const FUNCTIONS: Readonly<Record<string, (samples: readonly SelectedValue[]) => SelectedValue | number>> = {
   count: (samples) => samples.length,
   sum,
   mean: (samples) => sum(samples) / samples.length,
@@ -37,7 +37,7 @@ const FUNCTIONS: Readonly<Record<string, (samples: readonly Sample[]) => Sample 
 
 export interface LocalQuery {
   /** Reads the points that it is worked out from. */
-  readonly points: Select;
+  readonly points: TaskSelect;
   /** Empty if it selects the points themselves. */
   readonly calls: readonly SelectedCall[];
   readonly fill: string;
@@ -60,7 +60,7 @@ function aggregate(calls: readonly SelectedCall[], points: readonly ReadPoint[],
   const fields = emptyRecord<FieldValue>();
   let time = start;
   for (const { name, field, column } of calls) {
-    const samples: Sample[] = [];
+    const samples: SelectedValue[] = [];
     for (const point of points) {
       const value = point.fields[field];
       if (typeof value === 'number') samples.push({ time: point.time, value });

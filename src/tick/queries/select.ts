@@ -103,7 +103,7 @@ export interface QueryGrouping {
 }
 
 /** A task's own query: one SELECT, without INTO or a subquery. A fault is a `bad-request` failure. */
-export class Select {
+export class TaskSelect {
   readonly sources: readonly QuerySource[];
   readonly #clauses = new Map<string, Token[]>();
 
@@ -179,9 +179,9 @@ export class Select {
   }
 
   /** The same sources and condition, with other columns. */
-  selecting(columns: readonly string[]): Select {
+  selecting(columns: readonly string[]): TaskSelect {
     const kept = ['FROM', 'WHERE'].map((name) => spell(this.#clauses.get(name) ?? []));
-    return new Select(`SELECT ${columns.join(', ')} ${kept.join(' ')}`);
+    return new TaskSelect(`SELECT ${columns.join(', ')} ${kept.join(' ')}`);
   }
 
   /** The statement for `[from, until)`. */

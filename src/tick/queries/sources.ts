@@ -1,6 +1,6 @@
 import type { Fields, Tags } from '../data/records.js';
 import type { Nanos } from '../data/time.js';
-import type { QueryGrouping, Select } from './select.js';
+import type { QueryGrouping, TaskSelect } from './select.js';
 
 export interface ReadSeries {
   readonly name: string;
@@ -19,7 +19,7 @@ export interface Rendered {
 /** One run of a `query()`. */
 export interface TaskQuery {
   readonly cluster: string;
-  readonly select: Select;
+  readonly select: TaskSelect;
   readonly from: Nanos;
   /** Exclusive. */
   readonly until: Nanos;

@@ -1,4 +1,4 @@
-import type { Expression, Link, Located, Script, Statement } from './tree.js';
+import type { ScriptExpression, ChainLink, Located, Script, ScriptStatement } from './tree.js';
 
 const INDENT = '    ';
 
@@ -9,7 +9,7 @@ export function formatScript({ statements, closingComments }: Script): string {
   return blocks.length > 0 ? `${blocks.join('\n\n')}\n` : '';
 }
 
-function formatStatement(statement: Statement): string {
+function formatStatement(statement: ScriptStatement): string {
   const comments = commentLines(statement, '');
   switch (statement.kind) {
     case 'dbrp':
@@ -23,11 +23,11 @@ function formatStatement(statement: Statement): string {
   }
 }
 
-export function formatExpression(expression: Expression, indent = ''): string {
+export function formatExpression(expression: ScriptExpression, indent = ''): string {
   return commentLines(expression, indent) + formatBare(expression, indent);
 }
 
-function formatBare(expression: Expression, indent: string): string {
+function formatBare(expression: ScriptExpression, indent: string): string {
   switch (expression.kind) {
     case 'name':
       return expression.name;
@@ -57,13 +57,13 @@ function formatBare(expression: Expression, indent: string): string {
   }
 }
 
-function formatLink(link: Link, outer: string): string {
+function formatLink(link: ChainLink, outer: string): string {
   const indent = outer + INDENT.repeat(link.operator === '.' ? 2 : 1);
   const args = link.args ? `(${formatItems(link.args, indent)})` : '';
   return `\n${indent}${commentLines(link, indent)}${link.operator}${link.name}${args}`;
 }
 
-function formatItems(items: readonly Expression[], indent: string): string {
+function formatItems(items: readonly ScriptExpression[], indent: string): string {
   if (items.filter(({ kind }) => kind === 'lambda').length < 2) {
     return items.map((item) => formatExpression(item, indent)).join(', ');
   }

@@ -2,7 +2,7 @@ import { excerpt } from '../../base/excerpt.js';
 import { type Position, ScriptError } from './diagnostic.js';
 import { type Token, tokenize } from './lexer.js';
 import { checkRegexSizes } from './regex-size.js';
-import type { Expression, Link, Located, Script, Statement } from './tree.js';
+import type { ScriptExpression, ChainLink, Located, Script, ScriptStatement } from './tree.js';
 
 const LEVELS = [['OR'], ['AND'], ['==', '!=', '=~', '!~'], ['<', '<=', '>', '>='], ['+', '-'], ['*', '/', '%']];
 const PRECEDENCE = new Map(LEVELS.flatMap((operators, level) => operators.map((operator) => [operator, level])));
@@ -13,7 +13,7 @@ export function parseScript(source: string): Script {
 }
 
 /** The body of a lambda, as a var's value or a handler's `match` gives it. */
-export function parseLambda(source: string): Expression {
+export function parseLambda(source: string): ScriptExpression {
   return new Parser(source).lambdaBody();
 }
 
@@ -45,18 +45,18 @@ class Parser {
   }
 
   script(): Script {
-    const statements: Statement[] = [];
+    const statements: ScriptStatement[] = [];
     while (this.#peek().kind !== 'end') statements.push(this.#statement());
     return { statements, closingComments: this.#locate(this.#take()).comments };
   }
 
-  lambdaBody(): Expression {
+  lambdaBody(): ScriptExpression {
     const body = this.#binary();
     if (this.#peek().kind !== 'end') throw this.#unexpected('an operator');
     return body;
   }
 
-  #statement(): Statement {
+  #statement(): ScriptStatement {
     if (this.#sees('dbrp')) {
       const located = this.#locate(this.#take());
       const db = this.#expectKind('reference', 'a database in double quotes').text;
@@ -71,21 +71,21 @@ class Parser {
     return { kind: 'typed-var', ...located, name, type: this.#expectKind('name', '= or a type').text };
   }
 
-  #expression(): Expression {
+  #expression(): ScriptExpression {
     if (this.#sees('lambda:')) return { kind: 'lambda', ...this.#locate(this.#take()), body: this.#binary() };
     if (this.#sees('[')) {
       return { kind: 'list', ...this.#locate(this.#take()), items: this.#separated(']', () => this.#listItem()) };
     }
     const head = this.#binary();
-    const links: Link[] = [];
+    const links: ChainLink[] = [];
     if (head.kind === 'name' || head.kind === 'call') {
       while (this.#sees('|') || this.#sees('.') || this.#sees('@')) links.push(this.#link());
     }
     return links.length > 0 ? { kind: 'chain', at: head.at, comments: [], head, links } : head;
   }
 
-  #link(): Link {
-    const operator = this.#take().text as Link['operator'];
+  #link(): ChainLink {
+    const operator = this.#take().text as ChainLink['operator'];
     const token = this.#expectKind('name', operator === '.' ? 'a property' : 'a node');
     const located = this.#locate(token);
     if (operator === '|' || this.#sees('(')) {
@@ -95,7 +95,7 @@ class Parser {
     return { operator, name: token.text, ...located, args: undefined };
   }
 
-  #listItem(): Expression {
+  #listItem(): ScriptExpression {
     const { kind } = this.#peek();
     if (kind !== 'name' && kind !== 'string' && !this.#sees('*')) throw this.#unexpected('a string, a var or *');
     const token = this.#take();
@@ -103,7 +103,7 @@ class Parser {
     return { kind: kind === 'string' ? kind : 'star', ...this.#locate(token), text: token.text };
   }
 
-  #binary(lowest = 0): Expression {
+  #binary(lowest = 0): ScriptExpression {
     const outerDepth = this.#depth;
     let left = this.#operand();
     for (;;) {
@@ -120,7 +120,7 @@ class Parser {
     return left;
   }
 
-  #operand(): Expression {
+  #operand(): ScriptExpression {
     this.#descend();
     const { kind, text, at } = this.#peek();
     if (kind === 'end' || kind === 'error') throw this.#unexpected('a value');
@@ -142,7 +142,7 @@ class Parser {
     return { kind: 'parentheses', ...located, body };
   }
 
-  #arguments(item: () => Expression): Expression[] {
+  #arguments(item: () => ScriptExpression): ScriptExpression[] {
     this.#openCalls++;
     this.#descend();
     const args = this.#separated(')', item);
@@ -151,8 +151,8 @@ class Parser {
     return args;
   }
 
-  #separated(close: string, item: () => Expression): Expression[] {
-    const items: Expression[] = [];
+  #separated(close: string, item: () => ScriptExpression): ScriptExpression[] {
+    const items: ScriptExpression[] = [];
     while (!this.#sees(close)) {
       items.push(item());
       if (!this.#accept(',')) break;

@@ -8,51 +8,51 @@ export interface Located {
 }
 
 /** A literal keeps its text as written, so that formatting cannot change its value. */
-export interface Literal extends Located {
+export interface ScriptLiteral extends Located {
   readonly kind: LiteralKind | 'boolean' | 'star';
   readonly text: string;
 }
 
-export interface Call extends Located {
+export interface ScriptCall extends Located {
   readonly kind: 'call';
   readonly name: string;
-  readonly args: readonly Expression[];
+  readonly args: readonly ScriptExpression[];
 }
 
 /** `|node()`, `.property()` or `@udf()`. Without `args` it reads a property. */
-export interface Link extends Located {
+export interface ChainLink extends Located {
   readonly operator: '|' | '.' | '@';
   readonly name: string;
-  readonly args: readonly Expression[] | undefined;
+  readonly args: readonly ScriptExpression[] | undefined;
 }
 
 export interface Binary extends Located {
   readonly kind: 'binary';
   readonly operator: string;
-  readonly left: Expression;
-  readonly right: Expression;
+  readonly left: ScriptExpression;
+  readonly right: ScriptExpression;
   readonly breaksLine: boolean;
 }
 
-export type Expression =
-  | Literal
-  | Call
+export type ScriptExpression =
+  | ScriptLiteral
+  | ScriptCall
   | Binary
   | (Located & { readonly kind: 'name'; readonly name: string })
-  | (Located & { readonly kind: 'unary'; readonly operator: string; readonly operand: Expression })
-  | (Located & { readonly kind: 'parentheses' | 'lambda'; readonly body: Expression })
-  | (Located & { readonly kind: 'list'; readonly items: readonly Expression[] })
-  | (Located & { readonly kind: 'chain'; readonly head: Expression; readonly links: readonly Link[] });
+  | (Located & { readonly kind: 'unary'; readonly operator: string; readonly operand: ScriptExpression })
+  | (Located & { readonly kind: 'parentheses' | 'lambda'; readonly body: ScriptExpression })
+  | (Located & { readonly kind: 'list'; readonly items: readonly ScriptExpression[] })
+  | (Located & { readonly kind: 'chain'; readonly head: ScriptExpression; readonly links: readonly ChainLink[] });
 
-export type Statement = Located &
+export type ScriptStatement = Located &
   (
-    | { readonly kind: 'var'; readonly name: string; readonly value: Expression }
+    | { readonly kind: 'var'; readonly name: string; readonly value: ScriptExpression }
     | { readonly kind: 'typed-var'; readonly name: string; readonly type: string }
     | { readonly kind: 'dbrp'; readonly db: string; readonly rp: string }
-    | { readonly kind: 'expression'; readonly value: Expression }
+    | { readonly kind: 'expression'; readonly value: ScriptExpression }
   );
 
 export interface Script {
-  readonly statements: readonly Statement[];
+  readonly statements: readonly ScriptStatement[];
   readonly closingComments: readonly string[];
 }

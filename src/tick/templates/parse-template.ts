@@ -8,31 +8,31 @@ import { TEMPLATE_FUNCTIONS } from './functions.js';
 export type Operand = { readonly members: readonly string[] } & (
   | { readonly kind: 'literal'; readonly value: Data }
   | { readonly kind: 'variable' | 'function'; readonly name: string }
-  | { readonly kind: 'pipeline'; readonly pipeline: Pipeline }
+  | { readonly kind: 'pipeline'; readonly pipeline: TemplatePipeline }
 );
 
-export interface Pipeline {
+export interface TemplatePipeline {
   readonly variables: readonly string[];
   /** `:=` rather than `=`. */
   readonly declares: boolean;
   readonly commands: readonly (readonly Operand[])[];
 }
 
-export type Part =
+export type TemplateNode =
   | { readonly kind: 'text'; readonly text: string }
-  | { readonly kind: 'action'; readonly pipeline: Pipeline }
+  | { readonly kind: 'action'; readonly pipeline: TemplatePipeline }
   | { readonly kind: 'break' | 'continue' }
-  | { readonly kind: 'template'; readonly name: string; readonly pipeline: Pipeline | undefined }
+  | { readonly kind: 'template'; readonly name: string; readonly pipeline: TemplatePipeline | undefined }
   | {
       readonly kind: 'if' | 'with' | 'range';
-      readonly pipeline: Pipeline;
-      readonly body: Part[];
-      readonly otherwise: Part[];
+      readonly pipeline: TemplatePipeline;
+      readonly body: TemplateNode[];
+      readonly otherwise: TemplateNode[];
     };
 
 export interface ParsedTemplate {
-  readonly parts: readonly Part[];
-  readonly defined: ReadonlyMap<string, readonly Part[]>;
+  readonly parts: readonly TemplateNode[];
+  readonly defined: ReadonlyMap<string, readonly TemplateNode[]>;
 }
 
 const MEMBERS = String.raw`(?:\.[\p{L}_][\p{L}\d_]*)`;
@@ -49,10 +49,10 @@ const WORDS = new Map<string, Data>(Object.entries({ true: true, false: false, n
 const MAX_DEPTH = 100;
 
 /** Text, or the tokens between one pair of braces. */
-type Piece = string | string[];
+type TextOrTokens = string | string[];
 
-function split(source: string): Piece[] {
-  const pieces: Piece[] = [];
+function split(source: string): TextOrTokens[] {
+  const pieces: TextOrTokens[] = [];
   let at = 0;
   const take = (pattern: RegExp): string | undefined => {
     pattern.lastIndex = at;
@@ -99,7 +99,7 @@ function readNumber(token: string): Data {
 /** Parses Go's template language. A fault is a `bad-request` failure. */
 export function parseTemplate(source: string): ParsedTemplate {
   const pieces = split(source).reverse();
-  const defined = new Map<string, Part[]>();
+  const defined = new Map<string, TemplateNode[]>();
   const known = ['$'];
 
   const operand = (token: string, tokens: string[], depth: number): Operand => {
@@ -125,7 +125,7 @@ export function parseTemplate(source: string): ParsedTemplate {
     );
   };
 
-  const pipeline = (tokens: string[], depth: number): Pipeline => {
+  const pipeline = (tokens: string[], depth: number): TemplatePipeline => {
     if (depth > MAX_DEPTH) throw badRequest(`a template may be nested at most ${MAX_DEPTH} deep`);
     const sign = tokens[1] === ',' ? 3 : 1;
     const head = tokens[0]?.startsWith('$') && /^:?=$/.test(tokens[sign] ?? '') ? tokens.splice(0, sign + 1) : [];
@@ -141,17 +141,17 @@ export function parseTemplate(source: string): ParsedTemplate {
     return { variables, declares: head.at(-1) === ':=', commands };
   };
 
-  const wholePipeline = (tokens: string[], depth: number): Pipeline => {
+  const wholePipeline = (tokens: string[], depth: number): TemplatePipeline => {
     const result = pipeline(tokens, depth);
     if (tokens.length > 0) throw badRequest('unexpected )');
     return result;
   };
 
-  const control = (kind: 'if' | 'with' | 'range', tokens: string[], depth: number): Part => {
+  const control = (kind: 'if' | 'with' | 'range', tokens: string[], depth: number): TemplateNode => {
     const outer = known.length;
     const condition = wholePipeline(tokens, depth);
     const [body, [word, next, ...rest] = []] = list(depth + 1);
-    let otherwise: Part[] = [];
+    let otherwise: TemplateNode[] = [];
     if (word === 'else' && (next === 'if' || next === 'with')) otherwise = [control(next, rest, depth + 1)];
     else if (word === 'else' && next === undefined) otherwise = closedList(kind, depth);
     else if (word !== 'end') throw badRequest(`{{ ${kind} }} has no {{ end }}`);
@@ -159,7 +159,7 @@ export function parseTemplate(source: string): ParsedTemplate {
     return { kind, pipeline: condition, body, otherwise };
   };
 
-  const closedList = (opener: string, depth: number): Part[] => {
+  const closedList = (opener: string, depth: number): TemplateNode[] => {
     if (depth > MAX_DEPTH) throw badRequest(`a template may be nested at most ${MAX_DEPTH} deep`);
     const [parts, closer] = list(depth + 1);
     if (closer?.[0] !== 'end') throw badRequest(`{{ ${opener} }} has no {{ end }}`);
@@ -167,8 +167,8 @@ export function parseTemplate(source: string): ParsedTemplate {
   };
 
   /** Parts up to an `else` or an `end`, and that action's tokens. */
-  const list = (depth: number): [Part[], string[] | undefined] => {
-    const parts: Part[] = [];
+  const list = (depth: number): [TemplateNode[], string[] | undefined] => {
+    const parts: TemplateNode[] = [];
     for (let piece; (piece = pieces.pop()) !== undefined;) {
       if (typeof piece === 'string') {
         if (piece) parts.push({ kind: 'text', text: piece });

@@ -3,7 +3,13 @@ import { limitLength } from '../lambda/operators.js';
 import { type Data, GoMap, goType, isList, isTruthy, member, UnknownMember } from './data.js';
 import { escapeInHtml, escapeInUrl } from './escape.js';
 import { TEMPLATE_FUNCTIONS } from './functions.js';
-import { type Operand, type ParsedTemplate, parseTemplate, type Part, type Pipeline } from './parse-template.js';
+import {
+  type Operand,
+  type ParsedTemplate,
+  parseTemplate,
+  type TemplateNode,
+  type TemplatePipeline,
+} from './parse-template.js';
 import { show } from './printf.js';
 
 /** Where the result goes, which decides how values are escaped. */
@@ -13,7 +19,7 @@ const MAX_STEPS = 200_000;
 const MAX_CALL_DEPTH = 20;
 
 /** A Go template. The constructor throws a `bad-request` failure, and `render` a `PointFault`. */
-export class Template {
+export class GoTemplate {
   readonly #parsed: ParsedTemplate;
 
   constructor(
@@ -41,7 +47,7 @@ class Rendering {
     private readonly use: TemplateUse,
   ) {}
 
-  call(parts: readonly Part[], dot: Data): void {
+  call(parts: readonly TemplateNode[], dot: Data): void {
     if (++this.#depth > MAX_CALL_DEPTH)
       throw new PointFault(`templates may call each other at most ${MAX_CALL_DEPTH} deep`);
     const outer = this.#variables;
@@ -51,7 +57,7 @@ class Rendering {
     this.#depth--;
   }
 
-  #run(parts: readonly Part[], dot: Data): 'break' | 'continue' | undefined {
+  #run(parts: readonly TemplateNode[], dot: Data): 'break' | 'continue' | undefined {
     this.#steps += parts.length + 1;
     if (this.#steps > MAX_STEPS) throw new PointFault(`a template may take at most ${MAX_STEPS} steps`);
     for (const part of parts) {
@@ -62,7 +68,7 @@ class Rendering {
     return undefined;
   }
 
-  #part(part: Part, dot: Data): 'break' | 'continue' | undefined {
+  #part(part: TemplateNode, dot: Data): 'break' | 'continue' | undefined {
     switch (part.kind) {
       case 'break':
       case 'continue':
@@ -94,7 +100,7 @@ class Rendering {
     }
   }
 
-  #range(names: readonly string[], value: Data, body: readonly Part[]): void {
+  #range(names: readonly string[], value: Data, body: readonly TemplateNode[]): void {
     if (!(value instanceof GoMap) && !isList(value)) throw new PointFault(`cannot range over a ${goType(value)}`);
     const entries = value instanceof GoMap ? value.sorted() : value.map((item, i): Data[] => [BigInt(i), item]);
     const outer = this.#variables.length;
@@ -105,7 +111,7 @@ class Rendering {
     }
   }
 
-  #escaped(value: Data, { commands }: Pipeline): string {
+  #escaped(value: Data, { commands }: TemplatePipeline): string {
     if (this.use === 'text') return show(value ?? '<no value>');
     if (this.use === 'url') return escapeInUrl(show(value ?? '<no value>'), this.output);
     const last = commands.at(-1)![0]!;
@@ -114,7 +120,7 @@ class Rendering {
       : escapeInHtml(show(value ?? ''), this.output);
   }
 
-  #pipeline({ variables, declares, commands }: Pipeline, dot: Data): Data {
+  #pipeline({ variables, declares, commands }: TemplatePipeline, dot: Data): Data {
     let piped: Data[] = [];
     for (const [first, ...rest] of commands) piped = [this.#operand(first!, dot, rest, piped)];
     const [value] = piped;

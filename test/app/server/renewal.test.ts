@@ -92,8 +92,8 @@ test('two workers that are killed while they write go on renewing after a restar
 
   proxy.queries.length = 0;
   await server.restart();
-  const digests = () => proxy.selects().filter((q) => q.includes('count(') && q.includes('time(3840s'));
-  await waitFor(() => digests().length >= 3);
+  const checksums = () => proxy.selects().filter((q) => q.includes('count(') && q.includes('time(3840s'));
+  await waitFor(() => checksums().length >= 3);
   expect(proxy.selects().filter((q) => q.includes('"b"') && q.includes('"v"'))).toEqual([]);
   expect(await render(percentile)).toEqual(await render(`${percentile}&noCache=1`));
 

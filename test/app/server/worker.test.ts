@@ -4,7 +4,7 @@ import { stringify } from 'yaml';
 import { parseConfig } from '../../../app/config/config.js';
 import { Channel, Handlers } from '../../../app/core/calls.js';
 import { IndexJob } from '../../../app/core/index-job.js';
-import { Child } from '../../../app/core/processes/child.js';
+import { ChildSide } from '../../../app/core/processes/child.js';
 import * as calls from '../../../app/core/processes/protocol.js';
 import { listenOn } from '../../../app/server/address.js';
 import { TAKE_CONNECTION } from '../../../app/server/worker-pool.js';
@@ -23,7 +23,7 @@ function connect(extra = {}) {
   const primary = new Handlers(console.error);
   primary.handle(calls.REPORT_FAILURE, ({ message }) => void failures.push(message));
   const worker: Channel = new Channel('worker', (message, socket) => child.channel.receive(message, socket), primary);
-  const child = new Child(
+  const child = new ChildSide(
     startWorker,
     (message) => worker.receive(message),
     (code) => codes.push(code),

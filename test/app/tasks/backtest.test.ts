@@ -9,7 +9,7 @@ import { SILENT } from '../../../finder/observer.js';
 import { queryAhead } from '../../../finder/points/query-ahead.js';
 import { runTaskQuery } from '../../../finder/points/task-query.js';
 import { SECOND } from '../../../src/tick/data/time.js';
-import { Select } from '../../../src/tick/queries/select.js';
+import { TaskSelect } from '../../../src/tick/queries/select.js';
 import { randomFrom } from '../../e2e/fuzz/mutate.mjs';
 import { plumbago } from '../../support/cli.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
@@ -77,7 +77,7 @@ it("a query's runs that are worked out from one long read equal InfluxDB's own a
     // InfluxDB refuses these without a function.
     if (!columns.includes('('))
       Object.assign(grouping, { time: undefined, fill: grouping.fill === 'none' ? undefined : grouping.fill });
-    const select = new Select(`SELECT ${columns} FROM db.autogen.m ${where}`);
+    const select = new TaskSelect(`SELECT ${columns} FROM db.autogen.m ${where}`);
     const end = BigInt(T + 3000) * SECOND;
     const ahead = queryAhead((query) => (asked++, ask(query)), end);
     for (let until = BigInt(T + 50) * SECOND; until <= end; until += 331n * SECOND, runs++) {

@@ -6,7 +6,7 @@ import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { readStored } from '../../../app/tasks/storage/lmdb-file.js';
 import { InfluxClient } from '../../../finder/influx/client.js';
 import { SILENT } from '../../../finder/observer.js';
-import { PointReader } from '../../../finder/points/point-reader.js';
+import { TaskPointReader } from '../../../finder/points/point-reader.js';
 import { StepReader } from '../../../finder/points/step-reader.js';
 import { SECOND } from '../../../src/tick/data/time.js';
 import { plumbago } from '../../support/cli.js';
@@ -76,7 +76,7 @@ it('a wide measurement is read in smaller steps than a narrow one', async () => 
   const client = new InfluxClient({ urls: [influx.url], db: 'db', verifySsl: true }, SILENT);
   onTestFinished(() => client.close());
   const origin = {
-    source: new PointReader(
+    source: new TaskPointReader(
       '',
       () => client,
       () => 1e6,

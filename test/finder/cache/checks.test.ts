@@ -23,7 +23,7 @@ async function setUp(points = pointsEvery(20, START - 2 * DAY, START + DAY)) {
   const proxy = await startInfluxProxy(influx.url);
   onTestFinished(() => proxy.stop());
   const site = await openFinder({ influxdb: { url: proxy.url, db, deltas: ONE_MINUTE_STEPS, intervals: { '.': 20 } } });
-  /** A day of a target, how many seconds of it were read other than for a digest, and whether one was taken. */
+  /** A day of a target, how many seconds of it were read other than for a checksum, and whether one was taken. */
   async function day(target = 'a.v', options = {}) {
     proxy.queries.length = 0;
     const { series } = await site.render(target, wallClock() - DAY, wallClock(), options);

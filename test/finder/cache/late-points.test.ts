@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { currentScope, wallClock } from '../../../finder/clock.js';
+import { currentQueryContext, wallClock } from '../../../finder/clock.js';
 import { newDb, ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startPlumbago } from '../../support/plumbago.js';
 import { startInflux, startMemcached } from '../../support/servers.mjs';
@@ -133,10 +133,10 @@ test('a request that was already waiting takes over a tail, and one that came la
   const now = earlyInAMinute();
   await influx.write(db, linesOf('m', 'v', pointsEvery(10, now - 2 * HOUR, now)));
   const site = await openFinder({ influxdb: { url: influx.url, db, deltas: ONE_MINUTE_STEPS } });
-  const waiting = currentScope({ traced: true });
+  const waiting = currentQueryContext({ traced: true });
   const first = await site.fetch('m.v', now - HOUR, now);
   await influx.write(db, [`m v=1e6 ${now}`]);
-  expect((await site.fetch('m.v', now - HOUR, now, { scope: waiting }))[0].values).toEqual(first[0].values);
+  expect((await site.fetch('m.v', now - HOUR, now, { queryContext: waiting }))[0].values).toEqual(first[0].values);
   expect((await site.fetch('m.v', now - HOUR, now))[0].values.at(-1)).toBeGreaterThan(1e5);
 });
 

@@ -56,8 +56,8 @@ export function plainStore(
   return {
     meetsNeeds: true,
     stepFor: (view) => finder.stepFor(view),
-    async fetch(requests, scope) {
-      const lists = await finder.fetch(requests, scope);
+    async fetch(requests, queryContext) {
+      const lists = await finder.fetch(requests, queryContext);
       return lists.map((list, i) => list.map((series) => series.with({ values: valuesOf(series, requests[i]) })));
     },
   } as SeriesStore;

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { currentScope, wallClock } from '../../../finder/clock.js';
+import { currentQueryContext, wallClock } from '../../../finder/clock.js';
 import { renderTargets } from '../../../src/graphite/evaluation/render.js';
 import { FunctionRegistry } from '../../../src/graphite/functions/registry.js';
 import { seededRandom } from '../../differential/random-targets.mjs';
@@ -86,10 +86,10 @@ function questionFor(calls: string[]) {
 }
 
 async function answer(store, functions, { target, range }, noCache = false) {
-  const scope = currentScope({ now: NOW, noCache });
+  const queryContext = currentQueryContext({ now: NOW, noCache });
   try {
-    const series = await renderTargets([target], { range, zone: 'UTC', store, functions, scope });
-    return { series, warnings: [...scope.trace.warnings] };
+    const series = await renderTargets([target], { range, zone: 'UTC', store, functions, queryContext });
+    return { series, warnings: [...queryContext.trace.warnings] };
   } catch (error) {
     // Some compositions make no sense, such as a band between three series.
     if (error.kind !== 'bad-request') throw new Error(`${target}: ${error.message}`, { cause: error });

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { currentScope, wallClock } from '../../../finder/clock.js';
+import { currentQueryContext, wallClock } from '../../../finder/clock.js';
 import { completeNeed } from '../../../src/graphite/evaluation/need-routing.js';
 import { plumbago } from '../../support/cli.js';
 import { newDb, openFinder } from '../../support/finder.js';
@@ -280,7 +280,7 @@ test('a range that ends inside a bucket is read in one statement, without the po
   const site = await openFinder({ influxdb: { url: influx.url, db: 'db' } });
   const until = NOW - 2 * HOUR;
   const from = Math.floor(until / HOUR) * HOUR - 3 * HOUR;
-  const scope = currentScope({ traced: true, now: NOW });
+  const queryContext = currentQueryContext({ traced: true, now: NOW });
   const need = completeNeed({ aggregation: 'sum', layout: { kind: 'fixed', step: 600, origin: 0 } }, 'summarize');
   const request = {
     selector: { kind: 'path', pattern: 'orders.count' },
@@ -289,10 +289,10 @@ test('a range that ends inside a bucket is read in one statement, without the po
     view: { from, until },
     need,
   };
-  const [[{ values }]] = await site.finder.fetch([request], scope);
+  const [[{ values }]] = await site.finder.fetch([request], queryContext);
   // The last bucket has the points from its 0th second to its 420th.
   expect([...values]).toEqual([...Array(19).fill(60), 43]);
-  const asked = scope.trace.entries.flatMap(({ kind, text }) => (kind === 'query' ? text : [])).join();
+  const asked = queryContext.trace.entries.flatMap(({ kind, text }) => (kind === 'query' ? text : [])).join();
   expect(asked.match(/sum\(/g)).toHaveLength(1);
 });
 

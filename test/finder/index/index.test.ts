@@ -11,7 +11,7 @@ import { PathRule, pathText } from '../../../finder/templates/path-rule.js';
 import { compareCodePoints } from '../../../src/graphite/paths/code-points.js';
 import { Glob } from '../../../src/graphite/paths/glob.js';
 import { DEFAULT_LIMITS } from '../../../src/base/budget.js';
-import { currentScope } from '../../../finder/clock.js';
+import { currentQueryContext } from '../../../finder/clock.js';
 import { parseTagExpressions } from '../../../src/graphite/tags/tag-expression.js';
 import { formatTaggedName } from '../../../src/graphite/tags/tagged-name.js';
 import { settingsOf } from '../../support/finder.js';
@@ -92,7 +92,7 @@ test('find gives what matching every node of every path gives', async () => {
       .filter((path) => new Glob(query).matches(path))
       .sort(compareCodePoints)
       .map((path) => ({ path, isLeaf: leaves.includes(path), isBranch: branches.includes(path) }));
-    expect(await finder.find(query, currentScope())).toEqual(expected);
+    expect(await finder.find(query, currentQueryContext())).toEqual(expected);
   });
   await fc.assert(property, { seed: 3, numRuns: 600 });
 });
@@ -127,10 +127,10 @@ test('tag queries give what filtering every tagged series gives', async () => {
         }));
 
       const { tags } = finderOn(build(series, []));
-      expect(await tags.findSeries(expressions, currentScope())).toEqual(sorted(passing.map(formatTaggedName)));
-      expect(await tags.tagNames(expressions, currentScope())).toEqual(sorted(passing.flatMap(Object.keys)));
-      expect(await tags.tagValues({ tag, expressions }, currentScope())).toEqual(counts(passing));
-      expect(await tags.tagValues({ tag, expressions: [], limit: 2 }, currentScope())).toEqual(
+      expect(await tags.findSeries(expressions, currentQueryContext())).toEqual(sorted(passing.map(formatTaggedName)));
+      expect(await tags.tagNames(expressions, currentQueryContext())).toEqual(sorted(passing.flatMap(Object.keys)));
+      expect(await tags.tagValues({ tag, expressions }, currentQueryContext())).toEqual(counts(passing));
+      expect(await tags.tagValues({ tag, expressions: [], limit: 2 }, currentQueryContext())).toEqual(
         counts(everything).slice(0, 2),
       );
     },
@@ -145,7 +145,7 @@ test('a large index sorts and finds every name, up to limits.series', async () =
   );
   const series = hosts.map((host) => ({ measurement: 'm', tags: new Map([['host', host]]) }));
   const finder = finderOn(build(series, ['host.measurement.field']));
-  const within = (count) => currentScope({ limits: { ...DEFAULT_LIMITS, series: count } });
+  const within = (count) => currentQueryContext({ limits: { ...DEFAULT_LIMITS, series: count } });
   expect((await finder.find('*', within(20_000))).map(({ path }) => path)).toEqual(hosts.toSorted());
   expect(await finder.find(`{${hosts.slice(0, 5000)}}.m.f`, within(5000))).toHaveLength(5000);
   await expect(finder.find('*', within(19_999))).rejects.toThrow('limits.series');

@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { currentScope } from '../../../finder/clock.js';
+import { currentQueryContext } from '../../../finder/clock.js';
 import { ONE_MINUTE_STEPS, openFinder } from '../../support/finder.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -142,7 +142,7 @@ test('a light request does not wait for a heavy one that reads the same', async 
     { ...selector('a'), until: 120 },
     { ...selector('b'), until: 900_000 },
   ];
-  const heavy = site.finder.fetch(requests, currentScope({ signal: leaving.signal }));
+  const heavy = site.finder.fetch(requests, currentQueryContext({ signal: leaving.signal }));
   await waitFor(() => proxy.selects().length > 0);
   expect(await site.values('a', 0, 120)).toEqual({ a: [1, 2] });
   leaving.abort();
@@ -157,7 +157,7 @@ test('a section that is down fails only what needs it', async () => {
   for (const site of [loaded, neverLoaded]) {
     expect(site.finder.ready).toBe(true);
     expect(await site.values('up.b', 0, 60)).toEqual({ 'up.b': [5] });
-    expect((await site.finder.find('*', currentScope())).map(({ path }) => path)).toEqual(['down', 'up']);
+    expect((await site.finder.find('*', currentQueryContext())).map(({ path }) => path)).toEqual(['down', 'up']);
     await expect(site.fetch('down.x.b', 0, 60)).rejects.toThrow('503');
     await expect(site.fetch('**.b', 0, 60)).rejects.toThrow('503');
   }

@@ -4,7 +4,7 @@ import { formatLine } from '../../../src/tick/data/format-lines.js';
 import { Point } from '../../../src/tick/data/messages.js';
 import { LineParser } from '../../../src/tick/data/parse-lines.js';
 import { recordOf } from '../../../src/tick/data/records.js';
-import { Series } from '../../../src/tick/data/series.js';
+import { SeriesIdentity } from '../../../src/tick/data/series.js';
 import { formatScript } from '../../../src/tick/syntax/format.js';
 import { tokenize } from '../../../src/tick/syntax/lexer.js';
 import { parseScript } from '../../../src/tick/syntax/parse.js';
@@ -123,7 +123,11 @@ it('line protocol gives back the points that were written, or refuses to write t
     )
     .map(
       ([measurement, tags, fields, time]) =>
-        new Point(new Series(measurement, recordOf(Object.entries(tags))), recordOf(Object.entries(fields)), time),
+        new Point(
+          new SeriesIdentity(measurement, recordOf(Object.entries(tags))),
+          recordOf(Object.entries(fields)),
+          time,
+        ),
     );
   const plain = ({ series, fields, time }) => [series.name, { ...series.tags }, { ...fields }, time];
   const parser = new LineParser(DBRP);

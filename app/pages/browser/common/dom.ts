@@ -1,10 +1,10 @@
-export type Child = Node | string | false | undefined;
+export type ElementContent = Node | string | false | undefined;
 
 /** Builds an element. Strings become text nodes, never markup. */
 export function element<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
   properties: Partial<HTMLElementTagNameMap[Tag]> = {},
-  ...children: Child[]
+  ...children: ElementContent[]
 ): HTMLElementTagNameMap[Tag] {
   const node = Object.assign(document.createElement(tag), properties);
   fill(node, ...children);
@@ -12,7 +12,7 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
 }
 
 /** Replaces what an element holds. */
-export function fill(parent: Element, ...children: Child[]): void {
+export function fill(parent: Element, ...children: ElementContent[]): void {
   parent.replaceChildren(...children.filter((child) => child !== false && child !== undefined));
 }
 
@@ -20,7 +20,7 @@ export function fill(parent: Element, ...children: Child[]): void {
  * Like `fill`, but keeps the nodes that are alike, and with them the focus, the selection and scroll positions.
  * A node that is kept keeps its own listeners, so new children should have none.
  */
-export function update(parent: Element, ...children: Child[]): void {
+export function update(parent: Element, ...children: ElementContent[]): void {
   updateChildren(parent, element('div', {}, ...children));
 }
 
@@ -47,7 +47,7 @@ export function symbolButton(symbol: string, name: string, onclick: (event: Mous
   return element('button', { type: 'button', className: 'quiet', title: name, ariaLabel: name, onclick }, symbol);
 }
 
-export function table(headings: readonly string[], rows: readonly (readonly Child[])[]): HTMLTableElement {
+export function table(headings: readonly string[], rows: readonly (readonly ElementContent[])[]): HTMLTableElement {
   return element(
     'table',
     {},

@@ -3,9 +3,9 @@ import { withToken } from './token.js';
 /** The server's root, under whatever prefix it is mounted: this module is served from `-/assets/common/`. */
 const ROOT = new URL('../../../', import.meta.url);
 
-export type Parameters = Readonly<Record<string, string | number | readonly string[] | undefined>>;
+export type UrlParameters = Readonly<Record<string, string | number | readonly string[] | undefined>>;
 
-export function encode(parameters: Parameters): URLSearchParams {
+export function encode(parameters: UrlParameters): URLSearchParams {
   const encoded = new URLSearchParams();
   for (const [name, values] of Object.entries(parameters)) {
     for (const value of [values ?? []].flat()) encoded.append(name, String(value));
@@ -13,7 +13,7 @@ export function encode(parameters: Parameters): URLSearchParams {
   return encoded;
 }
 
-export function serverUrl(route: string, parameters: Parameters = {}): URL {
+export function serverUrl(route: string, parameters: UrlParameters = {}): URL {
   const url = new URL(route, ROOT);
   url.search = encode(parameters).toString();
   // fetch refuses a URL with credentials, and a copied link must not carry them.
@@ -45,14 +45,14 @@ export async function send(url: URL, init: RequestInit = {}): Promise<Response> 
 
 export async function getJson<Answer>(
   route: string,
-  parameters: Parameters = {},
+  parameters: UrlParameters = {},
   signal?: AbortSignal,
 ): Promise<Answer> {
   return (await send(serverUrl(route, parameters), { signal })).json() as Promise<Answer>;
 }
 
 /** For parameters that may be too long for a URL. */
-export function postForm(route: string, parameters: Parameters, signal?: AbortSignal): Promise<Response> {
+export function postForm(route: string, parameters: UrlParameters, signal?: AbortSignal): Promise<Response> {
   return send(serverUrl(route), { method: 'POST', body: encode(parameters), signal });
 }
 

@@ -1,23 +1,23 @@
 import type { EventPage, ListedEvent } from '../../answers.js';
-import { getJson, type Parameters, send, sendJson, serverUrl } from '../common/server.js';
+import { getJson, type UrlParameters, send, sendJson, serverUrl } from '../common/server.js';
 import { timeZone } from '../common/time.js';
 
 /** Keeps a URL within what proxies take. */
 const IDS_PER_REQUEST = 200;
 
-function list<Answer>(parameters: Parameters, signal: AbortSignal): Promise<Answer> {
+function list<Answer>(parameters: UrlParameters, signal: AbortSignal): Promise<Answer> {
   return getJson<Answer>('-/events', { set: 'intersection', tz: timeZone(), ...parameters }, signal);
 }
 
-export function loadPage(filter: Parameters, page: number, signal: AbortSignal): Promise<EventPage> {
+export function loadPage(filter: UrlParameters, page: number, signal: AbortSignal): Promise<EventPage> {
   return list({ ...filter, page }, signal);
 }
 
-export async function loadTotal(filter: Parameters, signal: AbortSignal): Promise<number> {
+export async function loadTotal(filter: UrlParameters, signal: AbortSignal): Promise<number> {
   return (await list<{ total: number }>({ ...filter, only: 'total' }, signal)).total;
 }
 
-export async function loadIds(filter: Parameters, signal: AbortSignal): Promise<number[]> {
+export async function loadIds(filter: UrlParameters, signal: AbortSignal): Promise<number[]> {
   return (await list<{ ids: number[] }>({ ...filter, only: 'ids' }, signal)).ids;
 }
 

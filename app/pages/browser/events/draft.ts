@@ -2,8 +2,8 @@ import { localTime } from '../common/time.js';
 import type { ListedEvent } from '../../answers.js';
 
 export const FIELDS = ['what', 'tags', 'when', 'data'] as const;
-export type Field = (typeof FIELDS)[number];
-export type Texts = Record<Field, string>;
+export type EventField = (typeof FIELDS)[number];
+export type Texts = Record<EventField, string>;
 
 /** Splits at spaces and commas. The API lets a tag hold a comma, so those that are `known` stay whole. */
 export function splitTags(text: string, known: readonly string[] = []): string[] {
@@ -24,14 +24,14 @@ function textsOf(event: ListedEvent | undefined): Texts {
 }
 
 /** What has been typed for one event. It outlives the dialog, so that a failed save can be tried again. */
-export class Draft {
+export class EventDraft {
   /** `randomUUID` is missing from pages served over plain HTTP. */
   readonly key = crypto.getRandomValues(new Uint32Array(4)).join('-');
   readonly texts: Texts;
   readonly #original: Texts;
   /** The texts of earlier attempts, and those of others that the user has been shown. */
-  readonly #known: Record<Field, string[]> = { what: [], tags: [], when: [], data: [] };
-  readonly #sent = new Set<Field>();
+  readonly #known: Record<EventField, string[]> = { what: [], tags: [], when: [], data: [] };
+  readonly #sent = new Set<EventField>();
   /** The event was deleted while it was being edited, so saving adds it anew. */
   isDeleted = false;
 
@@ -50,7 +50,7 @@ export class Draft {
   }
 
   /** What someone else has stored meanwhile in the fields that this draft would overwrite. Each is told of once. */
-  conflictsWith(stored: ListedEvent, fields: Partial<Record<Field, unknown>>): string[] {
+  conflictsWith(stored: ListedEvent, fields: Partial<Record<EventField, unknown>>): string[] {
     const theirs = textsOf(stored);
     const conflicts = FIELDS.filter(
       (name) =>
@@ -61,9 +61,9 @@ export class Draft {
   }
 
   /** An edit sends only what was changed, now or in an earlier attempt, which may have been stored all the same. */
-  fieldsToSend(readWhen: () => string): Partial<Record<Field, unknown>> {
+  fieldsToSend(readWhen: () => string): Partial<Record<EventField, unknown>> {
     const { event, texts } = this;
-    const valueOf = (name: Field) => {
+    const valueOf = (name: EventField) => {
       if (event && texts[name] === this.#original[name]) return event[name];
       if (name === 'tags') return splitTags(texts.tags, event?.tags);
       if (name !== 'when') return texts[name];
@@ -71,12 +71,12 @@ export class Draft {
       // A new event gets the server's time.
       return this.id === undefined ? undefined : Date.now() / 1000;
     };
-    const isSent = (name: Field) =>
+    const isSent = (name: EventField) =>
       this.id === undefined || texts[name] !== this.#original[name] || this.#sent.has(name);
     return Object.fromEntries(FIELDS.filter(isSent).map((name) => [name, valueOf(name)]));
   }
 
-  noteSent(fields: Partial<Record<Field, unknown>>): void {
+  noteSent(fields: Partial<Record<EventField, unknown>>): void {
     for (const name of FIELDS) if (name in fields) this.#sent.add(name);
   }
 }

@@ -4,21 +4,21 @@ import { messageOf, ServerError } from '../common/server.js';
 import { TimeField } from '../common/time-field.js';
 import type { ListedEvent } from '../../answers.js';
 import { addEvent, changeEvent, loadEvent } from './api.js';
-import { Draft, FIELDS } from './draft.js';
+import { EventDraft, FIELDS } from './draft.js';
 import { Notice } from './notice.js';
 
 const DELETED = 'This event has been deleted meanwhile, so nothing was saved. You can add it as a new one.';
 
 /** A draft, the request that saves it, and the notice that reports on that once the dialog has been closed. */
 interface Edit {
-  readonly draft: Draft;
+  readonly draft: EventDraft;
   readonly request: RequestState;
   readonly notice: Notice;
 }
 
 const part = (id: string) => byId(id, HTMLElement);
 
-function titleOf({ texts }: Draft): string {
+function titleOf({ texts }: EventDraft): string {
   const characters = Array.from(texts.what.trim());
   return `“${characters.slice(0, 60).join('')}${characters.length > 60 ? '…' : ''}”`;
 }
@@ -67,7 +67,7 @@ export class EventEditor {
 
   open(event?: ListedEvent): void {
     const request: RequestState = new RequestState({ onChange: () => this.#render(edit) });
-    const edit = { draft: new Draft(event), request, notice: new Notice() };
+    const edit = { draft: new EventDraft(event), request, notice: new Notice() };
     this.#reopen(edit);
   }
 

@@ -1,6 +1,6 @@
 import { getJson } from '../common/server.js';
 import type { Children } from '../../answers.js';
-import type { Option } from './option-list.js';
+import type { ListOption } from './option-list.js';
 import type { FunctionInfo, Typing } from './syntax.js';
 
 const MAX_SUGGESTIONS = 100;
@@ -19,7 +19,7 @@ export function listFunctions(): Promise<FunctionInfo[]> {
 }
 
 /** Functions whose name holds `text`, those that begin with it first. */
-export function functionOptions(all: readonly FunctionInfo[], text: string): Option<FunctionInfo>[] {
+export function functionOptions(all: readonly FunctionInfo[], text: string): ListOption<FunctionInfo>[] {
   const position = ({ name }: FunctionInfo) => name.toLowerCase().indexOf(text.toLowerCase());
   return all
     .filter((info) => position(info) >= 0)
@@ -37,7 +37,7 @@ export function listChildren(parent: string, prefix: string, limit: number, sign
 }
 
 /** Each option's value is the text that replaces what was typed. */
-export async function suggestionsFor(typing: Typing, signal: AbortSignal): Promise<Option<string>[]> {
+export async function suggestionsFor(typing: Typing, signal: AbortSignal): Promise<ListOption<string>[]> {
   const { prefix } = typing;
   if (typing.kind !== 'term') {
     const query = { expr: typing.others, limit: MAX_SUGGESTIONS };

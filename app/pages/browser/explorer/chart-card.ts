@@ -2,21 +2,21 @@ import { byId, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { Chart } from './chart.js';
 import { hiddenAfterEdit, whichHidden, withLineToggled } from './hidden-lines.js';
-import { Legend } from './legend.js';
+import { LegendTable } from './legend.js';
 import { notesOn, summaryOf } from './notes.js';
 import { loadResults, type Results } from './results.js';
-import { asksTheSame, type Span, type View } from './view.js';
+import { asksTheSame, type ViewSpan, type View } from './view.js';
 
 interface Listeners {
   readonly onChange: (changes: Partial<View>) => void;
-  readonly onZoom: (span: Span) => void;
+  readonly onZoom: (span: ViewSpan) => void;
   readonly onResults: () => void;
 }
 
 /** The chart with its legend and notes. All that it shows follows from the view, the last results and the request. */
 export class ChartCard {
   readonly #chart: Chart;
-  readonly #legend: Legend;
+  readonly #legend: LegendTable;
   readonly #caution = byId('caution', HTMLElement);
   readonly #summary = byId('summary', HTMLElement);
   readonly #request: RequestState;
@@ -27,7 +27,7 @@ export class ChartCard {
     private readonly listeners: Listeners,
   ) {
     this.#chart = new Chart(listeners.onZoom);
-    this.#legend = new Legend(
+    this.#legend = new LegendTable(
       (index) => this.#toggle(index),
       (index) => this.#chart.highlight(index),
     );

@@ -5,7 +5,7 @@ import { shortValue } from './format.js';
 import { drawnPoints, type Results } from './results.js';
 import { Tooltip } from './tooltip.js';
 import { followTouch } from './touch-drag.js';
-import type { Span } from './view.js';
+import type { ViewSpan } from './view.js';
 
 /** A tick's format for each size of step, then what it becomes when it begins a year, a month or a day. */
 const TIME_LABELS = [
@@ -27,7 +27,7 @@ export class Chart {
   /** Where the arrow keys have put the cursor, until the pointer moves it. */
   #keyedTime: number | undefined;
 
-  constructor(private readonly onZoom: (span: Span) => void) {
+  constructor(private readonly onZoom: (span: ViewSpan) => void) {
     this.element.append(this.#notice);
     new ResizeObserver(() => this.#plot?.setSize(this.#size())).observe(this.element);
     this.element.addEventListener('keydown', (event) => this.#onKey(event));

@@ -16,7 +16,7 @@ export function breakable(name: string): (Node | string)[] {
 }
 
 /** A row for each line, with its figures. A click on a name hides or shows the line. */
-export class Legend {
+export class LegendTable {
   readonly #element = byId('legend', HTMLElement);
   #names = '';
 

@@ -1,6 +1,6 @@
 import { element, fill } from '../common/dom.js';
 
-export interface Option<Value> {
+export interface ListOption<Value> {
   readonly label: string;
   readonly detail: string;
   readonly value: Value;
@@ -17,7 +17,7 @@ export class OptionList<Value> {
     ariaLabel: 'Suggestions',
     tabIndex: -1,
   });
-  #options: readonly Option<Value>[] = [];
+  #options: readonly ListOption<Value>[] = [];
   #active = -1;
 
   constructor(
@@ -29,7 +29,7 @@ export class OptionList<Value> {
     this.element.addEventListener('mousedown', (event) => event.preventDefault());
   }
 
-  show(options: readonly Option<Value>[], active = -1): void {
+  show(options: readonly ListOption<Value>[], active = -1): void {
     this.#options = options;
     const items = options.map(({ label, detail, value }, i) =>
       element(

@@ -1,8 +1,8 @@
 import type { ChartAnswer, ChartLine, ListedEvent } from '../../answers.js';
-import { getJson, messageOf, postForm, type Parameters } from '../common/server.js';
+import { getJson, messageOf, postForm, type UrlParameters } from '../common/server.js';
 import { timeZone } from '../common/time.js';
 import { eventChoice } from './event-marks.js';
-import type { Span, View } from './view.js';
+import type { ViewSpan, View } from './view.js';
 
 const COLORS = [
   '#4c82ee',
@@ -36,7 +36,7 @@ export interface Results extends ChartAnswer {
   readonly clockOffset: number;
 }
 
-export function renderParameters({ targets, from, until }: View): Parameters {
+export function renderParameters({ targets, from, until }: View): UrlParameters {
   return { target: targets, from, until, tz: timeZone() };
 }
 
@@ -66,7 +66,11 @@ export async function loadResults(view: View, signal: AbortSignal): Promise<Resu
 }
 
 /** Where a line is drawn. Thinned points go on a regular grid, so that lines can share their times. */
-export function drawnPoints(line: Line, { from, until }: Span, values = line.values): [number[], (number | null)[]] {
+export function drawnPoints(
+  line: Line,
+  { from, until }: ViewSpan,
+  values = line.values,
+): [number[], (number | null)[]] {
   const { start, step, thinned, times } = line;
   if (!line.isStepped) return [values.map((_, i) => start + i * (thinned?.step ?? step)), [...values]];
   const inRange = [...times.keys()].filter((i) => times[i]! + step > from && times[i]! < until);

@@ -5,7 +5,7 @@ export type Typing = { readonly start: number; readonly prefix: string } & (
   | { readonly kind: 'value'; readonly tag: string; readonly others: readonly string[] }
 );
 
-export interface Call {
+export interface TypedCall {
   readonly name: string;
   /** The position of the argument that holds the caret. */
   argument: number;
@@ -14,12 +14,12 @@ export interface Call {
 
 export interface Caret {
   readonly typing?: Typing;
-  readonly call?: Call;
+  readonly call?: TypedCall;
 }
 
 /** Reads a half-written target up to the caret. The server's parser judges it; this only has to guess well. */
 export function readCaret(text: string, caret: number): Caret {
-  const calls: Call[] = [];
+  const calls: TypedCall[] = [];
   let [start, braces, quote, piped] = [0, 0, '', false];
   for (let i = 0; i < caret; i++) {
     const letter = text[i]!;

@@ -6,7 +6,7 @@ import { listFunctions, suggestionsFor } from './catalog.js';
 import type { FunctionPicker } from './function-picker.js';
 import { outsidePress } from './mouse-press.js';
 import { OptionList } from './option-list.js';
-import { completed, readCaret, type Call, type FunctionInfo } from './syntax.js';
+import { completed, readCaret, type TypedCall, type FunctionInfo } from './syntax.js';
 import { wrapped } from './wrap-target.js';
 
 const TYPING_PAUSE_MS = 60;
@@ -184,7 +184,7 @@ function pointAt(target: string, offset: number | undefined): HTMLElement | unde
 }
 
 /** The parameters of the call that holds the caret, with the current one in bold. */
-function signatureOf(call: Call | undefined, functions: readonly FunctionInfo[]): (Node | string)[] {
+function signatureOf(call: TypedCall | undefined, functions: readonly FunctionInfo[]): (Node | string)[] {
   const info = functions.find(({ name }) => name === call?.name);
   if (!call || !info) return [];
   const current = Math.min(call.argument, info.params.length - 1);

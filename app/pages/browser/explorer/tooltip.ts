@@ -12,7 +12,7 @@ const MAX_EVENTS = 3;
 const REACH_PX = 6;
 const GAP_PX = 14;
 
-interface Reading {
+interface HoveredValue {
   readonly line: Line;
   /** None where the line has no point. */
   readonly time: number | undefined;
@@ -34,7 +34,7 @@ export class Tooltip {
     const room = plot.over.clientWidth;
     const shown = results.lines.filter((_, i) => plot.series[i + 1]?.show);
     const time = keyedTime ?? pointedTime(plot, shown, left, top);
-    const distance = ({ value }: Reading) =>
+    const distance = ({ value }: HoveredValue) =>
       value === null ? Number.MAX_VALUE : Math.abs(plot.valToPos(value, 'y') - top);
     const nearest = shown
       .map((line) => readingAt(line, time))
@@ -99,7 +99,7 @@ function firstFrom(times: readonly number[], time: number): number {
 }
 
 /** The line's own point for `time`: lines need not share a step. */
-function readingAt(line: Line, time: number): Reading {
+function readingAt(line: Line, time: number): HoveredValue {
   const { times, values, isStepped } = line;
   const next = firstFrom(times, time);
   const offBy = (i: number) => Math.abs((times[i] ?? Infinity) - time);
@@ -111,7 +111,7 @@ function readingAt(line: Line, time: number): Reading {
     : { line, time: undefined, value: null };
 }
 
-function readingRow({ line, time, value }: Reading, heading: number): HTMLElement {
+function readingRow({ line, time, value }: HoveredValue, heading: number): HTMLElement {
   const ownTime = time !== undefined && time !== heading && localTime(time);
   const isSameDay = ownTime && ownTime.slice(0, 10) === localTime(heading).slice(0, 10);
   return element(
@@ -124,7 +124,7 @@ function readingRow({ line, time, value }: Reading, heading: number): HTMLElemen
   );
 }
 
-function dot(plot: uPlot, { line, time, value }: Reading, cursorLeft: number): HTMLElement | undefined {
+function dot(plot: uPlot, { line, time, value }: HoveredValue, cursorLeft: number): HTMLElement | undefined {
   if (time === undefined || value === null) return undefined;
   const mark = swatch(line.color);
   mark.classList.add('dot');

@@ -1,7 +1,7 @@
 import type { Children, SearchResult } from '../../answers.js';
 import { counted } from '../common/dom.js';
 
-export interface Row {
+export interface TreeRow {
   readonly kind: 'leaf' | 'branch' | 'more';
   /** As a target spells it. For `more`, the path of the branch that has more. */
   readonly path: string;
@@ -11,8 +11,8 @@ export interface Row {
 }
 
 /** A branch's rows: its branches, then its leaves, each kind after a `*` for all of them. */
-export function rowsOf(parent: string, depth: number, { children, total }: Children): Row[] {
-  const rows: Row[] = [];
+export function rowsOf(parent: string, depth: number, { children, total }: Children): TreeRow[] {
+  const rows: TreeRow[] = [];
   const pathTo = (node: string) => (parent === '' ? node : `${parent}.${node}`);
   for (const kind of ['branch', 'leaf'] as const) {
     const ofKind = children.filter((child) => (kind === 'leaf' ? child.isLeaf : child.isBranch));
@@ -25,8 +25,8 @@ export function rowsOf(parent: string, depth: number, { children, total }: Child
 }
 
 /** A search's matches, after a row that charts them all if it was for a glob. */
-export function foundRows({ matches, truncated, target }: SearchResult): { rows: Row[]; note: string } {
-  const rows = matches.map(({ path, escaped }): Row => ({ kind: 'leaf', path: escaped, label: path, depth: 0 }));
+export function foundRows({ matches, truncated, target }: SearchResult): { rows: TreeRow[]; note: string } {
+  const rows = matches.map(({ path, escaped }): TreeRow => ({ kind: 'leaf', path: escaped, label: path, depth: 0 }));
   if (target !== undefined) rows.unshift({ kind: 'leaf', path: target, label: target, hint: 'all', depth: 0 });
   return { rows, note: `${truncated ? 'The first ' : ''}${counted(matches.length, 'match', 'matches')}` };
 }

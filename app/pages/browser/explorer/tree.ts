@@ -4,14 +4,14 @@ import { RequestState } from '../common/request-state.js';
 import { getJson } from '../common/server.js';
 import { listChildren } from './catalog.js';
 import { breakable } from './legend.js';
-import { foundRows, rowsOf, type Row } from './tree-rows.js';
+import { foundRows, rowsOf, type TreeRow } from './tree-rows.js';
 
 const PAGE = 200;
 
 interface Branch {
   readonly depth: number;
   readonly limit: number;
-  readonly rows: readonly Row[];
+  readonly rows: readonly TreeRow[];
 }
 
 /** The metric tree, loaded a branch at a time, and the results of a search in its place. */
@@ -26,11 +26,11 @@ export class MetricTree {
   readonly #open = new Map<string, Branch>();
   /** The open branches whose rows are yet to be loaded, or loaded again. */
   readonly #wanted = new Set<string>();
-  #found: { readonly rows: readonly Row[]; readonly note: string } | undefined;
+  #found: { readonly rows: readonly TreeRow[]; readonly note: string } | undefined;
   #foundFor = '';
   /** Enter was pressed before the results had come. */
   #entersResults = false;
-  #rows: readonly Row[] = [];
+  #rows: readonly TreeRow[] = [];
   /** Each row's element, which lasts as long as the row does: one that is replaced during a click loses the click. */
   #items = new Map<string, HTMLElement>();
   #selected = new Set<string>();
@@ -147,11 +147,11 @@ export class MetricTree {
     this.#note.textContent = this.#searching.pending ? 'Searching…' : (this.#found?.note ?? total);
   }
 
-  #isOpen(row: Row): boolean {
+  #isOpen(row: TreeRow): boolean {
     return row.kind === 'branch' && this.#open.has(row.path);
   }
 
-  #below(parent: string): Row[] {
+  #below(parent: string): TreeRow[] {
     return (this.#open.get(parent)?.rows ?? []).flatMap((row) => [
       row,
       ...(this.#isOpen(row) ? this.#below(row.path) : []),
@@ -182,7 +182,7 @@ export class MetricTree {
     this.#showNote();
   }
 
-  #item(row: Row): HTMLElement {
+  #item(row: TreeRow): HTMLElement {
     const item: HTMLElement = element(
       'li',
       {

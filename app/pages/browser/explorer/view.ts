@@ -16,7 +16,7 @@ export interface View {
 }
 
 /** Epoch seconds. */
-export interface Span {
+export interface ViewSpan {
   readonly from: number;
   readonly until: number;
 }
@@ -73,7 +73,7 @@ export function isFixed({ until }: Range): boolean {
 }
 
 /** The span of a range that this page wrote. Graphite's other spellings are for the server to read. */
-export function spanOf(range: Range, now: number): Span | undefined {
+export function spanOf(range: Range, now: number): ViewSpan | undefined {
   const [from = NaN, until = NaN] = [range.from, range.until].map((time) => {
     if (time === 'now') return now;
     if (EPOCH.test(time)) return Number(time);
@@ -83,13 +83,13 @@ export function spanOf(range: Range, now: number): Span | undefined {
   return from < until ? { from, until } : undefined;
 }
 
-export function fixedRange({ from, until }: Span): Range {
+export function fixedRange({ from, until }: ViewSpan): Range {
   const epoch = (time: number) => String(Math.max(EARLIEST, Math.round(time)));
   return { from: epoch(Math.min(from, until - SHORTEST_SPAN)), until: epoch(until) };
 }
 
 /** The range that is `factor` times as long and `shift` lengths later. One that reaches the present follows it. */
-export function moved(span: Span, factor: number, shift: number, now: number): Range {
+export function moved(span: ViewSpan, factor: number, shift: number, now: number): Range {
   const length = span.until - span.from;
   const wanted = Math.round(Math.min(now - EARLIEST, Math.max(SHORTEST_SPAN, length * factor)));
   const until = span.from + length * (0.5 + shift) + wanted / 2;

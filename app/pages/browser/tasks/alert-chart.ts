@@ -1,4 +1,4 @@
-import type { Chart } from '../../task-answers.js';
+import type { ChartOfAlert } from '../../task-answers.js';
 import { byId, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { loadChart } from './api.js';
@@ -27,7 +27,7 @@ export class AlertChart {
     for (const chart of this.#charts) chart.repaint();
   }
 
-  #show(chart: Chart): void {
+  #show(chart: ChartOfAlert): void {
     const { series, episodes } = chart;
     if (series.length === 0)
       fill(part('alert-plots'), note('InfluxDB has no points that this alert would have judged at that time.'));

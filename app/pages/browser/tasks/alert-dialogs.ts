@@ -1,5 +1,5 @@
-import type { Author, FiringAlert, Matcher } from '../../task-answers.js';
-import { type Child, element } from '../common/dom.js';
+import type { Author, ShownAlert, ShownMatcher } from '../../task-answers.js';
+import { type ElementContent, element } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { inStorage } from '../common/token.js';
 import { actOn, addSilence } from './on-call-api.js';
@@ -10,7 +10,7 @@ const LENGTHS = [3600, 900, 4 * 3600, 12 * 3600, 86_400, 7 * 86_400];
 const MATCHER = /([^\s=!~,]+)\s*(=~|!~|!=|=)\s*(?:"([^"]*)"|([^\s,]*))/g;
 
 /** Reads such as `host=web1 dc=~"east|west"`. */
-export function parseMatchers(text: string): Matcher[] {
+export function parseMatchers(text: string): ShownMatcher[] {
   const matchers = [...text.matchAll(MATCHER)].map(([, name, operator, quoted, bare]) => ({
     name: name!,
     value: quoted ?? bare!,
@@ -37,7 +37,7 @@ interface Question {
   readonly title: string;
   readonly detail: string;
   readonly action: string;
-  readonly fields?: readonly Child[];
+  readonly fields?: readonly ElementContent[];
   readonly send: (author: Author) => Promise<void>;
 }
 
@@ -46,7 +46,7 @@ export class AlertDialogs {
   constructor(private readonly context: DialogContext) {}
 
   /** Without an alert, it asks for the labels. */
-  silence(alert?: FiringAlert): void {
+  silence(alert?: ShownAlert): void {
     const { alertname = '', id = '', ...others } = alert?.labels ?? {};
     const tags = Object.entries(others).filter(([name]) => name !== 'severity');
     const choices: [text: string, labels: Record<string, string>][] = [
@@ -65,7 +65,7 @@ export class AlertDialogs {
       {},
       ...lengths.map((each) => new Option(lengthOfTime(each), String(each), false, each === LENGTHS[0])),
     );
-    const matchers = (): Matcher[] =>
+    const matchers = (): ShownMatcher[] =>
       alert
         ? Object.entries(choices[scope.selectedIndex]![1]).map(([name, value]) => ({
             name,
@@ -83,7 +83,7 @@ export class AlertDialogs {
     });
   }
 
-  acknowledge(alert: FiringAlert): void {
+  acknowledge(alert: ShownAlert): void {
     this.#ask({
       title: `Acknowledge ${alert.id}`,
       detail: 'Nobody is told of it again until it recovers or gets worse.',
@@ -92,7 +92,7 @@ export class AlertDialogs {
     });
   }
 
-  clear(alert: FiringAlert): void {
+  clear(alert: ShownAlert): void {
     this.#ask({
       title: `Clear ${alert.id}`,
       detail: 'Its receivers get an OK. It fires again if its next point says so.',

@@ -1,11 +1,11 @@
 import type {
   Backtest,
-  Chart,
+  ChartOfAlert,
   Check,
   LevelChange,
   Measured,
   Overview,
-  Source,
+  ScriptSource,
   Status,
   Task,
   TaskChange,
@@ -45,16 +45,16 @@ export async function loadSnapshot(query: AlertQuery, isAboutAlert: boolean, sig
   return { overview, onCall, changes: history.changes, edits: edits?.changes ?? [], task };
 }
 
-export function loadChart(parameters: URLSearchParams, signal: AbortSignal): Promise<Chart> {
-  return getJson<Chart>('tasks/api/chart', Object.fromEntries(parameters), signal);
+export function loadChart(parameters: URLSearchParams, signal: AbortSignal): Promise<ChartOfAlert> {
+  return getJson<ChartOfAlert>('tasks/api/chart', Object.fromEntries(parameters), signal);
 }
 
-export async function checkScript(source: Source, signal: AbortSignal): Promise<Check> {
+export async function checkScript(source: ScriptSource, signal: AbortSignal): Promise<Check> {
   return (await sendJson('POST', 'tasks/api/check', source, signal)).json() as Promise<Check>;
 }
 
 export async function runBacktest(
-  request: Source & { id?: string; from: string; until: string },
+  request: ScriptSource & { id?: string; from: string; until: string },
   signal: AbortSignal,
 ): Promise<Backtest> {
   return (

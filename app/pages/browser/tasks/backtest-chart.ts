@@ -1,4 +1,4 @@
-import type { Chart, Episode, Level, Series } from '../../task-answers.js';
+import type { ChartOfAlert, Episode, Level, ShownSeries } from '../../task-answers.js';
 import { element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
 import { shortValue } from '../explorer/format.js';
@@ -16,13 +16,13 @@ const HEIGHT = 240;
 /** The server thins each series to two points in each of this many buckets. */
 const BUCKETS = 500;
 
-export function groupName({ tags }: Pick<Series, 'tags'>): string {
+export function groupName({ tags }: Pick<ShownSeries, 'tags'>): string {
   const pairs = Object.entries(tags).map(([name, value]) => `${name}=${value}`);
   return tags.target ?? (pairs.join(', ') || 'Ungrouped');
 }
 
 /** The points as columns, with a null where they stop for unusually long, so that no line is drawn across a silence. */
-export function withGaps(points: Series['points'], bucketWidth: number): [number[], (number | null)[]] {
+export function withGaps(points: ShownSeries['points'], bucketWidth: number): [number[], (number | null)[]] {
   const spacings = points
     .slice(1)
     .map(([time], i) => time - points[i]![0])
@@ -68,7 +68,12 @@ export class BacktestChart {
   readonly #plot: uPlot;
   readonly #observer: ResizeObserver;
 
-  constructor(parent: HTMLElement, series: readonly Series[], episodes: readonly Episode[], { from, until }: Chart) {
+  constructor(
+    parent: HTMLElement,
+    series: readonly ShownSeries[],
+    episodes: readonly Episode[],
+    { from, until }: ChartOfAlert,
+  ) {
     const fields = [...new Set(series.map(({ field }) => field))];
     const title = `${fields.join(', ')} at ${series[0]!.node}`;
     const figure = element('figure', {}, element('figcaption', { className: 'muted' }, title));

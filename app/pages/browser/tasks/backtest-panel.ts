@@ -1,4 +1,4 @@
-import type { Backtest, PipelineNode, Source } from '../../task-answers.js';
+import type { Backtest, PipelineNode, ScriptSource } from '../../task-answers.js';
 import { byId, element, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { TimeField } from '../common/time-field.js';
@@ -24,7 +24,7 @@ export class BacktestPanel {
   #progress: number | undefined;
 
   constructor(
-    private readonly source: () => Source & { id?: string },
+    private readonly source: () => ScriptSource & { id?: string },
     private readonly onChange: () => void,
   ) {
     const [from, until] = [timeField('from'), timeField('until')];

@@ -1,5 +1,5 @@
 import type { Backtest, Episode } from '../../task-answers.js';
-import { type Child, counted, element } from '../common/dom.js';
+import { type ElementContent, counted, element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
 import { caution, heading, lengthOfTime, levelBadge, listing, muted, number, time } from './parts.js';
 
@@ -54,8 +54,8 @@ export function cautionsOf({
   ].map(caution);
 }
 
-export function tablesOf({ until: end, writes, scalings }: Backtest, episodes: readonly Episode[]): Child[] {
-  const titled = (title: string, count: number, list: HTMLElement): Child[] =>
+export function tablesOf({ until: end, writes, scalings }: Backtest, episodes: readonly Episode[]): ElementContent[] {
+  const titled = (title: string, count: number, list: HTMLElement): ElementContent[] =>
     count === 0 ? [] : [heading(title, count > MAX_ROWS && muted(`the first ${MAX_ROWS} of ${number(count)}`)), list];
   const alerts = listing(episodes.slice(0, MAX_ROWS), [
     { name: 'Level', cell: ({ level }) => levelBadge(level) },

@@ -1,10 +1,10 @@
 import type { Overview, Undelivered } from '../../task-answers.js';
-import { type Child, element } from '../common/dom.js';
+import { type ElementContent, element } from '../common/dom.js';
 import { actionButton, heading, levelBadge, listing, muted, number, taskLink, time } from './parts.js';
 
 const MOST_NAMED = 20;
 
-function alertsOf({ alerts, count }: Undelivered, only: string | undefined): Child[] {
+function alertsOf({ alerts, count }: Undelivered, only: string | undefined): ElementContent[] {
   const named = alerts.slice(0, MOST_NAMED);
   return [
     ...named.map(({ task, id, level }) =>
@@ -34,12 +34,12 @@ export function deliveryList(
   overview: Overview,
   undelivered: readonly Undelivered[],
   only: string | undefined,
-): Child[] {
+): ElementContent[] {
   const [waiting, refused] = ['waiting', 'refused'].map((wanted) =>
     undelivered.filter(({ state }) => state === wanted),
   );
   const setAside = overview.setAside.filter(({ task }) => only === undefined || task === only);
-  const titled = (count: number, ...children: Child[]): Child[] => (count > 0 ? children : []);
+  const titled = (count: number, ...children: ElementContent[]): ElementContent[] => (count > 0 ? children : []);
   const defined = new Set(overview.tasks.map(({ id }) => id));
   return [
     ...titled(

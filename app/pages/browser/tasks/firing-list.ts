@@ -1,5 +1,5 @@
-import type { FiringAlert, Overview, Silence } from '../../task-answers.js';
-import { byId, type Child, counted, element, update } from '../common/dom.js';
+import type { ShownAlert, Overview, ShownSilence } from '../../task-answers.js';
+import { byId, type ElementContent, counted, element, update } from '../common/dom.js';
 import { shortValue } from '../explorer/format.js';
 import type { AlertDialogs } from './alert-dialogs.js';
 import type { OnCall } from './on-call-api.js';
@@ -27,7 +27,7 @@ const SVG = 'http://www.w3.org/2000/svg';
 const OWN_LABELS = ['alertname', 'id', 'severity'];
 
 const part = (id: string) => byId(id, HTMLElement);
-const keyOf = ({ task, node, group, id }: FiringAlert): string => JSON.stringify([task, node, group, id]);
+const keyOf = ({ task, node, group, id }: ShownAlert): string => JSON.stringify([task, node, group, id]);
 
 const filterFor = (name: string, value: string): string =>
   `${name}=${/\s/.test(value) ? `"${value.replaceAll('"', '')}"` : value}`;
@@ -44,7 +44,7 @@ export function sparklinePath(samples: readonly number[]): string {
   return `M${xs.map((x, i) => `${x.toFixed(1)} ${(height - ys[i]!).toFixed(1)}`).join('L')}h0.1`;
 }
 
-function chartLink({ chart, samples, id }: FiringAlert): Child {
+function chartLink({ chart, samples, id }: ShownAlert): ElementContent {
   if (chart === undefined) return false;
   const link = element('a', { href: chart, className: 'sparkline', ariaLabel: `Chart of ${id}` });
   if (samples.length < 4) link.append('Chart');
@@ -57,7 +57,7 @@ function chartLink({ chart, samples, id }: FiringAlert): Child {
   return link;
 }
 
-function presentValues({ values, valueTime }: FiringAlert, now: number): HTMLElement {
+function presentValues({ values, valueTime }: ShownAlert, now: number): HTMLElement {
   const shown = values.map(([name, value]) =>
     element(
       'span',
@@ -70,7 +70,7 @@ function presentValues({ values, valueTime }: FiringAlert, now: number): HTMLEle
   return element('div', { className: 'values' }, ...shown, isOld && muted(`${lengthOfTime(now - valueTime)} ago`));
 }
 
-function row(alert: FiringAlert, silences: ReadonlyMap<string, Silence>, now: number): HTMLElement {
+function row(alert: ShownAlert, silences: ReadonlyMap<string, ShownSilence>, now: number): HTMLElement {
   const { task, id, level, message, labels, since, silencedBy } = alert;
   const covering = silencedBy.flatMap((each) => silences.get(each) ?? []);
   const tags = Object.entries(labels).filter(([name]) => !OWN_LABELS.includes(name));
@@ -127,7 +127,7 @@ function assurance(
 export class FiringList {
   limit = PAGE_LENGTH;
   readonly #filter = byId('filter', HTMLInputElement);
-  #shown: readonly FiringAlert[] = [];
+  #shown: readonly ShownAlert[] = [];
   #timer: number | undefined;
 
   constructor(
@@ -139,7 +139,7 @@ export class FiringList {
       clearTimeout(this.#timer);
       this.#timer = setTimeout(() => this.#filterChanged(), FILTER_DELAY_MS);
     };
-    const chosen = (use: (alert: FiringAlert) => void) => (key: string) => {
+    const chosen = (use: (alert: ShownAlert) => void) => (key: string) => {
       const alert = this.#shown.find((each) => keyOf(each) === key);
       if (alert) use(alert);
     };
@@ -169,7 +169,7 @@ export class FiringList {
     const { total, matching, silenced, alerts, own } = firing;
     this.#shown = [...alerts, ...own];
     const byId = new Map(silences.map((silence) => [silence.id, silence]));
-    const list = (all: readonly FiringAlert[]) =>
+    const list = (all: readonly ShownAlert[]) =>
       element('ul', { className: 'alerts' }, ...all.map((alert) => row(alert, byId, overview.now)));
     const { failing, quiet } = assurance(overview, only);
     const count = matching < total ? `${number(matching)} of ${counted(total, 'alert')}` : counted(total, 'alert');

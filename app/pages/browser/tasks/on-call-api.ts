@@ -1,4 +1,4 @@
-import type { AlertList, Author, FiringAlert, Matcher, Silence, Undelivered } from '../../task-answers.js';
+import type { AlertList, Author, ShownAlert, ShownMatcher, ShownSilence, Undelivered } from '../../task-answers.js';
 import { getJson, send, sendJson, serverUrl } from '../common/server.js';
 
 export interface AlertQuery {
@@ -10,20 +10,20 @@ export interface AlertQuery {
 
 export interface OnCall {
   readonly firing: AlertList;
-  readonly silences: readonly Silence[];
+  readonly silences: readonly ShownSilence[];
   readonly undelivered: readonly Undelivered[];
 }
 
 export async function loadOnCall(query: AlertQuery, signal: AbortSignal): Promise<OnCall> {
   const [firing, silences, { receivers }] = await Promise.all([
     getJson<AlertList>('tasks/api/alerts', { ...query }, signal),
-    getJson<Silence[]>('api/v2/silences', {}, signal),
+    getJson<ShownSilence[]>('api/v2/silences', {}, signal),
     getJson<{ receivers: Undelivered[] }>('tasks/api/undelivered', { task: query.task }, signal),
   ]);
   return { firing, silences: silences.filter(({ status }) => status.state !== 'expired'), undelivered: receivers };
 }
 
-export async function addSilence(matchers: readonly Matcher[], until: number, author: Author): Promise<void> {
+export async function addSilence(matchers: readonly ShownMatcher[], until: number, author: Author): Promise<void> {
   await sendJson('POST', 'api/v2/silences', { ...author, matchers, endsAt: new Date(until * 1000).toISOString() });
 }
 
@@ -31,7 +31,7 @@ export async function endSilence(id: string): Promise<void> {
   await send(serverUrl(`api/v2/silence/${encodeURIComponent(id)}`), { method: 'DELETE' });
 }
 
-export async function actOn(action: 'acknowledge' | 'clear', alert: FiringAlert, author: Author): Promise<void> {
+export async function actOn(action: 'acknowledge' | 'clear', alert: ShownAlert, author: Author): Promise<void> {
   const { task, node, group, id } = alert;
   await sendJson('POST', `tasks/api/${action}`, { ...author, task, node, group, id });
 }

@@ -1,12 +1,13 @@
 import type { Level, TaskSummary } from '../../task-answers.js';
-import { byId, type Child, element, table, update } from '../common/dom.js';
+import { byId, type ElementContent, element, table, update } from '../common/dom.js';
 import { localTime } from '../common/time.js';
 
 const HEALTH_NAMES = { ok: 'Running', failing: 'Failing', disabled: 'Disabled' };
 
 export const taskAddress = (id: string): string => `?${new URLSearchParams({ task: id }).toString()}`;
 export const taskLink = (id: string): HTMLElement => element('a', { href: taskAddress(id) }, id);
-export const muted = (...children: Child[]): HTMLElement => element('span', { className: 'muted' }, ...children);
+export const muted = (...children: ElementContent[]): HTMLElement =>
+  element('span', { className: 'muted' }, ...children);
 export const note = (text: string): HTMLElement => element('p', { className: 'muted note' }, text);
 export const caution = (text: string): HTMLElement => element('p', { className: 'caution' }, text);
 export const time = (seconds: number): HTMLElement => element('time', { className: 'muted' }, localTime(seconds));
@@ -21,12 +22,12 @@ export function healthBadge({ health, lacking }: TaskSummary): HTMLElement {
   return element('span', { className: `badge ${health}` }, HEALTH_NAMES[health]);
 }
 
-export function heading(title: string, ...rest: Child[]): HTMLElement {
+export function heading(title: string, ...rest: ElementContent[]): HTMLElement {
   return element('div', { className: 'heading row' }, element('h2', {}, title), ...rest);
 }
 
 /** Draws one of the page's cards, or hides it if it has nothing. */
-export function section(id: string, children: Child[]): void {
+export function section(id: string, children: ElementContent[]): void {
   const part = byId(id, HTMLElement);
   part.hidden = children.length === 0;
   update(part, ...children);
@@ -61,14 +62,14 @@ export function lengthOfTime(seconds: number): string {
   return shown.map((part) => part.join('\u00a0')).join(' ');
 }
 
-export interface Column<Row> {
+export interface TableColumn<Row> {
   readonly name: string;
-  readonly cell: (row: Row) => Child;
+  readonly cell: (row: Row) => ElementContent;
   /** On a phone, rows wrap and have no headings: `long` takes a line of its own, and `labelled` shows its name. */
   readonly kind?: 'long' | 'labelled';
 }
 
-export function listing<Row>(rows: readonly Row[], columns: readonly (Column<Row> | false)[]): HTMLElement {
+export function listing<Row>(rows: readonly Row[], columns: readonly (TableColumn<Row> | false)[]): HTMLElement {
   const shown = columns.filter((column) => column !== false);
   const built = table(
     shown.map(({ name }) => name),

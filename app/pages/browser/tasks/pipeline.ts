@@ -2,14 +2,14 @@ import type { NodeCounts, PipelineNode, Position } from '../../task-answers.js';
 import { byId, counted, element, update } from '../common/dom.js';
 import { muted, number } from './parts.js';
 
-export interface Place {
+export interface NodePlace {
   readonly row: number;
   readonly column: number;
 }
 
 /** A node goes one row below its lowest parent. The first child keeps a parent's column, and others start new ones. */
-export function placeNodes(nodes: readonly Pick<PipelineNode, 'name' | 'parents'>[]): Map<string, Place> {
-  const places = new Map<string, Place>();
+export function placeNodes(nodes: readonly Pick<PipelineNode, 'name' | 'parents'>[]): Map<string, NodePlace> {
+  const places = new Map<string, NodePlace>();
   const lastInColumn: string[] = [];
   for (const { name, parents } of nodes) {
     const row = Math.max(-1, ...parents.map((parent) => places.get(parent)?.row ?? -1)) + 1;

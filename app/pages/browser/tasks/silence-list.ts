@@ -1,30 +1,30 @@
-import type { Matcher, Silence } from '../../task-answers.js';
-import { type Child, element } from '../common/dom.js';
+import type { ShownMatcher, ShownSilence } from '../../task-answers.js';
+import { type ElementContent, element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
 import { actionButton, heading, listing, muted, number } from './parts.js';
 
 const MOST_LISTED = 200;
 
 const local = (time: string): string => localTime(Math.floor(Date.parse(time) / 1000));
-const authorOf = ({ createdBy, user }: Silence): string =>
+const authorOf = ({ createdBy, user }: ShownSilence): string =>
   user && user !== createdBy ? `${createdBy} (as ${user})` : createdBy;
 
-function describeMatcher({ name, value, isRegex, isEqual }: Matcher): string {
+function describeMatcher({ name, value, isRegex, isEqual }: ShownMatcher): string {
   const operator = isRegex ? (isEqual ? '=~' : '!~') : isEqual ? '=' : '!=';
   return name + operator + (/^\S+$/.test(value) ? value : JSON.stringify(value));
 }
 
-function termOf({ isAcknowledgement, status, startsAt, endsAt }: Silence): string {
+function termOf({ isAcknowledgement, status, startsAt, endsAt }: ShownSilence): string {
   if (isAcknowledgement) return 'until it recovers or gets worse';
   return `${status.state === 'pending' ? `from ${local(startsAt)} ` : ''}until ${local(endsAt)}`;
 }
 
-export function describeSilence(silence: Silence): string {
+export function describeSilence(silence: ShownSilence): string {
   const what = silence.isAcknowledgement ? 'Acknowledged' : `Silenced ${termOf(silence)}`;
   return `${what} by ${authorOf(silence)}: ${silence.comment}`;
 }
 
-export function silenceList(silences: readonly Silence[]): Child[] {
+export function silenceList(silences: readonly ShownSilence[]): ElementContent[] {
   if (silences.length === 0) return [];
   return [
     heading(

@@ -1,11 +1,11 @@
 import type { LevelChange, Overview, TaskChange } from '../../task-answers.js';
-import { type Child, element } from '../common/dom.js';
+import { type ElementContent, element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
 import { HISTORY_LENGTH, type Snapshot } from './api.js';
 import { deliveryList } from './delivery-list.js';
 import {
   caution,
-  type Column,
+  type TableColumn,
   heading,
   healthBadge,
   lengthOfTime,
@@ -41,20 +41,20 @@ export function showStatus(snapshot: Snapshot, only: string | undefined): void {
   section('changes', taskChanges(edits));
 }
 
-function taskLinks(ids: readonly string[]): Child[] {
+function taskLinks(ids: readonly string[]): ElementContent[] {
   const links = ids.slice(0, MAX_TASKS_NAMED).flatMap((id, i) => [i > 0 && ', ', taskLink(id)]);
   return [...links, ids.length > MAX_TASKS_NAMED && ` and ${number(ids.length - MAX_TASKS_NAMED)} more`];
 }
 
-const alertColumn: Column<LevelChange> = {
+const alertColumn: TableColumn<LevelChange> = {
   name: 'Alert',
   kind: 'long',
   cell: ({ id, message }) =>
     element('div', {}, element('p', {}, message), !message.includes(id) && element('p', { className: 'muted' }, id)),
 };
-const taskColumn: Column<{ task: string }> = { name: 'Task', cell: ({ task }) => taskLink(task) };
+const taskColumn: TableColumn<{ task: string }> = { name: 'Task', cell: ({ task }) => taskLink(task) };
 
-function problems(overview: Overview, only: string | undefined): Child[] {
+function problems(overview: Overview, only: string | undefined): ElementContent[] {
   const defined = new Set(overview.tasks.map(({ id }) => id));
   return overview.problems
     .filter(({ tasks }) => only === undefined || tasks.length === 0 || tasks.includes(only))
@@ -67,7 +67,7 @@ function problems(overview: Overview, only: string | undefined): Child[] {
     });
 }
 
-function tasks({ tasks: all, caller }: Overview): Child[] {
+function tasks({ tasks: all, caller }: Overview): ElementContent[] {
   const add = !caller.hasOnlyAlerts && element('a', { href: '?new', className: 'button primary push' }, 'New task');
   if (all.length === 0) {
     return [heading('Tasks', add), note('No tasks yet. Write one here, or press “Alert on this” in the explorer.')];
@@ -97,7 +97,7 @@ function tasks({ tasks: all, caller }: Overview): Child[] {
   ];
 }
 
-function diffOf({ diff, action }: TaskChange): Child {
+function diffOf({ diff, action }: TaskChange): ElementContent {
   const lines = diff.map(({ change, line, text }) =>
     element(
       'div',
@@ -108,7 +108,7 @@ function diffOf({ diff, action }: TaskChange): Child {
   return action === 'edited' && element('pre', { className: 'diff' }, ...lines);
 }
 
-function taskChanges(edits: readonly TaskChange[]): Child[] {
+function taskChanges(edits: readonly TaskChange[]): ElementContent[] {
   if (edits.length === 0) return [];
   return [
     heading(
@@ -127,7 +127,7 @@ function taskChanges(edits: readonly TaskChange[]): Child[] {
   ];
 }
 
-function history(changes: readonly LevelChange[], only: string | undefined): Child[] {
+function history(changes: readonly LevelChange[], only: string | undefined): ElementContent[] {
   if (changes.length === 0) return [heading('History'), note('No alert has changed its level yet.')];
   const tags = only === undefined ? 'alert' : `alert ${only}`;
   const href = `../events/?${new URLSearchParams({ tags }).toString()}`;

@@ -1,4 +1,4 @@
-import type { Check, Source, Task, Var } from '../../task-answers.js';
+import type { Check, ScriptSource, Task, Var } from '../../task-answers.js';
 import { byId, element, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { checkScript, createTask, replaceScript } from './api.js';
@@ -87,7 +87,7 @@ export class Workbench {
     return this.#check?.script === this.#editor.script ? this.#check : undefined;
   }
 
-  #source(): Source {
+  #source(): ScriptSource {
     return { script: this.#editor.script, vars: this.#task?.vars, dbrps: this.#task?.dbrps };
   }
 

@@ -1,5 +1,5 @@
 import type { Color } from '../scene/color.js';
-import type { Font, Label, Measure, Role } from '../scene/shapes.js';
+import type { Font, Label, Measure, ShapeRole } from '../scene/shapes.js';
 
 /** No chart has room for more, and measuring is linear in the length. */
 const MAX_CHARACTERS = 2000;
@@ -25,7 +25,7 @@ export class TextLayout {
   }
 
   /** `anchor` is the share of the text that lies left of `x`; `y` is its middle. */
-  label(role: Role, text: string, x: number, y: number, anchor = 0.5): Label {
+  label(role: ShapeRole, text: string, x: number, y: number, anchor = 0.5): Label {
     const { font, color } = this;
     const width = this.width(text);
     return { kind: 'label', role, text, font, color, width, x: x + (0.5 - anchor) * width, y };

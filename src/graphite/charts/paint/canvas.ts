@@ -1,6 +1,6 @@
 import type { SKRSContext2D } from '@napi-rs/canvas';
 import type { ChartOptions } from '../options/chart-options.js';
-import { BASELINE, type Fill, type Label, type Shape, type Stroke } from '../scene/shapes.js';
+import { BASELINE, type FilledShape, type Label, type Shape, type Stroke } from '../scene/shapes.js';
 import { pointsIn, type Painter } from './painter.js';
 import { inPieces } from './pieces.js';
 import type { Skia } from './skia.js';
@@ -89,7 +89,7 @@ function paintLabel(context: Context, { text, font, color, x, y, width, rotation
   }
 }
 
-function paintPath(context: Context, shape: Stroke | Fill): void {
+function paintPath(context: Context, shape: Stroke | FilledShape): void {
   const { clip } = shape;
   if (clip) {
     context.beginPath();

@@ -1,5 +1,5 @@
 import { getOrInsert } from '../../../base/collections.js';
-import type { Box, Fill, Polyline, Shape, Stroke } from '../scene/shapes.js';
+import type { Box, FilledShape, Polyline, Shape, Stroke } from '../scene/shapes.js';
 
 const POINTS_PER_PIECE = 256;
 /** Pixels of the picture. */
@@ -33,7 +33,7 @@ function* splitLine(line: Stroke): Generator<Stroke> {
 }
 
 /** An area's run goes right along its top and back along its bottom. Strips meet between pixels, so no seam shows. */
-function* splitArea(area: Fill, clip: Box, width: number): Generator<Fill> {
+function* splitArea(area: FilledShape, clip: Box, width: number): Generator<FilledShape> {
   const strips = new Map<number, Polyline[]>();
   for (const run of area.polylines) {
     const lastTop = run.length / 2 - 2;

@@ -1,6 +1,6 @@
 import type { ChartOptions } from '../options/chart-options.js';
 import type { Color } from '../scene/color.js';
-import { BASELINE, type Box, type Fill, type Label, type Polyline, type Stroke } from '../scene/shapes.js';
+import { BASELINE, type Box, type FilledShape, type Label, type Polyline, type Stroke } from '../scene/shapes.js';
 import type { Painter } from './painter.js';
 import { FAMILY_NAMES } from './skia.js';
 
@@ -55,7 +55,7 @@ function textElement({ role, text, font, color, x, y, width, rotation }: Label):
   return `<text ${attributes.filter(Boolean).join(' ')}>${escaped}</text>`;
 }
 
-function pathElement(shape: Stroke | Fill, clip: string): string {
+function pathElement(shape: Stroke | FilledShape, clip: string): string {
   const data = shape.polylines.map((run: Polyline) => `M${run.map(coordinateText).join(' ')}`).join('');
   const style =
     shape.kind === 'fill'

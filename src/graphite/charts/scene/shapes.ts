@@ -22,7 +22,7 @@ export type Measure = (text: string, font: Font) => number;
 export type Polyline = readonly number[];
 
 /** What a shape is for. It becomes the class of the SVG element. */
-export type Role =
+export type ShapeRole =
   | 'background'
   | 'title'
   | 'vtitle'
@@ -39,7 +39,7 @@ export type Role =
   | 'notice';
 
 interface Painted {
-  readonly role: Role;
+  readonly role: ShapeRole;
   readonly color: Color;
 }
 
@@ -64,14 +64,14 @@ export interface Stroke extends Painted {
   readonly clip?: Box;
 }
 
-export interface Fill extends Painted {
+export interface FilledShape extends Painted {
   readonly kind: 'fill';
   readonly polylines: readonly Polyline[];
   readonly clip?: Box;
 }
 
 /** A chart is a sequence of these, from back to front. Every format paints the same sequence. */
-export type Shape = Label | Stroke | Fill;
+export type Shape = Label | Stroke | FilledShape;
 
 /** How far a label's baseline lies below its centre, in font sizes. */
 export const BASELINE = 0.36;

@@ -4,7 +4,7 @@ import type { ReducerName } from '../../series/reducers.js';
 import type { Transform } from '../../series/transform.js';
 import type { Selector } from '../../store/series-store.js';
 import type { Literal } from '../../target/expression.js';
-import type { Clock } from '../../time/parse-time.js';
+import type { NowInZone } from '../../time/parse-time.js';
 import type { FunctionContext, SeriesList } from './context.js';
 
 /** The menus of Grafana's query editor. */
@@ -45,7 +45,7 @@ export interface Param<T> {
   bind(argument: Argument, binding: BindingContext): T | SeriesInput;
 }
 
-export interface BindingContext extends Clock {
+export interface BindingContext extends NowInZone {
   /** Throws a Failure unless there is such a function, and it can be called with just that many series lists. */
   checkCallable(name: string, lists: number): void;
 }
@@ -70,7 +70,7 @@ export interface FunctionDefinition<P extends Params = Params> {
   /** It changes the context for what comes later in the request, so it runs in graphite-web's left-to-right order. */
   readonly carriesOver?: boolean;
   /** Whether it returns any series depends on their values. Filters and custom functions need not say so. */
-  readonly selective?: boolean;
+  readonly mayDropSeries?: boolean;
   /**
    * It only wraps its inputs' names in further text, or replaces them, without reading them through. A text that
    * thousands of names share then stays in memory once, so their total length is not limited here.
@@ -129,7 +129,7 @@ export interface BoundCall {
   readonly args: Readonly<Record<string, unknown>>;
   /** True of this call or of one inside it. */
   readonly carriesOver: boolean;
-  readonly selective: boolean;
+  readonly mayDropSeries: boolean;
 }
 
 export type Argument = Literal | BoundExpression;

@@ -19,7 +19,7 @@ export interface Interval {
 
 export type WindowSize = Interval | { readonly text: string; readonly points: number };
 
-export interface Aggregation {
+export interface AggregationArgument {
   readonly text: string;
   readonly name: ReducerName;
   readonly reduce: Reducer;
@@ -80,7 +80,7 @@ function intervalOf(argument: Argument): Interval {
   return { text: argument.value, seconds: parseInterval(argument.value) };
 }
 
-export function aggregationNamed(text: string): Aggregation {
+export function aggregationNamed(text: string): AggregationArgument {
   const name = reducerNamed(text);
   if (name) return { text, name, reduce: REDUCERS[name] };
   const suggestion = didYouMean(text, AGGREGATION_NAMES) || ` (one of ${AGGREGATION_NAMES.join(', ')})`;
@@ -182,7 +182,7 @@ export const p = {
   /** Anything that `from` takes, in epoch seconds. */
   date: (): Param<Seconds> => required('date', (argument, binding) => parseTime(textOf(argument, 'a time'), binding)),
 
-  aggregation: (): Param<Aggregation> =>
+  aggregation: (): Param<AggregationArgument> =>
     required('aggFunc', (argument) => aggregationNamed(textOf(argument)), { options: AGGREGATION_NAMES }),
 
   optional: <T>(param: Param<T>): Param<T | undefined> => ({

@@ -10,7 +10,7 @@ import { defineFunction, p } from '../api/define-function.js';
 import { passesOffset } from '../api/needs.js';
 import { yieldsIntegers } from '../common/aggregate-series.js';
 import { constantSeries } from '../common/constant.js';
-import { hasValues, judgesByCount } from '../common/lists.js';
+import { hasValues, summariesForHasValues } from '../common/lists.js';
 import { valueText } from '../common/numbers.js';
 
 /** The least-squares line through a series, as a function of time. Undefined for fewer than two values. */
@@ -75,9 +75,9 @@ export const lines = [
     doc: 'A flat line at the ``n``-th percentile of each series. A series with no values is left out.',
     examples: ['nPercentile(servers.web01.cpu.user, 95)'],
     params: { seriesList: p.seriesList(), n: p.percent() },
-    selective: true,
+    mayDropSeries: true,
     transform: ({ n }) => percentileLine(n),
-    summaries: (_, need) => judgesByCount(need),
+    summaries: (_, need) => summariesForHasValues(need),
     async run({ seriesList, n }, context) {
       const results = await context.map(seriesList, (series) => {
         if (!hasValues(series, context)) return [];
@@ -103,7 +103,7 @@ export const lines = [
     doc: 'The straight line that best fits each series between ``startSourceAt`` and ``endSourceAt``, which default to the range. A series with fewer than two values there is left out.',
     examples: ['linearRegression(servers.db01.disk.used, "-1d")'],
     params: { seriesList: p.lazySeriesList(), startSourceAt: p.optional(p.date()), endSourceAt: p.optional(p.date()) },
-    selective: true,
+    mayDropSeries: true,
     async run({ seriesList, startSourceAt, endSourceAt }, context) {
       const { range } = context;
       const [from, until] = [startSourceAt ?? range.from, endSourceAt ?? range.until];

@@ -6,7 +6,7 @@ import { isAggregated } from '../../series/resample.js';
 import type { Series } from '../../series/series.js';
 import type { FunctionContext, LazySeriesList, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
-import { aggregationNamed, type Aggregation, type WindowSize } from '../api/params.js';
+import { aggregationNamed, type AggregationArgument, type WindowSize } from '../api/params.js';
 import { roundTo6 } from '../common/numbers.js';
 import { forEachRange, mapValuesWithPauses } from '../common/pauses.js';
 import { slide, slideCount } from '../windows/slide.js';
@@ -63,7 +63,7 @@ function dropSparse(values: Float64Array, counts: Float64Array, width: number, x
 
 function moveWindow(
   args: WindowArgs & { readonly xFilesFactor: number | undefined },
-  { text, name }: Aggregation,
+  { text, name }: AggregationArgument,
   context: FunctionContext,
 ): Promise<Series[]> {
   const compute = async (series: Series, width: number): Promise<Float64Array> => {
@@ -79,12 +79,12 @@ function moveWindow(
 }
 
 /** A window that is counted in points, and one that only smooths, are defined by step. */
-function isByStep(size: WindowSize, { name }: Aggregation): boolean {
+function isByStep(size: WindowSize, { name }: AggregationArgument): boolean {
   return 'points' in size || name === 'average' || name === 'avg_zero' || name === 'median';
 }
 
 /** Any other slides from point to point. Its total or its peak takes in all the points that share a slot. */
-function windowNeed(size: WindowSize, { name }: Aggregation): OwnNeed | undefined {
+function windowNeed(size: WindowSize, { name }: AggregationArgument): OwnNeed | undefined {
   const takesEvery = (name === 'sum' || name === 'min' || name === 'max') && !('points' in size);
   return takesEvery ? { kind: 'points', aggregation: name } : undefined;
 }

@@ -5,7 +5,7 @@ import type { Reducer } from '../../series/reducers.js';
 import { generalText } from '../../text/python-numbers.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { combinesBy, passesAll } from '../api/needs.js';
-import { type Aggregation, aggregationNamed } from '../api/params.js';
+import { type AggregationArgument, aggregationNamed } from '../api/params.js';
 import { aggregateSeries } from '../common/aggregate-series.js';
 import { align, pathExpressionsOf } from '../common/align.js';
 import { longestLength, reduceRows } from '../common/columns.js';
@@ -51,7 +51,7 @@ export const aggregates = [
     doc: 'Combines all series into one with ``func``. A point is a gap unless at least the share ``xFilesFactor`` of the series has a value there.',
     examples: ['aggregate(servers.web*.cpu.user, "median")'],
     params: { seriesList: p.seriesList(), func: p.aggregation(), xFilesFactor: p.optional(p.float()) },
-    ...combinesBy(({ func }: { readonly func: Aggregation }) => func.name),
+    ...combinesBy(({ func }: { readonly func: AggregationArgument }) => func.name),
     run: async ({ seriesList, func, xFilesFactor }, context) =>
       seriesList.length === 0 ? [] : [await aggregateSeries(seriesList, func, context, xFilesFactor)],
   }),

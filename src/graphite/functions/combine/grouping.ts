@@ -7,7 +7,7 @@ import { tagValue } from '../../tags/tagged-name.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition, type Param } from '../api/define-function.js';
 import { combinesBy, passesAll } from '../api/needs.js';
-import { AGGREGATION_NAMES, aggregationNamed, type Aggregation } from '../api/params.js';
+import { AGGREGATION_NAMES, aggregationNamed, type AggregationArgument } from '../api/params.js';
 import { aggregateSeries } from '../common/aggregate-series.js';
 import { groupSeries } from '../common/lists.js';
 import { nodeKey } from '../common/nodes.js';
@@ -23,7 +23,7 @@ const COMBINING_FUNCTIONS = [
 ];
 
 /** An aggregation, or the name of a function to call. */
-type Callback = Aggregation | string;
+type Callback = AggregationArgument | string;
 
 const callbackParam: Param<Callback> = {
   info: { type: 'aggOrSeriesFunc', required: true, options: [...AGGREGATION_NAMES, ...COMBINING_FUNCTIONS].sort() },
@@ -91,7 +91,7 @@ export const grouping = [
     doc: 'Combines with ``func`` the series whose names are the same once the nodes at each ``position`` are taken out.',
     examples: ['aggregateWithWildcards(servers.web*.cpu.*, "max", 1)'],
     params: { seriesList: p.seriesList(), func: p.aggregation(), position: p.rest(p.node()) },
-    ...combinesBy(({ func }: { readonly func: Aggregation }) => func.name),
+    ...combinesBy(({ func }: { readonly func: AggregationArgument }) => func.name),
     run: ({ seriesList, func, position }, context) =>
       combineGroups(seriesList, nameWithoutNodes(position), func, context),
   }),
@@ -213,7 +213,7 @@ export const grouping = [
       templateFunction: p.string(),
       newName: p.optional(p.string()),
     },
-    selective: true,
+    mayDropSeries: true,
     passes: passesAll,
     async run({ seriesList, nodeNum, templateFunction, newName }, context) {
       const lastInput = seriesList.at(-1);

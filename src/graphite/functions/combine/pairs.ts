@@ -3,7 +3,7 @@ import type { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { combinesBy } from '../api/needs.js';
-import { aggregationNamed, type Aggregation } from '../api/params.js';
+import { aggregationNamed, type AggregationArgument } from '../api/params.js';
 import { aggregateSeries } from '../common/aggregate-series.js';
 
 export function pairUp(first: SeriesList, second: SeriesList): (readonly [Series, Series])[] {
@@ -17,7 +17,7 @@ const twoLists = { seriesListFirstPos: p.seriesList(), seriesListSecondPos: p.se
 
 async function aggregatePairs(
   lists: Record<keyof typeof twoLists, SeriesList>,
-  aggregation: Aggregation,
+  aggregation: AggregationArgument,
   context: FunctionContext,
   xFilesFactor?: number,
 ): Promise<Series[]> {
@@ -51,7 +51,7 @@ export const pairs = [
     doc: 'Combines with ``func`` the series at the same place in two lists of equal length.',
     examples: ['aggregateSeriesLists(servers.web*.cpu.user, servers.web*.cpu.idle, "max")'],
     params: { ...twoLists, func: p.aggregation(), xFilesFactor: p.optional(p.float()) },
-    ...combinesBy(({ func }: { readonly func: Aggregation }) => func.name),
+    ...combinesBy(({ func }: { readonly func: AggregationArgument }) => func.name),
     run: (args, context) => aggregatePairs(args, args.func, context, args.xFilesFactor),
   }),
 ];

@@ -4,7 +4,7 @@ import { storedSpan } from '../../series/resample.js';
 import { Series } from '../../series/series.js';
 import type { Tags } from '../../tags/tagged-name.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
-import type { Aggregation } from '../api/params.js';
+import type { AggregationArgument } from '../api/params.js';
 import { align, type CommonGrid, pathExpressionsOf } from './align.js';
 import { aggregateColumns } from './columns.js';
 import { combinedCounts } from './combined-counts.js';
@@ -54,7 +54,7 @@ function sharedCounts(list: SeriesList, { start, step }: CommonGrid): SlotCounts
 /** One series from a list that is not empty. It keeps the tags that all of them share. */
 export async function aggregateSeries(
   list: SeriesList,
-  aggregation: Aggregation,
+  aggregation: AggregationArgument,
   context: FunctionContext,
   xFilesFactor = context.xFilesFactor,
 ): Promise<Series> {

@@ -25,7 +25,7 @@ export async function keepWhere(
 }
 
 /** The `summaries` for `hasValues`. The values at hand will do, unless a transform further out has changed them. */
-export function judgesByCount(need: Need | undefined): ReducerName[] {
+export function summariesForHasValues(need: Need | undefined): ReducerName[] {
   return need?.transforms.length ? ['count'] : [];
 }
 

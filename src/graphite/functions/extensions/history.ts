@@ -15,7 +15,7 @@ function baseline(name: 'baseline' | 'baselineAberration', doc: string): Functio
     group: 'Calculate',
     byStep: true,
     extension: true,
-    selective: true,
+    mayDropSeries: true,
     doc,
     examples: [`${name}(servers.web01.cpu.user, "1d", 1, 4)`],
     params: {
@@ -98,7 +98,7 @@ export const history = [
     name: 'timeShiftByMetric',
     group: 'Transform',
     extension: true,
-    selective: true,
+    mayDropSeries: true,
     doc: 'Lines up the series of several releases. Each series of ``markSource`` ends in a node such as ``3_1`` and has its last value at that release; the highest of each major version counts. A series whose node ``versionRankIndex`` is a version, or the start of one, is moved so that its release falls on the newest. Others are left out.',
     examples: [
       'timeShiftByMetric(group(time("app.1_0.load"), time("app.2_0.load")), group(time("release.1_0"), time("release.2_0")), 1)',

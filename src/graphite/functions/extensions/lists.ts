@@ -91,7 +91,7 @@ export const lists = [
     group: 'Combine',
     byStep: true,
     extension: true,
-    selective: true,
+    mayDropSeries: true,
     doc: 'One series for each whole number that occurs, in rising order: how many series have that value at each point. Fractions are cut off. With more than ``valuesLimit`` numbers, the result is one series of zeros named ``valuesLimitReached``.',
     examples: ['countValues(cluster.*.queue)'],
     params: { seriesList: p.seriesList(), valuesLimit: p.withDefault(p.integer(0), 32) },

@@ -4,14 +4,14 @@ import type { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { judgesBy, passesAll } from '../api/needs.js';
-import { type Aggregation, aggregationNamed } from '../api/params.js';
+import { type AggregationArgument, aggregationNamed } from '../api/params.js';
 import { keepWhere, type Order, rankBy } from '../common/lists.js';
 
 function rank(list: SeriesList, reducer: ReducerName, order: Order, context: FunctionContext): Promise<Series[]> {
   return rankBy(list, (series) => context.summary(series, reducer), order, context);
 }
 
-const judgesByFunc = judgesBy(({ func }: { readonly func: Aggregation }) => [func.name]);
+const judgesByFunc = judgesBy(({ func }: { readonly func: AggregationArgument }) => [func.name]);
 
 /** `/functions` lists `n` as required, but graphite-api and graphite-web's `highest` take 1 without it. */
 const howMany = { ...p.integer(), fallback: { value: 1 } };
@@ -23,7 +23,7 @@ function topN(order: Order): FunctionDefinition {
     doc: `The \`\`n\`\` series whose \`\`func\`\` is ${order}, in that order.`,
     examples: [`${order}(servers.*.cpu.user, 2, "max")`],
     params: { seriesList: p.seriesList(), n: howMany, func: p.withDefault(p.aggregation(), 'average') },
-    selective: false,
+    mayDropSeries: false,
     names: 'wrapped',
     ...judgesByFunc,
     run: async ({ seriesList, n, func }, context) => (await rank(seriesList, func.name, order, context)).slice(0, n),
@@ -39,7 +39,7 @@ function topNBy(order: Order, by: string, noun: string, extension = false): Func
     examples: [`${order}${by}(servers.*.cpu.user, 2)`],
     params: { seriesList: p.seriesList(), n: howMany },
     extension,
-    selective: false,
+    mayDropSeries: false,
     names: 'wrapped',
     ...judgesBy(() => [reducer]),
     run: async ({ seriesList, n }, context) => (await rank(seriesList, reducer, order, context)).slice(0, n),
@@ -110,7 +110,7 @@ export const ranking = [
     doc: 'Sorts series by their least value, lowest first. A series with no value above zero is left out.',
     examples: ['sortByMinima(servers.*.cpu.user)'],
     params: { seriesList: p.seriesList() },
-    selective: true,
+    mayDropSeries: true,
     ...judgesBy(() => ['min', 'max']),
     run: async ({ seriesList }, context) =>
       rank(

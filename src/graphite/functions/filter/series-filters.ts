@@ -4,9 +4,9 @@ import type { Series } from '../../series/series.js';
 import type { FunctionContext, SeriesList } from '../api/context.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
 import { judgesBy, passesAll } from '../api/needs.js';
-import { aggregationNamed, type Aggregation } from '../api/params.js';
+import { aggregationNamed, type AggregationArgument } from '../api/params.js';
 import { reduceRows } from '../common/columns.js';
-import { hasValues, judgesByCount, keepWhere } from '../common/lists.js';
+import { hasValues, summariesForHasValues, keepWhere } from '../common/lists.js';
 
 /** A series with no values counts as lower than any threshold. */
 const COMPARISONS = {
@@ -22,7 +22,7 @@ type Operator = keyof typeof COMPARISONS;
 
 function keepComparing(
   list: SeriesList,
-  { name }: Aggregation,
+  { name }: AggregationArgument,
   operator: Operator,
   threshold: number,
   context: FunctionContext,
@@ -87,7 +87,7 @@ export const seriesFilters = [
       operator: p.oneOf(Object.keys(COMPARISONS) as Operator[]),
       threshold: p.float(),
     },
-    ...judgesBy(({ func }: { readonly func: Aggregation }) => [func.name]),
+    ...judgesBy(({ func }: { readonly func: AggregationArgument }) => [func.name]),
     run: ({ seriesList, func, operator, threshold }, context) =>
       keepComparing(seriesList, func, operator, threshold, context),
   }),
@@ -98,7 +98,7 @@ export const seriesFilters = [
     doc: 'Keeps the first ``n`` series.',
     examples: ['limit(sortByMaxima(servers.*.cpu.user), 2)'],
     params: { seriesList: p.seriesList(), n: p.integer() },
-    selective: false,
+    mayDropSeries: false,
     names: 'wrapped',
     passes: passesAll,
     run: ({ seriesList, n }) => seriesList.slice(0, n),
@@ -110,7 +110,7 @@ export const seriesFilters = [
     doc: 'Joins series lists, and keeps only the first series of each name.',
     examples: ['unique(servers.web*.cpu.user, servers.*01.cpu.user)'],
     params: { seriesLists: p.many(p.seriesList()) },
-    selective: false,
+    mayDropSeries: false,
     passes: passesAll,
     run({ seriesLists }, context) {
       const seen = new Set<string>();
@@ -130,7 +130,7 @@ export const seriesFilters = [
     examples: ['removeEmptySeries(servers.*.cpu.user)'],
     params: { seriesList: p.seriesList(), xFilesFactor: p.optional(p.float()) },
     passes: (need, { xFilesFactor }) => (xFilesFactor ? undefined : need),
-    summaries: ({ xFilesFactor }, need) => (xFilesFactor ? [] : judgesByCount(need)),
+    summaries: ({ xFilesFactor }, need) => (xFilesFactor ? [] : summariesForHasValues(need)),
     run({ seriesList, xFilesFactor }, context) {
       const isKept = (series: Series): boolean =>
         xFilesFactor

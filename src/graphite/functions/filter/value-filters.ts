@@ -4,7 +4,7 @@ import { reduceAll } from '../../series/reducers.js';
 import { type Transform, UNCHANGED } from '../../series/transform.js';
 import { floatText, generalText } from '../../text/python-numbers.js';
 import { defineFunction, p, type FunctionDefinition } from '../api/define-function.js';
-import { hasValues, judgesByCount } from '../common/lists.js';
+import { hasValues, summariesForHasValues } from '../common/lists.js';
 
 function within(values: Float64Array, least: number, most: number): Float64Array {
   const result = new Float64Array(values.length);
@@ -36,7 +36,7 @@ function remover(side: 'Above' | 'Below', by: 'Value' | 'Percentile'): FunctionD
     params: { seriesList: p.seriesList(), n: p.float() },
     acceptsSteps: by === 'Value',
     transform: ({ n }) => clip(side, by, n),
-    summaries: (_, need) => (by === 'Value' ? [] : judgesByCount(need)),
+    summaries: (_, need) => (by === 'Value' ? [] : summariesForHasValues(need)),
     run: ({ seriesList, n }, context) =>
       context.map(seriesList, (series) => {
         const values = context.transformed(series);

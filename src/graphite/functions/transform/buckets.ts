@@ -13,10 +13,10 @@ import { zoneOffset } from '../../time/zone.js';
 import type { FunctionContext, LazySeriesList, SeriesList } from '../api/context.js';
 import { defineFunction, p } from '../api/define-function.js';
 import { reducedBy } from '../api/needs.js';
-import type { Aggregation } from '../api/params.js';
+import type { AggregationArgument } from '../api/params.js';
 import { yieldsIntegers } from '../common/aggregate-series.js';
 
-interface Buckets {
+interface SummaryBuckets {
   readonly start: Seconds;
   readonly step: Seconds;
   /** Gaps at first. */
@@ -27,7 +27,7 @@ interface Buckets {
 type Alignment = (local: Seconds) => Seconds;
 
 /** Fills each bucket from the points whose time falls in it, if there are enough of them. */
-export function bucketValues(series: Series, { start, step, values }: Buckets, reduce: Reducer): void {
+export function bucketValues(series: Series, { start, step, values }: SummaryBuckets, reduce: Reducer): void {
   const usable = Math.min(series.values.length, Math.ceil((series.end - series.start) / series.step));
   const indexAt = (time: Seconds): number =>
     Math.min(usable, Math.max(0, Math.ceil((time - series.start) / series.step)));
@@ -40,7 +40,7 @@ export function bucketValues(series: Series, { start, step, values }: Buckets, r
 }
 
 /** For a series that the store has put into these buckets already. `counts` is the same series, counted. */
-function copyBuckets(series: Series, counts: Series | undefined, { start, step, values }: Buckets): void {
+function copyBuckets(series: Series, counts: Series | undefined, { start, step, values }: SummaryBuckets): void {
   const slots = step / series.sampling!.interval;
   series.values.forEach((value, i) => {
     const bucket = Math.round((series.start - start) / step) + i;
@@ -49,7 +49,7 @@ function copyBuckets(series: Series, counts: Series | undefined, { start, step, 
   });
 }
 
-function bucketsNeed(step: Seconds, { name }: Aggregation, onEpoch: boolean): OwnNeed {
+function bucketsNeed(step: Seconds, { name }: AggregationArgument, onEpoch: boolean): OwnNeed {
   return reducedBy(name, { kind: 'fixed', step, origin: onEpoch ? 0 : 'start' });
 }
 
@@ -65,7 +65,7 @@ function summarized(
   series: Series,
   counts: Series | undefined,
   step: Seconds,
-  func: Aggregation,
+  func: AggregationArgument,
   onEpoch: boolean,
   context: FunctionContext,
 ): Series {
@@ -109,7 +109,7 @@ function evaluateOver(input: LazySeriesList, range: TimeRange, context: Function
 }
 
 /** Spreads each rate over the buckets that its step overlaps. */
-function addHits(series: Series, { start, step, values }: Buckets): void {
+function addHits(series: Series, { start, step, values }: SummaryBuckets): void {
   const lastBucket = values.length - 1;
   for (let i = 0; i < series.values.length; i++) {
     const rate = series.values[i]!;

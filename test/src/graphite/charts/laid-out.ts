@@ -1,7 +1,7 @@
 import { parseChartOptions } from '../../../../src/graphite/charts/chart.js';
 import { layOutLineChart } from '../../../../src/graphite/charts/layout/line-chart.js';
 import { layOutPieChart } from '../../../../src/graphite/charts/layout/pie-chart.js';
-import type { Font, Label, Role, Shape } from '../../../../src/graphite/charts/scene/shapes.js';
+import type { Font, Label, ShapeRole, Shape } from '../../../../src/graphite/charts/scene/shapes.js';
 import { Budget } from '../../../../src/base/budget.js';
 import { Series, type SeriesInit } from '../../../../src/graphite/series/series.js';
 
@@ -29,18 +29,18 @@ export async function laidOut(list: Series[], query = '', zone = 'UTC') {
       ? layOutPieChart(list, options, measure, new Budget())
       : layOutLineChart(list, options, RANGE, measure, new Budget()))),
   ];
-  const labels = (role?: Role) =>
+  const labels = (role?: ShapeRole) =>
     shapes.filter((shape): shape is Label => shape.kind === 'label' && shape.role === (role ?? shape.role));
-  const paths = (role: Role) =>
+  const paths = (role: ShapeRole) =>
     shapes.flatMap((shape) => (shape.kind !== 'label' && shape.role === role ? [shape] : []));
-  const texts = (role: Role) => labels(role).map(({ text }) => text);
+  const texts = (role: ShapeRole) => labels(role).map(({ text }) => text);
   /** Reads a height back as a value from two of the axis' own labels, as a person would. */
   const valueAt = (y: number, low = labels('y-label')[0], high = labels('y-label')[1]) =>
     Math.round((Number(low.text) + ((y - low.y) / (high.y - low.y)) * (Number(high.text) - Number(low.text))) * 1e6) /
       1e6 +
     0;
   /** For each shape of a role, the values along each of its polylines. */
-  const values = (role: Role) =>
+  const values = (role: ShapeRole) =>
     paths(role).map(({ polylines }) => polylines.map((run) => run.filter((_, i) => i % 2).map((y) => valueAt(y))));
   return { options, shapes, labels, paths, texts, valueAt, values };
 }

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { expect, it, onTestFinished } from 'vitest';
 import { defineFunction, isFunctionDefinition, p } from '../../../../src/graphite/functions/api/define-function.js';
 import { FunctionRegistry } from '../../../../src/graphite/functions/registry.js';
-import { createScope } from '../../../../src/base/scope.js';
+import { createQueryContext } from '../../../../src/base/query-context.js';
 import { MemoryStore } from '../../../support/memory-store.js';
 import { NOW, render } from '../functions/dataset.js';
 
@@ -59,8 +59,8 @@ it('stops a function that evaluates itself', async () => {
 it('does not wait for a function that never returns once the request is cancelled', async () => {
   const controller = new AbortController();
   const functions = having(() => new Promise(() => controller.abort()));
-  const scope = createScope({ now: NOW, signal: controller.signal });
-  await expect(render('mine(nothing)', { functions, scope })).rejects.toMatchObject({ kind: 'cancelled' });
+  const queryContext = createQueryContext({ now: NOW, signal: controller.signal });
+  await expect(render('mine(nothing)', { functions, queryContext })).rejects.toMatchObject({ kind: 'cancelled' });
 });
 
 it.each([

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { DEFAULT_LIMITS } from '../../../../src/base/budget.js';
-import { createScope } from '../../../../src/base/scope.js';
+import { createQueryContext } from '../../../../src/base/query-context.js';
 import { MemoryStore } from '../../../support/memory-store.js';
 import { NOW, render } from '../functions/dataset.js';
 
@@ -22,11 +22,11 @@ describe('one long series', () => {
   ])('lets others run inside %s', async (target) => {
     const store = new MemoryStore().add('a', 1, (time) => time % 7);
     const turnsIn = async (target: string) => {
-      const scope = createScope({ now: NOW });
+      const queryContext = createQueryContext({ now: NOW });
       let turns = 0;
       // The slice is always over, so the count does not depend on the machine's speed.
-      Object.defineProperty(scope.budget, 'due', { get: () => ++turns < 0 });
-      await render(target, { store, scope, ...lastSeconds(LENGTH) });
+      Object.defineProperty(queryContext.budget, 'due', { get: () => ++turns < 0 });
+      await render(target, { store, queryContext, ...lastSeconds(LENGTH) });
       return turns;
     };
     expect(await turnsIn(target)).toBeGreaterThanOrEqual((await turnsIn('scale(a,1)')) + 4);
@@ -47,8 +47,8 @@ describe('one long series', () => {
     await expect(render(target, lastSeconds(5_000_000))).resolves.toHaveLength(1);
     const refusal = { kind: 'over-limit', message: expect.stringContaining('limits.points') };
     await expect(render(target, lastSeconds(5_000_001))).rejects.toMatchObject(refusal);
-    const scope = createScope({ now: NOW, limits: { ...DEFAULT_LIMITS, points: 50_000_010 } });
-    await expect(render(target, { ...lastSeconds(5_000_001), scope })).resolves.toHaveLength(1);
+    const queryContext = createQueryContext({ now: NOW, limits: { ...DEFAULT_LIMITS, points: 50_000_010 } });
+    await expect(render(target, { ...lastSeconds(5_000_001), queryContext })).resolves.toHaveLength(1);
   });
 
   it('is not refused for a wrong guess at the step of its window', async () => {

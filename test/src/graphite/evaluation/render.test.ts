@@ -4,13 +4,13 @@ import { describe, expect, it } from 'vitest';
 import { BUILT_INS } from '../../../../src/graphite/functions/built-ins.js';
 import { DEFAULT_LIMITS, type Limits } from '../../../../src/base/budget.js';
 import { Failure } from '../../../../src/base/failure.js';
-import { createScope } from '../../../../src/base/scope.js';
+import { createQueryContext } from '../../../../src/base/query-context.js';
 import { MemoryStore } from '../../../support/memory-store.js';
 import { NOW, render } from '../functions/dataset.js';
 
 const ones = (...names: string[]) => names.reduce((store, name) => store.add(name, 60, () => 1), new MemoryStore());
 const within = (limits: Partial<Limits>) => ({
-  scope: createScope({ now: NOW, limits: { ...DEFAULT_LIMITS, ...limits } }),
+  queryContext: createQueryContext({ now: NOW, limits: { ...DEFAULT_LIMITS, ...limits } }),
 });
 const nested = (name: string, depth: number, inner: string, args = '') =>
   `${name}(`.repeat(depth) + inner + `${args})`.repeat(depth);
@@ -70,9 +70,9 @@ describe('text that cannot be parsed', () => {
   const broken = 'aliasByNode(lab.select metric, 1)';
 
   it('is a warning while anything else yields series', async () => {
-    const { scope } = within({});
-    expect(await render([broken, 'lab.ramp}'], { scope })).toHaveLength(1);
-    expect([...scope.trace.warnings]).toEqual([
+    const { queryContext } = within({});
+    expect(await render([broken, 'lab.ramp}'], { queryContext })).toHaveLength(1);
+    expect([...queryContext.trace.warnings]).toEqual([
       expect.stringContaining('>>>metric'),
       expect.stringContaining('Ignored "}"'),
     ]);
@@ -116,8 +116,8 @@ describe('limits', () => {
 
   it('lets the event loop turn during a long evaluation, and stops when cancelled', async () => {
     const controller = new AbortController();
-    const scope = createScope({ now: NOW, signal: controller.signal });
-    const endless = render(nested('exp', 190, 'time("t",1)'), { scope, range: { from: NOW - 2e6, until: NOW } });
+    const queryContext = createQueryContext({ now: NOW, signal: controller.signal });
+    const endless = render(nested('exp', 190, 'time("t",1)'), { queryContext, range: { from: NOW - 2e6, until: NOW } });
     for (let turn = 0; turn < 5; turn++) await nextTurn();
     controller.abort();
     await expect(endless).rejects.toMatchObject({ kind: 'cancelled' });

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { createScope } from '../../../../src/base/scope.js';
+import { createQueryContext } from '../../../../src/base/query-context.js';
 import { renderTargets } from '../../../../src/graphite/evaluation/render.js';
 import { FunctionRegistry } from '../../../../src/graphite/functions/registry.js';
 import { MemoryStore } from '../../../support/memory-store.js';
@@ -9,7 +9,7 @@ for (let host = 0; host < 2000; host++) store.add(`h${host}.used`, 60, () => 1).
 
 async function lastValues(...targets: string[]) {
   const request = { range: { from: 0, until: 600 }, zone: 'UTC', store, functions: new FunctionRegistry() };
-  const series = await renderTargets(targets, { ...request, scope: createScope({ now: 600 }) });
+  const series = await renderTargets(targets, { ...request, queryContext: createQueryContext({ now: 600 }) });
   return series.map(({ values }) => values.at(-1));
 }
 

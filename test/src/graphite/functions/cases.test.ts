@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { renderTargets } from '../../../../src/graphite/evaluation/render.js';
 import { FunctionRegistry } from '../../../../src/graphite/functions/registry.js';
-import { createScope } from '../../../../src/base/scope.js';
+import { createQueryContext } from '../../../../src/base/query-context.js';
 import { MemoryStore } from '../../../support/memory-store.js';
 import { startPlumbago, type TestServer } from '../../../support/plumbago.js';
 import { startInflux } from '../../../support/servers.mjs';
@@ -25,7 +25,13 @@ const rounded = (lines: readonly Line[]) =>
 async function inMemory(loaded: readonly Line[], { from, until, targets }: Case): Promise<Line[]> {
   const store = new MemoryStore();
   for (const line of loaded) store.add(line.name, line.step, pointsOf(line));
-  const request = { range: { from, until }, zone: 'UTC', store, functions, scope: createScope({ now: until }) };
+  const request = {
+    range: { from, until },
+    zone: 'UTC',
+    store,
+    functions,
+    queryContext: createQueryContext({ now: until }),
+  };
   const result = await renderTargets(targets, request);
   for (const { name, start, step, values } of store.served) {
     const points = new Map(pointsOf(loaded.find((line) => line.name === name)!));

@@ -1,6 +1,6 @@
 import { renderTargets, type RenderRequest } from '../../../../src/graphite/evaluation/render.js';
 import { FunctionRegistry } from '../../../../src/graphite/functions/registry.js';
-import { createScope } from '../../../../src/base/scope.js';
+import { createQueryContext } from '../../../../src/base/query-context.js';
 import { points, SERIES, STEP } from '../../../conformance/dataset.mjs';
 import { MemoryStore } from '../../../support/memory-store.js';
 
@@ -20,7 +20,7 @@ export function render(targets: string | readonly string[], request: Partial<Ren
     store,
     functions,
     events: { times: async () => [NOW - 600] },
-    scope: createScope({ now: NOW }),
+    queryContext: createQueryContext({ now: NOW }),
     ...request,
   });
 }

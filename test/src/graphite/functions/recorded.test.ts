@@ -1,7 +1,7 @@
 // graphite-web's recorded JSON renders, on the engine alone. The end-to-end run repeats them on InfluxDB.
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { createScope } from '../../../../src/base/scope.js';
+import { createQueryContext } from '../../../../src/base/query-context.js';
 import { dataPointLimiter } from '../../../../src/graphite/series/consolidate.js';
 import { isTimeZone, parseTime } from '../../../../src/graphite/time/parse-time.js';
 import { firstDifference } from '../../../differential/compare.mjs';
@@ -22,7 +22,7 @@ async function answer(params: URLSearchParams) {
     serverZone: 'UTC',
     template: new Map(variables.map(([key, value]) => [key.slice(9, -1), value])),
     xFilesFactor: Number(params.get('xFilesFactor')),
-    scope: createScope({ now }),
+    queryContext: createQueryContext({ now }),
   });
   const most = Number(params.get('maxDataPoints'));
   return (most ? series.map(dataPointLimiter(series, most)) : series).map(

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { Duration } from '../../../../src/tick/lambda/values.js';
 import { GoMap } from '../../../../src/tick/templates/data.js';
-import { Template } from '../../../../src/tick/templates/template.js';
+import { GoTemplate } from '../../../../src/tick/templates/template.js';
 import { GoTime } from '../../../../src/tick/templates/time-layout.js';
 
 const DATA = new GoMap({
@@ -84,21 +84,21 @@ it.each([
   ['html', '<a href="{{.U}}">', '<a href="#ZgotmplZ">'],
   ['html', '<td class={{.S}}>{{.Nope}}</td>', '<td class=a&#32;&lt;b&gt;&#32;&amp;&#32;&#39;é&#39;&#43;></td>'],
 ])('%s %s', (use, source, expected) => {
-  expect(new Template(source, use).render(DATA)).toBe(expected);
+  expect(new GoTemplate(source, use).render(DATA)).toBe(expected);
 });
 
 it('keeps a value from changing the path or the query of a URL', () => {
   const data = new GoMap({ v: '../x?a=1&b#c' });
-  expect(new Template('http://h/{{.v}}?q={{.v}}', 'url').render(data)).toBe(
+  expect(new GoTemplate('http://h/{{.v}}?q={{.v}}', 'url').render(data)).toBe(
     'http://h/.%2e/x%3fa=1&b%23c?q=../x?a=1%26b%23c',
   );
 });
 
 it('stops a template that would never end', () => {
-  expect(() => new Template('{{define "a"}}{{template "a"}}{{end}}{{template "a"}}').render(DATA)).toThrow(
+  expect(() => new GoTemplate('{{define "a"}}{{template "a"}}{{end}}{{template "a"}}').render(DATA)).toThrow(
     'at most 20 deep',
   );
-  expect(() => new Template(`${'{{range $}}'.repeat(12)}${'{{end}}'.repeat(12)}`).render(DATA)).toThrow(
+  expect(() => new GoTemplate(`${'{{range $}}'.repeat(12)}${'{{end}}'.repeat(12)}`).render(DATA)).toThrow(
     'at most 200000 steps',
   );
 });

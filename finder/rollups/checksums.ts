@@ -5,19 +5,19 @@ import type { Span } from '../../src/graphite/series/grid.js';
 import { readTables, type ReplyName, type TableRead } from '../influx/float-tables.js';
 import { hasCode, TooManyRows } from '../influx/influx-error.js';
 import { allOf, call, isTrue, type Ql, timeWithin, typedField } from '../influx/influxql.js';
-import { byType, columnKey, type RolledUpField, type Selection, selectionOf } from './measurements.js';
+import { byType, columnKey, type RolledUpField, type MeasurementSelection, selectionOf } from './measurements.js';
 import { readRawPoints } from './raw-points.js';
 import { statColumn, readRollupTables, storable } from './stored-rows.js';
 import type { RollupTarget } from './target.js';
 
 const COLUMNS = { rawCount: 0, rawSum: 1, storedCount: 2, storedSum: 3 } as const;
-type Column = keyof typeof COLUMNS;
+type ChecksumColumn = keyof typeof COLUMNS;
 const WIDTH = 4;
 /** Up to this many rows of a field, InfluxDB sends them sooner than it adds them up. */
 const MOST_ROWS_TO_SEND = 12;
 
 /** For one field of one series: each row's count and sum, as the raw data has them and as the rollup has. */
-export class Digest {
+export class FieldChecksum {
   readonly rows: number;
   /** Emptied rows included. */
   hasStoredRows = false;
@@ -45,20 +45,20 @@ export class Digest {
     return this.span.start + row * this.every;
   }
 
-  get(column: Column, row: number): number {
+  get(column: ChecksumColumn, row: number): number {
     return this.#cells[row * WIDTH + COLUMNS[column]]!;
   }
 
-  set(column: Column, row: number, value: number): void {
+  set(column: ChecksumColumn, row: number, value: number): void {
     this.#cells[row * WIDTH + COLUMNS[column]] = value;
     if (column === 'storedCount') this.hasStoredRows = true;
   }
 
-  add(column: Column, row: number, value: number): void {
+  add(column: ChecksumColumn, row: number, value: number): void {
     this.set(column, row, this.get(column, row) + value);
   }
 
-  total(column: Column): number {
+  total(column: ChecksumColumn): number {
     let total = 0;
     for (let row = 0; row < this.rows; row++) total += this.get(column, row);
     return total;
@@ -90,44 +90,44 @@ export class Digest {
 }
 
 /** A statement, and what each of its columns is. */
-interface DigestRead extends TableRead {
-  readonly meanings: readonly { readonly field: RolledUpField; readonly column: Column }[];
+interface FieldChecksumRead extends TableRead {
+  readonly meanings: readonly { readonly field: RolledUpField; readonly column: ChecksumColumn }[];
 }
 
 /**
- * The digests of every field that has a point or a row in the span, by `columnKey`.
+ * The checksums of every field that has a point or a row in the span, by `columnKey`.
  * With `asOneRow`, of the span as a whole: several times cheaper, but wrong where rows have revisions.
  */
-export async function readDigests(
+export async function readChecksums(
   target: RollupTarget,
-  selections: readonly Selection[],
+  selections: readonly MeasurementSelection[],
   span: Span,
   { mostCells = Infinity, asOneRow = false } = {},
-): Promise<Map<string, Digest>> {
-  const reader = new DigestReader(target, selections, span, mostCells, asOneRow);
+): Promise<Map<string, FieldChecksum>> {
+  const reader = new ChecksumReader(target, selections, span, mostCells, asOneRow);
   await reader.readStored();
   try {
     // With no rows to compare with, as for each new interval, counts are enough and cost half.
-    await reader.readRaw(reader.digests.size > 0);
+    await reader.readRaw(reader.checksums.size > 0);
   } catch (error) {
     // A sum has overflowed. Without sums the rows seem to differ, and are compared point by point.
     if (asOneRow || !hasCode(error, 'overflow')) throw error;
     await reader.readRaw(false);
   }
   await reader.recountOverlaps();
-  return reader.digests;
+  return reader.checksums;
 }
 
-class DigestReader {
-  readonly digests = new Map<string, Digest>();
+class ChecksumReader {
+  readonly checksums = new Map<string, FieldChecksum>();
   /** Those with a row that has points in several policies. */
-  readonly #overlapping = new Set<Digest>();
+  readonly #overlapping = new Set<FieldChecksum>();
   readonly #pauses = new TimeSlice();
   readonly #every: Seconds;
 
   constructor(
     private readonly target: RollupTarget,
-    private readonly selections: readonly Selection[],
+    private readonly selections: readonly MeasurementSelection[],
     private readonly span: Span,
     private readonly mostCells: number,
     private readonly asOneRow: boolean,
@@ -147,24 +147,24 @@ class DigestReader {
     const found = await readRollupTables(target, selections, span, columnsOf, mostCells);
     for (const { series, field, table, firstColumn } of found) {
       if (this.#pauses.due) await this.#pauses.pause();
-      const digest =
-        table.isEmpty(firstColumn) && table.isEmpty(firstColumn + 1) ? undefined : this.#digestOf(series, field);
-      if (!digest) continue;
+      const checksum =
+        table.isEmpty(firstColumn) && table.isEmpty(firstColumn + 1) ? undefined : this.#checksumOf(series, field);
+      if (!checksum) continue;
       if (!asOneRow) {
         // A later revision of a row replaces the earlier.
         table.forEach(firstColumn, (time, sum) => {
-          digest.set('storedSum', digest.rowAt(time), sum);
-          digest.set('storedCount', digest.rowAt(time), 1);
+          checksum.set('storedSum', checksum.rowAt(time), sum);
+          checksum.set('storedCount', checksum.rowAt(time), 1);
         });
-        table.forEach(firstColumn + 1, (time, count) => digest.set('storedCount', digest.rowAt(time), count));
+        table.forEach(firstColumn + 1, (time, count) => checksum.set('storedCount', checksum.rowAt(time), count));
         continue;
       }
-      table.forEach(firstColumn, (_, sum) => digest.add('storedSum', 0, sum));
-      table.forEach(firstColumn + 1, (_, count) => digest.add('storedCount', 0, count));
+      table.forEach(firstColumn, (_, sum) => checksum.add('storedSum', 0, sum));
+      table.forEach(firstColumn + 1, (_, count) => checksum.add('storedCount', 0, count));
       if (!target.isWhisper) continue;
       const [sums, counts] = isTotal ? [firstColumn + 2, firstColumn + 3] : [firstColumn, firstColumn + 1];
-      table.forEach(sums, (_, rows) => digest.add('storedCount', 0, isTotal ? rows : 1));
-      table.forEach(counts, (_, rows) => digest.add('storedCount', 0, isTotal ? -rows : -1));
+      table.forEach(sums, (_, rows) => checksum.add('storedCount', 0, isTotal ? rows : 1));
+      table.forEach(counts, (_, rows) => checksum.add('storedCount', 0, isTotal ? -rows : -1));
     }
   }
 
@@ -177,15 +177,15 @@ class DigestReader {
       for (const table of results[statement]!) {
         if (this.#pauses.due) await this.#pauses.pause();
         for (const [position, { field, column }] of meanings.entries()) {
-          let digest: Digest | undefined | null = null;
+          let checksum: FieldChecksum | undefined | null = null;
           table.forEach(position, (time, value) => {
             if (value === 0) return;
-            if (digest === null) digest = this.#digestOf(table.series, field);
-            if (!digest) return;
-            const row = asOneRow ? 0 : digest.rowAt(time);
-            const isCountedAgain = column === 'rawCount' && digest.get(column, row) > 0;
-            if (isCountedAgain && target.rawPolicies.length > 1) this.#overlapping.add(digest);
-            digest.add(column, row, value);
+            if (checksum === null) checksum = this.#checksumOf(table.series, field);
+            if (!checksum) return;
+            const row = asOneRow ? 0 : checksum.rowAt(time);
+            const isCountedAgain = column === 'rawCount' && checksum.get(column, row) > 0;
+            if (isCountedAgain && target.rawPolicies.length > 1) this.#overlapping.add(checksum);
+            checksum.add(column, row, value);
           });
         }
       }
@@ -200,40 +200,40 @@ class DigestReader {
     if (wanted.length === 0 || this.asOneRow) return;
     const selections = groupBy(wanted, ({ series }) => series.measurement).map((own) => selectionOf(own));
     const raw = await readRawPoints(target, selections, span, { wanted, mostCells });
-    for (const digest of wanted) {
-      for (let row = 0; row < digest.rows; row++)
-        for (const column of ['rawCount', 'rawSum'] as const) digest.set(column, row, 0);
-      const { times, values } = raw.pointsOf(digest);
+    for (const checksum of wanted) {
+      for (let row = 0; row < checksum.rows; row++)
+        for (const column of ['rawCount', 'rawSum'] as const) checksum.set(column, row, 0);
+      const { times, values } = raw.pointsOf(checksum);
       times.forEach((time, i) => {
         if (time < span.start || time >= span.end) return;
-        digest.add('rawCount', digest.rowAt(time), 1);
-        digest.add('rawSum', digest.rowAt(time), values[i]!);
+        checksum.add('rawCount', checksum.rowAt(time), 1);
+        checksum.add('rawSum', checksum.rowAt(time), values[i]!);
       });
     }
   }
 
   /** Undefined for a field that has no rows in this rollup. */
-  #digestOf(series: ReplyName, field: RolledUpField): Digest | undefined {
-    const { target, span, mostCells, digests } = this;
+  #checksumOf(series: ReplyName, field: RolledUpField): FieldChecksum | undefined {
+    const { target, span, mostCells, checksums } = this;
     if (target.isWhisper && !target.rowKindOf(series, field.name)) return undefined;
-    return getOrInsert(digests, columnKey(series, field.name), () => {
-      if (((digests.size + 1) * WIDTH * (span.end - span.start)) / this.#every > mostCells)
-        throw new TooManyRows(`The digests have more than ${mostCells} numbers`);
-      return new Digest(series, field, span, this.#every);
+    return getOrInsert(checksums, columnKey(series, field.name), () => {
+      if (((checksums.size + 1) * WIDTH * (span.end - span.start)) / this.#every > mostCells)
+        throw new TooManyRows(`The checksums have more than ${mostCells} numbers`);
+      return new FieldChecksum(series, field, span, this.#every);
     });
   }
 }
 
 function rawReadsOf(
   policy: string | undefined,
-  { name, fields, filter }: Selection,
+  { name, fields, filter }: MeasurementSelection,
   { span, step, withSums }: { span: Span; step: Seconds | undefined; withSums: boolean },
-): DigestRead[] {
+): FieldChecksumRead[] {
   const where = allOf([timeWithin(span.start, span.end), filter]);
   const common = { policy, measurement: name, where, step };
   const byName = new Map(fields.map((field) => [field.name, field]));
-  return byType(fields).flatMap(({ type, names }): DigestRead[] => {
-    const aggregate = (aggregation: string, column: Column, of = names) => ({
+  return byType(fields).flatMap(({ type, names }): FieldChecksumRead[] => {
+    const aggregate = (aggregation: string, column: ChecksumColumn, of = names) => ({
       columns: of.map((field) => call(aggregation, typedField(field, type))),
       meanings: of.map((field) => ({ field: byName.get(field)!, column })),
     });

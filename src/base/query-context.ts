@@ -3,7 +3,7 @@ import { Budget, DEFAULT_LIMITS, type Limits, type MemoryAccount } from './budge
 import { Trace } from './trace.js';
 
 /** What every part of one request shares. */
-export interface QueryScope {
+export interface QueryContext {
   /** Read once per request; `now=` overrides it. */
   readonly now: Seconds;
   /** Aborted, with a Failure as its reason, when the client leaves or the deadline passes. */
@@ -20,7 +20,7 @@ export interface QueryScope {
   readonly waitForServers?: ((servers: readonly string[]) => Promise<void> | undefined) | undefined;
 }
 
-export interface ScopeOptions {
+export interface QueryContextOptions {
   now: Seconds;
   signal?: AbortSignal;
   limits?: Limits;
@@ -30,7 +30,7 @@ export interface ScopeOptions {
   renewsWithin?: Seconds;
 }
 
-export function createScope(options: ScopeOptions): QueryScope {
+export function createQueryContext(options: QueryContextOptions): QueryContext {
   const { now, signal = new AbortController().signal, limits = DEFAULT_LIMITS } = options;
   return {
     now,
