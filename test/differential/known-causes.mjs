@@ -32,6 +32,10 @@ const CAUSES = {
     theirs.series?.length === 0 && ours.text?.includes('total must be None'),
   'our choice: a stack is piled once under a look-back': (found) =>
     EVALUATES_AGAIN.test(found.name) && found.target.includes('stacked(') && differsIn('value', found),
+  'our choice: a stack is piled once under aliasQuery': (found) =>
+    found.name === 'aliasQuery' && found.target.includes('stacked(') && differsIn('name', found),
+  'our choice: buckets move by the whole shift, also if that is no multiple of the interval': (found) =>
+    found.name === 'smartSummarize' && /time(Shift|Stack)\(.*'90s'/.test(found.target) && differsIn('time', found),
   'our choice: transformNull keeps its values beside a longer reference': (found) =>
     found.name === 'transformNull' && differsIn('value', found) && found.theirs.series[0].tags.referenceSeries,
 

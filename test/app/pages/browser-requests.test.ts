@@ -18,7 +18,8 @@ beforeAll(async () => {
 afterAll(() => vi.unstubAllGlobals());
 
 describe('the explorer’s results', () => {
-  const load = (...targets) => loadResults({ targets, events: '', from: String(START - 60), until: String(START + 120) }, signal);
+  const load = (...targets) =>
+    loadResults({ targets, events: '', from: String(START - 60), until: String(START + 120) }, signal);
 
   it('hold the lines, their span and the events in it', async () => {
     await fetch(`${server.url}/events/`, { method: 'POST', body: JSON.stringify({ what: 'deploy', when: START + 5 }) });
