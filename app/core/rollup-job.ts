@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { InfluxClient } from '../../finder/influx/index.js';
-import { clientPerUrl, managedRollups, type RollupStatus, type RollupUpkeep } from '../../finder/rollups/index.js';
+import { clientPerUrl, managedRollups, type RollupStatus, RollupUpkeep } from '../../finder/rollups/index.js';
 import { sectionNames } from '../../finder/section-names.js';
 import { formatDuration } from '../../src/base/duration.js';
 import type { Config } from '../config/config.js';
@@ -72,8 +72,6 @@ class RollupJob implements Job {
 
     const { observer, log, checkShare } = this.context;
     for (const { name, connection, rollups, writes } of wanted.filter(({ rollups }) => rollups.length > 0)) {
-      // Most servers have no rollups, and start sooner without these modules.
-      const { RollupUpkeep } = await import('../../finder/rollups/upkeep.js');
       for (const client of clientPerUrl({ connection }, observer)) {
         const share = checkShare(client.settings.urls[0]!);
         this.#running.push({

@@ -5,4 +5,4 @@ export { continuousQueryDrops, migrate, needsMigration } from './migration.js';
 export { planSetup } from './setup.js';
 export { clientPerUrl, managedRollups, type RollupSettings, RollupTarget } from './target.js';
 export type { RollupStatus } from './updater.js';
-export type { RollupUpkeep } from './upkeep.js';
+export { RollupUpkeep } from './upkeep.js';

@@ -23,7 +23,11 @@ function check(imports: string[]) {
 }
 
 it('passes imports that run one way', () => {
-  expect(check(['app/a > finder/b/x', 'finder/b/x > finder/c/y', 'finder/c/y > src/base/z']).status).toBe(0);
+  expect(check(['app/a > finder/b/index', 'finder/b/index > finder/c/y', 'finder/c/y > src/base/z']).status).toBe(0);
+});
+
+it('fails on an import that passes by the index file of a folder of finder/', () => {
+  expect(check(['app/a > finder/b/x']).stdout).toContain('app-uses-finder-through-index-files');
 });
 
 it('fails on a cycle between folders at any depth, though no files form one', () => {

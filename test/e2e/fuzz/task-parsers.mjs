@@ -6,7 +6,7 @@ import { compileTask } from '../../../dist/src/tick/pipeline/compile.js';
 import { formatScript } from '../../../dist/src/tick/syntax/format.js';
 import { parseScript } from '../../../dist/src/tick/syntax/parse.js';
 import { GoMap, GoStruct } from '../../../dist/src/tick/templates/data.js';
-import { Template } from '../../../dist/src/tick/templates/template.js';
+import { GoTemplate } from '../../../dist/src/tick/templates/template.js';
 import { GoTime } from '../../../dist/src/tick/templates/time-layout.js';
 import { influxLines } from '../../conformance/tasks/dataset.mjs';
 import { recordedScripts } from '../../support/recorded-tasks.mjs';
@@ -77,7 +77,7 @@ export function fuzzTaskParsers({ count, seed }) {
     },
     template: {
       inputs: scripts.flatMap((script) => script.match(/\{\{.*\}\}/g) ?? []),
-      run: (source) => new Template(source, pick(['text', 'html', 'url'])).render(DATA),
+      run: (source) => new GoTemplate(source, pick(['text', 'html', 'url'])).render(DATA),
     },
     lines: {
       inputs: lines.map((_, i) => lines.slice(i, i + 3).join('\n')),
