@@ -91,7 +91,8 @@ export async function startInflux({ env, auth, https: secure, graphite, dir, por
   async function write(db, lines, { precision = 's', rp } = {}) {
     for (const batch of batches(lines)) {
       await post('/write', { db, precision, rp }, batch).catch(async (error) => {
-        if (!error.message.includes('database not found')) throw error;
+        // InfluxDB refuses before it has read the body, so a long one can meet a closed connection instead.
+        if (!/database not found|ECONNRESET|EPIPE/.test(error.message)) throw error;
         await query(`CREATE DATABASE ${JSON.stringify(db)}`);
         await post('/write', { db, precision, rp }, batch);
       });
