@@ -1,6 +1,7 @@
 import { DAY, HOUR, type Seconds } from '../../src/base/time.js';
 import { IRREGULAR_HOLD, usualInterval } from '../../src/graphite/series/intervals.js';
 import { allLeaves } from '../index/all-paths.js';
+import { canTellPresence } from '../index/lifetime-tracker.js';
 import type { SectionIndex } from '../index/section-index.js';
 import type { InfluxClient } from '../influx/client.js';
 import { readTables } from '../influx/float-tables.js';
@@ -67,9 +68,14 @@ async function flushInterval(client: InfluxClient, fields: readonly Sampled[], n
 
 /** How many series have had a point within `IDLE_AFTER`. Undefined if one of InfluxDB's limits forbids asking. */
 export async function countLiveSeries(client: InfluxClient, index: SectionIndex, now: Seconds) {
-  const measurements = Array.from(index.arrays.groupName, (name) => ({ name: index.strings.text(name) }));
-  const query = { measurements, edge: 'newest', span: { start: now - IDLE_AFTER, end: LATEST_TIME } } as const;
+  const measurements: { name: string }[] = [];
   let live = 0;
+  for (const [group, name] of index.arrays.groupName.entries()) {
+    // `hide_idle` would not hide the series of the others.
+    if (canTellPresence(index, group)) measurements.push({ name: index.strings.text(name) });
+    else live += index.membersOf(group).length;
+  }
+  const query = { measurements, edge: 'newest', span: { start: now - IDLE_AFTER, end: LATEST_TIME } } as const;
   try {
     await readEdges(client, [{ rowLength: 0 }], query, {}, () => live++);
   } catch (error) {

@@ -20,6 +20,7 @@ const SILENCE: Seconds = 10 * MINUTE;
 const SERIES_PER_READ = 2000;
 /** The next scan waits for this one's lifetimes. */
 const LONGEST_READ_MS = 60_000;
+/** Asking for all fields of all series would take InfluxDB gigabytes beyond this. */
 const WIDE = { fields: 200, pairs: 2_000_000 };
 const ALL_TIME = { start: -LATEST_TIME, end: LATEST_TIME };
 

@@ -1,4 +1,4 @@
-import { getOrInsert, groupBy } from '../../src/base/collections.js';
+import { chunks, getOrInsert, groupBy } from '../../src/base/collections.js';
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, type Span } from '../../src/graphite/series/grid.js';
 import { locate } from '../influx/capabilities.js';
@@ -31,6 +31,9 @@ export interface MeasurementSelection extends RawMeasurement {
 }
 
 const FIELDS_PER_BATCH = 500;
+/** InfluxDB opens a cursor for each series and field of a statement. Thousands of both would exhaust its memory. */
+const WIDE_FIELDS = 200;
+const FIELDS_PER_WIDE_BATCH = 20;
 /** Left free in each table, for its time and its tags. */
 const OTHER_COLUMNS = 36;
 
@@ -133,8 +136,15 @@ export function inBatches<Item>(items: readonly Item[], sizeOf: (item: Item) => 
 }
 
 export function measurementBatches(measurements: readonly RawMeasurement[], fewest = 1): RawMeasurement[][] {
-  const total = measurements.reduce((sum, { fields }) => sum + fields.length, 0);
-  return inBatches(measurements, ({ fields }) => fields.length, Math.min(FIELDS_PER_BATCH, Math.ceil(total / fewest)));
+  const isWide = ({ fields }: RawMeasurement): boolean => fields.length > WIDE_FIELDS;
+  const narrow = measurements.filter((one) => !isWide(one));
+  const total = narrow.reduce((sum, { fields }) => sum + fields.length, 0);
+  return [
+    ...inBatches(narrow, ({ fields }) => fields.length, Math.min(FIELDS_PER_BATCH, Math.ceil(total / fewest))),
+    ...measurements
+      .filter(isWide)
+      .flatMap(({ name, fields }) => chunks(fields, FIELDS_PER_WIDE_BATCH).map((some) => [{ name, fields: some }])),
+  ];
 }
 
 /** A statement reads a field as one type, so numbers and booleans are asked for apart. */

@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { plumbago } from '../../support/cli.js';
+import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startPlumbago } from '../../support/plumbago.js';
 import { startInflux } from '../../support/servers.mjs';
 import { telegrafLines } from '../../support/telegraf.js';
@@ -70,6 +71,19 @@ describe('init', () => {
     expect(parse(out).influxdb.intervals).toEqual({ '^stats\\.counters\\.': 30, '(^|\\.)(logins)(\\.|$)': 30 });
     expect(out).toMatch(/# 4 of 7 series have had no point.*\n {2}# hide_idle: (7d|1w)\n/);
     expect((await init('carbon')).out).not.toMatch(/intervals|hide_idle/);
+  });
+
+  test('does not ask for all fields of all series where there are millions of pairs', async () => {
+    const own = await startInflux();
+    onTestFinished(() => own.stop());
+    const proxy = await startInfluxProxy(own.url);
+    onTestFinished(() => proxy.stop());
+    await own.write(
+      'wide',
+      Array.from({ length: 4001 }, (_, i) => `prometheus,pod=p${i} m${i % 500}=1 60`),
+    );
+    expect((await plumbago(['init', '--url', proxy.url, '--db', 'wide'])).code).toBe(0);
+    expect(proxy.selects().filter((query) => query.includes('SELECT *'))).toEqual([]);
   });
 
   test('exits 2 for a wrong command line, and 1 with a fix for a wrong database', async () => {

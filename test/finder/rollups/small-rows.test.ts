@@ -5,6 +5,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { startInflux3 } from '../../support/influx3.js';
 import { startPlumbago } from '../../support/plumbago.js';
 import { PLUMBAGO_BIN, temporaryConfig } from '../../support/plumbago-process.mjs';
+import { startInfluxProxy } from '../../support/influx-proxy.js';
 import { startInflux } from '../../support/servers.mjs';
 import { ARITHMETIC, expectBuckets, linesOf, pointsEvery } from './points.js';
 import { DAY, HOUR, newSite, NOW, settle } from './site.js';
@@ -176,4 +177,20 @@ test.each([34, 150])('%i gauges of one measurement are rolled up on a stand-in f
   const series = await finder.fetch('*.*', NOW - 4 * HOUR, NOW);
   expect(series).toHaveLength(gauges);
   for (const one of series) expectBuckets(one, pointsOf(Number(/^wide\.g(\d+)$/.exec(one.name)[1])), 'max');
+});
+
+test('a measurement of many fields is rolled up, and no statement opens all of them for every series', async () => {
+  const proxy = await startInfluxProxy(influx.url);
+  onTestFinished(() => proxy.stop());
+  const pointsOf = (n) => pointsEvery(60, NOW - 3 * HOUR, NOW - 2 * HOUR, (i) => noise(i + 100 * n));
+  const lines = Array.from({ length: 210 }, (_, n) => linesOf(`wide,pod=p${n % 7}`, `g${n}`, pointsOf(n)));
+  const site = await newSite(influx, lines.flat(), { url: proxy.url, templates: ['measurement.field'] });
+  expect(await site.run('rollups apply')).toMatchObject({ code: 0 });
+  const statements = proxy.selects().flatMap((query) => query.split(';'));
+  expect(Math.max(...statements.map((one) => new Set(one.match(/"g\d+"/g)).size))).toBe(20);
+
+  await site.expire();
+  const series = await (await site.open({ deltas: { [DAY]: 600 } })).fetch('*.*', NOW - 4 * HOUR, NOW);
+  expect(series).toHaveLength(210);
+  for (const one of series) expectBuckets(one, pointsOf(Number(/^wide\.g(\d+)$/.exec(one.name)[1])), 'mean');
 });
