@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { getOrInsert } from '../../src/base/collections.js';
+import { Failure } from '../../src/base/failure.js';
 import { Point } from '../../src/tick/data/messages.js';
 import { emptyRecord, type FieldValue, recordOf, type Tags } from '../../src/tick/data/records.js';
 import { type Dbrp, SeriesIdentity } from '../../src/tick/data/series.js';
@@ -31,6 +32,10 @@ import {
 const FIELD_TYPES_MS = 60_000;
 /** What a point weighs besides its fields, counted in values. */
 const POINT_OVERHEAD = 5;
+/** InfluxDB opens a cursor for each series and field that is read. With more, it needs many gigabytes. */
+const MOST_CURSORS = 20_000_000;
+/** With no more fields, the series are not counted. */
+const FEW_FIELDS = 200;
 
 interface FieldTypes {
   /** Whether each field holds integers, by `measurement\nfield`. */
@@ -77,7 +82,7 @@ export class TaskPointReader implements TaskPointSource {
     span: TimeSpan,
     { maxValues, among, signal }: ReadOptions,
   ): Promise<ReadResult> {
-    const known = this.#types.get(selectionKey(selection)) ?? (await this.#readTypes(selection, signal));
+    const known = await this.#typesOf(selection, signal);
     const maxRows = Math.min(this.maxPoints(), Math.ceil(maxValues / (known.width + POINT_OVERHEAD)));
     const where = allOf([within(span), among && amongSeries(among.map(({ series }) => series.tags))])!;
     const rows = await readExactRows(
@@ -97,6 +102,7 @@ export class TaskPointReader implements TaskPointSource {
   }
 
   async latest(selection: PointSelection, span: TimeSpan, signal: AbortSignal): Promise<SeriesTime[]> {
+    await this.#typesOf(selection, signal);
     const statement = ql`SELECT * FROM ${sourceOf(selection)} WHERE ${within(span)} GROUP BY * ORDER BY time DESC LIMIT 1`;
     const found = await readExactRows(this.client(), statement, Infinity, { ...placeOf(selection), signal });
     return found.flatMap((each) =>
@@ -105,6 +111,7 @@ export class TaskPointReader implements TaskPointSource {
   }
 
   async count(selection: PointSelection, span: TimeSpan, signal: AbortSignal): Promise<Map<string, number>> {
+    await this.#typesOf(selection, signal);
     const [found = []] = await this.client().query(
       [ql`SELECT count(*) FROM ${sourceOf(selection)} WHERE ${within(span)}`],
       { ...placeOf(selection), signal },
@@ -153,6 +160,23 @@ export class TaskPointReader implements TaskPointSource {
     return { stored, points };
   }
 
+  async #typesOf(selection: PointSelection, signal: AbortSignal): Promise<FieldTypes> {
+    return this.#types.get(selectionKey(selection)) ?? this.#readTypes(selection, signal);
+  }
+
+  async #refuseIfTooWide(selection: PointSelection, fields: number, signal: AbortSignal): Promise<void> {
+    const client = this.client();
+    if (fields <= FEW_FIELDS || !selection.measurement || !(await client.capabilities(signal)).hasSeriesIndex) return;
+    const most = Math.floor(MOST_CURSORS / fields);
+    const statement = ql`SHOW SERIES FROM ${sourceOf(selection)} LIMIT 1 OFFSET ${most}`;
+    const [beyond = []] = await client.query([statement], { ...placeOf(selection), signal });
+    if (!beyond.some(({ values }) => values?.length)) return;
+    throw new Failure(
+      'over-limit',
+      `${selection.measurement} has ${fields} fields in over ${most} series, which could exhaust InfluxDB's memory. Use a batch task that names its fields, or feed: write`,
+    );
+  }
+
   async #readTypes(selection: PointSelection, signal: AbortSignal): Promise<FieldTypes> {
     const from = selection.measurement ? ql` FROM ${sourceOf(selection)}` : ql``;
     const [listed = []] = await this.client().query([ql`SHOW FIELD KEYS${from}`], { ...placeOf(selection), signal });
@@ -166,6 +190,7 @@ export class TaskPointReader implements TaskPointSource {
         names.add(field);
       }
     }
+    await this.#refuseIfTooWide(selection, names.size, signal);
     const types = { isInteger, width: names.size };
     this.#types.set(selectionKey(selection), types);
     return types;

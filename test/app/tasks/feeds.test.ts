@@ -89,6 +89,17 @@ it('a wide measurement is read in smaller steps than a narrow one', async () => 
   expect(reads[0].found.flatMap(({ points }) => points)).toHaveLength(3000);
 });
 
+it('follow refuses a measurement whose series times its fields could exhaust InfluxDB, and says what to do', async () => {
+  await influx.write(
+    'metrics',
+    Array.from({ length: 4500 }, (_, i) => `prometheus,pod=p${i} m${i}=1 60`),
+  );
+  const server = await start({ lag: 0 });
+  const script = "stream|from().measurement('prometheus')|httpOut('out')";
+  await server.api('POST', '/tasks', { id: 'wide', script, status: 'enabled', dbrps: [{ db: 'metrics', rp: 'autogen' }] });
+  await waitFor(async () => (await server.api('GET', '/tasks/wide')).error.includes('4500 fields in over 4444 series'));
+});
+
 it('follow reports a database that is missing, and that stops no other task', async () => {
   const server = await start({ lag: 0 });
   await server.api('POST', '/tasks', {
