@@ -66,7 +66,8 @@ export async function scan(client: InfluxClient, settings: SectionSettings, opti
   const defaultPolicy = findPolicy(catalog.policies, undefined)?.name;
   const newBuilder = (unsurveyed: 'all' | 'affordable' | 'none') =>
     new IndexBuilder(settings, { ...catalog, policies, defaultPolicy }, { fieldSets, unsurveyed });
-  const { collector, listing } = await listSeries(
+  // The builder is as large as the index, so it must not outlive its work while a second one is made.
+  const { first, incomplete, listing } = await listSeries(
     client,
     catalog,
     () => {
@@ -83,11 +84,14 @@ export async function scan(client: InfluxClient, settings: SectionSettings, opti
       };
     },
     { signal, earlier, progress },
-  );
-  let data = collector.builder.finish();
+  ).then(({ collector: { builder }, listing }) => ({
+    first: builder.finish(),
+    incomplete: builder.incomplete,
+    listing,
+  }));
+  let data = first;
 
   const listed = new SectionIndex(data);
-  const { incomplete } = collector.builder;
   const surveyor = new FieldSurvey(client, catalog, listed, fieldSets, {
     allowedMs: surveyMs,
     needed: mayOmitPaths ? new Set() : incomplete,

@@ -120,7 +120,9 @@ describe.skipIf(skipChromium)('the explorer’s chart', () => {
   it('links each target to an alert just above its peak', async () => {
     await open({ target: ['api.latency.max', 'alias(web2.cpu.user, "a&b")'], from: '-7d' });
     const links = () =>
-      page.getByRole('link', { name: 'Alert on this' }).evaluateAll((all) => all.map(({ href }) => href.replace(/&from=\d+&until=\d+$/, '&SPAN')));
+      page
+        .getByRole('link', { name: 'Alert on this' })
+        .evaluateAll((all) => all.map(({ href }) => href.replace(/&from=\d+&until=\d+$/, '&SPAN')));
     await eventually(links).toEqual([
       `${site.base}/tasks/?target=api.latency.max&threshold=1600&SPAN`,
       `${site.base}/tasks/?target=alias%28web2.cpu.user%2C+%22a%26b%22%29&threshold=35&SPAN`,

@@ -96,7 +96,12 @@ it('follow refuses a measurement whose series times its fields could exhaust Inf
   );
   const server = await start({ lag: 0 });
   const script = "stream|from().measurement('prometheus')|httpOut('out')";
-  await server.api('POST', '/tasks', { id: 'wide', script, status: 'enabled', dbrps: [{ db: 'metrics', rp: 'autogen' }] });
+  await server.api('POST', '/tasks', {
+    id: 'wide',
+    script,
+    status: 'enabled',
+    dbrps: [{ db: 'metrics', rp: 'autogen' }],
+  });
   await waitFor(async () => (await server.api('GET', '/tasks/wide')).error.includes('4500 fields in over 4444 series'));
 });
 
