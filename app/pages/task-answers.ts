@@ -1,5 +1,6 @@
 // What the routes of the tasks' page answer. The browser's code reads these types too, so nothing here may need Node.
 // Times are epoch seconds, but for those of a silence, which are RFC 3339 as in Alertmanager's API.
+import type { Diagnostic, Position } from '../../src/tick/syntax/diagnostic.js';
 
 export type Level = 'OK' | 'INFO' | 'WARNING' | 'CRITICAL';
 
@@ -66,17 +67,7 @@ export interface Undelivered {
 
 export type Status = 'enabled' | 'disabled';
 
-export interface Position {
-  readonly line: number;
-  readonly column: number;
-}
-
-export interface Diagnostic {
-  /** A script with a `blocker` can be saved, but not enabled. */
-  readonly severity: 'error' | 'blocker' | 'warning';
-  readonly message: string;
-  readonly at?: Position;
-}
+export type { Diagnostic, Position };
 
 export interface ShownProblem {
   readonly message: string;

@@ -4,7 +4,7 @@ import { wallClock } from '../clock.js';
 import type { InfluxClient } from '../influx/client.js';
 import { LATEST_TIME } from '../influx/influxql.js';
 import { isTooLarge } from '../influx/read-in-parts.js';
-import { BOOLEAN, NUMBER } from '../schema/fields.js';
+import { BOOLEAN, NUMBER, WIDE_FIELDS } from '../schema/fields.js';
 import { type EdgeQuery, placesOf, type PointsPlace, readEdges } from '../schema/presence.js';
 import { rollupsAt } from '../schema/rollup.js';
 import type { SectionSettings } from '../settings.js';
@@ -21,7 +21,7 @@ const SERIES_PER_READ = 2000;
 /** The next scan waits for this one's lifetimes. */
 const LONGEST_READ_MS = 60_000;
 /** Asking for all fields of all series would take InfluxDB gigabytes beyond this. */
-const WIDE = { fields: 200, pairs: 2_000_000 };
+const MOST_WIDE_PAIRS = 2_000_000;
 const ALL_TIME = { start: -LATEST_TIME, end: LATEST_TIME };
 
 /** What is known of one measurement. */
@@ -172,6 +172,6 @@ function trackedMeasurements(index: SectionIndex): Map<string, number> {
 export function canTellPresence(index: SectionIndex, group: number): boolean {
   const { groupFieldSet, fieldTypes } = index.arrays;
   const fields = index.fieldsOfSet(groupFieldSet[group]!);
-  if (fields.length > WIDE.fields && fields.length * index.membersOf(group).length > WIDE.pairs) return false;
+  if (fields.length > WIDE_FIELDS && fields.length * index.membersOf(group).length > MOST_WIDE_PAIRS) return false;
   return fields.every((field) => (fieldTypes[field]! & (NUMBER | BOOLEAN)) !== (NUMBER | BOOLEAN));
 }

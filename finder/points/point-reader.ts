@@ -19,6 +19,7 @@ import {
   ql,
   tagEquals,
 } from '../influx/influxql.js';
+import { WIDE_FIELDS } from '../schema/fields.js';
 import {
   type TaskPointSource,
   type ReadOptions,
@@ -34,8 +35,6 @@ const FIELD_TYPES_MS = 60_000;
 const POINT_OVERHEAD = 5;
 /** InfluxDB opens a cursor for each series and field that is read. With more, it needs many gigabytes. */
 const MOST_CURSORS = 20_000_000;
-/** With no more fields, the series are not counted. */
-const FEW_FIELDS = 200;
 
 interface FieldTypes {
   /** Whether each field holds integers, by `measurement\nfield`. */
@@ -166,7 +165,7 @@ export class TaskPointReader implements TaskPointSource {
 
   async #refuseIfTooWide(selection: PointSelection, fields: number, signal: AbortSignal): Promise<void> {
     const client = this.client();
-    if (fields <= FEW_FIELDS || !selection.measurement || !(await client.capabilities(signal)).hasSeriesIndex) return;
+    if (fields <= WIDE_FIELDS || !selection.measurement || !(await client.capabilities(signal)).hasSeriesIndex) return;
     const most = Math.floor(MOST_CURSORS / fields);
     const statement = ql`SHOW SERIES FROM ${sourceOf(selection)} LIMIT 1 OFFSET ${most}`;
     const [beyond = []] = await client.query([statement], { ...placeOf(selection), signal });

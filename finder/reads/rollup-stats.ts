@@ -132,7 +132,7 @@ function addChangesFrom(
   const last = isGauge ? row.last : row.sum;
   const change = last - previous;
   const time = distance + (row.offset || 0);
-  // The row before may be missing from the rollup, or a gap may stat the two.
+  // The row before may be missing from the rollup, or a gap may lie between the two.
   const isFar = time > GAP_INTERVALS * Math.max(interval, every);
   row.rises = 0;
   if (isGauge && isFar) return 'inexact';

@@ -6,7 +6,7 @@ import type { ReplyName } from '../influx/float-tables.js';
 import { identifier, inPolicy, type Ql, select, timeWithin, typedField } from '../influx/influxql.js';
 import { eachPart, halves } from '../influx/read-in-parts.js';
 import type { SeriesName } from '../influx/series-key.js';
-import { BOOLEAN, type Field, type FieldKey, NUMBER, readFieldKeys, typeBits } from '../schema/fields.js';
+import { BOOLEAN, type Field, type FieldKey, NUMBER, readFieldKeys, typeBits, WIDE_FIELDS } from '../schema/fields.js';
 import { fieldKey, measurementFilter } from '../schema/rollup.js';
 import { measurementOfTable, overflowTable, statField, ROW_STATS, TELLING_STATS } from '../schema/rollup-row.js';
 import type { RollupServer } from '../schema/rollup-places.js';
@@ -31,8 +31,6 @@ export interface MeasurementSelection extends RawMeasurement {
 }
 
 const FIELDS_PER_BATCH = 500;
-/** InfluxDB opens a cursor for each series and field of a statement. Thousands of both would exhaust its memory. */
-const WIDE_FIELDS = 200;
 const FIELDS_PER_WIDE_BATCH = 20;
 /** Left free in each table, for its time and its tags. */
 const OTHER_COLUMNS = 36;
@@ -85,7 +83,7 @@ export async function readMeasurements(target: RollupTarget, withGone = false): 
   const stored = needsStored ? rolledUpKeys(await readFieldKeys(client, location, signal)) : [];
 
   const covers = measurementFilter(settings.measurements);
-  // Without templates, tags have no stat in a path. Its archives are then known before anything is read.
+  // Without templates, tags play no part in a path. Its archives are then known before anything is read.
   const mayHaveRows = ({ measurement, field }: FieldKey): boolean =>
     settings.source.templates.length > 0 || target.rowKindOf({ measurement, tags: new Map() }, field) !== undefined;
   const keys = [...raw.flat(), ...(withGone ? stored : [])].filter(

@@ -39,3 +39,9 @@ export async function readFieldKeys(client: InfluxClient, { db, policy }: Place,
   });
   return keys;
 }
+
+/**
+ * With more fields, a measurement is wide. InfluxDB opens a cursor for each series and field of a statement, so
+ * thousands of both would exhaust its memory.
+ */
+export const WIDE_FIELDS = 200;
