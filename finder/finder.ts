@@ -104,17 +104,17 @@ export class Finder implements SeriesStore {
   }
 
   latestTexts(series: readonly Series[], field: string, queryContext: QueryContext) {
-    const leaves = series.map(({ origin }) => origin as Leaf | undefined);
+    const leaves = series.map(({ storedAs }) => storedAs as Leaf | undefined);
     return latestTexts(leaves, field, this.#sections, queryContext);
   }
 
-  fieldOf({ origin }: Series) {
-    return (origin as Leaf | undefined)?.fields[0].field.name;
+  fieldOf({ storedAs }: Series) {
+    return (storedAs as Leaf | undefined)?.fields[0].field.name;
   }
 
   /** How the points of a step become one value in a series that comes from one path. */
-  aggregationOf({ origin }: Series) {
-    const leaf = origin as Leaf | undefined;
+  aggregationOf({ storedAs }: Series) {
+    const leaf = storedAs as Leaf | undefined;
     return leaf && this.#sections[leaf.fields[0].section]!.layout.rules.aggregation(leaf.path);
   }
 

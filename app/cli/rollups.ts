@@ -136,13 +136,13 @@ async function planAll({ client, rollups, usualUser }: Server, options: { adopts
   const plans = [];
   for (const rollup of rollups) {
     const target = await RollupTarget.inspect(client, rollup, options);
-    const { steps, notes } = await planSetup(target);
+    const { changes, notes } = await planSetup(target);
     for (const note of notes) say(target, note);
-    if (steps.length === 0) say(target, `its ${target.place} is in place`);
+    if (changes.length === 0) say(target, `its ${target.place} is in place`);
     // The raw database's rights are not ours to widen.
     const isOwn = usualUser !== undefined && target.location.db !== client.settings.db;
     const grant = isOwn ? (await administrationOf(client)).grantAll(target.location.db, usualUser) : undefined;
-    plans.push({ target, steps: grant ? [...steps, grant] : steps });
+    plans.push({ target, changes: grant ? [...changes, grant] : changes });
   }
   return plans;
 }
@@ -155,8 +155,8 @@ async function plan(server: Server): Promise<boolean> {
   const plans = await planAll(server, { mayBeHidden: true });
   const { server: inspected, rawPolicies } = plans[0]!.target;
   const sample = await DiskSample.take(inspected, rawPolicies);
-  for (const { target, steps } of plans) {
-    for (const { text } of steps) say(target, text);
+  for (const { target, changes } of plans) {
+    for (const { text } of changes) say(target, text);
     if (needsMigration(target)) say(target, `copy format 1's rows from policy ${target.format1!.name}`);
     const span = await spanToApply(target, {});
     say(target, spanText(span));
@@ -194,10 +194,10 @@ async function rawDiskText(sample: DiskSample): Promise<string> {
 
 async function apply(server: Server, { adopts, ...options }: ApplyOptions & { adopts: boolean }): Promise<boolean> {
   const targets = [];
-  for (const { target, steps } of await planAll(server, { adopts })) {
-    for (const step of steps) {
-      say(target, step.text);
-      await step.run();
+  for (const { target, changes } of await planAll(server, { adopts })) {
+    for (const change of changes) {
+      say(target, change.text);
+      await change.run();
     }
     const ready = await RollupTarget.inspect(server.client, target.settings, { adopts });
     if (!ready.policy)

@@ -13,7 +13,7 @@ const SYNONYMS = [
 ];
 
 /** The names in a path, without the positions in lists. */
-export const namesIn = (path: KeyPath): string[] => path.filter((step) => typeof step === 'string');
+export const namesIn = (path: KeyPath): string[] => path.filter((segment) => typeof segment === 'string');
 
 /** The keys that the mapping at this path may have. Unset if they are free. */
 export function keysAt(root: Keys, names: readonly string[]): Keys | undefined {

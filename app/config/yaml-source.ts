@@ -74,7 +74,7 @@ export class YamlSource {
       Map: (_, node, ancestors) => this.#noteOddKeys(node.items, ancestors.filter(isPair), source),
       Scalar: (role, node, path) => {
         // Python's log formats have a ${name} of their own, and we do not read them.
-        const isLogFormat = path.some((step) => isPair(step) && String(step.key) === 'formatters');
+        const isLogFormat = path.some((segment) => isPair(segment) && String(segment.key) === 'formatters');
         if (role === 'key' || isLogFormat) return;
         if (String(path.find(isPair)?.key) === 'auth') this.#checkReference(node);
         node.value = this.#read(node);
@@ -101,21 +101,21 @@ export class YamlSource {
     let node: unknown = this.#document.contents;
     let offset = 0;
     let key = '';
-    for (const step of path) {
+    for (const segment of path) {
       if (isAlias(node)) node = node.resolve(this.#document);
-      if (typeof step === 'number') {
+      if (typeof segment === 'number') {
         // A lone item stands for a list of one.
         if (!isSeq(node)) continue;
-        node = node.items[step];
+        node = node.items[segment];
         if (isNode(node)) offset = node.range?.[0] ?? offset;
-        key += `[${step}]`;
+        key += `[${segment}]`;
       } else {
         const pair = isMap(node)
-          ? node.items.findLast((item) => isScalar(item.key) && item.key.value === step)
+          ? node.items.findLast((item) => isScalar(item.key) && item.key.value === segment)
           : undefined;
         if (isNode(pair?.key)) offset = pair.key.range?.[0] ?? offset;
         node = pair?.value;
-        key += `${key && '.'}${String(step)}`;
+        key += `${key && '.'}${String(segment)}`;
       }
     }
     return { node, offset, key };
@@ -124,9 +124,9 @@ export class YamlSource {
   /** Takes an entry out of `value`. */
   drop(path: KeyPath): void {
     let parent = this.value;
-    for (const step of path.slice(0, -1)) {
-      if (typeof step !== 'number') parent = (parent as Map<unknown, unknown>).get(step);
-      else if (Array.isArray(parent)) parent = parent[step];
+    for (const segment of path.slice(0, -1)) {
+      if (typeof segment !== 'number') parent = (parent as Map<unknown, unknown>).get(segment);
+      else if (Array.isArray(parent)) parent = parent[segment];
     }
     const entries = parent as Map<unknown, unknown>;
     for (const key of entries.keys()) if (String(key) === path.at(-1)) entries.delete(key);

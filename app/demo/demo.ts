@@ -61,7 +61,7 @@ export async function startDemo(address: Address, progress: DemoProgress, signal
   const influxUrl = `http://127.0.0.1:${influx.port}`;
   const stops: (() => unknown)[] = [() => influx.stop()];
   const stop = async (): Promise<void> => {
-    for (const step of stops.toReversed()) await step();
+    for (const stopOne of stops.toReversed()) await stopOne();
   };
   try {
     const writeDue = await fill(influxUrl, progress, signal);

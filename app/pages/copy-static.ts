@@ -1,4 +1,4 @@
-// The last step of the build: puts the pages' HTML, styles and images beside their compiled scripts.
+// The last stage of the build: puts the pages' HTML, styles and images beside their compiled scripts.
 import { cpSync } from 'node:fs';
 import { packageRoot } from '../core/package-info.js';
 

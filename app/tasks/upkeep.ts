@@ -15,7 +15,7 @@ const LONGEST_SWEEP_INTERVAL_MS = 600_000;
 const TROUBLE_SHOWN_MS = 600_000;
 const DAMAGE_SHOWN_MS = 3_600_000;
 
-export interface UpkeepParts {
+export interface UpkeepDependencies {
   readonly clock: SteadyClock;
   readonly store: Store;
   readonly services: TaskServices;
@@ -34,13 +34,13 @@ export class TaskUpkeep {
   readonly #dropped: DroppedPoints;
   #sweptAt: number;
 
-  constructor(private readonly parts: UpkeepParts) {
-    this.#dropped = new DroppedPoints(parts.clock, parts.health);
-    this.#sweptAt = parts.clock.elapsed();
+  constructor(private readonly dependencies: UpkeepDependencies) {
+    this.#dropped = new DroppedPoints(dependencies.clock, dependencies.health);
+    this.#sweptAt = dependencies.clock.elapsed();
   }
 
   run(): void {
-    const { engine, services, health } = this.parts;
+    const { engine, services, health } = this.dependencies;
     this.#memory.check(engine.tasks, services.config);
     this.#endAlertsOfStoppedTasks();
     this.#sweep();
@@ -50,7 +50,7 @@ export class TaskUpkeep {
   }
 
   #endAlertsOfStoppedTasks(): void {
-    const { clock, alerts, catalog, store } = this.parts;
+    const { clock, alerts, catalog, store } = this.dependencies;
     const now = clock.elapsed();
     for (const id of this.#disabledSince.keys())
       if (catalog.tasks.get(id)?.status !== 'disabled') this.#disabledSince.delete(id);
@@ -64,7 +64,7 @@ export class TaskUpkeep {
   }
 
   #sweep(): void {
-    const { clock, engine, alerts, services, writes } = this.parts;
+    const { clock, engine, alerts, services, writes } = this.dependencies;
     const { forgetAfter } = services.settings;
     if (clock.elapsed() - this.#sweptAt < Math.min(LONGEST_SWEEP_INTERVAL_MS, forgetAfter * 250)) return;
     this.#sweptAt = clock.elapsed();
@@ -76,7 +76,7 @@ export class TaskUpkeep {
   }
 
   #reportTasks(): void {
-    const { engine, health } = this.parts;
+    const { engine, health } = this.dependencies;
     for (const task of engine.tasks) {
       const { id, nodes, suspension } = task;
       this.#dropped.check(task);
@@ -92,7 +92,7 @@ export class TaskUpkeep {
   }
 
   #reportServer(): void {
-    const { clock, store, services, engine, health } = this.parts;
+    const { clock, store, services, engine, health } = this.dependencies;
     const ids = engine.tasks.map(({ id }) => id);
     const { jumpMs } = clock;
     if (jumpMs === 0) health.clear('clock', '');

@@ -67,10 +67,10 @@ export class BlockCache {
   }
 
   /** All that each lookup's request asks for, as neighbouring pieces. What is read is kept, as far as it has settled. */
-  async complete(lookups: readonly Lookup[], origin: HoleReader): Promise<SpanValues[][]> {
+  async complete(lookups: readonly Lookup[], reader: HoleReader): Promise<SpanValues[][]> {
     const { trace, budget } = this.queryContext;
-    const { taken, answeredAt } = await this.#check(lookups, origin);
-    const { pieces, sharedSince, newestSince } = await origin.read();
+    const { taken, answeredAt } = await this.#check(lookups, reader);
+    const { pieces, sharedSince, newestSince } = await reader.read();
     const readAt = Math.min(this.context.clock, sharedSince, newestSince);
     trace.sharedSince = Math.min(trace.sharedSince, sharedSince, newestSince);
     return mapWithPauses(lookups, budget, (lookup, i) => {
@@ -78,9 +78,9 @@ export class BlockCache {
       const whole = inOrder(lookup.pieces, fresh);
       if (lookup.slots.length === 0) return whole;
       trace.cachedSince = Math.min(trace.cachedSince, lookup.checkedAt, readAt);
-      const replica = fresh[0] && fresh[0].start < lookup.request.settledEnd ? origin.replica(i, readAt) : 'none';
+      const replica = fresh[0] && fresh[0].start < lookup.request.settledEnd ? reader.replica(i, readAt) : 'none';
       if (replica !== 'none') {
-        const settledEnd = origin.settledEnd(i, whole, readAt - this.store.settings.settle);
+        const settledEnd = reader.settledEnd(i, whole, readAt - this.store.settings.settle);
         const stampOf = ({ since = Infinity }: FreshPiece, chunkStart: Seconds): Stamp => {
           // A checksum would hide a write that came between an earlier read and itself.
           const checksum = Math.min(since, sharedSince) >= answeredAt ? taken.get(lookup)?.(chunkStart) : undefined;
@@ -95,7 +95,7 @@ export class BlockCache {
   }
 
   /** Takes the checksums that are worth it, and makes the old chunks fresh again whose checksums are unchanged. */
-  async #check(lookups: readonly Lookup[], origin: HoleReader) {
+  async #check(lookups: readonly Lookup[], reader: HoleReader) {
     const { budget } = this.queryContext;
     const taken = new Map<Lookup, Taken>();
     const planned = await mapWithPauses(lookups, budget, (lookup) => this.#checksumRead(lookup));
@@ -107,7 +107,7 @@ export class BlockCache {
 
     await mapWithPauses(lookups, budget, (lookup, i) => {
       const read = planned[i];
-      const replica = read && origin.replica(i, checkedAt);
+      const replica = read && reader.replica(i, checkedAt);
       if (!read || replica === 'none') return;
       const own = checksumsOf.get(read)!;
       const checksumAt: Taken = (chunkStart) => own[(chunkStart - read.start) / read.step];

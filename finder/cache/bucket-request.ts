@@ -22,13 +22,13 @@ const MOST_FIELDS_TO_CHECK = 20;
 export function bucketRequestOf(part: SeriesPart, sections: readonly CachedSection[], context: PlanContext) {
   const { start, end, step } = part;
   const section = sections[part.leaf.fields[0].section]!;
-  const origin = start - alignDown(start, step);
+  const anchor = start - alignDown(start, step);
   return {
-    key: part.isReusable ? keyOf(part, origin, sections) : undefined,
+    key: part.isReusable ? keyOf(part, anchor, sections) : undefined,
     start,
     end,
     chunkLength: BUCKETS_PER_CHUNK * step,
-    origin,
+    anchor,
     settledEnd: Math.min(end, start + alignDown(context.settledUntil - start, step)),
     shared: section.shared,
     outage: section.replicas.outage,
@@ -36,12 +36,12 @@ export function bucketRequestOf(part: SeriesPart, sections: readonly CachedSecti
   } satisfies CacheRequest;
 }
 
-function keyOf(part: SeriesPart, origin: number, sections: readonly CachedSection[]): string {
+function keyOf(part: SeriesPart, anchor: number, sections: readonly CachedSection[]): string {
   const { leaf, statistic, policies, step, cacheTag = '' } = part;
   const { fields } = leaf;
   const identityOf = (field: StoredField): string => `${sections[field.section]!.cacheSpace} ${fieldIdentity(field)}`;
   const identity = fields.length === 1 ? identityOf(fields[0]) : hash('sha256', fields.map(identityOf).join('\n\n'));
-  return `${step} ${origin} ${statisticKey(statistic)} ${policies.join()} ${cacheTag}\n${identity}`;
+  return `${step} ${anchor} ${statisticKey(statistic)} ${policies.join()} ${cacheTag}\n${identity}`;
 }
 
 function statisticKey(statistic: Statistic): string {

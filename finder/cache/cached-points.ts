@@ -38,7 +38,7 @@ export class CachedPoints implements PointsSupplier {
     if (queries.length === 0) return [];
     const { sections, cache } = this;
     const lookups = await cache.lookUp(queries.map((query) => this.#requestOf(query)));
-    const origin: HoleReader = {
+    const holeReader: HoleReader = {
       read: () =>
         this.#readHoles(
           queries,
@@ -50,7 +50,7 @@ export class CachedPoints implements PointsSupplier {
         settledEndOfPoints(whole, settledUntil, queries[i]!.cacheInterval!, lookups[i]!.request.chunkLength / 2),
       replica: (i, since) => replicaOf([queries[i]!.selection], sections, since),
     };
-    const pieces = await cache.complete(lookups, origin);
+    const pieces = await cache.complete(lookups, holeReader);
     for (const { checkedAt } of lookups) this.since = Math.min(this.since, checkedAt);
     return pieces as (SpanValues & StoredPoints)[][];
   }
@@ -67,7 +67,7 @@ export class CachedPoints implements PointsSupplier {
       start,
       end,
       chunkLength,
-      origin: 0,
+      anchor: 0,
       settledEnd: Math.min(end, alignDown(this.context.settledUntil, SETTLING_UNIT)),
       shared,
       outage: replicas.outage,

@@ -9,9 +9,9 @@ import type { SharedCache } from './shared-cache.js';
 export interface CacheRequest extends Span {
   /** Names everything that shapes them, but for their time. Unset: they go into no block. */
   readonly key: string | undefined;
-  /** Chunks are this long, and one begins at `origin`. */
+  /** Chunks are this long, and one begins at `anchor`. */
   readonly chunkLength: Seconds;
-  readonly origin: Seconds;
+  readonly anchor: Seconds;
   /** Nothing from here on can have settled. */
   readonly settledEnd: Seconds;
   readonly shared: SharedCache | undefined;
@@ -43,20 +43,20 @@ export class Lookup {
     readonly request: CacheRequest,
     private readonly fresh: Span | undefined,
   ) {
-    const { key, start, settledEnd, chunkLength, origin } = request;
+    const { key, start, settledEnd, chunkLength, anchor } = request;
     if (key === undefined || !fresh) return;
     const length = chunkLength * CHUNKS_PER_BLOCK;
     for (let from = start, to; from < settledEnd; from = to) {
-      const position = Math.floor((from - origin) / length);
-      to = Math.min(settledEnd, origin + (position + 1) * length);
+      const position = Math.floor((from - anchor) / length);
+      to = Math.min(settledEnd, anchor + (position + 1) * length);
       this.slots.push({ key: `${position} ${key}`, start: from, end: to, block: undefined });
     }
   }
 
   /** The start of the chunk that a time is in. */
   chunkAt(time: Seconds): Seconds {
-    const { origin, chunkLength } = this.request;
-    return origin + alignDown(time - origin, chunkLength);
+    const { anchor, chunkLength } = this.request;
+    return anchor + alignDown(time - anchor, chunkLength);
   }
 
   /** Works out `pieces` and `holes` from the slots' blocks. */

@@ -27,8 +27,8 @@ export function settledEndOfBuckets(pieces: readonly SpanValues[], step: Seconds
   // Series that ended at about the same time then have the same stretch to read, and can share a statement.
   const gap = (end - filledEnd) / step;
   const unit = gap > SHORT_GAP ? step * 2 ** Math.floor(Math.log2(gap / 2)) : step;
-  const origin = start - alignDown(start, step);
-  return Math.min(byAge, Math.max(earliest, origin + alignDown(filledEnd - step - origin, unit)));
+  const anchor = start - alignDown(start, step);
+  return Math.min(byAge, Math.max(earliest, anchor + alignDown(filledEnd - step - anchor, unit)));
 }
 
 /** A late source has yet to fill the gap at its series' end. That is cut at a multiple of `unit`. */

@@ -39,10 +39,10 @@ export function identifyingTags(series: readonly TagSet[], hostTags: ReadonlySet
 
 /** Today's series need not be tomorrow's, and a tag that is left out wrongly averages them into one path. */
 function staysThoughImplied({ role, size }: TagPartition, kept: readonly TagPartition[]): boolean {
-  if (role === 'origin' || role === 'identity') return true;
+  if (role === 'sender' || role === 'identity') return true;
   if (role === 'description') return false;
-  const namesMoreThanOrigin = kept.some((column) => column.role !== 'origin' && column.role !== 'description');
-  if (!namesMoreThanOrigin) return true;
+  const namesMoreThanSender = kept.some((column) => column.role !== 'sender' && column.role !== 'description');
+  if (!namesMoreThanSender) return true;
   // A single value shows nothing about what it depends on.
   return role !== 'id' && size === 1;
 }

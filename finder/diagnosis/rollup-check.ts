@@ -102,18 +102,18 @@ export async function checkManaged(client: InfluxClient, settings: SectionSettin
 
 async function* checkRollup(target: RollupTarget, isKeptByServe: boolean): AsyncGenerator<Finding> {
   const name = nameOf(target.every, target.location, target.client.settings.db);
-  const { steps } = await planSetup(target);
+  const { changes } = await planSetup(target);
   const hasContinuousQueries = (await continuousQueryDrops(target)).length > 0;
   if (target.format1 && !hasCopiedFormat1(target.state)) {
     const text = `Policy ${target.format1.name} holds format 1. Ranges that need its rows fail until it is migrated.`;
     yield { level: 'error', text, fix: APPLY };
   }
   if (!target.policy) return;
-  if (steps.length > 0) {
+  if (changes.length > 0) {
     yield {
       level: 'warning',
       text: `${name} is not fully set up.`,
-      examples: steps.map(({ text }) => text),
+      examples: changes.map(({ text }) => text),
       fix: APPLY,
     };
   }

@@ -91,11 +91,11 @@ async function templatesOf(source: Indexed, measurement: TaggedMeasurement, host
 }
 
 function taggedMeasurements(index: SectionIndex): TaggedMeasurement[] {
-  const { groupName, groupOrigin, groupFieldSet, tagStart } = index.arrays;
+  const { groupName, groupSource, groupFieldSet, tagStart } = index.arrays;
   return Array.from(groupName).flatMap((name, group) => {
     const members = index.membersOf(group);
     const hasTags = members.some((series) => tagStart[series]! < tagStart[series + 1]!);
-    if (groupOrigin[group]! > 0 || !hasTags) return [];
+    if (groupSource[group]! > 0 || !hasTags) return [];
     const fields = Array.from(index.fieldsOfSet(groupFieldSet[group]!), (field) => index.field(field).name);
     const series = () => Array.from(members, (number) => ({ number, tags: index.tags(number) }));
     return { name: index.strings.text(name), count: members.length, fields, series };

@@ -1,8 +1,8 @@
 /** What a tag's key says about its use, by the habits of Telegraf, Docker and Kubernetes. In the order of a path. */
 export const TAG_ROLES = [
   /** Names the machine or its group. Stays in a path even while it has one value. */
-  'origin',
-  /** Tells apart the series of one origin. Stays likewise. */
+  'sender',
+  /** Tells apart the series of one sender. Stays likewise. */
   'identity',
   /** A name, or a key that is not known here. Goes only if the data shows that other tags imply it. */
   'name',
@@ -15,7 +15,7 @@ export const TAG_ROLES = [
 export type TagRole = (typeof TAG_ROLES)[number];
 
 /** Widest first. */
-const ORIGINS = [
+const SENDERS = [
   'host',
   'hostname',
   'sysName',
@@ -61,7 +61,7 @@ export function tagRole(key: string, others: readonly string[], hostTags: Readon
   const has = (other: string): boolean => others.includes(other);
   // Telegraf's docker input can put the container's id here.
   if (key === 'source' && has('container_name')) return 'id';
-  if (ORIGINS.includes(key)) return 'origin';
+  if (SENDERS.includes(key)) return 'sender';
   if (IDENTITIES.includes(key)) return 'identity';
   if (has('host') && (hostTags.has(key) || PLACES.test(key))) return 'description';
   if (DESCRIPTION.test(key) || (key === 'device' && has('path')) || (key === 'ifDescr' && has('ifName')))
@@ -72,7 +72,7 @@ export function tagRole(key: string, others: readonly string[], hostTags: Readon
 
 /** The place of a well-known key among those of its role; -1 for any other. */
 export function customaryPlace(key: string): number {
-  return [...ORIGINS, ...IDENTITIES].indexOf(key);
+  return [...SENDERS, ...IDENTITIES].indexOf(key);
 }
 
 /** What names the watched device in the series of a poller or a receiver, the best first. */

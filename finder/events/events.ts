@@ -65,7 +65,7 @@ export class Events implements EventSource {
     return found.sort(oldestFirst);
   }
 
-  /** The newest `count` matches, newest first. It looks back from `now` in growing steps, until it has enough. */
+  /** The newest `count` matches, newest first. It looks back from `now` in growing spans, until it has enough. */
   async newest(query: EventQuery, count: number, queryContext: QueryContext): Promise<Event[]> {
     const tags = await this.#tagQuery(query, queryContext);
     let found: Event[] = [];

@@ -41,7 +41,7 @@ export interface TimelineSlot {
 }
 
 export interface StoredEvent extends Event, TimelineSlot {
-  /** For an imported event, the digest of what the file said. */
+  /** For an imported event, the digest of what the file said. The stored format gives it this name. */
   readonly origin?: string | undefined;
 }
 

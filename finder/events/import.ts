@@ -136,13 +136,13 @@ export async function importEvents(
     added.filter(wasDeleted).map((event) => ({ event, history: histories.get(event.id)! })),
     call,
   );
-  for (const step of chunks(
+  for (const batch of chunks(
     added.filter((event) => !wasDeleted(event)),
     EVENTS_PER_BATCH,
   )) {
-    await store.database.write(step.flatMap(lines.tagsUsed), call);
-    await store.database.write(step.filter((event) => created.has(event)).map(lines.created), call);
-    await store.database.write(step.map(lines.copy), call);
+    await store.database.write(batch.flatMap(lines.tagsUsed), call);
+    await store.database.write(batch.filter((event) => created.has(event)).map(lines.created), call);
+    await store.database.write(batch.map(lines.copy), call);
   }
   for (const [event, newer] of outdated) await store.edit(event.id, changesAtSource(versionsOf(event), newer), call);
   const [updated, present] = [outdated.size, incoming.length - added.length - outdated.size];

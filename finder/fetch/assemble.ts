@@ -115,11 +115,11 @@ function slotCountsOf({ grid, slices, selected }: NeedPlan, columns: LoadedBucke
 }
 
 export function toSeries(plan: SeriesPlan, values: Float64Array, columns: LoadedBuckets): Series {
-  const origin = plan.selected.leaf;
-  const { name, tags } = origin;
+  const storedAs = plan.selected.leaf;
+  const { name, tags } = storedAs;
   const { start, end, step } = plan.grid;
   const hasDetectedStep = step !== plan.configuredStep;
-  if (plan.kind === 'path') return new Series({ name, tags, start, step, values, hasDetectedStep, origin });
+  if (plan.kind === 'path') return new Series({ name, tags, start, step, values, hasDetectedStep, storedAs });
   const { interval, aggregation, stored } = plan;
   const sampling = {
     interval,
@@ -129,5 +129,5 @@ export function toSeries(plan: SeriesPlan, values: Float64Array, columns: Loaded
     leadingGaps: leadingGapsOf(plan.selected.request.need!),
     slotCounts: slotCountsOf(plan, columns),
   };
-  return new Series({ name, tags, start, step, values, hasDetectedStep, sampling, origin });
+  return new Series({ name, tags, start, step, values, hasDetectedStep, sampling, storedAs });
 }

@@ -58,13 +58,13 @@ export async function findEmptySeries(
   const isAlive = mustCheck ? () => false : aliveDuring(section, index, range);
   if (!isAlive) return empty;
 
-  const { seriesGroup, groupOrigin, groupName, seriesHash: hashes } = index.arrays;
+  const { seriesGroup, groupSource, groupName, seriesHash: hashes } = index.arrays;
   const suspects = new Map<number, number[]>();
   for (const { series } of hits) {
     if (!isAlive(series)) getOrInsert(suspects, seriesGroup[series]!, () => []).push(series);
   }
   const checked = [...suspects].filter(
-    ([group, own]) => own.length >= WORTH_CHECKING && groupOrigin[group] === 0 && canTellPresence(index, group),
+    ([group, own]) => own.length >= WORTH_CHECKING && groupSource[group] === 0 && canTellPresence(index, group),
   );
   const places = placesOf(section.settings, section.layout.rollups);
   if (checked.length === 0 || !places) return empty;

@@ -75,12 +75,12 @@ export class BucketLoader {
       const [from, to] = [columns.length, roundEnd(parts, lookups, columns.length)];
       const own = parts.slice(from, to);
       const ownLookups = lookups.slice(from, to);
-      const origin: HoleReader = {
+      const reader: HoleReader = {
         read: () => this.#read(own, ownLookups),
         settledEnd: (i, whole, settledUntil) => settledEndOfBuckets(whole, own[i]!.step, settledUntil),
         replica: (i, since) => replicaOf(own[i]!.leaf.fields, sections, since),
       };
-      const pieces = await this.#cache.complete(ownLookups, origin);
+      const pieces = await this.#cache.complete(ownLookups, reader);
       await mapWithPauses(pieces, queryContext.budget, (whole) => columns.push(join(whole).values));
     }
     return columns;

@@ -155,10 +155,10 @@ export class LifetimeTracker {
 
 /** Each measurement with its number of series. */
 function trackedMeasurements(index: SectionIndex): Map<string, number> {
-  const { groupName, groupOrigin } = index.arrays;
+  const { groupName, groupSource } = index.arrays;
   const counts = new Map<string, number>();
   groupName.forEach((name, group) => {
-    if (groupOrigin[group] === 0 && canTellPresence(index, group)) {
+    if (groupSource[group] === 0 && canTellPresence(index, group)) {
       counts.set(index.strings.text(name), index.membersOf(group).length);
     }
   });

@@ -58,7 +58,7 @@ export async function searchPaths(
   };
 
   visit(0, '', glob.start, undefined);
-  let steps = 0;
+  let visited = 0;
   while (stack.length > 0) {
     if (pending.length > 0) await Promise.all(pending.splice(0));
     const frame = stack.at(-1)!;
@@ -71,7 +71,7 @@ export async function searchPaths(
     const matchesUntested = candidates !== undefined && !candidates.needsTest;
     const state = matchesUntested ? glob.enter(frame.state[0]! + 1) : glob.advance(frame.state, name);
     if (state.length > 0) visit(childNode[edge]!, frame.path ? `${frame.path}.${name}` : name, state, frame.links);
-    if ((!matchesUntested || ++steps % 64 === 0) && budget.due) await budget.pause();
+    if ((!matchesUntested || ++visited % 64 === 0) && budget.due) await budget.pause();
   }
   await Promise.all(pending);
 }

@@ -84,10 +84,10 @@ class TriePruner {
 
   async prune(start: PathProgress): Promise<void> {
     const slice = new TimeSlice();
-    let steps = 0;
+    let visited = 0;
     for (const visit of this.#walk(0, this.trie.addRoot(), start, this.hasTags !== undefined)) {
       this.#copyLinks(visit);
-      if (++steps % 256 === 0 && slice.due) await slice.pause();
+      if (++visited % 256 === 0 && slice.due) await slice.pause();
     }
   }
 
@@ -189,7 +189,7 @@ export async function restrictIndex(index: SectionIndex, rule: SeriesRule, prefi
     if (hasTags?.(series) || fieldsBySeries.get(series)?.has(field)) return true;
     // One of carbon's tagged series has no path in the trie. Its name stands for one.
     const group = arrays.seriesGroup[series]!;
-    return arrays.groupOrigin[group]! > 0 && underPrefix.after(strings.text(arrays.groupName[group]!)).matches;
+    return arrays.groupSource[group]! > 0 && underPrefix.after(strings.text(arrays.groupName[group]!)).matches;
   };
   const sameIds = Uint32Array.from(arrays.stringOffsets.keys());
   const trie = pruner.trie.finish(sameIds, arrays.fieldName.length);

@@ -83,11 +83,11 @@ export class SectionIndex {
     return fieldSetItems.subarray(fieldSetStart[set], fieldSetStart[set + 1]);
   }
 
-  /** The series that InfluxDB stores. For one of carbon's tagged names, that is its origin. */
+  /** The series that InfluxDB stores. For one of carbon's tagged names, that is its source. */
   series(series: number): IndexedSeries {
-    const { seriesGroup, groupOrigin, groupName } = this.arrays;
+    const { seriesGroup, groupSource, groupName } = this.arrays;
     const group = seriesGroup[series]!;
-    if (groupOrigin[group]! > 0) return this.series(groupOrigin[group]! - 1);
+    if (groupSource[group]! > 0) return this.series(groupSource[group]! - 1);
     const measurement = this.strings.text(groupName[group]!);
     const tags = this.tags(series);
     return { measurement, tags, identity: measurement + tagsIdentity(tags), siblings: this.#siblings(group) };
@@ -125,8 +125,8 @@ export class SectionIndex {
 
   /** Every series that InfluxDB stores. */
   *storedSeries(): Generator<SeriesName> {
-    const { seriesGroup, groupOrigin } = this.arrays;
-    for (const [series, group] of seriesGroup.entries()) if (groupOrigin[group] === 0) yield this.series(series);
+    const { seriesGroup, groupSource } = this.arrays;
+    for (const [series, group] of seriesGroup.entries()) if (groupSource[group] === 0) yield this.series(series);
   }
 
   /** For tag searches: the same index, but of only the series that pass a test. */

@@ -103,10 +103,10 @@ const MAX_NAME_LENGTH = 65_535;
 
 function namesOf(index: SectionIndex, group: number, set: number): NamedField[] {
   const { arrays, strings } = index;
-  const { groupName, groupOrigin, fieldName } = arrays;
+  const { groupName, groupSource, fieldName } = arrays;
   const name = strings.text(groupName[group]!);
   return Array.from(index.fieldsOfSet(set), (field) => ({
-    name: groupOrigin[group] ? name : taggedSeriesName(name, strings.text(fieldName[field]!)),
+    name: groupSource[group] ? name : taggedSeriesName(name, strings.text(fieldName[field]!)),
     field,
   }));
 }

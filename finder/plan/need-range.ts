@@ -50,7 +50,7 @@ export class NeedRange {
     const range = { from: request.from, until: Math.max(request.from, until) };
     const { start, end } = gridFor(range, this.slot);
     this.stored = { start, end };
-    const slots = { kind: 'fixed', step: stepForRollups(this.slot, rollups.slice(0, 1)), origin: 0 } as const;
+    const slots = { kind: 'fixed', step: stepForRollups(this.slot, rollups.slice(0, 1)), anchor: 0 } as const;
     const layout = need.kind === 'points' ? slots : need.layout;
     this.grid = gridOf(layout, { range, span: this.stored, slot: this.slot }, this.drawnStep);
     const drawsEachPoint = this.drawnStep === interval && section.rollups.length === 0;

@@ -113,9 +113,9 @@ class NeedPlanner {
 
     const rollupSteps = rollupsOfLeaf(selected.leaf, context).map(({ every }) => every);
     const step = (this.#readStep = readStepFor(grid, drawnStep, rollupSteps, this.#merging === 'mean'));
-    const origin = grid.length === 1 ? 0 : grid.start;
-    const older = rollupBuckets({ ...taken, end: Math.min(taken.end, this.#seam) }, origin, step, olderRollup ?? 1);
-    const newer = cutAtEdges({ ...taken, start: Math.max(taken.start, this.#seam) }, origin, step, rollupSteps[0]);
+    const anchor = grid.length === 1 ? 0 : grid.start;
+    const older = rollupBuckets({ ...taken, end: Math.min(taken.end, this.#seam) }, anchor, step, olderRollup ?? 1);
+    const newer = cutAtEdges({ ...taken, start: Math.max(taken.start, this.#seam) }, anchor, step, rollupSteps[0]);
     if (need.kind === 'buckets' && older.some((buckets) => !fitsInto(buckets, grid, taken))) {
       this.#warnings.push(
         `${need.by} is approximate where only a ${formatDuration(olderRollup!)} rollup remains, and its rows straddle the range's edges or its buckets`,

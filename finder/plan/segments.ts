@@ -30,10 +30,10 @@ export function readStepFor(
   return candidates.find((step) => step * 12 >= aim) ?? grid.step;
 }
 
-/** Whole buckets from `origin` on, and a shorter one for each end of the span that cuts into a bucket. */
-export function cutAtEdges({ start, end }: Span, origin: Seconds, step: Seconds, rollupStep?: Seconds): Buckets[] {
-  const wholeStart = Math.min(end, origin + alignUp(start - origin, step));
-  const wholeEnd = Math.max(wholeStart, origin + alignDown(end - origin, step));
+/** Whole buckets from `anchor` on, and a shorter one for each end of the span that cuts into a bucket. */
+export function cutAtEdges({ start, end }: Span, anchor: Seconds, step: Seconds, rollupStep?: Seconds): Buckets[] {
+  const wholeStart = Math.min(end, anchor + alignUp(start - anchor, step));
+  const wholeEnd = Math.max(wholeStart, anchor + alignDown(end - anchor, step));
   // A rollup can serve most of a long edge.
   const isLong = (from: Seconds, to: Seconds): boolean => rollupStep !== undefined && to - from > 2 * rollupStep;
   const headCut = isLong(start, wholeStart) ? alignUp(start, rollupStep!) : start;
@@ -56,15 +56,15 @@ export function withHeadByPoint(buckets: readonly Buckets[], interval: Seconds, 
 }
 
 /** Buckets of whole rollup rows that cover a span. A row that one of its ends cuts into is a bucket by itself. */
-export function rollupBuckets({ start, end }: Span, origin: Seconds, readStep: Seconds, every: Seconds): Buckets[] {
+export function rollupBuckets({ start, end }: Span, anchor: Seconds, readStep: Seconds, every: Seconds): Buckets[] {
   if (start >= end) return [];
   const outer = { start: alignDown(start, every), end: alignUp(end, every) };
   const inner = { start: alignUp(start, every), end: alignDown(end, every) };
-  const isOnRows = readStep % every === 0 && origin % every === 0;
+  const isOnRows = readStep % every === 0 && anchor % every === 0;
   if (!isOnRows || inner.start >= inner.end) return [{ ...outer, step: every }];
   const head = { start: outer.start, end: inner.start, step: every };
   const tail = { start: inner.end, end: outer.end, step: every };
-  return [head, ...cutAtEdges(inner, origin, readStep), tail].filter((buckets) => buckets.start < buckets.end);
+  return [head, ...cutAtEdges(inner, anchor, readStep), tail].filter((buckets) => buckets.start < buckets.end);
 }
 
 /** Whether each of the buckets lies inside the span, and inside one bucket of the grid. */

@@ -105,8 +105,8 @@ export class ShortCutPlanner {
     const { selected, interval } = this.range;
     const { periods, isSilent } = selected.description;
     if (!periods?.count) return isSilent ? 0 : (end - start) / interval;
-    const { start: origin, step } = this.#periods;
-    const [first, after] = [Math.floor((start - origin) / step), Math.ceil((end - origin) / step)];
+    const { start: anchor, step } = this.#periods;
+    const [first, after] = [Math.floor((start - anchor) / step), Math.ceil((end - anchor) / step)];
     let points = 0;
     for (let i = first; i < after; i++) points += (periods.count[i] ?? step / interval) || 0;
     return (points * (end - start)) / ((after - first) * step);
@@ -123,16 +123,16 @@ export class ShortCutPlanner {
   #judgedSpans(): LinearSpan[] {
     const { leaf, description } = this.range.selected;
     const { periods: { count, min, max } = {}, interval = NaN, emptyBuckets = [] } = description;
-    const { start: origin, step } = this.#periods;
+    const { start: anchor, step } = this.#periods;
     const isWhole = new Uint8Array(bucketCount(this.#periods));
     // On a shared path, one series' extra points could make up for another's missing ones.
     if (count && leaf.fields.length === 1)
       for (let i = 0; i < isWhole.length; i++) isWhole[i] = Number(count[i] === step / interval);
-    for (const time of emptyBuckets) isWhole[Math.floor((time - origin) / step)] = 0;
+    for (const time of emptyBuckets) isWhole[Math.floor((time - anchor) / step)] = 0;
 
     const spans: { start: Seconds; end: Seconds; map: LinearMap }[] = [];
     const judge = (first: number, after: number): void => {
-      const [start, end] = [origin + first * step, origin + after * step];
+      const [start, end] = [anchor + first * step, anchor + after * step];
       const map = linearMapOf(this.#judged, {
         start,
         end,

@@ -7,9 +7,9 @@ export { MissedPoints } from './missed-points.js';
 export { TaskPointReader } from './point-reader.js';
 export {
   earlier,
-  originKey,
-  originsOf,
-  type PointOrigin,
+  inputKey,
+  inputsOf,
+  type PointInput,
   selectionKey,
   type SeriesPoints,
   type StoredSeries,
@@ -21,10 +21,10 @@ export { queryAhead } from './query-ahead.js';
 export {
   isOverlong,
   lackingSelections,
-  type OriginPoints,
+  type InputPoints,
   ReadFailure,
   type RunRead,
-  StepReader,
-} from './step-reader.js';
+  StretchReader,
+} from './stretch-reader.js';
 export { keepSubscriptions } from './subscriptions.js';
 export { runTaskQuery } from './task-query.js';

@@ -2,8 +2,8 @@ import { chunks, getOrInsert } from '../../src/base/collections.js';
 import { type Nanos, SECOND } from '../../src/tick/data/time.js';
 import { noneIfMissing } from '../influx/policies.js';
 import { readInParts } from '../influx/read-in-parts.js';
-import type { PointOrigin, SeriesTime, StoredSeries, TimeSpan } from './point-source.js';
-import { ReadFailure, type ReadRequest, type RunRead } from './step-reader.js';
+import type { PointInput, SeriesTime, StoredSeries, TimeSpan } from './point-source.js';
+import { ReadFailure, type ReadRequest, type RunRead } from './stretch-reader.js';
 
 /** More are read faster by reading their whole measurement. */
 const MOST_NAMED = 2000;
@@ -11,15 +11,15 @@ const NAMED_PER_READ = 500;
 
 /** A series that may have points which a task has not read, from `from` on. */
 export interface LateSeries {
-  readonly origin: PointOrigin;
+  readonly input: PointInput;
   readonly stored: StoredSeries;
   readonly from: Nanos;
 }
 
 /** The time of each series' last point in the span. A series may be listed more than once. */
-export async function findLatest(origin: PointOrigin, whole: TimeSpan, run: RunRead): Promise<SeriesTime[]> {
+export async function findLatest(input: PointInput, whole: TimeSpan, run: RunRead): Promise<SeriesTime[]> {
   const read = (span: TimeSpan) =>
-    run(origin, (signal) => origin.source.latest(origin.selection, span, signal)).catch(noneIfMissing);
+    run(input, (signal) => input.source.latest(input.selection, span, signal)).catch(noneIfMissing);
   const byTime = ({ from, until }: TimeSpan): TimeSpan[] => {
     const middle = (from + until) / 2n;
     return until - from > SECOND
@@ -33,26 +33,26 @@ export async function findLatest(origin: PointOrigin, whole: TimeSpan, run: RunR
   try {
     return (await readInParts(whole, read, { byTime, afterTimeouts: true })).flat();
   } catch (error) {
-    throw new ReadFailure(origin, error);
+    throw new ReadFailure(input, error);
   }
 }
 
 /** Series that are about as late share a read, so that one that was away for a day does not lengthen the others'. */
 export function planLateReads(late: Iterable<LateSeries>, until: Nanos): ReadRequest[] {
-  const groups = new Map<PointOrigin, Map<number, LateSeries[]>>();
+  const groups = new Map<PointInput, Map<number, LateSeries[]>>();
   for (const each of late) {
     const ageClass = Math.floor(Math.log2(Math.max(Number((until - each.from) / SECOND), 16)) / 2);
     getOrInsert(
-      getOrInsert(groups, each.origin, () => new Map<number, LateSeries[]>()),
+      getOrInsert(groups, each.input, () => new Map<number, LateSeries[]>()),
       ageClass,
       () => [],
     ).push(each);
   }
-  return [...groups].flatMap(([origin, byAge]) =>
+  return [...groups].flatMap(([input, byAge]) =>
     [...byAge.values()].flatMap((group): ReadRequest[] => {
       const from = group.reduce((first, each) => (each.from < first ? each.from : first), until);
-      if (group.length > MOST_NAMED) return [{ origin, from }];
-      return chunks(group, NAMED_PER_READ).map((some) => ({ origin, from, among: some.map(({ stored }) => stored) }));
+      if (group.length > MOST_NAMED) return [{ input, from }];
+      return chunks(group, NAMED_PER_READ).map((some) => ({ input, from, among: some.map(({ stored }) => stored) }));
     }),
   );
 }

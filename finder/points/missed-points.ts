@@ -1,8 +1,8 @@
 import { getOrInsert } from '../../src/base/collections.js';
 import type { Nanos } from '../../src/tick/data/time.js';
 import { LATE_WINDOW } from './cursors.js';
-import { type PointOrigin, originKey, type SeriesPoints, type TimeSpan } from './point-source.js';
-import type { RunRead } from './step-reader.js';
+import { type PointInput, inputKey, type SeriesPoints, type TimeSpan } from './point-source.js';
+import type { RunRead } from './stretch-reader.js';
 
 /** Each stretch that was read is counted again this many times. */
 const RECOUNTS = 5;
@@ -18,7 +18,7 @@ interface Stretch {
 }
 
 interface Watched {
-  readonly origin: PointOrigin;
+  readonly input: PointInput;
   stretches: Stretch[];
   /** The last point of each series that is in `seen`, since several tasks may read the same. */
   readonly latest: Map<number, Nanos>;
@@ -29,10 +29,10 @@ export class MissedPoints {
   readonly #watched = new Map<string, Watched>();
 
   /** Gives the number of points that it had not been shown before. `span` is unset for late points. */
-  record(origin: PointOrigin, found: readonly SeriesPoints[], span?: TimeSpan): number {
+  record(input: PointInput, found: readonly SeriesPoints[], span?: TimeSpan): number {
     let count = 0;
-    const { stretches, latest } = getOrInsert(this.#watched, originKey(origin), (): Watched => ({
-      origin,
+    const { stretches, latest } = getOrInsert(this.#watched, inputKey(input), (): Watched => ({
+      input,
       stretches: [],
       latest: new Map(),
     }));
@@ -66,7 +66,7 @@ export class MissedPoints {
   /** Counts what was read again. Stretches that began before `oldest` are let go. */
   async recount(run: RunRead, oldest: Nanos, now: () => number): Promise<void> {
     for (const [key, watched] of this.#watched) {
-      const { origin, latest } = watched;
+      const { input, latest } = watched;
       watched.stretches = watched.stretches.filter(
         ({ recounts, counted, from }) => (recounts < RECOUNTS || counted) && from >= oldest,
       );
@@ -75,7 +75,7 @@ export class MissedPoints {
       for (const stretch of watched.stretches.filter(({ counted }) => !counted)) {
         stretch.recounts++;
         // The feed itself reports an InfluxDB that fails.
-        const values = await run(origin, (signal) => origin.source.count(origin.selection, stretch, signal)).catch(
+        const values = await run(input, (signal) => input.source.count(input.selection, stretch, signal)).catch(
           () => undefined,
         );
         if (!values) break;
@@ -88,9 +88,9 @@ export class MissedPoints {
    * The points that have newly turned out to be missed. Call it when tasks have taken all the late points that were
    * stored by `lookedAt`: what InfluxDB had counted before that, and they have still not seen, they never will.
    */
-  settle(origin: PointOrigin, lookedAt: number): number {
+  settle(input: PointInput, lookedAt: number): number {
     let missed = 0;
-    for (const stretch of this.#watched.get(originKey(origin))?.stretches ?? []) {
+    for (const stretch of this.#watched.get(inputKey(input))?.stretches ?? []) {
       if (!stretch.counted || stretch.counted.at > lookedAt) continue;
       missed += newPoints(stretch, stretch.counted.values);
       stretch.counted = undefined;

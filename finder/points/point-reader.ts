@@ -67,7 +67,7 @@ function amongSeries(all: readonly Tags[]): Ql | undefined {
 /** Reads one cluster's stored points as a write would have given them: with their own tags, field types and nanoseconds. */
 export class TaskPointReader implements TaskPointSource {
   readonly #series = new LRUCache<string, StoredSeries>({ max: 250_000, ttl: 3_600_000, updateAgeOnGet: true });
-  readonly #origins = new Map<string, Dbrp>();
+  readonly #dbrps = new Map<string, Dbrp>();
   readonly #types = new LRUCache<string, FieldTypes>({ max: 10_000, ttl: FIELD_TYPES_MS });
 
   constructor(
@@ -129,9 +129,9 @@ export class TaskPointReader implements TaskPointSource {
   }
 
   #identify({ db, rp }: PointSelection, { name, tags }: ExactSeries): StoredSeries {
-    const originKey = JSON.stringify([db, rp]);
+    const dbrpKey = JSON.stringify([db, rp]);
     const present = Object.entries(tags).filter(([, value]) => value !== '');
-    const key = [originKey, name, ...present.map((pair) => pair.join('\0')).sort()].join('\n');
+    const key = [dbrpKey, name, ...present.map((pair) => pair.join('\0')).sort()].join('\n');
     return getOrInsert(this.#series, key, () => ({
       key,
       // Cursors are stored under it, so it must be the same in every release.
@@ -140,7 +140,7 @@ export class TaskPointReader implements TaskPointSource {
         name,
         recordOf(present),
         undefined,
-        getOrInsert(this.#origins, originKey, () => ({ db, rp, cluster: this.cluster })),
+        getOrInsert(this.#dbrps, dbrpKey, () => ({ db, rp, cluster: this.cluster })),
       ),
       shortestDistance: undefined,
     }));

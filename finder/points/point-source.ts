@@ -56,17 +56,16 @@ export interface TaskPointSource {
 }
 
 /** What tasks select, on one cluster. */
-export interface PointOrigin {
+export interface PointInput {
   readonly source: TaskPointSource;
   readonly selection: PointSelection;
 }
 
 export const selectionKey = ({ db, rp, measurement }: PointSelection): string => JSON.stringify([db, rp, measurement]);
 
-export const originKey = ({ source, selection }: PointOrigin): string =>
-  `${source.cluster}\n${selectionKey(selection)}`;
+export const inputKey = ({ source, selection }: PointInput): string => `${source.cluster}\n${selectionKey(selection)}`;
 
-export const originsOf = (sources: readonly TaskPointSource[], selections: readonly PointSelection[]): PointOrigin[] =>
+export const inputsOf = (sources: readonly TaskPointSource[], selections: readonly PointSelection[]): PointInput[] =>
   sources.flatMap((source) => selections.map((selection) => ({ source, selection })));
 
 export const earlier = (a: Nanos, b: Nanos): Nanos => (a < b ? a : b);

@@ -176,7 +176,7 @@ function statement(bySeries: readonly SeriesReads[], filter: Ql | undefined, { s
 function copyColumn({ cells, length }: NumberRows, names: readonly string[], name: string, piece: ReadPiece): void {
   const { read, start, end } = piece;
   const output = piece.output.values;
-  const { start: origin, step } = read;
+  const { start: anchor, step } = read;
   const [timeColumn, column] = [names.indexOf('time'), names.indexOf(name)];
   if (column < 0) return;
   const zeroIsGap = read.aggregation === 'count';
@@ -185,7 +185,7 @@ function copyColumn({ cells, length }: NumberRows, names: readonly string[], nam
     const value = cells[row + column]!;
     if (time < start || time >= end || (zeroIsGap && value === 0) || Number.isNaN(value)) continue;
     // Of a row's revisions, the latest comes last.
-    output[Math.floor((time - origin) / step)] = value;
+    output[Math.floor((time - anchor) / step)] = value;
   }
 }
 

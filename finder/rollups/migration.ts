@@ -72,7 +72,7 @@ export async function* migrate(target: RollupTarget): AsyncGenerator<{ slice: Sp
   const cutter = new SliceCutter(every, 'oldest first');
   let left = await fromOldestRow(target, format1.name, lasts, whole);
   while (left.start < left.end) {
-    const step = await cutter.next(left, async (slice, mostCells) => {
+    const done = await cutter.next(left, async (slice, mostCells) => {
       const total = { copied: 0, found: 0, load: 0 };
       for (const batch of measurementBatches(measurements)) {
         const { copied, rows } = await copySlice(target, batch, slice, { mostCells, mayWrap });
@@ -82,14 +82,14 @@ export async function* migrate(target: RollupTarget): AsyncGenerator<{ slice: Sp
       }
       return total;
     });
-    left = step.left;
+    left = done.left;
     // Rows that still have their raw points will be computed again. The first of them may have only some.
-    const withoutChanges = step.slice.start < rawStart ? Math.min(step.slice.end, rawStart + every) : 0;
+    const withoutChanges = done.slice.start < rawStart ? Math.min(done.slice.end, rawStart + every) : 0;
     await target.record(({ migratedUntil, changesFrom }) => ({
       migratedUntil: Math.max(migratedUntil, Math.min(settled, left.start)),
-      changesFrom: Math.max(changesFrom, step.result.found ? withoutChanges : 0),
+      changesFrom: Math.max(changesFrom, done.result.found ? withoutChanges : 0),
     }));
-    yield { slice: step.slice, copied: step.result.copied };
+    yield { slice: done.slice, copied: done.result.copied };
   }
   await target.record(({ migratedUntil }) => ({
     migratedUntil: Math.max(migratedUntil, settled),

@@ -29,7 +29,7 @@ export interface ReconcileOptions {
 }
 
 /**
- * Makes one slice of a rollup agree with the raw data. It is the one step of backfilling, keeping up and mending, and
+ * Makes one slice of a rollup agree with the raw data. It is the one operation of backfilling, keeping up and mending, and
  * may be stopped or repeated at any point. Gives what `SliceCutter` wants to know, too.
  */
 export async function reconcile(

@@ -43,7 +43,7 @@ export class Round {
   }
 
   /** Works on one slice. After a failure the round starts again. */
-  async step(target: RollupTarget): Promise<RepairOutcome | undefined> {
+  async advance(target: RollupTarget): Promise<RepairOutcome | undefined> {
     const slices = (this.#slices ??= this.#run(target));
     const next = await slices.next().catch((error: unknown) => {
       this.abandon();

@@ -13,7 +13,7 @@ const LONGEST_SHARD: Seconds = 168 * DAY;
 const FEWEST_SHARDS = 6;
 
 export interface SetupPlan {
-  readonly steps: readonly ServerChange[];
+  readonly changes: readonly ServerChange[];
   /** What is left as it is, and why. */
   readonly notes: readonly string[];
 }
@@ -27,7 +27,7 @@ export async function planSetup(target: RollupTarget): Promise<SetupPlan> {
   if (!awaitsCopy) checkDurations(target, keep);
   await checkIsOurs(target);
   const administration = await administrationOf(target.client, target.signal);
-  const only = (change: ServerChange): SetupPlan => ({ steps: [change], notes: [] });
+  const only = (change: ServerChange): SetupPlan => ({ changes: [change], notes: [] });
 
   // Format 1's history must fit, even if "keep" has been lowered since.
   const needed = awaitsCopy && lasts(format1.duration) > lasts(keep) ? format1.duration : keep;
@@ -40,11 +40,11 @@ export async function planSetup(target: RollupTarget): Promise<SetupPlan> {
   const { text } = administration.setDuration(location.db, policy, keep);
   if (policy.isDurationUnknown) {
     const note = `InfluxDB does not tell this user how long it lasts. If "keep" has been raised, run: ${text}`;
-    return { steps: [], notes: [note] };
+    return { changes: [], notes: [note] };
   }
-  if (policy.duration === needed) return { steps: [], notes: [] };
+  if (policy.duration === needed) return { changes: [], notes: [] };
   return {
-    steps: [],
+    changes: [],
     notes: [`Its policy lasts longer than "keep". That stays, since shortening deletes data: ${text}`],
   };
 }

@@ -26,11 +26,11 @@ export async function* sweep(target: RollupTarget, span: Span, options: SweepOpt
   for (let left = span; ;) {
     left = { ...left, start: Math.max(left.start, target.history.start) };
     if (left.start >= left.end) return;
-    const step = await cutter.next(left, (slice, mostCells) =>
+    const done = await cutter.next(left, (slice, mostCells) =>
       reconcile(target, measurements, slice, { ...options, mostCells }),
     );
-    left = step.left;
-    yield { slice: step.slice, left, outcome: step.result.outcome };
+    left = done.left;
+    yield { slice: done.slice, left, outcome: done.result.outcome };
   }
 }
 

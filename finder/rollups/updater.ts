@@ -15,7 +15,7 @@ import { dueRow, type RollupSettings, RollupTarget } from './target.js';
 const INSPECT_EVERY_MS = 10_000;
 const RETRY_AFTER_MS = 5000;
 /** No query has a deadline of its own, and a connection can die without a word. */
-const LONGEST_STEP_MS = 15 * 60_000;
+const LONGEST_ATTEMPT_MS = 15 * 60_000;
 
 export interface RollupStatus {
   readonly every: Seconds;
@@ -29,7 +29,7 @@ export interface RollupStatus {
   readonly error: string | undefined;
 }
 
-/** Keeps up one rollup on one server, a step at a time. With `writes` off it only watches how far it is. */
+/** Keeps up one rollup on one server, a slice at a time. With `writes` off it only watches how far it is. */
 export class RollupUpdater {
   readonly rounds: readonly Round[];
   #target: RollupTarget | undefined;
@@ -75,7 +75,7 @@ export class RollupUpdater {
     return this.#hasKeptUp && this.#target !== undefined && this.#migration === undefined;
   }
 
-  /** Takes one step towards the newest rows, or of the migration. False if there was nothing to do. */
+  /** Writes one slice of the newest rows, or of the migration. False if there was nothing to do. */
   async keepUp(): Promise<boolean> {
     if (performance.now() < this.#retryAt) return false;
     return this.#guarded(async () => {
@@ -91,7 +91,7 @@ export class RollupUpdater {
 
   /** Checks one slice. */
   async check(round: Round): Promise<RepairOutcome | undefined> {
-    const outcome = await this.#guarded(() => round.step(this.#target!));
+    const outcome = await this.#guarded(() => round.advance(this.#target!));
     if (outcome) this.#count(outcome);
     if (outcome?.repaired) {
       const { start, end, examples } = outcome.differing;
@@ -133,7 +133,7 @@ export class RollupUpdater {
   /** Format 1's rows cannot be read until they are migrated, so that does not wait for anyone to run `apply`. */
   async #makeRoomForMigration(target: RollupTarget): Promise<void> {
     try {
-      for (const step of (await planSetup(target)).steps) await step.run(target.signal);
+      for (const change of (await planSetup(target)).changes) await change.run(target.signal);
     } catch (error) {
       const advice = 'Run "plumbago rollups apply" as an admin';
       throw new Error(`${target.name} is in format 1, and cannot be migrated: ${messageOf(error)}. ${advice}`, {
@@ -186,11 +186,11 @@ export class RollupUpdater {
   }
 
   /** After a failure everything starts afresh, from what the server has recorded. */
-  async #guarded<Result>(step: () => Promise<Result>): Promise<Result | undefined> {
+  async #guarded<Result>(work: () => Promise<Result>): Promise<Result | undefined> {
     const attempt = this.#attempt;
-    const timer = setTimeout(() => attempt.abort(), LONGEST_STEP_MS);
+    const timer = setTimeout(() => attempt.abort(), LONGEST_ATTEMPT_MS);
     try {
-      return await step();
+      return await work();
     } catch (error) {
       if (this.#retryAt === Infinity) return undefined;
       const message = attempt.signal.aborted ? 'InfluxDB has not answered for 15 minutes' : messageOf(error);

@@ -35,7 +35,7 @@ export class RollupUpkeep {
   ) {
     this.#updaters = rollups.map((rollup) => new RollupUpdater(client, rollup, options));
     this.#turns = this.#updaters.flatMap((updater) => updater.rounds.map((round) => ({ updater, round })));
-    this.#running = repeat(systemClock, this.#stopping.signal, () => this.#step());
+    this.#running = repeat(systemClock, this.#stopping.signal, () => this.#advance());
   }
 
   status(): RollupStatus[] {
@@ -48,8 +48,8 @@ export class RollupUpkeep {
     await this.#running;
   }
 
-  /** Gives the milliseconds to wait before the next step. */
-  async #step(): Promise<number> {
+  /** Gives the milliseconds to wait before the next advance. */
+  async #advance(): Promise<number> {
     let isBusy = false;
     for (const updater of this.#updaters) if (await updater.keepUp()) isBusy = true;
     return isBusy || (await this.#checkNext()) ? 0 : IDLE_MS;

@@ -24,9 +24,9 @@ export function sleep(clock: Clock, milliseconds: number, signal?: AbortSignal):
   });
 }
 
-/** Runs `step` until `signal` aborts. Each step gives the milliseconds to wait before the next. A throw ends it. */
-export async function repeat(clock: Clock, signal: AbortSignal, step: () => number | Promise<number>): Promise<void> {
-  while (!signal.aborted) await sleep(clock, await step(), signal);
+/** Runs `work` until `signal` aborts. Each run gives the milliseconds to wait before the next. A throw ends it. */
+export async function repeat(clock: Clock, signal: AbortSignal, work: () => number | Promise<number>): Promise<void> {
+  while (!signal.aborted) await sleep(clock, await work(), signal);
 }
 
 /** The milliseconds to wait after this many failures in a row: `firstMs`, doubled each time, up to `longestMs`. */

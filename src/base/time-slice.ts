@@ -10,7 +10,7 @@ const SLICE_MS = 4;
  */
 export class TimeSlice {
   #end = performance.now() + SLICE_MS;
-  /** Paused parts resume one at a time. Resumed together, thousands would each take a step before the next test. */
+  /** Paused jobs resume one at a time. Resumed together, thousands would each do some work before the next test. */
   readonly #resuming = new Semaphore(1);
 
   /** Whether the slice is used up. Cheap enough to ask once per series. */
@@ -33,7 +33,7 @@ export class TimeSlice {
       }
       this.check();
     } finally {
-      // Deferred, so that the caller takes its step before the next part tests the slice.
+      // Deferred, so that the caller does its work before the next job tests the slice.
       queueMicrotask(() => permit.release());
     }
   }

@@ -2,7 +2,7 @@ import type { Seconds } from './time.js';
 
 export type CacheLevel = 'memory' | 'disk' | 'memcached';
 
-/** One step of how a request was answered, for `explain` and the slow-query log. */
+/** One entry in the record of how a request was answered, for `explain` and the slow-query log. */
 export type TraceEntry =
   | { kind: 'match'; selector: string; count: number; sample: readonly string[] }
   | { kind: 'reading'; selector: string; series: number; readAs: string; why: string }

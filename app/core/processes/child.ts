@@ -27,7 +27,7 @@ export class ChildSide {
   readonly #handlers = new Handlers((message) => this.#monitors.log.error(message));
   #holder: ServiceHolder | undefined;
   #role: ProcessRole | undefined;
-  #lastStep = Promise.resolve();
+  #lastAction = Promise.resolve();
   #stopping: Promise<void> | undefined;
 
   constructor(
@@ -59,7 +59,7 @@ export class ChildSide {
   }
 
   stop(code = 0): Promise<void> {
-    return (this.#stopping ??= this.#lastStep.then(async () => {
+    return (this.#stopping ??= this.#lastAction.then(async () => {
       try {
         await this.#role?.stop();
         this.#holder?.close();
@@ -71,12 +71,12 @@ export class ChildSide {
     }));
   }
 
-  /** A child that fails a step no longer matches the others, so it ends without answering, and is replaced. */
-  #handleInOrder<Request>(call: ProcessCall<Request, void>, step: (request: Request) => void | Promise<void>): void {
+  /** A child that fails an action no longer matches the others, so it ends without answering, and is replaced. */
+  #handleInOrder<Request>(call: ProcessCall<Request, void>, action: (request: Request) => void | Promise<void>): void {
     this.#handlers.handle(call, (request) => {
-      this.#lastStep = this.#lastStep.then(async () => {
+      this.#lastAction = this.#lastAction.then(async () => {
         try {
-          if (!this.#stopping) await step(request);
+          if (!this.#stopping) await action(request);
         } catch (error) {
           this.channel.notify(REPORT_FAILURE, {
             message: messageOf(error),
@@ -85,7 +85,7 @@ export class ChildSide {
           void this.stop(1);
         }
       });
-      return this.#lastStep.then(() => this.#stopping);
+      return this.#lastAction.then(() => this.#stopping);
     });
   }
 

@@ -1,11 +1,11 @@
 import {
   deliverPoints,
   lackingSelections,
-  originsOf,
+  inputsOf,
   queryAhead,
   ReadFailure,
   type RunRead,
-  StepReader,
+  StretchReader,
   type StoredSeries,
   type TimeSpan,
 } from '../../../finder/points/index.js';
@@ -140,10 +140,10 @@ function recordingOutputs(report: BacktestReport): Outputs {
 
 type Services = Pick<TaskServices, 'config' | 'settings' | 'environment' | 'pointSources' | 'query' | 'graphite'>;
 
-/** Each step gives the warnings that it met. */
-type Steps = AsyncIterable<readonly string[]> | Iterable<readonly string[]>;
+/** Each stretch gives the warnings that it met. */
+type Stretches = AsyncIterable<readonly string[]> | Iterable<readonly string[]>;
 
-async function* batchSteps(task: RunningTask, until: Nanos, sources: Sources): AsyncGenerator<readonly string[]> {
+async function* batchStretches(task: RunningTask, until: Nanos, sources: Sources): AsyncGenerator<readonly string[]> {
   for (let run; (run = task.nextRun()) && run.time <= until;) {
     const result = await task.read(run, sources);
     task.complete(run, result);
@@ -163,7 +163,7 @@ function seriesOfGroup({ nodes }: Pipeline, group: Tags): StoredSeries {
   return { key: '', id: 0, series: new SeriesIdentity('', recordOf(tags)), shortestDistance: undefined };
 }
 
-async function* streamSteps(
+async function* streamStretches(
   task: RunningTask,
   until: Nanos,
   services: Services,
@@ -175,25 +175,25 @@ async function* streamSteps(
     message: `InfluxDB did not answer within ${timeout} s (limits.timeout)`,
   };
   const run: RunRead = (_, read) => withTimeout(systemClock, limit, read);
-  const reader = new StepReader(run);
+  const reader = new StretchReader(run);
   const among = group && [seriesOfGroup(task.pipeline, group)];
-  const requests = originsOf(services.pointSources, task.selections).map((origin) => ({
-    origin,
+  const requests = inputsOf(services.pointSources, task.selections).map((input) => ({
+    input,
     from: task.clock,
     among,
   }));
   while (task.clock < until) {
-    const step = await reader
+    const stretch = await reader
       .next(requests, { from: task.clock, until: task.reachable(until) })
       .catch((error: unknown) => {
         throw error instanceof ReadFailure ? error.cause : error;
       });
-    const lacking = lackingSelections(task.selections, step.reads);
+    const lacking = lackingSelections(task.selections, stretch.reads);
     if (lacking.length > 0 && lacking.length === task.selections.length) throw lacking[0]!.error as Error;
     deliverPoints(
       [task],
-      step.reads.flatMap(({ found }) => found),
-      step.until,
+      stretch.reads.flatMap(({ found }) => found),
+      stretch.until,
     );
     yield lacking.map(({ selection: { db, rp } }) => `${db}.${rp} does not exist`);
   }
@@ -212,10 +212,12 @@ export function backtest(
     query: queryAhead((query) => services.query(query), until),
     graphite: renderAhead(services.graphite, until, services.config.limits.depth),
   };
-  const steps = (task: RunningTask): Steps =>
-    pipeline.type === 'batch' ? batchSteps(task, until, sources) : streamSteps(task, until, services, options.group);
+  const stretches = (task: RunningTask): Stretches =>
+    pipeline.type === 'batch'
+      ? batchStretches(task, until, sources)
+      : streamStretches(task, until, services, options.group);
   const forgetAfter = fromSeconds(services.settings.forgetAfter);
-  return play({ id, pipeline, span, environment: services.environment, forgetAfter, steps }, options);
+  return play({ id, pipeline, span, environment: services.environment, forgetAfter, stretches }, options);
 }
 
 /** As `backtest`, on points in time order. The clock runs from the first point to `until`. */
@@ -235,10 +237,10 @@ export function replayPoints(
     }
     task.advance(until);
   }
-  const steps = (task: RunningTask): Steps =>
-    pipeline.type === 'batch' ? batchSteps(task, until, sourcesOfPoints(points)) : pushAll(task);
+  const stretches = (task: RunningTask): Stretches =>
+    pipeline.type === 'batch' ? batchStretches(task, until, sourcesOfPoints(points)) : pushAll(task);
   const span = { from: points[0]!.time, until };
-  return play({ id, pipeline, span, environment, forgetAfter: undefined, steps }, options);
+  return play({ id, pipeline, span, environment, forgetAfter: undefined, stretches }, options);
 }
 
 interface Play {
@@ -247,11 +249,11 @@ interface Play {
   readonly span: TimeSpan;
   readonly environment: TaskEnvironment;
   readonly forgetAfter: Nanos | undefined;
-  readonly steps: (task: RunningTask) => Steps;
+  readonly stretches: (task: RunningTask) => Stretches;
 }
 
 async function play(
-  { id, pipeline, span: { from, until }, environment, forgetAfter, steps }: Play,
+  { id, pipeline, span: { from, until }, environment, forgetAfter, stretches }: Play,
   options: BacktestOptions,
 ): Promise<BacktestReport> {
   const { progress, observe } = options;
@@ -278,7 +280,7 @@ async function play(
   const warnings = new Set<string>();
   let sweptAt = from;
   try {
-    for await (const met of steps(task)) {
+    for await (const met of stretches(task)) {
       if (task.suspension) throw new Failure('over-limit', `The task stopped: ${task.suspension}`);
       if (report.episodes.length > MAX_LISTED)
         throw new Failure('over-limit', `The alerts changed level more than ${MAX_LISTED} times; try a shorter range`);

@@ -29,7 +29,7 @@ import { checkId, type StoredHandler, type TaskDefinition, type TemplateDefiniti
 export type TaskDraft = Omit<TaskDefinition, 'type' | 'created' | 'modified' | 'lastEnabled'>;
 export type TemplateDraft = Omit<TemplateDefinition, 'created' | 'modified'>;
 
-export interface CatalogParts {
+export interface CatalogDependencies {
   readonly clock: Clock;
   readonly log: Logger;
   readonly store: Store;
@@ -55,7 +55,7 @@ export class TaskCatalog {
   readonly compiled = new Map<string, Compiled>();
   readonly #fingerprints = new WeakMap<TaskDefinition, string>();
 
-  constructor(private readonly parts: CatalogParts) {
+  constructor(private readonly dependencies: CatalogDependencies) {
     const stored = <Definition extends { readonly id: string }>(kind: string): Definition[] => {
       const decode = (text: string): Definition => {
         const definition = JSON.parse(text) as Definition;
@@ -64,7 +64,7 @@ export class TaskCatalog {
           throw new Error(`it is no ${kind}`);
         return definition;
       };
-      return [...parts.store.entries([kind], decode)].map(([, definition]) => definition);
+      return [...dependencies.store.entries([kind], decode)].map(([, definition]) => definition);
     };
     for (const template of stored<TemplateDefinition>('template')) this.templates.set(template.id, template);
     for (const task of stored<TaskDefinition>('task')) this.tasks.set(task.id, task);
@@ -84,7 +84,7 @@ export class TaskCatalog {
 
   /** Whether it was edited while it ran, and has not been restarted since. */
   runsOldScript(task: TaskDefinition): boolean {
-    const running = this.parts.engine.fingerprintOf(task.id);
+    const running = this.dependencies.engine.fingerprintOf(task.id);
     return running !== undefined && running !== this.#fingerprint(task);
   }
 
@@ -94,11 +94,11 @@ export class TaskCatalog {
       health,
       engine,
       alerts: { topics },
-    } = this.parts;
+    } = this.dependencies;
     for (const [key, handler] of this.handlers) {
       try {
         checkAllowed(handler, this.#allowed(handler.file !== undefined));
-        const undelivered = whyUndelivered(handler.kind, this.parts.services.settings.receivers);
+        const undelivered = whyUndelivered(handler.kind, this.dependencies.services.settings.receivers);
         if (undelivered) throw new Error(undelivered);
         topics.setHandler(handler);
         health.clear('start', key);
@@ -138,7 +138,7 @@ export class TaskCatalog {
     const compiled = this.#compile(draft);
     if (status === 'enabled') refuseBlocked(compiled);
     const old = this.tasks.get(id);
-    const running = this.parts.engine.fingerprintOf(id);
+    const running = this.dependencies.engine.fingerprintOf(id);
     const { type, dbrps } = compiled.pipeline;
     const now = this.#now();
     let task: TaskDefinition = {
@@ -155,15 +155,15 @@ export class TaskCatalog {
     this.#put(this.tasks, id, ['task', id], task);
     this.compiled.set(id, compiled);
     if (replaces !== undefined) {
-      this.parts.engine.rename(replaces, id);
-      this.parts.alerts.rename(replaces, id);
+      this.dependencies.engine.rename(replaces, id);
+      this.dependencies.alerts.rename(replaces, id);
       this.deleteTask(replaces);
     }
     if (starts) this.#start(task, compiled);
     if (status === 'disabled' && old?.status === 'enabled') this.#stop(id, 'disable');
     if (task.script !== old?.script)
       for (const each of compiled.diagnostics)
-        this.parts.log.warn({ task: id }, `${task.file ?? id}: ${describeDiagnostic(each)}`);
+        this.dependencies.log.warn({ task: id }, `${task.file ?? id}: ${describeDiagnostic(each)}`);
     return task;
   }
 
@@ -176,11 +176,11 @@ export class TaskCatalog {
   }
 
   deleteTask(id: string): void {
-    const { alerts } = this.parts;
+    const { alerts } = this.dependencies;
     this.#put(this.tasks, id, ['task', id], undefined);
     this.compiled.delete(id);
     this.#stop(id, 'delete');
-    if (alerts.levels.ofTask(id).length > 0) this.parts.outbox.holdBriefly();
+    if (alerts.levels.ofTask(id).length > 0) this.dependencies.outbox.holdBriefly();
     alerts.endTask(id, 'its task was deleted');
     alerts.deleteOwnTopics(id);
   }
@@ -190,7 +190,7 @@ export class TaskCatalog {
     const { id, script } = draft;
     checkId(id, 'template');
     this.#checkRoom(this.templates, id);
-    compileTemplate(script, this.parts.services.environment);
+    compileTemplate(script, this.dependencies.services.environment);
     const old = this.templates.get(id);
     const dependents = [...this.tasks.values()].filter(
       (task) =>
@@ -224,7 +224,7 @@ export class TaskCatalog {
     checkId(topic.replaceAll(':', '.'), 'topic');
     this.#checkRoom(this.handlers, key);
     checkAllowed(handler, this.#allowed(handler.file !== undefined));
-    const { services, alerts, health, log, outbox } = this.parts;
+    const { services, alerts, health, log, outbox } = this.dependencies;
     const lack = checkHandler(handler, services.settings.receivers);
     compileMatch(handler.match);
     const hasChanged = this.#put(this.handlers, key, ['handler', topic, id], handler);
@@ -237,8 +237,8 @@ export class TaskCatalog {
 
   deleteHandler(topic: string, id: string): void {
     if (!this.#put(this.handlers, `${topic}/${id}`, ['handler', topic, id], undefined)) return;
-    this.parts.alerts.removeHandler(topic, id);
-    this.parts.health.clear('start', `${topic}/${id}`);
+    this.dependencies.alerts.removeHandler(topic, id);
+    this.dependencies.health.clear('start', `${topic}/${id}`);
   }
 
   /** Whether a task or a topic still names the delivery's receiver. */
@@ -247,7 +247,9 @@ export class TaskCatalog {
     const isDefined = this.tasks.has(delivery.task);
     if (delivery.kind === 'post') return isDefined;
     // A task that was renamed is another task, with the same receivers.
-    const nodes = [...this.compiled.values(), ...this.parts.engine.tasks].flatMap(({ pipeline }) => pipeline.nodes);
+    const nodes = [...this.compiled.values(), ...this.dependencies.engine.tasks].flatMap(
+      ({ pipeline }) => pipeline.nodes,
+    );
     if (delivery.kind === 'write') {
       const writers = nodes.filter(({ definition }) => definition.name === 'influxDBOut');
       return isDefined || writers.some(({ settings }) => settings.database === delivery.target.db);
@@ -255,7 +257,9 @@ export class TaskCatalog {
     const { handler, subscription } = delivery;
     if (subscription) return this.handlers.has(`${subscription.topic}/${subscription.id}`);
     if (isDefined && !this.compiled.has(delivery.task)) return true;
-    const isGlobal = globalHandlers(this.parts.services.settings.receivers).some(({ kind }) => kind === handler.kind);
+    const isGlobal = globalHandlers(this.dependencies.services.settings.receivers).some(
+      ({ kind }) => kind === handler.kind,
+    );
     return isGlobal || nodes.some(({ handlers }) => handlers.some((each) => handlerKey(each) === handlerKey(handler)));
   }
 
@@ -267,22 +271,22 @@ export class TaskCatalog {
     definition: Definition | undefined,
   ): boolean {
     if (isDeepStrictEqual(asStored(definition), asStored(defined.get(name)))) return false;
-    this.parts.store.writeNow([[key, definition && JSON.stringify(definition)]]);
+    this.dependencies.store.writeNow([[key, definition && JSON.stringify(definition)]]);
     if (definition) defined.set(name, definition);
     else defined.delete(name);
     return true;
   }
 
   #now(): string {
-    return new Date(this.parts.clock.now()).toISOString();
+    return new Date(this.dependencies.clock.now()).toISOString();
   }
 
   #allowed(isTrusted: boolean): Allowed {
-    return isTrusted ? 'all' : this.parts.services.settings.allow;
+    return isTrusted ? 'all' : this.dependencies.services.settings.allow;
   }
 
   #compile(task: TaskDraft): Compiled {
-    return compileTask(task, this.parts.services.environment, this.#allowed(task.isTrusted));
+    return compileTask(task, this.dependencies.services.environment, this.#allowed(task.isTrusted));
   }
 
   /** Comments and layout are left out, so changing them keeps a task's state. */
@@ -299,7 +303,7 @@ export class TaskCatalog {
   }
 
   #run(id: string, pipeline: Pipeline, fingerprint: string): void {
-    const { engine, health, services } = this.parts;
+    const { engine, health, services } = this.dependencies;
     engine.start(id, pipeline, fingerprint);
     health.forgetTask(id);
     const handlers = pipeline.nodes.flatMap((node) => node.handlers);
@@ -308,12 +312,12 @@ export class TaskCatalog {
   }
 
   #stop(id: string, how: Parameters<Engine['stop']>[1]): void {
-    this.parts.engine.stop(id, how);
-    this.parts.health.forgetTask(id);
+    this.dependencies.engine.stop(id, how);
+    this.dependencies.health.forgetTask(id);
   }
 
   #checkRoom(defined: ReadonlyMap<string, unknown>, id: string): void {
-    const { tasks: limit } = this.parts.services.settings.limits;
+    const { tasks: limit } = this.dependencies.services.settings.limits;
     if (!defined.has(id) && defined.size >= limit)
       throw new Failure('over-limit', `There are ${limit} of these already (tasks.limits.tasks)`);
   }

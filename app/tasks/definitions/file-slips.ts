@@ -23,7 +23,7 @@ function checkKeys(
   known: readonly string[],
   homeOf: (key: string, value: unknown) => string | false,
 ): void {
-  const mapping = path.reduce((value, step) => entriesOf(value).find(([key]) => key === step)?.[1], file.content);
+  const mapping = path.reduce((value, segment) => entriesOf(value).find(([key]) => key === segment)?.[1], file.content);
   for (const [key, value] of entriesOf(mapping)) {
     if (known.includes(key) || (path.length === 0 && file.anchoredKeys.includes(key))) continue;
     const hint = didYouMean(key, known);

@@ -3,8 +3,8 @@ import {
   type FollowedTask,
   LATE_WINDOW,
   MissedPoints,
-  originKey,
-  type PointOrigin,
+  inputKey,
+  type PointInput,
   type RunRead,
   selectionKey,
   type TaskPointSource,
@@ -52,27 +52,27 @@ export class FollowFeed {
   async run(): Promise<void> {
     const { clock, signal } = this.context;
     await Promise.all(
-      [() => this.#poll(), () => this.#sweep(), () => this.#recount()].map((step) => repeat(clock, signal, step)),
+      [() => this.#poll(), () => this.#sweep(), () => this.#recount()].map((work) => repeat(clock, signal, work)),
     );
   }
 
-  readonly #runRead: RunRead = (origin, read) => {
+  readonly #runRead: RunRead = (input, read) => {
     const { clock, signal } = this.context;
     const limit = {
       milliseconds: READ_TIMEOUT_MS,
       message: `InfluxDB did not answer within ${READ_TIMEOUT_MS / 1000} s`,
       signal,
     };
-    return this.#slots.run(origin, () => withTimeout(clock, limit, read));
+    return this.#slots.run(input, () => withTimeout(clock, limit, read));
   };
 
   readonly #listener: FollowListener = {
-    read: (origin, found, span) => {
-      this.options.received(this.#missed.record(origin, found, span));
+    read: (input, found, span) => {
+      this.options.received(this.#missed.record(input, found, span));
     },
-    lookedBack: (origin, lookedAt) => {
-      const count = this.#missed.settle(origin, lookedAt);
-      if (count > 0) this.#reportMissed(origin, count);
+    lookedBack: (input, lookedAt) => {
+      const count = this.#missed.settle(input, lookedAt);
+      if (count > 0) this.#reportMissed(input, count);
     },
   };
 
@@ -109,22 +109,22 @@ export class FollowFeed {
     }
   }
 
-  /** Finds the series whose new points are too late for a group's own looks, and leaves them for its next step. */
+  /** Finds the series whose new points are too late for a group's own looks, and leaves them for its next advance. */
   async #sweep(): Promise<number> {
     const { clock, engine, settings, signal } = this.context;
     for (const group of [...this.#groups.values()]) {
-      for (const origin of group.origins.filter((each) => !group.isDown(each))) {
+      for (const input of group.inputs.filter((each) => !group.isDown(each))) {
         const { lag, catchUp } = settings();
         const [now, began] = [engine.now(), clock.elapsed()];
         const span = { from: now - fromSeconds(lag + catchUp), until: now - fromSeconds(lag) - LATE_WINDOW };
         // The group itself reports an InfluxDB that fails.
-        const latest = await findLatest(origin, span, this.#runRead).catch(() => undefined);
+        const latest = await findLatest(input, span, this.#runRead).catch(() => undefined);
         for (const { task, cursors, swept } of latest ? group.tasks : []) {
-          const start = cursors.startOfUnseenSeries(origin.source.cluster, task.clock);
+          const start = cursors.startOfUnseenSeries(input.source.cluster, task.clock);
           // A new series is taken from here on, even if all its points come this late.
           for (const { stored } of latest!) if (cursors.get(stored.id) === undefined) cursors.begin(stored.id, start);
           const ahead = latest!.filter(({ stored, time }) => time > cursors.get(stored.id)!);
-          if (ahead.length > 0) swept.set(originKey(origin), ahead);
+          if (ahead.length > 0) swept.set(inputKey(input), ahead);
         }
         const spentMs = clock.elapsed() - began;
         await sleep(clock, (latest ? spentMs : Math.min(spentMs, SWEEP.longestChargedMs)) / SWEEP.share, signal);
@@ -140,8 +140,8 @@ export class FollowFeed {
     return every * 1000;
   }
 
-  #reportMissed(origin: PointOrigin, count: number): void {
-    const { selection } = origin;
+  #reportMissed(input: PointInput, count: number): void {
+    const { selection } = input;
     const key = selectionKey(selection);
     const tasks = this.context.engine.router.tasks.filter(({ selections }) =>
       selections.some((each) => selectionKey(each) === key),
@@ -152,7 +152,7 @@ export class FollowFeed {
     const message = `Tasks missed ${count} point${count === 1 ? '' : 's'} of ${where} that came more than ${this.context.settings().lag} s late and after a newer point of the same series; raise tasks.lag`;
     this.context.health.report(
       'late',
-      originKey(origin),
+      inputKey(input),
       tasks.map(({ id }) => id),
       message,
       { lastsMs: MISSED_SHOWN_MS },

@@ -5,9 +5,9 @@ import {
   isOverlong,
   lackingSelections,
   LONGEST_LOOK_INTERVAL,
-  type OriginPoints,
-  originsOf,
-  type PointOrigin,
+  type InputPoints,
+  inputsOf,
+  type PointInput,
   ReadFailure,
   type RunRead,
   type SeriesPoints,
@@ -29,9 +29,9 @@ const LATE_CHECKS = { leastMs: 2000, longestMs: toMilliseconds(LONGEST_LOOK_INTE
 const STALL_MS = 5000;
 
 export interface FollowListener {
-  read(origin: PointOrigin, found: readonly SeriesPoints[], span?: TimeSpan): void;
+  read(input: PointInput, found: readonly SeriesPoints[], span?: TimeSpan): void;
   /** The tasks have taken the late points that were stored by `lookedAt`. */
-  lookedBack(origin: PointOrigin, lookedAt: number): void;
+  lookedBack(input: PointInput, lookedAt: number): void;
 }
 
 /** The clusters that answer do not have the tasks' databases. The one that is down is the problem. */
@@ -40,7 +40,7 @@ class NothingToRead extends Error {}
 /** The stream tasks that select the same points, and so share their reads. No group waits for another. */
 export class FollowGroup {
   tasks: readonly FollowedTask[] = [];
-  readonly origins: readonly PointOrigin[];
+  readonly inputs: readonly PointInput[];
   readonly #follower: Follower;
   readonly #busy = new Set<FollowedTask>();
   /** When each task next looks for late series, by `Clock.elapsed`. */
@@ -58,11 +58,11 @@ export class FollowGroup {
     private readonly run: RunRead,
     private readonly listener: FollowListener,
   ) {
-    this.origins = originsOf(sources, selections);
+    this.inputs = inputsOf(sources, selections);
     this.#follower = new Follower(run);
   }
 
-  isDown({ source }: PointOrigin): boolean {
+  isDown({ source }: PointInput): boolean {
     return this.#down.has(source.cluster);
   }
 
@@ -87,11 +87,11 @@ export class FollowGroup {
       for (let from = cohort[0]!.task.clock; from < target && from <= this.context.engine.now();) {
         const tasks = cohort.filter((each) => this.#isRunning(each) && each.task.clock === from);
         if (tasks.length === 0) return;
-        from = (await this.#step(tasks, target)) ?? target;
+        from = (await this.#advance(tasks, target)) ?? target;
       }
     } catch (error) {
       const isRead = error instanceof ReadFailure;
-      if (isRead && !this.#down.has(error.origin.source.cluster)) void this.#retryCluster(error);
+      if (isRead && !this.#down.has(error.input.source.cluster)) void this.#retryCluster(error);
       else if (!isRead && !(error instanceof NothingToRead))
         this.#report(
           cohort,
@@ -105,13 +105,13 @@ export class FollowGroup {
   }
 
   /** Gives the time that the tasks have reached, unless they could not move. */
-  async #step(tasks: readonly FollowedTask[], target: Nanos): Promise<Nanos | undefined> {
+  async #advance(tasks: readonly FollowedTask[], target: Nanos): Promise<Nanos | undefined> {
     const { clock, health, settings } = this.context;
     const [from, began] = [tasks[0]!.task.clock, clock.elapsed()];
-    const origins = this.origins.filter(({ source }) => !this.#down.has(source.cluster));
-    const clusters = new Set(origins.map(({ source }) => source.cluster));
+    const inputs = this.inputs.filter(({ source }) => !this.#down.has(source.cluster));
+    const clusters = new Set(inputs.map(({ source }) => source.cluster));
     this.#reportDown(tasks);
-    if (origins.length === 0) return undefined;
+    if (inputs.length === 0) return undefined;
     const skipped = [...this.#down.keys()];
     const hasUnreadCluster = tasks.some(({ cursors }) =>
       [...cursors.unreadSince.keys()].some((cluster) => clusters.has(cluster)),
@@ -119,9 +119,9 @@ export class FollowGroup {
     const isLookDue = tasks.some((each) => began >= (this.#nextLooks.get(each) ?? -Infinity));
     let lookedAt = began;
     let lookFailure: unknown;
-    const { until, hasCheckedForLate } = await this.#follower.step({
+    const { until, hasCheckedForLate } = await this.#follower.advance({
       tasks,
-      origins,
+      inputs,
       target: tasks.reduce((end, { task }) => task.reachable(end), target),
       oldest: earlier(from, target - fromSeconds(settings().catchUp)) - 1n,
       isRunning: this.#isRunning,
@@ -162,12 +162,12 @@ export class FollowGroup {
       return until;
     }
     for (const { task } of tasks) health.clear('feed', `look ${task.id}`);
-    if (until === target) for (const origin of origins) this.listener.lookedBack(origin, lookedAt);
+    if (until === target) for (const input of inputs) this.listener.lookedBack(input, lookedAt);
     return until;
   }
 
   /** A database need be on only one cluster. Throws if there is nothing to read, so that the clock stands still. */
-  #checkDatabases(tasks: readonly FollowedTask[], reads: readonly OriginPoints[], isClusterDown: boolean): void {
+  #checkDatabases(tasks: readonly FollowedTask[], reads: readonly InputPoints[], isClusterDown: boolean): void {
     const { engine, health } = this.context;
     const lacking = lackingSelections(this.selections, reads).filter(
       ({ selection }) => !engine.isLoopbackTarget(selection),
@@ -189,7 +189,7 @@ export class FollowGroup {
     const isStalled = milliseconds > Math.max(STALL_MS, this.context.settings().lag * 1000);
     if (isStalled && !this.#wasStalled)
       for (const { task } of tasks)
-        for (const { source } of this.origins) task.noteOutage(this.#nowMinusLag(), source.cluster);
+        for (const { source } of this.inputs) task.noteOutage(this.#nowMinusLag(), source.cluster);
     this.#wasStalled = isStalled;
   }
 
@@ -223,9 +223,9 @@ export class FollowGroup {
   }
 
   /** Leaves a cluster out until a small read of it succeeds, so that one which hangs holds up no other. */
-  async #retryCluster({ origin, cause }: ReadFailure): Promise<void> {
+  async #retryCluster({ input, cause }: ReadFailure): Promise<void> {
     const { clock, signal } = this.context;
-    const { source, selection } = origin;
+    const { source, selection } = input;
     this.#down.set(source.cluster, cause);
     while (!signal.aborted && this.tasks.length > 0) {
       const failures = (this.#failures.get(source.cluster) ?? 0) + 1;
@@ -233,7 +233,7 @@ export class FollowGroup {
       await sleep(clock, backoff(failures, RETRIES), signal);
       const until = this.#nowMinusLag();
       try {
-        await this.run(origin, (each) => source.count(selection, { from: until - SECOND / 1000n, until }, each)).catch(
+        await this.run(input, (each) => source.count(selection, { from: until - SECOND / 1000n, until }, each)).catch(
           noneIfMissing,
         );
         break;

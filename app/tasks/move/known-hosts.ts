@@ -1,4 +1,4 @@
-import { findLatest, originsOf, type RunRead } from '../../../finder/points/index.js';
+import { findLatest, inputsOf, type RunRead } from '../../../finder/points/index.js';
 import { type Clock, repeat, withTimeout } from '../../../src/base/clock.js';
 import { fromSeconds } from '../../../src/tick/data/time.js';
 import type { RunningTask } from '../../../src/tick/engine/running-task.js';
@@ -12,7 +12,7 @@ const READ_TIMEOUT_MS = 30_000;
 const RETRY_MS = 10_000;
 const NEW_FOR_MS = 86_400_000;
 
-export interface KnownHostsParts {
+export interface KnownHostsDependencies {
   readonly store: Store;
   readonly clock: Clock;
   readonly engine: Engine;
@@ -26,8 +26,8 @@ export interface KnownHostsParts {
  * Tells each deadman that moves here of the series of the last `forget_after`, once, so that it misses a host that died
  * before the move. Any other new deadman would page for every host that has been retired.
  */
-export function learnKnownHosts(parts: KnownHostsParts, signal: AbortSignal): Promise<void> {
-  const { store, clock, engine, catalog, takeOver, services, produced } = parts;
+export function learnKnownHosts(dependencies: KnownHostsDependencies, signal: AbortSignal): Promise<void> {
+  const { store, clock, engine, catalog, takeOver, services, produced } = dependencies;
   const limit = { milliseconds: READ_TIMEOUT_MS, message: 'InfluxDB did not answer', signal };
   const run: RunRead = (_, read) => withTimeout(clock, limit, read);
 
@@ -38,8 +38,8 @@ export function learnKnownHosts(parts: KnownHostsParts, signal: AbortSignal): Pr
     const hasDeadman = task.nodes.some(({ planned }) => planned.definition.name === 'stats');
     if (!hasDeadman || store.get(['history read', task.id]) === created) return;
     const span = { from: task.clock - fromSeconds(services.settings.forgetAfter), until: task.clock };
-    const origins = originsOf(services.pointSources, task.selections);
-    const latest = await Promise.all(origins.map((origin) => findLatest(origin, span, run)));
+    const inputs = inputsOf(services.pointSources, task.selections);
+    const latest = await Promise.all(inputs.map((input) => findLatest(input, span, run)));
     if (signal.aborted || engine.task(task.id) !== task) return;
     for (const { stored } of latest.flat()) task.expect(stored.series);
     store.stage(['history read', task.id], created);

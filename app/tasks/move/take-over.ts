@@ -24,7 +24,7 @@ const FRESH_MS = 86_400_000;
 /** Stored while the server is a shadow: the `heardKey` of each alert that was firing before. */
 const SHADOW: Key = ['shadow'];
 
-export interface TakeOverParts {
+export interface TakeOverDependencies {
   readonly store: Store;
   readonly clock: Clock;
   readonly health: Health;
@@ -66,11 +66,11 @@ export class TakeOver {
   /** The tasks that were imported within the last day. */
   imported: ReadonlySet<string> = new Set();
 
-  constructor(private readonly parts: TakeOverParts) {}
+  constructor(private readonly dependencies: TakeOverDependencies) {}
 
   /** Called whenever the load directory has been read. Each task takes each import once. */
   apply(): void {
-    const { store, alerts, services } = this.parts;
+    const { store, alerts, services } = this.dependencies;
     const { isShadow } = services.settings;
     const heardBefore = store.decode(SHADOW, (text) => new Set(JSON.parse(text) as string[]));
     if (!isShadow || !heardBefore)
@@ -86,11 +86,11 @@ export class TakeOver {
   }
 
   wasImported(task: string): boolean {
-    return this.parts.store.get(['imported', task]) !== undefined;
+    return this.dependencies.store.get(['imported', task]) !== undefined;
   }
 
   #freshLevels(): ImportedLevels | undefined {
-    const { clock, health, services } = this.parts;
+    const { clock, health, services } = this.dependencies;
     const { loadDir } = services.settings;
     try {
       const levels = loadDir === undefined ? undefined : readLevelsFile(loadDir);
@@ -104,7 +104,7 @@ export class TakeOver {
 
   /** Gives the `idKey` of each alert that was open in Kapacitor. */
   #takeOver(levels: ImportedLevels, shadow: Shadow): Set<string> {
-    const { store, engine } = this.parts;
+    const { store, engine } = this.dependencies;
     const version = digest(levels);
     const running = levels.tasks.filter((task) => engine.task(task));
     const nodes = running.flatMap((task) => this.#alertNodesOf(task));
@@ -124,7 +124,7 @@ export class TakeOver {
   }
 
   #alertNodesOf(task: string): AlertNode[] {
-    const { engine, services } = this.parts;
+    const { engine, services } = this.dependencies;
     const nodes = engine.task(task)!.nodes.filter(({ planned }) => planned.definition.name === 'alert');
     return nodes.map((node) => ({
       node,
@@ -139,13 +139,13 @@ export class TakeOver {
    */
   #ownersOf({ topic, id }: ImportedAlert, nodes: readonly AlertNode[]): AlertNode[] {
     const onTopic = nodes.filter(({ audience }) => audience.topics.includes(topic));
-    const keys = this.parts.alerts.levels.withId(id).map(({ event }) => idKey(event));
+    const keys = this.dependencies.alerts.levels.withId(id).map(({ event }) => idKey(event));
     const having = onTopic.filter(({ node }) => keys.includes(idKey({ task: node.task, node: node.name, id })));
     return having.length > 0 ? having : onTopic.filter(({ pattern }) => isOwnTopic(topic) || fitsPattern(id, pattern));
   }
 
   #adopt(owner: AlertNode, imported: ImportedAlert, { wasShadow, isShadow }: Shadow): void {
-    const { levels, topics } = this.parts.alerts;
+    const { levels, topics } = this.dependencies.alerts;
     const row = unclaimedRow(owner, imported);
     const { id, level, task, node, message, details, time, duration, group, tags, recoverable } = row.event;
     const known = levels.withId(id).filter(({ event }) => event.task === task && event.node === node);

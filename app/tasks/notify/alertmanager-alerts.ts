@@ -26,7 +26,7 @@ export interface Posted {
   link: string | undefined;
 }
 
-export interface PostedParts {
+export interface PostedDependencies {
   readonly store: Store;
   readonly clock: Clock;
   readonly firing: () => readonly FiringAlert[];
@@ -48,13 +48,14 @@ function decodePosted(text: string): Posted {
 export class AlertmanagerAlerts {
   readonly #posted = new Map<string, Posted>();
 
-  constructor(private readonly parts: PostedParts) {
-    for (const [, posted] of parts.store.entries(['alertmanager'], decodePosted)) this.#posted.set(posted.key, posted);
+  constructor(private readonly dependencies: PostedDependencies) {
+    for (const [, posted] of dependencies.store.entries(['alertmanager'], decodePosted))
+      this.#posted.set(posted.key, posted);
   }
 
   /** An end is left out where another alert with the same labels still fires. A change makes a new object. */
   get current(): Posted[] {
-    const all = [...this.#posted.values()].filter(({ task }) => !this.parts.isCatchingUp(task));
+    const all = [...this.#posted.values()].filter(({ task }) => !this.dependencies.isCatchingUp(task));
     const ended = all.filter(({ endsAt }) => endsAt !== undefined);
     const open = all.filter(({ endsAt }) => endsAt === undefined);
     const ids = new Set(ended.map(({ labels }) => labels.id));
@@ -64,7 +65,7 @@ export class AlertmanagerAlerts {
 
   /** Gives the keys of what stands for the event's level, and whether some of that is held back. */
   open(event: AlertEvent): { keys: string[]; isHeld: boolean } {
-    const { clock, labelSetsOf, linkTo, isHeldBack, isCatchingUp } = this.parts;
+    const { clock, labelSetsOf, linkTo, isHeldBack, isCatchingUp } = this.dependencies;
     const { task, level, message, time } = event;
     const [alert, summary, sets] = [alertKey(event), cutTo(message, LONGEST_SUMMARY), labelSetsOf(event)];
     const free = isCatchingUp(task) ? [] : sets.filter((labels) => !isHeldBack(event, labels));
@@ -83,7 +84,7 @@ export class AlertmanagerAlerts {
 
   /** Brings all into line with the table of levels. */
   update(): void {
-    const { clock, store, firing, isCatchingUp } = this.parts;
+    const { clock, store, firing, isCatchingUp } = this.dependencies;
     const [wanted, heldRanks] = [new Set<string>(), new Map<string, number>()];
     // A level that no point has claimed has no tags yet, and may be one that Kapacitor has merely failed to forget.
     for (const event of firing().flatMap((alert) => (isUnclaimed(alert) ? [] : (announcedEvent(alert) ?? [])))) {
@@ -105,12 +106,12 @@ export class AlertmanagerAlerts {
 
   /** Forgets all, and ends nothing. */
   clear(): void {
-    for (const key of this.#posted.keys()) this.parts.store.stage(['alertmanager', key], undefined);
+    for (const key of this.#posted.keys()) this.dependencies.store.stage(['alertmanager', key], undefined);
     this.#posted.clear();
   }
 
   #put(posted: Posted): void {
     this.#posted.set(posted.key, posted);
-    this.parts.store.stage(['alertmanager', posted.key], JSON.stringify(posted));
+    this.dependencies.store.stage(['alertmanager', posted.key], JSON.stringify(posted));
   }
 }

@@ -7,7 +7,7 @@ import type { Store } from '../storage/store.js';
 import { HeldAlerts } from './held-alerts.js';
 import { alertKey, rowKey } from './labels.js';
 
-export interface NotifierParts {
+export interface NotifierDependencies {
   readonly store: Store;
   readonly send: (delivery: AlertDelivery) => void;
   /** False for a topic's handler that has been removed. */
@@ -25,8 +25,8 @@ export interface NotifierParts {
 export class Notifier {
   readonly #held: HeldAlerts;
 
-  constructor(private readonly parts: NotifierParts) {
-    this.#held = new HeldAlerts(parts.store);
+  constructor(private readonly dependencies: NotifierDependencies) {
+    this.#held = new HeldAlerts(dependencies.store);
   }
 
   notify(delivery: AlertDelivery): void {
@@ -35,7 +35,7 @@ export class Notifier {
     if (lackingName(handler.kind)) return;
     const heard = this.#held.heardOf(delivery);
     if (this.#isHeldBack(event)) this.#held.put({ delivery, heard: heard ?? this.#heardBefore(event) });
-    else if (heard === undefined) this.parts.send(delivery);
+    else if (heard === undefined) this.dependencies.send(delivery);
     else if (heard === 'OK' && event.level === 'OK') this.#held.settle(delivery);
     else this.#send(delivery, heard);
   }
@@ -59,36 +59,36 @@ export class Notifier {
   review(): void {
     const all = this.#held.all;
     if (all.length === 0) return;
-    const groups = groupBy(this.parts.firing(), ({ event }) => alertKey(event));
+    const groups = groupBy(this.dependencies.firing(), ({ event }) => alertKey(event));
     const firing = new Map(groups.map((alerts) => [alertKey(alerts[0]!.event), alerts]));
     const isCurrent = (event: AlertEvent): boolean =>
       event.level === 'OK'
-        ? this.parts.withId(event.id).length === 0
+        ? this.dependencies.withId(event.id).length === 0
         : (firing.get(alertKey(event))?.some(({ announced }) => announced === event.level) ?? false);
     for (const { delivery } of all) {
-      if (this.parts.mayBeOver(delivery.event)) continue;
+      if (this.dependencies.mayBeOver(delivery.event)) continue;
       const heard = this.#held.heardOf(delivery);
-      if (!isCurrent(delivery.event) || !this.parts.isStillConfigured(delivery)) this.#held.remove(delivery);
+      if (!isCurrent(delivery.event) || !this.dependencies.isStillConfigured(delivery)) this.#held.remove(delivery);
       else if (heard && this.#isDue(delivery.event, heard)) this.#send(delivery, heard);
     }
   }
 
   #isHeldBack(event: AlertEvent): boolean {
-    return this.parts.mayBeOver(event) || (event.level !== 'OK' && this.parts.isSilenced(event));
+    return this.dependencies.mayBeOver(event) || (event.level !== 'OK' && this.dependencies.isSilenced(event));
   }
 
   #isDue(event: AlertEvent, heard: Level): boolean {
-    return !this.#isHeldBack(event) || (heard !== event.level && !this.parts.isSilencedForAll(event));
+    return !this.#isHeldBack(event) || (heard !== event.level && !this.dependencies.isSilencedForAll(event));
   }
 
   #heardBefore(event: AlertEvent): Level {
     if (event.previousLevel !== 'OK') return event.previousLevel;
     const isOther = ({ event: other }: FiringAlert) => rowKey(other) !== rowKey(event);
-    return this.parts.withId(event.id).find(isOther)?.announced ?? 'OK';
+    return this.dependencies.withId(event.id).find(isOther)?.announced ?? 'OK';
   }
 
   #send(delivery: AlertDelivery, heard: Level): void {
     this.#held.settle(delivery);
-    this.parts.send({ ...delivery, event: { ...delivery.event, previousLevel: heard } });
+    this.dependencies.send({ ...delivery, event: { ...delivery.event, previousLevel: heard } });
   }
 }

@@ -88,10 +88,10 @@ export function levelsOfFormat1(
     const { series, task, node, group, id, level, time, duration, message, details } = each;
     const planned = pipelineOf(task)?.nodes.find(({ name }) => name === node);
     const data = new Point(series, emptyRecord(), time);
-    const origin = { task, node, group, name: series.name, tags: series.tags, fields: data.fields, data };
+    const common = { task, node, group, name: series.name, tags: series.tags, fields: data.fields, data };
     const recoverable = !planned?.settings.noRecoveries;
     return {
-      event: { ...origin, id, level, previousLevel: level, time, duration, message, details, recoverable },
+      event: { ...common, id, level, previousLevel: level, time, duration, message, details, recoverable },
       since: time - duration,
       announced: level,
       audience: planned

@@ -25,7 +25,7 @@ const REVIEW_EVERY_MS = 30_000;
 /** Well within Alertmanager's lease, so that what fires is sent again even if a task cannot catch up. */
 const LONGEST_CATCH_UP_MS = 300_000;
 
-export interface NotificationParts {
+export interface NotificationDependencies {
   readonly store: Store;
   readonly clock: Clock;
   readonly health: Health;
@@ -56,11 +56,12 @@ export class Notifications {
   #catchingUp: ReadonlySet<string> = new Set();
   #reviewAt = -Infinity;
 
-  constructor(private readonly parts: NotificationParts) {
-    const { store, clock, restore, services, send, isStillConfigured, firing, withId } = parts;
+  constructor(private readonly dependencies: NotificationDependencies) {
+    const { store, clock, restore, services, send, isStillConfigured, firing, withId } = dependencies;
     const isSilenced = (event: AlertEvent): boolean => this.silencesOf(event).length > 0;
     const isSilencedForAll = (event: AlertEvent, handler?: string): boolean => {
-      const labels = () => labelsOf({ ...event, tags: without(event.tags, [...parts.varyingTagsOf(event)]) }, handler);
+      const labels = () =>
+        labelsOf({ ...event, tags: without(event.tags, [...dependencies.varyingTagsOf(event)]) }, handler);
       return this.silences.covering(event, labels).length > 0;
     };
     const mayBeOver = (event: AlertEvent): boolean => restore.mayBeOver(event);
@@ -89,14 +90,14 @@ export class Notifications {
 
   /** What waited to be sent when a backup was made has most likely been sent since. */
   start(): void {
-    if (!this.parts.restore.isNew) return;
+    if (!this.dependencies.restore.isNew) return;
     this.#posted.clear();
-    for (const delivery of this.parts.outbox.takeAlerts()) this.notify(delivery);
+    for (const delivery of this.dependencies.outbox.takeAlerts()) this.notify(delivery);
   }
 
   /** Alertmanager gets an alert once for each handler that it stands in for, so that each can have its route. */
   labelSetsOf(event: AlertEvent): Labels[] {
-    const handlers = this.parts.lackingHandlersOf(event);
+    const handlers = this.dependencies.lackingHandlersOf(event);
     return handlers.length > 0 ? handlers.map((handler) => labelsOf(event, handler)) : [labelsOf(event)];
   }
 
@@ -106,7 +107,7 @@ export class Notifications {
   }
 
   notify(delivery: AlertDelivery): void {
-    if (!this.parts.services.settings.isShadow) this.#notifier.notify(delivery);
+    if (!this.dependencies.services.settings.isShadow) this.#notifier.notify(delivery);
   }
 
   levelChanged(event: AlertEvent): void {
@@ -132,14 +133,14 @@ export class Notifications {
 
   /** Called every second, before a commit. */
   update(): void {
-    const { clock, restore } = this.parts;
+    const { clock, restore } = this.dependencies;
     if (restore.isUnderWay) this.reviewSoon();
     restore.update();
     this.#findCatchingUp();
     this.silences.update();
     if (clock.elapsed() < this.#reviewAt) return;
     this.#reviewAt = clock.elapsed() + REVIEW_EVERY_MS;
-    this.silences.endAcknowledgementsBut(this.parts.firing);
+    this.silences.endAcknowledgementsBut(this.dependencies.firing);
     this.#notifier.review();
     if (this.#urls.length > 0) this.#posted.update();
     else this.#posted.clear();
@@ -148,7 +149,7 @@ export class Notifications {
 
   /** Called after that commit. */
   tellAlertmanagers(): void {
-    const { clock, health, network } = this.parts;
+    const { clock, health, network } = this.dependencies;
     const subjectOf = (url: string): string => `alertmanager ${digest(url)}`;
     for (const url of this.alertmanagers.keys())
       if (!this.#urls.includes(url) && this.alertmanagers.delete(url)) health.clear('receiver', subjectOf(url));
@@ -167,7 +168,7 @@ export class Notifications {
 
   /** Another server may have told Alertmanager how things went on meanwhile, so the past must not be sent after that. */
   #findCatchingUp(): void {
-    const { clock, tasksBehind } = this.parts;
+    const { clock, tasksBehind } = this.dependencies;
     const isEarly = clock.elapsed() - this.#started.elapsed < LONGEST_CATCH_UP_MS;
     const behind = new Set(isEarly ? tasksBehind(this.#started.time) : []);
     if (behind.size !== this.#catchingUp.size) this.reviewSoon();
@@ -175,7 +176,7 @@ export class Notifications {
   }
 
   get #urls(): readonly string[] {
-    const { isShadow, receivers } = this.parts.services.settings;
+    const { isShadow, receivers } = this.dependencies.services.settings;
     return isShadow ? [] : (receivers.alertmanagers ?? []);
   }
 }

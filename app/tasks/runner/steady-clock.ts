@@ -1,6 +1,6 @@
 import type { Clock } from '../../../src/base/clock.js';
 
-/** Smaller steps, such as NTP makes, are followed at once. */
+/** Smaller jumps, such as NTP makes, are followed at once. */
 const LEAST_JUMP_MS = 5000;
 const TRUST_AFTER_MS = 30_000;
 

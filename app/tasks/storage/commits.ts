@@ -3,7 +3,7 @@ import type { Store } from './store.js';
 
 const DELAY_MS = 10;
 
-export interface CommitSteps {
+export interface CommitPhases {
   /** Stages the states that belong with what these tasks have produced. */
   prepare(producers: ReadonlySet<string>): void;
   /** `failure` is undefined if all is on disk. */
@@ -24,7 +24,7 @@ export class Commits {
   constructor(
     private readonly store: Store,
     private readonly clock: Clock,
-    private readonly steps: CommitSteps,
+    private readonly phases: CommitPhases,
   ) {}
 
   /** Whether something has been produced that is not on disk. */
@@ -43,7 +43,7 @@ export class Commits {
     const began = this.clock.elapsed();
     let failure: unknown;
     try {
-      this.steps.prepare(this.#producers);
+      this.phases.prepare(this.#producers);
       this.store.flush();
     } catch (error) {
       failure = error;
@@ -52,7 +52,7 @@ export class Commits {
     this.#cancelTimer?.();
     this.#cancelTimer = undefined;
     this.lastMs = this.clock.elapsed() - began;
-    this.steps.finish(failure);
+    this.phases.finish(failure);
     return failure;
   }
 

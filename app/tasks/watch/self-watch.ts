@@ -16,7 +16,7 @@ const DATA_KINDS: readonly ProblemKind[] = ['late', 'input'];
 /** With these, the tasks still run and their alerts still go out. */
 const MILD_KINDS: readonly ProblemKind[] = [...DATA_KINDS, 'file', 'limit', 'clock'];
 
-export interface SelfWatchParts {
+export interface SelfWatchDependencies {
   readonly clock: Clock;
   readonly health: Health;
   readonly problems: () => readonly Problem[];
@@ -34,17 +34,17 @@ export class SelfWatch {
   #lookedAt = -Infinity;
   #beatAt = -Infinity;
 
-  constructor(private readonly parts: SelfWatchParts) {
-    this.#alerts = new OwnAlerts(parts.levels, parts.clock);
+  constructor(private readonly dependencies: SelfWatchDependencies) {
+    this.#alerts = new OwnAlerts(dependencies.levels, dependencies.clock);
   }
 
   /** Called every second. */
   update(): void {
-    this.#alerts.update(this.#problems, this.parts.services.settings.hostname);
+    this.#alerts.update(this.#problems, this.dependencies.services.settings.hostname);
   }
 
   run(signal: AbortSignal): Promise<void> {
-    const { clock, health, services } = this.parts;
+    const { clock, health, services } = this.dependencies;
     const startedAt = clock.elapsed();
     return repeat(clock, signal, async () => {
       const { heartbeat, isShadow } = services.settings;
@@ -53,7 +53,7 @@ export class SelfWatch {
       const isDue = wanted && began - startedAt >= FIRST_BEAT_MS && began - this.#beatAt >= wanted.every * 1000;
       if (began - this.#lookedAt >= Math.min(LOOK_EVERY_MS, (wanted?.every ?? Infinity) * 1000)) {
         this.#lookedAt = began;
-        this.#serverProblems = await this.parts.serverProblems();
+        this.#serverProblems = await this.dependencies.serverProblems();
       }
       if (!wanted) health.clear('receiver', HEARTBEAT);
       if (
@@ -69,7 +69,7 @@ export class SelfWatch {
   }
 
   get #problems(): OwnProblem[] {
-    const problems = this.parts
+    const problems = this.dependencies
       .problems()
       .filter(({ isMended }) => !isMended)
       .map(withoutQuotes);
@@ -90,7 +90,7 @@ export class SelfWatch {
   }
 
   async #beat(url: string): Promise<void> {
-    const { network, health } = this.parts;
+    const { network, health } = this.dependencies;
     try {
       await network.transmit({ kind: 'http', method: 'GET', url, headers: {}, timeoutMs: HEARTBEAT_TIMEOUT_MS });
       health.clear('receiver', HEARTBEAT);

@@ -15,7 +15,7 @@ export class SeriesTableBuilder {
   readonly #fieldSetItems = new IntList();
   readonly #groupName = new IntList();
   readonly #groupFieldSet = new IntList();
-  readonly #groupOrigin = new IntList();
+  readonly #groupSource = new IntList();
   readonly #seriesGroup = new IntList();
   readonly #seriesFieldSet = new IntList();
   readonly #seriesHash = new IntList();
@@ -57,9 +57,9 @@ export class SeriesTableBuilder {
   }
 
   /** `fields` are those that tag queries find under this name. */
-  addGroup(name: string, fields: readonly Field[], origin?: number): number {
+  addGroup(name: string, fields: readonly Field[], source?: number): number {
     this.#groupFieldSet.push(this.fieldSet(fields));
-    this.#groupOrigin.push(origin === undefined ? 0 : origin + 1);
+    this.#groupSource.push(source === undefined ? 0 : source + 1);
     return this.#groupName.push(this.strings.intern(name));
   }
 
@@ -95,7 +95,7 @@ export class SeriesTableBuilder {
       fieldSetItems: this.#fieldSetItems.view(),
       groupName,
       groupFieldSet: this.#groupFieldSet.view(),
-      groupOrigin: this.#groupOrigin.view(),
+      groupSource: this.#groupSource.view(),
       groupsByName: groupByKey(groupName, ranks.length).order,
       memberStart: members.starts,
       members: members.order,

@@ -23,17 +23,17 @@ const ARRAYS = [
   'fieldTypes',
   'fieldSetStart',
   'fieldSetItems',
-  // A group is a measurement, or one of carbon's tagged names. The latter has an origin: a series' number plus one.
+  // A group is a measurement, or one of carbon's tagged names. The latter has a source: a series' number plus one.
   'groupName',
   'groupFieldSet',
-  'groupOrigin',
+  'groupSource',
   'groupsByName',
   'memberStart',
   'members',
   'seriesGroup',
   // The set of fields that a series has written, plus one; or 0 for its group's. Zeros at the end are left off.
   'seriesFieldSet',
-  // By which lifetimes know a series. One of carbon's tagged names has its origin's.
+  // By which lifetimes know a series. One of carbon's tagged names has its source's.
   'seriesHash',
   'tagStart',
   'tagKey',

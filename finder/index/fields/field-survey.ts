@@ -69,12 +69,12 @@ export class FieldSurvey {
     private readonly sets: FieldSets,
     private readonly options: SurveyOptions,
   ) {
-    const { groupName, groupOrigin } = index.arrays;
+    const { groupName, groupSource } = index.arrays;
     this.#next = options.earlier?.next;
     this.#measurements = Array.from(columns.size > 0 ? groupName : []).flatMap((id, group) => {
       const name = index.strings.text(id);
       const [members, own] = [index.membersOf(group), columns.get(name)];
-      const isOpen = own && groupOrigin[group] === 0 && (members.length > 1 || sets.sparse.has(name));
+      const isOpen = own && groupSource[group] === 0 && (members.length > 1 || sets.sparse.has(name));
       return isOpen ? { name, members, columns: own, fields: fields.get(name)!.length } : [];
     });
     for (const one of this.#measurements)

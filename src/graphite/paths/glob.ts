@@ -6,7 +6,7 @@ import { checkWildcard, compileWildcard } from './wildcard.js';
 
 const MAX_NODES = 1000;
 const MAX_NAMES = 200_000;
-/** Patterns that share a prefix must each be tried on every candidate, in one uninterrupted step. */
+/** Patterns that share a prefix must each be tried on every candidate, with no pause. */
 const MAX_WILDCARDS = 10_000;
 
 /** One node of a glob. */

@@ -4,9 +4,9 @@ import { widthOf, type CharTest, type ParsedRegex, type RegexMatch, type RegexNo
 type Continuation = (at: number) => boolean;
 type Of<Kind> = Extract<RegexNode, { kind: Kind }>;
 
-const MAX_STEPS = 5_000_000;
+const MAX_OPERATIONS = 5_000_000;
 /** On top of those, so that a long name can still be read from end to end. */
-const STEPS_PER_CHAR = 4;
+const OPERATIONS_PER_CHAR = 4;
 
 export interface Attempt {
   readonly from: number;
@@ -15,7 +15,7 @@ export interface Attempt {
   readonly mustAdvance?: boolean;
 }
 
-/** Python's exact semantics in a bounded number of steps. Throws a RangeError when steps or stack run out. */
+/** Python's exact semantics in a bounded number of operations. Throws a RangeError when operations or stack run out. */
 export function backtrack(regex: ParsedRegex, text: string, attempt: Attempt): RegexMatch | undefined {
   const matcher = new Matcher(text);
   for (let start = attempt.from; start <= text.length; start = matcher.after(start)) {
@@ -35,7 +35,7 @@ export function backtrack(regex: ParsedRegex, text: string, attempt: Attempt): R
 
 class Matcher {
   groups: (string | undefined)[] = [];
-  #steps = 0;
+  #operations = 0;
 
   constructor(private readonly text: string) {}
 
@@ -162,9 +162,10 @@ class Matcher {
     return at - ((this.text.codePointAt(at - 2) ?? 0) > 0xffff ? 2 : 1);
   }
 
-  #spend(steps: number): void {
-    this.#steps += steps;
-    if (this.#steps > MAX_STEPS + STEPS_PER_CHAR * this.text.length) throw new RangeError('Too many steps');
+  #spend(operations: number): void {
+    this.#operations += operations;
+    if (this.#operations > MAX_OPERATIONS + OPERATIONS_PER_CHAR * this.text.length)
+      throw new RangeError('Too many steps');
   }
 }
 

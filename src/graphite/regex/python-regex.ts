@@ -14,7 +14,7 @@ const BACKTRACKING_COST = 1 / 16;
 
 /**
  * A regular expression with Python's syntax and meaning, which cannot stall the process. It runs on RE2.
- * What RE2 lacks, such as look-around, runs on a backtracker that gives up with a Failure after a number of steps.
+ * What RE2 lacks, such as look-around, runs on a backtracker that gives up with a Failure after a number of operations.
  */
 export class PythonRegex {
   readonly #parsed: ParsedRegex;

@@ -5,7 +5,7 @@ import { Alphabet } from './alphabet.js';
 import { type Anchor, type CharTest, childrenOf, type RegexMatch, type RegexNode, widthOf } from './syntax.js';
 
 /** RE2 takes at most the program's size times the text's length. */
-const MAX_STEPS = 2_000_000;
+const MAX_OPERATIONS = 2_000_000;
 /** A pattern whose size comes from its own text, such as a list of names, may always read this many characters. */
 const TYPICAL_NAME_LENGTH = 256;
 /** What counted repeats may expand a short pattern to. */
@@ -51,7 +51,7 @@ export class Re2Engine {
     if (size > (isSpelledOut ? MAX_SIZE : MAX_EXPANDED_SIZE)) return undefined;
     const alphabet = new Alphabet(root);
     if (alphabet.setCount > MAX_SETS) return undefined;
-    return new Re2Engine(root, alphabet, Math.max(MAX_STEPS / size, isSpelledOut ? TYPICAL_NAME_LENGTH : 0), size);
+    return new Re2Engine(root, alphabet, Math.max(MAX_OPERATIONS / size, isSpelledOut ? TYPICAL_NAME_LENGTH : 0), size);
   }
 
   /** Undefined if the text is too long, or one on which RE2 and Python differ. */

@@ -13,15 +13,15 @@ export function isPointAggregation(name: string): name is PointAggregation {
 }
 
 /**
- * Where buckets lie. One of them begins at `origin`.
+ * Where buckets lie. One of them begins at `anchor`.
  * - `drawn`: at the render's step.
  * - `running`: the same, and also the part of a bucket with which the range begins, for a running total.
  * - `fixed`: at a function's own step. `start` and `end` are those of the stored points.
  * - `whole`: one bucket for the whole range.
  */
 export type BucketLayout =
-  | { readonly kind: 'drawn' | 'running'; readonly origin: Seconds }
-  | { readonly kind: 'fixed'; readonly step: Seconds; readonly origin: Seconds | 'start' | 'end' }
+  | { readonly kind: 'drawn' | 'running'; readonly anchor: Seconds }
+  | { readonly kind: 'fixed'; readonly step: Seconds; readonly anchor: Seconds | 'start' | 'end' }
   | { readonly kind: 'whole' };
 
 /** The points on a grid at their own interval. Several in one slot are merged by `aggregation`, or by their mean. */
@@ -71,7 +71,7 @@ export interface SlotCounts {
   readonly values: Float64Array;
 }
 
-export const DRAWN: BucketLayout = { kind: 'drawn', origin: 0 };
+export const DRAWN: BucketLayout = { kind: 'drawn', anchor: 0 };
 
 /** How the values of a series come from stored points. A series has it if it meets a need, transforms and all. */
 export interface Sampling {
@@ -140,9 +140,9 @@ export function gridOf(layout: BucketLayout, { range, span, slot }: StoredRange,
   if (layout.kind === 'whole') return { ...span, step: Math.max(1, span.end - span.start), length: 1 };
   const step = layout.kind === 'fixed' ? layout.step : drawnStep;
   // Graphite judges a point by the start of its slot, so a bucket begins on a multiple of that.
-  const origin =
-    typeof layout.origin === 'number' ? alignUp(layout.origin, step % slot === 0 ? slot : 1) : span[layout.origin];
-  const bucketOf = (time: Seconds): Seconds => alignDown(time - origin, step) + origin;
+  const anchor =
+    typeof layout.anchor === 'number' ? alignUp(layout.anchor, step % slot === 0 ? slot : 1) : span[layout.anchor];
+  const bucketOf = (time: Seconds): Seconds => alignDown(time - anchor, step) + anchor;
   const last = bucketOf(Math.max(span.start, span.end - 1));
   const start = Math.min(last, layout.kind === 'drawn' ? bucketOf(range.from) + step : bucketOf(span.start));
   return { start, end: last + step, step, length: (last + step - start) / step };
@@ -154,16 +154,16 @@ export function movedNeed(need: Need, by: Seconds): Need {
   const transforms = need.transforms.map((transform) => transform.moved?.(by) ?? transform);
   if (need.kind === 'points') return { ...need, transforms };
   const { layout } = need;
-  if (layout.kind === 'whole' || typeof layout.origin !== 'number') return { ...need, transforms };
-  return { ...need, transforms, layout: { ...layout, origin: layout.origin + by } };
+  if (layout.kind === 'whole' || typeof layout.anchor !== 'number') return { ...need, transforms };
+  return { ...need, transforms, layout: { ...layout, anchor: layout.anchor + by } };
 }
 
-/** Equal for needs that ask for the same thing of the same range. Without `origins`, also as the range moves on. */
-export function needKey(need: Need, { origins } = { origins: true }): string {
+/** Equal for needs that ask for the same thing of the same range. Without `anchors`, also as the range moves on. */
+export function needKey(need: Need, { anchors } = { anchors: true }): string {
   const how = need.kind === 'statistic' ? need.reducer : need.aggregation;
   const where =
     need.kind === 'points'
       ? [['isCounted', need.isCounted]]
-      : Object.entries(need.layout).filter(([key]) => origins || key !== 'origin');
+      : Object.entries(need.layout).filter(([key]) => anchors || key !== 'anchor');
   return [need.kind, how, ...where.map(([, value]) => String(value)), transformsKey(need.transforms)].join();
 }

@@ -39,7 +39,7 @@ export interface SeriesInit {
   readonly hasDetectedStep?: boolean;
   readonly sampling?: Sampling | undefined;
   /** By which its store knows the stored series. A combination of several has none. */
-  readonly origin?: unknown;
+  readonly storedAs?: unknown;
 }
 
 const NO_OPTIONS: DrawOptions = {};
@@ -59,7 +59,7 @@ export class Series {
   readonly wholeNumbers: boolean;
   readonly hasDetectedStep: boolean;
   readonly sampling: Sampling | undefined;
-  readonly origin: unknown;
+  readonly storedAs: unknown;
 
   constructor(init: SeriesInit) {
     this.name = init.name;
@@ -75,7 +75,7 @@ export class Series {
     this.wholeNumbers = init.wholeNumbers ?? false;
     this.hasDetectedStep = init.hasDetectedStep ?? false;
     this.sampling = init.sampling;
-    this.origin = init.origin;
+    this.storedAs = init.storedAs;
   }
 
   with(changes: Partial<SeriesInit>): Series {
@@ -94,7 +94,7 @@ export class Series {
       wholeNumbers: changes.wholeNumbers ?? (this.wholeNumbers && !changes.values),
       hasDetectedStep: changes.hasDetectedStep ?? (this.hasDetectedStep && changes.step === undefined),
       sampling: 'sampling' in changes ? changes.sampling : this.sampling,
-      origin: this.origin,
+      storedAs: this.storedAs,
     });
   }
 }

@@ -75,7 +75,7 @@ export interface SeriesStore {
   readonly tags: TagIndex;
   readonly oddNames?: OddNames;
   fieldOf?(series: Series): string | undefined;
-  /** For each series, the latest value of a string field of the stored series that its `origin` names. */
+  /** For each series, the latest value of a string field of the stored series that its `storedAs` names. */
   latestTexts?(
     series: readonly Series[],
     field: string,

@@ -32,7 +32,7 @@ export function flappingShare(history: readonly number[]): number {
   const pairs = history.length - 1;
   let sum = 0;
   let weight = 1.2 / 1.5;
-  const step = (1.2 - weight) / pairs;
-  for (let i = 0; i < pairs; i++, weight += step) if (history.at(i - 1) !== history.at(i - 2)) sum += weight;
+  const increment = (1.2 - weight) / pairs;
+  for (let i = 0; i < pairs; i++, weight += increment) if (history.at(i - 1) !== history.at(i - 2)) sum += weight;
   return sum / pairs;
 }

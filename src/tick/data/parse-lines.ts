@@ -49,7 +49,7 @@ export class LineParser {
   #last: KnownSeries | undefined;
   #sweepAt = SERIES_PER_SWEEP;
 
-  constructor(private readonly origin: Dbrp) {}
+  constructor(private readonly dbrp: Dbrp) {}
 
   /** Drops the series that were not written since the last call. */
   forgetIdle(): void {
@@ -105,7 +105,7 @@ export class LineParser {
     // If it were expected again, it would take the space that its backslash escapes for the end of the key.
     if (key.endsWith('\\')) throw new BadLine('expected a field, as name=value');
     if (this.#known.size >= this.#sweepAt) this.forgetIdle();
-    const known = { key, series: parseKey(key, this.origin), fieldNames: [], next: undefined, isIdle: false };
+    const known = { key, series: parseKey(key, this.dbrp), fieldNames: [], next: undefined, isIdle: false };
     this.#known.set(key, known);
     return known;
   }
@@ -219,7 +219,7 @@ class Scanner {
   }
 }
 
-function parseKey(key: string, origin: Dbrp): SeriesIdentity {
+function parseKey(key: string, dbrp: Dbrp): SeriesIdentity {
   if (key.length > MAX_KEY_LENGTH) throw new BadLine(`the series key is longer than ${MAX_KEY_LENGTH} characters`);
   const scanner = new Scanner(key);
   const unescaped = (text: string): string => text.replace(/\\([,= ])/g, '$1');
@@ -233,7 +233,7 @@ function parseKey(key: string, origin: Dbrp): SeriesIdentity {
     if (tag in tags) throw new BadLine(`the tag ${excerpt(tag)} is given twice`);
     tags[tag] = value;
   }
-  return new SeriesIdentity(interned(name), tags, undefined, origin);
+  return new SeriesIdentity(interned(name), tags, undefined, dbrp);
 }
 
 function readValue(written: string): FieldValue {

@@ -33,8 +33,8 @@ class StateWriter {
   }
 
   seriesTable(): void {
-    this.#list('[', this.#numbers.keys(), ']', ({ name, tags, grouping, origin }) =>
-      this.#write(JSON.stringify([name, tags, grouping, origin])),
+    this.#list('[', this.#numbers.keys(), ']', ({ name, tags, grouping, dbrp }) =>
+      this.#write(JSON.stringify([name, tags, grouping, dbrp])),
     );
   }
 

@@ -29,7 +29,7 @@ export class SeriesIdentity {
     readonly name: string,
     readonly tags: Tags,
     readonly grouping: Grouping = UNGROUPED,
-    readonly origin: Dbrp & { readonly cluster?: string } = NOWHERE,
+    readonly dbrp: Dbrp & { readonly cluster?: string } = NOWHERE,
   ) {
     const pairs = grouping.dimensions.map((key) => `${key}=${tags[key] ?? ''}`).join(',');
     this.group = grouping.byName ? (pairs ? [name, pairs].join('\n') : name) : pairs;
@@ -66,11 +66,11 @@ export class SeriesIdentity {
   }
 
   withName(name: string): SeriesIdentity {
-    return name === this.name ? this : new SeriesIdentity(name, this.tags, this.grouping, this.origin);
+    return name === this.name ? this : new SeriesIdentity(name, this.tags, this.grouping, this.dbrp);
   }
 
   withTags(tags: Tags): SeriesIdentity {
-    return new SeriesIdentity(this.name, tags, this.grouping, this.origin);
+    return new SeriesIdentity(this.name, tags, this.grouping, this.dbrp);
   }
 
   withAddedTags(added: Iterable<readonly [string, string]>): SeriesIdentity {
@@ -80,7 +80,7 @@ export class SeriesIdentity {
   }
 
   withGrouping(grouping: Grouping): SeriesIdentity {
-    return new SeriesIdentity(this.name, this.tags, grouping, this.origin);
+    return new SeriesIdentity(this.name, this.tags, grouping, this.dbrp);
   }
 }
 

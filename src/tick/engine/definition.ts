@@ -209,8 +209,8 @@ export interface PointSelection extends Dbrp {
   readonly measurement: string;
 }
 
-export function isSelected({ db, rp, measurement }: PointSelection, { name, origin }: SeriesIdentity): boolean {
-  return (!measurement || measurement === name) && (!db || db === origin.db) && (!rp || rp === origin.rp);
+export function isSelected({ db, rp, measurement }: PointSelection, { name, dbrp }: SeriesIdentity): boolean {
+  return (!measurement || measurement === name) && (!db || db === dbrp.db) && (!rp || rp === dbrp.rp);
 }
 
 export function defineNode<Args extends ParameterList, Props extends Properties>(

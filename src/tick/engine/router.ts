@@ -9,7 +9,7 @@ const MAX_ROUTES = 100_000;
 export class Router {
   readonly #routes = new WeakMap<Dbrp, Map<string, readonly RunningTask[]>>();
   /** Of the last point. */
-  #origin: Dbrp | undefined;
+  #dbrp: Dbrp | undefined;
   #byName = new Map<string, readonly RunningTask[]>();
 
   constructor(readonly tasks: readonly RunningTask[]) {}
@@ -20,9 +20,9 @@ export class Router {
   }
 
   tasksFor(series: SeriesIdentity): readonly RunningTask[] {
-    if (series.origin !== this.#origin) {
-      this.#origin = series.origin;
-      this.#byName = getOrInsert(this.#routes, series.origin, () => new Map<string, RunningTask[]>());
+    if (series.dbrp !== this.#dbrp) {
+      this.#dbrp = series.dbrp;
+      this.#byName = getOrInsert(this.#routes, series.dbrp, () => new Map<string, RunningTask[]>());
     }
     let tasks = this.#byName.get(series.name);
     if (!tasks) {

@@ -175,7 +175,7 @@ export class RunningTask implements TaskContext {
   }
 
   wants(series: SeriesIdentity): boolean {
-    const { db, rp } = series.origin;
+    const { db, rp } = series.dbrp;
     return this.selections.some(
       (selection) => selection.db === db && selection.rp === rp && isSelected(selection, series),
     );

@@ -88,7 +88,7 @@ export class AlertEvents {
     const forMessage = { ...forId, ...messageVariables({ id, fields, level, time, duration }) };
     const message = this.#render('message', forMessage);
     const details = this.#render('details', { ...forMessage, Message: message });
-    const origin = { task: this.node.task, node: this.node.name, name, group, tags, fields, data };
+    const common = { task: this.node.task, node: this.node.name, name, group, tags, fields, data };
     return {
       id,
       message,
@@ -98,7 +98,7 @@ export class AlertEvents {
       level,
       previousLevel: 'OK',
       recoverable: !this.settings.noRecoveries,
-      ...origin,
+      ...common,
     };
   }
 

@@ -85,7 +85,7 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     deadmanInterval !== undefined &&
     node.isWaiting(state, {
       length: deadmanInterval > FLUSH_TIME ? deadmanInterval : FLUSH_TIME,
-      cluster: node.cause?.origin.cluster,
+      cluster: node.cause?.dbrp.cluster,
       countsOwnOutages: true,
     });
 

@@ -92,9 +92,9 @@ export const deleteNode = defineNode({
   create({ field, tag }, node) {
     const fields = field.map(({ name }) => name);
     const tags = tag.map(({ name }) => name);
-    const removeTags = perSeries(['delete', tags], ({ name, tags: all, grouping, origin }) => {
+    const removeTags = perSeries(['delete', tags], ({ name, tags: all, grouping, dbrp }) => {
       const dimensions = grouping.dimensions.filter((key) => !tags.includes(key));
-      return new SeriesIdentity(name, without(all, tags), { ...grouping, dimensions }, origin);
+      return new SeriesIdentity(name, without(all, tags), { ...grouping, dimensions }, dbrp);
     });
     return {
       mapPoint(point) {

@@ -150,11 +150,11 @@ export const influxDBOut = defineNode({
     const unit = PRECISIONS.get(settings.precision) ?? 1n;
     return {
       onMessage(message) {
-        const { name, origin } = message.series;
+        const { name, dbrp } = message.series;
         const target = {
           cluster,
-          db: settings.database || origin.db,
-          rp: settings.retentionPolicy || origin.rp,
+          db: settings.database || dbrp.db,
+          rp: settings.retentionPolicy || dbrp.rp,
           consistency,
           create,
         };
@@ -195,7 +195,7 @@ export const kapacitorLoopback = defineNode({
       checker.block('would feed the task its own points', 'database');
   },
   create({ database, retentionPolicy, measurement, tag }, node) {
-    const origin = { db: database, rp: retentionPolicy };
+    const dbrp = { db: database, rp: retentionPolicy };
     const addTags = addingTags(tag);
     return {
       onMessage(message) {
@@ -204,7 +204,7 @@ export const kapacitorLoopback = defineNode({
             measurement || message.series.name,
             addTags(point.series).tags,
             undefined,
-            origin,
+            dbrp,
           );
           node.ports.outputs.loopback(point.withSeries(series));
           node.count('points_written');

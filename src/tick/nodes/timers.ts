@@ -12,7 +12,7 @@ const NO_GROUP = new SeriesIdentity('stats', emptyRecord());
 
 /** A group that several clusters feed is stood for by no one series. */
 const causeAfter = (before: SeriesIdentity | undefined, now: SeriesIdentity | undefined): SeriesIdentity | undefined =>
-  before?.origin.cluster === now?.origin.cluster ? before : undefined;
+  before?.dbrp.cluster === now?.dbrp.cluster ? before : undefined;
 
 export const stats = defineNode({
   name: 'stats',
@@ -26,10 +26,10 @@ export const stats = defineNode({
   },
   interval: ({ interval }) => interval,
   create({ interval, align }, node) {
-    const step = align ? interval : 0n;
+    const unit = align ? interval : 0n;
     const isFiring = (group: string): boolean => node.firingSince(group) !== undefined;
     const state = node.state({
-      due: truncate(node.now() + interval, step),
+      due: truncate(node.now() + interval, unit),
       total: 0,
       reportedNoGroup: isFiring(''),
       hasHadGroup: false,
@@ -81,7 +81,7 @@ export const stats = defineNode({
           }
         },
         onClockJump(now) {
-          state.due = truncate(now + interval + step, step);
+          state.due = truncate(now + interval + unit, unit);
         },
       },
     );
@@ -138,7 +138,7 @@ export const barrier = defineNode({
       group.due = now + wait;
       const time = idle > 0n ? group.last + idle : now - (group.lateness ?? 0n);
       if (group.lateness !== undefined && time <= group.last) return;
-      const cluster = group.cause?.origin.cluster;
+      const cluster = group.cause?.dbrp.cluster;
       if (node.isWaiting(group, { length: FLUSH_TIME, cluster, countsOwnOutages: false })) return;
       group.last = group.closedUntil = time;
       node.emitBarrier({ series: group.series, time, deletes });

@@ -52,9 +52,9 @@ function emitWindow(batch: Batch, node: NodeContext): void {
 
 function byTime(period: Nanos, every: Nanos, align: boolean, fillPeriod: boolean, node: NodeContext): Behaviour {
   const isPerPoint = every === 0n;
-  const step = align ? every : 0n;
+  const unit = align ? every : 0n;
   const firstEnd = (time: Nanos): Nanos =>
-    fillPeriod ? truncate(time + period + step, step) : truncate(time + every, step);
+    fillPeriod ? truncate(time + period + unit, unit) : truncate(time + every, unit);
   const aheadSince = (time: Nanos): Nanos | undefined => (time > node.now() + MOST_AHEAD ? node.now() : undefined);
   const close = (window: TimeWindow, now: Nanos, isBarrier = false): void => {
     if (now < window.end) return;
@@ -64,7 +64,7 @@ function byTime(period: Nanos, every: Nanos, align: boolean, fillPeriod: boolean
     window.closedAt = end;
     window.isClosedByBarrier = isBarrier;
     window.aheadSince = aheadSince(now);
-    window.end = truncate(now + every, step);
+    window.end = truncate(now + every, unit);
     dropBefore(window, window.end - period, node);
     emitWindow(batch, node);
   };
@@ -75,7 +75,7 @@ function byTime(period: Nanos, every: Nanos, align: boolean, fillPeriod: boolean
     const kept = toPoints(window.points).filter((point) => point.time <= present);
     drop(window.points, lengthOf(window.points), node);
     for (const point of kept) add(window, point, node);
-    window.closedAt = window.end = truncate(time, step);
+    window.closedAt = window.end = truncate(time, unit);
     window.aheadSince = undefined;
     node.fail('a point from the future held up its window, and was dropped');
   };
@@ -91,7 +91,7 @@ function byTime(period: Nanos, every: Nanos, align: boolean, fillPeriod: boolean
         if (window.aheadSince !== undefined) returnFromFuture(window, point as Point);
         if (node.isLate() && window.isClosedByBarrier && point.time < window.end - every) {
           // The barrier took the group for idle, and it was only late.
-          window.end = truncate(point.time + every, step);
+          window.end = truncate(point.time + every, unit);
           window.closedAt = point.time;
           window.isClosedByBarrier = false;
         } else if (node.isLate() && point.time < (window.closedAt ?? point.time)) {

@@ -79,10 +79,10 @@ function nanosOf(value: Data): bigint {
 const inUnits = (unit: bigint) => (length: Duration) =>
   Number(length.nanos / unit) + Number(length.nanos % unit) / Number(unit);
 
-function cutDuration({ nanos }: Duration, step: bigint, isRounded: boolean): Duration {
-  if (step <= 0n) return new Duration(nanos);
-  const moved = isRounded ? nanos + (nanos < 0n ? -step : step) / 2n : nanos;
-  return new Duration(moved - (moved % step));
+function cutDuration({ nanos }: Duration, unit: bigint, isRounded: boolean): Duration {
+  if (unit <= 0n) return new Duration(nanos);
+  const moved = isRounded ? nanos + (nanos < 0n ? -unit : unit) / 2n : nanos;
+  return new Duration(moved - (moved % unit));
 }
 
 const DURATION_METHODS: Methods<Duration> = {
@@ -93,8 +93,8 @@ const DURATION_METHODS: Methods<Duration> = {
   Microseconds: ({ nanos }) => nanos / 1000n,
   Nanoseconds: ({ nanos }) => nanos,
   String: ({ nanos }) => formatGoDuration(nanos),
-  Round: (length, step) => cutDuration(length, nanosOf(step), true),
-  Truncate: (length, step) => cutDuration(length, nanosOf(step), false),
+  Round: (length, unit) => cutDuration(length, nanosOf(unit), true),
+  Truncate: (length, unit) => cutDuration(length, nanosOf(unit), false),
 };
 
 const TIME_METHODS: Methods<GoTime> = {
@@ -121,8 +121,8 @@ const TIME_METHODS: Methods<GoTime> = {
   IsZero: () => false,
   Add: ({ nanos, isLocal }, length) => new GoTime(nanos + nanosOf(length), isLocal),
   Sub: ({ nanos }, other) => new Duration(nanos - nanosOf(other)),
-  Round: ({ nanos, isLocal }, step) => new GoTime(round(nanos, nanosOf(step)), isLocal),
-  Truncate: ({ nanos, isLocal }, step) => new GoTime(truncate(nanos, nanosOf(step)), isLocal),
+  Round: ({ nanos, isLocal }, unit) => new GoTime(round(nanos, nanosOf(unit)), isLocal),
+  Truncate: ({ nanos, isLocal }, unit) => new GoTime(truncate(nanos, nanosOf(unit)), isLocal),
 };
 
 /** A template names something that no event has, so it can never be filled. */

@@ -15,7 +15,7 @@ import { show } from './printf.js';
 /** Where the result goes, which decides how values are escaped. */
 export type TemplateUse = 'text' | 'html' | 'url';
 
-const MAX_STEPS = 200_000;
+const MAX_OPERATIONS = 200_000;
 const MAX_CALL_DEPTH = 20;
 
 /** A Go template. The constructor throws a `bad-request` failure, and `render` a `PointFault`. */
@@ -39,7 +39,7 @@ export class GoTemplate {
 class Rendering {
   output = '';
   #variables: [string, Data][] = [];
-  #steps = 0;
+  #operations = 0;
   #depth = 0;
 
   constructor(
@@ -58,8 +58,8 @@ class Rendering {
   }
 
   #run(parts: readonly TemplateNode[], dot: Data): 'break' | 'continue' | undefined {
-    this.#steps += parts.length + 1;
-    if (this.#steps > MAX_STEPS) throw new PointFault(`a template may take at most ${MAX_STEPS} steps`);
+    this.#operations += parts.length + 1;
+    if (this.#operations > MAX_OPERATIONS) throw new PointFault(`a template may take at most ${MAX_OPERATIONS} steps`);
     for (const part of parts) {
       const jump = this.#part(part, dot);
       if (jump) return jump;

@@ -7,7 +7,7 @@ import { readStored } from '../../../app/tasks/storage/lmdb-file.js';
 import { InfluxClient } from '../../../finder/influx/client.js';
 import { SILENT } from '../../../finder/observer.js';
 import { TaskPointReader } from '../../../finder/points/point-reader.js';
-import { StepReader } from '../../../finder/points/step-reader.js';
+import { StretchReader } from '../../../finder/points/stretch-reader.js';
 import { SECOND } from '../../../src/tick/data/time.js';
 import { plumbago } from '../../support/cli.js';
 import { freePorts, startInflux, waitFor } from '../../support/servers.mjs';
@@ -75,7 +75,7 @@ it('a wide measurement is read in smaller steps than a narrow one', async () => 
   );
   const client = new InfluxClient({ urls: [influx.url], db: 'db', verifySsl: true }, SILENT);
   onTestFinished(() => client.close());
-  const origin = {
+  const input = {
     source: new TaskPointReader(
       '',
       () => client,
@@ -83,8 +83,8 @@ it('a wide measurement is read in smaller steps than a narrow one', async () => 
     ),
     selection: { db: 'db', rp: 'autogen', measurement: 'wide' },
   };
-  const reader = new StepReader((_, read) => read(new AbortController().signal));
-  const { reads } = await reader.next([{ origin, from: 0n }], { from: 0n, until: 60n * SECOND });
+  const reader = new StretchReader((_, read) => read(new AbortController().signal));
+  const { reads } = await reader.next([{ input, from: 0n }], { from: 0n, until: 60n * SECOND });
   // The first minute is too much, and its first quarter has half of the points.
   expect(reads[0].found.flatMap(({ points }) => points)).toHaveLength(3000);
 });

@@ -281,7 +281,7 @@ test('a range that ends inside a bucket is read in one statement, without the po
   const until = NOW - 2 * HOUR;
   const from = Math.floor(until / HOUR) * HOUR - 3 * HOUR;
   const queryContext = currentQueryContext({ traced: true, now: NOW });
-  const need = completeNeed({ aggregation: 'sum', layout: { kind: 'fixed', step: 600, origin: 0 } }, 'summarize');
+  const need = completeNeed({ aggregation: 'sum', layout: { kind: 'fixed', step: 600, anchor: 0 } }, 'summarize');
   const request = {
     selector: { kind: 'path', pattern: 'orders.count' },
     from: from - 1,

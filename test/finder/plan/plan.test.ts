@@ -108,7 +108,7 @@ describe('a bare path', () => {
 
 describe('a need', () => {
   test('for daily totals reads shorter buckets, and cuts those at the ends of the range', () => {
-    const need = completeNeed({ aggregation: 'sum', layout: { kind: 'fixed', step: DAY, origin: 0 } }, 'summarize');
+    const need = completeNeed({ aggregation: 'sum', layout: { kind: 'fixed', step: DAY, anchor: 0 } }, 'summarize');
     const { series, plans } = plan({ from: NOW - DAY - 75, until: NOW - 95, need, description: EVERY_10_S });
     expect(series.grid).toEqual({ start: NOW - 2 * DAY, end: NOW, step: DAY, length: 2 });
     const sum = (start, end, by) =>

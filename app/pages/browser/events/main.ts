@@ -14,7 +14,7 @@ import { Notice } from './notice.js';
 
 // The filter and the page number live in the URL, and everything shown follows from it.
 
-const part = (id: string) => byId(id, HTMLElement);
+const node = (id: string) => byId(id, HTMLElement);
 const button = (id: string) => byId(id, HTMLButtonElement);
 
 let filter: Filter = {};
@@ -24,8 +24,8 @@ let page: EventPage | undefined;
 let total: number | undefined;
 
 const loading = new RequestState({
-  busy: part('events'),
-  failure: part('failure'),
+  busy: node('events'),
+  failure: node('failure'),
   retry: () => load(),
   onChange({ phase }) {
     // Old rows would pass for the answer.
@@ -35,7 +35,7 @@ const loading = new RequestState({
 });
 const counting = new RequestState({ onChange: render });
 const pruning = new RequestState({ onChange: render });
-const collecting = new RequestState({ failure: part('collect-failure'), onChange: render });
+const collecting = new RequestState({ failure: node('collect-failure'), onChange: render });
 
 const form = new FilterForm((chosen) => go(chosen, 1));
 const editor = new EventEditor(reload);
@@ -43,7 +43,7 @@ const list: EventList = new EventList({
   edit: (event) => editor.open(event),
   filterBy(tags) {
     go({ ...filter, tags }, 1);
-    part('filter-tags').focus();
+    node('filter-tags').focus();
   },
   selectionChanged: render,
 });
@@ -60,20 +60,20 @@ function render(): void {
   button('delete-all').hidden = !mayHaveOwn || !(isFiltered || list.isPageTicked);
   button('delete-all').disabled = !isCurrent || collecting.pending;
   button('delete-all').textContent = total === undefined ? 'Delete all' : `Delete all ${total.toLocaleString('en')}`;
-  part('total').textContent = totalText();
-  part('retry').hidden = loading.phase !== 'failed';
-  part('reversed').hidden = !page?.isReversed;
+  node('total').textContent = totalText();
+  node('retry').hidden = loading.phase !== 'failed';
+  node('reversed').hidden = !page?.isReversed;
 
   const example = `curl ${serverUrl('events/').href} -d '{"what": "Deployed v2", "tags": "deploy"}'`;
   const none = isFiltered ? 'No event matches.' : 'No events yet. Add one here, or from a script:';
-  part('empty').hidden = count > 0 || loading.phase === 'failed';
-  part('empty-text').textContent = page ? none : 'Loading…';
-  part('empty-command').textContent = page && !isFiltered ? example : '';
+  node('empty').hidden = count > 0 || loading.phase === 'failed';
+  node('empty-text').textContent = page ? none : 'Loading…';
+  node('empty-command').textContent = page && !isFiltered ? example : '';
 
-  part('pages').hidden = !page || (page.start === 0 && !page.hasMore);
+  node('pages').hidden = !page || (page.start === 0 && !page.hasMore);
   if (!page) return;
   const ofTotal = total === undefined ? '' : ` of ${total.toLocaleString('en')}`;
-  part('position').textContent = `Events ${page.start + 1} to ${page.start + count}${ofTotal}`;
+  node('position').textContent = `Events ${page.start + 1} to ${page.start + count}${ofTotal}`;
   const [newer, older, focused] = [button('newer'), button('older'), document.activeElement];
   newer.disabled = page.start === 0;
   older.disabled = !page.hasMore;

@@ -9,7 +9,7 @@ import type { View } from './view.js';
 
 const MAX_ENTRIES = 50;
 
-type ExplainedStep = Explanation['trace'][number];
+type TraceEntry = Explanation['trace'][number];
 
 /** How the server answers the view's targets. It runs them again, at first without the cache, which would leave no queries to show. */
 export class ExplainPanel {
@@ -58,8 +58,8 @@ export class ExplainPanel {
 }
 
 function findings({ trace, series, points, milliseconds }: Explanation): (HTMLElement | false)[] {
-  const all = <Kind extends ExplainedStep['kind']>(kind: Kind) =>
-    trace.filter((entry): entry is Extract<ExplainedStep, { kind: Kind }> => entry.kind === kind);
+  const all = <Kind extends TraceEntry['kind']>(kind: Kind) =>
+    trace.filter((entry): entry is Extract<TraceEntry, { kind: Kind }> => entry.kind === kind);
   const queries = all('query');
   const figures: [string, string][] = [
     ['Time', `${milliseconds.toFixed(1)} ms`],

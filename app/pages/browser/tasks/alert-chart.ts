@@ -3,7 +3,7 @@ import { byId, fill } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { loadChart } from './api.js';
 import { BacktestChart } from './backtest-chart.js';
-import { heading, note, taskLink } from './parts.js';
+import { heading, note, taskLink } from './elements.js';
 
 const part = (id: string) => byId(id, HTMLElement);
 

@@ -3,7 +3,7 @@ import { type ElementContent, element } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { inStorage } from '../common/token.js';
 import { actOn, addSilence } from './on-call-api.js';
-import { lengthOfTime } from './parts.js';
+import { lengthOfTime } from './elements.js';
 
 const NAME_KEY = 'plumbago-name';
 const LENGTHS = [3600, 900, 4 * 3600, 12 * 3600, 86_400, 7 * 86_400];
@@ -57,7 +57,7 @@ export class AlertDialogs {
       ]),
       [`Every alert of ${alertname}`, { alertname }],
     ];
-    const scope = element('select', {}, ...choices.map(([text]) => new Option(text)));
+    const extent = element('select', {}, ...choices.map(([text]) => new Option(text)));
     const typed = textInput({ placeholder: 'host=web1', autocapitalize: 'off', spellcheck: false });
     const lengths = LENGTHS.toSorted((a, b) => a - b);
     const length = element(
@@ -67,7 +67,7 @@ export class AlertDialogs {
     );
     const matchers = (): ShownMatcher[] =>
       alert
-        ? Object.entries(choices[scope.selectedIndex]![1]).map(([name, value]) => ({
+        ? Object.entries(choices[extent.selectedIndex]![1]).map(([name, value]) => ({
             name,
             value,
             isRegex: false,
@@ -78,7 +78,7 @@ export class AlertDialogs {
       title: alert ? `Silence ${alert.id}` : 'New silence',
       detail: 'Only recoveries are sent meanwhile. What still fires at the end is sent then.',
       action: 'Silence',
-      fields: [alert ? labelled('What', scope) : labelled('Labels', typed), labelled('For', length)],
+      fields: [alert ? labelled('What', extent) : labelled('Labels', typed), labelled('For', length)],
       send: async (author) => addSilence(matchers(), this.context.now() + Number(length.value), author),
     });
   }

@@ -1,7 +1,7 @@
 import type { Backtest, Episode } from '../../task-answers.js';
 import { type ElementContent, counted, element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
-import { caution, heading, lengthOfTime, levelBadge, listing, muted, number, time } from './parts.js';
+import { caution, heading, lengthOfTime, levelBadge, listing, muted, number, time } from './elements.js';
 
 const MAX_ROWS = 200;
 

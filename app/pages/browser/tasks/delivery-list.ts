@@ -1,6 +1,6 @@
 import type { Overview, Undelivered } from '../../task-answers.js';
 import { type ElementContent, element } from '../common/dom.js';
-import { actionButton, heading, levelBadge, listing, muted, number, taskLink, time } from './parts.js';
+import { actionButton, heading, levelBadge, listing, muted, number, taskLink, time } from './elements.js';
 
 const MOST_NAMED = 20;
 

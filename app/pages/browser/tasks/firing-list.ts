@@ -15,7 +15,7 @@ import {
   onAction,
   section,
   taskLink,
-} from './parts.js';
+} from './elements.js';
 import { describeSilence } from './silence-list.js';
 
 const PAGE_LENGTH = 50;

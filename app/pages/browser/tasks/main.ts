@@ -9,7 +9,7 @@ import { loadSnapshot, type Snapshot, TasksAreOff } from './api.js';
 import { FiringList } from './firing-list.js';
 import { loadDraft } from './new-task.js';
 import { endSilence, sendAgain } from './on-call-api.js';
-import { onAction } from './parts.js';
+import { onAction } from './elements.js';
 import { canFire, showStatus } from './status.js';
 import { TaskHeader } from './task-header.js';
 import { Workbench } from './workbench.js';

@@ -1,6 +1,6 @@
 import type { NodeCounts, PipelineNode, Position } from '../../task-answers.js';
 import { byId, counted, element, update } from '../common/dom.js';
-import { muted, number } from './parts.js';
+import { muted, number } from './elements.js';
 
 export interface NodePlace {
   readonly row: number;

@@ -1,7 +1,7 @@
 import type { ShownMatcher, ShownSilence } from '../../task-answers.js';
 import { type ElementContent, element } from '../common/dom.js';
 import { localTime } from '../common/time.js';
-import { actionButton, heading, listing, muted, number } from './parts.js';
+import { actionButton, heading, listing, muted, number } from './elements.js';
 
 const MOST_LISTED = 200;
 

@@ -17,7 +17,7 @@ import {
   section,
   taskLink,
   time,
-} from './parts.js';
+} from './elements.js';
 import { silenceList } from './silence-list.js';
 
 const MAX_TASKS_NAMED = 5;

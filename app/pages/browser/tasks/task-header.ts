@@ -3,7 +3,7 @@ import { confirmDelete } from '../common/confirm.js';
 import { byId, counted, update } from '../common/dom.js';
 import { RequestState } from '../common/request-state.js';
 import { deleteTask, setStatus } from './api.js';
-import { healthBadge, lengthOfTime } from './parts.js';
+import { healthBadge, lengthOfTime } from './elements.js';
 
 const part = (id: string) => byId(id, HTMLElement);
 

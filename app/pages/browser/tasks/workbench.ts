@@ -4,7 +4,7 @@ import { RequestState } from '../common/request-state.js';
 import { checkScript, createTask, replaceScript } from './api.js';
 import { BacktestPanel } from './backtest-panel.js';
 import type { Draft } from './new-task.js';
-import { lengthOfTime, listing, taskAddress } from './parts.js';
+import { lengthOfTime, listing, taskAddress } from './elements.js';
 import { PipelineGraph } from './pipeline.js';
 import { ScriptEditor } from './script-editor.js';
 

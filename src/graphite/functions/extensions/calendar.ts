@@ -48,7 +48,7 @@ export const calendar = [
       const edges = await edgesOf(unit, context);
       const start = edges[0]!;
       const step = edges.reduce((common, edge) => greatestCommonDivisor(common, edge - start), 0);
-      const layout = { kind: 'fixed', step: greatestCommonDivisor(step, DAY), origin: start } as const;
+      const layout = { kind: 'fixed', step: greatestCommonDivisor(step, DAY), anchor: start } as const;
       const bucketsBy = (aggregation: PointAggregation) => context.inputWith({ aggregation, layout });
       const aggregation = aggregationOf(func.name);
       // A mean is a sum over a count, since the buckets of a period need not have equally many points.

@@ -50,7 +50,7 @@ const judgesPoints = {
   keepsInterval: true,
   needs: (args: ObjectiveArgs): OwnNeed => ({
     aggregation: 'mean',
-    layout: { kind: 'fixed', step: args.interval.seconds, origin: 'start' },
+    layout: { kind: 'fixed', step: args.interval.seconds, anchor: 'start' },
     transforms: [verdicts(args)],
   }),
 };

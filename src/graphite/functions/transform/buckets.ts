@@ -50,7 +50,7 @@ function copyBuckets(series: Series, counts: Series | undefined, { start, step, 
 }
 
 function bucketsNeed(step: Seconds, { name }: AggregationArgument, onEpoch: boolean): OwnNeed {
-  return reducedBy(name, { kind: 'fixed', step, origin: onEpoch ? 0 : 'start' });
+  return reducedBy(name, { kind: 'fixed', step, anchor: onEpoch ? 0 : 'start' });
 }
 
 /** An `xFilesFactor` is known only once the series are there, and it takes the counts of their points. */
@@ -194,7 +194,7 @@ export const buckets = [
     keepsInterval: true,
     needs: ({ intervalString, alignToInterval }) => ({
       aggregation: 'sum',
-      layout: { kind: 'fixed', step: intervalString.seconds, origin: alignToInterval ? 'start' : 'end' },
+      layout: { kind: 'fixed', step: intervalString.seconds, anchor: alignToInterval ? 'start' : 'end' },
       transforms: [HITS],
     }),
     async run({ seriesList, intervalString: { text, seconds: step }, alignToInterval }, context) {

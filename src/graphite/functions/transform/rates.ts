@@ -28,7 +28,7 @@ function totalsSinceReset(buckets: Series, periods: Series): Float64Array {
   });
 }
 
-const SUMS: OwnNeed = { aggregation: 'sum', layout: { kind: 'running', origin: 0 } };
+const SUMS: OwnNeed = { aggregation: 'sum', layout: { kind: 'running', anchor: 0 } };
 
 const RUNNING_TOTAL: Transform = {
   key: 'integral',
@@ -108,13 +108,13 @@ export const rates = [
     needs: () => SUMS,
     thinning: 'last',
     async run({ seriesList, intervalUnit: { text, seconds } }, context) {
-      const origin = onServerClock(context.range.from, context);
+      const anchor = onServerClock(context.range.from, context);
       // A period can end in the middle of a bucket, so the periods are read as buckets of their own.
       const periods = seriesList.some(isAggregated)
-        ? await context.inputWith({ aggregation: 'sum', layout: { kind: 'fixed', step: seconds, origin } })
+        ? await context.inputWith({ aggregation: 'sum', layout: { kind: 'fixed', step: seconds, anchor } })
         : [];
       const pointByPoint = ({ start, step, values }: Series): Float64Array => {
-        const periodOf = (i: number): number => Math.floor((start - origin + i * step) / seconds);
+        const periodOf = (i: number): number => Math.floor((start - anchor + i * step) / seconds);
         let total = 0;
         return mapValues(values, (value, i) => {
           if (periodOf(i) !== periodOf(i - 1)) total = 0;

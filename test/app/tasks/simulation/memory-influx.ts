@@ -58,7 +58,7 @@ export class MemoryInflux {
     await this.before?.(selection, span);
     if (!this.databases.has(db)) throw new InfluxError('no-database', `database not found: ${db}`, 'memory');
     return [...this.#series.values()]
-      .filter(({ stored: { series } }) => series.origin.db === db && (!measurement || series.name === measurement))
+      .filter(({ stored: { series } }) => series.dbrp.db === db && (!measurement || series.name === measurement))
       .map(({ stored, points }) => ({
         stored,
         points: points.filter(({ time }) => time >= span.from && time < span.until),
