@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import {
   ALL_TIME,
+  contentDigest,
+  EditConflict,
   type Event,
   type EventFields,
   type EventQuery,
@@ -113,6 +115,18 @@ function idempotencyKey({ request, services, body }: RequestContext): string | u
   return key && !services.config.auth && cameThroughProxy(request) ? JSON.stringify([key, body.toString()]) : key;
 }
 
+/** From `If-Match`. A proxy that compresses marks an ETag as weak, or adds to it, so only the digests are taken. */
+function seenDigests({ request }: RequestContext): string[] | undefined {
+  const header = request.get('If-Match') ?? '*';
+  return header === '*' ? undefined : (header.match(/[\da-f]{32}/g) ?? []);
+}
+
+function refuseConflict(error: unknown): never {
+  throw error instanceof EditConflict
+    ? new HttpError(412, 'Not saved, since someone else has changed this event')
+    : error;
+}
+
 export const eventRoutes: readonly Route[] = [
   {
     paths: ['/events/get_data'],
@@ -156,7 +170,7 @@ export const eventRoutes: readonly Route[] = [
       // graphite-web answers in JSON only to this very header, and only here spells the time out.
       const asGraphite = context.request.headers.accept === 'application/json';
       const when = asGraphite ? new Date(event.when * 1000).toISOString().replace('.000', '') : event.when;
-      response.vary('Accept');
+      response.vary('Accept').setHeader('ETag', `"${contentDigest(event)}"`);
       sendJson(response, { ...event, when });
     },
   },
@@ -169,7 +183,8 @@ export const eventRoutes: readonly Route[] = [
       const id = idOf(context);
       const changes = readChanges(bodyOf(context), services.config.timeZone);
       if (Object.keys(changes).length === 0) throw badRequest('Give "what", "tags", "when" or "data" to change');
-      sendJson(response, existing(await services.events.store.edit(id, changes, queryContext)));
+      const edited = services.events.store.edit(id, changes, queryContext, seenDigests(context));
+      sendJson(response, existing(await edited.catch(refuseConflict)));
     },
   },
   {

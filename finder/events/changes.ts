@@ -41,10 +41,18 @@ export type EventChange = {
   /** In the id's window. It is random, so changes that are made at once do not replace each other. */
   readonly place: number;
 } & (
-  | { readonly kind: 'edit'; readonly set: EditedFields; readonly isPost?: true }
+  | {
+      readonly kind: 'edit';
+      readonly set: EditedFields;
+      readonly isPost?: true;
+      /** The place of an earlier edit that then counts as never made. */
+      readonly withdraws?: number;
+    }
   | { readonly kind: 'delete' }
   | { readonly kind: 'restore'; readonly event: StoredEvent }
 );
+
+export type EventEdit = Extract<EventChange, { kind: 'edit' }>;
 
 /** All that is stored under one id. */
 export interface EventHistory {
@@ -58,8 +66,10 @@ export interface EventHistory {
 /** An edit sets only the fields that it names, and does nothing to a deleted event. */
 export function replay(added: StoredEvent | undefined, unordered: readonly EventChange[]): EventHistory {
   const changes = unordered.toSorted((a, b) => a.at - b.at || a.place - b.place);
+  const withdrawn = new Set(changes.map((change) => (change.kind === 'edit' ? change.withdraws : undefined)));
   let versions = added ? [added] : [];
   for (const change of changes) {
+    if (withdrawn.has(change.place)) continue;
     const latest = versions.at(-1);
     if (change.kind !== 'edit') versions = change.kind === 'restore' ? [change.event] : [];
     else if (latest) versions.push({ ...latest, ...change.set });

@@ -1,3 +1,4 @@
+import { digest } from '../../src/base/digest.js';
 import type { Seconds } from '../../src/base/time.js';
 
 export interface EventContent {
@@ -23,6 +24,8 @@ export interface Period {
 export function differingFields(a: EventContent, b: EventContent): (keyof EventContent)[] {
   return (['when', 'what', 'data', 'tags'] as const).filter((key) => JSON.stringify(a[key]) !== JSON.stringify(b[key]));
 }
+
+export const contentDigest = ({ when, what, tags, data }: EventContent): string => digest([when, what, tags, data]);
 
 export function oldestFirst(a: Event, b: Event): number {
   return a.when - b.when || a.order - b.order || a.id - b.id;

@@ -53,9 +53,9 @@ export function restrictEvents(events: EventAccess, ownTags: readonly string[] |
         // A key names an event, which must not be another team's.
         return store.add(content, call, key && ownTags ? JSON.stringify([ownTags, key]) : key);
       },
-      async edit(id, changes, call) {
+      async edit(id, changes, call, seen) {
         checkTags(changes);
-        return (await get(id, call)) && store.edit(id, changes, call);
+        return (await get(id, call)) && store.edit(id, changes, call, seen);
       },
       async delete(ids, call) {
         const found = await Promise.all(Array.from(ids, (id) => get(id, call)));

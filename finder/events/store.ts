@@ -9,13 +9,14 @@ import {
   changeStatements,
   type EditedFields,
   firstChange,
+  type EventEdit,
   type EventHistory,
   nextChange,
   readChangeRow,
   replay,
 } from './changes.js';
 import type { DatabaseCallOptions, EventDatabase } from './database.js';
-import { type EventContent, type Period, searchableTags } from './event.js';
+import { contentDigest, type EventContent, type Period, searchableTags } from './event.js';
 import { digest } from '../../src/base/digest.js';
 import {
   ID_SPAN,
@@ -38,6 +39,9 @@ const MAX_LOOKUPS = 1000;
 const FEW_IDS = 20;
 /** A statement costs InfluxDB about as much as sending so many rows. */
 const ROWS_PER_LOOKUP = 20;
+
+/** The event is not as its editor last saw it, so the edit was not made. */
+export class EditConflict extends Error {}
 
 function randomId(): number {
   return Number(randomBytes(8).readBigUInt64BE() >> 11n) || 1;
@@ -162,7 +166,12 @@ export class EventStore {
     const isOvertaken = history?.changes.some(({ at }) => at > order && at <= Date.now() * 1000);
     if (history?.event && isOvertaken) return history.event;
     // Its marks list the event, even if the first attempt stopped before the copy.
-    if (history?.event) return this.#edit(history.event, history, retriedFields(content, history), call, true);
+    if (history?.event)
+      return this.#edit(
+        history.event,
+        { ...nextChange(id, history), set: retriedFields(content, history), isPost: true },
+        call,
+      );
     const event = { ...content, ...(await this.#freeSlot(id, content.when, call)), order };
     if (history) {
       await this.restore([{ event, history }], call);
@@ -218,26 +227,38 @@ export class EventStore {
     );
   }
 
-  /** Edits that are made at once all hold, as far as they set different fields. */
-  async edit(id: number, changes: EditedFields, call: DatabaseCallOptions): Promise<StoredEvent | undefined> {
-    const history = await this.#history(id, call);
-    return history?.event && this.#edit(history.event, history, changes, call);
-  }
-
-  async #edit(
-    old: StoredEvent,
-    history: EventHistory,
+  /**
+   * Edits that are made at once all hold, as far as they set different fields. With `seen`, the content digests that the
+   * editor knows, it rejects with an `EditConflict` rather than replace any other content.
+   */
+  async edit(
+    id: number,
     set: EditedFields,
     call: DatabaseCallOptions,
-    isPost?: true,
-  ): Promise<StoredEvent> {
-    const event = { ...old, ...set };
+    seen?: readonly string[],
+  ): Promise<StoredEvent | undefined> {
+    const history = await this.#history(id, call);
+    if (!history?.event) return undefined;
+    const isUnseen = (event: StoredEvent): boolean => seen?.includes(contentDigest(event)) === false;
+    if (isUnseen(history.event)) throw new EditConflict();
+    const own = nextChange(id, history);
+    const edited = await this.#edit(history.event, { ...own, set }, call);
+    if (!seen) return edited;
+
+    // InfluxDB has no conditional write. But of two editors who each write and then read, one at least sees the other.
+    const after = (await this.#history(id, call))!;
+    const withdrawal = { ...nextChange(id, after), kind: 'edit', set: {}, withdraws: own.place } as const;
+    const { event: theirs } = replay(after.versions[0], [...after.changes, withdrawal]);
+    if (!theirs || !isUnseen(theirs)) return theirs && edited;
+    await this.database.write([...changeLines.tagsDropped(edited, []), changeLines.change(withdrawal)], call);
+    throw new EditConflict();
+  }
+
+  async #edit(old: StoredEvent, edit: Omit<EventEdit, 'kind'>, call: DatabaseCallOptions): Promise<StoredEvent> {
+    const event = { ...old, ...edit.set };
     const marks = [...new Set([old.when, event.when])].map((when) => changeLines.mark(old.id, when));
     await this.database.write([...marks, ...lines.tagsUsed(event), ...changeLines.tagsDropped(old, event.tags)], call);
-    await this.database.write(
-      [changeLines.change({ ...nextChange(old.id, history), kind: 'edit', set, isPost })],
-      call,
-    );
+    await this.database.write([changeLines.change({ ...edit, kind: 'edit' })], call);
     return event;
   }
 

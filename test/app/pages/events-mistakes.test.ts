@@ -71,6 +71,27 @@ describe.skipIf(skipChromium)('the events page', { timeout: 120_000 }, () => {
   });
 
   it.each([
+    ['what', { what: 'Theirs' }, { what: 'Theirs' }],
+    ['data', { data: 'Theirs' }, { what: 'Mine', data: 'Theirs' }],
+  ])('keeps the %s that someone else stores while a save is on its way', async (field, theirs, expected) => {
+    const tag = `racing-${field}`;
+    await add(tag);
+    const { page, press, text } = await open(tag);
+    await press(`Edit ${tag} 0`);
+    await page.fill('#what', 'Mine');
+    const [{ id }] = await stored(tag);
+    let puts = 0;
+    await page.route(`**/events/${id}`, async (route) => {
+      if (route.request().method() === 'PUT' && puts++ === 0) await put(id, theirs);
+      await route.continue();
+    });
+    await press('Save');
+    if (field === 'what') await text('#editor-failure').toMatch(/someone else .* what is now “Theirs”/);
+    else await text('#notices').toBe('Saved “Mine”.');
+    expect(await stored(tag)).toMatchObject([expected]);
+  });
+
+  it.each([
     ['hangs', () => undefined],
     ['has failed', (route) => route.fulfill({ status: 502, body: 'Away' })],
   ])('asks before it is left while a save %s', async (_, answer) => {

@@ -44,6 +44,18 @@ describe('/events', () => {
     expect(await whats()).toEqual([]);
   });
 
+  it('edits with If-Match only an event that still has that ETag', async () => {
+    const { send, post, get, whats } = await serve();
+    const path = `/events/${(await post({ what: 'First' })).id}`;
+    const etag = (await get(path)).headers.get('etag');
+    const put = async (what, known) => (await send('PUT', path, { what }, { 'if-match': known })).status;
+    expect([await put('Second', `W/${etag}`), await put('Third', etag), await put('Third', '"x"')]).toEqual([
+      200, 412, 412,
+    ]);
+    expect(await whats()).toEqual(['Second']);
+    expect(await put('Third', '*')).toBe(200);
+  });
+
   it('reads times, and names the field of a bad event', async () => {
     const { post, send, whats } = await serve({ time_zone: 'Europe/Berlin' });
     for (const when of [` ${T} `, '2023-11-14T22:13:20Z', '2023-11-14 23:13:20', '2023-11-14 17:13:20.5 -0500']) {
@@ -192,5 +204,10 @@ it('imports and exports on the command line', async () => {
   expect(await run('import', file)).toEqual([0, '2 events added, 0 already there.']);
   expect(await run('import', file)).toEqual([0, '0 events added, 2 already there.']);
   expect(JSON.parse((await run('export'))[1])).toEqual(events);
+  writeFileSync(file, JSON.stringify(events.with(1, { ...events[1], what: 'Edited' })));
+  expect(await run('import', file)).toEqual([0, expect.stringMatching(/1 event stayed as stored.*--update.*"Edited"/)]);
+  expect(JSON.parse((await run('export'))[1])).toEqual(events);
+  expect(await run('import', file, '--update')).toEqual([0, expect.stringMatching(/got those changes.*"é"/)]);
+  expect(JSON.parse((await run('export'))[1])[1].what).toBe('Edited');
   expect((await run('import'))[0]).toBe(2);
 });

@@ -2,10 +2,11 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { checkEvents } from '../../../finder/events/check.js';
-import { graphiteForm } from '../../../finder/events/event.js';
+import { contentDigest, graphiteForm } from '../../../finder/events/event.js';
 import { Events } from '../../../finder/events/events.js';
 import { ALL_TIME, lines, SLOTS } from '../../../finder/events/format.js';
 import { importEvents, readImport } from '../../../finder/events/import.js';
+import { EditConflict } from '../../../finder/events/store.js';
 import { SILENT } from '../../../finder/observer.js';
 import { startInflux } from '../../support/servers.mjs';
 
@@ -22,7 +23,7 @@ function open({ db = `events${++databases}`, user = influx.user, password = infl
   const events = new Events(connection, { db, limit: 10_000, sources }, SILENT);
   onTestFinished(() => events.close());
   const list = async (query = {}) => (await events.find({ ...ALL_TIME, ...query }, {})).map(graphiteForm);
-  const load = (items: object[]) => importEvents(events.store, readImport(items, 'UTC'));
+  const load = (items: object[], options = {}) => importEvents(events.store, readImport(items, 'UTC'), options);
   return { events, store: events.store, db, list, load };
 }
 
@@ -125,6 +126,34 @@ describe('the store', () => {
     const { id } = await store.add(deploy, {});
     await Promise.all([store.edit(id, { what: 'Renamed' }, {}), open({ db }).store.edit(id, { tags: ['new'] }, {})]);
     expect(await list()).toEqual([{ ...deploy, id, what: 'Renamed', tags: ['new'] }]);
+  });
+
+  it.each([0, 1, 2])('keeps another’s edit that lands after %i writes of a conditional one', async (writes) => {
+    const { db, store, list } = open();
+    const { id } = await store.add(deploy, {});
+    const write = store.database.write.bind(store.database);
+    let done = 0;
+    const theirs = () => done++ === writes && open({ db }).store.edit(id, { what: 'Theirs' }, {});
+    vi.spyOn(store.database, 'write').mockImplementation(async (...args) => {
+      if (done === 0) await theirs();
+      await write(...args);
+      await theirs();
+    });
+    const mine = { what: 'Mine', when: T + 5, tags: ['mine'] };
+    await expect(store.edit(id, mine, {}, [contentDigest(deploy)])).rejects.toThrow(EditConflict);
+    expect(await list({ until: T })).toEqual([{ ...deploy, id, what: 'Theirs' }]);
+    expect(await store.tagsInUse(['deploy', 'mine'], {})).toEqual(['deploy']);
+  });
+
+  it('never replaces a conditional edit that it has accepted by another that is made at once', async () => {
+    const { db, store } = open();
+    const servers = [store, open({ db }).store, open({ db }).store];
+    for (let round = 0; round < 20; round++) {
+      const { id } = await store.add(deploy, {});
+      const edits = servers.map((server, i) => server.edit(id, { what: `Edit ${i}` }, {}, [contentDigest(deploy)]));
+      const accepted = (await Promise.allSettled(edits)).flatMap(({ value }) => value?.what ?? []);
+      expect([[], [(await store.get(id, {}))!.what]]).toContainEqual(accepted);
+    }
   });
 
   it('counts a tag as in use for as long as some event has it', async () => {
@@ -233,9 +262,9 @@ describe('an import', () => {
     await load([first, second, third]);
     await store.edit(2, { data: 'Ours' }, {});
     const newer = [first, { ...second, what: 'Renamed', data: 'Theirs' }, { ...third, when: T + 9 }];
-    expect(await load(newer)).toMatchObject({ added: 0, updated: 2, present: 1 });
+    expect(await load(newer, { isNewer: true })).toMatchObject({ added: 0, differing: { length: 2 }, present: 1 });
     for (const file of [newer, [first, second, third]])
-      expect(await load(file)).toMatchObject({ added: 0, updated: 0 });
+      expect(await load(file, { isNewer: true })).toMatchObject({ added: 0, differing: [] });
     expect(await list()).toEqual([first, { ...second, what: 'Renamed', data: 'Ours' }, { ...third, when: T + 9 }]);
   });
 
@@ -244,15 +273,17 @@ describe('an import', () => {
     const eventsOf = (site) =>
       [1, 2].slice(0, count).map((id) => ({ id, when: T + id, what: `Deployed ${site}`, data: '', tags: [site] }));
     await load(eventsOf('eu'));
-    expect(await load(eventsOf('us'))).toMatchObject({ added: count, updated: 0 });
+    expect(await load(eventsOf('us'))).toMatchObject({ added: count, differing: [] });
     expect(await list()).toHaveLength(2 * count);
   });
 
-  it('of one event that was edited at its source updates it, and gives what it was', async () => {
+  it.each([1, 2])('of an older export of %i events keeps the newer text, and makes no copy', async (count) => {
     const { list, load } = open();
-    await load([{ ...deploy, id: 1 }]);
-    expect(await load([{ ...deploy, id: 1, what: 'Edited' }])).toMatchObject({ updated: 1, replaced: [deploy] });
-    expect(await list()).toEqual([{ ...deploy, id: 1, what: 'Edited' }]);
+    const older = [1, 2].slice(0, count).map((id) => ({ ...deploy, id, when: T + id }));
+    const newer = older.with(0, { ...older[0], what: 'Edited' });
+    await load(newer);
+    expect(await load(older)).toMatchObject({ added: 0, differing: [{ stored: newer[0], inFile: older[0] }] });
+    expect(await list()).toEqual(newer);
   });
 
   it('of an export does not double an event that was edited since', async () => {

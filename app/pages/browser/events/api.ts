@@ -1,5 +1,5 @@
 import type { EventPage, ListedEvent } from '../../answers.js';
-import { getJson, type UrlParameters, send, sendJson, serverUrl } from '../common/server.js';
+import { getJson, type UrlParameters, send, serverUrl } from '../common/server.js';
 import { timeZone } from '../common/time.js';
 
 /** Keeps a URL within what proxies take. */
@@ -27,12 +27,15 @@ export async function addEvent(fields: object, key: string): Promise<void> {
   await send(serverUrl('events/'), { method: 'POST', headers, body: JSON.stringify(fields) });
 }
 
-export async function loadEvent(id: number): Promise<ListedEvent> {
-  return (await send(serverUrl(`events/${id}`), { cache: 'no-store' })).json() as Promise<ListedEvent>;
+export async function loadEvent(id: number): Promise<{ stored: ListedEvent; etag: string }> {
+  const response = await send(serverUrl(`events/${id}`), { cache: 'no-store' });
+  return { stored: (await response.json()) as ListedEvent, etag: response.headers.get('ETag') ?? '*' };
 }
 
-export async function changeEvent(id: number, fields: object): Promise<void> {
-  await sendJson('PUT', `events/${id}`, fields);
+/** Rejects with the status 412 if the event has changed since it had that ETag. */
+export async function changeEvent(id: number, fields: object, etag: string): Promise<void> {
+  const headers = { 'content-type': 'application/json', 'If-Match': etag };
+  await send(serverUrl(`events/${id}`), { method: 'PUT', headers, body: JSON.stringify(fields) });
 }
 
 /** Deletes a part at a time. Of each it yields the ids, and the number that were still there to delete. */

@@ -4,6 +4,7 @@ import type { ListedEvent } from '../../answers.js';
 export const FIELDS = ['what', 'tags', 'when', 'data'] as const;
 export type EventField = (typeof FIELDS)[number];
 export type Texts = Record<EventField, string>;
+export type SentFields = Partial<Record<EventField, unknown>>;
 
 /** Splits at spaces and commas. The API lets a tag hold a comma, so those that are `known` stay whole. */
 export function splitTags(text: string, known: readonly string[] = []): string[] {
@@ -50,7 +51,7 @@ export class EventDraft {
   }
 
   /** What someone else has stored meanwhile in the fields that this draft would overwrite. Each is told of once. */
-  conflictsWith(stored: ListedEvent, fields: Partial<Record<EventField, unknown>>): string[] {
+  conflictsWith(stored: ListedEvent, fields: SentFields): string[] {
     const theirs = textsOf(stored);
     const conflicts = FIELDS.filter(
       (name) =>
@@ -61,7 +62,7 @@ export class EventDraft {
   }
 
   /** An edit sends only what was changed, now or in an earlier attempt, which may have been stored all the same. */
-  fieldsToSend(readWhen: () => string): Partial<Record<EventField, unknown>> {
+  fieldsToSend(readWhen: () => string): SentFields {
     const { event, texts } = this;
     const valueOf = (name: EventField) => {
       if (event && texts[name] === this.#original[name]) return event[name];
@@ -76,7 +77,7 @@ export class EventDraft {
     return Object.fromEntries(FIELDS.filter(isSent).map((name) => [name, valueOf(name)]));
   }
 
-  noteSent(fields: Partial<Record<EventField, unknown>>): void {
+  noteSent(fields: SentFields): void {
     for (const name of FIELDS) if (name in fields) this.#sent.add(name);
   }
 }

@@ -4,9 +4,10 @@ import { messageOf, ServerError } from '../common/server.js';
 import { TimeField } from '../common/time-field.js';
 import type { ListedEvent } from '../../answers.js';
 import { addEvent, changeEvent, loadEvent } from './api.js';
-import { EventDraft, FIELDS } from './draft.js';
+import { EventDraft, FIELDS, type SentFields } from './draft.js';
 import { Notice } from './notice.js';
 
+const MOST_ATTEMPTS = 3;
 const DELETED = 'This event has been deleted meanwhile, so nothing was saved. You can add it as a new one.';
 
 /** A draft, the request that saves it, and the notice that reports on that once the dialog has been closed. */
@@ -16,11 +17,28 @@ interface Edit {
   readonly notice: Notice;
 }
 
-const part = (id: string) => byId(id, HTMLElement);
+const node = (id: string) => byId(id, HTMLElement);
 
 function titleOf({ texts }: EventDraft): string {
   const characters = Array.from(texts.what.trim());
   return `“${characters.slice(0, 60).join('')}${characters.length > 60 ? '…' : ''}”`;
+}
+
+/** Saves an edit, or gives what others have stored in its fields. Their changes to other fields only make it try again. */
+async function saveUnlessChanged(id: number, draft: EventDraft, fields: SentFields): Promise<string[]> {
+  for (let attempt = 1; ; attempt++) {
+    const { stored, etag } = await loadEvent(id);
+    const conflicts = draft.conflictsWith(stored, fields);
+    if (conflicts.length > 0 || Object.keys(fields).length === 0) return conflicts;
+    try {
+      await changeEvent(id, fields, etag);
+      return [];
+    } catch (error) {
+      const wasOvertaken = error instanceof ServerError && error.status === 412;
+      if (!wasOvertaken) draft.noteSent(fields);
+      if (!wasOvertaken || attempt === MOST_ATTEMPTS) throw error;
+    }
+  }
 }
 
 /** The dialog that adds and edits. A save goes on when it is closed. */
@@ -50,12 +68,12 @@ export class EventEditor {
       event.preventDefault();
       form.requestSubmit();
     };
-    part('editor-cancel').onclick = () => this.#close({ discard: true });
+    node('editor-cancel').onclick = () => this.#close({ discard: true });
     // A browser lets a page refuse the dialog's `cancel` event only once in a row, so the key itself is stopped.
     addEventListener('keydown', (event) => {
       if (event.key !== 'Escape' || !this.#open?.draft.isChanged || this.#open.request.pending) return;
       event.preventDefault();
-      part('editor-status').textContent = 'Press Cancel to discard this.';
+      node('editor-status').textContent = 'Press Cancel to discard this.';
     });
     this.#dialog.oncancel = () => this.#close({ discard: false });
   }
@@ -96,11 +114,7 @@ export class EventEditor {
       let conflicts: string[] = [];
       try {
         if (id === undefined) await addEvent(fields, draft.key);
-        else conflicts = draft.conflictsWith(await loadEvent(id), fields);
-        if (id !== undefined && conflicts.length === 0 && Object.keys(fields).length > 0) {
-          draft.noteSent(fields);
-          await changeEvent(id, fields);
-        }
+        else conflicts = await saveUnlessChanged(id, draft, fields);
       } catch (error) {
         const isRefused = error instanceof ServerError && error.status < 500;
         const isGone = isRefused && error.status === 404 && id !== undefined;
@@ -141,8 +155,8 @@ export class EventEditor {
     // Not `disabled`, which would drop the keyboard's focus.
     save.ariaDisabled = String(request.pending);
     save.textContent = draft.isDeleted ? 'Add as new' : 'Save';
-    part('editor-title').textContent = draft.id === undefined && !draft.isDeleted ? 'Add event' : 'Edit event';
-    part('editor-status').textContent = request.pending ? 'Saving…' : '';
-    part('editor-failure').textContent = failure;
+    node('editor-title').textContent = draft.id === undefined && !draft.isDeleted ? 'Add event' : 'Edit event';
+    node('editor-status').textContent = request.pending ? 'Saving…' : '';
+    node('editor-failure').textContent = failure;
   }
 }
