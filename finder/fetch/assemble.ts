@@ -80,7 +80,7 @@ function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: Loa
   return folder.values;
 }
 
-function standInRows({ values, weights, slots }: Input, columns: LoadedBuckets): StandInRows {
+function standInRows({ values, weights, slots, lasts }: Input, columns: LoadedBuckets): StandInRows {
   const { start, step, statistic } = values;
   return {
     start,
@@ -88,6 +88,7 @@ function standInRows({ values, weights, slots }: Input, columns: LoadedBuckets):
     values: columns.get(values)!,
     counts: columns.get(weights!)!,
     slots: slots && columns.get(slots),
+    lasts: lasts && columns.get(lasts),
     isPerSecond: statistic.kind === 'rate' && statistic.rate.name === 'perSecond',
   };
 }

@@ -304,7 +304,7 @@ class NeedPlanner {
 
   /** Each row of the finest rollup becomes a point. A rate that comes first is taken from the rows' own changes. */
   #standIn({ start, end, step }: BucketRun): Input {
-    const { stored, olderRollup } = this.range;
+    const { stored, grid, interval, olderRollup } = this.range;
     const every = olderRollup!;
     const [first, ...rest] = this.#transforms;
     if (!this.#rows) {
@@ -325,7 +325,9 @@ class NeedPlanner {
         cacheTag: 'slots',
       } as const;
       const values = part(isCounter ? 'last' : isPeak ? this.#merging : 'mean');
-      this.#rows = { values, weights, slots: this.#rowsCountGaps ? slots : undefined };
+      const mayBeEmpty = this.#foldAt(grid.step).kind === 'held' && grid.step < 2 * interval;
+      const lasts = mayBeEmpty && this.#isExactFromRows ? part('last') : undefined;
+      this.#rows = { values, weights, slots: this.#rowsCountGaps ? slots : undefined, lasts };
     }
     const statistic = this.#statistic(this.#foldAt(step), first?.rate ? rest : this.#transforms);
     return { kind: 'stand-in', start, end, step, ...this.#rows, statistic };

@@ -47,6 +47,8 @@ export interface WeightedPart {
   readonly weights?: SeriesPart | undefined;
   /** For a rollup's rows: their points and their gaps together. */
   readonly slots?: SeriesPart | undefined;
+  /** For a rollup's rows: their last points, which hold through a step that jitter leaves empty. */
+  readonly lasts?: SeriesPart | undefined;
 }
 
 /** Buckets that are loaded as they are, or that are computed from a rollup's rows as if those were points. */
@@ -96,6 +98,6 @@ export type SeriesPlan = PathPlan | NeedPlan;
 
 export function partsOf(plan: SeriesPlan): readonly SeriesPart[] {
   if (plan.kind === 'path') return plan.selected.leaf.isEmpty ? [] : [plan.part];
-  const parts = plan.slices.flatMap(({ input: { values, weights, slots } }) => [values, weights, slots]);
+  const parts = plan.slices.flatMap(({ input: { values, weights, slots, lasts } }) => [values, weights, slots, lasts]);
   return [...new Set(parts)].filter((part) => part !== undefined);
 }

@@ -1,6 +1,6 @@
 import type { Seconds } from '../../src/base/time.js';
 import { alignDown, alignUp } from '../../src/graphite/series/grid.js';
-import { roundInterval, usualInterval } from '../../src/graphite/series/intervals.js';
+import { roundInterval, timingOf, usualInterval } from '../../src/graphite/series/intervals.js';
 import type { Points } from '../../src/graphite/series/points.js';
 import type { TransformedStatistic } from '../plan/read-plan.js';
 import type { PointLists as StoredColumn } from './raw-points.js';
@@ -13,16 +13,20 @@ export interface StandInRows {
   readonly counts: Float64Array;
   /** How many points each row would have without gaps. Unset: the rows do not say. */
   readonly slots: Float64Array | undefined;
+  /** Each row's last point. Unset: no step is short enough for jitter to leave it empty. */
+  readonly lasts: Float64Array | undefined;
   readonly isPerSecond: boolean;
 }
 
 /** A row stands for as many points as it counts. Where a transform fills gaps, those that it lacks follow it. */
 export function rowsAsPoints(rows: StandInRows, statistic: TransformedStatistic): Points {
   const { start, step, values, counts, isPerSecond } = rows;
-  const { transforms, interval, configuredInterval } = statistic;
+  const { transforms, fold, interval, configuredInterval } = statistic;
   const usualSlots = Math.max(1, step / interval);
   const showsGaps = transforms.some(({ fillsGaps }) => fillsGaps);
   const entries: { time: Seconds; value: number; weight: number; elapsed: Seconds; hold: Seconds }[] = [];
+  const isPeak = fold.kind === 'held' && (fold.aggregation === 'min' || fold.aggregation === 'max');
+  const rowIntervals = showsGaps && !configuredInterval ? intervalsBetween(rows) : undefined;
   let hold = interval;
   /** After an empty row, the next that has points. */
   let next = 0;
@@ -41,8 +45,21 @@ export function rowsAsPoints(rows: StandInRows, statistic: TransformedStatistic)
     const isUsual = Math.abs(own - usualSlots) <= 1;
     const slots = isUsual || (own > 0 && !configuredInterval) ? own : Math.floor(usualSlots);
     hold = isUsual || slots !== own ? interval : step / own;
-    entries.push({ time, value, weight: count, elapsed: step, hold });
-    if (showsGaps && slots > count) entries.push({ time, value: NaN, weight: slots - count, elapsed: 0, hold });
+    const add = (value: number, weight: number, elapsed = 0): void => {
+      if (weight > 0) entries.push({ time, value, weight, elapsed, hold });
+    };
+    // It is the row's last point that holds through an empty row, so that one gets the last entry.
+    const last = counts[i + 1] ? undefined : rows.lasts?.[i];
+    if (last === undefined) add(value, count, step);
+    else add(isPeak ? value : (value * count - last) / (count - 1), count - 1, step);
+    if (showsGaps) add(NaN, slots - count);
+    if (last !== undefined) add(last, 1, step);
+
+    // A sender may be slower than the rows for a stretch only.
+    const apart = rowIntervals?.get(i);
+    if (apart === undefined || own !== count || Math.max(apart, interval) <= step) continue;
+    hold = apart;
+    if (count === 1) entries.at(-1)!.hold = apart;
   }
   const column = (key: keyof (typeof entries)[0]): Float64Array => Float64Array.from(entries, (entry) => entry[key]);
   return {
@@ -54,6 +71,14 @@ export function rowsAsPoints(rows: StandInRows, statistic: TransformedStatistic)
     isIrregular: new Uint8Array(entries.length),
     isPerSecond,
   };
+}
+
+/** By position, the interval of each row that is followed by an empty one, where the rows are regular. */
+function intervalsBetween({ step, counts }: StandInRows): Map<number, Seconds> {
+  const positions = [...counts.keys()].filter((i) => counts[i]! > 0);
+  if (positions.length === counts.length) return new Map();
+  const { holds, isIrregular } = timingOf(positions.map((i) => i * step));
+  return new Map(positions.flatMap((i, k) => (counts[i + 1] || isIrregular[k] ? [] : [[i, holds[k]!]])));
 }
 
 /** The slots that begin in an empty row. One that is longer than a row may have its point in another. */

@@ -23,6 +23,10 @@ describe('once raw data has gone', () => {
     pointsEvery(interval, START, END, noise)
       .filter((_, i) => i % 97 < 60 && i % 13 !== 5)
       .map(([time, value], i) => [time + jitter(i), value]);
+  const changing = (before, hours, after) => [
+    ...pointsEvery(before, START, START + hours * HOUR, noise),
+    ...pointsEvery(after, START + hours * HOUR, END, noise),
+  ];
   const POINTS = {
     fast: holey(10),
     minutely: holey(60),
@@ -32,6 +36,10 @@ describe('once raw data has gone', () => {
     // Some of its rows are empty, and others have two points.
     slowJittered: holey(300, (i) => (noise(i) % 7) - 3),
     slower: holey(900, () => 400),
+    // These are slower than the rows for a stretch only.
+    speedsUp: changing(600, 6, 60),
+    slowsDown: changing(10, 19, 900),
+    mostlySlow: changing(900, 19, 300).filter((_, i) => i % 17 !== 5),
   };
   const COUNTER = pointsEvery(300, START, END, (i) => 1000 * i + noise(i)).filter((_, i) => i % 40 < 33);
   const targets = Object.keys(POINTS).flatMap((name) =>
@@ -40,6 +48,8 @@ describe('once raw data has gone', () => {
     ),
   );
   targets.push('isNonNull(slowJittered.v)', 'isNonNull(slower.v)');
+  for (const name of ['slowJittered', 'speedsUp', 'slowsDown', 'mostlySlow'])
+    targets.push(...['average', 'max', 'min', 'sum'].map((by) => `consolidateBy(transformNull(${name}.v,-7),"${by}")`));
   const range = { from: START + 3 * HOUR - 1, until: END - 3 * HOUR - 1, format: 'json' };
   let server;
   const before = new Map();
@@ -53,7 +63,7 @@ describe('once raw data has gone', () => {
     const lines = Object.entries({ ...POINTS, counter: COUNTER }).flatMap(([name, points]) =>
       linesOf(name, 'v', points),
     );
-    const site = await newSite(influx, lines);
+    const site = await newSite(influx, lines, { deltas: { [DAY]: 300 } });
     server = await startPlumbago({ influxdb: { ...site.influxdb, rollups: [] } });
     for (const target of targets) before.set(target, await render(target));
     await server.stop();
@@ -81,6 +91,19 @@ describe('once raw data has gone', () => {
     const { datapoints } = await render('summarize(isNonNull(fast.v),"1h","avg")');
     const share = (start) => POINTS.fast.filter(([time]) => time >= start && time < start + HOUR).length / 360;
     for (const [value, start] of datapoints.slice(0, 18)) expect(value).toBeCloseTo(share(start), 9);
+  });
+
+  test('a step that jitter or a slow stretch leaves empty has the point before it', async () => {
+    for (const name of ['slowJittered', 'speedsUp']) {
+      const { datapoints } = await render(`transformNull(${name}.v,-7)`);
+      const held = datapoints.flatMap(([value, time]) => {
+        const next = POINTS[name].findIndex(([at]) => at >= time);
+        const [[from, last], [until]] = POINTS[name].slice(next - 1);
+        return until >= time + 300 && until - from < (name === 'speedsUp' ? 900 : 450) ? [[value, last]] : [];
+      });
+      expect(held.length).toBeGreaterThan(10);
+      for (const [value, last] of held) expect(value).toBe(last);
+    }
   });
 
   test('a counter with one point in each row has its exact rate, and none across a gap', async () => {

@@ -74,11 +74,11 @@ describe.skipIf(skipGraphiteWeb)('against Python’s whisper', () => {
     let time = START;
     for (const [distance, count] of stretches) {
       for (let i = 0; i < count * Math.min(1, 20 / distance) && (time += distance) < END; i++) {
-        // A lone point on an archive's grid passes for an imported one, as the manual says.
-        if (time % 60 > 0) points.push([time, values[points.length % values.length] / 4]);
+        points.push([time, values[points.length % values.length] / 4]);
       }
     }
-    return points;
+    // A point on the minute that is alone in it is stored just as an imported one is, so nothing can tell them apart.
+    return points.filter(([at], i) => at % 60 > 0 || points[i + 1]?.[0] < at + 60);
   }
 
   test('every fetch is equal, from raw data, with rollups, and once raw data has expired', async () => {
