@@ -43,7 +43,9 @@ export interface Invocation {
 
 /** Options may stand before a group's action too, so the action is looked for with all of the group's options known. */
 function chooseAction(name: string, { actions }: CommandGroup, args: readonly string[]): Command {
-  const everyOption = Object.fromEntries(Object.values(actions).flatMap(({ options }) => Object.entries(options)));
+  const declared = Object.values(actions).flatMap(({ options }) => Object.entries(options));
+  // Where two actions have an option of one name, its value may start with a dash if either allows that.
+  const everyOption = Object.fromEntries([...declared, ...declared.filter(([, { signed }]) => signed)]);
   const [action = ''] = tokenize(args, everyOption).positionals;
   if (Object.hasOwn(actions, action)) return actions[action]!;
   const forms = Object.entries(actions).map(([each, { operands }]) =>
