@@ -19,7 +19,13 @@ function nextUrl({ status, headers: { location } }: HttpReply, url: URL): URL | 
   return next?.protocol === 'https:' || next?.protocol === url.protocol ? next : undefined;
 }
 
-/** Resolves to the last reply, whatever its status. Redirects are followed as Go does, but never from HTTPS to HTTP. */
+/** A redirect to HTTPS, or to the same path with a slash, comes from a server that has not looked at the post. */
+function onlyCorrects(url: URL, next: URL): boolean {
+  const pathOf = ({ hostname, pathname, search }: URL): string => hostname + pathname.replace(/\/$/, '') + search;
+  return pathOf(url) === pathOf(next) && (url.protocol !== next.protocol || url.pathname !== next.pathname);
+}
+
+/** Resolves to the last reply, whatever its status. Redirects are followed, but never from HTTPS to HTTP. */
 export async function post({ method, url, headers, body, timeoutMs = TIMEOUT_MS, skipVerify }: HttpTransmission) {
   if (!/^https?:\/\//i.test(url) || !URL.canParse(url))
     throw new DeliveryError('refused', 'its URL is not a valid http or https one');
@@ -37,7 +43,7 @@ export async function post({ method, url, headers, body, timeoutMs = TIMEOUT_MS,
       throw isPosted ? new DeliveryError('refused', `it redirected to where ${messageOf(error)}`) : error;
     });
     const next = redirects < MAX_REDIRECTS ? nextUrl(reply, target) : undefined;
-    const isFinishing = FINISHING_REDIRECTS.includes(reply.status);
+    const isFinishing = FINISHING_REDIRECTS.includes(reply.status) && !(next && onlyCorrects(target, next));
     if (!next) return { ...reply, isPosted: isPosted || isFinishing };
     // The headers may hold credentials, so they go to no other host.
     const type = request.headers?.['content-type'];

@@ -215,6 +215,13 @@ it("tries again after a 401, a 404 and Slack's ok: false, and posts once to a re
   expect(headers['user-agent']).toMatch(/^Plumbago/);
 });
 
+it('posts again where a redirect only corrects the address, since nothing has had the alert', async () => {
+  receiver.answer = ({ path }) => (path === '/moved' ? { status: 301, headers: { location: '/moved/' } } : 200);
+  await define('moved', `.post('${receiver.url}/moved')`);
+  await write('moved', [2]);
+  expect(await taken('/moved/')).toMatchObject([{ method: 'POST', json: { level: 'CRITICAL' } }]);
+});
+
 it('makes a message fit PagerDuty and Telegram', async () => {
   const [pages, chats] = [receiver.at('/pagerduty').length, receiver.at('/bottelegram-secret/sendMessage').length];
   receiver.answer = ({ json }) => (json.parse_mode && json.text.includes('_') ? 400 : 200);
