@@ -121,6 +121,10 @@ export class Runner {
       clock,
       sender: { send: (deliveries, ...rest) => network.send(deliveries.map(this.#asOfNow), ...rest) },
       listener: this.deliveries,
+      silences: {
+        shouldTakeBack: (delivery) => this.notifications.notifier.shouldTakeBack(delivery),
+        takeBack: (waiting, attempts) => this.notifications.notifier.takeBack(waiting, attempts),
+      },
       isClosed: () => settings().isShadow,
       maxQueued: () => settings().limits.queued,
       isStillConfigured: (delivery) => this.catalog.namesReceiver(delivery),
@@ -143,7 +147,8 @@ export class Runner {
     const listener: AlertsListener = {
       produced,
       notify: (delivery) => notifications.notify(delivery),
-      owes: (topic, id) => notifications.owes(topic, id),
+      owes: (topic, id) => notifications.notifier.owes(topic, id),
+      withdraw: (task, node, handler) => notifications.notifier.withdraw(task, node, handler),
       renamed: (from, to) => notifications.renamed(from, to),
       levelChanged: (event, from) => {
         notifications.levelChanged(event);

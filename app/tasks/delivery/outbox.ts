@@ -35,11 +35,18 @@ export interface OutboxListener {
   requeued(queue: Queue): void;
 }
 
+/** Lets a silence stop the alerts that were queued before it began. */
+export interface LateSilences {
+  shouldTakeBack(delivery: AlertDelivery): boolean;
+  takeBack(waiting: readonly [AlertDelivery, ...AlertDelivery[]], attempts: { wasTried: boolean }): void;
+}
+
 export interface OutboxOptions {
   readonly store: Store;
   readonly clock: Clock;
   readonly sender: Sender;
   readonly listener: OutboxListener;
+  readonly silences: LateSilences;
   readonly maxQueued: () => number;
   /** While this holds, nothing is taken, and what waits goes on waiting. */
   readonly isClosed: () => boolean;
@@ -67,6 +74,8 @@ export class Outbox {
   readonly #stopping = new AbortController();
   readonly #abandoning = new AbortController();
   #next = 0;
+  /** Deliveries below this number are from before the start, and may have been tried. */
+  readonly #firstNew: number;
   /** Deliveries below this number may be sent. */
   #released = 0;
   #committed = 0;
@@ -82,6 +91,7 @@ export class Outbox {
         else queue.refused.set(entry.alert!.id, entry);
       }
     }
+    this.#firstNew = this.#next;
   }
 
   /** The number that the next delivery will get. */
@@ -197,15 +207,9 @@ export class Outbox {
 
   /** Takes out every alert that waits, oldest first. Call it before anything is sent. */
   takeAlerts(): AlertDelivery[] {
-    return [...this.queues.values()].flatMap((queue) => {
-      const entries = queue.kind === 'alert' ? [...queue.entries] : [];
-      const deliveries = entries.flatMap((entry) => this.#load(queue, entry)?.delivery ?? []);
-      for (const entry of entries) {
-        queue.delete(entry);
-        this.options.store.stage(queue.keyOf(entry), undefined);
-      }
-      return deliveries as AlertDelivery[];
-    });
+    return [...this.queues.values()].flatMap((queue) =>
+      queue.kind === 'alert' ? this.#takeOut(queue, [...queue.entries]) : [],
+    );
   }
 
   /** Resolves once no queue is being worked on, or after the time. */
@@ -269,6 +273,24 @@ export class Outbox {
     return batch;
   }
 
+  #takeOut(queue: Queue, alerts: readonly QueuedDelivery[]): AlertDelivery[] {
+    const deliveries = alerts.flatMap((entry) => this.#load(queue, entry)?.delivery ?? []);
+    for (const entry of alerts) {
+      queue.delete(entry);
+      this.options.store.stage(queue.keyOf(entry), undefined);
+    }
+    return deliveries as AlertDelivery[];
+  }
+
+  /** If a silence has begun since the alert was queued, gives it back with all that follows it of its id. */
+  #giveBackIfSilenced(queue: Queue, { entry, delivery }: Loaded): boolean {
+    const { silences } = this.options;
+    if (delivery.kind !== 'alert' || !silences.shouldTakeBack(delivery)) return false;
+    const [, ...later] = this.#takeOut(queue, queue.ofId(delivery.event.id));
+    silences.takeBack([delivery, ...later], { wasTried: entry.attempts > 0 || entry.number < this.#firstNew });
+    return true;
+  }
+
   #remove(queue: Queue, entries: readonly QueuedDelivery[]): void {
     if (this.#abandoning.signal.aborted) return;
     for (const entry of entries) queue.delete(entry);
@@ -283,7 +305,9 @@ export class Outbox {
     while (!this.#stopping.signal.aborted) {
       const entry = queue.next(this.#released, failed);
       if (!entry && failed.size === 0) break;
-      const error = entry && (await this.#attempt(queue, this.#batchFrom(queue, entry), { left: MOST_HALVINGS }));
+      const batch = entry ? this.#batchFrom(queue, entry) : [];
+      if (batch[0] && this.#giveBackIfSilenced(queue, batch[0])) continue;
+      const error = entry && (await this.#attempt(queue, batch, { left: MOST_HALVINGS }));
       if (entry && error === undefined) {
         if (failed.size === 0) waits = 0;
         continue;

@@ -72,6 +72,17 @@ export class Queue {
     return alert !== undefined && this.#latest.get(alert.owner)?.alert?.level === alert.level;
   }
 
+  /** The entries of one id, oldest first. */
+  ofId(id: string): QueuedDelivery[] {
+    const found: QueuedDelivery[] = [];
+    for (const entry of this.entries) {
+      if (entry.alert?.id !== id) continue;
+      found.push(entry);
+      if (this.isLatestOfId(entry)) break;
+    }
+    return found;
+  }
+
   isLatestOfId(entry: QueuedDelivery): boolean {
     return entry.alert !== undefined && this.#latestOfId.get(entry.alert.id) === entry;
   }

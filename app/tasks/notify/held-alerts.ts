@@ -43,6 +43,11 @@ export class HeldAlerts {
     return first?.heard;
   }
 
+  /** What is held back of the delivery's id from its receiver. */
+  ofIncident(delivery: AlertDelivery): Held[] {
+    return [...(this.#incidents.get(incidentOf(delivery))?.values() ?? [])];
+  }
+
   put(held: Held): void {
     this.#owners(held.delivery).set(ownerOf(held.delivery), held);
     this.store.stage(keyOf(held.delivery), encodeState(held));
@@ -60,7 +65,7 @@ export class HeldAlerts {
     const { level }: AlertEvent = delivery.event;
     this.remove(delivery);
     if ((this.heardOf(delivery) ?? level) === level && level !== 'OK') return;
-    for (const held of [...(this.#incidents.get(incidentOf(delivery))?.values() ?? [])]) {
+    for (const held of this.ofIncident(delivery)) {
       if (level === 'OK') this.remove(held.delivery);
       else this.put({ ...held, heard: level });
     }

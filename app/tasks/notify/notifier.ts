@@ -1,10 +1,10 @@
 import { groupBy } from '../../../src/base/collections.js';
-import type { AlertEvent, Level } from '../../../src/tick/alerts/event.js';
+import { type AlertEvent, handlerKey, type HandlerSpec, type Level } from '../../../src/tick/alerts/event.js';
 import type { FiringAlert } from '../../../src/tick/alerts/level-table.js';
 import { lackingName } from '../../../src/tick/handlers/built-in.js';
 import type { AlertDelivery } from '../delivery/delivery.js';
 import type { Store } from '../storage/store.js';
-import { HeldAlerts } from './held-alerts.js';
+import { type Held, HeldAlerts } from './held-alerts.js';
 import { alertKey, rowKey } from './labels.js';
 
 export interface NotifierDependencies {
@@ -38,6 +38,35 @@ export class Notifier {
     else if (heard === undefined) this.dependencies.send(delivery);
     else if (heard === 'OK' && event.level === 'OK') this.#held.settle(delivery);
     else this.#send(delivery, heard);
+  }
+
+  /** Whether a silence has begun that covers a notification which is waiting to be sent. */
+  shouldTakeBack({ event }: AlertDelivery): boolean {
+    return event.level !== 'OK' && this.dependencies.isSilenced(event) && this.dependencies.isSilencedForAll(event);
+  }
+
+  /** Decides anew on all that waited of one id for one receiver, oldest first. */
+  takeBack(waiting: readonly [AlertDelivery, ...AlertDelivery[]], { wasTried }: { wasTried: boolean }): void {
+    const [first, ...others] = waiting;
+    const newer = this.#held.ofIncident(first).map(({ delivery }) => delivery);
+    for (const delivery of newer) this.#held.remove(delivery);
+    // An attempt that failed may still have arrived, and the receiver must then hear of the end.
+    this.#held.put({ delivery: first, heard: wasTried ? first.event.level : this.#heardBefore(first.event) });
+    for (const delivery of [...others, ...newer]) this.notify(delivery);
+  }
+
+  /** Takes out the pages that are held back from a handler of a node's own. */
+  withdraw(task: string, node: string, handler: HandlerSpec): Held[] {
+    const found = this.#held.all.filter(
+      ({ delivery: { event, subscription, handler: own } }) =>
+        event.task === task &&
+        event.node === node &&
+        event.level !== 'OK' &&
+        !subscription &&
+        handlerKey(own) === handlerKey(handler),
+    );
+    for (const { delivery } of found) this.#held.remove(delivery);
+    return found;
   }
 
   /** Whether something is held back from a topic's handler that has not heard of it. */

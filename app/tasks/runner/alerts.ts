@@ -16,6 +16,7 @@ import { type AlertOutline, replacedHandlers, successorsOf } from '../../../src/
 import { NO_SUCH_ALERT } from '../../../src/tick/nodes/alert-endings.js';
 import { type AlertDelivery, receiverOfHandler } from '../delivery/delivery.js';
 import type { Outbox } from '../delivery/outbox.js';
+import type { Held } from '../notify/held-alerts.js';
 import type { Key, Store } from '../storage/store.js';
 
 /** A handler that is added this shortly before another is removed takes its place, as in a renaming. */
@@ -42,6 +43,8 @@ export interface AlertsListener {
   readonly produced: (task: string) => void;
   /** Whether a silence has kept an alert from a topic's handler. */
   readonly owes: (topic: string, id: string) => boolean;
+  /** Takes out the pages that a silence has kept from a handler of a node's own. */
+  readonly withdraw: (task: string, node: string, handler: HandlerSpec) => readonly Held[];
   readonly renamed: (from: string, to: string) => void;
   readonly levelChanged: (event: AlertEvent, from: Level) => void;
 }
@@ -164,13 +167,18 @@ export class Alerts {
   carryOver(task: string, before: readonly AlertOutline[] | undefined, after: readonly AlertOutline[]): void {
     const successors = successorsOf(before ?? after, after);
     const names = new Map([...successors].map(([old, successor]) => [old.name, successor.name]));
-    for (const [old, successor] of successors)
-      for (const [handler, replacement] of replacedHandlers(old, successor)) {
+    for (const [old, successor] of successors) {
+      const replacements = new Map(replacedHandlers(old, successor));
+      for (const handler of old.handlers)
+        if (!successor.handlers.some((each) => handlerKey(each) === handlerKey(handler)))
+          this.#readdressHeld(task, old.name, handler, replacements.get(handler));
+      for (const [handler, replacement] of replacements) {
         const isStillNamed = after.some(({ handlers }) =>
           handlers.some((each) => handlerKey(each) === handlerKey(handler)),
         );
         if (!isStillNamed) this.#readdress(task, handler, replacement);
       }
+    }
     for (const alert of this.levels.ofTask(task)) if (!names.has(alert.event.node)) this.end(alert, NO_SUCH_ALERT);
     const moved = this.levels.ofTask(task).filter(({ event }) => names.get(event.node) !== event.node);
     this.levels.amend(moved, (alert) => ({ ...alert, event: { ...alert.event, node: names.get(alert.event.node)! } }));
@@ -206,6 +214,26 @@ export class Alerts {
       );
       return { ...alert, audience: { ...alert.audience, handlers } };
     });
+  }
+
+  /** A page that a silence has held back goes to the handler's replacement. An old address hears only of the end. */
+  #readdressHeld(task: string, node: string, handler: HandlerSpec, replacement: HandlerSpec | undefined): void {
+    const isSameReceiver = replacement && receiverKey(replacement) === receiverKey(handler);
+    const rows = this.levels.ofNode(task, node);
+    for (const { delivery, heard } of this.listener.withdraw(task, node, handler)) {
+      const { event } = delivery;
+      const alert = rows.get(event.group);
+      if (alert?.event.id !== event.id) continue;
+      if (isSameReceiver) {
+        this.listener.notify({ ...delivery, handler: replacement, event: { ...event, previousLevel: heard } });
+        continue;
+      }
+      const handlers = alert.audience.handlers.filter(
+        (each) => heard !== 'OK' || handlerKey(each) !== handlerKey(handler),
+      );
+      this.levels.amend([alert], () => ({ ...alert, audience: { ...alert.audience, handlers } }));
+      if (replacement) this.levels.widen(rows.get(event.group)!, { topics: [], handlers: [replacement] });
+    }
   }
 
   #now(): Nanos {

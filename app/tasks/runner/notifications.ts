@@ -50,7 +50,7 @@ export class Notifications {
   readonly silences: Silences;
   /** By URL. */
   readonly alertmanagers = new Map<string, AlertmanagerClient>();
-  readonly #notifier: Notifier;
+  readonly notifier: Notifier;
   readonly #posted: AlertmanagerAlerts;
   readonly #started: { readonly time: Nanos; readonly elapsed: number };
   #catchingUp: ReadonlySet<string> = new Set();
@@ -67,7 +67,7 @@ export class Notifications {
     const mayBeOver = (event: AlertEvent): boolean => restore.mayBeOver(event);
     this.#started = { time: fromMilliseconds(clock.now()), elapsed: clock.elapsed() };
     this.silences = new Silences(store, clock, () => this.reviewSoon());
-    this.#notifier = new Notifier({
+    this.notifier = new Notifier({
       store,
       send,
       isStillConfigured,
@@ -107,7 +107,7 @@ export class Notifications {
   }
 
   notify(delivery: AlertDelivery): void {
-    if (!this.dependencies.services.settings.isShadow) this.#notifier.notify(delivery);
+    if (!this.dependencies.services.settings.isShadow) this.notifier.notify(delivery);
   }
 
   levelChanged(event: AlertEvent): void {
@@ -118,12 +118,8 @@ export class Notifications {
     if (event.level !== 'OK') this.#posted.open(event);
   }
 
-  owes(topic: string, id: string): boolean {
-    return this.#notifier.owes(topic, id);
-  }
-
   renamed(from: string, to: string): void {
-    this.#notifier.rename(from, to);
+    this.notifier.rename(from, to);
     this.reviewSoon();
   }
 
@@ -141,7 +137,7 @@ export class Notifications {
     if (clock.elapsed() < this.#reviewAt) return;
     this.#reviewAt = clock.elapsed() + REVIEW_EVERY_MS;
     this.silences.endAcknowledgementsBut(this.dependencies.firing);
-    this.#notifier.review();
+    this.notifier.review();
     if (this.#urls.length > 0) this.#posted.update();
     else this.#posted.clear();
     for (const client of this.alertmanagers.values()) client.markOutdated();

@@ -105,6 +105,49 @@ it('sends what a silence held back to the handler that has taken the place of th
   expect([server.sentTo('http://old'), server.sentTo('http://new')]).toEqual([[], ['a CRITICAL']]);
 });
 
+it('pages only the new address of a handler that was edited under a silence, though the hosts are silent', async () => {
+  const server = await started();
+  await set(server, { heard: 4 });
+  await silence(server, { alertname: 't' });
+  await set(server, { heard: 9, unheard: 9 });
+  await server.edit('t', threshold('m', 'http://new'));
+  await server.pass(610);
+  await set(server, { heard: 0, unheard: 0 });
+  expect(server.sentTo(PAGER)).toEqual(['heard WARNING', 'heard OK']);
+  expect(server.sentTo('http://new').sort()).toEqual(['heard CRITICAL', 'heard OK', 'unheard CRITICAL', 'unheard OK']);
+});
+
+it.each([
+  ['removed', threshold().replace(/\.post.*/, ''), []],
+  ['given a header', `${threshold()}.header('x-team', 'ops')`, ['a CRITICAL', 'a OK']],
+])('a handler that is %s under a silence is told no more than it should be', async (_, edited, expected) => {
+  const server = await started();
+  await silence(server, { alertname: 't' });
+  await set(server, { a: 9 });
+  await server.edit('t', edited);
+  await set(server, { a: 9 });
+  await server.pass(610);
+  await set(server, { a: 0 });
+  expect(server.sentTo(PAGER)).toEqual(expected);
+});
+
+it('holds back what was waiting for a receiver that was down, and ends what may have reached it', async () => {
+  const server = await started();
+  server.answer = () => {
+    throw new Error('no answer within 30 s');
+  };
+  await set(server, { tried: 9, brief: 9, lasting: 4, other: 9 });
+  await set(server, { lasting: 9 });
+  for (const host of ['tried', 'brief', 'lasting']) await silence(server, { host });
+  server.answer = () => undefined;
+  await server.pass(20);
+  await set(server, { tried: 0, brief: 0 });
+  await server.restart();
+  expect(server.sentTo(PAGER)).toEqual(['other CRITICAL', 'tried OK']);
+  await server.pass(600);
+  expect(server.sentTo(PAGER).slice(2)).toEqual(['lasting CRITICAL']);
+});
+
 it('tells of an alert that a silenced host began and another keeps firing', async () => {
   const server = await started(threshold().replace(".groupBy('host')", '').replace('{{ .Tags.host }}', 'all'));
   await silence(server, { host: 'a' });
@@ -172,21 +215,26 @@ it.each(['{{ .Tags.host }}', 'shared'])(
       { weight: 4, arbitrary: fc.record({ host, v: fc.constantFrom(0, 4, 9) }) },
       fc.record({ silences: host, seconds: fc.constantFrom(3, 9, 30) }),
       fc.constant({ restarts: true }),
+      fc.record({ downFor: fc.constantFrom(3, 9) }),
     );
     const check = async (steps) => {
       const server = await started(threshold().replace('{{ .Tags.host }}', id));
-      const [values, quietUntil] = [{}, {}];
+      const [values, quietUntil, paged] = [{}, {}, []];
+      let downUntil = 0;
+      server.answer = (_, event) => {
+        if (server.now < downUntil) throw new Error('down');
+        if (event.level !== 'OK' && quietUntil[event.tags.host] > server.now) paged.push(event);
+      };
       for (const each of steps) {
-        const before = server.taken.length;
         if (each.restarts) await server.restart();
+        else if (each.downFor) downUntil = server.now + each.downFor;
         else if (each.silences) {
           await silence(server, { host: each.silences }, { endsAt: at(server, each.seconds) });
           quietUntil[each.silences] = server.now + each.seconds;
         } else await set(server, { [each.host]: (values[each.host] = each.v) });
-        const paged = server.taken.slice(before).filter(({ event }) => event.level !== 'OK');
-        expect(paged.filter(({ event }) => quietUntil[event.tags.host] > server.now)).toEqual([]);
       }
       await server.pass(32);
+      expect(paged).toEqual([]);
       const heard = new Map(server.taken.map(({ event }) => [event.id, event.level]));
       if (id === 'shared') expect((heard.get(id) ?? 'OK') !== 'OK').toBe(Object.values(values).some(Boolean));
       else
