@@ -12,6 +12,7 @@ import type { TaskServices } from './task-services.js';
 import { DroppedPoints } from './watch/dropped-points.js';
 
 const LONGEST_SWEEP_INTERVAL_MS = 600_000;
+const REVIEW_INTERVAL_MS = 5000;
 const TROUBLE_SHOWN_MS = 600_000;
 const DAMAGE_SHOWN_MS = 3_600_000;
 
@@ -33,6 +34,7 @@ export class TaskUpkeep {
   readonly #disabledSince = new Map<string, number>();
   readonly #dropped: DroppedPoints;
   #sweptAt: number;
+  #reviewedAt = -Infinity;
 
   constructor(private readonly dependencies: UpkeepDependencies) {
     this.#dropped = new DroppedPoints(dependencies.clock, dependencies.health);
@@ -43,6 +45,7 @@ export class TaskUpkeep {
     const { engine, services, health } = this.dependencies;
     this.#memory.check(engine.tasks, services.config);
     this.#endAlertsOfStoppedTasks();
+    this.#announceOverdue();
     this.#sweep();
     this.#reportTasks();
     this.#reportServer();
@@ -61,6 +64,13 @@ export class TaskUpkeep {
       if (status === 'disabled' && now - getOrInsert(this.#disabledSince, id, () => now) >= toMilliseconds(RELOAD_TIME))
         alerts.endTask(id, 'its task was disabled');
     }
+  }
+
+  #announceOverdue(): void {
+    const { clock, engine } = this.parts;
+    if (clock.elapsed() - this.#reviewedAt < REVIEW_INTERVAL_MS) return;
+    this.#reviewedAt = clock.elapsed();
+    for (const task of engine.tasks) task.announceOverdue();
   }
 
   #sweep(): void {

@@ -79,7 +79,7 @@ export class TakeOver {
     this.imported = new Set(levels?.tasks);
     const open = levels ? this.#takeOver(levels, { wasShadow: heardBefore !== undefined, isShadow }) : new Set();
     if (isShadow || !heardBefore) return;
-    // What only the shadow has found is news to every receiver. Its node announces it, if it goes on.
+    // What only the shadow has found is news to every receiver. Its node announces it, unless it is over within a minute.
     const isNews = (alert: FiringAlert): boolean =>
       !heardBefore.has(heardKey(alert)) && !open.has(idKey(alert.event)) && !isUnclaimed(alert);
     alerts.levels.amend(alerts.levels.all.filter(isNews), (alert) => ({ ...alert, announced: 'OK' }));

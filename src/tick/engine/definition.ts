@@ -116,6 +116,8 @@ export interface Behaviour<State = unknown> {
     groups: Iterable<State>,
   ): void;
   onWarmedUp?(): void;
+  /** Called every few seconds, whether or not there are points. */
+  onReview?(): void;
   /** It may emit nothing for a group that stays as it is. */
   readonly holdsRepeats?: boolean;
   /** Someone has cleared the group's alert. `reason` completes "it is over, because". */

@@ -325,6 +325,11 @@ export class RunningNode implements NodeContext {
     this.context.markChanged();
   }
 
+  /** Since the group's last point. */
+  idleSeconds(key: string): number {
+    return this.context.activeSeconds - (this.#groups.get(key)?.seenAt ?? -Infinity);
+  }
+
   forgetEverywhere(key: string): void {
     this.context.forget(key);
   }

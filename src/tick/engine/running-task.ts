@@ -20,6 +20,9 @@ import { allowanceOf, RunningNode, type SavedNode, type TaskContext } from './ru
 /** A timer that fires works on each group of its node. */
 const GROUP_TIMERS_AT_ONCE = 100_000;
 
+/** A series is silent for longer than this before its clock is found to have stepped back. */
+const LEAST_IDLE_SECONDS = 30;
+
 interface SavedTask {
   readonly clock: Nanos;
   readonly nodes: Map<string, SavedNode>;
@@ -161,12 +164,27 @@ export class RunningTask implements TaskContext {
         for (const series of groups.values()) node.receive(new Batch(series, [], this.clock), 0);
   }
 
+  /** The series' time has gone back. The groups that no other series has fed since would wait for it, so they begin anew. */
+  restartGroupsOf(input: SeriesIdentity): void {
+    for (const [node, groups] of this.#trace(input, input)) {
+      // Levels and the counts of a deadman do not depend on the points' times.
+      if (['alert', 'stats'].includes(node.planned.definition.name)) continue;
+      for (const group of groups.keys()) if (node.idleSeconds(group) >= LEAST_IDLE_SECONDS) node.forget(group);
+    }
+  }
+
   /** Lets the alert nodes announce what is still firing. */
   endWarmUp(): void {
     if (!this.isWarmingUp) return;
     this.isWarmingUp = false;
     this.hasChanged = true;
     for (const node of this.nodes) node.attempt(() => node.behaviour.onWarmedUp?.());
+  }
+
+  /** Lets the alert nodes announce the levels that are overdue, and that no point has come to announce. */
+  announceOverdue(): void {
+    if (this.isWarmingUp || this.suspension) return;
+    for (const node of this.nodes) node.attempt(() => node.behaviour.onReview?.());
   }
 
   /** No points could arrive from the clock's reading up to `until`: of one cluster, or else of any. */

@@ -50,6 +50,10 @@ export class AlertEndings {
       ports.levels.amend([alert], () => ({ ...alert, source, isMixed }));
   }
 
+  secondsUnjudged({ event }: FiringAlert): number {
+    return this.node.activeSeconds() - (this.#judgedAt.get(event.group) ?? -Infinity);
+  }
+
   readonly hooks: Pick<Behaviour, 'onClear' | 'onEdited' | 'onRunEnd' | 'onSweep'> = {
     onClear: (group, reason) => {
       const alert = this.#firing.get(group);

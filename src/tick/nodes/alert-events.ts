@@ -117,7 +117,7 @@ export class AlertEvents {
     if (isTold) node.count(STATISTICS[event.level]);
   }
 
-  /** Announces a level that was found while the task warmed up. */
+  /** Announces a level that its audience has not heard, such as one that was found while the task warmed up. */
   announce(alert: FiringAlert): void {
     if (alert.announced === alert.event.level) return;
     this.node.cause = alert.cause;

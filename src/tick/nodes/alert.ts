@@ -1,3 +1,4 @@
+import { getOrInsert } from '../../base/collections.js';
 import { flappingShare, levelFinder } from '../alerts/conditions.js';
 import { LEVELS, rankOf } from '../alerts/event.js';
 import { Inhibitor } from '../alerts/inhibitions.js';
@@ -5,7 +6,7 @@ import { type FiringAlert, isDisplaced } from '../alerts/level-table.js';
 import { Trends } from './alert-trends.js';
 import { type Batch, type Message, Point } from '../data/messages.js';
 import type { SeriesIdentity } from '../data/series.js';
-import { MINUTE, type Nanos } from '../data/time.js';
+import { MINUTE, type Nanos, toSeconds } from '../data/time.js';
 import { type Behaviour, defineNode, type NodeContext, perGroup } from '../engine/definition.js';
 import { deadmanIntervalOf } from '../engine/lineage.js';
 import { FLUSH_TIME, type Waiting } from '../engine/outages.js';
@@ -104,6 +105,17 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     return isOwed && node.now() >= state.unannouncedSince! + SETTLING_TIME;
   };
 
+  /** Since when each row could have been announced, on the task's clock. */
+  const owedSince = new WeakMap<FiringAlert, Nanos>();
+  /** `isOverdue` needs a point, and a group that fires may get none. */
+  const announceSilentGroups = (): void => {
+    for (const alert of [...firing.values()].filter(({ announced, event }) => announced !== event.level)) {
+      if (events.isInhibited(alert.event.data.series)) owedSince.delete(alert);
+      else if (node.now() >= getOrInsert(owedSince, alert, () => node.now()) + SETTLING_TIME)
+        if (endings.secondsUnjudged(alert) >= toSeconds(SETTLING_TIME)) events.announce(alert);
+    }
+  };
+
   const presentLevel = ({ history }: AlertState, alert: FiringAlert | undefined): number =>
     history?.at(-1) ?? (alert ? rankOf(alert.event.level) : 0);
 
@@ -194,6 +206,7 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     trendOf: (group) => trends.byGroup.get(group),
     holdsRepeats: true,
     onWarmedUp: () => [...firing.values()].forEach((alert) => events.announce(alert)),
+    onReview: announceSilentGroups,
     isBlank: ({ history, unannouncedSince, raised, waitsUntil }) =>
       !unannouncedSince && !waitsUntil && !(history && (raised ?? history.some(Boolean))),
     outlivesEdit: ({ history }, { isFiring }) => isFiring && history?.length === historyLength,

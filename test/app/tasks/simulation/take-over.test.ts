@@ -117,3 +117,17 @@ it('takes no levels from an old import', async () => {
   await play(60, { a: 9 });
   expect(server.sentTo(PAGER)).toEqual(['a CRITICAL']);
 });
+
+it('pages for what began in the shadow though its host has stopped reporting, unless it was over meanwhile', async () => {
+  const { server, play } = moving({ t: threshold() }, { shadow: true });
+  server.start();
+  await play(60, { silent: 9, over: 9 });
+  await play(2, { over: 0 });
+  server.tasks.shadow = false;
+  server.runner.reconfigure(server.config());
+  await server.pass(100);
+  expect(server.sentTo(PAGER)).toEqual(['over OK', 'silent CRITICAL']);
+  await server.restart();
+  await play(100, { silent: 9 });
+  expect(server.sentTo(PAGER)).toHaveLength(2);
+});
