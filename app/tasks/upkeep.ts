@@ -67,7 +67,7 @@ export class TaskUpkeep {
   }
 
   #announceOverdue(): void {
-    const { clock, engine } = this.parts;
+    const { clock, engine } = this.dependencies;
     if (clock.elapsed() - this.#reviewedAt < REVIEW_INTERVAL_MS) return;
     this.#reviewedAt = clock.elapsed();
     for (const task of engine.tasks) task.announceOverdue();

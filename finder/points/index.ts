@@ -12,12 +12,15 @@ export {
   type PointInput,
   selectionKey,
   type SeriesPoints,
+  type SeriesTime,
   type StoredSeries,
   type TaskPointSource,
   type TimeSpan,
 } from './point-source.js';
 export { writePoints } from './point-writer.js';
 export { queryAhead } from './query-ahead.js';
+export { type HeardSeries, SilentSeries } from './silent-series.js';
+export { SteppedSeries } from './stepped-series.js';
 export {
   isOverlong,
   lackingSelections,

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { getOrInsert } from '../../src/base/collections.js';
+import { digest } from '../../src/base/digest.js';
 import { Failure } from '../../src/base/failure.js';
 import { Point } from '../../src/tick/data/messages.js';
 import { emptyRecord, type FieldValue, recordOf, type Tags } from '../../src/tick/data/records.js';
@@ -35,6 +36,31 @@ const FIELD_TYPES_MS = 60_000;
 const POINT_OVERHEAD = 5;
 /** InfluxDB opens a cursor for each series and field that is read. With more, it needs many gigabytes. */
 const MOST_CURSORS = 20_000_000;
+
+/** A read of all measurements gives each series an empty cell for the others' fields, at a tenth of a cursor's cost. */
+const MOST_CELLS = 10 * MOST_CURSORS;
+
+/** How many series a measurement may have. With no measurement, it is about the whole database. */
+interface Width {
+  readonly measurement: string;
+  readonly fields: number;
+  readonly mostSeries: number;
+}
+
+/** One statement reads all the wide measurements, so they share the cursors. */
+function widthsToCheck(fieldCounts: ReadonlyMap<string, number>, allFields: number): Width[] {
+  const wide = [...fieldCounts].filter(([, fields]) => fields > WIDE_FIELDS);
+  const widths = wide.map(([measurement, fields]) => ({
+    measurement,
+    fields,
+    mostSeries: Math.floor(MOST_CURSORS / wide.length / fields),
+  }));
+  if (fieldCounts.size > 1 && allFields > WIDE_FIELDS)
+    widths.push({ measurement: '', fields: allFields, mostSeries: Math.floor(MOST_CELLS / allFields) });
+  return widths;
+}
+
+const fromClause = (measurement: string): Ql => (measurement ? ql` FROM ${identifier(measurement)}` : ql``);
 
 interface FieldTypes {
   /** Whether each field holds integers, by `measurement\nfield`. */
@@ -123,6 +149,21 @@ export class TaskPointReader implements TaskPointSource {
     return counts;
   }
 
+  async checksum(
+    selection: PointSelection,
+    span: TimeSpan,
+    stored: StoredSeries,
+    signal: AbortSignal,
+  ): Promise<string> {
+    await this.#typesOf(selection, signal);
+    const where = allOf([within(span), amongSeries([stored.series.tags])])!;
+    const statement = ql`SELECT count(*), sum(*) FROM ${sourceOf(selection)} WHERE ${where} GROUP BY *`;
+    const found = await readExactRows(this.client(), statement, Infinity, { ...placeOf(selection), signal });
+    const [, ...cells] = found.find((each) => this.#identify(selection, each).id === stored.id)?.rows[0] ?? [];
+    // Other series may add fields to the measurement, which this one has no values of.
+    return digest(cells.filter((cell) => cell !== null && cell !== 0));
+  }
+
   /** Lets go of the series that have not been read for an hour. */
   forgetIdle(): void {
     this.#series.purgeStale();
@@ -163,33 +204,39 @@ export class TaskPointReader implements TaskPointSource {
     return this.#types.get(selectionKey(selection)) ?? this.#readTypes(selection, signal);
   }
 
-  async #refuseIfTooWide(selection: PointSelection, fields: number, signal: AbortSignal): Promise<void> {
+  async #refuseIfTooWide(selection: PointSelection, widths: readonly Width[], signal: AbortSignal): Promise<void> {
     const client = this.client();
-    if (fields <= WIDE_FIELDS || !selection.measurement || !(await client.capabilities(signal)).hasSeriesIndex) return;
-    const most = Math.floor(MOST_CURSORS / fields);
-    const statement = ql`SHOW SERIES FROM ${sourceOf(selection)} LIMIT 1 OFFSET ${most}`;
-    const [beyond = []] = await client.query([statement], { ...placeOf(selection), signal });
-    if (!beyond.some(({ values }) => values?.length)) return;
+    if (widths.length === 0 || !(await client.capabilities(signal)).hasSeriesIndex) return;
+    const statements = widths.map(
+      ({ measurement, mostSeries }) => ql`SHOW SERIES${fromClause(measurement)} LIMIT 1 OFFSET ${mostSeries}`,
+    );
+    const replies = await client.query(statements, { ...placeOf(selection), signal });
+    const tooWide = widths.find((_, i) => replies[i]?.some(({ values }) => values?.length));
+    if (!tooWide) return;
+    const { measurement, fields, mostSeries } = tooWide;
+    const remedy = selection.measurement ? 'Use' : 'Name a measurement in from(), or use';
     throw new Failure(
       'over-limit',
-      `${selection.measurement} has ${fields} fields in over ${most} series, which could exhaust InfluxDB's memory. Use a batch task that names its fields, or feed: write`,
+      `${measurement || selection.db} has ${fields} fields in over ${mostSeries} series, which could exhaust InfluxDB's memory. ${remedy} a batch task that names its fields, or feed: write`,
     );
   }
 
   async #readTypes(selection: PointSelection, signal: AbortSignal): Promise<FieldTypes> {
-    const from = selection.measurement ? ql` FROM ${sourceOf(selection)}` : ql``;
-    const [listed = []] = await this.client().query([ql`SHOW FIELD KEYS${from}`], { ...placeOf(selection), signal });
+    const statement = ql`SHOW FIELD KEYS${fromClause(selection.measurement)}`;
+    const [listed = []] = await this.client().query([statement], { ...placeOf(selection), signal });
     const isInteger = new Map<string, boolean>();
     const names = new Set<unknown>();
+    const fieldCounts = new Map<string, number>();
     for (const { name = '', values = [] } of listed) {
       for (const [field, type] of values) {
         // Where shards disagree, InfluxDB reads the field as a float.
         const key = `${name}\n${String(field)}`;
+        if (!isInteger.has(key)) fieldCounts.set(name, (fieldCounts.get(name) ?? 0) + 1);
         if (type === 'float' || !isInteger.has(key)) isInteger.set(key, type === 'integer' || type === 'unsigned');
         names.add(field);
       }
     }
-    await this.#refuseIfTooWide(selection, names.size, signal);
+    await this.#refuseIfTooWide(selection, widthsToCheck(fieldCounts, names.size), signal);
     const types = { isInteger, width: names.size };
     this.#types.set(selectionKey(selection), types);
     return types;

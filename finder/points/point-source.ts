@@ -53,6 +53,8 @@ export interface TaskPointSource {
   latest(selection: PointSelection, span: TimeSpan, signal: AbortSignal): Promise<SeriesTime[]>;
   /** How many values each field has in the span, by `measurement\nfield`. */
   count(selection: PointSelection, span: TimeSpan, signal: AbortSignal): Promise<Map<string, number>>;
+  /** Differs once a series has gained a point in the span, or one of its numbers there has changed. */
+  checksum(selection: PointSelection, span: TimeSpan, stored: StoredSeries, signal: AbortSignal): Promise<string>;
 }
 
 /** What tasks select, on one cluster. */

@@ -16,6 +16,7 @@ import type { Router } from '../../../src/tick/engine/router.js';
 import type { RunningTask } from '../../../src/tick/engine/running-task.js';
 import type { FeedContext } from './feed-context.js';
 import { FollowGroup, type FollowListener } from './follow-group.js';
+import { HostClocks } from './host-clocks.js';
 import { ReadSlots } from './read-slots.js';
 
 const TICK_MS = 100;
@@ -39,6 +40,7 @@ export class FollowFeed {
   readonly missedCounts = new WeakMap<RunningTask, number>();
   readonly #missed = new MissedPoints();
   readonly #slots: ReadSlots;
+  readonly #hostClocks: HostClocks;
   #groups = new Map<string, FollowGroup>();
   #groupedFor: { router?: Router; sources?: readonly TaskPointSource[] } = {};
 
@@ -47,13 +49,13 @@ export class FollowFeed {
     private readonly options: FollowOptions,
   ) {
     this.#slots = new ReadSlots(context.clock, context.signal);
+    this.#hostClocks = new HostClocks(context, () => [...this.#groups.values()], this.#runRead, options.received);
   }
 
   async run(): Promise<void> {
     const { clock, signal } = this.context;
-    await Promise.all(
-      [() => this.#poll(), () => this.#sweep(), () => this.#recount()].map((work) => repeat(clock, signal, work)),
-    );
+    const jobs = [() => this.#poll(), () => this.#sweep(), () => this.#recount()];
+    await Promise.all([...jobs.map((job) => repeat(clock, signal, job)), this.#hostClocks.run()]);
   }
 
   readonly #runRead: RunRead = (input, read) => {
@@ -69,6 +71,10 @@ export class FollowFeed {
   readonly #listener: FollowListener = {
     read: (input, found, span) => {
       this.options.received(this.#missed.record(input, found, span));
+      this.#hostClocks.heard(
+        input,
+        found.map(({ stored, points }) => ({ stored, time: points.at(-1)!.time })),
+      );
     },
     lookedBack: (input, lookedAt) => {
       const count = this.#missed.settle(input, lookedAt);
@@ -119,6 +125,8 @@ export class FollowFeed {
         const span = { from: now - fromSeconds(lag + catchUp), until: now - fromSeconds(lag) - LATE_WINDOW };
         // The group itself reports an InfluxDB that fails.
         const latest = await findLatest(input, span, this.#runRead).catch(() => undefined);
+        // After a start, this is how the series that were silent before it become known.
+        this.#hostClocks.heard(input, latest ?? []);
         for (const { task, cursors, swept } of latest ? group.tasks : []) {
           const start = cursors.startOfUnseenSeries(input.source.cluster, task.clock);
           // A new series is taken from here on, even if all its points come this late.

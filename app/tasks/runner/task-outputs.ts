@@ -19,7 +19,7 @@ const MOST_TASKS_TAGGED = 100;
 /** Users who may not see scripts can read events, and a problem's own message may quote one. */
 const PROBLEM_SUMMARIES: Readonly<Record<ProblemKind, string>> = {
   feed: 'Tasks cannot read from or write to InfluxDB',
-  late: "Tasks missed points that were older than their series' last",
+  late: 'Points reach tasks late or never, since their times are out of order',
   query: "A task's query fails",
   receiver: 'A receiver does not take what tasks send',
   storage: "The tasks' records cannot be read or written",

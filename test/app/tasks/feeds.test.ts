@@ -31,6 +31,17 @@ async function start(tasks, options) {
   return server;
 }
 
+function openSource() {
+  const client = new InfluxClient({ urls: [influx.url], db: 'db', verifySsl: true }, SILENT);
+  onTestFinished(() => client.close());
+  const source = new TaskPointReader(
+    '',
+    () => client,
+    () => 1e6,
+  );
+  return { source, signal: new AbortController().signal };
+}
+
 it('follow keeps types, digits and nanoseconds, takes no writes, takes late series, and counts older points', async () => {
   const server = await start({ lag: 1 });
   await server.define(
@@ -73,36 +84,45 @@ it('a wide measurement is read in smaller steps than a narrow one', async () => 
     'db',
     Array.from({ length: 6000 }, (_, i) => `wide,host=h${i % 200} ${fields} ${Math.floor(i / 200)}`),
   );
-  const client = new InfluxClient({ urls: [influx.url], db: 'db', verifySsl: true }, SILENT);
-  onTestFinished(() => client.close());
-  const input = {
-    source: new TaskPointReader(
-      '',
-      () => client,
-      () => 1e6,
-    ),
-    selection: { db: 'db', rp: 'autogen', measurement: 'wide' },
-  };
-  const reader = new StretchReader((_, read) => read(new AbortController().signal));
+  const { source, signal } = openSource();
+  const input = { source, selection: { db: 'db', rp: 'autogen', measurement: 'wide' } };
+  const reader = new StretchReader((_, read) => read(signal));
   const { reads } = await reader.next([{ input, from: 0n }], { from: 0n, until: 60n * SECOND });
   // The first minute is too much, and its first quarter has half of the points.
   expect(reads[0].found.flatMap(({ points }) => points)).toHaveLength(3000);
 });
 
-it('follow refuses a measurement whose series times its fields could exhaust InfluxDB, and says what to do', async () => {
-  await influx.write(
-    'metrics',
-    Array.from({ length: 4500 }, (_, i) => `prometheus,pod=p${i} m${i}=1 60`),
-  );
-  const server = await start({ lag: 0 });
-  const script = "stream|from().measurement('prometheus')|httpOut('out')";
-  await server.api('POST', '/tasks', {
-    id: 'wide',
-    script,
-    status: 'enabled',
-    dbrps: [{ db: 'metrics', rp: 'autogen' }],
-  });
-  await waitFor(async () => (await server.api('GET', '/tasks/wide')).error.includes('4500 fields in over 4444 series'));
+it.each([
+  ['named', 'prometheus', () => 'prometheus', 4500, 'prometheus has 4500 fields in over 4444 series'],
+  ['unnamed', '', () => 'prometheus', 4500, 'prometheus has 4500 fields in over 4444 series'],
+  ['spread', '', (i) => `m${i % 100}`, 15_000, 'spread has 15000 fields in over 13333 series'],
+])(
+  'follow refuses series times fields that could exhaust InfluxDB: %s',
+  async (db, measurement, nameOf, count, reason) => {
+    await influx.write(
+      db,
+      Array.from({ length: count }, (_, i) => `${nameOf(i)},pod=p${i} m${i}=1 60`),
+    );
+    const { source, signal } = openSource();
+    const read = source.latest({ db, rp: 'autogen', measurement }, { from: 0n, until: SECOND }, signal);
+    await expect(read).rejects.toThrow(reason);
+  },
+);
+
+it("a series' checksum changes with a new point or a new value, and not with another series", async () => {
+  const { source, signal } = openSource();
+  const [selection, span] = [
+    { db: 'sums', rp: 'autogen', measurement: 'm' },
+    { from: 0n, until: 100n * SECOND },
+  ];
+  await influx.write('sums', 'm,host=a v=1.5,s="x" 10\nm,host=a v=2 20');
+  const [{ stored }] = await source.latest(selection, span, signal);
+  const checksums = [];
+  for (const line of ['m,host=b v=1 10', 'm,host=a,dc=x v=1,more=1i 10', 'm,host=a v=3 10', 'm,host=a s="y" 15']) {
+    await influx.write('sums', line);
+    checksums.push(await source.checksum(selection, span, stored, signal));
+  }
+  expect(checksums.map((each) => checksums.indexOf(each))).toEqual([0, 0, 2, 3]);
 });
 
 it('follow reports a database that is missing, and that stops no other task', async () => {

@@ -275,7 +275,8 @@ it('a deadman of many hosts catches up in steps, however few points there are to
   await server.pass(5000);
   let longest = 0n;
   server.influx.before = (_, { from, until }) => {
-    if (from > BigInt(START) * SECOND && until - from > longest) longest = until - from;
+    if (from > BigInt(START) * SECOND && until <= BigInt(server.now) * SECOND && until - from > longest)
+      longest = until - from;
   };
   await server.start().pass(1);
   // That is 100 reports of each host.

@@ -1,6 +1,7 @@
 import { InfluxError, TooManyRows } from '../../../../finder/influx/influx-error.js';
 import { Point } from '../../../../src/tick/data/messages.js';
 import { LineParser } from '../../../../src/tick/data/parse-lines.js';
+import { emptyRecord } from '../../../../src/tick/data/records.js';
 import { compareTimes, SECOND } from '../../../../src/tick/data/time.js';
 
 let lastId = 0;
@@ -23,7 +24,14 @@ export class MemoryInflux {
         this.#series.set(key, { stored: { key, id: ++lastId, series: point.series }, points: [] });
       const { stored, points } = this.#series.get(key);
       const isInOrder = !(points.at(-1)?.time > point.time);
-      points.push(new Point(stored.series, point.fields, point.time));
+      const same =
+        isInOrder && points.at(-1)?.time !== point.time ? -1 : points.findIndex(({ time }) => time === point.time);
+      const fields = { ...points[same]?.fields, ...point.fields };
+      points[same < 0 ? points.length : same] = new Point(
+        stored.series,
+        Object.assign(emptyRecord(), fields),
+        point.time,
+      );
       if (!isInOrder) points.sort(compareTimes);
     }
   }
@@ -46,6 +54,11 @@ export class MemoryInflux {
       for (const key of Object.keys(fields).map((field) => `${series.name}\n${field}`))
         counts.set(key, (counts.get(key) ?? 0) + 1);
     return counts;
+  }
+
+  async checksum(selection, span, stored) {
+    const found = (await this.#select(selection, span)).find((each) => each.stored === stored);
+    return String(found?.points.flatMap(({ fields }) => Object.values(fields)));
   }
 
   checkUp() {
