@@ -14,7 +14,8 @@ import type { Leaf } from './plan/leaf.js';
 import { latestTexts } from './fetch/latest-text.js';
 import { BucketLoader } from './fetch/load-buckets.js';
 import { MergedTags } from './fetch/merged-tags.js';
-import { canHold, findNodes, selectLeaves } from './fetch/select.js';
+import { canHold, findNodes } from './fetch/select.js';
+import { Selections } from './fetch/selections.js';
 import { SeriesFetcher } from './fetch/series-fetcher.js';
 import { restrictSection } from './fetch/restrict-section.js';
 import { sectionNames } from './section-names.js';
@@ -38,7 +39,7 @@ export interface FinderStatus {
   readonly cacheBytes: number;
 }
 
-function sectionsNeeded(leaves: readonly Leaf[][], sections: readonly Section[]): string[] {
+function sectionsNeeded(leaves: readonly (readonly Leaf[])[], sections: readonly Section[]): string[] {
   return [
     ...new Set(leaves.flat().flatMap(({ fields }) => fields.map(({ section }) => sections[section]!.configSpace))),
   ];
@@ -51,6 +52,7 @@ export class Finder implements SeriesStore {
   readonly #sections: readonly Section[];
   readonly #store: BlockStore;
   readonly #answers: ProbeCache;
+  #selections: Selections;
 
   /** `original` is for `restrictedTo`: the finder whose caches this one shares, and the sections that it shows. */
   constructor(
@@ -64,6 +66,7 @@ export class Finder implements SeriesStore {
       sectionNames(sections).map((name, i) => new Section(i, name, sections[i]!, cache, observer));
     this.#store = original ? original.finder.#store : new BlockStore(cache, observer);
     this.#answers = original ? original.finder.#answers : new ProbeCache(cache.ttl);
+    this.#selections = new Selections(this.#sections);
     this.meetsNeeds = sections.some(({ whisper }) => !whisper);
     this.tags = new MergedTags(this.#sections);
   }
@@ -76,6 +79,7 @@ export class Finder implements SeriesStore {
 
   install(update: IndexUpdate): void {
     this.#sections[update.section]?.install(update);
+    if (update.bytes) this.#selections = new Selections(this.#sections);
   }
 
   /** A section that is down does not keep the others from serving. */
@@ -137,7 +141,9 @@ export class Finder implements SeriesStore {
     const sections = this.#sections;
     const context = planContext(sections, this.settings.cache, queryContext.now, Date.now() / 1000);
     const loader = new BucketLoader(sections, this.#store, context, queryContext);
-    return new SeriesFetcher(sections, loader, this.#answers, context, queryContext).fetch(requests, leaves);
+    const fetcher = new SeriesFetcher(sections, loader, this.#answers, context, queryContext);
+    const fetch = () => fetcher.fetch(requests, leaves);
+    return this.#store.disk?.whileFetching(fetch) ?? fetch();
   }
 
   /** Resolves once all that has been cached is on disk, if there is a level there. */
@@ -145,11 +151,11 @@ export class Finder implements SeriesStore {
     await this.#store.disk?.flush();
   }
 
-  async #select(requests: readonly FetchRequest[], queryContext: QueryContext): Promise<Leaf[][]> {
-    const leaves: Leaf[][] = [];
+  async #select(requests: readonly FetchRequest[], queryContext: QueryContext) {
+    const leaves: (readonly Leaf[])[] = [];
     for (const request of requests) {
       if (queryContext.budget.due) await queryContext.budget.pause();
-      leaves.push(await selectLeaves(this.#sections, request, queryContext));
+      leaves.push(await this.#selections.leavesFor(request, queryContext));
     }
     return leaves;
   }
@@ -160,7 +166,11 @@ export class Finder implements SeriesStore {
   }
 
   /** While scans fail, "no such series" is not known to be true, and must not pass for "no data". */
-  #failIfIndexIsStale(requests: readonly FetchRequest[], leaves: readonly Leaf[][], { trace }: QueryContext): void {
+  #failIfIndexIsStale(
+    requests: readonly FetchRequest[],
+    leaves: readonly (readonly Leaf[])[],
+    { trace }: QueryContext,
+  ): void {
     for (const section of this.#sections.filter(({ error }) => error !== undefined)) {
       const mightHaveMore = requests.some(
         ({ selector }, i) =>

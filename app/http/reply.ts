@@ -80,13 +80,14 @@ function drainWaiter(response: Response, signal: AbortSignal): () => Promise<voi
 export async function stream(response: Response, contentType: string, encoding: Encoding): Promise<void> {
   const { budget, signal } = contextOf(response).queryContext;
   let drained: (() => Promise<void>) | undefined;
-  const rest = await encode(encoding, budget, async (chunk) => {
+  const rest = await encode(encoding, budget, async (pieces) => {
     budget.check();
     if (!drained) {
       writeHead(response, 200, contentType);
       drained = drainWaiter(response, signal);
     }
-    if (!response.write(chunk)) await drained();
+    const hasRoom = pieces.map((piece) => response.write(piece)).at(-1);
+    if (!hasRoom) await drained();
   });
   if (!drained) send(response, contentType, rest);
   else if (!isOver(response)) response.end(rest);

@@ -112,15 +112,13 @@ export class BlockCache {
       const own = checksumsOf.get(read)!;
       const checksumAt: Taken = (chunkStart) => own[(chunkStart - read.start) / read.step];
       taken.set(lookup, checksumAt);
-      for (const slot of lookup.slots) {
-        const checked = (slot.block?.chunks() ?? []).flatMap((chunk): Chunk | [] => {
-          const checksum = checksumAt(lookup.chunkAt(chunk.start));
-          const isDue = checksum && !lookup.isFresh(chunk) && chunk.checks < MOST_CHECKS;
-          if (!isDue || !isUnchanged(chunk, checksum, read.source, read.step)) return [];
-          return chunkOf(chunk, { checkedAt, checks: chunk.checks + 1, ...checksum });
-        });
-        if (checked.length > 0) this.store.add(lookup, slot, checked, replica, this.#allowance);
-      }
+      const stampIfUnchanged = (chunk: Chunk): Stamp | undefined => {
+        const checksum = checksumAt(lookup.chunkAt(chunk.start));
+        const isDue = checksum && !lookup.isFresh(chunk) && chunk.checks < MOST_CHECKS;
+        if (!isDue || !isUnchanged(chunk, checksum, read.source, read.step)) return undefined;
+        return { checkedAt, checks: chunk.checks + 1, count: checksum.count, sum: checksum.sum };
+      };
+      for (const slot of lookup.slots) this.store.restamp(lookup, slot, stampIfUnchanged, replica, this.#allowance);
       lookup.update();
     });
     return { taken, answeredAt };

@@ -19,7 +19,16 @@ function checksum(key: string, bytes: Buffer): number {
   return crc32(bytes.subarray(4), crc32(key));
 }
 
-export function encodeBlock(key: string, { cells }: Block): Buffer {
+/** Of the bytes that each block has come from, or has become. */
+const checksums = new WeakMap<Block, number>();
+
+/** Whether decoding the bytes would only give this block again. */
+export function isEncodingOf(bytes: Buffer, block: Block): boolean {
+  return bytes.length > HEADER_BYTES && bytes.readUInt32LE() === checksums.get(block);
+}
+
+export function encodeBlock(key: string, block: Block): Buffer {
+  const { cells } = block;
   const planes = toPlanes(cells);
   const segments = Array.from({ length: Math.ceil(planes.length / SEGMENT_BYTES) }, (_, i) =>
     planes.subarray(i * SEGMENT_BYTES, (i + 1) * SEGMENT_BYTES),
@@ -31,6 +40,7 @@ export function encodeBlock(key: string, { cells }: Block): Buffer {
   bytes.writeUInt32LE(cells.length, 4);
   bytes.writeUInt32LE(noisy.length, 8);
   bytes.writeUInt32LE(checksum(key, bytes));
+  checksums.set(block, bytes.readUInt32LE());
   return bytes;
 }
 
@@ -48,7 +58,9 @@ export function decodeBlock(key: string, bytes: Buffer): Block | undefined {
     if (rest[first]) noisyAt += bytes.copy(planes, at, noisyAt, noisyAt + size);
     else restAt += rest.copy(planes, at, restAt, restAt + size);
   }
-  return new Block(fromPlanes(planes));
+  const block = new Block(fromPlanes(planes));
+  checksums.set(block, bytes.readUInt32LE());
+  return block;
 }
 
 function repeatsIn(bytes: Uint8Array): number {

@@ -4,7 +4,7 @@ import type { QueryContext } from '../../src/base/query-context.js';
 import type { CacheLevel } from '../../src/base/trace.js';
 import type { Observer } from '../observer.js';
 import type { CacheSettings } from '../settings.js';
-import type { Block, Chunk } from './block.js';
+import type { Block, Chunk, Stamp } from './block.js';
 import { DiskCache } from './disk-cache.js';
 import type { Lookup, BlockShare } from './lookup.js';
 
@@ -48,32 +48,33 @@ export class BlockStore {
     });
     if (memory) this.#count('memory', hits, asked, queryContext);
 
-    const take = async (level: CacheLevel, some: readonly Lookup[], find: (key: string) => Block | undefined) => {
+    const take = async (level: CacheLevel, some: readonly Lookup[], find: (slot: BlockShare) => Block | undefined) => {
       [hits, asked] = [0, 0];
       for (const lookup of some) {
         const slots = lookup.lacking();
         for (const slot of slots) {
           if (budget.due) await budget.pause();
-          const found = find(slot.key);
+          const found = find(slot);
           asked++;
           if (!found) continue;
           hits++;
+          if (found === slot.block) continue;
           this.#hold(slot, slot.block ? lookup.merged(slot.block, found.chunks()) : found, allowance);
         }
         if (slots.length > 0) lookup.update();
       }
       this.#count(level, hits, asked, queryContext);
     };
-    if (disk) await take('disk', lookups, (key) => disk.get(key));
+    if (disk) await take('disk', lookups, ({ key, block }) => disk.get(key, block));
     const sharing = lookups.filter(({ request }) => request.shared);
     for (const own of groupBy(sharing, ({ request }) => request.shared)) {
       const keys = new Set(own.flatMap((lookup) => lookup.lacking().map(({ key }) => key)));
       const found = keys.size > 0 ? await own[0]!.request.shared!.get([...keys], budget) : undefined;
-      if (found) await take('memcached', own, (key) => found.get(key));
+      if (found) await take('memcached', own, ({ key }) => found.get(key));
     }
   }
 
-  /** Adds chunks to a slot's block. Other processes may still reach the first URL, so a replica's stay in memory. */
+  /** Adds chunks to a slot's block. */
   add(
     lookup: Lookup,
     slot: BlockShare,
@@ -83,14 +84,33 @@ export class BlockStore {
   ): void {
     // Another request may have added to it meanwhile.
     const known = this.#inMemory(lookup, slot) ?? slot.block;
-    const block = lookup.merged(known, chunks, outage);
+    const { settledEnd, chunkLength } = lookup.request;
+    const hasOnlyGrown = chunks[0]!.start >= settledEnd - chunkLength / 4;
+    this.#keep(lookup, slot, lookup.merged(known, chunks, outage), allowance, hasOnlyGrown ? known : undefined);
+  }
+
+  /** Gives new stamps to some of the chunks of a slot's block. */
+  restamp(
+    lookup: Lookup,
+    slot: BlockShare,
+    stampOf: (chunk: Chunk) => Stamp | undefined,
+    outage: number | undefined,
+    allowance: Allowance,
+  ): void {
+    // Another request may have added to it meanwhile.
+    const known = this.#inMemory(lookup, slot) ?? slot.block;
+    const block = known?.restamped(stampOf, outage);
+    if (block) this.#keep(lookup, slot, block, allowance);
+    else slot.block = known;
+  }
+
+  /** Other processes may still reach the first URL, so a replica's blocks stay in memory. */
+  #keep({ request }: Lookup, slot: BlockShare, block: Block, allowance: Allowance, grownFrom?: Block): void {
     this.#hold(slot, block, allowance);
     if (block.outage !== undefined) return;
-    const { shared, settledEnd, chunkLength } = lookup.request;
-    const hasOnlyGrown = known !== undefined && chunks[0]!.start >= settledEnd - chunkLength / 4;
-    this.disk?.set(slot.key, block, hasOnlyGrown);
+    this.disk?.set(slot.key, block, grownFrom !== undefined);
     // Each refresh adds a little, which other servers can as well read themselves.
-    if (!hasOnlyGrown || !this.memory || block.chunkCount > known.chunkCount) shared?.set(slot.key, block);
+    if (!grownFrom || !this.memory || block.chunkCount > grownFrom.chunkCount) request.shared?.set(slot.key, block);
   }
 
   #inMemory({ request }: Lookup, { key }: BlockShare): Block | undefined {

@@ -108,6 +108,21 @@ export class Block {
     return chunks;
   }
 
+  /** A copy in which some chunks have new stamps; or undefined if `stampOf` gives none. */
+  restamped(stampOf: (chunk: Chunk) => Stamp | undefined, outage?: number): Block | undefined {
+    let cells: Float64Array | undefined;
+    this.chunks().forEach((chunk, i) => {
+      const stamp = stampOf(chunk);
+      if (!stamp) return;
+      cells ??= this.cells.slice();
+      cells[this.#cellOf(CHECKED_AT, i)] = stamp.checkedAt;
+      cells[this.#cellOf(CHECKS, i)] = stamp.checks;
+      cells[this.#cellOf(COUNT, i)] = stamp.count;
+      cells[this.#cellOf(SUM, i)] = stamp.sum;
+    });
+    return cells && new Block(cells, outage ?? this.outage);
+  }
+
   /**
    * Adds to `pieces` what it has of a span in chunks that were checked within a period, with neighbours as one piece.
    * Returns the oldest of those checks.
@@ -132,7 +147,11 @@ export class Block {
   }
 
   #fact(column: number, chunk: number): number {
-    return this.cells[HEADER_CELLS + column * this.chunkCount + chunk]!;
+    return this.cells[this.#cellOf(column, chunk)]!;
+  }
+
+  #cellOf(column: number, chunk: number): number {
+    return HEADER_CELLS + column * this.chunkCount + chunk;
   }
 
   /** Some neighbouring chunks, given where their values lie among all the values. */

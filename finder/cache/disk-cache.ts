@@ -8,7 +8,7 @@ import { TimeSlice } from '../../src/base/time-slice.js';
 import type { Observer } from '../observer.js';
 import type { DiskSettings } from '../settings.js';
 import type { Block } from './block.js';
-import { decodeBlock, encodeBlock } from './block-encoding.js';
+import { decodeBlock, encodeBlock, isEncodingOf } from './block-encoding.js';
 
 /** A file's name is a hash, whose first digit names its folder. Each folder has an equal share of the limit. */
 const FOLDERS = 16;
@@ -18,8 +18,9 @@ const OUR_FILE = /^[\da-f]{40}(?:\.[\da-f]+\.tmp)?$/;
 const TRIMMED_TO = 7 / 8;
 /** A process looks at a folder again when it has filled this much of the room that it saw, since others write too. */
 const OWN_SHARE_OF_ROOM = 1 / 8;
-/** The answer leaves first. */
+/** The answer leaves first, unless fetches go on for too long. */
 const WRITE_AFTER_MS = 20;
+const LONGEST_DELAY_MS = 500;
 /** A series' newest block grows with every refresh. */
 const GROWTH_EVERY_MS = 300_000;
 const FIRST_TRIM_AFTER_MS = 1500;
@@ -45,6 +46,7 @@ export class DiskCache {
   /** The limit may have been lowered since the last start. */
   readonly #firstTrim = setTimeout(() => void this.#trimAll(), FIRST_TRIM_AFTER_MS).unref();
   #writing: Promise<void> | undefined;
+  #fetches = 0;
   #warnedAt = -Infinity;
 
   constructor(
@@ -52,14 +54,19 @@ export class DiskCache {
     private readonly observer: Observer,
   ) {}
 
-  /** It reads synchronously: a file that the system has cached takes less time than a trip to the thread pool. */
-  get(key: string): Block | undefined {
+  /**
+   * Gives `known` itself if the file holds just that. It reads synchronously: a file that the system has cached takes
+   * less time than a trip to the thread pool.
+   */
+  get(key: string, known?: Block): Block | undefined {
     const unwritten = this.#waiting.get(key) ?? this.#grown.get(key);
     if (unwritten) return unwritten;
     try {
       const path = this.#pathOf(key);
       const stats = statSync(path, { throwIfNoEntry: false });
-      return stats?.isFile() && stats.size <= LARGEST_BLOCK ? decodeBlock(key, readFileSync(path)) : undefined;
+      if (!stats?.isFile() || stats.size > LARGEST_BLOCK) return undefined;
+      const bytes = readFileSync(path);
+      return known && isEncodingOf(bytes, known) ? known : decodeBlock(key, bytes);
     } catch (error) {
       if (!isGone(error)) this.#failed(error);
       return undefined;
@@ -80,6 +87,16 @@ export class DiskCache {
     this.#heldBytes += block.cells.byteLength;
     (isUrgent ? this.#waiting : this.#grown).set(key, block);
     if (isUrgent) void this.#writeSoon();
+  }
+
+  /** Runs a fetch, and puts off writing meanwhile, since that would take its processor. */
+  async whileFetching<Result>(fetch: () => Promise<Result>): Promise<Result> {
+    this.#fetches++;
+    try {
+      return await fetch();
+    } finally {
+      this.#fetches--;
+    }
   }
 
   /** Resolves once all that it has been given is in files. */
@@ -107,7 +124,11 @@ export class DiskCache {
   }
 
   async #writeWaiting(): Promise<void> {
-    await new Promise((resolve) => setTimeout(resolve, WRITE_AFTER_MS));
+    for (let waited = 0; waited < LONGEST_DELAY_MS; waited += WRITE_AFTER_MS) {
+      const wasIdle = this.#fetches === 0;
+      await new Promise((resolve) => setTimeout(resolve, WRITE_AFTER_MS));
+      if ((wasIdle && this.#fetches === 0) || this.#heldBytes > MOST_WAITING_BYTES / 2) break;
+    }
     const slice = new TimeSlice();
     do {
       // Uses come first, or a block that is in use would look older than those that push it out.

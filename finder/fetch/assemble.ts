@@ -6,11 +6,24 @@ import type { Points } from '../../src/graphite/series/points.js';
 import { Series } from '../../src/graphite/series/series.js';
 import { applyTransforms, UNCHANGED } from '../../src/graphite/series/transform.js';
 import { gaps } from '../plan/read-plan.js';
-import { type Input, type NeedPlan, partsOf, type SeriesPart, type SeriesPlan } from '../plan/series-plan.js';
+import {
+  type Input,
+  type NeedPlan,
+  partsOf,
+  type SeriesPart,
+  type SeriesPlan,
+  type Slice,
+} from '../plan/series-plan.js';
 import { rowsAsPoints, type StandInRows } from '../reads/rows-as-points.js';
 import { foldInto } from '../reads/transformed-points.js';
 
 export type LoadedBuckets = ReadonlyMap<SeriesPart, Float64Array>;
+
+/** An input's buckets, and what each counts for in a mean. */
+interface Weighted {
+  readonly values: Float64Array;
+  readonly weights: Float64Array | undefined;
+}
 
 /** Dead series come in thousands, and can all have the same array. */
 let sharedGaps = gaps(0);
@@ -37,47 +50,58 @@ export function emptyIn({ slices, interval }: NeedPlan, columns: LoadedBuckets):
   return times;
 }
 
-/** Only a rollup's row can straddle the edge of a bucket or of the range. Its sum is then shared out by time. */
-function foldSlices({ grid, slices, aggregation, taken }: NeedPlan, columns: LoadedBuckets): Float64Array {
-  const isTotal = aggregation === 'sum' || aggregation === 'count';
-  const folder = new BucketFolder(grid, isTotal ? 'sum' : aggregation);
+function foldSlices(plan: NeedPlan, columns: LoadedBuckets): Float64Array {
+  const { grid, slices, aggregation, taken } = plan;
+  const folder = new BucketFolder(grid, aggregation === 'count' ? 'sum' : aggregation);
   let standIns: Points | undefined;
-  const bucketsOf = (input: Input): [values: Float64Array, weights: Float64Array | undefined] => {
-    if (input.kind === 'loaded') return [columns.get(input.values)!, input.weights && columns.get(input.weights)];
+  const bucketsOf = (input: Input): Weighted => {
+    if (input.kind === 'loaded')
+      return { values: columns.get(input.values)!, weights: input.weights && columns.get(input.weights) };
     const { statistic } = input;
     standIns ??= applyTransforms(rowsAsPoints(standInRows(input, columns), statistic), statistic.transforms);
-    return [
-      foldInto(standIns, input, statistic.fold),
-      foldInto(standIns, input, { kind: 'aggregation', aggregation: 'weight' }),
-    ];
+    return {
+      values: foldInto(standIns, input, statistic.fold),
+      weights: foldInto(standIns, input, { kind: 'aggregation', aggregation: 'weight' }),
+    };
   };
   for (const slice of slices) {
     const { input, map } = slice;
     const { step } = input;
-    const [values, weights] = bucketsOf(input);
+    const buckets = bucketsOf(input);
     let time = slice.start;
     // Buckets that are the grid's own are only copied.
     if (map === UNCHANGED && step === grid.step && (time - grid.start) % step === 0 && time >= taken.start) {
       const length = Math.floor((Math.min(slice.end, taken.end) - time) / step);
       const from = (time - input.start) / step;
-      folder.values.set(values.subarray(from, from + length), (time - grid.start) / step);
+      folder.values.set(buckets.values.subarray(from, from + length), (time - grid.start) / step);
       time += length * step;
     }
-    for (let i = (time - input.start) / step; time < slice.end; time += step, i++) {
-      let value = values[i]!;
-      if (Number.isNaN(value) || Number.isNaN(map.factor)) continue;
-      const weight = weights?.[i] || 1;
-      if (map !== UNCHANGED && aggregation !== 'count')
-        value = value * map.factor + map.offset * (isTotal ? weight : 1);
-      const end = Math.min(taken.end, time + step);
-      for (let from = Math.max(taken.start, time), to; from < end; from = to) {
-        to = Math.min(end, grid.start + alignDown(from - grid.start, grid.step) + grid.step);
-        const share = (to - from) / step;
-        folder.add(from, isTotal ? value * share : value, weight * share);
-      }
-    }
+    if (time < slice.end && !Number.isNaN(map.factor)) foldBuckets(folder, plan, slice, time, buckets);
   }
   return folder.values;
+}
+
+/** A slice's buckets from `start` on. Only a rollup's row can straddle an edge, and its sum is shared out by time. */
+function foldBuckets(folder: BucketFolder, plan: NeedPlan, slice: Slice, start: Seconds, buckets: Weighted): void {
+  const { grid, aggregation, taken } = plan;
+  const { input, map } = slice;
+  const { step } = input;
+  const { values, weights } = buckets;
+  const isTotal = aggregation === 'sum' || aggregation === 'count';
+  const isMapped = map !== UNCHANGED && aggregation !== 'count';
+  let edge = -Infinity;
+  for (let time = start, i = (start - input.start) / step; time < slice.end; time += step, i++) {
+    if (Number.isNaN(values[i])) continue;
+    const weight = weights ? weights[i]! || 1 : 1;
+    const value = isMapped ? values[i]! * map.factor + map.offset * (isTotal ? weight : 1) : values[i]!;
+    const end = Math.min(taken.end, time + step);
+    for (let from = Math.max(taken.start, time), to; from < end; from = to) {
+      if (from >= edge) edge = grid.start + alignDown(from - grid.start, grid.step) + grid.step;
+      to = Math.min(end, edge);
+      const share = (to - from) / step;
+      folder.add(from, isTotal ? value * share : value, weight * share);
+    }
+  }
 }
 
 function standInRows({ values, weights, slots, lasts }: Input, columns: LoadedBuckets): StandInRows {
@@ -117,7 +141,9 @@ function slotCountsOf({ grid, slices, selected }: NeedPlan, columns: LoadedBucke
 
 export function toSeries(plan: SeriesPlan, values: Float64Array, columns: LoadedBuckets): Series {
   const storedAs = plan.selected.leaf;
-  const { name, tags } = storedAs;
+  const { name } = storedAs;
+  // Later requests share the leaf, and a plug-in may write to a series' tags.
+  const tags = { ...storedAs.tags };
   const { start, end, step } = plan.grid;
   const hasDetectedStep = step !== plan.configuredStep;
   if (plan.kind === 'path') return new Series({ name, tags, start, step, values, hasDetectedStep, storedAs });

@@ -14,7 +14,7 @@ import type { Section } from './section.js';
 // Which series a find, a glob or a read may leave out for having no points.
 
 /** Fewer idle series than this in a measurement cost less to read than to check. */
-const WORTH_CHECKING = 500;
+export const WORTH_CHECKING = 500;
 
 /** Of a series' number in one index. */
 export type SeriesTest = (series: number) => boolean;

@@ -60,7 +60,7 @@ export async function findNodes(
   return [...nodes.values()].sort((a, b) => compareCodePoints(a.path, b.path));
 }
 
-/** The series that a request's selector names, sorted by name. */
+/** The series that a request's selector names, sorted by name; and how many stored fields it has matched. */
 export async function selectLeaves(sections: readonly Section[], request: FetchRequest, queryContext: QueryContext) {
   const { selector } = request;
   const notHidden: Narrowing = (section, index) => matchedSeries(section, index, request);
@@ -71,13 +71,8 @@ export async function selectLeaves(sections: readonly Section[], request: FetchR
         (await matchPaths(sections, selector.pattern, notHidden, queryContext)));
   const leaves = await leavesOf(matches, request, queryContext);
   leaves.sort((a, b) => compareCodePoints(a.name, b.name));
-  queryContext.trace.record(() => ({
-    kind: 'match',
-    selector: describeSelector(selector),
-    count: leaves.length,
-    sample: leaves.slice(0, 20).map(({ name }) => name),
-  }));
-  return leaves;
+  const hits = matches.flatMap(({ places }) => places).reduce((sum, place) => sum + place.hits.length, 0);
+  return { leaves, hits };
 }
 
 export function describeSelector(selector: Selector): string {

@@ -10,7 +10,7 @@ import { NeedRange } from './need-range.js';
 import { type Buckets, type Fold, LEAD_IN_POINTS, type TransformedStatistic } from './read-plan.js';
 import { type PlanContext, sectionOf } from './section-layout.js';
 import { cutAtEdges, fitsInto, readStepFor, rollupBuckets, sharesBuckets, withHeadByPoint } from './segments.js';
-import type { Input, NeedPlan, SelectedLeaf, Slice, WeightedPart } from './series-plan.js';
+import type { Input, NeedPlan, SelectedLeaf, SeriesPart, Slice, WeightedPart } from './series-plan.js';
 import { type LinearSpan, LONGEST_SHORT_RANGE, ShortCutPlanner } from './short-cut.js';
 
 /** Every time zone's midnight is on a multiple of this. */
@@ -29,6 +29,17 @@ interface BucketRun extends Buckets {
 /** The buckets that give a function the same answer as the stored points would. Pure. */
 export function resolveNeed(selected: SelectedLeaf, need: Need, context: PlanContext): NeedPlan {
   return new NeedPlanner(new NeedRange(selected, need, context)).plan();
+}
+
+function partsBehind(slices: readonly Slice[]): SeriesPart[] {
+  const parts = new Set<SeriesPart>();
+  for (const { input } of slices) {
+    parts.add(input.values);
+    if (input.weights) parts.add(input.weights);
+    if (input.slots) parts.add(input.slots);
+    if (input.lasts) parts.add(input.lasts);
+  }
+  return [...parts];
 }
 
 class NeedPlanner {
@@ -93,6 +104,7 @@ class NeedPlanner {
       selected,
       grid,
       slices,
+      parts: partsBehind(slices),
       aggregation:
         this.#merging ?? (need.kind === 'points' && isPointAggregation(own) && own !== 'count' ? own : 'mean'),
       stored,

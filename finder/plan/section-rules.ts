@@ -1,4 +1,6 @@
-import { compileRegex, type PythonRegex } from '../../src/graphite/regex/python-regex.js';
+import { LRUCache } from 'lru-cache';
+import { getOrInsert } from '../../src/base/collections.js';
+import { compileRegex } from '../../src/graphite/regex/python-regex.js';
 import { RANGE_SLACK, type TimeRange } from '../../src/graphite/series/grid.js';
 import type { Seconds } from '../../src/base/time.js';
 import type { Aggregation, Fill, SectionSettings } from '../settings.js';
@@ -22,6 +24,19 @@ const DEFAULT_AGGREGATIONS = (['min', 'max', 'last', 'sum'] as const).map((name)
 
 const DEFAULT_POLICY = [undefined];
 
+const REMEMBERED_PATHS_BYTES = 2 ** 21;
+
+/** Gives the value of the first pattern that a path has. Each stage of each refresh asks, so answers are remembered. */
+function byPath<Value>(rules: readonly (readonly [string, Value])[]): (path: string) => Value | undefined {
+  if (rules.length === 0) return () => undefined;
+  const patterns = rules.map(([pattern]) => compileRegex(pattern));
+  const positions = new LRUCache<string, number>({
+    maxSize: REMEMBERED_PATHS_BYTES,
+    sizeCalculation: (_, path) => path.length + 100,
+  });
+  return (path) => rules[getOrInsert(positions, path, () => patterns.findIndex((one) => one.search(path)))]?.[1];
+}
+
 /** What a section's config says of a path, a range or a step. */
 export class SectionRules {
   /** A series is what whisper would hold. Otherwise it is its stored points. */
@@ -30,21 +45,21 @@ export class SectionRules {
   readonly retentionPolicies: SectionSettings['retentionPolicies'];
   readonly #rawPolicies: readonly (string | undefined)[];
   readonly #deltas: readonly (readonly [Seconds, Seconds])[];
-  readonly #aggregations: readonly (readonly [PythonRegex, Aggregation])[];
-  readonly #intervals: readonly (readonly [PythonRegex, Seconds])[];
-  readonly #fills: readonly (readonly [PythonRegex, Fill])[];
+  readonly #aggregationOf: (path: string) => Aggregation | undefined;
+  readonly #intervalOf: (path: string) => Seconds | undefined;
+  readonly #fillOf: (path: string) => Fill | undefined;
   readonly #prefix: string;
   readonly #whisperFileOf: ((name: string) => WhisperFile) | undefined;
 
   constructor(settings: SectionSettings) {
     const { deltas = [], retentionPolicies, policies, aggregations = DEFAULT_AGGREGATIONS, intervals } = settings;
     this.isWhisper = settings.whisper !== undefined;
-    this.#fills = settings.fill.map(([pattern, fill]) => [compileRegex(pattern), fill]);
+    this.#fillOf = byPath(settings.fill);
     this.retentionPolicies = retentionPolicies.toSorted((a, b) => a[0] - b[0]);
     this.#rawPolicies = policies.length > 0 ? policies : DEFAULT_POLICY;
     this.#deltas = deltas.length === 0 ? DEFAULT_DELTAS : deltas.toSorted((a, b) => a[0] - b[0]);
-    this.#aggregations = aggregations.map(([pattern, aggregation]) => [compileRegex(pattern), aggregation]);
-    this.#intervals = intervals.map(([pattern, interval]) => [compileRegex(pattern), interval]);
+    this.#aggregationOf = byPath<Aggregation>(aggregations);
+    this.#intervalOf = byPath(intervals);
     this.#prefix = settings.prefix && `${settings.prefix}.`;
     this.#whisperFileOf = settings.whisper && whisperFileMatcher(settings.whisper);
   }
@@ -55,15 +70,15 @@ export class SectionRules {
   }
 
   aggregation(path: string): Aggregation {
-    return this.#aggregations.find(([pattern]) => pattern.search(path))?.[1] ?? 'mean';
+    return this.#aggregationOf(path) ?? 'mean';
   }
 
   interval(path: string): Seconds | undefined {
-    return this.#intervals.find(([pattern]) => pattern.search(path))?.[1];
+    return this.#intervalOf(path);
   }
 
   fill(path: string): Fill {
-    return this.#fills.find(([pattern]) => pattern.search(path))?.[1] ?? 'null';
+    return this.#fillOf(path) ?? 'null';
   }
 
   /** In whisper mode, how carbon would have made a series' file. It never saw the section's prefix. */

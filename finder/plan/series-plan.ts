@@ -83,6 +83,8 @@ export interface NeedPlan extends CommonPlan {
   readonly kind: 'need';
   /** In time order. */
   readonly slices: readonly Slice[];
+  /** What the slices are made from, each once. */
+  readonly parts: readonly SeriesPart[];
   /** What merges the slices' buckets into the grid's. */
   readonly aggregation: PointAggregation;
   /** The times of the points that the range takes in. */
@@ -98,6 +100,5 @@ export type SeriesPlan = PathPlan | NeedPlan;
 
 export function partsOf(plan: SeriesPlan): readonly SeriesPart[] {
   if (plan.kind === 'path') return plan.selected.leaf.isEmpty ? [] : [plan.part];
-  const parts = plan.slices.flatMap(({ input: { values, weights, slots, lasts } }) => [values, weights, slots, lasts]);
-  return [...new Set(parts)].filter((part) => part !== undefined);
+  return plan.parts;
 }

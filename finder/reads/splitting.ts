@@ -4,14 +4,16 @@ import type { ReadPiece } from './statements.js';
 
 /** InfluxDB answers a query on one core, so it pays to split a fetch above this many buckets. */
 export const LARGE_FETCH = 20_000;
+/** From so many on, two queries are quicker than one, although each must list its series. */
+const MEDIUM_FETCH = 3000;
 /** Going through this much of 10 s data costs InfluxDB as much as sending a bucket. */
 const SECONDS_PER_BUCKET = 200;
 const BUCKETS_PER_QUERY = 500_000;
 const PIECES_PER_QUERY = 4000;
 /** Cutting time repeats the cost of opening each series, so it is for fetches with too few to share out evenly. */
 const FEW_PIECES_PER_QUERY = 4;
-/** The newest points of so many series are read on two cores. Listing more costs InfluxDB what that would save. */
-const SPLIT_NEWEST = { least: 50, most: 400 };
+/** A short read of so many series is made on two cores. Listing more costs InfluxDB what that would save. */
+const isWorthListing = (series: number): boolean => series >= 50 && series <= 400;
 
 export function bucketsOf(pieces: readonly ReadPiece[]): number {
   return pieces.reduce((sum, { start, end, read }) => sum + (end - start) / read.step, 0);
@@ -30,6 +32,7 @@ export function split(pieces: readonly ReadPiece[], parallel: number): ReadPiece
     if (chunk[0]!.read.aggregation === 'points') return splitNewest(chunk);
     const buckets = bucketsOf(chunk);
     const count = Math.max(
+      buckets >= MEDIUM_FETCH && isWorthListing(chunk.length) ? 2 : 1,
       Math.min(parallel, Math.ceil(workOf(chunk) / LARGE_FETCH)),
       Math.ceil(buckets / BUCKETS_PER_QUERY),
     );
@@ -40,8 +43,7 @@ export function split(pieces: readonly ReadPiece[], parallel: number): ReadPiece
 /** Every refresh waits for this read. The fields of a series stay together, since they share its rows. */
 function splitNewest(pieces: readonly ReadPiece[]): ReadPiece[][] {
   const series = groupBy(pieces, ({ read }) => read.series[0]!.identity);
-  const isSplit = series.length >= SPLIT_NEWEST.least && series.length <= SPLIT_NEWEST.most;
-  return chunks(series, Math.ceil(series.length / (isSplit ? 2 : 1))).map((some) => some.flat());
+  return chunks(series, Math.ceil(series.length / (isWorthListing(series.length) ? 2 : 1))).map((some) => some.flat());
 }
 
 export function bySeries(pieces: readonly ReadPiece[], count: number): ReadPiece[][] {

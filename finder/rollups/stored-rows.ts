@@ -151,12 +151,11 @@ export class RowWriter {
       }
       out.reserve(2 + DECIMAL_BYTES);
       out.length = putAscii(out.view, out.length, ` ${time}\n`);
-      if (out.length >= BYTES_PER_BATCH) this.#endBatch();
+      if (out.size >= BYTES_PER_BATCH) this.#endBatch();
     }
   }
 
   #endBatch(): void {
-    if (this.#out.length > 0) this.#batches.push(this.#out.written.toString());
-    this.#out.length = 0;
+    if (this.#out.size > 0) this.#batches.push(this.#out.takeWhole().toString());
   }
 }

@@ -129,7 +129,7 @@ export function formatLines(list: readonly SeriesHistory[]): Buffer {
       out.length = putAscii(view, at, '\n');
     }
   }
-  return out.written;
+  return out.takeWhole();
 }
 
 function noteStored({ times, steps }: WhisperHistory, stored: Float64Array, time: Seconds, value: number): void {

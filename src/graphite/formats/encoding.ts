@@ -10,21 +10,21 @@ export const POINTS_PER_YIELD = 2048;
 const CHUNK_BYTES = 160 * 1024;
 
 /**
- * Runs an encoding. Full chunks go to `send`, whose promise applies back-pressure. It pauses when the time slice ends.
- * Returns the rest, which for a small body is all of it.
+ * Runs an encoding. Each full chunk goes to `send` in pieces, and its promise applies back-pressure. It pauses when the
+ * time slice ends. Returns the rest, which for a small body is all of it.
  */
 export async function encode(
   encoding: Encoding,
   budget: Budget,
-  send: (chunk: Buffer) => Promise<void> | undefined,
+  send: (pieces: readonly Buffer[]) => Promise<void> | undefined,
 ): Promise<Buffer> {
   const out = new ByteWriter();
   const steps = encoding(out)[Symbol.iterator]();
   while (!steps.next().done) {
-    if (out.length >= CHUNK_BYTES) await send(out.take());
+    if (out.size >= CHUNK_BYTES) await send(out.take());
     if (budget.due) await budget.pause();
   }
-  return out.written;
+  return out.takeWhole();
 }
 
 /** Calls `write` for each range of `count` points, yielding after it. */

@@ -39,7 +39,7 @@ export class PreparedJson {
     this.budget.chargeBytes(count * MOST_BYTES_PER_POINT);
     writeTenDigitPoints(this.#out, head, 0, count, true, false);
     const { start, step, values } = head;
-    const text = { head: { start, step, values: values.subarray(0, count) }, bytes: this.#out.take() };
+    const text = { head: { start, step, values: values.subarray(0, count) }, bytes: this.#out.takeWhole() };
     getOrInsert(this.#texts, values[0]!, () => []).push(text);
   }
 
@@ -49,7 +49,7 @@ export class PreparedJson {
     const { head, bytes } = this.#texts.get(values[0]!)?.shift() ?? {};
     if (!head || head.start !== start || head.step !== step || head.values.length > count) return 0;
     if (!bytesOf(head.values).equals(bytesOf(values.subarray(0, head.values.length)))) return 0;
-    out.raw(bytes!);
+    out.share(bytes!);
     return head.values.length;
   }
 }

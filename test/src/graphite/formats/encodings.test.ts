@@ -15,7 +15,7 @@ import { decodePickle } from '../../../conformance/binary.mjs';
 
 async function bytesOf(encoding: Encoding): Promise<Buffer> {
   const chunks: Buffer[] = [];
-  const rest = await encode(encoding, new Budget(), (chunk) => void chunks.push(chunk));
+  const rest = await encode(encoding, new Budget(), (pieces) => void chunks.push(...pieces));
   return Buffer.concat([...chunks, rest]);
 }
 

@@ -10,7 +10,7 @@ const START = 1_800_000_000;
 
 async function parsed(list, options) {
   const chunks = [];
-  chunks.push(await encode(jsonEncoding(list, options), new Budget(), (chunk) => void chunks.push(chunk)));
+  chunks.push(await encode(jsonEncoding(list, options), new Budget(), (pieces) => void chunks.push(...pieces)));
   return JSON.parse(Buffer.concat(chunks).toString()).map(({ datapoints }) => datapoints);
 }
 
