@@ -146,7 +146,7 @@ export class Finder implements SeriesStore {
     return this.#store.disk?.whileFetching(fetch) ?? fetch();
   }
 
-  /** Resolves once all that has been cached is on disk, if there is a level there. */
+  /** Resolves once what has been read or checked is on disk, if there is a level there. */
   async flushCache(): Promise<void> {
     await this.#store.disk?.flush();
   }

@@ -1,4 +1,4 @@
-import { checkPaths, checkSection, counted, type Finding } from '../../finder/diagnosis/index.js';
+import { checkCacheDir, checkPaths, checkSection, counted, type Finding } from '../../finder/diagnosis/index.js';
 import { checkEvents } from '../../finder/events/index.js';
 import { SILENT } from '../../finder/observer.js';
 import { messageOf } from '../../src/base/failure.js';
@@ -38,6 +38,9 @@ async function check(configFile: string | undefined): Promise<number> {
     loading,
     ...warnings.map((text): Finding => ({ level: mistakes.includes(text) ? 'error' : 'warning', text })),
   ]);
+
+  const { disk } = config.finder.cache;
+  if (disk) report('Cache', [checkCacheDir(disk.dir)]);
 
   const { tasks } = config;
   if (tasks?.loadDir) report('Tasks', await checkLoadDirectory(tasks.loadDir, { ...config, tasks }));

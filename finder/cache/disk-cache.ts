@@ -99,9 +99,8 @@ export class DiskCache {
     }
   }
 
-  /** Resolves once all that it has been given is in files. */
+  /** Resolves once all that it has been given is in files, but for what has only grown. */
   async flush(): Promise<void> {
-    this.#catchUp();
     await this.#writing;
   }
 

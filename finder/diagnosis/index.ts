@@ -1,4 +1,5 @@
 // What `app/` may use of this folder.
+export { checkCacheDir } from './cache-dir.js';
 export { checkPaths, checkSection } from './check.js';
 export { findCollisions } from './collisions.js';
 export { fixFor } from './connection.js';

@@ -15,7 +15,7 @@ import { movedOn, type WantedRender } from './wanted-render.js';
 
 /** What it has read by then is kept, and the next renewal goes on from there. */
 const LONGEST_RENEWAL_MS = 20_000;
-const WARM_UP_MS = 1000;
+const WARM_UP_MS = 2000;
 /** V8 compiles the code of a render well after about this many. */
 const WARM_UP_PASSES = 12;
 const WARM_UP_DATA_POINTS = 1000;
@@ -49,6 +49,8 @@ export async function renew(services: Services, render: WantedRender, memory?: M
     () => ({ cachedSince: queryContext.trace.cachedSince }),
     (error: unknown) => ({ error: messageOf(error) }),
   );
+  // The next worker's turn then finds the blocks on disk, and need not ask InfluxDB too.
+  await services.store.flushCache();
   const queries = queryContext.trace.entries.filter((entry) => entry.kind === 'query');
   return { ...outcome, costs: queries.map(({ server, milliseconds }) => [server, milliseconds] as const) };
 }

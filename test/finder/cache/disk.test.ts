@@ -6,6 +6,7 @@ import { afterAll, afterEach, beforeAll, beforeEach, expect, onTestFinished, tes
 import { Block } from '../../../finder/cache/block.js';
 import { DiskCache } from '../../../finder/cache/disk-cache.js';
 import { wallClock } from '../../../finder/clock.js';
+import { checkCacheDir } from '../../../finder/diagnosis/cache-dir.js';
 import { SILENT } from '../../../finder/observer.js';
 import { newDb, openFinder } from '../../support/finder.js';
 import { startInflux } from '../../support/servers.mjs';
@@ -236,4 +237,34 @@ test.each(['a file', 'a link to nothing'])('%s in place of the folder gives one 
   expect(cache.get('a')).toBeUndefined();
   expect(warn.mock.calls).toEqual([[{ dir }, expect.stringContaining('cache.dir cannot be used')]]);
   cache.close();
+});
+
+test('files are written once the fetch is over, or after half a second of it', async () => {
+  vi.useFakeTimers({ toFake: ['setTimeout'] });
+  const dir = newFolder();
+  const cache = new DiskCache({ dir, bytes: 2 ** 20 }, SILENT);
+  onTestFinished(() => cache.close());
+  const block = new Block(new Float64Array(10));
+  const filesAfter = (milliseconds) => vi.advanceTimersByTimeAsync(milliseconds).then(() => filesIn(dir).length);
+  await cache.whileFetching(async () => {
+    cache.set('first', block, false);
+    expect(await filesAfter(200)).toBe(0);
+  });
+  expect(await filesAfter(40)).toBe(1);
+  await cache.flush();
+  await cache.whileFetching(async () => {
+    cache.set('second', block, false);
+    expect(await filesAfter(500)).toBe(2);
+  });
+});
+
+test('check says whether cache.dir can be used, and makes no folder', () => {
+  const dir = newFolder();
+  fs.writeFileSync(join(dir, 'file'), '');
+  expect(checkCacheDir(join(dir, 'new/cache')).level).toBe('ok');
+  expect(fs.readdirSync(dir)).toEqual(['file']);
+  expect(checkCacheDir(join(dir, 'file/cache'))).toMatchObject({
+    level: 'warning',
+    text: expect.stringContaining('file is no folder'),
+  });
 });
