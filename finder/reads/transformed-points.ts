@@ -20,7 +20,7 @@ export function transformedPoints(
   runs: readonly Buckets[],
 ): Points {
   const { transforms, configuredInterval, stretch } = statistic;
-  const layout = gapLayout(statistic, runs);
+  const layout = { ...gapLayout(statistic, runs), configuredInterval };
   const each = series.map(({ times, values }) => {
     const { holds, elapsed, isIrregular } = timingOf(times, configuredInterval);
     // A rate is left out only in the range's first slot, and an irregular series has no slots.

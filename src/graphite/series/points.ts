@@ -26,6 +26,8 @@ export interface GapLayout {
   readonly earlier: number;
   /** For a series that has no points at all. */
   readonly interval: Seconds;
+  /** The path's entry in `intervals`. A gap has slots of that length, even beside a point that holds for less. */
+  readonly configuredInterval?: Seconds | undefined;
   /** The missing points from a time up to the one that this gives can be one entry. */
   readonly alikeUntil: (time: Seconds) => Seconds;
 }
@@ -86,7 +88,8 @@ class PointsBuilder {
 }
 
 /** The points of a span, with the missing ones where a whisper file at their interval would have empty slots. */
-export function withGaps(stored: TimedPoints, { span, earlier, interval, alikeUntil }: GapLayout): Points {
+export function withGaps(stored: TimedPoints, layout: GapLayout): Points {
+  const { span, earlier, interval, configuredInterval, alikeUntil } = layout;
   const { times, values, holds, elapsed, isIrregular } = stored;
   const first = Math.max(0, indexAt(times, span.start) - earlier);
   const end = indexAt(times, span.end);
@@ -95,7 +98,7 @@ export function withGaps(stored: TimedPoints, { span, earlier, interval, alikeUn
   /** Gives the length of the slots, if the gap takes any. */
   function addGapBefore(i: number): Seconds {
     const neighbour = Math.max(0, i - 1);
-    const slot = Math.max(1, Math.round(holds[neighbour] ?? interval));
+    const slot = Math.max(1, Math.round(configuredInterval ?? holds[neighbour] ?? interval));
     const irregular = isIrregular[neighbour] ?? 0;
     const [previous, next] = [times[i - 1] ?? -Infinity, times[i] ?? Infinity];
     const from = Math.max(alignDown(previous, slot) + slot, alignUp(span.start, slot));

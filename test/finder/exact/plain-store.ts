@@ -44,6 +44,7 @@ export function plainStore(
       span: need.kind === 'points' ? seen : span,
       earlier,
       interval,
+      configuredInterval,
       alikeUntil: (time) => time,
     });
     const changed = applyTransforms(all, need.transforms);

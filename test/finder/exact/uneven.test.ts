@@ -48,6 +48,7 @@ beforeAll(async () => {
       const late = time - (END - 9 * HOUR + 60);
       return `backlog value=1 ${late >= 0 && late < 180 ? time - late + 181 + late / 10 + Math.floor(late / 90) : time}`;
     }),
+    ...linesOf('burst', [END - 600, END - 599], () => 0),
     // Five minutes are missing, and five later points are sent twice.
     ...linesOf(
       'retried',
@@ -65,6 +66,12 @@ async function open(keys = {}) {
 const distinct = (values) => [...new Set(values)];
 const total = (values) => values.reduce((sum, value) => sum + value, 0);
 const mean = (values) => total(values) / values.filter((value) => value !== null).length;
+
+test('a gap before a burst has slots of the configured interval', async () => {
+  const render = await open({ intervals: { burst: 20 } });
+  // Of the hour's 180 slots, only the burst's has a point.
+  expect(total(await render('summarize(transformNull(burst,1),"1h")', HOUR))).toBe(179);
+});
 
 test.each([
   ['keepLastValue(jitter.a)', 1],
