@@ -1,8 +1,9 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { text as readStream } from 'node:stream/consumers';
+import { buffer } from 'node:stream/consumers';
 import { counted, type Finding } from '../../../finder/diagnosis/index.js';
 import { messageOf } from '../../../src/base/failure.js';
+import { decodeText } from '../../../src/base/text.js';
 import type { TopicHandler } from '../../../src/tick/alerts/topics.js';
 import type { Dbrp } from '../../../src/tick/data/series.js';
 import { type Diagnostic, ScriptError } from '../../../src/tick/syntax/diagnostic.js';
@@ -115,7 +116,7 @@ export const fmt = defineCommand({
     let exitCode = 0;
     for (const path of operands.length > 0 ? operands : ['-']) {
       try {
-        const source = path === '-' ? await readStream(process.stdin) : readText(path);
+        const source = path === '-' ? decodeText(await buffer(process.stdin), 'the input') : readText(path);
         const formatted = formatScript(parseScript(source));
         if (onlyLists) {
           if (formatted === source) continue;

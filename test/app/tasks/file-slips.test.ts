@@ -103,3 +103,11 @@ it('`tasks fmt --write` leaves a script whole if it cannot write, and else keeps
   expect(readFileSync(path, 'utf8')).toBe(`stream${'\n    |from()'.repeat(300)}\n`);
   expect([lstatSync(link).isSymbolicLink(), statSync(path).mode & 0o777]).toEqual([true, 0o640]);
 });
+
+it('fmt decodes its standard input as it does a file', () => {
+  const script = "var unit = '°C'\n";
+  const fmt = (input) => spawnSync(process.execPath, [PLUMBAGO_BIN, 'tasks', 'fmt'], { input });
+  expect(String(fmt(Buffer.from(`\ufeff${script}`, 'utf16le')).stdout)).toBe(script);
+  const refused = fmt(Buffer.from(script, 'latin1'));
+  expect([refused.status, String(refused.stderr)]).toEqual([1, expect.stringContaining('not valid UTF-8 in line 1')]);
+});
