@@ -126,7 +126,7 @@ export class Chart {
           [0, 1].map(() => ({
             ...(isStepped && { paths: uPlot.paths.stepped!({ align: 1 }) }),
             pxAlign: 0,
-            stroke: `${color}59`,
+            stroke: `${color}80`,
             width: 1,
             points: { show: false },
           })),
