@@ -60,6 +60,8 @@ export interface ChartAnswer {
   readonly lines: readonly ChartLine[];
   /** How many there are without the limit on lines. */
   readonly seriesCount: number;
+  /** Up to this many lines are drawn with bands. */
+  readonly mostBands: number;
   readonly unmatched: readonly Unmatched[];
   readonly warnings: readonly string[];
 }

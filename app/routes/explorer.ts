@@ -9,7 +9,7 @@ import type { RequestContext } from '../http/context.js';
 import { sendJson } from '../http/reply.js';
 import type { Route } from '../http/route.js';
 import type { ChartAnswer, Explanation, IndexReport, Rights, TargetCheck, Unmatched } from '../pages/answers.js';
-import { type Extremes, findExtremes } from '../pages/chart-extremes.js';
+import { type Extremes, findExtremes, MOST_BANDS } from '../pages/chart-extremes.js';
 import { chartLines } from '../pages/chart-lines.js';
 import { indexReport } from '../pages/index-report.js';
 import { listChildren, searchPaths } from '../pages/metric-lists.js';
@@ -68,7 +68,7 @@ async function chart(context: RequestContext): Promise<ChartAnswer> {
     if (parts.length === 0 && lists[target]!.length === 0) unmatched.push({ target });
     for (const part of parts) unmatched.push({ target, ...part });
   }
-  return { now: queryContext.now, span: range, lines, seriesCount, unmatched, warnings };
+  return { now: queryContext.now, span: range, lines, seriesCount, mostBands: MOST_BANDS, unmatched, warnings };
 }
 
 function rightsOf({ services, user, request }: RequestContext): Rights {

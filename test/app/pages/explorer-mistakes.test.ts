@@ -90,6 +90,16 @@ describe.skipIf(skipChromium)('the explorer', () => {
       ]);
   });
 
+  it('copies only the shown one of two lines that have one name, with its own band', async () => {
+    await open({ target: 'alias(group(offset(api.probe.ms,1000),api.probe.ms),"ms")' });
+    await button('ms').first().click();
+    const extremes = async (name) => (await asJson(await copied(name))).map((series) => peakOf([series]));
+    // The spike's minute has five points of 20 and one of 97.
+    const mean = expect.closeTo(197 / 6);
+    expect(await extremes('Copy CSV link')).toEqual([mean]);
+    expect(await extremes('Copy PNG link')).toEqual([mean, 20, 97]);
+  });
+
   it.each([
     ['*cpu*', 6],
     ['web0? load1', 2],

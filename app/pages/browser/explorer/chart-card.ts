@@ -102,7 +102,8 @@ export class ChartCard {
 
   /** The lines of the present view, and which of them are switched off. */
   get shown() {
-    return { lines: this.results?.lines ?? [], isHidden: this.results ? this.#whichHidden() : [] };
+    const { lines = [], mostBands = 0 } = this.results ?? {};
+    return { lines, mostBands, isHidden: this.results ? this.#whichHidden() : [] };
   }
 
   repaint(): void {

@@ -9,6 +9,7 @@ interface Shown {
   readonly view: View;
   readonly lines: readonly Line[];
   readonly isHidden: readonly boolean[];
+  readonly mostBands: number;
   readonly login: Login | undefined;
 }
 
@@ -20,8 +21,8 @@ export function setUpCopying(current: () => Shown): void {
     return { ...renderParameters(view), target: shownTargets(view.targets, lines, isHidden) };
   };
   const picture = () => {
-    const { view, lines, isHidden } = current();
-    return pictureParameters(view.targets, lines, isHidden);
+    const { view, lines, isHidden, mostBands } = current();
+    return pictureParameters(view.targets, lines, isHidden, mostBands);
   };
   const texts = {
     curl: () => curlCommand(serverUrl('render').href, encode({ ...parameters(), format: 'json' }), current().login),

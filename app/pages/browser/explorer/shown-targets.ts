@@ -2,8 +2,6 @@ import type { Line } from './results.js';
 
 // Targets for /render that give what the chart shows.
 
-/** As on the page. */
-const MOST_BANDS = 4;
 const WIDTH = { least: 800, most: 4000, ofAxes: 150 };
 /** The most that /render draws before it takes their means, which would cut the peaks. */
 const POINTS_PER_PIXEL = 4;
@@ -14,36 +12,46 @@ function matching(names: readonly string[]): string {
   return `"^(?:${[...new Set(escaped)].join('|')})$"`;
 }
 
-/** `lines` are those of the targets. No target can tell apart two of its lines that have one name, so both then stay. */
+/** `lines` are those of the targets. A name stays right as series come and go, so only namesakes go by their position. */
 export function shownTargets(
   targets: readonly string[],
   lines: readonly Line[],
   isHidden: readonly boolean[],
 ): string[] {
   return targets.flatMap((target, position) => {
-    const namesOf = (hidden: boolean) =>
-      lines.flatMap((line, i) => (line.target === position && isHidden[i] === hidden ? line.name : []));
-    const shown = namesOf(false);
-    const hidden = namesOf(true).filter((name) => !shown.includes(name));
+    const own = lines.flatMap(({ name, target: of }, i) => (of === position ? { name, isHidden: isHidden[i] } : []));
+    const shown = own.flatMap(({ name, isHidden }) => (isHidden ? [] : name));
+    const hidden = own.flatMap(({ name, isHidden }) => (isHidden ? name : []));
     if (hidden.length === 0) return target;
     if (shown.length === 0) return [];
+    if (hidden.some((name) => shown.includes(name)))
+      return `seriesAt(${target},${own.flatMap(({ isHidden }, i) => (isHidden ? [] : i)).join()})`;
     return shown.length < hidden.length
       ? `grep(${target},${matching(shown)})`
       : `exclude(${target},${matching(hidden)})`;
   });
 }
 
-export function pictureParameters(targets: readonly string[], lines: readonly Line[], isHidden: readonly boolean[]) {
+/** A target that gives only this one of its lines. */
+function targetOf(line: Line, targets: readonly string[], lines: readonly Line[]): string {
+  const named = `grep(${targets[line.target]!},${matching([line.name])})`;
+  const namesakes = lines.filter(({ target, name }) => target === line.target && name === line.name);
+  return namesakes.length > 1 ? `seriesAt(${named},${namesakes.indexOf(line)})` : named;
+}
+
+/** `mostBands` is the number of lines up to which the page draws bands. */
+export function pictureParameters(
+  targets: readonly string[],
+  lines: readonly Line[],
+  isHidden: readonly boolean[],
+  mostBands: number,
+) {
   const shown = lines.filter((_, i) => !isHidden[i]);
-  const isAlone = (line: Line) =>
-    !lines.some((other) => other !== line && other.target === line.target && other.name === line.name);
   const bands = shown
-    .filter((line) => (line.band ?? (line.isMean && shown.length <= MOST_BANDS)) && isAlone(line))
-    .map(({ target, name, color }) => {
-      const [lows, highs] = ['min', 'max'].map(
-        (by) => `consolidateBy(grep(${targets[target]!},${matching([name])}),"${by}")`,
-      );
-      return `alias(alpha(color(areaBetween(group(${lows!},${highs!})),"${color}"),0.2),"")`;
+    .filter((line) => line.band ?? (line.isMean && shown.length <= mostBands))
+    .map((line) => {
+      const [lows, highs] = ['min', 'max'].map((by) => `consolidateBy(${targetOf(line, targets, lines)},"${by}")`);
+      return `alias(alpha(color(areaBetween(group(${lows!},${highs!})),"${line.color}"),0.2),"")`;
     });
   const points = Math.max(
     0,

@@ -69,6 +69,22 @@ export const lists = [
   }),
 
   defineFunction({
+    name: 'seriesAt',
+    group: 'Filter Series',
+    extension: true,
+    doc: 'Keeps the series at these positions, counted from 0. Unlike ``grep``, it can tell apart series that have one name.',
+    examples: ['seriesAt(alias(servers.*.cpu.user, "cpu"), 0, 2)'],
+    params: { seriesList: p.seriesList(), positions: p.many(p.integer(0)) },
+    mayDropSeries: false,
+    names: 'wrapped',
+    passes: passesAll,
+    run({ seriesList, positions }) {
+      const kept = new Set(positions);
+      return seriesList.filter((_, position) => kept.has(position));
+    },
+  }),
+
+  defineFunction({
     name: 'removeZeroSeries',
     group: 'Filter Series',
     extension: true,

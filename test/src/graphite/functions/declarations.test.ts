@@ -19,7 +19,7 @@ describe('the declarations', () => {
     const extensions = `aliasByBase64 aliasByField baseline baselineAberration count countValues diff ewma
       exponentialWeightedMovingAverage heatMap highestMin histogramPercentile
       integralWithReset isNotNull join logarithm lowestMax lowestMin
-      max min multiply pearson pearsonClosest polyfit powSeriesLists removeZeroSeries slo sloErrorBudget stddev summarizeCalendar
+      max min multiply pearson pearsonClosest polyfit powSeriesLists removeZeroSeries seriesAt slo sloErrorBudget stddev summarizeCalendar
       timeShiftByMetric toLowerCase toUpperCase tukeyAbove tukeyBelow`.split(/\s+/);
     expect(functions.names().filter((name) => !(name in GRAPHITE))).toEqual(extensions);
     for (const { name, extension = false } of BUILT_INS) expect(extension, name).toBe(!(name in GRAPHITE));
