@@ -71,7 +71,7 @@ export class PipelineGraph {
           element('b', {}, kind),
           element('span', { className: 'muted push' }, name),
         ),
-        handlers.length > 0 && element('span', {}, `Sends to ${handlers.join(', ')}`),
+        handlers.length > 0 && element('span', {}, `Sends to ${[...new Set(handlers)].join(', ')}`),
         // Queries read for themselves, so `batch` emits nothing.
         ...(counts ? describeCounts(counts, allParents.has(name) && kind !== 'batch') : []),
       );
