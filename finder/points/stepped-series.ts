@@ -34,6 +34,10 @@ export class SteppedSeries {
     private changedAt: number,
   ) {}
 
+  get heldPoints(): number {
+    return this.#contents?.size ?? 0;
+  }
+
   /** Whether nothing more is to be expected before the series' last point. */
   isOver(elapsed: number): boolean {
     const patience = this.isConfirmed ? toMilliseconds(LATE_WINDOW) : FLUSH_JITTER_MS;
@@ -60,6 +64,7 @@ export class SteppedSeries {
     const before = this.#contents;
     const contents = (this.#contents = new Map(points.map((point) => [point.time, contentOf(point)])));
     const changed = before ? points.filter(({ time }) => before.get(time) !== contents.get(time)) : [];
+    if (!before) this.changedAt = elapsed;
     if (changed.length === 0) return [];
     const newest = changed.at(-1)!.time;
     this.isConfirmed ||=

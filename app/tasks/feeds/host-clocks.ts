@@ -23,8 +23,8 @@ const CHECKS = { share: 0.01, idleMs: 2000 };
 const REREADS = { share: 0.1, everyMs: 5000 };
 const LOOKS_AHEAD = { share: 0.001, everyMs: 60_000 };
 const LONGEST_CHARGED_MS = 3000;
-/** Each holds a digest of every point that it has stored within `catch_up`. */
-const MOST_STEPPED = 200;
+/** A stepped series holds a digest of each point that it may overwrite. Further series wait until there is room. */
+const MOST_HELD_POINTS = 300_000;
 /** A host that is less far ahead is not worth a problem. */
 const LEAST_AHEAD = 5n * MINUTE;
 const AHEAD_SHOWN_MS = 600_000;
@@ -80,26 +80,36 @@ export class HostClocks {
           () => undefined,
         );
     const hasChanged = series.last === last && this.#silent.checked(series, checksum, engine.now(), clock.elapsed());
-    if (hasChanged && this.#stepped.size < MOST_STEPPED)
-      this.#stepped.set(stored.id, new SteppedSeries(input, stored, span, clock.elapsed()));
+    if (hasChanged) this.#stepped.set(stored.id, new SteppedSeries(input, stored, span, clock.elapsed()));
     return this.#pauseAfter(began, CHECKS.share);
   }
 
   async #rereadStepped(): Promise<number> {
     const { clock } = this.context;
-    const began = clock.elapsed();
+    let [spentMs, held] = [0, 0];
     for (const [id, series] of this.#stepped) {
-      const points = await series.read(this.runRead).catch(() => undefined);
-      if (!points || this.#stepped.get(id) !== series) continue;
-      const wasConfirmed = series.isConfirmed;
-      const fresh = series.compare(points, clock.elapsed());
-      if (series.isConfirmed && !wasConfirmed)
-        for (const { task } of this.#tasksOf(series.stored)) task.restartGroupsOf(series.stored.series);
-      this.#deliver(series.stored, fresh);
-      if (series.isOver(clock.elapsed())) this.#stepped.delete(id);
+      const began = clock.elapsed();
+      const isWanted = this.#tasksOf(series.stored).length > 0;
+      if (isWanted && held < MOST_HELD_POINTS) {
+        const points = await series.read(this.runRead).catch(() => undefined);
+        // The feed itself reports an InfluxDB that fails.
+        if (!points) continue;
+        if (this.#stepped.get(id) === series) this.#take(series, points);
+        spentMs += clock.elapsed() - began;
+      }
+      held += series.heldPoints;
+      if (!isWanted || series.isOver(clock.elapsed())) this.#stepped.delete(id);
     }
     this.#reportStepped();
-    return Math.max(REREADS.everyMs, this.#pauseAfter(began, REREADS.share));
+    return Math.max(REREADS.everyMs, spentMs / REREADS.share);
+  }
+
+  #take(series: SteppedSeries, points: readonly Point[]): void {
+    const wasConfirmed = series.isConfirmed;
+    const fresh = series.compare(points, this.context.clock.elapsed());
+    if (series.isConfirmed && !wasConfirmed)
+      for (const { task } of this.#tasksOf(series.stored)) task.restartGroupsOf(series.stored.series);
+    this.#deliver(series.stored, fresh);
   }
 
   #deliver(stored: StoredSeries, points: readonly Point[]): void {
@@ -118,8 +128,7 @@ export class HostClocks {
       this.#report(
         'stepped back',
         [first, ...others],
-        (name) =>
-          `The clock of ${name} has stepped back. Tasks have missed some points, and take the rest as late ones`,
+        (name) => `The clock of ${name} has stepped back. Tasks miss some points until it is corrected`,
       );
   }
 

@@ -82,3 +82,13 @@ it('says that a host is ahead, since its alerts wait, and hears it at once when 
   await play(700, 9, 0);
   expect(await problems()).toBe('');
 });
+
+it('forgets a stepped clock when no task reads its series any more', async () => {
+  const { server, play, problems } = await started(threshold());
+  await play(100, 1, 0);
+  await play(150, 1, -3600);
+  expect(await problems()).toContain('stepped back');
+  await server.api('DELETE', '/tasks/t');
+  await play(10, 1, -3600);
+  expect(await problems()).toBe('');
+});
