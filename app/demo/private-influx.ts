@@ -3,7 +3,8 @@ import { connect } from 'node:net';
 import { once } from 'node:events';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Daemon, freePorts } from './daemon.js';
+import { Daemon } from './daemon.js';
+import { freePorts } from './free-ports.js';
 import { findProgram } from './programs.js';
 
 export interface PrivateInfluxOptions {

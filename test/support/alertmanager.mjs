@@ -1,7 +1,8 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { stringify } from 'yaml';
-import { Daemon, freePorts } from '../../dist/app/demo/daemon.js';
+import { Daemon } from '../../dist/app/demo/daemon.js';
+import { freePorts } from '../../dist/app/demo/free-ports.js';
 import { findOnPath } from '../../dist/app/demo/programs.js';
 import { withControls } from './controls.mjs';
 import { temporaryFolder } from './tasks.mjs';

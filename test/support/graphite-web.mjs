@@ -5,7 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
-import { Daemon, freePorts } from '../../dist/app/demo/daemon.js';
+import { Daemon } from '../../dist/app/demo/daemon.js';
+import { freePorts } from '../../dist/app/demo/free-ports.js';
 
 // Debian's Python packages are visible to Debian's interpreter only.
 const PYTHON = '/usr/bin/python3';

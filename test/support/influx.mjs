@@ -5,7 +5,7 @@ import https from 'node:https';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { freePorts } from '../../dist/app/demo/daemon.js';
+import { freePorts } from '../../dist/app/demo/free-ports.js';
 import { acceptsConnections, startPrivateInflux } from '../../dist/app/demo/private-influx.js';
 import { withControls } from './controls.mjs';
 import { waitFor } from './wait-for.mjs';

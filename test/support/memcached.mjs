@@ -1,4 +1,5 @@
-import { Daemon, freePorts } from '../../dist/app/demo/daemon.js';
+import { Daemon } from '../../dist/app/demo/daemon.js';
+import { freePorts } from '../../dist/app/demo/free-ports.js';
 import { acceptsConnections } from '../../dist/app/demo/private-influx.js';
 import { findProgram } from '../../dist/app/demo/programs.js';
 import { withControls } from './controls.mjs';

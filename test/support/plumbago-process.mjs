@@ -3,7 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stringify } from 'yaml';
-import { Daemon, freePorts } from '../../dist/app/demo/daemon.js';
+import { Daemon } from '../../dist/app/demo/daemon.js';
+import { freePorts } from '../../dist/app/demo/free-ports.js';
 import { withControls } from './controls.mjs';
 
 export const PLUMBAGO_BIN = fileURLToPath(new URL('../../dist/app/cli/main.js', import.meta.url));

@@ -1,5 +1,5 @@
 // Real servers for tests, benchmarks and soak runs. It needs a build, since it imports dist/.
-export { freePorts } from '../../dist/app/demo/daemon.js';
+export { freePorts } from '../../dist/app/demo/free-ports.js';
 export { launchChromium, skipChromium } from './chromium.mjs';
 export { skipGraphiteWeb, startGraphiteWeb } from './graphite-web.mjs';
 export { startInflux } from './influx.mjs';

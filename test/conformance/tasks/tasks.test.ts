@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { freePorts } from '../../../dist/app/demo/daemon.js';
+import { freePorts } from '../../../dist/app/demo/free-ports.js';
 import { startInflux } from '../../support/influx.mjs';
 import { spawnPlumbago } from '../../support/plumbago-process.mjs';
 
