@@ -294,7 +294,7 @@ async function cleanUp(run, { steps }) {
 }
 
 /** Runs one case and returns what is wrong with the first step that goes wrong. */
-async function problemsWith(testCase, options) {
+async function problemsWith(testCase, options, { mayRepeat = true } = {}) {
   const id = `c${randomBytes(6).toString('hex')}`;
   const run = {
     id,
@@ -319,6 +319,11 @@ async function problemsWith(testCase, options) {
       if (options.record && options.verbose && run.lastError)
         console.log(`note ${testCase.id}: ${outcome.status} ${brief(run.lastError)}`);
       const problems = compare(step.expect, outcome);
+      // InfluxDB 1.6 can drop the cache of a new shard as idle during its first write, and still answers 204.
+      if (problems.length && action === 'select' && mayRepeat && !(await api(run, 'GET', '/tasks/@ID@')).body.error) {
+        console.log(`note ${testCase.id}: run again, since written points were not readable: ${problems[0]}`);
+        return await problemsWith(testCase, options, { mayRepeat: false });
+      }
       if (problems.length && run.lastError) problems.push(`the server said ${brief(run.lastError)}`);
       if (problems.length) return problems.map((problem) => `step ${index + 1} (${action}) ${problem}`);
     }
