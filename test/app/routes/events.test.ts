@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { runCli } from '../../../app/cli/run-cli.js';
 import { startInfluxProxy } from '../../support/influx-proxy.js';
+import { startPlumbago } from '../../support/plumbago.js';
 import { statusAndText, useSmallSite } from '../../support/small-site.js';
 
 const T = 1_700_000_000;
@@ -10,7 +11,10 @@ const site = useSmallSite();
 let databases = 0;
 
 async function serve({ events = {}, ...extra }: Record<string, object | string> = {}) {
-  const server = await site.serve({ events: { db: `events${++databases}`, ...(events as object) }, ...extra });
+  const server = await startPlumbago(
+    site.config({ events: { db: `events${++databases}`, ...(events as object) }, ...extra }),
+  );
+  onTestFinished(server.stop);
   const send = (method: string, path: string, body?: unknown, headers = {}) =>
     fetch(server.url + path, {
       method,

@@ -119,14 +119,16 @@ test('behind a proxy that passes on only JSON, it fails only the request that as
 test('identical fetches are made once, and go on until the last request has left', async () => {
   const site = await open();
   proxy.intercept = ({ q }) => q !== '';
+  // What was sent or closed before it has reached the proxy by its end.
+  const roundTrip = async () => (await fetch(`${proxy.url}/query`)).text();
   const [first, second] = [new AbortController(), new AbortController()];
   const one = site.fetch('a', 0, 600_000, { signal: first.signal });
   await waitFor(() => proxy.selects().length === 1);
   const two = site.fetch('a', 0, 600_000, { signal: second.signal });
-  await new Promise((resolve) => setTimeout(resolve, 100));
+  await roundTrip();
   first.abort();
   await expect(one).rejects.toMatchObject({ kind: 'cancelled' });
-  await new Promise((resolve) => setTimeout(resolve, 100));
+  await roundTrip();
   expect([proxy.selects().length, proxy.open.size]).toEqual([1, 1]);
   second.abort();
   await expect(two).rejects.toMatchObject({ kind: 'cancelled' });

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { wallClock } from '../../../finder/clock.js';
 import { DEFAULT_LIMITS } from '../../../src/base/budget.js';
 import { plumbago } from '../../support/cli.js';
@@ -15,7 +15,10 @@ beforeAll(async () => void (influx = await startInflux({ env: { INFLUXDB_DATA_IN
 afterAll(() => influx.stop());
 
 const [HOUR, DAY] = [3600, 86_400];
-const NOW = wallClock();
+// InfluxDB expires by its own clock, so the date is recent. The time of day is fixed, and with it every bucket's edge.
+const NOW = (Math.floor(wallClock() / DAY) - 1) * DAY + 13 * HOUR + 37 * 60 + 20;
+vi.setSystemTime(NOW * 1000);
+afterAll(() => void vi.useRealTimers());
 const ROLLUPS = [
   { every: '5m', keep: '90d' },
   { every: '1h', keep: '5y' },

@@ -72,7 +72,7 @@ export class SimulatedServer {
       pointSources: this.clusters,
       query: async (query) => (this.influx.checkUp(), this.query(query)),
       graphite: (...run) => this.graphite(...run),
-      client: () => ({}),
+      client: () => ({ ping: async () => this.influx.checkUp(), query: async () => [] }),
       forgetIdle: () => undefined,
       close: () => undefined,
     };
