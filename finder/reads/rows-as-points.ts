@@ -28,18 +28,21 @@ export function rowsAsPoints(rows: StandInRows, statistic: TransformedStatistic)
   const isPeak = fold.kind === 'held' && (fold.aggregation === 'min' || fold.aggregation === 'max');
   const rowIntervals = showsGaps && !configuredInterval ? intervalsBetween(rows) : undefined;
   let hold = interval;
-  /** After an empty row, the next that has points. */
-  let next = 0;
+  /** The rows with points on either side of an empty one. */
+  let [previous, next] = [-1, 0];
   for (const [i, value] of values.entries()) {
     const time = start + i * step;
     const count = counts[i] || 0;
     if (count === 0) {
       while (next < values.length && (next <= i || !counts[next])) next++;
-      const isJitter = !configuredInterval && rows.slots?.[next] === counts[next]! - 1;
+      // Rows know nothing of the config, so what they call jitter may be a slower sender's gap.
+      const isShort = !configuredInterval || (next - previous - 1) * step <= configuredInterval;
+      const isJitter = isShort && rows.slots?.[next] === counts[next]! - 1;
       const weight = isJitter ? 0 : showsGaps ? missingSlots(rows, time, hold) : usualSlots;
       if (weight > 0) entries.push({ time, value, weight, elapsed: step, hold });
       continue;
     }
+    previous = i;
     // Jitter moves a point into the next row. A larger difference is another interval, unless the config gives that.
     const own = Math.max(count, rows.slots?.[i] ?? NaN);
     const isUsual = Math.abs(own - usualSlots) <= 1;

@@ -35,6 +35,7 @@ describe('once raw data has gone', () => {
     slow: holey(300),
     // Some of its rows are empty, and others have two points.
     slowJittered: holey(300, (i) => (noise(i) % 7) - 3),
+    configured: holey(300, (i) => (noise(i) % 7) - 3),
     slower: holey(900, () => 400),
     // These are slower than the rows for a stretch only.
     speedsUp: changing(600, 6, 60),
@@ -63,7 +64,7 @@ describe('once raw data has gone', () => {
     const lines = Object.entries({ ...POINTS, counter: COUNTER }).flatMap(([name, points]) =>
       linesOf(name, 'v', points),
     );
-    const site = await newSite(influx, lines, { deltas: { [DAY]: 300 } });
+    const site = await newSite(influx, lines, { deltas: { [DAY]: 300 }, intervals: { '^configured': 300 } });
     server = await startPlumbago({ influxdb: { ...site.influxdb, rollups: [] } });
     for (const target of targets) before.set(target, await render(target));
     await server.stop();
@@ -94,7 +95,7 @@ describe('once raw data has gone', () => {
   });
 
   test('a step that jitter or a slow stretch leaves empty has the point before it', async () => {
-    for (const name of ['slowJittered', 'speedsUp']) {
+    for (const name of ['slowJittered', 'configured', 'speedsUp']) {
       const { datapoints } = await render(`transformNull(${name}.v,-7)`);
       const held = datapoints.flatMap(([value, time]) => {
         const next = POINTS[name].findIndex(([at]) => at >= time);
