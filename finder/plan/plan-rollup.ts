@@ -81,7 +81,7 @@ export function planRollup(
     // The unfinished bucket is left to raw data, unless that does not last a whole step.
     until: finished < rawFrom ? finished + step : finished,
     lookAhead: alignUp(rollup.revisedFor, step) / step,
-    ...(isPooled && { pool: { isBackfilled: rollup.place.isBackfilled === true } }),
+    ...(isPooled && { pool: { rolledFrom: rollup.place.rolledFrom ?? Infinity } }),
     rawFrom,
     ...reading,
   };

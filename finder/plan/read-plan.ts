@@ -149,7 +149,7 @@ export interface RollupSource {
   /** How many buckets before one can bear on its value. */
   readonly lookBack: number;
   /** Set if InfluxDB merges several series' rows, so that their number says nothing of what is missing. */
-  readonly pool?: { readonly isBackfilled: boolean };
+  readonly pool?: { readonly rolledFrom: Seconds };
   /** From here on raw data can stand in for it. */
   readonly rawFrom: Seconds;
   readonly columns: readonly AggregateColumn[];

@@ -52,7 +52,7 @@ class FromOneSource implements ColumnBuilder {
 /**
  * Takes each bucket from the coarsest source that is complete for it.
  *
- * No record of what a rollup covers is trusted. A bucket is final only if every one of its rows is there, and so are
+ * A record of what a rollup covers is not enough. A bucket is final only if every one of its rows is there, and so are
  * the rows after it for as long as it could still be rewritten. The rest is asked of the next finer source, down to
  * raw data; so an unfinished backfill, stopped upkeep and the newest minutes are all the same case.
  */
@@ -100,8 +100,8 @@ class FromSeveralSources implements ColumnBuilder {
     for (let i = values.length - 1; i >= source.lookBack; i--) {
       const coverage = Number.isNaN(values[i]) ? 0 : source.pool ? 1 : Math.min(1, rows[i]! / rowsPerBucket);
       completeRun = coverage === 1 ? completeRun + 1 : 0;
-      // A backfill goes from new to old, and may have stopped inside the oldest bucket that has rows.
-      const mayBeCut = source.pool?.isBackfilled === false && Number.isNaN(values[i - 1] ?? NaN);
+      // A backfill may have stopped after some series, which merged rows do not show.
+      const mayBeCut = source.pool !== undefined && start + i * step < source.pool.rolledFrom;
       this.#offer(start + i * step, values[i]!, coverage, completeRun > source.lookAhead && !mayBeCut);
     }
   }

@@ -95,7 +95,7 @@ export async function findRollups(section: RollupInput & Pick<SectionSettings, '
         ...location,
         duration: policy.duration,
         ...(mismatch && { unreadable: `${name} ${mismatch.text}` }),
-        isBackfilled: state?.rolledFrom === 0,
+        rolledFrom: state?.rolledFrom,
         changesFrom: state?.changesFrom ?? 0,
         gapsFrom: state?.gapsFrom === undefined ? undefined : Math.max(state.gapsFrom, state.changesFrom),
         followsRules: state?.rules === rulesDigest(section),

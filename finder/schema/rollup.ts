@@ -53,8 +53,8 @@ export interface RollupPlace {
   readonly gapsFrom?: Seconds | undefined;
   /** By `fieldKey`, the tables of the raw fields that did not fit into the one named after their measurement. */
   readonly overflow?: Readonly<Record<string, string>>;
-  /** Whether upkeep has been through all the raw history. */
-  readonly isBackfilled?: boolean;
+  /** Every series has its rows from this time on. Unset: nothing is recorded. */
+  readonly rolledFrom?: Seconds | undefined;
   /** Rows before this time may have come from format 1, and then hold no changes. */
   readonly changesFrom?: Seconds;
   /** Whether a row may have later revisions, which only reading the rows themselves can tell apart. */

@@ -3,7 +3,7 @@ import type { Policy } from '../../influx/policies.js';
 import type { RollupPlace } from '../../schema/rollup.js';
 
 /** Raise it whenever the arrays, or the rule that fills them, change: snapshots of other versions are rebuilt. */
-export const INDEX_VERSION = 7;
+export const INDEX_VERSION = 8;
 
 /**
  * The index is these flat arrays. Names are ids into the sorted string table, so ids compare as their strings do.

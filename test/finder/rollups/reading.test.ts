@@ -31,6 +31,28 @@ async function apply(db, rollups = ROLLUPS) {
   expect((await plumbago(['rollups', 'apply'], { influxdb: { url: influx.url, db, rollups } })).code).toBe(0);
 }
 
+test('a path that many series share is whole where a backfill stopped after some of them', async () => {
+  const end = Math.floor(NOW / HOUR - 1) * HOUR;
+  const points = pointsEvery(60, end - 6 * HOUR, end, () => 1);
+  const [db, rollups] = [newDb(), ROLLUPS.slice(0, 1)];
+  const linesOfPods = (from, to) =>
+    Array.from({ length: to - from }, (_, i) => linesOf(`m,app=shop,pod=p${from + i}`, 'v', points)).flat();
+  const backfill = (from) =>
+    plumbago(['rollups', 'apply', '--from', String(from), '--until', 'now'], {
+      influxdb: { url: influx.url, db, rollups },
+    });
+  await influx.write(db, linesOfPods(0, 10));
+  await backfill(end - 5 * HOUR);
+  // Only the first ten have rows for the hours before the last, and the record does not claim those.
+  await influx.query('DROP MEASUREMENT plumbago_upkeep', db);
+  await influx.write(db, linesOfPods(10, 30));
+  await backfill(end - HOUR);
+  const site = await open({ db, rollups, templates: ['app.measurement.field'], aggregation_functions: { '.': 'sum' } });
+  const { series, plans } = await site.traced('shop.m.v', end - 7 * DAY, end);
+  expectBuckets(series[0], Array(30).fill(points).flat(), 'sum');
+  expect(plans[0].source).toContain('plumbago_v2_5m');
+});
+
 /** Format 1's rows can be read only after a further `apply`. */
 async function rolledUp(lines, format = 2) {
   const db = newDb();
