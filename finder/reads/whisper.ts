@@ -27,7 +27,7 @@ export const METHODS: Readonly<Record<WhisperMethod, (values: readonly number[],
 /** The slots of one archive that have a value, oldest first. */
 interface Archive extends PointLists {
   /** For each, the coarsest archive that it may have been imported from, by position. */
-  readonly origins: number[];
+  readonly importedFrom: number[];
 }
 
 /** Fills the finest archive, and each coarser one from the one before it. */
@@ -45,14 +45,14 @@ export function propagateLikeWhisper(points: PointLists, rule: WhisperPropagatio
 
 /** The last point of a slot replaces the others. */
 function finestArchive({ times, values }: PointLists, { archives }: WhisperPropagation): Archive {
-  const archive: Archive = { times: [], values: [], origins: [] };
+  const archive: Archive = { times: [], values: [], importedFrom: [] };
   times.forEach((time, i) => {
     const slot = alignDown(time, archives[0]!.step);
     const next = times[i + 1] ?? Infinity;
     if (next < slot + archives[0]!.step) return;
     // An imported point is on its archive's grid, alone in its step, and follows no finer points.
     const previous = times[i - 1] ?? time;
-    const origin = archives.findLastIndex(
+    const level = archives.findLastIndex(
       ({ step, importedBefore }) =>
         time < importedBefore &&
         time % step === 0 &&
@@ -61,7 +61,7 @@ function finestArchive({ times, values }: PointLists, { archives }: WhisperPropa
     );
     archive.times.push(slot);
     archive.values.push(values[i]!);
-    archive.origins.push(origin);
+    archive.importedFrom.push(level);
   });
   return archive;
 }
@@ -69,15 +69,15 @@ function finestArchive({ times, values }: PointLists, { archives }: WhisperPropa
 function propagate(finer: Archive, level: number, { method, xFilesFactor, archives }: WhisperPropagation): Archive {
   const { step } = archives[level]!;
   const slots = step / archives[level - 1]!.step;
-  const coarser: Archive = { times: [], values: [], origins: [] };
+  const coarser: Archive = { times: [], values: [], importedFrom: [] };
   for (let from = 0, to = 0; from < finer.times.length; from = to) {
     const slot = alignDown(finer.times[from]!, step);
     while (finer.times[to]! < slot + step) to++;
-    const isImported = finer.origins[from]! >= level;
+    const isImported = finer.importedFrom[from]! >= level;
     if (!isImported && (to - from) / slots < xFilesFactor) continue;
     coarser.times.push(slot);
     coarser.values.push(isImported ? finer.values[from]! : METHODS[method](finer.values.slice(from, to), slots));
-    coarser.origins.push(isImported ? finer.origins[from]! : 0);
+    coarser.importedFrom.push(isImported ? finer.importedFrom[from]! : 0);
   }
   return coarser;
 }

@@ -179,6 +179,19 @@ describe.skipIf(skipChromium)('the events page', { timeout: 120_000 }, () => {
     await text('#total').toBe('38 events');
   });
 
+  it('says that a delete which timed out may have been made, and lists what is left', async () => {
+    await add('overdue', 2);
+    const { page, press, text, whats } = await open('overdue');
+    await page.route(/events\/\?id=/, (route) =>
+      route.fetch().then(() => route.fulfill({ status: 504, body: 'Late' })),
+    );
+    await page.getByLabel('Select overdue 1').check();
+    await press('Delete 1 selected');
+    await press('Delete');
+    await text('#notices').toMatch(/^1 event may have been deleted/);
+    await whats().toEqual(['overdue 0']);
+  });
+
   it('shows two slow saves as busy, sends both, and tells each result', async () => {
     const { page, press, text, compose } = await open('slow');
     const resume = pauseInflux();
