@@ -15,7 +15,7 @@ import { SILENT } from '../../finder/observer.js';
 import { chunks } from '../../src/base/collections.js';
 import { openEvents } from '../core/services.js';
 import { defineCommand, type CommandGroup } from './command.js';
-import { configOption, flag } from './options.js';
+import { configOption } from './options.js';
 import { loadAndWarn } from './terminal.js';
 
 export const command: CommandGroup = {
@@ -28,11 +28,8 @@ export const command: CommandGroup = {
         help: 'The JSON of /events/get_data, or of an export; - is standard input',
         count: 'one',
       },
-      options: {
-        config: configOption,
-        update: flag('The file is newer than those imported before: take the edits that were made at its source'),
-      },
-      run: ({ config, update }, [file]) => withStore(config, (store, zone) => importFile(store, file!, zone, update)),
+      options: { config: configOption },
+      run: ({ config }, [file]) => withStore(config, (store, zone) => importFile(store, file!, zone)),
     }),
     export: defineCommand({
       summary: 'Print every stored event as JSON',
@@ -49,19 +46,14 @@ async function withStore(configFile: string | undefined, use: (store: EventStore
   return 0;
 }
 
-async function importFile(store: EventStore, file: string, zone: string, isNewer: boolean): Promise<void> {
+async function importFile(store: EventStore, file: string, zone: string): Promise<void> {
   const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file));
   const incoming = readImport(parseJson(bytes, file === '-' ? 'The input' : file), zone);
-  const { added, present, renumbered, differing } = await importEvents(store, incoming, { isNewer });
+  const { added, updated, present, renumbered, replaced } = await importEvents(store, incoming);
   console.log(`${counted(added, 'event')} added, ${present.toLocaleString('en-US')} already there.`);
-  if (differing.length > 0) {
-    console.log(
-      isNewer
-        ? `${counted(differing.length, 'event')} had been edited at the source, and got those changes. Before:`
-        : `${counted(differing.length, 'event')} stayed as stored, though the file differs. If it is the newer, import it with --update. It has:`,
-    );
-  }
-  for (const { stored, inFile } of differing) console.log(JSON.stringify(graphiteForm(isNewer ? stored : inFile)));
+  if (updated > 0)
+    console.log(`${counted(updated, 'event')} had been edited at the source, and got those changes. Before:`);
+  for (const event of replaced) console.log(JSON.stringify(graphiteForm(event)));
   if (renumbered > 0)
     console.log(`${counted(renumbered, 'event')} got a new id, because another event has the old one.`);
 }

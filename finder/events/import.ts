@@ -2,7 +2,7 @@ import { chunks } from '../../src/base/collections.js';
 import { badRequest, messageOf } from '../../src/base/failure.js';
 import type { EditedFields } from './changes.js';
 import type { DatabaseCallOptions } from './database.js';
-import { contentDigest, differingFields, type Event, type EventContent } from './event.js';
+import { contentDigest, differingFields, type EventContent } from './event.js';
 import { digest } from '../../src/base/digest.js';
 import {
   ALL_TIME,
@@ -67,14 +67,11 @@ async function readIdsBySlot(store: EventStore, call: DatabaseCallOptions): Prom
   return idsBySlot;
 }
 
-/**
- * Adds the events that are not there yet, and finishes those that an interrupted import left unlisted. A file does not
- * say when it was made, so its form of a stored event may be the older one. That is taken only if it `isNewer`.
- */
+/** Adds the events that are not there yet, and finishes those that an interrupted import left unlisted. */
 export async function importEvents(
   store: EventStore,
   incoming: readonly ImportedEvent[],
-  { isNewer = false, ...call }: DatabaseCallOptions & { isNewer?: boolean } = {},
+  call: DatabaseCallOptions = {},
 ) {
   const histories = await store.histories(new Set(incoming.flatMap(({ ids }) => ids)), call);
   const stored = new Map([...histories].flatMap(([id, { event }]) => (event ? [[id, event]] : [])));
@@ -110,17 +107,17 @@ export async function importEvents(
   const sharingIds = incoming.filter(({ ids }) => ids.length > 1 && stored.has(ids[0]!));
   const unchanged = new Set(sharingIds.filter((each) => storedForm(each)?.id === each.ids[0]));
   const isKnownSource = unchanged.size > 0 && sharingIds.every((each) => unchanged.has(each) || !storedForm(each));
-  const otherForms = new Map<StoredEvent, ImportedEvent>();
+  const outdated = new Map<StoredEvent, ImportedEvent>();
   function earlierForm(each: ImportedEvent): StoredEvent | undefined {
     const event = each.ids.length > 1 ? stored.get(each.ids[0]!) : undefined;
-    if (!event || created.has(event) || otherForms.has(event)) return undefined;
+    if (!event || created.has(event) || outdated.has(event)) return undefined;
     const { when, what, data } = each.content;
     const isRelated = (old: StoredEvent): boolean =>
       isKnownSource
         ? old.when === when || old.what === what || (data !== '' && old.data === data)
         : sharingIds.length === 1 && old.when === when && differingFields(old, each.content).length === 1;
     if (!versionsOf(event).some(isRelated)) return undefined;
-    otherForms.set(event, each);
+    outdated.set(event, each);
     return event;
   }
 
@@ -145,14 +142,9 @@ export async function importEvents(
     await store.database.write(batch.filter((event) => created.has(event)).map(lines.created), call);
     await store.database.write(batch.map(lines.copy), call);
   }
-  const differing: { stored: Event; inFile: Event }[] = [];
-  for (const [event, inFile] of otherForms) {
-    const changes = changesAtSource(versionsOf(event), inFile);
-    if (differingFields(event, { ...event, ...changes }).length > 0)
-      differing.push({ stored: event, inFile: { ...event, ...inFile.content } });
-    if (isNewer) await store.edit(event.id, changes, call);
-  }
-  return { added: added.length, present: incoming.length - added.length - differing.length, renumbered, differing };
+  for (const [event, newer] of outdated) await store.edit(event.id, changesAtSource(versionsOf(event), newer), call);
+  const [updated, present] = [outdated.size, incoming.length - added.length - outdated.size];
+  return { added: added.length, updated, present, renumbered, replaced: [...outdated.keys()] };
 }
 
 /** The fields that the source has changed since the last import, but for those that have been edited here. */

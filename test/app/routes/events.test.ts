@@ -209,9 +209,7 @@ it('imports and exports on the command line', async () => {
   expect(await run('import', file)).toEqual([0, '0 events added, 2 already there.']);
   expect(JSON.parse((await run('export'))[1])).toEqual(events);
   writeFileSync(file, JSON.stringify(events.with(1, { ...events[1], what: 'Edited' })));
-  expect(await run('import', file)).toEqual([0, expect.stringMatching(/1 event stayed as stored.*--update.*"Edited"/)]);
-  expect(JSON.parse((await run('export'))[1])).toEqual(events);
-  expect(await run('import', file, '--update')).toEqual([0, expect.stringMatching(/got those changes.*"é"/)]);
+  expect(await run('import', file)).toEqual([0, expect.stringMatching(/got those changes.*"é"/)]);
   expect(JSON.parse((await run('export'))[1])[1].what).toBe('Edited');
   expect((await run('import'))[0]).toBe(2);
 });

@@ -23,7 +23,7 @@ function open({ db = `events${++databases}`, user = influx.user, password = infl
   const events = new Events(connection, { db, limit: 10_000, sources }, SILENT);
   onTestFinished(() => events.close());
   const list = async (query = {}) => (await events.find({ ...ALL_TIME, ...query }, {})).map(graphiteForm);
-  const load = (items: object[], options = {}) => importEvents(events.store, readImport(items, 'UTC'), options);
+  const load = (items: object[]) => importEvents(events.store, readImport(items, 'UTC'));
   return { events, store: events.store, db, list, load };
 }
 
@@ -262,9 +262,9 @@ describe('an import', () => {
     await load([first, second, third]);
     await store.edit(2, { data: 'Ours' }, {});
     const newer = [first, { ...second, what: 'Renamed', data: 'Theirs' }, { ...third, when: T + 9 }];
-    expect(await load(newer, { isNewer: true })).toMatchObject({ added: 0, differing: { length: 2 }, present: 1 });
+    expect(await load(newer)).toMatchObject({ added: 0, updated: 2, present: 1 });
     for (const file of [newer, [first, second, third]])
-      expect(await load(file, { isNewer: true })).toMatchObject({ added: 0, differing: [] });
+      expect(await load(file)).toMatchObject({ added: 0, updated: 0 });
     expect(await list()).toEqual([first, { ...second, what: 'Renamed', data: 'Ours' }, { ...third, when: T + 9 }]);
   });
 
@@ -273,17 +273,15 @@ describe('an import', () => {
     const eventsOf = (site) =>
       [1, 2].slice(0, count).map((id) => ({ id, when: T + id, what: `Deployed ${site}`, data: '', tags: [site] }));
     await load(eventsOf('eu'));
-    expect(await load(eventsOf('us'))).toMatchObject({ added: count, differing: [] });
+    expect(await load(eventsOf('us'))).toMatchObject({ added: count, updated: 0 });
     expect(await list()).toHaveLength(2 * count);
   });
 
-  it.each([1, 2])('of an older export of %i events keeps the newer text, and makes no copy', async (count) => {
+  it('of one event that was edited at its source updates it, and gives what it was', async () => {
     const { list, load } = open();
-    const older = [1, 2].slice(0, count).map((id) => ({ ...deploy, id, when: T + id }));
-    const newer = older.with(0, { ...older[0], what: 'Edited' });
-    await load(newer);
-    expect(await load(older)).toMatchObject({ added: 0, differing: [{ stored: newer[0], inFile: older[0] }] });
-    expect(await list()).toEqual(newer);
+    await load([{ ...deploy, id: 1 }]);
+    expect(await load([{ ...deploy, id: 1, what: 'Edited' }])).toMatchObject({ updated: 1, replaced: [deploy] });
+    expect(await list()).toEqual([{ ...deploy, id: 1, what: 'Edited' }]);
   });
 
   it('of an export does not double an event that was edited since', async () => {
