@@ -320,7 +320,10 @@ class NeedPlanner {
     const every = olderRollup!;
     const [first, ...rest] = this.#transforms;
     if (!this.#rows) {
-      const span = { start: alignDown(stored.start, every), end: alignUp(Math.min(stored.end, this.#seam), every) };
+      // The rows on either side tell whether an empty one is a gap or jitter, and what holds through it.
+      const margin = this.#isExactFromRows ? interval : 0;
+      const end = Math.min(stored.end, this.#seam) + margin;
+      const span = { start: alignDown(stored.start - margin, every), end: alignUp(end, every) };
       if (!this.#isExactFromRows) this.#warnOfStandIns();
       const isPeak = (this.#merging === 'min' || this.#merging === 'max') && this.range.need.kind === 'buckets';
       const isCounter = !first?.rate && rest.some(({ rate }) => rate);

@@ -54,8 +54,8 @@ describe('once raw data has gone', () => {
   const range = { from: START + 3 * HOUR - 1, until: END - 3 * HOUR - 1, format: 'json' };
   let server;
   const before = new Map();
-  async function render(target) {
-    const response = await server.get('/render', { target, ...range });
+  async function render(target, own = range) {
+    const response = await server.get('/render', { target, ...own });
     const [{ datapoints }] = await response.json();
     return { datapoints, warning: response.headers.get('plumbago-warning') ?? '' };
   }
@@ -105,6 +105,17 @@ describe('once raw data has gone', () => {
       expect(held.length).toBeGreaterThan(10);
       for (const [value, last] of held) expect(value).toBe(last);
     }
+  });
+
+  test('so has such a step at either end of the range', async () => {
+    const points = POINTS.slowJittered;
+    const i = points.findIndex(([at], n) => at > START + 6 * HOUR && at % 300 > 290 && points[n + 1][0] % 300 < 10);
+    const [[at, last], [next]] = points.slice(i);
+    const step = at - (at % 300) + 300;
+    expect(next - step).toBeGreaterThanOrEqual(300);
+    const between = (from, until) => render('transformNull(slowJittered.v,-7)', { ...range, from, until });
+    expect((await between(step - 1, step + 4 * HOUR)).datapoints[0]).toEqual([last, step]);
+    expect((await between(step - 4 * HOUR, step + 299)).datapoints.at(-1)).toEqual([last, step]);
   });
 
   test('a counter with one point in each row has its exact rate, and none across a gap', async () => {
