@@ -43,7 +43,8 @@ export async function post({ method, url, headers, body, timeoutMs = TIMEOUT_MS,
       throw isPosted ? new DeliveryError('refused', `it redirected to where ${messageOf(error)}`) : error;
     });
     const next = redirects < MAX_REDIRECTS ? nextUrl(reply, target) : undefined;
-    const isFinishing = FINISHING_REDIRECTS.includes(reply.status) && !(next && onlyCorrects(target, next));
+    const isFinishing =
+      FINISHING_REDIRECTS.includes(reply.status) && !(next && reply.status !== 303 && onlyCorrects(target, next));
     if (!next) return { ...reply, isPosted: isPosted || isFinishing };
     // The headers may hold credentials, so they go to no other host.
     const type = request.headers?.['content-type'];

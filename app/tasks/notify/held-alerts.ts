@@ -11,6 +11,8 @@ export interface Held {
   readonly delivery: AlertDelivery;
   /** What the receiver last heard of the id. */
   readonly heard: Level;
+  /** An attempt to send it a page has failed, but may still have arrived. */
+  readonly mayHaveHeard?: boolean;
 }
 
 /** Receivers know an alert by its id, which groups may share. */

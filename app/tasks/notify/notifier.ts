@@ -34,9 +34,10 @@ export class Notifier {
     // Alertmanager stands in for these, by a label.
     if (lackingName(handler.kind)) return;
     const heard = this.#held.heardOf(delivery);
-    if (this.#isHeldBack(event)) this.#held.put({ delivery, heard: heard ?? this.#heardBefore(event) });
+    const mayHaveHeard = heard !== undefined && this.#held.ofIncident(delivery).some((held) => held.mayHaveHeard);
+    if (this.#isHeldBack(event)) this.#held.put({ delivery, heard: heard ?? this.#heardBefore(event), mayHaveHeard });
     else if (heard === undefined) this.dependencies.send(delivery);
-    else if (heard === 'OK' && event.level === 'OK') this.#held.settle(delivery);
+    else if (heard === 'OK' && event.level === 'OK' && !mayHaveHeard) this.#held.settle(delivery);
     else this.#send(delivery, heard);
   }
 
@@ -51,7 +52,7 @@ export class Notifier {
     const newer = this.#held.ofIncident(first).map(({ delivery }) => delivery);
     for (const delivery of newer) this.#held.remove(delivery);
     // An attempt that failed may still have arrived, and the receiver must then hear of the end.
-    this.#held.put({ delivery: first, heard: wasTried ? first.event.level : this.#heardBefore(first.event) });
+    this.#held.put({ delivery: first, heard: this.#heardBefore(first.event), mayHaveHeard: wasTried });
     for (const delivery of [...others, ...newer]) this.notify(delivery);
   }
 
@@ -78,9 +79,9 @@ export class Notifier {
   }
 
   rename(from: string, to: string): void {
-    for (const { delivery, heard } of this.#held.all.filter((held) => held.delivery.task === from)) {
+    for (const { delivery, ...rest } of this.#held.all.filter((held) => held.delivery.task === from)) {
       this.#held.remove(delivery);
-      this.#held.put({ delivery: { ...delivery, task: to, event: { ...delivery.event, task: to } }, heard });
+      this.#held.put({ delivery: { ...delivery, task: to, event: { ...delivery.event, task: to } }, ...rest });
     }
   }
 

@@ -220,7 +220,7 @@ export class Alerts {
   #readdressHeld(task: string, node: string, handler: HandlerSpec, replacement: HandlerSpec | undefined): void {
     const isSameReceiver = replacement && receiverKey(replacement) === receiverKey(handler);
     const rows = this.levels.ofNode(task, node);
-    for (const { delivery, heard } of this.listener.withdraw(task, node, handler)) {
+    for (const { delivery, heard, mayHaveHeard } of this.listener.withdraw(task, node, handler)) {
       const { event } = delivery;
       const alert = rows.get(event.group);
       if (alert?.event.id !== event.id) continue;
@@ -229,7 +229,7 @@ export class Alerts {
         continue;
       }
       const handlers = alert.audience.handlers.filter(
-        (each) => heard !== 'OK' || handlerKey(each) !== handlerKey(handler),
+        (each) => heard !== 'OK' || mayHaveHeard === true || handlerKey(each) !== handlerKey(handler),
       );
       this.levels.amend([alert], () => ({ ...alert, audience: { ...alert.audience, handlers } }));
       if (replacement) this.levels.widen(rows.get(event.group)!, { topics: [], handlers: [replacement] });

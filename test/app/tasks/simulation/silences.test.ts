@@ -245,3 +245,17 @@ it.each(['{{ .Tags.host }}', 'shared'])(
     await fc.assert(fc.asyncProperty(fc.array(step, { minLength: 6, maxLength: 16 }), check), { seed: 1, numRuns: 60 });
   },
 );
+
+it('tells of a queued alert that a silence took back, once a host that is not silenced keeps it firing', async () => {
+  const server = await started(threshold().replace(".groupBy('host')", '').replace('{{ .Tags.host }}', 'all'));
+  server.answer = () => {
+    throw new Error('down');
+  };
+  await set(server, { a: 9 });
+  await silence(server, { host: 'a' });
+  server.answer = () => undefined;
+  await server.pass(20);
+  await set(server, { b: 9 });
+  await server.pass(31);
+  expect(server.sentTo(PAGER)).toEqual(['all CRITICAL']);
+});
