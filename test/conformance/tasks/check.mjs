@@ -293,6 +293,12 @@ async function cleanUp(run, { steps }) {
   if (steps.some((step) => step.select)) await query(run, 'DROP DATABASE "@ID@"');
 }
 
+/** The data's two days are in two of InfluxDB's shards, a border that the server under test knows nothing of. */
+function lacksOneShard(expected, actual) {
+  const shardsOf = (result) => new Set(JSON.stringify(result).match(/"2021-(?:02-28|03-01)T/g)).size;
+  return shardsOf(expected) === 2 && shardsOf(actual) === 1;
+}
+
 /** Runs one case and returns what is wrong with the first step that goes wrong. */
 async function problemsWith(testCase, options, { mayRepeat = true } = {}) {
   const id = `c${randomBytes(6).toString('hex')}`;
@@ -320,7 +326,7 @@ async function problemsWith(testCase, options, { mayRepeat = true } = {}) {
         console.log(`note ${testCase.id}: ${outcome.status} ${brief(run.lastError)}`);
       const problems = compare(step.expect, outcome);
       // InfluxDB 1.6 can drop the cache of a new shard as idle during its first write, and still answers 204.
-      if (problems.length && action === 'select' && mayRepeat && !(await api(run, 'GET', '/tasks/@ID@')).body.error) {
+      if (problems.length && action === 'select' && mayRepeat && lacksOneShard(step.expect, outcome)) {
         console.log(`note ${testCase.id}: run again, since written points were not readable: ${problems[0]}`);
         return await problemsWith(testCase, options, { mayRepeat: false });
       }
