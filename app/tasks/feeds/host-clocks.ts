@@ -105,10 +105,8 @@ export class HostClocks {
   }
 
   #take(series: SteppedSeries, points: readonly Point[]): void {
-    const wasConfirmed = series.isConfirmed;
-    const fresh = series.compare(points, this.context.clock.elapsed());
-    if (series.isConfirmed && !wasConfirmed)
-      for (const { task } of this.#tasksOf(series.stored)) task.restartGroupsOf(series.stored.series);
+    const { fresh, hasGoneBack } = series.compare(points, this.context.clock.elapsed());
+    if (hasGoneBack) for (const { task } of this.#tasksOf(series.stored)) task.restartGroupsOf(series.stored.series);
     this.#deliver(series.stored, fresh);
   }
 

@@ -82,7 +82,11 @@ export class TakeOver {
     // What only the shadow has found is news to every receiver. Its node announces it, unless it is over within a minute.
     const isNews = (alert: FiringAlert): boolean =>
       !heardBefore.has(heardKey(alert)) && !open.has(idKey(alert.event)) && !isUnclaimed(alert);
-    alerts.levels.amend(alerts.levels.all.filter(isNews), (alert) => ({ ...alert, announced: 'OK' }));
+    alerts.levels.amend(alerts.levels.all.filter(isNews), (alert) => ({
+      ...alert,
+      announced: 'OK',
+      isFromShadow: true,
+    }));
   }
 
   wasImported(task: string): boolean {

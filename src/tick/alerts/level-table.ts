@@ -30,6 +30,8 @@ export interface FiringAlert {
   readonly isMixed?: boolean;
   /** The OK of another alert with its id waits for its end, so it sends one even under `noRecoveries`. */
   readonly owesRecovery?: boolean;
+  /** It began in the shadow, and is to be announced even if no further point comes. */
+  readonly isFromShadow?: boolean;
   /** Its level is Kapacitor's, which had judged the points up to this time. */
   readonly takenOverAt?: Nanos;
 }

@@ -118,6 +118,8 @@ export interface Behaviour<State = unknown> {
   onWarmedUp?(): void;
   /** Called every few seconds, whether or not there are points. */
   onReview?(): void;
+  /** The group's time has gone back. A node without this forgets the group. */
+  onTimeRestart?(group: string): void;
   /** It may emit nothing for a group that stays as it is. */
   readonly holdsRepeats?: boolean;
   /** Someone has cleared the group's alert. `reason` completes "it is over, because". */

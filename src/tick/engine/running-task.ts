@@ -167,9 +167,11 @@ export class RunningTask implements TaskContext {
   /** The series' time has gone back. The groups that no other series has fed since would wait for it, so they begin anew. */
   restartGroupsOf(input: SeriesIdentity): void {
     for (const [node, groups] of this.#trace(input, input)) {
-      // Levels and the counts of a deadman do not depend on the points' times.
-      if (['alert', 'stats'].includes(node.planned.definition.name)) continue;
-      for (const group of groups.keys()) if (node.idleSeconds(group) >= LEAST_IDLE_SECONDS) node.forget(group);
+      for (const group of groups.keys()) {
+        if (node.idleSeconds(group) < LEAST_IDLE_SECONDS) continue;
+        if (node.behaviour.onTimeRestart) node.behaviour.onTimeRestart(group);
+        else node.forget(group);
+      }
     }
   }
 

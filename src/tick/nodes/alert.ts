@@ -107,9 +107,9 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
 
   /** Since when each row could have been announced, on the task's clock. */
   const owedSince = new WeakMap<FiringAlert, Nanos>();
-  /** `isOverdue` needs a point, and a group that fires may get none. */
+  /** `isOverdue` needs a point, and a group that began to fire in the shadow may get none. */
   const announceSilentGroups = (): void => {
-    for (const alert of [...firing.values()].filter(({ announced, event }) => announced !== event.level)) {
+    for (const alert of [...firing.values()].filter(({ isFromShadow }) => isFromShadow)) {
       if (events.isInhibited(alert.event.data.series)) owedSince.delete(alert);
       else if (node.now() >= getOrInsert(owedSince, alert, () => node.now()) + SETTLING_TIME)
         if (endings.secondsUnjudged(alert) >= toSeconds(SETTLING_TIME)) events.announce(alert);
@@ -119,12 +119,16 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
   const presentLevel = ({ history }: AlertState, alert: FiringAlert | undefined): number =>
     history?.at(-1) ?? (alert ? rankOf(alert.event.level) : 0);
 
+  /** The firing groups whose time has gone back, so that their next point is of the present. */
+  const restarted = new Set<string>();
+
   const decide = (message: Message, state: AlertState, level: number, point: Point, time: Nanos): void => {
     const alert = firing.get(message.series.group);
     const before = presentLevel(state, alert);
     if (alert) endings.judged(alert);
     if (level > before && isDeadmanWaiting(state)) return;
     state.waitsUntil = undefined;
+    if (restarted.delete(message.series.group)) state.judgedUntil = 0n;
     // What one series of the group says of the past cannot end what another says of the present.
     const isPast = alert !== undefined && node.isLate() && message.time < (state.judgedUntil ?? alert.event.time);
     if (isPast && level < before) return;
@@ -146,7 +150,13 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     if (flapping) state.raised = { since, time };
     state.unannouncedSince = undefined;
     inhibit(message.series, level > 0);
-    const event = events.make(message, point.fields, LEVELS[level]!, time, time - since);
+    const event = events.make(
+      message,
+      point.fields,
+      LEVELS[level]!,
+      time,
+      node.isLate() && time < since ? 0n : time - since,
+    );
     events.record(event, since);
     if (level > 0) endings.judged(firing.get(event.group)!);
     if (level > 0 || !noRecoveries) node.emit(events.annotate(event));
@@ -207,6 +217,9 @@ function createAlert(settings: AlertSettings, node: NodeContext): Behaviour {
     holdsRepeats: true,
     onWarmedUp: () => [...firing.values()].forEach((alert) => events.announce(alert)),
     onReview: announceSilentGroups,
+    onTimeRestart(group) {
+      if (firing.has(group)) restarted.add(group);
+    },
     isBlank: ({ history, unannouncedSince, raised, waitsUntil }) =>
       !unannouncedSince && !waitsUntil && !(history && (raised ?? history.some(Boolean))),
     outlivesEdit: ({ history }, { isFiring }) => isFiring && history?.length === historyLength,

@@ -95,9 +95,11 @@ export const stateDuration = defineNode({
   create({ condition, as, unit }, node) {
     const lambda = node.lambda(condition);
     // A group that fires and has no state here has lost it, or an edit has added this node.
-    const initial = ({ series }: Message): { since?: Nanos | undefined } => ({
-      since: node.input === 'stream' ? node.firingSince(series.group) : undefined,
-    });
+    const initial = ({ series, time }: Message): { since?: Nanos | undefined } => {
+      const since = node.input === 'stream' ? node.firingSince(series.group) : undefined;
+      // Where the group's time has gone back, the condition has still held for as long.
+      return { since: since !== undefined && since > time && node.isLate() ? since - (node.now() - time) : since };
+    };
     return perGroup(initial, {
       restartsPerBatch: true,
       outlivesEdit: (_, { isFiring }) => isFiring,

@@ -52,6 +52,8 @@ export const stats = defineNode({
           group.cause = causeAfter(group.cause, node.cause);
         },
         holdsBarriers: true,
+        // Its counts do not depend on the points' times.
+        onTimeRestart: () => undefined,
         isWatched: ({ group }) => isFiring(group),
         // Otherwise a deadman would never miss a host that died just before the edit.
         outlivesEdit({ cause }, { isFiring: fires, hasSameSource }) {

@@ -101,14 +101,15 @@ describe('a series whose old points change', () => {
     const series = new SteppedSeries(input, storedOf(1), { from: 0n, until: at(3001) }, 0);
     const stored = { ...OLD };
     return [{}, ...changes].flatMap((change, i) =>
-      series.compare(pointsOf(Object.assign(stored, change)), 10_000 * i).map(({ time }) => Number(time / at(1))),
+      series.compare(pointsOf(Object.assign(stored, change)), 10_000 * i).fresh.map(({ time }) => Number(time / at(1))),
     );
   }
 
   it.each([
     ['new points at the pace of a clock', [{ 15: 1 }, { 25: 1 }, { 35: 1 }], [15, 25, 35]],
-    ['overwritten ones at that pace', [{ 10: 1 }, {}, { 20: 1, 30: 1 }], [10, 20, 30]],
+    ['overwritten ones at that pace', [{ 10: 1 }, { 20: 1 }, {}, { 30: 1 }], [10, 20, 30]],
     ['one correction', [{ 10: 1, 20: 1 }, {}, {}], []],
+    ['corrections by hand', [{ 10: 1 }, {}, {}, { 20: 1 }, {}, {}, { 30: 1 }], []],
     ['an import', [{ 15: 1 }, { 515: 1 }, { 1015: 1 }], []],
   ])('%s', (_, changes, expected) => {
     expect(taken(...changes)).toEqual(expected);

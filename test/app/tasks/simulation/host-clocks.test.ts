@@ -92,3 +92,31 @@ it('forgets a stepped clock when no task reads its series any more', async () =>
   await play(10, 1, -3600);
   expect(await problems()).toBe('');
 });
+
+it.each([
+  ['a threshold', threshold()],
+  [
+    'a state that has lasted',
+    threshold()
+      .replace('|alert()', `|stateDuration(lambda: "v" > 5)|alert()`)
+      .replace(/\.warn.*> 5\)/, '.crit(lambda: "state_duration" >= 20)'),
+  ],
+])('%s from before the step goes on, ends and fires again, also over a second step', async (_, script) => {
+  const { server, play } = await started(script);
+  await play(100, 9, 0);
+  await play(200, 9, -1800);
+  expect(server.sentTo(PAGER)).toEqual(['a CRITICAL']);
+  await play(60, 1, -1800);
+  await play(120, 9, -3600);
+  await play(30, 1, -3600);
+  expect(server.sentTo(PAGER)).toEqual(['a CRITICAL', 'a OK', 'a CRITICAL', 'a OK']);
+});
+
+it('does not take a second writer that adds a field to old points for a clock', async () => {
+  const { server, play, problems } = await started(threshold());
+  await play(200, 9, 0);
+  await play(100, 1, 0);
+  await server.pass(300, (now) => now % 10 === 0 && server.influx.write(`m,host=a cost=1 ${now - 300}`));
+  expect(server.sentTo(PAGER)).toEqual(['a CRITICAL', 'a OK']);
+  expect(await problems()).not.toContain('stepped back');
+});
