@@ -6,6 +6,7 @@ import { createQueryContext, type QueryContext, type QueryContextOptions } from 
 import type { Seconds } from '../../../src/base/time.js';
 import { encode } from '../../../src/graphite/formats/encoding.js';
 import { jsonEncoding } from '../../../src/graphite/formats/json.js';
+import { PreparedJson } from '../../../src/graphite/formats/prepared-json.js';
 import { dataPointLimiter } from '../../../src/graphite/series/consolidate.js';
 import type { ProcessContext } from '../job.js';
 import { renderByTarget } from '../render.js';
@@ -55,6 +56,15 @@ export async function renew(services: Services, render: WantedRender, memory?: M
   return { ...outcome, costs: queries.map(({ server, milliseconds }) => [server, milliseconds] as const) };
 }
 
+/** It goes the same ways as a dashboard's request, since V8 drops compiled code that meets anything new. */
+async function renderAndEncode(services: Services, render: WantedRender, maxDataPoints: number, signal: AbortSignal) {
+  const queryContext = queryContextFor(services, { signal });
+  const prepared = new PreparedJson(queryContext.budget, maxDataPoints);
+  const series = await replay(services, render, { ...queryContext, onCachedStart: prepared.add.bind(prepared) });
+  const shown = series.map(dataPointLimiter(series, maxDataPoints));
+  await encode(jsonEncoding(shown, { prepared }), queryContext.budget, () => undefined);
+}
+
 const warmingUp = new WeakSet<ProcessContext>();
 
 export function isWarmingUp(process: ProcessContext): boolean {
@@ -72,13 +82,8 @@ export async function warmUp(process: ProcessContext, latest: () => Promise<read
     const renders = await latest();
     const signal = AbortSignal.timeout(WARM_UP_MS);
     for (let pass = 0; pass < WARM_UP_PASSES; pass++) {
-      for (const render of renders) {
-        const services = process.services();
-        const queryContext = queryContextFor(services, { signal });
-        const series = await replay(services, render, queryContext);
-        const shown = pass % 2 === 0 ? series : series.map(dataPointLimiter(series, WARM_UP_DATA_POINTS));
-        await encode(jsonEncoding(shown), queryContext.budget, () => undefined);
-      }
+      const maxDataPoints = pass % 2 === 0 ? Infinity : WARM_UP_DATA_POINTS;
+      for (const render of renders) await renderAndEncode(process.services(), render, maxDataPoints, signal);
     }
   } catch (error) {
     process.log.debug({}, `The warm-up ended early: ${messageOf(error)}`);
