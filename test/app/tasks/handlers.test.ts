@@ -222,6 +222,13 @@ it('posts again where a redirect only corrects the address, since nothing has ha
   expect(await taken('/moved/')).toMatchObject([{ method: 'POST', json: { level: 'CRITICAL' } }]);
 });
 
+it('never posts again after a 303, which says that the receiver has acted', async () => {
+  receiver.answer = ({ path }) => (path === '/seen' ? { status: 303, headers: { location: '/seen/' } } : 200);
+  await define('seen', `.post('${receiver.url}/seen')`);
+  await write('seen', [2]);
+  expect(await taken('/seen/')).toMatchObject([{ method: 'GET' }]);
+});
+
 it('makes a message fit PagerDuty and Telegram', async () => {
   const [pages, chats] = [receiver.at('/pagerduty').length, receiver.at('/bottelegram-secret/sendMessage').length];
   receiver.answer = ({ json }) => (json.parse_mode && json.text.includes('_') ? 400 : 200);
