@@ -272,7 +272,8 @@ stream|from().measurement('cpu').groupBy('host')|eval(lambda: "value" * 2.0).as(
     const { page, press, text } = await open('/tasks/?task=second', own);
     await text('#deliveries').toMatch(/Waiting to be delivered[^]*post 127[^]*CRITICAL second a\s+1 waiting/);
     dead.answer = () => 400;
-    await press('Send again');
+    // The task's events may be waiting too, in a row of their own.
+    await page.locator('#deliveries tr', { hasText: 'post 127' }).getByRole('button', { name: 'Send again' }).click();
     await text('#deliveries').toMatch(/Refused[^]*CRITICAL second a\s+1 refused/);
     dead.answer = () => 200;
     await press('Send refused alerts again');
