@@ -1,6 +1,6 @@
 import { loadConfig, type LoadedConfig } from '../config/config.js';
 import { logLevel } from '../config/logging.js';
-import { keepGarbageYoung } from '../core/memory/garbage.js';
+import { boundGarbage } from '../core/memory/garbage.js';
 import { startServer } from '../server/server.js';
 import { defineCommand, type Values } from './command.js';
 import { configOption, parsed, text, wholeNumber } from './options.js';
@@ -32,7 +32,7 @@ function loadWithOverrides({ config: file, timeout, 'log-level': level }: Values
 }
 
 async function serve(values: Values<typeof options>): Promise<number> {
-  keepGarbageYoung();
+  boundGarbage();
   const stopping = new AbortController();
   const stopped = stopSignal().then(() => stopping.abort());
   const starting = startServer({

@@ -1,6 +1,6 @@
-import { keepGarbageYoung } from '../core/memory/garbage.js';
+import { boundGarbage } from '../core/memory/garbage.js';
 import { runChildProcess } from '../core/processes/child.js';
 import { startWorker } from './worker.js';
 
-keepGarbageYoung();
+boundGarbage();
 runChildProcess(startWorker);
