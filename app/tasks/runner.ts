@@ -13,7 +13,7 @@ import type { Config } from '../config/config.js';
 import type { JobStatus } from '../core/job.js';
 import type { Metrics } from '../core/monitoring/metrics.js';
 import { AlertCharts } from './backtest/alert-charts.js';
-import { BacktestThreads } from './backtest/backtest-threads.js';
+import { BacktestProcesses } from './backtest/backtest-processes.js';
 import type { Caller } from './calls.js';
 import { TaskCatalog } from './definitions/catalog.js';
 import { loadDirectory } from './definitions/load.js';
@@ -87,7 +87,7 @@ export class Runner {
   readonly changes: TaskChanges;
   readonly sideloading: Sideloading;
   readonly missingNames: MissingNames;
-  readonly backtests = new BacktestThreads();
+  readonly backtests = new BacktestProcesses();
   readonly charts: AlertCharts;
   readonly writes: WriteFeed;
   readonly follow: FollowFeed;

@@ -8,7 +8,7 @@ import { toSeconds } from '../../../src/tick/data/time.js';
 import type { TaskSource } from '../../../src/tick/pipeline/compile.js';
 import { chartSpan } from '../notify/chart-link.js';
 import type { TaskServices } from '../task-services.js';
-import type { BacktestThreads } from './backtest-threads.js';
+import type { BacktestProcesses } from './backtest-processes.js';
 import type { ChartSeries } from './chart-data.js';
 
 /** A mail waits this long for its history. */
@@ -54,7 +54,7 @@ export class AlertCharts {
   #minute = { began: -Infinity, spentMs: 0 };
 
   constructor(
-    private readonly backtests: BacktestThreads,
+    private readonly backtests: BacktestProcesses,
     private readonly services: Pick<TaskServices, 'config' | 'graphite'>,
     private readonly sourceOf: (task: string) => TaskSource | undefined,
   ) {}

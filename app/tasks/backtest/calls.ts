@@ -15,7 +15,7 @@ export interface BacktestRequest {
   readonly until: Seconds;
 }
 
-/** To the thread. The reply is JSON. */
+/** To the backtest's process. The reply is JSON. */
 export const RUN_BACKTEST = defineCall<BacktestRequest, string>('backtest.run');
 
 // To the runner.

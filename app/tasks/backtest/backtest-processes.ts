@@ -1,4 +1,6 @@
-import { Worker } from 'node:worker_threads';
+import { fork } from 'node:child_process';
+import { text } from 'node:stream/consumers';
+import { fileURLToPath } from 'node:url';
 import { systemClock } from '../../../finder/clock.js';
 import { withTimeout } from '../../../src/base/clock.js';
 import { Failure } from '../../../src/base/failure.js';
@@ -8,7 +10,7 @@ import { MIB } from '../../config/memory.js';
 import { Channel, Handlers, type ProcessMessage } from '../../core/calls.js';
 import { tasksShare } from '../../core/memory/memory-plan.js';
 import { packageRoot } from '../../core/package-info.js';
-import { type BacktestRequest, RENDER_TARGET, REPORT_PROGRESS, RUN_BACKTEST } from './thread-calls.js';
+import { type BacktestRequest, RENDER_TARGET, REPORT_PROGRESS, RUN_BACKTEST } from './calls.js';
 
 const MOST_AT_ONCE = 2;
 /** Two run at once only where each can have this much. */
@@ -22,8 +24,11 @@ export interface BacktestProgress {
   progress: number;
 }
 
-/** Runs backtests in threads of their own, so that neither their work nor their memory can hold up the live tasks. */
-export class BacktestThreads {
+/**
+ * Runs backtests in processes of their own, so that neither their work nor their memory can hold up the live tasks.
+ * Threads would not do: one that passes its heap's limit by much ends its whole process.
+ */
+export class BacktestProcesses {
   readonly running = new Set<BacktestProgress>();
   readonly #slots = new Semaphore(MOST_AT_ONCE);
 
@@ -40,7 +45,7 @@ export class BacktestThreads {
         systemClock,
         { milliseconds: Math.min(timeoutMs, timeout * 1000 * SHARE_OF_TIMEOUT), message },
         (signal) =>
-          this.#slots.run(() => runInThread(request, graphite, status, (share * weight) / MOST_AT_ONCE, signal), {
+          this.#slots.run(() => runInProcess(request, graphite, status, (share * weight) / MOST_AT_ONCE, signal), {
             weight,
             signal,
           }),
@@ -51,7 +56,7 @@ export class BacktestThreads {
   }
 }
 
-async function runInThread(
+async function runInProcess(
   request: BacktestRequest,
   graphite: Sources['graphite'],
   status: BacktestProgress,
@@ -59,26 +64,29 @@ async function runInThread(
   signal: AbortSignal,
 ): Promise<string> {
   const mib = Math.round(heapBytes / MIB);
-  const thread = new Worker(new URL('dist/app/tasks/backtest/thread.js', packageRoot), {
-    resourceLimits: { maxOldGenerationSizeMb: mib },
+  const child = fork(fileURLToPath(new URL('dist/app/tasks/backtest/main.js', packageRoot)), [], {
+    serialization: 'advanced',
+    execArgv: [...process.execArgv, `--max-old-space-size=${mib}`],
+    stdio: ['ignore', 'inherit', 'pipe', 'ipc'],
+    signal,
+    killSignal: 'SIGKILL',
   });
   const handlers = new Handlers(console.error);
   handlers.handle(RENDER_TARGET, (run) => graphite(...run));
   handlers.handle(REPORT_PROGRESS, (progress) => void (status.progress = progress));
-  const channel = new Channel('backtest', (message) => thread.postMessage(message), handlers);
-  let crash: NodeJS.ErrnoException | undefined;
-  thread.on('message', (message: ProcessMessage) => channel.receive(message));
-  thread.on('error', (error) => (crash = error)).on('exit', () => channel.close());
-  signal.addEventListener('abort', () => void thread.terminate());
-  try {
-    return await channel.call(RUN_BACKTEST, request);
-  } catch (error) {
-    if (crash?.code !== 'ERR_WORKER_OUT_OF_MEMORY') throw crash ?? error;
-    throw new Failure(
-      'over-limit',
-      `The backtest needs more than ${mib} MiB (limits.memory_mb); try fewer series or a shorter range`,
-    );
-  } finally {
-    await thread.terminate();
+  // A failure to send means that the child is gone, which its end reports.
+  const channel = new Channel('backtest', (message) => child.send(message, () => undefined), handlers);
+  child.on('message', (message: ProcessMessage) => channel.receive(message));
+  child.on('error', () => channel.close()).on('close', () => channel.close());
+  const complaints = text(child.stderr!);
+  const [outcome] = await Promise.allSettled([channel.call(RUN_BACKTEST, request)]);
+  child.kill('SIGKILL');
+  const complaint = await complaints;
+  if (outcome.status === 'fulfilled') return outcome.value;
+  if (complaint.includes('heap out of memory')) {
+    const advice = 'try fewer series or a shorter range';
+    throw new Failure('over-limit', `The backtest needs more than ${mib} MiB (limits.memory_mb); ${advice}`);
   }
+  process.stderr.write(complaint);
+  throw outcome.reason;
 }

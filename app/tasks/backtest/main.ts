@@ -1,4 +1,3 @@
-import { parentPort } from 'node:worker_threads';
 import { SILENT } from '../../../finder/observer.js';
 import type { Message as TaskMessage } from '../../../src/tick/data/messages.js';
 import { recordOf, type Tags } from '../../../src/tick/data/records.js';
@@ -11,17 +10,20 @@ import type { Backtest } from '../../pages/task-answers.js';
 import { TaskServices } from '../task-services.js';
 import { backtest } from './backtest.js';
 import { ChartData } from './chart-data.js';
-import { RENDER_TARGET, REPORT_PROGRESS, RUN_BACKTEST } from './thread-calls.js';
+import { RENDER_TARGET, REPORT_PROGRESS, RUN_BACKTEST } from './calls.js';
 
-// The thread in which one backtest of the page runs. It has its own heap, and is ended when the backtest is.
+// The process in which one backtest of the page runs. It is ended when the backtest is.
 
 const MAX_EPISODES_SHOWN = 5000;
 
 const handlers = new Handlers(console.error);
-const runner = new Channel('task runner', (message) => parentPort!.postMessage(message), handlers);
-parentPort!.on('message', (message: ProcessMessage) => runner.receive(message));
+const runner = new Channel('task runner', (message) => process.send!(message), handlers);
+process.on('message', (message: ProcessMessage) => runner.receive(message));
+process.on('disconnect', () => process.exit());
+// A reload may be sent to every process of the server.
+process.on('SIGHUP', () => undefined);
 
-/** Only the runner has the index. A copy between threads makes ordinary objects of the records. */
+/** Only the runner has the index. A copy between processes makes ordinary objects of the records. */
 const graphite: Sources['graphite'] = async (...run) => {
   const { series, warnings } = await runner.call(RENDER_TARGET, run);
   const restored = series.map(({ name, tags, points }) => ({
